@@ -1,0 +1,22 @@
+# One non-recursive build: each folder adds to these lists in its local.mk.
+ACLOCAL_AMFLAGS = -I build-aux/m4
+
+AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -include build-config.h \
+	-DSYSCONFDIR='"$(sysconfdir)"' -I$(srcdir)/lib/include -I$(srcdir)/lib -I$(srcdir)/milter \
+	-I$(srcdir)/tests $(DEPENDENCY_CFLAGS)
+AM_CFLAGS = -std=c11 $(WARNING_CFLAGS) $(SANITIZER_CFLAGS)
+AM_LDFLAGS = -Wl,--as-needed
+
+bin_PROGRAMS =
+sbin_PROGRAMS =
+noinst_PROGRAMS =
+noinst_LIBRARIES =
+check_PROGRAMS =
+EXTRA_PROGRAMS =
+CLEANFILES =
+EXTRA_DIST = LICENSE README.md docs scripts .clang-format .clang-tidy
+
+include lib/local.mk
+include cli/local.mk
+include milter/local.mk
+include tests/local.mk

@@ -1,0 +1,47 @@
+AC_PREREQ([2.69])
+AC_INIT([mailscribe], [0.1.0])
+AC_CONFIG_SRCDIR([lib/include/mailscribe.h])
+AC_CONFIG_AUX_DIR([build-aux])
+AC_CONFIG_MACRO_DIR([build-aux/m4])
+AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall -Wno-portability])
+AM_SILENT_RULES([yes])
+
+AC_PROG_CC
+LT_INIT([disable-static])
+PKG_INSTALLDIR
+
+PKG_CHECK_MODULES([LIB], [glib-2.0 >= 2.68 gmime-3.0 libgsf-1 libical libpng nettle jansson zlib])
+PKG_CHECK_MODULES([DAEMON], [libcurl libseccomp libsystemd inih])
+AC_CHECK_HEADER([libmilter/mfapi.h], [], [AC_MSG_ERROR([libmilter's headers are missing])])
+AC_CHECK_LIB([milter], [smfi_main], [DAEMON_LIBS="$DAEMON_LIBS -lmilter -pthread"],
+    [AC_MSG_ERROR([libmilter is missing])], [-pthread])
+
+# Our warnings are not for other people's headers.
+DEPENDENCY_CFLAGS=`echo " $LIB_CFLAGS $DAEMON_CFLAGS" | sed 's/ -I/ -isystem /g'`
+AC_SUBST([DEPENDENCY_CFLAGS])
+
+WARNING_CFLAGS="-Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes"
+WARNING_CFLAGS="$WARNING_CFLAGS -Wformat=2 -Wvla -Wwrite-strings -Wpointer-arith -Wundef"
+AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [treat warnings as errors])])
+AS_IF([test "x$enable_werror" = xyes], [WARNING_CFLAGS="$WARNING_CFLAGS -Werror"])
+AC_SUBST([WARNING_CFLAGS])
+
+AC_ARG_ENABLE([sanitizers],
+    [AS_HELP_STRING([--enable-sanitizers], [build with ASan and UBSan, for testing])])
+AC_ARG_ENABLE([fuzzing],
+    [AS_HELP_STRING([--enable-fuzzing], [also build the fuzz targets; needs CC=clang])])
+AS_IF([test "x$enable_sanitizers" = xyes || test "x$enable_fuzzing" = xyes], [
+    SANITIZER_CFLAGS="-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer"
+    AC_DEFINE([MAILSCRIBE_SANITIZED], [1], [Built with ASan and UBSan])])
+AS_IF([test "x$enable_fuzzing" = xyes],
+    [SANITIZER_CFLAGS="$SANITIZER_CFLAGS -fsanitize=fuzzer-no-link"])
+AC_SUBST([SANITIZER_CFLAGS])
+AM_CONDITIONAL([FUZZING], [test "x$enable_fuzzing" = xyes])
+AM_CONDITIONAL([SANITIZED], [test -n "$SANITIZER_CFLAGS"])
+
+# The tests import modules from the distribution's packages, which a private Python lacks.
+AC_PATH_PROG([PYTHON], [python3], [python3], [/usr/bin:$PATH])
+
+AC_CONFIG_HEADERS([build-config.h])
+AC_CONFIG_FILES([Makefile lib/mailscribe.pc])
+AC_OUTPUT

@@ -1,0 +1,14 @@
+/* Errors and warnings. Both may quote untrusted text: it is made printable here. */
+#ifndef BASE_REPORT_H
+#define BASE_REPORT_H
+
+#include <mailscribe/core.h>
+
+/* Sets `error` and returns false. */
+bool report_error(GError **error, MailscribeError code, const char *format, ...)
+    G_GNUC_PRINTF(3, 4);
+
+/* Appends to `warnings` unless that is NULL, already full or already holds the same text. */
+void report_warning(GPtrArray *warnings, const char *format, ...) G_GNUC_PRINTF(2, 3);
+
+#endif

@@ -1,0 +1,20 @@
+/* Makes untrusted text fit for where it goes. The caller frees every returned string. */
+#ifndef BASE_TEXT_H
+#define BASE_TEXT_H
+
+#include <glib.h>
+#include <stdbool.h>
+
+bool text_is_ascii(const void *data, size_t size);
+/* True for NULL and for UTF-8 that is only white space, no-break spaces included. */
+bool text_is_blank(const char *text);
+/* Valid UTF-8, trimmed, with one space for each run of control characters and line separators. */
+char *text_one_line(const char *text);
+/* With every CRLF, CR and LF turned into `newline`. */
+char *text_with_newlines(const char *text, const char *newline);
+/* Case-blind for ASCII. A NULL `text` has no prefix. */
+bool text_has_prefix(const char *text, const char *prefix);
+/* Case-blind for ASCII. NULL equals nothing. */
+bool text_equal(const char *a, const char *b);
+
+#endif

@@ -1,0 +1,25 @@
+/*
+ * The little that conversion must know of HTML. Input is any UTF-8, however malformed; time is
+ * linear in its length. The caller owns every result.
+ */
+#ifndef HTML_HTML_H
+#define HTML_HTML_H
+
+#include <glib.h>
+#include <stdint.h>
+
+/* What a reader would see, as plain text with LF line ends. */
+char *html_to_text(const char *html);
+/* The code page that a meta tag in undecoded HTML declares, or CODEPAGE_UNKNOWN. */
+uint32_t html_declared_codepage(const void *data, size_t size);
+/* The same HTML, with any meta tag that declares a charset now declaring UTF-8. */
+char *html_declare_utf8(const char *html);
+/*
+ * The set of URLs that the HTML shows in place (src, background, CSS url), with entities and
+ * percent escapes decoded, in ASCII lower case: "cid:logo@example.com", "logo.png".
+ */
+GHashTable *html_cited_urls(const char *html);
+/* Escaped for element content and for quoted attribute values. */
+void html_append_escaped(GString *out, const char *text);
+
+#endif

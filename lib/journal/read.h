@@ -1,0 +1,36 @@
+/* Reads journal records: ours and Exchange's. */
+#ifndef JOURNAL_READ_H
+#define JOURNAL_READ_H
+
+#include "mime/part.h"
+
+/* Addresses are as written: SMTP, or [EX:...]. */
+typedef struct {
+    char *type; /* To, Cc, Bcc or Recipient */
+    char *address;
+    char *redirection; /* Expanded, Forwarded or NULL */
+    char *original;    /* NULL without a redirection */
+} JournalRecipient;
+
+/* A line that the Envelope-Part lacks is NULL. */
+typedef struct {
+    char *sender;
+    char *on_behalf_of;
+    char *subject;
+    char *message_id;
+    char *label;
+    char *mailbox;
+    char *sent;
+    char *received;
+    GPtrArray *recipients; /* of JournalRecipient */
+    GBytes *envelope_text; /* the Envelope-Part in UTF-8 */
+    GBytes *rfc822;        /* the original as mail, or NULL */
+    GBytes *msg;           /* the original as a .msg file, or NULL */
+} JournalRecord;
+
+/* NULL if `mail` is no journal record. The caller owns the result. */
+JournalRecord *journal_read(const MimePart *mail, GPtrArray *warnings);
+void journal_record_free(JournalRecord *record);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(JournalRecord, journal_record_free)
+
+#endif

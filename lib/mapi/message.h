@@ -1,0 +1,61 @@
+/*
+ * The model in which all formats meet: a MAPI message. Large values are slices of the input.
+ *
+ * An attachment holds its content in one of three ways: PID_ATTACH_DATA as binary (a file),
+ * PID_ATTACH_DATA as an object (an OLE storage), or `embedded` with no PID_ATTACH_DATA.
+ */
+#ifndef MAPI_MESSAGE_H
+#define MAPI_MESSAGE_H
+
+#include "mapi/props.h"
+
+typedef enum {
+    MAPI_ATTACH_BY_VALUE = 1,
+    MAPI_ATTACH_BY_REFERENCE = 2,
+    MAPI_ATTACH_BY_REFERENCE_RESOLVE = 3,
+    MAPI_ATTACH_BY_REFERENCE_ONLY = 4,
+    MAPI_ATTACH_EMBEDDED = 5,
+    MAPI_ATTACH_OLE = 6,
+    MAPI_ATTACH_BY_WEB_REFERENCE = 7,
+} MapiAttachMethod;
+
+typedef enum {
+    MAPI_RECIPIENT_ORIGINATOR = 0,
+    MAPI_RECIPIENT_TO = 1,
+    MAPI_RECIPIENT_CC = 2,
+    MAPI_RECIPIENT_BCC = 3,
+} MapiRecipientType;
+
+typedef struct MapiMessage {
+    MapiProps *props;
+    GPtrArray *recipients;  /* of MapiProps */
+    GPtrArray *attachments; /* of MapiAttachment */
+} MapiMessage;
+
+typedef struct {
+    MapiProps *props;
+    MapiMessage *embedded; /* owned, or NULL */
+} MapiAttachment;
+
+/* The caller owns the result. */
+MapiMessage *mapi_message_new(void);
+void mapi_message_free(MapiMessage *message);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(MapiMessage, mapi_message_free)
+
+/* Both append an empty row, which the message owns. */
+MapiProps *mapi_message_add_recipient(MapiMessage *message);
+MapiAttachment *mapi_message_add_attachment(MapiMessage *message);
+
+/* The class, borrowed; IPM.Note if there is none. */
+const char *mapi_message_class(const MapiMessage *message);
+/* Whether the class is `base` or derives from it, as IPM.Note.SMIME does from IPM.Note. */
+bool mapi_message_is(const MapiMessage *message, const char *base);
+/* The subject, put together from its parts if need be; empty if none. The caller frees it. */
+char *mapi_message_subject(const MapiMessage *message);
+
+/* Without the resend flags. A row that has no type is To. */
+MapiRecipientType mapi_recipient_type(const MapiProps *recipient);
+/* The best name that the attachment has, borrowed and not yet made safe, or NULL. */
+const char *mapi_attachment_name(const MapiAttachment *attachment);
+
+#endif

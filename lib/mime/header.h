@@ -1,0 +1,39 @@
+/*
+ * Header values of a scanned part. This is the only place where untrusted headers reach GMime, and
+ * it first removes what GMime would crash on or misread. Names ignore case. Where a header repeats
+ * the first counts, except that address lists are joined. The caller owns every result.
+ */
+#ifndef MIME_HEADER_H
+#define MIME_HEADER_H
+
+#include "mime/part.h"
+
+/* Borrowed from the part, or NULL. */
+const MimeHeader *mime_header_find(const MimePart *part, const char *name);
+bool mime_header_is(const MimePart *part, const MimeHeader *header, const char *name);
+char *mime_header_name(const MimePart *part, const MimeHeader *header);
+/* Unfolded, trimmed and valid UTF-8, with encoded words left as they are. */
+char *mime_header_unfold(const MimePart *part, const MimeHeader *header);
+
+/* mime_header_unfold of the named header, or NULL. */
+char *mime_header_value(const MimePart *part, const char *name);
+/* The same with encoded words decoded, which may bring in control characters. */
+char *mime_header_text(const MimePart *part, const char *name);
+/* What precedes the parameters, in lower case ("attachment"), or NULL. */
+char *mime_header_token(const MimePart *part, const char *name);
+/* A decoded parameter of Content-Type or Content-Disposition, or NULL. */
+char *mime_header_parameter(const MimePart *part, const char *name, const char *parameter);
+/* The file name from either of those headers, not yet made safe, or NULL. */
+char *mime_header_filename(const MimePart *part);
+/* False if the header is missing or is no date. */
+bool mime_header_date(const MimePart *part, const char *name, int64_t *unix_time);
+
+typedef struct {
+    char *name; /* NULL if there is none */
+    char *address;
+} MimeAddress;
+
+/* An array of MimeAddress, perhaps empty, with groups flattened. */
+GPtrArray *mime_header_addresses(const MimePart *part, const char *name);
+
+#endif

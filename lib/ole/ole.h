@@ -1,0 +1,33 @@
+/* Takes files and pictures out of the wrappers that Outlook puts around them. */
+#ifndef OLE_OLE_H
+#define OLE_OLE_H
+
+#include <glib.h>
+#include <stdbool.h>
+
+typedef struct {
+    GBytes *data;
+    char *name;            /* from the wrapper, not yet made safe, or NULL */
+    const char *extension; /* static, such as "docx", or NULL if only `name` tells */
+    bool is_picture;       /* to be shown in place, and in a format that mail clients show */
+} OleFile;
+
+void ole_file_free(OleFile *file);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(OleFile, ole_file_free)
+
+/*
+ * The file or picture in an OLE object, given as a compound file or as an OLE 1.0 stream. An object
+ * of an unknown kind comes back whole. Fails only past a limit. The caller owns the result.
+ */
+OleFile *ole_unwrap(GBytes *object, GPtrArray *warnings, GError **error);
+
+/*
+ * A picture file for mail clients: a bitmap, or a metafile that only wraps one, becomes PNG.
+ * Anything else comes back as it is. Fails only past a limit. The caller owns the result.
+ */
+OleFile *ole_picture(GBytes *picture, GPtrArray *warnings, GError **error);
+
+/* The data fork and name, or NULL if `data` is not MacBinary. The caller owns the result. */
+OleFile *ole_unwrap_macbinary(GBytes *data);
+
+#endif

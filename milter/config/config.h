@@ -1,0 +1,94 @@
+/*
+ * The configuration: an immutable, reference-counted snapshot of one file. A reload makes a new
+ * one, and work in progress keeps the one that it began with. Sizes are bytes, times are seconds.
+ */
+#ifndef CONFIG_CONFIG_H
+#define CONFIG_CONFIG_H
+
+#include <mailscribe.h>
+
+#define CONFIG_DEFAULT_PATH SYSCONFDIR "/mailscribe/mailscribe.conf"
+
+typedef enum {
+    TRANSPORT_MAILDIR,
+    TRANSPORT_SMTP,
+    TRANSPORT_SMTPS,
+} Transport;
+
+typedef enum {
+    STARTTLS_AUTO, /* required, unless the host is a loopback address and there is no login */
+    STARTTLS_REQUIRED,
+    STARTTLS_OFF,
+} Starttls;
+
+/* Where records go. Strings that are not set are NULL. */
+typedef struct ConfigDestination {
+    char *url; /* the value of "deliver", in canonical form */
+    Transport transport;
+    char *path; /* of a Maildir */
+    char *host;
+    uint16_t port;
+    char *address;         /* RCPT TO */
+    char *envelope_sender; /* MAIL FROM; NULL for the null sender */
+    Starttls starttls;
+    char *ca_file;
+    char *username;
+    char *password; /* read from password_file */
+    uint32_t connections;
+    uint32_t timeout;
+    struct ConfigDestination *alternate; /* for records that are refused for good */
+} ConfigDestination;
+
+typedef struct {
+    char *name;
+    ConfigDestination destination;
+    MailscribeRecordFormat format;
+    char *from;
+    char *label;
+} ConfigRule;
+
+typedef enum {
+    TNEF_MODE_REPLACE,
+    TNEF_MODE_ADD,
+    TNEF_MODE_OFF,
+} TnefMode;
+
+typedef struct {
+    char *path;
+
+    char *socket; /* in libmilter's spelling */
+    uint32_t socket_mode;
+    char *socket_group;
+    char *user;
+    char *state_dir;
+    char *hostname;
+    uint32_t max_concurrent_messages;
+    uint64_t max_message_size; /* larger mail is not parsed: it passes as it came, journaled */
+    uint32_t drain_timeout;
+    bool log_subjects;
+    char *metrics_file;
+
+    uint32_t workers;
+    uint32_t worker_timeout;
+    uint64_t worker_memory;
+    uint32_t worker_jobs;
+
+    uint64_t spool_max_size;
+    uint64_t spool_min_free;
+    uint32_t retry_min;
+    uint32_t retry_max;
+
+    TnefMode tnef_mode;
+    uint64_t max_converted_size;
+
+    GPtrArray *rules; /* of ConfigRule */
+} Config;
+
+/* An error says file:line, the key and what was expected. The caller owns the result. */
+Config *config_load(const char *path, GError **error);
+/* Returns `config`, with one more reference. Both are safe from any thread. */
+Config *config_ref(Config *config);
+void config_unref(Config *config);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Config, config_unref)
+
+#endif

@@ -1,0 +1,33 @@
+/* Takes spool entries to their destinations, in threads of its own, off the SMTP path. */
+#ifndef DELIVER_DELIVER_H
+#define DELIVER_DELIVER_H
+
+#include "policy/token.h"
+#include "spool/spool.h"
+#include "worker/pool.h"
+
+typedef struct Deliverer Deliverer;
+
+/*
+ * Starts on what the spool holds and on all that is committed later. The spool, the workers and
+ * the key must outlive it. The caller ends it with deliver_stop.
+ */
+Deliverer *deliver_start(Config *config, Spool *spool, WorkerPool *workers, const TokenKey *key,
+                         GError **error);
+void deliver_reconfigure(Deliverer *deliverer, Config *config);
+/* Rereads the spool and tries every waiting record now. */
+void deliver_flush(Deliverer *deliverer);
+/* Lets deliveries in progress end, and frees the deliverer. The rest stays in the spool. */
+void deliver_stop(Deliverer *deliverer);
+
+typedef struct {
+    uint64_t waiting; /* records */
+    uint64_t failed;  /* records that were refused for good, and are kept */
+    uint64_t damaged; /* entries that were set aside */
+    uint64_t bytes;
+    int64_t oldest; /* the Unix time of receipt of the oldest waiting record, or 0 */
+} DeliverBacklog;
+
+DeliverBacklog deliver_backlog(Deliverer *deliverer);
+
+#endif

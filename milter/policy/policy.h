@@ -1,0 +1,34 @@
+/* Decides, from the envelope alone, what happens to a message. Safe from any thread. */
+#ifndef POLICY_POLICY_H
+#define POLICY_POLICY_H
+
+#include "config/config.h"
+#include "policy/token.h"
+
+/* Borrowed facts, as the MTA gave them; any string may be NULL. */
+typedef struct {
+    const char *sender; /* the MAIL FROM argument, with or without brackets */
+    const char *login;
+    const char *client_address;
+    const GPtrArray *recipients; /* the RCPT TO arguments */
+    const GPtrArray *orcpts;     /* for each, the value of ORCPT= still in xtext, or NULL */
+    const char *token;           /* the value of the first MAILSCRIBE_TOKEN_HEADER */
+} PolicyInput;
+
+typedef struct {
+    bool own_record; /* neither converted nor journaled */
+    bool convert;
+    const char *why_not; /* static: one word for why `convert` is false */
+    bool skip_dkim_signed;
+    bool internal;
+    /* With sender, login, sender_is_local, client_address and the expanded recipients. */
+    MailscribeEnvelope *envelope;
+    GPtrArray *rules; /* borrowed ConfigRule: the first match for each distinct destination */
+} PolicyDecision;
+
+/* The caller owns the result, and keeps `config` alive as long. */
+PolicyDecision *policy_decide(const Config *config, const TokenKey *key, const PolicyInput *input);
+void policy_decision_free(PolicyDecision *decision);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(PolicyDecision, policy_decision_free)
+
+#endif
