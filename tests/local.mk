@@ -6,7 +6,7 @@ fuzz_targets =
 
 check_LIBRARIES = tests/support/libsupport.a
 tests_support_libsupport_a_SOURCES =
-LDADD = tests/support/libsupport.a $(DAEMON_LDADD)
+LDADD = tests/support/libsupport.a $(daemon_link)
 
 include tests/base/local.mk
 include tests/mapi/local.mk
