@@ -1,7 +1,7 @@
 # The programs and the tests link the code itself. The installed library wraps the same objects
 # and exports only the public interface.
 noinst_LTLIBRARIES = lib/libcore.la
-lib_libcore_la_SOURCES =
+lib_libcore_la_SOURCES = lib/init.c
 lib_libcore_la_LIBADD = $(LIB_LIBS) -lm
 
 lib_LTLIBRARIES = lib/libmailscribe.la

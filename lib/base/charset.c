@@ -1,0 +1,305 @@
+/* See charset.h. Descriptors are kept open, because opening one costs far more than using it. */
+#include "base/charset.h"
+
+#include <errno.h>
+#include <iconv.h>
+#include <string.h>
+
+#include "base/codepage.h"
+#include "base/cursor.h"
+#include "base/pack.h"
+#include "base/text.h"
+
+#define REPLACEMENT "\xEF\xBF\xBD"
+
+enum {
+    CONVERT_BUFFER_SIZE = 4096,
+    ESCAPE = 0x1B,
+    SHIFT_OUT = 0x0E,
+    SHIFT_IN = 0x0F
+};
+
+typedef struct {
+    GMutex lock;
+    bool opened;
+    iconv_t descriptor;
+} Converter;
+
+static Converter decoders[CODEPAGE_MAX_ROWS];
+static Converter encoders[CODEPAGE_MAX_ROWS];
+
+/* On true the caller unlocks the converter. */
+static bool converter_lock(Converter *converter, const char *to, const char *from)
+{
+    g_mutex_lock(&converter->lock);
+    if (!converter->opened) {
+        converter->descriptor = iconv_open(to, from);
+        converter->opened = (intptr_t)converter->descriptor != -1;
+    }
+    if (converter->opened)
+        return true;
+    g_mutex_unlock(&converter->lock);
+    return false;
+}
+
+/* Appends `replacement` for each byte that does not convert, and returns whether all did. */
+static bool converter_run(const Converter *converter, GString *out, const void *data, size_t size,
+                          const char *replacement)
+{
+    char buffer[CONVERT_BUFFER_SIZE];
+    char *input = (char *)data;
+    bool valid = true;
+    bool flushed = false;
+
+    while (!flushed) {
+        char *output = buffer;
+        size_t room = sizeof buffer;
+
+        /* The last call gives up what CP1255 and CP1258 hold back, and resets the state. */
+        flushed = size == 0;
+        const size_t result =
+            iconv(converter->descriptor, flushed ? NULL : &input, &size, &output, &room);
+        const bool stuck = result == (size_t)-1 && errno != E2BIG;
+
+        g_string_append_len(out, buffer, output - buffer);
+        if (stuck) {
+            g_string_append(out, replacement);
+            valid = false;
+        }
+        if (stuck && size > 0) {
+            input++;
+            size--;
+        }
+    }
+    return valid;
+}
+
+/* Appends UTF-8 without its NULs. */
+static bool decode_utf8(GString *out, const char *data, size_t size)
+{
+    bool valid = true;
+
+    while (size > 0) {
+        const char *stop;
+
+        g_utf8_validate_len(data, size, &stop);
+        g_string_append_len(out, data, stop - data);
+        size -= (size_t)(stop - data);
+        if (size == 0)
+            break;
+        if (*stop != '\0') {
+            g_string_append(out, REPLACEMENT);
+            valid = false;
+        }
+        data = stop + 1;
+        size--;
+    }
+    return valid;
+}
+
+static bool decode_utf16(GString *out, const void *data, size_t size, bool big_endian)
+{
+    uint16_t (*const read_unit)(Cursor *) = big_endian ? cursor_u16_be : cursor_u16;
+    Cursor cursor = cursor_over_memory(data, size);
+    bool valid = size % 2 == 0;
+
+    while (cursor_left(&cursor) >= 2) {
+        gunichar c = read_unit(&cursor);
+
+        if (c >= 0xD800 && c < 0xE000) {
+            Cursor ahead = cursor;
+            const gunichar low = read_unit(&ahead);
+
+            if (c < 0xDC00 && low >= 0xDC00 && low < 0xE000) {
+                c = 0x10000 + ((c - 0xD800) << 10) + (low - 0xDC00);
+                cursor = ahead;
+            } else {
+                c = 0xFFFD;
+                valid = false;
+            }
+        }
+        if (c >= 0x80)
+            g_string_append_unichar(out, c);
+        else if (c != 0)
+            g_string_append_c(out, (char)c);
+    }
+    return valid;
+}
+
+static bool decode_with_iconv(GString *out, const Codepage *row, const void *data, size_t size)
+{
+    Converter *converter = &decoders[row - codepages];
+
+    if (!converter_lock(converter, "UTF-8", row->decoder)) {
+        decode_utf8(out, data, size);
+        return false;
+    }
+    g_autoptr(GString) text = g_string_sized_new(size);
+    const bool valid = converter_run(converter, text, data, size, REPLACEMENT);
+
+    g_mutex_unlock(&converter->lock);
+    return decode_utf8(out, text->str, text->len) && valid;
+}
+
+static void append_jis_pair(GByteArray *shift_jis, unsigned row, unsigned cell)
+{
+    pack_u8(shift_jis, (uint8_t)((row + 1) / 2 + (row < 0x5F ? 0x70 : 0xB0)));
+    pack_u8(shift_jis, (uint8_t)(cell + (row % 2 == 0 ? 0x7E : cell < 0x60 ? 0x1F : 0x20)));
+}
+
+/* By way of code page 932, since iconv rejects the NEC signs and kana that Windows writes. */
+static bool decode_iso_2022_jp(GString *out, const void *data, size_t size)
+{
+    g_autoptr(GByteArray) shift_jis = g_byte_array_new();
+    Cursor cursor = cursor_over_memory(data, size);
+    bool kanji = false;
+    bool kana = false;
+
+    while (cursor_left(&cursor) > 0) {
+        const uint8_t byte = cursor_u8(&cursor);
+        const bool graphic = g_ascii_isgraph(byte);
+
+        if (byte == ESCAPE) {
+            kanji = cursor_u8(&cursor) == '$';
+            if (kanji)
+                cursor_match(&cursor, "(", 1);
+            kana = cursor_u8(&cursor) == 'I';
+        } else if (byte == SHIFT_OUT || byte == SHIFT_IN) {
+            kana = byte == SHIFT_OUT;
+        } else if (graphic && kana) {
+            pack_u8(shift_jis, byte | 0x80);
+        } else if (graphic && kanji) {
+            append_jis_pair(shift_jis, byte, cursor_u8(&cursor));
+        } else {
+            pack_u8(shift_jis, byte);
+        }
+    }
+    return decode_with_iconv(out, codepage_find(CODEPAGE_SHIFT_JIS), shift_jis->data,
+                             shift_jis->len);
+}
+
+static bool is_utf8(const void *data, size_t size)
+{
+    g_autoptr(GString) scratch = g_string_new(NULL);
+
+    return g_utf8_validate_len(data, size, NULL) || decode_utf8(scratch, data, size);
+}
+
+/* Whether text in the code page that has no high bit is plain ASCII. */
+static bool extends_ascii(const Codepage *row)
+{
+    return row->ansi != CODEPAGE_UNKNOWN && !g_str_has_prefix(row->name, "iso-2022");
+}
+
+bool charset_decode_append(GString *out, uint32_t codepage, const void *data, size_t size)
+{
+    const Codepage *row = codepage_find(codepage);
+
+    if (size == 0)
+        return true;
+    if (row == NULL || codepage == CODEPAGE_ASCII)
+        row = codepage_find(is_utf8(data, size) ? CODEPAGE_UTF8 : CODEPAGE_WESTERN);
+    if (codepage == CODEPAGE_UTF16LE || codepage == CODEPAGE_UTF16BE)
+        return decode_utf16(out, data, size, codepage == CODEPAGE_UTF16BE);
+    if (row->decoder == NULL || (extends_ascii(row) && text_is_ascii(data, size)))
+        return decode_utf8(out, data, size);
+    if (strcmp(row->name, "iso-2022-jp") == 0)
+        return decode_iso_2022_jp(out, data, size);
+    return decode_with_iconv(out, row, data, size);
+}
+
+char *charset_decode(uint32_t codepage, const void *data, size_t size)
+{
+    GString *text = g_string_sized_new(size);
+
+    charset_decode_append(text, codepage, data, size);
+    return g_string_free(text, FALSE);
+}
+
+/* Consumes a byte-order mark and returns its code page, or `otherwise` if there is none. */
+static uint32_t marked_codepage(Cursor *cursor, uint32_t otherwise)
+{
+    if (cursor_match(cursor, "\xEF\xBB\xBF", 3))
+        return CODEPAGE_UTF8;
+    if (cursor_match(cursor, "\xFF\xFE\0\0", 4))
+        return charset_codepage("utf-32le");
+    if (cursor_match(cursor, "\0\0\xFE\xFF", 4))
+        return charset_codepage("utf-32be");
+    if (cursor_match(cursor, "\xFF\xFE", 2))
+        return CODEPAGE_UTF16LE;
+    return cursor_match(cursor, "\xFE\xFF", 2) ? CODEPAGE_UTF16BE : otherwise;
+}
+
+/* Whether UTF-8 that was decoded with errors has any sound character beyond ASCII. */
+static bool has_sound_sequence(const char *text)
+{
+    for (; *text != '\0'; text = g_utf8_next_char(text)) {
+        if ((uint8_t)*text >= 0x80 && g_utf8_get_char(text) != 0xFFFD)
+            return true;
+    }
+    return false;
+}
+
+char *charset_decode_lenient(uint32_t codepage, const void *data, size_t size)
+{
+    Cursor cursor = cursor_over_memory(data, size);
+
+    codepage = marked_codepage(&cursor, codepage);
+    size = cursor_left(&cursor);
+    data = cursor_take(&cursor, size);
+    g_autoptr(GString) text = g_string_sized_new(size);
+    const bool fits = charset_decode_append(text, codepage, data, size);
+    const bool doubtful = !fits || charset_ansi_codepage(codepage) == CODEPAGE_WESTERN;
+
+    if (doubtful && !text_is_ascii(data, size) && is_utf8(data, size))
+        return charset_decode(CODEPAGE_UTF8, data, size);
+    if (!fits && codepage == CODEPAGE_UTF8 && !has_sound_sequence(text->str))
+        return charset_decode(CODEPAGE_WESTERN, data, size);
+    return g_string_free(g_steal_pointer(&text), FALSE);
+}
+
+static GBytes *encode_utf16(const char *text, bool big_endian)
+{
+    glong count;
+    gunichar2 *units = g_utf8_to_utf16(text, -1, NULL, &count, NULL);
+
+    if (units == NULL)
+        return NULL;
+    if (big_endian != (G_BYTE_ORDER == G_BIG_ENDIAN)) {
+        for (glong i = 0; i < count; i++)
+            units[i] = __builtin_bswap16(units[i]);
+    }
+    return g_bytes_new_take(units, (size_t)count * sizeof *units);
+}
+
+GBytes *charset_encode(uint32_t codepage, const char *text)
+{
+    const Codepage *row = codepage_find(codepage);
+    const size_t size = strlen(text);
+
+    if (row == NULL)
+        return NULL;
+    if (codepage == CODEPAGE_UTF16LE || codepage == CODEPAGE_UTF16BE)
+        return encode_utf16(text, codepage == CODEPAGE_UTF16BE);
+    if (codepage == CODEPAGE_UTF8 || (extends_ascii(row) && text_is_ascii(text, size)))
+        return g_bytes_new(text, size);
+    Converter *converter = &encoders[row - codepages];
+
+    if (row->decoder == NULL || !converter_lock(converter, row->decoder, "UTF-8"))
+        return NULL;
+    g_autoptr(GString) encoded = g_string_sized_new(size);
+    const bool fits = converter_run(converter, encoded, text, size, "");
+
+    g_mutex_unlock(&converter->lock);
+    return fits ? g_string_free_to_bytes(g_steal_pointer(&encoded)) : NULL;
+}
+
+void charset_preload(void)
+{
+    /* One module serves both directions, and stays loaded while a descriptor is open. */
+    for (size_t i = 0; i < codepage_count; i++) {
+        if (codepages[i].decoder != NULL &&
+            converter_lock(&decoders[i], "UTF-8", codepages[i].decoder))
+            g_mutex_unlock(&decoders[i].lock);
+    }
+}

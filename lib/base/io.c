@@ -1,0 +1,129 @@
+/* Input from and output to descriptors: the public face of the rope. */
+#include <errno.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/limit.h"
+#include "base/report.h"
+#include "base/rope.h"
+
+enum {
+    /* Below this, one read is cheaper than a mapping and its page faults. */
+    MIN_MAPPED_SIZE = 128 * 1024,
+    READ_SIZE = 64 * 1024,
+    /* Chunks below this size are gathered, to save system calls. */
+    GATHER_SIZE = 32 * 1024
+};
+
+/* NULL where mapping does not pay or does not work. */
+static GBytes *map_file(int fd, const struct stat *status)
+{
+    if (!S_ISREG(status->st_mode) || status->st_size < MIN_MAPPED_SIZE ||
+        lseek(fd, 0, SEEK_CUR) != 0)
+        return NULL;
+    g_autoptr(GMappedFile) file = g_mapped_file_new_from_fd(fd, FALSE, NULL);
+
+    return file != NULL ? g_mapped_file_get_bytes(file) : NULL;
+}
+
+static GBytes *read_to_end(int fd, size_t capacity, GError **error)
+{
+    g_autofree char *data = g_malloc(capacity);
+    size_t size = 0;
+
+    while (limit_check(LIMIT_MESSAGE_SIZE, size, error)) {
+        if (size == capacity) {
+            capacity = capacity * 2 + READ_SIZE;
+            data = g_realloc(data, capacity);
+        }
+        const ssize_t count = read(fd, data + size, MIN(capacity - size, (size_t)MIN_MAPPED_SIZE));
+
+        if (count == 0)
+            return g_bytes_new_take(g_steal_pointer(&data), size);
+        if (count > 0) {
+            size += (size_t)count;
+        } else if (errno != EINTR) {
+            report_error(error, MAILSCRIBE_ERROR_IO, "cannot read: %s", g_strerror(errno));
+            break;
+        }
+    }
+    return NULL;
+}
+
+GBytes *mailscribe_read_fd(int fd, GError **error)
+{
+    struct stat status;
+
+    if (fstat(fd, &status) != 0) {
+        report_error(error, MAILSCRIBE_ERROR_IO, "cannot read: %s", g_strerror(errno));
+        return NULL;
+    }
+    GBytes *mapped = map_file(fd, &status);
+
+    if (mapped != NULL)
+        return mapped;
+    return read_to_end(fd, (size_t)CLAMP(status.st_size, 0, MIN_MAPPED_SIZE) + 1, error);
+}
+
+typedef struct {
+    int fd;
+    int failure; /* errno */
+    GString *gathered;
+} Writer;
+
+static bool write_all(Writer *writer, const void *data, size_t size)
+{
+    for (size_t done = 0; done < size;) {
+        const ssize_t count = write(writer->fd, (const char *)data + done, size - done);
+
+        if (count < 0 && errno != EINTR) {
+            writer->failure = errno;
+            return false;
+        }
+        done += (size_t)MAX(count, 0);
+    }
+    return true;
+}
+
+static bool write_gathered(Writer *writer)
+{
+    const bool written = write_all(writer, writer->gathered->str, writer->gathered->len);
+
+    g_string_truncate(writer->gathered, 0);
+    return written;
+}
+
+static bool write_chunk(const uint8_t *data, size_t size, void *context)
+{
+    Writer *writer = context;
+
+    if (size >= GATHER_SIZE)
+        return write_gathered(writer) && write_all(writer, data, size);
+    g_string_append_len(writer->gathered, (const char *)data, (gssize)size);
+    return writer->gathered->len < 2 * (size_t)GATHER_SIZE || write_gathered(writer);
+}
+
+bool mailscribe_output_write(const MailscribeOutput *output, int fd, GError **error)
+{
+    g_autoptr(GString) gathered = g_string_sized_new(MIN(rope_size(output), GATHER_SIZE));
+    Writer writer = {.fd = fd, .gathered = gathered};
+
+    if (rope_emit(output, write_chunk, &writer) && write_gathered(&writer))
+        return true;
+    return report_error(error, MAILSCRIBE_ERROR_IO, "cannot write: %s", g_strerror(writer.failure));
+}
+
+uint64_t mailscribe_output_size(const MailscribeOutput *output)
+{
+    return rope_size(output);
+}
+
+GBytes *mailscribe_output_bytes(const MailscribeOutput *output)
+{
+    return rope_flatten(output);
+}
+
+void mailscribe_output_free(MailscribeOutput *output)
+{
+    rope_free(output);
+}
