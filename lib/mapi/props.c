@@ -1,0 +1,322 @@
+/* See props.h. */
+#include "mapi/props.h"
+
+#include <string.h>
+
+#define FILETIME_PER_SECOND INT64_C(10000000)
+#define SECONDS_FROM_1601_TO_1970 INT64_C(11644473600)
+#define UNIX_TIME_OF_YEAR_4500 INT64_C(79839129600)
+
+enum {
+    /* Most rows have a dozen properties, and there may be very many rows. */
+    MAX_UNINDEXED = 24
+};
+
+typedef struct {
+    MapiProp prop; /* first, so that a Slot is also its key */
+    MapiGuid set;
+    MapiValue single;
+} Slot;
+
+struct MapiProps {
+    GPtrArray *slots;
+    GHashTable *index; /* a set of Slot; NULL while there are few */
+};
+
+size_t mapi_scalar_size(MapiType type)
+{
+    switch (type) {
+    case MAPI_INT16:
+    case MAPI_BOOLEAN:
+        return sizeof(uint16_t);
+    case MAPI_INT32:
+    case MAPI_FLOAT:
+    case MAPI_ERROR:
+        return sizeof(uint32_t);
+    case MAPI_DOUBLE:
+    case MAPI_CURRENCY:
+    case MAPI_APPTIME:
+    case MAPI_INT64:
+    case MAPI_TIME:
+        return sizeof(uint64_t);
+    default:
+        return 0;
+    }
+}
+
+void mapi_value_clear(MapiType type, MapiValue *value)
+{
+    if (type == MAPI_STRING || type == MAPI_STRING8)
+        g_free(value->string);
+    else if (mapi_scalar_size(type) == 0)
+        g_bytes_unref(value->bytes);
+    value->bits = 0;
+}
+
+static void slot_clear_values(Slot *slot)
+{
+    for (size_t i = 0; i < slot->prop.count; i++)
+        mapi_value_clear(slot->prop.type, &slot->prop.values[i]);
+    if (slot->prop.values != &slot->single)
+        g_free(slot->prop.values);
+}
+
+static void slot_free(gpointer data)
+{
+    Slot *slot = data;
+
+    slot_clear_values(slot);
+    g_free((char *)slot->prop.key.name);
+    g_free(slot);
+}
+
+MapiProps *mapi_props_new(void)
+{
+    MapiProps *props = g_new0(MapiProps, 1);
+
+    props->slots = g_ptr_array_new_with_free_func(slot_free);
+    return props;
+}
+
+void mapi_props_free(MapiProps *props)
+{
+    if (props == NULL)
+        return;
+    if (props->index != NULL)
+        g_hash_table_unref(props->index);
+    g_ptr_array_unref(props->slots);
+    g_free(props);
+}
+
+size_t mapi_props_count(const MapiProps *props)
+{
+    return props->slots->len;
+}
+
+const MapiProp *mapi_props_at(const MapiProps *props, size_t index)
+{
+    g_assert(index < props->slots->len);
+    return props->slots->pdata[index];
+}
+
+static Slot *slot_find(const MapiProps *props, const MapiKey *key)
+{
+    if (props->index != NULL)
+        return g_hash_table_lookup(props->index, key);
+    for (guint i = 0; i < props->slots->len; i++) {
+        Slot *slot = props->slots->pdata[i];
+
+        if (slot->prop.key.id == key->id && mapi_key_equal(slot, key))
+            return slot;
+    }
+    return NULL;
+}
+
+static Slot *slot_add(MapiProps *props, const MapiKey *key)
+{
+    Slot *slot = g_new0(Slot, 1);
+
+    slot->prop.key = (MapiKey){.id = key->id, .name = g_strdup(key->name)};
+    if (key->set != NULL) {
+        slot->set = *key->set;
+        slot->prop.key.set = &slot->set;
+    }
+    g_ptr_array_add(props->slots, slot);
+    if (props->index != NULL) {
+        g_hash_table_add(props->index, slot);
+    } else if (props->slots->len > MAX_UNINDEXED) {
+        props->index = g_hash_table_new(mapi_key_hash, mapi_key_equal);
+        for (guint i = 0; i < props->slots->len; i++)
+            g_hash_table_add(props->index, props->slots->pdata[i]);
+    }
+    return slot;
+}
+
+const MapiProp *mapi_find(const MapiProps *props, const MapiKey *key)
+{
+    return (const MapiProp *)slot_find(props, key);
+}
+
+static void put(MapiProps *props, const MapiKey *key, MapiType type, bool multiple,
+                const MapiValue *values, size_t count)
+{
+    Slot *slot = slot_find(props, key);
+
+    if (slot == NULL)
+        slot = slot_add(props, key);
+    slot_clear_values(slot);
+    slot->prop.type = type == MAPI_STRING8 ? MAPI_STRING : type;
+    slot->prop.multiple = multiple;
+    slot->prop.count = count;
+    slot->prop.values = count > 1 ? g_new(MapiValue, count) : &slot->single;
+    if (count > 0)
+        memcpy(slot->prop.values, values, count * sizeof *values);
+}
+
+void mapi_take(MapiProps *props, const MapiKey *key, MapiType type, MapiValue value)
+{
+    put(props, key, type, false, &value, 1);
+}
+
+void mapi_take_multiple(MapiProps *props, const MapiKey *key, MapiType type,
+                        const MapiValue *values, size_t count)
+{
+    put(props, key, type, true, values, count);
+}
+
+void mapi_copy(MapiProps *props, const MapiProp *prop)
+{
+    g_autofree MapiValue *values = g_memdup2(prop->values, prop->count * sizeof *values);
+
+    for (size_t i = 0; i < prop->count; i++) {
+        if (prop->type == MAPI_STRING)
+            values[i].string = g_strdup(values[i].string);
+        else if (mapi_scalar_size(prop->type) == 0)
+            g_bytes_ref(values[i].bytes);
+    }
+    put(props, &prop->key, prop->type, prop->multiple, values, prop->count);
+}
+
+void mapi_remove(MapiProps *props, const MapiKey *key)
+{
+    Slot *slot = slot_find(props, key);
+
+    if (slot == NULL)
+        return;
+    if (props->index != NULL)
+        g_hash_table_remove(props->index, slot);
+    g_ptr_array_remove(props->slots, slot);
+}
+
+static const MapiValue *single_value(const MapiProps *props, const MapiKey *key, MapiType type)
+{
+    const MapiProp *prop = mapi_find(props, key);
+
+    return prop != NULL && prop->type == type && !prop->multiple ? prop->values : NULL;
+}
+
+const char *mapi_get_string(const MapiProps *props, const MapiKey *key)
+{
+    const MapiValue *value = single_value(props, key, MAPI_STRING);
+
+    return value != NULL ? value->string : NULL;
+}
+
+const char *mapi_get_text(const MapiProps *props, const MapiKey *key)
+{
+    const char *text = mapi_get_string(props, key);
+
+    return text != NULL && *text != '\0' ? text : NULL;
+}
+
+GBytes *mapi_get_binary(const MapiProps *props, const MapiKey *key)
+{
+    const MapiValue *value = single_value(props, key, MAPI_BINARY);
+
+    return value != NULL ? value->bytes : NULL;
+}
+
+GBytes *mapi_get_object(const MapiProps *props, const MapiKey *key)
+{
+    const MapiValue *value = single_value(props, key, MAPI_OBJECT);
+
+    return value != NULL ? value->bytes : NULL;
+}
+
+int64_t mapi_get_int(const MapiProps *props, const MapiKey *key, int64_t fallback)
+{
+    const MapiProp *prop = mapi_find(props, key);
+
+    if (prop == NULL || prop->multiple)
+        return fallback;
+    switch (prop->type) {
+    case MAPI_BOOLEAN:
+    case MAPI_INT16:
+        return (int16_t)prop->values->bits;
+    case MAPI_INT32:
+        return (int32_t)prop->values->bits;
+    case MAPI_INT64:
+        return (int64_t)prop->values->bits;
+    default:
+        return fallback;
+    }
+}
+
+bool mapi_get_bool(const MapiProps *props, const MapiKey *key)
+{
+    return mapi_get_int(props, key, 0) != 0;
+}
+
+double mapi_get_double(const MapiProps *props, const MapiKey *key, double fallback)
+{
+    const MapiValue *value = single_value(props, key, MAPI_DOUBLE);
+
+    if (value != NULL)
+        memcpy(&fallback, &value->bits, sizeof fallback);
+    return fallback;
+}
+
+bool mapi_get_time(const MapiProps *props, const MapiKey *key, int64_t *unix_time)
+{
+    const MapiValue *value = single_value(props, key, MAPI_TIME);
+
+    if (value == NULL || value->bits == 0 ||
+        mapi_time_to_unix(value->bits) >= UNIX_TIME_OF_YEAR_4500)
+        return false;
+    *unix_time = mapi_time_to_unix(value->bits);
+    return true;
+}
+
+void mapi_set_string(MapiProps *props, const MapiKey *key, const char *value)
+{
+    if (value != NULL)
+        mapi_take(props, key, MAPI_STRING, (MapiValue){.string = g_utf8_make_valid(value, -1)});
+}
+
+void mapi_set_binary(MapiProps *props, const MapiKey *key, GBytes *value)
+{
+    if (value != NULL)
+        mapi_take(props, key, MAPI_BINARY, (MapiValue){.bytes = g_bytes_ref(value)});
+}
+
+void mapi_set_data(MapiProps *props, const MapiKey *key, const void *data, size_t size)
+{
+    if (data != NULL)
+        mapi_take(props, key, MAPI_BINARY, (MapiValue){.bytes = g_bytes_new(data, size)});
+}
+
+void mapi_set_int(MapiProps *props, const MapiKey *key, int32_t value)
+{
+    mapi_take(props, key, MAPI_INT32, (MapiValue){.bits = (uint32_t)value});
+}
+
+void mapi_set_bool(MapiProps *props, const MapiKey *key, bool value)
+{
+    mapi_take(props, key, MAPI_BOOLEAN, (MapiValue){.bits = value});
+}
+
+void mapi_set_double(MapiProps *props, const MapiKey *key, double value)
+{
+    MapiValue stored;
+
+    memcpy(&stored.bits, &value, sizeof value);
+    mapi_take(props, key, MAPI_DOUBLE, stored);
+}
+
+void mapi_set_time(MapiProps *props, const MapiKey *key, int64_t unix_time)
+{
+    mapi_take(props, key, MAPI_TIME, (MapiValue){.bits = mapi_time_from_unix(unix_time)});
+}
+
+uint64_t mapi_time_from_unix(int64_t unix_time)
+{
+    const int64_t latest = INT64_MAX / FILETIME_PER_SECOND - SECONDS_FROM_1601_TO_1970;
+
+    unix_time = CLAMP(unix_time, -SECONDS_FROM_1601_TO_1970, latest);
+    return (uint64_t)((unix_time + SECONDS_FROM_1601_TO_1970) * FILETIME_PER_SECOND);
+}
+
+int64_t mapi_time_to_unix(uint64_t filetime)
+{
+    return (int64_t)(filetime / FILETIME_PER_SECOND) - SECONDS_FROM_1601_TO_1970;
+}
