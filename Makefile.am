@@ -14,6 +14,9 @@ noinst_LIBRARIES =
 check_PROGRAMS =
 EXTRA_PROGRAMS =
 CLEANFILES =
+dist_man_MANS =
+completiondir = $(datadir)/bash-completion/completions
+dist_completion_DATA =
 EXTRA_DIST = LICENSE README.md docs scripts .clang-format .clang-tidy
 
 include lib/local.mk
