@@ -7,14 +7,21 @@
 /* The decoded stream if the part is TNEF, or NULL. The caller owns the result. */
 GBytes *locate_tnef_part(const MimePart *part);
 
+/* Whether the part's type is one of TNEF's, whatever it holds. */
+bool locate_claims_tnef(const MimePart *part);
+
+/* Whether the part is plain text or HTML that is shown in place, not offered as a file. */
+bool locate_is_body_text(const MimePart *part);
+
 typedef struct {
     size_t start; /* of the begin line, in the text that was searched */
     size_t end;   /* after the end line */
     GBytes *data;
     char *name;
+    bool complete; /* false for TNEF whose end line is missing */
 } UuBlock;
 
-/* The uuencoded files in decoded plain text, as an array of UuBlock. The caller owns it. */
+/* The uuencoded files in decoded plain text, as pointers to UuBlock. The caller owns them. */
 GPtrArray *locate_uuencoded(GBytes *text);
 
 /* The code page that the mail around a TNEF part gives its 8-bit strings (MS-OXTNEF 5.1.2). */

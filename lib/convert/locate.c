@@ -1,0 +1,225 @@
+/* See locate.h. */
+#include "convert/locate.h"
+
+#include <string.h>
+
+#include "base/charset.h"
+#include "base/text.h"
+#include "convert/sniff.h"
+#include "mime/header.h"
+
+enum {
+    /* A mail's charset is that of its body, which comes early. */
+    MAX_TEXTS_ASKED = 16,
+    UU_MAX_LINE_BYTES = 63
+};
+
+bool locate_claims_tnef(const MimePart *part)
+{
+    return text_has_prefix(part->type, "application/") && strstr(part->type, "tnef") != NULL;
+}
+
+/* Whether the type says nothing of the content. text/plain is what a missing type means. */
+static bool is_generic(const char *type)
+{
+    static const char *const types[] = {
+        "application/octet-stream",   "application/octetstream", "application/x-octet-stream",
+        "application/binary",         "application/x-binary",    "application/unknown",
+        "application/x-unknown",      "application/dat",         "application/x-dat",
+        "application/x-download",     "application/download",    "application/x-msdownload",
+        "application/force-download", "binary/octet-stream",     "text/plain",
+        "application/x-uuencode",     "application/name",        NULL};
+
+    return g_strv_contains(types, type);
+}
+
+static bool named_as_tnef(const MimePart *part)
+{
+    g_autofree char *name = mime_header_filename(part);
+
+    return text_equal(name, "winmail.dat") || text_equal(name, "win.dat");
+}
+
+/* Spares the decoding of large attachments. */
+static bool may_start_stream(const MimePart *part)
+{
+    const char *mail = g_bytes_get_data(part->source, NULL);
+
+    return part->encoding == MIME_ENCODING_UUENCODE ||
+           sniff_stream_start(mail + part->body, part->end - part->body);
+}
+
+GBytes *locate_tnef_part(const MimePart *part)
+{
+    if (part->kind != MIME_PART_LEAF || part->end <= part->body)
+        return NULL;
+    if (!locate_claims_tnef(part) &&
+        !(may_start_stream(part) && (is_generic(part->type) || named_as_tnef(part))))
+        return NULL;
+    g_autoptr(GBytes) data = mime_part_decode(part);
+
+    return sniff_is_tnef(data) ? g_steal_pointer(&data) : NULL;
+}
+
+bool locate_is_body_text(const MimePart *part)
+{
+    if (part->kind != MIME_PART_LEAF ||
+        (!text_equal(part->type, "text/plain") && !text_equal(part->type, "text/html")))
+        return false;
+    g_autofree char *disposition = mime_header_token(part, "Content-Disposition");
+    g_autofree char *name = mime_header_filename(part);
+
+    return !text_equal(disposition, "attachment") && name == NULL;
+}
+
+typedef struct {
+    const char *text;
+    size_t start;
+    size_t length; /* without trailing white space */
+    size_t next;
+} Line;
+
+static bool next_line(const char *text, size_t size, Line *line)
+{
+    const size_t start = line->next;
+
+    if (start >= size)
+        return false;
+    const char *end = memchr(text + start, '\n', size - start);
+
+    *line = (Line){text + start, start, 0, end != NULL ? (size_t)(end - text) + 1 : size};
+    line->length = line->next - start;
+    while (line->length > 0 && g_ascii_isspace(line->text[line->length - 1]))
+        line->length--;
+    return true;
+}
+
+/* The name in "begin 600 NAME", or NULL for any other line. */
+static char *begin_name(const Line *line)
+{
+    const size_t mode = strlen("begin ");
+    size_t at = mode;
+
+    if (line->length <= mode || memcmp(line->text, "begin ", mode) != 0)
+        return NULL;
+    while (at < line->length && line->text[at] >= '0' && line->text[at] <= '7')
+        at++;
+    if (at - mode < 3 || at == line->length || line->text[at] != ' ')
+        return NULL;
+    return g_strstrip(charset_decode(CODEPAGE_UNKNOWN, line->text + at, line->length - at));
+}
+
+/* Trailing spaces, which stand for zeros, are often trimmed on the way. */
+static uint32_t sextet(const Line *line, size_t index)
+{
+    return index < line->length ? (uint32_t)(line->text[index] - ' ') & 0x3F : 0;
+}
+
+/* False if the line is not uuencoded data. */
+static bool decode_line(GByteArray *out, const Line *line)
+{
+    const size_t count = sextet(line, 0);
+    uint8_t bytes[UU_MAX_LINE_BYTES];
+
+    /* Some encoders add a check character or two. */
+    if (line->length > 1 + (count + 2) / 3 * 4 + 2)
+        return false;
+    for (size_t i = 0; i < line->length; i++) {
+        if (line->text[i] < ' ' || line->text[i] > '`')
+            return false;
+    }
+    for (size_t i = 0; i < count; i++) {
+        const size_t first = 1 + i / 3 * 4 + i % 3;
+        const uint32_t pair = sextet(line, first) << 6 | sextet(line, first + 1);
+
+        bytes[i] = (uint8_t)(pair >> (4 - 2 * (i % 3)));
+    }
+    g_byte_array_append(out, bytes, (guint)count);
+    return true;
+}
+
+/* Leaves `line` on the last one that belongs to the block, whose end line may be missing. */
+static void decode_block(const char *text, size_t size, Line *line, UuBlock *block)
+{
+    GByteArray *data = g_byte_array_new();
+    Line next = *line;
+
+    while (!block->complete && next_line(text, size, &next)) {
+        block->complete = next.length == strlen("end") && memcmp(next.text, "end", 3) == 0;
+        if (!block->complete && !decode_line(data, &next))
+            break;
+        *line = next;
+    }
+    block->data = g_byte_array_free_to_bytes(data);
+    block->end = line->next;
+}
+
+static void block_free(gpointer data)
+{
+    UuBlock *block = data;
+
+    g_bytes_unref(block->data);
+    g_free(block->name);
+    g_free(block);
+}
+
+GPtrArray *locate_uuencoded(GBytes *text)
+{
+    GPtrArray *blocks = g_ptr_array_new_with_free_func(block_free);
+    size_t size;
+    const char *data = g_bytes_get_data(text, &size);
+
+    for (Line line = {0}; next_line(data, size, &line);) {
+        char *name = begin_name(&line);
+
+        if (name == NULL)
+            continue;
+        UuBlock *block = g_new(UuBlock, 1);
+
+        *block = (UuBlock){.start = line.start, .name = name};
+        decode_block(data, size, &line, block);
+        /* Without its end line only TNEF can be told from prose. */
+        if (block->complete || sniff_is_tnef(block->data))
+            g_ptr_array_add(blocks, block);
+        else
+            block_free(block);
+    }
+    return blocks;
+}
+
+static uint32_t part_codepage(const MimePart *part)
+{
+    g_autofree char *charset = mime_header_parameter(part, "Content-Type", "charset");
+    const uint32_t codepage = charset_codepage(charset);
+
+    return codepage == CODEPAGE_ASCII || codepage == CODEPAGE_UTF8
+               ? CODEPAGE_UNKNOWN
+               : charset_ansi_codepage(codepage);
+}
+
+/* Mailers call any ASCII text Western, so that label says nothing of the sender's code page. */
+static uint32_t body_codepage(const MimePart *part, unsigned *asked)
+{
+    uint32_t codepage = CODEPAGE_UNKNOWN;
+
+    if (text_has_prefix(part->type, "text/")) {
+        ++*asked;
+        codepage = locate_is_body_text(part) ? part_codepage(part) : CODEPAGE_UNKNOWN;
+        return codepage != CODEPAGE_WESTERN ? codepage : CODEPAGE_UNKNOWN;
+    }
+    for (guint i = 0; part->kind == MIME_PART_MULTIPART && i < part->children->len; i++) {
+        if (codepage == CODEPAGE_UNKNOWN && *asked < MAX_TEXTS_ASKED)
+            codepage = body_codepage(part->children->pdata[i], asked);
+    }
+    return codepage;
+}
+
+uint32_t locate_codepage(const MimePart *part)
+{
+    const uint32_t own = locate_is_body_text(part) ? CODEPAGE_UNKNOWN : part_codepage(part);
+    unsigned asked = 0;
+
+    while (part->parent != NULL && part->parent->kind == MIME_PART_MULTIPART)
+        part = part->parent;
+    return own != CODEPAGE_UNKNOWN ? own : body_codepage(part, &asked);
+}
