@@ -16,6 +16,8 @@
     X(ATTACHMENTS, "attachments", 20000)                                                           \
     X(RECIPIENTS, "recipients", 100000)                                                            \
     X(PROPERTIES, "properties", 2000000)                                                           \
+    X(STORAGE_DEPTH, "storage_depth", 128)                                                         \
+    X(STORAGE_ENTRIES, "storage_entries", 200000)                                                  \
     X(RTF_SIZE, "rtf_size", 256U << 20)                                                            \
     X(RTF_NESTING, "rtf_nesting", 2000)                                                            \
     X(PICTURE_PIXELS, "picture_pixels", 64U << 20)
