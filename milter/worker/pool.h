@@ -1,6 +1,9 @@
 /*
  * The sandboxed processes that do all the parsing. Calls block until the job is done, and are safe
  * from any thread. A worker gets a read-only descriptor whose first `size` bytes are the mail.
+ *
+ * A worker is the running program, started anew: the main function of a program that makes a pool
+ * must begin with worker_serve_if_asked (worker/serve.h).
  */
 #ifndef WORKER_POOL_H
 #define WORKER_POOL_H
@@ -21,11 +24,37 @@ typedef struct WorkerPool WorkerPool;
 /* The caller owns the result. */
 WorkerPool *worker_pool_new(Config *config, GError **error);
 void worker_pool_reconfigure(WorkerPool *pool, Config *config);
+/* Ends workers that have long been idle, and keeps a fresh one ready. Call it every second. */
+void worker_pool_tidy(WorkerPool *pool);
+uint32_t worker_pool_size(WorkerPool *pool);
+/* No job may be running. */
 void worker_pool_free(WorkerPool *pool);
 
 /* mailscribe_journal in a worker. The caller owns the result. */
 GBytes *worker_render(WorkerPool *pool, int mail_fd, uint64_t size,
                       const MailscribeEnvelope *envelope, const MailscribeRecordOptions *options,
                       GPtrArray *warnings, GError **error);
+
+/* Called about twice a second while a job waits or runs. Returning false abandons the job. */
+typedef struct {
+    bool (*carry_on)(void *context);
+    void *context;
+} WorkerProgress;
+
+/* A MailscribeRewrite that has been checked, with its body in a file that nobody can change. */
+typedef struct {
+    MailscribeOutcome outcome;
+    GPtrArray *header_edits; /* of MailscribeHeaderEdit */
+    uint32_t attachments;
+    int body_fd; /* -1 if the mail is unchanged */
+    uint64_t body_size;
+} WorkerRewrite;
+
+/* mailscribe_rewrite in a worker. The caller owns the result. */
+WorkerRewrite *worker_rewrite(WorkerPool *pool, int mail_fd, uint64_t size,
+                              const MailscribeConvertOptions *options,
+                              const WorkerProgress *progress, GPtrArray *warnings, GError **error);
+void worker_rewrite_free(WorkerRewrite *rewrite);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(WorkerRewrite, worker_rewrite_free)
 
 #endif

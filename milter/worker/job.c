@@ -1,0 +1,67 @@
+/* The two kinds of job: what is sent, and what is made of the answer. See pool.h. */
+#include "worker/job.h"
+
+#include "worker/check.h"
+
+static bool collect_record(Job *job, Cursor *details, int *result_fd, uint64_t result_size)
+{
+    job->result = wire_load(*result_fd, result_size);
+    if (job->result == NULL)
+        return false;
+    details->failed |= !check_record(job->result);
+    return true;
+}
+
+GBytes *worker_render(WorkerPool *pool, int mail_fd, uint64_t size,
+                      const MailscribeEnvelope *envelope, const MailscribeRecordOptions *options,
+                      GPtrArray *warnings, GError **error)
+{
+    g_autoptr(GByteArray) arguments = g_byte_array_new();
+    Job job = {.kind = JOB_RENDER,
+               .mail_fd = mail_fd,
+               .mail_size = size,
+               .arguments = arguments,
+               .warnings = warnings,
+               .collect = collect_record};
+
+    wire_put_envelope(arguments, envelope);
+    wire_put_record_options(arguments, options);
+    if (worker_pool_run(pool, &job, error))
+        return job.result;
+    g_bytes_unref(job.result);
+    return NULL;
+}
+
+static bool collect_rewrite(Job *job, Cursor *details, int *result_fd, uint64_t result_size)
+{
+    WorkerRewrite *rewrite = wire_get_rewrite(details);
+
+    if (rewrite != NULL && wire_outcome_changes_mail(rewrite->outcome)) {
+        rewrite->body_fd = *result_fd;
+        rewrite->body_size = result_size;
+        *result_fd = -1;
+    }
+    job->result = rewrite;
+    return true;
+}
+
+WorkerRewrite *worker_rewrite(WorkerPool *pool, int mail_fd, uint64_t size,
+                              const MailscribeConvertOptions *options,
+                              const WorkerProgress *progress, GPtrArray *warnings, GError **error)
+{
+    g_autoptr(GByteArray) arguments = g_byte_array_new();
+    Job job = {.kind = JOB_REWRITE,
+               .mail_fd = mail_fd,
+               .mail_size = size,
+               .arguments = arguments,
+               .progress = progress,
+               .warnings = warnings,
+               .collect = collect_rewrite,
+               .max_result_size = options->max_size};
+
+    wire_put_convert_options(arguments, options);
+    if (worker_pool_run(pool, &job, error))
+        return job.result;
+    worker_rewrite_free(job.result);
+    return NULL;
+}

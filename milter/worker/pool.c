@@ -1,0 +1,322 @@
+/*
+ * See pool.h. Workers are started on demand and shared, but each kind of job queues in a lane of
+ * its own, so a backlog of records never delays the SMTP dialogue.
+ */
+#include "worker/pool.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "worker/job.h"
+#include "worker/process.h"
+
+enum {
+    /* A lane that has been stuck this long takes on another worker, up to twice its count. */
+    STUCK_MICROSECONDS = G_USEC_PER_SEC,
+    MAX_IDLE_MICROSECONDS = 5 * G_USEC_PER_SEC,
+    /* A worker is not used again after a mail this large, which surely returns its memory. */
+    LARGE_MAIL = 32 * 1024 * 1024,
+    /* A record holds the mail at most twice, in base64 of what may be UTF-16. */
+    MAX_RESULT_GROWTH = 4,
+    /* Workers that are started for one job, when each ends before taking it. */
+    MAX_STARTS = 3
+};
+
+typedef struct {
+    uint32_t running;
+    int64_t last_start;
+    GQueue waiting; /* of GCond, first come first served */
+} Lane;
+
+struct WorkerPool {
+    GMutex lock;
+    Config *config;
+    GQueue idle; /* of Worker, the last used first */
+    Lane lanes[JOB_KIND_COUNT];
+};
+
+static SandboxLimits limits_of(const Config *config)
+{
+    return (SandboxLimits){.memory = config->worker_memory,
+                           .result_size = config->worker_memory +
+                                          MAX_RESULT_GROWTH * config->max_message_size};
+}
+
+static bool is_fit(const Worker *worker, const Config *config)
+{
+    const SandboxLimits limits = limits_of(config);
+
+    return worker->jobs < config->worker_jobs && worker->limits.memory == limits.memory &&
+           worker->limits.result_size == limits.result_size;
+}
+
+/* The caller owns the reference. */
+static Config *current_config(WorkerPool *pool)
+{
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&pool->lock);
+
+    return config_ref(pool->config);
+}
+
+static Worker *start_worker(const Config *config, GError **error)
+{
+    const SandboxLimits limits = limits_of(config);
+
+    return worker_start(&limits, error);
+}
+
+static void keep_idle(WorkerPool *pool, Worker *worker)
+{
+    worker->idle_since = g_get_monotonic_time();
+    g_mutex_lock(&pool->lock);
+    g_queue_push_head(&pool->idle, worker);
+    g_mutex_unlock(&pool->lock);
+}
+
+WorkerPool *worker_pool_new(Config *config, GError **error)
+{
+    Worker *first = start_worker(config, error);
+
+    if (first == NULL || !worker_await_greeting(first, NULL, error)) {
+        worker_free(first);
+        return NULL;
+    }
+    WorkerPool *pool = g_new0(WorkerPool, 1);
+
+    g_mutex_init(&pool->lock);
+    pool->config = config_ref(config);
+    keep_idle(pool, first);
+    return pool;
+}
+
+void worker_pool_reconfigure(WorkerPool *pool, Config *config)
+{
+    g_mutex_lock(&pool->lock);
+    g_autoptr(Config) old = pool->config;
+
+    pool->config = config_ref(config);
+    g_mutex_unlock(&pool->lock);
+    worker_pool_tidy(pool);
+}
+
+static void free_workers(GQueue *workers)
+{
+    while (!g_queue_is_empty(workers))
+        worker_free(g_queue_pop_head(workers));
+}
+
+void worker_pool_free(WorkerPool *pool)
+{
+    if (pool == NULL)
+        return;
+    free_workers(&pool->idle);
+    config_unref(pool->config);
+    g_mutex_clear(&pool->lock);
+    g_free(pool);
+}
+
+uint32_t worker_pool_size(WorkerPool *pool)
+{
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&pool->lock);
+
+    return pool->idle.length + pool->lanes[JOB_REWRITE].running + pool->lanes[JOB_RENDER].running;
+}
+
+void worker_pool_tidy(WorkerPool *pool)
+{
+    g_autoptr(Config) config = current_config(pool);
+    const int64_t long_ago = g_get_monotonic_time() - MAX_IDLE_MICROSECONDS;
+    GQueue retired = G_QUEUE_INIT;
+
+    g_mutex_lock(&pool->lock);
+    for (guint left = pool->idle.length; left > 0; left--) {
+        Worker *worker = g_queue_pop_head(&pool->idle);
+        const bool stale = worker->jobs > 0 && worker->idle_since < long_ago;
+        const bool kept = !stale && is_fit(worker, config) && !worker_has_ended(worker);
+
+        g_queue_push_tail(kept ? &pool->idle : &retired, worker);
+    }
+    g_mutex_unlock(&pool->lock);
+    free_workers(&retired);
+    /* A failure here is counted, and the next job reports its cause. */
+    Worker *spare = worker_pool_size(pool) == 0 ? start_worker(config, NULL) : NULL;
+
+    if (spare != NULL)
+        keep_idle(pool, spare);
+}
+
+static bool lane_has_room(const Lane *lane, uint32_t count, int64_t now)
+{
+    return lane->running < count ||
+           (lane->running < 2 * count && now - lane->last_start >= STUCK_MICROSECONDS);
+}
+
+static void wake_first(Lane *lane)
+{
+    if (lane->waiting.head != NULL)
+        g_cond_signal(lane->waiting.head->data);
+}
+
+/* The pool is locked on entry and on return. */
+static bool await_turn(WorkerPool *pool, Lane *lane, GCond *turn, const Job *job, GError **error)
+{
+    const uint32_t timeout = pool->config->worker_timeout;
+    const int64_t deadline = g_get_monotonic_time() + (int64_t)timeout * G_USEC_PER_SEC;
+
+    for (;;) {
+        const int64_t now = g_get_monotonic_time();
+
+        if (lane->waiting.head->data == turn && lane_has_room(lane, pool->config->workers, now))
+            return true;
+        /* Nobody waits for a record, so it may queue for as long as it takes. */
+        if (job->kind == JOB_REWRITE && now >= deadline) {
+            g_set_error(error, WORKER_ERROR, WORKER_ERROR_UNAVAILABLE,
+                        "no worker became free in %" PRIu32 " s", timeout);
+            return false;
+        }
+        if (g_cond_wait_until(turn, &pool->lock, now + PROGRESS_INTERVAL_MS * 1000))
+            continue;
+        g_mutex_unlock(&pool->lock);
+        const bool wanted = worker_carry_on(job->progress, error);
+
+        g_mutex_lock(&pool->lock);
+        if (!wanted)
+            return false;
+    }
+}
+
+static bool enter_lane(WorkerPool *pool, const Job *job, GError **error)
+{
+    Lane *lane = &pool->lanes[job->kind];
+    GCond turn;
+    GList place = {.data = &turn};
+
+    g_cond_init(&turn);
+    g_mutex_lock(&pool->lock);
+    g_queue_push_tail_link(&lane->waiting, &place);
+    const bool entered = await_turn(pool, lane, &turn, job, error);
+
+    g_queue_unlink(&lane->waiting, &place);
+    if (entered) {
+        lane->running++;
+        lane->last_start = g_get_monotonic_time();
+    }
+    wake_first(lane);
+    g_mutex_unlock(&pool->lock);
+    g_cond_clear(&turn);
+    return entered;
+}
+
+static void leave_lane(WorkerPool *pool, const Job *job)
+{
+    g_mutex_lock(&pool->lock);
+    pool->lanes[job->kind].running--;
+    wake_first(&pool->lanes[job->kind]);
+    g_mutex_unlock(&pool->lock);
+}
+
+static bool own_trouble(GError **error)
+{
+    g_set_error(error, WORKER_ERROR, WORKER_ERROR_UNAVAILABLE,
+                "cannot hold the worker's result: %s", g_strerror(errno));
+    return false;
+}
+
+/* The seals keep the worker from changing the result once we have looked at it. */
+static bool read_reply(Job *job, GBytes *reply, int *result_fd, GError **error)
+{
+    Cursor in = cursor_over(reply);
+    g_autofree char *refusal = wire_get_text(&in);
+    struct stat status;
+
+    wire_get_warnings(&in, job->warnings);
+    if (refusal != NULL && !in.failed) {
+        g_autofree char *printable = mailscribe_printable(refusal);
+
+        g_set_error(error, WORKER_ERROR, WORKER_ERROR_REFUSED, "%.1000s", printable);
+        return false;
+    }
+    if (fcntl(*result_fd, F_ADD_SEALS, F_SEAL_WRITE | F_SEAL_SHRINK | F_SEAL_GROW) != 0 ||
+        fstat(*result_fd, &status) != 0)
+        return own_trouble(error);
+    in.failed |= job->max_result_size > 0 && (uint64_t)status.st_size > job->max_result_size;
+    if (!in.failed && !job->collect(job, &in, result_fd, (uint64_t)status.st_size))
+        return own_trouble(error);
+    return (!in.failed && cursor_left(&in) == 0) ||
+           worker_fault(error, FAULT_BAD_REPLY, "the worker's result is malformed");
+}
+
+/* Gives the job to `worker`, which it then keeps for another job or ends. */
+static bool run_on(WorkerPool *pool, Worker *worker, const Config *config, Job *job, GError **error)
+{
+    g_autoptr(GByteArray) request = g_byte_array_new();
+    g_autoptr(GBytes) reply = NULL;
+    JobFiles files = {job->mail_fd, memfd_create("result", MFD_CLOEXEC | MFD_ALLOW_SEALING)};
+
+    pack_u8(request, (uint8_t)job->kind);
+    pack_u32(request, config->worker_timeout);
+    pack_u64(request, job->mail_size);
+    pack_data(request, job->arguments->data, job->arguments->len);
+    if (files.result < 0)
+        own_trouble(error);
+    else if (worker_await_greeting(worker, job->progress, error))
+        reply =
+            worker_exchange(worker, request, &files, config->worker_timeout, job->progress, error);
+    if (reply == NULL || job->mail_size >= LARGE_MAIL || !is_fit(worker, config))
+        g_clear_pointer(&worker, worker_free);
+    const bool done = reply != NULL && read_reply(job, reply, &files.result, error);
+
+    if (files.result >= 0)
+        close(files.result);
+    if (done && worker != NULL)
+        keep_idle(pool, worker);
+    else
+        worker_free(worker);
+    return done;
+}
+
+/* A worker that died while idle, or while starting, says nothing about this mail: take another. */
+static bool run_in_lane(WorkerPool *pool, const Config *config, Job *job, GError **error)
+{
+    for (unsigned starts = 0;;) {
+        g_autoptr(GError) trouble = NULL;
+
+        g_mutex_lock(&pool->lock);
+        Worker *worker = g_queue_pop_head(&pool->idle);
+
+        g_mutex_unlock(&pool->lock);
+        if (worker == NULL) {
+            starts++;
+            worker = start_worker(config, &trouble);
+        }
+        if (worker != NULL && run_on(pool, worker, config, job, &trouble))
+            return true;
+        if (trouble->code != WORKER_ERROR_UNAVAILABLE || starts == MAX_STARTS ||
+            !worker_carry_on(job->progress, NULL)) {
+            g_propagate_error(error, g_steal_pointer(&trouble));
+            return false;
+        }
+    }
+}
+
+bool worker_pool_run(WorkerPool *pool, Job *job, GError **error)
+{
+    g_autoptr(Config) config = current_config(pool);
+
+    if (job->mail_size > config->max_message_size) {
+        g_set_error(error, WORKER_ERROR, WORKER_ERROR_REFUSED,
+                    "the message is larger than max_message_size (%" PRIu64 " bytes)",
+                    config->max_message_size);
+        return false;
+    }
+    if (!enter_lane(pool, job, error))
+        return false;
+    const bool done = run_in_lane(pool, config, job, error);
+
+    leave_lane(pool, job);
+    return done;
+}

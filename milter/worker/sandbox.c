@@ -1,0 +1,151 @@
+/* See sandbox.h. */
+#include "worker/sandbox.h"
+
+#include <errno.h>
+#include <grp.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <pwd.h>
+#include <seccomp.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "daemon/failure.h"
+#include "worker/wire.h"
+
+enum {
+    OVERFLOW_ID = 65534, /* the kernel's own "nobody" */
+    MAX_DESCRIPTORS = 8
+};
+
+/* By name, since not every architecture has them all. */
+static const char *const allowed_calls[] = {
+    "read",          "pread64",         "write",          "writev",       "close",
+    "brk",           "munmap",          "mremap",         "madvise",      "futex",
+    "futex_time64",  "sched_yield",     "getpid",         "gettid",       "getrandom",
+    "clock_gettime", "clock_gettime64", "gettimeofday",   "time",         "alarm",
+    "setitimer",     "rt_sigaction",    "rt_sigprocmask", "rt_sigreturn", "sigreturn",
+    "sigaltstack",   "restart_syscall", "exit",           "exit_group",
+};
+
+static bool leave_root(GError **error)
+{
+    if (getuid() != 0 && geteuid() != 0)
+        return true;
+    const struct passwd *nobody = getpwnam("nobody");
+    const bool usable = nobody != NULL && nobody->pw_uid != 0;
+    const uid_t user = usable ? nobody->pw_uid : OVERFLOW_ID;
+    const gid_t group = usable ? nobody->pw_gid : OVERFLOW_ID;
+
+    if (setgroups(0, NULL) != 0 || setgid(group) != 0 || setuid(user) != 0)
+        return system_failure(error, errno, "cannot change to the user nobody");
+    return true;
+}
+
+static bool lower_limit(int resource, uint64_t value)
+{
+    struct rlimit limit;
+
+    if (getrlimit(resource, &limit) != 0)
+        return false;
+    limit.rlim_cur = limit.rlim_max = MIN(limit.rlim_max, value);
+    return setrlimit(resource, &limit) == 0;
+}
+
+static bool lower_limits(const SandboxLimits *limits, GError **error)
+{
+#ifdef MAILSCRIBE_SANITIZED
+    /* ASan reserves terabytes. */
+    const uint64_t memory = RLIM_INFINITY;
+#else
+    const uint64_t memory = limits->memory;
+#endif
+
+    if (lower_limit(RLIMIT_DATA, memory) && lower_limit(RLIMIT_FSIZE, limits->result_size) &&
+        lower_limit(RLIMIT_NOFILE, MAX_DESCRIPTORS) && lower_limit(RLIMIT_CORE, 0))
+        return true;
+    return system_failure(error, errno, "cannot set resource limits");
+}
+
+/* These return 0 or a negative errno, as libseccomp does. */
+static int allow_if(scmp_filter_ctx filter, const char *name, unsigned count,
+                    const struct scmp_arg_cmp *conditions)
+{
+    const int call = seccomp_syscall_resolve_name(name);
+
+    return seccomp_rule_add_array(filter, SCMP_ACT_ALLOW, call, count, conditions);
+}
+
+static int add_rules(scmp_filter_ctx filter)
+{
+    /* Shared and stack-like mappings would not count against RLIMIT_DATA. */
+    const struct scmp_arg_cmp plain_memory[] = {
+        SCMP_A2(SCMP_CMP_MASKED_EQ, PROT_EXEC, 0),
+        SCMP_A3(SCMP_CMP_MASKED_EQ, MAP_SHARED | MAP_GROWSDOWN, 0)};
+    const struct scmp_arg_cmp channel = SCMP_A0(SCMP_CMP_EQ, WORKER_CHANNEL_FD, 0);
+    const struct scmp_arg_cmp itself = SCMP_A0(SCMP_CMP_EQ, (scmp_datum_t)getpid(), 0);
+    const struct {
+        const char *name;
+        unsigned count;
+        const struct scmp_arg_cmp *conditions;
+    } guarded[] = {
+        {"mmap", 2, plain_memory}, {"mmap2", 2, plain_memory}, {"mprotect", 1, plain_memory},
+        {"recvmsg", 1, &channel},  {"sendmsg", 1, &channel},   {"tgkill", 1, &itself},
+    };
+    int result = 0;
+
+    for (size_t i = 0; result == 0 && i < G_N_ELEMENTS(allowed_calls); i++)
+        result = allow_if(filter, allowed_calls[i], 0, NULL);
+    for (size_t i = 0; result == 0 && i < G_N_ELEMENTS(guarded); i++)
+        result = allow_if(filter, guarded[i].name, guarded[i].count, guarded[i].conditions);
+    return result;
+}
+
+/*
+ * Not seccomp_load: that uses seccomp(2), which older versions of systemd leave out of
+ * @system-service, and they would kill us for it. prctl(2) installs the same program.
+ */
+static int install(scmp_filter_ctx filter, int scratch)
+{
+    struct sock_filter code[BPF_MAXINSNS];
+    const int result = seccomp_export_bpf(filter, scratch);
+
+    if (result != 0)
+        return result;
+    const ssize_t size = pread(scratch, code, sizeof code, 0);
+    const struct sock_fprog program = {(unsigned short)((size_t)size / sizeof *code), code};
+
+    if (size < 0 || prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) != 0 ||
+        prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) != 0)
+        return -errno;
+    return 0;
+}
+
+static bool filter_system_calls(GError **error)
+{
+    const int scratch = memfd_create("filter", MFD_CLOEXEC);
+
+    if (scratch < 0)
+        return system_failure(error, errno, "cannot create a memory file");
+    /* Naming a level keeps libseccomp from probing with seccomp(2). */
+    seccomp_api_set(1);
+    scmp_filter_ctx filter = seccomp_init(SCMP_ACT_ERRNO(EPERM));
+    int result = filter != NULL ? add_rules(filter) : -ENOMEM;
+
+    if (result == 0)
+        result = install(filter, scratch);
+    seccomp_release(filter);
+    close(scratch);
+    return result == 0 || system_failure(error, -result, "cannot install the seccomp filter");
+}
+
+bool sandbox_enter(const SandboxLimits *limits, GError **error)
+{
+    if (!leave_root(error))
+        return false;
+    if (chdir("/") != 0 || prctl(PR_SET_DUMPABLE, 0, 0, 0, 0) != 0)
+        return system_failure(error, errno, "cannot isolate the process");
+    return lower_limits(limits, error) && filter_system_calls(error);
+}

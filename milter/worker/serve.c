@@ -1,0 +1,138 @@
+/* See serve.h. */
+#include "worker/serve.h"
+
+#include <errno.h>
+#include <malloc.h>
+#include <signal.h>
+#include <sys/prctl.h>
+#include <sysexits.h>
+#include <unistd.h>
+
+#include "daemon/failure.h"
+#include "worker/channel.h"
+#include "worker/sandbox.h"
+#include "worker/wire.h"
+
+enum {
+    /* The daemon ends a job that is late. The alarm is for when the daemon has died. */
+    ALARM_GRACE_SECONDS = 30,
+    /* Heap up to this size is kept for the next job, which then needs no new pages. */
+    KEPT_HEAP = 8 * 1024 * 1024
+};
+
+static const Channel channel = {.fd = WORKER_CHANNEL_FD};
+
+typedef struct {
+    Cursor arguments;
+    GBytes *mail;
+    int result_fd;
+    GByteArray *details; /* the end of the reply */
+    GPtrArray *warnings;
+} Task;
+
+static bool run_rewrite(Task *task, GError **error)
+{
+    g_autofree MailscribeConvertOptions *options = wire_get_convert_options(&task->arguments);
+    g_autoptr(MailscribeRewrite) rewrite =
+        mailscribe_rewrite(task->mail, options, task->warnings, error);
+
+    if (rewrite == NULL ||
+        (rewrite->body != NULL && !mailscribe_output_write(rewrite->body, task->result_fd, error)))
+        return false;
+    wire_put_rewrite(task->details, rewrite);
+    return true;
+}
+
+static bool run_render(Task *task, GError **error)
+{
+    g_autoptr(MailscribeEnvelope) envelope = wire_get_envelope(&task->arguments);
+    g_autoptr(MailscribeRecordOptions) options = wire_get_record_options(&task->arguments);
+    g_autoptr(MailscribeOutput) record =
+        mailscribe_journal(task->mail, envelope, options, task->warnings, error);
+
+    return record != NULL && mailscribe_output_write(record, task->result_fd, error);
+}
+
+/* The caller owns the reply. */
+static GByteArray *run_job(GBytes *request, const JobFiles *files)
+{
+    g_autoptr(GError) error = NULL;
+    g_autoptr(GPtrArray) warnings = g_ptr_array_new_with_free_func(g_free);
+    g_autoptr(GByteArray) details = g_byte_array_new();
+    Cursor in = cursor_over(request);
+    const JobKind kind = cursor_u8(&in);
+
+    alarm(cursor_u32(&in) + ALARM_GRACE_SECONDS);
+    g_autoptr(GBytes) mail = wire_load(files->mail, cursor_u64(&in));
+    Task task = {in, mail, files->result, details, warnings};
+
+    if (mail == NULL)
+        system_failure(&error, errno, "cannot read the message");
+    else if (kind == JOB_REWRITE)
+        run_rewrite(&task, &error);
+    else
+        run_render(&task, &error);
+    alarm(0);
+    GByteArray *reply = g_byte_array_new();
+
+    wire_put_text(reply, error != NULL ? error->message : NULL);
+    wire_put_warnings(reply, warnings);
+    pack_data(reply, details->data, details->len);
+    return reply;
+}
+
+static bool serve_one(void)
+{
+    g_autoptr(GBytes) request = NULL;
+    JobFiles files;
+
+    if (channel_receive(&channel, UINT32_MAX, &request, &files) != CHANNEL_OK)
+        return false;
+    g_autoptr(GByteArray) reply = run_job(request, &files);
+
+    close(files.mail);
+    close(files.result);
+    return channel_send(&channel, reply, NULL) == CHANNEL_OK;
+}
+
+/* GLib ends the process when memory runs out; the exit status tells that from a crash. */
+static void on_fatal_error(const char *domain, GLogLevelFlags level, const char *message,
+                           void *context)
+{
+    if (strstr(message, "failed to allocate") != NULL)
+        _exit(WORKER_EXIT_MEMORY);
+    g_log_default_handler(domain, level, message, context);
+}
+
+static bool start(const SandboxLimits *limits)
+{
+    g_autoptr(GError) error = NULL;
+    g_autoptr(GByteArray) greeting = g_byte_array_new();
+
+    prctl(PR_SET_NAME, "mailscribe-work", 0, 0, 0);
+    signal(SIGXFSZ, SIG_IGN);
+    signal(SIGALRM, SIG_DFL);
+    mallopt(M_MMAP_THRESHOLD, KEPT_HEAP / 2);
+    mallopt(M_TRIM_THRESHOLD, KEPT_HEAP);
+    g_log_set_handler("GLib", G_LOG_LEVEL_ERROR | G_LOG_FLAG_FATAL, on_fatal_error, NULL);
+    mailscribe_preload();
+    const bool confined = sandbox_enter(limits, &error);
+
+    wire_put_text(greeting, confined ? NULL : error->message);
+    return channel_send(&channel, greeting, NULL) == CHANNEL_OK && confined;
+}
+
+void worker_serve_if_asked(int argc, char **argv)
+{
+    if (argc != 4 || strcmp(argv[1], WORKER_OPTION) != 0)
+        return;
+    const SandboxLimits limits = {.memory = g_ascii_strtoull(argv[2], NULL, 10),
+                                  .result_size = g_ascii_strtoull(argv[3], NULL, 10)};
+
+    if (!start(&limits))
+        _exit(EX_OSERR);
+    while (serve_one())
+        continue;
+    /* Exit handlers would run into the sandbox. */
+    _exit(EX_OK);
+}

@@ -1,0 +1,241 @@
+/* See wire.h. */
+#include "worker/wire.h"
+
+#include <errno.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "worker/check.h"
+
+#define NO_TEXT UINT32_MAX
+
+enum {
+    MAX_WARNINGS = 100,
+    MAX_WARNING_SIZE = 1000,
+    MAX_EDITS = 64,
+    /* Below this, reading is cheaper than a mapping and its page faults. */
+    MIN_MAPPED_SIZE = 128 * 1024
+};
+
+void wire_put_text(GByteArray *out, const char *text)
+{
+    pack_u32(out, text != NULL ? (uint32_t)strlen(text) : NO_TEXT);
+    if (text != NULL)
+        pack_data(out, text, strlen(text));
+}
+
+char *wire_get_text(Cursor *in)
+{
+    const uint32_t size = cursor_u32(in);
+
+    if (size == NO_TEXT)
+        return NULL;
+    const char *text = (const char *)cursor_take(in, size);
+
+    if (text == NULL || memchr(text, '\0', size) != NULL) {
+        in->failed = true;
+        return NULL;
+    }
+    return g_strndup(text, size);
+}
+
+void wire_put_warnings(GByteArray *out, const GPtrArray *warnings)
+{
+    const guint count = MIN(warnings->len, MAX_WARNINGS);
+
+    pack_u32(out, count);
+    for (guint i = 0; i < count; i++) {
+        g_autofree char *start = g_strndup(warnings->pdata[i], MAX_WARNING_SIZE);
+
+        wire_put_text(out, start);
+    }
+}
+
+void wire_get_warnings(Cursor *in, GPtrArray *warnings)
+{
+    const uint32_t count = cursor_u32(in);
+
+    in->failed |= count > MAX_WARNINGS;
+    for (uint32_t i = 0; i < count && !in->failed; i++) {
+        g_autofree char *text = wire_get_text(in);
+
+        if (text == NULL || strlen(text) > MAX_WARNING_SIZE)
+            in->failed = true;
+        else if (warnings != NULL)
+            g_ptr_array_add(warnings, mailscribe_printable(text));
+    }
+}
+
+void wire_put_convert_options(GByteArray *out, const MailscribeConvertOptions *options)
+{
+    pack_u8(out, options->keep_tnef);
+    pack_u8(out, options->skip_dkim_signed);
+    pack_u64(out, options->max_size);
+}
+
+MailscribeConvertOptions *wire_get_convert_options(Cursor *in)
+{
+    MailscribeConvertOptions *options = mailscribe_convert_options_new();
+
+    options->keep_tnef = cursor_u8(in) != 0;
+    options->skip_dkim_signed = cursor_u8(in) != 0;
+    options->max_size = cursor_u64(in);
+    return options;
+}
+
+void wire_put_envelope(GByteArray *out, const MailscribeEnvelope *envelope)
+{
+    wire_put_text(out, envelope->sender);
+    wire_put_text(out, envelope->login);
+    pack_u8(out, envelope->sender_is_local);
+    pack_u64(out, (uint64_t)envelope->received);
+    wire_put_text(out, envelope->queue_id);
+    wire_put_text(out, envelope->client_address);
+    wire_put_text(out, envelope->host);
+    wire_put_text(out, envelope->message_id);
+    pack_u32(out, envelope->recipients->len);
+    for (guint i = 0; i < envelope->recipients->len; i++) {
+        const MailscribeRecipient *recipient = envelope->recipients->pdata[i];
+
+        wire_put_text(out, recipient->address);
+        pack_u8(out, (uint8_t)recipient->redirection);
+        wire_put_text(out, recipient->original);
+    }
+}
+
+MailscribeEnvelope *wire_get_envelope(Cursor *in)
+{
+    MailscribeEnvelope *envelope = mailscribe_envelope_new();
+
+    envelope->sender = wire_get_text(in);
+    envelope->login = wire_get_text(in);
+    envelope->sender_is_local = cursor_u8(in) != 0;
+    envelope->received = (int64_t)cursor_u64(in);
+    envelope->queue_id = wire_get_text(in);
+    envelope->client_address = wire_get_text(in);
+    envelope->host = wire_get_text(in);
+    envelope->message_id = wire_get_text(in);
+    for (uint32_t left = cursor_u32(in); left > 0 && !in->failed; left--) {
+        g_autofree char *address = wire_get_text(in);
+        const MailscribeRedirection redirection = cursor_u8(in);
+        g_autofree char *original = wire_get_text(in);
+
+        mailscribe_envelope_add_recipient(envelope, address, redirection, original);
+    }
+    return envelope;
+}
+
+void wire_put_record_options(GByteArray *out, const MailscribeRecordOptions *options)
+{
+    pack_u8(out, (uint8_t)options->format);
+    wire_put_text(out, options->id);
+    wire_put_text(out, options->from);
+    wire_put_text(out, options->to);
+    wire_put_text(out, options->label);
+    wire_put_text(out, options->token);
+}
+
+MailscribeRecordOptions *wire_get_record_options(Cursor *in)
+{
+    MailscribeRecordOptions *options = mailscribe_record_options_new();
+
+    options->format = cursor_u8(in);
+    options->id = wire_get_text(in);
+    options->from = wire_get_text(in);
+    options->to = wire_get_text(in);
+    options->label = wire_get_text(in);
+    options->token = wire_get_text(in);
+    return options;
+}
+
+bool wire_outcome_changes_mail(MailscribeOutcome outcome)
+{
+    return outcome == MAILSCRIBE_OUTCOME_CONVERTED || outcome == MAILSCRIBE_OUTCOME_SALVAGED;
+}
+
+void wire_put_rewrite(GByteArray *out, const MailscribeRewrite *rewrite)
+{
+    pack_u8(out, (uint8_t)rewrite->outcome);
+    pack_u32(out, rewrite->attachments);
+    pack_u32(out, rewrite->header_edits->len);
+    for (guint i = 0; i < rewrite->header_edits->len; i++) {
+        const MailscribeHeaderEdit *edit = rewrite->header_edits->pdata[i];
+
+        wire_put_text(out, edit->name);
+        wire_put_text(out, edit->value);
+    }
+}
+
+static void free_edit(void *data)
+{
+    MailscribeHeaderEdit *edit = data;
+
+    g_free(edit->name);
+    g_free(edit->value);
+    g_free(edit);
+}
+
+void worker_rewrite_free(WorkerRewrite *rewrite)
+{
+    if (rewrite == NULL)
+        return;
+    if (rewrite->body_fd >= 0)
+        close(rewrite->body_fd);
+    g_ptr_array_unref(rewrite->header_edits);
+    g_free(rewrite);
+}
+
+WorkerRewrite *wire_get_rewrite(Cursor *in)
+{
+    g_autoptr(WorkerRewrite) rewrite = g_new0(WorkerRewrite, 1);
+    const uint8_t outcome = cursor_u8(in);
+
+    rewrite->body_fd = -1;
+    rewrite->header_edits = g_ptr_array_new_with_free_func(free_edit);
+    rewrite->outcome = outcome;
+    rewrite->attachments = cursor_u32(in);
+    const uint32_t count = cursor_u32(in);
+
+    in->failed |= outcome > MAILSCRIBE_OUTCOME_TOO_LARGE ||
+                  count > (wire_outcome_changes_mail(outcome) ? MAX_EDITS : 0);
+    for (uint32_t i = 0; i < count && !in->failed; i++) {
+        MailscribeHeaderEdit *edit = g_new(MailscribeHeaderEdit, 1);
+
+        g_ptr_array_add(rewrite->header_edits, edit);
+        edit->name = wire_get_text(in);
+        edit->value = wire_get_text(in);
+        in->failed |= !check_header_edit(edit);
+    }
+    return in->failed ? NULL : g_steal_pointer(&rewrite);
+}
+
+typedef struct {
+    void *start;
+    size_t size;
+} Region;
+
+static void unmap(void *data)
+{
+    Region *region = data;
+
+    munmap(region->start, region->size);
+    g_free(region);
+}
+
+GBytes *wire_load(int fd, uint64_t size)
+{
+    if (size >= MIN_MAPPED_SIZE) {
+        const Region region = {mmap(NULL, size, PROT_READ, MAP_PRIVATE, fd, 0), size};
+
+        if (region.start == MAP_FAILED)
+            return NULL;
+        return g_bytes_new_with_free_func(region.start, size, unmap,
+                                          g_memdup2(&region, sizeof region));
+    }
+    g_autofree char *data = g_malloc(size + 1);
+
+    errno = EIO;
+    if (pread(fd, data, size, 0) != (ssize_t)size)
+        return NULL;
+    return g_bytes_new_take(g_steal_pointer(&data), size);
+}

@@ -1,0 +1,58 @@
+/*
+ * What the daemon and a worker say to each other. Both run the same binary, so the format has no
+ * version. The daemon trusts nothing in a reply.
+ *
+ *   greeting  text: NULL, or why the worker could not start
+ *   request   u8 JobKind, u32 seconds, u64 size of the mail, then the arguments of that kind
+ *   reply     text: NULL, or why the library refused; the warnings; for a rewrite, its edits
+ *
+ * The new body or the record goes into the job's result file.
+ */
+#ifndef WORKER_WIRE_H
+#define WORKER_WIRE_H
+
+#include "base/cursor.h"
+#include "base/pack.h"
+#include "worker/pool.h"
+
+#define WORKER_OPTION "--worker"
+
+enum {
+    WORKER_CHANNEL_FD = 3,
+    WORKER_EXIT_MEMORY = 100,
+    WIRE_MAX_REPLY = 1024 * 1024
+};
+
+typedef enum {
+    JOB_REWRITE,
+    JOB_RENDER,
+    JOB_KIND_COUNT
+} JobKind;
+
+/* Each reader fails the cursor on bad data. The caller owns what a reader returns. */
+void wire_put_text(GByteArray *out, const char *text);
+char *wire_get_text(Cursor *in);
+
+void wire_put_warnings(GByteArray *out, const GPtrArray *warnings);
+/* Appends them, made printable, unless `warnings` is NULL. */
+void wire_get_warnings(Cursor *in, GPtrArray *warnings);
+
+void wire_put_convert_options(GByteArray *out, const MailscribeConvertOptions *options);
+MailscribeConvertOptions *wire_get_convert_options(Cursor *in);
+
+void wire_put_envelope(GByteArray *out, const MailscribeEnvelope *envelope);
+MailscribeEnvelope *wire_get_envelope(Cursor *in);
+
+void wire_put_record_options(GByteArray *out, const MailscribeRecordOptions *options);
+MailscribeRecordOptions *wire_get_record_options(Cursor *in);
+
+/* All of a rewrite but its body. The reader also refuses edits that are not fit for an MTA. */
+void wire_put_rewrite(GByteArray *out, const MailscribeRewrite *rewrite);
+WorkerRewrite *wire_get_rewrite(Cursor *in);
+
+bool wire_outcome_changes_mail(MailscribeOutcome outcome);
+
+/* The first `size` bytes of a file that does not shrink, or NULL and errno. The caller owns it. */
+GBytes *wire_load(int fd, uint64_t size);
+
+#endif
