@@ -1,1 +1,8 @@
-lib_libcore_la_SOURCES +=
+lib_libcore_la_SOURCES += \
+	lib/html/cited.c \
+	lib/html/entity.c \
+	lib/html/html.h \
+	lib/html/meta.c \
+	lib/html/plain.c \
+	lib/html/token.c \
+	lib/html/token.h

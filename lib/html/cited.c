@@ -1,0 +1,60 @@
+/* The resources that a document shows in place. */
+#include <string.h>
+
+#include "html/html.h"
+#include "html/token.h"
+
+static void add_url(GHashTable *urls, char *url)
+{
+    g_autofree char *unescaped = g_uri_unescape_string(g_strstrip(url), NULL);
+
+    g_hash_table_add(urls, g_ascii_strdown(unescaped != NULL ? unescaped : url, -1));
+}
+
+static void add_style_urls(GHashTable *urls, HtmlSpan style)
+{
+    g_autofree char *css = html_span_decode(style);
+
+    for (char *at = css; *at != '\0'; at++) {
+        if (g_ascii_tolower(*at) != 'u' || g_ascii_strncasecmp(at, "url(", 4) != 0)
+            continue;
+        char *url = at + 4;
+
+        if ((at = strchr(url, ')')) == NULL)
+            return;
+        *at = '\0';
+        add_url(urls, g_strdelimit(url, "\"'", ' '));
+    }
+}
+
+static void add_tag_urls(GHashTable *urls, const HtmlToken *token)
+{
+    HtmlSpan rest = token->attributes;
+    HtmlSpan name;
+    HtmlSpan value;
+
+    while (html_next_attribute(&rest, &name, &value)) {
+        if (html_span_in(name, " src background poster ")) {
+            g_autofree char *url = html_span_decode(value);
+
+            add_url(urls, url);
+        } else if (html_span_in(name, " style ")) {
+            add_style_urls(urls, value);
+        }
+    }
+}
+
+GHashTable *html_cited_urls(const char *html)
+{
+    GHashTable *urls = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    HtmlSpan rest = html_span(html);
+    HtmlToken token = {0};
+
+    while (html_next_token(&rest, &token)) {
+        if (token.kind == HTML_OPEN)
+            add_tag_urls(urls, &token);
+        else if (token.kind == HTML_RAW && html_span_in(token.name, " style "))
+            add_style_urls(urls, token.whole);
+    }
+    return urls;
+}

@@ -1,0 +1,175 @@
+/* HTML as plain text. */
+#include <string.h>
+
+#include "base/text.h"
+#include "html/html.h"
+#include "html/token.h"
+
+#define NO_BREAK_SPACE "\xC2\xA0"
+#define PARAGRAPHS " p h1 h2 h3 h4 h5 h6 blockquote pre table ul ol dl "
+#define LINES " div tr li dt dd hr address center caption form section article header footer "
+
+enum {
+    MAX_LIST_DEPTH = 8 /* deeper lists look like the last */
+};
+
+typedef struct {
+    GString *out;
+    size_t line_ends; /* wanted before the next text */
+    char separator;   /* wanted before the next text on this line, or NUL */
+    bool preformatted;
+    bool tight; /* in one of Word's paragraphs, which have no margin */
+    char *link;
+    size_t link_start;
+    size_t list_depth;
+    uint32_t next_item[MAX_LIST_DEPTH + 1]; /* 0 in a list without numbers */
+} Writer;
+
+static size_t trailing_line_ends(const GString *out)
+{
+    size_t count = 0;
+
+    while (count < 2 && count < out->len && out->str[out->len - 1 - count] == '\n')
+        count++;
+    return count;
+}
+
+static void settle_spacing(Writer *writer)
+{
+    GString *out = writer->out;
+
+    if (writer->line_ends == 0 && writer->separator == '\0')
+        return;
+    if (out->len > 0) {
+        for (size_t count = trailing_line_ends(out); count < writer->line_ends; count++)
+            g_string_append_c(out, '\n');
+        if (writer->separator != '\0' && !g_ascii_isspace(out->str[out->len - 1]))
+            g_string_append_c(out, writer->separator);
+    }
+    writer->line_ends = 0;
+    writer->separator = '\0';
+}
+
+static void write_text(Writer *writer, HtmlSpan span)
+{
+    g_autofree char *text = html_span_decode(span);
+
+    for (const char *at = text; *at != '\0'; at++) {
+        if (g_ascii_isspace(*at) && !writer->preformatted) {
+            writer->separator = writer->separator != '\0' ? writer->separator : ' ';
+            continue;
+        }
+        settle_spacing(writer);
+        if (at[0] == NO_BREAK_SPACE[0] && at[1] == NO_BREAK_SPACE[1]) {
+            g_string_append_c(writer->out, ' ');
+            at++;
+        } else if (*at != '\r') {
+            g_string_append_c(writer->out, *at);
+        }
+    }
+}
+
+/* Shows where a link leads, unless its text already does. */
+static void end_link(Writer *writer)
+{
+    g_autofree char *link = g_steal_pointer(&writer->link);
+
+    if (link == NULL || writer->out->len == writer->link_start)
+        return;
+    g_autofree char *shown = g_strstrip(g_strdup(writer->out->str + writer->link_start));
+    g_autofree char *target = text_one_line(link);
+    const char *found = strstr(target, shown);
+
+    if (found == NULL || strspn(found + strlen(shown), "/") != strlen(found + strlen(shown)))
+        g_string_append_printf(writer->out, " <%s>", target);
+}
+
+static void start_link(Writer *writer, const HtmlToken *token)
+{
+    g_autofree char *link = html_attribute(token, "href");
+
+    if (!text_has_prefix(link, "http") && !text_has_prefix(link, "ftp:") &&
+        !text_has_prefix(link, "mailto:"))
+        return;
+    writer->link = g_steal_pointer(&link);
+    writer->link_start = writer->out->len;
+}
+
+static void start_item(Writer *writer)
+{
+    const size_t depth = MIN(writer->list_depth, MAX_LIST_DEPTH);
+
+    settle_spacing(writer);
+    for (size_t i = 1; i < depth; i++)
+        g_string_append(writer->out, "  ");
+    if (writer->next_item[depth] > 0)
+        g_string_append_printf(writer->out, "%u. ", writer->next_item[depth]++);
+    else
+        g_string_append(writer->out, "* ");
+}
+
+static void write_block_edge(Writer *writer, const HtmlToken *token)
+{
+    const bool is_list = html_span_in(token->name, " ul ol ");
+    const bool is_paragraph = html_span_in(token->name, " p ");
+
+    if (is_paragraph && token->kind == HTML_OPEN) {
+        g_autofree char *style = html_attribute(token, "class");
+
+        writer->tight = text_has_prefix(style, "Mso");
+    }
+    if (is_list && token->kind == HTML_CLOSE && writer->list_depth > 0)
+        writer->list_depth--;
+    const bool tight = (is_paragraph && writer->tight) || writer->list_depth > 0;
+
+    if (html_span_in(token->name, PARAGRAPHS))
+        writer->line_ends = MAX(writer->line_ends, tight ? 1 : 2);
+    else if (html_span_in(token->name, LINES))
+        writer->line_ends = MAX(writer->line_ends, 1);
+    if (is_list && token->kind == HTML_OPEN) {
+        writer->list_depth++;
+        writer->next_item[MIN(writer->list_depth, MAX_LIST_DEPTH)] =
+            html_span_in(token->name, " ol ");
+    }
+}
+
+static void write_tag(Writer *writer, const HtmlToken *token)
+{
+    const bool opens = token->kind == HTML_OPEN;
+
+    write_block_edge(writer, token);
+    if (html_span_in(token->name, " pre ")) {
+        writer->preformatted = opens;
+    } else if (html_span_in(token->name, " a ")) {
+        end_link(writer);
+        if (opens)
+            start_link(writer, token);
+    } else if (html_span_in(token->name, " br ")) {
+        writer->separator = '\0';
+        settle_spacing(writer);
+        g_string_append_c(writer->out, '\n');
+    } else if (opens && html_span_in(token->name, " td th ")) {
+        writer->separator = '\t';
+    } else if (opens && html_span_in(token->name, " li ")) {
+        start_item(writer);
+    }
+}
+
+char *html_to_text(const char *html)
+{
+    Writer writer = {.out = g_string_new(NULL)};
+    HtmlSpan rest = html_span(html);
+    HtmlToken token = {0};
+
+    while (html_next_token(&rest, &token)) {
+        if (token.kind == HTML_TEXT)
+            write_text(&writer, token.whole);
+        else if (token.kind == HTML_OPEN || token.kind == HTML_CLOSE)
+            write_tag(&writer, &token);
+    }
+    end_link(&writer);
+    g_string_truncate(writer.out, strlen(g_strchomp(writer.out->str)));
+    if (writer.out->len > 0)
+        g_string_append_c(writer.out, '\n');
+    return g_string_free(writer.out, FALSE);
+}
