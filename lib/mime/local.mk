@@ -1,2 +1,12 @@
 lib_libcore_la_SOURCES += lib/mime/compose.c
 lib_libcore_la_SOURCES += lib/mime/compose.h
+lib_libcore_la_SOURCES += \
+	lib/mime/address.c \
+	lib/mime/header.c \
+	lib/mime/header.h \
+	lib/mime/parameter.c \
+	lib/mime/part.c \
+	lib/mime/part.h \
+	lib/mime/scan.c \
+	lib/mime/syntax.h \
+	lib/mime/words.c

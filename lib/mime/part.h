@@ -39,6 +39,7 @@ typedef struct MimePart {
     MimeEncoding encoding;
     char *type;         /* "text/plain": lower case, with the default applied */
     char *boundary;     /* of a multipart, else NULL */
+    uint32_t codepage;  /* of its charset parameter, or CODEPAGE_UNKNOWN */
     bool closed;        /* a multipart whose closing boundary was found */
     size_t delimiter;   /* the start of the boundary line before it; else the same as `start` */
     size_t start;       /* its first header, after any mbox From line or byte-order mark */

@@ -1,0 +1,175 @@
+/*
+ * Address lists. GMime recurses on nested groups, so the list is cut into mailboxes here and GMime
+ * reads one short mailbox at a time.
+ */
+#include <gmime/gmime.h>
+#include <string.h>
+
+#include "base/text.h"
+#include "mime/header.h"
+#include "mime/syntax.h"
+
+enum {
+    MAX_PARSED_MAILBOX = 2000
+};
+
+/* One stretch of the list, up to a comma or a group's colon or semicolon. */
+typedef struct {
+    const char *start;
+    const char *end;
+    bool has_at;
+    bool has_brackets;
+} Stretch;
+
+static void address_free(gpointer data)
+{
+    MimeAddress *address = data;
+
+    g_free(address->name);
+    g_free(address->address);
+    g_free(address);
+}
+
+static void add_address(GPtrArray *addresses, const char *name, const char *mailbox)
+{
+    g_autofree char *decoded = g_strstrip(syntax_decode_words(name));
+
+    if (text_is_blank(mailbox))
+        return;
+    MimeAddress *address = g_new(MimeAddress, 1);
+
+    address->name = text_is_blank(decoded) ? NULL : g_steal_pointer(&decoded);
+    address->address = g_strstrip(g_strdup(mailbox));
+    g_ptr_array_add(addresses, address);
+}
+
+/* Hides encoded words, which we decode ourselves, and xn-- labels, which must stay as written. */
+static char *mask(const char *text)
+{
+    GString *masked = g_string_new(NULL);
+
+    for (; *text != '\0'; text++) {
+        g_string_append_c(masked, *text);
+        if (*text == '=' || *text == '-')
+            g_string_append_c(masked, '_');
+    }
+    return g_string_free(masked, FALSE);
+}
+
+static char *unmask(const char *masked)
+{
+    GString *text = g_string_new(NULL);
+
+    for (; masked != NULL && *masked != '\0'; masked++) {
+        g_string_append_c(text, *masked);
+        if ((*masked == '=' || *masked == '-') && masked[1] == '_')
+            masked++;
+    }
+    return g_string_free(text, FALSE);
+}
+
+static bool add_parsed(GPtrArray *addresses, const char *text)
+{
+    g_autofree char *masked = mask(text);
+    InternetAddressList *list = internet_address_list_parse(NULL, masked);
+
+    if (list == NULL)
+        return false;
+    const guint before = addresses->len;
+
+    for (int i = 0; i < internet_address_list_length(list); i++) {
+        InternetAddress *item = internet_address_list_get_address(list, i);
+
+        if (!INTERNET_ADDRESS_IS_MAILBOX(item))
+            continue;
+        g_autofree char *name = unmask(internet_address_get_name(item));
+        g_autofree char *mailbox =
+            unmask(internet_address_mailbox_get_addr((InternetAddressMailbox *)item));
+
+        if (g_utf8_validate(name, -1, NULL) && g_utf8_validate(mailbox, -1, NULL))
+            add_address(addresses, name, mailbox);
+    }
+    g_object_unref(list);
+    return addresses->len > before;
+}
+
+/* What GMime cannot read is kept as written, so that no recipient drops out. */
+static void add_unparsed(GPtrArray *addresses, char *text)
+{
+    char *bracket = strrchr(text, '<');
+
+    if (bracket == NULL) {
+        if (text[0] != '(')
+            add_address(addresses, "", text);
+        return;
+    }
+    *bracket = '\0';
+    add_address(addresses, g_strdelimit(text, "\"", ' '), g_strdelimit(bracket + 1, ">", ' '));
+}
+
+static void add_mailbox(GPtrArray *addresses, const char *start, const char *end)
+{
+    g_autofree char *text = g_strstrip(g_strndup(start, (size_t)(end - start)));
+
+    if (*text != '\0' && (strlen(text) > MAX_PARSED_MAILBOX || !add_parsed(addresses, text)))
+        add_unparsed(addresses, text);
+}
+
+static Stretch read_stretch(const char *at)
+{
+    Stretch stretch = {.start = at};
+    char closer = '\0';
+    size_t comments = 0;
+
+    for (; *at != '\0'; at++) {
+        if (*at == '\\' && at[1] != '\0') {
+            at++;
+        } else if (closer != '\0') {
+            closer = *at == closer ? '\0' : closer;
+        } else if (*at == '(' || comments > 0) {
+            comments = comments + (*at == '(') - (*at == ')');
+        } else if (*at == ',' || *at == ';' || *at == ':') {
+            break;
+        } else {
+            closer = *at == '"' ? '"' : *at == '<' ? '>' : *at == '[' ? ']' : '\0';
+            stretch.has_at |= *at == '@';
+            stretch.has_brackets |= *at == '<';
+        }
+    }
+    stretch.end = at;
+    return stretch;
+}
+
+static void add_list(GPtrArray *addresses, const char *list)
+{
+    for (const char *at = list; *at != '\0';) {
+        Stretch stretch = read_stretch(at);
+
+        /* "Doe, Jane <jane@example.com>" lacks its quotes, but is one person. */
+        if (*stretch.end == ',' && !stretch.has_at && !stretch.has_brackets) {
+            const Stretch next = read_stretch(stretch.end + 1);
+
+            if (next.has_brackets && stretch.start + strspn(stretch.start, " \t") < stretch.end)
+                stretch.end = next.end;
+        }
+        if (*stretch.end != ':' || stretch.has_at || stretch.has_brackets)
+            add_mailbox(addresses, stretch.start, stretch.end);
+        at = *stretch.end != '\0' ? stretch.end + 1 : stretch.end;
+    }
+}
+
+GPtrArray *mime_header_addresses(const MimePart *part, const char *name)
+{
+    GPtrArray *addresses = g_ptr_array_new_with_free_func(address_free);
+
+    for (guint i = 0; i < part->headers->len; i++) {
+        const MimeHeader *header = &g_array_index(part->headers, MimeHeader, i);
+
+        if (mime_header_is(part, header, name)) {
+            g_autofree char *list = mime_header_unfold(part, header);
+
+            add_list(addresses, list);
+        }
+    }
+    return addresses;
+}

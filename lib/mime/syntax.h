@@ -1,0 +1,30 @@
+/*
+ * The syntax inside header values, for the rest of this folder. Charset names are looked up in our
+ * own table, since GMime keeps every name that it sees and crashes on a long one. Time is linear.
+ * The caller frees every result.
+ */
+#ifndef MIME_SYNTAX_H
+#define MIME_SYNTAX_H
+
+#include "mime/part.h"
+
+/* The value unfolded and trimmed, without NULs, but otherwise in its own bytes. */
+char *syntax_raw_value(const MimePart *part, const MimeHeader *header);
+
+/* UTF-8 `text` with its encoded words (RFC 2047) decoded. */
+char *syntax_decode_words(const char *text);
+
+/* What precedes the parameters, in lower case, without comments, quotes and white space. */
+char *syntax_token(const char *value);
+/* A parameter, unquoted and joined, or NULL. Only the forms of RFC 2231 are decoded. */
+char *syntax_parameter(const char *value, const char *name);
+
+/* The value of two hexadecimal digits, or -1. Reads no further than a character that is none. */
+static inline int syntax_hex_pair(const char *text)
+{
+    if (!g_ascii_isxdigit(text[0]) || !g_ascii_isxdigit(text[1]))
+        return -1;
+    return g_ascii_xdigit_value(text[0]) * 16 + g_ascii_xdigit_value(text[1]);
+}
+
+#endif
