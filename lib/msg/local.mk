@@ -1,1 +1,15 @@
-lib_libcore_la_SOURCES +=
+lib_libcore_la_SOURCES += \
+	lib/msg/codepage.c \
+	lib/msg/codepage.h \
+	lib/msg/continuation.c \
+	lib/msg/continuation.h \
+	lib/msg/format.c \
+	lib/msg/format.h \
+	lib/msg/msg.h \
+	lib/msg/names.c \
+	lib/msg/names.h \
+	lib/msg/read-values.c \
+	lib/msg/read.c \
+	lib/msg/values.h \
+	lib/msg/write-values.c \
+	lib/msg/write.c

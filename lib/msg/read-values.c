@@ -1,0 +1,256 @@
+/* See values.h. */
+#include "msg/values.h"
+
+#include <string.h>
+
+#include "base/charset.h"
+#include "base/cursor.h"
+#include "base/report.h"
+#include "base/text.h"
+
+enum {
+    TYPE_NULL = 0x0001,
+    TYPE_MASK = 0xFFFF,
+    EMPTY_STRING_SIZE = 2 /* as an entry gives it */
+};
+
+typedef struct {
+    uint32_t tag;
+    uint64_t value; /* or, in the low half, the size of its stream */
+} Entry;
+
+static Cursor open_entries(const MsgSource *source)
+{
+    GBytes *stream = compound_stream(source->storage, MSG_PROPERTY_STREAM);
+    Cursor entries = stream != NULL ? cursor_over(stream) : cursor_over_memory(NULL, 0);
+
+    /* Some writers give an embedded message the longer header of the top level. */
+    if (source->header_size == MSG_EMBEDDED_HEADER_SIZE && entries.size % MSG_ENTRY_SIZE == 0)
+        cursor_skip(&entries, MSG_TOP_HEADER_SIZE);
+    else
+        cursor_skip(&entries, source->header_size);
+    return entries;
+}
+
+static bool next_entry(Cursor *entries, Entry *entry)
+{
+    if (cursor_left(entries) < MSG_ENTRY_SIZE)
+        return false;
+    entry->tag = cursor_u32(entries);
+    cursor_skip(entries, sizeof(uint32_t)); /* flags */
+    entry->value = cursor_u64(entries);
+    return true;
+}
+
+uint32_t msg_peek_int(const MsgSource *source, const MapiKey *key)
+{
+    Cursor entries = open_entries(source);
+    Entry entry;
+
+    while (next_entry(&entries, &entry)) {
+        if (entry.tag == msg_tag(key->id, MAPI_INT32))
+            return (uint32_t)entry.value;
+    }
+    return 0;
+}
+
+bool msg_holds_message(const MsgSource *source)
+{
+    const CompoundNode *object = compound_storage(source->storage, MSG_OBJECT_STORAGE);
+
+    return object != NULL && compound_stream(object, MSG_PROPERTY_STREAM) != NULL &&
+           msg_peek_int(source, PID_ATTACH_METHOD) != MAPI_ATTACH_OLE;
+}
+
+static MapiValue scalar_value(MapiType type, uint64_t bits)
+{
+    const size_t size = mapi_scalar_size(type);
+
+    /* Outlook leaves stale bytes beside a short value, even in a boolean's second byte. */
+    if (type == MAPI_BOOLEAN)
+        return (MapiValue){.bits = (uint8_t)bits != 0};
+    return (MapiValue){.bits = size < sizeof bits ? bits & ((UINT64_C(1) << size * 8) - 1) : bits};
+}
+
+/* The caller owns the result. */
+static MapiValue stream_value(const MsgSource *source, uint32_t tag, MapiType type, GBytes *data)
+{
+    uint32_t codepage = type == MAPI_STRING ? CODEPAGE_UTF16LE : source->codepage;
+
+    if (type != MAPI_STRING && type != MAPI_STRING8)
+        return (MapiValue){.bytes = g_bytes_ref(data)};
+    if (tag == msg_tag(PID_HTML->id, MAPI_STRING8)) {
+        const uint32_t internet = msg_peek_int(source, PID_INTERNET_CODEPAGE);
+
+        codepage = charset_name(internet) != NULL ? internet : codepage;
+    }
+    return (MapiValue){
+        .string = charset_decode(codepage, g_bytes_get_data(data, NULL), g_bytes_get_size(data))};
+}
+
+static void warn_of(const MsgSource *source, uint32_t tag, const char *fault)
+{
+    report_warning(source->job->warnings, "property %08X of the .msg %s", tag, fault);
+}
+
+/* The caller owns the result. */
+static MapiValue read_element(const MsgSource *source, uint32_t tag, MapiType type, uint32_t index)
+{
+    const MsgName name = msg_element_name(tag, index);
+    GBytes *data = compound_stream(source->storage, name.text);
+
+    if (data != NULL)
+        return stream_value(source, tag, type, data);
+    g_autoptr(GBytes) nothing = g_bytes_new(NULL, 0);
+
+    warn_of(source, tag, "lacks one of its values");
+    return stream_value(source, tag, type, nothing);
+}
+
+static bool is_variable(MapiType type)
+{
+    return type == MAPI_STRING || type == MAPI_STRING8 || type == MAPI_BINARY;
+}
+
+static bool read_multiple(const MsgSource *source, uint32_t tag, GBytes *data, const MapiKey *key,
+                          MapiProps *props)
+{
+    const MapiType type = (MapiType)(tag & TYPE_MASK & ~(uint32_t)MAPI_MULTIPLE);
+    const size_t size = is_variable(type)   ? msg_length_entry_size(type)
+                        : type == MAPI_GUID ? MAPI_GUID_SIZE
+                                            : mapi_scalar_size(type);
+    Cursor array = cursor_over(data);
+
+    if (size == 0) {
+        warn_of(source, tag, "has an unknown type, and is kept as binary");
+        mapi_set_binary(props, key, data);
+        return true;
+    }
+    const size_t count = array.size / size;
+
+    if (!msg_count_properties(source->job, count))
+        return false;
+    g_autofree MapiValue *values = g_new(MapiValue, count + 1);
+
+    for (uint32_t i = 0; i < count; i++) {
+        if (is_variable(type))
+            values[i] = read_element(source, tag, type, i);
+        else if (type == MAPI_GUID)
+            values[i].bytes = cursor_bytes(&array, size);
+        else
+            values[i] = scalar_value(type, cursor_uint(&array, size));
+    }
+    mapi_take_multiple(props, key, type, values, count);
+    return true;
+}
+
+static bool read_object(const MsgSource *source, const CompoundNode *storage, const MapiKey *key,
+                        MapiProps *props)
+{
+    if (mapi_key_equal(key, PID_ATTACH_DATA) && source->header_size == MSG_ROW_HEADER_SIZE &&
+        msg_holds_message(source))
+        return true;
+    g_autoptr(Rope) file = compound_write(storage, source->job->error);
+
+    if (file != NULL)
+        mapi_take(props, key, MAPI_OBJECT, (MapiValue){.bytes = rope_flatten(file)});
+    return file != NULL;
+}
+
+static bool read_stored(const MsgSource *source, const Entry *entry, const MapiKey *key,
+                        MapiProps *props)
+{
+    const MapiType type = (MapiType)(entry->tag & TYPE_MASK);
+    const MsgName name = msg_name(MSG_VALUE_PREFIX, entry->tag);
+    const CompoundNode *storage =
+        type == MAPI_OBJECT ? compound_storage(source->storage, name.text) : NULL;
+    GBytes *data = compound_stream(source->storage, name.text);
+
+    if (storage != NULL)
+        return read_object(source, storage, key, props);
+    if (data == NULL) {
+        if ((uint32_t)entry->value > EMPTY_STRING_SIZE)
+            warn_of(source, entry->tag, "has no value");
+    } else if (is_variable(type) ||
+               (type == MAPI_GUID && g_bytes_get_size(data) == MAPI_GUID_SIZE)) {
+        mapi_take(props, key, type, stream_value(source, entry->tag, type, data));
+    } else if ((type & MAPI_MULTIPLE) != 0) {
+        return read_multiple(source, entry->tag, data, key, props);
+    } else {
+        warn_of(source, entry->tag, "has an unknown type or size, and is kept as binary");
+        mapi_set_binary(props, key, data);
+    }
+    return true;
+}
+
+/* An id may come with several types, and the model keeps the most telling. */
+static bool gives_way(const MapiProp *held, MapiType type)
+{
+    if (held == NULL || held->type == MAPI_ERROR)
+        return true;
+    if (held->type != MAPI_STRING || held->multiple)
+        return false;
+    return type == MAPI_STRING || (*held->values->string == '\0' && type != MAPI_ERROR);
+}
+
+/* `seen` holds the tags already read, so that many entries cannot multiply one stream. */
+static bool read_property(const MsgSource *source, const Entry *entry, GHashTable *seen,
+                          MapiProps *props)
+{
+    const uint16_t id = (uint16_t)(entry->tag >> 16);
+    const MapiType type = (MapiType)(entry->tag & TYPE_MASK);
+    const MapiKey tagged = {.id = id};
+    const MapiKey *key = id < MAPI_FIRST_NAMED_ID ? &tagged : msg_names_key(source->names, id);
+
+    if (type <= (MapiType)TYPE_NULL || !g_hash_table_add(seen, GUINT_TO_POINTER(entry->tag)))
+        return true;
+    if (!msg_count_properties(source->job, 1))
+        return false;
+    if (key == NULL) {
+        warn_of(source, entry->tag, "has no name, and is left out");
+        return true;
+    }
+    if (!gives_way(mapi_find(props, key), type))
+        return true;
+    if (mapi_scalar_size(type) == 0)
+        return read_stored(source, entry, key, props);
+    mapi_take(props, key, type, scalar_value(type, entry->value));
+    return true;
+}
+
+/* The tag that a stream or storage is named for, or 0. */
+static uint32_t tag_of(const CompoundNode *node)
+{
+    const size_t prefix = strlen(MSG_VALUE_PREFIX);
+    guint64 tag = 0;
+
+    if (strlen(node->name) != prefix + MSG_HEX_DIGITS ||
+        !text_has_prefix(node->name, MSG_VALUE_PREFIX) ||
+        !g_ascii_string_to_unsigned(node->name + prefix, 16, 0, UINT32_MAX, &tag, NULL))
+        return 0;
+    return mapi_scalar_size((MapiType)(tag & TYPE_MASK)) == 0 ? (uint32_t)tag : 0;
+}
+
+bool msg_read_properties(const MsgSource *source, MapiProps *props)
+{
+    g_autoptr(GHashTable) seen = g_hash_table_new(NULL, NULL);
+    const GPtrArray *children = source->storage->children;
+    Cursor entries = open_entries(source);
+    Entry entry;
+
+    while (next_entry(&entries, &entry)) {
+        if (!read_property(source, &entry, seen, props))
+            return false;
+    }
+    if (entries.failed || cursor_left(&entries) > 0) {
+        report_warning(source->job->warnings, "the properties of %s are missing or cut short",
+                       source->storage->name);
+    }
+    /* Careless writers store values that they do not list. */
+    for (guint i = 0; i < children->len; i++) {
+        entry = (Entry){.tag = tag_of(children->pdata[i])};
+        if (!read_property(source, &entry, seen, props))
+            return false;
+    }
+    return true;
+}
