@@ -6,6 +6,7 @@
 #define SPOOL_SPOOL_H
 
 #include "config/config.h"
+#include "spool/store.h"
 
 typedef struct Spool Spool;
 typedef struct SpoolDraft SpoolDraft;
@@ -26,7 +27,8 @@ int spool_draft_open(SpoolDraft *draft, GError **error);
 
 /*
  * Makes the draft an entry, owed to the destination of each ConfigRule in `rules`. On true it is
- * on stable storage and queued for delivery; on false there is no entry.
+ * on stable storage and queued for delivery; on false there is no entry. Only the two calls below
+ * may follow.
  */
 bool spool_draft_commit(SpoolDraft *draft, const MailscribeEnvelope *envelope,
                         const GPtrArray *rules, GError **error);
@@ -35,5 +37,29 @@ const char *spool_draft_id(const SpoolDraft *draft);
 /* Removes the draft unless it was committed. */
 void spool_draft_free(SpoolDraft *draft);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(SpoolDraft, spool_draft_free)
+
+/* The rest is for the deliverer. */
+
+/* Told of each commit, in the committing thread. */
+typedef void (*SpoolListener)(const EntryId *id, int64_t received, const GPtrArray *rules,
+                              void *context);
+/* Replaces the listener, which may be NULL. The old one is not running when this returns. */
+void spool_listen(Spool *spool, SpoolListener listener, void *context);
+
+/* Borrowed. */
+const Store *spool_store(const Spool *spool);
+/*
+ * Stores the status of one record, and removes the entry if every destination now has its own.
+ * Unless `durable`, a power cut may undo it.
+ */
+bool spool_save(Spool *spool, Entry *entry, uint32_t index, bool durable, GError **error);
+/* For an entry that is wholly delivered. */
+bool spool_remove(Spool *spool, const Entry *entry, GError **error);
+/* Moves an entry to the folder of damaged ones. */
+bool spool_set_aside(Spool *spool, const EntryId *id, GError **error);
+/* What the entries take up, as it counts towards the cap. */
+uint64_t spool_size(Spool *spool);
+/* Corrects that figure for entries that an administrator has added or removed. */
+bool spool_measure(Spool *spool, GError **error);
 
 #endif

@@ -1,0 +1,98 @@
+/* See disk.h. */
+#include "spool/disk.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+GQuark spool_error_quark(void)
+{
+    return g_quark_from_static_string("mailscribe-spool-error");
+}
+
+void disk_close(int fd)
+{
+    const int saved = errno;
+
+    if (fd >= 0)
+        close(fd);
+    errno = saved;
+}
+
+bool disk_fail(GError **error, const char *format, ...)
+{
+    const int cause = errno;
+    va_list arguments;
+
+    va_start(arguments, format);
+    g_autofree char *text = g_strdup_vprintf(format, arguments);
+    va_end(arguments);
+    g_set_error(error, SPOOL_ERROR, cause == ENOENT ? SPOOL_ERROR_MISSING : SPOOL_ERROR_IO,
+                "%s: %s", text, g_strerror(cause));
+    return false;
+}
+
+/* Accounts for the result of one read or write. False if there is no point in going on. */
+static bool advance(size_t *done, ssize_t count)
+{
+    if (count == 0)
+        errno = EIO;
+    if (count <= 0)
+        return errno == EINTR;
+    *done += (size_t)count;
+    return true;
+}
+
+bool disk_read(int fd, void *data, size_t size, uint64_t offset)
+{
+    for (size_t done = 0; done < size;) {
+        if (!advance(&done, pread(fd, (char *)data + done, size - done, (off_t)(offset + done))))
+            return false;
+    }
+    return true;
+}
+
+bool disk_write(int fd, const void *data, size_t size, uint64_t offset)
+{
+    const char *bytes = data;
+
+    for (size_t done = 0; done < size;) {
+        if (!advance(&done, pwrite(fd, bytes + done, size - done, (off_t)(offset + done))))
+            return false;
+    }
+    return true;
+}
+
+GBytes *disk_map(int fd, uint64_t size, GError **error)
+{
+    g_autoptr(GMappedFile) file = g_mapped_file_new_from_fd(fd, FALSE, error);
+
+    if (file == NULL)
+        return NULL;
+    g_autoptr(GBytes) whole = g_mapped_file_get_bytes(file);
+
+    if (size <= g_bytes_get_size(whole))
+        return g_bytes_new_from_bytes(whole, 0, size);
+    g_set_error_literal(error, SPOOL_ERROR, SPOOL_ERROR_DAMAGED, "the file was cut short");
+    return NULL;
+}
+
+bool disk_make_folder(const char *path, GError **error)
+{
+    if (g_file_test(path, G_FILE_TEST_IS_DIR))
+        return true;
+    g_autofree char *parent = g_path_get_dirname(path);
+
+    if (strcmp(parent, path) != 0 && !disk_make_folder(parent, error))
+        return false;
+    if (mkdir(path, DISK_FOLDER_MODE) != 0 && errno != EEXIST)
+        return disk_fail(error, "cannot create %s", path);
+    g_auto(DiskFd) fd = open(parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+    /* A parent that we may write but not read cannot be synced by us. */
+    if (fd < 0 ? errno != EACCES : fsync(fd) != 0)
+        return disk_fail(error, "cannot sync %s", parent);
+    return true;
+}

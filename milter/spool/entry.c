@@ -1,0 +1,273 @@
+/* See entry.h. */
+#include "spool/entry.h"
+
+#include <inttypes.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <zlib.h>
+
+#include "base/pack.h"
+#include "spool/facts.h"
+
+#define MAGIC "MSCRIBE\n"
+
+enum {
+    MAGIC_SIZE = sizeof MAGIC - 1,
+    CHECKSUM_SIZE = 4,
+    /* Every version ends with its number and the magic. */
+    SIGNATURE_SIZE = 4 + MAGIC_SIZE,
+    FOOTER_FIELDS_SIZE = 20,
+    FOOTER_SIZE = FOOTER_FIELDS_SIZE + CHECKSUM_SIZE + SIGNATURE_SIZE,
+    MAX_FACTS_SIZE = 256 << 20,
+    MAX_RECORDS = 65535,
+    VERIFY_CHUNK_SIZE = 64 * 1024
+};
+
+EntryId entry_id_new(void)
+{
+    EntryId id;
+
+    g_snprintf(id.text, sizeof id.text, "%014" PRIX64 "%08" PRIX32, (uint64_t)g_get_real_time(),
+               g_random_int());
+    return id;
+}
+
+bool entry_id_parse(const char *text, EntryId *id)
+{
+    if (strspn(text, "0123456789ABCDEF") != ENTRY_ID_LENGTH || text[ENTRY_ID_LENGTH] != '\0')
+        return false;
+    memcpy(id->text, text, sizeof id->text);
+    return true;
+}
+
+uint32_t entry_checksum(uint32_t checksum, const void *data, size_t size)
+{
+    return size > 0 ? (uint32_t)crc32_z(checksum, data, size) : checksum;
+}
+
+void entry_status_set_error(EntryStatus *status, const char *text)
+{
+    g_autofree char *printable = mailscribe_printable(text);
+    const char *end = NULL;
+
+    g_utf8_validate_len(printable, MIN(strlen(printable), sizeof status->error - 1), &end);
+    memset(status->error, 0, sizeof status->error);
+    memcpy(status->error, printable, (size_t)(end - printable));
+}
+
+static void pack_status(GByteArray *out, const EntryStatus *status)
+{
+    const guint start = out->len;
+
+    pack_u8(out, (uint8_t)status->state);
+    pack_u8(out, (uint8_t)status->unparsed);
+    pack_u8(out, status->to_alternate);
+    pack_u8(out, status->unreachable);
+    pack_u32(out, status->attempts);
+    pack_u64(out, (uint64_t)status->last_attempt);
+    pack_data(out, status->error, sizeof status->error);
+    pack_u32(out, entry_checksum(0, out->data + start, out->len - start));
+}
+
+/* A torn status reads as one that was never tried, which at worst repeats a delivery. */
+static EntryStatus read_status(const uint8_t data[ENTRY_STATUS_SIZE])
+{
+    Cursor cursor = cursor_over_memory(data, ENTRY_STATUS_SIZE);
+    EntryStatus status = {0};
+
+    status.state = cursor_u8(&cursor);
+    status.unparsed = cursor_u8(&cursor);
+    status.to_alternate = cursor_u8(&cursor) != 0;
+    status.unreachable = cursor_u8(&cursor) != 0;
+    status.attempts = cursor_u32(&cursor);
+    status.last_attempt = (int64_t)cursor_u64(&cursor);
+    memcpy(status.error, data + cursor.offset, sizeof status.error - 1);
+    cursor_skip(&cursor, sizeof status.error);
+    if (cursor_u32(&cursor) != entry_checksum(0, data, ENTRY_STATUS_SIZE - CHECKSUM_SIZE) ||
+        status.state > ENTRY_FAILED || status.unparsed > UNPARSED_FAULT)
+        return (EntryStatus){.state = ENTRY_WAITING};
+    return status;
+}
+
+bool entry_pack(GByteArray *out, uint64_t mail_size, uint32_t mail_checksum,
+                const MailscribeEnvelope *envelope, const GPtrArray *rules, Unparsed unparsed,
+                GError **error)
+{
+    const EntryStatus status = {.state = ENTRY_WAITING, .unparsed = unparsed};
+    const guint start = out->len;
+
+    facts_pack(out, envelope, rules);
+    const guint facts_size = out->len - start;
+
+    if (facts_size > MAX_FACTS_SIZE || rules->len == 0 || rules->len > MAX_RECORDS) {
+        g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_IO,
+                    "cannot spool an envelope of %u bytes for %u destinations", facts_size,
+                    rules->len);
+        return false;
+    }
+    const uint32_t checksum = entry_checksum(0, out->data + start, facts_size);
+
+    for (guint i = 0; i < rules->len; i++)
+        pack_status(out, &status);
+    const guint footer = out->len;
+
+    pack_u64(out, mail_size);
+    pack_u32(out, mail_checksum);
+    pack_u32(out, facts_size);
+    pack_u32(out, rules->len);
+    pack_u32(out, entry_checksum(checksum, out->data + footer, FOOTER_FIELDS_SIZE));
+    pack_u32(out, ENTRY_VERSION);
+    pack_data(out, MAGIC, MAGIC_SIZE);
+    return true;
+}
+
+static bool damaged(GError **error, const char *why)
+{
+    g_set_error_literal(error, SPOOL_ERROR, SPOOL_ERROR_DAMAGED, why);
+    return false;
+}
+
+static bool read_part(const Entry *entry, void *data, size_t size, uint64_t offset, GError **error)
+{
+    return disk_read(entry->fd, data, size, offset) || disk_fail(error, "cannot read the entry");
+}
+
+static bool check_signature(const uint8_t signature[SIGNATURE_SIZE], GError **error)
+{
+    Cursor cursor = cursor_over_memory(signature, SIGNATURE_SIZE);
+    const uint32_t version = cursor_u32(&cursor);
+
+    if (!cursor_match(&cursor, MAGIC, MAGIC_SIZE) || version == 0)
+        return damaged(error, "it does not end as an entry does");
+    if (version <= ENTRY_VERSION)
+        return true;
+    g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_NEWER,
+                "its format is version %" PRIu32 ", and this release reads up to version %d",
+                version, ENTRY_VERSION);
+    return false;
+}
+
+static bool read_footer(Entry *entry, uint8_t footer[FOOTER_SIZE], GError **error)
+{
+    struct stat status;
+
+    if (fstat(entry->fd, &status) != 0)
+        return disk_fail(error, "cannot read the entry");
+    if (!S_ISREG(status.st_mode))
+        return damaged(error, "it is not a file");
+    if (status.st_size < FOOTER_SIZE)
+        return damaged(error, "it is too short");
+    entry->file_size = (uint64_t)status.st_size;
+    return read_part(entry, footer, FOOTER_SIZE, entry->file_size - FOOTER_SIZE, error) &&
+           check_signature(footer + FOOTER_SIZE - SIGNATURE_SIZE, error);
+}
+
+static bool read_facts(Entry *entry, const uint8_t footer[FOOTER_SIZE], GError **error)
+{
+    Cursor fields = cursor_over_memory(footer, FOOTER_SIZE);
+
+    entry->mail_size = cursor_u64(&fields);
+    entry->mail_checksum = cursor_u32(&fields);
+    const uint32_t size = cursor_u32(&fields);
+    const uint32_t count = cursor_u32(&fields);
+    const uint64_t rest = size + (uint64_t)count * ENTRY_STATUS_SIZE + FOOTER_SIZE;
+
+    if (size == 0 || size > MAX_FACTS_SIZE || count == 0 || count > MAX_RECORDS ||
+        rest > entry->file_size || entry->mail_size != entry->file_size - rest)
+        return damaged(error, "its parts do not add up to its size");
+    g_autofree uint8_t *facts = g_malloc(size);
+
+    if (!read_part(entry, facts, size, entry->mail_size, error))
+        return false;
+    if (cursor_u32(&fields) !=
+        entry_checksum(entry_checksum(0, facts, size), footer, FOOTER_FIELDS_SIZE))
+        return damaged(error, "its envelope does not match its checksum");
+    Cursor cursor = cursor_over_memory(facts, size);
+
+    entry->count = count;
+    entry->records = g_new0(EntryRecord, count);
+    return facts_read(&cursor, entry) || damaged(error, "its envelope is malformed");
+}
+
+static uint64_t status_offset(const Entry *entry, uint32_t index)
+{
+    return entry->file_size - FOOTER_SIZE - (uint64_t)(entry->count - index) * ENTRY_STATUS_SIZE;
+}
+
+bool entry_read_statuses(Entry *entry, GError **error)
+{
+    const size_t size = (size_t)entry->count * ENTRY_STATUS_SIZE;
+    g_autofree uint8_t *data = g_malloc(size);
+
+    if (!read_part(entry, data, size, status_offset(entry, 0), error))
+        return false;
+    for (size_t i = 0; i < entry->count; i++)
+        entry->records[i].status = read_status(data + i * ENTRY_STATUS_SIZE);
+    return true;
+}
+
+bool entry_write_status(const Entry *entry, uint32_t index, int fd, GError **error)
+{
+    g_autoptr(GByteArray) data = g_byte_array_sized_new(ENTRY_STATUS_SIZE);
+
+    pack_status(data, &entry->records[index].status);
+    return disk_write(fd, data->data, data->len, status_offset(entry, index)) ||
+           disk_fail(error, "cannot update the entry");
+}
+
+Entry *entry_read(int fd, const EntryId *id, GError **error)
+{
+    g_autoptr(Entry) entry = g_new0(Entry, 1);
+    uint8_t footer[FOOTER_SIZE] = {0};
+
+    entry->id = *id;
+    entry->fd = fd;
+    entry->envelope = mailscribe_envelope_new();
+    entry->strings = g_string_chunk_new(512);
+    if (!read_footer(entry, footer, error) || !read_facts(entry, footer, error) ||
+        !entry_read_statuses(entry, error))
+        return NULL;
+    return g_steal_pointer(&entry);
+}
+
+void entry_free(Entry *entry)
+{
+    if (entry == NULL)
+        return;
+    disk_close(entry->fd);
+    mailscribe_envelope_free(entry->envelope);
+    g_string_chunk_free(entry->strings);
+    g_free(entry->records);
+    g_free(entry);
+}
+
+/* By reading, not mapping: a bad sector is then an error instead of a signal. */
+bool entry_verify_mail(const Entry *entry, GError **error)
+{
+    g_autofree uint8_t *chunk = g_malloc(MIN(entry->mail_size, VERIFY_CHUNK_SIZE));
+    uint32_t checksum = 0;
+
+    for (uint64_t offset = 0; offset < entry->mail_size; offset += VERIFY_CHUNK_SIZE) {
+        const size_t size = MIN(entry->mail_size - offset, VERIFY_CHUNK_SIZE);
+
+        if (!read_part(entry, chunk, size, offset, error))
+            return false;
+        checksum = entry_checksum(checksum, chunk, size);
+    }
+    return checksum == entry->mail_checksum ||
+           damaged(error, "its mail does not match its checksum");
+}
+
+GBytes *entry_mail(const Entry *entry, GError **error)
+{
+    return disk_map(entry->fd, entry->mail_size, error);
+}
+
+bool entry_is_delivered(const Entry *entry)
+{
+    for (uint32_t i = 0; i < entry->count; i++) {
+        if (entry->records[i].status.state != ENTRY_DELIVERED)
+            return false;
+    }
+    return true;
+}

@@ -1,0 +1,120 @@
+/* See store.h. */
+#include "spool/store.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <unistd.h>
+
+enum {
+    FOLDER_FLAGS = O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC,
+    /* Without O_NONBLOCK, a stray FIFO would hold us for ever. */
+    FILE_FLAGS = O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC
+};
+
+static const char *const folder_names[STORE_FOLDERS] = {
+    [STORE_DRAFTS] = "drafts",
+    [STORE_QUEUE] = "queue",
+    [STORE_DAMAGED] = "damaged",
+};
+
+static bool open_folders(Store *store, GError **error)
+{
+    store->root = open(store->path, FOLDER_FLAGS);
+    if (store->root < 0)
+        return disk_fail(error, "cannot open %s", store->path);
+    for (size_t i = 0; i < STORE_FOLDERS; i++) {
+        store->folders[i] = openat(store->root, folder_names[i], FOLDER_FLAGS);
+        if (store->folders[i] < 0)
+            return disk_fail(error, "cannot open %s/%s", store->path, folder_names[i]);
+    }
+    return true;
+}
+
+Store *store_open(const char *state_dir, bool create, GError **error)
+{
+    g_autoptr(Store) store = g_new0(Store, 1);
+
+    store->path = g_build_filename(state_dir, "spool", NULL);
+    store->root = -1;
+    for (size_t i = 0; i < STORE_FOLDERS; i++)
+        store->folders[i] = -1;
+    for (size_t i = 0; create && i < STORE_FOLDERS; i++) {
+        g_autofree char *path = g_build_filename(store->path, folder_names[i], NULL);
+
+        if (!disk_make_folder(path, error))
+            return NULL;
+    }
+    return open_folders(store, error) ? g_steal_pointer(&store) : NULL;
+}
+
+void store_free(Store *store)
+{
+    if (store == NULL)
+        return;
+    for (size_t i = 0; i < STORE_FOLDERS; i++)
+        disk_close(store->folders[i]);
+    disk_close(store->root);
+    g_free(store->path);
+    g_free(store);
+}
+
+/* Leaves the reason for an early end in errno, and otherwise 0. */
+static void walk(DIR *listing, StoreVisitor visit, void *context)
+{
+    for (;;) {
+        errno = 0;
+        const struct dirent *file = readdir(listing);
+        EntryId id;
+
+        if (file == NULL)
+            return;
+        if (entry_id_parse(file->d_name, &id) && !visit(&id, context))
+            break;
+    }
+    errno = 0;
+}
+
+bool store_walk(const Store *store, StoreFolder folder, StoreVisitor visit, void *context,
+                GError **error)
+{
+    /* A descriptor of its own, so that walks do not share a position. */
+    const int fd = openat(store->folders[folder], ".", FOLDER_FLAGS);
+    DIR *listing = fd >= 0 ? fdopendir(fd) : NULL;
+
+    if (listing != NULL)
+        walk(listing, visit, context);
+    const bool walked =
+        errno == 0 || disk_fail(error, "cannot list %s/%s", store->path, folder_names[folder]);
+
+    if (listing != NULL)
+        closedir(listing);
+    else
+        disk_close(fd);
+    return walked;
+}
+
+Entry *store_load(const Store *store, StoreFolder folder, const EntryId *id, GError **error)
+{
+    const int fd = openat(store->folders[folder], id->text, O_RDONLY | FILE_FLAGS);
+
+    if (fd >= 0)
+        return entry_read(fd, id, error);
+    if (errno == ELOOP)
+        g_set_error_literal(error, SPOOL_ERROR, SPOOL_ERROR_DAMAGED, "it is a symbolic link");
+    else
+        disk_fail(error, "cannot open the entry");
+    return NULL;
+}
+
+bool store_save(const Store *store, const Entry *entry, uint32_t index, bool durable,
+                GError **error)
+{
+    g_auto(DiskFd) fd = openat(store->folders[STORE_QUEUE], entry->id.text, O_WRONLY | FILE_FLAGS);
+
+    if (fd < 0)
+        return disk_fail(error, "cannot update the entry");
+    if (!entry_write_status(entry, index, fd, error))
+        return false;
+    return !durable || fdatasync(fd) == 0 || disk_fail(error, "cannot sync the entry");
+}
