@@ -23,3 +23,8 @@ include lib/local.mk
 include cli/local.mk
 include milter/local.mk
 include tests/local.mk
+
+# For scripts/lint.
+print-cppflags:
+	@printf '%s\n' $(DEFAULT_INCLUDES) $(AM_CPPFLAGS)
+.PHONY: print-cppflags

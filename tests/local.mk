@@ -30,3 +30,18 @@ TESTS = $(c_tests)
 if FUZZING
 check_PROGRAMS += $(fuzz_targets)
 endif
+
+EXTRA_DIST += tests/conftest.py $(srcdir)/tests/*/*.py
+
+# G_SLICE lets ASan see each of GLib's small blocks.
+AM_TESTS_ENVIRONMENT = export G_SLICE=always-malloc G_DEBUG=fatal-warnings;
+
+# Most of these tests wait for servers, so more of them run at once than there are cores.
+PYTESTFLAGS = --numprocesses=4 --dist=loadfile
+
+check-local: check-TESTS
+if FUZZING
+	$(srcdir)/scripts/fuzz -runs=2000 $(fuzz_targets)
+endif
+	$(AM_TESTS_ENVIRONMENT) MAILSCRIBE_BUILD=$(abs_builddir) PYTHONDONTWRITEBYTECODE=1 \
+		$(PYTHON) -m pytest -q -rsfE -p no:cacheprovider $(PYTESTFLAGS) $(srcdir)/tests

@@ -1,0 +1,95 @@
+"""Runs mailscribe-milter in a folder of its own."""
+
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+from harness import CTL, MILTER, PATIENCE, listens, run, wait_for
+
+MAILDIR_RULE = """
+[journal archive]
+deliver = maildir:{folder}/journal
+address = journal@archive.example.com
+"""
+
+
+class Milter:
+    """`settings` continues the [milter] section; in it, {folder} stands for the folder."""
+
+    def __init__(
+        self, folder: Path, settings: str = MAILDIR_RULE, socket: str | None = None
+    ) -> None:
+        folder.mkdir(mode=0o755, exist_ok=True)
+        self.folder = folder
+        self.socket = socket or f"unix:{folder}/milter.sock"
+        self.config = folder / "mailscribe.conf"
+        self.state = folder / "state"
+        self.maildir = folder / "journal"
+        self.process: subprocess.Popen[bytes] | None = None
+        self.configure(settings)
+
+    def configure(self, settings: str) -> None:
+        self.config.write_text(
+            f"[milter]\nsocket = {self.socket}\nsocket_mode = 0666\nstate_dir = {self.state}\n"
+            "local_domains = example.com\n" + settings.replace("{folder}", str(self.folder))
+        )
+
+    def start(self, *wrapper: str, env: dict[str, str] | None = None) -> "Milter":
+        with open(self.folder / "log", "ab") as log:
+            self.process = process = subprocess.Popen(
+                [*wrapper, str(MILTER), "-c", str(self.config)],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env=os.environ | (env or {}),
+            )
+        wait_for(lambda: process.poll() is not None or self._ready(), "the milter to listen")
+        if process.poll() is not None:
+            self.process = None
+            raise RuntimeError(f"the milter exited with {process.returncode}:\n{self.log()}")
+        return self
+
+    def _ready(self) -> bool:
+        kind, _, place = self.socket.partition(":")
+        if kind in ("unix", "local"):
+            return listens(Path(place))
+        return listens(int(place.partition("@")[0].rpartition(":")[2]))
+
+    def stop(self, how: signal.Signals = signal.SIGTERM) -> None:
+        """Unless it is killed, the milter must end cleanly, with no sanitizer's report."""
+        process, self.process = self.process, None
+        if process is None:
+            return
+        process.send_signal(how)
+        try:
+            status = process.wait(PATIENCE)
+        finally:
+            process.kill()
+        log = self.log()
+        if (status != 0 and how != signal.SIGKILL) or "Sanitizer" in log or "runtime error" in log:
+            raise RuntimeError(f"the milter ended badly, with {status}:\n{log[-8000:]}")
+
+    def log(self) -> str:
+        return (self.folder / "log").read_text(errors="replace")
+
+    def ctl(self, *arguments: object, check: bool = True) -> subprocess.CompletedProcess[bytes]:
+        return run(CTL, "-c", self.config, *arguments, check=check)
+
+    def records(self, holding: bytes = b"") -> list[bytes]:
+        """The records in the Maildir that contain `holding`."""
+        found = (path.read_bytes() for path in sorted(self.maildir.glob("new/*")))
+        return [record for record in found if holding in record]
+
+    def wait_records(self, count: int = 1, holding: bytes = b"") -> list[bytes]:
+        def enough() -> list[bytes] | None:
+            found = self.records(holding)
+            return found if len(found) >= count else None
+
+        return wait_for(enough, f"{count} records")
+
+    def __enter__(self) -> "Milter":
+        return self.start()
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
