@@ -1,1 +1,15 @@
-lib_libcore_la_SOURCES +=
+lib_libcore_la_SOURCES += \
+	lib/journal/envelope.c \
+	lib/journal/format.h \
+	lib/journal/lines.c \
+	lib/journal/lines.h \
+	lib/journal/original.c \
+	lib/journal/outer.c \
+	lib/journal/outer.h \
+	lib/journal/read.c \
+	lib/journal/read.h \
+	lib/journal/rendition.c \
+	lib/journal/rendition.h \
+	lib/journal/summary.c \
+	lib/journal/summary.h \
+	lib/journal/write.c

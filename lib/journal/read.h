@@ -26,9 +26,18 @@ typedef struct {
     GBytes *envelope_text; /* the Envelope-Part in UTF-8 */
     GBytes *rfc822;        /* the original as mail, or NULL */
     GBytes *msg;           /* the original as a .msg file, or NULL */
+    /* From the outer headers of our own records; else NULL. */
+    char *queue_id;
+    char *client_address;
+    char *host;
+    char *sha256;   /* of the original, in hexadecimal */
+    char *fallback; /* why there is no .msg */
 } JournalRecord;
 
-/* NULL if `mail` is no journal record. The caller owns the result. */
+/*
+ * NULL if `mail` is no journal record. Its headers are all that need have been scanned, so the
+ * original may be past any limit. Nothing is checked against `sha256`. The caller owns the result.
+ */
 JournalRecord *journal_read(const MimePart *mail, GPtrArray *warnings);
 void journal_record_free(JournalRecord *record);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(JournalRecord, journal_record_free)

@@ -1,0 +1,23 @@
+/* The headers of a record that both writer and reader know. Stored records depend on them. */
+#ifndef JOURNAL_FORMAT_H
+#define JOURNAL_FORMAT_H
+
+#define JOURNAL_MARKER_HEADER "X-MS-Journal-Report"
+#define JOURNAL_VERSION_HEADER "X-Mailscribe-Record"
+#define JOURNAL_QUEUE_ID_HEADER "X-Mailscribe-Queue-Id"
+#define JOURNAL_CLIENT_HEADER "X-Mailscribe-Client-Address"
+#define JOURNAL_HOST_HEADER "X-Mailscribe-Host"
+#define JOURNAL_DIGEST_HEADER "X-Mailscribe-Original-SHA256"
+#define JOURNAL_NEWLINE_HEADER "X-Mailscribe-Original-Newline"
+#define JOURNAL_FALLBACK_HEADER "X-Mailscribe-Fallback"
+
+#define JOURNAL_VERSION "1"
+#define JOURNAL_NEWLINE_LF "LF"
+/* The line in the epilogue after which a rendition's repairs follow, in base64. */
+#define JOURNAL_REPAIRS_LINE "X-Mailscribe-Repairs:"
+
+enum {
+    JOURNAL_MAX_LINE = 998 /* SMTP's limit, without the line end */
+};
+
+#endif

@@ -1,0 +1,193 @@
+/* See lines.h. */
+#include "journal/lines.h"
+
+#include <string.h>
+
+#include "base/text.h"
+#include "mime/compose.h"
+
+/* What would let an address pass for more than one field. */
+#define SEPARATORS " ,\""
+
+enum {
+    MAX_LABEL = 255
+};
+
+static void append_quoted(GString *out, const char *text, size_t length)
+{
+    const bool was_quoted = length >= 2 && text[0] == '"' && text[length - 1] == '"';
+    const char *end = text + length - was_quoted;
+
+    g_string_append_c(out, '"');
+    for (text += was_quoted; text < end; text++) {
+        text += was_quoted && *text == '\\' && text + 1 < end;
+        /* An escaped colon means the same, and cannot spell "Expanded:" to a simple reader. */
+        if (strchr("\"\\:", *text) != NULL)
+            g_string_append_c(out, '\\');
+        g_string_append_c(out, *text);
+    }
+    g_string_append_c(out, '"');
+}
+
+static void append_address(GString *out, const char *address)
+{
+    g_autofree char *line = text_one_line(address != NULL ? address : "");
+
+    if (strpbrk(line, SEPARATORS) == NULL) {
+        g_string_append(out, *line != '\0' ? line : "<>");
+        return;
+    }
+    const char *at = strrchr(line, '@');
+    const char *domain = at != NULL && strpbrk(at, SEPARATORS) == NULL ? at : "";
+
+    append_quoted(out, line, strlen(line) - strlen(domain));
+    g_string_append(out, domain);
+}
+
+static void append_address_line(GString *out, const char *name, const char *address)
+{
+    g_string_append_printf(out, "%s: ", name);
+    append_address(out, address);
+    g_string_append_c(out, '\n');
+}
+
+/* The same for all spellings of one mailbox: case, quotes, IDNA. The caller frees the result. */
+static char *address_key(const char *address)
+{
+    g_autofree char *line = text_one_line(address != NULL ? address : "");
+    g_autofree char *mailbox = compose_mailbox(line);
+
+    return mailbox != NULL ? g_ascii_strdown(mailbox, -1) : g_utf8_casefold(line, -1);
+}
+
+static bool same_address(const char *a, const char *b)
+{
+    g_autofree char *left = address_key(a);
+    g_autofree char *right = address_key(b);
+
+    return strcmp(left, right) == 0;
+}
+
+static void append_senders(GString *out, const JournalSummary *summary, const char *sender)
+{
+    const MimeAddress *from = summary->from->len > 0 ? summary->from->pdata[0] : NULL;
+    const char *author = from != NULL && !text_is_blank(from->address) ? from->address : NULL;
+
+    if (sender == NULL || *sender == '\0')
+        sender = author;
+    append_address_line(out, "Sender", sender);
+    if (author != NULL && !same_address(author, sender))
+        append_address_line(out, "On-Behalf-Of", author);
+}
+
+static void append_label(GString *out, const char *label)
+{
+    g_autofree char *line = text_one_line(label != NULL ? label : "");
+
+    if (g_utf8_strlen(line, -1) > MAX_LABEL)
+        *g_utf8_offset_to_pointer(line, MAX_LABEL) = '\0';
+    if (*line != '\0')
+        g_string_append_printf(out, "Label: %s\n", line);
+}
+
+static void append_mailbox(GString *out, const char *login)
+{
+    const char *at = login != NULL ? strrchr(login, '@') : NULL;
+
+    if (at != NULL && at != login && at[1] != '\0')
+        append_address_line(out, "Mailbox", login);
+}
+
+static gint compare_strings(gconstpointer a, gconstpointer b, G_GNUC_UNUSED gpointer data)
+{
+    return strcmp(a, b);
+}
+
+/* A tree, since a sender could choose addresses whose hashes collide. The caller owns it. */
+static GTree *string_tree_new(void)
+{
+    return g_tree_new_full(compare_strings, NULL, g_free, NULL);
+}
+
+/* Takes over `text`, and returns whether it was new. */
+static bool add_once(GTree *set, char *text)
+{
+    const gint before = g_tree_nnodes(set);
+
+    g_tree_insert(set, text, set);
+    return g_tree_nnodes(set) > before;
+}
+
+static void add_named(GTree *types, const GPtrArray *addresses, const char *type)
+{
+    for (guint i = 0; i < addresses->len; i++) {
+        const MimeAddress *named = addresses->pdata[i];
+
+        g_tree_insert(types, address_key(named->address), (gpointer)type);
+    }
+}
+
+static void append_recipients(GString *out, const JournalSummary *summary,
+                              const MailscribeEnvelope *envelope, GPtrArray *bcc)
+{
+    const bool others_are_blind = summary->parsed && envelope->sender_is_local;
+    g_autoptr(GTree) types = string_tree_new();
+    g_autoptr(GTree) written = string_tree_new();
+    g_autoptr(GTree) blind = string_tree_new();
+
+    add_named(types, summary->cc, "Cc");
+    add_named(types, summary->to, "To");
+    for (guint i = 0; i < envelope->recipients->len; i++) {
+        const MailscribeRecipient *recipient = envelope->recipients->pdata[i];
+        const bool redirected =
+            recipient->redirection != MAILSCRIBE_REDIRECTION_NONE && recipient->original != NULL;
+        g_autofree char *key = address_key(redirected ? recipient->original : recipient->address);
+        const char *type = g_tree_lookup(types, key);
+        const size_t start = out->len;
+
+        if (type == NULL && others_are_blind && recipient->address != NULL &&
+            add_once(blind, address_key(recipient->address)))
+            g_ptr_array_add(bcc, recipient->address);
+        g_string_append(out, type != NULL ? type : others_are_blind ? "Bcc" : "Recipient");
+        g_string_append(out, ": ");
+        append_address(out, recipient->address);
+        if (redirected) {
+            g_string_append(out, recipient->redirection == MAILSCRIBE_REDIRECTION_EXPANDED
+                                     ? ", Expanded: "
+                                     : ", Forwarded: ");
+            append_address(out, recipient->original);
+        }
+        g_string_append_c(out, '\n');
+        if (!add_once(written, g_strdup(out->str + start)))
+            g_string_truncate(out, start);
+    }
+}
+
+static void append_time(GString *out, const char *name, int64_t unix_time)
+{
+    g_autoptr(GDateTime) time = g_date_time_new_from_unix_utc(unix_time);
+
+    if (time == NULL)
+        return;
+    g_string_append_printf(out, "%s: %04d-%02d-%02dT%02d:%02d:%02dZ\n", name,
+                           g_date_time_get_year(time), g_date_time_get_month(time),
+                           g_date_time_get_day_of_month(time), g_date_time_get_hour(time),
+                           g_date_time_get_minute(time), g_date_time_get_second(time));
+}
+
+char *journal_lines(const JournalSummary *summary, const MailscribeEnvelope *envelope,
+                    const char *label, GPtrArray *bcc)
+{
+    GString *out = g_string_new(NULL);
+
+    append_senders(out, summary, envelope->sender);
+    g_string_append_printf(out, "Subject: %s\nMessage-Id: %s\n", summary->subject,
+                           summary->message_id);
+    append_label(out, label);
+    append_mailbox(out, envelope->login);
+    append_recipients(out, summary, envelope, bcc);
+    if (summary->has_date)
+        append_time(out, "SentUtc", summary->date);
+    append_time(out, "ReceivedUtc", envelope->received);
+    return g_string_free(out, FALSE);
+}

@@ -1,0 +1,131 @@
+/* See outer.h. Sendmail refuses mail with more than 32 KB of headers, hence the bounds. */
+#include "journal/outer.h"
+
+#include <string.h>
+
+#include "base/text.h"
+#include "journal/format.h"
+#include "mime/compose.h"
+
+enum {
+    MAX_VALUE_BYTES = 900,
+    MAX_ADDRESS_LIST_BYTES = 3000,
+    ADDRESS_OVERHEAD = 16,
+    MAX_ID = 200
+};
+
+typedef void (*Compose)(GPtrArray *fields, const char *name, const char *value);
+
+static void add_bounded(GPtrArray *fields, Compose compose, const char *name, const char *value)
+{
+    if (value == NULL)
+        return;
+    g_autofree char *line = text_one_line(value);
+
+    if (strlen(line) > MAX_VALUE_BYTES)
+        *g_utf8_find_prev_char(line, line + MAX_VALUE_BYTES + 1) = '\0';
+    compose(fields, name, line);
+}
+
+static size_t length_of(const char *text)
+{
+    return text != NULL ? strlen(text) : 0;
+}
+
+/* As many as fit; the Envelope-Part and the original have them all. Returns whether any did. */
+static bool copy_addresses(GPtrArray *fields, const char *name, const GPtrArray *addresses)
+{
+    g_autoptr(GPtrArray) fitting = g_ptr_array_new();
+    size_t size = 0;
+
+    for (guint i = 0; i < addresses->len; i++) {
+        const MimeAddress *address = addresses->pdata[i];
+
+        size += length_of(address->name) + length_of(address->address) + ADDRESS_OVERHEAD;
+        if (size > MAX_ADDRESS_LIST_BYTES)
+            break;
+        g_ptr_array_add(fitting, (gpointer)address);
+    }
+    compose_addresses(fields, name, fitting);
+    return compose_find(fields, name) != NULL;
+}
+
+/* An address, or a name and an address in angle brackets. Returns whether it was usable. */
+static bool add_setting(GPtrArray *fields, const char *name, const char *setting)
+{
+    if (setting == NULL || strlen(setting) > MAX_VALUE_BYTES)
+        return false;
+    g_autofree char *text = text_one_line(setting);
+    char *bracket = g_str_has_suffix(text, ">") ? strrchr(text, '<') : NULL;
+
+    if (bracket != NULL) {
+        text[strlen(text) - 1] = '\0';
+        *bracket = '\0';
+        compose_address(fields, name, g_strstrip(g_strdelimit(text, "\"", ' ')), bracket + 1);
+    } else if (*text != '\0') {
+        compose_address(fields, name, NULL, text);
+    }
+    return compose_find(fields, name) != NULL;
+}
+
+static void add_people(GPtrArray *fields, const JournalSummary *summary,
+                       const MailscribeEnvelope *envelope, const MailscribeRecordOptions *options)
+{
+    g_autofree char *own = g_strconcat("mailscribe@", journal_domain(envelope), NULL);
+
+    if (!add_setting(fields, "From", options->from)) {
+        const bool copied = copy_addresses(fields, "From", summary->from) ||
+                            add_setting(fields, "From", envelope->sender);
+
+        compose_address(fields, copied ? "Sender" : "From", NULL, own);
+    }
+    if (!copy_addresses(fields, "To", summary->to))
+        add_setting(fields, "To", options->to);
+    copy_addresses(fields, "Cc", summary->cc);
+}
+
+/* The caller frees the result. */
+static char *record_id(const JournalSummary *summary, const MailscribeEnvelope *envelope,
+                       const MailscribeRecordOptions *options, const char *lines)
+{
+    const char *id = options->id != NULL ? options->id : "";
+    const size_t plain = strspn(id, G_CSET_A_2_Z G_CSET_a_2_z G_CSET_DIGITS "-_+=.");
+
+    if (plain > 0 && plain <= MAX_ID && id[plain] == '\0')
+        return g_strdup_printf("<%s@%s>", id, journal_domain(envelope));
+    g_autofree char *salt = g_strdup_printf("%d\n%s\n%s\n%s", options->format, id,
+                                            options->to != NULL ? options->to : "", lines);
+    g_autofree char *derived = journal_derive_id(summary, envelope, salt);
+
+    return g_strdup_printf("<%s@%s>", derived, journal_domain(envelope));
+}
+
+GPtrArray *journal_outer_headers(const JournalSummary *summary, const MailscribeEnvelope *envelope,
+                                 const MailscribeRecordOptions *options, const char *lines,
+                                 const char *fallback)
+{
+    GPtrArray *fields = compose_fields_new();
+    g_autofree char *id = record_id(summary, envelope, options, lines);
+    g_autofree char *digest = checksum_hex(summary->digest, sizeof summary->digest);
+
+    /* First, so that a search of the start of the headers finds it. */
+    add_bounded(fields, compose_ascii, MAILSCRIBE_TOKEN_HEADER, options->token);
+    add_people(fields, summary, envelope, options);
+    add_bounded(fields, summary->parsed ? compose_text : compose_ascii, "Subject",
+                summary->subject);
+    compose_ascii(fields, "Message-ID", id);
+    compose_date(fields, "Date", envelope->received);
+    if (compose_find(fields, "Date") == NULL)
+        compose_date(fields, "Date", 0);
+    /* The piler archiver needs this one after To and Cc. */
+    compose_ascii(fields, JOURNAL_MARKER_HEADER, "");
+    add_bounded(fields, compose_ascii, "X-MS-Exchange-Parent-Message-Id", summary->message_id);
+    compose_ascii(fields, "Auto-Submitted", "auto-generated");
+    compose_ascii(fields, JOURNAL_VERSION_HEADER, JOURNAL_VERSION);
+    add_bounded(fields, compose_ascii, JOURNAL_QUEUE_ID_HEADER, envelope->queue_id);
+    add_bounded(fields, compose_ascii, JOURNAL_CLIENT_HEADER, envelope->client_address);
+    add_bounded(fields, compose_ascii, JOURNAL_HOST_HEADER, envelope->host);
+    compose_ascii(fields, JOURNAL_DIGEST_HEADER, digest);
+    add_bounded(fields, compose_ascii, JOURNAL_FALLBACK_HEADER, fallback);
+    return fields;
+}

@@ -1,0 +1,291 @@
+/* See read.h. */
+#include "journal/read.h"
+
+#include <stddef.h>
+#include <string.h>
+
+#include "base/base64.h"
+#include "base/compound.h"
+#include "base/report.h"
+#include "base/text.h"
+#include "journal/format.h"
+#include "journal/rendition.h"
+#include "mime/header.h"
+
+enum {
+    /* Three in a record of ours; a gateway may add a footer or two. */
+    MAX_PARTS = 8
+};
+
+static void recipient_free(gpointer data)
+{
+    JournalRecipient *recipient = data;
+
+    g_free(recipient->type);
+    g_free(recipient->address);
+    g_free(recipient->redirection);
+    g_free(recipient->original);
+    g_free(recipient);
+}
+
+void journal_record_free(JournalRecord *record)
+{
+    if (record == NULL)
+        return;
+    char *texts[] = {record->sender,   record->on_behalf_of,   record->subject, record->message_id,
+                     record->label,    record->mailbox,        record->sent,    record->received,
+                     record->queue_id, record->client_address, record->host,    record->sha256,
+                     record->fallback};
+
+    for (size_t i = 0; i < G_N_ELEMENTS(texts); i++)
+        g_free(texts[i]);
+    g_ptr_array_unref(record->recipients);
+    g_bytes_unref(record->envelope_text);
+    g_bytes_unref(record->rfc822);
+    g_bytes_unref(record->msg);
+    g_free(record);
+}
+
+/* What follows `name` and a colon at the start of `text`, borrowed, or NULL. */
+static const char *value_after(const char *text, const char *name)
+{
+    if (!text_has_prefix(text, name) || text[strlen(name)] != ':')
+        return NULL;
+    text += strlen(name) + 1;
+    return text + strspn(text, " \t");
+}
+
+/* The end of a quoted local part, in which anything may stand. Borrowed. */
+static const char *after_quoted(const char *address)
+{
+    if (*address != '"')
+        return address;
+    for (address++; *address != '\0' && *address != '"'; address++)
+        address += *address == '\\' && address[1] != '\0';
+    return address;
+}
+
+static void add_recipient(JournalRecord *record, const char *type, const char *value)
+{
+    static const char *const redirections[] = {"Expanded", "Forwarded"};
+    JournalRecipient *recipient = g_new0(JournalRecipient, 1);
+
+    recipient->type = g_strdup(type);
+    g_ptr_array_add(record->recipients, recipient);
+    /* A directory name may have commas of its own. */
+    for (const char *comma = after_quoted(value); (comma = strchr(comma, ',')) != NULL; comma++) {
+        for (size_t i = 0; i < G_N_ELEMENTS(redirections); i++) {
+            const char *original = value_after(comma + 1 + strspn(comma + 1, " "), redirections[i]);
+
+            if (original != NULL) {
+                recipient->address = g_strndup(value, (size_t)(comma - value));
+                recipient->redirection = g_strdup(redirections[i]);
+                recipient->original = g_strdup(original);
+                return;
+            }
+        }
+    }
+    recipient->address = g_strdup(value);
+}
+
+/* The first of a repeated line counts, and an unknown one is passed over. */
+static void read_line(JournalRecord *record, const char *line)
+{
+    static const char *const types[] = {"To", "Cc", "Bcc", "Recipient"};
+    const struct {
+        const char *name;
+        char **field;
+    } fields[] = {
+        {"Sender", &record->sender},        {"On-Behalf-Of", &record->on_behalf_of},
+        {"Subject", &record->subject},      {"Message-ID", &record->message_id},
+        {"Label", &record->label},          {"Mailbox", &record->mailbox},
+        {"SentUtc", &record->sent},         {"Sent", &record->sent},
+        {"ReceivedUtc", &record->received}, {"Received", &record->received},
+    };
+
+    for (size_t i = 0; i < G_N_ELEMENTS(fields); i++) {
+        if (*fields[i].field == NULL)
+            *fields[i].field = g_strdup(value_after(line, fields[i].name));
+    }
+    for (size_t i = 0; i < G_N_ELEMENTS(types); i++) {
+        const char *value = value_after(line, types[i]);
+
+        if (value != NULL)
+            add_recipient(record, types[i], value);
+    }
+}
+
+static void read_envelope(JournalRecord *record, const MimePart *part)
+{
+    g_autofree char *text = mime_part_text(part);
+    char *state = NULL;
+
+    record->envelope_text = g_bytes_new(text, strlen(text));
+    for (char *line = strtok_r(text, "\r\n", &state); line != NULL;
+         line = strtok_r(NULL, "\r\n", &state))
+        read_line(record, g_strchomp(line));
+}
+
+/* A store that keeps records as Outlook items gives the text back with an HTML alternative. */
+static void find_envelope(JournalRecord *record, GBytes *first_part)
+{
+    g_autoptr(MimePart) tree = mime_scan(first_part, NULL);
+    const MimePart *part = tree;
+
+    while (part != NULL && part->kind == MIME_PART_MULTIPART)
+        part = part->children->pdata[0];
+    if (part != NULL && strcmp(part->type, "text/plain") == 0)
+        read_envelope(record, part);
+}
+
+static void find_original(JournalRecord *record, GBytes *later_part)
+{
+    g_autoptr(MimePart) part = mime_scan_headers(later_part, NULL);
+    g_autoptr(GBytes) content = part != NULL ? mime_part_decode(part) : NULL;
+
+    if (content == NULL)
+        return;
+    if (text_equal(part->type, "message/rfc822") || text_equal(part->type, "message/global")) {
+        if (record->rfc822 == NULL)
+            record->rfc822 = g_steal_pointer(&content);
+    } else if (record->msg == NULL && (text_equal(part->type, "application/vnd.ms-outlook") ||
+                                       compound_has_signature(content))) {
+        record->msg = g_steal_pointer(&content);
+    }
+}
+
+/* The top-level parts, found without looking into them. */
+typedef struct {
+    GPtrArray *parts; /* of GBytes, each with its headers */
+    const char *epilogue;
+    size_t epilogue_size;
+    bool closed;
+} Layout;
+
+/* What follows the boundary line at `line`, or NULL if it is none. */
+static const char *after_delimiter(const char *line, const char *end, const char *boundary,
+                                   bool *closing)
+{
+    const size_t length = strlen(boundary);
+
+    if ((size_t)(end - line) < length + 2 || line[1] != '-' ||
+        strncmp(line + 2, boundary, length) != 0)
+        return NULL;
+    const char *at = line + 2 + length;
+    const bool hyphens = end - at >= 2 && at[0] == '-' && at[1] == '-';
+
+    for (at += hyphens ? 2 : 0; at < end && *at != '\n'; at++) {
+        if (!g_ascii_isspace(*at))
+            return NULL;
+    }
+    *closing = hyphens;
+    return at < end ? at + 1 : end;
+}
+
+static void add_part(Layout *layout, const MimePart *mail, const char *start, const char *end)
+{
+    const char *data = g_bytes_get_data(mail->source, NULL);
+
+    if (start != NULL && layout->parts->len < MAX_PARTS) {
+        g_ptr_array_add(layout->parts, g_bytes_new_from_bytes(mail->source, (size_t)(start - data),
+                                                              (size_t)(MAX(start, end) - start)));
+    }
+}
+
+static void split_parts(Layout *layout, const MimePart *mail)
+{
+    const char *data = g_bytes_get_data(mail->source, NULL);
+    const char *end = data + mail->end;
+    const char *start = NULL;
+
+    /* The headers precede the body, so two bytes before any of it can be read. */
+    for (const char *at = data + mail->body;
+         !layout->closed && (at = memchr(at, '-', (size_t)(end - at))) != NULL;) {
+        const char *next =
+            at[-1] == '\n' ? after_delimiter(at, end, mail->boundary, &layout->closed) : NULL;
+
+        if (next != NULL) {
+            add_part(layout, mail, start, at - (at[-2] == '\r' ? 2 : 1));
+            start = next;
+        }
+        at = next != NULL ? next : at + 1;
+    }
+    if (layout->closed) {
+        layout->epilogue = start;
+        layout->epilogue_size = (size_t)(end - start);
+    } else {
+        add_part(layout, mail, start, end);
+    }
+}
+
+/* NULL if there are none. Their stream has its own end, so text after it does no harm. */
+static GBytes *read_repairs(const Layout *layout)
+{
+    const size_t length = strlen(JOURNAL_REPAIRS_LINE);
+    const char *mark = layout->closed ? memmem(layout->epilogue, layout->epilogue_size,
+                                               JOURNAL_REPAIRS_LINE, length)
+                                      : NULL;
+
+    return mark != NULL ? base64_decode(mark + length, layout->epilogue_size - length -
+                                                           (size_t)(mark - layout->epilogue))
+                        : NULL;
+}
+
+static void restore_rfc822(JournalRecord *record, const MimePart *mail, const Layout *layout,
+                           GPtrArray *warnings)
+{
+    g_autofree char *newline = mime_header_value(mail, JOURNAL_NEWLINE_HEADER);
+    g_autoptr(GBytes) repairs = read_repairs(layout);
+    const RenditionKey key = {text_equal(newline, JOURNAL_NEWLINE_LF), repairs};
+    GBytes *restored = rendition_restore(record->rfc822, &key);
+
+    if (restored == NULL) {
+        report_warning(warnings, "the record's list of repairs does not fit its message/rfc822");
+        return;
+    }
+    g_bytes_unref(record->rfc822);
+    record->rfc822 = restored;
+}
+
+static void read_own_headers(JournalRecord *record, const MimePart *mail, GPtrArray *warnings)
+{
+    g_autofree char *version = mime_header_value(mail, JOURNAL_VERSION_HEADER);
+
+    if (version != NULL && strcmp(version, JOURNAL_VERSION) != 0)
+        report_warning(warnings, "the record is of version %s, which we do not know", version);
+    record->queue_id = mime_header_value(mail, JOURNAL_QUEUE_ID_HEADER);
+    record->client_address = mime_header_value(mail, JOURNAL_CLIENT_HEADER);
+    record->host = mime_header_value(mail, JOURNAL_HOST_HEADER);
+    record->sha256 = mime_header_value(mail, JOURNAL_DIGEST_HEADER);
+    record->fallback = mime_header_value(mail, JOURNAL_FALLBACK_HEADER);
+}
+
+JournalRecord *journal_read(const MimePart *mail, GPtrArray *warnings)
+{
+    if (mail->boundary == NULL)
+        return NULL;
+    const bool marked = mime_header_find(mail, JOURNAL_MARKER_HEADER) != NULL ||
+                        mime_header_find(mail, JOURNAL_VERSION_HEADER) != NULL;
+    g_autoptr(GPtrArray) parts = g_ptr_array_new_with_free_func((GDestroyNotify)g_bytes_unref);
+    g_autoptr(JournalRecord) record = g_new0(JournalRecord, 1);
+    Layout layout = {.parts = parts};
+
+    record->recipients = g_ptr_array_new_with_free_func(recipient_free);
+    split_parts(&layout, mail);
+    if (parts->len > 0)
+        find_envelope(record, parts->pdata[0]);
+    /* Anyone can write the marker, and some servers strip it, so the lines have the last word. */
+    if (record->sender == NULL ||
+        (!marked && (record->message_id == NULL || record->recipients->len == 0)))
+        return NULL;
+    for (guint i = 1; i < parts->len; i++)
+        find_original(record, parts->pdata[i]);
+    if (!marked && record->rfc822 == NULL && record->msg == NULL)
+        return NULL;
+    if (!layout.closed)
+        report_warning(warnings, "the record is cut short");
+    read_own_headers(record, mail, warnings);
+    if (record->sha256 != NULL && record->rfc822 != NULL)
+        restore_rfc822(record, mail, &layout, warnings);
+    return g_steal_pointer(&record);
+}

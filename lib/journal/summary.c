@@ -1,0 +1,154 @@
+/* See summary.h. */
+#include "journal/summary.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+#include "base/text.h"
+#include "mime/header.h"
+
+enum {
+    MAX_DOMAIN = 253,
+    DERIVED_ID_SIZE = 16,
+    MAX_SEARCHED_VALUE = 900
+};
+
+const char *journal_domain(const MailscribeEnvelope *envelope)
+{
+    const char *host = envelope->host != NULL ? envelope->host : "";
+    const size_t length = strspn(host, G_CSET_A_2_Z G_CSET_a_2_z G_CSET_DIGITS "-_.");
+    const bool usable = length > 0 && length <= MAX_DOMAIN && host[length] == '\0' &&
+                        host[0] != '.' && host[length - 1] != '.' && strstr(host, "..") == NULL;
+
+    return usable ? host : "mailscribe.invalid";
+}
+
+char *journal_derive_id(const JournalSummary *summary, const MailscribeEnvelope *envelope,
+                        const char *salt)
+{
+    g_autoptr(Rope) facts = rope_new();
+    uint8_t digest[SHA256_SIZE];
+
+    rope_append(facts, summary->digest, sizeof summary->digest);
+    rope_printf(facts, "%" PRId64 " %s ", envelope->received,
+                envelope->queue_id != NULL ? envelope->queue_id : "");
+    rope_append_text(facts, salt);
+    checksum_sha256_rope(facts, digest);
+    return checksum_hex(digest, DERIVED_ID_SIZE);
+}
+
+/* Takes over `text`, which may be NULL. The caller frees the result. */
+static char *take_line(char *text)
+{
+    g_autofree char *owned = text;
+
+    return text_one_line(owned != NULL ? owned : "");
+}
+
+/* The caller owns the result, which may be NULL. */
+static MimePart *scan(GBytes *mail)
+{
+    g_autoptr(MimePart) headers = mime_scan_headers(mail, NULL);
+
+    if (headers == NULL || headers->headers_end == 0 ||
+        g_utf8_validate_len(g_bytes_get_data(mail, NULL), headers->headers_end, NULL))
+        return g_steal_pointer(&headers);
+    /* Only the body tells the charset of such headers. */
+    MimePart *whole = mime_scan(mail, NULL);
+
+    return whole != NULL ? whole : g_steal_pointer(&headers);
+}
+
+static void read_headers(JournalSummary *summary, const MimePart *mail)
+{
+    summary->parsed = true;
+    summary->subject = take_line(mime_header_text(mail, "Subject"));
+    summary->message_id = take_line(mime_header_value(mail, "Message-ID"));
+    summary->has_date = mime_header_date(mail, "Date", &summary->date);
+    summary->from = mime_header_addresses(mail, "From");
+    summary->to = mime_header_addresses(mail, "To");
+    summary->cc = mime_header_addresses(mail, "Cc");
+}
+
+/* The start of what follows `prefix` at the beginning of a line, before the first empty one. */
+static char *search_header(GBytes *mail, const char *prefix)
+{
+    size_t left;
+    const char *line = g_bytes_get_data(mail, &left);
+    const size_t length = strlen(prefix);
+
+    while (left > length && g_ascii_strncasecmp(line, prefix, length) != 0) {
+        const char *end = memchr(line, '\n', left);
+
+        if (end == NULL || end - line <= 1)
+            return NULL;
+        left -= (size_t)(end + 1 - line);
+        line = end + 1;
+    }
+    if (left <= length)
+        return NULL;
+    GString *value = g_string_new(NULL);
+
+    for (size_t i = length; i < left && value->len < MAX_SEARCHED_VALUE; i++) {
+        if (line[i - 1] == '\n' && line[i] != ' ' && line[i] != '\t')
+            break;
+        if (line[i] != '\r' && line[i] != '\n')
+            g_string_append_c(value, line[i]);
+    }
+    return g_string_free(value, FALSE);
+}
+
+static void search_headers(JournalSummary *summary, GBytes *mail)
+{
+    summary->subject = take_line(search_header(mail, "Subject:"));
+    summary->message_id = take_line(search_header(mail, "Message-ID:"));
+    summary->from = g_ptr_array_new();
+    summary->to = g_ptr_array_new();
+    summary->cc = g_ptr_array_new();
+}
+
+static bool is_no_id(const char *id)
+{
+    return id[strspn(id, "<> ")] == '\0';
+}
+
+/* The caller frees the result. */
+static char *supply_id(const JournalSummary *summary, const MailscribeEnvelope *envelope)
+{
+    g_autofree char *coming = take_line(g_strdup(envelope->message_id));
+
+    if (!is_no_id(coming))
+        return *coming == '<' ? g_steal_pointer(&coming) : g_strdup_printf("<%s>", coming);
+    g_autofree char *derived = journal_derive_id(summary, envelope, "mail");
+
+    return g_strdup_printf("<%s@%s>", derived, journal_domain(envelope));
+}
+
+JournalSummary *journal_summary_new(GBytes *mail, const MailscribeEnvelope *envelope, bool parse)
+{
+    JournalSummary *summary = g_new0(JournalSummary, 1);
+    g_autoptr(MimePart) headers = parse ? scan(mail) : NULL;
+
+    checksum_sha256(g_bytes_get_data(mail, NULL), g_bytes_get_size(mail), summary->digest);
+    if (headers != NULL)
+        read_headers(summary, headers);
+    else
+        search_headers(summary, mail);
+    if (is_no_id(summary->message_id)) {
+        g_free(summary->message_id);
+        summary->message_id = supply_id(summary, envelope);
+    }
+    return summary;
+}
+
+void journal_summary_free(JournalSummary *summary)
+{
+    if (summary == NULL)
+        return;
+    g_free(summary->subject);
+    g_free(summary->message_id);
+    g_ptr_array_unref(summary->from);
+    g_ptr_array_unref(summary->to);
+    g_ptr_array_unref(summary->cc);
+    g_free(summary);
+}

@@ -1,0 +1,36 @@
+/* What a record says of the mail that it holds. */
+#ifndef JOURNAL_SUMMARY_H
+#define JOURNAL_SUMMARY_H
+
+#include <mailscribe/journal.h>
+
+#include "base/checksum.h"
+
+/* The text is untrusted, but valid UTF-8 on one line. */
+typedef struct {
+    bool parsed;
+    char *subject; /* empty if there is none; decoded only if `parsed` */
+    char *message_id;
+    bool has_date;
+    int64_t date;
+    GPtrArray *from; /* these three hold MimeAddress, and may be empty */
+    GPtrArray *to;
+    GPtrArray *cc;
+    uint8_t digest[SHA256_SIZE];
+} JournalSummary;
+
+/*
+ * Reads the mail's headers if `parse`; else, or if they are past a limit, only searches them for
+ * two lines. Supplies a Message-ID if there is none. The caller owns the result.
+ */
+JournalSummary *journal_summary_new(GBytes *mail, const MailscribeEnvelope *envelope, bool parse);
+void journal_summary_free(JournalSummary *summary);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(JournalSummary, journal_summary_free)
+
+/* The envelope's host if it can stand after an "@", else a reserved name. Borrowed. */
+const char *journal_domain(const MailscribeEnvelope *envelope);
+/* 32 hexadecimal digits that depend on the mail, its receipt and `salt`. The caller frees them. */
+char *journal_derive_id(const JournalSummary *summary, const MailscribeEnvelope *envelope,
+                        const char *salt);
+
+#endif

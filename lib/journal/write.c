@@ -1,0 +1,174 @@
+/* Puts a record together: mailscribe_journal and mailscribe_journal_unparsed. */
+#include <gmime/gmime.h>
+#include <string.h>
+
+#include "base/base64.h"
+#include "base/report.h"
+#include "base/text.h"
+#include "convert/load.h"
+#include "journal/format.h"
+#include "journal/lines.h"
+#include "journal/outer.h"
+#include "journal/rendition.h"
+#include "mime/compose.h"
+
+#define CRLF "\r\n"
+
+enum {
+    BOUNDARY_DIGEST_SIZE = 16
+};
+
+typedef struct {
+    Rope *body;
+    char *boundary; /* from the mail's digest, so the mail cannot hold it */
+    bool eight_bit;
+    RenditionKey key;
+} Parts;
+
+static void start_part(Parts *parts, const char *type, const char *encoding)
+{
+    rope_printf(parts->body, "%s--%s" CRLF "Content-Type: %s" CRLF,
+                rope_size(parts->body) > 0 ? CRLF : "", parts->boundary, type);
+    if (encoding != NULL)
+        rope_printf(parts->body, "Content-Transfer-Encoding: %s" CRLF, encoding);
+    parts->eight_bit |= g_strcmp0(encoding, "8bit") == 0;
+    rope_append_text(parts->body, CRLF);
+}
+
+static bool has_long_line(const char *lines)
+{
+    for (size_t length; *lines != '\0'; lines += length + 1) {
+        length = strcspn(lines, "\n");
+        if (length > JOURNAL_MAX_LINE)
+            return true;
+    }
+    return false;
+}
+
+/* The caller frees the result. */
+static char *quoted_printable(const char *text)
+{
+    GMimeEncoding encoder;
+
+    g_mime_encoding_init_encode(&encoder, GMIME_CONTENT_ENCODING_QUOTEDPRINTABLE);
+    char *encoded = g_malloc(g_mime_encoding_outlen(&encoder, strlen(text)) + 1);
+
+    encoded[g_mime_encoding_flush(&encoder, text, strlen(text), encoded)] = '\0';
+    return encoded;
+}
+
+/* Archivers read it best unencoded, and worst in base64. */
+static void add_envelope_part(Parts *parts, const char *lines)
+{
+    g_autofree char *encoded = has_long_line(lines) ? quoted_printable(lines) : NULL;
+    g_autofree char *text = text_with_newlines(encoded != NULL ? encoded : lines, CRLF);
+    const char *plain = text_is_ascii(lines, strlen(lines)) ? "7bit" : "8bit";
+
+    start_part(parts, "text/plain; charset=\"utf-8\"",
+               encoded != NULL ? "quoted-printable" : plain);
+    rope_append_text(parts->body, text);
+}
+
+static void add_rfc822_part(Parts *parts, GBytes *mail)
+{
+    const bool ascii = text_is_ascii(g_bytes_get_data(mail, NULL), g_bytes_get_size(mail));
+
+    start_part(parts, "message/rfc822", ascii ? NULL : "8bit");
+    rope_append_rope(parts->body, rendition_make(mail, &parts->key));
+}
+
+/* Takes over `msg`. */
+static void add_msg_part(Parts *parts, Rope *msg)
+{
+    start_part(parts,
+               "application/vnd.ms-outlook; name=\"original.msg\"" CRLF
+               "Content-Disposition: attachment; filename=\"original.msg\"",
+               "base64");
+    rope_append_base64(parts->body, msg, BASE64_LINE_LENGTH, CRLF);
+}
+
+/* The repairs stand in the epilogue, where no archiver takes them for an attachment. */
+static void close_parts(Parts *parts)
+{
+    rope_printf(parts->body, CRLF "--%s--" CRLF, parts->boundary);
+    if (parts->key.repairs == NULL)
+        return;
+    rope_append_text(parts->body, JOURNAL_REPAIRS_LINE CRLF);
+    rope_append_base64(parts->body, rope_of_bytes(parts->key.repairs), BASE64_LINE_LENGTH, CRLF);
+    rope_append_text(parts->body, CRLF);
+    g_clear_pointer(&parts->key.repairs, g_bytes_unref);
+}
+
+/* Takes over `msg`. Either it or `rfc822` may be NULL. The caller owns the result. */
+static Rope *assemble(GPtrArray *fields, const JournalSummary *summary, const char *lines,
+                      GBytes *rfc822, Rope *msg)
+{
+    g_autofree char *digits = checksum_hex(summary->digest, BOUNDARY_DIGEST_SIZE);
+    g_autofree char *boundary = g_strdup_printf("_journal_%s_", digits);
+    Parts parts = {.body = rope_new(), .boundary = boundary};
+    Rope *record = rope_new();
+
+    add_envelope_part(&parts, lines);
+    if (rfc822 != NULL)
+        add_rfc822_part(&parts, rfc822);
+    if (msg != NULL)
+        add_msg_part(&parts, msg);
+    close_parts(&parts);
+    compose_ascii(fields, JOURNAL_NEWLINE_HEADER, parts.key.bare_lf ? JOURNAL_NEWLINE_LF : NULL);
+    compose_ascii(fields, "MIME-Version", "1.0");
+    compose_ascii(fields, "Content-Type", "multipart/mixed");
+    compose_parameter(fields, "boundary", boundary);
+    compose_ascii(fields, "Content-Transfer-Encoding", parts.eight_bit ? "8bit" : NULL);
+    compose_write(record, fields, CRLF);
+    rope_append_text(record, CRLF);
+    rope_append_rope(record, parts.body);
+    return record;
+}
+
+/* A `reason` means that the mail is not to be parsed. The caller owns the result. */
+static Rope *write_record(GBytes *mail, const MailscribeEnvelope *envelope,
+                          const MailscribeRecordOptions *options, const char *reason,
+                          GPtrArray *warnings)
+{
+    static const MailscribeRecordOptions defaults;
+    g_autoptr(JournalSummary) summary = journal_summary_new(mail, envelope, reason == NULL);
+    g_autoptr(GPtrArray) bcc = g_ptr_array_new();
+    g_autoptr(GError) failure = NULL;
+    Rope *msg = NULL;
+
+    options = options != NULL ? options : &defaults;
+    g_autofree char *lines = journal_lines(summary, envelope, options->label, bcc);
+
+    if (reason == NULL && options->format != MAILSCRIBE_RECORD_RFC822) {
+        const LoadReceipt receipt = {
+            .received = envelope->received, .message_id = summary->message_id, .bcc = bcc};
+
+        msg = load_mail_as_msg(mail, &receipt, warnings, &failure);
+    }
+    if (failure != NULL) {
+        reason = failure->message;
+        report_warning(warnings, "the record holds message/rfc822 and no .msg: %s", reason);
+    }
+    g_autoptr(GPtrArray) fields = journal_outer_headers(summary, envelope, options, lines, reason);
+
+    return assemble(fields, summary, lines,
+                    msg == NULL || options->format == MAILSCRIBE_RECORD_BOTH ? mail : NULL, msg);
+}
+
+MailscribeOutput *mailscribe_journal(GBytes *mail, const MailscribeEnvelope *envelope,
+                                     const MailscribeRecordOptions *options, GPtrArray *warnings,
+                                     GError **error)
+{
+    if (envelope->recipients->len == 0) {
+        report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "a journal record needs a recipient");
+        return NULL;
+    }
+    return write_record(mail, envelope, options, NULL, warnings);
+}
+
+MailscribeOutput *mailscribe_journal_unparsed(GBytes *mail, const MailscribeEnvelope *envelope,
+                                              const MailscribeRecordOptions *options,
+                                              const char *reason)
+{
+    return write_record(mail, envelope, options, reason != NULL ? reason : "not parsed", NULL);
+}
