@@ -58,6 +58,15 @@ void compose_verbatim(GPtrArray *fields, const char *name, const char *value)
     g_ptr_array_add(fields, field);
 }
 
+bool compose_is_name(const char *name)
+{
+    size_t length = 0;
+
+    while (g_ascii_isgraph(name[length]) && name[length] != ':')
+        length++;
+    return g_ascii_isalnum(name[0]) && name[length] == '\0' && length < LINE_LENGTH;
+}
+
 static Folder folder_start(const char *name)
 {
     return (Folder){g_string_new(NULL), strlen(name) + strlen(": ")};

@@ -22,6 +22,9 @@ const MimeField *compose_find(const GPtrArray *fields, const char *name);
 /* Appends a copy of a value that is already composed. NULL gives a field without a value. */
 void compose_verbatim(GPtrArray *fields, const char *name, const char *value);
 
+/* Whether a header name from elsewhere is fit to be written. */
+bool compose_is_name(const char *name);
+
 /* Free text such as a subject, in RFC 2047 words if need be. Empty text gives an empty header. */
 void compose_text(GPtrArray *fields, const char *name, const char *text);
 /* A structured value, which may be empty. Bytes outside ASCII become question marks. */

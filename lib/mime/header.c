@@ -134,6 +134,11 @@ bool mime_header_date(const MimePart *part, const char *name, int64_t *unix_time
 {
     g_autofree char *value = mime_header_value(part, name);
 
+    return mime_parse_date(value, unix_time);
+}
+
+bool mime_parse_date(const char *value, int64_t *unix_time)
+{
     if (value == NULL || strlen(value) > MAX_DATE_LENGTH)
         return false;
     g_autoptr(GDateTime) date = g_mime_utils_header_decode_date(value);

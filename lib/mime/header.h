@@ -27,6 +27,8 @@ char *mime_header_parameter(const MimePart *part, const char *name, const char *
 char *mime_header_filename(const MimePart *part);
 /* False if the header is missing or is no date. */
 bool mime_header_date(const MimePart *part, const char *name, int64_t *unix_time);
+/* The same for a date within a header. `value` may be NULL. */
+bool mime_parse_date(const char *value, int64_t *unix_time);
 
 typedef struct {
     char *name; /* NULL if there is none */

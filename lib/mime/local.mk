@@ -10,3 +10,7 @@ lib_libcore_la_SOURCES += \
 	lib/mime/scan.c \
 	lib/mime/syntax.h \
 	lib/mime/words.c
+lib_libcore_la_SOURCES += lib/mime/entity.c
+lib_libcore_la_SOURCES += lib/mime/entity.h
+lib_libcore_la_SOURCES += lib/mime/filetype.c
+lib_libcore_la_SOURCES += lib/mime/filetype.h
