@@ -13,6 +13,7 @@
     X(MIME_PARTS, "mime_parts", 50000)                                                             \
     X(MIME_HEADERS, "mime_headers", 500000)                                                        \
     X(EMBEDDING_DEPTH, "embedding_depth", 32)                                                      \
+    X(TNEF_STREAMS, "tnef_streams", 500)                                                           \
     X(ATTACHMENTS, "attachments", 20000)                                                           \
     X(RECIPIENTS, "recipients", 100000)                                                            \
     X(PROPERTIES, "properties", 2000000)                                                           \

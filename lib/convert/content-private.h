@@ -1,0 +1,45 @@
+/* What the files that build a Content share. Functions with `error` fail only past a limit. */
+#ifndef CONVERT_CONTENT_PRIVATE_H
+#define CONVERT_CONTENT_PRIVATE_H
+
+#include "convert/content.h"
+#include "ole/ole.h"
+
+typedef struct {
+    ContentJob *job;
+    MapiMessage *message;
+    Content *content;
+    GHashTable *file_of;  /* from MapiAttachment to the ContentFile that it became */
+    GHashTable *pictures; /* the set of ContentFile that stood in the text as pictures */
+    GHashTable *absorbed; /* the set of MapiAttachment that are no files */
+    bool damaged;
+} ContentBuilder;
+
+/* A file with a safe name, invented from `number` if need be. The caller owns the result. */
+ContentFile *content_file_new(const char *name, const char *declared_type, GBytes *data,
+                              unsigned number);
+void content_file_free(ContentFile *file);
+/* A safe file name from a subject or caption, which may be NULL. The caller frees the result. */
+char *content_titled_name(const char *title, const char *fallback, const char *extension);
+
+/* Takes over `file`, also on failure. */
+bool content_add_file(ContentBuilder *builder, ContentFile *file, GError **error);
+/* Adds what came out of an object. Returns the file, borrowed. */
+ContentFile *content_add_object(ContentBuilder *builder, const OleFile *object, const char *name,
+                                GError **error);
+/* Adds the content of a TNEF stream, or the stream as a file if that is all that can be done. */
+bool content_add_tnef(ContentBuilder *builder, GBytes *stream, const char *name, GError **error);
+bool content_add_attachments(ContentBuilder *builder, GError **error);
+
+/* Sets the bodies. The attachments come first, since RTF places them. */
+bool content_add_bodies(ContentBuilder *builder, GError **error);
+
+/* Gives a picture an id that depends only on its data. */
+void content_invent_id(ContentFile *file);
+/* Makes each picture that the HTML shows reachable by an id that a header can carry. */
+void content_link_pictures(Content *content);
+
+/* Returns whether the message is S/MIME, in which case the content is complete. */
+bool content_add_smime(ContentBuilder *builder);
+
+#endif

@@ -1,0 +1,149 @@
+/* See content.h. */
+#include <string.h>
+
+#include "base/charset.h"
+#include "base/limit.h"
+#include "base/report.h"
+#include "base/text.h"
+#include "convert/content-private.h"
+#include "convert/uuencoded.h"
+#include "tnef/tnef.h"
+
+void content_file_free(ContentFile *file)
+{
+    if (file == NULL)
+        return;
+    g_free(file->name);
+    g_free(file->type);
+    g_bytes_unref(file->data);
+    content_free(file->message);
+    g_free(file->content_id);
+    g_free(file->location);
+    g_free(file);
+}
+
+void content_free(Content *content)
+{
+    if (content == NULL)
+        return;
+    g_clear_pointer(&content->headers, g_ptr_array_unref);
+    g_free(content->text);
+    g_free(content->html);
+    content_file_free(content->calendar);
+    g_ptr_array_unref(content->files);
+    g_ptr_array_unref(content->nested);
+    g_clear_pointer(&content->signed_mail, mime_part_free);
+    content_file_free(content->sealed);
+    g_free(content);
+}
+
+uint32_t content_count_files(const Content *content)
+{
+    uint32_t count = content->files->len;
+
+    for (guint i = 0; i < content->nested->len; i++)
+        count += content_count_files(content->nested->pdata[i]);
+    return count;
+}
+
+MapiMessage *content_read_tnef(ContentJob *job, GBytes *stream, uint32_t codepage, bool *damaged,
+                               GError **error)
+{
+    *damaged = false;
+    if (!limit_check(LIMIT_TNEF_STREAMS, ++job->streams, error))
+        return NULL;
+    return tnef_read(stream, codepage, damaged, job->warnings, error);
+}
+
+static bool keep_stream(ContentBuilder *builder, GBytes *stream, const char *name, GError **error)
+{
+    ContentFile *file = content_file_new(name != NULL ? name : "winmail.dat", NULL, stream, 0);
+
+    g_free(file->type);
+    file->type = g_strdup("application/ms-tnef");
+    return content_add_file(builder, file, error);
+}
+
+bool content_add_tnef(ContentBuilder *builder, GBytes *stream, const char *name, GError **error)
+{
+    g_autoptr(GError) failure = NULL;
+    bool damaged;
+    g_autoptr(MapiMessage) message =
+        content_read_tnef(builder->job, stream, CODEPAGE_UNKNOWN, &damaged, &failure);
+
+    if (limit_is_error(failure)) {
+        g_propagate_error(error, g_steal_pointer(&failure));
+        return false;
+    }
+    if (message == NULL) {
+        report_warning(builder->job->warnings, "an attached winmail.dat is left as it is: %s",
+                       failure->message);
+        return keep_stream(builder, stream, name, error);
+    }
+    Content *nested = content_of_message(builder->job, message, NULL, damaged, error);
+
+    if (nested == NULL)
+        return false;
+    g_ptr_array_add(builder->content->nested, nested);
+    builder->content->incomplete |= nested->incomplete;
+    return !nested->incomplete || builder->job->keeps_source ||
+           keep_stream(builder, stream, name, error);
+}
+
+/* A forwarded old mail has its WINMAIL.DAT uuencoded in the text. */
+static bool unpack_text(ContentBuilder *builder, GError **error)
+{
+    Content *content = builder->content;
+
+    if (content->text == NULL || strstr(content->text, "begin ") == NULL)
+        return true;
+    g_autoptr(GBytes) text = g_bytes_new(content->text, strlen(content->text));
+    g_autoptr(Uuencoded) found = uuencoded_split(text);
+
+    if (found == NULL)
+        return true;
+    g_free(content->text);
+    content->text =
+        text_is_blank(found->text) && content->html == NULL ? NULL : g_steal_pointer(&found->text);
+    for (guint i = 0; i < found->blocks->len; i++) {
+        const UuBlock *block = found->blocks->pdata[i];
+
+        if (tnef_has_signature(block->data)
+                ? !content_add_tnef(builder, block->data, block->name, error)
+                : !content_add_file(builder,
+                                    content_file_new(block->name, NULL, block->data, i + 1), error))
+            return false;
+    }
+    return true;
+}
+
+static bool build(ContentBuilder *builder, const MimePart *mail, GError **error)
+{
+    (void)mail;
+    if (content_add_smime(builder))
+        return true;
+    if (!content_add_attachments(builder, error) || !content_add_bodies(builder, error) ||
+        !unpack_text(builder, error))
+        return false;
+    content_link_pictures(builder->content);
+    return true;
+}
+
+Content *content_of_message(ContentJob *job, MapiMessage *message, const MimePart *mail,
+                            bool damaged, GError **error)
+{
+    g_autoptr(Content) content = g_new0(Content, 1);
+    g_autoptr(GHashTable) file_of = g_hash_table_new(NULL, NULL);
+    g_autoptr(GHashTable) pictures = g_hash_table_new(NULL, NULL);
+    g_autoptr(GHashTable) absorbed = g_hash_table_new(NULL, NULL);
+    ContentBuilder builder = {job, message, content, file_of, pictures, absorbed, damaged};
+
+    content->files = g_ptr_array_new_with_free_func((GDestroyNotify)content_file_free);
+    content->nested = g_ptr_array_new_with_free_func((GDestroyNotify)content_free);
+    content->incomplete = damaged;
+    const bool built =
+        limit_check(LIMIT_EMBEDDING_DEPTH, job->depth++, error) && build(&builder, mail, error);
+
+    job->depth--;
+    return built ? g_steal_pointer(&content) : NULL;
+}

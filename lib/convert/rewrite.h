@@ -1,0 +1,14 @@
+/* The work behind mailscribe_rewrite, for mailscribe_convert. */
+#ifndef CONVERT_REWRITE_H
+#define CONVERT_REWRITE_H
+
+#include "base/rope.h"
+#include "mime/compose.h"
+
+/* The whole mail, converted or as it came. The caller owns the result. */
+Rope *rewrite_mail(GBytes *mail, const MailscribeConvertOptions *options, GPtrArray *warnings);
+
+/* Appends the header that says what a conversion did. */
+void rewrite_add_trace(GPtrArray *fields, bool incomplete, bool keep_tnef, uint32_t attachments);
+
+#endif
