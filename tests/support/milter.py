@@ -51,10 +51,15 @@ class Milter:
         return self
 
     def _ready(self) -> bool:
-        kind, _, place = self.socket.partition(":")
-        if kind in ("unix", "local"):
-            return listens(Path(place))
-        return listens(int(place.partition("@")[0].rpartition(":")[2]))
+        """The control socket is the last thing that the milter sets up."""
+        if not self.state.is_dir():
+            return False
+        # Through a descriptor, since the path may be too long for a socket.
+        state = os.open(self.state, os.O_PATH)
+        try:
+            return listens(Path(f"/proc/self/fd/{state}/control"))
+        finally:
+            os.close(state)
 
     def stop(self, how: signal.Signals = signal.SIGTERM) -> None:
         """Unless it is killed, the milter must end cleanly, with no sanitizer's report."""

@@ -214,12 +214,20 @@ class Postfix(Mta):
 class Sendmail(Mta):
     """`extra` goes into sendmail.mc. Sendmail logs only to syslog."""
 
-    def __init__(self, folder: Path, milter: str | None, sink_port: int, extra: str = "") -> None:
+    def __init__(
+        self,
+        folder: Path,
+        milter: str | None,
+        sink_port: int,
+        extra: str = "",
+        read_timeout: str = "2m",
+    ) -> None:
         super().__init__(folder, unpack("sendmail-bin", "sendmail-cf"))
         (folder / "queue").mkdir(mode=0o700, exist_ok=True)
         (folder / "service.switch").write_text("hosts files\naliases files\n")
         if milter is not None:
-            extra += f"\nINPUT_MAIL_FILTER(`mailscribe', `S={milter}, F=T, T=S:2m;R:2m;E:5m')dnl"
+            timeouts = f"S:2m;R:{read_timeout};E:5m"
+            extra += f"\nINPUT_MAIL_FILTER(`mailscribe', `S={milter}, F=T, T={timeouts}')dnl"
         settings = SENDMAIL_SETTINGS.format(
             root=self.root, folder=folder, port=self.port, sink_port=sink_port, extra=extra
         )
