@@ -5,6 +5,8 @@
 #ifndef CONFIG_CONFIG_H
 #define CONFIG_CONFIG_H
 
+#include "config/address-set.h"
+
 #include <mailscribe.h>
 
 #define CONFIG_DEFAULT_PATH SYSCONFDIR "/mailscribe/mailscribe.conf"
@@ -33,11 +35,18 @@ typedef struct ConfigDestination {
     Starttls starttls;
     char *ca_file;
     char *username;
+    char *password_file;
     char *password; /* read from password_file */
     uint32_t connections;
     uint32_t timeout;
     struct ConfigDestination *alternate; /* for records that are refused for good */
 } ConfigDestination;
+
+typedef enum {
+    SCOPE_ALL,
+    SCOPE_INTERNAL,
+    SCOPE_EXTERNAL,
+} Scope;
 
 typedef struct {
     char *name;
@@ -45,6 +54,9 @@ typedef struct {
     MailscribeRecordFormat format;
     char *from;
     char *label;
+    Scope scope;
+    AddressSet *people; /* NULL for everyone */
+    AddressSet *exclude;
 } ConfigRule;
 
 typedef enum {
@@ -52,6 +64,12 @@ typedef enum {
     TNEF_MODE_ADD,
     TNEF_MODE_OFF,
 } TnefMode;
+
+typedef enum {
+    DKIM_SIGNED_LOCAL,
+    DKIM_SIGNED_ALWAYS,
+    DKIM_SIGNED_NEVER,
+} DkimSigned;
 
 typedef struct {
     char *path;
@@ -67,6 +85,9 @@ typedef struct {
     uint32_t drain_timeout;
     bool log_subjects;
     char *metrics_file;
+    char *token_key_file;
+    AddressSet *local_domains; /* like every AddressSet here, NULL when it is not set */
+    GArray *internal_clients;  /* of Network */
 
     uint32_t workers;
     uint32_t worker_timeout;
@@ -80,15 +101,31 @@ typedef struct {
 
     TnefMode tnef_mode;
     uint64_t max_converted_size;
+    DkimSigned dkim_signed;
+    AddressSet *exempt_senders;
+    AddressSet *exempt_recipients;
+
+    GPtrArray *aliases;  /* of Watched; see tables.h */
+    GPtrArray *virtuals; /* likewise */
+    WatchedPool *includes;
+    AddressSet *alias_domains;
+    char *origin;
+    char *recipient_delimiter; /* each of its characters is one; may be empty */
+    bool trust_orcpt;
 
     GPtrArray *rules; /* of ConfigRule */
 } Config;
 
 /* An error says file:line, the key and what was expected. The caller owns the result. */
 Config *config_load(const char *path, GError **error);
+/* As config_load, for the bytes of the file at `path`. */
+Config *config_parse(const char *path, GBytes *content, GError **error);
 /* Returns `config`, with one more reference. Both are safe from any thread. */
 Config *config_ref(Config *config);
 void config_unref(Config *config);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Config, config_unref)
+
+/* True if a record for one is a record for the other: the same URL and the same address. */
+bool config_same_destination(const ConfigDestination *a, const ConfigDestination *b);
 
 #endif

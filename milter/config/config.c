@@ -1,0 +1,329 @@
+/* See config.h. Applies the statements of a file to the table of keys, then fills in defaults. */
+#include "config/config.h"
+
+#include "base/report.h"
+#include "base/text.h"
+#include "config/address.h"
+#include "config/destination.h"
+#include "config/syntax.h"
+#include "config/tables.h"
+#include "config/textfile.h"
+#include "config/value.h"
+
+#include <string.h>
+
+/* The package makes this folder where Postfix is installed, inside the reach of its chroot. */
+#define POSTFIX_SOCKET_FOLDER "/var/spool/postfix/mailscribe"
+#define RUNTIME_SOCKET_FOLDER "/run/mailscribe"
+
+enum {
+    MIN_DEFAULT_WORKERS = 2, /* so that one slow message does not hold up all others */
+    MAX_DEFAULT_WORKERS = 16,
+    MAX_RULE_NAME_BYTES = 40,
+};
+
+/* The Config or a RuleDraft, and where in the file its keys were set. */
+typedef struct {
+    void *base;
+    guint heading_line;
+    GHashTable *lines; /* Key to line number */
+} Target;
+
+typedef struct {
+    Config *config;
+    char *folder;
+    Target global;
+    Target rule; /* without a base outside a rule's section */
+    const char *section;
+    const Key *last_key;
+    guint scoped_line; /* of a scope that needs local_domains */
+} Loader;
+
+static bool is_rule_key(const Key *key)
+{
+    return g_str_equal(key->section, JOURNAL_SECTION);
+}
+
+G_GNUC_PRINTF(4, 5)
+static bool fail(const Loader *loader, guint line, GError **error, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    g_autofree char *text = g_strdup_vprintf(format, arguments);
+    va_end(arguments);
+    return report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "%s:%u: %s", loader->config->path, line,
+                        text);
+}
+
+static guint line_of(const Target *target, const char *section, const char *name)
+{
+    return GPOINTER_TO_UINT(g_hash_table_lookup(target->lines, keys_find(section, name)));
+}
+
+static void store_fallbacks(const Target *target, bool of_rule)
+{
+    for (const Key *key = config_keys; key->name != NULL; key++)
+        if (is_rule_key(key) == of_rule && key->fallback != NULL &&
+            !g_hash_table_contains(target->lines, key))
+            value_store(key, target->base, key->fallback, NULL, NULL);
+}
+
+/* Every ConfigRule is the first member of its RuleDraft. */
+static void rule_free(gpointer data)
+{
+    RuleDraft *draft = data;
+
+    destination_clear(&draft->rule.destination);
+    destination_clear(&draft->alternate);
+    for (const Key *key = config_keys; key->name != NULL; key++)
+        if (is_rule_key(key))
+            value_clear(key, draft);
+    g_free(draft->rule.name);
+    g_free(draft);
+}
+
+static bool end_rule(Loader *loader, GError **error)
+{
+    RuleDraft *draft = loader->rule.base;
+    g_autoptr(GError) problem = NULL;
+    const char *blamed;
+
+    if (draft == NULL)
+        return true;
+    store_fallbacks(&loader->rule, true);
+    if (!destination_complete(draft, &blamed, &problem)) {
+        guint line = line_of(&loader->rule, JOURNAL_SECTION, blamed);
+
+        return fail(loader, line != 0 ? line : loader->rule.heading_line, error,
+                    "[journal %s] %s: %s", draft->rule.name, blamed, problem->message);
+    }
+    if (draft->rule.scope != SCOPE_ALL)
+        loader->scoped_line = line_of(&loader->rule, JOURNAL_SECTION, "scope");
+    loader->rule.base = NULL;
+    g_hash_table_remove_all(loader->rule.lines);
+    return true;
+}
+
+static bool is_rule_name(const char *name)
+{
+    for (const char *p = name; *p != '\0'; p = g_utf8_next_char(p))
+        if (!g_unichar_isalnum(g_utf8_get_char(p)) && strchr("-_.@ ", *p) == NULL)
+            return false;
+    return name[0] != '\0' && strlen(name) <= MAX_RULE_NAME_BYTES;
+}
+
+static bool begin_rule(Loader *loader, guint line, const char *name, GError **error)
+{
+    GPtrArray *rules = loader->config->rules;
+
+    if (!is_rule_name(name))
+        return fail(loader, line, error,
+                    "expected [journal NAME], with a name of up to %d letters, digits, - _ and .",
+                    MAX_RULE_NAME_BYTES);
+    for (guint i = 0; i < rules->len; i++)
+        if (text_equal(((const ConfigRule *)rules->pdata[i])->name, name))
+            return fail(loader, line, error, "there is already a rule named \"%s\"", name);
+
+    RuleDraft *draft = g_new0(RuleDraft, 1);
+
+    draft->rule.name = g_strdup(name);
+    g_ptr_array_add(rules, &draft->rule);
+    loader->rule.base = draft;
+    loader->rule.heading_line = line;
+    return true;
+}
+
+static bool begin_section(Loader *loader, const Statement *statement, GError **error)
+{
+    const char *heading = g_strstrip(statement->name);
+    size_t length = strcspn(heading, " \t:");
+    g_autofree char *word = g_ascii_strdown(heading, (gssize)length);
+    g_autofree char *name = g_strdup(heading + length + (heading[length] == ':'));
+    const char *section = keys_nearest_section(word);
+    bool is_rule = g_strcmp0(section, JOURNAL_SECTION) == 0;
+
+    if (!end_rule(loader, error))
+        return false;
+    textfile_unquote(name);
+    if (section == NULL)
+        return fail(loader, statement->line, error,
+                    "unknown section [%s]; expected [milter], [workers], [spool], [tnef], "
+                    "[expansion] or [journal NAME]",
+                    heading);
+    if (!g_str_equal(section, word) || (!is_rule && name[0] != '\0'))
+        return fail(loader, statement->line, error, "unknown section [%s]; did you mean [%s%s]?",
+                    heading, section, is_rule ? " NAME" : "");
+    loader->section = section;
+    return !is_rule || begin_rule(loader, statement->line, name, error);
+}
+
+static bool unknown_key(const Loader *loader, guint line, const char *name, GError **error)
+{
+    const Key *meant = keys_nearest(loader->section, name);
+
+    if (meant == NULL && loader->section == NULL)
+        return fail(loader, line, error, "%s: expected a heading like [milter] first", name);
+    if (meant == NULL)
+        return fail(loader, line, error, "%s: unknown key in [%s]; see mailscribe.conf(5)", name,
+                    loader->section);
+    if (g_strcmp0(meant->section, loader->section) == 0)
+        return fail(loader, line, error, "%s: unknown key; did you mean \"%s\"?", name,
+                    meant->name);
+    return fail(loader, line, error, "%s: unknown key here; did you mean \"%s\" under [%s%s]?",
+                name, meant->name, meant->section, is_rule_key(meant) ? " NAME" : "");
+}
+
+/* An empty value leaves the default. */
+static bool store(Loader *loader, const Key *key, const Statement *statement, GError **error)
+{
+    Target *target = is_rule_key(key) ? &loader->rule : &loader->global;
+    guint earlier = line_of(target, key->section, key->name);
+    g_autofree char *bare = g_strdup(statement->value);
+    g_autoptr(GError) problem = NULL;
+
+    loader->last_key = key;
+    textfile_unquote(bare);
+    if (text_is_blank(bare))
+        return true;
+    if (earlier != 0 && !value_is_list(key))
+        return fail(loader, statement->line, error, "%s: already set on line %u", key->name,
+                    earlier);
+    g_hash_table_insert(target->lines, (gpointer)key, GUINT_TO_POINTER(statement->line));
+    return value_store(key, target->base, statement->value, loader->folder, &problem) ||
+           fail(loader, statement->line, error, "%s: %s", key->name, problem->message);
+}
+
+static bool apply_setting(Loader *loader, const Statement *statement, GError **error)
+{
+    g_autofree char *name = g_strdelimit(g_ascii_strdown(statement->name, -1), "- ", '_');
+    const Key *key = loader->section != NULL ? keys_find(loader->section, name) : NULL;
+
+    return key != NULL ? store(loader, key, statement, error)
+                       : unknown_key(loader, statement->line, name, error);
+}
+
+static bool apply(Loader *loader, const Statement *statement, GError **error)
+{
+    const char *text = statement->value;
+
+    if (statement->kind == STATEMENT_SECTION)
+        return begin_section(loader, statement, error);
+    if (statement->kind == STATEMENT_SETTING)
+        return apply_setting(loader, statement, error);
+    if (statement->kind == STATEMENT_MORE && value_is_list(loader->last_key))
+        return store(loader, loader->last_key, statement, error);
+    if (text[0] == '[')
+        return fail(loader, statement->line, error,
+                    "expected a heading like [milter] or [journal NAME] alone on its line, with a "
+                    "name of up to %d characters",
+                    MAX_RULE_NAME_BYTES);
+    return fail(loader, statement->line, error, "%.*s: expected \"key = value\"",
+                (int)strcspn(text, " \t"), text);
+}
+
+static char *default_hostname(void)
+{
+    const char *name = g_get_host_name();
+
+    return g_ascii_strdown(address_domain_is_valid(name) ? name : "localhost", -1);
+}
+
+static void compute_defaults(Config *config)
+{
+    if (config->socket == NULL)
+        config->socket = g_strdup(g_file_test(POSTFIX_SOCKET_FOLDER, G_FILE_TEST_IS_DIR)
+                                      ? "unix:" POSTFIX_SOCKET_FOLDER "/milter.sock"
+                                      : "unix:" RUNTIME_SOCKET_FOLDER "/milter.sock");
+    if (config->hostname == NULL)
+        config->hostname = default_hostname();
+    if (config->token_key_file == NULL)
+        config->token_key_file = g_build_filename(config->state_dir, "token.key", NULL);
+    if (config->workers == 0)
+        config->workers = CLAMP(g_get_num_processors(), MIN_DEFAULT_WORKERS, MAX_DEFAULT_WORKERS);
+    if (config->origin == NULL) {
+        const char *domain = address_set_first_domain(
+            config->alias_domains != NULL ? config->alias_domains : config->local_domains);
+
+        config->origin = g_strdup(domain != NULL ? domain : config->hostname);
+    }
+}
+
+static bool finish(Loader *loader, GError **error)
+{
+    Config *config = loader->config;
+    guint min_line = line_of(&loader->global, "spool", "retry_min");
+    guint max_line = line_of(&loader->global, "spool", "retry_max");
+
+    if (!end_rule(loader, error))
+        return false;
+    store_fallbacks(&loader->global, false);
+    compute_defaults(config);
+    if (min_line == 0)
+        config->retry_min = MIN(config->retry_min, config->retry_max);
+    if (max_line == 0)
+        config->retry_max = MAX(config->retry_min, config->retry_max);
+    if (config->retry_min > config->retry_max)
+        return fail(loader, max_line, error, "retry_max: expected at least retry_min");
+    if (loader->scoped_line != 0 && config->local_domains == NULL)
+        return fail(loader, loader->scoped_line, error,
+                    "scope: needs local_domains under [milter], to tell inside from outside");
+    return true;
+}
+
+Config *config_parse(const char *path, GBytes *content, GError **error)
+{
+    g_auto(GStrv) lines = textfile_lines(path, content, error);
+
+    if (lines == NULL)
+        return NULL;
+
+    g_autoptr(Config) config = g_atomic_rc_box_new0(Config);
+    g_autoptr(GPtrArray) statements = syntax_parse(lines);
+    g_autoptr(GHashTable) global_lines = g_hash_table_new(NULL, NULL);
+    g_autoptr(GHashTable) rule_lines = g_hash_table_new(NULL, NULL);
+    g_autofree char *absolute = g_canonicalize_filename(path, NULL);
+    g_autofree char *folder = g_path_get_dirname(absolute);
+    Loader loader = {.config = config,
+                     .folder = folder,
+                     .global = {.base = config, .lines = global_lines},
+                     .rule = {.lines = rule_lines}};
+
+    config->path = g_strdup(path);
+    config->rules = g_ptr_array_new_with_free_func(rule_free);
+    config->includes = watched_pool_new(tables_parse_include);
+    for (guint i = 0; i < statements->len; i++)
+        if (!apply(&loader, statements->pdata[i], error))
+            return NULL;
+    return finish(&loader, error) ? g_steal_pointer(&config) : NULL;
+}
+
+Config *config_load(const char *path, GError **error)
+{
+    g_autoptr(GBytes) content = textfile_read(path, error);
+
+    return content != NULL ? config_parse(path, content, error) : NULL;
+}
+
+Config *config_ref(Config *config)
+{
+    return g_atomic_rc_box_acquire(config);
+}
+
+static void config_clear(gpointer data)
+{
+    Config *config = data;
+
+    for (const Key *key = config_keys; key->name != NULL; key++)
+        if (!is_rule_key(key))
+            value_clear(key, config);
+    g_ptr_array_unref(config->rules);
+    watched_pool_free(config->includes);
+    g_free(config->path);
+}
+
+void config_unref(Config *config)
+{
+    if (config != NULL)
+        g_atomic_rc_box_release_full(config, config_clear);
+}

@@ -1,0 +1,21 @@
+/*
+ * The WatchedParsers for the source files of aliases(5) and virtual(5). Each table maps an
+ * address_key to a GStrv of targets as they were written. As in Postfix, the first of two entries
+ * for a name wins, and a line that makes no sense is skipped.
+ */
+#ifndef CONFIG_TABLES_H
+#define CONFIG_TABLES_H
+
+#include <glib.h>
+
+/* The one key in the table of an :include: file. */
+#define TABLES_MEMBERS "members"
+
+GHashTable *tables_parse_aliases(const char *path, GStrv lines, GPtrArray *problems);
+GHashTable *tables_parse_virtual(const char *path, GStrv lines, GPtrArray *problems);
+GHashTable *tables_parse_include(const char *path, GStrv lines, GPtrArray *problems);
+
+/* The path that a target names with :include:, borrowed from it, or NULL. */
+const char *tables_included_path(const char *target);
+
+#endif

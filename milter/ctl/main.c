@@ -1,0 +1,120 @@
+/* mailscribe-ctl: loads the configuration and runs one command. */
+#include "ctl/commands.h"
+
+#include <errno.h>
+#include <locale.h>
+#include <stdio.h>
+#include <sysexits.h>
+
+#define PROGRAM "mailscribe-ctl"
+
+typedef struct {
+    const char *name;
+    int (*run)(Config *config, int argc, char **argv);
+    const char *summary;
+} Command;
+
+static const Command commands[] = {
+    {NULL, NULL, NULL},
+};
+
+int ctl_fail(int status, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    g_autofree char *text = g_strdup_vprintf(format, arguments);
+    va_end(arguments);
+    g_autofree char *line = mailscribe_printable(text);
+
+    fprintf(stderr, PROGRAM ": %s\n", line);
+    return status;
+}
+
+void ctl_print(const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    g_autofree char *text = g_strdup_vprintf(format, arguments);
+    va_end(arguments);
+    g_autofree char *line = mailscribe_printable(text);
+
+    puts(line);
+}
+
+bool ctl_parse_options(const GOptionEntry *options, const char *operands, int *argc, char ***argv)
+{
+    g_autoptr(GOptionContext) context = g_option_context_new(operands);
+    g_autoptr(GError) error = NULL;
+
+    if (options != NULL)
+        g_option_context_add_main_entries(context, options, NULL);
+    if (!g_option_context_parse(context, argc, argv, &error))
+        return ctl_fail(false, "%s", error->message);
+    if (operands == NULL && *argc > 1)
+        return ctl_fail(false, "%s: unexpected argument \"%s\"", (*argv)[0], (*argv)[1]);
+    return true;
+}
+
+static char *list_commands(void)
+{
+    GString *text = g_string_new("Commands:");
+
+    for (const Command *command = commands; command->name != NULL; command++)
+        g_string_append_printf(text, "\n  %-9s %s", command->name, command->summary);
+    return g_string_free(text, FALSE);
+}
+
+static int run(const char *path, int argc, char **argv)
+{
+    const Command *command = commands;
+
+    while (command->name != NULL && !g_str_equal(command->name, argv[0]))
+        command++;
+    if (command->name == NULL)
+        return ctl_fail(EX_USAGE, "unknown command \"%s\"; try --help", argv[0]);
+
+    g_autoptr(GError) error = NULL;
+    g_autoptr(Config) config = config_load(path, &error);
+
+    if (config == NULL)
+        return ctl_fail(EX_CONFIG, "%s", error->message);
+
+    int status = command->run(config, argc, argv);
+
+    if (fflush(stdout) != 0 || ferror(stdout))
+        return ctl_fail(EX_IOERR, "cannot write the output: %s", g_strerror(errno));
+    return status;
+}
+
+int main(int argc, char **argv)
+{
+    g_autofree char *path = NULL;
+    gboolean version = FALSE;
+    const GOptionEntry options[] = {
+        {"config", 'c', 0, G_OPTION_ARG_FILENAME, &path, "Read FILE, not " CONFIG_DEFAULT_PATH,
+         "FILE"},
+        {"version", 'V', 0, G_OPTION_ARG_NONE, &version, "Print the version", NULL},
+        {0},
+    };
+    g_autoptr(GOptionContext) context = g_option_context_new("COMMAND [ARGUMENT...]");
+    g_autofree char *summary = list_commands();
+    g_autoptr(GError) error = NULL;
+
+    setlocale(LC_CTYPE, "");
+    g_set_prgname(PROGRAM);
+    mailscribe_init();
+    g_option_context_set_summary(context, summary);
+    g_option_context_set_strict_posix(context, TRUE);
+    g_option_context_add_main_entries(context, options, NULL);
+    if (!g_option_context_parse(context, &argc, &argv, &error))
+        return ctl_fail(EX_USAGE, "%s; try --help", error->message);
+    if (version) {
+        ctl_print(PROGRAM " %s", mailscribe_version());
+        return EX_OK;
+    }
+    if (argc < 2)
+        return ctl_fail(EX_USAGE, "a command is missing; try --help");
+    return run(path != NULL ? path : CONFIG_DEFAULT_PATH, argc - 1, argv + 1);
+}
