@@ -15,18 +15,33 @@ typedef struct {
     const char *token;           /* the value of the first MAILSCRIBE_TOKEN_HEADER */
 } PolicyInput;
 
+typedef enum {
+    VERDICT_MATCHES,
+    VERDICT_SHARES_RECORD, /* it matches, and so does an earlier rule with its destination */
+    VERDICT_OUT_OF_SCOPE,
+    VERDICT_OTHER_PEOPLE,
+    VERDICT_EXCLUDED,
+    VERDICT_OWN_BOUNCE, /* the mail is a bounce to the rule's envelope_sender */
+    VERDICT_OWN_RECORD,
+} Verdict;
+
 typedef struct {
     bool own_record; /* neither converted nor journaled */
     bool convert;
     const char *why_not; /* static: one word for why `convert` is false */
     bool skip_dkim_signed;
+    /* The scopes that it is in. Mail that is partly internal, or may be, is in both. */
     bool internal;
+    bool external;
+    bool fully_expanded; /* if not, no rule is ruled out by its people or its scope */
     /* With sender, login, sender_is_local, client_address and the expanded recipients. */
     MailscribeEnvelope *envelope;
     GPtrArray *rules; /* borrowed ConfigRule: the first match for each distinct destination */
+    GArray *verdicts; /* a Verdict for each rule of the configuration */
 } PolicyDecision;
 
-/* The caller owns the result, and keeps `config` alive as long. */
+/* Without a `key` nothing is our own record. The caller owns the result, and keeps `config` alive
+ * as long. */
 PolicyDecision *policy_decide(const Config *config, const TokenKey *key, const PolicyInput *input);
 void policy_decision_free(PolicyDecision *decision);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(PolicyDecision, policy_decision_free)

@@ -8,6 +8,8 @@ typedef struct TokenKey TokenKey;
 
 /* Reads the key, creating it if it is missing. The caller owns the result. */
 TokenKey *token_key_load(const Config *config, GError **error);
+/* Reads a key file and creates nothing. The caller owns the result. */
+TokenKey *token_key_read(const char *path, GError **error);
 void token_key_free(TokenKey *key);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(TokenKey, token_key_free)
 

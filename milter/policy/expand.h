@@ -1,0 +1,34 @@
+/*
+ * Follows an address through virtual(5) and aliases(5) as Postfix does. Whatever the files hold,
+ * every address ends in at least one recipient: one that cannot be followed stands for itself.
+ */
+#ifndef POLICY_EXPAND_H
+#define POLICY_EXPAND_H
+
+#include "policy/site.h"
+
+enum {
+    EXPAND_MAX_DEPTH = 100,
+    EXPAND_MAX_STEPS = 50000, /* targets followed for one message */
+};
+
+/* Serves one message. */
+typedef struct Expander Expander;
+
+/* Recipients go into `envelope`. The caller owns the result, and keeps the arguments alive. */
+Expander *expander_new(const Site *site, MailscribeEnvelope *envelope);
+void expander_free(Expander *expander);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Expander, expander_free)
+
+/*
+ * Adds the recipients that `given`, a site_address, leads to. If an earlier hop has applied
+ * virtual(5), `arrived` holds what it made of `given`; else it is NULL.
+ */
+void expander_add(Expander *expander, const char *given, const GPtrArray *arrived);
+
+/* The set of the address_keys of all that were given, passed through or reached. Borrowed. */
+GHashTable *expander_parties(const Expander *expander);
+/* False if a limit or an unreadable :include: file kept some recipients unknown. */
+bool expander_is_complete(const Expander *expander);
+
+#endif
