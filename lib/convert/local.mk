@@ -25,3 +25,9 @@ lib_libcore_la_SOURCES += lib/convert/splice.c
 lib_libcore_la_SOURCES += lib/convert/splice.h
 lib_libcore_la_SOURCES += lib/convert/uuencoded.c
 lib_libcore_la_SOURCES += lib/convert/uuencoded.h
+
+lib_libcore_la_SOURCES += \
+	lib/convert/inspect.h \
+	lib/convert/inspect.c \
+	lib/convert/inspect-message.c \
+	lib/convert/inspect-text.c
