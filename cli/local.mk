@@ -1,1 +1,23 @@
-# The file tool.
+# The file tool. It sees only the public header, and links neither libcurl nor libmilter.
+cli_sources = \
+	cli/archive.c \
+	cli/archive.h \
+	cli/cli.h \
+	cli/convert.c \
+	cli/extract.c \
+	cli/input.c \
+	cli/input.h \
+	cli/inspect.c \
+	cli/journal.c \
+	cli/maildir-list.c \
+	cli/maildir.c \
+	cli/maildir.h \
+	cli/main.c \
+	cli/mbox-split.c \
+	cli/mbox.c \
+	cli/mbox.h \
+	cli/message.c \
+	cli/options.c \
+	cli/original.c \
+	cli/output.c \
+	cli/output.h

@@ -1,0 +1,149 @@
+/* mailscribe convert: one message to any format, or a whole archive to plain MIME. */
+#include <string.h>
+
+#include "maildir.h"
+#include "mbox.h"
+
+enum {
+    OPTION_KEEP_TNEF = OPTION_FIRST_LONG,
+    OPTION_SKIP_DKIM_SIGNED,
+    OPTION_PASS_THROUGH,
+    MAX_JOBS = 256
+};
+
+typedef struct {
+    const char *source;
+    const char *target;
+    MailscribeFormat format;
+    bool pass_through;
+    Archive archive;
+} Request;
+
+static unsigned parse_jobs(const char *text)
+{
+    guint64 jobs;
+
+    if (!g_ascii_string_to_unsigned(text, 10, 1, MAX_JOBS, &jobs, NULL))
+        cli_usage_error(&convert_command, "--jobs takes a number from 1 to %d, not '%s'", MAX_JOBS,
+                        text);
+    return (unsigned)jobs;
+}
+
+static void parse_request(Request *request, MailscribeConvertOptions *conversion, int argc,
+                          char **argv)
+{
+    static const char *const formats[] = {[MAILSCRIBE_FORMAT_MIME] = "mime",
+                                          [MAILSCRIBE_FORMAT_TNEF] = "tnef",
+                                          [MAILSCRIBE_FORMAT_MSG] = "msg",
+                                          NULL};
+    static const struct option options[] = {
+        {"to", required_argument, NULL, 't'},
+        {"jobs", required_argument, NULL, 'j'},
+        {"keep-tnef", no_argument, NULL, OPTION_KEEP_TNEF},
+        {"skip-dkim-signed", no_argument, NULL, OPTION_SKIP_DKIM_SIGNED},
+        {"pass-through", no_argument, NULL, OPTION_PASS_THROUGH},
+        OUTPUT_OPTION,
+        COMMON_OPTIONS};
+    const Command *command = &convert_command;
+    int option;
+
+    while ((option = cli_next_option(command, argc, argv, "t:j:o:", options)) != OPTION_END) {
+        if (option == 't')
+            request->format = (MailscribeFormat)cli_choose(command, "--to", optarg, formats);
+        else if (option == 'j')
+            request->archive.jobs = parse_jobs(optarg);
+        else if (option == 'o')
+            request->target = optarg;
+        else if (option == OPTION_KEEP_TNEF)
+            conversion->keep_tnef = true;
+        else if (option == OPTION_SKIP_DKIM_SIGNED)
+            conversion->skip_dkim_signed = true;
+        else if (option == OPTION_PASS_THROUGH)
+            request->pass_through = true;
+        else
+            cli_take_operand(command, &request->source, optarg);
+    }
+}
+
+static int convert_message(const Request *request, Input *input, const Output *output)
+{
+    g_autoptr(GError) error = NULL;
+
+    if (output->is_terminal && request->format != MAILSCRIBE_FORMAT_MIME)
+        return cli_fail(EX_USAGE, "binary output is not written to a terminal; use -o FILE");
+    g_autoptr(MailscribeOutput) converted = mailscribe_convert(
+        input->bytes, request->format, request->archive.options, input->warnings, &error);
+    const int status = input_report(input, error);
+
+    if (converted != NULL)
+        return output_write(output, converted);
+    if (request->pass_through && request->format == MAILSCRIBE_FORMAT_MIME &&
+        mailscribe_detect(input->bytes) == MAILSCRIBE_FORMAT_MIME)
+        return output_write_bytes(output, input->bytes);
+    return status;
+}
+
+static int refuse_archive_format(const char *name)
+{
+    return cli_fail(EX_USAGE, "%s: holds many messages, so it converts only --to mime", name);
+}
+
+static int convert_file(Request *request)
+{
+    g_auto(Input) input = {0};
+    Output output;
+    int status = input_read(&input, request->source);
+
+    if (status != EX_OK)
+        return status;
+    g_autoptr(GPtrArray) messages = mbox_split(&input);
+
+    if (messages->len > 1 && request->format != MAILSCRIBE_FORMAT_MIME)
+        return refuse_archive_format(input.name);
+    status = output_open(&output, request->target, &input);
+    if (status != EX_OK)
+        return status;
+    if (messages->len == 1)
+        return output_finish(&output, convert_message(request, &input, &output));
+    status = output_finish(&output, mbox_convert(&request->archive, &input, messages, &output));
+    return status != EX_OK ? status : archive_summarize(&request->archive);
+}
+
+static int convert_folder(Request *request)
+{
+    if (request->format != MAILSCRIBE_FORMAT_MIME)
+        return refuse_archive_format(request->source);
+    if (request->target == NULL || strcmp(request->target, "-") == 0)
+        return cli_fail(EX_USAGE, "%s: is a folder; name a new one for the copy with -o",
+                        request->source);
+    const int status = maildir_convert(&request->archive, request->source, request->target);
+
+    return status != EX_OK ? status : archive_summarize(&request->archive);
+}
+
+static int run(int argc, char **argv)
+{
+    g_autofree MailscribeConvertOptions *conversion = mailscribe_convert_options_new();
+    Request request = {.archive = {.options = conversion, .jobs = g_get_num_processors()}};
+
+    parse_request(&request, conversion, argc, argv);
+    if (request.source != NULL && g_file_test(request.source, G_FILE_TEST_IS_DIR))
+        return convert_folder(&request);
+    return convert_file(&request);
+}
+
+const Command convert_command = {
+    .name = "convert",
+    .summary = "turn winmail.dat into plain MIME, or one format into another",
+    .help = "Usage: mailscribe convert [OPTION]... [FILE]\n"
+            "       mailscribe convert [OPTION]... -o NEW_FOLDER MAILDIR\n"
+            "Convert a mail, a winmail.dat, a .msg, an mbox or a Maildir.\n"
+            "Mail without TNEF is copied byte for byte.\n\n"
+            "  -t, --to=FORMAT         mime (the default), msg or tnef\n" OUTPUT_HELP
+            "      --keep-tnef         leave winmail.dat beside what came out of it\n"
+            "      --skip-dkim-signed  leave mail that has a DKIM signature as it is\n"
+            "      --pass-through      copy mail that is past a limit, rather than refuse it\n"
+            "  -j, --jobs=N            convert N messages at a time (default: one a "
+            "core)\n" COMMON_HELP,
+    .run = run,
+};

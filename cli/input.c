@@ -1,0 +1,47 @@
+/* See input.h. */
+#include "input.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <unistd.h>
+
+static int read_descriptor(Input *input, int fd)
+{
+    g_autoptr(GError) error = NULL;
+
+    if (fstat(fd, &input->status) == 0 && S_ISDIR(input->status.st_mode))
+        return cli_fail(EX_NOINPUT, "%s: is a folder, not a file", input->name);
+    input->bytes = mailscribe_read_fd(fd, &error);
+    return input_report(input, error);
+}
+
+int input_read(Input *input, const char *path)
+{
+    input->is_stdin = path == NULL || strcmp(path, "-") == 0;
+    input->name = input->is_stdin ? "standard input" : path;
+    input->warnings = g_ptr_array_new_with_free_func(g_free);
+    if (input->is_stdin)
+        return read_descriptor(input, STDIN_FILENO);
+    const int fd = open(input->name, O_RDONLY | O_CLOEXEC);
+
+    if (fd < 0)
+        return cli_fail(EX_NOINPUT, "%s: cannot open: %s", path, g_strerror(errno));
+    const int status = read_descriptor(input, fd);
+
+    close(fd);
+    return status;
+}
+
+int input_report(Input *input, const GError *error)
+{
+    cli_warn_of(input->name, input->warnings);
+    g_ptr_array_set_size(input->warnings, 0);
+    return error != NULL ? cli_fail_with(input->name, error) : EX_OK;
+}
+
+void input_clear(Input *input)
+{
+    g_clear_pointer(&input->bytes, g_bytes_unref);
+    g_clear_pointer(&input->warnings, g_ptr_array_unref);
+}

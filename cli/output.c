@@ -1,0 +1,185 @@
+/* See output.h. */
+#include "output.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static const char *_Atomic unfinished_file;
+
+static void remove_unfinished_file(int signal_number)
+{
+    const char *path = unfinished_file;
+
+    if (path != NULL)
+        unlink(path);
+    signal(signal_number, SIG_DFL);
+    raise(signal_number);
+}
+
+static void remove_on_signal(const char *path)
+{
+    static const int signals[] = {SIGHUP, SIGINT, SIGTERM};
+
+    unfinished_file = path;
+    for (size_t i = 0; i < G_N_ELEMENTS(signals); i++) {
+        if (signal(signals[i], remove_unfinished_file) == SIG_IGN)
+            signal(signals[i], SIG_IGN);
+    }
+}
+
+static int fail_to_create(const Output *output)
+{
+    return cli_fail(EX_CANTCREAT, "%s: cannot create: %s", output->name, g_strerror(errno));
+}
+
+static int fail_to_write(const Output *output)
+{
+    return cli_fail(EX_IOERR, "%s: cannot write: %s", output->name, g_strerror(errno));
+}
+
+/* `old` describes the file that will be replaced, or is NULL. */
+static int open_temporary(Output *output, const struct stat *old)
+{
+    /* A symbolic link stays, and what it points to is replaced. */
+    g_autofree char *path = old != NULL ? realpath(output->name, NULL) : g_strdup(output->name);
+
+    if (path == NULL || (old != NULL && access(path, W_OK) != 0))
+        return fail_to_create(output);
+    g_autofree char *folder = g_path_get_dirname(path);
+    g_autofree char *temporary = g_build_filename(folder, ".mailscribe-XXXXXX", NULL);
+
+    output->fd = g_mkstemp_full(temporary, O_WRONLY | O_CLOEXEC, old != NULL ? 0600 : 0666);
+    if (output->fd < 0)
+        return fail_to_create(output);
+    output->replaces = old != NULL;
+    output->path = g_steal_pointer(&path);
+    output->temporary = g_steal_pointer(&temporary);
+    remove_on_signal(output->temporary);
+    if (old != NULL) {
+        /* The old group's rights must not go to another group. */
+        const bool same_owner = fchown(output->fd, old->st_uid, old->st_gid) == 0;
+
+        fchmod(output->fd, old->st_mode & (same_owner ? ACCESSPERMS : S_IRWXU));
+    }
+    return EX_OK;
+}
+
+static bool same_file(const struct stat *a, const struct stat *b)
+{
+    return a->st_dev == b->st_dev && a->st_ino == b->st_ino;
+}
+
+int output_open(Output *output, const char *path, const Input *input)
+{
+    struct stat target;
+    struct stat standard;
+    const bool has_standard = fstat(STDOUT_FILENO, &standard) == 0;
+    const bool named = path != NULL && strcmp(path, "-") != 0;
+    const bool exists = named ? stat(path, &target) == 0 : fstat(STDOUT_FILENO, &target) == 0;
+
+    *output = (Output){.name = named ? path : "standard output", .fd = STDOUT_FILENO};
+    if (exists && S_ISREG(target.st_mode) && same_file(&target, &input->status))
+        return cli_fail(EX_CANTCREAT, "%s: is also the input; choose another output", output->name);
+    /* /dev/stdout, for one, names a file that is already open. */
+    if (named && !(exists && has_standard && same_file(&target, &standard))) {
+        if (!exists || S_ISREG(target.st_mode))
+            return open_temporary(output, exists ? &target : NULL);
+        output->fd = open(path, O_WRONLY | O_CLOEXEC | O_NOCTTY);
+        if (output->fd < 0)
+            return fail_to_create(output);
+    }
+    output->is_terminal = isatty(output->fd);
+    return EX_OK;
+}
+
+bool write_bytes(int fd, GBytes *bytes)
+{
+    size_t left;
+    const char *data = g_bytes_get_data(bytes, &left);
+
+    while (left > 0) {
+        const ssize_t count = write(fd, data, left);
+
+        if (count < 0 && errno != EINTR)
+            return false;
+        data += MAX(count, 0);
+        left -= (size_t)MAX(count, 0);
+    }
+    return true;
+}
+
+/* Keeps lines and tabs, and escapes whatever else could steer a terminal. */
+static GBytes *make_printable(GBytes *bytes)
+{
+    size_t size;
+    const char *data = g_bytes_get_data(bytes, &size);
+    GString *shown = g_string_sized_new(size);
+
+    for (size_t start = 0, end = 0; start < size; start = ++end) {
+        while (end < size && data[end] != '\n' && data[end] != '\t' && data[end] != '\0')
+            end++;
+        const bool crlf = end > start && end < size && data[end] == '\n' && data[end - 1] == '\r';
+        g_autofree char *run = g_strndup(data + start, end - start - crlf);
+        g_autofree char *printable = mailscribe_printable(run);
+
+        g_string_append(shown, printable);
+        if (end < size && data[end] == '\0')
+            g_string_append(shown, "\\x00");
+        else if (end < size)
+            g_string_append_c(shown, data[end]);
+    }
+    return g_string_free_to_bytes(shown);
+}
+
+int output_write_bytes(const Output *output, GBytes *bytes)
+{
+    g_autoptr(GBytes) shown = output->is_terminal ? make_printable(bytes) : g_bytes_ref(bytes);
+
+    return write_bytes(output->fd, shown) ? EX_OK : fail_to_write(output);
+}
+
+int output_write(const Output *output, const MailscribeOutput *content)
+{
+    g_autoptr(GError) error = NULL;
+
+    if (output->is_terminal) {
+        g_autoptr(GBytes) bytes = mailscribe_output_bytes(content);
+
+        return output_write_bytes(output, bytes);
+    }
+    return mailscribe_output_write(content, output->fd, &error)
+               ? EX_OK
+               : cli_fail_with(output->name, error);
+}
+
+int output_finish(Output *output, int status)
+{
+    /* Without the sync, a power cut could lose both the old file and the new. */
+    if (status == EX_OK && output->replaces && fsync(output->fd) != 0)
+        status = fail_to_write(output);
+    if (output->fd != STDOUT_FILENO && close(output->fd) != 0 && status == EX_OK)
+        status = fail_to_write(output);
+    if (output->temporary == NULL)
+        return status;
+    if (status == EX_OK && rename(output->temporary, output->path) != 0)
+        status = fail_to_create(output);
+    if (status != EX_OK)
+        unlink(output->temporary);
+    unfinished_file = NULL;
+    g_clear_pointer(&output->temporary, g_free);
+    g_clear_pointer(&output->path, g_free);
+    return status;
+}
+
+int output_save(const char *path, const Input *input, const MailscribeOutput *content)
+{
+    Output output;
+    const int status = output_open(&output, path, input);
+
+    return status != EX_OK ? status : output_finish(&output, output_write(&output, content));
+}

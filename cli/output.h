@@ -1,0 +1,38 @@
+/*
+ * A command's output: standard output, or the file of -o. A file appears whole or not at all, and
+ * is never the input. A terminal gets no control characters. Failures are reported here.
+ */
+#ifndef CLI_OUTPUT_H
+#define CLI_OUTPUT_H
+
+#include "input.h"
+
+#define OUTPUT_OPTION                                                                              \
+    {                                                                                              \
+        "output", required_argument, NULL, 'o'                                                     \
+    }
+#define OUTPUT_HELP "  -o, --output=OUT        write to OUT, not to standard output\n"
+
+typedef struct {
+    const char *name; /* for messages */
+    int fd;
+    bool is_terminal;
+    bool replaces;   /* a file of that name exists */
+    char *path;      /* NULL unless the output is a regular file */
+    char *temporary; /* what is written until then */
+} Output;
+
+/* NULL and "-" are standard output. On EX_OK the caller must call output_finish. */
+int output_open(Output *output, const char *path, const Input *input);
+int output_write(const Output *output, const MailscribeOutput *content);
+int output_write_bytes(const Output *output, GBytes *bytes);
+/* Puts the file in place if `status` is EX_OK, and removes it if not. Returns the last word. */
+int output_finish(Output *output, int status);
+
+/* Opens, writes and finishes. */
+int output_save(const char *path, const Input *input, const MailscribeOutput *content);
+
+/* False with errno set if not all could be written. */
+bool write_bytes(int fd, GBytes *bytes);
+
+#endif
