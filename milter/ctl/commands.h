@@ -7,6 +7,9 @@
 
 #include "config/config.h"
 
+int ctl_status(Config *config, int argc, char **argv);
+int ctl_metrics(Config *config, int argc, char **argv);
+int ctl_reload(Config *config, int argc, char **argv);
 int ctl_explain(Config *config, int argc, char **argv);
 int ctl_doctor(Config *config, int argc, char **argv);
 

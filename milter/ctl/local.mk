@@ -4,3 +4,4 @@ milter_libdaemon_a_SOURCES += milter/ctl/client.c milter/ctl/client.h
 sbin_PROGRAMS += milter/mailscribe-ctl
 milter_mailscribe_ctl_LDADD = $(daemon_link)
 milter_mailscribe_ctl_SOURCES = milter/ctl/main.c milter/ctl/commands.h
+milter_mailscribe_ctl_SOURCES += milter/ctl/relay.c milter/ctl/status.c

@@ -15,6 +15,9 @@ typedef struct {
 } Command;
 
 static const Command commands[] = {
+    {"status", ctl_status, "Show what the daemon has done, and whether it needs attention"},
+    {"metrics", ctl_metrics, "Print the daemon's metrics for Prometheus"},
+    {"reload", ctl_reload, "Make the daemon read its configuration again"},
     {NULL, NULL, NULL},
 };
 

@@ -107,7 +107,7 @@ static bool read_request(int fd, char *request)
     return true;
 }
 
-void control_serve(int listener, ControlHandler handler)
+void control_serve(int listener, ControlHandler handler, void *context)
 {
     const int fd = accept4(listener, NULL, NULL, SOCK_CLOEXEC);
     char request[MAX_REQUEST + 1] = "";
@@ -119,7 +119,7 @@ void control_serve(int listener, ControlHandler handler)
         g_autoptr(GError) error = NULL;
 
         request[strcspn(request, "\r\n")] = '\0';
-        g_autofree char *reply = handler(request, &error);
+        g_autofree char *reply = handler(request, context, &error);
 
         if (control_send(fd, reply != NULL ? CONTROL_OK : CONTROL_ERROR))
             control_send(fd, reply != NULL ? reply : error->message);

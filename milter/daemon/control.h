@@ -12,7 +12,7 @@
 #define CONTROL_ERROR "error\n"
 
 /* Returns a reply that the caller frees, or NULL with an error. */
-typedef char *(*ControlHandler)(const char *request, GError **error);
+typedef char *(*ControlHandler)(const char *request, void *context, GError **error);
 
 /* These return a descriptor that the caller closes, or -1. Only the spool's holder may listen. */
 int control_listen(const Config *config, GError **error);
@@ -20,7 +20,7 @@ int control_connect(const Config *config, GError **error);
 void control_remove(const Config *config);
 
 /* Answers one waiting client, if there is one. */
-void control_serve(int listener, ControlHandler handler);
+void control_serve(int listener, ControlHandler handler, void *context);
 
 bool control_send(int fd, const char *text);
 

@@ -1,0 +1,26 @@
+/* The user that the daemon runs as, and the group of its socket. */
+#ifndef DAEMON_ACCOUNT_H
+#define DAEMON_ACCOUNT_H
+
+#include <sys/types.h>
+
+#include "config/config.h"
+
+#define SAME_USER ((uid_t)-1)
+#define SAME_GROUP ((gid_t)-1)
+
+/* SAME_USER and SAME_GROUP where nothing is to change, as chown takes them. */
+typedef struct {
+    const char *name; /* borrowed from the configuration */
+    uid_t user;
+    gid_t group;
+    gid_t socket_group;
+} Account;
+
+bool account_find(Account *account, const Config *config, GError **error);
+/* Creates a missing folder for the account, and missing parents for anyone to pass through. */
+bool account_make_folder(const Account *account, const char *path, mode_t mode, GError **error);
+/* Changes to the user and its groups, for good. Call before starting threads. */
+bool account_assume(const Account *account, GError **error);
+
+#endif

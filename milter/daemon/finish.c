@@ -1,0 +1,179 @@
+/* See finish.h. */
+#include "daemon/finish.h"
+
+#include <unistd.h>
+
+#include "base/limit.h"
+#include "daemon/gate.h"
+#include "daemon/summary.h"
+
+#define STOPPING "the daemon is stopping"
+
+typedef struct {
+    const Mta *mta;
+    Transaction *transaction;
+    Summary summary;
+    WorkerRewrite *rewrite;
+    GError *error;
+} Finish;
+
+/* Returns `result`, for which `reason` is then the first note. */
+static Conversion because(Finish *finish, Conversion result, const char *reason)
+{
+    g_ptr_array_insert(finish->summary.notes, 0, g_strdup(reason));
+    return result;
+}
+
+/* Keeps the MTA from timing out. */
+static bool carry_on(void *context)
+{
+    Finish *finish = context;
+
+    if (finish->summary.deferral == NULL && gate_phase() == GATE_SHUT)
+        finish->summary.deferral = STOPPING;
+    if (finish->summary.deferral == NULL && smfi_progress(finish->mta->context) != MI_SUCCESS)
+        finish->summary.deferral = "the MTA has stopped waiting";
+    return finish->summary.deferral == NULL;
+}
+
+static Conversion conversion_of_failure(const GError *error)
+{
+    if (g_error_matches(error, WORKER_ERROR, WORKER_ERROR_FAULT))
+        return CONVERSION_FAULT;
+    return g_error_matches(error, WORKER_ERROR, WORKER_ERROR_REFUSED) ? CONVERSION_LIMIT
+                                                                      : CONVERSION_UNAVAILABLE;
+}
+
+static Conversion convert_in_worker(Finish *finish)
+{
+    static const Conversion conversions[] = {
+        [MAILSCRIBE_OUTCOME_NO_TNEF] = CONVERSION_NONE,
+        [MAILSCRIBE_OUTCOME_CONVERTED] = CONVERSION_CONVERTED,
+        [MAILSCRIBE_OUTCOME_SALVAGED] = CONVERSION_SALVAGED,
+        [MAILSCRIBE_OUTCOME_UNREADABLE] = CONVERSION_UNREADABLE,
+        [MAILSCRIBE_OUTCOME_SIGNED] = CONVERSION_SIGNED,
+        [MAILSCRIBE_OUTCOME_TOO_LARGE] = CONVERSION_TOO_LARGE,
+    };
+    const Transaction *transaction = finish->transaction;
+    const WorkerProgress progress = {carry_on, finish};
+    g_autofree MailscribeConvertOptions *options = mailscribe_convert_options_new();
+    g_autoptr(GError) error = NULL;
+    const int fd = spool_draft_open(transaction->draft, &error);
+
+    options->keep_tnef = transaction->config->tnef_mode == TNEF_MODE_ADD;
+    options->skip_dkim_signed = transaction->decision->skip_dkim_signed;
+    options->max_size = transaction->config->max_converted_size;
+    if (fd >= 0) {
+        finish->rewrite = worker_rewrite(transaction->service->workers, fd, transaction->size,
+                                         options, &progress, finish->summary.notes, &error);
+        close(fd);
+    }
+    if (finish->rewrite == NULL)
+        return because(finish, conversion_of_failure(error), error->message);
+    finish->summary.attachments = finish->rewrite->attachments;
+    return conversions[finish->rewrite->outcome];
+}
+
+/* If the mail cannot be looked at here, a worker gets its chance. */
+static bool may_hold_tnef(SpoolDraft *draft)
+{
+    g_autoptr(GBytes) mail = spool_draft_bytes(draft, NULL);
+
+    return mail == NULL ||
+           mailscribe_may_hold_tnef(g_bytes_get_data(mail, NULL), g_bytes_get_size(mail));
+}
+
+static Conversion convert(Finish *finish)
+{
+    const Transaction *transaction = finish->transaction;
+    const Config *config = transaction->config;
+    g_autoptr(GError) error = NULL;
+
+    if (!transaction->decision->convert)
+        return because(finish, CONVERSION_SKIPPED, transaction->decision->why_not);
+    if (transaction->draft == NULL)
+        return because(finish, CONVERSION_UNAVAILABLE, transaction->spool_error->message);
+    if (transaction->size > config->max_message_size)
+        return because(finish, CONVERSION_LIMIT, "the message is larger than max_message_size");
+    if (!may_hold_tnef(transaction->draft))
+        return CONVERSION_NONE;
+    if (!limit_check(LIMIT_RECIPIENTS, transaction->recipients->len, &error))
+        return because(finish, CONVERSION_LIMIT, error->message);
+    if (!gate_enter(STAGE_CONVERTING, config->max_concurrent_messages))
+        return because(finish, CONVERSION_LIMIT, "max_concurrent_messages are being converted");
+    const Conversion result = convert_in_worker(finish);
+
+    gate_leave(STAGE_CONVERTING);
+    return result;
+}
+
+static void replace_text(char **field, const char *value)
+{
+    g_free(*field);
+    *field = g_strdup(value);
+}
+
+static bool commit(Finish *finish)
+{
+    Transaction *transaction = finish->transaction;
+    MailscribeEnvelope *envelope = transaction->decision->envelope;
+
+    if (transaction->draft == NULL)
+        return false;
+    envelope->received = g_get_real_time() / G_USEC_PER_SEC;
+    replace_text(&envelope->queue_id, finish->summary.queue_id);
+    replace_text(&envelope->host, transaction->config->hostname);
+    replace_text(&envelope->message_id, mta_macro(finish->mta, "{msg_id}"));
+    return spool_draft_commit(transaction->draft, envelope, transaction->decision->rules,
+                              &transaction->spool_error);
+}
+
+static void process(Finish *finish)
+{
+    Transaction *transaction = finish->transaction;
+    Summary *summary = &finish->summary;
+
+    transaction_complete(transaction);
+    summary->conversion = convert(finish);
+    if (summary->deferral != NULL)
+        return;
+    if (transaction->decision->rules->len > 0) {
+        summary->journaled = commit(finish);
+        if (!summary->journaled) {
+            summary->spool_failed = true;
+            summary->deferral = transaction->spool_error->message;
+            return;
+        }
+    }
+    if (finish->rewrite != NULL && finish->rewrite->body_fd >= 0 &&
+        !mta_apply(finish->mta, transaction, finish->rewrite, &finish->error))
+        summary->deferral = finish->error->message;
+}
+
+sfsistat finish_message(const Mta *mta, Transaction *transaction)
+{
+    g_autoptr(GPtrArray) notes = g_ptr_array_new_with_free_func(g_free);
+    Finish finish = {
+        .mta = mta,
+        .transaction = transaction,
+        .summary = {.queue_id = mta_macro(mta, "i"),
+                    .notes = notes,
+                    .started = g_get_monotonic_time()},
+    };
+    const bool entered = transaction->admitted && gate_enter(STAGE_FINISHING, UINT32_MAX);
+
+    if (entered)
+        process(&finish);
+    else
+        finish.summary.deferral = STOPPING;
+    summary_report(&finish.summary, transaction);
+    if (entered)
+        gate_leave(STAGE_FINISHING);
+    const bool accepted = finish.summary.deferral == NULL;
+
+    worker_rewrite_free(finish.rewrite);
+    g_clear_error(&finish.error);
+    /* The client is not told the cause, which may name our files. */
+    return accepted ? SMFIS_CONTINUE
+                    : mta_tempfail(mta, "The message cannot be processed now; try again later");
+}

@@ -1,0 +1,120 @@
+/* See listener.h. */
+#include "daemon/listener.h"
+
+#include <errno.h>
+#include <libmilter/mfapi.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <systemd/sd-daemon.h>
+#include <unistd.h>
+
+#include "daemon/failure.h"
+
+enum {
+    /* libmilter does not say which descriptor it listens on; this early it is a low one. */
+    SEARCHED_DESCRIPTORS = 1024
+};
+
+/* Borrowed from `spec`, or NULL for a TCP socket. */
+static const char *unix_path(const char *spec)
+{
+    if (g_str_has_prefix(spec, "unix:") || g_str_has_prefix(spec, "local:"))
+        return strchr(spec, ':') + 1;
+    return NULL;
+}
+
+/* Only a socket that refuses a connection is stale; anything else belongs to someone. */
+static bool remove_stale(const char *path, GError **error)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    struct stat status;
+
+    if (g_strlcpy(address.sun_path, path, sizeof address.sun_path) >= sizeof address.sun_path)
+        return system_failure(error, ENAMETOOLONG, "cannot listen on %s", path);
+    if (lstat(path, &status) != 0)
+        return true;
+    if (!S_ISSOCK(status.st_mode))
+        return system_failure(error, ENOTSOCK, "will not replace %s", path);
+    const int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0);
+    const int failure =
+        connect(probe, (struct sockaddr *)&address, sizeof address) == 0 ? EADDRINUSE : errno;
+
+    close(probe);
+    if (failure != ECONNREFUSED)
+        return system_failure(error, failure, "cannot listen on %s", path);
+    return unlink(path) == 0 || system_failure(error, errno, "cannot remove the stale %s", path);
+}
+
+static bool open_spec(const char *spec, GError **error)
+{
+    /* For the failures that libmilter finds without a system call. */
+    errno = EADDRNOTAVAIL;
+    if (smfi_setconn((char *)spec) != MI_SUCCESS || smfi_setbacklog(SOMAXCONN) != MI_SUCCESS ||
+        smfi_opensocket(false) != MI_SUCCESS)
+        return system_failure(error, errno, "cannot listen on %s", spec);
+    return true;
+}
+
+static bool open_unix(Listener *listener, const char *path, const Config *config,
+                      const Account *account, GError **error)
+{
+    g_autofree char *folder = g_path_get_dirname(path);
+
+    if (!account_make_folder(account, folder, 0755, error) || !remove_stale(path, error))
+        return false;
+    /* The mode is set by the mask, since chmod could be led astray by a link. */
+    const mode_t mask = umask(~config->socket_mode & 0777);
+    const bool opened = open_spec(config->socket, error);
+
+    umask(mask);
+    if (!opened)
+        return false;
+    listener->path = g_strdup(path);
+    return lchown(path, account->user, account->socket_group) == 0 ||
+           system_failure(error, errno, "cannot set the owner and group of %s", path);
+}
+
+static bool open_inherited(int count, GError **error)
+{
+    if (count == 1 && sd_is_socket(SD_LISTEN_FDS_START, AF_UNSPEC, SOCK_STREAM, 1) > 0)
+        return open_spec("fd:" G_STRINGIFY(SD_LISTEN_FDS_START), error);
+    return system_failure(error, EINVAL, "expected to inherit one listening stream socket");
+}
+
+/* Connections inherit this, and without it every change to a message stalls for 40 ms. */
+static bool disable_tcp_delay(void)
+{
+    const int on = 1;
+    bool found = false;
+
+    for (int fd = SD_LISTEN_FDS_START; !found && fd < SEARCHED_DESCRIPTORS; fd++) {
+        found = sd_is_socket_inet(fd, AF_UNSPEC, SOCK_STREAM, 1, 0) > 0;
+        if (found)
+            setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+    }
+    return found;
+}
+
+bool listener_open(Listener *listener, const Config *config, const Account *account, GError **error)
+{
+    const int inherited = sd_listen_fds(1);
+    const char *path = unix_path(config->socket);
+
+    *listener = (Listener){.inherited = inherited != 0};
+    if (!listener->inherited && path != NULL)
+        return open_unix(listener, path, config, account, error);
+    if (!(listener->inherited ? open_inherited(inherited, error)
+                              : open_spec(config->socket, error)))
+        return false;
+    listener->tcp = disable_tcp_delay();
+    return true;
+}
+
+void listener_remove(Listener *listener)
+{
+    if (listener->path != NULL)
+        unlink(listener->path);
+    g_clear_pointer(&listener->path, g_free);
+}

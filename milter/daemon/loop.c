@@ -1,0 +1,258 @@
+/* See loop.h. */
+#include "daemon/loop.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <libmilter/mfapi.h>
+#include <malloc.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <sys/signalfd.h>
+#include <sysexits.h>
+#include <systemd/sd-daemon.h>
+#include <unistd.h>
+
+#include "daemon/control.h"
+#include "daemon/failure.h"
+#include "daemon/gate.h"
+#include "daemon/log.h"
+#include "daemon/status.h"
+
+enum {
+    TICK_MS = 1000,
+    DRAIN_TICK_MS = 10,
+    METRICS_SECONDS = 10,
+    /* After drain_timeout, for the messages that are being stored or changed at that moment. */
+    LAST_CHANCE_SECONDS = 10
+};
+
+/* Times are monotonic, in microseconds. */
+typedef struct {
+    Service *service;
+    int signals;
+    int control;
+    uint64_t watchdog; /* 0 if there is none */
+    int64_t next_tidy;
+    int64_t next_metrics;
+    bool metrics_failing;
+    int64_t phase_end;
+} Loop;
+
+static atomic_bool libmilter_ended;
+
+static int64_t seconds_from_now(uint32_t seconds)
+{
+    return g_get_monotonic_time() + (int64_t)seconds * G_USEC_PER_SEC;
+}
+
+static sigset_t our_signals(void)
+{
+    sigset_t set;
+
+    sigemptyset(&set);
+    sigaddset(&set, SIGTERM);
+    sigaddset(&set, SIGINT);
+    sigaddset(&set, SIGHUP);
+    sigaddset(&set, SIGUSR1);
+    return set;
+}
+
+void loop_hold_signals(void)
+{
+    const sigset_t set = our_signals();
+
+    sigprocmask(SIG_BLOCK, &set, NULL);
+    /* A lost peer or a file size limit is an error to handle, and we reap our own workers. */
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    signal(SIGCHLD, SIG_DFL);
+}
+
+/*
+ * libmilter has a thread that waits here for SIGHUP, SIGTERM and SIGINT, and then stops serving
+ * without regard for the messages in progress. It has no switch for that, so this definition takes
+ * the place of the C library's and leaves the signals to our loop.
+ */
+/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name) */
+int sigwait(G_GNUC_UNUSED const sigset_t *restrict set, G_GNUC_UNUSED int *restrict number)
+{
+    for (;;)
+        pause();
+}
+
+static void *run_libmilter(G_GNUC_UNUSED void *unused)
+{
+    smfi_main();
+    libmilter_ended = true;
+    return NULL;
+}
+
+/* The caller frees the result. */
+static char *reload(Loop *loop, GError **error)
+{
+    g_autoptr(GError) trouble = NULL;
+    const bool serving = gate_phase() == GATE_OPEN;
+
+    if (serving)
+        sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%" PRId64, g_get_monotonic_time());
+    g_autofree char *outcome = service_reload(loop->service, &trouble);
+
+    loop->next_metrics = 0;
+    if (outcome != NULL)
+        log_info("%s", outcome);
+    else
+        log_error("%s", trouble->message);
+    if (serving)
+        sd_notifyf(0, "READY=1\nSTATUS=%s",
+                   outcome != NULL ? "Serving" : "Serving with the old configuration");
+    if (outcome != NULL)
+        return g_strconcat(outcome, "\n", NULL);
+    g_propagate_error(error, g_steal_pointer(&trouble));
+    return NULL;
+}
+
+static char *answer(const char *request, void *context, GError **error)
+{
+    Loop *loop = context;
+
+    if (strcmp(request, "status") == 0)
+        return status_as_json(loop->service);
+    if (strcmp(request, "metrics") == 0)
+        return status_as_prometheus(loop->service);
+    if (strcmp(request, "reload") == 0)
+        return reload(loop, error);
+    if (strcmp(request, "flush") == 0) {
+        deliver_flush(loop->service->deliverer);
+        return g_strdup("");
+    }
+    g_set_error(error, G_FILE_ERROR, G_FILE_ERROR_INVAL, "unknown request");
+    return NULL;
+}
+
+/* A second request to stop ends the drain at once. */
+static void begin_stop(Loop *loop)
+{
+    if (gate_phase() == GATE_OPEN) {
+        gate_set_phase(GATE_DRAINING);
+        loop->phase_end = seconds_from_now(loop->service->config->drain_timeout);
+        sd_notify(0, "STOPPING=1\nSTATUS=Finishing the messages in progress");
+        log_info("stopping; messages in progress: %" PRIu32, gate_count(STAGE_RECEIVING));
+    } else if (gate_phase() == GATE_DRAINING) {
+        loop->phase_end = 0;
+    }
+}
+
+static bool has_drained(Loop *loop)
+{
+    const bool late = g_get_monotonic_time() >= loop->phase_end;
+
+    if (gate_phase() == GATE_OPEN)
+        return false;
+    if (gate_phase() == GATE_SHUT)
+        return late || gate_has_emptied(STAGE_FINISHING);
+    if (late && gate_count(STAGE_RECEIVING) > 0) {
+        gate_set_phase(GATE_SHUT);
+        loop->phase_end = seconds_from_now(LAST_CHANCE_SECONDS);
+        log_warning("waiting no longer; messages that the MTA will defer: %" PRIu32,
+                    gate_count(STAGE_RECEIVING));
+    }
+    return gate_has_emptied(STAGE_RECEIVING);
+}
+
+static void take_signal(Loop *loop)
+{
+    struct signalfd_siginfo taken;
+
+    if (read(loop->signals, &taken, sizeof taken) != sizeof taken)
+        return;
+    if (taken.ssi_signo == SIGHUP || taken.ssi_signo == SIGUSR1)
+        g_free(reload(loop, NULL));
+    else
+        begin_stop(loop);
+}
+
+static void write_metrics(Loop *loop)
+{
+    const char *path = loop->service->config->metrics_file;
+    g_autoptr(GError) error = NULL;
+
+    if (path != NULL && !status_write_metrics(loop->service, path, &error) &&
+        !loop->metrics_failing)
+        log_warning("metrics_file: %s", error->message);
+    loop->metrics_failing = error != NULL;
+    loop->next_metrics = seconds_from_now(METRICS_SECONDS);
+}
+
+static void keep_house(Loop *loop)
+{
+    const int64_t now = g_get_monotonic_time();
+
+    if (now >= loop->next_tidy) {
+        loop->next_tidy = now + TICK_MS * 1000;
+        worker_pool_tidy(loop->service->workers);
+        if (gate_count(STAGE_RECEIVING) == 0)
+            malloc_trim(0);
+    }
+    if (now >= loop->next_metrics)
+        write_metrics(loop);
+    if (loop->watchdog > 0)
+        sd_notify(0, "WATCHDOG=1");
+}
+
+static void turn(Loop *loop)
+{
+    struct pollfd watched[] = {{.fd = loop->signals, .events = POLLIN},
+                               {.fd = loop->control, .events = POLLIN}};
+    uint64_t tick = gate_phase() == GATE_OPEN ? TICK_MS : DRAIN_TICK_MS;
+
+    if (loop->watchdog > 0)
+        tick = CLAMP(loop->watchdog / 1000 / 3, 1, tick);
+    poll(watched, G_N_ELEMENTS(watched), (int)tick);
+    if (watched[0].revents != 0)
+        take_signal(loop);
+    if (watched[1].revents != 0)
+        control_serve(loop->control, answer, loop);
+    if (libmilter_ended && gate_phase() == GATE_OPEN)
+        begin_stop(loop);
+    keep_house(loop);
+}
+
+static void serve(Loop *loop)
+{
+    if (sd_watchdog_enabled(0, &loop->watchdog) <= 0)
+        loop->watchdog = 0;
+    /* smfi_main has no drain and takes seconds to return, so it is left to end with the process. */
+    g_thread_unref(g_thread_new("libmilter", run_libmilter, NULL));
+    write_metrics(loop);
+    log_info("ready");
+    sd_notify(0, "READY=1\nSTATUS=Serving");
+    while (!has_drained(loop))
+        turn(loop);
+    gate_set_phase(GATE_SHUT);
+    write_metrics(loop);
+}
+
+int loop_run(Service *service, GError **error)
+{
+    const sigset_t set = our_signals();
+    Loop loop = {.service = service, .signals = signalfd(-1, &set, SFD_CLOEXEC | SFD_NONBLOCK)};
+
+    if (loop.signals < 0) {
+        system_failure(error, errno, "cannot watch for signals");
+        return EX_OSERR;
+    }
+    loop.control = control_listen(service->config, error);
+    if (loop.control >= 0) {
+        serve(&loop);
+        control_remove(service->config);
+        close(loop.control);
+    }
+    close(loop.signals);
+    if (libmilter_ended) {
+        g_set_error(error, G_FILE_ERROR, G_FILE_ERROR_FAILED,
+                    "libmilter stopped accepting connections; it gives its reason to syslog");
+        return EX_SOFTWARE;
+    }
+    return loop.control >= 0 ? EX_OK : EX_CANTCREAT;
+}

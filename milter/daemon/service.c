@@ -1,0 +1,112 @@
+/* See service.h. */
+#include "daemon/service.h"
+
+#include <sysexits.h>
+
+#include "daemon/gate.h"
+#include "daemon/metrics.h"
+
+static void announce_destinations(const Config *config)
+{
+    for (guint i = 0; i < config->rules->len; i++) {
+        const ConfigRule *rule = config->rules->pdata[i];
+
+        metrics_add_destination(rule->destination.url);
+        if (rule->destination.alternate != NULL)
+            metrics_add_destination(rule->destination.alternate->url);
+    }
+}
+
+int service_start(Service *service, Config *config, GError **error)
+{
+    service->config = config_ref(config);
+    service->started = g_get_real_time() / G_USEC_PER_SEC;
+    announce_destinations(config);
+    service->spool = spool_open(config, error);
+    if (service->spool == NULL)
+        return EX_CANTCREAT;
+    service->key = token_key_load(config, error);
+    if (service->key == NULL)
+        return EX_CANTCREAT;
+    service->workers = worker_pool_new(config, error);
+    if (service->workers == NULL)
+        return EX_OSERR;
+    service->deliverer =
+        deliver_start(config, service->spool, service->workers, service->key, error);
+    return service->deliverer != NULL ? EX_OK : EX_CANTCREAT;
+}
+
+Config *service_config(Service *service)
+{
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&service->lock);
+
+    return config_ref(service->config);
+}
+
+/*
+ * Puts the running values of the keys that only a restart can change into `fresh`, which no other
+ * thread has yet. Returns the names of those that differed; the caller frees the result.
+ */
+static char *keep_fixed_keys(Config *fresh, const Config *running)
+{
+    const struct {
+        const char *key;
+        char **fresh;
+        const char *running;
+    } texts[] = {
+        {"socket", &fresh->socket, running->socket},
+        {"socket_group", &fresh->socket_group, running->socket_group},
+        {"user", &fresh->user, running->user},
+        {"state_dir", &fresh->state_dir, running->state_dir},
+        {"token_key_file", &fresh->token_key_file, running->token_key_file},
+    };
+    GString *keys = g_string_new(fresh->socket_mode != running->socket_mode ? "socket_mode" : "");
+
+    fresh->socket_mode = running->socket_mode;
+    for (size_t i = 0; i < G_N_ELEMENTS(texts); i++) {
+        if (g_strcmp0(*texts[i].fresh, texts[i].running) == 0)
+            continue;
+        g_string_append_printf(keys, "%s%s", keys->len > 0 ? ", " : "", texts[i].key);
+        g_free(*texts[i].fresh);
+        *texts[i].fresh = g_strdup(texts[i].running);
+    }
+    return g_string_free(keys, FALSE);
+}
+
+char *service_reload(Service *service, GError **error)
+{
+    g_autoptr(GError) trouble = NULL;
+    Config *fresh = config_load(service->config->path, &trouble);
+
+    g_clear_pointer(&service->reload_error, g_free);
+    if (fresh == NULL) {
+        service->reload_error = mailscribe_printable(trouble->message);
+        g_propagate_prefixed_error(error, g_steal_pointer(&trouble),
+                                   "keeping the old configuration: ");
+        return NULL;
+    }
+    g_autoptr(Config) old = service->config;
+    g_autofree char *fixed = keep_fixed_keys(fresh, old);
+
+    /* The deliverer learns of a new rule before any message can match it. */
+    announce_destinations(fresh);
+    spool_reconfigure(service->spool, fresh);
+    worker_pool_reconfigure(service->workers, fresh);
+    deliver_reconfigure(service->deliverer, fresh);
+    g_mutex_lock(&service->lock);
+    service->config = fresh;
+    g_mutex_unlock(&service->lock);
+    return g_strdup_printf("reloaded %s%s%s", fresh->path,
+                           *fixed != '\0' ? "; a restart is needed to change " : "", fixed);
+}
+
+void service_stop(Service *service)
+{
+    g_clear_pointer(&service->deliverer, deliver_stop);
+    if (gate_count(STAGE_FINISHING) == 0)
+        g_clear_pointer(&service->workers, worker_pool_free);
+    if (gate_count(STAGE_RECEIVING) == 0) {
+        g_clear_pointer(&service->spool, spool_close);
+        g_clear_pointer(&service->key, token_key_free);
+    }
+}

@@ -1,0 +1,243 @@
+/* See status.h. The names of fields and metrics are a promise to the scripts that read them. */
+#include "daemon/status.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <jansson.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "daemon/failure.h"
+#include "daemon/gate.h"
+#include "daemon/metrics.h"
+
+static int64_t now_in_seconds(void)
+{
+    return g_get_real_time() / G_USEC_PER_SEC;
+}
+
+static uint64_t age_of_oldest(const DeliverBacklog *backlog)
+{
+    return backlog->oldest != 0 ? (uint64_t)MAX(now_in_seconds() - backlog->oldest, 0) : 0;
+}
+
+static void put_number(json_t *object, const char *key, uint64_t value)
+{
+    json_object_set_new(object, key, json_integer((json_int_t)value));
+}
+
+static void put_text(json_t *object, const char *key, const char *text)
+{
+    g_autofree char *valid = text != NULL ? g_utf8_make_valid(text, -1) : NULL;
+
+    json_object_set_new(object, key, valid != NULL ? json_string(valid) : json_null());
+}
+
+/* The result is borrowed from `parent`. */
+static json_t *put_object(json_t *parent, const char *key)
+{
+    json_t *child = json_object();
+
+    json_object_set_new(parent, key, child);
+    return child;
+}
+
+static void put_counters(json_t *status, const Counters *counters)
+{
+    json_t *messages = put_object(status, "messages");
+    json_t *conversions = put_object(status, "conversions");
+    json_t *destinations = json_array();
+
+    put_number(messages, "in_progress", gate_count(STAGE_RECEIVING));
+    put_number(messages, "accepted", counters->accepted);
+    put_number(messages, "deferred", counters->deferred);
+    put_number(messages, "journaled", counters->journaled);
+    for (Conversion result = 0; result < CONVERSION_COUNT; result++)
+        put_number(conversions, conversion_name(result), counters->conversions[result]);
+    for (guint i = 0; i < counters->destinations->len; i++) {
+        const DestinationCounters *counted =
+            &g_array_index(counters->destinations, DestinationCounters, i);
+        json_t *destination = json_object();
+
+        put_text(destination, "url", counted->url);
+        for (RecordResult result = 0; result <= RECORD_REFUSED; result++)
+            put_number(destination, record_result_name(result), counted->records[result]);
+        json_array_append_new(destinations, destination);
+    }
+    json_object_set_new(status, "destinations", destinations);
+    put_number(status, "unparsed_records", counters->unparsed_records);
+}
+
+char *status_as_json(const Service *service)
+{
+    g_autoptr(Counters) counters = metrics_snapshot();
+    const DeliverBacklog backlog = deliver_backlog(service->deliverer);
+    json_auto_t *status = json_object();
+
+    put_text(status, "state", gate_phase() == GATE_OPEN ? "running" : "stopping");
+    put_text(status, "version", mailscribe_version());
+    put_number(status, "pid", (uint64_t)getpid());
+    put_number(status, "uptime", (uint64_t)MAX(now_in_seconds() - service->started, 0));
+    put_text(status, "reload_error", service->reload_error);
+    put_counters(status, counters);
+
+    json_t *spool = put_object(status, "spool");
+
+    json_object_set_new(spool, "failing", json_boolean(counters->spool_failing));
+    put_number(spool, "waiting", backlog.waiting);
+    put_number(spool, "failed", backlog.failed);
+    put_number(spool, "damaged", backlog.damaged);
+    put_number(spool, "oldest_age", age_of_oldest(&backlog));
+    put_number(spool, "bytes", backlog.bytes);
+    put_number(spool, "max_bytes", service->config->spool_max_size);
+    put_number(status, "workers", worker_pool_size(service->workers));
+
+    json_t *faults = put_object(status, "worker_faults");
+
+    for (Fault fault = 0; fault < FAULT_COUNT; fault++)
+        put_number(faults, fault_name(fault), counters->faults[fault]);
+    return json_dumps(status, 0);
+}
+
+typedef struct {
+    GString *text;
+    const char *name; /* of the family being written */
+} Exposition;
+
+static void begin_family(Exposition *out, const char *name, const char *type, const char *help)
+{
+    out->name = name;
+    g_string_append_printf(out->text, "# HELP mailscribe_%s %s\n# TYPE mailscribe_%s %s\n", name,
+                           help, name, type);
+}
+
+static void add_sample(Exposition *out, const char *label, const char *word, uint64_t value)
+{
+    g_string_append_printf(out->text, "mailscribe_%s{%s=\"%s\"} %" PRIu64 "\n", out->name, label,
+                           word, value);
+}
+
+static void add_single(Exposition *out, const char *name, uint64_t value, const char *help)
+{
+    begin_family(out, name, g_str_has_suffix(name, "_total") ? "counter" : "gauge", help);
+    g_string_append_printf(out->text, "mailscribe_%s %" PRIu64 "\n", name, value);
+}
+
+static void add_messages(Exposition *out, const Counters *counters)
+{
+    begin_family(out, "messages_total", "counter", "Messages, by our answer to the MTA.");
+    add_sample(out, "status", "accepted", counters->accepted);
+    add_sample(out, "status", "deferred", counters->deferred);
+    add_single(out, "messages_journaled_total", counters->journaled,
+               "Accepted messages that a journal rule matched.");
+    add_single(out, "messages_in_progress", gate_count(STAGE_RECEIVING),
+               "Messages between MAIL and our answer.");
+    begin_family(out, "conversions_total", "counter",
+                 "Accepted messages, by what became of their TNEF.");
+    for (Conversion result = 0; result < CONVERSION_COUNT; result++)
+        add_sample(out, "result", conversion_name(result), counters->conversions[result]);
+}
+
+static void add_latency(Exposition *out, const Counters *counters)
+{
+    const uint64_t count = counters->accepted + counters->deferred;
+
+    begin_family(out, "message_duration_seconds", "histogram",
+                 "How long the MTA waited for our answer to the end of a message.");
+    out->name = "message_duration_seconds_bucket";
+    for (size_t i = 0; i < LATENCY_BUCKETS; i++) {
+        g_autofree char *bound =
+            g_strdup_printf("%g", (double)metrics_latency_bounds[i] / G_USEC_PER_SEC);
+
+        add_sample(out, "le", bound, counters->latency[i]);
+    }
+    add_sample(out, "le", "+Inf", count);
+    g_string_append_printf(out->text,
+                           "mailscribe_message_duration_seconds_sum %.6f\n"
+                           "mailscribe_message_duration_seconds_count %" PRIu64 "\n",
+                           (double)counters->latency_sum / G_USEC_PER_SEC, count);
+}
+
+static void add_records(Exposition *out, const Counters *counters)
+{
+    begin_family(out, "records_total", "counter", "Attempts to deliver a journal record.");
+    for (guint i = 0; i < counters->destinations->len; i++) {
+        const DestinationCounters *counted =
+            &g_array_index(counters->destinations, DestinationCounters, i);
+        g_autofree char *printable = mailscribe_printable(counted->url);
+        g_autoptr(GString) url = g_string_new(printable);
+
+        g_string_replace(url, "\\", "\\\\", 0);
+        g_string_replace(url, "\"", "\\\"", 0);
+        g_autofree char *labels = g_strdup_printf("destination=\"%s\",result", url->str);
+
+        for (RecordResult result = 0; result <= RECORD_REFUSED; result++)
+            add_sample(out, labels, record_result_name(result), counted->records[result]);
+    }
+    add_single(out, "records_unparsed_total", counters->unparsed_records,
+               "Records that hold message/rfc822 because no worker could render them.");
+}
+
+static void add_spool(Exposition *out, const Service *service, const Counters *counters)
+{
+    const DeliverBacklog backlog = deliver_backlog(service->deliverer);
+
+    begin_family(out, "spool_records", "gauge", "Records in the spool.");
+    add_sample(out, "state", "waiting", backlog.waiting);
+    add_sample(out, "state", "failed", backlog.failed);
+    add_single(out, "spool_damaged_entries", backlog.damaged,
+               "Spool entries that could not be read and were set aside.");
+    add_single(out, "spool_oldest_age_seconds", age_of_oldest(&backlog),
+               "Age of the oldest waiting record, or 0.");
+    add_single(out, "spool_size_bytes", backlog.bytes, "Size of the spool.");
+    add_single(out, "spool_max_size_bytes", service->config->spool_max_size,
+               "Size of the spool at which mail is deferred.");
+    add_single(out, "spool_failing", counters->spool_failing,
+               "1 if the last message that was owed a record could not be stored.");
+}
+
+char *status_as_prometheus(const Service *service)
+{
+    g_autoptr(Counters) counters = metrics_snapshot();
+    Exposition out = {.text = g_string_new(NULL)};
+
+    begin_family(&out, "build_info", "gauge", "Always 1; the label gives the version.");
+    add_sample(&out, "version", mailscribe_version(), 1);
+    add_single(&out, "start_time_seconds", (uint64_t)service->started,
+               "Unix time at which the daemon started.");
+    add_single(&out, "heartbeat_time_seconds", (uint64_t)now_in_seconds(),
+               "Unix time at which these metrics were written.");
+    add_single(&out, "config_last_reload_successful", service->reload_error == NULL,
+               "0 if the daemon runs on an old configuration because the file is wrong.");
+    add_messages(&out, counters);
+    add_latency(&out, counters);
+    add_records(&out, counters);
+    add_spool(&out, service, counters);
+    add_single(&out, "workers", worker_pool_size(service->workers), "Worker processes.");
+    begin_family(&out, "worker_faults_total", "counter", "Workers that failed.");
+    for (Fault fault = 0; fault < FAULT_COUNT; fault++)
+        add_sample(&out, "cause", fault_name(fault), counters->faults[fault]);
+    return g_string_free(out.text, FALSE);
+}
+
+/* Not g_file_set_contents, whose mode follows our tight umask. */
+bool status_write_metrics(const Service *service, const char *path, GError **error)
+{
+    g_autofree char *text = status_as_prometheus(service);
+    g_autofree char *temporary = g_strconcat(path, ".XXXXXX", NULL);
+    const int fd = g_mkstemp(temporary);
+
+    if (fd < 0)
+        return system_failure(error, errno, "cannot write %s", path);
+    errno = ENOSPC;
+    const bool replaced = write(fd, text, strlen(text)) == (ssize_t)strlen(text) &&
+                          fchmod(fd, 0644) == 0 && rename(temporary, path) == 0;
+
+    if (!replaced) {
+        system_failure(error, errno, "cannot write %s", path);
+        unlink(temporary);
+    }
+    close(fd);
+    return replaced;
+}

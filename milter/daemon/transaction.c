@@ -1,0 +1,164 @@
+/* See transaction.h. */
+#include "daemon/transaction.h"
+
+#include "daemon/gate.h"
+
+enum {
+    /* The decision needs the token, which in one of our records comes far sooner than this. */
+    HEADER_BUFFER = 1024 * 1024,
+    MAX_LOGGED_SUBJECT = 200
+};
+
+Transaction *transaction_new(Service *service, const char *sender, const char *login,
+                             const char *client_address)
+{
+    Transaction *transaction = g_new(Transaction, 1);
+
+    *transaction = (Transaction){
+        .service = service,
+        .config = service_config(service),
+        .admitted = gate_enter(STAGE_RECEIVING, UINT32_MAX),
+        .sender = g_strdup(sender),
+        .login = g_strdup(login),
+        .client_address = g_strdup(client_address),
+        .recipients = g_ptr_array_new_with_free_func(g_free),
+        .orcpts = g_ptr_array_new_with_free_func(g_free),
+        .header_names = g_string_new(NULL),
+        .unsaved = g_string_new(NULL),
+    };
+    return transaction;
+}
+
+void transaction_free(Transaction *transaction)
+{
+    g_clear_pointer(&transaction->draft, spool_draft_free);
+    g_clear_pointer(&transaction->decision, policy_decision_free);
+    g_clear_error(&transaction->spool_error);
+    g_string_free(transaction->unsaved, TRUE);
+    g_string_free(transaction->header_names, TRUE);
+    g_ptr_array_unref(transaction->recipients);
+    g_ptr_array_unref(transaction->orcpts);
+    g_free(transaction->sender);
+    g_free(transaction->login);
+    g_free(transaction->client_address);
+    g_free(transaction->token);
+    g_free(transaction->subject);
+    config_unref(transaction->config);
+    if (transaction->admitted)
+        gate_leave(STAGE_RECEIVING);
+    g_free(transaction);
+}
+
+void transaction_add_recipient(Transaction *transaction, char *const *arguments)
+{
+    static const char parameter[] = "ORCPT=";
+    const char *orcpt = NULL;
+
+    for (size_t i = 1; orcpt == NULL && arguments[i] != NULL; i++) {
+        if (g_ascii_strncasecmp(arguments[i], parameter, strlen(parameter)) == 0)
+            orcpt = arguments[i] + strlen(parameter);
+    }
+    g_ptr_array_add(transaction->recipients, g_strdup(arguments[0]));
+    g_ptr_array_add(transaction->orcpts, g_strdup(orcpt));
+}
+
+static void decide(Transaction *transaction)
+{
+    const Service *service = transaction->service;
+    const PolicyInput input = {.sender = transaction->sender,
+                               .login = transaction->login,
+                               .client_address = transaction->client_address,
+                               .recipients = transaction->recipients,
+                               .orcpts = transaction->orcpts,
+                               .token = transaction->token};
+
+    transaction->decision = policy_decide(transaction->config, service->key, &input);
+    if (transaction->decision->convert || transaction->decision->rules->len > 0)
+        transaction->draft = spool_draft_new(service->spool, &transaction->spool_error);
+}
+
+static void save(Transaction *transaction, const void *data, size_t size)
+{
+    if (transaction->admitted && transaction->decision == NULL)
+        decide(transaction);
+    if (transaction->draft != NULL && size > 0 &&
+        !spool_draft_append(transaction->draft, data, size, &transaction->spool_error))
+        g_clear_pointer(&transaction->draft, spool_draft_free);
+}
+
+static void save_headers(Transaction *transaction)
+{
+    save(transaction, transaction->unsaved->str, transaction->unsaved->len);
+    g_string_truncate(transaction->unsaved, 0);
+}
+
+/* The caller frees the result. */
+static char *unfolded(const char *value, size_t max_size)
+{
+    return g_strstrip(g_strdelimit(g_strndup(value, max_size), "\r\n\t", ' '));
+}
+
+static void note_header(Transaction *transaction, const char *name, const char *value)
+{
+    /* Mail that is too large is never edited. */
+    if (transaction->size <= transaction->config->max_message_size)
+        g_string_append_len(transaction->header_names, name, (gssize)strlen(name) + 1);
+    if (transaction->token == NULL && g_ascii_strcasecmp(name, MAILSCRIBE_TOKEN_HEADER) == 0)
+        transaction->token = unfolded(value, strlen(value));
+    if (transaction->config->log_subjects && transaction->subject == NULL &&
+        g_ascii_strcasecmp(name, "Subject") == 0)
+        transaction->subject = unfolded(value, MAX_LOGGED_SUBJECT);
+}
+
+void transaction_add_header(Transaction *transaction, const char *name, const char *separator,
+                            const char *value)
+{
+    GString *out = transaction->unsaved;
+    const size_t start = out->len;
+
+    note_header(transaction, name, value);
+    g_string_append(out, name);
+    g_string_append(out, separator);
+    /* The MTA hands over folds as bare LF. */
+    for (const char *line = value;;) {
+        const char *end = strchrnul(line, '\n');
+        const bool has_return = *end == '\n' && end > line && end[-1] == '\r';
+
+        g_string_append_len(out, line, end - line);
+        g_string_append(out, has_return ? "\n" : "\r\n");
+        if (*end == '\0')
+            break;
+        line = end + 1;
+    }
+    transaction->size += out->len - start;
+    if (out->len >= HEADER_BUFFER)
+        save_headers(transaction);
+}
+
+void transaction_add_body(Transaction *transaction, const void *data, size_t size)
+{
+    if (!transaction->in_body) {
+        transaction->in_body = true;
+        transaction->size += strlen("\r\n");
+        g_string_append(transaction->unsaved, "\r\n");
+        save_headers(transaction);
+    }
+    transaction->size += size;
+    save(transaction, data, size);
+}
+
+void transaction_complete(Transaction *transaction)
+{
+    /* An empty body brings no event, yet the headers end in a blank line. */
+    transaction_add_body(transaction, "", 0);
+}
+
+int transaction_count_headers(const Transaction *transaction, const char *name)
+{
+    const GString *names = transaction->header_names;
+    int count = 0;
+
+    for (size_t at = 0; at < names->len; at += strlen(names->str + at) + 1)
+        count += g_ascii_strcasecmp(names->str + at, name) == 0;
+    return count;
+}

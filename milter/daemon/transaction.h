@@ -1,0 +1,55 @@
+/*
+ * One message, from MAIL to its end: the envelope, and the content as the MTA received it, in a
+ * spool draft. Nothing here parses MIME. Most events cannot be answered, so trouble is remembered
+ * until the end of the message.
+ */
+#ifndef DAEMON_TRANSACTION_H
+#define DAEMON_TRANSACTION_H
+
+#include "daemon/service.h"
+#include "policy/policy.h"
+
+typedef struct {
+    Service *service;
+    Config *config;
+    bool admitted; /* false if it began while the daemon was stopping */
+
+    char *sender;
+    char *login;
+    char *client_address;
+    GPtrArray *recipients;
+    GPtrArray *orcpts;
+
+    char *token;
+    char *subject;         /* still encoded; only if it is to be logged */
+    GString *header_names; /* of the top-level headers, each ended by a NUL */
+    bool in_body;
+    uint64_t size;
+
+    GString *unsaved; /* headers that wait for the decision */
+    PolicyDecision *decision;
+    SpoolDraft *draft;
+    GError *spool_error;
+} Transaction;
+
+/* The strings may be NULL. The caller owns the result. */
+Transaction *transaction_new(Service *service, const char *sender, const char *login,
+                             const char *client_address);
+/* Removes the draft unless it was committed. */
+void transaction_free(Transaction *transaction);
+
+/* `arguments` are the address and the ESMTP parameters, ending in NULL. */
+void transaction_add_recipient(Transaction *transaction, char *const *arguments);
+/* `separator` is what stood between the name and the value: a colon, perhaps with a space. */
+void transaction_add_header(Transaction *transaction, const char *name, const char *separator,
+                            const char *value);
+void transaction_add_body(Transaction *transaction, const void *data, size_t size);
+/*
+ * Ends the content of an admitted message. Afterwards it has a decision and, if that asks for a
+ * conversion or a record, a draft or a spool_error.
+ */
+void transaction_complete(Transaction *transaction);
+
+int transaction_count_headers(const Transaction *transaction, const char *name);
+
+#endif
