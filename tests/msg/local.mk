@@ -1,1 +1,5 @@
-c_tests +=
+c_tests += \
+	tests/msg/test-compound \
+	tests/msg/test-msg-read \
+	tests/msg/test-msg-write
+fuzz_targets += tests/msg/fuzz-msg
