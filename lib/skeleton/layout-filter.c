@@ -1,0 +1,109 @@
+/* Applies a layout. See layout.h. */
+#include <string.h>
+
+#include "skeleton/format.h"
+#include "skeleton/layout.h"
+
+enum {
+    BUFFER_SIZE = 16 * 1024
+};
+
+struct LayoutFilter {
+    Cursor steps;
+    RopeSink sink;
+    void *context;
+    /* The current step. */
+    size_t keep;
+    size_t drop;
+    const uint8_t *insert;
+    size_t insert_size;
+    /* What is left of it: its rounds, the current one included, and the bytes of that round. */
+    size_t rounds;
+    size_t to_keep;
+    size_t to_drop;
+    size_t buffered;
+    uint8_t buffer[]; /* gathers lines, so that the sink is not called for each */
+};
+
+LayoutFilter *layout_filter_new(Cursor layout, RopeSink sink, void *context)
+{
+    LayoutFilter *filter = g_malloc(sizeof *filter + BUFFER_SIZE);
+
+    *filter = (LayoutFilter){.steps = layout, .sink = sink, .context = context};
+    return filter;
+}
+
+static bool flush(LayoutFilter *filter)
+{
+    const size_t size = filter->buffered;
+
+    filter->buffered = 0;
+    return size == 0 || filter->sink(filter->buffer, size, filter->context);
+}
+
+static bool put(LayoutFilter *filter, const uint8_t *data, size_t size)
+{
+    if (size > BUFFER_SIZE - filter->buffered && !flush(filter))
+        return false;
+    if (size > BUFFER_SIZE)
+        return filter->sink(data, size, filter->context);
+    memcpy(filter->buffer + filter->buffered, data, size);
+    filter->buffered += size;
+    return true;
+}
+
+static bool read_step(LayoutFilter *filter)
+{
+    filter->rounds = skeleton_read_number(&filter->steps);
+    filter->keep = filter->to_keep = skeleton_read_number(&filter->steps);
+    filter->drop = filter->to_drop = skeleton_read_number(&filter->steps);
+    filter->insert_size = skeleton_read_number(&filter->steps);
+    filter->insert = cursor_take(&filter->steps, filter->insert_size);
+    /* Rounds that consume nothing would be work that no size accounts for. */
+    return !filter->steps.failed &&
+           (filter->rounds == 1 || (filter->rounds > 1 && (filter->keep > 0 || filter->drop > 0)));
+}
+
+/* Goes on until a round needs more text, or the layout is used up. */
+static bool advance(LayoutFilter *filter)
+{
+    while (filter->rounds == 0 || (filter->to_keep == 0 && filter->to_drop == 0)) {
+        if (filter->rounds > 0) {
+            if (!put(filter, filter->insert, filter->insert_size))
+                return false;
+            filter->rounds--;
+            filter->to_keep = filter->keep;
+            filter->to_drop = filter->drop;
+        } else if (cursor_left(&filter->steps) == 0) {
+            return true;
+        } else if (!read_step(filter)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+bool layout_filter_write(const uint8_t *data, size_t size, void *context)
+{
+    LayoutFilter *filter = context;
+
+    while (size > 0) {
+        if (!advance(filter) || filter->rounds == 0)
+            return false;
+        const size_t kept = MIN(size, filter->to_keep);
+        const size_t dropped = MIN(size - kept, filter->to_drop);
+
+        if (!put(filter, data, kept))
+            return false;
+        filter->to_keep -= kept;
+        filter->to_drop -= dropped;
+        data += kept + dropped;
+        size -= kept + dropped;
+    }
+    return true;
+}
+
+bool layout_filter_finish(LayoutFilter *filter)
+{
+    return advance(filter) && filter->rounds == 0 && flush(filter);
+}
