@@ -26,5 +26,7 @@ include lib/msg/local.mk
 include lib/ole/local.mk
 include lib/pim/local.mk
 include lib/mime/local.mk
+include lib/skeleton/local.mk
+include lib/import/local.mk
 include lib/convert/local.mk
 include lib/journal/local.mk

@@ -1,3 +1,5 @@
+lib_libcore_la_SOURCES += lib/convert/load.c
+lib_libcore_la_SOURCES += lib/convert/load.h
 lib_libcore_la_SOURCES += lib/convert/locate.c
 lib_libcore_la_SOURCES += lib/convert/locate.h
 lib_libcore_la_SOURCES += lib/convert/sniff.c
