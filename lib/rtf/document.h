@@ -1,0 +1,34 @@
+/*
+ * Lays out native RTF as HTML and as text. RTF has no markup for where a table starts or ends:
+ * each paragraph states how deep in tables it is, and the tables follow from that. Whatever the
+ * order of calls, every element is closed and no content is dropped.
+ */
+#ifndef RTF_DOCUMENT_H
+#define RTF_DOCUMENT_H
+
+#include "rtf/table.h"
+
+typedef struct {
+    RtfParagraph paragraph;
+    RtfFlow flows[RTF_MAX_TABLE_DEPTH + 1]; /* the body, then the current cell at each depth */
+    RtfTable *tables[RTF_MAX_TABLE_DEPTH];  /* the table that is open in each flow, or NULL */
+    int32_t depth;                          /* no deeper flow is in use */
+    uint64_t size;                          /* of all but the current paragraph */
+} RtfDocument;
+
+void rtf_document_init(RtfDocument *document);
+void rtf_document_clear(RtfDocument *document);
+
+/* A depth is 0 in the body and at most RTF_MAX_TABLE_DEPTH. That of a cell or row is positive. */
+void rtf_document_end_paragraph(RtfDocument *document, int32_t depth, const RtfTextFormat *mark,
+                                const RtfParagraphFormat *format, const RtfListItem *item);
+void rtf_document_end_cell(RtfDocument *document, int32_t depth);
+void rtf_document_end_row(RtfDocument *document, int32_t depth, const RtfRowFormat *format,
+                          const GArray *cells);
+
+/* About how many bytes the result has so far. */
+uint64_t rtf_document_size(const RtfDocument *document);
+/* The caller frees both strings, and must still clear the document. */
+void rtf_document_finish(RtfDocument *document, char **html, char **text);
+
+#endif

@@ -1,0 +1,160 @@
+/* Fields and footnotes. A field shows its last result; only links and symbols need more. */
+#include "rtf/reader.h"
+
+#include <string.h>
+
+#include "base/text.h"
+#include "rtf/symbol.h"
+
+enum {
+    MAX_INSTRUCTION_SIZE = 16384
+};
+
+/* The words of an instruction, without their quotes. The caller owns the result. */
+static GPtrArray *split_instruction(const char *next)
+{
+    GPtrArray *words = g_ptr_array_new_with_free_func(g_free);
+
+    while (*(next += strspn(next, " \t\r\n")) != '\0') {
+        const bool quoted = *next == '"';
+        GString *word = g_string_new(NULL);
+
+        for (next += quoted; *next != '\0' && *next != '"'; next++) {
+            if (!quoted && g_ascii_isspace(*next))
+                break;
+            if (*next == '\\' && (next[1] == '\\' || next[1] == '"'))
+                next++;
+            g_string_append_c(word, *next);
+        }
+        next += quoted && *next == '"';
+        g_ptr_array_add(words, g_string_free(word, FALSE));
+    }
+    return words;
+}
+
+/* The argument of a switch such as \l, borrowed, or NULL. */
+static const char *switch_argument(const GPtrArray *words, const char *name)
+{
+    for (guint i = 1; i + 1 < words->len; i++) {
+        if (text_equal(words->pdata[i], name))
+            return words->pdata[i + 1];
+    }
+    return NULL;
+}
+
+/* The first word that is neither a switch nor a switch's argument, borrowed, or NULL. */
+static const char *main_argument(const GPtrArray *words)
+{
+    for (guint i = 1; i < words->len; i++) {
+        const char *word = words->pdata[i];
+
+        if (word[0] != '\\' || strlen(word) != 2)
+            return word;
+        i += strchr("lot", g_ascii_tolower(word[1])) != NULL;
+    }
+    return NULL;
+}
+
+static bool has_harmless_scheme(const char *url)
+{
+    static const char *const schemes[] = {"http://", "https://", "ftp://", "ftps://", "mailto:",
+                                          "tel:",    "sip:",     "sips:",  "callto:", "news:"};
+
+    for (size_t i = 0; i < G_N_ELEMENTS(schemes); i++) {
+        if (text_has_prefix(url, schemes[i]))
+            return true;
+    }
+    return false;
+}
+
+static void append_url_part(GString *url, const char *text)
+{
+    g_string_append_uri_escaped(url, text, "!#$%&'()*+,/:;=?@[]", FALSE);
+}
+
+static void start_link(RtfReader *reader, const GPtrArray *words)
+{
+    const char *target = main_argument(words);
+    const char *fragment = switch_argument(words, "\\l");
+
+    if (target == NULL)
+        return;
+    g_autofree char *trimmed = g_strstrip(g_strdup(target));
+    g_autoptr(GString) url = g_string_new(text_has_prefix(trimmed, "www.") ? "http://" : NULL);
+
+    append_url_part(url, trimmed);
+    if (fragment != NULL)
+        append_url_part(g_string_append_c(url, '#'), fragment);
+    /* The result follows in the group around the instruction. */
+    if (has_harmless_scheme(url->str))
+        reader->group[-1].text.link = g_string_chunk_insert(reader->links, url->str);
+}
+
+/* Word leaves the result of such a field empty, or repeats the symbol in it. */
+static void put_symbol(RtfReader *reader, const GPtrArray *words)
+{
+    const char *font = switch_argument(words, "\\f");
+    const RtfGlyphs glyphs = text_equal(font, "Symbol")      ? RTF_GLYPHS_SYMBOL
+                             : text_equal(font, "Wingdings") ? RTF_GLYPHS_WINGDINGS
+                                                             : RTF_GLYPHS_TEXT;
+    const guint64 code = words->len > 1 ? g_ascii_strtoull(words->pdata[1], NULL, 0) : 0;
+    char utf8[8] = {0};
+
+    if (glyphs == RTF_GLYPHS_TEXT || code < ' ' || code > 0xFF)
+        return;
+    g_unichar_to_utf8(rtf_symbol_to_unicode(glyphs, RTF_SYMBOL_BASE + (gunichar)code), utf8);
+    reader->group->destination = reader->group[-1].destination;
+    rtf_text_put(reader, utf8);
+    if (reader->groups->len > 2)
+        reader->group[-1].destination = RTF_TO_NOWHERE;
+}
+
+static void end_instruction(RtfReader *reader)
+{
+    const bool usable =
+        reader->origin == RTF_NATIVE && reader->collected->len <= MAX_INSTRUCTION_SIZE;
+    g_autoptr(GPtrArray) words = split_instruction(usable ? reader->collected->str : "");
+
+    g_string_truncate(reader->collected, 0);
+    if (words->len > 0 && text_equal(words->pdata[0], "HYPERLINK"))
+        start_link(reader, words);
+    else if (words->len > 0 && text_equal(words->pdata[0], "SYMBOL"))
+        put_symbol(reader, words);
+}
+
+static RTF_HANDLER(on_instruction)
+{
+    /* Of a field within an instruction, only the result counts. */
+    if (reader->group->destination == RTF_TO_FIELD)
+        rtf_skip_group(reader, keyword, number);
+    else
+        rtf_text_collect(reader, RTF_TO_FIELD, end_instruction);
+}
+
+static void put_bracket(RtfReader *reader, const char *bracket)
+{
+    reader->group->text = reader->group[-1].text;
+    rtf_text_put(reader, bracket);
+}
+
+static void end_note(RtfReader *reader)
+{
+    put_bracket(reader, "]");
+}
+
+static RTF_HANDLER(on_note)
+{
+    if (reader->origin != RTF_NATIVE || reader->groups->len == 1) {
+        rtf_skip_group(reader, keyword, number);
+        return;
+    }
+    put_bracket(reader, " [");
+    reader->group->in_note = true;
+    reader->group->on_close = end_note;
+}
+
+const RtfKeyword rtf_field_keywords[] = {
+    {"fldinst", on_instruction, 0, 0},
+    {"footnote", on_note, 0, 0},
+    {0},
+};

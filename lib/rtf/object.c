@@ -1,0 +1,264 @@
+/* Pictures, embedded objects, shapes and the places of attachments. */
+#include "rtf/reader.h"
+
+#include "base/pack.h"
+#include "base/text.h"
+#include "rtf/style.h"
+
+typedef enum {
+    PICTURE_FILE, /* PNG, JPEG or anything else that is complete as it stands */
+    PICTURE_METAFILE,
+    PICTURE_DIB,
+    PICTURE_DEVICE_BITMAP,
+} PictureKind;
+
+enum {
+    BMP_FILE_HEADER_SIZE = 14,
+    DIB_CORE_HEADER_SIZE = 12,
+    DIB_INFO_HEADER_SIZE = 40,
+    DIB_BIT_FIELDS = 3
+};
+
+/* Shows a placement and frees it. Returns whether it had anything to show. */
+static bool show(RtfReader *reader, RtfPlacement placement, int32_t width, int32_t height)
+{
+    g_autofree char *content_id = placement.content_id;
+    g_autofree char *label = placement.label != NULL ? text_one_line(placement.label) : NULL;
+
+    g_free(placement.label);
+    if (content_id != NULL && reader->origin == RTF_NATIVE) {
+        rtf_paragraph_add_image(&reader->document.paragraph, content_id, label, width, height,
+                                &reader->group->text);
+    } else if (content_id != NULL && reader->origin == RTF_FROM_HTML) {
+        g_autofree char *address = g_uri_escape_string(content_id, "@$=+", FALSE);
+
+        g_string_append_printf(reader->recovered, "<img src=\"cid:%s\">", address);
+    } else if (label != NULL && reader->origin == RTF_FROM_HTML) {
+        rtf_style_escape(reader->recovered, label);
+    } else if (label != NULL) {
+        rtf_text_put(reader, label);
+    }
+    return content_id != NULL || label != NULL;
+}
+
+static RTF_HANDLER(on_attachment)
+{
+    const RtfRenderOptions *options = reader->options;
+    const size_t index = reader->attachment_count++;
+
+    reader->at_placeholder = true;
+    if (options->place_attachment != NULL && rtf_text_is_shown(reader))
+        show(reader, options->place_attachment(index, options->context), 0, 0);
+}
+
+/* Where the pixels of a DIB start, after its header, masks and palette. */
+static uint32_t dib_pixel_offset(const GByteArray *dib)
+{
+    Cursor cursor = cursor_over_memory(dib->data, dib->len);
+    const uint32_t header_size = cursor_u32(&cursor);
+    const bool core = header_size == DIB_CORE_HEADER_SIZE;
+
+    cursor_skip(&cursor, core ? 6 : 10);
+    const unsigned bit_count = cursor_u16(&cursor);
+    const bool masks = cursor_u32(&cursor) == DIB_BIT_FIELDS && header_size == DIB_INFO_HEADER_SIZE;
+
+    cursor_skip(&cursor, 12);
+    uint32_t colours = core ? 0 : cursor_u32(&cursor);
+
+    if (colours == 0 && bit_count > 0 && bit_count <= 8)
+        colours = 1U << bit_count;
+    return header_size + (masks ? 12 : 0) + colours * (core ? 3 : 4);
+}
+
+static GByteArray *dib_to_bmp(const GByteArray *dib)
+{
+    GByteArray *bmp = g_byte_array_sized_new(BMP_FILE_HEADER_SIZE + dib->len);
+
+    pack_data(bmp, "BM", 2);
+    pack_u32(bmp, BMP_FILE_HEADER_SIZE + dib->len);
+    pack_u32(bmp, 0);
+    pack_u32(bmp, BMP_FILE_HEADER_SIZE + dib_pixel_offset(dib));
+    pack_data(bmp, dib->data, dib->len);
+    return bmp;
+}
+
+/* A \wbitmap is bare rows from the top down. It has no palette, so grey must do. */
+static GByteArray *device_bitmap_to_dib(const GByteArray *rows, const RtfPicture *picture)
+{
+    const guint row_size = (guint)MAX(picture->row_size, 2);
+    const guint height = MIN((guint)MAX(picture->pixel_height, 0), rows->len / row_size);
+    const guint bits = (guint)CLAMP(picture->bit_count, 1, 32);
+    const guint width = MIN((guint)MAX(picture->pixel_width, 0), row_size * 8 / bits);
+    const guint used = (width * bits + 7) / 8;
+    const guint greys = bits <= 8 ? 1U << bits : 0;
+    GByteArray *dib = g_byte_array_new();
+
+    pack_u32(dib, DIB_INFO_HEADER_SIZE);
+    pack_u32(dib, width);
+    pack_u32(dib, -height);
+    pack_u16(dib, 1);
+    pack_u16(dib, (uint16_t)bits);
+    pack_zeros(dib, DIB_INFO_HEADER_SIZE - dib->len);
+    for (guint i = 0; i < greys; i++)
+        pack_u32(dib, i * 0xFF / (greys - 1) * 0x010101);
+    for (guint y = 0; y < height; y++) {
+        pack_data(dib, rows->data + (size_t)y * row_size, used);
+        pack_zeros(dib, -used % 4);
+    }
+    return dib;
+}
+
+static void replace_binary(RtfReader *reader, GByteArray *replacement)
+{
+    g_byte_array_unref(reader->binary);
+    reader->binary = replacement;
+}
+
+static int32_t scaled(int32_t length, int32_t percent)
+{
+    return CLAMP(percent > 0 ? length * percent / 100 : length, 0, RTF_MAX_LENGTH);
+}
+
+/* Hands the gathered data to the caller, and shows what comes back at the size that was given. */
+static RtfPlacement place(RtfReader *reader, RtfObjectKind kind)
+{
+    g_autoptr(GBytes) data = g_byte_array_free_to_bytes(reader->binary);
+
+    reader->binary = g_byte_array_new();
+    /* What is placed stands in the text, not in the group that held its data. */
+    reader->group->destination = RTF_TO_BODY;
+    if (g_bytes_get_size(data) == 0 || reader->options->place_object == NULL ||
+        !rtf_text_is_shown(reader))
+        return (RtfPlacement){0};
+    return reader->options->place_object(kind, data, reader->options->context);
+}
+
+static bool show_sized(RtfReader *reader, RtfPlacement placement)
+{
+    const RtfPicture *picture = &reader->picture;
+
+    return show(reader, placement, scaled(picture->width, picture->width_percent),
+                scaled(picture->height, picture->height_percent));
+}
+
+static void end_picture(RtfReader *reader)
+{
+    const int32_t kind = reader->picture.kind;
+
+    /* Mostly the icon of a file, which as an attachment of its own would only puzzle. */
+    if (reader->binary->len == 0 || (kind == PICTURE_METAFILE && reader->group->in_preview))
+        return;
+    if (kind == PICTURE_DEVICE_BITMAP)
+        replace_binary(reader, device_bitmap_to_dib(reader->binary, &reader->picture));
+    if (kind == PICTURE_DEVICE_BITMAP || kind == PICTURE_DIB)
+        replace_binary(reader, dib_to_bmp(reader->binary));
+    show_sized(reader, place(reader, RTF_OBJECT_PICTURE));
+    reader->alternative_shown = true;
+}
+
+static RTF_HANDLER(on_picture)
+{
+    const RtfDestination destination = reader->group->destination;
+
+    reader->picture = (RtfPicture){0};
+    if (destination == RTF_TO_BODY || destination == RTF_TO_NOWHERE)
+        rtf_text_collect(reader, RTF_TO_BINARY, end_picture);
+    else
+        rtf_skip_group(reader, keyword, number);
+}
+
+static RTF_HANDLER(on_object)
+{
+    reader->picture = (RtfPicture){0};
+    reader->object_placed = false;
+    reader->alternative_shown = false;
+}
+
+static void end_object_data(RtfReader *reader)
+{
+    const RtfPlacement placement = place(reader, RTF_OBJECT_OLE);
+
+    reader->alternative_shown = placement.content_id != NULL;
+    reader->object_placed = show_sized(reader, placement);
+}
+
+static RTF_HANDLER(on_object_data)
+{
+    rtf_text_collect(reader, RTF_TO_BINARY, end_object_data);
+}
+
+static RTF_HANDLER(on_first_alternative)
+{
+    reader->alternative_shown = false;
+}
+
+static RTF_HANDLER(on_second_alternative)
+{
+    if (reader->alternative_shown)
+        rtf_skip_group(reader, keyword, number);
+    reader->alternative_shown = false;
+}
+
+static RTF_HANDLER(on_object_result)
+{
+    reader->group->in_preview = reader->object_placed;
+    reader->object_placed = false;
+    on_second_alternative(reader, keyword, number);
+}
+
+static RTF_HANDLER(on_shape)
+{
+    reader->alternative_shown = false;
+    rtf_text_collect(reader, RTF_TO_NOWHERE, NULL);
+}
+
+static void end_shape_text(RtfReader *reader)
+{
+    rtf_layout_finish(reader);
+    reader->alternative_shown = true;
+}
+
+static RTF_HANDLER(on_shape_text)
+{
+    rtf_text_collect(reader, RTF_TO_BODY, end_shape_text);
+}
+
+#define PICTURE(word, field, value)                                                                \
+    {word, rtf_set_in_reader, value, offsetof(RtfReader, picture.field)}
+
+const RtfKeyword rtf_object_keywords[] = {
+    {"objattph", on_attachment, 0, 0},
+    {"pict", on_picture, 0, 0},
+    {"shppict", on_first_alternative, 0, 0},
+    {"nonshppict", on_second_alternative, 0, 0},
+    {"object", on_object, 0, 0},
+    {"objdata", on_object_data, 0, 0},
+    {"objclass", rtf_skip_group, 0, 0},
+    {"objname", rtf_skip_group, 0, 0},
+    {"result", on_object_result, 0, 0},
+    {"shpinst", on_shape, 0, 0},
+    {"shptxt", on_shape_text, 0, 0},
+    {"shprslt", on_second_alternative, 0, 0},
+    {"do", on_shape, 0, 0},
+    {"dptxbxtext", on_shape_text, 0, 0},
+    {"sp", rtf_set_destination, RTF_TO_NOWHERE, 0},
+    PICTURE("wmetafile", kind, PICTURE_METAFILE),
+    PICTURE("emfblip", kind, PICTURE_METAFILE),
+    PICTURE("macpict", kind, PICTURE_METAFILE),
+    PICTURE("pmmetafile", kind, PICTURE_METAFILE),
+    PICTURE("dibitmap", kind, PICTURE_DIB),
+    PICTURE("wbitmap", kind, PICTURE_DEVICE_BITMAP),
+    PICTURE("wbmbitspixel", bit_count, RTF_PARAMETER),
+    PICTURE("wbmwidthbytes", row_size, RTF_PARAMETER),
+    PICTURE("picw", pixel_width, RTF_PARAMETER),
+    PICTURE("pich", pixel_height, RTF_PARAMETER),
+    PICTURE("picwgoal", width, RTF_PARAMETER),
+    PICTURE("pichgoal", height, RTF_PARAMETER),
+    PICTURE("picscalex", width_percent, RTF_PARAMETER),
+    PICTURE("picscaley", height_percent, RTF_PARAMETER),
+    PICTURE("objw", width, RTF_PARAMETER),
+    PICTURE("objh", height, RTF_PARAMETER),
+    PICTURE("objscalex", width_percent, RTF_PARAMETER),
+    PICTURE("objscaley", height_percent, RTF_PARAMETER),
+    {0},
+};

@@ -1,0 +1,183 @@
+/*
+ * The state of one rtf_render call, shared by the files that each interpret one family of control
+ * words. Groups are an explicit stack, so nesting costs no recursion.
+ */
+#ifndef RTF_READER_H
+#define RTF_READER_H
+
+#include <stddef.h>
+
+#include "rtf/document.h"
+#include "rtf/rtf.h"
+#include "rtf/token.h"
+
+typedef struct RtfReader RtfReader;
+
+/* Where the text of a group goes. */
+typedef enum {
+    RTF_TO_BODY,
+    RTF_TO_HTML_TAG,
+    RTF_TO_NOWHERE,
+    RTF_TO_FONT_TABLE,
+    RTF_TO_COLOUR_TABLE,
+    RTF_TO_COLLECTED,  /* into `collected`, as all below but the last */
+    RTF_TO_FIELD,      /* a field's instruction */
+    RTF_TO_LEVEL_TEXT, /* control characters, NUL among them, are raised by one */
+    RTF_TO_BINARY,     /* hexadecimal, into `binary` */
+} RtfDestination;
+
+/* Word names a second font for each of these kinds of text. */
+typedef enum {
+    RTF_SCRIPT_LATIN,
+    RTF_SCRIPT_DOUBLE_BYTE,
+    RTF_SCRIPT_RIGHT_TO_LEFT,
+    RTF_SCRIPTS
+} RtfScript;
+
+/* A group inherits all of this but `on_close`. */
+typedef struct {
+    void (*on_close)(RtfReader *reader);
+    RtfDestination destination;
+    RtfTextFormat text;
+    RtfParagraphFormat paragraph;
+    const RtfFont *script_fonts[RTF_SCRIPTS];
+    int32_t script;
+    int32_t fallback_length; /* \ucN */
+    int32_t muted;           /* \htmlrtf */
+    bool in_note;            /* which is shown within its paragraph */
+    bool in_preview;         /* of an object that was itself placed */
+    bool in_nested_row;
+} RtfGroup;
+
+typedef struct {
+    int32_t kind;
+    int32_t pixel_width;
+    int32_t pixel_height;
+    int32_t width;
+    int32_t height;
+    int32_t width_percent;
+    int32_t height_percent;
+    int32_t bit_count;
+    int32_t row_size;
+} RtfPicture;
+
+typedef struct {
+    RtfRowFormat format;
+    GArray *cells; /* of RtfCellFormat */
+} RtfRowDefinition;
+
+typedef struct RtfLists RtfLists;
+
+struct RtfReader {
+    Cursor input;
+    const RtfRenderOptions *options;
+    GPtrArray *warnings;
+    RtfOrigin origin;
+    GArray *groups;
+    RtfGroup *group; /* the innermost */
+
+    /* text.c */
+    int32_t codepage;
+    GString *undecoded; /* gathered, because one character may span several tokens */
+    GString *decoded;
+    GString *collected;
+    GByteArray *binary;
+    int pending_digit; /* the first of a hexadecimal pair, or -1 */
+    gunichar high_surrogate;
+    size_t fallback_left;
+    bool at_placeholder; /* a space here only holds an attachment's place */
+
+    /* font.c */
+    GTree *fonts; /* RtfFont by number */
+    const RtfFont *default_font;
+    RtfFont *defined_font;
+    GArray *colours; /* of int32_t */
+    int32_t defined_colour;
+
+    /* layout.c */
+    RtfRowDefinition row;
+    RtfRowDefinition nested_row;
+    RtfCellFormat cell;
+    bool border_of_cell;
+    unsigned border_sides; /* a bit for each RtfSide that border words now describe */
+
+    /* list.c, field.c and object.c */
+    RtfLists *lists;
+    GStringChunk *links;
+    RtfPicture picture;
+    size_t attachment_count;
+    bool object_placed;
+    bool alternative_shown; /* so the copy for older readers that follows is not needed */
+
+    RtfDocument document; /* for native RTF */
+    GString *recovered;   /* for encapsulated HTML and text */
+};
+
+typedef struct RtfKeyword RtfKeyword;
+
+struct RtfKeyword {
+    const char *word;
+    /* `number` is the word's parameter, or 1 if it has none. */
+    void (*handle)(RtfReader *reader, const RtfKeyword *keyword, int32_t number);
+    int32_t value;
+    size_t offset; /* of the field that is set */
+};
+
+/* Defines a handler, which need not use every parameter. */
+#define RTF_HANDLER(name)                                                                          \
+    void name(RtfReader *reader G_GNUC_UNUSED, const RtfKeyword *keyword G_GNUC_UNUSED,            \
+              int32_t number G_GNUC_UNUSED)
+
+/* Each ends in a row without a word. */
+extern const RtfKeyword rtf_text_keywords[];
+extern const RtfKeyword rtf_font_keywords[];
+extern const RtfKeyword rtf_layout_keywords[];
+extern const RtfKeyword rtf_list_keywords[];
+extern const RtfKeyword rtf_field_keywords[];
+extern const RtfKeyword rtf_object_keywords[];
+
+/* The value of a keyword that stores its own parameter, brought within RTF_MAX_LENGTH. */
+enum {
+    RTF_PARAMETER = -1
+};
+
+/* keyword.c. The result is static, or NULL for a word that we do not know. */
+const RtfKeyword *rtf_keyword_find(const char *word);
+/* Stores the keyword's value in the int32_t at its offset in `structure`. */
+void rtf_keyword_store(const RtfKeyword *keyword, void *structure, int32_t number);
+RTF_HANDLER(rtf_set_in_group);
+RTF_HANDLER(rtf_set_in_reader);
+RTF_HANDLER(rtf_skip_group);
+/* The keyword's value is an RtfDestination. */
+RTF_HANDLER(rtf_set_destination);
+
+/* text.c */
+void rtf_text_read(RtfReader *reader, const RtfToken *token);
+/* Passes on the gathered bytes. Due before anything changes how or where they go. */
+void rtf_text_flush(RtfReader *reader);
+/* Sends UTF-8 to the group's destination. */
+void rtf_text_put(RtfReader *reader, const char *text);
+/* Whether what comes now is shown in the body. */
+bool rtf_text_is_shown(const RtfReader *reader);
+/* Starts afresh to gather the group's text or data, for `on_close` to use. */
+void rtf_text_collect(RtfReader *reader, RtfDestination destination,
+                      void (*on_close)(RtfReader *reader));
+
+/* font.c */
+void rtf_fonts_init(RtfReader *reader);
+void rtf_fonts_clear(RtfReader *reader);
+void rtf_fonts_read_text(RtfReader *reader, const char *text);
+int32_t rtf_colour(const RtfReader *reader, int32_t index);
+/* The font of that number, owned by the reader; NULL past the most that we keep. */
+RtfFont *rtf_font(RtfReader *reader, int32_t number);
+
+/* layout.c. Ends the last paragraph, if it has content. */
+void rtf_layout_finish(RtfReader *reader);
+
+/* list.c. The caller owns the result of the first. */
+RtfLists *rtf_lists_new(void);
+void rtf_lists_free(RtfLists *lists);
+/* Counts the paragraph that now ends. The marker lasts until the next call. */
+RtfListItem rtf_lists_next_item(RtfLists *lists, const RtfParagraphFormat *format, bool empty);
+
+#endif

@@ -1,0 +1,242 @@
+/* Reads RTF in one pass: keeps the stack of groups and hands each token to those who know it. */
+#include "rtf/reader.h"
+
+#include <string.h>
+
+#include "base/charset.h"
+#include "base/limit.h"
+#include "base/report.h"
+#include "base/text.h"
+
+enum {
+    ORIGIN_TOKENS = 10, /* MS-OXRTFEX 2.2.3.1 */
+    LINK_CHUNK_SIZE = 1024
+};
+
+/* Consumes all up to and including the first brace, if this is RTF. */
+static bool enter_document(Cursor *input)
+{
+    uint8_t byte;
+
+    cursor_match(input, "\xEF\xBB\xBF", 3);
+    do
+        byte = cursor_u8(input);
+    while (g_ascii_isspace(byte));
+    Cursor ahead = *input;
+
+    return byte == '{' && cursor_match(&ahead, "\\rtf", 4);
+}
+
+RtfOrigin rtf_origin(GBytes *rtf)
+{
+    Cursor input = cursor_over(rtf);
+    RtfToken token;
+
+    if (!enter_document(&input))
+        return RTF_NATIVE;
+    for (int i = 1; i < ORIGIN_TOKENS; i++) {
+        rtf_token_next(&input, &token);
+        if (token.kind == RTF_TOKEN_OPEN)
+            continue;
+        if (token.kind != RTF_TOKEN_WORD)
+            break;
+        if (strcmp(token.word, "fromtext") == 0)
+            return RTF_FROM_TEXT;
+        if (strcmp(token.word, "fromhtml") == 0 && (!token.has_number || token.number != 0))
+            return RTF_FROM_HTML;
+    }
+    return RTF_NATIVE;
+}
+
+static void set_depth(RtfReader *reader, guint depth)
+{
+    g_array_set_size(reader->groups, depth);
+    reader->group = &g_array_index(reader->groups, RtfGroup, depth - 1);
+}
+
+static void reader_init(RtfReader *reader)
+{
+    const uint32_t codepage = charset_ansi_codepage(reader->options->codepage);
+
+    reader->groups = g_array_new(FALSE, FALSE, sizeof(RtfGroup));
+    set_depth(reader, 1);
+    *reader->group = (RtfGroup){.fallback_length = 1};
+    reader->codepage = (int32_t)codepage;
+    reader->undecoded = g_string_new(NULL);
+    reader->decoded = g_string_new(NULL);
+    reader->collected = g_string_new(NULL);
+    reader->recovered = g_string_new(NULL);
+    reader->binary = g_byte_array_new();
+    reader->row.cells = g_array_new(FALSE, FALSE, sizeof(RtfCellFormat));
+    reader->nested_row.cells = g_array_new(FALSE, FALSE, sizeof(RtfCellFormat));
+    reader->lists = rtf_lists_new();
+    reader->links = g_string_chunk_new(LINK_CHUNK_SIZE);
+    rtf_fonts_init(reader);
+    rtf_document_init(&reader->document);
+}
+
+static void reader_clear(RtfReader *reader)
+{
+    g_array_unref(reader->groups);
+    g_string_free(reader->undecoded, TRUE);
+    g_string_free(reader->decoded, TRUE);
+    g_string_free(reader->collected, TRUE);
+    if (reader->recovered != NULL)
+        g_string_free(reader->recovered, TRUE);
+    g_byte_array_unref(reader->binary);
+    g_array_unref(reader->row.cells);
+    g_array_unref(reader->nested_row.cells);
+    rtf_lists_free(reader->lists);
+    g_string_chunk_free(reader->links);
+    rtf_fonts_clear(reader);
+    rtf_document_clear(&reader->document);
+}
+
+static bool open_group(RtfReader *reader, GError **error)
+{
+    if (!limit_check(LIMIT_RTF_NESTING, reader->groups->len + 1, error))
+        return false;
+    set_depth(reader, reader->groups->len + 1);
+    *reader->group = reader->group[-1];
+    reader->group->on_close = NULL;
+    return true;
+}
+
+static void close_group(RtfReader *reader)
+{
+    if (reader->group->on_close != NULL)
+        reader->group->on_close(reader);
+    set_depth(reader, reader->groups->len - 1);
+}
+
+/* After the brace that should end the document: whether it was a stray one, and more follows. */
+static bool document_goes_on(const RtfReader *reader)
+{
+    const Cursor *input = &reader->input;
+
+    for (size_t i = input->offset; i < input->size && input->data[i] != 0; i++) {
+        if (input->data[i] == '}')
+            return true;
+    }
+    return false;
+}
+
+static void read_word(RtfReader *reader, RtfToken *token)
+{
+    const bool optional = token->word[0] == '*';
+
+    if (reader->fallback_left > 0) {
+        reader->fallback_left--;
+        return;
+    }
+    rtf_text_flush(reader);
+    if (optional) {
+        Cursor ahead = reader->input;
+
+        rtf_token_next(&ahead, token);
+        if (token->kind != RTF_TOKEN_WORD)
+            return;
+        reader->input = ahead;
+    }
+    const RtfKeyword *keyword = rtf_keyword_find(token->word);
+
+    if (keyword != NULL)
+        keyword->handle(reader, keyword, token->has_number ? token->number : 1);
+    else if (optional && strcmp(token->word, "cs") != 0) /* \*\cs applies a style to text */
+        rtf_skip_group(reader, NULL, 0);
+}
+
+/* Ends the groups that a cut document leaves open, so that a last picture is not lost. */
+static void end_early(RtfReader *reader)
+{
+    report_warning(reader->warnings, "the RTF body ends early");
+    rtf_text_flush(reader);
+    while (reader->groups->len > 1)
+        close_group(reader);
+}
+
+static bool read_tokens(RtfReader *reader, GError **error)
+{
+    const uint64_t max_size = limit_value(LIMIT_RTF_SIZE);
+    RtfToken token;
+
+    for (;;) {
+        /* Styles make HTML many times larger than the RTF that asks for them. */
+        const uint64_t size = rtf_document_size(&reader->document) + reader->recovered->len;
+
+        if (size > max_size)
+            return limit_check(LIMIT_RTF_SIZE, size, error);
+        rtf_token_next(&reader->input, &token);
+        if (token.kind == RTF_TOKEN_END) {
+            end_early(reader);
+            return true;
+        }
+        if (token.kind == RTF_TOKEN_WORD) {
+            reader->at_placeholder = false;
+            read_word(reader, &token);
+            continue;
+        }
+        if (token.kind != RTF_TOKEN_OPEN && token.kind != RTF_TOKEN_CLOSE) {
+            rtf_text_read(reader, &token);
+            continue;
+        }
+        rtf_text_flush(reader);
+        reader->fallback_left = 0;
+        if (token.kind == RTF_TOKEN_OPEN) {
+            if (!open_group(reader, error))
+                return false;
+        } else if (reader->groups->len > 1) {
+            close_group(reader);
+        } else if (!document_goes_on(reader)) {
+            return true;
+        }
+    }
+}
+
+static RtfBody *finish(RtfReader *reader)
+{
+    RtfBody *body = g_new0(RtfBody, 1);
+
+    body->origin = reader->origin;
+    rtf_text_put(reader, "");
+    if (reader->origin == RTF_NATIVE) {
+        rtf_layout_finish(reader);
+        rtf_document_finish(&reader->document, &body->html, &body->text);
+    } else if (reader->origin == RTF_FROM_HTML) {
+        body->html = g_string_free(g_steal_pointer(&reader->recovered), FALSE);
+    } else {
+        body->text = text_with_newlines(reader->recovered->str, "\n");
+    }
+    return body;
+}
+
+RtfBody *rtf_render(GBytes *rtf, const RtfRenderOptions *options, GPtrArray *warnings,
+                    GError **error)
+{
+    static const RtfRenderOptions no_options;
+    RtfReader reader = {.input = cursor_over(rtf),
+                        .options = options != NULL ? options : &no_options,
+                        .warnings = warnings,
+                        .origin = rtf_origin(rtf)};
+
+    if (!limit_check(LIMIT_RTF_SIZE, g_bytes_get_size(rtf), error))
+        return NULL;
+    if (!enter_document(&reader.input)) {
+        report_error(error, MAILSCRIBE_ERROR_FORMAT, "the RTF body does not start with {\\rtf");
+        return NULL;
+    }
+    reader_init(&reader);
+    RtfBody *body = read_tokens(&reader, error) ? finish(&reader) : NULL;
+
+    reader_clear(&reader);
+    return body;
+}
+
+void rtf_body_free(RtfBody *body)
+{
+    if (body == NULL)
+        return;
+    g_free(body->html);
+    g_free(body->text);
+    g_free(body);
+}

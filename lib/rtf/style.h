@@ -1,0 +1,25 @@
+/* Writes HTML text and inline CSS. Styles are inline because mail clients discard style sheets. */
+#ifndef RTF_STYLE_H
+#define RTF_STYLE_H
+
+#include "rtf/format.h"
+
+/* Escaped for element content and for attribute values in double quotes. */
+void rtf_style_escape(GString *out, const char *text);
+
+/*
+ * A style attribute: begin, any declarations, then end with what begin returned. An attribute
+ * without declarations is taken back, and end returns false.
+ */
+size_t rtf_style_begin(GString *out);
+bool rtf_style_end(GString *out, size_t start);
+
+/* Each of these writes nothing for a zero. */
+void rtf_style_length(GString *out, const char *property, int32_t twips);
+void rtf_style_colour(GString *out, const char *property, int32_t colour);
+void rtf_style_box(GString *out, const RtfBox *box);
+void rtf_style_alignment(GString *out, int32_t alignment);
+/* The family and size, where they differ from those of `inherited`, which may be NULL. */
+void rtf_style_font(GString *out, const RtfTextFormat *format, const RtfTextFormat *inherited);
+
+#endif
