@@ -21,6 +21,7 @@
     X(STORAGE_ENTRIES, "storage_entries", 200000)                                                  \
     X(RTF_SIZE, "rtf_size", 256U << 20)                                                            \
     X(RTF_NESTING, "rtf_nesting", 2000)                                                            \
+    X(CALENDAR_SIZE, "calendar_size", 32U << 20)                                                   \
     X(PICTURE_PIXELS, "picture_pixels", 64U << 20)
 
 #define LIMIT_ENUMERATOR(symbol, name, value) LIMIT_##symbol,
