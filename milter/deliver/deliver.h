@@ -17,7 +17,7 @@ Deliverer *deliver_start(Config *config, Spool *spool, WorkerPool *workers, cons
 void deliver_reconfigure(Deliverer *deliverer, Config *config);
 /* Rereads the spool and tries every waiting record now. */
 void deliver_flush(Deliverer *deliverer);
-/* Lets deliveries in progress end, and frees the deliverer. The rest stays in the spool. */
+/* Gives deliveries in progress a moment to end, and frees the deliverer. The rest stays spooled. */
 void deliver_stop(Deliverer *deliverer);
 
 typedef struct {

@@ -16,11 +16,20 @@ GBytes *worker_render(WorkerPool *pool, int mail_fd, uint64_t size,
                       const MailscribeEnvelope *envelope, const MailscribeRecordOptions *options,
                       GPtrArray *warnings, GError **error)
 {
+    return worker_render_watched(pool, mail_fd, size, envelope, options, NULL, warnings, error);
+}
+
+GBytes *worker_render_watched(WorkerPool *pool, int mail_fd, uint64_t size,
+                              const MailscribeEnvelope *envelope,
+                              const MailscribeRecordOptions *options,
+                              const WorkerProgress *progress, GPtrArray *warnings, GError **error)
+{
     g_autoptr(GByteArray) arguments = g_byte_array_new();
     Job job = {.kind = JOB_RENDER,
                .mail_fd = mail_fd,
                .mail_size = size,
                .arguments = arguments,
+               .progress = progress,
                .warnings = warnings,
                .collect = collect_record};
 

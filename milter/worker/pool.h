@@ -41,6 +41,12 @@ typedef struct {
     void *context;
 } WorkerProgress;
 
+/* worker_render for a caller that may give up. The caller owns the result. */
+GBytes *worker_render_watched(WorkerPool *pool, int mail_fd, uint64_t size,
+                              const MailscribeEnvelope *envelope,
+                              const MailscribeRecordOptions *options,
+                              const WorkerProgress *progress, GPtrArray *warnings, GError **error);
+
 /* A MailscribeRewrite that has been checked, with its body in a file that nobody can change. */
 typedef struct {
     MailscribeOutcome outcome;

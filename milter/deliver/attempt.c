@@ -1,0 +1,161 @@
+/* See attempt.h. */
+#include "deliver/attempt.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+#include "daemon/log.h"
+#include "daemon/metrics.h"
+#include "deliver/render.h"
+#include "deliver/route.h"
+
+typedef struct {
+    Means *means;
+    const Config *config;
+    Entry *entry;
+    uint32_t index;
+    Route route;
+    GString *detail;
+} Try;
+
+bool attempt_dispose(Spool *spool, const EntryId *id, const GError *error)
+{
+    g_autoptr(GError) trouble = NULL;
+
+    if (!g_error_matches(error, SPOOL_ERROR, SPOOL_ERROR_DAMAGED))
+        return g_error_matches(error, SPOOL_ERROR, SPOOL_ERROR_MISSING);
+    if (!spool_set_aside(spool, id, &trouble))
+        return g_error_matches(trouble, SPOOL_ERROR, SPOOL_ERROR_MISSING);
+    log_error("entry %s is damaged, and is set aside in %s/damaged: %s", id->text,
+              spool_store(spool)->path, error->message);
+    return true;
+}
+
+static Attempt unreadable(Spool *spool, const EntryId *id, const GError *error)
+{
+    if (attempt_dispose(spool, id, error))
+        return (Attempt){.tried = false};
+    log_error("entry %s: %s", id->text, error->message);
+    return (Attempt){.tried = true, .result = SEND_DEFERRED};
+}
+
+static SendResult render_and_send(const Try *try, SmtpClient **smtp)
+{
+    g_autoptr(GError) error = NULL;
+    g_autofree char *id = render_id(try->entry, try->index);
+    g_autoptr(Rope) record =
+        render_record(try->means, try->config, try->entry, try->index, try->route.address, &error);
+    const Parcel parcel = {.destination = try->route.destination,
+                           .address = try->route.address,
+                           .hostname = try->config->hostname,
+                           .id = id,
+                           .received = try->entry->envelope->received,
+                           .record = record};
+
+    if (record == NULL) {
+        g_string_printf(try->detail, "cannot make the record: %s", error->message);
+        return SEND_DEFERRED;
+    }
+    if (parcel.destination->transport == TRANSPORT_MAILDIR)
+        return maildir_send(&parcel, try->detail);
+    if (*smtp == NULL)
+        *smtp = smtp_client_new(&try->means->abandon);
+    return smtp_send(*smtp, &parcel, try->detail);
+}
+
+static void update_status(const Try *try, SendResult result, EntryStatus *status)
+{
+    status->attempts++;
+    status->last_attempt = g_get_real_time() / G_USEC_PER_SEC;
+    status->unreachable = result == SEND_UNREACHABLE;
+    entry_status_set_error(status, result == SEND_DELIVERED ? "" : try->detail->str);
+    if (result == SEND_DELIVERED)
+        status->state = ENTRY_DELIVERED;
+    else if (result == SEND_REFUSED && try->route.has_alternate)
+        status->to_alternate = true;
+    else if (result == SEND_REFUSED)
+        status->state = ENTRY_FAILED;
+}
+
+static void report(const Try *try, SendResult result)
+{
+    const MailscribeEnvelope *envelope = try->entry->envelope;
+    const EntryRecord *record = &try->entry->records[try->index];
+    const bool delivered = result == SEND_DELIVERED;
+    const bool refused = result == SEND_REFUSED;
+    const bool unparsed = record->status.unparsed != UNPARSED_NO;
+    const RecordResult counted =
+        delivered ? RECORD_DELIVERED : (refused ? RECORD_REFUSED : RECORD_DEFERRED);
+    const char *sequel = try->route.has_alternate ? "; trying the alternate" : "; kept as failed";
+    const int64_t received = CLAMP(envelope->received, 0, record->status.last_attempt);
+
+    metrics_count_record(try->route.destination->url, counted);
+    if (delivered && unparsed)
+        metrics_count_unparsed_record();
+    (delivered ? log_info : (refused ? log_error : log_warning))(
+        "%s: entry=%s rule=%s destination=%s to=<%s> attempt=%" PRIu32 " delay=%" PRId64
+        "s%s status=%s (%.500s)%s",
+        envelope->queue_id != NULL ? envelope->queue_id : "NOQUEUE", try->entry->id.text,
+        record->rule.name, try->route.destination->url,
+        try->route.address != NULL ? try->route.address : "", record->status.attempts,
+        record->status.last_attempt - received, unparsed ? " original=unparsed" : "",
+        record_result_name(counted), try->detail->str, refused ? sequel : "");
+}
+
+static void move_to(Attempt *attempt, const Route *route)
+{
+    attempt->next_key = route_key(route);
+    attempt->connections = route->destination->connections;
+}
+
+static Attempt conclude(const Try *try, SendResult result)
+{
+    EntryRecord *record = &try->entry->records[try->index];
+    Attempt attempt = {.tried = true, .result = result};
+    g_autoptr(GError) error = NULL;
+
+    update_status(try, result, &record->status);
+    report(try, result);
+    if (!spool_save(try->means->spool, try->entry, try->index, false, &error)) {
+        /* The spool still owes the record, unless an administrator has removed the entry. */
+        if (g_error_matches(error, SPOOL_ERROR, SPOOL_ERROR_MISSING))
+            return (Attempt){.tried = false};
+        log_error("entry %s: %s", try->entry->id.text, error->message);
+        if (result != SEND_UNREACHABLE)
+            attempt.result = SEND_DEFERRED;
+    } else if (result == SEND_REFUSED && try->route.has_alternate) {
+        const Route alternate = route_find(try->config, &record->rule, true);
+
+        move_to(&attempt, &alternate);
+    } else {
+        attempt.failed = result == SEND_REFUSED;
+    }
+    return attempt;
+}
+
+Attempt attempt_run(Means *means, const Config *config, const char *key, const Task *task,
+                    SmtpClient **smtp)
+{
+    g_autoptr(GError) error = NULL;
+    g_autoptr(Entry) entry = store_load(spool_store(means->spool), STORE_QUEUE, &task->id, &error);
+    Attempt untried = {.tried = false};
+
+    if (entry == NULL)
+        return unreadable(means->spool, &task->id, error);
+    if (task->index >= entry->count || entry->records[task->index].status.state != ENTRY_WAITING)
+        return untried;
+    const EntryRecord *record = &entry->records[task->index];
+    const Route route = route_find(config, &record->rule, record->status.to_alternate);
+    g_autofree char *right_key = route_key(&route);
+
+    if (strcmp(right_key, key) != 0) {
+        move_to(&untried, &route);
+        return untried;
+    }
+    if (!entry_verify_mail(entry, &error))
+        return unreadable(means->spool, &task->id, error);
+    g_autoptr(GString) detail = g_string_new(NULL);
+    const Try try = {means, config, entry, task->index, route, detail};
+
+    return conclude(&try, render_and_send(&try, smtp));
+}

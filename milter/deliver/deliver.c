@@ -1,0 +1,196 @@
+/* See deliver.h, and deliver-private.h for how the work is divided. */
+#include <string.h>
+
+#include "deliver/deliver-private.h"
+
+enum {
+    /* A start or a flush waits this long for its scan, so that the backlog is known after it. */
+    SCAN_WAIT_MICROSECONDS = 2 * G_USEC_PER_SEC,
+    /* A stop waits this long before it abandons deliveries in progress. */
+    STOP_GRACE_MICROSECONDS = 2 * G_USEC_PER_SEC
+};
+
+static guint hash_task(const void *item)
+{
+    const Task *task = item;
+
+    return g_str_hash(task->id.text) + task->index;
+}
+
+static gboolean is_same_task(const void *a, const void *b)
+{
+    const Task *first = a;
+    const Task *second = b;
+
+    return first->index == second->index && strcmp(first->id.text, second->id.text) == 0;
+}
+
+static void on_commit(const EntryId *id, int64_t received, const GPtrArray *rules, void *context)
+{
+    Deliverer *deliverer = context;
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
+
+    for (guint i = 0; i < rules->len; i++) {
+        const Task task = {.id = *id, .index = i, .received = received};
+
+        dispatch_add(deliverer, &task, rules->pdata[i], false, false);
+    }
+}
+
+/* With the lock held. */
+static void await_scan(Deliverer *deliverer, uint64_t number)
+{
+    const int64_t deadline = g_get_monotonic_time() + SCAN_WAIT_MICROSECONDS;
+
+    while (deliverer->scans_ended < number &&
+           g_cond_wait_until(&deliverer->changed, &deliverer->lock, deadline))
+        continue;
+}
+
+Deliverer *deliver_start_with_window(Config *config, Spool *spool, WorkerPool *workers,
+                                     const TokenKey *key, uint32_t window, GError **error)
+{
+    Deliverer *deliverer = g_new0(Deliverer, 1);
+
+    deliverer->means = (Means){.spool = spool, .workers = workers, .key = key};
+    g_mutex_init(&deliverer->lock);
+    g_cond_init(&deliverer->changed);
+    deliverer->config = config_ref(config);
+    deliverer->window = window;
+    deliverer->outlets = g_hash_table_new_full(g_str_hash, g_str_equal, NULL, dispatch_free_outlet);
+    deliverer->tasks = g_hash_table_new_full(hash_task, is_same_task, g_free, NULL);
+    deliverer->failed_in_scan = g_ptr_array_new();
+    spool_listen(spool, on_commit, deliverer);
+    deliverer->scanner = g_thread_try_new("scan", scan_until_stopped, deliverer, error);
+    if (deliverer->scanner == NULL) {
+        deliver_stop(deliverer);
+        return NULL;
+    }
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
+
+    await_scan(deliverer, 1);
+    return deliverer;
+}
+
+Deliverer *deliver_start(Config *config, Spool *spool, WorkerPool *workers, const TokenKey *key,
+                         GError **error)
+{
+    return deliver_start_with_window(config, spool, workers, key, DELIVER_WINDOW, error);
+}
+
+static void hurry_outlet(G_GNUC_UNUSED void *key, void *item, G_GNUC_UNUSED void *context)
+{
+    Outlet *outlet = item;
+
+    lane_hurry(&outlet->lane);
+    dispatch_wake(outlet);
+}
+
+/* With the lock held. */
+static void hurry(Deliverer *deliverer)
+{
+    deliverer->flushes++;
+    g_hash_table_foreach(deliverer->outlets, hurry_outlet, NULL);
+    scan_request(deliverer);
+}
+
+void deliver_reconfigure(Deliverer *deliverer, Config *config)
+{
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
+    g_autoptr(Config) old = deliverer->config;
+
+    deliverer->config = config_ref(config);
+    /* The change may be the cure for what waits. A record finds its new lane when it is tried. */
+    hurry(deliverer);
+}
+
+void deliver_flush(Deliverer *deliverer)
+{
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
+
+    hurry(deliverer);
+    await_scan(deliverer, deliverer->scans_begun + 1);
+}
+
+static void rouse_outlet(G_GNUC_UNUSED void *key, void *item, G_GNUC_UNUSED void *context)
+{
+    Outlet *outlet = item;
+
+    g_cond_broadcast(&outlet->wake);
+}
+
+static gboolean is_busy(G_GNUC_UNUSED void *key, void *item, G_GNUC_UNUSED void *context)
+{
+    const Outlet *outlet = item;
+
+    return outlet->lane.running->len > 0;
+}
+
+static void end_deliveries(Deliverer *deliverer)
+{
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
+    const int64_t deadline = g_get_monotonic_time() + STOP_GRACE_MICROSECONDS;
+
+    deliverer->stopping = true;
+    g_cond_broadcast(&deliverer->changed);
+    g_hash_table_foreach(deliverer->outlets, rouse_outlet, NULL);
+    while (g_hash_table_find(deliverer->outlets, is_busy, NULL) != NULL) {
+        if (g_atomic_int_get(&deliverer->means.abandon))
+            g_cond_wait(&deliverer->changed, &deliverer->lock);
+        else if (!g_cond_wait_until(&deliverer->changed, &deliverer->lock, deadline))
+            g_atomic_int_set(&deliverer->means.abandon, 1);
+    }
+}
+
+void deliver_stop(Deliverer *deliverer)
+{
+    if (deliverer == NULL)
+        return;
+    spool_listen(deliverer->means.spool, NULL, NULL);
+    end_deliveries(deliverer);
+    if (deliverer->scanner != NULL)
+        g_thread_join(deliverer->scanner);
+    g_hash_table_unref(deliverer->outlets);
+    g_hash_table_unref(deliverer->tasks);
+    g_ptr_array_unref(deliverer->failed_in_scan);
+    config_unref(deliverer->config);
+    g_cond_clear(&deliverer->changed);
+    g_mutex_clear(&deliverer->lock);
+    g_free(deliverer);
+}
+
+static void count_waiting(G_GNUC_UNUSED void *key, void *item, void *context)
+{
+    const Outlet *outlet = item;
+    DeliverBacklog *backlog = context;
+    const int64_t oldest = lane_oldest(&outlet->lane);
+
+    backlog->waiting += lane_size(&outlet->lane) + outlet->overflow.count;
+    backlog->oldest = MIN(backlog->oldest, oldest);
+    if (outlet->overflow.count > 0)
+        backlog->oldest = MIN(backlog->oldest, outlet->overflow.oldest);
+}
+
+static bool count_damaged(G_GNUC_UNUSED const EntryId *id, void *context)
+{
+    DeliverBacklog *backlog = context;
+
+    backlog->damaged++;
+    return true;
+}
+
+DeliverBacklog deliver_backlog(Deliverer *deliverer)
+{
+    Spool *spool = deliverer->means.spool;
+    DeliverBacklog backlog = {.oldest = LANE_NEVER};
+
+    g_mutex_lock(&deliverer->lock);
+    g_hash_table_foreach(deliverer->outlets, count_waiting, &backlog);
+    backlog.failed = deliverer->failed;
+    g_mutex_unlock(&deliverer->lock);
+    if (backlog.waiting == 0)
+        backlog.oldest = 0;
+    backlog.bytes = spool_size(spool);
+    store_walk(spool_store(spool), STORE_DAMAGED, count_damaged, &backlog, NULL);
+    return backlog;
+}

@@ -1,0 +1,119 @@
+/* See render.h. */
+#include "deliver/render.h"
+
+#include "daemon/log.h"
+
+enum {
+    /* A worker may die by chance, so a fault costs the .msg only when it keeps happening. */
+    MAX_STRIKES = 3,
+    /* Running out of time is rarely chance, and costly to repeat. */
+    TIMEOUT_STRIKES = 2,
+    FAULT_PAUSE_MICROSECONDS = 100 * 1000
+};
+
+/* These go into records, so a change would alter those that wait. */
+static const char *const reasons[] = {
+    [UNPARSED_TOO_LARGE] = "the message is larger than max_message_size",
+    [UNPARSED_REFUSED] = "the message is past a limit",
+    [UNPARSED_FAULT] = "the message made a worker fail",
+};
+
+char *render_id(const Entry *entry, uint32_t index)
+{
+    return g_strdup_printf("%s-%u", entry->id.text, index + 1);
+}
+
+static MailscribeRecordOptions *options_for(const Means *means, const Entry *entry, uint32_t index,
+                                            const char *address)
+{
+    const ConfigRule *rule = &entry->records[index].rule;
+    MailscribeRecordOptions *options = mailscribe_record_options_new();
+
+    options->format = rule->format;
+    options->id = render_id(entry, index);
+    options->from = g_strdup(rule->from);
+    options->to = g_strdup(address);
+    options->label = g_strdup(rule->label);
+    if (address != NULL)
+        options->token = token_make(means->key, options->id, address);
+    return options;
+}
+
+static bool is_wanted(void *context)
+{
+    const Means *means = context;
+
+    return !g_atomic_int_get(&means->abandon);
+}
+
+static GBytes *render_in_worker(Means *means, const Config *config, const Entry *entry,
+                                const MailscribeRecordOptions *options, GError **error)
+{
+    const WorkerProgress progress = {.carry_on = is_wanted, .context = means};
+    const int64_t timeout = (int64_t)config->worker_timeout * G_USEC_PER_SEC;
+
+    for (unsigned strikes = 0;; g_usleep(FAULT_PAUSE_MICROSECONDS)) {
+        const int64_t start = g_get_monotonic_time();
+        g_autoptr(GError) trouble = NULL;
+        GBytes *record = worker_render_watched(means->workers, entry->fd, entry->mail_size,
+                                               entry->envelope, options, &progress, NULL, &trouble);
+
+        if (record != NULL)
+            return record;
+        strikes += g_get_monotonic_time() - start >= timeout ? TIMEOUT_STRIKES : 1;
+        if (!g_error_matches(trouble, WORKER_ERROR, WORKER_ERROR_FAULT) || strikes >= MAX_STRIKES) {
+            g_propagate_error(error, g_steal_pointer(&trouble));
+            return NULL;
+        }
+    }
+}
+
+static Unparsed verdict_of(const GError *trouble, const Config *config, const Entry *entry)
+{
+    if (g_error_matches(trouble, WORKER_ERROR, WORKER_ERROR_FAULT))
+        return UNPARSED_FAULT;
+    if (!g_error_matches(trouble, WORKER_ERROR, WORKER_ERROR_REFUSED))
+        return UNPARSED_NO;
+    return entry->mail_size > config->max_message_size ? UNPARSED_TOO_LARGE : UNPARSED_REFUSED;
+}
+
+/* A record that cannot be marked still goes out: it is better unmarked than late. */
+static void mark_unparsed(const Means *means, Entry *entry, uint32_t index, Unparsed verdict,
+                          const GError *cause)
+{
+    const char *queue_id = entry->envelope->queue_id;
+    g_autoptr(GError) error = NULL;
+
+    entry->records[index].status.unparsed = verdict;
+    log_warning("%s: entry %s is journaled as message/rfc822: %s",
+                queue_id != NULL ? queue_id : "NOQUEUE", entry->id.text, cause->message);
+    if (!store_save(spool_store(means->spool), entry, index, true, &error))
+        log_error("entry %s: %s", entry->id.text, error->message);
+}
+
+Rope *render_record(Means *means, const Config *config, Entry *entry, uint32_t index,
+                    const char *address, GError **error)
+{
+    g_autoptr(MailscribeRecordOptions) options = options_for(means, entry, index, address);
+    const EntryStatus *status = &entry->records[index].status;
+
+    if (status->unparsed == UNPARSED_NO) {
+        g_autoptr(GError) trouble = NULL;
+        g_autoptr(GBytes) record = render_in_worker(means, config, entry, options, &trouble);
+
+        if (record != NULL)
+            return rope_of_bytes(record);
+        const Unparsed verdict = verdict_of(trouble, config, entry);
+
+        if (verdict == UNPARSED_NO) {
+            g_propagate_error(error, g_steal_pointer(&trouble));
+            return NULL;
+        }
+        mark_unparsed(means, entry, index, verdict, trouble);
+    }
+    g_autoptr(GBytes) mail = entry_mail(entry, error);
+
+    if (mail == NULL)
+        return NULL;
+    return mailscribe_journal_unparsed(mail, entry->envelope, options, reasons[status->unparsed]);
+}

@@ -1,0 +1,18 @@
+/* Makes the record that an entry owes, from nothing that changes between tries but the route. */
+#ifndef DELIVER_RENDER_H
+#define DELIVER_RENDER_H
+
+#include "deliver/attempt.h"
+
+/* The record's part of its Message-ID. The caller frees the result. */
+char *render_id(const Entry *entry, uint32_t index);
+
+/*
+ * The record for the journal at `address`. Mail that a worker refuses, or dies of repeatedly, is
+ * marked in the entry and never parsed again. Fails only for a passing cause. The caller owns the
+ * result.
+ */
+Rope *render_record(Means *means, const Config *config, Entry *entry, uint32_t index,
+                    const char *address, GError **error);
+
+#endif

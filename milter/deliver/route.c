@@ -1,0 +1,39 @@
+/* See route.h. */
+#include "deliver/route.h"
+
+#include <string.h>
+
+static unsigned likeness(const ConfigRule *rule, const ConfigRule *owed)
+{
+    const bool same_place = strcmp(rule->destination.url, owed->destination.url) == 0 &&
+                            g_strcmp0(rule->destination.address, owed->destination.address) == 0;
+    const bool same_name = g_ascii_strcasecmp(rule->name, owed->name) == 0;
+
+    return (same_place ? 2U : 0U) + (same_name ? 1U : 0U);
+}
+
+Route route_find(const Config *config, const ConfigRule *owed, bool to_alternate)
+{
+    const ConfigDestination *first = &owed->destination;
+    unsigned best = 0;
+
+    for (guint i = 0; i < config->rules->len; i++) {
+        const ConfigRule *rule = config->rules->pdata[i];
+
+        if (likeness(rule, owed) > best) {
+            best = likeness(rule, owed);
+            first = &rule->destination;
+        }
+    }
+    const ConfigDestination *chosen =
+        to_alternate && first->alternate != NULL ? first->alternate : first;
+
+    return (Route){.destination = chosen,
+                   .address = chosen->address != NULL ? chosen->address : first->address,
+                   .has_alternate = chosen == first && first->alternate != NULL};
+}
+
+char *route_key(const Route *route)
+{
+    return g_strconcat(route->destination->url, " ", route->address, NULL);
+}

@@ -1,0 +1,23 @@
+/* Where a record goes now, given where it was owed when its mail came. */
+#ifndef DELIVER_ROUTE_H
+#define DELIVER_ROUTE_H
+
+#include "config/config.h"
+
+/* Borrowed from the arguments of route_find. */
+typedef struct {
+    const ConfigDestination *destination;
+    const char *address;
+    bool has_alternate; /* there is a further place to try */
+} Route;
+
+/*
+ * By the first that exists: a rule that still has the destination of `owed`; the rule of the same
+ * name, wherever it leads now; `owed` itself.
+ */
+Route route_find(const Config *config, const ConfigRule *owed, bool to_alternate);
+
+/* The same for routes that share their fate. The caller frees the result. */
+char *route_key(const Route *route);
+
+#endif
