@@ -1,1 +1,9 @@
-lib_libcore_la_SOURCES +=
+lib_libcore_la_SOURCES += \
+	lib/ole/bitmap.c \
+	lib/ole/bitmap.h \
+	lib/ole/file.c \
+	lib/ole/file.h \
+	lib/ole/macbinary.c \
+	lib/ole/metafile.c \
+	lib/ole/ole.h \
+	lib/ole/unwrap.c

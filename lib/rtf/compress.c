@@ -115,7 +115,8 @@ GBytes *rtf_decompress(GBytes *compressed, bool *damaged, GPtrArray *warnings, G
 
     if (rtf == NULL)
         return NULL;
-    const bool cut = g_bytes_get_size(rtf) < raw_size && (stored ? size < declared : payload.failed);
+    const bool cut =
+        g_bytes_get_size(rtf) < raw_size && (stored ? size < declared : payload.failed);
 
     if (cut || !sound) {
         report_warning(warnings, "compressed RTF %s", cut ? "is cut short" : "has a bad CRC");

@@ -128,11 +128,10 @@ static TagRole tag_role(const char *name, size_t length)
         char name[sizeof "blockquote"];
         TagRole role;
     } tags[] = {
-        {"p", TAG_BLOCK},      {"div", TAG_BLOCK},     {"br", TAG_BREAK},
-        {"td", TAG_CELL},      {"th", TAG_CELL},       {"tr", TAG_BLOCK},
-        {"li", TAG_BLOCK},     {"hr", TAG_BLOCK},      {"pre", TAG_BLOCK},
-        {"style", TAG_UNSEEN}, {"script", TAG_UNSEEN}, {"title", TAG_UNSEEN},
-        {"dt", TAG_BLOCK},     {"dd", TAG_BLOCK},      {"blockquote", TAG_BLOCK},
+        {"p", TAG_BLOCK},   {"div", TAG_BLOCK},    {"br", TAG_BREAK},         {"td", TAG_CELL},
+        {"th", TAG_CELL},   {"tr", TAG_BLOCK},     {"li", TAG_BLOCK},         {"hr", TAG_BLOCK},
+        {"pre", TAG_BLOCK}, {"style", TAG_UNSEEN}, {"script", TAG_UNSEEN},    {"title", TAG_UNSEEN},
+        {"dt", TAG_BLOCK},  {"dd", TAG_BLOCK},     {"blockquote", TAG_BLOCK},
     };
     char lower[sizeof tags[0].name] = {0};
 

@@ -44,9 +44,9 @@ void rtf_flow_move(RtfFlow *flow, GString *html, GString *text)
 static RtfOpenList *enter_list(RtfFlow *flow, RtfItemKind kind, int32_t indent)
 {
     static const char *const tags[] = {
-        [RTF_ITEM_DISC] = "ul type=\"disc\"",     [RTF_ITEM_CIRCLE] = "ul type=\"circle\"",
-        [RTF_ITEM_SQUARE] = "ul type=\"square\"", [RTF_ITEM_DECIMAL] = "ol type=\"1\"",
-        [RTF_ITEM_UPPER_ROMAN] = "ol type=\"I\"", [RTF_ITEM_LOWER_ROMAN] = "ol type=\"i\"",
+        [RTF_ITEM_DISC] = "ul type=\"disc\"",      [RTF_ITEM_CIRCLE] = "ul type=\"circle\"",
+        [RTF_ITEM_SQUARE] = "ul type=\"square\"",  [RTF_ITEM_DECIMAL] = "ol type=\"1\"",
+        [RTF_ITEM_UPPER_ROMAN] = "ol type=\"I\"",  [RTF_ITEM_LOWER_ROMAN] = "ol type=\"i\"",
         [RTF_ITEM_UPPER_LETTER] = "ol type=\"A\"", [RTF_ITEM_LOWER_LETTER] = "ol type=\"a\"",
     };
 

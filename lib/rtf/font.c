@@ -230,8 +230,14 @@ static RTF_HANDLER(on_plain)
     memset(group->script_fonts, 0, sizeof group->script_fonts);
 }
 
-#define EFFECT(word, effect) {word, on_effect, effect, 0}
-#define SCRIPT(word, which) {word, rtf_set_in_group, which, offsetof(RtfGroup, script)}
+#define EFFECT(word, effect)                                                                       \
+    {                                                                                              \
+        word, on_effect, effect, 0                                                                 \
+    }
+#define SCRIPT(word, which)                                                                        \
+    {                                                                                              \
+        word, rtf_set_in_group, which, offsetof(RtfGroup, script)                                  \
+    }
 
 const RtfKeyword rtf_font_keywords[] = {
     {"fonttbl", on_font_table, 0, 0},

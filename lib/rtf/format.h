@@ -1,7 +1,8 @@
 /*
  * How text, paragraphs and tables look: what the reader gathers and the document lays out.
  * Zero is the default everywhere. Lengths are in twips (1/20 point), at most RTF_MAX_LENGTH either
- * way. Fields that a control word sets directly are int32_t, also where they hold an enum or a flag.
+ * way. Fields that a control word sets directly are int32_t, also where they hold an enum or a
+ * flag.
  */
 #ifndef RTF_FORMAT_H
 #define RTF_FORMAT_H

@@ -173,11 +173,25 @@ static RTF_HANDLER(set_in_border)
 }
 
 #define PARAGRAPH(word, field, value)                                                              \
-    {word, rtf_set_in_group, value, offsetof(RtfGroup, paragraph.field)}
-#define ROW(word, field, value) {word, set_in_row, value, offsetof(RtfRowFormat, field)}
-#define CELL(word, field, value) {word, rtf_set_in_reader, value, offsetof(RtfReader, cell.field)}
-#define BORDER(word, field, value) {word, set_in_border, value, offsetof(RtfBorder, field)}
-#define UNUSED_BORDER(word) {word, on_cell_border, 0, 0}
+    {                                                                                              \
+        word, rtf_set_in_group, value, offsetof(RtfGroup, paragraph.field)                         \
+    }
+#define ROW(word, field, value)                                                                    \
+    {                                                                                              \
+        word, set_in_row, value, offsetof(RtfRowFormat, field)                                     \
+    }
+#define CELL(word, field, value)                                                                   \
+    {                                                                                              \
+        word, rtf_set_in_reader, value, offsetof(RtfReader, cell.field)                            \
+    }
+#define BORDER(word, field, value)                                                                 \
+    {                                                                                              \
+        word, set_in_border, value, offsetof(RtfBorder, field)                                     \
+    }
+#define UNUSED_BORDER(word)                                                                        \
+    {                                                                                              \
+        word, on_cell_border, 0, 0                                                                 \
+    }
 
 const RtfKeyword rtf_layout_keywords[] = {
     {"par", on_paragraph, 0, 0},

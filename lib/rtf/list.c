@@ -149,7 +149,8 @@ static RtfListItem classify(const char *marker, const Level *level)
 
     if (*marker == '\0') {
         item.kind = RTF_ITEM_NONE;
-    } else if (strcmp(marker, BULLET) == 0 || strcmp(marker, "·") == 0 || strcmp(marker, "●") == 0) {
+    } else if (strcmp(marker, BULLET) == 0 || strcmp(marker, "·") == 0 ||
+               strcmp(marker, "●") == 0) {
         item.kind = RTF_ITEM_DISC;
     } else if (strcmp(marker, "o") == 0 || strcmp(marker, "○") == 0 || strcmp(marker, "◦") == 0) {
         item.kind = RTF_ITEM_CIRCLE;
@@ -179,7 +180,8 @@ RtfListItem rtf_lists_next_item(RtfLists *lists, const RtfParagraphFormat *forma
     List *list = lists->by_override != NULL && format->list > 0 && format->list < MAX_LISTS
                      ? lists->by_override[format->list]
                      : NULL;
-    const size_t index = list != NULL ? (size_t)CLAMP(format->list_level, 0, RTF_LIST_LEVELS - 1) : 0;
+    const size_t index =
+        list != NULL ? (size_t)CLAMP(format->list_level, 0, RTF_LIST_LEVELS - 1) : 0;
     Level *levels = list != NULL ? list->levels : format->numbered ? &lists->numbering : NULL;
     const bool is_item = levels != NULL && (lists->given->len > 0 || !empty);
 

@@ -224,7 +224,9 @@ static RTF_HANDLER(on_shape_text)
 }
 
 #define PICTURE(word, field, value)                                                                \
-    {word, rtf_set_in_reader, value, offsetof(RtfReader, picture.field)}
+    {                                                                                              \
+        word, rtf_set_in_reader, value, offsetof(RtfReader, picture.field)                         \
+    }
 
 const RtfKeyword rtf_object_keywords[] = {
     {"objattph", on_attachment, 0, 0},

@@ -52,8 +52,8 @@ static void append_points(GString *out, int32_t twips)
 {
     const int hundredths = abs(twips) % TWIPS_PER_POINT * 100 / TWIPS_PER_POINT;
     char text[sizeof "-2147483648.00"];
-    int length = snprintf(text, sizeof text, "%s%d", twips < 0 ? "-" : "",
-                          abs(twips) / TWIPS_PER_POINT);
+    int length =
+        snprintf(text, sizeof text, "%s%d", twips < 0 ? "-" : "", abs(twips) / TWIPS_PER_POINT);
 
     if (hundredths != 0) {
         text[length++] = '.';

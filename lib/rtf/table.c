@@ -123,8 +123,8 @@ static void span_columns(const RtfTable *table, const Row *row, const GArray *ed
 
     for (guint i = row->first; i < row->end; i++) {
         Cell *cell = cell_at(table, i);
-        const int32_t *edge = bsearch(&cell->format.right_edge, edges->data, edges->len,
-                                      sizeof *edge, compare_edges);
+        const int32_t *edge =
+            bsearch(&cell->format.right_edge, edges->data, edges->len, sizeof *edge, compare_edges);
 
         if (cell->format.joins_left) {
             owner->width = MIN(owner->width + cell->width, RTF_MAX_LENGTH);

@@ -70,7 +70,8 @@ void rtf_text_put(RtfReader *reader, const char *text)
 static RtfGlyphs current_glyphs(const RtfReader *reader)
 {
     const RtfGroup *group = reader->group;
-    const bool is_prose = group->destination == RTF_TO_BODY || group->destination == RTF_TO_COLLECTED;
+    const bool is_prose =
+        group->destination == RTF_TO_BODY || group->destination == RTF_TO_COLLECTED;
 
     /* Encapsulated HTML names such a font itself, and expects the codes unchanged. */
     return reader->origin == RTF_NATIVE && is_prose && group->text.font != NULL
@@ -227,8 +228,8 @@ static RTF_HANDLER(on_unicode)
         c = 0x10000 + ((high - HIGH_SURROGATES) << 10) + (c - LOW_SURROGATES);
         reader->high_surrogate = 0;
     }
-    put_character(reader,
-                  g_unichar_validate(c) ? rtf_symbol_to_unicode(current_glyphs(reader), c) : 0xFFFD);
+    put_character(reader, g_unichar_validate(c) ? rtf_symbol_to_unicode(current_glyphs(reader), c)
+                                                : 0xFFFD);
 }
 
 static RTF_HANDLER(on_line)
@@ -274,8 +275,14 @@ static RTF_HANDLER(on_transparent_group)
 {
 }
 
-#define CHARACTER(word, c) {word, on_character, c, 0}
-#define SKIPPED(word) {word, rtf_skip_group, 0, 0}
+#define CHARACTER(word, c)                                                                         \
+    {                                                                                              \
+        word, on_character, c, 0                                                                   \
+    }
+#define SKIPPED(word)                                                                              \
+    {                                                                                              \
+        word, rtf_skip_group, 0, 0                                                                 \
+    }
 
 const RtfKeyword rtf_text_keywords[] = {
     {"u", on_unicode, 0, 0},

@@ -1,0 +1,181 @@
+/*
+ * Finds the bitmap in a metafile (MS-WMF, MS-EMF) that does nothing but copy one to the page, which
+ * is how Windows stores most pasted pictures. Any record that might draw rules that out.
+ */
+#include "ole/bitmap.h"
+
+enum {
+    WMF_PLACEABLE_SIZE = 22,
+    WMF_HEADER_SIZE = 18,
+    WMF_RECORD_HEADER_SIZE = 6,
+    WMF_END = 0x0000,
+    WMF_DIB_BIT_BLT = 0x0940,
+    WMF_DIB_STRETCH_BLT = 0x0B41,
+    WMF_SET_DIB_TO_DEVICE = 0x0D33,
+    WMF_STRETCH_DIB = 0x0F43,
+    EMF_END = 14,
+    EMF_BIT_BLT = 76,
+    EMF_STRETCH_BLT = 77,
+    EMF_SET_DIB_TO_DEVICE = 80,
+    EMF_STRETCH_DIB = 81,
+    SOURCE_COPY = 0x00CC0020
+};
+
+/* Where a record that copies a bitmap has its fields, counted from its start. */
+typedef struct {
+    uint32_t type;
+    size_t operation; /* 0 if it always copies */
+    size_t bitmap;
+} Copy;
+
+typedef struct {
+    uint32_t first;
+    uint32_t last;
+} Range;
+
+typedef struct {
+    Copy copies[4];
+    const Range *settings; /* records that draw nothing, up to a range that ends at 0 */
+    uint32_t end;
+    /* Takes the next record, and gives its type. */
+    Cursor (*next)(Cursor *file, uint32_t *type);
+    OleBitmap (*locate)(Cursor record);
+} Format;
+
+static bool is_setting(const Format *format, uint32_t type)
+{
+    for (const Range *range = format->settings; range->last != 0; range++) {
+        if (type >= range->first && type <= range->last)
+            return true;
+    }
+    return false;
+}
+
+static bool read_copy(const Format *format, uint32_t type, Cursor record, OleBitmap *bitmap)
+{
+    for (size_t i = 0; i < G_N_ELEMENTS(format->copies); i++) {
+        const Copy *copy = &format->copies[i];
+
+        if (copy->type != type)
+            continue;
+        cursor_seek(&record, copy->operation);
+        if (copy->operation != 0 && cursor_u32(&record) != SOURCE_COPY)
+            return false;
+        cursor_seek(&record, copy->bitmap);
+        *bitmap = format->locate(record);
+        return !bitmap->info.failed && !bitmap->pixels.failed;
+    }
+    return false;
+}
+
+static bool find_only_bitmap(const Format *format, Cursor *file, OleBitmap *bitmap)
+{
+    bool found = false;
+
+    while (cursor_left(file) > 0) {
+        uint32_t type;
+        const Cursor record = format->next(file, &type);
+
+        if (type == format->end)
+            break;
+        if (record.size < WMF_RECORD_HEADER_SIZE)
+            return false;
+        if (is_setting(format, type))
+            continue;
+        if (found || !read_copy(format, type, record, bitmap))
+            return false;
+        found = true;
+    }
+    return found;
+}
+
+static Cursor next_wmf_record(Cursor *file, uint32_t *type)
+{
+    Cursor header = *file;
+    const uint32_t words = cursor_u32(&header);
+
+    *type = cursor_u16(&header);
+    return cursor_sub(file, (size_t)MIN(words, G_MAXINT32) * 2);
+}
+
+static OleBitmap locate_in_wmf(Cursor record)
+{
+    return (OleBitmap){.info = record};
+}
+
+bool ole_bitmap_in_wmf(GBytes *file, OleBitmap *bitmap)
+{
+    /* The device context, modes, colours, coordinates, clipping, objects and comments. */
+    static const Range settings[] = {{0x001E, 0x001E},
+                                     {0x0035, 0x0035},
+                                     {0x00F7, 0x00F7},
+                                     {0x0102, 0x0108},
+                                     {0x0127, 0x0127},
+                                     {0x012C, 0x012E},
+                                     {0x0149, 0x0149},
+                                     {0x01F0, 0x01F0},
+                                     {0x0201, 0x0201},
+                                     {0x0209, 0x020F},
+                                     {0x0214, 0x0214},
+                                     {0x0234, 0x0234},
+                                     {0x02FA, 0x02FC},
+                                     {0x0416, 0x0416},
+                                     {0x0626, 0x0626},
+                                     {0x06FF, 0x06FF},
+                                     {0, 0}};
+    static const Format wmf = {{{WMF_DIB_BIT_BLT, 6, 22},
+                                {WMF_DIB_STRETCH_BLT, 6, 26},
+                                {WMF_SET_DIB_TO_DEVICE, 0, 24},
+                                {WMF_STRETCH_DIB, 6, 28}},
+                               settings,
+                               WMF_END,
+                               next_wmf_record,
+                               locate_in_wmf};
+    Cursor cursor = cursor_over(file);
+    const bool placeable = cursor_match(&cursor, "\xD7\xCD\xC6\x9A", 4);
+
+    cursor_seek(&cursor, WMF_HEADER_SIZE + (placeable ? WMF_PLACEABLE_SIZE : 0));
+    return find_only_bitmap(&wmf, &cursor, bitmap);
+}
+
+static Cursor next_emf_record(Cursor *file, uint32_t *type)
+{
+    Cursor header = *file;
+
+    *type = cursor_u32(&header);
+    return cursor_sub(file, cursor_u32(&header));
+}
+
+/* The part of the record that its next two fields, an offset and a size, point to. */
+static Cursor follow(Cursor *record)
+{
+    Cursor target = *record;
+
+    cursor_seek(&target, cursor_u32(record));
+    return cursor_sub(&target, cursor_u32(record));
+}
+
+static OleBitmap locate_in_emf(Cursor record)
+{
+    const Cursor info = follow(&record);
+
+    return (OleBitmap){info, follow(&record)};
+}
+
+bool ole_bitmap_in_emf(GBytes *file, OleBitmap *bitmap)
+{
+    /* The header, and the same kinds as in a WMF. */
+    static const Range settings[] = {{1, 1},   {9, 13},  {16, 40},   {48, 52}, {57, 58}, {70, 70},
+                                     {75, 75}, {82, 82}, {115, 115}, {95, 95}, {98, 98}, {0, 0}};
+    static const Format emf = {{{EMF_BIT_BLT, 40, 84},
+                                {EMF_STRETCH_BLT, 40, 84},
+                                {EMF_SET_DIB_TO_DEVICE, 0, 48},
+                                {EMF_STRETCH_DIB, 68, 48}},
+                               settings,
+                               EMF_END,
+                               next_emf_record,
+                               locate_in_emf};
+    Cursor cursor = cursor_over(file);
+
+    return find_only_bitmap(&emf, &cursor, bitmap);
+}

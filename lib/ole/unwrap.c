@@ -1,0 +1,263 @@
+/*
+ * OLE objects (MS-OLEDS). Each from_ function returns NULL where its wrapper is absent or holds
+ * nothing of use, and the next is tried. Only a limit sets an error, and that ends the search.
+ */
+#include "ole/file.h"
+
+#include <string.h>
+
+#include "base/charset.h"
+#include "base/compound.h"
+#include "base/cursor.h"
+#include "base/limit.h"
+#include "base/report.h"
+#include "base/text.h"
+
+enum {
+    PACKAGER_SIGNATURE = 2,
+    PACKAGER_EMBEDDED = 3,
+    OLE1_LINKED = 1,
+    OLE1_EMBEDDED = 2,
+    OLE1_STATIC = 3,
+    OLE1_PRESENTATION = 5,
+    METAFILE_PICTURE_HEADER_SIZE = 8,
+    MAX_PREVIEWS = 4
+};
+
+typedef struct {
+    GPtrArray *warnings;
+    GError *error;
+} Search;
+
+/* The next field that is led by its length, in units of `unit` bytes. */
+static Cursor counted(Cursor *cursor, size_t unit)
+{
+    const uint32_t count = cursor_u32(cursor);
+
+    return cursor_sub(cursor, (size_t)MIN(count, G_MAXINT32) * unit);
+}
+
+static GBytes *all_of(Cursor cursor)
+{
+    return cursor_bytes(&cursor, cursor_left(&cursor));
+}
+
+/* Content that is a picture or a file of a kind we know. `data` may be NULL. */
+static OleFile *from_content(Search *search, GBytes *data)
+{
+    const char *extension = data != NULL && search->error == NULL ? ole_extension(data) : NULL;
+
+    if (ole_is_picture_extension(extension))
+        return ole_picture(data, search->warnings, &search->error);
+    return extension != NULL ? ole_file_new(data, extension) : NULL;
+}
+
+/* The label, unless the sender made it a caption and the path has the file's real name. */
+static char *packaged_name(uint32_t codepage, Cursor label, Cursor path)
+{
+    g_autofree char *caption = charset_decode(codepage, label.data, label.size);
+    g_autofree char *location = charset_decode(codepage, path.data, path.size);
+    const char *name = strchr(caption, '.') == NULL && strchr(location, '.') ? location : caption;
+    const char *separator = strrchr(name, '\\');
+
+    name = separator != NULL ? separator + 1 : name;
+    return *name != '\0' ? g_strdup(name) : NULL;
+}
+
+static OleFile *from_packager(Cursor native)
+{
+    size_t label_size;
+    size_t icon_path_size;
+
+    if (cursor_u16(&native) != PACKAGER_SIGNATURE)
+        return NULL;
+    const uint8_t *label = cursor_terminated(&native, 1, &label_size);
+
+    cursor_terminated(&native, 1, &icon_path_size);
+    cursor_skip(&native, sizeof(uint16_t));
+    if (cursor_u16(&native) != PACKAGER_EMBEDDED)
+        return NULL;
+    const Cursor path = counted(&native, 1);
+    g_autoptr(GBytes) data = all_of(counted(&native, 1));
+
+    if (data == NULL)
+        return NULL;
+    const Cursor wide_path = counted(&native, 2);
+    const Cursor wide_label = counted(&native, 2);
+    OleFile *file = ole_file_new(data, NULL);
+
+    if (!native.failed)
+        file->name = packaged_name(CODEPAGE_UTF16LE, wide_label, wide_path);
+    if (file->name == NULL)
+        file->name = packaged_name(CODEPAGE_UNKNOWN, cursor_over_memory(label, label_size), path);
+    if (file->name == NULL || strchr(file->name, '.') == NULL)
+        file->extension = ole_extension(data);
+    return file;
+}
+
+/* The data of an OLE 1.0 server: the Packager's wrapper, or a plain file such as Paintbrush's. */
+static OleFile *from_native(Search *search, Cursor native)
+{
+    g_autoptr(GBytes) data = all_of(native);
+    OleFile *file = from_packager(native);
+
+    return file != NULL ? file : from_content(search, data);
+}
+
+static OleFile *from_preview(Search *search, GBytes *stream)
+{
+    Cursor cursor = cursor_over(stream);
+    const uint32_t marker = cursor_u32(&cursor);
+
+    /* A clipboard format, by number or by name; the target device; six fields of no use. */
+    cursor_skip(&cursor, marker >= 0xFFFFFFFE ? sizeof(uint32_t) : marker);
+    const uint32_t device_size = cursor_u32(&cursor);
+
+    cursor_skip(&cursor, MAX(device_size, sizeof device_size) - sizeof device_size);
+    cursor_skip(&cursor, 6 * sizeof(uint32_t));
+    g_autoptr(GBytes) data = all_of(counted(&cursor, 1));
+
+    return from_content(search, data);
+}
+
+static OleFile *from_previews(Search *search, const CompoundNode *root)
+{
+    OleFile *best = NULL;
+
+    for (int i = 0; i < MAX_PREVIEWS && (best == NULL || !best->is_picture); i++) {
+        g_autofree char *name = g_strdup_printf("\2OlePres%03d", i);
+        GBytes *stream = compound_stream(root, name);
+        g_autoptr(OleFile) file = stream != NULL ? from_preview(search, stream) : NULL;
+
+        if (file != NULL && (best == NULL || file->is_picture)) {
+            ole_file_free(best);
+            best = g_steal_pointer(&file);
+        }
+    }
+    return best;
+}
+
+/* The extension if the storage is itself a document, or NULL. */
+static const char *document_extension(const CompoundNode *root)
+{
+    static const struct {
+        const char *stream;
+        const char *extension;
+    } kinds[] = {{"WordDocument", "doc"},  {"Workbook", "xls"},
+                 {"Book", "xls"},          {"PowerPoint Document", "ppt"},
+                 {"VisioDocument", "vsd"}, {"__properties_version1.0", "msg"}};
+
+    for (size_t i = 0; i < G_N_ELEMENTS(kinds); i++) {
+        if (compound_stream(root, kinds[i].stream) != NULL)
+            return kinds[i].extension;
+    }
+    return NULL;
+}
+
+/* Names that start with a control character are OLE's own; the rest belong to the application. */
+static bool has_own_data(const CompoundNode *root)
+{
+    for (guint i = 0; i < root->children->len; i++) {
+        const CompoundNode *child = root->children->pdata[i];
+
+        if (!g_ascii_iscntrl(child->name[0]) &&
+            (child->data == NULL || g_bytes_get_size(child->data) > 0))
+            return true;
+    }
+    return false;
+}
+
+static OleFile *from_storage(Search *search, GBytes *object, const CompoundNode *root)
+{
+    static const char *const contents[] = {"Package", "CONTENTS", "package_stream", "EmbeddedOdf"};
+    const char *extension = document_extension(root);
+    GBytes *native = compound_stream(root, "\1Ole10Native");
+    OleFile *file = extension != NULL ? ole_file_new(object, extension) : NULL;
+
+    if (file == NULL && native != NULL) {
+        Cursor cursor = cursor_over(native);
+
+        /* The size that leads the stream is not always right, and the content has its own. */
+        cursor_skip(&cursor, sizeof(uint32_t));
+        file = from_native(search, cursor);
+    }
+    for (size_t i = 0; file == NULL && i < G_N_ELEMENTS(contents); i++)
+        file = from_content(search, compound_stream(root, contents[i]));
+    /* A preview must not replace data, however unknown. */
+    if (file == NULL && native == NULL && !has_own_data(root))
+        file = from_previews(search, root);
+    return file;
+}
+
+static OleFile *from_compound(Search *search, GBytes *object)
+{
+    g_autoptr(GError) error = NULL;
+    g_autoptr(CompoundNode) root = compound_read(object, &error);
+
+    if (root != NULL)
+        return from_storage(search, object, root);
+    if (limit_is_error(error))
+        search->error = g_steal_pointer(&error);
+    else
+        report_warning(search->warnings, "an OLE object is damaged: %s", error->message);
+    return NULL;
+}
+
+/* What follows the class name in an OLE 1.0 presentation. */
+static OleFile *from_ole1_picture(Search *search, Cursor *cursor, Cursor class_name)
+{
+    cursor_skip(cursor, 2 * sizeof(uint32_t));
+    Cursor picture = counted(cursor, 1);
+
+    if (cursor_match(&class_name, "METAFILEPICT", strlen("METAFILEPICT")))
+        cursor_skip(&picture, METAFILE_PICTURE_HEADER_SIZE);
+    g_autoptr(GBytes) data = all_of(picture);
+
+    return from_content(search, data);
+}
+
+static OleFile *from_ole1(Search *search, GBytes *object)
+{
+    Cursor cursor = cursor_over(object);
+
+    cursor_skip(&cursor, sizeof(uint32_t)); /* the version, which may be anything */
+    const uint32_t format = cursor_u32(&cursor);
+    const Cursor class_name = counted(&cursor, 1);
+
+    if (format == OLE1_STATIC || format == OLE1_PRESENTATION)
+        return from_ole1_picture(search, &cursor, class_name);
+    if (format != OLE1_EMBEDDED && format != OLE1_LINKED)
+        return NULL;
+    counted(&cursor, 1); /* topic */
+    counted(&cursor, 1); /* item */
+    const Cursor native = counted(&cursor, 1);
+
+    if (format == OLE1_LINKED) {
+        /* That was a network name. Two fields and a presentation's first two follow. */
+        cursor_skip(&cursor, 4 * sizeof(uint32_t));
+        return from_ole1_picture(search, &cursor, counted(&cursor, 1));
+    }
+    g_autoptr(GBytes) data = all_of(native);
+
+    if (data == NULL || !compound_has_signature(data))
+        return from_native(search, native);
+    OleFile *file = from_compound(search, data);
+
+    return file != NULL ? file : ole_file_new(data, "ole");
+}
+
+OleFile *ole_unwrap(GBytes *object, GPtrArray *warnings, GError **error)
+{
+    Search search = {warnings, NULL};
+    const bool compound = compound_has_signature(object);
+    g_autoptr(OleFile) file =
+        compound ? from_compound(&search, object) : from_content(&search, object);
+
+    if (file == NULL && !compound)
+        file = from_ole1(&search, object);
+    if (search.error != NULL) {
+        g_propagate_error(error, search.error);
+        return NULL;
+    }
+    return file != NULL ? g_steal_pointer(&file) : ole_file_new(object, compound ? "ole" : NULL);
+}
