@@ -14,4 +14,7 @@ milter_libdaemon_a_SOURCES += \
 	milter/daemon/summary.c milter/daemon/summary.h \
 	milter/daemon/transaction.c milter/daemon/transaction.h
 
+sbin_PROGRAMS += milter/mailscribe-milter
+milter_mailscribe_milter_SOURCES = milter/daemon/main.c milter/daemon/loop.c milter/daemon/loop.h
+milter_mailscribe_milter_LDADD = $(daemon_link)
 dist_man_MANS += man/mailscribe-milter.8

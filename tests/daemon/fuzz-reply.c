@@ -1,0 +1,36 @@
+/* What the daemon reads from a worker that an attacker may control. */
+#include "fuzz/fuzz.h"
+#include "worker/check.h"
+#include "worker/wire.h"
+
+void fuzz_seeds(GPtrArray *seeds)
+{
+    MailscribeHeaderEdit edit = {(char *)"Content-Type", (char *)"multipart/mixed;\n boundary=b"};
+    g_autoptr(GPtrArray) edits = g_ptr_array_new();
+    g_autoptr(GPtrArray) warnings = g_ptr_array_new();
+    const MailscribeRewrite rewrite = {.outcome = MAILSCRIBE_OUTCOME_CONVERTED,
+                                       .header_edits = edits};
+    GByteArray *reply = g_byte_array_new();
+
+    g_ptr_array_add(edits, &edit);
+    g_ptr_array_add(warnings, (char *)"a warning\r\n");
+    wire_put_warnings(reply, warnings);
+    wire_put_rewrite(reply, &rewrite);
+    g_ptr_array_add(seeds, g_byte_array_free_to_bytes(reply));
+}
+
+void fuzz_one(GBytes *input)
+{
+    g_autoptr(GPtrArray) warnings = g_ptr_array_new_with_free_func(g_free);
+    Cursor in = cursor_over(input);
+
+    check_record(input);
+    wire_get_warnings(&in, warnings);
+    g_autoptr(WorkerRewrite) rewrite = wire_get_rewrite(&in);
+
+    for (guint i = 0; rewrite != NULL && i < rewrite->header_edits->len; i++) {
+        const MailscribeHeaderEdit *edit = rewrite->header_edits->pdata[i];
+
+        g_assert(edit->value == NULL || !g_regex_match_simple("\r|\n(?![ \t])", edit->value, 0, 0));
+    }
+}
