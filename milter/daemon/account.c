@@ -40,6 +40,17 @@ bool account_find(Account *account, const Config *config, GError **error)
     return true;
 }
 
+/* A service manager's filter may kill us for chown, so it is called only if there is a change. */
+bool account_hand_over(const char *path, uid_t user, gid_t group)
+{
+    struct stat status;
+
+    if (lstat(path, &status) != 0)
+        return false;
+    return (user == SAME_USER && (group == SAME_GROUP || group == status.st_gid)) ||
+           lchown(path, user, group) == 0;
+}
+
 bool account_make_folder(const Account *account, const char *path, mode_t mode, GError **error)
 {
     g_autofree char *folder = g_canonicalize_filename(path, NULL);
@@ -49,7 +60,7 @@ bool account_make_folder(const Account *account, const char *path, mode_t mode, 
         return true;
     const mode_t mask = umask(022);
     const bool made = g_mkdir_with_parents(parent, 0755) == 0 && mkdir(folder, mode) == 0 &&
-                      lchown(folder, account->user, account->group) == 0;
+                      account_hand_over(folder, account->user, account->group);
 
     umask(mask);
     return made || system_failure(error, errno, "cannot create the folder %s", path);

@@ -18,6 +18,8 @@ typedef struct {
 } Account;
 
 bool account_find(Account *account, const Config *config, GError **error);
+/* As lchown; false with errno. */
+bool account_hand_over(const char *path, uid_t user, gid_t group);
 /* Creates a missing folder for the account, and missing parents for anyone to pass through. */
 bool account_make_folder(const Account *account, const char *path, mode_t mode, GError **error);
 /* Changes to the user and its groups, for good. Call before starting threads. */

@@ -72,7 +72,7 @@ static bool open_unix(Listener *listener, const char *path, const Config *config
     if (!opened)
         return false;
     listener->path = g_strdup(path);
-    return lchown(path, account->user, account->socket_group) == 0 ||
+    return account_hand_over(path, account->user, account->socket_group) ||
            system_failure(error, errno, "cannot set the owner and group of %s", path);
 }
 
