@@ -1,5 +1,7 @@
 # The file tool. It sees only the public header, and links neither libcurl nor libmilter.
-cli_sources = \
+bin_PROGRAMS += cli/mailscribe
+cli_mailscribe_LDADD = lib/libcore.la
+cli_mailscribe_SOURCES = \
 	cli/archive.c \
 	cli/archive.h \
 	cli/cli.h \
