@@ -22,6 +22,7 @@ EXTRA_DIST = LICENSE README.md docs scripts .clang-format .clang-tidy
 include lib/local.mk
 include cli/local.mk
 include milter/local.mk
+include conf/local.mk
 include tests/local.mk
 
 # For scripts/lint.

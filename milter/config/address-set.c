@@ -151,6 +151,11 @@ bool address_set_add_file(AddressSet *set, const char *path, GError **error)
     return problems->len == 0;
 }
 
+const GPtrArray *address_set_files(const AddressSet *set)
+{
+    return set != NULL ? set->files : NULL;
+}
+
 const char *address_set_first_domain(const AddressSet *set)
 {
     return set != NULL ? set->first_domain : NULL;
@@ -158,7 +163,7 @@ const char *address_set_first_domain(const AddressSet *set)
 
 AddressView *address_set_view(const AddressSet *set)
 {
-    AddressView *view = watched_tables(set != NULL ? set->files : NULL);
+    AddressView *view = watched_tables(address_set_files(set));
 
     if (set != NULL)
         g_ptr_array_add(view, g_hash_table_ref(set->listed));

@@ -20,6 +20,8 @@ bool address_set_add_file(AddressSet *set, const char *path, GError **error);
 /* The WatchedParser of such a file. */
 GHashTable *address_set_parse(const char *path, GStrv lines, GPtrArray *problems);
 
+/* Its Watched files, borrowed, or NULL. `set` may be NULL. */
+const GPtrArray *address_set_files(const AddressSet *set);
 /* The first domain that was added, borrowed, or NULL. `set` may be NULL. */
 const char *address_set_first_domain(const AddressSet *set);
 

@@ -23,6 +23,19 @@ const char *tables_included_path(const char *target)
     return target + strspn(target, " \t");
 }
 
+const char *tables_source_path(const char *table)
+{
+    static const char *const types[] = {
+        "hash:", "btree:", "lmdb:", "cdb:", "dbm:", "sdbm:", "texthash:", "file:"};
+
+    if (text_has_prefix(table, "proxy:"))
+        table += strlen("proxy:");
+    for (size_t i = 0; i < G_N_ELEMENTS(types); i++)
+        if (text_has_prefix(table, types[i]))
+            return table + strlen(types[i]);
+    return table[strcspn(table, ":/")] != ':' ? table : NULL;
+}
+
 static GHashTable *new_table(void)
 {
     return g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)g_strfreev);

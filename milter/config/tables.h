@@ -15,6 +15,12 @@ GHashTable *tables_parse_aliases(const char *path, GStrv lines, GPtrArray *probl
 GHashTable *tables_parse_virtual(const char *path, GStrv lines, GPtrArray *problems);
 GHashTable *tables_parse_include(const char *path, GStrv lines, GPtrArray *problems);
 
+/*
+ * The source file in a path or in Postfix's name of a table, like hash:/etc/aliases, borrowed from
+ * it. NULL for a type of table that has none, like ldap or regexp.
+ */
+const char *tables_source_path(const char *table);
+
 /* The path that a target names with :include:, borrowed from it, or NULL. */
 const char *tables_included_path(const char *target);
 

@@ -248,19 +248,15 @@ static bool add_network(const Key *key, GArray **networks, const char *item, GEr
     return true;
 }
 
-/* Takes Postfix's name of a table too, if its type is one that is built from a source file. */
 static bool add_table(const Key *key, GPtrArray **files, const char *item, const char *folder,
                       GError **error)
 {
-    static const char *const types[] = {"hash", "btree",    "lmdb", "cdb", "dbm",
-                                        "sdbm", "texthash", "file", NULL};
-    size_t length = strcspn(item, ":/");
-    g_autofree char *type = item[length] == ':' ? g_strndup(item, length) : NULL;
+    const char *source = tables_source_path(item);
 
-    if (type != NULL && find_word(types, type) < 0)
+    if (source == NULL)
         return unexpected(key, item, error);
 
-    g_autofree char *path = g_canonicalize_filename(type ? item + length + 1 : item, folder);
+    g_autofree char *path = g_canonicalize_filename(source, folder);
     Watched *file = watched_new(
         path, key->type == VALUE_ALIAS_FILES ? tables_parse_aliases : tables_parse_virtual, error);
 

@@ -18,6 +18,8 @@ static const Command commands[] = {
     {"status", ctl_status, "Show what the daemon has done, and whether it needs attention"},
     {"metrics", ctl_metrics, "Print the daemon's metrics for Prometheus"},
     {"reload", ctl_reload, "Make the daemon read its configuration again"},
+    {"explain", ctl_explain, "Say what would happen to mail from a sender to some recipients"},
+    {"doctor", ctl_doctor, "Look for what would lose mail or records, here and in Postfix"},
     {NULL, NULL, NULL},
 };
 

@@ -1,0 +1,164 @@
+/* See doctor.h. */
+#include "ctl/doctor.h"
+
+#include "base/text.h"
+#include "config/address.h"
+#include "config/quantity.h"
+#include "config/tables.h"
+#include "policy/site.h"
+
+#include <string.h>
+
+enum {
+    /* Postfix's limit counts the envelope and its own headers too. */
+    ENVELOPE_ROOM = 100 << 10,
+    NOTABLE_GAP = 1 << 20,
+};
+
+static void check_size(Doctor *doctor, const Postconf *postconf)
+{
+    uint64_t cap = doctor->config->max_converted_size;
+    uint64_t limit = g_ascii_strtoull(postconf_get(postconf, NULL, "message_size_limit"), NULL, 10);
+    uint64_t fitting = (limit - MIN(limit / 10, ENVELOPE_ROOM)) >> 10 << 10;
+    g_autofree char *ours = quantity_format(QUANTITY_BYTES, cap);
+    g_autofree char *better = quantity_format(QUANTITY_BYTES, MAX(fitting, 1));
+    g_autofree char *fix = g_strdup_printf("set max_size = %s under [tnef]", better);
+
+    if (limit != 0 && cap >= limit)
+        doctor_say(doctor, FINDING_PROBLEM, fix,
+                   "Converted mail may grow to %s, but Postfix's message_size_limit is "
+                   "%" G_GUINT64_FORMAT " bytes: it would bounce what we made too large.",
+                   ours, limit);
+    else if (limit != 0 && cap > fitting)
+        doctor_say(doctor, FINDING_WARNING, fix,
+                   "Converted mail may grow to %s, which leaves little room for the envelope "
+                   "below Postfix's message_size_limit.",
+                   ours);
+    else if (limit == 0 || fitting - cap > NOTABLE_GAP)
+        doctor_say(doctor, FINDING_NOTE, limit != 0 ? fix : "raise max_size under [tnef]",
+                   "Postfix takes mail above %s, and such mail keeps its winmail.dat.", ours);
+    else
+        doctor_say(doctor, FINDING_OK, NULL, "Converted mail fits Postfix's message_size_limit.");
+}
+
+static bool is_watched(const GPtrArray *files, const char *path)
+{
+    for (guint i = 0; files != NULL && i < files->len; i++)
+        if (g_str_equal(watched_path(files->pdata[i]), path))
+            return true;
+    return false;
+}
+
+static bool has_rule_by_person_or_scope(const Config *config)
+{
+    for (guint i = 0; i < config->rules->len; i++) {
+        const ConfigRule *rule = config->rules->pdata[i];
+
+        if (rule->people != NULL || rule->exclude != NULL || rule->scope != SCOPE_ALL)
+            return true;
+    }
+    return false;
+}
+
+static void check_tables(Doctor *doctor, const Postconf *postconf, const char *parameter,
+                         const char *key, const GPtrArray *files)
+{
+    g_auto(GStrv) tables = postconf_split(postconf_get(postconf, NULL, parameter));
+    bool selective = has_rule_by_person_or_scope(doctor->config);
+
+    for (char **table = tables; *table != NULL; table++) {
+        const char *path = tables_source_path(*table);
+        g_autofree char *fix =
+            path != NULL ? g_strdup_printf("set %s = %s under [expansion]", key, path) : NULL;
+
+        /* Postfix's default for alias_maps names NIS, whether or not the site has it. */
+        if ((path != NULL && is_watched(files, path)) || g_str_has_prefix(*table, "nis:"))
+            continue;
+        doctor_say(doctor, selective ? FINDING_WARNING : FINDING_NOTE,
+                   fix != NULL ? fix : "export it to a file, or journal on a second hop",
+                   "We do not read %s from %s: records name its lists and not their members%s.",
+                   *table, parameter, selective ? ", and rules miss the members' mail" : "");
+    }
+}
+
+static void check_domains(Doctor *doctor, const Postconf *postconf)
+{
+    g_autoptr(Site) site = site_new(doctor->config);
+    const char *origin = postconf_get(postconf, NULL, "myorigin");
+    const char *destinations = postconf_get(postconf, NULL, "mydestination");
+    g_auto(GStrv) domains = postconf_split(destinations);
+    g_autofree char *file = NULL;
+
+    /* Debian lets myorigin be the name of a file. */
+    if (origin[0] == '/' && g_file_get_contents(origin, &file, NULL, NULL))
+        origin = g_strstrip(file);
+
+    g_autofree char *set_origin = g_strdup_printf("set origin = %s under [expansion]", origin);
+    g_autofree char *set_domains =
+        g_strdup_printf("set alias_domains = %s under [expansion]", destinations);
+
+    if (!text_equal(origin, doctor->config->origin))
+        doctor_say(doctor, FINDING_WARNING, set_origin,
+                   "Postfix completes bare names with @%s, and we with @%s.", origin,
+                   doctor->config->origin);
+    for (char **domain = domains; doctor->config->aliases != NULL && *domain != NULL; domain++) {
+        g_autofree char *address = g_strconcat("@", *domain, NULL);
+        g_autofree char *key = address_key(address);
+
+        if (address_domain_is_valid(*domain) && !text_has_prefix(*domain, "localhost.") &&
+            !site_has_aliases(site, key))
+            doctor_say(doctor, FINDING_WARNING, set_domains,
+                       "Postfix applies aliases to %s, and we do not.", *domain);
+    }
+}
+
+static void check_delimiter(Doctor *doctor, const Postconf *postconf)
+{
+    const char *theirs = postconf_get(postconf, NULL, "recipient_delimiter");
+    g_autofree char *fix =
+        g_strdup_printf("set recipient_delimiter = %s under [expansion]", theirs);
+
+    if (theirs[strspn(theirs, doctor->config->recipient_delimiter)] != '\0')
+        doctor_say(doctor, FINDING_WARNING, fix,
+                   "Postfix's recipient_delimiter is \"%s\", and ours is not: mail to an address "
+                   "with an extension escapes the rules for that person.",
+                   theirs);
+}
+
+static void check_second_hop(Doctor *doctor, const Postconf *postconf)
+{
+    static const char *const copiers[] = {"always_bcc", "recipient_bcc_maps", "sender_bcc_maps"};
+
+    if (postconf_get(postconf, NULL, "content_filter")[0] == '\0')
+        doctor_say(doctor, FINDING_WARNING, "set up the second hop, or set trust_orcpt = no",
+                   "trust_orcpt is on, but Postfix has no content_filter: ORCPT is then only what "
+                   "a client claims.");
+    else if (!postconf_has_item(postconf, NULL, "smtpd_discard_ehlo_keywords", "dsn"))
+        doctor_say(doctor, FINDING_WARNING, "add dsn to smtpd_discard_ehlo_keywords",
+                   "Clients may send their own ORCPT, and so put false list names into records.");
+    for (size_t i = 0; i < G_N_ELEMENTS(copiers); i++)
+        if (postconf_get(postconf, NULL, copiers[i])[0] != '\0')
+            doctor_say(doctor, FINDING_WARNING, "deliver records straight to the archive",
+                       "If records pass this Postfix and %s adds a recipient to them, they are "
+                       "journaled again, without end.",
+                       copiers[i]);
+}
+
+void doctor_check_agreement(Doctor *doctor, const Postconf *postconf)
+{
+    const Config *config = doctor->config;
+
+    if (config->tnef_mode != TNEF_MODE_OFF)
+        check_size(doctor, postconf);
+    if (config->rules->len == 0)
+        return;
+    check_tables(doctor, postconf, "alias_maps", "aliases", config->aliases);
+    if (config->trust_orcpt)
+        check_second_hop(doctor, postconf);
+    else
+        check_tables(doctor, postconf, "virtual_alias_maps", "virtual", config->virtuals);
+    if (config->aliases != NULL || config->virtuals != NULL)
+        check_domains(doctor, postconf);
+    if (has_rule_by_person_or_scope(config))
+        check_delimiter(doctor, postconf);
+}

@@ -1,0 +1,244 @@
+/* See doctor.h. An archive is asked whether it would take a record, and is sent none. */
+#include "ctl/doctor.h"
+
+#include "config/quantity.h"
+#include "ctl/access.h"
+#include "ctl/client.h"
+#include "deliver/link.h"
+#include "policy/token.h"
+
+#include <errno.h>
+#include <pwd.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
+
+enum {
+    PROBE_SECONDS = 15
+};
+
+/* Under systemd the unit chooses the account, which then shows as the owner of state_dir. */
+static char *daemon_user(const Config *config)
+{
+    struct stat status;
+
+    if (config->user != NULL)
+        return g_strdup(config->user);
+
+    const struct passwd *account =
+        getpwuid(stat(config->state_dir, &status) == 0 ? status.st_uid : geteuid());
+
+    return g_strdup(account != NULL ? account->pw_name : "?");
+}
+
+/* What is missing of a path gets created in the last folder of it that exists. */
+static char *nearest_existing(const char *path)
+{
+    char *folder = g_strdup(path);
+
+    while (access(folder, F_OK) != 0 && (errno == ENOENT || errno == ENOTDIR)) {
+        char *parent = g_path_get_dirname(folder);
+
+        g_free(folder);
+        folder = parent;
+    }
+    return folder;
+}
+
+static bool check_folder(Doctor *doctor, const char *user, const char *what, const char *path,
+                         const char *consequence)
+{
+    g_autofree char *folder = nearest_existing(path);
+    g_autofree char *as_folder = g_strconcat(folder, "/", NULL);
+    g_autofree char *fix = g_strdup_printf("mkdir -p %s && chown -R %s %s", path, user, path);
+    int result = access_from(&(Standpoint){.user = user}, as_folder, W_OK | X_OK);
+
+    if (result == ACCESS_UNKNOWN)
+        doctor_say(doctor, FINDING_NOTE, "run doctor as root",
+                   "Whether the user %s can write to the %s %s was not checked.", user, what, path);
+    else if (result != 0)
+        doctor_say(doctor, FINDING_PROBLEM, fix, "The user %s cannot write to the %s %s (%s): %s.",
+                   user, what, path, g_strerror(result), consequence);
+    else
+        doctor_say(doctor, FINDING_OK, NULL, "The user %s can write to the %s %s.", user, what,
+                   path);
+    return result == 0;
+}
+
+static void check_spool(Doctor *doctor, const char *user)
+{
+    const Config *config = doctor->config;
+    g_autofree char *spool = g_build_filename(config->state_dir, "spool", NULL);
+    /* A daemon that starts as root makes state_dir before it changes to its user. */
+    bool made_by_root = config->user != NULL && access(config->state_dir, F_OK) != 0;
+    g_autofree char *folder = nearest_existing(spool);
+    struct statvfs disk;
+
+    if (!check_folder(doctor, made_by_root ? "root" : user, "spool", spool,
+                      "all mail would be refused for now, with 451") ||
+        statvfs(folder, &disk) != 0)
+        return;
+
+    uint64_t available = (uint64_t)disk.f_bavail * disk.f_frsize;
+    g_autofree char *minimum = quantity_format(QUANTITY_BYTES, config->spool_min_free);
+
+    if (available < config->spool_min_free)
+        doctor_say(doctor, FINDING_PROBLEM, "make room, or lower min_free under [spool]",
+                   "The spool's disk has %" G_GUINT64_FORMAT "M free, less than min_free (%s): "
+                   "mail would be refused for now, with 451.",
+                   available >> 20, minimum);
+}
+
+static void check_readable(Doctor *doctor, const char *user, const char *path)
+{
+    int result = access_from(&(Standpoint){.user = user}, path, R_OK);
+
+    if (result > 0)
+        doctor_say(doctor, FINDING_PROBLEM, "give it the file with chown, chgrp or chmod",
+                   "The user %s cannot read %s (%s).", user, path, g_strerror(result));
+}
+
+static void check_watched(Doctor *doctor, const char *user, const GPtrArray *files)
+{
+    for (guint i = 0; files != NULL && i < files->len; i++) {
+        g_autoptr(GPtrArray) problems = watched_problems(files->pdata[i]);
+
+        check_readable(doctor, user, watched_path(files->pdata[i]));
+        for (guint j = 0; j < problems->len; j++)
+            doctor_say(doctor, FINDING_WARNING, NULL, "%s", (const char *)problems->pdata[j]);
+    }
+}
+
+static void check_files(Doctor *doctor, const char *user)
+{
+    const Config *config = doctor->config;
+    const AddressSet *sets[] = {config->local_domains, config->alias_domains,
+                                config->exempt_senders, config->exempt_recipients};
+    g_autoptr(GError) error = NULL;
+
+    check_watched(doctor, user, config->aliases);
+    check_watched(doctor, user, config->virtuals);
+    for (size_t i = 0; i < G_N_ELEMENTS(sets); i++)
+        check_watched(doctor, user, address_set_files(sets[i]));
+    if (access(config->token_key_file, R_OK) != 0)
+        return;
+
+    g_autoptr(TokenKey) key = token_key_read(config->token_key_file, &error);
+
+    if (key == NULL)
+        doctor_say(doctor, FINDING_PROBLEM, NULL, "The daemon would not start: %s", error->message);
+    check_readable(doctor, user, config->token_key_file);
+}
+
+static void check_secrets(Doctor *doctor, const char *user, const ConfigDestination *destination)
+{
+    const char *path = destination->password_file;
+    struct stat status;
+
+    if (destination->ca_file != NULL)
+        check_readable(doctor, user, destination->ca_file);
+    if (path == NULL)
+        return;
+    check_readable(doctor, user, path);
+
+    g_autofree char *fix = g_strdup_printf("chown %s %s && chmod 600 %s", user, path, path);
+
+    if (stat(path, &status) == 0 && (status.st_mode & S_IROTH) != 0)
+        doctor_say(doctor, FINDING_WARNING, fix, "Every user can read the password in %s.", path);
+}
+
+static bool is_accepted(Link *link, const char *verb, const char *address, GString *detail)
+{
+    g_autofree char *command = g_strdup_printf("%s:<%s>\r\n", verb, address ? address : "");
+
+    return link_write(link, command, strlen(command), detail) &&
+           link_read_reply(link, detail) / 100 == 2;
+}
+
+static void probe_archive(Doctor *doctor, const ConfigDestination *destination)
+{
+    static const int never_abandon = 0;
+    ConfigDestination hurried = *destination;
+    g_autoptr(GString) detail = g_string_new(NULL);
+
+    hurried.timeout = MIN(hurried.timeout, PROBE_SECONDS);
+
+    Link *link = link_open(&hurried, doctor->config->hostname, &never_abandon, detail);
+
+    if (link == NULL) {
+        doctor_say(doctor, FINDING_PROBLEM,
+                   "see that it runs, and check deliver, starttls, ca_file and the login",
+                   "The archive %s does not answer as it should (%s): its records would wait in "
+                   "the spool.",
+                   destination->url, detail->str);
+        return;
+    }
+    if (is_accepted(link, "MAIL FROM", destination->envelope_sender, detail) &&
+        is_accepted(link, "RCPT TO", destination->address, detail))
+        doctor_say(doctor, FINDING_OK, NULL, "The archive %s takes mail for %s.", destination->url,
+                   destination->address);
+    else
+        doctor_say(doctor, FINDING_PROBLEM, "check address and envelope_sender",
+                   "The archive %s refuses mail for %s (%s): its records would stay in the spool.",
+                   destination->url, destination->address, detail->str);
+    link_close(link, true);
+}
+
+static void check_rules(Doctor *doctor, const char *user)
+{
+    const GPtrArray *rules = doctor->config->rules;
+    g_autoptr(GHashTable) probed = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+
+    if (rules->len == 0)
+        doctor_say(doctor, FINDING_NOTE, NULL, "There is no [journal] rule: nothing is journaled.");
+    for (guint i = 0; i < rules->len; i++) {
+        const ConfigRule *rule = rules->pdata[i];
+
+        check_watched(doctor, user, address_set_files(rule->people));
+        check_watched(doctor, user, address_set_files(rule->exclude));
+        check_secrets(doctor, user, &rule->destination);
+        for (const ConfigDestination *to = &rule->destination; to != NULL; to = to->alternate) {
+            if (to->transport == TRANSPORT_MAILDIR)
+                check_folder(doctor, user, "Maildir", to->path,
+                             "its records would wait in the spool");
+            else if (g_hash_table_add(probed, g_strconcat(to->url, " ", to->address, NULL)))
+                probe_archive(doctor, to);
+        }
+    }
+}
+
+static void check_running(Doctor *doctor)
+{
+    g_autoptr(GError) error = NULL;
+    g_autofree char *status = ctl_request(doctor->config, "status", &error);
+
+    if (status != NULL)
+        doctor_say(doctor, FINDING_OK, NULL, "The daemon is running.");
+    else if (g_error_matches(error, G_FILE_ERROR, G_FILE_ERROR_ACCES))
+        doctor_say(doctor, FINDING_NOTE, "run doctor as root",
+                   "Whether the daemon is running was not checked.");
+    else
+        doctor_say(doctor, FINDING_PROBLEM, "systemctl start mailscribe",
+                   "The daemon is not running (%s): the MTA holds back all mail until it is.",
+                   error->message);
+}
+
+void doctor_check_daemon(Doctor *doctor)
+{
+    const Config *config = doctor->config;
+    g_autofree char *user = daemon_user(config);
+
+    if (config->user != NULL && getpwnam(user) == NULL)
+        doctor_say(doctor, FINDING_PROBLEM, "create it, or change user under [milter]",
+                   "There is no user %s: the daemon would not start.", user);
+    if (g_str_has_prefix(config->socket, "inet") && strchr(config->socket, '@') == NULL)
+        doctor_say(doctor, FINDING_WARNING, "add @127.0.0.1 to socket",
+                   "The socket %s is open on every interface: whoever reaches it can forge "
+                   "records.",
+                   config->socket);
+    check_running(doctor);
+    check_spool(doctor, user);
+    check_files(doctor, user);
+    check_rules(doctor, user);
+}

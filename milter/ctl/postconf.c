@@ -1,0 +1,167 @@
+/* See postconf.h. */
+#include "ctl/postconf.h"
+
+#include "base/text.h"
+#include "config/textfile.h"
+
+#include <string.h>
+
+#define SEPARATORS ", \t"
+
+enum {
+    FIELD_NAME,
+    FIELD_TYPE,
+    FIELD_CHROOT = 4,
+    FIELD_COMMAND = 7,
+};
+
+char *postconf_find_program(void)
+{
+    char *program = g_find_program_in_path("postconf");
+
+    return program != NULL ? program : g_find_program_in_path("/usr/sbin/postconf");
+}
+
+static GStrv run(const char *program, const char *folder, const char *flags, GError **error)
+{
+    const char *argv[] = {program, flags, folder != NULL ? "-c" : NULL, folder, NULL};
+    g_autofree char *output = NULL;
+    g_autofree char *complaint = NULL;
+    int status;
+
+    if (!g_spawn_sync(NULL, (char **)argv, NULL, G_SPAWN_DEFAULT, NULL, NULL, &output, &complaint,
+                      &status, error))
+        return NULL;
+    if (status != 0) {
+        g_autofree char *line = text_one_line(complaint);
+
+        g_set_error(error, G_SPAWN_ERROR, G_SPAWN_ERROR_FAILED, "%s failed: %s", program, line);
+        return NULL;
+    }
+    return g_strsplit(output, "\n", -1);
+}
+
+static void add_parameters(Postconf *postconf, GStrv lines)
+{
+    for (; *lines != NULL; lines++) {
+        const char *equals = strstr(*lines, " =");
+
+        if (equals != NULL)
+            g_hash_table_insert(postconf->parameters, g_strndup(*lines, (size_t)(equals - *lines)),
+                                g_strstrip(g_strdup(equals + 2)));
+    }
+}
+
+static void service_free(gpointer data)
+{
+    PostfixService *service = data;
+
+    g_free(service->name);
+    g_free(service->command);
+    g_free(service);
+}
+
+static void add_services(Postconf *postconf, GStrv lines)
+{
+    /* "-" in the chroot column meant yes before compatibility level 1. */
+    bool chroot_by_default = postconf_get(postconf, NULL, "compatibility_level")[0] == '0';
+
+    for (; *lines != NULL; lines++) {
+        g_auto(GStrv) fields = textfile_split(*lines, " \t");
+
+        if (g_strv_length(fields) <= FIELD_COMMAND)
+            continue;
+
+        PostfixService *service = g_new(PostfixService, 1);
+        char chroot = fields[FIELD_CHROOT][0];
+
+        service->name = g_strconcat(fields[FIELD_NAME], "/", fields[FIELD_TYPE], NULL);
+        service->command = g_strdup(fields[FIELD_COMMAND]);
+        service->chrooted = chroot == 'y' || (chroot == '-' && chroot_by_default);
+        g_ptr_array_add(postconf->services, service);
+    }
+}
+
+Postconf *postconf_read(const char *program, const char *folder, GError **error)
+{
+    g_auto(GStrv) parameters = run(program, folder, "-x", error);
+    g_auto(GStrv) overrides = parameters != NULL ? run(program, folder, "-Px", error) : NULL;
+    g_auto(GStrv) services = overrides != NULL ? run(program, folder, "-M", error) : NULL;
+
+    if (services == NULL)
+        return NULL;
+
+    Postconf *postconf = g_new(Postconf, 1);
+
+    postconf->parameters = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
+    postconf->services = g_ptr_array_new_with_free_func(service_free);
+    add_parameters(postconf, parameters);
+    add_parameters(postconf, overrides);
+    add_services(postconf, services);
+    return postconf;
+}
+
+void postconf_free(Postconf *postconf)
+{
+    g_hash_table_unref(postconf->parameters);
+    g_ptr_array_unref(postconf->services);
+    g_free(postconf);
+}
+
+static const char *find_override(const Postconf *postconf, const PostfixService *service,
+                                 const char *name)
+{
+    g_autofree char *key = service != NULL ? g_strconcat(service->name, "/", name, NULL) : NULL;
+
+    return key != NULL ? g_hash_table_lookup(postconf->parameters, key) : NULL;
+}
+
+const char *postconf_get(const Postconf *postconf, const PostfixService *service, const char *name)
+{
+    const char *value = find_override(postconf, service, name);
+
+    if (value == NULL)
+        value = g_hash_table_lookup(postconf->parameters, name);
+    return value != NULL ? value : "";
+}
+
+bool postconf_overrides(const Postconf *postconf, const PostfixService *service, const char *name)
+{
+    return find_override(postconf, service, name) != NULL;
+}
+
+bool postconf_has_item(const Postconf *postconf, const PostfixService *service, const char *name,
+                       const char *item)
+{
+    g_auto(GStrv) items = postconf_split(postconf_get(postconf, service, name));
+
+    return g_strv_contains((const char *const *)items, item);
+}
+
+char *postconf_command(const Postconf *postconf, const PostfixService *service, const char *name,
+                       const char *value)
+{
+    bool in_master = postconf_overrides(postconf, service, name);
+    g_autofree char *setting = in_master ? g_strdup_printf("%s/%s=%s", service->name, name, value)
+                                         : g_strdup_printf("%s=%s", name, value);
+    g_autofree char *quoted = g_shell_quote(setting);
+
+    return g_strconcat(in_master ? "postconf -P " : "postconf -e ", quoted, NULL);
+}
+
+GStrv postconf_split(const char *list)
+{
+    g_autoptr(GStrvBuilder) items = g_strv_builder_new();
+
+    for (const char *p = list; *(p += strspn(p, SEPARATORS)) != '\0';) {
+        const char *start = p;
+
+        for (int depth = 0; *p != '\0' && (depth > 0 || strchr(SEPARATORS, *p) == NULL); p++)
+            depth += (*p == '{') - (*p == '}');
+
+        g_autofree char *item = g_strndup(start, (size_t)(p - start));
+
+        g_strv_builder_add(items, item);
+    }
+    return g_strv_builder_end(items);
+}
