@@ -50,20 +50,6 @@ static Rope *file_to_mail(GBytes *input, bool keep_tnef, GPtrArray *warnings, GE
     return render_mail(render_with_headers(render_content(content, kept), headers));
 }
 
-/* A file has no time of receipt. Its newest Received header, or else its Date, comes closest. */
-static int64_t receipt_time(GBytes *mail)
-{
-    g_autoptr(MimePart) head = mime_scan_headers(mail, NULL);
-    g_autofree char *received = head != NULL ? mime_header_value(head, "Received") : NULL;
-    const char *stamp = received != NULL ? strrchr(received, ';') : NULL;
-    int64_t date;
-
-    if (mime_parse_date(stamp != NULL ? stamp + 1 : NULL, &date) ||
-        (head != NULL && mime_header_date(head, "Date", &date)))
-        return date;
-    return g_get_real_time() / G_USEC_PER_SEC;
-}
-
 MailscribeOutput *mailscribe_convert(GBytes *input, MailscribeFormat to,
                                      const MailscribeConvertOptions *options, GPtrArray *warnings,
                                      GError **error)
@@ -82,7 +68,7 @@ MailscribeOutput *mailscribe_convert(GBytes *input, MailscribeFormat to,
     if (to == MAILSCRIBE_FORMAT_MIME)
         return file_to_mail(input, options != NULL && options->keep_tnef, warnings, error);
     if (to == MAILSCRIBE_FORMAT_MSG && from_mail) {
-        const LoadReceipt receipt = {.received = receipt_time(input)};
+        const LoadReceipt receipt = {.undated = g_get_real_time() / G_USEC_PER_SEC};
 
         return load_mail_as_msg(input, &receipt, warnings, error);
     }

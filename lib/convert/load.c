@@ -31,7 +31,7 @@ static void add_receipt(MapiMessage *message, const LoadReceipt *receipt)
     /* Without its times, Outlook shows a message as a draft. */
     for (size_t i = 0; i < G_N_ELEMENTS(times); i++) {
         if (mapi_find(message->props, times[i]) == NULL)
-            mapi_set_time(message->props, times[i], receipt->received);
+            mapi_set_time(message->props, times[i], receipt->undated);
     }
 }
 
@@ -44,7 +44,7 @@ Rope *load_mail_as_msg(GBytes *mail, const LoadReceipt *receipt, GPtrArray *warn
     if (message == NULL)
         return NULL;
     add_receipt(message, receipt);
-    if (!skeleton_add(message, mail, trail, error))
+    if (!skeleton_add(message, mail, receipt->sha256, trail, error))
         return NULL;
     g_clear_pointer(&trail, skeleton_trail_free);
     return msg_write(message, warnings, error);

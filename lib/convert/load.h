@@ -16,9 +16,11 @@ MapiMessage *load_message(GBytes *input, GPtrArray *warnings, GError **error);
 void load_outer_headers(MapiMessage *message, const MimePart *mail);
 
 typedef struct {
-    int64_t received;       /* Unix time */
+    int64_t received;       /* Unix time; 0 to go by the headers */
+    int64_t undated;        /* Unix time, for when neither that nor the headers tell one */
     const char *message_id; /* for mail that has none, or NULL */
     const GPtrArray *bcc;   /* addresses to add as Bcc rows, or NULL */
+    const uint8_t *sha256;  /* of the mail, if the caller has it already, or NULL */
 } LoadReceipt;
 
 /* A .msg of delivered mail that holds the exact original. The caller owns the result. */

@@ -6,6 +6,7 @@
 #include "base/text.h"
 #include "html/html.h"
 #include "import/draft.h"
+#include "mime/filetype.h"
 #include "mime/header.h"
 
 enum {
@@ -40,45 +41,15 @@ GBytes *import_decode(const Draft *draft, const MimePart *part)
 /* Outlook chooses the program that opens a file by its extension alone. */
 static const char *extension_for(const char *type)
 {
-    static const struct {
-        const char *type;
-        const char *extension;
-    } known[] = {
-        {"text/html", "html"},
-        {"text/calendar", "ics"},
-        {"text/vcard", "vcf"},
-        {"text/x-vcard", "vcf"},
-        {"text/rtf", "rtf"},
-        {"text/csv", "csv"},
-        {"text/css", "css"},
-        {"text/", "txt"},
-        {"message/rfc822", "eml"},
-        {"message/", "txt"},
-        {"multipart/", "txt"},
-        {"image/png", "png"},
-        {"image/jpeg", "jpg"},
-        {"image/jpg", "jpg"},
-        {"image/gif", "gif"},
-        {"image/bmp", "bmp"},
-        {"image/tiff", "tif"},
-        {"image/webp", "webp"},
-        {"image/svg", "svg"},
-        {"application/pdf", "pdf"},
-        {"application/zip", "zip"},
-        {"application/gzip", "gz"},
-        {"application/rtf", "rtf"},
-        {"application/ics", "ics"},
-        {"application/pgp-", "asc"},
-        {"application/pkcs7-signature", "p7s"},
-        {"application/x-pkcs7-signature", "p7s"},
-        {"application/vnd.ms-outlook", "msg"},
-    };
+    const char *usual = filetype_extension(type);
 
-    for (size_t i = 0; i < G_N_ELEMENTS(known); i++) {
-        if (text_has_prefix(type, known[i].type))
-            return known[i].extension;
-    }
-    return "dat";
+    if (strcmp(usual, "bin") != 0)
+        return usual;
+    if (text_equal(type, "message/rfc822") || text_equal(type, "message/global"))
+        return "eml";
+    if (text_has_prefix(type, "application/pgp-"))
+        return "asc";
+    return text_has_prefix(type, "text/") || text_has_prefix(type, "message/") ? "txt" : usual;
 }
 
 static MapiAttachment *add_row(const Draft *draft, MapiAttachMethod method)
@@ -94,13 +65,13 @@ static MapiAttachment *add_row(const Draft *draft, MapiAttachMethod method)
     return attachment;
 }
 
-/* On one line and without a path, since readers save files under it. The caller frees it. */
+/* Made safe, since readers save files under it. The caller frees the result. */
 static char *file_name(const Draft *draft, const char *name, const char *type)
 {
-    g_autofree char *line = text_one_line(name != NULL ? name : "");
+    char *safe = filetype_safe_name(name);
 
-    if (!text_is_blank(line))
-        return g_strdelimit(g_steal_pointer(&line), "/\\", '_');
+    if (safe != NULL)
+        return safe;
     return g_strdup_printf("attachment-%u.%s", draft->message->attachments->len,
                            extension_for(type));
 }

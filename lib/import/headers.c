@@ -1,5 +1,4 @@
 /* The headers other than addresses. See draft.h. */
-#include <gmime/gmime.h>
 #include <string.h>
 
 #include "base/base64.h"
@@ -13,7 +12,6 @@
 
 enum {
     MAX_DATE_LEAD = 366 * 24 * 60 * 60,
-    MAX_DATE_LENGTH = 200,
     MAX_PREFIX_LETTERS = 3,
     MIN_THREAD_INDEX_SIZE = 22,
     IMPORTANCE_NORMAL = 1
@@ -99,13 +97,9 @@ static int64_t last_received(const MimePart *mail)
 {
     g_autofree char *value = mime_header_value(mail, "Received");
     const char *stamp = value != NULL ? strrchr(value, ';') : NULL;
+    int64_t date;
 
-    if (stamp == NULL || strlen(stamp) > MAX_DATE_LENGTH)
-        return 0;
-    g_autoptr(GDateTime) date = g_mime_utils_header_decode_date(stamp + 1);
-
-    return date != NULL && is_plausible(g_date_time_to_unix(date), 0) ? g_date_time_to_unix(date)
-                                                                      : 0;
+    return stamp != NULL && mime_parse_date(stamp + 1, &date) && is_plausible(date, 0) ? date : 0;
 }
 
 /* An attached mail was not received when the mail around it was. */

@@ -140,8 +140,10 @@ static Rope *write_record(GBytes *mail, const MailscribeEnvelope *envelope,
     g_autofree char *lines = journal_lines(summary, envelope, options->label, bcc);
 
     if (reason == NULL && options->format != MAILSCRIBE_RECORD_RFC822) {
-        const LoadReceipt receipt = {
-            .received = envelope->received, .message_id = summary->message_id, .bcc = bcc};
+        const LoadReceipt receipt = {.received = envelope->received,
+                                     .message_id = summary->message_id,
+                                     .bcc = bcc,
+                                     .sha256 = summary->digest};
 
         msg = load_mail_as_msg(mail, &receipt, warnings, &failure);
     }

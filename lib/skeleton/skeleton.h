@@ -35,9 +35,11 @@ void skeleton_trail_add(SkeletonTrail *trail, SkeletonEncoding encoding, GBytes 
 /*
  * Gives the finished `message` the skeleton of `mail`. Binary values that are slices of the mail or
  * of anything on the trail are referred to, not stored again. The skeleton has been run, and seen
- * to give the mail, before this returns. Fails only past a limit.
+ * to give the mail, before this returns. `sha256` is the mail's digest, or NULL to have it
+ * computed. Fails only past a limit.
  */
-bool skeleton_add(MapiMessage *message, GBytes *mail, const SkeletonTrail *trail, GError **error);
+bool skeleton_add(MapiMessage *message, GBytes *mail, const uint8_t *sha256,
+                  const SkeletonTrail *trail, GError **error);
 
 /*
  * The mail, verified against its digest, from a message that was read from `file_size` bytes.

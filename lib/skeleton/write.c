@@ -65,16 +65,60 @@ void skeleton_trail_free(SkeletonTrail *trail)
     g_free(trail);
 }
 
-void skeleton_trail_add(SkeletonTrail *trail, SkeletonEncoding encoding, GBytes *encoded,
-                        GBytes *decoded)
+static void add_decoding(SkeletonTrail *trail, SkeletonEncoding encoding, GBytes *encoded,
+                         GBytes *decoded)
 {
-    if (trail == NULL || g_bytes_get_size(encoded) < MIN_ENCODED_SIZE ||
-        g_bytes_get_size(decoded) == 0 ||
+    if (g_bytes_get_size(encoded) < MIN_ENCODED_SIZE || g_bytes_get_size(decoded) == 0 ||
         g_bytes_get_data(encoded, NULL) == g_bytes_get_data(decoded, NULL))
         return;
     const Decoding decoding = {encoding, g_bytes_ref(encoded), g_bytes_ref(decoded)};
 
     g_array_append_val(trail->decodings, decoding);
+}
+
+static size_t base64_decoded_size(const char *text, size_t size)
+{
+    size_t digits = 0;
+
+    for (size_t i = 0; i < size; i++)
+        digits += g_ascii_isalnum(text[i]) || text[i] == '+' || text[i] == '/';
+    return digits * 3 / 4;
+}
+
+/* Some programs encode a file block by block, and pad each: every block is a text of its own. */
+static void add_base64(SkeletonTrail *trail, GBytes *encoded, GBytes *decoded)
+{
+    size_t size;
+    const char *text = g_bytes_get_data(encoded, &size);
+    const size_t total = g_bytes_get_size(decoded);
+
+    for (size_t at = 0, done = 0; at < size && done < total;) {
+        const char *padding = memchr(text + at, '=', size - at);
+        size_t end = padding != NULL ? (size_t)(padding - text) : size;
+
+        while (end < size && (text[end] == '=' || g_ascii_isspace(text[end])))
+            end++;
+        const size_t share = end < size ? base64_decoded_size(text + at, end - at) : total;
+
+        if (end - at >= MIN_ENCODED_SIZE) {
+            g_autoptr(GBytes) block = g_bytes_new_from_bytes(encoded, at, end - at);
+            g_autoptr(GBytes) data =
+                g_bytes_new_from_bytes(decoded, done, MIN(share, total - done));
+
+            add_decoding(trail, SKELETON_BASE64, block, data);
+        }
+        at = end;
+        done += share;
+    }
+}
+
+void skeleton_trail_add(SkeletonTrail *trail, SkeletonEncoding encoding, GBytes *encoded,
+                        GBytes *decoded)
+{
+    if (trail != NULL && encoding == SKELETON_BASE64)
+        add_base64(trail, encoded, decoded);
+    else if (trail != NULL)
+        add_decoding(trail, encoding, encoded, decoded);
 }
 
 static gint compare_spans(gconstpointer a, gconstpointer b)
@@ -220,7 +264,8 @@ static GBytes *pack_program(Skeleton header, Writer *writer, GBytes *mail)
     return skeleton_pack(&skeleton);
 }
 
-bool skeleton_add(MapiMessage *message, GBytes *mail, const SkeletonTrail *trail, GError **error)
+bool skeleton_add(MapiMessage *message, GBytes *mail, const uint8_t *sha256,
+                  const SkeletonTrail *trail, GError **error)
 {
     Skeleton header = {.mail_size = g_bytes_get_size(mail)};
 
@@ -230,7 +275,10 @@ bool skeleton_add(MapiMessage *message, GBytes *mail, const SkeletonTrail *trail
     g_autoptr(GArray) spans = list_spans(sources, trail->decodings);
     Writer writer = {.spans = spans};
 
-    checksum_sha256(g_bytes_get_data(mail, NULL), header.mail_size, header.mail_digest);
+    if (sha256 != NULL)
+        memcpy(header.mail_digest, sha256, SHA256_SIZE);
+    else
+        checksum_sha256(g_bytes_get_data(mail, NULL), header.mail_size, header.mail_digest);
     skeleton_seal(message, header.seal);
     g_autoptr(GBytes) value = pack_program(header, &writer, mail);
 
