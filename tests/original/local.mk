@@ -1,1 +1,13 @@
-c_tests +=
+c_tests += \
+	tests/original/test-body \
+	tests/original/test-headers \
+	tests/original/test-parts \
+	tests/original/test-skeleton
+fuzz_targets += tests/original/fuzz-load tests/original/fuzz-skeleton
+
+tests_support_libsupport_a_SOURCES += \
+	tests/original/random-mail.c \
+	tests/original/random-mail.h \
+	tests/original/round-trip.c \
+	tests/original/round-trip.h
+

@@ -1,0 +1,63 @@
+/* A skeleton is untrusted: whatever it says, the mail comes back exactly or not at all. */
+#include "base/checksum.h"
+#include "base/cursor.h"
+#include "fuzz/fuzz.h"
+#include "import/import.h"
+#include "original/random-mail.h"
+
+enum {
+    MAILS = 16,
+    DIGEST_OFFSET = 24,
+    FILE_SIZE = 4096
+};
+
+/* The messages whose skeletons are the seeds, so that the seeds' references lead somewhere. */
+static const GPtrArray *messages(void)
+{
+    static GPtrArray *all;
+
+    if (all == NULL)
+        all = g_ptr_array_new();
+    while (all->len < MAILS) {
+        g_autoptr(GBytes) mail = random_mail(all->len * 2);
+        g_autoptr(SkeletonTrail) trail = skeleton_trail_new();
+        MapiMessage *message = import_mail(mail, 0, trail, NULL, NULL);
+
+        g_assert_true(skeleton_add(message, mail, NULL, trail, NULL));
+        g_ptr_array_add(all, message);
+    }
+    return all;
+}
+
+void fuzz_seeds(GPtrArray *seeds)
+{
+    for (guint i = 0; i < MAILS; i++) {
+        const MapiMessage *message = messages()->pdata[i];
+
+        g_ptr_array_add(seeds, g_bytes_ref(mapi_get_binary(message->props, PID_ORIGINAL_SKELETON)));
+    }
+}
+
+static void rebuild(MapiMessage *message, GBytes *skeleton)
+{
+    g_autoptr(GError) error = NULL;
+    Cursor stored = cursor_over(skeleton);
+    uint8_t digest[SHA256_SIZE];
+
+    mapi_set_binary(message->props, PID_ORIGINAL_SKELETON, skeleton);
+    g_autoptr(GBytes) mail = skeleton_rebuild(message, FILE_SIZE, &error);
+
+    mapi_remove(message->props, PID_ORIGINAL_SKELETON);
+    g_assert_true((mail == NULL) == (error != NULL));
+    if (mail == NULL)
+        return;
+    checksum_sha256(g_bytes_get_data(mail, NULL), g_bytes_get_size(mail), digest);
+    cursor_skip(&stored, DIGEST_OFFSET);
+    g_assert_true(cursor_match(&stored, digest, sizeof digest));
+}
+
+void fuzz_one(GBytes *input)
+{
+    for (guint i = 0; i < MAILS; i++)
+        rebuild(messages()->pdata[i], input);
+}
