@@ -1,0 +1,36 @@
+"""Fixtures for the daemon's tests."""
+
+import pytest
+from harness import MAKE_SAMPLE, run
+from milter import MAILDIR_RULE
+from rig import Daemon, tagged, unique
+
+
+@pytest.fixture
+def tag():
+    return unique()
+
+
+@pytest.fixture(scope="session")
+def winmail_sample():
+    return run(MAKE_SAMPLE).stdout
+
+
+@pytest.fixture
+def winmail(winmail_sample, tag):
+    """A mail with a winmail.dat and CRLF line ends, which holds `tag`."""
+    return tagged(winmail_sample, tag)
+
+
+@pytest.fixture
+def start(folder):
+    """start(settings, *wrapper, socket=None, env=None) runs a milter until the test ends."""
+    started = []
+
+    def start_daemon(settings=MAILDIR_RULE, *wrapper, socket=None, env=None):
+        started.append(Daemon(folder, settings, socket))
+        return started[-1].start(*wrapper, env=env)
+
+    yield start_daemon
+    for daemon in started:
+        daemon.stop()

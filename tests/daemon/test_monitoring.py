@@ -1,0 +1,119 @@
+"""Status, metrics and the alert rules."""
+
+import json
+import re
+import shutil
+import socket
+import stat
+
+import pytest
+from harness import SOURCE, free_port, run, wait_for
+from milter import MAILDIR_RULE
+from peer import Peer
+from rig import Daemon, plain
+from unpack import unpack
+
+ALERTS = SOURCE / "conf/prometheus-alerts.yml"
+
+
+@pytest.fixture(scope="module")
+def promtool():
+    """Debian's package would start a server, so it is unpacked rather than installed."""
+    program = shutil.which("promtool") or unpack("prometheus") / "usr/bin/promtool"
+    return lambda *arguments, **options: run(program, *arguments, **options)
+
+
+def samples(text):
+    lines = (line.rpartition(" ") for line in text.decode().splitlines() if line[0] != "#")
+    return {name.removeprefix("mailscribe_"): float(value) for name, _, value in lines}
+
+
+@pytest.fixture
+def busy(start, folder, winmail):
+    """A daemon that has converted one mail and passed another, with one archive that is down."""
+    down = f"[journal down]\ndeliver = smtp://127.0.0.1:{free_port()}\naddress = a@example.com\n"
+    odd = MAILDIR_RULE.replace("journal\n", 'jour"n\\al\n')
+    daemon = start("metrics_file = {folder}/mailscribe.prom\n" + odd + down)
+    with Peer(folder / "milter.sock") as peer:
+        assert peer.submit(winmail) == peer.submit(plain("other")) == b"c"
+
+    def settled():
+        status = daemon.status()
+        tried = [(one["delivered"], one["deferred"] > 0) for one in status["destinations"]]
+        return tried == [(2, False), (0, True)] and status["spool"]["waiting"] == 2
+
+    wait_for(settled, "the first attempts")
+    return daemon
+
+
+def test_metrics(busy, promtool, folder):
+    text = busy.ctl("metrics").stdout
+    promtool("check", "metrics", input=text)
+    expected = {
+        'messages_total{status="accepted"}': 2,
+        'messages_total{status="deferred"}': 0,
+        "messages_journaled_total": 2,
+        'conversions_total{result="converted"}': 1,
+        'conversions_total{result="none"}': 1,
+        'conversions_total{result="fault"}': 0,
+        rf'records_total{{destination="maildir:{folder}/jour\"n\\al",result="delivered"}}': 2,
+        'spool_records{state="waiting"}': 2,
+        'worker_faults_total{cause="crash"}': 0,
+        'message_duration_seconds_bucket{le="60"}': 2,
+        "message_duration_seconds_count": 2,
+    }
+    assert {name: samples(text)[name] for name in expected} == expected
+    assert samples(text)["message_duration_seconds_sum"] > 0
+
+    families = set(re.findall(r"^# TYPE (\w+)", text.decode(), re.MULTILINE))
+    manual = (SOURCE / "docs/operating.md").read_text()
+    assert set(re.findall(r"^\| `(mailscribe_\w+)", manual, re.MULTILINE)) == families
+    watched = re.findall(r"\bmailscribe_\w+", ALERTS.read_text())
+    assert {name.removesuffix("_bucket") for name in watched} <= families
+
+    busy.stop()
+    file = folder / "mailscribe.prom"
+    assert samples(file.read_bytes()).keys() == samples(text).keys()
+    assert samples(file.read_bytes())["messages_journaled_total"] == 2
+    assert stat.S_IMODE(file.stat().st_mode) == 0o644
+    assert list(folder.glob("*.prom*")) == [file]
+
+
+def test_status(busy):
+    status = busy.status()
+    assert status["messages"] == {"in_progress": 0, "accepted": 2, "deferred": 0, "journaled": 2}
+    assert (status["state"], status["pid"], status["problems"]) == ("running", busy.pid, [])
+    text = busy.ctl("status").stdout.decode()
+    assert "none 1, converted 1" in text and "waiting 2, failed 0" in text
+    assert text.endswith("All is well.\n")
+
+    wait_for(lambda: busy.ctl("status", "--max-age", 0, check=False).returncode == 75, "an alarm")
+    assert b"has been waiting" in busy.ctl("status", "--max-age=0", check=False).stdout
+    assert samples(busy.ctl("metrics").stdout)["spool_oldest_age_seconds"] >= 1
+
+
+def test_a_daemon_that_is_down(folder):
+    daemon = Daemon(folder)
+    for command in ("status", "metrics", "reload"):
+        result = daemon.ctl(command, check=False)
+        assert result.returncode == 69 and b"cannot reach the daemon" in result.stderr
+        assert daemon.ctl(command, "stray", check=False).returncode == 64
+    assert json.loads(daemon.ctl("status", "--json", check=False).stdout)["state"] == "unreachable"
+    assert daemon.ctl("status", "--max-age=-1", check=False).returncode == 64
+
+
+def test_trouble_with_monitoring_does_not_stop_the_daemon(start):
+    daemon = start("metrics_file = {folder}/missing/mailscribe.prom")
+    for request in (b"nonsense\n", b"\xff" * 64, b"\n"):
+        with socket.socket(socket.AF_UNIX) as client:
+            client.connect(str(daemon.state / "control"))
+            client.sendall(request)
+            assert client.makefile("rb").read() == b"error\nunknown request"
+    daemon.ctl("reload")
+    daemon.ctl("status")
+    assert daemon.log().count("warning: metrics_file: cannot write") == 1
+
+
+def test_alert_rules(promtool):
+    promtool("check", "rules", "--lint-fatal", ALERTS)
+    promtool("test", "rules", SOURCE / "tests/daemon/alerts-test.yml")
