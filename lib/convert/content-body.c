@@ -75,24 +75,23 @@ static char *html_property(const MapiProps *props)
     return charset_decode_lenient(html_codepage(props, html, size), html, size);
 }
 
-/* Takes over `html`, and drops it if it shows nothing. */
+/* Takes over `html`. One that shows nothing is dropped, since it would hide the text. */
 static void set_html(Content *content, char *html)
 {
     g_autofree char *given = html;
 
     if (html == NULL)
         return;
+    g_autofree char *text = html_to_text(html);
+    g_autoptr(GHashTable) urls = text_is_blank(text) ? html_cited_urls(html) : NULL;
+
+    if (urls != NULL && g_hash_table_size(urls) == 0)
+        return;
+    content->html = html_declare_utf8(html);
     if (text_is_blank(content->text)) {
         g_free(content->text);
-        content->text = html_to_text(html);
-        if (text_is_blank(content->text)) {
-            g_autoptr(GHashTable) urls = html_cited_urls(html);
-
-            if (g_hash_table_size(urls) == 0)
-                return;
-        }
+        content->text = g_steal_pointer(&text);
     }
-    content->html = html_declare_utf8(html);
 }
 
 static int64_t position_of(const MapiAttachment *attachment)

@@ -117,6 +117,52 @@ static bool unpack_text(ContentBuilder *builder, GError **error)
     return true;
 }
 
+static guint hash_file(gconstpointer file)
+{
+    return g_bytes_hash(((const ContentFile *)file)->data);
+}
+
+static gboolean same_file(gconstpointer a, gconstpointer b)
+{
+    const ContentFile *first = a;
+    const ContentFile *second = b;
+
+    return strcmp(first->name, second->name) == 0 && g_bytes_equal(first->data, second->data);
+}
+
+/* A damaged winmail.dat is usually kept beside what was salvaged from it before. */
+static void drop_salvaged(const Content *content, Content *nested, GHashTable *files)
+{
+    const bool same_body = nested->html != NULL ? g_strcmp0(nested->html, content->html) == 0
+                                                : g_strcmp0(nested->text, content->text) == 0;
+
+    if (same_body) {
+        g_clear_pointer(&nested->text, g_free);
+        g_clear_pointer(&nested->html, g_free);
+        content_mark_cited(nested, NULL);
+    }
+    for (guint i = nested->files->len; i-- > 0;) {
+        const ContentFile *file = nested->files->pdata[i];
+
+        if (file->data != NULL && !file->cited && g_hash_table_contains(files, file))
+            g_ptr_array_remove_index(nested->files, i);
+    }
+}
+
+static void drop_repeats(Content *content)
+{
+    if (!content->incomplete || content->nested->len == 0)
+        return;
+    g_autoptr(GHashTable) files = g_hash_table_new(hash_file, same_file);
+
+    for (guint i = 0; i < content->files->len; i++) {
+        if (((const ContentFile *)content->files->pdata[i])->data != NULL)
+            g_hash_table_add(files, content->files->pdata[i]);
+    }
+    for (guint i = 0; i < content->nested->len; i++)
+        drop_salvaged(content, content->nested->pdata[i], files);
+}
+
 static bool build(ContentBuilder *builder, const MimePart *mail, GError **error)
 {
     (void)mail;
@@ -126,6 +172,7 @@ static bool build(ContentBuilder *builder, const MimePart *mail, GError **error)
         !unpack_text(builder, error))
         return false;
     content_link_pictures(builder->content);
+    drop_repeats(builder->content);
     return true;
 }
 

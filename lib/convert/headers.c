@@ -149,10 +149,32 @@ static bool is_same_party(const MapiParty *a, const MapiParty *b)
     return text_equal(a->address, b->address) || text_equal(a->name, b->name);
 }
 
-static void add_originators(GPtrArray *fields, const MapiProps *props)
+/* Takes over `other`, and the Internet address of a party that has the same directory name. */
+static void learn_mailbox(MapiParty *party, MapiParty *other)
 {
-    g_autoptr(MapiParty) author = mapi_party_get(props, MAPI_ROLE_AUTHOR);
-    g_autoptr(MapiParty) sender = mapi_party_get(props, MAPI_ROLE_SENDER);
+    if (party->smtp == NULL && other != NULL && text_equal(party->address, other->address))
+        party->smtp = g_steal_pointer(&other->smtp);
+    mapi_party_free(other);
+}
+
+/* Exchange often gives a mailbox's Internet address in only one of its roles. */
+static MapiParty *originator(const MapiMessage *message, MapiRole role)
+{
+    MapiParty *party = mapi_party_get(message->props, role);
+
+    if (party == NULL)
+        return NULL;
+    learn_mailbox(party, mapi_party_get(message->props, MAPI_ROLE_RECEIVED_BY));
+    for (guint i = 0; party->smtp == NULL && i < message->recipients->len; i++)
+        learn_mailbox(party, mapi_party_get(message->recipients->pdata[i], MAPI_ROLE_RECIPIENT));
+    return party;
+}
+
+static void add_originators(GPtrArray *fields, const MapiMessage *message)
+{
+    const MapiProps *props = message->props;
+    g_autoptr(MapiParty) author = originator(message, MAPI_ROLE_AUTHOR);
+    g_autoptr(MapiParty) sender = originator(message, MAPI_ROLE_SENDER);
     g_autoptr(GPtrArray) reply_to = mapi_reply_to_get(props);
 
     if (author == NULL)
@@ -256,7 +278,7 @@ static GPtrArray *headers_of_properties(const MapiMessage *message, const char *
 {
     GPtrArray *fields = compose_fields_new();
 
-    add_originators(fields, message->props);
+    add_originators(fields, message);
     add_recipients(fields, message, "To", MAPI_RECIPIENT_TO, PID_DISPLAY_TO);
     add_recipients(fields, message, "Cc", MAPI_RECIPIENT_CC, PID_DISPLAY_CC);
     if (audience == HEADERS_WITH_BCC)

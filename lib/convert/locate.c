@@ -49,6 +49,18 @@ static bool may_start_stream(const MimePart *part)
            sniff_stream_start(mail + part->body, part->end - part->body);
 }
 
+/* Our own decoder also takes lines whose trailing spaces were trimmed on the way. */
+static GBytes *decode(const MimePart *part)
+{
+    if (part->encoding != MIME_ENCODING_UUENCODE)
+        return mime_part_decode(part);
+    g_autoptr(GBytes) raw = mime_part_raw(part);
+    g_autoptr(GPtrArray) blocks = locate_uuencoded(raw);
+
+    return blocks->len == 1 ? g_bytes_ref(((const UuBlock *)blocks->pdata[0])->data)
+                            : mime_part_decode(part);
+}
+
 GBytes *locate_tnef_part(const MimePart *part)
 {
     if (part->kind != MIME_PART_LEAF || part->end <= part->body)
@@ -56,7 +68,7 @@ GBytes *locate_tnef_part(const MimePart *part)
     if (!locate_claims_tnef(part) &&
         !(may_start_stream(part) && (is_generic(part->type) || named_as_tnef(part))))
         return NULL;
-    g_autoptr(GBytes) data = mime_part_decode(part);
+    g_autoptr(GBytes) data = decode(part);
 
     return sniff_is_tnef(data) ? g_steal_pointer(&data) : NULL;
 }

@@ -135,7 +135,8 @@ static Entity *join_bodies(const OwnBody *own, Content *content, ShownOverlap ov
     if (needs_text && own_is_rich)
         g_ptr_array_add(alternatives, render_text(content));
     if (content->html == NULL && content_mark_cited(content, own->html))
-        g_ptr_array_add(alternatives, render_related(content, entity_of_part(own->part)));
+        g_ptr_array_add(alternatives,
+                        render_related(content, entity_of_part(own->part), own->part->type));
     else if (!drop_own)
         g_ptr_array_add(alternatives, entity_of_part(own->part));
     if (needs_text && !own_is_rich)
@@ -204,15 +205,23 @@ static bool is_alternative(const MimePart *part)
     return part->parent != NULL && text_equal(part->parent->type, "multipart/alternative");
 }
 
-/* What takes the place of an alternative hides its siblings, so it needs a body whatever it has. */
-static Entity *body_for_alternative(const MimePart *part, const Content *content)
+/* The last alternative hides its siblings, so without a body of its own it repeats the first. */
+static Entity *body_for_alternative(const MergeTarget *target, const MimePart *part,
+                                    const Content *content)
 {
-    g_autofree char *text = shown_source(part->parent, SHOWN_PLAIN);
-    Content whole = *content;
+    const GPtrArray *siblings = part->parent->children;
+    const MimePart *first = content->text == NULL && siblings->pdata[siblings->len - 1] == part
+                                ? find_body(target, siblings->pdata[0])
+                                : NULL;
 
-    if (whole.text == NULL)
-        whole.text = text;
-    return render_body(&whole);
+    if (first == NULL || splice_touches(target->splice, first))
+        return render_body(content);
+    GPtrArray *alternatives = entity_list_new();
+
+    g_ptr_array_add(alternatives, entity_of_part(first));
+    if (content->calendar != NULL)
+        g_ptr_array_add(alternatives, render_calendar(content));
+    return entity_of_children("multipart/alternative", alternatives);
 }
 
 static bool needs_text_part(const MergeTarget *target, const Content *content)
@@ -234,7 +243,7 @@ static void replace_part(const MergeTarget *target, const MimePart *part, Conten
     GPtrArray *entities = entity_list_new();
 
     if (is_alternative(part))
-        g_ptr_array_add(entities, body_for_alternative(part, content));
+        g_ptr_array_add(entities, body_for_alternative(target, part, content));
     else if ((own.part == NULL || !merge_bodies(target, &own, content, keep)) &&
              (render_has_body(content) || needs_text_part(target, content)))
         g_ptr_array_add(entities, render_body(content));

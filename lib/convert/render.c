@@ -57,7 +57,7 @@ Entity *render_text(const Content *content)
     return entity_of_utf8("text/plain", content->text != NULL ? content->text : "");
 }
 
-Entity *render_related(const Content *content, Entity *html)
+Entity *render_related(const Content *content, Entity *html, const char *type)
 {
     GPtrArray *related = entity_list_new();
 
@@ -68,12 +68,14 @@ Entity *render_related(const Content *content, Entity *html)
         if (file->cited)
             g_ptr_array_add(related, render_file(file));
     }
-    return entity_of_children("multipart/related; type=\"text/html\"", related);
+    g_autofree char *with_root = g_strdup_printf("multipart/related; type=\"%s\"", type);
+
+    return entity_of_children(with_root, related);
 }
 
 Entity *render_html(const Content *content)
 {
-    return render_related(content, entity_of_utf8("text/html", content->html));
+    return render_related(content, entity_of_utf8("text/html", content->html), "text/html");
 }
 
 /* With a file name, clients would offer it for download instead of showing the invitation. */

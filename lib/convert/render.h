@@ -10,8 +10,8 @@ Entity *render_file(const ContentFile *file);
 Entity *render_kept_tnef(GBytes *stream, const char *charset);
 
 Entity *render_text(const Content *content);
-/* Takes over `html`, and puts the cited pictures with it. */
-Entity *render_related(const Content *content, Entity *html);
+/* Takes over `html`, a body of that `type`, and puts the cited pictures with it. */
+Entity *render_related(const Content *content, Entity *html, const char *type);
 Entity *render_html(const Content *content);
 Entity *render_calendar(const Content *content);
 /* The text, which may be empty, with its alternatives. */

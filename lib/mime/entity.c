@@ -247,26 +247,28 @@ Entity *entity_of_children(const char *type, GPtrArray *children)
     return entity;
 }
 
-/* A lone CR stays, since it may be signed. */
+/* A lone CR stays, since it may be signed. Content that needs no change is not copied. */
 static void write_lines(Rope *out, GBytes *content, const char *newline)
 {
     size_t size;
-    const char *line = g_bytes_get_data(content, &size);
+    const char *text = g_bytes_get_data(content, &size);
+    size_t copied = 0;
 
-    while (size > 0) {
-        const char *end = memchr(line, '\n', size);
+    for (size_t line = 0; line < size;) {
+        const char *end = memchr(text + line, '\n', size - line);
 
-        if (end == NULL) {
-            rope_append(out, line, size);
+        if (end == NULL)
             break;
-        }
-        const size_t length = (size_t)(end - line);
+        const size_t ending = end > text + line && end[-1] == '\r' ? 2 : 1;
 
-        rope_append(out, line, length - (length > 0 && end[-1] == '\r'));
-        rope_append_text(out, newline);
-        line = end + 1;
-        size -= length + 1;
+        line = (size_t)(end - text) + 1;
+        if (ending != strlen(newline)) {
+            rope_append(out, text + copied, line - ending - copied);
+            rope_append_text(out, newline);
+            copied = line;
+        }
     }
+    rope_append_slice(out, content, copied, size - copied);
 }
 
 void entity_write_body(Rope *out, const Entity *entity, const char *newline)

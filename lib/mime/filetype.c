@@ -251,6 +251,9 @@ char *filetype_choose(const char *declared, const char *name, GBytes *data)
 
         if (is_usable_type(type))
             return g_steal_pointer(&type);
+        if (text_equal(type, "message/delivery-status") ||
+            text_equal(type, "message/disposition-notification"))
+            return g_strdup("text/plain");
     }
     const char *type = type_by_name(name);
 
@@ -263,5 +266,5 @@ const char *filetype_extension(const char *type)
         if (text_equal(type, extensions[i].type))
             return extensions[i].extension;
     }
-    return "bin";
+    return text_has_prefix(type, "text/") ? "txt" : "bin";
 }

@@ -16,7 +16,7 @@ char *filetype_safe_name(const char *name);
  */
 char *filetype_choose(const char *declared, const char *name, GBytes *data);
 
-/* The usual extension of a type, static; "bin" if we know none. */
+/* The usual extension of a type, static; "txt" or "bin" if we know none. */
 const char *filetype_extension(const char *type);
 
 #endif
