@@ -1,0 +1,19 @@
+/* Any bytes as mail: conversion always gives a mail, and a second one changes nothing. */
+#include "convert/mails.h"
+#include "fuzz/fuzz.h"
+
+enum {
+    SEEDS = 60
+};
+
+void fuzz_seeds(GPtrArray *seeds)
+{
+    for (uint32_t seed = 0; seed < SEEDS; seed++)
+        g_ptr_array_add(seeds, mails_random(seed));
+}
+
+void fuzz_one(GBytes *input)
+{
+    if (mailscribe_detect(input) == MAILSCRIBE_FORMAT_MIME)
+        mails_assert_stable(input, g_bytes_get_size(input) % 2 == 0);
+}

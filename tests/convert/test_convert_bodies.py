@@ -1,0 +1,167 @@
+"""Which body is chosen, how it is decoded, and where it goes in the tree."""
+
+import struct
+
+import pytest
+import winmail as w
+from harness import parse
+from reading import bodies, convert, converted, files, is_fit_for_smtp, parts, shape
+
+SCRIPTS = [
+    # Windows code page, RTF charset, Internet code page, its codec, text
+    (932, 128, 50220, "iso-2022-jp", "日本語の表ソフト"),
+    (949, 129, 51949, "euc-kr", "한국어 보고서"),
+    (1255, 177, 28598, "iso-8859-8", "דוח בעברית"),
+    (1256, 178, 1256, "cp1256", "تقرير عربي"),
+    (874, 222, 874, "cp874", "รายงานภาษาไทย"),
+]
+BITMAP = struct.pack("<IiiHHIIiiII", 40, 1, 1, 1, 24, 0, 4, 0, 0, 0, 0) + b"\0\0\xff\0"
+
+
+@pytest.mark.parametrize("windows, charset, internet, codec, text", SCRIPTS)
+def test_scripts_in_bodies_and_names(windows, charset, internet, codec, text):
+    ansi = text.encode(f"cp{windows}")
+    escaped = "".join(f"\\'{byte:02x}" for byte in ansi)
+    rtf = rf"{{\rtf1\ansi\ansicpg1252{{\fonttbl{{\f0\fcharset{charset} X;}}}}\f0 {escaped}}}"
+    inner = [
+        w.tnef({w.HTML: f"<p>{text}</p>".encode(codec), w.INTERNET_CODEPAGE: internet}),
+        w.tnef(w.rtf(rtf.encode())),
+    ]
+    named = {w.NAME: w.Ansi(ansi * 4 + b".txt"), w.DATA: b"x"}
+    props = {w.BODY: w.Ansi(ansi), w.SUBJECT: w.Ansi(ansi * 9)}
+    output = convert(w.tnef(props, [named, *map(w.message, inner)], codepage=windows))
+    mail = parse(output)
+    assert is_fit_for_smtp(output, width=78)
+    assert mail["Subject"] == text * 9
+    assert [body.strip() for body in bodies(mail)] == [text] * 3
+    assert [text in body for body in bodies(mail, "html")] == [True, True]
+    assert files(mail) == [(text * 4 + ".txt", b"x")]
+
+
+@pytest.mark.parametrize(
+    "label, codepage, name", [("koi8-r", 1252, "Отчёт"), ("iso-8859-1", 1251, "Отчёт")]
+)
+def test_the_mails_charset_outranks_the_streams_unless_western(label, codepage, name):
+    stream = w.tnef({}, [{w.NAME: w.Ansi(name.encode("cp1251")), w.DATA: b"x"}], codepage=codepage)
+    source = w.mail(stream).replace(b"utf-8", label.encode())
+    assert files(converted(source)) == [(name, b"x")]
+
+
+@pytest.mark.parametrize(
+    "props",
+    [
+        {w.HTML: '<meta charset="koi8-r">Привет'.encode("koi8-r")},
+        {w.HTML: '<meta charset="koi8-r">Привет'.encode("cp1251"), w.INTERNET_CODEPAGE: 1251},
+        {w.HTML: '<meta charset="koi8-r">Привет'.encode("koi8-r"), w.INTERNET_CODEPAGE: 65001},
+        {w.HTML: "<p>Привет".encode(), w.INTERNET_CODEPAGE: 1200},
+        {w.HTML: "<p>Привет".encode("utf-16")},
+        {w.HTML: '<meta charset="koi8-r">Привет'},
+    ],
+)
+def test_html_in_its_own_code_page(props):
+    [html] = bodies(converted(w.tnef(props)), "html")
+    assert "Привет" in html and "koi8" not in html
+
+
+@pytest.mark.parametrize("native, wanted", [(0, "web"), (1, None), (2, "rich"), (3, "web")])
+def test_the_native_body_decides(native, wanted):
+    props = {w.BODY: "plain", w.NATIVE_BODY: native} | w.html("web") | w.rtf(rb"{\rtf1 \b rich}")
+    found = bodies(converted(w.tnef(props)), "html")
+    assert found == [] if wanted is None else wanted in found[0]
+
+
+def test_there_is_always_a_text_part():
+    assert shape(converted(w.tnef())) == "plain"
+    assert shape(converted(w.tnef({}, [w.file("a.pdf")]))) == "mixed(plain pdf)"
+    alone = w.HEAD + w.multipart(w.encoded_part(w.tnef({}, [w.file("a.pdf")])))
+    assert shape(converted(alone)) == "mixed(plain pdf)"
+    assert shape(converted(w.HEAD + w.multipart(w.encoded_part(w.tnef())))) == "mixed(plain)"
+
+
+def test_own_text_becomes_the_alternative():
+    mail = converted(w.mail(w.tnef(w.html("<b>Hello</b> Bob"), [w.file("a.pdf")])))
+    assert shape(mail) == "mixed(alternative(plain html) pdf)"
+    assert bodies(mail) == ["Hello Bob"]
+
+
+def test_text_that_the_mail_has_is_not_repeated():
+    mail = converted(w.mail(w.tnef({w.BODY: "Hello,\r\nBob!"}), "Hello Bob\n-- \nList footer"))
+    assert bodies(mail) == ["Hello Bob\n-- \nList footer"]
+
+
+def test_text_that_the_mail_has_lost_is_restored():
+    mail = converted(w.mail(w.tnef({w.BODY: "Hello Бob and Åsa"}), "Hello ?ob and ?sa"))
+    assert shape(mail) == "mixed(alternative(plain plain))"
+    assert bodies(mail)[-1] == "Hello Бob and Åsa"
+
+
+def test_a_blank_text_gives_way():
+    mail = converted(w.mail(w.tnef(w.html("<p>Only here</p>")), "\n"))
+    assert shape(mail) == "mixed(alternative(plain html))"
+    assert bodies(mail)[0].strip() == "Only here"
+
+
+def test_a_forwarded_winmail_does_not_hide_the_senders_words():
+    mail = converted(w.mail(w.tnef(w.html("<p>Minutes of Monday</p>")), "Can you open this?"))
+    assert shape(mail) == "mixed(plain alternative(plain html))"
+
+
+def test_blank_html_does_not_hide_the_text():
+    stream = w.tnef({w.BODY: "Hello Bob"} | w.html("<html><body>&nbsp;</body></html>"))
+    assert shape(converted(w.mail(stream))) == "mixed(plain)"
+
+
+def test_own_html_gets_its_pictures_and_no_twin():
+    markup = '<p>Hello</p><img src="cid:logo@example.com">'
+    own = w.multipart(
+        w.text_part("Hello"), w.text_part(markup, "html"), subtype="alternative", boundary="in"
+    )
+    stream = w.tnef(w.html(markup), [w.file("a.png", w.PNG) | {w.CONTENT_ID: "logo@example.com"}])
+    mail = converted(w.HEAD + w.multipart(own, w.encoded_part(stream)))
+    assert shape(mail) == "mixed(related(alternative(plain html) png))"
+    assert parts(mail, "multipart/related")[0].get_param("type") == "multipart/alternative"
+
+
+def test_only_cited_pictures_are_inline():
+    markup = '<img src="CID:Logo@x"><img src="cid:Bild ä"><img src="by-name.png"><img src=cid:pdf>'
+    attachments = [
+        w.file("logo.png", w.PNG) | {w.CONTENT_ID: "logo@x"},
+        w.file("twin.png", w.PNG) | {w.CONTENT_ID: "logo@x"},
+        w.file("odd.png", w.PNG) | {w.CONTENT_ID: "Bild ä"},
+        w.file("by-name.png", w.PNG),
+        w.file("unused.png", w.PNG) | {w.CONTENT_ID: "unused@x"},
+        w.file("a.pdf") | {w.CONTENT_ID: "pdf"},
+    ]
+    mail = converted(w.tnef(w.html(markup), attachments))
+    assert shape(mail) == "mixed(alternative(plain related(html png png png)) png png pdf)"
+    logo, odd, by_name, twin, unused = parts(mail, "image/png")
+    assert (logo["Content-ID"], unused["Content-ID"]) == ("<logo@x>", "<unused@x>")
+    assert f'"cid:{odd["Content-ID"].strip("<>")}"' in bodies(mail, "html")[0]
+    assert by_name["Content-Location"] == "by-name.png"
+    assert [part.get_content_disposition() for part in (logo, twin)] == ["inline", "attachment"]
+
+
+def test_rtf_places_pictures_and_attachments():
+    picture = rb"{\pict\dibitmap0 " + BITMAP.hex().encode() + b"}"
+    source = rb"{\rtf1 one" + picture + rb"two\objattph\'20 three\objattph\'20" + picture + b"}"
+    attachments = [
+        w.file("second.pdf") | {w.POSITION: 9},
+        w.file("unplaced.pdf") | {w.POSITION: -1},
+        w.file("first.pdf") | {w.POSITION: 4},
+    ]
+    mail = converted(w.tnef(w.rtf(source), attachments))
+    assert shape(mail) == "mixed(alternative(plain related(html png)) pdf pdf pdf)"
+    [html], [png] = bodies(mail, "html"), parts(mail, "image/png")
+    url = "cid:" + png["Content-ID"].strip("<>")
+    places = [html.index(word) for word in ("one<", url, "two", "first.pdf", "three", "second.pdf")]
+    assert places == sorted(places) and html.count(url) == 2
+
+
+@pytest.mark.parametrize(
+    "text", ["--outer\n--outer--\n", "From here\n.\ntrailing \n", "x" * 2000, "a=b\x01é" + "-" * 200]
+)
+def test_text_cannot_disturb_its_mail(text):
+    output = convert(w.mail(w.tnef({w.BODY: "Words\n" + text}, [w.file("a.pdf")]), ""))
+    assert is_fit_for_smtp(output, width=78) and b"\nFrom " not in output
+    assert shape(parse(output)) == "mixed(plain pdf)"
+    assert bodies(parse(output)) == ["Words\n" + text]
