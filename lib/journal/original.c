@@ -50,10 +50,11 @@ static Rope *from_both(const JournalRecord *record, GPtrArray *warnings, GError 
         g_propagate_error(error, g_steal_pointer(&rfc822_error));
         return NULL;
     }
-    if (in_msg == NULL || in_rfc822 == NULL) {
+    const GError *fault = msg_error != NULL ? msg_error : rfc822_error;
+
+    if (fault != NULL)
         report_warning(warnings, "only one of the record's two originals is sound: %s",
-                       (in_msg == NULL ? msg_error : rfc822_error)->message);
-    }
+                       fault->message);
     return in_msg != NULL ? g_steal_pointer(&in_msg) : g_steal_pointer(&in_rfc822);
 }
 
