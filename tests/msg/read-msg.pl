@@ -19,7 +19,7 @@ for my $path (@ARGV) {
     my $message = Email::Outlook::Message->new($path);
     show('subject', $message->{SUBJECT});
     show('from', $message->{FROM}, $message->{FROM_ADDR});
-    show('recipient', $_->name, $_->display_address) for @{ $message->{ADDRESSES} };
+    show('recipient', $_->name, $_->address) for @{ $message->{ADDRESSES} };
     show('body', $message->{BODY_PLAIN});
     for my $attachment (@{ $message->{ATTACHMENTS} }) {
         if ($attachment->{MIMETYPE} eq 'message/rfc822') {
