@@ -1,1 +1,1 @@
-c_tests +=
+fuzz_targets += tests/pim/fuzz-calendar
