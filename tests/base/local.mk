@@ -1,1 +1,1 @@
-c_tests +=
+c_tests += tests/base/test-base tests/base/test-vector

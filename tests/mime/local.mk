@@ -1,1 +1,1 @@
-c_tests +=
+c_tests += tests/mime/test-html tests/mime/test-scan

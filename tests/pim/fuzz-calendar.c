@@ -30,7 +30,7 @@ static const MapiKey *const blobs[] = {
 };
 
 enum {
-    MONDAY = 224110080, /* 2027-02-08, in minutes since 1601 */
+    MONDAY = 224108640, /* 2027-02-08, in minutes since 1601 */
     ALL_DAY = 0x80
 };
 
