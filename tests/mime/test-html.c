@@ -14,7 +14,8 @@ static void test_to_text(void)
         {"<table><tr><td>a</td> <td>b<tr><td>c</table>", "a\tb\nc\n"},
         {"<a href='https://example.com/?a&amp;b'>here</a> <a href=http://example.com/>example.com",
          "here <https://example.com/?a&b> example.com\n"},
-        {"&lt;&eacute;&#x65E5;&#146;&#0;&#99999999999;&nosuch; a < b", "<é日’\uFFFD\uFFFD&nosuch; a < b\n"},
+        {"&lt;&eacute;&#x65E5;&#146;&#0;&#99999999999;&nosuch; a < b",
+         "<é日’\uFFFD\uFFFD&nosuch; a < b\n"},
         {"<!--[if mso]><p>x</p><![endif]--><pre>a\n  b</pre><img alt=\">\"><b", "a\n  b\n"},
         {"", ""},
     };

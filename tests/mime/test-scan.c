@@ -31,7 +31,8 @@ static void test_structure(void)
     static const char *const cases[][2] = {
         {"", "[]"},
         {"A: b\nnot a header\n", "[not a header\n]"},
-        {"\xEF\xBB\xBF" "From a Mon\n" MIXED("b") "x\n--b \t\n\n1\n--bb\n--b\n\n2\r\n--b--\ny",
+        {"\xEF\xBB\xBF"
+         "From a Mon\n" MIXED("b") "x\n--b \t\n\n1\n--bb\n--b\n\n2\r\n--b--\ny",
          "([1\n--bb][2\r])"},
         {"Content-Type: multipart/mixed;\r\n boundary=\"a:b\"\r\n\r\n--a:b\r\nA: b\r\n--a:b\r\n"
          "--a:b\r\n\r\n1\r\n--a:b--",
@@ -39,7 +40,8 @@ static void test_structure(void)
         {MIXED("a") "--a\n" MIXED("b") "--b\n\n1\n--a\n\n2\n--b\n", "(([1])[2\n--b\n])"},
         {MIXED("a") "--a\n" MIXED("a") "--a\n\n1\n--a--\n--a\n\n2\n--a--\n--a\n", "(([1])[2])"},
         {MIXED("a") "no parts", "[no parts]"},
-        {"Content-Type: multipart/digest; boundary=a\n\n--a\n\nA: b\n\n1\n--a\n\n--a--", "(([1])[])"},
+        {"Content-Type: multipart/digest; boundary=a\n\n--a\n\nA: b\n\n1\n--a\n\n--a--",
+         "(([1])[])"},
         {"Content-Transfer-Encoding: Quoted-Printable (x)\n\n=41= \r\nb=x=3d=4", "[Ab=x==4]"},
         {"Content-Transfer-Encoding: x-uuencode\n\nbegin 600 a\r\n#86)C\r\n`\r\nend\r\n", "[abc]"},
         {"Content-Type: message/rfc822\nContent-Transfer-Encoding: base64\n\nQTpi", "[A:b]"},
@@ -92,17 +94,20 @@ static void test_headers(void)
         const char *expected;
     } cases[] = {
         {subject_of, "Subject : a\r\n\tb \r\nSubject: c", "a\tb"},
-        {subject_of, "Subject: =?utf-8?B?ww==?=\n =?UTF-8*fr?q?=A9_a?= b=?latin1?Q?=E9?=", "é a bé"},
+        {subject_of,
+         "Subject: =?utf-8?B?ww==?=\n =?UTF-8*fr?q?=A9_a?= b=?latin1?Q?=E9?=", "é a bé"},
         {subject_of, "Subject: =?x =?utf-8?q?open", "=?x =?utf-8?q?open"},
         {subject_of, "Subject: \xFF\nContent-Type: text/plain; charset=\"windows-1251\"", "я"},
         {subject_of, "Subject: \x1B$BF|\x1B(B", "日"},
-        {mime_header_filename, "Content-Type: a/b; NAME=two words (1).txt; x=y", "two words (1).txt"},
+        {mime_header_filename, "Content-Type: a/b; NAME=two words (1).txt; x=y",
+         "two words (1).txt"},
         {mime_header_filename, "Content-Type: a/b name=\"C:\\d\\\"e;\"", "C:\\d\"e;"},
         {mime_header_filename, "Content-Type: a/b; name=\"=?utf-8?q?=C3=A9?=\"", "é"},
         {mime_header_filename,
-         "Content-Disposition: inline; filename=x; filename*1=%41; filename*0*=koi8-r'ru'%D1", "я%41"},
-        {recipients_of, "To: G: a@example.com, \"B, b\" <b@example.com>;, None:;\nTo: c (C)",
-         "<a@example.com>B, b<b@example.com>C<c>"},
+         "Content-Disposition: inline; filename=x; filename*1=%41; filename*0*=koi8-r'ru'%D1",
+         "я%41"},
+        {recipients_of, "To: G: a@example.com, \"B, b\" <b@example.com>;, None:;\nTo: c@x (C)",
+         "<a@example.com>B, b<b@example.com>C<c@x>"},
         {recipients_of, "To: Doe, J. <j@example.com>; k@example.com",
          "Doe, J.<j@example.com><k@example.com>"},
         {recipients_of, "To: =?koi8-r?Q?=D1,_a?= <a=b@xn--e1afmkfd.example>",
@@ -126,7 +131,8 @@ static void test_gmime_traps(void)
 
     for (int i = 0; i < 200000; i++)
         g_string_append(text, "g:");
-    g_string_append_printf(text, "a@example.com\nContent-Type: text/plain; charset=%s\n\né", charset);
+    g_string_append_printf(text, "a@example.com\nContent-Type: text/plain; charset=%s\n\né",
+                           charset);
     g_autoptr(MimePart) mail = scan(text->str, NULL);
     g_autofree char *recipients = recipients_of(mail);
     g_autofree char *body = mime_part_text(mail);

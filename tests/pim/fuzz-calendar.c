@@ -49,7 +49,8 @@ static void pack_pattern(GByteArray *out, uint32_t type)
     pack_numbers(out, "444444444",
                  (const uint32_t[]){0x2021, 9, 0, 1, MONDAY, 1, MONDAY, MONDAY, MONDAY + 999999});
     pack_numbers(out, "44442", (const uint32_t[]){0x3006, 0x3009, 0, 1440, 1});
-    pack_numbers(out, "44422214", (const uint32_t[]){MONDAY, MONDAY + 9, MONDAY, 0x21, 2, 1, 'a', 1});
+    pack_numbers(out, "44422214",
+                 (const uint32_t[]){MONDAY, MONDAY + 9, MONDAY, 0x21, 2, 1, 'a', 1});
     pack_numbers(out, "4444442244",
                  (const uint32_t[]){0, 0, 0, MONDAY, MONDAY + 9, MONDAY, 1, 'a', 0, 0});
 }
