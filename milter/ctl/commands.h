@@ -10,6 +10,10 @@
 int ctl_status(Config *config, int argc, char **argv);
 int ctl_metrics(Config *config, int argc, char **argv);
 int ctl_reload(Config *config, int argc, char **argv);
+int ctl_queue(Config *config, int argc, char **argv);
+int ctl_flush(Config *config, int argc, char **argv);
+int ctl_show(Config *config, int argc, char **argv);
+int ctl_requeue(Config *config, int argc, char **argv);
 int ctl_explain(Config *config, int argc, char **argv);
 int ctl_doctor(Config *config, int argc, char **argv);
 

@@ -10,3 +10,5 @@ milter_mailscribe_ctl_SOURCES = milter/ctl/main.c milter/ctl/commands.h \
 	milter/ctl/explain.c \
 	milter/ctl/postconf.c milter/ctl/postconf.h
 milter_mailscribe_ctl_SOURCES += milter/ctl/relay.c milter/ctl/status.c
+milter_mailscribe_ctl_SOURCES += milter/ctl/entries.c milter/ctl/entries.h milter/ctl/queue.c \
+	milter/ctl/requeue.c milter/ctl/show.c

@@ -28,3 +28,8 @@ int ctl_reload(Config *config, int argc, char **argv)
 {
     return relay(config, "reload", argc, argv);
 }
+
+int ctl_flush(Config *config, int argc, char **argv)
+{
+    return relay(config, "flush", argc, argv);
+}

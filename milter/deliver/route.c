@@ -1,12 +1,9 @@
 /* See route.h. */
 #include "deliver/route.h"
 
-#include <string.h>
-
 static unsigned likeness(const ConfigRule *rule, const ConfigRule *owed)
 {
-    const bool same_place = strcmp(rule->destination.url, owed->destination.url) == 0 &&
-                            g_strcmp0(rule->destination.address, owed->destination.address) == 0;
+    const bool same_place = config_same_destination(&rule->destination, &owed->destination);
     const bool same_name = g_ascii_strcasecmp(rule->name, owed->name) == 0;
 
     return (same_place ? 2U : 0U) + (same_name ? 1U : 0U);

@@ -21,6 +21,13 @@ void disk_close(int fd)
     errno = saved;
 }
 
+static SpoolError kind_of(int cause)
+{
+    if (cause == ENOENT)
+        return SPOOL_ERROR_MISSING;
+    return cause == EACCES ? SPOOL_ERROR_DENIED : SPOOL_ERROR_IO;
+}
+
 bool disk_fail(GError **error, const char *format, ...)
 {
     const int cause = errno;
@@ -29,8 +36,7 @@ bool disk_fail(GError **error, const char *format, ...)
     va_start(arguments, format);
     g_autofree char *text = g_strdup_vprintf(format, arguments);
     va_end(arguments);
-    g_set_error(error, SPOOL_ERROR, cause == ENOENT ? SPOOL_ERROR_MISSING : SPOOL_ERROR_IO,
-                "%s: %s", text, g_strerror(cause));
+    g_set_error(error, SPOOL_ERROR, (int)kind_of(cause), "%s: %s", text, g_strerror(cause));
     return false;
 }
 

@@ -14,6 +14,7 @@ typedef enum {
     SPOOL_ERROR_FULL,    /* the spool is at its cap, or the disk at its floor */
     SPOOL_ERROR_LOCKED,  /* another daemon has the spool */
     SPOOL_ERROR_MISSING, /* there is no such file */
+    SPOOL_ERROR_DENIED,
     SPOOL_ERROR_DAMAGED,
     SPOOL_ERROR_NEWER, /* the entry is in a later version of the format */
 } SpoolError;
