@@ -97,7 +97,10 @@ ContentFile *content_add_object(ContentBuilder *builder, const OleFile *object, 
 
     if (object->is_picture)
         g_hash_table_add(builder->pictures, file);
-    return content_add_file(builder, file, error) ? file : NULL;
+    if (!content_add_file(builder, file, error))
+        return NULL;
+    return object->preview != NULL ? content_add_object(builder, object->preview, NULL, error)
+                                   : file;
 }
 
 static void add_details(ContentBuilder *builder, const MapiAttachment *attachment,

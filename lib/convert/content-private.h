@@ -24,7 +24,7 @@ char *content_titled_name(const char *title, const char *fallback, const char *e
 
 /* Takes over `file`, also on failure. */
 bool content_add_file(ContentBuilder *builder, ContentFile *file, GError **error);
-/* Adds what came out of an object. Returns the file, borrowed. */
+/* Adds what came out of an object. Returns the file that stands for it in the text, borrowed. */
 ContentFile *content_add_object(ContentBuilder *builder, const OleFile *object, const char *name,
                                 GError **error);
 /* Adds the content of a TNEF stream, or the stream as a file if that is all that can be done. */

@@ -19,7 +19,7 @@ enum {
     CHANNELS = 4,
     /* Twice what runs can give. Skips could claim any size, and with it any amount of our time. */
     MAX_PIXELS_PER_BYTE = 256,
-    SMALL_PICTURE_PIXELS = 1 << 14,
+    SMALL_PICTURE_SIDE = 128,
     DEFLATE_LEVEL = 3
 };
 
@@ -218,7 +218,6 @@ static void write_rows(png_structp png, png_infop info, const Picture *picture, 
     const bool indexed = picture->bits <= 8;
     const int direct = picture->masks[ALPHA] != 0 ? PNG_COLOR_TYPE_RGBA : PNG_COLOR_TYPE_RGB;
 
-    png_set_user_limits(png, PNG_UINT_31_MAX, PNG_UINT_31_MAX);
     png_set_compression_level(png, DEFLATE_LEVEL);
     png_set_filter(png, PNG_FILTER_TYPE_BASE, indexed ? PNG_FILTER_NONE : PNG_FILTER_SUB);
     png_set_IHDR(png, info, picture->width, picture->height, (int)MIN(picture->bits, 8),
@@ -267,7 +266,9 @@ static GBytes *convert_runs(Cursor *pixels, Picture *picture)
     const uint64_t count = (uint64_t)picture->width * picture->height;
 
     if (picture->bits != (picture->encoding == ENCODING_RLE4 ? 4 : 8) ||
-        count > SMALL_PICTURE_PIXELS + (uint64_t)cursor_left(pixels) * MAX_PIXELS_PER_BYTE)
+        picture->height > SMALL_PICTURE_SIDE + cursor_left(pixels) ||
+        count > SMALL_PICTURE_SIDE * SMALL_PICTURE_SIDE +
+                    (uint64_t)cursor_left(pixels) * MAX_PIXELS_PER_BYTE)
         return NULL;
     g_autofree uint8_t *expanded = expand_runs(pixels, picture);
 

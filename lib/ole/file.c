@@ -26,6 +26,7 @@ void ole_file_free(OleFile *file)
 {
     if (file == NULL)
         return;
+    ole_file_free(file->preview);
     g_bytes_unref(file->data);
     g_free(file->name);
     g_free(file);

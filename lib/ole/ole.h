@@ -5,11 +5,12 @@
 #include <glib.h>
 #include <stdbool.h>
 
-typedef struct {
+typedef struct OleFile {
     GBytes *data;
-    char *name;            /* from the wrapper, not yet made safe, or NULL */
-    const char *extension; /* static, such as "docx", or NULL if only `name` tells */
-    bool is_picture;       /* to be shown in place, and in a format that mail clients show */
+    char *name;              /* from the wrapper, not yet made safe, or NULL */
+    const char *extension;   /* static, such as "docx", or NULL if only `name` tells */
+    bool is_picture;         /* to be shown in place, and in a format that mail clients show */
+    struct OleFile *preview; /* the picture that stood for an object of an unknown kind, or NULL */
 } OleFile;
 
 void ole_file_free(OleFile *file);

@@ -167,6 +167,20 @@ static bool has_own_data(const CompoundNode *root)
     return false;
 }
 
+/* A pasted enhanced metafile is stored after a copy of its header. `stream` may be NULL. */
+static OleFile *from_pasted_emf(Search *search, GBytes *stream)
+{
+    if (stream == NULL)
+        return NULL;
+    Cursor cursor = cursor_over(stream);
+
+    counted(&cursor, 1);
+    g_autoptr(GBytes) rest = all_of(cursor);
+
+    return rest != NULL && text_equal(ole_extension(rest), "emf") ? from_content(search, rest)
+                                                                  : NULL;
+}
+
 static OleFile *from_storage(Search *search, GBytes *object, const CompoundNode *root)
 {
     static const char *const contents[] = {"Package", "CONTENTS", "package_stream", "EmbeddedOdf"};
@@ -183,9 +197,18 @@ static OleFile *from_storage(Search *search, GBytes *object, const CompoundNode 
     }
     for (size_t i = 0; file == NULL && i < G_N_ELEMENTS(contents); i++)
         file = from_content(search, compound_stream(root, contents[i]));
+    if (file == NULL)
+        file = from_pasted_emf(search, compound_stream(root, "CONTENTS"));
+    if (file != NULL)
+        return file;
+    g_autoptr(OleFile) preview = from_previews(search, root);
+
+    if (native == NULL && !has_own_data(root))
+        return g_steal_pointer(&preview);
     /* A preview must not replace data, however unknown. */
-    if (file == NULL && native == NULL && !has_own_data(root))
-        file = from_previews(search, root);
+    file = ole_file_new(object, "ole");
+    if (preview != NULL && preview->is_picture)
+        file->preview = g_steal_pointer(&preview);
     return file;
 }
 

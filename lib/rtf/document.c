@@ -1,19 +1,24 @@
 /* See document.h. Content is copied once for each table around it, and their depth is bounded. */
 #include "rtf/document.h"
 
+#include <string.h>
+
+#include "rtf/style.h"
+
 #define PROLOGUE                                                                                   \
     "<!DOCTYPE html>\n<html>\n<head>\n<meta charset=\"utf-8\">\n</head>\n"                         \
     "<body style=\"tab-size:36pt\">\n"
 #define EPILOGUE "</body>\n</html>\n"
 
 enum {
+    LINK_BYTES_PER_BYTE = 32,
     CELL_SIZE = 400 /* the most that the tags of a cell, and of a row and table for it, may take */
 };
 
-void rtf_document_init(RtfDocument *document)
+void rtf_document_init(RtfDocument *document, size_t rtf_size)
 {
     *document = (RtfDocument){0};
-    rtf_paragraph_init(&document->paragraph);
+    rtf_paragraph_init(&document->paragraph, (uint64_t)rtf_size * LINK_BYTES_PER_BYTE);
     for (size_t i = 0; i < G_N_ELEMENTS(document->flows); i++)
         rtf_flow_init(&document->flows[i]);
     g_string_append(document->flows[0].html, PROLOGUE);
@@ -83,11 +88,25 @@ uint64_t rtf_document_size(const RtfDocument *document)
     return document->size + document->paragraph.html->len;
 }
 
+/* In an element of its own, since webmail drops the attributes of the body. */
+static void colour_page(GString *html, const RtfBox *page)
+{
+    g_autoptr(GString) tag = g_string_new("<div");
+    const size_t style = rtf_style_begin(tag);
+
+    rtf_style_box(g_string_append(tag, "padding:6pt;"), page);
+    rtf_style_end(tag, style);
+    g_string_insert(html, (gssize)strlen(PROLOGUE), g_string_append(tag, ">\n")->str);
+    g_string_append(html, "</div>\n");
+}
+
 void rtf_document_finish(RtfDocument *document, char **html, char **text)
 {
     RtfFlow *body = go_to_depth(document, 0);
 
     rtf_flow_close_lists(body);
+    if (document->page.background != 0)
+        colour_page(body->html, &document->page);
     *html = g_string_free(g_string_append(body->html, EPILOGUE), FALSE);
     *text = g_string_free(body->text, FALSE);
     rtf_flow_init(body);

@@ -10,13 +10,14 @@
 
 typedef struct {
     RtfParagraph paragraph;
+    RtfBox page;
     RtfFlow flows[RTF_MAX_TABLE_DEPTH + 1]; /* the body, then the current cell at each depth */
     RtfTable *tables[RTF_MAX_TABLE_DEPTH];  /* the table that is open in each flow, or NULL */
     int32_t depth;                          /* no deeper flow is in use */
     uint64_t size;                          /* of all but the current paragraph */
 } RtfDocument;
 
-void rtf_document_init(RtfDocument *document);
+void rtf_document_init(RtfDocument *document, size_t rtf_size);
 void rtf_document_clear(RtfDocument *document);
 
 /* A depth is 0 in the body and at most RTF_MAX_TABLE_DEPTH. That of a cell or row is positive. */

@@ -81,9 +81,11 @@ static void finish_tag(GString *html, const RtfParagraph *paragraph,
     rtf_style_font(html, &paragraph->base, NULL);
     if (format->right_to_left || format->alignment != RTF_ALIGN_LEFT)
         rtf_style_alignment(html, format->alignment);
-    for (int side = 0; side < RTF_SIDES; side++)
-        rtf_style_length(html, margins[side],
-                         side == leading ? indent : MAX(format->margins[side], 0));
+    for (int side = 0; side < RTF_SIDES; side++) {
+        if (!format->packed || side == RTF_LEFT || side == RTF_RIGHT)
+            rtf_style_length(html, margins[side],
+                             side == leading ? indent : MAX(format->margins[side], 0));
+    }
     rtf_style_length(html, "text-indent", first_indent);
     rtf_style_box(html, &format->box);
     rtf_style_end(html, style);

@@ -13,7 +13,7 @@ enum {
     CHARSET_SYMBOL = 2
 };
 
-static int compare_numbers(const void *a, const void *b, void *unused G_GNUC_UNUSED)
+int rtf_compare_numbers(const void *a, const void *b, void *unused G_GNUC_UNUSED)
 {
     return (a > b) - (a < b);
 }
@@ -26,7 +26,7 @@ static void font_free(void *font)
 
 void rtf_fonts_init(RtfReader *reader)
 {
-    reader->fonts = g_tree_new_full(compare_numbers, NULL, NULL, font_free);
+    reader->fonts = g_tree_new_full(rtf_compare_numbers, NULL, NULL, font_free);
     reader->colours = g_array_new(FALSE, FALSE, sizeof(int32_t));
     reader->default_font = rtf_font(reader, 0);
     reader->group->text.font = reader->default_font;
@@ -177,7 +177,8 @@ static RTF_HANDLER(on_charset)
 
     if (reader->defined_font == NULL)
         return;
-    reader->defined_font->codepage = codepages[(uint8_t)number];
+    reader->defined_font->codepage =
+        number >= 0 && number <= UINT8_MAX ? codepages[number] : CODEPAGE_UNKNOWN;
     if (number == CHARSET_SYMBOL && reader->defined_font->glyphs == RTF_GLYPHS_TEXT)
         reader->defined_font->glyphs = RTF_GLYPHS_OTHER;
 }

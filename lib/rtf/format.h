@@ -80,6 +80,8 @@ typedef struct {
 typedef struct {
     RtfBorder borders[RTF_SIDES];
     int32_t background;
+    int32_t shade_colour;
+    int32_t shade; /* how much of that covers the background, in hundredths of a percent */
 } RtfBox;
 
 typedef enum {
@@ -95,6 +97,7 @@ typedef struct {
     int32_t right_to_left;
     int32_t margins[RTF_SIDES];
     int32_t first_indent;
+    int32_t packed; /* no space between this paragraph and others like it */
     RtfBox box;
     int32_t tab_stops[RTF_MAX_TAB_STOPS];
     int32_t tab_stop_count;

@@ -6,9 +6,14 @@ enum {
     ALL_SIDES = (1 << RTF_SIDES) - 1
 };
 
-static int32_t paragraph_depth(const RtfParagraphFormat *format)
+static int32_t depth_within(const RtfGroup *group, int32_t depth)
 {
-    return CLAMP(format->table_depth, format->in_table != 0, RTF_MAX_TABLE_DEPTH);
+    return MIN(group->outer_depth + depth, RTF_MAX_TABLE_DEPTH);
+}
+
+int32_t rtf_layout_depth(const RtfGroup *group)
+{
+    return depth_within(group, MAX(group->paragraph.table_depth, group->paragraph.in_table));
 }
 
 static void end_paragraph(RtfReader *reader, int32_t depth)
@@ -23,7 +28,7 @@ static void end_paragraph(RtfReader *reader, int32_t depth)
 void rtf_layout_finish(RtfReader *reader)
 {
     if (reader->document.paragraph.begun)
-        end_paragraph(reader, paragraph_depth(&reader->group->paragraph));
+        end_paragraph(reader, rtf_layout_depth(reader->group));
 }
 
 static bool lays_out(const RtfReader *reader)
@@ -37,7 +42,7 @@ static RTF_HANDLER(on_paragraph)
     if (!lays_out(reader))
         rtf_text_put(reader, reader->group->in_note ? " " : "\r\n");
     else if (rtf_text_is_shown(reader))
-        end_paragraph(reader, paragraph_depth(&reader->group->paragraph));
+        end_paragraph(reader, rtf_layout_depth(reader->group));
 }
 
 static RTF_HANDLER(on_page)
@@ -49,7 +54,8 @@ static RTF_HANDLER(on_page)
 /* The keyword's value says whether the word is for nested tables. */
 static int32_t depth_of_word(const RtfReader *reader, const RtfKeyword *keyword)
 {
-    return keyword->value ? MAX(paragraph_depth(&reader->group->paragraph), 2) : 1;
+    return depth_within(reader->group,
+                        keyword->value ? MAX(reader->group->paragraph.table_depth, 2) : 1);
 }
 
 static RTF_HANDLER(on_cell)
@@ -69,7 +75,9 @@ static RTF_HANDLER(on_cell)
 
 static RtfRowDefinition *current_row(RtfReader *reader)
 {
-    return reader->group->in_nested_row ? &reader->nested_row : &reader->row;
+    const RtfGroup *group = reader->group;
+
+    return group->in_nested_row || group->outer_depth > 0 ? &reader->nested_row : &reader->row;
 }
 
 static RTF_HANDLER(on_row)
@@ -141,9 +149,11 @@ static RtfBox *box_of(RtfReader *reader, bool cell)
     return cell ? &reader->cell.box : &reader->group->paragraph.box;
 }
 
-static RTF_HANDLER(on_shading)
+/* The keyword's value says whether the word is for cells. */
+static RTF_HANDLER(on_box_colour)
 {
-    box_of(reader, keyword->value)->background = number != 0 ? rtf_colour(reader, number) : 0;
+    G_STRUCT_MEMBER(int32_t, box_of(reader, keyword->value), keyword->offset) =
+        number != 0 ? rtf_colour(reader, number) : 0;
 }
 
 static RTF_HANDLER(on_paragraph_border)
@@ -202,7 +212,10 @@ const RtfKeyword rtf_layout_keywords[] = {
     {"column", on_page, 0, 0},
     {"pard", on_paragraph_defaults, 0, 0},
     {"tx", on_tab_stop, 0, 0},
-    {"cbpat", on_shading, false, 0},
+    {"cbpat", on_box_colour, false, offsetof(RtfBox, background)},
+    {"cfpat", on_box_colour, false, offsetof(RtfBox, shade_colour)},
+    PARAGRAPH("shading", box.shade, RTF_PARAMETER),
+    PARAGRAPH("contextualspace", packed, true),
     PARAGRAPH("ql", alignment, RTF_ALIGN_LEFT),
     PARAGRAPH("qc", alignment, RTF_ALIGN_CENTRE),
     PARAGRAPH("qr", alignment, RTF_ALIGN_RIGHT),
@@ -226,7 +239,9 @@ const RtfKeyword rtf_layout_keywords[] = {
     {"nesttableprops", on_nested_row, 0, 0},
     {"trowd", on_row_defaults, 0, 0},
     {"cellx", on_cell_edge, 0, 0},
-    {"clcbpat", on_shading, true, 0},
+    {"clcbpat", on_box_colour, true, offsetof(RtfBox, background)},
+    {"clcfpat", on_box_colour, true, offsetof(RtfBox, shade_colour)},
+    CELL("clshdng", box.shade, RTF_PARAMETER),
     ROW("trleft", left_edge, RTF_PARAMETER),
     ROW("trgaph", padding, RTF_PARAMETER),
     ROW("trrh", height, RTF_PARAMETER),

@@ -40,13 +40,13 @@ typedef struct {
 } Level;
 
 typedef struct {
-    int32_t id;
     size_t level_count;
     Level levels[RTF_LIST_LEVELS];
 } List;
 
 struct RtfLists {
     GPtrArray *lists;
+    GTree *by_id;
     List **by_override; /* MAX_LISTS of them, once there is one */
     List *overridden;
     bool in_overrides;
@@ -61,6 +61,7 @@ RtfLists *rtf_lists_new(void)
     RtfLists *lists = g_new0(RtfLists, 1);
 
     lists->lists = g_ptr_array_new_with_free_func(g_free);
+    lists->by_id = g_tree_new_full(rtf_compare_numbers, NULL, NULL, NULL);
     lists->given = g_string_new(NULL);
     lists->marker = g_string_new(NULL);
     return lists;
@@ -69,6 +70,7 @@ RtfLists *rtf_lists_new(void)
 void rtf_lists_free(RtfLists *lists)
 {
     g_ptr_array_unref(lists->lists);
+    g_tree_unref(lists->by_id);
     g_free(lists->by_override);
     g_string_free(lists->given, TRUE);
     g_string_free(lists->marker, TRUE);
@@ -183,7 +185,9 @@ RtfListItem rtf_lists_next_item(RtfLists *lists, const RtfParagraphFormat *forma
     const size_t index =
         list != NULL ? (size_t)CLAMP(format->list_level, 0, RTF_LIST_LEVELS - 1) : 0;
     Level *levels = list != NULL ? list->levels : format->numbered ? &lists->numbering : NULL;
-    const bool is_item = levels != NULL && (lists->given->len > 0 || !empty);
+    /* Word 97 turns numbering off with a \pn group and a list that does not exist. */
+    const bool implied = !empty && (list != NULL || format->list == 0);
+    const bool is_item = levels != NULL && (lists->given->len > 0 || implied);
 
     g_string_assign(lists->marker, lists->given->str);
     g_string_truncate(lists->given, 0);
@@ -259,16 +263,10 @@ static RTF_HANDLER(on_list_id)
 {
     RtfLists *lists = reader->lists;
 
-    if (!lists->in_overrides) {
-        if (last_list(lists) != NULL)
-            last_list(lists)->id = number;
-        return;
-    }
-    lists->overridden = NULL;
-    for (guint i = 0; i < lists->lists->len && lists->overridden == NULL; i++) {
-        if (((List *)lists->lists->pdata[i])->id == number)
-            lists->overridden = lists->lists->pdata[i];
-    }
+    if (lists->in_overrides)
+        lists->overridden = g_tree_lookup(lists->by_id, GINT_TO_POINTER(number));
+    else if (g_tree_nnodes(lists->by_id) < MAX_LISTS)
+        g_tree_insert(lists->by_id, GINT_TO_POINTER(number), last_list(lists));
 }
 
 static RTF_HANDLER(on_list_number)

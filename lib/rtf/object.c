@@ -45,10 +45,13 @@ static RTF_HANDLER(on_attachment)
 {
     const RtfRenderOptions *options = reader->options;
     const size_t index = reader->attachment_count++;
+    const RtfPlacement placement = options->place_attachment != NULL && rtf_text_is_shown(reader)
+                                       ? options->place_attachment(index, options->context)
+                                       : (RtfPlacement){0};
 
-    reader->at_placeholder = true;
-    if (options->place_attachment != NULL && rtf_text_is_shown(reader))
-        show(reader, options->place_attachment(index, options->context), 0, 0);
+    /* After a label the space stays, to keep it apart from the next. */
+    reader->at_placeholder = placement.content_id != NULL || placement.label == NULL;
+    show(reader, placement, 0, 0);
 }
 
 /* Where the pixels of a DIB start, after its header, masks and palette. */
@@ -220,7 +223,46 @@ static void end_shape_text(RtfReader *reader)
 
 static RTF_HANDLER(on_shape_text)
 {
+    if (reader->groups->len == 1)
+        return;
+    rtf_layout_finish(reader);
+    reader->group->outer_depth = rtf_layout_depth(reader->group);
+    reader->group->paragraph = (RtfParagraphFormat){0};
     rtf_text_collect(reader, RTF_TO_BODY, end_shape_text);
+}
+
+static RTF_HANDLER(on_page_background)
+{
+    reader->group->in_background = reader->groups->len > 1;
+}
+
+static void end_property_name(RtfReader *reader)
+{
+    reader->at_fill_colour = text_equal(reader->collected->str, "fillColor");
+}
+
+static RTF_HANDLER(on_property_name)
+{
+    rtf_text_collect(reader, RTF_TO_COLLECTED, end_property_name);
+}
+
+/* Without the page's colour, white text on it could not be read. */
+static void end_fill_colour(RtfReader *reader)
+{
+    const guint64 blue_green_red = g_ascii_strtoull(reader->collected->str, NULL, 10);
+
+    g_string_truncate(reader->collected, 0);
+    if (blue_green_red < 0xFFFFFF)
+        reader->document.page.background =
+            RTF_COLOUR_SET | (int32_t)(GUINT32_SWAP_LE_BE((uint32_t)blue_green_red) >> 8);
+}
+
+static RTF_HANDLER(on_property_value)
+{
+    if (reader->group->in_background && reader->at_fill_colour)
+        rtf_text_collect(reader, RTF_TO_COLLECTED, end_fill_colour);
+    else if (reader->group->in_background)
+        rtf_skip_group(reader, keyword, number);
 }
 
 #define PICTURE(word, field, value)                                                                \
@@ -243,7 +285,10 @@ const RtfKeyword rtf_object_keywords[] = {
     {"shprslt", on_second_alternative, 0, 0},
     {"do", on_shape, 0, 0},
     {"dptxbxtext", on_shape_text, 0, 0},
+    {"background", on_page_background, 0, 0},
     {"sp", rtf_set_destination, RTF_TO_NOWHERE, 0},
+    {"sn", on_property_name, 0, 0},
+    {"sv", on_property_value, 0, 0},
     PICTURE("wmetafile", kind, PICTURE_METAFILE),
     PICTURE("emfblip", kind, PICTURE_METAFILE),
     PICTURE("macpict", kind, PICTURE_METAFILE),

@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "base/limit.h"
 #include "rtf/style.h"
 
 enum {
@@ -35,12 +36,14 @@ void rtf_paragraph_reset(RtfParagraph *paragraph)
 {
     *paragraph = (RtfParagraph){.html = g_string_truncate(paragraph->html, 0),
                                 .text = g_string_truncate(paragraph->text, 0),
+                                .link_room = paragraph->link_room,
                                 .first_line = true};
     begin_line(paragraph);
 }
 
-void rtf_paragraph_init(RtfParagraph *paragraph)
+void rtf_paragraph_init(RtfParagraph *paragraph, uint64_t link_room)
 {
+    paragraph->link_room = link_room;
     paragraph->html = g_string_new(NULL);
     paragraph->text = g_string_new(NULL);
     rtf_paragraph_reset(paragraph);
@@ -122,8 +125,13 @@ static void begin(RtfParagraph *paragraph, const RtfTextFormat *format)
     paragraph->begun = true;
 }
 
-static void use_format(RtfParagraph *paragraph, const RtfTextFormat *format)
+static void use_format(RtfParagraph *paragraph, const RtfTextFormat *wanted)
 {
+    RtfTextFormat granted = *wanted;
+    const RtfTextFormat *format = &granted;
+
+    if (paragraph->link_room == 0 && granted.link != paragraph->run.link)
+        granted.link = NULL;
     begin(paragraph, format);
     paragraph->line_empty = false;
     if (paragraph->run_open && memcmp(format, &paragraph->run, sizeof *format) == 0)
@@ -135,6 +143,7 @@ static void use_format(RtfParagraph *paragraph, const RtfTextFormat *format)
         rtf_style_escape(g_string_append(paragraph->html, "<a href=\""), format->link);
         g_string_append(paragraph->html, "\">");
         paragraph->link_start = paragraph->text->len;
+        paragraph->link_room -= MIN(paragraph->link_room, strlen(format->link));
     }
     open_run(paragraph, format);
 }
@@ -223,7 +232,7 @@ static const char *add_printable(RtfParagraph *paragraph, const char *start)
 void rtf_paragraph_add_text(RtfParagraph *paragraph, const char *text, const RtfTextFormat *format,
                             const RtfParagraphFormat *layout)
 {
-    while (*text != '\0') {
+    while (*text != '\0' && paragraph->html->len <= limit_value(LIMIT_RTF_SIZE)) {
         if (!g_ascii_iscntrl(*text)) {
             use_format(paragraph, format);
             text = add_printable(paragraph, text);

@@ -7,6 +7,7 @@
 typedef struct {
     GString *html;
     GString *text;
+    uint64_t link_room;
     bool begun;
     RtfTextFormat base; /* the font that the enclosing element must set */
 
@@ -22,10 +23,17 @@ typedef struct {
     bool past_tab_stops;
 } RtfParagraph;
 
-void rtf_paragraph_init(RtfParagraph *paragraph);
+/*
+ * A link is repeated on each of its lines. So that the output stays linear, text goes unlinked once
+ * `link_room` bytes of URLs are written.
+ */
+void rtf_paragraph_init(RtfParagraph *paragraph, uint64_t link_room);
 void rtf_paragraph_clear(RtfParagraph *paragraph);
 
-/* UTF-8 that may hold tabs and line feeds. Other control characters are dropped. */
+/*
+ * UTF-8 that may hold tabs and line ends. Other control characters are dropped. It stops once the
+ * HTML is past LIMIT_RTF_SIZE, which the caller must check.
+ */
 void rtf_paragraph_add_text(RtfParagraph *paragraph, const char *text, const RtfTextFormat *format,
                             const RtfParagraphFormat *layout);
 /* `label` may be NULL, and a length 0. */

@@ -42,11 +42,13 @@ typedef struct {
     RtfParagraphFormat paragraph;
     const RtfFont *script_fonts[RTF_SCRIPTS];
     int32_t script;
+    int32_t outer_depth;     /* in tables, of the text box that this is in */
     int32_t fallback_length; /* \ucN */
     int32_t muted;           /* \htmlrtf */
     bool in_note;            /* which is shown within its paragraph */
     bool in_preview;         /* of an object that was itself placed */
     bool in_nested_row;
+    bool in_background;
 } RtfGroup;
 
 typedef struct {
@@ -107,6 +109,7 @@ struct RtfReader {
     RtfPicture picture;
     size_t attachment_count;
     bool object_placed;
+    bool at_fill_colour;    /* the shape property whose value comes next */
     bool alternative_shown; /* so the copy for older readers that follows is not needed */
 
     RtfDocument document; /* for native RTF */
@@ -167,12 +170,16 @@ void rtf_text_collect(RtfReader *reader, RtfDestination destination,
 void rtf_fonts_init(RtfReader *reader);
 void rtf_fonts_clear(RtfReader *reader);
 void rtf_fonts_read_text(RtfReader *reader, const char *text);
+/* For trees whose keys are numbers. Unlike hashing, no choice of numbers makes them slow. */
+int rtf_compare_numbers(const void *a, const void *b, void *unused);
 int32_t rtf_colour(const RtfReader *reader, int32_t index);
 /* The font of that number, owned by the reader; NULL past the most that we keep. */
 RtfFont *rtf_font(RtfReader *reader, int32_t number);
 
 /* layout.c. Ends the last paragraph, if it has content. */
 void rtf_layout_finish(RtfReader *reader);
+/* How many tables are around the paragraph. */
+int32_t rtf_layout_depth(const RtfGroup *group);
 
 /* list.c. The caller owns the result of the first. */
 RtfLists *rtf_lists_new(void);

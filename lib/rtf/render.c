@@ -72,7 +72,7 @@ static void reader_init(RtfReader *reader)
     reader->lists = rtf_lists_new();
     reader->links = g_string_chunk_new(LINK_CHUNK_SIZE);
     rtf_fonts_init(reader);
-    rtf_document_init(&reader->document);
+    rtf_document_init(&reader->document, reader->input.size);
 }
 
 static void reader_clear(RtfReader *reader)
@@ -155,42 +155,60 @@ static void end_early(RtfReader *reader)
         close_group(reader);
 }
 
+typedef enum {
+    STEP_MORE,
+    STEP_DONE,
+    STEP_FAILED,
+} Step;
+
+static Step read_brace(RtfReader *reader, RtfTokenKind kind, GError **error)
+{
+    rtf_text_flush(reader);
+    reader->fallback_left = 0;
+    if (kind == RTF_TOKEN_OPEN)
+        return open_group(reader, error) ? STEP_MORE : STEP_FAILED;
+    if (reader->groups->len == 1)
+        return document_goes_on(reader) ? STEP_MORE : STEP_DONE;
+    close_group(reader);
+    return STEP_MORE;
+}
+
+static Step read_token(RtfReader *reader, GError **error)
+{
+    RtfToken token;
+
+    rtf_token_next(&reader->input, &token);
+    switch (token.kind) {
+    case RTF_TOKEN_END:
+        end_early(reader);
+        return STEP_DONE;
+    case RTF_TOKEN_OPEN:
+    case RTF_TOKEN_CLOSE:
+        return read_brace(reader, token.kind, error);
+    case RTF_TOKEN_WORD:
+        reader->at_placeholder = false;
+        read_word(reader, &token);
+        return STEP_MORE;
+    default:
+        rtf_text_read(reader, &token);
+        return STEP_MORE;
+    }
+}
+
 static bool read_tokens(RtfReader *reader, GError **error)
 {
     const uint64_t max_size = limit_value(LIMIT_RTF_SIZE);
-    RtfToken token;
+    Step step = STEP_MORE;
 
-    for (;;) {
+    while (step == STEP_MORE) {
+        step = read_token(reader, error);
         /* Styles make HTML many times larger than the RTF that asks for them. */
         const uint64_t size = rtf_document_size(&reader->document) + reader->recovered->len;
 
-        if (size > max_size)
+        if (step != STEP_FAILED && size > max_size)
             return limit_check(LIMIT_RTF_SIZE, size, error);
-        rtf_token_next(&reader->input, &token);
-        if (token.kind == RTF_TOKEN_END) {
-            end_early(reader);
-            return true;
-        }
-        if (token.kind == RTF_TOKEN_WORD) {
-            reader->at_placeholder = false;
-            read_word(reader, &token);
-            continue;
-        }
-        if (token.kind != RTF_TOKEN_OPEN && token.kind != RTF_TOKEN_CLOSE) {
-            rtf_text_read(reader, &token);
-            continue;
-        }
-        rtf_text_flush(reader);
-        reader->fallback_left = 0;
-        if (token.kind == RTF_TOKEN_OPEN) {
-            if (!open_group(reader, error))
-                return false;
-        } else if (reader->groups->len > 1) {
-            close_group(reader);
-        } else if (!document_goes_on(reader)) {
-            return true;
-        }
     }
+    return step == STEP_DONE;
 }
 
 static RtfBody *finish(RtfReader *reader)

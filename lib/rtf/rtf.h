@@ -47,7 +47,7 @@ typedef struct {
 
 typedef struct {
     RtfOrigin origin;
-    char *html; /* a whole UTF-8 document; NULL for RTF_FROM_TEXT */
+    char *html; /* UTF-8, whatever a recovered meta tag says; NULL for RTF_FROM_TEXT */
     char *text; /* UTF-8 with LF line ends; NULL for RTF_FROM_HTML */
 } RtfBody;
 

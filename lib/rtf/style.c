@@ -11,6 +11,8 @@ enum {
     TWIPS_PER_POINT = 20,
     THINNEST_LINE = 15, /* one pixel */
     THICKEST_LINE = 255,
+    FULL_SHADE = 10000,
+    DARK = 80, /* of 255 */
     DEFAULT_HALF_POINTS = 24,
     MAX_HALF_POINTS = 3276
 };
@@ -95,6 +97,29 @@ static void append_border(GString *out, const char *property, const RtfBorder *b
     g_string_append_c(out, ';');
 }
 
+static void append_background(GString *out, const RtfBox *box)
+{
+    static const int32_t luminance[] = {114, 587, 299}; /* of blue, green and red, in thousandths */
+    const int32_t paper = box->background != 0 ? box->background : 0xFFFFFF;
+    const int32_t shade = CLAMP(box->shade, 0, FULL_SHADE);
+    int32_t colour = RTF_COLOUR_SET;
+    int32_t brightness = 0;
+
+    if (box->background == 0 && shade == 0)
+        return;
+    for (int i = 0; i < 3; i++) {
+        const int32_t under = paper >> 8 * i & 0xFF;
+        const int32_t over = box->shade_colour >> 8 * i & 0xFF;
+        const int32_t mixed = under + (over - under) * shade / FULL_SHADE;
+
+        colour |= mixed << 8 * i;
+        brightness += mixed * luminance[i];
+    }
+    rtf_style_colour(out, "background-color", colour);
+    /* As in Word, the automatic colour of text is the one that can be read. */
+    g_string_append(out, brightness < DARK * 1000 ? "color:#ffffff;" : "color:#000000;");
+}
+
 void rtf_style_box(GString *out, const RtfBox *box)
 {
     static const char *const sides[] = {"border-top", "border-right", "border-bottom",
@@ -107,7 +132,7 @@ void rtf_style_box(GString *out, const RtfBox *box)
         for (int side = 0; side < RTF_SIDES; side++)
             append_border(out, sides[side], &borders[side]);
     }
-    rtf_style_colour(out, "background-color", box->background);
+    append_background(out, box);
 }
 
 void rtf_style_alignment(GString *out, int32_t alignment)

@@ -11,8 +11,7 @@ enum {
     LOW_SURROGATES = 0xDC00,
     SURROGATES_END = 0xE000,
     SOFT_HYPHEN = 0xAD,
-    UNBROKEN_HYPHEN = 0x2011,
-    MAX_PIECE_SIZE = 1 << 16
+    UNBROKEN_HYPHEN = 0x2011
 };
 
 bool rtf_text_is_shown(const RtfReader *reader)
@@ -160,9 +159,6 @@ static void read_bytes(RtfReader *reader, const uint8_t *data, size_t size)
     if (skipped == size || *data == 0)
         return;
     g_string_append_len(reader->undecoded, (const char *)data + skipped, (gssize)(size - skipped));
-    /* Lets the size of the result be checked as it grows. No character goes on past a blank. */
-    if (reader->undecoded->len >= MAX_PIECE_SIZE && data[size - 1] <= ' ')
-        rtf_text_flush(reader);
 }
 
 void rtf_text_read(RtfReader *reader, const RtfToken *token)
