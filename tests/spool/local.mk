@@ -1,1 +1,10 @@
-c_tests +=
+c_tests += \
+	tests/spool/test-entry \
+	tests/spool/test-lane \
+	tests/spool/test-spool \
+	tests/spool/test-stuff \
+	tests/spool/test-window
+fuzz_targets += tests/spool/fuzz-spool
+
+tests_support_libsupport_a_SOURCES += tests/spool/scratch.c tests/spool/scratch.h
+EXTRA_DIST += tests/spool/version-1.entry
