@@ -57,7 +57,7 @@ MailscribeOutput *mailscribe_convert(GBytes *input, MailscribeFormat to,
     const bool from_mail = mailscribe_detect(input) == MAILSCRIBE_FORMAT_MIME;
 
     if (to == MAILSCRIBE_FORMAT_MIME && from_mail)
-        return rewrite_mail(input, options, warnings);
+        return rewrite_mail(input, options, warnings, error);
     if (to != MAILSCRIBE_FORMAT_MIME && to != MAILSCRIBE_FORMAT_MSG &&
         to != MAILSCRIBE_FORMAT_TNEF) {
         report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "there is no format number %d", (int)to);

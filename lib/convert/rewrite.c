@@ -337,17 +337,19 @@ void mailscribe_rewrite_free(MailscribeRewrite *rewrite)
     g_free(rewrite);
 }
 
-Rope *rewrite_mail(GBytes *mail, const MailscribeConvertOptions *options, GPtrArray *warnings)
+Rope *rewrite_mail(GBytes *mail, const MailscribeConvertOptions *options, GPtrArray *warnings,
+                   GError **error)
 {
-    g_autoptr(GError) failure = NULL;
-    g_autoptr(MailscribeRewrite) rewrite = mailscribe_rewrite(mail, options, warnings, &failure);
-    g_autoptr(MimePart) head =
-        rewrite != NULL && rewrite->body != NULL ? mime_scan_headers(mail, &failure) : NULL;
+    g_autoptr(MailscribeRewrite) rewrite = mailscribe_rewrite(mail, options, warnings, error);
 
-    if (failure != NULL)
-        report_warning(warnings, "the mail is left as it is: %s", failure->message);
-    if (head == NULL)
+    if (rewrite == NULL)
+        return NULL;
+    if (rewrite->body == NULL)
         return rope_of_bytes(mail);
+    g_autoptr(MimePart) head = mime_scan_headers(mail, error);
+
+    if (head == NULL)
+        return NULL;
     const Change change = {.edits = rewrite->header_edits};
     Rope *out = change_write_head(&change, head);
 

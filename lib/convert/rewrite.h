@@ -5,8 +5,9 @@
 #include "base/rope.h"
 #include "mime/compose.h"
 
-/* The whole mail, converted or as it came. The caller owns the result. */
-Rope *rewrite_mail(GBytes *mail, const MailscribeConvertOptions *options, GPtrArray *warnings);
+/* The whole mail, converted or as it came. Fails only past a limit. The caller owns the result. */
+Rope *rewrite_mail(GBytes *mail, const MailscribeConvertOptions *options, GPtrArray *warnings,
+                   GError **error);
 
 /* Appends the header that says what a conversion did. */
 void rewrite_add_trace(GPtrArray *fields, bool incomplete, bool keep_tnef, uint32_t attachments);

@@ -172,7 +172,7 @@ def test_a_forged_trace_header_stops_nothing():
     assert mail.get_all("X-Mailscribe-TNEF") == ["converted; attachments=1"]
 
 
-def test_mail_past_a_limit_passes_with_a_warning(mailscribe):
+def test_mail_past_a_limit_passes_on_request(mailscribe):
     source = (w.HEAD + b"Content-Type: message/rfc822\n\n") * 40 + w.mail(STREAM)
-    result = mailscribe("convert", input=source)
+    result = mailscribe("convert", "--pass-through", input=source)
     assert result.stdout == source and b"embedding_depth" in result.stderr
