@@ -143,15 +143,27 @@ static json_t *describe_recipient(const MapiProps *props)
     return object;
 }
 
+static const char *attachment_kind(const MapiAttachment *attachment)
+{
+    const int64_t method = mapi_get_int(attachment->props, PID_ATTACH_METHOD, MAPI_ATTACH_BY_VALUE);
+
+    if (attachment->embedded != NULL)
+        return "message";
+    if (method == MAPI_ATTACH_OLE || mapi_get_object(attachment->props, PID_ATTACH_DATA) != NULL)
+        return "object";
+    if (method == MAPI_ATTACH_BY_VALUE ||
+        mapi_get_binary(attachment->props, PID_ATTACH_DATA) != NULL)
+        return "file";
+    return "reference";
+}
+
 static json_t *describe_attachment(const MapiAttachment *attachment)
 {
     GBytes *storage = mapi_get_object(attachment->props, PID_ATTACH_DATA);
     GBytes *content =
         storage != NULL ? storage : mapi_get_binary(attachment->props, PID_ATTACH_DATA);
-    const char *kind = storage != NULL ? "object" : content != NULL ? "file" : "reference";
-    json_t *object =
-        json_pack("{s:s, s:s?}", "kind", attachment->embedded != NULL ? "message" : kind, "name",
-                  mapi_attachment_name(attachment));
+    json_t *object = json_pack("{s:s, s:s?}", "kind", attachment_kind(attachment), "name",
+                               mapi_attachment_name(attachment));
 
     if (content != NULL)
         inspect_add_digest(object, content);

@@ -2,12 +2,23 @@
 #include "tnef/frame.h"
 
 enum {
-    HEADER_SIZE = 9
+    HEADER_SIZE = 9,
+    FIRST_UNIQUE_ID = 0x8000
 };
 
 static bool is_level(uint8_t byte)
 {
     return byte == TNEF_LEVEL_MESSAGE || byte == TNEF_LEVEL_ATTACHMENT;
+}
+
+/* The high half of an id gives a type, which some writers get wrong. Most ids do not need it. */
+static const TnefAttribute *find_mistyped(uint32_t id)
+{
+    for (size_t i = 0; (uint16_t)id >= FIRST_UNIQUE_ID && i < TNEF_ATTRIBUTE_COUNT; i++) {
+        if ((uint16_t)tnef_attributes[i].id == (uint16_t)id)
+            return &tnef_attributes[i];
+    }
+    return NULL;
 }
 
 /* Advances only if a whole attribute follows. A known id excuses a wrong level. */
@@ -19,6 +30,10 @@ static bool take_whole(Cursor *stream, TnefFrame *frame)
     frame->state = TNEF_FRAME_WHOLE;
     frame->id = cursor_u32(&ahead);
     frame->attribute = tnef_attribute_find(frame->id);
+    if (frame->attribute == NULL && is_level(level))
+        frame->attribute = find_mistyped(frame->id);
+    if (frame->attribute != NULL)
+        frame->id = frame->attribute->id;
     frame->data = cursor_sub(&ahead, cursor_u32(&ahead));
     frame->checksum = cursor_u16(&ahead);
     if (ahead.failed || (frame->attribute == NULL && !is_level(level)))

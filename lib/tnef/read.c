@@ -257,6 +257,13 @@ static void read_whole_frame(Stream *stream, const TnefFrame *frame)
     read_attribute(stream, frame);
 }
 
+/* Half a name or date would mislead. */
+static bool is_useful_in_part(const TnefAttribute *attribute)
+{
+    return attribute->form == TNEF_FORM_STRUCTURE || attribute->key == PID_ATTACH_DATA ||
+           attribute->key == PID_BODY;
+}
+
 static void read_damaged_frame(Stream *stream, const TnefFrame *frame)
 {
     TnefReader *reader = stream->reader;
@@ -264,9 +271,7 @@ static void read_damaged_frame(Stream *stream, const TnefFrame *frame)
     reader->damaged = true;
     if (frame->state == TNEF_FRAME_CUT) {
         report_warning(reader->warnings, "TNEF: the stream ends inside %s", frame->attribute->name);
-        /* Half a name or date would mislead. */
-        if (frame->data_complete || frame->attribute->form == TNEF_FORM_STRUCTURE ||
-            frame->id == TNEF_ATT_DATA || frame->attribute->key == PID_BODY)
+        if (frame->data_complete || (frame->data.size > 0 && is_useful_in_part(frame->attribute)))
             read_attribute(stream, frame);
         return;
     }
@@ -285,7 +290,7 @@ static void read_frame(Stream *stream, const TnefFrame *frame)
     if (frame->state == TNEF_FRAME_WHOLE)
         read_whole_frame(stream, frame);
     else if (stray)
-        report_warning(stream->reader->warnings, "TNEF: %zu stray bytes at the end",
+        report_warning(stream->reader->warnings, "TNEF: stray bytes at the end (%zu)",
                        frame->data.size);
     else
         read_damaged_frame(stream, frame);
@@ -309,6 +314,16 @@ static void drop_hollow_attachments(MapiMessage *message)
     g_ptr_array_set_size(attachments, (gint)kept);
 }
 
+/* A cut that falls between two attributes shows only in an attachment that was never finished. */
+static void check_last_attachment(Stream *stream)
+{
+    if (stream->attachment == NULL || has_content(stream) ||
+        held_data(&stream->attachment_row, TNEF_ATT_ATTACHMENT_PROPS)->data != NULL)
+        return;
+    report_warning(stream->reader->warnings, "TNEF: the last attachment has no content");
+    stream->reader->damaged = true;
+}
+
 static bool is_empty(const MapiMessage *message)
 {
     return mapi_props_count(message->props) == 0 && message->recipients->len == 0 &&
@@ -330,6 +345,7 @@ static bool finish_message(Stream *stream, GError **error)
     const uint32_t codepage = charset_ansi_codepage(stream->message_row.row.codepage);
     const bool versioned = held_data(&stream->message_row, TNEF_ATT_VERSION)->data != NULL;
 
+    check_last_attachment(stream);
     close_attachment(stream);
     apply_attributes(stream, &stream->message_row);
     if (stream->reader->failure != NULL || !check_version(stream, error))

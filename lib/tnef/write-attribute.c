@@ -37,8 +37,8 @@ static Rope *write_string(const TnefAttribute *attribute, const TnefSource *sour
 {
     const char *text = mapi_get_text(source->props, attribute->key);
 
-    if (text == NULL && attribute->id == TNEF_ATT_TITLE)
-        text = mapi_get_text(source->props, PID_ATTACH_FILENAME);
+    if (text == NULL && attribute->id == TNEF_ATT_TITLE && source->attachment->embedded == NULL)
+        text = mapi_attachment_name(source->attachment);
     if (text != NULL && attribute->form == TNEF_FORM_CLASS)
         text = tnef_class_to_legacy(text);
     return write_text(text, source->codepage);

@@ -1,5 +1,4 @@
-/* Writes property lists (MS-OXTNEF 2.4). Strings are always Unicode, so that none loses a letter.
- */
+/* Writes property lists (MS-OXTNEF 2.4). */
 #include "base/charset.h"
 #include "tnef/writer.h"
 
@@ -34,14 +33,16 @@ static void put_bytes(Rope *out, GBytes *bytes)
         rope_append_bytes(out, bytes);
 }
 
-static void put_string(Rope *out, const char *text)
+static void put_string(Rope *out, MapiType type, const char *text)
 {
-    g_autoptr(GBytes) units = charset_encode(CODEPAGE_UTF16LE, text);
-    const size_t size = g_bytes_get_size(units) + sizeof(uint16_t);
+    const bool wide = type == MAPI_STRING;
+    g_autoptr(GBytes) units = charset_encode(wide ? CODEPAGE_UTF16LE : CODEPAGE_UTF8, text);
+    const size_t terminator = wide ? 2 : 1;
+    const size_t size = g_bytes_get_size(units) + terminator;
 
     tnef_put(out, size, sizeof(uint32_t));
     put_bytes(out, units);
-    tnef_put(out, 0, sizeof(uint16_t) + tnef_padding(size));
+    tnef_put(out, 0, terminator + tnef_padding(size));
 }
 
 /* Takes over `content`. */
@@ -61,8 +62,8 @@ static void put_value(Rope *out, MapiType type, const MapiValue *value)
 
     if (size > 0) {
         tnef_put(out, value->bits, size + tnef_padding(size));
-    } else if (type == MAPI_STRING) {
-        put_string(out, value->string);
+    } else if (type == MAPI_STRING || type == MAPI_STRING8) {
+        put_string(out, type, value->string);
     } else if (type == MAPI_OBJECT) {
         put_object(out, &TNEF_IID_STORAGE, rope_of_bytes(value->bytes));
     } else {
@@ -84,19 +85,29 @@ static void put_key(Rope *out, const MapiKey *key, GHashTable *names)
     rope_append(out, key->set != NULL ? key->set : &PS_MAPI, MAPI_GUID_SIZE);
     tnef_put(out, key->name != NULL ? TNEF_NAME_IS_STRING : TNEF_NAME_IS_NUMBER, sizeof(uint32_t));
     if (key->name != NULL)
-        put_string(out, key->name);
+        put_string(out, MAPI_STRING, key->name);
     else
         tnef_put(out, key->id, sizeof(uint32_t));
 }
 
+/* Old readers know only 8-bit strings, but nothing beyond ASCII is safe in those. */
+static MapiType stored_type(const MapiProp *prop)
+{
+    if (prop->type == MAPI_STRING && !prop->multiple && g_str_is_ascii(prop->values->string))
+        return MAPI_STRING8;
+    return prop->type;
+}
+
 static void put_property(Rope *out, const MapiProp *prop, GHashTable *names)
 {
-    tnef_put(out, prop->type | (prop->multiple ? MAPI_MULTIPLE : 0U), sizeof(uint16_t));
+    const MapiType type = stored_type(prop);
+
+    tnef_put(out, type | (prop->multiple ? MAPI_MULTIPLE : 0U), sizeof(uint16_t));
     put_key(out, &prop->key, names);
     if (prop->multiple || (mapi_scalar_size(prop->type) == 0 && prop->type != MAPI_GUID))
         tnef_put(out, prop->count, sizeof(uint32_t));
     for (size_t i = 0; i < prop->count; i++)
-        put_value(out, prop->type, &prop->values[i]);
+        put_value(out, type, &prop->values[i]);
 }
 
 /* Counts `extra` properties that the caller appends. `omitted` may be NULL. */

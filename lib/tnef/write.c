@@ -1,4 +1,5 @@
 /* Writes a message as a stream. Large values are referred to, not copied. */
+#include "base/charset.h"
 #include "base/checksum.h"
 #include "base/limit.h"
 #include "tnef/tnef.h"
@@ -87,13 +88,26 @@ static void put_attachment(Rope *out, const TnefSource *source, Rope *embedded, 
     put_attribute(out, TNEF_ATT_ATTACHMENT_PROPS, list);
 }
 
+/* Some readers take a file's name from attAttachTitle alone, and print its bytes as they are. */
+static uint32_t choose_codepage(const MapiMessage *message)
+{
+    for (guint i = 0; i < message->attachments->len; i++) {
+        const char *name = mapi_attachment_name(message->attachments->pdata[i]);
+
+        if (name != NULL && !g_str_is_ascii(name))
+            return CODEPAGE_UTF8;
+    }
+    return tnef_implied_codepage(message->props);
+}
+
 static Rope *write_stream(const MapiMessage *message, unsigned depth, GError **error)
 {
     if (!limit_check(LIMIT_EMBEDDING_DEPTH, depth, error))
         return NULL;
     g_autoptr(GHashTable) names = tnef_names_new();
     g_autoptr(Rope) out = rope_new();
-    TnefSource source = {message, message->props, tnef_implied_codepage(message->props)};
+    TnefSource source = {
+        .message = message, .props = message->props, .codepage = choose_codepage(message)};
 
     put_message(out, &source, names);
     for (guint i = 0; i < message->attachments->len; i++) {
@@ -105,6 +119,7 @@ static Rope *write_stream(const MapiMessage *message, unsigned depth, GError **e
             if (embedded == NULL)
                 return NULL;
         }
+        source.attachment = attachment;
         source.props = attachment->props;
         put_attachment(out, &source, embedded, names);
     }

@@ -30,7 +30,8 @@ void tnef_write_attachment_props(Rope *out, const MapiProps *props, Rope *embedd
 /* A set of properties that is being written, and where it belongs. */
 typedef struct {
     const MapiMessage *message;
-    const MapiProps *props; /* the message's own, or an attachment's */
+    const MapiAttachment *attachment; /* NULL for the message's own properties */
+    const MapiProps *props;
     uint32_t codepage;
 } TnefSource;
 

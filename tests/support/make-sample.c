@@ -10,6 +10,7 @@
 #include "base/base64.h"
 #include "base/charset.h"
 #include "base/text.h"
+#include "support/random-message.h"
 #include "tnef/tnef.h"
 
 #define BOUNDARY "----=_NextPart_000_0001_01DA4790.5E6F7A80"
@@ -23,6 +24,7 @@ enum {
 typedef struct {
     gboolean bare;
     gboolean crlf;
+    int seed;
     char **files;
     char *body;
     char *subject;
@@ -72,10 +74,9 @@ static void attach_file(MapiMessage *message, const char *path)
     attach(message, name, content);
 }
 
-static Rope *make_stream(const Sample *sample)
+static MapiMessage *make_message(const Sample *sample)
 {
-    g_autoptr(MapiMessage) message = mapi_message_new();
-    g_autoptr(GError) error = NULL;
+    MapiMessage *message = mapi_message_new();
     g_autofree char *html =
         g_markup_printf_escaped("<html><body><p><b>%s</b></p></body></html>\r\n", sample->body);
 
@@ -90,6 +91,15 @@ static Rope *make_stream(const Sample *sample)
         attach_defaults(message);
     for (char **path = sample->files; path != NULL && *path != NULL; path++)
         attach_file(message, *path);
+    return message;
+}
+
+static Rope *make_stream(const Sample *sample)
+{
+    g_autoptr(MapiMessage) message = sample->seed != 0
+                                         ? random_message((uint32_t)sample->seed, RANDOM_PLAIN)
+                                         : make_message(sample);
+    g_autoptr(GError) error = NULL;
     Rope *stream = tnef_write(message, &error);
 
     if (stream == NULL)
@@ -166,6 +176,8 @@ static void parse_options(Sample *sample, int argc, char **argv)
     const GOptionEntry entries[] = {
         {"tnef", 0, 0, G_OPTION_ARG_NONE, &sample->bare, "Print only winmail.dat", NULL},
         {"crlf", 0, 0, G_OPTION_ARG_NONE, &sample->crlf, "End lines with CRLF, not LF", NULL},
+        {"random", 0, 0, G_OPTION_ARG_INT, &sample->seed, "Put a random message into winmail.dat",
+         "SEED"},
         {"attach", 0, 0, G_OPTION_ARG_FILENAME_ARRAY, &sample->files,
          "Attach this in place of report.pdf and its companion; may be repeated", "FILE"},
         {"body", 0, 0, G_OPTION_ARG_FILENAME, &sample->body, "The body", "TEXT"},
