@@ -232,7 +232,7 @@ const Command journal_command = {
             "      --expanded=ADDR     the list that the last --rcpt came from\n"
             "      --forwarded=ADDR    the address that forwarded to the last --rcpt\n"
             "      --format=FORMAT     the original as msg (the default), rfc822 or both\n"
-            "      --to=ADDR           the journal's address\n"
+            "      --to=ADDR           the journal's address, for mail that has no To\n"
             "      --label=TEXT        the Label line\n"
             "      --received=TIME     ISO 8601 or Unix time (default: now)\n"
             "      --local             the sender is ours: unnamed recipients are Bcc\n"

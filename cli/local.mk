@@ -23,3 +23,6 @@ cli_mailscribe_SOURCES = \
 	cli/original.c \
 	cli/output.c \
 	cli/output.h
+
+dist_man_MANS += man/mailscribe.1
+dist_completion_DATA += completion/mailscribe

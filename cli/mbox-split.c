@@ -70,21 +70,20 @@ static const char *find_separator(const char *text, const char *end)
     return end;
 }
 
-size_t mbox_header_size(const char *message, size_t size)
+/* The start of the body, or `end`. */
+static const char *find_body(const char *message, const char *end)
 {
-    const char *end = message + size;
-
     for (const char *line = message; line < end; line = next_line(line, end)) {
         if (starts_with(line, end, "\n") || starts_with(line, end, "\r\n"))
-            return (size_t)(next_line(line, end) - message);
+            return next_line(line, end);
     }
-    return size;
+    return end;
 }
 
-const char *mbox_find_header(const char *message, size_t *size, const char *name)
+/* The trimmed value of the header `name`, given with its colon, or NULL. The caller frees it. */
+static char *copy_header(const char *message, const char *end, const char *name)
 {
-    const char *end = message + mbox_header_size(message, *size);
-
+    end = find_body(message, end);
     for (const char *line = message; line < end; line = next_line(line, end)) {
         if ((size_t)(end - line) < strlen(name) ||
             g_ascii_strncasecmp(line, name, strlen(name)) != 0)
@@ -94,23 +93,9 @@ const char *mbox_find_header(const char *message, size_t *size, const char *name
 
         while (starts_with(value_end, end, " ") || starts_with(value_end, end, "\t"))
             value_end = next_line(value_end, end);
-        while (value < value_end && g_ascii_isspace(*value))
-            value++;
-        while (value < value_end && g_ascii_isspace(value_end[-1]))
-            value_end--;
-        *size = (size_t)(value_end - value);
-        return value;
+        return g_strstrip(g_strndup(value, (size_t)(value_end - value)));
     }
     return NULL;
-}
-
-/* The caller frees the result, which is NULL if the header is missing. */
-static char *copy_header(const char *message, const char *end, const char *name)
-{
-    size_t size = (size_t)(end - message);
-    const char *value = mbox_find_header(message, &size, name);
-
-    return value != NULL ? g_strndup(value, size) : NULL;
 }
 
 /* A Content-Length that ends just before a separator or the end overrules the separators in it. */
@@ -118,7 +103,7 @@ static const char *find_message_end(const char *message, const char *end)
 {
     const char *separator = find_separator(message, end);
     g_autofree char *length = copy_header(message, separator, "Content-Length:");
-    const char *body = message + mbox_header_size(message, (size_t)(separator - message));
+    const char *body = find_body(message, separator);
     guint64 size;
 
     if (length == NULL ||

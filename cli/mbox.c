@@ -48,23 +48,6 @@ static void append_escaped(GString *out, const char *text, size_t size)
     g_string_append_len(out, text, end - text);
 }
 
-/* `start` is where the headers begin in `out`, which ends with the body. */
-static void correct_content_length(GString *out, size_t start)
-{
-    const size_t size = out->len - start;
-    size_t value_size = size;
-    const char *value = mbox_find_header(out->str + start, &value_size, "Content-Length:");
-
-    if (value == NULL || value_size == 0)
-        return;
-    const gssize position = value - out->str;
-    g_autofree char *length =
-        g_strdup_printf("%zu", size - mbox_header_size(out->str + start, size));
-
-    g_string_erase(out, position, (gssize)value_size);
-    g_string_insert(out, position, length);
-}
-
 static GBytes *convert_slice(const Copy *copy, size_t index)
 {
     GBytes *slice = copy->messages->pdata[index];
@@ -85,7 +68,6 @@ static GBytes *convert_slice(const Copy *copy, size_t index)
     append_escaped(out, g_bytes_get_data(converted, NULL), g_bytes_get_size(converted));
     if (out->str[out->len - 1] != '\n')
         g_string_append(out, data[extent.start - 2] == '\r' ? "\r\n" : "\n");
-    correct_content_length(out, extent.start);
     g_string_append_len(out, data + extent.end, (gssize)(size - extent.end));
     return g_string_free_to_bytes(out);
 }

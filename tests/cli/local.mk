@@ -1,1 +1,1 @@
-c_tests +=
+# The file tool is tested from outside, by the Python files here.
