@@ -258,10 +258,23 @@ char *charset_decode_lenient(uint32_t codepage, const void *data, size_t size)
     return g_string_free(g_steal_pointer(&text), FALSE);
 }
 
-static GBytes *encode_utf16(const char *text, bool big_endian)
+/* As g_utf8_to_utf16, which takes a call and two passes even for ASCII. */
+static gunichar2 *utf16_units(const char *text, size_t size, glong *count)
+{
+    if (!text_is_ascii(text, size))
+        return g_utf8_to_utf16(text, -1, NULL, count, NULL);
+    gunichar2 *units = g_new(gunichar2, size + 1);
+
+    for (size_t i = 0; i < size; i++)
+        units[i] = (uint8_t)text[i];
+    *count = (glong)size;
+    return units;
+}
+
+static GBytes *encode_utf16(const char *text, size_t size, bool big_endian)
 {
     glong count;
-    gunichar2 *units = g_utf8_to_utf16(text, -1, NULL, &count, NULL);
+    gunichar2 *units = utf16_units(text, size, &count);
 
     if (units == NULL)
         return NULL;
@@ -280,7 +293,7 @@ GBytes *charset_encode(uint32_t codepage, const char *text)
     if (row == NULL)
         return NULL;
     if (codepage == CODEPAGE_UTF16LE || codepage == CODEPAGE_UTF16BE)
-        return encode_utf16(text, codepage == CODEPAGE_UTF16BE);
+        return encode_utf16(text, size, codepage == CODEPAGE_UTF16BE);
     if (codepage == CODEPAGE_UTF8 || (extends_ascii(row) && text_is_ascii(text, size)))
         return g_bytes_new(text, size);
     Converter *converter = &encoders[row - codepages];
