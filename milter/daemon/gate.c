@@ -15,7 +15,7 @@ static int64_t last_left[STAGE_COUNT];
 
 bool gate_enter(Stage stage, uint32_t limit)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
     const bool barred = (stage == STAGE_RECEIVING && phase != GATE_OPEN) ||
                         (stage == STAGE_FINISHING && phase == GATE_SHUT);
 
@@ -27,7 +27,7 @@ bool gate_enter(Stage stage, uint32_t limit)
 
 void gate_leave(Stage stage)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
 
     counts[stage]--;
     last_left[stage] = g_get_monotonic_time();
@@ -35,28 +35,28 @@ void gate_leave(Stage stage)
 
 uint32_t gate_count(Stage stage)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
 
     return counts[stage];
 }
 
 GatePhase gate_phase(void)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
 
     return phase;
 }
 
 void gate_set_phase(GatePhase next)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
 
     phase = next;
 }
 
 bool gate_has_emptied(Stage stage)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
 
     return counts[stage] == 0 &&
            g_get_monotonic_time() - last_left[stage] >= LAST_ANSWER_MICROSECONDS;

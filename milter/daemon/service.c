@@ -38,7 +38,7 @@ int service_start(Service *service, Config *config, GError **error)
 
 Config *service_config(Service *service)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&service->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&service->lock);
 
     return config_ref(service->config);
 }

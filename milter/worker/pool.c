@@ -57,7 +57,7 @@ static bool is_fit(const Worker *worker, const Config *config)
 /* The caller owns the reference. */
 static Config *current_config(WorkerPool *pool)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&pool->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&pool->lock);
 
     return config_ref(pool->config);
 }
@@ -121,7 +121,7 @@ void worker_pool_free(WorkerPool *pool)
 
 uint32_t worker_pool_size(WorkerPool *pool)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&pool->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&pool->lock);
 
     return pool->idle.length + pool->lanes[JOB_REWRITE].running + pool->lanes[JOB_RENDER].running;
 }

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <malloc.h>
 #include <signal.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sysexits.h>
 #include <unistd.h>
@@ -30,14 +31,24 @@ typedef struct {
     GPtrArray *warnings;
 } Task;
 
+static bool write_result(const Task *task, const MailscribeOutput *output, GError **error)
+{
+    size_t size = 0;
+    const void *mail = g_bytes_get_data(task->mail, &size);
+
+    /* Mail this large is a mapping of its file, whose pages come back if they are needed again. */
+    if (size > KEPT_HEAP)
+        madvise((void *)mail, size, MADV_DONTNEED);
+    return mailscribe_output_write(output, task->result_fd, error);
+}
+
 static bool run_rewrite(Task *task, GError **error)
 {
     g_autofree MailscribeConvertOptions *options = wire_get_convert_options(&task->arguments);
     g_autoptr(MailscribeRewrite) rewrite =
         mailscribe_rewrite(task->mail, options, task->warnings, error);
 
-    if (rewrite == NULL ||
-        (rewrite->body != NULL && !mailscribe_output_write(rewrite->body, task->result_fd, error)))
+    if (rewrite == NULL || (rewrite->body != NULL && !write_result(task, rewrite->body, error)))
         return false;
     wire_put_rewrite(task->details, rewrite);
     return true;
@@ -50,7 +61,7 @@ static bool run_render(Task *task, GError **error)
     g_autoptr(MailscribeOutput) record =
         mailscribe_journal(task->mail, envelope, options, task->warnings, error);
 
-    return record != NULL && mailscribe_output_write(record, task->result_fd, error);
+    return record != NULL && write_result(task, record, error);
 }
 
 /* The caller owns the reply. */
