@@ -1,6 +1,8 @@
 /* Drafts, commits, the lock and the caps, on a real file system. */
 #include <fcntl.h>
+#include <signal.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -157,6 +159,26 @@ static void test_floor(Scratch *scratch, G_GNUC_UNUSED const void *settings)
     g_assert_cmpuint(scratch_count(scratch, QUEUE), ==, 0);
 }
 
+static void test_failed_write(Scratch *scratch, G_GNUC_UNUSED const void *settings)
+{
+    g_autoptr(MailscribeEnvelope) envelope = scratch_envelope();
+    SpoolDraft *draft = spool_draft_new(scratch->spool, NULL);
+    g_autoptr(GError) error = NULL;
+    struct rlimit usual;
+
+    g_assert_true(spool_draft_append(draft, SCRATCH_MAIL, strlen(SCRATCH_MAIL), NULL));
+    g_assert_cmpint(getrlimit(RLIMIT_FSIZE, &usual), ==, 0);
+    signal(SIGXFSZ, SIG_IGN);
+    setrlimit(RLIMIT_FSIZE, &(struct rlimit){sizeof SCRATCH_MAIL, usual.rlim_max});
+    const bool committed = spool_draft_commit(draft, envelope, scratch->config->rules, &error);
+
+    setrlimit(RLIMIT_FSIZE, &usual);
+    spool_draft_free(draft);
+    g_assert_false(committed);
+    g_assert_error(error, SPOOL_ERROR, SPOOL_ERROR_IO);
+    g_assert_cmpuint(scratch_count(scratch, DRAFTS) + scratch_count(scratch, QUEUE), ==, 0);
+}
+
 /* Both entries are read before either is saved, as by two threads. */
 static void test_goes_with_last_record(Scratch *scratch, G_GNUC_UNUSED const void *settings)
 {
@@ -210,6 +232,7 @@ int main(int argc, char **argv)
     add("/spool/second-daemon", RULES, test_second_daemon);
     add("/spool/cap", RULES "[spool]\nmax_size = 8K\n", test_cap);
     add("/spool/floor", RULES, test_floor);
+    add("/spool/failed-write", RULES, test_failed_write);
     add("/spool/goes-with-last-record", RULES, test_goes_with_last_record);
     add("/spool/concurrent-commits", RULES, test_concurrent_commits);
     return g_test_run();

@@ -1,0 +1,229 @@
+"""What the spool survives: restarts, reloads, damage, poison, and its own limits."""
+
+import os
+import re
+import shutil
+import signal
+import smtplib
+import stat
+import struct
+import subprocess
+from pathlib import Path
+
+import pytest
+from archive import entries, letter, queue, rule, status, wait_empty, wait_row
+from harness import LOOPBACK, free_port, parse, wait_for
+from milter import MAILDIR_RULE, Milter
+from spool_fixtures import *  # noqa: F403
+
+pytestmark = pytest.mark.root
+
+VERSION_1 = (Path(__file__).parent / "version-1.entry").read_bytes()
+
+
+def original_type(record):
+    return parse(record).get_payload(1).get_content_type()
+
+
+def plant(folder, *contents):
+    """A daemon, not yet started, whose spool holds these entries and whose rules match theirs."""
+    milter = Milter(folder, MAILDIR_RULE + rule("maildir:{folder}/journal", "legal", "l@example.com"))
+    (milter.state / "spool/queue").mkdir(parents=True)
+    for number, content in enumerate(contents):
+        (milter.state / f"spool/queue/{number:022X}").write_bytes(content)
+    return milter
+
+
+def test_version_1_entry_is_delivered(folder, mailscribe):
+    with plant(folder, VERSION_1) as milter:
+        wait_empty(milter)
+    first, second = milter.records()
+    assert parse(first)["Message-ID"] == f"<{0:022X}-1@mta.example.com>"
+    assert b"Label: Kept for ever\r\n" in first
+    assert b"To: bob@example.com, Expanded: staff@example.com\r\n" in first
+    assert b"Bcc: carol@example.org\r\n" in first
+    assert parse(second)["From"] == "journal@example.com"
+    assert len(parse(second).get_payload()) == 3
+    for record in (first, second):
+        original = mailscribe("original", input=record).stdout
+        assert original.endswith(b"everything.\r\n") and VERSION_1.startswith(original)
+
+
+def test_damage_is_set_aside_and_later_versions_are_left(folder):
+    later = VERSION_1[:-12] + struct.pack("<I", 2) + VERSION_1[-8:]
+    damaged = [
+        b"",
+        VERSION_1[:-100],
+        VERSION_1.replace(b"agreed", b"argued"),
+        VERSION_1.replace(b"carol", b"karol"),
+    ]
+    milter = plant(folder, later, VERSION_1, *damaged)
+    os.mkfifo(milter.state / f"spool/queue/{99:022X}")
+    with milter:
+        wait_for(lambda: len(entries(milter)) == 1, "all but one entry to go")
+        wait_for(lambda: status(milter)["spool"]["failed"] == 1, "the later version to count")
+        assert status(milter)["spool"]["damaged"] == 5
+        assert milter.ctl("status", check=False).returncode != 0
+    assert len(milter.records()) == 2
+    assert entries(milter)[0].read_bytes() == later
+    assert [path.read_bytes() for path in sorted(folder.glob("state/spool/damaged/*"))[:4]] == damaged
+    assert milter.log().count("is damaged, and is set aside") == 5
+    rows = queue(milter)
+    assert [row["state"] for row in rows] == ["unreadable"] + ["damaged"] * 5
+    assert "version 2" in rows[0]["error"] and "mail does not match" in rows[3]["error"]
+    salvage = milter.ctl("show", "--mail", rows[3]["id"], check=False)
+    assert salvage.returncode == os.EX_DATAERR and b"argued" in salvage.stdout
+
+
+def test_entry_is_synced_before_the_mta_is_answered(start, postfix, folder):
+    milter = start(rule(f"smtp://{LOOPBACK}:{free_port()}"))
+    trace = folder / "trace"
+    calls = "trace=fdatasync,fsync,renameat,renameat2,pwrite64,write,writev"
+    command = ["strace", "-fy", "-e", calls, "-o", trace, "-p", str(milter.process.pid)]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as strace:
+        if b"attached" not in strace.stderr.readline():
+            pytest.skip("processes cannot be traced here")
+        postfix.send(letter())
+        strace.terminate()
+    lines = trace.read_text().splitlines()
+    thread = next(line.split()[0] for line in lines if "/drafts/" in line)
+    own = "\n".join(line for line in lines if line.split()[0] == thread)
+    steps = re.findall(r"(\w+?)2?\(\d+<(?:[^>]*/(drafts|queue)|(socket))", own[own.index("pwrite") :])
+    assert [(call, place) for call, place, _ in steps[:4]] == [
+        ("pwrite64", "drafts"),
+        ("fdatasync", "drafts"),
+        ("renameat", "drafts"),
+        ("fsync", "queue"),
+    ]
+    assert steps[4][2] == "socket"
+
+
+def test_same_bytes_after_a_kill_and_a_new_configuration(start, postfix, archive):
+    archive.replies["DATA"] = "451 Later"
+    milter = start(rule(archive.url, label="First") + MAILDIR_RULE.replace("archive]", "copy]"))
+    postfix.send(b"Subject: No date and no id\r\n\r\nHello.\r\n")
+    wait_for(lambda: [row["attempts"] for row in queue(milter)] == [1], "both to be tried")
+    for path in milter.maildir.glob("new/*"):
+        path.unlink()
+    milter.stop(signal.SIGKILL)
+    changed = rule(archive.url, "renamed", label="Second", format="rfc822")
+    start("hostname = other.example.com\n" + changed)
+    wait_row(milter, attempts=2)
+    archive.replies.clear()
+    milter.configure("")
+    milter.ctl("reload")
+    wait_empty(milter)
+    assert [offer.data for offer in archive.offers] == [archive.deliveries[0].data] * 3
+    assert milter.records() == []
+
+
+def test_waiting_records_follow_their_corrected_rule(start, postfix, archive):
+    milter = start(rule(f"smtp://{LOOPBACK}:{free_port()}", address="typo@example.com"))
+    for number in range(6):
+        postfix.send(letter(number))
+    wait_row(milter)
+    milter.configure(rule(archive.url, address="right@example.com"))
+    milter.ctl("reload")
+    wait_empty(milter)
+    assert [record.recipients for record in archive.deliveries] == [["right@example.com"]] * 6
+
+
+def test_maildir_is_made_and_made_again(start, postfix):
+    milter = start(rule("maildir:{folder}/deep/down"))
+    maildir = milter.folder / "deep/down"
+    for number in range(2):
+        postfix.send(letter(number))
+        wait_empty(milter)
+        (record,) = maildir.glob("*/*")
+        assert record.parent.name == "new" and (maildir / "cur").is_dir()
+        assert [stat.S_IMODE(path.stat().st_mode) for path in (record, maildir)] == [0o600, 0o700]
+        shutil.rmtree(maildir)
+
+
+def assert_deferred(postfix):
+    with pytest.raises(smtplib.SMTPException, match="451"):
+        postfix.send(letter("deferred"))
+
+
+def test_cap_defers_mail_until_there_is_room(start, postfix, archive):
+    archive.replies["MAIL"] = "421 Down"
+    milter = start(rule(archive.url) + "[spool]\nmax_size = 8K\n")
+    postfix.send(letter(1))
+    postfix.send(letter(2))
+    assert_deferred(postfix)
+    assert "max_size" in milter.log()
+    archive.replies.clear()
+    milter.ctl("flush")
+    wait_for(lambda: status(milter)["spool"]["bytes"] == 0, "room")
+    postfix.send(letter(3))
+    archive.wait(3)
+
+
+def test_floor_defers_mail(start, postfix):
+    milter = start(MAILDIR_RULE + "[spool]\nmin_free = 1000T\n")
+    assert_deferred(postfix)
+    assert "min_free" in milter.log() and not entries(milter)
+
+
+def test_oversized_mail_is_journaled_unparsed(start, postfix, archive, mailscribe):
+    mail = letter(body=(b"." + b"x" * 70 + b"\r\n") * 3000)
+    archive.replies["DATA"] = "451 Later"
+    milter = start("max_message_size = 100K\n" + rule(archive.url))
+    postfix.send(mail)
+    assert wait_row(milter)["unparsed"]
+    archive.replies.clear()
+    milter.configure(rule(archive.url))
+    milter.ctl("reload")
+    (record,) = archive.wait()
+    assert record.data == archive.offers[0].data
+    assert original_type(record.data) == "message/rfc822"
+    assert mailscribe("original", input=record.data).stdout == mail
+
+
+class Workers:
+    """The worker processes of one daemon."""
+
+    def __init__(self, milter):
+        self.daemon = Path(f"/proc/{milter.process.pid}")
+
+    def signal(self, how):
+        for children in self.daemon.glob("task/*/children"):
+            for pid in children.read_text().split():
+                os.kill(int(pid), how)
+
+    def have_a_job(self):
+        return any("memfd:result" in os.path.realpath(fd) for fd in self.daemon.glob("fd/*"))
+
+
+def test_worker_killed_by_chance_does_not_cost_the_msg(start, postfix):
+    milter = start(MAILDIR_RULE + "[workers]\ntimeout = 1h\n")
+    workers = Workers(milter)
+    workers.signal(signal.SIGSTOP)
+    postfix.send(letter())
+    wait_for(workers.have_a_job, "the job to be handed out")
+    workers.signal(signal.SIGKILL)
+    assert original_type(milter.wait_records()[0]) == "application/vnd.ms-outlook"
+
+
+def test_poison_is_journaled_unparsed_and_not_parsed_again(start, postfix, archive, mailscribe):
+    """Here the poison is a mail with more parts than the worker has memory for."""
+    parts = b"--b\r\nContent-Type: application/pdf; name=a.pdf\r\n\r\nx\r\n" * 15000
+    poison = letter("poison", parts + b"--b--\r\n", "Content-Type: multipart/mixed; boundary=b\r\n")
+    archive.replies["DATA"] = "451 Later"
+    settings = rule(archive.url) + "[workers]\nmemory = 16M\n"
+    milter = start(settings)
+    postfix.send(poison)
+    assert wait_row(milter)["unparsed"]
+    assert sum(status(milter)["worker_faults"].values()) == 3
+
+    milter.stop(signal.SIGKILL)
+    archive.replies.clear()
+    milter.start()
+    postfix.send(letter("sound"))
+    wait_empty(milter)
+    (record,) = archive.wait(1, b"<poison@")
+    assert record.data == archive.offers[0].data
+    assert mailscribe("original", input=record.data).stdout == poison
+    assert original_type(archive.wait(1, b"<sound@")[0].data) == "application/vnd.ms-outlook"
+    assert sum(status(milter)["worker_faults"].values()) == 0
+    assert status(milter)["unparsed_records"] == 1

@@ -1,0 +1,254 @@
+"""Delivery by SMTP: real Postfix in front of the daemon, and aiosmtpd as the archive."""
+
+import re
+import socket
+
+import pytest
+from aiosmtpd.smtp import AuthResult
+from archive import ADDRESS, DROP, HANG, Archive, certify, entries, letter, queue, rule, status
+from archive import wait_empty, wait_row
+from harness import LOOPBACK, free_port, parse, wait_for
+from spool_fixtures import *  # noqa: F403
+
+pytestmark = pytest.mark.root
+
+PASSWORD = "p@ss word:%41"
+
+
+@pytest.mark.parametrize("pipelining", [True, False])
+def test_record_arrives_unchanged(start, postfix, mailscribe, pipelining):
+    mail = letter(body=".\r\n..\r\n.Grüße\r\n".encode())
+    with Archive(pipelining, data_size_limit=1000000) as archive:
+        # Nothing listens at the proxy, so a record that went by it would not arrive.
+        proxy = f"socks5://{LOOPBACK}:{free_port()}"
+        settings = rule(archive.url, format="both", envelope_sender="reports@example.com")
+        milter = start(settings, env={"all_proxy": proxy, "smtp_proxy": proxy, "no_proxy": ""})
+        postfix.send(mail)
+        (record,) = archive.wait()
+        wait_empty(milter)
+    assert (record.sender, record.recipients) == ("reports@example.com", [ADDRESS])
+    assert archive.offers[0].options == [f"SIZE={len(record.data)}", "BODY=8BITMIME"]
+    assert mailscribe("original", input=record.data).stdout == mail
+    queue_id, entry = re.search(r"(\w+): status=accepted .* entry=(\w+)", milter.log()).groups()
+    line = f"{queue_id}: entry={entry} rule=archive destination={archive.url} to=<{ADDRESS}> "
+    assert re.search(re.escape(line) + r"attempt=1 .*status=delivered \(250 Kept\)", milter.log())
+    assert "Letter" not in milter.log()
+
+
+def test_connection_is_reused_and_replaced(start, postfix, archive):
+    milter = start(rule(archive.url, connections=1))
+    for number, farewell in enumerate([None, None, b"421 Idle too long\r\n", None, b""]):
+        if farewell is not None:
+            archive.hang_up(farewell)
+        postfix.send(letter(number))
+        wait_empty(milter)
+    peers = [offer.peer for offer in archive.offers]
+    assert peers[0] == peers[1] != peers[2] == peers[3] != peers[4]
+    assert archive.senders == ["<>"] * 5
+    assert "BODY=8BITMIME" not in archive.offers[0].options
+    assert "deferred" not in milter.log()
+
+
+def test_connections_are_parallel_up_to_the_setting(start, postfix, archive):
+    archive.replies["DATA"] = HANG
+    milter = start(rule(archive.url, connections=3))
+    for number in range(7):
+        postfix.send(letter(number))
+    wait_for(lambda: len(archive.offers) >= 3, "three connections at once")
+    archive.replies.clear()
+    wait_empty(milter)
+    assert len(archive.deliveries) == 7
+    assert len({offer.peer for offer in archive.offers}) == 3
+
+
+def test_every_passing_failure_keeps_the_record(start, postfix, archive):
+    failures = [
+        ("MAIL", "451 Busy", "451 Busy, at MAIL FROM"),
+        ("MAIL", "421 Closing", "421 Closing"),
+        ("MAIL", "530 Log in first", "530 Log in first"),
+        ("MAIL", "Nonsense", "not SMTP"),
+        ("MAIL", "451-Endless\r\n" * 2000 + "451 End", "too long"),
+        ("RCPT", "450-Grey\r\n450 listed \x1b[2J", "450 Grey listed"),
+        ("RCPT", DROP, "at RCPT TO"),
+        ("DATA", "452 Full", "452 Full, at the end of the data"),
+        ("DATA", "354 Go on", "354 Go on"),
+        ("DATA", DROP, "at the end of the data"),
+    ]
+    milter = start(rule(archive.url))
+    for number, (step, reply, error) in enumerate(failures, 1):
+        archive.replies = {step: reply}
+        postfix.send(letter()) if number == 1 else milter.ctl("flush")
+        assert error in wait_row(milter, attempts=number)["error"]
+        assert b"\x1b" not in milter.ctl("queue").stdout + milter.log().encode()
+    archive.replies.clear()
+    milter.ctl("flush")
+    wait_empty(milter)
+    assert [offer.data for offer in archive.offers] == [archive.deliveries[0].data] * 4
+
+
+def test_silent_server_times_out_and_is_retried_unasked(start, postfix, archive):
+    archive.replies["DATA"] = HANG
+    milter = start(rule(archive.url, timeout="1s"), retry="1s")
+    postfix.send(letter())
+    wait_for(lambda: "silent for 1 s" in milter.log(), "the time-out")
+    archive.replies.clear()
+    wait_empty(milter)
+
+
+@pytest.mark.parametrize("step", ["MAIL", "RCPT", "DATA"])
+def test_refused_record_is_kept_until_requeued(start, postfix, archive, mailbox, step):
+    archive.replies[step] = "550 5.7.1 Go away"
+    milter = start(rule(archive.url))
+    postfix.send(letter(step))
+    row = wait_row(milter, "failed")
+    assert row["error"].startswith("550 5.7.1 Go away")
+    archive.replies.clear()
+    milter.stop()
+    milter.start().ctl("flush")
+    wait_for(lambda: status(milter)["spool"]["failed"] == 1, "the failure to be counted")
+    assert len(archive.senders) == 1
+
+    assert milter.ctl("requeue", row["id"]).stdout == b"Requeued 1 failed record.\n"
+    wait_empty(milter)
+    assert len(archive.deliveries) == 1
+    wait_for(lambda: status(milter)["spool"]["failed"] == 0, "the count to fall")
+    assert [mail.recipients for mail in mailbox.wait(1, f"<{step}@".encode())] == [
+        ["bob@example.com"]
+    ]
+
+
+def test_refused_record_goes_to_the_alternate(start, postfix, archive):
+    archive.replies["DATA"] = "552 Too large"
+    milter = start(rule(archive.url, alternate="maildir:{folder}/journal"))
+    postfix.send(letter())
+    wait_empty(milter)
+    assert milter.records() == [archive.offers[0].data]
+
+
+def test_alternate_that_refuses_too(start, postfix, archive):
+    archive.replies["DATA"] = lambda envelope: f"550 Not for {envelope.rcpt_tos[0]}"
+    milter = start(rule(archive.url, alternate_address="spare@archive.example.com"))
+    postfix.send(letter())
+    row = wait_row(milter, "failed")
+    assert (row["alternate"], row["attempts"]) == (True, 2)
+    assert "Not for spare@" in row["error"]
+    archive.replies.clear()
+    milter.ctl("requeue", "--all")
+    assert archive.wait()[0].recipients == [ADDRESS]
+    assert len({parse(offer.data)["Message-ID"] for offer in archive.offers}) == 1
+
+
+def test_dead_destinations_delay_no_other_and_no_stop(start, postfix, archive):
+    archive.replies["DATA"] = HANG
+    with socket.create_server((LOOPBACK, 0)) as mute:
+        refusing = f"smtp://{LOOPBACK}:{free_port()}"
+        milter = start(
+            rule(refusing, "refusing", connections=2)
+            + rule(f"smtp://{LOOPBACK}:{mute.getsockname()[1]}", "mute", timeout="1h")
+            + rule(archive.url, "hanging", timeout="1h")
+            + rule("maildir:{folder}/journal")
+        )
+        for number in range(12):
+            postfix.send(letter(number))
+        milter.wait_records(12)
+        wait_row(milter)
+        milter.stop()
+    assert milter.log().count("rule=refusing") <= 2
+    rows = queue(milter)
+    assert len(rows) == 36 and {row["state"] for row in rows} == {"waiting"}
+    assert all("connect" in row["error"] for row in rows if row["rule"] == "refusing")
+
+
+def test_one_stubborn_record_holds_up_no_other(start, postfix, archive):
+    archive.replies["DATA"] = lambda envelope: DROP if b"<bad@" in envelope.content else None
+    milter = start(rule(archive.url, connections=1))
+    for tag in ("bad", 1, 2):
+        postfix.send(letter(tag))
+    archive.wait(2)
+    wait_for(lambda: len(entries(milter)) == 1, "the others to leave the spool")
+
+
+@pytest.fixture
+def login(folder):
+    """The keys of a rule that trusts ca.pem and logs in."""
+    (folder / "password").write_text(PASSWORD + "\n")
+    (folder / "password").chmod(0o600)
+    return {
+        "ca_file": folder / "ca.pem",
+        "username": "scribe@example.com",
+        "password_file": folder / "password",
+    }
+
+
+class Guard:
+    """An authenticator for aiosmtpd."""
+
+    def __init__(self, password=PASSWORD):
+        self.password = password
+        self.logins = []
+
+    def __call__(self, server, session, envelope, mechanism, data):
+        self.logins.append((data.login.decode(), data.password.decode()))
+        return AuthResult(success=data.password.decode() == self.password, handled=False)
+
+
+@pytest.mark.parametrize("scheme, option", [("smtp", "tls_context"), ("smtps", "ssl_context")])
+def test_tls_and_login(start, postfix, folder, login, scheme, option):
+    guard = Guard()
+    options = {option: certify(folder / "ca.pem"), "authenticator": guard}
+    large = letter("large", b"0123456789abcdef" * 4 + (b"x" * 70 + b"\r\n") * 15000)
+    with Archive(auth_require_tls=False, **options) as archive:
+        milter = start(rule(f"{scheme}://{LOOPBACK}:{archive.port}", connections=1, **login))
+        postfix.send(large)
+        postfix.send(letter())
+        wait_empty(milter)
+    assert [offer.secure for offer in archive.offers] == [True, True]
+    assert guard.logins == [("scribe@example.com", PASSWORD)]
+
+
+@pytest.mark.parametrize(
+    "fault, error",
+    [
+        ("no STARTTLS", "STARTTLS"),
+        ("unknown authority", "certificate"),
+        ("another host", "host name"),
+        ("no AUTH", "does not offer AUTH"),
+        ("wrong password", "535"),
+    ],
+)
+def test_nothing_is_sent_less_safely_than_asked(start, postfix, folder, login, fault, error):
+    class Plain(Archive):
+        async def handle_EHLO(self, server, session, envelope, name, lines):
+            lines = [line for line in lines if fault != "no AUTH" or "AUTH" not in line]
+            return await super().handle_EHLO(server, session, envelope, name, lines)
+
+    context = certify(folder / "ca.pem", "192.0.2.1" if fault == "another host" else LOOPBACK)
+    if fault == "unknown authority":
+        context = certify(folder / "other.pem")
+    guard = Guard("another")
+    context = None if fault == "no STARTTLS" else context
+    with Plain(tls_context=context, authenticator=guard, auth_require_tls=False) as archive:
+        milter = start(rule(archive.url, **login))
+        postfix.send(letter())
+        assert error in wait_row(milter)["error"]
+    assert archive.senders == []
+    assert bool(guard.logins) == (fault == "wrong password")
+    assert PASSWORD.encode() not in entries(milter)[0].read_bytes() + milter.log().encode()
+
+
+def test_starttls_required_without_a_login(start, postfix, archive):
+    milter = start(rule(archive.url, starttls="required"))
+    postfix.send(letter())
+    assert "STARTTLS" in wait_row(milter)["error"]
+    assert archive.senders == []
+
+
+def test_login_of_a_removed_rule_is_not_skipped(start, postfix, folder, login):
+    with Archive(tls_context=certify(folder / "ca.pem"), authenticator=Guard("other")) as archive:
+        milter = start(rule(archive.url, **login))
+        postfix.send(letter())
+        wait_row(milter)
+        milter.configure("")
+        milter.ctl("reload")
+        assert "the rule is gone" in wait_row(milter, attempts=2)["error"]
+        assert archive.senders == []
