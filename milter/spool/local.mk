@@ -5,3 +5,4 @@ milter_libdaemon_a_SOURCES += \
 	milter/spool/facts.c milter/spool/facts.h \
 	milter/spool/spool.c milter/spool/spool.h milter/spool/spool-private.h \
 	milter/spool/store.c milter/spool/store.h
+dist_man_MANS += man/mailscribe-ctl.8
