@@ -40,7 +40,10 @@ void address_set_free(AddressSet *set)
 /* Spaces separate items too, except in "Name <address>". */
 static void add_words(GStrvBuilder *items, const char *piece)
 {
-    if (g_str_has_suffix(piece, ">") && strchr(piece, '@') > strrchr(piece, '<')) {
+    const char *bracket = strchr(piece, '<');
+
+    if (bracket != NULL && bracket == strrchr(piece, '<') && g_str_has_suffix(piece, ">") &&
+        (piece[0] == '"' || strcspn(piece, "@") > (size_t)(bracket - piece))) {
         g_strv_builder_add(items, piece);
         return;
     }
@@ -144,7 +147,7 @@ bool address_set_add_file(AddressSet *set, const char *path, GError **error)
         return false;
     g_ptr_array_add(set->files, file);
 
-    g_autoptr(GPtrArray) problems = watched_problems(file);
+    g_autoptr(GPtrArray) problems = watched_take_problems(file);
 
     if (problems->len > 0)
         g_set_error_literal(error, MAILSCRIBE_ERROR, MAILSCRIBE_ERROR_FORMAT, problems->pdata[0]);

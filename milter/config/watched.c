@@ -139,13 +139,14 @@ const char *watched_path(const Watched *watched)
     return watched->path;
 }
 
-GPtrArray *watched_problems(Watched *watched)
+GPtrArray *watched_take_problems(Watched *watched)
 {
     g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&watched->lock);
     GPtrArray *problems = g_ptr_array_new_with_free_func(g_free);
 
     for (guint i = 0; i < watched->problems->len; i++)
         g_ptr_array_add(problems, g_strdup(watched->problems->pdata[i]));
+    watched->logged = true;
     return problems;
 }
 

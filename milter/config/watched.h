@@ -19,8 +19,8 @@ void watched_free(Watched *watched);
 
 /* Borrowed. */
 const char *watched_path(const Watched *watched);
-/* What was wrong at the last reading, as strings. The caller owns the result. */
-GPtrArray *watched_problems(Watched *watched);
+/* What was wrong at the last reading, which is then not logged. The caller owns the strings. */
+GPtrArray *watched_take_problems(Watched *watched);
 
 /*
  * The present table of each Watched in `files`, which may be NULL. Logs new problems, once. The

@@ -102,7 +102,7 @@ static void check_readable(Doctor *doctor, const char *user, const char *path)
 static void check_watched(Doctor *doctor, const char *user, const GPtrArray *files)
 {
     for (guint i = 0; files != NULL && i < files->len; i++) {
-        g_autoptr(GPtrArray) problems = watched_problems(files->pdata[i]);
+        g_autoptr(GPtrArray) problems = watched_take_problems(files->pdata[i]);
 
         check_readable(doctor, user, watched_path(files->pdata[i]));
         for (guint j = 0; j < problems->len; j++)

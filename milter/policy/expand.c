@@ -299,31 +299,6 @@ static void record(const Walk *walk, const char *given)
                                               given);
 }
 
-/* An MTA delivers user%domain@ours, domain!user@ours and "user@domain"@ours to user@domain. */
-static void note_routed_party(Expander *expander, const char *key)
-{
-    g_autofree char *inner = g_strdup(key);
-
-    for (int hops = 0; hops < EXPAND_MAX_DEPTH && site_is_local(expander->site, inner); hops++) {
-        g_autofree char *route = address_local_part(inner);
-        char *bang = strchr(route, '!');
-        char *percent = strrchr(route, '%');
-
-        g_free(inner);
-        if (strchr(route, '@') != NULL)
-            inner = g_strdup(route);
-        else if (bang != NULL)
-            inner = g_strdup_printf("%s@%.*s", bang + 1, (int)(bang - route), route);
-        else if (percent != NULL)
-            inner = g_strdup_printf("%.*s@%s", (int)(percent - route), route, percent + 1);
-        else
-            inner = NULL;
-        if (inner == NULL)
-            return;
-        note_party(expander, inner);
-    }
-}
-
 void expander_add(Expander *expander, const char *given, const GPtrArray *arrived)
 {
     g_autoptr(GHashTable) open = new_set();
@@ -336,8 +311,9 @@ void expander_add(Expander *expander, const char *given, const GPtrArray *arrive
                  .closed = closed,
                  .reached_keys = reached_keys,
                  .reached = reached};
+    g_autofree char *routed = site_follow_route(expander->site, walk.given_key);
 
-    note_routed_party(expander, walk.given_key);
+    note_party(expander, routed);
     if (arrived == NULL)
         follow_virtual(&walk, given);
     for (guint i = 0; arrived != NULL && i < arrived->len; i++)

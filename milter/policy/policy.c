@@ -11,8 +11,8 @@ typedef struct {
     const Config *config;
     const Site *site;
     const char *sender; /* empty for the null sender */
-    const char *login;  /* NULL unless it is an address */
-    bool authenticated;
+    const char *routed_sender;
+    const char *login; /* at our origin if it has no domain; NULL without authentication */
     bool listed_client;
     bool second_hop;             /* the client is our own MTA, and the real one is unknown */
     const GPtrArray *given;      /* of GivenRecipient */
@@ -32,8 +32,8 @@ static bool has_local_sender(const Facts *facts)
 
 static void find_scopes(const Facts *facts, PolicyDecision *decision)
 {
-    bool vouched = facts->authenticated || (facts->listed_client && !facts->second_hop);
-    bool from_inside = facts->authenticated || (facts->listed_client && has_local_sender(facts));
+    bool vouched = facts->login != NULL || (facts->listed_client && !facts->second_hop);
+    bool from_inside = facts->login != NULL || (facts->listed_client && has_local_sender(facts));
 
     decision->internal = from_inside && (facts->local_recipients > 0 || !decision->fully_expanded);
     decision->external = !vouched || !has_local_sender(facts) || !decision->fully_expanded ||
@@ -44,8 +44,10 @@ static GPtrArray *list_parties(const Facts *facts)
 {
     GPtrArray *parties = g_ptr_array_copy((GPtrArray *)facts->recipients, NULL, NULL);
 
-    if (facts->sender[0] != '\0')
+    if (facts->sender[0] != '\0') {
         g_ptr_array_add(parties, (gpointer)facts->sender);
+        g_ptr_array_add(parties, (gpointer)facts->routed_sender);
+    }
     if (facts->login != NULL)
         g_ptr_array_add(parties, (gpointer)facts->login);
     return parties;
@@ -62,7 +64,7 @@ static Verdict judge_people(const Facts *facts, const ConfigRule *rule)
     g_autoptr(AddressView) excluded = address_set_view(rule->exclude);
     g_autoptr(GPtrArray) parties = list_parties(facts);
     bool sent_by_ours = facts->sender[0] != '\0' && has_local_sender(facts) &&
-                        (facts->authenticated || facts->listed_client);
+                        (facts->login != NULL || facts->listed_client);
     bool only_ours = facts->local_recipients > 0 || sent_by_ours;
     Verdict verdict = VERDICT_OTHER_PEOPLE;
 
@@ -229,15 +231,17 @@ PolicyDecision *policy_decide(const Config *config, const TokenKey *key, const P
     PolicyDecision *decision = new_decision(site, input);
     MailscribeEnvelope *envelope = decision->envelope;
     g_autofree char *sender = address_key(envelope->sender);
-    g_autofree char *login = envelope->login != NULL ? address_key(envelope->login) : NULL;
+    g_autofree char *routed_sender = site_follow_route(site, sender);
+    g_autofree char *mailbox = site_address(site, envelope->login);
+    g_autofree char *login = envelope->login != NULL ? address_key(mailbox) : NULL;
     bool listed_client = network_list_has(config->internal_clients, input->client_address);
     bool second_hop = config->trust_orcpt && listed_client && login == NULL;
     g_autoptr(GPtrArray) given = recipients_gather(site, input, second_hop);
     Facts facts = {.config = config,
                    .site = site,
                    .sender = sender,
-                   .login = login != NULL && address_is_valid(login) ? login : NULL,
-                   .authenticated = login != NULL,
+                   .routed_sender = routed_sender,
+                   .login = login,
                    .listed_client = listed_client,
                    .second_hop = second_hop,
                    .given = given};
@@ -245,7 +249,7 @@ PolicyDecision *policy_decide(const Config *config, const TokenKey *key, const P
     g_autoptr(GPtrArray) recipients = expand(&facts, expander);
 
     facts.recipients = recipients;
-    envelope->sender_is_local = facts.authenticated || site_is_local(site, sender);
+    envelope->sender_is_local = login != NULL || site_is_local(site, sender);
     decision->fully_expanded = expander_is_complete(expander);
     decision->own_record = is_own_record(&facts, key, input->token);
     find_scopes(&facts, decision);

@@ -24,4 +24,10 @@ bool site_is_local(const Site *site, const char *key);
 bool site_has_aliases(const Site *site, const char *key);
 bool site_is_origin(const Site *site, const char *key);
 
+/*
+ * An MTA delivers user%domain@ours, domain!user@ours and "user@domain"@ours to user@domain. Returns
+ * the key at the end of such a route, or else `key` itself. The caller frees the result.
+ */
+char *site_follow_route(const Site *site, const char *key);
+
 #endif

@@ -1,0 +1,48 @@
+"""The files of conf/ as an administrator uses them, with only their folders and ports moved."""
+
+import os
+import shutil
+from pathlib import Path
+
+from harness import CTL, SOURCE, parse, run
+from milter import Milter
+from mta import POSTFIX_GROUP, Postfix
+
+
+def snippet(name: str) -> str:
+    return (SOURCE / "conf" / name).read_text()
+
+
+def default_milter(folder: Path, socket_folder: Path, more: str = "") -> Milter:
+    milter = Milter(folder / "milter", socket=f"unix:{socket_folder}/milter.sock")
+    settings = snippet("mailscribe.conf").replace("#socket =", "socket =")
+    settings = settings.replace("#state_dir = /var/lib/mailscribe", f"state_dir = {milter.state}")
+    settings = settings.replace("/var/spool/postfix/mailscribe", str(socket_folder))
+    milter.config.write_text(settings.replace("/var/lib/mailscribe", str(milter.folder)) + more)
+    return milter
+
+
+def milter_beside(postfix: Postfix, more: str = "") -> Milter:
+    """With the socket's folder made as the package makes it."""
+    socket_folder = postfix.queue / "mailscribe"
+    socket_folder.mkdir()
+    shutil.chown(socket_folder, group=POSTFIX_GROUP)
+    socket_folder.chmod(0o2750)
+    return default_milter(postfix.folder.parent, socket_folder, more)
+
+
+def doctor(milter: Milter, postfix: Postfix) -> tuple[int, str]:
+    path = f"{postfix.root}/usr/sbin:{os.environ['PATH']}"
+    command = [CTL, "-c", milter.config, "doctor", "--postfix-config", postfix.conf]
+    result = run(*command, check=False, env=postfix.env | {"PATH": path, "MAIL_CONFIG": "/none"})
+    assert result.stderr == b""
+    return result.returncode, result.stdout.decode()
+
+
+def envelope_lines(record: bytes) -> list[str]:
+    return next(parse(record).iter_parts()).get_content().splitlines()
+
+
+def recipient_lines(record: bytes) -> list[str]:
+    kinds = ("To: ", "Cc: ", "Bcc: ", "Recipient: ")
+    return [line for line in envelope_lines(record) if line.startswith(kinds)]

@@ -1,0 +1,148 @@
+"""doctor names each mistake, with a fix that works. It meets only servers that the test started."""
+
+import itertools
+import re
+import shlex
+import socket
+
+import pytest
+from harness import CTL, LOOPBACK, open_folder, run
+from milter import Milter
+from mta import Postfix
+from shipped import doctor, milter_beside, snippet
+from sink import Sink
+
+pytestmark = pytest.mark.root
+
+OURS = "unix:mailscribe/milter.sock"
+SUBMISSION = "submission inet n - y - - smtpd\n  -o "
+RULE_BY_PERSON = "people = cfo@example.com\n"
+
+
+@pytest.fixture(scope="module")
+def running():
+    with open_folder() as folder:
+        with milter_beside(Postfix(folder / "postfix", None, 0)) as milter:
+            yield milter
+
+
+@pytest.fixture
+def examine(running, tmp_path):
+    """Postfix is only configured, never started."""
+    numbers = itertools.count()
+
+    def examine(main="", master="", settings="", chroot=True):
+        queue = running.folder.parent / "postfix/queue"
+        changed = re.findall(r"^\w+", main, re.M)
+        lines = snippet("postfix/main.cf").splitlines(keepends=True)
+        kept = "".join(line for line in lines if line.split(" ")[0] not in changed)
+        main = f"queue_directory = {queue}\n{kept}" + main.replace("{queue}", str(queue))
+        postfix = Postfix(tmp_path / str(next(numbers)), None, 0, main, master, chroot)
+        milter = Milter(tmp_path / "milter")
+        milter.config.write_text(running.config.read_text() + settings)
+        return milter, postfix
+
+    return examine
+
+
+@pytest.mark.parametrize(
+    "main, master, said",
+    [
+        ("milter_default_action = accept", "", "PROBLEM  Postfix fails open"),
+        ("milter_default_action = reject", "", "PROBLEM  While we are down, Postfix rejects"),
+        ("smtpd_milters = inet:localhost:8891", "", "PROBLEM  Mail by SMTP on 127.0.0.1:"),
+        ("non_smtpd_milters =", "", "PROBLEM  Mail submitted locally"),
+        ("internal_mail_filter_classes =", "", "warning  Bounces that Postfix writes bypass"),
+        ("smtpd_milters = unix:{queue}/mailscribe/milter.sock", "", "from its chroot"),
+        ("milter_protocol = 2", "", "warning  milter_protocol"),
+        ("", SUBMISSION + "smtpd_milters=", "PROBLEM  Mail by SMTP on submission/inet bypasses"),
+        ("", SUBMISSION + "milter_default_action=accept", "PROBLEM  Postfix fails open"),
+    ],
+)
+def test_its_commands_mend_postfix(examine, main, master, said):
+    milter, postfix = examine(main, master)
+    status, before = doctor(milter, postfix)
+    assert said in before
+    assert status == (0 if said.startswith("warning") else 78)
+    for command in re.findall(r"fix: (postconf -\w '.*')", before):
+        postfix.tool(*shlex.split(command))
+    status, after = doctor(milter, postfix)
+    assert status == 0 and said not in after
+
+
+@pytest.mark.parametrize(
+    "main, settings, said",
+    [
+        (f"smtpd_milters = {{ {OURS}, default_action = accept }}", "", "PROBLEM  Postfix fails open"),
+        ("receive_override_options = no_milters", "", "fix: take no_milters out"),
+        ("message_size_limit = 5120000", "", "PROBLEM  .*\n.*set max_size = 4900K under"),
+        ("message_size_limit = 52428800", "", "note  .*\n.*set max_size = 51100K under"),
+        (f"smtpd_milters = {OURS} unix:clamav.sock", "", "warning  unix:clamav.sock runs after us"),
+        (f"smtpd_milters = unix:opendkim.sock {OURS}", "", "warning  .* breaks that signature"),
+        ("smtpd_milter_maps = static:DISABLE", "", "warning  smtpd_milter_maps"),
+        ("milter_mail_macros = i", "", "warning  .*who has authenticated"),
+        ("alias_maps = hash:/srv/aliases", RULE_BY_PERSON, "warning  .*\n.*set aliases = /srv/aliases"),
+        ("virtual_alias_maps = static:x", RULE_BY_PERSON, "warning  .*\n.*on a second hop"),
+        ("recipient_delimiter = -", RULE_BY_PERSON, "warning  .*\n.*set recipient_delimiter = -"),
+        ("", "[expansion]\ntrust_orcpt = yes", "warning  trust_orcpt is on"),
+        ("myorigin = example.org", "[expansion]\naliases = mailscribe.conf", "set origin = example.org"),
+        ("", "[expansion]\naliases = mailscribe.conf", r"warning  .*conf:\d+: skipped"),
+        ("", "[spool]\nmin_free = 1000T", "PROBLEM  The spool's disk"),
+        ("", "[milter]\nuser = nobody", "PROBLEM  The user nobody cannot write to the spool"),
+        ("mail_owner = nobody", "", "PROBLEM  Postfix's user nobody cannot open the socket"),
+    ],
+)
+def test_it_finds(examine, main, settings, said):
+    _, report = doctor(*examine(main, settings=settings))
+    assert re.search(said, report), report
+
+
+@pytest.mark.parametrize(
+    "main, chroot",
+    [
+        ("smtpd_milters = unix:/mailscribe/milter.sock", True),
+        ("smtpd_milters = local:{queue}/mailscribe/milter.sock", False),
+        (f"milter_default_action = accept\nsmtpd_milters = {{{OURS},default_action=tempfail}}\n"
+         "non_smtpd_milters = $smtpd_milters", True),
+    ],
+)
+def test_it_accepts(examine, main, chroot):
+    status, report = doctor(*examine(main, chroot=chroot))
+    assert (status, report.splitlines()[-1]) == (0, "0 problems, 0 warnings."), report
+
+
+def test_socket_outside_the_chroot_and_daemon_down(folder):
+    milter = Milter(folder / "milter")
+    _, report = doctor(milter, Postfix(folder / "postfix", milter.socket, 0, chroot=True))
+    assert "PROBLEM  The daemon is not running" in report
+    assert f"fix: set socket = unix:{folder}/postfix/queue/mailscribe/milter.sock" in report
+    assert not milter.state.exists()
+
+
+def test_unreadable_postfix(examine):
+    milter, postfix = examine()
+    (postfix.conf / "main.cf").unlink()
+    status, report = doctor(milter, postfix)
+    assert status == 78 and "PROBLEM  Postfix's configuration cannot be read" in report
+
+
+class Choosy(Sink):
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        return "250 Fine" if address.startswith("good") else "550 No such mailbox"
+
+
+def test_archives(examine):
+    with Choosy() as archive, socket.socket() as deaf:
+        deaf.bind((LOOPBACK, 0))
+        ports = {"good": archive.port, "bad": archive.port, "dead": deaf.getsockname()[1]}
+        rules = "".join(
+            f"[journal {name}]\ndeliver = smtp://{LOOPBACK}:{port}\naddress = {name}@example.com\n"
+            for name, port in ports.items()
+        )
+        milter, _ = examine(settings=rules)
+        result = run(CTL, "-c", milter.config, "doctor", "--no-postfix", check=False)
+    report = result.stdout.decode()
+    assert re.search(r"^ok .* takes mail for good@example.com", report, re.M)
+    assert re.search(r"^PROBLEM .* refuses mail for bad@example.com .*No such mailbox", report, re.M)
+    assert re.search(rf"^PROBLEM .*:{ports['dead']} does not answer", report, re.M)
+    assert (result.returncode, archive.deliveries) == (78, [])

@@ -1,0 +1,92 @@
+"""The default configuration and the snippets, through the real MTAs."""
+
+import os
+import re
+import smtplib
+import time
+
+import pytest
+from harness import free_port, parse, wait_for
+from mta import Postfix, Sendmail
+from shipped import default_milter, doctor, envelope_lines, milter_beside, recipient_lines, snippet
+
+pytestmark = pytest.mark.root
+
+
+def letter(subject, to="bob@example.com"):
+    return f"From: alice@example.com\nTo: {to}\nSubject: {subject}\n\nText\n".encode()
+
+
+def check_converted_and_journaled(mta, milter, sink, sample):
+    mta.send(sample("--subject", "by-smtp"))
+    types = [part.get_content_type() for part in parse(sink.wait(1, b"by-smtp")[0].data).walk()]
+    assert "text/html" in types and "application/ms-tnef" not in types
+    assert "Subject: by-smtp" in envelope_lines(milter.wait_records(1, b"by-smtp")[0])
+
+
+def check_mail_waits(mta):
+    with pytest.raises(smtplib.SMTPResponseException) as refusal:
+        mta.send(letter("waits"))
+    assert refusal.value.smtp_code // 100 == 4
+
+
+@pytest.mark.parametrize("chroot", [True, False])
+def test_postfix(folder, sink, sample, chroot):
+    main = "transport_maps = inline:{gone@example.com=error:gone}\n" + snippet("postfix/main.cf")
+    with Postfix(folder / "postfix", None, sink.port, main, chroot=chroot) as postfix:
+        with milter_beside(postfix) as milter:
+            check_converted_and_journaled(postfix, milter, sink, sample)
+            postfix.tool("sendmail", "-f", "alice@example.com", "gone@example.com", input=letter("local"))
+            milter.wait_records(1, b"Sender: alice@example.com\nSubject: local")
+            bounce = milter.wait_records(1, b"Subject: Undelivered Mail")[0]
+            assert recipient_lines(bounce) == ["To: alice@example.com"]
+            status, said = doctor(milter, postfix)
+            assert (status, said.splitlines()[-1]) == (0, "0 problems, 0 warnings."), said
+        check_mail_waits(postfix)
+
+
+def test_sendmail(folder, sink, sample):
+    (folder / "run").mkdir(mode=0o755)
+    settings = snippet("sendmail/mailscribe.m4").replace("/run/mailscribe", str(folder / "run"))
+    with Sendmail(folder / "sendmail", None, sink.port, settings) as sendmail:
+        with default_milter(folder, folder / "run") as milter:
+            check_converted_and_journaled(sendmail, milter, sink, sample)
+        check_mail_waits(sendmail)
+
+
+def second_hop(folder, sink, virtual):
+    port = str(free_port())
+    main, master = (snippet(f"second-hop/{name}.cf").replace("10027", port) for name in ("main", "master"))
+    (folder / "virtual").write_text(virtual)
+    tables = f"virtual_alias_maps = texthash:{folder}/virtual\n"
+    tables += "transport_maps = inline:{gone@example.com=error:gone}\n"
+    postfix = Postfix(folder / "postfix", None, sink.port, tables + main, master)
+    postfix.tool(*re.findall(r"^# +(postconf .*)", main, re.M)[0].split())
+    os.utime(postfix.conf / "master.cf", (time.time() - 60,) * 2)
+    return postfix
+
+
+def test_second_hop(folder, sink):
+    members = [f"m{number}@example.com" for number in range(120)]
+    virtual = f"list@example.com {' '.join(members)}\nold@example.com new@example.net\n"
+    virtual += "journal@example.com box@archive.example.com\n"
+    with second_hop(folder, sink, virtual) as postfix:
+        # This rule's records come back through Postfix, which also rewrites their recipient.
+        back = f"[journal back]\ndeliver = smtp://127.0.0.1:{postfix.port}\naddress = journal@example.com\n"
+        with milter_beside(postfix, back + snippet("second-hop/mailscribe.conf")) as milter:
+            recipients = ["list@example.com", "old@example.com"]
+            postfix.send(letter("hop", "list@example.com"), recipients=recipients)
+            assert sorted(recipient_lines(milter.wait_records(1, b"Subject: hop")[0])) == sorted(
+                [f"To: {member}, Expanded: list@example.com" for member in members]
+                + ["Recipient: new@example.net, Forwarded: old@example.com"]
+            )
+            with postfix.connect() as client, pytest.raises(smtplib.SMTPRecipientsRefused):
+                client.sendmail("", "list@example.com", "", rcpt_options=["ORCPT=rfc822;false"])
+            postfix.tool("sendmail", "-f", "alice@example.com", "gone@example.com", input=letter("local"))
+            returned = sink.wait(3, b"X-MS-Journal-Report:")
+            assert {delivery.recipients[0] for delivery in returned} == {"box@archive.example.com"}
+            wait_for(lambda: b'"waiting":0' in b"".join(milter.ctl("status", "--json").stdout.split()), "the spool")
+            subjects = sorted(parse(record)["Subject"] for record in milter.records())
+            assert subjects == ["Undelivered Mail Returned to Sender", "hop", "local"]
+            status, said = doctor(milter, postfix)
+            assert (status, said.splitlines()[-1]) == (0, "0 problems, 0 warnings."), said
