@@ -37,8 +37,9 @@ def test_postfix(folder, sink, sample, chroot):
         with milter_beside(postfix) as milter:
             check_converted_and_journaled(postfix, milter, sink, sample)
             postfix.tool("sendmail", "-f", "alice@example.com", "gone@example.com", input=letter("local"))
-            milter.wait_records(1, b"Sender: alice@example.com\nSubject: local")
-            bounce = milter.wait_records(1, b"Subject: Undelivered Mail")[0]
+            records = {parse(record)["Subject"]: record for record in milter.wait_records(3)}
+            assert recipient_lines(records["local"]) == ["Bcc: gone@example.com"]
+            bounce = records["Undelivered Mail Returned to Sender"]
             assert recipient_lines(bounce) == ["To: alice@example.com"]
             status, said = doctor(milter, postfix)
             assert (status, said.splitlines()[-1]) == (0, "0 problems, 0 warnings."), said
