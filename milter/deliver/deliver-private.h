@@ -54,8 +54,8 @@ struct Deliverer {
 Deliverer *deliver_start_with_window(Config *config, Spool *spool, WorkerPool *workers,
                                      const TokenKey *key, uint32_t window, GError **error);
 
-/* The main function of the scanning thread. */
-void *scan_until_stopped(void *deliverer);
+/* The main function of the scanning thread, given the Deliverer. */
+void *scan_until_stopped(void *context);
 
 /* The rest is called with the lock held. */
 
@@ -67,7 +67,7 @@ void dispatch_add(Deliverer *deliverer, const Task *task, const ConfigRule *owed
 /* Has a thread look at the lane, and asks for a scan if the window has room for its overflow. */
 void dispatch_wake(Outlet *outlet);
 
-/* Waits for the outlet's threads, so the deliverer must be stopping and unlocked. */
-void dispatch_free_outlet(void *outlet);
+/* Waits for the Outlet's threads, so the deliverer must be stopping and unlocked. */
+void dispatch_free_outlet(void *item);
 
 #endif

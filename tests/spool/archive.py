@@ -62,7 +62,7 @@ class Archive(Sink):
     async def handle_EHLO(
         self, server: SMTP, session: Session, envelope: Envelope, name: str, lines: list[str]
     ) -> list[str]:
-        session.host_name = name
+        session.host_name = name  # type: ignore[assignment]
         self.servers.add(server)
         return lines[:1] + ["250-PIPELINING"] * self.pipelining + lines[1:]
 
@@ -72,7 +72,8 @@ class Archive(Sink):
         self.senders.append(sender)
         if reply := await self._misbehave("MAIL", server, envelope):
             return reply
-        envelope.mail_from, envelope.mail_options = sender, options
+        envelope.mail_from = sender  # type: ignore[assignment]
+        envelope.mail_options = options
         return "250 OK"
 
     async def handle_RCPT(

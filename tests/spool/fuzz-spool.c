@@ -1,4 +1,5 @@
-/* Reads any bytes as an entry, and as its facts alone, which the checksum would otherwise shield. */
+/* Reads any bytes as an entry, and as its facts alone, which the checksum would otherwise shield.
+ */
 #include <string.h>
 
 #include "deliver/route.h"

@@ -190,7 +190,8 @@ def soak(folder: Path, messages: int) -> dict[str, int]:
 
         wait_for(drained, "the spool to drain")
         damaged = len(list(milter.state.glob("spool/damaged/*")))
-        return audit(clients, archive, mailbox) | {"damaged": damaged} | mayhem.counts
+        figures = audit(clients, archive, mailbox)
+    return figures | {"damaged": damaged} | dict(mayhem.counts)
 
 
 def main() -> int:

@@ -32,7 +32,8 @@ def postfix(mailbox: Sink) -> Iterator[Postfix]:
 
 @pytest.fixture
 def archive() -> Iterator[Archive]:
-    with Archive() as server:
+    server = Archive()
+    with server:
         yield server
 
 

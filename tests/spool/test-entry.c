@@ -116,7 +116,8 @@ static void test_every_byte_changed(void)
         if (entry != NULL)
             entry_verify_mail(entry, &error);
         if (at < footer && at >= footer - 2 * ENTRY_STATUS_SIZE)
-            g_assert_true(error == NULL && entry->records[0].status.state == ENTRY_WAITING &&
+            g_assert_true(entry != NULL && error == NULL &&
+                          entry->records[0].status.state == ENTRY_WAITING &&
                           entry->records[1].status.state == ENTRY_WAITING);
         else if (at > size - VERSION_FROM_END && at < size - VERSION_FROM_END + VERSION_SIZE)
             g_assert_error(error, SPOOL_ERROR, SPOOL_ERROR_NEWER);

@@ -27,7 +27,8 @@ def original_type(record):
 
 def plant(folder, *contents):
     """A daemon, not yet started, whose spool holds these entries and whose rules match theirs."""
-    milter = Milter(folder, MAILDIR_RULE + rule("maildir:{folder}/journal", "legal", "l@example.com"))
+    legal = rule("maildir:{folder}/journal", "legal", "legal@example.com")
+    milter = Milter(folder, MAILDIR_RULE + legal)
     (milter.state / "spool/queue").mkdir(parents=True)
     for number, content in enumerate(contents):
         (milter.state / f"spool/queue/{number:022X}").write_bytes(content)
@@ -66,7 +67,8 @@ def test_damage_is_set_aside_and_later_versions_are_left(folder):
         assert milter.ctl("status", check=False).returncode != 0
     assert len(milter.records()) == 2
     assert entries(milter)[0].read_bytes() == later
-    assert [path.read_bytes() for path in sorted(folder.glob("state/spool/damaged/*"))[:4]] == damaged
+    kept = sorted(folder.glob("state/spool/damaged/*"))
+    assert [path.read_bytes() for path in kept[:4]] == damaged
     assert milter.log().count("is damaged, and is set aside") == 5
     rows = queue(milter)
     assert [row["state"] for row in rows] == ["unreadable"] + ["damaged"] * 5
@@ -88,7 +90,8 @@ def test_entry_is_synced_before_the_mta_is_answered(start, postfix, folder):
     lines = trace.read_text().splitlines()
     thread = next(line.split()[0] for line in lines if "/drafts/" in line)
     own = "\n".join(line for line in lines if line.split()[0] == thread)
-    steps = re.findall(r"(\w+?)2?\(\d+<(?:[^>]*/(drafts|queue)|(socket))", own[own.index("pwrite") :])
+    call_and_place = r"(\w+?)2?\(\d+<(?:[^>]*/(drafts|queue)|(socket))"
+    steps = re.findall(call_and_place, own[own.index("pwrite") :])
     assert [(call, place) for call, place, _ in steps[:4]] == [
         ("pwrite64", "drafts"),
         ("fdatasync", "drafts"),
