@@ -38,7 +38,7 @@ def test_postfix(folder, sink, sample, chroot):
             check_converted_and_journaled(postfix, milter, sink, sample)
             postfix.tool("sendmail", "-f", "alice@example.com", "gone@example.com", input=letter("local"))
             records = {parse(record)["Subject"]: record for record in milter.wait_records(3)}
-            assert recipient_lines(records["local"]) == ["Bcc: gone@example.com"]
+            assert recipient_lines(records["local"]) == ["Recipient: gone@example.com"]
             bounce = records["Undelivered Mail Returned to Sender"]
             assert recipient_lines(bounce) == ["To: alice@example.com"]
             status, said = doctor(milter, postfix)
