@@ -2,12 +2,18 @@
  * Writes the attributes that stand for properties (MS-OXTNEF 2.3). They are for old readers: the
  * properties are written too, so an attribute that would lose something is simply left out.
  */
+#include <string.h>
+
 #include "base/charset.h"
 #include "base/checksum.h"
 #include "tnef/writer.h"
 
 enum {
-    MAX_PARTY_TEXT = 4096, /* keeps the sizes in a party within 16 bits */
+    /* ytnef gives up on a whole stream that has a larger attribute than these. */
+    MAX_LINE_SIZE = 100,
+    MAX_OTHER_SIZE = 10000,
+    MAX_BODY_SIZE = 100000,
+    MAX_EXTENSION = 16,
     SENDER_HEADER_SIZE = 8,
     DAYS_PER_WEEK = 7
 };
@@ -33,12 +39,32 @@ static Rope *write_text(const char *text, uint32_t codepage)
     return data;
 }
 
+/* A name that is too long keeps its extension. The code page is UTF-8 unless the name is ASCII. */
+static Rope *write_title(const TnefSource *source)
+{
+    const char *name = mapi_get_text(source->props, PID_ATTACH_LONG_FILENAME);
+    const char *stem_end;
+
+    /* A reader makes the title the long name if there is none, so that must not be cut. */
+    if (name == NULL && source->attachment->embedded == NULL)
+        return write_text(mapi_attachment_name(source->attachment), source->codepage);
+    if (name == NULL || strlen(name) < MAX_LINE_SIZE)
+        return write_text(name, source->codepage);
+    const char *dot = strrchr(name, '.');
+    const char *extension = dot != NULL && strlen(dot) <= MAX_EXTENSION ? dot : "";
+
+    g_utf8_validate_len(name, MAX_LINE_SIZE - 1 - strlen(extension), &stem_end);
+    g_autofree char *cut = g_strdup_printf("%.*s%s", (int)(stem_end - name), name, extension);
+
+    return write_text(cut, source->codepage);
+}
+
 static Rope *write_string(const TnefAttribute *attribute, const TnefSource *source)
 {
     const char *text = mapi_get_text(source->props, attribute->key);
 
-    if (text == NULL && attribute->id == TNEF_ATT_TITLE && source->attachment->embedded == NULL)
-        text = mapi_attachment_name(source->attachment);
+    if (attribute->id == TNEF_ATT_TITLE)
+        return write_title(source);
     if (text != NULL && attribute->form == TNEF_FORM_CLASS)
         text = tnef_class_to_legacy(text);
     return write_text(text, source->codepage);
@@ -133,7 +159,7 @@ static Rope *write_party(MapiRole role, const TnefSource *source)
     g_autoptr(Rope) name = write_text(party->name, source->codepage);
     g_autoptr(Rope) address = write_text(typed, source->codepage);
 
-    if (name == NULL || address == NULL || rope_size(name) + rope_size(address) > MAX_PARTY_TEXT)
+    if (name == NULL || address == NULL)
         return NULL;
     return (role == MAPI_ROLE_SENDER ? lay_out_sender : lay_out_counted)(g_steal_pointer(&name),
                                                                          g_steal_pointer(&address));
@@ -161,7 +187,7 @@ static Rope *write_rendering(const MapiProps *props)
     return data;
 }
 
-Rope *tnef_write_attribute(const TnefAttribute *attribute, const TnefSource *source)
+static Rope *write_data(const TnefAttribute *attribute, const TnefSource *source)
 {
     switch (attribute->form) {
     case TNEF_FORM_STRING:
@@ -189,4 +215,22 @@ Rope *tnef_write_attribute(const TnefAttribute *attribute, const TnefSource *sou
         break;
     }
     return NULL;
+}
+
+static uint64_t max_size(const TnefAttribute *attribute)
+{
+    if (attribute->key == PID_ATTACH_DATA)
+        return UINT64_MAX;
+    if (attribute->key == PID_BODY)
+        return MAX_BODY_SIZE;
+    if (attribute->form == TNEF_FORM_STRING || attribute->form == TNEF_FORM_SENDER)
+        return MAX_LINE_SIZE;
+    return MAX_OTHER_SIZE;
+}
+
+Rope *tnef_write_attribute(const TnefAttribute *attribute, const TnefSource *source)
+{
+    g_autoptr(Rope) data = write_data(attribute, source);
+
+    return data != NULL && rope_size(data) <= max_size(attribute) ? g_steal_pointer(&data) : NULL;
 }

@@ -32,6 +32,15 @@ static void put_attribute(Rope *out, uint32_t id, Rope *data)
     tnef_put(out, sum, sizeof(uint16_t));
 }
 
+/* Takes over `list`. Debian's tnef and ytnef refuse a list that has only its count. */
+static void put_list_attribute(Rope *out, uint32_t id, Rope *list)
+{
+    if (rope_size(list) > sizeof(uint32_t))
+        put_attribute(out, id, list);
+    else
+        rope_free(list);
+}
+
 static void put_number_attribute(Rope *out, uint32_t id, uint32_t value, size_t size)
 {
     Rope *data = rope_new();
@@ -54,14 +63,12 @@ static void put_legacy_attributes(Rope *out, uint32_t first, uint32_t stop,
 
 static void put_recipients(Rope *out, const GPtrArray *recipients, GHashTable *names)
 {
-    if (recipients->len == 0)
-        return;
     Rope *table = rope_new();
 
     tnef_put(table, recipients->len, sizeof(uint32_t));
     for (guint i = 0; i < recipients->len; i++)
         tnef_write_props(table, recipients->pdata[i], names);
-    put_attribute(out, TNEF_ATT_RECIPIENTS, table);
+    put_list_attribute(out, TNEF_ATT_RECIPIENTS, table);
 }
 
 static void put_message(Rope *out, const TnefSource *source, GHashTable *names)
@@ -75,7 +82,7 @@ static void put_message(Rope *out, const TnefSource *source, GHashTable *names)
     put_legacy_attributes(out, TNEF_ATT_VERSION, TNEF_ATT_MESSAGE_PROPS, source);
     put_recipients(out, source->message->recipients, names);
     tnef_write_props(list, source->props, names);
-    put_attribute(out, TNEF_ATT_MESSAGE_PROPS, list);
+    put_list_attribute(out, TNEF_ATT_MESSAGE_PROPS, list);
 }
 
 /* Takes over `embedded`. */
@@ -85,7 +92,7 @@ static void put_attachment(Rope *out, const TnefSource *source, Rope *embedded, 
 
     put_legacy_attributes(out, TNEF_ATT_RENDERING, TNEF_ATT_ATTACHMENT_PROPS, source);
     tnef_write_attachment_props(list, source->props, embedded, names);
-    put_attribute(out, TNEF_ATT_ATTACHMENT_PROPS, list);
+    put_list_attribute(out, TNEF_ATT_ATTACHMENT_PROPS, list);
 }
 
 /* Some readers take a file's name from attAttachTitle alone, and print its bytes as they are. */

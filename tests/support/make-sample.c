@@ -97,7 +97,7 @@ static MapiMessage *make_message(const Sample *sample)
 static Rope *make_stream(const Sample *sample)
 {
     g_autoptr(MapiMessage) message = sample->seed != 0
-                                         ? random_message((uint32_t)sample->seed, RANDOM_PLAIN)
+                                         ? random_message((uint32_t)sample->seed, RANDOM_FOR_YTNEF)
                                          : make_message(sample);
     g_autoptr(GError) error = NULL;
     Rope *stream = tnef_write(message, &error);

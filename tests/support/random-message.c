@@ -72,9 +72,11 @@ static void add_values(Dice *dice, MapiProps *props, const MapiKey *key)
         MAPI_INT16, MAPI_INT32,  MAPI_FLOAT, MAPI_DOUBLE, MAPI_CURRENCY, MAPI_APPTIME, MAPI_BOOLEAN,
         MAPI_INT64, MAPI_STRING, MAPI_TIME,  MAPI_GUID,   MAPI_BINARY,   MAPI_ERROR};
     const bool odd = (dice->features & RANDOM_ODD_TYPES) != 0;
-    const MapiType type = types[below(dice, G_N_ELEMENTS(types) - !odd)];
+    MapiType type = types[below(dice, G_N_ELEMENTS(types) - !odd)];
     MapiValue values[5];
 
+    if ((dice->features & RANDOM_FOR_YTNEF) != 0 && (type == MAPI_CURRENCY || type == MAPI_APPTIME))
+        type = MAPI_DOUBLE;
     if (below(dice, 3) > 0 || type == MAPI_ERROR || (type == MAPI_BOOLEAN && !odd)) {
         mapi_take(props, key, type, random_value(dice, type));
         return;

@@ -10,6 +10,7 @@ typedef enum {
     RANDOM_OBJECTS = 1 << 1,      /* OLE attachments whose bytes are no real compound file */
     RANDOM_ODD_TYPES = 1 << 2,    /* error codes, and lists of booleans */
     RANDOM_EVERYTHING = RANDOM_EMPTY_VALUES | RANDOM_OBJECTS | RANDOM_ODD_TYPES,
+    RANDOM_FOR_YTNEF = 1 << 3, /* no currency and no application time, which it cannot read */
 } RandomFeatures;
 
 /*
