@@ -39,16 +39,23 @@ static Rope *write_text(const char *text, uint32_t codepage)
     return data;
 }
 
-/* A name that is too long keeps its extension. The code page is UTF-8 unless the name is ASCII. */
+/*
+ * Never missing, since ytnef cannot save a file without one. A name that is too long keeps its
+ * extension. The code page is UTF-8 unless the name is ASCII.
+ */
 static Rope *write_title(const TnefSource *source)
 {
     const char *name = mapi_get_text(source->props, PID_ATTACH_LONG_FILENAME);
     const char *stem_end;
 
     /* A reader makes the title the long name if there is none, so that must not be cut. */
-    if (name == NULL && source->attachment->embedded == NULL)
-        return write_text(mapi_attachment_name(source->attachment), source->codepage);
-    if (name == NULL || strlen(name) < MAX_LINE_SIZE)
+    if (name == NULL) {
+        if (source->attachment->embedded == NULL)
+            name = mapi_attachment_name(source->attachment);
+        return write_text(name != NULL && strlen(name) < MAX_LINE_SIZE ? name : "",
+                          source->codepage);
+    }
+    if (strlen(name) < MAX_LINE_SIZE)
         return write_text(name, source->codepage);
     const char *dot = strrchr(name, '.');
     const char *extension = dot != NULL && strlen(dot) <= MAX_EXTENSION ? dot : "";

@@ -90,10 +90,14 @@ static void put_key(Rope *out, const MapiKey *key, GHashTable *names)
         tnef_put(out, key->id, sizeof(uint32_t));
 }
 
-/* Old readers know only 8-bit strings, but nothing beyond ASCII is safe in those. */
+/*
+ * Old readers know only 8-bit strings, but nothing beyond ASCII is safe in those. They have
+ * attSubject, and a long 8-bit subject stops ytnef.
+ */
 static MapiType stored_type(const MapiProp *prop)
 {
-    if (prop->type == MAPI_STRING && !prop->multiple && g_str_is_ascii(prop->values->string))
+    if (prop->type == MAPI_STRING && !prop->multiple && g_str_is_ascii(prop->values->string) &&
+        !mapi_key_equal(&prop->key, PID_SUBJECT))
         return MAPI_STRING8;
     return prop->type;
 }
@@ -115,9 +119,14 @@ static void put_list(Rope *out, const MapiProps *props, const MapiProp *omitted,
                      GHashTable *names)
 {
     tnef_put(out, mapi_props_count(props) - (omitted != NULL) + extra, sizeof(uint32_t));
-    for (size_t i = 0; i < mapi_props_count(props); i++) {
-        if (mapi_props_at(props, i) != omitted)
-            put_property(out, mapi_props_at(props, i), names);
+    /* ytnef misreads a list that ends in a multi-valued property. */
+    for (int multiple = 1; multiple >= 0; multiple--) {
+        for (size_t i = 0; i < mapi_props_count(props); i++) {
+            const MapiProp *prop = mapi_props_at(props, i);
+
+            if (prop != omitted && prop->multiple == multiple)
+                put_property(out, prop, names);
+        }
     }
 }
 
