@@ -119,7 +119,9 @@ def test_a_malformed_record_is_never_delivered(start, tag, mailscribe, injection
 def test_mail_that_exhausts_every_worker_is_journaled_unparsed(start, sample, tag, tmp_path):
     (tmp_path / "large.bin").write_bytes(bytes(3_000_000))
     mail = tagged(sample("--attach", tmp_path / "large.bin"), tag)
-    daemon = start("[workers]\nmemory = 2M\n" + MAILDIR_RULE)
+    daemon = start()
+    kilobytes = int(process_status(daemon.idle_worker())["VmData"].split()[0])
+    daemon.reload(f"[workers]\nmemory = {kilobytes + 1000}K\n" + MAILDIR_RULE)
     assert submit(daemon, mail) == []
     assert 'tnef=fault reason="the worker ran out of memory' in daemon.last_line()
     (record,) = daemon.wait_records()
