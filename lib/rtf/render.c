@@ -9,7 +9,7 @@
 #include "base/text.h"
 
 enum {
-    ORIGIN_TOKENS = 10, /* MS-OXRTFEX 2.2.3.1 */
+    ORIGIN_TOKENS = 10, /* within which MS-OXRTFEX wants the origin stated */
     LINK_CHUNK_SIZE = 1024
 };
 

@@ -32,9 +32,9 @@ static void on_element(GMarkupParseContext *parser G_GNUC_UNUSED, const char *na
                        const char **attributes, const char **values, void *context G_GNUC_UNUSED,
                        GError **error G_GNUC_UNUSED)
 {
-    static const char *const elements[] = {"body", "div",   "span", "b",  "i",   "u",
-                                           "s",    "sup",   "sub",  "a",  "ul",  "ol",
-                                           "li",   "table", "tr",   "td", "img", NULL};
+    static const char *const elements[] = {"body", "div", "span", "b",  "i",  "u",  "s",
+                                           "sup",  "sub", "a",    "ul", "ol", "li", "table",
+                                           "tr",   "td",  "img",  "br", NULL};
 
     g_assert_true(g_strv_contains(elements, name));
     for (size_t i = 0; attributes[i] != NULL; i++) {
@@ -53,16 +53,16 @@ static void check_markup(const char *html)
     g_autoptr(GMarkupParseContext) context = g_markup_parse_context_new(&parser, 0, NULL, NULL);
     g_autoptr(GString) xml = g_string_new(NULL);
     g_autoptr(GError) error = NULL;
-    bool in_image = false;
+    const char *const end = html + strlen(html) - strlen("</html>\n");
+    bool is_void = false;
 
-    for (const char *next = strstr(html, "<body"); strcmp(next, "</html>\n") != 0; next++) {
-        if (strncmp(next, "<br>", 4) == 0 || strncmp(next, "&nbsp;", 6) == 0) {
-            next += *next == '<' ? 3 : 5;
-            continue;
-        }
-        if (in_image && *next == '>')
+    for (const char *next = strstr(html, "<body"); next < end; next++) {
+        if (*next == '<')
+            is_void = strncmp(next, "<br>", 4) == 0 || strncmp(next, "<img", 4) == 0;
+        if (*next == '>' && is_void)
             g_string_append_c(xml, '/');
-        in_image = strncmp(next, "<img", 4) == 0 || (in_image && *next != '>');
+        if (*next == '&' && strncmp(next, "&nbsp;", 6) == 0)
+            continue;
         g_string_append_c(xml, *next);
     }
     if (g_markup_parse_context_parse(context, xml->str, (gssize)xml->len, &error))

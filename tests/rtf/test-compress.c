@@ -7,7 +7,7 @@
 #include "rtf/rtf.h"
 #include "rtf/samples.h"
 
-/* The first example of MS-OXRTFCP, section 3.1. */
+/* The first example of MS-OXRTFCP. */
 #define EXAMPLE_RTF "{\\rtf1\\ansi\\ansicpg1252\\pard hello world}\r\n"
 #define EXAMPLE                                                                                    \
     "\x2d\0\0\0\x2b\0\0\0LZFu\xf1\xc5\xc7\xa7\x03\0\n\0rcpg125B2\n\xf3 hel\t\0 "                   \
