@@ -13,8 +13,8 @@
 enum {
     /* What the body shows of a text that is too large for it. */
     EXCERPT_SIZE = 32 * 1024,
-    /* A larger text with a file name is only a file. */
-    MAX_NAMED_BODY = 256 * 1024
+    /* The most that is shown whole of a text that is also attached. */
+    MAX_REPEATED_SIZE = 256 * 1024
 };
 
 typedef struct {
@@ -77,7 +77,8 @@ static bool show(Walk *walk, const MimePart *part, GBytes *data, View *view)
     const size_t size = g_bytes_get_size(data);
     const bool binary = is_binary(part, data);
     const bool whole = size <= job->text_left && !binary;
-    const size_t shown = whole ? size : MIN(MIN(size, job->text_left), (size_t)EXCERPT_SIZE);
+    const size_t wanted = whole || size <= MAX_REPEATED_SIZE ? size : EXCERPT_SIZE;
+    const size_t shown = MIN(wanted, job->text_left);
 
     if (is_white_space(data))
         return true;
@@ -143,9 +144,20 @@ static void walk_text(Walk *walk, const MimePart *part, View *view)
 
 static void embed(const Draft *draft, const MimePart *wrapper, const MimePart *root)
 {
-    g_autofree char *name = mime_header_filename(wrapper);
+    g_autofree char *name = is_type(wrapper, "message/partial")
+                                ? g_strdup("First part of a split message")
+                                : mime_header_filename(wrapper);
 
     import_attach_message(draft, name, import_message(draft->job, root, draft->depth + 1));
+}
+
+static bool starts_message(const MimePart *part)
+{
+    if (!is_type(part, "message/partial"))
+        return is_type(part, "message/rfc822") || is_type(part, "message/global");
+    g_autofree char *number = mime_header_parameter(part, "Content-Type", "number");
+
+    return text_equal(number, "1");
 }
 
 /* RFC 2046 forbids base64 for message/rfc822, but it is common. Returns whether it was embedded. */
@@ -153,8 +165,7 @@ static bool embed_encoded(const Draft *draft, const MimePart *part, GBytes *mail
 {
     const size_t size = g_bytes_get_size(mail);
 
-    if ((!is_type(part, "message/rfc822") && !is_type(part, "message/global")) ||
-        size > draft->job->encoded_left)
+    if (!starts_message(part) || size > draft->job->encoded_left)
         return false;
     g_autoptr(MimePart) root = mime_scan(mail, &draft->job->failure);
 
@@ -305,7 +316,7 @@ GPtrArray *import_walk(Draft *draft, const MimePart *part, View *view)
     walk_part(&walk, part, view);
     /* Some mailers give the body itself a file name. */
     if (view->rich->len == 0 && draft->tnef == NULL && walk.named_text != NULL &&
-        walk.named_text->end - walk.named_text->body <= MAX_NAMED_BODY) {
+        walk.named_text->end - walk.named_text->body <= MAX_REPEATED_SIZE) {
         g_autoptr(GBytes) text = mime_part_decode(walk.named_text);
 
         show(&walk, walk.named_text, text, view);

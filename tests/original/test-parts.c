@@ -35,10 +35,13 @@ static void test_attached_mail(void)
         trip(MIXED "--m\nContent-Type: message/rfc822\n\nSubject: One\n\nFirst\n"
                    "--m\nContent-Type: message/rfc822\nContent-Transfer-Encoding: base64\n\n"
                    "U3ViamVjdDogVHdvCgpTZWNvbmQ=\n--m--\n");
+    g_autoptr(MapiMessage) split =
+        trip("Content-Type: message/partial; number=1\n\nSubject: Large\n\nBegun");
 
     g_assert_cmpstr(mapi_attachment_name(trip_attachment(message, 0)), ==, "One");
     assert_text(trip_attachment(message, 0)->embedded->props, PID_BODY, "First");
     assert_text(trip_attachment(message, 1)->embedded->props, PID_BODY, "Second");
+    assert_text(trip_attachment(split, 0)->embedded->props, PID_BODY, "Begun");
 }
 
 static void test_embedding_limit(void)

@@ -1,0 +1,168 @@
+"""The exact original, through the file tool and the milter, checked by readers that are not ours."""
+
+import base64
+import hashlib
+import os
+import struct
+import subprocess
+from pathlib import Path
+
+import dkim
+import harness
+import pytest
+import rebuild
+import sizes
+from milter import Milter
+from mta import Postfix
+
+PINNED = Path(__file__).with_name("version-1.msg")
+PINNED_SHA256 = "ea48a85c434dcbd178ec2c783f687260af8d8c8bd9137ba1f7e48f8fa6a20dd2"
+SIZE = 400_000
+
+
+def as_msg(mailscribe, mail):
+    return mailscribe("convert", "--to", "msg", input=mail).stdout
+
+
+def ole_winmail(storage):
+    """A TNEF stream with one OLE attachment."""
+    value = bytes.fromhex("0b000000 0000 0000 c000000000000046") + storage
+    props = struct.pack("<IHHIHHII", 2, 3, 0x3705, 6, 0xD, 0x3701, 1, len(value)) + value
+    start = sizes.attribute(2, 0x00069002, b"\2\0" + b"\xff" * 4 + bytes(8))
+    return sizes.winmail(sizes.tnef() + start + sizes.attribute(2, 0x00069005, props))
+
+
+def every_form(mailscribe):
+    """A mail whose skeleton has every instruction, coding and kind of address, and is compressed."""
+    data = sizes.files(6 * 400, 400)
+    attached = b"Content-Type: message/rfc822\r\n\r\n"
+    return (
+        sizes.mail(
+            sizes.part(sizes.wrap(data[0], 73)),
+            sizes.part(sizes.uuencode(data[1]), b"x-uuencode"),
+            sizes.part(sizes.uuencode(data[2], backtick=False), b"x-uuencode"),
+            sizes.part(sizes.quote(sizes.prose(1000), True), b"quoted-printable"),
+            attached + sizes.HEAD + b"Content-Type: text/html\r\n\r\n" + sizes.prose(300),
+            attached + sizes.signed(100).replace(b"\r\n", b"\n"),
+            sizes.part(sizes.wrap(sizes.inner(300)), kind=b"message/rfc822"),
+            ole_winmail(as_msg(mailscribe, b"Subject: Any compound file serves\r\n\r\n")),
+        )
+        + b"An epilogue.\r\n" * 1500
+    )
+
+
+def test_version_1_opens_for_ever(mailscribe):
+    """The file is every_form as release 0.1.0 stored it. Never write it anew."""
+    mail = mailscribe("original", PINNED).stdout
+    assert hashlib.sha256(mail).hexdigest() == PINNED_SHA256
+    assert rebuild.rebuild(PINNED.read_bytes()) == mail
+
+
+def test_the_documented_format_is_the_one_written(mailscribe):
+    mail = every_form(mailscribe)
+    assert rebuild.rebuild(as_msg(mailscribe, mail)) == mail
+
+
+def test_attachments_past_a_full_table(mailscribe):
+    mail = sizes.mail(*[sizes.part(b"eA==")] * 2048, sizes.part(sizes.wrap(sizes.noise(50_000))))
+    file = as_msg(mailscribe, mail)
+    assert mailscribe("original", input=file).stdout == mail
+    assert len(rebuild.MsgFile(file).skeleton()) < 10_000
+    assert rebuild.rebuild(file) == mail
+
+
+@pytest.mark.parametrize("shape", sizes.WITHIN_BOUND)
+def test_size_of_the_record(mailscribe, shape):
+    mail = sizes.WITHIN_BOUND[shape](SIZE)
+    record = sizes.record(mail)
+    assert len(record) <= 1.15 * len(mail) + 64 * 1024
+    assert mailscribe("original", input=record).stdout == mail
+
+
+@pytest.mark.parametrize("shape", sizes.BEYOND_BOUND)
+def test_content_is_not_stored_again(mailscribe, shape):
+    """Where the .msg itself makes the record larger, the skeleton at least adds little."""
+    mail = sizes.BEYOND_BOUND[shape](SIZE // 4).replace(b"\r\n", b"\n")
+    file = as_msg(mailscribe, mail)
+    assert len(rebuild.MsgFile(file).skeleton()) < len(mail) / 10
+    assert rebuild.rebuild(file) == mail
+
+
+def test_the_tool_says_which_fault(mailscribe, sample):
+    file = as_msg(mailscribe, sizes.mail(sizes.part(sizes.wrap(b"One euro. " * 20))))
+    faults = {
+        b"holds no original": as_msg(mailscribe, sample("--tnef")),
+        b"does not match": file.replace(b"One euro", b"Two euro"),
+        b"its subject": file.replace("Files".encode("utf-16le"), "Filed".encode("utf-16le")),
+    }
+    for words, faulty in faults.items():
+        result = mailscribe("original", input=faulty, check=False)
+        assert (result.returncode, result.stdout) == (os.EX_DATAERR, b"")
+        assert words in result.stderr
+
+
+def test_corpus(mailscribe, corpus, checker, tmp_path):
+    folders = ("mime", "tnef-eml", "journal")
+    mails = [path for folder in folders for path in sorted((corpus / folder).iterdir())]
+    assert mails
+    for path in mails:
+        file = as_msg(mailscribe, path.read_bytes())
+        assert mailscribe("original", input=file).stdout == path.read_bytes(), path.name
+        assert rebuild.rebuild(file) == path.read_bytes(), path.name
+        (tmp_path / f"{path.name}.msg").write_bytes(file)
+    checker("check-msg", "--received", *tmp_path.iterdir())
+
+
+def files_in(message):
+    for row in message.attachments:
+        yield row.value(0x3701, "b")
+        if row.scalar(0x3705, "i") == 5:
+            yield from files_in(rebuild.embedded(row))
+
+
+def test_corpus_files_are_those_that_python_finds(mailscribe, corpus):
+    compared = 0
+    for path in sorted((corpus / "mime").iterdir()):
+        mail = harness.parse(path.read_bytes())
+        if mail.get_content_type() == "multipart/signed":
+            continue
+        stored = set(files_in(rebuild.MsgFile(as_msg(mailscribe, path.read_bytes())).message))
+        for part in mail.walk():
+            if part.get_content_maintype() not in ("text", "multipart", "message"):
+                assert part.get_payload(decode=True) in stored, (path.name, part.get_filename())
+                compared += 1
+    assert compared > 0
+
+
+@pytest.fixture(scope="module")
+def signed_mail(sample):
+    """A DKIM-signed mail with TNEF, and a function that verifies a mail without DNS."""
+
+    def openssl(*arguments, key=None):
+        return subprocess.run(["openssl", *arguments], input=key, capture_output=True, check=True).stdout
+
+    key = openssl("genrsa", "-traditional", "1024")
+    public = base64.b64encode(openssl("rsa", "-pubout", "-outform", "DER", key=key))
+    mail = sample().replace(b"\r\n", b"\n").replace(b"\n", b"\r\n")
+    signature = dkim.sign(mail, b"test", b"example.com", key, canonicalize=(b"simple", b"simple"))
+
+    def verifies(candidate):
+        return dkim.verify(candidate, dnsfunc=lambda *_, **__: b"v=DKIM1; k=rsa; p=" + public)
+
+    return signature + mail, verifies
+
+
+def test_dkim_survives(mailscribe, signed_mail):
+    mail, verifies = signed_mail
+    assert verifies(mailscribe("original", input=sizes.record(mail)).stdout)
+    assert not verifies(mailscribe("convert", input=mail).stdout)
+
+
+@pytest.mark.root
+def test_dkim_survives_the_milter(mailscribe, signed_mail, folder, sink):
+    mail, verifies = signed_mail
+    with Milter(folder / "milter") as milter, Postfix(folder / "mta", milter.socket, sink.port) as mta:
+        mta.send(mail)
+        (record,) = milter.wait_records()
+    assert b"application/vnd.ms-outlook" in record
+    assert verifies(mailscribe("original", input=record).stdout)
