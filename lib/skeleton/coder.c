@@ -8,28 +8,21 @@ enum {
     BLOCK_SIZE = 1536
 };
 
-/* Uuencode splits bytes as base64 does, and differs only in its alphabet. */
-static char uu_character(char base64, char zero)
+static size_t encode_uu(char *out, const uint8_t *data, size_t size, char zero)
 {
-    if (base64 == 'A' || base64 == '=')
-        return zero;
-    if (g_ascii_isupper(base64))
-        return (char)(' ' + base64 - 'A');
-    if (g_ascii_islower(base64))
-        return (char)(' ' + 26 + base64 - 'a');
-    if (g_ascii_isdigit(base64))
-        return (char)(' ' + 52 + base64 - '0');
-    return base64 == '+' ? ' ' + 62 : ' ' + 63;
-}
+    char *next = out;
 
-static size_t encode_groups(CodingKind kind, char *out, const uint8_t *data, size_t size)
-{
-    const size_t length = base64_encoded_size(size);
+    for (size_t at = 0; at < size; at += 3) {
+        const int bits = data[at] << 16 | (at + 1 < size ? data[at + 1] << 8 : 0) |
+                         (at + 2 < size ? data[at + 2] : 0);
 
-    base64_encode(out, data, size);
-    for (size_t i = 0; kind != CODING_BASE64 && i < length; i++)
-        out[i] = uu_character(out[i], kind == CODING_UU_GRAVE ? '`' : ' ');
-    return length;
+        for (int shift = 18; shift >= 0; shift -= 6) {
+            const int value = bits >> shift & 0x3F;
+
+            *next++ = value != 0 ? (char)(' ' + value) : zero;
+        }
+    }
+    return (size_t)(next - out);
 }
 
 static size_t encode_escapes(const Coding *coding, char *out, const uint8_t *data, size_t size)
@@ -52,10 +45,15 @@ static size_t encode_escapes(const Coding *coding, char *out, const uint8_t *dat
 static bool write_block(const Coder *coder, const uint8_t *data, size_t size)
 {
     char text[BLOCK_SIZE * CODING_ESCAPE_SIZE];
-    const size_t length = coder->coding->kind == CODING_ESCAPES
-                              ? encode_escapes(coder->coding, text, data, size)
-                              : encode_groups(coder->coding->kind, text, data, size);
+    const CodingKind kind = coder->coding->kind;
+    size_t length = base64_encoded_size(size);
 
+    if (kind == CODING_BASE64)
+        base64_encode(text, data, size);
+    else if (kind == CODING_ESCAPES)
+        length = encode_escapes(coder->coding, text, data, size);
+    else
+        length = encode_uu(text, data, size, kind == CODING_UU_GRAVE ? '`' : ' ');
     return coder->sink((const uint8_t *)text, length, coder->context);
 }
 
