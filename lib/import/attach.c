@@ -60,7 +60,7 @@ static MapiAttachment *add_row(const Draft *draft, MapiAttachMethod method)
     if (job->failure == NULL)
         limit_check(LIMIT_ATTACHMENTS, ++job->attachments, &job->failure);
     mapi_set_int(attachment->props, PID_OBJECT_TYPE, OBJECT_TYPE_ATTACHMENT);
-    mapi_set_int(attachment->props, PID_ATTACH_METHOD, method);
+    mapi_set_int(attachment->props, PID_ATTACH_METHOD, (int32_t)method);
     mapi_set_int(attachment->props, PID_RENDERING_POSITION, -1);
     return attachment;
 }

@@ -37,7 +37,8 @@ MapiMessage *import_message(ImportJob *job, const MimePart *root, unsigned depth
     const MimePart *content = import_smime(&draft, root);
 
     view_init(&view);
-    g_autoptr(GPtrArray) pieces = content != NULL ? import_walk(&draft, content, &view) : NULL;
+    G_GNUC_UNUSED g_autoptr(GPtrArray) pieces =
+        content != NULL ? import_walk(&draft, content, &view) : NULL;
 
     if (draft.tnef != NULL) {
         import_merge_tnef(&draft, &view);

@@ -74,7 +74,7 @@ static void add_recipient(MapiMessage *message, MapiRecipientType type, const ch
     MapiProps *row = mapi_message_add_recipient(message);
 
     set_party(row, MAPI_ROLE_RECIPIENT, name, address);
-    mapi_set_int(row, PID_RECIPIENT_TYPE, type);
+    mapi_set_int(row, PID_RECIPIENT_TYPE, (int32_t)type);
     mapi_set_int(row, PID_OBJECT_TYPE, OBJECT_TYPE_MAIL_USER);
     mapi_set_int(row, PID_DISPLAY_TYPE, DISPLAY_TYPE_MAIL_USER);
 }
