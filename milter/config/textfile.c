@@ -102,6 +102,23 @@ static void append_plain(GString *line, gunichar c)
         g_string_append_unichar(line, c);
 }
 
+/* Line by line, so that one old comment in Windows-1252 does not garble the UTF-8 around it. */
+static char *decode_lines(const guint8 *data, size_t size)
+{
+    GString *text = g_string_sized_new(size);
+
+    for (size_t start = 0; start < size;) {
+        const guint8 *end = memchr(data + start, '\n', size - start);
+        size_t length = end != NULL ? (size_t)(end - data) + 1 - start : size - start;
+
+        charset_decode_append(text, CODEPAGE_UNKNOWN, data + start, length);
+        start += length;
+    }
+    if (g_str_has_prefix(text->str, UTF8_BYTE_ORDER_MARK))
+        g_string_erase(text, 0, strlen(UTF8_BYTE_ORDER_MARK));
+    return g_string_free(text, FALSE);
+}
+
 char *textfile_decode(const char *path, GBytes *content, GError **error)
 {
     size_t size;
@@ -113,7 +130,8 @@ char *textfile_decode(const char *path, GBytes *content, GError **error)
                      path);
         return NULL;
     }
-    return size == 0 ? g_strdup("") : charset_decode_lenient(codepage, data, size);
+    return codepage == CODEPAGE_UNKNOWN ? decode_lines(data, size)
+                                        : charset_decode_lenient(codepage, data, size);
 }
 
 GStrv textfile_lines(const char *path, GBytes *content, GError **error)

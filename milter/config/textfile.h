@@ -5,6 +5,8 @@
 #include <glib.h>
 #include <stdbool.h>
 
+#define UTF8_BYTE_ORDER_MARK "\xef\xbb\xbf"
+
 /* The bytes of a regular file. An error names the path. The caller owns the result. */
 GBytes *textfile_read(const char *path, GError **error);
 

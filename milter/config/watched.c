@@ -28,7 +28,7 @@ struct Watched {
     WatchedParser parse;
     GMutex lock;
     Stamp stamp;
-    bool settled; /* a further change would show in the stamp */
+    bool settled; /* there is nothing to gain from reading it until the stamp changes */
     GHashTable *table;
     GPtrArray *problems;
     bool logged;
@@ -58,15 +58,14 @@ static bool is_younger(const Stamp *stamp, int64_t microseconds)
 static bool load(Watched *watched, const Stamp *stamp, GError **error)
 {
     bool coarse = stamp->changed % G_USEC_PER_SEC == 0;
-
-    watched->stamp = *stamp;
-    watched->settled =
-        !is_younger(stamp, coarse ? COARSE_TICK_MICROSECONDS : FINE_TICK_MICROSECONDS);
-    g_ptr_array_set_size(watched->problems, 0);
-
+    bool young = is_younger(stamp, coarse ? COARSE_TICK_MICROSECONDS : FINE_TICK_MICROSECONDS);
     g_autoptr(GBytes) content = textfile_read(watched->path, error);
     g_auto(GStrv) lines = content != NULL ? textfile_lines(watched->path, content, error) : NULL;
 
+    watched->stamp = *stamp;
+    /* A failure to read may pass while the file stays the same, as a lack of descriptors does. */
+    watched->settled = content != NULL && !young;
+    g_ptr_array_set_size(watched->problems, 0);
     if (lines == NULL)
         return false;
     g_clear_pointer(&watched->table, g_hash_table_unref);

@@ -110,6 +110,19 @@ static void check_watched(Doctor *doctor, const char *user, const GPtrArray *fil
     }
 }
 
+static void check_people(Doctor *doctor, const char *user, const ConfigRule *rule)
+{
+    const GPtrArray *files = address_set_files(rule->people);
+    g_autoptr(GPtrArray) tables = watched_tables(files);
+
+    check_watched(doctor, user, files);
+    check_watched(doctor, user, address_set_files(rule->exclude));
+    for (guint i = 0; i < tables->len; i++)
+        if (g_hash_table_size(tables->pdata[i]) == 0)
+            doctor_say(doctor, FINDING_WARNING, NULL, "The file %s of the rule %s lists nobody.",
+                       watched_path(files->pdata[i]), rule->name);
+}
+
 static void check_files(Doctor *doctor, const char *user)
 {
     const Config *config = doctor->config;
@@ -195,8 +208,7 @@ static void check_rules(Doctor *doctor, const char *user)
     for (guint i = 0; i < rules->len; i++) {
         const ConfigRule *rule = rules->pdata[i];
 
-        check_watched(doctor, user, address_set_files(rule->people));
-        check_watched(doctor, user, address_set_files(rule->exclude));
+        check_people(doctor, user, rule);
         check_secrets(doctor, user, &rule->destination);
         for (const ConfigDestination *to = &rule->destination; to != NULL; to = to->alternate) {
             if (to->transport == TRANSPORT_MAILDIR)

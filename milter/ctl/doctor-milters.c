@@ -1,15 +1,12 @@
 /* See doctor.h. Each smtpd service is a way into Postfix, and pickup is the one for local mail. */
 #include "ctl/doctor.h"
 
-#include "config/network.h"
 #include "ctl/access.h"
+#include "ctl/listing.h"
 
 #include <errno.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
-
-#define UNIX_PREFIX "unix:"
 
 enum {
     ABSENT = -1
@@ -29,109 +26,14 @@ typedef struct {
 typedef struct {
     Doctor *doctor;
     const Postconf *postconf;
-    const char *queue;
-    const char *socket; /* ours */
+    Rendezvous us;
     GArray *entrances;
 } Survey;
 
-/* A milter is a socket, or "{ socket, name=value, ... }". */
-static GStrv milter_words(const char *milter)
-{
-    g_autofree char *inner = g_strdelimit(g_strdup(milter), "{}=", ' ');
-
-    return postconf_split(milter[0] == '{' ? inner : milter);
-}
-
-static char *milter_socket(const char *milter)
-{
-    g_auto(GStrv) words = milter_words(milter);
-    char *spec = words[0] != NULL ? network_socket_spec(words[0]) : NULL;
-
-    return spec != NULL ? spec : g_strdup("");
-}
-
-static const char *unix_path(const char *socket)
-{
-    return g_str_has_prefix(socket, UNIX_PREFIX) ? socket + strlen(UNIX_PREFIX) : NULL;
-}
-
-/* Compares the folders themselves, which may be linked or mounted in a second place. */
-static bool is_same_path(const char *a, const char *b)
-{
-    g_autofree char *first = g_canonicalize_filename(a, "/");
-    g_autofree char *second = g_canonicalize_filename(b, "/");
-    g_autofree char *first_folder = g_path_get_dirname(first);
-    g_autofree char *second_folder = g_path_get_dirname(second);
-    struct stat one;
-    struct stat other;
-
-    if (stat(first_folder, &one) != 0 || stat(second_folder, &other) != 0)
-        return g_str_equal(first, second);
-    return one.st_dev == other.st_dev && one.st_ino == other.st_ino &&
-           g_str_equal(strrchr(first, '/'), strrchr(second, '/'));
-}
-
-static bool leads_to_us(const Survey *survey, const char *path, bool chrooted)
-{
-    g_autofree char *real =
-        chrooted || path[0] != '/' ? g_build_filename(survey->queue, path, NULL) : g_strdup(path);
-
-    return is_same_path(real, unix_path(survey->socket));
-}
-
-static bool is_loopback(const char *host)
-{
-    return g_str_equal(host, "@localhost") || g_str_has_prefix(host, "@127.") ||
-           g_str_equal(host, "@[::1]");
-}
-
-static bool is_same_inet(const char *ours, const char *theirs)
-{
-    const char *our_host = strchr(ours, '@');
-    const char *their_host = strchr(theirs, '@');
-
-    if (!g_str_has_prefix(theirs, "inet") || their_host == NULL ||
-        g_ascii_strtoull(strchr(ours, ':') + 1, NULL, 10) !=
-            g_ascii_strtoull(strchr(theirs, ':') + 1, NULL, 10))
-        return false;
-    return our_host == NULL || g_str_equal(our_host, their_host) ||
-           g_str_equal(our_host, "@0.0.0.0") || g_str_equal(our_host, "@[::]") ||
-           (is_loopback(our_host) && is_loopback(their_host));
-}
-
-/* Also true where the administrator plainly meant us, so that the mistake can be named. */
-static bool is_meant_for_us(const Survey *survey, const char *milter)
-{
-    g_autofree char *socket = milter_socket(milter);
-    const char *path = unix_path(socket);
-
-    if (unix_path(survey->socket) == NULL)
-        return is_same_inet(survey->socket, socket);
-    return path != NULL && (leads_to_us(survey, path, false) || leads_to_us(survey, path, true) ||
-                            g_str_has_suffix(path, "mailscribe/milter.sock"));
-}
-
-/* Our socket as Postfix spells it. */
-static char *spelling_for_postfix(const Survey *survey)
-{
-    const char *path = unix_path(survey->socket);
-    g_autofree char *inside = g_strconcat(survey->queue, "/", NULL);
-
-    if (path != NULL)
-        return g_strconcat(UNIX_PREFIX,
-                           g_str_has_prefix(path, inside) ? path + strlen(inside) : path, NULL);
-
-    const char *port = strchr(survey->socket, ':') + 1;
-    const char *host = strchr(port, '@');
-
-    return g_strdup_printf("inet:%s:%.*s", host != NULL ? host + 1 : "127.0.0.1",
-                           (int)strcspn(port, "@"), port);
-}
-
 /* The command that puts our socket into the list: in our place, or else last. */
-static char *listing_command(const Survey *survey, const Entrance *entrance)
+static char *relisting_command(const Survey *survey, const Entrance *entrance)
 {
-    g_autofree char *ours = spelling_for_postfix(survey);
+    g_autofree char *ours = listing_of_us(&survey->us);
     g_autoptr(GString) list = g_string_new(NULL);
 
     for (int i = 0; entrance->milters[i] != NULL; i++)
@@ -169,7 +71,7 @@ static Entrance describe(const Survey *survey, const PostfixService *service, ch
 
     entrance.milters = postconf_split(postconf_get(postconf, entrance.caller, entrance.parameter));
     for (int i = 0; entrance.milters[i] != NULL && entrance.ours == ABSENT; i++)
-        if (is_meant_for_us(survey, entrance.milters[i]))
+        if (listing_means_us(&survey->us, entrance.milters[i]))
             entrance.ours = i;
     return entrance;
 }
@@ -212,31 +114,32 @@ static bool other_pass_calls_us(const Survey *survey, const Entrance *entrance)
 static bool check_path(const Survey *survey, const Entrance *entrance, const char *path)
 {
     bool chrooted = entrance->caller->chrooted;
-    g_autofree char *ours = spelling_for_postfix(survey);
-    g_autofree char *relist = listing_command(survey, entrance);
+    g_autofree char *ours = listing_of_us(&survey->us);
+    g_autofree char *relist = relisting_command(survey, entrance);
     g_autofree char *move =
         g_strdup_printf("set socket = unix:%s/mailscribe/milter.sock under [milter], and name it "
                         "unix:mailscribe/milter.sock in %s",
-                        survey->queue, entrance->parameter);
+                        survey->us.queue, entrance->parameter);
 
-    if (leads_to_us(survey, path, chrooted))
+    if (listing_leads_to_us(&survey->us, path, chrooted))
         return true;
-    doctor_say(
-        survey->doctor, FINDING_PROBLEM, chrooted && unix_path(ours)[0] == '/' ? move : relist,
-        "Postfix's %s cannot reach our socket %s: %sit looks for %s%s%s, and would hold "
-        "back all mail.",
-        entrance->caller->command, unix_path(survey->socket), chrooted ? "from its chroot " : "",
-        chrooted || path[0] != '/' ? survey->queue : "", path[0] != '/' ? "/" : "", path);
+    doctor_say(survey->doctor, FINDING_PROBLEM,
+               chrooted && listing_unix_path(ours)[0] == '/' ? move : relist,
+               "Postfix's %s cannot reach our socket %s: %sit looks for %s%s%s, and would hold "
+               "back all mail.",
+               entrance->caller->command, listing_unix_path(survey->us.socket),
+               chrooted ? "from its chroot " : "",
+               chrooted || path[0] != '/' ? survey->us.queue : "", path[0] != '/' ? "/" : "", path);
     return false;
 }
 
 static bool check_permissions(const Survey *survey, const Entrance *entrance, const char *path)
 {
     Standpoint standpoint = {.user = postconf_get(survey->postconf, NULL, "mail_owner"),
-                             .root = entrance->caller->chrooted ? survey->queue : NULL,
-                             .folder = survey->queue};
+                             .root = entrance->caller->chrooted ? survey->us.queue : NULL,
+                             .folder = survey->us.queue};
     int result = access_from(&standpoint, path, R_OK | W_OK);
-    const char *real = unix_path(survey->socket);
+    const char *real = listing_unix_path(survey->us.socket);
 
     if (result == ACCESS_UNKNOWN)
         doctor_say(survey->doctor, FINDING_NOTE, "run doctor as root",
@@ -259,9 +162,9 @@ static bool check_permissions(const Survey *survey, const Entrance *entrance, co
 static bool check_socket(const Survey *survey, const Entrance *entrance)
 {
     const char *milter = entrance->milters[entrance->ours];
-    g_autofree char *socket = milter_socket(milter);
-    g_autofree char *relist = listing_command(survey, entrance);
-    const char *path = unix_path(socket);
+    g_autofree char *socket = listing_socket(milter);
+    g_autofree char *relist = relisting_command(survey, entrance);
+    const char *path = listing_unix_path(socket);
 
     if (path != NULL)
         return check_path(survey, entrance, path) && check_permissions(survey, entrance, path);
@@ -275,8 +178,8 @@ static bool check_socket(const Survey *survey, const Entrance *entrance)
 static void check_default_action(const Survey *survey, const Entrance *entrance)
 {
     const char *action = postconf_get(survey->postconf, entrance->caller, "milter_default_action");
-    g_auto(GStrv) words = milter_words(entrance->milters[entrance->ours]);
-    g_autofree char *ours = spelling_for_postfix(survey);
+    g_auto(GStrv) words = listing_words(entrance->milters[entrance->ours]);
+    g_autofree char *ours = listing_of_us(&survey->us);
     g_autofree char *command =
         postconf_command(survey->postconf, entrance->caller, "milter_default_action", "tempfail");
     g_autofree char *fix =
@@ -358,7 +261,7 @@ static void check_dialogue(const Survey *survey, const Entrance *entrance)
 static void check_entrance(const Survey *survey, const Entrance *entrance)
 {
     bool elsewhere = other_pass_calls_us(survey, entrance);
-    g_autofree char *relist = listing_command(survey, entrance);
+    g_autofree char *relist = relisting_command(survey, entrance);
     g_autofree char *turn_off = g_strdup_printf(
         "postconf -P '%s/receive_override_options=no_milters'", entrance->service->name);
 
@@ -387,7 +290,7 @@ static void check_bounces(const Survey *survey, const PostfixService *service)
     Entrance entrance = describe(survey, service, NULL);
     bool enabled =
         postconf_has_item(survey->postconf, service, "internal_mail_filter_classes", "bounce");
-    g_autofree char *fix = enabled ? listing_command(survey, &entrance)
+    g_autofree char *fix = enabled ? relisting_command(survey, &entrance)
                                    : postconf_command(survey->postconf, service,
                                                       "internal_mail_filter_classes", "bounce");
 
@@ -402,8 +305,10 @@ static void check_bounces(const Survey *survey, const PostfixService *service)
 void doctor_check_milters(Doctor *doctor, const Postconf *postconf)
 {
     g_autoptr(GArray) entrances = g_array_new(FALSE, FALSE, sizeof(Entrance));
-    Survey survey = {doctor, postconf, postconf_get(postconf, NULL, "queue_directory"),
-                     doctor->config->socket, entrances};
+    Survey survey = {doctor,
+                     postconf,
+                     {postconf_get(postconf, NULL, "queue_directory"), doctor->config->socket},
+                     entrances};
     const PostfixService *bounce = NULL;
 
     g_array_set_clear_func(entrances, entrance_clear);

@@ -8,6 +8,7 @@ milter_mailscribe_ctl_SOURCES = milter/ctl/main.c milter/ctl/commands.h \
 	milter/ctl/doctor.c milter/ctl/doctor.h \
 	milter/ctl/doctor-agreement.c milter/ctl/doctor-daemon.c milter/ctl/doctor-milters.c \
 	milter/ctl/explain.c \
+	milter/ctl/listing.c milter/ctl/listing.h \
 	milter/ctl/postconf.c milter/ctl/postconf.h
 milter_mailscribe_ctl_SOURCES += milter/ctl/relay.c milter/ctl/status.c
 milter_mailscribe_ctl_SOURCES += milter/ctl/entries.c milter/ctl/entries.h milter/ctl/queue.c \

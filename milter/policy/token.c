@@ -19,7 +19,6 @@
 #include <unistd.h>
 
 #define TOKEN_VERSION "1."
-#define UTF8_BYTE_ORDER_MARK "\xef\xbb\xbf"
 
 enum {
     SECRET_BYTES = 32,

@@ -180,6 +180,8 @@ static void test_people_file_is_reread(void)
     scratch_write("people", "# Traders\nb@example.com # since May\n");
     RULES(config, LISTED, "", "a@example.com", "");
     RULES(config, LISTED, "", "b@example.com", "r");
+    scratch_write("people", "# M\374ller\nj\303\266rg@example.com\n");
+    RULES(config, LISTED, "", "j\303\266rg@example.com", "r");
     scratch_write("people", "nonsense\nc@example.com\n");
     RULES(config, LISTED, "", "c@example.com", "r");
     g_assert_cmpint(g_unlink(path), ==, 0);

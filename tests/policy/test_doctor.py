@@ -6,7 +6,7 @@ import shlex
 import socket
 
 import pytest
-from harness import CTL, LOOPBACK, open_folder, run
+from harness import CTL, LOOPBACK, free_port, open_folder, run
 from milter import Milter
 from mta import Postfix
 from shipped import doctor, milter_beside, snippet
@@ -146,3 +146,22 @@ def test_archives(examine):
     assert re.search(r"^PROBLEM .* refuses mail for bad@example.com .*No such mailbox", report, re.M)
     assert re.search(rf"^PROBLEM .*:{ports['dead']} does not answer", report, re.M)
     assert (result.returncode, archive.deliveries) == (78, [])
+
+
+def test_empty_file_of_people_and_open_password(examine):
+    milter, postfix = examine(settings="people = ./people\nusername = u\npassword_file = secret\n")
+    (milter.folder / "people").write_text("# exported\n")
+    (milter.folder / "secret").write_text("swordfish\n")
+    (milter.folder / "secret").chmod(0o644)
+    _, report = doctor(milter, postfix)
+    assert "lists nobody" in report and "Every user can read the password" in report
+    assert "swordfish" not in report
+
+
+def test_inet_socket_in_both_spellings(folder):
+    port = free_port()
+    postfix = Postfix(folder / "postfix", f"inet:{port}@localhost", 0, chroot=True)
+    with Milter(folder / "milter", socket=f"inet:{LOOPBACK}:{port}") as milter:
+        assert doctor(milter, postfix)[0] == 0
+        postfix.tool("postconf", "-e", f"smtpd_milters=inet:{port}@localhost")
+        assert f"fix: postconf -e 'smtpd_milters=inet:{LOOPBACK}:{port}'" in doctor(milter, postfix)[1]

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from harness import CTL, MILTER, SOURCE, run
+from harness import BUILD, CTL, MILTER, SOURCE, run
 
 SAMPLE = (SOURCE / "conf/mailscribe.conf").read_text()
 
@@ -38,6 +38,20 @@ def test_man_page_has_every_key_with_its_default():
     entries = by_section(page, r"^\.SS \[(\w+).*\]$", r"^\.TP\n\.B[IR] (\w+) ((?:(?!\.TP).*\n)*)")
     stated = {key: re.search(r"^Default: (.*)\.$", text, re.M) for key, text in entries.items()}
     assert {key: found and found[1] for key, found in stated.items()} == keys_in_code()
+
+
+def test_installing_keeps_an_existing_configuration(tmp_path):
+    def make(target):
+        command = ["make", "-C", BUILD, "-o", "Makefile", target, f"DESTDIR={tmp_path}"]
+        run(*command, "sysconfdir=/etc", env={"MAKEFLAGS": ""})
+
+    installed = tmp_path / "etc/mailscribe/mailscribe.conf"
+    make("install-data-local")
+    assert installed.read_text() == SAMPLE
+    installed.write_text("# mine")
+    make("install-data-local")
+    make("uninstall-local")
+    assert installed.read_text() == "# mine"
 
 
 def explain(tmp_path, settings, *arguments, check=True):
