@@ -94,7 +94,7 @@ static void refresh(Watched *watched)
 
 static GHashTable *present_table(Watched *watched)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&watched->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&watched->lock);
 
     refresh(watched);
     for (guint i = 0; !watched->logged && i < watched->problems->len; i++)
@@ -140,7 +140,7 @@ const char *watched_path(const Watched *watched)
 
 GPtrArray *watched_take_problems(Watched *watched)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&watched->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&watched->lock);
     GPtrArray *problems = g_ptr_array_new_with_free_func(g_free);
 
     for (guint i = 0; i < watched->problems->len; i++)

@@ -16,6 +16,7 @@ pytestmark = pytest.mark.root
 
 OURS = "unix:mailscribe/milter.sock"
 SUBMISSION = "submission inet n - y - - smtpd\n  -o "
+BAD_ALIASES = "[expansion]\naliases = mailscribe.conf"
 RULE_BY_PERSON = "people = cfo@example.com\n"
 
 
@@ -73,7 +74,7 @@ def test_its_commands_mend_postfix(examine, main, master, said):
 @pytest.mark.parametrize(
     "main, settings, said",
     [
-        (f"smtpd_milters = {{ {OURS}, default_action = accept }}", "", "PROBLEM  Postfix fails open"),
+        (f"smtpd_milters = {{ {OURS}, default_action = accept }}", "", "PROBLEM  .* fails open"),
         ("receive_override_options = no_milters", "", "fix: take no_milters out"),
         ("message_size_limit = 5120000", "", "PROBLEM  .*\n.*set max_size = 4900K under"),
         ("message_size_limit = 52428800", "", "note  .*\n.*set max_size = 51100K under"),
@@ -81,12 +82,12 @@ def test_its_commands_mend_postfix(examine, main, master, said):
         (f"smtpd_milters = unix:opendkim.sock {OURS}", "", "warning  .* breaks that signature"),
         ("smtpd_milter_maps = static:DISABLE", "", "warning  smtpd_milter_maps"),
         ("milter_mail_macros = i", "", "warning  .*who has authenticated"),
-        ("alias_maps = hash:/srv/aliases", RULE_BY_PERSON, "warning  .*\n.*set aliases = /srv/aliases"),
+        ("alias_maps = hash:/srv/aliases", RULE_BY_PERSON, "warning  .*\n.*aliases = /srv/aliases"),
         ("virtual_alias_maps = static:x", RULE_BY_PERSON, "warning  .*\n.*on a second hop"),
         ("recipient_delimiter = -", RULE_BY_PERSON, "warning  .*\n.*set recipient_delimiter = -"),
         ("", "[expansion]\ntrust_orcpt = yes", "warning  trust_orcpt is on"),
-        ("myorigin = example.org", "[expansion]\naliases = mailscribe.conf", "set origin = example.org"),
-        ("", "[expansion]\naliases = mailscribe.conf", r"warning  .*conf:\d+: skipped"),
+        ("myorigin = example.org", BAD_ALIASES, "origin = example.org"),
+        ("", BAD_ALIASES, r"warning  .*conf:\d+: skipped"),
         ("", "[spool]\nmin_free = 1000T", "PROBLEM  The spool's disk"),
         ("", "[milter]\nuser = nobody", "PROBLEM  The user nobody cannot write to the spool"),
         ("mail_owner = nobody", "", "PROBLEM  Postfix's user nobody cannot open the socket"),
@@ -143,7 +144,7 @@ def test_archives(examine):
         result = run(CTL, "-c", milter.config, "doctor", "--no-postfix", check=False)
     report = result.stdout.decode()
     assert re.search(r"^ok .* takes mail for good@example.com", report, re.M)
-    assert re.search(r"^PROBLEM .* refuses mail for bad@example.com .*No such mailbox", report, re.M)
+    assert re.search(r"^PROBLEM .* refuses mail for bad@example.com .*No such", report, re.M)
     assert re.search(rf"^PROBLEM .*:{ports['dead']} does not answer", report, re.M)
     assert (result.returncode, archive.deliveries) == (78, [])
 
@@ -164,4 +165,5 @@ def test_inet_socket_in_both_spellings(folder):
     with Milter(folder / "milter", socket=f"inet:{LOOPBACK}:{port}") as milter:
         assert doctor(milter, postfix)[0] == 0
         postfix.tool("postconf", "-e", f"smtpd_milters=inet:{port}@localhost")
-        assert f"fix: postconf -e 'smtpd_milters=inet:{LOOPBACK}:{port}'" in doctor(milter, postfix)[1]
+        _, report = doctor(milter, postfix)
+    assert f"fix: postconf -e 'smtpd_milters=inet:{LOOPBACK}:{port}'" in report

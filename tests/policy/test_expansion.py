@@ -127,4 +127,5 @@ def test_example_of_the_specification(site):
         "Bcc: fwd2@example.com, Forwarded: user2@example.com",
     ]
     postfix.send(mail.replace(b"12345", b"12346"), "sender@example.net", ["user-unk@example.com"])
-    assert recipient_lines(milter.wait_records(1, b"<12346@")[0]) == ["Recipient: user-unk@example.com"]
+    record = milter.wait_records(1, b"<12346@")[0]
+    assert recipient_lines(record) == ["Recipient: user-unk@example.com"]

@@ -64,7 +64,7 @@ def test_every_line_of_the_sample_can_be_switched_on(tmp_path):
         (tmp_path / name).write_text("a@example.com b@example.com\n")
     settings = re.sub(r"^#(?=\w)", "", SAMPLE, flags=re.M)
     settings = re.sub(r"/etc/(\w+/)?", f"{tmp_path}/", settings)
-    assert b"archive matches" in explain(tmp_path, settings, "cfo@example.com", "x@example.net").stdout
+    assert b"archive matches" in explain(tmp_path, settings, "cfo", "x@example.net").stdout
 
 
 @pytest.mark.parametrize("page", ["configuring.md", "rules.md"])
@@ -96,7 +96,7 @@ def test_explain(tmp_path):
         deliver = maildir:/journal
         people = cfo@example.com
     """
-    arguments = ["--login", "bob", "--from", "bob@example.com", "--rcpt", "sales", "\x1bé@example.com"]
+    arguments = ["--login", "bob", "--from", "bob", "--rcpt", "sales", "\x1bé@example.com"]
     lines = explain(tmp_path, settings, *arguments).stdout.decode().splitlines()
     assert re.fullmatch(r"Recipient: \"\\\w+é\"@example.com", lines.pop(4))
     assert lines == [
@@ -128,13 +128,15 @@ def test_explain_refuses(tmp_path, settings, arguments, status, said):
 
 
 def completions(program, *words):
-    script = 'source "$1"; shift; COMP_WORDS=("$@" ""); COMP_CWORD=$#; "_${1/-/_}"; echo "${COMPREPLY[@]}"'
+    script = 'source "$1"; shift; COMP_WORDS=("$@" ""); COMP_CWORD=$#'
+    script += '; "_${1/-/_}"; echo "${COMPREPLY[@]}"'
     done = run("bash", "-c", script, "bash", SOURCE / "completion" / program, program, *words)
     return set(done.stdout.decode().split())
 
 
 def options(*command):
-    return set(re.findall(r"^ +(?:-\S, )?(--[\w-]+)", run(*command, "--help").stdout.decode(), re.M))
+    usage = run(*command, "--help").stdout.decode()
+    return set(re.findall(r"^ +(?:-\S, )?(--[\w-]+)", usage, re.M))
 
 
 def test_completions_offer_what_the_programs_take(tmp_path):
@@ -144,4 +146,5 @@ def test_completions_offer_what_the_programs_take(tmp_path):
     assert completions("mailscribe-milter") == options(MILTER)
     assert completions("mailscribe-ctl") == commands | options(CTL)
     for command in commands:
-        assert completions("mailscribe-ctl", command) == options(CTL, "-c", tmp_path / "conf", command)
+        taken = options(CTL, "-c", tmp_path / "conf", command)
+        assert completions("mailscribe-ctl", command) == taken

@@ -12,9 +12,15 @@ from shipped import default_milter, doctor, envelope_lines, milter_beside, recip
 
 pytestmark = pytest.mark.root
 
+UNDELIVERABLE = "transport_maps = inline:{gone@example.com=error:gone}\n"
+
 
 def letter(subject, to="bob@example.com"):
     return f"From: alice@example.com\nTo: {to}\nSubject: {subject}\n\nText\n".encode()
+
+
+def submit_undeliverable(postfix):
+    postfix.tool("sendmail", "-f", "alice@example.com", "gone@example.com", input=letter("local"))
 
 
 def check_converted_and_journaled(mta, milter, sink, sample):
@@ -32,11 +38,11 @@ def check_mail_waits(mta):
 
 @pytest.mark.parametrize("chroot", [True, False])
 def test_postfix(folder, sink, sample, chroot):
-    main = "transport_maps = inline:{gone@example.com=error:gone}\n" + snippet("postfix/main.cf")
+    main = UNDELIVERABLE + snippet("postfix/main.cf")
     with Postfix(folder / "postfix", None, sink.port, main, chroot=chroot) as postfix:
         with milter_beside(postfix) as milter:
             check_converted_and_journaled(postfix, milter, sink, sample)
-            postfix.tool("sendmail", "-f", "alice@example.com", "gone@example.com", input=letter("local"))
+            submit_undeliverable(postfix)
             records = {parse(record)["Subject"]: record for record in milter.wait_records(3)}
             assert recipient_lines(records["local"]) == ["Recipient: gone@example.com"]
             bounce = records["Undelivered Mail Returned to Sender"]
@@ -57,10 +63,11 @@ def test_sendmail(folder, sink, sample):
 
 def second_hop(folder, sink, virtual):
     port = str(free_port())
-    main, master = (snippet(f"second-hop/{name}.cf").replace("10027", port) for name in ("main", "master"))
+    main = snippet("second-hop/main.cf").replace("10027", port)
+    master = snippet("second-hop/master.cf").replace("10027", port)
     (folder / "virtual").write_text(virtual)
     tables = f"virtual_alias_maps = texthash:{folder}/virtual\n"
-    tables += "transport_maps = inline:{gone@example.com=error:gone}\n"
+    tables += UNDELIVERABLE
     postfix = Postfix(folder / "postfix", None, sink.port, tables + main, master)
     postfix.tool(*re.findall(r"^# +(postconf .*)", main, re.M)[0].split())
     os.utime(postfix.conf / "master.cf", (time.time() - 60,) * 2)
@@ -73,7 +80,8 @@ def test_second_hop(folder, sink):
     virtual += "journal@example.com box@archive.example.com\n"
     with second_hop(folder, sink, virtual) as postfix:
         # This rule's records come back through Postfix, which also rewrites their recipient.
-        back = f"[journal back]\ndeliver = smtp://127.0.0.1:{postfix.port}\naddress = journal@example.com\n"
+        back = f"[journal back]\ndeliver = smtp://127.0.0.1:{postfix.port}\n"
+        back += "address = journal@example.com\n"
         with milter_beside(postfix, back + snippet("second-hop/mailscribe.conf")) as milter:
             recipients = ["list@example.com", "old@example.com"]
             postfix.send(letter("hop", "list@example.com"), recipients=recipients)
@@ -83,10 +91,10 @@ def test_second_hop(folder, sink):
             )
             with postfix.connect() as client, pytest.raises(smtplib.SMTPRecipientsRefused):
                 client.sendmail("", "list@example.com", "", rcpt_options=["ORCPT=rfc822;false"])
-            postfix.tool("sendmail", "-f", "alice@example.com", "gone@example.com", input=letter("local"))
+            submit_undeliverable(postfix)
             returned = sink.wait(3, b"X-MS-Journal-Report:")
             assert {delivery.recipients[0] for delivery in returned} == {"box@archive.example.com"}
-            wait_for(lambda: b'"waiting":0' in b"".join(milter.ctl("status", "--json").stdout.split()), "the spool")
+            wait_for(lambda: not any(milter.state.glob("spool/queue/*")), "an empty spool")
             subjects = sorted(parse(record)["Subject"] for record in milter.records())
             assert subjects == ["Undelivered Mail Returned to Sender", "hop", "local"]
             status, said = doctor(milter, postfix)
