@@ -1,6 +1,7 @@
 /*
  * Writes the attributes that stand for properties (MS-OXTNEF 2.3). They are for old readers: the
- * properties are written too, so an attribute that would lose something is simply left out.
+ * properties are written too, so an attribute that cannot hold its value is left out, or cut where
+ * ytnef needs it.
  */
 #include <string.h>
 
@@ -39,31 +40,36 @@ static Rope *write_text(const char *text, uint32_t codepage)
     return data;
 }
 
-/*
- * Never missing, since ytnef cannot save a file without one. A name that is too long keeps its
- * extension. The code page is UTF-8 unless the name is ASCII.
- */
+/* Cuts a line that is too long before `tail`, its end. The code page is UTF-8 or the line ASCII. */
+static Rope *write_line(const char *line, const char *tail, uint32_t codepage)
+{
+    const char *stem_end;
+
+    if (strlen(line) < MAX_LINE_SIZE)
+        return write_text(line, codepage);
+    g_utf8_validate_len(line, MAX_LINE_SIZE - 1 - strlen(tail), &stem_end);
+    g_autofree char *cut = g_strdup_printf("%.*s%s", (int)(stem_end - line), line, tail);
+
+    return write_text(cut, codepage);
+}
+
+/* Never missing, since ytnef cannot save a file without one. */
 static Rope *write_title(const TnefSource *source)
 {
     const char *name = mapi_get_text(source->props, PID_ATTACH_LONG_FILENAME);
-    const char *stem_end;
 
     /* A reader makes the title the long name if there is none, so that must not be cut. */
     if (name == NULL) {
-        if (source->attachment->embedded == NULL)
+        if (source->attachment->embedded == NULL &&
+            mapi_find(source->props, PID_ATTACH_LONG_FILENAME) == NULL)
             name = mapi_attachment_name(source->attachment);
-        return write_text(name != NULL && strlen(name) < MAX_LINE_SIZE ? name : "",
-                          source->codepage);
+        if (name == NULL || strlen(name) >= MAX_LINE_SIZE)
+            name = "";
     }
-    if (strlen(name) < MAX_LINE_SIZE)
-        return write_text(name, source->codepage);
     const char *dot = strrchr(name, '.');
-    const char *extension = dot != NULL && strlen(dot) <= MAX_EXTENSION ? dot : "";
 
-    g_utf8_validate_len(name, MAX_LINE_SIZE - 1 - strlen(extension), &stem_end);
-    g_autofree char *cut = g_strdup_printf("%.*s%s", (int)(stem_end - name), name, extension);
-
-    return write_text(cut, source->codepage);
+    return write_line(name, dot != NULL && strlen(dot) <= MAX_EXTENSION ? dot : "",
+                      source->codepage);
 }
 
 static Rope *write_string(const TnefAttribute *attribute, const TnefSource *source)
@@ -72,6 +78,9 @@ static Rope *write_string(const TnefAttribute *attribute, const TnefSource *sour
 
     if (attribute->id == TNEF_ATT_TITLE)
         return write_title(source);
+    /* Without the attribute, ytnef turns to the property and stops if that is long. */
+    if (text != NULL && attribute->key == PID_SUBJECT)
+        return write_line(text, "", source->codepage);
     if (text != NULL && attribute->form == TNEF_FORM_CLASS)
         text = tnef_class_to_legacy(text);
     return write_text(text, source->codepage);

@@ -90,14 +90,10 @@ static void put_key(Rope *out, const MapiKey *key, GHashTable *names)
         tnef_put(out, key->id, sizeof(uint32_t));
 }
 
-/*
- * Old readers know only 8-bit strings, but nothing beyond ASCII is safe in those. They have
- * attSubject, and a long 8-bit subject stops ytnef.
- */
+/* Old readers know only 8-bit strings, but nothing beyond ASCII is safe in those. */
 static MapiType stored_type(const MapiProp *prop)
 {
-    if (prop->type == MAPI_STRING && !prop->multiple && g_str_is_ascii(prop->values->string) &&
-        !mapi_key_equal(&prop->key, PID_SUBJECT))
+    if (prop->type == MAPI_STRING && !prop->multiple && g_str_is_ascii(prop->values->string))
         return MAPI_STRING8;
     return prop->type;
 }

@@ -95,9 +95,14 @@ static void put_attachment(Rope *out, const TnefSource *source, Rope *embedded, 
     put_list_attribute(out, TNEF_ATT_ATTACHMENT_PROPS, list);
 }
 
-/* Some readers take a file's name from attAttachTitle alone, and print its bytes as they are. */
+/* Some readers take names and the subject from attributes alone, and print the bytes as they are.
+ */
 static uint32_t choose_codepage(const MapiMessage *message)
 {
+    const char *subject = mapi_get_text(message->props, PID_SUBJECT);
+
+    if (subject != NULL && !g_str_is_ascii(subject))
+        return CODEPAGE_UTF8;
     for (guint i = 0; i < message->attachments->len; i++) {
         const char *name = mapi_attachment_name(message->attachments->pdata[i]);
 

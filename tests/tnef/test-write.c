@@ -110,10 +110,10 @@ static void test_no_mangled_attribute(void)
 {
     g_autoptr(MapiMessage) message = mapi_message_new();
 
-    mapi_set_string(message->props, PID_SUBJECT, "見積書");
+    mapi_set_string(message->props, PID_BODY, "見積書");
     g_autoptr(MapiMessage) old = read_as_old_reader(message);
 
-    g_assert_null(mapi_find(old->props, PID_SUBJECT));
+    g_assert_null(mapi_find(old->props, PID_BODY));
 }
 
 static void test_depth_limit(void)
