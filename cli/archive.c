@@ -1,6 +1,8 @@
 /* See archive.h. */
 #include "archive.h"
 
+#include "output.h"
+
 enum {
     PROGRESS_INTERVAL = 100 * 1000 /* microseconds */
 };
@@ -14,15 +16,6 @@ typedef struct {
     atomic_int status;
     atomic_llong progress_due;
 } Run;
-
-static bool is_same(const MailscribeOutput *output, GBytes *message)
-{
-    if (mailscribe_output_size(output) != g_bytes_get_size(message))
-        return false;
-    g_autoptr(GBytes) bytes = mailscribe_output_bytes(output);
-
-    return g_bytes_equal(bytes, message);
-}
 
 MailscribeOutput *archive_convert(Archive *archive, const char *name, GBytes *message)
 {
@@ -42,7 +35,7 @@ MailscribeOutput *archive_convert(Archive *archive, const char *name, GBytes *me
         archive->failed++;
         return NULL;
     }
-    if (is_same(output, message)) {
+    if (output_equals(output, message)) {
         archive->unchanged++;
         return NULL;
     }

@@ -74,12 +74,15 @@ static int convert_message(const Request *request, Input *input, const Output *o
     g_autoptr(MailscribeOutput) converted = mailscribe_convert(
         input->bytes, request->format, request->archive.options, input->warnings, &error);
     const int status = input_report(input, error);
+    GBytes *unchanged = input->as_saved != NULL ? input->as_saved : input->bytes;
 
+    if (converted != NULL && input->as_saved != NULL && output_equals(converted, input->bytes))
+        return output_write_bytes(output, unchanged);
     if (converted != NULL)
         return output_write(output, converted);
     if (request->pass_through && request->format == MAILSCRIBE_FORMAT_MIME &&
         mailscribe_detect(input->bytes) == MAILSCRIBE_FORMAT_MIME)
-        return output_write_bytes(output, input->bytes);
+        return output_write_bytes(output, unchanged);
     return status;
 }
 
@@ -92,7 +95,10 @@ static int convert_file(Request *request)
 {
     g_auto(Input) input = {0};
     Output output;
-    int status = input_read(&input, request->source);
+    /* A .msg can give its mail back exactly, stray CRs and all. */
+    int status =
+        input_read(&input, request->source,
+                   request->format == MAILSCRIBE_FORMAT_MSG ? INPUT_MEND_ENCODING : INPUT_MEND_ALL);
 
     if (status != EX_OK)
         return status;

@@ -195,7 +195,8 @@ static int write_record(const Request *request)
 {
     g_auto(Input) input = {0};
     g_autoptr(GError) error = NULL;
-    int status = input_read(&input, request->source);
+    /* A stray CR can come by SMTP, and the record must give it back. */
+    int status = input_read(&input, request->source, INPUT_MEND_ENCODING);
 
     if (status != EX_OK)
         return status;

@@ -5,7 +5,7 @@ static int recover(const char *source, const char *target)
 {
     g_auto(Input) input = {0};
     g_autoptr(GError) error = NULL;
-    int status = input_read(&input, source);
+    int status = input_read(&input, source, INPUT_MEND_ALL);
 
     if (status != EX_OK)
         return status;

@@ -97,6 +97,15 @@ int output_open(Output *output, const char *path, const Input *input)
     return EX_OK;
 }
 
+bool output_equals(const MailscribeOutput *content, GBytes *message)
+{
+    if (mailscribe_output_size(content) != g_bytes_get_size(message))
+        return false;
+    g_autoptr(GBytes) bytes = mailscribe_output_bytes(content);
+
+    return g_bytes_equal(bytes, message);
+}
+
 bool write_bytes(int fd, GBytes *bytes)
 {
     size_t left;

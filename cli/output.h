@@ -32,6 +32,8 @@ int output_finish(Output *output, int status);
 /* Opens, writes and finishes. */
 int output_save(const char *path, const Input *input, const MailscribeOutput *content);
 
+bool output_equals(const MailscribeOutput *content, GBytes *message);
+
 /* False with errno set if not all could be written. */
 bool write_bytes(int fd, GBytes *bytes);
 

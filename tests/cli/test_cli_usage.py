@@ -70,6 +70,18 @@ def test_filter_copies_what_has_no_tnef(mailscribe, mail):
     assert (result.stdout, result.stderr) == (mail, b"")
 
 
+@pytest.mark.parametrize("form", ["utf-16", "utf-16-le", "utf-16-be", "cr"])
+def test_mail_as_editors_save_it(mailscribe, sample, form):
+    def saved(mail):
+        return mail.replace(b"\n", b"\r") if form == "cr" else mail.decode().encode(form)
+
+    mail = sample("--body", "Grüße")
+    result = mailscribe("convert", input=saved(mail))
+    assert result.stdout == mailscribe("convert", input=mail).stdout
+    assert b"read as if" in result.stderr
+    assert mailscribe("convert", input=saved(PLAIN)).stdout == saved(PLAIN)
+
+
 def test_warnings_do_not_fail_and_can_be_silenced(mailscribe, sample):
     stream = sample("--tnef") + b"\r\n"
     assert b"standard input: warning: " in mailscribe("convert", input=stream).stderr
