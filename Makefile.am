@@ -17,12 +17,14 @@ CLEANFILES =
 dist_man_MANS =
 completiondir = $(datadir)/bash-completion/completions
 dist_completion_DATA =
-EXTRA_DIST = LICENSE README.md docs scripts .clang-format .clang-tidy
+EXTRA_DIST = LICENSE README.md debian docs scripts .clang-format .clang-tidy
 
 include lib/local.mk
 include cli/local.mk
 include milter/local.mk
 include conf/local.mk
+include systemd/local.mk
+include examples/local.mk
 include tests/local.mk
 
 # For scripts/lint.

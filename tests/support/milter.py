@@ -26,6 +26,7 @@ class Milter:
         self.config = folder / "mailscribe.conf"
         self.state = folder / "state"
         self.maildir = folder / "journal"
+        self.program = MILTER
         self.process: subprocess.Popen[bytes] | None = None
         self.configure(settings)
 
@@ -38,7 +39,7 @@ class Milter:
     def start(self, *wrapper: str, env: dict[str, str] | None = None) -> "Milter":
         with open(self.folder / "log", "ab") as log:
             self.process = process = subprocess.Popen(
-                [*wrapper, str(MILTER), "-c", str(self.config)],
+                [*wrapper, str(self.program), "-c", str(self.config)],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

@@ -1,0 +1,6 @@
+# winmail.eml is the output of tests/support/make-sample.
+examplesdir = $(pkgdatadir)/examples
+dist_examples_DATA = examples/convert.c examples/winmail.eml
+
+check_PROGRAMS += examples/convert
+examples_convert_LDADD = lib/libmailscribe.la $(LIB_LIBS)

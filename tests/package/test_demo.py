@@ -1,0 +1,26 @@
+"""scripts/demo, after its build."""
+
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+from harness import SOURCE, parse, run
+
+
+@pytest.mark.root
+@pytest.mark.parametrize("own_mail", [False, True])
+def test_the_demo_shows_both_jobs_and_leaves_the_files(own_mail, sample, tmp_path):
+    (tmp_path / "own.eml").write_bytes(b"From a Mon\n" + sample("--subject", "My own"))
+    arguments = [tmp_path / "own.eml"] if own_mail else []
+    env = {"PYTHONPATH": str(SOURCE / "tests/support"), "TMPDIR": str(tmp_path)}
+    shown = run(sys.executable, "-B", SOURCE / "scripts/demo.py", *arguments, env=env).stdout.decode()
+
+    before, after, envelope, msg = shown.split("\n== The ")[-4:]
+    assert "winmail.dat" in before and "winmail.dat" not in after
+    assert "Grüße.txt" in after and "Grüße.txt" in msg
+    assert "Bcc: hidden@example.com" in envelope
+    delivered = (Path(re.search(r"are in (.*):", shown)[1]) / "after.eml").read_bytes()
+    assert parse(delivered)["Subject"] == ("My own" if own_mail else "Quarterly report")
+    assert b"hidden@" not in delivered

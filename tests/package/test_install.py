@@ -1,0 +1,110 @@
+"""What users get: a clone, the release tarball and the package, each used outside the checkout."""
+
+import mailbox
+import os
+import re
+import shlex
+
+import pytest
+
+from harness import BUILD, SOURCE, open_folder, parse, run
+from milter import Milter
+from mta import Postfix
+
+pytestmark = pytest.mark.skipif(not (SOURCE / ".git").exists(), reason="needs a git checkout")
+
+SAMPLE = SOURCE / "examples/winmail.eml"
+# Without the variables of the make that runs the tests.
+FRESH = ["env", "-u", "MAKEFLAGS", "-u", "MAKELEVEL", "-u", "MFLAGS"]
+
+
+def shell(folder, script):
+    return run(*FRESH, "sh", "-ec", f"cd {shlex.quote(str(folder))}; {script}").stdout.decode()
+
+
+def assert_converted(mail):
+    parts = list(parse(mail).walk())
+    assert [p.get_filename() for p in parts if p.get_filename()] == ["report.pdf", "Grüße.txt"]
+    assert "text/html" in [part.get_content_type() for part in parts]
+
+
+@pytest.fixture(scope="module")
+def top():
+    """A folder with a clone, its tarball, and what it installs."""
+    with open_folder() as folder:
+        run("git", "clone", "--quiet", f"file://{SOURCE}", folder / "clone")
+        shell(folder / "clone", f"""
+            autoreconf --install
+            ./configure --prefix={folder}/usr --disable-dependency-tracking CFLAGS=-O0
+            make -j{os.cpu_count()} install
+            make dist""")
+        yield folder
+
+
+@pytest.mark.root
+def test_an_installed_clone_does_the_main_job(top, folder, sink):
+    milter = Milter(folder / "milter")
+    milter.program = top / "usr/sbin/mailscribe-milter"
+    with milter, Postfix(folder / "postfix", milter.socket, sink.port) as postfix:
+        postfix.send(SAMPLE.read_bytes())
+        assert_converted(sink.wait()[0].data)
+        original = run(top / "usr/bin/mailscribe", "original", input=milter.wait_records()[0])
+    assert original.stdout == SAMPLE.read_bytes().replace(b"\n", b"\r\n")
+
+
+def test_the_library_serves_its_example_and_exports_only_its_interface(top):
+    shell(top, f"""
+        export PKG_CONFIG_PATH={top}/usr/lib/pkgconfig
+        cc -Wall -Werror usr/share/mailscribe/examples/convert.c $(pkg-config --cflags --libs mailscribe)""")
+    env = {"LD_LIBRARY_PATH": f"{top}/usr/lib"}
+    assert_converted(run(top / "a.out", input=SAMPLE.read_bytes(), env=env).stdout)
+
+    exported = shell(top, "nm -D --defined-only --just-symbols usr/lib/libmailscribe.so").split()
+    headers = "".join(path.read_text() for path in top.glob("usr/include/mailscribe/*.h"))
+    assert set(exported) == set(re.findall(r"\b(mailscribe_\w+)\(", headers))
+
+
+def test_the_service_is_well_sandboxed():
+    unit = BUILD / "systemd/mailscribe.service"
+    report = run("systemd-analyze", "security", "--offline=true", unit).stdout.decode()
+    assert float(re.search(r"Overall exposure level .*: ([\d.]+)", report)[1]) <= 2.0
+
+
+AFTERWARDS = """
+cp /var/mail/root /mnt/mbox
+cp /var/lib/mailscribe/journal/new/* /mnt/record
+lintian --fail-on error ../*.changes
+stat -c %U /proc/$(systemctl show --value -p MainPID mailscribe) >/mnt/users
+
+# Socket activation, with the lines that the unit's own comment gives.
+mkdir /etc/systemd/system/mailscribe.socket.d
+sed -n 's/^#   //p' /lib/systemd/system/mailscribe.socket >/etc/systemd/system/mailscribe.socket.d/a.conf
+systemctl stop mailscribe
+systemctl daemon-reload
+systemctl start mailscribe.socket
+sendmail root </usr/share/mailscribe/examples/winmail.eml
+timeout 100 sh -c 'until [ $(ls /var/lib/mailscribe/journal/new | wc -l) = 2 ]; do sleep 0.1; done'
+
+apt-get purge --yes mailscribe
+ls /var/lib/mailscribe/journal/new >/mnt/kept
+"""
+
+
+@pytest.mark.root
+def test_the_install_page_word_for_word_under_real_systemd(top, folder):
+    blocks = re.findall(r"```sh\n(.*?)```", (SOURCE / "docs/installing.md").read_text(), re.S)
+    shell(folder, f"tar -xf {top}/clone/mailscribe-*.tar.gz")
+    (folder / "steps").write_text(
+        "#!/bin/sh -ex\nexec >/mnt/log 2>&1\ncd /mnt/mailscribe-*/\n"
+        "export HOME=/root DEB_BUILD_OPTIONS='noopt noautodbgsym'\nsystemctl start postfix\n"
+        + "".join(blocks) + AFTERWARDS)
+    (folder / "steps").chmod(0o755)
+    result = run("unshare", "--mount", SOURCE / "tests/package/container", folder, check=False)
+
+    log = folder / "log"
+    assert (folder / "kept").exists(), log.read_text()[-6000:] if log.exists() else result
+    (delivered,) = mailbox.mbox(folder / "mbox")
+    assert_converted(delivered.as_bytes())
+    assert "Sender: alice@example.com" in parse((folder / "record").read_bytes()).get_payload(0).get_content()
+    assert set((folder / "users").read_text().split()) == {"mailscribe"}
+    assert len((folder / "kept").read_text().split()) == 2
