@@ -23,6 +23,7 @@ include tests/policy/local.mk
 include tests/spool/local.mk
 include tests/daemon/local.mk
 include tests/package/local.mk
+include tests/bench/local.mk
 include tests/support/local.mk
 include tests/fuzz/local.mk
 

@@ -1,0 +1,31 @@
+"""Runs the benchmarks that are named, or all. See docs/performance.md."""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import files
+import servers
+from harness import open_folder
+
+IN_MEMORY = {each.__name__: each for each in (files.extract, files.maildir, files.large, files.scaling)}
+ON_DISK = {each.__name__: each for each in (servers.small, servers.big, servers.latency, servers.memory)}
+
+
+def main() -> None:
+    for name in sys.argv[1:] or [*ON_DISK, *IN_MEMORY]:
+        if name in IN_MEMORY:
+            with tempfile.TemporaryDirectory(dir="/dev/shm") as scratch:
+                IN_MEMORY[name](Path(scratch))
+        elif name not in ON_DISK:
+            sys.exit(f"no benchmark {name}; there are: {' '.join([*ON_DISK, *IN_MEMORY])}")
+        elif os.geteuid() != 0:
+            print(f"Skipped {name}: a private Postfix needs root.")
+        else:
+            with open_folder() as folder:
+                ON_DISK[name](folder)
+
+
+if __name__ == "__main__":
+    main()

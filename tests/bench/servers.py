@@ -1,0 +1,165 @@
+"""The daemon behind Postfix, against always_bcc and against a milter that does nothing."""
+
+import contextlib
+import os
+import statistics
+import subprocess
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from harness import BUILD, LOOPBACK, PATIENCE, free_port, listens, wait_for
+from inputs import KB, MB, plain_mail, tnef_mail_of_size
+from measure import Trial, by_turns, verdict
+from milter import Milter
+from mta import Postfix
+from unpack import library_path, unpack
+
+CLIENTS = 8
+ARCHIVE = "journal@archive.example.com"
+ROOMY = "message_size_limit = 0\nmailbox_size_limit = 0\n"
+
+
+@contextlib.contextmanager
+def running(*words: object) -> Iterator["subprocess.Popen[bytes]"]:
+    env = os.environ | {"LD_LIBRARY_PATH": library_path(unpack("postfix"))}
+    with subprocess.Popen([str(word) for word in words], env=env) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@contextlib.contextmanager
+def sink(port: int, count: int = 1 << 30) -> Iterator["subprocess.Popen[bytes]"]:
+    """Postfix's own test server, which ends when it has taken `count` messages."""
+    program = unpack("postfix") / "usr/sbin/smtp-sink"
+    with running(program, "-u", "nobody", "-M", count, f"{LOOPBACK}:{port}", 256) as process:
+        wait_for(lambda: listens(port), "smtp-sink")
+        yield process
+
+
+def journaling(folder: Path, archive_port: int) -> Milter:
+    rule = f"[journal archive]\ndeliver = smtp://{LOOPBACK}:{archive_port}\naddress = {ARCHIVE}\n"
+    return Milter(folder / "milter", "[tnef]\nmax_size = 1G\n" + rule)
+
+
+def flood(postfix: Postfix, ports: list[int], mails: list[Path], count: int) -> float:
+    """Messages a second, until the sink on each port has them all."""
+    source = [postfix.root / "usr/sbin/smtp-source", "-f", "alice@example.com", "-t", "bob@example.com"]
+    share = ["-s", CLIENTS // len(mails), "-m", count // len(mails)]
+    with contextlib.ExitStack() as stack, ThreadPoolExecutor() as waiters:
+        sinks = [stack.enter_context(sink(port, count)) for port in ports]
+        start = time.perf_counter()
+        for mail in mails:
+            stack.enter_context(running(*source, *share, "-F", mail, f"{LOOPBACK}:{postfix.port}"))
+        for ended in [waiters.submit(each.wait) for each in sinks]:
+            ended.result(PATIENCE)
+        return count / (time.perf_counter() - start)
+
+
+def throughput(folder: Path, work: str, mails: list[bytes], count: int, target: float) -> None:
+    paths = [folder / f"{index}.eml" for index in range(len(mails))]
+    for path, mail in zip(paths, mails):
+        path.write_bytes(mail)
+
+    def contender(name: str) -> Trial:
+        def trial() -> float:
+            # All new each time: a sink ends before its last reply, which leaves a message queued.
+            place, ports = folder / f"{time.monotonic_ns():x}", [free_port(), free_port()]
+            place.mkdir()
+            bcc = f"always_bcc = {ARCHIVE}\ntransport_maps = inline:{{{ARCHIVE}=relay:[{LOOPBACK}]:{ports[1]}}}"
+            with contextlib.ExitStack() as stack:
+                socket = stack.enter_context(journaling(place, ports[1])).socket if name == "ours" else None
+                main = ROOMY + (bcc if name == "always_bcc" else "")
+                postfix = stack.enter_context(Postfix(place / "postfix", socket, ports[0], main))
+                os.sync()
+                return flood(postfix, ports[:1] if name == "alone" else ports, paths, count)
+
+        return trial
+
+    rates = by_turns(5, **{name: contender(name) for name in ("ours", "always_bcc", "alone")})
+    figures = "mailscribe {ours:.0f}/s, always_bcc {always_bcc:.0f}/s, Postfix alone {alone:.0f}/s"
+    verdict(work, figures.format(**rates), rates["ours"] / rates["always_bcc"], target)
+
+
+def small(folder: Path) -> None:
+    throughput(folder, "Postfix, 10 KB mail", [plain_mail(10 * KB)], 1600, 1.15)
+
+
+def big(folder: Path) -> None:
+    throughput(folder, "Postfix, 1 MB mail, half TNEF", [plain_mail(MB), tnef_mail_of_size(MB)], 200, 1)
+
+
+def durable_write(folder: Path, data: bytes) -> float:
+    """Write, fsync, rename, and fsync of the folder."""
+    start = time.perf_counter()
+    with open(folder / "draft", "wb", buffering=0) as file:
+        file.write(data)
+        os.fsync(file.fileno())
+    (folder / "draft").rename(folder / "entry")
+    descriptor = os.open(folder, os.O_RDONLY)
+    os.fsync(descriptor)
+    os.close(descriptor)
+    seconds = time.perf_counter() - start
+    (folder / "entry").unlink()
+    return seconds
+
+
+def latency(folder: Path) -> None:
+    mail = plain_mail(10 * KB).replace(b"\n", b"\r\n")
+    relay, archive, idle = free_port(), free_port(), folder / "idle.sock"
+    times: dict[str, list[float]] = {"ours": [], "idle": [], "write": []}
+    with contextlib.ExitStack() as stack:
+        for server in (sink(relay), sink(archive), running(BUILD / "tests/bench/idle-milter", f"unix:{idle}")):
+            stack.enter_context(server)
+        wait_for(lambda: listens(idle), "the idle milter")
+        sockets = {"ours": stack.enter_context(journaling(folder, archive)).socket, "idle": f"unix:{idle}"}
+        mtas = {name: stack.enter_context(Postfix(folder / name, at, relay)) for name, at in sockets.items()}
+        clients = {name: stack.enter_context(mta.connect()) for name, mta in mtas.items()}
+        for _ in range(500):
+            for name, client in clients.items():
+                start = time.perf_counter()
+                client.sendmail("alice@example.com", ["bob@example.com"], mail)
+                times[name].append(time.perf_counter() - start)
+                time.sleep(0.01)  # for the deliveries, which are not part of the dialogue
+            times["write"].append(durable_write(folder, mail))
+    cuts = {name: statistics.quantiles([s * 1000 for s in values], n=100) for name, values in times.items()}
+    labels = {"ours": "mailscribe", "idle": "idle milter", "write": "durable write"}
+    figures = ", ".join(f"{labels[name]} {cut[49]:.2f} / {cut[98]:.2f}" for name, cut in cuts.items())
+    work = "Milliseconds added to the dialogue of a 10 KB mail (median / 99th percentile)"
+    verdict(work, figures, cuts["ours"][49] - cuts["idle"][49], cuts["write"][49] + 1, at_most=True)
+
+
+def footprint(pid: int) -> int:
+    """The PSS of a process and its children, and all of their files in memory, mapped or not."""
+    total, files = 0, {}
+    children = "".join(path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children"))
+    for process in (Path(f"/proc/{each}") for each in [pid, *children.split()]):
+        with contextlib.suppress(OSError, IndexError):
+            total += int((process / "smaps_rollup").read_text().split("Pss:")[1].split()[0]) * 1024
+            for link in (process / "fd").iterdir():
+                if os.readlink(link).startswith("/memfd:"):
+                    files[link.stat().st_ino] = link.stat().st_blocks * 512
+    return total + sum(files.values())
+
+
+def memory(folder: Path) -> None:
+    mail, relay, archive = tnef_mail_of_size(100 * MB), free_port(), free_port()
+    with sink(relay), sink(archive), journaling(folder, archive) as milter, ThreadPoolExecutor() as pool:
+        assert milter.process is not None
+        with Postfix(folder / "postfix", milter.socket, relay, ROOMY) as postfix:
+            sent, peak = pool.submit(postfix.send, mail), 0
+            deadline = time.monotonic() + PATIENCE
+            while "status=delivered" not in milter.log() and time.monotonic() < deadline:
+                with contextlib.suppress(OSError):
+                    peak = max(peak, footprint(milter.process.pid))
+            sent.result()
+        if "tnef=converted" not in milter.log() or "status=delivered" not in milter.log():
+            raise RuntimeError(milter.log())
+        time.sleep(3)
+        idle = footprint(milter.process.pid)
+    figures = f"{peak / MB:.0f} MB for a mail of {len(mail) / MB:.0f} MB"
+    verdict("Peak memory, as a multiple of the mail", figures, peak / len(mail), 2.5, at_most=True)
+    verdict("Megabytes when idle, after that mail", "daemon and workers", idle / MB, 30, at_most=True)
