@@ -134,7 +134,7 @@ static void mark_incomplete(MapiAttachment *attachment)
     mapi_set_string(attachment->props, PID_ATTACH_LONG_FILENAME, marked->str);
 }
 
-static MapiAttachMethod implied_method(const MapiAttachment *attachment)
+static int32_t implied_method(const MapiAttachment *attachment)
 {
     if (attachment->embedded != NULL)
         return MAPI_ATTACH_EMBEDDED;
