@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "base/base64.h"
+#include "base/charset.h"
 #include "base/limit.h"
 #include "base/report.h"
 #include "base/text.h"
@@ -337,15 +338,16 @@ void mailscribe_rewrite_free(MailscribeRewrite *rewrite)
     g_free(rewrite);
 }
 
-Rope *rewrite_mail(GBytes *mail, const MailscribeConvertOptions *options, GPtrArray *warnings,
+Rope *rewrite_mail(GBytes *file, const MailscribeConvertOptions *options, GPtrArray *warnings,
                    GError **error)
 {
+    g_autoptr(GBytes) mail = charset_undo_utf16(file);
     g_autoptr(MailscribeRewrite) rewrite = mailscribe_rewrite(mail, options, warnings, error);
 
     if (rewrite == NULL)
         return NULL;
     if (rewrite->body == NULL)
-        return rope_of_bytes(mail);
+        return rope_of_bytes(file);
     g_autoptr(MimePart) head = mime_scan_headers(mail, error);
 
     if (head == NULL)

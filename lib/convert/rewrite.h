@@ -6,7 +6,7 @@
 #include "mime/compose.h"
 
 /* The whole mail, converted or as it came. Fails only past a limit. The caller owns the result. */
-Rope *rewrite_mail(GBytes *mail, const MailscribeConvertOptions *options, GPtrArray *warnings,
+Rope *rewrite_mail(GBytes *file, const MailscribeConvertOptions *options, GPtrArray *warnings,
                    GError **error);
 
 /* Appends the header that says what a conversion did. */

@@ -54,26 +54,12 @@ MapiMessage *import_message(ImportJob *job, const MimePart *root, unsigned depth
     return draft.message;
 }
 
-/* Windows editors and shells save mail as UTF-16. */
-static GBytes *as_8_bit(GBytes *mail)
-{
-    Cursor cursor = cursor_over(mail);
-
-    if (!cursor_match(&cursor, "\xFF\xFE", 2) && !cursor_match(&cursor, "\xFE\xFF", 2))
-        return g_bytes_ref(mail);
-    GString *text = g_string_new(NULL);
-
-    charset_decode_append(text, cursor.data[0] == 0xFF ? CODEPAGE_UTF16LE : CODEPAGE_UTF16BE,
-                          cursor.data + cursor.offset, cursor_left(&cursor));
-    return g_string_free_to_bytes(text);
-}
-
 MapiMessage *import_mail(GBytes *mail, int64_t received, SkeletonTrail *trail, GPtrArray *warnings,
                          GError **error)
 {
     if (!limit_check(LIMIT_MESSAGE_SIZE, g_bytes_get_size(mail), error))
         return NULL;
-    g_autoptr(GBytes) text = as_8_bit(mail);
+    g_autoptr(GBytes) text = charset_undo_utf16(mail);
     g_autoptr(MimePart) root = mime_scan(text, error);
     ImportJob job = {.trail = trail,
                      .warnings = warnings,

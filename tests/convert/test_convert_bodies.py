@@ -158,7 +158,7 @@ def test_rtf_places_pictures_and_attachments():
 
 
 @pytest.mark.parametrize(
-    "text", ["--outer\n--outer--\n", "From here\n.\ntrailing \n", "x" * 2000, "a=b\x01é" + "-" * 200]
+    "text", ["--outer\n--outer--\n", "From here\n.\nspace \n", "x" * 2000, "a=b\x01é" + "-" * 200]
 )
 def test_text_cannot_disturb_its_mail(text):
     output = convert(w.mail(w.tnef({w.BODY: "Words\n" + text}, [w.file("a.pdf")]), ""))

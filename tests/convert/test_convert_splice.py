@@ -22,7 +22,8 @@ def uuencode(name, data):
 
 
 def part(content_type, encoding, body):
-    return f"Content-Type: {content_type}\nContent-Transfer-Encoding: {encoding}\n\n".encode() + body
+    head = f"Content-Type: {content_type}\nContent-Transfer-Encoding: {encoding}\n\n"
+    return head.encode() + body
 
 
 def broken_into_threes(data):
@@ -121,7 +122,8 @@ def test_encoded_attached_messages(encoding, encode):
     assert files(parse(base64.b64decode(inner))) == [PDF]
 
 
-UUENCODED = b"Hello Bob\n" + uuencode(b"A.PDF", b"own") + uuencode(b"WINMAIL.DAT", STREAM) + b"Bye\n"
+OWN_FILE = uuencode(b"A.PDF", b"own")
+UUENCODED = b"Hello Bob\n" + OWN_FILE + uuencode(b"WINMAIL.DAT", STREAM) + b"Bye\n"
 
 
 @pytest.mark.parametrize(
@@ -142,7 +144,7 @@ def test_uuencoded_winmail(source):
 
 def test_a_file_sent_beside_its_description_is_not_doubled():
     stream = w.tnef({}, [{w.NAME: "a.pdf"}])
-    source = b"Subject: Old\n\nText\n" + uuencode(b"A.PDF", b"own") + uuencode(b"WINMAIL.DAT", stream)
+    source = b"Subject: Old\n\nText\n" + OWN_FILE + uuencode(b"WINMAIL.DAT", stream)
     assert files(converted(source)) == [("A.PDF", b"own")]
 
 
@@ -176,3 +178,9 @@ def test_mail_past_a_limit_passes_on_request(mailscribe):
     source = (w.HEAD + b"Content-Type: message/rfc822\n\n") * 40 + w.mail(STREAM)
     result = mailscribe("convert", "--pass-through", input=source)
     assert result.stdout == source and b"embedding_depth" in result.stderr
+
+
+def test_mail_saved_as_utf16_converts_like_any_other():
+    assert convert(w.mail(STREAM).decode().encode("utf-16")) == convert(w.mail(STREAM))
+    plain = (w.HEAD + TEXT).decode().encode("utf-16")
+    assert convert(plain) == plain
