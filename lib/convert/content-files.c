@@ -129,11 +129,17 @@ static ContentFile *file_of_message(ContentBuilder *builder, const MapiAttachmen
 
     if (content == NULL)
         return NULL;
+    ContentFile *item = content_take_item(content, attachment->embedded);
+
+    builder->content->incomplete |= content->incomplete;
+    if (item != NULL) {
+        content_free(content);
+        return item;
+    }
     g_autofree char *subject = mapi_message_subject(attachment->embedded);
     const char *title = text_is_blank(subject) ? mapi_attachment_name(attachment) : subject;
     ContentFile *file = g_new0(ContentFile, 1);
 
-    builder->content->incomplete |= content->incomplete;
     content->headers = headers_of_message(attachment->embedded, HEADERS_WITHOUT_BCC);
     file->name = content_titled_name(title, "message", "eml");
     file->type = g_strdup("message/rfc822");

@@ -8,6 +8,7 @@
 typedef struct {
     ContentJob *job;
     MapiMessage *message;
+    const MimePart *mail; /* around the TNEF, or NULL */
     Content *content;
     GHashTable *file_of;  /* from MapiAttachment to the ContentFile that it became */
     GHashTable *pictures; /* the set of ContentFile that stood in the text as pictures */
@@ -33,6 +34,18 @@ bool content_add_attachments(ContentBuilder *builder, GError **error);
 
 /* Sets the bodies. The attachments come first, since RTF places them. */
 bool content_add_bodies(ContentBuilder *builder, GError **error);
+
+/* The plain body alone, or NULL. The caller frees the result. */
+char *content_text_of(const ContentJob *job, const MapiMessage *message);
+
+/* Gives an item or a notice the people and the subject of the mail around it. */
+void content_trust_mail(ContentBuilder *builder);
+/* Adds the iCalendar object or vCard, if any. It comes first, since it absorbs attachments. */
+bool content_add_item(ContentBuilder *builder, GError **error);
+/* The item, if it can stand for all of an embedded message, or NULL. The caller owns it. */
+ContentFile *content_take_item(Content *content, const MapiMessage *message);
+/* Puts what Outlook shows above the body at the start of the bodies. */
+void content_add_notice(ContentBuilder *builder);
 
 /* Gives a picture an id that depends only on its data. */
 void content_invent_id(ContentFile *file);

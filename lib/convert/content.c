@@ -163,34 +163,58 @@ static void drop_repeats(Content *content)
         drop_salvaged(content, content->nested->pdata[i], files);
 }
 
-static bool build(ContentBuilder *builder, const MimePart *mail, GError **error)
+static bool build_all(ContentBuilder *builder, GError **error)
 {
-    (void)mail;
     if (content_add_smime(builder))
         return true;
-    if (!content_add_attachments(builder, error) || !content_add_bodies(builder, error) ||
-        !unpack_text(builder, error))
+    content_trust_mail(builder);
+    if (!content_add_item(builder, error) || !content_add_attachments(builder, error) ||
+        !content_add_bodies(builder, error) || !unpack_text(builder, error))
         return false;
+    content_add_notice(builder);
     content_link_pictures(builder->content);
     drop_repeats(builder->content);
     return true;
 }
 
-Content *content_of_message(ContentJob *job, MapiMessage *message, const MimePart *mail,
-                            bool damaged, GError **error)
+/* `builder` comes with its job and its source. */
+static Content *build(ContentBuilder builder, bool (*steps)(ContentBuilder *, GError **),
+                      GError **error)
 {
     g_autoptr(Content) content = g_new0(Content, 1);
     g_autoptr(GHashTable) file_of = g_hash_table_new(NULL, NULL);
     g_autoptr(GHashTable) pictures = g_hash_table_new(NULL, NULL);
     g_autoptr(GHashTable) absorbed = g_hash_table_new(NULL, NULL);
-    ContentBuilder builder = {job, message, content, file_of, pictures, absorbed, damaged};
 
+    builder.content = content;
+    builder.file_of = file_of;
+    builder.pictures = pictures;
+    builder.absorbed = absorbed;
     content->files = g_ptr_array_new_with_free_func((GDestroyNotify)content_file_free);
     content->nested = g_ptr_array_new_with_free_func((GDestroyNotify)content_free);
-    content->incomplete = damaged;
+    content->incomplete = builder.damaged;
     const bool built =
-        limit_check(LIMIT_EMBEDDING_DEPTH, job->depth++, error) && build(&builder, mail, error);
+        limit_check(LIMIT_EMBEDDING_DEPTH, builder.job->depth++, error) && steps(&builder, error);
 
-    job->depth--;
+    builder.job->depth--;
     return built ? g_steal_pointer(&content) : NULL;
+}
+
+Content *content_of_message(ContentJob *job, MapiMessage *message, const MimePart *mail,
+                            bool damaged, GError **error)
+{
+    return build((ContentBuilder){.job = job, .message = message, .mail = mail, .damaged = damaged},
+                 build_all, error);
+}
+
+/* Whatever goes wrong here does so again, and is reported, when the whole message is read. */
+char *content_text_of(const ContentJob *job, const MapiMessage *message)
+{
+    ContentJob quiet = {.depth = job->depth, .streams = job->streams};
+    MapiMessage same = *message;
+    g_autoptr(Content) content =
+        build((ContentBuilder){.job = &quiet, .message = &same}, content_add_bodies, NULL);
+
+    return content != NULL && !text_is_blank(content->text) ? g_steal_pointer(&content->text)
+                                                            : NULL;
 }

@@ -40,9 +40,10 @@ struct Content {
     GPtrArray *headers; /* of MimeField, for an attached message; else NULL */
     char *text;         /* NULL if blank; never NULL beside HTML */
     char *html;
-    bool has_notice;       /* the bodies start with a notice */
-    bool only_notice;      /* and there is nothing else in them */
+    size_t notice_length;  /* of the notice with which `text` starts, or 0 */
+    bool is_report;        /* a receipt or a delivery report */
     ContentFile *calendar; /* an alternative to the bodies, or NULL */
+    ContentFile *item;     /* borrowed: the calendar, or the vCard among the files; or NULL */
     GPtrArray *files;      /* of ContentFile */
     GPtrArray *nested;     /* of Content: from files that were TNEF themselves */
     MimePart *signed_mail; /* an S/MIME entity that is the whole content, or NULL */

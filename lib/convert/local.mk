@@ -33,3 +33,4 @@ lib_libcore_la_SOURCES += \
 	lib/convert/inspect.c \
 	lib/convert/inspect-message.c \
 	lib/convert/inspect-text.c
+lib_libcore_la_SOURCES += lib/convert/content-item.c

@@ -81,6 +81,19 @@ static void drop_files_sent_apart(const MergeTarget *target, Content *content)
     }
 }
 
+static bool is_only_notice(const Content *content)
+{
+    return content->notice_length > 0 && content->html == NULL && content->text != NULL &&
+           text_is_blank(content->text + content->notice_length);
+}
+
+static void drop_text_after_notice(Shown *shown, Content *content)
+{
+    if (content->notice_length > 0 && content->html == NULL &&
+        shown_has_text(shown, SHOWN_PLAIN, content->text + content->notice_length))
+        content->text[content->notice_length] = '\0';
+}
+
 static bool is_body_shown(Shown *shown, const Content *content)
 {
     if (content->html == NULL)
@@ -96,9 +109,9 @@ static bool is_rest_shown(Shown *shown, const Content *content)
 {
     g_autoptr(GPtrArray) entities = entity_list_new();
 
+    if (content->calendar != NULL && !shown_has_calendar(shown, content->calendar->data))
+        return false;
     render_attachments(entities, content);
-    if (content->calendar != NULL)
-        g_ptr_array_add(entities, render_calendar(content));
     for (guint i = 0; i < entities->len; i++) {
         if (!shown_has_entity(shown, entities->pdata[i]))
             return false;
@@ -127,9 +140,9 @@ static Entity *join_bodies(const OwnBody *own, Content *content, ShownOverlap ov
 {
     const bool own_is_rich = *own->html != '\0';
     const bool needs_text =
-        drop_own || (content->text != NULL && (content->html == NULL || content->has_notice ||
-                                               text_equal(own->part->type, "text/html") ||
-                                               overlap.shared * 2 < overlap.other_words));
+        drop_own || (content->text != NULL &&
+                     (content->html == NULL || text_equal(own->part->type, "text/html") ||
+                      overlap.shared * 2 < overlap.other_words));
     GPtrArray *alternatives = entity_list_new();
 
     if (needs_text && own_is_rich)
@@ -159,7 +172,10 @@ static bool merge_bodies(const MergeTarget *target, const OwnBody *own, Content 
         ((!keep && target->tnef_parts->len == 1) || locate_codepage(own->part) == CODEPAGE_UNKNOWN);
     g_autoptr(GPtrArray) entities = entity_list_new();
 
-    if (content->only_notice && content->text != NULL && !is_blank(own)) {
+    if (is_only_notice(content) && !is_blank(own)) {
+        /* Programs that read bounces expect the mail's own text first. */
+        if (content->is_report)
+            return false;
         g_ptr_array_add(entities, render_text(content));
         g_clear_pointer(&content->text, g_free);
     }
@@ -257,6 +273,8 @@ bool merge_tnef(const MergeTarget *target, const MimePart *part, GBytes *stream,
                 bool keep)
 {
     drop_files_sent_apart(target, content);
+    if (!is_alternative(part))
+        drop_text_after_notice(target->shown, content);
     const bool body_shown = is_body_shown(target->shown, content);
 
     if (body_shown)

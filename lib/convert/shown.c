@@ -10,6 +10,7 @@
 #include "convert/locate.h"
 #include "html/html.h"
 
+#define DESCRIPTION "DESCRIPTION:"
 #define FNV_BASIS UINT64_C(0xCBF29CE484222325)
 #define FNV_PRIME UINT64_C(0x100000001B3)
 
@@ -24,6 +25,7 @@ struct Shown {
     bool read[KINDS];
     GHashTable *undigested; /* from a Content-Type to the array of parts that have it */
     GHashTable *digests;    /* of the other parts, each with its Content-Type */
+    GHashTable *calendars;  /* of digests */
     GHashTable *names;
 };
 
@@ -53,6 +55,7 @@ void shown_free(Shown *shown)
         g_clear_pointer(&shown->words[i], g_array_unref);
     g_clear_pointer(&shown->undigested, g_hash_table_unref);
     g_clear_pointer(&shown->digests, g_hash_table_unref);
+    g_clear_pointer(&shown->calendars, g_hash_table_unref);
     g_clear_pointer(&shown->names, g_hash_table_unref);
     g_free(shown);
 }
@@ -255,6 +258,44 @@ bool shown_has_entity(Shown *shown, const Entity *entity)
     g_autofree char *digest = digest_of(type, body);
 
     return g_hash_table_contains(shown->digests, digest);
+}
+
+static char *digest_of_calendar(GBytes *calendar)
+{
+    size_t size;
+    const char *text = g_bytes_get_data(calendar, &size);
+    g_autoptr(Rope) kept = rope_new();
+    bool described = false;
+
+    for (size_t line = 0, next; line < size; line = next) {
+        const char *end = memchr(text + line, '\n', size - line);
+
+        next = end != NULL ? (size_t)(end - text) + 1 : size;
+        if (text[line] != ' ')
+            described = next - line > strlen(DESCRIPTION) &&
+                        memcmp(text + line, DESCRIPTION, strlen(DESCRIPTION)) == 0;
+        if (!described)
+            rope_append(kept, text + line, next - line);
+    }
+    return digest_of("", kept);
+}
+
+bool shown_has_calendar(Shown *shown, GBytes *calendar)
+{
+    g_autofree char *digest = digest_of_calendar(calendar);
+
+    if (shown->calendars == NULL) {
+        shown->calendars = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+        for (guint i = 0; i < shown->parts->len; i++) {
+            const MimePart *part = shown->parts->pdata[i];
+            g_autoptr(GBytes) present =
+                text_equal(part->type, "text/calendar") ? mime_part_decode(part) : NULL;
+
+            if (present != NULL)
+                g_hash_table_add(shown->calendars, digest_of_calendar(present));
+        }
+    }
+    return g_hash_table_contains(shown->calendars, digest);
 }
 
 bool shown_has_file_named(Shown *shown, const char *name)

@@ -25,6 +25,11 @@ bool shown_has_kind(Shown *shown, ShownKind kind);
 bool shown_has_text(Shown *shown, ShownKind kind, const char *text);
 /* Whether some part has the entity's type, name and body. */
 bool shown_has_entity(Shown *shown, const Entity *entity);
+/*
+ * Whether some part is this iCalendar object, apart from descriptions. Those may come from the
+ * mail's first text, which need not be the first after a conversion.
+ */
+bool shown_has_calendar(Shown *shown, GBytes *calendar);
 bool shown_has_file_named(Shown *shown, const char *name);
 
 /* The bodies of that kind in `part`, joined, as UTF-8. The caller frees the result. */

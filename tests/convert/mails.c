@@ -5,6 +5,7 @@
 
 #include "base/base64.h"
 #include "base/charset.h"
+#include "base/limit.h"
 #include "rtf/rtf.h"
 #include "support/random-message.h"
 #include "tnef/tnef.h"
@@ -14,7 +15,8 @@
 enum {
     MAX_DEPTH = 3,
     MAX_CHILDREN = 4,
-    UU_LINE_BYTES = 45
+    UU_LINE_BYTES = 45,
+    MEETING_TIME = 1705314600
 };
 
 typedef struct {
@@ -61,6 +63,18 @@ static void set_bodies(Maker *maker, MapiMessage *message)
     mapi_set_binary(message->props, PID_RTF_COMPRESSED, below(maker, 3) == 0 ? compressed : NULL);
 }
 
+static void set_class(Maker *maker, MapiProps *props)
+{
+    static const char *const classes[] = {"IPM.Schedule.Meeting.Request", "IPM.Appointment",
+                                          "IPM.Contact", "IPM.Task", "REPORT.IPM.Note.IPNRN"};
+
+    mapi_set_string(props, PID_MESSAGE_CLASS, PICK(maker, classes));
+    mapi_set_time(props, PID_APPOINTMENT_START_WHOLE, MEETING_TIME);
+    mapi_set_time(props, PID_APPOINTMENT_END_WHOLE, MEETING_TIME);
+    if (below(maker, 4) == 0)
+        mapi_set_string(props, PID_VERB_RESPONSE, "Yes");
+}
+
 static GBytes *make_stream(Maker *maker)
 {
     g_autoptr(MapiMessage) message =
@@ -69,6 +83,8 @@ static GBytes *make_stream(Maker *maker)
     g_autoptr(GBytes) data = g_bytes_new_static("data", strlen("data"));
 
     set_bodies(maker, message);
+    if (below(maker, 4) == 0)
+        set_class(maker, message->props);
     if (below(maker, 2) == 0)
         add_file(message, "a.png", below(maker, 8) == 0 ? NULL : data);
     if (below(maker, 6) == 0) {
@@ -216,6 +232,8 @@ GBytes *mails_convert(GBytes *mail, const MailscribeConvertOptions *options)
     g_autoptr(Rope) output =
         mailscribe_convert(mail, MAILSCRIBE_FORMAT_MIME, options, NULL, &error);
 
+    if (limit_is_error(error))
+        return g_bytes_ref(mail);
     g_assert_no_error(error);
     return rope_flatten(output);
 }

@@ -6,6 +6,7 @@
 
 /* The caller owns the result of both. */
 GBytes *mails_random(uint32_t seed);
+/* Mail past a limit comes back as it is. */
 GBytes *mails_convert(GBytes *mail, const MailscribeConvertOptions *options);
 
 /* Ends the program unless converting `mail` twice equals converting it once. */

@@ -1,19 +1,12 @@
 """Real files, judged by an independent checker and by Python's email package."""
 
-import re
-
 import harness
 from reading import convert, is_fit_for_smtp
 
-CALENDAR_FAULT = re.compile("no text/calendar part|no VTODO")
-
 
 def test_the_checker_passes_every_file(checker, corpus):
-    result = checker("check-conversion", corpus, harness.CLI, "convert", check=False)
-    *lines, score = result.stdout.decode().splitlines()
-    faults = [fault for line in lines for fault in line.split(": ", 1)[1].split("; ")]
-    assert score.endswith("files right")
-    assert [fault for fault in faults if not CALENDAR_FAULT.fullmatch(fault)] == [], lines
+    score = checker("check-conversion", corpus, harness.CLI, "convert").stdout.split()
+    assert score[0] == score[2] != b"0"
 
 
 def test_real_mail_converts_once(corpus):

@@ -1,0 +1,51 @@
+"""Where calendar objects, cards and notices go in the tree. tests/pim checks what they say."""
+
+from datetime import datetime, timezone
+
+import winmail as w
+from reading import bodies, converted, files, parts, shape
+
+START, END = 0x0060, 0x0061
+NOON = datetime(2024, 2, 29, 12, tzinfo=timezone.utc)
+REQUEST = {w.CLASS: "IPM.Schedule.Meeting.Request", w.SUBJECT: "Lunch", START: NOON, END: NOON}
+RECEIPT = {w.CLASS: "REPORT.IPM.Note.IPNRN"}
+
+
+def test_a_request_is_an_alternative_to_the_mails_text():
+    mail = converted(w.mail(w.tnef(REQUEST, [w.file("menu.pdf")])))
+    assert shape(mail) == "mixed(alternative(plain calendar) pdf)"
+    [calendar] = parts(mail, "text/calendar")
+    assert (calendar.get_param("method"), calendar.get_filename()) == ("REQUEST", None)
+    text = calendar.get_content().replace("\r\n ", "")
+    assert "DESCRIPTION:Hello Bob" in text and "mailto:bob@example.org" in text
+
+
+def test_embedded_items_are_files_unless_they_have_more():
+    appointment = REQUEST | {w.CLASS: "IPM.Appointment"}
+    streams = [
+        w.tnef(appointment),
+        w.tnef({w.CLASS: "IPM.Contact", w.SUBJECT: "Jo", w.DISPLAY_NAME: "Jo"}),
+        w.tnef(appointment, [w.file("menu.pdf")]),
+    ]
+    mail = converted(w.mail(w.tnef({}, map(w.message, streams))))
+    with_file = "rfc822(mixed(alternative(plain calendar) pdf))"
+    assert shape(mail) == f"mixed(plain calendar vcard {with_file})"
+    assert [name for name, _ in files(mail)] == ["Lunch.ics", "Jo.vcf", "menu.pdf"]
+
+
+def test_an_item_that_cannot_be_rendered_keeps_the_tnef(mailscribe):
+    source = w.mail(w.tnef({w.CLASS: "IPM.Schedule.Meeting.Request"}, [w.file("menu.pdf")]))
+    assert shape(converted(source)) == "mixed(plain pdf ms-tnef)"
+    assert b"IPM.Schedule.Meeting.Request is not" in mailscribe("convert", input=source).stderr
+
+
+def test_a_notice_stands_above_the_bodies():
+    mail = converted(w.tnef(RECEIPT | w.html("<html><BODY class=x><p>Original</p></BODY></html>")))
+    [text], [html] = bodies(mail), bodies(mail, "html")
+    assert text.index("read") < text.index("Original")
+    assert html.index("class=x>") < html.index("read") < html.index("Original")
+
+
+def test_a_report_keeps_its_own_text_first_and_once():
+    own, notice = bodies(converted(w.mail(w.tnef(RECEIPT | {w.BODY: "Hello Bob"}))))
+    assert own == "Hello Bob" and "read" in notice and "Hello" not in notice
