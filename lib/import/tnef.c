@@ -120,16 +120,38 @@ static void complete_text(ImportJob *job, MapiProps *props)
         import_set_text(props, text);
 }
 
-/* Leaves each row in a form that a .msg stores as it is, or the seal would not match. */
+static bool is_storable_object(GBytes *object)
+{
+    g_autoptr(CompoundNode) storage = compound_read(object, NULL);
+    g_autoptr(Rope) file = storage != NULL ? compound_write(storage, NULL) : NULL;
+
+    return file != NULL;
+}
+
+/*
+ * Turns objects into binary values, but for a sound one under the key `kept`. The .msg writer would
+ * do so only after sealing, and a sender could then make a true record look altered.
+ */
+static void settle_objects(MapiProps *props, const MapiKey *kept)
+{
+    for (size_t i = 0; i < mapi_props_count(props); i++) {
+        const MapiProp *prop = mapi_props_at(props, i);
+
+        if (prop->type == MAPI_OBJECT && !prop->multiple &&
+            (kept == NULL || !mapi_key_equal(&prop->key, kept) ||
+             !is_storable_object(prop->values->bytes)))
+            mapi_set_binary(props, &prop->key, prop->values->bytes);
+    }
+}
+
 static void settle_attachment(ImportJob *job, MapiAttachment *attachment, unsigned depth)
 {
     GBytes *object = mapi_get_object(attachment->props, PID_ATTACH_DATA);
     GBytes *file = mapi_get_binary(attachment->props, PID_ATTACH_DATA);
-    g_autoptr(CompoundNode) storage = object != NULL ? compound_read(object, NULL) : NULL;
     bool damaged = false;
 
-    if (object != NULL && storage == NULL) {
-        mapi_set_binary(attachment->props, PID_ATTACH_DATA, object);
+    settle_objects(attachment->props, PID_ATTACH_DATA);
+    if (object != NULL && mapi_get_object(attachment->props, PID_ATTACH_DATA) == NULL) {
         mapi_set_int(attachment->props, PID_ATTACH_METHOD, MAPI_ATTACH_BY_VALUE);
     } else if (file != NULL && attachment->embedded == NULL && tnef_has_signature(file)) {
         /* A winmail.dat that was forwarded as a file. */
@@ -157,6 +179,9 @@ static void settle(ImportJob *job, MapiMessage *message, unsigned depth)
         !limit_check(LIMIT_ATTACHMENTS, job->attachments, &job->failure))
         return;
     mapi_remove(message->props, PID_ORIGINAL_SKELETON);
+    settle_objects(message->props, NULL);
+    for (guint i = 0; i < message->recipients->len; i++)
+        settle_objects(message->recipients->pdata[i], NULL);
     complete_html(job, message->props);
     for (guint i = 0; i < message->attachments->len; i++) {
         MapiAttachment *attachment = message->attachments->pdata[i];

@@ -46,12 +46,12 @@ MapiAttachment *trip_attachment(const MapiMessage *message, guint index)
     return message->attachments->pdata[index];
 }
 
-void assert_text(const MapiProps *props, const MapiKey *key, const char *expected)
+void expect_text(const MapiProps *props, const MapiKey *key, const char *expected)
 {
     g_assert_cmpstr(mapi_get_text(props, key), ==, expected);
 }
 
-void assert_binary(const MapiProps *props, const MapiKey *key, const char *expected)
+void expect_binary(const MapiProps *props, const MapiKey *key, const char *expected)
 {
     GBytes *value = mapi_get_binary(props, key);
 
@@ -62,12 +62,12 @@ void assert_binary(const MapiProps *props, const MapiKey *key, const char *expec
     g_assert_cmpuint(g_bytes_get_size(value), ==, strlen(expected));
 }
 
-void assert_file(const MapiMessage *message, guint index, const char *name, const char *content)
+void expect_file(const MapiMessage *message, guint index, const char *name, const char *content)
 {
     const MapiAttachment *attachment = trip_attachment(message, index);
 
     g_assert_cmpstr(mapi_attachment_name(attachment), ==, name);
-    assert_binary(attachment->props, PID_ATTACH_DATA, content);
+    expect_binary(attachment->props, PID_ATTACH_DATA, content);
 }
 
 char *trip_tnef_part(const MapiMessage *message, size_t cut)

@@ -15,9 +15,9 @@ MapiMessage *trip(const char *format, ...) G_GNUC_PRINTF(1, 2);
 
 /* Borrowed. The row must exist. */
 MapiAttachment *trip_attachment(const MapiMessage *message, guint index);
-void assert_text(const MapiProps *props, const MapiKey *key, const char *expected);
-void assert_binary(const MapiProps *props, const MapiKey *key, const char *expected);
-void assert_file(const MapiMessage *message, guint index, const char *name, const char *content);
+void expect_text(const MapiProps *props, const MapiKey *key, const char *expected);
+void expect_binary(const MapiProps *props, const MapiKey *key, const char *expected);
+void expect_file(const MapiMessage *message, guint index, const char *name, const char *content);
 
 /* A MIME part with `message` as TNEF, less its last `cut` bytes. The caller frees the result. */
 char *trip_tnef_part(const MapiMessage *message, size_t cut);

@@ -23,7 +23,7 @@ static void test_charsets(void)
         g_autoptr(MapiMessage) message =
             trip("Content-Type: text/plain%s\n\n%s", cases[i][0], cases[i][1]);
 
-        assert_text(message->props, PID_BODY, cases[i][2]);
+        expect_text(message->props, PID_BODY, cases[i][2]);
         g_assert_null(mapi_find(message->props, PID_HTML));
     }
 }
@@ -41,7 +41,7 @@ static void test_flowed(void)
         g_autoptr(MapiMessage) message =
             trip("Content-Type: text/plain; format=Flowed%s\n\n%s", cases[i][0], cases[i][1]);
 
-        assert_text(message->props, PID_BODY, cases[i][2]);
+        expect_text(message->props, PID_BODY, cases[i][2]);
     }
 }
 
@@ -55,7 +55,7 @@ static void test_html_has_text_and_rtf(void)
         rtf_decompress(mapi_get_binary(message->props, PID_RTF_COMPRESSED), &damaged, NULL, NULL);
     g_autoptr(RtfBody) body = rtf_render(rtf, &(RtfRenderOptions){0}, NULL, NULL);
 
-    assert_binary(message->props, PID_HTML, html);
+    expect_binary(message->props, PID_HTML, html);
     g_assert_cmpint(mapi_get_int(message->props, PID_INTERNET_CODEPAGE, 0), ==, CODEPAGE_UTF8);
     g_assert_true(g_str_has_prefix(mapi_get_text(message->props, PID_BODY), "Привет"));
     g_assert_cmpint(body->origin, ==, RTF_FROM_HTML);
@@ -69,11 +69,11 @@ static void test_alternatives(void)
         "a") "--a\n\nolder\n--a\n\nplain\n--a\n" HTML "<b>rich</b>\n"
              "--a\nContent-Type: text/calendar; method=REQUEST\n\nBEGIN:VCALENDAR\n--a--\n");
 
-    assert_text(message->props, PID_BODY, "plain");
-    assert_binary(message->props, PID_HTML, "<b>rich</b>");
+    expect_text(message->props, PID_BODY, "plain");
+    expect_binary(message->props, PID_HTML, "<b>rich</b>");
     g_assert_cmpuint(message->attachments->len, ==, 2);
-    assert_file(message, 0, "attachment-1.ics", "BEGIN:VCALENDAR");
-    assert_file(message, 1, "attachment-2.txt", "older");
+    expect_file(message, 0, "attachment-1.ics", "BEGIN:VCALENDAR");
+    expect_file(message, 1, "attachment-2.txt", "older");
 }
 
 static void test_empty_html_does_not_hide_text(void)
@@ -81,7 +81,7 @@ static void test_empty_html_does_not_hide_text(void)
     g_autoptr(MapiMessage) message =
         trip(MULTIPART("alternative", "a") "--a\n\nplain\n--a\n" HTML " \n--a--\n");
 
-    assert_text(message->props, PID_BODY, "plain");
+    expect_text(message->props, PID_BODY, "plain");
     g_assert_null(mapi_find(message->props, PID_HTML));
 }
 
@@ -92,8 +92,8 @@ static void test_several_texts(void)
         "a") "--a\n\nplain\n--a\n" HTML
              "<html><body>rich</BODY></html><!-- open\n--a--\n--m\n\n<footer>\n--m--\n");
 
-    assert_text(message->props, PID_BODY, "plain\r\n\r\n<footer>");
-    assert_binary(message->props, PID_HTML,
+    expect_text(message->props, PID_BODY, "plain\r\n\r\n<footer>");
+    expect_binary(message->props, PID_HTML,
                   "<html><body>rich<!-- open--><pre style=\"white-space: pre-wrap\">"
                   "&lt;footer&gt;</pre>");
     g_assert_cmpuint(message->attachments->len, ==, 0);
@@ -114,7 +114,7 @@ static void test_inline_pictures(void)
              "--r\nContent-Location: frame.html\n" HTML "frame\n--r--\n");
 
     g_assert_cmpuint(message->attachments->len, ==, G_N_ELEMENTS(hidden));
-    assert_text(trip_attachment(message, 0)->props, PID_ATTACH_CONTENT_ID, "Logo@example.com");
+    expect_text(trip_attachment(message, 0)->props, PID_ATTACH_CONTENT_ID, "Logo@example.com");
     for (guint i = 0; i < G_N_ELEMENTS(hidden); i++) {
         const MapiProps *props = trip_attachment(message, i)->props;
 
@@ -130,11 +130,11 @@ static void test_odd_texts(void)
     g_autoptr(MapiMessage) binary = trip("Content-Transfer-Encoding: base64\n\nYQBi");
     g_autoptr(MapiMessage) headless = trip("just words");
 
-    assert_text(unbounded->props, PID_BODY, "--other\r\n\r\nseen\r\n");
-    assert_text(named->props, PID_BODY, "seen");
-    assert_file(named, 0, "msg.txt", "seen");
+    expect_text(unbounded->props, PID_BODY, "--other\r\n\r\nseen\r\n");
+    expect_text(named->props, PID_BODY, "seen");
+    expect_file(named, 0, "msg.txt", "seen");
     g_assert_cmpint(mapi_get_int(trip_attachment(binary, 0)->props, PID_ATTACH_SIZE, 0), ==, 3);
-    assert_text(headless->props, PID_BODY, "just words");
+    expect_text(headless->props, PID_BODY, "just words");
 }
 
 static void test_huge_text_is_attached(void)
@@ -143,7 +143,7 @@ static void test_huge_text_is_attached(void)
     g_autoptr(MapiMessage) message = trip("\n%s", text);
 
     g_assert_cmpuint(strlen(mapi_get_text(message->props, PID_BODY)), ==, 32 * 1024);
-    assert_file(message, 0, "attachment-1.txt", text);
+    expect_file(message, 0, "attachment-1.txt", text);
 }
 
 int main(int argc, char **argv)

@@ -42,12 +42,12 @@ static void test_people(void)
     assert_party(message->props, MAPI_ROLE_AUTHOR, "Zoë", "zoe@example.com");
     assert_party(message->props, MAPI_ROLE_SENDER, "list@example.org", "list@example.org");
     g_assert_cmpuint(replies->len, ==, 2);
-    assert_text(message->props, PID_REPLY_RECIPIENT_NAMES, "Help; desk@example.com");
+    expect_text(message->props, PID_REPLY_RECIPIENT_NAMES, "Help; desk@example.com");
     g_assert_cmpuint(message->recipients->len, ==, 5);
     assert_row(message, 0, MAPI_RECIPIENT_TO, "Jürgen", "j@example.com");
     assert_row(message, 3, MAPI_RECIPIENT_CC, "Lee, L", "l@example.com");
     assert_row(message, 4, MAPI_RECIPIENT_BCC, "hidden@example.com", "hidden@example.com");
-    assert_text(message->props, PID_DISPLAY_TO, "Jürgen; k@example.com; second@example.com");
+    expect_text(message->props, PID_DISPLAY_TO, "Jürgen; k@example.com; second@example.com");
 }
 
 static void test_one_originator_serves_as_both(void)
@@ -77,8 +77,8 @@ static void test_receipt(void)
 
     g_assert_cmpuint(message->recipients->len, ==, 2);
     assert_row(message, 1, MAPI_RECIPIENT_BCC, "eve@example.com", "eve@example.com");
-    assert_text(message->props, PID_DISPLAY_BCC, "eve@example.com");
-    assert_text(message->props, PID_INTERNET_MESSAGE_ID, "<given@example.com>");
+    expect_text(message->props, PID_DISPLAY_BCC, "eve@example.com");
+    expect_text(message->props, PID_INTERNET_MESSAGE_ID, "<given@example.com>");
 }
 
 static void test_subject(void)
@@ -93,10 +93,10 @@ static void test_subject(void)
         g_autoptr(MapiMessage) message = trip("Subject: %s\n\n", cases[i][0]);
         g_autofree char *whole = g_strconcat(cases[i][1] ? cases[i][1] : "", cases[i][2], NULL);
 
-        assert_text(message->props, PID_SUBJECT, whole);
-        assert_text(message->props, PID_SUBJECT_PREFIX, cases[i][1]);
-        assert_text(message->props, PID_NORMALIZED_SUBJECT, cases[i][2]);
-        assert_text(message->props, PID_CONVERSATION_TOPIC, cases[i][2]);
+        expect_text(message->props, PID_SUBJECT, whole);
+        expect_text(message->props, PID_SUBJECT_PREFIX, cases[i][1]);
+        expect_text(message->props, PID_NORMALIZED_SUBJECT, cases[i][2]);
+        expect_text(message->props, PID_CONVERSATION_TOPIC, cases[i][2]);
     }
 }
 
@@ -140,11 +140,11 @@ static void test_threading(void)
              "References: <a@example.com>\n <b@example.com>\nThread-Topic: =?utf-8?q?Pl=C3=A4ne?=\n"
              "Thread-Index: MDEyMzQ1Njc4OTAxMjM0NTY3ODkwMQ==\n\n");
 
-    assert_text(message->props, PID_INTERNET_MESSAGE_ID, "<c@example.com>");
-    assert_text(message->props, PID_IN_REPLY_TO_ID, "<b@example.com>");
-    assert_text(message->props, PID_INTERNET_REFERENCES, "<a@example.com> <b@example.com>");
-    assert_text(message->props, PID_CONVERSATION_TOPIC, "Pläne");
-    assert_binary(message->props, PID_CONVERSATION_INDEX, "0123456789012345678901");
+    expect_text(message->props, PID_INTERNET_MESSAGE_ID, "<c@example.com>");
+    expect_text(message->props, PID_IN_REPLY_TO_ID, "<b@example.com>");
+    expect_text(message->props, PID_INTERNET_REFERENCES, "<a@example.com> <b@example.com>");
+    expect_text(message->props, PID_CONVERSATION_TOPIC, "Pläne");
+    expect_binary(message->props, PID_CONVERSATION_INDEX, "0123456789012345678901");
 }
 
 static void test_flags(void)
@@ -178,7 +178,7 @@ static void test_transport_headers(void)
     g_autoptr(MapiMessage) message =
         trip("From a@example.com Mon Mar  2 10:00:00 2026\nX-A: 1\n\t2\nX-B: \xE9\n\nBody\n");
 
-    assert_text(message->props, PID_TRANSPORT_MESSAGE_HEADERS, "X-A: 1\r\n\t2\r\nX-B: é\r\n\r\n");
+    expect_text(message->props, PID_TRANSPORT_MESSAGE_HEADERS, "X-A: 1\r\n\t2\r\nX-B: é\r\n\r\n");
 }
 
 static void test_mail_saved_as_utf16(void)
@@ -188,8 +188,8 @@ static void test_mail_saved_as_utf16(void)
     g_autoptr(GBytes) file = trip_file(mail, NULL);
     g_autoptr(MapiMessage) message = msg_read(file, NULL, NULL);
 
-    assert_text(message->props, PID_SUBJECT, "é");
-    assert_text(message->props, PID_BODY, "Hi");
+    expect_text(message->props, PID_SUBJECT, "é");
+    expect_text(message->props, PID_BODY, "Hi");
 }
 
 int main(int argc, char **argv)

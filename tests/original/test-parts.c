@@ -19,12 +19,12 @@ static void test_files(void)
               "--m\nContent-Type: application/pdf\nContent-Transfer-Encoding: base64\n\nJVBERg==\n"
               "--m\nContent-Disposition: attachment; filename=empty\n\n\n--m--\n");
 
-    assert_text(message->props, PID_BODY, "Text\r\nMore");
-    assert_file(message, 0, "old.txt", "abc");
-    assert_file(message, 1, "é.csv", "a,b");
-    assert_text(trip_attachment(message, 1)->props, PID_ATTACH_MIME_TAG, "text/csv");
-    assert_text(trip_attachment(message, 1)->props, PID_ATTACH_EXTENSION, ".csv");
-    assert_file(message, 2, "attachment-3.pdf", "%PDF");
+    expect_text(message->props, PID_BODY, "Text\r\nMore");
+    expect_file(message, 0, "old.txt", "abc");
+    expect_file(message, 1, "é.csv", "a,b");
+    expect_text(trip_attachment(message, 1)->props, PID_ATTACH_MIME_TAG, "text/csv");
+    expect_text(trip_attachment(message, 1)->props, PID_ATTACH_EXTENSION, ".csv");
+    expect_file(message, 2, "attachment-3.pdf", "%PDF");
     g_assert_cmpstr(mapi_attachment_name(trip_attachment(message, 3)), ==, "empty");
     g_assert_true(mapi_get_bool(message->props, PID_HAS_ATTACHMENTS));
 }
@@ -39,9 +39,9 @@ static void test_attached_mail(void)
         trip("Content-Type: message/partial; number=1\n\nSubject: Large\n\nBegun");
 
     g_assert_cmpstr(mapi_attachment_name(trip_attachment(message, 0)), ==, "One");
-    assert_text(trip_attachment(message, 0)->embedded->props, PID_BODY, "First");
-    assert_text(trip_attachment(message, 1)->embedded->props, PID_BODY, "Second");
-    assert_text(trip_attachment(split, 0)->embedded->props, PID_BODY, "Begun");
+    expect_text(trip_attachment(message, 0)->embedded->props, PID_BODY, "First");
+    expect_text(trip_attachment(message, 1)->embedded->props, PID_BODY, "Second");
+    expect_text(trip_attachment(split, 0)->embedded->props, PID_BODY, "Begun");
 }
 
 static void test_embedding_limit(void)
@@ -69,17 +69,17 @@ static void test_smime(void)
         trip("Content-Type: application/x-pkcs7-mime; smime-type=enveloped-data\n"
              "Content-Transfer-Encoding: base64\n\nQ01T\n");
 
-    assert_text(clear->props, PID_MESSAGE_CLASS, "IPM.Note.SMIME.MultipartSigned");
-    assert_text(clear->props, PID_BODY, "Signed");
+    expect_text(clear->props, PID_MESSAGE_CLASS, "IPM.Note.SMIME.MultipartSigned");
+    expect_text(clear->props, PID_BODY, "Signed");
     g_assert_cmpuint(clear->attachments->len, ==, 1);
-    assert_text(trip_attachment(clear, 0)->props, PID_ATTACH_MIME_TAG, "multipart/signed");
-    assert_file(clear, 0, "smime.p7m",
+    expect_text(trip_attachment(clear, 0)->props, PID_ATTACH_MIME_TAG, "multipart/signed");
+    expect_file(clear, 0, "smime.p7m",
                 "Content-Type: multipart/signed;\r\n boundary=s\r\n\r\n--s\r\n\r\nSigned\r\n"
                 "--s\r\nContent-Type: application/pkcs7-signature\r\n\r\nSIG\r\n--s--\r\n");
-    assert_text(opaque->props, PID_MESSAGE_CLASS, "IPM.Note.SMIME");
-    assert_text(opaque->props, PID_CONTENT_TYPE,
+    expect_text(opaque->props, PID_MESSAGE_CLASS, "IPM.Note.SMIME");
+    expect_text(opaque->props, PID_CONTENT_TYPE,
                 "application/x-pkcs7-mime; smime-type=enveloped-data");
-    assert_file(opaque, 0, "smime.p7m", "CMS");
+    expect_file(opaque, 0, "smime.p7m", "CMS");
 }
 
 static void test_pgp(void)
@@ -92,10 +92,10 @@ static void test_pgp(void)
              "--s\nContent-Type: application/pgp-encrypted\n\nVersion: 1\n"
              "--s\nContent-Type: application/octet-stream; name=encrypted.asc\n\nPGP\n--s--\n");
 
-    assert_text(clear->props, PID_MESSAGE_CLASS, "IPM.Note");
-    assert_text(clear->props, PID_BODY, "Signed");
-    assert_file(clear, 0, "attachment-1.asc", "SIG");
-    assert_file(encrypted, 1, "encrypted.asc", "PGP");
+    expect_text(clear->props, PID_MESSAGE_CLASS, "IPM.Note");
+    expect_text(clear->props, PID_BODY, "Signed");
+    expect_file(clear, 0, "attachment-1.asc", "SIG");
+    expect_file(encrypted, 1, "encrypted.asc", "PGP");
 }
 
 static void test_reports(void)
@@ -111,13 +111,13 @@ static void test_reports(void)
         trip(REPORT "Content-Type: message/disposition-notification\n\n"
                     "Disposition: manual-action/MDN-sent-manually; displayed\n--m--\n");
 
-    assert_text(bounce->props, PID_MESSAGE_CLASS, "REPORT.IPM.Note.NDR");
-    assert_text(bounce->props, PID_ORIGINAL_DISPLAY_TO, "b@example.com; c@example.com");
-    assert_text(bounce->props, PID_SUPPLEMENTARY_INFO, "550 No such user");
-    assert_text(bounce->props, PID_ORIGINAL_SUBJECT, "Lost");
-    assert_text(bounce->props, PID_DISPLAY_TO, "a@example.com");
+    expect_text(bounce->props, PID_MESSAGE_CLASS, "REPORT.IPM.Note.NDR");
+    expect_text(bounce->props, PID_ORIGINAL_DISPLAY_TO, "b@example.com; c@example.com");
+    expect_text(bounce->props, PID_SUPPLEMENTARY_INFO, "550 No such user");
+    expect_text(bounce->props, PID_ORIGINAL_SUBJECT, "Lost");
+    expect_text(bounce->props, PID_DISPLAY_TO, "a@example.com");
     g_assert_nonnull(strstr(mapi_get_text(bounce->props, PID_BODY), "slow@example.com"));
-    assert_text(receipt->props, PID_MESSAGE_CLASS, "REPORT.IPM.Note.IPNRN");
+    expect_text(receipt->props, PID_MESSAGE_CLASS, "REPORT.IPM.Note.IPNRN");
 }
 
 static void add_file(MapiMessage *message, const char *name, const void *data, size_t size)
@@ -154,18 +154,18 @@ static void test_tnef_is_merged(void)
              "--m\n\nAgenda as text\n--m\n%s\n--m\n\nFooter\n--m--\n",
              part);
 
-    assert_text(message->props, PID_MESSAGE_CLASS, "IPM.Schedule.Meeting.Request");
-    assert_text(message->props, PID_LOCATION, "Room 1");
-    assert_text(message->props, PID_SUBJECT, "Real");
-    assert_text(message->props, PID_SENT_REPRESENTING_SMTP_ADDRESS, "a@example.com");
-    assert_text(message->props, PID_DISPLAY_TO, "b@example.com");
-    assert_text(message->props, PID_BODY, "Agenda as text\r\n\r\nFooter");
-    assert_binary(message->props, PID_HTML, "<p>Agenda</p>");
+    expect_text(message->props, PID_MESSAGE_CLASS, "IPM.Schedule.Meeting.Request");
+    expect_text(message->props, PID_LOCATION, "Room 1");
+    expect_text(message->props, PID_SUBJECT, "Real");
+    expect_text(message->props, PID_SENT_REPRESENTING_SMTP_ADDRESS, "a@example.com");
+    expect_text(message->props, PID_DISPLAY_TO, "b@example.com");
+    expect_text(message->props, PID_BODY, "Agenda as text\r\n\r\nFooter");
+    expect_binary(message->props, PID_HTML, "<p>Agenda</p>");
     g_assert_nonnull(mapi_get_binary(message->props, PID_RTF_COMPRESSED));
     g_assert_cmpint(mapi_get_int(message->props, PID_MESSAGE_FLAGS, 0), ==, 0x13);
     g_assert_cmpuint(message->attachments->len, ==, 2);
-    assert_file(message, 0, "a.txt", "first");
-    assert_file(message, 1, "attachment-1.txt", "Footer");
+    expect_file(message, 0, "a.txt", "first");
+    expect_file(message, 1, "attachment-1.txt", "Footer");
 }
 
 static void test_tnef_fills_what_headers_lack(void)
@@ -174,11 +174,11 @@ static void test_tnef_fills_what_headers_lack(void)
     g_autofree char *part = trip_tnef_part(source, 0);
     g_autoptr(MapiMessage) message = trip(MIXED "--m\n%s\n--m\n%s\n--m--\n", part, part);
 
-    assert_text(message->props, PID_SUBJECT, "Forged");
-    assert_text(message->props, PID_SENDER_NAME, "Boss");
-    assert_text(message->props, PID_DISPLAY_TO, "X");
+    expect_text(message->props, PID_SUBJECT, "Forged");
+    expect_text(message->props, PID_SENDER_NAME, "Boss");
+    expect_text(message->props, PID_DISPLAY_TO, "X");
     g_assert_true(g_str_has_prefix(mapi_get_text(message->props, PID_BODY), "Agenda"));
-    assert_file(trip_attachment(message, 1)->embedded, 0, "a.txt", "first");
+    expect_file(trip_attachment(message, 1)->embedded, 0, "a.txt", "first");
     g_assert_null(mapi_find(trip_attachment(message, 1)->embedded->props, PID_ORIGINAL_SKELETON));
 }
 
@@ -198,10 +198,23 @@ static void test_tnef_with_files_beside_and_within(void)
                    "--m\n%s\n--m--\n",
              part);
 
-    assert_text(message->props, PID_BODY, "Only in MIME\r\n\r\nOnly in the TNEF");
+    expect_text(message->props, PID_BODY, "Only in MIME\r\n\r\nOnly in the TNEF");
     g_assert_cmpuint(message->attachments->len, ==, 2);
-    assert_file(message, 0, "beside.txt", "data");
-    assert_text(trip_attachment(message, 1)->embedded->props, PID_LOCATION, "Room 1");
+    expect_file(message, 0, "beside.txt", "data");
+    expect_text(trip_attachment(message, 1)->embedded->props, PID_LOCATION, "Room 1");
+}
+
+static void test_odd_types_do_not_break_the_seal(void)
+{
+    g_autoptr(MapiMessage) source = meeting();
+    const MapiValue junk[] = {{.bytes = g_bytes_new("junk", 4)}, {.bytes = g_bytes_new("junk", 4)}};
+
+    mapi_take(source->props, PID_REPLY_RECIPIENT_ENTRIES, MAPI_OBJECT, junk[0]);
+    mapi_take(source->recipients->pdata[0], PID_ENTRY_ID, MAPI_OBJECT, junk[1]);
+    g_autofree char *part = trip_tnef_part(source, 0);
+    g_autoptr(MapiMessage) message = trip("%s", part);
+
+    expect_binary(message->props, PID_REPLY_RECIPIENT_ENTRIES, "junk");
 }
 
 static void test_damaged_tnef_is_kept(void)
@@ -212,10 +225,10 @@ static void test_damaged_tnef_is_kept(void)
     g_autoptr(MapiMessage) junk = trip("Content-Type: application/ms-tnef; name=w.dat\n\njunk");
 
     g_assert_cmpuint(cut->attachments->len, ==, 2);
-    assert_binary(trip_attachment(cut, 0)->props, PID_ATTACH_DATA, "first");
+    expect_binary(trip_attachment(cut, 0)->props, PID_ATTACH_DATA, "first");
     g_assert_true(
         tnef_has_signature(mapi_get_binary(trip_attachment(cut, 1)->props, PID_ATTACH_DATA)));
-    assert_file(junk, 0, "w.dat", "junk");
+    expect_file(junk, 0, "w.dat", "junk");
 }
 
 int main(int argc, char **argv)
@@ -231,6 +244,7 @@ int main(int argc, char **argv)
     g_test_add_func("/parts/tnef/merged", test_tnef_is_merged);
     g_test_add_func("/parts/tnef/without-headers", test_tnef_fills_what_headers_lack);
     g_test_add_func("/parts/tnef/files", test_tnef_with_files_beside_and_within);
+    g_test_add_func("/parts/tnef/odd-types", test_odd_types_do_not_break_the_seal);
     g_test_add_func("/parts/tnef/damaged", test_damaged_tnef_is_kept);
     return g_test_run();
 }
