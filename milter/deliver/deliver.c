@@ -28,7 +28,7 @@ static gboolean is_same_task(const void *a, const void *b)
 static void on_commit(const EntryId *id, int64_t received, const GPtrArray *rules, void *context)
 {
     Deliverer *deliverer = context;
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
 
     for (guint i = 0; i < rules->len; i++) {
         const Task task = {.id = *id, .index = i, .received = received};
@@ -66,7 +66,7 @@ Deliverer *deliver_start_with_window(Config *config, Spool *spool, WorkerPool *w
         deliver_stop(deliverer);
         return NULL;
     }
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
 
     await_scan(deliverer, 1);
     return deliverer;
@@ -96,7 +96,7 @@ static void hurry(Deliverer *deliverer)
 
 void deliver_reconfigure(Deliverer *deliverer, Config *config)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
     g_autoptr(Config) old = deliverer->config;
 
     deliverer->config = config_ref(config);
@@ -106,7 +106,7 @@ void deliver_reconfigure(Deliverer *deliverer, Config *config)
 
 void deliver_flush(Deliverer *deliverer)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
 
     hurry(deliverer);
     await_scan(deliverer, deliverer->scans_begun + 1);
@@ -128,7 +128,7 @@ static gboolean is_busy(G_GNUC_UNUSED void *key, void *item, G_GNUC_UNUSED void 
 
 static void end_deliveries(Deliverer *deliverer)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
     const int64_t deadline = g_get_monotonic_time() + STOP_GRACE_MICROSECONDS;
 
     deliverer->stopping = true;

@@ -1,7 +1,10 @@
 /* See render.h. */
 #include "deliver/render.h"
 
+#include <string.h>
+
 #include "daemon/log.h"
+#include "journal/format.h"
 
 enum {
     /* A worker may die by chance, so a fault costs the .msg only when it keeps happening. */
@@ -77,16 +80,40 @@ static Unparsed verdict_of(const GError *trouble, const Config *config, const En
     return entry->mail_size > config->max_message_size ? UNPARSED_TOO_LARGE : UNPARSED_REFUSED;
 }
 
+static void report_fallback(const Entry *entry, const char *reason)
+{
+    const char *queue_id = entry->envelope->queue_id;
+
+    log_warning("%s: entry %s is journaled as message/rfc822: %s",
+                queue_id != NULL ? queue_id : "NOQUEUE", entry->id.text, reason);
+}
+
+/* A worker that finds the mail past a limit makes the record without a .msg, and says so in it. */
+static void report_own_fallback(const Entry *entry, GBytes *record)
+{
+    static const char name[] = "\r\n" JOURNAL_FALLBACK_HEADER ":";
+    size_t size = 0;
+    const char *text = g_bytes_get_data(record, &size);
+    const char *end = memmem(text, size, "\r\n\r\n", 4);
+    const char *field =
+        end != NULL ? memmem(text, (size_t)(end - text), name, sizeof name - 1) : NULL;
+
+    if (field == NULL)
+        return;
+    field += sizeof name - 1;
+    g_autofree char *reason = g_strndup(field, strcspn(field, "\r"));
+
+    report_fallback(entry, g_strstrip(reason));
+}
+
 /* A record that cannot be marked still goes out: it is better unmarked than late. */
 static void mark_unparsed(const Means *means, Entry *entry, uint32_t index, Unparsed verdict,
                           const GError *cause)
 {
-    const char *queue_id = entry->envelope->queue_id;
     g_autoptr(GError) error = NULL;
 
     entry->records[index].status.unparsed = verdict;
-    log_warning("%s: entry %s is journaled as message/rfc822: %s",
-                queue_id != NULL ? queue_id : "NOQUEUE", entry->id.text, cause->message);
+    report_fallback(entry, cause->message);
     if (!store_save(spool_store(means->spool), entry, index, true, &error))
         log_error("entry %s: %s", entry->id.text, error->message);
 }
@@ -101,6 +128,8 @@ Rope *render_record(Means *means, const Config *config, Entry *entry, uint32_t i
         g_autoptr(GError) trouble = NULL;
         g_autoptr(GBytes) record = render_in_worker(means, config, entry, options, &trouble);
 
+        if (record != NULL && status->attempts == 0)
+            report_own_fallback(entry, record);
         if (record != NULL)
             return rope_of_bytes(record);
         const Unparsed verdict = verdict_of(trouble, config, entry);

@@ -56,7 +56,7 @@ static bool scan_entry(const EntryId *id, void *context)
         spool_remove(spool, entry, &error);
     if (error != NULL && !attempt_dispose(spool, id, error))
         note_unread(scan, id, error);
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&scan->deliverer->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&scan->deliverer->lock);
 
     if (entry != NULL)
         take_records(scan, entry);
@@ -122,7 +122,7 @@ static uint32_t run_scan(Deliverer *deliverer)
 void *scan_until_stopped(void *context)
 {
     Deliverer *deliverer = context;
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
     int64_t due = 0;
 
     while (!deliverer->stopping) {

@@ -77,7 +77,7 @@ bool spool_measure(Spool *spool, GError **error)
 
     if (!store_walk(spool->store, STORE_QUEUE, measure_entry, &measure, error))
         return false;
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
     /* The walk may or may not have seen what came and went meanwhile. */
     const uint64_t doubt = spool->churn - churn_before;
 
@@ -125,7 +125,7 @@ Spool *spool_open(Config *config, GError **error)
 
 void spool_reconfigure(Spool *spool, Config *config)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
 
     spool->max_size = config->spool_max_size;
     spool->min_free = config->spool_min_free;
@@ -145,7 +145,7 @@ void spool_close(Spool *spool)
 
 void spool_listen(Spool *spool, SpoolListener listener, void *context)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
 
     spool->listener = listener;
     spool->listener_context = context;
@@ -158,21 +158,21 @@ const Store *spool_store(const Spool *spool)
 
 uint64_t spool_size(Spool *spool)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
 
     return spool->size;
 }
 
 bool spool_is_too_large_to_parse(Spool *spool, uint64_t mail_size)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
 
     return mail_size > spool->max_message_size;
 }
 
 bool spool_check_cap(Spool *spool, GError **error)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
 
     if (spool->max_size == 0 || spool->size < spool->max_size)
         return true;
@@ -189,7 +189,7 @@ bool spool_check_floor(Spool *spool, uint64_t size, GError **error)
     if (fstatvfs(spool->store->root, &disk) != 0)
         return disk_fail(error, "cannot measure the disk of %s", spool->store->path);
     const uint64_t available = (uint64_t)disk.f_bavail * disk.f_frsize;
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
 
     /* Some file systems, such as a tmpfs without a limit, give no size at all. */
     if (disk.f_blocks == 0 || (available >= size && available - size >= spool->min_free))
@@ -221,7 +221,7 @@ static void run_sync(SharedSync *sync, int fd)
 static bool sync_queue(Spool *spool, GError **error)
 {
     SharedSync *sync = &spool->sync;
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&sync->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&sync->lock);
     const uint64_t ticket = ++sync->asked;
 
     while (sync->served < ticket) {
@@ -245,7 +245,7 @@ bool spool_admit(Spool *spool, const EntryId *id, uint64_t file_size, int64_t re
         unlinkat(folders[STORE_QUEUE], id->text, 0);
         return false;
     }
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
 
     spool->size += in_blocks(file_size);
     spool->churn += in_blocks(file_size);
@@ -256,7 +256,7 @@ bool spool_admit(Spool *spool, const EntryId *id, uint64_t file_size, int64_t re
 
 static void release(Spool *spool, uint64_t file_size)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
 
     spool->size -= MIN(in_blocks(file_size), spool->size);
     spool->churn += in_blocks(file_size);

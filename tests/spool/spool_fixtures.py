@@ -26,7 +26,8 @@ def mailbox() -> Iterator[Sink]:
 @pytest.fixture(scope="module")
 def postfix(mailbox: Sink) -> Iterator[Postfix]:
     with open_folder() as folder:
-        with Postfix(folder / "mta", f"unix:{folder}/milter.sock", mailbox.port) as mta:
+        socket, lenient = f"unix:{folder}/milter.sock", "mime_nesting_limit = 1000"
+        with Postfix(folder / "mta", socket, mailbox.port, lenient) as mta:
             yield mta
 
 

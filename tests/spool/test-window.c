@@ -31,7 +31,7 @@ static void await_waiting(Deliverer *deliverer, uint64_t count)
 
 static guint tasks_in_memory(Deliverer *deliverer)
 {
-    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
 
     return g_hash_table_size(deliverer->tasks);
 }

@@ -183,6 +183,16 @@ def test_oversized_mail_is_journaled_unparsed(start, postfix, archive, mailscrib
     assert mailscribe("original", input=record.data).stdout == mail
 
 
+def test_mail_past_a_limit_is_journaled_and_logged(start, postfix):
+    part = "Content-Type: multipart/mixed; boundary=b{0}x\r\n\r\n--b{0}x\r\n"
+    nested = "".join(part.format(depth) for depth in range(1, 150)).encode()
+    milter = start(MAILDIR_RULE)
+    outer = "Content-Type: multipart/mixed; boundary=top\r\n"
+    postfix.send(letter("deep", b"--top\r\n" + nested + b"\r\nHello.\r\n", outer))
+    assert b"\r\nX-Mailscribe-Fallback:" in milter.wait_records()[0]
+    assert re.search("is journaled as message/rfc822: .*mime_depth", milter.log())
+
+
 class Workers:
     """The worker processes of one daemon."""
 
