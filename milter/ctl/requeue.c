@@ -57,8 +57,9 @@ static void requeue_named(Requeue *requeue, const char *name)
 static void announce(const Config *config, uint64_t records)
 {
     g_autoptr(GError) error = NULL;
-    g_autofree char *reply = records > 0 ? ctl_request(config, "flush", &error) : NULL;
 
+    if (records > 0)
+        g_free(ctl_request(config, "flush", &error));
     ctl_print("Requeued %" PRIu64 " failed record%s.", records, records == 1 ? "" : "s");
     if (error != NULL)
         ctl_print("Delivery follows the daemon's next start or flush: %s", error->message);

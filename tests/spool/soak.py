@@ -61,8 +61,13 @@ class Clients:
                 time.sleep(0.02)
 
     def wait(self, more: int) -> None:
-        goal = len(self.accepted) + more
-        wait_for(lambda: len(self.accepted) >= goal, "the clients to get on")
+        """Refusals count too: a backlog can fill the disk while the archive takes nothing."""
+        goal = len(self.accepted) + len(self.refusals) + more
+        wait_for(lambda: len(self.accepted) + len(self.refusals) >= goal, "the clients to get on")
+
+    def wait_accepted(self) -> None:
+        before = len(self.accepted)
+        wait_for(lambda: len(self.accepted) > before, "mail to be accepted again")
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
@@ -89,6 +94,7 @@ class Mayhem:
         self.milter.stop(signal.SIGKILL)
         self.milter.start()
         self.counts["kills"] += 1
+        self.counts["deepest_spool"] = max(self.counts["deepest_spool"], len(entries(self.milter)))
 
     def outage(self) -> None:
         self.archive.stop()
@@ -122,7 +128,6 @@ class Mayhem:
 
         wait_for(fill, "the disk to be full")
         self.kill()
-        self.milter.ctl("requeue", "--all")
         filler.unlink()
         self.counts["full_disks"] += 1
 
@@ -135,6 +140,8 @@ class Mayhem:
             self.full_disk,
         ):
             trouble()
+            self.milter.ctl("requeue", "--all")
+            self.clients.wait_accepted()
             self.pass_mail()
             self.kill()
 
