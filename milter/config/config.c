@@ -211,7 +211,8 @@ static bool apply(Loader *loader, const Statement *statement, GError **error)
         return begin_section(loader, statement, error);
     if (statement->kind == STATEMENT_SETTING)
         return apply_setting(loader, statement, error);
-    if (statement->kind == STATEMENT_MORE && value_is_list(loader->last_key))
+    if (statement->kind == STATEMENT_MORE && loader->last_key != NULL &&
+        value_is_list(loader->last_key))
         return store(loader, loader->last_key, statement, error);
     if (text[0] == '[')
         return fail(loader, statement->line, error,

@@ -56,7 +56,7 @@ char *destination_canonical_url(const char *text, const char *folder)
     g_autofree char *host = parts.host;
     const char *prefix = schemes[parts.transport].prefix;
 
-    if (path != NULL)
+    if (host == NULL)
         return g_strconcat(prefix, path, NULL);
     if (strchr(host, ':') != NULL)
         return g_strdup_printf("%s[%s]:%u", prefix, host, parts.port);

@@ -26,7 +26,8 @@ char *listing_socket(const char *milter)
 
 const char *listing_unix_path(const char *socket)
 {
-    return g_str_has_prefix(socket, UNIX_PREFIX) ? socket + strlen(UNIX_PREFIX) : NULL;
+    return strncmp(socket, UNIX_PREFIX, strlen(UNIX_PREFIX)) == 0 ? socket + strlen(UNIX_PREFIX)
+                                                                  : NULL;
 }
 
 /* Compares the folders themselves, which may be linked or mounted in a second place. */
