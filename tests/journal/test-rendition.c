@@ -67,8 +67,8 @@ static void test_repairs_of_other_content(void)
     g_autoptr(GBytes) mail = g_bytes_new_static("abc\0d", 5);
     g_autoptr(GBytes) other = g_bytes_new_static("abcde", 5);
     RenditionKey key;
-    g_autoptr(Rope) rope = rendition_make(mail, &key);
 
+    rope_free(rendition_make(mail, &key));
     g_assert_null(rendition_restore(other, &key));
     g_bytes_unref(key.repairs);
 }
