@@ -26,10 +26,10 @@ static int32_t offset_at(const Zone *zone, int64_t instant)
     const int64_t begins = change_wall(&zone->daylight, year) - zone->standard.offset;
     const int64_t ends = change_wall(&zone->standard, year) - zone->daylight.offset;
     /* In the south, daylight time spans the turn of the year. */
-    const bool daylight =
+    const bool in_summer =
         begins < ends ? instant >= begins && instant < ends : instant >= begins || instant < ends;
 
-    return daylight ? zone->daylight.offset : zone->standard.offset;
+    return in_summer ? zone->daylight.offset : zone->standard.offset;
 }
 
 int64_t zone_to_wall(const Zone *zone, int64_t instant)

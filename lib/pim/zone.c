@@ -43,7 +43,7 @@ static bool read_rule(Cursor *cursor, size_t gap, Zone *zone)
 {
     const int64_t bias = (int32_t)cursor_u32(cursor);
     const int64_t standard = -(bias + (int32_t)cursor_u32(cursor)) * MINUTE;
-    const int64_t daylight = -(bias + (int32_t)cursor_u32(cursor)) * MINUTE;
+    const int64_t summer = -(bias + (int32_t)cursor_u32(cursor)) * MINUTE;
 
     cursor_skip(cursor, gap);
     bool valid = read_change(cursor, &zone->standard);
@@ -57,8 +57,8 @@ static bool read_rule(Cursor *cursor, size_t gap, Zone *zone)
         return true;
     }
     zone->standard.offset = (int32_t)standard;
-    zone->daylight.offset = (int32_t)daylight;
-    return llabs(daylight) < DAY && (zone->standard.year == 0) == (zone->daylight.year == 0);
+    zone->daylight.offset = (int32_t)summer;
+    return llabs(summer) < DAY && (zone->standard.year == 0) == (zone->daylight.year == 0);
 }
 
 /* Clients differ in how they unquote a TZID, so it keeps only what needs no quoting. */
