@@ -44,7 +44,7 @@ static bool leave_root(GError **error)
     return true;
 }
 
-static bool lower_limit(int resource, uint64_t value)
+static bool lower_limit(unsigned resource, uint64_t value)
 {
     struct rlimit limit;
 

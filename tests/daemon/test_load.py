@@ -163,6 +163,10 @@ def test_load(sample, mailscribe):
     sent = {}
     with running_site("postfix-unix", main=main) as site:
         daemon = site.restart("max_message_size = 1M\n" + MAILDIR_RULE)
+        # libmilter opens descriptors of its own as it starts to serve.
+        sent["load0@example.com"] = text
+        send_round(site, sent)
+        settle(daemon)
         at_start = own_descriptors(daemon)
         heap, started = [], time.monotonic()
         with killing_workers(daemon) as killed:

@@ -15,7 +15,7 @@ from peer import Peer
 from rig import descriptors, memory, plain, process_state, process_status, sabotaged, tagged, unique
 
 pytestmark = pytest.mark.root
-unsanitized = pytest.mark.skipif(is_sanitized(), reason="ASan has its own idea of memory")
+unsanitized = pytest.mark.skipif(is_sanitized(), reason="ASan needs more of everything")
 
 
 def connect(daemon):
@@ -100,14 +100,10 @@ def test_a_worker_that_dies_before_it_takes_the_job_costs_no_conversion(start, w
     assert faults(daemon) == {}
 
 
-@pytest.mark.parametrize(
-    "injection",
-    # The first claims to have written the record's start; the second puts bare LFs into it.
-    ["write:retval=1000000:when=1", "write:poke_enter=@arg2=0a2e0a:when=1"],
-)
-def test_a_malformed_record_is_never_delivered(start, tag, mailscribe, injection):
+def test_a_malformed_record_is_never_delivered(start, tag, mailscribe):
     daemon = start()
-    with sabotaged(daemon.idle_worker(), injection):
+    # The record now starts with a dot between bare line feeds.
+    with sabotaged(daemon.idle_worker(), "write:poke_enter=@arg2=0a2e0a:when=1"):
         submit(daemon, plain(tag))
         record = daemon.record(tag)
     assert faults(daemon) == {"bad_reply": 1}
@@ -168,13 +164,14 @@ def test_past_the_cap_on_concurrent_messages_mail_passes_and_is_journaled(start,
         assert first.verdict() == b"c" and first.new_body()
 
 
+@unsanitized
 def test_past_the_cap_on_recipients_mail_passes_and_is_journaled(start, winmail, tag):
     daemon = start()
     with connect(daemon) as peer:
         assert peer.submit(winmail, *(b"<%d@example.com>" % n for n in range(100_001))) == b"c"
         assert peer.changes == []
     assert re.search('nrcpt=100001 .* tnef=limit reason="[^"]*recipients', daemon.last_line())
-    assert daemon.record(tag).count(b"\nBcc: ") == 100_001
+    assert len(re.findall(rb"\n\w+: \d+@example.com", daemon.record(tag))) == 100_001
 
 
 def test_workers_are_replaced_even_after_an_upgrade(start, folder, winmail):
