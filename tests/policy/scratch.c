@@ -1,12 +1,36 @@
 /* See scratch.h. */
 #include "policy/scratch.h"
 
+#include <ftw.h>
 #include <stdio.h>
+#include <stdlib.h>
+
+enum {
+    OPEN_FOLDERS = 4
+};
+
+static char *folder;
+
+static int remove_entry(const char *path, const struct stat *status G_GNUC_UNUSED,
+                        int type G_GNUC_UNUSED, struct FTW *place G_GNUC_UNUSED)
+{
+    return remove(path);
+}
+
+static void remove_folder(void)
+{
+    nftw(folder, remove_entry, OPEN_FOLDERS, FTW_DEPTH | FTW_PHYS);
+    g_free(folder);
+}
 
 char *scratch_path(const char *name)
 {
-    g_assert_cmpint(g_mkdir_with_parents(g_get_user_cache_dir(), 0700), ==, 0);
-    return g_build_filename(g_get_user_cache_dir(), name, NULL);
+    if (folder == NULL) {
+        folder = g_dir_make_tmp("mailscribe-XXXXXX", NULL);
+        g_assert_nonnull(folder);
+        atexit(remove_folder);
+    }
+    return g_build_filename(folder, name, NULL);
 }
 
 void scratch_write(const char *name, const char *text)
@@ -14,7 +38,7 @@ void scratch_write(const char *name, const char *text)
     g_autofree char *path = scratch_path(name);
     g_autoptr(GString) content = g_string_new(text);
 
-    g_string_replace(content, "{folder}", g_get_user_cache_dir(), 0);
+    g_string_replace(content, "{folder}", folder, 0);
 
     FILE *file = fopen(path, "w");
 

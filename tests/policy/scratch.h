@@ -1,4 +1,4 @@
-/* Files for a test that runs under G_TEST_OPTION_ISOLATE_DIRS, in a folder that GLib removes. */
+/* Files for a test program, in a folder that is removed when it exits. */
 #ifndef POLICY_SCRATCH_H
 #define POLICY_SCRATCH_H
 

@@ -273,7 +273,7 @@ static void test_not_text(void)
 
 int main(int argc, char **argv)
 {
-    g_test_init(&argc, &argv, G_TEST_OPTION_ISOLATE_DIRS, NULL);
+    g_test_init(&argc, &argv, NULL);
     mailscribe_init();
     g_test_add_func("/config/defaults", test_defaults);
     g_test_add_func("/config/untidy", test_untidy);

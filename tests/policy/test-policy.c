@@ -362,7 +362,7 @@ static void test_key_file(void)
 
 int main(int argc, char **argv)
 {
-    g_test_init(&argc, &argv, G_TEST_OPTION_ISOLATE_DIRS, NULL);
+    g_test_init(&argc, &argv, NULL);
     mailscribe_init();
     g_test_add_func("/rules/scopes", test_scopes);
     g_test_add_func("/rules/spellings", test_no_spelling_escapes);
