@@ -75,10 +75,10 @@ static char *html_property(const MapiProps *props)
     return charset_decode_lenient(html_codepage(props, html, size), html, size);
 }
 
-/* Takes over `html`. One that shows nothing is dropped, since it would hide the text. */
-static void set_html(Content *content, char *html)
+/* Takes over the HTML. One that shows nothing is dropped, since it would hide the text. */
+static void set_html(Content *content, char *taken)
 {
-    g_autofree char *given = html;
+    g_autofree char *html = taken;
 
     if (html == NULL)
         return;
