@@ -4,7 +4,7 @@ ACLOCAL_AMFLAGS = -I build-aux/m4
 AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -include build-config.h \
 	-DSYSCONFDIR='"$(sysconfdir)"' -I$(srcdir)/lib/include -I$(srcdir)/lib -I$(srcdir)/milter \
 	-I$(srcdir)/tests $(DEPENDENCY_CFLAGS)
-AM_CFLAGS = -std=c11 $(WARNING_CFLAGS) $(SANITIZER_CFLAGS)
+AM_CFLAGS = -std=c11 -fPIC -fno-semantic-interposition $(WARNING_CFLAGS) $(SANITIZER_CFLAGS)
 AM_LDFLAGS = -Wl,--as-needed
 
 bin_PROGRAMS =

@@ -1,6 +1,6 @@
 # The file tool. It sees only the public header, and links neither libcurl nor libmilter.
 bin_PROGRAMS += cli/mailscribe
-cli_mailscribe_LDADD = lib/libcore.la
+cli_mailscribe_LDADD = $(core_link)
 cli_mailscribe_SOURCES = \
 	cli/archive.c \
 	cli/archive.h \

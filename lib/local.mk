@@ -1,14 +1,17 @@
-# The programs and the tests link the code itself. The installed library wraps the same objects
-# and exports only the public interface.
-noinst_LTLIBRARIES = lib/libcore.la
-lib_libcore_la_SOURCES = lib/init.c
-lib_libcore_la_LIBADD = $(LIB_LIBS) -lm
+# The programs and the tests link the code itself, from a plain archive, which builds in half the
+# time that libtool takes. The installed library is that archive, less all but its public symbols.
+noinst_LIBRARIES += lib/libcore.a
+lib_libcore_a_SOURCES = lib/init.c
+core_link = lib/libcore.a $(LIB_LIBS) -lm
 
 lib_LTLIBRARIES = lib/libmailscribe.la
 lib_libmailscribe_la_SOURCES =
-lib_libmailscribe_la_LIBADD = lib/libcore.la
+lib_libmailscribe_la_LIBADD = $(LIB_LIBS) -lm
 lib_libmailscribe_la_LDFLAGS = $(AM_LDFLAGS) -version-info 0:0:0 \
-	-export-symbols-regex '^mailscribe_'
+	-Wl,--whole-archive,lib/libcore.a,--no-whole-archive \
+	-Wl,--version-script=$(srcdir)/lib/mailscribe.map
+EXTRA_lib_libmailscribe_la_DEPENDENCIES = lib/libcore.a lib/mailscribe.map
+EXTRA_DIST += lib/mailscribe.map
 
 include_HEADERS = lib/include/mailscribe.h
 pkginclude_HEADERS = \

@@ -1,4 +1,4 @@
-lib_libcore_la_SOURCES += \
+lib_libcore_a_SOURCES += \
 	lib/base/base64.c \
 	lib/base/base64.h \
 	lib/base/charset.c \

@@ -1,4 +1,4 @@
-lib_libcore_la_SOURCES += \
+lib_libcore_a_SOURCES += \
 	lib/html/cited.c \
 	lib/html/entity.c \
 	lib/html/html.h \

@@ -1,4 +1,4 @@
-lib_libcore_la_SOURCES += \
+lib_libcore_a_SOURCES += \
 	lib/import/attach.c \
 	lib/import/body.c \
 	lib/import/draft.h \

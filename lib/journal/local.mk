@@ -1,4 +1,4 @@
-lib_libcore_la_SOURCES += \
+lib_libcore_a_SOURCES += \
 	lib/journal/envelope.c \
 	lib/journal/format.h \
 	lib/journal/lines.c \

@@ -1,4 +1,4 @@
-lib_libcore_la_SOURCES += \
+lib_libcore_a_SOURCES += \
 	lib/mapi/key.c \
 	lib/mapi/key.h \
 	lib/mapi/message.c \

@@ -1,6 +1,6 @@
-lib_libcore_la_SOURCES += lib/mime/compose.c
-lib_libcore_la_SOURCES += lib/mime/compose.h
-lib_libcore_la_SOURCES += \
+lib_libcore_a_SOURCES += lib/mime/compose.c
+lib_libcore_a_SOURCES += lib/mime/compose.h
+lib_libcore_a_SOURCES += \
 	lib/mime/address.c \
 	lib/mime/header.c \
 	lib/mime/header.h \
@@ -10,7 +10,7 @@ lib_libcore_la_SOURCES += \
 	lib/mime/scan.c \
 	lib/mime/syntax.h \
 	lib/mime/words.c
-lib_libcore_la_SOURCES += lib/mime/entity.c
-lib_libcore_la_SOURCES += lib/mime/entity.h
-lib_libcore_la_SOURCES += lib/mime/filetype.c
-lib_libcore_la_SOURCES += lib/mime/filetype.h
+lib_libcore_a_SOURCES += lib/mime/entity.c
+lib_libcore_a_SOURCES += lib/mime/entity.h
+lib_libcore_a_SOURCES += lib/mime/filetype.c
+lib_libcore_a_SOURCES += lib/mime/filetype.h

@@ -1,4 +1,4 @@
-lib_libcore_la_SOURCES += \
+lib_libcore_a_SOURCES += \
 	lib/msg/codepage.c \
 	lib/msg/codepage.h \
 	lib/msg/continuation.c \

@@ -1,4 +1,4 @@
-lib_libcore_la_SOURCES += \
+lib_libcore_a_SOURCES += \
 	lib/ole/bitmap.c \
 	lib/ole/bitmap.h \
 	lib/ole/file.c \

@@ -1,4 +1,4 @@
-lib_libcore_la_SOURCES += \
+lib_libcore_a_SOURCES += \
 	lib/pim/clock.c \
 	lib/pim/clock.h \
 	lib/pim/details.c \

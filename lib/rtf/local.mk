@@ -1,4 +1,4 @@
-lib_libcore_la_SOURCES += \
+lib_libcore_a_SOURCES += \
 	lib/rtf/compress.c \
 	lib/rtf/document.c \
 	lib/rtf/document.h \

@@ -1,4 +1,4 @@
-lib_libcore_la_SOURCES += \
+lib_libcore_a_SOURCES += \
 	lib/skeleton/coder.c \
 	lib/skeleton/coder.h \
 	lib/skeleton/format.c \

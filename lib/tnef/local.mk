@@ -1,4 +1,4 @@
-lib_libcore_la_SOURCES += \
+lib_libcore_a_SOURCES += \
 	lib/tnef/attribute.h \
 	lib/tnef/attribute.c \
 	lib/tnef/frame.h \

@@ -7,4 +7,4 @@ tests_support_libsupport_a_SOURCES += \
 	tests/support/random-message.h
 
 check_PROGRAMS += tests/support/make-sample
-tests_support_make_sample_LDADD = tests/support/libsupport.a lib/libcore.la
+tests_support_make_sample_LDADD = tests/support/libsupport.a $(core_link)
