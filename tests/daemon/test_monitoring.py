@@ -1,4 +1,4 @@
-"""Status, metrics and the alert rules."""
+"""Status, metrics, the alert rules, and the manual pages that list them."""
 
 import json
 import re
@@ -117,3 +117,9 @@ def test_trouble_with_monitoring_does_not_stop_the_daemon(start):
 def test_alert_rules(promtool):
     promtool("check", "rules", "--lint-fatal", ALERTS)
     promtool("test", "rules", SOURCE / "tests/daemon/alerts-test.yml")
+
+
+def test_every_limit_is_documented():
+    names = re.findall(r'X\(\w+, "(\w+)"', (SOURCE / "lib/base/limit.h").read_text())
+    manual = (SOURCE / "docs/security.md").read_text()
+    assert names and [name for name in names if f"| `{name}` |" not in manual] == []
