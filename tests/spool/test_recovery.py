@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 from archive import entries, letter, queue, rule, status, wait_empty, wait_row
-from harness import LOOPBACK, free_port, parse, wait_for
+from harness import LOOPBACK, free_port, is_sanitized, parse, wait_for
 from milter import MAILDIR_RULE, Milter
 from spool_fixtures import *  # noqa: F403
 
@@ -218,6 +218,7 @@ def test_worker_killed_by_chance_does_not_cost_the_msg(start, postfix):
     assert original_type(milter.wait_records()[0]) == "application/vnd.ms-outlook"
 
 
+@pytest.mark.skipif(is_sanitized(), reason="a sanitized worker has no cap on its memory")
 def test_poison_is_journaled_unparsed_and_not_parsed_again(start, postfix, archive, mailscribe):
     """Here the poison is a mail with more parts than the worker has memory for."""
     parts = b"--b\r\nContent-Type: application/pdf; name=a.pdf\r\n\r\nx\r\n" * 15000
