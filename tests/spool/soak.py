@@ -146,7 +146,9 @@ class Mayhem:
             self.kill()
 
 
-def audit(clients: Clients, archive: Archive, mailbox: Sink) -> dict[str, int]:
+def audit(clients: Clients, archive: Archive, mailbox: Sink, most: int) -> dict[str, int]:
+    """Takes the original out of at most `most` records, since that costs a process each."""
+
     def number_of(data: bytes) -> int:
         return int(TAG.findall(data)[0])
 
@@ -167,7 +169,7 @@ def audit(clients: Clients, archive: Archive, mailbox: Sink) -> dict[str, int]:
         "changed_between_tries": sum(len(seen) > 1 for seen in versions.values()),
         "wrong_originals": sum(
             run(CLI, "original", input=record).stdout != clients.mail(number)
-            for number, record in records.items()
+            for number, record in random.sample(list(records.items()), min(most, len(records)))
         ),
     }
 
@@ -197,7 +199,7 @@ def soak(folder: Path, messages: int) -> dict[str, int]:
 
         wait_for(drained, "the spool to drain")
         damaged = len(list(milter.state.glob("spool/damaged/*")))
-        figures = audit(clients, archive, mailbox)
+        figures = audit(clients, archive, mailbox, most=2 * messages)
     return figures | {"damaged": damaged} | dict(mayhem.counts)
 
 

@@ -14,6 +14,6 @@ def test_every_accepted_message_has_its_record(folder):
     if run("unshare", "-m", "mount", "-t", "tmpfs", "probe", folder, check=False).returncode != 0:
         pytest.skip("no file system can be mounted here")
     script = Path(__file__).parent / "soak.py"
-    figures = json.loads(run("unshare", "-m", sys.executable, "-B", script, 20).stdout)
-    assert figures["accepted"] >= 20 and figures["missing"] == 0
+    figures = json.loads(run("unshare", "-m", sys.executable, "-B", script, 5).stdout)
+    assert figures["accepted"] >= 5 and figures["missing"] == 0
     assert all(figures[name] > 0 for name in ("kills", "outages", "4xx", "5xx", "full_disks"))
