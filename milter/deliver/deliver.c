@@ -97,7 +97,7 @@ static void hurry(Deliverer *deliverer)
 void deliver_reconfigure(Deliverer *deliverer, Config *config)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
-    g_autoptr(Config) old = deliverer->config;
+    G_GNUC_UNUSED g_autoptr(Config) old = deliverer->config;
 
     deliverer->config = config_ref(config);
     /* The change may be the cure for what waits. A record finds its new lane when it is tried. */

@@ -96,7 +96,7 @@ WorkerPool *worker_pool_new(Config *config, GError **error)
 void worker_pool_reconfigure(WorkerPool *pool, Config *config)
 {
     g_mutex_lock(&pool->lock);
-    g_autoptr(Config) old = pool->config;
+    G_GNUC_UNUSED g_autoptr(Config) old = pool->config;
 
     pool->config = config_ref(config);
     g_mutex_unlock(&pool->lock);
