@@ -14,7 +14,6 @@ static const char *const verdicts[] = {
     [VERDICT_OUT_OF_SCOPE] = "does not match: the mail is outside its scope",
     [VERDICT_OTHER_PEOPLE] = "does not match: none of its people sends or receives the mail",
     [VERDICT_EXCLUDED] = "does not match: all of its people in the mail are excluded",
-    [VERDICT_OWN_BOUNCE] = "does not match: the mail is a bounce to its envelope_sender",
     [VERDICT_OWN_RECORD] = "does not match: the mail is one of our records",
 };
 

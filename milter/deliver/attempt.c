@@ -46,6 +46,7 @@ static SendResult render_and_send(const Try *try, SmtpClient **smtp)
     g_autoptr(Rope) record =
         render_record(try->means, try->config, try->entry, try->index, try->route.address, &error);
     const Parcel parcel = {.destination = try->route.destination,
+                           .sender = route_sender(try->config, &try->route, try->entry->envelope),
                            .address = try->route.address,
                            .hostname = try->config->hostname,
                            .id = id,

@@ -1,6 +1,8 @@
 /* See route.h. */
 #include "deliver/route.h"
 
+#include "config/address.h"
+
 static unsigned likeness(const ConfigRule *rule, const ConfigRule *owed)
 {
     const bool same_place = config_same_destination(&rule->destination, &owed->destination);
@@ -28,6 +30,40 @@ Route route_find(const Config *config, const ConfigRule *owed, bool to_alternate
     return (Route){.destination = chosen,
                    .address = chosen->address != NULL ? chosen->address : first->address,
                    .has_alternate = chosen == first && first->alternate != NULL};
+}
+
+static bool is_bounce_to(const MailscribeEnvelope *envelope, const char *address)
+{
+    if (address == NULL || (envelope->sender != NULL && envelope->sender[0] != '\0'))
+        return false;
+    g_autofree char *wanted = address_key(address);
+
+    for (guint i = 0; i < envelope->recipients->len; i++) {
+        const MailscribeRecipient *recipient = envelope->recipients->pdata[i];
+        g_autofree char *given =
+            address_key(recipient->original != NULL ? recipient->original : recipient->address);
+
+        if (g_str_equal(given, wanted))
+            return true;
+    }
+    return false;
+}
+
+const char *route_sender(const Config *config, const Route *route,
+                         const MailscribeEnvelope *envelope)
+{
+    const char *sender = route->destination->envelope_sender;
+
+    if (sender == NULL || is_bounce_to(envelope, sender))
+        return "";
+    /* Or two rules would journal each other's bounces for ever. */
+    for (guint i = 0; i < config->rules->len; i++) {
+        const ConfigRule *rule = config->rules->pdata[i];
+
+        if (is_bounce_to(envelope, rule->destination.envelope_sender))
+            return "";
+    }
+    return sender;
 }
 
 char *route_key(const Route *route)

@@ -17,6 +17,13 @@ typedef struct {
  */
 Route route_find(const Config *config, const ConfigRule *owed, bool to_alternate);
 
+/*
+ * MAIL FROM for the record of the mail that came with `envelope`, borrowed; empty for the null
+ * sender. That is used for the record of a record's bounce, which would otherwise bounce in turn.
+ */
+const char *route_sender(const Config *config, const Route *route,
+                         const MailscribeEnvelope *envelope);
+
 /* The same for routes that share their fate. The caller frees the result. */
 char *route_key(const Route *route);
 

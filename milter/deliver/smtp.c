@@ -56,13 +56,6 @@ static bool fits_in_command(const char *address)
     return true;
 }
 
-static const char *sender_of(const Parcel *parcel)
-{
-    const char *sender = parcel->destination->envelope_sender;
-
-    return sender != NULL ? sender : "";
-}
-
 static bool is_ascii_chunk(const uint8_t *data, size_t size, G_GNUC_UNUSED void *context)
 {
     return text_is_ascii(data, size);
@@ -73,13 +66,13 @@ static char *commands_for(const Link *link, const Parcel *parcel)
 {
     GString *commands = g_string_new(NULL);
 
-    g_string_printf(commands, "MAIL FROM:<%s>", sender_of(parcel));
+    g_string_printf(commands, "MAIL FROM:<%s>", parcel->sender);
     if (link_offers(link, EXTENSION_SIZE))
         g_string_append_printf(commands, " SIZE=%" PRIu64, rope_size(parcel->record));
     if (link_offers(link, EXTENSION_8BITMIME) && !rope_emit(parcel->record, is_ascii_chunk, NULL))
         g_string_append(commands, " BODY=8BITMIME");
     if (link_offers(link, EXTENSION_SMTPUTF8) &&
-        !(g_str_is_ascii(sender_of(parcel)) && g_str_is_ascii(parcel->address)))
+        !(g_str_is_ascii(parcel->sender) && g_str_is_ascii(parcel->address)))
         g_string_append(commands, " SMTPUTF8");
     g_string_append_printf(commands, "\r\nRCPT TO:<%s>\r\nDATA\r\n", parcel->address);
     return g_string_free(commands, FALSE);
@@ -155,7 +148,7 @@ static SendResult send_record(SmtpClient *client, const Parcel *parcel, GString 
 SendResult smtp_send(SmtpClient *client, const Parcel *parcel, GString *detail)
 {
     if (parcel->address == NULL || !fits_in_command(parcel->address) ||
-        !fits_in_command(sender_of(parcel))) {
+        !fits_in_command(parcel->sender)) {
         g_string_assign(detail, "the address or the envelope sender cannot be used in SMTP");
         return SEND_UNREACHABLE;
     }

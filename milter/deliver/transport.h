@@ -15,6 +15,7 @@ typedef enum {
 /* All borrowed. */
 typedef struct {
     const ConfigDestination *destination;
+    const char *sender;   /* empty for the null sender */
     const char *address;  /* of the journal */
     const char *hostname; /* ours */
     const char *id;       /* the record's, the same on every try */

@@ -82,25 +82,10 @@ static Verdict judge_people(const Facts *facts, const ConfigRule *rule)
     return verdict;
 }
 
-/* A record of a record's bounce would bounce in turn, for ever. */
-static bool is_own_bounce(const Facts *facts, const ConfigDestination *destination)
-{
-    if (facts->sender[0] != '\0' || facts->given->len != 1 || destination->envelope_sender == NULL)
-        return false;
-
-    const GivenRecipient *only = facts->given->pdata[0];
-    g_autofree char *recipient = address_key(only->address);
-    g_autofree char *ours = address_key(destination->envelope_sender);
-
-    return g_str_equal(recipient, ours);
-}
-
 static Verdict judge(const Facts *facts, const PolicyDecision *decision, const ConfigRule *rule)
 {
     if (decision->own_record)
         return VERDICT_OWN_RECORD;
-    if (is_own_bounce(facts, &rule->destination))
-        return VERDICT_OWN_BOUNCE;
     if ((rule->scope == SCOPE_INTERNAL && !decision->internal) ||
         (rule->scope == SCOPE_EXTERNAL && !decision->external))
         return VERDICT_OUT_OF_SCOPE;

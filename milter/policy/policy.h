@@ -21,7 +21,6 @@ typedef enum {
     VERDICT_OUT_OF_SCOPE,
     VERDICT_OTHER_PEOPLE,
     VERDICT_EXCLUDED,
-    VERDICT_OWN_BOUNCE, /* the mail is a bounce to the rule's envelope_sender */
     VERDICT_OWN_RECORD,
 } Verdict;
 

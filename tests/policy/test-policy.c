@@ -163,9 +163,7 @@ static void test_one_record_for_each_destination(void)
 
     RULES(config, LISTED, "x@example.org", "a@example.com", "a c");
     RULES(config, LISTED, "x@example.net", "a@example.com", "b c");
-    RULES(config, STRANGER, "<>", "bounces@example.com", "b");
-    RULES(config, STRANGER, "<>", "bounces@example.com|a@example.com", "b c");
-    RULES(config, STRANGER, "x@example.net", "bounces@example.com", "b c");
+    RULES(config, STRANGER, "<>", "bounces@example.com", "b c");
 }
 
 static void test_people_file_is_reread(void)

@@ -41,3 +41,16 @@ def test_no_forgery_escapes_the_journal(start, postfix):
     postfix.send(record, "", ["mallory@example.org"])
     assert status(milter)["messages"]["journaled"] == len(forgeries) + 2
     milter.wait_records(len(forgeries) + 2)
+
+
+def test_bounce_of_a_record_is_journaled_and_cannot_bounce_again(start, postfix, archive):
+    first = rule(archive.url, "a", envelope_sender="a@example.com")
+    start(first + rule(archive.url, "b", "other@example.net", envelope_sender="b@example.com"))
+    for count, (sender, recipient, expected) in enumerate([
+        ("", "A@example.com", ["<>", "<>"]),
+        ("", "bob@example.com", ["a@example.com", "b@example.com"]),
+        ("mallory@example.org", "a@example.com", ["a@example.com", "b@example.com"]),
+    ]):
+        postfix.send(letter(count), sender, [recipient])
+        archive.wait(2 * count + 2)
+        assert sorted(archive.senders[2 * count :]) == expected
