@@ -197,3 +197,16 @@ bool address_view_has(const AddressView *view, const char *key, const char *deli
 
     return has_key(view, bare);
 }
+
+void address_view_foreach_domain(const AddressView *view, GFunc visit, void *context)
+{
+    for (guint i = 0; i < view->len; i++) {
+        GHashTableIter iterator;
+        gpointer key;
+
+        g_hash_table_iter_init(&iterator, view->pdata[i]);
+        while (g_hash_table_iter_next(&iterator, &key, NULL))
+            if (*(char *)key == '@')
+                visit((char *)key + 1, context);
+    }
+}

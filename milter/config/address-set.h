@@ -34,5 +34,7 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(AddressView, g_ptr_array_unref)
 
 /* Whether the address_key `key` is listed: itself, without its extension, or by its domain. */
 bool address_view_has(const AddressView *view, const char *key, const char *delimiters);
+/* Calls `visit` with each domain that is listed by itself, borrowed. */
+void address_view_foreach_domain(const AddressView *view, GFunc visit, void *context);
 
 #endif

@@ -254,8 +254,29 @@ static GStrv look_up_alias(const Expander *expander, const char *key, char **nam
     return look_up(expander->aliases, *name);
 }
 
+/* The MTA follows a route after virtual(5), and before aliases(5). */
+static bool follow_route(Walk *walk, const char *address)
+{
+    const Site *site = walk->expander->site;
+    const char *key = note_party(walk->expander, address);
+
+    if (!site_has_aliases(site, key) || !site_is_obscure(site, key))
+        return false;
+
+    g_autofree char *end = site_follow_route(site, key);
+    g_autofree char *next = address_clean(end);
+
+    if (!address_is_valid(next) || site_is_obscure(site, note_party(walk->expander, next)))
+        return false;
+    follow_aliases(walk, next, false);
+    return true;
+}
+
 static void follow_aliases(Walk *walk, const char *address, bool is_member)
 {
+    if (follow_route(walk, address))
+        return;
+
     g_autofree char *name = NULL;
     GStrv targets = look_up_alias(walk->expander, note_party(walk->expander, address), &name);
 
@@ -314,6 +335,8 @@ void expander_add(Expander *expander, const char *given, const GPtrArray *arrive
     g_autofree char *routed = site_follow_route(expander->site, walk.given_key);
 
     note_party(expander, routed);
+    if (site_is_obscure(expander->site, walk.given_key))
+        expander->complete = false;
     if (arrived == NULL)
         follow_virtual(&walk, given);
     for (guint i = 0; arrived != NULL && i < arrived->len; i++)

@@ -28,7 +28,7 @@ void expander_add(Expander *expander, const char *given, const GPtrArray *arrive
 
 /* The set of the address_keys of all that were given, passed through or reached. Borrowed. */
 GHashTable *expander_parties(const Expander *expander);
-/* False if a limit or an unreadable :include: file kept some recipients unknown. */
+/* False if a limit, an unreadable :include: file or an obscure address may hide recipients. */
 bool expander_is_complete(const Expander *expander);
 
 #endif

@@ -18,6 +18,7 @@ typedef struct {
     const GPtrArray *given;      /* of GivenRecipient */
     const GPtrArray *recipients; /* before, during and after expansion */
     guint local_recipients;
+    bool names_outsider; /* a recipient was not ours even before expansion */
 } Facts;
 
 static bool is_listed(const Facts *facts, const AddressView *view, const char *key)
@@ -30,13 +31,18 @@ static bool has_local_sender(const Facts *facts)
     return facts->sender[0] == '\0' || site_is_local(facts->site, facts->sender);
 }
 
+static bool is_vouched(const Facts *facts)
+{
+    return facts->login != NULL || (facts->listed_client && !facts->second_hop);
+}
+
 static void find_scopes(const Facts *facts, PolicyDecision *decision)
 {
-    bool vouched = facts->login != NULL || (facts->listed_client && !facts->second_hop);
     bool from_inside = facts->login != NULL || (facts->listed_client && has_local_sender(facts));
 
     decision->internal = from_inside && (facts->local_recipients > 0 || !decision->fully_expanded);
-    decision->external = !vouched || !has_local_sender(facts) || !decision->fully_expanded ||
+    decision->external = !is_vouched(facts) || !has_local_sender(facts) ||
+                         !decision->fully_expanded ||
                          facts->local_recipients < facts->recipients->len;
 }
 
@@ -53,28 +59,42 @@ static GPtrArray *list_parties(const Facts *facts)
     return parties;
 }
 
+/* The key under which `people` lists the party's mailbox, or NULL. The caller frees the result. */
+static char *listed_name(const Facts *facts, const AddressView *people, const char *party)
+{
+    if (is_listed(facts, people, party))
+        return g_strdup(party);
+
+    g_autoptr(GPtrArray) names = site_mailbox_names(facts->site, party);
+
+    for (guint i = 0; i < names->len; i++)
+        if (is_listed(facts, people, names->pdata[i]))
+            return g_strdup(names->pdata[i]);
+    return NULL;
+}
+
 /*
  * A rule covers its people, or else our own, and matches while one of those is not excluded: so an
- * exclusion never hides the mail of somebody else. Without a local recipient the outsiders count
- * too, unless the sender is known to be ours, since anyone can claim an excluded address.
+ * exclusion never hides the mail of somebody else. In mail to an outsider the outsiders count too,
+ * unless the sender is known to be ours, since anyone can claim or add an excluded address.
  */
 static Verdict judge_people(const Facts *facts, const ConfigRule *rule)
 {
     g_autoptr(AddressView) people = address_set_view(rule->people);
     g_autoptr(AddressView) excluded = address_set_view(rule->exclude);
     g_autoptr(GPtrArray) parties = list_parties(facts);
-    bool sent_by_ours = facts->sender[0] != '\0' && has_local_sender(facts) &&
-                        (facts->login != NULL || facts->listed_client);
-    bool only_ours = facts->local_recipients > 0 || sent_by_ours;
+    bool sent_by_ours = facts->sender[0] != '\0' && has_local_sender(facts) && is_vouched(facts);
+    bool only_ours = !facts->names_outsider || sent_by_ours;
     Verdict verdict = VERDICT_OTHER_PEOPLE;
 
     for (guint i = 0; i < parties->len; i++) {
         const char *party = parties->pdata[i];
-        bool covered = rule->people != NULL ? is_listed(facts, people, party)
+        g_autofree char *name = rule->people != NULL ? listed_name(facts, people, party) : NULL;
+        bool covered = rule->people != NULL ? name != NULL
                                             : !only_ours || party == facts->login ||
                                                   site_is_local(facts->site, party);
 
-        if (covered && !is_listed(facts, excluded, party))
+        if (covered && !is_listed(facts, excluded, party) && !is_listed(facts, excluded, name))
             return VERDICT_MATCHES;
         if (covered)
             verdict = VERDICT_EXCLUDED;
@@ -185,7 +205,9 @@ static GPtrArray *expand(Facts *facts, Expander *expander)
 
     for (guint i = 0; i < facts->given->len; i++) {
         const GivenRecipient *given = facts->given->pdata[i];
+        g_autofree char *named = address_key(given->address);
 
+        facts->names_outsider |= !site_is_local(facts->site, named);
         expander_add(expander, given->address, given->arrived);
     }
     g_hash_table_iter_init(&iterator, expander_parties(expander));

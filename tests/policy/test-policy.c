@@ -109,6 +109,9 @@ static void test_no_spelling_escapes(void)
         "<cfo@example.com.>",
         "<cfo+tag@example.com>",
         "<cfo>",
+        "<cfo@localhost>",
+        "<cfo+tag@mta.example.com>",
+        "<cfo%localhost@example.com>",
         "< cfo (the (real) one) @ example.com >",
         "<Name <cfo@example.com>>",
         "<group:cfo@example.com;>",
@@ -136,6 +139,23 @@ static void test_no_spelling_escapes(void)
                      "Bob \"a b\" x@[IPv6:::1]");
 }
 
+static void test_other_names_of_a_mailbox(void)
+{
+    static const char *const obscure[] = {"cfo@[192.0.2.25]", "cfo@localhost.example.com",
+                                          "cfo%example.com.@example.com"};
+    g_autoptr(Config) plain = scratch_config(
+        SITE "local_domains = example.org\n" RULE("r", "people = cfo@example.com, b@example.org"));
+    g_autoptr(Config) shared = scratch_config(
+        SITE "[expansion]\nalias_domains = localhost, example.com, example.org\n" RULE(
+            "r", "people = example.org\nexclude = bot@example.org"));
+
+    for (size_t i = 0; i < G_N_ELEMENTS(obscure); i++)
+        RULES(plain, STRANGER, "x@example.net", obscure[i], "r");
+    RULES(plain, STRANGER, "x@example.net", "cfo@example.org|b@localhost|cfo%x@example.net", "");
+    RULES(shared, STRANGER, "x@example.net", "a@example.com", "r");
+    RULES(shared, STRANGER, "x@example.net", "bot@localhost|a@mta.example.com", "");
+}
+
 static void test_exclusions(void)
 {
     g_autoptr(Config) config =
@@ -150,6 +170,14 @@ static void test_exclusions(void)
     RULES(config, STRANGER, "bot@example.com", "x@example.net", "all");
     RULES(config, LISTED, "bot@example.com", "x@example.net", "all some", .login = "a@example.com");
     RULES(config, LISTED, "y@example.net", "x@example.net", "all");
+    RULES(config, LISTED, "y@example.net", "x@example.net|bot@example.com", "all");
+    RULES(config, LISTED, "<>", "x@example.net|bot@example.com", "all");
+
+    g_autoptr(Config) second_hop = scratch_config(
+        SITE "[expansion]\ntrust_orcpt = yes\n" RULE("all", "exclude = bot@example.com"));
+
+    RULES(second_hop, LISTED, "bot@example.com", "x@example.net", "all");
+    RULES(second_hop, LISTED, "x@example.net", "bot@example.com", "");
 }
 
 static void test_one_record_for_each_destination(void)
@@ -364,6 +392,7 @@ int main(int argc, char **argv)
     mailscribe_init();
     g_test_add_func("/rules/scopes", test_scopes);
     g_test_add_func("/rules/spellings", test_no_spelling_escapes);
+    g_test_add_func("/rules/mailbox-names", test_other_names_of_a_mailbox);
     g_test_add_func("/rules/exclusions", test_exclusions);
     g_test_add_func("/rules/destinations", test_one_record_for_each_destination);
     g_test_add_func("/rules/reread", test_people_file_is_reread);

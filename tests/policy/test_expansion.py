@@ -53,6 +53,8 @@ ADDRESSES = [
     *(f"{name}@example.com" for name in "owned unowned to-virtual rewritten+x".split()),
     *(f"{name}@example.org" for name in "sales Sales+x help kim+a kim+b other+x team".split()),
     *("team@old.example", "ann+x@old.example", "team@example.net", "rewritten@example.net"),
+    *("team%example.com@example.com", "example.com!team@example.com", "example.org!sales"),
+    *('"team@example.com"@example.com', "sales%example.org", "rewritten%example.com@example.com"),
 ]
 
 
