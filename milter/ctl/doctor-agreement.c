@@ -81,34 +81,53 @@ static void check_tables(Doctor *doctor, const Postconf *postconf, const char *p
     }
 }
 
-static void check_domains(Doctor *doctor, const Postconf *postconf)
+static bool has_rule_by_person(const Config *config)
 {
-    g_autoptr(Site) site = site_new(doctor->config);
+    for (guint i = 0; i < config->rules->len; i++)
+        if (((const ConfigRule *)config->rules->pdata[i])->people != NULL)
+            return true;
+    return false;
+}
+
+static void check_origin(Doctor *doctor, const Postconf *postconf)
+{
     const char *origin = postconf_get(postconf, NULL, "myorigin");
-    const char *destinations = postconf_get(postconf, NULL, "mydestination");
-    g_auto(GStrv) domains = postconf_split(destinations);
     g_autofree char *file = NULL;
 
     /* Debian lets myorigin be the name of a file. */
     if (origin[0] == '/' && g_file_get_contents(origin, &file, NULL, NULL))
         origin = g_strstrip(file);
 
-    g_autofree char *set_origin = g_strdup_printf("set origin = %s under [expansion]", origin);
-    g_autofree char *set_domains =
-        g_strdup_printf("set alias_domains = %s under [expansion]", destinations);
+    g_autofree char *fix = g_strdup_printf("set origin = %s under [expansion]", origin);
 
     if (!text_equal(origin, doctor->config->origin))
-        doctor_say(doctor, FINDING_WARNING, set_origin,
+        doctor_say(doctor, FINDING_WARNING, fix,
                    "Postfix completes bare names with @%s, and we with @%s.", origin,
                    doctor->config->origin);
-    for (char **domain = domains; doctor->config->aliases != NULL && *domain != NULL; domain++) {
+}
+
+static void check_domains(Doctor *doctor, const Postconf *postconf)
+{
+    g_autoptr(Site) site = site_new(doctor->config);
+    const char *destinations = postconf_get(postconf, NULL, "mydestination");
+    g_auto(GStrv) domains = postconf_split(destinations);
+    g_autofree char *fix =
+        g_strdup_printf("set alias_domains = %s under [expansion]", destinations);
+
+    for (char **domain = domains; *domain != NULL; domain++) {
         g_autofree char *address = g_strconcat("@", *domain, NULL);
         g_autofree char *key = address_key(address);
 
-        if (address_domain_is_valid(*domain) && !text_has_prefix(*domain, "localhost.") &&
-            !site_has_aliases(site, key))
-            doctor_say(doctor, FINDING_WARNING, set_domains,
+        if (!address_domain_is_valid(*domain) || text_has_prefix(*domain, "localhost."))
+            continue;
+        if (doctor->config->aliases != NULL && !site_has_aliases(site, key))
+            doctor_say(doctor, FINDING_WARNING, fix,
                        "Postfix applies aliases to %s, and we do not.", *domain);
+        else if (has_rule_by_person(doctor->config) && !site_shares_mailboxes(site, key))
+            doctor_say(doctor, FINDING_WARNING, fix,
+                       "Postfix delivers NAME@%s to the mailbox NAME: such mail escapes the rules "
+                       "that list that person in another domain.",
+                       *domain);
     }
 }
 
@@ -158,7 +177,8 @@ void doctor_check_agreement(Doctor *doctor, const Postconf *postconf)
     else
         check_tables(doctor, postconf, "virtual_alias_maps", "virtual", config->virtuals);
     if (config->aliases != NULL || config->virtuals != NULL)
-        check_domains(doctor, postconf);
+        check_origin(doctor, postconf);
+    check_domains(doctor, postconf);
     if (has_rule_by_person_or_scope(config))
         check_delimiter(doctor, postconf);
 }

@@ -117,6 +117,12 @@ static void check_people(Doctor *doctor, const char *user, const ConfigRule *rul
 
     check_watched(doctor, user, files);
     check_watched(doctor, user, address_set_files(rule->exclude));
+    if (rule->exclude != NULL && rule->people == NULL && doctor->config->local_domains == NULL &&
+        doctor->config->alias_domains == NULL)
+        doctor_say(doctor, FINDING_WARNING, "set local_domains under [milter]",
+                   "The rule %s cannot tell our people from outsiders, and so journals the mail "
+                   "of those whom it excludes.",
+                   rule->name);
     for (guint i = 0; i < tables->len; i++)
         if (g_hash_table_size(tables->pdata[i]) == 0)
             doctor_say(doctor, FINDING_WARNING, NULL, "The file %s of the rule %s lists nobody.",

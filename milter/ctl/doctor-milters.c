@@ -19,6 +19,7 @@ typedef struct {
     GStrv milters;
     int ours;        /* our place among them, or ABSENT */
     bool turned_off; /* by no_milters */
+    bool proxied;    /* by smtpd_proxy_filter, which shows milters no content */
     bool filtered;   /* its mail goes to a content filter, and comes in again by another way */
     char *mail;      /* for people: what comes this way */
 } Entrance;
@@ -58,6 +59,7 @@ static Entrance describe(const Survey *survey, const PostfixService *service, ch
 {
     const Postconf *postconf = survey->postconf;
     bool is_smtp = g_str_equal(service->command, "smtpd");
+    bool proxied = is_smtp && postconf_get(postconf, service, "smtpd_proxy_filter")[0] != '\0';
     Entrance entrance = {
         .service = service,
         .caller = is_smtp ? service : find_cleanup(postconf, service),
@@ -65,7 +67,8 @@ static Entrance describe(const Survey *survey, const PostfixService *service, ch
         .ours = ABSENT,
         .turned_off =
             postconf_has_item(postconf, service, "receive_override_options", "no_milters"),
-        .filtered = postconf_get(postconf, service, "content_filter")[0] != '\0',
+        .proxied = proxied,
+        .filtered = proxied || postconf_get(postconf, service, "content_filter")[0] != '\0',
         .mail = mail,
     };
 
@@ -86,7 +89,7 @@ static void entrance_clear(gpointer data)
 
 static bool calls_us(const Entrance *entrance)
 {
-    return entrance->ours != ABSENT && !entrance->turned_off;
+    return entrance->ours != ABSENT && !entrance->turned_off && !entrance->proxied;
 }
 
 static bool is_way_back_from_filter(const Entrance *entrance)
@@ -258,6 +261,14 @@ static void check_dialogue(const Survey *survey, const Entrance *entrance)
                    "smtpd_milter_maps gives some clients other milters: they may bypass us.");
 }
 
+static const char *cure_for_bypass(const Entrance *entrance, const char *relist)
+{
+    if (entrance->proxied)
+        return "smtpd_proxy_filter hides mail from milters: list us in smtpd_milters of the "
+               "service that takes it back from the filter";
+    return entrance->turned_off ? "take no_milters out of receive_override_options" : relist;
+}
+
 static void check_entrance(const Survey *survey, const Entrance *entrance)
 {
     bool elsewhere = other_pass_calls_us(survey, entrance);
@@ -267,9 +278,7 @@ static void check_entrance(const Survey *survey, const Entrance *entrance)
 
     if (!calls_us(entrance)) {
         if (!elsewhere)
-            doctor_say(survey->doctor, FINDING_PROBLEM,
-                       entrance->turned_off ? "take no_milters out of receive_override_options"
-                                            : relist,
+            doctor_say(survey->doctor, FINDING_PROBLEM, cure_for_bypass(entrance, relist),
                        "%s bypasses us: it is neither journaled nor converted.", entrance->mail);
         return;
     }
