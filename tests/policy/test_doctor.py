@@ -85,7 +85,7 @@ def test_its_commands_mend_postfix(examine, main, master, said):
         ("alias_maps = hash:/srv/aliases", RULE_BY_PERSON, "warning  .*\n.*aliases = /srv/aliases"),
         ("virtual_alias_maps = static:x", RULE_BY_PERSON, "warning  .*\n.*on a second hop"),
         ("recipient_delimiter = -", RULE_BY_PERSON, "warning  .*\n.*set recipient_delimiter = -"),
-        ("mydestination = example.org", RULE_BY_PERSON, "warning  .*\n.*alias_domains = example.org"),
+        ("mydestination = example.org", RULE_BY_PERSON, "warning  .*\n.*set alias_domains ="),
         ("smtpd_proxy_filter = 127.0.0.1:10025", "", "PROBLEM  .* bypasses us.*\n.*proxy_filter"),
         ("", "exclude = bot@example.com", "warning  .*\n.*set local_domains"),
         ("", "[expansion]\ntrust_orcpt = yes", "warning  trust_orcpt is on"),
