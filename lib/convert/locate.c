@@ -7,11 +7,11 @@
 #include "base/text.h"
 #include "convert/sniff.h"
 #include "mime/header.h"
+#include "mime/uuencode.h"
 
 enum {
     /* A mail's charset is that of its body, which comes early. */
-    MAX_TEXTS_ASKED = 16,
-    UU_MAX_LINE_BYTES = 63
+    MAX_TEXTS_ASKED = 16
 };
 
 bool locate_claims_tnef(const MimePart *part)
@@ -49,18 +49,6 @@ static bool may_start_stream(const MimePart *part)
            sniff_stream_start(mail + part->body, part->end - part->body);
 }
 
-/* Our own decoder also takes lines whose trailing spaces were trimmed on the way. */
-static GBytes *decode(const MimePart *part)
-{
-    if (part->encoding != MIME_ENCODING_UUENCODE)
-        return mime_part_decode(part);
-    g_autoptr(GBytes) raw = mime_part_raw(part);
-    g_autoptr(GPtrArray) blocks = locate_uuencoded(raw);
-
-    return blocks->len == 1 ? g_bytes_ref(((const UuBlock *)blocks->pdata[0])->data)
-                            : mime_part_decode(part);
-}
-
 GBytes *locate_tnef_part(const MimePart *part)
 {
     if (part->kind != MIME_PART_LEAF || part->end <= part->body)
@@ -68,7 +56,7 @@ GBytes *locate_tnef_part(const MimePart *part)
     if (!locate_claims_tnef(part) &&
         !(may_start_stream(part) && (is_generic(part->type) || named_as_tnef(part))))
         return NULL;
-    g_autoptr(GBytes) data = decode(part);
+    g_autoptr(GBytes) data = mime_part_decode(part);
 
     return sniff_is_tnef(data) ? g_steal_pointer(&data) : NULL;
 }
@@ -84,30 +72,8 @@ bool locate_is_body_text(const MimePart *part)
     return !text_equal(disposition, "attachment") && name == NULL;
 }
 
-typedef struct {
-    const char *text;
-    size_t start;
-    size_t length; /* without trailing white space */
-    size_t next;
-} Line;
-
-static bool next_line(const char *text, size_t size, Line *line)
-{
-    const size_t start = line->next;
-
-    if (start >= size)
-        return false;
-    const char *end = memchr(text + start, '\n', size - start);
-
-    *line = (Line){text + start, start, 0, end != NULL ? (size_t)(end - text) + 1 : size};
-    line->length = line->next - start;
-    while (line->length > 0 && g_ascii_isspace(line->text[line->length - 1]))
-        line->length--;
-    return true;
-}
-
 /* The name in "begin 600 NAME", or NULL for any other line. */
-static char *begin_name(const Line *line)
+static char *begin_name(const UuLine *line)
 {
     const size_t mode = strlen("begin ");
     size_t at = mode;
@@ -121,44 +87,15 @@ static char *begin_name(const Line *line)
     return g_strstrip(charset_decode(CODEPAGE_UNKNOWN, line->text + at, line->length - at));
 }
 
-/* Trailing spaces, which stand for zeros, are often trimmed on the way. */
-static uint32_t sextet(const Line *line, size_t index)
-{
-    return index < line->length ? (uint32_t)(line->text[index] - ' ') & 0x3F : 0;
-}
-
-/* False if the line is not uuencoded data. */
-static bool decode_line(GByteArray *out, const Line *line)
-{
-    const size_t count = sextet(line, 0);
-    uint8_t bytes[UU_MAX_LINE_BYTES];
-
-    /* Some encoders add a check character or two. */
-    if (line->length > 1 + (count + 2) / 3 * 4 + 2)
-        return false;
-    for (size_t i = 0; i < line->length; i++) {
-        if (line->text[i] < ' ' || line->text[i] > '`')
-            return false;
-    }
-    for (size_t i = 0; i < count; i++) {
-        const size_t first = 1 + i / 3 * 4 + i % 3;
-        const uint32_t pair = sextet(line, first) << 6 | sextet(line, first + 1);
-
-        bytes[i] = (uint8_t)(pair >> (4 - 2 * (i % 3)));
-    }
-    g_byte_array_append(out, bytes, (guint)count);
-    return true;
-}
-
 /* Leaves `line` on the last one that belongs to the block, whose end line may be missing. */
-static void decode_block(const char *text, size_t size, Line *line, UuBlock *block)
+static void decode_block(const char *text, size_t size, UuLine *line, UuBlock *block)
 {
     GByteArray *data = g_byte_array_new();
-    Line next = *line;
+    UuLine next = *line;
 
-    while (!block->complete && next_line(text, size, &next)) {
-        block->complete = next.length == strlen("end") && memcmp(next.text, "end", 3) == 0;
-        if (!block->complete && !decode_line(data, &next))
+    while (!block->complete && uuencode_next_line(text, size, &next)) {
+        block->complete = uuencode_is_end(&next);
+        if (!block->complete && !uuencode_decode_line(data, &next))
             break;
         *line = next;
     }
@@ -181,7 +118,7 @@ GPtrArray *locate_uuencoded(GBytes *text)
     size_t size;
     const char *data = g_bytes_get_data(text, &size);
 
-    for (Line line = {0}; next_line(data, size, &line);) {
+    for (UuLine line = {0}; uuencode_next_line(data, size, &line);) {
         char *name = begin_name(&line);
 
         if (name == NULL)

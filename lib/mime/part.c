@@ -1,12 +1,12 @@
 /* The content of a scanned part. */
 #include "mime/part.h"
 
-#include <gmime/gmime.h>
 #include <string.h>
 
 #include "base/base64.h"
 #include "base/charset.h"
 #include "mime/syntax.h"
+#include "mime/uuencode.h"
 
 void mime_part_free(MimePart *part)
 {
@@ -58,24 +58,6 @@ static GBytes *decode_quoted_printable(const char *text, size_t size)
     return g_bytes_new_take(data, (size_t)(out - data));
 }
 
-/* NULL without a begin line. */
-static GBytes *decode_uuencode(const char *text, size_t size)
-{
-    const char *end = text + size;
-    const char *begin = memmem(text, size, "begin ", strlen("begin "));
-    const char *lines = begin != NULL ? memchr(begin, '\n', (size_t)(end - begin)) : NULL;
-    int state = GMIME_UUDECODE_STATE_INIT;
-    guint32 carry = 0;
-
-    if (lines == NULL)
-        return NULL;
-    uint8_t *data = g_malloc(size);
-
-    size = g_mime_encoding_uudecode_step((const uint8_t *)lines, (size_t)(end - lines), data,
-                                         &state, &carry);
-    return g_bytes_new_take(data, size);
-}
-
 GBytes *mime_part_decode(const MimePart *part)
 {
     g_autoptr(GBytes) raw = mime_part_raw(part);
@@ -90,7 +72,7 @@ GBytes *mime_part_decode(const MimePart *part)
     else if (part->encoding == MIME_ENCODING_QUOTED_PRINTABLE)
         decoded = decode_quoted_printable(text, size);
     else if (part->encoding == MIME_ENCODING_UUENCODE)
-        decoded = decode_uuencode(text, size);
+        decoded = uuencode_decode(text, size);
     return decoded != NULL ? decoded : g_steal_pointer(&raw);
 }
 

@@ -1,5 +1,6 @@
 """What extract finds in each kind of input, and conversion between all formats."""
 
+import binascii
 import os
 
 import pytest
@@ -60,3 +61,14 @@ def test_what_was_salvaged_is_extracted_once(mailscribe, tmp_path):
     contents = [path.read_bytes() for path in tmp_path.iterdir()]
     assert (contents.count(b"data"), contents.count(cut)) == (1, 1)
     assert len(list(tmp_path.glob("body*.html"))) == 1
+
+
+@pytest.mark.parametrize("ending", [b"\nend\n", b""])
+def test_a_uuencoded_part_whose_trailing_spaces_were_trimmed(mailscribe, tmp_path, ending):
+    data = (b"abc" + bytes(42)) * 3 + b"z\0\0"
+    lines = b"".join(binascii.b2a_uu(data[at : at + 45]).rstrip() + b"\n" for at in range(0, len(data), 45))
+    head = b"Content-Type: application/x-thing; name=a.bin\nContent-Transfer-Encoding: x-uuencode\n\n"
+    mail = w.HEAD + head + b"begin 644 a.bin\n" + lines + ending
+    mailscribe("extract", "-C", tmp_path, "-", input=mail)
+    assert (tmp_path / "a.bin").read_bytes() == data
+    assert mailscribe("original", input=mailscribe("convert", "--to=msg", input=mail).stdout).stdout == mail
