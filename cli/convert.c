@@ -71,18 +71,20 @@ static int convert_message(const Request *request, Input *input, const Output *o
 
     if (output->is_terminal && request->format != MAILSCRIBE_FORMAT_MIME)
         return cli_fail(EX_USAGE, "binary output is not written to a terminal; use -o FILE");
+    /* A .msg gives its mail back exactly. */
+    GBytes *source = request->format == MAILSCRIBE_FORMAT_MSG ? input->as_saved : input->bytes;
     g_autoptr(MailscribeOutput) converted = mailscribe_convert(
-        input->bytes, request->format, request->archive.options, input->warnings, &error);
+        source, request->format, request->archive.options, input->warnings, &error);
     const int status = input_report(input, error);
-    GBytes *unchanged = input->as_saved != NULL ? input->as_saved : input->bytes;
 
-    if (converted != NULL && input->as_saved != NULL && output_equals(converted, input->bytes))
-        return output_write_bytes(output, unchanged);
+    if (converted != NULL && input->as_saved != input->bytes &&
+        output_equals(converted, input->bytes))
+        return output_write_bytes(output, input->as_saved);
     if (converted != NULL)
         return output_write(output, converted);
     if (request->pass_through && request->format == MAILSCRIBE_FORMAT_MIME &&
         mailscribe_detect(input->bytes) == MAILSCRIBE_FORMAT_MIME)
-        return output_write_bytes(output, unchanged);
+        return output_write_bytes(output, input->as_saved);
     return status;
 }
 
@@ -95,10 +97,7 @@ static int convert_file(Request *request)
 {
     g_auto(Input) input = {0};
     Output output;
-    /* A .msg can give its mail back exactly, stray CRs and all. */
-    int status =
-        input_read(&input, request->source,
-                   request->format == MAILSCRIBE_FORMAT_MSG ? INPUT_MEND_ENCODING : INPUT_MEND_ALL);
+    int status = input_read(&input, request->source);
 
     if (status != EX_OK)
         return status;

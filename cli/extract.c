@@ -122,7 +122,7 @@ static int extract_message(Folder *folder, Input *input, GBytes *message)
 static int extract_input(Folder *folder, const char *path)
 {
     g_auto(Input) input = {0};
-    int status = input_read(&input, path, INPUT_MEND_ALL);
+    int status = input_read(&input, path);
 
     if (status != EX_OK)
         return status;

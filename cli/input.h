@@ -11,18 +11,12 @@ typedef struct {
     bool is_stdin;
     struct stat status;
     GBytes *bytes;
-    GBytes *as_saved;    /* the file itself if `bytes` is a mended copy, else NULL */
+    GBytes *as_saved;    /* the file itself, of which `bytes` may be a mended copy */
     GPtrArray *warnings; /* for the library to fill */
 } Input;
 
-/* What is done about mail that was saved in a form in which no mail travels. */
-typedef enum {
-    INPUT_MEND_ENCODING, /* UTF-16, as from PowerShell, becomes UTF-8 */
-    INPUT_MEND_ALL,      /* also, lines that all end in CR alone get LF */
-} InputMending;
-
 /* NULL and "-" are standard input. Reports a failure and returns its status. */
-int input_read(Input *input, const char *path, InputMending mending);
+int input_read(Input *input, const char *path);
 /* Prints the warnings and forgets them. Then reports `error`, if any, and returns the status. */
 int input_report(Input *input, const GError *error);
 void input_clear(Input *input);

@@ -12,7 +12,7 @@ static int inspect(const char *source, const char *target, MailscribeInspectStyl
     g_auto(Input) input = {0};
     g_autoptr(GError) error = NULL;
     Output output;
-    int status = input_read(&input, source, INPUT_MEND_ALL);
+    int status = input_read(&input, source);
 
     if (status != EX_OK)
         return status;

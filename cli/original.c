@@ -5,7 +5,7 @@ static int recover(const char *source, const char *target)
 {
     g_auto(Input) input = {0};
     g_autoptr(GError) error = NULL;
-    int status = input_read(&input, source, INPUT_MEND_ALL);
+    int status = input_read(&input, source);
 
     if (status != EX_OK)
         return status;

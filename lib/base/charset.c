@@ -316,16 +316,3 @@ void charset_preload(void)
             g_mutex_unlock(&decoders[i].lock);
     }
 }
-
-GBytes *charset_undo_utf16(GBytes *file)
-{
-    Cursor cursor = cursor_over(file);
-
-    if (!cursor_match(&cursor, "\xFF\xFE", 2) && !cursor_match(&cursor, "\xFE\xFF", 2))
-        return g_bytes_ref(file);
-    GString *text = g_string_new(NULL);
-
-    charset_decode_append(text, cursor.data[0] == 0xFF ? CODEPAGE_UTF16LE : CODEPAGE_UTF16BE,
-                          cursor.data + cursor.offset, cursor_left(&cursor));
-    return g_string_free_to_bytes(text);
-}

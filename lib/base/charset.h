@@ -38,12 +38,6 @@ char *charset_decode(uint32_t codepage, const void *data, size_t size);
  */
 char *charset_decode_lenient(uint32_t codepage, const void *data, size_t size);
 
-/*
- * `file` in UTF-8 if it has a UTF-16 byte-order mark, as mail saved by Windows editors and shells
- * does; else `file` itself. The caller owns the result.
- */
-GBytes *charset_undo_utf16(GBytes *file);
-
 /* UTF-8 `text` in a code page, unterminated; NULL if it does not fit. The caller owns it. */
 GBytes *charset_encode(uint32_t codepage, const char *text);
 

@@ -9,6 +9,7 @@
 #include "convert/load.h"
 #include "convert/render.h"
 #include "convert/rewrite.h"
+#include "mime/saved.h"
 #include "msg/msg.h"
 #include "tnef/tnef.h"
 
@@ -17,6 +18,12 @@ MailscribeFormat mailscribe_detect(GBytes *input)
     if (tnef_has_signature(input))
         return MAILSCRIBE_FORMAT_TNEF;
     return msg_has_signature(input) ? MAILSCRIBE_FORMAT_MSG : MAILSCRIBE_FORMAT_MIME;
+}
+
+GBytes *mailscribe_undo_saving(GBytes *input, GPtrArray *warnings)
+{
+    return mailscribe_detect(input) == MAILSCRIBE_FORMAT_MIME ? mime_undo_saving(input, warnings)
+                                                              : g_bytes_ref(input);
 }
 
 MailscribeConvertOptions *mailscribe_convert_options_new(void)

@@ -8,13 +8,13 @@
 #include <string.h>
 
 #include "base/base64.h"
-#include "base/charset.h"
 #include "base/limit.h"
 #include "base/report.h"
 #include "base/text.h"
 #include "convert/merge.h"
 #include "convert/render.h"
 #include "convert/uuencoded.h"
+#include "mime/saved.h"
 
 #define TRACE_HEADER "X-Mailscribe-TNEF"
 
@@ -341,7 +341,7 @@ void mailscribe_rewrite_free(MailscribeRewrite *rewrite)
 Rope *rewrite_mail(GBytes *file, const MailscribeConvertOptions *options, GPtrArray *warnings,
                    GError **error)
 {
-    g_autoptr(GBytes) mail = charset_undo_utf16(file);
+    g_autoptr(GBytes) mail = mime_undo_saving(file, NULL);
     g_autoptr(MailscribeRewrite) rewrite = mailscribe_rewrite(mail, options, warnings, error);
 
     if (rewrite == NULL)

@@ -14,4 +14,5 @@ lib_libcore_a_SOURCES += lib/mime/entity.c
 lib_libcore_a_SOURCES += lib/mime/entity.h
 lib_libcore_a_SOURCES += lib/mime/filetype.c
 lib_libcore_a_SOURCES += lib/mime/filetype.h
+lib_libcore_a_SOURCES += lib/mime/saved.c lib/mime/saved.h
 lib_libcore_a_SOURCES += lib/mime/uuencode.c lib/mime/uuencode.h

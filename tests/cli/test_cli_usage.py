@@ -156,3 +156,17 @@ def test_terminal_gets_no_binary_and_no_controls(tmp_path):
 def test_tool_loads_no_network_library():
     libraries = harness.run("ldd", harness.CLI).stdout
     assert b"libglib" in libraries and b"libcurl" not in libraries
+
+
+@pytest.mark.parametrize("form", ["utf-16", "utf-16-le", "utf-16-be", "cr"])
+@pytest.mark.parametrize("kind", ["convert", "msg", "rfc822"])
+def test_mail_as_editors_save_it_is_understood_and_stored_exactly(mailscribe, form, kind):
+    saved = PLAIN.replace(b"\n", b"\r") if form == "cr" else PLAIN.decode().encode(form)
+    journal = ["journal", "--from=alice@example.com", "--rcpt=bob@example.com", f"--format={kind}"]
+    stored = mailscribe(*(["convert", "--to=msg"] if kind == "convert" else journal), input=saved).stdout
+    assert mailscribe("original", input=stored).stdout == saved
+    if kind == "convert":
+        assert mailscribe("convert", input=stored).stdout.endswith(b"\r\n\r\nAt noon?\r\n")
+    else:
+        assert b"\r\nSubject: Lunch\r\nMessage-Id: " in stored
+        assert b"\r\nTo: bob@example.com\r\nReceivedUtc: " in stored

@@ -15,6 +15,13 @@ typedef enum {
 /* Tells the format by content. What is neither TNEF nor a compound file counts as mail. */
 MailscribeFormat mailscribe_detect(GBytes *input);
 
+/*
+ * Mail that was saved as UTF-16, or with lines that all end in CR, as it would travel, with a
+ * warning; else `input` itself. A record or a .msg is made from the file as it was saved, so that
+ * it can give that back. The caller owns the result.
+ */
+GBytes *mailscribe_undo_saving(GBytes *input, GPtrArray *warnings);
+
 typedef struct {
     bool keep_tnef;        /* leave winmail.dat beside what came out of it */
     bool skip_dkim_signed; /* leave mail that has a DKIM signature as it is */
