@@ -19,6 +19,7 @@ typedef struct {
     const char *end;
     bool has_at;
     bool has_brackets;
+    bool unclosed; /* it ran to the end inside quotes, brackets or a comment */
 } Stretch;
 
 static void address_free(gpointer data)
@@ -115,7 +116,7 @@ static void add_mailbox(GPtrArray *addresses, const char *start, const char *end
         add_unparsed(addresses, text);
 }
 
-static Stretch read_stretch(const char *at)
+static Stretch scan_stretch(const char *at, bool quoting)
 {
     Stretch stretch = {.start = at};
     char closer = '\0';
@@ -126,28 +127,44 @@ static Stretch read_stretch(const char *at)
             at++;
         } else if (closer != '\0') {
             closer = *at == closer ? '\0' : closer;
-        } else if (*at == '(' || comments > 0) {
+        } else if ((quoting && *at == '(') || comments > 0) {
             comments = comments + (*at == '(') - (*at == ')');
         } else if (*at == ',' || *at == ';' || *at == ':') {
             break;
         } else {
-            closer = *at == '"' ? '"' : *at == '<' ? '>' : *at == '[' ? ']' : '\0';
+            /* A quote within a word is a mistyped apostrophe. */
+            if (quoting && !(*at == '"' && at > stretch.start && g_ascii_isalnum(at[-1])))
+                closer = *at == '"' ? '"' : *at == '<' ? '>' : *at == '[' ? ']' : '\0';
             stretch.has_at |= *at == '@';
             stretch.has_brackets |= *at == '<';
         }
     }
     stretch.end = at;
+    stretch.unclosed = closer != '\0' || comments > 0;
     return stretch;
+}
+
+/* A stray quote must not swallow the people after it, so from there on nothing quotes. */
+static Stretch read_stretch(const char *at, bool *quoting)
+{
+    const Stretch stretch = scan_stretch(at, *quoting);
+
+    if (!stretch.unclosed)
+        return stretch;
+    *quoting = false;
+    return scan_stretch(at, false);
 }
 
 static void add_list(GPtrArray *addresses, const char *list)
 {
+    bool quoting = true;
+
     for (const char *at = list; *at != '\0';) {
-        Stretch stretch = read_stretch(at);
+        Stretch stretch = read_stretch(at, &quoting);
 
         /* "Doe, Jane <jane@example.com>" lacks its quotes, but is one person. */
         if (*stretch.end == ',' && !stretch.has_at && !stretch.has_brackets) {
-            const Stretch next = read_stretch(stretch.end + 1);
+            const Stretch next = read_stretch(stretch.end + 1, &quoting);
 
             if (next.has_brackets && stretch.start + strspn(stretch.start, " \t") < stretch.end)
                 stretch.end = next.end;

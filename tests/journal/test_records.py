@@ -212,3 +212,12 @@ def test_exchange_record(mailscribe, corpus):
         assert b"message/rfc822\n\n" + result.stdout + b"\n--" in record
         assert parse(result.stdout).items() == second.get_content().items()
         assert b"cannot be checked" in result.stderr
+
+
+@pytest.mark.parametrize("name", ['Pat O"Neil', "Pat :-(", "Pat (Sales", "[Sales Pat"])
+def test_an_unclosed_quote_in_a_name_makes_nobody_a_blind_copy(mailscribe, name):
+    people = ["pat@example.com", "bob@example.com", "jo@example.com"]
+    mail = f'From: a@example.com\nTo: {name} <{people[0]}>, {people[1]}, "Doe, Jo" <{people[2]}>\n\nHi\n'
+    options = ["--local", "--from=a@example.com", "--rcpt=" + ",".join(people)]
+    lines = parse(mailscribe("journal", *options, input=mail.encode()).stdout).get_payload(0).get_content()
+    assert [line for line in lines.splitlines() if line.startswith(("To", "Bcc"))] == [f"To: {p}" for p in people]
