@@ -17,12 +17,18 @@ static void swap_recipients(MapiMessage *a, MapiMessage *b)
     b->recipients = recipients;
 }
 
-/* Every recipient gets the same list of attendees. */
+/* Every recipient gets the same list of attendees, and a changed instance has a list of its own. */
 static void drop_blind_copies(MapiMessage *message)
 {
     for (guint i = message->recipients->len; i-- > 0;) {
         if (mapi_recipient_type(message->recipients->pdata[i]) == MAPI_RECIPIENT_BCC)
             g_ptr_array_remove_index(message->recipients, i);
+    }
+    for (guint i = 0; i < message->attachments->len; i++) {
+        const MapiAttachment *attachment = message->attachments->pdata[i];
+
+        if (attachment->embedded != NULL && !mapi_message_is(attachment->embedded, "REPORT"))
+            drop_blind_copies(attachment->embedded);
     }
 }
 
@@ -31,6 +37,8 @@ void content_trust_mail(ContentBuilder *builder)
     MapiMessage *message = builder->message;
     const bool is_report = mapi_message_is(message, "REPORT");
 
+    if (builder->mail == NULL && builder->job->depth > 1 && pim_is_item(message))
+        drop_blind_copies(message);
     if (builder->mail == NULL || !(is_report || pim_is_item(message) ||
                                    mapi_find(message->props, PID_VERB_RESPONSE) != NULL))
         return;

@@ -31,6 +31,14 @@ static bool is_stale(const char *name)
            (text_has_prefix(name, "Content-") && !text_equal(name, "Content-Language"));
 }
 
+/* Resent-Bcc, and the header in which Exchange keeps the list for the sender's own copy. */
+static bool tells_blind_copies(const char *name)
+{
+    const char *last = strrchr(name, '-');
+
+    return last != NULL && text_equal(last, "-Bcc");
+}
+
 static bool has_mailbox(const GPtrArray *addresses)
 {
     for (guint i = 0; i < addresses->len; i++) {
@@ -96,6 +104,7 @@ static void copy_transport_headers(GPtrArray *fields, const MapiMessage *message
 
         /* A subject can be edited after arrival. */
         if (compose_is_name(name) && !is_stale(name) && !is_among(name, addressing) &&
+            (audience == HEADERS_WITH_BCC || !tells_blind_copies(name)) &&
             (*subject == '\0' || !text_equal(name, "Subject")) &&
             (dated || !text_equal(name, "Date")))
             copy_header(fields, name, value);

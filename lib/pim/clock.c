@@ -44,7 +44,9 @@ int64_t clock_midnight(int64_t time)
 
 int64_t clock_nearest_midnight(int64_t time)
 {
-    return clock_midnight(time + DAY / 2);
+    /* 11:00 UTC is midnight in American Samoa, but also for the many more people at UTC+13. */
+    return clock_midnight(time +
+                          (time - clock_midnight(time) == 11 * (int64_t)HOUR ? DAY : DAY / 2));
 }
 
 int clock_weekday(int64_t time)

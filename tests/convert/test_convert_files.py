@@ -194,3 +194,12 @@ def test_a_signed_entity_cannot_end_the_multipart_around_it(smime):
     entity = smime("-sign", input=SIGNED + b"--outer--\r\n")
     stream = w.tnef({w.CLASS: "IPM.Note.SMIME"}, [w.file("smime.p7m", entity)])
     assert files(converted(w.mail(stream, "Other words"))) == [("smime.p7m", entity)]
+
+
+def test_no_transport_header_tells_an_embedded_messages_blind_copies():
+    names = ("Bcc", "Resent-Bcc", "X-MS-Exchange-Organization-BCC")
+    block = "Keep: this\r\n" + "".join(f"{name}: hidden@example.com\r\n" for name in names)
+    inner = w.tnef({w.TRANSPORT_HEADERS: block, w.BODY: "b"})
+    output = convert(w.mail(w.tnef({}, [w.message(inner)])))
+    assert b"Keep: this" in output and b"hidden" not in output
+    assert convert(inner).count(b"hidden") == len(names)

@@ -8,7 +8,7 @@ import pytest
 from agenda import BERLIN, NEW_YORK, TOKYO, Converted
 from outlook import (ALL_DAY, APPOINTMENT, BODY, CLASS, COMMON, END, LOCATION, MEETING, OBJECT_ID,
                      PATTERN, PUBLIC, REPLACE_TIME, START, SUBJECT, ZONE_END, ZONE_START,
-                     ZONE_STRUCT, Item, Pattern, object_id, person, tnef)
+                     ZONE_STRUCT, Change, Item, Pattern, object_id, person, tnef)
 
 
 def utc(*fields):
@@ -198,3 +198,24 @@ def test_outlooks_own_items_give_the_same_through_tnef(mailscribe, corpus):
                 assert direct.occurrences(60), path.name
             compared += 1
     assert compared >= 10
+
+
+def test_blind_copies_of_changed_instances_and_embedded_meetings_stay_hidden():
+    people = [BOB, person("Carol", "carol@example.com"), person("Hidden", "hidden@example.com", 3)]
+    when = datetime(2027, 7, 2, 9)
+    pattern = Pattern(0, date(2027, 7, 1), count=3, changes=[Change(when, when, "Moved", "")])
+    item = meeting({PATTERN: pattern.for_appointment()}, people)
+    item.attachments = [{0x3705: 5, 0x7FFD: 2, 0x7FF9: when, 0x3701: Item({BODY: "Once"}, people)}]
+    forward = Item({BODY: "See this"}, (), [{0x3705: 5, 0x3701: item}])
+    for source in item, forward:
+        converted = Converted(in_mail(source, "From: alice@example.com\nTo: bob@example.com"))
+        assert list(attendees(converted.events()[1])) == ["mailto:bob@example.com", "mailto:carol@example.com"]
+        assert "hidden" not in converted.text().replace("\r\n ", "").lower()
+
+
+@pytest.mark.parametrize("offset", [-10, -5, 0, 9, 12, 13])
+def test_a_whole_day_without_a_zone_keeps_its_date(offset):
+    start = utc(2027, 1, 15) - timedelta(hours=offset)
+    props = {ALL_DAY: True, START: start, END: start + timedelta(1), ZONE_START: None}
+    (event,) = Converted(meeting(props)).events()
+    assert (event["DTSTART"].dt, event["DTEND"].dt) == (date(2027, 1, 15), date(2027, 1, 16))
