@@ -21,11 +21,13 @@ static bool find_charset(const HtmlToken *token, HtmlSpan *charset)
 
         while (name < end && (g_ascii_isspace(*name) || strchr("=\"'", *name) != NULL))
             name++;
+        if (memchr(at, '=', (size_t)(name - at)) == NULL)
+            continue;
         *charset = (HtmlSpan){name, name};
         while (charset->end < end &&
                (g_ascii_isalnum(*charset->end) || *charset->end == '-' || *charset->end == '_'))
             charset->end++;
-        if (charset->end > name && memchr(at, '=', (size_t)(name - at)) != NULL)
+        if (charset->end > name)
             return true;
     }
     return false;

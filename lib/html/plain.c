@@ -95,17 +95,30 @@ static void start_link(Writer *writer, const HtmlToken *token)
     writer->link_start = writer->out->len;
 }
 
-static void start_item(Writer *writer)
+/* Word goes on with a list after a paragraph by giving the number. */
+static uint32_t item_number(const HtmlToken *token, const char *attribute, uint32_t otherwise)
+{
+    g_autofree char *text = html_attribute(token, attribute);
+    guint64 number;
+
+    return text != NULL && g_ascii_string_to_unsigned(text, 10, 1, INT32_MAX, &number, NULL)
+               ? (uint32_t)number
+               : otherwise;
+}
+
+static void start_item(Writer *writer, const HtmlToken *token)
 {
     const size_t depth = MIN(writer->list_depth, MAX_LIST_DEPTH);
 
     settle_spacing(writer);
     for (size_t i = 1; i < depth; i++)
         g_string_append(writer->out, "  ");
-    if (writer->next_item[depth] > 0)
-        g_string_append_printf(writer->out, "%u. ", writer->next_item[depth]++);
-    else
+    if (writer->next_item[depth] == 0) {
         g_string_append(writer->out, "* ");
+        return;
+    }
+    writer->next_item[depth] = item_number(token, "value", writer->next_item[depth]);
+    g_string_append_printf(writer->out, "%u. ", writer->next_item[depth]++);
 }
 
 static void write_block_edge(Writer *writer, const HtmlToken *token)
@@ -129,7 +142,7 @@ static void write_block_edge(Writer *writer, const HtmlToken *token)
     if (is_list && token->kind == HTML_OPEN) {
         writer->list_depth++;
         writer->next_item[MIN(writer->list_depth, MAX_LIST_DEPTH)] =
-            html_span_in(token->name, " ol ");
+            html_span_in(token->name, " ol ") ? item_number(token, "start", 1) : 0;
     }
 }
 
@@ -151,7 +164,7 @@ static void write_tag(Writer *writer, const HtmlToken *token)
     } else if (opens && html_span_in(token->name, " td th ")) {
         writer->separator = '\t';
     } else if (opens && html_span_in(token->name, " li ")) {
-        start_item(writer);
+        start_item(writer, token);
     }
 }
 
