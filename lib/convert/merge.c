@@ -123,36 +123,58 @@ static bool is_rest_shown(Shown *shown, const Content *content)
  * Clients show one alternative only, so two bodies become alternatives only if they are the same
  * message. They are not when someone attaches a winmail.dat to a mail of their own.
  */
-static bool is_same_message(const MergeTarget *target, const Content *content, ShownOverlap overlap)
+static bool is_same_message(const MergeTarget *target, const OwnBody *own, const Content *content,
+                            ShownOverlap overlap)
 {
     g_autofree char *correlator = mime_header_value(target->mail, "X-MS-TNEF-Correlator");
 
-    if (content->text == NULL || overlap.shared * 2 >= overlap.words)
+    if (content->text == NULL)
+        return true;
+    /* A long text has most of the words of any short note. Lost characters keep their places. */
+    const bool is_note = text_is_blank(correlator) && overlap.leading < overlap.words &&
+                         g_utf8_strlen(own->text, -1) * 3 <
+                             g_utf8_strlen(content->text + content->notice_length, -1);
+
+    if (overlap.shared * 2 >= overlap.words && !is_note)
         return true;
     if (overlap.shared > 0 && overlap.shared * 4 >= overlap.other_words * 3)
         return true;
     return content->html != NULL && !text_is_blank(correlator) && target->tnef_parts->len == 1;
 }
 
+/* Moves the notice out of the text, into a part of its own. */
+static Entity *take_notice(Content *content)
+{
+    g_autofree char *text = content->text;
+    char *rest = text + content->notice_length;
+
+    content->text = text_is_blank(rest) ? NULL : g_strdup(rest + strspn(rest, "\n"));
+    content->notice_length = 0;
+    *rest = '\0';
+    return entity_of_utf8("text/plain", text);
+}
+
 /* Least rich first. */
 static Entity *join_bodies(const OwnBody *own, Content *content, ShownOverlap overlap,
                            bool drop_own)
 {
-    const bool own_is_rich = *own->html != '\0';
-    const bool needs_text =
-        drop_own || (content->text != NULL &&
-                     (content->html == NULL || text_equal(own->part->type, "text/html") ||
-                      overlap.shared * 2 < overlap.other_words));
+    /* Only the last text is shown, and the mail's own lacks the notice. */
+    const bool has_notice = content->notice_length > 0 && content->html != NULL;
+    const bool text_first = *own->html != '\0' && !has_notice;
+    const bool needs_text = drop_own || has_notice ||
+                            (content->text != NULL &&
+                             (content->html == NULL || text_equal(own->part->type, "text/html") ||
+                              overlap.shared * 2 < overlap.other_words));
     GPtrArray *alternatives = entity_list_new();
 
-    if (needs_text && own_is_rich)
+    if (needs_text && text_first)
         g_ptr_array_add(alternatives, render_text(content));
     if (content->html == NULL && content_mark_cited(content, own->html))
         g_ptr_array_add(alternatives,
                         render_related(content, entity_of_part(own->part), own->part->type));
     else if (!drop_own)
         g_ptr_array_add(alternatives, entity_of_part(own->part));
-    if (needs_text && !own_is_rich)
+    if (needs_text && !text_first)
         g_ptr_array_add(alternatives, render_text(content));
     if (content->html != NULL)
         g_ptr_array_add(alternatives, render_html(content));
@@ -165,22 +187,22 @@ static Entity *join_bodies(const OwnBody *own, Content *content, ShownOverlap ov
 static bool merge_bodies(const MergeTarget *target, const OwnBody *own, Content *content, bool keep)
 {
     const ShownOverlap overlap =
-        content->text != NULL ? shown_overlap(own->text, content->text) : (ShownOverlap){0};
+        content->text != NULL ? shown_overlap(own->text, content->text + content->notice_length)
+                              : (ShownOverlap){0};
     /* A blank part's charset still tells how to read any TNEF that stays. */
     const bool drop_own =
         is_blank(own) && content->text != NULL &&
         ((!keep && target->tnef_parts->len == 1) || locate_codepage(own->part) == CODEPAGE_UNKNOWN);
+    const bool only_notice = is_only_notice(content) && !is_blank(own);
     g_autoptr(GPtrArray) entities = entity_list_new();
 
-    if (is_only_notice(content) && !is_blank(own)) {
-        /* Programs that read bounces expect the mail's own text first. */
-        if (content->is_report)
-            return false;
-        g_ptr_array_add(entities, render_text(content));
-        g_clear_pointer(&content->text, g_free);
-    }
-    if (!is_same_message(target, content, overlap))
+    /* Programs that read bounces expect the mail's own text first. */
+    if (only_notice ? content->is_report : !is_same_message(target, own, content, overlap))
         return false;
+    /* The mail's HTML would hide a notice that is only in the text. */
+    if (only_notice || (content->notice_length > 0 && !content->is_report &&
+                        content->html == NULL && *own->html != '\0'))
+        g_ptr_array_add(entities, take_notice(content));
     Entity *joined = join_bodies(own, content, overlap, drop_own);
 
     g_ptr_array_add(entities, joined);
@@ -293,6 +315,7 @@ bool merge_tnef(const MergeTarget *target, const MimePart *part, GBytes *stream,
         if (body_shown && !is_alternative(part)) {
             g_clear_pointer(&content->text, g_free);
             g_clear_pointer(&content->html, g_free);
+            content->notice_length = 0;
         }
         replace_part(target, part, content, keep);
     }

@@ -165,6 +165,10 @@ ShownOverlap shown_overlap(const char *text, const char *other)
     g_autoptr(GArray) second = words_of(other);
     ShownOverlap overlap = {.words = first->len, .other_words = second->len};
 
+    while (overlap.leading < MIN(first->len, second->len) &&
+           g_array_index(first, uint64_t, overlap.leading) ==
+               g_array_index(second, uint64_t, overlap.leading))
+        overlap.leading++;
     g_array_sort(first, compare_words);
     g_array_sort(second, compare_words);
     for (guint i = 0, j = 0; i < first->len && j < second->len;) {

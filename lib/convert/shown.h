@@ -38,7 +38,8 @@ char *shown_source(const MimePart *part, ShownKind kind);
 typedef struct {
     size_t words;
     size_t other_words;
-    size_t shared; /* in any order */
+    size_t shared;  /* in any order */
+    size_t leading; /* with which both begin */
 } ShownOverlap;
 
 /* How many words two plain texts have, and how many of them both have. */

@@ -25,9 +25,9 @@ typedef struct {
 } Field;
 
 #define ADDRESS_KEYS(place)                                                                        \
-    NULL, NULL, PID_##place##_ADDRESS_STREET, PID_##place##_ADDRESS_CITY,                          \
-        PID_##place##_ADDRESS_STATE_OR_PROVINCE, PID_##place##_ADDRESS_POSTAL_CODE,                \
-        PID_##place##_ADDRESS_COUNTRY
+    PID_##place##_ADDRESS_POST_OFFICE_BOX, NULL, PID_##place##_ADDRESS_STREET,                     \
+        PID_##place##_ADDRESS_CITY, PID_##place##_ADDRESS_STATE_OR_PROVINCE,                       \
+        PID_##place##_ADDRESS_POSTAL_CODE, PID_##place##_ADDRESS_COUNTRY
 
 static const Field name_field = {
     "N",
@@ -37,7 +37,7 @@ static const Field name_field = {
 /* A copy of one of the other addresses, where the contact has any. */
 static const Field mailing_field = {"ADR;TYPE=POSTAL",
                                     7,
-                                    {NULL, NULL, PID_STREET_ADDRESS, PID_LOCALITY,
+                                    {PID_POST_OFFICE_BOX, NULL, PID_STREET_ADDRESS, PID_LOCALITY,
                                      PID_STATE_OR_PROVINCE, PID_POSTAL_CODE, PID_COUNTRY}};
 
 static const Field address_fields[] = {
@@ -67,6 +67,14 @@ static const Field fields[] = {
     {"TEL;TYPE=VOICE", 1, {PID_OTHER_TELEPHONE_NUMBER}},
     {"TEL;TYPE=WORK,FAX", 1, {PID_BUSINESS_FAX_NUMBER}},
     {"TEL;TYPE=HOME,FAX", 1, {PID_HOME_FAX_NUMBER}},
+    {"TEL;TYPE=VOICE", 1, {PID_CALLBACK_TELEPHONE_NUMBER}},
+    {"TEL;TYPE=VOICE", 1, {PID_RADIO_TELEPHONE_NUMBER}},
+    {"TEL;TYPE=X-ASSISTANT", 1, {PID_ASSISTANT_TELEPHONE_NUMBER}},
+    {"TEL;TYPE=ISDN", 1, {PID_ISDN_NUMBER}},
+    {"TEL;TYPE=X-TELEX", 1, {PID_TELEX_NUMBER}},
+    {"TEL;TYPE=X-TEXTPHONE", 1, {PID_TELECOMMUNICATIONS_DEVICE_FOR_DEAF_TELEPHONE_NUMBER}},
+    {"TEL;TYPE=FAX", 1, {PID_PRIMARY_FAX_NUMBER}},
+    {"X-MS-OFFICE", 1, {PID_OFFICE_LOCATION}},
     {"URL;TYPE=HOME", 1, {PID_PERSONAL_HOME_PAGE}},
     {"X-MS-IMADDRESS", 1, {PID_INSTANT_MESSAGING_ADDRESS}},
     {"X-MS-ASSISTANT", 1, {PID_ASSISTANT}},

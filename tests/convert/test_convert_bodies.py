@@ -165,3 +165,34 @@ def test_text_cannot_disturb_its_mail(text):
     assert is_fit_for_smtp(output, width=78) and b"\nFrom " not in output
     assert shape(parse(output)) == "mixed(plain pdf)"
     assert bodies(parse(output)) == ["Words\n" + text]
+
+
+def test_an_unknown_object_is_attached_and_its_preview_shown_in_place():
+    preview = struct.pack("<3I24xI", 0xFFFFFFFF, 8, 4, len(BITMAP)) + BITMAP
+    unknown = w.storage({"Drawing": b"private", "\2OlePres000": preview})
+    attachment = {w.METHOD: 6, w.POSITION: 1, w.DISPLAY_NAME: "Plan", w.DATA: unknown}
+    stream = w.tnef(w.rtf(rb"{\rtf1 Hello \objattph\'20 Bob}"), [attachment])
+    mail = converted(w.mail(stream))
+    assert shape(mail) == "mixed(alternative(plain related(html png)) octet-stream)"
+    assert files(mail)[1] == ("Plan.ole", unknown)
+    assert f'src="cid:{parts(mail, "image/png")[0]["Content-ID"][1:-1]}"' in bodies(mail, "html")[0]
+
+
+@pytest.mark.parametrize("note, expected", [
+    ("Can you open this for me?", "mixed(plain alternative(plain html))"),
+    ("Thank you for", "mixed(alternative(plain plain html))"),
+])
+def test_a_short_note_is_not_hidden_by_a_long_body_that_has_its_words(note, expected):
+    body = ("Thank you for the order. We can ship this week, once the depot is open again and the "
+            "carrier has told me which of its vans is free. The invoice follows by post.")
+    assert shape(converted(w.mail(w.tnef(w.html(body)), note))) == expected
+
+
+def test_a_meta_tag_that_never_names_its_charset_takes_linear_time():
+    markup = "<meta " + "charset" * 300_000 + "><p>Hello Bob"
+    assert bodies(converted(w.mail(w.tnef(w.html(markup)))), "html")[0].rstrip() == markup
+
+
+def test_text_numbers_a_list_as_the_html_does():
+    markup = "<ol start=3><li>a<li value=7>b<li>c</ol><ol start=x><li>d</ol>"
+    assert bodies(converted(w.tnef(w.html(markup)))) == ["3. a\n7. b\n8. c\n\n1. d\n"]

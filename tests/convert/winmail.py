@@ -121,3 +121,23 @@ def multipart(*parts: bytes, subtype: str = "mixed", boundary: str = "outer") ->
 def mail(stream: bytes, text: str = "Hello Bob") -> bytes:
     """As Outlook sends it."""
     return HEAD + multipart(text_part(text), encoded_part(stream))
+
+
+def storage(streams: Mapping[str, bytes]) -> bytes:
+    """A compound file. Names come shortest first, and each stream is padded to 4096 bytes."""
+    free, last, sectors = 0xFFFFFFFF, 0xFFFFFFFE, 8
+
+    def entry(name: str, kind: int, right: int, child: int, start: int, size: int) -> bytes:
+        wide = (name + "\0").encode("utf-16le")
+        return struct.pack("<64sHBB3I36xIQ", wide, len(wide), kind, 1, free, right, child, start, size)
+
+    table, entries = [0xFFFFFFFD, last], entry("Root Entry", 5, free, 1, last, 0)
+    for number, name in enumerate(streams, 1):
+        entries += entry(name, 2, number + 1 if number < len(streams) else free, free, len(table), 4096)
+        table += [*range(len(table) + 1, len(table) + sectors), last]
+    head = bytes.fromhex("d0cf11e0a1b11ae1") + struct.pack(
+        "<16x5H10x9I", 0x3E, 3, 0xFFFE, 9, 6, 1, 1, 0, 4096, last, 0, last, 0, 0
+    )
+    blocks = [head.ljust(512, b"\xff"), struct.pack(f"<{len(table)}I", *table).ljust(512, b"\xff")]
+    blocks += [entries.ljust(512, b"\0"), *(data.ljust(4096, b"\0") for data in streams.values())]
+    return b"".join(blocks)

@@ -1,5 +1,6 @@
 """Contacts, lists, tasks, reports and votes."""
 
+import base64
 import struct
 from datetime import date, datetime, timezone
 
@@ -7,7 +8,8 @@ import pytest
 import vobject
 
 from agenda import Converted
-from outlook import ADDRESS, BODY, CLASS, COMMON, SUBJECT, TASK, Item, Pattern, person
+from harness import CLI, run
+from outlook import ADDRESS, BODY, CLASS, COMMON, SUBJECT, TASK, Item, Pattern, person, tnef
 
 PHOTO = b"\xff\xd8\xff\xe0" + bytes(range(256))
 
@@ -122,3 +124,37 @@ def test_voting_options_are_shown():
     assert [line for line in text.splitlines() if "*" in line] == ["  * Да", "  * Нет"]
     assert "Lunch?" in text
     assert "Vote: Да" in Converted(Item({(COMMON, 0x8524): "Да"})).text("text/plain")
+
+
+def test_a_contact_keeps_every_number_and_post_office_box():
+    numbers = {tag: f"+1 555 {tag}" for tag in (0x3A02, 0x3A1D, 0x3A23, 0x3A2C, 0x3A2D, 0x3A2E, 0x3A4B)}
+    others = {0x3A5E: "Box 1", 0x3A64: "Box 2", 0x3A19: "Room 12"}
+    card = vobject.readOne(Converted(Item({CLASS: "IPM.Contact"} | numbers | others)).text("text/vcard"))
+    assert sorted(line.value for line in card.tel_list) == sorted(numbers.values())
+    assert [line.value.box for line in card.adr_list] == ["Box 1", "Box 2"]
+    assert card.x_ms_office.value == "Room 12"
+
+
+@pytest.mark.parametrize("rich", [{}, {0x1013: b"<p>Lunch at noon today?"}])
+@pytest.mark.parametrize("subtypes", [["plain"], ["html"], ["plain", "html"]])
+def test_a_notice_reaches_readers_of_text_and_of_html(rich, subtypes):
+    def shown(part, wanted):
+        """What a client shows that takes the last alternative of the wanted type, if there is one."""
+        if not part.is_multipart():
+            return part.get_content() if part.get_content_maintype() == "text" else ""
+        children = part.get_payload()
+        if part.get_content_subtype() == "alternative":
+            fitting = [each for each in children if wanted in (p.get_content_subtype() for p in each.walk())]
+            children = (fitting or children)[-1:]
+        return "".join(shown(each, wanted) for each in children)
+
+    own = "".join(f"--a\nContent-Type: text/{kind}\n\nLunch at noon?\n" for kind in subtypes)
+    own = f"Content-Type: multipart/alternative; boundary=a\n\n{own}--a--\n" if subtypes[1:] else own[4:]
+    item = Item({BODY: "Lunch at noon today?", (COMMON, 0x8524): "Approve"} | rich)
+    mail = (f"Content-Type: multipart/mixed; boundary=m\n\n--m\n{own}--m\nContent-Type: application/ms-tnef\n"
+            f"Content-Transfer-Encoding: base64\n\n{base64.encodebytes(tnef(item)).decode()}--m--\n").encode()
+    for wanted in "plain", "html":
+        text = shown(Converted(mail).mail, wanted)
+        assert (text.count("Vote: Approve"), text.count("Lunch at noon")) == (1, 1)
+    once = run(CLI, "convert", "--keep-tnef", input=mail).stdout
+    assert run(CLI, "convert", "--keep-tnef", input=once).stdout == once
