@@ -33,11 +33,12 @@ static bool is_generic(const char *type)
     return g_strv_contains(types, type);
 }
 
+/* Clients number a saved winmail.dat, and type it by the extension, for instance as video. */
 static bool named_as_tnef(const MimePart *part)
 {
     g_autofree char *name = mime_header_filename(part);
 
-    return text_equal(name, "winmail.dat") || text_equal(name, "win.dat");
+    return name != NULL && text_equal(strrchr(name, '.'), ".dat");
 }
 
 /* Spares the decoding of large attachments. */

@@ -36,6 +36,7 @@ FORMS = [
     w.encoded_part(STREAM, "application/vnd.ms-tnef"),
     w.encoded_part(STREAM, "application/octet-stream"),
     w.encoded_part(STREAM, 'application/x-odd; name="WinMail.DAT"'),
+    w.encoded_part(STREAM, 'video/mpeg; name="winmail (1).dat"'),
     part("application/octet-stream", "binary", STREAM),
     part("application/octet-stream", "base64", b"\n " + broken_into_threes(STREAM)),
     part("application/octet-stream", "quoted-printable", binascii.b2a_qp(STREAM, istext=False)),
