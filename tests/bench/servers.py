@@ -56,7 +56,8 @@ def flood(postfix: Postfix, ports: list[int], mails: list[Path], count: int) -> 
             stack.enter_context(running(*source, *share, "-F", mail, f"{LOOPBACK}:{postfix.port}"))
         for ended in [waiters.submit(each.wait) for each in sinks]:
             ended.result(PATIENCE)
-        return count / (time.perf_counter() - start)
+        seconds = time.perf_counter() - start
+    return count / seconds
 
 
 def throughput(folder: Path, work: str, mails: list[bytes], count: int, target: float) -> None:
@@ -75,7 +76,8 @@ def throughput(folder: Path, work: str, mails: list[bytes], count: int, target: 
                 main = ROOMY + (bcc if name == "always_bcc" else "")
                 postfix = stack.enter_context(Postfix(place / "postfix", socket, ports[0], main))
                 os.sync()
-                return flood(postfix, ports[:1] if name == "alone" else ports, paths, count)
+                rate = flood(postfix, ports[:1] if name == "alone" else ports, paths, count)
+            return rate
 
         return trial
 

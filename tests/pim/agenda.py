@@ -7,7 +7,7 @@ from datetime import date, datetime, time, timezone
 from typing import Any
 
 import icalendar
-from dateutil import rrule, tz
+from dateutil import rrule, tz  # type: ignore[import]
 
 from harness import CLI, parse, run
 from outlook import Item, Zone, tnef

@@ -69,8 +69,9 @@ def free_port() -> int:
 def listens(address: int | Path) -> bool:
     """Whether a port on loopback, or a unix socket, accepts connections."""
     with socket.socket(socket.AF_INET if isinstance(address, int) else socket.AF_UNIX) as probe:
-        target = (LOOPBACK, address) if isinstance(address, int) else str(address)
-        return probe.connect_ex(target) == 0
+        if isinstance(address, int):
+            return probe.connect_ex((LOOPBACK, address)) == 0
+        return probe.connect_ex(str(address)) == 0
 
 
 @contextlib.contextmanager

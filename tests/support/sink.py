@@ -22,7 +22,7 @@ class Sink:
     def __init__(self, port: int | None = None, **options: Any) -> None:
         self.port = port or free_port()
         self.deliveries: list[Delivery] = []
-        self._options = {"data_size_limit": 0, "ready_timeout": PATIENCE} | options
+        self._options: dict[str, Any] = {"data_size_limit": 0, "ready_timeout": PATIENCE, **options}
         self._controller: Controller | None = None
 
     async def handle_DATA(self, server: SMTP, session: Session, envelope: Envelope) -> str:
