@@ -40,7 +40,7 @@ def doctor(milter: Milter, postfix: Postfix) -> tuple[int, str]:
 
 
 def envelope_lines(record: bytes) -> list[str]:
-    return next(parse(record).iter_parts()).get_content().splitlines()
+    return parse(record).get_payload(0).get_content().splitlines()
 
 
 def recipient_lines(record: bytes) -> list[str]:
