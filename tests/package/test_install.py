@@ -30,19 +30,15 @@ def assert_converted(mail):
 
 @pytest.fixture(scope="module")
 def top():
-    """A folder with a clone, its tarball, and what it installs."""
+    """A folder with what "make install" installs."""
     with open_folder() as folder:
-        run("git", "clone", "--quiet", f"file://{SOURCE}", folder / "clone")
-        shell(folder / "clone", f"""
-            autoreconf --install
-            ./configure --prefix={folder}/usr --disable-dependency-tracking CFLAGS=-O0
-            make -j{os.cpu_count()} install
-            make dist""")
+        places = f"prefix={folder}/usr exec_prefix={folder}/usr sysconfdir={folder}/etc"
+        shell(BUILD, f"make install {places}")
         yield folder
 
 
 @pytest.mark.root
-def test_an_installed_clone_does_the_main_job(top, folder, sink):
+def test_the_installed_programs_do_the_main_job(top, folder, sink):
     milter = Milter(folder / "milter")
     milter.program = top / "usr/sbin/mailscribe-milter"
     with milter, Postfix(folder / "postfix", milter.socket, sink.port) as postfix:
@@ -54,8 +50,8 @@ def test_an_installed_clone_does_the_main_job(top, folder, sink):
 
 def test_the_library_serves_its_example_and_exports_only_its_interface(top):
     shell(top, f"""
-        export PKG_CONFIG_PATH={top}/usr/lib/pkgconfig
-        cc -Wall -Werror usr/share/mailscribe/examples/convert.c $(pkg-config --cflags --libs mailscribe)""")
+        flags=$(pkg-config --define-variable=prefix={top}/usr --cflags --libs usr/lib/pkgconfig/mailscribe.pc)
+        cc -Wall -Werror usr/share/mailscribe/examples/convert.c $flags""")
     env = {"LD_LIBRARY_PATH": f"{top}/usr/lib"}
     assert_converted(run(top / "a.out", input=SAMPLE.read_bytes(), env=env).stdout)
 
@@ -91,9 +87,15 @@ ls /var/lib/mailscribe/journal/new >/mnt/kept
 
 
 @pytest.mark.root
-def test_the_install_page_word_for_word_under_real_systemd(top, folder):
+def test_the_install_page_word_for_word_under_real_systemd(folder):
+    """From a clone to its tarball, to the package, to a converted mail and its record."""
     blocks = re.findall(r"```sh\n(.*?)```", (SOURCE / "docs/installing.md").read_text(), re.S)
-    shell(folder, f"tar -xf {top}/clone/mailscribe-*.tar.gz")
+    run("git", "clone", "--quiet", f"file://{SOURCE}", folder / "clone")
+    shell(folder / "clone", """
+        autoreconf --install
+        ./configure --disable-dependency-tracking
+        make dist
+        tar -C .. -xf mailscribe-*.tar.gz""")
     (folder / "steps").write_text(
         "#!/bin/sh -ex\nexec >/mnt/log 2>&1\ncd /mnt/mailscribe-*/\n"
         "export HOME=/root DEB_BUILD_OPTIONS='noopt noautodbgsym'\nsystemctl start postfix\n"
