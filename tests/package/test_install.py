@@ -50,7 +50,8 @@ def test_the_installed_programs_do_the_main_job(top, folder, sink):
 
 def test_the_library_serves_its_example_and_exports_only_its_interface(top):
     shell(top, f"""
-        flags=$(pkg-config --define-variable=prefix={top}/usr --cflags --libs usr/lib/pkgconfig/mailscribe.pc)
+        sed -i 's|^prefix=.*|prefix={top}/usr|' usr/lib/pkgconfig/mailscribe.pc
+        flags=$(PKG_CONFIG_PATH=usr/lib/pkgconfig pkg-config --cflags --libs mailscribe)
         cc -Wall -Werror usr/share/mailscribe/examples/convert.c $flags""")
     env = {"LD_LIBRARY_PATH": f"{top}/usr/lib"}
     assert_converted(run(top / "a.out", input=SAMPLE.read_bytes(), env=env).stdout)
