@@ -15,7 +15,11 @@ static GPtrArray *split_instruction(const char *next)
 {
     GPtrArray *words = g_ptr_array_new_with_free_func(g_free);
 
-    while (*(next += strspn(next, " \t\r\n")) != '\0') {
+    while (*next != '\0') {
+        if (g_ascii_isspace(*next)) {
+            next++;
+            continue;
+        }
         const bool quoted = *next == '"';
         GString *word = g_string_new(NULL);
 

@@ -153,6 +153,8 @@ static const Case links[] = {
          LINK("HYPERLINK file:///c", "c") LINK("HYPERLINK \"\\\\\\\\\\\\\\\\host\"", "d")
              LINK("HYPERLINK \\\\l x", "e") LINK("INCLUDEPICTURE \"http://example.com/\"", "f"),
      "abcdef\n", "<div>abcdef</div>"},
+    {LINK("\\'0cHYPERLINK\\'0c\\u12?http://example.com/\f", "a"), "a <http://example.com/>\n",
+     NULL},
     {LINK("SYMBOL 174 \\\\f \"Symbol\" \\\\s 10", "\\f2\\'ae") "a", "→a\n", NULL},
     {0},
 };
