@@ -58,9 +58,7 @@ static char *text_of_mail(const MimePart *part)
 {
     while (part->kind == MIME_PART_MULTIPART)
         part = part->children->pdata[0];
-    g_autoptr(GBytes) stream = locate_tnef_part(part);
-
-    if (stream != NULL || !text_equal(part->type, "text/plain") || !locate_is_body_text(part))
+    if (!text_equal(part->type, "text/plain") || !locate_is_body_text(part))
         return NULL;
     g_autofree char *text = mime_part_text(part);
 

@@ -70,7 +70,12 @@ bool locate_is_body_text(const MimePart *part)
     g_autofree char *disposition = mime_header_token(part, "Content-Disposition");
     g_autofree char *name = mime_header_filename(part);
 
-    return !text_equal(disposition, "attachment") && name == NULL;
+    if (text_equal(disposition, "attachment") || name != NULL)
+        return false;
+    /* TNEF whose type is missing or broken passes for plain text. */
+    g_autoptr(GBytes) stream = locate_tnef_part(part);
+
+    return stream == NULL;
 }
 
 /* The name in "begin 600 NAME", or NULL for any other line. */

@@ -10,7 +10,7 @@ GBytes *locate_tnef_part(const MimePart *part);
 /* Whether the part's type is one of TNEF's, whatever it holds. */
 bool locate_claims_tnef(const MimePart *part);
 
-/* Whether the part is plain text or HTML that is shown in place, not offered as a file. */
+/* Whether the part is plain text or HTML that is shown in place: neither a file nor TNEF. */
 bool locate_is_body_text(const MimePart *part);
 
 typedef struct {

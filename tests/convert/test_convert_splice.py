@@ -92,6 +92,13 @@ def test_a_part_that_adds_nothing_goes_with_its_boundary():
     assert output.split(b"\n\n", 1)[1] == w.multipart(TEXT, TEXT).split(b"\n\n", 1)[1]
 
 
+@pytest.mark.parametrize("content_type", ["text/plain", "application/ms-tn\1ef"])
+def test_tnef_that_passes_for_text_does_not_count_as_showing_its_body(content_type):
+    stream = w.tnef({w.BODY: "The only copy of this letter."})
+    mail = converted(w.HEAD + w.multipart(TEXT, w.encoded_part(stream, content_type)))
+    assert [text.strip() for text in bodies(mail)] == ["Hello Bob", "The only copy of this letter."]
+
+
 def test_several_in_one_mail():
     second = w.tnef({w.BODY: "Second letter"}, [w.file("b.pdf")])
     mail = converted(w.HEAD + w.multipart(TEXT, FORMS[0], w.encoded_part(second)))
