@@ -37,7 +37,7 @@ static char *uid_of_object_id(GBytes *id)
         const size_t size = cursor_left(&data);
         g_autofree char *uid = charset_decode(CODEPAGE_ASCII, cursor_take(&data, size), size);
 
-        if (!text_is_blank(uid))
+        if (!item_is_blank(uid))
             return text_one_line(uid);
     }
     /* An instance has the UID of its series, which has no date. */

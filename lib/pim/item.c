@@ -24,7 +24,7 @@ char *job_body(const Job *job, const MapiMessage *message)
 {
     g_autofree char *text = job->body_text(message, job->context);
 
-    return text_is_blank(text) ? NULL : g_strstrip(g_steal_pointer(&text));
+    return item_is_blank(text) ? NULL : g_strstrip(g_steal_pointer(&text));
 }
 
 void job_absorb(Job *job, const MapiAttachment *attachment)
@@ -44,6 +44,13 @@ char *item_clean_text(const char *text)
     return clean;
 }
 
+bool item_is_blank(const char *text)
+{
+    g_autofree char *line = text != NULL ? text_one_line(text) : NULL;
+
+    return text_is_blank(line);
+}
+
 char *item_mailto(const char *address)
 {
     const char *at = address != NULL ? strrchr(address, '@') : NULL;
@@ -58,7 +65,7 @@ char *item_mailto(const char *address)
 
 void item_add_text(icalcomponent *component, icalproperty_kind kind, const char *text)
 {
-    if (text_is_blank(text))
+    if (item_is_blank(text))
         return;
     g_autofree char *clean = item_clean_text(text);
     icalproperty *property = icalproperty_new(kind);

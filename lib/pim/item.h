@@ -30,6 +30,8 @@ char *job_body(const Job *job, const MapiMessage *message);
 void job_absorb(Job *job, const MapiAttachment *attachment);
 /* With LF line ends and no other control characters than tabs. The caller frees the result. */
 char *item_clean_text(const char *text);
+/* Whether `text` is NULL or has only white space and control characters, so nothing to write. */
+bool item_is_blank(const char *text);
 /* "mailto:...", or NULL if `address` is no Internet address. The caller frees the result. */
 char *item_mailto(const char *address);
 

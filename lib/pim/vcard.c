@@ -116,7 +116,7 @@ static void add_text(GString *card, const char *name, const char *text)
 {
     g_autoptr(GString) value = g_string_new(NULL);
 
-    if (text_is_blank(text))
+    if (item_is_blank(text))
         return;
     append_escaped(value, text);
     add_line(card, name, value->str);
@@ -145,7 +145,7 @@ static const char *first_text(const MapiProps *props, const MapiKey *first, cons
 {
     const char *text = mapi_get_text(props, first);
 
-    return !text_is_blank(text) ? text : mapi_get_text(props, second);
+    return !item_is_blank(text) ? text : mapi_get_text(props, second);
 }
 
 static void add_full_name(GString *card, const MapiMessage *message, const MapiKey *other)
@@ -153,9 +153,9 @@ static void add_full_name(GString *card, const MapiMessage *message, const MapiK
     g_autofree char *subject = mapi_message_subject(message);
     const char *name = first_text(message->props, PID_DISPLAY_NAME, other);
 
-    if (text_is_blank(name))
+    if (item_is_blank(name))
         name = subject;
-    add_text(card, "FN", text_is_blank(name) ? "Unnamed" : name);
+    add_text(card, "FN", item_is_blank(name) ? "Unnamed" : name);
 }
 
 /* For someone in the sender's directory, only the second property has the Internet address. */

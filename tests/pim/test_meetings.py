@@ -219,3 +219,15 @@ def test_a_whole_day_without_a_zone_keeps_its_date(offset):
     props = {ALL_DAY: True, START: start, END: start + timedelta(1), ZONE_START: None}
     (event,) = Converted(meeting(props)).events()
     assert (event["DTSTART"].dt, event["DTEND"].dt) == (date(2027, 1, 15), date(2027, 1, 16))
+
+
+@pytest.mark.parametrize("text", ["\x07", " \x01\r\n\x7f"])
+def test_text_of_control_characters_alone_counts_as_missing(text):
+    mark = b"vCal-Uid\1\0\0\0" + text.encode()
+    identity = bytes(36) + len(mark).to_bytes(4, "little") + mark
+    props = {SUBJECT: text, LOCATION: text, BODY: text, OBJECT_ID: identity}
+    (event,) = Converted(meeting(props)).events()
+    assert not {"SUMMARY", "LOCATION", "DESCRIPTION"} & set(event)
+    assert event["UID"] == identity.hex().upper()
+    card = Converted(Item({CLASS: "IPM.Contact", SUBJECT: text, 0x3001: text}))
+    assert "FN:Unnamed" in card.text("text/vcard")
