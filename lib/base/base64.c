@@ -1,8 +1,7 @@
 /* See base64.h. */
 #include "base/base64.h"
 
-#include <sys/mman.h>
-
+#include "base/bulk.h"
 #include "base/vector.h"
 
 enum {
@@ -67,24 +66,11 @@ static size_t decode_group(uint8_t **out, const uint8_t *text, size_t size, cons
     return done;
 }
 
-/* Touching fresh memory page by page can cost more than decoding into it. The caller frees it. */
-static uint8_t *allocate_output(size_t size)
-{
-    const size_t huge_page = (size_t)2 << 20;
-    uint8_t *data = g_malloc(size);
-    const size_t before = -(uintptr_t)data % huge_page;
-
-    /* Only advice: where the kernel does not take it, nothing changes. */
-    if (size >= before + huge_page)
-        madvise(data + before, (size - before) / huge_page * huge_page, MADV_HUGEPAGE);
-    return data;
-}
-
 GBytes *base64_decode(const void *text, size_t size)
 {
     const uint8_t *sextets = sextet_table();
     const uint8_t *input = text;
-    uint8_t *data = allocate_output(size / 4 * 3 + 3 + VECTOR_SIZE);
+    uint8_t *data = bulk_allocate(size / 4 * 3 + 3 + VECTOR_SIZE);
     uint8_t *next = data;
 
     for (size_t done = 0; done < size;) {

@@ -3,27 +3,24 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/bulk.h"
 #include "base/limit.h"
 #include "base/report.h"
 #include "base/rope.h"
 
 enum {
-    /* Below this, one read is cheaper than a mapping and its page faults. */
-    MIN_MAPPED_SIZE = 128 * 1024,
-    READ_SIZE = 64 * 1024,
+    MAX_COPIED_SIZE = 64 << 20,
+    READ_SIZE = 128 * 1024,
     /* Chunks below this size are gathered, to save system calls. */
     GATHER_SIZE = 32 * 1024
 };
 
-/* NULL where mapping does not pay or does not work. */
-static GBytes *map_file(int fd, const struct stat *status)
+/* NULL for what must be read to its end instead. */
+static GBytes *load_file(int fd, const struct stat *status)
 {
-    if (!S_ISREG(status->st_mode) || status->st_size < MIN_MAPPED_SIZE ||
-        lseek(fd, 0, SEEK_CUR) != 0)
+    if (!S_ISREG(status->st_mode) || status->st_size < READ_SIZE || lseek(fd, 0, SEEK_CUR) != 0)
         return NULL;
-    g_autoptr(GMappedFile) file = g_mapped_file_new_from_fd(fd, FALSE, NULL);
-
-    return file != NULL ? g_mapped_file_get_bytes(file) : NULL;
+    return bulk_load(fd, (uint64_t)status->st_size, MAX_COPIED_SIZE);
 }
 
 static GBytes *read_to_end(int fd, size_t capacity, GError **error)
@@ -36,7 +33,7 @@ static GBytes *read_to_end(int fd, size_t capacity, GError **error)
             capacity = capacity * 2 + READ_SIZE;
             data = g_realloc(data, capacity);
         }
-        const ssize_t count = read(fd, data + size, MIN(capacity - size, (size_t)MIN_MAPPED_SIZE));
+        const ssize_t count = read(fd, data + size, MIN(capacity - size, (size_t)READ_SIZE));
 
         if (count == 0)
             return g_bytes_new_take(g_steal_pointer(&data), size);
@@ -58,11 +55,11 @@ GBytes *mailscribe_read_fd(int fd, GError **error)
         report_error(error, MAILSCRIBE_ERROR_IO, "cannot read: %s", g_strerror(errno));
         return NULL;
     }
-    GBytes *mapped = map_file(fd, &status);
+    GBytes *whole = load_file(fd, &status);
 
-    if (mapped != NULL)
-        return mapped;
-    return read_to_end(fd, (size_t)CLAMP(status.st_size, 0, MIN_MAPPED_SIZE) + 1, error);
+    if (whole != NULL)
+        return whole;
+    return read_to_end(fd, (size_t)CLAMP(status.st_size, 0, READ_SIZE) + 1, error);
 }
 
 typedef struct {

@@ -1,6 +1,8 @@
 lib_libcore_a_SOURCES += \
 	lib/base/base64.c \
 	lib/base/base64.h \
+	lib/base/bulk.c \
+	lib/base/bulk.h \
 	lib/base/charset.c \
 	lib/base/charset.h \
 	lib/base/checksum.c \

@@ -7,6 +7,12 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/bulk.h"
+
+enum {
+    MAX_COPIED_SIZE = 2 << 20
+};
+
 GQuark spool_error_quark(void)
 {
     return g_quark_from_static_string("mailscribe-spool-error");
@@ -71,18 +77,19 @@ bool disk_write(int fd, const void *data, size_t size, uint64_t offset)
     return true;
 }
 
-GBytes *disk_map(int fd, uint64_t size, GError **error)
+GBytes *disk_load(int fd, uint64_t size, GError **error)
 {
-    g_autoptr(GMappedFile) file = g_mapped_file_new_from_fd(fd, FALSE, error);
+    struct stat status;
 
-    if (file == NULL)
+    if (fstat(fd, &status) == 0 && (uint64_t)status.st_size < size) {
+        g_set_error_literal(error, SPOOL_ERROR, SPOOL_ERROR_DAMAGED, "the file was cut short");
         return NULL;
-    g_autoptr(GBytes) whole = g_mapped_file_get_bytes(file);
+    }
+    GBytes *bytes = bulk_load(fd, size, MAX_COPIED_SIZE);
 
-    if (size <= g_bytes_get_size(whole))
-        return g_bytes_new_from_bytes(whole, 0, size);
-    g_set_error_literal(error, SPOOL_ERROR, SPOOL_ERROR_DAMAGED, "the file was cut short");
-    return NULL;
+    if (bytes == NULL)
+        disk_fail(error, "cannot read a spool file");
+    return bytes;
 }
 
 bool disk_make_folder(const char *path, GError **error)

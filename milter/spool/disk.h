@@ -35,8 +35,8 @@ bool disk_fail(GError **error, const char *format, ...) G_GNUC_PRINTF(2, 3);
 
 bool disk_read(int fd, void *data, size_t size, uint64_t offset);
 bool disk_write(int fd, const void *data, size_t size, uint64_t offset);
-/* The first `size` bytes of a file, mapped. The caller owns the result. */
-GBytes *disk_map(int fd, uint64_t size, GError **error);
+/* The first `size` bytes of a file. The caller owns the result. */
+GBytes *disk_load(int fd, uint64_t size, GError **error);
 /* Creates what is missing of `path`, and has it on stable storage. */
 bool disk_make_folder(const char *path, GError **error);
 

@@ -93,7 +93,7 @@ GBytes *spool_draft_bytes(SpoolDraft *draft, GError **error)
     if (draft->fd < 0 && draft->failure == NULL)
         return g_bytes_new(draft->buffer->data, draft->buffer->len);
     flush(draft);
-    return is_sound(draft, error) ? disk_map(draft->fd, draft->written, error) : NULL;
+    return is_sound(draft, error) ? disk_load(draft->fd, draft->written, error) : NULL;
 }
 
 int spool_draft_open(SpoolDraft *draft, GError **error)

@@ -260,7 +260,7 @@ bool entry_verify_mail(const Entry *entry, GError **error)
 
 GBytes *entry_mail(const Entry *entry, GError **error)
 {
-    return disk_map(entry->fd, entry->mail_size, error);
+    return disk_load(entry->fd, entry->mail_size, error);
 }
 
 bool entry_is_delivered(const Entry *entry)

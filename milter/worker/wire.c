@@ -1,10 +1,7 @@
 /* See wire.h. */
 #include "worker/wire.h"
 
-#include <errno.h>
-#include <sys/mman.h>
-#include <unistd.h>
-
+#include "base/bulk.h"
 #include "worker/check.h"
 
 #define NO_TEXT UINT32_MAX
@@ -13,8 +10,7 @@ enum {
     MAX_WARNINGS = 100,
     MAX_WARNING_SIZE = 1000,
     MAX_EDITS = 64,
-    /* Below this, reading is cheaper than a mapping and its page faults. */
-    MIN_MAPPED_SIZE = 128 * 1024
+    MAX_COPIED_SIZE = 3 << 20
 };
 
 void wire_put_text(GByteArray *out, const char *text)
@@ -209,33 +205,7 @@ WorkerRewrite *wire_get_rewrite(Cursor *in)
     return in->failed ? NULL : g_steal_pointer(&rewrite);
 }
 
-typedef struct {
-    void *start;
-    size_t size;
-} Region;
-
-static void unmap(void *data)
-{
-    Region *region = data;
-
-    munmap(region->start, region->size);
-    g_free(region);
-}
-
 GBytes *wire_load(int fd, uint64_t size)
 {
-    if (size >= MIN_MAPPED_SIZE) {
-        const Region region = {mmap(NULL, size, PROT_READ, MAP_PRIVATE, fd, 0), size};
-
-        if (region.start == MAP_FAILED)
-            return NULL;
-        return g_bytes_new_with_free_func(region.start, size, unmap,
-                                          g_memdup2(&region, sizeof region));
-    }
-    g_autofree char *data = g_malloc(size + 1);
-
-    errno = EIO;
-    if (pread(fd, data, size, 0) != (ssize_t)size)
-        return NULL;
-    return g_bytes_new_take(g_steal_pointer(&data), size);
+    return bulk_load(fd, size, MAX_COPIED_SIZE);
 }

@@ -31,7 +31,8 @@ void mailscribe_preload(void);
 /* Returns a static string. */
 const char *mailscribe_version(void);
 
-/* All of a file (mapped) or pipe (read). The caller owns the result and may close `fd`. */
+/* All of a pipe or file; a very large file is mapped. The caller owns the result and may close
+ * `fd`. */
 GBytes *mailscribe_read_fd(int fd, GError **error);
 
 /*

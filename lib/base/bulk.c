@@ -1,0 +1,61 @@
+/* See bulk.h. */
+#include "base/bulk.h"
+
+#include <errno.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+enum {
+    HUGE_PAGE_SIZE = 2 << 20
+};
+
+typedef struct {
+    void *start;
+    size_t size;
+} Region;
+
+void *bulk_allocate(size_t size)
+{
+    uint8_t *data = g_malloc(size);
+    const size_t before = -(uintptr_t)data % HUGE_PAGE_SIZE;
+
+    /* Only advice: where the kernel does not take it, nothing changes. */
+    if (size >= before + HUGE_PAGE_SIZE)
+        madvise(data + before, (size - before) / HUGE_PAGE_SIZE * HUGE_PAGE_SIZE, MADV_HUGEPAGE);
+    return data;
+}
+
+static void unmap(void *data)
+{
+    Region *region = data;
+
+    munmap(region->start, region->size);
+    g_free(region);
+}
+
+static GBytes *map(int fd, size_t size)
+{
+    const Region region = {mmap(NULL, size, PROT_READ, MAP_PRIVATE, fd, 0), size};
+
+    if (region.start == MAP_FAILED)
+        return NULL;
+    return g_bytes_new_with_free_func(region.start, size, unmap, g_memdup2(&region, sizeof region));
+}
+
+GBytes *bulk_load(int fd, uint64_t size, uint64_t max_copied)
+{
+    if (size > max_copied)
+        return map(fd, size);
+    g_autofree char *data = bulk_allocate(MAX(size, 1));
+
+    for (size_t done = 0; done < size;) {
+        const ssize_t count = pread(fd, data + done, size - done, (off_t)done);
+
+        if (count == 0)
+            errno = EIO;
+        if (count <= 0 && errno != EINTR)
+            return NULL;
+        done += (size_t)MAX(count, 0);
+    }
+    return g_bytes_new_take(g_steal_pointer(&data), size);
+}
