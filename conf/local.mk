@@ -1,4 +1,4 @@
-dist_pkgdata_DATA = conf/mailscribe.conf
+dist_pkgdata_DATA = conf/mailscribe.conf conf/prometheus-alerts.yml
 postfixdir = $(pkgdatadir)/postfix
 dist_postfix_DATA = conf/postfix/main.cf
 sendmaildir = $(pkgdatadir)/sendmail
