@@ -144,12 +144,10 @@ GPtrArray *locate_uuencoded(GBytes *text)
 
 static uint32_t part_codepage(const MimePart *part)
 {
-    g_autofree char *charset = mime_header_parameter(part, "Content-Type", "charset");
-    const uint32_t codepage = charset_codepage(charset);
-
-    return codepage == CODEPAGE_ASCII || codepage == CODEPAGE_UTF8
-               ? CODEPAGE_UNKNOWN
-               : charset_ansi_codepage(codepage);
+    if (part->codepage == CODEPAGE_UNKNOWN || part->codepage == CODEPAGE_ASCII ||
+        part->codepage == CODEPAGE_UTF8)
+        return CODEPAGE_UNKNOWN;
+    return charset_ansi_codepage(part->codepage);
 }
 
 /* Mailers call any ASCII text Western, so that label says nothing of the sender's code page. */
@@ -158,9 +156,12 @@ static uint32_t body_codepage(const MimePart *part, unsigned *asked)
     uint32_t codepage = CODEPAGE_UNKNOWN;
 
     if (text_has_prefix(part->type, "text/")) {
+        codepage = part_codepage(part);
+        /* Such texts do not count, or those that a conversion adds would change the answer. */
+        if (codepage == CODEPAGE_UNKNOWN || codepage == CODEPAGE_WESTERN)
+            return CODEPAGE_UNKNOWN;
         ++*asked;
-        codepage = locate_is_body_text(part) ? part_codepage(part) : CODEPAGE_UNKNOWN;
-        return codepage != CODEPAGE_WESTERN ? codepage : CODEPAGE_UNKNOWN;
+        return locate_is_body_text(part) ? codepage : CODEPAGE_UNKNOWN;
     }
     for (guint i = 0; part->kind == MIME_PART_MULTIPART && i < part->children->len; i++) {
         if (codepage == CODEPAGE_UNKNOWN && *asked < MAX_TEXTS_ASKED)

@@ -47,6 +47,14 @@ def test_the_mails_charset_outranks_the_streams_unless_western(label, codepage, 
     assert files(converted(source)) == [(name, b"x")]
 
 
+def test_the_mails_charset_is_found_behind_any_number_of_utf8_texts():
+    stream = w.tnef({}, [{w.NAME: w.Ansi("Отчёт".encode("cp1251")), w.DATA: b"x"}], codepage=1252)
+    texts = [b"Content-Type: text/plain; charset=%s\n\nhi" % label
+             for label in [b"utf-8"] * 200 + [b"koi8-r"]]
+    source = w.HEAD + w.multipart(*texts, w.encoded_part(stream))
+    assert files(converted(source)) == [("Отчёт", b"x")]
+
+
 @pytest.mark.parametrize(
     "props",
     [
