@@ -39,7 +39,7 @@ EXTRA_DIST += tests/conftest.py $(srcdir)/tests/*/*.py
 AM_TESTS_ENVIRONMENT = export G_SLICE=always-malloc G_DEBUG=fatal-warnings;
 
 # Most of these tests wait for servers, so more of them run at once than there are cores.
-PYTESTFLAGS = --numprocesses=4 --dist=loadfile
+PYTESTFLAGS = --numprocesses=4 --dist=loadfile --durations=12
 
 check-local: check-TESTS
 if FUZZING
