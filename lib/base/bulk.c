@@ -2,6 +2,7 @@
 #include "base/bulk.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -16,12 +17,14 @@ typedef struct {
 
 void *bulk_allocate(size_t size)
 {
-    uint8_t *data = g_malloc(size);
-    const size_t before = -(uintptr_t)data % HUGE_PAGE_SIZE;
+    const size_t rounded = size + -size % HUGE_PAGE_SIZE;
+    void *data;
 
+    if (rounded <= 2 * (size_t)HUGE_PAGE_SIZE ||
+        posix_memalign(&data, HUGE_PAGE_SIZE, rounded) != 0)
+        return g_malloc(size);
     /* Only advice: where the kernel does not take it, nothing changes. */
-    if (size >= before + HUGE_PAGE_SIZE)
-        madvise(data + before, (size - before) / HUGE_PAGE_SIZE * HUGE_PAGE_SIZE, MADV_HUGEPAGE);
+    madvise(data, rounded, MADV_HUGEPAGE);
     return data;
 }
 
