@@ -6,9 +6,10 @@ core_link = lib/libcore.a $(LIB_LIBS) -lm
 
 lib_LTLIBRARIES = lib/libmailscribe.la
 lib_libmailscribe_la_SOURCES =
-lib_libmailscribe_la_LIBADD = $(LIB_LIBS) -lm
+# libtool would put a LIBADD before the archive, where the linker drops it as not needed.
 lib_libmailscribe_la_LDFLAGS = $(AM_LDFLAGS) -version-info 0:0:0 \
 	-Wl,--whole-archive,lib/libcore.a,--no-whole-archive \
+	$(patsubst %,-Xlinker %,$(filter -L% -l%,$(LIB_LIBS) -lm)) \
 	-Wl,--version-script=$(srcdir)/lib/mailscribe.map
 EXTRA_lib_libmailscribe_la_DEPENDENCIES = lib/libcore.a lib/mailscribe.map
 EXTRA_DIST += lib/mailscribe.map

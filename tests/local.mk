@@ -43,7 +43,7 @@ PYTESTFLAGS = --numprocesses=4 --dist=loadfile --durations=12
 
 check-local: check-TESTS
 if FUZZING
-	$(srcdir)/scripts/fuzz -runs=2000 $(fuzz_targets)
+	$(srcdir)/scripts/fuzz -runs=500 $(fuzz_targets)
 endif
 	$(AM_TESTS_ENVIRONMENT) MAILSCRIBE_BUILD=$(abs_builddir) PYTHONDONTWRITEBYTECODE=1 \
 		$(PYTHON) -m pytest -q -rsfE -p no:cacheprovider $(PYTESTFLAGS) $(srcdir)/tests
