@@ -306,7 +306,7 @@ bool merge_tnef(const MergeTarget *target, const MimePart *part, GBytes *stream,
     if (all_shown && keep)
         return false;
     if (part == target->mail) {
-        g_autofree char *charset = mime_header_parameter(part, "Content-Type", "charset");
+        const char *charset = charset_name(part->codepage);
 
         replace_mail(target, content, keep ? render_kept_tnef(stream, charset) : NULL);
     } else if (all_shown) {

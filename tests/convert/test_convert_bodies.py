@@ -2,6 +2,8 @@
 
 import struct
 
+import base64
+
 import pytest
 import winmail as w
 from harness import parse
@@ -45,6 +47,14 @@ def test_the_mails_charset_outranks_the_streams_unless_western(label, codepage, 
     stream = w.tnef({}, [{w.NAME: w.Ansi(name.encode("cp1251")), w.DATA: b"x"}], codepage=codepage)
     source = w.mail(stream).replace(b"utf-8", label.encode())
     assert files(converted(source)) == [(name, b"x")]
+
+
+def test_a_kept_stream_keeps_the_charset_that_it_was_read_in(mailscribe):
+    stream = w.tnef({w.BODY: w.Ansi("Отчёт".encode("cp1251"))}, codepage=1252)
+    head = b"Content-Type: a/\x1b$Bb; charset=cp1251\nContent-Transfer-Encoding: base64\n\n"
+    once = mailscribe("convert", "--keep-tnef", input=w.HEAD + head + base64.encodebytes(stream)).stdout
+    assert b"windows-1251" in once
+    assert mailscribe("convert", "--keep-tnef", input=once).stdout == once
 
 
 def test_the_mails_charset_is_found_behind_any_number_of_utf8_texts():
