@@ -101,13 +101,6 @@ MapiParty *mapi_party_from_entry_id(GBytes *entry_id, uint32_t codepage)
     return party->name != NULL || party->address != NULL ? g_steal_pointer(&party) : NULL;
 }
 
-static uint32_t string_codepage(const MapiProps *props)
-{
-    const int64_t internet = mapi_get_int(props, PID_INTERNET_CODEPAGE, CODEPAGE_UNKNOWN);
-
-    return charset_ansi_codepage((uint32_t)mapi_get_int(props, PID_MESSAGE_CODEPAGE, internet));
-}
-
 /* The last resort, since a search key has lost the address's letter case. */
 static void fill_from_search_key(MapiParty *party, GBytes *search_key)
 {
@@ -128,7 +121,7 @@ MapiParty *mapi_party_get(const MapiProps *props, MapiRole role)
     GBytes *search_key = mapi_get_binary(props, keys->search_key);
     g_autoptr(MapiParty) party = g_new0(MapiParty, 1);
     g_autoptr(MapiParty) entry =
-        entry_id != NULL ? mapi_party_from_entry_id(entry_id, string_codepage(props)) : NULL;
+        entry_id != NULL ? mapi_party_from_entry_id(entry_id, mapi_ansi_codepage(props)) : NULL;
 
     fill_party(party, mapi_get_text(props, keys->name), mapi_get_text(props, keys->type),
                mapi_get_text(props, keys->address));
@@ -222,7 +215,7 @@ GPtrArray *mapi_reply_to_get(const MapiProps *props)
 
         if (entry_id == NULL)
             break;
-        MapiParty *party = mapi_party_from_entry_id(entry_id, string_codepage(props));
+        MapiParty *party = mapi_party_from_entry_id(entry_id, mapi_ansi_codepage(props));
 
         if (party != NULL)
             g_ptr_array_add(parties, party);

@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#include "base/charset.h"
+
 #define FILETIME_PER_SECOND INT64_C(10000000)
 #define SECONDS_FROM_1601_TO_1970 INT64_C(11644473600)
 #define UNIX_TIME_OF_YEAR_4500 INT64_C(79839129600)
@@ -164,19 +166,6 @@ void mapi_take_multiple(MapiProps *props, const MapiKey *key, MapiType type,
     put(props, key, type, true, values, count);
 }
 
-void mapi_copy(MapiProps *props, const MapiProp *prop)
-{
-    g_autofree MapiValue *values = g_memdup2(prop->values, prop->count * sizeof *values);
-
-    for (size_t i = 0; i < prop->count; i++) {
-        if (prop->type == MAPI_STRING)
-            values[i].string = g_strdup(values[i].string);
-        else if (mapi_scalar_size(prop->type) == 0)
-            g_bytes_ref(values[i].bytes);
-    }
-    put(props, &prop->key, prop->type, prop->multiple, values, prop->count);
-}
-
 void mapi_remove(MapiProps *props, const MapiKey *key)
 {
     Slot *slot = slot_find(props, key);
@@ -295,12 +284,11 @@ void mapi_set_bool(MapiProps *props, const MapiKey *key, bool value)
     mapi_take(props, key, MAPI_BOOLEAN, (MapiValue){.bits = value});
 }
 
-void mapi_set_double(MapiProps *props, const MapiKey *key, double value)
+uint32_t mapi_ansi_codepage(const MapiProps *props)
 {
-    MapiValue stored;
+    const int64_t internet = mapi_get_int(props, PID_INTERNET_CODEPAGE, CODEPAGE_UNKNOWN);
 
-    memcpy(&stored.bits, &value, sizeof value);
-    mapi_take(props, key, MAPI_DOUBLE, stored);
+    return charset_ansi_codepage((uint32_t)mapi_get_int(props, PID_MESSAGE_CODEPAGE, internet));
 }
 
 void mapi_set_time(MapiProps *props, const MapiKey *key, int64_t unix_time)

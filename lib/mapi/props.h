@@ -72,13 +72,15 @@ double mapi_get_double(const MapiProps *props, const MapiKey *key, double fallba
  */
 bool mapi_get_time(const MapiProps *props, const MapiKey *key, int64_t *unix_time);
 
+/* The Windows code page of 8-bit text inside binary values, or CODEPAGE_UNKNOWN. */
+uint32_t mapi_ansi_codepage(const MapiProps *props);
+
 /* Setters replace, and copy or reference their arguments. A NULL value sets nothing. */
 void mapi_set_string(MapiProps *props, const MapiKey *key, const char *value);
 void mapi_set_binary(MapiProps *props, const MapiKey *key, GBytes *value);
 void mapi_set_data(MapiProps *props, const MapiKey *key, const void *data, size_t size);
 void mapi_set_int(MapiProps *props, const MapiKey *key, int32_t value);
 void mapi_set_bool(MapiProps *props, const MapiKey *key, bool value);
-void mapi_set_double(MapiProps *props, const MapiKey *key, double value);
 void mapi_set_time(MapiProps *props, const MapiKey *key, int64_t unix_time);
 
 /* These take over what the values point to; the array itself stays the caller's. */
@@ -88,8 +90,6 @@ void mapi_take_multiple(MapiProps *props, const MapiKey *key, MapiType type,
 /* Frees what a value that was never handed over points to. */
 void mapi_value_clear(MapiType type, MapiValue *value);
 
-/* Sets a copy of a property of another set. */
-void mapi_copy(MapiProps *props, const MapiProp *prop);
 void mapi_remove(MapiProps *props, const MapiKey *key);
 
 /* Between Unix time and 100 ns units since 1601. */

@@ -1,7 +1,6 @@
 /* A recurring event, with its deleted and changed instances. See event.h. */
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/limit.h"
 #include "base/report.h"
 #include "pim/event.h"
@@ -22,11 +21,9 @@ typedef struct {
 Pattern *series_pattern(const MapiProps *props, GError **error)
 {
     GBytes *blob = mapi_get_binary(props, PID_APPOINTMENT_RECUR);
-    const int64_t internet = mapi_get_int(props, PID_INTERNET_CODEPAGE, CODEPAGE_UNKNOWN);
-    const uint32_t codepage = (uint32_t)mapi_get_int(props, PID_MESSAGE_CODEPAGE, internet);
 
     if (blob != NULL)
-        return pattern_of_appointment(blob, charset_ansi_codepage(codepage), error);
+        return pattern_of_appointment(blob, mapi_ansi_codepage(props), error);
     report_error(error, MAILSCRIBE_ERROR_DAMAGED, "the series has no recurrence pattern");
     return NULL;
 }
