@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "base/base64.h"
+#include "base/text.h"
 
 #define SIGNATURE "\x78\x9F\x3E\x22"
 #define SIGNATURE_IN_BASE64 "eJ8+I"
@@ -85,7 +86,7 @@ static bool starts_quoted_printable(Span span)
                     span.start++;
                 continue;
             }
-            byte = g_ascii_xdigit_value(span.start[0]) * 16 + g_ascii_xdigit_value(span.start[1]);
+            byte = text_hex_pair(span.start);
             span.start += 2;
         }
         if (byte != (uint8_t)*wanted++)

@@ -57,17 +57,25 @@ void uuencoded_free(Uuencoded *found)
     g_free(found);
 }
 
+/* The scanner gives no code page for a charset that we do not know, but a reader may know it. */
+static bool is_labelled(const MimePart *part)
+{
+    if (part->codepage != CODEPAGE_UNKNOWN)
+        return true;
+    g_autofree char *charset = mime_header_parameter(part, "Content-Type", "charset");
+
+    return charset != NULL;
+}
+
 /* Labelled text keeps its bytes and its label, which may also say format=flowed. */
 static Entity *text_entity(const char *text, const MimePart *part)
 {
-    g_autofree char *charset = mime_header_parameter(part, "Content-Type", "charset");
-    g_autofree char *type = mime_header_value(part, "Content-Type");
-
-    if (charset == NULL) {
+    if (!is_labelled(part)) {
         g_autofree char *decoded = charset_decode(CODEPAGE_UNKNOWN, text, strlen(text));
 
         return entity_of_utf8("text/plain", decoded);
     }
+    g_autofree char *type = mime_header_value(part, "Content-Type");
     GPtrArray *fields = compose_fields_new();
 
     compose_ascii(fields, "Content-Type", type);

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "base/charset.h"
+#include "base/text.h"
 #include "mime/syntax.h"
 
 /* One of "name=", "name*=", "name*N=" and "name*N*=". */
@@ -153,7 +154,7 @@ static char *join_sections(GArray *sections)
         if (i == 0 && section->extended)
             at = read_charset(at, &codepage);
         for (; *at != '\0'; at++) {
-            const int byte = section->extended && *at == '%' ? syntax_hex_pair(at + 1) : -1;
+            const int byte = section->extended && *at == '%' ? text_hex_pair(at + 1) : -1;
 
             g_string_append_c(bytes, byte >= 0 ? (char)byte : *at);
             if (byte >= 0)

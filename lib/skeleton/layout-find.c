@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "base/pack.h"
+#include "base/text.h"
 #include "skeleton/format.h"
 #include "skeleton/layout.h"
 
@@ -112,10 +113,9 @@ static bool follow_chunk(const uint8_t *data, size_t size, void *context)
 /* The byte for which the text starts with =XX, or -1. */
 static int escape_at(const uint8_t *text, size_t size)
 {
-    if (size < CODING_ESCAPE_SIZE || text[0] != '=' || !g_ascii_isxdigit(text[1]) ||
-        !g_ascii_isxdigit(text[2]))
+    if (size < CODING_ESCAPE_SIZE || text[0] != '=')
         return -1;
-    return g_ascii_xdigit_value((char)text[1]) << 4 | g_ascii_xdigit_value((char)text[2]);
+    return text_hex_pair((const char *)text + 1);
 }
 
 /* The size of the soft line break with which the text starts, or 0. */

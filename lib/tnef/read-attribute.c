@@ -1,6 +1,7 @@
 /* Turns attributes into the properties that they stand for (MS-OXTNEF 2.3). */
 #include <string.h>
 
+#include "base/text.h"
 #include "tnef/reader.h"
 
 enum {
@@ -39,8 +40,7 @@ static void read_hex(const MapiKey *key, Cursor data, TnefRow *row)
     if (size % 2 == 0 && strspn(text, "0123456789ABCDEFabcdef") == size) {
         size /= 2;
         for (size_t i = 0; i < size; i++)
-            text[i] = (char)(g_ascii_xdigit_value(text[2 * i]) << 4 |
-                             g_ascii_xdigit_value(text[2 * i + 1]));
+            text[i] = (char)text_hex_pair(text + 2 * i);
     }
     if (size > 0)
         mapi_set_data(row->props, key, text, size);

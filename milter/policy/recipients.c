@@ -12,9 +12,10 @@ static char *decode_xtext(const char *text)
     g_autoptr(GString) out = g_string_new(NULL);
 
     for (const char *p = text; *p != '\0'; p++) {
-        if (*p == '+' && g_ascii_isxdigit(p[1]) && g_ascii_isxdigit(p[2])) {
-            g_string_append_c(out,
-                              (char)(g_ascii_xdigit_value(p[1]) << 4 | g_ascii_xdigit_value(p[2])));
+        const int byte = *p == '+' ? text_hex_pair(p + 1) : -1;
+
+        if (byte >= 0) {
+            g_string_append_c(out, (char)byte);
             p += 2;
         } else {
             g_string_append_c(out, *p);

@@ -150,6 +150,12 @@ def test_uuencoded_winmail(source):
     assert mail["MIME-Version"] == "1.0"
 
 
+def test_text_beside_uuencoded_winmail_keeps_a_charset_that_we_do_not_know():
+    mail = converted(w.HEAD + part("text/plain; charset=viscii", "8bit", b"Vi\xaet\n" + uuencode(b"W.DAT", FILES_ONLY)))
+    (text,) = parts(mail, "text/plain")
+    assert (text.get_content_charset(), text.get_payload(decode=True)) == ("viscii", b"Vi\xaet\n")
+
+
 def test_a_file_sent_beside_its_description_is_not_doubled():
     stream = w.tnef({}, [{w.NAME: "a.pdf"}])
     source = b"Subject: Old\n\nText\n" + OWN_FILE + uuencode(b"WINMAIL.DAT", stream)
