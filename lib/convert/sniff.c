@@ -154,10 +154,21 @@ static Span header_token(Span rest)
     return (Span){start, semicolon != NULL ? semicolon : rest.start};
 }
 
+/* Without the colon, a mail could repeat a label to have one stretch of text decoded many times. */
+static bool starts_header(Span span, const char *name)
+{
+    if (!starts_with(span, name))
+        return false;
+    span.start += strlen(name);
+    while (starts_with(span, " ") || starts_with(span, "\t"))
+        span.start++;
+    return starts_with(span, ":");
+}
+
 /* Returns whether the header itself announces TNEF. */
 static bool read_label(Span rest, Labels *labels)
 {
-    if (starts_with(rest, "content-type")) {
+    if (starts_header(rest, "content-type")) {
         const Span token = header_token(rest);
 
         labels->message |= contains(token, "message");
@@ -166,7 +177,7 @@ static bool read_label(Span rest, Labels *labels)
                              contains(token, "text/html") || contains(token, "font/");
         return contains(token, "tnef");
     }
-    if (starts_with(rest, "content-transfer-encoding")) {
+    if (starts_header(rest, "content-transfer-encoding")) {
         const Span token = header_token(rest);
 
         labels->base64 |= contains(token, "base64");

@@ -127,6 +127,8 @@ static void test_ordinary_mail_is_ruled_out(void)
         "Content-Transfer-Encoding: base64\n\nSGVsbG8gQm9iCg==\n",
         "Content-Type: message/rfc822\n\nContent-Transfer-Encoding: quoted-printable\n\nx=3D\n",
         "Content-Type: application/pdf\nContent-Transfer-Encoding: base64\n\nJVBEeJ8+Ig==\n",
+        /* No header, so "begin 600 a" is not decoded. */
+        "Content-Transfer-Encoding base64\n\nYmVnaW4gNjAwIGEK\n",
     };
 
     for (size_t i = 0; i < G_N_ELEMENTS(mails); i++)
