@@ -82,7 +82,9 @@ static MapiValue stream_value(const MsgSource *source, uint32_t tag, MapiType ty
     if (tag == msg_tag(PID_HTML->id, MAPI_STRING8)) {
         const uint32_t internet = msg_peek_int(source, PID_INTERNET_CODEPAGE);
 
-        codepage = charset_name(internet) != NULL ? internet : codepage;
+        /* Not UTF-16 and its like, which an 8-bit string cannot hold. */
+        if (internet == CODEPAGE_UTF8 || charset_ansi_codepage(internet) != CODEPAGE_UNKNOWN)
+            codepage = internet;
     }
     return (MapiValue){
         .string = charset_decode(codepage, g_bytes_get_data(data, NULL), g_bytes_get_size(data))};
@@ -157,6 +159,24 @@ static bool read_object(const MsgSource *source, const CompoundNode *storage, co
     return file != NULL;
 }
 
+static bool is_empty(MapiType type, const MapiValue *value)
+{
+    if (type == MAPI_STRING || type == MAPI_STRING8)
+        return *value->string == '\0';
+    return type == MAPI_BINARY && g_bytes_get_size(value->bytes) == 0;
+}
+
+/* Takes over the value. An empty one does not displace what came under another type. */
+static void take_stored(MapiProps *props, const MapiKey *key, MapiType type, MapiValue value)
+{
+    const MapiProp *held = mapi_find(props, key);
+
+    if (held != NULL && held->type != MAPI_ERROR && is_empty(type, &value))
+        mapi_value_clear(type, &value);
+    else
+        mapi_take(props, key, type, value);
+}
+
 static bool read_stored(const MsgSource *source, const Entry *entry, const MapiKey *key,
                         MapiProps *props)
 {
@@ -173,7 +193,7 @@ static bool read_stored(const MsgSource *source, const Entry *entry, const MapiK
             warn_of(source, entry->tag, "has no value");
     } else if (is_variable(type) ||
                (type == MAPI_GUID && g_bytes_get_size(data) == MAPI_GUID_SIZE)) {
-        mapi_take(props, key, type, stream_value(source, entry->tag, type, data));
+        take_stored(props, key, type, stream_value(source, entry->tag, type, data));
     } else if ((type & MAPI_MULTIPLE) != 0) {
         return read_multiple(source, entry->tag, data, key, props);
     } else {
@@ -188,9 +208,9 @@ static bool gives_way(const MapiProp *held, MapiType type)
 {
     if (held == NULL || held->type == MAPI_ERROR)
         return true;
-    if (held->type != MAPI_STRING || held->multiple)
+    if (held->multiple || type == MAPI_ERROR)
         return false;
-    return type == MAPI_STRING || (*held->values->string == '\0' && type != MAPI_ERROR);
+    return is_empty(held->type, held->values) || (held->type == MAPI_STRING && type == MAPI_STRING);
 }
 
 /* `seen` holds the tags already read, so that many entries cannot multiply one stream. */

@@ -144,6 +144,37 @@ static void test_careless_writers(void)
     g_assert_cmpuint(mapi_find(message->props, PID_IMPORTANCE)->values->bits, ==, 2);
 }
 
+static void test_empty_twin_hides_nothing(void)
+{
+    const Draft top = draft_in(compound_new(), MSG_TOP_HEADER_SIZE);
+    const Draft row = draft_in(compound_add_storage(top.storage, MSG_ATTACHMENT_PREFIX "00000000"),
+                               MSG_ROW_HEADER_SIZE);
+    const Draft object = {compound_add_storage(row.storage, MSG_OBJECT_STORAGE), NULL};
+
+    put(top, 0x0037001E, "narrow", 6);
+    put(top, 0x0037001F, "\0", 2);
+    put(row, 0x37010102, "", 0);
+    store(object, "CONTENTS", "data", 4);
+    close_draft(row);
+    g_autoptr(MapiMessage) message = read_draft(top, 0);
+    const MapiAttachment *attachment = message->attachments->pdata[0];
+
+    g_assert_cmpstr(mapi_get_string(message->props, PID_SUBJECT), ==, "narrow");
+    g_assert_nonnull(mapi_get_object(attachment->props, PID_ATTACH_DATA));
+}
+
+static void test_narrow_html_is_never_utf16(void)
+{
+    const Draft top = draft_in(compound_new(), MSG_TOP_HEADER_SIZE);
+
+    list(top, 0x3FFD0003, 1251);
+    list(top, 0x3FDE0003, 1200);
+    put(top, 0x1013001E, "<p>\xC4\xE0", 5);
+    g_autoptr(MapiMessage) message = read_draft(top, 0);
+
+    g_assert_cmpstr(mapi_get_string(message->props, PID_HTML), ==, "<p>Да");
+}
+
 static void test_salvage(void)
 {
     const Draft top = draft_in(compound_new(), MSG_TOP_HEADER_SIZE);
@@ -181,6 +212,8 @@ int main(int argc, char **argv)
     g_test_add_func("/msg/read/codepages", test_codepages);
     g_test_add_func("/msg/read/inherited-codepage", test_inherited_codepage);
     g_test_add_func("/msg/read/careless-writers", test_careless_writers);
+    g_test_add_func("/msg/read/empty-twin", test_empty_twin_hides_nothing);
+    g_test_add_func("/msg/read/narrow-html", test_narrow_html_is_never_utf16);
     g_test_add_func("/msg/read/salvage", test_salvage);
     g_test_add_func("/msg/read/other-compound-file", test_other_compound_file);
     return g_test_run();
