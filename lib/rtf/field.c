@@ -1,4 +1,4 @@
-/* Fields and footnotes. A field shows its last result; only links and symbols need more. */
+/* Fields and footnotes. A field shows its last result, but Word draws some from the instruction. */
 #include "rtf/reader.h"
 
 #include <string.h>
@@ -7,7 +7,8 @@
 #include "rtf/symbol.h"
 
 enum {
-    MAX_INSTRUCTION_SIZE = 16384
+    MAX_INSTRUCTION_SIZE = 16384,
+    NO_CHOICE = 25 /* a form field that is as its default */
 };
 
 /* The words of an instruction, without their quotes. The caller owns the result. */
@@ -94,7 +95,15 @@ static void start_link(RtfReader *reader, const GPtrArray *words)
         reader->group[-1].text.link = g_string_chunk_insert(reader->links, url->str);
 }
 
-/* Word leaves the result of such a field empty, or repeats the symbol in it. */
+/* Word leaves the result of such a field empty, or repeats the text in it. */
+static void put_as_result(RtfReader *reader, const char *text)
+{
+    reader->group->destination = reader->group[-1].destination;
+    rtf_text_put(reader, text);
+    if (reader->groups->len > 2)
+        reader->group[-1].destination = RTF_TO_NOWHERE;
+}
+
 static void put_symbol(RtfReader *reader, const GPtrArray *words)
 {
     const char *font = switch_argument(words, "\\f");
@@ -107,23 +116,80 @@ static void put_symbol(RtfReader *reader, const GPtrArray *words)
     if (glyphs == RTF_GLYPHS_TEXT || code < ' ' || code > 0xFF)
         return;
     g_unichar_to_utf8(rtf_symbol_to_unicode(glyphs, RTF_SYMBOL_BASE + (gunichar)code), utf8);
-    reader->group->destination = reader->group[-1].destination;
-    rtf_text_put(reader, utf8);
-    if (reader->groups->len > 2)
-        reader->group[-1].destination = RTF_TO_NOWHERE;
+    put_as_result(reader, utf8);
+}
+
+/* What follows the first word of trimmed text, borrowed. */
+static const char *after_word(const char *text)
+{
+    text += strcspn(text, " ");
+    return text + strspn(text, " ");
+}
+
+/* A phonetic guide, \o\ad(\s\up 9(READING),BASE), becomes BASE(READING). The rest stays code. */
+static void put_equation(RtfReader *reader, const char *code)
+{
+    const char *overlay = strstr(code, "\\o");
+    const char *raised = overlay != NULL ? strstr(overlay, "(\\s\\up") : NULL;
+    const char *reading = raised != NULL ? strchr(raised + 1, '(') : NULL;
+    const char *end = reading != NULL ? strchr(reading, ')') : NULL;
+
+    /* The separator is that of the sender's locale. */
+    if (end == NULL || (end[1] != ',' && end[1] != ';') || !g_str_has_suffix(end, ")")) {
+        put_as_result(reader, code);
+        return;
+    }
+    const char *base = end + 2;
+    g_autofree char *text =
+        g_strdup_printf("%.*s%.*s", (int)strlen(base) - 1, base, (int)(end + 1 - reading), reading);
+
+    put_as_result(reader, text);
+}
+
+static int32_t form_choice(const RtfFormField *form)
+{
+    return form->choice != NO_CHOICE ? form->choice : form->default_choice;
 }
 
 static void end_instruction(RtfReader *reader)
 {
     const bool usable =
         reader->origin == RTF_NATIVE && reader->collected->len <= MAX_INSTRUCTION_SIZE;
-    g_autoptr(GPtrArray) words = split_instruction(usable ? reader->collected->str : "");
+    g_autofree char *instruction = g_strstrip(g_strdup(usable ? reader->collected->str : ""));
+    g_autoptr(GPtrArray) words = split_instruction(instruction);
+    const char *name = words->len > 0 ? words->pdata[0] : NULL;
 
     g_string_truncate(reader->collected, 0);
-    if (words->len > 0 && text_equal(words->pdata[0], "HYPERLINK"))
+    if (text_equal(name, "HYPERLINK"))
         start_link(reader, words);
-    else if (words->len > 0 && text_equal(words->pdata[0], "SYMBOL"))
+    else if (text_equal(name, "SYMBOL"))
         put_symbol(reader, words);
+    else if (text_equal(name, "EQ"))
+        put_equation(reader, after_word(instruction));
+    else if (words->len > 2 && (text_equal(name, "MACROBUTTON") || text_equal(name, "GOTOBUTTON")))
+        put_as_result(reader, after_word(after_word(instruction)));
+    else if (text_equal(name, "FORMCHECKBOX"))
+        put_as_result(reader, form_choice(&reader->form) != 0 ? "☒" : "☐");
+    else if (words->len > 1 && text_equal(name, "FORMDROPDOWN"))
+        put_as_result(reader, after_word(instruction));
+    reader->form = (RtfFormField){0};
+}
+
+static RTF_HANDLER(on_form_field)
+{
+    reader->form = (RtfFormField){.choice = NO_CHOICE};
+    if (reader->group->destination != RTF_TO_FIELD)
+        rtf_skip_group(reader, keyword, number);
+}
+
+/* The entry that is chosen joins the instruction, as its argument. */
+static RTF_HANDLER(on_list_entry)
+{
+    if (reader->group->destination == RTF_TO_FIELD &&
+        reader->form.entries++ == form_choice(&reader->form))
+        rtf_text_put(reader, " ");
+    else
+        rtf_skip_group(reader, keyword, number);
 }
 
 static RTF_HANDLER(on_instruction)
@@ -159,6 +225,10 @@ static RTF_HANDLER(on_note)
 
 const RtfKeyword rtf_field_keywords[] = {
     {"fldinst", on_instruction, 0, 0},
+    {"formfield", on_form_field, 0, 0},
+    {"ffres", rtf_set_in_reader, RTF_PARAMETER, offsetof(RtfReader, form.choice)},
+    {"ffdefres", rtf_set_in_reader, RTF_PARAMETER, offsetof(RtfReader, form.default_choice)},
+    {"ffl", on_list_entry, 0, 0},
     {"footnote", on_note, 0, 0},
     {0},
 };

@@ -1,6 +1,8 @@
 /* The words that format and end paragraphs, cells and rows. */
 #include "rtf/reader.h"
 
+#include <string.h>
+
 enum {
     MAX_CELL_FORMATS = 1024, /* in one row; Word allows 63 */
     ALL_SIDES = (1 << RTF_SIDES) - 1
@@ -91,11 +93,11 @@ static RTF_HANDLER(on_row)
         return;
     }
     /* Writers leave a space between the last cell and the end of the row. */
-    const GString *text = reader->document.paragraph.text;
+    RtfParagraph *rest = &reader->document.paragraph;
 
-    if (text->len == 1 && text->str[0] == ' ')
-        rtf_paragraph_reset(&reader->document.paragraph);
-    if (reader->document.paragraph.begun)
+    if (strcmp(rest->text->str, " ") == 0 && strstr(rest->html->str, "<img ") == NULL)
+        rtf_paragraph_reset(rest);
+    if (rest->begun)
         end_paragraph(reader, depth);
     rtf_document_end_row(&reader->document, depth, &row->format, row->cells);
 }

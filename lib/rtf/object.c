@@ -117,9 +117,9 @@ static void replace_binary(RtfReader *reader, GByteArray *replacement)
     reader->binary = replacement;
 }
 
-static int32_t scaled(int32_t length, int32_t percent)
+static int64_t scaled(int64_t length, int32_t percent)
 {
-    return CLAMP(percent > 0 ? length * percent / 100 : length, 0, RTF_MAX_LENGTH);
+    return MAX(percent > 0 ? length * percent / 100 : length, 0);
 }
 
 /* Hands the gathered data to the caller, and shows what comes back at the size that was given. */
@@ -139,9 +139,19 @@ static RtfPlacement place(RtfReader *reader, RtfObjectKind kind)
 static bool show_sized(RtfReader *reader, RtfPlacement placement)
 {
     const RtfPicture *picture = &reader->picture;
+    const int64_t width = scaled(picture->width, picture->width_percent);
+    const int64_t height = scaled(picture->height, picture->height_percent);
+    const int64_t longer = MAX(width, height);
+    const int64_t longest = MAX(longer, RTF_MAX_LENGTH);
 
-    return show(reader, placement, scaled(picture->width, picture->width_percent),
-                scaled(picture->height, picture->height_percent));
+    return show(reader, placement, (int32_t)(width * RTF_MAX_LENGTH / longest),
+                (int32_t)(height * RTF_MAX_LENGTH / longest));
+}
+
+/* Not bounded yet: before it is scaled, a photograph is larger than any page. */
+static RTF_HANDLER(on_size)
+{
+    G_STRUCT_MEMBER(int32_t, &reader->picture, keyword->offset) = number;
 }
 
 static void end_picture(RtfReader *reader)
@@ -299,12 +309,12 @@ const RtfKeyword rtf_object_keywords[] = {
     PICTURE("wbmwidthbytes", row_size, RTF_PARAMETER),
     PICTURE("picw", pixel_width, RTF_PARAMETER),
     PICTURE("pich", pixel_height, RTF_PARAMETER),
-    PICTURE("picwgoal", width, RTF_PARAMETER),
-    PICTURE("pichgoal", height, RTF_PARAMETER),
+    {"picwgoal", on_size, 0, offsetof(RtfPicture, width)},
+    {"pichgoal", on_size, 0, offsetof(RtfPicture, height)},
     PICTURE("picscalex", width_percent, RTF_PARAMETER),
     PICTURE("picscaley", height_percent, RTF_PARAMETER),
-    PICTURE("objw", width, RTF_PARAMETER),
-    PICTURE("objh", height, RTF_PARAMETER),
+    {"objw", on_size, 0, offsetof(RtfPicture, width)},
+    {"objh", on_size, 0, offsetof(RtfPicture, height)},
     PICTURE("objscalex", width_percent, RTF_PARAMETER),
     PICTURE("objscaley", height_percent, RTF_PARAMETER),
     {0},

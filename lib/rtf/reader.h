@@ -68,6 +68,13 @@ typedef struct {
     GArray *cells; /* of RtfCellFormat */
 } RtfRowDefinition;
 
+/* A check box or a drop-down list. */
+typedef struct {
+    int32_t choice;
+    int32_t default_choice;
+    int32_t entries; /* how many of the list's were read */
+} RtfFormField;
+
 typedef struct RtfLists RtfLists;
 
 struct RtfReader {
@@ -106,6 +113,7 @@ struct RtfReader {
     /* list.c, field.c and object.c */
     RtfLists *lists;
     GStringChunk *links;
+    RtfFormField form;
     RtfPicture picture;
     size_t attachment_count;
     bool object_placed;

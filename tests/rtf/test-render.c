@@ -112,6 +112,7 @@ static const Case characters[] = {
      NULL},
     {"a{\\footnote\\pard b\\par c}d", "a [b c]d\n", NULL},
     {"a}b\\par", "ab\n", NULL},
+    {"a\\pmartabqr b\\pindtabqc c", "a\tb\tc\n", NULL},
     {0},
 };
 
@@ -156,6 +157,23 @@ static const Case links[] = {
     {LINK("\\'0cHYPERLINK\\'0c\\u12?http://example.com/\f", "a"), "a <http://example.com/>\n",
      NULL},
     {LINK("SYMBOL 174 \\\\f \"Symbol\" \\\\s 10", "\\f2\\'ae") "a", "→a\n", NULL},
+    {0},
+};
+
+static const Case fields_without_result[] = {
+    {FONT(128) LINK("EQ \\\\* jc2 \\\\o\\\\ad(\\\\s\\\\up 9({\\'82\\'d0}),\\u26085?)", "") "a",
+     "日(ひ)a\n", NULL},
+    {LINK("EQ \\\\o(\\\\s\\\\up 9(b);a)", "") LINK("EQ \\\\f(1,2)", ""), "a(b)\\f(1,2)\n", NULL},
+    {LINK("EQ \\\\o(\\\\s\\\\up 9(b),", ""), "\\o(\\s\\up 9(b),\n", NULL},
+    {LINK(" MACROBUTTON  NoMacro <Your name> ", ""), NULL, "<div>&lt;Your name&gt;</div>"},
+    {LINK("FORMCHECKBOX {\\*\\formfield{\\ffres25{\\*\\ffname a}\\ffdefres1}}", "")
+         LINK("FORMCHECKBOX {\\*\\formfield{\\ffres0\\ffdefres1}}", ""),
+     "☒☐\n", NULL},
+    {LINK("FORMDROPDOWN{\\*\\formfield{\\ffres1{\\*\\ffl a}{\\*\\ffl b c}{\\*\\ffl d}}}", "b c"),
+     "b c\n", NULL},
+    {LINK("FORMDROPDOWN{\\*\\formfield{\\ffdefres1{\\*\\ffl a}{\\*\\ffl b}}}", ""), "b\n", NULL},
+    {LINK("FORMTEXT {\\*\\formfield{\\*\\ffdeftext a}}", "b") "{\\*\\ffl c}", "b\n", NULL},
+    {"{\\v" LINK("MACROBUTTON a b", "") "}c", "c\n", NULL},
     {0},
 };
 
@@ -220,6 +238,13 @@ static const Case objects[] = {
      "aB}}{\\nonshppict{\\pict\\wmetafile8 02}}{\\nonshppict{\\pict\\jpegblip\\bin2 }{}}",
      NULL,
      "<div><img src='cid:01ab' alt='' width='10' height='40'><img src='cid:7d7b' alt=''></div>"},
+    {"{\\pict\\picwgoal60000\\pichgoal45000\\picscalex10\\picscaley10 01}"
+     "{\\pict\\picwgoal2000000000\\pichgoal500000000\\picscalex900\\picscaley900 02}",
+     NULL,
+     "<div><img src='cid:01' alt='' width='400' height='300'>"
+     "<img src='cid:02' alt='' width='2112' height='528'></div>"},
+    {"\\intbl{\\pict 01} \\row", NULL,
+     "<table><tr><td><div><img src='cid:01' alt=''> </div></td></tr></table>"},
     {"{\\pict\\dibitmap0 0c0000000100010001000100 000000ffffff 80000000}", NULL,
      "<div><img src='cid:424d240000000000000020000000"
      "0c0000000100010001000100000000ffffff80000000' "
@@ -315,6 +340,7 @@ int main(int argc, char **argv)
     g_test_add_data_func("/rtf/render/characters", characters, test_cases);
     g_test_add_data_func("/rtf/render/formatting", formatting, test_cases);
     g_test_add_data_func("/rtf/render/links", links, test_cases);
+    g_test_add_data_func("/rtf/render/fields-without-result", fields_without_result, test_cases);
     g_test_add_data_func("/rtf/render/lists", lists, test_cases);
     g_test_add_data_func("/rtf/render/tables", tables, test_cases);
     g_test_add_data_func("/rtf/render/objects", objects, test_cases);
