@@ -14,9 +14,43 @@ enum {
     MAX_TEXTS_ASKED = 16
 };
 
+static bool is_tnef_type(const char *type)
+{
+    return text_has_prefix(type, "application/") && strstr(type, "tnef") != NULL;
+}
+
+/*
+ * Whether the body may hold headers and parts that the scanner could not take as such. A line that
+ * is no header ends the headers, and an MTA adds the blank line: then only the type is missing.
+ */
+static bool may_be_malformed(const MimePart *part)
+{
+    return part->kind == MIME_PART_LEAF &&
+           (text_has_prefix(part->type, "multipart/") || part->headers_end == part->body ||
+            mime_header_find(part, "Content-Type") == NULL);
+}
+
+/* Whether a stream starts after a blank line, as it would in a part of its own. */
+static bool has_stream_within(const MimePart *part)
+{
+    g_autoptr(GBytes) body = mime_part_raw(part);
+    size_t size;
+    const char *text = g_bytes_get_data(body, &size);
+    bool after_blank = false;
+
+    for (UuLine line = {0}; uuencode_next_line(text, size, &line);) {
+        /* Not from white space, which would be skipped again for each of its lines. */
+        if (after_blank && !g_ascii_isspace(text[line.start]) &&
+            sniff_stream_start(text + line.start, size - line.start))
+            return true;
+        after_blank = line.length == 0;
+    }
+    return false;
+}
+
 bool locate_claims_tnef(const MimePart *part)
 {
-    return text_has_prefix(part->type, "application/") && strstr(part->type, "tnef") != NULL;
+    return is_tnef_type(part->type) || (may_be_malformed(part) && has_stream_within(part));
 }
 
 /* Whether the type says nothing of the content. text/plain is what a missing type means. */
@@ -54,7 +88,7 @@ GBytes *locate_tnef_part(const MimePart *part)
 {
     if (part->kind != MIME_PART_LEAF || part->end <= part->body)
         return NULL;
-    if (!locate_claims_tnef(part) &&
+    if (!is_tnef_type(part->type) &&
         !(may_start_stream(part) && (is_generic(part->type) || named_as_tnef(part))))
         return NULL;
     g_autoptr(GBytes) data = mime_part_decode(part);

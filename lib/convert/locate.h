@@ -7,7 +7,7 @@
 /* The decoded stream if the part is TNEF, or NULL. The caller owns the result. */
 GBytes *locate_tnef_part(const MimePart *part);
 
-/* Whether the part's type is one of TNEF's, whatever it holds. */
+/* Whether the part's type is one of TNEF's, or broken MIME has left a TNEF part inside its body. */
 bool locate_claims_tnef(const MimePart *part);
 
 /* Whether the part is plain text or HTML that is shown in place: neither a file nor TNEF. */

@@ -71,6 +71,31 @@ def test_what_must_not_be_converted_passes_byte_for_byte(body):
     assert convert(w.HEAD + body) == w.HEAD + body
 
 
+MIXED = w.multipart(TEXT, FORMS[0])
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        b"no header\n" + MIXED,
+        (b"\nno header\n" + MIXED).replace(b"\n", b"\r\n"),
+        w.multipart(TEXT, FORMS[2].replace(b"\n", b"\nno header\n", 1)),
+        MIXED.replace(b'"outer"', b"'outer'"),
+    ],
+    ids=["in the mail's headers", "as Postfix passes that on", "in a part's headers", "single quotes"],
+)
+def test_tnef_in_broken_mime_passes_with_a_warning(mailscribe, body):
+    result = mailscribe("convert", input=w.HEAD + body)
+    assert result.stdout == w.HEAD + body
+    assert b"left as it is" in result.stderr
+
+
+def test_apostrophes_belong_to_a_boundary(mailscribe):
+    source = w.HEAD + w.multipart(b"\nText\n\nMore", FORMS[0], boundary="'b'").replace(b'"', b"")
+    result = mailscribe("convert", input=source)
+    assert (files(parse(result.stdout.replace(b"='b'", b"=\"'b'\""))), result.stderr) == ([PDF], b"")
+
+
 @pytest.mark.parametrize("newline", [b"\n", b"\r\n"])
 def test_every_other_byte_stays(newline):
     before = (
@@ -139,9 +164,10 @@ UUENCODED = b"Hello Bob\n" + OWN_FILE + uuencode(b"WINMAIL.DAT", STREAM) + b"Bye
     [
         b"Subject: Old\n\n" + UUENCODED,
         w.HEAD + w.multipart(w.encoded_part(UUENCODED, "text/plain")),
+        w.HEAD + b"Content-Transfer-Encoding \t: base64\n\n" + base64.encodebytes(UUENCODED),
         w.HEAD + part("text/plain", "quoted-printable", quopri.encodestring(UUENCODED)),
     ],
-    ids=["no MIME", "base64", "quoted-printable"],
+    ids=["no MIME", "base64", "blanks before the colon", "quoted-printable"],
 )
 def test_uuencoded_winmail(source):
     mail = converted(source)
