@@ -14,9 +14,9 @@ enum {
     MAX_TEXTS_ASKED = 16
 };
 
-static bool is_tnef_type(const char *type)
+bool locate_claims_tnef(const MimePart *part)
 {
-    return text_has_prefix(type, "application/") && strstr(type, "tnef") != NULL;
+    return text_has_prefix(part->type, "application/") && strstr(part->type, "tnef") != NULL;
 }
 
 /*
@@ -48,9 +48,9 @@ static bool has_stream_within(const MimePart *part)
     return false;
 }
 
-bool locate_claims_tnef(const MimePart *part)
+bool locate_hides_tnef(const MimePart *part)
 {
-    return is_tnef_type(part->type) || (may_be_malformed(part) && has_stream_within(part));
+    return may_be_malformed(part) && has_stream_within(part);
 }
 
 /* Whether the type says nothing of the content. text/plain is what a missing type means. */
@@ -88,7 +88,7 @@ GBytes *locate_tnef_part(const MimePart *part)
 {
     if (part->kind != MIME_PART_LEAF || part->end <= part->body)
         return NULL;
-    if (!is_tnef_type(part->type) &&
+    if (!locate_claims_tnef(part) &&
         !(may_start_stream(part) && (is_generic(part->type) || named_as_tnef(part))))
         return NULL;
     g_autoptr(GBytes) data = mime_part_decode(part);

@@ -7,7 +7,10 @@
 /* The decoded stream if the part is TNEF, or NULL. The caller owns the result. */
 GBytes *locate_tnef_part(const MimePart *part);
 
-/* Whether the part's type is one of TNEF's, or broken MIME has left a TNEF part inside its body. */
+/* Whether broken MIME has left a TNEF part inside the part's body. */
+bool locate_hides_tnef(const MimePart *part);
+
+/* Whether the part's type is one of TNEF's, whatever it holds. */
 bool locate_claims_tnef(const MimePart *part);
 
 /* Whether the part is plain text or HTML that is shown in place: neither a file nor TNEF. */

@@ -131,7 +131,11 @@ static bool visit_part(Walk *walk, const MimePart *part, GError **error)
     g_autoptr(GBytes) stream = locate_tnef_part(part);
 
     if (stream == NULL) {
-        if (locate_claims_tnef(part))
+        if (locate_hides_tnef(part))
+            report_warning(walk->job->content.warnings,
+                           "winmail.dat is left as it is: a header line or a boundary of the MIME "
+                           "around it is malformed");
+        else if (locate_claims_tnef(part))
             report_warning(walk->job->content.warnings,
                            "a part of type %s is not TNEF, and is left as it is", part->type);
     } else if (walk->job->sealed) {

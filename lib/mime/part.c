@@ -5,6 +5,7 @@
 
 #include "base/base64.h"
 #include "base/charset.h"
+#include "base/text.h"
 #include "mime/syntax.h"
 #include "mime/uuencode.h"
 
@@ -43,7 +44,7 @@ static GBytes *decode_quoted_printable(const char *text, size_t size)
     char *out = data;
 
     for (const char *sign; (sign = memchr(text, '=', (size_t)(end - text))) != NULL;) {
-        const int byte = end - sign > 2 ? syntax_hex_pair(sign + 1) : -1;
+        const int byte = end - sign > 2 ? text_hex_pair(sign + 1) : -1;
 
         out = mempcpy(out, text, (size_t)(sign - text));
         if (byte >= 0) {

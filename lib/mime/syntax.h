@@ -19,12 +19,4 @@ char *syntax_token(const char *value);
 /* A parameter, unquoted and joined, or NULL. Only the forms of RFC 2231 are decoded. */
 char *syntax_parameter(const char *value, const char *name);
 
-/* The value of two hexadecimal digits, or -1. Reads no further than a character that is none. */
-static inline int syntax_hex_pair(const char *text)
-{
-    if (!g_ascii_isxdigit(text[0]) || !g_ascii_isxdigit(text[1]))
-        return -1;
-    return g_ascii_xdigit_value(text[0]) * 16 + g_ascii_xdigit_value(text[1]);
-}
-
 #endif

@@ -3,6 +3,7 @@
 
 #include "base/base64.h"
 #include "base/charset.h"
+#include "base/text.h"
 #include "mime/syntax.h"
 
 enum {
@@ -39,7 +40,7 @@ static void append_payload(GString *bytes, const Word *word, const char *end)
         return;
     }
     for (const char *at = word->payload; at < end; at++) {
-        const int byte = *at == '=' ? syntax_hex_pair(at + 1) : -1;
+        const int byte = *at == '=' ? text_hex_pair(at + 1) : -1;
 
         g_string_append_c(bytes, byte >= 0 ? (char)byte : *at == '_' ? ' ' : *at);
         if (byte >= 0)
