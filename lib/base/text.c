@@ -4,6 +4,8 @@
 #include <mailscribe/core.h>
 #include <string.h>
 
+#include "base/vector.h"
+
 bool text_is_ascii(const void *data, size_t size)
 {
     const uint8_t *bytes = data;
@@ -17,6 +19,16 @@ bool text_is_ascii(const void *data, size_t size)
     for (; i < size; i++)
         seen |= bytes[i];
     return (seen & UINT64_C(0x8080808080808080)) == 0;
+}
+
+size_t text_plain_span(const uint8_t *data, size_t size)
+{
+    size_t at = vector_plain_span(data, size);
+
+    while (at + 1 < size && (data[at] == '\r') == (data[at + 1] == '\n') &&
+           (data[at] != '\n' || data[at + 1] != '.'))
+        at++;
+    return at;
 }
 
 bool text_is_blank(const char *text)

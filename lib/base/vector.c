@@ -139,9 +139,31 @@ AVX2 static size_t avx2_sum(uint64_t *sum, const uint8_t *data, size_t size)
     return done;
 }
 
+AVX2 static __m256i where(__m256i text, char wanted)
+{
+    return _mm256_cmpeq_epi8(text, _mm256_set1_epi8(wanted));
+}
+
+AVX2 static size_t avx2_plain_span(const uint8_t *data, size_t size)
+{
+    size_t done = 0;
+
+    for (; size - done > VECTOR_SIZE; done += VECTOR_SIZE) {
+        const __m256i here = load(data + done);
+        const __m256i next = load(data + done + 1);
+        const __m256i unpaired = _mm256_xor_si256(where(here, '\r'), where(next, '\n'));
+        const __m256i dotted = _mm256_and_si256(where(here, '\n'), where(next, '.'));
+
+        if (_mm256_movemask_epi8(_mm256_or_si256(unpaired, dotted)) != 0)
+            break;
+    }
+    return done;
+}
+
 #define DISPATCH(kernel, ...) (have_avx2() ? avx2_##kernel(__VA_ARGS__) : 0)
 #else
-#define DISPATCH(kernel, out, data, size) ((void)(out), (void)(data), (void)(size), (size_t)0)
+#pragma GCC diagnostic ignored "-Wunused-parameter"
+#define DISPATCH(kernel, ...) 0
 #endif
 
 size_t vector_base64_encode(char *out, const uint8_t *data, size_t size)
@@ -157,4 +179,9 @@ size_t vector_base64_decode(uint8_t **out, const uint8_t *text, size_t size)
 size_t vector_sum(uint64_t *sum, const uint8_t *data, size_t size)
 {
     return DISPATCH(sum, sum, data, size);
+}
+
+size_t vector_plain_span(const uint8_t *data, size_t size)
+{
+    return DISPATCH(plain_span, data, size);
 }

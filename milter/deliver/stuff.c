@@ -3,17 +3,17 @@
 
 #include <string.h>
 
+#include "base/text.h"
+
 enum {
-    BATCH_SIZE = 64 * 1024,
-    /* Input is taken in slices, each of which grows to at most twice its size. */
-    SLICE_SIZE = 8 * 1024,
-    BUFFER_SIZE = BATCH_SIZE + 2 * SLICE_SIZE + sizeof "\r\n.\r\n"
+    /* Pieces below this size are gathered, to save system calls. */
+    BATCH_SIZE = 64 * 1024
 };
 
 typedef struct {
     RopeSink sink;
     void *context;
-    uint8_t *buffer;
+    uint8_t *batch;
     size_t used;
     uint8_t previous; /* the last byte taken */
 } Stuffer;
@@ -23,69 +23,60 @@ static bool is_line_end(uint8_t byte)
     return byte == '\r' || byte == '\n';
 }
 
-static void put(Stuffer *stuffer, const void *data, size_t size)
+static bool flush(Stuffer *stuffer)
 {
-    memcpy(stuffer->buffer + stuffer->used, data, size);
+    const size_t size = stuffer->used;
+
+    stuffer->used = 0;
+    return size == 0 || stuffer->sink(stuffer->batch, size, stuffer->context);
+}
+
+static bool put(Stuffer *stuffer, const void *data, size_t size)
+{
+    if (size > BATCH_SIZE - stuffer->used && !flush(stuffer))
+        return false;
+    if (size > BATCH_SIZE)
+        return stuffer->sink(data, size, stuffer->context);
+    memcpy(stuffer->batch + stuffer->used, data, size);
     stuffer->used += size;
+    return true;
 }
 
-static const uint8_t *find(const uint8_t *from, const uint8_t *end, uint8_t byte)
+/* Puts what must go before `next`: the other half of a line end, and a second dot. */
+static bool put_missing(Stuffer *stuffer, uint8_t next)
 {
-    const uint8_t *found = memchr(from, byte, (size_t)(end - from));
+    const bool after_return = stuffer->previous == '\r';
 
-    return found != NULL ? found : end;
-}
-
-static void stuff_slice(Stuffer *stuffer, const uint8_t *at, const uint8_t *end)
-{
-    const uint8_t *next_cr = find(at, end, '\r');
-    const uint8_t *next_lf = find(at, end, '\n');
-
-    while (at < end) {
-        if (is_line_end(*at)) {
-            if (*at == '\r' || stuffer->previous != '\r')
-                put(stuffer, "\r\n", 2);
-            stuffer->previous = *at++;
-            continue;
-        }
-        if (*at == '.' && is_line_end(stuffer->previous))
-            put(stuffer, ".", 1);
-        if (next_cr < at)
-            next_cr = find(at, end, '\r');
-        if (next_lf < at)
-            next_lf = find(at, end, '\n');
-        const uint8_t *stop = MIN(next_cr, next_lf);
-
-        put(stuffer, at, (size_t)(stop - at));
-        stuffer->previous = stop[-1];
-        at = stop;
-    }
+    if (after_return != (next == '\n') && !put(stuffer, after_return ? "\n" : "\r", 1))
+        return false;
+    return next != '.' || !is_line_end(stuffer->previous) || put(stuffer, ".", 1);
 }
 
 static bool stuff_chunk(const uint8_t *data, size_t size, void *context)
 {
     Stuffer *stuffer = context;
 
-    for (size_t done = 0; done < size; done += SLICE_SIZE) {
-        if (stuffer->used >= BATCH_SIZE) {
-            if (!stuffer->sink(stuffer->buffer, stuffer->used, stuffer->context))
-                return false;
-            stuffer->used = 0;
-        }
-        stuff_slice(stuffer, data + done, data + MIN(done + SLICE_SIZE, size));
+    for (size_t done = 0; done < size;) {
+        const size_t count = text_plain_span(data + done, size - done) + 1;
+
+        if (!put_missing(stuffer, data[done]) || !put(stuffer, data + done, count))
+            return false;
+        done += count;
+        stuffer->previous = data[done - 1];
     }
     return true;
 }
 
 bool stuff_message(const Rope *message, RopeSink sink, void *context)
 {
-    g_autofree uint8_t *buffer = g_malloc(BUFFER_SIZE);
-    Stuffer stuffer = {.sink = sink, .context = context, .buffer = buffer, .previous = '\n'};
+    g_autofree uint8_t *batch = g_malloc(BATCH_SIZE);
+    Stuffer stuffer = {.sink = sink, .context = context, .batch = batch, .previous = '\n'};
 
     if (!rope_emit(message, stuff_chunk, &stuffer))
         return false;
-    if (!is_line_end(stuffer.previous))
-        put(&stuffer, "\r\n", 2);
-    put(&stuffer, ".\r\n", 3);
-    return sink(buffer, stuffer.used, context);
+    const char *end = stuffer.previous == '\n'   ? ".\r\n"
+                      : stuffer.previous == '\r' ? "\n.\r\n"
+                                                 : "\r\n.\r\n";
+
+    return put(&stuffer, end, strlen(end)) && flush(&stuffer);
 }

@@ -1,6 +1,8 @@
 /* See check.h. */
 #include "worker/check.h"
 
+#include "base/text.h"
+
 enum {
     MAX_NAME = 76,
     MAX_LINE = 998,
@@ -70,16 +72,15 @@ bool check_header_edit(const MailscribeHeaderEdit *edit)
 bool check_record(GBytes *record)
 {
     size_t size = 0;
-    const char *line = g_bytes_get_data(record, &size);
+    const uint8_t *data = g_bytes_get_data(record, &size);
 
-    if (size == 0)
+    if (size == 0 || data[0] == '\n' || data[size - 1] != '\n')
         return false;
-    for (const char *end = line + size; line < end;) {
-        const char *feed = memchr(line, '\n', (size_t)(end - line));
-
-        if (feed == NULL || memchr(line, '\r', (size_t)(feed - line)) != feed - 1)
+    for (size_t at = 0;; at++) {
+        at += text_plain_span(data + at, size - at);
+        if (at == size - 1)
+            return true;
+        if (data[at] != '\n' || data[at + 1] != '.')
             return false;
-        line = feed + 1;
     }
-    return true;
 }

@@ -1,8 +1,9 @@
-/* The vector code and the portable code, both against GLib's base64 and a plain sum. */
+/* The vector code and the portable code, both against GLib's base64 and known answers. */
 #include <string.h>
 
 #include "base/base64.h"
 #include "base/checksum.h"
+#include "base/text.h"
 #include "base/vector.h"
 
 static GBytes *random_bytes(GRand *random, size_t size)
@@ -95,6 +96,27 @@ static void test_rope_lines(gconstpointer portable)
     }
 }
 
+/* Each fault at each offset, in lines whose ends fall on both sides of a vector's edge. */
+static void test_plain_span(gconstpointer portable)
+{
+    static const char *const faults[] = {"\rx", "x\n", "\r\r\n", "\r\n."};
+    static const size_t leads[] = {0, 0, 0, 1};
+
+    vector_disable(portable != NULL);
+    for (size_t at = 0; at < 200; at++) {
+        for (size_t i = 0; i < G_N_ELEMENTS(faults); i++) {
+            g_autoptr(GString) text = g_string_new(NULL);
+
+            while (text->len < at)
+                g_string_append(text, text->len % 31 == 0 && text->len + 2 < at ? "\r\nx" : ".");
+            if (at > 0)
+                g_assert_cmpuint(text_plain_span((uint8_t *)text->str, at), ==, at - 1);
+            g_string_append_printf(text, "%s%64s", faults[i], "");
+            g_assert_cmpuint(text_plain_span((uint8_t *)text->str, text->len), ==, at + leads[i]);
+        }
+    }
+}
+
 int main(int argc, char **argv)
 {
     g_test_init(&argc, &argv, NULL);
@@ -104,5 +126,7 @@ int main(int argc, char **argv)
     g_test_add_data_func("/portable/stray-bytes", "", test_any_stray_byte_is_skipped);
     g_test_add_data_func("/vector/rope-lines", NULL, test_rope_lines);
     g_test_add_data_func("/portable/rope-lines", "", test_rope_lines);
+    g_test_add_data_func("/vector/plain-span", NULL, test_plain_span);
+    g_test_add_data_func("/portable/plain-span", "", test_plain_span);
     return g_test_run();
 }

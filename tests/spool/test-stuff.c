@@ -42,6 +42,16 @@ static char *stuff_plainly(const char *text)
     return g_string_free(g_string_append(out, ".\r\n"), FALSE);
 }
 
+static void test_long_plain_stretch(void)
+{
+    g_autofree char *line = g_strnfill(100000, 'x');
+    g_autofree char *text = g_strconcat("a\n.", line, "\r.", line, "\r", NULL);
+    g_autofree char *expected = stuff_plainly(text);
+
+    expect(text, 2, expected);
+    expect(text, 100004, expected);
+}
+
 /* The first alphabets make the most growth there can be. */
 static void test_large(void)
 {
@@ -65,5 +75,6 @@ int main(int argc, char **argv)
     mailscribe_init();
     g_test_add_func("/stuff/examples", test_examples);
     g_test_add_func("/stuff/large", test_large);
+    g_test_add_func("/stuff/long-plain-stretch", test_long_plain_stretch);
     return g_test_run();
 }
