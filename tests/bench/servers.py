@@ -60,6 +60,15 @@ def flood(postfix: Postfix, ports: list[int], mails: list[Path], count: int) -> 
     return count / seconds
 
 
+@contextlib.contextmanager
+def idle_milter(folder: Path) -> Iterator[str]:
+    """Gives its socket."""
+    path = folder / "idle.sock"
+    with running(BUILD / "tests/bench/idle-milter", f"unix:{path}"):
+        wait_for(lambda: listens(path), "the idle milter")
+        yield f"unix:{path}"
+
+
 def throughput(folder: Path, work: str, mails: list[bytes], count: int, target: float) -> None:
     paths = [folder / f"{index}.eml" for index in range(len(mails))]
     for path, mail in zip(paths, mails):
@@ -72,17 +81,24 @@ def throughput(folder: Path, work: str, mails: list[bytes], count: int, target: 
             place.mkdir()
             bcc = f"always_bcc = {ARCHIVE}\ntransport_maps = inline:{{{ARCHIVE}=relay:[{LOOPBACK}]:{ports[1]}}}"
             with contextlib.ExitStack() as stack:
-                socket = stack.enter_context(journaling(place, ports[1])).socket if name == "ours" else None
+                socket = None
+                if name == "ours":
+                    socket = stack.enter_context(journaling(place, ports[1])).socket
+                elif name == "idle":
+                    socket = stack.enter_context(idle_milter(place))
                 main = ROOMY + (bcc if name == "always_bcc" else "")
                 postfix = stack.enter_context(Postfix(place / "postfix", socket, ports[0], main))
                 os.sync()
-                rate = flood(postfix, ports[:1] if name == "alone" else ports, paths, count)
+                rate = flood(postfix, ports[:1] if name in ("idle", "alone") else ports, paths, count)
             return rate
 
         return trial
 
-    rates = by_turns(5, **{name: contender(name) for name in ("ours", "always_bcc", "alone")})
-    figures = "mailscribe {ours:.0f}/s, always_bcc {always_bcc:.0f}/s, Postfix alone {alone:.0f}/s"
+    rates = by_turns(5, **{name: contender(name) for name in ("ours", "always_bcc", "idle", "alone")})
+    figures = (
+        "mailscribe {ours:.0f}/s, always_bcc {always_bcc:.0f}/s;"
+        " with no archive: an idle milter {idle:.0f}/s, Postfix alone {alone:.0f}/s"
+    )
     verdict(work, figures.format(**rates), rates["ours"] / rates["always_bcc"], target)
 
 
@@ -111,13 +127,10 @@ def durable_write(folder: Path, data: bytes) -> float:
 
 def latency(folder: Path) -> None:
     mail = plain_mail(10 * KB).replace(b"\n", b"\r\n")
-    relay, archive, idle = free_port(), free_port(), folder / "idle.sock"
+    relay, archive = free_port(), free_port()
     times: dict[str, list[float]] = {"ours": [], "idle": [], "write": []}
-    with contextlib.ExitStack() as stack:
-        for server in (sink(relay), sink(archive), running(BUILD / "tests/bench/idle-milter", f"unix:{idle}")):
-            stack.enter_context(server)
-        wait_for(lambda: listens(idle), "the idle milter")
-        sockets = {"ours": stack.enter_context(journaling(folder, archive)).socket, "idle": f"unix:{idle}"}
+    with sink(relay), sink(archive), idle_milter(folder) as idle, contextlib.ExitStack() as stack:
+        sockets = {"ours": stack.enter_context(journaling(folder, archive)).socket, "idle": idle}
         mtas = {name: stack.enter_context(Postfix(folder / name, at, relay)) for name, at in sockets.items()}
         clients = {name: stack.enter_context(mta.connect()) for name, mta in mtas.items()}
         for _ in range(500):
