@@ -14,6 +14,7 @@ LT_INIT([disable-static])
 PKG_INSTALLDIR
 
 PKG_CHECK_MODULES([LIB], [glib-2.0 >= 2.68 gmime-3.0 libgsf-1 libical libpng nettle jansson zlib])
+AC_SEARCH_LIBS([pthread_create], [pthread])
 PKG_CHECK_MODULES([DAEMON], [libcurl libseccomp libsystemd inih])
 AC_CHECK_HEADER([libmilter/mfapi.h], [], [AC_MSG_ERROR([libmilter's headers are missing])])
 AC_CHECK_LIB([milter], [smfi_main], [DAEMON_LIBS="$DAEMON_LIBS -lmilter -pthread"],

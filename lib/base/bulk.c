@@ -15,6 +15,11 @@ typedef struct {
     size_t size;
 } Region;
 
+static size_t first_half(size_t size)
+{
+    return size / 2 / HUGE_PAGE_SIZE * HUGE_PAGE_SIZE;
+}
+
 void *bulk_allocate(size_t size)
 {
     const size_t rounded = size + -size % HUGE_PAGE_SIZE;
@@ -26,6 +31,26 @@ void *bulk_allocate(size_t size)
     /* Only advice: where the kernel does not take it, nothing changes. */
     madvise(data, rounded, MADV_HUGEPAGE);
     return data;
+}
+
+static void *populate(void *context)
+{
+    g_autofree Region *region = context;
+
+#ifdef MADV_POPULATE_WRITE
+    madvise(region->start, region->size, MADV_POPULATE_WRITE);
+#endif
+    return NULL;
+}
+
+Aside bulk_prepare(void *data, size_t size)
+{
+    const size_t half = first_half(size);
+    const Region rest = {(char *)data + half, size - half};
+
+    if (half < ASIDE_MIN_SIZE)
+        return (Aside){.running = false};
+    return aside_start(half, populate, g_memdup2(&rest, sizeof rest));
 }
 
 static void unmap(void *data)
@@ -45,20 +70,40 @@ static GBytes *map(int fd, size_t size)
     return g_bytes_new_with_free_func(region.start, size, unmap, g_memdup2(&region, sizeof region));
 }
 
+typedef struct {
+    int fd;
+    char *data; /* for the whole file */
+    size_t start;
+    size_t end;
+    int failure; /* errno */
+} Share;
+
+static void *read_share(void *context)
+{
+    Share *share = context;
+
+    for (size_t at = share->start; at < share->end && share->failure == 0;) {
+        const ssize_t count = pread(share->fd, share->data + at, share->end - at, (off_t)at);
+
+        if (count > 0)
+            at += (size_t)count;
+        else if (count == 0 || errno != EINTR)
+            share->failure = count == 0 ? EIO : errno;
+    }
+    return NULL;
+}
+
 GBytes *bulk_load(int fd, uint64_t size, uint64_t max_copied)
 {
     if (size > max_copied)
         return map(fd, size);
     g_autofree char *data = bulk_allocate(MAX(size, 1));
+    Share first = {fd, data, 0, first_half(size), 0};
+    Share second = {fd, data, first.end, size, 0};
+    Aside aside = aside_start(first.end, read_share, &first);
 
-    for (size_t done = 0; done < size;) {
-        const ssize_t count = pread(fd, data + done, size - done, (off_t)done);
-
-        if (count == 0)
-            errno = EIO;
-        if (count <= 0 && errno != EINTR)
-            return NULL;
-        done += (size_t)MAX(count, 0);
-    }
-    return g_bytes_new_take(g_steal_pointer(&data), size);
+    read_share(&second);
+    aside_wait(&aside);
+    errno = first.failure != 0 ? first.failure : second.failure;
+    return errno == 0 ? g_bytes_new_take(g_steal_pointer(&data), size) : NULL;
 }

@@ -5,7 +5,14 @@
 #include <nettle/sha2.h>
 #include <zlib.h>
 
+#include "base/aside.h"
 #include "base/vector.h"
+
+struct Digest {
+    Aside aside;
+    GBytes *data;
+    uint8_t value[SHA256_SIZE];
+};
 
 uint16_t checksum_sum16(const void *data, size_t size)
 {
@@ -54,4 +61,37 @@ char *checksum_hex(const void *data, size_t size)
 
     base16_encode_update(text, size, data);
     return text;
+}
+
+static void *compute_digest(void *context)
+{
+    Digest *digest = context;
+
+    checksum_sha256(g_bytes_get_data(digest->data, NULL), g_bytes_get_size(digest->data),
+                    digest->value);
+    return NULL;
+}
+
+Digest *digest_start(GBytes *data)
+{
+    Digest *digest = g_new0(Digest, 1);
+
+    digest->data = g_bytes_ref(data);
+    digest->aside = aside_start(g_bytes_get_size(data), compute_digest, digest);
+    return digest;
+}
+
+const uint8_t *digest_value(Digest *digest)
+{
+    aside_wait(&digest->aside);
+    return digest->value;
+}
+
+void digest_free(Digest *digest)
+{
+    if (digest == NULL)
+        return;
+    aside_wait(&digest->aside);
+    g_bytes_unref(digest->data);
+    g_free(digest);
 }

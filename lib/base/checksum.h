@@ -19,4 +19,14 @@ void checksum_sha256_rope(const Rope *rope, uint8_t digest[SHA256_SIZE]);
 /* Lower-case hexadecimal. The caller frees the result. */
 char *checksum_hex(const void *data, size_t size);
 
+/* A SHA-256 that is computed while the caller goes on. */
+typedef struct Digest Digest;
+
+/* Takes a reference. The caller owns the result. */
+Digest *digest_start(GBytes *data);
+/* Waits for its SHA256_SIZE bytes, which are borrowed. */
+const uint8_t *digest_value(Digest *digest);
+void digest_free(Digest *digest);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Digest, digest_free)
+
 #endif

@@ -1,4 +1,6 @@
 lib_libcore_a_SOURCES += \
+	lib/base/aside.c \
+	lib/base/aside.h \
 	lib/base/base64.c \
 	lib/base/base64.h \
 	lib/base/bulk.c \

@@ -44,7 +44,7 @@ Rope *load_mail_as_msg(GBytes *mail, const LoadReceipt *receipt, GPtrArray *warn
     if (message == NULL)
         return NULL;
     add_receipt(message, receipt);
-    if (!skeleton_add(message, mail, receipt->sha256, trail, error))
+    if (!skeleton_add(message, mail, receipt->digest, trail, error))
         return NULL;
     g_clear_pointer(&trail, skeleton_trail_free);
     return msg_write(message, warnings, error);

@@ -2,6 +2,7 @@
 #ifndef CONVERT_LOAD_H
 #define CONVERT_LOAD_H
 
+#include "base/checksum.h"
 #include "base/rope.h"
 #include "mapi/message.h"
 #include "mime/part.h"
@@ -20,7 +21,7 @@ typedef struct {
     int64_t undated;        /* Unix time, for when neither that nor the headers tell one */
     const char *message_id; /* for mail that has none, or NULL */
     const GPtrArray *bcc;   /* addresses to add as Bcc rows, or NULL */
-    const uint8_t *sha256;  /* of the mail, if the caller has it already, or NULL */
+    Digest *digest;         /* of the mail, if the caller has it already, or NULL */
 } LoadReceipt;
 
 /* A .msg of delivered mail that holds the exact original. The caller owns the result. */

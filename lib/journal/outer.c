@@ -106,7 +106,7 @@ GPtrArray *journal_outer_headers(const JournalSummary *summary, const Mailscribe
 {
     GPtrArray *fields = compose_fields_new();
     g_autofree char *id = record_id(summary, envelope, options, lines);
-    g_autofree char *digest = checksum_hex(summary->digest, sizeof summary->digest);
+    g_autofree char *digest = checksum_hex(digest_value(summary->digest), SHA256_SIZE);
 
     /* First, so that a search of the start of the headers finds it. */
     add_bounded(fields, compose_ascii, MAILSCRIBE_TOKEN_HEADER, options->token);

@@ -30,7 +30,7 @@ char *journal_derive_id(const JournalSummary *summary, const MailscribeEnvelope 
     g_autoptr(Rope) facts = rope_new();
     uint8_t digest[SHA256_SIZE];
 
-    rope_append(facts, summary->digest, sizeof summary->digest);
+    rope_append(facts, digest_value(summary->digest), SHA256_SIZE);
     rope_printf(facts, "%" PRId64 " %s ", envelope->received,
                 envelope->queue_id != NULL ? envelope->queue_id : "");
     rope_append_text(facts, salt);
@@ -129,9 +129,10 @@ static char *supply_id(const JournalSummary *summary, const MailscribeEnvelope *
 JournalSummary *journal_summary_new(GBytes *mail, const MailscribeEnvelope *envelope, bool parse)
 {
     JournalSummary *summary = g_new0(JournalSummary, 1);
+
+    summary->digest = digest_start(mail);
     g_autoptr(MimePart) headers = parse ? scan(mail) : NULL;
 
-    checksum_sha256(g_bytes_get_data(mail, NULL), g_bytes_get_size(mail), summary->digest);
     if (headers != NULL)
         read_headers(summary, headers);
     else
@@ -152,5 +153,6 @@ void journal_summary_free(JournalSummary *summary)
     g_ptr_array_unref(summary->from);
     g_ptr_array_unref(summary->to);
     g_ptr_array_unref(summary->cc);
+    digest_free(summary->digest);
     g_free(summary);
 }

@@ -16,7 +16,7 @@ typedef struct {
     GPtrArray *from; /* these three hold MimeAddress, and may be empty */
     GPtrArray *to;
     GPtrArray *cc;
-    uint8_t digest[SHA256_SIZE];
+    Digest *digest;
 } JournalSummary;
 
 /*

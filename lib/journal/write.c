@@ -103,7 +103,7 @@ static void close_parts(Parts *parts)
 static Rope *assemble(GPtrArray *fields, const JournalSummary *summary, const char *lines,
                       GBytes *rfc822, Rope *msg)
 {
-    g_autofree char *digits = checksum_hex(summary->digest, BOUNDARY_DIGEST_SIZE);
+    g_autofree char *digits = checksum_hex(digest_value(summary->digest), BOUNDARY_DIGEST_SIZE);
     g_autofree char *boundary = g_strdup_printf("_journal_%s_", digits);
     Parts parts = {.body = rope_new(), .boundary = boundary};
     Rope *record = rope_new();
@@ -143,7 +143,7 @@ static Rope *write_record(GBytes *mail, const MailscribeEnvelope *envelope,
         const LoadReceipt receipt = {.received = envelope->received,
                                      .message_id = summary->message_id,
                                      .bcc = bcc,
-                                     .sha256 = summary->digest};
+                                     .digest = summary->digest};
 
         msg = load_mail_as_msg(mail, &receipt, warnings, &failure);
     }

@@ -11,6 +11,7 @@
 enum {
     STORED = 0,
     DEFLATED = 1,
+    DIGESTS_AT = 24,
     /* Below this, compression would be the larger part of the work on an ordinary mail. */
     MIN_DEFLATED_SIZE = 16 * 1024,
     /* Just above the most that zlib can achieve, which is 1032. */
@@ -64,21 +65,27 @@ static bool pack_deflated(GByteArray *out, GBytes *program)
     return smaller;
 }
 
-GBytes *skeleton_pack(const Skeleton *skeleton)
+GByteArray *skeleton_pack(GBytes *program, uint64_t mail_size)
 {
     GByteArray *out = g_byte_array_new();
 
     pack_u32(out, SKELETON_VERSION);
     pack_u32(out, DEFLATED);
-    pack_u64(out, skeleton->mail_size);
-    pack_u64(out, g_bytes_get_size(skeleton->program));
-    pack_data(out, skeleton->mail_digest, SHA256_SIZE);
-    pack_data(out, skeleton->seal, SHA256_SIZE);
-    if (!pack_deflated(out, skeleton->program)) {
+    pack_u64(out, mail_size);
+    pack_u64(out, g_bytes_get_size(program));
+    pack_zeros(out, 2 * (size_t)SHA256_SIZE);
+    if (!pack_deflated(out, program)) {
         pack_u32_at(out, sizeof(uint32_t), STORED);
-        pack_bytes(out, skeleton->program);
+        pack_bytes(out, program);
     }
-    return g_byte_array_free_to_bytes(out);
+    return out;
+}
+
+void skeleton_set_digests(GByteArray *packed, const uint8_t mail_digest[SHA256_SIZE],
+                          const uint8_t seal[SHA256_SIZE])
+{
+    memcpy(packed->data + DIGESTS_AT, mail_digest, SHA256_SIZE);
+    memcpy(packed->data + DIGESTS_AT + SHA256_SIZE, seal, SHA256_SIZE);
 }
 
 static GBytes *read_program(Cursor *cursor, uint32_t compression, uint64_t size)

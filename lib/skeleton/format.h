@@ -29,8 +29,10 @@ typedef struct {
 void skeleton_clear(Skeleton *skeleton);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Skeleton, skeleton_clear)
 
-/* The property's value. The caller owns the result. */
-GBytes *skeleton_pack(const Skeleton *skeleton);
+/* The property's value, with zeros for its digests. The caller owns the result. */
+GByteArray *skeleton_pack(GBytes *program, uint64_t mail_size);
+void skeleton_set_digests(GByteArray *packed, const uint8_t mail_digest[SHA256_SIZE],
+                          const uint8_t seal[SHA256_SIZE]);
 /* Fails for a value that claims more than a file of `file_size` bytes can hold. */
 bool skeleton_unpack(Skeleton *skeleton, GBytes *value, uint64_t file_size, GError **error);
 

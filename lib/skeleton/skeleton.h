@@ -5,6 +5,7 @@
 #ifndef SKELETON_SKELETON_H
 #define SKELETON_SKELETON_H
 
+#include "base/checksum.h"
 #include "mapi/message.h"
 
 typedef enum {
@@ -35,11 +36,11 @@ void skeleton_trail_add(SkeletonTrail *trail, SkeletonEncoding encoding, GBytes 
 /*
  * Gives the finished `message` the skeleton of `mail`. Binary values that are slices of the mail or
  * of anything on the trail are referred to, not stored again. The skeleton has been run, and seen
- * to give the mail, before this returns. `sha256` is the mail's digest, or NULL to have it
+ * to give the mail, before this returns. `digest` is the mail's, or NULL to have it
  * computed. Fails only past a limit.
  */
-bool skeleton_add(MapiMessage *message, GBytes *mail, const uint8_t *sha256,
-                  const SkeletonTrail *trail, GError **error);
+bool skeleton_add(MapiMessage *message, GBytes *mail, Digest *digest, const SkeletonTrail *trail,
+                  GError **error);
 
 /*
  * The mail, verified against its digest, from a message that was read from `file_size` bytes.

@@ -5,6 +5,7 @@
  */
 #include <string.h>
 
+#include "base/aside.h"
 #include "base/limit.h"
 #include "base/pack.h"
 #include "skeleton/format.h"
@@ -245,49 +246,69 @@ static bool matches_mail(const uint8_t *data, size_t size, void *context)
 }
 
 /* Whether a reader, with all its bounds, gets the mail from `value`. */
-static bool gives_mail(GBytes *value, uint64_t referenced, const MapiMessage *message, GBytes *mail)
+static bool gives_mail(const GByteArray *value, uint64_t referenced, const MapiMessage *message,
+                       GBytes *mail)
 {
+    g_autoptr(GBytes) view = g_bytes_new_static(value->data, value->len);
     g_auto(Skeleton) skeleton = {0};
     Cursor expected = cursor_over(mail);
 
-    return skeleton_unpack(&skeleton, value, g_bytes_get_size(value) + referenced, NULL) &&
+    return skeleton_unpack(&skeleton, view, value->len + referenced, NULL) &&
            skeleton_run(&skeleton, message, matches_mail, &expected);
 }
 
-static GBytes *pack_program(Skeleton header, Writer *writer, GBytes *mail)
+static GByteArray *pack_program(Writer *writer, GBytes *mail)
 {
-    g_auto(Skeleton) skeleton = header;
-
     writer->program = g_byte_array_new();
     describe(writer, mail, 0);
-    skeleton.program = g_byte_array_free_to_bytes(g_steal_pointer(&writer->program));
-    return skeleton_pack(&skeleton);
+    g_autoptr(GBytes) program = g_byte_array_free_to_bytes(g_steal_pointer(&writer->program));
+
+    return skeleton_pack(program, g_bytes_get_size(mail));
 }
 
-bool skeleton_add(MapiMessage *message, GBytes *mail, const uint8_t *sha256,
-                  const SkeletonTrail *trail, GError **error)
+/* All of the skeleton but its digests. The caller owns the result. */
+static GByteArray *proven_skeleton(const MapiMessage *message, GBytes *mail,
+                                   const SkeletonTrail *trail)
 {
-    Skeleton header = {.mail_size = g_bytes_get_size(mail)};
-
-    if (!limit_check(LIMIT_MESSAGE_SIZE, header.mail_size, error))
-        return false;
     g_autoptr(GArray) sources = sources_find(message);
     g_autoptr(GArray) spans = list_spans(sources, trail->decodings);
     Writer writer = {.spans = spans};
+    g_autoptr(GByteArray) value = pack_program(&writer, mail);
 
-    if (sha256 != NULL)
-        memcpy(header.mail_digest, sha256, SHA256_SIZE);
-    else
-        checksum_sha256(g_bytes_get_data(mail, NULL), header.mail_size, header.mail_digest);
-    skeleton_seal(message, header.seal);
-    g_autoptr(GBytes) value = pack_program(header, &writer, mail);
+    if (gives_mail(value, writer.referenced, message, mail))
+        return g_steal_pointer(&value);
+    /* Without spans, the program is one literal. */
+    g_array_set_size(spans, 0);
+    return pack_program(&writer, mail);
+}
 
-    if (!gives_mail(value, writer.referenced, message, mail)) {
-        /* Without spans, the program is one literal. */
-        g_array_set_size(spans, 0);
-        g_bytes_unref(value);
-        value = pack_program(header, &writer, mail);
-    }
+typedef struct {
+    const MapiMessage *message;
+    uint8_t seal[SHA256_SIZE];
+} Sealing;
+
+static void *compute_seal(void *context)
+{
+    Sealing *sealing = context;
+
+    skeleton_seal(sealing->message, sealing->seal);
+    return NULL;
+}
+
+bool skeleton_add(MapiMessage *message, GBytes *mail, Digest *digest, const SkeletonTrail *trail,
+                  GError **error)
+{
+    if (!limit_check(LIMIT_MESSAGE_SIZE, g_bytes_get_size(mail), error))
+        return false;
+    g_autoptr(Digest) own_digest = digest == NULL ? digest_start(mail) : NULL;
+    Sealing sealing = {.message = message};
+    Aside aside = aside_start(g_bytes_get_size(mail), compute_seal, &sealing);
+    GByteArray *packed = proven_skeleton(message, mail, trail);
+
+    aside_wait(&aside);
+    skeleton_set_digests(packed, digest_value(digest != NULL ? digest : own_digest), sealing.seal);
+    g_autoptr(GBytes) value = g_byte_array_free_to_bytes(packed);
+
     mapi_set_binary(message->props, PID_ORIGINAL_SKELETON, value);
     return true;
 }

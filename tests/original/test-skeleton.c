@@ -155,7 +155,8 @@ static void test_bombs(void)
 {
     g_autoptr(MapiMessage) message = sample();
     g_auto(Skeleton) skeleton = {.mail_size = 1U << 30, .program = g_bytes_new("", 1)};
-    g_autoptr(GBytes) claim = skeleton_pack(&skeleton);
+    g_autoptr(GBytes) claim =
+        g_byte_array_free_to_bytes(skeleton_pack(skeleton.program, skeleton.mail_size));
 
     g_assert_true(RUNS("\3\0\4\1\1\0\0", SKELETON_MAX_NESTING, 1));
     g_assert_false(RUNS("\3\0\4\1\1\0\0", SKELETON_MAX_NESTING + 1, 1));

@@ -71,6 +71,14 @@ def test_attachments_past_a_full_table(mailscribe):
     assert rebuild.rebuild(file) == mail
 
 
+def test_mail_large_enough_for_a_second_thread(mailscribe, tmp_path):
+    mail = sizes.mail(sizes.part(sizes.wrap(sizes.noise(9_000_000))))
+    (tmp_path / "mail").write_bytes(mail)
+    record = mailscribe("journal", "--from", "", "--rcpt", "bob@example.com", tmp_path / "mail").stdout
+    assert hashlib.sha256(mail).hexdigest().encode() in record[:2000]
+    assert rebuild.rebuild(base64.b64decode(record.split(b"\r\n\r\n")[-1].split(b"\r\n--")[0])) == mail
+
+
 @pytest.mark.parametrize("shape", sizes.WITHIN_BOUND)
 def test_size_of_the_record(mailscribe, shape):
     mail = sizes.WITHIN_BOUND[shape](SIZE)

@@ -22,7 +22,11 @@ typedef enum {
     MAILSCRIBE_ERROR_IO,
 } MailscribeError;
 
-/* Call before any other function, and before starting threads. Further calls do nothing. */
+/*
+ * Call before any other function, and before starting threads. Further calls do nothing.
+ * Other calls may use threads for a large message. They end them before they return, and do
+ * without where none can be started.
+ */
 void mailscribe_init(void);
 
 /* Loads all that is otherwise loaded on first use, so that no later call opens a file. */
