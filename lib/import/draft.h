@@ -91,7 +91,7 @@ void import_attach_message(const Draft *draft, const char *name, MapiMessage *em
 void import_mark_inline(MapiMessage *message, const char *html);
 
 /* tnef.c */
-/* Returns false if the stream must be kept as a file, since not all of it could be read. */
+/* Returns false if the stream must be kept as a file, for what could not be read of it. */
 bool import_tnef(Draft *draft, const MimePart *part, GBytes *stream);
 /* Makes the draft's TNEF its message, with the view and the attachments that were found beside. */
 void import_merge_tnef(Draft *draft, const View *view);

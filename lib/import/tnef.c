@@ -15,7 +15,9 @@
 
 enum {
     /* The most that compressed RTF can grow. */
-    RTF_EXPANSION = 8
+    RTF_EXPANSION = 8,
+    /* So many bytes of files may be stored both as salvaged and in their damaged stream. */
+    MAX_REPEATED_SIZE = 16 * 1024
 };
 
 static MapiMessage *read_stream(ImportJob *job, GBytes *stream, uint32_t codepage, unsigned depth,
@@ -213,6 +215,40 @@ static MapiMessage *read_stream(ImportJob *job, GBytes *stream, uint32_t codepag
     return message;
 }
 
+static size_t size_of_files(const MapiMessage *message)
+{
+    size_t size = 0;
+
+    for (guint i = 0; i < message->attachments->len; i++) {
+        const MapiAttachment *attachment = message->attachments->pdata[i];
+        GBytes *object = mapi_get_object(attachment->props, PID_ATTACH_DATA);
+        GBytes *data =
+            object != NULL ? object : mapi_get_binary(attachment->props, PID_ATTACH_DATA);
+
+        size += data != NULL ? g_bytes_get_size(data) : 0;
+        size += attachment->embedded != NULL ? size_of_files(attachment->embedded) : 0;
+    }
+    return size;
+}
+
+/* Where there is to be a skeleton, it has the whole stream, so a copy is only a convenience. */
+static bool is_worth_keeping(const ImportJob *job, GBytes *stream, const MapiMessage *salvaged)
+{
+    return job->trail == NULL || salvaged == NULL ||
+           size_of_files(salvaged) <= MAX(MAX_REPEATED_SIZE, g_bytes_get_size(stream) / 16);
+}
+
+static void attach_damage_note(const Draft *draft)
+{
+    static const char text[] =
+        "The winmail.dat of this message is damaged, so files may be missing or incomplete.\r\n"
+        "The command \"mailscribe original\" gives the mail with all of that winmail.dat.\r\n";
+    g_autoptr(GBytes) note = g_bytes_new_static(text, strlen(text));
+
+    import_attach_file(draft, "winmail-damaged.txt", "text/plain", note);
+    report_warning(draft->job->warnings, "the TNEF is damaged, and is kept in the original");
+}
+
 bool import_tnef(Draft *draft, const MimePart *part, GBytes *stream)
 {
     const bool first = draft->tnef == NULL;
@@ -228,6 +264,10 @@ bool import_tnef(Draft *draft, const MimePart *part, GBytes *stream)
     }
     if (message != NULL && !damaged)
         return true;
+    if (!is_worth_keeping(draft->job, stream, message)) {
+        attach_damage_note(draft);
+        return true;
+    }
     report_warning(draft->job->warnings, "the TNEF is damaged, and is kept as a file");
     return false;
 }

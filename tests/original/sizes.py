@@ -105,6 +105,8 @@ WITHIN_BOUND: Shapes = {
     "base64, padded every 1,024 bytes": lambda n: mail(part(b"".join(map(wrap, files(n, 1024))))),
     "files of 20 KB": lambda n: mail(*(part(wrap(data)) for data in files(n, 20000))),
     "winmail.dat": lambda n: mail(winmail(tnef(*files(n, n // 4)))),
+    "winmail.dat, cut short": lambda n: mail(winmail(tnef(noise(n))[:-100])),
+    "winmail.dat, half unreadable": lambda n: mail(winmail(tnef(noise(n // 2)) + b"\2" + noise(n // 2, 1))),
     "winmail.dat in attached mail": lambda n: mail(b"Content-Type: message/rfc822\r\n\r\n" + inner(n)),
     "the same, in base64": lambda n: mail(part(wrap(inner(n)), kind=b"message/rfc822")),
     "uuencoded part": lambda n: mail(part(uuencode(noise(n), backtick=False), b"x-uuencode")),
@@ -117,7 +119,6 @@ BEYOND_BOUND: Shapes = {
     "7-bit or 8-bit, not encoded": lambda n: mail(part(prose(n), b"8bit")),
     "S/MIME, clear-signed": signed,
     "files of 2 KB": lambda n: mail(*(part(wrap(data)) for data in files(n, 2000))),
-    "damaged winmail.dat": lambda n: mail(winmail(tnef(noise(n))[:-100])),
     "an HTML body, no attachment": lambda n: HEAD + b"Content-Type: text/html\r\n\r\n" + prose(n),
 }
 

@@ -96,6 +96,17 @@ def test_content_is_not_stored_again(mailscribe, shape):
     assert rebuild.rebuild(file) == mail
 
 
+def test_large_damaged_winmail_is_noted_and_not_repeated(mailscribe, tmp_path):
+    data = sizes.noise(50_000)
+    stream = sizes.tnef(data, b"The end is cut off.")[:-9]
+    mail = sizes.mail(sizes.winmail(stream))
+    whole, _, note = files_in(rebuild.MsgFile(as_msg(mailscribe, mail)).message)
+    assert whole == data and b"is damaged" in note and b"mailscribe original" in note
+    # Nothing but a .msg holds the original, so elsewhere the stream stays.
+    mailscribe("extract", "-C", tmp_path, input=mail)
+    assert stream in [path.read_bytes() for path in tmp_path.iterdir()]
+
+
 def test_the_tool_says_which_fault(mailscribe, sample):
     file = as_msg(mailscribe, sizes.mail(sizes.part(sizes.wrap(b"One euro. " * 20))))
     faults = {
