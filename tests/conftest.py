@@ -17,6 +17,8 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(items):
+    # It takes as long as all the others together, so it starts first.
+    items.sort(key=lambda item: item.path.name != "test_install.py")
     for item in items:
         if item.get_closest_marker("root") and os.geteuid() != 0:
             item.add_marker(pytest.mark.skip(reason="needs root, as a private MTA does"))

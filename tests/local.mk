@@ -33,6 +33,10 @@ if FUZZING
 check_PROGRAMS += $(fuzz_targets)
 endif
 
+# These need nothing of libtool, which takes longer than the linker.
+$(c_tests) $(fuzz_targets): private LINK = \
+	$(CCLD) $(AM_CFLAGS) $(CFLAGS) $(AM_LDFLAGS) $(LDFLAGS) -o $@
+
 EXTRA_DIST += tests/conftest.py $(srcdir)/tests/*/*.py
 
 # G_SLICE lets ASan see each of GLib's small blocks.
