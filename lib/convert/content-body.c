@@ -143,9 +143,10 @@ static RtfPlacement place_attachment(size_t index, void *context)
 static ContentFile *add_object(Placer *placer, RtfObjectKind kind, GBytes *data)
 {
     GPtrArray *warnings = placer->builder->job->warnings;
+    const uint32_t codepage = mapi_ansi_codepage(placer->builder->message->props);
     g_autoptr(OleFile) object = kind == RTF_OBJECT_PICTURE
                                     ? ole_picture(data, warnings, &placer->error)
-                                    : ole_unwrap(data, warnings, &placer->error);
+                                    : ole_unwrap(data, codepage, warnings, &placer->error);
 
     if (object == NULL)
         return NULL;

@@ -219,7 +219,8 @@ static bool add_data(ContentBuilder *builder, const MapiAttachment *attachment, 
 static bool add_ole(ContentBuilder *builder, const MapiAttachment *attachment, GBytes *data,
                     GError **error)
 {
-    g_autoptr(OleFile) object = ole_unwrap(data, builder->job->warnings, error);
+    g_autoptr(OleFile) object = ole_unwrap(data, mapi_ansi_codepage(builder->message->props),
+                                           builder->job->warnings, error);
 
     if (object == NULL)
         return false;

@@ -4,6 +4,7 @@
 
 #include <glib.h>
 #include <stdbool.h>
+#include <stdint.h>
 
 typedef struct OleFile {
     GBytes *data;
@@ -18,9 +19,10 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(OleFile, ole_file_free)
 
 /*
  * The file or picture in an OLE object, given as a compound file or as an OLE 1.0 stream. An object
- * of an unknown kind comes back whole. Fails only past a limit. The caller owns the result.
+ * of an unknown kind comes back whole. `codepage` is the sender's, for a name without a Unicode
+ * copy. Fails only past a limit. The caller owns the result.
  */
-OleFile *ole_unwrap(GBytes *object, GPtrArray *warnings, GError **error);
+OleFile *ole_unwrap(GBytes *object, uint32_t codepage, GPtrArray *warnings, GError **error);
 
 /*
  * A picture file for mail clients: a bitmap, or a metafile that only wraps one, becomes PNG.

@@ -25,6 +25,7 @@ enum {
 };
 
 typedef struct {
+    uint32_t codepage;
     GPtrArray *warnings;
     GError *error;
 } Search;
@@ -64,7 +65,7 @@ static char *packaged_name(uint32_t codepage, Cursor label, Cursor path)
     return *name != '\0' ? g_strdup(name) : NULL;
 }
 
-static OleFile *from_packager(Cursor native)
+static OleFile *from_packager(const Search *search, Cursor native)
 {
     size_t label_size;
     size_t icon_path_size;
@@ -89,7 +90,7 @@ static OleFile *from_packager(Cursor native)
     if (!native.failed)
         file->name = packaged_name(CODEPAGE_UTF16LE, wide_label, wide_path);
     if (file->name == NULL)
-        file->name = packaged_name(CODEPAGE_UNKNOWN, cursor_over_memory(label, label_size), path);
+        file->name = packaged_name(search->codepage, cursor_over_memory(label, label_size), path);
     if (file->name == NULL || strchr(file->name, '.') == NULL)
         file->extension = ole_extension(data);
     return file;
@@ -99,7 +100,7 @@ static OleFile *from_packager(Cursor native)
 static OleFile *from_native(Search *search, Cursor native)
 {
     g_autoptr(GBytes) data = all_of(native);
-    OleFile *file = from_packager(native);
+    OleFile *file = from_packager(search, native);
 
     return file != NULL ? file : from_content(search, data);
 }
@@ -269,9 +270,9 @@ static OleFile *from_ole1(Search *search, GBytes *object)
     return file != NULL ? file : ole_file_new(data, "ole");
 }
 
-OleFile *ole_unwrap(GBytes *object, GPtrArray *warnings, GError **error)
+OleFile *ole_unwrap(GBytes *object, uint32_t codepage, GPtrArray *warnings, GError **error)
 {
-    Search search = {warnings, NULL};
+    Search search = {codepage, warnings, NULL};
     const bool compound = compound_has_signature(object);
     g_autoptr(OleFile) file =
         compound ? from_compound(&search, object) : from_content(&search, object);

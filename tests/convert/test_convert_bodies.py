@@ -185,6 +185,13 @@ def test_text_cannot_disturb_its_mail(text):
     assert bodies(parse(output)) == ["Words\n" + text]
 
 
+def test_a_package_without_a_unicode_name_is_named_in_the_senders_code_page():
+    package = b"\2\0" + "Отчёт.txt".encode("cp1251") + b"\0\0\0\0\3\0" + struct.pack("<II", 0, 4) + b"data"
+    storage = w.storage({"\1Ole10Native": struct.pack("<I", len(package)) + package})
+    mail = converted(w.mail(w.tnef(attachments=[{w.METHOD: 6, w.DATA: storage}], codepage=1251)))
+    assert files(mail) == [("Отчёт.txt", b"data")]
+
+
 def test_an_unknown_object_is_attached_and_its_preview_shown_in_place():
     preview = struct.pack("<3I24xI", 0xFFFFFFFF, 8, 4, len(BITMAP)) + BITMAP
     unknown = w.storage({"Drawing": b"private", "\2OlePres000": preview})

@@ -1,4 +1,5 @@
 /* Takes the input as an OLE object, a picture, MacBinary, and each stream that objects have. */
+#include "base/charset.h"
 #include "fuzz/fuzz.h"
 #include "ole/ole.h"
 #include "rtf/samples.h"
@@ -43,7 +44,7 @@ void fuzz_one(GBytes *input)
     g_autoptr(GBytes) storage =
         sample_storage("\1Ole10Native", input, "CONTENTS", input, "\2OlePres000", input, NULL);
 
-    check(ole_unwrap(input, NULL, NULL));
-    check(ole_unwrap(storage, NULL, NULL));
+    check(ole_unwrap(input, CODEPAGE_UNKNOWN, NULL, NULL));
+    check(ole_unwrap(storage, CODEPAGE_UNKNOWN, NULL, NULL));
     check(ole_unwrap_macbinary(input));
 }

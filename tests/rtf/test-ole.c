@@ -3,6 +3,7 @@
 #include <png.h>
 #include <string.h>
 
+#include "base/charset.h"
 #include "base/limit.h"
 #include "ole/ole.h"
 #include "rtf/samples.h"
@@ -48,14 +49,14 @@ static void assert_pixels(const OleFile *file, const char *expected)
 
 static void assert_picture(GBytes *object, const char *expected)
 {
-    g_autoptr(OleFile) file = ole_unwrap(object, NULL, NULL);
+    g_autoptr(OleFile) file = ole_unwrap(object, CODEPAGE_UNKNOWN, NULL, NULL);
 
     assert_pixels(file, expected);
 }
 
 static void assert_file(GBytes *object, GBytes *data, const char *name, const char *extension)
 {
-    g_autoptr(OleFile) file = ole_unwrap(object, NULL, NULL);
+    g_autoptr(OleFile) file = ole_unwrap(object, CODEPAGE_UNKNOWN, NULL, NULL);
 
     g_assert_true(g_bytes_equal(file->data, data));
     g_assert_cmpstr(file->name, ==, name);
@@ -138,7 +139,7 @@ static void test_pixel_limit(void)
     for (size_t i = 0; i < G_N_ELEMENTS(objects); i++) {
         g_autoptr(GError) error = NULL;
 
-        g_assert_null(ole_unwrap(objects[i], NULL, &error));
+        g_assert_null(ole_unwrap(objects[i], CODEPAGE_UNKNOWN, NULL, &error));
         g_assert_true(limit_is_error(error));
         g_assert_nonnull(strstr(error->message, "picture_pixels"));
     }
@@ -237,7 +238,7 @@ static void test_unknown_objects(void)
     GBytes *bitmap = keep(sample_preview(keep(sample_dib(&sample_square))));
     GBytes *storage = keep(sample_storage("Photo", text("data"), "\2OlePres000", drawing,
                                           "\2OlePres001", bitmap, NULL));
-    g_autoptr(OleFile) file = ole_unwrap(storage, NULL, NULL);
+    g_autoptr(OleFile) file = ole_unwrap(storage, CODEPAGE_UNKNOWN, NULL, NULL);
 
     assert_whole(storage, "ole");
     assert_pixels(file->preview, SQUARE);
