@@ -213,8 +213,23 @@ static bool gives_way(const MapiProp *held, MapiType type)
     return is_empty(held->type, held->values) || (held->type == MAPI_STRING && type == MAPI_STRING);
 }
 
+static gint compare_tags(gconstpointer a, gconstpointer b)
+{
+    return (GPOINTER_TO_UINT(a) > GPOINTER_TO_UINT(b)) -
+           (GPOINTER_TO_UINT(a) < GPOINTER_TO_UINT(b));
+}
+
+/* A tree, since a file could choose tags that all collide in a hash table. */
+static bool is_new(GTree *seen, uint32_t tag)
+{
+    const gint before = g_tree_nnodes(seen);
+
+    g_tree_insert(seen, GUINT_TO_POINTER(tag), NULL);
+    return g_tree_nnodes(seen) > before;
+}
+
 /* `seen` holds the tags already read, so that many entries cannot multiply one stream. */
-static bool read_property(const MsgSource *source, const Entry *entry, GHashTable *seen,
+static bool read_property(const MsgSource *source, const Entry *entry, GTree *seen,
                           MapiProps *props)
 {
     const uint16_t id = (uint16_t)(entry->tag >> 16);
@@ -222,7 +237,7 @@ static bool read_property(const MsgSource *source, const Entry *entry, GHashTabl
     const MapiKey tagged = {.id = id};
     const MapiKey *key = id < MAPI_FIRST_NAMED_ID ? &tagged : msg_names_key(source->names, id);
 
-    if (type <= (MapiType)TYPE_NULL || !g_hash_table_add(seen, GUINT_TO_POINTER(entry->tag)))
+    if (type <= (MapiType)TYPE_NULL || !is_new(seen, entry->tag))
         return true;
     if (!msg_count_properties(source->job, 1))
         return false;
@@ -253,7 +268,7 @@ static uint32_t tag_of(const CompoundNode *node)
 
 bool msg_read_properties(const MsgSource *source, MapiProps *props)
 {
-    g_autoptr(GHashTable) seen = g_hash_table_new(NULL, NULL);
+    g_autoptr(GTree) seen = g_tree_new(compare_tags);
     const GPtrArray *children = source->storage->children;
     Cursor entries = open_entries(source);
     Entry entry;
