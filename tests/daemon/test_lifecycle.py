@@ -127,6 +127,16 @@ def test_reloading(start, folder, winmail):
         assert daemon.status()["problems"] == []
 
 
+def test_a_reload_warns_of_rules_that_are_gone(start):
+    daemon = start(MAILDIR_RULE + MAILDIR_RULE.replace("archive]", "legal]"))
+    daemon.reload(MAILDIR_RULE)
+    daemon.reload("")
+    assert re.findall(r"warning: (\[journal .*)", daemon.log()) == [
+        "[journal legal] is gone from the configuration",
+        "[journal archive] is gone from the configuration, and no new mail is journaled",
+    ]
+
+
 def test_a_burst_of_signals_never_reaches_libmilter(start, folder, tag):
     daemon = start("")
     for _ in range(5000):
