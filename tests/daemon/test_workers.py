@@ -126,6 +126,23 @@ def test_mail_that_exhausts_every_worker_is_journaled_unparsed(start, sample, ta
     assert list(faults(daemon)) == ["memory"]
 
 
+def test_a_render_that_runs_out_of_time_is_tried_again(start, tag, mailscribe):
+    daemon = start("[workers]\ntimeout = 2s\n" + MAILDIR_RULE)
+    worker = daemon.freeze_worker()
+    submit(daemon, plain(tag))
+    assert mailscribe("original", input=daemon.record(tag)).stdout == plain(tag)
+    assert "timeout" in faults(daemon) and worker not in daemon.workers()
+
+
+def test_large_mail_gets_its_msg_where_no_thread_can_be_started(start, sample, tag, tmp_path, mailscribe):
+    (tmp_path / "large.bin").write_bytes(bytes(9_000_000))
+    mail = tagged(sample("--attach", tmp_path / "large.bin"), tag)
+    daemon = start("[tnef]\nmax_size = 20M\n" + MAILDIR_RULE)
+    assert submit(daemon, mail)
+    assert mailscribe("original", input=daemon.record(tag)).stdout == mail
+    assert b"original.msg" in daemon.record(tag) and faults(daemon) == {}
+
+
 def test_slow_rendering_holds_up_neither_conversions_nor_records(start, winmail, tag):
     daemon = start("[workers]\ncount = 1\ntimeout = 10m\n" + MAILDIR_RULE + "connections = 2")
     worker = daemon.freeze_worker()

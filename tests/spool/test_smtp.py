@@ -35,6 +35,15 @@ def test_record_arrives_unchanged(start, postfix, mailscribe, pipelining):
     assert "Letter" not in milter.log()
 
 
+def test_an_address_that_is_not_ascii_goes_with_smtputf8(start, postfix):
+    address = "prüfer@archive.example.com"
+    with Archive(enable_SMTPUTF8=True) as archive:
+        start(rule(archive.url, address=address))
+        postfix.send(letter())
+        (record,) = archive.wait()
+    assert record.recipients == [address] and "SMTPUTF8" in archive.offers[0].options
+
+
 def test_connection_is_reused_and_replaced(start, postfix, archive):
     milter = start(rule(archive.url, connections=1))
     for number, farewell in enumerate([None, None, b"421 Idle too long\r\n", None, b""]):
