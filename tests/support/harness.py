@@ -49,11 +49,13 @@ def parse(mail: bytes) -> EmailMessage:
 
 def wait_for(condition: Callable[[], T | None], what: str, patience: float = PATIENCE) -> T:
     """Returns the first true value of `condition`."""
-    deadline = time.monotonic() + patience
+    start = time.monotonic()
     while not (value := condition()):
-        if time.monotonic() > deadline:
+        waited = time.monotonic() - start
+        if waited > patience:
             raise TimeoutError(f"gave up waiting for {what}")
-        time.sleep(0.01)
+        # Asking may start a program, and takes the processor from what is waited for.
+        time.sleep(min(0.01 + waited / 2, 0.25))
     return value
 
 
