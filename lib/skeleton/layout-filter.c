@@ -83,6 +83,29 @@ static bool advance(LayoutFilter *filter)
     return true;
 }
 
+/* Most text is many rounds of one step, a line and its end. Returns the bytes that they took. */
+static size_t put_lines(LayoutFilter *filter, const uint8_t *data, size_t size)
+{
+    const size_t keep = filter->keep;
+    const size_t insert_size = filter->insert_size;
+
+    if (keep == 0 || filter->to_keep != keep || filter->drop > 0)
+        return 0;
+    const size_t room = (BUFFER_SIZE - filter->buffered) / (keep + insert_size);
+    /* The last round is left, since what follows it is another step. */
+    const size_t count = MIN(MIN(size / keep, room), filter->rounds - 1);
+    uint8_t *next = filter->buffer + filter->buffered;
+
+    for (size_t line = 0; line < count; line++) {
+        next = mempcpy(next, data + line * keep, keep);
+        for (size_t i = 0; i < insert_size; i++)
+            *next++ = filter->insert[i];
+    }
+    filter->buffered = (size_t)(next - filter->buffer);
+    filter->rounds -= count;
+    return count * keep;
+}
+
 bool layout_filter_write(const uint8_t *data, size_t size, void *context)
 {
     LayoutFilter *filter = context;
@@ -90,6 +113,10 @@ bool layout_filter_write(const uint8_t *data, size_t size, void *context)
     while (size > 0) {
         if (!advance(filter) || filter->rounds == 0)
             return false;
+        const size_t in_lines = put_lines(filter, data, size);
+
+        data += in_lines;
+        size -= in_lines;
         const size_t kept = MIN(size, filter->to_keep);
         const size_t dropped = MIN(size - kept, filter->to_drop);
 

@@ -86,6 +86,42 @@ static size_t common_prefix(const uint8_t *a, const uint8_t *b, size_t size)
     return done;
 }
 
+/* Whether the open step, a line and its end, comes again whole, with more of `data` after it. */
+static bool comes_again(const Finder *finder, const uint8_t *data, size_t size)
+{
+    const Step *step = &finder->open;
+
+    if (step->keep == 0 || step->drop > 0 || step->insert_size == 0 || size <= step->keep ||
+        finder->left <= step->keep + step->insert_size)
+        return false;
+    const uint8_t *end = finder->text + step->keep;
+
+    for (size_t i = 0; i < step->insert_size; i++) {
+        if (end[i] != step->insert[i])
+            return false;
+    }
+    return end[step->insert_size] == data[step->keep] &&
+           memcmp(data, finder->text, step->keep) == 0;
+}
+
+/* Most text is such lines. Returns the bytes of `data` that they account for. */
+static size_t follow_lines(Finder *finder, const uint8_t *data, size_t size)
+{
+    const Step line = finder->open;
+    size_t count = 0;
+
+    while (comes_again(finder, data + count * line.keep, size - count * line.keep)) {
+        finder->text += line.keep + line.insert_size;
+        finder->left -= line.keep + line.insert_size;
+        count++;
+    }
+    if (count > 0) {
+        close_step(finder);
+        finder->rounds += count;
+    }
+    return count * line.keep;
+}
+
 /*
  * Base64 and uuencode only ever add to the coder's text, and a change of line ends only takes CRs
  * away, so matching greedily finds the way back after each difference.
@@ -102,6 +138,7 @@ static bool follow_chunk(const uint8_t *data, size_t size, void *context)
         } else {
             used = *data == '\r';
             replace(finder, used, 1 - used);
+            used += follow_lines(finder, data + used, size - used);
         }
         data += used;
         size -= used;
