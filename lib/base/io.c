@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/batch.h"
 #include "base/bulk.h"
 #include "base/limit.h"
 #include "base/report.h"
@@ -12,7 +13,7 @@ enum {
     MAX_COPIED_SIZE = 64 << 20,
     READ_SIZE = 128 * 1024,
     /* Chunks below this size are gathered, to save system calls. */
-    GATHER_SIZE = 32 * 1024
+    GATHER_SIZE = 60 * 1024
 };
 
 /* NULL for what must be read to its end instead. */
@@ -65,13 +66,14 @@ GBytes *mailscribe_read_fd(int fd, GError **error)
 typedef struct {
     int fd;
     int failure; /* errno */
-    GString *gathered;
 } Writer;
 
-static bool write_all(Writer *writer, const void *data, size_t size)
+static bool write_all(const uint8_t *data, size_t size, void *context)
 {
+    Writer *writer = context;
+
     for (size_t done = 0; done < size;) {
-        const ssize_t count = write(writer->fd, (const char *)data + done, size - done);
+        const ssize_t count = write(writer->fd, data + done, size - done);
 
         if (count < 0 && errno != EINTR) {
             writer->failure = errno;
@@ -82,30 +84,18 @@ static bool write_all(Writer *writer, const void *data, size_t size)
     return true;
 }
 
-static bool write_gathered(Writer *writer)
+static bool gather(const uint8_t *data, size_t size, void *batch)
 {
-    const bool written = write_all(writer, writer->gathered->str, writer->gathered->len);
-
-    g_string_truncate(writer->gathered, 0);
-    return written;
-}
-
-static bool write_chunk(const uint8_t *data, size_t size, void *context)
-{
-    Writer *writer = context;
-
-    if (size >= GATHER_SIZE)
-        return write_gathered(writer) && write_all(writer, data, size);
-    g_string_append_len(writer->gathered, (const char *)data, (gssize)size);
-    return writer->gathered->len < 2 * (size_t)GATHER_SIZE || write_gathered(writer);
+    return batch_put(batch, data, size);
 }
 
 bool mailscribe_output_write(const MailscribeOutput *output, int fd, GError **error)
 {
-    g_autoptr(GString) gathered = g_string_sized_new(MIN(rope_size(output), GATHER_SIZE));
-    Writer writer = {.fd = fd, .gathered = gathered};
+    g_autofree uint8_t *space = g_malloc(GATHER_SIZE);
+    Writer writer = {.fd = fd};
+    Batch batch = {write_all, &writer, space, GATHER_SIZE, 0};
 
-    if (rope_emit(output, write_chunk, &writer) && write_gathered(&writer))
+    if (rope_emit(output, gather, &batch) && batch_flush(&batch))
         return true;
     return report_error(error, MAILSCRIBE_ERROR_IO, "cannot write: %s", g_strerror(writer.failure));
 }

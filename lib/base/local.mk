@@ -3,6 +3,8 @@ lib_libcore_a_SOURCES += \
 	lib/base/aside.h \
 	lib/base/base64.c \
 	lib/base/base64.h \
+	lib/base/batch.c \
+	lib/base/batch.h \
 	lib/base/bulk.c \
 	lib/base/bulk.h \
 	lib/base/charset.c \

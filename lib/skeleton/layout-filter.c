@@ -1,6 +1,7 @@
 /* Applies a layout. See layout.h. */
 #include <string.h>
 
+#include "base/batch.h"
 #include "skeleton/format.h"
 #include "skeleton/layout.h"
 
@@ -10,8 +11,7 @@ enum {
 
 struct LayoutFilter {
     Cursor steps;
-    RopeSink sink;
-    void *context;
+    Batch out;
     /* The current step. */
     size_t keep;
     size_t drop;
@@ -21,7 +21,6 @@ struct LayoutFilter {
     size_t rounds;
     size_t to_keep;
     size_t to_drop;
-    size_t buffered;
     uint8_t buffer[]; /* gathers lines, so that the sink is not called for each */
 };
 
@@ -29,27 +28,9 @@ LayoutFilter *layout_filter_new(Cursor layout, RopeSink sink, void *context)
 {
     LayoutFilter *filter = g_malloc(sizeof *filter + BUFFER_SIZE);
 
-    *filter = (LayoutFilter){.steps = layout, .sink = sink, .context = context};
+    *filter =
+        (LayoutFilter){.steps = layout, .out = {sink, context, filter->buffer, BUFFER_SIZE, 0}};
     return filter;
-}
-
-static bool flush(LayoutFilter *filter)
-{
-    const size_t size = filter->buffered;
-
-    filter->buffered = 0;
-    return size == 0 || filter->sink(filter->buffer, size, filter->context);
-}
-
-static bool put(LayoutFilter *filter, const uint8_t *data, size_t size)
-{
-    if (size > BUFFER_SIZE - filter->buffered && !flush(filter))
-        return false;
-    if (size > BUFFER_SIZE)
-        return filter->sink(data, size, filter->context);
-    memcpy(filter->buffer + filter->buffered, data, size);
-    filter->buffered += size;
-    return true;
 }
 
 static bool read_step(LayoutFilter *filter)
@@ -69,7 +50,7 @@ static bool advance(LayoutFilter *filter)
 {
     while (filter->rounds == 0 || (filter->to_keep == 0 && filter->to_drop == 0)) {
         if (filter->rounds > 0) {
-            if (!put(filter, filter->insert, filter->insert_size))
+            if (!batch_put(&filter->out, filter->insert, filter->insert_size))
                 return false;
             filter->rounds--;
             filter->to_keep = filter->keep;
@@ -91,17 +72,17 @@ static size_t put_lines(LayoutFilter *filter, const uint8_t *data, size_t size)
 
     if (keep == 0 || filter->to_keep != keep || filter->drop > 0)
         return 0;
-    const size_t room = (BUFFER_SIZE - filter->buffered) / (keep + insert_size);
+    const size_t room = (BUFFER_SIZE - filter->out.used) / (keep + insert_size);
     /* The last round is left, since what follows it is another step. */
     const size_t count = MIN(MIN(size / keep, room), filter->rounds - 1);
-    uint8_t *next = filter->buffer + filter->buffered;
+    uint8_t *next = filter->buffer + filter->out.used;
 
     for (size_t line = 0; line < count; line++) {
         next = mempcpy(next, data + line * keep, keep);
         for (size_t i = 0; i < insert_size; i++)
             *next++ = filter->insert[i];
     }
-    filter->buffered = (size_t)(next - filter->buffer);
+    filter->out.used = (size_t)(next - filter->buffer);
     filter->rounds -= count;
     return count * keep;
 }
@@ -120,7 +101,7 @@ bool layout_filter_write(const uint8_t *data, size_t size, void *context)
         const size_t kept = MIN(size, filter->to_keep);
         const size_t dropped = MIN(size - kept, filter->to_drop);
 
-        if (!put(filter, data, kept))
+        if (!batch_put(&filter->out, data, kept))
             return false;
         filter->to_keep -= kept;
         filter->to_drop -= dropped;
@@ -132,5 +113,5 @@ bool layout_filter_write(const uint8_t *data, size_t size, void *context)
 
 bool layout_filter_finish(LayoutFilter *filter)
 {
-    return advance(filter) && filter->rounds == 0 && flush(filter);
+    return advance(filter) && filter->rounds == 0 && batch_flush(&filter->out);
 }

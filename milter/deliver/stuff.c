@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "base/batch.h"
 #include "base/text.h"
 
 enum {
@@ -11,10 +12,7 @@ enum {
 };
 
 typedef struct {
-    RopeSink sink;
-    void *context;
-    uint8_t *batch;
-    size_t used;
+    Batch batch;
     uint8_t previous; /* the last byte taken */
 } Stuffer;
 
@@ -23,33 +21,15 @@ static bool is_line_end(uint8_t byte)
     return byte == '\r' || byte == '\n';
 }
 
-static bool flush(Stuffer *stuffer)
-{
-    const size_t size = stuffer->used;
-
-    stuffer->used = 0;
-    return size == 0 || stuffer->sink(stuffer->batch, size, stuffer->context);
-}
-
-static bool put(Stuffer *stuffer, const void *data, size_t size)
-{
-    if (size > BATCH_SIZE - stuffer->used && !flush(stuffer))
-        return false;
-    if (size > BATCH_SIZE)
-        return stuffer->sink(data, size, stuffer->context);
-    memcpy(stuffer->batch + stuffer->used, data, size);
-    stuffer->used += size;
-    return true;
-}
-
 /* Puts what must go before `next`: the other half of a line end, and a second dot. */
 static bool put_missing(Stuffer *stuffer, uint8_t next)
 {
     const bool after_return = stuffer->previous == '\r';
 
-    if (after_return != (next == '\n') && !put(stuffer, after_return ? "\n" : "\r", 1))
+    if (after_return != (next == '\n') &&
+        !batch_put(&stuffer->batch, after_return ? "\n" : "\r", 1))
         return false;
-    return next != '.' || !is_line_end(stuffer->previous) || put(stuffer, ".", 1);
+    return next != '.' || !is_line_end(stuffer->previous) || batch_put(&stuffer->batch, ".", 1);
 }
 
 static bool stuff_chunk(const uint8_t *data, size_t size, void *context)
@@ -59,7 +39,7 @@ static bool stuff_chunk(const uint8_t *data, size_t size, void *context)
     for (size_t done = 0; done < size;) {
         const size_t count = text_plain_span(data + done, size - done) + 1;
 
-        if (!put_missing(stuffer, data[done]) || !put(stuffer, data + done, count))
+        if (!put_missing(stuffer, data[done]) || !batch_put(&stuffer->batch, data + done, count))
             return false;
         done += count;
         stuffer->previous = data[done - 1];
@@ -69,8 +49,8 @@ static bool stuff_chunk(const uint8_t *data, size_t size, void *context)
 
 bool stuff_message(const Rope *message, RopeSink sink, void *context)
 {
-    g_autofree uint8_t *batch = g_malloc(BATCH_SIZE);
-    Stuffer stuffer = {.sink = sink, .context = context, .batch = batch, .previous = '\n'};
+    g_autofree uint8_t *space = g_malloc(BATCH_SIZE);
+    Stuffer stuffer = {.batch = {sink, context, space, BATCH_SIZE, 0}, .previous = '\n'};
 
     if (!rope_emit(message, stuff_chunk, &stuffer))
         return false;
@@ -78,5 +58,5 @@ bool stuff_message(const Rope *message, RopeSink sink, void *context)
                       : stuffer.previous == '\r' ? "\n.\r\n"
                                                  : "\r\n.\r\n";
 
-    return put(&stuffer, end, strlen(end)) && flush(&stuffer);
+    return batch_put(&stuffer.batch, end, strlen(end)) && batch_flush(&stuffer.batch);
 }

@@ -1,0 +1,20 @@
+/* Gathers small pieces for a sink that is costly to call. Large ones pass without a copy. */
+#ifndef BASE_BATCH_H
+#define BASE_BATCH_H
+
+#include "base/rope.h"
+
+/* The caller provides `data`, and may fill what is free of it. */
+typedef struct {
+    RopeSink sink;
+    void *context;
+    uint8_t *data;
+    size_t capacity;
+    size_t used;
+} Batch;
+
+/* Both return false if the sink stopped it. */
+bool batch_put(Batch *batch, const void *data, size_t size);
+bool batch_flush(Batch *batch);
+
+#endif
