@@ -21,8 +21,7 @@ typedef struct {
 
 typedef void *(*AsideWork)(void *context);
 
-/* `size` is how many bytes the work goes through. Nothing that it uses may change until the wait.
- */
+/* The work goes through `size` bytes. Nothing that it uses may change until the wait. */
 Aside aside_start(uint64_t size, AsideWork work, void *context);
 /* Further calls do nothing. */
 void aside_wait(Aside *aside);

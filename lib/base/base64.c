@@ -72,12 +72,10 @@ GBytes *base64_decode(const void *text, size_t size)
     const uint8_t *input = text;
     uint8_t *data = bulk_allocate(size / 4 * 3 + 3 + VECTOR_SIZE);
     uint8_t *next = data;
-    Aside pages = bulk_prepare(data, size / 4 * 3);
 
     for (size_t done = 0; done < size;) {
         done += vector_base64_decode(&next, input + done, size - done);
         done += decode_group(&next, input + done, size - done, sextets);
     }
-    aside_wait(&pages);
     return g_bytes_new_take(data, (size_t)(next - data));
 }

@@ -6,6 +6,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "base/aside.h"
+
 enum {
     HUGE_PAGE_SIZE = 2 << 20
 };
@@ -14,11 +16,6 @@ typedef struct {
     void *start;
     size_t size;
 } Region;
-
-static size_t first_half(size_t size)
-{
-    return size / 2 / HUGE_PAGE_SIZE * HUGE_PAGE_SIZE;
-}
 
 void *bulk_allocate(size_t size)
 {
@@ -31,26 +28,6 @@ void *bulk_allocate(size_t size)
     /* Only advice: where the kernel does not take it, nothing changes. */
     madvise(data, rounded, MADV_HUGEPAGE);
     return data;
-}
-
-static void *populate(void *context)
-{
-    g_autofree Region *region = context;
-
-#ifdef MADV_POPULATE_WRITE
-    madvise(region->start, region->size, MADV_POPULATE_WRITE);
-#endif
-    return NULL;
-}
-
-Aside bulk_prepare(void *data, size_t size)
-{
-    const size_t half = first_half(size);
-    const Region rest = {(char *)data + half, size - half};
-
-    if (half < ASIDE_MIN_SIZE)
-        return (Aside){.running = false};
-    return aside_start(half, populate, g_memdup2(&rest, sizeof rest));
 }
 
 static void unmap(void *data)
@@ -98,7 +75,7 @@ GBytes *bulk_load(int fd, uint64_t size, uint64_t max_copied)
     if (size > max_copied)
         return map(fd, size);
     g_autofree char *data = bulk_allocate(MAX(size, 1));
-    Share first = {fd, data, 0, first_half(size), 0};
+    Share first = {fd, data, 0, size / 2 / HUGE_PAGE_SIZE * HUGE_PAGE_SIZE, 0};
     Share second = {fd, data, first.end, size, 0};
     Aside aside = aside_start(first.end, read_share, &first);
 

@@ -8,12 +8,8 @@
 #include <glib.h>
 #include <stdint.h>
 
-#include "base/aside.h"
-
 /* In huge pages, where it is large enough and the kernel has them. The caller frees it. */
 void *bulk_allocate(size_t size);
-/* Has the pages of its second half made ready while the caller fills the first, and then waits. */
-Aside bulk_prepare(void *data, size_t size);
 
 /*
  * The first `size` bytes of a file that does not shrink, or NULL and errno. Up to `max_copied` they
