@@ -2,6 +2,7 @@
 #include "base/bulk.h"
 
 #include <errno.h>
+#include <malloc.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -16,6 +17,12 @@ typedef struct {
     void *start;
     size_t size;
 } Region;
+
+void bulk_keep_heap(void)
+{
+    mallopt(M_MMAP_THRESHOLD, BULK_KEPT_HEAP / 2);
+    mallopt(M_TRIM_THRESHOLD, BULK_KEPT_HEAP);
+}
 
 void *bulk_allocate(size_t size)
 {

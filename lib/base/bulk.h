@@ -8,6 +8,13 @@
 #include <glib.h>
 #include <stdint.h>
 
+enum {
+    BULK_KEPT_HEAP = 8 * 1024 * 1024
+};
+
+/* For a program's start: keeps that much free heap, so that its next message needs no new pages. */
+void bulk_keep_heap(void);
+
 /* In huge pages, where it is large enough and the kernel has them. The caller frees it. */
 void *bulk_allocate(size_t size);
 

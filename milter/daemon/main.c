@@ -8,6 +8,7 @@
 #include <sysexits.h>
 #include <unistd.h>
 
+#include "base/bulk.h"
 #include "daemon/callbacks.h"
 #include "daemon/listener.h"
 #include "daemon/log.h"
@@ -17,9 +18,7 @@
 enum {
     GO_ON = -1,
     /* libmilter's threads come and go, and each would otherwise leave a heap of its own behind. */
-    MALLOC_ARENAS = 4,
-    /* Free heap that each keeps for the next message, until the daemon is idle. */
-    KEPT_HEAP = 8 * 1024 * 1024
+    MALLOC_ARENAS = 4
 };
 
 typedef struct {
@@ -92,8 +91,7 @@ static void prepare_process(void)
     }
     umask(077);
     mallopt(M_ARENA_MAX, MALLOC_ARENAS);
-    mallopt(M_MMAP_THRESHOLD, KEPT_HEAP / 2);
-    mallopt(M_TRIM_THRESHOLD, KEPT_HEAP);
+    bulk_keep_heap();
     loop_hold_signals();
     mailscribe_init();
 }

@@ -2,13 +2,13 @@
 #include "worker/serve.h"
 
 #include <errno.h>
-#include <malloc.h>
 #include <signal.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sysexits.h>
 #include <unistd.h>
 
+#include "base/bulk.h"
 #include "daemon/failure.h"
 #include "worker/channel.h"
 #include "worker/sandbox.h"
@@ -16,9 +16,7 @@
 
 enum {
     /* The daemon ends a job that is late. The alarm is for when the daemon has died. */
-    ALARM_GRACE_SECONDS = 30,
-    /* Heap up to this size is kept for the next job, which then needs no new pages. */
-    KEPT_HEAP = 8 * 1024 * 1024
+    ALARM_GRACE_SECONDS = 30
 };
 
 static const Channel channel = {.fd = WORKER_CHANNEL_FD};
@@ -37,7 +35,7 @@ static bool write_result(const Task *task, const MailscribeOutput *output, GErro
     const void *mail = g_bytes_get_data(task->mail, &size);
 
     /* Mail this large is a mapping of its file, whose pages come back if they are needed again. */
-    if (size > KEPT_HEAP)
+    if (size > BULK_KEPT_HEAP)
         madvise((void *)mail, size, MADV_DONTNEED);
     return mailscribe_output_write(output, task->result_fd, error);
 }
@@ -123,8 +121,7 @@ static bool start(const SandboxLimits *limits)
     prctl(PR_SET_NAME, "mailscribe-work", 0, 0, 0);
     signal(SIGXFSZ, SIG_IGN);
     signal(SIGALRM, SIG_DFL);
-    mallopt(M_MMAP_THRESHOLD, KEPT_HEAP / 2);
-    mallopt(M_TRIM_THRESHOLD, KEPT_HEAP);
+    bulk_keep_heap();
     g_log_set_handler("GLib", G_LOG_LEVEL_ERROR | G_LOG_FLAG_FATAL, on_fatal_error, NULL);
     mailscribe_preload();
     const bool confined = sandbox_enter(limits, &error);
