@@ -121,9 +121,8 @@ static bool begin_rule(Loader *loader, guint line, const char *name, GError **er
         return fail(loader, line, error,
                     "expected [journal NAME], with a name of up to %d letters, digits, - _ and .",
                     MAX_RULE_NAME_BYTES);
-    for (guint i = 0; i < rules->len; i++)
-        if (text_equal(((const ConfigRule *)rules->pdata[i])->name, name))
-            return fail(loader, line, error, "there is already a rule named \"%s\"", name);
+    if (config_has_rule(loader->config, name))
+        return fail(loader, line, error, "there is already a rule named \"%s\"", name);
 
     RuleDraft *draft = g_new0(RuleDraft, 1);
 
@@ -304,6 +303,14 @@ Config *config_load(const char *path, GError **error)
     g_autoptr(GBytes) content = textfile_read(path, error);
 
     return content != NULL ? config_parse(path, content, error) : NULL;
+}
+
+bool config_has_rule(const Config *config, const char *name)
+{
+    for (guint i = 0; i < config->rules->len; i++)
+        if (text_equal(((const ConfigRule *)config->rules->pdata[i])->name, name))
+            return true;
+    return false;
 }
 
 Config *config_ref(Config *config)

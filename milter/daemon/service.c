@@ -1,7 +1,6 @@
 /* See service.h. */
 #include "daemon/service.h"
 
-#include <string.h>
 #include <sysexits.h>
 
 #include "daemon/gate.h"
@@ -75,22 +74,13 @@ static char *keep_fixed_keys(Config *fresh, const Config *running)
     return g_string_free(keys, FALSE);
 }
 
-static bool has_rule(const Config *config, const char *name)
-{
-    for (guint i = 0; i < config->rules->len; i++) {
-        if (strcmp(((const ConfigRule *)config->rules->pdata[i])->name, name) == 0)
-            return true;
-    }
-    return false;
-}
-
 /* A file that was saved only in part is valid too, and would end journaling without a word. */
 static void warn_of_lost_rules(const Config *fresh, const Config *old)
 {
     for (guint i = 0; i < old->rules->len; i++) {
         const ConfigRule *rule = old->rules->pdata[i];
 
-        if (!has_rule(fresh, rule->name))
+        if (!config_has_rule(fresh, rule->name))
             log_warning("[journal %s] is gone from the configuration%s", rule->name,
                         fresh->rules->len == 0 ? ", and no new mail is journaled" : "");
     }

@@ -129,6 +129,7 @@ def test_reloading(start, folder, winmail):
 
 def test_a_reload_warns_of_rules_that_are_gone(start):
     daemon = start(MAILDIR_RULE + MAILDIR_RULE.replace("archive]", "legal]"))
+    daemon.reload(MAILDIR_RULE.replace("archive]", "Archive]"))
     daemon.reload(MAILDIR_RULE)
     daemon.reload("")
     assert re.findall(r"warning: (\[journal .*)", daemon.log()) == [
