@@ -3,8 +3,6 @@
 
 #include <string.h>
 
-#include "base/text.h"
-
 /* The byte that is `distance` ahead, or 0 past the end. */
 static inline uint8_t peek(const Cursor *input, size_t distance)
 {
@@ -57,18 +55,6 @@ static void read_word(Cursor *input, RtfToken *token)
         take_data(input, token, RTF_TOKEN_BINARY, (size_t)MAX(token->number, 0));
 }
 
-/* The digits of \'hh. Those that are missing count as leading zeros. */
-static int32_t read_byte(Cursor *input)
-{
-    char digits[] = "00";
-
-    for (int i = 0; i < 2 && g_ascii_isxdigit(peek(input, 0)); i++) {
-        digits[0] = digits[1];
-        digits[1] = (char)cursor_u8(input);
-    }
-    return text_hex_pair(digits);
-}
-
 /* Reads what follows a backslash. */
 static void read_control(Cursor *input, RtfToken *token)
 {
@@ -83,7 +69,8 @@ static void read_control(Cursor *input, RtfToken *token)
         take_data(input, token, RTF_TOKEN_TEXT, 1);
     } else if (cursor_u8(input) == '\'') {
         token->kind = RTF_TOKEN_BYTE;
-        token->number = read_byte(input);
+        for (int i = 0; i < 2 && g_ascii_isxdigit(peek(input, 0)); i++)
+            token->number = token->number * 16 + g_ascii_xdigit_value((char)cursor_u8(input));
     } else {
         token->word[0] = (char)first;
         token->word[1] = '\0';
