@@ -1,7 +1,7 @@
 # The programs and the tests link the code itself, from a plain archive, which builds in half the
 # time that libtool takes. The installed library is that archive, less all but its public symbols.
 noinst_LIBRARIES += lib/libcore.a
-lib_libcore_a_SOURCES = lib/init.c
+lib_libcore_a_SOURCES =
 core_link = lib/libcore.a $(LIB_LIBS) -lm
 
 lib_LTLIBRARIES = lib/libmailscribe.la
@@ -22,15 +22,20 @@ pkginclude_HEADERS = \
 pkgconfig_DATA = lib/mailscribe.pc
 
 include lib/base/local.mk
+include lib/cfb/local.mk
 include lib/mapi/local.mk
+include lib/mime/local.mk
 include lib/html/local.mk
 include lib/rtf/local.mk
 include lib/tnef/local.mk
 include lib/msg/local.mk
 include lib/ole/local.mk
-include lib/pim/local.mk
-include lib/mime/local.mk
-include lib/skeleton/local.mk
-include lib/import/local.mk
-include lib/convert/local.mk
+include lib/calendar/local.mk
+include lib/original/local.mk
+include lib/find-tnef/local.mk
+include lib/from-mime/local.mk
+include lib/to-mime/local.mk
+include lib/rewrite/local.mk
 include lib/journal/local.mk
+include lib/inspect/local.mk
+include lib/api/local.mk

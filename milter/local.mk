@@ -3,6 +3,8 @@ noinst_LIBRARIES += milter/libdaemon.a
 milter_libdaemon_a_SOURCES =
 daemon_link = milter/libdaemon.a $(core_link) $(DAEMON_LIBS)
 
+include milter/util/local.mk
+include milter/address/local.mk
 include milter/config/local.mk
 include milter/policy/local.mk
 include milter/spool/local.mk

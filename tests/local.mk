@@ -13,7 +13,7 @@ include tests/mapi/local.mk
 include tests/rtf/local.mk
 include tests/tnef/local.mk
 include tests/msg/local.mk
-include tests/pim/local.mk
+include tests/calendar/local.mk
 include tests/mime/local.mk
 include tests/convert/local.mk
 include tests/original/local.mk

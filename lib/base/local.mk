@@ -13,11 +13,6 @@ lib_libcore_a_SOURCES += \
 	lib/base/checksum.h \
 	lib/base/codepage.c \
 	lib/base/codepage.h \
-	lib/base/compound-private.h \
-	lib/base/compound-read.c \
-	lib/base/compound-write.c \
-	lib/base/compound.c \
-	lib/base/compound.h \
 	lib/base/cursor.c \
 	lib/base/cursor.h \
 	lib/base/io.c \

@@ -4,7 +4,7 @@
 #include "base/checksum.h"
 #include "base/report.h"
 #include "base/text.h"
-#include "convert/load.h"
+#include "from-mime/load.h"
 #include "journal/read.h"
 #include "msg/msg.h"
 

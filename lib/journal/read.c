@@ -5,9 +5,9 @@
 #include <string.h>
 
 #include "base/base64.h"
-#include "base/compound.h"
 #include "base/report.h"
 #include "base/text.h"
+#include "cfb/compound.h"
 #include "journal/format.h"
 #include "journal/rendition.h"
 #include "mime/header.h"

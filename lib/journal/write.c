@@ -5,7 +5,7 @@
 #include "base/base64.h"
 #include "base/report.h"
 #include "base/text.h"
-#include "convert/load.h"
+#include "from-mime/load.h"
 #include "journal/format.h"
 #include "journal/lines.h"
 #include "journal/outer.h"

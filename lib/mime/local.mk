@@ -1,18 +1,22 @@
-lib_libcore_a_SOURCES += lib/mime/compose.c
-lib_libcore_a_SOURCES += lib/mime/compose.h
 lib_libcore_a_SOURCES += \
 	lib/mime/address.c \
+	lib/mime/compose.c \
+	lib/mime/compose.h \
+	lib/mime/entity.c \
+	lib/mime/entity.h \
+	lib/mime/filetype.c \
+	lib/mime/filetype.h \
 	lib/mime/header.c \
 	lib/mime/header.h \
 	lib/mime/parameter.c \
 	lib/mime/part.c \
 	lib/mime/part.h \
+	lib/mime/saved.c \
+	lib/mime/saved.h \
 	lib/mime/scan.c \
+	lib/mime/splice.c \
+	lib/mime/splice.h \
 	lib/mime/syntax.h \
+	lib/mime/uuencode.c \
+	lib/mime/uuencode.h \
 	lib/mime/words.c
-lib_libcore_a_SOURCES += lib/mime/entity.c
-lib_libcore_a_SOURCES += lib/mime/entity.h
-lib_libcore_a_SOURCES += lib/mime/filetype.c
-lib_libcore_a_SOURCES += lib/mime/filetype.h
-lib_libcore_a_SOURCES += lib/mime/saved.c lib/mime/saved.h
-lib_libcore_a_SOURCES += lib/mime/uuencode.c lib/mime/uuencode.h

@@ -2,7 +2,7 @@
 #ifndef MSG_FORMAT_H
 #define MSG_FORMAT_H
 
-#include "base/compound.h"
+#include "cfb/compound.h"
 #include "mapi/message.h"
 
 #define MSG_PROPERTY_STREAM "__properties_version1.0"

@@ -2,7 +2,7 @@
 #ifndef MSG_NAMES_H
 #define MSG_NAMES_H
 
-#include "base/compound.h"
+#include "cfb/compound.h"
 #include "mapi/key.h"
 
 typedef struct MsgNames MsgNames;

@@ -7,11 +7,11 @@
 #include <string.h>
 
 #include "base/charset.h"
-#include "base/compound.h"
 #include "base/cursor.h"
 #include "base/limit.h"
 #include "base/report.h"
 #include "base/text.h"
+#include "cfb/compound.h"
 
 enum {
     PACKAGER_SIGNATURE = 2,

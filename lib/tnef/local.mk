@@ -1,14 +1,14 @@
 lib_libcore_a_SOURCES += \
-	lib/tnef/attribute.h \
 	lib/tnef/attribute.c \
-	lib/tnef/frame.h \
+	lib/tnef/attribute.h \
 	lib/tnef/frame.c \
-	lib/tnef/read.c \
+	lib/tnef/frame.h \
 	lib/tnef/read-attribute.c \
 	lib/tnef/read-props.c \
+	lib/tnef/read.c \
 	lib/tnef/reader.h \
 	lib/tnef/tnef.h \
-	lib/tnef/write.c \
 	lib/tnef/write-attribute.c \
 	lib/tnef/write-props.c \
+	lib/tnef/write.c \
 	lib/tnef/writer.h

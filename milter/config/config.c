@@ -1,14 +1,14 @@
 /* See config.h. Applies the statements of a file to the table of keys, then fills in defaults. */
 #include "config/config.h"
 
+#include "address/address.h"
 #include "base/report.h"
 #include "base/text.h"
-#include "config/address.h"
 #include "config/destination.h"
 #include "config/syntax.h"
 #include "config/tables.h"
-#include "config/textfile.h"
 #include "config/value.h"
+#include "util/textfile.h"
 
 #include <string.h>
 

@@ -5,7 +5,7 @@
 #ifndef CONFIG_CONFIG_H
 #define CONFIG_CONFIG_H
 
-#include "config/address-set.h"
+#include "address/address-set.h"
 
 #include <mailscribe.h>
 

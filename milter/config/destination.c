@@ -1,11 +1,11 @@
 /* See destination.h. */
 #include "config/destination.h"
 
+#include "address/address.h"
+#include "address/network.h"
 #include "base/report.h"
 #include "base/text.h"
-#include "config/address.h"
-#include "config/network.h"
-#include "config/textfile.h"
+#include "util/textfile.h"
 
 #include <string.h>
 

@@ -6,7 +6,7 @@
  */
 #include "config/syntax.h"
 
-#include "config/textfile.h"
+#include "util/textfile.h"
 
 #include <ini.h>
 #include <stdbool.h>

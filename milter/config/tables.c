@@ -1,10 +1,10 @@
 /* See tables.h. */
 #include "config/tables.h"
 
+#include "address/address.h"
 #include "base/report.h"
 #include "base/text.h"
-#include "config/address.h"
-#include "config/textfile.h"
+#include "util/textfile.h"
 
 #include <string.h>
 

@@ -1,14 +1,14 @@
 /* See value.h. */
 #include "config/value.h"
 
+#include "address/address.h"
+#include "address/network.h"
 #include "base/report.h"
 #include "base/text.h"
-#include "config/address.h"
 #include "config/destination.h"
-#include "config/network.h"
-#include "config/quantity.h"
 #include "config/tables.h"
-#include "config/textfile.h"
+#include "util/quantity.h"
+#include "util/textfile.h"
 
 #include <string.h>
 #include <sys/un.h>

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "daemon/control.h"
-#include "daemon/failure.h"
+#include "util/failure.h"
 
 GQuark ctl_refused_quark(void)
 {

@@ -1,11 +1,11 @@
 /* See doctor.h. */
 #include "ctl/doctor.h"
 
+#include "address/address.h"
 #include "base/text.h"
-#include "config/address.h"
-#include "config/quantity.h"
 #include "config/tables.h"
 #include "policy/site.h"
+#include "util/quantity.h"
 
 #include <string.h>
 

@@ -1,11 +1,11 @@
 /* See doctor.h. An archive is asked whether it would take a record, and is sent none. */
 #include "ctl/doctor.h"
 
-#include "config/quantity.h"
 #include "ctl/access.h"
 #include "ctl/client.h"
 #include "deliver/link.h"
 #include "policy/token.h"
+#include "util/quantity.h"
 
 #include <errno.h>
 #include <pwd.h>

@@ -1,10 +1,10 @@
 /* mailscribe-ctl explain: what the daemon would do with a message, by the daemon's own code. */
 #include "ctl/commands.h"
 
+#include "address/network.h"
 #include "config/keys.h"
-#include "config/network.h"
-#include "config/quantity.h"
 #include "policy/policy.h"
+#include "util/quantity.h"
 
 #include <sysexits.h>
 

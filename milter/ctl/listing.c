@@ -1,7 +1,7 @@
 /* See listing.h. */
 #include "ctl/listing.h"
 
-#include "config/network.h"
+#include "address/network.h"
 #include "ctl/postconf.h"
 
 #include <string.h>

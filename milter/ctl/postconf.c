@@ -2,7 +2,7 @@
 #include "ctl/postconf.h"
 
 #include "base/text.h"
-#include "config/textfile.h"
+#include "util/textfile.h"
 
 #include <string.h>
 

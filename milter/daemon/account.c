@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "daemon/failure.h"
+#include "util/failure.h"
 
 static bool not_found(const Config *config, const char *key, const char *kind, const char *name,
                       GError **error)

@@ -8,7 +8,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "daemon/failure.h"
+#include "util/failure.h"
 
 enum {
     MAX_REQUEST = 64,

@@ -10,7 +10,7 @@
 #include <systemd/sd-daemon.h>
 #include <unistd.h>
 
-#include "daemon/failure.h"
+#include "util/failure.h"
 
 enum {
     /* libmilter does not say which descriptor it listens on; this early it is a low one. */

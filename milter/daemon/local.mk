@@ -2,12 +2,9 @@ milter_libdaemon_a_SOURCES += \
 	milter/daemon/account.c milter/daemon/account.h \
 	milter/daemon/callbacks.c milter/daemon/callbacks.h \
 	milter/daemon/control.c milter/daemon/control.h \
-	milter/daemon/failure.c milter/daemon/failure.h \
 	milter/daemon/finish.c milter/daemon/finish.h \
 	milter/daemon/gate.c milter/daemon/gate.h \
 	milter/daemon/listener.c milter/daemon/listener.h \
-	milter/daemon/log.c milter/daemon/log.h \
-	milter/daemon/metrics.c milter/daemon/metrics.h \
 	milter/daemon/mta.c milter/daemon/mta.h \
 	milter/daemon/service.c milter/daemon/service.h \
 	milter/daemon/status.c milter/daemon/status.h \

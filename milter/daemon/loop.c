@@ -14,10 +14,10 @@
 #include <unistd.h>
 
 #include "daemon/control.h"
-#include "daemon/failure.h"
 #include "daemon/gate.h"
-#include "daemon/log.h"
 #include "daemon/status.h"
+#include "util/failure.h"
+#include "util/log.h"
 
 enum {
     TICK_MS = 1000,

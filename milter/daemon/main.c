@@ -11,8 +11,8 @@
 #include "base/bulk.h"
 #include "daemon/callbacks.h"
 #include "daemon/listener.h"
-#include "daemon/log.h"
 #include "daemon/loop.h"
+#include "util/log.h"
 #include "worker/serve.h"
 
 enum {

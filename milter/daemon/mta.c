@@ -4,7 +4,7 @@
 #include <errno.h>
 #include <unistd.h>
 
-#include "daemon/failure.h"
+#include "util/failure.h"
 
 const char *mta_macro(const Mta *mta, const char *name)
 {

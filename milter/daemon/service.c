@@ -4,8 +4,8 @@
 #include <sysexits.h>
 
 #include "daemon/gate.h"
-#include "daemon/log.h"
-#include "daemon/metrics.h"
+#include "util/log.h"
+#include "util/metrics.h"
 
 static void announce_destinations(const Config *config)
 {

@@ -8,9 +8,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "daemon/failure.h"
 #include "daemon/gate.h"
-#include "daemon/metrics.h"
+#include "util/failure.h"
+#include "util/metrics.h"
 
 static int64_t now_in_seconds(void)
 {

@@ -3,7 +3,7 @@
 
 #include <inttypes.h>
 
-#include "daemon/log.h"
+#include "util/log.h"
 
 enum {
     MAX_VALUE = 400,

@@ -2,8 +2,8 @@
 #ifndef DAEMON_SUMMARY_H
 #define DAEMON_SUMMARY_H
 
-#include "daemon/metrics.h"
 #include "daemon/transaction.h"
+#include "util/metrics.h"
 
 /* The strings are borrowed, and may be NULL. */
 typedef struct {

@@ -4,10 +4,10 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "daemon/log.h"
-#include "daemon/metrics.h"
 #include "deliver/render.h"
 #include "deliver/route.h"
+#include "util/log.h"
+#include "util/metrics.h"
 
 typedef struct {
     Means *means;

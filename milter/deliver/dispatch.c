@@ -1,7 +1,7 @@
 /* Each destination has threads of its own, so none can hold up another. See deliver-private.h. */
-#include "daemon/log.h"
 #include "deliver/deliver-private.h"
 #include "deliver/route.h"
+#include "util/log.h"
 
 enum {
     /* An unused connection is closed after this long. */

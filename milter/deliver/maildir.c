@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "deliver/transport.h"
-#include "spool/disk.h"
+#include "util/disk.h"
 
 static bool make_maildir(const char *path, GError **error)
 {

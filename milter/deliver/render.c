@@ -3,8 +3,8 @@
 
 #include <string.h>
 
-#include "daemon/log.h"
 #include "journal/format.h"
+#include "util/log.h"
 
 enum {
     /* A worker may die by chance, so a fault costs the .msg only when it keeps happening. */

@@ -1,7 +1,7 @@
 /* See route.h. */
 #include "deliver/route.h"
 
-#include "config/address.h"
+#include "address/address.h"
 
 static unsigned likeness(const ConfigRule *rule, const ConfigRule *owed)
 {

@@ -1,8 +1,8 @@
 /* Brings the deliverer's memory into line with the spool. See deliver-private.h. */
 #include <inttypes.h>
 
-#include "daemon/log.h"
 #include "deliver/deliver-private.h"
+#include "util/log.h"
 
 enum {
     /* For changes that nobody told us of. */

@@ -5,7 +5,7 @@
  */
 #include "policy/expand.h"
 
-#include "config/address.h"
+#include "address/address.h"
 #include "config/tables.h"
 
 #include <string.h>

@@ -1,8 +1,8 @@
 /* See policy.h. Wherever the facts leave room for doubt, a rule matches. */
 #include "policy/policy.h"
 
-#include "config/address.h"
-#include "config/network.h"
+#include "address/address.h"
+#include "address/network.h"
 #include "policy/expand.h"
 #include "policy/recipients.h"
 

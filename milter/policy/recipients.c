@@ -1,8 +1,8 @@
 /* See recipients.h. */
 #include "policy/recipients.h"
 
+#include "address/address.h"
 #include "base/text.h"
-#include "config/address.h"
 
 #include <string.h>
 

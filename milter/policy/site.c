@@ -1,8 +1,8 @@
 /* See site.h. */
 #include "policy/site.h"
 
+#include "address/address.h"
 #include "base/text.h"
-#include "config/address.h"
 
 #include <string.h>
 

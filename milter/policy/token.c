@@ -5,10 +5,10 @@
  */
 #include "policy/token.h"
 
+#include "address/address.h"
 #include "base/report.h"
-#include "config/address.h"
-#include "config/textfile.h"
-#include "spool/disk.h"
+#include "util/disk.h"
+#include "util/textfile.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -7,7 +7,7 @@
 #define SPOOL_ENTRY_H
 
 #include "config/config.h"
-#include "spool/disk.h"
+#include "util/disk.h"
 
 enum {
     ENTRY_VERSION = 1,

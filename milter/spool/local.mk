@@ -1,8 +1,11 @@
 milter_libdaemon_a_SOURCES += \
-	milter/spool/disk.c milter/spool/disk.h \
 	milter/spool/draft.c \
-	milter/spool/entry.c milter/spool/entry.h \
-	milter/spool/facts.c milter/spool/facts.h \
-	milter/spool/spool.c milter/spool/spool.h milter/spool/spool-private.h \
-	milter/spool/store.c milter/spool/store.h
-dist_man_MANS += man/mailscribe-ctl.8
+	milter/spool/entry.c \
+	milter/spool/entry.h \
+	milter/spool/facts.c \
+	milter/spool/facts.h \
+	milter/spool/spool-private.h \
+	milter/spool/spool.c \
+	milter/spool/spool.h \
+	milter/spool/store.c \
+	milter/spool/store.h

@@ -2,7 +2,7 @@
 #ifndef WORKER_PROCESS_H
 #define WORKER_PROCESS_H
 
-#include "daemon/metrics.h"
+#include "util/metrics.h"
 #include "worker/channel.h"
 #include "worker/sandbox.h"
 #include "worker/wire.h"

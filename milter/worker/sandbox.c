@@ -12,7 +12,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "daemon/failure.h"
+#include "util/failure.h"
 #include "worker/wire.h"
 
 enum {

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "base/bulk.h"
-#include "daemon/failure.h"
+#include "util/failure.h"
 #include "worker/channel.h"
 #include "worker/sandbox.h"
 #include "worker/wire.h"

@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "base/base64.h"
-#include "convert/locate.h"
 #include "convert/mails.h"
+#include "find-tnef/locate.h"
 #include "mime/compose.h"
 #include "tnef/tnef.h"
 

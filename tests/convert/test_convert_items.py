@@ -1,4 +1,4 @@
-"""Where calendar objects, cards and notices go in the tree. tests/pim checks what they say."""
+"""Where calendar objects, cards and notices go in the tree. tests/calendar checks what they say."""
 
 from datetime import datetime, timezone
 

@@ -2,10 +2,10 @@
 #include <gsf/gsf.h>
 #include <string.h>
 
-#include "base/compound-private.h"
 #include "base/cursor.h"
 #include "base/limit.h"
 #include "base/pack.h"
+#include "cfb/compound-private.h"
 
 enum {
     SECTOR = 512,

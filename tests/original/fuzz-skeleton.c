@@ -1,8 +1,8 @@
 /* A skeleton is untrusted: whatever it says, the mail comes back exactly or not at all. */
 #include "base/checksum.h"
 #include "base/cursor.h"
+#include "from-mime/import.h"
 #include "fuzz/fuzz.h"
-#include "import/import.h"
 #include "original/random-mail.h"
 
 enum {

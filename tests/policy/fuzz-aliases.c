@@ -3,9 +3,9 @@
  * the envelope. No file may make a recipient vanish.
  */
 #include "config/tables.h"
-#include "config/textfile.h"
 #include "fuzz/fuzz.h"
 #include "policy/policy.h"
+#include "util/textfile.h"
 
 #include <string.h>
 #include <sys/mman.h>

@@ -1,8 +1,8 @@
 /* The configuration file, and a decision under whatever configuration it gives. */
 #include "config/keys.h"
-#include "config/textfile.h"
 #include "fuzz/fuzz.h"
 #include "policy/policy.h"
+#include "util/textfile.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* The configuration, as people type it and as they mistype it. */
-#include "config/network.h"
-#include "config/quantity.h"
+#include "address/network.h"
 #include "policy/scratch.h"
+#include "util/quantity.h"
 
 #include <string.h>
 

@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "base/charset.h"
-#include "base/compound.h"
 #include "base/pack.h"
+#include "cfb/compound.h"
 
 enum {
     SOURCE_COPY = 0x00CC0020

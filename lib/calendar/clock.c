@@ -1,0 +1,93 @@
+/* See clock.h. */
+#include "calendar/clock.h"
+
+#include <time.h>
+
+#define YEAR_1601 INT64_C(-11644473600)
+#define YEAR_2999 INT64_C(32472144000)
+
+enum {
+    THURSDAY = 4 /* the weekday on which 1970 began */
+};
+
+bool clock_is_valid(int64_t time)
+{
+    return time >= YEAR_1601 && time < YEAR_2999;
+}
+
+bool clock_get(const MapiProps *props, const MapiKey *key, int64_t *time)
+{
+    int64_t value;
+
+    if (!mapi_get_time(props, key, &value) || !clock_is_valid(value))
+        return false;
+    *time = value;
+    return true;
+}
+
+int64_t clock_from_minutes(uint32_t minutes_since_1601)
+{
+    return YEAR_1601 + (int64_t)minutes_since_1601 * MINUTE;
+}
+
+int64_t clock_from_date(int year, int month, int day)
+{
+    struct tm fields = {.tm_year = year - 1900, .tm_mon = month - 1, .tm_mday = day};
+
+    return timegm(&fields);
+}
+
+int64_t clock_midnight(int64_t time)
+{
+    return time - (time % DAY + DAY) % DAY;
+}
+
+int64_t clock_nearest_midnight(int64_t time)
+{
+    /* 11:00 UTC is midnight in American Samoa, but also for the many more people at UTC+13. */
+    return clock_midnight(time +
+                          (time - clock_midnight(time) == 11 * (int64_t)HOUR ? DAY : DAY / 2));
+}
+
+int clock_weekday(int64_t time)
+{
+    return (int)((clock_midnight(time) / DAY % WEEK_DAYS + WEEK_DAYS + THURSDAY) % WEEK_DAYS);
+}
+
+const char *clock_weekday_name(int weekday)
+{
+    static const char *const names[WEEK_DAYS] = {"SU", "MO", "TU", "WE", "TH", "FR", "SA"};
+
+    return names[weekday];
+}
+
+icaltimetype clock_wall(int64_t time)
+{
+    struct tm fields = {0};
+
+    gmtime_r(&(time_t){time}, &fields);
+    return (icaltimetype){
+        .year = fields.tm_year + 1900,
+        .month = fields.tm_mon + 1,
+        .day = fields.tm_mday,
+        .hour = fields.tm_hour,
+        .minute = fields.tm_min,
+        .second = fields.tm_sec,
+    };
+}
+
+icaltimetype clock_utc(int64_t time)
+{
+    icaltimetype value = clock_wall(time);
+
+    value.zone = icaltimezone_get_utc_timezone();
+    return value;
+}
+
+icaltimetype clock_date(int64_t time)
+{
+    icaltimetype value = clock_wall(clock_midnight(time));
+
+    value.is_date = 1;
+    return value;
+}

@@ -1,0 +1,187 @@
+/* Appointments and meetings: single ones, single instances, and the choice of series.c. */
+#include "calendar/event.h"
+
+#include <string.h>
+
+#include "base/report.h"
+
+/* The fields of PidLidStartRecurrenceTime. */
+enum {
+    PACKED_HOUR_SHIFT = 12,
+    PACKED_MINUTE_SHIFT = 6,
+    PACKED_FIELD_MASK = 0x3F
+};
+
+/* The zones are NULL where the message has none. */
+typedef struct {
+    const Zone *start;
+    const Zone *end;
+    const Zone *series;
+} Zones;
+
+static bool get_span(const Job *job, int64_t *start, int64_t *end)
+{
+    const MapiProps *props = job->message->props;
+    const MapiKey *const keys[][2] = {
+        {PID_APPOINTMENT_PROPOSED_START_WHOLE, PID_APPOINTMENT_PROPOSED_END_WHOLE},
+        {PID_APPOINTMENT_START_WHOLE, PID_APPOINTMENT_END_WHOLE},
+        {PID_START_DATE, PID_END_DATE},
+        {PID_COMMON_START, PID_COMMON_END},
+    };
+    const int64_t minutes = mapi_get_int(props, PID_APPOINTMENT_DURATION, 0);
+
+    for (size_t i = job->method == ICAL_METHOD_COUNTER ? 0 : 1; i < G_N_ELEMENTS(keys); i++) {
+        if (!clock_get(props, keys[i][0], start))
+            continue;
+        if (!clock_get(props, keys[i][1], end))
+            *end = *start + CLAMP(minutes, 0, INT32_MAX) * MINUTE;
+        return clock_is_valid(*end) && *end >= *start;
+    }
+    return false;
+}
+
+/* All-day events run from midnight to midnight in the organizer's zone, which may be unknown. */
+static int64_t day_of(const MapiProps *props, const Zone *zone, int64_t instant)
+{
+    return clock_nearest_midnight(zone != NULL ? zone_to_wall(zone, instant)
+                                               : instant + zone_described_offset(props));
+}
+
+/* In the zone, unless there is none or the clock shows that time twice. */
+static void add_instant(const Job *job, icalcomponent *event, icalproperty_kind kind,
+                        int64_t instant, const Zone *zone)
+{
+    const int64_t shift = zone != NULL ? zone->daylight.offset - zone->standard.offset : 0;
+    const int64_t wall = zone != NULL ? zone_to_wall(zone, instant) : 0;
+
+    if (zone == NULL || (shift != 0 && (zone_to_wall(zone, instant + shift) == wall ||
+                                        zone_to_wall(zone, instant - shift) == wall))) {
+        icalproperty *property = icalproperty_new(kind);
+
+        icalproperty_set_value(property, icalvalue_new_datetime(clock_utc(instant)));
+        icalcomponent_add_property(event, property);
+        return;
+    }
+    if (icalcomponent_get_timezone(job->calendar, zone->name) == NULL)
+        icalcomponent_add_component(job->calendar, zone_component(zone));
+    event_add_wall(event, kind, wall, zone);
+}
+
+static bool series_time_of_day(const MapiProps *props, int64_t *offset)
+{
+    g_autoptr(Pattern) pattern = series_pattern(props, NULL);
+    const int64_t packed = mapi_get_int(props, PID_START_RECURRENCE_TIME, -1);
+
+    if (pattern != NULL)
+        *offset = pattern->start_offset;
+    else if (packed >= 0)
+        *offset = (packed >> PACKED_HOUR_SHIFT & PACKED_FIELD_MASK) * HOUR +
+                  (packed >> PACKED_MINUTE_SHIFT & PACKED_FIELD_MASK) * MINUTE +
+                  (packed & PACKED_FIELD_MASK);
+    return pattern != NULL || packed >= 0;
+}
+
+static bool add_recurrence_id(const Job *job, icalcomponent *event, const Zone *zone,
+                              GError **error)
+{
+    const MapiProps *props = job->message->props;
+    int64_t offset = 0;
+    const bool has_offset = series_time_of_day(props, &offset);
+    const bool all_day = mapi_get_bool(props, PID_APPOINTMENT_SUB_TYPE) && offset == 0;
+    int64_t original;
+
+    if (clock_get(props, PID_INSTANCE_REPLACE_TIME, &original)) {
+        if (all_day && (zone == NULL || zone_to_wall(zone, original) % DAY == 0))
+            event_add_wall(event, ICAL_RECURRENCEID_PROPERTY, day_of(props, zone, original), NULL);
+        else
+            add_instant(job, event, ICAL_RECURRENCEID_PROPERTY, original, zone);
+    } else if (!item_instance_day(props, &original) ||
+               (!all_day && (!has_offset || zone == NULL))) {
+        return report_error(error, MAILSCRIBE_ERROR_DAMAGED,
+                            "the message does not say which instance of the series it is about");
+    } else if (all_day) {
+        event_add_wall(event, ICAL_RECURRENCEID_PROPERTY, original, NULL);
+    } else {
+        add_instant(job, event, ICAL_RECURRENCEID_PROPERTY,
+                    zone_to_instant(zone, original + offset), zone);
+    }
+    return true;
+}
+
+static bool is_instance(const MapiProps *props)
+{
+    int64_t time;
+
+    return item_instance_day(props, &time) || (mapi_get_bool(props, PID_IS_EXCEPTION) &&
+                                               clock_get(props, PID_INSTANCE_REPLACE_TIME, &time));
+}
+
+static bool render_single(Job *job, const Zones *zones, GError **error)
+{
+    const MapiProps *props = job->message->props;
+    g_autofree char *body = job_body(job, job->message);
+    icalcomponent *event = event_add(job, &(EventDetails){.body = body});
+    int64_t start;
+    int64_t end;
+
+    if (!get_span(job, &start, &end)) {
+        /* A reply or a cancellation finds its event by the UID alone. */
+        if (job->method != ICAL_METHOD_REPLY && job->method != ICAL_METHOD_CANCEL)
+            return report_error(error, MAILSCRIBE_ERROR_DAMAGED,
+                                "the appointment has no usable start and end");
+    } else if (mapi_get_bool(props, PID_APPOINTMENT_SUB_TYPE) && end - start > DAY / 2) {
+        const int64_t first = day_of(props, zones->start, start);
+
+        event_add_wall(event, ICAL_DTSTART_PROPERTY, first, NULL);
+        event_add_wall(event, ICAL_DTEND_PROPERTY, clock_nearest_midnight(first + end - start),
+                       NULL);
+    } else {
+        add_instant(job, event, ICAL_DTSTART_PROPERTY, start, zones->start);
+        add_instant(job, event, ICAL_DTEND_PROPERTY, end, zones->end);
+    }
+    series_absorb_exceptions(job);
+    return !is_instance(props) || add_recurrence_id(job, event, zones->series, error);
+}
+
+/* A calendar has one zone of a name, so a second one of that name is replaced by the first. */
+static const Zone *zone_or(const Job *job, const MapiKey *key, Zone *zone, const Zone *first,
+                           const Zone *second)
+{
+    if (!zone_of_definition(job->message->props, key, zone, job->warnings))
+        return first != NULL ? first : second;
+    if (first != NULL && strcmp(first->name, zone->name) == 0)
+        return first;
+    return second != NULL && strcmp(second->name, zone->name) == 0 ? second : zone;
+}
+
+static bool states_series(const Job *job)
+{
+    const MapiProps *props = job->message->props;
+    GBytes *pattern = mapi_get_binary(props, PID_APPOINTMENT_RECUR);
+    const bool has_pattern = pattern != NULL && g_bytes_get_size(pattern) > 0;
+
+    if (is_instance(props) ||
+        (job->method != ICAL_METHOD_REQUEST && job->method != ICAL_METHOD_PUBLISH))
+        return false;
+    return mapi_get_int(props, PID_RECURRING, has_pattern) != 0 ||
+           mapi_get_bool(props, PID_IS_RECURRING);
+}
+
+bool event_render(Job *job, GError **error)
+{
+    Zone start;
+    Zone end;
+    Zone series;
+    Zones zones = {0};
+
+    if (zone_of_series(job->message->props, &series, job->warnings))
+        zones.series = &series;
+    zones.start = zone_or(job, PID_APPOINTMENT_TIME_ZONE_DEFINITION_START_DISPLAY, &start,
+                          zones.series, NULL);
+    zones.end = zone_or(job, PID_APPOINTMENT_TIME_ZONE_DEFINITION_END_DISPLAY, &end, zones.start,
+                        zones.series);
+    if (zones.series == NULL)
+        zones.series = zones.start;
+    return states_series(job) ? series_render(job, zones.series, error)
+                              : render_single(job, &zones, error);
+}

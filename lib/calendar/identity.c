@@ -1,0 +1,122 @@
+/* What identifies an item and its version (MS-OXOCAL 2.2.1.27). See item.h. */
+#include "base/charset.h"
+#include "base/checksum.h"
+#include "base/cursor.h"
+#include "base/pack.h"
+#include "base/text.h"
+#include "calendar/item.h"
+
+#define FOREIGN_UID_MARK "vCal-Uid\x01\0\0\0"
+
+enum {
+    ID_CLASS_SIZE = 16,
+    ID_SIZE_OFFSET = 36,
+    MADE_UID_SIZE = 16
+};
+
+static char *upper_hex(const void *data, size_t size)
+{
+    g_autofree char *hex = checksum_hex(data, size);
+
+    return g_ascii_strup(hex, -1);
+}
+
+/* NULL if there is none, or it is cut short. */
+static char *uid_of_object_id(GBytes *id)
+{
+    if (id == NULL)
+        return NULL;
+    Cursor cursor = cursor_over(id);
+
+    cursor_seek(&cursor, ID_SIZE_OFFSET);
+    Cursor data = cursor_sub(&cursor, cursor_u32(&cursor));
+
+    if (cursor.failed)
+        return NULL;
+    if (cursor_match(&data, FOREIGN_UID_MARK, sizeof FOREIGN_UID_MARK - 1)) {
+        const size_t size = cursor_left(&data);
+        g_autofree char *uid = charset_decode(CODEPAGE_ASCII, cursor_take(&data, size), size);
+
+        if (!item_is_blank(uid))
+            return text_one_line(uid);
+    }
+    /* An instance has the UID of its series, which has no date. */
+    g_autoptr(GByteArray) clean = g_byte_array_new();
+
+    pack_bytes(clean, id);
+    pack_u32_at(clean, ID_CLASS_SIZE, 0);
+    return upper_hex(clean->data, clean->len);
+}
+
+/* For items that were never sent as a meeting: the same item gets the same UID again. */
+static char *make_uid(const MapiMessage *source)
+{
+    const MapiKey *const times[] = {PID_CREATION_TIME, PID_APPOINTMENT_START_WHOLE, PID_START_DATE,
+                                    PID_TASK_DUE_DATE};
+    g_autofree char *subject = mapi_message_subject(source);
+    g_autoptr(GString) facts = g_string_new(subject);
+    uint8_t digest[SHA256_SIZE];
+
+    for (size_t i = 0; i < G_N_ELEMENTS(times); i++) {
+        int64_t time = 0;
+
+        clock_get(source->props, times[i], &time);
+        g_string_append_printf(facts, " %" G_GINT64_FORMAT, time);
+    }
+    checksum_sha256(facts->str, facts->len, digest);
+    return upper_hex(digest, MADE_UID_SIZE);
+}
+
+static char *find_uid(const MapiMessage *source)
+{
+    GBytes *task_id = mapi_get_binary(source->props, PID_TASK_GLOBAL_ID);
+    char *uid = uid_of_object_id(mapi_get_binary(source->props, PID_GLOBAL_OBJECT_ID));
+
+    if (uid == NULL)
+        uid = uid_of_object_id(mapi_get_binary(source->props, PID_CLEAN_GLOBAL_OBJECT_ID));
+    if (uid == NULL && task_id != NULL && g_bytes_get_size(task_id) > 0)
+        uid = upper_hex(g_bytes_get_data(task_id, NULL), g_bytes_get_size(task_id));
+    return uid != NULL ? uid : make_uid(source);
+}
+
+static int64_t find_stamp(const Job *job)
+{
+    const MapiKey *const keys[] = {
+        job_is_reply(job) ? PID_ATTENDEE_CRITICAL_CHANGE : PID_OWNER_CRITICAL_CHANGE,
+        PID_CLIENT_SUBMIT_TIME, PID_LAST_MODIFICATION_TIME, PID_CREATION_TIME};
+    int64_t stamp = 0;
+
+    for (size_t i = 0; i < G_N_ELEMENTS(keys); i++) {
+        if (clock_get(job->message->props, keys[i], &stamp))
+            break;
+    }
+    return stamp;
+}
+
+void item_add_identity(const Job *job, icalcomponent *component, const MapiMessage *source)
+{
+    g_autofree char *uid = find_uid(source);
+    const int64_t sequence = mapi_get_int(source->props, PID_APPOINTMENT_SEQUENCE, 0);
+
+    item_add_text(component, ICAL_UID_PROPERTY, uid);
+    icalcomponent_add_property(component, icalproperty_new_dtstamp(clock_utc(find_stamp(job))));
+    icalcomponent_add_property(component,
+                               icalproperty_new_sequence((int)CLAMP(sequence, 0, INT32_MAX)));
+}
+
+bool item_instance_day(const MapiProps *props, int64_t *day)
+{
+    GBytes *id = mapi_get_binary(props, PID_GLOBAL_OBJECT_ID);
+
+    if (id == NULL)
+        return false;
+    Cursor cursor = cursor_over(id);
+
+    cursor_skip(&cursor, ID_CLASS_SIZE);
+    const uint16_t year = cursor_u16_be(&cursor);
+    const uint8_t month = cursor_u8(&cursor);
+    const uint8_t month_day = cursor_u8(&cursor);
+
+    *day = clock_from_date(year, month, month_day);
+    return month != 0 && clock_is_valid(*day);
+}

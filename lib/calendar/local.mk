@@ -1,0 +1,22 @@
+lib_libcore_a_SOURCES += \
+	lib/calendar/clock.c \
+	lib/calendar/clock.h \
+	lib/calendar/details.c \
+	lib/calendar/event.c \
+	lib/calendar/event.h \
+	lib/calendar/identity.c \
+	lib/calendar/item.c \
+	lib/calendar/item.h \
+	lib/calendar/notice.c \
+	lib/calendar/observance.c \
+	lib/calendar/pattern.c \
+	lib/calendar/pattern.h \
+	lib/calendar/people.c \
+	lib/calendar/pim.c \
+	lib/calendar/pim.h \
+	lib/calendar/rule.c \
+	lib/calendar/series.c \
+	lib/calendar/task.c \
+	lib/calendar/vcard.c \
+	lib/calendar/zone.c \
+	lib/calendar/zone.h

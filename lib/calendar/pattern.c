@@ -1,0 +1,245 @@
+/* Reads recurrence patterns. See pattern.h. */
+#include "calendar/pattern.h"
+
+#include "base/charset.h"
+#include "base/cursor.h"
+#include "base/report.h"
+
+enum {
+    PATTERN_VERSION = 0x3004,
+    VERSION_WITH_HIGHLIGHT = 0x3009,
+    FREQUENCY_YEARLY = 0x200D,
+    END_BY_DATE = 0x2021,
+    END_BY_COUNT = 0x2022,
+    FIRST_HIJRI_TYPE = 0x0A,
+    ALL_WEEKDAYS = 0x7F,
+    LONGEST_MONTH = 31,
+    MAX_INTERVAL = INT16_MAX /* libical's */
+};
+
+static bool damaged(GError **error)
+{
+    return report_error(error, MAILSCRIBE_ERROR_DAMAGED, "the recurrence pattern is damaged");
+}
+
+static bool inexpressible(const char *why, GError **error)
+{
+    return report_error(error, MAILSCRIBE_ERROR_UNSUPPORTED,
+                        "iCalendar cannot express a series that %s", why);
+}
+
+/* The Japanese, Taiwanese, Korean and Thai calendars differ only in how they number years. */
+static bool has_gregorian_months(uint16_t calendar)
+{
+    return calendar <= 5 || calendar == 7 || (calendar >= 9 && calendar <= 12);
+}
+
+static int64_t read_time(Cursor *cursor)
+{
+    return clock_from_minutes(cursor_u32(cursor));
+}
+
+static bool read_days(Cursor *cursor, Pattern *pattern)
+{
+    const bool by_weekday = pattern->type == PATTERN_WEEK || pattern->type == PATTERN_MONTH_NTH;
+
+    if (by_weekday)
+        pattern->weekdays = cursor_u32(cursor) & ALL_WEEKDAYS;
+    if (pattern->type >= PATTERN_MONTH)
+        pattern->day = cursor_u32(cursor);
+    if (pattern->type == PATTERN_MONTH_END)
+        pattern->day = LONGEST_MONTH;
+    if (by_weekday && pattern->weekdays == 0)
+        return false;
+    return pattern->type < PATTERN_MONTH ||
+           (pattern->day >= 1 && pattern->day <= (by_weekday ? LAST_WEEK : LONGEST_MONTH));
+}
+
+static bool read_rule(Cursor *cursor, Pattern *pattern, GError **error)
+{
+    const uint16_t version = cursor_u16(cursor);
+
+    cursor_skip(cursor, sizeof(uint16_t)); /* the writer's version */
+    const uint16_t frequency = cursor_u16(cursor);
+    const uint16_t type = cursor_u16(cursor);
+    const uint16_t calendar = cursor_u16(cursor);
+
+    pattern->phase = read_time(cursor);
+    pattern->interval = cursor_u32(cursor);
+    const bool sliding = cursor_u32(cursor) != 0;
+
+    if (cursor->failed || version != PATTERN_VERSION)
+        return damaged(error);
+    if (type >= FIRST_HIJRI_TYPE || (type >= PATTERN_MONTH && !has_gregorian_months(calendar)))
+        return inexpressible("follows the months of another calendar than the Gregorian", error);
+    if (sliding)
+        return inexpressible("counts from the day on which it was last completed", error);
+    if (type > PATTERN_MONTH_END || (type == PATTERN_DAY && pattern->interval % (DAY / MINUTE) > 0))
+        return damaged(error);
+    pattern->type = type;
+    if (type == PATTERN_DAY)
+        pattern->interval /= DAY / MINUTE;
+    pattern->yearly = type >= PATTERN_MONTH && frequency == FREQUENCY_YEARLY &&
+                      pattern->interval % YEAR_MONTHS == 0;
+    return (read_days(cursor, pattern) && pattern->interval > 0 &&
+            pattern->interval <= MAX_INTERVAL) ||
+           damaged(error);
+}
+
+static bool read_range(Cursor *cursor, Pattern *pattern)
+{
+    const uint32_t end_type = cursor_u32(cursor);
+    const uint32_t count = cursor_u32(cursor);
+
+    pattern->first_weekday = (int)(cursor_u32(cursor) % WEEK_DAYS);
+    for (uint32_t left = cursor_u32(cursor); left > 0 && !cursor->failed; left--) {
+        const int64_t day = clock_midnight(read_time(cursor));
+
+        if (clock_is_valid(day))
+            g_array_append_val(pattern->deleted, day);
+    }
+    for (uint32_t left = cursor_u32(cursor); left > 0 && !cursor->failed; left--)
+        read_time(cursor); /* the new days of changed instances, which those repeat */
+    pattern->first_day = clock_midnight(read_time(cursor));
+    pattern->last_day = clock_midnight(read_time(cursor));
+    pattern->count = end_type == END_BY_COUNT ? count : 0;
+    pattern->endless =
+        end_type != END_BY_COUNT && (end_type != END_BY_DATE || !clock_is_valid(pattern->last_day));
+    return !cursor->failed && clock_is_valid(pattern->first_day) &&
+           (end_type != END_BY_COUNT || (count > 0 && count <= INT32_MAX));
+}
+
+static void read_text(Cursor *cursor, uint32_t codepage, MapiProps *props, const MapiKey *key)
+{
+    const size_t size = cursor_u16(cursor) * (codepage == CODEPAGE_UTF16LE ? (size_t)2 : 1);
+    const uint8_t *data = cursor_take(cursor, size);
+
+    if (data != NULL)
+        mapi_take(props, key, MAPI_STRING,
+                  (MapiValue){.string = charset_decode(codepage, data, size)});
+}
+
+static bool read_exception(Cursor *cursor, uint32_t codepage, PatternException *exception)
+{
+    static const struct {
+        Override flag;
+        const MapiKey *key;
+    } fields[] = {
+        {OVERRIDE_SUBJECT, PID_SUBJECT},
+        {OVERRIDE_MEETING_TYPE, PID_APPOINTMENT_STATE_FLAGS},
+        {OVERRIDE_REMINDER_DELTA, PID_REMINDER_DELTA},
+        {OVERRIDE_REMINDER_SET, PID_REMINDER_SET},
+        {OVERRIDE_LOCATION, PID_LOCATION},
+        {OVERRIDE_BUSY_STATUS, PID_BUSY_STATUS},
+        {OVERRIDE_ATTACHMENT, PID_HAS_ATTACHMENTS},
+        {OVERRIDE_ALL_DAY, PID_APPOINTMENT_SUB_TYPE},
+    };
+
+    exception->start = read_time(cursor);
+    exception->end = read_time(cursor);
+    exception->original_start = read_time(cursor);
+    exception->overrides = cursor_u16(cursor);
+    for (size_t i = 0; i < G_N_ELEMENTS(fields); i++) {
+        if ((exception->overrides & fields[i].flag) == 0)
+            continue;
+        if (fields[i].flag == OVERRIDE_SUBJECT || fields[i].flag == OVERRIDE_LOCATION) {
+            cursor_skip(cursor, sizeof(uint16_t)); /* the length plus one */
+            read_text(cursor, codepage, exception->props, fields[i].key);
+        } else {
+            mapi_set_int(exception->props, fields[i].key, (int32_t)cursor_u32(cursor));
+        }
+    }
+    if ((exception->overrides & OVERRIDE_COLOUR) != 0)
+        cursor_skip(cursor, sizeof(uint32_t));
+    return !cursor->failed && clock_is_valid(exception->start) && clock_is_valid(exception->end) &&
+           clock_is_valid(exception->original_start);
+}
+
+static void skip_block(Cursor *cursor)
+{
+    cursor_skip(cursor, cursor_u32(cursor));
+}
+
+/* The same texts in Unicode. Old writers stop before this, and then the 8-bit ones stand. */
+static void read_extension(Cursor *cursor, uint32_t version, const PatternException *exception)
+{
+    if (version >= VERSION_WITH_HIGHLIGHT)
+        skip_block(cursor);
+    skip_block(cursor);
+    if ((exception->overrides & (OVERRIDE_SUBJECT | OVERRIDE_LOCATION)) == 0)
+        return;
+    cursor_skip(cursor, 3 * sizeof(uint32_t)); /* the times again */
+    if ((exception->overrides & OVERRIDE_SUBJECT) != 0)
+        read_text(cursor, CODEPAGE_UTF16LE, exception->props, PID_SUBJECT);
+    if ((exception->overrides & OVERRIDE_LOCATION) != 0)
+        read_text(cursor, CODEPAGE_UTF16LE, exception->props, PID_LOCATION);
+    skip_block(cursor);
+}
+
+static bool read_instances(Cursor *cursor, uint32_t codepage, Pattern *pattern)
+{
+    cursor_skip(cursor, sizeof(uint32_t)); /* the reader's version */
+    const uint32_t version = cursor_u32(cursor);
+
+    pattern->start_offset = (int64_t)cursor_u32(cursor) * MINUTE;
+    pattern->end_offset = (int64_t)cursor_u32(cursor) * MINUTE;
+    for (uint16_t left = cursor_u16(cursor); left > 0; left--) {
+        PatternException exception = {.props = mapi_props_new()};
+        const bool valid = read_exception(cursor, codepage, &exception);
+
+        g_array_append_val(pattern->exceptions, exception);
+        if (!valid)
+            return false;
+    }
+    if (cursor->failed || pattern->start_offset >= DAY ||
+        pattern->end_offset < pattern->start_offset ||
+        !clock_is_valid(pattern->first_day + pattern->end_offset))
+        return false;
+    skip_block(cursor);
+    for (guint i = 0; i < pattern->exceptions->len; i++)
+        read_extension(cursor, version, &g_array_index(pattern->exceptions, PatternException, i));
+    return true;
+}
+
+static void exception_clear(gpointer exception)
+{
+    mapi_props_free(((PatternException *)exception)->props);
+}
+
+static Pattern *read_pattern(Cursor *cursor, GError **error)
+{
+    g_autoptr(Pattern) pattern = g_new0(Pattern, 1);
+
+    pattern->deleted = g_array_new(FALSE, FALSE, sizeof(int64_t));
+    pattern->exceptions = g_array_new(FALSE, FALSE, sizeof(PatternException));
+    g_array_set_clear_func(pattern->exceptions, exception_clear);
+    if (!read_rule(cursor, pattern, error) || !(read_range(cursor, pattern) || damaged(error)))
+        return NULL;
+    return g_steal_pointer(&pattern);
+}
+
+Pattern *pattern_of_task(GBytes *blob, GError **error)
+{
+    Cursor cursor = cursor_over(blob);
+
+    return read_pattern(&cursor, error);
+}
+
+Pattern *pattern_of_appointment(GBytes *blob, uint32_t codepage, GError **error)
+{
+    Cursor cursor = cursor_over(blob);
+    g_autoptr(Pattern) pattern = read_pattern(&cursor, error);
+
+    if (pattern == NULL || !(read_instances(&cursor, codepage, pattern) || damaged(error)))
+        return NULL;
+    return g_steal_pointer(&pattern);
+}
+
+void pattern_free(Pattern *pattern)
+{
+    if (pattern == NULL)
+        return;
+    g_array_unref(pattern->deleted);
+    g_array_unref(pattern->exceptions);
+    g_free(pattern);
+}

@@ -1,0 +1,169 @@
+/* Reads zones. See zone.h. */
+#include "calendar/zone.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/charset.h"
+#include "base/cursor.h"
+#include "base/report.h"
+
+enum {
+    DEFINITION_VERSION = 2,
+    RULE_IN_EFFECT = 0x0002,
+    RULE_RESERVED_SIZE = 16, /* with the first year, which the rule in effect does not need */
+    FIRST_YEAR = 1602,
+    LAST_YEAR = 2998
+};
+
+static bool read_change(Cursor *cursor, ZoneChange *change)
+{
+    change->year = cursor_u16(cursor);
+    change->month = cursor_u16(cursor);
+    change->weekday = cursor_u16(cursor);
+    change->day = cursor_u16(cursor);
+    const uint16_t hour = cursor_u16(cursor);
+    const uint16_t minute = cursor_u16(cursor);
+    const uint16_t second = cursor_u16(cursor);
+
+    cursor_skip(cursor, sizeof(uint16_t)); /* milliseconds */
+    change->time_of_day = hour * HOUR + minute * MINUTE + second;
+    if (change->month == 0)
+        return true;
+    if (change->month > YEAR_MONTHS || change->day == 0 || change->time_of_day >= DAY)
+        return false;
+    if (change->year == 0)
+        return change->weekday < WEEK_DAYS && change->day <= LAST_WEEK;
+    return change->year >= FIRST_YEAR && change->year <= LAST_YEAR &&
+           change->day <= icaltime_days_in_month(change->month, change->year);
+}
+
+/* `gap` bytes precede each of the two changes. */
+static bool read_rule(Cursor *cursor, size_t gap, Zone *zone)
+{
+    const int64_t bias = (int32_t)cursor_u32(cursor);
+    const int64_t standard = -(bias + (int32_t)cursor_u32(cursor)) * MINUTE;
+    const int64_t summer = -(bias + (int32_t)cursor_u32(cursor)) * MINUTE;
+
+    cursor_skip(cursor, gap);
+    bool valid = read_change(cursor, &zone->standard);
+
+    cursor_skip(cursor, gap);
+    valid &= read_change(cursor, &zone->daylight);
+    if (!valid || cursor->failed || llabs(standard) >= DAY)
+        return false;
+    if (zone->standard.month == 0 || zone->daylight.month == 0) {
+        zone->standard = zone->daylight = (ZoneChange){.offset = (int32_t)standard};
+        return true;
+    }
+    zone->standard.offset = (int32_t)standard;
+    zone->daylight.offset = (int32_t)summer;
+    return llabs(summer) < DAY && (zone->standard.year == 0) == (zone->daylight.year == 0);
+}
+
+/* Clients differ in how they unquote a TZID, so it keeps only what needs no quoting. */
+static void set_name(Zone *zone, const char *name)
+{
+    size_t length = 0;
+
+    for (; name != NULL && *name != '\0' && length < ZONE_NAME_SIZE - 1; name++) {
+        if (g_ascii_isalnum(*name) || strchr(" +-./()&_", *name) != NULL)
+            zone->name[length++] = *name;
+    }
+    zone->name[length] = '\0';
+    if (*g_strstrip(zone->name) == '\0')
+        g_strlcpy(zone->name, "Organizer's time", sizeof zone->name);
+}
+
+static bool read_definition(GBytes *blob, Zone *zone)
+{
+    Cursor cursor = cursor_over(blob);
+    const uint8_t version = cursor_u8(&cursor);
+
+    cursor_skip(&cursor, 1); /* minor version */
+    Cursor header = cursor_sub(&cursor, cursor_u16(&cursor));
+
+    cursor_skip(&header, sizeof(uint16_t)); /* flags */
+    const size_t name_size = cursor_u16(&header) * sizeof(uint16_t);
+    const uint8_t *name = cursor_take(&header, name_size);
+    const uint16_t count = cursor_u16(&header);
+    bool valid = false;
+    bool in_effect = false;
+
+    if (header.failed || version != DEFINITION_VERSION)
+        return false;
+    /* The rules are in order of year, so the last serves if none is marked. */
+    for (uint16_t i = 0; i < count && !in_effect && !cursor.failed; i++) {
+        cursor_skip(&cursor, sizeof(uint16_t)); /* version */
+        Cursor rule = cursor_sub(&cursor, cursor_u16(&cursor));
+
+        in_effect = (cursor_u16(&rule) & RULE_IN_EFFECT) != 0;
+        cursor_skip(&rule, RULE_RESERVED_SIZE);
+        valid = read_rule(&rule, 0, zone);
+    }
+    g_autofree char *text = charset_decode(CODEPAGE_UTF16LE, name, name_size);
+
+    set_name(zone, text);
+    return valid;
+}
+
+static bool report_damage(const MapiKey *key, GPtrArray *warnings)
+{
+    report_warning(warnings, "the time zone in %s is damaged", mapi_key_label(key));
+    return false;
+}
+
+bool zone_of_definition(const MapiProps *props, const MapiKey *key, Zone *zone, GPtrArray *warnings)
+{
+    GBytes *blob = mapi_get_binary(props, key);
+
+    if (blob == NULL || g_bytes_get_size(blob) == 0)
+        return false;
+    return read_definition(blob, zone) || report_damage(key, warnings);
+}
+
+static bool zone_of_struct(const MapiProps *props, Zone *zone, GPtrArray *warnings)
+{
+    GBytes *blob = mapi_get_binary(props, PID_TIME_ZONE_STRUCT);
+
+    if (blob == NULL || g_bytes_get_size(blob) == 0)
+        return false;
+    Cursor cursor = cursor_over(blob);
+
+    set_name(zone, mapi_get_text(props, PID_TIME_ZONE_DESCRIPTION));
+    return read_rule(&cursor, sizeof(uint16_t), zone) ||
+           report_damage(PID_TIME_ZONE_STRUCT, warnings);
+}
+
+static bool same_change(const ZoneChange *a, const ZoneChange *b)
+{
+    return a->year == b->year && a->month == b->month && a->weekday == b->weekday &&
+           a->day == b->day && a->time_of_day == b->time_of_day && a->offset == b->offset;
+}
+
+bool zone_of_series(const MapiProps *props, Zone *zone, GPtrArray *warnings)
+{
+    Zone older;
+    const bool defined =
+        zone_of_definition(props, PID_APPOINTMENT_TIME_ZONE_DEFINITION_RECUR, zone, warnings);
+
+    if (!zone_of_struct(props, &older, warnings))
+        return defined;
+    /* Older clients change only the older property, so it is right where the two differ. */
+    if (!defined || !same_change(&zone->standard, &older.standard) ||
+        !same_change(&zone->daylight, &older.daylight))
+        *zone = older;
+    return true;
+}
+
+int32_t zone_described_offset(const MapiProps *props)
+{
+    const char *text = mapi_get_text(props, PID_TIME_ZONE_DESCRIPTION);
+    const char *sign = text != NULL ? strpbrk(text, "+-") : NULL;
+
+    if (sign == NULL || !g_ascii_isdigit(sign[1]) || !g_ascii_isdigit(sign[2]) || sign[3] != ':')
+        return 0;
+    const int32_t hours = (sign[1] - '0') * 10 + (sign[2] - '0');
+
+    return hours >= DAY / HOUR ? 0 : *sign == '-' ? -hours * HOUR : hours * HOUR;
+}

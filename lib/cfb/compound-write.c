@@ -1,0 +1,332 @@
+/*
+ * Writes a compound file through libgsf, with two changes. Its sink keeps large streams as
+ * references. And libgsf links siblings as a list, on which readers overflow their stacks, so the
+ * finished directory is relinked as red-black trees.
+ */
+#include "cfb/compound-private.h"
+
+#include <gsf/gsf-output-impl.h>
+#include <gsf/gsf.h>
+#include <string.h>
+
+#include "base/cursor.h"
+#include "base/limit.h"
+#include "base/pack.h"
+#include "base/report.h"
+
+enum {
+    SECTOR_SIZE = 512,
+    COLOUR_AT = 67,
+    LEFT_AT = 68,
+    RIGHT_AT = 72,
+    CHILD_AT = 76,
+    RED = 0,
+    BLACK = 1,
+    /*
+     * libgsf takes quadratic time over siblings. It gets those of a wide storage in groups of this
+     * many, each under a filler storage that the relinking erases.
+     */
+    GROUP_SIZE = 512,
+    EXPECTED_COPIED_SIZE = 32 * 1024
+};
+
+/* A stream that stands in the file before the copied byte at `position`. */
+typedef struct {
+    size_t position;
+    GBytes *data; /* borrowed from the tree */
+} Reference;
+
+typedef struct {
+    GsfOutput parent;
+    GByteArray *copied;
+    GArray *references;
+    uint64_t referenced_size;
+    GBytes *current; /* the stream being written */
+} Sink;
+
+static gboolean sink_write(GsfOutput *output, size_t size, const guint8 *data)
+{
+    Sink *sink = (Sink *)output;
+    const size_t offset = (size_t)output->cur_offset;
+
+    if (output->cur_offset != output->cur_size) {
+        if (offset + size > MIN(sink->copied->len, (guint)COMPOUND_HEADER_SIZE))
+            return gsf_output_set_error(output, 0, "libgsf went back to more than the header");
+        memcpy(sink->copied->data + offset, data, size);
+    } else if (sink->current != NULL && data == g_bytes_get_data(sink->current, NULL) &&
+               size == g_bytes_get_size(sink->current)) {
+        const Reference reference = {sink->copied->len, sink->current};
+
+        g_array_append_val(sink->references, reference);
+        sink->referenced_size += size;
+    } else {
+        pack_data(sink->copied, data, size);
+    }
+    return TRUE;
+}
+
+static gboolean sink_seek(G_GNUC_UNUSED GsfOutput *output, G_GNUC_UNUSED gsf_off_t offset,
+                          G_GNUC_UNUSED GSeekType whence)
+{
+    return TRUE;
+}
+
+static gboolean sink_close(G_GNUC_UNUSED GsfOutput *output)
+{
+    return TRUE;
+}
+
+static void sink_class_init(gpointer class, G_GNUC_UNUSED gpointer data)
+{
+    GsfOutputClass *output = class;
+
+    output->Write = sink_write;
+    output->Seek = sink_seek;
+    output->Close = sink_close;
+}
+
+static GType sink_type(void)
+{
+    static gsize type;
+
+    if (g_once_init_enter(&type)) {
+        g_once_init_leave(&type,
+                          g_type_register_static_simple(GSF_OUTPUT_TYPE, "MailscribeCompoundSink",
+                                                        sizeof(GsfOutputClass), sink_class_init,
+                                                        sizeof(Sink), NULL, 0));
+    }
+    return type;
+}
+
+/* What a directory entry is to hold in place of libgsf's list. */
+typedef struct {
+    uint32_t left;
+    uint32_t right;
+    uint32_t child;
+    uint8_t colour;
+    bool used;
+} Links;
+
+static const Links unused_links = {COMPOUND_NO_ENTRY, COMPOUND_NO_ENTRY, COMPOUND_NO_ENTRY, RED,
+                                   false};
+
+typedef struct {
+    Sink *sink;
+    GArray *links; /* of Links; libgsf numbers entries in the order of their creation */
+    GError **error;
+} Writer;
+
+static Links *links_at(const Writer *writer, uint32_t entry)
+{
+    return &g_array_index(writer->links, Links, entry);
+}
+
+static uint32_t add_entry(Writer *writer, bool used)
+{
+    const uint32_t entry = writer->links->len;
+
+    g_array_append_vals(writer->links, &unused_links, 1);
+    links_at(writer, entry)->used = used;
+    links_at(writer, entry)->colour = used ? BLACK : RED;
+    return entry;
+}
+
+/* Returns the top. What lies below the `full_levels` is red, so all paths are equally black. */
+static uint32_t link_tree(Writer *writer, const uint32_t *entries, size_t count, guint full_levels)
+{
+    if (count == 0)
+        return COMPOUND_NO_ENTRY;
+    const size_t middle = count / 2;
+    Links *links = links_at(writer, entries[middle]);
+
+    links->colour = full_levels > 0 ? BLACK : RED;
+    links->left = link_tree(writer, entries, middle, full_levels - 1);
+    links->right = link_tree(writer, entries + middle + 1, count - middle - 1, full_levels - 1);
+    return entries[middle];
+}
+
+static bool write_failed(const Writer *writer)
+{
+    const GError *cause = gsf_output_error(&writer->sink->parent);
+
+    return report_error(writer->error, MAILSCRIBE_ERROR_IO, "cannot write a compound file: %s",
+                        cause != NULL ? cause->message : "libgsf failed");
+}
+
+/* Passes on an earlier failure in `ok`. */
+static bool finish(const Writer *writer, GsfOutput *output, bool ok)
+{
+    const bool closed = gsf_output_close(output);
+
+    g_object_unref(output);
+    return ok && (closed || write_failed(writer));
+}
+
+static bool write_stream(Writer *writer, GBytes *data, GsfOutput *output)
+{
+    writer->sink->current = data;
+    const bool ok = gsf_output_write(output, g_bytes_get_size(data), g_bytes_get_data(data, NULL));
+
+    writer->sink->current = NULL;
+    return ok || write_failed(writer);
+}
+
+static bool write_storage(Writer *writer, const CompoundNode *storage, GsfOutput *output);
+
+/* Backwards, since libgsf then finds each one's place in its sorted list at once. */
+static bool write_children(Writer *writer, gpointer *children, uint32_t *entries, size_t count,
+                           GsfOutput *parent)
+{
+    bool ok = true;
+
+    for (size_t i = count; ok && i-- > 0;) {
+        const CompoundNode *child = children[i];
+        GsfOutput *output =
+            gsf_outfile_new_child((GsfOutfile *)parent, child->name, child->data == NULL);
+
+        entries[i] = add_entry(writer, true);
+        ok = finish(writer, output,
+                    child->data != NULL ? write_stream(writer, child->data, output)
+                                        : write_storage(writer, child, output));
+    }
+    return ok;
+}
+
+static bool write_groups(Writer *writer, GPtrArray *children, uint32_t *entries, GsfOutput *parent)
+{
+    bool ok = true;
+
+    for (size_t first = 0; ok && first < children->len; first += GROUP_SIZE) {
+        GsfOutput *filler = gsf_outfile_new_child((GsfOutfile *)parent, "filler", TRUE);
+
+        add_entry(writer, false);
+        ok = finish(writer, filler,
+                    write_children(writer, children->pdata + first, entries + first,
+                                   MIN(children->len - first, (size_t)GROUP_SIZE), filler));
+    }
+    return ok;
+}
+
+/* The storage's own entry is the one that was added last. */
+static bool write_storage(Writer *writer, const CompoundNode *storage, GsfOutput *output)
+{
+    const uint32_t entry = writer->links->len - 1;
+    const guint count = storage->children->len;
+    g_autoptr(GPtrArray) children = g_ptr_array_sized_new(count);
+    g_autofree uint32_t *entries = g_new0(uint32_t, count + 1);
+
+    g_ptr_array_extend(children, storage->children, NULL, NULL);
+    const CompoundNode *repeated = compound_sort(children);
+
+    if (repeated != NULL) {
+        return report_error(writer->error, MAILSCRIBE_ERROR_UNSUPPORTED,
+                            "a storage cannot hold the name %s twice", repeated->name);
+    }
+    gsf_outfile_msole_set_class_id((GsfOutfileMSOle *)output, storage->clsid);
+    if (count > GROUP_SIZE ? !write_groups(writer, children, entries, output)
+                           : !write_children(writer, children->pdata, entries, count, output))
+        return false;
+    links_at(writer, entry)->child =
+        link_tree(writer, entries, count, g_bit_storage(count + 1) - 1);
+    return true;
+}
+
+static bool relink_directory(const Writer *writer)
+{
+    GByteArray *copied = writer->sink->copied;
+    Cursor header = cursor_over_memory(copied->data, copied->len);
+    const size_t per_sector = SECTOR_SIZE / COMPOUND_ENTRY_SIZE;
+    const size_t count = (writer->links->len + per_sector - 1) / per_sector * per_sector;
+
+    cursor_seek(&header, COMPOUND_DIRECTORY_START_AT);
+    /* The directory is in one piece, after every referenced stream. */
+    const uint64_t start =
+        ((uint64_t)cursor_u32(&header) + 1) * SECTOR_SIZE - writer->sink->referenced_size;
+
+    if (start > copied->len || count * COMPOUND_ENTRY_SIZE > copied->len - start)
+        return write_failed(writer);
+    for (uint32_t i = 0; i < count; i++) {
+        const Links *links = i < writer->links->len ? links_at(writer, i) : &unused_links;
+        const size_t entry = start + (size_t)i * COMPOUND_ENTRY_SIZE;
+
+        if (!links->used)
+            memset(copied->data + entry, 0, COMPOUND_ENTRY_SIZE);
+        copied->data[entry + COLOUR_AT] = links->colour;
+        pack_u32_at(copied, entry + LEFT_AT, links->left);
+        pack_u32_at(copied, entry + RIGHT_AT, links->right);
+        pack_u32_at(copied, entry + CHILD_AT, links->child);
+    }
+    return true;
+}
+
+/* Takes over the copied bytes. The caller owns the result. */
+static Rope *sink_to_rope(Sink *sink)
+{
+    g_autoptr(GBytes) copied = g_byte_array_free_to_bytes(g_steal_pointer(&sink->copied));
+    Rope *rope = rope_new();
+    size_t done = 0;
+
+    for (guint i = 0; i < sink->references->len; i++) {
+        const Reference *reference = &g_array_index(sink->references, Reference, i);
+
+        rope_append_slice(rope, copied, done, reference->position - done);
+        rope_append_bytes(rope, reference->data);
+        done = reference->position;
+    }
+    rope_append_slice(rope, copied, done, g_bytes_get_size(copied) - done);
+    return rope;
+}
+
+typedef struct {
+    uint64_t entries;
+    uint64_t size;
+} Totals;
+
+/* libgsf would cut a long name silently, and it keeps 4 KB for each entry until the end. */
+static bool check_tree(const CompoundNode *storage, size_t depth, Totals *totals, GError **error)
+{
+    totals->entries += storage->children->len;
+    if (!limit_check(LIMIT_STORAGE_DEPTH, depth, error) ||
+        !limit_check(LIMIT_STORAGE_ENTRIES, totals->entries, error))
+        return false;
+    for (guint i = 0; i < storage->children->len; i++) {
+        const CompoundNode *child = storage->children->pdata[i];
+
+        if (child->key.length > COMPOUND_MAX_NAME) {
+            return report_error(error, MAILSCRIBE_ERROR_UNSUPPORTED,
+                                "the name %s is too long for a compound file", child->name);
+        }
+        if (child->data != NULL)
+            totals->size += g_bytes_get_size(child->data);
+        else if (!check_tree(child, depth + 1, totals, error))
+            return false;
+    }
+    return limit_check(LIMIT_MESSAGE_SIZE, totals->size, error);
+}
+
+Rope *compound_write(const CompoundNode *storage, GError **error)
+{
+    Totals totals = {0};
+
+    if (!check_tree(storage, 0, &totals, error))
+        return NULL;
+    g_autoptr(GArray) links = g_array_new(FALSE, FALSE, sizeof(Links));
+    g_autoptr(GArray) references = g_array_new(FALSE, FALSE, sizeof(Reference));
+    Sink *sink = g_object_new(sink_type(), NULL);
+    Writer writer = {.sink = sink, .links = links, .error = error};
+
+    sink->copied = g_byte_array_sized_new(EXPECTED_COPIED_SIZE);
+    sink->references = references;
+    GsfOutput *root = (GsfOutput *)gsf_outfile_msole_new(&sink->parent);
+
+    add_entry(&writer, true);
+    /* libgsf reports success even when its sink has failed. */
+    const bool ok = finish(&writer, root, write_storage(&writer, storage, root)) &&
+                    (gsf_output_error(&sink->parent) == NULL || write_failed(&writer)) &&
+                    relink_directory(&writer);
+    Rope *rope = ok ? sink_to_rope(sink) : NULL;
+
+    g_clear_pointer(&sink->copied, g_byte_array_unref);
+    g_object_unref(sink);
+    return rope;
+}

@@ -1,0 +1,106 @@
+/* What the files of this folder share while a mail is read. */
+#ifndef FROM_MIME_DRAFT_H
+#define FROM_MIME_DRAFT_H
+
+#include "from-mime/import.h"
+
+#define IMPORT_UNNAMED_MESSAGE "Attached message"
+
+/* The values of PID_NATIVE_BODY. */
+enum {
+    NATIVE_BODY_TEXT = 1,
+    NATIVE_BODY_RTF = 2,
+    NATIVE_BODY_HTML = 3
+};
+
+/* One input, with all that is embedded in it. */
+typedef struct {
+    SkeletonTrail *trail;
+    GPtrArray *warnings;
+    GError *failure; /* the first limit passed; work stops soon after */
+    int64_t received;
+    size_t text_left;    /* bytes that may still become bodies */
+    size_t encoded_left; /* bytes of encoded attached mail that may still be opened */
+    size_t attachments;
+    size_t recipients;
+} ImportJob;
+
+/* One message. */
+typedef struct {
+    ImportJob *job;
+    MapiMessage *message;
+    unsigned depth;
+    MapiMessage *tnef; /* owned: its first TNEF, until that is merged */
+    bool text_only;    /* inside signed content, whose files are in the signed attachment */
+} Draft;
+
+/* A text that is shown in place. */
+typedef struct {
+    const MimePart *part;
+    GBytes *data; /* without its transfer encoding */
+    bool is_html;
+} Piece;
+
+/* What a mail client shows, in order, as arrays of Piece. */
+typedef struct {
+    GPtrArray *plain; /* if it prefers plain text */
+    GPtrArray *rich;  /* if it prefers HTML */
+} View;
+
+/* walk.c: gathers the view, and attaches all else. Returns the pieces' owner, for the caller. */
+GPtrArray *import_walk(Draft *draft, const MimePart *part, View *view);
+void view_init(View *view);
+void view_clear(View *view);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(View, view_clear)
+
+/* message.c: `root` is a mail's top part. The caller owns the result, which is never NULL. */
+MapiMessage *import_message(ImportJob *job, const MimePart *root, unsigned depth);
+
+/* headers.c: all that the headers say, over whatever the message has. */
+void import_headers(const Draft *draft, const MimePart *mail);
+
+/* people.c */
+void import_people(MapiMessage *message, const MimePart *mail);
+void import_reply_to(MapiMessage *message, const MimePart *mail);
+/* Fills in what Outlook needs of each party, and lists the recipients in the display names. */
+void import_finish_people(MapiMessage *message);
+
+/* body.c. Returned strings are the caller's to free. */
+bool pieces_have_html(const GPtrArray *pieces);
+char *pieces_as_text(const GPtrArray *pieces);
+void import_set_text(MapiProps *props, const char *text);
+void import_set_rtf_of_html(MapiProps *props, const char *html);
+/* `html` is UTF-8. `source`, or NULL, is stored instead if it holds the same bytes. */
+void import_set_html(MapiProps *props, const char *html, GBytes *source);
+void import_body(MapiMessage *message, const View *view);
+
+/* flowed.c: joins the lines of RFC 3676 text. The caller frees the result. */
+char *import_unflow(const char *text, bool delete_space);
+
+/* attach.c */
+/* The part's content, noted on the trail. The caller owns the result. */
+GBytes *import_decode(const Draft *draft, const MimePart *part);
+void import_note_decoded(const Draft *draft, const MimePart *part, GBytes *decoded);
+/* `name` may be NULL. Returns the new row, borrowed. */
+MapiAttachment *import_attach_file(const Draft *draft, const char *name, const char *type,
+                                   GBytes *data);
+void import_attach_part(const Draft *draft, const MimePart *part, GBytes *data);
+/* Takes over `embedded`. `name` may be NULL. */
+void import_attach_message(const Draft *draft, const char *name, MapiMessage *embedded);
+/* Marks the pictures that the message's HTML shows in place. */
+void import_mark_inline(MapiMessage *message, const char *html);
+
+/* tnef.c */
+/* Returns false if the stream must be kept as a file, for what could not be read of it. */
+bool import_tnef(Draft *draft, const MimePart *part, GBytes *stream);
+/* Makes the draft's TNEF its message, with the view and the attachments that were found beside. */
+void import_merge_tnef(Draft *draft, const View *view);
+
+/* smime.c. Returns the part that holds the text for the body, borrowed, or NULL if none does. */
+const MimePart *import_smime(Draft *draft, const MimePart *root);
+
+/* report.c: gives a delivery or read report its class and its findings. */
+void import_report(const Draft *draft, const MimePart *root);
+bool import_is_report_status(const MimePart *part);
+
+#endif

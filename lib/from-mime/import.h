@@ -1,0 +1,25 @@
+/*
+ * Mail into the model, as a message store takes delivery of it: TNEF is merged in, and attached
+ * mail becomes embedded messages. docs/mapping.md has the rules. Any bytes are taken as mail.
+ */
+#ifndef FROM_MIME_IMPORT_H
+#define FROM_MIME_IMPORT_H
+
+#include "mime/part.h"
+#include "original/skeleton.h"
+
+/*
+ * `received` is the Unix time of receipt, or 0 to go by the headers. Attachments are slices of
+ * `mail` or of what is noted on `trail`, which may be NULL. Fails only past a limit. The caller
+ * owns the result.
+ */
+MapiMessage *import_mail(GBytes *mail, int64_t received, SkeletonTrail *trail, GPtrArray *warnings,
+                         GError **error);
+
+/* Author, sender, recipients, subject, date and Message-ID, each only if the mail has it. */
+void import_outer_headers(MapiMessage *message, const MimePart *mail);
+
+/* Adds a Bcc row for each of the `addresses` that no row has yet. */
+void import_add_bcc(MapiMessage *message, const GPtrArray *addresses);
+
+#endif

@@ -1,0 +1,60 @@
+/* See load.h. */
+#include "from-mime/load.h"
+
+#include "base/charset.h"
+#include "from-mime/import.h"
+#include "msg/msg.h"
+#include "tnef/tnef.h"
+
+MapiMessage *load_message(GBytes *input, GPtrArray *warnings, GError **error)
+{
+    if (tnef_has_signature(input))
+        return tnef_read(input, CODEPAGE_UNKNOWN, NULL, warnings, error);
+    if (msg_has_signature(input))
+        return msg_read(input, warnings, error);
+    return import_mail(input, 0, NULL, warnings, error);
+}
+
+void load_outer_headers(MapiMessage *message, const MimePart *mail)
+{
+    import_outer_headers(message, mail);
+}
+
+static void add_receipt(MapiMessage *message, const LoadReceipt *receipt)
+{
+    static const MapiKey *const times[] = {PID_CLIENT_SUBMIT_TIME, PID_MESSAGE_DELIVERY_TIME};
+
+    if (mapi_get_text(message->props, PID_INTERNET_MESSAGE_ID) == NULL)
+        mapi_set_string(message->props, PID_INTERNET_MESSAGE_ID, receipt->message_id);
+    if (receipt->bcc != NULL && receipt->bcc->len > 0)
+        import_add_bcc(message, receipt->bcc);
+    /* Without its times, Outlook shows a message as a draft. */
+    for (size_t i = 0; i < G_N_ELEMENTS(times); i++) {
+        if (mapi_find(message->props, times[i]) == NULL)
+            mapi_set_time(message->props, times[i], receipt->undated);
+    }
+}
+
+Rope *load_mail_as_msg(GBytes *mail, const LoadReceipt *receipt, GPtrArray *warnings,
+                       GError **error)
+{
+    g_autoptr(SkeletonTrail) trail = skeleton_trail_new();
+    g_autoptr(MapiMessage) message = import_mail(mail, receipt->received, trail, warnings, error);
+
+    if (message == NULL)
+        return NULL;
+    add_receipt(message, receipt);
+    if (!skeleton_add(message, mail, receipt->digest, trail, error))
+        return NULL;
+    g_clear_pointer(&trail, skeleton_trail_free);
+    return msg_write(message, warnings, error);
+}
+
+Rope *load_original(GBytes *msg_file, GPtrArray *warnings, GError **error)
+{
+    g_autoptr(MapiMessage) message = msg_read(msg_file, warnings, error);
+    g_autoptr(GBytes) mail =
+        message != NULL ? skeleton_rebuild(message, g_bytes_get_size(msg_file), error) : NULL;
+
+    return mail != NULL ? rope_of_bytes(mail) : NULL;
+}

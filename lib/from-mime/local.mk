@@ -1,0 +1,15 @@
+lib_libcore_a_SOURCES += \
+	lib/from-mime/attach.c \
+	lib/from-mime/body.c \
+	lib/from-mime/draft.h \
+	lib/from-mime/flowed.c \
+	lib/from-mime/headers.c \
+	lib/from-mime/import.h \
+	lib/from-mime/load.c \
+	lib/from-mime/load.h \
+	lib/from-mime/message.c \
+	lib/from-mime/people.c \
+	lib/from-mime/report.c \
+	lib/from-mime/smime.c \
+	lib/from-mime/tnef.c \
+	lib/from-mime/walk.c

@@ -1,0 +1,78 @@
+/* The steps that make a message of a mail. See import.h. */
+#include "base/cursor.h"
+#include "base/limit.h"
+#include "from-mime/draft.h"
+#include "mime/saved.h"
+
+enum {
+    /* A body takes many times its size in memory, as text, HTML, RTF and UTF-16. */
+    MAX_BODY_TEXT = 8 * 1024 * 1024,
+    FLAG_READ = 0x01,
+    FLAG_UNMODIFIED = 0x02,
+    FLAG_HAS_ATTACHMENTS = 0x10
+};
+
+static void set_state(const MapiMessage *message)
+{
+    const bool has_attachments = message->attachments->len > 0;
+
+    mapi_set_string(message->props, PID_MESSAGE_CLASS, mapi_message_class(message));
+    mapi_set_int(message->props, PID_MESSAGE_FLAGS,
+                 FLAG_READ | FLAG_UNMODIFIED | (has_attachments ? FLAG_HAS_ATTACHMENTS : 0));
+    mapi_set_bool(message->props, PID_HAS_ATTACHMENTS, has_attachments);
+    for (guint i = 0; i < message->attachments->len; i++) {
+        const MapiAttachment *attachment = message->attachments->pdata[i];
+
+        mapi_set_int(attachment->props, PID_ATTACH_NUMBER, (int32_t)i);
+    }
+}
+
+MapiMessage *import_message(ImportJob *job, const MimePart *root, unsigned depth)
+{
+    Draft draft = {.job = job, .message = mapi_message_new(), .depth = depth};
+    g_auto(View) view = {0};
+
+    if (job->failure != NULL || !limit_check(LIMIT_EMBEDDING_DEPTH, depth, &job->failure))
+        return draft.message;
+    const MimePart *content = import_smime(&draft, root);
+
+    view_init(&view);
+    G_GNUC_UNUSED g_autoptr(GPtrArray) pieces =
+        content != NULL ? import_walk(&draft, content, &view) : NULL;
+
+    if (draft.tnef != NULL) {
+        import_merge_tnef(&draft, &view);
+    } else {
+        import_body(draft.message, &view);
+    }
+    import_headers(&draft, root);
+    import_report(&draft, root);
+    set_state(draft.message);
+    job->recipients += draft.message->recipients->len;
+    if (job->failure == NULL)
+        limit_check(LIMIT_RECIPIENTS, job->recipients, &job->failure);
+    return draft.message;
+}
+
+MapiMessage *import_mail(GBytes *mail, int64_t received, SkeletonTrail *trail, GPtrArray *warnings,
+                         GError **error)
+{
+    if (!limit_check(LIMIT_MESSAGE_SIZE, g_bytes_get_size(mail), error))
+        return NULL;
+    g_autoptr(GBytes) text = mime_undo_saving(mail, NULL);
+    g_autoptr(MimePart) root = mime_scan(text, error);
+    ImportJob job = {.trail = trail,
+                     .warnings = warnings,
+                     .received = received,
+                     .text_left = MAX_BODY_TEXT,
+                     .encoded_left = 3 * g_bytes_get_size(text)};
+
+    if (root == NULL)
+        return NULL;
+    g_autoptr(MapiMessage) message = import_message(&job, root, 0);
+
+    if (job.failure == NULL)
+        return g_steal_pointer(&message);
+    g_propagate_error(error, job.failure);
+    return NULL;
+}

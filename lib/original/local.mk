@@ -1,0 +1,14 @@
+lib_libcore_a_SOURCES += \
+	lib/original/coder.c \
+	lib/original/coder.h \
+	lib/original/format.c \
+	lib/original/format.h \
+	lib/original/layout-filter.c \
+	lib/original/layout-find.c \
+	lib/original/layout.h \
+	lib/original/run.c \
+	lib/original/seal.c \
+	lib/original/skeleton.h \
+	lib/original/source.c \
+	lib/original/source.h \
+	lib/original/write.c

@@ -1,0 +1,158 @@
+/*
+ * The seal: a digest of what a reader of the .msg sees, since most of that could be edited without
+ * touching the original. The lists and their order are part of the stored format. See format.h.
+ */
+#include <nettle/sha2.h>
+#include <string.h>
+
+#include "cfb/compound.h"
+#include "original/format.h"
+
+enum {
+    HOLDS_DATA = 0,
+    HOLDS_MESSAGE = 1,
+    HOLDS_STORAGE = 2
+};
+
+/* A value of another type, an empty one and none at all are the same to the seal. */
+typedef struct {
+    const MapiKey *key;
+    MapiType type;
+} Field;
+
+static const Field message_fields[] = {
+    {PID_MESSAGE_CLASS, MAPI_STRING},
+    {PID_SUBJECT, MAPI_STRING},
+    {PID_SUBJECT_PREFIX, MAPI_STRING},
+    {PID_NORMALIZED_SUBJECT, MAPI_STRING},
+    {PID_SENT_REPRESENTING_NAME, MAPI_STRING},
+    {PID_SENT_REPRESENTING_EMAIL_ADDRESS, MAPI_STRING},
+    {PID_SENT_REPRESENTING_SMTP_ADDRESS, MAPI_STRING},
+    {PID_SENT_REPRESENTING_ENTRY_ID, MAPI_BINARY},
+    {PID_SENDER_NAME, MAPI_STRING},
+    {PID_SENDER_EMAIL_ADDRESS, MAPI_STRING},
+    {PID_SENDER_SMTP_ADDRESS, MAPI_STRING},
+    {PID_SENDER_ENTRY_ID, MAPI_BINARY},
+    {PID_REPLY_RECIPIENT_ENTRIES, MAPI_BINARY},
+    {PID_DISPLAY_TO, MAPI_STRING},
+    {PID_DISPLAY_CC, MAPI_STRING},
+    {PID_DISPLAY_BCC, MAPI_STRING},
+    {PID_CLIENT_SUBMIT_TIME, MAPI_TIME},
+    {PID_MESSAGE_DELIVERY_TIME, MAPI_TIME},
+    {PID_IMPORTANCE, MAPI_INT32},
+    {PID_SENSITIVITY, MAPI_INT32},
+    {PID_INTERNET_MESSAGE_ID, MAPI_STRING},
+    {PID_TRANSPORT_MESSAGE_HEADERS, MAPI_STRING},
+    {PID_BODY, MAPI_STRING},
+    {PID_HTML, MAPI_BINARY},
+    {PID_RTF_COMPRESSED, MAPI_BINARY},
+    {PID_LOCATION, MAPI_STRING},
+    {PID_APPOINTMENT_START_WHOLE, MAPI_TIME},
+    {PID_APPOINTMENT_END_WHOLE, MAPI_TIME},
+    {NULL, 0},
+};
+
+static const Field recipient_fields[] = {
+    {PID_RECIPIENT_TYPE, MAPI_INT32}, {PID_DISPLAY_NAME, MAPI_STRING},
+    {PID_EMAIL_ADDRESS, MAPI_STRING}, {PID_SMTP_ADDRESS, MAPI_STRING},
+    {PID_ENTRY_ID, MAPI_BINARY},      {NULL, 0},
+};
+
+static const Field attachment_fields[] = {
+    {PID_DISPLAY_NAME, MAPI_STRING},
+    {PID_ATTACH_LONG_FILENAME, MAPI_STRING},
+    {PID_ATTACH_FILENAME, MAPI_STRING},
+    {PID_ATTACH_CONTENT_ID, MAPI_STRING},
+    {PID_ATTACHMENT_HIDDEN, MAPI_BOOLEAN},
+    {PID_ATTACH_DATA, MAPI_BINARY},
+    {NULL, 0},
+};
+
+static void hash_number(struct sha256_ctx *hash, uint64_t number)
+{
+    const uint64_t little = GUINT64_TO_LE(number);
+
+    sha256_update(hash, sizeof little, (const uint8_t *)&little);
+}
+
+static void hash_data(struct sha256_ctx *hash, const void *data, size_t size)
+{
+    hash_number(hash, size);
+    if (size > 0)
+        sha256_update(hash, size, data);
+}
+
+static void hash_bytes(struct sha256_ctx *hash, GBytes *bytes)
+{
+    hash_data(hash, g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes));
+}
+
+static void hash_field(struct sha256_ctx *hash, const MapiProps *props, const Field *field)
+{
+    const MapiProp *prop = mapi_find(props, field->key);
+
+    if (prop == NULL || prop->multiple || prop->type != field->type)
+        hash_number(hash, 0);
+    else if (field->type == MAPI_STRING)
+        hash_data(hash, prop->values->string, strlen(prop->values->string));
+    else if (field->type == MAPI_BINARY)
+        hash_bytes(hash, prop->values->bytes);
+    else
+        hash_number(hash, prop->values->bits);
+}
+
+static void hash_fields(struct sha256_ctx *hash, const MapiProps *props, const Field *fields)
+{
+    for (; fields->key != NULL; fields++)
+        hash_field(hash, props, fields);
+}
+
+/* The children of a storage that was read are in the order of the format. */
+static void hash_storage(struct sha256_ctx *hash, const CompoundNode *storage)
+{
+    hash_number(hash, storage->children->len);
+    for (guint i = 0; i < storage->children->len; i++) {
+        const CompoundNode *child = storage->children->pdata[i];
+
+        hash_data(hash, child->name, strlen(child->name));
+        hash_number(hash, child->data == NULL);
+        if (child->data == NULL)
+            hash_storage(hash, child);
+        else
+            hash_bytes(hash, child->data);
+    }
+}
+
+static void hash_message(struct sha256_ctx *hash, const MapiMessage *message)
+{
+    hash_fields(hash, message->props, message_fields);
+    hash_number(hash, message->recipients->len);
+    for (guint i = 0; i < message->recipients->len; i++)
+        hash_fields(hash, message->recipients->pdata[i], recipient_fields);
+    hash_number(hash, message->attachments->len);
+    for (guint i = 0; i < message->attachments->len; i++) {
+        const MapiAttachment *attachment = message->attachments->pdata[i];
+        GBytes *object = mapi_get_object(attachment->props, PID_ATTACH_DATA);
+        g_autoptr(CompoundNode) storage = object != NULL ? compound_read(object, NULL) : NULL;
+
+        hash_fields(hash, attachment->props, attachment_fields);
+        if (attachment->embedded != NULL) {
+            hash_number(hash, HOLDS_MESSAGE);
+            hash_message(hash, attachment->embedded);
+        } else if (storage != NULL) {
+            hash_number(hash, HOLDS_STORAGE);
+            hash_storage(hash, storage);
+        } else {
+            hash_number(hash, HOLDS_DATA);
+        }
+    }
+}
+
+void skeleton_seal(const MapiMessage *message, uint8_t digest[SHA256_SIZE])
+{
+    struct sha256_ctx hash;
+
+    sha256_init(&hash);
+    hash_message(&hash, message);
+    sha256_digest(&hash, SHA256_SIZE, digest);
+}

@@ -1,0 +1,160 @@
+/* See source.h. */
+#include "original/source.h"
+
+#include <string.h>
+
+#include "base/pack.h"
+#include "cfb/compound.h"
+#include "original/format.h"
+
+enum {
+    /* Less is not worth a reference. */
+    MIN_SOURCE_SIZE = 64,
+    SECTOR_SIZE = 512
+};
+
+typedef struct {
+    GArray *sources;
+    GArray *rows;     /* of guint: the attachments that lead to the properties in hand */
+    GPtrArray *names; /* borrowed: the storages and the stream within an OLE object */
+} Search;
+
+/* The sectors of an OLE object, by their checksums. Of two in one slot, one is not found. */
+typedef struct {
+    const uint8_t *data;
+    size_t size;
+    const uint8_t **slots;
+    size_t slot_count;
+} Sectors;
+
+static void source_clear(gpointer source)
+{
+    g_bytes_unref(((Source *)source)->address);
+}
+
+static GBytes *address_of(const Search *search, uint32_t id)
+{
+    GByteArray *address = g_byte_array_new();
+
+    skeleton_pack_number(address, search->rows->len);
+    for (guint i = 0; i < search->rows->len; i++)
+        skeleton_pack_number(address, g_array_index(search->rows, guint, i));
+    skeleton_pack_number(address, id);
+    skeleton_pack_number(address, search->names->len);
+    for (guint i = 0; i < search->names->len; i++) {
+        skeleton_pack_number(address, strlen(search->names->pdata[i]));
+        pack_data(address, search->names->pdata[i], strlen(search->names->pdata[i]));
+    }
+    return g_byte_array_free_to_bytes(address);
+}
+
+static void add_source(Search *search, uint32_t id, const uint8_t *data, size_t size, size_t offset)
+{
+    if (size < MIN_SOURCE_SIZE)
+        return;
+    const Source source = {data, size, address_of(search, id), offset};
+
+    g_array_append_val(search->sources, source);
+}
+
+static const uint8_t **sector_slot(const Sectors *sectors, const uint8_t *content)
+{
+    return &sectors->slots[checksum_crc32(content, SECTOR_SIZE) % sectors->slot_count];
+}
+
+static const uint8_t *find_sector(Sectors *sectors, const uint8_t *content)
+{
+    if (sectors->slots == NULL) {
+        sectors->slot_count = sectors->size / SECTOR_SIZE * 4 + 1;
+        sectors->slots = g_new0(const uint8_t *, sectors->slot_count);
+        for (size_t at = 0; at + SECTOR_SIZE <= sectors->size; at += SECTOR_SIZE)
+            *sector_slot(sectors, sectors->data + at) = sectors->data + at;
+    }
+    return *sector_slot(sectors, content);
+}
+
+/* A stream that is not in one piece was copied out of the object: find its runs of sectors. */
+static void add_stream(Search *search, Sectors *sectors, GBytes *stream)
+{
+    size_t size;
+    const uint8_t *data = g_bytes_get_data(stream, &size);
+
+    if ((uintptr_t)data - (uintptr_t)sectors->data < sectors->size) {
+        add_source(search, PID_ATTACH_DATA->id, data, size, 0);
+        return;
+    }
+    for (size_t at = 0; at + SECTOR_SIZE <= size;) {
+        const uint8_t *found = find_sector(sectors, data + at);
+        const size_t most =
+            found != NULL ? MIN(size - at, sectors->size - (size_t)(found - sectors->data)) : 0;
+        size_t run = 0;
+
+        while (run + SECTOR_SIZE <= most && memcmp(found + run, data + at + run, SECTOR_SIZE) == 0)
+            run += SECTOR_SIZE;
+        add_source(search, PID_ATTACH_DATA->id, found, run, at);
+        at += MAX(run, (size_t)SECTOR_SIZE);
+    }
+}
+
+static void search_storage(Search *search, Sectors *sectors, const CompoundNode *storage)
+{
+    for (guint i = 0; i < storage->children->len; i++) {
+        const CompoundNode *child = storage->children->pdata[i];
+
+        g_ptr_array_add(search->names, child->name);
+        if (child->data != NULL)
+            add_stream(search, sectors, child->data);
+        else
+            search_storage(search, sectors, child);
+        g_ptr_array_set_size(search->names, (gint)search->names->len - 1);
+    }
+}
+
+/* A .msg lays an object's storage out anew, so only its streams keep their bytes. */
+static void search_object(Search *search, GBytes *object)
+{
+    g_autoptr(CompoundNode) root = compound_read(object, NULL);
+    Sectors sectors = {.data = g_bytes_get_data(object, NULL), .size = g_bytes_get_size(object)};
+
+    if (root != NULL)
+        search_storage(search, &sectors, root);
+    g_free(sectors.slots);
+}
+
+static void search_value(Search *search, const MapiProps *props, const MapiKey *key)
+{
+    GBytes *value = mapi_get_binary(props, key);
+
+    if (value != NULL)
+        add_source(search, key->id, g_bytes_get_data(value, NULL), g_bytes_get_size(value), 0);
+}
+
+static void search_message(Search *search, const MapiMessage *message)
+{
+    search_value(search, message->props, PID_HTML);
+    search_value(search, message->props, PID_RTF_COMPRESSED);
+    for (guint i = 0; i < message->attachments->len; i++) {
+        const MapiAttachment *attachment = message->attachments->pdata[i];
+        GBytes *object = mapi_get_object(attachment->props, PID_ATTACH_DATA);
+
+        g_array_append_val(search->rows, i);
+        search_value(search, attachment->props, PID_ATTACH_DATA);
+        search_value(search, attachment->props, PID_ATTACH_RENDERING);
+        if (attachment->embedded != NULL)
+            search_message(search, attachment->embedded);
+        else if (object != NULL)
+            search_object(search, object);
+        g_array_set_size(search->rows, search->rows->len - 1);
+    }
+}
+
+GArray *sources_find(const MapiMessage *message)
+{
+    g_autoptr(GArray) rows = g_array_new(FALSE, FALSE, sizeof(guint));
+    g_autoptr(GPtrArray) names = g_ptr_array_new();
+    Search search = {g_array_new(FALSE, FALSE, sizeof(Source)), rows, names};
+
+    g_array_set_clear_func(search.sources, source_clear);
+    search_message(&search, message);
+    return search.sources;
+}

@@ -1,0 +1,149 @@
+/* Ties the pictures that HTML shows to their files. See content.h and content-private.h. */
+#include <string.h>
+
+#include "base/checksum.h"
+#include "base/text.h"
+#include "html/html.h"
+#include "to-mime/content-private.h"
+
+enum {
+    ID_DIGEST_BYTES = 12,
+    MAX_ID_LENGTH = 250
+};
+
+/* Whether a header can carry it unchanged. */
+static bool is_plain(const char *reference)
+{
+    size_t length = 0;
+
+    while (reference != NULL && g_ascii_isgraph(reference[length]) &&
+           strchr("<>\"", reference[length]) == NULL)
+        length++;
+    return length > 0 && length <= MAX_ID_LENGTH && reference[length] == '\0';
+}
+
+static bool is_picture(const ContentFile *file)
+{
+    return text_has_prefix(file->type, "image/") && !file->dataless;
+}
+
+static char *url_of(const char *scheme, const char *reference)
+{
+    g_autofree char *url = g_strconcat(scheme, reference, NULL);
+
+    return g_ascii_strdown(url, -1);
+}
+
+/* Takes the URL out of the set, so that of two files with one id the second stays visible. */
+static bool claim(GHashTable *urls, const char *scheme, const char *reference)
+{
+    g_autofree char *url = reference != NULL ? url_of(scheme, reference) : NULL;
+
+    return url != NULL && g_hash_table_remove(urls, url);
+}
+
+bool content_mark_cited(Content *content, const char *html)
+{
+    g_autoptr(GHashTable) urls =
+        html != NULL && content->files->len > 0 ? html_cited_urls(html) : NULL;
+    bool any = false;
+
+    for (guint i = 0; i < content->files->len; i++) {
+        ContentFile *file = content->files->pdata[i];
+
+        file->cited = urls != NULL && is_picture(file) &&
+                      ((is_plain(file->content_id) && claim(urls, "cid:", file->content_id)) ||
+                       (is_plain(file->location) && claim(urls, "", file->location)));
+        any |= file->cited;
+    }
+    return any;
+}
+
+void content_invent_id(ContentFile *file)
+{
+    uint8_t digest[SHA256_SIZE];
+
+    if (is_plain(file->content_id))
+        return;
+    checksum_sha256(g_bytes_get_data(file->data, NULL), g_bytes_get_size(file->data), digest);
+    g_autofree char *digits = checksum_hex(digest, ID_DIGEST_BYTES);
+
+    g_free(file->content_id);
+    file->content_id = g_strconcat(digits, "@mailscribe.invalid", NULL);
+}
+
+/* The replacement for the id in `length` bytes at `id`, borrowed, or NULL. */
+static const char *lookup_id(GHashTable *urls, const char *id, size_t length)
+{
+    g_autofree char *unescaped = g_uri_unescape_segment(id, id + length, NULL);
+    g_autofree char *key =
+        unescaped != NULL ? g_ascii_strdown(unescaped, -1) : g_ascii_strdown(id, (gssize)length);
+
+    return g_hash_table_lookup(urls, key);
+}
+
+char *content_replace_cids(const char *html, GHashTable *urls)
+{
+    GString *out = g_string_sized_new(strlen(html));
+    const char *copied = html;
+
+    for (const char *at = html; *at != '\0'; at++) {
+        if ((*at != 'c' && *at != 'C') || at == html || strchr("\"'(=", at[-1]) == NULL ||
+            !text_has_prefix(at, "cid:"))
+            continue;
+        const char *id = at + strlen("cid:");
+        const size_t length = strcspn(id, at[-1] == '"'    ? "\"<>"
+                                          : at[-1] == '\'' ? "'<>"
+                                                           : "\"'<>) \t\r\n");
+        const char *url = lookup_id(urls, id, length);
+
+        if (url != NULL) {
+            g_string_append(g_string_append_len(out, copied, at - copied), url);
+            copied = id + length;
+        }
+        at = id + length - 1;
+    }
+    return g_string_free(g_string_append(out, copied), FALSE);
+}
+
+/* Outlook also finds a picture by its name, and takes ids with spaces and accents. */
+static void link_picture(ContentFile *file, GHashTable *urls, GHashTable *renamed)
+{
+    const char *id = file->content_id != NULL ? file->content_id : file->name;
+
+    if (claim(urls, "cid:", id)) {
+        char *key = g_ascii_strdown(id, -1);
+
+        if (file->content_id == NULL)
+            file->content_id = g_strdup(file->name);
+        if (is_plain(file->content_id)) {
+            g_free(key);
+            return;
+        }
+        content_invent_id(file);
+        g_hash_table_insert(renamed, key, g_strconcat("cid:", file->content_id, NULL));
+    } else if (file->location == NULL && claim(urls, "", file->name)) {
+        file->location = g_strdup(file->name);
+    }
+}
+
+void content_link_pictures(Content *content)
+{
+    if (content->html == NULL || content->files->len == 0)
+        return;
+    g_autoptr(GHashTable) urls = html_cited_urls(content->html);
+    g_autoptr(GHashTable) renamed = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
+
+    if (g_hash_table_size(urls) == 0)
+        return;
+    for (guint i = 0; i < content->files->len; i++) {
+        if (is_picture(content->files->pdata[i]))
+            link_picture(content->files->pdata[i], urls, renamed);
+    }
+    if (g_hash_table_size(renamed) > 0) {
+        g_autofree char *html = content->html;
+
+        content->html = content_replace_cids(html, renamed);
+    }
+    content_mark_cited(content, content->html);
+}

@@ -1,0 +1,167 @@
+/* Meetings, tasks, contacts and notices, by way of pim.h. See content-private.h. */
+#include <string.h>
+
+#include "base/report.h"
+#include "base/text.h"
+#include "calendar/pim.h"
+#include "find-tnef/locate.h"
+#include "from-mime/load.h"
+#include "html/html.h"
+#include "to-mime/content-private.h"
+
+static void swap_recipients(MapiMessage *a, MapiMessage *b)
+{
+    GPtrArray *recipients = a->recipients;
+
+    a->recipients = b->recipients;
+    b->recipients = recipients;
+}
+
+/* Every recipient gets the same list of attendees, and a changed instance has a list of its own. */
+static void drop_blind_copies(MapiMessage *message)
+{
+    for (guint i = message->recipients->len; i-- > 0;) {
+        if (mapi_recipient_type(message->recipients->pdata[i]) == MAPI_RECIPIENT_BCC)
+            g_ptr_array_remove_index(message->recipients, i);
+    }
+    for (guint i = 0; i < message->attachments->len; i++) {
+        const MapiAttachment *attachment = message->attachments->pdata[i];
+
+        if (attachment->embedded != NULL && !mapi_message_is(attachment->embedded, "REPORT"))
+            drop_blind_copies(attachment->embedded);
+    }
+}
+
+void content_trust_mail(ContentBuilder *builder)
+{
+    MapiMessage *message = builder->message;
+    const bool is_report = mapi_message_is(message, "REPORT");
+
+    if (builder->mail == NULL && builder->job->depth > 1 && pim_is_item(message))
+        drop_blind_copies(message);
+    if (builder->mail == NULL || !(is_report || pim_is_item(message) ||
+                                   mapi_find(message->props, PID_VERB_RESPONSE) != NULL))
+        return;
+    g_autoptr(MapiMessage) aside = mapi_message_new();
+
+    /* A report's recipients are those whom it is about, not those to whom it goes. */
+    if (is_report)
+        swap_recipients(message, aside);
+    load_outer_headers(message, builder->mail);
+    drop_blind_copies(message);
+    if (is_report)
+        swap_recipients(message, aside);
+}
+
+/* Beside TNEF, the plain body travels as the mail's first part (MS-OXTNEF 5.2.1). */
+static char *text_of_mail(const MimePart *part)
+{
+    while (part->kind == MIME_PART_MULTIPART)
+        part = part->children->pdata[0];
+    if (!text_equal(part->type, "text/plain") || !locate_is_body_text(part))
+        return NULL;
+    g_autofree char *text = mime_part_text(part);
+
+    return text_is_blank(text) ? NULL : g_strchomp(text_with_newlines(text, "\n"));
+}
+
+/* The text around a contact is a covering note, not part of the card. */
+static char *body_text(const MapiMessage *message, void *context)
+{
+    const ContentBuilder *builder = context;
+    char *text = content_text_of(builder->job, message);
+
+    return text == NULL && message == builder->message && builder->mail != NULL &&
+                   !mapi_message_is(message, "IPM.Contact") &&
+                   !mapi_message_is(message, "IPM.DistList")
+               ? text_of_mail(builder->mail)
+               : text;
+}
+
+static ContentFile *file_of_item(const MapiMessage *message, PimItem *item)
+{
+    g_autofree char *subject = mapi_message_subject(message);
+    g_autofree char *name = content_titled_name(
+        subject, item->method != NULL ? "calendar" : "contact", item->extension);
+    const size_t size = strlen(item->text);
+    g_autoptr(GBytes) data = g_bytes_new_take(g_steal_pointer(&item->text), size);
+    ContentFile *file = content_file_new(name, item->content_type, data, 0);
+
+    file->charset = "utf-8";
+    file->method = item->method;
+    return file;
+}
+
+bool content_add_item(ContentBuilder *builder, GError **error)
+{
+    g_autoptr(GError) failure = NULL;
+
+    if (!pim_is_item(builder->message))
+        return true;
+    g_autoptr(PimItem) item =
+        pim_render(builder->message, body_text, builder, builder->job->warnings, &failure);
+
+    builder->content->incomplete |= item == NULL || item->incomplete;
+    if (item == NULL) {
+        report_warning(builder->job->warnings, "an item of class %s is not converted: %s",
+                       mapi_message_class(builder->message), failure->message);
+        return true;
+    }
+    for (guint i = 0; i < item->absorbed->len; i++)
+        g_hash_table_add(builder->absorbed, item->absorbed->pdata[i]);
+    ContentFile *file = file_of_item(builder->message, item);
+
+    builder->content->item = file;
+    if (item->method == NULL)
+        return content_add_file(builder, file, error);
+    builder->content->calendar = file;
+    return true;
+}
+
+ContentFile *content_take_item(Content *content, const MapiMessage *message)
+{
+    ContentFile *item = content->item;
+
+    /* A request or a reply is mail, with a sender and a date that matter. */
+    if (item == NULL || mapi_message_is(message, "IPM.Schedule") ||
+        mapi_message_is(message, "IPM.TaskRequest") ||
+        content_count_files(content) > (content->calendar == NULL ? 1 : 0))
+        return NULL;
+    content->item = NULL;
+    return content->calendar != NULL ? g_steal_pointer(&content->calendar)
+                                     : g_ptr_array_steal_index(content->files, 0);
+}
+
+static char *html_with_notice(const char *html, const char *notice)
+{
+    const char *body = strcasestr(html, "<body");
+    const char *end = body != NULL ? strchr(body, '>') : NULL;
+    const size_t head = end != NULL ? (size_t)(end + 1 - html) : 0;
+    g_auto(GStrv) lines = g_strsplit(notice, "\n", -1);
+    GString *out = g_string_new_len(html, (gssize)head);
+
+    g_string_append(out, "<div>");
+    for (char **line = lines; *line != NULL; line++) {
+        html_append_escaped(out, *line);
+        g_string_append(out, "<br>\n");
+    }
+    g_string_append(out, "<hr></div>\n");
+    return g_string_free(g_string_append(out, html + head), FALSE);
+}
+
+void content_add_notice(ContentBuilder *builder)
+{
+    Content *content = builder->content;
+    g_autofree char *notice = pim_notice(builder->message);
+
+    if (text_is_blank(notice))
+        return;
+    g_autofree char *text = content->text;
+    g_autofree char *html = content->html;
+
+    g_strchomp(notice);
+    content->notice_length = strlen(notice);
+    content->is_report = mapi_message_is(builder->message, "REPORT");
+    content->text = g_strconcat(notice, text != NULL ? "\n\n" : "\n", text, NULL);
+    content->html = html != NULL ? html_with_notice(html, notice) : NULL;
+}

@@ -1,0 +1,220 @@
+/* See content.h. */
+#include <string.h>
+
+#include "base/charset.h"
+#include "base/limit.h"
+#include "base/report.h"
+#include "base/text.h"
+#include "tnef/tnef.h"
+#include "to-mime/content-private.h"
+#include "to-mime/uuencoded.h"
+
+void content_file_free(ContentFile *file)
+{
+    if (file == NULL)
+        return;
+    g_free(file->name);
+    g_free(file->type);
+    g_bytes_unref(file->data);
+    content_free(file->message);
+    g_free(file->content_id);
+    g_free(file->location);
+    g_free(file);
+}
+
+void content_free(Content *content)
+{
+    if (content == NULL)
+        return;
+    g_clear_pointer(&content->headers, g_ptr_array_unref);
+    g_free(content->text);
+    g_free(content->html);
+    content_file_free(content->calendar);
+    g_ptr_array_unref(content->files);
+    g_ptr_array_unref(content->nested);
+    g_clear_pointer(&content->signed_mail, mime_part_free);
+    content_file_free(content->sealed);
+    g_free(content);
+}
+
+uint32_t content_count_files(const Content *content)
+{
+    uint32_t count = content->files->len;
+
+    for (guint i = 0; i < content->nested->len; i++)
+        count += content_count_files(content->nested->pdata[i]);
+    return count;
+}
+
+MapiMessage *content_read_tnef(ContentJob *job, GBytes *stream, uint32_t codepage, bool *damaged,
+                               GError **error)
+{
+    *damaged = false;
+    if (!limit_check(LIMIT_TNEF_STREAMS, ++job->streams, error))
+        return NULL;
+    return tnef_read(stream, codepage, damaged, job->warnings, error);
+}
+
+static bool keep_stream(ContentBuilder *builder, GBytes *stream, const char *name, GError **error)
+{
+    ContentFile *file = content_file_new(name != NULL ? name : "winmail.dat", NULL, stream, 0);
+
+    g_free(file->type);
+    file->type = g_strdup("application/ms-tnef");
+    return content_add_file(builder, file, error);
+}
+
+bool content_add_tnef(ContentBuilder *builder, GBytes *stream, const char *name, GError **error)
+{
+    g_autoptr(GError) failure = NULL;
+    bool damaged;
+    g_autoptr(MapiMessage) message =
+        content_read_tnef(builder->job, stream, CODEPAGE_UNKNOWN, &damaged, &failure);
+
+    if (limit_is_error(failure)) {
+        g_propagate_error(error, g_steal_pointer(&failure));
+        return false;
+    }
+    if (message == NULL) {
+        report_warning(builder->job->warnings, "an attached winmail.dat is left as it is: %s",
+                       failure->message);
+        return keep_stream(builder, stream, name, error);
+    }
+    Content *nested = content_of_message(builder->job, message, NULL, damaged, error);
+
+    if (nested == NULL)
+        return false;
+    g_ptr_array_add(builder->content->nested, nested);
+    builder->content->incomplete |= nested->incomplete;
+    return !nested->incomplete || builder->job->keeps_source ||
+           keep_stream(builder, stream, name, error);
+}
+
+/* A forwarded old mail has its WINMAIL.DAT uuencoded in the text. */
+static bool unpack_text(ContentBuilder *builder, GError **error)
+{
+    Content *content = builder->content;
+
+    if (content->text == NULL || strstr(content->text, "begin ") == NULL)
+        return true;
+    g_autoptr(GBytes) text = g_bytes_new(content->text, strlen(content->text));
+    g_autoptr(Uuencoded) found = uuencoded_split(text);
+
+    if (found == NULL)
+        return true;
+    g_free(content->text);
+    content->text =
+        text_is_blank(found->text) && content->html == NULL ? NULL : g_steal_pointer(&found->text);
+    for (guint i = 0; i < found->blocks->len; i++) {
+        const UuBlock *block = found->blocks->pdata[i];
+
+        if (tnef_has_signature(block->data)
+                ? !content_add_tnef(builder, block->data, block->name, error)
+                : !content_add_file(builder,
+                                    content_file_new(block->name, NULL, block->data, i + 1), error))
+            return false;
+    }
+    return true;
+}
+
+static guint hash_file(gconstpointer file)
+{
+    return g_bytes_hash(((const ContentFile *)file)->data);
+}
+
+static gboolean same_file(gconstpointer a, gconstpointer b)
+{
+    const ContentFile *first = a;
+    const ContentFile *second = b;
+
+    return strcmp(first->name, second->name) == 0 && g_bytes_equal(first->data, second->data);
+}
+
+/* A damaged winmail.dat is usually kept beside what was salvaged from it before. */
+static void drop_salvaged(const Content *content, Content *nested, GHashTable *files)
+{
+    const bool same_body = nested->html != NULL ? g_strcmp0(nested->html, content->html) == 0
+                                                : g_strcmp0(nested->text, content->text) == 0;
+
+    if (same_body) {
+        g_clear_pointer(&nested->text, g_free);
+        g_clear_pointer(&nested->html, g_free);
+        content_mark_cited(nested, NULL);
+    }
+    for (guint i = nested->files->len; i-- > 0;) {
+        const ContentFile *file = nested->files->pdata[i];
+
+        if (file->data != NULL && !file->cited && g_hash_table_contains(files, file))
+            g_ptr_array_remove_index(nested->files, i);
+    }
+}
+
+static void drop_repeats(Content *content)
+{
+    if (!content->incomplete || content->nested->len == 0)
+        return;
+    g_autoptr(GHashTable) files = g_hash_table_new(hash_file, same_file);
+
+    for (guint i = 0; i < content->files->len; i++) {
+        if (((const ContentFile *)content->files->pdata[i])->data != NULL)
+            g_hash_table_add(files, content->files->pdata[i]);
+    }
+    for (guint i = 0; i < content->nested->len; i++)
+        drop_salvaged(content, content->nested->pdata[i], files);
+}
+
+static bool build_all(ContentBuilder *builder, GError **error)
+{
+    if (content_add_smime(builder))
+        return true;
+    content_trust_mail(builder);
+    if (!content_add_item(builder, error) || !content_add_attachments(builder, error) ||
+        !content_add_bodies(builder, error) || !unpack_text(builder, error))
+        return false;
+    content_add_notice(builder);
+    content_link_pictures(builder->content);
+    drop_repeats(builder->content);
+    return true;
+}
+
+/* `builder` comes with its job and its source. */
+static Content *build(ContentBuilder builder, bool (*steps)(ContentBuilder *, GError **),
+                      GError **error)
+{
+    g_autoptr(Content) content = g_new0(Content, 1);
+    g_autoptr(GHashTable) file_of = g_hash_table_new(NULL, NULL);
+    g_autoptr(GHashTable) pictures = g_hash_table_new(NULL, NULL);
+    g_autoptr(GHashTable) absorbed = g_hash_table_new(NULL, NULL);
+
+    builder.content = content;
+    builder.file_of = file_of;
+    builder.pictures = pictures;
+    builder.absorbed = absorbed;
+    content->files = g_ptr_array_new_with_free_func((GDestroyNotify)content_file_free);
+    content->nested = g_ptr_array_new_with_free_func((GDestroyNotify)content_free);
+    content->incomplete = builder.damaged;
+    const bool built =
+        limit_check(LIMIT_EMBEDDING_DEPTH, builder.job->depth++, error) && steps(&builder, error);
+
+    builder.job->depth--;
+    return built ? g_steal_pointer(&content) : NULL;
+}
+
+Content *content_of_message(ContentJob *job, MapiMessage *message, const MimePart *mail,
+                            bool damaged, GError **error)
+{
+    return build((ContentBuilder){.job = job, .message = message, .mail = mail, .damaged = damaged},
+                 build_all, error);
+}
+
+/* Whatever goes wrong here does so again, and is reported, when the whole message is read. */
+char *content_text_of(const ContentJob *job, const MapiMessage *message)
+{
+    ContentJob quiet = {.depth = job->depth, .streams = job->streams};
+    MapiMessage same = *message;
+    g_autoptr(Content) content =
+        build((ContentBuilder){.job = &quiet, .message = &same}, content_add_bodies, NULL);
+
+    return content != NULL && !text_is_blank(content->text) ? g_steal_pointer(&content->text)
+                                                            : NULL;
+}

@@ -1,0 +1,191 @@
+/* See address.h. */
+#include "address/address.h"
+
+#include "base/text.h"
+
+#include <string.h>
+
+enum {
+    MAX_DOMAIN_BYTES = 253,
+    MAX_ADDRESS_BYTES = 320,
+};
+
+/* Each of these returns the last character that it consumed. */
+static const char *skip_comment(const char *p)
+{
+    size_t depth = 0;
+
+    for (; p[1] != '\0'; p++) {
+        if (*p == '\\' && p[2] != '\0')
+            p++;
+        else if (*p == '(')
+            depth++;
+        else if (*p == ')' && --depth == 0)
+            break;
+    }
+    return p;
+}
+
+static const char *copy_quoted(GString *out, const char *p)
+{
+    while (p[1] != '\0' && *++p != '"') {
+        if (*p == '\\' && p[1] != '\0')
+            p++;
+        g_string_append_c(out, *p);
+    }
+    return p;
+}
+
+static const char *copy_literal(GString *out, const char *p)
+{
+    size_t length = strcspn(p, "]>");
+
+    length += p[length] == ']';
+    g_string_append_len(out, p, (gssize)length);
+    return p + length - 1;
+}
+
+/* Postfix takes all of RFC 822's syntax in an envelope, and a rule must see through it too. */
+static GString *unquoted_address(const char *text)
+{
+    GString *out = g_string_new(NULL);
+
+    for (const char *p = text; *p != '\0' && *p != '>'; p++) {
+        if (*p == '(')
+            p = skip_comment(p);
+        else if (*p == '"')
+            p = copy_quoted(out, p);
+        else if (*p == '[')
+            p = copy_literal(out, p);
+        else if (*p == '\\' && p[1] != '\0')
+            g_string_append_c(out, *++p);
+        else if (*p == '<' || *p == ':')
+            g_string_truncate(out, 0);
+        else if (*p != ';' && !g_ascii_isspace(*p))
+            g_string_append_c(out, *p);
+    }
+    if (out->len > 1 && out->str[out->len - 1] == '.' && strchr(out->str, '@') != NULL)
+        g_string_truncate(out, out->len - 1);
+    return out;
+}
+
+static bool needs_quotes(const char *local_part)
+{
+    for (const char *p = local_part; *p != '\0'; p++)
+        if (g_ascii_iscntrl(*p) || strchr(" \"(),:;<>@[\\]", *p) != NULL)
+            return true;
+    return false;
+}
+
+char *address_clean(const char *text)
+{
+    g_autoptr(GString) plain = unquoted_address(text != NULL ? text : "");
+    g_autofree char *local_part = address_local_part(plain->str);
+
+    if (!needs_quotes(local_part))
+        return g_strdup(plain->str);
+
+    GString *quoted = g_string_new("\"");
+
+    for (const char *p = local_part; *p != '\0'; p++) {
+        if (*p == '"' || *p == '\\')
+            g_string_append_c(quoted, '\\');
+        g_string_append_c(quoted, *p);
+    }
+    g_string_append_printf(quoted, "\"%s", plain->str + strlen(local_part));
+    return g_string_free(quoted, FALSE);
+}
+
+static char *fold_unicode(const char *address)
+{
+    g_autofree char *folded = g_utf8_casefold(address, -1);
+    g_autofree char *composed = g_utf8_normalize(folded, -1, G_NORMALIZE_NFC);
+    const char *domain = address_domain(composed);
+    g_autofree char *ascii = domain != NULL ? g_hostname_to_ascii(domain) : NULL;
+
+    if (ascii == NULL)
+        return g_steal_pointer(&composed);
+    return g_strdup_printf("%.*s%s", (int)(domain - composed), composed, ascii);
+}
+
+char *address_key(const char *address)
+{
+    g_autoptr(GString) plain = g_string_new(NULL);
+
+    g_string_append(plain, address[0] == '"' ? copy_quoted(plain, address) + 1 : address);
+    /* Normalising takes more than linear time, and no real address is that long. */
+    if (text_is_ascii(plain->str, plain->len) || plain->len > 4 * MAX_ADDRESS_BYTES ||
+        !g_utf8_validate(plain->str, -1, NULL))
+        return g_ascii_strdown(plain->str, -1);
+    return fold_unicode(plain->str);
+}
+
+const char *address_domain(const char *address)
+{
+    const char *at = strrchr(address, '@');
+
+    return at != NULL ? at + 1 : NULL;
+}
+
+char *address_local_part(const char *address)
+{
+    const char *at = strrchr(address, '@');
+
+    return at != NULL ? g_strndup(address, (size_t)(at - address)) : g_strdup(address);
+}
+
+/* The names that Postfix does not split when "-" is a delimiter. */
+static bool is_list_role(const char *local_part)
+{
+    g_autofree char *lower = g_ascii_strdown(local_part, -1);
+
+    return g_str_has_prefix(lower, "owner-") || g_str_has_suffix(lower, "-request") ||
+           g_str_equal(lower, "mailer-daemon") || g_str_equal(lower, "double-bounce");
+}
+
+const char *address_extension(const char *address, const char *delimiters)
+{
+    g_autofree char *local_part = address_local_part(address);
+    size_t length = strcspn(local_part, delimiters);
+
+    if (length == 0 || local_part[length] == '\0' ||
+        (strchr(delimiters, '-') != NULL && is_list_role(local_part)))
+        return NULL;
+    return address + length;
+}
+
+char *address_without_extension(const char *address, const char *delimiters)
+{
+    const char *extension = address_extension(address, delimiters);
+    const char *at = strrchr(address, '@');
+
+    if (extension == NULL)
+        return NULL;
+    return g_strdup_printf("%.*s%s", (int)(extension - address), address, at != NULL ? at : "");
+}
+
+bool address_domain_is_valid(const char *domain)
+{
+    size_t length = strlen(domain);
+
+    if (length == 0 || length > MAX_DOMAIN_BYTES)
+        return false;
+    if (domain[0] == '[')
+        return strspn(domain + 1, "0123456789abcdefABCDEF.:IiPpv") == length - 2 &&
+               domain[length - 1] == ']';
+    for (const char *p = domain; *p != '\0'; p++)
+        if (!g_ascii_isalnum(*p) && (guchar)*p < 0x80 && strchr("-_.", *p) == NULL)
+            return false;
+    return domain[0] != '.' && domain[length - 1] != '.' && strstr(domain, "..") == NULL;
+}
+
+bool address_is_valid(const char *address)
+{
+    const char *domain = address_domain(address);
+
+    for (const char *p = address; *p != '\0'; p++)
+        if (g_ascii_iscntrl(*p))
+            return false;
+    return domain != NULL && domain > address + 1 && address_domain_is_valid(domain) &&
+           strlen(address) <= MAX_ADDRESS_BYTES;
+}

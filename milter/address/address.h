@@ -1,0 +1,33 @@
+/*
+ * Mail addresses, in two forms: the clean one is shown and recorded, the key is compared. Input
+ * may hold any bytes. The caller frees every returned string that is not const.
+ */
+#ifndef ADDRESS_ADDRESS_H
+#define ADDRESS_ADDRESS_H
+
+#include <glib.h>
+#include <stdbool.h>
+
+/*
+ * The address that an MTA would deliver to: without brackets, display name, comments, source route,
+ * needless quotes or a last dot, in its own letter case. Empty for the null sender and for NULL.
+ */
+char *address_clean(const char *text);
+
+/* The same for all spellings of a clean address: unquoted, case-folded, the domain in ASCII. */
+char *address_key(const char *address);
+
+/* What follows the last "@", or NULL. */
+const char *address_domain(const char *address);
+char *address_local_part(const char *address);
+
+/* Where the extension of the local part starts, at one of `delimiters`, or NULL. */
+const char *address_extension(const char *address, const char *delimiters);
+/* NULL if it has no extension. */
+char *address_without_extension(const char *address, const char *delimiters);
+
+bool address_domain_is_valid(const char *domain);
+/* True for a clean address with a domain that is safe to put in an SMTP command. */
+bool address_is_valid(const char *address);
+
+#endif

@@ -1,0 +1,30 @@
+/* Text files as people save them: UTF-8, UTF-16 or Windows-1252, with any kind of line end. */
+#ifndef UTIL_TEXTFILE_H
+#define UTIL_TEXTFILE_H
+
+#include <glib.h>
+#include <stdbool.h>
+
+#define UTF8_BYTE_ORDER_MARK "\xef\xbb\xbf"
+
+/* The bytes of a regular file. An error names the path. The caller owns the result. */
+GBytes *textfile_read(const char *path, GError **error);
+
+/* `content` in UTF-8. Fails for what is not text, naming `path`. The caller frees the result. */
+char *textfile_decode(const char *path, GBytes *content, GError **error);
+/* As textfile_decode, in lines without their ends, and with plain spaces and quotes. */
+GStrv textfile_lines(const char *path, GBytes *content, GError **error);
+
+/* Cuts `line` at a comment: one of `marks` at the start of a word and outside quotes. */
+void textfile_cut_comment(char *line, const char *marks);
+
+/* Trims `text` in place and takes off one pair of quotes around all of it. True if it had them. */
+bool textfile_unquote(char *text);
+
+/*
+ * The pieces of `text` between any of `separators` that stand outside double quotes and
+ * parentheses, trimmed, without the empty ones. The caller owns the result.
+ */
+GStrv textfile_split(const char *text, const char *separators);
+
+#endif

@@ -1,1 +1,0 @@
-fuzz_targets += tests/pim/fuzz-calendar
