@@ -1,5 +1,5 @@
 AC_PREREQ([2.69])
-AC_INIT([mailscribe], [0.1.0])
+AC_INIT([mailscribe], [0.2.0])
 AC_CONFIG_SRCDIR([lib/include/mailscribe.h])
 AC_CONFIG_AUX_DIR([build-aux])
 AC_CONFIG_MACRO_DIR([build-aux/m4])
@@ -13,7 +13,7 @@ AC_SUBST([ARFLAGS], [$AR_FLAGS])
 LT_INIT([disable-static])
 PKG_INSTALLDIR
 
-PKG_CHECK_MODULES([LIB], [glib-2.0 >= 2.68 gmime-3.0 libgsf-1 libical libpng nettle jansson zlib])
+PKG_CHECK_MODULES([LIB], [glib-2.0 >= 2.68 gmime-3.0 libgsf-1 libical libpng nettle hogweed jansson zlib])
 AC_SEARCH_LIBS([pthread_create], [pthread])
 PKG_CHECK_MODULES([DAEMON], [libcurl libseccomp libsystemd inih])
 AC_CHECK_HEADER([libmilter/mfapi.h], [], [AC_MSG_ERROR([libmilter's headers are missing])])

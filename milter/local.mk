@@ -8,7 +8,8 @@ include milter/address/local.mk
 include milter/config/local.mk
 include milter/policy/local.mk
 include milter/spool/local.mk
-include milter/deliver/local.mk
 include milter/worker/local.mk
+include milter/seal/local.mk
+include milter/deliver/local.mk
 include milter/daemon/local.mk
 include milter/ctl/local.mk

@@ -14,6 +14,7 @@ from sink import Sink  # noqa: E402
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "root: needs root, as a private MTA does")
+    config.addinivalue_line("markers", "peer: needs a heavy peer; scripts/test-peers runs these")
 
 
 def pytest_collection_modifyitems(items):

@@ -18,6 +18,8 @@ include tests/mime/local.mk
 include tests/convert/local.mk
 include tests/original/local.mk
 include tests/journal/local.mk
+include tests/evidence/local.mk
+include tests/api/local.mk
 include tests/cli/local.mk
 include tests/policy/local.mk
 include tests/spool/local.mk
@@ -44,10 +46,16 @@ AM_TESTS_ENVIRONMENT = export G_SLICE=always-malloc G_DEBUG=fatal-warnings;
 
 # Most of these tests wait for servers, so more of them run at once than there are cores.
 PYTESTFLAGS = --numprocesses=4 --dist=loadfile --durations=12
+pytest = $(AM_TESTS_ENVIRONMENT) MAILSCRIBE_BUILD=$(abs_builddir) PYTHONDONTWRITEBYTECODE=1 \
+	$(PYTHON) -m pytest -q -rsfE -p no:cacheprovider $(PYTESTFLAGS) $(srcdir)/tests
 
 check-local: check-TESTS
 if FUZZING
 	$(srcdir)/scripts/fuzz -runs=500 $(fuzz_targets)
 endif
-	$(AM_TESTS_ENVIRONMENT) MAILSCRIBE_BUILD=$(abs_builddir) PYTHONDONTWRITEBYTECODE=1 \
-		$(PYTHON) -m pytest -q -rsfE -p no:cacheprovider $(PYTESTFLAGS) $(srcdir)/tests
+	$(pytest) -m 'not peer'
+
+# The tests with a mail client, a spam filter, a database or another heavy peer.
+check-peers: all $(check_PROGRAMS)
+	$(pytest) -m peer
+.PHONY: check-peers

@@ -1,29 +1,26 @@
-/* Any format to any other. See <mailscribe/convert.h>. */
+/* See <mailscribe/convert.h>. */
 #include <mailscribe/convert.h>
-#include <string.h>
 
-#include "base/charset.h"
-#include "base/limit.h"
-#include "base/report.h"
+#include "api/guard.h"
+#include "convert/convert.h"
+#include "extract/extract.h"
+#include "find-tnef/sniff.h"
 #include "from-mime/load.h"
-#include "mime/saved.h"
-#include "msg/msg.h"
+#include "inspect/inspect.h"
+#include "mime/wire-form.h"
 #include "rewrite/rewrite.h"
-#include "tnef/tnef.h"
-#include "to-mime/headers.h"
-#include "to-mime/render.h"
 
 MailscribeFormat mailscribe_detect(GBytes *input)
 {
-    if (tnef_has_signature(input))
-        return MAILSCRIBE_FORMAT_TNEF;
-    return msg_has_signature(input) ? MAILSCRIBE_FORMAT_MSG : MAILSCRIBE_FORMAT_MIME;
+    g_return_val_if_fail(input != NULL, MAILSCRIBE_FORMAT_MIME);
+    return load_detect(input);
 }
 
 GBytes *mailscribe_undo_saving(GBytes *input, GPtrArray *warnings)
 {
-    return mailscribe_detect(input) == MAILSCRIBE_FORMAT_MIME ? mime_undo_saving(input, warnings)
-                                                              : g_bytes_ref(input);
+    g_return_val_if_fail(input != NULL, NULL);
+    return load_detect(input) == MAILSCRIBE_FORMAT_MIME ? mime_to_wire_form(input, warnings)
+                                                        : g_bytes_ref(input);
 }
 
 MailscribeConvertOptions *mailscribe_convert_options_new(void)
@@ -31,58 +28,41 @@ MailscribeConvertOptions *mailscribe_convert_options_new(void)
     return g_new0(MailscribeConvertOptions, 1);
 }
 
-static Rope *file_to_mail(GBytes *input, bool keep_tnef, GPtrArray *warnings, GError **error)
-{
-    const bool is_tnef = tnef_has_signature(input);
-    ContentJob job = {.warnings = warnings, .keeps_source = is_tnef};
-    bool damaged = false;
-    g_autoptr(MapiMessage) message =
-        is_tnef ? content_read_tnef(&job, input, CODEPAGE_UNKNOWN, &damaged, error)
-                : msg_read(input, warnings, error);
-    g_autoptr(Content) content =
-        message != NULL ? content_of_message(&job, message, NULL, damaged, error) : NULL;
-
-    if (content == NULL)
-        return NULL;
-    g_autoptr(GPtrArray) headers = headers_of_message(message, HEADERS_WITH_BCC);
-    Entity *kept = NULL;
-
-    if (is_tnef) {
-        rewrite_add_trace(headers, content->incomplete, keep_tnef, content_count_files(content));
-        if (content->incomplete)
-            report_warning(warnings, "winmail.dat is kept for what was not converted");
-        if (content->incomplete || keep_tnef)
-            kept = render_kept_tnef(input, NULL);
-    }
-    return render_mail(render_with_headers(render_content(content, kept), headers));
-}
-
 MailscribeOutput *mailscribe_convert(GBytes *input, MailscribeFormat to,
                                      const MailscribeConvertOptions *options, GPtrArray *warnings,
                                      GError **error)
 {
-    const bool from_mail = mailscribe_detect(input) == MAILSCRIBE_FORMAT_MIME;
-
-    if (to == MAILSCRIBE_FORMAT_MIME && from_mail)
-        return rewrite_mail(input, options, warnings, error);
-    if (to != MAILSCRIBE_FORMAT_MIME && to != MAILSCRIBE_FORMAT_MSG &&
-        to != MAILSCRIBE_FORMAT_TNEF) {
-        report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "there is no format number %d", (int)to);
+    if (!GUARD(input != NULL, error) || !GUARD(to <= MAILSCRIBE_FORMAT_MSG, error))
         return NULL;
-    }
-    if (!limit_check(LIMIT_MESSAGE_SIZE, g_bytes_get_size(input), error))
-        return NULL;
-    if (to == MAILSCRIBE_FORMAT_MIME)
-        return file_to_mail(input, options != NULL && options->keep_tnef, warnings, error);
-    if (to == MAILSCRIBE_FORMAT_MSG && from_mail) {
-        const LoadReceipt receipt = {.undated = g_get_real_time() / G_USEC_PER_SEC};
+    return convert_input(input, to, options, warnings, error);
+}
 
-        return load_mail_as_msg(input, &receipt, warnings, error);
-    }
-    g_autoptr(MapiMessage) message = load_message(input, warnings, error);
+bool mailscribe_may_hold_tnef(const void *mail, size_t size)
+{
+    g_return_val_if_fail(mail != NULL || size == 0, false);
+    return sniff_may_hold_tnef(mail, size);
+}
 
-    if (message == NULL)
+MailscribeRewrite *mailscribe_rewrite(GBytes *mail, const MailscribeConvertOptions *options,
+                                      GPtrArray *warnings, GError **error)
+{
+    return GUARD(mail != NULL, error) ? rewrite_new(mail, options, warnings, error) : NULL;
+}
+
+void mailscribe_rewrite_free(MailscribeRewrite *rewrite)
+{
+    rewrite_free(rewrite);
+}
+
+GPtrArray *mailscribe_extract(GBytes *input, GPtrArray *warnings, GError **error)
+{
+    return GUARD(input != NULL, error) ? extract_files(input, warnings, error) : NULL;
+}
+
+char *mailscribe_inspect(GBytes *input, MailscribeInspectStyle style, GPtrArray *warnings,
+                         GError **error)
+{
+    if (!GUARD(input != NULL, error) || !GUARD(style <= MAILSCRIBE_INSPECT_JSON, error))
         return NULL;
-    return to == MAILSCRIBE_FORMAT_MSG ? msg_write(message, warnings, error)
-                                       : tnef_write(message, error);
+    return inspect_input(input, style, warnings, error);
 }

@@ -1,4 +1,5 @@
 lib_libcore_a_SOURCES += \
 	lib/api/convert.c \
-	lib/api/extract.c \
-	lib/api/init.c
+	lib/api/core.c \
+	lib/api/guard.h \
+	lib/api/journal.c

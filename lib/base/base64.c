@@ -1,7 +1,7 @@
 /* See base64.h. */
 #include "base/base64.h"
 
-#include "base/bulk.h"
+#include "base/memory.h"
 #include "base/vector.h"
 
 enum {
@@ -70,7 +70,7 @@ GBytes *base64_decode(const void *text, size_t size)
 {
     const uint8_t *sextets = sextet_table();
     const uint8_t *input = text;
-    uint8_t *data = bulk_allocate(size / 4 * 3 + 3 + VECTOR_SIZE);
+    uint8_t *data = memory_allocate_large(size / 4 * 3 + 3 + VECTOR_SIZE);
     uint8_t *next = data;
 
     for (size_t done = 0; done < size;) {

@@ -5,11 +5,11 @@
 #include <nettle/sha2.h>
 #include <zlib.h>
 
-#include "base/aside.h"
+#include "base/thread.h"
 #include "base/vector.h"
 
 struct Digest {
-    Aside aside;
+    HelperThread helper;
     GBytes *data;
     uint8_t value[SHA256_SIZE];
 };
@@ -77,13 +77,13 @@ Digest *digest_start(GBytes *data)
     Digest *digest = g_new0(Digest, 1);
 
     digest->data = g_bytes_ref(data);
-    digest->aside = aside_start(g_bytes_get_size(data), compute_digest, digest);
+    digest->helper = thread_start(g_bytes_get_size(data), compute_digest, digest);
     return digest;
 }
 
 const uint8_t *digest_value(Digest *digest)
 {
-    aside_wait(&digest->aside);
+    thread_join(&digest->helper);
     return digest->value;
 }
 
@@ -91,7 +91,7 @@ void digest_free(Digest *digest)
 {
     if (digest == NULL)
         return;
-    aside_wait(&digest->aside);
+    thread_join(&digest->helper);
     g_bytes_unref(digest->data);
     g_free(digest);
 }

@@ -1,13 +1,14 @@
-/* Input from and output to descriptors: the public face of the rope. */
+/* See io.h. */
+#include "base/io.h"
+
 #include <errno.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/batch.h"
-#include "base/bulk.h"
 #include "base/limit.h"
+#include "base/memory.h"
 #include "base/report.h"
-#include "base/rope.h"
 
 enum {
     MAX_COPIED_SIZE = 64 << 20,
@@ -21,7 +22,7 @@ static GBytes *load_file(int fd, const struct stat *status)
 {
     if (!S_ISREG(status->st_mode) || status->st_size < READ_SIZE || lseek(fd, 0, SEEK_CUR) != 0)
         return NULL;
-    return bulk_load(fd, (uint64_t)status->st_size, MAX_COPIED_SIZE);
+    return memory_load_file(fd, (uint64_t)status->st_size, MAX_COPIED_SIZE);
 }
 
 static GBytes *read_to_end(int fd, size_t capacity, GError **error)
@@ -48,7 +49,7 @@ static GBytes *read_to_end(int fd, size_t capacity, GError **error)
     return NULL;
 }
 
-GBytes *mailscribe_read_fd(int fd, GError **error)
+GBytes *io_read_all(int fd, GError **error)
 {
     struct stat status;
 
@@ -89,28 +90,13 @@ static bool gather(const uint8_t *data, size_t size, void *batch)
     return batch_put(batch, data, size);
 }
 
-bool mailscribe_output_write(const MailscribeOutput *output, int fd, GError **error)
+bool io_write_rope(const Rope *rope, int fd, GError **error)
 {
     g_autofree uint8_t *space = g_malloc(GATHER_SIZE);
     Writer writer = {.fd = fd};
     Batch batch = {write_all, &writer, space, GATHER_SIZE, 0};
 
-    if (rope_emit(output, gather, &batch) && batch_flush(&batch))
+    if (rope_emit(rope, gather, &batch) && batch_flush(&batch))
         return true;
     return report_error(error, MAILSCRIBE_ERROR_IO, "cannot write: %s", g_strerror(writer.failure));
-}
-
-uint64_t mailscribe_output_size(const MailscribeOutput *output)
-{
-    return rope_size(output);
-}
-
-GBytes *mailscribe_output_bytes(const MailscribeOutput *output)
-{
-    return rope_flatten(output);
-}
-
-void mailscribe_output_free(MailscribeOutput *output)
-{
-    rope_free(output);
 }

@@ -26,5 +26,5 @@ bool limit_check(Limit limit, uint64_t amount, GError **error)
 
 bool limit_is_error(const GError *error)
 {
-    return g_error_matches(error, MAILSCRIBE_ERROR, MAILSCRIBE_ERROR_LIMIT);
+    return g_error_matches(error, report_domain(), MAILSCRIBE_ERROR_LIMIT);
 }

@@ -1,12 +1,8 @@
 lib_libcore_a_SOURCES += \
-	lib/base/aside.c \
-	lib/base/aside.h \
 	lib/base/base64.c \
 	lib/base/base64.h \
 	lib/base/batch.c \
 	lib/base/batch.h \
-	lib/base/bulk.c \
-	lib/base/bulk.h \
 	lib/base/charset.c \
 	lib/base/charset.h \
 	lib/base/checksum.c \
@@ -16,8 +12,11 @@ lib_libcore_a_SOURCES += \
 	lib/base/cursor.c \
 	lib/base/cursor.h \
 	lib/base/io.c \
+	lib/base/io.h \
 	lib/base/limit.c \
 	lib/base/limit.h \
+	lib/base/memory.c \
+	lib/base/memory.h \
 	lib/base/pack.c \
 	lib/base/pack.h \
 	lib/base/report.c \
@@ -26,5 +25,7 @@ lib_libcore_a_SOURCES += \
 	lib/base/rope.h \
 	lib/base/text.c \
 	lib/base/text.h \
+	lib/base/thread.c \
+	lib/base/thread.h \
 	lib/base/vector.c \
 	lib/base/vector.h

@@ -3,12 +3,14 @@
 
 #include <string.h>
 
+#include "base/text.h"
+
 enum {
     MAX_WARNINGS = 100,
     MAX_REPORT_BYTES = 1000
 };
 
-GQuark mailscribe_error_quark(void)
+GQuark report_domain(void)
 {
     return g_quark_from_static_string("mailscribe-error");
 }
@@ -18,7 +20,7 @@ G_GNUC_PRINTF(1, 0) static char *format_report(const char *format, va_list argum
     char text[MAX_REPORT_BYTES];
 
     g_vsnprintf(text, sizeof text, format, arguments);
-    return mailscribe_printable(text);
+    return text_printable(text);
 }
 
 bool report_error(GError **error, MailscribeError code, const char *format, ...)
@@ -28,7 +30,7 @@ bool report_error(GError **error, MailscribeError code, const char *format, ...)
     va_start(arguments, format);
     g_autofree char *text = format_report(format, arguments);
     va_end(arguments);
-    g_set_error_literal(error, MAILSCRIBE_ERROR, (gint)code, text);
+    g_set_error_literal(error, report_domain(), (gint)code, text);
     return false;
 }
 

@@ -4,6 +4,9 @@
 
 #include <mailscribe/core.h>
 
+/* What the installed interface calls MAILSCRIBE_ERROR. */
+GQuark report_domain(void);
+
 /* Sets `error` and returns false. */
 bool report_error(GError **error, MailscribeError code, const char *format, ...)
     G_GNUC_PRINTF(3, 4);

@@ -68,7 +68,7 @@ char *text_one_line(const char *text)
     return g_strstrip(g_string_free(line, FALSE));
 }
 
-char *mailscribe_printable(const char *text)
+char *text_printable(const char *text)
 {
     GString *out = g_string_sized_new(strlen(text));
 

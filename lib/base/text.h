@@ -16,6 +16,8 @@ size_t text_plain_span(const uint8_t *data, size_t size);
 bool text_is_blank(const char *text);
 /* Valid UTF-8, trimmed, with one space for each run of control characters and line separators. */
 char *text_one_line(const char *text);
+/* Valid UTF-8 on one line, with escapes for control characters and stray bytes. */
+char *text_printable(const char *text);
 /* With every CRLF, CR and LF turned into `newline`. */
 char *text_with_newlines(const char *text, const char *newline);
 /* Case-blind for ASCII. A NULL `text` has no prefix. */

@@ -1,5 +1,5 @@
 /*
- * See sniff.h. Also mailscribe_may_hold_tnef: one pass over the starts of the lines, since a stream
+ * See sniff.h. Also sniff_may_hold_tnef: one pass over the starts of the lines, since a stream
  * and a uuencoded block both begin on one. It keeps no structure and does not recurse.
  */
 #include "find-tnef/sniff.h"
@@ -193,7 +193,7 @@ static bool body_hides_tnef(Span body, const Labels *labels)
     return labels->base64 && !labels->other_type && hides_uuencode(body);
 }
 
-bool mailscribe_may_hold_tnef(const void *mail, size_t size)
+bool sniff_may_hold_tnef(const void *mail, size_t size)
 {
     Labels labels = {0};
     bool found = false;

@@ -6,6 +6,13 @@
 #include "msg/msg.h"
 #include "tnef/tnef.h"
 
+MailscribeFormat load_detect(GBytes *input)
+{
+    if (tnef_has_signature(input))
+        return MAILSCRIBE_FORMAT_TNEF;
+    return msg_has_signature(input) ? MAILSCRIBE_FORMAT_MSG : MAILSCRIBE_FORMAT_MIME;
+}
+
 MapiMessage *load_message(GBytes *input, GPtrArray *warnings, GError **error)
 {
     if (tnef_has_signature(input))

@@ -2,10 +2,15 @@
 #ifndef FROM_MIME_LOAD_H
 #define FROM_MIME_LOAD_H
 
+#include <mailscribe/convert.h>
+
 #include "base/checksum.h"
 #include "base/rope.h"
 #include "mapi/message.h"
 #include "mime/part.h"
+
+/* Tells the format by content. What is neither TNEF nor a compound file counts as mail. */
+MailscribeFormat load_detect(GBytes *input);
 
 /* Mail (with its TNEF merged in), TNEF or .msg, told by content. The caller owns the result. */
 MapiMessage *load_message(GBytes *input, GPtrArray *warnings, GError **error);

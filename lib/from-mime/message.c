@@ -2,7 +2,7 @@
 #include "base/cursor.h"
 #include "base/limit.h"
 #include "from-mime/draft.h"
-#include "mime/saved.h"
+#include "mime/wire-form.h"
 
 enum {
     /* A body takes many times its size in memory, as text, HTML, RTF and UTF-16. */
@@ -59,7 +59,7 @@ MapiMessage *import_mail(GBytes *mail, int64_t received, SkeletonTrail *trail, G
 {
     if (!limit_check(LIMIT_MESSAGE_SIZE, g_bytes_get_size(mail), error))
         return NULL;
-    g_autoptr(GBytes) text = mime_undo_saving(mail, NULL);
+    g_autoptr(GBytes) text = mime_to_wire_form(mail, NULL);
     g_autoptr(MimePart) root = mime_scan(text, error);
     ImportJob job = {.trail = trail,
                      .warnings = warnings,

@@ -2,6 +2,7 @@
 #include <mailscribe/core.h>
 #include <string.h>
 
+#include "base/text.h"
 #include "inspect/inspect.h"
 
 enum {
@@ -20,7 +21,7 @@ G_GNUC_PRINTF(3, 4) static void add_line(GString *out, int depth, const char *fo
     va_start(arguments, format);
     g_autofree char *line = g_strdup_vprintf(format, arguments);
     va_end(arguments);
-    g_autofree char *printable = mailscribe_printable(g_strchomp(line));
+    g_autofree char *printable = text_printable(g_strchomp(line));
 
     g_string_append_printf(out, "%*s%s\n", depth * INDENT, "", printable);
 }

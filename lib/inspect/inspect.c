@@ -1,12 +1,11 @@
 /* Describes any input: a mail's parts, the messages in them, and a journal envelope. */
 #include "inspect/inspect.h"
 
-#include <mailscribe.h>
-
 #include "base/charset.h"
 #include "base/limit.h"
 #include "base/report.h"
 #include "find-tnef/locate.h"
+#include "from-mime/load.h"
 #include "journal/read.h"
 #include "mime/header.h"
 #include "msg/msg.h"
@@ -196,12 +195,12 @@ static char *as_json(json_t *description, const GPtrArray *warnings)
     return g_string_free(text, FALSE);
 }
 
-char *mailscribe_inspect(GBytes *input, MailscribeInspectStyle style, GPtrArray *warnings,
-                         GError **error)
+char *inspect_input(GBytes *input, MailscribeInspectStyle style, GPtrArray *warnings,
+                    GError **error)
 {
     g_autoptr(json_t) description = json_object();
     g_autoptr(GPtrArray) own = g_ptr_array_new_with_free_func(g_free);
-    const bool described = mailscribe_detect(input) == MAILSCRIBE_FORMAT_MIME
+    const bool described = load_detect(input) == MAILSCRIBE_FORMAT_MIME
                                ? add_mail(description, input, own, error)
                                : add_container(description, input, CODEPAGE_UNKNOWN, own, error);
 

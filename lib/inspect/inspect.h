@@ -1,15 +1,20 @@
 /*
- * The parts of mailscribe_inspect. There is one description, a JSON tree whose fields
+ * Describes any input. There is one description, a JSON tree whose fields
  * docs/command-line.md lists, and the text for people is made from it.
  */
 #ifndef INSPECT_INSPECT_H
 #define INSPECT_INSPECT_H
 
 #include <jansson.h>
+#include <mailscribe/convert.h>
 
 #include "mapi/message.h"
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(json_t, json_decref)
+
+/* The caller frees the result. */
+char *inspect_input(GBytes *input, MailscribeInspectStyle style, GPtrArray *warnings,
+                    GError **error);
 
 /* The caller owns the result. */
 json_t *inspect_message(const MapiMessage *message);

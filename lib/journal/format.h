@@ -2,6 +2,8 @@
 #ifndef JOURNAL_FORMAT_H
 #define JOURNAL_FORMAT_H
 
+#include <mailscribe/journal.h>
+
 #define JOURNAL_MARKER_HEADER "X-MS-Journal-Report"
 #define JOURNAL_VERSION_HEADER "X-Mailscribe-Record"
 #define JOURNAL_QUEUE_ID_HEADER "X-Mailscribe-Queue-Id"
@@ -9,7 +11,6 @@
 #define JOURNAL_HOST_HEADER "X-Mailscribe-Host"
 #define JOURNAL_DIGEST_HEADER "X-Mailscribe-Original-SHA256"
 #define JOURNAL_NEWLINE_HEADER "X-Mailscribe-Original-Newline"
-#define JOURNAL_FALLBACK_HEADER "X-Mailscribe-Fallback"
 
 #define JOURNAL_VERSION "1"
 #define JOURNAL_NEWLINE_LF "LF"

@@ -1,9 +1,9 @@
 lib_libcore_a_SOURCES += \
-	lib/journal/envelope.c \
 	lib/journal/format.h \
 	lib/journal/lines.c \
 	lib/journal/lines.h \
 	lib/journal/original.c \
+	lib/journal/original.h \
 	lib/journal/outer.c \
 	lib/journal/outer.h \
 	lib/journal/read.c \
@@ -12,4 +12,5 @@ lib_libcore_a_SOURCES += \
 	lib/journal/rendition.h \
 	lib/journal/summary.c \
 	lib/journal/summary.h \
-	lib/journal/write.c
+	lib/journal/write.c \
+	lib/journal/write.h

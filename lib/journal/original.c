@@ -1,5 +1,5 @@
-/* mailscribe_original: the exact mail inside a record or a .msg. */
-#include <mailscribe/journal.h>
+/* See original.h. */
+#include "journal/original.h"
 
 #include "base/checksum.h"
 #include "base/report.h"
@@ -58,7 +58,7 @@ static Rope *from_both(const JournalRecord *record, GPtrArray *warnings, GError 
     return in_msg != NULL ? g_steal_pointer(&in_msg) : g_steal_pointer(&in_rfc822);
 }
 
-MailscribeOutput *mailscribe_original(GBytes *input, GPtrArray *warnings, GError **error)
+Rope *journal_original(GBytes *input, GPtrArray *warnings, GError **error)
 {
     if (msg_has_signature(input))
         return load_original(input, warnings, error);

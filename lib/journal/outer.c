@@ -126,6 +126,6 @@ GPtrArray *journal_outer_headers(const JournalSummary *summary, const Mailscribe
     add_bounded(fields, compose_ascii, JOURNAL_CLIENT_HEADER, envelope->client_address);
     add_bounded(fields, compose_ascii, JOURNAL_HOST_HEADER, envelope->host);
     compose_ascii(fields, JOURNAL_DIGEST_HEADER, digest);
-    add_bounded(fields, compose_ascii, JOURNAL_FALLBACK_HEADER, fallback);
+    add_bounded(fields, compose_ascii, MAILSCRIBE_FALLBACK_HEADER, fallback);
     return fields;
 }

@@ -257,7 +257,7 @@ static void read_own_headers(JournalRecord *record, const MimePart *mail, GPtrAr
     record->client_address = mime_header_value(mail, JOURNAL_CLIENT_HEADER);
     record->host = mime_header_value(mail, JOURNAL_HOST_HEADER);
     record->sha256 = mime_header_value(mail, JOURNAL_DIGEST_HEADER);
-    record->fallback = mime_header_value(mail, JOURNAL_FALLBACK_HEADER);
+    record->fallback = mime_header_value(mail, MAILSCRIBE_FALLBACK_HEADER);
 }
 
 JournalRecord *journal_read(const MimePart *mail, GPtrArray *warnings)

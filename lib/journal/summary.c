@@ -6,7 +6,7 @@
 
 #include "base/text.h"
 #include "mime/header.h"
-#include "mime/saved.h"
+#include "mime/wire-form.h"
 
 enum {
     MAX_DOMAIN = 253,
@@ -49,7 +49,7 @@ static char *take_line(char *text)
 /* The caller owns the result, which may be NULL. */
 static MimePart *scan(GBytes *file)
 {
-    g_autoptr(GBytes) mail = mime_undo_saving(file, NULL);
+    g_autoptr(GBytes) mail = mime_to_wire_form(file, NULL);
     g_autoptr(MimePart) headers = mime_scan_headers(mail, NULL);
 
     if (headers == NULL || headers->headers_end == 0 ||

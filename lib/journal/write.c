@@ -1,4 +1,6 @@
-/* Puts a record together: mailscribe_journal and mailscribe_journal_unparsed. */
+/* See write.h. */
+#include "journal/write.h"
+
 #include <gmime/gmime.h>
 #include <string.h>
 
@@ -125,10 +127,8 @@ static Rope *assemble(GPtrArray *fields, const JournalSummary *summary, const ch
     return record;
 }
 
-/* A `reason` means that the mail is not to be parsed. The caller owns the result. */
-static Rope *write_record(GBytes *mail, const MailscribeEnvelope *envelope,
-                          const MailscribeRecordOptions *options, const char *reason,
-                          GPtrArray *warnings)
+Rope *journal_write(GBytes *mail, const MailscribeEnvelope *envelope,
+                    const MailscribeRecordOptions *options, const char *reason, GPtrArray *warnings)
 {
     static const MailscribeRecordOptions defaults;
     g_autoptr(JournalSummary) summary = journal_summary_new(mail, envelope, reason == NULL);
@@ -155,22 +155,4 @@ static Rope *write_record(GBytes *mail, const MailscribeEnvelope *envelope,
 
     return assemble(fields, summary, lines,
                     msg == NULL || options->format == MAILSCRIBE_RECORD_BOTH ? mail : NULL, msg);
-}
-
-MailscribeOutput *mailscribe_journal(GBytes *mail, const MailscribeEnvelope *envelope,
-                                     const MailscribeRecordOptions *options, GPtrArray *warnings,
-                                     GError **error)
-{
-    if (envelope->recipients->len == 0) {
-        report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "a journal record needs a recipient");
-        return NULL;
-    }
-    return write_record(mail, envelope, options, NULL, warnings);
-}
-
-MailscribeOutput *mailscribe_journal_unparsed(GBytes *mail, const MailscribeEnvelope *envelope,
-                                              const MailscribeRecordOptions *options,
-                                              const char *reason)
-{
-    return write_record(mail, envelope, options, reason != NULL ? reason : "not parsed", NULL);
 }

@@ -11,12 +11,12 @@ lib_libcore_a_SOURCES += \
 	lib/mime/parameter.c \
 	lib/mime/part.c \
 	lib/mime/part.h \
-	lib/mime/saved.c \
-	lib/mime/saved.h \
 	lib/mime/scan.c \
 	lib/mime/splice.c \
 	lib/mime/splice.h \
 	lib/mime/syntax.h \
 	lib/mime/uuencode.c \
 	lib/mime/uuencode.h \
+	lib/mime/wire-form.c \
+	lib/mime/wire-form.h \
 	lib/mime/words.c

@@ -5,9 +5,9 @@
  */
 #include <string.h>
 
-#include "base/aside.h"
 #include "base/limit.h"
 #include "base/pack.h"
+#include "base/thread.h"
 #include "original/format.h"
 #include "original/layout.h"
 #include "original/source.h"
@@ -302,10 +302,10 @@ bool skeleton_add(MapiMessage *message, GBytes *mail, Digest *digest, const Skel
         return false;
     g_autoptr(Digest) own_digest = digest == NULL ? digest_start(mail) : NULL;
     Sealing sealing = {.message = message};
-    Aside aside = aside_start(g_bytes_get_size(mail), compute_seal, &sealing);
+    HelperThread helper = thread_start(g_bytes_get_size(mail), compute_seal, &sealing);
     GByteArray *packed = proven_skeleton(message, mail, trail);
 
-    aside_wait(&aside);
+    thread_join(&helper);
     skeleton_set_digests(packed, digest_value(digest != NULL ? digest : own_digest), sealing.seal);
     g_autoptr(GBytes) value = g_byte_array_free_to_bytes(packed);
 

@@ -11,7 +11,8 @@
 #include "base/limit.h"
 #include "base/report.h"
 #include "base/text.h"
-#include "mime/saved.h"
+#include "find-tnef/sniff.h"
+#include "mime/wire-form.h"
 #include "rewrite/merge.h"
 #include "to-mime/render.h"
 #include "to-mime/uuencoded.h"
@@ -106,7 +107,7 @@ static bool visit_attached(Walk *walk, const MimePart *part, GError **error)
     ContentJob *job = &walk->job->content;
     Change *change = NULL;
 
-    if (!mailscribe_may_hold_tnef(g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes)))
+    if (!sniff_may_hold_tnef(g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes)))
         return true;
     if (!limit_check(LIMIT_EMBEDDING_DEPTH, job->depth + 1, error))
         return false;
@@ -282,8 +283,8 @@ static bool fits(const Change *change, const MimePart *mail, uint64_t max_size, 
 }
 
 /* Fills in a rewrite that says "unchanged" so far. */
-static bool decide(MailscribeRewrite *rewrite, const MimePart *mail,
-                   const MailscribeConvertOptions *options, GPtrArray *warnings, GError **error)
+static bool decide(Rewrite *rewrite, const MimePart *mail, const MailscribeConvertOptions *options,
+                   GPtrArray *warnings, GError **error)
 {
     g_autoptr(GPtrArray) boundaries = g_ptr_array_new();
     Job job = {.content = {.warnings = warnings, .boundaries = boundaries, .keeps_source = true},
@@ -314,16 +315,16 @@ static bool decide(MailscribeRewrite *rewrite, const MimePart *mail,
     return true;
 }
 
-MailscribeRewrite *mailscribe_rewrite(GBytes *mail, const MailscribeConvertOptions *options,
-                                      GPtrArray *warnings, GError **error)
+Rewrite *rewrite_new(GBytes *mail, const MailscribeConvertOptions *options, GPtrArray *warnings,
+                     GError **error)
 {
     static const MailscribeConvertOptions defaults;
-    g_autoptr(MailscribeRewrite) rewrite = g_new0(MailscribeRewrite, 1);
+    g_autoptr(Rewrite) rewrite = g_new0(Rewrite, 1);
     size_t size;
     const void *data = g_bytes_get_data(mail, &size);
 
     rewrite->header_edits = compose_fields_new();
-    if (!mailscribe_may_hold_tnef(data, size))
+    if (!sniff_may_hold_tnef(data, size))
         return g_steal_pointer(&rewrite);
     g_autoptr(MimePart) root = mime_scan(mail, error);
 
@@ -333,7 +334,7 @@ MailscribeRewrite *mailscribe_rewrite(GBytes *mail, const MailscribeConvertOptio
     return g_steal_pointer(&rewrite);
 }
 
-void mailscribe_rewrite_free(MailscribeRewrite *rewrite)
+void rewrite_free(Rewrite *rewrite)
 {
     if (rewrite == NULL)
         return;
@@ -345,8 +346,8 @@ void mailscribe_rewrite_free(MailscribeRewrite *rewrite)
 Rope *rewrite_mail(GBytes *file, const MailscribeConvertOptions *options, GPtrArray *warnings,
                    GError **error)
 {
-    g_autoptr(GBytes) mail = mime_undo_saving(file, NULL);
-    g_autoptr(MailscribeRewrite) rewrite = mailscribe_rewrite(mail, options, warnings, error);
+    g_autoptr(GBytes) mail = mime_to_wire_form(file, NULL);
+    g_autoptr(Rewrite) rewrite = rewrite_new(mail, options, warnings, error);
 
     if (rewrite == NULL)
         return NULL;

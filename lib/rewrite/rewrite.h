@@ -1,9 +1,19 @@
-/* The work behind mailscribe_rewrite, for mailscribe_convert. */
+/* Replaces the TNEF in a mail with MIME, and leaves every other byte as it is. */
 #ifndef REWRITE_REWRITE_H
 #define REWRITE_REWRITE_H
 
+#include <mailscribe/convert.h>
+
 #include "base/rope.h"
 #include "mime/compose.h"
+
+typedef MailscribeRewrite Rewrite;
+
+/* The changes as an MTA takes them. Fails only past a limit. The caller owns the result. */
+Rewrite *rewrite_new(GBytes *mail, const MailscribeConvertOptions *options, GPtrArray *warnings,
+                     GError **error);
+void rewrite_free(Rewrite *rewrite);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Rewrite, rewrite_free)
 
 /* The whole mail, converted or as it came. Fails only past a limit. The caller owns the result. */
 Rope *rewrite_mail(GBytes *file, const MailscribeConvertOptions *options, GPtrArray *warnings,

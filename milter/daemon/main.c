@@ -8,7 +8,7 @@
 #include <sysexits.h>
 #include <unistd.h>
 
-#include "base/bulk.h"
+#include "base/memory.h"
 #include "daemon/callbacks.h"
 #include "daemon/listener.h"
 #include "daemon/loop.h"
@@ -91,7 +91,7 @@ static void prepare_process(void)
     }
     umask(077);
     mallopt(M_ARENA_MAX, MALLOC_ARENAS);
-    bulk_keep_heap();
+    memory_keep_heap();
     loop_hold_signals();
     mailscribe_init();
 }

@@ -3,7 +3,6 @@
 
 #include <string.h>
 
-#include "journal/format.h"
 #include "util/log.h"
 
 enum {
@@ -91,7 +90,7 @@ static void report_fallback(const Entry *entry, const char *reason)
 /* A worker that finds the mail past a limit makes the record without a .msg, and says so in it. */
 static void report_own_fallback(const Entry *entry, GBytes *record)
 {
-    static const char name[] = "\r\n" JOURNAL_FALLBACK_HEADER ":";
+    static const char name[] = "\r\n" MAILSCRIBE_FALLBACK_HEADER ":";
     size_t size = 0;
     const char *text = g_bytes_get_data(record, &size);
     const char *end = memmem(text, size, "\r\n\r\n", 4);

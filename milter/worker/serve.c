@@ -8,7 +8,7 @@
 #include <sysexits.h>
 #include <unistd.h>
 
-#include "base/bulk.h"
+#include "base/memory.h"
 #include "util/failure.h"
 #include "worker/channel.h"
 #include "worker/sandbox.h"
@@ -35,7 +35,7 @@ static bool write_result(const Task *task, const MailscribeOutput *output, GErro
     const void *mail = g_bytes_get_data(task->mail, &size);
 
     /* Mail this large is a mapping of its file, whose pages come back if they are needed again. */
-    if (size > BULK_KEPT_HEAP)
+    if (size > MEMORY_KEPT_HEAP)
         madvise((void *)mail, size, MADV_DONTNEED);
     return mailscribe_output_write(output, task->result_fd, error);
 }
@@ -121,7 +121,7 @@ static bool start(const SandboxLimits *limits)
     prctl(PR_SET_NAME, "mailscribe-work", 0, 0, 0);
     signal(SIGXFSZ, SIG_IGN);
     signal(SIGALRM, SIG_DFL);
-    bulk_keep_heap();
+    memory_keep_heap();
     g_log_set_handler("GLib", G_LOG_LEVEL_ERROR | G_LOG_FLAG_FATAL, on_fatal_error, NULL);
     mailscribe_preload();
     const bool confined = sandbox_enter(limits, &error);

@@ -1,7 +1,7 @@
 /* See wire.h. */
 #include "worker/wire.h"
 
-#include "base/bulk.h"
+#include "base/memory.h"
 #include "worker/check.h"
 
 #define NO_TEXT UINT32_MAX
@@ -207,5 +207,5 @@ WorkerRewrite *wire_get_rewrite(Cursor *in)
 
 GBytes *wire_load(int fd, uint64_t size)
 {
-    return bulk_load(fd, size, MAX_COPIED_SIZE);
+    return memory_load_file(fd, size, MAX_COPIED_SIZE);
 }

@@ -56,7 +56,8 @@ def test_the_library_serves_its_example_and_exports_only_its_interface(top):
     env = {"LD_LIBRARY_PATH": f"{top}/usr/lib"}
     assert_converted(run(top / "a.out", input=SAMPLE.read_bytes(), env=env).stdout)
 
-    exported = shell(top, "nm -D --defined-only --just-symbols usr/lib/libmailscribe.so").split()
+    symbols = shell(top, "nm -D --defined-only usr/lib/libmailscribe.so")
+    exported = re.findall(r" [^A] (\w+)", symbols)  # A marks the names of the versions
     headers = "".join(path.read_text() for path in top.glob("usr/include/mailscribe/*.h"))
     assert set(exported) == set(re.findall(r"\b(mailscribe_\w+)\(", headers))
 

@@ -23,6 +23,7 @@ CTL = BUILD / "milter/mailscribe-ctl"
 MAKE_SAMPLE = BUILD / "tests/support/make-sample"
 LOOPBACK = "127.0.0.1"
 PATIENCE = 120.0  # seconds; only a test that fails waits this long
+RUN_TIMEOUT = 600.0  # seconds that one program may take, unless its test gives it more
 # For the control tool and make-sample, where it is a third of each run and a leak harms nobody.
 NO_LEAK_CHECK = {"LSAN_OPTIONS": "detect_leaks=0"}
 
@@ -34,12 +35,16 @@ def is_sanitized() -> bool:
 
 
 def run(
-    *command: object, input: bytes = b"", check: bool = True, env: dict[str, str] | None = None
+    *command: object,
+    input: bytes = b"",
+    check: bool = True,
+    env: dict[str, str] | None = None,
+    timeout: float = RUN_TIMEOUT,
 ) -> subprocess.CompletedProcess[bytes]:
     """Runs a program, with `env` added to ours. A failure shows what the program said."""
     words = [str(word) for word in command]
     environment = os.environ | (NO_LEAK_CHECK if command[0] in (CTL, MAKE_SAMPLE) else {}) | (env or {})
-    result = subprocess.run(words, input=input, capture_output=True, env=environment)
+    result = subprocess.run(words, input=input, capture_output=True, env=environment, timeout=timeout)
     if check and result.returncode != 0:
         said = (result.stdout[-3000:] + result.stderr[-6000:]).decode(errors="replace")
         raise RuntimeError(f"{' '.join(words[:12])} exited with {result.returncode}:\n{said}")

@@ -8,6 +8,17 @@
 
 G_BEGIN_DECLS
 
+/* The version of these headers. mailscribe_version gives that of the library that is running. */
+#define MAILSCRIBE_MAJOR_VERSION 0
+#define MAILSCRIBE_MINOR_VERSION 2
+#define MAILSCRIBE_MICRO_VERSION 0
+
+/* True if these headers are of the given version or a later one. It may be used in #if. */
+#define MAILSCRIBE_CHECK_VERSION(major, minor, micro)                                              \
+    (MAILSCRIBE_MAJOR_VERSION * 1000000 + MAILSCRIBE_MINOR_VERSION * 1000 +                        \
+         MAILSCRIBE_MICRO_VERSION >=                                                               \
+     (major)*1000000 + (minor)*1000 + (micro))
+
 #define MAILSCRIBE_ERROR (mailscribe_error_quark())
 GQuark mailscribe_error_quark(void);
 

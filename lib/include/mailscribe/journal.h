@@ -8,6 +8,8 @@ G_BEGIN_DECLS
 
 /* The outer header that carries MailscribeRecordOptions.token. */
 #define MAILSCRIBE_TOKEN_HEADER "X-Mailscribe-Token"
+/* The outer header that says why a record holds message/rfc822 in place of a .msg. */
+#define MAILSCRIBE_FALLBACK_HEADER "X-Mailscribe-Fallback"
 
 typedef enum {
     MAILSCRIBE_REDIRECTION_NONE,

@@ -1,5 +1,6 @@
-/* The bodies and attachments of any input, as files. See <mailscribe/convert.h>. */
-#include <mailscribe/convert.h>
+/* See extract.h. */
+#include "extract/extract.h"
+
 #include <string.h>
 
 #include "base/charset.h"
@@ -119,7 +120,7 @@ static bool add_message(Extraction *extraction, GBytes *input, GError **error)
     ContentJob *job = &extraction->job;
     bool damaged = false;
     g_autoptr(MapiMessage) message =
-        mailscribe_detect(input) == MAILSCRIBE_FORMAT_TNEF
+        load_detect(input) == MAILSCRIBE_FORMAT_TNEF
             ? content_read_tnef(job, input, CODEPAGE_UNKNOWN, &damaged, error)
             : load_message(input, job->warnings, error);
     g_autoptr(Content) content =
@@ -141,12 +142,12 @@ static bool add_input(Extraction *extraction, GBytes *input, GError **error)
 static JournalRecord *read_record(GBytes *input, GPtrArray *warnings)
 {
     g_autoptr(MimePart) mail =
-        mailscribe_detect(input) == MAILSCRIBE_FORMAT_MIME ? mime_scan(input, NULL) : NULL;
+        load_detect(input) == MAILSCRIBE_FORMAT_MIME ? mime_scan(input, NULL) : NULL;
 
     return mail != NULL ? journal_read(mail, warnings) : NULL;
 }
 
-GPtrArray *mailscribe_extract(GBytes *input, GPtrArray *warnings, GError **error)
+GPtrArray *extract_files(GBytes *input, GPtrArray *warnings, GError **error)
 {
     if (!limit_check(LIMIT_MESSAGE_SIZE, g_bytes_get_size(input), error))
         return NULL;

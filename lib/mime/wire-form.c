@@ -1,5 +1,5 @@
-/* See saved.h. */
-#include "mime/saved.h"
+/* See wire-form.h. */
+#include "mime/wire-form.h"
 
 #include <string.h>
 
@@ -41,7 +41,7 @@ static GBytes *undo_utf16(GBytes *file, GPtrArray *warnings)
     return g_string_free_to_bytes(text);
 }
 
-GBytes *mime_undo_saving(GBytes *file, GPtrArray *warnings)
+GBytes *mime_to_wire_form(GBytes *file, GPtrArray *warnings)
 {
     g_autoptr(GBytes) mail = undo_utf16(file, warnings);
     size_t size;

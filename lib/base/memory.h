@@ -2,26 +2,26 @@
  * Memory for large data. Touching a fresh or mapped page can cost more than the work done on it,
  * above all in a virtual machine, so this keeps the number of page faults low.
  */
-#ifndef BASE_BULK_H
-#define BASE_BULK_H
+#ifndef BASE_MEMORY_H
+#define BASE_MEMORY_H
 
 #include <glib.h>
 #include <stdint.h>
 
 enum {
-    BULK_KEPT_HEAP = 8 * 1024 * 1024
+    MEMORY_KEPT_HEAP = 8 * 1024 * 1024
 };
 
 /* For a program's start: keeps that much free heap, so that its next message needs no new pages. */
-void bulk_keep_heap(void);
+void memory_keep_heap(void);
 
 /* In huge pages, where it is large enough and the kernel has them. The caller frees it. */
-void *bulk_allocate(size_t size);
+void *memory_allocate_large(size_t size);
 
 /*
  * The first `size` bytes of a file that does not shrink, or NULL and errno. Up to `max_copied` they
  * are read; more are mapped, which is slower but takes no heap. The caller owns the result.
  */
-GBytes *bulk_load(int fd, uint64_t size, uint64_t max_copied);
+GBytes *memory_load_file(int fd, uint64_t size, uint64_t max_copied);
 
 #endif

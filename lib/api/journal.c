@@ -1,5 +1,9 @@
-/* The envelope and the options of mailscribe/journal.h. */
+/* See <mailscribe/journal.h>. */
 #include <mailscribe/journal.h>
+
+#include "api/guard.h"
+#include "journal/original.h"
+#include "journal/write.h"
 
 static void recipient_free(gpointer data)
 {
@@ -21,6 +25,8 @@ MailscribeEnvelope *mailscribe_envelope_new(void)
 void mailscribe_envelope_add_recipient(MailscribeEnvelope *envelope, const char *address,
                                        MailscribeRedirection redirection, const char *original)
 {
+    g_return_if_fail(envelope != NULL);
+    g_return_if_fail(redirection <= MAILSCRIBE_REDIRECTION_FORWARDED);
     MailscribeRecipient *recipient = g_new(MailscribeRecipient, 1);
 
     *recipient = (MailscribeRecipient){g_strdup(address), redirection, g_strdup(original)};
@@ -56,4 +62,31 @@ void mailscribe_record_options_free(MailscribeRecordOptions *options)
     g_free(options->label);
     g_free(options->token);
     g_free(options);
+}
+
+MailscribeOutput *mailscribe_journal(GBytes *mail, const MailscribeEnvelope *envelope,
+                                     const MailscribeRecordOptions *options, GPtrArray *warnings,
+                                     GError **error)
+{
+    if (!GUARD(mail != NULL, error) || !GUARD(envelope != NULL, error) ||
+        !GUARD(options == NULL || options->format <= MAILSCRIBE_RECORD_BOTH, error))
+        return NULL;
+    if (envelope->recipients->len == 0) {
+        report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "a journal record needs a recipient");
+        return NULL;
+    }
+    return journal_write(mail, envelope, options, NULL, warnings);
+}
+
+MailscribeOutput *mailscribe_journal_unparsed(GBytes *mail, const MailscribeEnvelope *envelope,
+                                              const MailscribeRecordOptions *options,
+                                              const char *reason)
+{
+    g_return_val_if_fail(mail != NULL && envelope != NULL, NULL);
+    return journal_write(mail, envelope, options, reason != NULL ? reason : "not parsed", NULL);
+}
+
+MailscribeOutput *mailscribe_original(GBytes *input, GPtrArray *warnings, GError **error)
+{
+    return GUARD(input != NULL, error) ? journal_original(input, warnings, error) : NULL;
 }

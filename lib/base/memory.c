@@ -1,5 +1,5 @@
-/* See bulk.h. */
-#include "base/bulk.h"
+/* See memory.h. */
+#include "base/memory.h"
 
 #include <errno.h>
 #include <malloc.h>
@@ -7,7 +7,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "base/aside.h"
+#include "base/thread.h"
 
 enum {
     HUGE_PAGE_SIZE = 2 << 20
@@ -18,13 +18,13 @@ typedef struct {
     size_t size;
 } Region;
 
-void bulk_keep_heap(void)
+void memory_keep_heap(void)
 {
-    mallopt(M_MMAP_THRESHOLD, BULK_KEPT_HEAP / 2);
-    mallopt(M_TRIM_THRESHOLD, BULK_KEPT_HEAP);
+    mallopt(M_MMAP_THRESHOLD, MEMORY_KEPT_HEAP / 2);
+    mallopt(M_TRIM_THRESHOLD, MEMORY_KEPT_HEAP);
 }
 
-void *bulk_allocate(size_t size)
+void *memory_allocate_large(size_t size)
 {
     const size_t rounded = size + -size % HUGE_PAGE_SIZE;
     void *data;
@@ -77,17 +77,17 @@ static void *read_share(void *context)
     return NULL;
 }
 
-GBytes *bulk_load(int fd, uint64_t size, uint64_t max_copied)
+GBytes *memory_load_file(int fd, uint64_t size, uint64_t max_copied)
 {
     if (size > max_copied)
         return map(fd, size);
-    g_autofree char *data = bulk_allocate(MAX(size, 1));
+    g_autofree char *data = memory_allocate_large(MAX(size, 1));
     Share first = {fd, data, 0, size / 2 / HUGE_PAGE_SIZE * HUGE_PAGE_SIZE, 0};
     Share second = {fd, data, first.end, size, 0};
-    Aside aside = aside_start(first.end, read_share, &first);
+    HelperThread helper = thread_start(first.end, read_share, &first);
 
     read_share(&second);
-    aside_wait(&aside);
+    thread_join(&helper);
     errno = first.failure != 0 ? first.failure : second.failure;
     return errno == 0 ? g_bytes_new_take(g_steal_pointer(&data), size) : NULL;
 }

@@ -1,0 +1,62 @@
+/* See convert.h. */
+#include "convert/convert.h"
+
+#include "base/charset.h"
+#include "base/limit.h"
+#include "base/report.h"
+#include "from-mime/load.h"
+#include "msg/msg.h"
+#include "rewrite/rewrite.h"
+#include "tnef/tnef.h"
+#include "to-mime/headers.h"
+#include "to-mime/render.h"
+
+static Rope *file_to_mail(GBytes *input, bool keep_tnef, GPtrArray *warnings, GError **error)
+{
+    const bool is_tnef = tnef_has_signature(input);
+    ContentJob job = {.warnings = warnings, .keeps_source = is_tnef};
+    bool damaged = false;
+    g_autoptr(MapiMessage) message =
+        is_tnef ? content_read_tnef(&job, input, CODEPAGE_UNKNOWN, &damaged, error)
+                : msg_read(input, warnings, error);
+    g_autoptr(Content) content =
+        message != NULL ? content_of_message(&job, message, NULL, damaged, error) : NULL;
+
+    if (content == NULL)
+        return NULL;
+    g_autoptr(GPtrArray) headers = headers_of_message(message, HEADERS_WITH_BCC);
+    Entity *kept = NULL;
+
+    if (is_tnef) {
+        rewrite_add_trace(headers, content->incomplete, keep_tnef, content_count_files(content));
+        if (content->incomplete)
+            report_warning(warnings, "winmail.dat is kept for what was not converted");
+        if (content->incomplete || keep_tnef)
+            kept = render_kept_tnef(input, NULL);
+    }
+    return render_mail(render_with_headers(render_content(content, kept), headers));
+}
+
+Rope *convert_input(GBytes *input, MailscribeFormat to, const MailscribeConvertOptions *options,
+                    GPtrArray *warnings, GError **error)
+{
+    const bool from_mail = load_detect(input) == MAILSCRIBE_FORMAT_MIME;
+
+    if (to == MAILSCRIBE_FORMAT_MIME && from_mail)
+        return rewrite_mail(input, options, warnings, error);
+    if (!limit_check(LIMIT_MESSAGE_SIZE, g_bytes_get_size(input), error))
+        return NULL;
+    if (to == MAILSCRIBE_FORMAT_MIME)
+        return file_to_mail(input, options != NULL && options->keep_tnef, warnings, error);
+    if (to == MAILSCRIBE_FORMAT_MSG && from_mail) {
+        const LoadReceipt receipt = {.undated = g_get_real_time() / G_USEC_PER_SEC};
+
+        return load_mail_as_msg(input, &receipt, warnings, error);
+    }
+    g_autoptr(MapiMessage) message = load_message(input, warnings, error);
+
+    if (message == NULL)
+        return NULL;
+    return to == MAILSCRIBE_FORMAT_MSG ? msg_write(message, warnings, error)
+                                       : tnef_write(message, error);
+}

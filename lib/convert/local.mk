@@ -1,0 +1,3 @@
+lib_libcore_a_SOURCES += \
+	lib/convert/convert.c \
+	lib/convert/convert.h

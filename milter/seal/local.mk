@@ -1,0 +1,1 @@
+milter_libdaemon_a_SOURCES +=
