@@ -15,10 +15,12 @@ enum {
     DAY = 24 * HOUR,
     WEEK_DAYS = 7,
     YEAR_MONTHS = 12,
+    SHORTEST_MONTH = 28,
+    LONGEST_MONTH = 31,
     LAST_WEEK = 5 /* as the N of "Nth weekday" */
 };
 
-/* Whether libical can write it, with room for a zone's offset. */
+/* Whether the time is in the years that libical can write, with room for a zone's offset. */
 bool clock_is_valid(int64_t time);
 /* mapi_get_time, but false also for a time that is not valid. */
 bool clock_get(const MapiProps *props, const MapiKey *key, int64_t *time);
@@ -32,6 +34,7 @@ int clock_weekday(int64_t time);
 /* "SU" for 0; static. */
 const char *clock_weekday_name(int weekday);
 
+/* As libical's floating time, UTC time and date. */
 icaltimetype clock_wall(int64_t time);
 icaltimetype clock_utc(int64_t time);
 icaltimetype clock_date(int64_t time);

@@ -4,13 +4,13 @@
 enum {
     BUSY_FREE = 0,
     STATE_CANCELLED = 0x04,
-    /* Outlook's mark for "the recipient's default" is far above this. */
+    /* Outlook asks for the recipient's default reminder with a value far above this. */
     MAX_REMINDER_MINUTES = 366 * 24 * 60,
     DEFAULT_REMINDER_MINUTES = 15
 };
 
-/* The properties that decide `key`: the instance's if it has that one. */
-static const MapiProps *deciding(const Job *job, const EventDetails *details, const MapiKey *key)
+/* The changed instance's properties if they override `key`, else those of the series. */
+static const MapiProps *props_for(const Job *job, const EventDetails *details, const MapiKey *key)
 {
     return details->props != NULL && mapi_find(details->props, key) != NULL ? details->props
                                                                             : job->message->props;
@@ -18,13 +18,13 @@ static const MapiProps *deciding(const Job *job, const EventDetails *details, co
 
 static int64_t get_int(const Job *job, const EventDetails *details, const MapiKey *key)
 {
-    return mapi_get_int(deciding(job, details, key), key, -1);
+    return mapi_get_int(props_for(job, details, key), key, -1);
 }
 
 /* The mail's subject may have gained "Updated:" or "FW:", which is not the event's. */
 static void add_summary(const Job *job, icalcomponent *event, const EventDetails *details)
 {
-    const MapiProps *props = deciding(job, details, PID_SUBJECT);
+    const MapiProps *props = props_for(job, details, PID_SUBJECT);
     const char *topic = mapi_get_text(props, PID_CONVERSATION_TOPIC);
     g_autofree char *subject = props == job->message->props
                                    ? mapi_message_subject(job->message)
@@ -37,7 +37,7 @@ static void add_summary(const Job *job, icalcomponent *event, const EventDetails
 
 static void add_location(const Job *job, icalcomponent *event, const EventDetails *details)
 {
-    const MapiProps *props = deciding(job, details, PID_LOCATION);
+    const MapiProps *props = props_for(job, details, PID_LOCATION);
     const char *location = mapi_get_text(props, PID_LOCATION);
 
     item_add_text(event, ICAL_LOCATION_PROPERTY,
@@ -47,9 +47,9 @@ static void add_location(const Job *job, icalcomponent *event, const EventDetail
 static void add_busy_status(const Job *job, icalcomponent *event, const EventDetails *details)
 {
     static const char *const names[] = {"FREE", "TENTATIVE", "BUSY", "OOF", "WORKINGELSEWHERE"};
-    /* A request itself is always tentative; it says apart what accepting it will mean. */
+    /* A request's own status is always tentative; the intended one applies once it is accepted. */
     const int64_t intended =
-        mapi_get_int(deciding(job, details, PID_BUSY_STATUS), PID_INTENDED_BUSY_STATUS, -1);
+        mapi_get_int(props_for(job, details, PID_BUSY_STATUS), PID_INTENDED_BUSY_STATUS, -1);
     const int64_t status = job->method == ICAL_METHOD_REQUEST && intended >= 0
                                ? intended
                                : get_int(job, details, PID_BUSY_STATUS);

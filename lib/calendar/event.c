@@ -1,4 +1,4 @@
-/* Appointments and meetings: single ones, single instances, and the choice of series.c. */
+/* Writes a single event or one instance of a series, and hands a whole series to series.c. */
 #include "calendar/event.h"
 
 #include <string.h>
@@ -47,7 +47,7 @@ static int64_t day_of(const MapiProps *props, const Zone *zone, int64_t instant)
                                                : instant + zone_described_offset(props));
 }
 
-/* In the zone, unless there is none or the clock shows that time twice. */
+/* Adds the time in `zone`, or in UTC if there is none or that local time occurs twice. */
 static void add_instant(const Job *job, icalcomponent *event, icalproperty_kind kind,
                         int64_t instant, const Zone *zone)
 {
@@ -143,9 +143,12 @@ static bool render_single(Job *job, const Zones *zones, GError **error)
     return !is_instance(props) || add_recurrence_id(job, event, zones->series, error);
 }
 
-/* A calendar has one zone of a name, so a second one of that name is replaced by the first. */
-static const Zone *zone_or(const Job *job, const MapiKey *key, Zone *zone, const Zone *first,
-                           const Zone *second)
+/*
+ * The zone in `key`, or else `first` or `second`. A TZID must be unique, so those two also replace
+ * a zone of the same name.
+ */
+static const Zone *choose_zone(const Job *job, const MapiKey *key, Zone *zone, const Zone *first,
+                               const Zone *second)
 {
     if (!zone_of_definition(job->message->props, key, zone, job->warnings))
         return first != NULL ? first : second;
@@ -154,7 +157,7 @@ static const Zone *zone_or(const Job *job, const MapiKey *key, Zone *zone, const
     return second != NULL && strcmp(second->name, zone->name) == 0 ? second : zone;
 }
 
-static bool states_series(const Job *job)
+static bool is_whole_series(const Job *job)
 {
     const MapiProps *props = job->message->props;
     GBytes *pattern = mapi_get_binary(props, PID_APPOINTMENT_RECUR);
@@ -176,12 +179,12 @@ bool event_render(Job *job, GError **error)
 
     if (zone_of_series(job->message->props, &series, job->warnings))
         zones.series = &series;
-    zones.start = zone_or(job, PID_APPOINTMENT_TIME_ZONE_DEFINITION_START_DISPLAY, &start,
-                          zones.series, NULL);
-    zones.end = zone_or(job, PID_APPOINTMENT_TIME_ZONE_DEFINITION_END_DISPLAY, &end, zones.start,
-                        zones.series);
+    zones.start = choose_zone(job, PID_APPOINTMENT_TIME_ZONE_DEFINITION_START_DISPLAY, &start,
+                              zones.series, NULL);
+    zones.end = choose_zone(job, PID_APPOINTMENT_TIME_ZONE_DEFINITION_END_DISPLAY, &end,
+                            zones.start, zones.series);
     if (zones.series == NULL)
         zones.series = zones.start;
-    return states_series(job) ? series_render(job, zones.series, error)
-                              : render_single(job, &zones, error);
+    return is_whole_series(job) ? series_render(job, zones.series, error)
+                                : render_single(job, &zones, error);
 }

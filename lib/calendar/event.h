@@ -1,4 +1,4 @@
-/* Events, for event.c, which tells them apart, and series.c, which repeats them. */
+/* What the files that write a VEVENT share. */
 #ifndef CALENDAR_EVENT_H
 #define CALENDAR_EVENT_H
 
@@ -6,7 +6,7 @@
 #include "calendar/pattern.h"
 #include "calendar/zone.h"
 
-/* What a changed instance has of its own. Where a field is NULL, the series' stands. */
+/* What a changed instance overrides. NULL `props` or `invited` means those of the series. */
 typedef struct {
     const MapiProps *props;
     const MapiMessage *invited;
@@ -22,7 +22,7 @@ void event_add_wall(icalcomponent *event, icalproperty_kind kind, int64_t wall, 
 Pattern *series_pattern(const MapiProps *props, GError **error);
 /* `zone` is NULL if the message has none. On failure the calendar is left incomplete. */
 bool series_render(Job *job, const Zone *zone, GError **error);
-/* For a message that does not restate the changed instances that are attached to it. */
+/* Hides the attached changed instances of a message that does not describe the whole series. */
 void series_absorb_exceptions(Job *job);
 
 #endif

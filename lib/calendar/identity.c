@@ -21,7 +21,7 @@ static char *upper_hex(const void *data, size_t size)
     return g_ascii_strup(hex, -1);
 }
 
-/* NULL if there is none, or it is cut short. */
+/* NULL if the GlobalObjectId is missing or cut short. */
 static char *uid_of_object_id(GBytes *id)
 {
     if (id == NULL)
@@ -48,22 +48,22 @@ static char *uid_of_object_id(GBytes *id)
     return upper_hex(clean->data, clean->len);
 }
 
-/* For items that were never sent as a meeting: the same item gets the same UID again. */
+/* An item that was never sent as a meeting has no UID, so it gets a repeatable hash. */
 static char *make_uid(const MapiMessage *source)
 {
     const MapiKey *const times[] = {PID_CREATION_TIME, PID_APPOINTMENT_START_WHOLE, PID_START_DATE,
                                     PID_TASK_DUE_DATE};
     g_autofree char *subject = mapi_message_subject(source);
-    g_autoptr(GString) facts = g_string_new(subject);
+    g_autoptr(GString) seed = g_string_new(subject);
     uint8_t digest[SHA256_SIZE];
 
     for (size_t i = 0; i < G_N_ELEMENTS(times); i++) {
         int64_t time = 0;
 
         clock_get(source->props, times[i], &time);
-        g_string_append_printf(facts, " %" G_GINT64_FORMAT, time);
+        g_string_append_printf(seed, " %" G_GINT64_FORMAT, time);
     }
-    checksum_sha256(facts->str, facts->len, digest);
+    checksum_sha256(seed->str, seed->len, digest);
     return upper_hex(digest, MADE_UID_SIZE);
 }
 

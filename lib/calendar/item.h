@@ -2,16 +2,16 @@
 #ifndef CALENDAR_ITEM_H
 #define CALENDAR_ITEM_H
 
+#include "calendar/calendar.h"
 #include "calendar/clock.h"
-#include "calendar/pim.h"
 
-/* One call of pim_render. All of it is borrowed. */
+/* One call of calendar_render. All of it is borrowed. */
 typedef struct {
     const MapiMessage *message;
-    PimBodyText body_text;
+    CalendarBodyText body_text;
     void *context;
     GPtrArray *warnings;
-    PimItem *item;
+    CalendarItem *item;
     icalcomponent *calendar;
     icalproperty_method method;
     icalparameter_partstat answer; /* of a reply */
@@ -46,7 +46,7 @@ void item_add_alarm(icalcomponent *component, struct icaltriggertype trigger);
 /* ORGANIZER, and an ATTENDEE for each recipient of `invited` or for the one who replies. */
 void item_add_people(const Job *job, icalcomponent *component, const MapiMessage *invited);
 
-/* The day of the one instance that the message's GlobalObjectId is about, if it is. */
+/* The day in the message's GlobalObjectId. False unless the message is about one instance. */
 bool item_instance_day(const MapiProps *props, int64_t *day);
 
 #endif

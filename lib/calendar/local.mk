@@ -1,4 +1,5 @@
 lib_libcore_a_SOURCES += \
+	lib/calendar/calendar.h \
 	lib/calendar/clock.c \
 	lib/calendar/clock.h \
 	lib/calendar/details.c \
@@ -12,8 +13,8 @@ lib_libcore_a_SOURCES += \
 	lib/calendar/pattern.c \
 	lib/calendar/pattern.h \
 	lib/calendar/people.c \
-	lib/calendar/pim.c \
 	lib/calendar/pim.h \
+	lib/calendar/render.c \
 	lib/calendar/rule.c \
 	lib/calendar/series.c \
 	lib/calendar/task.c \

@@ -1,4 +1,4 @@
-/* What Outlook shows from properties alone: reports (MS-OXOMSG 2.2.2) and votes. See pim.h. */
+/* What Outlook shows from properties alone: reports (MS-OXOMSG 2.2.2) and votes. See calendar.h. */
 #include <string.h>
 
 #include "base/charset.h"
@@ -49,7 +49,7 @@ static void add_time(GString *notice, const char *label, const MapiProps *props,
                            at.day, at.hour, at.minute);
 }
 
-/* The rows that say what happened; the others are only the report's own addressees. */
+/* A row without a status or a diagnosis is only an addressee of the report, and is skipped. */
 static void add_recipient_report(GString *notice, const MapiProps *row)
 {
     g_autoptr(MapiParty) party = mapi_party_get(row, MAPI_ROLE_RECIPIENT);
@@ -136,7 +136,7 @@ static void add_voting_options(GString *notice, GBytes *stream)
     }
 }
 
-char *pim_notice(const MapiMessage *message)
+char *calendar_notice(const MapiMessage *message)
 {
     g_autoptr(GString) notice = g_string_new(NULL);
     const char *outcome = report_outcome(message);

@@ -13,8 +13,7 @@ enum {
     END_BY_COUNT = 0x2022,
     FIRST_HIJRI_TYPE = 0x0A,
     ALL_WEEKDAYS = 0x7F,
-    LONGEST_MONTH = 31,
-    MAX_INTERVAL = INT16_MAX /* libical's */
+    MAX_INTERVAL = INT16_MAX /* libical keeps it in a short */
 };
 
 static bool damaged(GError **error)
@@ -99,7 +98,7 @@ static bool read_range(Cursor *cursor, Pattern *pattern)
             g_array_append_val(pattern->deleted, day);
     }
     for (uint32_t left = cursor_u32(cursor); left > 0 && !cursor->failed; left--)
-        read_time(cursor); /* the new days of changed instances, which those repeat */
+        read_time(cursor); /* the changed instances' new days, which the exceptions also give */
     pattern->first_day = clock_midnight(read_time(cursor));
     pattern->last_day = clock_midnight(read_time(cursor));
     pattern->count = end_type == END_BY_COUNT ? count : 0;
@@ -160,7 +159,7 @@ static void skip_block(Cursor *cursor)
     cursor_skip(cursor, cursor_u32(cursor));
 }
 
-/* The same texts in Unicode. Old writers stop before this, and then the 8-bit ones stand. */
+/* Reads an exception's texts in Unicode. Old writers omit them, which leaves the 8-bit ones. */
 static void read_extension(Cursor *cursor, uint32_t version, const PatternException *exception)
 {
     if (version >= VERSION_WITH_HIGHLIGHT)

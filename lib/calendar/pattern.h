@@ -38,7 +38,7 @@ typedef struct {
     PatternType type;
     bool yearly;
     uint32_t interval; /* in days, weeks or months */
-    int64_t phase;     /* falls in a day, week or month that has instances */
+    int64_t phase;     /* any time in a day, week or month that the interval does not skip */
     uint32_t weekdays; /* bit 0 is Sunday */
     uint32_t day;      /* of the month, or the N of "Nth weekday" */
     int first_weekday;
@@ -62,7 +62,7 @@ Pattern *pattern_of_task(GBytes *blob, GError **error);
 void pattern_free(Pattern *pattern);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Pattern, pattern_free)
 
-/* Whether the pattern has an instance on `day` in those weeks or months in which it has any. */
+/* Whether `day` is a weekday or a day of the month that the pattern names, interval aside. */
 bool pattern_selects(const Pattern *pattern, int64_t day);
 /* Finds the first instance, which iCalendar needs as the start. */
 bool pattern_first_instance(const Pattern *pattern, int64_t *day);

@@ -24,9 +24,9 @@ static icalproperty *add_person(const Job *job, icalcomponent *component, icalpr
                                 const MapiParty *party)
 {
     g_autofree char *uri = item_mailto(party->smtp);
-    const char *shown = party->name != NULL ? party->name : party->address;
+    const char *label = party->name != NULL ? party->name : party->address;
     /* Few clients know the caret escapes that libical would use for these. */
-    g_autofree char *name = g_strdelimit(text_one_line(shown), "\"^\\", '\'');
+    g_autofree char *name = g_strdelimit(text_one_line(label), "\"^\\", '\'');
     icalproperty *property = icalproperty_new(kind);
 
     if (uri == NULL && job->method != ICAL_METHOD_PUBLISH)

@@ -2,8 +2,6 @@
 #include "calendar/pattern.h"
 
 enum {
-    SHORTEST_MONTH = 28,
-    LONGEST_MONTH = 31,
     FEBRUARY = 2,
     /* Outlook stores the first instance itself; other writers store a day not long before it. */
     MAX_DAYS_TO_FIRST_INSTANCE = 2 * 366
@@ -40,7 +38,7 @@ bool pattern_selects(const Pattern *pattern, int64_t day)
     return count_weekdays(pattern, day - (date.day - 1) * DAY, date.day) == pattern->day;
 }
 
-/* Numbers the days, weeks or months. */
+/* The number of the day, week or month, by the pattern's type, in which `time` falls. */
 static int64_t period_of(const Pattern *pattern, int64_t time)
 {
     const int64_t days = (time - clock_from_minutes(0)) / DAY;

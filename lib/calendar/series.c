@@ -12,8 +12,8 @@ enum {
 typedef struct {
     Job *job;
     const Pattern *pattern;
-    const Zone *zone;  /* the message's, or NULL */
-    const Zone *clock; /* the same, but NULL for a series of whole days */
+    const Zone *zone;      /* the message's, or NULL */
+    const Zone *time_zone; /* that of DTSTART: NULL for a series of whole days */
     const char *body;
     GHashTable *attached; /* from an instance's original day to its MapiAttachment */
 } Series;
@@ -59,7 +59,7 @@ static GHashTable *index_attached(const Job *job, const Zone *zone)
 
         if (!is_exception(attachment))
             continue;
-        /* The first of these is an instant, and Outlook writes the second as a wall time. */
+        /* The embedded message has the original start in UTC, the attachment as a wall time. */
         if (zone != NULL &&
             clock_get(attachment->embedded->props, PID_INSTANCE_REPLACE_TIME, &time))
             g_hash_table_insert(attached, day_key(zone_to_wall(zone, time)), attachment);
@@ -82,7 +82,8 @@ static void add_deleted(const Series *series, icalcomponent *event)
         const int64_t day = g_array_index(pattern->deleted, int64_t, i);
 
         if (g_hash_table_add(changed, day_key(day)))
-            event_add_wall(event, ICAL_EXDATE_PROPERTY, day + pattern->start_offset, series->clock);
+            event_add_wall(event, ICAL_EXDATE_PROPERTY, day + pattern->start_offset,
+                           series->time_zone);
     }
 }
 
@@ -92,12 +93,12 @@ static icaltimetype find_until(const Series *series)
 
     if (pattern->endless || pattern->count > 0)
         return icaltime_null_time();
-    if (series->clock == NULL)
+    if (series->time_zone == NULL)
         return clock_date(pattern->last_day);
-    return clock_utc(zone_to_instant(series->clock, pattern->last_day + pattern->start_offset));
+    return clock_utc(zone_to_instant(series->time_zone, pattern->last_day + pattern->start_offset));
 }
 
-/* Some writers leave the phase at zero, so a first day that the message's start confirms stands. */
+/* Some writers leave the phase at zero, so it is ignored if the event starts on the first day. */
 static bool find_first_day(const Series *series, int64_t *day)
 {
     const Pattern *pattern = series->pattern;
@@ -124,12 +125,12 @@ static bool add_master(const Series *series, GError **error)
     icalcomponent *event = event_add(series->job, &(EventDetails){.body = series->body});
     g_autofree char *text = icalcomponent_as_ical_string_r(event);
 
-    event_add_wall(event, ICAL_DTSTART_PROPERTY, day + pattern->start_offset, series->clock);
-    event_add_wall(event, ICAL_DTEND_PROPERTY, day + pattern->end_offset, series->clock);
+    event_add_wall(event, ICAL_DTSTART_PROPERTY, day + pattern->start_offset, series->time_zone);
+    event_add_wall(event, ICAL_DTEND_PROPERTY, day + pattern->end_offset, series->time_zone);
     icalcomponent_add_property(
         event, icalproperty_new_rrule(pattern_rule(pattern, day, find_until(series))));
     add_deleted(series, event);
-    /* Each changed instance repeats all that it does not change. */
+    /* Each changed instance repeats the master's text, which could multiply a large body. */
     return limit_check(LIMIT_CALENDAR_SIZE, (uint64_t)strlen(text) * pattern->exceptions->len,
                        error);
 }
@@ -147,7 +148,7 @@ static bool add_exception(const Series *series, const PatternException *exceptio
     g_autofree char *body = attachment != NULL ? job_body(series->job, attachment->embedded) : NULL;
     const bool own_body = body != NULL || (exception->overrides & OVERRIDE_BODY) != 0;
     const bool all_day =
-        mapi_get_int(exception->props, PID_APPOINTMENT_SUB_TYPE, series->clock == NULL) != 0 &&
+        mapi_get_int(exception->props, PID_APPOINTMENT_SUB_TYPE, series->time_zone == NULL) != 0 &&
         exception->start % DAY == 0 && exception->end % DAY == 0;
     EventDetails details = {.props = exception->props, .body = own_body ? body : series->body};
 
@@ -162,7 +163,7 @@ static bool add_exception(const Series *series, const PatternException *exceptio
 
     event_add_wall(event, ICAL_RECURRENCEID_PROPERTY,
                    clock_midnight(exception->original_start) + series->pattern->start_offset,
-                   series->clock);
+                   series->time_zone);
     event_add_wall(event, ICAL_DTSTART_PROPERTY, exception->start, all_day ? NULL : series->zone);
     event_add_wall(event, ICAL_DTEND_PROPERTY, MAX(exception->start, exception->end),
                    all_day ? NULL : series->zone);

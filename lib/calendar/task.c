@@ -51,7 +51,7 @@ static bool add_rule(icalcomponent *todo, GBytes *blob, const int64_t *day, GErr
     if (day == NULL || !pattern_selects(pattern, *day))
         return report_error(error, MAILSCRIBE_ERROR_UNSUPPORTED,
                             "iCalendar cannot express a task that has been moved off its pattern");
-    /* The count is of the whole series, of which earlier tasks are done; the last day holds. */
+    /* The count includes tasks that are already done, so the rule ends by the last day. */
     const bool ends = !pattern->endless && clock_is_valid(pattern->last_day);
     const icaltimetype until = ends ? clock_date(pattern->last_day) : icaltime_null_time();
 

@@ -34,7 +34,7 @@ static const Field name_field = {
     5,
     {PID_SURNAME, PID_GIVEN_NAME, PID_MIDDLE_NAME, PID_DISPLAY_NAME_PREFIX, PID_GENERATION}};
 
-/* A copy of one of the other addresses, where the contact has any. */
+/* The mailing address repeats the work, home or other address, so it is only a fallback. */
 static const Field mailing_field = {"ADR;TYPE=POSTAL",
                                     7,
                                     {PID_POST_OFFICE_BOX, NULL, PID_STREET_ADDRESS, PID_LOCALITY,
@@ -158,11 +158,12 @@ static void add_full_name(GString *card, const MapiMessage *message, const MapiK
     add_text(card, "FN", item_is_blank(name) ? "Unnamed" : name);
 }
 
-/* For someone in the sender's directory, only the second property has the Internet address. */
+/* For someone in the sender's directory, only `display_name` has the Internet address. */
 static void add_email(GString *card, const MapiProps *props, const MapiKey *address,
-                      const MapiKey *shown)
+                      const MapiKey *display_name)
 {
-    const char *const candidates[] = {mapi_get_text(props, address), mapi_get_text(props, shown)};
+    const char *const candidates[] = {mapi_get_text(props, address),
+                                      mapi_get_text(props, display_name)};
 
     for (size_t i = 0; i < G_N_ELEMENTS(candidates); i++) {
         g_autofree char *uri = item_mailto(candidates[i]);
@@ -174,7 +175,7 @@ static void add_email(GString *card, const MapiProps *props, const MapiKey *addr
     }
 }
 
-/* The second property is a midnight in the sender's zone, or 11:59 UTC from newer writers. */
+/* The `utc` property is a midnight in the sender's zone, or 11:59 UTC from newer writers. */
 static void add_date(GString *card, const char *name, const MapiProps *props, const MapiKey *local,
                      const MapiKey *utc)
 {
@@ -248,9 +249,9 @@ static bool add_member(GString *card, GBytes *entry_id)
 
     if (uri == NULL)
         return false;
-    g_autofree char *shown =
+    g_autofree char *label =
         g_strdelimit(text_one_line(member->name != NULL ? member->name : member->smtp), "\"", '\'');
-    g_autofree char *name = g_strdup_printf("MEMBER;X-CN=\"%s\"", shown);
+    g_autofree char *name = g_strdup_printf("MEMBER;X-CN=\"%s\"", label);
 
     add_line(card, name, uri);
     return true;

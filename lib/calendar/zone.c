@@ -149,7 +149,7 @@ bool zone_of_series(const MapiProps *props, Zone *zone, GPtrArray *warnings)
 
     if (!zone_of_struct(props, &older, warnings))
         return defined;
-    /* Older clients change only the older property, so it is right where the two differ. */
+    /* Older clients update only PidLidTimeZoneStruct, so it wins where the two differ. */
     if (!defined || !same_change(&zone->standard, &older.standard) ||
         !same_change(&zone->daylight, &older.daylight))
         *zone = older;

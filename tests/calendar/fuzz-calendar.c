@@ -4,7 +4,7 @@
 
 #include "base/cursor.h"
 #include "base/pack.h"
-#include "calendar/pim.h"
+#include "calendar/calendar.h"
 #include "fuzz/fuzz.h"
 #include "mapi/party.h"
 
@@ -128,9 +128,9 @@ void fuzz_one(GBytes *input)
 
         mapi_set_binary(message->props, blobs[i], blob);
     }
-    g_autoptr(PimItem) item = pim_render(message, body_text, NULL, NULL, NULL);
+    g_autoptr(CalendarItem) item = calendar_render(message, body_text, NULL, NULL, NULL);
 
-    g_free(pim_notice(message));
+    g_free(calendar_notice(message));
     if (item == NULL)
         return;
     g_assert_true(g_utf8_validate(item->text, -1, NULL));

@@ -1,4 +1,4 @@
-/* See pim.h. Tells items apart by their class. */
+/* See calendar.h. Chooses the renderer and the METHOD by the message's class. */
 #include "calendar/item.h"
 
 typedef enum {
@@ -40,7 +40,7 @@ static const Class *find_class(const MapiMessage *message)
     return NULL;
 }
 
-bool pim_is_item(const MapiMessage *message)
+bool calendar_is_item(const MapiMessage *message)
 {
     return find_class(message) != NULL;
 }
@@ -70,11 +70,11 @@ static bool render_calendar(Job *job, Kind kind, GError **error)
     return rendered;
 }
 
-PimItem *pim_render(const MapiMessage *message, PimBodyText body_text, void *context,
-                    GPtrArray *warnings, GError **error)
+CalendarItem *calendar_render(const MapiMessage *message, CalendarBodyText body_text, void *context,
+                              GPtrArray *warnings, GError **error)
 {
     const Class *class = find_class(message);
-    g_autoptr(PimItem) item = g_new0(PimItem, 1);
+    g_autoptr(CalendarItem) item = g_new0(CalendarItem, 1);
     Job job = {message, body_text, context, warnings, item, NULL, class->method, class->answer};
 
     item->absorbed = g_ptr_array_new();
@@ -88,7 +88,7 @@ PimItem *pim_render(const MapiMessage *message, PimBodyText body_text, void *con
     return g_steal_pointer(&item);
 }
 
-void pim_item_free(PimItem *item)
+void calendar_item_free(CalendarItem *item)
 {
     if (item == NULL)
         return;
