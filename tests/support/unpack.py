@@ -12,40 +12,42 @@ from harness import run
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mailscribe"
 
 
-def _download(folder: Path, packages: list[str]) -> None:
-    command = ["apt-get", "download", "-qq", "-o", "APT::Sandbox::User=root", *packages]
-    if subprocess.run(command, cwd=folder, capture_output=True).returncode != 0:
-        run("apt-get", "update", "-qq")
-        subprocess.run(command, cwd=folder, check=True)
-
-
-def _missing_libraries(archives: list[Path]) -> list[str]:
-    depends = ",".join(run("dpkg-deb", "-f", path, "Depends").stdout.decode() for path in archives)
-    libraries = set(re.findall(r"(?:^|,)\s*(lib[\w.+-]+)", depends))
-    query = ["dpkg-query", "-W", "-f", "${db:Status-Status}"]
-    return [name for name in libraries if b"installed" != run(*query, name, check=False).stdout[:9]]
+def _download(folder: Path, packages: tuple[str, ...]) -> None:
+    """Downloads the packages, and all that apt would install with them."""
+    plan = run("apt-get", "install", "--simulate", "--no-install-recommends", *packages).stdout
+    # A second C library would not match the machine's loader.
+    needed = set(re.findall(r"^Inst (\S+)", plan.decode(), re.MULTILINE)) - {"libc6"}
+    command = ["apt-get", "download", "-qq", "-o", "APT::Sandbox::User=root"]
+    subprocess.run([*command, *needed.union(packages)], cwd=folder, check=True)
 
 
 def unpack(*packages: str) -> Path:
-    """The root of a tree with the packages, and the libraries of theirs that the machine lacks."""
-    root = CACHE / packages[0]
+    """The root of a tree with the packages, and those of their dependencies that the machine lacks.
+
+    Name packages that must share a tree in one call: unpack("postfix", "postfix-sqlite").
+    """
+    root = CACHE / "+".join(packages)
     CACHE.mkdir(parents=True, exist_ok=True)
-    with open(CACHE / "lock", "w") as lock, tempfile.TemporaryDirectory(dir=CACHE) as scratch:
+    with open(f"{root}.lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if root.exists():
             return root
-        folder = Path(scratch)
-        _download(folder, list(packages))
-        if libraries := _missing_libraries(list(folder.glob("*.deb"))):
-            _download(folder, libraries)
-        for archive in folder.glob("*.deb"):
-            run("dpkg-deb", "-x", archive, folder / "root")
-        # The loader ignores LD_LIBRARY_PATH for a set-id program.
-        run("chmod", "-R", "ug-s", folder / "root")
-        (folder / "root").rename(root)
+        with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
+            folder = Path(scratch)
+            try:
+                _download(folder, packages)
+            except (RuntimeError, subprocess.CalledProcessError):
+                run("apt-get", "update", "-qq")
+                _download(folder, packages)
+            for archive in folder.glob("*.deb"):
+                run("dpkg-deb", "-x", archive, folder / "root")
+            # The loader ignores LD_LIBRARY_PATH for a set-id program.
+            run("chmod", "-R", "ug-s", folder / "root")
+            (folder / "root").rename(root)
     return root
 
 
 def library_path(root: Path) -> str:
-    folders = [root / "usr/lib/postfix", *root.glob("usr/lib/*-linux-*"), *root.glob("lib/*")]
-    return ":".join(str(folder) for folder in folders)
+    """LD_LIBRARY_PATH for the programs of a tree, many of which keep libraries of their own."""
+    folders = {library.parent for library in root.glob("**/lib*.so*")}
+    return ":".join(sorted(str(folder) for folder in folders))
