@@ -3,7 +3,7 @@
 #define CTL_DOCTOR_H
 
 #include "config/config.h"
-#include "ctl/postconf.h"
+#include "util/postconf.h"
 
 typedef enum {
     FINDING_OK,

@@ -1,4 +1,5 @@
 milter_libdaemon_a_SOURCES += milter/ctl/client.c milter/ctl/client.h
+milter_libdaemon_a_SOURCES += milter/util/postconf.c milter/util/postconf.h
 
 sbin_PROGRAMS += milter/mailscribe-ctl
 milter_mailscribe_ctl_LDADD = $(daemon_link)
@@ -17,8 +18,6 @@ milter_mailscribe_ctl_SOURCES = \
 	milter/ctl/listing.c \
 	milter/ctl/listing.h \
 	milter/ctl/main.c \
-	milter/ctl/postconf.c \
-	milter/ctl/postconf.h \
 	milter/ctl/queue.c \
 	milter/ctl/relay.c \
 	milter/ctl/requeue.c \

@@ -1,5 +1,5 @@
 /* See postconf.h. */
-#include "ctl/postconf.h"
+#include "util/postconf.h"
 
 #include "base/text.h"
 #include "util/textfile.h"

@@ -1,0 +1,41 @@
+/* Postfix's configuration, as its own postconf command reports it. */
+#ifndef UTIL_POSTCONF_H
+#define UTIL_POSTCONF_H
+
+#include <glib.h>
+#include <stdbool.h>
+
+/* A line of master.cf. */
+typedef struct {
+    char *name; /* as postconf -P wants it: smtp/inet */
+    char *command;
+    bool chrooted;
+} PostfixService;
+
+typedef struct {
+    GHashTable *parameters; /* "name" from main.cf and "smtp/inet/name" from master.cf, expanded */
+    GPtrArray *services;    /* of PostfixService */
+} Postconf;
+
+/* NULL if Postfix is not installed. The caller frees the result. */
+char *postconf_find_program(void);
+
+/* `folder` holds main.cf; NULL is Postfix's default. The caller owns the result. */
+Postconf *postconf_read(const char *program, const char *folder, GError **error);
+void postconf_free(Postconf *postconf);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Postconf, postconf_free)
+
+/* The value that `service` sees, or main.cf's if that is NULL. Borrowed; "" if there is none. */
+const char *postconf_get(const Postconf *postconf, const PostfixService *service, const char *name);
+/* Whether master.cf sets the parameter for `service`. */
+bool postconf_overrides(const Postconf *postconf, const PostfixService *service, const char *name);
+bool postconf_has_item(const Postconf *postconf, const PostfixService *service, const char *name,
+                       const char *item);
+/* The command that sets it where `service` gets it from. The caller frees the result. */
+char *postconf_command(const Postconf *postconf, const PostfixService *service, const char *name,
+                       const char *value);
+
+/* The items of a list; one in {braces} stays whole, with them. The caller owns the result. */
+GStrv postconf_split(const char *list);
+
+#endif
