@@ -20,6 +20,7 @@ dist_completion_DATA =
 EXTRA_DIST = LICENSE README.md debian docs scripts .clang-format .clang-tidy
 
 include lib/local.mk
+include archive/local.mk
 include cli/local.mk
 include milter/local.mk
 include conf/local.mk

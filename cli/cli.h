@@ -33,6 +33,12 @@ enum {
     "  -q, --quiet             print only errors\n"                                                \
     "  -h, --help              print this help\n"
 
+#define JOBS_OPTION                                                                                \
+    {                                                                                              \
+        "jobs", required_argument, NULL, 'j'                                                       \
+    }
+#define JOBS_HELP "  -j, --jobs=N            work on N messages at a time (default: one a core)\n"
+
 /*
  * The next option as from getopt_long, or OPTION_OPERAND; `optarg` is its value. Deals with the
  * common options itself, and exits after help or a bad option.
@@ -44,6 +50,8 @@ void cli_take_operand(const Command *command, const char **operand, const char *
 /* The index of `value` in the NULL-terminated `choices`. Exits if it is none of them. */
 int cli_choose(const Command *command, const char *option, const char *value,
                const char *const *choices);
+/* The value of --jobs. Exits if it is no such number. */
+unsigned cli_parse_jobs(const Command *command, const char *value);
 /* Exits with EX_USAGE. `command` may be NULL. */
 G_NORETURN void cli_usage_error(const Command *command, const char *format, ...)
     G_GNUC_PRINTF(2, 3);

@@ -7,8 +7,7 @@
 enum {
     OPTION_KEEP_TNEF = OPTION_FIRST_LONG,
     OPTION_SKIP_DKIM_SIGNED,
-    OPTION_PASS_THROUGH,
-    MAX_JOBS = 256
+    OPTION_PASS_THROUGH
 };
 
 typedef struct {
@@ -16,20 +15,10 @@ typedef struct {
     const char *target;
     MailscribeFormat format;
     bool pass_through;
-    Archive archive;
+    Conversion conversion;
 } Request;
 
-static unsigned parse_jobs(const char *text)
-{
-    guint64 jobs;
-
-    if (!g_ascii_string_to_unsigned(text, 10, 1, MAX_JOBS, &jobs, NULL))
-        cli_usage_error(&convert_command, "--jobs takes a number from 1 to %d, not '%s'", MAX_JOBS,
-                        text);
-    return (unsigned)jobs;
-}
-
-static void parse_request(Request *request, MailscribeConvertOptions *conversion, int argc,
+static void parse_request(Request *request, MailscribeConvertOptions *settings, int argc,
                           char **argv)
 {
     static const char *const formats[] = {[MAILSCRIBE_FORMAT_MIME] = "mime",
@@ -38,7 +27,7 @@ static void parse_request(Request *request, MailscribeConvertOptions *conversion
                                           NULL};
     static const struct option options[] = {
         {"to", required_argument, NULL, 't'},
-        {"jobs", required_argument, NULL, 'j'},
+        JOBS_OPTION,
         {"keep-tnef", no_argument, NULL, OPTION_KEEP_TNEF},
         {"skip-dkim-signed", no_argument, NULL, OPTION_SKIP_DKIM_SIGNED},
         {"pass-through", no_argument, NULL, OPTION_PASS_THROUGH},
@@ -51,13 +40,13 @@ static void parse_request(Request *request, MailscribeConvertOptions *conversion
         if (option == 't')
             request->format = (MailscribeFormat)cli_choose(command, "--to", optarg, formats);
         else if (option == 'j')
-            request->archive.jobs = parse_jobs(optarg);
+            request->conversion.parallel.jobs = cli_parse_jobs(command, optarg);
         else if (option == 'o')
             request->target = optarg;
         else if (option == OPTION_KEEP_TNEF)
-            conversion->keep_tnef = true;
+            settings->keep_tnef = true;
         else if (option == OPTION_SKIP_DKIM_SIGNED)
-            conversion->skip_dkim_signed = true;
+            settings->skip_dkim_signed = true;
         else if (option == OPTION_PASS_THROUGH)
             request->pass_through = true;
         else
@@ -74,7 +63,7 @@ static int convert_message(const Request *request, Input *input, const Output *o
     /* A .msg gives its mail back exactly. */
     GBytes *source = request->format == MAILSCRIBE_FORMAT_MSG ? input->as_saved : input->bytes;
     g_autoptr(MailscribeOutput) converted = mailscribe_convert(
-        source, request->format, request->archive.options, input->warnings, &error);
+        source, request->format, request->conversion.options, input->warnings, &error);
     const int status = input_report(input, error);
 
     if (converted != NULL && input->as_saved != input->bytes &&
@@ -110,8 +99,8 @@ static int convert_file(Request *request)
         return status;
     if (messages->len == 1)
         return output_finish(&output, convert_message(request, &input, &output));
-    status = output_finish(&output, mbox_convert(&request->archive, &input, messages, &output));
-    return status != EX_OK ? status : archive_summarize(&request->archive);
+    status = output_finish(&output, mbox_convert(&request->conversion, &input, messages, &output));
+    return status != EX_OK ? status : conversion_summarize(&request->conversion);
 }
 
 static int convert_folder(Request *request)
@@ -121,17 +110,17 @@ static int convert_folder(Request *request)
     if (request->target == NULL || strcmp(request->target, "-") == 0)
         return cli_fail(EX_USAGE, "%s: is a folder; name a new one for the copy with -o",
                         request->source);
-    const int status = maildir_convert(&request->archive, request->source, request->target);
+    const int status = maildir_convert(&request->conversion, request->source, request->target);
 
-    return status != EX_OK ? status : archive_summarize(&request->archive);
+    return status != EX_OK ? status : conversion_summarize(&request->conversion);
 }
 
 static int run(int argc, char **argv)
 {
-    g_autofree MailscribeConvertOptions *conversion = mailscribe_convert_options_new();
-    Request request = {.archive = {.options = conversion, .jobs = g_get_num_processors()}};
+    g_autofree MailscribeConvertOptions *settings = mailscribe_convert_options_new();
+    Request request = {.conversion = {.options = settings, .parallel = {.progress = cli_progress}}};
 
-    parse_request(&request, conversion, argc, argv);
+    parse_request(&request, settings, argc, argv);
     if (request.source != NULL && g_file_test(request.source, G_FILE_TEST_IS_DIR))
         return convert_folder(&request);
     return convert_file(&request);
@@ -147,8 +136,7 @@ const Command convert_command = {
             "  -t, --to=FORMAT         mime (the default), msg or tnef\n" OUTPUT_HELP
             "      --keep-tnef         leave winmail.dat beside what came out of it\n"
             "      --skip-dkim-signed  leave mail that has a DKIM signature as it is\n"
-            "      --pass-through      copy mail that is past a limit, rather than refuse it\n"
-            "  -j, --jobs=N            convert N messages at a time (default: one a "
-            "core)\n" COMMON_HELP,
+            "      --pass-through      copy mail that is past a limit, rather than refuse "
+            "it\n" JOBS_HELP COMMON_HELP,
     .run = run,
 };

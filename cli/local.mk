@@ -1,10 +1,10 @@
-# The file tool. It sees only the public header, and links neither libcurl nor libmilter.
+# The file tool. It links neither libcurl nor libmilter.
 bin_PROGRAMS += cli/mailscribe
-cli_mailscribe_LDADD = $(core_link)
+cli_mailscribe_LDADD = $(archive_link)
 cli_mailscribe_SOURCES = \
-	cli/archive.c \
-	cli/archive.h \
 	cli/cli.h \
+	cli/conversion.c \
+	cli/conversion.h \
 	cli/convert.c \
 	cli/extract.c \
 	cli/input.c \
@@ -15,7 +15,6 @@ cli_mailscribe_SOURCES = \
 	cli/maildir.c \
 	cli/maildir.h \
 	cli/main.c \
-	cli/mbox-split.c \
 	cli/mbox.c \
 	cli/mbox.h \
 	cli/message.c \

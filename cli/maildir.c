@@ -18,7 +18,7 @@
 #define STAGE "mailscribe-incomplete"
 
 typedef struct {
-    Archive *archive;
+    Conversion *conversion;
     const char *source_name;
     const char *target_name;
     int source;
@@ -161,11 +161,11 @@ static int copy_file(size_t index, void *context)
     g_autoptr(GBytes) bytes = read_file(copy, file->path, name, &status);
 
     if (bytes == NULL) {
-        copy->archive->unread++;
+        copy->conversion->unread++;
         return EX_OK;
     }
     g_autoptr(MailscribeOutput) converted =
-        file->is_message ? archive_convert(copy->archive, name, bytes) : NULL;
+        file->is_message ? conversion_run(copy->conversion, name, bytes) : NULL;
     g_autofree char *renamed = converted != NULL ? with_new_sizes(file->path, converted) : NULL;
 
     return write_file(copy, renamed != NULL ? renamed : file->path, &status, bytes, converted);
@@ -253,9 +253,9 @@ static int publish(const Copy *copy)
     return EX_OK;
 }
 
-int maildir_convert(Archive *archive, const char *source, const char *target)
+int maildir_convert(Conversion *conversion, const char *source, const char *target)
 {
-    g_auto(Copy) copy = {.archive = archive,
+    g_auto(Copy) copy = {.conversion = conversion,
                          .source_name = source,
                          .target_name = target,
                          .target = -1,
@@ -269,12 +269,12 @@ int maildir_convert(Archive *archive, const char *source, const char *target)
     if (status != EX_OK)
         return status;
     maildir_list(&copy.listing, copy.source, source);
-    archive->unread = copy.listing.unread;
+    conversion->unread = copy.listing.unread;
     if (!copy.listing.has_mail_folder)
         return cli_fail(EX_DATAERR, "%s: is no Maildir: it holds no folder cur or new", source);
     status = create_folders(&copy);
     if (status == EX_OK)
-        status = archive_run(archive, copy.listing.files->len, copy_file, &copy);
+        status = parallel_run(&conversion->parallel, copy.listing.files->len, copy_file, &copy);
     if (status == EX_OK)
         status = copy_links(&copy);
     if (status == EX_OK)

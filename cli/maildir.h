@@ -2,7 +2,7 @@
 #ifndef CLI_MAILDIR_H
 #define CLI_MAILDIR_H
 
-#include "archive.h"
+#include "conversion.h"
 
 typedef struct {
     char *path; /* relative to the root */
@@ -24,6 +24,6 @@ void maildir_listing_clear(MaildirListing *listing);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(MaildirListing, maildir_listing_clear)
 
 /* `target` must be new or empty, and outside `source`. Reports a failure and returns its status. */
-int maildir_convert(Archive *archive, const char *source, const char *target);
+int maildir_convert(Conversion *conversion, const char *source, const char *target);
 
 #endif

@@ -1,10 +1,10 @@
-/* Writes a converted copy of an mbox. Messages that do not change are copied byte for byte. */
+/* See mbox.h. Messages that do not change are copied byte for byte. */
 #include "mbox.h"
 
-#include <string.h>
+#include "archive/mbox.h"
 
 typedef struct {
-    Archive *archive;
+    Conversion *conversion;
     const Input *input;
     const GPtrArray *messages;
     const Output *output;
@@ -14,38 +14,21 @@ typedef struct {
     int status;
 } Copy;
 
-/* One slice of an mbox, as offsets. */
-typedef struct {
-    size_t start; /* after the From line */
-    size_t end;   /* before the blank line that parts it from the next message */
-} Extent;
-
-static Extent find_extent(const char *slice, size_t size)
+GPtrArray *mbox_split(const Input *input)
 {
-    const char *from = memmem(slice, size, "From ", strlen("From "));
-    const char *newline = memchr(from, '\n', size - (size_t)(from - slice));
-    Extent extent = {.start = newline != NULL ? (size_t)(newline + 1 - slice) : size, .end = size};
-    const size_t length = size - extent.start;
+    GPtrArray *entries = g_ptr_array_new_with_free_func((GDestroyNotify)g_bytes_unref);
+    GBytes *file = input->bytes;
 
-    if (length >= 2 && memcmp(slice + size - 2, "\n\n", 2) == 0)
-        extent.end -= 1;
-    else if (length >= 3 && memcmp(slice + size - 3, "\n\r\n", 3) == 0)
-        extent.end -= 2;
-    return extent;
-}
-
-/* Lines that were escaped already have stayed so, and only new ones need it. */
-static void append_escaped(GString *out, const char *text, size_t size)
-{
-    const char *end = text + size;
-    const char *line;
-
-    while ((line = memmem(text, (size_t)(end - text), "\nFrom ", strlen("\nFrom "))) != NULL) {
-        g_string_append_len(out, text, ++line - text);
-        g_string_append_c(out, '>');
-        text = line;
+    /* A filter gets one message in which nothing is quoted, not even an attached mbox. */
+    if (!mbox_has_signature(file) || (input->is_stdin && mbox_is_one_multipart(file))) {
+        g_ptr_array_add(entries, g_bytes_ref(file));
+        return entries;
     }
-    g_string_append_len(out, text, end - text);
+    for (size_t start = 0, end; start < g_bytes_get_size(file); start = end) {
+        end = mbox_next_entry(file, start);
+        g_ptr_array_add(entries, g_bytes_new_from_bytes(file, start, end - start));
+    }
+    return entries;
 }
 
 static GBytes *convert_slice(const Copy *copy, size_t index)
@@ -53,11 +36,11 @@ static GBytes *convert_slice(const Copy *copy, size_t index)
     GBytes *slice = copy->messages->pdata[index];
     size_t size;
     const char *data = g_bytes_get_data(slice, &size);
-    const Extent extent = find_extent(data, size);
+    const MboxExtent extent = mbox_find_message(slice);
     g_autofree char *name = g_strdup_printf("%s, message %zu", copy->input->name, index + 1);
     g_autoptr(GBytes) message =
         g_bytes_new_from_bytes(slice, extent.start, extent.end - extent.start);
-    g_autoptr(MailscribeOutput) output = archive_convert(copy->archive, name, message);
+    g_autoptr(MailscribeOutput) output = conversion_run(copy->conversion, name, message);
 
     if (output == NULL)
         return g_bytes_ref(slice);
@@ -65,7 +48,8 @@ static GBytes *convert_slice(const Copy *copy, size_t index)
     GString *out = g_string_sized_new(g_bytes_get_size(converted) + 2 * extent.start);
 
     g_string_append_len(out, data, (gssize)extent.start);
-    append_escaped(out, g_bytes_get_data(converted, NULL), g_bytes_get_size(converted));
+    /* Lines that were quoted have stayed so, and only new ones need it. */
+    mbox_append_quoted(out, converted, MBOX_QUOTING_O);
     if (out->str[out->len - 1] != '\n')
         g_string_append(out, data[extent.start - 2] == '\r' ? "\r\n" : "\n");
     g_string_append_len(out, data + extent.end, (gssize)(size - extent.end));
@@ -91,14 +75,14 @@ static int copy_message(size_t index, void *context)
     return status;
 }
 
-int mbox_convert(Archive *archive, const Input *input, const GPtrArray *messages,
+int mbox_convert(Conversion *conversion, const Input *input, const GPtrArray *messages,
                  const Output *output)
 {
-    Copy copy = {.archive = archive, .input = input, .messages = messages, .output = output};
+    Copy copy = {.conversion = conversion, .input = input, .messages = messages, .output = output};
 
     g_mutex_init(&copy.lock);
     g_cond_init(&copy.turn_passed);
-    const int status = archive_run(archive, messages->len, copy_message, &copy);
+    const int status = parallel_run(&conversion->parallel, messages->len, copy_message, &copy);
 
     g_cond_clear(&copy.turn_passed);
     g_mutex_clear(&copy.lock);

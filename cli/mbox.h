@@ -1,8 +1,8 @@
-/* mbox files: finding the messages, and writing a converted copy. */
+/* An mbox as a command's input: its messages, and a converted copy of it. */
 #ifndef CLI_MBOX_H
 #define CLI_MBOX_H
 
-#include "archive.h"
+#include "conversion.h"
 #include "output.h"
 
 /*
@@ -12,7 +12,7 @@
 GPtrArray *mbox_split(const Input *input);
 
 /* Writes the converted `messages` of mbox_split, in their order. */
-int mbox_convert(Archive *archive, const Input *input, const GPtrArray *messages,
+int mbox_convert(Conversion *conversion, const Input *input, const GPtrArray *messages,
                  const Output *output);
 
 #endif

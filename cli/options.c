@@ -5,6 +5,7 @@
 #include "cli.h"
 
 enum {
+    MAX_JOBS = 256,
     MAX_LETTERS = 32,
     MAX_CHOICES_TEXT = 80
 };
@@ -70,4 +71,13 @@ int cli_choose(const Command *command, const char *option, const char *value,
         g_strlcat(listed, choices[i], sizeof listed);
     }
     cli_usage_error(command, "%s takes %s, not '%s'", option, listed, value);
+}
+
+unsigned cli_parse_jobs(const Command *command, const char *value)
+{
+    guint64 jobs;
+
+    if (!g_ascii_string_to_unsigned(value, 10, 1, MAX_JOBS, &jobs, NULL))
+        cli_usage_error(command, "--jobs takes a number from 1 to %d, not '%s'", MAX_JOBS, value);
+    return (unsigned)jobs;
 }

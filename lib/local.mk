@@ -18,7 +18,8 @@ include_HEADERS = lib/include/mailscribe.h
 pkginclude_HEADERS = \
 	lib/include/mailscribe/convert.h \
 	lib/include/mailscribe/core.h \
-	lib/include/mailscribe/journal.h
+	lib/include/mailscribe/journal.h \
+	lib/include/mailscribe/search.h
 pkgconfig_DATA = lib/mailscribe.pc
 
 include lib/base/local.mk

@@ -1,7 +1,7 @@
 # Everything but the main functions, shared by the daemon, its control tool and the tests.
 noinst_LIBRARIES += milter/libdaemon.a
 milter_libdaemon_a_SOURCES =
-daemon_link = milter/libdaemon.a $(core_link) $(DAEMON_LIBS)
+daemon_link = milter/libdaemon.a $(archive_link) $(DAEMON_LIBS)
 
 include milter/util/local.mk
 include milter/address/local.mk

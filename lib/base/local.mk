@@ -19,6 +19,8 @@ lib_libcore_a_SOURCES += \
 	lib/base/memory.h \
 	lib/base/pack.c \
 	lib/base/pack.h \
+	lib/base/period.c \
+	lib/base/period.h \
 	lib/base/report.c \
 	lib/base/report.h \
 	lib/base/rope.c \

@@ -21,5 +21,6 @@
 #include <mailscribe/convert.h>
 #include <mailscribe/core.h>
 #include <mailscribe/journal.h>
+#include <mailscribe/search.h>
 
 #endif

@@ -1,7 +1,8 @@
-/* Finds the messages of an mbox, in any of its dialects. See mbox.h. */
-#include <string.h>
+/* See mbox.h. */
+#include "archive/mbox.h"
 
-#include "mbox.h"
+#include <stdint.h>
+#include <string.h>
 
 #define FROM "From "
 #define BYTE_ORDER_MARK "\xEF\xBB\xBF"
@@ -115,9 +116,29 @@ static const char *find_message_end(const char *message, const char *end)
     return fits && declared > separator ? declared : separator;
 }
 
-/* Whether a multipart's closing boundary comes after all that looks like a separator. */
-static bool is_one_multipart(const char *message, const char *end)
+/* The first line that is not blank, borrowed. Sets `end` to the end of the file. */
+static const char *first_line(GBytes *file, const char **end)
 {
+    const size_t size = g_bytes_get_size(file);
+    const char *data = size > 0 ? g_bytes_get_data(file, NULL) : "";
+
+    *end = data + size;
+    return skip_line_ends(
+        starts_with(data, *end, BYTE_ORDER_MARK) ? data + strlen(BYTE_ORDER_MARK) : data, *end);
+}
+
+bool mbox_has_signature(GBytes *file)
+{
+    const char *end;
+    const char *first = first_line(file, &end);
+
+    return starts_with(first, end, FROM);
+}
+
+bool mbox_is_one_multipart(GBytes *file)
+{
+    const char *end;
+    const char *message = first_line(file, &end);
     g_autofree char *type = copy_header(message, end, "Content-Type:");
     char *boundary = type != NULL ? strcasestr(type, "boundary=") : NULL;
 
@@ -134,31 +155,76 @@ static bool is_one_multipart(const char *message, const char *end)
     return found != NULL && find_separator(found, end) == end;
 }
 
-static bool is_mbox(const Input *input, const char *first, const char *end)
+size_t mbox_next_entry(GBytes *file, size_t start)
 {
-    /* A filter gets one message in which nothing is escaped, not even an attached mbox. */
-    return starts_with(first, end, FROM) && !(input->is_stdin && is_one_multipart(first, end));
+    const char *data = g_bytes_get_data(file, NULL);
+    const char *end;
+    const char *first = first_line(file, &end);
+
+    return (size_t)(find_message_end(MAX(first, data + start), end) - data);
 }
 
-GPtrArray *mbox_split(const Input *input)
+MboxExtent mbox_find_message(GBytes *entry)
 {
-    GPtrArray *messages = g_ptr_array_new_with_free_func((GDestroyNotify)g_bytes_unref);
-    const size_t size = g_bytes_get_size(input->bytes);
-    const char *data = size > 0 ? g_bytes_get_data(input->bytes, NULL) : "";
-    const char *end = data + size;
-    const char *first = skip_line_ends(
-        starts_with(data, end, BYTE_ORDER_MARK) ? data + strlen(BYTE_ORDER_MARK) : data, end);
+    const char *data = g_bytes_get_data(entry, NULL);
+    const char *end;
+    const char *from = first_line(entry, &end);
+    MboxExtent extent = {(size_t)(next_line(from, end) - data), (size_t)(end - data)};
+    const size_t length = extent.end - extent.start;
 
-    if (!is_mbox(input, first, end)) {
-        g_ptr_array_add(messages, g_bytes_ref(input->bytes));
-        return messages;
-    }
-    for (const char *start = data; start < end; first = start) {
-        const char *next = find_message_end(first, end);
+    if (length >= 2 && starts_with(end - 2, end, "\n\n"))
+        extent.end -= 1;
+    else if (length >= 3 && starts_with(end - 3, end, "\n\r\n"))
+        extent.end -= 2;
+    return extent;
+}
 
-        g_ptr_array_add(messages, g_bytes_new_from_bytes(input->bytes, (size_t)(start - data),
-                                                         (size_t)(next - start)));
-        start = next;
+/* The next line that is "From " after `least` to `most` quote marks, borrowed; or NULL. */
+static const char *find_from_line(const char *line, const char *end, size_t least, size_t most)
+{
+    for (; line < end; line = next_line(line, end)) {
+        size_t marks = 0;
+
+        while (line + marks < end && line[marks] == '>')
+            marks++;
+        if (marks >= least && marks <= most && starts_with(line + marks, end, FROM))
+            return line;
     }
-    return messages;
+    return NULL;
+}
+
+void mbox_append_quoted(GString *out, GBytes *message, MboxQuoting quoting)
+{
+    const size_t most = quoting == MBOX_QUOTING_RD ? SIZE_MAX : 0;
+    const size_t size = g_bytes_get_size(message);
+    const char *copied = size > 0 ? g_bytes_get_data(message, NULL) : "";
+    const char *end = copied + size;
+
+    for (const char *line = copied; (line = find_from_line(line, end, 0, most)) != NULL;
+         line = next_line(line, end)) {
+        g_string_append_len(out, copied, line - copied);
+        g_string_append_c(out, '>');
+        copied = line;
+    }
+    g_string_append_len(out, copied, end - copied);
+}
+
+GBytes *mbox_unquote(GBytes *message, MboxQuoting quoting)
+{
+    const size_t most = quoting == MBOX_QUOTING_RD ? SIZE_MAX : 1;
+    const size_t size = g_bytes_get_size(message);
+    const char *copied = size > 0 ? g_bytes_get_data(message, NULL) : "";
+    const char *end = copied + size;
+    const char *line = find_from_line(copied, end, 1, most);
+
+    if (line == NULL)
+        return g_bytes_ref(message);
+    GString *out = g_string_sized_new(size);
+
+    for (; line != NULL; line = find_from_line(next_line(line, end), end, 1, most)) {
+        g_string_append_len(out, copied, line - copied);
+        copied = line + 1;
+    }
+    g_string_append_len(out, copied, end - copied);
+    return g_string_free_to_bytes(out);
 }

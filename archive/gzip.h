@@ -1,0 +1,12 @@
+/* Unpacks files that were compressed with gzip, as Dovecot's zlib plugin stores mail. */
+#ifndef ARCHIVE_GZIP_H
+#define ARCHIVE_GZIP_H
+
+#include <glib.h>
+#include <stdbool.h>
+
+bool gzip_has_signature(GBytes *file);
+/* Fails for a damaged file, and past the limit on a message's size. The caller owns the result. */
+GBytes *gzip_unpack(GBytes *file, GError **error);
+
+#endif

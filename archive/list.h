@@ -1,0 +1,23 @@
+/* Finds the files of an archive that can hold messages. */
+#ifndef ARCHIVE_LIST_H
+#define ARCHIVE_LIST_H
+
+#include <glib.h>
+#include <stdbool.h>
+
+typedef struct {
+    bool in_maildir; /* it is in new/ or cur/, so it is one message and may be renamed */
+    int failure;     /* errno, for a folder that cannot be listed; else 0 */
+    char path[];
+} ArchiveFile;
+
+/*
+ * The files under the NULL-terminated `paths`. A folder that is reached twice is listed once. Fails
+ * only if one of `paths` does not exist. The caller owns the array of ArchiveFile.
+ */
+GPtrArray *archive_list(const char *const *paths, GError **error);
+
+/* The same for all names of a Maildir message, in new/ or cur/. The caller frees the result. */
+char *archive_maildir_key(const ArchiveFile *file);
+
+#endif
