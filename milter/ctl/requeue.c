@@ -12,7 +12,7 @@ typedef struct {
     int status; /* of the last failure */
 } Requeue;
 
-/* Not synced: after a power cut a record is at worst failed again, and still kept. */
+/* The status is not synced, since a power cut at worst leaves the record failed. */
 static void requeue_entry(Requeue *requeue, Entry *entry)
 {
     for (uint32_t i = 0; i < entry->count; i++) {

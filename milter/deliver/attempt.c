@@ -10,15 +10,15 @@
 #include "util/metrics.h"
 
 typedef struct {
-    Means *means;
+    AttemptContext *shared;
     const Config *config;
     Entry *entry;
     uint32_t index;
     Route route;
     GString *detail;
-} Try;
+} Delivery;
 
-bool attempt_dispose(Spool *spool, const EntryId *id, const GError *error)
+bool attempt_set_aside(Spool *spool, const EntryId *id, const GError *error)
 {
     g_autoptr(GError) trouble = NULL;
 
@@ -33,74 +33,72 @@ bool attempt_dispose(Spool *spool, const EntryId *id, const GError *error)
 
 static Attempt unreadable(Spool *spool, const EntryId *id, const GError *error)
 {
-    if (attempt_dispose(spool, id, error))
+    if (attempt_set_aside(spool, id, error))
         return (Attempt){.tried = false};
     log_error("entry %s: %s", id->text, error->message);
     return (Attempt){.tried = true, .result = SEND_DEFERRED};
 }
 
-static SendResult render_and_send(const Try *try, SmtpClient **smtp)
+static SendResult render_and_send(const Delivery *delivery, TransportClient *client)
 {
     g_autoptr(GError) error = NULL;
-    g_autofree char *id = render_id(try->entry, try->index);
-    g_autoptr(Rope) record =
-        render_record(try->means, try->config, try->entry, try->index, try->route.address, &error);
-    const Parcel parcel = {.destination = try->route.destination,
-                           .sender = route_sender(try->config, &try->route, try->entry->envelope),
-                           .address = try->route.address,
-                           .hostname = try->config->hostname,
-                           .id = id,
-                           .received = try->entry->envelope->received,
-                           .record = record};
+    g_autofree char *id = render_id(delivery->entry, delivery->index);
+    g_autoptr(Rope) record = render_record(delivery->shared, delivery->config, delivery->entry,
+                                           delivery->index, delivery->route.address, &error);
+    const Outgoing outgoing = {
+        .destination = delivery->route.destination,
+        .sender = route_sender(delivery->config, &delivery->route, delivery->entry->envelope),
+        .address = delivery->route.address,
+        .hostname = delivery->config->hostname,
+        .id = id,
+        .time = delivery->entry->envelope->received,
+        .content = record};
 
     if (record == NULL) {
-        g_string_printf(try->detail, "cannot make the record: %s", error->message);
+        g_string_printf(delivery->detail, "cannot make the record: %s", error->message);
         return SEND_DEFERRED;
     }
-    if (parcel.destination->transport == TRANSPORT_MAILDIR)
-        return maildir_send(&parcel, try->detail);
-    if (*smtp == NULL)
-        *smtp = smtp_client_new(&try->means->abandon);
-    return smtp_send(*smtp, &parcel, try->detail);
+    return transport_send(client, &outgoing, delivery->detail);
 }
 
-static void update_status(const Try *try, SendResult result, EntryStatus *status)
+static void update_status(const Delivery *delivery, SendResult result, EntryStatus *status)
 {
     status->attempts++;
     status->last_attempt = g_get_real_time() / G_USEC_PER_SEC;
     status->unreachable = result == SEND_UNREACHABLE;
-    entry_status_set_error(status, result == SEND_DELIVERED ? "" : try->detail->str);
+    entry_status_set_error(status, result == SEND_DELIVERED ? "" : delivery->detail->str);
     if (result == SEND_DELIVERED)
         status->state = ENTRY_DELIVERED;
-    else if (result == SEND_REFUSED && try->route.has_alternate)
+    else if (result == SEND_REFUSED && delivery->route.has_alternate)
         status->to_alternate = true;
     else if (result == SEND_REFUSED)
         status->state = ENTRY_FAILED;
 }
 
-static void report(const Try *try, SendResult result)
+static void report(const Delivery *delivery, SendResult result)
 {
-    const MailscribeEnvelope *envelope = try->entry->envelope;
-    const EntryRecord *record = &try->entry->records[try->index];
+    const MailscribeEnvelope *envelope = delivery->entry->envelope;
+    const EntryRecord *record = &delivery->entry->records[delivery->index];
     const bool delivered = result == SEND_DELIVERED;
     const bool refused = result == SEND_REFUSED;
     const bool unparsed = record->status.unparsed != UNPARSED_NO;
     const RecordResult counted =
         delivered ? RECORD_DELIVERED : (refused ? RECORD_REFUSED : RECORD_DEFERRED);
-    const char *sequel = try->route.has_alternate ? "; trying the alternate" : "; kept as failed";
+    const char *sequel =
+        delivery->route.has_alternate ? "; trying the alternate" : "; kept as failed";
     const int64_t received = CLAMP(envelope->received, 0, record->status.last_attempt);
 
-    metrics_count_record(try->route.destination->url, counted);
+    metrics_count_record(delivery->route.destination->url, counted);
     if (delivered && unparsed)
         metrics_count_unparsed_record();
     (delivered ? log_info : (refused ? log_error : log_warning))(
         "%s: entry=%s rule=%s destination=%s to=<%s> attempt=%" PRIu32 " delay=%" PRId64
         "s%s status=%s (%.500s)%s",
-        envelope->queue_id != NULL ? envelope->queue_id : "NOQUEUE", try->entry->id.text,
-        record->rule.name, try->route.destination->url,
-        try->route.address != NULL ? try->route.address : "", record->status.attempts,
+        envelope->queue_id != NULL ? envelope->queue_id : "NOQUEUE", delivery->entry->id.text,
+        record->rule.name, delivery->route.destination->url,
+        delivery->route.address != NULL ? delivery->route.address : "", record->status.attempts,
         record->status.last_attempt - received, unparsed ? " original=unparsed" : "",
-        record_result_name(counted), try->detail->str, refused ? sequel : "");
+        record_result_name(counted), delivery->detail->str, refused ? sequel : "");
 }
 
 static void move_to(Attempt *attempt, const Route *route)
@@ -109,23 +107,23 @@ static void move_to(Attempt *attempt, const Route *route)
     attempt->connections = route->destination->connections;
 }
 
-static Attempt conclude(const Try *try, SendResult result)
+static Attempt conclude(const Delivery *delivery, SendResult result)
 {
-    EntryRecord *record = &try->entry->records[try->index];
+    EntryRecord *record = &delivery->entry->records[delivery->index];
     Attempt attempt = {.tried = true, .result = result};
     g_autoptr(GError) error = NULL;
 
-    update_status(try, result, &record->status);
-    report(try, result);
-    if (!spool_save(try->means->spool, try->entry, try->index, false, &error)) {
-        /* The spool still owes the record, unless an administrator has removed the entry. */
+    update_status(delivery, result, &record->status);
+    report(delivery, result);
+    if (!spool_save(delivery->shared->spool, delivery->entry, delivery->index, false, &error)) {
+        /* The record is tried again, unless an administrator has removed the entry. */
         if (g_error_matches(error, SPOOL_ERROR, SPOOL_ERROR_MISSING))
             return (Attempt){.tried = false};
-        log_error("entry %s: %s", try->entry->id.text, error->message);
+        log_error("entry %s: %s", delivery->entry->id.text, error->message);
         if (result != SEND_UNREACHABLE)
             attempt.result = SEND_DEFERRED;
-    } else if (result == SEND_REFUSED && try->route.has_alternate) {
-        const Route alternate = route_find(try->config, &record->rule, true);
+    } else if (result == SEND_REFUSED && delivery->route.has_alternate) {
+        const Route alternate = route_find(delivery->config, &record->rule, true);
 
         move_to(&attempt, &alternate);
     } else {
@@ -134,15 +132,15 @@ static Attempt conclude(const Try *try, SendResult result)
     return attempt;
 }
 
-Attempt attempt_run(Means *means, const Config *config, const char *key, const Task *task,
-                    SmtpClient **smtp)
+Attempt attempt_run(AttemptContext *shared, const Config *config, const char *key, const Task *task,
+                    TransportClient *client)
 {
     g_autoptr(GError) error = NULL;
-    g_autoptr(Entry) entry = store_load(spool_store(means->spool), STORE_QUEUE, &task->id, &error);
+    g_autoptr(Entry) entry = store_load(spool_store(shared->spool), STORE_QUEUE, &task->id, &error);
     Attempt untried = {.tried = false};
 
     if (entry == NULL)
-        return unreadable(means->spool, &task->id, error);
+        return unreadable(shared->spool, &task->id, error);
     if (task->index >= entry->count || entry->records[task->index].status.state != ENTRY_WAITING)
         return untried;
     const EntryRecord *record = &entry->records[task->index];
@@ -154,9 +152,9 @@ Attempt attempt_run(Means *means, const Config *config, const char *key, const T
         return untried;
     }
     if (!entry_verify_mail(entry, &error))
-        return unreadable(means->spool, &task->id, error);
+        return unreadable(shared->spool, &task->id, error);
     g_autoptr(GString) detail = g_string_new(NULL);
-    const Try try = {means, config, entry, task->index, route, detail};
+    const Delivery delivery = {shared, config, entry, task->index, route, detail};
 
-    return conclude(&try, render_and_send(&try, smtp));
+    return conclude(&delivery, render_and_send(&delivery, client));
 }

@@ -1,9 +1,9 @@
-/* One try at one record: reads its entry, makes the record, sends it, and notes the result. */
+/* One delivery attempt: reads the entry, renders the record, sends it, and stores the result. */
 #ifndef DELIVER_ATTEMPT_H
 #define DELIVER_ATTEMPT_H
 
 #include "deliver/deliver.h"
-#include "deliver/lane.h"
+#include "deliver/queue.h"
 
 /* What all attempts share. */
 typedef struct {
@@ -11,21 +11,21 @@ typedef struct {
     WorkerPool *workers;
     const TokenKey *key;
     int abandon; /* atomic; once set, attempts end soon and leave their records waiting */
-} Means;
+} AttemptContext;
 
 typedef struct {
-    bool tried; /* if not, the record is gone or belongs in another lane */
+    bool tried; /* if not, the record is gone or belongs in another queue */
     SendResult result;
     bool failed;          /* the record is now kept as failed */
-    char *next_key;       /* the lane that it moves to, or NULL; the caller frees it */
-    uint32_t connections; /* of that lane */
+    char *next_key;       /* the queue that it moves to, or NULL; the caller frees it */
+    uint32_t connections; /* of that queue */
 } Attempt;
 
-/* `key` is that of the task's lane. `*smtp` is made when it is first needed. */
-Attempt attempt_run(Means *means, const Config *config, const char *key, const Task *task,
-                    SmtpClient **smtp);
+/* `key` is that of the task's queue. */
+Attempt attempt_run(AttemptContext *shared, const Config *config, const char *key, const Task *task,
+                    TransportClient *client);
 
 /* Sets an entry aside and reports it if `error` says that it is damaged. True if it is gone. */
-bool attempt_dispose(Spool *spool, const EntryId *id, const GError *error);
+bool attempt_set_aside(Spool *spool, const EntryId *id, const GError *error);
 
 #endif

@@ -13,41 +13,41 @@ enum {
     DELIVER_WINDOW = 100000
 };
 
-/* Records that did not fit into the window. */
+/* Waiting records that are on disk only, because DELIVER_WINDOW was reached. */
 typedef struct {
     uint64_t count;
     int64_t oldest;
 } Overflow;
 
-/* A destination's lane, and the threads that serve it. */
+/* A destination's queue, and the threads that serve it. */
 typedef struct {
     Deliverer *deliverer;
     char *key;
-    Lane lane;
+    DestinationQueue queue;
     GCond wake;
     GPtrArray *threads;
     uint32_t idle;
     Overflow overflow;
     Overflow recount; /* since the present scan began */
-} Outlet;
+} Dispatcher;
 
 struct Deliverer {
-    Means means;
+    AttemptContext shared;
     GThread *scanner;
 
-    GMutex lock; /* for all below, and for the outlets */
+    GMutex lock; /* for all below, and for the dispatchers */
     GCond changed;
     Config *config;
     uint32_t window;
     bool stopping;
-    GHashTable *outlets; /* by key; never removed */
-    GHashTable *tasks;   /* a set that owns every Task */
+    GHashTable *dispatchers; /* by key; never removed */
+    GHashTable *tasks;       /* a set that owns every Task */
     uint64_t failed;
     uint64_t flushes;
     uint64_t scans_begun;
     uint64_t scans_ended;
     bool scan_wanted;
-    GPtrArray *failed_in_scan; /* of Task: kept, so that the scan does not count them again */
+    GPtrArray *failed_in_scan; /* of Task; kept until the scan ends, so it counts them once */
 };
 
 /* deliver_start with another window, which lets a test overflow it. */
@@ -64,10 +64,10 @@ void scan_request(Deliverer *deliverer);
 /* Queues the record that `task` describes, unless it is known. The task is copied. */
 void dispatch_add(Deliverer *deliverer, const Task *task, const ConfigRule *owed, bool to_alternate,
                   bool from_scan);
-/* Has a thread look at the lane, and asks for a scan if the window has room for its overflow. */
-void dispatch_wake(Outlet *outlet);
+/* Has a thread look at the queue, and asks for a scan if the window has room for its overflow. */
+void dispatch_wake(Dispatcher *dispatcher);
 
-/* Waits for the Outlet's threads, so the deliverer must be stopping and unlocked. */
-void dispatch_free_outlet(void *item);
+/* Waits for the Dispatcher's threads, so the deliverer must be stopping and unlocked. */
+void dispatch_free_dispatcher(void *item);
 
 #endif

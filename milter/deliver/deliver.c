@@ -52,12 +52,13 @@ Deliverer *deliver_start_with_window(Config *config, Spool *spool, WorkerPool *w
 {
     Deliverer *deliverer = g_new0(Deliverer, 1);
 
-    deliverer->means = (Means){.spool = spool, .workers = workers, .key = key};
+    deliverer->shared = (AttemptContext){.spool = spool, .workers = workers, .key = key};
     g_mutex_init(&deliverer->lock);
     g_cond_init(&deliverer->changed);
     deliverer->config = config_ref(config);
     deliverer->window = window;
-    deliverer->outlets = g_hash_table_new_full(g_str_hash, g_str_equal, NULL, dispatch_free_outlet);
+    deliverer->dispatchers =
+        g_hash_table_new_full(g_str_hash, g_str_equal, NULL, dispatch_free_dispatcher);
     deliverer->tasks = g_hash_table_new_full(hash_task, is_same_task, g_free, NULL);
     deliverer->failed_in_scan = g_ptr_array_new();
     spool_listen(spool, on_commit, deliverer);
@@ -78,19 +79,19 @@ Deliverer *deliver_start(Config *config, Spool *spool, WorkerPool *workers, cons
     return deliver_start_with_window(config, spool, workers, key, DELIVER_WINDOW, error);
 }
 
-static void hurry_outlet(G_GNUC_UNUSED void *key, void *item, G_GNUC_UNUSED void *context)
+static void flush_dispatcher(G_GNUC_UNUSED void *key, void *item, G_GNUC_UNUSED void *context)
 {
-    Outlet *outlet = item;
+    Dispatcher *dispatcher = item;
 
-    lane_hurry(&outlet->lane);
-    dispatch_wake(outlet);
+    queue_flush(&dispatcher->queue);
+    dispatch_wake(dispatcher);
 }
 
 /* With the lock held. */
-static void hurry(Deliverer *deliverer)
+static void flush_all(Deliverer *deliverer)
 {
     deliverer->flushes++;
-    g_hash_table_foreach(deliverer->outlets, hurry_outlet, NULL);
+    g_hash_table_foreach(deliverer->dispatchers, flush_dispatcher, NULL);
     scan_request(deliverer);
 }
 
@@ -100,30 +101,30 @@ void deliver_reconfigure(Deliverer *deliverer, Config *config)
     G_GNUC_UNUSED g_autoptr(Config) old = deliverer->config;
 
     deliverer->config = config_ref(config);
-    /* The change may be the cure for what waits. A record finds its new lane when it is tried. */
-    hurry(deliverer);
+    /* The new settings may let waiting records pass. Each moves to its new queue when tried. */
+    flush_all(deliverer);
 }
 
 void deliver_flush(Deliverer *deliverer)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
 
-    hurry(deliverer);
+    flush_all(deliverer);
     await_scan(deliverer, deliverer->scans_begun + 1);
 }
 
-static void rouse_outlet(G_GNUC_UNUSED void *key, void *item, G_GNUC_UNUSED void *context)
+static void wake_threads(G_GNUC_UNUSED void *key, void *item, G_GNUC_UNUSED void *context)
 {
-    Outlet *outlet = item;
+    Dispatcher *dispatcher = item;
 
-    g_cond_broadcast(&outlet->wake);
+    g_cond_broadcast(&dispatcher->wake);
 }
 
 static gboolean is_busy(G_GNUC_UNUSED void *key, void *item, G_GNUC_UNUSED void *context)
 {
-    const Outlet *outlet = item;
+    const Dispatcher *dispatcher = item;
 
-    return outlet->lane.running->len > 0;
+    return dispatcher->queue.running->len > 0;
 }
 
 static void end_deliveries(Deliverer *deliverer)
@@ -133,12 +134,12 @@ static void end_deliveries(Deliverer *deliverer)
 
     deliverer->stopping = true;
     g_cond_broadcast(&deliverer->changed);
-    g_hash_table_foreach(deliverer->outlets, rouse_outlet, NULL);
-    while (g_hash_table_find(deliverer->outlets, is_busy, NULL) != NULL) {
-        if (g_atomic_int_get(&deliverer->means.abandon))
+    g_hash_table_foreach(deliverer->dispatchers, wake_threads, NULL);
+    while (g_hash_table_find(deliverer->dispatchers, is_busy, NULL) != NULL) {
+        if (g_atomic_int_get(&deliverer->shared.abandon))
             g_cond_wait(&deliverer->changed, &deliverer->lock);
         else if (!g_cond_wait_until(&deliverer->changed, &deliverer->lock, deadline))
-            g_atomic_int_set(&deliverer->means.abandon, 1);
+            g_atomic_int_set(&deliverer->shared.abandon, 1);
     }
 }
 
@@ -146,11 +147,11 @@ void deliver_stop(Deliverer *deliverer)
 {
     if (deliverer == NULL)
         return;
-    spool_listen(deliverer->means.spool, NULL, NULL);
+    spool_listen(deliverer->shared.spool, NULL, NULL);
     end_deliveries(deliverer);
     if (deliverer->scanner != NULL)
         g_thread_join(deliverer->scanner);
-    g_hash_table_unref(deliverer->outlets);
+    g_hash_table_unref(deliverer->dispatchers);
     g_hash_table_unref(deliverer->tasks);
     g_ptr_array_unref(deliverer->failed_in_scan);
     config_unref(deliverer->config);
@@ -161,14 +162,14 @@ void deliver_stop(Deliverer *deliverer)
 
 static void count_waiting(G_GNUC_UNUSED void *key, void *item, void *context)
 {
-    const Outlet *outlet = item;
+    const Dispatcher *dispatcher = item;
     DeliverBacklog *backlog = context;
-    const int64_t oldest = lane_oldest(&outlet->lane);
+    const int64_t oldest = queue_oldest(&dispatcher->queue);
 
-    backlog->waiting += lane_size(&outlet->lane) + outlet->overflow.count;
+    backlog->waiting += queue_size(&dispatcher->queue) + dispatcher->overflow.count;
     backlog->oldest = MIN(backlog->oldest, oldest);
-    if (outlet->overflow.count > 0)
-        backlog->oldest = MIN(backlog->oldest, outlet->overflow.oldest);
+    if (dispatcher->overflow.count > 0)
+        backlog->oldest = MIN(backlog->oldest, dispatcher->overflow.oldest);
 }
 
 static bool count_damaged(G_GNUC_UNUSED const EntryId *id, void *context)
@@ -181,11 +182,11 @@ static bool count_damaged(G_GNUC_UNUSED const EntryId *id, void *context)
 
 DeliverBacklog deliver_backlog(Deliverer *deliverer)
 {
-    Spool *spool = deliverer->means.spool;
-    DeliverBacklog backlog = {.oldest = LANE_NEVER};
+    Spool *spool = deliverer->shared.spool;
+    DeliverBacklog backlog = {.oldest = QUEUE_NEVER};
 
     g_mutex_lock(&deliverer->lock);
-    g_hash_table_foreach(deliverer->outlets, count_waiting, &backlog);
+    g_hash_table_foreach(deliverer->dispatchers, count_waiting, &backlog);
     backlog.failed = deliverer->failed;
     g_mutex_unlock(&deliverer->lock);
     if (backlog.waiting == 0)

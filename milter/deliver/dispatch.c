@@ -8,34 +8,34 @@ enum {
     LINGER_MICROSECONDS = 30 * G_USEC_PER_SEC
 };
 
-static Outlet *outlet_for(Deliverer *deliverer, const char *key, uint32_t connections)
+static Dispatcher *dispatcher_for(Deliverer *deliverer, const char *key, uint32_t connections)
 {
-    Outlet *outlet = g_hash_table_lookup(deliverer->outlets, key);
+    Dispatcher *dispatcher = g_hash_table_lookup(deliverer->dispatchers, key);
 
-    if (outlet == NULL) {
-        outlet = g_new0(Outlet, 1);
-        outlet->deliverer = deliverer;
-        outlet->key = g_strdup(key);
-        outlet->threads = g_ptr_array_new();
-        lane_init(&outlet->lane);
-        g_cond_init(&outlet->wake);
-        g_hash_table_insert(deliverer->outlets, outlet->key, outlet);
+    if (dispatcher == NULL) {
+        dispatcher = g_new0(Dispatcher, 1);
+        dispatcher->deliverer = deliverer;
+        dispatcher->key = g_strdup(key);
+        dispatcher->threads = g_ptr_array_new();
+        queue_init(&dispatcher->queue);
+        g_cond_init(&dispatcher->wake);
+        g_hash_table_insert(deliverer->dispatchers, dispatcher->key, dispatcher);
     }
-    outlet->lane.connections = MAX(connections, 1);
-    return outlet;
+    dispatcher->queue.connections = MAX(connections, 1);
+    return dispatcher;
 }
 
-void dispatch_free_outlet(void *item)
+void dispatch_free_dispatcher(void *item)
 {
-    Outlet *outlet = item;
+    Dispatcher *dispatcher = item;
 
-    for (guint i = 0; i < outlet->threads->len; i++)
-        g_thread_join(outlet->threads->pdata[i]);
-    g_ptr_array_unref(outlet->threads);
-    g_cond_clear(&outlet->wake);
-    lane_clear(&outlet->lane);
-    g_free(outlet->key);
-    g_free(outlet);
+    for (guint i = 0; i < dispatcher->threads->len; i++)
+        g_thread_join(dispatcher->threads->pdata[i]);
+    g_ptr_array_unref(dispatcher->threads);
+    g_cond_clear(&dispatcher->wake);
+    queue_clear(&dispatcher->queue);
+    g_free(dispatcher->key);
+    g_free(dispatcher);
 }
 
 static void count_overflow(Overflow *overflow, const Task *task)
@@ -44,21 +44,21 @@ static void count_overflow(Overflow *overflow, const Task *task)
     overflow->count++;
 }
 
-/* `task` is in the deliverer's set, and in no lane. */
-static void enqueue(Outlet *outlet, Task *task, bool from_scan)
+/* `task` is in the deliverer's set, and in no queue. */
+static void enqueue(Dispatcher *dispatcher, Task *task, bool from_scan)
 {
-    if (lane_size(&outlet->lane) < outlet->deliverer->window) {
-        if (from_scan && outlet->overflow.count > 0)
-            outlet->overflow.count--;
-        lane_add(&outlet->lane, task, g_get_monotonic_time());
-        dispatch_wake(outlet);
+    if (queue_size(&dispatcher->queue) < dispatcher->deliverer->window) {
+        if (from_scan && dispatcher->overflow.count > 0)
+            dispatcher->overflow.count--;
+        queue_add(&dispatcher->queue, task, g_get_monotonic_time());
+        dispatch_wake(dispatcher);
         return;
     }
-    /* What a scan finds was counted before, and is counted anew. */
+    /* A record that a scan finds is already in the overflow count. */
     if (!from_scan)
-        count_overflow(&outlet->overflow, task);
-    count_overflow(&outlet->recount, task);
-    g_hash_table_remove(outlet->deliverer->tasks, task);
+        count_overflow(&dispatcher->overflow, task);
+    count_overflow(&dispatcher->recount, task);
+    g_hash_table_remove(dispatcher->deliverer->tasks, task);
 }
 
 void dispatch_add(Deliverer *deliverer, const Task *task, const ConfigRule *owed, bool to_alternate,
@@ -71,7 +71,7 @@ void dispatch_add(Deliverer *deliverer, const Task *task, const ConfigRule *owed
     Task *copy = g_memdup2(task, sizeof *task);
 
     g_hash_table_add(deliverer->tasks, copy);
-    enqueue(outlet_for(deliverer, key, route.destination->connections), copy, from_scan);
+    enqueue(dispatcher_for(deliverer, key, route.destination->connections), copy, from_scan);
 }
 
 static void retire(Deliverer *deliverer, Task *task, const Attempt *attempt)
@@ -80,7 +80,7 @@ static void retire(Deliverer *deliverer, Task *task, const Attempt *attempt)
         deliverer->failed++;
     if (attempt->next_key != NULL) {
         task->deferrals = 0;
-        enqueue(outlet_for(deliverer, attempt->next_key, attempt->connections), task, false);
+        enqueue(dispatcher_for(deliverer, attempt->next_key, attempt->connections), task, false);
     } else if (attempt->failed && deliverer->scans_begun > deliverer->scans_ended) {
         g_ptr_array_add(deliverer->failed_in_scan, task);
     } else {
@@ -89,25 +89,25 @@ static void retire(Deliverer *deliverer, Task *task, const Attempt *attempt)
 }
 
 /* Called and returns with the lock held. */
-static void run_task(Outlet *outlet, Task *task, SmtpClient **smtp)
+static void run_task(Dispatcher *dispatcher, Task *task, TransportClient *client)
 {
-    Deliverer *deliverer = outlet->deliverer;
+    Deliverer *deliverer = dispatcher->deliverer;
     g_autoptr(Config) config = config_ref(deliverer->config);
     const uint64_t flushes = deliverer->flushes;
 
     g_mutex_unlock(&deliverer->lock);
-    const Attempt attempt = attempt_run(&deliverer->means, config, outlet->key, task, smtp);
+    const Attempt attempt = attempt_run(&deliverer->shared, config, dispatcher->key, task, client);
 
     g_mutex_lock(&deliverer->lock);
     if (!attempt.tried)
-        lane_drop(&outlet->lane, task);
+        queue_drop(&dispatcher->queue, task);
     if (!attempt.tried ||
-        !lane_finish(&outlet->lane, task, attempt.result, config, g_get_monotonic_time()))
+        !queue_finish(&dispatcher->queue, task, attempt.result, config, g_get_monotonic_time()))
         retire(deliverer, task, &attempt);
     g_free(attempt.next_key);
-    /* A flush that came meanwhile is meant for this record too, which may have been requeued. */
+    /* A flush during the attempt applies to this record too, which may have been requeued. */
     if (flushes != deliverer->flushes) {
-        lane_hurry(&outlet->lane);
+        queue_flush(&dispatcher->queue);
         if (attempt.failed)
             scan_request(deliverer);
     }
@@ -116,79 +116,80 @@ static void run_task(Outlet *outlet, Task *task, SmtpClient **smtp)
 }
 
 /* Called and returns with the lock held. */
-static void disconnect(Deliverer *deliverer, SmtpClient **smtp)
+static void disconnect(Deliverer *deliverer, TransportClient **client)
 {
     g_mutex_unlock(&deliverer->lock);
-    g_clear_pointer(smtp, smtp_client_free);
+    transport_client_free(*client);
+    *client = transport_client_new(&deliverer->shared.abandon);
     g_mutex_lock(&deliverer->lock);
 }
 
-static void rest(Outlet *outlet, int64_t until)
+static void wait_for_work(Dispatcher *dispatcher, int64_t until)
 {
-    outlet->idle++;
-    if (until == LANE_NEVER)
-        g_cond_wait(&outlet->wake, &outlet->deliverer->lock);
+    dispatcher->idle++;
+    if (until == QUEUE_NEVER)
+        g_cond_wait(&dispatcher->wake, &dispatcher->deliverer->lock);
     else
-        g_cond_wait_until(&outlet->wake, &outlet->deliverer->lock, until);
-    outlet->idle--;
+        g_cond_wait_until(&dispatcher->wake, &dispatcher->deliverer->lock, until);
+    dispatcher->idle--;
 }
 
-static void refill_if_low(Outlet *outlet)
+static void refill_if_low(Dispatcher *dispatcher)
 {
-    Deliverer *deliverer = outlet->deliverer;
+    Deliverer *deliverer = dispatcher->deliverer;
 
-    if (outlet->overflow.count > 0 && lane_size(&outlet->lane) <= deliverer->window / 2 &&
+    if (dispatcher->overflow.count > 0 && queue_size(&dispatcher->queue) <= deliverer->window / 2 &&
         deliverer->scans_begun == deliverer->scans_ended)
         scan_request(deliverer);
 }
 
 static void *serve(void *context)
 {
-    Outlet *outlet = context;
-    Deliverer *deliverer = outlet->deliverer;
-    SmtpClient *smtp = NULL;
-    int64_t hang_up_at = LANE_NEVER;
+    Dispatcher *dispatcher = context;
+    Deliverer *deliverer = dispatcher->deliverer;
+    TransportClient *client = transport_client_new(&deliverer->shared.abandon);
+    int64_t hang_up_at = QUEUE_NEVER;
 
     g_mutex_lock(&deliverer->lock);
     while (!deliverer->stopping) {
         const int64_t now = g_get_monotonic_time();
-        Task *task = lane_take(&outlet->lane, now);
+        Task *task = queue_take(&dispatcher->queue, now);
 
         if (task != NULL) {
-            dispatch_wake(outlet);
-            run_task(outlet, task, &smtp);
-            refill_if_low(outlet);
+            dispatch_wake(dispatcher);
+            run_task(dispatcher, task, client);
+            refill_if_low(dispatcher);
             hang_up_at = g_get_monotonic_time() + LINGER_MICROSECONDS;
         } else if (now >= hang_up_at) {
-            hang_up_at = LANE_NEVER;
-            disconnect(deliverer, &smtp);
+            hang_up_at = QUEUE_NEVER;
+            disconnect(deliverer, &client);
         } else {
-            const int64_t next = lane_next_time(&outlet->lane);
+            const int64_t next = queue_next_time(&dispatcher->queue);
 
-            rest(outlet, MIN(next, hang_up_at));
+            wait_for_work(dispatcher, MIN(next, hang_up_at));
         }
     }
     g_mutex_unlock(&deliverer->lock);
-    smtp_client_free(smtp);
+    transport_client_free(client);
     return NULL;
 }
 
-void dispatch_wake(Outlet *outlet)
+void dispatch_wake(Dispatcher *dispatcher)
 {
     g_autoptr(GError) error = NULL;
 
-    refill_if_low(outlet);
-    if (outlet->deliverer->stopping || lane_next_time(&outlet->lane) == LANE_NEVER)
+    refill_if_low(dispatcher);
+    if (dispatcher->deliverer->stopping || queue_next_time(&dispatcher->queue) == QUEUE_NEVER)
         return;
-    if (outlet->idle > 0) {
-        g_cond_signal(&outlet->wake);
-    } else if (outlet->threads->len <= outlet->lane.running->len) {
-        GThread *thread = g_thread_try_new("deliver", serve, outlet, &error);
+    if (dispatcher->idle > 0) {
+        g_cond_signal(&dispatcher->wake);
+    } else if (dispatcher->threads->len <= dispatcher->queue.running->len) {
+        GThread *thread = g_thread_try_new("deliver", serve, dispatcher, &error);
 
         /* The next record, flush or scan tries again. */
         if (thread == NULL)
             log_error("cannot start a thread to deliver records: %s", error->message);
         else
-            g_ptr_array_add(outlet->threads, thread);
+            g_ptr_array_add(dispatcher->threads, thread);
     }
 }

@@ -1,11 +1,12 @@
-/* Delivery to a Maildir. See transport.h. */
+/* See maildir.h. */
+#include "deliver/maildir.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <unistd.h>
 
-#include "deliver/transport.h"
 #include "util/disk.h"
 
 static bool make_maildir(const char *path, GError **error)
@@ -26,7 +27,7 @@ static bool write_file(const char *path, const Rope *record, GError **error)
     const int flags = O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC;
     g_auto(DiskFd) fd = open(path, flags, DISK_FILE_MODE);
 
-    /* Left by a try that was cut short. */
+    /* An existing file was left by an interrupted attempt. */
     if (fd < 0 && errno == EEXIST && unlink(path) == 0)
         fd = open(path, flags, DISK_FILE_MODE);
     if (fd < 0)
@@ -44,12 +45,13 @@ static bool publish(const char *draft, const char *maildir, const char *name, GE
            disk_fail(error, "cannot add to %s", path);
 }
 
-SendResult maildir_send(const Parcel *parcel, GString *detail)
+SendResult maildir_send(const Outgoing *outgoing, GString *detail)
 {
-    const char *maildir = parcel->destination->path;
-    /* The same on every try, so that a repeat after a crash replaces its twin. */
+    g_autofree char *maildir = g_build_filename(outgoing->destination->path,
+                                                outgoing->is_manifest ? ".Manifests" : NULL, NULL);
+    /* The name is the same on every attempt, so a repeat after a crash replaces the first copy. */
     g_autofree char *name =
-        g_strdup_printf("%" PRId64 ".%s.mailscribe", parcel->received, parcel->id);
+        g_strdup_printf("%" PRId64 ".%s.mailscribe", outgoing->time, outgoing->id);
     g_autofree char *draft = g_build_filename(maildir, "tmp", name, NULL);
     g_autoptr(GError) error = NULL;
 
@@ -57,7 +59,7 @@ SendResult maildir_send(const Parcel *parcel, GString *detail)
         g_string_assign(detail, error->message);
         return SEND_UNREACHABLE;
     }
-    if (write_file(draft, parcel->record, &error) && publish(draft, maildir, name, &error)) {
+    if (write_file(draft, outgoing->content, &error) && publish(draft, maildir, name, &error)) {
         g_string_printf(detail, "new/%s", name);
         return SEND_DELIVERED;
     }

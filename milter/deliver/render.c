@@ -6,14 +6,14 @@
 #include "util/log.h"
 
 enum {
-    /* A worker may die by chance, so a fault costs the .msg only when it keeps happening. */
+    /* A worker can die of an unrelated cause, so the .msg is given up only after several. */
     MAX_STRIKES = 3,
-    /* Running out of time is rarely chance, and costly to repeat. */
+    /* A time-out counts double, since it is likely to recur and costly to repeat. */
     TIMEOUT_STRIKES = 2,
     FAULT_PAUSE_MICROSECONDS = 100 * 1000
 };
 
-/* These go into records, so a change would alter those that wait. */
+/* These texts go into records, so changing one changes the bytes of waiting records. */
 static const char *const reasons[] = {
     [UNPARSED_TOO_LARGE] = "the message is larger than max_message_size",
     [UNPARSED_REFUSED] = "the message is past a limit",
@@ -25,8 +25,8 @@ char *render_id(const Entry *entry, uint32_t index)
     return g_strdup_printf("%s-%u", entry->id.text, index + 1);
 }
 
-static MailscribeRecordOptions *options_for(const Means *means, const Entry *entry, uint32_t index,
-                                            const char *address)
+static MailscribeRecordOptions *options_for(const AttemptContext *shared, const Entry *entry,
+                                            uint32_t index, const char *address)
 {
     const ConfigRule *rule = &entry->records[index].rule;
     MailscribeRecordOptions *options = mailscribe_record_options_new();
@@ -37,28 +37,28 @@ static MailscribeRecordOptions *options_for(const Means *means, const Entry *ent
     options->to = g_strdup(address);
     options->label = g_strdup(rule->label);
     if (address != NULL)
-        options->token = token_make(means->key, options->id, address);
+        options->token = token_make(shared->key, options->id, address);
     return options;
 }
 
 static bool is_wanted(void *context)
 {
-    const Means *means = context;
+    const AttemptContext *shared = context;
 
-    return !g_atomic_int_get(&means->abandon);
+    return !g_atomic_int_get(&shared->abandon);
 }
 
-static GBytes *render_in_worker(Means *means, const Config *config, const Entry *entry,
+static GBytes *render_in_worker(AttemptContext *shared, const Config *config, const Entry *entry,
                                 const MailscribeRecordOptions *options, GError **error)
 {
-    const WorkerProgress progress = {.carry_on = is_wanted, .context = means};
+    const WorkerProgress progress = {.carry_on = is_wanted, .context = shared};
     const int64_t timeout = (int64_t)config->worker_timeout * G_USEC_PER_SEC;
 
     for (unsigned strikes = 0;; g_usleep(FAULT_PAUSE_MICROSECONDS)) {
         const int64_t start = g_get_monotonic_time();
         g_autoptr(GError) trouble = NULL;
-        GBytes *record = worker_render_watched(means->workers, entry->fd, entry->mail_size,
-                                               entry->envelope, options, &progress, NULL, &trouble);
+        GBytes *record = worker_render(shared->workers, entry->fd, entry->mail_size,
+                                       entry->envelope, options, &progress, NULL, &trouble);
 
         if (record != NULL)
             return record;
@@ -105,27 +105,27 @@ static void report_own_fallback(const Entry *entry, GBytes *record)
     report_fallback(entry, g_strstrip(reason));
 }
 
-/* A record that cannot be marked still goes out: it is better unmarked than late. */
-static void mark_unparsed(const Means *means, Entry *entry, uint32_t index, Unparsed verdict,
-                          const GError *cause)
+/* The record is sent even if its status cannot be stored. */
+static void mark_unparsed(const AttemptContext *shared, Entry *entry, uint32_t index,
+                          Unparsed verdict, const GError *cause)
 {
     g_autoptr(GError) error = NULL;
 
     entry->records[index].status.unparsed = verdict;
     report_fallback(entry, cause->message);
-    if (!store_save(spool_store(means->spool), entry, index, true, &error))
+    if (!store_save(spool_store(shared->spool), entry, index, true, &error))
         log_error("entry %s: %s", entry->id.text, error->message);
 }
 
-Rope *render_record(Means *means, const Config *config, Entry *entry, uint32_t index,
+Rope *render_record(AttemptContext *shared, const Config *config, Entry *entry, uint32_t index,
                     const char *address, GError **error)
 {
-    g_autoptr(MailscribeRecordOptions) options = options_for(means, entry, index, address);
+    g_autoptr(MailscribeRecordOptions) options = options_for(shared, entry, index, address);
     const EntryStatus *status = &entry->records[index].status;
 
     if (status->unparsed == UNPARSED_NO) {
         g_autoptr(GError) trouble = NULL;
-        g_autoptr(GBytes) record = render_in_worker(means, config, entry, options, &trouble);
+        g_autoptr(GBytes) record = render_in_worker(shared, config, entry, options, &trouble);
 
         if (record != NULL && status->attempts == 0)
             report_own_fallback(entry, record);
@@ -137,7 +137,7 @@ Rope *render_record(Means *means, const Config *config, Entry *entry, uint32_t i
             g_propagate_error(error, g_steal_pointer(&trouble));
             return NULL;
         }
-        mark_unparsed(means, entry, index, verdict, trouble);
+        mark_unparsed(shared, entry, index, verdict, trouble);
     }
     g_autoptr(GBytes) mail = entry_mail(entry, error);
 

@@ -1,4 +1,4 @@
-/* Makes the record that an entry owes, from nothing that changes between tries but the route. */
+/* Renders a record from its spool entry. Every attempt on one route gives the same bytes. */
 #ifndef DELIVER_RENDER_H
 #define DELIVER_RENDER_H
 
@@ -9,10 +9,10 @@ char *render_id(const Entry *entry, uint32_t index);
 
 /*
  * The record for the journal at `address`. Mail that a worker refuses, or dies of repeatedly, is
- * marked in the entry and never parsed again. Fails only for a passing cause. The caller owns the
+ * marked in the entry and never parsed again. Fails only for a temporary cause. The caller owns the
  * result.
  */
-Rope *render_record(Means *means, const Config *config, Entry *entry, uint32_t index,
+Rope *render_record(AttemptContext *shared, const Config *config, Entry *entry, uint32_t index,
                     const char *address, GError **error);
 
 #endif

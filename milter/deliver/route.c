@@ -56,7 +56,7 @@ const char *route_sender(const Config *config, const Route *route,
 
     if (sender == NULL || is_bounce_to(envelope, sender))
         return "";
-    /* Or two rules would journal each other's bounces for ever. */
+    /* Other rules' senders count too, or two rules would journal each other's bounces for ever. */
     for (guint i = 0; i < config->rules->len; i++) {
         const ConfigRule *rule = config->rules->pdata[i];
 

@@ -1,4 +1,4 @@
-/* Where a record goes now, given where it was owed when its mail came. */
+/* Finds a record's destination in the present configuration, from the rule in its entry. */
 #ifndef DELIVER_ROUTE_H
 #define DELIVER_ROUTE_H
 
@@ -8,7 +8,7 @@
 typedef struct {
     const ConfigDestination *destination;
     const char *address;
-    bool has_alternate; /* there is a further place to try */
+    bool has_alternate; /* a refused record can go to the alternate */
 } Route;
 
 /*
@@ -24,7 +24,7 @@ Route route_find(const Config *config, const ConfigRule *owed, bool to_alternate
 const char *route_sender(const Config *config, const Route *route,
                          const MailscribeEnvelope *envelope);
 
-/* The same for routes that share their fate. The caller frees the result. */
+/* Names the route's destination queue. The caller frees the result. */
 char *route_key(const Route *route);
 
 #endif

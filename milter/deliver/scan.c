@@ -1,11 +1,11 @@
-/* Brings the deliverer's memory into line with the spool. See deliver-private.h. */
+/* Rereads the spool, to find records that are not queued in memory. See deliver-private.h. */
 #include <inttypes.h>
 
 #include "deliver/deliver-private.h"
 #include "util/log.h"
 
 enum {
-    /* For changes that nobody told us of. */
+    /* The periodic scan finds entries that an administrator added or removed without a flush. */
     SCAN_INTERVAL_SECONDS = 3600
 };
 
@@ -48,13 +48,13 @@ static void take_records(Scan *scan, const Entry *entry)
 static bool scan_entry(const EntryId *id, void *context)
 {
     Scan *scan = context;
-    Spool *spool = scan->deliverer->means.spool;
+    Spool *spool = scan->deliverer->shared.spool;
     g_autoptr(GError) error = NULL;
     g_autoptr(Entry) entry = store_load(spool_store(spool), STORE_QUEUE, id, &error);
 
     if (entry != NULL && entry_is_delivered(entry))
         spool_remove(spool, entry, &error);
-    if (error != NULL && !attempt_dispose(spool, id, error))
+    if (error != NULL && !attempt_set_aside(spool, id, error))
         note_unread(scan, id, error);
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&scan->deliverer->lock);
 
@@ -66,7 +66,7 @@ static bool scan_entry(const EntryId *id, void *context)
 /* Without the lock. False if it could not see the whole queue. */
 static bool read_spool(Scan *scan, bool measure)
 {
-    Spool *spool = scan->deliverer->means.spool;
+    Spool *spool = scan->deliverer->shared.spool;
     g_autoptr(GError) error = NULL;
     const bool walked = (!measure || spool_measure(spool, &error)) &&
                         store_walk(spool_store(spool), STORE_QUEUE, scan_entry, scan, &error);
@@ -80,17 +80,17 @@ static bool read_spool(Scan *scan, bool measure)
 
 static void begin_recount(G_GNUC_UNUSED void *key, void *item, G_GNUC_UNUSED void *context)
 {
-    Outlet *outlet = item;
+    Dispatcher *dispatcher = item;
 
-    outlet->recount = (Overflow){0};
+    dispatcher->recount = (Overflow){0};
 }
 
 static void end_recount(G_GNUC_UNUSED void *key, void *item, G_GNUC_UNUSED void *context)
 {
-    Outlet *outlet = item;
+    Dispatcher *dispatcher = item;
 
-    outlet->overflow = outlet->recount;
-    dispatch_wake(outlet);
+    dispatcher->overflow = dispatcher->recount;
+    dispatch_wake(dispatcher);
 }
 
 /* Called and returns with the lock held. Gives the seconds until the next scan is due. */
@@ -103,7 +103,7 @@ static uint32_t run_scan(Deliverer *deliverer)
     /* The spool measured itself when it was opened. */
     const bool measure = deliverer->scans_begun++ > 0;
 
-    g_hash_table_foreach(deliverer->outlets, begin_recount, NULL);
+    g_hash_table_foreach(deliverer->dispatchers, begin_recount, NULL);
     g_mutex_unlock(&deliverer->lock);
     const bool whole = read_spool(&scan, measure);
 
@@ -111,7 +111,7 @@ static uint32_t run_scan(Deliverer *deliverer)
     deliverer->scans_ended++;
     if (whole) {
         deliverer->failed = scan.failed + scan.unread + failed->len;
-        g_hash_table_foreach(deliverer->outlets, end_recount, NULL);
+        g_hash_table_foreach(deliverer->dispatchers, end_recount, NULL);
     }
     while (failed->len > 0)
         g_hash_table_remove(deliverer->tasks, g_ptr_array_steal_index(failed, failed->len - 1));

@@ -1,11 +1,11 @@
-/* One SMTP transaction for each record, and what its replies mean. See transport.h. */
+/* One SMTP transaction for each message, and what its replies mean. See smtp.h. */
+#include "deliver/smtp.h"
+
 #include <inttypes.h>
 #include <string.h>
 
 #include "base/text.h"
-#include "deliver/link.h"
-#include "deliver/stuff.h"
-#include "deliver/transport.h"
+#include "deliver/dot-stuffing.h"
 
 enum {
     NO_REPLY = 0,
@@ -22,29 +22,9 @@ typedef enum {
     STEP_COUNT
 } Step;
 
-struct SmtpClient {
-    const int *abandon;
-    Link *link; /* between transactions, or NULL */
-};
-
-SmtpClient *smtp_client_new(const int *abandon)
+static void hang_up(SmtpClient *client, bool send_quit)
 {
-    SmtpClient *client = g_new0(SmtpClient, 1);
-
-    client->abandon = abandon;
-    return client;
-}
-
-static void hang_up(SmtpClient *client, bool politely)
-{
-    link_close(g_steal_pointer(&client->link), politely);
-}
-
-void smtp_client_free(SmtpClient *client)
-{
-    if (client != NULL)
-        hang_up(client, true);
-    g_free(client);
+    smtp_session_close(g_steal_pointer(&client->session), send_quit);
 }
 
 static bool fits_in_command(const char *address)
@@ -62,19 +42,20 @@ static bool is_ascii_chunk(const uint8_t *data, size_t size, G_GNUC_UNUSED void 
 }
 
 /* A server without 8BITMIME gets an 8-bit record all the same: its bytes must not change. */
-static char *commands_for(const Link *link, const Parcel *parcel)
+static char *commands_for(const SmtpSession *session, const Outgoing *outgoing)
 {
     GString *commands = g_string_new(NULL);
 
-    g_string_printf(commands, "MAIL FROM:<%s>", parcel->sender);
-    if (link_offers(link, EXTENSION_SIZE))
-        g_string_append_printf(commands, " SIZE=%" PRIu64, rope_size(parcel->record));
-    if (link_offers(link, EXTENSION_8BITMIME) && !rope_emit(parcel->record, is_ascii_chunk, NULL))
+    g_string_printf(commands, "MAIL FROM:<%s>", outgoing->sender);
+    if (smtp_session_offers(session, EXTENSION_SIZE))
+        g_string_append_printf(commands, " SIZE=%" PRIu64, rope_size(outgoing->content));
+    if (smtp_session_offers(session, EXTENSION_8BITMIME) &&
+        !rope_emit(outgoing->content, is_ascii_chunk, NULL))
         g_string_append(commands, " BODY=8BITMIME");
-    if (link_offers(link, EXTENSION_SMTPUTF8) &&
-        !(g_str_is_ascii(parcel->sender) && g_str_is_ascii(parcel->address)))
+    if (smtp_session_offers(session, EXTENSION_SMTPUTF8) &&
+        !(g_str_is_ascii(outgoing->sender) && g_str_is_ascii(outgoing->address)))
         g_string_append(commands, " SMTPUTF8");
-    g_string_append_printf(commands, "\r\nRCPT TO:<%s>\r\nDATA\r\n", parcel->address);
+    g_string_append_printf(commands, "\r\nRCPT TO:<%s>\r\nDATA\r\n", outgoing->address);
     return g_string_free(commands, FALSE);
 }
 
@@ -84,18 +65,21 @@ static bool is_positive(unsigned code)
 }
 
 /* True if the server now wants the record. Otherwise `code` is the reply that ended it. */
-static bool open_transaction(Link *link, const Parcel *parcel, unsigned *code, GString *detail)
+static bool open_transaction(SmtpSession *session, const Outgoing *outgoing, unsigned *code,
+                             GString *detail)
 {
     static const char *const names[STEP_COUNT] = {"MAIL FROM", "RCPT TO", "DATA"};
-    g_autofree char *commands = commands_for(link, parcel);
+    g_autofree char *commands = commands_for(session, outgoing);
     const char *unsent = commands;
 
     for (Step step = STEP_MAIL; step < STEP_COUNT; step++) {
-        const size_t size = *unsent == '\0' || link_offers(link, EXTENSION_PIPELINING)
+        const size_t size = *unsent == '\0' || smtp_session_offers(session, EXTENSION_PIPELINING)
                                 ? strlen(unsent)
                                 : strcspn(unsent, "\n") + 1;
 
-        *code = link_write(link, unsent, size, detail) ? link_read_reply(link, detail) : NO_REPLY;
+        *code = smtp_session_write(session, unsent, size, detail)
+                    ? smtp_session_read_reply(session, detail)
+                    : NO_REPLY;
         unsent += size;
         if (step == STEP_DATA ? *code != REPLY_START_DATA : !is_positive(*code)) {
             g_string_append_printf(detail, ", at %s", names[step]);
@@ -105,7 +89,7 @@ static bool open_transaction(Link *link, const Parcel *parcel, unsigned *code, G
     return true;
 }
 
-static bool is_farewell(unsigned code)
+static bool is_session_over(unsigned code)
 {
     return code == NO_REPLY || code == REPLY_CLOSING;
 }
@@ -119,7 +103,7 @@ static SendResult meaning_of_refusal(unsigned code)
 }
 
 typedef struct {
-    Link *link;
+    SmtpSession *session;
     GString *detail;
 } Upload;
 
@@ -127,46 +111,47 @@ static bool upload_chunk(const uint8_t *data, size_t size, void *context)
 {
     const Upload *upload = context;
 
-    return link_write(upload->link, data, size, upload->detail);
+    return smtp_session_write(upload->session, data, size, upload->detail);
 }
 
-static SendResult send_record(SmtpClient *client, const Parcel *parcel, GString *detail)
+static SendResult send_record(SmtpClient *client, const Outgoing *outgoing, GString *detail)
 {
-    Upload upload = {.link = client->link, .detail = detail};
-    const unsigned code = stuff_message(parcel->record, upload_chunk, &upload)
-                              ? link_read_reply(client->link, detail)
+    Upload upload = {.session = client->session, .detail = detail};
+    const unsigned code = dot_stuff_message(outgoing->content, upload_chunk, &upload)
+                              ? smtp_session_read_reply(client->session, detail)
                               : NO_REPLY;
 
     if (is_positive(code))
         return SEND_DELIVERED;
-    if (is_farewell(code))
+    if (is_session_over(code))
         hang_up(client, false);
     g_string_append(detail, ", at the end of the data");
     return meaning_of_refusal(code);
 }
 
-SendResult smtp_send(SmtpClient *client, const Parcel *parcel, GString *detail)
+SendResult smtp_send(SmtpClient *client, const Outgoing *outgoing, GString *detail)
 {
-    if (parcel->address == NULL || !fits_in_command(parcel->address) ||
-        !fits_in_command(parcel->sender)) {
+    if (outgoing->address == NULL || !fits_in_command(outgoing->address) ||
+        !fits_in_command(outgoing->sender)) {
         g_string_assign(detail, "the address or the envelope sender cannot be used in SMTP");
         return SEND_UNREACHABLE;
     }
-    if (client->link != NULL && !link_suits(client->link, parcel->destination, parcel->hostname))
+    if (client->session != NULL &&
+        !smtp_session_matches(client->session, outgoing->destination, outgoing->hostname))
         hang_up(client, true);
     for (;;) {
-        const bool reused = client->link != NULL;
+        const bool reused = client->session != NULL;
         unsigned code = NO_REPLY;
 
         if (!reused)
-            client->link =
-                link_open(parcel->destination, parcel->hostname, client->abandon, detail);
-        if (client->link == NULL)
+            client->session = smtp_session_open(outgoing->destination, outgoing->hostname,
+                                                client->abandon, detail);
+        if (client->session == NULL)
             return SEND_UNREACHABLE;
-        if (open_transaction(client->link, parcel, &code, detail))
-            return send_record(client, parcel, detail);
-        hang_up(client, !is_farewell(code));
-        if (!is_farewell(code))
+        if (open_transaction(client->session, outgoing, &code, detail))
+            return send_record(client, outgoing, detail);
+        hang_up(client, !is_session_over(code));
+        if (!is_session_over(code))
             return meaning_of_refusal(code);
         /* That a server has let an old connection go says nothing about a new one. */
         if (!reused)

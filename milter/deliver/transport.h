@@ -1,4 +1,4 @@
-/* What the ways of sending a record have in common. */
+/* Sends one record or manifest to a destination of any kind. */
 #ifndef DELIVER_TRANSPORT_H
 #define DELIVER_TRANSPORT_H
 
@@ -7,33 +7,34 @@
 
 typedef enum {
     SEND_DELIVERED,
-    SEND_REFUSED,     /* for good */
-    SEND_DEFERRED,    /* this record must wait, though another might pass */
-    SEND_UNREACHABLE, /* no record would pass now */
+    SEND_REFUSED,     /* permanently */
+    SEND_DEFERRED,    /* this message must wait, though another might pass */
+    SEND_UNREACHABLE, /* no message would pass now */
 } SendResult;
 
-/* All borrowed. */
+/* A message for an archive. All members are borrowed. */
 typedef struct {
     const ConfigDestination *destination;
-    const char *sender;   /* empty for the null sender */
-    const char *address;  /* of the journal */
-    const char *hostname; /* ours */
-    const char *id;       /* the record's, the same on every try */
-    int64_t received;
-    const Rope *record;
-} Parcel;
+    const char *sender;   /* MAIL FROM; empty for the null sender */
+    const char *address;  /* RCPT TO */
+    const char *hostname; /* of this node */
+    const char *id;       /* unique, the same on every attempt, and usable in a file name */
+    int64_t time;         /* Unix time, the same on every attempt: for a record, its receipt */
+    bool is_manifest;     /* manifests are filed apart from records, where the transport can */
+    const Rope *content;
+} Outgoing;
 
-/* Each transport says what happened in `detail`, in text that may come from a server. */
+/* Keeps a connection open between messages. One thread uses it at a time. */
+typedef struct TransportClient TransportClient;
 
-/* Creates the Maildir if it is missing. A delivered record is on stable storage. */
-SendResult maildir_send(const Parcel *parcel, GString *detail);
+/* Every wait ends soon after `*abandon` is set. The caller owns the result. */
+TransportClient *transport_client_new(const int *abandon);
+void transport_client_free(TransportClient *client);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(TransportClient, transport_client_free)
 
-/* Keeps one connection open between records. One thread uses it at a time. */
-typedef struct SmtpClient SmtpClient;
-
-/* Whatever the client waits for is given up once `*abandon` is set. The caller owns the result. */
-SmtpClient *smtp_client_new(const int *abandon);
-SendResult smtp_send(SmtpClient *client, const Parcel *parcel, GString *detail);
-void smtp_client_free(SmtpClient *client);
+/* Describes the result in `detail`, whose text may come from a server. */
+SendResult transport_send(TransportClient *client, const Outgoing *outgoing, GString *detail);
+/* transport_send on a connection of its own, which it closes. */
+SendResult transport_send_once(const Outgoing *outgoing, const int *abandon, GString *detail);
 
 #endif

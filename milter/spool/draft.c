@@ -20,7 +20,7 @@ struct SpoolDraft {
     uint64_t written;   /* bytes in the file */
     uint32_t checksum;  /* of those */
     GByteArray *buffer; /* what follows them */
-    GError *failure;    /* once bytes are missing, the draft is good for nothing */
+    GError *failure;    /* of a write; the draft is then incomplete, and every later call fails */
     bool committed;
 };
 
@@ -115,7 +115,7 @@ static bool commit(SpoolDraft *draft, const MailscribeEnvelope *envelope, const 
     GByteArray *rest = draft->buffer;
     const uint64_t mail_size = draft->written + rest->len;
     const uint32_t checksum = entry_checksum(draft->checksum, rest->data, rest->len);
-    /* Settled now, so that a later change of the limit does not change the record. */
+    /* The fallback is decided on receipt, so that a new limit does not change the record. */
     const Unparsed unparsed =
         spool_is_too_large_to_parse(draft->spool, mail_size) ? UNPARSED_TOO_LARGE : UNPARSED_NO;
 

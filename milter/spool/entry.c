@@ -6,8 +6,7 @@
 #include <sys/stat.h>
 #include <zlib.h>
 
-#include "base/pack.h"
-#include "spool/facts.h"
+#include "spool/rule.h"
 
 #define MAGIC "MSCRIBE\n"
 
@@ -18,7 +17,7 @@ enum {
     SIGNATURE_SIZE = 4 + MAGIC_SIZE,
     FOOTER_FIELDS_SIZE = 20,
     FOOTER_SIZE = FOOTER_FIELDS_SIZE + CHECKSUM_SIZE + SIGNATURE_SIZE,
-    MAX_FACTS_SIZE = 256 << 20,
+    MAX_METADATA_SIZE = 256 << 20,
     MAX_RECORDS = 65535,
     VERIFY_CHUNK_SIZE = 64 * 1024
 };
@@ -69,7 +68,7 @@ static void pack_status(GByteArray *out, const EntryStatus *status)
     pack_u32(out, entry_checksum(0, out->data + start, out->len - start));
 }
 
-/* A torn status reads as one that was never tried, which at worst repeats a delivery. */
+/* A partly written status reads as waiting, which at worst repeats a delivery. */
 static EntryStatus read_status(const uint8_t data[ENTRY_STATUS_SIZE])
 {
     Cursor cursor = cursor_over_memory(data, ENTRY_STATUS_SIZE);
@@ -96,16 +95,18 @@ bool entry_pack(GByteArray *out, uint64_t mail_size, uint32_t mail_checksum,
     const EntryStatus status = {.state = ENTRY_WAITING, .unparsed = unparsed};
     const guint start = out->len;
 
-    facts_pack(out, envelope, rules);
-    const guint facts_size = out->len - start;
+    encoding_put_envelope(out, envelope);
+    for (guint i = 0; i < rules->len; i++)
+        stored_rule_put(out, rules->pdata[i]);
+    const guint metadata_size = out->len - start;
 
-    if (facts_size > MAX_FACTS_SIZE || rules->len == 0 || rules->len > MAX_RECORDS) {
+    if (metadata_size > MAX_METADATA_SIZE || rules->len == 0 || rules->len > MAX_RECORDS) {
         g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_IO,
-                    "cannot spool an envelope of %u bytes for %u destinations", facts_size,
+                    "cannot spool an envelope of %u bytes for %u destinations", metadata_size,
                     rules->len);
         return false;
     }
-    const uint32_t checksum = entry_checksum(0, out->data + start, facts_size);
+    const uint32_t checksum = entry_checksum(0, out->data + start, metadata_size);
 
     for (guint i = 0; i < rules->len; i++)
         pack_status(out, &status);
@@ -113,7 +114,7 @@ bool entry_pack(GByteArray *out, uint64_t mail_size, uint32_t mail_checksum,
 
     pack_u64(out, mail_size);
     pack_u32(out, mail_checksum);
-    pack_u32(out, facts_size);
+    pack_u32(out, metadata_size);
     pack_u32(out, rules->len);
     pack_u32(out, entry_checksum(checksum, out->data + footer, FOOTER_FIELDS_SIZE));
     pack_u32(out, ENTRY_VERSION);
@@ -162,7 +163,7 @@ static bool read_footer(Entry *entry, uint8_t footer[FOOTER_SIZE], GError **erro
            check_signature(footer + FOOTER_SIZE - SIGNATURE_SIZE, error);
 }
 
-static bool read_facts(Entry *entry, const uint8_t footer[FOOTER_SIZE], GError **error)
+static bool read_metadata(Entry *entry, const uint8_t footer[FOOTER_SIZE], GError **error)
 {
     Cursor fields = cursor_over_memory(footer, FOOTER_SIZE);
 
@@ -172,21 +173,25 @@ static bool read_facts(Entry *entry, const uint8_t footer[FOOTER_SIZE], GError *
     const uint32_t count = cursor_u32(&fields);
     const uint64_t rest = size + (uint64_t)count * ENTRY_STATUS_SIZE + FOOTER_SIZE;
 
-    if (size == 0 || size > MAX_FACTS_SIZE || count == 0 || count > MAX_RECORDS ||
+    if (size == 0 || size > MAX_METADATA_SIZE || count == 0 || count > MAX_RECORDS ||
         rest > entry->file_size || entry->mail_size != entry->file_size - rest)
         return damaged(error, "its parts do not add up to its size");
-    g_autofree uint8_t *facts = g_malloc(size);
+    g_autofree uint8_t *metadata = g_malloc(size);
 
-    if (!read_part(entry, facts, size, entry->mail_size, error))
+    if (!read_part(entry, metadata, size, entry->mail_size, error))
         return false;
     if (cursor_u32(&fields) !=
-        entry_checksum(entry_checksum(0, facts, size), footer, FOOTER_FIELDS_SIZE))
+        entry_checksum(entry_checksum(0, metadata, size), footer, FOOTER_FIELDS_SIZE))
         return damaged(error, "its envelope does not match its checksum");
-    Cursor cursor = cursor_over_memory(facts, size);
+    Cursor cursor = cursor_over_memory(metadata, size);
 
     entry->count = count;
     entry->records = g_new0(EntryRecord, count);
-    return facts_read(&cursor, entry) || damaged(error, "its envelope is malformed");
+    entry->envelope = encoding_get_envelope(&cursor);
+    for (uint32_t i = 0; i < count && !cursor.failed; i++)
+        stored_rule_get(&cursor, entry->strings, &entry->records[i].rule);
+    return (!cursor.failed && cursor_left(&cursor) == 0) ||
+           damaged(error, "its envelope is malformed");
 }
 
 static uint64_t status_offset(const Entry *entry, uint32_t index)
@@ -222,9 +227,8 @@ Entry *entry_read(int fd, const EntryId *id, GError **error)
 
     entry->id = *id;
     entry->fd = fd;
-    entry->envelope = mailscribe_envelope_new();
     entry->strings = g_string_chunk_new(512);
-    if (!read_footer(entry, footer, error) || !read_facts(entry, footer, error) ||
+    if (!read_footer(entry, footer, error) || !read_metadata(entry, footer, error) ||
         !entry_read_statuses(entry, error))
         return NULL;
     return g_steal_pointer(&entry);
@@ -241,7 +245,7 @@ void entry_free(Entry *entry)
     g_free(entry);
 }
 
-/* By reading, not mapping: a bad sector is then an error instead of a signal. */
+/* The file is read and not mapped, so that a bad sector gives an error and not SIGBUS. */
 bool entry_verify_mail(const Entry *entry, GError **error)
 {
     g_autofree uint8_t *chunk = g_malloc(MIN(entry->mail_size, VERIFY_CHUNK_SIZE));

@@ -1,6 +1,6 @@
 /*
- * The format of a spool entry, which docs/spool.md describes: the mail, the facts that never
- * change, a status for each record, and a footer. Only a status is ever rewritten, in place, so
+ * The format of a spool entry, which docs/spool.md describes: the mail, its envelope, a rule and a
+ * status for each record, and a footer. Only a status is ever rewritten, in place, so
  * progress can be noted on a full disk.
  */
 #ifndef SPOOL_ENTRY_H
@@ -44,13 +44,13 @@ typedef struct {
     EntryState state;
     Unparsed unparsed;
     bool to_alternate;
-    bool unreachable; /* the last error was the destination's, whatever the record */
+    bool unreachable; /* the last error concerned the destination, not this record */
     uint32_t attempts;
     int64_t last_attempt; /* Unix time, or 0 */
     char error[ENTRY_ERROR_SIZE];
 } EntryStatus;
 
-/* What one destination is owed. */
+/* The record for one destination. */
 typedef struct {
     ConfigRule rule; /* as it was on receipt, without password or alternate */
     EntryStatus status;
@@ -88,7 +88,7 @@ GBytes *entry_mail(const Entry *entry, GError **error);
 
 /* Writes the status of one record through `fd`, a writable descriptor of the entry's file. */
 bool entry_write_status(const Entry *entry, uint32_t index, int fd, GError **error);
-/* Takes up what others have written since the entry was read. */
+/* Rereads the statuses, which other threads and mailscribe-ctl may have changed. */
 bool entry_read_statuses(Entry *entry, GError **error);
 bool entry_is_delivered(const Entry *entry);
 

@@ -4,12 +4,12 @@
 
 #include "spool/spool.h"
 
-/* Fails if writing `size` more bytes would take the disk below its floor. */
+/* Fails if writing `size` more bytes would take the disk below min_free. */
 bool spool_check_floor(Spool *spool, uint64_t size, GError **error);
 bool spool_check_cap(Spool *spool, GError **error);
 bool spool_is_too_large_to_parse(Spool *spool, uint64_t mail_size);
 
-/* Moves a complete, synced draft into the queue for good, and tells the listener. */
+/* Moves a complete, synced draft into the queue durably, and tells the listener. */
 bool spool_admit(Spool *spool, const EntryId *id, uint64_t file_size, int64_t received,
                  const GPtrArray *rules, GError **error);
 

@@ -15,7 +15,7 @@ enum {
     BLOCK_SIZE = 4096
 };
 
-/* Lets one fsync of the queue's folder serve all who asked before it began. */
+/* Group commit: one fsync of the queue's folder covers all commits that precede it. */
 typedef struct {
     GMutex lock;
     GCond ended;
@@ -78,7 +78,7 @@ bool spool_measure(Spool *spool, GError **error)
     if (!store_walk(spool->store, STORE_QUEUE, measure_entry, &measure, error))
         return false;
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
-    /* The walk may or may not have seen what came and went meanwhile. */
+    /* Entries that were added or removed during the walk may or may not have been counted. */
     const uint64_t doubt = spool->churn - churn_before;
 
     spool->size = CLAMP(spool->size, measure.size - MIN(doubt, measure.size), measure.size + doubt);
@@ -272,7 +272,7 @@ bool spool_remove(Spool *spool, const Entry *entry, GError **error)
 
 bool spool_save(Spool *spool, Entry *entry, uint32_t index, bool durable, GError **error)
 {
-    /* Each thread writes before it reads, so of two that end together one sees both statuses. */
+    /* Statuses are reread after the write, so one of two concurrent deliveries sees both. */
     if (!entry_is_delivered(entry) && (!store_save(spool->store, entry, index, durable, error) ||
                                        !entry_read_statuses(entry, error)))
         return false;

@@ -13,11 +13,11 @@ typedef struct SpoolDraft SpoolDraft;
 
 /* Creates the folders, locks out a second daemon and removes old drafts. The caller owns it. */
 Spool *spool_open(Config *config, GError **error);
-/* Takes the caps of a new configuration. */
+/* Takes the limits of a new configuration. */
 void spool_reconfigure(Spool *spool, Config *config);
 void spool_close(Spool *spool);
 
-/* Fails when the spool is at its cap or the disk at its floor. The caller owns the result. */
+/* Fails when the spool is at max_size or its disk at min_free. The caller owns the result. */
 SpoolDraft *spool_draft_new(Spool *spool, GError **error);
 bool spool_draft_append(SpoolDraft *draft, const void *data, size_t size, GError **error);
 /* The mail so far, valid until the next append. The caller owns the result. */
@@ -49,11 +49,11 @@ void spool_listen(Spool *spool, SpoolListener listener, void *context);
 /* Borrowed. */
 const Store *spool_store(const Spool *spool);
 /*
- * Stores the status of one record, and removes the entry if every destination now has its own.
+ * Stores the status of one record, and removes the entry once all its records are delivered.
  * Unless `durable`, a power cut may undo it.
  */
 bool spool_save(Spool *spool, Entry *entry, uint32_t index, bool durable, GError **error);
-/* For an entry that is wholly delivered. */
+/* Removes an entry whose records are all delivered. */
 bool spool_remove(Spool *spool, const Entry *entry, GError **error);
 /* Moves an entry to the folder of damaged ones. */
 bool spool_set_aside(Spool *spool, const EntryId *id, GError **error);

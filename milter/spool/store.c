@@ -8,7 +8,7 @@
 
 enum {
     FOLDER_FLAGS = O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC,
-    /* Without O_NONBLOCK, a stray FIFO would hold us for ever. */
+    /* Without O_NONBLOCK, a stray FIFO would block the open for ever. */
     FILE_FLAGS = O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC
 };
 
@@ -78,7 +78,7 @@ static void walk(DIR *listing, StoreVisitor visit, void *context)
 bool store_walk(const Store *store, StoreFolder folder, StoreVisitor visit, void *context,
                 GError **error)
 {
-    /* A descriptor of its own, so that walks do not share a position. */
+    /* Each walk opens the folder anew, so that concurrent walks do not share a position. */
     const int fd = openat(store->folders[folder], ".", FOLDER_FLAGS);
     DIR *listing = fd >= 0 ? fdopendir(fd) : NULL;
 

@@ -11,7 +11,7 @@ GQuark spool_error_quark(void);
 
 typedef enum {
     SPOOL_ERROR_IO,
-    SPOOL_ERROR_FULL,    /* the spool is at its cap, or the disk at its floor */
+    SPOOL_ERROR_FULL,    /* the spool is at max_size, or its disk at min_free */
     SPOOL_ERROR_LOCKED,  /* another daemon has the spool */
     SPOOL_ERROR_MISSING, /* there is no such file */
     SPOOL_ERROR_DENIED,

@@ -4,9 +4,9 @@
 
 #include <mailscribe.h>
 
-/* It is one well-formed header, and none that says who sent the mail, to whom or by what way. */
+/* True for one well-formed header that is not a sender, recipient, trace or signature header. */
 bool check_header_edit(const MailscribeHeaderEdit *edit);
-/* It is made of lines that end in CRLF, so it cannot break out of an SMTP DATA command. */
+/* True if every line ends in CRLF, so that the record cannot end SMTP's DATA early. */
 bool check_record(GBytes *record);
 
 #endif

@@ -1,4 +1,4 @@
-/* The two kinds of job: what is sent, and what is made of the answer. See pool.h. */
+/* The requests and results of the two kinds of job, conversion and journaling. See pool.h. */
 #include "worker/job.h"
 
 #include "worker/check.h"
@@ -14,15 +14,7 @@ static bool collect_record(Job *job, Cursor *details, int *result_fd, uint64_t r
 
 GBytes *worker_render(WorkerPool *pool, int mail_fd, uint64_t size,
                       const MailscribeEnvelope *envelope, const MailscribeRecordOptions *options,
-                      GPtrArray *warnings, GError **error)
-{
-    return worker_render_watched(pool, mail_fd, size, envelope, options, NULL, warnings, error);
-}
-
-GBytes *worker_render_watched(WorkerPool *pool, int mail_fd, uint64_t size,
-                              const MailscribeEnvelope *envelope,
-                              const MailscribeRecordOptions *options,
-                              const WorkerProgress *progress, GPtrArray *warnings, GError **error)
+                      const WorkerProgress *progress, GPtrArray *warnings, GError **error)
 {
     g_autoptr(GByteArray) arguments = g_byte_array_new();
     Job job = {.kind = JOB_RENDER,
@@ -33,7 +25,7 @@ GBytes *worker_render_watched(WorkerPool *pool, int mail_fd, uint64_t size,
                .warnings = warnings,
                .collect = collect_record};
 
-    wire_put_envelope(arguments, envelope);
+    encoding_put_envelope(arguments, envelope);
     wire_put_record_options(arguments, options);
     if (worker_pool_run(pool, &job, error))
         return job.result;

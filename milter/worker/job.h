@@ -1,4 +1,4 @@
-/* A job's way through the pool; private to the worker module. */
+/* One job for the pool. Private to milter/worker. */
 #ifndef WORKER_JOB_H
 #define WORKER_JOB_H
 
@@ -16,7 +16,7 @@ struct Job {
     /*
      * Turns the end of the reply and the sealed result file into `result`, and may take over the
      * descriptor by setting it to -1. It fails the cursor if the worker answered nonsense, and
-     * returns false with errno for trouble of our own.
+     * returns false with errno if the file cannot be read.
      */
     bool (*collect)(Job *job, Cursor *details, int *result_fd, uint64_t result_size);
     uint64_t max_result_size; /* 0 for no cap */

@@ -1,6 +1,6 @@
 /*
- * See pool.h. Workers are started on demand and shared, but each kind of job queues in a lane of
- * its own, so a backlog of records never delays the SMTP dialogue.
+ * See pool.h. Workers are started on demand and shared, but each kind of job has its own
+ * queue, so a backlog of records never delays the SMTP dialogue.
  */
 #include "worker/pool.h"
 
@@ -15,10 +15,10 @@
 #include "worker/process.h"
 
 enum {
-    /* A lane that has been stuck this long takes on another worker, up to twice its count. */
+    /* A queue that has been stuck this long takes on another worker, up to twice its count. */
     STUCK_MICROSECONDS = G_USEC_PER_SEC,
     MAX_IDLE_MICROSECONDS = 5 * G_USEC_PER_SEC,
-    /* A worker is not used again after a mail this large, which surely returns its memory. */
+    /* A worker is ended after a mail this large, to give its memory back to the system. */
     LARGE_MAIL = 32 * 1024 * 1024,
     /* A record holds the mail at most twice, in base64 of what may be UTF-16. */
     MAX_RESULT_GROWTH = 4,
@@ -30,13 +30,13 @@ typedef struct {
     uint32_t running;
     int64_t last_start;
     GQueue waiting; /* of GCond, first come first served */
-} Lane;
+} JobQueue;
 
 struct WorkerPool {
     GMutex lock;
     Config *config;
     GQueue idle; /* of Worker, the last used first */
-    Lane lanes[JOB_KIND_COUNT];
+    JobQueue queues[JOB_KIND_COUNT];
 };
 
 static SandboxLimits limits_of(const Config *config)
@@ -123,7 +123,7 @@ uint32_t worker_pool_size(WorkerPool *pool)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&pool->lock);
 
-    return pool->idle.length + pool->lanes[JOB_REWRITE].running + pool->lanes[JOB_RENDER].running;
+    return pool->idle.length + pool->queues[JOB_REWRITE].running + pool->queues[JOB_RENDER].running;
 }
 
 void worker_pool_tidy(WorkerPool *pool)
@@ -149,20 +149,21 @@ void worker_pool_tidy(WorkerPool *pool)
         keep_idle(pool, spare);
 }
 
-static bool lane_has_room(const Lane *lane, uint32_t count, int64_t now)
+static bool queue_has_room(const JobQueue *queue, uint32_t count, int64_t now)
 {
-    return lane->running < count ||
-           (lane->running < 2 * count && now - lane->last_start >= STUCK_MICROSECONDS);
+    return queue->running < count ||
+           (queue->running < 2 * count && now - queue->last_start >= STUCK_MICROSECONDS);
 }
 
-static void wake_first(Lane *lane)
+static void wake_first(JobQueue *queue)
 {
-    if (lane->waiting.head != NULL)
-        g_cond_signal(lane->waiting.head->data);
+    if (queue->waiting.head != NULL)
+        g_cond_signal(queue->waiting.head->data);
 }
 
 /* The pool is locked on entry and on return. */
-static bool await_turn(WorkerPool *pool, Lane *lane, GCond *turn, const Job *job, GError **error)
+static bool await_turn(WorkerPool *pool, JobQueue *queue, GCond *turn, const Job *job,
+                       GError **error)
 {
     const uint32_t timeout = pool->config->worker_timeout;
     const int64_t deadline = g_get_monotonic_time() + (int64_t)timeout * G_USEC_PER_SEC;
@@ -170,9 +171,9 @@ static bool await_turn(WorkerPool *pool, Lane *lane, GCond *turn, const Job *job
     for (;;) {
         const int64_t now = g_get_monotonic_time();
 
-        if (lane->waiting.head->data == turn && lane_has_room(lane, pool->config->workers, now))
+        if (queue->waiting.head->data == turn && queue_has_room(queue, pool->config->workers, now))
             return true;
-        /* Nobody waits for a record, so it may queue for as long as it takes. */
+        /* Only conversions time out in the queue: no SMTP client waits for a record. */
         if (job->kind == JOB_REWRITE && now >= deadline) {
             g_set_error(error, WORKER_ERROR, WORKER_ERROR_UNAVAILABLE,
                         "no worker became free in %" PRIu32 " s", timeout);
@@ -189,37 +190,37 @@ static bool await_turn(WorkerPool *pool, Lane *lane, GCond *turn, const Job *job
     }
 }
 
-static bool enter_lane(WorkerPool *pool, const Job *job, GError **error)
+static bool enter_queue(WorkerPool *pool, const Job *job, GError **error)
 {
-    Lane *lane = &pool->lanes[job->kind];
+    JobQueue *queue = &pool->queues[job->kind];
     GCond turn;
     GList place = {.data = &turn};
 
     g_cond_init(&turn);
     g_mutex_lock(&pool->lock);
-    g_queue_push_tail_link(&lane->waiting, &place);
-    const bool entered = await_turn(pool, lane, &turn, job, error);
+    g_queue_push_tail_link(&queue->waiting, &place);
+    const bool entered = await_turn(pool, queue, &turn, job, error);
 
-    g_queue_unlink(&lane->waiting, &place);
+    g_queue_unlink(&queue->waiting, &place);
     if (entered) {
-        lane->running++;
-        lane->last_start = g_get_monotonic_time();
+        queue->running++;
+        queue->last_start = g_get_monotonic_time();
     }
-    wake_first(lane);
+    wake_first(queue);
     g_mutex_unlock(&pool->lock);
     g_cond_clear(&turn);
     return entered;
 }
 
-static void leave_lane(WorkerPool *pool, const Job *job)
+static void leave_queue(WorkerPool *pool, const Job *job)
 {
     g_mutex_lock(&pool->lock);
-    pool->lanes[job->kind].running--;
-    wake_first(&pool->lanes[job->kind]);
+    pool->queues[job->kind].running--;
+    wake_first(&pool->queues[job->kind]);
     g_mutex_unlock(&pool->lock);
 }
 
-static bool own_trouble(GError **error)
+static bool result_file_failed(GError **error)
 {
     g_set_error(error, WORKER_ERROR, WORKER_ERROR_UNAVAILABLE,
                 "cannot hold the worker's result: %s", g_strerror(errno));
@@ -230,7 +231,7 @@ static bool own_trouble(GError **error)
 static bool read_reply(Job *job, GBytes *reply, int *result_fd, GError **error)
 {
     Cursor in = cursor_over(reply);
-    g_autofree char *refusal = wire_get_text(&in);
+    g_autofree char *refusal = encoding_get_text(&in);
     struct stat status;
 
     wire_get_warnings(&in, job->warnings);
@@ -242,10 +243,10 @@ static bool read_reply(Job *job, GBytes *reply, int *result_fd, GError **error)
     }
     if (fcntl(*result_fd, F_ADD_SEALS, F_SEAL_WRITE | F_SEAL_SHRINK | F_SEAL_GROW) != 0 ||
         fstat(*result_fd, &status) != 0)
-        return own_trouble(error);
+        return result_file_failed(error);
     in.failed |= job->max_result_size > 0 && (uint64_t)status.st_size > job->max_result_size;
     if (!in.failed && !job->collect(job, &in, result_fd, (uint64_t)status.st_size))
-        return own_trouble(error);
+        return result_file_failed(error);
     return (!in.failed && cursor_left(&in) == 0) ||
            worker_fault(error, FAULT_BAD_REPLY, "the worker's result is malformed");
 }
@@ -262,7 +263,7 @@ static bool run_on(WorkerPool *pool, Worker *worker, const Config *config, Job *
     pack_u64(request, job->mail_size);
     pack_data(request, job->arguments->data, job->arguments->len);
     if (files.result < 0)
-        own_trouble(error);
+        result_file_failed(error);
     else if (worker_await_greeting(worker, job->progress, error))
         reply =
             worker_exchange(worker, request, &files, config->worker_timeout, job->progress, error);
@@ -280,7 +281,7 @@ static bool run_on(WorkerPool *pool, Worker *worker, const Config *config, Job *
 }
 
 /* A worker that died while idle, or while starting, says nothing about this mail: take another. */
-static bool run_in_lane(WorkerPool *pool, const Config *config, Job *job, GError **error)
+static bool run_in_queue(WorkerPool *pool, const Config *config, Job *job, GError **error)
 {
     for (unsigned starts = 0;;) {
         g_autoptr(GError) trouble = NULL;
@@ -313,10 +314,10 @@ bool worker_pool_run(WorkerPool *pool, Job *job, GError **error)
                     config->max_message_size);
         return false;
     }
-    if (!enter_lane(pool, job, error))
+    if (!enter_queue(pool, job, error))
         return false;
-    const bool done = run_in_lane(pool, config, job, error);
+    const bool done = run_in_queue(pool, config, job, error);
 
-    leave_lane(pool, job);
+    leave_queue(pool, job);
     return done;
 }

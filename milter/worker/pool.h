@@ -1,6 +1,7 @@
 /*
- * The sandboxed processes that do all the parsing. Calls block until the job is done, and are safe
- * from any thread. A worker gets a read-only descriptor whose first `size` bytes are the mail.
+ * The sandboxed processes that convert mail and render records. Calls block until the job is done,
+ * and are safe from any thread. A worker gets a read-only descriptor whose first `size` bytes are
+ * the mail.
  *
  * A worker is the running program, started anew: the main function of a program that makes a pool
  * must begin with worker_serve_if_asked (worker/serve.h).
@@ -30,22 +31,16 @@ uint32_t worker_pool_size(WorkerPool *pool);
 /* No job may be running. */
 void worker_pool_free(WorkerPool *pool);
 
-/* mailscribe_journal in a worker. The caller owns the result. */
-GBytes *worker_render(WorkerPool *pool, int mail_fd, uint64_t size,
-                      const MailscribeEnvelope *envelope, const MailscribeRecordOptions *options,
-                      GPtrArray *warnings, GError **error);
-
 /* Called about twice a second while a job waits or runs. Returning false abandons the job. */
 typedef struct {
     bool (*carry_on)(void *context);
     void *context;
 } WorkerProgress;
 
-/* worker_render for a caller that may give up. The caller owns the result. */
-GBytes *worker_render_watched(WorkerPool *pool, int mail_fd, uint64_t size,
-                              const MailscribeEnvelope *envelope,
-                              const MailscribeRecordOptions *options,
-                              const WorkerProgress *progress, GPtrArray *warnings, GError **error);
+/* mailscribe_journal in a worker. The caller owns the result. */
+GBytes *worker_render(WorkerPool *pool, int mail_fd, uint64_t size,
+                      const MailscribeEnvelope *envelope, const MailscribeRecordOptions *options,
+                      const WorkerProgress *progress, GPtrArray *warnings, GError **error);
 
 /* A MailscribeRewrite that has been checked, with its body in a file that nobody can change. */
 typedef struct {

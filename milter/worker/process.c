@@ -39,7 +39,7 @@ bool worker_carry_on(const WorkerProgress *progress, GError **error)
     return false;
 }
 
-/* Only what the binary needs to run at all. The caller frees the result. */
+/* A worker inherits only the variables that it needs to start. The caller frees the result. */
 static char **clean_environment(void)
 {
     static const char *const kept[] = {
@@ -136,7 +136,7 @@ Worker *worker_start(const SandboxLimits *limits, GError **error)
     return g_memdup2(&worker, sizeof worker);
 }
 
-/* Returns the wait status. A process that is already dying keeps its own. */
+/* Returns the wait status, which shows the first cause of death if SIGKILL came second. */
 static int end_process(Worker *worker)
 {
     int status = 0;
@@ -172,37 +172,37 @@ typedef struct {
     int64_t started;
     const WorkerProgress *progress;
     GError *abandoned;
-} Patience;
+} Wait;
 
-static bool wait_patiently(short events, void *context)
+static bool wait_for_worker(short events, void *context)
 {
-    Patience *patience = context;
-    struct pollfd watch = {.fd = patience->worker->fd, .events = events};
-    const int64_t deadline = patience->started + (int64_t)patience->timeout * G_USEC_PER_SEC;
+    Wait *wait = context;
+    struct pollfd watch = {.fd = wait->worker->fd, .events = events};
+    const int64_t deadline = wait->started + (int64_t)wait->timeout * G_USEC_PER_SEC;
 
     while (g_get_monotonic_time() < deadline) {
         if (poll(&watch, 1, PROGRESS_INTERVAL_MS) > 0)
             return true;
-        if (!worker_carry_on(patience->progress, &patience->abandoned))
+        if (!worker_carry_on(wait->progress, &wait->abandoned))
             break;
     }
     return false;
 }
 
 /* Ends a worker whose channel has failed, and says why. `crash` is what a death counts as. */
-static void diagnose(Patience *patience, ChannelStatus failure, Fault crash, GError **error)
+static void diagnose(Wait *wait, ChannelStatus failure, Fault crash, GError **error)
 {
-    const int status = end_process(patience->worker);
+    const int status = end_process(wait->worker);
     const bool starting = crash == FAULT_START;
 
-    if (patience->abandoned != NULL)
-        g_propagate_error(error, patience->abandoned);
+    if (wait->abandoned != NULL)
+        g_propagate_error(error, wait->abandoned);
     else if (failure == CHANNEL_UNREAD)
         g_set_error(error, WORKER_ERROR, WORKER_ERROR_UNAVAILABLE,
                     "the worker ended before it took the job");
     else if (failure == CHANNEL_GAVE_UP)
         worker_fault(error, starting ? crash : FAULT_TIMEOUT,
-                     "the worker ran out of time (%" PRIu32 " s)", patience->timeout);
+                     "the worker ran out of time (%" PRIu32 " s)", wait->timeout);
     else if (failure == CHANNEL_TOO_LARGE)
         worker_fault(error, starting ? crash : FAULT_BAD_REPLY, "the worker's reply is too large");
     else if (WIFSIGNALED(status))
@@ -211,15 +211,15 @@ static void diagnose(Patience *patience, ChannelStatus failure, Fault crash, GEr
     else if (WEXITSTATUS(status) == WORKER_EXIT_MEMORY)
         worker_fault(error, starting ? crash : FAULT_MEMORY,
                      "the worker ran out of memory (%" PRIu64 " bytes)",
-                     patience->worker->limits.memory);
+                     wait->worker->limits.memory);
     else
         worker_fault(error, crash, "the worker exited with status %d", WEXITSTATUS(status));
 }
 
 bool worker_await_greeting(Worker *worker, const WorkerProgress *progress, GError **error)
 {
-    Patience patience = {worker, START_TIMEOUT_SECONDS, g_get_monotonic_time(), progress, NULL};
-    const Channel channel = {worker->fd, wait_patiently, &patience};
+    Wait wait = {worker, START_TIMEOUT_SECONDS, g_get_monotonic_time(), progress, NULL};
+    const Channel channel = {worker->fd, wait_for_worker, &wait};
     g_autoptr(GBytes) greeting = NULL;
 
     if (worker->greeted)
@@ -227,12 +227,12 @@ bool worker_await_greeting(Worker *worker, const WorkerProgress *progress, GErro
     const ChannelStatus status = channel_receive(&channel, WIRE_MAX_REPLY, &greeting, NULL);
 
     if (status != CHANNEL_OK) {
-        diagnose(&patience, status, FAULT_START, error);
+        diagnose(&wait, status, FAULT_START, error);
         g_prefix_error(error, "cannot start a worker: ");
         return false;
     }
     Cursor in = cursor_over(greeting);
-    g_autofree char *trouble = wire_get_text(&in);
+    g_autofree char *trouble = encoding_get_text(&in);
 
     worker->greeted = trouble == NULL;
     return worker->greeted ||
@@ -242,15 +242,15 @@ bool worker_await_greeting(Worker *worker, const WorkerProgress *progress, GErro
 GBytes *worker_exchange(Worker *worker, const GByteArray *request, const JobFiles *files,
                         uint32_t timeout, const WorkerProgress *progress, GError **error)
 {
-    Patience patience = {worker, timeout, g_get_monotonic_time(), progress, NULL};
-    const Channel channel = {worker->fd, wait_patiently, &patience};
+    Wait wait = {worker, timeout, g_get_monotonic_time(), progress, NULL};
+    const Channel channel = {worker->fd, wait_for_worker, &wait};
     GBytes *reply = NULL;
     ChannelStatus status = channel_send(&channel, request, files);
 
     if (status == CHANNEL_OK)
         status = channel_receive(&channel, WIRE_MAX_REPLY, &reply, NULL);
     if (status != CHANNEL_OK)
-        diagnose(&patience, status, FAULT_CRASH, error);
+        diagnose(&wait, status, FAULT_CRASH, error);
     worker->jobs++;
     return reply;
 }

@@ -34,7 +34,7 @@ static bool write_result(const Task *task, const MailscribeOutput *output, GErro
     size_t size = 0;
     const void *mail = g_bytes_get_data(task->mail, &size);
 
-    /* Mail this large is a mapping of its file, whose pages come back if they are needed again. */
+    /* Large mail is mapped. Dropping its pages leaves room for the result; they are reread. */
     if (size > MEMORY_KEPT_HEAP)
         madvise((void *)mail, size, MADV_DONTNEED);
     return mailscribe_output_write(output, task->result_fd, error);
@@ -54,7 +54,7 @@ static bool run_rewrite(Task *task, GError **error)
 
 static bool run_render(Task *task, GError **error)
 {
-    g_autoptr(MailscribeEnvelope) envelope = wire_get_envelope(&task->arguments);
+    g_autoptr(MailscribeEnvelope) envelope = encoding_get_envelope(&task->arguments);
     g_autoptr(MailscribeRecordOptions) options = wire_get_record_options(&task->arguments);
     g_autoptr(MailscribeOutput) record =
         mailscribe_journal(task->mail, envelope, options, task->warnings, error);
@@ -84,7 +84,7 @@ static GByteArray *run_job(GBytes *request, const JobFiles *files)
     alarm(0);
     GByteArray *reply = g_byte_array_new();
 
-    wire_put_text(reply, error != NULL ? error->message : NULL);
+    encoding_put_text(reply, error != NULL ? error->message : NULL);
     wire_put_warnings(reply, warnings);
     pack_data(reply, details->data, details->len);
     return reply;
@@ -126,7 +126,7 @@ static bool start(const SandboxLimits *limits)
     mailscribe_preload();
     const bool confined = sandbox_enter(limits, &error);
 
-    wire_put_text(greeting, confined ? NULL : error->message);
+    encoding_put_text(greeting, confined ? NULL : error->message);
     return channel_send(&channel, greeting, NULL) == CHANNEL_OK && confined;
 }
 
@@ -141,6 +141,6 @@ void worker_serve_if_asked(int argc, char **argv)
         _exit(EX_OSERR);
     while (serve_one())
         continue;
-    /* Exit handlers would run into the sandbox. */
+    /* Exit handlers are skipped, since they make system calls that the sandbox forbids. */
     _exit(EX_OK);
 }

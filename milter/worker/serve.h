@@ -1,4 +1,4 @@
-/* The life of a worker process. */
+/* The main function of a worker process. */
 #ifndef WORKER_SERVE_H
 #define WORKER_SERVE_H
 

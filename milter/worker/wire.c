@@ -4,36 +4,12 @@
 #include "base/memory.h"
 #include "worker/check.h"
 
-#define NO_TEXT UINT32_MAX
-
 enum {
     MAX_WARNINGS = 100,
     MAX_WARNING_SIZE = 1000,
     MAX_EDITS = 64,
     MAX_COPIED_SIZE = 3 << 20
 };
-
-void wire_put_text(GByteArray *out, const char *text)
-{
-    pack_u32(out, text != NULL ? (uint32_t)strlen(text) : NO_TEXT);
-    if (text != NULL)
-        pack_data(out, text, strlen(text));
-}
-
-char *wire_get_text(Cursor *in)
-{
-    const uint32_t size = cursor_u32(in);
-
-    if (size == NO_TEXT)
-        return NULL;
-    const char *text = (const char *)cursor_take(in, size);
-
-    if (text == NULL || memchr(text, '\0', size) != NULL) {
-        in->failed = true;
-        return NULL;
-    }
-    return g_strndup(text, size);
-}
 
 void wire_put_warnings(GByteArray *out, const GPtrArray *warnings)
 {
@@ -43,7 +19,7 @@ void wire_put_warnings(GByteArray *out, const GPtrArray *warnings)
     for (guint i = 0; i < count; i++) {
         g_autofree char *start = g_strndup(warnings->pdata[i], MAX_WARNING_SIZE);
 
-        wire_put_text(out, start);
+        encoding_put_text(out, start);
     }
 }
 
@@ -53,7 +29,7 @@ void wire_get_warnings(Cursor *in, GPtrArray *warnings)
 
     in->failed |= count > MAX_WARNINGS;
     for (uint32_t i = 0; i < count && !in->failed; i++) {
-        g_autofree char *text = wire_get_text(in);
+        g_autofree char *text = encoding_get_text(in);
 
         if (text == NULL || strlen(text) > MAX_WARNING_SIZE)
             in->failed = true;
@@ -79,56 +55,14 @@ MailscribeConvertOptions *wire_get_convert_options(Cursor *in)
     return options;
 }
 
-void wire_put_envelope(GByteArray *out, const MailscribeEnvelope *envelope)
-{
-    wire_put_text(out, envelope->sender);
-    wire_put_text(out, envelope->login);
-    pack_u8(out, envelope->sender_is_local);
-    pack_u64(out, (uint64_t)envelope->received);
-    wire_put_text(out, envelope->queue_id);
-    wire_put_text(out, envelope->client_address);
-    wire_put_text(out, envelope->host);
-    wire_put_text(out, envelope->message_id);
-    pack_u32(out, envelope->recipients->len);
-    for (guint i = 0; i < envelope->recipients->len; i++) {
-        const MailscribeRecipient *recipient = envelope->recipients->pdata[i];
-
-        wire_put_text(out, recipient->address);
-        pack_u8(out, (uint8_t)recipient->redirection);
-        wire_put_text(out, recipient->original);
-    }
-}
-
-MailscribeEnvelope *wire_get_envelope(Cursor *in)
-{
-    MailscribeEnvelope *envelope = mailscribe_envelope_new();
-
-    envelope->sender = wire_get_text(in);
-    envelope->login = wire_get_text(in);
-    envelope->sender_is_local = cursor_u8(in) != 0;
-    envelope->received = (int64_t)cursor_u64(in);
-    envelope->queue_id = wire_get_text(in);
-    envelope->client_address = wire_get_text(in);
-    envelope->host = wire_get_text(in);
-    envelope->message_id = wire_get_text(in);
-    for (uint32_t left = cursor_u32(in); left > 0 && !in->failed; left--) {
-        g_autofree char *address = wire_get_text(in);
-        const MailscribeRedirection redirection = cursor_u8(in);
-        g_autofree char *original = wire_get_text(in);
-
-        mailscribe_envelope_add_recipient(envelope, address, redirection, original);
-    }
-    return envelope;
-}
-
 void wire_put_record_options(GByteArray *out, const MailscribeRecordOptions *options)
 {
     pack_u8(out, (uint8_t)options->format);
-    wire_put_text(out, options->id);
-    wire_put_text(out, options->from);
-    wire_put_text(out, options->to);
-    wire_put_text(out, options->label);
-    wire_put_text(out, options->token);
+    encoding_put_text(out, options->id);
+    encoding_put_text(out, options->from);
+    encoding_put_text(out, options->to);
+    encoding_put_text(out, options->label);
+    encoding_put_text(out, options->token);
 }
 
 MailscribeRecordOptions *wire_get_record_options(Cursor *in)
@@ -136,11 +70,11 @@ MailscribeRecordOptions *wire_get_record_options(Cursor *in)
     MailscribeRecordOptions *options = mailscribe_record_options_new();
 
     options->format = cursor_u8(in);
-    options->id = wire_get_text(in);
-    options->from = wire_get_text(in);
-    options->to = wire_get_text(in);
-    options->label = wire_get_text(in);
-    options->token = wire_get_text(in);
+    options->id = encoding_get_text(in);
+    options->from = encoding_get_text(in);
+    options->to = encoding_get_text(in);
+    options->label = encoding_get_text(in);
+    options->token = encoding_get_text(in);
     return options;
 }
 
@@ -157,8 +91,8 @@ void wire_put_rewrite(GByteArray *out, const MailscribeRewrite *rewrite)
     for (guint i = 0; i < rewrite->header_edits->len; i++) {
         const MailscribeHeaderEdit *edit = rewrite->header_edits->pdata[i];
 
-        wire_put_text(out, edit->name);
-        wire_put_text(out, edit->value);
+        encoding_put_text(out, edit->name);
+        encoding_put_text(out, edit->value);
     }
 }
 
@@ -198,8 +132,8 @@ WorkerRewrite *wire_get_rewrite(Cursor *in)
         MailscribeHeaderEdit *edit = g_new(MailscribeHeaderEdit, 1);
 
         g_ptr_array_add(rewrite->header_edits, edit);
-        edit->name = wire_get_text(in);
-        edit->value = wire_get_text(in);
+        edit->name = encoding_get_text(in);
+        edit->value = encoding_get_text(in);
         in->failed |= !check_header_edit(edit);
     }
     return in->failed ? NULL : g_steal_pointer(&rewrite);

@@ -11,8 +11,7 @@
 #ifndef WORKER_WIRE_H
 #define WORKER_WIRE_H
 
-#include "base/cursor.h"
-#include "base/pack.h"
+#include "util/encoding.h"
 #include "worker/pool.h"
 
 #define WORKER_OPTION "--worker"
@@ -30,18 +29,12 @@ typedef enum {
 } JobKind;
 
 /* Each reader fails the cursor on bad data. The caller owns what a reader returns. */
-void wire_put_text(GByteArray *out, const char *text);
-char *wire_get_text(Cursor *in);
-
 void wire_put_warnings(GByteArray *out, const GPtrArray *warnings);
 /* Appends them, made printable, unless `warnings` is NULL. */
 void wire_get_warnings(Cursor *in, GPtrArray *warnings);
 
 void wire_put_convert_options(GByteArray *out, const MailscribeConvertOptions *options);
 MailscribeConvertOptions *wire_get_convert_options(Cursor *in);
-
-void wire_put_envelope(GByteArray *out, const MailscribeEnvelope *envelope);
-MailscribeEnvelope *wire_get_envelope(Cursor *in);
 
 void wire_put_record_options(GByteArray *out, const MailscribeRecordOptions *options);
 MailscribeRecordOptions *wire_get_record_options(Cursor *in);

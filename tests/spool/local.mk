@@ -1,8 +1,8 @@
 c_tests += \
 	tests/spool/test-entry \
-	tests/spool/test-lane \
+	tests/spool/test-queue \
 	tests/spool/test-spool \
-	tests/spool/test-stuff \
+	tests/spool/test-dot-stuffing \
 	tests/spool/test-window
 fuzz_targets += tests/spool/fuzz-spool
 

@@ -1,5 +1,5 @@
-/* See stuff.h. */
-#include "deliver/stuff.h"
+/* See dot-stuffing.h. */
+#include "deliver/dot-stuffing.h"
 
 #include <string.h>
 
@@ -47,7 +47,7 @@ static bool stuff_chunk(const uint8_t *data, size_t size, void *context)
     return true;
 }
 
-bool stuff_message(const Rope *message, RopeSink sink, void *context)
+bool dot_stuff_message(const Rope *message, RopeSink sink, void *context)
 {
     g_autofree uint8_t *space = g_malloc(BATCH_SIZE);
     Stuffer stuffer = {.batch = {sink, context, space, BATCH_SIZE, 0}, .previous = '\n'};

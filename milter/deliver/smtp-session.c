@@ -1,5 +1,5 @@
-/* See link.h. */
-#include "deliver/link.h"
+/* See smtp-session.h. */
+#include "deliver/smtp-session.h"
 
 #include <arpa/inet.h>
 #include <curl/curl.h>
@@ -15,7 +15,7 @@ enum {
     CODE_LENGTH = 3
 };
 
-struct Link {
+struct SmtpSession {
     CURL *curl;
     curl_socket_t socket;
     char *settings;
@@ -23,7 +23,7 @@ struct Link {
     const int *abandon;
     unsigned extensions;
     bool logged_in;
-    char complaint[256]; /* the server's last negative reply to libcurl */
+    char last_refusal[256]; /* the server's last negative reply to libcurl */
     char curl_error[CURL_ERROR_SIZE];
     GString *input; /* read but not yet taken */
 };
@@ -39,16 +39,17 @@ static char *describe_settings(const ConfigDestination *to, const char *hostname
     return g_string_free(settings, FALSE);
 }
 
-bool link_suits(const Link *link, const ConfigDestination *destination, const char *hostname)
+bool smtp_session_matches(const SmtpSession *session, const ConfigDestination *destination,
+                          const char *hostname)
 {
     g_autofree char *settings = describe_settings(destination, hostname);
 
-    return strcmp(settings, link->settings) == 0;
+    return strcmp(settings, session->settings) == 0;
 }
 
-bool link_offers(const Link *link, Extension extension)
+bool smtp_session_offers(const SmtpSession *session, Extension extension)
 {
-    return (link->extensions & extension) != 0;
+    return (session->extensions & extension) != 0;
 }
 
 static unsigned extension_named(const char *text)
@@ -62,20 +63,20 @@ static unsigned extension_named(const char *text)
     return 0;
 }
 
-/* Sees each line of the replies that libcurl gets. */
-static size_t overhear(char *data, size_t size, size_t count, void *context)
+/* libcurl reports the server's extensions and replies only through this callback. */
+static size_t on_reply_line(char *data, size_t size, size_t count, void *context)
 {
-    Link *link = context;
+    SmtpSession *session = context;
     g_autofree char *line = g_strchomp(g_strndup(data, size * count));
 
     if (g_str_has_prefix(line, "220"))
-        link->extensions = 0; /* What was offered before STARTTLS no longer holds. */
+        session->extensions = 0; /* What was offered before STARTTLS no longer holds. */
     else if (g_str_has_prefix(line, "250") && line[CODE_LENGTH] != '\0')
-        link->extensions |= extension_named(line + CODE_LENGTH + 1);
+        session->extensions |= extension_named(line + CODE_LENGTH + 1);
     else if (g_str_has_prefix(line, "235"))
-        link->logged_in = true;
+        session->logged_in = true;
     else if (line[0] == '4' || line[0] == '5')
-        g_strlcpy(link->complaint, line, sizeof link->complaint);
+        g_strlcpy(session->last_refusal, line, sizeof session->last_refusal);
     return size * count;
 }
 
@@ -83,9 +84,9 @@ static int is_abandoned(void *context, G_GNUC_UNUSED curl_off_t to_receive,
                         G_GNUC_UNUSED curl_off_t received, G_GNUC_UNUSED curl_off_t to_send,
                         G_GNUC_UNUSED curl_off_t sent)
 {
-    const Link *link = context;
+    const SmtpSession *session = context;
 
-    return g_atomic_int_get(link->abandon) != 0;
+    return g_atomic_int_get(session->abandon) != 0;
 }
 
 static bool is_loopback(const char *host)
@@ -115,10 +116,10 @@ static char *url_of(const ConfigDestination *to, const char *hostname)
                       to->host, to->port, hostname, NULL, NULL);
 }
 
-/* An option that is refused fails the link, so that none is silently less safe. */
-#define SET(option, value) (curl_easy_setopt(link->curl, option, value) == CURLE_OK)
+/* An option that is refused fails the session, so that none is silently less safe. */
+#define SET(option, value) (curl_easy_setopt(session->curl, option, value) == CURLE_OK)
 
-static bool set_security(Link *link, const ConfigDestination *to)
+static bool set_security(SmtpSession *session, const ConfigDestination *to)
 {
     if (!needs_tls(to))
         return true;
@@ -135,13 +136,13 @@ static bool set_security(Link *link, const ConfigDestination *to)
             (SET(CURLOPT_USERNAME, to->username) && SET(CURLOPT_PASSWORD, to->password)));
 }
 
-static bool set_options(Link *link, const ConfigDestination *to, const char *hostname)
+static bool set_options(SmtpSession *session, const ConfigDestination *to, const char *hostname)
 {
     g_autofree char *path = g_strconcat("/", hostname, NULL);
     g_autofree char *url = url_of(to, path);
 
 #if CURL_AT_LEAST_VERSION(7, 87, 0)
-    /* Or giving up would wait for a name server that does not answer. */
+    /* Without this option, a time-out or a stop would wait for a slow name server. */
     (void)SET(CURLOPT_QUICK_EXIT, 1L);
 #endif
     /* An empty proxy overrides the environment's; a libcurl without proxies refuses it. */
@@ -149,9 +150,10 @@ static bool set_options(Link *link, const ConfigDestination *to, const char *hos
     return SET(CURLOPT_URL, url) && SET(CURLOPT_CONNECT_ONLY, 1L) && SET(CURLOPT_NOSIGNAL, 1L) &&
            SET(CURLOPT_TIMEOUT, (long)to->timeout) &&
            SET(CURLOPT_CONNECTTIMEOUT, (long)to->timeout) &&
-           SET(CURLOPT_ERRORBUFFER, link->curl_error) && SET(CURLOPT_HEADERFUNCTION, overhear) &&
-           SET(CURLOPT_HEADERDATA, link) && SET(CURLOPT_XFERINFOFUNCTION, is_abandoned) &&
-           SET(CURLOPT_XFERINFODATA, link) && SET(CURLOPT_NOPROGRESS, 0L) && set_security(link, to);
+           SET(CURLOPT_ERRORBUFFER, session->curl_error) &&
+           SET(CURLOPT_HEADERFUNCTION, on_reply_line) && SET(CURLOPT_HEADERDATA, session) &&
+           SET(CURLOPT_XFERINFOFUNCTION, is_abandoned) && SET(CURLOPT_XFERINFODATA, session) &&
+           SET(CURLOPT_NOPROGRESS, 0L) && set_security(session, to);
 }
 
 static bool fail(GString *detail, const char *why)
@@ -160,13 +162,13 @@ static bool fail(GString *detail, const char *why)
     return false;
 }
 
-static bool curl_failed(const Link *link, CURLcode code, GString *detail)
+static bool curl_failed(const SmtpSession *session, CURLcode code, GString *detail)
 {
-    if (g_atomic_int_get(link->abandon))
+    if (g_atomic_int_get(session->abandon))
         return fail(detail, "interrupted by a stop");
-    fail(detail, link->curl_error[0] != '\0' ? link->curl_error : curl_easy_strerror(code));
-    if (link->complaint[0] != '\0')
-        g_string_append_printf(detail, ": %s", link->complaint);
+    fail(detail, session->curl_error[0] != '\0' ? session->curl_error : curl_easy_strerror(code));
+    if (session->last_refusal[0] != '\0')
+        g_string_append_printf(detail, ": %s", session->last_refusal);
     return false;
 }
 
@@ -175,140 +177,141 @@ static void *start_curl(G_GNUC_UNUSED void *unused)
     return GINT_TO_POINTER(curl_global_init(CURL_GLOBAL_DEFAULT) == CURLE_OK);
 }
 
-static bool connect_link(Link *link, const ConfigDestination *to, const char *hostname,
-                         GString *detail)
+static bool connect_session(SmtpSession *session, const ConfigDestination *to, const char *hostname,
+                            GString *detail)
 {
     static GOnce started = G_ONCE_INIT;
 
     if (to->username != NULL && to->password == NULL)
         return fail(detail, "the rule is gone from the configuration, and with it the password");
     if (g_once(&started, start_curl, NULL) != NULL)
-        link->curl = curl_easy_init();
-    if (link->curl == NULL || !set_options(link, to, hostname))
+        session->curl = curl_easy_init();
+    if (session->curl == NULL || !set_options(session, to, hostname))
         return fail(detail, "libcurl does not support this destination's settings");
-    CURLcode code = curl_easy_perform(link->curl);
+    CURLcode code = curl_easy_perform(session->curl);
 
     if (code == CURLE_OK)
-        code = curl_easy_getinfo(link->curl, CURLINFO_ACTIVESOCKET, &link->socket);
+        code = curl_easy_getinfo(session->curl, CURLINFO_ACTIVESOCKET, &session->socket);
     if (code != CURLE_OK)
-        return curl_failed(link, code, detail);
-    link->complaint[0] = '\0';
+        return curl_failed(session, code, detail);
+    session->last_refusal[0] = '\0';
     /* libcurl goes on without a login when the server offers none. */
-    return to->username == NULL || link->logged_in ||
+    return to->username == NULL || session->logged_in ||
            fail(detail, "the server does not offer AUTH");
 }
 
-Link *link_open(const ConfigDestination *destination, const char *hostname, const int *abandon,
-                GString *detail)
+SmtpSession *smtp_session_open(const ConfigDestination *destination, const char *hostname,
+                               const int *abandon, GString *detail)
 {
-    Link *link = g_new0(Link, 1);
+    SmtpSession *session = g_new0(SmtpSession, 1);
 
-    link->settings = describe_settings(destination, hostname);
-    link->timeout = destination->timeout;
-    link->abandon = abandon;
-    link->input = g_string_new(NULL);
-    if (connect_link(link, destination, hostname, detail))
-        return link;
-    link_close(link, false);
+    session->settings = describe_settings(destination, hostname);
+    session->timeout = destination->timeout;
+    session->abandon = abandon;
+    session->input = g_string_new(NULL);
+    if (connect_session(session, destination, hostname, detail))
+        return session;
+    smtp_session_close(session, false);
     return NULL;
 }
 
-void link_close(Link *link, bool politely)
+void smtp_session_close(SmtpSession *session, bool send_quit)
 {
     static const char quit[] = "QUIT\r\n";
     size_t sent = 0;
 
-    if (link == NULL)
+    if (session == NULL)
         return;
-    if (politely)
-        curl_easy_send(link->curl, quit, sizeof quit - 1, &sent);
-    curl_easy_cleanup(link->curl);
-    g_string_free(link->input, TRUE);
-    g_free(link->settings);
-    g_free(link);
+    if (send_quit)
+        curl_easy_send(session->curl, quit, sizeof quit - 1, &sent);
+    curl_easy_cleanup(session->curl);
+    g_string_free(session->input, TRUE);
+    g_free(session->settings);
+    g_free(session);
 }
 
-static int64_t next_deadline(const Link *link)
+static int64_t next_deadline(const SmtpSession *session)
 {
-    return g_get_monotonic_time() + (int64_t)link->timeout * G_USEC_PER_SEC;
+    return g_get_monotonic_time() + (int64_t)session->timeout * G_USEC_PER_SEC;
 }
 
-static bool await(const Link *link, short event, int64_t deadline, GString *detail)
+static bool await(const SmtpSession *session, short event, int64_t deadline, GString *detail)
 {
-    struct pollfd watch = {.fd = link->socket, .events = event};
+    struct pollfd watch = {.fd = session->socket, .events = event};
 
-    while (!g_atomic_int_get(link->abandon)) {
+    while (!g_atomic_int_get(session->abandon)) {
         if (g_get_monotonic_time() >= deadline) {
-            g_string_printf(detail, "the server was silent for %u s", link->timeout);
+            g_string_printf(detail, "the server was silent for %u s", session->timeout);
             return false;
         }
         if (poll(&watch, 1, POLL_MILLISECONDS) > 0)
             return true;
     }
-    return curl_failed(link, CURLE_ABORTED_BY_CALLBACK, detail);
+    return curl_failed(session, CURLE_ABORTED_BY_CALLBACK, detail);
 }
 
-bool link_write(Link *link, const void *data, size_t size, GString *detail)
+bool smtp_session_write(SmtpSession *session, const void *data, size_t size, GString *detail)
 {
     for (size_t done = 0; done < size;) {
         size_t sent = 0;
         const CURLcode code =
-            curl_easy_send(link->curl, (const char *)data + done, size - done, &sent);
+            curl_easy_send(session->curl, (const char *)data + done, size - done, &sent);
 
         if (code != CURLE_OK && code != CURLE_AGAIN)
-            return curl_failed(link, code, detail);
-        if (sent == 0 && !await(link, POLLOUT, next_deadline(link), detail))
+            return curl_failed(session, code, detail);
+        if (sent == 0 && !await(session, POLLOUT, next_deadline(session), detail))
             return false;
         done += sent;
     }
     return true;
 }
 
-static bool read_more(Link *link, int64_t deadline, GString *detail)
+static bool read_more(SmtpSession *session, int64_t deadline, GString *detail)
 {
     char data[1024];
     size_t size = 0;
     CURLcode code;
 
-    while ((code = curl_easy_recv(link->curl, data, sizeof data, &size)) == CURLE_AGAIN) {
-        if (!await(link, POLLIN, deadline, detail))
+    while ((code = curl_easy_recv(session->curl, data, sizeof data, &size)) == CURLE_AGAIN) {
+        if (!await(session, POLLIN, deadline, detail))
             return false;
     }
     if (code != CURLE_OK)
-        return curl_failed(link, code, detail);
-    g_string_append_len(link->input, data, (gssize)size);
+        return curl_failed(session, code, detail);
+    g_string_append_len(session->input, data, (gssize)size);
     return size > 0 || fail(detail, "the server closed the connection");
 }
 
 /* Takes at most `*allowance` bytes, and reduces it. The caller frees the result. */
-static char *read_line(Link *link, size_t *allowance, int64_t deadline, GString *detail)
+static char *read_line(SmtpSession *session, size_t *allowance, int64_t deadline, GString *detail)
 {
     const char *end;
 
-    while ((end = memchr(link->input->str, '\n', MIN(link->input->len, *allowance))) == NULL) {
-        if (link->input->len >= *allowance) {
+    while ((end = memchr(session->input->str, '\n', MIN(session->input->len, *allowance))) ==
+           NULL) {
+        if (session->input->len >= *allowance) {
             fail(detail, "the server's reply is too long");
             return NULL;
         }
-        if (!read_more(link, deadline, detail))
+        if (!read_more(session, deadline, detail))
             return NULL;
     }
-    const size_t size = (size_t)(end - link->input->str) + 1;
-    char *line = g_strchomp(g_strndup(link->input->str, size));
+    const size_t size = (size_t)(end - session->input->str) + 1;
+    char *line = g_strchomp(g_strndup(session->input->str, size));
 
-    g_string_erase(link->input, 0, (gssize)size);
+    g_string_erase(session->input, 0, (gssize)size);
     *allowance -= size;
     return line;
 }
 
-unsigned link_read_reply(Link *link, GString *detail)
+unsigned smtp_session_read_reply(SmtpSession *session, GString *detail)
 {
-    const int64_t deadline = next_deadline(link);
+    const int64_t deadline = next_deadline(session);
     size_t allowance = MAX_REPLY_SIZE;
 
     g_string_truncate(detail, 0);
     for (;;) {
-        g_autofree char *line = read_line(link, &allowance, deadline, detail);
+        g_autofree char *line = read_line(session, &allowance, deadline, detail);
 
         if (line == NULL)
             return 0;

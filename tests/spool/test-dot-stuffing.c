@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "deliver/stuff.h"
+#include "deliver/dot-stuffing.h"
 
 static bool gather(const uint8_t *data, size_t size, void *out)
 {
@@ -18,7 +18,7 @@ static void expect(const char *text, size_t cut, const char *expected)
 
     rope_append_slice(rope, bytes, 0, cut);
     rope_append_slice(rope, bytes, cut, strlen(text) - cut);
-    g_assert_true(stuff_message(rope, gather, out));
+    g_assert_true(dot_stuff_message(rope, gather, out));
     g_assert_cmpstr(out->str, ==, expected);
 }
 

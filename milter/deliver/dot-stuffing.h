@@ -1,6 +1,6 @@
-/* A message as it goes after SMTP's DATA command. */
-#ifndef DELIVER_STUFF_H
-#define DELIVER_STUFF_H
+/* Encodes a message for SMTP's DATA command (RFC 5321 4.5.2). */
+#ifndef DELIVER_DOT_STUFFING_H
+#define DELIVER_DOT_STUFFING_H
 
 #include "base/rope.h"
 
@@ -9,6 +9,6 @@
  * with the closing dot. So no content can end the message early, however lax the server is about
  * line ends. False if the sink stopped it.
  */
-bool stuff_message(const Rope *message, RopeSink sink, void *context);
+bool dot_stuff_message(const Rope *message, RopeSink sink, void *context);
 
 #endif

@@ -1,5 +1,5 @@
 /* Back-off, on a clock that the test moves. */
-#include "deliver/lane.h"
+#include "deliver/queue.h"
 
 #define SECONDS(count) ((int64_t)(count)*G_USEC_PER_SEC)
 
@@ -11,25 +11,25 @@ enum {
 static const Config config = {.retry_min = 10, .retry_max = 60};
 
 typedef struct {
-    Lane lane;
+    DestinationQueue queue;
     Task tasks[TASKS];
     int64_t now;
 } Fixture;
 
 static void set_up(Fixture *f, const void *count)
 {
-    lane_init(&f->lane);
-    f->lane.connections = CONNECTIONS;
+    queue_init(&f->queue);
+    f->queue.connections = CONNECTIONS;
     f->now = SECONDS(1000);
     for (int i = 0; i < GPOINTER_TO_INT(count); i++) {
         f->tasks[i].received = TASKS - i;
-        lane_add(&f->lane, &f->tasks[i], f->now);
+        queue_add(&f->queue, &f->tasks[i], f->now);
     }
 }
 
 static void tear_down(Fixture *f, G_GNUC_UNUSED const void *count)
 {
-    lane_clear(&f->lane);
+    queue_clear(&f->queue);
 }
 
 /* Runs all that may run at once, to the same result, and returns how many that was. */
@@ -38,17 +38,17 @@ static unsigned run_round(Fixture *f, SendResult result)
     Task *taken[TASKS];
     unsigned count = 0;
 
-    while ((taken[count] = lane_take(&f->lane, f->now)) != NULL)
+    while ((taken[count] = queue_take(&f->queue, f->now)) != NULL)
         count++;
     for (unsigned i = 0; i < count; i++)
-        lane_finish(&f->lane, taken[i], result, &config, f->now);
+        queue_finish(&f->queue, taken[i], result, &config, f->now);
     return count;
 }
 
 static void expect_wait(Fixture *f, int seconds)
 {
-    g_assert_cmpint(lane_next_time(&f->lane) - f->now, ==, SECONDS(seconds));
-    g_assert_null(lane_take(&f->lane, f->now + SECONDS(seconds) - 1));
+    g_assert_cmpint(queue_next_time(&f->queue) - f->now, ==, SECONDS(seconds));
+    g_assert_null(queue_take(&f->queue, f->now + SECONDS(seconds) - 1));
     f->now += SECONDS(seconds);
 }
 
@@ -59,16 +59,16 @@ static void test_dead_destination(Fixture *f, G_GNUC_UNUSED const void *count)
         expect_wait(f, round < 3 ? 10 << round : 60);
         g_assert_cmpuint(run_round(f, SEND_UNREACHABLE), ==, 1);
     }
-    lane_hurry(&f->lane);
+    queue_flush(&f->queue);
     g_assert_cmpuint(run_round(f, SEND_UNREACHABLE), ==, 1);
     expect_wait(f, 60);
-    g_assert_cmpuint(lane_size(&f->lane), ==, TASKS);
-    g_assert_cmpint(lane_oldest(&f->lane), ==, 1);
+    g_assert_cmpuint(queue_size(&f->queue), ==, TASKS);
+    g_assert_cmpint(queue_oldest(&f->queue), ==, 1);
 
     g_assert_cmpuint(run_round(f, SEND_DELIVERED), ==, 1);
-    while (lane_size(&f->lane) > 0)
+    while (queue_size(&f->queue) > 0)
         g_assert_cmpuint(run_round(f, SEND_DELIVERED), ==, CONNECTIONS);
-    g_assert_cmpint(lane_next_time(&f->lane), ==, LANE_NEVER);
+    g_assert_cmpint(queue_next_time(&f->queue), ==, QUEUE_NEVER);
 }
 
 static void test_one_deferred_record(Fixture *f, G_GNUC_UNUSED const void *count)
@@ -78,19 +78,19 @@ static void test_one_deferred_record(Fixture *f, G_GNUC_UNUSED const void *count
         expect_wait(f, round < 3 ? 10 << round : 60);
     }
     run_round(f, SEND_DEFERRED);
-    lane_add(&f->lane, &f->tasks[1], f->now);
-    g_assert_true(lane_take(&f->lane, f->now) == &f->tasks[1]);
-    lane_hurry(&f->lane);
-    g_assert_true(lane_take(&f->lane, f->now) == &f->tasks[0]);
+    queue_add(&f->queue, &f->tasks[1], f->now);
+    g_assert_true(queue_take(&f->queue, f->now) == &f->tasks[1]);
+    queue_flush(&f->queue);
+    g_assert_true(queue_take(&f->queue, f->now) == &f->tasks[0]);
 }
 
 static void test_every_record_deferred(Fixture *f, G_GNUC_UNUSED const void *count)
 {
     unsigned tried = 0;
 
-    while (lane_next_time(&f->lane) <= f->now)
+    while (queue_next_time(&f->queue) <= f->now)
         tried += run_round(f, SEND_DEFERRED);
-    g_assert_cmpuint(tried, <, LANE_DEFERRALS_TO_PAUSE + CONNECTIONS);
+    g_assert_cmpuint(tried, <, QUEUE_DEFERRALS_TO_PAUSE + CONNECTIONS);
     expect_wait(f, 10);
     g_assert_cmpuint(run_round(f, SEND_DEFERRED), ==, 1);
     expect_wait(f, 20);
@@ -106,8 +106,8 @@ static void add(const char *name, int tasks, void (*test)(Fixture *, const void 
 int main(int argc, char **argv)
 {
     g_test_init(&argc, &argv, NULL);
-    add("/lane/dead-destination", TASKS, test_dead_destination);
-    add("/lane/one-deferred-record", 1, test_one_deferred_record);
-    add("/lane/every-record-deferred", TASKS, test_every_record_deferred);
+    add("/queue/dead-destination", TASKS, test_dead_destination);
+    add("/queue/one-deferred-record", 1, test_one_deferred_record);
+    add("/queue/every-record-deferred", TASKS, test_every_record_deferred);
     return g_test_run();
 }

@@ -1,0 +1,24 @@
+/*
+ * The binary form of texts and envelopes, in spool entries and in requests to workers. It is
+ * stored, so it must not change: see docs/spool.md. A reader fails the cursor on bad data, and the
+ * caller owns what it returns.
+ */
+#ifndef UTIL_ENCODING_H
+#define UTIL_ENCODING_H
+
+#include <mailscribe.h>
+
+#include "base/cursor.h"
+#include "base/pack.h"
+
+/* NULL is a value, distinct from the empty text. */
+void encoding_put_text(GByteArray *out, const char *text);
+char *encoding_get_text(Cursor *in);
+
+/* One byte, from 0 to `highest`. */
+uint8_t encoding_get_choice(Cursor *in, uint8_t highest);
+
+void encoding_put_envelope(GByteArray *out, const MailscribeEnvelope *envelope);
+MailscribeEnvelope *encoding_get_envelope(Cursor *in);
+
+#endif
