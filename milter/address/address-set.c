@@ -13,16 +13,11 @@ struct AddressSet {
     char *first_domain;
 };
 
-static GHashTable *new_table(void)
-{
-    return g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
-}
-
 AddressSet *address_set_new(void)
 {
     AddressSet *set = g_new0(AddressSet, 1);
 
-    set->listed = new_table();
+    set->listed = address_keys_new();
     set->files = g_ptr_array_new_with_free_func((GDestroyNotify)watched_free);
     return set;
 }
@@ -119,7 +114,7 @@ bool address_set_add(AddressSet *set, const char *item)
 
 GHashTable *address_set_parse(const char *path, GStrv lines, GPtrArray *problems)
 {
-    GHashTable *table = new_table();
+    GHashTable *table = address_keys_new();
 
     for (guint i = 0; lines[i] != NULL; i++) {
         textfile_cut_comment(g_strchug(lines[i]), lines[i][0] == ';' ? ";" : "#");

@@ -10,7 +10,7 @@ enum {
     MAX_ADDRESS_BYTES = 320,
 };
 
-/* Each of these returns the last character that it consumed. */
+/* skip_comment, copy_quoted and copy_literal return the last character that they consumed. */
 static const char *skip_comment(const char *p)
 {
     size_t depth = 0;
@@ -45,7 +45,7 @@ static const char *copy_literal(GString *out, const char *p)
     return p + length - 1;
 }
 
-/* Postfix takes all of RFC 822's syntax in an envelope, and a rule must see through it too. */
+/* Removes RFC 822's comments, names, groups and quotes, which Postfix accepts in an envelope. */
 static GString *unquoted_address(const char *text)
 {
     GString *out = g_string_new(NULL);
@@ -118,6 +118,19 @@ char *address_key(const char *address)
         !g_utf8_validate(plain->str, -1, NULL))
         return g_ascii_strdown(plain->str, -1);
     return fold_unicode(plain->str);
+}
+
+bool address_equal(const char *a, const char *b)
+{
+    g_autofree char *first = address_key(a != NULL ? a : "");
+    g_autofree char *second = address_key(b != NULL ? b : "");
+
+    return g_str_equal(first, second);
+}
+
+GHashTable *address_keys_new(void)
+{
+    return g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
 }
 
 const char *address_domain(const char *address)

@@ -17,6 +17,11 @@ char *address_clean(const char *text);
 /* The same for all spellings of a clean address: unquoted, case-folded, the domain in ASCII. */
 char *address_key(const char *address);
 
+/* Whether two clean addresses have the same key. NULL is the null sender. */
+bool address_equal(const char *a, const char *b);
+/* An empty set of keys, which frees those that are added. The caller owns the result. */
+GHashTable *address_keys_new(void);
+
 /* What follows the last "@", or NULL. */
 const char *address_domain(const char *address);
 char *address_local_part(const char *address);

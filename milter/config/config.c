@@ -222,21 +222,16 @@ static bool apply(Loader *loader, const Statement *statement, GError **error)
                 (int)strcspn(text, " \t"), text);
 }
 
-static char *default_hostname(void)
-{
-    const char *name = g_get_host_name();
-
-    return g_ascii_strdown(address_domain_is_valid(name) ? name : "localhost", -1);
-}
-
 static void compute_defaults(Config *config)
 {
+    const char *host = g_get_host_name();
+
     if (config->socket == NULL)
         config->socket = g_strdup(g_file_test(POSTFIX_SOCKET_FOLDER, G_FILE_TEST_IS_DIR)
                                       ? "unix:" POSTFIX_SOCKET_FOLDER "/milter.sock"
                                       : "unix:" RUNTIME_SOCKET_FOLDER "/milter.sock");
     if (config->hostname == NULL)
-        config->hostname = default_hostname();
+        config->hostname = g_ascii_strdown(address_domain_is_valid(host) ? host : "localhost", -1);
     if (config->token_key_file == NULL)
         config->token_key_file = g_build_filename(config->state_dir, "token.key", NULL);
     if (config->workers == 0)

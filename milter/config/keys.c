@@ -117,7 +117,7 @@ static size_t edit_distance(const char *a, const char *b)
     return cost[rows][columns];
 }
 
-/* Lower is closer: a few slips, then one name inside the other. SIZE_MAX if they are unlike. */
+/* Ranks a suggestion: typing errors come first, then substrings. SIZE_MAX if it is neither. */
 static size_t unlikeness(const char *typed, const char *known)
 {
     size_t distance = edit_distance(typed, known);

@@ -117,7 +117,7 @@ GPtrArray *syntax_parse(GStrv lines)
                  .key_indent = SIZE_MAX,
                  .statements = g_ptr_array_new_with_free_func(statement_free)};
 
-    /* Its result counts the made-up lines too. A line that it refused is still in hand. */
+    /* inih's line number counts the made-up keys, so a refused line is taken from the feed. */
     ini_parse_stream(feed_line, &feed, take_setting, &feed);
     if (feed.text != NULL)
         add_statement(&feed, STATEMENT_NONSENSE, NULL, feed.text);

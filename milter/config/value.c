@@ -80,8 +80,7 @@ static bool parse_boolean(const char *text, bool *value)
     return index >= 0;
 }
 
-/* Where a choice can be switched off, any word for no does that, and any word for yes turns it on.
- */
+/* A choice that can be switched off also takes every spelling of yes and no. */
 static bool parse_choice(const Key *key, const char *text, uint32_t *value)
 {
     static const char *const meanings[][2] = {
@@ -125,20 +124,15 @@ static bool store_quantity(const Key *key, Quantity quantity, const char *text, 
     return true;
 }
 
-static char *parse_address(const char *text)
+/* Returns the address in `text`, or with `keep_name` all of `text`; NULL unless it has just one. */
+static char *parse_address(const char *text, bool keep_name)
 {
     g_auto(GStrv) items = address_set_split(text);
     g_autofree char *address = address_clean(text);
 
-    return g_strv_length(items) == 1 && address_is_valid(address) ? g_steal_pointer(&address)
-                                                                  : NULL;
-}
-
-static char *parse_mailbox(const char *text)
-{
-    g_autofree char *address = parse_address(text);
-
-    return address != NULL ? g_strdup(text) : NULL;
+    if (g_strv_length(items) != 1 || !address_is_valid(address))
+        return NULL;
+    return g_strdup(keep_name ? text : address);
 }
 
 static char *parse_socket(const char *text)
@@ -172,9 +166,8 @@ static char *parse_string(ValueType type, const char *text, const char *folder)
     case VALUE_HOST:
         return address_domain_is_valid(text) ? g_hostname_to_ascii(text) : NULL;
     case VALUE_ADDRESS:
-        return parse_address(text);
     case VALUE_MAILBOX:
-        return parse_mailbox(text);
+        return parse_address(text, type == VALUE_MAILBOX);
     case VALUE_DELIMITERS:
         return parse_delimiters(text);
     case VALUE_SOCKET:
@@ -224,7 +217,7 @@ static bool add_address(const Key *key, AddressSet **set, const char *item, cons
 
         return address_set_add_file(*set, path, error);
     }
-    /* Taken for a domain, people.txt would match nobody, and nobody would be told. */
+    /* people.txt is a valid domain name, and as one it would silently match nobody. */
     if (g_str_has_suffix(item, ".txt") || g_str_has_suffix(item, ".csv") ||
         g_str_has_suffix(item, ".list"))
         return report_error(error, MAILSCRIBE_ERROR_ARGUMENT,

@@ -12,7 +12,7 @@
 
 enum {
     MAX_REQUEST = 64,
-    /* The daemon's main loop serves a client in person, so it does not wait long. */
+    /* A slow client blocks the daemon's main loop, so this is short. */
     SERVER_TIMEOUT_SECONDS = 2,
     CLIENT_TIMEOUT_SECONDS = 30
 };

@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "base/limit.h"
-#include "daemon/gate.h"
+#include "daemon/inflight.h"
 #include "daemon/summary.h"
 
 #define STOPPING "the daemon is stopping"
@@ -17,19 +17,19 @@ typedef struct {
     GError *error;
 } Finish;
 
-/* Returns `result`, for which `reason` is then the first note. */
+/* Notes `reason` for the log line, and returns `result`. */
 static Conversion because(Finish *finish, Conversion result, const char *reason)
 {
     g_ptr_array_insert(finish->summary.notes, 0, g_strdup(reason));
     return result;
 }
 
-/* Keeps the MTA from timing out. */
+/* Sends the MTA a progress report so that it does not time out. False to abandon the job. */
 static bool carry_on(void *context)
 {
     Finish *finish = context;
 
-    if (finish->summary.deferral == NULL && gate_phase() == GATE_SHUT)
+    if (finish->summary.deferral == NULL && inflight_phase() == PHASE_STOPPED)
         finish->summary.deferral = STOPPING;
     if (finish->summary.deferral == NULL && smfi_progress(finish->mta->context) != MI_SUCCESS)
         finish->summary.deferral = "the MTA has stopped waiting";
@@ -74,7 +74,7 @@ static Conversion convert_in_worker(Finish *finish)
     return conversions[finish->rewrite->outcome];
 }
 
-/* If the mail cannot be looked at here, a worker gets its chance. */
+/* A draft that cannot be read here counts as TNEF, so that the worker reports the error. */
 static bool may_hold_tnef(SpoolDraft *draft)
 {
     g_autoptr(GBytes) mail = spool_draft_bytes(draft, NULL);
@@ -99,18 +99,12 @@ static Conversion convert(Finish *finish)
         return CONVERSION_NONE;
     if (!limit_check(LIMIT_RECIPIENTS, transaction->recipients->len, &error))
         return because(finish, CONVERSION_LIMIT, error->message);
-    if (!gate_enter(STAGE_CONVERTING, config->max_concurrent_messages))
+    if (!inflight_enter(STAGE_CONVERTING, config->max_concurrent_messages))
         return because(finish, CONVERSION_LIMIT, "max_concurrent_messages are being converted");
     const Conversion result = convert_in_worker(finish);
 
-    gate_leave(STAGE_CONVERTING);
+    inflight_leave(STAGE_CONVERTING);
     return result;
-}
-
-static void replace_text(char **field, const char *value)
-{
-    g_free(*field);
-    *field = g_strdup(value);
 }
 
 static bool commit(Finish *finish)
@@ -121,9 +115,9 @@ static bool commit(Finish *finish)
     if (transaction->draft == NULL)
         return false;
     envelope->received = g_get_real_time() / G_USEC_PER_SEC;
-    replace_text(&envelope->queue_id, finish->summary.queue_id);
-    replace_text(&envelope->host, transaction->config->hostname);
-    replace_text(&envelope->message_id, mta_macro(finish->mta, "{msg_id}"));
+    envelope->queue_id = g_strdup(finish->summary.queue_id);
+    envelope->host = g_strdup(transaction->config->hostname);
+    envelope->message_id = g_strdup(mta_macro(finish->mta, "{msg_id}"));
     return spool_draft_commit(transaction->draft, envelope, transaction->decision->rules,
                               &transaction->spool_error);
 }
@@ -160,7 +154,7 @@ sfsistat finish_message(const Mta *mta, Transaction *transaction)
                     .notes = notes,
                     .started = g_get_monotonic_time()},
     };
-    const bool entered = transaction->admitted && gate_enter(STAGE_FINISHING, UINT32_MAX);
+    const bool entered = transaction->admitted && inflight_enter(STAGE_FINISHING, UINT32_MAX);
 
     if (entered)
         process(&finish);
@@ -168,7 +162,7 @@ sfsistat finish_message(const Mta *mta, Transaction *transaction)
         finish.summary.deferral = STOPPING;
     summary_report(&finish.summary, transaction);
     if (entered)
-        gate_leave(STAGE_FINISHING);
+        inflight_leave(STAGE_FINISHING);
     const bool accepted = finish.summary.deferral == NULL;
 
     worker_rewrite_free(finish.rewrite);

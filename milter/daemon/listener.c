@@ -17,14 +17,6 @@ enum {
     SEARCHED_DESCRIPTORS = 1024
 };
 
-/* Borrowed from `spec`, or NULL for a TCP socket. */
-static const char *unix_path(const char *spec)
-{
-    if (g_str_has_prefix(spec, "unix:") || g_str_has_prefix(spec, "local:"))
-        return strchr(spec, ':') + 1;
-    return NULL;
-}
-
 /* Only a socket that refuses a connection is stale; anything else belongs to someone. */
 static bool remove_stale(const char *path, GError **error)
 {
@@ -49,7 +41,7 @@ static bool remove_stale(const char *path, GError **error)
 
 static bool open_spec(const char *spec, GError **error)
 {
-    /* For the failures that libmilter finds without a system call. */
+    /* libmilter leaves errno alone when it cannot resolve the address. */
     errno = EADDRNOTAVAIL;
     if (smfi_setconn((char *)spec) != MI_SUCCESS || smfi_setbacklog(SOMAXCONN) != MI_SUCCESS ||
         smfi_opensocket(false) != MI_SUCCESS)
@@ -64,7 +56,7 @@ static bool open_unix(Listener *listener, const char *path, const Config *config
 
     if (!account_make_folder(account, folder, 0755, error) || !remove_stale(path, error))
         return false;
-    /* The mode is set by the mask, since chmod could be led astray by a link. */
+    /* The umask sets the mode, because chmod would follow a link that was planted in the folder. */
     const mode_t mask = umask(~config->socket_mode & 0777);
     const bool opened = open_spec(config->socket, error);
 
@@ -83,7 +75,7 @@ static bool open_inherited(int count, GError **error)
     return system_failure(error, EINVAL, "expected to inherit one listening stream socket");
 }
 
-/* Connections inherit this, and without it every change to a message stalls for 40 ms. */
+/* Sets TCP_NODELAY, without which each change to a message takes 40 ms. False if not on TCP. */
 static bool disable_tcp_delay(void)
 {
     const int on = 1;
@@ -100,7 +92,8 @@ static bool disable_tcp_delay(void)
 bool listener_open(Listener *listener, const Config *config, const Account *account, GError **error)
 {
     const int inherited = sd_listen_fds(1);
-    const char *path = unix_path(config->socket);
+    const char *path =
+        g_str_has_prefix(config->socket, "unix:") ? strchr(config->socket, ':') + 1 : NULL;
 
     *listener = (Listener){.inherited = inherited != 0};
     if (!listener->inherited && path != NULL)

@@ -3,7 +3,7 @@ milter_libdaemon_a_SOURCES += \
 	milter/daemon/callbacks.c milter/daemon/callbacks.h \
 	milter/daemon/control.c milter/daemon/control.h \
 	milter/daemon/finish.c milter/daemon/finish.h \
-	milter/daemon/gate.c milter/daemon/gate.h \
+	milter/daemon/inflight.c milter/daemon/inflight.h \
 	milter/daemon/listener.c milter/daemon/listener.h \
 	milter/daemon/mta.c milter/daemon/mta.h \
 	milter/daemon/service.c milter/daemon/service.h \

@@ -14,7 +14,7 @@
 #include <unistd.h>
 
 #include "daemon/control.h"
-#include "daemon/gate.h"
+#include "daemon/inflight.h"
 #include "daemon/status.h"
 #include "util/failure.h"
 #include "util/log.h"
@@ -92,7 +92,7 @@ static void *run_libmilter(G_GNUC_UNUSED void *unused)
 static char *reload(Loop *loop, GError **error)
 {
     g_autoptr(GError) trouble = NULL;
-    const bool serving = gate_phase() == GATE_OPEN;
+    const bool serving = inflight_phase() == PHASE_RUNNING;
 
     if (serving)
         sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%" PRId64, g_get_monotonic_time());
@@ -133,12 +133,12 @@ static char *answer(const char *request, void *context, GError **error)
 /* A second request to stop ends the drain at once. */
 static void begin_stop(Loop *loop)
 {
-    if (gate_phase() == GATE_OPEN) {
-        gate_set_phase(GATE_DRAINING);
+    if (inflight_phase() == PHASE_RUNNING) {
+        inflight_set_phase(PHASE_DRAINING);
         loop->phase_end = seconds_from_now(loop->service->config->drain_timeout);
         sd_notify(0, "STOPPING=1\nSTATUS=Finishing the messages in progress");
-        log_info("stopping; messages in progress: %" PRIu32, gate_count(STAGE_RECEIVING));
-    } else if (gate_phase() == GATE_DRAINING) {
+        log_info("stopping; messages in progress: %" PRIu32, inflight_count(STAGE_RECEIVING));
+    } else if (inflight_phase() == PHASE_DRAINING) {
         loop->phase_end = 0;
     }
 }
@@ -147,17 +147,17 @@ static bool has_drained(Loop *loop)
 {
     const bool late = g_get_monotonic_time() >= loop->phase_end;
 
-    if (gate_phase() == GATE_OPEN)
+    if (inflight_phase() == PHASE_RUNNING)
         return false;
-    if (gate_phase() == GATE_SHUT)
-        return late || gate_has_emptied(STAGE_FINISHING);
-    if (late && gate_count(STAGE_RECEIVING) > 0) {
-        gate_set_phase(GATE_SHUT);
+    if (inflight_phase() == PHASE_STOPPED)
+        return late || inflight_has_emptied(STAGE_FINISHING);
+    if (late && inflight_count(STAGE_RECEIVING) > 0) {
+        inflight_set_phase(PHASE_STOPPED);
         loop->phase_end = seconds_from_now(LAST_CHANCE_SECONDS);
         log_warning("waiting no longer; messages that the MTA will defer: %" PRIu32,
-                    gate_count(STAGE_RECEIVING));
+                    inflight_count(STAGE_RECEIVING));
     }
-    return gate_has_emptied(STAGE_RECEIVING);
+    return inflight_has_emptied(STAGE_RECEIVING);
 }
 
 static void take_signal(Loop *loop)
@@ -184,14 +184,14 @@ static void write_metrics(Loop *loop)
     loop->next_metrics = seconds_from_now(METRICS_SECONDS);
 }
 
-static void keep_house(Loop *loop)
+static void do_housekeeping(Loop *loop)
 {
     const int64_t now = g_get_monotonic_time();
 
     if (now >= loop->next_tidy) {
         loop->next_tidy = now + TICK_MS * 1000;
         worker_pool_tidy(loop->service->workers);
-        if (gate_count(STAGE_RECEIVING) == 0)
+        if (inflight_count(STAGE_RECEIVING) == 0)
             malloc_trim(0);
     }
     if (now >= loop->next_metrics)
@@ -200,11 +200,11 @@ static void keep_house(Loop *loop)
         sd_notify(0, "WATCHDOG=1");
 }
 
-static void turn(Loop *loop)
+static void run_once(Loop *loop)
 {
     struct pollfd watched[] = {{.fd = loop->signals, .events = POLLIN},
                                {.fd = loop->control, .events = POLLIN}};
-    uint64_t tick = gate_phase() == GATE_OPEN ? TICK_MS : DRAIN_TICK_MS;
+    uint64_t tick = inflight_phase() == PHASE_RUNNING ? TICK_MS : DRAIN_TICK_MS;
 
     if (loop->watchdog > 0)
         tick = CLAMP(loop->watchdog / 1000 / 3, 1, tick);
@@ -213,9 +213,9 @@ static void turn(Loop *loop)
         take_signal(loop);
     if (watched[1].revents != 0)
         control_serve(loop->control, answer, loop);
-    if (libmilter_ended && gate_phase() == GATE_OPEN)
+    if (libmilter_ended && inflight_phase() == PHASE_RUNNING)
         begin_stop(loop);
-    keep_house(loop);
+    do_housekeeping(loop);
 }
 
 static void serve(Loop *loop)
@@ -228,8 +228,8 @@ static void serve(Loop *loop)
     log_info("ready");
     sd_notify(0, "READY=1\nSTATUS=Serving");
     while (!has_drained(loop))
-        turn(loop);
-    gate_set_phase(GATE_SHUT);
+        run_once(loop);
+    inflight_set_phase(PHASE_STOPPED);
     write_metrics(loop);
 }
 

@@ -23,8 +23,7 @@ static bool edit_header(const Mta *mta, const MailscribeHeaderEdit *edit, int pr
 {
     const int kept = edit->value != NULL ? 1 : 0;
 
-    /* From the last one down: after a deletion Postfix renumbers the rest, and Sendmail does not.
-     */
+    /* Deletes from the last down: Postfix renumbers the remaining headers, Sendmail does not. */
     for (int index = present; index > kept; index--) {
         if (smfi_chgheader(mta->context, edit->name, index, NULL) != MI_SUCCESS)
             return false;

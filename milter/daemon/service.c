@@ -3,7 +3,7 @@
 
 #include <sysexits.h>
 
-#include "daemon/gate.h"
+#include "daemon/inflight.h"
 #include "util/log.h"
 #include "util/metrics.h"
 
@@ -74,7 +74,7 @@ static char *keep_fixed_keys(Config *fresh, const Config *running)
     return g_string_free(keys, FALSE);
 }
 
-/* A file that was saved only in part is valid too, and would end journaling without a word. */
+/* A half-saved file can be valid too, and would silently end journaling. */
 static void warn_of_lost_rules(const Config *fresh, const Config *old)
 {
     for (guint i = 0; i < old->rules->len; i++) {
@@ -117,9 +117,9 @@ char *service_reload(Service *service, GError **error)
 void service_stop(Service *service)
 {
     g_clear_pointer(&service->deliverer, deliver_stop);
-    if (gate_count(STAGE_FINISHING) == 0)
+    if (inflight_count(STAGE_FINISHING) == 0)
         g_clear_pointer(&service->workers, worker_pool_free);
-    if (gate_count(STAGE_RECEIVING) == 0) {
+    if (inflight_count(STAGE_RECEIVING) == 0) {
         g_clear_pointer(&service->spool, spool_close);
         g_clear_pointer(&service->key, token_key_free);
     }

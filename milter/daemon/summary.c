@@ -10,7 +10,7 @@ enum {
     MAX_NOTES = 3
 };
 
-/* A value cannot pass for a field of its own: it holds none of the characters that end one. */
+/* Escapes the characters in `special`, so that a sender cannot forge a field of the log line. */
 static void append_escaped(GString *line, const char *value, size_t size, const char *special)
 {
     for (size_t i = 0; i < MIN(size, MAX_VALUE); i++) {
@@ -52,7 +52,7 @@ static void append_conversion(GString *line, const Summary *summary)
         g_string_append_printf(line, " attachments=%" PRIu32, summary->attachments);
     if (notes == 0)
         return;
-    /* Warnings may quote file names, which a success is no reason to log. */
+    /* Warnings may quote private file names, so after a success they are only counted. */
     if (summary->conversion == CONVERSION_CONVERTED) {
         g_string_append_printf(line, " warnings=%u", notes);
         return;
@@ -79,7 +79,7 @@ static void append_journal(GString *line, const Summary *summary, const Transact
     g_string_append_printf(line, " entry=%s", spool_draft_id(transaction->draft));
 }
 
-static bool is_mishap(Conversion conversion)
+static bool is_failure(Conversion conversion)
 {
     return conversion != CONVERSION_NONE && conversion != CONVERSION_CONVERTED &&
            conversion != CONVERSION_SIGNED && conversion != CONVERSION_SKIPPED;
@@ -111,7 +111,7 @@ void summary_report(const Summary *summary, const Transaction *transaction)
         metrics_count_deferred(summary->spool_failed, delay);
     if (summary->spool_failed)
         log_error("%s", line->str);
-    else if (summary->deferral != NULL || is_mishap(summary->conversion))
+    else if (summary->deferral != NULL || is_failure(summary->conversion))
         log_warning("%s", line->str);
     else
         log_info("%s", line->str);

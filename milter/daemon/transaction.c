@@ -1,10 +1,10 @@
 /* See transaction.h. */
 #include "daemon/transaction.h"
 
-#include "daemon/gate.h"
+#include "daemon/inflight.h"
 
 enum {
-    /* The decision needs the token, which in one of our records comes far sooner than this. */
+    /* Headers wait in memory up to this size, because the decision needs our token header. */
     HEADER_BUFFER = 1024 * 1024,
     MAX_LOGGED_SUBJECT = 200
 };
@@ -17,7 +17,7 @@ Transaction *transaction_new(Service *service, const char *sender, const char *l
     *transaction = (Transaction){
         .service = service,
         .config = service_config(service),
-        .admitted = gate_enter(STAGE_RECEIVING, UINT32_MAX),
+        .admitted = inflight_enter(STAGE_RECEIVING, UINT32_MAX),
         .sender = g_strdup(sender),
         .login = g_strdup(login),
         .client_address = g_strdup(client_address),
@@ -45,7 +45,7 @@ void transaction_free(Transaction *transaction)
     g_free(transaction->subject);
     config_unref(transaction->config);
     if (transaction->admitted)
-        gate_leave(STAGE_RECEIVING);
+        inflight_leave(STAGE_RECEIVING);
     g_free(transaction);
 }
 
@@ -92,7 +92,6 @@ static void save_headers(Transaction *transaction)
     g_string_truncate(transaction->unsaved, 0);
 }
 
-/* The caller frees the result. */
 static char *unfolded(const char *value, size_t max_size)
 {
     return g_strstrip(g_strdelimit(g_strndup(value, max_size), "\r\n\t", ' '));
@@ -100,7 +99,7 @@ static char *unfolded(const char *value, size_t max_size)
 
 static void note_header(Transaction *transaction, const char *name, const char *value)
 {
-    /* Mail that is too large is never edited. */
+    /* Mail above max_message_size is never edited, so its header names need not be kept. */
     if (transaction->size <= transaction->config->max_message_size)
         g_string_append_len(transaction->header_names, name, (gssize)strlen(name) + 1);
     if (transaction->token == NULL && g_ascii_strcasecmp(name, MAILSCRIBE_TOKEN_HEADER) == 0)

@@ -41,11 +41,6 @@ typedef enum {
 static void follow_virtual(Walk *walk, const char *address);
 static void follow_aliases(Walk *walk, const char *address, bool is_member);
 
-static GHashTable *new_set(void)
-{
-    return g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
-}
-
 /* Returns the address's key, which the expander owns. */
 static const char *note_party(Expander *expander, const char *address)
 {
@@ -322,8 +317,8 @@ static void record(const Walk *walk, const char *given)
 
 void expander_add(Expander *expander, const char *given, const GPtrArray *arrived)
 {
-    g_autoptr(GHashTable) open = new_set();
-    g_autoptr(GHashTable) closed = new_set();
+    g_autoptr(GHashTable) open = address_keys_new();
+    g_autoptr(GHashTable) closed = address_keys_new();
     g_autoptr(GHashTable) reached_keys = g_hash_table_new(NULL, NULL);
     g_autoptr(GPtrArray) reached = g_ptr_array_new_with_free_func(g_free);
     Walk walk = {.expander = expander,
@@ -352,7 +347,7 @@ Expander *expander_new(const Site *site, MailscribeEnvelope *envelope)
                            .envelope = envelope,
                            .virtuals = watched_tables(site->config->virtuals),
                            .aliases = watched_tables(site->config->aliases),
-                           .parties = new_set(),
+                           .parties = address_keys_new(),
                            .complete = true};
     return expander;
 }

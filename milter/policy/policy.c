@@ -1,4 +1,4 @@
-/* See policy.h. Wherever the facts leave room for doubt, a rule matches. */
+/* See policy.h. A rule matches whenever it is uncertain who sends or gets the mail. */
 #include "policy/policy.h"
 
 #include "address/address.h"
@@ -19,56 +19,58 @@ typedef struct {
     const GPtrArray *recipients; /* before, during and after expansion */
     guint local_recipients;
     bool names_outsider; /* a recipient was not ours even before expansion */
-} Facts;
+} Message;
 
-static bool is_listed(const Facts *facts, const AddressView *view, const char *key)
+static bool is_listed(const Message *message, const AddressView *view, const char *key)
 {
-    return key != NULL && address_view_has(view, key, facts->config->recipient_delimiter);
+    return key != NULL && address_view_has(view, key, message->config->recipient_delimiter);
 }
 
-static bool has_local_sender(const Facts *facts)
+static bool has_local_sender(const Message *message)
 {
-    return facts->sender[0] == '\0' || site_is_local(facts->site, facts->sender);
+    return message->sender[0] == '\0' || site_is_local(message->site, message->sender);
 }
 
-static bool is_vouched(const Facts *facts)
+static bool has_trusted_client(const Message *message)
 {
-    return facts->login != NULL || (facts->listed_client && !facts->second_hop);
+    return message->login != NULL || (message->listed_client && !message->second_hop);
 }
 
-static void find_scopes(const Facts *facts, PolicyDecision *decision)
+static void find_scopes(const Message *message, PolicyDecision *decision)
 {
-    bool from_inside = facts->login != NULL || (facts->listed_client && has_local_sender(facts));
+    bool from_inside =
+        message->login != NULL || (message->listed_client && has_local_sender(message));
 
-    decision->internal = from_inside && (facts->local_recipients > 0 || !decision->fully_expanded);
-    decision->external = !is_vouched(facts) || !has_local_sender(facts) ||
+    decision->internal =
+        from_inside && (message->local_recipients > 0 || !decision->fully_expanded);
+    decision->external = !has_trusted_client(message) || !has_local_sender(message) ||
                          !decision->fully_expanded ||
-                         facts->local_recipients < facts->recipients->len;
+                         message->local_recipients < message->recipients->len;
 }
 
-static GPtrArray *list_parties(const Facts *facts)
+static GPtrArray *list_parties(const Message *message)
 {
-    GPtrArray *parties = g_ptr_array_copy((GPtrArray *)facts->recipients, NULL, NULL);
+    GPtrArray *parties = g_ptr_array_copy((GPtrArray *)message->recipients, NULL, NULL);
 
-    if (facts->sender[0] != '\0') {
-        g_ptr_array_add(parties, (gpointer)facts->sender);
-        g_ptr_array_add(parties, (gpointer)facts->routed_sender);
+    if (message->sender[0] != '\0') {
+        g_ptr_array_add(parties, (gpointer)message->sender);
+        g_ptr_array_add(parties, (gpointer)message->routed_sender);
     }
-    if (facts->login != NULL)
-        g_ptr_array_add(parties, (gpointer)facts->login);
+    if (message->login != NULL)
+        g_ptr_array_add(parties, (gpointer)message->login);
     return parties;
 }
 
 /* The key under which `people` lists the party's mailbox, or NULL. The caller frees the result. */
-static char *listed_name(const Facts *facts, const AddressView *people, const char *party)
+static char *listed_name(const Message *message, const AddressView *people, const char *party)
 {
-    if (is_listed(facts, people, party))
+    if (is_listed(message, people, party))
         return g_strdup(party);
 
-    g_autoptr(GPtrArray) names = site_mailbox_names(facts->site, party);
+    g_autoptr(GPtrArray) names = site_mailbox_names(message->site, party);
 
     for (guint i = 0; i < names->len; i++)
-        if (is_listed(facts, people, names->pdata[i]))
+        if (is_listed(message, people, names->pdata[i]))
             return g_strdup(names->pdata[i]);
     return NULL;
 }
@@ -78,23 +80,24 @@ static char *listed_name(const Facts *facts, const AddressView *people, const ch
  * exclusion never hides the mail of somebody else. In mail to an outsider the outsiders count too,
  * unless the sender is known to be ours, since anyone can claim or add an excluded address.
  */
-static Verdict judge_people(const Facts *facts, const ConfigRule *rule)
+static Verdict judge_people(const Message *message, const ConfigRule *rule)
 {
     g_autoptr(AddressView) people = address_set_view(rule->people);
     g_autoptr(AddressView) excluded = address_set_view(rule->exclude);
-    g_autoptr(GPtrArray) parties = list_parties(facts);
-    bool sent_by_ours = facts->sender[0] != '\0' && has_local_sender(facts) && is_vouched(facts);
-    bool only_ours = !facts->names_outsider || sent_by_ours;
+    g_autoptr(GPtrArray) parties = list_parties(message);
+    bool sent_by_ours =
+        message->sender[0] != '\0' && has_local_sender(message) && has_trusted_client(message);
+    bool only_ours = !message->names_outsider || sent_by_ours;
     Verdict verdict = VERDICT_OTHER_PEOPLE;
 
     for (guint i = 0; i < parties->len; i++) {
         const char *party = parties->pdata[i];
-        g_autofree char *name = rule->people != NULL ? listed_name(facts, people, party) : NULL;
+        g_autofree char *name = rule->people != NULL ? listed_name(message, people, party) : NULL;
         bool covered = rule->people != NULL ? name != NULL
-                                            : !only_ours || party == facts->login ||
-                                                  site_is_local(facts->site, party);
+                                            : !only_ours || party == message->login ||
+                                                  site_is_local(message->site, party);
 
-        if (covered && !is_listed(facts, excluded, party) && !is_listed(facts, excluded, name))
+        if (covered && !is_listed(message, excluded, party) && !is_listed(message, excluded, name))
             return VERDICT_MATCHES;
         if (covered)
             verdict = VERDICT_EXCLUDED;
@@ -102,7 +105,7 @@ static Verdict judge_people(const Facts *facts, const ConfigRule *rule)
     return verdict;
 }
 
-static Verdict judge(const Facts *facts, const PolicyDecision *decision, const ConfigRule *rule)
+static Verdict judge(const Message *message, const PolicyDecision *decision, const ConfigRule *rule)
 {
     if (decision->own_record)
         return VERDICT_OWN_RECORD;
@@ -111,7 +114,7 @@ static Verdict judge(const Facts *facts, const PolicyDecision *decision, const C
         return VERDICT_OUT_OF_SCOPE;
     if (!decision->fully_expanded || (rule->people == NULL && rule->exclude == NULL))
         return VERDICT_MATCHES;
-    return judge_people(facts, rule);
+    return judge_people(message, rule);
 }
 
 static bool has_destination(const GPtrArray *rules, const ConfigDestination *destination)
@@ -123,13 +126,13 @@ static bool has_destination(const GPtrArray *rules, const ConfigDestination *des
     return false;
 }
 
-static void choose_rules(const Facts *facts, PolicyDecision *decision)
+static void choose_rules(const Message *message, PolicyDecision *decision)
 {
-    const GPtrArray *rules = facts->config->rules;
+    const GPtrArray *rules = message->config->rules;
 
     for (guint i = 0; i < rules->len; i++) {
         ConfigRule *rule = rules->pdata[i];
-        Verdict verdict = judge(facts, decision, rule);
+        Verdict verdict = judge(message, decision, rule);
 
         if (verdict == VERDICT_MATCHES && has_destination(decision->rules, &rule->destination))
             verdict = VERDICT_SHARES_RECORD;
@@ -139,9 +142,10 @@ static void choose_rules(const Facts *facts, PolicyDecision *decision)
     }
 }
 
-static const char *find_reason_not_to_convert(const Facts *facts, const PolicyDecision *decision)
+static const char *find_reason_not_to_convert(const Message *message,
+                                              const PolicyDecision *decision)
 {
-    const Config *config = facts->config;
+    const Config *config = message->config;
     g_autoptr(AddressView) senders = address_set_view(config->exempt_senders);
     g_autoptr(AddressView) recipients = address_set_view(config->exempt_recipients);
 
@@ -149,23 +153,23 @@ static const char *find_reason_not_to_convert(const Facts *facts, const PolicyDe
         return "own-record";
     if (config->tnef_mode == TNEF_MODE_OFF)
         return "off";
-    if (is_listed(facts, senders, facts->sender))
+    if (is_listed(message, senders, message->sender))
         return "exempt-sender";
     /* All recipients get the same bytes, so one exemption holds for all. */
-    for (guint i = 0; i < facts->recipients->len; i++)
-        if (is_listed(facts, recipients, facts->recipients->pdata[i]))
+    for (guint i = 0; i < message->recipients->len; i++)
+        if (is_listed(message, recipients, message->recipients->pdata[i]))
             return "exempt-recipient";
     return NULL;
 }
 
-static bool must_keep_signature(const Facts *facts, const PolicyDecision *decision)
+static bool must_keep_signature(const Message *message, const PolicyDecision *decision)
 {
-    const Config *config = facts->config;
+    const Config *config = message->config;
 
     if (config->dkim_signed != DKIM_SIGNED_LOCAL)
         return config->dkim_signed == DKIM_SIGNED_NEVER;
     return config->local_domains != NULL &&
-           (facts->local_recipients < facts->recipients->len || !decision->fully_expanded);
+           (message->local_recipients < message->recipients->len || !decision->fully_expanded);
 }
 
 /* Whether virtual(5) makes nothing but these recipients of the address. */
@@ -185,35 +189,35 @@ static bool arrived_as_configured(const Site *site, const GivenRecipient *given)
 }
 
 /* A token that was copied into mail for anyone else counts for nothing. */
-static bool is_own_record(const Facts *facts, const TokenKey *key, const char *token)
+static bool is_own_record(const Message *message, const TokenKey *key, const char *token)
 {
-    if (key == NULL || token == NULL || facts->given->len != 1)
+    if (key == NULL || token == NULL || message->given->len != 1)
         return false;
 
-    const GivenRecipient *only = facts->given->pdata[0];
+    const GivenRecipient *only = message->given->pdata[0];
 
     return token_verify(key, token, only->address) &&
-           (only->arrived == NULL || facts->config->virtuals == NULL ||
-            arrived_as_configured(facts->site, only));
+           (only->arrived == NULL || message->config->virtuals == NULL ||
+            arrived_as_configured(message->site, only));
 }
 
-static GPtrArray *expand(Facts *facts, Expander *expander)
+static GPtrArray *expand(Message *message, Expander *expander)
 {
     GPtrArray *recipients = g_ptr_array_new();
     GHashTableIter iterator;
     gpointer key;
 
-    for (guint i = 0; i < facts->given->len; i++) {
-        const GivenRecipient *given = facts->given->pdata[i];
+    for (guint i = 0; i < message->given->len; i++) {
+        const GivenRecipient *given = message->given->pdata[i];
         g_autofree char *named = address_key(given->address);
 
-        facts->names_outsider |= !site_is_local(facts->site, named);
+        message->names_outsider |= !site_is_local(message->site, named);
         expander_add(expander, given->address, given->arrived);
     }
     g_hash_table_iter_init(&iterator, expander_parties(expander));
     while (g_hash_table_iter_next(&iterator, &key, NULL)) {
         g_ptr_array_add(recipients, key);
-        facts->local_recipients += site_is_local(facts->site, key);
+        message->local_recipients += site_is_local(message->site, key);
     }
     return recipients;
 }
@@ -244,26 +248,26 @@ PolicyDecision *policy_decide(const Config *config, const TokenKey *key, const P
     bool listed_client = network_list_has(config->internal_clients, input->client_address);
     bool second_hop = config->trust_orcpt && listed_client && login == NULL;
     g_autoptr(GPtrArray) given = recipients_gather(site, input, second_hop);
-    Facts facts = {.config = config,
-                   .site = site,
-                   .sender = sender,
-                   .routed_sender = routed_sender,
-                   .login = login,
-                   .listed_client = listed_client,
-                   .second_hop = second_hop,
-                   .given = given};
+    Message message = {.config = config,
+                       .site = site,
+                       .sender = sender,
+                       .routed_sender = routed_sender,
+                       .login = login,
+                       .listed_client = listed_client,
+                       .second_hop = second_hop,
+                       .given = given};
     g_autoptr(Expander) expander = expander_new(site, envelope);
-    g_autoptr(GPtrArray) recipients = expand(&facts, expander);
+    g_autoptr(GPtrArray) recipients = expand(&message, expander);
 
-    facts.recipients = recipients;
+    message.recipients = recipients;
     envelope->sender_is_local = login != NULL || site_is_local(site, sender);
     decision->fully_expanded = expander_is_complete(expander);
-    decision->own_record = is_own_record(&facts, key, input->token);
-    find_scopes(&facts, decision);
-    choose_rules(&facts, decision);
-    decision->why_not = find_reason_not_to_convert(&facts, decision);
+    decision->own_record = is_own_record(&message, key, input->token);
+    find_scopes(&message, decision);
+    choose_rules(&message, decision);
+    decision->why_not = find_reason_not_to_convert(&message, decision);
     decision->convert = decision->why_not == NULL;
-    decision->skip_dkim_signed = must_keep_signature(&facts, decision);
+    decision->skip_dkim_signed = must_keep_signature(&message, decision);
     return decision;
 }
 

@@ -5,7 +5,7 @@
 #include "config/config.h"
 #include "policy/token.h"
 
-/* Borrowed facts, as the MTA gave them; any string may be NULL. */
+/* The envelope as the MTA gave it, borrowed; any string may be NULL. */
 typedef struct {
     const char *sender; /* the MAIL FROM argument, with or without brackets */
     const char *login;

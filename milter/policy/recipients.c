@@ -67,7 +67,7 @@ static void given_free(gpointer data)
     g_free(given);
 }
 
-/* A hop gives every recipient one. Without any, the mail started here, as a bounce does. */
+/* Our first hop gives every recipient an ORCPT, so mail without any (a bounce) began here. */
 static bool has_orcpts(const PolicyInput *input)
 {
     for (guint i = 0; input->orcpts != NULL && i < input->orcpts->len; i++)
@@ -80,7 +80,7 @@ GPtrArray *recipients_gather(const Site *site, const PolicyInput *input, bool tr
 {
     bool relayed = trust_orcpt && has_orcpts(input);
     GPtrArray *all = g_ptr_array_new_with_free_func(given_free);
-    g_autoptr(GHashTable) by_key = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    g_autoptr(GHashTable) by_key = address_keys_new();
 
     for (guint i = 0; input->recipients != NULL && i < input->recipients->len; i++) {
         g_autofree char *address = site_address(site, input->recipients->pdata[i]);

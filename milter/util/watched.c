@@ -28,7 +28,7 @@ struct Watched {
     WatchedParser parse;
     GMutex lock;
     Stamp stamp;
-    bool settled; /* there is nothing to gain from reading it until the stamp changes */
+    bool settled; /* the table is up to date until the stamp changes */
     GHashTable *table;
     GPtrArray *problems;
     bool logged;
@@ -63,7 +63,7 @@ static bool load(Watched *watched, const Stamp *stamp, GError **error)
     g_auto(GStrv) lines = content != NULL ? textfile_lines(watched->path, content, error) : NULL;
 
     watched->stamp = *stamp;
-    /* A failure to read may pass while the file stays the same, as a lack of descriptors does. */
+    /* A failed read is tried again, since its cause (no descriptors, say) may be temporary. */
     watched->settled = content != NULL && !young;
     g_ptr_array_set_size(watched->problems, 0);
     if (lines == NULL)

@@ -28,7 +28,7 @@ GPtrArray *watched_take_problems(Watched *watched);
  */
 GPtrArray *watched_tables(const GPtrArray *files);
 
-/* Files that become known only while in use. */
+/* Watched files that are opened on demand, as :include: files are. */
 typedef struct WatchedPool WatchedPool;
 
 /* The caller owns the result. */

@@ -1,5 +1,5 @@
-/* See gate.h. */
-#include "daemon/gate.h"
+/* See inflight.h. */
+#include "daemon/inflight.h"
 
 #include <glib.h>
 
@@ -9,15 +9,15 @@ enum {
 };
 
 static GMutex lock;
-static GatePhase phase;
+static Phase phase;
 static uint32_t counts[STAGE_COUNT];
 static int64_t last_left[STAGE_COUNT];
 
-bool gate_enter(Stage stage, uint32_t limit)
+bool inflight_enter(Stage stage, uint32_t limit)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
-    const bool barred = (stage == STAGE_RECEIVING && phase != GATE_OPEN) ||
-                        (stage == STAGE_FINISHING && phase == GATE_SHUT);
+    const bool barred = (stage == STAGE_RECEIVING && phase != PHASE_RUNNING) ||
+                        (stage == STAGE_FINISHING && phase == PHASE_STOPPED);
 
     if (barred || counts[stage] >= limit)
         return false;
@@ -25,7 +25,7 @@ bool gate_enter(Stage stage, uint32_t limit)
     return true;
 }
 
-void gate_leave(Stage stage)
+void inflight_leave(Stage stage)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
 
@@ -33,28 +33,28 @@ void gate_leave(Stage stage)
     last_left[stage] = g_get_monotonic_time();
 }
 
-uint32_t gate_count(Stage stage)
+uint32_t inflight_count(Stage stage)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
 
     return counts[stage];
 }
 
-GatePhase gate_phase(void)
+Phase inflight_phase(void)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
 
     return phase;
 }
 
-void gate_set_phase(GatePhase next)
+void inflight_set_phase(Phase next)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
 
     phase = next;
 }
 
-bool gate_has_emptied(Stage stage)
+bool inflight_has_emptied(Stage stage)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
 
