@@ -148,7 +148,7 @@ static bool begin_section(Loader *loader, const Statement *statement, GError **e
     if (section == NULL)
         return fail(loader, statement->line, error,
                     "unknown section [%s]; expected [milter], [workers], [spool], [tnef], "
-                    "[expansion] or [journal NAME]",
+                    "[expansion], [evidence] or [journal NAME]",
                     heading);
     if (!g_str_equal(section, word) || (!is_rule && name[0] != '\0'))
         return fail(loader, statement->line, error, "unknown section [%s]; did you mean [%s%s]?",

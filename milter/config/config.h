@@ -23,6 +23,12 @@ typedef enum {
     STARTTLS_OFF,
 } Starttls;
 
+typedef enum {
+    MANIFESTS_AUTO, /* yes, unless they would arrive as mail */
+    MANIFESTS_YES,
+    MANIFESTS_NO,
+} Manifests;
+
 /* Where records go. Strings that are not set are NULL. */
 typedef struct ConfigDestination {
     char *url; /* the value of "deliver", in canonical form */
@@ -39,6 +45,7 @@ typedef struct ConfigDestination {
     char *password; /* read from password_file */
     uint32_t connections;
     uint32_t timeout;
+    Manifests manifests;
     struct ConfigDestination *alternate; /* for records that are refused for good */
 } ConfigDestination;
 
@@ -57,6 +64,7 @@ typedef struct {
     Scope scope;
     AddressSet *people; /* NULL for everyone */
     AddressSet *exclude;
+    AddressSet *legal_hold;
 } ConfigRule;
 
 typedef enum {
@@ -112,6 +120,11 @@ typedef struct {
     char *origin;
     char *recipient_delimiter; /* each of its characters is one; may be empty */
     bool trust_orcpt;
+
+    bool sign;
+    char *signing_domain;
+    uint32_t seal_interval;
+    char *timestamp_url;
 
     GPtrArray *rules; /* of ConfigRule */
 } Config;

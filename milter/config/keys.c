@@ -24,6 +24,7 @@ static const char *const dkim_choices[] = {"local", "always", "never", NULL};
 static const char *const formats[] = {"msg", "rfc822", "both", NULL};
 static const char *const scopes[] = {"all", "internal", "external", NULL};
 static const char *const starttls_choices[] = {"auto", "required", "off", NULL};
+static const char *const manifests_choices[] = {"auto", "yes", "no", NULL};
 
 const Key config_keys[] = {
     {GLOBAL("milter", "socket", SOCKET, socket)},
@@ -65,12 +66,19 @@ const Key config_keys[] = {
     {GLOBAL("expansion", "recipient_delimiter", DELIMITERS, recipient_delimiter), "+"},
     {GLOBAL("expansion", "trust_orcpt", BOOLEAN, trust_orcpt), "no"},
 
+    {GLOBAL("evidence", "sign", BOOLEAN, sign), "yes"},
+    {GLOBAL("evidence", "signing_domain", HOST, signing_domain), "mailscribe.invalid"},
+    {GLOBAL("evidence", "seal_interval", DURATION, seal_interval), "5m", 1, HOUR},
+    {GLOBAL("evidence", "timestamp_url", HTTP_URL, timestamp_url)},
+
     {RULE("deliver", URL, rule.destination.url)},
     {RULE("address", ADDRESS, rule.destination.address)},
     {RULE("format", CHOICE, rule.format), "msg", .choices = formats},
     {RULE("scope", CHOICE, rule.scope), "all", .choices = scopes},
     {RULE("people", PEOPLE, rule.people)},
     {RULE("exclude", PEOPLE, rule.exclude)},
+    {RULE("legal_hold", PEOPLE, rule.legal_hold)},
+    {RULE("manifests", CHOICE, rule.destination.manifests), "auto", .choices = manifests_choices},
     {RULE("label", TEXT, rule.label)},
     {RULE("from", MAILBOX, rule.from)},
     {RULE("envelope_sender", ADDRESS, rule.destination.envelope_sender)},

@@ -13,7 +13,7 @@ typedef enum {
     VALUE_DURATION, /* uint32_t */
     VALUE_MODE,     /* uint32_t */
     VALUE_SIZE,     /* uint64_t */
-    VALUE_TEXT,     /* char *, as are the next seven */
+    VALUE_TEXT,     /* char *, as are all before the lists */
     VALUE_PATH,
     VALUE_HOST,
     VALUE_ADDRESS,
@@ -21,6 +21,7 @@ typedef enum {
     VALUE_DELIMITERS,
     VALUE_SOCKET,
     VALUE_URL,
+    VALUE_HTTP_URL,
     VALUE_PEOPLE,      /* AddressSet *; this and all that follow are lists */
     VALUE_DOMAINS,     /* AddressSet * */
     VALUE_NETWORKS,    /* GArray * of Network */

@@ -29,6 +29,7 @@ static const char *const expectations[] = {
     [VALUE_DELIMITERS] = "characters like + or +-, or none",
     [VALUE_SOCKET] = "unix:/absolute/path (at most 107 bytes), inet:port@host or inet:host:port",
     [VALUE_URL] = "maildir:/path, smtp://host:port or smtps://host:port",
+    [VALUE_HTTP_URL] = "a URL that starts with http:// or https://",
     [VALUE_PEOPLE] = "an address, a domain or the /path of a file",
     [VALUE_DOMAINS] = "a domain like example.com or the /path of a file",
     [VALUE_NETWORKS] = "an IP address, a network like 192.0.2.0/24, or none",
@@ -84,7 +85,7 @@ static bool parse_boolean(const char *text, bool *value)
 static bool parse_choice(const Key *key, const char *text, uint32_t *value)
 {
     static const char *const meanings[][2] = {
-        {"off", "required"}, {"off", "replace"}, {"never", "always"}};
+        {"off", "required"}, {"off", "replace"}, {"never", "always"}, {"no", "yes"}};
     int index = find_word(key->choices, text);
     bool yes;
 
@@ -174,6 +175,10 @@ static char *parse_string(ValueType type, const char *text, const char *folder)
         return parse_socket(text);
     case VALUE_URL:
         return destination_canonical_url(text, folder);
+    case VALUE_HTTP_URL:
+        return text_has_prefix(text, "http://") || text_has_prefix(text, "https://")
+                   ? g_strdup(text)
+                   : NULL;
     default:
         return g_strdup(text);
     }

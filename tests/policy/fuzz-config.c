@@ -22,6 +22,7 @@ void fuzz_seeds(GPtrArray *seeds)
         [VALUE_DELIMITERS] = "+-",
         [VALUE_SOCKET] = "inet:[::1]:8890",
         [VALUE_URL] = "maildir:journal",
+        [VALUE_HTTP_URL] = "http:",
         [VALUE_PEOPLE] = "a@example.com, *.example.org\n  @example.net",
         [VALUE_DOMAINS] = "example.com .example.org",
         [VALUE_NETWORKS] = "192.0.2.0/24, [2001:db8::]/32",
