@@ -55,7 +55,7 @@ static bool converter_run(const Converter *converter, GString *out, const void *
         char *output = buffer;
         size_t room = sizeof buffer;
 
-        /* The last call gives up what CP1255 and CP1258 hold back, and resets the state. */
+        /* A last call without input flushes the letter that CP1255 and CP1258 buffer. */
         flushed = size == 0;
         const size_t result =
             iconv(converter->descriptor, flushed ? NULL : &input, &size, &output, &room);
@@ -147,7 +147,8 @@ static void append_jis_pair(GByteArray *shift_jis, unsigned row, unsigned cell)
     pack_u8(shift_jis, (uint8_t)(cell + (row % 2 == 0 ? 0x7E : cell < 0x60 ? 0x1F : 0x20)));
 }
 
-/* By way of code page 932, since iconv rejects the NEC signs and kana that Windows writes. */
+/* Decodes through code page 932, because iconv's ISO-2022-JP rejects the NEC signs and kana that
+ * Windows writes. */
 static bool decode_iso_2022_jp(GString *out, const void *data, size_t size)
 {
     g_autoptr(GByteArray) shift_jis = g_byte_array_new();
@@ -230,8 +231,8 @@ static uint32_t marked_codepage(Cursor *cursor, uint32_t otherwise)
     return cursor_match(cursor, "\xFE\xFF", 2) ? CODEPAGE_UTF16BE : otherwise;
 }
 
-/* Whether UTF-8 that was decoded with errors has any sound character beyond ASCII. */
-static bool has_sound_sequence(const char *text)
+/* Whether UTF-8 that was decoded with errors has any valid character beyond ASCII. */
+static bool has_valid_sequence(const char *text)
 {
     for (; *text != '\0'; text = g_utf8_next_char(text)) {
         if ((uint8_t)*text >= 0x80 && g_utf8_get_char(text) != 0xFFFD)
@@ -253,7 +254,7 @@ char *charset_decode_lenient(uint32_t codepage, const void *data, size_t size)
 
     if (doubtful && !text_is_ascii(data, size) && is_utf8(data, size))
         return charset_decode(CODEPAGE_UTF8, data, size);
-    if (!fits && codepage == CODEPAGE_UTF8 && !has_sound_sequence(text->str))
+    if (!fits && codepage == CODEPAGE_UTF8 && !has_valid_sequence(text->str))
         return charset_decode(CODEPAGE_WESTERN, data, size);
     return g_string_free(g_steal_pointer(&text), FALSE);
 }

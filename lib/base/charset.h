@@ -41,7 +41,7 @@ char *charset_decode_lenient(uint32_t codepage, const void *data, size_t size);
 /* UTF-8 `text` in a code page, unterminated; NULL if it does not fit. The caller owns it. */
 GBytes *charset_encode(uint32_t codepage, const char *text);
 
-/* Loads every converter now. */
+/* Loads every iconv module, for a process that is about to lose access to files. */
 void charset_preload(void);
 
 #endif

@@ -90,7 +90,7 @@ static const char *append_named(GString *out, const char *at, const char *end)
     const Entity *entity =
         bsearch(name, entities, G_N_ELEMENTS(entities), sizeof *entities, compare_entity);
 
-    /* Only the oldest may lack the semicolon, and "&copy=1" is a URL's parameter. */
+    /* Only Latin-1 entities may lack the semicolon, and "&copy=1" is a URL's parameter. */
     if (entity == NULL || (at < end && *at != ';' && (entity->code > UINT8_MAX || *at == '=')))
         return NULL;
     g_string_append_unichar(out, entity->code);

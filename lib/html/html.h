@@ -1,5 +1,5 @@
 /*
- * The little that conversion must know of HTML. Input is any UTF-8, however malformed; time is
+ * HTML as text, its charset and its references. Input is any UTF-8, however malformed; time is
  * linear in its length. The caller owns every result.
  */
 #ifndef HTML_HTML_H

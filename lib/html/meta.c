@@ -47,7 +47,7 @@ uint32_t html_declared_codepage(const void *data, size_t size)
         g_autofree char *name = g_strndup(charset.start, (size_t)(charset.end - charset.start));
         const uint32_t codepage = charset_codepage(name);
 
-        /* A declaration that could be read as ASCII is wrong about UTF-16. */
+        /* The tag was readable as ASCII, so the document cannot be in UTF-16. */
         return codepage == CODEPAGE_UTF16LE || codepage == CODEPAGE_UTF16BE ? CODEPAGE_UNKNOWN
                                                                             : codepage;
     }

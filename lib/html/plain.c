@@ -34,7 +34,7 @@ static size_t trailing_line_ends(const GString *out)
     return count;
 }
 
-static void settle_spacing(Writer *writer)
+static void flush_spacing(Writer *writer)
 {
     GString *out = writer->out;
 
@@ -59,7 +59,7 @@ static void write_text(Writer *writer, HtmlSpan span)
             writer->separator = writer->separator != '\0' ? writer->separator : ' ';
             continue;
         }
-        settle_spacing(writer);
+        flush_spacing(writer);
         if (at[0] == NO_BREAK_SPACE[0] && at[1] == NO_BREAK_SPACE[1]) {
             g_string_append_c(writer->out, ' ');
             at++;
@@ -76,11 +76,11 @@ static void end_link(Writer *writer)
 
     if (link == NULL || writer->out->len == writer->link_start)
         return;
-    g_autofree char *shown = g_strstrip(g_strdup(writer->out->str + writer->link_start));
+    g_autofree char *words = g_strstrip(g_strdup(writer->out->str + writer->link_start));
     g_autofree char *target = text_one_line(link);
-    const char *found = strstr(target, shown);
+    const char *found = strstr(target, words);
 
-    if (found == NULL || strspn(found + strlen(shown), "/") != strlen(found + strlen(shown)))
+    if (found == NULL || strspn(found + strlen(words), "/") != strlen(found + strlen(words)))
         g_string_append_printf(writer->out, " <%s>", target);
 }
 
@@ -95,7 +95,7 @@ static void start_link(Writer *writer, const HtmlToken *token)
     writer->link_start = writer->out->len;
 }
 
-/* Word goes on with a list after a paragraph by giving the number. */
+/* Word continues an interrupted list with a start or value attribute. */
 static uint32_t item_number(const HtmlToken *token, const char *attribute, uint32_t otherwise)
 {
     g_autofree char *text = html_attribute(token, attribute);
@@ -110,7 +110,7 @@ static void start_item(Writer *writer, const HtmlToken *token)
 {
     const size_t depth = MIN(writer->list_depth, MAX_LIST_DEPTH);
 
-    settle_spacing(writer);
+    flush_spacing(writer);
     for (size_t i = 1; i < depth; i++)
         g_string_append(writer->out, "  ");
     if (writer->next_item[depth] == 0) {
@@ -159,7 +159,7 @@ static void write_tag(Writer *writer, const HtmlToken *token)
             start_link(writer, token);
     } else if (html_span_in(token->name, " br ")) {
         writer->separator = '\0';
-        settle_spacing(writer);
+        flush_spacing(writer);
         g_string_append_c(writer->out, '\n');
     } else if (opens && html_span_in(token->name, " td th ")) {
         writer->separator = '\t';

@@ -17,7 +17,8 @@ enum {
     MAX_HEADER_SIZE = 124,
     ALPHA = 3,
     CHANNELS = 4,
-    /* Twice what runs can give. Skips could claim any size, and with it any amount of our time. */
+    /* Twice what run-length coding can reach. Its skip codes would let a tiny file cost much time.
+     */
     MAX_PIXELS_PER_BYTE = 256,
     SMALL_PICTURE_SIDE = 128,
     DEFLATE_LEVEL = 3
@@ -76,7 +77,7 @@ static void read_masks(Cursor *input, Cursor *header, Picture *picture)
         return;
     for (int i = 0; i < ALPHA + alpha; i++)
         picture->masks[i] = cursor_u32(source);
-    /* OS/2 gave these numbers to encodings of its own. */
+    /* In an OS/2 header these encoding numbers mean Huffman coding, which is not supported. */
     if (header_size == OS2_HEADER_SIZE)
         input->failed = true;
 }
@@ -98,7 +99,7 @@ static bool read_header(Cursor *input, Picture *picture)
     picture->height = (uint32_t)llabs(height);
     picture->top_down = height < 0;
     picture->bits = cursor_u16(&header);
-    /* What a short header leaves out reads as zero, which is its default. */
+    /* Fields that a short header lacks read as zero, which is their default. */
     picture->encoding = cursor_u32(&header);
     cursor_skip(&header, 12);
     uint32_t colours = cursor_u32(&header);
@@ -237,7 +238,7 @@ static void write_rows(png_structp png, png_infop info, const Picture *picture, 
     png_write_end(png, info);
 }
 
-/* Apart, so that libpng's jump passes no variable that needs cleaning up. */
+/* A separate function, so that libpng's longjmp skips no automatic clean-up. */
 static bool try_write(png_structp png, png_infop info, const Picture *picture, uint8_t *scratch)
 {
     if (setjmp(png_jmpbuf(png)) != 0)

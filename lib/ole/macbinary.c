@@ -51,7 +51,8 @@ OleFile *ole_unwrap_macbinary(GBytes *data)
     cursor_seek(&cursor, BLOCK_SIZE + (extra_size + BLOCK_SIZE - 1) / BLOCK_SIZE * BLOCK_SIZE);
     g_autoptr(GBytes) fork = cursor_bytes(&cursor, data_size);
 
-    /* A file that is all resource fork would be lost. Without a CRC, only the size is proof. */
+    /* A file with only a resource fork stays wrapped. Version I has no CRC, so its size must fit.
+     */
     if (fork == NULL || (data_size == 0 && resource_size > 0) ||
         (first_version && cursor_left(&cursor) >= (uint64_t)resource_size + 2 * BLOCK_SIZE))
         return NULL;

@@ -26,7 +26,7 @@ typedef struct {
     uint32_t type;
     size_t operation; /* 0 if it always copies */
     size_t bitmap;
-} Copy;
+} BlitLayout;
 
 typedef struct {
     uint32_t first;
@@ -34,34 +34,34 @@ typedef struct {
 } Range;
 
 typedef struct {
-    Copy copies[4];
-    const Range *settings; /* records that draw nothing, up to a range that ends at 0 */
+    BlitLayout blits[4];
+    const Range *state_records; /* records that draw nothing, up to a range that ends at 0 */
     uint32_t end;
     /* Takes the next record, and gives its type. */
     Cursor (*next)(Cursor *file, uint32_t *type);
     OleBitmap (*locate)(Cursor record);
 } Format;
 
-static bool is_setting(const Format *format, uint32_t type)
+static bool is_state_record(const Format *format, uint32_t type)
 {
-    for (const Range *range = format->settings; range->last != 0; range++) {
+    for (const Range *range = format->state_records; range->last != 0; range++) {
         if (type >= range->first && type <= range->last)
             return true;
     }
     return false;
 }
 
-static bool read_copy(const Format *format, uint32_t type, Cursor record, OleBitmap *bitmap)
+static bool read_blit(const Format *format, uint32_t type, Cursor record, OleBitmap *bitmap)
 {
-    for (size_t i = 0; i < G_N_ELEMENTS(format->copies); i++) {
-        const Copy *copy = &format->copies[i];
+    for (size_t i = 0; i < G_N_ELEMENTS(format->blits); i++) {
+        const BlitLayout *blit = &format->blits[i];
 
-        if (copy->type != type)
+        if (blit->type != type)
             continue;
-        cursor_seek(&record, copy->operation);
-        if (copy->operation != 0 && cursor_u32(&record) != SOURCE_COPY)
+        cursor_seek(&record, blit->operation);
+        if (blit->operation != 0 && cursor_u32(&record) != SOURCE_COPY)
             return false;
-        cursor_seek(&record, copy->bitmap);
+        cursor_seek(&record, blit->bitmap);
         *bitmap = format->locate(record);
         return !bitmap->info.failed && !bitmap->pixels.failed;
     }
@@ -80,9 +80,9 @@ static bool find_only_bitmap(const Format *format, Cursor *file, OleBitmap *bitm
             break;
         if (record.size < WMF_RECORD_HEADER_SIZE)
             return false;
-        if (is_setting(format, type))
+        if (is_state_record(format, type))
             continue;
-        if (found || !read_copy(format, type, record, bitmap))
+        if (found || !read_blit(format, type, record, bitmap))
             return false;
         found = true;
     }
@@ -106,28 +106,28 @@ static OleBitmap locate_in_wmf(Cursor record)
 bool ole_bitmap_in_wmf(GBytes *file, OleBitmap *bitmap)
 {
     /* The device context, modes, colours, coordinates, clipping, objects and comments. */
-    static const Range settings[] = {{0x001E, 0x001E},
-                                     {0x0035, 0x0035},
-                                     {0x00F7, 0x00F7},
-                                     {0x0102, 0x0108},
-                                     {0x0127, 0x0127},
-                                     {0x012C, 0x012E},
-                                     {0x0149, 0x0149},
-                                     {0x01F0, 0x01F0},
-                                     {0x0201, 0x0201},
-                                     {0x0209, 0x020F},
-                                     {0x0214, 0x0214},
-                                     {0x0234, 0x0234},
-                                     {0x02FA, 0x02FC},
-                                     {0x0416, 0x0416},
-                                     {0x0626, 0x0626},
-                                     {0x06FF, 0x06FF},
-                                     {0, 0}};
+    static const Range state_records[] = {{0x001E, 0x001E},
+                                          {0x0035, 0x0035},
+                                          {0x00F7, 0x00F7},
+                                          {0x0102, 0x0108},
+                                          {0x0127, 0x0127},
+                                          {0x012C, 0x012E},
+                                          {0x0149, 0x0149},
+                                          {0x01F0, 0x01F0},
+                                          {0x0201, 0x0201},
+                                          {0x0209, 0x020F},
+                                          {0x0214, 0x0214},
+                                          {0x0234, 0x0234},
+                                          {0x02FA, 0x02FC},
+                                          {0x0416, 0x0416},
+                                          {0x0626, 0x0626},
+                                          {0x06FF, 0x06FF},
+                                          {0, 0}};
     static const Format wmf = {{{WMF_DIB_BIT_BLT, 6, 22},
                                 {WMF_DIB_STRETCH_BLT, 6, 26},
                                 {WMF_SET_DIB_TO_DEVICE, 0, 24},
                                 {WMF_STRETCH_DIB, 6, 28}},
-                               settings,
+                               state_records,
                                WMF_END,
                                next_wmf_record,
                                locate_in_wmf};
@@ -165,13 +165,14 @@ static OleBitmap locate_in_emf(Cursor record)
 bool ole_bitmap_in_emf(GBytes *file, OleBitmap *bitmap)
 {
     /* The header, and the same kinds as in a WMF. */
-    static const Range settings[] = {{1, 1},   {9, 13},  {16, 40},   {48, 52}, {57, 58}, {70, 70},
-                                     {75, 75}, {82, 82}, {115, 115}, {95, 95}, {98, 98}, {0, 0}};
+    static const Range state_records[] = {{1, 1},     {9, 13},  {16, 40}, {48, 52},
+                                          {57, 58},   {70, 70}, {75, 75}, {82, 82},
+                                          {115, 115}, {95, 95}, {98, 98}, {0, 0}};
     static const Format emf = {{{EMF_BIT_BLT, 40, 84},
                                 {EMF_STRETCH_BLT, 40, 84},
                                 {EMF_SET_DIB_TO_DEVICE, 0, 48},
                                 {EMF_STRETCH_DIB, 68, 48}},
-                               settings,
+                               state_records,
                                EMF_END,
                                next_emf_record,
                                locate_in_emf};

@@ -28,9 +28,9 @@ typedef struct {
     uint32_t codepage;
     GPtrArray *warnings;
     GError *error;
-} Search;
+} Unwrapper;
 
-/* The next field that is led by its length, in units of `unit` bytes. */
+/* The next length-prefixed field, in units of `unit` bytes. */
 static Cursor counted(Cursor *cursor, size_t unit)
 {
     const uint32_t count = cursor_u32(cursor);
@@ -44,12 +44,12 @@ static GBytes *all_of(Cursor cursor)
 }
 
 /* Content that is a picture or a file of a kind we know. `data` may be NULL. */
-static OleFile *from_content(Search *search, GBytes *data)
+static OleFile *from_content(Unwrapper *unwrapper, GBytes *data)
 {
-    const char *extension = data != NULL && search->error == NULL ? ole_extension(data) : NULL;
+    const char *extension = data != NULL && unwrapper->error == NULL ? ole_extension(data) : NULL;
 
     if (ole_is_picture_extension(extension))
-        return ole_picture(data, search->warnings, &search->error);
+        return ole_picture(data, unwrapper->warnings, &unwrapper->error);
     return extension != NULL ? ole_file_new(data, extension) : NULL;
 }
 
@@ -65,7 +65,7 @@ static char *packaged_name(uint32_t codepage, Cursor label, Cursor path)
     return *name != '\0' ? g_strdup(name) : NULL;
 }
 
-static OleFile *from_packager(const Search *search, Cursor native)
+static OleFile *from_packager(const Unwrapper *unwrapper, Cursor native)
 {
     size_t label_size;
     size_t icon_path_size;
@@ -90,22 +90,23 @@ static OleFile *from_packager(const Search *search, Cursor native)
     if (!native.failed)
         file->name = packaged_name(CODEPAGE_UTF16LE, wide_label, wide_path);
     if (file->name == NULL)
-        file->name = packaged_name(search->codepage, cursor_over_memory(label, label_size), path);
+        file->name =
+            packaged_name(unwrapper->codepage, cursor_over_memory(label, label_size), path);
     if (file->name == NULL || strchr(file->name, '.') == NULL)
         file->extension = ole_extension(data);
     return file;
 }
 
 /* The data of an OLE 1.0 server: the Packager's wrapper, or a plain file such as Paintbrush's. */
-static OleFile *from_native(Search *search, Cursor native)
+static OleFile *from_native(Unwrapper *unwrapper, Cursor native)
 {
     g_autoptr(GBytes) data = all_of(native);
-    OleFile *file = from_packager(search, native);
+    OleFile *file = from_packager(unwrapper, native);
 
-    return file != NULL ? file : from_content(search, data);
+    return file != NULL ? file : from_content(unwrapper, data);
 }
 
-static OleFile *from_preview(Search *search, GBytes *stream)
+static OleFile *from_preview(Unwrapper *unwrapper, GBytes *stream)
 {
     Cursor cursor = cursor_over(stream);
     const uint32_t marker = cursor_u32(&cursor);
@@ -118,17 +119,17 @@ static OleFile *from_preview(Search *search, GBytes *stream)
     cursor_skip(&cursor, 6 * sizeof(uint32_t));
     g_autoptr(GBytes) data = all_of(counted(&cursor, 1));
 
-    return from_content(search, data);
+    return from_content(unwrapper, data);
 }
 
-static OleFile *from_previews(Search *search, const CompoundNode *root)
+static OleFile *from_previews(Unwrapper *unwrapper, const CompoundNode *root)
 {
     OleFile *best = NULL;
 
     for (int i = 0; i < MAX_PREVIEWS && (best == NULL || !best->is_picture); i++) {
         g_autofree char *name = g_strdup_printf("\2OlePres%03d", i);
         GBytes *stream = compound_stream(root, name);
-        g_autoptr(OleFile) file = stream != NULL ? from_preview(search, stream) : NULL;
+        g_autoptr(OleFile) file = stream != NULL ? from_preview(unwrapper, stream) : NULL;
 
         if (file != NULL && (best == NULL || file->is_picture)) {
             ole_file_free(best);
@@ -169,7 +170,7 @@ static bool has_own_data(const CompoundNode *root)
 }
 
 /* A pasted enhanced metafile is stored after a copy of its header. `stream` may be NULL. */
-static OleFile *from_pasted_emf(Search *search, GBytes *stream)
+static OleFile *from_pasted_emf(Unwrapper *unwrapper, GBytes *stream)
 {
     if (stream == NULL)
         return NULL;
@@ -178,11 +179,11 @@ static OleFile *from_pasted_emf(Search *search, GBytes *stream)
     counted(&cursor, 1);
     g_autoptr(GBytes) rest = all_of(cursor);
 
-    return rest != NULL && text_equal(ole_extension(rest), "emf") ? from_content(search, rest)
+    return rest != NULL && text_equal(ole_extension(rest), "emf") ? from_content(unwrapper, rest)
                                                                   : NULL;
 }
 
-static OleFile *from_storage(Search *search, GBytes *object, const CompoundNode *root)
+static OleFile *from_storage(Unwrapper *unwrapper, GBytes *object, const CompoundNode *root)
 {
     static const char *const contents[] = {"Package", "CONTENTS", "package_stream", "EmbeddedOdf"};
     const char *extension = document_extension(root);
@@ -192,43 +193,43 @@ static OleFile *from_storage(Search *search, GBytes *object, const CompoundNode 
     if (file == NULL && native != NULL) {
         Cursor cursor = cursor_over(native);
 
-        /* The size that leads the stream is not always right, and the content has its own. */
+        /* The stream's size prefix is sometimes wrong, and the content states its own size. */
         cursor_skip(&cursor, sizeof(uint32_t));
-        file = from_native(search, cursor);
+        file = from_native(unwrapper, cursor);
     }
     for (size_t i = 0; file == NULL && i < G_N_ELEMENTS(contents); i++)
-        file = from_content(search, compound_stream(root, contents[i]));
+        file = from_content(unwrapper, compound_stream(root, contents[i]));
     if (file == NULL)
-        file = from_pasted_emf(search, compound_stream(root, "CONTENTS"));
+        file = from_pasted_emf(unwrapper, compound_stream(root, "CONTENTS"));
     if (file != NULL)
         return file;
-    g_autoptr(OleFile) preview = from_previews(search, root);
+    g_autoptr(OleFile) preview = from_previews(unwrapper, root);
 
     if (native == NULL && !has_own_data(root))
         return g_steal_pointer(&preview);
-    /* A preview must not replace data, however unknown. */
+    /* The object is delivered even if its kind is unknown, since a preview is not its data. */
     file = ole_file_new(object, "ole");
     if (preview != NULL && preview->is_picture)
         file->preview = g_steal_pointer(&preview);
     return file;
 }
 
-static OleFile *from_compound(Search *search, GBytes *object)
+static OleFile *from_compound(Unwrapper *unwrapper, GBytes *object)
 {
     g_autoptr(GError) error = NULL;
     g_autoptr(CompoundNode) root = compound_read(object, &error);
 
     if (root != NULL)
-        return from_storage(search, object, root);
+        return from_storage(unwrapper, object, root);
     if (limit_is_error(error))
-        search->error = g_steal_pointer(&error);
+        unwrapper->error = g_steal_pointer(&error);
     else
-        report_warning(search->warnings, "an OLE object is damaged: %s", error->message);
+        report_warning(unwrapper->warnings, "an OLE object is damaged: %s", error->message);
     return NULL;
 }
 
 /* What follows the class name in an OLE 1.0 presentation. */
-static OleFile *from_ole1_picture(Search *search, Cursor *cursor, Cursor class_name)
+static OleFile *from_ole1_picture(Unwrapper *unwrapper, Cursor *cursor, Cursor class_name)
 {
     cursor_skip(cursor, 2 * sizeof(uint32_t));
     Cursor picture = counted(cursor, 1);
@@ -237,10 +238,10 @@ static OleFile *from_ole1_picture(Search *search, Cursor *cursor, Cursor class_n
         cursor_skip(&picture, METAFILE_PICTURE_HEADER_SIZE);
     g_autoptr(GBytes) data = all_of(picture);
 
-    return from_content(search, data);
+    return from_content(unwrapper, data);
 }
 
-static OleFile *from_ole1(Search *search, GBytes *object)
+static OleFile *from_ole1(Unwrapper *unwrapper, GBytes *object)
 {
     Cursor cursor = cursor_over(object);
 
@@ -249,7 +250,7 @@ static OleFile *from_ole1(Search *search, GBytes *object)
     const Cursor class_name = counted(&cursor, 1);
 
     if (format == OLE1_STATIC || format == OLE1_PRESENTATION)
-        return from_ole1_picture(search, &cursor, class_name);
+        return from_ole1_picture(unwrapper, &cursor, class_name);
     if (format != OLE1_EMBEDDED && format != OLE1_LINKED)
         return NULL;
     counted(&cursor, 1); /* topic */
@@ -257,30 +258,30 @@ static OleFile *from_ole1(Search *search, GBytes *object)
     const Cursor native = counted(&cursor, 1);
 
     if (format == OLE1_LINKED) {
-        /* That was a network name. Two fields and a presentation's first two follow. */
+        /* `native` was the link's network name. Skip to the class name of its presentation. */
         cursor_skip(&cursor, 4 * sizeof(uint32_t));
-        return from_ole1_picture(search, &cursor, counted(&cursor, 1));
+        return from_ole1_picture(unwrapper, &cursor, counted(&cursor, 1));
     }
     g_autoptr(GBytes) data = all_of(native);
 
     if (data == NULL || !compound_has_signature(data))
-        return from_native(search, native);
-    OleFile *file = from_compound(search, data);
+        return from_native(unwrapper, native);
+    OleFile *file = from_compound(unwrapper, data);
 
     return file != NULL ? file : ole_file_new(data, "ole");
 }
 
 OleFile *ole_unwrap(GBytes *object, uint32_t codepage, GPtrArray *warnings, GError **error)
 {
-    Search search = {codepage, warnings, NULL};
+    Unwrapper unwrapper = {codepage, warnings, NULL};
     const bool compound = compound_has_signature(object);
     g_autoptr(OleFile) file =
-        compound ? from_compound(&search, object) : from_content(&search, object);
+        compound ? from_compound(&unwrapper, object) : from_content(&unwrapper, object);
 
     if (file == NULL && !compound)
-        file = from_ole1(&search, object);
-    if (search.error != NULL) {
-        g_propagate_error(error, search.error);
+        file = from_ole1(&unwrapper, object);
+    if (unwrapper.error != NULL) {
+        g_propagate_error(error, unwrapper.error);
         return NULL;
     }
     return file != NULL ? g_steal_pointer(&file) : ole_file_new(object, compound ? "ole" : NULL);

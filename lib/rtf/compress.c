@@ -30,7 +30,7 @@ enum {
     MAX_LENGTH = 17,
     HASH_BITS = 12,
     MAX_PROBES = 4,
-    /* Keeps clear of the bytes that a copy overwrites, on which readers may differ. */
+    /* A match avoids the ring bytes that its own copy overwrites, since readers differ there. */
     MAX_DISTANCE = WINDOW - MAX_LENGTH - 1,
     READ_AHEAD = 32
 };
@@ -105,7 +105,7 @@ GBytes *rtf_decompress(GBytes *compressed, bool *damaged, GPtrArray *warnings, G
         report_error(error, MAILSCRIBE_ERROR_DAMAGED, "compressed RTF has no valid header");
         return NULL;
     }
-    /* Writers disagree on both sizes of stored RTF, so they only serve to tell a cut end. */
+    /* Writers disagree on both size fields of uncompressed RTF, so they only detect truncation. */
     const size_t declared = counted - COUNTED_HEADER_SIZE;
     const bool stored = type == TYPE_STORED;
     const size_t size = stored ? cursor_left(&cursor) : MIN(declared, cursor_left(&cursor));
@@ -192,7 +192,7 @@ static inline Match matcher_find(Matcher *matcher, uint32_t position)
 }
 
 /* Returns the end of what it wrote. */
-static uint8_t *squeeze(Matcher *matcher, uint8_t *out)
+static uint8_t *compress_items(Matcher *matcher, uint8_t *out)
 {
     uint32_t position = 0;
     uint8_t *control = NULL;
@@ -239,7 +239,7 @@ GBytes *rtf_compress(GBytes *rtf)
 
     Matcher matcher = {.text = text->data, .end = DICTIONARY_SIZE + size};
     uint8_t *payload = out->data + HEADER_SIZE;
-    const guint payload_size = (guint)(squeeze(&matcher, payload) - payload);
+    const guint payload_size = (guint)(compress_items(&matcher, payload) - payload);
 
     pack_u32_at(out, 0, payload_size + COUNTED_HEADER_SIZE);
     pack_u32_at(out, CRC_OFFSET, checksum_crc32(payload, payload_size));

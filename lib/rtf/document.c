@@ -12,7 +12,7 @@
 
 enum {
     LINK_BYTES_PER_BYTE = 32,
-    CELL_SIZE = 400 /* the most that the tags of a cell, and of a row and table for it, may take */
+    CELL_SIZE = 400 /* an upper bound on the markup that one cell adds */
 };
 
 void rtf_document_init(RtfDocument *document, size_t rtf_size)
@@ -42,7 +42,7 @@ static RtfFlow *go_to_depth(RtfDocument *document, int32_t depth)
         if (document->tables[i] != NULL)
             rtf_table_write(document->tables[i], flow);
         g_clear_pointer(&document->tables[i], rtf_table_free);
-        /* Paragraphs that claimed a cell that never ended follow the table. */
+        /* The paragraphs of an unterminated cell are put after the table. */
         if (flow[1].html->len > 0) {
             rtf_flow_close_lists(flow);
             rtf_flow_move(&flow[1], flow->html, flow->text);
@@ -88,7 +88,7 @@ uint64_t rtf_document_size(const RtfDocument *document)
     return document->size + document->paragraph.html->len;
 }
 
-/* In an element of its own, since webmail drops the attributes of the body. */
+/* The page colour goes on a div, because webmail drops the attributes of the body element. */
 static void colour_page(GString *html, const RtfBox *page)
 {
     g_autoptr(GString) tag = g_string_new("<div");

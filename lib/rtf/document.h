@@ -14,7 +14,7 @@ typedef struct {
     RtfFlow flows[RTF_MAX_TABLE_DEPTH + 1]; /* the body, then the current cell at each depth */
     RtfTable *tables[RTF_MAX_TABLE_DEPTH];  /* the table that is open in each flow, or NULL */
     int32_t depth;                          /* no deeper flow is in use */
-    uint64_t size;                          /* of all but the current paragraph */
+    uint64_t size;                          /* of the HTML, without the current paragraph */
 } RtfDocument;
 
 void rtf_document_init(RtfDocument *document, size_t rtf_size);

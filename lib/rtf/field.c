@@ -8,7 +8,7 @@
 
 enum {
     MAX_INSTRUCTION_SIZE = 16384,
-    NO_CHOICE = 25 /* a form field that is as its default */
+    NO_CHOICE = 25 /* \ffres25: the form field has its default value */
 };
 
 /* The words of an instruction, without their quotes. The caller owns the result. */
@@ -95,7 +95,7 @@ static void start_link(RtfReader *reader, const GPtrArray *words)
         reader->group[-1].text.link = g_string_chunk_insert(reader->links, url->str);
 }
 
-/* Word leaves the result of such a field empty, or repeats the text in it. */
+/* Renders `text` and drops the field's stored result, which is empty or a copy of it. */
 static void put_as_result(RtfReader *reader, const char *text)
 {
     reader->group->destination = reader->group[-1].destination;
@@ -126,7 +126,7 @@ static const char *after_word(const char *text)
     return text + strspn(text, " ");
 }
 
-/* A phonetic guide, \o\ad(\s\up 9(READING),BASE), becomes BASE(READING). The rest stays code. */
+/* A phonetic guide, \o\ad(\s\up 9(READING),BASE), becomes BASE(READING). Other EQ code is kept. */
 static void put_equation(RtfReader *reader, const char *code)
 {
     const char *overlay = strstr(code, "\\o");
@@ -182,7 +182,7 @@ static RTF_HANDLER(on_form_field)
         rtf_skip_group(reader, keyword, number);
 }
 
-/* The entry that is chosen joins the instruction, as its argument. */
+/* The chosen entry of a drop-down list is appended to the instruction as its argument. */
 static RTF_HANDLER(on_list_entry)
 {
     if (reader->group->destination == RTF_TO_FIELD &&
@@ -207,20 +207,20 @@ static void put_bracket(RtfReader *reader, const char *bracket)
     rtf_text_put(reader, bracket);
 }
 
-static void end_note(RtfReader *reader)
+static void end_footnote(RtfReader *reader)
 {
     put_bracket(reader, "]");
 }
 
-static RTF_HANDLER(on_note)
+static RTF_HANDLER(on_footnote)
 {
     if (reader->origin != RTF_NATIVE || reader->groups->len == 1) {
         rtf_skip_group(reader, keyword, number);
         return;
     }
     put_bracket(reader, " [");
-    reader->group->in_note = true;
-    reader->group->on_close = end_note;
+    reader->group->in_footnote = true;
+    reader->group->on_close = end_footnote;
 }
 
 const RtfKeyword rtf_field_keywords[] = {
@@ -229,6 +229,6 @@ const RtfKeyword rtf_field_keywords[] = {
     {"ffres", rtf_set_in_reader, RTF_PARAMETER, offsetof(RtfReader, form.choice)},
     {"ffdefres", rtf_set_in_reader, RTF_PARAMETER, offsetof(RtfReader, form.default_choice)},
     {"ffl", on_list_entry, 0, 0},
-    {"footnote", on_note, 0, 0},
+    {"footnote", on_footnote, 0, 0},
     {0},
 };

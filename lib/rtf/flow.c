@@ -1,4 +1,4 @@
-/* See flow.h. Lists nest by their indents, which is what the sender saw and all RTF has. */
+/* See flow.h. Lists nest by their indents, because RTF has no reliable markup for nesting. */
 #include "rtf/flow.h"
 
 #include "rtf/style.h"
@@ -82,7 +82,7 @@ static void finish_tag(GString *html, const RtfParagraph *paragraph,
     if (format->right_to_left || format->alignment != RTF_ALIGN_LEFT)
         rtf_style_alignment(html, format->alignment);
     for (int side = 0; side < RTF_SIDES; side++) {
-        if (!format->packed || side == RTF_LEFT || side == RTF_RIGHT)
+        if (!format->contextual_spacing || side == RTF_LEFT || side == RTF_RIGHT)
             rtf_style_length(html, margins[side],
                              side == leading ? indent : MAX(format->margins[side], 0));
     }

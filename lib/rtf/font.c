@@ -54,7 +54,7 @@ int32_t rtf_colour(const RtfReader *reader, int32_t index)
     return (guint)index < reader->colours->len ? g_array_index(reader->colours, int32_t, index) : 0;
 }
 
-/* Keeps only what can mean nothing in CSS or HTML. The caller frees the result. */
+/* Drops every character that could be syntax in CSS or HTML. The caller frees the result. */
 static char *safe_name(const char *text)
 {
     GString *name = g_string_new(NULL);
@@ -83,7 +83,7 @@ static void drop_script_suffix(RtfFont *font)
             continue;
         if (font->codepage == CODEPAGE_UNKNOWN)
             font->codepage = scripts[i].codepage;
-        /* These two are names in their own right, as in "Simplified Arabic". */
+        /* "Hebrew" and "Arabic" can be part of a real name, as in "Simplified Arabic". */
         if (scripts[i].codepage != 1255 && scripts[i].codepage != 1256)
             *suffix = '\0';
     }
@@ -145,7 +145,7 @@ static RTF_HANDLER(on_font)
     reader->defined_font = rtf_font(reader, number);
 }
 
-static RTF_HANDLER(on_second_font)
+static RTF_HANDLER(on_associated_font)
 {
     reader->group->script_fonts[reader->group->script] = rtf_font(reader, number);
 }
@@ -231,19 +231,13 @@ static RTF_HANDLER(on_plain)
     memset(group->script_fonts, 0, sizeof group->script_fonts);
 }
 
-#define EFFECT(word, effect)                                                                       \
-    {                                                                                              \
-        word, on_effect, effect, 0                                                                 \
-    }
-#define SCRIPT(word, which)                                                                        \
-    {                                                                                              \
-        word, rtf_set_in_group, which, offsetof(RtfGroup, script)                                  \
-    }
+#define EFFECT(word, effect) RTF_KEYWORD(word, on_effect, effect, 0)
+#define SCRIPT(word, which) RTF_KEYWORD(word, rtf_set_in_group, which, offsetof(RtfGroup, script))
 
 const RtfKeyword rtf_font_keywords[] = {
     {"fonttbl", on_font_table, 0, 0},
     {"f", on_font, 0, 0},
-    {"af", on_second_font, 0, 0},
+    {"af", on_associated_font, 0, 0},
     {"deff", on_default_font, 0, 0},
     {"froman", on_family, 0, 0},
     {"fswiss", on_family, 1, 0},

@@ -23,7 +23,7 @@ typedef enum {
     RTF_GLYPHS_TEXT,
     RTF_GLYPHS_SYMBOL,
     RTF_GLYPHS_WINGDINGS,
-    RTF_GLYPHS_OTHER, /* pictures for which we have no table */
+    RTF_GLYPHS_OTHER, /* a symbol font without a Unicode table here */
 } RtfGlyphs;
 
 typedef struct {
@@ -81,7 +81,7 @@ typedef struct {
     RtfBorder borders[RTF_SIDES];
     int32_t background;
     int32_t shade_colour;
-    int32_t shade; /* how much of that covers the background, in hundredths of a percent */
+    int32_t shade; /* how much `shade_colour` covers the background, in hundredths of a percent */
 } RtfBox;
 
 typedef enum {
@@ -97,7 +97,7 @@ typedef struct {
     int32_t right_to_left;
     int32_t margins[RTF_SIDES];
     int32_t first_indent;
-    int32_t packed; /* no space between this paragraph and others like it */
+    int32_t contextual_spacing; /* no space between this paragraph and others like it */
     RtfBox box;
     int32_t tab_stops[RTF_MAX_TAB_STOPS];
     int32_t tab_stop_count;

@@ -63,7 +63,7 @@ RTF_HANDLER(rtf_set_in_reader)
 
 RTF_HANDLER(rtf_skip_group)
 {
-    /* Without a group of its own, the word would take the rest of the document with it. */
+    /* At the top level, skipping the group would drop the rest of the document. */
     if (reader->groups->len > 1)
         rtf_token_skip_group(&reader->input);
 }

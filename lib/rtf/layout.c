@@ -33,23 +33,23 @@ void rtf_layout_finish(RtfReader *reader)
         end_paragraph(reader, rtf_layout_depth(reader->group));
 }
 
-static bool lays_out(const RtfReader *reader)
+static bool builds_layout(const RtfReader *reader)
 {
     return reader->origin == RTF_NATIVE && reader->group->destination == RTF_TO_BODY &&
-           !reader->group->in_note;
+           !reader->group->in_footnote;
 }
 
 static RTF_HANDLER(on_paragraph)
 {
-    if (!lays_out(reader))
-        rtf_text_put(reader, reader->group->in_note ? " " : "\r\n");
-    else if (rtf_text_is_shown(reader))
+    if (!builds_layout(reader))
+        rtf_text_put(reader, reader->group->in_footnote ? " " : "\r\n");
+    else if (rtf_text_is_visible(reader))
         end_paragraph(reader, rtf_layout_depth(reader->group));
 }
 
 static RTF_HANDLER(on_page)
 {
-    if (lays_out(reader))
+    if (builds_layout(reader))
         rtf_layout_finish(reader);
 }
 
@@ -64,7 +64,7 @@ static RTF_HANDLER(on_cell)
 {
     const int32_t depth = depth_of_word(reader, keyword);
 
-    if (!lays_out(reader)) {
+    if (!builds_layout(reader)) {
         if (reader->origin != RTF_FROM_HTML)
             rtf_text_put(reader, "\t");
         return;
@@ -87,7 +87,7 @@ static RTF_HANDLER(on_row)
     const RtfRowDefinition *row = current_row(reader);
     const int32_t depth = depth_of_word(reader, keyword);
 
-    if (!lays_out(reader)) {
+    if (!builds_layout(reader)) {
         if (reader->origin != RTF_FROM_HTML)
             rtf_text_put(reader, "\n");
         return;
@@ -185,25 +185,13 @@ static RTF_HANDLER(set_in_border)
 }
 
 #define PARAGRAPH(word, field, value)                                                              \
-    {                                                                                              \
-        word, rtf_set_in_group, value, offsetof(RtfGroup, paragraph.field)                         \
-    }
-#define ROW(word, field, value)                                                                    \
-    {                                                                                              \
-        word, set_in_row, value, offsetof(RtfRowFormat, field)                                     \
-    }
+    RTF_KEYWORD(word, rtf_set_in_group, value, offsetof(RtfGroup, paragraph.field))
+#define ROW(word, field, value) RTF_KEYWORD(word, set_in_row, value, offsetof(RtfRowFormat, field))
 #define CELL(word, field, value)                                                                   \
-    {                                                                                              \
-        word, rtf_set_in_reader, value, offsetof(RtfReader, cell.field)                            \
-    }
+    RTF_KEYWORD(word, rtf_set_in_reader, value, offsetof(RtfReader, cell.field))
 #define BORDER(word, field, value)                                                                 \
-    {                                                                                              \
-        word, set_in_border, value, offsetof(RtfBorder, field)                                     \
-    }
-#define UNUSED_BORDER(word)                                                                        \
-    {                                                                                              \
-        word, on_cell_border, 0, 0                                                                 \
-    }
+    RTF_KEYWORD(word, set_in_border, value, offsetof(RtfBorder, field))
+#define UNUSED_BORDER(word) RTF_KEYWORD(word, on_cell_border, 0, 0)
 
 const RtfKeyword rtf_layout_keywords[] = {
     {"par", on_paragraph, 0, 0},
@@ -217,7 +205,7 @@ const RtfKeyword rtf_layout_keywords[] = {
     {"cbpat", on_box_colour, false, offsetof(RtfBox, background)},
     {"cfpat", on_box_colour, false, offsetof(RtfBox, shade_colour)},
     PARAGRAPH("shading", box.shade, RTF_PARAMETER),
-    PARAGRAPH("contextualspace", packed, true),
+    PARAGRAPH("contextualspace", contextual_spacing, true),
     PARAGRAPH("ql", alignment, RTF_ALIGN_LEFT),
     PARAGRAPH("qc", alignment, RTF_ALIGN_CENTRE),
     PARAGRAPH("qr", alignment, RTF_ALIGN_RIGHT),
@@ -265,7 +253,7 @@ const RtfKeyword rtf_layout_keywords[] = {
     {"clbrdrr", on_cell_border, 1 << RTF_RIGHT, 0},
     {"clbrdrb", on_cell_border, 1 << RTF_BOTTOM, 0},
     {"clbrdrl", on_cell_border, 1 << RTF_LEFT, 0},
-    /* Cells repeat their row's borders. The words that describe these must not reach another. */
+    /* These borders are not rendered, but their width and style must not apply to the last one. */
     UNUSED_BORDER("trbrdrt"),
     UNUSED_BORDER("trbrdrr"),
     UNUSED_BORDER("trbrdrb"),

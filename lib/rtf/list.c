@@ -1,6 +1,6 @@
 /*
  * Bullets and numbers, from Word 97's list tables and from the older \pn groups. Most writers also
- * spell out each marker (\listtext, \pntext); that is what the sender saw, so it wins.
+ * spell out each marker (\listtext, \pntext); that is what the sender saw, so it is used.
  */
 #include "rtf/reader.h"
 
@@ -52,7 +52,7 @@ struct RtfLists {
     bool in_overrides;
     Level defined; /* the level or \pn group being read */
     Level numbering;
-    GString *given; /* the next paragraph's marker, as spelled out */
+    GString *literal; /* the next paragraph's marker, as spelled out */
     GString *marker;
 };
 
@@ -62,7 +62,7 @@ RtfLists *rtf_lists_new(void)
 
     lists->lists = g_ptr_array_new_with_free_func(g_free);
     lists->by_id = g_tree_new_full(rtf_compare_numbers, NULL, NULL, NULL);
-    lists->given = g_string_new(NULL);
+    lists->literal = g_string_new(NULL);
     lists->marker = g_string_new(NULL);
     return lists;
 }
@@ -72,7 +72,7 @@ void rtf_lists_free(RtfLists *lists)
     g_ptr_array_unref(lists->lists);
     g_tree_unref(lists->by_id);
     g_free(lists->by_override);
-    g_string_free(lists->given, TRUE);
+    g_string_free(lists->literal, TRUE);
     g_string_free(lists->marker, TRUE);
     g_free(lists);
 }
@@ -112,7 +112,7 @@ static void append_number(GString *out, const Level *level)
     }
 }
 
-/* Appends a character of a marker. One from a font of pictures that we lack becomes a bullet. */
+/* Appends a character of a marker. One from an unknown symbol font becomes a bullet. */
 static void append_character(GString *out, gunichar c, const RtfFont *font)
 {
     const RtfGlyphs glyphs = font != NULL ? font->glyphs : RTF_GLYPHS_TEXT;
@@ -142,7 +142,7 @@ static void compose_marker(GString *out, const Level *levels, size_t index)
         g_string_append(out, BULLET);
 }
 
-/* Finds the HTML list that shows this very marker. `level` may be NULL. */
+/* Finds the kind of HTML list that would show exactly this marker. `level` may be NULL. */
 static RtfListItem classify(const char *marker, const Level *level)
 {
     RtfListItem item = {RTF_ITEM_LITERAL, marker, 0};
@@ -187,10 +187,10 @@ RtfListItem rtf_lists_next_item(RtfLists *lists, const RtfParagraphFormat *forma
     Level *levels = list != NULL ? list->levels : format->numbered ? &lists->numbering : NULL;
     /* Word 97 turns numbering off with a \pn group and a list that does not exist. */
     const bool implied = !empty && (list != NULL || format->list == 0);
-    const bool is_item = levels != NULL && (lists->given->len > 0 || implied);
+    const bool is_item = levels != NULL && (lists->literal->len > 0 || implied);
 
-    g_string_assign(lists->marker, lists->given->str);
-    g_string_truncate(lists->given, 0);
+    g_string_assign(lists->marker, lists->literal->str);
+    g_string_truncate(lists->literal, 0);
     if (!format->numbered)
         lists->numbering.counting = false;
     if (!is_item || levels[index].style == STYLE_NONE)
@@ -207,19 +207,19 @@ static void end_marker(RtfReader *reader)
 {
     g_autofree char *text = text_one_line(reader->collected->str);
     const RtfFont *font = reader->group->text.font;
-    GString *given = g_string_truncate(reader->lists->given, 0);
+    GString *literal = g_string_truncate(reader->lists->literal, 0);
 
-    /* Other fonts' characters are Unicode by now. */
+    /* Text in every other font has already been mapped to Unicode. */
     if (font != NULL && font->glyphs != RTF_GLYPHS_OTHER)
         font = NULL;
     for (const char *next = text; *next != '\0'; next = g_utf8_next_char(next))
-        append_character(given, g_utf8_get_char(next), font);
+        append_character(literal, g_utf8_get_char(next), font);
     g_string_truncate(reader->collected, 0);
 }
 
 static RTF_HANDLER(on_marker)
 {
-    if (rtf_text_is_shown(reader))
+    if (rtf_text_is_visible(reader))
         rtf_text_collect(reader, RTF_TO_COLLECTED, end_marker);
     else
         rtf_skip_group(reader, keyword, number);

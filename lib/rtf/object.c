@@ -19,8 +19,8 @@ enum {
     DIB_BIT_FIELDS = 3
 };
 
-/* Shows a placement and frees it. Returns whether it had anything to show. */
-static bool show(RtfReader *reader, RtfPlacement placement, int32_t width, int32_t height)
+/* Puts a placement into the body and frees it. Returns false if it was empty. */
+static bool insert(RtfReader *reader, RtfPlacement placement, int32_t width, int32_t height)
 {
     g_autofree char *content_id = placement.content_id;
     g_autofree char *label = placement.label != NULL ? text_one_line(placement.label) : NULL;
@@ -45,13 +45,13 @@ static RTF_HANDLER(on_attachment)
 {
     const RtfRenderOptions *options = reader->options;
     const size_t index = reader->attachment_count++;
-    const RtfPlacement placement = options->place_attachment != NULL && rtf_text_is_shown(reader)
+    const RtfPlacement placement = options->place_attachment != NULL && rtf_text_is_visible(reader)
                                        ? options->place_attachment(index, options->context)
                                        : (RtfPlacement){0};
 
-    /* After a label the space stays, to keep it apart from the next. */
+    /* After a label the placeholder space is kept, to separate it from the next label. */
     reader->at_placeholder = placement.content_id != NULL || placement.label == NULL;
-    show(reader, placement, 0, 0);
+    insert(reader, placement, 0, 0);
 }
 
 /* Where the pixels of a DIB start, after its header, masks and palette. */
@@ -85,7 +85,7 @@ static GByteArray *dib_to_bmp(const GByteArray *dib)
     return bmp;
 }
 
-/* A \wbitmap is bare rows from the top down. It has no palette, so grey must do. */
+/* A \wbitmap is bare rows from the top down. It has no palette, so it gets a grey one. */
 static GByteArray *device_bitmap_to_dib(const GByteArray *rows, const RtfPicture *picture)
 {
     const guint row_size = (guint)MAX(picture->row_size, 2);
@@ -122,21 +122,21 @@ static int64_t scaled(int64_t length, int32_t percent)
     return MAX(percent > 0 ? length * percent / 100 : length, 0);
 }
 
-/* Hands the gathered data to the caller, and shows what comes back at the size that was given. */
+/* Passes the collected data to the caller's place_object. */
 static RtfPlacement place(RtfReader *reader, RtfObjectKind kind)
 {
     g_autoptr(GBytes) data = g_byte_array_free_to_bytes(reader->binary);
 
     reader->binary = g_byte_array_new();
-    /* What is placed stands in the text, not in the group that held its data. */
+    /* The placement goes into the body, not into the group that held the data. */
     reader->group->destination = RTF_TO_BODY;
     if (g_bytes_get_size(data) == 0 || reader->options->place_object == NULL ||
-        !rtf_text_is_shown(reader))
+        !rtf_text_is_visible(reader))
         return (RtfPlacement){0};
     return reader->options->place_object(kind, data, reader->options->context);
 }
 
-static bool show_sized(RtfReader *reader, RtfPlacement placement)
+static bool insert_sized(RtfReader *reader, RtfPlacement placement)
 {
     const RtfPicture *picture = &reader->picture;
     const int64_t width = scaled(picture->width, picture->width_percent);
@@ -144,11 +144,11 @@ static bool show_sized(RtfReader *reader, RtfPlacement placement)
     const int64_t longer = MAX(width, height);
     const int64_t longest = MAX(longer, RTF_MAX_LENGTH);
 
-    return show(reader, placement, (int32_t)(width * RTF_MAX_LENGTH / longest),
-                (int32_t)(height * RTF_MAX_LENGTH / longest));
+    return insert(reader, placement, (int32_t)(width * RTF_MAX_LENGTH / longest),
+                  (int32_t)(height * RTF_MAX_LENGTH / longest));
 }
 
-/* Not bounded yet: before it is scaled, a photograph is larger than any page. */
+/* The size is not clamped here, because a photograph may exceed the page until it is scaled. */
 static RTF_HANDLER(on_size)
 {
     G_STRUCT_MEMBER(int32_t, &reader->picture, keyword->offset) = number;
@@ -158,15 +158,15 @@ static void end_picture(RtfReader *reader)
 {
     const int32_t kind = reader->picture.kind;
 
-    /* Mostly the icon of a file, which as an attachment of its own would only puzzle. */
+    /* The metafile preview of a delivered object is mostly a file icon, so it is dropped. */
     if (reader->binary->len == 0 || (kind == PICTURE_METAFILE && reader->group->in_preview))
         return;
     if (kind == PICTURE_DEVICE_BITMAP)
         replace_binary(reader, device_bitmap_to_dib(reader->binary, &reader->picture));
     if (kind == PICTURE_DEVICE_BITMAP || kind == PICTURE_DIB)
         replace_binary(reader, dib_to_bmp(reader->binary));
-    show_sized(reader, place(reader, RTF_OBJECT_PICTURE));
-    reader->alternative_shown = true;
+    insert_sized(reader, place(reader, RTF_OBJECT_PICTURE));
+    reader->skip_fallback = true;
 }
 
 static RTF_HANDLER(on_picture)
@@ -184,15 +184,15 @@ static RTF_HANDLER(on_object)
 {
     reader->picture = (RtfPicture){0};
     reader->object_placed = false;
-    reader->alternative_shown = false;
+    reader->skip_fallback = false;
 }
 
 static void end_object_data(RtfReader *reader)
 {
     const RtfPlacement placement = place(reader, RTF_OBJECT_OLE);
 
-    reader->alternative_shown = placement.content_id != NULL;
-    reader->object_placed = show_sized(reader, placement);
+    reader->skip_fallback = placement.content_id != NULL;
+    reader->object_placed = insert_sized(reader, placement);
 }
 
 static RTF_HANDLER(on_object_data)
@@ -200,35 +200,35 @@ static RTF_HANDLER(on_object_data)
     rtf_text_collect(reader, RTF_TO_BINARY, end_object_data);
 }
 
-static RTF_HANDLER(on_first_alternative)
+static RTF_HANDLER(on_preferred_picture)
 {
-    reader->alternative_shown = false;
+    reader->skip_fallback = false;
 }
 
-static RTF_HANDLER(on_second_alternative)
+static RTF_HANDLER(on_fallback)
 {
-    if (reader->alternative_shown)
+    if (reader->skip_fallback)
         rtf_skip_group(reader, keyword, number);
-    reader->alternative_shown = false;
+    reader->skip_fallback = false;
 }
 
 static RTF_HANDLER(on_object_result)
 {
     reader->group->in_preview = reader->object_placed;
     reader->object_placed = false;
-    on_second_alternative(reader, keyword, number);
+    on_fallback(reader, keyword, number);
 }
 
 static RTF_HANDLER(on_shape)
 {
-    reader->alternative_shown = false;
+    reader->skip_fallback = false;
     rtf_text_collect(reader, RTF_TO_NOWHERE, NULL);
 }
 
 static void end_shape_text(RtfReader *reader)
 {
     rtf_layout_finish(reader);
-    reader->alternative_shown = true;
+    reader->skip_fallback = true;
 }
 
 static RTF_HANDLER(on_shape_text)
@@ -276,15 +276,13 @@ static RTF_HANDLER(on_property_value)
 }
 
 #define PICTURE(word, field, value)                                                                \
-    {                                                                                              \
-        word, rtf_set_in_reader, value, offsetof(RtfReader, picture.field)                         \
-    }
+    RTF_KEYWORD(word, rtf_set_in_reader, value, offsetof(RtfReader, picture.field))
 
 const RtfKeyword rtf_object_keywords[] = {
     {"objattph", on_attachment, 0, 0},
     {"pict", on_picture, 0, 0},
-    {"shppict", on_first_alternative, 0, 0},
-    {"nonshppict", on_second_alternative, 0, 0},
+    {"shppict", on_preferred_picture, 0, 0},
+    {"nonshppict", on_fallback, 0, 0},
     {"object", on_object, 0, 0},
     {"objdata", on_object_data, 0, 0},
     {"objclass", rtf_skip_group, 0, 0},
@@ -292,7 +290,7 @@ const RtfKeyword rtf_object_keywords[] = {
     {"result", on_object_result, 0, 0},
     {"shpinst", on_shape, 0, 0},
     {"shptxt", on_shape_text, 0, 0},
-    {"shprslt", on_second_alternative, 0, 0},
+    {"shprslt", on_fallback, 0, 0},
     {"do", on_shape, 0, 0},
     {"dptxbxtext", on_shape_text, 0, 0},
     {"background", on_page_background, 0, 0},

@@ -36,14 +36,14 @@ void rtf_paragraph_reset(RtfParagraph *paragraph)
 {
     *paragraph = (RtfParagraph){.html = g_string_truncate(paragraph->html, 0),
                                 .text = g_string_truncate(paragraph->text, 0),
-                                .link_room = paragraph->link_room,
+                                .url_budget = paragraph->url_budget,
                                 .first_line = true};
     begin_line(paragraph);
 }
 
-void rtf_paragraph_init(RtfParagraph *paragraph, uint64_t link_room)
+void rtf_paragraph_init(RtfParagraph *paragraph, uint64_t url_budget)
 {
-    paragraph->link_room = link_room;
+    paragraph->url_budget = url_budget;
     paragraph->html = g_string_new(NULL);
     paragraph->text = g_string_new(NULL);
     rtf_paragraph_reset(paragraph);
@@ -68,8 +68,8 @@ static void close_run(RtfParagraph *paragraph)
     paragraph->run_open = false;
 }
 
-/* Whether the words of a link already tell where it leads. */
-static bool spells_out(const char *words, const char *url)
+/* Whether the text of a link already contains its address. */
+static bool contains_address(const char *words, const char *url)
 {
     const char *address = strchr(url, ':') + 1;
     g_autofree char *bare = g_strdup(address + strspn(address, "/"));
@@ -87,7 +87,7 @@ static void close_elements(RtfParagraph *paragraph)
     if (link == NULL)
         return;
     g_string_append(paragraph->html, "</a>");
-    if (!spells_out(paragraph->text->str + paragraph->link_start, link))
+    if (!contains_address(paragraph->text->str + paragraph->link_start, link))
         g_string_append_printf(paragraph->text, " <%s>", link);
     paragraph->run.link = NULL;
 }
@@ -127,11 +127,11 @@ static void begin(RtfParagraph *paragraph, const RtfTextFormat *format)
 
 static void use_format(RtfParagraph *paragraph, const RtfTextFormat *wanted)
 {
-    RtfTextFormat granted = *wanted;
-    const RtfTextFormat *format = &granted;
+    RtfTextFormat effective = *wanted;
+    const RtfTextFormat *format = &effective;
 
-    if (paragraph->link_room == 0 && granted.link != paragraph->run.link)
-        granted.link = NULL;
+    if (paragraph->url_budget == 0 && effective.link != paragraph->run.link)
+        effective.link = NULL;
     begin(paragraph, format);
     paragraph->line_empty = false;
     if (paragraph->run_open && memcmp(format, &paragraph->run, sizeof *format) == 0)
@@ -143,7 +143,7 @@ static void use_format(RtfParagraph *paragraph, const RtfTextFormat *wanted)
         rtf_style_escape(g_string_append(paragraph->html, "<a href=\""), format->link);
         g_string_append(paragraph->html, "\">");
         paragraph->link_start = paragraph->text->len;
-        paragraph->link_room -= MIN(paragraph->link_room, strlen(format->link));
+        paragraph->url_budget -= MIN(paragraph->url_budget, strlen(format->link));
     }
     open_run(paragraph, format);
 }

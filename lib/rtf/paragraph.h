@@ -7,11 +7,11 @@
 typedef struct {
     GString *html;
     GString *text;
-    uint64_t link_room;
+    uint64_t url_budget;
     bool begun;
     RtfTextFormat base; /* the font that the enclosing element must set */
 
-    RtfTextFormat run; /* what the open elements express */
+    RtfTextFormat run; /* the format of the open elements */
     bool run_open;
     bool span_open;
     size_t link_start; /* in `text` */
@@ -25,9 +25,9 @@ typedef struct {
 
 /*
  * A link is repeated on each of its lines. So that the output stays linear, text goes unlinked once
- * `link_room` bytes of URLs are written.
+ * `url_budget` bytes of URLs are written.
  */
-void rtf_paragraph_init(RtfParagraph *paragraph, uint64_t link_room);
+void rtf_paragraph_init(RtfParagraph *paragraph, uint64_t url_budget);
 void rtf_paragraph_clear(RtfParagraph *paragraph);
 
 /*
@@ -42,7 +42,7 @@ void rtf_paragraph_add_image(RtfParagraph *paragraph, const char *content_id, co
 
 /* Completes `html`, `text` and `base`. `format` is that of the paragraph mark. */
 void rtf_paragraph_close(RtfParagraph *paragraph, const RtfTextFormat *format);
-/* Makes room for the next paragraph. */
+/* Empties the paragraph, for the next one. */
 void rtf_paragraph_reset(RtfParagraph *paragraph);
 
 /* Opens a span that is at least `width` wide, which is how HTML can reach a tab stop. */

@@ -20,13 +20,13 @@ typedef enum {
     RTF_TO_NOWHERE,
     RTF_TO_FONT_TABLE,
     RTF_TO_COLOUR_TABLE,
-    RTF_TO_COLLECTED,  /* into `collected`, as all below but the last */
+    RTF_TO_COLLECTED,  /* into `collected`, like the next two */
     RTF_TO_FIELD,      /* a field's instruction */
-    RTF_TO_LEVEL_TEXT, /* control characters, NUL among them, are raised by one */
+    RTF_TO_LEVEL_TEXT, /* a list level's pattern; bytes below 0x20 get 1 added, to avoid NUL */
     RTF_TO_BINARY,     /* hexadecimal, into `binary` */
 } RtfDestination;
 
-/* Word names a second font for each of these kinds of text. */
+/* Word may name an associated font (\af) for each of these scripts. */
 typedef enum {
     RTF_SCRIPT_LATIN,
     RTF_SCRIPT_DOUBLE_BYTE,
@@ -42,11 +42,11 @@ typedef struct {
     RtfParagraphFormat paragraph;
     const RtfFont *script_fonts[RTF_SCRIPTS];
     int32_t script;
-    int32_t outer_depth;     /* in tables, of the text box that this is in */
+    int32_t outer_depth;     /* the table depth of the enclosing text box */
     int32_t fallback_length; /* \ucN */
-    int32_t muted;           /* \htmlrtf */
-    bool in_note;            /* which is shown within its paragraph */
-    bool in_preview;         /* of an object that was itself placed */
+    int32_t suppressed;      /* \htmlrtf */
+    bool in_footnote;        /* footnotes are rendered inside their paragraph */
+    bool in_preview;         /* the \result of an object whose data was delivered */
     bool in_nested_row;
     bool in_background;
 } RtfGroup;
@@ -72,7 +72,7 @@ typedef struct {
 typedef struct {
     int32_t choice;
     int32_t default_choice;
-    int32_t entries; /* how many of the list's were read */
+    int32_t entries; /* of the drop-down list, read so far */
 } RtfFormField;
 
 typedef struct RtfLists RtfLists;
@@ -94,7 +94,7 @@ struct RtfReader {
     int pending_digit; /* the first of a hexadecimal pair, or -1 */
     gunichar high_surrogate;
     size_t fallback_left;
-    bool at_placeholder; /* a space here only holds an attachment's place */
+    bool at_placeholder; /* the next space belongs to \objattph and is not text */
 
     /* font.c */
     GTree *fonts; /* RtfFont by number */
@@ -117,8 +117,8 @@ struct RtfReader {
     RtfPicture picture;
     size_t attachment_count;
     bool object_placed;
-    bool at_fill_colour;    /* the shape property whose value comes next */
-    bool alternative_shown; /* so the copy for older readers that follows is not needed */
+    bool at_fill_colour; /* the next shape property value is fillColor */
+    bool skip_fallback;  /* the copy for older readers would repeat what was rendered */
 
     RtfDocument document; /* for native RTF */
     GString *recovered;   /* for encapsulated HTML and text */
@@ -134,12 +134,16 @@ struct RtfKeyword {
     size_t offset; /* of the field that is set */
 };
 
+/* clang-format off */
+#define RTF_KEYWORD(word, handle, value, offset) {word, handle, value, offset}
+/* clang-format on */
+
 /* Defines a handler, which need not use every parameter. */
 #define RTF_HANDLER(name)                                                                          \
     void name(RtfReader *reader G_GNUC_UNUSED, const RtfKeyword *keyword G_GNUC_UNUSED,            \
               int32_t number G_GNUC_UNUSED)
 
-/* Each ends in a row without a word. */
+/* Each table ends in a row whose word is NULL. */
 extern const RtfKeyword rtf_text_keywords[];
 extern const RtfKeyword rtf_font_keywords[];
 extern const RtfKeyword rtf_layout_keywords[];
@@ -147,7 +151,7 @@ extern const RtfKeyword rtf_list_keywords[];
 extern const RtfKeyword rtf_field_keywords[];
 extern const RtfKeyword rtf_object_keywords[];
 
-/* The value of a keyword that stores its own parameter, brought within RTF_MAX_LENGTH. */
+/* As a keyword's value: store the word's parameter, clamped to RTF_MAX_LENGTH. */
 enum {
     RTF_PARAMETER = -1
 };
@@ -164,13 +168,13 @@ RTF_HANDLER(rtf_set_destination);
 
 /* text.c */
 void rtf_text_read(RtfReader *reader, const RtfToken *token);
-/* Passes on the gathered bytes. Due before anything changes how or where they go. */
+/* Decodes and routes the pending bytes. Call it before the font or the destination changes. */
 void rtf_text_flush(RtfReader *reader);
 /* Sends UTF-8 to the group's destination. */
 void rtf_text_put(RtfReader *reader, const char *text);
-/* Whether what comes now is shown in the body. */
-bool rtf_text_is_shown(const RtfReader *reader);
-/* Starts afresh to gather the group's text or data, for `on_close` to use. */
+/* Whether text at this point appears in the body. */
+bool rtf_text_is_visible(const RtfReader *reader);
+/* Empties the destination's buffer and collects the group's content there, for `on_close`. */
 void rtf_text_collect(RtfReader *reader, RtfDestination destination,
                       void (*on_close)(RtfReader *reader));
 
@@ -178,10 +182,10 @@ void rtf_text_collect(RtfReader *reader, RtfDestination destination,
 void rtf_fonts_init(RtfReader *reader);
 void rtf_fonts_clear(RtfReader *reader);
 void rtf_fonts_read_text(RtfReader *reader, const char *text);
-/* For trees whose keys are numbers. Unlike hashing, no choice of numbers makes them slow. */
+/* Compares the keys of a GTree. Trees are used because crafted numbers can slow a hash table. */
 int rtf_compare_numbers(const void *a, const void *b, void *unused);
 int32_t rtf_colour(const RtfReader *reader, int32_t index);
-/* The font of that number, owned by the reader; NULL past the most that we keep. */
+/* The font of that number, owned by the reader; NULL if there are too many fonts. */
 RtfFont *rtf_font(RtfReader *reader, int32_t number);
 
 /* layout.c. Ends the last paragraph, if it has content. */
@@ -189,10 +193,10 @@ void rtf_layout_finish(RtfReader *reader);
 /* How many tables are around the paragraph. */
 int32_t rtf_layout_depth(const RtfGroup *group);
 
-/* list.c. The caller owns the result of the first. */
+/* list.c. The caller owns the result. */
 RtfLists *rtf_lists_new(void);
 void rtf_lists_free(RtfLists *lists);
-/* Counts the paragraph that now ends. The marker lasts until the next call. */
+/* The list item of the paragraph that ends here. Its marker is valid until the next call. */
 RtfListItem rtf_lists_next_item(RtfLists *lists, const RtfParagraphFormat *format, bool empty);
 
 #endif

@@ -1,4 +1,4 @@
-/* Reads RTF in one pass: keeps the stack of groups and hands each token to those who know it. */
+/* Reads RTF in one pass: keeps the stack of groups and dispatches each token. */
 #include "rtf/reader.h"
 
 #include <string.h>
@@ -9,7 +9,7 @@
 #include "base/text.h"
 
 enum {
-    ORIGIN_TOKENS = 10, /* within which MS-OXRTFEX wants the origin stated */
+    ORIGIN_TOKENS = 10, /* MS-OXRTFEX: \fromhtml or \fromtext must be among the first ten */
     LINK_CHUNK_SIZE = 1024
 };
 
@@ -109,8 +109,8 @@ static void close_group(RtfReader *reader)
     set_depth(reader, reader->groups->len - 1);
 }
 
-/* After the brace that should end the document: whether it was a stray one, and more follows. */
-static bool document_goes_on(const RtfReader *reader)
+/* A further closing brace means that the one which seemed to end the document was a stray. */
+static bool more_groups_follow(const RtfReader *reader)
 {
     const Cursor *input = &reader->input;
 
@@ -146,7 +146,7 @@ static void read_word(RtfReader *reader, RtfToken *token)
         rtf_skip_group(reader, NULL, 0);
 }
 
-/* Ends the groups that a cut document leaves open, so that a last picture is not lost. */
+/* Closes the groups that a truncated document leaves open, so that its last picture is kept. */
 static void end_early(RtfReader *reader)
 {
     report_warning(reader->warnings, "the RTF body ends early");
@@ -168,7 +168,7 @@ static Step read_brace(RtfReader *reader, RtfTokenKind kind, GError **error)
     if (kind == RTF_TOKEN_OPEN)
         return open_group(reader, error) ? STEP_MORE : STEP_FAILED;
     if (reader->groups->len == 1)
-        return document_goes_on(reader) ? STEP_MORE : STEP_DONE;
+        return more_groups_follow(reader) ? STEP_MORE : STEP_DONE;
     close_group(reader);
     return STEP_MORE;
 }

@@ -29,7 +29,7 @@ typedef enum {
     RTF_OBJECT_OLE,     /* `data` is the OLE 1.0 stream of an \objdata group */
 } RtfObjectKind;
 
-/* What stands in the text for a picture or an attachment. The renderer frees the strings. */
+/* How a picture or an attachment appears in the body. The renderer frees the strings. */
 typedef struct {
     char *content_id; /* shown as an image with this cid, if set */
     char *label;      /* otherwise shown as this text, if set */

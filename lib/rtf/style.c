@@ -49,7 +49,7 @@ bool rtf_style_end(GString *out, size_t start)
     return true;
 }
 
-/* In whole numbers, so that the locale cannot turn the decimal point into a comma. */
+/* Formats with integers, so that the locale cannot turn the decimal point into a comma. */
 static void append_points(GString *out, int32_t twips)
 {
     const int hundredths = abs(twips) % TWIPS_PER_POINT * 100 / TWIPS_PER_POINT;
@@ -143,8 +143,8 @@ void rtf_style_alignment(GString *out, int32_t alignment)
     g_string_append(out, declarations[alignment]);
 }
 
-/* Symbol and Wingdings have none: their characters are now Unicode, which those fonts lack. */
-static const RtfFont *shown_font(const RtfTextFormat *format)
+/* Symbol and Wingdings are not named in CSS, because their text has been mapped to Unicode. */
+static const RtfFont *css_font(const RtfTextFormat *format)
 {
     const RtfFont *font = format != NULL ? format->font : NULL;
 
@@ -162,8 +162,8 @@ static int32_t font_twips(const RtfTextFormat *format)
 
 void rtf_style_font(GString *out, const RtfTextFormat *format, const RtfTextFormat *inherited)
 {
-    const RtfFont *font = shown_font(format);
-    const RtfFont *outer = shown_font(inherited);
+    const RtfFont *font = css_font(format);
+    const RtfFont *outer = css_font(inherited);
 
     /* One font is often listed several times, once for each script. */
     if (font != NULL && font != outer &&

@@ -9,7 +9,7 @@ void rtf_style_escape(GString *out, const char *text);
 
 /*
  * A style attribute: begin, any declarations, then end with what begin returned. An attribute
- * without declarations is taken back, and end returns false.
+ * without declarations is removed, and end returns false.
  */
 size_t rtf_style_begin(GString *out);
 bool rtf_style_end(GString *out, size_t start);

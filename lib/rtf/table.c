@@ -12,7 +12,7 @@ typedef struct {
     int32_t width;
     guint column;
     guint column_span;
-    guint row_span; /* 0 once the cell above has taken this one in */
+    guint row_span; /* 0 if the cell is merged into another */
     bool blank;
 } Cell;
 

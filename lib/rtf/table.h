@@ -1,6 +1,6 @@
 /*
- * One table. It is held until its end, because a row's format may follow its cells, and because
- * RTF has only each row's cell edges, from all of which the columns follow.
+ * One table. It is buffered until its end, because a row's format may follow its cells, and because
+ * the columns are derived from the cell edges of all rows.
  */
 #ifndef RTF_TABLE_H
 #define RTF_TABLE_H

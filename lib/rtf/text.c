@@ -11,23 +11,23 @@ enum {
     LOW_SURROGATES = 0xDC00,
     SURROGATES_END = 0xE000,
     SOFT_HYPHEN = 0xAD,
-    UNBROKEN_HYPHEN = 0x2011
+    NO_BREAK_HYPHEN = 0x2011
 };
 
-bool rtf_text_is_shown(const RtfReader *reader)
+bool rtf_text_is_visible(const RtfReader *reader)
 {
     const RtfGroup *group = reader->group;
 
     if (group->destination != RTF_TO_BODY && group->destination != RTF_TO_HTML_TAG)
         return false;
     if (reader->origin != RTF_NATIVE)
-        return !group->muted;
+        return !group->suppressed;
     return (group->text.effects & (RTF_HIDDEN | RTF_DELETED)) == 0;
 }
 
 static void put_in_body(RtfReader *reader, const char *text)
 {
-    if (!rtf_text_is_shown(reader))
+    if (!rtf_text_is_visible(reader))
         return;
     if (reader->origin == RTF_NATIVE)
         rtf_paragraph_add_text(&reader->document.paragraph, text, &reader->group->text,
@@ -72,7 +72,7 @@ static RtfGlyphs current_glyphs(const RtfReader *reader)
     const bool is_prose =
         group->destination == RTF_TO_BODY || group->destination == RTF_TO_COLLECTED;
 
-    /* Encapsulated HTML names such a font itself, and expects the codes unchanged. */
+    /* Encapsulated HTML names the symbol font in its markup, so its codes must not be mapped. */
     return reader->origin == RTF_NATIVE && is_prose && group->text.font != NULL
                ? group->text.font->glyphs
                : RTF_GLYPHS_TEXT;
@@ -89,15 +89,15 @@ static uint32_t current_codepage(const RtfReader *reader)
     const uint32_t document = (uint32_t)reader->codepage;
     const bool names_font = group->destination == RTF_TO_FONT_TABLE;
     const uint32_t own = font_codepage(names_font ? reader->defined_font : group->text.font);
-    const uint32_t second = font_codepage(group->script_fonts[group->script]);
+    const uint32_t associated = font_codepage(group->script_fonts[group->script]);
 
     if (group->destination == RTF_TO_HTML_TAG)
         return document;
     if (own != CODEPAGE_UNKNOWN && own != CODEPAGE_WESTERN)
         return own;
-    if (group->script != RTF_SCRIPT_LATIN && second != CODEPAGE_UNKNOWN)
-        return second;
-    /* No \fcharset stands for UTF-8, so those who write it leave their fonts at 0. */
+    if (group->script != RTF_SCRIPT_LATIN && associated != CODEPAGE_UNKNOWN)
+        return associated;
+    /* UTF-8 has no \fcharset value, so the fonts of a UTF-8 document claim to be Western. */
     if (document == CODEPAGE_UTF8)
         return CODEPAGE_UNKNOWN;
     return own != CODEPAGE_UNKNOWN ? own : document;
@@ -203,9 +203,9 @@ static void put_character(RtfReader *reader, gunichar c)
 
 static RTF_HANDLER(on_character)
 {
-    const bool soft = keyword->value == UNBROKEN_HYPHEN && reader->origin == RTF_FROM_HTML;
+    const bool soft = keyword->value == NO_BREAK_HYPHEN && reader->origin == RTF_FROM_HTML;
 
-    /* MS-OXRTFEX gives \_ a meaning of its own. */
+    /* In encapsulated HTML, \_ is a soft hyphen (MS-OXRTFEX). */
     put_character(reader, soft ? SOFT_HYPHEN : (gunichar)keyword->value);
 }
 
@@ -250,11 +250,11 @@ static RTF_HANDLER(on_html_tag)
         return;
     }
     reader->group->destination = RTF_TO_HTML_TAG;
-    reader->group->muted = false;
+    reader->group->suppressed = false;
 }
 
 /* {\upr{for old readers}{\*\ud{the same with \u}}} */
-static RTF_HANDLER(on_two_versions)
+static RTF_HANDLER(on_ansi_and_unicode)
 {
     Cursor ahead = reader->input;
     RtfToken token;
@@ -271,26 +271,20 @@ static RTF_HANDLER(on_transparent_group)
 {
 }
 
-#define CHARACTER(word, c)                                                                         \
-    {                                                                                              \
-        word, on_character, c, 0                                                                   \
-    }
-#define SKIPPED(word)                                                                              \
-    {                                                                                              \
-        word, rtf_skip_group, 0, 0                                                                 \
-    }
+#define CHARACTER(word, c) RTF_KEYWORD(word, on_character, c, 0)
+#define SKIPPED(word) RTF_KEYWORD(word, rtf_skip_group, 0, 0)
 
 const RtfKeyword rtf_text_keywords[] = {
     {"u", on_unicode, 0, 0},
     {"uc", rtf_set_in_group, RTF_PARAMETER, offsetof(RtfGroup, fallback_length)},
-    {"upr", on_two_versions, 0, 0},
+    {"upr", on_ansi_and_unicode, 0, 0},
     {"ud", on_transparent_group, 0, 0},
     {"ansicpg", on_codepage, RTF_PARAMETER, 0},
     {"mac", on_codepage, 10000, 0},
     {"pc", on_codepage, 437, 0},
     {"pca", on_codepage, 850, 0},
     {"htmltag", on_html_tag, 0, 0},
-    {"htmlrtf", rtf_set_in_group, RTF_PARAMETER, offsetof(RtfGroup, muted)},
+    {"htmlrtf", rtf_set_in_group, RTF_PARAMETER, offsetof(RtfGroup, suppressed)},
     {"line", on_line, 0, 0},
     CHARACTER("tab", '\t'),
     CHARACTER("pmartabql", '\t'),
@@ -301,7 +295,7 @@ const RtfKeyword rtf_text_keywords[] = {
     CHARACTER("pindtabqr", '\t'),
     CHARACTER("~", 0xA0),
     CHARACTER("-", SOFT_HYPHEN),
-    CHARACTER("_", UNBROKEN_HYPHEN),
+    CHARACTER("_", NO_BREAK_HYPHEN),
     CHARACTER("enspace", 0x2002),
     CHARACTER("emspace", 0x2003),
     CHARACTER("qmspace", 0x2005),
