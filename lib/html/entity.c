@@ -80,7 +80,7 @@ static int compare_entity(const void *name, const void *entity)
     return strcmp(name, ((const Entity *)entity)->name);
 }
 
-/* Both append the character and return the end of its reference, or return NULL. */
+/* Both append the character and return the end of its name or number, or return NULL. */
 static const char *append_named(GString *out, const char *at, const char *end)
 {
     char name[MAX_ENTITY_LENGTH + 1] = "";
@@ -115,45 +115,40 @@ static const char *append_numeric(GString *out, const char *at, const char *end)
     return at;
 }
 
+const char *html_append_reference(GString *out, const char *at, const char *end)
+{
+    if (*at != '&' || at + 1 == end)
+        return NULL;
+    at = at[1] == '#' ? append_numeric(out, at + 2, end) : append_named(out, at + 1, end);
+    return at != NULL && at < end && *at == ';' ? at + 1 : at;
+}
+
 char *html_span_decode(HtmlSpan span)
 {
     GString *out = g_string_sized_new((size_t)(span.end - span.start));
 
     for (const char *at = span.start; at < span.end;) {
-        const char *next = NULL;
+        const char *next = html_append_reference(out, at, span.end);
 
-        if (*at == '&' && at + 1 < span.end)
-            next = at[1] == '#' ? append_numeric(out, at + 2, span.end)
-                                : append_named(out, at + 1, span.end);
         if (next == NULL)
             g_string_append_c(out, *at++);
         else
-            at = next < span.end && *next == ';' ? next + 1 : next;
+            at = next;
     }
     return g_string_free(out, FALSE);
 }
 
 void html_append_escaped(GString *out, const char *text)
 {
+    static const char specials[] = "&<>\"'";
+    static const char *const references[] = {"&amp;", "&lt;", "&gt;", "&quot;", "&#39;"};
+
     for (; *text != '\0'; text++) {
-        switch (*text) {
-        case '&':
-            g_string_append(out, "&amp;");
-            break;
-        case '<':
-            g_string_append(out, "&lt;");
-            break;
-        case '>':
-            g_string_append(out, "&gt;");
-            break;
-        case '"':
-            g_string_append(out, "&quot;");
-            break;
-        case '\'':
-            g_string_append(out, "&#39;");
-            break;
-        default:
+        const char *special = strchr(specials, *text);
+
+        if (special != NULL)
+            g_string_append(out, references[special - specials]);
+        else
             g_string_append_c(out, *text);
-        }
     }
 }

@@ -36,6 +36,8 @@ char *html_attribute(const HtmlToken *token, const char *name);
 HtmlSpan html_span(const char *text);
 /* Whether the span is one of the lower-case `words`, each of which has a space on both sides. */
 bool html_span_in(HtmlSpan span, const char *words);
+/* If a character reference starts at `at`, appends the character and returns its end; else NULL. */
+const char *html_append_reference(GString *out, const char *at, const char *end);
 /* With entities decoded. The caller frees the result. */
 char *html_span_decode(HtmlSpan span);
 

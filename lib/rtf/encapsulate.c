@@ -6,21 +6,21 @@
 
 #include <string.h>
 
+#include "html/token.h"
+
 #define PREAMBLE                                                                                   \
     "{\\rtf1\\ansi\\ansicpg1252\\fromhtml1 \\deff0{\\fonttbl{\\f0\\fswiss\\fcharset0 Arial;}}"     \
     "\\uc1\\pard\\plain\\deftab360 \\f0\\fs24\r\n"
 #define WHITE_SPACE " \t\r\n"
-
-enum {
-    MAX_ENTITY_LENGTH = 32
-};
+#define BLOCKS " p div tr li hr pre dt dd blockquote h1 h2 h3 h4 h5 h6 "
 
 typedef struct {
     GString *out;
-    bool in_markup;  /* an htmltag group is open */
-    bool line_begun; /* an RTF reader has text on its current line */
-    bool space_owed; /* white space went into markup since that text */
-} Wrapper;
+    GString *character; /* scratch space for put_reference */
+    bool in_markup;     /* an htmltag group is open */
+    bool line_begun;    /* an RTF reader has text on its current line */
+    bool space_pending; /* white space went into markup since that text */
+} Encoder;
 
 static void append_unit(GString *out, gunichar unit)
 {
@@ -29,7 +29,7 @@ static void append_unit(GString *out, gunichar unit)
     char *start = end;
     gunichar magnitude = unit < 0x8000 ? unit : 0x10000 - unit;
 
-    /* Not printf, which would take most of the time for text that is not Latin. */
+    /* Formatted by hand, because printf would dominate the time for text that is not Latin. */
     *--start = '?';
     do {
         *--start = (char)('0' + magnitude % 10);
@@ -81,195 +81,111 @@ static void append_escaped(GString *out, const char *text, const char *end)
     }
 }
 
-static void put_markup(Wrapper *wrapper, const char *start, const char *end)
+static void put_markup(Encoder *encoder, const char *start, const char *end)
 {
-    if (!wrapper->in_markup)
-        g_string_append(wrapper->out, "{\\*\\htmltag0 ");
-    wrapper->in_markup = true;
-    append_escaped(wrapper->out, start, end);
+    if (!encoder->in_markup)
+        g_string_append(encoder->out, "{\\*\\htmltag0 ");
+    encoder->in_markup = true;
+    append_escaped(encoder->out, start, end);
 }
 
-static void leave_markup(Wrapper *wrapper)
+static void leave_markup(Encoder *encoder)
 {
-    if (wrapper->in_markup)
-        g_string_append(wrapper->out, "}\r\n");
-    wrapper->in_markup = false;
+    if (encoder->in_markup)
+        g_string_append(encoder->out, "}\r\n");
+    encoder->in_markup = false;
 }
 
 /* Writes RTF that is no part of the HTML. */
-static void put_muted(Wrapper *wrapper, const char *rtf)
+static void put_rtf_only(Encoder *encoder, const char *rtf)
 {
-    leave_markup(wrapper);
-    g_string_append(wrapper->out, "\\htmlrtf ");
-    g_string_append(wrapper->out, rtf);
-    g_string_append(wrapper->out, "\\htmlrtf0 ");
+    leave_markup(encoder);
+    g_string_append(encoder->out, "\\htmlrtf ");
+    g_string_append(encoder->out, rtf);
+    g_string_append(encoder->out, "\\htmlrtf0 ");
 }
 
-static void begin_text(Wrapper *wrapper)
+static void begin_text(Encoder *encoder)
 {
-    leave_markup(wrapper);
-    if (wrapper->space_owed && wrapper->line_begun)
-        put_muted(wrapper, " ");
-    wrapper->space_owed = false;
-    wrapper->line_begun = true;
+    leave_markup(encoder);
+    if (encoder->space_pending && encoder->line_begun)
+        put_rtf_only(encoder, " ");
+    encoder->space_pending = false;
+    encoder->line_begun = true;
 }
 
-typedef enum {
-    TAG_INLINE,
-    TAG_BLOCK,
-    TAG_BREAK,
-    TAG_CELL,
-    TAG_UNSEEN, /* its content is not text */
-} TagRole;
-
-static TagRole tag_role(const char *name, size_t length)
+static void put_tag(Encoder *encoder, const HtmlToken *token)
 {
-    static const struct {
-        char name[sizeof "blockquote"];
-        TagRole role;
-    } tags[] = {
-        {"p", TAG_BLOCK},   {"div", TAG_BLOCK},    {"br", TAG_BREAK},         {"td", TAG_CELL},
-        {"th", TAG_CELL},   {"tr", TAG_BLOCK},     {"li", TAG_BLOCK},         {"hr", TAG_BLOCK},
-        {"pre", TAG_BLOCK}, {"style", TAG_UNSEEN}, {"script", TAG_UNSEEN},    {"title", TAG_UNSEEN},
-        {"dt", TAG_BLOCK},  {"dd", TAG_BLOCK},     {"blockquote", TAG_BLOCK},
-    };
-    char lower[sizeof tags[0].name] = {0};
+    const bool is_break = html_span_in(token->name, " br ");
 
-    if (length >= sizeof lower)
-        return TAG_INLINE;
-    for (size_t i = 0; i < length; i++)
-        lower[i] = (char)(name[i] | 0x20);
-    if (length == 2 && lower[0] == 'h' && g_ascii_isdigit(lower[1]))
-        return TAG_BLOCK;
-    for (size_t i = 0; i < G_N_ELEMENTS(tags); i++) {
-        if (memcmp(lower, tags[i].name, sizeof lower) == 0)
-            return tags[i].role;
+    put_markup(encoder, token->whole.start, token->whole.end);
+    if (is_break || (encoder->line_begun && html_span_in(token->name, BLOCKS))) {
+        put_rtf_only(encoder, is_break ? "\\line " : "\\par ");
+        encoder->line_begun = false;
     }
-    return TAG_INLINE;
+    encoder->space_pending |= html_span_in(token->name, " td th ");
 }
 
-static const char *past(const char *text, const char *mark)
+/* A reference is markup, followed by its character for readers that know only RTF. */
+static const char *put_reference(Encoder *encoder, const char *start, const char *end)
 {
-    const char *found = strstr(text, mark);
+    GString *character = g_string_truncate(encoder->character, 0);
 
-    return found != NULL ? found + strlen(mark) : text + strlen(text);
-}
-
-static const char *past_end_tag(const char *text, const char *name, size_t length)
-{
-    do
-        text = past(text, "</");
-    while (*text != '\0' && g_ascii_strncasecmp(text, name, length) != 0);
-    return past(text, ">");
-}
-
-/* The three functions below each consume one construct and return what follows it. */
-static const char *put_tag(Wrapper *wrapper, const char *start)
-{
-    const bool closing = start[1] == '/';
-    const char *name = start + 1 + closing;
-    size_t length = 0;
-
-    while (g_ascii_isalnum(name[length]))
-        length++;
-    const TagRole role = tag_role(name, length);
-    const char *end = role == TAG_UNSEEN && !closing
-                          ? past_end_tag(name, name, length)
-                          : past(name, strncmp(name, "!--", 3) == 0 ? "-->" : ">");
-
-    put_markup(wrapper, start, end);
-    if (role == TAG_BREAK || (role == TAG_BLOCK && wrapper->line_begun)) {
-        put_muted(wrapper, role == TAG_BREAK ? "\\line " : "\\par ");
-        wrapper->line_begun = false;
-    }
-    wrapper->space_owed |= role == TAG_CELL;
+    end = html_append_reference(character, start, end);
+    if (end == NULL)
+        return NULL;
+    put_markup(encoder, start, end);
+    begin_text(encoder);
+    g_string_append(encoder->out, "\\htmlrtf ");
+    append_escaped(encoder->out, character->str, character->str + character->len);
+    g_string_append(encoder->out, "\\htmlrtf0 ");
     return end;
 }
 
-/* The character of a reference such as "&amp;", or 0 if it is not a common one. */
-static gunichar entity_character(const char *entity)
-{
-    static const struct {
-        const char *name;
-        gunichar character;
-    } entities[] = {
-        {"&nbsp;", 0xA0},    {"&amp;", '&'},      {"&lt;", '<'},       {"&gt;", '>'},
-        {"&quot;", '"'},     {"&apos;", '\''},    {"&copy;", 0xA9},    {"&reg;", 0xAE},
-        {"&ndash;", 0x2013}, {"&mdash;", 0x2014}, {"&lsquo;", 0x2018}, {"&rsquo;", 0x2019},
-        {"&ldquo;", 0x201C}, {"&rdquo;", 0x201D}, {"&euro;", 0x20AC},  {"&zwnj;", 0x200C},
-    };
-
-    if (entity[1] == '#') {
-        const bool hex = g_ascii_tolower(entity[2]) == 'x';
-        const guint64 value = g_ascii_strtoull(entity + 2 + hex, NULL, hex ? 16 : 10);
-
-        return value <= 0x10FFFF && g_unichar_validate((gunichar)value) ? (gunichar)value : 0;
-    }
-    for (size_t i = 0; i < G_N_ELEMENTS(entities); i++) {
-        if (strncmp(entity, entities[i].name, strlen(entities[i].name)) == 0)
-            return entities[i].character;
-    }
-    return 0;
-}
-
-static const char *put_entity(Wrapper *wrapper, const char *start, gunichar character)
-{
-    const char *end = strchr(start, ';') + 1;
-    char utf8[6];
-
-    put_markup(wrapper, start, end);
-    begin_text(wrapper);
-    g_string_append(wrapper->out, "\\htmlrtf ");
-    append_escaped(wrapper->out, utf8, utf8 + g_unichar_to_utf8(character, utf8));
-    g_string_append(wrapper->out, "\\htmlrtf0 ");
-    return end;
-}
-
-static const char *put_text(Wrapper *wrapper, const char *start)
+/* Writes white space that HTML collapses, or else a run of text. Returns what follows. */
+static const char *put_run(Encoder *encoder, const char *start)
 {
     const size_t blank = strspn(start, WHITE_SPACE);
 
-    if (blank > 1 || (blank == 1 && (*start != ' ' || !wrapper->line_begun))) {
-        put_markup(wrapper, start, start + blank);
-        wrapper->space_owed = true;
+    if (blank > 1 || (blank == 1 && (*start != ' ' || !encoder->line_begun))) {
+        put_markup(encoder, start, start + blank);
+        encoder->space_pending = true;
         return start + blank;
     }
     const char *end = start + 1 + strcspn(start + 1, "<&\t\r\n");
 
-    begin_text(wrapper);
-    append_escaped(wrapper->out, start, end);
+    begin_text(encoder);
+    append_escaped(encoder->out, start, end);
     return end;
 }
 
-static bool is_entity(const char *text)
+static void put_text(Encoder *encoder, HtmlSpan text)
 {
-    size_t length = 1;
+    while (text.start < text.end) {
+        const char *next = put_reference(encoder, text.start, text.end);
 
-    if (*text != '&')
-        return false;
-    while (length < MAX_ENTITY_LENGTH && (g_ascii_isalnum(text[length]) || text[length] == '#'))
-        length++;
-    return text[length] == ';';
+        text.start = next != NULL ? next : put_run(encoder, text.start);
+    }
 }
 
 GBytes *rtf_encapsulate_html(const char *html)
 {
-    g_autofree char *mended = g_utf8_validate(html, -1, NULL) ? NULL : g_utf8_make_valid(html, -1);
-    const char *next = mended != NULL ? mended : html;
-    Wrapper wrapper = {.out = g_string_sized_new(sizeof PREAMBLE + strlen(next) * 3 / 2)};
+    g_autofree char *valid = g_utf8_validate(html, -1, NULL) ? NULL : g_utf8_make_valid(html, -1);
+    g_autoptr(GString) character = g_string_new(NULL);
+    HtmlSpan rest = html_span(valid != NULL ? valid : html);
+    Encoder encoder = {
+        .out = g_string_sized_new(sizeof PREAMBLE + (size_t)(rest.end - rest.start) * 3 / 2),
+        .character = character};
+    HtmlToken token = {0};
 
-    g_string_append(wrapper.out, PREAMBLE);
-    while (*next != '\0') {
-        const gunichar character = is_entity(next) ? entity_character(next) : 0;
-
-        if (character != 0)
-            next = put_entity(&wrapper, next, character);
-        else if (next[0] == '<' && (g_ascii_isalpha(next[1]) || g_ascii_ispunct(next[1])))
-            next = put_tag(&wrapper, next);
+    g_string_append(encoder.out, PREAMBLE);
+    while (html_next_token(&rest, &token)) {
+        if (token.kind == HTML_TEXT)
+            put_text(&encoder, token.whole);
         else
-            next = put_text(&wrapper, next);
+            put_tag(&encoder, &token);
     }
-    leave_markup(&wrapper);
-    g_string_append_c(wrapper.out, '}');
-    return g_string_free_to_bytes(wrapper.out);
+    leave_markup(&encoder);
+    g_string_append_c(encoder.out, '}');
+    return g_string_free_to_bytes(encoder.out);
 }

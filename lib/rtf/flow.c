@@ -1,6 +1,7 @@
 /* See flow.h. Lists nest by their indents, because RTF has no reliable markup for nesting. */
 #include "rtf/flow.h"
 
+#include "html/html.h"
 #include "rtf/style.h"
 
 enum {
@@ -118,7 +119,7 @@ static void add_block(RtfFlow *flow, const RtfParagraph *paragraph,
     finish_tag(flow->html, paragraph, format, indent, format->first_indent);
     if (item->kind == RTF_ITEM_LITERAL) {
         rtf_paragraph_open_column(flow->html, MAX(-format->first_indent, 0));
-        rtf_style_escape(flow->html, item->marker);
+        html_append_escaped(flow->html, item->marker);
         g_string_append(flow->html, "&nbsp;</span>");
     }
     g_string_append_len(flow->html, paragraph->html->str, (gssize)paragraph->html->len);

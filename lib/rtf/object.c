@@ -3,7 +3,7 @@
 
 #include "base/pack.h"
 #include "base/text.h"
-#include "rtf/style.h"
+#include "html/html.h"
 
 typedef enum {
     PICTURE_FILE, /* PNG, JPEG or anything else that is complete as it stands */
@@ -34,7 +34,7 @@ static bool insert(RtfReader *reader, RtfPlacement placement, int32_t width, int
 
         g_string_append_printf(reader->recovered, "<img src=\"cid:%s\">", address);
     } else if (label != NULL && reader->origin == RTF_FROM_HTML) {
-        rtf_style_escape(reader->recovered, label);
+        html_append_escaped(reader->recovered, label);
     } else if (label != NULL) {
         rtf_text_put(reader, label);
     }

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/limit.h"
+#include "html/html.h"
 #include "rtf/style.h"
 
 enum {
@@ -140,7 +141,7 @@ static void use_format(RtfParagraph *paragraph, const RtfTextFormat *wanted)
     if (format->link != paragraph->run.link)
         close_elements(paragraph);
     if (format->link != paragraph->run.link) {
-        rtf_style_escape(g_string_append(paragraph->html, "<a href=\""), format->link);
+        html_append_escaped(g_string_append(paragraph->html, "<a href=\""), format->link);
         g_string_append(paragraph->html, "\">");
         paragraph->link_start = paragraph->text->len;
         paragraph->url_budget -= MIN(paragraph->url_budget, strlen(format->link));
@@ -221,7 +222,7 @@ static const char *add_printable(RtfParagraph *paragraph, const char *start)
         }
         paragraph->space_collapses = *next == ' ';
         if (*next == '&' || *next == '<' || *next == '>')
-            rtf_style_escape(paragraph->html, (const char[]){*next, '\0'});
+            html_append_escaped(paragraph->html, (const char[]){*next, '\0'});
         else
             g_string_append_c(paragraph->html, *next);
     }
@@ -255,7 +256,7 @@ void rtf_paragraph_add_image(RtfParagraph *paragraph, const char *content_id, co
     use_format(paragraph, format);
     g_string_append_printf(html, "<img src=\"cid:%s\" alt=\"", address);
     if (label != NULL) {
-        rtf_style_escape(html, label);
+        html_append_escaped(html, label);
         g_string_append(paragraph->text, label);
     }
     g_string_append_c(html, '"');

@@ -17,23 +17,6 @@ enum {
     MAX_HALF_POINTS = 3276
 };
 
-void rtf_style_escape(GString *out, const char *text)
-{
-    while (*text != '\0') {
-        const size_t plain = strcspn(text, "&<>\"");
-
-        g_string_append_len(out, text, (gssize)plain);
-        text += plain;
-        if (*text == '\0')
-            break;
-        g_string_append(out, *text == '&'   ? "&amp;"
-                             : *text == '<' ? "&lt;"
-                             : *text == '>' ? "&gt;"
-                                            : "&quot;");
-        text++;
-    }
-}
-
 size_t rtf_style_begin(GString *out)
 {
     return g_string_append(out, ATTRIBUTE_START)->len;

@@ -1,11 +1,8 @@
-/* Writes HTML text and inline CSS. Styles are inline because mail clients discard style sheets. */
+/* Writes inline CSS. Styles are inline because mail clients discard style sheets. */
 #ifndef RTF_STYLE_H
 #define RTF_STYLE_H
 
 #include "rtf/format.h"
-
-/* Escaped for element content and for attribute values in double quotes. */
-void rtf_style_escape(GString *out, const char *text);
 
 /*
  * A style attribute: begin, any declarations, then end with what begin returned. An attribute
