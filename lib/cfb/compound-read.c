@@ -1,7 +1,7 @@
 /*
  * Reads a compound file. libgsf's reader is not used: it logs warnings on damaged files, recurses
- * along sibling chains and takes quadratic time on them, and lets streams share sectors. To rule
- * that out beforehand is all the work of reading.
+ * along sibling chains and takes quadratic time on them, and lets streams share sectors.
+ * Checking a file for all that first would be as much work as reading it.
  *
  * Each sector and each directory entry may be claimed once, which bounds time and memory by the
  * file's size and finds every cycle.

@@ -131,7 +131,7 @@ static uint32_t add_entry(Writer *writer, bool used)
     return entry;
 }
 
-/* Returns the top. What lies below the `full_levels` is red, so all paths are equally black. */
+/* Links a balanced tree and returns its root. Only nodes below the `full_levels` are red. */
 static uint32_t link_tree(Writer *writer, const uint32_t *entries, size_t count, guint full_levels)
 {
     if (count == 0)
@@ -173,7 +173,7 @@ static bool write_stream(Writer *writer, GBytes *data, GsfOutput *output)
 
 static bool write_storage(Writer *writer, const CompoundNode *storage, GsfOutput *output);
 
-/* Backwards, since libgsf then finds each one's place in its sorted list at once. */
+/* Children are added last to first, so that libgsf inserts each at the head of its sorted list. */
 static bool write_children(Writer *writer, gpointer *children, uint32_t *entries, size_t count,
                            GsfOutput *parent)
 {

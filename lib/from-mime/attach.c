@@ -65,7 +65,7 @@ static MapiAttachment *add_row(const Draft *draft, MapiAttachMethod method)
     return attachment;
 }
 
-/* Made safe, since readers save files under it. The caller frees the result. */
+/* The name is made safe, since readers save the file under it. The caller frees the result. */
 static char *file_name(const Draft *draft, const char *name, const char *type)
 {
     char *safe = filetype_safe_name(name);
@@ -130,7 +130,7 @@ void import_attach_message(const Draft *draft, const char *name, MapiMessage *em
                     text_is_blank(line) ? IMPORT_UNNAMED_MESSAGE : line);
 }
 
-/* A URL shows one picture: a second that claims it stays a visible file. */
+/* Only the first attachment with a cited URL is inline; a second one stays visible. */
 static bool claim_url(GHashTable *cited, const char *scheme, const char *reference)
 {
     if (reference == NULL)
@@ -141,7 +141,7 @@ static bool claim_url(GHashTable *cited, const char *scheme, const char *referen
     return g_hash_table_remove(cited, url);
 }
 
-/* Hiding what is no picture would hide it from the reader altogether. */
+/* Only pictures are hidden, since Outlook cannot display other files within the body. */
 static bool is_picture(const MapiProps *props)
 {
     static const char *const extensions[] = {".png", ".jpg", ".jpeg", ".gif", ".bmp"};

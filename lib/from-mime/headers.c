@@ -102,7 +102,7 @@ static int64_t last_received(const MimePart *mail)
     return stamp != NULL && mime_parse_date(stamp + 1, &date) && is_plausible(date, 0) ? date : 0;
 }
 
-/* An attached mail was not received when the mail around it was. */
+/* The time of receipt applies to the outer mail only; an attached mail goes by its own headers. */
 static void import_dates(const Draft *draft, const MimePart *mail)
 {
     MapiProps *props = draft->message->props;

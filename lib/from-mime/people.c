@@ -3,7 +3,7 @@
 #include "base/text.h"
 #include "from-mime/draft.h"
 #include "mapi/party.h"
-#include "mime/header.h"
+#include "mime/address.h"
 
 enum {
     OBJECT_TYPE_MAIL_USER = 6,
@@ -21,32 +21,22 @@ static const struct {
 };
 
 /* NULL for what is blank. The caller frees the result. */
-static char *tidy(const char *text)
+static char *one_line_or_null(const char *text)
 {
     g_autofree char *line = text != NULL ? text_one_line(text) : NULL;
 
     return text_is_blank(line) ? NULL : g_steal_pointer(&line);
 }
 
-/* Either may stand in for the other, since Outlook needs both. */
+/* Outlook needs both a name and an address, so a missing one is copied from the other. */
 static void set_party(MapiProps *props, MapiRole role, const char *name, const char *address)
 {
-    g_autofree char *shown = tidy(name);
-    g_autofree char *mailbox = tidy(address);
+    g_autofree char *display_name = one_line_or_null(name);
+    g_autofree char *mailbox = one_line_or_null(address);
 
-    if (shown == NULL && mailbox == NULL)
+    if (display_name == NULL && mailbox == NULL)
         mailbox = g_strdup("unknown");
-    mapi_party_set(props, role, shown, "SMTP", mailbox != NULL ? mailbox : shown);
-}
-
-static bool set_originator(MapiProps *props, MapiRole role, const GPtrArray *addresses)
-{
-    if (addresses->len == 0)
-        return false;
-    const MimeAddress *first = addresses->pdata[0];
-
-    set_party(props, role, first->name, first->address);
-    return true;
+    mapi_party_set(props, role, display_name, "SMTP", mailbox != NULL ? mailbox : display_name);
 }
 
 static void import_originators(MapiProps *props, const MimePart *mail)
@@ -64,8 +54,11 @@ static void import_originators(MapiProps *props, const MimePart *mail)
         }
         return;
     }
-    set_originator(props, MAPI_ROLE_AUTHOR, from->len > 0 ? from : sender);
-    set_originator(props, MAPI_ROLE_SENDER, sender->len > 0 ? sender : from);
+    const MimeAddress *author = (from->len > 0 ? from : sender)->pdata[0];
+    const MimeAddress *agent = (sender->len > 0 ? sender : from)->pdata[0];
+
+    set_party(props, MAPI_ROLE_AUTHOR, author->name, author->address);
+    set_party(props, MAPI_ROLE_SENDER, agent->name, agent->address);
 }
 
 static void add_recipient(MapiMessage *message, MapiRecipientType type, const char *name,
@@ -109,15 +102,15 @@ void import_reply_to(MapiMessage *message, const MimePart *mail)
         const MimeAddress *address = addresses->pdata[i];
         MapiParty *party = g_new0(MapiParty, 1);
 
-        party->name = tidy(address->name);
-        party->smtp = tidy(address->address);
+        party->name = one_line_or_null(address->name);
+        party->smtp = one_line_or_null(address->address);
         g_ptr_array_add(parties, party);
     }
     if (parties->len > 0)
         mapi_reply_to_set(message->props, parties);
 }
 
-/* What comes from TNEF may have its name or address only in an entry id, or not at all. */
+/* A party from TNEF may have its name or address only in an entry id, or not at all. */
 static void complete_party(MapiProps *props, MapiRole role, const MapiParty *party)
 {
     if (party != NULL && party->address != NULL)
@@ -185,12 +178,12 @@ void import_add_bcc(MapiMessage *message, const GPtrArray *addresses)
         const char *address = mapi_get_text(message->recipients->pdata[i], PID_SMTP_ADDRESS);
 
         if (address != NULL)
-            g_hash_table_add(listed, g_ascii_strdown(address, -1));
+            g_hash_table_add(listed, mime_address_key(address));
     }
     for (guint i = 0; i < addresses->len; i++) {
-        g_autofree char *address = tidy(addresses->pdata[i]);
+        g_autofree char *address = one_line_or_null(addresses->pdata[i]);
 
-        if (address != NULL && g_hash_table_add(listed, g_ascii_strdown(address, -1)))
+        if (address != NULL && g_hash_table_add(listed, mime_address_key(address)))
             add_recipient(message, MAPI_RECIPIENT_BCC, NULL, address);
     }
     import_finish_people(message);

@@ -16,7 +16,7 @@ static bool is_pkcs7(const char *type, const char *kind)
     return text_equal(type, standard) || text_equal(type, early);
 }
 
-/* OpenPGP signatures are not meant: Outlook cannot check them, so their content is laid open. */
+/* S/MIME only: Outlook cannot check OpenPGP, so such mail is stored as ordinary parts. */
 static bool is_clear_signed(const MimePart *root)
 {
     if (root->kind != MIME_PART_MULTIPART || strcmp(root->type, "multipart/signed") != 0)
@@ -38,7 +38,7 @@ static bool is_opaque(const MimePart *root)
     return is_pkcs7(root->type, "mime") && !text_equal(kind, "certs-only");
 }
 
-/* A signature is over CRLF, whatever a mailbox has made of the line ends since. */
+/* Restores CRLF, over which the signature was made, in mail that was stored with LF. */
 static void append_lines(GString *out, const char *text, size_t size, bool add_cr)
 {
     const char *end = text + size;

@@ -14,7 +14,7 @@
 
 #define JOURNAL_VERSION "1"
 #define JOURNAL_NEWLINE_LF "LF"
-/* The line in the epilogue after which a rendition's repairs follow, in base64. */
+/* The line in the epilogue after which the repairs of smtp-safe.h follow, in base64. */
 #define JOURNAL_REPAIRS_LINE "X-Mailscribe-Repairs:"
 
 enum {

@@ -3,10 +3,11 @@
 
 #include <string.h>
 
+#include "base/address.h"
 #include "base/text.h"
-#include "mime/compose.h"
+#include "mime/address.h"
 
-/* What would let an address pass for more than one field. */
+/* An address with one of these is quoted, or a reader would take it for several fields. */
 #define SEPARATORS " ,\""
 
 enum {
@@ -21,7 +22,7 @@ static void append_quoted(GString *out, const char *text, size_t length)
     g_string_append_c(out, '"');
     for (text += was_quoted; text < end; text++) {
         text += was_quoted && *text == '\\' && text + 1 < end;
-        /* An escaped colon means the same, and cannot spell "Expanded:" to a simple reader. */
+        /* Colons are escaped so that a simple parser cannot find "Expanded:" in an address. */
         if (strchr("\"\\:", *text) != NULL)
             g_string_append_c(out, '\\');
         g_string_append_c(out, *text);
@@ -51,19 +52,10 @@ static void append_address_line(GString *out, const char *name, const char *addr
     g_string_append_c(out, '\n');
 }
 
-/* The same for all spellings of one mailbox: case, quotes, IDNA. The caller frees the result. */
-static char *address_key(const char *address)
-{
-    g_autofree char *line = text_one_line(address != NULL ? address : "");
-    g_autofree char *mailbox = compose_mailbox(line);
-
-    return mailbox != NULL ? g_ascii_strdown(mailbox, -1) : g_utf8_casefold(line, -1);
-}
-
 static bool same_address(const char *a, const char *b)
 {
-    g_autofree char *left = address_key(a);
-    g_autofree char *right = address_key(b);
+    g_autofree char *left = mime_address_key(a);
+    g_autofree char *right = mime_address_key(b);
 
     return strcmp(left, right) == 0;
 }
@@ -88,14 +80,6 @@ static void append_label(GString *out, const char *label)
         *g_utf8_offset_to_pointer(line, MAX_LABEL) = '\0';
     if (*line != '\0')
         g_string_append_printf(out, "Label: %s\n", line);
-}
-
-static void append_mailbox(GString *out, const char *login)
-{
-    const char *at = login != NULL ? strrchr(login, '@') : NULL;
-
-    if (at != NULL && at != login && at[1] != '\0')
-        append_address_line(out, "Mailbox", login);
 }
 
 static gint compare_strings(gconstpointer a, gconstpointer b, G_GNUC_UNUSED gpointer data)
@@ -123,7 +107,7 @@ static void add_named(GTree *types, const GPtrArray *addresses, const char *type
     for (guint i = 0; i < addresses->len; i++) {
         const MimeAddress *named = addresses->pdata[i];
 
-        g_tree_insert(types, address_key(named->address), (gpointer)type);
+        g_tree_insert(types, mime_address_key(named->address), (gpointer)type);
     }
 }
 
@@ -141,12 +125,13 @@ static void append_recipients(GString *out, const JournalSummary *summary,
         const MailscribeRecipient *recipient = envelope->recipients->pdata[i];
         const bool redirected =
             recipient->redirection != MAILSCRIBE_REDIRECTION_NONE && recipient->original != NULL;
-        g_autofree char *key = address_key(redirected ? recipient->original : recipient->address);
+        g_autofree char *key =
+            mime_address_key(redirected ? recipient->original : recipient->address);
         const char *type = g_tree_lookup(types, key);
         const size_t start = out->len;
 
         if (type == NULL && others_are_blind && recipient->address != NULL &&
-            add_once(blind, address_key(recipient->address)))
+            add_once(blind, mime_address_key(recipient->address)))
             g_ptr_array_add(bcc, recipient->address);
         g_string_append(out, type != NULL ? type : others_are_blind ? "Bcc" : "Recipient");
         g_string_append(out, ": ");
@@ -184,7 +169,8 @@ char *journal_lines(const JournalSummary *summary, const MailscribeEnvelope *env
     g_string_append_printf(out, "Subject: %s\nMessage-Id: %s\n", summary->subject,
                            summary->message_id);
     append_label(out, label);
-    append_mailbox(out, envelope->login);
+    if (address_is_mailbox(envelope->login))
+        append_address_line(out, "Mailbox", envelope->login);
     append_recipients(out, summary, envelope, bcc);
     if (summary->has_date)
         append_time(out, "SentUtc", summary->date);

@@ -8,8 +8,8 @@ lib_libcore_a_SOURCES += \
 	lib/journal/outer.h \
 	lib/journal/read.c \
 	lib/journal/read.h \
-	lib/journal/rendition.c \
-	lib/journal/rendition.h \
+	lib/journal/smtp-safe.c \
+	lib/journal/smtp-safe.h \
 	lib/journal/summary.c \
 	lib/journal/summary.h \
 	lib/journal/write.c \

@@ -38,7 +38,7 @@ static Rope *from_msg(const JournalRecord *record, GPtrArray *warnings, GError *
     return verified(load_original(record->msg, warnings, error), record, ".msg", error);
 }
 
-/* One sound copy is enough, but whoever relies on the other should hear of it. */
+/* One intact original is enough; a damaged second one gives a warning. */
 static Rope *from_both(const JournalRecord *record, GPtrArray *warnings, GError **error)
 {
     g_autoptr(GError) msg_error = NULL;

@@ -27,12 +27,7 @@ static void add_bounded(GPtrArray *fields, Compose compose, const char *name, co
     compose(fields, name, line);
 }
 
-static size_t length_of(const char *text)
-{
-    return text != NULL ? strlen(text) : 0;
-}
-
-/* As many as fit; the Envelope-Part and the original have them all. Returns whether any did. */
+/* Copies as many addresses as fit, and returns whether there were any. */
 static bool copy_addresses(GPtrArray *fields, const char *name, const GPtrArray *addresses)
 {
     g_autoptr(GPtrArray) fitting = g_ptr_array_new();
@@ -41,7 +36,8 @@ static bool copy_addresses(GPtrArray *fields, const char *name, const GPtrArray 
     for (guint i = 0; i < addresses->len; i++) {
         const MimeAddress *address = addresses->pdata[i];
 
-        size += length_of(address->name) + length_of(address->address) + ADDRESS_OVERHEAD;
+        size += (address->name != NULL ? strlen(address->name) : 0) + strlen(address->address) +
+                ADDRESS_OVERHEAD;
         if (size > MAX_ADDRESS_LIST_BYTES)
             break;
         g_ptr_array_add(fitting, (gpointer)address);
@@ -108,7 +104,7 @@ GPtrArray *journal_outer_headers(const JournalSummary *summary, const Mailscribe
     g_autofree char *id = record_id(summary, envelope, options, lines);
     g_autofree char *digest = checksum_hex(digest_value(summary->digest), SHA256_SIZE);
 
-    /* First, so that a search of the start of the headers finds it. */
+    /* The loop token comes first, because the daemon searches only the start of the headers. */
     add_bounded(fields, compose_ascii, MAILSCRIBE_TOKEN_HEADER, options->token);
     add_people(fields, summary, envelope, options);
     add_bounded(fields, summary->parsed ? compose_text : compose_ascii, "Subject",
@@ -117,7 +113,7 @@ GPtrArray *journal_outer_headers(const JournalSummary *summary, const Mailscribe
     compose_date(fields, "Date", envelope->received);
     if (compose_find(fields, "Date") == NULL)
         compose_date(fields, "Date", 0);
-    /* The piler archiver needs this one after To and Cc. */
+    /* The piler archiver needs the marker after To and Cc. */
     compose_ascii(fields, JOURNAL_MARKER_HEADER, "");
     add_bounded(fields, compose_ascii, "X-MS-Exchange-Parent-Message-Id", summary->message_id);
     compose_ascii(fields, "Auto-Submitted", "auto-generated");

@@ -9,7 +9,7 @@
 #include "base/text.h"
 #include "cfb/compound.h"
 #include "journal/format.h"
-#include "journal/rendition.h"
+#include "journal/smtp-safe.h"
 #include "mime/header.h"
 
 enum {
@@ -55,7 +55,7 @@ static const char *value_after(const char *text, const char *name)
     return text + strspn(text, " \t");
 }
 
-/* The end of a quoted local part, in which anything may stand. Borrowed. */
+/* Skips a quoted local part, whose commas separate nothing. Borrowed. */
 static const char *after_quoted(const char *address)
 {
     if (*address != '"')
@@ -126,7 +126,7 @@ static void read_envelope(JournalRecord *record, const MimePart *part)
         read_line(record, g_strchomp(line));
 }
 
-/* A store that keeps records as Outlook items gives the text back with an HTML alternative. */
+/* The Envelope-Part may be nested: Outlook-based archives add an HTML alternative to it. */
 static void find_envelope(JournalRecord *record, GBytes *first_part)
 {
     g_autoptr(MimePart) tree = mime_scan(first_part, NULL);
@@ -160,7 +160,7 @@ typedef struct {
     const char *epilogue;
     size_t epilogue_size;
     bool closed;
-} Layout;
+} TopParts;
 
 /* What follows the boundary line at `line`, or NULL if it is none. */
 static const char *after_delimiter(const char *line, const char *end, const char *boundary,
@@ -182,17 +182,17 @@ static const char *after_delimiter(const char *line, const char *end, const char
     return at < end ? at + 1 : end;
 }
 
-static void add_part(Layout *layout, const MimePart *mail, const char *start, const char *end)
+static void add_part(TopParts *top, const MimePart *mail, const char *start, const char *end)
 {
     const char *data = g_bytes_get_data(mail->source, NULL);
 
-    if (start != NULL && layout->parts->len < MAX_PARTS) {
-        g_ptr_array_add(layout->parts, g_bytes_new_from_bytes(mail->source, (size_t)(start - data),
-                                                              (size_t)(MAX(start, end) - start)));
+    if (start != NULL && top->parts->len < MAX_PARTS) {
+        g_ptr_array_add(top->parts, g_bytes_new_from_bytes(mail->source, (size_t)(start - data),
+                                                           (size_t)(MAX(start, end) - start)));
     }
 }
 
-static void split_parts(Layout *layout, const MimePart *mail)
+static void split_parts(TopParts *top, const MimePart *mail)
 {
     const char *data = g_bytes_get_data(mail->source, NULL);
     const char *end = data + mail->end;
@@ -200,44 +200,44 @@ static void split_parts(Layout *layout, const MimePart *mail)
 
     /* The headers precede the body, so two bytes before any of it can be read. */
     for (const char *at = data + mail->body;
-         !layout->closed && (at = memchr(at, '-', (size_t)(end - at))) != NULL;) {
+         !top->closed && (at = memchr(at, '-', (size_t)(end - at))) != NULL;) {
         const char *next =
-            at[-1] == '\n' ? after_delimiter(at, end, mail->boundary, &layout->closed) : NULL;
+            at[-1] == '\n' ? after_delimiter(at, end, mail->boundary, &top->closed) : NULL;
 
         if (next != NULL) {
-            add_part(layout, mail, start, at - (at[-2] == '\r' ? 2 : 1));
+            add_part(top, mail, start, at - (at[-2] == '\r' ? 2 : 1));
             start = next;
         }
         at = next != NULL ? next : at + 1;
     }
-    if (layout->closed) {
-        layout->epilogue = start;
-        layout->epilogue_size = (size_t)(end - start);
+    if (top->closed) {
+        top->epilogue = start;
+        top->epilogue_size = (size_t)(end - start);
     } else {
-        add_part(layout, mail, start, end);
+        add_part(top, mail, start, end);
     }
 }
 
-/* NULL if there are none. Their stream has its own end, so text after it does no harm. */
-static GBytes *read_repairs(const Layout *layout)
+/* NULL if there are none. zlib finds the end of the list, so a footer after it does no harm. */
+static GBytes *read_repairs(const TopParts *top)
 {
     const size_t length = strlen(JOURNAL_REPAIRS_LINE);
-    const char *mark = layout->closed ? memmem(layout->epilogue, layout->epilogue_size,
-                                               JOURNAL_REPAIRS_LINE, length)
-                                      : NULL;
+    const char *mark = top->closed
+                           ? memmem(top->epilogue, top->epilogue_size, JOURNAL_REPAIRS_LINE, length)
+                           : NULL;
 
-    return mark != NULL ? base64_decode(mark + length, layout->epilogue_size - length -
-                                                           (size_t)(mark - layout->epilogue))
+    return mark != NULL ? base64_decode(mark + length, top->epilogue_size - length -
+                                                           (size_t)(mark - top->epilogue))
                         : NULL;
 }
 
-static void restore_rfc822(JournalRecord *record, const MimePart *mail, const Layout *layout,
+static void restore_rfc822(JournalRecord *record, const MimePart *mail, const TopParts *top,
                            GPtrArray *warnings)
 {
     g_autofree char *newline = mime_header_value(mail, JOURNAL_NEWLINE_HEADER);
-    g_autoptr(GBytes) repairs = read_repairs(layout);
-    const RenditionKey key = {text_equal(newline, JOURNAL_NEWLINE_LF), repairs};
-    GBytes *restored = rendition_restore(record->rfc822, &key);
+    g_autoptr(GBytes) repairs = read_repairs(top);
+    const SmtpRepairs key = {text_equal(newline, JOURNAL_NEWLINE_LF), repairs};
+    GBytes *restored = smtp_safe_decode(record->rfc822, &key);
 
     if (restored == NULL) {
         report_warning(warnings, "the record's list of repairs does not fit its message/rfc822");
@@ -268,13 +268,13 @@ JournalRecord *journal_read(const MimePart *mail, GPtrArray *warnings)
                         mime_header_find(mail, JOURNAL_VERSION_HEADER) != NULL;
     g_autoptr(GPtrArray) parts = g_ptr_array_new_with_free_func((GDestroyNotify)g_bytes_unref);
     g_autoptr(JournalRecord) record = g_new0(JournalRecord, 1);
-    Layout layout = {.parts = parts};
+    TopParts top = {.parts = parts};
 
     record->recipients = g_ptr_array_new_with_free_func(recipient_free);
-    split_parts(&layout, mail);
+    split_parts(&top, mail);
     if (parts->len > 0)
         find_envelope(record, parts->pdata[0]);
-    /* Anyone can write the marker, and some servers strip it, so the lines have the last word. */
+    /* The Envelope-Part decides, since anyone can write the marker and some servers strip it. */
     if (record->sender == NULL ||
         (!marked && (record->message_id == NULL || record->recipients->len == 0)))
         return NULL;
@@ -282,10 +282,10 @@ JournalRecord *journal_read(const MimePart *mail, GPtrArray *warnings)
         find_original(record, parts->pdata[i]);
     if (!marked && record->rfc822 == NULL && record->msg == NULL)
         return NULL;
-    if (!layout.closed)
+    if (!top.closed)
         report_warning(warnings, "the record is cut short");
     read_own_headers(record, mail, warnings);
     if (record->sha256 != NULL && record->rfc822 != NULL)
-        restore_rfc822(record, mail, &layout, warnings);
+        restore_rfc822(record, mail, &top, warnings);
     return g_steal_pointer(&record);
 }

@@ -27,14 +27,14 @@ const char *journal_domain(const MailscribeEnvelope *envelope)
 char *journal_derive_id(const JournalSummary *summary, const MailscribeEnvelope *envelope,
                         const char *salt)
 {
-    g_autoptr(Rope) facts = rope_new();
+    g_autoptr(Rope) input = rope_new();
     uint8_t digest[SHA256_SIZE];
 
-    rope_append(facts, digest_value(summary->digest), SHA256_SIZE);
-    rope_printf(facts, "%" PRId64 " %s ", envelope->received,
+    rope_append(input, digest_value(summary->digest), SHA256_SIZE);
+    rope_printf(input, "%" PRId64 " %s ", envelope->received,
                 envelope->queue_id != NULL ? envelope->queue_id : "");
-    rope_append_text(facts, salt);
-    checksum_sha256_rope(facts, digest);
+    rope_append_text(input, salt);
+    checksum_sha256_rope(input, digest);
     return checksum_hex(digest, DERIVED_ID_SIZE);
 }
 
@@ -55,7 +55,7 @@ static MimePart *scan(GBytes *file)
     if (headers == NULL || headers->headers_end == 0 ||
         g_utf8_validate_len(g_bytes_get_data(mail, NULL), headers->headers_end, NULL))
         return g_steal_pointer(&headers);
-    /* Only the body tells the charset of such headers. */
+    /* Headers that are not UTF-8 are read in the body's charset, so the body is scanned too. */
     MimePart *whole = mime_scan(mail, NULL);
 
     return whole != NULL ? whole : g_steal_pointer(&headers);

@@ -11,7 +11,7 @@
 #include "journal/format.h"
 #include "journal/lines.h"
 #include "journal/outer.h"
-#include "journal/rendition.h"
+#include "journal/smtp-safe.h"
 #include "mime/compose.h"
 
 #define CRLF "\r\n"
@@ -24,7 +24,7 @@ typedef struct {
     Rope *body;
     char *boundary; /* from the mail's digest, so the mail cannot hold it */
     bool eight_bit;
-    RenditionKey key;
+    SmtpRepairs repairs;
 } Parts;
 
 static void start_part(Parts *parts, const char *type, const char *encoding)
@@ -59,7 +59,7 @@ static char *quoted_printable(const char *text)
     return encoded;
 }
 
-/* Archivers read it best unencoded, and worst in base64. */
+/* The Envelope-Part is not encoded if it can be avoided, since archivers misread it then. */
 static void add_envelope_part(Parts *parts, const char *lines)
 {
     g_autofree char *encoded = has_long_line(lines) ? quoted_printable(lines) : NULL;
@@ -76,7 +76,7 @@ static void add_rfc822_part(Parts *parts, GBytes *mail)
     const bool ascii = text_is_ascii(g_bytes_get_data(mail, NULL), g_bytes_get_size(mail));
 
     start_part(parts, "message/rfc822", ascii ? NULL : "8bit");
-    rope_append_rope(parts->body, rendition_make(mail, &parts->key));
+    rope_append_rope(parts->body, smtp_safe_encode(mail, &parts->repairs));
 }
 
 /* Takes over `msg`. */
@@ -93,12 +93,12 @@ static void add_msg_part(Parts *parts, Rope *msg)
 static void close_parts(Parts *parts)
 {
     rope_printf(parts->body, CRLF "--%s--" CRLF, parts->boundary);
-    if (parts->key.repairs == NULL)
+    if (parts->repairs.list == NULL)
         return;
     rope_append_text(parts->body, JOURNAL_REPAIRS_LINE CRLF);
-    rope_append_base64(parts->body, rope_of_bytes(parts->key.repairs), BASE64_LINE_LENGTH, CRLF);
+    rope_append_base64(parts->body, rope_of_bytes(parts->repairs.list), BASE64_LINE_LENGTH, CRLF);
     rope_append_text(parts->body, CRLF);
-    g_clear_pointer(&parts->key.repairs, g_bytes_unref);
+    g_clear_pointer(&parts->repairs.list, g_bytes_unref);
 }
 
 /* Takes over `msg`. Either it or `rfc822` may be NULL. The caller owns the result. */
@@ -116,7 +116,8 @@ static Rope *assemble(GPtrArray *fields, const JournalSummary *summary, const ch
     if (msg != NULL)
         add_msg_part(&parts, msg);
     close_parts(&parts);
-    compose_ascii(fields, JOURNAL_NEWLINE_HEADER, parts.key.bare_lf ? JOURNAL_NEWLINE_LF : NULL);
+    compose_ascii(fields, JOURNAL_NEWLINE_HEADER,
+                  parts.repairs.bare_lf ? JOURNAL_NEWLINE_LF : NULL);
     compose_ascii(fields, "MIME-Version", "1.0");
     compose_ascii(fields, "Content-Type", "multipart/mixed");
     compose_parameter(fields, "boundary", boundary);

@@ -88,7 +88,7 @@ MapiRecipientType mapi_recipient_type(const MapiProps *recipient)
     const int64_t type =
         mapi_get_int(recipient, PID_RECIPIENT_TYPE, MAPI_RECIPIENT_TO) & RECIPIENT_TYPE_MASK;
 
-    /* What we do not understand is not shown to other recipients. */
+    /* An unknown type counts as Bcc, so that it is not revealed to other recipients. */
     return type <= MAPI_RECIPIENT_BCC ? (MapiRecipientType)type : MAPI_RECIPIENT_BCC;
 }
 

@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "base/address.h"
 #include "base/charset.h"
 #include "base/cursor.h"
 #include "base/pack.h"
@@ -53,11 +54,6 @@ static void fill(char **field, const char *value)
         *field = g_strdup(value);
 }
 
-static bool looks_like_mailbox(const char *address)
-{
-    return address != NULL && address[0] != '/' && strchr(address, '@') != NULL;
-}
-
 static void fill_party(MapiParty *party, const char *name, const char *type, const char *address)
 {
     fill(&party->name, name);
@@ -65,7 +61,7 @@ static void fill_party(MapiParty *party, const char *name, const char *type, con
         fill(&party->type, type);
         fill(&party->address, address);
     }
-    if (looks_like_mailbox(address) && !text_equal(type, "EX"))
+    if (address_is_mailbox(address) && !text_equal(type, "EX"))
         fill(&party->smtp, address);
 }
 
@@ -101,7 +97,7 @@ MapiParty *mapi_party_from_entry_id(GBytes *entry_id, uint32_t codepage)
     return party->name != NULL || party->address != NULL ? g_steal_pointer(&party) : NULL;
 }
 
-/* The last resort, since a search key has lost the address's letter case. */
+/* The search key is tried last, since it has lost the address's letter case. */
 static void fill_from_search_key(MapiParty *party, GBytes *search_key)
 {
     g_autofree char *key = charset_decode(CODEPAGE_ASCII, g_bytes_get_data(search_key, NULL),
@@ -177,7 +173,7 @@ void mapi_party_set(MapiProps *props, MapiRole role, const char *name, const cha
                                     keys->smtp, keys->entry_id, keys->search_key};
     g_autoptr(MapiParty) party = g_new0(MapiParty, 1);
 
-    /* Copied first: the arguments may be borrowed from the properties that go. */
+    /* The arguments are copied first, since they may point into the properties removed below. */
     fill_party(party, name, type, address);
     fill(&party->name, address);
     fill(&party->type, "SMTP");

@@ -2,25 +2,27 @@
  * Address lists. GMime recurses on nested groups, so the list is cut into mailboxes here and GMime
  * reads one short mailbox at a time.
  */
+#include "mime/address.h"
+
 #include <gmime/gmime.h>
 #include <string.h>
 
 #include "base/text.h"
-#include "mime/header.h"
+#include "mime/compose.h"
 #include "mime/syntax.h"
 
 enum {
     MAX_PARSED_MAILBOX = 2000
 };
 
-/* One stretch of the list, up to a comma or a group's colon or semicolon. */
+/* One item of the list, up to a comma or a group's colon or semicolon. */
 typedef struct {
     const char *start;
     const char *end;
     bool has_at;
     bool has_brackets;
     bool unclosed; /* it ran to the end inside quotes, brackets or a comment */
-} Stretch;
+} ListItem;
 
 static void address_free(gpointer data)
 {
@@ -116,9 +118,9 @@ static void add_mailbox(GPtrArray *addresses, const char *start, const char *end
         add_unparsed(addresses, text);
 }
 
-static Stretch scan_stretch(const char *at, bool quoting)
+static ListItem scan_item(const char *at, bool quoting)
 {
-    Stretch stretch = {.start = at};
+    ListItem item = {.start = at};
     char closer = '\0';
     size_t comments = 0;
 
@@ -133,26 +135,26 @@ static Stretch scan_stretch(const char *at, bool quoting)
             break;
         } else {
             /* A quote within a word is a mistyped apostrophe. */
-            if (quoting && !(*at == '"' && at > stretch.start && g_ascii_isalnum(at[-1])))
+            if (quoting && !(*at == '"' && at > item.start && g_ascii_isalnum(at[-1])))
                 closer = *at == '"' ? '"' : *at == '<' ? '>' : *at == '[' ? ']' : '\0';
-            stretch.has_at |= *at == '@';
-            stretch.has_brackets |= *at == '<';
+            item.has_at |= *at == '@';
+            item.has_brackets |= *at == '<';
         }
     }
-    stretch.end = at;
-    stretch.unclosed = closer != '\0' || comments > 0;
-    return stretch;
+    item.end = at;
+    item.unclosed = closer != '\0' || comments > 0;
+    return item;
 }
 
 /* A stray quote must not swallow the people after it, so from there on nothing quotes. */
-static Stretch read_stretch(const char *at, bool *quoting)
+static ListItem read_item(const char *at, bool *quoting)
 {
-    const Stretch stretch = scan_stretch(at, *quoting);
+    const ListItem item = scan_item(at, *quoting);
 
-    if (!stretch.unclosed)
-        return stretch;
+    if (!item.unclosed)
+        return item;
     *quoting = false;
-    return scan_stretch(at, false);
+    return scan_item(at, false);
 }
 
 static void add_list(GPtrArray *addresses, const char *list)
@@ -160,18 +162,18 @@ static void add_list(GPtrArray *addresses, const char *list)
     bool quoting = true;
 
     for (const char *at = list; *at != '\0';) {
-        Stretch stretch = read_stretch(at, &quoting);
+        ListItem item = read_item(at, &quoting);
 
         /* "Doe, Jane <jane@example.com>" lacks its quotes, but is one person. */
-        if (*stretch.end == ',' && !stretch.has_at && !stretch.has_brackets) {
-            const Stretch next = read_stretch(stretch.end + 1, &quoting);
+        if (*item.end == ',' && !item.has_at && !item.has_brackets) {
+            const ListItem next = read_item(item.end + 1, &quoting);
 
-            if (next.has_brackets && stretch.start + strspn(stretch.start, " \t") < stretch.end)
-                stretch.end = next.end;
+            if (next.has_brackets && item.start + strspn(item.start, " \t") < item.end)
+                item.end = next.end;
         }
-        if (*stretch.end != ':' || stretch.has_at || stretch.has_brackets)
-            add_mailbox(addresses, stretch.start, stretch.end);
-        at = *stretch.end != '\0' ? stretch.end + 1 : stretch.end;
+        if (*item.end != ':' || item.has_at || item.has_brackets)
+            add_mailbox(addresses, item.start, item.end);
+        at = *item.end != '\0' ? item.end + 1 : item.end;
     }
 }
 
@@ -189,4 +191,12 @@ GPtrArray *mime_header_addresses(const MimePart *part, const char *name)
         }
     }
     return addresses;
+}
+
+char *mime_address_key(const char *address)
+{
+    g_autofree char *line = text_one_line(address != NULL ? address : "");
+    g_autofree char *mailbox = compose_mailbox(line);
+
+    return mailbox != NULL ? g_ascii_strdown(mailbox, -1) : g_utf8_casefold(line, -1);
 }

@@ -109,7 +109,7 @@ static char *read_string(Cursor strings, uint32_t offset)
     return charset_decode(CODEPAGE_UTF16LE, text, size);
 }
 
-/* By the entry stream alone: some writers leave the buckets out. */
+/* Only the entry stream is read, since some writers leave the hash buckets out. */
 MsgNames *msg_names_read(const CompoundNode *root)
 {
     const CompoundNode *storage = compound_storage(root, MSG_NAME_STORAGE);

@@ -203,8 +203,8 @@ static bool read_stored(const MsgSource *source, const Entry *entry, const MapiK
     return true;
 }
 
-/* An id may come with several types, and the model keeps the most telling. */
-static bool gives_way(const MapiProp *held, MapiType type)
+/* Of an id that comes with several types, a value beats an error code or an empty value. */
+static bool is_replaced_by(const MapiProp *held, MapiType type)
 {
     if (held == NULL || held->type == MAPI_ERROR)
         return true;
@@ -245,7 +245,7 @@ static bool read_property(const MsgSource *source, const Entry *entry, GTree *se
         warn_of(source, entry->tag, "has no name, and is left out");
         return true;
     }
-    if (!gives_way(mapi_find(props, key), type))
+    if (!is_replaced_by(mapi_find(props, key), type))
         return true;
     if (mapi_scalar_size(type) == 0)
         return read_stored(source, entry, key, props);

@@ -18,25 +18,20 @@ enum {
 static const uint8_t message_clsid[COMPOUND_CLSID_SIZE] = {0x0B, 0x0D, 0x02, 0, 0, 0, 0, 0,
                                                            0xC0, 0,    0,    0, 0, 0, 0, 0x46};
 
-static bool write_message(const MsgTarget *target, const MapiMessage *message, size_t header_size,
+static bool write_message(const MsgTarget *target, const char *storage, const MapiMessage *message,
                           size_t depth);
 static Rope *write_file(MsgJob *job, const MapiMessage *message, size_t depth);
 
-/* A target without a property stream, which open_entries adds. */
-static MsgTarget add_storage(const MsgTarget *parent, const char *name)
+/* `name` is that of a new storage in `parent`, or NULL for the parent's own. */
+static MsgTarget open_entries(MsgTarget parent, const char *name)
 {
-    return (MsgTarget){parent->job, parent->names, compound_add_storage(parent->storage, name),
-                       NULL};
+    parent.storage = name != NULL ? compound_add_storage(parent.storage, name) : parent.storage;
+    parent.entries = g_byte_array_sized_new(EXPECTED_ENTRIES_SIZE);
+    pack_zeros(parent.entries, RESERVED_SIZE);
+    return parent;
 }
 
-static MsgTarget open_entries(MsgTarget target)
-{
-    target.entries = g_byte_array_sized_new(EXPECTED_ENTRIES_SIZE);
-    pack_zeros(target.entries, RESERVED_SIZE);
-    return target;
-}
-
-/* Passes on `ok`. */
+/* Adds the property stream to its storage, and returns `ok`. */
 static bool close_entries(const MsgTarget *target, bool ok)
 {
     compound_take_stream(target->storage, MSG_PROPERTY_STREAM, target->entries);
@@ -62,7 +57,7 @@ static bool write_props(const MsgTarget *target, const MapiProps *props, const M
 static bool write_recipient(const MsgTarget *message, const MapiProps *recipient, guint index)
 {
     const MsgName name = msg_name(MSG_RECIPIENT_PREFIX, index);
-    const MsgTarget row = open_entries(add_storage(message, name.text));
+    const MsgTarget row = open_entries(*message, name.text);
 
     return close_entries(&row, write_props(&row, recipient, NULL, NULL));
 }
@@ -85,18 +80,16 @@ static bool write_attachment(const MsgTarget *message, const MapiAttachment *att
                              guint index, size_t depth)
 {
     const MsgName name = msg_name(MSG_ATTACHMENT_PREFIX, index);
-    const MsgTarget row = open_entries(add_storage(message, name.text));
+    const MsgTarget row = open_entries(*message, name.text);
     const bool embeds = attachment->embedded != NULL;
     bool ok =
         write_props(&row, attachment->props, PID_ATTACH_METHOD, embeds ? PID_ATTACH_DATA : NULL) &&
         write_method(&row, attachment);
 
     if (ok && embeds) {
-        const MsgTarget inner = add_storage(&row, MSG_OBJECT_STORAGE);
-
         msg_write_embedded_entry(&row);
         ok = msg_count_properties(row.job, 1) &&
-             write_message(&inner, attachment->embedded, MSG_EMBEDDED_HEADER_SIZE, depth + 1);
+             write_message(&row, MSG_OBJECT_STORAGE, attachment->embedded, depth + 1);
     }
     return close_entries(&row, ok);
 }
@@ -133,7 +126,7 @@ static bool write_tables(const MsgTarget *target, const MapiMessage *message, co
     return ok && (files == 0 || msg_write_int(target, PID_CONTINUATIONS, files));
 }
 
-static bool write_message(const MsgTarget *target, const MapiMessage *message, size_t header_size,
+static bool write_message(const MsgTarget *target, const char *storage, const MapiMessage *message,
                           size_t depth)
 {
     GError **error = target->job->error;
@@ -143,10 +136,11 @@ static bool write_message(const MsgTarget *target, const MapiMessage *message, s
         !limit_check(LIMIT_ATTACHMENTS, message->attachments->len, error))
         return false;
     const MsgSplit split = msg_split(message);
-    const MsgTarget own = open_entries(*target);
+    const MsgTarget own = open_entries(*target, storage);
+    const size_t header_size = storage != NULL ? MSG_EMBEDDED_HEADER_SIZE : MSG_TOP_HEADER_SIZE;
     const uint32_t support = (uint32_t)mapi_get_int(message->props, PID_STORE_SUPPORT_MASK, 0);
 
-    /* The next free numbers, then the counts: the same. */
+    /* The header has the next free row numbers and then the row counts, which are equal. */
     for (int i = 0; i < 2; i++) {
         pack_u32(own.entries, split.recipients);
         pack_u32(own.entries, split.attachments + split.recipient_files + split.attachment_files);
@@ -165,7 +159,7 @@ static Rope *write_file(MsgJob *job, const MapiMessage *message, size_t depth)
     const MsgTarget target = {job, names, root, NULL};
 
     memcpy(root->clsid, message_clsid, sizeof message_clsid);
-    if (!write_message(&target, message, MSG_TOP_HEADER_SIZE, depth))
+    if (!write_message(&target, NULL, message, depth))
         return NULL;
     msg_names_write(names, root);
     return compound_write(root, job->error);

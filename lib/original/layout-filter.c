@@ -40,7 +40,7 @@ static bool read_step(LayoutFilter *filter)
     filter->drop = filter->to_drop = skeleton_read_number(&filter->steps);
     filter->insert_size = skeleton_read_number(&filter->steps);
     filter->insert = cursor_take(&filter->steps, filter->insert_size);
-    /* Rounds that consume nothing would be work that no size accounts for. */
+    /* A step that consumes nothing may not repeat, or a few bytes could loop for minutes. */
     return !filter->steps.failed &&
            (filter->rounds == 1 || (filter->rounds > 1 && (filter->keep > 0 || filter->drop > 0)));
 }

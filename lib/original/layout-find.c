@@ -104,7 +104,7 @@ static bool comes_again(const Finder *finder, const uint8_t *data, size_t size)
            memcmp(data, finder->text, step->keep) == 0;
 }
 
-/* Most text is such lines. Returns the bytes of `data` that they account for. */
+/* The fast path for lines of equal length. Returns the bytes of `data` that they account for. */
 static size_t follow_lines(Finder *finder, const uint8_t *data, size_t size)
 {
     const Step line = finder->open;

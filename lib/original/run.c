@@ -18,23 +18,23 @@ typedef struct {
     const MapiMessage *message;
     GHashTable *objects; /* from an OLE object's GBytes to its CompoundNode, or to NULL */
     uint64_t work_left;
-} Machine;
+} Interpreter;
 
 /* Where instructions send their bytes. */
 typedef struct {
     RopeSink sink;
     void *context;
     uint64_t *budget;
-} Outlet;
+} Output;
 
-static bool outlet_write(const uint8_t *data, size_t size, void *context)
+static bool output_write(const uint8_t *data, size_t size, void *context)
 {
-    const Outlet *outlet = context;
+    const Output *output = context;
 
-    if (size > *outlet->budget)
+    if (size > *output->budget)
         return false;
-    *outlet->budget -= size;
-    return size == 0 || outlet->sink(data, size, outlet->context);
+    *output->budget -= size;
+    return size == 0 || output->sink(data, size, output->context);
 }
 
 static Cursor read_counted(Cursor *program)
@@ -42,19 +42,19 @@ static Cursor read_counted(Cursor *program)
     return cursor_sub(program, skeleton_read_number(program));
 }
 
-static bool write_rest(Cursor *bytes, Outlet *outlet)
+static bool write_rest(Cursor *bytes, Output *output)
 {
-    return !bytes->failed && (bytes->size == 0 || outlet_write(bytes->data, bytes->size, outlet));
+    return !bytes->failed && (bytes->size == 0 || output_write(bytes->data, bytes->size, output));
 }
 
 /* The properties to which an address's rows lead; for a row that is a message, see `embedded`. */
-static const MapiProps *read_rows(Machine *machine, const MapiMessage **embedded)
+static const MapiProps *read_rows(Interpreter *run, const MapiMessage **embedded)
 {
-    const MapiProps *props = machine->message->props;
+    const MapiProps *props = run->message->props;
 
-    *embedded = machine->message;
-    for (uint32_t count = skeleton_read_number(&machine->program); count > 0; count--) {
-        const uint32_t row = skeleton_read_number(&machine->program);
+    *embedded = run->message;
+    for (uint32_t count = skeleton_read_number(&run->program); count > 0; count--) {
+        const uint32_t row = skeleton_read_number(&run->program);
 
         if (*embedded == NULL || row >= (*embedded)->attachments->len)
             return NULL;
@@ -66,16 +66,16 @@ static const MapiProps *read_rows(Machine *machine, const MapiMessage **embedded
     return props;
 }
 
-static GBytes *read_stream(Machine *machine, GBytes *object, uint32_t names)
+static GBytes *read_stream(Interpreter *run, GBytes *object, uint32_t names)
 {
     gpointer root = NULL;
 
-    if (object != NULL && !g_hash_table_lookup_extended(machine->objects, object, NULL, &root)) {
+    if (object != NULL && !g_hash_table_lookup_extended(run->objects, object, NULL, &root)) {
         root = compound_read(object, NULL);
-        g_hash_table_insert(machine->objects, object, root);
+        g_hash_table_insert(run->objects, object, root);
     }
     for (const CompoundNode *storage = root; storage != NULL; names--) {
-        const Cursor spelt = read_counted(&machine->program);
+        const Cursor spelt = read_counted(&run->program);
 
         if (spelt.failed || !g_utf8_validate_len((const char *)spelt.data, spelt.size, NULL))
             break;
@@ -88,72 +88,72 @@ static GBytes *read_stream(Machine *machine, GBytes *object, uint32_t names)
     return NULL;
 }
 
-static GBytes *read_address(Machine *machine)
+static GBytes *read_address(Interpreter *run)
 {
     const MapiMessage *embedded;
-    const MapiProps *props = read_rows(machine, &embedded);
-    const MapiKey key = {.id = skeleton_read_number(&machine->program)};
-    const uint32_t names = skeleton_read_number(&machine->program);
+    const MapiProps *props = read_rows(run, &embedded);
+    const MapiKey key = {.id = skeleton_read_number(&run->program)};
+    const uint32_t names = skeleton_read_number(&run->program);
 
     if (props == NULL)
         return NULL;
     if (names > 0)
-        return read_stream(machine, mapi_get_object(props, &key), names);
+        return read_stream(run, mapi_get_object(props, &key), names);
     /* The ids from 3700 to 37FF are those of attachments. */
     if (key.id >> 8 != PID_ATTACH_DATA->id >> 8)
         props = embedded != NULL ? embedded->props : NULL;
     return props != NULL ? mapi_get_binary(props, &key) : NULL;
 }
 
-static bool run_copy(Machine *machine, Outlet *outlet)
+static bool run_copy(Interpreter *run, Output *output)
 {
-    GBytes *value = read_address(machine);
+    GBytes *value = read_address(run);
 
     if (value == NULL)
         return false;
     Cursor source = cursor_over(value);
 
-    cursor_skip(&source, skeleton_read_number(&machine->program));
-    Cursor bytes = cursor_sub(&source, skeleton_read_number(&machine->program));
+    cursor_skip(&source, skeleton_read_number(&run->program));
+    Cursor bytes = cursor_sub(&source, skeleton_read_number(&run->program));
 
-    return write_rest(&bytes, outlet);
+    return write_rest(&bytes, output);
 }
 
-static bool run_sequence(Machine *machine, Outlet *outlet, unsigned nesting);
+static bool run_sequence(Interpreter *run, Output *output, unsigned nesting);
 
-static bool run_encode(Machine *machine, Outlet *outlet, unsigned nesting)
+static bool run_encode(Interpreter *run, Output *output, unsigned nesting)
 {
-    Coding coding = {.kind = cursor_u8(&machine->program)};
+    Coding coding = {.kind = cursor_u8(&run->program)};
 
     for (size_t i = 0; coding.kind == CODING_ESCAPES && i < CODING_SET_SIZE; i++)
-        coding.escaped[i] = cursor_u8(&machine->program);
-    const Cursor layout = read_counted(&machine->program);
+        coding.escaped[i] = cursor_u8(&run->program);
+    const Cursor layout = read_counted(&run->program);
 
     if (layout.failed || coding.kind > CODING_ESCAPES || nesting == SKELETON_MAX_NESTING)
         return false;
-    g_autofree LayoutFilter *filter = layout_filter_new(layout, outlet_write, outlet);
+    g_autofree LayoutFilter *filter = layout_filter_new(layout, output_write, output);
     Coder coder = {.coding = &coding, .sink = layout_filter_write, .context = filter};
-    Outlet inner = {coder_write, &coder, &machine->work_left};
+    Output inner = {coder_write, &coder, &run->work_left};
 
-    return run_sequence(machine, &inner, nesting + 1) && coder_finish(&coder) &&
+    return run_sequence(run, &inner, nesting + 1) && coder_finish(&coder) &&
            layout_filter_finish(filter);
 }
 
-static bool run_sequence(Machine *machine, Outlet *outlet, unsigned nesting)
+static bool run_sequence(Interpreter *run, Output *output, unsigned nesting)
 {
     for (bool sound = true; sound;) {
-        const uint8_t op = cursor_u8(&machine->program);
+        const uint8_t op = cursor_u8(&run->program);
 
         if (op == OP_END)
-            return !machine->program.failed;
+            return !run->program.failed;
         if (op == OP_LITERAL) {
-            Cursor bytes = read_counted(&machine->program);
+            Cursor bytes = read_counted(&run->program);
 
-            sound = write_rest(&bytes, outlet);
+            sound = write_rest(&bytes, output);
         } else if (op == OP_COPY) {
-            sound = run_copy(machine, outlet);
+            sound = run_copy(run, output);
         } else {
-            sound = op == OP_ENCODE && run_encode(machine, outlet, nesting);
+            sound = op == OP_ENCODE && run_encode(run, output, nesting);
         }
     }
     return false;
@@ -168,12 +168,12 @@ bool skeleton_run(const Skeleton *skeleton, const MapiMessage *message, RopeSink
                   void *context)
 {
     g_autoptr(GHashTable) objects = g_hash_table_new_full(NULL, NULL, NULL, free_object);
-    Machine machine = {cursor_over(skeleton->program), message, objects,
+    Interpreter run = {cursor_over(skeleton->program), message, objects,
                        skeleton->mail_size * MAX_WORK_FACTOR + WORK_SLACK};
     uint64_t missing = skeleton->mail_size;
-    Outlet outlet = {sink, context, &missing};
+    Output output = {sink, context, &missing};
 
-    return run_sequence(&machine, &outlet, 0) && missing == 0 && cursor_left(&machine.program) == 0;
+    return run_sequence(&run, &output, 0) && missing == 0 && cursor_left(&run.program) == 0;
 }
 
 static bool hash_chunk(const uint8_t *data, size_t size, void *context)
@@ -190,7 +190,7 @@ static bool append_chunk(const uint8_t *data, size_t size, void *context)
     return true;
 }
 
-/* A dry run, so that no memory is spent on a size that is only claimed. */
+/* Checks both digests without keeping the output, so that a false size allocates no memory. */
 static bool check(const Skeleton *skeleton, const MapiMessage *message, GError **error)
 {
     struct sha256_ctx hash;

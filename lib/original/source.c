@@ -8,7 +8,7 @@
 #include "original/format.h"
 
 enum {
-    /* Less is not worth a reference. */
+    /* A shorter value is smaller as a literal than as a COPY instruction. */
     MIN_SOURCE_SIZE = 64,
     SECTOR_SIZE = 512
 };
@@ -19,7 +19,8 @@ typedef struct {
     GPtrArray *names; /* borrowed: the storages and the stream within an OLE object */
 } Search;
 
-/* The sectors of an OLE object, by their checksums. Of two in one slot, one is not found. */
+/* The sectors of an OLE object, by their checksums. A collision costs only space in the skeleton.
+ */
 typedef struct {
     const uint8_t *data;
     size_t size;
@@ -110,7 +111,7 @@ static void search_storage(Search *search, Sectors *sectors, const CompoundNode 
     }
 }
 
-/* A .msg lays an object's storage out anew, so only its streams keep their bytes. */
+/* A .msg stores an OLE object stream by stream, so only the streams can be referred to. */
 static void search_object(Search *search, GBytes *object)
 {
     g_autoptr(CompoundNode) root = compound_read(object, NULL);

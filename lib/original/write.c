@@ -7,13 +7,12 @@
 
 #include "base/limit.h"
 #include "base/pack.h"
-#include "base/thread.h"
 #include "original/format.h"
 #include "original/layout.h"
 #include "original/source.h"
 
 enum {
-    /* Less is not worth an ENCODE instruction. */
+    /* A shorter text is smaller as a literal than as an ENCODE instruction. */
     MIN_ENCODED_SIZE = 128
 };
 
@@ -282,31 +281,17 @@ static GByteArray *proven_skeleton(const MapiMessage *message, GBytes *mail,
     return pack_program(&writer, mail);
 }
 
-typedef struct {
-    const MapiMessage *message;
-    uint8_t seal[SHA256_SIZE];
-} Sealing;
-
-static void *compute_seal(void *context)
-{
-    Sealing *sealing = context;
-
-    skeleton_seal(sealing->message, sealing->seal);
-    return NULL;
-}
-
 bool skeleton_add(MapiMessage *message, GBytes *mail, Digest *digest, const SkeletonTrail *trail,
                   GError **error)
 {
     if (!limit_check(LIMIT_MESSAGE_SIZE, g_bytes_get_size(mail), error))
         return false;
     g_autoptr(Digest) own_digest = digest == NULL ? digest_start(mail) : NULL;
-    Sealing sealing = {.message = message};
-    HelperThread helper = thread_start(g_bytes_get_size(mail), compute_seal, &sealing);
     GByteArray *packed = proven_skeleton(message, mail, trail);
+    uint8_t seal[SHA256_SIZE];
 
-    thread_join(&helper);
-    skeleton_set_digests(packed, digest_value(digest != NULL ? digest : own_digest), sealing.seal);
+    skeleton_seal(message, seal);
+    skeleton_set_digests(packed, digest_value(digest != NULL ? digest : own_digest), seal);
     g_autoptr(GBytes) value = g_byte_array_free_to_bytes(packed);
 
     mapi_set_binary(message->props, PID_ORIGINAL_SKELETON, value);

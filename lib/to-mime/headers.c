@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "base/address.h"
 #include "base/text.h"
 #include "mapi/party.h"
 #include "mime/compose.h"
@@ -21,7 +22,7 @@ static bool is_among(const char *name, const char *const *names)
     return *names != NULL;
 }
 
-/* What was true only of the body that Outlook took apart. */
+/* Whether a stored header describes the old MIME body, and so would be wrong for the new one. */
 static bool is_stale(const char *name)
 {
     static const char *const names[] = {"MIME-Version",      "DKIM-Signature",       "Lines",
@@ -32,7 +33,7 @@ static bool is_stale(const char *name)
 }
 
 /* Resent-Bcc, and the header in which Exchange keeps the list for the sender's own copy. */
-static bool tells_blind_copies(const char *name)
+static bool reveals_bcc(const char *name)
 {
     const char *last = strrchr(name, '-');
 
@@ -44,13 +45,16 @@ static bool has_mailbox(const GPtrArray *addresses)
     for (guint i = 0; i < addresses->len; i++) {
         const MimeAddress *address = addresses->pdata[i];
 
-        if (address->address != NULL && strchr(address->address, '@') != NULL)
+        if (address_is_mailbox(address->address))
             return true;
     }
     return false;
 }
 
-/* Written anew, since Outlook stores them decoded. Without a mailbox the properties know better. */
+/*
+ * Address headers are composed again, since Outlook stores them decoded. One without any mailbox is
+ * left out, so that the properties supply it.
+ */
 static void copy_addresses(GPtrArray *fields, const MimePart *block, HeadersAudience audience)
 {
     static const char *const names[] = {"From", "Sender", "Reply-To", "To", "Cc", "Bcc"};
@@ -102,9 +106,9 @@ static void copy_transport_headers(GPtrArray *fields, const MapiMessage *message
         g_autofree char *name = mime_header_name(block, header);
         g_autofree char *value = mime_header_unfold(block, header);
 
-        /* A subject can be edited after arrival. */
+        /* The Subject property wins over the stored header, since users can edit it. */
         if (compose_is_name(name) && !is_stale(name) && !is_among(name, addressing) &&
-            (audience == HEADERS_WITH_BCC || !tells_blind_copies(name)) &&
+            (audience == HEADERS_WITH_BCC || !reveals_bcc(name)) &&
             (*subject == '\0' || !text_equal(name, "Subject")) &&
             (dated || !text_equal(name, "Date")))
             copy_header(fields, name, value);
@@ -117,8 +121,7 @@ static const char *mailbox_of(const MapiParty *party)
 {
     if (party->smtp != NULL)
         return party->smtp;
-    const bool usable = party->name != NULL && strchr(party->name, '@') != NULL &&
-                        strpbrk(party->name, " '\"<(") == NULL;
+    const bool usable = address_is_mailbox(party->name) && strpbrk(party->name, " '\"<(") == NULL;
 
     return usable ? party->name : NULL;
 }

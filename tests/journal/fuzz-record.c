@@ -3,7 +3,7 @@
 #include <zlib.h>
 
 #include "fuzz/fuzz.h"
-#include "journal/rendition.h"
+#include "journal/smtp-safe.h"
 #include "support/record-check.h"
 
 void fuzz_seeds(GPtrArray *seeds)
@@ -37,7 +37,7 @@ static void try_as_repairs(GBytes *input)
     g_autoptr(GBytes) repairs = g_bytes_new_take(packed, packed_size);
     g_autoptr(GBytes) content = g_bytes_new(space + 1, size - length - 1);
 
-    g_bytes_unref(rendition_restore(content, &(RenditionKey){size % 2 == 0, repairs}));
+    g_bytes_unref(smtp_safe_decode(content, &(SmtpRepairs){size % 2 == 0, repairs}));
 }
 
 void fuzz_one(GBytes *input)

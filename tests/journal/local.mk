@@ -1,6 +1,6 @@
 c_tests += \
 	tests/journal/test-record \
-	tests/journal/test-rendition
+	tests/journal/test-smtp-safe
 fuzz_targets += tests/journal/fuzz-record
 
 tests_support_libsupport_a_SOURCES += \

@@ -1,5 +1,5 @@
-/* See rendition.h. A repair is a count of bytes to pass over, left out if 0, and a letter. */
-#include "journal/rendition.h"
+/* See smtp-safe.h. A repair is a count of bytes to pass over, left out if 0, and a letter. */
+#include "journal/smtp-safe.h"
 
 #include <string.h>
 #include <zlib.h>
@@ -44,31 +44,31 @@ typedef struct {
     Rope *out;
     GString *repairs;
     size_t passed; /* since the last repair; a line end counts as one byte */
-} Maker;
+} Encoder;
 
-static void add_repair(Maker *maker, char letter)
+static void add_repair(Encoder *encoder, char letter)
 {
-    if (maker->passed > 0)
-        g_string_append_printf(maker->repairs, "%zu", maker->passed);
-    g_string_append_c(maker->repairs, letter);
-    maker->passed = 0;
+    if (encoder->passed > 0)
+        g_string_append_printf(encoder->repairs, "%zu", encoder->passed);
+    g_string_append_c(encoder->repairs, letter);
+    encoder->passed = 0;
 }
 
 /* `length` is at most JOURNAL_MAX_LINE. */
-static void put_text(Maker *maker, const char *text, size_t length)
+static void put_text(Encoder *encoder, const char *text, size_t length)
 {
     char clean[JOURNAL_MAX_LINE];
 
     for (size_t i = 0; i < length; i++) {
         clean[i] = text[i];
         if (text[i] == '\0' || text[i] == '\r') {
-            add_repair(maker, text[i] == '\0' ? REPAIR_NUL : REPAIR_CR);
+            add_repair(encoder, text[i] == '\0' ? REPAIR_NUL : REPAIR_CR);
             clean[i] = ' ';
         } else {
-            maker->passed++;
+            encoder->passed++;
         }
     }
-    rope_append(maker->out, clean, length);
+    rope_append(encoder->out, clean, length);
 }
 
 static bool is_space(char c)
@@ -91,20 +91,20 @@ static size_t fold_point(const char *text, size_t room)
 }
 
 /* What follows a fold starts with white space, so it can be neither a header nor a boundary. */
-static void put_folded(Maker *maker, const char *text, size_t length)
+static void put_folded(Encoder *encoder, const char *text, size_t length)
 {
     for (size_t room = JOURNAL_MAX_LINE; length > room;) {
         const size_t count = fold_point(text, room);
         const bool at_space = is_space(text[count]);
 
-        put_text(maker, text, count);
-        add_repair(maker, at_space ? REPAIR_FOLD : REPAIR_FOLD_SPACE);
-        rope_append_text(maker->out, at_space ? "\r\n" : "\r\n ");
+        put_text(encoder, text, count);
+        add_repair(encoder, at_space ? REPAIR_FOLD : REPAIR_FOLD_SPACE);
+        rope_append_text(encoder->out, at_space ? "\r\n" : "\r\n ");
         room = JOURNAL_MAX_LINE - !at_space;
         text += count;
         length -= count;
     }
-    put_text(maker, text, length);
+    put_text(encoder, text, length);
 }
 
 static void put_unchanged(Rope *out, GBytes *mail, size_t start, size_t end)
@@ -121,55 +121,56 @@ static GBytes *compress_repairs(const GString *repairs)
     uLongf size = compressBound(repairs->len);
     Bytef *packed = g_malloc(size);
 
-    /* Given that much room, only a lack of memory makes it fail, as fatal here as in GLib. */
+    /* With compressBound of room, zlib fails only for lack of memory, which GLib treats as fatal.
+     */
     if (compress2(packed, &size, (const Bytef *)repairs->str, repairs->len, Z_BEST_SPEED) != Z_OK)
         g_error("out of memory");
     return g_bytes_new_take(packed, size);
 }
 
-Rope *rendition_make(GBytes *mail, RenditionKey *key)
+Rope *smtp_safe_encode(GBytes *mail, SmtpRepairs *repairs)
 {
-    g_autoptr(GString) repairs = g_string_new(NULL);
-    Maker maker = {rope_new(), repairs, 0};
+    g_autoptr(GString) list = g_string_new(NULL);
+    Encoder encoder = {rope_new(), list, 0};
     Cursor cursor = cursor_over(mail);
     const bool has_nul = memchr(cursor.data, '\0', cursor.size) != NULL;
     size_t written = 0;
     Line line;
 
-    key->bare_lf = false;
+    repairs->bare_lf = false;
     for (size_t start = 0; next_line(&cursor, &line); start = cursor.offset) {
         const bool fit = line.length <= JOURNAL_MAX_LINE &&
                          memchr(line.text, '\r', line.length) == NULL &&
                          (!has_nul || memchr(line.text, '\0', line.length) == NULL);
 
-        key->bare_lf |= start == 0 && line.newline_size == 1;
+        repairs->bare_lf |= start == 0 && line.newline_size == 1;
         if (fit) {
-            maker.passed += line.length;
+            encoder.passed += line.length;
         } else {
-            put_unchanged(maker.out, mail, written, start);
-            put_folded(&maker, line.text, line.length);
+            put_unchanged(encoder.out, mail, written, start);
+            put_folded(&encoder, line.text, line.length);
             written = start + line.length;
         }
         if (line.newline_size == 1) {
-            put_unchanged(maker.out, mail, written, start + line.length);
-            rope_append(maker.out, "\r\n", 2);
+            put_unchanged(encoder.out, mail, written, start + line.length);
+            rope_append(encoder.out, "\r\n", 2);
             written = cursor.offset;
         }
-        if (line.newline_size > 0 && (line.newline_size == 1) != key->bare_lf)
-            add_repair(&maker, REPAIR_LINE_END);
+        if (line.newline_size > 0 && (line.newline_size == 1) != repairs->bare_lf)
+            add_repair(&encoder, REPAIR_LINE_END);
         else
-            maker.passed++;
+            encoder.passed++;
     }
-    put_unchanged(maker.out, mail, written, cursor.size);
-    key->repairs = repairs->len > 0 ? compress_repairs(repairs) : NULL;
-    return maker.out;
+    put_unchanged(encoder.out, mail, written, cursor.size);
+    repairs->list = list->len > 0 ? compress_repairs(list) : NULL;
+    return encoder.out;
 }
 
 typedef struct {
     Cursor content;
     GString *out;
     bool bare_lf;
-} Restorer;
+} Decoder;
 
 static bool take_line_end(Cursor *content)
 {
@@ -177,17 +178,17 @@ static bool take_line_end(Cursor *content)
 }
 
 /* Returns how many of the `count` bytes were missing. */
-static size_t pass_over(Restorer *restorer, size_t count)
+static size_t pass_over(Decoder *decoder, size_t count)
 {
-    Cursor *content = &restorer->content;
+    Cursor *content = &decoder->content;
 
     while (count > 0 && cursor_left(content) > 0) {
         if (take_line_end(content)) {
-            g_string_append(restorer->out, restorer->bare_lf ? "\n" : "\r\n");
+            g_string_append(decoder->out, decoder->bare_lf ? "\n" : "\r\n");
             count--;
             continue;
         }
-        /* Looking one byte further than needed, for a CR's LF, keeps a long line linear. */
+        /* Search only `count` bytes and a possible LF, so that a long line takes linear time. */
         Cursor ahead = cursor_over_memory(content->data + content->offset,
                                           MIN(cursor_left(content) - 1, count) + 1);
         Line line = {0};
@@ -195,36 +196,36 @@ static size_t pass_over(Restorer *restorer, size_t count)
         next_line(&ahead, &line);
         const size_t length = MIN(line.length, count);
 
-        g_string_append_len(restorer->out, line.text, (gssize)length);
+        g_string_append_len(decoder->out, line.text, (gssize)length);
         cursor_skip(content, length);
         count -= length;
     }
     return count;
 }
 
-static bool apply_repair(Restorer *restorer, uint8_t letter)
+static bool apply_repair(Decoder *decoder, uint8_t letter)
 {
     switch (letter) {
     case REPAIR_NUL:
     case REPAIR_CR:
-        g_string_append_c(restorer->out, letter == REPAIR_NUL ? '\0' : '\r');
-        return cursor_match(&restorer->content, " ", 1);
+        g_string_append_c(decoder->out, letter == REPAIR_NUL ? '\0' : '\r');
+        return cursor_match(&decoder->content, " ", 1);
     case REPAIR_LINE_END:
-        g_string_append(restorer->out, restorer->bare_lf ? "\r\n" : "\n");
-        return take_line_end(&restorer->content);
+        g_string_append(decoder->out, decoder->bare_lf ? "\r\n" : "\n");
+        return take_line_end(&decoder->content);
     case REPAIR_FOLD:
-        return take_line_end(&restorer->content);
+        return take_line_end(&decoder->content);
     case REPAIR_FOLD_SPACE:
-        return take_line_end(&restorer->content) && cursor_match(&restorer->content, " ", 1);
+        return take_line_end(&decoder->content) && cursor_match(&decoder->content, " ", 1);
     default:
         return false;
     }
 }
 
-static bool apply_repairs(Restorer *restorer, GBytes *compressed)
+static bool apply_repairs(Decoder *decoder, GBytes *compressed)
 {
     /* The list is never longer than the content, since each character stands for a byte or more. */
-    uLongf size = restorer->content.size;
+    uLongf size = decoder->content.size;
     g_autofree Bytef *text = g_malloc(size + 1);
     const Cursor packed = cursor_over(compressed);
     size_t count = 0;
@@ -234,9 +235,9 @@ static bool apply_repairs(Restorer *restorer, GBytes *compressed)
     for (Cursor list = cursor_over_memory(text, size); cursor_left(&list) > 0;) {
         const uint8_t c = cursor_u8(&list);
 
-        if (g_ascii_isdigit(c) && count <= restorer->content.size)
+        if (g_ascii_isdigit(c) && count <= decoder->content.size)
             count = count * 10 + (size_t)(c - '0');
-        else if (pass_over(restorer, count) == 0 && apply_repair(restorer, c))
+        else if (pass_over(decoder, count) == 0 && apply_repair(decoder, c))
             count = 0;
         else
             return false;
@@ -256,15 +257,15 @@ static bool all_lines_end_in(GBytes *content, size_t newline_size)
     return true;
 }
 
-GBytes *rendition_restore(GBytes *content, const RenditionKey *key)
+GBytes *smtp_safe_decode(GBytes *content, const SmtpRepairs *repairs)
 {
-    if (key->repairs == NULL && all_lines_end_in(content, key->bare_lf ? 1 : 2))
+    if (repairs->list == NULL && all_lines_end_in(content, repairs->bare_lf ? 1 : 2))
         return g_bytes_ref(content);
     g_autoptr(GString) out = g_string_sized_new(g_bytes_get_size(content));
-    Restorer restorer = {cursor_over(content), out, key->bare_lf};
+    Decoder decoder = {cursor_over(content), out, repairs->bare_lf};
 
-    if (key->repairs != NULL && !apply_repairs(&restorer, key->repairs))
+    if (repairs->list != NULL && !apply_repairs(&decoder, repairs->list))
         return NULL;
-    pass_over(&restorer, SIZE_MAX);
+    pass_over(&decoder, SIZE_MAX);
     return g_string_free_to_bytes(g_steal_pointer(&out));
 }

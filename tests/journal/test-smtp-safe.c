@@ -1,7 +1,7 @@
 /* Mail that SMTP cannot carry, through a message/rfc822 record and back. */
 #include <string.h>
 
-#include "journal/rendition.h"
+#include "journal/smtp-safe.h"
 #include "support/record-check.h"
 
 /* Every text of up to five of the bytes that matter. */
@@ -53,33 +53,33 @@ static void test_fit_mail_is_untouched(void)
     g_autofree char *line = g_strnfill(998, 'x');
     char *text = g_strdup_printf("Subject: ü\r\n\r\n%s\r\n.\r\nno line end", line);
     g_autoptr(GBytes) mail = g_bytes_new_take(text, strlen(text));
-    RenditionKey key;
-    g_autoptr(Rope) rope = rendition_make(mail, &key);
-    g_autoptr(GBytes) rendition = rope_flatten(rope);
+    SmtpRepairs repairs;
+    g_autoptr(Rope) rope = smtp_safe_encode(mail, &repairs);
+    g_autoptr(GBytes) safe = rope_flatten(rope);
 
-    g_assert_true(g_bytes_equal(rendition, mail));
-    g_assert_null(key.repairs);
-    g_assert_false(key.bare_lf);
+    g_assert_true(g_bytes_equal(safe, mail));
+    g_assert_null(repairs.list);
+    g_assert_false(repairs.bare_lf);
 }
 
 static void test_repairs_of_other_content(void)
 {
     g_autoptr(GBytes) mail = g_bytes_new_static("abc\0d", 5);
     g_autoptr(GBytes) other = g_bytes_new_static("abcde", 5);
-    RenditionKey key;
+    SmtpRepairs repairs;
 
-    rope_free(rendition_make(mail, &key));
-    g_assert_null(rendition_restore(other, &key));
-    g_bytes_unref(key.repairs);
+    rope_free(smtp_safe_encode(mail, &repairs));
+    g_assert_null(smtp_safe_decode(other, &repairs));
+    g_bytes_unref(repairs.list);
 }
 
 int main(int argc, char **argv)
 {
     g_test_init(&argc, &argv, NULL);
     mailscribe_init();
-    g_test_add_func("/rendition/short-texts", test_short_texts);
-    g_test_add_func("/rendition/random-texts", test_random_texts);
-    g_test_add_func("/rendition/fit-mail-is-untouched", test_fit_mail_is_untouched);
-    g_test_add_func("/rendition/repairs-of-other-content", test_repairs_of_other_content);
+    g_test_add_func("/smtp-safe/short-texts", test_short_texts);
+    g_test_add_func("/smtp-safe/random-texts", test_random_texts);
+    g_test_add_func("/smtp-safe/fit-mail-is-untouched", test_fit_mail_is_untouched);
+    g_test_add_func("/smtp-safe/repairs-of-other-content", test_repairs_of_other_content);
     return g_test_run();
 }
