@@ -1,9 +1,9 @@
-/* Meetings, tasks, contacts and notices, by way of pim.h. See content-private.h. */
+/* Meetings, tasks, contacts and notices, by way of calendar.h. See content-private.h. */
 #include <string.h>
 
 #include "base/report.h"
 #include "base/text.h"
-#include "calendar/pim.h"
+#include "calendar/calendar.h"
 #include "find-tnef/locate.h"
 #include "from-mime/load.h"
 #include "html/html.h"
@@ -37,9 +37,9 @@ void content_trust_mail(ContentBuilder *builder)
     MapiMessage *message = builder->message;
     const bool is_report = mapi_message_is(message, "REPORT");
 
-    if (builder->mail == NULL && builder->job->depth > 1 && pim_is_item(message))
+    if (builder->mail == NULL && builder->job->depth > 1 && calendar_is_item(message))
         drop_blind_copies(message);
-    if (builder->mail == NULL || !(is_report || pim_is_item(message) ||
+    if (builder->mail == NULL || !(is_report || calendar_is_item(message) ||
                                    mapi_find(message->props, PID_VERB_RESPONSE) != NULL))
         return;
     g_autoptr(MapiMessage) aside = mapi_message_new();
@@ -78,7 +78,7 @@ static char *body_text(const MapiMessage *message, void *context)
                : text;
 }
 
-static ContentFile *file_of_item(const MapiMessage *message, PimItem *item)
+static ContentFile *file_of_item(const MapiMessage *message, CalendarItem *item)
 {
     g_autofree char *subject = mapi_message_subject(message);
     g_autofree char *name = content_titled_name(
@@ -96,10 +96,10 @@ bool content_add_item(ContentBuilder *builder, GError **error)
 {
     g_autoptr(GError) failure = NULL;
 
-    if (!pim_is_item(builder->message))
+    if (!calendar_is_item(builder->message))
         return true;
-    g_autoptr(PimItem) item =
-        pim_render(builder->message, body_text, builder, builder->job->warnings, &failure);
+    g_autoptr(CalendarItem) item =
+        calendar_render(builder->message, body_text, builder, builder->job->warnings, &failure);
 
     builder->content->incomplete |= item == NULL || item->incomplete;
     if (item == NULL) {
@@ -152,7 +152,7 @@ static char *html_with_notice(const char *html, const char *notice)
 void content_add_notice(ContentBuilder *builder)
 {
     Content *content = builder->content;
-    g_autofree char *notice = pim_notice(builder->message);
+    g_autofree char *notice = calendar_notice(builder->message);
 
     if (text_is_blank(notice))
         return;
