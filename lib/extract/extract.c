@@ -66,16 +66,16 @@ static GHashTable *picture_urls(const Content *content)
 
 static void add_bodies(Extraction *extraction, const Content *content)
 {
-    if (!text_is_blank(content->text)) {
-        g_autofree char *text = text_with_newlines(content->text, "\n");
+    if (!text_is_blank(content->body.text)) {
+        g_autofree char *text = text_with_newlines(content->body.text, "\n");
         Rope *file = rope_new();
 
         rope_append_text(file, text);
         add(extraction, "body.txt", file, 0);
     }
-    if (content->html != NULL) {
+    if (content->body.html != NULL) {
         g_autoptr(GHashTable) urls = picture_urls(content);
-        g_autofree char *html = content_replace_cids(content->html, urls);
+        g_autofree char *html = content_replace_cids(content->body.html, urls);
         Rope *file = rope_new();
 
         /* A file has no header to name its charset in. */

@@ -2,16 +2,10 @@
 #ifndef FROM_MIME_DRAFT_H
 #define FROM_MIME_DRAFT_H
 
+#include "body/body.h"
 #include "from-mime/import.h"
 
 #define IMPORT_UNNAMED_MESSAGE "Attached message"
-
-/* The values of PID_NATIVE_BODY. */
-enum {
-    NATIVE_BODY_TEXT = 1,
-    NATIVE_BODY_RTF = 2,
-    NATIVE_BODY_HTML = 3
-};
 
 /* One input, with all that is embedded in it. */
 typedef struct {

@@ -1,3 +1,5 @@
+include lib/body/local.mk
+
 lib_libcore_a_SOURCES += \
 	lib/from-mime/attach.c \
 	lib/from-mime/body.c \

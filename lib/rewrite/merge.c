@@ -83,24 +83,24 @@ static void drop_files_sent_apart(const MergeTarget *target, Content *content)
 
 static bool is_only_notice(const Content *content)
 {
-    return content->notice_length > 0 && content->html == NULL && content->text != NULL &&
-           text_is_blank(content->text + content->notice_length);
+    return content->notice_length > 0 && content->body.html == NULL && content->body.text != NULL &&
+           text_is_blank(content->body.text + content->notice_length);
 }
 
 static void drop_text_after_notice(Shown *shown, Content *content)
 {
-    if (content->notice_length > 0 && content->html == NULL &&
-        shown_has_text(shown, SHOWN_PLAIN, content->text + content->notice_length))
-        content->text[content->notice_length] = '\0';
+    if (content->notice_length > 0 && content->body.html == NULL &&
+        shown_has_text(shown, SHOWN_PLAIN, content->body.text + content->notice_length))
+        content->body.text[content->notice_length] = '\0';
 }
 
 static bool is_body_shown(Shown *shown, const Content *content)
 {
-    if (content->html == NULL)
-        return content->text == NULL || shown_has_text(shown, SHOWN_PLAIN, content->text);
+    if (content->body.html == NULL)
+        return content->body.text == NULL || shown_has_text(shown, SHOWN_PLAIN, content->body.text);
     if (!shown_has_kind(shown, SHOWN_HTML))
         return false;
-    g_autofree char *text = html_to_text(content->html);
+    g_autofree char *text = html_to_text(content->body.html);
 
     return shown_has_text(shown, SHOWN_HTML, text);
 }
@@ -128,27 +128,27 @@ static bool is_same_message(const MergeTarget *target, const OwnBody *own, const
 {
     g_autofree char *correlator = mime_header_value(target->mail, "X-MS-TNEF-Correlator");
 
-    if (content->text == NULL)
+    if (content->body.text == NULL)
         return true;
     /* A long text has most of the words of any short note. Lost characters keep their places. */
     const bool is_note = text_is_blank(correlator) && overlap.leading < overlap.words &&
                          g_utf8_strlen(own->text, -1) * 3 <
-                             g_utf8_strlen(content->text + content->notice_length, -1);
+                             g_utf8_strlen(content->body.text + content->notice_length, -1);
 
     if (overlap.shared * 2 >= overlap.words && !is_note)
         return true;
     if (overlap.shared > 0 && overlap.shared * 4 >= overlap.other_words * 3)
         return true;
-    return content->html != NULL && !text_is_blank(correlator) && target->tnef_parts->len == 1;
+    return content->body.html != NULL && !text_is_blank(correlator) && target->tnef_parts->len == 1;
 }
 
 /* Moves the notice out of the text, into a part of its own. */
 static Entity *take_notice(Content *content)
 {
-    g_autofree char *text = content->text;
+    g_autofree char *text = content->body.text;
     char *rest = text + content->notice_length;
 
-    content->text = text_is_blank(rest) ? NULL : g_strdup(rest + strspn(rest, "\n"));
+    content->body.text = text_is_blank(rest) ? NULL : g_strdup(rest + strspn(rest, "\n"));
     content->notice_length = 0;
     *rest = '\0';
     return entity_of_utf8("text/plain", text);
@@ -159,24 +159,25 @@ static Entity *join_bodies(const OwnBody *own, Content *content, ShownOverlap ov
                            bool drop_own)
 {
     /* Only the last text is shown, and the mail's own lacks the notice. */
-    const bool has_notice = content->notice_length > 0 && content->html != NULL;
+    const bool has_notice = content->notice_length > 0 && content->body.html != NULL;
     const bool text_first = *own->html != '\0' && !has_notice;
-    const bool needs_text = drop_own || has_notice ||
-                            (content->text != NULL &&
-                             (content->html == NULL || text_equal(own->part->type, "text/html") ||
-                              overlap.shared * 2 < overlap.other_words));
+    const bool needs_text =
+        drop_own || has_notice ||
+        (content->body.text != NULL &&
+         (content->body.html == NULL || text_equal(own->part->type, "text/html") ||
+          overlap.shared * 2 < overlap.other_words));
     GPtrArray *alternatives = entity_list_new();
 
     if (needs_text && text_first)
         g_ptr_array_add(alternatives, render_text(content));
-    if (content->html == NULL && content_mark_cited(content, own->html))
+    if (content->body.html == NULL && content_mark_cited(content, own->html))
         g_ptr_array_add(alternatives,
                         render_related(content, entity_of_part(own->part), own->part->type));
     else if (!drop_own)
         g_ptr_array_add(alternatives, entity_of_part(own->part));
     if (needs_text && !text_first)
         g_ptr_array_add(alternatives, render_text(content));
-    if (content->html != NULL)
+    if (content->body.html != NULL)
         g_ptr_array_add(alternatives, render_html(content));
     if (content->calendar != NULL)
         g_ptr_array_add(alternatives, render_calendar(content));
@@ -187,11 +188,12 @@ static Entity *join_bodies(const OwnBody *own, Content *content, ShownOverlap ov
 static bool merge_bodies(const MergeTarget *target, const OwnBody *own, Content *content, bool keep)
 {
     const ShownOverlap overlap =
-        content->text != NULL ? shown_overlap(own->text, content->text + content->notice_length)
-                              : (ShownOverlap){0};
+        content->body.text != NULL
+            ? shown_overlap(own->text, content->body.text + content->notice_length)
+            : (ShownOverlap){0};
     /* A blank part's charset still tells how to read any TNEF that stays. */
     const bool drop_own =
-        is_blank(own) && content->text != NULL &&
+        is_blank(own) && content->body.text != NULL &&
         ((!keep && target->tnef_parts->len == 1) || locate_codepage(own->part) == CODEPAGE_UNKNOWN);
     const bool only_notice = is_only_notice(content) && !is_blank(own);
     g_autoptr(GPtrArray) entities = entity_list_new();
@@ -201,7 +203,7 @@ static bool merge_bodies(const MergeTarget *target, const OwnBody *own, Content 
         return false;
     /* The mail's HTML would hide a notice that is only in the text. */
     if (only_notice || (content->notice_length > 0 && !content->is_report &&
-                        content->html == NULL && *own->html != '\0'))
+                        content->body.html == NULL && *own->html != '\0'))
         g_ptr_array_add(entities, take_notice(content));
     Entity *joined = join_bodies(own, content, overlap, drop_own);
 
@@ -248,7 +250,7 @@ static Entity *body_for_alternative(const MergeTarget *target, const MimePart *p
                                     const Content *content)
 {
     const GPtrArray *siblings = part->parent->children;
-    const MimePart *first = content->text == NULL && siblings->pdata[siblings->len - 1] == part
+    const MimePart *first = content->body.text == NULL && siblings->pdata[siblings->len - 1] == part
                                 ? find_body(target, siblings->pdata[0])
                                 : NULL;
 
@@ -313,8 +315,8 @@ bool merge_tnef(const MergeTarget *target, const MimePart *part, GBytes *stream,
         splice_replace(target->splice, part, entity_list_new());
     } else {
         if (body_shown && !is_alternative(part)) {
-            g_clear_pointer(&content->text, g_free);
-            g_clear_pointer(&content->html, g_free);
+            g_clear_pointer(&content->body.text, g_free);
+            g_clear_pointer(&content->body.html, g_free);
             content->notice_length = 0;
         }
         replace_part(target, part, content, keep);

@@ -129,9 +129,9 @@ static void link_picture(ContentFile *file, GHashTable *urls, GHashTable *rename
 
 void content_link_pictures(Content *content)
 {
-    if (content->html == NULL || content->files->len == 0)
+    if (content->body.html == NULL || content->files->len == 0)
         return;
-    g_autoptr(GHashTable) urls = html_cited_urls(content->html);
+    g_autoptr(GHashTable) urls = html_cited_urls(content->body.html);
     g_autoptr(GHashTable) renamed = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
 
     if (g_hash_table_size(urls) == 0)
@@ -141,9 +141,9 @@ void content_link_pictures(Content *content)
             link_picture(content->files->pdata[i], urls, renamed);
     }
     if (g_hash_table_size(renamed) > 0) {
-        g_autofree char *html = content->html;
+        g_autofree char *html = content->body.html;
 
-        content->html = content_replace_cids(html, renamed);
+        content->body.html = content_replace_cids(html, renamed);
     }
-    content_mark_cited(content, content->html);
+    content_mark_cited(content, content->body.html);
 }

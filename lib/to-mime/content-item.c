@@ -156,12 +156,12 @@ void content_add_notice(ContentBuilder *builder)
 
     if (text_is_blank(notice))
         return;
-    g_autofree char *text = content->text;
-    g_autofree char *html = content->html;
+    g_autofree char *text = content->body.text;
+    g_autofree char *html = content->body.html;
 
     g_strchomp(notice);
     content->notice_length = strlen(notice);
     content->is_report = mapi_message_is(builder->message, "REPORT");
-    content->text = g_strconcat(notice, text != NULL ? "\n\n" : "\n", text, NULL);
-    content->html = html != NULL ? html_with_notice(html, notice) : NULL;
+    content->body.text = g_strconcat(notice, text != NULL ? "\n\n" : "\n", text, NULL);
+    content->body.html = html != NULL ? html_with_notice(html, notice) : NULL;
 }

@@ -27,8 +27,7 @@ void content_free(Content *content)
     if (content == NULL)
         return;
     g_clear_pointer(&content->headers, g_ptr_array_unref);
-    g_free(content->text);
-    g_free(content->html);
+    body_clear(&content->body);
     content_file_free(content->calendar);
     g_ptr_array_unref(content->files);
     g_ptr_array_unref(content->nested);
@@ -95,16 +94,17 @@ static bool unpack_text(ContentBuilder *builder, GError **error)
 {
     Content *content = builder->content;
 
-    if (content->text == NULL || strstr(content->text, "begin ") == NULL)
+    if (content->body.text == NULL || strstr(content->body.text, "begin ") == NULL)
         return true;
-    g_autoptr(GBytes) text = g_bytes_new(content->text, strlen(content->text));
+    g_autoptr(GBytes) text = g_bytes_new(content->body.text, strlen(content->body.text));
     g_autoptr(Uuencoded) found = uuencoded_split(text);
 
     if (found == NULL)
         return true;
-    g_free(content->text);
-    content->text =
-        text_is_blank(found->text) && content->html == NULL ? NULL : g_steal_pointer(&found->text);
+    g_free(content->body.text);
+    content->body.text = text_is_blank(found->text) && content->body.html == NULL
+                             ? NULL
+                             : g_steal_pointer(&found->text);
     for (guint i = 0; i < found->blocks->len; i++) {
         const UuBlock *block = found->blocks->pdata[i];
 
@@ -133,12 +133,13 @@ static gboolean same_file(gconstpointer a, gconstpointer b)
 /* A damaged winmail.dat is usually kept beside what was salvaged from it before. */
 static void drop_salvaged(const Content *content, Content *nested, GHashTable *files)
 {
-    const bool same_body = nested->html != NULL ? g_strcmp0(nested->html, content->html) == 0
-                                                : g_strcmp0(nested->text, content->text) == 0;
+    const bool same_body = nested->body.html != NULL
+                               ? g_strcmp0(nested->body.html, content->body.html) == 0
+                               : g_strcmp0(nested->body.text, content->body.text) == 0;
 
     if (same_body) {
-        g_clear_pointer(&nested->text, g_free);
-        g_clear_pointer(&nested->html, g_free);
+        g_clear_pointer(&nested->body.text, g_free);
+        g_clear_pointer(&nested->body.html, g_free);
         content_mark_cited(nested, NULL);
     }
     for (guint i = nested->files->len; i-- > 0;) {
@@ -215,6 +216,7 @@ char *content_text_of(const ContentJob *job, const MapiMessage *message)
     g_autoptr(Content) content =
         build((ContentBuilder){.job = &quiet, .message = &same}, content_add_bodies, NULL);
 
-    return content != NULL && !text_is_blank(content->text) ? g_steal_pointer(&content->text)
-                                                            : NULL;
+    return content != NULL && !text_is_blank(content->body.text)
+               ? g_steal_pointer(&content->body.text)
+               : NULL;
 }

@@ -6,6 +6,7 @@
 #ifndef TO_MIME_CONTENT_H
 #define TO_MIME_CONTENT_H
 
+#include "body/body.h"
 #include "mapi/message.h"
 #include "mime/part.h"
 
@@ -38,8 +39,7 @@ typedef struct {
 
 struct Content {
     GPtrArray *headers; /* of MimeField, for an attached message; else NULL */
-    char *text;         /* NULL if blank; never NULL beside HTML */
-    char *html;
+    Body body;
     size_t notice_length;  /* of the notice with which `text` starts, or 0 */
     bool is_report;        /* a receipt or a delivery report */
     ContentFile *calendar; /* an alternative to the bodies, or NULL */

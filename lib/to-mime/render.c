@@ -54,7 +54,7 @@ Entity *render_kept_tnef(GBytes *stream, const char *charset)
 
 Entity *render_text(const Content *content)
 {
-    return entity_of_utf8("text/plain", content->text != NULL ? content->text : "");
+    return entity_of_utf8("text/plain", content->body.text != NULL ? content->body.text : "");
 }
 
 Entity *render_related(const Content *content, Entity *html, const char *type)
@@ -75,7 +75,7 @@ Entity *render_related(const Content *content, Entity *html, const char *type)
 
 Entity *render_html(const Content *content)
 {
-    return render_related(content, entity_of_utf8("text/html", content->html), "text/html");
+    return render_related(content, entity_of_utf8("text/html", content->body.html), "text/html");
 }
 
 /* With a file name, clients would offer it for download instead of showing the invitation. */
@@ -92,7 +92,7 @@ Entity *render_calendar(const Content *content)
 
 bool render_has_body(const Content *content)
 {
-    return content->text != NULL || content->calendar != NULL;
+    return content->body.text != NULL || content->calendar != NULL;
 }
 
 Entity *render_body(const Content *content)
@@ -100,7 +100,7 @@ Entity *render_body(const Content *content)
     GPtrArray *alternatives = entity_list_new();
 
     g_ptr_array_add(alternatives, render_text(content));
-    if (content->html != NULL)
+    if (content->body.html != NULL)
         g_ptr_array_add(alternatives, render_html(content));
     if (content->calendar != NULL)
         g_ptr_array_add(alternatives, render_calendar(content));
