@@ -1,5 +1,6 @@
 lib_libcore_a_SOURCES += \
 	lib/mime/address.c \
+	lib/mime/address.h \
 	lib/mime/compose.c \
 	lib/mime/compose.h \
 	lib/mime/entity.c \
