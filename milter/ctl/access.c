@@ -12,30 +12,30 @@ enum {
     CHILD_CANNOT_TELL = 255
 };
 
-static int try_access(const Standpoint *standpoint, const struct passwd *account, const char *path,
+static int try_access(const AccessContext *context, const struct passwd *account, const char *path,
                       int mode)
 {
     bool change = account->pw_uid != geteuid();
 
     if (change && (initgroups(account->pw_name, account->pw_gid) != 0 || setgid(account->pw_gid)))
         return CHILD_CANNOT_TELL;
-    if (standpoint->folder != NULL && chdir(standpoint->folder) != 0)
+    if (context->folder != NULL && chdir(context->folder) != 0)
         return CHILD_CANNOT_TELL;
-    if (standpoint->root != NULL && (chroot(standpoint->root) != 0 || chdir("/") != 0))
+    if (context->root != NULL && (chroot(context->root) != 0 || chdir("/") != 0))
         return CHILD_CANNOT_TELL;
     if (change && setuid(account->pw_uid) != 0)
         return CHILD_CANNOT_TELL;
     return access(path, mode) == 0 ? 0 : errno;
 }
 
-int access_from(const Standpoint *standpoint, const char *path, int mode)
+int access_from(const AccessContext *context, const char *path, int mode)
 {
-    const struct passwd *account = getpwnam(standpoint->user);
+    const struct passwd *account = getpwnam(context->user);
     pid_t child = account != NULL ? fork() : -1;
     int status;
 
     if (child == 0)
-        _exit(try_access(standpoint, account, path, mode));
+        _exit(try_access(context, account, path, mode));
     if (child < 0 || waitpid(child, &status, 0) != child || !WIFEXITED(status) ||
         WEXITSTATUS(status) == CHILD_CANNOT_TELL)
         return ACCESS_UNKNOWN;

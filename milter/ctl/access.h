@@ -6,14 +6,14 @@ enum {
     ACCESS_UNKNOWN = -1 /* there is no such account, or we may not become it */
 };
 
-/* Where a process of the account stands. */
+/* The user, chroot and working directory with which a path is opened. */
 typedef struct {
     const char *user;
-    const char *root;   /* its chroot, or NULL */
-    const char *folder; /* its working directory, or NULL */
-} Standpoint;
+    const char *root;   /* or NULL */
+    const char *folder; /* or NULL */
+} AccessContext;
 
-/* access(2) from `standpoint`: 0, an errno or ACCESS_UNKNOWN. */
-int access_from(const Standpoint *standpoint, const char *path, int mode);
+/* access(2) from `context`: 0, an errno or ACCESS_UNKNOWN. */
+int access_from(const AccessContext *context, const char *path, int mode);
 
 #endif

@@ -1,4 +1,4 @@
-/* See doctor.h. */
+/* The checks of doctor that compare our settings with Postfix's. */
 #include "ctl/doctor.h"
 
 #include "address/address.h"
@@ -49,12 +49,14 @@ static bool is_watched(const GPtrArray *files, const char *path)
     return false;
 }
 
-static bool has_rule_by_person_or_scope(const Config *config)
+/* Whether a rule names its people; with `or_others`, also whether one has an exclusion or scope. */
+static bool has_selective_rule(const Config *config, bool or_others)
 {
     for (guint i = 0; i < config->rules->len; i++) {
         const ConfigRule *rule = config->rules->pdata[i];
 
-        if (rule->people != NULL || rule->exclude != NULL || rule->scope != SCOPE_ALL)
+        if (rule->people != NULL ||
+            (or_others && (rule->exclude != NULL || rule->scope != SCOPE_ALL)))
             return true;
     }
     return false;
@@ -64,7 +66,7 @@ static void check_tables(Doctor *doctor, const Postconf *postconf, const char *p
                          const char *key, const GPtrArray *files)
 {
     g_auto(GStrv) tables = postconf_split(postconf_get(postconf, NULL, parameter));
-    bool selective = has_rule_by_person_or_scope(doctor->config);
+    bool selective = has_selective_rule(doctor->config, true);
 
     for (char **table = tables; *table != NULL; table++) {
         const char *path = tables_source_path(*table);
@@ -79,14 +81,6 @@ static void check_tables(Doctor *doctor, const Postconf *postconf, const char *p
                    "We do not read %s from %s: records name its lists and not their members%s.",
                    *table, parameter, selective ? ", and rules miss the members' mail" : "");
     }
-}
-
-static bool has_rule_by_person(const Config *config)
-{
-    for (guint i = 0; i < config->rules->len; i++)
-        if (((const ConfigRule *)config->rules->pdata[i])->people != NULL)
-            return true;
-    return false;
 }
 
 static void check_origin(Doctor *doctor, const Postconf *postconf)
@@ -123,7 +117,7 @@ static void check_domains(Doctor *doctor, const Postconf *postconf)
         if (doctor->config->aliases != NULL && !site_has_aliases(site, key))
             doctor_say(doctor, FINDING_WARNING, fix,
                        "Postfix applies aliases to %s, and we do not.", *domain);
-        else if (has_rule_by_person(doctor->config) && !site_shares_mailboxes(site, key))
+        else if (has_selective_rule(doctor->config, false) && !site_shares_mailboxes(site, key))
             doctor_say(doctor, FINDING_WARNING, fix,
                        "Postfix delivers NAME@%s to the mailbox NAME: such mail escapes the rules "
                        "that list that person in another domain.",
@@ -179,6 +173,6 @@ void doctor_check_agreement(Doctor *doctor, const Postconf *postconf)
     if (config->aliases != NULL || config->virtuals != NULL)
         check_origin(doctor, postconf);
     check_domains(doctor, postconf);
-    if (has_rule_by_person_or_scope(config))
+    if (has_selective_rule(config, true))
         check_delimiter(doctor, postconf);
 }

@@ -1,4 +1,4 @@
-/* See doctor.h. An archive is asked whether it would take a record, and is sent none. */
+/* The checks of doctor for the daemon, its files and its archives. No archive is sent a record. */
 #include "ctl/doctor.h"
 
 #include "ctl/access.h"
@@ -32,7 +32,7 @@ static char *daemon_user(const Config *config)
     return g_strdup(account != NULL ? account->pw_name : "?");
 }
 
-/* What is missing of a path gets created in the last folder of it that exists. */
+/* The deepest existing folder of `path`, in which the daemon would create the rest. */
 static char *nearest_existing(const char *path)
 {
     char *folder = g_strdup(path);
@@ -52,7 +52,7 @@ static bool check_folder(Doctor *doctor, const char *user, const char *what, con
     g_autofree char *folder = nearest_existing(path);
     g_autofree char *as_folder = g_strconcat(folder, "/", NULL);
     g_autofree char *fix = g_strdup_printf("mkdir -p %s && chown -R %s %s", path, user, path);
-    int result = access_from(&(Standpoint){.user = user}, as_folder, W_OK | X_OK);
+    int result = access_from(&(AccessContext){.user = user}, as_folder, W_OK | X_OK);
 
     if (result == ACCESS_UNKNOWN)
         doctor_say(doctor, FINDING_NOTE, "run doctor as root",
@@ -92,7 +92,7 @@ static void check_spool(Doctor *doctor, const char *user)
 
 static void check_readable(Doctor *doctor, const char *user, const char *path)
 {
-    int result = access_from(&(Standpoint){.user = user}, path, R_OK);
+    int result = access_from(&(AccessContext){.user = user}, path, R_OK);
 
     if (result > 0)
         doctor_say(doctor, FINDING_PROBLEM, "give it the file with chown, chgrp or chmod",
@@ -178,12 +178,12 @@ static bool is_accepted(Link *link, const char *verb, const char *address, GStri
 static void probe_archive(Doctor *doctor, const ConfigDestination *destination)
 {
     static const int never_abandon = 0;
-    ConfigDestination hurried = *destination;
+    ConfigDestination with_short_timeout = *destination;
     g_autoptr(GString) detail = g_string_new(NULL);
 
-    hurried.timeout = MIN(hurried.timeout, PROBE_SECONDS);
+    with_short_timeout.timeout = MIN(with_short_timeout.timeout, PROBE_SECONDS);
 
-    Link *link = link_open(&hurried, doctor->config->hostname, &never_abandon, detail);
+    Link *link = link_open(&with_short_timeout, doctor->config->hostname, &never_abandon, detail);
 
     if (link == NULL) {
         doctor_say(doctor, FINDING_PROBLEM,

@@ -2,7 +2,7 @@
 #include "ctl/doctor.h"
 
 #include "ctl/access.h"
-#include "ctl/listing.h"
+#include "ctl/milter-entry.h"
 
 #include <errno.h>
 #include <string.h>
@@ -27,14 +27,14 @@ typedef struct {
 typedef struct {
     Doctor *doctor;
     const Postconf *postconf;
-    Rendezvous us;
+    OurSocket us;
     GArray *entrances;
 } Survey;
 
 /* The command that puts our socket into the list: in our place, or else last. */
-static char *relisting_command(const Survey *survey, const Entrance *entrance)
+static char *list_command(const Survey *survey, const Entrance *entrance)
 {
-    g_autofree char *ours = listing_of_us(&survey->us);
+    g_autofree char *ours = milter_entry_for_us(&survey->us);
     g_autoptr(GString) list = g_string_new(NULL);
 
     for (int i = 0; entrance->milters[i] != NULL; i++)
@@ -74,7 +74,7 @@ static Entrance describe(const Survey *survey, const PostfixService *service, ch
 
     entrance.milters = postconf_split(postconf_get(postconf, entrance.caller, entrance.parameter));
     for (int i = 0; entrance.milters[i] != NULL && entrance.ours == ABSENT; i++)
-        if (listing_means_us(&survey->us, entrance.milters[i]))
+        if (milter_entry_means_us(&survey->us, entrance.milters[i]))
             entrance.ours = i;
     return entrance;
 }
@@ -92,7 +92,7 @@ static bool calls_us(const Entrance *entrance)
     return entrance->ours != ABSENT && !entrance->turned_off && !entrance->proxied;
 }
 
-static bool is_way_back_from_filter(const Entrance *entrance)
+static bool is_reinjection_port(const Entrance *entrance)
 {
     const char *name = entrance->service->name;
 
@@ -107,8 +107,8 @@ static bool other_pass_calls_us(const Survey *survey, const Entrance *entrance)
     for (guint i = 0; i < survey->entrances->len; i++) {
         const Entrance *other = &g_array_index(survey->entrances, Entrance, i);
 
-        if (calls_us(other) && ((entrance->filtered && is_way_back_from_filter(other)) ||
-                                (other->filtered && is_way_back_from_filter(entrance))))
+        if (calls_us(other) && ((entrance->filtered && is_reinjection_port(other)) ||
+                                (other->filtered && is_reinjection_port(entrance))))
             return true;
     }
     return false;
@@ -117,20 +117,20 @@ static bool other_pass_calls_us(const Survey *survey, const Entrance *entrance)
 static bool check_path(const Survey *survey, const Entrance *entrance, const char *path)
 {
     bool chrooted = entrance->caller->chrooted;
-    g_autofree char *ours = listing_of_us(&survey->us);
-    g_autofree char *relist = relisting_command(survey, entrance);
+    g_autofree char *ours = milter_entry_for_us(&survey->us);
+    g_autofree char *relist = list_command(survey, entrance);
     g_autofree char *move =
         g_strdup_printf("set socket = unix:%s/mailscribe/milter.sock under [milter], and name it "
                         "unix:mailscribe/milter.sock in %s",
                         survey->us.queue, entrance->parameter);
 
-    if (listing_leads_to_us(&survey->us, path, chrooted))
+    if (milter_entry_leads_to_us(&survey->us, path, chrooted))
         return true;
     doctor_say(survey->doctor, FINDING_PROBLEM,
-               chrooted && listing_unix_path(ours)[0] == '/' ? move : relist,
+               chrooted && milter_entry_unix_path(ours)[0] == '/' ? move : relist,
                "Postfix's %s cannot reach our socket %s: %sit looks for %s%s%s, and would hold "
                "back all mail.",
-               entrance->caller->command, listing_unix_path(survey->us.socket),
+               entrance->caller->command, milter_entry_unix_path(survey->us.socket),
                chrooted ? "from its chroot " : "",
                chrooted || path[0] != '/' ? survey->us.queue : "", path[0] != '/' ? "/" : "", path);
     return false;
@@ -138,11 +138,11 @@ static bool check_path(const Survey *survey, const Entrance *entrance, const cha
 
 static bool check_permissions(const Survey *survey, const Entrance *entrance, const char *path)
 {
-    Standpoint standpoint = {.user = postconf_get(survey->postconf, NULL, "mail_owner"),
+    AccessContext context = {.user = postconf_get(survey->postconf, NULL, "mail_owner"),
                              .root = entrance->caller->chrooted ? survey->us.queue : NULL,
                              .folder = survey->us.queue};
-    int result = access_from(&standpoint, path, R_OK | W_OK);
-    const char *real = listing_unix_path(survey->us.socket);
+    int result = access_from(&context, path, R_OK | W_OK);
+    const char *real = milter_entry_unix_path(survey->us.socket);
 
     if (result == ACCESS_UNKNOWN)
         doctor_say(survey->doctor, FINDING_NOTE, "run doctor as root",
@@ -158,16 +158,16 @@ static bool check_permissions(const Survey *survey, const Entrance *entrance, co
                                "and let that group enter the socket's folder"
                              : "a symbolic link cannot lead out of a chroot: move the socket",
             "Postfix's user %s cannot open the socket %s (%s), and would hold back all mail.",
-            standpoint.user, real, g_strerror(result));
+            context.user, real, g_strerror(result));
     return result <= 0;
 }
 
 static bool check_socket(const Survey *survey, const Entrance *entrance)
 {
     const char *milter = entrance->milters[entrance->ours];
-    g_autofree char *socket = listing_socket(milter);
-    g_autofree char *relist = relisting_command(survey, entrance);
-    const char *path = listing_unix_path(socket);
+    g_autofree char *socket = milter_entry_socket(milter);
+    g_autofree char *relist = list_command(survey, entrance);
+    const char *path = milter_entry_unix_path(socket);
 
     if (path != NULL)
         return check_path(survey, entrance, path) && check_permissions(survey, entrance, path);
@@ -181,8 +181,8 @@ static bool check_socket(const Survey *survey, const Entrance *entrance)
 static void check_default_action(const Survey *survey, const Entrance *entrance)
 {
     const char *action = postconf_get(survey->postconf, entrance->caller, "milter_default_action");
-    g_auto(GStrv) words = listing_words(entrance->milters[entrance->ours]);
-    g_autofree char *ours = listing_of_us(&survey->us);
+    g_auto(GStrv) words = milter_entry_words(entrance->milters[entrance->ours]);
+    g_autofree char *ours = milter_entry_for_us(&survey->us);
     g_autofree char *command =
         postconf_command(survey->postconf, entrance->caller, "milter_default_action", "tempfail");
     g_autofree char *fix =
@@ -261,7 +261,7 @@ static void check_dialogue(const Survey *survey, const Entrance *entrance)
                    "smtpd_milter_maps gives some clients other milters: they may bypass us.");
 }
 
-static const char *cure_for_bypass(const Entrance *entrance, const char *relist)
+static const char *fix_for_bypass(const Entrance *entrance, const char *relist)
 {
     if (entrance->proxied)
         return "smtpd_proxy_filter hides mail from milters: list us in smtpd_milters of the "
@@ -272,13 +272,13 @@ static const char *cure_for_bypass(const Entrance *entrance, const char *relist)
 static void check_entrance(const Survey *survey, const Entrance *entrance)
 {
     bool elsewhere = other_pass_calls_us(survey, entrance);
-    g_autofree char *relist = relisting_command(survey, entrance);
+    g_autofree char *relist = list_command(survey, entrance);
     g_autofree char *turn_off = g_strdup_printf(
         "postconf -P '%s/receive_override_options=no_milters'", entrance->service->name);
 
     if (!calls_us(entrance)) {
         if (!elsewhere)
-            doctor_say(survey->doctor, FINDING_PROBLEM, cure_for_bypass(entrance, relist),
+            doctor_say(survey->doctor, FINDING_PROBLEM, fix_for_bypass(entrance, relist),
                        "%s bypasses us: it is neither journaled nor converted.", entrance->mail);
         return;
     }
@@ -299,7 +299,7 @@ static void check_bounces(const Survey *survey, const PostfixService *service)
     Entrance entrance = describe(survey, service, NULL);
     bool enabled =
         postconf_has_item(survey->postconf, service, "internal_mail_filter_classes", "bounce");
-    g_autofree char *fix = enabled ? relisting_command(survey, &entrance)
+    g_autofree char *fix = enabled ? list_command(survey, &entrance)
                                    : postconf_command(survey->postconf, service,
                                                       "internal_mail_filter_classes", "bounce");
 

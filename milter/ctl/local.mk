@@ -1,5 +1,4 @@
 milter_libdaemon_a_SOURCES += milter/ctl/client.c milter/ctl/client.h
-milter_libdaemon_a_SOURCES += milter/util/postconf.c milter/util/postconf.h
 
 sbin_PROGRAMS += milter/mailscribe-ctl
 milter_mailscribe_ctl_LDADD = $(daemon_link)
@@ -15,9 +14,9 @@ milter_mailscribe_ctl_SOURCES = \
 	milter/ctl/entries.c \
 	milter/ctl/entries.h \
 	milter/ctl/explain.c \
-	milter/ctl/listing.c \
-	milter/ctl/listing.h \
 	milter/ctl/main.c \
+	milter/ctl/milter-entry.c \
+	milter/ctl/milter-entry.h \
 	milter/ctl/queue.c \
 	milter/ctl/relay.c \
 	milter/ctl/requeue.c \

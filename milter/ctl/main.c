@@ -27,16 +27,22 @@ static const Command commands[] = {
     {NULL, NULL, NULL},
 };
 
+G_GNUC_PRINTF(3, 0)
+static void print_line(FILE *stream, const char *prefix, const char *format, va_list arguments)
+{
+    g_autofree char *text = g_strdup_vprintf(format, arguments);
+    g_autofree char *line = mailscribe_printable(text);
+
+    fprintf(stream, "%s%s\n", prefix, line);
+}
+
 int ctl_fail(int status, const char *format, ...)
 {
     va_list arguments;
 
     va_start(arguments, format);
-    g_autofree char *text = g_strdup_vprintf(format, arguments);
+    print_line(stderr, PROGRAM ": ", format, arguments);
     va_end(arguments);
-    g_autofree char *line = mailscribe_printable(text);
-
-    fprintf(stderr, PROGRAM ": %s\n", line);
     return status;
 }
 
@@ -45,11 +51,8 @@ void ctl_print(const char *format, ...)
     va_list arguments;
 
     va_start(arguments, format);
-    g_autofree char *text = g_strdup_vprintf(format, arguments);
+    print_line(stdout, "", format, arguments);
     va_end(arguments);
-    g_autofree char *line = mailscribe_printable(text);
-
-    puts(line);
 }
 
 bool ctl_parse_options(const GOptionEntry *options, const char *operands, int *argc, char ***argv)

@@ -40,7 +40,7 @@ bool account_find(Account *account, const Config *config, GError **error)
     return true;
 }
 
-/* A service manager's filter may kill us for chown, so it is called only if there is a change. */
+/* systemd's system call filter may kill us for chown, so it is called only to change something. */
 bool account_hand_over(const char *path, uid_t user, gid_t group)
 {
     struct stat status;

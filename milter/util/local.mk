@@ -7,6 +7,8 @@ milter_libdaemon_a_SOURCES += \
 	milter/util/log.h \
 	milter/util/metrics.c \
 	milter/util/metrics.h \
+	milter/util/postconf.c \
+	milter/util/postconf.h \
 	milter/util/quantity.c \
 	milter/util/quantity.h \
 	milter/util/textfile.c \

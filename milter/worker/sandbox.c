@@ -20,7 +20,7 @@ enum {
     MAX_DESCRIPTORS = 8
 };
 
-/* By name, since not every architecture has them all. */
+/* System calls are given by name, since not every architecture has them all. */
 static const char *const allowed_calls[] = {
     "read",          "pread64",         "write",          "writev",       "close",
     "brk",           "munmap",          "mremap",         "madvise",      "futex",
@@ -57,7 +57,7 @@ static bool lower_limit(unsigned resource, uint64_t value)
 static bool lower_limits(const SandboxLimits *limits, GError **error)
 {
 #ifdef MAILSCRIBE_SANITIZED
-    /* ASan reserves terabytes. */
+    /* ASan reserves terabytes of address space, so memory cannot be limited under it. */
     const uint64_t memory = RLIM_INFINITY;
 #else
     const uint64_t memory = limits->memory;
@@ -69,7 +69,7 @@ static bool lower_limits(const SandboxLimits *limits, GError **error)
     return system_failure(error, errno, "cannot set resource limits");
 }
 
-/* These return 0 or a negative errno, as libseccomp does. */
+/* The next three functions return 0 or a negative errno, as libseccomp does. */
 static int allow_if(scmp_filter_ctx filter, const char *name, unsigned count,
                     const struct scmp_arg_cmp *conditions)
 {

@@ -1,4 +1,5 @@
-/* Takes from the calling process, for good, all that parsing does not need. */
+/* The workers' sandbox: irreversibly takes from a process every right that parsing does not need.
+ */
 #ifndef WORKER_SANDBOX_H
 #define WORKER_SANDBOX_H
 

@@ -1,30 +1,30 @@
-/* See listing.h. */
-#include "ctl/listing.h"
+/* See milter-entry.h. */
+#include "ctl/milter-entry.h"
 
 #include "address/network.h"
-#include "ctl/postconf.h"
+#include "util/postconf.h"
 
 #include <string.h>
 #include <sys/stat.h>
 
 #define UNIX_PREFIX "unix:"
 
-GStrv listing_words(const char *milter)
+GStrv milter_entry_words(const char *milter)
 {
     g_autofree char *inner = g_strdelimit(g_strdup(milter), "{}=", ' ');
 
     return postconf_split(milter[0] == '{' ? inner : milter);
 }
 
-char *listing_socket(const char *milter)
+char *milter_entry_socket(const char *milter)
 {
-    g_auto(GStrv) words = listing_words(milter);
+    g_auto(GStrv) words = milter_entry_words(milter);
     char *spec = words[0] != NULL ? network_socket_spec(words[0]) : NULL;
 
     return spec != NULL ? spec : g_strdup("");
 }
 
-const char *listing_unix_path(const char *socket)
+const char *milter_entry_unix_path(const char *socket)
 {
     return strncmp(socket, UNIX_PREFIX, strlen(UNIX_PREFIX)) == 0 ? socket + strlen(UNIX_PREFIX)
                                                                   : NULL;
@@ -46,12 +46,12 @@ static bool is_same_path(const char *a, const char *b)
            g_str_equal(strrchr(first, '/'), strrchr(second, '/'));
 }
 
-bool listing_leads_to_us(const Rendezvous *us, const char *path, bool chrooted)
+bool milter_entry_leads_to_us(const OurSocket *us, const char *path, bool chrooted)
 {
     g_autofree char *real =
         chrooted || path[0] != '/' ? g_build_filename(us->queue, path, NULL) : g_strdup(path);
 
-    return is_same_path(real, listing_unix_path(us->socket));
+    return is_same_path(real, milter_entry_unix_path(us->socket));
 }
 
 static bool is_loopback(const char *host)
@@ -74,21 +74,21 @@ static bool is_same_inet(const char *ours, const char *theirs)
            (is_loopback(our_host) && is_loopback(their_host));
 }
 
-bool listing_means_us(const Rendezvous *us, const char *milter)
+bool milter_entry_means_us(const OurSocket *us, const char *milter)
 {
-    g_autofree char *socket = listing_socket(milter);
-    const char *path = listing_unix_path(socket);
+    g_autofree char *socket = milter_entry_socket(milter);
+    const char *path = milter_entry_unix_path(socket);
 
-    if (listing_unix_path(us->socket) == NULL)
+    if (milter_entry_unix_path(us->socket) == NULL)
         return is_same_inet(us->socket, socket);
     return path != NULL &&
-           (listing_leads_to_us(us, path, false) || listing_leads_to_us(us, path, true) ||
+           (milter_entry_leads_to_us(us, path, false) || milter_entry_leads_to_us(us, path, true) ||
             g_str_has_suffix(path, "mailscribe/milter.sock"));
 }
 
-char *listing_of_us(const Rendezvous *us)
+char *milter_entry_for_us(const OurSocket *us)
 {
-    const char *path = listing_unix_path(us->socket);
+    const char *path = milter_entry_unix_path(us->socket);
     g_autofree char *inside = g_strconcat(us->queue, "/", NULL);
 
     if (path != NULL)
