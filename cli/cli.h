@@ -15,7 +15,7 @@ typedef struct {
 } Command;
 
 extern const Command convert_command, extract_command, inspect_command, journal_command,
-    original_command;
+    original_command, search_command, export_command;
 
 enum {
     OPTION_END = -1,
@@ -66,6 +66,8 @@ void cli_warn_of(const char *subject, const GPtrArray *warnings);
 
 /* Shows a line on standard error that the next one overwrites, if that is a terminal. */
 void cli_progress(size_t done, size_t total);
+/* Erases that line, before something is written on standard output. */
+void cli_end_progress(void);
 
 void cli_set_quiet(void);
 bool cli_is_quiet(void);

@@ -6,11 +6,18 @@ cli_mailscribe_SOURCES = \
 	cli/conversion.c \
 	cli/conversion.h \
 	cli/convert.c \
+	cli/export-form.c \
+	cli/export-form.h \
+	cli/export.c \
 	cli/extract.c \
+	cli/finder.c \
+	cli/finder.h \
 	cli/input.c \
 	cli/input.h \
 	cli/inspect.c \
 	cli/journal.c \
+	cli/load-file.c \
+	cli/load-file.h \
 	cli/maildir-list.c \
 	cli/maildir.c \
 	cli/maildir.h \
@@ -21,7 +28,8 @@ cli_mailscribe_SOURCES = \
 	cli/options.c \
 	cli/original.c \
 	cli/output.c \
-	cli/output.h
+	cli/output.h \
+	cli/search.c
 
 dist_man_MANS += man/mailscribe.1
 dist_completion_DATA += completion/mailscribe

@@ -5,8 +5,9 @@
 
 #include "cli.h"
 
-static const Command *const commands[] = {&convert_command, &extract_command, &inspect_command,
-                                          &journal_command, &original_command};
+static const Command *const commands[] = {&convert_command, &extract_command,  &inspect_command,
+                                          &journal_command, &original_command, &search_command,
+                                          &export_command};
 
 static const Command *find_command(const char *name)
 {

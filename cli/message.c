@@ -94,6 +94,13 @@ void cli_progress(size_t done, size_t total)
     funlockfile(stderr);
 }
 
+void cli_end_progress(void)
+{
+    if (progress_shown)
+        fputs(ERASE_LINE, stderr);
+    progress_shown = false;
+}
+
 int cli_flush(int status)
 {
     if (fflush(stdout) == 0 && !ferror(stdout))

@@ -42,4 +42,5 @@ include lib/convert/local.mk
 include lib/extract/local.mk
 include lib/inspect/local.mk
 include lib/evidence/local.mk
+include lib/search/local.mk
 include lib/api/local.mk

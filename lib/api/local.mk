@@ -2,4 +2,5 @@ lib_libcore_a_SOURCES += \
 	lib/api/convert.c \
 	lib/api/core.c \
 	lib/api/guard.h \
-	lib/api/journal.c
+	lib/api/journal.c \
+	lib/api/search.c

@@ -37,7 +37,7 @@ typedef struct {
     char *address;
     char *redirection; /* Expanded, Forwarded or NULL */
     char *original;    /* the list or forwarding address; NULL without a redirection */
-} MailscribeMatchRecipient;
+} MailscribeRecipientLine;
 
 /* What a matching record says of its mail, in UTF-8. What it does not say is NULL. */
 typedef struct {
@@ -47,7 +47,7 @@ typedef struct {
     char *subject;
     char *message_id;
     char *label;
-    GPtrArray *recipients; /* of MailscribeMatchRecipient */
+    GPtrArray *recipients; /* of MailscribeRecipientLine */
     GBytes *msg;           /* the .msg file that the record holds */
 } MailscribeMatch;
 

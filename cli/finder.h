@@ -1,0 +1,75 @@
+/*
+ * What search and export have in common: their options, the search of the archives, and the order
+ * of the results. A record that is damaged or unreadable is named, and the search goes on.
+ */
+#ifndef CLI_FINDER_H
+#define CLI_FINDER_H
+
+#include <stdatomic.h>
+
+#include "archive/archive.h"
+#include "archive/filter.h"
+#include "cli.h"
+
+#define FINDER_OPTIONS FILTER_OPTIONS, JOBS_OPTION, COMMON_OPTIONS
+#define FINDER_LETTERS "j:"
+#define FINDER_HELP                                                                                \
+    JOBS_HELP COMMON_HELP                                                                          \
+        "\nFILTER is any of these. A record must pass each kind that is given.\n" FILTER_HELP
+
+/* What a command keeps of one matching record. It is one allocation, since there may be millions.
+ */
+typedef struct {
+    int64_t received;
+    size_t number; /* within an mbox, or 0 */
+    size_t serial; /* from 1, in the order in which the threads found the records */
+    char text[];
+} Found;
+
+typedef struct Finder Finder;
+
+/*
+ * Called for each matching record, from any thread. Returns the text to keep, which the finder
+ * frees; or NULL after finder_note_damage or finder_stop.
+ */
+typedef char *(*FinderTake)(Finder *finder, const ArchiveMessage *message,
+                            const MailscribeMatch *match, size_t serial);
+
+struct Finder {
+    FinderTake take;
+    void *context; /* the command's */
+    MailscribeQuery *query;
+    GPtrArray *paths; /* borrowed strings */
+    ParallelOptions parallel;
+    GMutex lock;      /* for `found` */
+    GPtrArray *found; /* of Found; after finder_run the oldest comes first */
+    atomic_size_t records;
+    atomic_size_t matches;
+    atomic_size_t damaged;
+    atomic_size_t unreadable;
+    atomic_int failure; /* the status that ended the run, or EX_OK */
+};
+
+void finder_init(Finder *finder, FinderTake take, void *context);
+void finder_clear(Finder *finder);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Finder, finder_clear)
+
+/*
+ * As cli_next_option, but deals with FINDER_OPTIONS and the archives itself. Exits if the command
+ * line ends without an archive.
+ */
+int finder_next_option(Finder *finder, const Command *command, int argc, char **argv,
+                       const char *letters, const struct option *options);
+
+/* Returns EX_OK if it reached the end, whatever it met on the way. */
+int finder_run(Finder *finder);
+void finder_note_damage(Finder *finder, const ArchiveMessage *message, const GError *error);
+void finder_stop(Finder *finder, int status);
+/* Prints the counts, with `verb` for the matches, and returns the status of a run that reached its
+ * end. */
+int finder_summarize(const Finder *finder, const char *verb);
+
+/* A match's time in ISO 8601, or NULL if it is unknown. The caller frees the result. */
+char *finder_format_time(const MailscribeMatch *match);
+
+#endif

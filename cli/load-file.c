@@ -1,0 +1,60 @@
+/* See load-file.h. */
+#include "load-file.h"
+
+#include <string.h>
+
+/* Spreadsheets skip leading spaces, and in East Asian versions take full-width signs too. */
+static bool could_be_computed(const char *text)
+{
+    g_autofree char *plain = g_strchug(g_utf8_normalize(text, -1, G_NORMALIZE_NFKC));
+
+    return *plain != '\0' && (strchr("=+-@'", *plain) != NULL ||
+                              plain[strspn(plain, "0123456789 .,:/-+%$()Ee")] == '\0');
+}
+
+static void append_cell(GString *row, const char *text)
+{
+    g_autofree char *printable = mailscribe_printable(text != NULL ? text : "");
+
+    g_string_append(row, could_be_computed(printable) ? "\"'" : "\"");
+    for (const char *c = printable; *c != '\0'; c++) {
+        if (*c == '"')
+            g_string_append_c(row, '"');
+        g_string_append_c(row, *c);
+    }
+    g_string_append(row, "\",");
+}
+
+static void append_recipients(GString *row, const MailscribeMatch *match, const char *type)
+{
+    g_autoptr(GString) cell = g_string_new(NULL);
+
+    for (guint i = 0; i < match->recipients->len; i++) {
+        const MailscribeRecipientLine *recipient = match->recipients->pdata[i];
+
+        if (strcmp(recipient->type, type) != 0)
+            continue;
+        g_string_append_printf(cell, "%s%s", cell->len > 0 ? "; " : "", recipient->address);
+        if (recipient->original != NULL)
+            g_string_append_printf(cell, " (via %s)", recipient->original);
+    }
+    append_cell(row, cell->str);
+}
+
+char *load_file_cells(const ArchiveMessage *message, const MailscribeMatch *match)
+{
+    static const char *const types[] = {"To", "Cc", "Bcc", "Recipient"};
+    g_autofree char *received = finder_format_time(match);
+    GString *row = g_string_new(NULL);
+
+    append_cell(row, received);
+    append_cell(row, match->sender);
+    append_cell(row, match->on_behalf_of);
+    for (size_t i = 0; i < G_N_ELEMENTS(types); i++)
+        append_recipients(row, match, types[i]);
+    append_cell(row, match->subject);
+    append_cell(row, match->message_id);
+    append_cell(row, match->label);
+    append_cell(row, message->location);
+    return g_string_free(row, FALSE);
+}

@@ -1,0 +1,19 @@
+/*
+ * The load file of an export: one CSV row (RFC 4180) for each record, as review tools and
+ * spreadsheets import it. No cell is taken for a formula or a number.
+ */
+#ifndef CLI_LOAD_FILE_H
+#define CLI_LOAD_FILE_H
+
+#include "finder.h"
+
+/* The byte-order mark tells Excel that the file is UTF-8. */
+#define LOAD_FILE_HEADER                                                                           \
+    "\xEF\xBB\xBF"                                                                                 \
+    "number,file,received,sender,on_behalf_of,to,cc,bcc,other_recipients,subject,message_id,"      \
+    "label,source,sha256\r\n"
+
+/* The cells from `received` to `source`, each followed by a comma. The caller frees the result. */
+char *load_file_cells(const ArchiveMessage *message, const MailscribeMatch *match);
+
+#endif

@@ -1,0 +1,110 @@
+/* mailscribe search: lists the records of an archive that pass the filters. */
+#include <jansson.h>
+#include <stdio.h>
+
+#include "finder.h"
+
+enum {
+    OPTION_JSON = OPTION_FIRST_LONG
+};
+
+static void append_field(GString *line, const char *text, const char *separator)
+{
+    g_autofree char *printable = mailscribe_printable(text != NULL ? text : "");
+
+    g_string_append(line, printable);
+    g_string_append(line, separator);
+}
+
+static char *format_line(G_GNUC_UNUSED Finder *finder, const ArchiveMessage *message,
+                         const MailscribeMatch *match, G_GNUC_UNUSED size_t serial)
+{
+    g_autofree char *received = finder_format_time(match);
+    GString *line = g_string_new(NULL);
+
+    append_field(line, received, "\t");
+    append_field(line, match->sender, "\t");
+    for (guint i = 0; i < match->recipients->len; i++) {
+        const MailscribeRecipientLine *recipient = match->recipients->pdata[i];
+
+        append_field(line, recipient->address, i + 1 < match->recipients->len ? "," : "");
+    }
+    g_string_append_c(line, '\t');
+    append_field(line, match->subject, "\t");
+    append_field(line, message->location, "");
+    return g_string_free(line, FALSE);
+}
+
+static int append_json(const char *data, size_t size, void *text)
+{
+    g_string_append_len(text, data, (gssize)size);
+    return 0;
+}
+
+static char *format_json(G_GNUC_UNUSED Finder *finder, const ArchiveMessage *message,
+                         const MailscribeMatch *match, G_GNUC_UNUSED size_t serial)
+{
+    g_autofree char *path = g_utf8_make_valid(message->path, -1);
+    g_autofree char *received = finder_format_time(match);
+    GString *text = g_string_new(NULL);
+    json_t *recipients = json_array();
+
+    for (guint i = 0; i < match->recipients->len; i++) {
+        const MailscribeRecipientLine *line = match->recipients->pdata[i];
+
+        json_array_append_new(recipients, json_pack("{s:s, s:s, s:s?, s:s?}", "type", line->type,
+                                                    "address", line->address, "redirection",
+                                                    line->redirection, "original", line->original));
+    }
+    json_t *object =
+        json_pack("{s:s, s:o, s:s?, s:s?, s:s?, s:s?, s:s?, s:s?, s:o}", "path", path, "number",
+                  message->number > 0 ? json_integer((json_int_t)message->number) : json_null(),
+                  "received", received, "sender", match->sender, "on_behalf_of",
+                  match->on_behalf_of, "subject", match->subject, "message_id", match->message_id,
+                  "label", match->label, "recipients", recipients);
+
+    json_dump_callback(object, append_json, text, JSON_COMPACT | JSON_ENSURE_ASCII);
+    json_decref(object);
+    return g_string_free(text, FALSE);
+}
+
+static void print_found(const GPtrArray *found, bool as_json)
+{
+    if (as_json)
+        puts("[");
+    for (guint i = 0; i < found->len; i++) {
+        fputs(((const Found *)found->pdata[i])->text, stdout);
+        puts(as_json && i + 1 < found->len ? "," : "");
+    }
+    if (as_json)
+        puts("]");
+}
+
+static int run(int argc, char **argv)
+{
+    static const struct option options[] = {{"json", no_argument, NULL, OPTION_JSON},
+                                            FINDER_OPTIONS};
+    g_auto(Finder) finder;
+
+    finder_init(&finder, format_line, NULL);
+    while (finder_next_option(&finder, &search_command, argc, argv, FINDER_LETTERS, options) ==
+           OPTION_JSON)
+        finder.take = format_json;
+    int status = finder_run(&finder);
+
+    if (status != EX_OK)
+        return status;
+    print_found(finder.found, finder.take == format_json);
+    status = cli_flush(EX_OK);
+    return status != EX_OK ? status : finder_summarize(&finder, "matched");
+}
+
+const Command search_command = {
+    .name = "search",
+    .summary = "list the records of an archive by person, date or words",
+    .help = "Usage: mailscribe search [OPTION]... [FILTER]... ARCHIVE...\n"
+            "List the matching journal records in Maildirs, mbox files and folders, oldest\n"
+            "first: time, sender, recipients, subject and place, with tabs between them.\n\n"
+            "      --json              print one JSON array, for scripts\n" FINDER_HELP,
+    .run = run,
+};
