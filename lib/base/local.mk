@@ -1,4 +1,5 @@
 lib_libcore_a_SOURCES += \
+	lib/base/address.h \
 	lib/base/base64.c \
 	lib/base/base64.h \
 	lib/base/batch.c \
