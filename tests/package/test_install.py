@@ -89,6 +89,7 @@ ls /var/lib/mailscribe/journal/new >/mnt/kept
 
 
 @pytest.mark.root
+@pytest.mark.peer
 def test_the_install_page_word_for_word_under_real_systemd(folder):
     """From a clone to its tarball, to the package, to a converted mail and its record."""
     blocks = re.findall(r"```sh\n(.*?)```", (SOURCE / "docs/installing.md").read_text(), re.S)
