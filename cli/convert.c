@@ -14,6 +14,7 @@ typedef struct {
     const char *source;
     const char *target;
     MailscribeFormat format;
+    bool has_format; /* from --to */
     bool pass_through;
     Conversion conversion;
 } Request;
@@ -37,6 +38,7 @@ static void parse_request(Request *request, MailscribeConvertOptions *settings, 
     int option;
 
     while ((option = cli_next_option(command, argc, argv, "t:j:o:", options)) != OPTION_END) {
+        request->has_format = request->has_format || option == 't';
         if (option == 't')
             request->format = (MailscribeFormat)cli_choose(command, "--to", optarg, formats);
         else if (option == 'j')
@@ -61,19 +63,18 @@ static int convert_message(const Request *request, Input *input, const Output *o
     if (output->is_terminal && request->format != MAILSCRIBE_FORMAT_MIME)
         return cli_fail(EX_USAGE, "binary output is not written to a terminal; use -o FILE");
     /* A .msg gives its mail back exactly. */
-    GBytes *source = request->format == MAILSCRIBE_FORMAT_MSG ? input->as_saved : input->bytes;
+    GBytes *source = request->format == MAILSCRIBE_FORMAT_MSG ? input->file : input->bytes;
     g_autoptr(MailscribeOutput) converted = mailscribe_convert(
         source, request->format, request->conversion.options, input->warnings, &error);
     const int status = input_report(input, error);
 
-    if (converted != NULL && input->as_saved != input->bytes &&
-        output_equals(converted, input->bytes))
-        return output_write_bytes(output, input->as_saved);
+    if (converted != NULL && input->file != input->bytes && output_equals(converted, input->bytes))
+        return output_write_bytes(output, input->file);
     if (converted != NULL)
         return output_write(output, converted);
     if (request->pass_through && request->format == MAILSCRIBE_FORMAT_MIME &&
         mailscribe_detect(input->bytes) == MAILSCRIBE_FORMAT_MIME)
-        return output_write_bytes(output, input->as_saved);
+        return output_write_bytes(output, input->file);
     return status;
 }
 
@@ -88,6 +89,8 @@ static int convert_file(Request *request)
     Output output;
     int status = input_read(&input, request->source);
 
+    if (status == EX_OK && !(request->pass_through && request->format == MAILSCRIBE_FORMAT_MIME))
+        status = input_require_message(&input);
     if (status != EX_OK)
         return status;
     g_autoptr(GPtrArray) messages = mbox_split(&input);
@@ -115,6 +118,18 @@ static int convert_folder(Request *request)
     return status != EX_OK ? status : conversion_summarize(&request->conversion);
 }
 
+/* Nobody wants MIME in a file that Outlook will open as its own. `path` may be NULL. */
+static MailscribeFormat format_by_name(const char *path)
+{
+    g_autofree char *name = g_ascii_strdown(path != NULL ? path : "", -1);
+
+    if (g_str_has_suffix(name, ".msg"))
+        return MAILSCRIBE_FORMAT_MSG;
+    if (g_str_has_suffix(name, ".tnef") || g_str_has_suffix(name, "winmail.dat"))
+        return MAILSCRIBE_FORMAT_TNEF;
+    return MAILSCRIBE_FORMAT_MIME;
+}
+
 static int run(int argc, char **argv)
 {
     g_autofree MailscribeConvertOptions *settings = mailscribe_convert_options_new();
@@ -123,6 +138,8 @@ static int run(int argc, char **argv)
     parse_request(&request, settings, argc, argv);
     if (request.source != NULL && g_file_test(request.source, G_FILE_TEST_IS_DIR))
         return convert_folder(&request);
+    if (!request.has_format)
+        request.format = format_by_name(request.target);
     return convert_file(&request);
 }
 
@@ -133,7 +150,8 @@ const Command convert_command = {
             "       mailscribe convert [OPTION]... -o NEW_FOLDER MAILDIR\n"
             "Convert a mail, a winmail.dat, a .msg, an mbox or a Maildir.\n"
             "Mail without TNEF is copied byte for byte.\n\n"
-            "  -t, --to=FORMAT         mime (the default), msg or tnef\n" OUTPUT_HELP
+            "  -t, --to=FORMAT         mime, msg or tnef (default: by OUT's name, else "
+            "mime)\n" OUTPUT_HELP
             "      --keep-tnef         leave winmail.dat beside what came out of it\n"
             "      --skip-dkim-signed  leave mail that has a DKIM signature as it is\n"
             "      --pass-through      copy mail that is past a limit, rather than refuse "

@@ -124,6 +124,8 @@ static int extract_input(Folder *folder, const char *path)
     g_auto(Input) input = {0};
     int status = input_read(&input, path);
 
+    if (status == EX_OK)
+        status = input_require_message(&input);
     if (status != EX_OK)
         return status;
     g_autoptr(GPtrArray) messages = mbox_split(&input);

@@ -6,16 +6,18 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "not-mail.h"
+
 static int read_descriptor(Input *input, int fd)
 {
     g_autoptr(GError) error = NULL;
 
     if (fstat(fd, &input->status) == 0 && S_ISDIR(input->status.st_mode))
         return cli_fail(EX_NOINPUT, "%s: is a folder, not a file", input->name);
-    input->as_saved = mailscribe_read_fd(fd, &error);
-    if (input->as_saved == NULL)
+    input->file = mailscribe_read_fd(fd, &error);
+    if (input->file == NULL)
         return cli_fail_with(input->name, error);
-    input->bytes = mailscribe_undo_saving(input->as_saved, input->warnings);
+    input->bytes = mailscribe_undo_saving(input->file, input->warnings);
     return input_report(input, NULL);
 }
 
@@ -36,6 +38,14 @@ int input_read(Input *input, const char *path)
     return status;
 }
 
+int input_require_message(const Input *input)
+{
+    if (mailscribe_detect(input->bytes) != MAILSCRIBE_FORMAT_MIME || !is_not_mail(input->bytes))
+        return EX_OK;
+    return cli_fail(EX_DATAERR, "%s: is a binary file, not a mail, a winmail.dat or a .msg",
+                    input->name);
+}
+
 int input_report(Input *input, const GError *error)
 {
     cli_warn_of(input->name, input->warnings);
@@ -46,6 +56,6 @@ int input_report(Input *input, const GError *error)
 void input_clear(Input *input)
 {
     g_clear_pointer(&input->bytes, g_bytes_unref);
-    g_clear_pointer(&input->as_saved, g_bytes_unref);
+    g_clear_pointer(&input->file, g_bytes_unref);
     g_clear_pointer(&input->warnings, g_ptr_array_unref);
 }

@@ -11,12 +11,14 @@ typedef struct {
     bool is_stdin;
     struct stat status;
     GBytes *bytes;
-    GBytes *as_saved;    /* the file itself, of which `bytes` may be a mended copy */
+    GBytes *file; /* as it was read; `bytes` differs if it is in UTF-16 or has CR line ends */
     GPtrArray *warnings; /* for the library to fill */
 } Input;
 
 /* NULL and "-" are standard input. Reports a failure and returns its status. */
 int input_read(Input *input, const char *path);
+/* Reports an input that is no message at all, such as a PDF, and returns the status. */
+int input_require_message(const Input *input);
 /* Prints the warnings and forgets them. Then reports `error`, if any, and returns the status. */
 int input_report(Input *input, const GError *error);
 void input_clear(Input *input);

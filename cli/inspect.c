@@ -14,6 +14,8 @@ static int inspect(const char *source, const char *target, MailscribeInspectStyl
     Output output;
     int status = input_read(&input, source);
 
+    if (status == EX_OK)
+        status = input_require_message(&input);
     if (status != EX_OK)
         return status;
     char *text = mailscribe_inspect(input.bytes, style, input.warnings, &error);

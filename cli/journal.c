@@ -204,8 +204,8 @@ static int write_record(const Request *request)
     if (mailscribe_detect(input.bytes) != MAILSCRIBE_FORMAT_MIME)
         return cli_fail(EX_DATAERR, "%s: is not mail; run 'mailscribe convert' on it first",
                         input.name);
-    g_autoptr(MailscribeOutput) record = mailscribe_journal(
-        input.as_saved, request->envelope, request->record, input.warnings, &error);
+    g_autoptr(MailscribeOutput) record =
+        mailscribe_journal(input.file, request->envelope, request->record, input.warnings, &error);
 
     status = input_report(&input, error);
     return record != NULL ? output_save(request->target, &input, record) : status;

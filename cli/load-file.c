@@ -8,8 +8,10 @@ static bool could_be_computed(const char *text)
 {
     g_autofree char *plain = g_strchug(g_utf8_normalize(text, -1, G_NORMALIZE_NFKC));
 
-    return *plain != '\0' && (strchr("=+-@'", *plain) != NULL ||
-                              plain[strspn(plain, "0123456789 .,:/-+%$()Ee")] == '\0');
+    const bool is_number = strpbrk(plain, G_CSET_DIGITS) != NULL &&
+                           plain[strspn(plain, G_CSET_DIGITS " .,:/-+%$()Ee")] == '\0';
+
+    return is_number || (*plain != '\0' && strchr("=+-@'", *plain) != NULL);
 }
 
 static void append_cell(GString *row, const char *text)

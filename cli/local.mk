@@ -25,6 +25,8 @@ cli_mailscribe_SOURCES = \
 	cli/mbox.c \
 	cli/mbox.h \
 	cli/message.c \
+	cli/not-mail.c \
+	cli/not-mail.h \
 	cli/options.c \
 	cli/original.c \
 	cli/output.c \

@@ -127,7 +127,7 @@ static GBytes *make_printable(GBytes *bytes)
 {
     size_t size;
     const char *data = g_bytes_get_data(bytes, &size);
-    GString *shown = g_string_sized_new(size);
+    GString *escaped = g_string_sized_new(size);
 
     for (size_t start = 0, end = 0; start < size; start = ++end) {
         while (end < size && data[end] != '\n' && data[end] != '\t' && data[end] != '\0')
@@ -136,20 +136,20 @@ static GBytes *make_printable(GBytes *bytes)
         g_autofree char *run = g_strndup(data + start, end - start - crlf);
         g_autofree char *printable = mailscribe_printable(run);
 
-        g_string_append(shown, printable);
+        g_string_append(escaped, printable);
         if (end < size && data[end] == '\0')
-            g_string_append(shown, "\\x00");
+            g_string_append(escaped, "\\x00");
         else if (end < size)
-            g_string_append_c(shown, data[end]);
+            g_string_append_c(escaped, data[end]);
     }
-    return g_string_free_to_bytes(shown);
+    return g_string_free_to_bytes(escaped);
 }
 
 int output_write_bytes(const Output *output, GBytes *bytes)
 {
-    g_autoptr(GBytes) shown = output->is_terminal ? make_printable(bytes) : g_bytes_ref(bytes);
+    g_autoptr(GBytes) escaped = output->is_terminal ? make_printable(bytes) : g_bytes_ref(bytes);
 
-    return write_bytes(output->fd, shown) ? EX_OK : fail_to_write(output);
+    return write_bytes(output->fd, escaped) ? EX_OK : fail_to_write(output);
 }
 
 int output_write(const Output *output, const MailscribeOutput *content)

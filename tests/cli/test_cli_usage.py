@@ -1,6 +1,8 @@
 """Help, mistakes on the command line, and where output goes."""
 
+import gzip
 import os
+import random
 import re
 import subprocess
 
@@ -8,7 +10,7 @@ import harness
 import pytest
 from cli_support import PLAIN, file_names, on_terminal, put, too_deep, with_full_disk
 
-COMMANDS = ["convert", "extract", "inspect", "journal", "original"]
+COMMANDS = ["convert", "extract", "inspect", "journal", "original", "search", "export"]
 
 
 def test_version_and_help(mailscribe):
@@ -170,3 +172,34 @@ def test_mail_as_editors_save_it_is_understood_and_stored_exactly(mailscribe, fo
     else:
         assert b"\r\nSubject: Lunch\r\nMessage-Id: " in stored
         assert b"\r\nTo: bob@example.com\r\nReceivedUtc: " in stored
+
+
+BINARY = {
+    "pdf": b"%PDF-1.4\n1 0 obj\n<</Type/Catalog>>\nendobj\n",
+    "png": b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(20),
+    "gzip": gzip.compress(PLAIN * 9, mtime=0),
+    "noise": random.Random(1).randbytes(4000),
+}
+
+
+@pytest.mark.parametrize("kind", BINARY)
+def test_a_binary_file_is_no_mail(mailscribe, kind, tmp_path):
+    for command in (["convert"], ["convert", "--to", "msg"], ["inspect"], ["extract", "-C", tmp_path]):
+        result = mailscribe(*command, input=BINARY[kind], check=False)
+        assert (result.returncode, result.stdout) == (os.EX_DATAERR, b"")
+        assert b"is a binary file" in result.stderr
+    assert mailscribe("convert", "--pass-through", input=BINARY[kind]).stdout == BINARY[kind]
+
+
+@pytest.mark.parametrize("mail", [b"X-Spam: no\n\n" + bytes(99), bytes(9) + b"\n" + PLAIN, b"\x1b$B2q\x1b(B" * 9, b"No headers\n"])
+def test_broken_mail_is_still_mail(mailscribe, mail):
+    assert mailscribe("convert", input=mail).stdout == mail
+
+
+@pytest.mark.parametrize(
+    "name, options, start",
+    [("out.MSG", [], b"\xd0\xcf"), ("winmail.dat", [], b"x\x9f"), ("out.msg", ["--to", "mime"], b"From:"), ("out.eml", [], b"From:")],
+)
+def test_the_name_of_the_output_chooses_the_format(mailscribe, tmp_path, name, options, start):
+    mailscribe("convert", *options, "-o", tmp_path / name, input=PLAIN)
+    assert (tmp_path / name).read_bytes().startswith(start)
