@@ -1,0 +1,46 @@
+/*
+ * Ed25519 keys, named and written as c2sp.org/signed-note says. One key signs both a node's
+ * records and its notes; the two cannot be confused, since DKIM signs 32 bytes and a note is
+ * longer.
+ */
+#ifndef EVIDENCE_KEY_H
+#define EVIDENCE_KEY_H
+
+#include <mailscribe/evidence.h>
+
+enum {
+    KEY_SIZE = MAILSCRIBE_SEED_SIZE,
+    SIGNATURE_SIZE = 64
+};
+
+typedef struct {
+    char *name;  /* of the node; it stays the same when the key is replaced */
+    uint32_t id; /* from the name and the value */
+    uint8_t value[KEY_SIZE];
+    int64_t retired; /* the Unix time at which the node went out of service, or 0 */
+} PublicKey;
+
+struct MailscribeKey {
+    PublicKey public;
+    uint8_t seed[KEY_SIZE];
+};
+
+/* The caller owns the result. */
+MailscribeKey *key_new(const char *name, const uint8_t seed[KEY_SIZE], GError **error);
+void key_free(MailscribeKey *key);
+
+/* "name+id+base64", and the text of DKIM's TXT record. The caller frees both. */
+char *key_verifier(const PublicKey *key);
+char *key_dns_record(const PublicKey *key);
+
+void key_sign(const MailscribeKey *key, const void *data, size_t size,
+              uint8_t signature[SIGNATURE_SIZE]);
+bool key_verify(const PublicKey *key, const void *data, size_t size,
+                const uint8_t signature[SIGNATURE_SIZE]);
+
+/* An auditor's file of verifier keys, as an array of PublicKey. The caller owns the result. */
+GPtrArray *keyring_parse(GBytes *file, GError **error);
+/* Borrowed, or NULL. */
+const PublicKey *keyring_find(const GPtrArray *keyring, uint32_t id);
+
+#endif

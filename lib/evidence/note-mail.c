@@ -1,0 +1,105 @@
+/* See note-mail.h. Attachments are in base64, which no relay changes. */
+#include "evidence/note-mail.h"
+
+#include <inttypes.h>
+#include <mailscribe/journal.h>
+#include <string.h>
+
+#include "base/base64.h"
+#include "mime/compose.h"
+
+#define CRLF "\r\n"
+#define BOUNDARY "_mailscribe_note_"
+#define STAMP_TYPE "application/timestamp-reply"
+
+enum {
+    ID_BYTES = 16
+};
+
+/* The caller frees the result. */
+static char *subject_of(const Note *note)
+{
+    if (note->kind == NOTE_MANIFEST)
+        return g_strdup_printf("Journal manifest %" PRIu64 " of %s", note->number, note->node);
+    return g_strdup_printf("Journal %s notice of %s",
+                           note->kind == NOTE_EXPIRY ? "expiry" : "erasure", note->node);
+}
+
+static void write_headers(Rope *mail, const Note *note, const char *to, const char *token)
+{
+    g_autoptr(GPtrArray) fields = compose_fields_new();
+    g_autofree char *host = g_strndup(note->node, strcspn(note->node, "/"));
+    g_autofree char *from = g_strconcat("mailscribe@", host, NULL);
+    g_autofree char *digits = checksum_hex(note->hash, ID_BYTES);
+    g_autofree char *id = g_strdup_printf("<%s@%s>", digits, host);
+    g_autofree char *subject = subject_of(note);
+
+    compose_ascii(fields, MAILSCRIBE_TOKEN_HEADER, token);
+    compose_address(fields, "From", NULL, from);
+    compose_address(fields, "To", NULL, to != NULL ? to : from);
+    compose_ascii(fields, "Subject", subject);
+    compose_ascii(fields, "Message-ID", id);
+    compose_date(fields, "Date", note->time);
+    compose_ascii(fields, "Auto-Submitted", "auto-generated");
+    compose_ascii(fields, MAILSCRIBE_NOTE_HEADER,
+                  note->kind == NOTE_MANIFEST ? "manifest" : "notice");
+    compose_ascii(fields, "MIME-Version", "1.0");
+    compose_ascii(fields, "Content-Type", "multipart/mixed; boundary=\"" BOUNDARY "\"");
+    compose_write(mail, fields, CRLF);
+}
+
+static void attach(Rope *mail, const char *type, const char *name, GBytes *content)
+{
+    rope_printf(mail,
+                CRLF "--" BOUNDARY CRLF "Content-Type: %s" CRLF
+                     "Content-Disposition: attachment; filename=\"%s\"" CRLF
+                     "Content-Transfer-Encoding: base64" CRLF CRLF,
+                type, name);
+    rope_append_base64(mail, rope_of_bytes(content), BASE64_LINE_LENGTH, CRLF);
+}
+
+Rope *note_mail_write(const Note *note, GBytes *stamp, const char *to, const char *token)
+{
+    Rope *mail = rope_new();
+
+    write_headers(mail, note, to, token);
+    rope_append_text(mail,
+                     CRLF "--" BOUNDARY CRLF "Content-Type: text/plain" CRLF CRLF
+                          "Keep this message for as long as the journal is kept." CRLF
+                          "'mailscribe verify' needs it to show that no record is missing." CRLF);
+    /* Not text/plain, whose line ends a mail client may change on saving. */
+    attach(mail, "application/octet-stream",
+           note->kind == NOTE_MANIFEST ? "manifest.txt" : "notice.txt", note->source);
+    if (stamp != NULL)
+        attach(mail, STAMP_TYPE, "manifest.tsr", stamp);
+    rope_append_text(mail, CRLF "--" BOUNDARY "--" CRLF);
+    return mail;
+}
+
+static bool stamp_is_of(GBytes *stamp, GBytes *note)
+{
+    uint8_t digest[SHA256_SIZE];
+    size_t size = 0;
+    const void *data = g_bytes_get_data(stamp, &size);
+
+    checksum_sha256(g_bytes_get_data(note, NULL), g_bytes_get_size(note), digest);
+    return size > 0 && memmem(data, size, digest, sizeof digest) != NULL;
+}
+
+GBytes *note_mail_read(GBytes *mail, bool *stamped)
+{
+    g_autoptr(MimePart) root = mime_scan(mail, NULL);
+    GBytes *note = NULL;
+
+    *stamped = false;
+    for (guint i = 0; root != NULL && i < root->children->len; i++) {
+        const MimePart *part = root->children->pdata[i];
+        g_autoptr(GBytes) content = mime_part_decode(part);
+
+        if (note == NULL && note_is_note(content))
+            note = g_steal_pointer(&content);
+        else if (note != NULL && strcmp(part->type, STAMP_TYPE) == 0)
+            *stamped = stamp_is_of(content, note);
+    }
+    return note;
+}
