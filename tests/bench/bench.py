@@ -6,10 +6,14 @@ import tempfile
 from pathlib import Path
 
 import files
+import searching
 import servers
 from harness import open_folder
 
-IN_MEMORY = {each.__name__: each for each in (files.extract, files.maildir, files.large, files.scaling)}
+IN_MEMORY = {
+    each.__name__: each
+    for each in (files.start, files.extract, files.maildir, files.large, files.scaling, searching.search)
+}
 ON_DISK = {each.__name__: each for each in (servers.small, servers.big, servers.latency, servers.memory)}
 
 

@@ -1,4 +1,4 @@
-"""The file tool against tnef, ytnef and base64, and against itself at ten times the size."""
+"""The file tool against its previous release, cp, tnef, ytnef and base64, and against itself at ten times the size."""
 
 import random
 import shlex
@@ -7,24 +7,41 @@ from pathlib import Path
 
 from harness import CLI, parse, run
 from inputs import KB, MB, plain_mail, prose, tnef_mail
-from measure import by_turns, command, verdict
+from measure import TOOL, by_turns, command, verdict
 from outlook import BODY, PUBLIC, Item, tnef
+from previous import VERSION, previous_tool
 
-TOOL = shlex.quote(str(CLI))
 JOURNAL = "journal --from alice@example.com --rcpt bob@example.com"
 
 
-def compare(work: str, folder: Path, ours: str, target: float, rounds: int, **peers: str) -> None:
-    scripts = {"mailscribe": f"{TOOL} {ours}"} | peers
+def timed(folder: Path, rounds: int, scripts: dict[str, str]) -> tuple[dict[str, float], str]:
+    """The median seconds of each script, as numbers and as text."""
     times = by_turns(rounds, **{name: command(text, folder) for name, text in scripts.items()})
-    figures = ", ".join(f"{name} {seconds * 1000:.1f} ms" for name, seconds in times.items())
+    return times, ", ".join(f"{name} {seconds * 1000:.1f} ms" for name, seconds in times.items())
+
+
+def compare(work: str, folder: Path, ours: str, target: float, rounds: int, **peers: str) -> None:
+    times, figures = timed(folder, rounds, {"mailscribe": f"{TOOL} {ours}"} | peers)
     verdict(work, figures, min(times[name] for name in peers) / times["mailscribe"], target)
+
+
+def start(folder: Path) -> None:
+    """A hundred runs for each shell, whose own start would hide the difference."""
+    mails = {"a 1 KB mail": b"From: alice@example.com\nSubject: Hello\n\n" + prose(KB).encode(), "a small winmail.dat": tnef_mail()}
+    for what, mail in mails.items():
+        (folder / "mail").write_bytes(mail)
+        loop = "for run in $(seq 100); do {} convert <mail >out/mail; done"
+        times = by_turns(9, ours=command(loop.format(TOOL), folder), previous=command(loop.format(previous_tool()), folder))
+        figures = f"mailscribe {times['ours'] * 10:.2f} ms, version {VERSION} {times['previous'] * 10:.2f} ms"
+        verdict(f"One run of the filter on {what}", figures, times["ours"] / times["previous"], 0.5, at_most=True)
 
 
 def extract(folder: Path) -> None:
     (folder / "big.tnef").write_bytes(tnef_mail(20 * MB, options=("--tnef",)))
-    peers = {"tnef": "tnef -C out big.tnef", "ytnef": "ytnef -f out big.tnef"}
-    compare("Extracting a 20 MB attachment", folder, "extract -C out big.tnef", 4, 15, **peers)
+    scripts = {"mailscribe": f"{TOOL} extract -C out big.tnef", "cp": "cp big.tnef out"}
+    scripts |= {"tnef": "tnef -C out big.tnef", "ytnef": "ytnef -f out big.tnef"}
+    times, figures = timed(folder, 15, scripts)
+    verdict("Extracting a 20 MB attachment, against cp", figures, times["mailscribe"] / times["cp"], 1.5, at_most=True)
 
 
 def large(folder: Path) -> None:

@@ -1,12 +1,16 @@
 """Runs contenders by turns, and prints medians and ratios."""
 
+import shlex
 import statistics
 import subprocess
 import time
 from collections.abc import Callable
 from pathlib import Path
 
+from harness import CLI
+
 Trial = Callable[[], float]
+TOOL = shlex.quote(str(CLI))
 
 
 def by_turns(rounds: int, **trials: Trial) -> dict[str, float]:

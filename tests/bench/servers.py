@@ -1,6 +1,7 @@
-"""The daemon behind Postfix, against always_bcc and against a milter that does nothing."""
+"""The daemon behind Postfix, against its previous release, always_bcc and a milter that does nothing."""
 
 import contextlib
+import functools
 import os
 import statistics
 import subprocess
@@ -11,9 +12,10 @@ from pathlib import Path
 
 from harness import BUILD, LOOPBACK, PATIENCE, free_port, listens, wait_for
 from inputs import KB, MB, plain_mail, tnef_mail_of_size
-from measure import Trial, by_turns, verdict
+from measure import by_turns, verdict
 from milter import Milter
 from mta import Postfix
+from previous import VERSION, previous_build
 from unpack import library_path, unpack
 
 CLIENTS = 8
@@ -61,53 +63,79 @@ def flood(postfix: Postfix, ports: list[int], mails: list[Path], count: int) -> 
 
 
 @contextlib.contextmanager
-def idle_milter(folder: Path) -> Iterator[str]:
-    """Gives its socket."""
+def idle_milter(folder: Path) -> Iterator[tuple[str, "subprocess.Popen[bytes]"]]:
+    """Gives its socket and its process."""
     path = folder / "idle.sock"
-    with running(BUILD / "tests/bench/idle-milter", f"unix:{path}"):
+    with running(BUILD / "tests/bench/idle-milter", f"unix:{path}") as process:
         wait_for(lambda: listens(path), "the idle milter")
-        yield f"unix:{path}"
+        yield f"unix:{path}", process
 
 
-def throughput(folder: Path, work: str, mails: list[bytes], count: int, target: float) -> None:
+def family(pid: int) -> list[Path]:
+    """The folders in /proc of a process and its children."""
+    children = "".join(path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children"))
+    return [Path(f"/proc/{each}") for each in [pid, *children.split()]]
+
+
+def processor_seconds(pid: int) -> float:
+    """User and system time of a process and its children, living or dead."""
+    ticks = 0
+    for process in family(pid):
+        with contextlib.suppress(OSError):
+            ticks += sum(map(int, (process / "stat").read_text().rpartition(")")[2].split()[11:15]))
+    return ticks / os.sysconf("SC_CLK_TCK")
+
+
+def contend(folder: Path, name: str, mails: list[Path], count: int, costs: dict[str, list[float]]) -> float:
+    """Messages a second. A milter's milliseconds of processor time for each are added to `costs`."""
+    # All new each time: a sink ends before its last reply, which leaves a message queued.
+    place, ports = folder / f"{time.monotonic_ns():x}", [free_port(), free_port()]
+    place.mkdir()
+    bcc = f"always_bcc = {ARCHIVE}\ntransport_maps = inline:{{{ARCHIVE}=relay:[{LOOPBACK}]:{ports[1]}}}"
+    with contextlib.ExitStack() as stack:
+        socket = process = None
+        if name == "idle":
+            socket, process = stack.enter_context(idle_milter(place))
+        elif name in ("ours", "previous"):
+            milter = journaling(place, ports[1])
+            if name == "previous":
+                milter.program = previous_build() / "milter/mailscribe-milter"
+            socket, process = stack.enter_context(milter).socket, milter.process
+        main = ROOMY + (bcc if name == "always_bcc" else "")
+        postfix = stack.enter_context(Postfix(place / "postfix", socket, ports[0], main))
+        os.sync()
+        rate = flood(postfix, ports[:1] if name in ("idle", "alone") else ports, mails, count)
+        if process is not None:
+            costs.setdefault(name, []).append(processor_seconds(process.pid) * 1000 / count)
+    return rate
+
+
+def throughput(folder: Path, work: str, mails: list[bytes], count: int, cost_target: float) -> None:
     paths = [folder / f"{index}.eml" for index in range(len(mails))]
     for path, mail in zip(paths, mails):
         path.write_bytes(mail)
+    costs: dict[str, list[float]] = {}
+    names = ("ours", "previous", "always_bcc", "idle", "alone")
+    rates = by_turns(5, **{name: functools.partial(contend, folder, name, paths, count, costs) for name in names})
+    cost = {name: statistics.median(values[1:]) for name, values in costs.items()}
 
-    def contender(name: str) -> Trial:
-        def trial() -> float:
-            # All new each time: a sink ends before its last reply, which leaves a message queued.
-            place, ports = folder / f"{time.monotonic_ns():x}", [free_port(), free_port()]
-            place.mkdir()
-            bcc = f"always_bcc = {ARCHIVE}\ntransport_maps = inline:{{{ARCHIVE}=relay:[{LOOPBACK}]:{ports[1]}}}"
-            with contextlib.ExitStack() as stack:
-                socket = None
-                if name == "ours":
-                    socket = stack.enter_context(journaling(place, ports[1])).socket
-                elif name == "idle":
-                    socket = stack.enter_context(idle_milter(place))
-                main = ROOMY + (bcc if name == "always_bcc" else "")
-                postfix = stack.enter_context(Postfix(place / "postfix", socket, ports[0], main))
-                os.sync()
-                rate = flood(postfix, ports[:1] if name in ("idle", "alone") else ports, paths, count)
-            return rate
-
-        return trial
-
-    rates = by_turns(5, **{name: contender(name) for name in ("ours", "always_bcc", "idle", "alone")})
+    figures = f"mailscribe {cost['ours']:.2f} ms, version {VERSION} {cost['previous']:.2f} ms, an idle milter {cost['idle']:.2f} ms"
+    verdict(f"{work}: processor time for each", figures, cost["ours"] / cost["previous"], cost_target, at_most=True)
     figures = (
-        "mailscribe {ours:.0f}/s, always_bcc {always_bcc:.0f}/s;"
+        "mailscribe {ours:.0f}/s, version {version} {previous:.0f}/s, always_bcc {always_bcc:.0f}/s;"
         " with no archive: an idle milter {idle:.0f}/s, Postfix alone {alone:.0f}/s"
     )
-    verdict(work, figures.format(**rates), rates["ours"] / rates["always_bcc"], target)
+    # No milter can pass the idle one, so coming close to that is enough.
+    target = min(1.2 * rates["previous"], 0.9 * rates["idle"]) / rates["always_bcc"]
+    verdict(f"{work}: rate against always_bcc", figures.format(version=VERSION, **rates), rates["ours"] / rates["always_bcc"], target)
 
 
 def small(folder: Path) -> None:
-    throughput(folder, "Postfix, 10 KB mail", [plain_mail(10 * KB)], 1600, 1.15)
+    throughput(folder, "Postfix, 10 KB mail", [plain_mail(10 * KB)], 1600, 0.6)
 
 
 def big(folder: Path) -> None:
-    throughput(folder, "Postfix, 1 MB mail, half TNEF", [plain_mail(MB), tnef_mail_of_size(MB)], 200, 1)
+    throughput(folder, "Postfix, 1 MB mail, half TNEF", [plain_mail(MB), tnef_mail_of_size(MB)], 200, 0.7)
 
 
 def durable_write(folder: Path, data: bytes) -> float:
@@ -129,7 +157,7 @@ def latency(folder: Path) -> None:
     mail = plain_mail(10 * KB).replace(b"\n", b"\r\n")
     relay, archive = free_port(), free_port()
     times: dict[str, list[float]] = {"ours": [], "idle": [], "write": []}
-    with sink(relay), sink(archive), idle_milter(folder) as idle, contextlib.ExitStack() as stack:
+    with sink(relay), sink(archive), idle_milter(folder) as (idle, _), contextlib.ExitStack() as stack:
         sockets = {"ours": stack.enter_context(journaling(folder, archive)).socket, "idle": idle}
         mtas = {name: stack.enter_context(Postfix(folder / name, at, relay)) for name, at in sockets.items()}
         clients = {name: stack.enter_context(mta.connect()) for name, mta in mtas.items()}
@@ -150,8 +178,7 @@ def latency(folder: Path) -> None:
 def footprint(pid: int) -> int:
     """The PSS of a process and its children, and all of their files in memory, mapped or not."""
     total, files = 0, {}
-    children = "".join(path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children"))
-    for process in (Path(f"/proc/{each}") for each in [pid, *children.split()]):
+    for process in family(pid):
         with contextlib.suppress(OSError, IndexError):
             total += int((process / "smaps_rollup").read_text().split("Pss:")[1].split()[0]) * 1024
             for link in (process / "fd").iterdir():
@@ -176,5 +203,5 @@ def memory(folder: Path) -> None:
         time.sleep(3)
         idle = footprint(milter.process.pid)
     figures = f"{peak / MB:.0f} MB for a mail of {len(mail) / MB:.0f} MB"
-    verdict("Peak memory, as a multiple of the mail", figures, peak / len(mail), 2.5, at_most=True)
+    verdict("Peak memory, as a multiple of the mail", figures, peak / len(mail), 2, at_most=True)
     verdict("Megabytes when idle, after that mail", "daemon and workers", idle / MB, 30, at_most=True)
