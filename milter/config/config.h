@@ -15,6 +15,9 @@ typedef enum {
     TRANSPORT_MAILDIR,
     TRANSPORT_SMTP,
     TRANSPORT_SMTPS,
+    TRANSPORT_LMTP,
+    TRANSPORT_MX,
+    TRANSPORT_S3,
 } Transport;
 
 typedef enum {
@@ -29,12 +32,28 @@ typedef enum {
     MANIFESTS_NO,
 } Manifests;
 
+typedef enum {
+    FOLDERS_NONE,
+    FOLDERS_DAILY,
+    FOLDERS_MONTHLY,
+} MaildirFolders;
+
+typedef enum {
+    COMPRESS_NONE,
+    COMPRESS_GZIP,
+} Compression;
+
+typedef enum {
+    LOCK_COMPLIANCE,
+    LOCK_GOVERNANCE,
+} ObjectLock;
+
 /* Where records go. Strings that are not set are NULL. */
 typedef struct ConfigDestination {
-    char *url; /* the value of "deliver", in canonical form */
-    Transport transport;
-    char *path; /* of a Maildir */
-    char *host;
+    char *url;           /* the value of "deliver", in canonical form */
+    Transport transport; /* like the next three, of the first server if `url` lists several */
+    char *path;          /* of a Maildir or an LMTP socket, or the prefix in a bucket */
+    char *host;          /* or the bucket */
     uint16_t port;
     char *address;         /* RCPT TO */
     char *envelope_sender; /* MAIL FROM; NULL for the null sender */
@@ -46,6 +65,13 @@ typedef struct ConfigDestination {
     uint32_t connections;
     uint32_t timeout;
     Manifests manifests;
+    char *name_server; /* for MX look-ups; NULL for the system's */
+    char *endpoint;    /* of S3: http(s)://host[:port] */
+    char *region;
+    uint32_t retain; /* 0 if it is not set */
+    ObjectLock lock;
+    MaildirFolders folders;
+    Compression compress;
     struct ConfigDestination *alternate; /* for records that are refused for good */
 } ConfigDestination;
 

@@ -2,65 +2,58 @@
 #include "config/destination.h"
 
 #include "address/address.h"
-#include "address/network.h"
 #include "base/report.h"
 #include "base/text.h"
+#include "config/destination-url.h"
 #include "util/textfile.h"
 
 #include <string.h>
 
-static const struct {
-    const char *prefix;
-    uint16_t port;
-} schemes[] = {
-    [TRANSPORT_MAILDIR] = {"maildir:", 0},
-    [TRANSPORT_SMTP] = {"smtp://", 25},
-    [TRANSPORT_SMTPS] = {"smtps://", 465},
-};
-
-/* Sets the transport, and the path or the host and port. */
-static bool split_url(const char *url, const char *folder, ConfigDestination *destination)
+char *destination_canonical_url(const char *text, const char *folder)
 {
-    for (size_t i = 0; i < G_N_ELEMENTS(schemes); i++) {
-        if (!text_has_prefix(url, schemes[i].prefix))
-            continue;
+    g_autoptr(GPtrArray) locations = locations_parse(text, folder);
 
-        g_autofree char *rest = g_strstrip(g_strdup(url + strlen(schemes[i].prefix)));
+    if (locations == NULL)
+        return NULL;
+    GString *list = g_string_new(NULL);
 
-        if (rest[0] == '\0' || rest[0] == '~')
-            return false;
-        destination->transport = (Transport)i;
-        destination->port = schemes[i].port;
-        if (destination->transport == TRANSPORT_MAILDIR) {
-            size_t spare_slashes = rest[0] == '/' ? strspn(rest, "/") - 1 : 0;
+    for (guint i = 0; i < locations->len; i++) {
+        g_autofree char *url = location_url(locations->pdata[i]);
 
-            destination->path = g_canonicalize_filename(rest + spare_slashes, folder);
+        g_string_append_printf(list, "%s%s", i > 0 ? ", " : "", url);
+    }
+    return g_string_free(list, FALSE);
+}
+
+/* Sets the transport, and the path or the host and port, from the first item of the URL. */
+static void locate(ConfigDestination *destination)
+{
+    g_autoptr(GPtrArray) locations = locations_parse(destination->url, NULL);
+    Location *first = locations->pdata[0];
+
+    destination->transport = first->transport;
+    destination->host = g_steal_pointer(&first->host);
+    destination->path = g_steal_pointer(&first->path);
+    destination->port = first->port;
+}
+
+/* True if any item of the URL has that transport. `destination` may be NULL. */
+static bool uses(const ConfigDestination *destination, Transport transport)
+{
+    g_autoptr(GPtrArray) locations =
+        destination != NULL ? locations_parse(destination->url, NULL) : NULL;
+
+    for (guint i = 0; locations != NULL && i < locations->len; i++) {
+        if (((const Location *)locations->pdata[i])->transport == transport)
             return true;
-        }
-        if (g_str_has_suffix(rest, "/"))
-            rest[strlen(rest) - 1] = '\0';
-        destination->host = network_split_host(rest, &destination->port);
-        return destination->host != NULL;
     }
     return false;
 }
 
-char *destination_canonical_url(const char *text, const char *folder)
+static bool lacks_address(const ConfigDestination *destination)
 {
-    ConfigDestination parts = {0};
-
-    if (!split_url(text, folder, &parts))
-        return NULL;
-
-    g_autofree char *path = parts.path;
-    g_autofree char *host = parts.host;
-    const char *prefix = schemes[parts.transport].prefix;
-
-    if (host == NULL)
-        return g_strconcat(prefix, path, NULL);
-    if (strchr(host, ':') != NULL)
-        return g_strdup_printf("%s[%s]:%u", prefix, host, parts.port);
-    return g_strdup_printf("%s%s:%u", prefix, host, parts.port);
+    return destination != NULL && destination->address == NULL &&
+           destination->transport != TRANSPORT_MAILDIR && destination->transport != TRANSPORT_S3;
 }
 
 /* The first line, with its spaces and quotes: any of them may be part of a password. */
@@ -76,34 +69,44 @@ static bool read_password(ConfigDestination *destination, GError **error)
     if (text == NULL)
         return false;
     destination->password = g_strndup(text, strcspn(text, "\r\n"));
+    /* An S3 secret has no white space, so any is from the editor that saved it. */
+    if (destination->transport == TRANSPORT_S3)
+        g_strstrip(destination->password);
     return destination->password[0] != '\0' ||
            report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "the first line of %s is empty",
                         destination->password_file);
 }
 
 /* What is wrong with the settings as a whole, or NULL. */
-static const char *find_conflict(const RuleDraft *draft, const char **blamed)
+static const char *find_conflict(const ConfigDestination *primary, const char **blamed)
 {
-    const ConfigDestination *primary = &draft->rule.destination;
     const ConfigDestination *alternate = primary->alternate;
+    const bool s3 = primary->transport == TRANSPORT_S3;
+    const bool login = primary->username != NULL;
+    struct sockaddr_in name_server;
     const struct {
         bool found;
         const char *key;
         const char *text;
     } conflicts[] = {
-        {primary->url == NULL, "deliver",
-         "missing; expected maildir:/path, smtp://host:port or smtps://host:port"},
-        {primary->host != NULL && primary->address == NULL, "address",
+        {lacks_address(primary), "address",
          "missing; delivery by SMTP needs the archive's mail address"},
-        {primary->username != NULL && primary->password_file == NULL, "password_file",
-         "missing; username needs it"},
-        {primary->username == NULL && primary->password_file != NULL, "username",
-         "missing; password_file needs it"},
-        {primary->username != NULL && primary->transport == TRANSPORT_SMTP &&
-             primary->starttls == STARTTLS_OFF,
-         "starttls", "cannot be off with a username: the password would travel in clear text"},
-        {alternate != NULL && alternate->host != NULL && alternate->address == NULL,
-         "alternate_address", "missing; delivery by SMTP needs a mail address"},
+        {s3 && primary->endpoint == NULL, "endpoint",
+         "missing; expected a URL like https://s3.example.com"},
+        {s3 && !login, "username", "missing; delivery to S3 needs the access key"},
+        {login && primary->password_file == NULL, "password_file", "missing; username needs it"},
+        {!login && primary->password_file != NULL, "username", "missing; password_file needs it"},
+        {login && uses(primary, TRANSPORT_SMTP) && primary->starttls == STARTTLS_OFF, "starttls",
+         "cannot be off with a username: the password would travel in clear text"},
+        {login && uses(primary, TRANSPORT_MX), "username",
+         "cannot be used with mx://: a forged DNS answer would get the password"},
+        {login && uses(primary, TRANSPORT_LMTP), "username", "cannot be used with LMTP"},
+        {primary->name_server != NULL && !name_server_parse(primary->name_server, &name_server),
+         "name_server", "expected an IPv4 address, with an optional :port"},
+        {lacks_address(alternate), "alternate_address",
+         "missing; delivery by SMTP needs a mail address"},
+        {!s3 && uses(alternate, TRANSPORT_S3), "alternate",
+         "can be a bucket only if deliver is one, whose endpoint and keys it uses"},
         {alternate != NULL && config_same_destination(primary, alternate), "alternate",
          "is the same destination as deliver and address"},
     };
@@ -117,35 +120,86 @@ static const char *find_conflict(const RuleDraft *draft, const char **blamed)
     return NULL;
 }
 
+static bool has_host(const GPtrArray *locations, const char *host)
+{
+    for (guint i = 0; i < locations->len; i++) {
+        if (text_equal(((const Location *)locations->pdata[i])->host, host))
+            return true;
+    }
+    return false;
+}
+
+/* TLS settings that are meant for the primary's hosts must not weaken those of another host. */
+static bool shares_tls_settings(const ConfigDestination *alternate,
+                                const ConfigDestination *primary)
+{
+    g_autoptr(GPtrArray) ours = locations_parse(alternate->url, NULL);
+    g_autoptr(GPtrArray) theirs = locations_parse(primary->url, NULL);
+
+    if (primary->transport == TRANSPORT_MAILDIR || alternate->transport == TRANSPORT_S3)
+        return true;
+    for (guint i = 0; i < ours->len; i++) {
+        if (!has_host(theirs, ((const Location *)ours->pdata[i])->host))
+            return false;
+    }
+    return true;
+}
+
 static void complete_alternate(ConfigDestination *alternate, const ConfigDestination *primary)
 {
     if (alternate->url == NULL)
         alternate->url = g_strdup(primary->url);
     if (alternate->address == NULL)
         alternate->address = g_strdup(primary->address);
-    split_url(alternate->url, NULL, alternate);
+    locate(alternate);
     alternate->envelope_sender = g_strdup(primary->envelope_sender);
     alternate->connections = primary->connections;
     alternate->timeout = primary->timeout;
-    if (primary->host == NULL || text_equal(alternate->host, primary->host)) {
+    alternate->name_server = g_strdup(primary->name_server);
+    alternate->endpoint = g_strdup(primary->endpoint);
+    alternate->region = g_strdup(primary->region);
+    alternate->retain = primary->retain;
+    alternate->lock = primary->lock;
+    alternate->folders = primary->folders;
+    alternate->compress = primary->compress;
+    if (shares_tls_settings(alternate, primary)) {
         alternate->starttls = primary->starttls;
         alternate->ca_file = g_strdup(primary->ca_file);
     }
 }
 
+static bool complete_endpoint(ConfigDestination *destination, GError **error)
+{
+    g_autofree char *typed = g_steal_pointer(&destination->endpoint);
+
+    if (typed == NULL)
+        return true;
+    destination->endpoint = endpoint_parse(typed);
+    return destination->endpoint != NULL ||
+           report_error(error, MAILSCRIBE_ERROR_ARGUMENT,
+                        "expected https://host[:port], or http:// with a loopback address");
+}
+
 bool destination_complete(RuleDraft *draft, const char **blamed, GError **error)
 {
     ConfigDestination *primary = &draft->rule.destination;
+    ConfigDestination *alternate = &draft->alternate;
 
-    if (primary->url != NULL)
-        split_url(primary->url, NULL, primary);
-    if (primary->url != NULL &&
-        (draft->alternate.url != NULL || draft->alternate.address != NULL)) {
-        primary->alternate = &draft->alternate;
-        complete_alternate(primary->alternate, primary);
+    *blamed = "deliver";
+    if (primary->url == NULL)
+        return report_error(
+            error, MAILSCRIBE_ERROR_ARGUMENT,
+            "missing; expected a destination like maildir:/path or smtp://host:port");
+    locate(primary);
+    *blamed = "endpoint";
+    if (!complete_endpoint(primary, error))
+        return false;
+    if (alternate->url != NULL || alternate->address != NULL) {
+        primary->alternate = alternate;
+        complete_alternate(alternate, primary);
     }
 
-    const char *conflict = find_conflict(draft, blamed);
+    const char *conflict = find_conflict(primary, blamed);
 
     if (conflict != NULL)
         return report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "%s", conflict);
@@ -153,9 +207,9 @@ bool destination_complete(RuleDraft *draft, const char **blamed, GError **error)
     if (primary->password_file != NULL && !read_password(primary, error))
         return false;
     /* A password goes to the server that it is for, and to no other. */
-    if (primary->alternate != NULL && g_strcmp0(primary->alternate->url, primary->url) == 0) {
-        primary->alternate->username = g_strdup(primary->username);
-        primary->alternate->password = g_strdup(primary->password);
+    if (g_strcmp0(alternate->url, primary->url) == 0 || alternate->transport == TRANSPORT_S3) {
+        alternate->username = g_strdup(primary->username);
+        alternate->password = g_strdup(primary->password);
     }
     return true;
 }
@@ -173,13 +227,30 @@ void destination_clear(ConfigDestination *destination)
     g_free(destination->username);
     g_free(destination->password_file);
     g_free(destination->password);
+    g_free(destination->name_server);
+    g_free(destination->endpoint);
+    g_free(destination->region);
     *destination = (ConfigDestination){0};
+}
+
+/* Buckets of one name at two endpoints are two places. */
+static const char *endpoint_of(const ConfigDestination *destination)
+{
+    return destination->transport == TRANSPORT_S3 ? destination->endpoint : NULL;
+}
+
+char *destination_identity(const ConfigDestination *destination)
+{
+    g_autofree char *address =
+        address_key(destination->address != NULL ? destination->address : "");
+    const char *endpoint = endpoint_of(destination);
+
+    return g_strconcat(destination->url, " ", address, endpoint != NULL ? " " : NULL, endpoint,
+                       NULL);
 }
 
 bool config_same_destination(const ConfigDestination *a, const ConfigDestination *b)
 {
-    g_autofree char *first = address_key(a->address != NULL ? a->address : "");
-    g_autofree char *second = address_key(b->address != NULL ? b->address : "");
-
-    return g_strcmp0(a->url, b->url) == 0 && g_str_equal(first, second);
+    return g_strcmp0(a->url, b->url) == 0 && address_equal(a->address, b->address) &&
+           g_strcmp0(endpoint_of(a), endpoint_of(b)) == 0;
 }

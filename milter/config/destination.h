@@ -4,7 +4,7 @@
 
 #include "config/keys.h"
 
-/* One spelling for all that mean the same place, or NULL. The caller frees the result. */
+/* The one spelling of a "deliver" value, or NULL if it is malformed. The caller frees it. */
 char *destination_canonical_url(const char *text, const char *folder);
 
 /*
@@ -14,5 +14,8 @@ char *destination_canonical_url(const char *text, const char *folder);
 bool destination_complete(RuleDraft *draft, const char **blamed, GError **error);
 
 void destination_clear(ConfigDestination *destination);
+
+/* The same text for destinations that config_same_destination finds equal. The caller frees it. */
+char *destination_identity(const ConfigDestination *destination);
 
 #endif

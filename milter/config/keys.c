@@ -8,6 +8,7 @@
 #define MAX_SIZE (MIB * MIB * KIB)
 #define HOUR 3600
 #define WEEK (7 * 24 * HOUR)
+#define CENTURY (UINT64_C(36525) * 24 * HOUR)
 
 #define GLOBAL(in, key, kind, field)                                                               \
     .section = (in), .name = (key), .type = VALUE_##kind, .offset = offsetof(Config, field)
@@ -25,6 +26,9 @@ static const char *const formats[] = {"msg", "rfc822", "both", NULL};
 static const char *const scopes[] = {"all", "internal", "external", NULL};
 static const char *const starttls_choices[] = {"auto", "required", "off", NULL};
 static const char *const manifests_choices[] = {"auto", "yes", "no", NULL};
+static const char *const lock_modes[] = {"compliance", "governance", NULL};
+static const char *const folder_choices[] = {"none", "daily", "monthly", NULL};
+static const char *const compressions[] = {"none", "gzip", NULL};
 
 const Key config_keys[] = {
     {GLOBAL("milter", "socket", SOCKET, socket)},
@@ -88,6 +92,13 @@ const Key config_keys[] = {
     {RULE("password_file", PATH, rule.destination.password_file)},
     {RULE("connections", COUNT, rule.destination.connections), "4", 1, 64},
     {RULE("timeout", DURATION, rule.destination.timeout), "2m", 1, HOUR},
+    {RULE("name_server", TEXT, rule.destination.name_server)},
+    {RULE("endpoint", TEXT, rule.destination.endpoint)},
+    {RULE("region", HOST, rule.destination.region), "us-east-1"},
+    {RULE("retain", DURATION, rule.destination.retain), NULL, 1, CENTURY},
+    {RULE("lock", CHOICE, rule.destination.lock), "compliance", .choices = lock_modes},
+    {RULE("folders", CHOICE, rule.destination.folders), "none", .choices = folder_choices},
+    {RULE("compress", CHOICE, rule.destination.compress), "none", .choices = compressions},
     {RULE("alternate", URL, alternate.url)},
     {RULE("alternate_address", ADDRESS, alternate.address)},
     {0},

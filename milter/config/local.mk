@@ -1,6 +1,8 @@
 milter_libdaemon_a_SOURCES += \
 	milter/config/config.c \
 	milter/config/config.h \
+	milter/config/destination-url.c \
+	milter/config/destination-url.h \
 	milter/config/destination.c \
 	milter/config/destination.h \
 	milter/config/keys.c \

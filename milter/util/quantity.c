@@ -22,6 +22,7 @@ static const Unit units[] = {
     {QUANTITY_SECONDS, 3600, {"h", "hr", "hrs", "hour", "hours"}},
     {QUANTITY_SECONDS, 86400, {"d", "day", "days"}},
     {QUANTITY_SECONDS, 604800, {"w", "week", "weeks"}},
+    {QUANTITY_SECONDS, 31557600, {"y", "year", "years"}}, /* 365.25 days */
 };
 
 static const Unit *find_unit(Quantity quantity, const char *name, size_t length)
