@@ -20,6 +20,9 @@ enum {
     LEFT_AT = 68,
     RIGHT_AT = 72,
     CHILD_AT = 76,
+    TYPE_AT = 66,
+    START_AT = 116,
+    TYPE_STORAGE = 1,
     RED = 0,
     BLACK = 1,
     /*
@@ -251,6 +254,9 @@ static bool relink_directory(const Writer *writer)
 
         if (!links->used)
             memset(copied->data + entry, 0, COMPOUND_ENTRY_SIZE);
+        /* libgsf writes "end of chain" here, where MS-CFB 2.6.1 and strict readers demand 0. */
+        if (copied->data[entry + TYPE_AT] == TYPE_STORAGE)
+            pack_u32_at(copied, entry + START_AT, 0);
         copied->data[entry + COLOUR_AT] = links->colour;
         pack_u32_at(copied, entry + LEFT_AT, links->left);
         pack_u32_at(copied, entry + RIGHT_AT, links->right);
