@@ -110,6 +110,22 @@ static void fill_from_search_key(MapiParty *party, GBytes *search_key)
     }
 }
 
+/* A sent item may have its sender's Internet address only as that of the item's creator. */
+static void fill_from_creator(MapiParty *party, const MapiProps *props)
+{
+    if (text_equal(party->address, mapi_get_text(props, PID_CREATOR_EMAIL_ADDRESS)))
+        fill_party(party, NULL, "SMTP", mapi_get_text(props, PID_CREATOR_SMTP_ADDRESS));
+}
+
+/* Outlook fills in "Unknown", in its own language, as both name and address of a missing sender. */
+static void drop_placeholder(MapiParty *party)
+{
+    if (text_equal(party->name, party->address) || text_equal(party->name, "Unknown"))
+        g_clear_pointer(&party->name, g_free);
+    g_clear_pointer(&party->type, g_free);
+    g_clear_pointer(&party->address, g_free);
+}
+
 MapiParty *mapi_party_get(const MapiProps *props, MapiRole role)
 {
     const RoleKeys *keys = &roles[role];
@@ -126,6 +142,12 @@ MapiParty *mapi_party_get(const MapiProps *props, MapiRole role)
         fill_party(party, entry->name, entry->type, entry->address);
     if (search_key != NULL && party->smtp == NULL)
         fill_from_search_key(party, search_key);
+    if (party->smtp == NULL && (role == MAPI_ROLE_AUTHOR || role == MAPI_ROLE_SENDER)) {
+        if (text_equal(party->type != NULL ? party->type : mapi_get_text(props, keys->type),
+                       "UNKNOWN"))
+            drop_placeholder(party);
+        fill_from_creator(party, props);
+    }
     return party->name != NULL || party->address != NULL ? g_steal_pointer(&party) : NULL;
 }
 

@@ -7,6 +7,7 @@
 #include <gmime/gmime.h>
 #include <string.h>
 
+#include "base/address.h"
 #include "base/text.h"
 #include "mime/compose.h"
 #include "mime/syntax.h"
@@ -21,6 +22,7 @@ typedef struct {
     const char *end;
     bool has_at;
     bool has_brackets;
+    bool has_name; /* it has brackets, or words before its first "@" */
     bool unclosed; /* it ran to the end inside quotes, brackets or a comment */
 } ListItem;
 
@@ -89,25 +91,83 @@ static bool add_parsed(GPtrArray *addresses, const char *text)
         g_autofree char *mailbox =
             unmask(internet_address_mailbox_get_addr((InternetAddressMailbox *)item));
 
-        if (g_utf8_validate(name, -1, NULL) && g_utf8_validate(mailbox, -1, NULL))
+        /* Of "Ann (ann@example.com)", GMime takes the name for a local user. */
+        if (g_utf8_validate(name, -1, NULL) && g_utf8_validate(mailbox, -1, NULL) &&
+            (strchr(text, '@') == NULL ||
+             (address_is_mailbox(mailbox) && !g_str_has_suffix(mailbox, "\""))))
             add_address(addresses, name, mailbox);
     }
     g_object_unref(list);
     return addresses->len > before;
 }
 
+/* The length of the word at `text`. White space within quotes does not end it. */
+static size_t word_length(const char *text)
+{
+    bool quoted = false;
+    size_t length = 0;
+
+    for (; text[length] != '\0' && (quoted || !g_ascii_isspace(text[length])); length++)
+        quoted ^= text[length] == '"';
+    return length;
+}
+
+/* The mailbox in a word such as [mailto:ann@example.com], or NULL. The caller frees it. */
+static char *mailbox_in_word(const char *word, size_t length)
+{
+    const char *end = word + length;
+
+    while (word < end && strchr("[('", *word) != NULL)
+        word++;
+    while (word < end && strchr("])'>.", end[-1]) != NULL)
+        end--;
+    g_autofree char *text = g_strndup(word, (size_t)(end - word));
+    const char *mailbox = text + (text_has_prefix(text, "mailto:") ? strlen("mailto:") : 0);
+
+    return address_is_mailbox(mailbox) && end[-1] != '"' ? g_strdup(mailbox) : NULL;
+}
+
+/*
+ * Reads "Ann Example ann@example.com" and its like, which lack angle brackets: the words that are
+ * no mailbox are the name of the first that is. Returns whether there was a mailbox.
+ */
+static bool add_unbracketed(GPtrArray *addresses, const char *text)
+{
+    g_autoptr(GPtrArray) mailboxes = g_ptr_array_new_with_free_func(g_free);
+    g_autoptr(GString) name = g_string_new(NULL);
+
+    for (size_t length; *text != '\0'; text += length + (text[length] != '\0')) {
+        length = word_length(text);
+        char *mailbox = mailbox_in_word(text, length);
+        const bool quoted = length >= 2 && text[0] == '"' && text[length - 1] == '"';
+
+        if (mailbox != NULL)
+            g_ptr_array_add(mailboxes, mailbox);
+        else if (length > 0)
+            g_string_append_c(g_string_append_len(name, text + quoted, (gssize)length - 2 * quoted),
+                              ' ');
+    }
+    for (guint i = 0; i < mailboxes->len; i++)
+        add_address(addresses, i == 0 ? name->str : "", mailboxes->pdata[i]);
+    return mailboxes->len > 0;
+}
+
 /* What GMime cannot read is kept as written, so that no recipient drops out. */
 static void add_unparsed(GPtrArray *addresses, char *text)
 {
+    g_autofree char *words = g_strdelimit(g_strdup(text), "<>", ' ');
     char *bracket = strrchr(text, '<');
 
-    if (bracket == NULL) {
-        if (text[0] != '(')
-            add_address(addresses, "", text);
-        return;
+    if (bracket != NULL) {
+        *bracket = '\0';
+        const char *inside = g_strstrip(g_strdelimit(bracket + 1, ">", ' '));
+
+        if ((*inside != '\0' && strchr(inside, ' ') == NULL) || !add_unbracketed(addresses, words))
+            add_address(addresses, g_strdelimit(text, "\"", ' '), inside);
+    } else if (!add_unbracketed(addresses, words) &&
+               !add_unbracketed(addresses, g_strdelimit(words, "\"", ' ')) && text[0] != '(') {
+        add_address(addresses, "", text);
     }
-    *bracket = '\0';
-    add_address(addresses, g_strdelimit(text, "\"", ' '), g_strdelimit(bracket + 1, ">", ' '));
 }
 
 static void add_mailbox(GPtrArray *addresses, const char *start, const char *end)
@@ -123,6 +183,7 @@ static ListItem scan_item(const char *at, bool quoting)
     ListItem item = {.start = at};
     char closer = '\0';
     size_t comments = 0;
+    size_t words = 0;
 
     for (; *at != '\0'; at++) {
         if (*at == '\\' && at[1] != '\0') {
@@ -137,6 +198,8 @@ static ListItem scan_item(const char *at, bool quoting)
             /* A quote within a word is a mistyped apostrophe. */
             if (quoting && !(*at == '"' && at > item.start && g_ascii_isalnum(at[-1])))
                 closer = *at == '"' ? '"' : *at == '<' ? '>' : *at == '[' ? ']' : '\0';
+            item.has_name |= *at == '<' || (*at == '@' && !item.has_at && words > 1);
+            words += !g_ascii_isspace(*at) && (at == item.start || g_ascii_isspace(at[-1]));
             item.has_at |= *at == '@';
             item.has_brackets |= *at == '<';
         }
@@ -168,7 +231,7 @@ static void add_list(GPtrArray *addresses, const char *list)
         if (*item.end == ',' && !item.has_at && !item.has_brackets) {
             const ListItem next = read_item(item.end + 1, &quoting);
 
-            if (next.has_brackets && item.start + strspn(item.start, " \t") < item.end)
+            if (next.has_name && item.start + strspn(item.start, " \t") < item.end)
                 item.end = next.end;
         }
         if (*item.end != ':' || item.has_at || item.has_brackets)
@@ -199,4 +262,14 @@ char *mime_address_key(const char *address)
     g_autofree char *mailbox = compose_mailbox(line);
 
     return mailbox != NULL ? g_ascii_strdown(mailbox, -1) : g_utf8_casefold(line, -1);
+}
+
+static gint compare_keys(gconstpointer a, gconstpointer b, G_GNUC_UNUSED gpointer data)
+{
+    return strcmp(a, b);
+}
+
+GTree *mime_address_tree_new(GDestroyNotify free_value)
+{
+    return g_tree_new_full(compare_keys, NULL, g_free, free_value);
 }

@@ -6,6 +6,7 @@
 #include "base/address.h"
 #include "base/text.h"
 #include "mapi/party.h"
+#include "mime/address.h"
 #include "mime/compose.h"
 
 #define EXCHANGE_BANNER "Microsoft Mail Internet Headers"
@@ -27,9 +28,10 @@ static bool is_stale(const char *name)
 {
     static const char *const names[] = {"MIME-Version",      "DKIM-Signature",       "Lines",
                                         "X-Mailscribe-TNEF", "X-MS-TNEF-Correlator", NULL};
+    static const char *const still_true[] = {"Content-Language", "Content-Class", NULL};
 
     return is_among(name, names) ||
-           (text_has_prefix(name, "Content-") && !text_equal(name, "Content-Language"));
+           (text_has_prefix(name, "Content-") && !is_among(name, still_true));
 }
 
 /* Resent-Bcc, and the header in which Exchange keeps the list for the sender's own copy. */
@@ -51,17 +53,48 @@ static bool has_mailbox(const GPtrArray *addresses)
     return false;
 }
 
+/* The display name of each recipient's mailbox. The caller owns the result. */
+static GTree *recipient_names(const MapiMessage *message)
+{
+    GTree *names = mime_address_tree_new(g_free);
+
+    for (guint i = 0; i < message->recipients->len; i++) {
+        g_autoptr(MapiParty) party =
+            mapi_party_get(message->recipients->pdata[i], MAPI_ROLE_RECIPIENT);
+
+        if (party != NULL && party->smtp != NULL && party->name != NULL &&
+            strchr(party->name, '@') == NULL)
+            g_tree_insert(names, mime_address_key(party->smtp), g_steal_pointer(&party->name));
+    }
+    return names;
+}
+
+/* Outlook shows the directory's name for a recipient whom the header gives only by address. */
+static void add_missing_names(GPtrArray *addresses, GTree *known)
+{
+    for (guint i = 0; i < addresses->len; i++) {
+        MimeAddress *address = addresses->pdata[i];
+        g_autofree char *key = address->name == NULL ? mime_address_key(address->address) : NULL;
+
+        if (key != NULL)
+            address->name = g_strdup(g_tree_lookup(known, key));
+    }
+}
+
 /*
  * Address headers are composed again, since Outlook stores them decoded. One without any mailbox is
  * left out, so that the properties supply it.
  */
-static void copy_addresses(GPtrArray *fields, const MimePart *block, HeadersAudience audience)
+static void copy_addresses(GPtrArray *fields, const MimePart *block, const MapiMessage *message,
+                           HeadersAudience audience)
 {
     static const char *const names[] = {"From", "Sender", "Reply-To", "To", "Cc", "Bcc"};
+    g_autoptr(GTree) known = recipient_names(message);
 
     for (size_t i = 0; i < G_N_ELEMENTS(names); i++) {
         g_autoptr(GPtrArray) addresses = mime_header_addresses(block, names[i]);
 
+        add_missing_names(addresses, known);
         if (has_mailbox(addresses) &&
             (audience == HEADERS_WITH_BCC || !text_equal(names[i], "Bcc")))
             compose_addresses(fields, names[i], addresses);
@@ -113,7 +146,7 @@ static void copy_transport_headers(GPtrArray *fields, const MapiMessage *message
             (dated || !text_equal(name, "Date")))
             copy_header(fields, name, value);
     }
-    copy_addresses(fields, block, audience);
+    copy_addresses(fields, block, message, audience);
 }
 
 /* Where Exchange knew no Internet address, the display name is often one. */
@@ -283,6 +316,8 @@ static void add_markings(GPtrArray *fields, const MapiProps *props)
         g_string_append_printf(list, "%s%s", i > 0 ? ", " : "", keywords->values[i].string);
     if (list->len > 0)
         compose_text(fields, "Keywords", list->str);
+    /* Clients tell rights-managed mail and voice mail by this header. */
+    compose_ascii(fields, "Content-Class", mapi_get_text(props, PID_CONTENT_CLASS));
 }
 
 static GPtrArray *headers_of_properties(const MapiMessage *message, const char *subject,
