@@ -11,7 +11,6 @@
 
 enum {
     OBJECT_TYPE_ATTACHMENT = 7,
-    ATTACH_FLAG_IN_HTML = 4,
     MAX_EXTENSION = 16
 };
 
@@ -105,6 +104,15 @@ static void set_content_id(MapiProps *props, const MimePart *part)
     mapi_set_string(props, PID_ATTACH_CONTENT_ID, g_strstrip(id));
 }
 
+static void set_date(MapiProps *props, const MapiKey *key, const MimePart *part, const char *name)
+{
+    g_autofree char *value = mime_header_parameter(part, "Content-Disposition", name);
+    int64_t date;
+
+    if (mime_parse_date(value, &date))
+        mapi_set_time(props, key, date);
+}
+
 void import_attach_part(const Draft *draft, const MimePart *part, GBytes *data)
 {
     g_autofree char *name = mime_header_filename(part);
@@ -114,6 +122,8 @@ void import_attach_part(const Draft *draft, const MimePart *part, GBytes *data)
     MapiProps *props = import_attach_file(draft, name, type, data)->props;
 
     set_content_id(props, part);
+    set_date(props, PID_CREATION_TIME, part, "creation-date");
+    set_date(props, PID_LAST_MODIFICATION_TIME, part, "modification-date");
     mapi_set_string(props, PID_ATTACH_CONTENT_LOCATION, location);
     if (g_str_has_prefix(type, "text/"))
         mapi_set_string(props, PID_TEXT_ATTACHMENT_CHARSET, charset_name(part->codepage));
@@ -125,6 +135,9 @@ void import_attach_message(const Draft *draft, const char *name, MapiMessage *em
     g_autofree char *subject = mapi_message_subject(embedded);
     g_autofree char *line = text_one_line(name != NULL ? name : subject);
 
+    /* Mail clients name an attached mail "SUBJECT.eml", but in Outlook it is no file. */
+    if (name != NULL && g_str_has_suffix(line, ".eml"))
+        line[strlen(line) - strlen(".eml")] = '\0';
     attachment->embedded = embedded;
     mapi_set_string(attachment->props, PID_DISPLAY_NAME,
                     text_is_blank(line) ? IMPORT_UNNAMED_MESSAGE : line);
@@ -168,7 +181,7 @@ void import_mark_inline(MapiMessage *message, const char *html)
             continue;
         if (claim_url(cited, "cid:", mapi_get_text(props, PID_ATTACH_CONTENT_ID)) ||
             claim_url(cited, "", mapi_get_text(props, PID_ATTACH_CONTENT_LOCATION))) {
-            mapi_set_int(props, PID_ATTACH_FLAGS, ATTACH_FLAG_IN_HTML);
+            mapi_set_int(props, PID_ATTACH_FLAGS, MAPI_ATTACH_FLAG_IN_HTML);
             mapi_set_bool(props, PID_ATTACHMENT_HIDDEN, true);
         }
     }

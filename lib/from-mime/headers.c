@@ -3,9 +3,12 @@
 
 #include "base/base64.h"
 #include "base/charset.h"
+#include "base/checksum.h"
 #include "base/text.h"
 #include "from-mime/draft.h"
+#include "from-mime/people.h"
 #include "mime/header.h"
+#include "mime/syntax.h"
 
 #define UNIX_TIME_OF_1980 INT64_C(315532800)
 #define UNIX_TIME_OF_2100 INT64_C(4102444800)
@@ -13,7 +16,10 @@
 enum {
     MAX_DATE_LEAD = 366 * 24 * 60 * 60,
     MAX_PREFIX_LETTERS = 3,
-    MIN_THREAD_INDEX_SIZE = 22,
+    INDEX_TIME_SIZE = 5,
+    INDEX_HEADER_SIZE = 1 + INDEX_TIME_SIZE + MAPI_GUID_SIZE,
+    MAX_KEYWORDS = 100,
+    FLAG_STATUS_FLAGGED = 2,
     IMPORTANCE_NORMAL = 1
 };
 
@@ -138,6 +144,42 @@ static void copy_header(MapiProps *props, const MapiKey *key, const MimePart *ma
         mapi_set_string(props, key, line);
 }
 
+/* What all mails of a thread have in common: the first one's Message-ID, if possible. Borrowed. */
+static const char *thread_root(const MapiProps *props, size_t *length)
+{
+    static const MapiKey *const keys[] = {PID_INTERNET_REFERENCES, PID_IN_REPLY_TO_ID,
+                                          PID_INTERNET_MESSAGE_ID};
+
+    for (size_t i = 0; i < G_N_ELEMENTS(keys); i++) {
+        const char *ids = mapi_get_text(props, keys[i]);
+        const char *first = ids != NULL ? strchr(ids, '<') : NULL;
+
+        if (first != NULL && (*length = strcspn(first, ">")) > 1)
+            return first;
+    }
+    const char *headers = mapi_get_text(props, PID_TRANSPORT_MESSAGE_HEADERS);
+
+    *length = headers != NULL ? strlen(headers) : 0;
+    return headers;
+}
+
+/* The header of MS-OXOMSG 2.2.1.3: a 1, the top of the time, and a GUID for the thread. */
+static void derive_conversation_index(MapiProps *props)
+{
+    uint8_t index[INDEX_HEADER_SIZE] = {1};
+    uint8_t digest[SHA256_SIZE];
+    int64_t sent = 0;
+    size_t length;
+    const char *root = thread_root(props, &length);
+
+    mapi_get_time(props, PID_CLIENT_SUBMIT_TIME, &sent);
+    const uint64_t time = GUINT64_TO_BE(mapi_time_from_unix(sent));
+
+    checksum_sha256(root, length, digest);
+    memcpy(mempcpy(index + 1, &time, INDEX_TIME_SIZE), digest, MAPI_GUID_SIZE);
+    mapi_set_data(props, PID_CONVERSATION_INDEX, index, sizeof index);
+}
+
 static void import_threading(MapiProps *props, const MimePart *mail)
 {
     g_autofree char *topic = mime_header_text(mail, "Thread-Topic");
@@ -152,8 +194,10 @@ static void import_threading(MapiProps *props, const MimePart *mail)
     else if (mapi_get_text(props, PID_CONVERSATION_TOPIC) == NULL)
         mapi_set_string(props, PID_CONVERSATION_TOPIC,
                         mapi_get_text(props, PID_NORMALIZED_SUBJECT));
-    if (index != NULL && g_bytes_get_size(index) >= MIN_THREAD_INDEX_SIZE)
+    if (index != NULL && g_bytes_get_size(index) >= INDEX_HEADER_SIZE)
         mapi_set_binary(props, PID_CONVERSATION_INDEX, index);
+    else if (mapi_find(props, PID_CONVERSATION_INDEX) == NULL)
+        derive_conversation_index(props);
 }
 
 static void import_receipts(MapiProps *props, const MimePart *mail)
@@ -167,6 +211,101 @@ static void import_receipts(MapiProps *props, const MimePart *mail)
     }
     if (mime_header_find(mail, "Return-Receipt-To") != NULL)
         mapi_set_bool(props, PID_ORIGINATOR_DELIVERY_REPORT_REQUESTED, true);
+}
+
+static void add_keywords(GPtrArray *keywords, const char *list)
+{
+    g_auto(GStrv) items = g_strsplit_set(list, ",;", MAX_KEYWORDS + 1);
+
+    for (char **item = items; *item != NULL && keywords->len < MAX_KEYWORDS; item++) {
+        g_autofree char *keyword = text_one_line(g_strdelimit(*item, "\"", ' '));
+
+        if (*keyword != '\0' &&
+            !g_ptr_array_find_with_equal_func(keywords, keyword, g_str_equal, NULL))
+            g_ptr_array_add(keywords, g_steal_pointer(&keyword));
+    }
+}
+
+/* Outlook shows keywords as categories, whose names can hold neither comma nor semicolon. */
+static void import_keywords(MapiProps *props, const MimePart *mail)
+{
+    g_autoptr(GPtrArray) keywords = g_ptr_array_new();
+    MapiValue values[MAX_KEYWORDS];
+
+    for (guint i = 0; i < mail->headers->len; i++) {
+        const MimeHeader *header = &g_array_index(mail->headers, MimeHeader, i);
+
+        if (mime_header_is(mail, header, "Keywords")) {
+            g_autofree char *value = mime_header_unfold(mail, header);
+            g_autofree char *list = syntax_decode_words(value);
+
+            add_keywords(keywords, list);
+        }
+    }
+    for (guint i = 0; i < keywords->len; i++)
+        values[i].string = keywords->pdata[i];
+    if (keywords->len > 0)
+        mapi_take_multiple(props, PID_KEYWORDS, MAPI_STRING, values, keywords->len);
+}
+
+static void copy_date(MapiProps *props, const MapiKey *key, const MimePart *mail, const char *name)
+{
+    int64_t date;
+
+    if (mime_header_date(mail, name, &date))
+        mapi_set_time(props, key, date);
+}
+
+/* A meeting may not be flagged (MS-OXOFLAG 2.2.1.1). */
+static void import_flag(const MapiMessage *message, const MimePart *mail)
+{
+    g_autofree char *text = mime_header_text(mail, "X-Message-Flag");
+
+    copy_date(message->props, PID_REPLY_TIME, mail, "Reply-By");
+    if (text_is_blank(text) || mapi_message_is(message, "IPM.Schedule.Meeting"))
+        return;
+    mapi_take(message->props, PID_FLAG_REQUEST, MAPI_STRING,
+              (MapiValue){.string = text_one_line(text)});
+    mapi_set_int(message->props, PID_FLAG_STATUS, FLAG_STATUS_FLAGGED);
+}
+
+static void import_markings(const MapiMessage *message, const MimePart *mail)
+{
+    MapiProps *props = message->props;
+
+    set_choice(props, PID_IMPORTANCE, mail, importances);
+    set_choice(props, PID_SENSITIVITY, mail, sensitivities);
+    import_keywords(props, mail);
+    import_flag(message, mail);
+    copy_date(props, PID_EXPIRY_TIME, mail, "Expiry-Date");
+    copy_date(props, PID_EXPIRY_TIME, mail, "Expires");
+    copy_header(props, PID_CONTENT_CLASS, mail, "Content-Class");
+    copy_header(props, PID_LIST_HELP, mail, "List-Help");
+    copy_header(props, PID_LIST_SUBSCRIBE, mail, "List-Subscribe");
+    copy_header(props, PID_LIST_UNSUBSCRIBE, mail, "List-Unsubscribe");
+}
+
+/* For a mail that was not received with an envelope, the last delivery agent names the mailbox. */
+static void import_delivery(const Draft *draft, const MimePart *mail)
+{
+    if (draft->depth == 0 && draft->job->received > 0)
+        return;
+    g_autoptr(GPtrArray) mailboxes = mime_header_addresses(mail, "Delivered-To");
+
+    if (mailboxes->len > 0)
+        import_received_by(draft->message, ((const MimeAddress *)mailboxes->pdata[0])->address);
+}
+
+/* An attached mail's key is from its headers. load.c takes the outer mail's from its digest. */
+static void derive_search_key(const Draft *draft, const MimePart *mail)
+{
+    const char *source = g_bytes_get_data(mail->source, NULL);
+    uint8_t digest[SHA256_SIZE];
+
+    if (draft->depth == 0 || mapi_find(draft->message->props, PID_SEARCH_KEY) != NULL)
+        return;
+    checksum_sha256(source + mail->start, mail->headers_end - mail->start, digest);
+    mapi_set_data(draft->message->props, PID_SEARCH_KEY, digest, MAPI_GUID_SIZE);
 }
 
 static void import_header_block(MapiProps *props, const MimePart *mail)
@@ -208,9 +347,10 @@ void import_headers(const Draft *draft, const MimePart *mail)
     import_reply_to(draft->message, mail);
     import_finish_people(draft->message);
     import_dates(draft, mail);
-    import_threading(props, mail);
-    set_choice(props, PID_IMPORTANCE, mail, importances);
-    set_choice(props, PID_SENSITIVITY, mail, sensitivities);
-    import_receipts(props, mail);
     import_header_block(props, mail);
+    import_threading(props, mail);
+    import_markings(draft->message, mail);
+    import_receipts(props, mail);
+    import_delivery(draft, mail);
+    derive_search_key(draft, mail);
 }

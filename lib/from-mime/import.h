@@ -19,7 +19,4 @@ MapiMessage *import_mail(GBytes *mail, int64_t received, SkeletonTrail *trail, G
 /* Author, sender, recipients, subject, date and Message-ID, each only if the mail has it. */
 void import_outer_headers(MapiMessage *message, const MimePart *mail);
 
-/* Adds a Bcc row for each of the `addresses` that no row has yet. */
-void import_add_bcc(MapiMessage *message, const GPtrArray *addresses);
-
 #endif

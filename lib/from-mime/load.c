@@ -3,6 +3,7 @@
 
 #include "base/charset.h"
 #include "from-mime/import.h"
+#include "from-mime/people.h"
 #include "msg/msg.h"
 #include "tnef/tnef.h"
 
@@ -27,7 +28,7 @@ void load_outer_headers(MapiMessage *message, const MimePart *mail)
     import_outer_headers(message, mail);
 }
 
-static void add_receipt(MapiMessage *message, const LoadReceipt *receipt)
+static void add_receipt(MapiMessage *message, const LoadReceipt *receipt, Digest *digest)
 {
     static const MapiKey *const times[] = {PID_CLIENT_SUBMIT_TIME, PID_MESSAGE_DELIVERY_TIME};
 
@@ -35,6 +36,9 @@ static void add_receipt(MapiMessage *message, const LoadReceipt *receipt)
         mapi_set_string(message->props, PID_INTERNET_MESSAGE_ID, receipt->message_id);
     if (receipt->bcc != NULL && receipt->bcc->len > 0)
         import_add_bcc(message, receipt->bcc);
+    import_received_by(message, receipt->mailbox);
+    if (mapi_find(message->props, PID_SEARCH_KEY) == NULL)
+        mapi_set_data(message->props, PID_SEARCH_KEY, digest_value(digest), MAPI_GUID_SIZE);
     /* Without its times, Outlook shows a message as a draft. */
     for (size_t i = 0; i < G_N_ELEMENTS(times); i++) {
         if (mapi_find(message->props, times[i]) == NULL)
@@ -45,13 +49,15 @@ static void add_receipt(MapiMessage *message, const LoadReceipt *receipt)
 Rope *load_mail_as_msg(GBytes *mail, const LoadReceipt *receipt, GPtrArray *warnings,
                        GError **error)
 {
+    g_autoptr(Digest) own_digest = receipt->digest == NULL ? digest_start(mail) : NULL;
+    Digest *digest = own_digest != NULL ? own_digest : receipt->digest;
     g_autoptr(SkeletonTrail) trail = skeleton_trail_new();
     g_autoptr(MapiMessage) message = import_mail(mail, receipt->received, trail, warnings, error);
 
     if (message == NULL)
         return NULL;
-    add_receipt(message, receipt);
-    if (!skeleton_add(message, mail, receipt->digest, trail, error))
+    add_receipt(message, receipt, digest);
+    if (!skeleton_add(message, mail, digest, trail, error))
         return NULL;
     g_clear_pointer(&trail, skeleton_trail_free);
     return msg_write(message, warnings, error);

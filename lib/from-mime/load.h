@@ -26,6 +26,7 @@ typedef struct {
     int64_t undated;        /* Unix time, for when neither that nor the headers tell one */
     const char *message_id; /* for mail that has none, or NULL */
     const GPtrArray *bcc;   /* addresses to add as Bcc rows, or NULL */
+    const char *mailbox;    /* that received the mail, if it is the only one, or NULL */
     Digest *digest;         /* of the mail, if the caller has it already, or NULL */
 } LoadReceipt;
 

@@ -11,6 +11,7 @@ lib_libcore_a_SOURCES += \
 	lib/from-mime/load.h \
 	lib/from-mime/message.c \
 	lib/from-mime/people.c \
+	lib/from-mime/people.h \
 	lib/from-mime/report.c \
 	lib/from-mime/smime.c \
 	lib/from-mime/tnef.c \

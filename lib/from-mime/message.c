@@ -12,9 +12,16 @@ enum {
     FLAG_HAS_ATTACHMENTS = 0x10
 };
 
+static bool is_hidden(const MapiProps *attachment)
+{
+    return mapi_get_bool(attachment, PID_ATTACHMENT_HIDDEN) ||
+           (mapi_get_int(attachment, PID_ATTACH_FLAGS, 0) & MAPI_ATTACH_FLAG_IN_HTML) != 0;
+}
+
 static void set_state(const MapiMessage *message)
 {
     const bool has_attachments = message->attachments->len > 0;
+    bool all_hidden = has_attachments;
 
     mapi_set_string(message->props, PID_MESSAGE_CLASS, mapi_message_class(message));
     mapi_set_int(message->props, PID_MESSAGE_FLAGS,
@@ -24,7 +31,13 @@ static void set_state(const MapiMessage *message)
         const MapiAttachment *attachment = message->attachments->pdata[i];
 
         mapi_set_int(attachment->props, PID_ATTACH_NUMBER, (int32_t)i);
+        all_hidden &= is_hidden(attachment->props);
     }
+    /* Outlook shows no paper clip if this is set. */
+    if (all_hidden)
+        mapi_set_bool(message->props, PID_SMART_NO_ATTACH, true);
+    else
+        mapi_remove(message->props, PID_SMART_NO_ATTACH);
 }
 
 MapiMessage *import_message(ImportJob *job, const MimePart *root, unsigned depth)

@@ -1,4 +1,9 @@
 /* Author, sender, Reply-To and the recipient table. See draft.h. */
+#include "from-mime/people.h"
+
+#include <string.h>
+
+#include "base/address.h"
 #include "base/limit.h"
 #include "base/text.h"
 #include "from-mime/draft.h"
@@ -48,6 +53,8 @@ static void import_originators(MapiProps *props, const MimePart *mail)
     if (from->len == 0 && sender->len == 0) {
         g_autofree char *text = mime_header_text(mail, "From");
 
+        if (text != NULL && g_str_has_suffix(text, ":;"))
+            text[strlen(text) - strlen(":;")] = '\0';
         if (!text_is_blank(text)) {
             set_party(props, MAPI_ROLE_AUTHOR, text, NULL);
             set_party(props, MAPI_ROLE_SENDER, text, NULL);
@@ -61,8 +68,8 @@ static void import_originators(MapiProps *props, const MimePart *mail)
     set_party(props, MAPI_ROLE_SENDER, agent->name, agent->address);
 }
 
-static void add_recipient(MapiMessage *message, MapiRecipientType type, const char *name,
-                          const char *address)
+MapiProps *import_add_recipient(MapiMessage *message, MapiRecipientType type, const char *name,
+                                const char *address)
 {
     MapiProps *row = mapi_message_add_recipient(message);
 
@@ -70,6 +77,18 @@ static void add_recipient(MapiMessage *message, MapiRecipientType type, const ch
     mapi_set_int(row, PID_RECIPIENT_TYPE, (int32_t)type);
     mapi_set_int(row, PID_OBJECT_TYPE, OBJECT_TYPE_MAIL_USER);
     mapi_set_int(row, PID_DISPLAY_TYPE, DISPLAY_TYPE_MAIL_USER);
+    return row;
+}
+
+/* The rows of a delivery report from TNEF are the people whom it is about, not its addressees. */
+static bool has_report_rows(const MapiMessage *message)
+{
+    const MapiProps *first = message->recipients->len > 0 ? message->recipients->pdata[0] : NULL;
+
+    return first != NULL && mapi_message_is(message, "REPORT") &&
+           (mapi_find(first, PID_NON_DELIVERY_REPORT_REASON_CODE) != NULL ||
+            mapi_find(first, PID_SUPPLEMENTARY_INFO) != NULL ||
+            mapi_find(first, PID_REPORT_TEXT) != NULL);
 }
 
 void import_people(MapiMessage *message, const MimePart *mail)
@@ -77,6 +96,8 @@ void import_people(MapiMessage *message, const MimePart *mail)
     bool replaced = false;
 
     import_originators(message->props, mail);
+    if (has_report_rows(message))
+        return;
     for (size_t kind = 0; kind < G_N_ELEMENTS(kinds); kind++) {
         g_autoptr(GPtrArray) addresses = mime_header_addresses(mail, kinds[kind].header);
 
@@ -88,7 +109,7 @@ void import_people(MapiMessage *message, const MimePart *mail)
         for (guint i = 0; i < addresses->len && i <= limit_value(LIMIT_RECIPIENTS); i++) {
             const MimeAddress *address = addresses->pdata[i];
 
-            add_recipient(message, kinds[kind].type, address->name, address->address);
+            import_add_recipient(message, kinds[kind].type, address->name, address->address);
         }
     }
 }
@@ -170,21 +191,50 @@ void import_finish_people(MapiMessage *message)
     }
 }
 
+/* The key of a row's Internet address; empty if it has none. The caller frees the result. */
+static char *row_key(const MapiProps *row)
+{
+    return mime_address_key(mapi_get_text(row, PID_SMTP_ADDRESS));
+}
+
 void import_add_bcc(MapiMessage *message, const GPtrArray *addresses)
 {
-    g_autoptr(GHashTable) listed = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    g_autoptr(GTree) listed = mime_address_tree_new(NULL);
 
-    for (guint i = 0; i < message->recipients->len; i++) {
-        const char *address = mapi_get_text(message->recipients->pdata[i], PID_SMTP_ADDRESS);
-
-        if (address != NULL)
-            g_hash_table_add(listed, mime_address_key(address));
-    }
+    for (guint i = 0; i < message->recipients->len; i++)
+        g_tree_insert(listed, row_key(message->recipients->pdata[i]), listed);
     for (guint i = 0; i < addresses->len; i++) {
-        g_autofree char *address = one_line_or_null(addresses->pdata[i]);
+        g_autofree char *key = mime_address_key(addresses->pdata[i]);
 
-        if (address != NULL && g_hash_table_add(listed, mime_address_key(address)))
-            add_recipient(message, MAPI_RECIPIENT_BCC, NULL, address);
+        if (*key != '\0' && g_tree_lookup(listed, key) == NULL) {
+            g_tree_insert(listed, g_steal_pointer(&key), listed);
+            import_add_recipient(message, MAPI_RECIPIENT_BCC, NULL, addresses->pdata[i]);
+        }
     }
     import_finish_people(message);
+}
+
+void import_received_by(MapiMessage *message, const char *address)
+{
+    if (!address_is_mailbox(address))
+        return;
+    g_autofree char *wanted = mime_address_key(address);
+    const char *name = NULL;
+    bool to = false;
+    bool cc = false;
+
+    for (guint i = 0; i < message->recipients->len; i++) {
+        const MapiProps *row = message->recipients->pdata[i];
+        g_autofree char *key = row_key(row);
+
+        if (strcmp(key, wanted) != 0)
+            continue;
+        name = name != NULL ? name : mapi_get_text(row, PID_DISPLAY_NAME);
+        to |= mapi_recipient_type(row) == MAPI_RECIPIENT_TO;
+        cc |= mapi_recipient_type(row) == MAPI_RECIPIENT_CC;
+    }
+    set_party(message->props, MAPI_ROLE_RECEIVED_BY, name, address);
+    mapi_set_bool(message->props, PID_MESSAGE_TO_ME, to);
+    mapi_set_bool(message->props, PID_MESSAGE_CC_ME, cc);
+    mapi_set_bool(message->props, PID_MESSAGE_RECIPIENT_ME, name != NULL);
 }

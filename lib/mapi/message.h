@@ -19,6 +19,10 @@ typedef enum {
     MAPI_ATTACH_BY_WEB_REFERENCE = 7,
 } MapiAttachMethod;
 
+enum {
+    MAPI_ATTACH_FLAG_IN_HTML = 4 /* in PID_ATTACH_FLAGS */
+};
+
 typedef enum {
     MAPI_RECIPIENT_ORIGINATOR = 0,
     MAPI_RECIPIENT_TO = 1,
