@@ -62,8 +62,8 @@ static bool same_address(const char *a, const char *b)
 
 static void append_senders(GString *out, const JournalSummary *summary, const char *sender)
 {
-    const MimeAddress *from = summary->from->len > 0 ? summary->from->pdata[0] : NULL;
-    const char *author = from != NULL && !text_is_blank(from->address) ? from->address : NULL;
+    const MimeAddress *from = journal_author(summary);
+    const char *author = from != NULL ? from->address : NULL;
 
     if (sender == NULL || *sender == '\0')
         sender = author;
@@ -80,17 +80,6 @@ static void append_label(GString *out, const char *label)
         *g_utf8_offset_to_pointer(line, MAX_LABEL) = '\0';
     if (*line != '\0')
         g_string_append_printf(out, "Label: %s\n", line);
-}
-
-static gint compare_strings(gconstpointer a, gconstpointer b, G_GNUC_UNUSED gpointer data)
-{
-    return strcmp(a, b);
-}
-
-/* A tree, since a sender could choose addresses whose hashes collide. The caller owns it. */
-static GTree *string_tree_new(void)
-{
-    return g_tree_new_full(compare_strings, NULL, g_free, NULL);
 }
 
 /* Takes over `text`, and returns whether it was new. */
@@ -115,9 +104,9 @@ static void append_recipients(GString *out, const JournalSummary *summary,
                               const MailscribeEnvelope *envelope, GPtrArray *bcc)
 {
     const bool others_are_blind = summary->parsed && envelope->sender_is_local;
-    g_autoptr(GTree) types = string_tree_new();
-    g_autoptr(GTree) written = string_tree_new();
-    g_autoptr(GTree) blind = string_tree_new();
+    g_autoptr(GTree) types = mime_address_tree_new(NULL);
+    g_autoptr(GTree) written = mime_address_tree_new(NULL);
+    g_autoptr(GTree) blind = mime_address_tree_new(NULL);
 
     add_named(types, summary->cc, "Cc");
     add_named(types, summary->to, "To");

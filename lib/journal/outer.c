@@ -46,32 +46,44 @@ static bool copy_addresses(GPtrArray *fields, const char *name, const GPtrArray 
     return compose_find(fields, name) != NULL;
 }
 
+/* Adds nothing, and returns false, unless 7-bit mail can carry `address` as a mailbox. */
+static bool add_mailbox(GPtrArray *fields, const char *name, const char *display_name,
+                        const char *address)
+{
+    g_autofree char *mailbox = compose_mailbox(address);
+    const bool name_fits = display_name != NULL && strlen(display_name) <= MAX_VALUE_BYTES;
+
+    if (mailbox != NULL)
+        compose_address(fields, name, name_fits ? display_name : NULL, address);
+    return mailbox != NULL;
+}
+
 /* An address, or a name and an address in angle brackets. Returns whether it was usable. */
 static bool add_setting(GPtrArray *fields, const char *name, const char *setting)
 {
-    if (setting == NULL || strlen(setting) > MAX_VALUE_BYTES)
+    if (setting == NULL)
         return false;
     g_autofree char *text = text_one_line(setting);
     char *bracket = g_str_has_suffix(text, ">") ? strrchr(text, '<') : NULL;
 
-    if (bracket != NULL) {
-        text[strlen(text) - 1] = '\0';
-        *bracket = '\0';
-        compose_address(fields, name, g_strstrip(g_strdelimit(text, "\"", ' ')), bracket + 1);
-    } else if (*text != '\0') {
-        compose_address(fields, name, NULL, text);
-    }
-    return compose_find(fields, name) != NULL;
+    if (bracket == NULL)
+        return add_mailbox(fields, name, NULL, text);
+    text[strlen(text) - 1] = '\0';
+    *bracket = '\0';
+    return add_mailbox(fields, name, g_strstrip(g_strdelimit(text, "\"", ' ')), bracket + 1);
 }
 
+/* From is always exactly one mailbox, since DKIM verifiers and DMARC filters refuse all else. */
 static void add_people(GPtrArray *fields, const JournalSummary *summary,
                        const MailscribeEnvelope *envelope, const MailscribeRecordOptions *options)
 {
+    const MimeAddress *author = journal_author(summary);
     g_autofree char *own = g_strconcat("mailscribe@", journal_domain(envelope), NULL);
 
     if (!add_setting(fields, "From", options->from)) {
-        const bool copied = copy_addresses(fields, "From", summary->from) ||
-                            add_setting(fields, "From", envelope->sender);
+        const bool copied =
+            (author != NULL && add_mailbox(fields, "From", author->name, author->address)) ||
+            add_mailbox(fields, "From", NULL, envelope->sender);
 
         compose_address(fields, copied ? "Sender" : "From", NULL, own);
     }

@@ -4,8 +4,8 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "base/address.h"
 #include "base/text.h"
-#include "mime/header.h"
 #include "mime/wire-form.h"
 
 enum {
@@ -13,6 +13,17 @@ enum {
     DERIVED_ID_SIZE = 16,
     MAX_SEARCHED_VALUE = 900
 };
+
+const MimeAddress *journal_author(const JournalSummary *summary)
+{
+    for (guint i = 0; i < summary->from->len; i++) {
+        const MimeAddress *from = summary->from->pdata[i];
+
+        if (address_is_mailbox(from->address))
+            return from;
+    }
+    return NULL;
+}
 
 const char *journal_domain(const MailscribeEnvelope *envelope)
 {

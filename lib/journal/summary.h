@@ -5,6 +5,7 @@
 #include <mailscribe/journal.h>
 
 #include "base/checksum.h"
+#include "mime/header.h"
 
 /* The text is untrusted, but valid UTF-8 on one line. */
 typedef struct {
@@ -27,6 +28,8 @@ JournalSummary *journal_summary_new(GBytes *mail, const MailscribeEnvelope *enve
 void journal_summary_free(JournalSummary *summary);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(JournalSummary, journal_summary_free)
 
+/* The first mailbox in From, borrowed, or NULL if it has only names such as MAILER-DAEMON. */
+const MimeAddress *journal_author(const JournalSummary *summary);
 /* The envelope's host if it can stand after an "@", else a reserved name. Borrowed. */
 const char *journal_domain(const MailscribeEnvelope *envelope);
 /* 32 hexadecimal digits that depend on the mail, its receipt and `salt`. The caller frees them. */

@@ -27,14 +27,15 @@ typedef struct {
     SmtpRepairs repairs;
 } Parts;
 
+/* The piler archiver loses an attached mail's body if its transfer encoding follows its type. */
 static void start_part(Parts *parts, const char *type, const char *encoding)
 {
-    rope_printf(parts->body, "%s--%s" CRLF "Content-Type: %s" CRLF,
-                rope_size(parts->body) > 0 ? CRLF : "", parts->boundary, type);
+    rope_printf(parts->body, "%s--%s" CRLF, rope_size(parts->body) > 0 ? CRLF : "",
+                parts->boundary);
     if (encoding != NULL)
         rope_printf(parts->body, "Content-Transfer-Encoding: %s" CRLF, encoding);
+    rope_printf(parts->body, "Content-Type: %s" CRLF CRLF, type);
     parts->eight_bit |= g_strcmp0(encoding, "8bit") == 0;
-    rope_append_text(parts->body, CRLF);
 }
 
 static bool has_long_line(const char *lines)
@@ -59,24 +60,46 @@ static char *quoted_printable(const char *text)
     return encoded;
 }
 
-/* The Envelope-Part is not encoded if it can be avoided, since archivers misread it then. */
-static void add_envelope_part(Parts *parts, const char *lines)
+/* Whether quoted-printable has folded a line of addresses, which piler would cut at the fold. */
+static bool folds_an_address(const char *encoded)
 {
-    g_autofree char *encoded = has_long_line(lines) ? quoted_printable(lines) : NULL;
-    g_autofree char *text = text_with_newlines(encoded != NULL ? encoded : lines, CRLF);
-    const char *plain = text_is_ascii(lines, strlen(lines)) ? "7bit" : "8bit";
+    bool is_free_text = false;
+    bool continued = false;
 
-    start_part(parts, "text/plain; charset=\"utf-8\"",
-               encoded != NULL ? "quoted-printable" : plain);
-    rope_append_text(parts->body, text);
+    for (size_t length; *encoded != '\0'; encoded += length + (encoded[length] != '\0')) {
+        length = strcspn(encoded, "\n");
+        if (!continued) {
+            is_free_text = g_str_has_prefix(encoded, "Subject:") ||
+                           g_str_has_prefix(encoded, "Message-Id:") ||
+                           g_str_has_prefix(encoded, "Label:");
+        }
+        continued = length > 0 && encoded[length - 1] == '=';
+        if (continued && !is_free_text)
+            return true;
+    }
+    return false;
 }
 
-static void add_rfc822_part(Parts *parts, GBytes *mail)
+/*
+ * An MTA that downgrades 8-bit parts breaks the record's signature, so the Envelope-Part is 8bit
+ * only where the original already is, or where encoding would cost piler a recipient. piler reads
+ * only records with `rfc822`, which may be NULL.
+ */
+static void add_envelope_part(Parts *parts, const char *lines, GBytes *rfc822)
 {
-    const bool ascii = text_is_ascii(g_bytes_get_data(mail, NULL), g_bytes_get_size(mail));
+    const bool ascii = text_is_ascii(lines, strlen(lines));
+    const bool too_long = has_long_line(lines);
+    g_autofree char *encoded = too_long || !ascii ? quoted_printable(lines) : NULL;
 
-    start_part(parts, "message/rfc822", ascii ? NULL : "8bit");
-    rope_append_rope(parts->body, smtp_safe_encode(mail, &parts->repairs));
+    if (encoded != NULL && !too_long && rfc822 != NULL &&
+        (parts->eight_bit || folds_an_address(encoded)))
+        g_clear_pointer(&encoded, g_free);
+    g_autofree char *text = text_with_newlines(encoded != NULL ? encoded : lines, CRLF);
+    const char *plain = ascii ? "7bit" : "8bit";
+
+    start_part(parts, ascii ? "text/plain; charset=\"us-ascii\"" : "text/plain; charset=\"utf-8\"",
+               encoded != NULL ? "quoted-printable" : plain);
+    rope_append_text(parts->body, text);
 }
 
 /* Takes over `msg`. */
@@ -109,10 +132,15 @@ static Rope *assemble(GPtrArray *fields, const JournalSummary *summary, const ch
     g_autofree char *boundary = g_strdup_printf("_journal_%s_", digits);
     Parts parts = {.body = rope_new(), .boundary = boundary};
     Rope *record = rope_new();
+    const bool eight_bit_mail =
+        rfc822 != NULL && !text_is_ascii(g_bytes_get_data(rfc822, NULL), g_bytes_get_size(rfc822));
 
-    add_envelope_part(&parts, lines);
-    if (rfc822 != NULL)
-        add_rfc822_part(&parts, rfc822);
+    parts.eight_bit = eight_bit_mail;
+    add_envelope_part(&parts, lines, rfc822);
+    if (rfc822 != NULL) {
+        start_part(&parts, "message/rfc822", eight_bit_mail ? "8bit" : NULL);
+        rope_append_rope(parts.body, smtp_safe_encode(rfc822, &parts.repairs));
+    }
     if (msg != NULL)
         add_msg_part(&parts, msg);
     close_parts(&parts);
@@ -126,6 +154,21 @@ static Rope *assemble(GPtrArray *fields, const JournalSummary *summary, const ch
     rope_append_text(record, CRLF);
     rope_append_rope(record, parts.body);
     return record;
+}
+
+/* The address of the envelope's recipients if they are all one mailbox, borrowed; else NULL. */
+static const char *only_mailbox(const MailscribeEnvelope *envelope)
+{
+    const char *only = NULL;
+
+    for (guint i = 0; i < envelope->recipients->len; i++) {
+        const MailscribeRecipient *recipient = envelope->recipients->pdata[i];
+
+        if (i > 0 && !text_equal(only, recipient->address))
+            return NULL;
+        only = recipient->address;
+    }
+    return only;
 }
 
 Rope *journal_write(GBytes *mail, const MailscribeEnvelope *envelope,
@@ -144,6 +187,7 @@ Rope *journal_write(GBytes *mail, const MailscribeEnvelope *envelope,
         const LoadReceipt receipt = {.received = envelope->received,
                                      .message_id = summary->message_id,
                                      .bcc = bcc,
+                                     .mailbox = only_mailbox(envelope),
                                      .digest = summary->digest};
 
         msg = load_mail_as_msg(mail, &receipt, warnings, &failure);
