@@ -61,6 +61,7 @@ void mailscribe_record_options_free(MailscribeRecordOptions *options)
     g_free(options->to);
     g_free(options->label);
     g_free(options->token);
+    g_free(options->fallback);
     g_free(options);
 }
 

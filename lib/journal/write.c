@@ -183,6 +183,7 @@ Rope *journal_write(GBytes *mail, const MailscribeEnvelope *envelope,
     options = options != NULL ? options : &defaults;
     g_autofree char *lines = journal_lines(summary, envelope, options->label, bcc);
 
+    reason = reason != NULL ? reason : options->fallback;
     if (reason == NULL && options->format != MAILSCRIBE_RECORD_RFC822) {
         const LoadReceipt receipt = {.received = envelope->received,
                                      .message_id = summary->message_id,

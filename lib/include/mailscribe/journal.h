@@ -60,6 +60,8 @@ typedef struct {
     char *to;    /* the journal's address */
     char *label; /* the Label line */
     char *token; /* lets the sender recognise its own record */
+    /* If set, the record holds message/rfc822 whatever `format` says, and gives this reason. */
+    char *fallback;
 } MailscribeRecordOptions;
 
 /* The defaults. The caller owns the result. */
