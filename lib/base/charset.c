@@ -11,6 +11,7 @@
 #include "base/text.h"
 
 #define REPLACEMENT "\xEF\xBF\xBD"
+#define GBK_EURO "\x80"
 
 enum {
     CONVERT_BUFFER_SIZE = 4096,
@@ -22,6 +23,7 @@ enum {
 typedef struct {
     GMutex lock;
     bool opened;
+    bool has_gbk_euro; /* GBK has the euro sign at a byte that iconv's GB18030 rejects */
     iconv_t descriptor;
 } Converter;
 
@@ -35,6 +37,7 @@ static bool converter_lock(Converter *converter, const char *to, const char *fro
     if (!converter->opened) {
         converter->descriptor = iconv_open(to, from);
         converter->opened = (intptr_t)converter->descriptor != -1;
+        converter->has_gbk_euro = strcmp(from, "GB18030") == 0;
     }
     if (converter->opened)
         return true;
@@ -42,9 +45,8 @@ static bool converter_lock(Converter *converter, const char *to, const char *fro
     return false;
 }
 
-/* Appends `replacement` for each byte that does not convert, and returns whether all did. */
-static bool converter_run(const Converter *converter, GString *out, const void *data, size_t size,
-                          const char *replacement)
+/* Appends U+FFFD for each byte that does not convert, and returns whether all did. */
+static bool converter_run(const Converter *converter, GString *out, const void *data, size_t size)
 {
     char buffer[CONVERT_BUFFER_SIZE];
     char *input = (char *)data;
@@ -62,8 +64,10 @@ static bool converter_run(const Converter *converter, GString *out, const void *
         const bool stuck = result == (size_t)-1 && errno != E2BIG;
 
         g_string_append_len(out, buffer, output - buffer);
-        if (stuck) {
-            g_string_append(out, replacement);
+        if (stuck && size > 0 && *input == GBK_EURO[0] && converter->has_gbk_euro) {
+            g_string_append(out, "€");
+        } else if (stuck) {
+            g_string_append(out, REPLACEMENT);
             valid = false;
         }
         if (stuck && size > 0) {
@@ -135,7 +139,7 @@ static bool decode_with_iconv(GString *out, const Codepage *row, const void *dat
         return false;
     }
     g_autoptr(GString) text = g_string_sized_new(size);
-    const bool valid = converter_run(converter, text, data, size, REPLACEMENT);
+    const bool valid = converter_run(converter, text, data, size);
 
     g_mutex_unlock(&converter->lock);
     return decode_utf8(out, text->str, text->len) && valid;
@@ -147,8 +151,7 @@ static void append_jis_pair(GByteArray *shift_jis, unsigned row, unsigned cell)
     pack_u8(shift_jis, (uint8_t)(cell + (row % 2 == 0 ? 0x7E : cell < 0x60 ? 0x1F : 0x20)));
 }
 
-/* Decodes through code page 932, because iconv's ISO-2022-JP rejects the NEC signs and kana that
- * Windows writes. */
+/* Decodes through code page 932, because iconv rejects the NEC signs and kana of Windows. */
 static bool decode_iso_2022_jp(GString *out, const void *data, size_t size)
 {
     g_autoptr(GByteArray) shift_jis = g_byte_array_new();
@@ -160,11 +163,16 @@ static bool decode_iso_2022_jp(GString *out, const void *data, size_t size)
         const uint8_t byte = cursor_u8(&cursor);
         const bool graphic = g_ascii_isgraph(byte);
 
-        if (byte == ESCAPE) {
-            kanji = cursor_u8(&cursor) == '$';
-            if (kanji)
-                cursor_match(&cursor, "(", 1);
+        if (byte == ESCAPE && cursor_match(&cursor, "$", 1)) {
+            cursor_match(&cursor, "(", 1);
+            cursor_skip(&cursor, 1);
+            kanji = true;
+            kana = false;
+        } else if (byte == ESCAPE && cursor_match(&cursor, "(", 1)) {
+            kanji = false;
             kana = cursor_u8(&cursor) == 'I';
+        } else if (byte == ESCAPE && cursor_match(&cursor, "&@", 2)) {
+            continue; /* announces the 1990 edition of the kanji */
         } else if (byte == SHIFT_OUT || byte == SHIFT_IN) {
             kana = byte == SHIFT_OUT;
         } else if (graphic && kana) {
@@ -179,17 +187,50 @@ static bool decode_iso_2022_jp(GString *out, const void *data, size_t size)
                              shift_jis->len);
 }
 
-static bool is_utf8(const void *data, size_t size)
+/* HZ (RFC 1843) is GB2312 without its high bits, between "~{" and "~}". */
+static bool decode_hz(GString *out, const void *data, size_t size)
 {
-    g_autoptr(GString) scratch = g_string_new(NULL);
+    g_autoptr(GByteArray) gb = g_byte_array_new();
+    Cursor cursor = cursor_over_memory(data, size);
+    bool chinese = false;
 
-    return g_utf8_validate_len(data, size, NULL) || decode_utf8(scratch, data, size);
+    while (cursor_left(&cursor) > 0) {
+        if (cursor_match(&cursor, "~{", 2)) {
+            chinese = true;
+        } else if (cursor_match(&cursor, "~}", 2)) {
+            chinese = false;
+        } else if (cursor_match(&cursor, "~~", 2)) {
+            pack_u8(gb, '~');
+        } else if (!cursor_match(&cursor, "~\n", 2) && !cursor_match(&cursor, "~\r\n", 3)) {
+            const uint8_t byte = cursor_u8(&cursor);
+            const uint8_t high = chinese && g_ascii_isgraph(byte) ? 0x80 : 0;
+
+            pack_u8(gb, byte | high);
+            if ((byte | high) > 0x80 && cursor_left(&cursor) > 0)
+                pack_u8(gb, cursor_u8(&cursor) | high);
+            /* Each line starts in ASCII, which limits the harm of a lost "~}". */
+            chinese = chinese && byte != '\n';
+        }
+    }
+    return decode_with_iconv(out, codepage_find(CODEPAGE_GB18030), gb->data, gb->len);
+}
+
+bool codepage_is_utf8(const void *data, size_t size)
+{
+    const char *end = (const char *)data + size;
+
+    for (const char *at = data; !g_utf8_validate_len(at, (size_t)(end - at), &at); at++) {
+        if (*at != '\0')
+            return false;
+    }
+    return true;
 }
 
 /* Whether text in the code page that has no high bit is plain ASCII. */
 static bool extends_ascii(const Codepage *row)
 {
-    return row->ansi != CODEPAGE_UNKNOWN && !g_str_has_prefix(row->name, "iso-2022");
+    return row->ansi != CODEPAGE_UNKNOWN && row->number != CODEPAGE_HZ &&
+           !g_str_has_prefix(row->name, "iso-2022");
 }
 
 bool charset_decode_append(GString *out, uint32_t codepage, const void *data, size_t size)
@@ -199,13 +240,18 @@ bool charset_decode_append(GString *out, uint32_t codepage, const void *data, si
     if (size == 0)
         return true;
     if (row == NULL || codepage == CODEPAGE_ASCII)
-        row = codepage_find(is_utf8(data, size) ? CODEPAGE_UTF8 : CODEPAGE_WESTERN);
+        row = codepage_find(codepage_is_utf8(data, size) ? CODEPAGE_UTF8 : CODEPAGE_WESTERN);
     if (codepage == CODEPAGE_UTF16LE || codepage == CODEPAGE_UTF16BE)
         return decode_utf16(out, data, size, codepage == CODEPAGE_UTF16BE);
+    if (codepage == CODEPAGE_HZ)
+        return decode_hz(out, data, size);
     if (row->decoder == NULL || (extends_ascii(row) && text_is_ascii(data, size)))
         return decode_utf8(out, data, size);
     if (strcmp(row->name, "iso-2022-jp") == 0)
         return decode_iso_2022_jp(out, data, size);
+    /* Mail that is labelled GB2312 or GBK holds any character of their superset. */
+    if (row->ansi == CODEPAGE_GBK)
+        row = codepage_find(CODEPAGE_GB18030);
     return decode_with_iconv(out, row, data, size);
 }
 
@@ -215,48 +261,6 @@ char *charset_decode(uint32_t codepage, const void *data, size_t size)
 
     charset_decode_append(text, codepage, data, size);
     return g_string_free(text, FALSE);
-}
-
-/* Consumes a byte-order mark and returns its code page, or `otherwise` if there is none. */
-static uint32_t marked_codepage(Cursor *cursor, uint32_t otherwise)
-{
-    if (cursor_match(cursor, "\xEF\xBB\xBF", 3))
-        return CODEPAGE_UTF8;
-    if (cursor_match(cursor, "\xFF\xFE\0\0", 4))
-        return charset_codepage("utf-32le");
-    if (cursor_match(cursor, "\0\0\xFE\xFF", 4))
-        return charset_codepage("utf-32be");
-    if (cursor_match(cursor, "\xFF\xFE", 2))
-        return CODEPAGE_UTF16LE;
-    return cursor_match(cursor, "\xFE\xFF", 2) ? CODEPAGE_UTF16BE : otherwise;
-}
-
-/* Whether UTF-8 that was decoded with errors has any valid character beyond ASCII. */
-static bool has_valid_sequence(const char *text)
-{
-    for (; *text != '\0'; text = g_utf8_next_char(text)) {
-        if ((uint8_t)*text >= 0x80 && g_utf8_get_char(text) != 0xFFFD)
-            return true;
-    }
-    return false;
-}
-
-char *charset_decode_lenient(uint32_t codepage, const void *data, size_t size)
-{
-    Cursor cursor = cursor_over_memory(data, size);
-
-    codepage = marked_codepage(&cursor, codepage);
-    size = cursor_left(&cursor);
-    data = cursor_take(&cursor, size);
-    g_autoptr(GString) text = g_string_sized_new(size);
-    const bool fits = charset_decode_append(text, codepage, data, size);
-    const bool doubtful = !fits || charset_ansi_codepage(codepage) == CODEPAGE_WESTERN;
-
-    if (doubtful && !text_is_ascii(data, size) && is_utf8(data, size))
-        return charset_decode(CODEPAGE_UTF8, data, size);
-    if (!fits && codepage == CODEPAGE_UTF8 && !has_valid_sequence(text->str))
-        return charset_decode(CODEPAGE_WESTERN, data, size);
-    return g_string_free(g_steal_pointer(&text), FALSE);
 }
 
 /* As g_utf8_to_utf16, which takes a call and two passes even for ASCII. */
@@ -302,7 +306,7 @@ GBytes *charset_encode(uint32_t codepage, const char *text)
     if (row->decoder == NULL || !converter_lock(converter, row->decoder, "UTF-8"))
         return NULL;
     g_autoptr(GString) encoded = g_string_sized_new(size);
-    const bool fits = converter_run(converter, encoded, text, size, "");
+    const bool fits = converter_run(converter, encoded, text, size);
 
     g_mutex_unlock(&converter->lock);
     return fits ? g_string_free_to_bytes(g_steal_pointer(&encoded)) : NULL;

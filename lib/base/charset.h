@@ -32,11 +32,43 @@ uint32_t charset_ansi_codepage(uint32_t codepage);
 bool charset_decode_append(GString *out, uint32_t codepage, const void *data, size_t size);
 /* The caller frees the result. */
 char *charset_decode(uint32_t codepage, const void *data, size_t size);
+
 /*
- * As charset_decode, for a label that may be wrong: a byte-order mark overrides it, and so does
- * text that is valid multi-byte UTF-8 where the label is Western or does not fit.
+ * As charset_decode, for a label that may be wrong or missing. It is overruled by a byte-order
+ * mark, by text that is evidently UTF-8, and by the escape sequences of ISO-2022-JP and -KR.
  */
 char *charset_decode_lenient(uint32_t codepage, const void *data, size_t size);
+
+/* The code pages that are claimed for markup, most trusted first. Any may be CODEPAGE_UNKNOWN. */
+typedef struct {
+    uint32_t outer;    /* by the MIME part, or by PidTagInternetCodepage */
+    uint32_t declared; /* by the markup itself, which is often stale after a re-encoding */
+    uint32_t fallback; /* by the message, for its other strings */
+} CharsetLabels;
+
+/* As charset_decode_lenient, by the label that the bytes bear out. */
+char *charset_decode_markup(CharsetLabels labels, const void *data, size_t size);
+
+/* The code pages that the 8-bit strings of a MAPI message may be in. */
+typedef struct {
+    uint32_t likely;
+    uint32_t other;    /* or CODEPAGE_UNKNOWN */
+    uint32_t internet; /* PidTagInternetCodepage */
+} CharsetGuess;
+
+/*
+ * From PidTagMessageCodepage, PidTagMessageLocaleId, PidTagInternetCodepage and the likely code
+ * page of the enclosing message. Each is 0 if it is absent.
+ */
+CharsetGuess charset_guess(uint32_t stated, uint32_t locale, uint32_t internet, uint32_t enclosing);
+/* As charset_decode_lenient in the likely code page, or in the other if that is less garbled. */
+char *charset_decode_guessed(CharsetGuess guess, const void *data, size_t size);
+
+/*
+ * Decodes the ISO-2022 that is left in UTF-8 `text` where a sender took it for ASCII, and likewise
+ * HZ if `label` names that. Takes over `text`, which may be NULL. The caller frees the result.
+ */
+char *charset_resolve_escapes(char *text, uint32_t label);
 
 /* UTF-8 `text` in a code page, unterminated; NULL if it does not fit. The caller owns it. */
 GBytes *charset_encode(uint32_t codepage, const char *text);

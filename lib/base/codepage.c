@@ -1,10 +1,14 @@
-/* The character sets that we know, and the names that mail gives them. */
+/* The character sets that we know, the names that mail gives them, and their locales. */
 #include "base/codepage.h"
 
 #include <string.h>
 
 enum {
-    MAX_NAME_LENGTH = 40
+    MAX_NAME_LENGTH = 40,
+    LANGUAGE_MASK = 0x3FF,
+    LANGUAGE_ENGLISH = 0x09,
+    LOCALE_MASK = 0xFFFF,
+    MAX_LOCALES = 20
 };
 
 const Codepage codepages[] = {
@@ -26,7 +30,8 @@ const Codepage codepages[] = {
     {1258, 1258, "windows-1258", "CP1258", ""},
     {874, 874, "windows-874", "CP874", " tis620 iso885911 "},
     {932, 932, "shift_jis", "CP932", " shiftjis sjis xsjis windows31j mskanji csshiftjis "},
-    {936, 936, "gbk", "CP936", " gbk gb2312 xgbk euccn gb231280 csgb2312 "},
+    {936, 936, "gbk", "CP936",
+     " gbk gb2312 xgbk euccn gb231280 csgb2312 chinese isoir58 xeuccn cngb "},
     {949, 949, "ks_c_5601-1987", "CP949", " ksc56011987 ksc56011989 ksc5601 uhc "},
     {950, 950, "big5", "CP950", " big5 xxbig5 cnbig5 "},
     {951, 950, "big5-hkscs", "BIG5-HKSCS", " big5hkscs "},
@@ -58,6 +63,7 @@ const Codepage codepages[] = {
     {51949, 949, "euc-kr", "CP949", " euckr "},
     {20936, 936, "gb2312", "CP936", ""},
     {51936, 936, "gb2312", "CP936", ""},
+    {52936, 936, "hz-gb-2312", NULL, " hzgb2312 hz "},
     {54936, 936, "gb18030", "GB18030", " gb18030 "},
     {437, 1252, "ibm437", "CP437", ""},
     {737, 1253, "ibm737", "CP737", ""},
@@ -135,4 +141,41 @@ uint32_t charset_ansi_codepage(uint32_t codepage)
     const Codepage *row = codepage_find(codepage);
 
     return row != NULL ? row->ansi : CODEPAGE_UNKNOWN;
+}
+
+/* Whole locale ids, which come first, or bare languages. Any other locale is Western. */
+static const struct {
+    uint16_t codepage;
+    uint16_t locales[MAX_LOCALES];
+} scripts[] = {
+    {950, {0x0404, 0x0C04, 0x1404, 0x7C04}},
+    {1251, {0x0C1A, 0x1C1A, 0x201A, 0x281A, 0x301A, 0x082C, 0x0843}},
+    {874, {0x1E}},
+    {932, {0x11}},
+    {936, {0x04}},
+    {949, {0x12}},
+    {1250, {0x05, 0x0E, 0x15, 0x18, 0x1A, 0x1B, 0x1C, 0x24, 0x42}},
+    {1251, {0x02, 0x19, 0x22, 0x23, 0x28, 0x2F, 0x3F, 0x40, 0x44, 0x50, 0x6D, 0x85}},
+    {1253, {0x08}},
+    {1254, {0x1F, 0x2C, 0x43}},
+    {1255, {0x0D}},
+    {1256, {0x01, 0x20, 0x29, 0x80, 0x8C}},
+    {1257, {0x25, 0x26, 0x27}},
+    {1258, {0x2A}},
+};
+
+uint32_t codepage_of_locale(uint32_t locale)
+{
+    for (size_t i = 0; i < G_N_ELEMENTS(scripts); i++) {
+        for (const uint16_t *id = scripts[i].locales; *id != 0; id++) {
+            if (*id == (locale & LOCALE_MASK) || *id == (locale & LANGUAGE_MASK))
+                return scripts[i].codepage;
+        }
+    }
+    return locale != 0 ? CODEPAGE_WESTERN : CODEPAGE_UNKNOWN;
+}
+
+bool codepage_is_english(uint32_t locale)
+{
+    return (locale & LANGUAGE_MASK) == LANGUAGE_ENGLISH;
 }

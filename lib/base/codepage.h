@@ -1,4 +1,4 @@
-/* The table behind charset.h. */
+/* The tables and helpers behind charset.h. */
 #ifndef BASE_CODEPAGE_H
 #define BASE_CODEPAGE_H
 
@@ -6,7 +6,12 @@
 
 enum {
     CODEPAGE_SHIFT_JIS = 932,
+    CODEPAGE_GBK = 936,
+    CODEPAGE_BIG5 = 950,
     CODEPAGE_ISO_2022_JP = 50220,
+    CODEPAGE_ISO_2022_KR = 50225,
+    CODEPAGE_HZ = 52936,
+    CODEPAGE_GB18030 = 54936,
     CODEPAGE_MAX_ROWS = 80
 };
 
@@ -23,5 +28,15 @@ extern const size_t codepage_count;
 
 /* The row, static, or NULL. */
 const Codepage *codepage_find(uint32_t number);
+/* The ANSI code page of a Windows locale id, or CODEPAGE_UNKNOWN for 0. */
+uint32_t codepage_of_locale(uint32_t locale);
+bool codepage_is_english(uint32_t locale);
+/* Whether the bytes are valid UTF-8, in which NULs are allowed. */
+bool codepage_is_utf8(const void *data, size_t size);
+
+static inline bool codepage_is_double_byte(uint32_t ansi)
+{
+    return ansi >= CODEPAGE_SHIFT_JIS && ansi <= CODEPAGE_BIG5;
+}
 
 #endif

@@ -4,6 +4,7 @@ lib_libcore_a_SOURCES += \
 	lib/base/base64.h \
 	lib/base/batch.c \
 	lib/base/batch.h \
+	lib/base/charset-guess.c \
 	lib/base/charset.c \
 	lib/base/charset.h \
 	lib/base/checksum.c \

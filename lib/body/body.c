@@ -5,7 +5,6 @@
 #include "base/limit.h"
 #include "base/report.h"
 #include "base/text.h"
-#include "body/html-property.h"
 #include "html/html.h"
 
 void body_clear(Body *body)
@@ -13,6 +12,28 @@ void body_clear(Body *body)
     g_free(body->text);
     g_free(body->html);
     *body = (Body){0};
+}
+
+static uint32_t internet_codepage(const MapiProps *props)
+{
+    return (uint32_t)mapi_get_int(props, PID_INTERNET_CODEPAGE, CODEPAGE_UNKNOWN);
+}
+
+/* Outlook may keep a 7-bit charset undecoded even in Unicode. The caller frees the result. */
+static char *text_property(const MapiProps *props, const MapiKey *key)
+{
+    return charset_resolve_escapes(g_strdup(mapi_get_text(props, key)), internet_codepage(props));
+}
+
+/* PidTagHtml in UTF-8, or NULL. The caller frees the result. */
+static char *html_property(const MapiProps *props)
+{
+    GBytes *html = mapi_get_binary(props, PID_HTML);
+
+    if (html == NULL || g_bytes_get_size(html) == 0)
+        return text_property(props, PID_HTML);
+    return html_decode(g_bytes_get_data(html, NULL), g_bytes_get_size(html),
+                       internet_codepage(props), mapi_ansi_codepage(props));
 }
 
 /* Takes over the HTML. Blank HTML is dropped, since it would hide the text. */
@@ -59,8 +80,7 @@ static RtfBody *render(Body *body, GBytes *rtf, const MapiProps *props,
         options = *placing;
     options.codepage = mapi_ansi_codepage(props);
     if (options.codepage == CODEPAGE_UNKNOWN)
-        options.codepage =
-            charset_ansi_codepage((uint32_t)mapi_get_int(props, PID_INTERNET_CODEPAGE, 0));
+        options.codepage = charset_ansi_codepage(internet_codepage(props));
     body->source = rtf_origin(rtf) == RTF_NATIVE ? BODY_RTF : BODY_HTML_IN_RTF;
     return rtf_render(rtf, &options, warnings, error);
 }
@@ -90,6 +110,10 @@ static bool read_rtf(Body *body, const MapiProps *props, const RtfRenderOptions 
         body->damaged = true;
         return true;
     }
+    if (rendered->origin != RTF_NATIVE) {
+        rendered->text = charset_resolve_escapes(rendered->text, internet_codepage(props));
+        rendered->html = charset_resolve_escapes(rendered->html, internet_codepage(props));
+    }
     const bool has_text = !text_is_blank(rendered->text);
 
     /* RTF names its code pages and has every character; the plain body may do neither. */
@@ -110,12 +134,12 @@ bool body_read(Body *body, const MapiProps *props, const RtfRenderOptions *placi
         native == NATIVE_BODY_RTF || (native == 0 && mapi_get_bool(props, PID_RTF_IN_SYNC));
     bool found = false;
 
-    body->text = g_strdup(mapi_get_text(props, PID_BODY));
+    body->text = text_property(props, PID_BODY);
     if (native == NATIVE_BODY_TEXT && !text_is_blank(body->text))
         return true;
     if (rtf_first && !read_rtf(body, props, placing, &found, warnings, error))
         return false;
-    if (!found && set_html(body, body_html_property(props)))
+    if (!found && set_html(body, html_property(props)))
         body->source = BODY_HTML;
     else if (!rtf_first && !read_rtf(body, props, placing, &found, warnings, error))
         return false;

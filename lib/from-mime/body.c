@@ -29,15 +29,14 @@ static char *piece_content(const Piece *piece)
 {
     size_t size;
     const void *data = g_bytes_get_data(piece->data, &size);
-    uint32_t codepage = piece->part->codepage;
 
     if (size == 0)
         return g_strdup("");
-    if (piece->is_html && (codepage == CODEPAGE_UNKNOWN || codepage == CODEPAGE_ASCII))
-        codepage = html_declared_codepage(data, size);
-    g_autofree char *text = charset_decode_lenient(codepage, data, size);
+    if (piece->is_html)
+        return html_decode(data, size, piece->part->codepage, CODEPAGE_UNKNOWN);
+    g_autofree char *text = charset_decode_lenient(piece->part->codepage, data, size);
 
-    if (piece->is_html || !has_parameter(piece->part, "format", "flowed"))
+    if (!has_parameter(piece->part, "format", "flowed"))
         return g_steal_pointer(&text);
     return import_unflow(text, has_parameter(piece->part, "delsp", "yes"));
 }

@@ -8,8 +8,13 @@
 #include <glib.h>
 #include <stdint.h>
 
-/* What a reader would see, as plain text with LF line ends. */
+/* What a reader would see, as plain text with LF line ends. Hidden elements are left out. */
 char *html_to_text(const char *html);
+/*
+ * Undecoded HTML as UTF-8, with its meta tag unchanged. `label` is the code page of its MIME part
+ * or PidTagInternetCodepage, and `fallback` that of its message. Either may be CODEPAGE_UNKNOWN.
+ */
+char *html_decode(const void *data, size_t size, uint32_t label, uint32_t fallback);
 /* The code page that a meta tag in undecoded HTML declares, or CODEPAGE_UNKNOWN. */
 uint32_t html_declared_codepage(const void *data, size_t size);
 /* The same HTML, with any meta tag that declares a charset now declaring UTF-8. */

@@ -54,6 +54,12 @@ uint32_t html_declared_codepage(const void *data, size_t size)
     return CODEPAGE_UNKNOWN;
 }
 
+char *html_decode(const void *data, size_t size, uint32_t label, uint32_t fallback)
+{
+    return charset_decode_markup(
+        (CharsetLabels){label, html_declared_codepage(data, size), fallback}, data, size);
+}
+
 char *html_declare_utf8(const char *html)
 {
     HtmlSpan rest = html_span(html);

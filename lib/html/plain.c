@@ -8,6 +8,7 @@
 #define NO_BREAK_SPACE "\xC2\xA0"
 #define PARAGRAPHS " p h1 h2 h3 h4 h5 h6 blockquote pre table ul ol dl "
 #define LINES " div tr li dt dd hr address center caption form section article header footer "
+#define VOID_ELEMENTS " area base br col embed hr img input link meta param source track wbr "
 
 enum {
     MAX_LIST_DEPTH = 8 /* deeper lists look like the last */
@@ -168,6 +169,58 @@ static void write_tag(Writer *writer, const HtmlToken *token)
     }
 }
 
+static bool is_hidden(const HtmlToken *token)
+{
+    HtmlSpan rest = token->attributes;
+    HtmlSpan name;
+    HtmlSpan value;
+
+    while (html_next_attribute(&rest, &name, &value)) {
+        if (html_span_in(name, " hidden "))
+            return true;
+        if (!html_span_in(name, " style "))
+            continue;
+        g_autofree char *style = html_span_decode(value);
+        g_autoptr(GString) compact = g_string_new(";");
+
+        for (const char *at = style; *at != '\0'; at++) {
+            if (!g_ascii_isspace(*at))
+                g_string_append_c(compact, g_ascii_tolower(*at));
+        }
+        if (strstr(compact->str, ";display:none") != NULL)
+            return true;
+    }
+    return false;
+}
+
+static bool same_name(HtmlSpan a, HtmlSpan b)
+{
+    return a.end - a.start == b.end - b.start &&
+           g_ascii_strncasecmp(a.start, b.start, (size_t)(a.end - a.start)) == 0;
+}
+
+/* Advances past the element that `token` opens. The next block also ends a paragraph. */
+static void skip_element(HtmlSpan *rest, HtmlToken *token)
+{
+    const HtmlSpan name = token->name;
+    const bool is_paragraph = html_span_in(name, " p ");
+
+    for (size_t depth = !html_span_in(name, VOID_ELEMENTS); depth > 0;) {
+        const HtmlSpan before = *rest;
+
+        if (!html_next_token(rest, token))
+            return;
+        if (token->kind != HTML_OPEN && token->kind != HTML_CLOSE)
+            continue;
+        if (is_paragraph && html_span_in(token->name, PARAGRAPHS LINES "td th ")) {
+            *rest = before;
+            return;
+        }
+        if (same_name(token->name, name))
+            depth = token->kind == HTML_OPEN ? depth + 1 : depth - 1;
+    }
+}
+
 char *html_to_text(const char *html)
 {
     Writer writer = {.out = g_string_new(NULL)};
@@ -177,6 +230,8 @@ char *html_to_text(const char *html)
     while (html_next_token(&rest, &token)) {
         if (token.kind == HTML_TEXT)
             write_text(&writer, token.whole);
+        else if (token.kind == HTML_OPEN && is_hidden(&token))
+            skip_element(&rest, &token);
         else if (token.kind == HTML_OPEN || token.kind == HTML_CLOSE)
             write_tag(&writer, &token);
     }

@@ -1,6 +1,4 @@
 lib_libcore_a_SOURCES += \
-	lib/msg/codepage.c \
-	lib/msg/codepage.h \
 	lib/msg/continuation.c \
 	lib/msg/continuation.h \
 	lib/msg/format.c \

@@ -7,6 +7,7 @@
 #include "base/cursor.h"
 #include "base/report.h"
 #include "base/text.h"
+#include "html/html.h"
 
 enum {
     TYPE_NULL = 0x0001,
@@ -75,19 +76,17 @@ static MapiValue scalar_value(MapiType type, uint64_t bits)
 /* The caller owns the result. */
 static MapiValue stream_value(const MsgSource *source, uint32_t tag, MapiType type, GBytes *data)
 {
-    uint32_t codepage = type == MAPI_STRING ? CODEPAGE_UTF16LE : source->codepage;
+    size_t size;
+    const void *text = g_bytes_get_data(data, &size);
+    const CharsetGuess charset = source->charset;
 
-    if (type != MAPI_STRING && type != MAPI_STRING8)
+    if (type == MAPI_STRING)
+        return (MapiValue){.string = charset_decode(CODEPAGE_UTF16LE, text, size)};
+    if (type != MAPI_STRING8)
         return (MapiValue){.bytes = g_bytes_ref(data)};
-    if (tag == msg_tag(PID_HTML->id, MAPI_STRING8)) {
-        const uint32_t internet = msg_peek_int(source, PID_INTERNET_CODEPAGE);
-
-        /* Not UTF-16 and its like, which an 8-bit string cannot hold. */
-        if (internet == CODEPAGE_UTF8 || charset_ansi_codepage(internet) != CODEPAGE_UNKNOWN)
-            codepage = internet;
-    }
-    return (MapiValue){
-        .string = charset_decode(codepage, g_bytes_get_data(data, NULL), g_bytes_get_size(data))};
+    if (tag == msg_tag(PID_HTML->id, MAPI_STRING8))
+        return (MapiValue){.string = html_decode(text, size, charset.internet, charset.likely)};
+    return (MapiValue){.string = charset_decode_guessed(charset, text, size)};
 }
 
 static void warn_of(const MsgSource *source, uint32_t tag, const char *fault)

@@ -5,7 +5,6 @@
 #include "base/limit.h"
 #include "base/report.h"
 #include "base/text.h"
-#include "msg/codepage.h"
 #include "msg/values.h"
 
 static MapiMessage *read_message(MsgSource source, size_t depth, bool is_continuation);
@@ -92,7 +91,9 @@ static MapiMessage *read_message(MsgSource source, size_t depth, bool is_continu
 {
     g_autoptr(MapiMessage) message = mapi_message_new();
 
-    source.codepage = msg_find_codepage(&source);
+    source.charset = charset_guess(
+        msg_peek_int(&source, PID_MESSAGE_CODEPAGE), msg_peek_int(&source, PID_MESSAGE_LOCALE_ID),
+        msg_peek_int(&source, PID_INTERNET_CODEPAGE), source.charset.likely);
     if (!limit_check(LIMIT_EMBEDDING_DEPTH, depth, source.job->error) ||
         !msg_read_properties(&source, message->props) || !read_tables(&source, message, depth))
         return NULL;
@@ -117,7 +118,7 @@ static MapiMessage *read_file(MsgJob *job, GBytes *file, size_t depth, bool is_c
     }
     g_autoptr(MsgNames) names = msg_names_read(root);
 
-    return read_message((MsgSource){job, names, root, MSG_TOP_HEADER_SIZE, CODEPAGE_UNKNOWN}, depth,
+    return read_message((MsgSource){job, names, root, MSG_TOP_HEADER_SIZE, {0}}, depth,
                         is_continuation);
 }
 

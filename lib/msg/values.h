@@ -2,6 +2,7 @@
 #ifndef MSG_VALUES_H
 #define MSG_VALUES_H
 
+#include "base/charset.h"
 #include "msg/format.h"
 #include "msg/names.h"
 
@@ -25,7 +26,7 @@ typedef struct {
     const MsgNames *names;
     const CompoundNode *storage;
     size_t header_size;
-    uint32_t codepage; /* of 8-bit strings */
+    CharsetGuess charset; /* of 8-bit strings, which the format does not record */
 } MsgSource;
 
 /* A tagged 32-bit integer, ahead of the other properties; 0 if there is none. */

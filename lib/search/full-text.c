@@ -60,9 +60,7 @@ static char *read_html(const MimePart *part, GBytes *content)
 {
     size_t size;
     const void *data = g_bytes_get_data(content, &size);
-    const uint32_t codepage =
-        part->codepage != CODEPAGE_UNKNOWN ? part->codepage : html_declared_codepage(data, size);
-    g_autofree char *html = charset_decode_lenient(codepage, data, size);
+    g_autofree char *html = html_decode(data, size, part->codepage, CODEPAGE_UNKNOWN);
 
     return html_to_text(html);
 }

@@ -17,6 +17,9 @@ static void test_to_text(void)
         {"&lt;&eacute;&#x65E5;&#146;&#0;&#99999999999;&nosuch; a < b",
          "<é日’\uFFFD\uFFFD&nosuch; a < b\n"},
         {"<!--[if mso]><p>x</p><![endif]--><pre>a\n  b</pre><img alt=\">\"><b", "a\n  b\n"},
+        {"a<div style='color:red; DISPLAY : none'>b<div>c</div>d</div>e<img hidden>f<b hidden>g",
+         "aef\n"},
+        {"<p hidden>a<p>b<p style='mso-display:none'>c", "b\n\nc\n"},
         {"", ""},
     };
 
