@@ -16,17 +16,17 @@ enum {
 
 void import_note_decoded(const Draft *draft, const MimePart *part, GBytes *decoded)
 {
-    static const SkeletonEncoding encodings[] = {
-        [MIME_ENCODING_BASE64] = SKELETON_BASE64,
-        [MIME_ENCODING_QUOTED_PRINTABLE] = SKELETON_QUOTED_PRINTABLE,
-        [MIME_ENCODING_UUENCODE] = SKELETON_UUENCODE,
+    static const DecodingKind encodings[] = {
+        [MIME_ENCODING_BASE64] = DECODING_BASE64,
+        [MIME_ENCODING_QUOTED_PRINTABLE] = DECODING_QUOTED_PRINTABLE,
+        [MIME_ENCODING_UUENCODE] = DECODING_UUENCODE,
     };
 
     if (part->encoding == MIME_ENCODING_IDENTITY)
         return;
     g_autoptr(GBytes) raw = mime_part_raw(part);
 
-    skeleton_trail_add(draft->job->trail, encodings[part->encoding], raw, decoded);
+    decoding_log_add(draft->job->log, encodings[part->encoding], raw, decoded);
 }
 
 GBytes *import_decode(const Draft *draft, const MimePart *part)

@@ -9,7 +9,7 @@
 
 /* One input, with all that is embedded in it. */
 typedef struct {
-    SkeletonTrail *trail;
+    DecodingLog *log;
     GPtrArray *warnings;
     GError *failure; /* the first limit passed; work stops soon after */
     int64_t received;
@@ -72,7 +72,7 @@ void import_body(MapiMessage *message, const View *view);
 char *import_unflow(const char *text, bool delete_space);
 
 /* attach.c */
-/* The part's content, noted on the trail. The caller owns the result. */
+/* The part's content, noted in the log. The caller owns the result. */
 GBytes *import_decode(const Draft *draft, const MimePart *part);
 void import_note_decoded(const Draft *draft, const MimePart *part, GBytes *decoded);
 /* `name` may be NULL. Returns the new row, borrowed. */

@@ -6,14 +6,14 @@
 #define FROM_MIME_IMPORT_H
 
 #include "mime/part.h"
-#include "original/skeleton.h"
+#include "original/original.h"
 
 /*
  * `received` is the Unix time of receipt, or 0 to go by the headers. Attachments are slices of
- * `mail` or of what is noted on `trail`, which may be NULL. Fails only past a limit. The caller
+ * `mail` or of what is noted in `log`, which may be NULL. Fails only past a limit. The caller
  * owns the result.
  */
-MapiMessage *import_mail(GBytes *mail, int64_t received, SkeletonTrail *trail, GPtrArray *warnings,
+MapiMessage *import_mail(GBytes *mail, int64_t received, DecodingLog *log, GPtrArray *warnings,
                          GError **error);
 
 /* Author, sender, recipients, subject, date and Message-ID, each only if the mail has it. */

@@ -51,15 +51,15 @@ Rope *load_mail_as_msg(GBytes *mail, const LoadReceipt *receipt, GPtrArray *warn
 {
     g_autoptr(Digest) own_digest = receipt->digest == NULL ? digest_start(mail) : NULL;
     Digest *digest = own_digest != NULL ? own_digest : receipt->digest;
-    g_autoptr(SkeletonTrail) trail = skeleton_trail_new();
-    g_autoptr(MapiMessage) message = import_mail(mail, receipt->received, trail, warnings, error);
+    g_autoptr(DecodingLog) log = decoding_log_new();
+    g_autoptr(MapiMessage) message = import_mail(mail, receipt->received, log, warnings, error);
 
     if (message == NULL)
         return NULL;
     add_receipt(message, receipt, digest);
-    if (!skeleton_add(message, mail, digest, trail, error))
+    if (!original_store(message, mail, digest, log, error))
         return NULL;
-    g_clear_pointer(&trail, skeleton_trail_free);
+    g_clear_pointer(&log, decoding_log_free);
     return msg_write(message, warnings, error);
 }
 
@@ -67,7 +67,7 @@ Rope *load_original(GBytes *msg_file, GPtrArray *warnings, GError **error)
 {
     g_autoptr(MapiMessage) message = msg_read(msg_file, warnings, error);
     g_autoptr(GBytes) mail =
-        message != NULL ? skeleton_rebuild(message, g_bytes_get_size(msg_file), error) : NULL;
+        message != NULL ? original_rebuild(message, g_bytes_get_size(msg_file), error) : NULL;
 
     return mail != NULL ? rope_of_bytes(mail) : NULL;
 }

@@ -67,14 +67,14 @@ MapiMessage *import_message(ImportJob *job, const MimePart *root, unsigned depth
     return draft.message;
 }
 
-MapiMessage *import_mail(GBytes *mail, int64_t received, SkeletonTrail *trail, GPtrArray *warnings,
+MapiMessage *import_mail(GBytes *mail, int64_t received, DecodingLog *log, GPtrArray *warnings,
                          GError **error)
 {
     if (!limit_check(LIMIT_MESSAGE_SIZE, g_bytes_get_size(mail), error))
         return NULL;
     g_autoptr(GBytes) text = mime_to_wire_form(mail, NULL);
     g_autoptr(MimePart) root = mime_scan(text, error);
-    ImportJob job = {.trail = trail,
+    ImportJob job = {.log = log,
                      .warnings = warnings,
                      .received = received,
                      .text_left = MAX_BODY_TEXT,

@@ -69,7 +69,7 @@ static void attach_signed_entity(const Draft *draft, const MimePart *root)
     g_autoptr(GBytes) body =
         g_bytes_new_from_bytes(entity, header_size, g_bytes_get_size(entity) - header_size);
 
-    skeleton_trail_add(draft->job->trail, SKELETON_LINE_ENDS, raw, body);
+    decoding_log_add(draft->job->log, DECODING_LINE_ENDS, raw, body);
     import_attach_file(draft, "smime.p7m", "multipart/signed", entity);
 }
 

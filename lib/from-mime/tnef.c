@@ -132,7 +132,8 @@ static bool is_storable_object(GBytes *object)
 
 /*
  * Turns objects into binary values, but for a sound one under the key `kept`. The .msg writer would
- * do so only after sealing, and a sender could then make a true record look altered.
+ * do so only after the properties digest is taken, and a sender could then make a true record look
+ * altered.
  */
 static void settle_objects(MapiProps *props, const MapiKey *kept)
 {
@@ -180,7 +181,7 @@ static void settle(ImportJob *job, MapiMessage *message, unsigned depth)
     if (job->failure != NULL || !limit_check(LIMIT_EMBEDDING_DEPTH, depth, &job->failure) ||
         !limit_check(LIMIT_ATTACHMENTS, job->attachments, &job->failure))
         return;
-    mapi_remove(message->props, PID_ORIGINAL_SKELETON);
+    mapi_remove(message->props, PID_STORED_ORIGINAL);
     settle_objects(message->props, NULL);
     for (guint i = 0; i < message->recipients->len; i++)
         settle_objects(message->recipients->pdata[i], NULL);
@@ -231,10 +232,11 @@ static size_t size_of_files(const MapiMessage *message)
     return size;
 }
 
-/* Where there is to be a skeleton, it has the whole stream, so a copy is only a convenience. */
+/* Where there is to be a stored original, it has the whole stream, so a copy is only a convenience.
+ */
 static bool is_worth_keeping(const ImportJob *job, GBytes *stream, const MapiMessage *salvaged)
 {
-    return job->trail == NULL || salvaged == NULL ||
+    return job->log == NULL || salvaged == NULL ||
            size_of_files(salvaged) <= MAX(MAX_REPEATED_SIZE, g_bytes_get_size(stream) / 16);
 }
 

@@ -103,7 +103,7 @@ static void take_uuencoded_block(Walk *walk, const MimePart *part, GBytes *text,
     g_autoptr(GBytes) encoded =
         g_bytes_new_from_bytes(text, block->start, block->end - block->start);
 
-    skeleton_trail_add(walk->draft->job->trail, SKELETON_UUENCODE, encoded, block->data);
+    decoding_log_add(walk->draft->job->log, DECODING_UUENCODE, encoded, block->data);
     if (!tnef_has_signature(block->data) || !import_tnef(walk->draft, part, block->data))
         import_attach_file(walk->draft, block->name, NULL, block->data);
 }

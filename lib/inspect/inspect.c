@@ -122,7 +122,7 @@ static json_t *describe_journal_recipients(const GPtrArray *recipients)
     json_t *list = json_array();
 
     for (guint i = 0; i < recipients->len; i++) {
-        const JournalRecipient *recipient = recipients->pdata[i];
+        const MailscribeRecipientLine *recipient = recipients->pdata[i];
 
         json_array_append_new(list, json_pack("{s:o, s:o, s:o, s:o}", "type",
                                               text_or_null(recipient->type), "address",

@@ -19,7 +19,7 @@ enum {
 
 static void recipient_free(gpointer data)
 {
-    JournalRecipient *recipient = data;
+    MailscribeRecipientLine *recipient = data;
 
     g_free(recipient->type);
     g_free(recipient->address);
@@ -68,7 +68,7 @@ static const char *after_quoted(const char *address)
 static void add_recipient(JournalRecord *record, const char *type, const char *value)
 {
     static const char *const redirections[] = {"Expanded", "Forwarded"};
-    JournalRecipient *recipient = g_new0(JournalRecipient, 1);
+    MailscribeRecipientLine *recipient = g_new0(MailscribeRecipientLine, 1);
 
     recipient->type = g_strdup(type);
     g_ptr_array_add(record->recipients, recipient);

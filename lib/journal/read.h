@@ -2,17 +2,11 @@
 #ifndef JOURNAL_READ_H
 #define JOURNAL_READ_H
 
+#include <mailscribe/search.h>
+
 #include "mime/part.h"
 
-/* Addresses are as written: SMTP, or [EX:...]. */
-typedef struct {
-    char *type; /* To, Cc, Bcc or Recipient */
-    char *address;
-    char *redirection; /* Expanded, Forwarded or NULL */
-    char *original;    /* NULL without a redirection */
-} JournalRecipient;
-
-/* A line that the Envelope-Part lacks is NULL. */
+/* A line that the Envelope-Part lacks is NULL. Addresses are as written: SMTP, or [EX:...]. */
 typedef struct {
     char *sender;
     char *on_behalf_of;
@@ -22,7 +16,7 @@ typedef struct {
     char *mailbox;
     char *sent;
     char *received;
-    GPtrArray *recipients; /* of JournalRecipient */
+    GPtrArray *recipients; /* of MailscribeRecipientLine */
     GBytes *envelope_text; /* the Envelope-Part in UTF-8 */
     GBytes *rfc822;        /* the original as mail, or NULL */
     GBytes *msg;           /* the original as a .msg file, or NULL */

@@ -1,4 +1,5 @@
-/* The transfer encodings as a skeleton knows them: one unbroken text, without any line ends. */
+/* The transfer encodings as a stored original knows them: one unbroken text, without any line ends.
+ */
 #ifndef ORIGINAL_CODER_H
 #define ORIGINAL_CODER_H
 

@@ -1,4 +1,4 @@
-/* The header of a skeleton, and the compression of its program. See format.h. */
+/* The header of a stored original, and the compression of its program. See format.h. */
 #include "original/format.h"
 
 #include <string.h>
@@ -21,19 +21,19 @@ enum {
     NUMBER_MORE = 0x80
 };
 
-void skeleton_clear(Skeleton *skeleton)
+void stored_clear(StoredOriginal *stored)
 {
-    g_clear_pointer(&skeleton->program, g_bytes_unref);
+    g_clear_pointer(&stored->program, g_bytes_unref);
 }
 
-void skeleton_pack_number(GByteArray *out, uint64_t number)
+void program_pack_number(GByteArray *out, uint64_t number)
 {
     for (; number >= NUMBER_MORE; number >>= NUMBER_BITS)
         pack_u8(out, (uint8_t)(number | NUMBER_MORE));
     pack_u8(out, (uint8_t)number);
 }
 
-uint32_t skeleton_read_number(Cursor *cursor)
+uint32_t program_read_number(Cursor *cursor)
 {
     uint64_t number = 0;
 
@@ -65,11 +65,11 @@ static bool pack_deflated(GByteArray *out, GBytes *program)
     return smaller;
 }
 
-GByteArray *skeleton_pack(GBytes *program, uint64_t mail_size)
+GByteArray *stored_pack(GBytes *program, uint64_t mail_size)
 {
     GByteArray *out = g_byte_array_new();
 
-    pack_u32(out, SKELETON_VERSION);
+    pack_u32(out, STORED_VERSION);
     pack_u32(out, DEFLATED);
     pack_u64(out, mail_size);
     pack_u64(out, g_bytes_get_size(program));
@@ -81,11 +81,11 @@ GByteArray *skeleton_pack(GBytes *program, uint64_t mail_size)
     return out;
 }
 
-void skeleton_set_digests(GByteArray *packed, const uint8_t mail_digest[SHA256_SIZE],
-                          const uint8_t seal[SHA256_SIZE])
+void stored_set_digests(GByteArray *packed, const uint8_t mail_digest[SHA256_SIZE],
+                        const uint8_t props_digest[SHA256_SIZE])
 {
     memcpy(packed->data + DIGESTS_AT, mail_digest, SHA256_SIZE);
-    memcpy(packed->data + DIGESTS_AT + SHA256_SIZE, seal, SHA256_SIZE);
+    memcpy(packed->data + DIGESTS_AT + SHA256_SIZE, props_digest, SHA256_SIZE);
 }
 
 static GBytes *read_program(Cursor *cursor, uint32_t compression, uint64_t size)
@@ -107,7 +107,7 @@ static GBytes *read_program(Cursor *cursor, uint32_t compression, uint64_t size)
     return g_bytes_new_take(g_steal_pointer(&program), size);
 }
 
-bool skeleton_unpack(Skeleton *skeleton, GBytes *value, uint64_t file_size, GError **error)
+bool stored_unpack(StoredOriginal *stored, GBytes *value, uint64_t file_size, GError **error)
 {
     Cursor cursor = cursor_over(value);
     const uint32_t version = cursor_u32(&cursor);
@@ -115,22 +115,22 @@ bool skeleton_unpack(Skeleton *skeleton, GBytes *value, uint64_t file_size, GErr
     const uint64_t mail_size = cursor_u64(&cursor);
     const uint64_t program_size = cursor_u64(&cursor);
     const uint8_t *mail_digest = cursor_take(&cursor, SHA256_SIZE);
-    const uint8_t *seal = cursor_take(&cursor, SHA256_SIZE);
+    const uint8_t *props_digest = cursor_take(&cursor, SHA256_SIZE);
 
-    if (version > SKELETON_VERSION)
+    if (version > STORED_VERSION)
         return report_error(error, MAILSCRIBE_ERROR_UNSUPPORTED,
                             "the original is stored in format %u: the .msg was altered, or needs a "
                             "newer mailscribe",
                             version);
-    if (version == SKELETON_VERSION && mail_digest != NULL && seal != NULL &&
+    if (version == STORED_VERSION && mail_digest != NULL && props_digest != NULL &&
         mail_size <= limit_value(LIMIT_MESSAGE_SIZE) && mail_size / MAX_EXPANSION <= file_size &&
         program_size <= 2 * mail_size + PROGRAM_SLACK) {
-        skeleton->mail_size = mail_size;
-        memcpy(skeleton->mail_digest, mail_digest, SHA256_SIZE);
-        memcpy(skeleton->seal, seal, SHA256_SIZE);
-        skeleton->program = read_program(&cursor, compression, program_size);
+        stored->mail_size = mail_size;
+        memcpy(stored->mail_digest, mail_digest, SHA256_SIZE);
+        memcpy(stored->props_digest, props_digest, SHA256_SIZE);
+        stored->program = read_program(&cursor, compression, program_size);
     }
-    return skeleton->program != NULL ||
+    return stored->program != NULL ||
            report_error(error, MAILSCRIBE_ERROR_ALTERED,
                         "the .msg was altered: the property that holds the original is damaged");
 }

@@ -1,4 +1,5 @@
-/* The stored form of a skeleton, shared by its writer and its reader. See docs/original.md. */
+/* The stored form of a stored original, shared by its writer and its reader. See docs/original.md.
+ */
 #ifndef ORIGINAL_FORMAT_H
 #define ORIGINAL_FORMAT_H
 
@@ -7,9 +8,9 @@
 #include "mapi/message.h"
 
 enum {
-    SKELETON_VERSION = 1,
+    STORED_VERSION = 1,
     /* Of ENCODE within ENCODE. */
-    SKELETON_MAX_NESTING = 40
+    PROGRAM_MAX_NESTING = 40
 };
 
 typedef enum {
@@ -17,37 +18,37 @@ typedef enum {
     OP_LITERAL = 1,
     OP_COPY = 2,
     OP_ENCODE = 3,
-} SkeletonOp;
+} ProgramOp;
 
 typedef struct {
     uint64_t mail_size;
     uint8_t mail_digest[SHA256_SIZE];
-    uint8_t seal[SHA256_SIZE];
+    uint8_t props_digest[SHA256_SIZE];
     GBytes *program; /* owned */
-} Skeleton;
+} StoredOriginal;
 
-void skeleton_clear(Skeleton *skeleton);
-G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Skeleton, skeleton_clear)
+void stored_clear(StoredOriginal *stored);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(StoredOriginal, stored_clear)
 
 /* The property's value, with zeros for its digests. The caller owns the result. */
-GByteArray *skeleton_pack(GBytes *program, uint64_t mail_size);
-void skeleton_set_digests(GByteArray *packed, const uint8_t mail_digest[SHA256_SIZE],
-                          const uint8_t seal[SHA256_SIZE]);
+GByteArray *stored_pack(GBytes *program, uint64_t mail_size);
+void stored_set_digests(GByteArray *packed, const uint8_t mail_digest[SHA256_SIZE],
+                        const uint8_t props_digest[SHA256_SIZE]);
 /* Fails for a value that claims more than a file of `file_size` bytes can hold. */
-bool skeleton_unpack(Skeleton *skeleton, GBytes *value, uint64_t file_size, GError **error);
+bool stored_unpack(StoredOriginal *stored, GBytes *value, uint64_t file_size, GError **error);
 
 /* Unsigned LEB128 of at most 32 bits. A larger number fails the cursor. */
-void skeleton_pack_number(GByteArray *out, uint64_t number);
-uint32_t skeleton_read_number(Cursor *cursor);
+void program_pack_number(GByteArray *out, uint64_t number);
+uint32_t program_read_number(Cursor *cursor);
 
 /*
  * Sends the program's output to `sink`. False if the program is malformed, refers to what is not
  * there, works too hard or gives other than `mail_size` bytes, and if the sink stops it.
  */
-bool skeleton_run(const Skeleton *skeleton, const MapiMessage *message, RopeSink sink,
-                  void *context);
+bool program_run(const StoredOriginal *stored, const MapiMessage *message, RopeSink sink,
+                 void *context);
 
 /* The digest of what a reader of the message sees. */
-void skeleton_seal(const MapiMessage *message, uint8_t digest[SHA256_SIZE]);
+void properties_digest(const MapiMessage *message, uint8_t digest[SHA256_SIZE]);
 
 #endif

@@ -35,10 +35,10 @@ LayoutFilter *layout_filter_new(Cursor layout, RopeSink sink, void *context)
 
 static bool read_step(LayoutFilter *filter)
 {
-    filter->rounds = skeleton_read_number(&filter->steps);
-    filter->keep = filter->to_keep = skeleton_read_number(&filter->steps);
-    filter->drop = filter->to_drop = skeleton_read_number(&filter->steps);
-    filter->insert_size = skeleton_read_number(&filter->steps);
+    filter->rounds = program_read_number(&filter->steps);
+    filter->keep = filter->to_keep = program_read_number(&filter->steps);
+    filter->drop = filter->to_drop = program_read_number(&filter->steps);
+    filter->insert_size = program_read_number(&filter->steps);
     filter->insert = cursor_take(&filter->steps, filter->insert_size);
     /* A step that consumes nothing may not repeat, or a few bytes could loop for minutes. */
     return !filter->steps.failed &&

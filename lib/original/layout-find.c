@@ -27,10 +27,10 @@ static void write_repeated(Finder *finder)
 {
     if (finder->rounds == 0)
         return;
-    skeleton_pack_number(finder->out, finder->rounds);
-    skeleton_pack_number(finder->out, finder->repeated.keep);
-    skeleton_pack_number(finder->out, finder->repeated.drop);
-    skeleton_pack_number(finder->out, finder->repeated.insert_size);
+    program_pack_number(finder->out, finder->rounds);
+    program_pack_number(finder->out, finder->repeated.keep);
+    program_pack_number(finder->out, finder->repeated.drop);
+    program_pack_number(finder->out, finder->repeated.insert_size);
     pack_data(finder->out, finder->repeated.insert, finder->repeated.insert_size);
     finder->rounds = 0;
 }
@@ -208,14 +208,14 @@ static bool follow_escaped_byte(Finder *finder, const Coding *coding, uint8_t by
     return true;
 }
 
-static CodingKind coding_kind(SkeletonEncoding encoding, const uint8_t *text, size_t size)
+static CodingKind coding_kind(DecodingKind encoding, const uint8_t *text, size_t size)
 {
     switch (encoding) {
-    case SKELETON_BASE64:
+    case DECODING_BASE64:
         return CODING_BASE64;
-    case SKELETON_QUOTED_PRINTABLE:
+    case DECODING_QUOTED_PRINTABLE:
         return CODING_ESCAPES;
-    case SKELETON_UUENCODE: {
+    case DECODING_UUENCODE: {
         /* Some that write spaces still end with a line of one grave accent. */
         const uint8_t *grave = memchr(text, '`', size);
 
@@ -227,7 +227,7 @@ static CodingKind coding_kind(SkeletonEncoding encoding, const uint8_t *text, si
     }
 }
 
-GByteArray *layout_find(SkeletonEncoding encoding, GBytes *encoded, GBytes *decoded, Coding *coding)
+GByteArray *layout_find(DecodingKind encoding, GBytes *encoded, GBytes *decoded, Coding *coding)
 {
     g_autoptr(GByteArray) out = g_byte_array_new();
     size_t size;

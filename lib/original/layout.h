@@ -7,14 +7,13 @@
 
 #include "base/cursor.h"
 #include "original/coder.h"
-#include "original/skeleton.h"
+#include "original/original.h"
 
 /*
  * Chooses `coding`, and compares its text for `decoded` with `encoded`. NULL if they are too unlike
  * for the layout to save space. The caller owns the result.
  */
-GByteArray *layout_find(SkeletonEncoding encoding, GBytes *encoded, GBytes *decoded,
-                        Coding *coding);
+GByteArray *layout_find(DecodingKind encoding, GBytes *encoded, GBytes *decoded, Coding *coding);
 
 typedef struct LayoutFilter LayoutFilter;
 

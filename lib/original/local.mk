@@ -7,8 +7,8 @@ lib_libcore_a_SOURCES += \
 	lib/original/layout-find.c \
 	lib/original/layout.h \
 	lib/original/run.c \
-	lib/original/seal.c \
-	lib/original/skeleton.h \
+	lib/original/properties-digest.c \
+	lib/original/original.h \
 	lib/original/source.c \
 	lib/original/source.h \
 	lib/original/write.c

@@ -1,4 +1,4 @@
-/* Runs a skeleton's program, which is untrusted, and checks the result. See skeleton.h. */
+/* Runs a stored original's program, which is untrusted, and checks the result. See original.h. */
 #include <nettle/sha2.h>
 #include <string.h>
 
@@ -39,7 +39,7 @@ static bool output_write(const uint8_t *data, size_t size, void *context)
 
 static Cursor read_counted(Cursor *program)
 {
-    return cursor_sub(program, skeleton_read_number(program));
+    return cursor_sub(program, program_read_number(program));
 }
 
 static bool write_rest(Cursor *bytes, Output *output)
@@ -53,8 +53,8 @@ static const MapiProps *read_rows(Interpreter *run, const MapiMessage **embedded
     const MapiProps *props = run->message->props;
 
     *embedded = run->message;
-    for (uint32_t count = skeleton_read_number(&run->program); count > 0; count--) {
-        const uint32_t row = skeleton_read_number(&run->program);
+    for (uint32_t count = program_read_number(&run->program); count > 0; count--) {
+        const uint32_t row = program_read_number(&run->program);
 
         if (*embedded == NULL || row >= (*embedded)->attachments->len)
             return NULL;
@@ -92,8 +92,8 @@ static GBytes *read_address(Interpreter *run)
 {
     const MapiMessage *embedded;
     const MapiProps *props = read_rows(run, &embedded);
-    const MapiKey key = {.id = skeleton_read_number(&run->program)};
-    const uint32_t names = skeleton_read_number(&run->program);
+    const MapiKey key = {.id = program_read_number(&run->program)};
+    const uint32_t names = program_read_number(&run->program);
 
     if (props == NULL)
         return NULL;
@@ -113,8 +113,8 @@ static bool run_copy(Interpreter *run, Output *output)
         return false;
     Cursor source = cursor_over(value);
 
-    cursor_skip(&source, skeleton_read_number(&run->program));
-    Cursor bytes = cursor_sub(&source, skeleton_read_number(&run->program));
+    cursor_skip(&source, program_read_number(&run->program));
+    Cursor bytes = cursor_sub(&source, program_read_number(&run->program));
 
     return write_rest(&bytes, output);
 }
@@ -129,7 +129,7 @@ static bool run_encode(Interpreter *run, Output *output, unsigned nesting)
         coding.escaped[i] = cursor_u8(&run->program);
     const Cursor layout = read_counted(&run->program);
 
-    if (layout.failed || coding.kind > CODING_ESCAPES || nesting == SKELETON_MAX_NESTING)
+    if (layout.failed || coding.kind > CODING_ESCAPES || nesting == PROGRAM_MAX_NESTING)
         return false;
     g_autofree LayoutFilter *filter = layout_filter_new(layout, output_write, output);
     Coder coder = {.coding = &coding, .sink = layout_filter_write, .context = filter};
@@ -164,13 +164,13 @@ static void free_object(gpointer root)
     compound_free(root);
 }
 
-bool skeleton_run(const Skeleton *skeleton, const MapiMessage *message, RopeSink sink,
-                  void *context)
+bool program_run(const StoredOriginal *stored, const MapiMessage *message, RopeSink sink,
+                 void *context)
 {
     g_autoptr(GHashTable) objects = g_hash_table_new_full(NULL, NULL, NULL, free_object);
-    Interpreter run = {cursor_over(skeleton->program), message, objects,
-                       skeleton->mail_size * MAX_WORK_FACTOR + WORK_SLACK};
-    uint64_t missing = skeleton->mail_size;
+    Interpreter run = {cursor_over(stored->program), message, objects,
+                       stored->mail_size * MAX_WORK_FACTOR + WORK_SLACK};
+    uint64_t missing = stored->mail_size;
     Output output = {sink, context, &missing};
 
     return run_sequence(&run, &output, 0) && missing == 0 && cursor_left(&run.program) == 0;
@@ -191,41 +191,41 @@ static bool append_chunk(const uint8_t *data, size_t size, void *context)
 }
 
 /* Checks both digests without keeping the output, so that a false size allocates no memory. */
-static bool check(const Skeleton *skeleton, const MapiMessage *message, GError **error)
+static bool check(const StoredOriginal *stored, const MapiMessage *message, GError **error)
 {
     struct sha256_ctx hash;
     uint8_t digest[SHA256_SIZE];
 
     sha256_init(&hash);
-    const bool ran = skeleton_run(skeleton, message, hash_chunk, &hash);
+    const bool ran = program_run(stored, message, hash_chunk, &hash);
 
     sha256_digest(&hash, sizeof digest, digest);
-    if (!ran || memcmp(digest, skeleton->mail_digest, sizeof digest) != 0)
+    if (!ran || memcmp(digest, stored->mail_digest, sizeof digest) != 0)
         return report_error(error, MAILSCRIBE_ERROR_ALTERED,
                             "the .msg was altered: the mail rebuilt from it does not match the "
                             "stored SHA-256");
-    skeleton_seal(message, digest);
-    return memcmp(digest, skeleton->seal, sizeof digest) == 0 ||
+    properties_digest(message, digest);
+    return memcmp(digest, stored->props_digest, sizeof digest) == 0 ||
            report_error(error, MAILSCRIBE_ERROR_ALTERED,
                         "the .msg was altered: its subject, people, dates, body or attachments are "
                         "not those that were written with the original");
 }
 
-GBytes *skeleton_rebuild(const MapiMessage *message, uint64_t file_size, GError **error)
+GBytes *original_rebuild(const MapiMessage *message, uint64_t file_size, GError **error)
 {
-    GBytes *value = mapi_get_binary(message->props, PID_ORIGINAL_SKELETON);
-    g_auto(Skeleton) skeleton = {0};
+    GBytes *value = mapi_get_binary(message->props, PID_STORED_ORIGINAL);
+    g_auto(StoredOriginal) stored = {0};
 
     if (value == NULL) {
         report_error(error, MAILSCRIBE_ERROR_NO_ORIGINAL,
                      "the .msg holds no original: mailscribe did not write it from mail");
         return NULL;
     }
-    if (!skeleton_unpack(&skeleton, value, file_size, error) || !check(&skeleton, message, error))
+    if (!stored_unpack(&stored, value, file_size, error) || !check(&stored, message, error))
         return NULL;
-    uint8_t *mail = g_malloc(skeleton.mail_size + 1);
+    uint8_t *mail = g_malloc(stored.mail_size + 1);
     uint8_t *end = mail;
 
-    skeleton_run(&skeleton, message, append_chunk, &end);
+    program_run(&stored, message, append_chunk, &end);
     return g_bytes_new_take(mail, (size_t)(end - mail));
 }

@@ -19,7 +19,8 @@ typedef struct {
     GPtrArray *names; /* borrowed: the storages and the stream within an OLE object */
 } Search;
 
-/* The sectors of an OLE object, by their checksums. A collision costs only space in the skeleton.
+/* The sectors of an OLE object, by their checksums. A collision costs only space in the stored
+ * original.
  */
 typedef struct {
     const uint8_t *data;
@@ -37,13 +38,13 @@ static GBytes *address_of(const Search *search, uint32_t id)
 {
     GByteArray *address = g_byte_array_new();
 
-    skeleton_pack_number(address, search->rows->len);
+    program_pack_number(address, search->rows->len);
     for (guint i = 0; i < search->rows->len; i++)
-        skeleton_pack_number(address, g_array_index(search->rows, guint, i));
-    skeleton_pack_number(address, id);
-    skeleton_pack_number(address, search->names->len);
+        program_pack_number(address, g_array_index(search->rows, guint, i));
+    program_pack_number(address, id);
+    program_pack_number(address, search->names->len);
     for (guint i = 0; i < search->names->len; i++) {
-        skeleton_pack_number(address, strlen(search->names->pdata[i]));
+        program_pack_number(address, strlen(search->names->pdata[i]));
         pack_data(address, search->names->pdata[i], strlen(search->names->pdata[i]));
     }
     return g_byte_array_free_to_bytes(address);

@@ -1,4 +1,4 @@
-/* Where, in memory, the bytes lie that a skeleton can refer to. */
+/* Where, in memory, the bytes lie that a stored original can refer to. */
 #ifndef ORIGINAL_SOURCE_H
 #define ORIGINAL_SOURCE_H
 

@@ -1,7 +1,7 @@
 /*
- * Writes a skeleton. Readers slice their input instead of copying it, so an attachment lies, in
- * memory, inside the mail or inside something that was decoded from it. Comparing addresses thus
- * finds every attachment at any depth, without knowing MIME or TNEF. See skeleton.h.
+ * Writes a stored original. Readers slice their input instead of copying it, so an attachment lies,
+ * in memory, inside the mail or inside something that was decoded from it. Comparing addresses thus
+ * finds every attachment at any depth, without knowing MIME or TNEF. See original.h.
  */
 #include <string.h>
 
@@ -17,12 +17,12 @@ enum {
 };
 
 typedef struct {
-    SkeletonEncoding encoding;
+    DecodingKind encoding;
     GBytes *encoded;
     GBytes *decoded;
 } Decoding;
 
-struct SkeletonTrail {
+struct DecodingLog {
     GArray *decodings;
 };
 
@@ -48,32 +48,31 @@ static void decoding_clear(gpointer data)
     g_bytes_unref(decoding->decoded);
 }
 
-SkeletonTrail *skeleton_trail_new(void)
+DecodingLog *decoding_log_new(void)
 {
-    SkeletonTrail *trail = g_new(SkeletonTrail, 1);
+    DecodingLog *log = g_new(DecodingLog, 1);
 
-    trail->decodings = g_array_new(FALSE, FALSE, sizeof(Decoding));
-    g_array_set_clear_func(trail->decodings, decoding_clear);
-    return trail;
+    log->decodings = g_array_new(FALSE, FALSE, sizeof(Decoding));
+    g_array_set_clear_func(log->decodings, decoding_clear);
+    return log;
 }
 
-void skeleton_trail_free(SkeletonTrail *trail)
+void decoding_log_free(DecodingLog *log)
 {
-    if (trail == NULL)
+    if (log == NULL)
         return;
-    g_array_unref(trail->decodings);
-    g_free(trail);
+    g_array_unref(log->decodings);
+    g_free(log);
 }
 
-static void add_decoding(SkeletonTrail *trail, SkeletonEncoding encoding, GBytes *encoded,
-                         GBytes *decoded)
+static void add_decoding(DecodingLog *log, DecodingKind encoding, GBytes *encoded, GBytes *decoded)
 {
     if (g_bytes_get_size(encoded) < MIN_ENCODED_SIZE || g_bytes_get_size(decoded) == 0 ||
         g_bytes_get_data(encoded, NULL) == g_bytes_get_data(decoded, NULL))
         return;
     const Decoding decoding = {encoding, g_bytes_ref(encoded), g_bytes_ref(decoded)};
 
-    g_array_append_val(trail->decodings, decoding);
+    g_array_append_val(log->decodings, decoding);
 }
 
 static size_t base64_decoded_size(const char *text, size_t size)
@@ -86,7 +85,7 @@ static size_t base64_decoded_size(const char *text, size_t size)
 }
 
 /* Some programs encode a file block by block, and pad each: every block is a text of its own. */
-static void add_base64(SkeletonTrail *trail, GBytes *encoded, GBytes *decoded)
+static void add_base64(DecodingLog *log, GBytes *encoded, GBytes *decoded)
 {
     size_t size;
     const char *text = g_bytes_get_data(encoded, &size);
@@ -105,20 +104,19 @@ static void add_base64(SkeletonTrail *trail, GBytes *encoded, GBytes *decoded)
             g_autoptr(GBytes) data =
                 g_bytes_new_from_bytes(decoded, done, MIN(share, total - done));
 
-            add_decoding(trail, SKELETON_BASE64, block, data);
+            add_decoding(log, DECODING_BASE64, block, data);
         }
         at = end;
         done += share;
     }
 }
 
-void skeleton_trail_add(SkeletonTrail *trail, SkeletonEncoding encoding, GBytes *encoded,
-                        GBytes *decoded)
+void decoding_log_add(DecodingLog *log, DecodingKind encoding, GBytes *encoded, GBytes *decoded)
 {
-    if (trail != NULL && encoding == SKELETON_BASE64)
-        add_base64(trail, encoded, decoded);
-    else if (trail != NULL)
-        add_decoding(trail, encoding, encoded, decoded);
+    if (log != NULL && encoding == DECODING_BASE64)
+        add_base64(log, encoded, decoded);
+    else if (log != NULL)
+        add_decoding(log, encoding, encoded, decoded);
 }
 
 static gint compare_spans(gconstpointer a, gconstpointer b)
@@ -173,7 +171,7 @@ static void write_literal(GByteArray *program, const uint8_t *data, size_t size)
     if (size == 0)
         return;
     pack_u8(program, OP_LITERAL);
-    skeleton_pack_number(program, size);
+    program_pack_number(program, size);
     pack_data(program, data, size);
 }
 
@@ -181,8 +179,8 @@ static void write_copy(Writer *writer, const Source *source, size_t offset, size
 {
     pack_u8(writer->program, OP_COPY);
     pack_bytes(writer->program, source->address);
-    skeleton_pack_number(writer->program, source->offset + offset);
-    skeleton_pack_number(writer->program, size);
+    program_pack_number(writer->program, source->offset + offset);
+    program_pack_number(writer->program, size);
     writer->referenced += size;
 }
 
@@ -192,7 +190,7 @@ static void write_encoded(Writer *writer, const Decoding *decoding, unsigned nes
 {
     Coding coding;
     g_autoptr(GByteArray) layout =
-        nesting < SKELETON_MAX_NESTING
+        nesting < PROGRAM_MAX_NESTING
             ? layout_find(decoding->encoding, decoding->encoded, decoding->decoded, &coding)
             : NULL;
 
@@ -205,7 +203,7 @@ static void write_encoded(Writer *writer, const Decoding *decoding, unsigned nes
     pack_u8(writer->program, (uint8_t)coding.kind);
     if (coding.kind == CODING_ESCAPES)
         pack_data(writer->program, coding.escaped, sizeof coding.escaped);
-    skeleton_pack_number(writer->program, layout->len);
+    program_pack_number(writer->program, layout->len);
     pack_data(writer->program, layout->data, layout->len);
     describe(writer, decoding->decoded, nesting + 1);
 }
@@ -249,11 +247,11 @@ static bool gives_mail(const GByteArray *value, uint64_t referenced, const MapiM
                        GBytes *mail)
 {
     g_autoptr(GBytes) view = g_bytes_new_static(value->data, value->len);
-    g_auto(Skeleton) skeleton = {0};
+    g_auto(StoredOriginal) stored = {0};
     Cursor expected = cursor_over(mail);
 
-    return skeleton_unpack(&skeleton, view, value->len + referenced, NULL) &&
-           skeleton_run(&skeleton, message, matches_mail, &expected);
+    return stored_unpack(&stored, view, value->len + referenced, NULL) &&
+           program_run(&stored, message, matches_mail, &expected);
 }
 
 static GByteArray *pack_program(Writer *writer, GBytes *mail)
@@ -262,15 +260,14 @@ static GByteArray *pack_program(Writer *writer, GBytes *mail)
     describe(writer, mail, 0);
     g_autoptr(GBytes) program = g_byte_array_free_to_bytes(g_steal_pointer(&writer->program));
 
-    return skeleton_pack(program, g_bytes_get_size(mail));
+    return stored_pack(program, g_bytes_get_size(mail));
 }
 
-/* All of the skeleton but its digests. The caller owns the result. */
-static GByteArray *proven_skeleton(const MapiMessage *message, GBytes *mail,
-                                   const SkeletonTrail *trail)
+/* All of the stored original but its digests. The caller owns the result. */
+static GByteArray *proven_value(const MapiMessage *message, GBytes *mail, const DecodingLog *log)
 {
     g_autoptr(GArray) sources = sources_find(message);
-    g_autoptr(GArray) spans = list_spans(sources, trail->decodings);
+    g_autoptr(GArray) spans = list_spans(sources, log->decodings);
     Writer writer = {.spans = spans};
     g_autoptr(GByteArray) value = pack_program(&writer, mail);
 
@@ -281,19 +278,19 @@ static GByteArray *proven_skeleton(const MapiMessage *message, GBytes *mail,
     return pack_program(&writer, mail);
 }
 
-bool skeleton_add(MapiMessage *message, GBytes *mail, Digest *digest, const SkeletonTrail *trail,
-                  GError **error)
+bool original_store(MapiMessage *message, GBytes *mail, Digest *digest, const DecodingLog *log,
+                    GError **error)
 {
     if (!limit_check(LIMIT_MESSAGE_SIZE, g_bytes_get_size(mail), error))
         return false;
     g_autoptr(Digest) own_digest = digest == NULL ? digest_start(mail) : NULL;
-    GByteArray *packed = proven_skeleton(message, mail, trail);
-    uint8_t seal[SHA256_SIZE];
+    GByteArray *packed = proven_value(message, mail, log);
+    uint8_t props_digest[SHA256_SIZE];
 
-    skeleton_seal(message, seal);
-    skeleton_set_digests(packed, digest_value(digest != NULL ? digest : own_digest), seal);
+    properties_digest(message, props_digest);
+    stored_set_digests(packed, digest_value(digest != NULL ? digest : own_digest), props_digest);
     g_autoptr(GBytes) value = g_byte_array_free_to_bytes(packed);
 
-    mapi_set_binary(message->props, PID_ORIGINAL_SKELETON, value);
+    mapi_set_binary(message->props, PID_STORED_ORIGINAL, value);
     return true;
 }

@@ -19,7 +19,7 @@ static bool has_sender(const JournalRecord *record, const GPtrArray *people)
 static bool has_recipient(const JournalRecord *record, const GPtrArray *people)
 {
     for (guint i = 0; i < record->recipients->len; i++) {
-        const JournalRecipient *recipient = record->recipients->pdata[i];
+        const MailscribeRecipientLine *recipient = record->recipients->pdata[i];
 
         if (person_is_among(people, recipient->address) ||
             person_is_among(people, recipient->original))

@@ -211,7 +211,7 @@ static void test_injection(Fixture *f, G_GNUC_UNUSED gconstpointer data)
     g_assert_cmpstr(f->record->subject, ==, "s Bcc: t@example.net --");
     g_assert_cmpuint(f->record->recipients->len, ==, 3);
     for (guint i = 0; i < f->record->recipients->len; i++) {
-        const JournalRecipient *recipient = f->record->recipients->pdata[i];
+        const MailscribeRecipientLine *recipient = f->record->recipients->pdata[i];
 
         g_assert_cmpstr(recipient->type, ==, "Recipient");
         g_assert_null(recipient->redirection);
@@ -311,7 +311,7 @@ static void test_foreign_record(void)
     g_autoptr(GBytes) bytes = g_bytes_new_take(text, strlen(text));
     g_autoptr(MimePart) mail = mime_scan(bytes, NULL);
     g_autoptr(JournalRecord) record = journal_read(mail, NULL);
-    const JournalRecipient *recipient = record->recipients->pdata[0];
+    const MailscribeRecipientLine *recipient = record->recipients->pdata[0];
 
     g_assert_cmpstr(record->sender, ==, "[EX:/O=EXAMPLE/CN=ANN]");
     g_assert_cmpstr(record->subject, ==, "Über");

@@ -2,8 +2,8 @@ c_tests += \
 	tests/original/test-body \
 	tests/original/test-headers \
 	tests/original/test-parts \
-	tests/original/test-skeleton
-fuzz_targets += tests/original/fuzz-load tests/original/fuzz-skeleton
+	tests/original/test-stored
+fuzz_targets += tests/original/fuzz-load tests/original/fuzz-stored
 
 tests_support_libsupport_a_SOURCES += \
 	tests/original/random-mail.c \

@@ -94,7 +94,7 @@ class MsgFile:
     def named(self, guid: uuid.UUID, name: int | str) -> int:
         return self.names.get((guid, name), 0xFFFF)
 
-    def skeleton(self) -> bytes:
+    def stored_original(self) -> bytes:
         return self.message.storage.value(self.named(OURS, "Original"), "b")
 
 
@@ -176,7 +176,7 @@ def counted(data: bytes) -> bytes:
     return count(len(data)) + data
 
 
-def sealed_fields(owner: Storage, fields: str, guid: uuid.UUID | None = None) -> Iterator[bytes]:
+def digested_fields(owner: Storage, fields: str, guid: uuid.UUID | None = None) -> Iterator[bytes]:
     for field in fields.split():
         ident, kind = int(field[:4], 16), field[4]
         if guid is not None:
@@ -189,49 +189,49 @@ def sealed_fields(owner: Storage, fields: str, guid: uuid.UUID | None = None) ->
             yield count(owner.scalar(ident, kind))
 
 
-def sealed_storage(storage: Storage) -> Iterator[bytes]:
+def digested_storage(storage: Storage) -> Iterator[bytes]:
     yield count(len(storage.entry.kids))
     for kid in sorted(storage.entry.kids, key=lambda kid: (len(kid.name), kid.name.upper())):
         yield counted(kid.name.encode())
         if kid.entry_type == olefile.STGTY_STORAGE:
             yield count(1)
-            yield from sealed_storage(storage.child(kid.name))
+            yield from digested_storage(storage.child(kid.name))
         else:
             yield count(0) + counted(storage.stream(kid.name))
 
 
-def sealed(message: Message) -> Iterator[bytes]:
-    yield from sealed_fields(message.storage, MESSAGE_FIELDS)
-    yield from sealed_fields(message.storage, APPOINTMENT_FIELDS, APPOINTMENT)
+def digested(message: Message) -> Iterator[bytes]:
+    yield from digested_fields(message.storage, MESSAGE_FIELDS)
+    yield from digested_fields(message.storage, APPOINTMENT_FIELDS, APPOINTMENT)
     yield count(len(message.recipients))
     for row in message.recipients:
-        yield from sealed_fields(row, RECIPIENT_FIELDS)
+        yield from digested_fields(row, RECIPIENT_FIELDS)
     yield count(len(message.attachments))
     for row in message.attachments:
-        yield from sealed_fields(row, ATTACHMENT_FIELDS)
+        yield from digested_fields(row, ATTACHMENT_FIELDS)
         if row.scalar(0x3705, "i") == 5:
             yield count(1)
-            yield from sealed(embedded(row))
+            yield from digested(embedded(row))
         elif row.has("__substg1.0_3701000D"):
             yield count(2)
-            yield from sealed_storage(row.child("__substg1.0_3701000D"))
+            yield from digested_storage(row.child("__substg1.0_3701000D"))
         else:
             yield count(0)
 
 
 def rebuild(data: bytes) -> bytes:
-    """Raises ValueError unless the mail and the seal are as stored."""
+    """Raises ValueError unless the mail and the properties digest are as stored."""
     file = MsgFile(data)
-    skeleton = file.skeleton()
-    if skeleton[:4] != struct.pack("<I", 1):
-        raise ValueError("there is no skeleton of version 1")
-    compression, size, program_size, digest, seal = struct.unpack_from("<4xIQQ32s32s", skeleton)
-    program = zlib.decompress(skeleton[88:]) if compression == 1 else skeleton[88:]
+    stored = file.stored_original()
+    if stored[:4] != struct.pack("<I", 1):
+        raise ValueError("there is no stored original of version 1")
+    compression, size, program_size, digest, properties_digest = struct.unpack_from("<4xIQQ32s32s", stored)
+    program = zlib.decompress(stored[88:]) if compression == 1 else stored[88:]
     mail = b"".join(sequence(Reader(program), file.message))
     if (len(program), len(mail), hashlib.sha256(mail).digest()) != (program_size, size, digest):
         raise ValueError("the mail does not match its digest")
-    if hashlib.sha256(b"".join(sealed(file.message))).digest() != seal:
-        raise ValueError("the message does not match its seal")
+    if hashlib.sha256(b"".join(digested(file.message))).digest() != properties_digest:
+        raise ValueError("the message does not match its digest")
     return mail
 
 

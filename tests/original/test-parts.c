@@ -138,7 +138,7 @@ static MapiMessage *meeting(void)
     mapi_set_string(message->props, PID_LOCATION, "Room 1");
     mapi_set_string(message->props, PID_HTML, "<p>Agenda</p>");
     mapi_set_int(message->props, PID_MESSAGE_FLAGS, 8); /* unsent */
-    mapi_set_data(message->props, PID_ORIGINAL_SKELETON, "forged", 6);
+    mapi_set_data(message->props, PID_STORED_ORIGINAL, "forged", 6);
     mapi_party_set(message->props, MAPI_ROLE_AUTHOR, "Boss", "SMTP", "boss@example.com");
     mapi_party_set(mapi_message_add_recipient(message), MAPI_ROLE_RECIPIENT, "X", "EX", "/o=x");
     add_file(message, "a.txt", "first", 5);
@@ -179,7 +179,7 @@ static void test_tnef_fills_what_headers_lack(void)
     expect_text(message->props, PID_DISPLAY_TO, "X");
     g_assert_true(g_str_has_prefix(mapi_get_text(message->props, PID_BODY), "Agenda"));
     expect_file(trip_attachment(message, 1)->embedded, 0, "a.txt", "first");
-    g_assert_null(mapi_find(trip_attachment(message, 1)->embedded->props, PID_ORIGINAL_SKELETON));
+    g_assert_null(mapi_find(trip_attachment(message, 1)->embedded->props, PID_STORED_ORIGINAL));
 }
 
 static void test_tnef_with_files_beside_and_within(void)
@@ -204,7 +204,7 @@ static void test_tnef_with_files_beside_and_within(void)
     expect_text(trip_attachment(message, 1)->embedded->props, PID_LOCATION, "Room 1");
 }
 
-static void test_odd_types_do_not_break_the_seal(void)
+static void test_odd_types_do_not_break_the_digest(void)
 {
     g_autoptr(MapiMessage) source = meeting();
     const MapiValue junk[] = {{.bytes = g_bytes_new("junk", 4)}, {.bytes = g_bytes_new("junk", 4)}};
@@ -244,7 +244,7 @@ int main(int argc, char **argv)
     g_test_add_func("/parts/tnef/merged", test_tnef_is_merged);
     g_test_add_func("/parts/tnef/without-headers", test_tnef_fills_what_headers_lack);
     g_test_add_func("/parts/tnef/files", test_tnef_with_files_beside_and_within);
-    g_test_add_func("/parts/tnef/odd-types", test_odd_types_do_not_break_the_seal);
+    g_test_add_func("/parts/tnef/odd-types", test_odd_types_do_not_break_the_digest);
     g_test_add_func("/parts/tnef/damaged", test_damaged_tnef_is_kept);
     return g_test_run();
 }

@@ -33,7 +33,7 @@ def ole_winmail(storage):
 
 
 def every_form(mailscribe):
-    """A mail whose skeleton has every instruction, coding and kind of address, and is compressed."""
+    """A mail whose stored original has every instruction, coding and kind of address, and is compressed."""
     data = sizes.files(6 * 400, 400)
     attached = b"Content-Type: message/rfc822\r\n\r\n"
     return (
@@ -67,7 +67,7 @@ def test_attachments_past_a_full_table(mailscribe):
     mail = sizes.mail(*[sizes.part(b"eA==")] * 2048, sizes.part(sizes.wrap(sizes.noise(50_000))))
     file = as_msg(mailscribe, mail)
     assert mailscribe("original", input=file).stdout == mail
-    assert len(rebuild.MsgFile(file).skeleton()) < 10_000
+    assert len(rebuild.MsgFile(file).stored_original()) < 10_000
     assert rebuild.rebuild(file) == mail
 
 
@@ -89,10 +89,10 @@ def test_size_of_the_record(mailscribe, shape):
 
 @pytest.mark.parametrize("shape", sizes.BEYOND_BOUND)
 def test_content_is_not_stored_again(mailscribe, shape):
-    """Where the .msg itself makes the record larger, the skeleton at least adds little."""
+    """Where the .msg itself makes the record larger, the stored original at least adds little."""
     mail = sizes.BEYOND_BOUND[shape](SIZE // 4).replace(b"\r\n", b"\n")
     file = as_msg(mailscribe, mail)
-    assert len(rebuild.MsgFile(file).skeleton()) < len(mail) / 10
+    assert len(rebuild.MsgFile(file).stored_original()) < len(mail) / 10
     assert rebuild.rebuild(file) == mail
 
 

@@ -1,4 +1,4 @@
-/* A skeleton is untrusted: whatever it says, the mail comes back exactly or not at all. */
+/* A stored original is untrusted: whatever it says, the mail comes back exactly or not at all. */
 #include "base/checksum.h"
 #include "base/cursor.h"
 #include "from-mime/import.h"
@@ -11,7 +11,8 @@ enum {
     FILE_SIZE = 4096
 };
 
-/* The messages whose skeletons are the seeds, so that the seeds' references lead somewhere. */
+/* The messages whose stored originals are the seeds, so that the seeds' references lead somewhere.
+ */
 static const GPtrArray *messages(void)
 {
     static GPtrArray *all;
@@ -20,10 +21,10 @@ static const GPtrArray *messages(void)
         all = g_ptr_array_new();
     while (all->len < MAILS) {
         g_autoptr(GBytes) mail = random_mail(all->len * 2);
-        g_autoptr(SkeletonTrail) trail = skeleton_trail_new();
-        MapiMessage *message = import_mail(mail, 0, trail, NULL, NULL);
+        g_autoptr(DecodingLog) log = decoding_log_new();
+        MapiMessage *message = import_mail(mail, 0, log, NULL, NULL);
 
-        g_assert_true(skeleton_add(message, mail, NULL, trail, NULL));
+        g_assert_true(original_store(message, mail, NULL, log, NULL));
         g_ptr_array_add(all, message);
     }
     return all;
@@ -34,20 +35,20 @@ void fuzz_seeds(GPtrArray *seeds)
     for (guint i = 0; i < MAILS; i++) {
         const MapiMessage *message = messages()->pdata[i];
 
-        g_ptr_array_add(seeds, g_bytes_ref(mapi_get_binary(message->props, PID_ORIGINAL_SKELETON)));
+        g_ptr_array_add(seeds, g_bytes_ref(mapi_get_binary(message->props, PID_STORED_ORIGINAL)));
     }
 }
 
-static void rebuild(MapiMessage *message, GBytes *skeleton)
+static void rebuild(MapiMessage *message, GBytes *value)
 {
     g_autoptr(GError) error = NULL;
-    Cursor stored = cursor_over(skeleton);
+    Cursor stored = cursor_over(value);
     uint8_t digest[SHA256_SIZE];
 
-    mapi_set_binary(message->props, PID_ORIGINAL_SKELETON, skeleton);
-    g_autoptr(GBytes) mail = skeleton_rebuild(message, FILE_SIZE, &error);
+    mapi_set_binary(message->props, PID_STORED_ORIGINAL, value);
+    g_autoptr(GBytes) mail = original_rebuild(message, FILE_SIZE, &error);
 
-    mapi_remove(message->props, PID_ORIGINAL_SKELETON);
+    mapi_remove(message->props, PID_STORED_ORIGINAL);
     g_assert_true((mail == NULL) == (error != NULL));
     if (mail == NULL)
         return;

@@ -1,13 +1,13 @@
-/* The original: that it comes back, that edits show, and that a hostile skeleton is bounded. */
+/* The original: that it comes back, that edits show, and that a hostile one is bounded. */
 #include <string.h>
 
 #include "base/pack.h"
 #include "cfb/compound.h"
 #include "msg/msg.h"
 #include "original/format.h"
+#include "original/original.h"
 #include "original/random-mail.h"
 #include "original/round-trip.h"
-#include "original/skeleton.h"
 
 #define FILE_TEXT "0123456789012345678901234567890123456789012345678901234567890123456789"
 
@@ -64,7 +64,7 @@ static void test_no_original(void)
 {
     g_autoptr(MapiMessage) message = sample();
 
-    mapi_remove(message->props, PID_ORIGINAL_SKELETON);
+    mapi_remove(message->props, PID_STORED_ORIGINAL);
     assert_refused(message, MAILSCRIBE_ERROR_NO_ORIGINAL, "no original");
 }
 
@@ -105,23 +105,23 @@ static void test_altered_appearance(void)
     assert_refused(message, MAILSCRIBE_ERROR_ALTERED, "not those that were written");
 }
 
-static void test_every_byte_of_the_skeleton_counts(void)
+static void test_every_byte_of_the_stored_original_counts(void)
 {
     g_autoptr(MapiMessage) message = sample();
-    g_autoptr(GBytes) sound = g_bytes_ref(mapi_get_binary(message->props, PID_ORIGINAL_SKELETON));
+    g_autoptr(GBytes) sound = g_bytes_ref(mapi_get_binary(message->props, PID_STORED_ORIGINAL));
     const size_t size = g_bytes_get_size(sound);
     g_autofree uint8_t *bytes = g_memdup2(g_bytes_get_data(sound, NULL), size);
 
     for (size_t i = 0; i < size; i++) {
-        mapi_set_data(message->props, PID_ORIGINAL_SKELETON, bytes, i);
-        g_assert_null(skeleton_rebuild(message, size, NULL));
+        mapi_set_data(message->props, PID_STORED_ORIGINAL, bytes, i);
+        g_assert_null(original_rebuild(message, size, NULL));
         bytes[i] ^= 1;
-        mapi_set_data(message->props, PID_ORIGINAL_SKELETON, bytes, size);
-        g_assert_null(skeleton_rebuild(message, size, NULL));
+        mapi_set_data(message->props, PID_STORED_ORIGINAL, bytes, size);
+        g_assert_null(original_rebuild(message, size, NULL));
         bytes[i] ^= 1;
     }
     bytes[0] = 2;
-    mapi_set_data(message->props, PID_ORIGINAL_SKELETON, bytes, size);
+    mapi_set_data(message->props, PID_STORED_ORIGINAL, bytes, size);
     assert_refused(message, MAILSCRIBE_ERROR_UNSUPPORTED, "newer");
 }
 
@@ -142,8 +142,9 @@ static bool runs(const char *encode, size_t encode_size, unsigned levels, uint64
         pack_data(program, encode, encode_size);
     pack_data(program, "\1\1x", 3);
     pack_zeros(program, levels + 1);
-    g_auto(Skeleton) skeleton = {.mail_size = size, .program = g_byte_array_free_to_bytes(program)};
-    const bool ran = skeleton_run(&skeleton, message, count_bytes, &produced);
+    g_auto(StoredOriginal) stored = {.mail_size = size,
+                                     .program = g_byte_array_free_to_bytes(program)};
+    const bool ran = program_run(&stored, message, count_bytes, &produced);
 
     g_assert_cmpuint(produced, <=, size);
     return ran;
@@ -154,19 +155,19 @@ static bool runs(const char *encode, size_t encode_size, unsigned levels, uint64
 static void test_bombs(void)
 {
     g_autoptr(MapiMessage) message = sample();
-    g_auto(Skeleton) skeleton = {.mail_size = 1U << 30, .program = g_bytes_new("", 1)};
+    g_auto(StoredOriginal) stored = {.mail_size = 1U << 30, .program = g_bytes_new("", 1)};
     g_autoptr(GBytes) claim =
-        g_byte_array_free_to_bytes(skeleton_pack(skeleton.program, skeleton.mail_size));
+        g_byte_array_free_to_bytes(stored_pack(stored.program, stored.mail_size));
 
-    g_assert_true(RUNS("\3\0\4\1\1\0\0", SKELETON_MAX_NESTING, 1));
-    g_assert_false(RUNS("\3\0\4\1\1\0\0", SKELETON_MAX_NESTING + 1, 1));
+    g_assert_true(RUNS("\3\0\4\1\1\0\0", PROGRAM_MAX_NESTING, 1));
+    g_assert_false(RUNS("\3\0\4\1\1\0\0", PROGRAM_MAX_NESTING + 1, 1));
     /* Two rounds, and then 2^32 - 1 rounds, that consume nothing. */
     g_assert_false(RUNS("\3\0\x09\1\1\0\0\2\0\0\1y", 1, 3));
     g_assert_false(RUNS("\3\0\x0C\1\1\0\0\xFF\xFF\xFF\xFF\x0F\0\0\0", 1, 1));
     /* More output than was claimed. */
     g_assert_true(RUNS("\3\1\5\4\1\0\1y", 1, 8));
     g_assert_false(RUNS("\3\1\5\4\1\0\1y", 1, 7));
-    mapi_set_binary(message->props, PID_ORIGINAL_SKELETON, claim);
+    mapi_set_binary(message->props, PID_STORED_ORIGINAL, claim);
     assert_refused(message, MAILSCRIBE_ERROR_ALTERED, "damaged");
 }
 
@@ -182,9 +183,9 @@ static void test_wasted_work(void)
         for (size_t i = 0; i < copies; i++)
             pack_data(program, "\3\0\4\1\0\x46\0\2\1\0\x81\x6E\0\0\x46\0", 16);
         pack_u8(program, OP_END);
-        g_auto(Skeleton) skeleton = {.program = g_byte_array_free_to_bytes(program)};
+        g_auto(StoredOriginal) stored = {.program = g_byte_array_free_to_bytes(program)};
 
-        g_assert_cmpint(skeleton_run(&skeleton, message, count_bytes, &produced), ==, copies == 10);
+        g_assert_cmpint(program_run(&stored, message, count_bytes, &produced), ==, copies == 10);
     }
 }
 
@@ -226,8 +227,8 @@ static void test_ole_object_is_stored_once(void)
         g_autoptr(MapiMessage) message = trip("%s", part);
 
         g_assert_nonnull(mapi_get_object(trip_attachment(message, 0)->props, PID_ATTACH_DATA));
-        g_assert_cmpuint(g_bytes_get_size(mapi_get_binary(message->props, PID_ORIGINAL_SKELETON)),
-                         <, 10000);
+        g_assert_cmpuint(g_bytes_get_size(mapi_get_binary(message->props, PID_STORED_ORIGINAL)), <,
+                         10000);
     }
 }
 
@@ -236,14 +237,14 @@ static void test_wrong_hints_only_cost_space(void)
     g_autoptr(GBytes) mail = g_bytes_new_static(FILE_TEXT FILE_TEXT, 2 * strlen(FILE_TEXT));
     g_autoptr(GBytes) other = random_mail(2);
 
-    for (SkeletonEncoding encoding = 0; encoding <= SKELETON_UUENCODE; encoding++) {
+    for (DecodingKind encoding = 0; encoding <= DECODING_UUENCODE; encoding++) {
         g_autoptr(MapiMessage) message = mapi_message_new();
-        g_autoptr(SkeletonTrail) trail = skeleton_trail_new();
+        g_autoptr(DecodingLog) log = decoding_log_new();
 
-        skeleton_trail_add(trail, encoding, mail, other);
+        decoding_log_add(log, encoding, mail, other);
         mapi_set_binary(mapi_message_add_attachment(message)->props, PID_ATTACH_DATA, other);
-        g_assert_true(skeleton_add(message, mail, NULL, trail, NULL));
-        g_autoptr(GBytes) rebuilt = skeleton_rebuild(message, 4096, NULL);
+        g_assert_true(original_store(message, mail, NULL, log, NULL));
+        g_autoptr(GBytes) rebuilt = original_rebuild(message, 4096, NULL);
 
         g_assert_true(g_bytes_equal(rebuilt, mail));
     }
@@ -253,15 +254,16 @@ int main(int argc, char **argv)
 {
     g_test_init(&argc, &argv, NULL);
     mailscribe_init();
-    g_test_add_func("/skeleton/random-mail", test_random_mail);
-    g_test_add_func("/skeleton/empty-mail", test_empty_mail);
-    g_test_add_func("/skeleton/no-original", test_no_original);
-    g_test_add_func("/skeleton/altered/attachment", test_altered_attachment);
-    g_test_add_func("/skeleton/altered/appearance", test_altered_appearance);
-    g_test_add_func("/skeleton/altered/skeleton", test_every_byte_of_the_skeleton_counts);
-    g_test_add_func("/skeleton/bombs", test_bombs);
-    g_test_add_func("/skeleton/wasted-work", test_wasted_work);
-    g_test_add_func("/skeleton/ole", test_ole_object_is_stored_once);
-    g_test_add_func("/skeleton/wrong-hints", test_wrong_hints_only_cost_space);
+    g_test_add_func("/stored/random-mail", test_random_mail);
+    g_test_add_func("/stored/empty-mail", test_empty_mail);
+    g_test_add_func("/stored/no-original", test_no_original);
+    g_test_add_func("/stored/altered/attachment", test_altered_attachment);
+    g_test_add_func("/stored/altered/appearance", test_altered_appearance);
+    g_test_add_func("/stored/altered/stored-original",
+                    test_every_byte_of_the_stored_original_counts);
+    g_test_add_func("/stored/bombs", test_bombs);
+    g_test_add_func("/stored/wasted-work", test_wasted_work);
+    g_test_add_func("/stored/ole", test_ole_object_is_stored_once);
+    g_test_add_func("/stored/wrong-hints", test_wrong_hints_only_cost_space);
     return g_test_run();
 }

@@ -1,5 +1,5 @@
 /*
- * The seal: a digest of what a reader of the .msg sees, since most of that could be edited without
+ * A digest of what a reader of the .msg sees, since most of that could be edited without
  * touching the original. The lists and their order are part of the stored format. See format.h.
  */
 #include <nettle/sha2.h>
@@ -14,7 +14,7 @@ enum {
     HOLDS_STORAGE = 2
 };
 
-/* A value of another type, an empty one and none at all are the same to the seal. */
+/* A value of another type, an empty one and none at all are the same to the digest. */
 typedef struct {
     const MapiKey *key;
     MapiType type;
@@ -148,7 +148,7 @@ static void hash_message(struct sha256_ctx *hash, const MapiMessage *message)
     }
 }
 
-void skeleton_seal(const MapiMessage *message, uint8_t digest[SHA256_SIZE])
+void properties_digest(const MapiMessage *message, uint8_t digest[SHA256_SIZE])
 {
     struct sha256_ctx hash;
 

@@ -1,0 +1,51 @@
+/*
+ * The stored original: a named property from which, together with the message's own attachments,
+ * the mail can be rebuilt byte for byte. docs/original.md specifies it; stored files depend on
+ * every detail.
+ */
+#ifndef ORIGINAL_ORIGINAL_H
+#define ORIGINAL_ORIGINAL_H
+
+#include "base/checksum.h"
+#include "mapi/message.h"
+
+typedef enum {
+    DECODING_LINE_ENDS, /* the same bytes, perhaps with CR added before LF */
+    DECODING_BASE64,
+    DECODING_QUOTED_PRINTABLE,
+    DECODING_UUENCODE,
+} DecodingKind;
+
+/*
+ * What was decoded from what while a mail was read. It holds only hints: a wrong or missing one
+ * costs space, never correctness.
+ */
+typedef struct DecodingLog DecodingLog;
+
+/* The caller owns the result. */
+DecodingLog *decoding_log_new(void);
+void decoding_log_free(DecodingLog *log);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(DecodingLog, decoding_log_free)
+
+/*
+ * `encoded` is a slice of the mail, or of something decoded earlier. Both are referenced. A NULL
+ * log notes nothing.
+ */
+void decoding_log_add(DecodingLog *log, DecodingKind encoding, GBytes *encoded, GBytes *decoded);
+
+/*
+ * Gives the finished `message` the stored original of `mail`. Binary values that are slices of the
+ * mail or of anything in the log are referred to, not stored again. The stored original has been
+ * run, and seen to give the mail, before this returns. `digest` is the mail's, or NULL to have it
+ * computed. Fails only past a limit.
+ */
+bool original_store(MapiMessage *message, GBytes *mail, Digest *digest, const DecodingLog *log,
+                    GError **error);
+
+/*
+ * The mail, verified against its digest, from a message that was read from `file_size` bytes.
+ * The caller owns the result.
+ */
+GBytes *original_rebuild(const MapiMessage *message, uint64_t file_size, GError **error);
+
+#endif
