@@ -115,7 +115,7 @@ static void test_reports(void)
     expect_text(bounce->props, PID_ORIGINAL_DISPLAY_TO, "b@example.com; c@example.com");
     expect_text(bounce->props, PID_SUPPLEMENTARY_INFO, "550 No such user");
     expect_text(bounce->props, PID_ORIGINAL_SUBJECT, "Lost");
-    expect_text(bounce->props, PID_DISPLAY_TO, "a@example.com");
+    expect_text(bounce->props, PID_DISPLAY_TO, "b@example.com; c@example.com");
     g_assert_nonnull(strstr(mapi_get_text(bounce->props, PID_BODY), "slow@example.com"));
     expect_text(receipt->props, PID_MESSAGE_CLASS, "REPORT.IPM.Note.IPNRN");
 }
