@@ -70,7 +70,13 @@ static void add_reminder(const Job *job, icalcomponent *event, const EventDetail
         return;
     if (minutes < 0 || minutes > MAX_REMINDER_MINUTES)
         minutes = DEFAULT_REMINDER_MINUTES;
-    item_add_alarm(event, icaltriggertype_from_int((int)-minutes * MINUTE));
+    const struct icaldurationtype before = {.is_neg = minutes > 0,
+                                            .days = (unsigned)(minutes * MINUTE / DAY),
+                                            .hours = (unsigned)(minutes * MINUTE % DAY / HOUR),
+                                            .minutes =
+                                                (unsigned)(minutes * MINUTE % HOUR / MINUTE)};
+
+    item_add_alarm(event, (struct icaltriggertype){.duration = before});
 }
 
 icalcomponent *event_add(const Job *job, const EventDetails *details)

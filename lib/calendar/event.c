@@ -47,15 +47,16 @@ static int64_t day_of(const MapiProps *props, const Zone *zone, int64_t instant)
                                                : instant + zone_described_offset(props));
 }
 
-/* Adds the time in `zone`, or in UTC if there is none or that local time occurs twice. */
+/* Adds the time in `zone`, or in UTC if that local time occurs twice or could be misread. */
 static void add_instant(const Job *job, icalcomponent *event, icalproperty_kind kind,
                         int64_t instant, const Zone *zone)
 {
     const int64_t shift = zone != NULL ? zone->daylight.offset - zone->standard.offset : 0;
     const int64_t wall = zone != NULL ? zone_to_wall(zone, instant) : 0;
 
-    if (zone == NULL || (shift != 0 && (zone_to_wall(zone, instant + shift) == wall ||
-                                        zone_to_wall(zone, instant - shift) == wall))) {
+    if (zone == NULL || !zone_name_gives_time(zone, instant) ||
+        (shift != 0 && (zone_to_wall(zone, instant + shift) == wall ||
+                        zone_to_wall(zone, instant - shift) == wall))) {
         icalproperty *property = icalproperty_new(kind);
 
         icalproperty_set_value(property, icalvalue_new_datetime(clock_utc(instant)));

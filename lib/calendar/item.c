@@ -82,6 +82,14 @@ void item_add_extension(icalcomponent *component, const char *name, const char *
     icalcomponent_add_property(component, property);
 }
 
+void item_add_rule(icalcomponent *component, const char *rule)
+{
+    icalproperty *property = icalproperty_new(ICAL_RRULE_PROPERTY);
+
+    icalproperty_set_value(property, icalvalue_new_from_string(ICAL_RECUR_VALUE, rule));
+    icalcomponent_add_property(component, property);
+}
+
 static void add_categories(icalcomponent *component, const MapiProp *keywords)
 {
     if (keywords == NULL || keywords->type != MAPI_STRING)

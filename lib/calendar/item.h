@@ -38,6 +38,8 @@ char *item_mailto(const char *address);
 /* libical passes control characters through, so all text goes this way. Blank text is left out. */
 void item_add_text(icalcomponent *component, icalproperty_kind kind, const char *text);
 void item_add_extension(icalcomponent *component, const char *name, const char *value);
+/* Takes the RRULE as text, because its structure differs between libical 3 and 4. */
+void item_add_rule(icalcomponent *component, const char *rule);
 /* UID, DTSTAMP and SEQUENCE, by which an update finds its item. */
 void item_add_identity(const Job *job, icalcomponent *component, const MapiMessage *source);
 /* CLASS, PRIORITY and CATEGORIES. */

@@ -13,11 +13,12 @@ lib_libcore_a_SOURCES += \
 	lib/calendar/pattern.c \
 	lib/calendar/pattern.h \
 	lib/calendar/people.c \
-	lib/calendar/pim.h \
 	lib/calendar/render.c \
 	lib/calendar/rule.c \
 	lib/calendar/series.c \
 	lib/calendar/task.c \
 	lib/calendar/vcard.c \
+	lib/calendar/zone-name.c \
 	lib/calendar/zone.c \
-	lib/calendar/zone.h
+	lib/calendar/zone.h \
+	lib/calendar/zones.def

@@ -1,4 +1,5 @@
 /* When a zone's clocks change: to convert times, and to write the VTIMEZONE. See zone.h. */
+#include "calendar/item.h"
 #include "calendar/zone.h"
 
 enum {
@@ -70,8 +71,7 @@ static void add_change(icalcomponent *component, icalcomponent_kind kind, const 
                                             change->day == LAST_WEEK ? -1 : change->day,
                                             clock_weekday_name(change->weekday));
 
-    icalcomponent_add_property(observance,
-                               icalproperty_new_rrule(icalrecurrencetype_from_string(rule)));
+    item_add_rule(observance, rule);
 }
 
 icalcomponent *zone_component(const Zone *zone)
@@ -79,8 +79,11 @@ icalcomponent *zone_component(const Zone *zone)
     icalcomponent *component = icalcomponent_new_vtimezone();
     const int64_t epoch = clock_from_minutes(0);
     const int32_t first = offset_at(zone, epoch);
+    g_autofree char *location = zone_location(zone);
 
     icalcomponent_add_property(component, icalproperty_new_tzid(zone->name));
+    if (location != NULL)
+        item_add_extension(component, "X-LIC-LOCATION", location);
     if (zone->standard.month == 0 || zone->standard.year != 0)
         add_observance(component, ICAL_XSTANDARD_COMPONENT, epoch, first, first);
     if (zone->standard.month != 0) {

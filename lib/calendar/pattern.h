@@ -66,7 +66,10 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Pattern, pattern_free)
 bool pattern_selects(const Pattern *pattern, int64_t day);
 /* Finds the first instance, which iCalendar needs as the start. */
 bool pattern_first_instance(const Pattern *pattern, int64_t *day);
-/* The RRULE of a series that starts on `day`, ending at `until` unless that is a null time. */
-struct icalrecurrencetype pattern_rule(const Pattern *pattern, int64_t day, icaltimetype until);
+/*
+ * The RRULE of a series that starts on `day`, ending at `until` unless that is a null time. The
+ * caller frees the result.
+ */
+char *pattern_rule(const Pattern *pattern, int64_t day, icaltimetype until);
 
 #endif

@@ -104,9 +104,9 @@ static void append_month_day(GString *rule, const Pattern *pattern, icaltimetype
     }
 }
 
-struct icalrecurrencetype pattern_rule(const Pattern *pattern, int64_t day, icaltimetype until)
+char *pattern_rule(const Pattern *pattern, int64_t day, icaltimetype until)
 {
-    g_autoptr(GString) text = g_string_new(NULL);
+    GString *text = g_string_new(NULL);
     const icaltimetype first = clock_date(day);
 
     if (pattern->yearly)
@@ -121,11 +121,12 @@ struct icalrecurrencetype pattern_rule(const Pattern *pattern, int64_t day, ical
         append_weekdays(text, pattern);
     else if (pattern->type != PATTERN_DAY)
         append_month_day(text, pattern, first);
-    struct icalrecurrencetype rule = icalrecurrencetype_from_string(text->str);
+    if (!icaltime_is_null_time(until)) {
+        g_autofree char *last = icaltime_as_ical_string_r(until);
 
-    if (icaltime_is_null_time(until))
-        rule.count = (int)pattern->count;
-    else
-        rule.until = until;
-    return rule;
+        g_string_append_printf(text, ";UNTIL=%s", last);
+    } else if (pattern->count > 0) {
+        g_string_append_printf(text, ";COUNT=%u", pattern->count);
+    }
+    return g_string_free(text, FALSE);
 }

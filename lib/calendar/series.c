@@ -124,11 +124,11 @@ static bool add_master(const Series *series, GError **error)
                             "the recurrence pattern has no first instance");
     icalcomponent *event = event_add(series->job, &(EventDetails){.body = series->body});
     g_autofree char *text = icalcomponent_as_ical_string_r(event);
+    g_autofree char *rule = pattern_rule(pattern, day, find_until(series));
 
     event_add_wall(event, ICAL_DTSTART_PROPERTY, day + pattern->start_offset, series->time_zone);
     event_add_wall(event, ICAL_DTEND_PROPERTY, day + pattern->end_offset, series->time_zone);
-    icalcomponent_add_property(
-        event, icalproperty_new_rrule(pattern_rule(pattern, day, find_until(series))));
+    item_add_rule(event, rule);
     add_deleted(series, event);
     /* Each changed instance repeats the master's text, which could multiply a large body. */
     return limit_check(LIMIT_CALENDAR_SIZE, (uint64_t)strlen(text) * pattern->exceptions->len,

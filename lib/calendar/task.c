@@ -54,8 +54,9 @@ static bool add_rule(icalcomponent *todo, GBytes *blob, const int64_t *day, GErr
     /* The count includes tasks that are already done, so the rule ends by the last day. */
     const bool ends = !pattern->endless && clock_is_valid(pattern->last_day);
     const icaltimetype until = ends ? clock_date(pattern->last_day) : icaltime_null_time();
+    g_autofree char *rule = pattern_rule(pattern, *day, until);
 
-    icalcomponent_add_property(todo, icalproperty_new_rrule(pattern_rule(pattern, *day, until)));
+    item_add_rule(todo, rule);
     return true;
 }
 

@@ -61,20 +61,6 @@ static bool read_rule(Cursor *cursor, size_t gap, Zone *zone)
     return llabs(summer) < DAY && (zone->standard.year == 0) == (zone->daylight.year == 0);
 }
 
-/* Clients differ in how they unquote a TZID, so it keeps only what needs no quoting. */
-static void set_name(Zone *zone, const char *name)
-{
-    size_t length = 0;
-
-    for (; name != NULL && *name != '\0' && length < ZONE_NAME_SIZE - 1; name++) {
-        if (g_ascii_isalnum(*name) || strchr(" +-./()&_", *name) != NULL)
-            zone->name[length++] = *name;
-    }
-    zone->name[length] = '\0';
-    if (*g_strstrip(zone->name) == '\0')
-        g_strlcpy(zone->name, "Organizer's time", sizeof zone->name);
-}
-
 static bool read_definition(GBytes *blob, Zone *zone)
 {
     Cursor cursor = cursor_over(blob);
@@ -103,7 +89,8 @@ static bool read_definition(GBytes *blob, Zone *zone)
     }
     g_autofree char *text = charset_decode(CODEPAGE_UTF16LE, name, name_size);
 
-    set_name(zone, text);
+    if (valid)
+        zone_set_name(zone, text);
     return valid;
 }
 
@@ -130,15 +117,21 @@ static bool zone_of_struct(const MapiProps *props, Zone *zone, GPtrArray *warnin
         return false;
     Cursor cursor = cursor_over(blob);
 
-    set_name(zone, mapi_get_text(props, PID_TIME_ZONE_DESCRIPTION));
-    return read_rule(&cursor, sizeof(uint16_t), zone) ||
-           report_damage(PID_TIME_ZONE_STRUCT, warnings);
+    if (!read_rule(&cursor, sizeof(uint16_t), zone))
+        return report_damage(PID_TIME_ZONE_STRUCT, warnings);
+    zone_set_name(zone, mapi_get_text(props, PID_TIME_ZONE_DESCRIPTION));
+    return true;
 }
 
 static bool same_change(const ZoneChange *a, const ZoneChange *b)
 {
     return a->year == b->year && a->month == b->month && a->weekday == b->weekday &&
            a->day == b->day && a->time_of_day == b->time_of_day && a->offset == b->offset;
+}
+
+bool zone_same_rules(const Zone *a, const Zone *b)
+{
+    return same_change(&a->standard, &b->standard) && same_change(&a->daylight, &b->daylight);
 }
 
 bool zone_of_series(const MapiProps *props, Zone *zone, GPtrArray *warnings)
@@ -150,8 +143,7 @@ bool zone_of_series(const MapiProps *props, Zone *zone, GPtrArray *warnings)
     if (!zone_of_struct(props, &older, warnings))
         return defined;
     /* Older clients update only PidLidTimeZoneStruct, so it wins where the two differ. */
-    if (!defined || !same_change(&zone->standard, &older.standard) ||
-        !same_change(&zone->daylight, &older.daylight))
+    if (!defined || !zone_same_rules(zone, &older))
         *zone = older;
     return true;
 }

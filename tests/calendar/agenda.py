@@ -47,7 +47,8 @@ class Converted:
         if name is None:
             return value
         zones = "\n".join(re.findall(r"(?s)BEGIN:VTIMEZONE.*?END:VTIMEZONE", self.text()))
-        return value.replace(tzinfo=tz.tzical(io.StringIO(zones)).get(name))
+        rules = re.sub(r"(?m)^X-LIC-LOCATION:.*\n", "", zones.replace("\r\n ", ""))
+        return value.replace(tzinfo=tz.tzical(io.StringIO(rules)).get(name))
 
     def when(self, event: Any, name: str) -> date:
         """A day, or an instant in UTC."""
