@@ -117,6 +117,30 @@ static bool is_instance(const MapiProps *props)
                                                clock_get(props, PID_INSTANCE_REPLACE_TIME, &time));
 }
 
+/* An old writer's local times, in a zone that nothing told (see tnef_place_meeting). */
+static bool add_local_span(const Job *job, icalcomponent *event, const Zone *zone)
+{
+    int64_t start;
+    int64_t end;
+
+    if (!clock_get(job->message->props, PID_LOCAL_START, &start))
+        return false;
+    if (!clock_get(job->message->props, PID_LOCAL_END, &end) || end < start)
+        end = start;
+    if (mapi_get_bool(job->message->props, PID_APPOINTMENT_SUB_TYPE) && end - start > DAY / 2) {
+        event_add_wall(event, ICAL_DTSTART_PROPERTY, start, NULL);
+        event_add_wall(event, ICAL_DTEND_PROPERTY, clock_nearest_midnight(end), NULL);
+    } else if (zone != NULL) {
+        add_instant(job, event, ICAL_DTSTART_PROPERTY, zone_to_instant(zone, start), zone);
+        add_instant(job, event, ICAL_DTEND_PROPERTY, zone_to_instant(zone, end), zone);
+    } else {
+        report_warning(job->warnings, "the meeting's time zone is unknown: its times are local");
+        icalcomponent_add_property(event, icalproperty_new_dtstart(clock_wall(start)));
+        icalcomponent_add_property(event, icalproperty_new_dtend(clock_wall(end)));
+    }
+    return true;
+}
+
 static bool render_single(Job *job, const Zones *zones, GError **error)
 {
     const MapiProps *props = job->message->props;
@@ -127,7 +151,8 @@ static bool render_single(Job *job, const Zones *zones, GError **error)
 
     if (!get_span(job, &start, &end)) {
         /* A reply or a cancellation finds its event by the UID alone. */
-        if (job->method != ICAL_METHOD_REPLY && job->method != ICAL_METHOD_CANCEL)
+        if (!add_local_span(job, event, zones->start) && job->method != ICAL_METHOD_REPLY &&
+            job->method != ICAL_METHOD_CANCEL)
             return report_error(error, MAILSCRIBE_ERROR_DAMAGED,
                                 "the appointment has no usable start and end");
     } else if (mapi_get_bool(props, PID_APPOINTMENT_SUB_TYPE) && end - start > DAY / 2) {

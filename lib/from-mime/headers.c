@@ -1,4 +1,5 @@
 /* The headers other than addresses. See draft.h. */
+#include <gmime/gmime.h>
 #include <string.h>
 
 #include "base/base64.h"
@@ -9,6 +10,7 @@
 #include "from-mime/people.h"
 #include "mime/header.h"
 #include "mime/syntax.h"
+#include "tnef/tnef.h"
 
 #define UNIX_TIME_OF_1980 INT64_C(315532800)
 #define UNIX_TIME_OF_2100 INT64_C(4102444800)
@@ -323,8 +325,24 @@ static void import_header_block(MapiProps *props, const MimePart *mail)
               (MapiValue){.string = g_strconcat(lines, ending, NULL)});
 }
 
+/* GMime reads "-0000" and a missing zone, which both mean an unknown one, as UTC. */
+static void place_meeting(MapiProps *props, const MimePart *mail)
+{
+    int64_t sent;
+
+    if (mapi_find(props, PID_LOCAL_START) == NULL || !read_date(mail, 0, &sent))
+        return;
+    g_autofree char *value = mime_header_value(mail, "Date");
+    g_autoptr(GDateTime) date = g_mime_utils_header_decode_date(value);
+    const int32_t seconds = (int32_t)(g_date_time_get_utc_offset(date) / G_TIME_SPAN_SECOND);
+
+    tnef_place_meeting(props, sent,
+                       (TnefOffset){seconds != 0 || strstr(value, "+0000") != NULL, seconds});
+}
+
 static void import_identity(MapiMessage *message, const MimePart *mail)
 {
+    place_meeting(message->props, mail);
     import_people(message, mail);
     import_subject(message->props, mail);
     copy_header(message->props, PID_INTERNET_MESSAGE_ID, mail, "Message-ID");

@@ -3,6 +3,7 @@ lib_libcore_a_SOURCES += \
 	lib/tnef/attribute.h \
 	lib/tnef/frame.c \
 	lib/tnef/frame.h \
+	lib/tnef/local-time.c \
 	lib/tnef/read-attribute.c \
 	lib/tnef/read-props.c \
 	lib/tnef/read.c \

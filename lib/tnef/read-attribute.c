@@ -4,10 +4,6 @@
 #include "base/text.h"
 #include "tnef/reader.h"
 
-enum {
-    FIRST_YEAR = 1601
-};
-
 /* Whether the property is there, and neither empty nor a mere error code. */
 static bool has_value(const MapiProps *props, const MapiKey *key)
 {
@@ -44,22 +40,6 @@ static void read_hex(const MapiKey *key, Cursor data, TnefRow *row)
     }
     if (size > 0)
         mapi_set_data(row->props, key, text, size);
-}
-
-/* The writer's zone is not recorded, so the time is taken as UTC. */
-static void read_date(const MapiKey *key, Cursor data, TnefRow *row)
-{
-    int fields[6];
-
-    for (size_t i = 0; i < G_N_ELEMENTS(fields); i++)
-        fields[i] = cursor_u16(&data);
-    if (data.failed || fields[0] < FIRST_YEAR)
-        return;
-    g_autoptr(GDateTime) date =
-        g_date_time_new_utc(fields[0], fields[1], fields[2], fields[3], fields[4], fields[5]);
-
-    if (date != NULL)
-        mapi_set_time(row->props, key, g_date_time_to_unix(date));
 }
 
 /* Writers disagree on the width of these, so any is taken. */
@@ -157,7 +137,7 @@ void tnef_read_attribute(const TnefAttribute *attribute, Cursor data, const Mapi
                   (MapiValue){.bytes = cursor_bytes(&data, data.size)});
         break;
     case TNEF_FORM_DATE:
-        read_date(attribute->key, data, row);
+        tnef_read_date(attribute->key, data, row);
         break;
     case TNEF_FORM_INT32:
     case TNEF_FORM_BOOLEAN:

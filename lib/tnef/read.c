@@ -96,6 +96,7 @@ static Cursor *held_data(OpenRow *open, uint32_t id)
 
 static void apply_attributes(const Stream *stream, OpenRow *open)
 {
+    open->row.offset = tnef_find_offset(stream->message_row.held, stream->message->props);
     for (size_t i = 0; i < TNEF_ATTRIBUTE_COUNT; i++) {
         if (open->held[i].data != NULL)
             tnef_read_attribute(&tnef_attributes[i], open->held[i], stream->message, &open->row);

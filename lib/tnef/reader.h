@@ -5,6 +5,7 @@
 #include "base/cursor.h"
 #include "base/limit.h"
 #include "tnef/attribute.h"
+#include "tnef/tnef.h"
 
 /* One for each input, embedded messages included. */
 typedef struct {
@@ -22,6 +23,8 @@ typedef struct {
     uint32_t codepage;
     bool holds_message; /* PID_ATTACH_DATA is the stream of an embedded message */
     bool incomplete;    /* the attachment's content is cut short */
+    TnefOffset offset;  /* of the date attributes */
+    int64_t local_sent; /* attDateSent, or 0 */
 } TnefRow;
 
 /* Adds to a counter of the reader; false if that or anything before it passed a limit. */
@@ -40,6 +43,11 @@ bool tnef_read_props(TnefReader *reader, Cursor *list, TnefRow *row);
  */
 void tnef_read_attribute(const TnefAttribute *attribute, Cursor data, const MapiMessage *message,
                          TnefRow *row);
+
+/* The writer's offset, from a date that a message has both as an attribute and as a property. */
+TnefOffset tnef_find_offset(const Cursor attributes[TNEF_ATTRIBUTE_COUNT], const MapiProps *props);
+/* Without an offset, a meeting's times go to PID_LOCAL_START and PID_LOCAL_END instead of `key`. */
+void tnef_read_date(const MapiKey *key, Cursor data, TnefRow *row);
 
 /* All of `data` as the text of the property `key`, which may be NULL. The caller frees it. */
 char *tnef_read_text(Cursor data, uint32_t codepage, const MapiKey *key);

@@ -5,6 +5,12 @@
 #include "base/rope.h"
 #include "mapi/message.h"
 
+/* How far a writer's clock is ahead of UTC. */
+typedef struct {
+    bool known;
+    int32_t seconds;
+} TnefOffset;
+
 bool tnef_has_signature(GBytes *data);
 
 /*
@@ -16,6 +22,12 @@ bool tnef_has_signature(GBytes *data);
  */
 MapiMessage *tnef_read(GBytes *stream, uint32_t mime_codepage, bool *damaged, GPtrArray *warnings,
                        GError **error);
+
+/*
+ * Turns a meeting's local times, whose offset the stream did not tell, into UTC if the Date header
+ * of the enclosing mail tells it. That header has the instant `sent` and the zone `stated`.
+ */
+void tnef_place_meeting(MapiProps *props, int64_t sent, TnefOffset stated);
 
 /* The caller owns the result. */
 Rope *tnef_write(const MapiMessage *message, GError **error);

@@ -1,5 +1,6 @@
 """Reads our calendars as a client without a zone database would, with libraries we did not write."""
 
+import base64
 import io
 import itertools
 import re
@@ -16,6 +17,15 @@ NEW_YORK = Zone("Eastern Standard Time", "America/New_York", 300, (11, 1, 2), (3
 BERLIN = Zone("W. Europe Standard Time", "Europe/Berlin", -60, (10, 5, 3), (3, 5, 2))
 SYDNEY = Zone("AUS Eastern Standard Time", "Australia/Sydney", -600, (4, 1, 3), (10, 1, 2))
 TOKYO = Zone("Tokyo Standard Time", "Asia/Tokyo", -540)
+
+
+def utc(*fields: Any) -> datetime:
+    return datetime(*fields).replace(tzinfo=timezone.utc)
+
+
+def in_mail(item: Item, headers: str) -> bytes:
+    return (headers + "\nMIME-Version: 1.0\nContent-Type: application/ms-tnef\n"
+            "Content-Transfer-Encoding: base64\n\n").encode() + base64.encodebytes(tnef(item))
 
 
 class Converted:

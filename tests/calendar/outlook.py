@@ -31,6 +31,7 @@ class Item:
     props: Props
     recipients: Sequence[Props] = ()
     attachments: Sequence[Props] = ()
+    dates: dict[int, datetime] = field(default_factory=dict)  # attributes, in local time
 
 
 def _sized(data: bytes) -> bytes:
@@ -83,6 +84,8 @@ def _attribute(level: int, tag: int, data: bytes) -> bytes:
 def tnef(item: Item) -> bytes:
     out = bytes.fromhex("789f3e220100") + _attribute(1, 0x89006, bytes.fromhex("00000100"))
     out += _attribute(1, 0x69007, struct.pack("<II", 1252, 0))
+    for tag, when in item.dates.items():
+        out += _attribute(1, tag, struct.pack("<7H", *when.timetuple()[:6], when.isoweekday() % 7))
     if item.recipients:
         rows = b"".join(map(_props, item.recipients))
         out += _attribute(1, 0x69004, struct.pack("<I", len(item.recipients)) + rows)

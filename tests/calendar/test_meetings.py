@@ -1,18 +1,13 @@
 """Single meetings, their updates and replies."""
 
-import base64
-from datetime import date, datetime, timedelta, timezone
+from datetime import date, datetime, timedelta
 
 import pytest
 
-from agenda import BERLIN, NEW_YORK, TOKYO, Converted
+from agenda import BERLIN, NEW_YORK, TOKYO, Converted, in_mail, utc
 from outlook import (ALL_DAY, APPOINTMENT, BODY, CLASS, COMMON, END, LOCATION, MEETING, OBJECT_ID,
                      PATTERN, PUBLIC, REPLACE_TIME, START, SUBJECT, ZONE_END, ZONE_START,
-                     ZONE_STRUCT, Change, Item, Pattern, object_id, person, tnef)
-
-
-def utc(*fields):
-    return datetime(*fields, tzinfo=timezone.utc)
+                     ZONE_STRUCT, Change, Item, Pattern, object_id, person)
 
 
 NOON = utc(2027, 7, 1, 12)
@@ -33,11 +28,6 @@ def meeting(props={}, recipients=(BOB,), kind="Schedule.Meeting.Request"):
         (MEETING, 0x01): utc(2027, 6, 2, 8),
     }
     return Item(base | props, recipients)
-
-
-def in_mail(item, headers):
-    return (headers + "\nMIME-Version: 1.0\nContent-Type: application/ms-tnef\n"
-            "Content-Transfer-Encoding: base64\n\n").encode() + base64.encodebytes(tnef(item))
 
 
 def attendees(event):

@@ -52,8 +52,8 @@ static void test_dates(void)
     const Mapping cases[] = {{1, 0x00038005, PID_CLIENT_SUBMIT_TIME},
                              {1, 0x00038006, PID_MESSAGE_DELIVERY_TIME},
                              {1, 0x00038020, PID_LAST_MODIFICATION_TIME},
-                             {1, 0x00030006, PID_START_DATE},
-                             {1, 0x00030007, PID_END_DATE},
+                             {1, 0x00030006, PID_LOCAL_START},
+                             {1, 0x00030007, PID_LOCAL_END},
                              {2, 0x00038012, PID_CREATION_TIME},
                              {2, 0x00038013, PID_LAST_MODIFICATION_TIME}};
 
