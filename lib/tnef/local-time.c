@@ -64,8 +64,8 @@ TnefOffset tnef_find_offset(const Cursor attributes[TNEF_ATTRIBUTE_COUNT], const
 
     for (size_t twin = 0; twin < G_N_ELEMENTS(twins); twin++) {
         for (size_t i = 0; i < TNEF_ATTRIBUTE_COUNT && !offset.known; i++) {
-            offset.known = tnef_attributes[i].key == twins[twin][0] &&
-                           attributes[i].data != NULL && parse_date(attributes[i], &local) &&
+            offset.known = tnef_attributes[i].key == twins[twin][0] && attributes[i].data != NULL &&
+                           parse_date(attributes[i], &local) &&
                            mapi_get_time(props, twins[twin][1], &utc) &&
                            offset_between(local, utc, &offset.seconds);
         }
@@ -101,8 +101,7 @@ void tnef_place_meeting(MapiProps *props, int64_t sent, TnefOffset stated)
 
     /* A gateway may have rewritten the header in its own zone, so attDateSent must agree. */
     if (!(has_local_sent && offset_between(local, sent, &offset)) &&
-        (!stated.known ||
-         (has_local_sent && llabs(local - offset - sent) > MAX_SENDING_DELAY)))
+        (!stated.known || (has_local_sent && llabs(local - offset - sent) > MAX_SENDING_DELAY)))
         return;
     for (size_t i = 0; i < G_N_ELEMENTS(meeting_times); i++) {
         if (mapi_get_time(props, meeting_times[i].local, &local))

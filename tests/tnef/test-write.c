@@ -102,7 +102,11 @@ static void test_every_attribute(void)
     mapi_set_data(file, PID_ATTACH_ENCODING, tnef_mac_binary_encoding,
                   sizeof tnef_mac_binary_encoding);
     g_autoptr(MapiMessage) old = read_as_old_reader(message);
+    int64_t sent;
 
+    /* Attributes alone do not say that their times are in UTC. */
+    g_assert_true(mapi_get_time(message->props, PID_CLIENT_SUBMIT_TIME, &sent));
+    tnef_place_meeting(old->props, sent, (TnefOffset){0});
     assert_model_equal(message, old);
 }
 
