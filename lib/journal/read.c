@@ -260,7 +260,8 @@ static void read_own_headers(JournalRecord *record, const MimePart *mail, GPtrAr
     record->fallback = mime_header_value(mail, MAILSCRIBE_FALLBACK_HEADER);
 }
 
-JournalRecord *journal_read(const MimePart *mail, GPtrArray *warnings)
+JournalRecord *journal_read_if(const MimePart *mail, JournalTest needs_original,
+                               const void *context, GPtrArray *warnings)
 {
     if (mail->boundary == NULL)
         return NULL;
@@ -278,7 +279,10 @@ JournalRecord *journal_read(const MimePart *mail, GPtrArray *warnings)
     if (record->sender == NULL ||
         (!marked && (record->message_id == NULL || record->recipients->len == 0)))
         return NULL;
-    for (guint i = 1; i < parts->len; i++)
+    const bool reads_original =
+        !marked || needs_original == NULL || needs_original(record, context);
+
+    for (guint i = 1; reads_original && i < parts->len; i++)
         find_original(record, parts->pdata[i]);
     if (!marked && record->rfc822 == NULL && record->msg == NULL)
         return NULL;
@@ -288,4 +292,9 @@ JournalRecord *journal_read(const MimePart *mail, GPtrArray *warnings)
     if (record->sha256 != NULL && record->rfc822 != NULL)
         restore_rfc822(record, mail, &top, warnings);
     return g_steal_pointer(&record);
+}
+
+JournalRecord *journal_read(const MimePart *mail, GPtrArray *warnings)
+{
+    return journal_read_if(mail, NULL, NULL, warnings);
 }

@@ -33,6 +33,14 @@ typedef struct {
  * original may be past any limit. Nothing is checked against `sha256`. The caller owns the result.
  */
 JournalRecord *journal_read(const MimePart *mail, GPtrArray *warnings);
+
+/* Is given a record of which only the Envelope-Part has been read. */
+typedef bool (*JournalTest)(const JournalRecord *record, const void *context);
+
+/* The same, but the original, which takes most of the time, may be left out unless it is needed. */
+JournalRecord *journal_read_if(const MimePart *mail, JournalTest needs_original,
+                               const void *context, GPtrArray *warnings);
+
 void journal_record_free(JournalRecord *record);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(JournalRecord, journal_record_free)
 

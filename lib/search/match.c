@@ -58,14 +58,24 @@ static int64_t received_time(const JournalRecord *record, const MimePart *head)
     return mime_header_date(head, "Date", &date) ? date : 0;
 }
 
-/* A record without a time passes, and is reported: an auditor must not miss it. */
-static bool time_passes(const Query *query, int64_t received, GPtrArray *faults)
+/* A record without a time passes: an auditor must not miss it. */
+static bool time_passes(const Query *query, int64_t received)
 {
-    if (received != 0)
-        return received >= query->period.first && received <= query->period.last;
-    if (query->period.first != INT64_MIN || query->period.last != INT64_MAX)
-        report_warning(faults, "the record does not say when the mail was received");
-    return true;
+    return received == 0 || (received >= query->period.first && received <= query->period.last);
+}
+
+typedef struct {
+    const Query *query;
+    const MimePart *head;
+} Candidate;
+
+/* Every filter but the words. */
+static bool passes_without_text(const JournalRecord *record, const void *context)
+{
+    const Candidate *candidate = context;
+
+    return envelope_passes(candidate->query, record) &&
+           time_passes(candidate->query, received_time(record, candidate->head));
 }
 
 /*
@@ -150,15 +160,19 @@ bool query_match(const Query *query, GBytes *input, MailscribeMatch **match, GEr
 {
     g_autoptr(GPtrArray) faults = g_ptr_array_new_with_free_func(g_free);
     g_autoptr(MimePart) head = mime_scan_headers(input, error);
-    g_autoptr(JournalRecord) record = head != NULL ? journal_read(head, faults) : NULL;
+    const Candidate candidate = {query, head};
+    g_autoptr(JournalRecord) record =
+        head != NULL ? journal_read_if(head, passes_without_text, &candidate, faults) : NULL;
 
     *match = NULL;
     if (record == NULL)
         return head != NULL && refuse(head, error);
-    if (envelope_passes(query, record)) {
+    if (passes_without_text(record, &candidate)) {
         const int64_t received = received_time(record, head);
 
-        if (time_passes(query, received, faults) && text_passes(query, input, record, faults))
+        if (received == 0 && (query->period.first != INT64_MIN || query->period.last != INT64_MAX))
+            report_warning(faults, "the record does not say when the mail was received");
+        if (text_passes(query, input, record, faults))
             *match = match_new(record, received);
     }
     return faults->len == 0 ||
