@@ -17,11 +17,11 @@ enum {
     MAX_HEADER_SIZE = 124,
     ALPHA = 3,
     CHANNELS = 4,
-    /* Twice what run-length coding can reach. Its skip codes would let a tiny file cost much time.
-     */
+    /* Twice what runs can reach. Skip codes would otherwise let a tiny file cost much time. */
     MAX_PIXELS_PER_BYTE = 256,
     SMALL_PICTURE_SIDE = 128,
-    DEFLATE_LEVEL = 3
+    DEFLATE_LEVEL = 3,
+    WHITE = 0xFFFFFF
 };
 
 typedef enum {
@@ -44,7 +44,23 @@ typedef struct {
     png_color palette[PNG_MAX_PALETTE_LENGTH];
     const uint8_t *rows;
     size_t stride;
+    uint8_t *expanded; /* owns `rows` if they were run-length coded */
+    unsigned operation;
 } Picture;
+
+/* The decoded layers of an OleBitmap, which are all of one size. */
+typedef struct {
+    Picture layers[OLE_MAX_LAYERS];
+    size_t count;
+} Stack;
+
+static void stack_clear(Stack *stack)
+{
+    for (size_t i = 0; i < OLE_MAX_LAYERS; i++)
+        g_free(stack->layers[i].expanded);
+}
+
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Stack, stack_clear)
 
 bool ole_bitmap_in_bmp(GBytes *file, OleBitmap *bitmap)
 {
@@ -55,10 +71,10 @@ bool ole_bitmap_in_bmp(GBytes *file, OleBitmap *bitmap)
     cursor_skip(&cursor, 8);
     const uint32_t offset = cursor_u32(&cursor);
 
-    *bitmap = (OleBitmap){.info = cursor};
+    *bitmap = ole_bitmap_of_dib(cursor);
     if (offset >= FILE_HEADER_SIZE + CORE_HEADER_SIZE && offset < cursor.size) {
-        bitmap->info = cursor_sub(&cursor, offset - FILE_HEADER_SIZE);
-        bitmap->pixels = cursor;
+        bitmap->layers[0].info = cursor_sub(&cursor, offset - FILE_HEADER_SIZE);
+        bitmap->layers[0].pixels = cursor;
     }
     return !cursor.failed;
 }
@@ -160,13 +176,13 @@ static uint8_t *expand_runs(Cursor *input, const Picture *picture)
     return input->failed ? NULL : g_steal_pointer(&pixels);
 }
 
-/* Converts a row of 16, 24 or 32 bits a pixel to 8-bit RGB or RGBA. */
-static void unpack_row(const Picture *picture, const uint8_t *row, uint8_t *out)
+/* Converts pixels of 16, 24 or 32 bits to 8-bit RGB or RGBA. */
+static void unpack_pixels(const Picture *picture, const uint8_t *row, uint32_t count, uint8_t *out)
 {
     const unsigned size = picture->bits / 8;
     const int channels = ALPHA + (picture->masks[ALPHA] != 0);
 
-    for (uint32_t x = 0; x < picture->width; x++, row += size) {
+    for (uint32_t x = 0; x < count; x++, row += size) {
         uint32_t pixel = 0;
 
         for (unsigned i = 0; i < size; i++)
@@ -196,6 +212,59 @@ static bool uses_alpha(const Picture *picture)
     return false;
 }
 
+/* Rows are counted from the top. */
+static const uint8_t *row_at(const Picture *picture, uint32_t y)
+{
+    return picture->rows + (picture->top_down ? y : picture->height - 1 - y) * picture->stride;
+}
+
+/* A pixel as 0xRRGGBB. */
+static uint32_t colour_at(const Picture *picture, uint32_t x, uint32_t y)
+{
+    const size_t bit = (size_t)x * picture->bits;
+    const uint8_t *pixel = row_at(picture, y) + bit / 8;
+    uint8_t direct[CHANNELS];
+
+    if (picture->bits > 8) {
+        unpack_pixels(picture, pixel, 1, direct);
+        return (uint32_t)direct[0] << 16 | (uint32_t)direct[1] << 8 | direct[2];
+    }
+    const png_color *entry =
+        &picture->palette[*pixel >> (8 - picture->bits - bit % 8) & ((1U << picture->bits) - 1)];
+
+    return (uint32_t)entry->red << 16 | (uint32_t)entry->green << 8 | entry->blue;
+}
+
+static uint32_t apply_operation(unsigned table, uint32_t source, uint32_t page)
+{
+    return WHITE & ((table & 8 ? source & page : 0) | (table & 4 ? source & ~page : 0) |
+                    (table & 2 ? ~source & page : 0) | (table & 1 ? ~source & ~page : 0));
+}
+
+/* Writes RGBA. A pixel is transparent if it leaves both a white and a black page as they were. */
+static void combine_row(const Stack *stack, uint32_t y, uint8_t *out)
+{
+    for (uint32_t x = 0; x < stack->layers[0].width; x++) {
+        uint32_t on_white = WHITE;
+        uint32_t on_black = 0;
+
+        for (const Picture *layer = stack->layers; layer < stack->layers + stack->count; layer++) {
+            const uint32_t colour = colour_at(layer, x, y);
+
+            on_white = apply_operation(layer->operation, colour, on_white);
+            on_black = apply_operation(layer->operation, colour, on_black);
+        }
+        for (int shift = 16; shift >= 0; shift -= 8)
+            *out++ = (uint8_t)(on_white >> shift);
+        *out++ = on_white == WHITE && on_black == 0 ? 0 : 0xFF;
+    }
+}
+
+static bool is_masked(const Stack *stack)
+{
+    return stack->count > 1 || stack->layers[0].operation != OLE_SOURCE_COPY;
+}
+
 static void on_png_data(png_structp png, png_bytep data, size_t size)
 {
     pack_data(png_get_io_ptr(png), data, size);
@@ -214,55 +283,59 @@ static void on_png_error(png_structp png, png_const_charp text G_GNUC_UNUSED)
     png_longjmp(png, 1);
 }
 
-static void write_rows(png_structp png, png_infop info, const Picture *picture, uint8_t *scratch)
+static void write_rows(png_structp png, png_infop info, const Stack *stack, uint8_t *scratch)
 {
-    const bool indexed = picture->bits <= 8;
-    const int direct = picture->masks[ALPHA] != 0 ? PNG_COLOR_TYPE_RGBA : PNG_COLOR_TYPE_RGB;
+    const Picture *picture = &stack->layers[0];
+    const bool masked = is_masked(stack);
+    const bool indexed = !masked && picture->bits <= 8;
+    const int direct =
+        masked || picture->masks[ALPHA] != 0 ? PNG_COLOR_TYPE_RGBA : PNG_COLOR_TYPE_RGB;
 
     png_set_compression_level(png, DEFLATE_LEVEL);
     png_set_filter(png, PNG_FILTER_TYPE_BASE, indexed ? PNG_FILTER_NONE : PNG_FILTER_SUB);
-    png_set_IHDR(png, info, picture->width, picture->height, (int)MIN(picture->bits, 8),
+    png_set_IHDR(png, info, picture->width, picture->height, indexed ? (int)picture->bits : 8,
                  indexed ? PNG_COLOR_TYPE_PALETTE : direct, PNG_INTERLACE_NONE,
                  PNG_COMPRESSION_TYPE_BASE, PNG_FILTER_TYPE_BASE);
     if (indexed)
         png_set_PLTE(png, info, picture->palette, 1 << picture->bits);
     png_write_info(png, info);
     for (uint32_t y = 0; y < picture->height; y++) {
-        const uint8_t *row =
-            picture->rows + (picture->top_down ? y : picture->height - 1 - y) * picture->stride;
-
-        if (!indexed)
-            unpack_row(picture, row, scratch);
-        png_write_row(png, indexed ? row : scratch);
+        if (masked)
+            combine_row(stack, y, scratch);
+        else if (!indexed)
+            unpack_pixels(picture, row_at(picture, y), picture->width, scratch);
+        png_write_row(png, indexed ? row_at(picture, y) : scratch);
     }
     png_write_end(png, info);
 }
 
 /* A separate function, so that libpng's longjmp skips no automatic clean-up. */
-static bool try_write(png_structp png, png_infop info, const Picture *picture, uint8_t *scratch)
+static bool try_write(png_structp png, png_infop info, const Stack *stack, uint8_t *scratch)
 {
     if (setjmp(png_jmpbuf(png)) != 0)
         return false;
-    write_rows(png, info, picture, scratch);
+    write_rows(png, info, stack, scratch);
     return true;
 }
 
-static GBytes *encode_png(const Picture *picture)
+static GBytes *encode_png(const Stack *stack)
 {
+    const Picture *picture = &stack->layers[0];
+    const bool unpacked = is_masked(stack) || picture->bits > 8;
     g_autoptr(GByteArray) out = g_byte_array_new();
-    g_autofree uint8_t *scratch = g_malloc_n(picture->bits > 8 ? picture->width : 1, CHANNELS);
+    g_autofree uint8_t *scratch = g_malloc_n(unpacked ? picture->width : 1, CHANNELS);
     png_structp png =
         png_create_write_struct(PNG_LIBPNG_VER_STRING, NULL, on_png_error, on_png_warning);
     png_infop info = png_create_info_struct(png);
 
     png_set_write_fn(png, out, on_png_data, on_png_flush);
-    const bool written = info != NULL && try_write(png, info, picture, scratch);
+    const bool written = info != NULL && try_write(png, info, stack, scratch);
 
     png_destroy_write_struct(&png, &info);
     return written ? g_byte_array_free_to_bytes(g_steal_pointer(&out)) : NULL;
 }
 
-static GBytes *convert_runs(Cursor *pixels, Picture *picture)
+static bool read_runs(Cursor *pixels, Picture *picture)
 {
     const uint64_t count = (uint64_t)picture->width * picture->height;
 
@@ -270,55 +343,58 @@ static GBytes *convert_runs(Cursor *pixels, Picture *picture)
         picture->height > SMALL_PICTURE_SIDE + cursor_left(pixels) ||
         count > SMALL_PICTURE_SIDE * SMALL_PICTURE_SIDE +
                     (uint64_t)cursor_left(pixels) * MAX_PIXELS_PER_BYTE)
-        return NULL;
-    g_autofree uint8_t *expanded = expand_runs(pixels, picture);
-
-    picture->rows = expanded;
+        return false;
+    picture->expanded = expand_runs(pixels, picture);
+    picture->rows = picture->expanded;
     picture->bits = 8;
     picture->stride = picture->width;
-    return expanded != NULL ? encode_png(picture) : NULL;
+    return picture->rows != NULL;
 }
 
-static GBytes *convert_rows(Cursor *pixels, Picture *picture)
+static bool read_rows(Cursor *pixels, Picture *picture)
 {
     const unsigned bits = picture->bits;
     const size_t row_bits = (size_t)picture->width * bits;
 
+    if (picture->encoding == ENCODING_RLE8 || picture->encoding == ENCODING_RLE4)
+        return read_runs(pixels, picture);
+    if (picture->encoding != ENCODING_PLAIN && picture->encoding != ENCODING_MASKS &&
+        picture->encoding != ENCODING_ALPHA_MASKS)
+        return false;
     if (bits != 1 && bits != 2 && bits != 4 && (bits == 0 || bits % 8 != 0 || bits > 32))
-        return NULL;
+        return false;
     picture->stride = (row_bits + 31) / 32 * 4;
     /* Some writers leave out the padding of the last row. */
     picture->rows =
         cursor_take(pixels, picture->stride * (picture->height - 1) + (row_bits + 7) / 8);
     if (picture->rows == NULL)
-        return NULL;
+        return false;
     if (bits > 8 && picture->masks[ALPHA] != 0 && !uses_alpha(picture))
         picture->masks[ALPHA] = 0;
-    return encode_png(picture);
+    return true;
 }
 
 GBytes *ole_bitmap_convert(const OleBitmap *bitmap, GError **error)
 {
-    Cursor info = bitmap->info;
-    Picture picture = {0};
+    g_auto(Stack) stack = {.count = bitmap->count};
 
-    if (!read_header(&info, &picture) ||
-        !limit_check(LIMIT_PICTURE_PIXELS, (uint64_t)picture.width * picture.height, error))
-        return NULL;
-    Cursor pixels = bitmap->pixels.data != NULL ? bitmap->pixels : info;
+    for (size_t i = 0; i < bitmap->count; i++) {
+        const OleLayer *layer = &bitmap->layers[i];
+        Picture *picture = &stack.layers[i];
+        Cursor info = layer->info;
 
-    switch (picture.encoding) {
-    case ENCODING_PLAIN:
-    case ENCODING_MASKS:
-    case ENCODING_ALPHA_MASKS:
-        return convert_rows(&pixels, &picture);
-    case ENCODING_RLE8:
-    case ENCODING_RLE4:
-        return convert_runs(&pixels, &picture);
-    case ENCODING_JPEG:
-    case ENCODING_PNG:
-        return cursor_bytes(&pixels, cursor_left(&pixels));
-    default:
-        return NULL;
+        picture->operation = layer->operation;
+        if (!read_header(&info, picture) ||
+            !limit_check(LIMIT_PICTURE_PIXELS, (uint64_t)picture->width * picture->height, error))
+            return NULL;
+        Cursor pixels = layer->pixels.data != NULL ? layer->pixels : info;
+
+        if (!is_masked(&stack) &&
+            (picture->encoding == ENCODING_JPEG || picture->encoding == ENCODING_PNG))
+            return cursor_bytes(&pixels, cursor_left(&pixels));
+        if (picture->width != stack.layers[0].width || picture->height != stack.layers[0].height ||
+            !read_rows(&pixels, picture))
+            return NULL;
     }
+    return encode_png(&stack);
 }

@@ -4,16 +4,35 @@
 
 #include "base/cursor.h"
 
+enum {
+    OLE_MAX_LAYERS = 3,
+    OLE_SOURCE_COPY = 0xC /* the raster operation that ignores what is underneath */
+};
+
 /* A device-independent bitmap (DIB), borrowed from the file that holds it. */
 typedef struct {
     Cursor info;   /* from the header on */
     Cursor pixels; /* without data if the pixels follow the palette in `info` */
+    /* A truth table: bit 2S + D is the result for a bit S of the bitmap over a bit D of the page.
+     */
+    unsigned operation;
+} OleLayer;
+
+/* One bitmap, or a bitmap and the masks that are drawn in the same place to make it transparent. */
+typedef struct {
+    OleLayer layers[OLE_MAX_LAYERS];
+    size_t count;
 } OleBitmap;
 
-/* Each returns false if `file` is not of that kind, or draws anything but one bitmap. */
+/* Each returns false if `file` is not of that kind, or draws anything but one such bitmap. */
 bool ole_bitmap_in_bmp(GBytes *file, OleBitmap *bitmap);
 bool ole_bitmap_in_wmf(GBytes *file, OleBitmap *bitmap);
 bool ole_bitmap_in_emf(GBytes *file, OleBitmap *bitmap);
+
+static inline OleBitmap ole_bitmap_of_dib(Cursor dib)
+{
+    return (OleBitmap){{{.info = dib, .operation = OLE_SOURCE_COPY}}, 1};
+}
 
 /*
  * A PNG file, or the JPEG file that the bitmap wraps. NULL for a damaged bitmap, and past the limit

@@ -164,7 +164,7 @@ static bool find_bitmap(GBytes *picture, const char *extension, OleBitmap *bitma
         return ole_bitmap_in_wmf(picture, bitmap);
     if (text_equal(extension, "emf"))
         return ole_bitmap_in_emf(picture, bitmap);
-    *bitmap = (OleBitmap){.info = cursor_over(picture)};
+    *bitmap = ole_bitmap_of_dib(cursor_over(picture));
     return text_equal(extension, "dib");
 }
 

@@ -1,8 +1,11 @@
 /*
  * Finds the bitmap in a metafile (MS-WMF, MS-EMF) that does nothing but copy one to the page, which
- * is how Windows stores most pasted pictures. Any record that might draw rules that out.
+ * is how Windows stores most pasted pictures. A transparent one is drawn as a mask and then the
+ * bitmap. Any other record that might draw rules the metafile out.
  */
 #include "ole/bitmap.h"
+
+#include <string.h>
 
 enum {
     WMF_PLACEABLE_SIZE = 22,
@@ -18,13 +21,14 @@ enum {
     EMF_STRETCH_BLT = 77,
     EMF_SET_DIB_TO_DEVICE = 80,
     EMF_STRETCH_DIB = 81,
-    SOURCE_COPY = 0x00CC0020
+    PLACE_SIZE = 8
 };
 
 /* Where a record that copies a bitmap has its fields, counted from its start. */
 typedef struct {
     uint32_t type;
     size_t operation; /* 0 if it always copies */
+    size_t place;     /* PLACE_SIZE bytes of coordinates on the page */
     size_t bitmap;
 } BlitLayout;
 
@@ -39,7 +43,7 @@ typedef struct {
     uint32_t end;
     /* Takes the next record, and gives its type. */
     Cursor (*next)(Cursor *file, uint32_t *type);
-    OleBitmap (*locate)(Cursor record);
+    OleLayer (*locate)(Cursor record);
 } Format;
 
 static bool is_state_record(const Format *format, uint32_t type)
@@ -51,27 +55,40 @@ static bool is_state_record(const Format *format, uint32_t type)
     return false;
 }
 
-static bool read_blit(const Format *format, uint32_t type, Cursor record, OleBitmap *bitmap)
+/* The truth table of a raster operation, or 0 if it uses the brush or ignores the bitmap. */
+static unsigned truth_table(uint32_t operation)
+{
+    const unsigned table = operation >> 16 & 0xF;
+
+    return (operation >> 20 & 0xF) == table && table >> 2 != (table & 3) ? table : 0;
+}
+
+/* Returns where the record draws the layer, borrowed, or NULL if it draws something else. */
+static const uint8_t *read_blit(const Format *format, uint32_t type, Cursor record, OleLayer *layer)
 {
     for (size_t i = 0; i < G_N_ELEMENTS(format->blits); i++) {
         const BlitLayout *blit = &format->blits[i];
 
         if (blit->type != type)
             continue;
-        cursor_seek(&record, blit->operation);
-        if (blit->operation != 0 && cursor_u32(&record) != SOURCE_COPY)
-            return false;
         cursor_seek(&record, blit->bitmap);
-        *bitmap = format->locate(record);
-        return !bitmap->info.failed && !bitmap->pixels.failed;
+        *layer = format->locate(record);
+        cursor_seek(&record, blit->operation);
+        layer->operation =
+            blit->operation != 0 ? truth_table(cursor_u32(&record)) : OLE_SOURCE_COPY;
+        if (layer->operation == 0 || layer->info.failed || layer->pixels.failed)
+            return NULL;
+        cursor_seek(&record, blit->place);
+        return cursor_take(&record, PLACE_SIZE);
     }
-    return false;
+    return NULL;
 }
 
 static bool find_only_bitmap(const Format *format, Cursor *file, OleBitmap *bitmap)
 {
-    bool found = false;
+    const uint8_t *first_place = NULL;
 
+    bitmap->count = 0;
     while (cursor_left(file) > 0) {
         uint32_t type;
         const Cursor record = format->next(file, &type);
@@ -82,11 +99,20 @@ static bool find_only_bitmap(const Format *format, Cursor *file, OleBitmap *bitm
             return false;
         if (is_state_record(format, type))
             continue;
-        if (found || !read_blit(format, type, record, bitmap))
+        if (bitmap->count == OLE_MAX_LAYERS)
             return false;
-        found = true;
+        OleLayer *layer = &bitmap->layers[bitmap->count++];
+        const uint8_t *place = read_blit(format, type, record, layer);
+
+        if (place == NULL)
+            return false;
+        /* A second plain copy is another picture, which a change of origin may have moved. */
+        if (first_place != NULL &&
+            (layer->operation == OLE_SOURCE_COPY || memcmp(place, first_place, PLACE_SIZE) != 0))
+            return false;
+        first_place = place;
     }
-    return found;
+    return bitmap->count > 0;
 }
 
 static Cursor next_wmf_record(Cursor *file, uint32_t *type)
@@ -98,9 +124,9 @@ static Cursor next_wmf_record(Cursor *file, uint32_t *type)
     return cursor_sub(file, (size_t)MIN(words, G_MAXINT32) * 2);
 }
 
-static OleBitmap locate_in_wmf(Cursor record)
+static OleLayer locate_in_wmf(Cursor record)
 {
-    return (OleBitmap){.info = record};
+    return (OleLayer){.info = record};
 }
 
 bool ole_bitmap_in_wmf(GBytes *file, OleBitmap *bitmap)
@@ -123,10 +149,10 @@ bool ole_bitmap_in_wmf(GBytes *file, OleBitmap *bitmap)
                                           {0x0626, 0x0626},
                                           {0x06FF, 0x06FF},
                                           {0, 0}};
-    static const Format wmf = {{{WMF_DIB_BIT_BLT, 6, 22},
-                                {WMF_DIB_STRETCH_BLT, 6, 26},
-                                {WMF_SET_DIB_TO_DEVICE, 0, 24},
-                                {WMF_STRETCH_DIB, 6, 28}},
+    static const Format wmf = {{{WMF_DIB_BIT_BLT, 6, 14, 22},
+                                {WMF_DIB_STRETCH_BLT, 6, 18, 26},
+                                {WMF_SET_DIB_TO_DEVICE, 0, 16, 24},
+                                {WMF_STRETCH_DIB, 6, 20, 28}},
                                state_records,
                                WMF_END,
                                next_wmf_record,
@@ -155,11 +181,11 @@ static Cursor follow(Cursor *record)
     return cursor_sub(&target, cursor_u32(record));
 }
 
-static OleBitmap locate_in_emf(Cursor record)
+static OleLayer locate_in_emf(Cursor record)
 {
     const Cursor info = follow(&record);
 
-    return (OleBitmap){info, follow(&record)};
+    return (OleLayer){.info = info, .pixels = follow(&record)};
 }
 
 bool ole_bitmap_in_emf(GBytes *file, OleBitmap *bitmap)
@@ -168,10 +194,10 @@ bool ole_bitmap_in_emf(GBytes *file, OleBitmap *bitmap)
     static const Range state_records[] = {{1, 1},     {9, 13},  {16, 40}, {48, 52},
                                           {57, 58},   {70, 70}, {75, 75}, {82, 82},
                                           {115, 115}, {95, 95}, {98, 98}, {0, 0}};
-    static const Format emf = {{{EMF_BIT_BLT, 40, 84},
-                                {EMF_STRETCH_BLT, 40, 84},
-                                {EMF_SET_DIB_TO_DEVICE, 0, 48},
-                                {EMF_STRETCH_DIB, 68, 48}},
+    static const Format emf = {{{EMF_BIT_BLT, 40, 24, 84},
+                                {EMF_STRETCH_BLT, 40, 24, 84},
+                                {EMF_SET_DIB_TO_DEVICE, 0, 24, 48},
+                                {EMF_STRETCH_DIB, 68, 24, 48}},
                                state_records,
                                EMF_END,
                                next_emf_record,

@@ -11,11 +11,17 @@ typedef struct OleFile {
     char *name;              /* from the wrapper, not yet made safe, or NULL */
     const char *extension;   /* static, such as "docx", or NULL if only `name` tells */
     bool is_picture;         /* to be shown in place, and in a format that mail clients show */
-    struct OleFile *preview; /* the picture that stood for an object of an unknown kind, or NULL */
+    bool is_unknown;         /* an object that only the program which made it can open */
+    struct OleFile *preview; /* the picture or metafile that stood for such an object, or NULL */
 } OleFile;
 
 void ole_file_free(OleFile *file);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(OleFile, ole_file_free)
+
+static inline bool ole_needs_preview(const OleFile *file)
+{
+    return file->is_unknown && file->preview == NULL;
+}
 
 /*
  * The file or picture in an OLE object, given as a compound file or as an OLE 1.0 stream. An object

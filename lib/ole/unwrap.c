@@ -43,6 +43,16 @@ static GBytes *all_of(Cursor cursor)
     return cursor_bytes(&cursor, cursor_left(&cursor));
 }
 
+/* The object is delivered whole, since a preview is not its data. Takes over `preview`, or NULL. */
+static OleFile *unknown_object(GBytes *object, OleFile *preview)
+{
+    OleFile *file = ole_file_new(object, compound_has_signature(object) ? "ole" : NULL);
+
+    file->is_unknown = true;
+    file->preview = preview;
+    return file;
+}
+
 /* Content that is a picture or a file of a kind we know. `data` may be NULL. */
 static OleFile *from_content(Unwrapper *unwrapper, GBytes *data)
 {
@@ -207,11 +217,7 @@ static OleFile *from_storage(Unwrapper *unwrapper, GBytes *object, const Compoun
 
     if (native == NULL && !has_own_data(root))
         return g_steal_pointer(&preview);
-    /* The object is delivered even if its kind is unknown, since a preview is not its data. */
-    file = ole_file_new(object, "ole");
-    if (preview != NULL && preview->is_picture)
-        file->preview = g_steal_pointer(&preview);
-    return file;
+    return unknown_object(object, g_steal_pointer(&preview));
 }
 
 static OleFile *from_compound(Unwrapper *unwrapper, GBytes *object)
@@ -263,12 +269,17 @@ static OleFile *from_ole1(Unwrapper *unwrapper, GBytes *object)
         return from_ole1_picture(unwrapper, &cursor, counted(&cursor, 1));
     }
     g_autoptr(GBytes) data = all_of(native);
+    const bool compound = data != NULL && compound_has_signature(data);
+    OleFile *file = compound ? from_compound(unwrapper, data) : from_native(unwrapper, native);
 
-    if (data == NULL || !compound_has_signature(data))
-        return from_native(unwrapper, native);
-    OleFile *file = from_compound(unwrapper, data);
-
-    return file != NULL ? file : ole_file_new(data, "ole");
+    if (file == NULL)
+        file = unknown_object(compound ? data : object, NULL);
+    if (ole_needs_preview(file)) {
+        /* The presentation follows, with a version and a format of its own. */
+        cursor_skip(&cursor, 2 * sizeof(uint32_t));
+        file->preview = from_ole1_picture(unwrapper, &cursor, counted(&cursor, 1));
+    }
+    return file;
 }
 
 OleFile *ole_unwrap(GBytes *object, uint32_t codepage, GPtrArray *warnings, GError **error)
@@ -284,5 +295,5 @@ OleFile *ole_unwrap(GBytes *object, uint32_t codepage, GPtrArray *warnings, GErr
         g_propagate_error(error, unwrapper.error);
         return NULL;
     }
-    return file != NULL ? g_steal_pointer(&file) : ole_file_new(object, compound ? "ole" : NULL);
+    return file != NULL ? g_steal_pointer(&file) : unknown_object(object, NULL);
 }

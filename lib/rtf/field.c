@@ -60,39 +60,38 @@ static const char *main_argument(const GPtrArray *words)
     return NULL;
 }
 
-static bool has_harmless_scheme(const char *url)
-{
-    static const char *const schemes[] = {"http://", "https://", "ftp://", "ftps://", "mailto:",
-                                          "tel:",    "sip:",     "sips:",  "callto:", "news:"};
-
-    for (size_t i = 0; i < G_N_ELEMENTS(schemes); i++) {
-        if (text_has_prefix(url, schemes[i]))
-            return true;
-    }
-    return false;
-}
-
 static void append_url_part(GString *url, const char *text)
 {
     g_string_append_uri_escaped(url, text, "!#$%&'()*+,/:;=?@[]", FALSE);
 }
 
+/* Whether the target is code or data, which would mean nothing to a reader. */
+static bool is_script(const char *target)
+{
+    return text_has_prefix(target, "javascript:") || text_has_prefix(target, "vbscript:") ||
+           text_has_prefix(target, "data:");
+}
+
 static void start_link(RtfReader *reader, const GPtrArray *words)
 {
-    const char *target = main_argument(words);
+    const char *argument = main_argument(words);
     const char *fragment = switch_argument(words, "\\l");
+    g_autofree char *target = text_one_line(argument != NULL ? argument : "");
+    g_autoptr(GString) link = g_string_new(text_has_prefix(target, "www.") ? "http://" : NULL);
 
-    if (target == NULL)
+    if (*target == '\0' || is_script(target))
         return;
-    g_autofree char *trimmed = g_strstrip(g_strdup(target));
-    g_autoptr(GString) url = g_string_new(text_has_prefix(trimmed, "www.") ? "http://" : NULL);
-
-    append_url_part(url, trimmed);
+    if (link->len > 0 || rtf_link_is_clickable(target)) {
+        append_url_part(link, target);
+    } else {
+        /* Writers other than Word do not double the backslashes that start a network path. */
+        g_string_append(link, target[0] == '\\' && target[1] != '\\' ? "\\" : "");
+        g_string_append(link, target);
+    }
     if (fragment != NULL)
-        append_url_part(g_string_append_c(url, '#'), fragment);
+        append_url_part(g_string_append_c(link, '#'), fragment);
     /* The result follows in the group around the instruction. */
-    if (has_harmless_scheme(url->str))
-        reader->group[-1].text.link = g_string_chunk_insert(reader->links, url->str);
+    reader->group[-1].text.link = g_string_chunk_insert(reader->links, link->str);
 }
 
 /* Renders `text` and drops the field's stored result, which is empty or a copy of it. */

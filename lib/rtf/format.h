@@ -48,7 +48,7 @@ typedef enum {
 
 typedef struct {
     const RtfFont *font;
-    const char *link; /* a URL with a harmless scheme, not yet escaped */
+    const char *link; /* the target of a hyperlink, not yet escaped for HTML */
     int32_t half_points;
     int32_t colour;
     int32_t background;

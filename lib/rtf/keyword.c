@@ -21,9 +21,9 @@ static const RtfKeyword **find_slot(const char *word)
 
 static void *build_index(void *unused G_GNUC_UNUSED)
 {
-    static const RtfKeyword *const tables[] = {rtf_text_keywords,   rtf_font_keywords,
-                                               rtf_layout_keywords, rtf_list_keywords,
-                                               rtf_field_keywords,  rtf_object_keywords};
+    static const RtfKeyword *const tables[] = {
+        rtf_text_keywords,  rtf_font_keywords,   rtf_layout_keywords, rtf_list_keywords,
+        rtf_field_keywords, rtf_object_keywords, rtf_shape_keywords};
 
     for (size_t i = 0; i < G_N_ELEMENTS(tables); i++) {
         for (const RtfKeyword *keyword = tables[i]; keyword->word != NULL; keyword++) {
@@ -66,6 +66,17 @@ RTF_HANDLER(rtf_skip_group)
     /* At the top level, skipping the group would drop the rest of the document. */
     if (reader->groups->len > 1)
         rtf_token_skip_group(&reader->input);
+}
+
+RTF_HANDLER(rtf_enter_group)
+{
+}
+
+RTF_HANDLER(rtf_enter_fallback)
+{
+    if (reader->skip_fallback)
+        rtf_skip_group(reader, keyword, number);
+    reader->skip_fallback = false;
 }
 
 RTF_HANDLER(rtf_set_destination)

@@ -6,6 +6,7 @@
 
 #include <string.h>
 
+#include "base/codepage.h"
 #include "base/text.h"
 #include "rtf/symbol.h"
 
@@ -50,7 +51,8 @@ struct RtfLists {
     List **by_override; /* MAX_LISTS of them, once there is one */
     List *overridden;
     bool in_overrides;
-    Level defined; /* the level or \pn group being read */
+    Level defined;    /* the level or \pn group being read */
+    GString *pattern; /* of `defined`, until its font is known */
     Level numbering;
     GString *literal; /* the next paragraph's marker, as spelled out */
     GString *marker;
@@ -62,6 +64,7 @@ RtfLists *rtf_lists_new(void)
 
     lists->lists = g_ptr_array_new_with_free_func(g_free);
     lists->by_id = g_tree_new_full(rtf_compare_numbers, NULL, NULL, NULL);
+    lists->pattern = g_string_new(NULL);
     lists->literal = g_string_new(NULL);
     lists->marker = g_string_new(NULL);
     return lists;
@@ -72,6 +75,7 @@ void rtf_lists_free(RtfLists *lists)
     g_ptr_array_unref(lists->lists);
     g_tree_unref(lists->by_id);
     g_free(lists->by_override);
+    g_string_free(lists->pattern, TRUE);
     g_string_free(lists->literal, TRUE);
     g_string_free(lists->marker, TRUE);
     g_free(lists);
@@ -198,8 +202,9 @@ RtfListItem rtf_lists_next_item(RtfLists *lists, const RtfParagraphFormat *forma
     count(&levels[index]);
     for (size_t i = index + 1; list != NULL && i < RTF_LIST_LEVELS; i++)
         levels[i].counting = false;
-    if (lists->marker->len == 0)
-        compose_marker(lists->marker, levels, index);
+    /* A marker that is spelled out without its font may not have decoded. */
+    if (lists->marker->len == 0 || strstr(lists->marker->str, "\uFFFD") != NULL)
+        compose_marker(g_string_truncate(lists->marker, 0), levels, index);
     return classify(lists->marker->str, &levels[index]);
 }
 
@@ -225,14 +230,65 @@ static RTF_HANDLER(on_marker)
         rtf_skip_group(reader, keyword, number);
 }
 
-/* Adds as many whole characters as fit. */
-static void extend_pattern(Level *level, const char *text)
+/* Decodes the bytes of a pattern in the first likely code page in which they are valid. */
+static void decode_pattern_bytes(const RtfReader *reader, GString *out, const GString *bytes)
 {
+    const Level *level = &reader->lists->defined;
+    const RtfFont *latin = reader->group->script_fonts[RTF_SCRIPT_LATIN];
+    const uint32_t document = (uint32_t)reader->codepage;
+    const uint32_t of_font = rtf_text_codepage(reader);
+    /* The Chinese or Japanese words around a number are not in the font of its digits. */
+    const bool has_words = level->style != STYLE_BULLET && of_font == CODEPAGE_WESTERN &&
+                           codepage_is_double_byte(document);
+    const uint32_t candidates[] = {has_words ? document : of_font, of_font,
+                                   latin != NULL ? latin->codepage : of_font, CODEPAGE_WESTERN};
+    const size_t start = out->len;
+
+    if (level->style == STYLE_BULLET && level->font != NULL &&
+        level->font->glyphs != RTF_GLYPHS_TEXT) {
+        for (size_t i = 0; i < bytes->len; i++)
+            g_string_append_unichar(out, (uint8_t)bytes->str[i]);
+        return;
+    }
+    for (size_t i = 0; i < G_N_ELEMENTS(candidates); i++) {
+        if (charset_decode_append(g_string_truncate(out, start), candidates[i], bytes->str,
+                                  bytes->len))
+            return;
+    }
+}
+
+/* Gives the level that was read its pattern, with as many whole characters as fit. */
+static void finish_pattern(RtfReader *reader)
+{
+    char *pattern = reader->lists->defined.pattern;
+    g_autoptr(GString) text = g_string_new(NULL);
+    g_autoptr(GString) bytes = g_string_new(NULL);
     const char *end;
 
-    g_strlcat(level->pattern, text, sizeof level->pattern);
-    g_utf8_validate(level->pattern, -1, &end);
-    level->pattern[end - level->pattern] = '\0';
+    for (const char *next = reader->lists->pattern->str; *next != '\0';
+         next = g_utf8_next_char(next)) {
+        const gunichar c = g_utf8_get_char(next);
+
+        if (c < 0x80 || c >= RTF_UNDECODED_BASE + 0x80) {
+            g_string_append_c(bytes, (char)(c & 0xFF));
+            continue;
+        }
+        decode_pattern_bytes(reader, text, bytes);
+        g_string_truncate(bytes, 0);
+        g_string_append_unichar(text, c);
+    }
+    decode_pattern_bytes(reader, text, bytes);
+    g_string_truncate(reader->lists->pattern, 0);
+    g_strlcpy(pattern, text->str, MAX_PATTERN_SIZE);
+    g_utf8_validate(pattern, -1, &end);
+    pattern[end - pattern] = '\0';
+}
+
+static void begin_level(RtfReader *reader, void (*on_close)(RtfReader *reader))
+{
+    reader->lists->defined = (Level){.start = 1};
+    g_string_truncate(reader->lists->pattern, 0);
+    rtf_text_collect(reader, RTF_TO_NOWHERE, on_close);
 }
 
 static RTF_HANDLER(set_in_level)
@@ -286,14 +342,14 @@ static void end_level(RtfReader *reader)
     List *list = last_list(reader->lists);
 
     reader->lists->defined.font = reader->group->text.font;
+    finish_pattern(reader);
     if (list != NULL && !reader->lists->in_overrides && list->level_count < RTF_LIST_LEVELS)
         list->levels[list->level_count++] = reader->lists->defined;
 }
 
 static RTF_HANDLER(on_level)
 {
-    reader->lists->defined = (Level){.start = 1};
-    rtf_text_collect(reader, RTF_TO_NOWHERE, end_level);
+    begin_level(reader, end_level);
 }
 
 /* The text is a length, the pattern and a semicolon. */
@@ -304,7 +360,7 @@ static void end_level_text(RtfReader *reader)
     if (g_str_has_suffix(text->str, ";"))
         g_string_truncate(text, text->len - 1);
     if (text->len > 0)
-        extend_pattern(&reader->lists->defined, g_utf8_next_char(text->str));
+        g_string_append(reader->lists->pattern, g_utf8_next_char(text->str));
     g_string_truncate(text, 0);
 }
 
@@ -318,8 +374,9 @@ static void end_numbering(RtfReader *reader)
     Level *defined = &reader->lists->defined;
     Level *current = &reader->lists->numbering;
 
-    if (strchr(defined->pattern, 1) == NULL)
-        extend_pattern(defined, "\1");
+    if (strchr(reader->lists->pattern->str, 1) == NULL)
+        g_string_append_c(reader->lists->pattern, 1);
+    finish_pattern(reader);
     /* Word repeats the group in every paragraph of a list. */
     if (defined->style != STYLE_NONE && defined->style == current->style) {
         defined->counting = current->counting && defined->start == current->start;
@@ -331,8 +388,7 @@ static void end_numbering(RtfReader *reader)
 
 static RTF_HANDLER(on_numbering)
 {
-    reader->lists->defined = (Level){.start = 1};
-    rtf_text_collect(reader, RTF_TO_NOWHERE, end_numbering);
+    begin_level(reader, end_numbering);
 }
 
 static RTF_HANDLER(on_numbering_style)
@@ -346,18 +402,20 @@ static RTF_HANDLER(on_numbering_style)
 static RTF_HANDLER(on_numbering_font)
 {
     reader->lists->defined.font = rtf_font(reader, number);
+    if (reader->group->destination == RTF_TO_NOWHERE)
+        reader->group->text.font = reader->lists->defined.font;
 }
 
 static void end_affix(RtfReader *reader)
 {
-    extend_pattern(&reader->lists->defined, reader->collected->str);
+    g_string_append(reader->lists->pattern, reader->collected->str);
     g_string_truncate(reader->collected, 0);
 }
 
 static RTF_HANDLER(on_affix)
 {
     if (keyword->value)
-        extend_pattern(&reader->lists->defined, "\1");
+        g_string_append(reader->lists->pattern, "\1");
     rtf_text_collect(reader, RTF_TO_LEVEL_TEXT, end_affix);
 }
 

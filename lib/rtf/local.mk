@@ -17,6 +17,7 @@ lib_libcore_a_SOURCES += \
 	lib/rtf/reader.h \
 	lib/rtf/render.c \
 	lib/rtf/rtf.h \
+	lib/rtf/shape.c \
 	lib/rtf/style.c \
 	lib/rtf/style.h \
 	lib/rtf/symbol.c \

@@ -1,4 +1,4 @@
-/* Pictures, embedded objects, shapes and the places of attachments. */
+/* Pictures, embedded objects and the places of attachments. */
 #include "rtf/reader.h"
 
 #include "base/pack.h"
@@ -26,6 +26,8 @@ static bool insert(RtfReader *reader, RtfPlacement placement, int32_t width, int
     g_autofree char *label = placement.label != NULL ? text_one_line(placement.label) : NULL;
 
     g_free(placement.label);
+    if (!rtf_text_is_visible(reader))
+        return false;
     if (content_id != NULL && reader->origin == RTF_NATIVE) {
         rtf_paragraph_add_image(&reader->document.paragraph, content_id, label, width, height,
                                 &reader->group->text);
@@ -158,14 +160,22 @@ static void end_picture(RtfReader *reader)
 {
     const int32_t kind = reader->picture.kind;
 
-    /* The metafile preview of a delivered object is mostly a file icon, so it is dropped. */
-    if (reader->binary->len == 0 || (kind == PICTURE_METAFILE && reader->group->in_preview))
+    if (reader->binary->len == 0 || (kind == PICTURE_METAFILE && reader->group->in_icon))
         return;
     if (kind == PICTURE_DEVICE_BITMAP)
         replace_binary(reader, device_bitmap_to_dib(reader->binary, &reader->picture));
     if (kind == PICTURE_DEVICE_BITMAP || kind == PICTURE_DIB)
         replace_binary(reader, dib_to_bmp(reader->binary));
-    insert_sized(reader, place(reader, RTF_OBJECT_PICTURE));
+    RtfPlacement placement = place(reader, RTF_OBJECT_PICTURE);
+    const GString *words = reader->picture_words;
+
+    /* The words of WordArt label its picture, or stand before the name of its attachment. */
+    if (words->len > 0) {
+        g_autofree char *name = placement.label;
+
+        placement.label = g_strconcat(words->str, " ", name, NULL);
+    }
+    insert_sized(reader, placement);
     reader->skip_fallback = true;
 }
 
@@ -174,6 +184,7 @@ static RTF_HANDLER(on_picture)
     const RtfDestination destination = reader->group->destination;
 
     reader->picture = (RtfPicture){0};
+    g_string_truncate(reader->picture_words, 0);
     if (destination == RTF_TO_BODY || destination == RTF_TO_NOWHERE)
         rtf_text_collect(reader, RTF_TO_BINARY, end_picture);
     else
@@ -183,7 +194,7 @@ static RTF_HANDLER(on_picture)
 static RTF_HANDLER(on_object)
 {
     reader->picture = (RtfPicture){0};
-    reader->object_placed = false;
+    reader->result_is_icon = false;
     reader->skip_fallback = false;
 }
 
@@ -192,7 +203,7 @@ static void end_object_data(RtfReader *reader)
     const RtfPlacement placement = place(reader, RTF_OBJECT_OLE);
 
     reader->skip_fallback = placement.content_id != NULL;
-    reader->object_placed = insert_sized(reader, placement);
+    reader->result_is_icon = insert_sized(reader, placement) && !placement.needs_preview;
 }
 
 static RTF_HANDLER(on_object_data)
@@ -205,74 +216,11 @@ static RTF_HANDLER(on_preferred_picture)
     reader->skip_fallback = false;
 }
 
-static RTF_HANDLER(on_fallback)
-{
-    if (reader->skip_fallback)
-        rtf_skip_group(reader, keyword, number);
-    reader->skip_fallback = false;
-}
-
 static RTF_HANDLER(on_object_result)
 {
-    reader->group->in_preview = reader->object_placed;
-    reader->object_placed = false;
-    on_fallback(reader, keyword, number);
-}
-
-static RTF_HANDLER(on_shape)
-{
-    reader->skip_fallback = false;
-    rtf_text_collect(reader, RTF_TO_NOWHERE, NULL);
-}
-
-static void end_shape_text(RtfReader *reader)
-{
-    rtf_layout_finish(reader);
-    reader->skip_fallback = true;
-}
-
-static RTF_HANDLER(on_shape_text)
-{
-    if (reader->groups->len == 1)
-        return;
-    rtf_layout_finish(reader);
-    reader->group->outer_depth = rtf_layout_depth(reader->group);
-    reader->group->paragraph = (RtfParagraphFormat){0};
-    rtf_text_collect(reader, RTF_TO_BODY, end_shape_text);
-}
-
-static RTF_HANDLER(on_page_background)
-{
-    reader->group->in_background = reader->groups->len > 1;
-}
-
-static void end_property_name(RtfReader *reader)
-{
-    reader->at_fill_colour = text_equal(reader->collected->str, "fillColor");
-}
-
-static RTF_HANDLER(on_property_name)
-{
-    rtf_text_collect(reader, RTF_TO_COLLECTED, end_property_name);
-}
-
-/* Without the page's colour, white text on it could not be read. */
-static void end_fill_colour(RtfReader *reader)
-{
-    const guint64 blue_green_red = g_ascii_strtoull(reader->collected->str, NULL, 10);
-
-    g_string_truncate(reader->collected, 0);
-    if (blue_green_red < 0xFFFFFF)
-        reader->document.page.background =
-            RTF_COLOUR_SET | (int32_t)(GUINT32_SWAP_LE_BE((uint32_t)blue_green_red) >> 8);
-}
-
-static RTF_HANDLER(on_property_value)
-{
-    if (reader->group->in_background && reader->at_fill_colour)
-        rtf_text_collect(reader, RTF_TO_COLLECTED, end_fill_colour);
-    else if (reader->group->in_background)
-        rtf_skip_group(reader, keyword, number);
+    reader->group->in_icon = reader->result_is_icon;
+    reader->result_is_icon = false;
+    rtf_enter_fallback(reader, keyword, number);
 }
 
 #define PICTURE(word, field, value)                                                                \
@@ -282,21 +230,12 @@ const RtfKeyword rtf_object_keywords[] = {
     {"objattph", on_attachment, 0, 0},
     {"pict", on_picture, 0, 0},
     {"shppict", on_preferred_picture, 0, 0},
-    {"nonshppict", on_fallback, 0, 0},
+    {"nonshppict", rtf_enter_fallback, 0, 0},
     {"object", on_object, 0, 0},
     {"objdata", on_object_data, 0, 0},
     {"objclass", rtf_skip_group, 0, 0},
     {"objname", rtf_skip_group, 0, 0},
     {"result", on_object_result, 0, 0},
-    {"shpinst", on_shape, 0, 0},
-    {"shptxt", on_shape_text, 0, 0},
-    {"shprslt", on_fallback, 0, 0},
-    {"do", on_shape, 0, 0},
-    {"dptxbxtext", on_shape_text, 0, 0},
-    {"background", on_page_background, 0, 0},
-    {"sp", rtf_set_destination, RTF_TO_NOWHERE, 0},
-    {"sn", on_property_name, 0, 0},
-    {"sv", on_property_value, 0, 0},
     PICTURE("wmetafile", kind, PICTURE_METAFILE),
     PICTURE("emfblip", kind, PICTURE_METAFILE),
     PICTURE("macpict", kind, PICTURE_METAFILE),

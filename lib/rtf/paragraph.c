@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/limit.h"
+#include "base/text.h"
 #include "html/html.h"
 #include "rtf/style.h"
 
@@ -69,28 +70,56 @@ static void close_run(RtfParagraph *paragraph)
     paragraph->run_open = false;
 }
 
-/* Whether the text of a link already contains its address. */
-static bool contains_address(const char *words, const char *url)
+bool rtf_link_is_clickable(const char *target)
 {
-    const char *address = strchr(url, ':') + 1;
+    static const char *const schemes[] = {"http://", "https://", "ftp://", "ftps://", "mailto:",
+                                          "tel:",    "sip:",     "sips:",  "callto:", "news:"};
+
+    for (size_t i = 0; i < G_N_ELEMENTS(schemes); i++) {
+        if (text_has_prefix(target, schemes[i]))
+            return true;
+    }
+    return false;
+}
+
+/* Whether the text of a link already contains its address, with or without percent escapes. */
+static bool contains_address(const char *words, const char *target)
+{
+    const bool has_scheme = rtf_link_is_clickable(target) || text_has_prefix(target, "file:");
+    const char *address = has_scheme ? strchr(target, ':') + 1 : target;
     g_autofree char *bare = g_strdup(address + strspn(address, "/"));
 
     if (g_str_has_suffix(bare, "/"))
         bare[strlen(bare) - 1] = '\0';
-    return strstr(words, bare) != NULL;
+    g_autofree char *unescaped = g_uri_unescape_string(bare, NULL);
+
+    return strstr(words, bare) != NULL || (unescaped != NULL && strstr(words, unescaped) != NULL);
 }
 
 static void close_elements(RtfParagraph *paragraph)
 {
-    const char *link = paragraph->run.link;
+    const char *link = g_steal_pointer(&paragraph->run.link);
+    const size_t words_end = paragraph->text->len;
 
     close_run(paragraph);
     if (link == NULL)
         return;
-    g_string_append(paragraph->html, "</a>");
     if (!contains_address(paragraph->text->str + paragraph->link_start, link))
         g_string_append_printf(paragraph->text, " <%s>", link);
-    paragraph->run.link = NULL;
+    if (rtf_link_is_clickable(link))
+        g_string_append(paragraph->html, "</a>");
+    else
+        html_append_escaped(paragraph->html, paragraph->text->str + words_end);
+}
+
+static void open_link(RtfParagraph *paragraph, const char *link)
+{
+    if (rtf_link_is_clickable(link)) {
+        html_append_escaped(g_string_append(paragraph->html, "<a href=\""), link);
+        g_string_append(paragraph->html, "\">");
+    }
+    paragraph->link_start = paragraph->text->len;
+    paragraph->url_budget -= MIN(paragraph->url_budget, strlen(link));
 }
 
 static void open_run(RtfParagraph *paragraph, const RtfTextFormat *format)
@@ -140,12 +169,8 @@ static void use_format(RtfParagraph *paragraph, const RtfTextFormat *wanted)
     close_run(paragraph);
     if (format->link != paragraph->run.link)
         close_elements(paragraph);
-    if (format->link != paragraph->run.link) {
-        html_append_escaped(g_string_append(paragraph->html, "<a href=\""), format->link);
-        g_string_append(paragraph->html, "\">");
-        paragraph->link_start = paragraph->text->len;
-        paragraph->url_budget -= MIN(paragraph->url_budget, strlen(format->link));
-    }
+    if (format->link != paragraph->run.link)
+        open_link(paragraph, format->link);
     open_run(paragraph, format);
 }
 

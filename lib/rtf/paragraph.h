@@ -45,6 +45,12 @@ void rtf_paragraph_close(RtfParagraph *paragraph, const RtfTextFormat *format);
 /* Empties the paragraph, for the next one. */
 void rtf_paragraph_reset(RtfParagraph *paragraph);
 
+/*
+ * Whether the target may be an href. Any other is shown as text, because a click on a network path
+ * sends the reader's Windows credentials to that host.
+ */
+bool rtf_link_is_clickable(const char *target);
+
 /* Opens a span that is at least `width` wide, which is how HTML can reach a tab stop. */
 void rtf_paragraph_open_column(GString *out, int32_t width);
 

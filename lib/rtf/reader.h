@@ -22,9 +22,17 @@ typedef enum {
     RTF_TO_COLOUR_TABLE,
     RTF_TO_COLLECTED,  /* into `collected`, like the next two */
     RTF_TO_FIELD,      /* a field's instruction */
-    RTF_TO_LEVEL_TEXT, /* a list level's pattern; bytes below 0x20 get 1 added, to avoid NUL */
+    RTF_TO_LEVEL_TEXT, /* a list level's pattern; see RTF_UNDECODED_BASE */
     RTF_TO_BINARY,     /* hexadecimal, into `binary` */
 } RtfDestination;
+
+/*
+ * A list level names its font after its pattern, so bytes from 0x80 up are collected as private
+ * characters from this base, and decoded later. Bytes below 0x20 get 1 added, to avoid NUL.
+ */
+enum {
+    RTF_UNDECODED_BASE = 0x10FF00
+};
 
 /* Word may name an associated font (\af) for each of these scripts. */
 typedef enum {
@@ -46,8 +54,10 @@ typedef struct {
     int32_t fallback_length; /* \ucN */
     int32_t suppressed;      /* \htmlrtf */
     bool in_footnote;        /* footnotes are rendered inside their paragraph */
-    bool in_preview;         /* the \result of an object whose data was delivered */
+    bool in_icon;            /* the \result of an object that needs no preview */
     bool in_nested_row;
+    bool in_shape;
+    bool in_picture_properties;
     bool in_background;
 } RtfGroup;
 
@@ -74,6 +84,16 @@ typedef struct {
     int32_t default_choice;
     int32_t entries; /* of the drop-down list, read so far */
 } RtfFormField;
+
+/* The properties of a shape that are read. */
+typedef enum {
+    RTF_SHAPE_OTHER,
+    RTF_SHAPE_FILL_COLOUR,
+    RTF_SHAPE_FILL_TYPE,
+    RTF_SHAPE_FILL_PICTURE,
+    RTF_SHAPE_BEHIND_TEXT,
+    RTF_SHAPE_WORD_ART,
+} RtfShapeProperty;
 
 typedef struct RtfLists RtfLists;
 
@@ -110,15 +130,17 @@ struct RtfReader {
     bool border_of_cell;
     unsigned border_sides; /* a bit for each RtfSide that border words now describe */
 
-    /* list.c, field.c and object.c */
+    /* list.c, field.c, object.c and shape.c */
     RtfLists *lists;
     GStringChunk *links;
     RtfFormField form;
     RtfPicture picture;
     size_t attachment_count;
-    bool object_placed;
-    bool at_fill_colour; /* the next shape property value is fillColor */
-    bool skip_fallback;  /* the copy for older readers would repeat what was rendered */
+    GString *picture_words;    /* of the WordArt that the picture being read draws */
+    RtfShapeProperty property; /* whose value comes next */
+    bool backdrop_dropped;     /* the text may stand on a picture or shape that is not rendered */
+    bool result_is_icon;       /* the object was delivered in a form that needs no preview */
+    bool skip_fallback;        /* the copy for older readers would repeat what was rendered */
 
     RtfDocument document; /* for native RTF */
     GString *recovered;   /* for encapsulated HTML and text */
@@ -150,6 +172,7 @@ extern const RtfKeyword rtf_layout_keywords[];
 extern const RtfKeyword rtf_list_keywords[];
 extern const RtfKeyword rtf_field_keywords[];
 extern const RtfKeyword rtf_object_keywords[];
+extern const RtfKeyword rtf_shape_keywords[];
 
 /* As a keyword's value: store the word's parameter, clamped to RTF_MAX_LENGTH. */
 enum {
@@ -163,6 +186,10 @@ void rtf_keyword_store(const RtfKeyword *keyword, void *structure, int32_t numbe
 RTF_HANDLER(rtf_set_in_group);
 RTF_HANDLER(rtf_set_in_reader);
 RTF_HANDLER(rtf_skip_group);
+/* Reads an optional group, which would be skipped if its word were unknown. */
+RTF_HANDLER(rtf_enter_group);
+/* Skips the copy for older readers if `skip_fallback` is set, and clears that. */
+RTF_HANDLER(rtf_enter_fallback);
 /* The keyword's value is an RtfDestination. */
 RTF_HANDLER(rtf_set_destination);
 
@@ -170,6 +197,8 @@ RTF_HANDLER(rtf_set_destination);
 void rtf_text_read(RtfReader *reader, const RtfToken *token);
 /* Decodes and routes the pending bytes. Call it before the font or the destination changes. */
 void rtf_text_flush(RtfReader *reader);
+/* The code page of the bytes at this point, by their font and script. */
+uint32_t rtf_text_codepage(const RtfReader *reader);
 /* Sends UTF-8 to the group's destination. */
 void rtf_text_put(RtfReader *reader, const char *text);
 /* Whether text at this point appears in the body. */

@@ -65,6 +65,7 @@ static void reader_init(RtfReader *reader)
     reader->undecoded = g_string_new(NULL);
     reader->decoded = g_string_new(NULL);
     reader->collected = g_string_new(NULL);
+    reader->picture_words = g_string_new(NULL);
     reader->recovered = g_string_new(NULL);
     reader->binary = g_byte_array_new();
     reader->row.cells = g_array_new(FALSE, FALSE, sizeof(RtfCellFormat));
@@ -81,6 +82,7 @@ static void reader_clear(RtfReader *reader)
     g_string_free(reader->undecoded, TRUE);
     g_string_free(reader->decoded, TRUE);
     g_string_free(reader->collected, TRUE);
+    g_string_free(reader->picture_words, TRUE);
     if (reader->recovered != NULL)
         g_string_free(reader->recovered, TRUE);
     g_byte_array_unref(reader->binary);

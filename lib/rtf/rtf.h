@@ -31,8 +31,9 @@ typedef enum {
 
 /* How a picture or an attachment appears in the body. The renderer frees the strings. */
 typedef struct {
-    char *content_id; /* shown as an image with this cid, if set */
-    char *label;      /* otherwise shown as this text, if set */
+    char *content_id;   /* shown as an image with this cid, if set */
+    char *label;        /* otherwise shown as this text, if set */
+    bool needs_preview; /* the object is of an unknown kind, so its \result is wanted too */
 } RtfPlacement;
 
 /* Each callback is called once for each occurrence, in order. Either may be NULL. */

@@ -12,7 +12,9 @@ enum {
     THINNEST_LINE = 15, /* one pixel */
     THICKEST_LINE = 255,
     FULL_SHADE = 10000,
-    DARK = 80, /* of 255 */
+    WHITE = 0xFFFFFF,
+    DARK = 80, /* a brightness, of 255 */
+    MIN_CONTRAST = 115,
     DEFAULT_HALF_POINTS = 24,
     MAX_HALF_POINTS = 3276
 };
@@ -80,13 +82,24 @@ static void append_border(GString *out, const char *property, const RtfBorder *b
     g_string_append_c(out, ';');
 }
 
+/* From 0 to 255, as the eye weighs red, green and blue. */
+static int32_t brightness(int32_t colour)
+{
+    return (299 * (colour >> 16 & 0xFF) + 587 * (colour >> 8 & 0xFF) + 114 * (colour & 0xFF)) /
+           1000;
+}
+
+bool rtf_style_contrasts(int32_t colour, int32_t background)
+{
+    return abs(brightness(colour) - brightness(background != 0 ? background : WHITE)) >=
+           MIN_CONTRAST;
+}
+
 static void append_background(GString *out, const RtfBox *box)
 {
-    static const int32_t luminance[] = {114, 587, 299}; /* of blue, green and red, in thousandths */
-    const int32_t paper = box->background != 0 ? box->background : 0xFFFFFF;
+    const int32_t paper = box->background != 0 ? box->background : WHITE;
     const int32_t shade = CLAMP(box->shade, 0, FULL_SHADE);
     int32_t colour = RTF_COLOUR_SET;
-    int32_t brightness = 0;
 
     if (box->background == 0 && shade == 0)
         return;
@@ -96,11 +109,10 @@ static void append_background(GString *out, const RtfBox *box)
         const int32_t mixed = under + (over - under) * shade / FULL_SHADE;
 
         colour |= mixed << 8 * i;
-        brightness += mixed * luminance[i];
     }
     rtf_style_colour(out, "background-color", colour);
     /* As in Word, the automatic colour of text is the one that can be read. */
-    g_string_append(out, brightness < DARK * 1000 ? "color:#ffffff;" : "color:#000000;");
+    g_string_append(out, brightness(colour) < DARK ? "color:#ffffff;" : "color:#000000;");
 }
 
 void rtf_style_box(GString *out, const RtfBox *box)

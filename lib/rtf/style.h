@@ -19,4 +19,7 @@ void rtf_style_alignment(GString *out, int32_t alignment);
 /* The family and size, where they differ from those of `inherited`, which may be NULL. */
 void rtf_style_font(GString *out, const RtfTextFormat *format, const RtfTextFormat *inherited);
 
+/* Whether text of that colour can be read on the background, where 0 is white. */
+bool rtf_style_contrasts(int32_t colour, int32_t background);
+
 #endif

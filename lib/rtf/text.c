@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/charset.h"
+#include "rtf/style.h"
 #include "rtf/symbol.h"
 
 enum {
@@ -25,15 +26,28 @@ bool rtf_text_is_visible(const RtfReader *reader)
     return (group->text.effects & (RTF_HIDDEN | RTF_DELETED)) == 0;
 }
 
+/* Where what lay behind the text is dropped, a colour that would vanish becomes automatic. */
+static RtfTextFormat legible_format(const RtfReader *reader)
+{
+    RtfTextFormat format = reader->group->text;
+
+    if ((reader->backdrop_dropped || reader->group->in_shape) && format.background == 0 &&
+        !rtf_style_contrasts(format.colour, reader->document.page.background))
+        format.colour = 0;
+    return format;
+}
+
 static void put_in_body(RtfReader *reader, const char *text)
 {
     if (!rtf_text_is_visible(reader))
         return;
-    if (reader->origin == RTF_NATIVE)
-        rtf_paragraph_add_text(&reader->document.paragraph, text, &reader->group->text,
-                               &reader->group->paragraph);
-    else
+    if (reader->origin != RTF_NATIVE) {
         g_string_append(reader->recovered, text);
+        return;
+    }
+    const RtfTextFormat format = legible_format(reader);
+
+    rtf_paragraph_add_text(&reader->document.paragraph, text, &format, &reader->group->paragraph);
 }
 
 static void route(RtfReader *reader, const char *text)
@@ -83,7 +97,7 @@ static uint32_t font_codepage(const RtfFont *font)
     return font != NULL ? font->codepage : CODEPAGE_UNKNOWN;
 }
 
-static uint32_t current_codepage(const RtfReader *reader)
+uint32_t rtf_text_codepage(const RtfReader *reader)
 {
     const RtfGroup *group = reader->group;
     const uint32_t document = (uint32_t)reader->codepage;
@@ -93,6 +107,8 @@ static uint32_t current_codepage(const RtfReader *reader)
 
     if (group->destination == RTF_TO_HTML_TAG)
         return document;
+    if (current_glyphs(reader) == RTF_GLYPHS_OTHER && group->script == RTF_SCRIPT_LATIN)
+        return CODEPAGE_WESTERN;
     if (own != CODEPAGE_UNKNOWN && own != CODEPAGE_WESTERN)
         return own;
     if (group->script != RTF_SCRIPT_LATIN && associated != CODEPAGE_UNKNOWN)
@@ -119,8 +135,11 @@ void rtf_text_flush(RtfReader *reader)
             g_string_append_unichar(
                 text, code < ' ' ? code : rtf_symbol_to_unicode(glyphs, RTF_SYMBOL_BASE + code));
         }
+    } else if (reader->group->destination == RTF_TO_LEVEL_TEXT) {
+        for (const uint8_t *byte = (const uint8_t *)bytes->str; *byte != 0; byte++)
+            g_string_append_unichar(text, *byte < 0x80 ? *byte : RTF_UNDECODED_BASE + *byte);
     } else {
-        charset_decode_append(text, current_codepage(reader), bytes->str, bytes->len);
+        charset_decode_append(text, rtf_text_codepage(reader), bytes->str, bytes->len);
     }
     g_string_truncate(reader->undecoded, 0);
     rtf_text_put(reader, text->str);
@@ -267,10 +286,6 @@ static RTF_HANDLER(on_ansi_and_unicode)
     reader->input = ahead;
 }
 
-static RTF_HANDLER(on_transparent_group)
-{
-}
-
 #define CHARACTER(word, c) RTF_KEYWORD(word, on_character, c, 0)
 #define SKIPPED(word) RTF_KEYWORD(word, rtf_skip_group, 0, 0)
 
@@ -278,7 +293,7 @@ const RtfKeyword rtf_text_keywords[] = {
     {"u", on_unicode, 0, 0},
     {"uc", rtf_set_in_group, RTF_PARAMETER, offsetof(RtfGroup, fallback_length)},
     {"upr", on_ansi_and_unicode, 0, 0},
-    {"ud", on_transparent_group, 0, 0},
+    {"ud", rtf_enter_group, 0, 0},
     {"ansicpg", on_codepage, RTF_PARAMETER, 0},
     {"mac", on_codepage, 10000, 0},
     {"pc", on_codepage, 437, 0},

@@ -9,8 +9,9 @@ enum {
 
 typedef struct {
     ContentBuilder *builder;
-    GPtrArray *marked;   /* the attachments that the RTF marks, in its order */
-    GHashTable *objects; /* from the data of an object in the RTF to its ContentFile */
+    GPtrArray *marked;       /* the attachments that the RTF marks, in its order */
+    GHashTable *objects;     /* from the data of an object in the RTF to its ContentFile */
+    GHashTable *unpreviewed; /* the set of those files that only a preview would let anyone see */
     GError *error;
 } Placer;
 
@@ -45,7 +46,8 @@ static RtfPlacement place(const Placer *placer, ContentFile *file)
     if (file == NULL || placer->builder->content->body.source != BODY_RTF)
         return (RtfPlacement){0};
     if (!g_hash_table_contains(placer->builder->pictures, file))
-        return (RtfPlacement){.label = g_strconcat("<<", file->name, ">>", NULL)};
+        return (RtfPlacement){.label = g_strconcat("<<", file->name, ">>", NULL),
+                              .needs_preview = g_hash_table_contains(placer->unpreviewed, file)};
     content_invent_id(file);
     return (RtfPlacement){.content_id = g_strdup(file->content_id)};
 }
@@ -70,10 +72,15 @@ static ContentFile *add_object(Placer *placer, RtfObjectKind kind, GBytes *data)
 
     if (object == NULL)
         return NULL;
-    if (!tnef_has_signature(object->data))
-        return content_add_object(placer->builder, object, NULL, &placer->error);
-    content_add_tnef(placer->builder, object->data, object->name, &placer->error);
-    return NULL;
+    if (tnef_has_signature(object->data)) {
+        content_add_tnef(placer->builder, object->data, object->name, &placer->error);
+        return NULL;
+    }
+    ContentFile *file = content_add_object(placer->builder, object, NULL, &placer->error);
+
+    if (ole_needs_preview(object))
+        g_hash_table_add(placer->unpreviewed, file);
+    return file;
 }
 
 /* A picture that repeats, such as a bullet, is attached once. */
@@ -99,7 +106,8 @@ bool content_add_bodies(ContentBuilder *builder, GError **error)
     Content *content = builder->content;
     g_autoptr(GPtrArray) marked = marked_attachments(builder->message);
     g_autoptr(GHashTable) objects = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
-    Placer placer = {builder, marked, objects, NULL};
+    g_autoptr(GHashTable) unpreviewed = g_hash_table_new(NULL, NULL);
+    Placer placer = {builder, marked, objects, unpreviewed, NULL};
     const RtfRenderOptions placing = {place_attachment, place_object, &placer, 0};
     const bool read =
         body_read(&content->body, builder->message->props, &placing, builder->job->warnings, error);

@@ -99,8 +99,11 @@ ContentFile *content_add_object(ContentBuilder *builder, const OleFile *object, 
         g_hash_table_add(builder->pictures, file);
     if (!content_add_file(builder, file, error))
         return NULL;
-    return object->preview != NULL ? content_add_object(builder, object->preview, NULL, error)
-                                   : file;
+    if (object->preview == NULL)
+        return file;
+    ContentFile *preview = content_add_object(builder, object->preview, name, error);
+
+    return preview == NULL || object->preview->is_picture ? preview : file;
 }
 
 static void add_details(ContentBuilder *builder, const MapiAttachment *attachment,
@@ -226,6 +229,15 @@ static bool add_ole(ContentBuilder *builder, const MapiAttachment *attachment, G
         return false;
     if (tnef_has_signature(object->data))
         return content_add_tnef(builder, object->data, object->name, error);
+    GBytes *rendering = mapi_get_binary(attachment->props, PID_ATTACH_RENDERING);
+
+    if (ole_needs_preview(object) && rendering != NULL) {
+        object->preview = ole_picture(rendering, builder->job->warnings, error);
+        if (object->preview == NULL)
+            return false;
+        if (object->preview->extension == NULL)
+            g_clear_pointer(&object->preview, ole_file_free);
+    }
     ContentFile *file =
         content_add_object(builder, object, mapi_attachment_name(attachment), error);
 

@@ -203,6 +203,32 @@ def test_an_unknown_object_is_attached_and_its_preview_shown_in_place():
     assert f'src="cid:{parts(mail, "image/png")[0]["Content-ID"][1:-1]}"' in bodies(mail, "html")[0]
 
 
+DRAWING = struct.pack("<3H12xIH4xIH", 1, 9, 0x300, 5, 0x0213, 3, 0)  # a metafile of one line
+
+
+@pytest.mark.parametrize("place", ["storage", "rendering"])
+def test_the_vector_preview_of_an_unknown_object_is_attached_too(place):
+    preview = struct.pack("<3I24xI", 0xFFFFFFFF, 3, 4, len(DRAWING)) + DRAWING
+    unknown = w.storage({"Drawing": b"private"} | ({"\2OlePres000": preview} if place == "storage" else {}))
+    attachment = {w.METHOD: 6, w.DISPLAY_NAME: "Plan", w.DATA: unknown}
+    if place == "rendering":
+        attachment[0x3709] = DRAWING
+    mail = converted(w.tnef({}, [attachment]))
+    assert files(mail) == [("Plan.ole", unknown), ("Plan.wmf", DRAWING)]
+
+
+@pytest.mark.parametrize("presented", [False, True])
+@pytest.mark.parametrize("native, previews", [(b"private", 1), (b"%PDF-1.4", 0)])
+def test_an_object_in_rtf_keeps_one_preview_if_its_kind_is_unknown(native, previews, presented):
+    data = struct.pack("<3I2s8xI", 0x501, 2, 2, b"X", len(native)) + native
+    if presented:
+        data += struct.pack("<3I13s8xI8x", 0x501, 5, 13, b"METAFILEPICT", len(DRAWING) + 8) + DRAWING
+    result = rf"{{\result{{\pict\wmetafile8 {DRAWING.hex()}}}}}"
+    rtf = rf"{{\rtf1{{\object{{\*\objdata {data.hex()}}}{result}}}}}"
+    attached = files(converted(w.tnef(w.rtf(rtf.encode()))))
+    assert [data for _, data in attached[1:]] == [DRAWING] * previews
+
+
 @pytest.mark.parametrize("note, expected", [
     ("Can you open this for me?", "mixed(plain alternative(plain html))"),
     ("Thank you for", "mixed(alternative(plain plain html))"),

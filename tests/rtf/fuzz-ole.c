@@ -20,6 +20,8 @@ void fuzz_seeds(GPtrArray *seeds)
     for (size_t i = 0; i < G_N_ELEMENTS(bitmaps); i++)
         g_ptr_array_add(seeds, sample_bmp(&bitmaps[i]));
     g_ptr_array_add(seeds, sample_emf(&sample_square, 81, 17));
+    g_ptr_array_add(seeds, sample_layered_wmf((const SampleLayer[]){
+                               {&bitmaps[0], 0x008800C6, 0}, {&bitmaps[0], 0x00EE0086, 0}, {0}}));
     g_ptr_array_add(seeds, sample_preview(wmf));
     g_ptr_array_add(seeds, sample_counted(package));
     g_ptr_array_add(seeds, sample_ole1("Package", package));

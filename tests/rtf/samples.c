@@ -151,6 +151,27 @@ GBytes *sample_wmf(const SampleBitmap *bitmap, uint16_t copy, uint16_t other, bo
     return done(out);
 }
 
+GBytes *sample_layered_wmf(const SampleLayer *layers)
+{
+    GByteArray *out = g_byte_array_new();
+
+    pack_data(out, "\1\0\t\0\0\3", 6);
+    pack_zeros(out, 12);
+    for (; layers->bitmap != NULL; layers++) {
+        const guint start = out->len;
+
+        pack_u32(out, 0);
+        pack_u16(out, 0x0B41);
+        pack_u32(out, layers->operation);
+        pack_zeros(out, 14);
+        pack_u16(out, layers->left);
+        pack_dib(out, layers->bitmap);
+        pack_u32_at(out, start, (out->len - start) / 2);
+    }
+    pack_uint(out, 3, 6);
+    return done(out);
+}
+
 GBytes *sample_emf(const SampleBitmap *bitmap, uint32_t copy, uint32_t other)
 {
     const bool blit = copy < 80;

@@ -30,6 +30,14 @@ GBytes *sample_bmp(const SampleBitmap *bitmap);
 /* A metafile that copies the bitmap with a record of type `copy`, after one of type `other`. */
 GBytes *sample_wmf(const SampleBitmap *bitmap, uint16_t copy, uint16_t other, bool placeable);
 GBytes *sample_emf(const SampleBitmap *bitmap, uint32_t copy, uint32_t other);
+typedef struct {
+    const SampleBitmap *bitmap;
+    uint32_t operation;
+    uint16_t left;
+} SampleLayer;
+
+/* A WMF that draws each layer; the list ends in one without a bitmap. */
+GBytes *sample_layered_wmf(const SampleLayer *layers);
 /* Red and green above blue and white. */
 extern const SampleBitmap sample_square;
 

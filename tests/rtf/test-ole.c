@@ -159,6 +159,36 @@ static void test_metafiles(void)
     assert_whole(keep(sample_emf(&sample_square, 81, 54)), "emf");
 }
 
+static void test_masked_bitmaps(void)
+{
+    enum {
+        AND = 0x008800C6,
+        PAINT = 0x00EE0086,
+        INVERT = 0x00660046,
+        MERGE_PAINT = 0x00BB0226,
+        BRUSH = 0x00F00021
+    };
+    const SampleBitmap mask = {0, 3, 1, 24, 0, {0}, "ffffff 000000 000000 000000"};
+    const SampleBitmap on_black = {0, 3, 1, 4, 0, {0}, "01000000"};
+    const SampleBitmap on_white = {0, 3, 1, 24, 0, {0}, "ffffff 0000ff 000000 000000"};
+    const SampleLayer masked[][4] = {
+        {{&mask, AND, 0}, {&on_black, PAINT, 0}},
+        {{&mask, AND, 0}, {&on_black, INVERT, 0}},
+        {{&mask, MERGE_PAINT, 0}, {&on_white, AND, 0}},
+        {{&on_white, INVERT, 0}, {&mask, AND, 0}, {&on_white, INVERT, 0}},
+    };
+    const SampleLayer others[][3] = {
+        {{&mask, AND, 0}, {&on_black, PAINT, 3}},
+        {{&mask, AND, 0}, {&sample_square, PAINT, 0}},
+        {{&mask, AND, 0}, {&on_black, BRUSH, 0}},
+    };
+
+    for (size_t i = 0; i < G_N_ELEMENTS(masked); i++)
+        assert_picture(keep(sample_layered_wmf(masked[i])), "ffffff00 ff0000 000000");
+    for (size_t i = 0; i < G_N_ELEMENTS(others); i++)
+        assert_whole(keep(sample_layered_wmf(others[i])), "wmf");
+}
+
 static void test_packager(void)
 {
     static const struct {
@@ -282,6 +312,7 @@ int main(int argc, char **argv)
     g_test_add_func("/ole/damaged-bitmaps", test_damaged_bitmaps);
     g_test_add_func("/ole/pixel-limit", test_pixel_limit);
     g_test_add_func("/ole/metafiles", test_metafiles);
+    g_test_add_func("/ole/masked-bitmaps", test_masked_bitmaps);
     g_test_add_func("/ole/packager", test_packager);
     g_test_add_func("/ole/documents", test_documents);
     g_test_add_func("/ole/pasted-pictures", test_pasted_pictures);

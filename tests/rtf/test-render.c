@@ -10,9 +10,17 @@
 #define HEADER                                                                                     \
     "{\\rtf1\\ansi{\\fonttbl{\\f0;}{\\f1\\fswiss\\fcharset0 Arial;}{\\f2\\fcharset2 Symbol;}"      \
     "{\\f3\\fcharset2 Wingdings;}{\\f4\\fcharset2 Webdings;}}"                                     \
-    "{\\colortbl;\\red255\\green0\\blue0;\\red0\\green0\\blue128;}"
+    "{\\colortbl;\\red255\\green0\\blue0;\\red0\\green0\\blue128;\\red255\\green255\\blue255;}"
 #define FONT(charset) "{\\fonttbl{\\f9\\fcharset" #charset " X;}}\\f9 "
 #define LINK(instruction, words) "{\\field{\\*\\fldinst " instruction "}{\\fldrslt " words "}}"
+#define PROPERTY(name, value) "{\\sp{\\sn " #name "}{\\sv " value "}}"
+#define SHAPE(content) "{\\shp{\\*\\shpinst" content "}}"
+#define PAGE(properties) "{\\*\\background" SHAPE(properties) "}"
+/* In a Chinese document, with \f9 as its default font. */
+#define CHINESE "\\ansicpg936" FONT(134)
+#define ONE_LEVEL(level)                                                                           \
+    "{\\*\\listtable{\\list{\\listlevel" level                                                     \
+    "}\\listid1}}{\\*\\listoverridetable{\\listoverride\\listid1\\ls1}}\\ls1 "
 #define LISTS                                                                                      \
     "{\\*\\listtable{\\list{\\listlevel\\levelnfc1\\levelstartat4{\\leveltext\\'02\\'00.;}}"       \
     "{\\listlevel\\levelnfc4{\\leveltext\\'04\\'00-\\'01);}}{\\listlevel\\levelnfc23"              \
@@ -33,13 +41,14 @@ static RtfPlacement place_attachment(size_t index, void *context G_GNUC_UNUSED)
     return (RtfPlacement){.label = index == 1 ? g_strdup("<a\n.txt>") : NULL};
 }
 
-/* Shows the data in hexadecimal: as an image, or as a label if it is an object that starts "f". */
+/* Shows the data in hexadecimal: as an image, or as a label if it starts with "f". */
 static RtfPlacement place_object(RtfObjectKind kind, GBytes *data, void *context G_GNUC_UNUSED)
 {
     char *hex = checksum_hex(g_bytes_get_data(data, NULL), g_bytes_get_size(data));
 
-    if (kind == RTF_OBJECT_OLE && *hex == 'f')
-        return (RtfPlacement){.label = hex};
+    if (*hex == 'f')
+        return (RtfPlacement){.label = hex,
+                              .needs_preview = kind == RTF_OBJECT_OLE && hex[1] == '0'};
     return (RtfPlacement){.content_id = hex};
 }
 
@@ -151,9 +160,15 @@ static const Case links[] = {
      "<div><a href='mailto:a@example.com'>a</a></div><div><a "
      "href='mailto:a@example.com'>b</a></div>"},
     {LINK("HYPERLINK \" JavaScript:x\"", "a") LINK("HYPERLINK \"data:text/html,x\"", "b")
-         LINK("HYPERLINK file:///c", "c") LINK("HYPERLINK \"\\\\\\\\\\\\\\\\host\"", "d")
-             LINK("HYPERLINK \\\\l x", "e") LINK("INCLUDEPICTURE \"http://example.com/\"", "f"),
-     "abcdef\n", "<div>abcdef</div>"},
+         LINK("HYPERLINK \\\\l x", "c") LINK("INCLUDEPICTURE \"http://example.com/\"", "d"),
+     "abcd\n", "<div>abcd</div>"},
+    {LINK("HYPERLINK \"file://host/a b&c\"", "\\b a") "b", "a <file://host/a b&c>b\n",
+     "<div><b>a</b> &lt;file://host/a b&amp;c&gt;b</div>"},
+    {LINK("HYPERLINK \"\\\\\\\\\\\\\\\\host\\\\\\\\x\"", "a")
+         LINK("HYPERLINK \"\\\\\\\\host\\\\x\"", "b"),
+     "a <\\\\host\\x>b <\\\\host\\x>\n", NULL},
+    {LINK("HYPERLINK plan.doc \\\\l top", "a") LINK("HYPERLINK \"file:///C:/a%20b\"", "C:/a b"),
+     "a <plan.doc#top>C:/a b\n", NULL},
     {LINK("\\'0cHYPERLINK\\'0c\\u12?http://example.com/\f", "a"), "a <http://example.com/>\n",
      NULL},
     {LINK("SYMBOL 174 \\\\f \"Symbol\" \\\\s 10", "\\f2\\'ae") "a", "→a\n", NULL},
@@ -197,6 +212,15 @@ static const Case lists[] = {
      "</span>a</div>"},
     {"{\\listtext\\f3\\'d8\\tab}a\\par{\\listtext\\f4 4\\tab}b", "➢ a\n• b\n", NULL},
     {"{\\*\\pn\\pnlvlbody\\ls2047\\pndec}\\ls2047 a", "a\n", NULL},
+    {CHINESE ONE_LEVEL("\\levelnfc23{\\leveltext\\'01\\'96;}\\f1") "a", "– a\n", NULL},
+    {CHINESE ONE_LEVEL("\\levelnfc23{\\leveltext\\'01\\'96;}\\hich\\af1\\dbch\\af9") "a", "– a\n",
+     NULL},
+    {CHINESE ONE_LEVEL("\\levelnfc23{\\leveltext\\'01\\'d8;}\\f3") "a", "➢ a\n", NULL},
+    {CHINESE ONE_LEVEL("\\levelnfc23{\\leveltext\\'01\\'a1\\'f4;}") "a", "◆ a\n", NULL},
+    {CHINESE ONE_LEVEL("{\\leveltext\\'03\\'b5\\'da\\'00\\u31456?;}\\f1") "a", "第1章 a\n", NULL},
+    {FONT(204) "\\f1" ONE_LEVEL("{\\leveltext\\'02\\'b9\\'00;}\\f9") "a", "№1 a\n", NULL},
+    {FONT(128) "{\\*\\pn\\pnlvlblt{\\pntxtb\\'b7}\\pnf1}a", "· a\n", NULL},
+    {CHINESE "{\\pntext\\'96\\tab}{\\*\\pn\\pnlvlblt\\pnf1{\\pntxtb\\'96}}a", "– a\n", NULL},
     {0},
 };
 
@@ -258,10 +282,35 @@ static const Case objects[] = {
      "<div><img src='cid:01' alt=''></div>"},
     {"{\\object{\\*\\objdata ff}{\\result{\\pict\\wmetafile8 02}{\\pict\\pngblip 03}a}}", NULL,
      "<div>ff<img src='cid:03' alt=''>a</div>"},
+    {"{\\object{\\*\\objdata f0}{\\result{\\pict\\wmetafile8 f2}}}", "f0f2\n", NULL},
     {"{\\object{\\result{\\pict\\wmetafile8 02}}}{\\v{\\pict 03}}", NULL,
      "<div><img src='cid:02' alt=''></div>"},
     {"{\\shp{\\*\\shpinst{\\sp{\\sn pib}{\\sv{\\pict 01}}}}{\\shprslt{\\pict 02}}}", NULL,
      "<div><img src='cid:01' alt=''></div>"},
+    {0},
+};
+
+static const Case shapes[] = {
+    {PAGE(PROPERTY(fillBlip, "{\\pict 01}")) "\\cf3 a\\cf1 b\\cf3\\highlight2 c", NULL,
+     "<div>a<span style='color:#ff0000'>b</span><span "
+     "style='color:#ffffff;background-color:#000080'>c</span></div>"},
+    {PAGE(PROPERTY(fillType, "7") PROPERTY(fillColor, "0")) "\\cf2 a\\cf3 b", NULL,
+     "<div style='padding:6pt;background-color:#000000;color:#ffffff'><div>a<span "
+     "style='color:#ffffff'>b</span></div></div>"},
+    {"{\\shp{\\*\\shpinst\\shpfblwtxt1}}\\cf3 a", NULL, "<div>a</div>"},
+    {SHAPE(PROPERTY(fBehindDocument, "1")) "\\cf3 a", NULL, "<div>a</div>"},
+    {SHAPE("{\\shptxt\\cf3 a}") "\\cf3 b", NULL,
+     "<div>a</div><div><span style='color:#ffffff'>b</span></div>"},
+    {"a" SHAPE(PROPERTY(gtextUNICODE, "b\\'b9\\u26085?\\par c") PROPERTY(gtextFont, "X")) "d",
+     "a\nbą日\nc\nd\n", NULL},
+    {"{\\shpgrp{\\*\\shpinst" SHAPE(PROPERTY(gtextUNICODE, "a")) SHAPE("{\\shptxt b}")
+         SHAPE("") "}{\\shprslt ab}}",
+     "a\nb\n", NULL},
+    {"{\\pict{\\*\\picprop" PROPERTY(gtextUNICODE, "a")
+         PROPERTY(fillBlip, "{\\pict 01}") "}02}{\\pict 03}",
+     "a\n", "<div><img src='cid:02' alt='a'><img src='cid:03' alt=''></div>"},
+    {"{\\pict{\\*\\picprop" PROPERTY(gtextUNICODE, "a") "}\\wmetafile8 f2}", "a f2\n", NULL},
+    {"{\\v" SHAPE(PROPERTY(gtextUNICODE, "a")) "}b", "b\n", NULL},
     {0},
 };
 
@@ -344,6 +393,7 @@ int main(int argc, char **argv)
     g_test_add_data_func("/rtf/render/lists", lists, test_cases);
     g_test_add_data_func("/rtf/render/tables", tables, test_cases);
     g_test_add_data_func("/rtf/render/objects", objects, test_cases);
+    g_test_add_data_func("/rtf/render/shapes", shapes, test_cases);
     g_test_add_func("/rtf/render/document", test_document);
     g_test_add_func("/rtf/render/bad-input", test_bad_input);
     g_test_add_func("/rtf/render/limits", test_limits);
