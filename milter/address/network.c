@@ -63,6 +63,21 @@ bool network_list_has(const GArray *networks, const char *address)
     return false;
 }
 
+bool network_is_private(const char *address)
+{
+    static const char *const ranges[] = {"10.0.0.0/8",    "172.16.0.0/12", "192.168.0.0/16",
+                                         "100.64.0.0/10", "fc00::/7",      "fe80::/10"};
+    Network host;
+    Network range;
+
+    if (address == NULL || !network_parse(address, &host))
+        return false;
+    for (size_t i = 0; i < G_N_ELEMENTS(ranges); i++)
+        if (network_parse(ranges[i], &range) && network_has(&range, &host))
+            return true;
+    return false;
+}
+
 static bool parse_port(const char *text, uint16_t *port)
 {
     guint64 number;

@@ -168,8 +168,11 @@ static bool must_keep_signature(const Message *message, const PolicyDecision *de
 
     if (config->dkim_signed != DKIM_SIGNED_LOCAL)
         return config->dkim_signed == DKIM_SIGNED_NEVER;
-    return config->local_domains != NULL &&
-           (message->local_recipients < message->recipients->len || !decision->fully_expanded);
+    /* Without our domains only the client tells: an MTA relays for its own users and networks. */
+    if (config->local_domains == NULL)
+        return message->login != NULL || message->listed_client ||
+               network_is_private(decision->envelope->client_address);
+    return message->local_recipients < message->recipients->len || !decision->fully_expanded;
 }
 
 /* Whether virtual(5) makes nothing but these recipients of the address. */

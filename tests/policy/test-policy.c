@@ -238,11 +238,25 @@ static void test_conversion(void)
     check_conversion("exempt_senders = s@example.org", "a@example.com", "exempt-sender");
     check_conversion("exempt_senders = example.com", "a@example.com", "all");
     check_conversion("exempt_recipients = example.net", "a|away", "exempt-recipient");
+}
 
+static bool keeps_signature(const char *client, const char *login)
+{
     g_autoptr(Config) bare = scratch_config("");
-    g_autoptr(PolicyDecision) decision = decide(bare, &(Mail){.recipients = "x@example.net"});
+    g_autoptr(PolicyDecision) decision =
+        decide(bare, &(Mail){client, "s@example.org", "x@example.net", .login = login});
 
-    g_assert_false(decision->skip_dkim_signed);
+    return decision->skip_dkim_signed;
+}
+
+static void test_signatures_without_local_domains(void)
+{
+    g_assert_false(keeps_signature(STRANGER, NULL));
+    g_assert_false(keeps_signature("172.32.0.1", NULL));
+    g_assert_true(keeps_signature(STRANGER, "ann"));
+    g_assert_true(keeps_signature(LISTED, NULL));
+    g_assert_true(keeps_signature("172.31.0.1", NULL));
+    g_assert_true(keeps_signature("IPv6:fd00::5", NULL));
 }
 
 static void test_lists_and_forwards(void)
@@ -397,6 +411,7 @@ int main(int argc, char **argv)
     g_test_add_func("/rules/destinations", test_one_record_for_each_destination);
     g_test_add_func("/rules/reread", test_people_file_is_reread);
     g_test_add_func("/conversion", test_conversion);
+    g_test_add_func("/signatures-without-local-domains", test_signatures_without_local_domains);
     g_test_add_func("/expansion/lists", test_lists_and_forwards);
     g_test_add_func("/expansion/broken", test_broken_files_lose_nobody);
     g_test_add_func("/expansion/bounded", test_expansion_is_bounded);
