@@ -15,6 +15,23 @@ PKG_INSTALLDIR
 
 PKG_CHECK_MODULES([LIB], [glib-2.0 >= 2.68 gmime-3.0 libgsf-1 libical libpng nettle hogweed jansson zlib])
 AC_SEARCH_LIBS([pthread_create], [pthread])
+AC_SEARCH_LIBS([dlopen], [dl])
+
+# MAILSCRIBE_SONAME(MACRO, LIBRARY, FUNCTION) finds the name by which lib/base/lazy.c loads LIBRARY.
+AC_DEFUN([MAILSCRIBE_SONAME], [
+    AC_MSG_CHECKING([for the soname of $2])
+    saved_LIBS=$LIBS
+    LIBS="$LIB_LIBS $LIBS"
+    AC_LINK_IFELSE([AC_LANG_CALL([], [$3])],
+        [soname=`$OBJDUMP -p conftest$EXEEXT | sed -n 's/ *NEEDED *\($2\.so\)/\1/p'`], [soname=])
+    LIBS=$saved_LIBS
+    AS_IF([test -z "$soname"], [AC_MSG_ERROR([$2 is not there as a shared library])])
+    AC_MSG_RESULT([$soname])
+    AC_DEFINE_UNQUOTED([$1], ["$soname"], [The soname of $2])])
+MAILSCRIBE_SONAME([GMIME_SONAME], [libgmime-3.0], [g_mime_init])
+MAILSCRIBE_SONAME([GSF_SONAME], [libgsf-1], [gsf_init])
+MAILSCRIBE_SONAME([ICAL_SONAME], [libical], [icaltimezone_get_utc_timezone])
+
 PKG_CHECK_MODULES([DAEMON], [libcurl libseccomp libsystemd inih])
 AC_CHECK_HEADER([libmilter/mfapi.h], [], [AC_MSG_ERROR([libmilter's headers are missing])])
 AC_CHECK_LIB([milter], [smfi_main], [DAEMON_LIBS="$DAEMON_LIBS -lmilter -pthread"],

@@ -54,6 +54,6 @@ int main(int argc, char **argv)
     }
     const Command *command = find_command(argv[1]);
 
-    mailscribe_init();
+    /* Without mailscribe_init, only the libraries that this input needs are loaded. */
     return command->run(argc - 1, argv + 1);
 }

@@ -1,42 +1,13 @@
 /* See <mailscribe/core.h>. */
-#include <gmime/gmime.h>
-#include <gsf/gsf.h>
-#include <libical/ical.h>
 #include <mailscribe/core.h>
-#include <time.h>
 
 #include "api/guard.h"
-#include "base/charset.h"
 #include "base/io.h"
 #include "base/text.h"
 
 GQuark mailscribe_error_quark(void)
 {
     return report_domain();
-}
-
-/* These libraries would set themselves up on first use, which is not thread-safe. */
-void mailscribe_init(void)
-{
-    static gsize ready;
-
-    if (!g_once_init_enter(&ready))
-        return;
-    g_mime_init();
-    gsf_init();
-    icaltimezone_get_utc_timezone();
-    g_once_init_leave(&ready, 1);
-}
-
-void mailscribe_preload(void)
-{
-    mailscribe_init();
-    charset_preload();
-    tzset();
-    g_date_time_unref(g_date_time_new_now_local());
-    g_date_time_unref(g_date_time_new_now_utc());
-    /* GLib seeds its generator from a device file. */
-    g_random_int();
 }
 
 const char *mailscribe_version(void)

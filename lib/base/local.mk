@@ -15,6 +15,8 @@ lib_libcore_a_SOURCES += \
 	lib/base/cursor.h \
 	lib/base/io.c \
 	lib/base/io.h \
+	lib/base/lazy.c \
+	lib/base/lazy.h \
 	lib/base/limit.c \
 	lib/base/limit.h \
 	lib/base/memory.c \

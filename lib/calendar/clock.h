@@ -5,8 +5,7 @@
 #ifndef CALENDAR_CLOCK_H
 #define CALENDAR_CLOCK_H
 
-#include <libical/ical.h>
-
+#include "calendar/ical.h"
 #include "mapi/props.h"
 
 enum {

@@ -2,6 +2,7 @@ lib_libcore_a_SOURCES += \
 	lib/calendar/calendar.h \
 	lib/calendar/clock.c \
 	lib/calendar/clock.h \
+	lib/calendar/ical.h \
 	lib/calendar/details.c \
 	lib/calendar/event.c \
 	lib/calendar/event.h \

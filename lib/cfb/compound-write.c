@@ -5,14 +5,13 @@
  */
 #include "cfb/compound-private.h"
 
-#include <gsf/gsf-output-impl.h>
-#include <gsf/gsf.h>
 #include <string.h>
 
 #include "base/cursor.h"
 #include "base/limit.h"
 #include "base/pack.h"
 #include "base/report.h"
+#include "cfb/gsf.h"
 
 enum {
     SECTOR_SIZE = 512,

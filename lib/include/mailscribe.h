@@ -11,7 +11,7 @@
  * with a GError reports a bad argument as MAILSCRIBE_ERROR_ARGUMENT. One without logs a GLib
  * critical warning and returns at once, as GLib's own functions do.
  *
- * Threads: once mailscribe_init has returned, any function may run in several threads at a time.
+ * Threads: any function may run in several threads at a time.
  * They may share a GBytes and whatever they take as const, but each needs its own `warnings`, and
  * no thread may change or free what another is using.
  */

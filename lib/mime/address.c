@@ -4,12 +4,12 @@
  */
 #include "mime/address.h"
 
-#include <gmime/gmime.h>
 #include <string.h>
 
 #include "base/address.h"
 #include "base/text.h"
 #include "mime/compose.h"
+#include "mime/gmime.h"
 #include "mime/syntax.h"
 
 enum {

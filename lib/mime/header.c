@@ -1,11 +1,11 @@
 /* See header.h. */
 #include "mime/header.h"
 
-#include <gmime/gmime.h>
 #include <string.h>
 
 #include "base/charset.h"
 #include "base/text.h"
+#include "mime/gmime.h"
 #include "mime/syntax.h"
 
 enum {

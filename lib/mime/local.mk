@@ -7,6 +7,7 @@ lib_libcore_a_SOURCES += \
 	lib/mime/entity.h \
 	lib/mime/filetype.c \
 	lib/mime/filetype.h \
+	lib/mime/gmime.h \
 	lib/mime/header.c \
 	lib/mime/header.h \
 	lib/mime/parameter.c \

@@ -34,7 +34,9 @@ typedef enum {
 } MailscribeError;
 
 /*
- * Call before any other function, and before starting threads. Further calls do nothing.
+ * Sets up GMime, libgsf and libical, which otherwise happens when a call first needs one. Further
+ * calls do nothing.
+ *
  * Other calls may use threads for a large message. They end them before they return, and do
  * without where none can be started.
  */

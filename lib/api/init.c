@@ -1,0 +1,34 @@
+/*
+ * See <mailscribe/core.h>. Only this file names GMime, libgsf and libical to the linker. So the
+ * shared library and the daemon depend on them as usual, and the file tool, which does not link
+ * this file, starts without them.
+ */
+#include <gmime/gmime.h>
+#include <gsf/gsf.h>
+#include <libical/ical.h>
+#include <mailscribe/core.h>
+#include <time.h>
+
+#include "base/charset.h"
+#include "base/lazy.h"
+
+__attribute__((used)) static const GCallback linked[] = {
+    G_CALLBACK(g_mime_init), G_CALLBACK(gsf_init), G_CALLBACK(icaltimezone_get_utc_timezone)};
+
+void mailscribe_init(void)
+{
+    lazy_load(&lazy_gmime);
+    lazy_load(&lazy_gsf);
+    lazy_load(&lazy_ical);
+}
+
+void mailscribe_preload(void)
+{
+    mailscribe_init();
+    charset_preload();
+    tzset();
+    g_date_time_unref(g_date_time_new_now_local());
+    g_date_time_unref(g_date_time_new_now_utc());
+    /* GLib seeds its generator from a device file. */
+    g_random_int();
+}
