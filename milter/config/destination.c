@@ -158,6 +158,7 @@ static void complete_alternate(ConfigDestination *alternate, const ConfigDestina
     alternate->name_server = g_strdup(primary->name_server);
     alternate->endpoint = g_strdup(primary->endpoint);
     alternate->region = g_strdup(primary->region);
+    alternate->manifests = primary->manifests;
     alternate->retain = primary->retain;
     alternate->lock = primary->lock;
     alternate->folders = primary->folders;

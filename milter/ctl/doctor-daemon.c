@@ -1,9 +1,9 @@
-/* The checks of doctor for the daemon, its files and its archives. No archive is sent a record. */
+/* The checks of doctor for the daemon, its files and its rules. */
 #include "ctl/doctor.h"
 
+#include "config/destination.h"
 #include "ctl/access.h"
 #include "ctl/client.h"
-#include "deliver/link.h"
 #include "policy/token.h"
 #include "util/quantity.h"
 
@@ -13,10 +13,6 @@
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
-
-enum {
-    PROBE_SECONDS = 15
-};
 
 /* Under systemd the unit chooses the account, which then shows as the owner of state_dir. */
 static char *daemon_user(const Config *config)
@@ -167,43 +163,6 @@ static void check_secrets(Doctor *doctor, const char *user, const ConfigDestinat
         doctor_say(doctor, FINDING_WARNING, fix, "Every user can read the password in %s.", path);
 }
 
-static bool is_accepted(Link *link, const char *verb, const char *address, GString *detail)
-{
-    g_autofree char *command = g_strdup_printf("%s:<%s>\r\n", verb, address ? address : "");
-
-    return link_write(link, command, strlen(command), detail) &&
-           link_read_reply(link, detail) / 100 == 2;
-}
-
-static void probe_archive(Doctor *doctor, const ConfigDestination *destination)
-{
-    static const int never_abandon = 0;
-    ConfigDestination with_short_timeout = *destination;
-    g_autoptr(GString) detail = g_string_new(NULL);
-
-    with_short_timeout.timeout = MIN(with_short_timeout.timeout, PROBE_SECONDS);
-
-    Link *link = link_open(&with_short_timeout, doctor->config->hostname, &never_abandon, detail);
-
-    if (link == NULL) {
-        doctor_say(doctor, FINDING_PROBLEM,
-                   "see that it runs, and check deliver, starttls, ca_file and the login",
-                   "The archive %s does not answer as it should (%s): its records would wait in "
-                   "the spool.",
-                   destination->url, detail->str);
-        return;
-    }
-    if (is_accepted(link, "MAIL FROM", destination->envelope_sender, detail) &&
-        is_accepted(link, "RCPT TO", destination->address, detail))
-        doctor_say(doctor, FINDING_OK, NULL, "The archive %s takes mail for %s.", destination->url,
-                   destination->address);
-    else
-        doctor_say(doctor, FINDING_PROBLEM, "check address and envelope_sender",
-                   "The archive %s refuses mail for %s (%s): its records would stay in the spool.",
-                   destination->url, destination->address, detail->str);
-    link_close(link, true);
-}
-
 static void check_rules(Doctor *doctor, const char *user)
 {
     const GPtrArray *rules = doctor->config->rules;
@@ -220,8 +179,8 @@ static void check_rules(Doctor *doctor, const char *user)
             if (to->transport == TRANSPORT_MAILDIR)
                 check_folder(doctor, user, "Maildir", to->path,
                              "its records would wait in the spool");
-            else if (g_hash_table_add(probed, g_strconcat(to->url, " ", to->address, NULL)))
-                probe_archive(doctor, to);
+            else if (g_hash_table_add(probed, destination_identity(to)))
+                doctor_check_archive(doctor, to);
         }
     }
 }

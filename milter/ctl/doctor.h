@@ -25,6 +25,8 @@ void doctor_say(Doctor *doctor, Finding finding, const char *fix, const char *fo
 
 /* The daemon, its files, its spool and its archives. */
 void doctor_check_daemon(Doctor *doctor);
+/* One destination other than a Maildir. */
+void doctor_check_archive(Doctor *doctor, const ConfigDestination *destination);
 /* Whether each way into Postfix leads to our socket, and what happens when we fail. */
 void doctor_check_milters(Doctor *doctor, const Postconf *postconf);
 /* Where our settings have to agree with Postfix's. */

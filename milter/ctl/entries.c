@@ -119,7 +119,7 @@ json_t *entries_describe_record(const Config *config, const Entry *entry, uint32
     json_object_set_new(row, "state", json_string(states[status->state]));
     json_object_set_new(row, "rule", entries_text(record->rule.name));
     json_object_set_new(row, "destination", entries_text(route.destination->url));
-    json_object_set_new(row, "address", entries_text(route.address));
+    json_object_set_new(row, "address", entries_text(route.destination->address));
     json_object_set_new(row, "alternate", json_boolean(status->to_alternate));
     json_object_set_new(row, "unparsed", json_boolean(status->unparsed != UNPARSED_NO));
     json_object_set_new(row, "attempts", json_integer(status->attempts));

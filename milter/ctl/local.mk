@@ -7,6 +7,7 @@ milter_mailscribe_ctl_SOURCES = \
 	milter/ctl/access.h \
 	milter/ctl/commands.h \
 	milter/ctl/doctor-agreement.c \
+	milter/ctl/doctor-archive.c \
 	milter/ctl/doctor-daemon.c \
 	milter/ctl/doctor-milters.c \
 	milter/ctl/doctor.c \

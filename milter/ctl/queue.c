@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <sysexits.h>
 
+#include "config/destination.h"
 #include "ctl/commands.h"
 #include "ctl/entries.h"
 #include "deliver/route.h"
@@ -14,7 +15,7 @@ typedef struct {
     const Store *store;
     bool as_json;
     uint64_t rows;
-    GHashTable *outages; /* by route key: the EntryStatus of the last try that found it down */
+    GHashTable *outages; /* by destination: the EntryStatus of the last try that found it down */
 } Listing;
 
 static char *format_age(int64_t seconds)
@@ -63,7 +64,7 @@ static char *key_of(const Listing *listing, const EntryRecord *record)
 {
     const Route route = route_find(listing->config, &record->rule, record->status.to_alternate);
 
-    return route_key(&route);
+    return destination_identity(route.destination);
 }
 
 static bool note_outages(const EntryId *id, void *context)

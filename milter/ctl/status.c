@@ -33,6 +33,18 @@ G_GNUC_PRINTF(2, 3) static void add_problem(json_t *problems, const char *format
     va_end(arguments);
 }
 
+/* An archive that is only down becomes a problem by the age of its records. */
+static void add_misconfigured(json_t *problems, const json_t *destinations)
+{
+    for (size_t i = 0; i < json_array_size(destinations); i++) {
+        const json_t *destination = json_array_get(destinations, i);
+
+        if (json_is_true(json_object_get(destination, "misconfigured")))
+            add_problem(problems, "%s is paused, because it refuses our settings: %s",
+                        text(destination, "url"), text(destination, "paused"));
+    }
+}
+
 /* The caller owns the result. */
 static json_t *find_problems(const json_t *status, uint64_t max_age)
 {
@@ -49,6 +61,7 @@ static json_t *find_problems(const json_t *status, uint64_t max_age)
     if (number(spool, "oldest_age") > max_age)
         add_problem(problems, "a record has been waiting for %" PRIu64 " s",
                     number(spool, "oldest_age"));
+    add_misconfigured(problems, json_object_get(status, "destinations"));
     if (number(spool, "failed") > 0)
         add_problem(problems, "records were refused for good: %" PRIu64, number(spool, "failed"));
     if (number(spool, "damaged") > 0)
@@ -98,8 +111,12 @@ static void print_status(const json_t *status)
     print_counts("Worker faults:", json_object_get(status, "worker_faults"));
     print_spool(json_object_get(status, "spool"));
     for (size_t i = 0; i < json_array_size(destinations); i++) {
-        ctl_print("%-15s%s", "Destination:", text(json_array_get(destinations, i), "url"));
-        print_counts("", json_array_get(destinations, i));
+        json_t *destination = json_array_get(destinations, i);
+
+        ctl_print("%-15s%s", "Destination:", text(destination, "url"));
+        print_counts("", destination);
+        if (text(destination, "paused")[0] != '\0')
+            ctl_print("%-15spaused: %s", "", text(destination, "paused"));
     }
     for (size_t i = 0; i < json_array_size(problems); i++)
         ctl_print("%-15s%s", "Problem:", json_string_value(json_array_get(problems, i)));

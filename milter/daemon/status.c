@@ -8,7 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "daemon/gate.h"
+#include "daemon/inflight.h"
 #include "util/failure.h"
 #include "util/metrics.h"
 
@@ -43,13 +43,27 @@ static json_t *put_object(json_t *parent, const char *key)
     return child;
 }
 
-static void put_counters(json_t *status, const Counters *counters)
+/* Borrowed from `pauses`, or NULL. Of several addresses at one URL, a misconfigured one counts. */
+static const DeliverPause *pause_of(const GPtrArray *pauses, const char *url)
+{
+    const DeliverPause *found = NULL;
+
+    for (guint i = 0; i < pauses->len; i++) {
+        const DeliverPause *pause = pauses->pdata[i];
+
+        if (g_str_equal(pause->url, url) && (found == NULL || pause->misconfigured))
+            found = pause;
+    }
+    return found;
+}
+
+static void put_counters(json_t *status, const Counters *counters, const GPtrArray *pauses)
 {
     json_t *messages = put_object(status, "messages");
     json_t *conversions = put_object(status, "conversions");
     json_t *destinations = json_array();
 
-    put_number(messages, "in_progress", gate_count(STAGE_RECEIVING));
+    put_number(messages, "in_progress", inflight_count(STAGE_RECEIVING));
     put_number(messages, "accepted", counters->accepted);
     put_number(messages, "deferred", counters->deferred);
     put_number(messages, "journaled", counters->journaled);
@@ -58,11 +72,15 @@ static void put_counters(json_t *status, const Counters *counters)
     for (guint i = 0; i < counters->destinations->len; i++) {
         const DestinationCounters *counted =
             &g_array_index(counters->destinations, DestinationCounters, i);
+        const DeliverPause *pause = pause_of(pauses, counted->url);
         json_t *destination = json_object();
 
         put_text(destination, "url", counted->url);
         for (RecordResult result = 0; result <= RECORD_REFUSED; result++)
             put_number(destination, record_result_name(result), counted->records[result]);
+        put_text(destination, "paused", pause != NULL ? pause->reason : NULL);
+        json_object_set_new(destination, "misconfigured",
+                            json_boolean(pause != NULL && pause->misconfigured));
         json_array_append_new(destinations, destination);
     }
     json_object_set_new(status, "destinations", destinations);
@@ -73,14 +91,15 @@ char *status_as_json(const Service *service)
 {
     g_autoptr(Counters) counters = metrics_snapshot();
     const DeliverBacklog backlog = deliver_backlog(service->deliverer);
+    g_autoptr(GPtrArray) pauses = deliver_pauses(service->deliverer);
     json_auto_t *status = json_object();
 
-    put_text(status, "state", gate_phase() == GATE_OPEN ? "running" : "stopping");
+    put_text(status, "state", inflight_phase() == PHASE_RUNNING ? "running" : "stopping");
     put_text(status, "version", mailscribe_version());
     put_number(status, "pid", (uint64_t)getpid());
     put_number(status, "uptime", (uint64_t)MAX(now_in_seconds() - service->started, 0));
     put_text(status, "reload_error", service->reload_error);
-    put_counters(status, counters);
+    put_counters(status, counters, pauses);
 
     json_t *spool = put_object(status, "spool");
 
@@ -131,7 +150,7 @@ static void add_messages(Exposition *out, const Counters *counters)
     add_sample(out, "status", "deferred", counters->deferred);
     add_single(out, "messages_journaled_total", counters->journaled,
                "Accepted messages that a journal rule matched.");
-    add_single(out, "messages_in_progress", gate_count(STAGE_RECEIVING),
+    add_single(out, "messages_in_progress", inflight_count(STAGE_RECEIVING),
                "Messages between MAIL and our answer.");
     begin_family(out, "conversions_total", "counter",
                  "Accepted messages, by what became of their TNEF.");
@@ -159,18 +178,40 @@ static void add_latency(Exposition *out, const Counters *counters)
                            (double)counters->latency_sum / G_USEC_PER_SEC, count);
 }
 
+/* The caller frees the result. */
+static char *escape_label(const char *text)
+{
+    g_autofree char *printable = mailscribe_printable(text);
+    GString *escaped = g_string_new(printable);
+
+    g_string_replace(escaped, "\\", "\\\\", 0);
+    g_string_replace(escaped, "\"", "\\\"", 0);
+    return g_string_free(escaped, FALSE);
+}
+
+static void add_pauses(Exposition *out, const Service *service, const Counters *counters)
+{
+    g_autoptr(GPtrArray) pauses = deliver_pauses(service->deliverer);
+
+    begin_family(out, "destination_misconfigured", "gauge",
+                 "1 if records wait because the destination refuses our settings.");
+    for (guint i = 0; i < counters->destinations->len; i++) {
+        const char *url = g_array_index(counters->destinations, DestinationCounters, i).url;
+        const DeliverPause *pause = pause_of(pauses, url);
+        g_autofree char *label = escape_label(url);
+
+        add_sample(out, "destination", label, pause != NULL && pause->misconfigured);
+    }
+}
+
 static void add_records(Exposition *out, const Counters *counters)
 {
     begin_family(out, "records_total", "counter", "Attempts to deliver a journal record.");
     for (guint i = 0; i < counters->destinations->len; i++) {
         const DestinationCounters *counted =
             &g_array_index(counters->destinations, DestinationCounters, i);
-        g_autofree char *printable = mailscribe_printable(counted->url);
-        g_autoptr(GString) url = g_string_new(printable);
-
-        g_string_replace(url, "\\", "\\\\", 0);
-        g_string_replace(url, "\"", "\\\"", 0);
-        g_autofree char *labels = g_strdup_printf("destination=\"%s\",result", url->str);
+        g_autofree char *url = escape_label(counted->url);
+        g_autofree char *labels = g_strdup_printf("destination=\"%s\",result", url);
 
         for (RecordResult result = 0; result <= RECORD_REFUSED; result++)
             add_sample(out, labels, record_result_name(result), counted->records[result]);
@@ -213,6 +254,7 @@ char *status_as_prometheus(const Service *service)
     add_messages(&out, counters);
     add_latency(&out, counters);
     add_records(&out, counters);
+    add_pauses(&out, service, counters);
     add_spool(&out, service, counters);
     add_single(&out, "workers", worker_pool_size(service->workers), "Worker processes.");
     begin_family(&out, "worker_faults_total", "counter", "Workers that failed.");

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "config/destination.h"
 #include "deliver/render.h"
 #include "deliver/route.h"
 #include "util/log.h"
@@ -43,13 +44,15 @@ static SendResult render_and_send(const Delivery *delivery, TransportClient *cli
 {
     g_autoptr(GError) error = NULL;
     g_autofree char *id = render_id(delivery->entry, delivery->index);
+    const char *address = delivery->route.destination->address;
     g_autoptr(Rope) record = render_record(delivery->shared, delivery->config, delivery->entry,
-                                           delivery->index, delivery->route.address, &error);
+                                           delivery->index, address, &error);
     const Outgoing outgoing = {
         .destination = delivery->route.destination,
         .sender = route_sender(delivery->config, &delivery->route, delivery->entry->envelope),
-        .address = delivery->route.address,
+        .address = address,
         .hostname = delivery->config->hostname,
+        .node = delivery->entry->envelope->host,
         .id = id,
         .time = delivery->entry->envelope->received,
         .content = record};
@@ -61,11 +64,28 @@ static SendResult render_and_send(const Delivery *delivery, TransportClient *cli
     return transport_send(client, &outgoing, delivery->detail);
 }
 
+/* Never gives SEND_TOO_LARGE: such a record is sent again without its .msg, or is refused. */
+static SendResult send_in_a_size_that_fits(const Delivery *delivery, TransportClient *client)
+{
+    EntryRecord *record = &delivery->entry->records[delivery->index];
+    SendResult result = render_and_send(delivery, client);
+
+    if (result == SEND_TOO_LARGE && record->rule.format != MAILSCRIBE_RECORD_RFC822 &&
+        record->status.unparsed == UNPARSED_NO && !record->status.without_msg) {
+        record->status.without_msg = true;
+        render_log_fallback(delivery->entry, delivery->detail->str);
+        result = render_and_send(delivery, client);
+    }
+    return result == SEND_TOO_LARGE ? SEND_REFUSED : result;
+}
+
 static void update_status(const Delivery *delivery, SendResult result, EntryStatus *status)
 {
     status->attempts++;
     status->last_attempt = g_get_real_time() / G_USEC_PER_SEC;
-    status->unreachable = result == SEND_UNREACHABLE;
+    status->unreachable = send_result_pauses(result);
+    /* The alternate, or the archive after a requeue, may have room for the .msg. */
+    status->without_msg &= result != SEND_REFUSED;
     entry_status_set_error(status, result == SEND_DELIVERED ? "" : delivery->detail->str);
     if (result == SEND_DELIVERED)
         status->state = ENTRY_DELIVERED;
@@ -81,30 +101,51 @@ static void report(const Delivery *delivery, SendResult result)
     const EntryRecord *record = &delivery->entry->records[delivery->index];
     const bool delivered = result == SEND_DELIVERED;
     const bool refused = result == SEND_REFUSED;
+    const bool needs_attention = refused || result == SEND_MISCONFIGURED;
     const bool unparsed = record->status.unparsed != UNPARSED_NO;
     const RecordResult counted =
         delivered ? RECORD_DELIVERED : (refused ? RECORD_REFUSED : RECORD_DEFERRED);
     const char *sequel =
         delivery->route.has_alternate ? "; trying the alternate" : "; kept as failed";
+    const ConfigDestination *to = delivery->route.destination;
     const int64_t received = CLAMP(envelope->received, 0, record->status.last_attempt);
 
-    metrics_count_record(delivery->route.destination->url, counted);
+    metrics_count_record(to->url, counted);
     if (delivered && unparsed)
         metrics_count_unparsed_record();
-    (delivered ? log_info : (refused ? log_error : log_warning))(
+    (delivered ? log_info : (needs_attention ? log_error : log_warning))(
         "%s: entry=%s rule=%s destination=%s to=<%s> attempt=%" PRIu32 " delay=%" PRId64
         "s%s status=%s (%.500s)%s",
         envelope->queue_id != NULL ? envelope->queue_id : "NOQUEUE", delivery->entry->id.text,
-        record->rule.name, delivery->route.destination->url,
-        delivery->route.address != NULL ? delivery->route.address : "", record->status.attempts,
+        record->rule.name, to->url, to->address != NULL ? to->address : "", record->status.attempts,
         record->status.last_attempt - received, unparsed ? " original=unparsed" : "",
         record_result_name(counted), delivery->detail->str, refused ? sequel : "");
 }
 
 static void move_to(Attempt *attempt, const Route *route)
 {
-    attempt->next_key = route_key(route);
+    attempt->next_key = destination_identity(route->destination);
     attempt->connections = route->destination->connections;
+}
+
+void deliver_pause_free(void *item)
+{
+    DeliverPause *pause = item;
+
+    if (pause == NULL)
+        return;
+    g_free(pause->url);
+    g_free(pause->reason);
+    g_free(pause);
+}
+
+static DeliverPause *pause_for(const Delivery *delivery, SendResult result)
+{
+    const DeliverPause pause = {.url = g_strdup(delivery->route.destination->url),
+                                .reason = mailscribe_printable(delivery->detail->str),
+                                .misconfigured = result == SEND_MISCONFIGURED};
+
+    return g_memdup2(&pause, sizeof pause);
 }
 
 static Attempt conclude(const Delivery *delivery, SendResult result)
@@ -120,7 +161,7 @@ static Attempt conclude(const Delivery *delivery, SendResult result)
         if (g_error_matches(error, SPOOL_ERROR, SPOOL_ERROR_MISSING))
             return (Attempt){.tried = false};
         log_error("entry %s: %s", delivery->entry->id.text, error->message);
-        if (result != SEND_UNREACHABLE)
+        if (!send_result_pauses(result))
             attempt.result = SEND_DEFERRED;
     } else if (result == SEND_REFUSED && delivery->route.has_alternate) {
         const Route alternate = route_find(delivery->config, &record->rule, true);
@@ -129,6 +170,8 @@ static Attempt conclude(const Delivery *delivery, SendResult result)
     } else {
         attempt.failed = result == SEND_REFUSED;
     }
+    if (send_result_pauses(result))
+        attempt.pause = pause_for(delivery, result);
     return attempt;
 }
 
@@ -145,7 +188,7 @@ Attempt attempt_run(AttemptContext *shared, const Config *config, const char *ke
         return untried;
     const EntryRecord *record = &entry->records[task->index];
     const Route route = route_find(config, &record->rule, record->status.to_alternate);
-    g_autofree char *right_key = route_key(&route);
+    g_autofree char *right_key = destination_identity(route.destination);
 
     if (strcmp(right_key, key) != 0) {
         move_to(&untried, &route);
@@ -156,5 +199,5 @@ Attempt attempt_run(AttemptContext *shared, const Config *config, const char *ke
     g_autoptr(GString) detail = g_string_new(NULL);
     const Delivery delivery = {shared, config, entry, task->index, route, detail};
 
-    return conclude(&delivery, render_and_send(&delivery, client));
+    return conclude(&delivery, send_in_a_size_that_fits(&delivery, client));
 }

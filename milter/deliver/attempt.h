@@ -19,6 +19,7 @@ typedef struct {
     bool failed;          /* the record is now kept as failed */
     char *next_key;       /* the queue that it moves to, or NULL; the caller frees it */
     uint32_t connections; /* of that queue */
+    DeliverPause *pause;  /* set if the destination is at fault; the caller frees it */
 } Attempt;
 
 /* `key` is that of the task's queue. */

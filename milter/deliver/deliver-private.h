@@ -24,6 +24,7 @@ typedef struct {
     Deliverer *deliverer;
     char *key;
     DestinationQueue queue;
+    DeliverPause *pause; /* from the last attempt, or NULL */
     GCond wake;
     GPtrArray *threads;
     uint32_t idle;

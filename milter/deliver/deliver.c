@@ -195,3 +195,26 @@ DeliverBacklog deliver_backlog(Deliverer *deliverer)
     store_walk(spool_store(spool), STORE_DAMAGED, count_damaged, &backlog, NULL);
     return backlog;
 }
+
+static void add_pause(G_GNUC_UNUSED void *key, void *item, void *context)
+{
+    const Dispatcher *dispatcher = item;
+
+    /* After a reload, the records may all have moved to another queue. */
+    if (dispatcher->pause == NULL || queue_size(&dispatcher->queue) == 0)
+        return;
+    DeliverPause *copy = g_memdup2(dispatcher->pause, sizeof *copy);
+
+    copy->url = g_strdup(copy->url);
+    copy->reason = g_strdup(copy->reason);
+    g_ptr_array_add(context, copy);
+}
+
+GPtrArray *deliver_pauses(Deliverer *deliverer)
+{
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
+    GPtrArray *pauses = g_ptr_array_new_with_free_func(deliver_pause_free);
+
+    g_hash_table_foreach(deliverer->dispatchers, add_pause, pauses);
+    return pauses;
+}

@@ -30,4 +30,15 @@ typedef struct {
 
 DeliverBacklog deliver_backlog(Deliverer *deliverer);
 
+/* A destination whose records wait because of the destination itself. It owns its strings. */
+typedef struct {
+    char *url;
+    char *reason;       /* printable */
+    bool misconfigured; /* it answers, but refuses our settings */
+} DeliverPause;
+
+void deliver_pause_free(void *item);
+/* The caller owns the array of DeliverPause. */
+GPtrArray *deliver_pauses(Deliverer *deliverer);
+
 #endif

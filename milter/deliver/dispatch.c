@@ -1,4 +1,5 @@
 /* Each destination has threads of its own, so none can hold up another. See deliver-private.h. */
+#include "config/destination.h"
 #include "deliver/deliver-private.h"
 #include "deliver/route.h"
 #include "util/log.h"
@@ -34,6 +35,7 @@ void dispatch_free_dispatcher(void *item)
     g_ptr_array_unref(dispatcher->threads);
     g_cond_clear(&dispatcher->wake);
     queue_clear(&dispatcher->queue);
+    deliver_pause_free(dispatcher->pause);
     g_free(dispatcher->key);
     g_free(dispatcher);
 }
@@ -67,7 +69,7 @@ void dispatch_add(Deliverer *deliverer, const Task *task, const ConfigRule *owed
     if (g_hash_table_contains(deliverer->tasks, task))
         return;
     const Route route = route_find(deliverer->config, owed, to_alternate);
-    g_autofree char *key = route_key(&route);
+    g_autofree char *key = destination_identity(route.destination);
     Task *copy = g_memdup2(task, sizeof *task);
 
     g_hash_table_add(deliverer->tasks, copy);
@@ -99,8 +101,12 @@ static void run_task(Dispatcher *dispatcher, Task *task, TransportClient *client
     const Attempt attempt = attempt_run(&deliverer->shared, config, dispatcher->key, task, client);
 
     g_mutex_lock(&deliverer->lock);
-    if (!attempt.tried)
+    if (attempt.tried) {
+        deliver_pause_free(dispatcher->pause);
+        dispatcher->pause = attempt.pause;
+    } else {
         queue_drop(&dispatcher->queue, task);
+    }
     if (!attempt.tried ||
         !queue_finish(&dispatcher->queue, task, attempt.result, config, g_get_monotonic_time()))
         retire(deliverer, task, &attempt);

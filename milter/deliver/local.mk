@@ -1,25 +1,46 @@
 milter_libdaemon_a_SOURCES += \
 	milter/deliver/attempt.c \
 	milter/deliver/attempt.h \
+	milter/deliver/compress.c \
+	milter/deliver/compress.h \
 	milter/deliver/deliver-private.h \
 	milter/deliver/deliver.c \
 	milter/deliver/deliver.h \
 	milter/deliver/dispatch.c \
+	milter/deliver/dns.c \
+	milter/deliver/dns.h \
 	milter/deliver/dot-stuffing.c \
 	milter/deliver/dot-stuffing.h \
-	milter/deliver/link.h \
 	milter/deliver/maildir.c \
 	milter/deliver/maildir.h \
+	milter/deliver/mx.c \
+	milter/deliver/mx.h \
 	milter/deliver/queue.c \
 	milter/deliver/queue.h \
 	milter/deliver/render.c \
 	milter/deliver/render.h \
 	milter/deliver/route.c \
 	milter/deliver/route.h \
+	milter/deliver/s3-list.c \
+	milter/deliver/s3-list.h \
+	milter/deliver/s3-request.c \
+	milter/deliver/s3-request.h \
+	milter/deliver/s3-sign.c \
+	milter/deliver/s3-sign.h \
+	milter/deliver/s3-xml.c \
+	milter/deliver/s3-xml.h \
+	milter/deliver/s3.c \
+	milter/deliver/s3.h \
 	milter/deliver/scan.c \
 	milter/deliver/smtp-session.c \
 	milter/deliver/smtp-session.h \
+	milter/deliver/smtp-stream.c \
+	milter/deliver/smtp-stream.h \
+	milter/deliver/smtp-transaction.c \
+	milter/deliver/smtp-transaction.h \
 	milter/deliver/smtp.c \
 	milter/deliver/smtp.h \
+	milter/deliver/transfer.c \
+	milter/deliver/transfer.h \
 	milter/deliver/transport.c \
 	milter/deliver/transport.h

@@ -100,13 +100,13 @@ bool queue_finish(DestinationQueue *queue, Task *task, SendResult result, const 
                   int64_t now)
 {
     queue_drop(queue, task);
-    if (result == SEND_DELIVERED || result == SEND_REFUSED) {
+    if (result != SEND_DEFERRED && !send_result_pauses(result)) {
         queue->deferrals = 0;
         queue->pauses = 0;
         queue->paused_until = 0;
         return false;
     }
-    if (result == SEND_UNREACHABLE) {
+    if (send_result_pauses(result)) {
         pause_queue(queue, config, now);
         queue_add(queue, task, now);
         return true;

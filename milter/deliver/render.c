@@ -20,6 +20,8 @@ static const char *const reasons[] = {
     [UNPARSED_FAULT] = "the message made a worker fail",
 };
 
+#define REFUSED_SIZE_REASON "the record with a .msg is larger than the archive takes"
+
 char *render_id(const Entry *entry, uint32_t index)
 {
     return g_strdup_printf("%s-%u", entry->id.text, index + 1);
@@ -36,6 +38,8 @@ static MailscribeRecordOptions *options_for(const AttemptContext *shared, const 
     options->from = g_strdup(rule->from);
     options->to = g_strdup(address);
     options->label = g_strdup(rule->label);
+    if (entry->records[index].status.without_msg)
+        options->fallback = g_strdup(REFUSED_SIZE_REASON);
     if (address != NULL)
         options->token = token_make(shared->key, options->id, address);
     return options;
@@ -70,7 +74,7 @@ static GBytes *render_in_worker(AttemptContext *shared, const Config *config, co
     }
 }
 
-static Unparsed verdict_of(const GError *trouble, const Config *config, const Entry *entry)
+static Unparsed unparsed_for(const GError *trouble, const Config *config, const Entry *entry)
 {
     if (g_error_matches(trouble, WORKER_ERROR, WORKER_ERROR_FAULT))
         return UNPARSED_FAULT;
@@ -79,11 +83,11 @@ static Unparsed verdict_of(const GError *trouble, const Config *config, const En
     return entry->mail_size > config->max_message_size ? UNPARSED_TOO_LARGE : UNPARSED_REFUSED;
 }
 
-static void report_fallback(const Entry *entry, const char *reason)
+void render_log_fallback(const Entry *entry, const char *reason)
 {
     const char *queue_id = entry->envelope->queue_id;
 
-    log_warning("%s: entry %s is journaled as message/rfc822: %s",
+    log_warning("%s: entry %s is journaled as message/rfc822: %.500s",
                 queue_id != NULL ? queue_id : "NOQUEUE", entry->id.text, reason);
 }
 
@@ -102,17 +106,17 @@ static void report_own_fallback(const Entry *entry, GBytes *record)
     field += sizeof name - 1;
     g_autofree char *reason = g_strndup(field, strcspn(field, "\r"));
 
-    report_fallback(entry, g_strstrip(reason));
+    render_log_fallback(entry, g_strstrip(reason));
 }
 
 /* The record is sent even if its status cannot be stored. */
 static void mark_unparsed(const AttemptContext *shared, Entry *entry, uint32_t index,
-                          Unparsed verdict, const GError *cause)
+                          Unparsed unparsed, const GError *cause)
 {
     g_autoptr(GError) error = NULL;
 
-    entry->records[index].status.unparsed = verdict;
-    report_fallback(entry, cause->message);
+    entry->records[index].status.unparsed = unparsed;
+    render_log_fallback(entry, cause->message);
     if (!store_save(spool_store(shared->spool), entry, index, true, &error))
         log_error("entry %s: %s", entry->id.text, error->message);
 }
@@ -127,17 +131,17 @@ Rope *render_record(AttemptContext *shared, const Config *config, Entry *entry, 
         g_autoptr(GError) trouble = NULL;
         g_autoptr(GBytes) record = render_in_worker(shared, config, entry, options, &trouble);
 
-        if (record != NULL && status->attempts == 0)
+        if (record != NULL && status->attempts == 0 && !status->without_msg)
             report_own_fallback(entry, record);
         if (record != NULL)
             return rope_of_bytes(record);
-        const Unparsed verdict = verdict_of(trouble, config, entry);
+        const Unparsed unparsed = unparsed_for(trouble, config, entry);
 
-        if (verdict == UNPARSED_NO) {
+        if (unparsed == UNPARSED_NO) {
             g_propagate_error(error, g_steal_pointer(&trouble));
             return NULL;
         }
-        mark_unparsed(shared, entry, index, verdict, trouble);
+        mark_unparsed(shared, entry, index, unparsed, trouble);
     }
     g_autoptr(GBytes) mail = entry_mail(entry, error);
 

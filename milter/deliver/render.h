@@ -15,4 +15,7 @@ char *render_id(const Entry *entry, uint32_t index);
 Rope *render_record(AttemptContext *shared, const Config *config, Entry *entry, uint32_t index,
                     const char *address, GError **error);
 
+/* Logs that a record of the entry holds message/rfc822 in place of a .msg. */
+void render_log_fallback(const Entry *entry, const char *reason);
+
 #endif

@@ -28,7 +28,6 @@ Route route_find(const Config *config, const ConfigRule *owed, bool to_alternate
         to_alternate && first->alternate != NULL ? first->alternate : first;
 
     return (Route){.destination = chosen,
-                   .address = chosen->address != NULL ? chosen->address : first->address,
                    .has_alternate = chosen == first && first->alternate != NULL};
 }
 
@@ -64,9 +63,4 @@ const char *route_sender(const Config *config, const Route *route,
             return "";
     }
     return sender;
-}
-
-char *route_key(const Route *route)
-{
-    return g_strconcat(route->destination->url, " ", route->address, NULL);
 }

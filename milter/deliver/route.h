@@ -7,7 +7,6 @@
 /* Borrowed from the arguments of route_find. */
 typedef struct {
     const ConfigDestination *destination;
-    const char *address;
     bool has_alternate; /* a refused record can go to the alternate */
 } Route;
 
@@ -23,8 +22,5 @@ Route route_find(const Config *config, const ConfigRule *owed, bool to_alternate
  */
 const char *route_sender(const Config *config, const Route *route,
                          const MailscribeEnvelope *envelope);
-
-/* Names the route's destination queue. The caller frees the result. */
-char *route_key(const Route *route);
 
 #endif

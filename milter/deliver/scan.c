@@ -75,6 +75,11 @@ static bool read_spool(Scan *scan, bool measure)
         log_error("%s", error->message);
     if (scan->unread > 1)
         log_error("%" PRIu64 " entries in all are left alone", scan->unread);
+    /* Failed records never leave by themselves, and at max_size all journaled mail is deferred. */
+    if (scan->failed > 0)
+        log_warning("records that were refused for good fill the spool: %" PRIu64
+                    "; see mailscribe-ctl queue",
+                    scan->failed);
     return walked;
 }
 

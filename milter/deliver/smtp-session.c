@@ -1,218 +1,278 @@
 /* See smtp-session.h. */
 #include "deliver/smtp-session.h"
 
-#include <arpa/inet.h>
-#include <curl/curl.h>
-#include <poll.h>
+#include <fcntl.h>
 #include <string.h>
 
 #include "base/text.h"
 
 enum {
-    MAX_REPLY_SIZE = 16 * 1024,
-    /* How soon a wait notices that it has been abandoned. */
-    POLL_MILLISECONDS = 100,
-    CODE_LENGTH = 3
+    REPLY_READY = 220,
+    REPLY_OK = 250,
+    MAX_NOTED_LINE = 256
 };
 
-struct SmtpSession {
-    CURL *curl;
-    curl_socket_t socket;
-    char *settings;
-    uint32_t timeout;
-    const int *abandon;
-    unsigned extensions;
+/* The SASL mechanisms that need only a password. PLAIN is first, since TLS protects it. */
+static const char *const mechanisms[] = {"PLAIN", "LOGIN", "CRAM-MD5", "DIGEST-MD5", "NTLM"};
+
+/* One connection, from its start until it is ready for MAIL FROM. */
+typedef struct {
+    const SessionRequest *request;
+    SmtpSession *session;
+    GString *detail;
+    unsigned mechanisms; /* a bit for each that the server offers */
     bool logged_in;
-    char last_refusal[256]; /* the server's last negative reply to libcurl */
-    char curl_error[CURL_ERROR_SIZE];
-    GString *input; /* read but not yet taken */
-};
+    bool misconfigured;
+    char auth_line[MAX_NOTED_LINE];
+    char last_refusal[MAX_NOTED_LINE];
+} Handshake;
 
-static char *describe_settings(const ConfigDestination *to, const char *hostname)
+static void note_extension(Handshake *handshake, const char *text)
 {
-    const char *const texts[] = {to->url, to->ca_file, to->username, to->password, hostname};
-    GString *settings = g_string_new(NULL);
+    static const char *const names[] = {"PIPELINING", "8BITMIME", "SIZE",
+                                        "SMTPUTF8",   "STARTTLS", "AUTH"};
+    g_auto(GStrv) words = g_strsplit(text, " ", -1);
+    unsigned extension = 0;
 
-    g_string_printf(settings, "%d %u", to->starttls, to->timeout);
-    for (size_t i = 0; i < G_N_ELEMENTS(texts); i++)
-        g_string_append_printf(settings, "\n%s", texts[i] != NULL ? texts[i] : "");
-    return g_string_free(settings, FALSE);
+    for (size_t i = 0; i < G_N_ELEMENTS(names); i++)
+        extension |= (unsigned)text_equal(words[0], names[i]) << i;
+    handshake->session->extensions |= extension;
+    if (extension == EXTENSION_SIZE && words[1] != NULL && g_ascii_isdigit(words[1][0]))
+        handshake->session->max_size = g_ascii_strtoull(words[1], NULL, 10);
+    if (extension != EXTENSION_AUTH)
+        return;
+    g_strlcpy(handshake->auth_line, text, sizeof handshake->auth_line);
+    for (size_t i = 0; i < G_N_ELEMENTS(mechanisms); i++)
+        handshake->mechanisms |=
+            (unsigned)g_strv_contains((const char *const *)words, mechanisms[i]) << i;
 }
 
-bool smtp_session_matches(const SmtpSession *session, const ConfigDestination *destination,
-                          const char *hostname)
+static void on_reply_line(const char *line, void *context)
 {
-    g_autofree char *settings = describe_settings(destination, hostname);
+    Handshake *handshake = context;
 
-    return strcmp(settings, session->settings) == 0;
-}
-
-bool smtp_session_offers(const SmtpSession *session, Extension extension)
-{
-    return (session->extensions & extension) != 0;
-}
-
-static unsigned extension_named(const char *text)
-{
-    static const char *const names[] = {"PIPELINING", "8BITMIME", "SIZE", "SMTPUTF8"};
-
-    for (size_t i = 0; i < G_N_ELEMENTS(names); i++) {
-        if (text_has_prefix(text, names[i]) && strchr(" ", text[strlen(names[i])]) != NULL)
-            return 1U << i;
+    if (g_str_has_prefix(line, "220")) {
+        /* What was offered before STARTTLS no longer holds (RFC 3207 4.2). */
+        handshake->session->extensions = 0;
+        handshake->session->max_size = 0;
+        handshake->mechanisms = 0;
+    } else if (g_str_has_prefix(line, "250") && line[SMTP_CODE_LENGTH] != '\0') {
+        note_extension(handshake, line + SMTP_CODE_LENGTH + 1);
+    } else if (g_str_has_prefix(line, "235")) {
+        handshake->logged_in = true;
+    } else if (line[0] == '4' || line[0] == '5') {
+        g_strlcpy(handshake->last_refusal, line, sizeof handshake->last_refusal);
     }
-    return 0;
 }
 
-/* libcurl reports the server's extensions and replies only through this callback. */
-static size_t on_reply_line(char *data, size_t size, size_t count, void *context)
+/* libcurl reports the server's replies only through its header callback. */
+static size_t on_curl_header(char *data, size_t size, size_t count, void *context)
 {
-    SmtpSession *session = context;
-    g_autofree char *line = g_strchomp(g_strndup(data, size * count));
+    g_autofree char *line = g_strndup(data, size * count);
 
-    if (g_str_has_prefix(line, "220"))
-        session->extensions = 0; /* What was offered before STARTTLS no longer holds. */
-    else if (g_str_has_prefix(line, "250") && line[CODE_LENGTH] != '\0')
-        session->extensions |= extension_named(line + CODE_LENGTH + 1);
-    else if (g_str_has_prefix(line, "235"))
-        session->logged_in = true;
-    else if (line[0] == '4' || line[0] == '5')
-        g_strlcpy(session->last_refusal, line, sizeof session->last_refusal);
+    on_reply_line(g_strchomp(line), context);
     return size * count;
 }
 
-static int is_abandoned(void *context, G_GNUC_UNUSED curl_off_t to_receive,
-                        G_GNUC_UNUSED curl_off_t received, G_GNUC_UNUSED curl_off_t to_send,
-                        G_GNUC_UNUSED curl_off_t sent)
+static bool needs_tls(const SessionRequest *request)
 {
-    const SmtpSession *session = context;
+    const ConfigDestination *to = request->destination;
 
-    return g_atomic_int_get(session->abandon) != 0;
+    return request->server->transport == TRANSPORT_SMTPS || to->username != NULL ||
+           (to->starttls == STARTTLS_REQUIRED && request->server->host != NULL) ||
+           (to->starttls == STARTTLS_AUTO && !location_is_local(request->server));
 }
 
-static bool is_loopback(const char *host)
+static bool refuse_settings(Handshake *handshake, const char *why)
 {
-    struct in_addr ipv4;
-    struct in6_addr ipv6;
-
-    if (inet_pton(AF_INET, host, &ipv4) == 1)
-        return ntohl(ipv4.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
-    if (inet_pton(AF_INET6, host, &ipv6) == 1)
-        return IN6_IS_ADDR_LOOPBACK(&ipv6);
-    /* libcurl takes this name to loopback without asking a resolver. */
-    return text_equal(host, "localhost");
+    g_string_assign(handshake->detail, why);
+    handshake->misconfigured = true;
+    return false;
 }
 
-static bool needs_tls(const ConfigDestination *to)
+/* libcurl greets an SMTP server with the URL's path. */
+static bool prepare(Handshake *handshake, Transfer *transfer, const char *scheme)
 {
-    return to->transport == TRANSPORT_SMTPS || to->username != NULL ||
-           to->starttls == STARTTLS_REQUIRED ||
-           (to->starttls == STARTTLS_AUTO && !is_loopback(to->host));
+    const SessionRequest *request = handshake->request;
+    const Location *server = request->server;
+    g_autofree char *path = g_strconcat("/", request->hostname, NULL);
+    g_autofree char *url = g_uri_join(G_URI_FLAGS_NONE, scheme, NULL,
+                                      server->host != NULL ? server->host : "localhost",
+                                      server->port != 0 ? server->port : -1, path, NULL, NULL);
+
+    return transfer_prepare(transfer, request->destination, url) &&
+           TRANSFER_SET(transfer, CURLOPT_CONNECT_ONLY, 1L) &&
+           TRANSFER_SET(transfer, CURLOPT_TIMEOUT, (long)request->destination->timeout);
 }
 
-/* libcurl greets with the URL's path. */
-static char *url_of(const ConfigDestination *to, const char *hostname)
+/* With an `ip`, the URL's host is not looked up, and serves only to verify the certificate. */
+static bool connect_stream(Handshake *handshake, bool prepared, const char *ip)
 {
-    return g_uri_join(G_URI_FLAGS_NONE, to->transport == TRANSPORT_SMTPS ? "smtps" : "smtp", NULL,
-                      to->host, to->port, hostname, NULL, NULL);
-}
+    SmtpStream *stream = &handshake->session->stream;
+    Transfer *transfer = stream->transfer;
 
-/* An option that is refused fails the session, so that none is silently less safe. */
-#define SET(option, value) (curl_easy_setopt(session->curl, option, value) == CURLE_OK)
+    if (!prepared)
+        return refuse_settings(handshake, "libcurl does not support this destination's settings");
+    g_autofree char *route =
+        ip != NULL ? g_strdup_printf(strchr(ip, ':') != NULL ? "::[%s]:" : "::%s:", ip) : NULL;
+    struct curl_slist routes = {.data = route};
 
-static bool set_security(SmtpSession *session, const ConfigDestination *to)
-{
-    if (!needs_tls(to))
+    (void)TRANSFER_SET(transfer, CURLOPT_CONNECT_TO, ip != NULL ? &routes : NULL);
+    transfer_start(transfer);
+    const bool connected =
+        transfer_finish(transfer) &&
+        curl_easy_getinfo(transfer->curl, CURLINFO_ACTIVESOCKET, &stream->socket) == CURLE_OK;
+
+    (void)TRANSFER_SET(transfer, CURLOPT_CONNECT_TO, NULL);
+    if (connected)
         return true;
-    if (to->ca_file != NULL) {
-        /* Some TLS libraries have no folder of authorities to turn off. */
-        (void)SET(CURLOPT_CAPATH, NULL);
-        if (!SET(CURLOPT_CAINFO, to->ca_file))
-            return false;
-    }
-    return SET(CURLOPT_USE_SSL, (long)CURLUSESSL_ALL) && SET(CURLOPT_SSL_VERIFYPEER, 1L) &&
-           SET(CURLOPT_SSL_VERIFYHOST, 2L) &&
-           SET(CURLOPT_SSLVERSION, (long)CURL_SSLVERSION_TLSv1_2) &&
-           (to->username == NULL ||
-            (SET(CURLOPT_USERNAME, to->username) && SET(CURLOPT_PASSWORD, to->password)));
-}
-
-static bool set_options(SmtpSession *session, const ConfigDestination *to, const char *hostname)
-{
-    g_autofree char *path = g_strconcat("/", hostname, NULL);
-    g_autofree char *url = url_of(to, path);
-
-#if CURL_AT_LEAST_VERSION(7, 87, 0)
-    /* Without this option, a time-out or a stop would wait for a slow name server. */
-    (void)SET(CURLOPT_QUICK_EXIT, 1L);
-#endif
-    /* An empty proxy overrides the environment's; a libcurl without proxies refuses it. */
-    (void)SET(CURLOPT_PROXY, "");
-    return SET(CURLOPT_URL, url) && SET(CURLOPT_CONNECT_ONLY, 1L) && SET(CURLOPT_NOSIGNAL, 1L) &&
-           SET(CURLOPT_TIMEOUT, (long)to->timeout) &&
-           SET(CURLOPT_CONNECTTIMEOUT, (long)to->timeout) &&
-           SET(CURLOPT_ERRORBUFFER, session->curl_error) &&
-           SET(CURLOPT_HEADERFUNCTION, on_reply_line) && SET(CURLOPT_HEADERDATA, session) &&
-           SET(CURLOPT_XFERINFOFUNCTION, is_abandoned) && SET(CURLOPT_XFERINFODATA, session) &&
-           SET(CURLOPT_NOPROGRESS, 0L) && set_security(session, to);
-}
-
-static bool fail(GString *detail, const char *why)
-{
-    g_string_assign(detail, why);
+    handshake->misconfigured = transfer_is_misconfigured(transfer);
+    g_string_assign(handshake->detail, transfer_error(transfer, transfer->result));
+    if (handshake->last_refusal[0] != '\0')
+        g_string_append_printf(handshake->detail, ": %s", handshake->last_refusal);
     return false;
 }
 
-static bool curl_failed(const SmtpSession *session, CURLcode code, GString *detail)
+static size_t ignore_header(G_GNUC_UNUSED char *data, size_t size, size_t count,
+                            G_GNUC_UNUSED void *context)
 {
-    if (g_atomic_int_get(session->abandon))
-        return fail(detail, "interrupted by a stop");
-    fail(detail, session->curl_error[0] != '\0' ? session->curl_error : curl_easy_strerror(code));
-    if (session->last_refusal[0] != '\0')
-        g_string_append_printf(detail, ": %s", session->last_refusal);
-    return false;
+    return size * count;
 }
 
-static void *start_curl(G_GNUC_UNUSED void *unused)
+static bool open_smtp(Handshake *handshake, unsigned mechanism)
 {
-    return GINT_TO_POINTER(curl_global_init(CURL_GLOBAL_DEFAULT) == CURLE_OK);
-}
+    const SessionRequest *request = handshake->request;
+    const ConfigDestination *to = request->destination;
+    Transfer *transfer = handshake->session->stream.transfer;
+    g_autofree char *login_options = g_strconcat("AUTH=", mechanisms[mechanism], NULL);
+    const bool prepared =
+        prepare(handshake, transfer,
+                request->server->transport == TRANSPORT_SMTPS ? "smtps" : "smtp") &&
+        TRANSFER_SET(transfer, CURLOPT_HEADERFUNCTION, on_curl_header) &&
+        TRANSFER_SET(transfer, CURLOPT_HEADERDATA, handshake) &&
+        (!needs_tls(request) || TRANSFER_SET(transfer, CURLOPT_USE_SSL, (long)CURLUSESSL_ALL)) &&
+        (to->username == NULL || (TRANSFER_SET(transfer, CURLOPT_USERNAME, to->username) &&
+                                  TRANSFER_SET(transfer, CURLOPT_PASSWORD, to->password) &&
+                                  TRANSFER_SET(transfer, CURLOPT_LOGIN_OPTIONS, login_options)));
+    const bool connected = connect_stream(handshake, prepared, request->server->ip);
 
-static bool connect_session(SmtpSession *session, const ConfigDestination *to, const char *hostname,
-                            GString *detail)
-{
-    static GOnce started = G_ONCE_INIT;
-
-    if (to->username != NULL && to->password == NULL)
-        return fail(detail, "the rule is gone from the configuration, and with it the password");
-    if (g_once(&started, start_curl, NULL) != NULL)
-        session->curl = curl_easy_init();
-    if (session->curl == NULL || !set_options(session, to, hostname))
-        return fail(detail, "libcurl does not support this destination's settings");
-    CURLcode code = curl_easy_perform(session->curl);
-
-    if (code == CURLE_OK)
-        code = curl_easy_getinfo(session->curl, CURLINFO_ACTIVESOCKET, &session->socket);
-    if (code != CURLE_OK)
-        return curl_failed(session, code, detail);
-    session->last_refusal[0] = '\0';
+    (void)TRANSFER_SET(transfer, CURLOPT_HEADERFUNCTION, ignore_header);
     /* libcurl goes on without a login when the server offers none. */
-    return to->username == NULL || session->logged_in ||
-           fail(detail, "the server does not offer AUTH");
+    return connected && (to->username == NULL || handshake->logged_in ||
+                         refuse_settings(handshake, "the server does not offer AUTH"));
 }
 
-SmtpSession *smtp_session_open(const ConfigDestination *destination, const char *hostname,
-                               const int *abandon, GString *detail)
+static curl_socket_t lend_socket(void *context, G_GNUC_UNUSED curlsocktype purpose,
+                                 G_GNUC_UNUSED struct curl_sockaddr *address)
 {
-    SmtpSession *session = g_new0(SmtpSession, 1);
+    return fcntl(GPOINTER_TO_INT(context), F_DUPFD_CLOEXEC, 0);
+}
 
-    session->settings = describe_settings(destination, hostname);
-    session->timeout = destination->timeout;
-    session->abandon = abandon;
-    session->input = g_string_new(NULL);
-    if (connect_session(session, destination, hostname, detail))
-        return session;
-    smtp_session_close(session, false);
-    return NULL;
+static int is_connected(G_GNUC_UNUSED void *context, G_GNUC_UNUSED curl_socket_t socket,
+                        G_GNUC_UNUSED curlsocktype purpose)
+{
+    return CURL_SOCKOPT_ALREADY_CONNECTED;
+}
+
+/* libcurl has no LMTP, so a second handle makes the TLS handshake of HTTPS on the open socket. */
+static bool start_lmtp_tls(Handshake *handshake)
+{
+    SmtpStream *stream = &handshake->session->stream;
+
+    if ((handshake->session->extensions & EXTENSION_STARTTLS) == 0)
+        return refuse_settings(handshake, "the server does not offer STARTTLS");
+    if (smtp_stream_command(stream, "STARTTLS", handshake->detail) != REPLY_READY)
+        return false;
+    Transfer *plain = stream->transfer;
+    Transfer *secure = transfer_new(plain->abandon);
+    const bool prepared =
+        prepare(handshake, secure, "https") && TRANSFER_SET(secure, CURLOPT_SSL_ENABLE_ALPN, 0L) &&
+        TRANSFER_SET(secure, CURLOPT_OPENSOCKETFUNCTION, lend_socket) &&
+        TRANSFER_SET(secure, CURLOPT_OPENSOCKETDATA, GINT_TO_POINTER(stream->socket)) &&
+        TRANSFER_SET(secure, CURLOPT_SOCKOPTFUNCTION, is_connected);
+
+    /* Clear text that followed the reply must not pass for a reply inside TLS. */
+    g_string_truncate(stream->input, 0);
+    stream->transfer = secure;
+    /* The address is never used, and saves a second look-up of the host. */
+    const bool secured = connect_stream(handshake, prepared, "127.0.0.1");
+
+    transfer_free(plain);
+    return secured;
+}
+
+/* With CURLOPT_CONNECT_ONLY, an http:// URL gives a bare TCP or unix connection. */
+static bool open_lmtp(Handshake *handshake)
+{
+    const SessionRequest *request = handshake->request;
+    SmtpStream *stream = &handshake->session->stream;
+    g_autofree char *hello = g_strconcat("LHLO ", request->hostname, NULL);
+    const bool prepared =
+        prepare(handshake, stream->transfer, "http") &&
+        TRANSFER_SET(stream->transfer, CURLOPT_UNIX_SOCKET_PATH, request->server->path);
+
+    stream->on_line = on_reply_line;
+    stream->context = handshake;
+    const bool opened =
+        connect_stream(handshake, prepared, NULL) &&
+        smtp_stream_read_reply(stream, stream->timeout, handshake->detail) == REPLY_READY &&
+        smtp_stream_command(stream, hello, handshake->detail) == REPLY_OK &&
+        (!needs_tls(request) ||
+         (start_lmtp_tls(handshake) &&
+          smtp_stream_command(stream, hello, handshake->detail) == REPLY_OK));
+
+    stream->on_line = NULL;
+    return opened;
+}
+
+/* On failure the handshake has no session, and its other members tell how far it got. */
+static Handshake shake_hands(const SessionRequest *request, unsigned mechanism, GString *detail)
+{
+    Handshake handshake = {.request = request, .session = g_new0(SmtpSession, 1), .detail = detail};
+
+    handshake.session->stream = (SmtpStream){.transfer = transfer_new(request->abandon),
+                                             .timeout = request->destination->timeout,
+                                             .input = g_string_new(NULL)};
+    if (request->server->transport == TRANSPORT_LMTP ? open_lmtp(&handshake)
+                                                     : open_smtp(&handshake, mechanism))
+        return handshake;
+    const bool reached_login = request->destination->username != NULL &&
+                               (handshake.session->extensions & EXTENSION_AUTH) != 0 &&
+                               handshake.session->stream.transfer->result != CURLE_USE_SSL_FAILED;
+
+    if (!reached_login)
+        handshake.mechanisms = 0;
+    else if (handshake.mechanisms == 0)
+        g_string_printf(detail, "the server offers no login by password, only %s",
+                        handshake.auth_line);
+    if (handshake.last_refusal[0] != '\0')
+        handshake.misconfigured = handshake.last_refusal[0] == '5';
+    smtp_session_close(g_steal_pointer(&handshake.session), false);
+    return handshake;
+}
+
+/* libcurl tries one mechanism on a connection, so each further one takes a new connection. */
+SmtpSession *smtp_session_open(const SessionRequest *request, SendResult *failure, GString *detail)
+{
+    g_autoptr(GString) later_detail = g_string_new(NULL);
+    const unsigned first = *request->mechanism;
+    Handshake handshake = shake_hands(request, first, detail);
+    const unsigned offered = handshake.mechanisms;
+    bool misconfigured = handshake.misconfigured;
+    /* The error to report is that of the first mechanism that the server offers. */
+    bool reported = (offered & 1U << first) != 0;
+
+    for (unsigned i = 0; handshake.session == NULL && i < G_N_ELEMENTS(mechanisms); i++) {
+        if (i == first || (offered & 1U << i) == 0)
+            continue;
+        handshake = shake_hands(request, i, reported ? later_detail : detail);
+        misconfigured = reported ? misconfigured : handshake.misconfigured;
+        reported = true;
+        if (handshake.session != NULL)
+            *request->mechanism = i;
+    }
+    *failure = misconfigured ? SEND_MISCONFIGURED : SEND_UNREACHABLE;
+    return handshake.session;
 }
 
 void smtp_session_close(SmtpSession *session, bool send_quit)
@@ -223,108 +283,8 @@ void smtp_session_close(SmtpSession *session, bool send_quit)
     if (session == NULL)
         return;
     if (send_quit)
-        curl_easy_send(session->curl, quit, sizeof quit - 1, &sent);
-    curl_easy_cleanup(session->curl);
-    g_string_free(session->input, TRUE);
-    g_free(session->settings);
+        curl_easy_send(session->stream.transfer->curl, quit, sizeof quit - 1, &sent);
+    transfer_free(session->stream.transfer);
+    g_string_free(session->stream.input, TRUE);
     g_free(session);
-}
-
-static int64_t next_deadline(const SmtpSession *session)
-{
-    return g_get_monotonic_time() + (int64_t)session->timeout * G_USEC_PER_SEC;
-}
-
-static bool await(const SmtpSession *session, short event, int64_t deadline, GString *detail)
-{
-    struct pollfd watch = {.fd = session->socket, .events = event};
-
-    while (!g_atomic_int_get(session->abandon)) {
-        if (g_get_monotonic_time() >= deadline) {
-            g_string_printf(detail, "the server was silent for %u s", session->timeout);
-            return false;
-        }
-        if (poll(&watch, 1, POLL_MILLISECONDS) > 0)
-            return true;
-    }
-    return curl_failed(session, CURLE_ABORTED_BY_CALLBACK, detail);
-}
-
-bool smtp_session_write(SmtpSession *session, const void *data, size_t size, GString *detail)
-{
-    for (size_t done = 0; done < size;) {
-        size_t sent = 0;
-        const CURLcode code =
-            curl_easy_send(session->curl, (const char *)data + done, size - done, &sent);
-
-        if (code != CURLE_OK && code != CURLE_AGAIN)
-            return curl_failed(session, code, detail);
-        if (sent == 0 && !await(session, POLLOUT, next_deadline(session), detail))
-            return false;
-        done += sent;
-    }
-    return true;
-}
-
-static bool read_more(SmtpSession *session, int64_t deadline, GString *detail)
-{
-    char data[1024];
-    size_t size = 0;
-    CURLcode code;
-
-    while ((code = curl_easy_recv(session->curl, data, sizeof data, &size)) == CURLE_AGAIN) {
-        if (!await(session, POLLIN, deadline, detail))
-            return false;
-    }
-    if (code != CURLE_OK)
-        return curl_failed(session, code, detail);
-    g_string_append_len(session->input, data, (gssize)size);
-    return size > 0 || fail(detail, "the server closed the connection");
-}
-
-/* Takes at most `*allowance` bytes, and reduces it. The caller frees the result. */
-static char *read_line(SmtpSession *session, size_t *allowance, int64_t deadline, GString *detail)
-{
-    const char *end;
-
-    while ((end = memchr(session->input->str, '\n', MIN(session->input->len, *allowance))) ==
-           NULL) {
-        if (session->input->len >= *allowance) {
-            fail(detail, "the server's reply is too long");
-            return NULL;
-        }
-        if (!read_more(session, deadline, detail))
-            return NULL;
-    }
-    const size_t size = (size_t)(end - session->input->str) + 1;
-    char *line = g_strchomp(g_strndup(session->input->str, size));
-
-    g_string_erase(session->input, 0, (gssize)size);
-    *allowance -= size;
-    return line;
-}
-
-unsigned smtp_session_read_reply(SmtpSession *session, GString *detail)
-{
-    const int64_t deadline = next_deadline(session);
-    size_t allowance = MAX_REPLY_SIZE;
-
-    g_string_truncate(detail, 0);
-    for (;;) {
-        g_autofree char *line = read_line(session, &allowance, deadline, detail);
-
-        if (line == NULL)
-            return 0;
-        if (strspn(line, "0123456789") != CODE_LENGTH || line[0] == '0') {
-            g_string_printf(detail, "the server's reply is not SMTP: %.80s", line);
-            return 0;
-        }
-        const bool continued = line[CODE_LENGTH] == '-';
-
-        if (continued)
-            line[CODE_LENGTH] = ' ';
-        g_string_append(detail, detail->len == 0 ? line : line + CODE_LENGTH);
-        if (!continued)
-            return (unsigned)g_ascii_strtoull(line, NULL, 10);
-    }
 }

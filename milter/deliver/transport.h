@@ -5,12 +5,21 @@
 #include "base/rope.h"
 #include "config/config.h"
 
+/* Those that say more about the message come first. */
 typedef enum {
     SEND_DELIVERED,
-    SEND_REFUSED,     /* permanently */
-    SEND_DEFERRED,    /* this message must wait, though another might pass */
-    SEND_UNREACHABLE, /* no message would pass now */
+    SEND_REFUSED,       /* permanently */
+    SEND_TOO_LARGE,     /* permanently, though a smaller form of it might pass */
+    SEND_DEFERRED,      /* this message must wait, though another might pass */
+    SEND_MISCONFIGURED, /* no message will pass until our settings or the archive's are mended */
+    SEND_UNREACHABLE,   /* no message would pass now */
 } SendResult;
+
+/* True if the result is about the destination, and not about the message. */
+static inline bool send_result_pauses(SendResult result)
+{
+    return result == SEND_MISCONFIGURED || result == SEND_UNREACHABLE;
+}
 
 /* A message for an archive. All members are borrowed. */
 typedef struct {
@@ -18,6 +27,7 @@ typedef struct {
     const char *sender;   /* MAIL FROM; empty for the null sender */
     const char *address;  /* RCPT TO */
     const char *hostname; /* of this node */
+    const char *node;     /* that received the mail, for an object's name; NULL for `hostname` */
     const char *id;       /* unique, the same on every attempt, and usable in a file name */
     int64_t time;         /* Unix time, the same on every attempt: for a record, its receipt */
     bool is_manifest;     /* manifests are filed apart from records, where the transport can */

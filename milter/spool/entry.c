@@ -19,6 +19,8 @@ enum {
     FOOTER_SIZE = FOOTER_FIELDS_SIZE + CHECKSUM_SIZE + SIGNATURE_SIZE,
     MAX_METADATA_SIZE = 256 << 20,
     MAX_RECORDS = 65535,
+    /* EntryStatus.without_msg is stored as a further value of Unparsed, which implies it. */
+    STORED_WITHOUT_MSG = 4,
     VERIFY_CHUNK_SIZE = 64 * 1024
 };
 
@@ -59,7 +61,9 @@ static void pack_status(GByteArray *out, const EntryStatus *status)
     const guint start = out->len;
 
     pack_u8(out, (uint8_t)status->state);
-    pack_u8(out, (uint8_t)status->unparsed);
+    pack_u8(out, status->without_msg && status->unparsed == UNPARSED_NO
+                     ? STORED_WITHOUT_MSG
+                     : (uint8_t)status->unparsed);
     pack_u8(out, status->to_alternate);
     pack_u8(out, status->unreachable);
     pack_u32(out, status->attempts);
@@ -75,7 +79,10 @@ static EntryStatus read_status(const uint8_t data[ENTRY_STATUS_SIZE])
     EntryStatus status = {0};
 
     status.state = cursor_u8(&cursor);
-    status.unparsed = cursor_u8(&cursor);
+    const uint8_t fallback = cursor_u8(&cursor);
+
+    status.without_msg = fallback == STORED_WITHOUT_MSG;
+    status.unparsed = status.without_msg ? UNPARSED_NO : fallback;
     status.to_alternate = cursor_u8(&cursor) != 0;
     status.unreachable = cursor_u8(&cursor) != 0;
     status.attempts = cursor_u32(&cursor);
@@ -94,10 +101,13 @@ bool entry_pack(GByteArray *out, uint64_t mail_size, uint32_t mail_checksum,
 {
     const EntryStatus status = {.state = ENTRY_WAITING, .unparsed = unparsed};
     const guint start = out->len;
+    uint32_t version = 1;
 
+    for (guint i = 0; i < rules->len; i++)
+        version = MAX(version, stored_rule_version(rules->pdata[i]));
     encoding_put_envelope(out, envelope);
     for (guint i = 0; i < rules->len; i++)
-        stored_rule_put(out, rules->pdata[i]);
+        stored_rule_put(out, version, rules->pdata[i]);
     const guint metadata_size = out->len - start;
 
     if (metadata_size > MAX_METADATA_SIZE || rules->len == 0 || rules->len > MAX_RECORDS) {
@@ -117,7 +127,7 @@ bool entry_pack(GByteArray *out, uint64_t mail_size, uint32_t mail_checksum,
     pack_u32(out, metadata_size);
     pack_u32(out, rules->len);
     pack_u32(out, entry_checksum(checksum, out->data + footer, FOOTER_FIELDS_SIZE));
-    pack_u32(out, ENTRY_VERSION);
+    pack_u32(out, version);
     pack_data(out, MAGIC, MAGIC_SIZE);
     return true;
 }
@@ -133,11 +143,12 @@ static bool read_part(const Entry *entry, void *data, size_t size, uint64_t offs
     return disk_read(entry->fd, data, size, offset) || disk_fail(error, "cannot read the entry");
 }
 
-static bool check_signature(const uint8_t signature[SIGNATURE_SIZE], GError **error)
+static bool read_signature(Entry *entry, const uint8_t signature[SIGNATURE_SIZE], GError **error)
 {
     Cursor cursor = cursor_over_memory(signature, SIGNATURE_SIZE);
     const uint32_t version = cursor_u32(&cursor);
 
+    entry->version = version;
     if (!cursor_match(&cursor, MAGIC, MAGIC_SIZE) || version == 0)
         return damaged(error, "it does not end as an entry does");
     if (version <= ENTRY_VERSION)
@@ -160,7 +171,7 @@ static bool read_footer(Entry *entry, uint8_t footer[FOOTER_SIZE], GError **erro
         return damaged(error, "it is too short");
     entry->file_size = (uint64_t)status.st_size;
     return read_part(entry, footer, FOOTER_SIZE, entry->file_size - FOOTER_SIZE, error) &&
-           check_signature(footer + FOOTER_SIZE - SIGNATURE_SIZE, error);
+           read_signature(entry, footer + FOOTER_SIZE - SIGNATURE_SIZE, error);
 }
 
 static bool read_metadata(Entry *entry, const uint8_t footer[FOOTER_SIZE], GError **error)
@@ -189,7 +200,7 @@ static bool read_metadata(Entry *entry, const uint8_t footer[FOOTER_SIZE], GErro
     entry->records = g_new0(EntryRecord, count);
     entry->envelope = encoding_get_envelope(&cursor);
     for (uint32_t i = 0; i < count && !cursor.failed; i++)
-        stored_rule_get(&cursor, entry->strings, &entry->records[i].rule);
+        stored_rule_get(&cursor, entry->version, entry->strings, &entry->records[i].rule);
     return (!cursor.failed && cursor_left(&cursor) == 0) ||
            damaged(error, "its envelope is malformed");
 }

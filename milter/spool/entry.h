@@ -10,7 +10,7 @@
 #include "util/disk.h"
 
 enum {
-    ENTRY_VERSION = 1,
+    ENTRY_VERSION = 2, /* the latest; an entry is written in the oldest that can hold its rules */
     ENTRY_ID_LENGTH = 22,
     ENTRY_STATUS_SIZE = 256,
     ENTRY_ERROR_SIZE = 236
@@ -48,6 +48,7 @@ typedef struct {
     uint32_t attempts;
     int64_t last_attempt; /* Unix time, or 0 */
     char error[ENTRY_ERROR_SIZE];
+    bool without_msg; /* the archive has refused the record with a .msg as too large */
 } EntryStatus;
 
 /* The record for one destination. */
@@ -59,6 +60,7 @@ typedef struct {
 typedef struct {
     EntryId id;
     int fd; /* read-only; the file starts with the mail */
+    uint32_t version;
     uint64_t file_size;
     uint64_t mail_size;
     uint32_t mail_checksum;

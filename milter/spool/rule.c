@@ -1,12 +1,42 @@
 /* See rule.h. */
 #include "spool/rule.h"
 
+#include <string.h>
+
 /* These values are stored. */
 G_STATIC_ASSERT(MAILSCRIBE_RECORD_RFC822 == 1 && MAILSCRIBE_RECORD_BOTH == 2);
 G_STATIC_ASSERT(TRANSPORT_SMTP == 1 && TRANSPORT_SMTPS == 2);
 G_STATIC_ASSERT(STARTTLS_REQUIRED == 1 && STARTTLS_OFF == 2);
+G_STATIC_ASSERT(TRANSPORT_LMTP == 3 && TRANSPORT_MX == 4 && TRANSPORT_S3 == 5);
+G_STATIC_ASSERT(LOCK_GOVERNANCE == 1 && COMPRESS_GZIP == 1);
+G_STATIC_ASSERT(FOLDERS_DAILY == 1 && FOLDERS_MONTHLY == 2);
+G_STATIC_ASSERT(MANIFESTS_YES == 1 && MANIFESTS_NO == 2);
 
-void stored_rule_put(GByteArray *out, const ConfigRule *rule)
+uint32_t stored_rule_version(const ConfigRule *rule)
+{
+    const ConfigDestination *to = &rule->destination;
+    const bool one_smtp_server =
+        (to->transport == TRANSPORT_SMTP || to->transport == TRANSPORT_SMTPS) &&
+        strchr(to->url, ',') == NULL;
+    const bool flat_maildir = to->transport == TRANSPORT_MAILDIR && to->folders == FOLDERS_NONE &&
+                              to->compress == COMPRESS_NONE;
+
+    return (one_smtp_server || flat_maildir) && to->manifests == MANIFESTS_AUTO ? 1 : 2;
+}
+
+static void put_version_2_fields(GByteArray *out, const ConfigDestination *destination)
+{
+    pack_u8(out, (uint8_t)destination->manifests);
+    pack_u8(out, (uint8_t)destination->folders);
+    pack_u8(out, (uint8_t)destination->compress);
+    pack_u8(out, (uint8_t)destination->lock);
+    pack_u32(out, destination->retain);
+    encoding_put_text(out, destination->name_server);
+    encoding_put_text(out, destination->endpoint);
+    encoding_put_text(out, destination->region);
+}
+
+void stored_rule_put(GByteArray *out, uint32_t version, const ConfigRule *rule)
 {
     const ConfigDestination *destination = &rule->destination;
 
@@ -26,6 +56,8 @@ void stored_rule_put(GByteArray *out, const ConfigRule *rule)
     encoding_put_text(out, destination->envelope_sender);
     encoding_put_text(out, destination->ca_file);
     encoding_put_text(out, destination->username);
+    if (version >= 2)
+        put_version_2_fields(out, destination);
 }
 
 /* The result belongs to `strings`. */
@@ -36,12 +68,34 @@ static char *read_string(Cursor *in, GStringChunk *strings)
     return text != NULL ? g_string_chunk_insert(strings, text) : NULL;
 }
 
-void stored_rule_get(Cursor *in, GStringChunk *strings, ConfigRule *rule)
+static void get_version_2_fields(Cursor *in, GStringChunk *strings, ConfigDestination *destination)
+{
+    destination->manifests = encoding_get_choice(in, MANIFESTS_NO);
+    destination->folders = encoding_get_choice(in, FOLDERS_MONTHLY);
+    destination->compress = encoding_get_choice(in, COMPRESS_GZIP);
+    destination->lock = encoding_get_choice(in, LOCK_GOVERNANCE);
+    destination->retain = cursor_u32(in);
+    destination->name_server = read_string(in, strings);
+    destination->endpoint = read_string(in, strings);
+    destination->region = read_string(in, strings);
+}
+
+static bool is_complete(const ConfigDestination *to)
+{
+    if (to->transport == TRANSPORT_S3)
+        return to->host != NULL && to->endpoint != NULL && to->region != NULL &&
+               to->username != NULL;
+    if (to->transport == TRANSPORT_MAILDIR)
+        return to->path != NULL;
+    return to->host != NULL || (to->transport == TRANSPORT_LMTP && to->path != NULL);
+}
+
+void stored_rule_get(Cursor *in, uint32_t version, GStringChunk *strings, ConfigRule *rule)
 {
     ConfigDestination *destination = &rule->destination;
 
     rule->format = encoding_get_choice(in, MAILSCRIBE_RECORD_BOTH);
-    destination->transport = encoding_get_choice(in, TRANSPORT_SMTPS);
+    destination->transport = encoding_get_choice(in, version >= 2 ? TRANSPORT_S3 : TRANSPORT_SMTPS);
     destination->starttls = encoding_get_choice(in, STARTTLS_OFF);
     destination->port = cursor_u16(in);
     destination->connections = cursor_u32(in);
@@ -56,10 +110,8 @@ void stored_rule_get(Cursor *in, GStringChunk *strings, ConfigRule *rule)
     destination->envelope_sender = read_string(in, strings);
     destination->ca_file = read_string(in, strings);
     destination->username = read_string(in, strings);
-
-    const char *place =
-        destination->transport == TRANSPORT_MAILDIR ? destination->path : destination->host;
-
-    if (rule->name == NULL || destination->url == NULL || place == NULL)
+    if (version >= 2)
+        get_version_2_fields(in, strings, destination);
+    if (rule->name == NULL || destination->url == NULL || !is_complete(destination))
         in->failed = true;
 }

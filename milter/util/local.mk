@@ -13,5 +13,7 @@ milter_libdaemon_a_SOURCES += \
 	milter/util/quantity.h \
 	milter/util/textfile.c \
 	milter/util/textfile.h \
+	milter/util/utc.c \
+	milter/util/utc.h \
 	milter/util/watched.c \
 	milter/util/watched.h

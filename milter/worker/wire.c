@@ -63,6 +63,7 @@ void wire_put_record_options(GByteArray *out, const MailscribeRecordOptions *opt
     encoding_put_text(out, options->to);
     encoding_put_text(out, options->label);
     encoding_put_text(out, options->token);
+    encoding_put_text(out, options->fallback);
 }
 
 MailscribeRecordOptions *wire_get_record_options(Cursor *in)
@@ -75,6 +76,7 @@ MailscribeRecordOptions *wire_get_record_options(Cursor *in)
     options->to = encoding_get_text(in);
     options->label = encoding_get_text(in);
     options->token = encoding_get_text(in);
+    options->fallback = encoding_get_text(in);
     return options;
 }
 

@@ -1,6 +1,7 @@
 /* Reads any bytes as an entry, and as its envelope and rules, which its checksum would shield. */
 #include <string.h>
 
+#include "config/destination.h"
 #include "deliver/route.h"
 #include "fuzz/fuzz.h"
 #include "spool/rule.h"
@@ -26,14 +27,14 @@ static void read_envelope_and_rule(GBytes *input)
     const Config config = {.rules = no_rules};
     ConfigRule rule = {0};
 
-    stored_rule_get(&in, strings, &rule);
+    stored_rule_get(&in, 1, strings, &rule);
     if (in.failed)
         return;
     const Route route = route_find(&config, &rule, true);
 
-    g_free(route_key(&route));
+    g_free(destination_identity(route.destination));
     encoding_put_envelope(again, envelope);
-    stored_rule_put(again, &rule);
+    stored_rule_put(again, 1, &rule);
     g_assert_cmpmem(again->data, again->len, in.data, in.offset);
 }
 

@@ -1,0 +1,13 @@
+/* See utc.h. */
+#include "util/utc.h"
+
+#include <glib.h>
+
+#define END_OF_9999 INT64_C(253402300799)
+
+char *utc_format(int64_t time, const char *format)
+{
+    g_autoptr(GDateTime) moment = g_date_time_new_from_unix_utc(CLAMP(time, 0, END_OF_9999));
+
+    return g_date_time_format(moment, format);
+}
