@@ -17,7 +17,8 @@ CLEANFILES =
 dist_man_MANS =
 completiondir = $(datadir)/bash-completion/completions
 dist_completion_DATA =
-EXTRA_DIST = LICENSE README.md debian docs scripts .clang-format .clang-tidy
+EXTRA_DIST = CONTRIBUTING.md LICENSE NEWS README.md SECURITY.md debian docs scripts \
+	.clang-format .clang-tidy
 
 include lib/local.mk
 include archive/local.mk

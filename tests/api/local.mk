@@ -1,1 +1,1 @@
-c_tests +=
+c_tests += tests/api/test-api
