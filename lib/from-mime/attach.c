@@ -22,6 +22,8 @@ void import_note_decoded(const Draft *draft, const MimePart *part, GBytes *decod
         [MIME_ENCODING_UUENCODE] = DECODING_UUENCODE,
     };
 
+    if (g_str_has_prefix(part->type, "text/"))
+        decoding_log_add_text(draft->job->log, decoded);
     if (part->encoding == MIME_ENCODING_IDENTITY)
         return;
     g_autoptr(GBytes) raw = mime_part_raw(part);

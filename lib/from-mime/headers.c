@@ -1,5 +1,4 @@
 /* The headers other than addresses. See draft.h. */
-#include <gmime/gmime.h>
 #include <string.h>
 
 #include "base/base64.h"
@@ -8,6 +7,7 @@
 #include "base/text.h"
 #include "from-mime/draft.h"
 #include "from-mime/people.h"
+#include "mime/gmime.h"
 #include "mime/header.h"
 #include "mime/syntax.h"
 #include "tnef/tnef.h"
@@ -310,8 +310,13 @@ static void derive_search_key(const Draft *draft, const MimePart *mail)
     mapi_set_data(draft->message->props, PID_SEARCH_KEY, digest, MAPI_GUID_SIZE);
 }
 
-static void import_header_block(MapiProps *props, const MimePart *mail)
+static void import_header_block(const Draft *draft, const MimePart *mail)
 {
+    MapiProps *props = draft->message->props;
+    g_autoptr(GBytes) block =
+        g_bytes_new_from_bytes(mail->source, mail->start, mail->body - mail->start);
+
+    decoding_log_add_text(draft->job->log, block);
     mapi_remove(props, PID_TRANSPORT_MESSAGE_HEADERS);
     if (mail->headers_end == mail->start)
         return;
@@ -365,7 +370,7 @@ void import_headers(const Draft *draft, const MimePart *mail)
     import_reply_to(draft->message, mail);
     import_finish_people(draft->message);
     import_dates(draft, mail);
-    import_header_block(props, mail);
+    import_header_block(draft, mail);
     import_threading(props, mail);
     import_markings(draft->message, mail);
     import_receipts(props, mail);

@@ -11,8 +11,6 @@
 #include "tnef/tnef.h"
 
 enum {
-    /* A smaller text is cheaper to store again than to encode again. */
-    MIN_NOTED_TEXT = 8 * 1024,
     /* What the body shows of a text that is too large for it. */
     EXCERPT_SIZE = 32 * 1024,
     /* The most that is shown whole of a text that is also attached. */
@@ -140,8 +138,7 @@ static void walk_text(Walk *walk, const MimePart *part, View *view)
     g_autoptr(GBytes) decoded = mime_part_decode(part);
     g_autoptr(GBytes) text = take_uuencoded(walk, part, decoded);
 
-    if (part->end - part->body >= MIN_NOTED_TEXT)
-        import_note_decoded(walk->draft, part, decoded);
+    import_note_decoded(walk->draft, part, decoded);
     if (!show(walk, part, text, view) && !walk->draft->text_only)
         import_attach_part(walk->draft, part, text);
 }

@@ -1,7 +1,7 @@
 /* See write.h. */
 #include "journal/write.h"
 
-#include <gmime/gmime.h>
+#include <inttypes.h>
 #include <string.h>
 
 #include "base/base64.h"
@@ -13,11 +13,15 @@
 #include "journal/outer.h"
 #include "journal/smtp-safe.h"
 #include "mime/compose.h"
+#include "mime/gmime.h"
 
 #define CRLF "\r\n"
 
 enum {
-    BOUNDARY_DIGEST_SIZE = 16
+    BOUNDARY_DIGEST_SIZE = 16,
+    /* The most that a .msg may weigh in base64. An HTML mail takes about five times its size. */
+    MAX_MSG_FACTOR = 8,
+    MAX_MSG_ALLOWANCE = 512 * 1024
 };
 
 typedef struct {
@@ -171,6 +175,25 @@ static const char *only_mailbox(const MailscribeEnvelope *envelope)
     return only;
 }
 
+/*
+ * Every part and recipient costs about 2 KB in a .msg, so a small mail could make a record that the
+ * archive refuses. The caller owns the result.
+ */
+static Rope *proportionate_msg(GBytes *mail, const LoadReceipt *receipt, GPtrArray *warnings,
+                               GError **error)
+{
+    g_autoptr(Rope) msg = load_mail_as_msg(mail, receipt, warnings, error);
+    const uint64_t size = g_bytes_get_size(mail);
+
+    if (msg == NULL ||
+        base64_encoded_size(rope_size(msg)) <= size * MAX_MSG_FACTOR + MAX_MSG_ALLOWANCE)
+        return g_steal_pointer(&msg);
+    report_error(error, MAILSCRIBE_ERROR_LIMIT,
+                 "a .msg of %" PRIu64 " bytes is out of proportion to a mail of %" PRIu64,
+                 rope_size(msg), size);
+    return NULL;
+}
+
 Rope *journal_write(GBytes *mail, const MailscribeEnvelope *envelope,
                     const MailscribeRecordOptions *options, const char *reason, GPtrArray *warnings)
 {
@@ -191,7 +214,7 @@ Rope *journal_write(GBytes *mail, const MailscribeEnvelope *envelope,
                                      .mailbox = only_mailbox(envelope),
                                      .digest = summary->digest};
 
-        msg = load_mail_as_msg(mail, &receipt, warnings, &failure);
+        msg = proportionate_msg(mail, &receipt, warnings, &failure);
     }
     if (failure != NULL) {
         reason = failure->message;

@@ -41,8 +41,7 @@ static inline size_t msg_length_entry_size(MapiType type)
     return type == MAPI_BINARY ? 2 * sizeof(uint32_t) : sizeof(uint32_t);
 }
 
-/* Reader and writer count in the same way, so that we never write a file that we would refuse to
- * read. */
+/* Reader and writer count in the same way, so that every file that we write can be read. */
 typedef struct {
     uint64_t recipients;
     uint64_t attachments;

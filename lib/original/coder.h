@@ -1,5 +1,4 @@
-/* The transfer encodings as a stored original knows them: one unbroken text, without any line ends.
- */
+/* The transfer encodings of a stored original, each as one text without line ends. */
 #ifndef ORIGINAL_CODER_H
 #define ORIGINAL_CODER_H
 

@@ -11,9 +11,8 @@
 enum {
     STORED = 0,
     DEFLATED = 1,
-    DIGESTS_AT = 24,
-    /* Below this, compression would be the larger part of the work on an ordinary mail. */
-    MIN_DEFLATED_SIZE = 16 * 1024,
+    /* Below this, setting zlib up is a tenth of the work on an ordinary mail, for little gain. */
+    MIN_DEFLATED_SIZE = 1024,
     /* Just above the most that zlib can achieve, which is 1032. */
     MAX_EXPANSION = 1100,
     PROGRAM_SLACK = 1024,
@@ -24,6 +23,7 @@ enum {
 void stored_clear(StoredOriginal *stored)
 {
     g_clear_pointer(&stored->program, g_bytes_unref);
+    g_clear_pointer(&stored->reproduced, g_hash_table_unref);
 }
 
 void program_pack_number(GByteArray *out, uint64_t number)
@@ -81,13 +81,6 @@ GByteArray *stored_pack(GBytes *program, uint64_t mail_size)
     return out;
 }
 
-void stored_set_digests(GByteArray *packed, const uint8_t mail_digest[SHA256_SIZE],
-                        const uint8_t props_digest[SHA256_SIZE])
-{
-    memcpy(packed->data + DIGESTS_AT, mail_digest, SHA256_SIZE);
-    memcpy(packed->data + DIGESTS_AT + SHA256_SIZE, props_digest, SHA256_SIZE);
-}
-
 static GBytes *read_program(Cursor *cursor, uint32_t compression, uint64_t size)
 {
     const size_t stored = cursor_left(cursor);
@@ -122,7 +115,7 @@ bool stored_unpack(StoredOriginal *stored, GBytes *value, uint64_t file_size, GE
                             "the original is stored in format %u: the .msg was altered, or needs a "
                             "newer mailscribe",
                             version);
-    if (version == STORED_VERSION && mail_digest != NULL && props_digest != NULL &&
+    if (version > 0 && mail_digest != NULL && props_digest != NULL &&
         mail_size <= limit_value(LIMIT_MESSAGE_SIZE) && mail_size / MAX_EXPANSION <= file_size &&
         program_size <= 2 * mail_size + PROGRAM_SLACK) {
         stored->mail_size = mail_size;

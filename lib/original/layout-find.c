@@ -1,10 +1,18 @@
 /* Works out a layout, in one pass and without holding the re-encoded text. See layout.h. */
 #include <string.h>
 
+#include "base/base64.h"
 #include "base/pack.h"
 #include "base/text.h"
 #include "original/format.h"
 #include "original/layout.h"
+
+enum {
+    /* After a difference between two texts, so many bytes of one are looked for in the other. */
+    ANCHOR_SIZE = 12,
+    ANCHOR_RANGE = 256,
+    ANCHOR_STRIDE = 2
+};
 
 typedef struct {
     size_t keep;
@@ -21,6 +29,7 @@ typedef struct {
     Step open;     /* still growing */
     Step repeated; /* complete, but held back to count its rounds */
     size_t rounds;
+    bool drops;
 } Finder;
 
 static void write_repeated(Finder *finder)
@@ -64,6 +73,7 @@ static void replace(Finder *finder, size_t dropped, size_t inserted)
 {
     if (finder->open.insert_size == 0)
         finder->open.insert = finder->text;
+    finder->drops |= dropped > 0;
     finder->open.drop += dropped;
     finder->open.insert_size += inserted;
     finder->text += inserted;
@@ -72,7 +82,7 @@ static void replace(Finder *finder, size_t dropped, size_t inserted)
 
 static bool worthwhile(const Finder *finder)
 {
-    return finder->out->len <= finder->max_size;
+    return finder->out->len + finder->open.insert_size <= finder->max_size;
 }
 
 static size_t common_prefix(const uint8_t *a, const uint8_t *b, size_t size)
@@ -84,42 +94,6 @@ static size_t common_prefix(const uint8_t *a, const uint8_t *b, size_t size)
     while (done < size && a[done] == b[done])
         done++;
     return done;
-}
-
-/* Whether the open step, a line and its end, comes again whole, with more of `data` after it. */
-static bool comes_again(const Finder *finder, const uint8_t *data, size_t size)
-{
-    const Step *step = &finder->open;
-
-    if (step->keep == 0 || step->drop > 0 || step->insert_size == 0 || size <= step->keep ||
-        finder->left <= step->keep + step->insert_size)
-        return false;
-    const uint8_t *end = finder->text + step->keep;
-
-    for (size_t i = 0; i < step->insert_size; i++) {
-        if (end[i] != step->insert[i])
-            return false;
-    }
-    return end[step->insert_size] == data[step->keep] &&
-           memcmp(data, finder->text, step->keep) == 0;
-}
-
-/* The fast path for lines of equal length. Returns the bytes of `data` that they account for. */
-static size_t follow_lines(Finder *finder, const uint8_t *data, size_t size)
-{
-    const Step line = finder->open;
-    size_t count = 0;
-
-    while (comes_again(finder, data + count * line.keep, size - count * line.keep)) {
-        finder->text += line.keep + line.insert_size;
-        finder->left -= line.keep + line.insert_size;
-        count++;
-    }
-    if (count > 0) {
-        close_step(finder);
-        finder->rounds += count;
-    }
-    return count * line.keep;
 }
 
 /*
@@ -138,13 +112,44 @@ static bool follow_chunk(const uint8_t *data, size_t size, void *context)
         } else {
             used = *data == '\r';
             replace(finder, used, 1 - used);
-            used += follow_lines(finder, data + used, size - used);
         }
         data += used;
         size -= used;
     }
     replace(finder, size, 0);
     return worthwhile(finder);
+}
+
+/* Where the mail's next bytes come soon in `data`, or NULL. A line end may differ, so it ends them.
+ */
+static const uint8_t *find_anchor(const Finder *finder, const uint8_t *data, size_t size)
+{
+    size_t length = 1;
+
+    while (length < MIN(finder->left, (size_t)ANCHOR_SIZE) && finder->text[length] != '\n')
+        length++;
+    return memmem(data, MIN(size, (size_t)ANCHOR_RANGE), finder->text, length);
+}
+
+/* A property may have more than the mail's text as well as less, so both sides may skip ahead. */
+static void follow_text(Finder *finder, const uint8_t *data, size_t size)
+{
+    while (size > 0 && finder->left > 0 && worthwhile(finder)) {
+        size_t used = common_prefix(data, finder->text, MIN(size, finder->left));
+
+        if (used > 0) {
+            keep(finder, used);
+        } else {
+            const uint8_t *found =
+                *data == '\r' && *finder->text == '\n' ? data + 1 : find_anchor(finder, data, size);
+
+            used = found != NULL ? (size_t)(found - data) : 0;
+            replace(finder, used, found != NULL ? 0 : MIN(finder->left, (size_t)ANCHOR_STRIDE));
+        }
+        data += used;
+        size -= used;
+    }
+    replace(finder, size, 0);
 }
 
 /* The byte for which the text starts with =XX, or -1. */
@@ -208,9 +213,9 @@ static bool follow_escaped_byte(Finder *finder, const Coding *coding, uint8_t by
     return true;
 }
 
-static CodingKind coding_kind(DecodingKind encoding, const uint8_t *text, size_t size)
+static CodingKind coding_kind(DecodingKind kind, const uint8_t *text, size_t size)
 {
-    switch (encoding) {
+    switch (kind) {
     case DECODING_BASE64:
         return CODING_BASE64;
     case DECODING_QUOTED_PRINTABLE:
@@ -227,29 +232,79 @@ static CodingKind coding_kind(DecodingKind encoding, const uint8_t *text, size_t
     }
 }
 
-GByteArray *layout_find(DecodingKind encoding, GBytes *encoded, GBytes *decoded, Coding *coding)
+void layout_clear(Layout *layout)
 {
-    g_autoptr(GByteArray) out = g_byte_array_new();
-    size_t size;
-    const uint8_t *data = g_bytes_get_data(decoded, &size);
-    Finder finder = {.out = out, .max_size = g_bytes_get_size(encoded) / 2};
+    g_clear_pointer(&layout->steps, g_byte_array_unref);
+}
 
-    finder.text = g_bytes_get_data(encoded, &finder.left);
-    *coding = (Coding){.kind = coding_kind(encoding, finder.text, finder.left)};
-    if (coding->kind == CODING_ESCAPES) {
-        learn_escapes(coding, finder.text, finder.left);
+static Finder start(Layout *layout, const Decoding *decoding)
+{
+    Finder finder = {.out = g_byte_array_new()};
+
+    finder.text = g_bytes_get_data(decoding->encoded, &finder.left);
+    finder.max_size = finder.left / 2;
+    *layout = (Layout){.coding.kind = coding_kind(decoding->kind, finder.text, finder.left),
+                       .steps = finder.out};
+    return finder;
+}
+
+/* Inserts what is left of the mail's text. Returns whether the layout saves space. */
+static bool finish(Layout *layout, Finder *finder)
+{
+    replace(finder, 0, finder->left);
+    if (!worthwhile(finder))
+        return false;
+    close_step(finder);
+    write_repeated(finder);
+    layout->drops = finder->drops;
+    return true;
+}
+
+bool layout_find(Layout *layout, const Decoding *decoding)
+{
+    size_t size;
+    const uint8_t *data = g_bytes_get_data(decoding->decoded, &size);
+    Finder finder = start(layout, decoding);
+
+    if (decoding->kind == DECODING_TEXT) {
+        follow_text(&finder, data, size);
+    } else if (layout->coding.kind == CODING_ESCAPES) {
+        learn_escapes(&layout->coding, finder.text, finder.left);
         for (size_t done = 0; done < size && worthwhile(&finder);)
-            done += follow_escaped_byte(&finder, coding, data[done]);
+            done += follow_escaped_byte(&finder, &layout->coding, data[done]);
     } else {
-        Coder coder = {.coding = coding, .sink = follow_chunk, .context = &finder};
+        Coder coder = {.coding = &layout->coding, .sink = follow_chunk, .context = &finder};
 
         if (coder_write(data, size, &coder))
             coder_finish(&coder);
     }
-    if (!worthwhile(&finder))
-        return NULL;
-    replace(&finder, 0, finder.left);
-    close_step(&finder);
-    write_repeated(&finder);
-    return worthwhile(&finder) ? g_steal_pointer(&out) : NULL;
+    return finish(layout, &finder);
+}
+
+bool layout_guess(Layout *layout, const Decoding *decoding)
+{
+    size_t size;
+    const uint8_t *text = g_bytes_get_data(decoding->encoded, &size);
+    const uint8_t *lf = memchr(text, '\n', size);
+
+    if (decoding->kind != DECODING_BASE64 || lf == NULL || lf - text < 2)
+        return false;
+    const size_t newline = lf[-1] == '\r' ? 2 : 1;
+    const size_t width = (size_t)(lf + 1 - text) - newline;
+    const size_t characters = base64_encoded_size(g_bytes_get_size(decoding->decoded));
+    const size_t full_lines = (characters - 1) / width;
+
+    while (size > 0 && g_ascii_isspace(text[size - 1]))
+        size--;
+    if (size != characters + full_lines * newline)
+        return false;
+    Finder finder = start(layout, decoding);
+
+    finder.repeated = (Step){.keep = width, .insert = text + width, .insert_size = newline};
+    finder.rounds = full_lines;
+    finder.text += full_lines * (width + newline);
+    finder.left -= full_lines * (width + newline);
+    keep(&finder, characters - full_lines * width);
+    finder.max_size = SIZE_MAX;
+    return finish(layout, &finder);
 }

@@ -7,13 +7,27 @@
 
 #include "base/cursor.h"
 #include "original/coder.h"
-#include "original/original.h"
+#include "original/log.h"
+
+typedef struct {
+    Coding coding;
+    GByteArray *steps; /* owned */
+    bool drops;        /* some of the coder's text does not reach the mail */
+} Layout;
+
+void layout_clear(Layout *layout);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Layout, layout_clear)
 
 /*
- * Chooses `coding`, and compares its text for `decoded` with `encoded`. NULL if they are too unlike
- * for the layout to save space. The caller owns the result.
+ * Chooses the coding, and compares its text with the mail's. False if they are too unlike for the
+ * layout to save space. `layout` starts as zeros, and the caller clears it in either case.
  */
-GByteArray *layout_find(DecodingKind encoding, GBytes *encoded, GBytes *decoded, Coding *coding);
+bool layout_find(Layout *layout, const Decoding *decoding);
+/*
+ * Takes base64 to be like its first line throughout, if its size fits that. The result is unproven.
+ * On false, `layout` is untouched.
+ */
+bool layout_guess(Layout *layout, const Decoding *decoding);
 
 typedef struct LayoutFilter LayoutFilter;
 

@@ -1,7 +1,7 @@
 /*
- * The stored original: a named property from which, together with the message's own attachments,
- * the mail can be rebuilt byte for byte. docs/original.md specifies it; stored files depend on
- * every detail.
+ * The stored original: a named property whose program rebuilds the mail, byte for byte, from the
+ * message's own texts and attachments. docs/original.md specifies it; stored files depend on every
+ * detail.
  */
 #ifndef ORIGINAL_ORIGINAL_H
 #define ORIGINAL_ORIGINAL_H
@@ -11,6 +11,7 @@
 
 typedef enum {
     DECODING_LINE_ENDS, /* the same bytes, perhaps with CR added before LF */
+    DECODING_TEXT,      /* the same text, perhaps with other line ends, charset or wrapping */
     DECODING_BASE64,
     DECODING_QUOTED_PRINTABLE,
     DECODING_UUENCODE,
@@ -31,13 +32,14 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(DecodingLog, decoding_log_free)
  * `encoded` is a slice of the mail, or of something decoded earlier. Both are referenced. A NULL
  * log notes nothing.
  */
-void decoding_log_add(DecodingLog *log, DecodingKind encoding, GBytes *encoded, GBytes *decoded);
+void decoding_log_add(DecodingLog *log, DecodingKind kind, GBytes *encoded, GBytes *decoded);
+/* Likewise for a slice that may have become the transport headers or a body of some message. */
+void decoding_log_add_text(DecodingLog *log, GBytes *text);
 
 /*
- * Gives the finished `message` the stored original of `mail`. Binary values that are slices of the
- * mail or of anything in the log are referred to, not stored again. The stored original has been
- * run, and seen to give the mail, before this returns. `digest` is the mail's, or NULL to have it
- * computed. Fails only past a limit.
+ * Stores `mail` in the finished `message`. Values that are slices of the mail or of anything in the
+ * log are referred to, not stored again. The program has been run, and seen to give the mail,
+ * before this returns. `digest` is the mail's. Fails only past a limit.
  */
 bool original_store(MapiMessage *message, GBytes *mail, Digest *digest, const DecodingLog *log,
                     GError **error);

@@ -7,6 +7,7 @@
 
 #include "cfb/compound.h"
 #include "original/format.h"
+#include "original/source.h"
 
 enum {
     HOLDS_DATA = 0,
@@ -19,6 +20,11 @@ typedef struct {
     const MapiKey *key;
     MapiType type;
 } Field;
+
+typedef struct {
+    struct sha256_ctx context;
+    GHashTable *reproduced;
+} Hash;
 
 static const Field message_fields[] = {
     {PID_MESSAGE_CLASS, MAPI_STRING},
@@ -68,47 +74,42 @@ static const Field attachment_fields[] = {
     {NULL, 0},
 };
 
-static void hash_number(struct sha256_ctx *hash, uint64_t number)
+static void hash_number(Hash *hash, uint64_t number)
 {
     const uint64_t little = GUINT64_TO_LE(number);
 
-    sha256_update(hash, sizeof little, (const uint8_t *)&little);
+    sha256_update(&hash->context, sizeof little, (const uint8_t *)&little);
 }
 
-static void hash_data(struct sha256_ctx *hash, const void *data, size_t size)
+static void hash_data(Hash *hash, const void *data, size_t size)
 {
     hash_number(hash, size);
     if (size > 0)
-        sha256_update(hash, size, data);
+        sha256_update(&hash->context, size, data);
 }
 
-static void hash_bytes(struct sha256_ctx *hash, GBytes *bytes)
-{
-    hash_data(hash, g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes));
-}
-
-static void hash_field(struct sha256_ctx *hash, const MapiProps *props, const Field *field)
+static void hash_field(Hash *hash, const MapiProps *props, const Field *field)
 {
     const MapiProp *prop = mapi_find(props, field->key);
 
     if (prop == NULL || prop->multiple || prop->type != field->type)
         hash_number(hash, 0);
-    else if (field->type == MAPI_STRING)
-        hash_data(hash, prop->values->string, strlen(prop->values->string));
-    else if (field->type == MAPI_BINARY)
-        hash_bytes(hash, prop->values->bytes);
-    else
+    else if (mapi_scalar_size(field->type) > 0)
         hash_number(hash, prop->values->bits);
+    else if (g_hash_table_contains(hash->reproduced, prop))
+        hash_number(hash, source_value(prop).size);
+    else
+        hash_data(hash, source_value(prop).data, source_value(prop).size);
 }
 
-static void hash_fields(struct sha256_ctx *hash, const MapiProps *props, const Field *fields)
+static void hash_fields(Hash *hash, const MapiProps *props, const Field *fields)
 {
     for (; fields->key != NULL; fields++)
         hash_field(hash, props, fields);
 }
 
 /* The children of a storage that was read are in the order of the format. */
-static void hash_storage(struct sha256_ctx *hash, const CompoundNode *storage)
+static void hash_storage(Hash *hash, const CompoundNode *storage)
 {
     hash_number(hash, storage->children->len);
     for (guint i = 0; i < storage->children->len; i++) {
@@ -119,11 +120,11 @@ static void hash_storage(struct sha256_ctx *hash, const CompoundNode *storage)
         if (child->data == NULL)
             hash_storage(hash, child);
         else
-            hash_bytes(hash, child->data);
+            hash_data(hash, g_bytes_get_data(child->data, NULL), g_bytes_get_size(child->data));
     }
 }
 
-static void hash_message(struct sha256_ctx *hash, const MapiMessage *message)
+static void hash_message(Hash *hash, const MapiMessage *message)
 {
     hash_fields(hash, message->props, message_fields);
     hash_number(hash, message->recipients->len);
@@ -148,11 +149,12 @@ static void hash_message(struct sha256_ctx *hash, const MapiMessage *message)
     }
 }
 
-void properties_digest(const MapiMessage *message, uint8_t digest[SHA256_SIZE])
+void properties_digest(const MapiMessage *message, GHashTable *reproduced,
+                       uint8_t digest[SHA256_SIZE])
 {
-    struct sha256_ctx hash;
+    Hash hash = {.reproduced = reproduced};
 
-    sha256_init(&hash);
+    sha256_init(&hash.context);
     hash_message(&hash, message);
-    sha256_digest(&hash, SHA256_SIZE, digest);
+    sha256_digest(&hash.context, SHA256_SIZE, digest);
 }

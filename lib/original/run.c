@@ -6,6 +6,7 @@
 #include "cfb/compound.h"
 #include "original/format.h"
 #include "original/layout.h"
+#include "original/source.h"
 
 enum {
     /* The bytes that all levels together may move, for each byte of the mail. */
@@ -17,6 +18,7 @@ typedef struct {
     Cursor program;
     const MapiMessage *message;
     GHashTable *objects; /* from an OLE object's GBytes to its CompoundNode, or to NULL */
+    GHashTable *reproduced;
     uint64_t work_left;
 } Interpreter;
 
@@ -27,14 +29,19 @@ typedef struct {
     uint64_t *budget;
 } Output;
 
+static bool spend(uint64_t *budget, size_t size)
+{
+    if (size > *budget)
+        return false;
+    *budget -= size;
+    return true;
+}
+
 static bool output_write(const uint8_t *data, size_t size, void *context)
 {
     const Output *output = context;
 
-    if (size > *output->budget)
-        return false;
-    *output->budget -= size;
-    return size == 0 || output->sink(data, size, output->context);
+    return spend(output->budget, size) && (size == 0 || output->sink(data, size, output->context));
 }
 
 static Cursor read_counted(Cursor *program)
@@ -88,34 +95,42 @@ static GBytes *read_stream(Interpreter *run, GBytes *object, uint32_t names)
     return NULL;
 }
 
-static GBytes *read_address(Interpreter *run)
+/* A failed cursor if nothing is at the address. Sets `prop` unless the value is in an OLE object.
+ */
+static Cursor read_address(Interpreter *run, const MapiProp **prop)
 {
     const MapiMessage *embedded;
     const MapiProps *props = read_rows(run, &embedded);
     const MapiKey key = {.id = program_read_number(&run->program)};
     const uint32_t names = program_read_number(&run->program);
 
-    if (props == NULL)
-        return NULL;
-    if (names > 0)
-        return read_stream(run, mapi_get_object(props, &key), names);
+    if (props != NULL && names > 0) {
+        GBytes *stream = read_stream(run, mapi_get_object(props, &key), names);
+
+        return stream != NULL ? cursor_over(stream) : source_value(NULL);
+    }
     /* The ids from 3700 to 37FF are those of attachments. */
-    if (key.id >> 8 != PID_ATTACH_DATA->id >> 8)
+    if (props != NULL && key.id >> 8 != PID_ATTACH_DATA->id >> 8)
         props = embedded != NULL ? embedded->props : NULL;
-    return props != NULL ? mapi_get_binary(props, &key) : NULL;
+    *prop = props != NULL ? mapi_find(props, &key) : NULL;
+    return source_value(*prop);
 }
 
-static bool run_copy(Interpreter *run, Output *output)
+static bool run_copy(Interpreter *run, Output *output, ProgramOp op)
 {
-    GBytes *value = read_address(run);
+    const MapiProp *prop = NULL;
+    Cursor bytes = read_address(run, &prop);
 
-    if (value == NULL)
+    /* Measuring a string is work, even if none of it is copied. */
+    if (bytes.failed ||
+        (prop != NULL && prop->type == MAPI_STRING && !spend(&run->work_left, bytes.size)))
         return false;
-    Cursor source = cursor_over(value);
-
-    cursor_skip(&source, program_read_number(&run->program));
-    Cursor bytes = cursor_sub(&source, program_read_number(&run->program));
-
+    if (op == OP_COPY) {
+        cursor_skip(&bytes, program_read_number(&run->program));
+        bytes = cursor_sub(&bytes, program_read_number(&run->program));
+    } else {
+        g_hash_table_add(run->reproduced, (gpointer)prop);
+    }
     return write_rest(&bytes, output);
 }
 
@@ -150,8 +165,8 @@ static bool run_sequence(Interpreter *run, Output *output, unsigned nesting)
             Cursor bytes = read_counted(&run->program);
 
             sound = write_rest(&bytes, output);
-        } else if (op == OP_COPY) {
-            sound = run_copy(run, output);
+        } else if (op == OP_COPY || op == OP_WHOLE) {
+            sound = run_copy(run, output, op);
         } else {
             sound = op == OP_ENCODE && run_encode(run, output, nesting);
         }
@@ -164,11 +179,13 @@ static void free_object(gpointer root)
     compound_free(root);
 }
 
-bool program_run(const StoredOriginal *stored, const MapiMessage *message, RopeSink sink,
-                 void *context)
+bool program_run(StoredOriginal *stored, const MapiMessage *message, RopeSink sink, void *context)
 {
     g_autoptr(GHashTable) objects = g_hash_table_new_full(NULL, NULL, NULL, free_object);
-    Interpreter run = {cursor_over(stored->program), message, objects,
+
+    if (stored->reproduced == NULL)
+        stored->reproduced = g_hash_table_new(NULL, NULL);
+    Interpreter run = {cursor_over(stored->program), message, objects, stored->reproduced,
                        stored->mail_size * MAX_WORK_FACTOR + WORK_SLACK};
     uint64_t missing = stored->mail_size;
     Output output = {sink, context, &missing};
@@ -191,7 +208,7 @@ static bool append_chunk(const uint8_t *data, size_t size, void *context)
 }
 
 /* Checks both digests without keeping the output, so that a false size allocates no memory. */
-static bool check(const StoredOriginal *stored, const MapiMessage *message, GError **error)
+static bool check(StoredOriginal *stored, const MapiMessage *message, GError **error)
 {
     struct sha256_ctx hash;
     uint8_t digest[SHA256_SIZE];
@@ -204,7 +221,7 @@ static bool check(const StoredOriginal *stored, const MapiMessage *message, GErr
         return report_error(error, MAILSCRIBE_ERROR_ALTERED,
                             "the .msg was altered: the mail rebuilt from it does not match the "
                             "stored SHA-256");
-    properties_digest(message, digest);
+    properties_digest(message, stored->reproduced, digest);
     return memcmp(digest, stored->props_digest, sizeof digest) == 0 ||
            report_error(error, MAILSCRIBE_ERROR_ALTERED,
                         "the .msg was altered: its subject, people, dates, body or attachments are "

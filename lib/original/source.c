@@ -19,9 +19,7 @@ typedef struct {
     GPtrArray *names; /* borrowed: the storages and the stream within an OLE object */
 } Search;
 
-/* The sectors of an OLE object, by their checksums. A collision costs only space in the stored
- * original.
- */
+/* The sectors of an OLE object, by their checksums. A collision costs only space. */
 typedef struct {
     const uint8_t *data;
     size_t size;
@@ -50,11 +48,12 @@ static GBytes *address_of(const Search *search, uint32_t id)
     return g_byte_array_free_to_bytes(address);
 }
 
-static void add_source(Search *search, uint32_t id, const uint8_t *data, size_t size, size_t offset)
+static void add_source(Search *search, SourceKind kind, uint32_t id, const uint8_t *data,
+                       size_t size, size_t offset)
 {
     if (size < MIN_SOURCE_SIZE)
         return;
-    const Source source = {data, size, address_of(search, id), offset};
+    const Source source = {kind, data, size, address_of(search, id), offset};
 
     g_array_append_val(search->sources, source);
 }
@@ -82,7 +81,7 @@ static void add_stream(Search *search, Sectors *sectors, GBytes *stream)
     const uint8_t *data = g_bytes_get_data(stream, &size);
 
     if ((uintptr_t)data - (uintptr_t)sectors->data < sectors->size) {
-        add_source(search, PID_ATTACH_DATA->id, data, size, 0);
+        add_source(search, SOURCE_STREAM, PID_ATTACH_DATA->id, data, size, 0);
         return;
     }
     for (size_t at = 0; at + SECTOR_SIZE <= size;) {
@@ -93,7 +92,7 @@ static void add_stream(Search *search, Sectors *sectors, GBytes *stream)
 
         while (run + SECTOR_SIZE <= most && memcmp(found + run, data + at + run, SECTOR_SIZE) == 0)
             run += SECTOR_SIZE;
-        add_source(search, PID_ATTACH_DATA->id, found, run, at);
+        add_source(search, SOURCE_STREAM, PID_ATTACH_DATA->id, found, run, at);
         at += MAX(run, (size_t)SECTOR_SIZE);
     }
 }
@@ -123,25 +122,36 @@ static void search_object(Search *search, GBytes *object)
     g_free(sectors.slots);
 }
 
-static void search_value(Search *search, const MapiProps *props, const MapiKey *key)
+Cursor source_value(const MapiProp *prop)
 {
-    GBytes *value = mapi_get_binary(props, key);
+    if (prop == NULL || prop->multiple || (prop->type != MAPI_BINARY && prop->type != MAPI_STRING))
+        return (Cursor){.failed = true};
+    if (prop->type == MAPI_BINARY)
+        return cursor_over(prop->values->bytes);
+    return cursor_over_memory(prop->values->string, strlen(prop->values->string));
+}
 
-    if (value != NULL)
-        add_source(search, key->id, g_bytes_get_data(value, NULL), g_bytes_get_size(value), 0);
+static void search_value(Search *search, SourceKind kind, const MapiProps *props,
+                         const MapiKey *key)
+{
+    const Cursor value = source_value(mapi_find(props, key));
+
+    add_source(search, kind, key->id, value.data, value.size, 0);
 }
 
 static void search_message(Search *search, const MapiMessage *message)
 {
-    search_value(search, message->props, PID_HTML);
-    search_value(search, message->props, PID_RTF_COMPRESSED);
+    search_value(search, SOURCE_TEXT, message->props, PID_TRANSPORT_MESSAGE_HEADERS);
+    search_value(search, SOURCE_TEXT, message->props, PID_BODY);
+    search_value(search, SOURCE_TEXT, message->props, PID_HTML);
+    search_value(search, SOURCE_BINARY, message->props, PID_RTF_COMPRESSED);
     for (guint i = 0; i < message->attachments->len; i++) {
         const MapiAttachment *attachment = message->attachments->pdata[i];
         GBytes *object = mapi_get_object(attachment->props, PID_ATTACH_DATA);
 
         g_array_append_val(search->rows, i);
-        search_value(search, attachment->props, PID_ATTACH_DATA);
-        search_value(search, attachment->props, PID_ATTACH_RENDERING);
+        search_value(search, SOURCE_BINARY, attachment->props, PID_ATTACH_DATA);
+        search_value(search, SOURCE_BINARY, attachment->props, PID_ATTACH_RENDERING);
         if (attachment->embedded != NULL)
             search_message(search, attachment->embedded);
         else if (object != NULL)

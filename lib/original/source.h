@@ -2,9 +2,17 @@
 #ifndef ORIGINAL_SOURCE_H
 #define ORIGINAL_SOURCE_H
 
+#include "base/cursor.h"
 #include "mapi/message.h"
 
+typedef enum {
+    SOURCE_BINARY,
+    SOURCE_TEXT,   /* the transport headers, or the plain or HTML body */
+    SOURCE_STREAM, /* within an OLE object */
+} SourceKind;
+
 typedef struct {
+    SourceKind kind;
     const uint8_t *data;
     size_t size;
     GBytes *address; /* of the value, as a COPY instruction spells it; owned */
@@ -13,5 +21,9 @@ typedef struct {
 
 /* An array of Source, in the message's order, valid while the message is. The caller owns it. */
 GArray *sources_find(const MapiMessage *message);
+
+/* The bytes of a binary property, or of a string in UTF-8. A failed cursor for any other, or NULL.
+ */
+Cursor source_value(const MapiProp *prop);
 
 #endif

@@ -54,7 +54,9 @@ def test_structure(journal, mailscribe, mail, form, types):
     assert not any(part.defects for part in outer.walk())
     assert b"\r\nX-MS-Journal-Report:\r\n" in record
     assert outer["X-Mailscribe-Original-SHA256"] == hashlib.sha256(mail).hexdigest()
-    assert lines["Content-Transfer-Encoding"] in ("7bit", "8bit")
+    assert (lines["Content-Transfer-Encoding"], lines.get_content_charset()) == (
+        ("7bit", "us-ascii") if mail is MAIL else ("quoted-printable", "utf-8")
+    )
     assert f"Subject: {parse(mail)['Subject']}" in lines.get_content().splitlines()
     assert [part.get_content_type() for part in originals] == types
     if form != "msg":
@@ -65,6 +67,63 @@ def test_structure(journal, mailscribe, mail, form, types):
 
 def test_fit_mail_is_attached_as_it_is(journal):
     assert b"\r\nContent-Type: message/rfc822\r\n\r\n" + MAIL + b"\r\n--" in journal(MAIL, "rfc822")
+
+
+@pytest.mark.parametrize("form", ["rfc822", "both"])
+def test_8bit_original_as_piler_needs_it(journal, form):
+    """piler reads the original in the Envelope-Part's charset, and only up to the last header."""
+    mail = MAIL.replace(b"\r\n\r\n", b"\r\nContent-Type: text/plain; charset=latin1\r\n\r\nGr\xfc\xdfe. ")
+    record = journal(mail, form)
+    assert parse(record).get_payload(0).get_content_charset() == "us-ascii"
+    assert b"\r\nContent-Transfer-Encoding: 8bit\r\nContent-Type: message/rfc822\r\n\r\n" + mail in record
+
+
+@pytest.mark.parametrize(
+    "form, mail",
+    [
+        ("msg", "From: Zoë <zoe@example.com>\nTo: Jürgen <bob@example.com>\nSubject: Grüße\n\nGrüße\n"),
+        ("msg", "From: zoë@bücher.example\nTo: jürgen@example.com\nCc: a@example.com, 用户@example.com\n\n"),
+        ("msg", "From: a@example.com\nMessage-ID: <ü@example.com>\n\n"),
+        ("rfc822", "From: =?utf-8?q?Zo=C3=AB?= <zoe@example.com>\nSubject: =?utf-8?q?Gr=C3=BC=C3=9Fe?=\n\n"),
+        ("both", "From: =?utf-8?q?Zo=C3=AB?= <zoe@example.com>\nSubject: =?utf-8?q?Gr=C3=BC=C3=9Fe?=\n\n"),
+    ],
+)
+def test_nothing_for_an_mta_to_downgrade(journal, form, mail):
+    """A downgrade to 7 bits would break the record's signature."""
+    record = journal(mail.encode(), form, "--label", "Prüfung", "--rcpt", "jürgen@example.com")
+    assert record.isascii()
+    assert "8bit" not in [part["Content-Transfer-Encoding"] for part in parse(record).walk()]
+    assert "Label: Prüfung" in parse(record).get_payload(0).get_content().splitlines()
+
+
+@pytest.mark.parametrize("form", ["msg", "both"])
+@pytest.mark.parametrize("count", [100, 900])
+def test_msg_out_of_proportion_falls_back(journal, mailscribe, form, count):
+    part = b"--b\r\nContent-Type: application/pdf; name=a.pdf\r\n\r\nx\r\n"
+    mail = b"Content-Type: multipart/mixed; boundary=b\r\n\r\n" + part * count + b"--b--\r\n"
+    record = journal(mail, form)
+    assert ("out of proportion" in parse(record).get("X-Mailscribe-Fallback", "")) == (count == 900)
+    assert (b"application/vnd.ms-outlook" in record) == (count == 100)
+    assert len(record) < 400_000
+    assert mailscribe("original", input=record).stdout == mail
+
+
+@pytest.mark.parametrize(
+    "author, sender, lines",
+    [
+        ("Ann Example ann@example.com", "r@example.com", ["Sender: r@example.com", "On-Behalf-Of: ann@example.com"]),
+        ('"Example, Ann" ann@example.com', "<>", ["Sender: ann@example.com"]),
+        ("MAILER-DAEMON", "r@example.com", ["Sender: r@example.com"]),
+        ("MAILER-DAEMON", "<>", ["Sender: <>"]),
+        ("Mail Delivery System <>", "<>", ["Sender: <>"]),
+        ("Mail Delivery System <MAILER-DAEMON>", "<>", ["Sender: <>"]),
+    ],
+)
+def test_sender_lines_hold_only_addresses(mailscribe, author, sender, lines):
+    mail = f"From: {author}\n\n".encode()
+    record = mailscribe("journal", "--from", sender, "--rcpt", "bob@example.com", input=mail).stdout
+    found = parse(record).get_payload(0).get_content().splitlines()
+    assert [line for line in found if line.startswith(("Sender", "On-Behalf-Of"))] == lines
 
 
 def test_example_of_the_specification(mailscribe):

@@ -11,4 +11,4 @@ tests_support_libsupport_a_SOURCES += \
 	tests/original/round-trip.c \
 	tests/original/round-trip.h
 
-EXTRA_DIST += tests/original/version-1.msg
+EXTRA_DIST += tests/original/version-1.msg tests/original/version-2.msg

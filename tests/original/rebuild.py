@@ -47,6 +47,11 @@ class Storage:
     def value(self, ident: int, kind: str) -> bytes:
         return self.stream(f"__substg1.0_{ident:04X}{TYPES[kind]:04X}")
 
+    def data(self, ident: int, kind: str) -> bytes:
+        """A binary value, or a string in UTF-8."""
+        value = self.value(ident, kind)
+        return value.decode("utf-16le").encode() if kind == "s" else value
+
     def scalar(self, ident: int, kind: str) -> int:
         entries = self.stream("__properties_version1.0")[self.header :]
         for tag, _, value in struct.iter_unpack("<II8s", entries):
@@ -89,6 +94,7 @@ class MsgFile:
                 name = strings[name + 4 : name + 4 + size].decode("utf-16le")
             if (at := ((kind >> 1) - 3) * 16) >= 0:
                 self.names[uuid.UUID(bytes_le=guids[at : at + 16]), name] = 0x8000 + index
+        self.whole: set[tuple[int, int]] = set()  # the storages and ids of what WHOLE has named
         self.message = Message(root)
 
     def named(self, guid: uuid.UUID, name: int | str) -> int:
@@ -110,7 +116,7 @@ class Reader(io.BytesIO):
         return self.read(self.number())
 
 
-def addressed(program: Reader, message: Message) -> bytes:
+def addressed(program: Reader, message: Message, whole: bool = False) -> bytes:
     rows = [program.number() for _ in range(program.number())]
     ident = program.number()
     path = [program.string().decode() for _ in range(program.number())]
@@ -122,7 +128,9 @@ def addressed(program: Reader, message: Message) -> bytes:
         if not 0x3700 <= ident <= 0x37FF:
             owner = embedded(owner).storage
     if not path:
-        return owner.value(ident, "b")
+        if whole:
+            owner.file.whole.add((id(owner.entry), ident))
+        return owner.data(ident, "b") or owner.data(ident, "s")
     for name in [f"__substg1.0_{ident:04X}000D", *path[:-1]]:
         owner = owner.child(name)
     return owner.stream(path[-1])
@@ -160,6 +168,8 @@ def sequence(program: Reader, message: Message) -> Iterator[bytes]:
         elif op == 2:
             value, offset = addressed(program, message), program.number()
             yield value[offset : offset + program.number()]
+        elif op == 4:
+            yield addressed(program, message, whole=True)
         else:
             coding = program.read(1)[0]
             escaped = program.read(32 if coding == 4 else 0)
@@ -181,12 +191,12 @@ def digested_fields(owner: Storage, fields: str, guid: uuid.UUID | None = None) 
         ident, kind = int(field[:4], 16), field[4]
         if guid is not None:
             ident = owner.file.named(guid, ident)
-        if kind == "s":
-            yield counted(owner.value(ident, kind).decode("utf-16le").encode())
-        elif kind == "b":
-            yield counted(owner.value(ident, kind))
-        else:
+        if kind in SCALAR_SIZES:
             yield count(owner.scalar(ident, kind))
+        elif (id(owner.entry), ident) in owner.file.whole:
+            yield count(len(owner.data(ident, kind)))
+        else:
+            yield counted(owner.data(ident, kind))
 
 
 def digested_storage(storage: Storage) -> Iterator[bytes]:
@@ -223,8 +233,8 @@ def rebuild(data: bytes) -> bytes:
     """Raises ValueError unless the mail and the properties digest are as stored."""
     file = MsgFile(data)
     stored = file.stored_original()
-    if stored[:4] != struct.pack("<I", 1):
-        raise ValueError("there is no stored original of version 1")
+    if int.from_bytes(stored[:4], "little") not in (1, 2):
+        raise ValueError("there is no stored original of version 1 or 2")
     compression, size, program_size, digest, properties_digest = struct.unpack_from("<4xIQQ32s32s", stored)
     program = zlib.decompress(stored[88:]) if compression == 1 else stored[88:]
     mail = b"".join(sequence(Reader(program), file.message))

@@ -123,8 +123,8 @@ BEYOND_BOUND: Shapes = {
 }
 
 
-def record(message: bytes) -> bytes:
-    options = ("--from", "alice@example.com", "--rcpt", "bob@example.com")
+def record(message: bytes, *others: str) -> bytes:
+    options = ("--from", "alice@example.com", "--rcpt", ",".join(["bob@example.com", *others]))
     return harness.run(harness.CLI, "journal", *options, input=message).stdout
 
 

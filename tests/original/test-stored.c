@@ -105,6 +105,52 @@ static void test_altered_appearance(void)
     assert_refused(message, MAILSCRIBE_ERROR_ALTERED, "not those that were written");
 }
 
+/* An edit shows in the mail's digest or in that of the properties, whatever the layout drops. */
+static void test_every_byte_of_a_text_counts(void)
+{
+    static const MapiKey *const keys[] = {PID_TRANSPORT_MESSAGE_HEADERS, PID_BODY};
+    static const char *const ends[] = {"\n", "\r\n"};
+
+    for (size_t i = 0; i < G_N_ELEMENTS(keys) * G_N_ELEMENTS(ends); i++) {
+        const char *end = ends[i / G_N_ELEMENTS(keys)];
+        const MapiKey *key = keys[i % G_N_ELEMENTS(keys)];
+        g_autoptr(MapiMessage) message =
+            trip("X-A: " FILE_TEXT "%sX-B: " FILE_TEXT "%s%s" FILE_TEXT "%s" FILE_TEXT "%s", end,
+                 end, end, end, end);
+        g_autofree char *text = g_strdup(mapi_get_text(message->props, key));
+        GBytes *stored = mapi_get_binary(message->props, PID_STORED_ORIGINAL);
+
+        g_assert_cmpuint(g_bytes_get_size(stored), <, strlen(text));
+        for (char *at = text; *at != '\0'; at++) {
+            *at ^= 1;
+            mapi_set_string(message->props, key, text);
+            g_assert_null(original_rebuild(message, 4096, NULL));
+            *at ^= 1;
+        }
+    }
+}
+
+/* The original depends on the strings of the .msg, so reading one must never tidy it. */
+static void test_texts_that_a_reader_might_tidy(void)
+{
+    static const char *const odd[] = {"\xEF\xBB\xBF\xEF\xBB\xBF",
+                                      "\xEF\xBF\xBE",
+                                      "\xEF\xBF\xBF",
+                                      "\xF0\x9F\x98\x80",
+                                      "\xED\xA0\x80",
+                                      "\x1B$B2q5D\x1B(B",
+                                      "~{;aRi~}",
+                                      "\r",
+                                      " \t\x1A"};
+
+    for (size_t i = 0; i < G_N_ELEMENTS(odd); i++) {
+        mapi_message_free(
+            trip("Content-Type: text/plain; charset=utf-8\nX-A: %s" FILE_TEXT FILE_TEXT
+                 "\n\n%s" FILE_TEXT "%s" FILE_TEXT "%s",
+                 odd[i], odd[i], odd[i], odd[i]));
+    }
+}
+
 static void test_every_byte_of_the_stored_original_counts(void)
 {
     g_autoptr(MapiMessage) message = sample();
@@ -120,7 +166,7 @@ static void test_every_byte_of_the_stored_original_counts(void)
         g_assert_null(original_rebuild(message, size, NULL));
         bytes[i] ^= 1;
     }
-    bytes[0] = 2;
+    bytes[0] = STORED_VERSION + 1;
     mapi_set_data(message->props, PID_STORED_ORIGINAL, bytes, size);
     assert_refused(message, MAILSCRIBE_ERROR_UNSUPPORTED, "newer");
 }
@@ -236,14 +282,17 @@ static void test_wrong_hints_only_cost_space(void)
 {
     g_autoptr(GBytes) mail = g_bytes_new_static(FILE_TEXT FILE_TEXT, 2 * strlen(FILE_TEXT));
     g_autoptr(GBytes) other = random_mail(2);
+    g_autoptr(Digest) digest = digest_start(mail);
 
     for (DecodingKind encoding = 0; encoding <= DECODING_UUENCODE; encoding++) {
         g_autoptr(MapiMessage) message = mapi_message_new();
         g_autoptr(DecodingLog) log = decoding_log_new();
 
         decoding_log_add(log, encoding, mail, other);
+        decoding_log_add_text(log, mail);
+        mapi_set_string(message->props, PID_BODY, FILE_TEXT "and then quite another text");
         mapi_set_binary(mapi_message_add_attachment(message)->props, PID_ATTACH_DATA, other);
-        g_assert_true(original_store(message, mail, NULL, log, NULL));
+        g_assert_true(original_store(message, mail, digest, log, NULL));
         g_autoptr(GBytes) rebuilt = original_rebuild(message, 4096, NULL);
 
         g_assert_true(g_bytes_equal(rebuilt, mail));
@@ -261,6 +310,8 @@ int main(int argc, char **argv)
     g_test_add_func("/stored/altered/appearance", test_altered_appearance);
     g_test_add_func("/stored/altered/stored-original",
                     test_every_byte_of_the_stored_original_counts);
+    g_test_add_func("/stored/altered/text", test_every_byte_of_a_text_counts);
+    g_test_add_func("/stored/odd-texts", test_texts_that_a_reader_might_tidy);
     g_test_add_func("/stored/bombs", test_bombs);
     g_test_add_func("/stored/wasted-work", test_wasted_work);
     g_test_add_func("/stored/ole", test_ole_object_is_stored_once);

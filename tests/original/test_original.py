@@ -15,8 +15,11 @@ import sizes
 from milter import Milter
 from mta import Postfix
 
-PINNED = Path(__file__).with_name("version-1.msg")
-PINNED_SHA256 = "ea48a85c434dcbd178ec2c783f687260af8d8c8bd9137ba1f7e48f8fa6a20dd2"
+# The SHA-256 of the mail in each version's sample.
+PINNED = {
+    1: "ea48a85c434dcbd178ec2c783f687260af8d8c8bd9137ba1f7e48f8fa6a20dd2",
+    2: "45fcc3ebc556a688705e943fd5c1fcd3be5e3d5e6f8ed44c986f1cbbf7c085cb",
+}
 SIZE = 400_000
 
 
@@ -51,16 +54,55 @@ def every_form(mailscribe):
     )
 
 
-def test_version_1_opens_for_ever(mailscribe):
-    """The file is every_form as release 0.1.0 stored it. Never write it anew."""
-    mail = mailscribe("original", PINNED).stdout
-    assert hashlib.sha256(mail).hexdigest() == PINNED_SHA256
-    assert rebuild.rebuild(PINNED.read_bytes()) == mail
+@pytest.mark.parametrize("version", PINNED)
+def test_every_version_opens_for_ever(mailscribe, version):
+    """Each file is every_form as the first release with that version stored it. Never write one anew."""
+    file = Path(__file__).with_name(f"version-{version}.msg").read_bytes()
+    mail = mailscribe("original", input=file).stdout
+    assert rebuild.MsgFile(file).stored_original()[0] == version
+    assert hashlib.sha256(mail).hexdigest() == PINNED[version]
+    assert rebuild.rebuild(file) == mail
 
 
 def test_the_documented_format_is_the_one_written(mailscribe):
     mail = every_form(mailscribe)
-    assert rebuild.rebuild(as_msg(mailscribe, mail)) == mail
+    file = as_msg(mailscribe, mail)
+    assert rebuild.MsgFile(file).stored_original()[0] == max(PINNED), "a new version needs a sample"
+    assert rebuild.rebuild(file) == mail
+
+
+def text_mail(kind, encoding, charset="utf-8"):
+    """Long headers, and 11 KB of text."""
+    hops = b"".join(b"Received: by %s.example.com\r\n\tid 1\r\n" % sizes.noise(24, n).hex().encode() for n in range(40))
+    text = sizes.prose(11_000).decode()
+    if kind == b"html":
+        text = f'<html><head><meta charset="{charset}"></head><body>{text}</body></html>'
+    encode = {b"8bit": bytes, b"base64": sizes.wrap, b"quoted-printable": lambda data: sizes.quote(data, True)}
+    head = b"Content-Type: text/%s; charset=%s\r\nContent-Transfer-Encoding: %s\r\n\r\n"
+    return hops + sizes.HEAD + head % (kind, charset.encode(), encoding) + encode[encoding](text.encode(charset))
+
+
+@pytest.mark.parametrize("newline", [b"\r\n", b"\n"], ids=["CRLF", "LF"])
+@pytest.mark.parametrize("encoding", [b"8bit", b"quoted-printable", b"base64"])
+@pytest.mark.parametrize("kind", [b"plain", b"html"])
+def test_headers_and_text_are_stored_once(mailscribe, kind, encoding, newline):
+    """Compressed, the headers alone would take 1,200 bytes, and the text 5,000."""
+    mail = text_mail(kind, encoding).replace(b"\r\n", newline)
+    attached = sizes.mail(b"Content-Type: message/rfc822\r\n\r\n" + mail)
+    for each in (mail, attached):
+        file = as_msg(mailscribe, each)
+        assert len(rebuild.MsgFile(file).stored_original()) < 1200
+        assert rebuild.rebuild(file) == each
+
+
+def test_size_of_a_text_mail(mailscribe):
+    mail = sizes.HEAD + b"\r\n" + sizes.prose(10_600).replace("é".encode(), b"e")[:10_900]
+    assert len(sizes.record(mail, "cy@example.com")) <= 47_000
+
+
+def test_size_of_the_corpus(corpus):
+    mails = [path.read_bytes() for path in (corpus / "mime").iterdir()]
+    assert sum(len(sizes.record(mail, "cy@example.com")) for mail in mails) <= 3.35 * sum(map(len, mails))
 
 
 def test_attachments_past_a_full_table(mailscribe):
@@ -108,11 +150,11 @@ def test_large_damaged_winmail_is_noted_and_not_repeated(mailscribe, tmp_path):
 
 
 def test_the_tool_says_which_fault(mailscribe, sample):
-    file = as_msg(mailscribe, sizes.mail(sizes.part(sizes.wrap(b"One euro. " * 20))))
+    file = as_msg(mailscribe, sizes.mail(sizes.part(sizes.wrap(b"One euro. " * 20))).replace(b"=file", b"=file.pdf"))
     faults = {
         b"holds no original": as_msg(mailscribe, sample("--tnef")),
         b"does not match": file.replace(b"One euro", b"Two euro"),
-        b"its subject": file.replace("Files".encode("utf-16le"), "Filed".encode("utf-16le")),
+        b"its subject": file.replace("file.pdf".encode("utf-16le"), "file.exe".encode("utf-16le")),
     }
     for words, faulty in faults.items():
         result = mailscribe("original", input=faulty, check=False)
