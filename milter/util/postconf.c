@@ -82,10 +82,11 @@ static void add_services(Postconf *postconf, GStrv lines)
     }
 }
 
-Postconf *postconf_read(const char *program, const char *folder, GError **error)
+static Postconf *read_files(const char *program, const char *folder, bool expand, GError **error)
 {
-    g_auto(GStrv) parameters = run(program, folder, "-x", error);
-    g_auto(GStrv) overrides = parameters != NULL ? run(program, folder, "-Px", error) : NULL;
+    g_auto(GStrv) parameters = run(program, folder, expand ? "-x" : "-n", error);
+    g_auto(GStrv) overrides =
+        parameters != NULL ? run(program, folder, expand ? "-Px" : "-P", error) : NULL;
     g_auto(GStrv) services = overrides != NULL ? run(program, folder, "-M", error) : NULL;
 
     if (services == NULL)
@@ -99,6 +100,16 @@ Postconf *postconf_read(const char *program, const char *folder, GError **error)
     add_parameters(postconf, overrides);
     add_services(postconf, services);
     return postconf;
+}
+
+Postconf *postconf_read(const char *program, const char *folder, GError **error)
+{
+    return read_files(program, folder, true, error);
+}
+
+Postconf *postconf_read_as_written(const char *program, const char *folder, GError **error)
+{
+    return read_files(program, folder, false, error);
 }
 
 void postconf_free(Postconf *postconf)

@@ -22,6 +22,8 @@ char *postconf_find_program(void);
 
 /* `folder` holds main.cf; NULL is Postfix's default. The caller owns the result. */
 Postconf *postconf_read(const char *program, const char *folder, GError **error);
+/* As postconf_read, but with no defaults, and with each $name left in its value. */
+Postconf *postconf_read_as_written(const char *program, const char *folder, GError **error);
 void postconf_free(Postconf *postconf);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Postconf, postconf_free)
 
