@@ -12,7 +12,7 @@ typedef struct {
     ParallelOptions parallel;
     atomic_size_t converted;
     atomic_size_t unchanged;
-    atomic_size_t failed; /* and copied as they are */
+    atomic_size_t failed; /* messages that were copied unconverted */
     atomic_size_t warned;
     atomic_size_t unread; /* files that are missing from the copy */
 } Conversion;

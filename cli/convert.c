@@ -62,7 +62,7 @@ static int convert_message(const Request *request, Input *input, const Output *o
 
     if (output->is_terminal && request->format != MAILSCRIBE_FORMAT_MIME)
         return cli_fail(EX_USAGE, "binary output is not written to a terminal; use -o FILE");
-    /* A .msg gives its mail back exactly. */
+    /* A .msg stores the file's exact bytes, so it gets the input as it was read. */
     GBytes *source = request->format == MAILSCRIBE_FORMAT_MSG ? input->file : input->bytes;
     g_autoptr(MailscribeOutput) converted = mailscribe_convert(
         source, request->format, request->conversion.options, input->warnings, &error);
@@ -118,7 +118,7 @@ static int convert_folder(Request *request)
     return status != EX_OK ? status : conversion_summarize(&request->conversion);
 }
 
-/* Nobody wants MIME in a file that Outlook will open as its own. `path` may be NULL. */
+/* The format that the output's extension implies, as .msg does. `path` may be NULL. */
 static MailscribeFormat format_by_name(const char *path)
 {
     g_autofree char *name = g_ascii_strdown(path != NULL ? path : "", -1);

@@ -8,7 +8,7 @@
 
 #include "maildir.h"
 
-/* These describe the messages as they were. A server rebuilds them, and clients then fetch anew. */
+/* An IMAP server's indexes would be stale in the copy, so they are left for it to rebuild. */
 static bool is_server_cache(const char *name)
 {
     static const char *const prefixes[] = {"dovecot.index",        "dovecot.list.index",

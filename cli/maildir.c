@@ -238,7 +238,7 @@ static int publish(const Copy *copy)
     }
     if (unlinkat(copy->target, STAGE, AT_REMOVEDIR) != 0)
         return fail_to_create(copy, ".");
-    /* Children first, since a parent's new mode may shut us out. */
+    /* Subfolders come first, since their parent's new mode may deny us access. */
     for (guint i = copy->listing.folders->len; i-- > 0;) {
         const char *path = copy->listing.folders->pdata[i];
         const int fd = open_folder(copy->target, path);

@@ -23,7 +23,7 @@ int cli_next_option(const Command *command, int argc, char **argv, const char *l
                     const struct option *options)
 {
     static bool options_ended;
-    /* "-" hands over operands in their order, and ":" leaves the complaints to us. */
+    /* For getopt, "-" returns operands in their order, and ":" silences its own errors. */
     char all_letters[MAX_LETTERS] = "-:hq";
 
     g_strlcat(all_letters, letters, sizeof all_letters);

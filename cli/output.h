@@ -19,14 +19,14 @@ typedef struct {
     bool is_terminal;
     bool replaces;   /* a file of that name exists */
     char *path;      /* NULL unless the output is a regular file */
-    char *temporary; /* what is written until then */
+    char *temporary; /* the file that is written, then renamed */
 } Output;
 
 /* NULL and "-" are standard output. On EX_OK the caller must call output_finish. */
 int output_open(Output *output, const char *path, const Input *input);
 int output_write(const Output *output, const MailscribeOutput *content);
 int output_write_bytes(const Output *output, GBytes *bytes);
-/* Puts the file in place if `status` is EX_OK, and removes it if not. Returns the last word. */
+/* Puts the file in place if `status` is EX_OK, and removes it if not. Returns the final status. */
 int output_finish(Output *output, int status);
 
 /* Opens, writes and finishes. */

@@ -4,7 +4,7 @@
 
 #include "base/rope.h"
 
-/* The caller provides `data`, and may fill what is free of it. */
+/* The caller provides the buffer `data`, and may write directly into its unused part. */
 typedef struct {
     RopeSink sink;
     void *context;

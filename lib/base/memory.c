@@ -60,19 +60,19 @@ typedef struct {
     size_t start;
     size_t end;
     int failure; /* errno */
-} Share;
+} FileRange;
 
-static void *read_share(void *context)
+static void *read_range(void *context)
 {
-    Share *share = context;
+    FileRange *range = context;
 
-    for (size_t at = share->start; at < share->end && share->failure == 0;) {
-        const ssize_t count = pread(share->fd, share->data + at, share->end - at, (off_t)at);
+    for (size_t at = range->start; at < range->end && range->failure == 0;) {
+        const ssize_t count = pread(range->fd, range->data + at, range->end - at, (off_t)at);
 
         if (count > 0)
             at += (size_t)count;
         else if (count == 0 || errno != EINTR)
-            share->failure = count == 0 ? EIO : errno;
+            range->failure = count == 0 ? EIO : errno;
     }
     return NULL;
 }
@@ -82,11 +82,11 @@ GBytes *memory_load_file(int fd, uint64_t size, uint64_t max_copied)
     if (size > max_copied)
         return map(fd, size);
     g_autofree char *data = memory_allocate_large(MAX(size, 1));
-    Share first = {fd, data, 0, size / 2 / HUGE_PAGE_SIZE * HUGE_PAGE_SIZE, 0};
-    Share second = {fd, data, first.end, size, 0};
-    HelperThread helper = thread_start(first.end, read_share, &first);
+    FileRange first = {fd, data, 0, size / 2 / HUGE_PAGE_SIZE * HUGE_PAGE_SIZE, 0};
+    FileRange second = {fd, data, first.end, size, 0};
+    HelperThread helper = thread_start(first.end, read_range, &first);
 
-    read_share(&second);
+    read_range(&second);
     thread_join(&helper);
     errno = first.failure != 0 ? first.failure : second.failure;
     return errno == 0 ? g_bytes_new_take(g_steal_pointer(&data), size) : NULL;

@@ -156,7 +156,7 @@ static bool encode_block(Encoder *encoder, const uint8_t *data, size_t size)
     base64_encode(encoder->unbroken, data, size);
     for (size_t done = 0; done < characters;) {
         if (encoder->column == line_length) {
-            /* A fixed size needs no call; the line overwrites the excess. */
+            /* A memcpy of fixed size is inlined; the next line overwrites the excess. */
             memcpy(next, encoder->piece->newline, MAX_NEWLINE);
             next += newline_size;
             encoder->column = 0;

@@ -16,12 +16,12 @@ Rope *rope_of_bytes(GBytes *bytes);
 void rope_free(Rope *rope);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Rope, rope_free)
 
-/* These copy. */
+/* These copy their input. */
 void rope_append(Rope *rope, const void *data, size_t size);
 void rope_append_text(Rope *rope, const char *text);
 void rope_printf(Rope *rope, const char *format, ...) G_GNUC_PRINTF(2, 3);
 
-/* These take a reference. */
+/* These keep a reference to `bytes`, and copy nothing. */
 void rope_append_bytes(Rope *rope, GBytes *bytes);
 void rope_append_slice(Rope *rope, GBytes *bytes, size_t offset, size_t size);
 

@@ -95,7 +95,7 @@ static void add_property(GString *out, int depth, const json_t *property)
     const char *type = field(property, "type");
     g_autoptr(GString) text = g_string_new(NULL);
 
-    /* A name of Microsoft's says it all; any other key needs its set. */
+    /* A Microsoft property name is unique; any other key is shown with its property set. */
     if (*set != '\0' && (*name == '\0' || *id == '\0'))
         g_string_append_printf(text, "{%s} ", set);
     g_string_append_printf(text, "%s (%s): ", *name != '\0' ? name : id, type);
@@ -154,15 +154,15 @@ static void add_container(GString *out, int depth, const json_t *container)
     add_message(out, depth + 1, json_object_get(container, "message"));
 }
 
-/* Only what tells one mail from another: the rest can be read in the mail itself. */
+/* Lists only the headers that identify a mail; the rest can be read in the mail itself. */
 static void add_header(GString *out, int depth, const json_t *header)
 {
-    static const char *const shown[] = {
+    static const char *const listed[] = {
         "From", "To", "Cc", "Date", "Message-ID", "Content-ID", "X-Mailscribe-TNEF"};
 
-    for (size_t i = 0; i < G_N_ELEMENTS(shown); i++) {
-        if (g_ascii_strcasecmp(field(header, "name"), shown[i]) == 0)
-            add_line(out, depth, "%s: %s", shown[i], field(header, "value"));
+    for (size_t i = 0; i < G_N_ELEMENTS(listed); i++) {
+        if (g_ascii_strcasecmp(field(header, "name"), listed[i]) == 0)
+            add_line(out, depth, "%s: %s", listed[i], field(header, "value"));
     }
 }
 

@@ -42,7 +42,7 @@ static bool add_container(json_t *object, GBytes *bytes, uint32_t codepage, GPtr
     return message != NULL;
 }
 
-/* Inside a mail, a container that cannot be read is one more fact to show. */
+/* An unreadable TNEF stream or .msg inside a mail is described, and is not an error. */
 static json_t *describe_container(Inspector *inspector, GBytes *bytes, uint32_t codepage)
 {
     g_autoptr(GError) error = NULL;
@@ -181,7 +181,7 @@ static int append_json(const char *data, size_t size, void *text)
     return 0;
 }
 
-/* In ASCII, so that no reader's terminal or locale has a say. */
+/* The JSON is ASCII, so it reads the same in any terminal and locale. */
 static char *as_json(json_t *description, const GPtrArray *warnings)
 {
     GString *text = g_string_new(NULL);
