@@ -32,6 +32,7 @@ include lib/tnef/local.mk
 include lib/msg/local.mk
 include lib/ole/local.mk
 include lib/calendar/local.mk
+include lib/body/local.mk
 include lib/original/local.mk
 include lib/find-tnef/local.mk
 include lib/from-mime/local.mk

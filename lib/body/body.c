@@ -1,6 +1,8 @@
 /* See body.h. */
 #include "body/body.h"
 
+#include <string.h>
+
 #include "base/charset.h"
 #include "base/limit.h"
 #include "base/report.h"
@@ -11,6 +13,7 @@ void body_clear(Body *body)
 {
     g_free(body->text);
     g_free(body->html);
+    g_free(body->html_text);
     *body = (Body){0};
 }
 
@@ -52,8 +55,10 @@ static bool set_html(Body *body, char *taken)
     body->html = html_declare_utf8(html);
     if (text_is_blank(body->text)) {
         g_free(body->text);
-        body->text = g_steal_pointer(&text);
+        body->text = g_strdup(text);
     }
+    g_free(body->html_text);
+    body->html_text = g_steal_pointer(&text);
     return true;
 }
 
@@ -83,6 +88,25 @@ static RtfBody *render(Body *body, GBytes *rtf, const MapiProps *props,
         options.codepage = charset_ansi_codepage(internet_codepage(props));
     body->source = rtf_origin(rtf) == RTF_NATIVE ? BODY_RTF : BODY_HTML_IN_RTF;
     return rtf_render(rtf, &options, warnings, error);
+}
+
+static bool differ_only_in_spacing(const char *a, const char *b)
+{
+    for (;; a++, b++) {
+        a += strspn(a, " \t\r\n");
+        b += strspn(b, " \t\r\n");
+        if (*a != *b || *a == '\0')
+            return *a == *b;
+    }
+}
+
+/* RTF has every character, where the plain body may not. But Exchange drops tabs from it. */
+static bool has_better_text(const RtfBody *rendered, const Body *body)
+{
+    if (text_is_blank(body->text))
+        return true;
+    return !body->damaged && (rendered->origin != RTF_FROM_TEXT ||
+                              !differ_only_in_spacing(rendered->text, body->text));
 }
 
 /* Sets `whole` if the RTF is sound and not blank. */
@@ -116,8 +140,7 @@ static bool read_rtf(Body *body, const MapiProps *props, const RtfRenderOptions 
     }
     const bool has_text = !text_is_blank(rendered->text);
 
-    /* RTF names its code pages and has every character; the plain body may do neither. */
-    if (has_text && (!body->damaged || text_is_blank(body->text))) {
+    if (has_text && has_better_text(rendered, body)) {
         g_free(body->text);
         body->text = g_steal_pointer(&rendered->text);
     }

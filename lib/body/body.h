@@ -20,8 +20,9 @@ typedef enum {
 } BodySource;
 
 typedef struct {
-    char *text; /* NULL if blank; never NULL beside HTML */
-    char *html; /* NULL for BODY_PLAIN */
+    char *text;      /* NULL if blank; never NULL beside HTML */
+    char *html;      /* NULL for BODY_PLAIN */
+    char *html_text; /* the words that `html` shows, or NULL */
     BodySource source;
     bool damaged; /* part of the RTF is lost, and a warning says so */
 } Body;

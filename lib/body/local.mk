@@ -1,3 +1,5 @@
 lib_libcore_a_SOURCES += \
 	lib/body/body.c \
-	lib/body/body.h
+	lib/body/body.h \
+	lib/body/insert.c \
+	lib/body/insert.h

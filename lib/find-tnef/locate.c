@@ -67,12 +67,19 @@ static bool is_generic(const char *type)
     return g_strv_contains(types, type);
 }
 
+bool locate_names_mail(const char *name, const char *type)
+{
+    return text_equal(type, "application/vnd.ms-outlook") ||
+           (name != NULL && text_equal(strrchr(name, '.'), ".msg"));
+}
+
 /* Clients number a saved winmail.dat, and type it by the extension, for instance as video. */
 static bool named_as_tnef(const MimePart *part)
 {
     g_autofree char *name = mime_header_filename(part);
 
-    return name != NULL && text_equal(strrchr(name, '.'), ".dat");
+    return (name != NULL && text_equal(strrchr(name, '.'), ".dat")) ||
+           locate_names_mail(name, part->type);
 }
 
 /* Spares the decoding of large attachments. */

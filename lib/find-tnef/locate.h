@@ -13,6 +13,9 @@ bool locate_hides_tnef(const MimePart *part);
 /* Whether the part's type is one of TNEF's, whatever it holds. */
 bool locate_claims_tnef(const MimePart *part);
 
+/* Whether a name or a type, either of which may be NULL, is that of an Outlook message file. */
+bool locate_names_mail(const char *name, const char *type);
+
 /* Whether the part is plain text or HTML that is shown in place: neither a file nor TNEF. */
 bool locate_is_body_text(const MimePart *part);
 

@@ -24,8 +24,17 @@ static bool has_parameter(const MimePart *part, const char *name, const char *ex
     return text_equal(value, expected);
 }
 
-/* In UTF-8, and still HTML if it was. The caller frees the result. */
-static char *piece_content(const Piece *piece)
+bool piece_is_unlabelled(const Piece *piece)
+{
+    const uint32_t label = piece->part->codepage;
+    size_t size;
+    const char *data = g_bytes_get_data(piece->data, &size);
+
+    return !piece->is_html && (label == CODEPAGE_UNKNOWN || label == CODEPAGE_ASCII) && size > 0 &&
+           !g_utf8_validate_len(data, size, NULL);
+}
+
+char *piece_content(const Piece *piece)
 {
     size_t size;
     const void *data = g_bytes_get_data(piece->data, &size);
@@ -33,8 +42,10 @@ static char *piece_content(const Piece *piece)
     if (size == 0)
         return g_strdup("");
     if (piece->is_html)
-        return html_decode(data, size, piece->part->codepage, CODEPAGE_UNKNOWN);
-    g_autofree char *text = charset_decode_lenient(piece->part->codepage, data, size);
+        return html_decode(data, size, piece->part->codepage, piece->charset.likely);
+    g_autofree char *text = piece_is_unlabelled(piece)
+                                ? charset_decode_guessed(piece->charset, data, size)
+                                : charset_decode_lenient(piece->part->codepage, data, size);
 
     if (!has_parameter(piece->part, "format", "flowed"))
         return g_steal_pointer(&text);
@@ -77,7 +88,7 @@ static void append_leaving_open(GString *out, const char *html)
         g_string_append(out, "-->");
 }
 
-static char *pieces_as_html(const GPtrArray *pieces)
+char *pieces_as_html(const GPtrArray *pieces, bool more_follows)
 {
     GString *out = g_string_new(NULL);
 
@@ -89,7 +100,7 @@ static char *pieces_as_html(const GPtrArray *pieces)
             g_string_append(out, "<pre style=\"white-space: pre-wrap\">");
             html_append_escaped(out, content);
             g_string_append(out, "</pre>");
-        } else if (i + 1 < pieces->len) {
+        } else if (i + 1 < pieces->len || more_follows) {
             append_leaving_open(out, content);
         } else {
             g_string_append(out, content);
@@ -136,7 +147,7 @@ void import_body(MapiMessage *message, const View *view)
         mapi_set_int(message->props, PID_NATIVE_BODY, NATIVE_BODY_TEXT);
         return;
     }
-    g_autofree char *html = pieces_as_html(view->rich);
+    g_autofree char *html = pieces_as_html(view->rich, false);
 
     import_set_html(message->props, html, ((const Piece *)view->rich->pdata[0])->data);
     import_mark_inline(message, html);

@@ -2,6 +2,7 @@
 #ifndef FROM_MIME_DRAFT_H
 #define FROM_MIME_DRAFT_H
 
+#include "base/charset.h"
 #include "body/body.h"
 #include "from-mime/import.h"
 
@@ -24,15 +25,22 @@ typedef struct {
     ImportJob *job;
     MapiMessage *message;
     unsigned depth;
-    MapiMessage *tnef; /* owned: its first TNEF, until that is merged */
-    bool text_only;    /* inside signed content, whose files are in the signed attachment */
+    GPtrArray *streams; /* owned: the mail's TNEF until that is merged, or NULL */
+    bool text_only;     /* inside signed content, whose files are in the signed attachment */
 } Draft;
+
+/* A winmail.dat of the mail. */
+typedef struct {
+    const MimePart *part;
+    MapiMessage *message; /* owned */
+} Stream;
 
 /* A text that is shown in place. */
 typedef struct {
     const MimePart *part;
     GBytes *data; /* without its transfer encoding */
     bool is_html;
+    CharsetGuess charset; /* for 8-bit text without a label */
 } Piece;
 
 /* What a mail client shows, in order, as arrays of Piece. */
@@ -60,8 +68,13 @@ void import_reply_to(MapiMessage *message, const MimePart *mail);
 void import_finish_people(MapiMessage *message);
 
 /* body.c. Returned strings are the caller's to free. */
+bool piece_is_unlabelled(const Piece *piece);
+/* In UTF-8, and still HTML if it was. */
+char *piece_content(const Piece *piece);
 bool pieces_have_html(const GPtrArray *pieces);
 char *pieces_as_text(const GPtrArray *pieces);
+/* With `more_follows`, the last document is left open too. */
+char *pieces_as_html(const GPtrArray *pieces, bool more_follows);
 void import_set_text(MapiProps *props, const char *text);
 void import_set_rtf_of_html(MapiProps *props, const char *html);
 /* `html` is UTF-8. `source`, or NULL, is stored instead if it holds the same bytes. */
@@ -87,8 +100,21 @@ void import_mark_inline(MapiMessage *message, const char *html);
 /* tnef.c */
 /* Returns false if the stream must be kept as a file, for what could not be read of it. */
 bool import_tnef(Draft *draft, const MimePart *part, GBytes *stream);
-/* Makes the draft's TNEF its message, with the view and the attachments that were found beside. */
-void import_merge_tnef(Draft *draft, const View *view);
+/* Takes over `message`, which came from a winmail.dat that is not the draft's own. */
+void import_attach_nested_tnef(const Draft *draft, MapiMessage *message);
+
+/* tnef-body.c */
+/* Fills in a zeroed `body`. False if it is too large to be read. */
+bool import_read_body(ImportJob *job, const MapiProps *props, Body *body);
+/* Adds the forms of `body` that Outlook or a search engine needs, and that `props` lacks. */
+void import_store_body(MapiProps *props, const Body *body);
+/* Both steps, for a message that is not merged with any mail. */
+void import_complete_body(ImportJob *job, MapiProps *props);
+void import_remove_body(MapiProps *props);
+
+/* tnef-merge.c: makes the draft's TNEF its message, with what the walk found beside that. */
+void import_merge_tnef(Draft *draft, const MimePart *mail, const GPtrArray *pieces,
+                       const View *view);
 
 /* smime.c. Returns the part that holds the text for the body, borrowed, or NULL if none does. */
 const MimePart *import_smime(Draft *draft, const MimePart *root);

@@ -2,10 +2,18 @@
 #include "from-mime/load.h"
 
 #include "base/charset.h"
+#include "base/text.h"
+#include "find-tnef/locate.h"
 #include "from-mime/import.h"
 #include "from-mime/people.h"
 #include "msg/msg.h"
 #include "tnef/tnef.h"
+
+bool load_is_nested_tnef(const MapiAttachment *attachment)
+{
+    return attachment->embedded != NULL &&
+           text_equal(mapi_get_text(attachment->props, PID_ATTACH_MIME_TAG), LOAD_TNEF_TYPE);
+}
 
 MailscribeFormat load_detect(GBytes *input)
 {
@@ -26,6 +34,18 @@ MapiMessage *load_message(GBytes *input, GPtrArray *warnings, GError **error)
 void load_outer_headers(MapiMessage *message, const MimePart *mail)
 {
     import_outer_headers(message, mail);
+}
+
+MapiMessage *load_as_labelled(MapiMessage *message, const char *name, const char *type)
+{
+    if (message == NULL || !locate_names_mail(name, type))
+        return message;
+    MapiMessage *carrier = mapi_message_new();
+    MapiAttachment *attachment = mapi_message_add_attachment(carrier);
+
+    attachment->embedded = message;
+    mapi_set_string(attachment->props, PID_DISPLAY_NAME, name);
+    return carrier;
 }
 
 static void add_receipt(MapiMessage *message, const LoadReceipt *receipt, Digest *digest)

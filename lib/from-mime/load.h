@@ -9,6 +9,10 @@
 #include "mapi/message.h"
 #include "mime/part.h"
 
+/* The MIME tag of an embedded message that was a winmail.dat, and so is no mail of its own. */
+#define LOAD_TNEF_TYPE "application/ms-tnef"
+bool load_is_nested_tnef(const MapiAttachment *attachment);
+
 /* Tells the format by content. What is neither TNEF nor a compound file counts as mail. */
 MailscribeFormat load_detect(GBytes *input);
 
@@ -20,6 +24,12 @@ MapiMessage *load_message(GBytes *input, GPtrArray *warnings, GError **error);
  * the mail around it, whose headers are more to be trusted (MS-OXTNEF 5.2).
  */
 void load_outer_headers(MapiMessage *message, const MimePart *mail);
+
+/*
+ * If TNEF came under the `name` or `type` of an Outlook message file, a message to which `message`
+ * is attached; else `message` itself. Takes over `message`. The caller owns the result.
+ */
+MapiMessage *load_as_labelled(MapiMessage *message, const char *name, const char *type);
 
 typedef struct {
     int64_t received;       /* Unix time; 0 to go by the headers */

@@ -50,11 +50,10 @@ MapiMessage *import_message(ImportJob *job, const MimePart *root, unsigned depth
     const MimePart *content = import_smime(&draft, root);
 
     view_init(&view);
-    G_GNUC_UNUSED g_autoptr(GPtrArray) pieces =
-        content != NULL ? import_walk(&draft, content, &view) : NULL;
+    g_autoptr(GPtrArray) pieces = content != NULL ? import_walk(&draft, content, &view) : NULL;
 
-    if (draft.tnef != NULL) {
-        import_merge_tnef(&draft, &view);
+    if (draft.streams != NULL) {
+        import_merge_tnef(&draft, root, pieces, &view);
     } else {
         import_body(draft.message, &view);
     }

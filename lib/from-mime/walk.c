@@ -87,7 +87,7 @@ static bool show(Walk *walk, const MimePart *part, GBytes *data, View *view)
                        binary ? "unfit" : "too large");
     Piece *piece = g_new(Piece, 1);
 
-    *piece = (Piece){part, g_bytes_new_from_bytes(data, 0, shown), is_type(part, "text/html")};
+    *piece = (Piece){part, g_bytes_new_from_bytes(data, 0, shown), is_type(part, "text/html"), {0}};
     job->text_left -= shown;
     g_ptr_array_add(walk->pieces, piece);
     g_ptr_array_add(view->plain, piece);
@@ -316,7 +316,7 @@ GPtrArray *import_walk(Draft *draft, const MimePart *part, View *view)
 
     walk_part(&walk, part, view);
     /* Some mailers give the body itself a file name. */
-    if (view->rich->len == 0 && draft->tnef == NULL && walk.named_text != NULL &&
+    if (view->rich->len == 0 && draft->streams == NULL && walk.named_text != NULL &&
         walk.named_text->end - walk.named_text->body <= MAX_REPEATED_SIZE) {
         g_autoptr(GBytes) text = mime_part_decode(walk.named_text);
 

@@ -4,6 +4,8 @@
 #include "html/html.h"
 #include "html/token.h"
 
+#define CONDITION "<!--[if"
+
 static void add_url(GHashTable *urls, char *url)
 {
     g_autofree char *unescaped = g_uri_unescape_string(g_strstrip(url), NULL);
@@ -44,17 +46,60 @@ static void add_tag_urls(GHashTable *urls, const HtmlToken *token)
     }
 }
 
-GHashTable *html_cited_urls(const char *html)
-{
-    GHashTable *urls = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
-    HtmlSpan rest = html_span(html);
-    HtmlToken token = {0};
+typedef enum {
+    SCAN_SHOWN,
+    SCAN_RELATED,
+    SCAN_IN_COMMENT, /* as SCAN_RELATED, but comments do not nest */
+} Scan;
 
-    while (html_next_token(&rest, &token)) {
+/* VML has its own attributes for a picture's other formats. */
+static void add_office_urls(GHashTable *urls, const HtmlToken *token)
+{
+    const bool is_link = html_span_in(token->name, " link ");
+    HtmlSpan rest = token->attributes;
+    HtmlSpan name;
+    HtmlSpan value;
+
+    while (html_next_attribute(&rest, &name, &value)) {
+        if (html_span_in(name, is_link ? " href " : " o:href o:althref ")) {
+            g_autofree char *url = html_span_decode(value);
+
+            add_url(urls, url);
+        }
+    }
+}
+
+static bool is_conditional(const HtmlToken *token)
+{
+    return token->kind == HTML_COMMENT &&
+           token->whole.end - token->whole.start > (ptrdiff_t)strlen(CONDITION) &&
+           g_ascii_strncasecmp(token->whole.start, CONDITION, strlen(CONDITION)) == 0;
+}
+
+static GHashTable *add_urls(GHashTable *urls, HtmlSpan rest, Scan scan)
+{
+    for (HtmlToken token = {0}; html_next_token(&rest, &token);) {
+        if (token.kind == HTML_OPEN && scan != SCAN_SHOWN)
+            add_office_urls(urls, &token);
         if (token.kind == HTML_OPEN)
             add_tag_urls(urls, &token);
         else if (token.kind == HTML_RAW && html_span_in(token.name, " style "))
             add_style_urls(urls, token.whole);
+        else if (scan == SCAN_RELATED && is_conditional(&token))
+            add_urls(urls, (HtmlSpan){token.whole.start + strlen(CONDITION), token.whole.end},
+                     SCAN_IN_COMMENT);
     }
     return urls;
+}
+
+GHashTable *html_cited_urls(const char *html)
+{
+    return add_urls(g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL), html_span(html),
+                    SCAN_SHOWN);
+}
+
+GHashTable *html_related_urls(const char *html)
+{
+    return add_urls(g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL), html_span(html),
+                    SCAN_RELATED);
 }

@@ -24,6 +24,8 @@ char *html_declare_utf8(const char *html);
  * percent escapes decoded, in ASCII lower case: "cid:logo@example.com", "logo.png".
  */
 GHashTable *html_cited_urls(const char *html);
+/* The same, with what only Outlook uses: the URLs of link elements and conditional comments. */
+GHashTable *html_related_urls(const char *html);
 /* Escaped for element content and for quoted attribute values. */
 void html_append_escaped(GString *out, const char *text);
 

@@ -1,7 +1,7 @@
 lib_libcore_a_SOURCES += \
-	lib/rewrite/merge.c \
-	lib/rewrite/merge.h \
+	lib/rewrite/existing.c \
+	lib/rewrite/existing.h \
+	lib/rewrite/place.c \
+	lib/rewrite/place.h \
 	lib/rewrite/rewrite.c \
-	lib/rewrite/rewrite.h \
-	lib/rewrite/shown.c \
-	lib/rewrite/shown.h
+	lib/rewrite/rewrite.h

@@ -1,6 +1,6 @@
 /*
  * Mail with TNEF into plain MIME: finds the TNEF of each message, attached ones included, and
- * decides what may be converted. merge.c builds the new parts and splice.c writes them.
+ * decides what may be converted. place.c builds the new parts and splice.c writes them.
  */
 #include "rewrite/rewrite.h"
 
@@ -12,8 +12,9 @@
 #include "base/report.h"
 #include "base/text.h"
 #include "find-tnef/sniff.h"
+#include "from-mime/load.h"
 #include "mime/wire-form.h"
-#include "rewrite/merge.h"
+#include "rewrite/place.h"
 #include "to-mime/render.h"
 #include "to-mime/uuencoded.h"
 
@@ -148,37 +149,37 @@ static bool visit_part(Walk *walk, const MimePart *part, GError **error)
     return limit_check(LIMIT_TNEF_STREAMS, walk->streams->len, error);
 }
 
-static bool is_empty(const Content *content)
-{
-    return !render_has_body(content) && content->files->len == 0 && content->nested->len == 0 &&
-           content->signed_mail == NULL && content->sealed == NULL;
-}
-
-static Content *read_content(Job *job, const MimePart *mail, const MimePart *part, GBytes *stream,
-                             GError **error)
+/* Turns the merge to the part. The caller owns the result, and `message`, which the merge uses. */
+static Content *read_content(Job *job, Merge *merge, const MimePart *part, GBytes *stream,
+                             MapiMessage **message, GError **error)
 {
     bool damaged;
-    g_autoptr(MapiMessage) message =
-        content_read_tnef(&job->content, stream, locate_codepage(part), &damaged, error);
+    g_autofree char *name = mime_header_filename(part);
 
-    if (message == NULL)
+    *message = load_as_labelled(
+        content_read_tnef(&job->content, stream, locate_codepage(part), &damaged, error), name,
+        part->type);
+    if (*message == NULL)
         return NULL;
+    merge_begin(merge, part, *message, job->content.warnings);
     const gint outside = enter(job, part);
-    g_autoptr(Content) content = content_of_message(&job->content, message, mail, damaged, error);
+    g_autoptr(Content) content =
+        content_of_message(&job->content, *message, merge->mail, damaged, error);
 
     g_ptr_array_set_size(job->content.boundaries, outside);
-    if (content != NULL && content->incomplete && is_empty(content)) {
+    if (content != NULL && content->incomplete && content_is_empty(content)) {
         report_error(error, MAILSCRIBE_ERROR_DAMAGED, "nothing in it can be converted");
         return NULL;
     }
     return g_steal_pointer(&content);
 }
 
-static bool convert_part(Job *job, const MergeTarget *target, const MimePart *part, GBytes *stream,
+static bool convert_part(Job *job, const PlaceTarget *target, const MimePart *part, GBytes *stream,
                          GError **error)
 {
     g_autoptr(GError) failure = NULL;
-    g_autoptr(Content) content = read_content(job, target->mail, part, stream, &failure);
+    g_autoptr(MapiMessage) message = NULL;
+    g_autoptr(Content) content = read_content(job, target->merge, part, stream, &message, &failure);
 
     if (limit_is_error(failure)) {
         g_propagate_error(error, g_steal_pointer(&failure));
@@ -189,7 +190,7 @@ static bool convert_part(Job *job, const MergeTarget *target, const MimePart *pa
         job->met_unreadable = true;
         return true;
     }
-    if (!merge_tnef(target, part, stream, content, job->keep_tnef || content->incomplete))
+    if (!place_content(target, stream, content, job->keep_tnef || content->incomplete))
         return true;
     if (content->incomplete)
         report_warning(job->content.warnings, "winmail.dat is kept for what was not converted");
@@ -201,14 +202,16 @@ static bool convert_part(Job *job, const MergeTarget *target, const MimePart *pa
 static bool convert_parts(Job *job, const MimePart *mail, Change **change, GError **error)
 {
     g_autoptr(Splice) splice = splice_new(mail);
-    g_autoptr(Shown) shown = shown_new(mail);
     g_autoptr(GPtrArray) parts = g_ptr_array_new();
     g_autoptr(GPtrArray) streams = g_ptr_array_new_with_free_func((GDestroyNotify)g_bytes_unref);
-    const MergeTarget target = {mail, splice, shown, parts};
     Walk walk = {job, splice, parts, streams};
 
     if (!walk_parts(&walk, mail, visit_part, error))
         return false;
+    g_autoptr(Merge) merge = parts->len > 0 ? merge_new(mail, parts, NULL) : NULL;
+    g_autoptr(Existing) existing = existing_new(mail);
+    const PlaceTarget target = {merge, splice, existing, parts};
+
     for (guint i = 0; i < parts->len; i++) {
         if (!convert_part(job, &target, parts->pdata[i], streams->pdata[i], error))
             return false;

@@ -73,7 +73,7 @@ static ContentFile *add_object(Placer *placer, RtfObjectKind kind, GBytes *data)
     if (object == NULL)
         return NULL;
     if (tnef_has_signature(object->data)) {
-        content_add_tnef(placer->builder, object->data, object->name, &placer->error);
+        content_add_tnef(placer->builder, object->data, object->name, NULL, &placer->error);
         return NULL;
     }
     ContentFile *file = content_add_object(placer->builder, object, NULL, &placer->error);

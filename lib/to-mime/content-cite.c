@@ -22,9 +22,17 @@ static bool is_plain(const char *reference)
     return length > 0 && length <= MAX_ID_LENGTH && reference[length] == '\0';
 }
 
-static bool is_picture(const ContentFile *file)
+/* Any other file stays in the list of attachments, since no client could show it in place. */
+static bool can_be_inline(const ContentFile *file)
 {
-    return text_has_prefix(file->type, "image/") && !file->dataless;
+    static const char *const word_files[] = {".mso",  ".wmz",         ".emz",
+                                             ".thmx", "filelist.xml", "colorschememapping.xml"};
+    g_autofree char *name = g_ascii_strdown(file->name, -1);
+    bool fits = text_has_prefix(file->type, "image/");
+
+    for (size_t i = 0; i < G_N_ELEMENTS(word_files); i++)
+        fits |= g_str_has_suffix(name, word_files[i]);
+    return fits && !file->dataless;
 }
 
 static char *url_of(const char *scheme, const char *reference)
@@ -45,13 +53,13 @@ static bool claim(GHashTable *urls, const char *scheme, const char *reference)
 bool content_mark_cited(Content *content, const char *html)
 {
     g_autoptr(GHashTable) urls =
-        html != NULL && content->files->len > 0 ? html_cited_urls(html) : NULL;
+        html != NULL && content->files->len > 0 ? html_related_urls(html) : NULL;
     bool any = false;
 
     for (guint i = 0; i < content->files->len; i++) {
         ContentFile *file = content->files->pdata[i];
 
-        file->cited = urls != NULL && is_picture(file) &&
+        file->cited = urls != NULL && can_be_inline(file) &&
                       ((is_plain(file->content_id) && claim(urls, "cid:", file->content_id)) ||
                        (is_plain(file->location) && claim(urls, "", file->location)));
         any |= file->cited;
@@ -131,13 +139,13 @@ void content_link_pictures(Content *content)
 {
     if (content->body.html == NULL || content->files->len == 0)
         return;
-    g_autoptr(GHashTable) urls = html_cited_urls(content->body.html);
+    g_autoptr(GHashTable) urls = html_related_urls(content->body.html);
     g_autoptr(GHashTable) renamed = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
 
     if (g_hash_table_size(urls) == 0)
         return;
     for (guint i = 0; i < content->files->len; i++) {
-        if (is_picture(content->files->pdata[i]))
+        if (can_be_inline(content->files->pdata[i]))
             link_picture(content->files->pdata[i], urls, renamed);
     }
     if (g_hash_table_size(renamed) > 0) {

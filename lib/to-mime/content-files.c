@@ -5,6 +5,7 @@
 #include "base/limit.h"
 #include "base/report.h"
 #include "base/text.h"
+#include "from-mime/load.h"
 #include "mime/filetype.h"
 #include "tnef/tnef.h"
 #include "to-mime/content-private.h"
@@ -205,13 +206,13 @@ static bool add_data(ContentBuilder *builder, const MapiAttachment *attachment, 
 {
     g_autoptr(OleFile) fork = unwrap_macbinary(attachment, data);
     g_autofree char *name = name_of(attachment, next_number(builder));
+    const char *type = mapi_get_text(attachment->props, PID_ATTACH_MIME_TAG);
 
     if (fork != NULL)
         data = fork->data;
     if (tnef_has_signature(data))
-        return content_add_tnef(builder, data, name, error);
-    ContentFile *file = content_file_new(name == NULL && fork != NULL ? fork->name : name,
-                                         mapi_get_text(attachment->props, PID_ATTACH_MIME_TAG),
+        return content_add_tnef(builder, data, name, type, error);
+    ContentFile *file = content_file_new(name == NULL && fork != NULL ? fork->name : name, type,
                                          data, next_number(builder));
 
     file->dataless = mapi_find(attachment->props, PID_ATTACH_DATA) == NULL;
@@ -228,7 +229,7 @@ static bool add_ole(ContentBuilder *builder, const MapiAttachment *attachment, G
     if (object == NULL)
         return false;
     if (tnef_has_signature(object->data))
-        return content_add_tnef(builder, object->data, object->name, error);
+        return content_add_tnef(builder, object->data, object->name, NULL, error);
     GBytes *rendering = mapi_get_binary(attachment->props, PID_ATTACH_RENDERING);
 
     if (ole_needs_preview(object) && rendering != NULL) {
@@ -253,6 +254,8 @@ static bool add_attachment(ContentBuilder *builder, const MapiAttachment *attach
     GBytes *data = object != NULL ? object : mapi_get_binary(attachment->props, PID_ATTACH_DATA);
     const bool empty = data == NULL || g_bytes_get_size(data) == 0;
 
+    if (load_is_nested_tnef(attachment))
+        return content_add_nested(builder, attachment->embedded, builder->damaged, error) != NULL;
     if (attachment->embedded != NULL || (empty && is_reference(attachment))) {
         ContentFile *file = attachment->embedded != NULL
                                 ? file_of_message(builder, attachment, error)

@@ -3,10 +3,10 @@
 
 #include "base/report.h"
 #include "base/text.h"
+#include "body/insert.h"
 #include "calendar/calendar.h"
 #include "find-tnef/locate.h"
 #include "from-mime/load.h"
-#include "html/html.h"
 #include "to-mime/content-private.h"
 
 static void swap_recipients(MapiMessage *a, MapiMessage *b)
@@ -42,15 +42,15 @@ void content_trust_mail(ContentBuilder *builder)
     if (builder->mail == NULL || !(is_report || calendar_is_item(message) ||
                                    mapi_find(message->props, PID_VERB_RESPONSE) != NULL))
         return;
-    g_autoptr(MapiMessage) aside = mapi_message_new();
+    g_autoptr(MapiMessage) own_recipients = mapi_message_new();
 
     /* A report's recipients are those whom it is about, not those to whom it goes. */
     if (is_report)
-        swap_recipients(message, aside);
+        swap_recipients(message, own_recipients);
     load_outer_headers(message, builder->mail);
     drop_blind_copies(message);
     if (is_report)
-        swap_recipients(message, aside);
+        swap_recipients(message, own_recipients);
 }
 
 /* Beside TNEF, the plain body travels as the mail's first part (MS-OXTNEF 5.2.1). */
@@ -109,10 +109,12 @@ bool content_add_item(ContentBuilder *builder, GError **error)
     }
     for (guint i = 0; i < item->absorbed->len; i++)
         g_hash_table_add(builder->absorbed, item->absorbed->pdata[i]);
+    /* Thunderbird prefers a task to the body, if they are alternatives, and then shows nothing. */
+    const bool is_meeting = item->method != NULL && strstr(item->text, "\nBEGIN:VTODO\r") == NULL;
     ContentFile *file = file_of_item(builder->message, item);
 
     builder->content->item = file;
-    if (item->method == NULL)
+    if (!is_meeting)
         return content_add_file(builder, file, error);
     builder->content->calendar = file;
     return true;
@@ -132,21 +134,14 @@ ContentFile *content_take_item(Content *content, const MapiMessage *message)
                                      : g_ptr_array_steal_index(content->files, 0);
 }
 
-static char *html_with_notice(const char *html, const char *notice)
+void content_show_notice(Content *content)
 {
-    const char *body = strcasestr(html, "<body");
-    const char *end = body != NULL ? strchr(body, '>') : NULL;
-    const size_t head = end != NULL ? (size_t)(end + 1 - html) : 0;
-    g_auto(GStrv) lines = g_strsplit(notice, "\n", -1);
-    GString *out = g_string_new_len(html, (gssize)head);
+    g_autofree char *notice = g_steal_pointer(&content->notice);
 
-    g_string_append(out, "<div>");
-    for (char **line = lines; *line != NULL; line++) {
-        html_append_escaped(out, *line);
-        g_string_append(out, "<br>\n");
-    }
-    g_string_append(out, "<hr></div>\n");
-    return g_string_free(g_string_append(out, html + head), FALSE);
+    if (notice == NULL)
+        return;
+    body_add_to_text(&content->body, notice, NULL);
+    body_add_to_html(&content->body, notice, NULL);
 }
 
 void content_add_notice(ContentBuilder *builder)
@@ -156,12 +151,8 @@ void content_add_notice(ContentBuilder *builder)
 
     if (text_is_blank(notice))
         return;
-    g_autofree char *text = content->body.text;
-    g_autofree char *html = content->body.html;
-
-    g_strchomp(notice);
-    content->notice_length = strlen(notice);
+    content->notice = g_strconcat(g_strchomp(notice), "\n", NULL);
     content->is_report = mapi_message_is(builder->message, "REPORT");
-    content->body.text = g_strconcat(notice, text != NULL ? "\n\n" : "\n", text, NULL);
-    content->body.html = html != NULL ? html_with_notice(html, notice) : NULL;
+    if (builder->mail == NULL)
+        content_show_notice(content);
 }

@@ -29,7 +29,11 @@ bool content_add_file(ContentBuilder *builder, ContentFile *file, GError **error
 ContentFile *content_add_object(ContentBuilder *builder, const OleFile *object, const char *name,
                                 GError **error);
 /* Adds the content of a TNEF stream, or the stream as a file if that is all that can be done. */
-bool content_add_tnef(ContentBuilder *builder, GBytes *stream, const char *name, GError **error);
+bool content_add_tnef(ContentBuilder *builder, GBytes *stream, const char *name, const char *type,
+                      GError **error);
+/* Adds the content of a message that was a winmail.dat. Returns it, borrowed. */
+Content *content_add_nested(ContentBuilder *builder, MapiMessage *message, bool damaged,
+                            GError **error);
 bool content_add_attachments(ContentBuilder *builder, GError **error);
 
 /* Sets the bodies. The attachments come first, since RTF places them. */
@@ -44,7 +48,6 @@ void content_trust_mail(ContentBuilder *builder);
 bool content_add_item(ContentBuilder *builder, GError **error);
 /* The item, if it can stand for all of an embedded message, or NULL. The caller owns it. */
 ContentFile *content_take_item(Content *content, const MapiMessage *message);
-/* Puts what Outlook shows above the body at the start of the bodies. */
 void content_add_notice(ContentBuilder *builder);
 
 /* Gives a picture an id that depends only on its data. */

@@ -5,6 +5,9 @@
 #include "base/limit.h"
 #include "base/report.h"
 #include "base/text.h"
+#include "from-mime/file-set.h"
+#include "from-mime/load.h"
+#include "from-mime/merge.h"
 #include "tnef/tnef.h"
 #include "to-mime/content-private.h"
 #include "to-mime/uuencoded.h"
@@ -28,12 +31,34 @@ void content_free(Content *content)
         return;
     g_clear_pointer(&content->headers, g_ptr_array_unref);
     body_clear(&content->body);
+    g_free(content->notice);
     content_file_free(content->calendar);
     g_ptr_array_unref(content->files);
     g_ptr_array_unref(content->nested);
     g_clear_pointer(&content->signed_mail, mime_part_free);
     content_file_free(content->sealed);
     g_free(content);
+}
+
+bool content_is_empty(const Content *content)
+{
+    return content->body.text == NULL && content->notice == NULL && content->calendar == NULL &&
+           content->files->len == 0 && content->nested->len == 0 && content->signed_mail == NULL &&
+           content->sealed == NULL;
+}
+
+void content_drop_file(Content *content, guint index)
+{
+    if (content->item == content->files->pdata[index])
+        content->item = NULL;
+    g_ptr_array_remove_index(content->files, index);
+}
+
+void content_drop_calendar(Content *content)
+{
+    if (content->item == content->calendar)
+        content->item = NULL;
+    g_clear_pointer(&content->calendar, content_file_free);
 }
 
 uint32_t content_count_files(const Content *content)
@@ -63,12 +88,25 @@ static bool keep_stream(ContentBuilder *builder, GBytes *stream, const char *nam
     return content_add_file(builder, file, error);
 }
 
-bool content_add_tnef(ContentBuilder *builder, GBytes *stream, const char *name, GError **error)
+Content *content_add_nested(ContentBuilder *builder, MapiMessage *message, bool damaged,
+                            GError **error)
+{
+    Content *nested = content_of_message(builder->job, message, NULL, damaged, error);
+
+    if (nested != NULL) {
+        g_ptr_array_add(builder->content->nested, nested);
+        builder->content->incomplete |= nested->incomplete;
+    }
+    return nested;
+}
+
+bool content_add_tnef(ContentBuilder *builder, GBytes *stream, const char *name, const char *type,
+                      GError **error)
 {
     g_autoptr(GError) failure = NULL;
     bool damaged;
-    g_autoptr(MapiMessage) message =
-        content_read_tnef(builder->job, stream, CODEPAGE_UNKNOWN, &damaged, &failure);
+    g_autoptr(MapiMessage) message = load_as_labelled(
+        content_read_tnef(builder->job, stream, CODEPAGE_UNKNOWN, &damaged, &failure), name, type);
 
     if (limit_is_error(failure)) {
         g_propagate_error(error, g_steal_pointer(&failure));
@@ -79,12 +117,10 @@ bool content_add_tnef(ContentBuilder *builder, GBytes *stream, const char *name,
                        failure->message);
         return keep_stream(builder, stream, name, error);
     }
-    Content *nested = content_of_message(builder->job, message, NULL, damaged, error);
+    const Content *nested = content_add_nested(builder, message, damaged, error);
 
     if (nested == NULL)
         return false;
-    g_ptr_array_add(builder->content->nested, nested);
-    builder->content->incomplete |= nested->incomplete;
     return !nested->incomplete || builder->job->keeps_source ||
            keep_stream(builder, stream, name, error);
 }
@@ -109,7 +145,7 @@ static bool unpack_text(ContentBuilder *builder, GError **error)
         const UuBlock *block = found->blocks->pdata[i];
 
         if (tnef_has_signature(block->data)
-                ? !content_add_tnef(builder, block->data, block->name, error)
+                ? !content_add_tnef(builder, block->data, block->name, NULL, error)
                 : !content_add_file(builder,
                                     content_file_new(block->name, NULL, block->data, i + 1), error))
             return false;
@@ -117,36 +153,19 @@ static bool unpack_text(ContentBuilder *builder, GError **error)
     return true;
 }
 
-static guint hash_file(gconstpointer file)
-{
-    return g_bytes_hash(((const ContentFile *)file)->data);
-}
-
-static gboolean same_file(gconstpointer a, gconstpointer b)
-{
-    const ContentFile *first = a;
-    const ContentFile *second = b;
-
-    return strcmp(first->name, second->name) == 0 && g_bytes_equal(first->data, second->data);
-}
-
 /* A damaged winmail.dat is usually kept beside what was salvaged from it before. */
-static void drop_salvaged(const Content *content, Content *nested, GHashTable *files)
+static void drop_salvaged(const Content *content, Content *nested, FileSet *files)
 {
-    const bool same_body = nested->body.html != NULL
-                               ? g_strcmp0(nested->body.html, content->body.html) == 0
-                               : g_strcmp0(nested->body.text, content->body.text) == 0;
-
-    if (same_body) {
-        g_clear_pointer(&nested->body.text, g_free);
-        g_clear_pointer(&nested->body.html, g_free);
+    if (merge_body_has(&content->body, &nested->body)) {
+        body_clear(&nested->body);
         content_mark_cited(nested, NULL);
     }
     for (guint i = nested->files->len; i-- > 0;) {
         const ContentFile *file = nested->files->pdata[i];
 
-        if (file->data != NULL && !file->cited && g_hash_table_contains(files, file))
-            g_ptr_array_remove_index(nested->files, i);
+        if (file->data != NULL && !file->cited &&
+            file_set_find(files, file->name, file->data) != NULL)
+            content_drop_file(nested, i);
     }
 }
 
@@ -154,11 +173,13 @@ static void drop_repeats(Content *content)
 {
     if (!content->incomplete || content->nested->len == 0)
         return;
-    g_autoptr(GHashTable) files = g_hash_table_new(hash_file, same_file);
+    g_autoptr(FileSet) files = file_set_new();
 
     for (guint i = 0; i < content->files->len; i++) {
-        if (((const ContentFile *)content->files->pdata[i])->data != NULL)
-            g_hash_table_add(files, content->files->pdata[i]);
+        ContentFile *file = content->files->pdata[i];
+
+        if (file->data != NULL)
+            file_set_add(files, file->name, file->data, file);
     }
     for (guint i = 0; i < content->nested->len; i++)
         drop_salvaged(content, content->nested->pdata[i], files);

@@ -40,10 +40,10 @@ typedef struct {
 struct Content {
     GPtrArray *headers; /* of MimeField, for an attached message; else NULL */
     Body body;
-    size_t notice_length;  /* of the notice with which `text` starts, or 0 */
+    char *notice;          /* what Outlook shows above the body, until it is put there; or NULL */
     bool is_report;        /* a receipt or a delivery report */
-    ContentFile *calendar; /* an alternative to the bodies, or NULL */
-    ContentFile *item;     /* borrowed: the calendar, or the vCard among the files; or NULL */
+    ContentFile *calendar; /* a meeting, as an alternative to the bodies; or NULL */
+    ContentFile *item;     /* borrowed: the calendar, or a task or vCard among the files; or NULL */
     GPtrArray *files;      /* of ContentFile */
     GPtrArray *nested;     /* of Content: from files that were TNEF themselves */
     MimePart *signed_mail; /* an S/MIME entity that is the whole content, or NULL */
@@ -53,7 +53,8 @@ struct Content {
 
 /*
  * `mail` is the mail around a TNEF stream, whose headers may replace properties of `message`; or
- * NULL. Fails only past a limit. The caller owns the result.
+ * NULL. With a mail, the notice is kept out of the body, which is yet to be merged. Fails only past
+ * a limit. The caller owns the result.
  */
 Content *content_of_message(ContentJob *job, MapiMessage *message, const MimePart *mail,
                             bool damaged, GError **error);
@@ -63,6 +64,13 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Content, content_free)
 /* tnef_read, counted against the job's limit. The caller owns the result. */
 MapiMessage *content_read_tnef(ContentJob *job, GBytes *stream, uint32_t codepage, bool *damaged,
                                GError **error);
+
+/* Moves the notice, if any, to the top of the body. */
+void content_show_notice(Content *content);
+
+bool content_is_empty(const Content *content);
+void content_drop_file(Content *content, guint index);
+void content_drop_calendar(Content *content);
 
 /* How many files there are, those of nested TNEF included. */
 uint32_t content_count_files(const Content *content);

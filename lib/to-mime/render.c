@@ -73,11 +73,6 @@ Entity *render_related(const Content *content, Entity *html, const char *type)
     return entity_of_children(with_root, related);
 }
 
-Entity *render_html(const Content *content)
-{
-    return render_related(content, entity_of_utf8("text/html", content->body.html), "text/html");
-}
-
 /* With a file name, clients would offer it for download instead of showing the invitation. */
 Entity *render_calendar(const Content *content)
 {
@@ -95,16 +90,29 @@ bool render_has_body(const Content *content)
     return content->body.text != NULL || content->calendar != NULL;
 }
 
+/* Thunderbird shows HTML beside a calendar only if the two are alternatives of each other. */
+Entity *render_alternatives(const Content *content, GPtrArray *forms)
+{
+    const bool is_invitation = content->calendar != NULL;
+
+    if (content->body.html != NULL) {
+        Entity *html = entity_of_utf8("text/html", content->body.html);
+
+        g_ptr_array_add(forms, is_invitation ? html : render_related(content, html, "text/html"));
+    }
+    if (is_invitation)
+        g_ptr_array_add(forms, render_calendar(content));
+    Entity *body = entity_of_children("multipart/alternative", forms);
+
+    return is_invitation ? render_related(content, body, "multipart/alternative") : body;
+}
+
 Entity *render_body(const Content *content)
 {
-    GPtrArray *alternatives = entity_list_new();
+    GPtrArray *forms = entity_list_new();
 
-    g_ptr_array_add(alternatives, render_text(content));
-    if (content->body.html != NULL)
-        g_ptr_array_add(alternatives, render_html(content));
-    if (content->calendar != NULL)
-        g_ptr_array_add(alternatives, render_calendar(content));
-    return entity_of_children("multipart/alternative", alternatives);
+    g_ptr_array_add(forms, render_text(content));
+    return render_alternatives(content, forms);
 }
 
 void render_attachments(GPtrArray *entities, const Content *content)

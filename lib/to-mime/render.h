@@ -12,8 +12,9 @@ Entity *render_kept_tnef(GBytes *stream, const char *charset);
 Entity *render_text(const Content *content);
 /* Takes over `html`, a body of that `type`, and puts the cited pictures with it. */
 Entity *render_related(const Content *content, Entity *html, const char *type);
-Entity *render_html(const Content *content);
 Entity *render_calendar(const Content *content);
+/* Takes over `forms`, the plainer forms of the body, and adds the HTML and the calendar. */
+Entity *render_alternatives(const Content *content, GPtrArray *forms);
 /* The text, which may be empty, with its alternatives. */
 Entity *render_body(const Content *content);
 /* Whether render_body would show anything. */

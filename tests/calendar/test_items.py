@@ -148,7 +148,7 @@ def test_a_notice_reaches_readers_of_text_and_of_html(rich, subtypes):
             children = (fitting or children)[-1:]
         return "".join(shown(each, wanted) for each in children)
 
-    own = "".join(f"--a\nContent-Type: text/{kind}\n\nLunch at noon?\n" for kind in subtypes)
+    own = "".join(f"--a\nContent-Type: text/{kind}\n\nLunch at noon today?\n" for kind in subtypes)
     own = f"Content-Type: multipart/alternative; boundary=a\n\n{own}--a--\n" if subtypes[1:] else own[4:]
     item = Item({BODY: "Lunch at noon today?", (COMMON, 0x8524): "Approve"} | rich)
     mail = (f"Content-Type: multipart/mixed; boundary=m\n\n--m\n{own}--m\nContent-Type: application/ms-tnef\n"

@@ -151,7 +151,7 @@ static void test_tnef_is_merged(void)
     g_autofree char *part = trip_tnef_part(source, 0);
     g_autoptr(MapiMessage) message =
         trip("From: a@example.com\nTo: b@example.com\nSubject: Real\n" MIXED
-             "--m\n\nAgenda as text\n--m\n%s\n--m\n\nFooter\n--m--\n",
+             "--m\n\nAgenda\n--m\n%s\n--m\n\nFooter\n--m--\n",
              part);
 
     expect_text(message->props, PID_MESSAGE_CLASS, "IPM.Schedule.Meeting.Request");
@@ -159,13 +159,13 @@ static void test_tnef_is_merged(void)
     expect_text(message->props, PID_SUBJECT, "Real");
     expect_text(message->props, PID_SENT_REPRESENTING_SMTP_ADDRESS, "a@example.com");
     expect_text(message->props, PID_DISPLAY_TO, "b@example.com");
-    expect_text(message->props, PID_BODY, "Agenda as text\r\n\r\nFooter");
-    expect_binary(message->props, PID_HTML, "<p>Agenda</p>");
+    expect_text(message->props, PID_BODY, "Agenda\r\n\r\nFooter");
+    expect_binary(message->props, PID_HTML,
+                  "<p>Agenda</p><pre style=\"white-space: pre-wrap\">Footer</pre>");
     g_assert_nonnull(mapi_get_binary(message->props, PID_RTF_COMPRESSED));
     g_assert_cmpint(mapi_get_int(message->props, PID_MESSAGE_FLAGS, 0), ==, 0x13);
-    g_assert_cmpuint(message->attachments->len, ==, 2);
+    g_assert_cmpuint(message->attachments->len, ==, 1);
     expect_file(message, 0, "a.txt", "first");
-    expect_file(message, 1, "attachment-1.txt", "Footer");
 }
 
 static void test_tnef_fills_what_headers_lack(void)

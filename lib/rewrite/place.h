@@ -1,0 +1,25 @@
+/* Renders the result of from-mime/merge.h as MIME parts, in the message around the TNEF. */
+#ifndef REWRITE_PLACE_H
+#define REWRITE_PLACE_H
+
+#include "from-mime/merge.h"
+#include "mime/splice.h"
+#include "rewrite/existing.h"
+#include "to-mime/content.h"
+
+/* One message, with all its TNEF parts. Everything is borrowed. */
+typedef struct {
+    Merge *merge;
+    Splice *splice;
+    Existing *existing;
+    const GPtrArray *tnef_parts; /* of MimePart */
+} PlaceTarget;
+
+/*
+ * Replaces the part to which the merge has turned by what its `content` adds to the message,
+ * followed by the part itself if `keep`. `content` is used up. Returns false if that would change
+ * nothing.
+ */
+bool place_content(const PlaceTarget *target, GBytes *stream, Content *content, bool keep);
+
+#endif
