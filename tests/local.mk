@@ -21,6 +21,7 @@ include tests/journal/local.mk
 include tests/evidence/local.mk
 include tests/api/local.mk
 include tests/cli/local.mk
+include tests/clients/local.mk
 include tests/policy/local.mk
 include tests/spool/local.mk
 include tests/daemon/local.mk
