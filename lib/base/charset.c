@@ -81,12 +81,16 @@ static bool converter_run(const Converter *converter, GString *out, const void *
 /* Appends UTF-8 without its NULs. */
 static bool decode_utf8(GString *out, const char *data, size_t size)
 {
+    const bool ascii = text_is_ascii(data, size);
     bool valid = true;
 
     while (size > 0) {
         const char *stop;
 
-        g_utf8_validate_len(data, size, &stop);
+        if (ascii)
+            stop = data + strnlen(data, size);
+        else
+            g_utf8_validate_len(data, size, &stop);
         g_string_append_len(out, data, stop - data);
         size -= (size_t)(stop - data);
         if (size == 0)

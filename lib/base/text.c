@@ -52,6 +52,13 @@ static bool overrides_direction(gunichar c)
 
 char *text_one_line(const char *text)
 {
+    const char *plain_end = text;
+
+    /* Nearly all headers and addresses are printable ASCII, and need no decoding. */
+    while (g_ascii_isprint(*plain_end))
+        plain_end++;
+    if (*plain_end == '\0')
+        return g_strstrip(g_strdup(text));
     g_autofree char *valid = g_utf8_make_valid(text, -1);
     GString *line = g_string_sized_new(strlen(valid));
     bool in_break = false;
@@ -91,18 +98,13 @@ char *text_printable(const char *text)
 char *text_with_newlines(const char *text, const char *newline)
 {
     GString *out = g_string_sized_new(strlen(text));
-    const char *line = text;
 
-    for (; *text != '\0'; text++) {
-        if (*text != '\r' && *text != '\n')
-            continue;
-        g_string_append_len(out, line, text - line);
+    for (const char *end; (end = strpbrk(text, "\r\n")) != NULL;) {
+        g_string_append_len(out, text, end - text);
         g_string_append(out, newline);
-        if (text[0] == '\r' && text[1] == '\n')
-            text++;
-        line = text + 1;
+        text = end + (end[0] == '\r' && end[1] == '\n' ? 2 : 1);
     }
-    g_string_append(out, line);
+    g_string_append(out, text);
     return g_string_free(out, FALSE);
 }
 

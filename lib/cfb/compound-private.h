@@ -4,6 +4,7 @@
 
 #include "cfb/compound.h"
 
+#define COMPOUND_ROOT_NAME "Root Entry"
 #define COMPOUND_NO_ENTRY UINT32_C(0xFFFFFFFF)
 
 enum {

@@ -1,12 +1,14 @@
 /*
  * Writes a compound file through libgsf, with two changes. Its sink keeps large streams as
- * references. And libgsf links siblings as a list, on which readers overflow their stacks, so the
- * finished directory is relinked as red-black trees.
+ * references. And the finished directory gets its links and names here: libgsf links siblings as a
+ * list, on which readers overflow their stacks, and it spends a quarter of its time on sorting
+ * names.
  */
 #include "cfb/compound-private.h"
 
 #include <string.h>
 
+#include "base/charset.h"
 #include "base/cursor.h"
 #include "base/limit.h"
 #include "base/pack.h"
@@ -100,17 +102,17 @@ static GType sink_type(void)
     return type;
 }
 
-/* What a directory entry is to hold in place of libgsf's list. */
+/* What a directory entry is to hold in place of what libgsf wrote. */
 typedef struct {
+    const char *name; /* borrowed; NULL if the entry is unused */
     uint32_t left;
     uint32_t right;
     uint32_t child;
     uint8_t colour;
-    bool used;
 } Links;
 
-static const Links unused_links = {COMPOUND_NO_ENTRY, COMPOUND_NO_ENTRY, COMPOUND_NO_ENTRY, RED,
-                                   false};
+static const Links unused_links = {NULL, COMPOUND_NO_ENTRY, COMPOUND_NO_ENTRY, COMPOUND_NO_ENTRY,
+                                   RED};
 
 typedef struct {
     Sink *sink;
@@ -123,13 +125,13 @@ static Links *links_at(const Writer *writer, uint32_t entry)
     return &g_array_index(writer->links, Links, entry);
 }
 
-static uint32_t add_entry(Writer *writer, bool used)
+static uint32_t add_entry(Writer *writer, const char *name)
 {
     const uint32_t entry = writer->links->len;
 
     g_array_append_vals(writer->links, &unused_links, 1);
-    links_at(writer, entry)->used = used;
-    links_at(writer, entry)->colour = used ? BLACK : RED;
+    links_at(writer, entry)->name = name;
+    links_at(writer, entry)->colour = name != NULL ? BLACK : RED;
     return entry;
 }
 
@@ -175,18 +177,16 @@ static bool write_stream(Writer *writer, GBytes *data, GsfOutput *output)
 
 static bool write_storage(Writer *writer, const CompoundNode *storage, GsfOutput *output);
 
-/* Children are added last to first, so that libgsf inserts each at the head of its sorted list. */
 static bool write_children(Writer *writer, gpointer *children, uint32_t *entries, size_t count,
                            GsfOutput *parent)
 {
     bool ok = true;
 
-    for (size_t i = count; ok && i-- > 0;) {
+    for (size_t i = 0; ok && i < count; i++) {
         const CompoundNode *child = children[i];
-        GsfOutput *output =
-            gsf_outfile_new_child((GsfOutfile *)parent, child->name, child->data == NULL);
+        GsfOutput *output = gsf_outfile_new_child((GsfOutfile *)parent, NULL, child->data == NULL);
 
-        entries[i] = add_entry(writer, true);
+        entries[i] = add_entry(writer, child->name);
         ok = finish(writer, output,
                     child->data != NULL ? write_stream(writer, child->data, output)
                                         : write_storage(writer, child, output));
@@ -199,9 +199,9 @@ static bool write_groups(Writer *writer, GPtrArray *children, uint32_t *entries,
     bool ok = true;
 
     for (size_t first = 0; ok && first < children->len; first += GROUP_SIZE) {
-        GsfOutput *filler = gsf_outfile_new_child((GsfOutfile *)parent, "filler", TRUE);
+        GsfOutput *filler = gsf_outfile_new_child((GsfOutfile *)parent, NULL, TRUE);
 
-        add_entry(writer, false);
+        add_entry(writer, NULL);
         ok = finish(writer, filler,
                     write_children(writer, children->pdata + first, entries + first,
                                    MIN(children->len - first, (size_t)GROUP_SIZE), filler));
@@ -233,6 +233,17 @@ static bool write_storage(Writer *writer, const CompoundNode *storage, GsfOutput
     return true;
 }
 
+/* The name's field is all zeros, and check_tree has seen that the name fits. */
+static void write_name(uint8_t *entry, const char *name)
+{
+    g_autoptr(GBytes) encoded = charset_encode(CODEPAGE_UTF16LE, name);
+    const size_t size = g_bytes_get_size(encoded);
+
+    if (size > 0)
+        memcpy(entry, g_bytes_get_data(encoded, NULL), size);
+    entry[COMPOUND_NAME_FIELD_SIZE] = (uint8_t)(size + sizeof(gunichar2));
+}
+
 static bool relink_directory(const Writer *writer)
 {
     GByteArray *copied = writer->sink->copied;
@@ -251,7 +262,9 @@ static bool relink_directory(const Writer *writer)
         const Links *links = i < writer->links->len ? links_at(writer, i) : &unused_links;
         const size_t entry = start + (size_t)i * COMPOUND_ENTRY_SIZE;
 
-        if (!links->used)
+        if (links->name != NULL)
+            write_name(copied->data + entry, links->name);
+        else
             memset(copied->data + entry, 0, COMPOUND_ENTRY_SIZE);
         /* libgsf writes "end of chain" here, where MS-CFB 2.6.1 and strict readers demand 0. */
         if (copied->data[entry + TYPE_AT] == TYPE_STORAGE)
@@ -287,7 +300,7 @@ typedef struct {
     uint64_t size;
 } Totals;
 
-/* libgsf would cut a long name silently, and it keeps 4 KB for each entry until the end. */
+/* Entries are counted beforehand, because libgsf keeps 4 KB for each until the end. */
 static bool check_tree(const CompoundNode *storage, size_t depth, Totals *totals, GError **error)
 {
     totals->entries += storage->children->len;
@@ -324,7 +337,7 @@ Rope *compound_write(const CompoundNode *storage, GError **error)
     sink->references = references;
     GsfOutput *root = (GsfOutput *)gsf_outfile_msole_new(&sink->parent);
 
-    add_entry(&writer, true);
+    add_entry(&writer, COMPOUND_ROOT_NAME);
     /* libgsf reports success even when its sink has failed. */
     const bool ok = finish(&writer, root, write_storage(&writer, storage, root)) &&
                     (gsf_output_error(&sink->parent) == NULL || write_failed(&writer)) &&

@@ -62,7 +62,7 @@ CompoundNode *compound_new(void)
 {
     CompoundNode *root = g_new0(CompoundNode, 1);
 
-    root->name = g_strdup("Root Entry");
+    root->name = g_strdup(COMPOUND_ROOT_NAME);
     root->children = g_ptr_array_new_with_free_func((GDestroyNotify)compound_free);
     return root;
 }

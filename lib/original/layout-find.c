@@ -213,6 +213,22 @@ static bool follow_escaped_byte(Finder *finder, const Coding *coding, uint8_t by
     return true;
 }
 
+static void follow_escapes(Finder *finder, const Coding *coding, const uint8_t *data, size_t size)
+{
+    for (size_t done = 0; done < size && worthwhile(finder);) {
+        const size_t most = MIN(size - done, finder->left);
+        const uint8_t *text = finder->text;
+        size_t plain = 0;
+
+        while (plain < most && text[plain] == data[done + plain] && text[plain] != '=' &&
+               !coding_escapes(coding, text[plain]))
+            plain++;
+        if (plain > 0)
+            keep(finder, plain);
+        done += plain > 0 ? plain : follow_escaped_byte(finder, coding, data[done]);
+    }
+}
+
 static CodingKind coding_kind(DecodingKind kind, const uint8_t *text, size_t size)
 {
     switch (kind) {
@@ -270,8 +286,7 @@ bool layout_find(Layout *layout, const Decoding *decoding)
         follow_text(&finder, data, size);
     } else if (layout->coding.kind == CODING_ESCAPES) {
         learn_escapes(&layout->coding, finder.text, finder.left);
-        for (size_t done = 0; done < size && worthwhile(&finder);)
-            done += follow_escaped_byte(&finder, &layout->coding, data[done]);
+        follow_escapes(&finder, &layout->coding, data, size);
     } else {
         Coder coder = {.coding = &layout->coding, .sink = follow_chunk, .context = &finder};
 

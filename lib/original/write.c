@@ -168,7 +168,7 @@ static void describe(Writer *writer, GBytes *bytes, Nesting nesting)
             continue;
         write_literal(writer->program, data + done, from - start - done);
         done = from - start;
-        if (span->source != NULL)
+        if (span->decoding == NULL)
             write_copy(writer, span->source, from - span->start, to - from, nesting);
         else if (!write_encoded(writer, span->decoding, nesting))
             continue;

@@ -29,7 +29,6 @@ enum {
     MIN_LENGTH = 2,
     MAX_LENGTH = 17,
     HASH_BITS = 12,
-    MAX_PROBES = 4,
     /* A match avoids the ring bytes that its own copy overwrites, since readers differ there. */
     MAX_DISTANCE = WINDOW - MAX_LENGTH - 1,
     READ_AHEAD = 32
@@ -131,7 +130,6 @@ typedef struct {
     uint32_t end;
     /* Positions modulo 65536. A stale one costs a comparison, but cannot give a false match. */
     uint16_t latest[1 << HASH_BITS];
-    uint16_t previous[WINDOW];
 } Matcher;
 
 typedef struct {
@@ -154,7 +152,6 @@ static inline uint16_t matcher_insert(Matcher *matcher, uint32_t position)
     uint16_t *latest = &matcher->latest[prefix * 0x9E3779B1U >> (32 - HASH_BITS)];
     const uint16_t before = *latest;
 
-    matcher->previous[position % WINDOW] = before;
     *latest = (uint16_t)position;
     return before;
 }
@@ -170,25 +167,17 @@ static inline uint32_t common_length(const uint8_t *a, const uint8_t *b)
     return a[MAX_LENGTH - 1] == b[MAX_LENGTH - 1] ? MAX_LENGTH : MAX_LENGTH - 1;
 }
 
+/* Only the latest candidate is tried: trying more takes far longer and saves little. */
 static inline Match matcher_find(Matcher *matcher, uint32_t position)
 {
-    uint16_t candidate = matcher_insert(matcher, position);
-    Match best = {0};
+    const uint32_t distance = (uint16_t)(position - matcher_insert(matcher, position));
+    const uint8_t *here = matcher->text + position;
 
-    for (int i = 0; i < MAX_PROBES && best.length < MAX_LENGTH; i++) {
-        const uint32_t distance = (uint16_t)(position - candidate);
+    if (distance == 0 || distance > MAX_DISTANCE)
+        return (Match){0};
+    const uint32_t length = common_length(here - distance, here);
 
-        if (distance == 0 || distance > MAX_DISTANCE)
-            break;
-        const uint8_t *here = matcher->text + position;
-        const uint32_t length = common_length(here - distance, here);
-
-        if (length > best.length)
-            best = (Match){position - distance, length};
-        candidate = matcher->previous[candidate % WINDOW];
-    }
-    best.length = MIN(best.length, matcher->end - position);
-    return best;
+    return (Match){position - distance, MIN(length, matcher->end - position)};
 }
 
 /* Returns the end of what it wrote. */

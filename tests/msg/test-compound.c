@@ -274,7 +274,7 @@ static void test_fragmented(void)
     pack_u32_at(file, link_at(file, 1), 3);
     g_autoptr(GBytes) bytes = g_bytes_new(file->data, file->len);
     g_autoptr(CompoundNode) root = tree_of(bytes);
-    const uint8_t *data = g_bytes_get_data(compound_stream(root, "b"), NULL);
+    const uint8_t *data = g_bytes_get_data(compound_stream(root, "a"), NULL);
 
     g_assert_true(memcmp(data + SECTOR, in_order + 2 * SECTOR, SECTOR) == 0);
     g_assert_true(memcmp(data + 2 * SECTOR, in_order + SECTOR, SECTOR) == 0);
@@ -296,11 +296,11 @@ static void test_damage(void)
         {link_at(sound, 20), 20, "used twice"},
         {entry_at(sound, 2) + START_AT, 0, "used twice"},
         {entry_at(sound, 1) + SIZE_AT, 0xFFFFFFFF, "ends too early"},
-        {entry_at(sound, 2) + LEFT_AT, 1, "linked twice"},
-        {entry_at(sound, 2) + RIGHT_AT, 0, "linked twice"},
-        {entry_at(sound, 2) + RIGHT_AT, 3, "neither"},
-        {entry_at(sound, 2) + RIGHT_AT, 4, "does not have"},
-        {entry_at(sound, 2), 'B', "same name"},
+        {entry_at(sound, 1) + LEFT_AT, 2, "linked twice"},
+        {entry_at(sound, 1) + RIGHT_AT, 0, "linked twice"},
+        {entry_at(sound, 1) + RIGHT_AT, 3, "neither"},
+        {entry_at(sound, 1) + RIGHT_AT, 4, "does not have"},
+        {entry_at(sound, 1), 'B', "same name"},
     };
 
     for (size_t i = 0; i < G_N_ELEMENTS(cases); i++) {
