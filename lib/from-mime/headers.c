@@ -22,6 +22,8 @@ enum {
     INDEX_HEADER_SIZE = 1 + INDEX_TIME_SIZE + MAPI_GUID_SIZE,
     MAX_KEYWORDS = 100,
     FLAG_STATUS_FLAGGED = 2,
+    TO_DO_RECIPIENT_FLAGGED = 8,
+    TASK_NOT_STARTED = 0,
     IMPORTANCE_NORMAL = 1
 };
 
@@ -208,6 +210,7 @@ static void import_receipts(MapiProps *props, const MimePart *mail)
 
     if (notify->len > 0) {
         mapi_set_bool(props, PID_READ_RECEIPT_REQUESTED, true);
+        mapi_set_bool(props, PID_NON_RECEIPT_NOTIFICATION_REQUESTED, true);
         mapi_set_string(props, PID_READ_RECEIPT_SMTP_ADDRESS,
                         ((const MimeAddress *)notify->pdata[0])->address);
     }
@@ -258,17 +261,22 @@ static void copy_date(MapiProps *props, const MapiKey *key, const MimePart *mail
         mapi_set_time(props, key, date);
 }
 
-/* A meeting may not be flagged (MS-OXOFLAG 2.2.1.1). */
+/* By MS-OXCMAIL 2.2.3.2.16. A meeting may not be flagged (MS-OXOFLAG 2.2.1.1). */
 static void import_flag(const MapiMessage *message, const MimePart *mail)
 {
+    MapiProps *props = message->props;
     g_autofree char *text = mime_header_text(mail, "X-Message-Flag");
 
-    copy_date(message->props, PID_REPLY_TIME, mail, "Reply-By");
+    copy_date(props, PID_REPLY_TIME, mail, "Reply-By");
     if (text_is_blank(text) || mapi_message_is(message, "IPM.Schedule.Meeting"))
         return;
-    mapi_take(message->props, PID_FLAG_REQUEST, MAPI_STRING,
-              (MapiValue){.string = text_one_line(text)});
-    mapi_set_int(message->props, PID_FLAG_STATUS, FLAG_STATUS_FLAGGED);
+    mapi_take(props, PID_FLAG_REQUEST, MAPI_STRING, (MapiValue){.string = text_one_line(text)});
+    mapi_set_int(props, PID_FLAG_STATUS, FLAG_STATUS_FLAGGED);
+    mapi_set_int(props, PID_TO_DO_ITEM_FLAGS, TO_DO_RECIPIENT_FLAGGED);
+    mapi_set_string(props, PID_TO_DO_TITLE, mapi_get_text(props, PID_SUBJECT));
+    mapi_set_int(props, PID_TASK_STATUS, TASK_NOT_STARTED);
+    mapi_set_bool(props, PID_TASK_COMPLETE, false);
+    mapi_take(props, PID_PERCENT_COMPLETE, MAPI_DOUBLE, (MapiValue){0});
 }
 
 static void import_markings(const MapiMessage *message, const MimePart *mail)

@@ -80,7 +80,7 @@ MapiProps *import_add_recipient(MapiMessage *message, MapiRecipientType type, co
     return row;
 }
 
-/* The rows of a delivery report from TNEF are the people whom it is about, not its addressees. */
+/* The rows of a delivery report are the people whom it is about, not its addressees. */
 static bool has_report_rows(const MapiMessage *message)
 {
     const MapiProps *first = message->recipients->len > 0 ? message->recipients->pdata[0] : NULL;
@@ -199,6 +199,8 @@ static char *row_key(const MapiProps *row)
 
 void import_add_bcc(MapiMessage *message, const GPtrArray *addresses)
 {
+    if (has_report_rows(message))
+        return;
     g_autoptr(GTree) listed = mime_address_tree_new(NULL);
 
     for (guint i = 0; i < message->recipients->len; i++)
@@ -234,6 +236,7 @@ void import_received_by(MapiMessage *message, const char *address)
         cc |= mapi_recipient_type(row) == MAPI_RECIPIENT_CC;
     }
     set_party(message->props, MAPI_ROLE_RECEIVED_BY, name, address);
+    set_party(message->props, MAPI_ROLE_RECEIVED_REPRESENTING, name, address);
     mapi_set_bool(message->props, PID_MESSAGE_TO_ME, to);
     mapi_set_bool(message->props, PID_MESSAGE_CC_ME, cc);
     mapi_set_bool(message->props, PID_MESSAGE_RECIPIENT_ME, name != NULL);

@@ -170,10 +170,22 @@ static void add_unparsed(GPtrArray *addresses, char *text)
     }
 }
 
+/* Of "ann@example.com Ann Example", GMime would drop the name. */
+static bool name_follows_mailbox(const char *text)
+{
+    const size_t length = word_length(text);
+    const char *rest = text + length + strspn(text + length, " \t");
+
+    return *rest != '\0' && *rest != '.' && memchr(text, '@', length) != NULL &&
+           strpbrk(text, "<(") == NULL;
+}
+
 static void add_mailbox(GPtrArray *addresses, const char *start, const char *end)
 {
     g_autofree char *text = g_strstrip(g_strndup(start, (size_t)(end - start)));
 
+    if (name_follows_mailbox(text) && add_unbracketed(addresses, text))
+        return;
     if (*text != '\0' && (strlen(text) > MAX_PARSED_MAILBOX || !add_parsed(addresses, text)))
         add_unparsed(addresses, text);
 }

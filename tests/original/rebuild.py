@@ -16,6 +16,7 @@ from typing import Any
 import olefile
 
 OURS = uuid.UUID("7C1F5B9E-3A64-4D82-B0C7-E95D2A48F613")
+PUBLIC_STRINGS = uuid.UUID("00020329-0000-0000-C000-000000000046")
 APPOINTMENT = uuid.UUID("00062002-0000-0000-C000-000000000046")
 TYPES = {"s": 0x001F, "b": 0x0102, "i": 0x0003, "f": 0x000B, "t": 0x0040}
 SCALAR_SIZES = {"i": 4, "f": 1, "t": 8}
@@ -87,13 +88,13 @@ class MsgFile:
         root = Storage(self, self.ole.root, header=32)
         table = root.child("__nameid_version1.0")
         guids, entries, strings = (table.value(ident, "b") for ident in (2, 3, 4))
+        guids = bytes(32) + PUBLIC_STRINGS.bytes_le + guids  # the first three sets are not stored
         self.names: dict[tuple[uuid.UUID, int | str], int] = {}
         for name, kind, index in struct.iter_unpack("<IHH", entries):
             if kind & 1:
                 (size,) = struct.unpack_from("<I", strings, name)
                 name = strings[name + 4 : name + 4 + size].decode("utf-16le")
-            if (at := ((kind >> 1) - 3) * 16) >= 0:
-                self.names[uuid.UUID(bytes_le=guids[at : at + 16]), name] = 0x8000 + index
+            self.names[uuid.UUID(bytes_le=guids[(kind >> 1) * 16 :][:16]), name] = 0x8000 + index
         self.whole: set[tuple[int, int]] = set()  # the storages and ids of what WHOLE has named
         self.message = Message(root)
 
