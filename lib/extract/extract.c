@@ -104,8 +104,8 @@ static bool add_content(Extraction *extraction, const Content *content, GError *
     add_bodies(extraction, content);
     if (content->calendar != NULL)
         add_file(extraction, content->calendar);
-    if (content->sealed != NULL)
-        add_file(extraction, content->sealed);
+    if (content->smime_object != NULL)
+        add_file(extraction, content->smime_object);
     for (guint i = 0; i < content->files->len; i++)
         add_file(extraction, content->files->pdata[i]);
     for (guint i = 0; i < content->nested->len; i++) {

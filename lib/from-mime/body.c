@@ -102,6 +102,7 @@ char *pieces_as_html(const GPtrArray *pieces, bool more_follows)
             g_string_append(out, "</pre>");
         } else if (i + 1 < pieces->len || more_follows) {
             append_leaving_open(out, content);
+            g_string_append(out, "<br>");
         } else {
             g_string_append(out, content);
         }

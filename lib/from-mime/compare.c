@@ -17,7 +17,6 @@ enum {
 typedef struct {
     Letters outer;
     Letters inner;
-    const char *first; /* the first letter of the outer text that agreed, or NULL */
     size_t letters;
     bool allows_loss; /* in the outer text */
     bool outer_lossy;
@@ -26,8 +25,7 @@ typedef struct {
 
 static void take_letter(Run *run)
 {
-    if (run->letters++ == 0)
-        run->first = run->outer.at;
+    run->letters++;
     letters_next(&run->outer);
     letters_next(&run->inner);
 }
@@ -128,16 +126,19 @@ static Run longest_run(Run run)
     return longest;
 }
 
-/* Where the outer text's own words end, given the end of their last letter. */
-static size_t end_of_above(const char *text, const char *done, const char *first, bool *splits_line)
+/* Where the outer text's own lines end, given the place at which the match starts. */
+static size_t end_of_above(const Letters *start, bool *splits_line)
 {
-    if (done == text || first == NULL)
-        return (size_t)(done - text);
-    const char *end = memchr(done, '\n', (size_t)(first - done));
+    const char *text = start->source->text;
+    const char *done = start->done;
+
+    if (done == text)
+        return 0;
+    const char *end = memrchr(done, '\n', (size_t)(start->at - done));
 
     *splits_line |= end == NULL;
     for (; end == NULL; done++)
-        end = done == first || g_ascii_isspace(*done) ? done : NULL;
+        end = done == start->at || g_ascii_isspace(*done) ? done : NULL;
     return (size_t)(end - text);
 }
 
@@ -151,7 +152,7 @@ static size_t start_of_below(Letters rest, bool *splits_line)
     }
     if (rest.letter == 0)
         return (size_t)(rest.at - rest.source->text);
-    const char *line = memrchr(rest.done, '\n', (size_t)(rest.at - rest.done));
+    const char *line = memchr(rest.done, '\n', (size_t)(rest.at - rest.done));
     const char *start = line != NULL ? line + 1 : rest.at;
 
     *splits_line |= line == NULL;
@@ -177,8 +178,7 @@ static TextMatch search(const CompareText *outer, const CompareText *inner, size
         match.found = run.inner.letter == 0;
         if (match.found || run.letters - place.letters >= min_run) {
             if (place.letters == 0)
-                match.above =
-                    end_of_above(outer->text, place.outer.done, run.first, &match.splits_line);
+                match.above = end_of_above(&place.outer, &match.splits_line);
             match.interrupted = place.letters > 0;
             place = run;
         }

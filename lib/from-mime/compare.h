@@ -17,7 +17,8 @@ GHashTable *compare_note_targets(const MapiMessage *message, const char *html);
 typedef struct {
     const char *text; /* UTF-8 */
     GHashTable *targets;
-    bool has_labels; /* every <<…>> stands for a file, as in rendered RTF */
+    bool has_labels;    /* every <<…>> stands for a file, as in rendered RTF */
+    bool has_wingdings; /* a lone J, K or L may be a smiley */
 } CompareText;
 
 typedef struct {

@@ -167,6 +167,12 @@ static bool stands_alone(gunichar c)
            (c >= 0x80 && (g_unichar_iswide(c) || g_unichar_get_script(c) == G_UNICODE_SCRIPT_THAI));
 }
 
+static bool is_smiley(const Letters *letters)
+{
+    return letters->source->has_wingdings && letters->starts_word && *letters->at >= 'J' &&
+           *letters->at <= 'L' && !g_ascii_isalnum(letters->at[1]);
+}
+
 static void read_from(Letters *letters, const char *from)
 {
     const char *text = letters->source->text;
@@ -196,6 +202,8 @@ static void read_from(Letters *letters, const char *from)
         letters->optional = marker_end(at);
         letters->is_marker = letters->optional != NULL;
     }
+    if (letters->optional == NULL && is_smiley(letters))
+        letters->optional = at + 1;
 }
 
 Letters letters_of(const CompareText *source, size_t *work)

@@ -193,23 +193,26 @@ void merge_begin(Merge *merge, const MimePart *part, const MapiMessage *message,
 static CompareText compared(const Body *body, GHashTable *targets)
 {
     return (CompareText){body->html != NULL ? body->html_text : body->text, targets,
-                         body->source == BODY_RTF};
+                         body->source == BODY_RTF,
+                         body->html != NULL && strstr(body->html, "Wingdings") != NULL};
 }
 
 static TextMatch find_in_text(Merge *merge, const char *text, const CompareText *tnef)
 {
-    return compare_find(&(CompareText){text, tnef->targets, false}, tnef, &merge->work_left);
+    return compare_find(&(CompareText){.text = text, .targets = tnef->targets}, tnef,
+                        &merge->work_left);
 }
 
 static TextMatch find_in_tnef(Merge *merge, const char *text, const CompareText *tnef)
 {
-    return compare_find(tnef, &(CompareText){text, tnef->targets, false}, &merge->work_left);
+    return compare_find(tnef, &(CompareText){.text = text, .targets = tnef->targets},
+                        &merge->work_left);
 }
 
 static bool has_intact(Merge *merge, const char *text, const CompareText *inner)
 {
-    return text != NULL &&
-           compare_has(&(CompareText){text, inner->targets, false}, inner, &merge->work_left);
+    return text != NULL && compare_has(&(CompareText){.text = text, .targets = inner->targets},
+                                       inner, &merge->work_left);
 }
 
 /* A client would have to guess the charset of unlabelled text, so that shows nothing for sure. */
@@ -299,8 +302,8 @@ static bool is_faithful(Merge *merge, const Body *merged, const MailBody *own,
     const char *const added[] = {result->above, result->below};
 
     for (size_t i = 0; i < G_N_ELEMENTS(added); i++) {
-        if (added[i] != NULL &&
-            !has_intact(merge, merged->html_text, &(CompareText){added[i], targets, false}))
+        if (added[i] != NULL && !has_intact(merge, merged->html_text,
+                                            &(CompareText){.text = added[i], .targets = targets}))
             return false;
     }
     return true;
@@ -397,7 +400,7 @@ bool merge_mail_has(Merge *merge, const char *text)
     g_autoptr(GHashTable) targets = g_hash_table_new(g_str_hash, g_str_equal);
 
     return text_is_blank(text) ||
-           find_repeat(merge, &(CompareText){text, targets, false}, false) != NULL;
+           find_repeat(merge, &(CompareText){.text = text, .targets = targets}, false) != NULL;
 }
 
 bool merge_body_has(const Body *body, const Body *other)

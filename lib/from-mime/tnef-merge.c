@@ -54,27 +54,37 @@ static Merged *main_stream(GArray *all)
     return &g_array_index(all, Merged, 0);
 }
 
-static void match_files(MapiMessage *message, FileSet *files, GHashTable *matched)
+/* The mail's attachment that is the same file as `row`, or NULL. */
+static MapiAttachment *find_file(FileSet *files, const MapiAttachment *row)
+{
+    GBytes *data = mapi_get_binary(row->props, PID_ATTACH_DATA);
+
+    if (row->embedded != NULL ||
+        mapi_get_int(row->props, PID_ATTACH_METHOD, MAPI_ATTACH_BY_VALUE) != MAPI_ATTACH_BY_VALUE ||
+        mapi_get_object(row->props, PID_ATTACH_DATA) != NULL)
+        return NULL;
+    MapiAttachment *file = file_set_find(files, mapi_attachment_name(row), data);
+
+    if (file == NULL && data == NULL)
+        return file_set_find(files, mapi_get_text(row->props, PID_ATTACH_TRANSPORT_NAME), NULL);
+    return file;
+}
+
+static void match_files(const MapiMessage *message, FileSet *files, GHashTable *matched)
 {
     for (guint i = 0; i < message->attachments->len; i++) {
         const MapiAttachment *row = message->attachments->pdata[i];
-        GBytes *data = mapi_get_binary(row->props, PID_ATTACH_DATA);
-        const bool has_data = data != NULL && g_bytes_get_size(data) > 0;
+        MapiAttachment *file = find_file(files, row);
 
         if (load_is_nested_tnef(row))
             match_files(row->embedded, files, matched);
-        if (row->embedded != NULL || mapi_get_int(row->props, PID_ATTACH_METHOD,
-                                                  MAPI_ATTACH_BY_VALUE) != MAPI_ATTACH_BY_VALUE)
-            continue;
-        MapiAttachment *file =
-            file_set_find(files, mapi_attachment_name(row), has_data ? data : NULL);
-
-        if (file == NULL && !has_data)
-            file = file_set_find(files, mapi_get_text(row->props, PID_ATTACH_TRANSPORT_NAME), NULL);
         if (file == NULL)
             continue;
         /* The row has a place in the RTF, and the stored original refers to the mail's bytes. */
         mapi_set_binary(row->props, PID_ATTACH_DATA, mapi_get_binary(file->props, PID_ATTACH_DATA));
+        if (mapi_get_text(row->props, PID_ATTACH_CONTENT_ID) == NULL)
+            mapi_set_string(row->props, PID_ATTACH_CONTENT_ID,
+                            mapi_get_text(file->props, PID_ATTACH_CONTENT_ID));
         g_hash_table_add(matched, file);
     }
 }
@@ -151,15 +161,26 @@ static void add_to_html(MapiMessage *message, const Body *body, const View *abov
 {
     g_autofree char *plain = body->html == NULL ? body_html_of_text(body->text) : NULL;
     g_autofree char *top = pieces_as_html(above->rich, true);
-    g_autofree char *bottom = pieces_as_html(below->rich, true);
+    g_autofree char *rest = pieces_as_html(below->rich, true);
+    g_autofree char *bottom = g_strconcat(pieces_have_html(below->rich) ? "<br>" : "", rest, NULL);
     g_autofree char *html = body_html_with(plain != NULL ? plain : body->html, top, bottom);
 
     import_set_html(message->props, html, NULL);
     import_mark_inline(message, html);
 }
 
-/* Outlook shows one body, so the mail's other texts go into that. */
-static void show_with_mail(MapiMessage *message, Merged *merged, const View *view)
+/* Broken HTML or RTF can swallow what follows it. */
+static bool shows_all(const MapiProps *props, const Body *body, const GPtrArray *below)
+{
+    g_auto(Body) stored = {0};
+    g_auto(Body) last = {.text = pieces_as_text(below)};
+
+    return body_read(&stored, props, NULL, NULL, NULL) && merge_body_has(&stored, body) &&
+           merge_body_has(&stored, &last);
+}
+
+/* Outlook shows one body, so the mail's other texts go into that. False if they would not show. */
+static bool show_with_mail(MapiMessage *message, Merged *merged, const View *view)
 {
     const MergeResult *result = &merged->result;
     Body *body = &merged->body;
@@ -178,11 +199,15 @@ static void show_with_mail(MapiMessage *message, Merged *merged, const View *vie
         add_to_rtf(message->props, result, &above, &below);
     else if (is_changed && (body->html != NULL || pieces_have_html(view->rich)))
         add_to_html(message, body, &above, &below);
+    const bool is_sound = above.rich->len + below.rich->len == 0 ||
+                          (body->html == NULL && !pieces_have_html(view->rich)) ||
+                          shows_all(message->props, body, below.rich);
     g_autofree char *top = pieces_as_text(above.plain);
     g_autofree char *bottom = pieces_as_text(below.plain);
 
     body_add_to_text(body, top, bottom);
     import_set_text(message->props, body->text);
+    return is_sound;
 }
 
 static void attach_texts(const Draft *draft, const View *view)
@@ -191,20 +216,19 @@ static void attach_texts(const Draft *draft, const View *view)
         const Piece *piece = view->rich->pdata[i];
 
         report_warning(draft->job->warnings,
-                       "the TNEF's body is too large to merge, so the mail's text is attached");
+                       "the TNEF's body is too large or malformed to take in the mail's "
+                       "text, which is attached");
         import_attach_part(draft, piece->part, piece->data);
     }
 }
 
 static void show_main_body(const Draft *draft, Merged *merged, const View *view)
 {
-    if (merged->too_large) {
-        attach_texts(draft, view);
-    } else if (merged->result.choice == MERGE_MAIL_BODY) {
+    if (merged->result.choice == MERGE_MAIL_BODY) {
         drop_body(draft->message);
         import_body(draft->message, view);
-    } else {
-        show_with_mail(draft->message, merged, view);
+    } else if (merged->too_large || !show_with_mail(draft->message, merged, view)) {
+        attach_texts(draft, view);
     }
 }
 

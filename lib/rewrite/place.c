@@ -13,8 +13,7 @@ static bool has_file(Existing *existing, const Content *content, const ContentFi
 
     return existing_has_entity(existing, entity) ||
            (file->data != NULL &&
-            existing_has_file(existing, file->name,
-                              g_bytes_get_size(file->data) > 0 ? file->data : NULL));
+            existing_has_file(existing, file->name, file->dataless ? NULL : file->data));
 }
 
 /* A picture that the new HTML shows must travel with that, even if the mail has it elsewhere. */
@@ -120,7 +119,8 @@ static bool can_stand_alone(const Merge *merge, const Content *content)
     const MimePart *mail = merge->mail;
     const MailBody *own = merge->bodies->len == 1 ? merge->bodies->pdata[0] : NULL;
 
-    if ((content->signed_mail == NULL && content->sealed == NULL) || merge->part->parent != mail)
+    if ((content->signed_mail == NULL && content->smime_object == NULL) ||
+        merge->part->parent != mail)
         return false;
     if (mail->children->len == 1)
         return true;
@@ -145,7 +145,7 @@ static void replace_mail(const PlaceTarget *target, Content *content, Entity *ke
 static bool needs_text_part(const PlaceTarget *target, const Content *content)
 {
     return target->merge->bodies->len == 0 && content->signed_mail == NULL &&
-           content->sealed == NULL && !splice_touches(target->splice, target->merge->mail);
+           content->smime_object == NULL && !splice_touches(target->splice, target->merge->mail);
 }
 
 /* The last of the TNEF's sibling alternatives that a client could show, or NULL. */
@@ -157,7 +157,7 @@ static const MailBody *shown_sibling(const PlaceTarget *target)
         const MailBody *own = bodies->pdata[i];
 
         if (own->part->parent == target->merge->part->parent)
-            return own->replaced || splice_touches(target->splice, own->part) ? NULL : own;
+            return splice_touches(target->splice, own->part) ? NULL : own;
     }
     return NULL;
 }
@@ -167,12 +167,17 @@ static void replace_alternative(const PlaceTarget *target, GPtrArray *entities)
 {
     const MimePart *part = target->merge->part;
     const MailBody *shown = entities->len > 0 ? shown_sibling(target) : NULL;
+    GPtrArray *passed_over = entity_list_new();
 
-    if (shown != NULL)
+    if (shown != NULL && shown->replaced)
+        g_ptr_array_add(passed_over, entity_of_part(shown->part));
+    else if (shown != NULL)
         g_ptr_array_insert(entities, 0, entity_of_part(shown->part));
     if (shown != NULL && shown->part->start > part->start) {
-        splice_replace(target->splice, part, entity_list_new());
+        splice_replace(target->splice, part, passed_over);
         part = shown->part;
+    } else {
+        g_ptr_array_unref(passed_over);
     }
     splice_replace(target->splice, part, entities);
 }

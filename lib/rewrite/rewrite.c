@@ -23,8 +23,8 @@
 typedef struct {
     ContentJob content;
     bool keep_tnef;
-    bool sealed; /* under a signature: TNEF is only looked for */
-    bool met_sealed;
+    bool in_signed; /* under a signature: TNEF is only looked for */
+    bool met_signed;
     bool met_unreadable;
     bool met_incomplete;
     uint32_t attachments;
@@ -45,16 +45,16 @@ static bool rewrite_message(Job *job, const MimePart *mail, Change **change, GEr
 /* Calls `visit` for every part that is not a multipart. */
 static bool walk_parts(Walk *walk, const MimePart *part, Visitor visit, GError **error)
 {
-    const bool was_sealed = walk->job->sealed;
+    const bool was_signed = walk->job->in_signed;
     bool sound = true;
 
     if (part->kind != MIME_PART_MULTIPART)
         return visit(walk, part, error);
-    walk->job->sealed |=
+    walk->job->in_signed |=
         text_equal(part->type, "multipart/signed") || text_equal(part->type, "multipart/encrypted");
     for (guint i = 0; sound && i < part->children->len; i++)
         sound = walk_parts(walk, part->children->pdata[i], visit, error);
-    walk->job->sealed = was_sealed;
+    walk->job->in_signed = was_signed;
     return sound;
 }
 
@@ -79,8 +79,8 @@ static bool visit_uuencoded(Walk *walk, const MimePart *part, GError **error)
         return true;
     if (!limit_check(LIMIT_ATTACHMENTS, found->blocks->len, error))
         return false;
-    if (walk->job->sealed || strstr(found->text, "-----BEGIN PGP SIGNED MESSAGE-----") != NULL)
-        walk->job->met_sealed = true;
+    if (walk->job->in_signed || strstr(found->text, "-----BEGIN PGP SIGNED MESSAGE-----") != NULL)
+        walk->job->met_signed = true;
     else
         splice_replace(walk->splice, part, uuencoded_entities(found, part));
     return true;
@@ -140,8 +140,8 @@ static bool visit_part(Walk *walk, const MimePart *part, GError **error)
         else if (locate_claims_tnef(part))
             report_warning(walk->job->content.warnings,
                            "a part of type %s is not TNEF, and is left as it is", part->type);
-    } else if (walk->job->sealed) {
-        walk->job->met_sealed = true;
+    } else if (walk->job->in_signed) {
+        walk->job->met_signed = true;
     } else {
         g_ptr_array_add(walk->tnef_parts, (gpointer)part);
         g_ptr_array_add(walk->streams, g_steal_pointer(&stream));
@@ -268,7 +268,7 @@ static MailscribeOutcome unchanged_outcome(const Job *job)
 {
     if (job->met_unreadable)
         return MAILSCRIBE_OUTCOME_UNREADABLE;
-    return job->met_sealed ? MAILSCRIBE_OUTCOME_SIGNED : MAILSCRIBE_OUTCOME_NO_TNEF;
+    return job->met_signed ? MAILSCRIBE_OUTCOME_SIGNED : MAILSCRIBE_OUTCOME_NO_TNEF;
 }
 
 static bool fits(const Change *change, const MimePart *mail, uint64_t max_size, GPtrArray *warnings)
@@ -292,15 +292,15 @@ static bool decide(Rewrite *rewrite, const MimePart *mail, const MailscribeConve
     g_autoptr(GPtrArray) boundaries = g_ptr_array_new();
     Job job = {.content = {.warnings = warnings, .boundaries = boundaries, .keeps_source = true},
                .keep_tnef = options->keep_tnef,
-               .sealed =
+               .in_signed =
                    options->skip_dkim_signed && mime_header_find(mail, "DKIM-Signature") != NULL};
     g_autoptr(Change) change = NULL;
 
     if (!rewrite_message(&job, mail, &change, error))
         return false;
-    if (job.met_sealed)
+    if (job.met_signed)
         report_warning(warnings, "winmail.dat is left as it is: converting it would break %s",
-                       job.sealed ? "the DKIM signature" : "a signature");
+                       job.in_signed ? "the DKIM signature" : "a signature");
     rewrite->outcome = unchanged_outcome(&job);
     if (change == NULL)
         return true;

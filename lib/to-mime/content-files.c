@@ -171,10 +171,10 @@ static ContentFile *file_of_reference(const MapiAttachment *attachment)
 {
     const char *name = mapi_attachment_name(attachment);
     const char *path = reference_of(attachment);
-    g_autofree char *shown = text_one_line(name != NULL ? name : "a file");
+    g_autofree char *file_name = text_one_line(name != NULL ? name : "a file");
     g_autofree char *place = text_one_line(path != NULL ? path : "(no location was given)");
     char *note = g_strdup_printf("The sender attached a link to %s, not the file itself:\r\n%s\r\n",
-                                 shown, place);
+                                 file_name, place);
     g_autoptr(GBytes) data = g_bytes_new_take(note, strlen(note));
     g_autofree char *title = name != NULL ? g_strconcat("Link to ", name, NULL) : NULL;
     g_autofree char *note_name = content_titled_name(title, "Link", "txt");

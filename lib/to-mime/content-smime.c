@@ -20,7 +20,7 @@ static bool has_smime_class(const MapiMessage *message)
 }
 
 /* The type of a CMS object, static, or NULL if `data` is none. */
-static const char *sealed_type(GBytes *data)
+static const char *cms_type(GBytes *data)
 {
     static const struct {
         const char *oid;
@@ -76,12 +76,12 @@ bool content_add_smime(ContentBuilder *builder)
 
     if (data == NULL || g_bytes_get_size(data) == 0)
         return false;
-    const char *type = sealed_type(data);
+    const char *type = cms_type(data);
 
     if (type != NULL) {
-        content->sealed = content_file_new("smime.p7m", NULL, data, 0);
-        g_free(content->sealed->type);
-        content->sealed->type = g_strdup(type);
+        content->smime_object = content_file_new("smime.p7m", NULL, data, 0);
+        g_free(content->smime_object->type);
+        content->smime_object->type = g_strdup(type);
         return true;
     }
     g_autoptr(MimePart) entity = mime_scan(data, NULL);

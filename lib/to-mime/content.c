@@ -36,7 +36,7 @@ void content_free(Content *content)
     g_ptr_array_unref(content->files);
     g_ptr_array_unref(content->nested);
     g_clear_pointer(&content->signed_mail, mime_part_free);
-    content_file_free(content->sealed);
+    content_file_free(content->smime_object);
     g_free(content);
 }
 
@@ -44,7 +44,7 @@ bool content_is_empty(const Content *content)
 {
     return content->body.text == NULL && content->notice == NULL && content->calendar == NULL &&
            content->files->len == 0 && content->nested->len == 0 && content->signed_mail == NULL &&
-           content->sealed == NULL;
+           content->smime_object == NULL;
 }
 
 void content_drop_file(Content *content, guint index)

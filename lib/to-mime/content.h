@@ -47,8 +47,8 @@ struct Content {
     GPtrArray *files;      /* of ContentFile */
     GPtrArray *nested;     /* of Content: from files that were TNEF themselves */
     MimePart *signed_mail; /* an S/MIME entity that is the whole content, or NULL */
-    ContentFile *sealed;   /* or an opaque S/MIME object that is */
-    bool incomplete;       /* something of the source is missing here, and a warning says what */
+    ContentFile *smime_object; /* or an opaque S/MIME object that is */
+    bool incomplete; /* something of the source is missing here, and a warning says what */
 };
 
 /*

@@ -119,8 +119,8 @@ void render_attachments(GPtrArray *entities, const Content *content)
 {
     if (content->signed_mail != NULL)
         g_ptr_array_add(entities, entity_of_signed(content->signed_mail));
-    if (content->sealed != NULL)
-        g_ptr_array_add(entities, render_file(content->sealed));
+    if (content->smime_object != NULL)
+        g_ptr_array_add(entities, render_file(content->smime_object));
     for (guint i = 0; i < content->files->len; i++) {
         const ContentFile *file = content->files->pdata[i];
 
@@ -137,7 +137,7 @@ void render_attachments(GPtrArray *entities, const Content *content)
 /* Whether the attachments bring a body, before which an empty text would only be in the way. */
 static bool has_other_body(const Content *content)
 {
-    return content->signed_mail != NULL || content->sealed != NULL ||
+    return content->signed_mail != NULL || content->smime_object != NULL ||
            (content->files->len == 0 && content->nested->len > 0 &&
             render_has_body(content->nested->pdata[0]));
 }

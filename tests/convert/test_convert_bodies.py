@@ -1,12 +1,14 @@
 """Which body is chosen, how it is decoded, and where it goes in the tree."""
 
-import struct
-
 import base64
+import math
+import resource
+import struct
+import subprocess
 
 import pytest
 import winmail as w
-from harness import parse
+from harness import CLI, parse
 from reading import bodies, convert, converted, files, is_fit_for_smtp, parts, shape
 
 SCRIPTS = [
@@ -239,9 +241,30 @@ def test_a_short_note_is_not_hidden_by_a_long_body_that_has_its_words(note, expe
     assert shape(converted(w.mail(w.tnef(w.html(body)), note))) == expected
 
 
-def test_a_meta_tag_that_never_names_its_charset_takes_linear_time():
-    markup = "<meta " + "charset" * 300_000 + "><p>Hello Bob"
-    assert bodies(converted(w.mail(w.tnef(w.html(markup)))), "html")[0].rstrip() == markup
+def processor_time(source, limit=resource.RLIM_INFINITY):
+    """Of one conversion, which the kernel ends after `limit` seconds of it."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    subprocess.run([CLI, "convert"], input=source, capture_output=True, check=True,
+                   preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_CPU, (limit, limit)))
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda n: w.mail(w.tnef(w.html("<meta " + "charset" * n + "><p>Hello Bob"))),
+        lambda n: w.mail(w.tnef(w.html("<!--[if " * n + "-->Hello Bob"), [w.file("a.png")])),
+        lambda n: w.mail(w.tnef(w.html("a " * n + "b")), "a " * 2 * n),
+        lambda n: w.mail(w.tnef(w.html("Hello Bob")), "<[a " * n),
+        lambda n: w.mail(w.tnef({w.BODY: "a" + "." * 9 * n + "b"}), "a c " * n),
+    ],
+    ids=["meta tag", "conditional comments", "near matches", "open notes", "long gap"],
+)
+def test_hostile_bodies_take_linear_time(make):
+    """16 times the input may take 64 times the processor time, where quadratic work takes 256."""
+    bound = 64 * max(processor_time(make(20_000)), 0.01)
+    assert processor_time(make(320_000), limit=math.ceil(bound)) < bound
 
 
 def test_text_numbers_a_list_as_the_html_does():

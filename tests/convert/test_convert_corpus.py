@@ -1,6 +1,10 @@
 """Real files, judged by an independent checker and by Python's email package."""
 
+import re
+from collections import Counter
+
 import harness
+import viewer
 from reading import convert, is_fit_for_smtp
 
 
@@ -25,3 +29,15 @@ def test_every_msg_file_becomes_sound_mail(mailscribe, corpus):
         assert not any(part.defects for part in parts), path
         assert types & {"text/plain", "multipart/signed", "application/pkcs7-mime"}, path
         assert "multipart/signed" in types or is_fit_for_smtp(output), path
+
+
+def words_of(mail):
+    text = viewer.of_mail(mail).text
+    return Counter(re.findall(r"[a-z]{3,}", re.sub(r"(?ms)^begin \d+ .*?^end\r?$|<http://\S+>", "", text).lower()))
+
+
+def test_real_mail_shows_all_its_words_and_no_second_text(corpus):
+    for path in sorted(corpus.glob("tnef-eml/*")):
+        before, after = words_of(path.read_bytes()), words_of(convert(path.read_bytes()))
+        assert set(before) <= set(after), path
+        assert not before or any(after[word] < 2 * count for word, count in before.items()), path

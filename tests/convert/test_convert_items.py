@@ -20,6 +20,21 @@ def test_a_request_is_an_alternative_to_the_mails_text():
     assert "DESCRIPTION:Hello Bob" in text and "mailto:bob@example.org" in text
 
 
+def test_an_invitations_html_and_calendar_are_alternatives_within_one_related():
+    picture = w.file("a.png", w.PNG) | {w.CONTENT_ID: "a"}
+    stream = w.tnef(REQUEST | w.html('Hello Bob<img src="cid:a">'), [picture])
+    tree = "related(alternative(plain html calendar) png)"
+    assert [shape(converted(source)) for source in (stream, w.mail(stream))] == [tree, f"mixed({tree})"]
+
+
+def test_a_task_is_attached_below_its_text():
+    stream = w.tnef({w.CLASS: "IPM.Task", w.SUBJECT: "Paint", w.BODY: "Hello Bob"})
+    for source in stream, w.mail(stream):
+        mail = converted(source)
+        [(name, data)] = files(mail)
+        assert (shape(mail), name[-4:], b"BEGIN:VTODO" in data) == ("mixed(plain calendar)", ".ics", True)
+
+
 def test_embedded_items_are_files_unless_they_have_more():
     appointment = REQUEST | {w.CLASS: "IPM.Appointment"}
     streams = [
