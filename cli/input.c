@@ -6,6 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "archive/gzip.h"
 #include "not-mail.h"
 
 static int read_descriptor(Input *input, int fd)
@@ -15,6 +16,11 @@ static int read_descriptor(Input *input, int fd)
     if (fstat(fd, &input->status) == 0 && S_ISDIR(input->status.st_mode))
         return cli_fail(EX_NOINPUT, "%s: is a folder, not a file", input->name);
     input->file = mailscribe_read_fd(fd, &error);
+    if (input->file != NULL && gzip_has_signature(input->file)) {
+        g_autoptr(GBytes) packed = input->file;
+
+        input->file = gzip_unpack(packed, &error);
+    }
     if (input->file == NULL)
         return cli_fail_with(input->name, error);
     input->bytes = mailscribe_undo_saving(input->file, input->warnings);

@@ -1,4 +1,4 @@
-/* A command's input: a file, or standard input. */
+/* A command's input: a file, or standard input. Either may be compressed with gzip. */
 #ifndef CLI_INPUT_H
 #define CLI_INPUT_H
 

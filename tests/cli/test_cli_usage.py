@@ -177,7 +177,7 @@ def test_mail_as_editors_save_it_is_understood_and_stored_exactly(mailscribe, fo
 BINARY = {
     "pdf": b"%PDF-1.4\n1 0 obj\n<</Type/Catalog>>\nendobj\n",
     "png": b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(20),
-    "gzip": gzip.compress(PLAIN * 9, mtime=0),
+    "gzip": gzip.compress(bytes(range(256)), mtime=0),
     "noise": random.Random(1).randbytes(4000),
 }
 

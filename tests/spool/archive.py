@@ -36,7 +36,7 @@ class Offer:
 
 
 class Archive(Sink):
-    """`replies` maps MAIL, RCPT and DATA (its end) to a reply, DROP, HANG or a function for one."""
+    """`replies` maps EHLO, MAIL, RCPT and DATA (its end) to a reply, DROP, HANG or a function."""
 
     def __init__(self, pipelining: bool = True, **options: Any) -> None:
         super().__init__(**options)
@@ -62,9 +62,14 @@ class Archive(Sink):
     async def handle_EHLO(
         self, server: SMTP, session: Session, envelope: Envelope, name: str, lines: list[str]
     ) -> list[str]:
+        if reply := await self._misbehave("EHLO", server, envelope):
+            return [reply]
         session.host_name = name  # type: ignore[assignment]
         self.servers.add(server)
         return lines[:1] + ["250-PIPELINING"] * self.pipelining + lines[1:]
+
+    async def handle_HELO(self, server: SMTP, session: Session, envelope: Envelope, name: str) -> str:
+        return await self._misbehave("EHLO", server, envelope) or "502 Say EHLO"
 
     async def handle_MAIL(
         self, server: SMTP, session: Session, envelope: Envelope, sender: str, options: list[str]
@@ -111,11 +116,12 @@ class Archive(Sink):
 
 
 def certify(path: Path, host: str = LOOPBACK) -> ssl.SSLContext:
-    """Writes a self-signed certificate for an IP address, and returns a server's context."""
+    """Writes a self-signed certificate for a host or an IP address, and returns a server's context."""
     key = ec.generate_private_key(ec.SECP256R1())
     name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, path.stem)])
     now, day = datetime.datetime.now(datetime.timezone.utc), datetime.timedelta(days=1)
-    names = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address(host))])
+    subject = x509.IPAddress(ipaddress.ip_address(host)) if host[0].isdigit() else x509.DNSName(host)
+    names = x509.SubjectAlternativeName([subject])
     builder = x509.CertificateBuilder().subject_name(name).issuer_name(name).serial_number(1)
     builder = builder.public_key(key.public_key()).add_extension(names, critical=False)
     builder = builder.not_valid_before(now - day).not_valid_after(now + day)

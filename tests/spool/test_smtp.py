@@ -2,12 +2,13 @@
 
 import re
 import socket
+import time
 
 import pytest
 from aiosmtpd.smtp import AuthResult
 from archive import ADDRESS, DROP, HANG, Archive, certify, entries, letter, queue, rule, status
 from archive import wait_empty, wait_row
-from harness import LOOPBACK, free_port, parse, wait_for
+from harness import LOOPBACK, PATIENCE, free_port, parse, wait_for
 from spool_fixtures import *  # noqa: F403
 
 pytestmark = pytest.mark.root
@@ -96,7 +97,7 @@ def test_every_passing_failure_keeps_the_record(start, postfix, archive):
 
 
 def test_silent_server_times_out_and_is_retried_unasked(start, postfix, archive):
-    archive.replies["DATA"] = HANG
+    archive.replies["RCPT"] = HANG
     milter = start(rule(archive.url, timeout="1s"), retry="1s")
     postfix.send(letter())
     wait_for(lambda: "silent for 1 s" in milter.log(), "the time-out")
@@ -104,26 +105,95 @@ def test_silent_server_times_out_and_is_retried_unasked(start, postfix, archive)
     wait_empty(milter)
 
 
-@pytest.mark.parametrize("step", ["MAIL", "RCPT", "DATA"])
-def test_refused_record_is_kept_until_requeued(start, postfix, archive, mailbox, step):
-    archive.replies[step] = "550 5.7.1 Go away"
+def test_reply_to_the_final_dot_may_take_longer_than_the_timeout(start, postfix, archive):
+    archive.replies["DATA"] = HANG
+    milter = start(rule(archive.url, timeout="1s"), retry="1s")
+    postfix.send(letter())
+    wait_for(lambda: archive.offers, "the record")
+    time.sleep(2.5)
+    archive.replies.clear()
+    wait_empty(milter)
+    assert len(archive.offers) == 1 and "deferred" not in milter.log()
+
+
+@pytest.mark.parametrize("hangs_up", [True, False])
+def test_refusal_in_the_middle_of_the_data_is_read(start, postfix, hangs_up):
+    with socket.create_server((LOOPBACK, 0)) as server:
+        server.settimeout(PATIENCE)
+        milter = start(rule(f"smtp://{LOOPBACK}:{server.getsockname()[1]}", format="both", timeout="1h"))
+        postfix.send(letter(body=b"%078d\r\n" % 0 * 80000))
+        with server.accept()[0] as client, client.makefile("rb") as commands:
+            for reply in (b"220 Ready", b"250 Hello", b"250 OK", b"250 OK", b"354 Go on"):
+                client.sendall(reply + b"\r\n")
+                commands.readline()
+            client.sendall(b"554 5.7.1 Seen enough\r\n")
+            if hangs_up:
+                commands.close()
+                client.close()
+            assert wait_row(milter, "failed")["error"] == "554 5.7.1 Seen enough, in the middle of the data"
+
+
+def test_refusal_of_our_settings_pauses_until_it_is_mended(start, postfix, archive):
+    refusals = [
+        ("EHLO", "504 5.5.2 Need a fully-qualified name"),
+        ("MAIL", "553 5.7.1 Sender rejected"),
+        ("RCPT", "504 5.5.2 Helo command rejected"),
+        ("RCPT", "554 5.7.1 Relay access denied"),
+        ("RCPT", "550 5.1.1 No such user"),
+        ("DATA", "550 5.7.60 Not allowed to send as this sender"),
+    ]
+    milter = start(rule(archive.url, connections=1))
+    for number, (step, reply) in enumerate(refusals):
+        archive.hang_up()
+        archive.replies = {step: reply}
+        postfix.send(letter(1))
+        postfix.send(letter(2))
+        wait_for(lambda: reply in " ".join(status(milter)["problems"]), reply)
+        assert milter.ctl("status", check=False).returncode == 75
+        assert re.search(rb"destination_misconfigured{.*} 1", milter.ctl("metrics").stdout)
+        assert [row["state"] for row in queue(milter)] == ["waiting"] * 2
+        assert milter.log().count("status=deferred") == number + 1
+        archive.replies.clear()
+        milter.ctl("flush")
+        wait_empty(milter)
+    assert len(archive.deliveries) == 2 * len(refusals) and not status(milter)["problems"]
+
+
+@pytest.mark.parametrize("limit", ["SIZE", "552"])
+def test_record_that_is_too_large_goes_without_its_msg(start, postfix, mailscribe, limit):
+    mail = letter(body=b"%078d\r\n" % 0 * 300)
+    with Archive(data_size_limit=40000 if limit == "SIZE" else 0) as archive:
+        archive.replies["DATA"] = lambda envelope: "552 Too large" if len(envelope.content) > 40000 else "451 Later"
+        milter = start(rule(archive.url, format="both"))
+        postfix.send(mail)
+        assert "451 Later" in wait_row(milter)["error"]
+        milter.stop()
+        archive.replies.clear()
+        milter.start()
+        wait_empty(milter)
+    *refused, deferred, delivered = (offer.data for offer in archive.offers)
+    assert len(refused) == (limit == "552") and deferred == delivered
+    assert "larger than the archive takes" in parse(delivered)["X-Mailscribe-Fallback"]
+    assert mailscribe("original", input=delivered).stdout == mail
+
+
+def test_refused_record_is_kept_until_requeued(start, postfix, archive, mailbox):
+    archive.replies["DATA"] = "550 5.7.1 Go away"
     milter = start(rule(archive.url))
-    postfix.send(letter(step))
+    postfix.send(letter("refused"))
     row = wait_row(milter, "failed")
     assert row["error"].startswith("550 5.7.1 Go away")
     archive.replies.clear()
     milter.stop()
     milter.start().ctl("flush")
     wait_for(lambda: status(milter)["spool"]["failed"] == 1, "the failure to be counted")
-    assert len(archive.senders) == 1
+    assert len(archive.senders) == 1 and "refused for good" in status(milter)["problems"][0]
 
     assert milter.ctl("requeue", row["id"]).stdout == b"Requeued 1 failed record.\n"
     wait_empty(milter)
     assert len(archive.deliveries) == 1
     wait_for(lambda: status(milter)["spool"]["failed"] == 0, "the count to fall")
-    assert [mail.recipients for mail in mailbox.wait(1, f"<{step}@".encode())] == [
-        ["bob@example.com"]
-    ]
+    assert [mail.recipients for mail in mailbox.wait(1, b"<refused@")] == [["bob@example.com"]]
 
 
 def test_refused_record_goes_to_the_alternate(start, postfix, archive):
@@ -213,6 +283,25 @@ def test_tls_and_login(start, postfix, folder, login, scheme, option):
         wait_empty(milter)
     assert [offer.secure for offer in archive.offers] == [True, True]
     assert guard.logins == [("scribe@example.com", PASSWORD)]
+
+
+@pytest.mark.parametrize("excluded", [[], ["PLAIN"]])
+def test_login_passes_over_mechanisms_that_cannot_work(start, postfix, folder, login, excluded):
+    class Exchange(Archive):
+        async def auth_GSSAPI(self, server, arguments):
+            return AuthResult(success=False, handled=False)
+
+        auth_CRAM__MD5 = auth_NTLM = auth_GSSAPI
+
+    def refuse_plain(server, session, envelope, mechanism, data):
+        return AuthResult(success=mechanism == "LOGIN" and data.password.decode() == PASSWORD, handled=False)
+
+    options = {"tls_context": certify(folder / "ca.pem"), "auth_exclude_mechanism": excluded}
+    with Exchange(authenticator=refuse_plain, auth_required=True, **options) as archive:
+        milter = start(rule(archive.url, **login))
+        postfix.send(letter())
+        archive.wait()
+    assert "deferred" not in milter.log()
 
 
 @pytest.mark.parametrize(

@@ -19,8 +19,8 @@ class Delivery:
 class Sink:
     """A subclass may add aiosmtpd's handle_* hooks; `options` go to aiosmtpd's server."""
 
-    def __init__(self, port: int | None = None, **options: Any) -> None:
-        self.port = port or free_port()
+    def __init__(self, port: int | None = None, host: str = LOOPBACK, **options: Any) -> None:
+        self.host, self.port = host, port or free_port()
         self.deliveries: list[Delivery] = []
         self._options: dict[str, Any] = {"data_size_limit": 0, "ready_timeout": PATIENCE, **options}
         self._controller: Controller | None = None
@@ -32,7 +32,7 @@ class Sink:
 
     def start(self) -> "Sink":
         self._controller = Controller(
-            self, LOOPBACK, self.port, server_hostname="sink.example.com", **self._options
+            self, self.host, self.port, server_hostname="sink.example.com", **self._options
         )
         self._controller.start()
         return self
