@@ -1,6 +1,8 @@
 /* See base64.h. */
 #include "base/base64.h"
 
+#include <string.h>
+
 #include "base/memory.h"
 #include "base/vector.h"
 
@@ -33,6 +35,28 @@ void base64_encode(char *out, const uint8_t *data, size_t size)
     out[3] = '=';
     if (!two_left)
         out[2] = '=';
+}
+
+static inline char *wrap(char *out, const char *text, size_t count, size_t length,
+                         const void *newline, size_t newline_size)
+{
+    for (; count > 0; count--, text += length) {
+        memcpy(out, text, length);
+        memcpy(out + length, newline, newline_size);
+        out += length + newline_size;
+    }
+    return out;
+}
+
+void *base64_wrap(void *out, const void *text, size_t count, size_t length, const void *newline,
+                  size_t newline_size)
+{
+    /* With constant sizes, the usual lines are copied without calls to memcpy. */
+    if (length == BASE64_LINE_LENGTH && newline_size == 2)
+        return wrap(out, text, count, BASE64_LINE_LENGTH, newline, 2);
+    if (length == BASE64_LINE_LENGTH && newline_size == 1)
+        return wrap(out, text, count, BASE64_LINE_LENGTH, newline, 1);
+    return wrap(out, text, count, length, newline, newline_size);
 }
 
 static const uint8_t *sextet_table(void)

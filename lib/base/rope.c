@@ -154,19 +154,23 @@ static bool encode_block(Encoder *encoder, const uint8_t *data, size_t size)
     char *next = encoder->lines;
 
     base64_encode(encoder->unbroken, data, size);
-    for (size_t done = 0; done < characters;) {
-        if (encoder->column == line_length) {
-            /* A memcpy of fixed size is inlined; the next line overwrites the excess. */
-            memcpy(next, encoder->piece->newline, MAX_NEWLINE);
-            next += newline_size;
-            encoder->column = 0;
-        }
-        const size_t count = MIN(characters - done, line_length - encoder->column);
+    const char *text = encoder->unbroken;
+    size_t left = characters;
+    const size_t room = line_length - encoder->column;
 
-        next = mempcpy(next, encoder->unbroken + done, count);
-        encoder->column += count;
-        done += count;
+    /* A line gets its end only when more follows. */
+    if (left > room) {
+        const size_t lines = (left - room - 1) / line_length;
+
+        next = base64_wrap(next, text, 1, room, encoder->piece->newline, newline_size);
+        next = base64_wrap(next, text + room, lines, line_length, encoder->piece->newline,
+                           newline_size);
+        text += room + lines * line_length;
+        left -= room + lines * line_length;
+        encoder->column = 0;
     }
+    next = mempcpy(next, text, left);
+    encoder->column += left;
     return encoder->sink((const uint8_t *)encoder->lines, (size_t)(next - encoder->lines),
                          encoder->context);
 }

@@ -5,7 +5,7 @@
 
 enum {
     /* Raw bytes encoded at a time: a multiple of 3, and small, since coders nest on the stack. */
-    BLOCK_SIZE = 1536
+    BLOCK_SIZE = 3072
 };
 
 static size_t encode_uu(char *out, const uint8_t *data, size_t size, char zero)

@@ -1,6 +1,5 @@
 /* Applies a layout. See layout.h. */
-#include <string.h>
-
+#include "base/base64.h"
 #include "base/batch.h"
 #include "original/format.h"
 #include "original/layout.h"
@@ -75,13 +74,9 @@ static size_t put_lines(LayoutFilter *filter, const uint8_t *data, size_t size)
     const size_t room = (BUFFER_SIZE - filter->out.used) / (keep + insert_size);
     /* The last round is left, since what follows it is another step. */
     const size_t count = MIN(MIN(size / keep, room), filter->rounds - 1);
-    uint8_t *next = filter->buffer + filter->out.used;
+    const uint8_t *next = base64_wrap(filter->buffer + filter->out.used, data, count, keep,
+                                      filter->insert, insert_size);
 
-    for (size_t line = 0; line < count; line++) {
-        next = mempcpy(next, data + line * keep, keep);
-        for (size_t i = 0; i < insert_size; i++)
-            *next++ = filter->insert[i];
-    }
     filter->out.used = (size_t)(next - filter->buffer);
     filter->rounds -= count;
     return count * keep;
