@@ -30,8 +30,7 @@ enum {
      * libgsf takes quadratic time over siblings. It gets those of a wide storage in groups of this
      * many, each under a filler storage that the relinking erases.
      */
-    GROUP_SIZE = 512,
-    EXPECTED_COPIED_SIZE = 32 * 1024
+    GROUP_SIZE = 512
 };
 
 /* A stream that stands in the file before the copied byte at `position`. */
@@ -333,7 +332,7 @@ Rope *compound_write(const CompoundNode *storage, GError **error)
     Sink *sink = g_object_new(sink_type(), NULL);
     Writer writer = {.sink = sink, .links = links, .error = error};
 
-    sink->copied = g_byte_array_sized_new(EXPECTED_COPIED_SIZE);
+    sink->copied = g_byte_array_new();
     sink->references = references;
     GsfOutput *root = (GsfOutput *)gsf_outfile_msole_new(&sink->parent);
 

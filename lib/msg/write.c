@@ -11,8 +11,7 @@
 
 enum {
     STORE_UNICODE_OK = 0x00040000,
-    RESERVED_SIZE = 8,
-    EXPECTED_ENTRIES_SIZE = 512
+    RESERVED_SIZE = 8
 };
 
 static const uint8_t message_clsid[COMPOUND_CLSID_SIZE] = {0x0B, 0x0D, 0x02, 0, 0, 0, 0, 0,
@@ -26,7 +25,7 @@ static Rope *write_file(MsgJob *job, const MapiMessage *message, size_t depth);
 static MsgTarget open_entries(MsgTarget parent, const char *name)
 {
     parent.storage = name != NULL ? compound_add_storage(parent.storage, name) : parent.storage;
-    parent.entries = g_byte_array_sized_new(EXPECTED_ENTRIES_SIZE);
+    parent.entries = g_byte_array_new();
     pack_zeros(parent.entries, RESERVED_SIZE);
     return parent;
 }
