@@ -34,7 +34,7 @@ typedef struct {
  */
 JournalRecord *journal_read(const MimePart *mail, GPtrArray *warnings);
 
-/* Is given a record of which only the Envelope-Part has been read. */
+/* A test of a record, of which only the Envelope-Part has been read. */
 typedef bool (*JournalTest)(const JournalRecord *record, const void *context);
 
 /* The same, but the original, which takes most of the time, may be left out unless it is needed. */

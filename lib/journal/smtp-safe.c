@@ -121,8 +121,7 @@ static GBytes *compress_repairs(const GString *repairs)
     uLongf size = compressBound(repairs->len);
     Bytef *packed = g_malloc(size);
 
-    /* With compressBound of room, zlib fails only for lack of memory, which GLib treats as fatal.
-     */
+    /* With compressBound of room, zlib fails only for lack of memory, which is fatal in GLib. */
     if (compress2(packed, &size, (const Bytef *)repairs->str, repairs->len, Z_BEST_SPEED) != Z_OK)
         g_error("out of memory");
     return g_bytes_new_take(packed, size);

@@ -68,8 +68,7 @@ GBytes *mapi_get_object(const MapiProps *props, const MapiKey *key);
 int64_t mapi_get_int(const MapiProps *props, const MapiKey *key, int64_t fallback);
 bool mapi_get_bool(const MapiProps *props, const MapiKey *key);
 double mapi_get_double(const MapiProps *props, const MapiKey *key, double fallback);
-/* As Unix time. False also for the values that stand for "no date": 0 and the year 4500 or later.
- */
+/* As Unix time. False also for the values that mean "no date": 0, and the year 4500 or later. */
 bool mapi_get_time(const MapiProps *props, const MapiKey *key, int64_t *unix_time);
 
 /* The Windows code page of 8-bit text inside binary values, or CODEPAGE_UNKNOWN. */

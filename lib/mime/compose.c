@@ -383,10 +383,10 @@ static bool put_phrase(Folder *folder, const char *line)
 static void put_address(Folder *folder, const char *display_name, const char *address)
 {
     g_autofree char *mailbox = compose_mailbox(address);
-    g_autofree char *shown =
+    g_autofree char *words =
         g_strjoin(" ", display_name != NULL ? display_name : "",
                   mailbox == NULL && !text_equal(display_name, address) ? address : NULL, NULL);
-    g_autofree char *phrase = text_one_line(shown);
+    g_autofree char *phrase = text_one_line(words);
 
     if (mailbox == NULL && *phrase == '\0')
         return;
