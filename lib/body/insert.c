@@ -8,10 +8,12 @@
 #include "html/token.h"
 #include "rtf/token.h"
 
-/* The document's style sheet must not hide a gateway's warning. */
-#define BLOCK_START                                                                                \
-    "<div style=\"display:block !important;visibility:visible !important;white-space:pre-wrap;"    \
-    "margin:1em 0\">"
+/* Neither a style sheet nor dark stationery may hide a gateway's warning. */
+#define BLOCK_STYLE                                                                                \
+    "display:block !important;visibility:visible !important;opacity:1 !important;"                 \
+    "position:static !important;height:auto !important;color:#000 !important;"                     \
+    "background:#fff !important;font-size:medium !important;margin:1em 0"
+#define LINES_STYLE "white-space:pre-wrap"
 
 void body_add_to_text(Body *body, const char *above, const char *below)
 {
@@ -29,13 +31,14 @@ void body_add_to_text(Body *body, const char *above, const char *below)
     body->text = g_string_free(out, FALSE);
 }
 
-char *body_html_of_text(const char *text)
+static char *lines_as_html(const char *text, const char *style)
 {
     if (text_is_blank(text))
         return NULL;
     g_autofree char *lines = text_with_newlines(text, "\n");
-    GString *out = g_string_new(BLOCK_START);
+    GString *out = g_string_new(NULL);
 
+    g_string_printf(out, "<div style=\"%s\">", style);
     for (char *line = lines, *end; line != NULL; line = end) {
         if ((end = strchr(line, '\n')) != NULL)
             *end++ = '\0';
@@ -45,13 +48,24 @@ char *body_html_of_text(const char *text)
     return g_string_free(out, FALSE);
 }
 
+char *body_html_of_text(const char *text)
+{
+    return lines_as_html(text, LINES_STYLE);
+}
+
+char *body_html_block(const char *markup)
+{
+    return *markup != '\0' ? g_strconcat("<div style=\"" BLOCK_STYLE "\">", markup, "</div>", NULL)
+                           : NULL;
+}
+
 void body_add_to_html(Body *body, const char *above, const char *below)
 {
     if (body->html == NULL || (above == NULL && below == NULL))
         return;
     g_autofree char *html = body->html;
-    g_autofree char *top = body_html_of_text(above);
-    g_autofree char *bottom = body_html_of_text(below);
+    g_autofree char *top = lines_as_html(above, BLOCK_STYLE ";" LINES_STYLE);
+    g_autofree char *bottom = lines_as_html(below, BLOCK_STYLE ";" LINES_STYLE);
 
     body->html = body_html_with(html, top, bottom);
     g_free(body->html_text);

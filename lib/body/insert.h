@@ -11,6 +11,8 @@ void body_add_to_html(Body *body, const char *above, const char *below);
 
 /* A block of markup with the same lines, or NULL if `text` is blank. The caller frees it. */
 char *body_html_of_text(const char *text);
+/* Keeps `markup` legible in another's page. NULL if it is empty. The caller frees the result. */
+char *body_html_block(const char *markup);
 /* Adds markup, where a browser will show it. The caller frees the result. */
 char *body_html_with(const char *html, const char *above, const char *below);
 /* Adds plain text to native RTF. The caller owns the result. */

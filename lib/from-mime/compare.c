@@ -84,6 +84,9 @@ static bool pass_optionals(Run *run)
     } else if (outer->is_marker && inner->is_marker && g_ascii_isdigit(*outer->at) &&
                g_ascii_isdigit(*inner->at)) {
         return false;
+    } else if (outer->optional[-1] == '>' && inner->optional[-1] == ']') {
+        /* Word puts a link's target before the description of its picture. */
+        letters_skip_optional(outer);
     } else {
         letters_skip_optional(outer);
         letters_skip_optional(inner);

@@ -14,6 +14,12 @@
  */
 GHashTable *compare_note_targets(const MapiMessage *message, const char *html);
 
+/*
+ * The text of `html` with each picture's description as a note, since Word writes those without
+ * brackets. NULL if there are none. The caller frees the result.
+ */
+char *compare_text_with_descriptions(const char *html);
+
 typedef struct {
     const char *text; /* UTF-8 */
     GHashTable *targets;

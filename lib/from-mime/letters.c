@@ -1,9 +1,11 @@
-/* See letters.h. Also compare_note_targets, since notes are recognised here. */
+/* See letters.h. Also the two functions of compare.h that prepare notes, since those are recognised
+ * here. */
 #include "from-mime/letters.h"
 
 #include <string.h>
 
 #include "base/text.h"
+#include "html/html.h"
 #include "html/token.h"
 
 enum {
@@ -57,6 +59,27 @@ GHashTable *compare_note_targets(const MapiMessage *message, const char *html)
         add_target(targets, description);
     }
     return targets;
+}
+
+char *compare_text_with_descriptions(const char *html)
+{
+    g_autoptr(GString) described = g_string_new(NULL);
+    HtmlSpan rest = html_span(html);
+    const char *copied = html;
+
+    for (HtmlToken token = {0}; html_next_token(&rest, &token);) {
+        const bool is_picture = token.kind == HTML_OPEN && html_span_in(token.name, " img ");
+        g_autofree char *description = is_picture ? html_attribute(&token, "alt") : NULL;
+
+        if (text_is_blank(description))
+            continue;
+        g_string_append_len(described, copied, token.whole.end - copied);
+        g_string_append(described, " [");
+        html_append_escaped(described, g_strdelimit(description, "[]", ' '));
+        g_string_append(described, "] ");
+        copied = token.whole.end;
+    }
+    return copied != html ? html_to_text(g_string_append(described, copied)->str) : NULL;
 }
 
 static bool is_target(const Letters *letters, const char *start, const char *end)

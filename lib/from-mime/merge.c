@@ -284,6 +284,16 @@ static bool cover_text(Merge *merge, const char *text, const CompareText *tnef, 
            part.passed * LETTERS_PER_OMISSION <= part.letters;
 }
 
+static bool cover_described(Merge *merge, const char *text, const Body *body,
+                            const CompareText *tnef, MergeResult *result)
+{
+    g_autofree char *words = body->html != NULL ? compare_text_with_descriptions(body->html) : NULL;
+    CompareText described = *tnef;
+
+    described.text = words;
+    return words != NULL && cover_text(merge, text, &described, result);
+}
+
 static size_t count_tabs(const char *text)
 {
     size_t count = 0;
@@ -315,7 +325,8 @@ static bool replace(Merge *merge, MailBody *own, Body *body, const CompareText *
 {
     g_auto(MergeResult) found = {.choice = MERGE_TNEF_BODY, .own = own};
 
-    if (!cover_text(merge, own->text, tnef, &found))
+    if (!cover_text(merge, own->text, tnef, &found) &&
+        !cover_described(merge, own->text, body, tnef, &found))
         return false;
     g_auto(Body) merged = *body;
 

@@ -156,13 +156,19 @@ static void add_to_rtf(MapiProps *props, const MergeResult *result, const View *
     mapi_set_binary(props, PID_RTF_COMPRESSED, compressed);
 }
 
+static char *block_of(const GPtrArray *pieces)
+{
+    g_autofree char *markup = pieces_as_html(pieces, true);
+
+    return body_html_block(markup);
+}
+
 static void add_to_html(MapiMessage *message, const Body *body, const View *above,
                         const View *below)
 {
     g_autofree char *plain = body->html == NULL ? body_html_of_text(body->text) : NULL;
-    g_autofree char *top = pieces_as_html(above->rich, true);
-    g_autofree char *rest = pieces_as_html(below->rich, true);
-    g_autofree char *bottom = g_strconcat(pieces_have_html(below->rich) ? "<br>" : "", rest, NULL);
+    g_autofree char *top = block_of(above->rich);
+    g_autofree char *bottom = block_of(below->rich);
     g_autofree char *html = body_html_with(plain != NULL ? plain : body->html, top, bottom);
 
     import_set_html(message->props, html, NULL);

@@ -2,6 +2,7 @@
 #include "rewrite/place.h"
 
 #include "base/text.h"
+#include "body/insert.h"
 #include "find-tnef/locate.h"
 #include "to-mime/render.h"
 
@@ -52,6 +53,14 @@ static bool is_blank(const MailBody *own)
     return own->is_simple && text_is_blank(own->text);
 }
 
+/* Of a text and a calendar, Thunderbird shows only the calendar with its description. */
+static void add_html_for_invitation(Content *content, char *text)
+{
+    if (content->calendar != NULL && content->body.html == NULL && !text_is_blank(text) &&
+        !merge_body_has(&(Body){.text = content->description}, &(Body){.text = text}))
+        content->body.html = body_html_of_text(text);
+}
+
 /* The TNEF's body as the richer alternative of the mail's own, which keeps its bytes. */
 static Entity *tnef_body_over(const PlaceTarget *target, const MergeResult *result,
                               Content *content, bool keep)
@@ -67,6 +76,7 @@ static Entity *tnef_body_over(const PlaceTarget *target, const MergeResult *resu
         content_show_notice(content);
         g_ptr_array_add(forms, render_text(content));
     }
+    add_html_for_invitation(content, content->body.text);
     return render_alternatives(content, forms);
 }
 
@@ -76,12 +86,16 @@ static Entity *mail_body_with(const MailBody *own, Content *content)
     Entity *body = entity_of_part(own->part);
 
     content_mark_cited(content, own->html);
-    if (content->calendar == NULL || own->part->kind != MIME_PART_LEAF)
+    if (content->calendar == NULL || own->part->kind != MIME_PART_LEAF ||
+        (own->html == NULL && !own->is_simple))
         return render_related(content, body, own->part->type);
     GPtrArray *forms = entity_list_new();
 
     g_ptr_array_add(forms, body);
+    if (own->html == NULL)
+        add_html_for_invitation(content, own->text);
     body = render_alternatives(content, forms);
+    body_clear(&content->body);
     content_drop_calendar(content);
     return body;
 }

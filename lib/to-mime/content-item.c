@@ -71,11 +71,14 @@ static char *body_text(const MapiMessage *message, void *context)
     const ContentBuilder *builder = context;
     char *text = content_text_of(builder->job, message);
 
-    return text == NULL && message == builder->message && builder->mail != NULL &&
-                   !mapi_message_is(message, "IPM.Contact") &&
-                   !mapi_message_is(message, "IPM.DistList")
-               ? text_of_mail(builder->mail)
-               : text;
+    if (message != builder->message || builder->mail == NULL)
+        return text;
+    if (text == NULL && !mapi_message_is(message, "IPM.Contact") &&
+        !mapi_message_is(message, "IPM.DistList"))
+        text = text_of_mail(builder->mail);
+    g_free(builder->content->description);
+    builder->content->description = g_strdup(text);
+    return text;
 }
 
 static ContentFile *file_of_item(const MapiMessage *message, CalendarItem *item)

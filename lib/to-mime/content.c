@@ -32,6 +32,7 @@ void content_free(Content *content)
     g_clear_pointer(&content->headers, g_ptr_array_unref);
     body_clear(&content->body);
     g_free(content->notice);
+    g_free(content->description);
     content_file_free(content->calendar);
     g_ptr_array_unref(content->files);
     g_ptr_array_unref(content->nested);

@@ -43,6 +43,7 @@ struct Content {
     char *notice;          /* what Outlook shows above the body, until it is put there; or NULL */
     bool is_report;        /* a receipt or a delivery report */
     ContentFile *calendar; /* a meeting, as an alternative to the bodies; or NULL */
+    char *description;     /* the text that the calendar was given, or NULL */
     ContentFile *item;     /* borrowed: the calendar, or a task or vCard among the files; or NULL */
     GPtrArray *files;      /* of ContentFile */
     GPtrArray *nested;     /* of Content: from files that were TNEF themselves */

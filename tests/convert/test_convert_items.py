@@ -3,7 +3,7 @@
 from datetime import datetime, timezone
 
 import winmail as w
-from reading import bodies, converted, files, parts, shape
+from reading import bodies, convert, converted, files, parts, shape
 
 START, END = 0x0060, 0x0061
 NOON = datetime(2024, 2, 29, 12, tzinfo=timezone.utc)
@@ -25,6 +25,16 @@ def test_an_invitations_html_and_calendar_are_alternatives_within_one_related():
     stream = w.tnef(REQUEST | w.html('Hello Bob<img src="cid:a">'), [picture])
     tree = "related(alternative(plain html calendar) png)"
     assert [shape(converted(source)) for source in (stream, w.mail(stream))] == [tree, f"mixed({tree})"]
+
+
+def test_an_invitation_gets_html_for_words_that_its_description_lacks():
+    stream = w.tnef(REQUEST | {w.BODY: "Hello Bob"})
+    assert shape(converted(w.mail(stream))) == "mixed(alternative(plain calendar))"
+    source = w.mail(stream, "CAUTION <outside>\n\nHello Bob")
+    mail = converted(source)
+    assert shape(mail) == "mixed(alternative(plain html calendar))"
+    assert "CAUTION &lt;outside&gt;<br><br>Hello Bob" in bodies(mail, "html")[0]
+    assert convert(source, "--keep-tnef").count(b"text/html") == 1
 
 
 def test_a_task_is_attached_below_its_text():

@@ -160,8 +160,11 @@ static void test_tnef_is_merged(void)
     expect_text(message->props, PID_SENT_REPRESENTING_SMTP_ADDRESS, "a@example.com");
     expect_text(message->props, PID_DISPLAY_TO, "b@example.com");
     expect_text(message->props, PID_BODY, "Agenda\r\n\r\nFooter");
-    expect_binary(message->props, PID_HTML,
-                  "<p>Agenda</p><pre style=\"white-space: pre-wrap\">Footer</pre>");
+    g_autofree char *html =
+        g_strndup(g_bytes_get_data(mapi_get_binary(message->props, PID_HTML), NULL),
+                  g_bytes_get_size(mapi_get_binary(message->props, PID_HTML)));
+
+    g_assert_true(g_pattern_match_simple("<p>Agenda</p><div*>Footer<*", html));
     g_assert_nonnull(mapi_get_binary(message->props, PID_RTF_COMPRESSED));
     g_assert_cmpint(mapi_get_int(message->props, PID_MESSAGE_FLAGS, 0), ==, 0x13);
     g_assert_cmpuint(message->attachments->len, ==, 1);
