@@ -15,7 +15,7 @@ typedef struct {
 } Command;
 
 extern const Command convert_command, extract_command, inspect_command, journal_command,
-    original_command, search_command, export_command;
+    original_command, search_command, export_command, verify_command;
 
 enum {
     OPTION_END = -1,

@@ -105,6 +105,8 @@ static bool visit(const ArchiveMessage *message, void *context)
         finder_note_damage(finder, message, message->error);
     } else if (match_readings(finder->query, message->readings, &match, &error)) {
         finder->records++;
+    } else if (match == NULL && mailscribe_is_note(message->readings[0])) {
+        return true;
     } else if (error->code == MAILSCRIBE_ERROR_FORMAT) {
         cli_note("%s: warning: %s", message->location, error->message);
     } else {
@@ -153,16 +155,4 @@ int finder_summarize(const Finder *finder, const char *verb)
     return cli_fail(damaged > 0 ? EX_DATAERR : EX_NOINPUT,
                     "the result may be incomplete: %zu damaged, %zu unreadable", damaged,
                     unreadable);
-}
-
-char *finder_format_time(const MailscribeMatch *match)
-{
-    const time_t seconds = match->received;
-    char text[sizeof "-2147483648-01-01T00:00:00Z"];
-    struct tm utc;
-
-    if (seconds == 0 || gmtime_r(&seconds, &utc) == NULL ||
-        strftime(text, sizeof text, "%FT%TZ", &utc) == 0)
-        return NULL;
-    return g_strdup(text);
 }

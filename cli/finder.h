@@ -1,6 +1,7 @@
 /*
  * What search and export have in common: their options, the search of the archives, and the order
  * of the results. A record that is damaged or unreadable is named, and the search goes on.
+ * Manifests and notices are passed over.
  */
 #ifndef CLI_FINDER_H
 #define CLI_FINDER_H
@@ -68,8 +69,5 @@ void finder_stop(Finder *finder, int status);
 /* Prints the counts, with `verb` for the matches, and returns the status of a run that reached its
  * end. */
 int finder_summarize(const Finder *finder, const char *verb);
-
-/* A match's time in ISO 8601, or NULL if it is unknown. The caller frees the result. */
-char *finder_format_time(const MailscribeMatch *match);
 
 #endif

@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#include "base/period.h"
+
 /* Spreadsheets skip leading spaces, and in East Asian versions take full-width signs too. */
 static bool could_be_computed(const char *text)
 {
@@ -46,7 +48,7 @@ static void append_recipients(GString *row, const MailscribeMatch *match, const 
 char *load_file_cells(const ArchiveMessage *message, const MailscribeMatch *match)
 {
     static const char *const types[] = {"To", "Cc", "Bcc", "Recipient"};
-    g_autofree char *received = finder_format_time(match);
+    g_autofree char *received = period_format_time(match->received);
     GString *row = g_string_new(NULL);
 
     append_cell(row, received);

@@ -7,7 +7,7 @@
 
 static const Command *const commands[] = {&convert_command, &extract_command,  &inspect_command,
                                           &journal_command, &original_command, &search_command,
-                                          &export_command};
+                                          &export_command,  &verify_command};
 
 static const Command *find_command(const char *name)
 {

@@ -2,6 +2,7 @@
 #include <jansson.h>
 #include <stdio.h>
 
+#include "base/period.h"
 #include "finder.h"
 
 enum {
@@ -19,7 +20,7 @@ static void append_field(GString *line, const char *text, const char *separator)
 static char *format_line(G_GNUC_UNUSED Finder *finder, const ArchiveMessage *message,
                          const MailscribeMatch *match, G_GNUC_UNUSED size_t serial)
 {
-    g_autofree char *received = finder_format_time(match);
+    g_autofree char *received = period_format_time(match->received);
     GString *line = g_string_new(NULL);
 
     append_field(line, received, "\t");
@@ -45,7 +46,7 @@ static char *format_json(G_GNUC_UNUSED Finder *finder, const ArchiveMessage *mes
                          const MailscribeMatch *match, G_GNUC_UNUSED size_t serial)
 {
     g_autofree char *path = g_utf8_make_valid(message->path, -1);
-    g_autofree char *received = finder_format_time(match);
+    g_autofree char *received = period_format_time(match->received);
     GString *text = g_string_new(NULL);
     json_t *recipients = json_array();
 

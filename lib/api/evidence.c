@@ -75,6 +75,12 @@ GBytes *mailscribe_notice(const MailscribeKey *key, bool expired, const char *re
                              warnings);
 }
 
+bool mailscribe_is_note(GBytes *message)
+{
+    g_return_val_if_fail(message != NULL, false);
+    return note_is_note(message) || note_mail_is_marked(message);
+}
+
 int64_t mailscribe_note_time(GBytes *note)
 {
     g_return_val_if_fail(note != NULL, 0);

@@ -3,6 +3,7 @@
 
 #include <glib.h>
 #include <string.h>
+#include <time.h>
 
 #define FIRST_SECOND "0000-01-01T00:00:00"
 
@@ -54,4 +55,16 @@ bool period_parse(const char *text, Period *period)
     /* GLib's calendar ends with the year 9999. */
     period->last = next != NULL ? g_date_time_to_unix(next) - 1 : INT64_MAX;
     return true;
+}
+
+char *period_format_time(int64_t unix_time)
+{
+    const time_t seconds = unix_time;
+    char text[sizeof "-2147483648-01-01T00:00:00Z"];
+    struct tm utc;
+
+    if (seconds == 0 || gmtime_r(&seconds, &utc) == NULL ||
+        strftime(text, sizeof text, "%FT%TZ", &utc) == 0)
+        return NULL;
+    return g_strdup(text);
 }

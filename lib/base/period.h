@@ -1,4 +1,4 @@
-/* Dates and times as people type them on a command line. */
+/* Dates and times as people type them on a command line, and as the commands print them. */
 #ifndef BASE_PERIOD_H
 #define BASE_PERIOD_H
 
@@ -18,5 +18,8 @@ typedef struct {
  * A space may stand for the T. False if `text` is none of these.
  */
 bool period_parse(const char *text, Period *period);
+
+/* In ISO 8601 and UTC, or NULL for 0, which stands for an unknown time. The caller frees it. */
+char *period_format_time(int64_t unix_time);
 
 #endif

@@ -147,8 +147,7 @@ static void judge_group(const Group *group)
             report(group, file->kind == MENTION_UNTRUSTED ? VERDICT_UNSIGNED : VERDICT_UNREADABLE,
                    file, file->detail);
     }
-    /* An altered record is reported once, and a notice says nothing of a file that is still here.
-     */
+    /* An altered record is not also missing, and a notice does not count while its file is here. */
     if (!present && !altered && (group->listings > 0 || group->notes == group->count))
         judge_absent(group);
 }

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "base/base64.h"
+#include "evidence/canonical.h"
 #include "mime/compose.h"
 
 #define CRLF "\r\n"
@@ -74,6 +75,14 @@ Rope *note_mail_write(const Note *note, GBytes *stamp, const char *to, const cha
         attach(mail, STAMP_TYPE, "manifest.tsr", stamp);
     rope_append_text(mail, CRLF "--" BOUNDARY "--" CRLF);
     return mail;
+}
+
+bool note_mail_is_marked(GBytes *mail)
+{
+    g_auto(HeaderBlock) block =
+        header_block_split(g_bytes_get_data(mail, NULL), g_bytes_get_size(mail));
+
+    return header_block_find(&block, MAILSCRIBE_NOTE_HEADER) != NULL;
 }
 
 static bool stamp_is_of(GBytes *stamp, GBytes *note)

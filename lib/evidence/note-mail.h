@@ -7,6 +7,7 @@
 /* Not yet signed. `stamp`, `to` and `token` may be NULL. The caller owns the result. */
 Rope *note_mail_write(const Note *note, GBytes *stamp, const char *to, const char *token);
 
+bool note_mail_is_marked(GBytes *mail);
 /* The note in such a mail, or NULL, and whether a stamp of it is attached. The caller owns it. */
 GBytes *note_mail_read(GBytes *mail, bool *stamped);
 

@@ -20,6 +20,7 @@
 
 #include <mailscribe/convert.h>
 #include <mailscribe/core.h>
+#include <mailscribe/evidence.h>
 #include <mailscribe/journal.h>
 #include <mailscribe/search.h>
 

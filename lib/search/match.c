@@ -121,6 +121,7 @@ static MailscribeMatch *match_new(const JournalRecord *record, int64_t received)
     *match = (MailscribeMatch){.received = received,
                                .sender = g_strdup(record->sender),
                                .on_behalf_of = g_strdup(record->on_behalf_of),
+                               .mailbox = g_strdup(record->mailbox),
                                .subject = g_strdup(record->subject),
                                .message_id = g_strdup(record->message_id),
                                .label = g_strdup(record->label),
@@ -135,6 +136,7 @@ void query_match_free(MailscribeMatch *match)
         return;
     g_free(match->sender);
     g_free(match->on_behalf_of);
+    g_free(match->mailbox);
     g_free(match->subject);
     g_free(match->message_id);
     g_free(match->label);

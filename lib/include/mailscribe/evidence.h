@@ -52,6 +52,8 @@ GBytes *mailscribe_manifest(const MailscribeKey *key, const char *destination, G
 /* A signed notice that records have expired, or else were erased. The caller owns the result. */
 GBytes *mailscribe_notice(const MailscribeKey *key, bool expired, const char *reason, int64_t time,
                           const char *entries, GPtrArray *warnings);
+/* Whether a stored message is, by its own word, a manifest or notice, or the mail of one. */
+bool mailscribe_is_note(GBytes *message);
 /* When a manifest or notice was made, or 0 if it is neither. */
 int64_t mailscribe_note_time(GBytes *note);
 /*
@@ -101,8 +103,7 @@ typedef struct {
     bool closed;
 } MailscribeChain;
 
-/* What the audit says of one record, note or chain. It lasts only for the call that it is given to.
- */
+/* What the audit says of one record, note or chain. It is borrowed for the time of the call. */
 typedef struct {
     const char *name; /* "intact", "missing" and so on; static */
     bool is_finding;

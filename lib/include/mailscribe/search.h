@@ -44,6 +44,7 @@ typedef struct {
     int64_t received; /* Unix time, or 0 if unknown */
     char *sender;
     char *on_behalf_of;
+    char *mailbox; /* the login of the sender */
     char *subject;
     char *message_id;
     char *label;
