@@ -38,6 +38,12 @@ groups:
         annotations:
           summary: An archive has refused records for good. See mailscribe-ctl queue.
 
+      - alert: MailscribeManifestsLate
+        expr: mailscribe_manifest_age_seconds > 7200
+        labels: {severity: warning}
+        annotations:
+          summary: An archive has had no manifest for two hours, and no longer verifies.
+
       - alert: MailscribeSpoolDamaged
         expr: mailscribe_spool_damaged_entries > 0
         labels: {severity: warning}

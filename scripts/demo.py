@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import smtplib
 import sys
 import tempfile
@@ -43,8 +44,8 @@ def find_recipients(mail: bytes) -> list[str]:
     return [*(plain or ["bob@example.com"]), BLIND_COPY]
 
 
-def through_postfix(mail: bytes, recipients: list[str]) -> tuple[bytes, bytes]:
-    """The mail as delivered, and its record."""
+def through_postfix(mail: bytes, recipients: list[str], out: Path) -> tuple[bytes, bytes]:
+    """The mail as delivered, and its record. The sealed Maildir and its key are left in `out`."""
     from milter import Milter
     from mta import Postfix
     from sink import Sink
@@ -54,12 +55,16 @@ def through_postfix(mail: bytes, recipients: list[str]) -> tuple[bytes, bytes]:
         with Postfix(folder / "postfix", milter.socket, sink.port, settings) as postfix:
             postfix.send(mail, SENDER, recipients)
             delivered, record = sink.wait()[0].data, milter.wait_records()[0]
+        milter.ctl("seal")
+        (out / "keys").write_bytes(milter.ctl("key").stdout)
+        shutil.copytree(milter.maildir, out / "journal")
         show("The milter's log", milter.log())
     return delivered, record
 
 
-def through_file_tool(mail: bytes, recipients: list[str]) -> tuple[bytes, bytes]:
+def through_file_tool(mail: bytes, recipients: list[str], _: Path) -> tuple[bytes, bytes]:
     print("Skipped Postfix, which needs root. The file tool does the same two jobs instead.")
+    print("Skipped verifying: only the daemon signs its records.")
     command = ["journal", "--from", SENDER, "--rcpt", *recipients]
     return run(CLI, "convert", input=mail).stdout, run(CLI, *command, input=mail).stdout
 
@@ -74,7 +79,18 @@ def report(folder: Path, mail: bytes, delivered: bytes, record: bytes) -> None:
     if json.loads(run(CLI, "inspect", "--json", input=record).stdout)["journal"].get("msg"):
         (folder / "original.msg").write_bytes(original.get_payload(decode=True))
         show("The record's .msg", describe_msg(folder / "original.msg"))
-    print(f"\nThe files are in {folder}: {', '.join(sorted(os.listdir(folder)))}")
+
+
+def show_audit(folder: Path) -> None:
+    def verify(title: str, archive: Path) -> None:
+        result = run(CLI, "verify", "--keys", folder / "keys", archive, check=False)
+        text = (result.stdout + result.stderr).decode().replace(f"{folder}/", "")
+        show(f"{title}: mailscribe verify --keys keys {archive.name}", f"{text}(exit status {result.returncode})")
+
+    verify("An audit of the archive", folder / "journal")
+    (record,) = shutil.copytree(folder / "journal", folder / "edited").glob("new/*")
+    record.write_bytes(record.read_bytes().replace(BLIND_COPY.encode(), b"nobody@example.com"))
+    verify(f"The same after {BLIND_COPY} is edited out", folder / "edited")
 
 
 def main() -> None:
@@ -85,8 +101,12 @@ def main() -> None:
     # What an editor or a mailbox put before the headers would end them.
     mail = re.sub(rb"\A(\xef\xbb\xbf)?(From .*\n)?", b"", path.read_bytes())
     send = through_postfix if os.geteuid() == 0 else through_file_tool
-    delivered, record = send(mail, find_recipients(mail))
-    report(Path(tempfile.mkdtemp(prefix="mailscribe-demo-")), mail, delivered, record)
+    folder = Path(tempfile.mkdtemp(prefix="mailscribe-demo-"))
+    delivered, record = send(mail, find_recipients(mail), folder)
+    report(folder, mail, delivered, record)
+    if (folder / "keys").exists():
+        show_audit(folder)
+    print(f"\nThe files are in {folder}: {', '.join(sorted(os.listdir(folder)))}")
 
 
 if __name__ == "__main__":

@@ -3,13 +3,14 @@ systemdunitdir = $(prefix)/lib/systemd/system
 sysusersdir = $(prefix)/lib/sysusers.d
 tmpfilesdir = $(prefix)/lib/tmpfiles.d
 
-nodist_systemdunit_DATA = systemd/mailscribe.service
-dist_systemdunit_DATA = systemd/mailscribe.socket
+nodist_systemdunit_DATA = systemd/mailscribe.service systemd/mailscribe-prune@.service
+dist_systemdunit_DATA = systemd/mailscribe.socket systemd/mailscribe-prune@.timer
 dist_sysusers_DATA = systemd/sysusers/mailscribe.conf
 dist_tmpfiles_DATA = systemd/tmpfiles/mailscribe.conf
-EXTRA_DIST += systemd/mailscribe.service.in
-CLEANFILES += systemd/mailscribe.service
+EXTRA_DIST += systemd/mailscribe.service.in systemd/mailscribe-prune@.service.in
+CLEANFILES += $(nodist_systemdunit_DATA)
 
-systemd/mailscribe.service: systemd/mailscribe.service.in Makefile
-	$(AM_V_GEN)$(MKDIR_P) systemd && \
-		sed 's|@sbindir[@]|$(sbindir)|' $(srcdir)/systemd/mailscribe.service.in >$@
+systemd/mailscribe.service: systemd/mailscribe.service.in
+systemd/mailscribe-prune@.service: systemd/mailscribe-prune@.service.in
+$(nodist_systemdunit_DATA): Makefile
+	$(AM_V_GEN)$(MKDIR_P) systemd && sed 's|@sbindir[@]|$(sbindir)|' $(srcdir)/$@.in >$@

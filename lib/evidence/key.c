@@ -152,30 +152,34 @@ static const char *parse_line(GPtrArray *keyring, char *line)
         return fault;
     const PublicKey *first = keyring_find(keyring, key->id);
 
-    if (memcmp(first->value, key->value, KEY_SIZE) != 0)
+    if (first != NULL && memcmp(first->value, key->value, KEY_SIZE) != 0)
         return "another key has the same id";
     return parse_retirement(key, g_strchug(rest));
 }
 
-/* Windows saves text with a byte-order mark, and PowerShell in UTF-16. The caller frees it. */
+/*
+ * Windows saves text with a byte-order mark, PowerShell in UTF-16, and a key that is copied from a
+ * document has no-break spaces around it. Keys are ASCII, so all else becomes a space. The caller
+ * frees the result.
+ */
 static char *decode_file(GBytes *file)
 {
-    static const char utf8_mark[] = "\xEF\xBB\xBF";
-    Cursor in = cursor_over(file);
+    GString *text = g_string_new(NULL);
 
-    if (cursor_match(&in, "\xFF\xFE", 2) || cursor_match(&in, "\xFE\xFF", 2))
-        return g_convert((const char *)in.data, (gssize)in.size, "UTF-8", "UTF-16", NULL, NULL,
-                         NULL);
-    cursor_match(&in, utf8_mark, strlen(utf8_mark));
-    return cursor_left(&in) > 0 ? g_strndup((const char *)in.data + in.offset, cursor_left(&in))
-                                : NULL;
+    for (Cursor in = cursor_over(file); cursor_left(&in) > 0;) {
+        const uint8_t byte = cursor_u8(&in);
+
+        if (byte != '\0')
+            g_string_append_c(text, byte <= '~' ? (char)byte : ' ');
+    }
+    return g_string_free(text, FALSE);
 }
 
 GPtrArray *keyring_parse(GBytes *file, GError **error)
 {
     g_autoptr(GPtrArray) keyring = g_ptr_array_new_with_free_func(free_public_key);
     g_autofree char *decoded = decode_file(file);
-    g_autofree char *text = text_with_newlines(decoded != NULL ? decoded : "", "\n");
+    g_autofree char *text = text_with_newlines(decoded, "\n");
     g_auto(GStrv) lines = g_strsplit(text, "\n", -1);
 
     for (size_t i = 0; lines[i] != NULL; i++) {

@@ -8,7 +8,7 @@
 #define CTL_REFUSED (ctl_refused_quark())
 GQuark ctl_refused_quark(void);
 
-/* `request` is status, metrics, flush or reload. The caller frees the reply. */
+/* `request` is status, metrics, flush, reload, seal or rotate-key. The caller frees the reply. */
 char *ctl_request(const Config *config, const char *request, GError **error);
 
 /* Prints an error of ctl_request, and returns the sysexits status that goes with it. */

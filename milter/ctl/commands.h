@@ -15,6 +15,10 @@ int ctl_flush(Config *config, int argc, char **argv);
 int ctl_show(Config *config, int argc, char **argv);
 int ctl_requeue(Config *config, int argc, char **argv);
 int ctl_explain(Config *config, int argc, char **argv);
+int ctl_key(Config *config, int argc, char **argv);
+int ctl_seal(Config *config, int argc, char **argv);
+int ctl_prune(Config *config, int argc, char **argv);
+int ctl_erase(Config *config, int argc, char **argv);
 int ctl_doctor(Config *config, int argc, char **argv);
 
 /* Prints one line on standard error, made safe for a terminal, and returns `status`. */

@@ -6,6 +6,8 @@ milter_mailscribe_ctl_SOURCES = \
 	milter/ctl/access.c \
 	milter/ctl/access.h \
 	milter/ctl/commands.h \
+	milter/ctl/custody.c \
+	milter/ctl/custody.h \
 	milter/ctl/doctor-agreement.c \
 	milter/ctl/doctor-archive.c \
 	milter/ctl/doctor-daemon.c \
@@ -14,13 +16,19 @@ milter_mailscribe_ctl_SOURCES = \
 	milter/ctl/doctor.h \
 	milter/ctl/entries.c \
 	milter/ctl/entries.h \
+	milter/ctl/erase.c \
 	milter/ctl/explain.c \
+	milter/ctl/key.c \
 	milter/ctl/main.c \
 	milter/ctl/milter-entry.c \
 	milter/ctl/milter-entry.h \
+	milter/ctl/prune.c \
 	milter/ctl/queue.c \
 	milter/ctl/relay.c \
+	milter/ctl/removal.c \
+	milter/ctl/removal.h \
 	milter/ctl/requeue.c \
+	milter/ctl/seal.c \
 	milter/ctl/show.c \
 	milter/ctl/status.c
 dist_man_MANS += man/mailscribe-ctl.8

@@ -9,7 +9,9 @@
 
 enum {
     DEFAULT_MAX_AGE = 3600,
-    NEARLY_FULL_PERCENT = 90
+    NEARLY_FULL_PERCENT = 90,
+    /* From this age on, mailscribe verify calls a chain overdue. */
+    MAX_MANIFEST_AGE = 2 * 3600
 };
 
 static uint64_t number(const json_t *object, const char *key)
@@ -45,6 +47,19 @@ static void add_misconfigured(json_t *problems, const json_t *destinations)
     }
 }
 
+static void add_late_manifests(json_t *problems, const json_t *chains)
+{
+    for (size_t i = 0; i < json_array_size(chains); i++) {
+        const json_t *chain = json_array_get(chains, i);
+        const char *error = text(chain, "error");
+
+        /* With nothing waiting, the failure is in our own files, and no retry will mend it. */
+        if (*error != '\0' &&
+            (number(chain, "age") > MAX_MANIFEST_AGE || number(chain, "waiting") == 0))
+            add_problem(problems, "%s gets no manifests: %s", text(chain, "destination"), error);
+    }
+}
+
 /* The caller owns the result. */
 static json_t *find_problems(const json_t *status, uint64_t max_age)
 {
@@ -62,6 +77,7 @@ static json_t *find_problems(const json_t *status, uint64_t max_age)
         add_problem(problems, "a record has been waiting for %" PRIu64 " s",
                     number(spool, "oldest_age"));
     add_misconfigured(problems, json_object_get(status, "destinations"));
+    add_late_manifests(problems, json_object_get(status, "manifests"));
     if (number(spool, "failed") > 0)
         add_problem(problems, "records were refused for good: %" PRIu64, number(spool, "failed"));
     if (number(spool, "damaged") > 0)
@@ -97,6 +113,17 @@ static void print_spool(const json_t *spool)
            number(spool, "oldest_age"), size);
 }
 
+static void print_manifests(const json_t *chains)
+{
+    for (size_t i = 0; i < json_array_size(chains); i++) {
+        const json_t *chain = json_array_get(chains, i);
+
+        ctl_print("%-15s%s", "Manifests:", text(chain, "destination"));
+        printf("%-15sdelivered %" PRIu64 ", waiting %" PRIu64 ", age %" PRIu64 " s\n", "",
+               number(chain, "delivered"), number(chain, "waiting"), number(chain, "age"));
+    }
+}
+
 static void print_status(const json_t *status)
 {
     const json_t *destinations = json_object_get(status, "destinations");
@@ -118,6 +145,7 @@ static void print_status(const json_t *status)
         if (text(destination, "paused")[0] != '\0')
             ctl_print("%-15spaused: %s", "", text(destination, "paused"));
     }
+    print_manifests(json_object_get(status, "manifests"));
     for (size_t i = 0; i < json_array_size(problems); i++)
         ctl_print("%-15s%s", "Problem:", json_string_value(json_array_get(problems, i)));
     if (json_array_size(problems) == 0)

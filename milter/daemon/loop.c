@@ -126,6 +126,11 @@ static char *answer(const char *request, void *context, GError **error)
         deliver_flush(loop->service->deliverer);
         return g_strdup("");
     }
+    if (strcmp(request, "seal") == 0)
+        return sealer_seal(deliver_sealer(loop->service->deliverer), error) ? g_strdup("") : NULL;
+    if (strcmp(request, "rotate-key") == 0)
+        return sealer_rotate_key(deliver_sealer(loop->service->deliverer), error) ? g_strdup("")
+                                                                                  : NULL;
     g_set_error(error, G_FILE_ERROR, G_FILE_ERROR_INVAL, "unknown request");
     return NULL;
 }

@@ -87,6 +87,25 @@ static void put_counters(json_t *status, const Counters *counters, const GPtrArr
     put_number(status, "unparsed_records", counters->unparsed_records);
 }
 
+static void put_manifests(json_t *status, const Service *service)
+{
+    g_autoptr(GArray) chains = sealer_status(deliver_sealer(service->deliverer));
+    json_t *list = json_array();
+
+    for (guint i = 0; i < chains->len; i++) {
+        const ChainStatus *chain = &g_array_index(chains, ChainStatus, i);
+        json_t *object = json_object();
+
+        put_text(object, "destination", chain->destination);
+        put_number(object, "delivered", chain->delivered);
+        put_number(object, "age", chain->age);
+        put_number(object, "waiting", chain->waiting);
+        put_text(object, "error", chain->error);
+        json_array_append_new(list, object);
+    }
+    json_object_set_new(status, "manifests", list);
+}
+
 char *status_as_json(const Service *service)
 {
     g_autoptr(Counters) counters = metrics_snapshot();
@@ -100,6 +119,7 @@ char *status_as_json(const Service *service)
     put_number(status, "uptime", (uint64_t)MAX(now_in_seconds() - service->started, 0));
     put_text(status, "reload_error", service->reload_error);
     put_counters(status, counters, pauses);
+    put_manifests(status, service);
 
     json_t *spool = put_object(status, "spool");
 
@@ -220,6 +240,20 @@ static void add_records(Exposition *out, const Counters *counters)
                "Records that hold message/rfc822 because no worker could render them.");
 }
 
+static void add_manifests(Exposition *out, const Service *service)
+{
+    g_autoptr(GArray) chains = sealer_status(deliver_sealer(service->deliverer));
+
+    begin_family(out, "manifest_age_seconds", "gauge",
+                 "Age of the last manifest that reached the destination.");
+    for (guint i = 0; i < chains->len; i++) {
+        const ChainStatus *chain = &g_array_index(chains, ChainStatus, i);
+        g_autofree char *destination = escape_label(chain->destination);
+
+        add_sample(out, "destination", destination, chain->age);
+    }
+}
+
 static void add_spool(Exposition *out, const Service *service, const Counters *counters)
 {
     const DeliverBacklog backlog = deliver_backlog(service->deliverer);
@@ -255,6 +289,7 @@ char *status_as_prometheus(const Service *service)
     add_latency(&out, counters);
     add_records(&out, counters);
     add_pauses(&out, service, counters);
+    add_manifests(&out, service);
     add_spool(&out, service, counters);
     add_single(&out, "workers", worker_pool_size(service->workers), "Worker processes.");
     begin_family(&out, "worker_faults_total", "counter", "Workers that failed.");

@@ -47,6 +47,10 @@ static SendResult render_and_send(const Delivery *delivery, TransportClient *cli
     const char *address = delivery->route.destination->address;
     g_autoptr(Rope) record = render_record(delivery->shared, delivery->config, delivery->entry,
                                            delivery->index, address, &error);
+    g_autoptr(Listing) listing =
+        record != NULL
+            ? sealer_sign(delivery->shared->sealer, delivery->route.destination, &record, &error)
+            : NULL;
     const Outgoing outgoing = {
         .destination = delivery->route.destination,
         .sender = route_sender(delivery->config, &delivery->route, delivery->entry->envelope),
@@ -57,11 +61,17 @@ static SendResult render_and_send(const Delivery *delivery, TransportClient *cli
         .time = delivery->entry->envelope->received,
         .content = record};
 
-    if (record == NULL) {
+    if (listing == NULL) {
         g_string_printf(delivery->detail, "cannot make the record: %s", error->message);
         return SEND_DEFERRED;
     }
-    return transport_send(client, &outgoing, delivery->detail);
+    const SendResult result = transport_send(client, &outgoing, delivery->detail);
+
+    if (result != SEND_DELIVERED || listing_commit(listing, &error))
+        return result;
+    g_string_printf(delivery->detail, "cannot note the record for its manifest: %s",
+                    error->message);
+    return SEND_DEFERRED;
 }
 
 /* Never gives SEND_TOO_LARGE: such a record is sent again without its .msg, or is refused. */

@@ -10,6 +10,7 @@ typedef struct {
     Spool *spool;
     WorkerPool *workers;
     const TokenKey *key;
+    Sealer *sealer;
     int abandon; /* atomic; once set, attempts end soon and leave their records waiting */
 } AttemptContext;
 

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "deliver/deliver-private.h"
+#include "deliver/manifest.h"
 
 enum {
     /* A start or a flush waits this long for its scan, so that the backlog is known after it. */
@@ -50,9 +51,14 @@ static void await_scan(Deliverer *deliverer, uint64_t number)
 Deliverer *deliver_start_with_window(Config *config, Spool *spool, WorkerPool *workers,
                                      const TokenKey *key, uint32_t window, GError **error)
 {
+    Sealer *sealer = sealer_start(config, key, &manifest_transport, error);
+
+    if (sealer == NULL)
+        return NULL;
     Deliverer *deliverer = g_new0(Deliverer, 1);
 
-    deliverer->shared = (AttemptContext){.spool = spool, .workers = workers, .key = key};
+    deliverer->shared =
+        (AttemptContext){.spool = spool, .workers = workers, .key = key, .sealer = sealer};
     g_mutex_init(&deliverer->lock);
     g_cond_init(&deliverer->changed);
     deliverer->config = config_ref(config);
@@ -97,6 +103,7 @@ static void flush_all(Deliverer *deliverer)
 
 void deliver_reconfigure(Deliverer *deliverer, Config *config)
 {
+    sealer_reconfigure(deliverer->shared.sealer, config);
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
     G_GNUC_UNUSED g_autoptr(Config) old = deliverer->config;
 
@@ -107,6 +114,7 @@ void deliver_reconfigure(Deliverer *deliverer, Config *config)
 
 void deliver_flush(Deliverer *deliverer)
 {
+    sealer_flush(deliverer->shared.sealer);
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
 
     flush_all(deliverer);
@@ -152,12 +160,18 @@ void deliver_stop(Deliverer *deliverer)
     if (deliverer->scanner != NULL)
         g_thread_join(deliverer->scanner);
     g_hash_table_unref(deliverer->dispatchers);
+    sealer_stop(deliverer->shared.sealer);
     g_hash_table_unref(deliverer->tasks);
     g_ptr_array_unref(deliverer->failed_in_scan);
     config_unref(deliverer->config);
     g_cond_clear(&deliverer->changed);
     g_mutex_clear(&deliverer->lock);
     g_free(deliverer);
+}
+
+Sealer *deliver_sealer(Deliverer *deliverer)
+{
+    return deliverer->shared.sealer;
 }
 
 static void count_waiting(G_GNUC_UNUSED void *key, void *item, void *context)

@@ -3,6 +3,7 @@
 #define DELIVER_DELIVER_H
 
 #include "policy/token.h"
+#include "seal/sealer.h"
 #include "spool/spool.h"
 #include "worker/pool.h"
 
@@ -19,6 +20,8 @@ void deliver_reconfigure(Deliverer *deliverer, Config *config);
 void deliver_flush(Deliverer *deliverer);
 /* Gives deliveries in progress a moment to end, and frees the deliverer. The rest stays spooled. */
 void deliver_stop(Deliverer *deliverer);
+/* Borrowed. It is started, reconfigured, flushed and stopped with the deliverer. */
+Sealer *deliver_sealer(Deliverer *deliverer);
 
 typedef struct {
     uint64_t waiting; /* records */

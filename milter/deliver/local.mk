@@ -13,6 +13,8 @@ milter_libdaemon_a_SOURCES += \
 	milter/deliver/dot-stuffing.h \
 	milter/deliver/maildir.c \
 	milter/deliver/maildir.h \
+	milter/deliver/manifest.c \
+	milter/deliver/manifest.h \
 	milter/deliver/mx.c \
 	milter/deliver/mx.h \
 	milter/deliver/queue.c \

@@ -15,6 +15,8 @@ tests:
       - {series: 'mailscribe_spool_oldest_age_seconds{node="sick"}', values: 3000+60x30}
       - {series: 'mailscribe_spool_records{node="well",state="waiting"}', values: 3+0x30}
       - {series: 'mailscribe_spool_records{node="sick",state="failed"}', values: 1+0x30}
+      - {series: 'mailscribe_manifest_age_seconds{node="well"}', values: 1800+60x30}
+      - {series: 'mailscribe_manifest_age_seconds{node="sick"}', values: 6000+60x30}
       - {series: 'mailscribe_spool_damaged_entries{node="well"}', values: 0+0x30}
       - {series: 'mailscribe_spool_damaged_entries{node="sick"}', values: 1+0x30}
       - {series: 'mailscribe_worker_faults_total{node="well",cause="crash"}', values: 4+0x30}
@@ -28,4 +30,4 @@ tests:
     promql_expr_test:
       - expr: count by (node) (ALERTS{alertstate="firing"})
         eval_time: 30m
-        exp_samples: [{labels: '{node="sick"}', value: 9}]
+        exp_samples: [{labels: '{node="sick"}', value: 10}]

@@ -1,1 +1,3 @@
-c_tests +=
+fuzz_targets += tests/evidence/fuzz-note
+
+EXTRA_DIST += tests/evidence/version-1

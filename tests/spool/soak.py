@@ -1,4 +1,4 @@
-"""Sends mail through Postfix while all that can fail does, then checks every record.
+"""Sends mail through Postfix while all that can fail does, then checks and verifies every record.
 
 usage: unshare -m python3 soak.py MESSAGES   (as root; the mount needs its own namespace)
 Prints its figures as JSON, and exits with 1 if a promise was broken.
@@ -18,6 +18,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "support"))
 
@@ -142,8 +143,26 @@ class Mayhem:
             trouble()
             self.milter.ctl("requeue", "--all")
             self.clients.wait_accepted()
+            self.milter.ctl("seal", check=False)
             self.pass_mail()
             self.kill()
+
+
+def is_manifest(data: bytes) -> bool:
+    return b"\r\nX-Mailscribe-Note: manifest\r\n" in data
+
+
+def verify(milter: Milter, archive: Archive, folder: Path) -> dict[str, int]:
+    milter.ctl("seal")
+    folder.mkdir()
+    for number, delivery in enumerate(archive.deliveries):
+        (folder / str(number)).write_bytes(delivery.data)
+    result = run(CLI, "verify", "--json", "--keys=-", folder, input=milter.ctl("key").stdout, check=False)
+    report: Any = json.loads(result.stdout)
+    for finding in report["findings"]:
+        print(finding, file=sys.stderr)
+    manifests = sum(chain["manifests"] for chain in report["chains"])
+    return {"findings": len(report["findings"]), "verified": report["counts"]["intact"], "manifests": manifests}
 
 
 def audit(clients: Clients, archive: Archive, mailbox: Sink, most: int) -> dict[str, int]:
@@ -156,13 +175,15 @@ def audit(clients: Clients, archive: Archive, mailbox: Sink, most: int) -> dict[
     wait_for(lambda: accepted <= {number_of(one.data) for one in mailbox.deliveries}, "the mail")
     versions = defaultdict(set)
     for offer in archive.offers:
-        versions[number_of(offer.data)].add(offer.data)
-    records = {number_of(one.data): one.data for one in archive.deliveries}
+        if not is_manifest(offer.data):
+            versions[number_of(offer.data)].add(offer.data)
+    delivered = [one.data for one in archive.deliveries if not is_manifest(one.data)]
+    records = {number_of(data): data for data in delivered}
     return {
         "accepted": len(accepted),
         "deferred": len(clients.refusals),
-        "records": len(archive.deliveries),
-        "duplicates": len(archive.deliveries) - len(records),
+        "records": len(delivered),
+        "duplicates": len(delivered) - len(records),
         "records_of_deferred_mail": len(records.keys() - accepted),
         "missing": len(accepted - records.keys()),
         "rejected": sum(code >= 500 for code in clients.refusals),
@@ -181,7 +202,8 @@ def soak(folder: Path, messages: int) -> dict[str, int]:
         stack.enter_context(mailbox)
         # With no floor, the disk fills to its last block.
         limits = "[spool]\nmin_free = 0\nretry_min = 1s\nretry_max = 2s\n"
-        milter = Milter(folder / "milter", rule(archive.url) + limits)
+        limits += "[evidence]\nseal_interval = 1s\n"
+        milter = Milter(folder / "milter", rule(archive.url, manifests="yes") + limits)
         milter.state.mkdir()
         run("mount", "-t", "tmpfs", "-o", f"size={DISK_SIZE},mode=700", "spool", milter.state)
         stack.callback(run, "umount", "--lazy", milter.state)
@@ -200,6 +222,7 @@ def soak(folder: Path, messages: int) -> dict[str, int]:
         wait_for(drained, "the spool to drain")
         damaged = len(list(milter.state.glob("spool/damaged/*")))
         figures = audit(clients, archive, mailbox, most=2 * messages)
+        figures |= verify(milter, archive, folder / "archive")
     return figures | {"damaged": damaged} | dict(mayhem.counts)
 
 
@@ -208,7 +231,7 @@ def main() -> int:
     with open_folder() as folder:
         figures = soak(folder, int(sys.argv[1]))
     print(json.dumps(figures, indent=2))
-    broken = ("missing", "rejected", "changed_between_tries", "wrong_originals", "damaged")
+    broken = ("missing", "rejected", "changed_between_tries", "wrong_originals", "damaged", "findings")
     return int(any(figures[name] for name in broken))
 
 

@@ -15,5 +15,6 @@ def test_every_accepted_message_has_its_record(folder):
         pytest.skip("no file system can be mounted here")
     script = Path(__file__).parent / "soak.py"
     figures = json.loads(run("unshare", "-m", sys.executable, "-B", script, 5).stdout)
-    assert figures["accepted"] >= 5 and figures["missing"] == 0
+    assert figures["accepted"] >= 5 and figures["missing"] == figures["findings"] == 0
+    assert figures["verified"] >= figures["accepted"] and figures["manifests"] > 1
     assert all(figures[name] > 0 for name in ("kills", "outages", "4xx", "5xx", "full_disks"))

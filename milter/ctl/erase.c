@@ -1,0 +1,100 @@
+/* mailscribe-ctl erase: removes the records that a search names, and leaves a signed notice. */
+#include <stdio.h>
+#include <sysexits.h>
+
+#include "archive/filter.h"
+#include "ctl/commands.h"
+#include "ctl/removal.h"
+
+#define USAGE "erase RULE FILTER... --reason=TEXT"
+
+enum {
+    OPERAND = 1,
+    OPTION_REASON = 'r'
+};
+
+typedef struct {
+    MailscribeQuery *query;
+    bool filtered;
+    const char *rule;
+    const char *reason;
+    bool dry_run;
+    bool help;
+} Request;
+
+static const char help[] =
+    "Usage: mailscribe-ctl " USAGE "\n"
+    "Remove the records that 'mailscribe search' finds with the same filters.\n\n"
+    "      --reason=TEXT       why; it is kept for good, so name a case and not a person\n"
+    "  -n, --dry-run           only list the records\n"
+    "  -h, --help              print this help\n"
+    "\nFILTER is any of these. A record must pass each kind that is given.\n" FILTER_HELP;
+
+/* `argument` is the word that getopt_long has just passed. */
+static int take_option(Request *request, int option, const char *argument)
+{
+    g_autoptr(GError) error = NULL;
+
+    request->filtered |= filter_is_option(option);
+    if (filter_is_option(option))
+        return filter_add(request->query, option, optarg, &error)
+                   ? EX_OK
+                   : ctl_fail(EX_USAGE, "%s", error->message);
+    if (option == OPERAND && request->rule == NULL)
+        request->rule = optarg;
+    else if (option == OPTION_REASON)
+        request->reason = g_strstrip(optarg);
+    else if (option == 'n')
+        request->dry_run = true;
+    else if (option == 'h')
+        request->help = true;
+    else if (option == ':')
+        return ctl_fail(EX_USAGE, "erase: %s needs a value", argument);
+    else
+        return ctl_fail(EX_USAGE, "erase: unexpected argument \"%s\"; try --help", argument);
+    return EX_OK;
+}
+
+/* With getopt_long, so that the filters are exactly those of mailscribe search. */
+static int parse_arguments(Request *request, int argc, char **argv)
+{
+    static const struct option options[] = {FILTER_OPTIONS,
+                                            {"reason", required_argument, NULL, OPTION_REASON},
+                                            {"dry-run", no_argument, NULL, 'n'},
+                                            {"help", no_argument, NULL, 'h'},
+                                            {0}};
+    int status = EX_OK;
+
+    for (int option;
+         status == EX_OK && (option = getopt_long(argc, argv, "-:nh", options, NULL)) != -1;)
+        status = take_option(request, option, argv[optind - 1]);
+    if (status != EX_OK || request->help)
+        return status;
+    if (request->rule == NULL || optind < argc)
+        return ctl_fail(EX_USAGE, "usage: " USAGE);
+    if (!request->filtered)
+        return ctl_fail(EX_USAGE, "erase needs a filter, such as --person or --message-id");
+    if (!request->dry_run && *request->reason == '\0')
+        return ctl_fail(EX_USAGE, "erase needs a --reason for its notice, or --dry-run");
+    if (!g_utf8_validate(request->reason, -1, NULL))
+        return ctl_fail(EX_USAGE, "the reason is not in UTF-8");
+    return EX_OK;
+}
+
+int ctl_erase(Config *config, int argc, char **argv)
+{
+    g_autoptr(MailscribeQuery) query = mailscribe_query_new();
+    Request request = {.query = query, .reason = ""};
+    int status = parse_arguments(&request, argc, argv);
+
+    if (status == EX_OK && request.help)
+        fputs(help, stdout);
+    if (status != EX_OK || request.help)
+        return status;
+    const Removal removal = {.rule = removal_find_rule(config, request.rule, &status),
+                             .query = query,
+                             .reason = request.reason,
+                             .dry_run = request.dry_run};
+
+    return removal.rule != NULL ? removal_run(config, &removal) : status;
+}

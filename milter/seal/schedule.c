@@ -1,0 +1,264 @@
+/* Makes, stamps and sends one chain's manifests when they are due. See sealer-private.h. */
+#include <inttypes.h>
+
+#include "seal/sealer-private.h"
+#include "seal/stamp.h"
+#include "util/log.h"
+
+enum {
+    IDLE_SEAL_SECONDS = 3600,
+    /* Waits are monotonic and manifests go by the calendar, so a clock that is set is noticed. */
+    MAX_WAIT_SECONDS = 60,
+    MAX_DOUBLINGS = 31
+};
+
+Schedule *schedule_new(Sealer *sealer, const char *name)
+{
+    Schedule *schedule = g_new0(Schedule, 1);
+
+    schedule->sealer = sealer;
+    schedule->name = g_strdup(name);
+    g_cond_init(&schedule->wake);
+    return schedule;
+}
+
+void schedule_free(void *item)
+{
+    Schedule *schedule = item;
+
+    g_cond_clear(&schedule->wake);
+    chain_free(schedule->chain);
+    g_clear_pointer(&schedule->config, config_unref);
+    g_clear_pointer(&schedule->copy_strings, g_string_chunk_free);
+    g_free(schedule->name);
+    g_free(schedule->error);
+    g_free(schedule);
+}
+
+bool schedule_open(Schedule *schedule, GError **error)
+{
+    if (schedule->chain == NULL)
+        schedule->chain = chain_open(schedule->sealer->config, schedule->name, error);
+    return schedule->chain != NULL;
+}
+
+bool schedule_has_unlisted(const Schedule *schedule)
+{
+    return schedule->chain != NULL && schedule->chain->ledger->entries->len > 0;
+}
+
+/*
+ * A chain ends when its destination is renamed, though the archive stays the same. The other chains
+ * then say where it ended, or it would be overdue for ever. The caller owns the result.
+ */
+static GString *list_ended_chains(const Sealer *sealer)
+{
+    GString *entries = g_string_new(NULL);
+
+    for (guint i = 0; i < sealer->schedules->len; i++) {
+        const Schedule *other = sealer->schedules->pdata[i];
+
+        if (other->regular || other->chain == NULL || other->chain->delivered == 0)
+            continue;
+        g_autofree char *entry = mailscribe_closing_entry(other->name, other->chain->delivered);
+
+        g_string_append(entries, entry);
+    }
+    return entries;
+}
+
+bool schedule_seal(Schedule *schedule, GError **error)
+{
+    const Sealer *sealer = schedule->sealer;
+    g_autoptr(GString) ended = schedule->regular ? list_ended_chains(sealer) : g_string_new(NULL);
+
+    return schedule_open(schedule, error) &&
+           chain_seal(schedule->chain, sealer->key, ended->str, !schedule->regular, error);
+}
+
+/* Until the next manifest is due; 0 if it is. */
+static int64_t seconds_left(const Schedule *schedule)
+{
+    const Chain *chain = schedule->chain;
+    const int64_t age = g_get_real_time() / G_USEC_PER_SEC - chain->last_time;
+    const bool is_open = chain->last > 0 && !chain->closed;
+    int64_t interval = schedule->sealer->config->seal_interval;
+
+    if (chain->ledger->entries->len >= FULL_LEDGER_SIZE || (is_open && !schedule->regular))
+        return 0;
+    if (!schedule_has_unlisted(schedule) && !schedule->regular)
+        return INT64_MAX;
+    if (!schedule_has_unlisted(schedule) && is_open)
+        interval = IDLE_SEAL_SECONDS;
+    /* A manifest from the future, left by a wrong clock, must not hold up the next. */
+    return age >= 0 ? MAX(interval - age, 0) : 0;
+}
+
+/* Lets go of the lock while it asks. A manifest goes without a stamp rather than late. */
+static void stamp(Schedule *schedule, const Config *config, uint64_t number)
+{
+    Sealer *sealer = schedule->sealer;
+    g_autoptr(GBytes) stored = chain_stamp(schedule->chain, number);
+    g_autoptr(GBytes) manifest = chain_manifest(schedule->chain, number, NULL);
+
+    if (stored != NULL || manifest == NULL)
+        return;
+    g_autoptr(GBytes) query = stamp_query(manifest);
+    g_autoptr(GString) detail = g_string_new(NULL);
+    g_autoptr(GError) error = NULL;
+
+    g_mutex_unlock(&sealer->lock);
+    g_autoptr(GBytes) reply =
+        sealer->transport->ask_for_stamp(config->timestamp_url, query, &sealer->abandon, detail);
+
+    g_mutex_lock(&sealer->lock);
+    if (g_atomic_int_get(&sealer->abandon))
+        return;
+    if (reply == NULL || !stamp_is_granted(reply, manifest)) {
+        log_warning("manifest %" PRIu64 " for %s gets no time stamp: %s", number, schedule->name,
+                    reply == NULL ? detail->str : "the authority's answer does not grant one");
+        g_bytes_unref(reply);
+        reply = g_bytes_new(NULL, 0);
+    }
+    if (!chain_store_stamp(schedule->chain, number, reply, &error))
+        log_warning("%s", error->message);
+}
+
+/* Lets go of the lock while it sends. */
+static bool transmit(const Schedule *schedule, const SealedMail *mail, GString *detail)
+{
+    Sealer *sealer = schedule->sealer;
+    /* A reload meanwhile must not free the destination. */
+    G_GNUC_UNUSED g_autoptr(Config) owner =
+        schedule->config != NULL ? config_ref(schedule->config) : NULL;
+
+    g_mutex_unlock(&sealer->lock);
+    const bool sent = sealer->transport->send(mail, &sealer->abandon, detail);
+
+    g_mutex_lock(&sealer->lock);
+    return sent;
+}
+
+static bool send_oldest(Schedule *schedule, const Config *config, GError **error)
+{
+    const Sealer *sealer = schedule->sealer;
+    const uint64_t number = schedule->chain->delivered + 1;
+    const char *address = schedule->destination->address;
+    g_autoptr(GBytes) manifest = chain_manifest(schedule->chain, number, error);
+
+    if (manifest == NULL)
+        return false;
+    g_autoptr(GBytes) reply = chain_stamp(schedule->chain, number);
+    g_autofree char *id = note_mail_id("manifest", manifest);
+    g_autofree char *token = address != NULL ? token_make(sealer->token_key, id, address) : NULL;
+    const NoteMail parts = {manifest, reply != NULL && g_bytes_get_size(reply) > 0 ? reply : NULL,
+                            address, token};
+    g_autoptr(Rope) content = node_key_mail_note(sealer->key, config, &parts, error);
+    const SealedMail mail = {schedule->destination, config->hostname, id,
+                             mailscribe_note_time(manifest), content};
+    g_autoptr(GString) detail = g_string_new(NULL);
+
+    if (content == NULL)
+        return false;
+    if (!transmit(schedule, &mail, detail)) {
+        g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_IO, "cannot send number %" PRIu64 ": %.500s",
+                    number, detail->str);
+        return false;
+    }
+    log_info("manifest %" PRIu64 " went to %s (%.500s)", number, schedule->name, detail->str);
+    return chain_mark_delivered(schedule->chain, mail.time, error);
+}
+
+static void pause_after(Schedule *schedule, const Config *config, const GError *error)
+{
+    const uint64_t seconds = (uint64_t)config->retry_min << MIN(schedule->failures, MAX_DOUBLINGS);
+
+    log_warning("manifests for %s: %s", schedule->name, error->message);
+    schedule->failures++;
+    schedule->paused_until =
+        g_get_monotonic_time() + (int64_t)MIN(seconds, config->retry_max) * G_USEC_PER_SEC;
+    g_free(schedule->error);
+    schedule->error = g_strdup(error->message);
+}
+
+/* Does the most urgent thing. False if there was none, or with an error if it failed. */
+static bool take_step(Schedule *schedule, const Config *config, GError **error)
+{
+    const bool paused = g_get_monotonic_time() < schedule->paused_until;
+
+    if (schedule->chain == NULL)
+        return !paused && schedule_open(schedule, error);
+    const Chain *chain = schedule->chain;
+
+    /* Manifests are made on time while the archive is down, and also sent while the disk is full.
+     */
+    if (seconds_left(schedule) == 0 && schedule_seal(schedule, paused ? NULL : error))
+        return true;
+    schedule->stamped = MAX(schedule->stamped, chain->delivered);
+    if (config->timestamp_url != NULL && schedule->stamped < chain->last) {
+        stamp(schedule, config, ++schedule->stamped);
+        return true;
+    }
+    if (paused || chain->delivered == chain->last || schedule->destination == NULL)
+        return false;
+    g_clear_error(error);
+    if (!send_oldest(schedule, config, error))
+        return false;
+    schedule->failures = 0;
+    g_clear_pointer(&schedule->error, g_free);
+    return true;
+}
+
+static void wait_for_work(Schedule *schedule)
+{
+    const int64_t now = g_get_monotonic_time();
+    const int64_t left = schedule->chain != NULL ? seconds_left(schedule) : 0;
+    int64_t until = now + CLAMP(left, 1, MAX_WAIT_SECONDS) * G_USEC_PER_SEC;
+
+    if (schedule->paused_until > now)
+        until = MIN(until, schedule->paused_until);
+    schedule->working = false;
+    g_cond_broadcast(&schedule->sealer->changed);
+    g_cond_wait_until(&schedule->wake, &schedule->sealer->lock, until);
+    schedule->working = true;
+}
+
+static void *serve(void *context)
+{
+    Schedule *schedule = context;
+    Sealer *sealer = schedule->sealer;
+
+    g_mutex_lock(&sealer->lock);
+    while (!g_atomic_int_get(&sealer->abandon)) {
+        g_autoptr(Config) config = config_ref(sealer->config);
+        g_autoptr(GError) error = NULL;
+        const bool progressed = take_step(schedule, config, &error);
+
+        if (error != NULL)
+            pause_after(schedule, config, error);
+        if (!progressed && !g_atomic_int_get(&sealer->abandon))
+            wait_for_work(schedule);
+    }
+    g_mutex_unlock(&sealer->lock);
+    return NULL;
+}
+
+void schedule_wake(Schedule *schedule)
+{
+    g_autoptr(GError) error = NULL;
+
+    if (schedule->thread == NULL)
+        schedule->thread = g_thread_try_new("seal", serve, schedule, &error);
+    /* The next flush, reload or seal tries again. */
+    if (error != NULL)
+        log_error("cannot start a thread to send manifests: %s", error->message);
+    schedule->working = schedule->thread != NULL;
+    g_cond_signal(&schedule->wake);
+}
+
+void schedule_retry(Schedule *schedule)
+{
+    schedule->paused_until = 0;
+    g_clear_pointer(&schedule->error, g_free);
+    schedule_wake(schedule);
+}

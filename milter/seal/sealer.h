@@ -1,0 +1,69 @@
+/*
+ * Signs records, and keeps for each destination a chain of manifests that list what it has taken.
+ * Each chain has a thread, which makes its manifests and sends them. Safe from any thread.
+ */
+#ifndef SEAL_SEALER_H
+#define SEAL_SEALER_H
+
+#include "base/rope.h"
+#include "policy/token.h"
+
+typedef struct Sealer Sealer;
+
+/* A manifest as mail. All is borrowed. */
+typedef struct {
+    const ConfigDestination *destination;
+    const char *hostname;
+    const char *id;
+    int64_t time;
+    const Rope *content;
+} SealedMail;
+
+/* The sealer's ways out. Both give up once `*abandon` is set, and describe the end in `detail`. */
+typedef struct {
+    bool (*send)(const SealedMail *mail, const int *abandon, GString *detail);
+    /* The answer of the time-stamping authority at `url`, which the caller owns, or NULL. */
+    GBytes *(*ask_for_stamp)(const char *url, GBytes *query, const int *abandon, GString *detail);
+} SealTransport;
+
+/* Makes the node's key if it has none. `token_key` and `transport` must outlive the result. */
+Sealer *sealer_start(Config *config, const TokenKey *token_key, const SealTransport *transport,
+                     GError **error);
+void sealer_reconfigure(Sealer *sealer, Config *config);
+/* Lists what is unlisted, gives that a moment to go out, and frees the sealer. */
+void sealer_stop(Sealer *sealer);
+
+/* A signed record's claim to a place in a manifest. */
+typedef struct Listing Listing;
+
+/*
+ * Signs `*record`, unless signing is off. Fails if it could not be listed afterwards, and must then
+ * not be sent. The caller owns the result, and frees it once the attempt is over.
+ */
+Listing *sealer_sign(Sealer *sealer, const ConfigDestination *destination, Rope **record,
+                     GError **error);
+/* Call once the record is delivered. Only after it succeeds may the record leave the spool. */
+bool listing_commit(const Listing *listing, GError **error);
+void listing_free(Listing *listing);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Listing, listing_free)
+
+/* Makes each destination's next manifest now, and does not wait for its delivery. */
+bool sealer_seal(Sealer *sealer, GError **error);
+/* Tries the waiting manifests now. */
+void sealer_flush(Sealer *sealer);
+/* Signs with a new key from now on. */
+bool sealer_rotate_key(Sealer *sealer, GError **error);
+
+typedef struct {
+    char *destination;
+    uint64_t delivered; /* the number of the last manifest that reached it */
+    uint64_t age;       /* of that manifest, or else of the chain, in seconds */
+    uint64_t waiting;
+    char *error; /* why the last try failed, or NULL */
+} ChainStatus;
+
+/* A ChainStatus for each chain that gets manifests when idle, or has some to send. The caller owns
+ * it. */
+GArray *sealer_status(Sealer *sealer);
+
+#endif
