@@ -29,6 +29,8 @@ lib_libcore_a_SOURCES += \
 	lib/base/report.h \
 	lib/base/rope.c \
 	lib/base/rope.h \
+	lib/base/symbol-font.c \
+	lib/base/symbol-font.h \
 	lib/base/text.c \
 	lib/base/text.h \
 	lib/base/thread.c \

@@ -48,8 +48,8 @@ static void add_tag_urls(GHashTable *urls, const HtmlToken *token)
 
 typedef enum {
     SCAN_SHOWN,
+    SCAN_LINKED,
     SCAN_RELATED,
-    SCAN_IN_COMMENT, /* as SCAN_RELATED, but comments do not nest */
 } Scan;
 
 /* VML has its own attributes for a picture's other formats. */
@@ -87,19 +87,28 @@ static GHashTable *add_urls(GHashTable *urls, HtmlSpan rest, Scan scan)
             add_style_urls(urls, token.whole);
         else if (scan == SCAN_RELATED && is_conditional(&token))
             add_urls(urls, (HtmlSpan){token.whole.start + strlen(CONDITION), token.whole.end},
-                     SCAN_IN_COMMENT);
+                     SCAN_LINKED);
     }
     return urls;
 }
 
-GHashTable *html_cited_urls(const char *html)
+static GHashTable *find_urls(const char *html, Scan scan)
 {
     return add_urls(g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL), html_span(html),
-                    SCAN_SHOWN);
+                    scan);
+}
+
+GHashTable *html_cited_urls(const char *html)
+{
+    return find_urls(html, SCAN_SHOWN);
+}
+
+GHashTable *html_linked_urls(const char *html)
+{
+    return find_urls(html, SCAN_LINKED);
 }
 
 GHashTable *html_related_urls(const char *html)
 {
-    return add_urls(g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL), html_span(html),
-                    SCAN_RELATED);
+    return find_urls(html, SCAN_RELATED);
 }

@@ -20,11 +20,18 @@ uint32_t html_declared_codepage(const void *data, size_t size);
 /* The same HTML, with any meta tag that declares a charset now declaring UTF-8. */
 char *html_declare_utf8(const char *html);
 /*
+ * The same HTML, with Unicode for the smileys, arrows and bullets that are letters in the Symbol or
+ * Wingdings font. Takes over the HTML, which may be NULL.
+ */
+char *html_map_symbol_fonts(char *taken);
+/*
  * The set of URLs that the HTML shows in place (src, background, CSS url), with entities and
  * percent escapes decoded, in ASCII lower case: "cid:logo@example.com", "logo.png".
  */
 GHashTable *html_cited_urls(const char *html);
-/* The same, with what only Outlook uses: the URLs of link elements and conditional comments. */
+/* Those, and the URLs of link elements and VML, which only Outlook uses. */
+GHashTable *html_linked_urls(const char *html);
+/* Those, and the URLs inside Outlook's conditional comments. */
 GHashTable *html_related_urls(const char *html);
 /* Escaped for element content and for quoted attribute values. */
 void html_append_escaped(GString *out, const char *text);

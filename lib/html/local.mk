@@ -4,5 +4,6 @@ lib_libcore_a_SOURCES += \
 	lib/html/html.h \
 	lib/html/meta.c \
 	lib/html/plain.c \
+	lib/html/symbols.c \
 	lib/html/token.c \
 	lib/html/token.h

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "base/text.h"
-#include "rtf/symbol.h"
 
 enum {
     MAX_INSTRUCTION_SIZE = 16384,
@@ -105,16 +104,13 @@ static void put_as_result(RtfReader *reader, const char *text)
 
 static void put_symbol(RtfReader *reader, const GPtrArray *words)
 {
-    const char *font = switch_argument(words, "\\f");
-    const RtfGlyphs glyphs = text_equal(font, "Symbol")      ? RTF_GLYPHS_SYMBOL
-                             : text_equal(font, "Wingdings") ? RTF_GLYPHS_WINGDINGS
-                                                             : RTF_GLYPHS_TEXT;
+    const SymbolFont symbols = symbol_font_named(switch_argument(words, "\\f"));
     const guint64 code = words->len > 1 ? g_ascii_strtoull(words->pdata[1], NULL, 0) : 0;
     char utf8[8] = {0};
 
-    if (glyphs == RTF_GLYPHS_TEXT || code < ' ' || code > 0xFF)
+    if (symbols == SYMBOL_FONT_NONE || code < ' ' || code > 0xFF)
         return;
-    g_unichar_to_utf8(rtf_symbol_to_unicode(glyphs, RTF_SYMBOL_BASE + (gunichar)code), utf8);
+    g_unichar_to_utf8(symbol_font_to_unicode(symbols, SYMBOL_FONT_BASE + (gunichar)code), utf8);
     put_as_result(reader, utf8);
 }
 

@@ -99,10 +99,8 @@ static void end_font(RtfReader *reader)
     if (font != NULL && font->name == NULL) {
         font->name = safe_name(reader->collected->str);
         drop_script_suffix(font);
-        if (text_equal(font->name, "Symbol"))
-            font->glyphs = RTF_GLYPHS_SYMBOL;
-        else if (text_equal(font->name, "Wingdings"))
-            font->glyphs = RTF_GLYPHS_WINGDINGS;
+        if (symbol_font_named(font->name) != SYMBOL_FONT_NONE)
+            font->symbols = symbol_font_named(font->name);
         if (*font->name == '\0')
             g_clear_pointer(&font->name, g_free);
     }
@@ -179,8 +177,8 @@ static RTF_HANDLER(on_charset)
         return;
     reader->defined_font->codepage =
         number >= 0 && number <= UINT8_MAX ? codepages[number] : CODEPAGE_UNKNOWN;
-    if (number == CHARSET_SYMBOL && reader->defined_font->glyphs == RTF_GLYPHS_TEXT)
-        reader->defined_font->glyphs = RTF_GLYPHS_OTHER;
+    if (number == CHARSET_SYMBOL && reader->defined_font->symbols == SYMBOL_FONT_NONE)
+        reader->defined_font->symbols = SYMBOL_FONT_OTHER;
 }
 
 static RTF_HANDLER(on_font_codepage)

@@ -11,6 +11,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "base/symbol-font.h"
+
 enum {
     RTF_MAX_LENGTH = 31680, /* 22 inches, as in Word */
     RTF_MAX_TAB_STOPS = 12,
@@ -19,18 +21,11 @@ enum {
     RTF_COLOUR_SET = 1 << 24 /* added to 0xRRGGBB, since zero is the automatic colour */
 };
 
-typedef enum {
-    RTF_GLYPHS_TEXT,
-    RTF_GLYPHS_SYMBOL,
-    RTF_GLYPHS_WINGDINGS,
-    RTF_GLYPHS_OTHER, /* a symbol font without a Unicode table here */
-} RtfGlyphs;
-
 typedef struct {
     char *name;          /* safe within CSS quotes in an attribute, or NULL */
     const char *generic; /* a static CSS family, or NULL */
     uint32_t codepage;   /* CODEPAGE_UNKNOWN for the document's */
-    RtfGlyphs glyphs;
+    SymbolFont symbols;
 } RtfFont;
 
 typedef enum {

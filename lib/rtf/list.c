@@ -8,7 +8,6 @@
 
 #include "base/codepage.h"
 #include "base/text.h"
-#include "rtf/symbol.h"
 
 #define BULLET "•"
 
@@ -119,11 +118,11 @@ static void append_number(GString *out, const Level *level)
 /* Appends a character of a marker. One from an unknown symbol font becomes a bullet. */
 static void append_character(GString *out, gunichar c, const RtfFont *font)
 {
-    const RtfGlyphs glyphs = font != NULL ? font->glyphs : RTF_GLYPHS_TEXT;
+    const SymbolFont symbols = font != NULL ? font->symbols : SYMBOL_FONT_NONE;
 
-    if (glyphs != RTF_GLYPHS_TEXT && c > ' ' && c <= 0xFF)
-        c += RTF_SYMBOL_BASE;
-    c = rtf_symbol_to_unicode(glyphs, c);
+    if (symbols != SYMBOL_FONT_NONE && c > ' ' && c <= 0xFF)
+        c += SYMBOL_FONT_BASE;
+    c = symbol_font_to_unicode(symbols, c);
     if (g_unichar_type(c) == G_UNICODE_PRIVATE_USE)
         g_string_append(out, BULLET);
     else if (!g_unichar_iscntrl(c) && out->len < MAX_PATTERN_SIZE * 4)
@@ -215,7 +214,7 @@ static void end_marker(RtfReader *reader)
     GString *literal = g_string_truncate(reader->lists->literal, 0);
 
     /* Text in every other font has already been mapped to Unicode. */
-    if (font != NULL && font->glyphs != RTF_GLYPHS_OTHER)
+    if (font != NULL && font->symbols != SYMBOL_FONT_OTHER)
         font = NULL;
     for (const char *next = text; *next != '\0'; next = g_utf8_next_char(next))
         append_character(literal, g_utf8_get_char(next), font);
@@ -245,7 +244,7 @@ static void decode_pattern_bytes(const RtfReader *reader, GString *out, const GS
     const size_t start = out->len;
 
     if (level->style == STYLE_BULLET && level->font != NULL &&
-        level->font->glyphs != RTF_GLYPHS_TEXT) {
+        level->font->symbols != SYMBOL_FONT_NONE) {
         for (size_t i = 0; i < bytes->len; i++)
             g_string_append_unichar(out, (uint8_t)bytes->str[i]);
         return;

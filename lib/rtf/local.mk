@@ -20,8 +20,6 @@ lib_libcore_a_SOURCES += \
 	lib/rtf/shape.c \
 	lib/rtf/style.c \
 	lib/rtf/style.h \
-	lib/rtf/symbol.c \
-	lib/rtf/symbol.h \
 	lib/rtf/table.c \
 	lib/rtf/table.h \
 	lib/rtf/text.c \

@@ -143,7 +143,8 @@ static const RtfFont *css_font(const RtfTextFormat *format)
 {
     const RtfFont *font = format != NULL ? format->font : NULL;
 
-    if (font == NULL || font->glyphs == RTF_GLYPHS_SYMBOL || font->glyphs == RTF_GLYPHS_WINGDINGS)
+    if (font == NULL || font->symbols == SYMBOL_FONT_SYMBOL ||
+        font->symbols == SYMBOL_FONT_WINGDINGS)
         return NULL;
     return font->name != NULL || font->generic != NULL ? font : NULL;
 }

@@ -5,7 +5,6 @@
 
 #include "base/charset.h"
 #include "rtf/style.h"
-#include "rtf/symbol.h"
 
 enum {
     HIGH_SURROGATES = 0xD800,
@@ -80,7 +79,7 @@ void rtf_text_put(RtfReader *reader, const char *text)
     route(reader, text);
 }
 
-static RtfGlyphs current_glyphs(const RtfReader *reader)
+static SymbolFont current_symbol_font(const RtfReader *reader)
 {
     const RtfGroup *group = reader->group;
     const bool is_prose =
@@ -88,8 +87,8 @@ static RtfGlyphs current_glyphs(const RtfReader *reader)
 
     /* Encapsulated HTML names the symbol font in its markup, so its codes must not be mapped. */
     return reader->origin == RTF_NATIVE && is_prose && group->text.font != NULL
-               ? group->text.font->glyphs
-               : RTF_GLYPHS_TEXT;
+               ? group->text.font->symbols
+               : SYMBOL_FONT_NONE;
 }
 
 static uint32_t font_codepage(const RtfFont *font)
@@ -107,7 +106,7 @@ uint32_t rtf_text_codepage(const RtfReader *reader)
 
     if (group->destination == RTF_TO_HTML_TAG)
         return document;
-    if (current_glyphs(reader) == RTF_GLYPHS_OTHER && group->script == RTF_SCRIPT_LATIN)
+    if (current_symbol_font(reader) == SYMBOL_FONT_OTHER && group->script == RTF_SCRIPT_LATIN)
         return CODEPAGE_WESTERN;
     if (own != CODEPAGE_UNKNOWN && own != CODEPAGE_WESTERN)
         return own;
@@ -125,15 +124,15 @@ void rtf_text_flush(RtfReader *reader)
 
     if (bytes->len == 0)
         return;
-    const RtfGlyphs glyphs = current_glyphs(reader);
+    const SymbolFont symbols = current_symbol_font(reader);
     GString *text = g_string_truncate(reader->decoded, 0);
 
-    if (glyphs == RTF_GLYPHS_SYMBOL || glyphs == RTF_GLYPHS_WINGDINGS) {
+    if (symbols == SYMBOL_FONT_SYMBOL || symbols == SYMBOL_FONT_WINGDINGS) {
         for (size_t i = 0; i < bytes->len; i++) {
             const gunichar code = (uint8_t)bytes->str[i];
 
             g_string_append_unichar(
-                text, code < ' ' ? code : rtf_symbol_to_unicode(glyphs, RTF_SYMBOL_BASE + code));
+                text, code < ' ' ? code : symbol_font_to_unicode(symbols, SYMBOL_FONT_BASE + code));
         }
     } else if (reader->group->destination == RTF_TO_LEVEL_TEXT) {
         for (const uint8_t *byte = (const uint8_t *)bytes->str; *byte != 0; byte++)
@@ -243,8 +242,9 @@ static RTF_HANDLER(on_unicode)
         c = 0x10000 + ((high - HIGH_SURROGATES) << 10) + (c - LOW_SURROGATES);
         reader->high_surrogate = 0;
     }
-    put_character(reader, g_unichar_validate(c) ? rtf_symbol_to_unicode(current_glyphs(reader), c)
-                                                : 0xFFFD);
+    put_character(reader, g_unichar_validate(c)
+                              ? symbol_font_to_unicode(current_symbol_font(reader), c)
+                              : 0xFFFD);
 }
 
 static RTF_HANDLER(on_line)

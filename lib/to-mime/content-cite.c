@@ -3,6 +3,7 @@
 
 #include "base/checksum.h"
 #include "base/text.h"
+#include "body/insert.h"
 #include "html/html.h"
 #include "to-mime/content-private.h"
 
@@ -135,6 +136,28 @@ static void link_picture(ContentFile *file, GHashTable *urls, GHashTable *rename
     }
 }
 
+/* Thunderbird lists a part as an attachment if only a conditional comment cites it. */
+static void add_link_elements(Content *content)
+{
+    if (strstr(content->body.html, "<!--[") == NULL)
+        return;
+    g_autofree char *html = content->body.html;
+    g_autoptr(GHashTable) urls = html_linked_urls(html);
+    g_autoptr(GString) links = g_string_new(NULL);
+
+    for (guint i = 0; i < content->files->len; i++) {
+        const ContentFile *file = content->files->pdata[i];
+
+        if (!file->cited || !is_plain(file->content_id) || claim(urls, "cid:", file->content_id) ||
+            claim(urls, "", file->location))
+            continue;
+        g_string_append(links, "<link rel=\"related\" href=\"cid:");
+        g_string_append_uri_escaped(links, file->content_id, "@$=+", FALSE);
+        g_string_append(links, "\">");
+    }
+    content->body.html = body_html_with(html, NULL, links->str);
+}
+
 void content_link_pictures(Content *content)
 {
     if (content->body.html == NULL || content->files->len == 0)
@@ -153,5 +176,6 @@ void content_link_pictures(Content *content)
 
         content->body.html = content_replace_cids(html, renamed);
     }
-    content_mark_cited(content, content->body.html);
+    if (content_mark_cited(content, content->body.html))
+        add_link_elements(content);
 }

@@ -8,6 +8,7 @@
 #include "from-mime/file-set.h"
 #include "from-mime/load.h"
 #include "from-mime/merge.h"
+#include "html/html.h"
 #include "tnef/tnef.h"
 #include "to-mime/content-private.h"
 #include "to-mime/uuencoded.h"
@@ -195,6 +196,7 @@ static bool build_all(ContentBuilder *builder, GError **error)
         !content_add_bodies(builder, error) || !unpack_text(builder, error))
         return false;
     content_add_notice(builder);
+    builder->content->body.html = html_map_symbol_fonts(builder->content->body.html);
     content_link_pictures(builder->content);
     drop_repeats(builder->content);
     return true;

@@ -66,6 +66,21 @@ def test_html_with_pictures(client):
     assert (screen.invitation_bar, screen.signature) == (None, None)
 
 
+def test_words_smileys_are_not_letters(client):
+    smiley = "<p>See you there <span style='font-family:Wingdings'>J</span></p>"
+    screen = client.open(convert(w.mail(w.tnef(w.html(HTML + smiley)), f"{TEXT}\nSee you there J")))
+    assert words(screen.text) == words(f"{TEXT} See you there ☺")
+
+
+def test_parts_that_only_outlook_draws_are_not_listed(client):
+    vml = '<v:imagedata src="cid:Image1.wmz@01"/><v:imagedata src="cid:photo"/>'
+    drawing = f'<!--[if gte vml 1]>{vml}<![endif]--><![if !vml]><img src="cid:plan"><![endif]>'
+    body = w.html(f'<head><link rel="OLE-Object-Data" href="cid:oledata.mso"></head>{HTML}{drawing}')
+    hidden = [w.file("image1.wmz") | {w.CONTENT_ID: "Image1.wmz@01"}, w.file("oledata.mso"), picture("photo", 9, 9)]
+    screen = client.open(convert(w.mail(w.tnef(body, [*hidden, picture("plan", 40, 20), PDF]), TEXT)))
+    assert (screen.pictures, screen.attachments) == ([[40, 20]], ["costs.pdf"])
+
+
 def test_rtf_with_pictures(client):
     bitmap = struct.pack("<I2i2H24x", 40, 4, 3, 1, 24) + bytes(4 * 3 * 3)
     pictures = rf"{{\pict\pngblip {png(40, 20).hex()}}}{{\pict\dibitmap0 {bitmap.hex()}}}"

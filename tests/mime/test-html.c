@@ -30,6 +30,30 @@ static void test_to_text(void)
     }
 }
 
+static void test_symbol_fonts(void)
+{
+    static const char *const cases[][2] = {
+        {"J<span style='color:red;font-family:Wingdings'>J</span>J", "J☺J\n"},
+        {"<FONT FACE=WINGDINGS><b>L &#xF04A;</b></FONT>", "☹ ☺\n"},
+        {"<span style='font-family: \"Wingdings\", serif'><span lang=EN>&Oslash;Ÿü", "➢•✓\n"},
+        {"<span style='font-family:Symbol'>·<span style='font:7pt Times'>a</span>", "•a\n"},
+        {"<font face=Symbol>m&lt;2</font>", "μ<2\n"},
+        {"<font face=Symbol><font face=Arial>a</font></font>", "a\n"},
+        {"<font face=Symbol>Dear Bob</font>", "Dear Bob\n"},
+        {"<span style='mso-symbol-font-family:Wingdings'>J</span>", "J\n"},
+        {"<font face='Wingdings 2'>J</font><font face='Arial, Symbol'>a</font>", "Ja\n"},
+    };
+
+    for (size_t i = 0; i < G_N_ELEMENTS(cases); i++) {
+        g_autofree char *once = html_map_symbol_fonts(g_strdup(cases[i][0]));
+        g_autofree char *twice = html_map_symbol_fonts(g_strdup(once));
+        g_autofree char *text = html_to_text(once);
+
+        g_assert_cmpstr(text, ==, cases[i][1]);
+        g_assert_cmpstr(twice, ==, once);
+    }
+}
+
 static void test_declared_charset(void)
 {
     const char *html = "<!-- <meta charset=big5> --><META content='text/html; CHARSET=koi8-r'>"
@@ -58,6 +82,7 @@ int main(int argc, char **argv)
 {
     g_test_init(&argc, &argv, NULL);
     g_test_add_func("/html/to-text", test_to_text);
+    g_test_add_func("/html/symbol-fonts", test_symbol_fonts);
     g_test_add_func("/html/declared-charset", test_declared_charset);
     g_test_add_func("/html/cited-urls", test_cited_urls);
     return g_test_run();

@@ -1,7 +1,10 @@
-/* See symbol.h. Where the exact character is rare in fonts, a common look-alike stands for it. */
-#include "rtf/symbol.h"
+/* See symbol-font.h. Where the exact character is rare in fonts, a common look-alike stands for it.
+ */
+#include "base/symbol-font.h"
 
 #include <uchar.h>
+
+#include "base/text.h"
 
 enum {
     FIRST_CODE = 0x20,
@@ -42,13 +45,20 @@ static const char32_t wingdings[] = U" ✏✂✁👓🔔📖🕯☎✆✉✉📪
 G_STATIC_ASSERT(G_N_ELEMENTS(symbol) == CODE_COUNT + 1);
 G_STATIC_ASSERT(G_N_ELEMENTS(wingdings) == CODE_COUNT + 1);
 
-gunichar rtf_symbol_to_unicode(RtfGlyphs glyphs, gunichar c)
+SymbolFont symbol_font_named(const char *name)
 {
-    const gunichar index = c - RTF_SYMBOL_BASE - FIRST_CODE;
+    if (text_equal(name, "Symbol"))
+        return SYMBOL_FONT_SYMBOL;
+    return text_equal(name, "Wingdings") ? SYMBOL_FONT_WINGDINGS : SYMBOL_FONT_NONE;
+}
+
+gunichar symbol_font_to_unicode(SymbolFont font, gunichar c)
+{
+    const gunichar index = c - SYMBOL_FONT_BASE - FIRST_CODE;
 
     if (index >= CODE_COUNT)
         return c;
-    if (glyphs == RTF_GLYPHS_SYMBOL)
+    if (font == SYMBOL_FONT_SYMBOL)
         return symbol[index];
-    return glyphs == RTF_GLYPHS_WINGDINGS ? wingdings[index] : c;
+    return font == SYMBOL_FONT_WINGDINGS ? wingdings[index] : c;
 }
