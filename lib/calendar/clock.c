@@ -30,6 +30,11 @@ int64_t clock_from_minutes(uint32_t minutes_since_1601)
     return YEAR_1601 + (int64_t)minutes_since_1601 * MINUTE;
 }
 
+uint32_t clock_to_minutes(int64_t time)
+{
+    return (uint32_t)((time - YEAR_1601) / MINUTE);
+}
+
 int64_t clock_from_date(int year, int month, int day)
 {
     struct tm fields = {.tm_year = year - 1900, .tm_mon = month - 1, .tm_mday = day};
@@ -37,16 +42,25 @@ int64_t clock_from_date(int year, int month, int day)
     return timegm(&fields);
 }
 
+int clock_month_days(int year, int month)
+{
+    return g_date_get_days_in_month((GDateMonth)month, (GDateYear)year);
+}
+
+int32_t clock_time_of_day(int64_t time)
+{
+    return (int32_t)((time % DAY + DAY) % DAY);
+}
+
 int64_t clock_midnight(int64_t time)
 {
-    return time - (time % DAY + DAY) % DAY;
+    return time - clock_time_of_day(time);
 }
 
 int64_t clock_nearest_midnight(int64_t time)
 {
     /* 11:00 UTC is midnight in American Samoa, but also for the many more people at UTC+13. */
-    return clock_midnight(time +
-                          (time - clock_midnight(time) == 11 * (int64_t)HOUR ? DAY : DAY / 2));
+    return clock_midnight(time + (clock_time_of_day(time) == 11 * HOUR ? DAY : DAY / 2));
 }
 
 int clock_weekday(int64_t time)
@@ -59,6 +73,17 @@ const char *clock_weekday_name(int weekday)
     static const char *const names[WEEK_DAYS] = {"SU", "MO", "TU", "WE", "TH", "FR", "SA"};
 
     return names[weekday];
+}
+
+gint clock_compare(gconstpointer a, gconstpointer b)
+{
+    return (*(const int64_t *)a > *(const int64_t *)b) -
+           (*(const int64_t *)a < *(const int64_t *)b);
+}
+
+gpointer clock_day_key(int64_t time)
+{
+    return GINT_TO_POINTER(clock_midnight(time) / DAY);
 }
 
 icaltimetype clock_wall(int64_t time)

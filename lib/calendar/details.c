@@ -2,10 +2,6 @@
 #include "calendar/event.h"
 
 enum {
-    BUSY_FREE = 0,
-    STATE_CANCELLED = 0x04,
-    /* Outlook asks for the recipient's default reminder with a value far above this. */
-    MAX_REMINDER_MINUTES = 366 * 24 * 60,
     DEFAULT_REMINDER_MINUTES = 15
 };
 
@@ -31,8 +27,9 @@ static void add_summary(const Job *job, icalcomponent *event, const EventDetails
                                    : g_strdup(mapi_get_string(props, PID_SUBJECT));
     const bool prefixed = job->method != ICAL_METHOD_PUBLISH && topic != NULL && subject != NULL &&
                           g_str_has_suffix(subject, topic);
+    const char *own = mapi_get_text(props, PID_EVENT_SUMMARY);
 
-    item_add_text(event, ICAL_SUMMARY_PROPERTY, prefixed ? topic : subject);
+    item_add_text(event, ICAL_SUMMARY_PROPERTY, own != NULL ? own : prefixed ? topic : subject);
 }
 
 static void add_location(const Job *job, icalcomponent *event, const EventDetails *details)
@@ -46,7 +43,6 @@ static void add_location(const Job *job, icalcomponent *event, const EventDetail
 
 static void add_busy_status(const Job *job, icalcomponent *event, const EventDetails *details)
 {
-    static const char *const names[] = {"FREE", "TENTATIVE", "BUSY", "OOF", "WORKINGELSEWHERE"};
     /* A request's own status is always tentative; the intended one applies once it is accepted. */
     const int64_t intended =
         mapi_get_int(props_for(job, details, PID_BUSY_STATUS), PID_INTENDED_BUSY_STATUS, -1);
@@ -54,12 +50,12 @@ static void add_busy_status(const Job *job, icalcomponent *event, const EventDet
                                ? intended
                                : get_int(job, details, PID_BUSY_STATUS);
 
-    if (status < 0 || status >= (int64_t)G_N_ELEMENTS(names))
+    if (status < 0 || status >= (int64_t)G_N_ELEMENTS(busy_status_names))
         return;
     icalcomponent_add_property(event,
                                icalproperty_new_transp(status == BUSY_FREE ? ICAL_TRANSP_TRANSPARENT
                                                                            : ICAL_TRANSP_OPAQUE));
-    item_add_extension(event, "X-MICROSOFT-CDO-BUSYSTATUS", names[status]);
+    item_add_extension(event, "X-MICROSOFT-CDO-BUSYSTATUS", busy_status_names[status]);
 }
 
 static void add_reminder(const Job *job, icalcomponent *event, const EventDetails *details)

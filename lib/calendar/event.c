@@ -5,13 +5,6 @@
 
 #include "base/report.h"
 
-/* The fields of PidLidStartRecurrenceTime. */
-enum {
-    PACKED_HOUR_SHIFT = 12,
-    PACKED_MINUTE_SHIFT = 6,
-    PACKED_FIELD_MASK = 0x3F
-};
-
 /* The zones are NULL where the message has none. */
 typedef struct {
     const Zone *start;
@@ -183,14 +176,17 @@ static const Zone *choose_zone(const Job *job, const MapiKey *key, Zone *zone, c
     return second != NULL && strcmp(second->name, zone->name) == 0 ? second : zone;
 }
 
-static bool is_whole_series(const Job *job)
+static bool is_whole_series(Job *job, const Zone *zone)
 {
     const MapiProps *props = job->message->props;
     GBytes *pattern = mapi_get_binary(props, PID_APPOINTMENT_RECUR);
     const bool has_pattern = pattern != NULL && g_bytes_get_size(pattern) > 0;
 
-    if (is_instance(props) ||
-        (job->method != ICAL_METHOD_REQUEST && job->method != ICAL_METHOD_PUBLISH))
+    if (is_instance(props) || job->method == ICAL_METHOD_COUNTER)
+        return false;
+    /* A reply or a cancellation works without the pattern, so a bad one must not fail it. */
+    if ((job->method == ICAL_METHOD_REPLY || job->method == ICAL_METHOD_CANCEL) &&
+        !series_is_usable(job, zone))
         return false;
     return mapi_get_int(props, PID_RECURRING, has_pattern) != 0 ||
            mapi_get_bool(props, PID_IS_RECURRING);
@@ -211,6 +207,6 @@ bool event_render(Job *job, GError **error)
                             zones.start, zones.series);
     if (zones.series == NULL)
         zones.series = zones.start;
-    return is_whole_series(job) ? series_render(job, zones.series, error)
-                                : render_single(job, &zones, error);
+    return is_whole_series(job, zones.series) ? series_render(job, zones.series, error)
+                                              : render_single(job, &zones, error);
 }

@@ -20,6 +20,8 @@ void event_add_wall(icalcomponent *event, icalproperty_kind kind, int64_t wall, 
 
 /* NULL, saying why, if the message has no usable pattern. The caller owns the result. */
 Pattern *series_pattern(const MapiProps *props, GError **error);
+/* Whether the message has a sound pattern and a zone. */
+bool series_is_usable(Job *job, const Zone *zone);
 /* `zone` is NULL if the message has none. On failure the calendar is left incomplete. */
 bool series_render(Job *job, const Zone *zone, GError **error);
 /* Hides the attached changed instances of a message that does not describe the whole series. */

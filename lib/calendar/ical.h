@@ -51,7 +51,6 @@
 #define icalproperty_set_value LAZY(lazy_ical, icalproperty_set_value)
 #define icalproperty_set_x_name LAZY(lazy_ical, icalproperty_set_x_name)
 #define icaltime_as_ical_string_r LAZY(lazy_ical, icaltime_as_ical_string_r)
-#define icaltime_days_in_month LAZY(lazy_ical, icaltime_days_in_month)
 #define icaltime_is_null_time LAZY(lazy_ical, icaltime_is_null_time)
 #define icaltime_null_time LAZY(lazy_ical, icaltime_null_time)
 #define icaltimezone_get_utc_timezone LAZY(lazy_ical, icaltimezone_get_utc_timezone)

@@ -1,4 +1,6 @@
 /* What identifies an item and its version (MS-OXOCAL 2.2.1.27). See item.h. */
+#include <string.h>
+
 #include "base/charset.h"
 #include "base/checksum.h"
 #include "base/cursor.h"
@@ -7,6 +9,7 @@
 #include "calendar/item.h"
 
 #define FOREIGN_UID_MARK "vCal-Uid\x01\0\0\0"
+#define ID_CLASS_HEX "040000008200E00074C5B7101A82E008"
 
 enum {
     ID_CLASS_SIZE = 16,
@@ -119,4 +122,49 @@ bool item_instance_day(const MapiProps *props, int64_t *day)
 
     *day = clock_from_date(year, month, month_day);
     return month != 0 && clock_is_valid(*day);
+}
+
+static void pack_hex(GByteArray *out, const char *hex)
+{
+    for (; text_hex_pair(hex) >= 0; hex += 2)
+        pack_u8(out, (uint8_t)text_hex_pair(hex));
+}
+
+/* A UID that Outlook made is its GlobalObjectId in hex. The caller owns the result. */
+static GByteArray *object_id_of_uid(const char *uid)
+{
+    GByteArray *id = g_byte_array_new();
+
+    pack_hex(id, uid);
+    Cursor cursor = cursor_over_memory(id->data, id->len);
+
+    cursor_seek(&cursor, ID_SIZE_OFFSET);
+    const uint32_t size = cursor_u32(&cursor);
+
+    if (text_has_prefix(uid, ID_CLASS_HEX) && strlen(uid) == 2 * (size_t)id->len && size > 0 &&
+        size <= cursor_left(&cursor))
+        return id;
+    g_byte_array_set_size(id, 0);
+    pack_hex(id, ID_CLASS_HEX);
+    pack_zeros(id, ID_SIZE_OFFSET - ID_CLASS_SIZE);
+    pack_u32(id, (uint32_t)(sizeof FOREIGN_UID_MARK - 1 + strlen(uid)));
+    pack_data(id, FOREIGN_UID_MARK, sizeof FOREIGN_UID_MARK - 1);
+    pack_data(id, uid, strlen(uid));
+    return id;
+}
+
+void item_store_uid(MapiProps *props, const char *uid, const int64_t *instance)
+{
+    g_autoptr(GByteArray) id = object_id_of_uid(uid);
+
+    pack_u32_at(id, ID_CLASS_SIZE, 0);
+    mapi_set_data(props, PID_CLEAN_GLOBAL_OBJECT_ID, id->data, id->len);
+    if (instance != NULL) {
+        const icaltimetype date = clock_date(*instance);
+        const uint8_t bytes[] = {(uint8_t)(date.year >> 8), (uint8_t)date.year, (uint8_t)date.month,
+                                 (uint8_t)date.day};
+
+        memcpy(id->data + ID_CLASS_SIZE, bytes, sizeof bytes);
+    }
+    mapi_set_data(props, PID_GLOBAL_OBJECT_ID, id->data, id->len);
 }

@@ -6,12 +6,6 @@
 #include "base/text.h"
 
 enum {
-    SENSITIVITY_PERSONAL = 1,
-    SENSITIVITY_CONFIDENTIAL = 3,
-    IMPORTANCE_LOW = 0,
-    IMPORTANCE_HIGH = 2,
-    PRIORITY_HIGHEST = 1,
-    PRIORITY_LOWEST = 9,
     MAX_ADDRESS_LENGTH = 320
 };
 

@@ -4,6 +4,7 @@
 
 #include "calendar/calendar.h"
 #include "calendar/clock.h"
+#include "calendar/codes.h"
 
 /* One call of calendar_render. All of it is borrowed. */
 typedef struct {
@@ -48,6 +49,8 @@ void item_add_alarm(icalcomponent *component, struct icaltriggertype trigger);
 /* ORGANIZER, and an ATTENDEE for each recipient of `invited` or for the one who replies. */
 void item_add_people(const Job *job, icalcomponent *component, const MapiMessage *invited);
 
+/* Stores a UID as GlobalObjectId. `instance` is the original start's wall time, or NULL. */
+void item_store_uid(MapiProps *props, const char *uid, const int64_t *instance);
 /* The day in the message's GlobalObjectId. False unless the message is about one instance. */
 bool item_instance_day(const MapiProps *props, int64_t *day);
 

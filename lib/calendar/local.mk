@@ -2,15 +2,29 @@ lib_libcore_a_SOURCES += \
 	lib/calendar/calendar.h \
 	lib/calendar/clock.c \
 	lib/calendar/clock.h \
-	lib/calendar/ical.h \
+	lib/calendar/codes.h \
+	lib/calendar/component.c \
+	lib/calendar/component.h \
 	lib/calendar/details.c \
 	lib/calendar/event.c \
 	lib/calendar/event.h \
+	lib/calendar/ical.h \
 	lib/calendar/identity.c \
+	lib/calendar/invitation.c \
+	lib/calendar/invitation.h \
 	lib/calendar/item.c \
 	lib/calendar/item.h \
+	lib/calendar/meeting-details.c \
+	lib/calendar/meeting-exceptions.c \
+	lib/calendar/meeting-people.c \
+	lib/calendar/meeting-rule.c \
+	lib/calendar/meeting-store.c \
+	lib/calendar/meeting.c \
+	lib/calendar/meeting.h \
 	lib/calendar/notice.c \
 	lib/calendar/observance.c \
+	lib/calendar/pattern-format.h \
+	lib/calendar/pattern-write.c \
 	lib/calendar/pattern.c \
 	lib/calendar/pattern.h \
 	lib/calendar/people.c \
@@ -18,6 +32,10 @@ lib_libcore_a_SOURCES += \
 	lib/calendar/rule.c \
 	lib/calendar/series.c \
 	lib/calendar/task.c \
+	lib/calendar/timeline.c \
+	lib/calendar/timeline.h \
+	lib/calendar/value.c \
+	lib/calendar/value.h \
 	lib/calendar/vcard.c \
 	lib/calendar/zone-name.c \
 	lib/calendar/zone.c \

@@ -2,11 +2,7 @@
 #include "calendar/item.h"
 #include "calendar/zone.h"
 
-enum {
-    EPOCH_YEAR = 1601
-};
-
-static int64_t change_wall(const ZoneChange *change, int year)
+int64_t zone_change_wall(const ZoneChange *change, int year)
 {
     if (change->year != 0)
         return clock_from_date(change->year, change->month, change->day) + change->time_of_day;
@@ -14,7 +10,7 @@ static int64_t change_wall(const ZoneChange *change, int year)
     int days = (change->weekday - clock_weekday(first) + WEEK_DAYS) % WEEK_DAYS +
                (change->day - 1) * WEEK_DAYS;
 
-    if (days >= icaltime_days_in_month(change->month, year))
+    if (days >= clock_month_days(year, change->month))
         days -= WEEK_DAYS;
     return first + (int64_t)days * DAY + change->time_of_day;
 }
@@ -24,8 +20,8 @@ static int32_t offset_at(const Zone *zone, int64_t instant)
     if (zone->standard.month == 0)
         return zone->standard.offset;
     const int year = clock_wall(instant + zone->standard.offset).year;
-    const int64_t begins = change_wall(&zone->daylight, year) - zone->standard.offset;
-    const int64_t ends = change_wall(&zone->standard, year) - zone->daylight.offset;
+    const int64_t begins = zone_change_wall(&zone->daylight, year) - zone->standard.offset;
+    const int64_t ends = zone_change_wall(&zone->standard, year) - zone->daylight.offset;
     /* In the south, daylight time spans the turn of the year. */
     const bool in_summer =
         begins < ends ? instant >= begins && instant < ends : instant >= begins || instant < ends;
@@ -63,7 +59,7 @@ static void add_change(icalcomponent *component, icalcomponent_kind kind, const 
                        int32_t from)
 {
     icalcomponent *observance =
-        add_observance(component, kind, change_wall(change, EPOCH_YEAR), from, change->offset);
+        add_observance(component, kind, zone_change_wall(change, EPOCH_YEAR), from, change->offset);
 
     if (change->year != 0)
         return;

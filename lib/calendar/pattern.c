@@ -1,16 +1,10 @@
 /* Reads recurrence patterns. See pattern.h. */
-#include "calendar/pattern.h"
-
 #include "base/charset.h"
 #include "base/cursor.h"
 #include "base/report.h"
+#include "calendar/pattern-format.h"
 
 enum {
-    PATTERN_VERSION = 0x3004,
-    VERSION_WITH_HIGHLIGHT = 0x3009,
-    FREQUENCY_YEARLY = 0x200D,
-    END_BY_DATE = 0x2021,
-    END_BY_COUNT = 0x2022,
     FIRST_HIJRI_TYPE = 0x0A,
     ALL_WEEKDAYS = 0x7F,
     MAX_INTERVAL = INT16_MAX /* libical keeps it in a short */
@@ -73,13 +67,13 @@ static bool read_rule(Cursor *cursor, Pattern *pattern, GError **error)
         return inexpressible("follows the months of another calendar than the Gregorian", error);
     if (sliding)
         return inexpressible("counts from the day on which it was last completed", error);
-    if (type > PATTERN_MONTH_END || (type == PATTERN_DAY && pattern->interval % (DAY / MINUTE) > 0))
+    if (type > PATTERN_MONTH_END || (type == PATTERN_DAY && pattern->interval % DAY_MINUTES > 0))
         return damaged(error);
     pattern->type = type;
     if (type == PATTERN_DAY)
-        pattern->interval /= DAY / MINUTE;
-    pattern->yearly = type >= PATTERN_MONTH && frequency == FREQUENCY_YEARLY &&
-                      pattern->interval % YEAR_MONTHS == 0;
+        pattern->interval /= DAY_MINUTES;
+    pattern->yearly =
+        type >= PATTERN_MONTH && frequency == RECUR_YEARLY && pattern->interval % YEAR_MONTHS == 0;
     return (read_days(cursor, pattern) && pattern->interval > 0 &&
             pattern->interval <= MAX_INTERVAL) ||
            damaged(error);
@@ -120,32 +114,18 @@ static void read_text(Cursor *cursor, uint32_t codepage, MapiProps *props, const
 
 static bool read_exception(Cursor *cursor, uint32_t codepage, PatternException *exception)
 {
-    static const struct {
-        Override flag;
-        const MapiKey *key;
-    } fields[] = {
-        {OVERRIDE_SUBJECT, PID_SUBJECT},
-        {OVERRIDE_MEETING_TYPE, PID_APPOINTMENT_STATE_FLAGS},
-        {OVERRIDE_REMINDER_DELTA, PID_REMINDER_DELTA},
-        {OVERRIDE_REMINDER_SET, PID_REMINDER_SET},
-        {OVERRIDE_LOCATION, PID_LOCATION},
-        {OVERRIDE_BUSY_STATUS, PID_BUSY_STATUS},
-        {OVERRIDE_ATTACHMENT, PID_HAS_ATTACHMENTS},
-        {OVERRIDE_ALL_DAY, PID_APPOINTMENT_SUB_TYPE},
-    };
-
     exception->start = read_time(cursor);
     exception->end = read_time(cursor);
     exception->original_start = read_time(cursor);
     exception->overrides = cursor_u16(cursor);
-    for (size_t i = 0; i < G_N_ELEMENTS(fields); i++) {
-        if ((exception->overrides & fields[i].flag) == 0)
+    for (size_t i = 0; i < G_N_ELEMENTS(exception_fields); i++) {
+        if ((exception->overrides & exception_fields[i].flag) == 0)
             continue;
-        if (fields[i].flag == OVERRIDE_SUBJECT || fields[i].flag == OVERRIDE_LOCATION) {
+        if ((exception_fields[i].flag & OVERRIDE_TEXTS) != 0) {
             cursor_skip(cursor, sizeof(uint16_t)); /* the length plus one */
-            read_text(cursor, codepage, exception->props, fields[i].key);
+            read_text(cursor, codepage, exception->props, exception_fields[i].key);
         } else {
-            mapi_set_int(exception->props, fields[i].key, (int32_t)cursor_u32(cursor));
+            mapi_set_int(exception->props, exception_fields[i].key, (int32_t)cursor_u32(cursor));
         }
     }
     if ((exception->overrides & OVERRIDE_COLOUR) != 0)
@@ -165,7 +145,7 @@ static void read_extension(Cursor *cursor, uint32_t version, const PatternExcept
     if (version >= VERSION_WITH_HIGHLIGHT)
         skip_block(cursor);
     skip_block(cursor);
-    if ((exception->overrides & (OVERRIDE_SUBJECT | OVERRIDE_LOCATION)) == 0)
+    if ((exception->overrides & OVERRIDE_TEXTS) == 0)
         return;
     cursor_skip(cursor, 3 * sizeof(uint32_t)); /* the times again */
     if ((exception->overrides & OVERRIDE_SUBJECT) != 0)
@@ -196,7 +176,7 @@ static bool read_instances(Cursor *cursor, uint32_t codepage, Pattern *pattern)
         return false;
     skip_block(cursor);
     for (guint i = 0; i < pattern->exceptions->len; i++)
-        read_extension(cursor, version, &g_array_index(pattern->exceptions, PatternException, i));
+        read_extension(cursor, version, pattern_exception(pattern, i));
     return true;
 }
 
@@ -205,13 +185,20 @@ static void exception_clear(gpointer exception)
     mapi_props_free(((PatternException *)exception)->props);
 }
 
-static Pattern *read_pattern(Cursor *cursor, GError **error)
+Pattern *pattern_new(void)
 {
-    g_autoptr(Pattern) pattern = g_new0(Pattern, 1);
+    Pattern *pattern = g_new0(Pattern, 1);
 
     pattern->deleted = g_array_new(FALSE, FALSE, sizeof(int64_t));
     pattern->exceptions = g_array_new(FALSE, FALSE, sizeof(PatternException));
     g_array_set_clear_func(pattern->exceptions, exception_clear);
+    return pattern;
+}
+
+static Pattern *read_pattern(Cursor *cursor, GError **error)
+{
+    g_autoptr(Pattern) pattern = pattern_new();
+
     if (!read_rule(cursor, pattern, error) || !(read_range(cursor, pattern) || damaged(error)))
         return NULL;
     return g_steal_pointer(&pattern);

@@ -42,7 +42,8 @@ typedef struct {
     uint32_t weekdays; /* bit 0 is Sunday */
     uint32_t day;      /* of the month, or the N of "Nth weekday" */
     int first_weekday;
-    uint32_t count; /* 0 unless the pattern ends by count */
+    uint32_t count;     /* 0 unless the pattern ends by count */
+    uint32_t instances; /* up to the last day; only the writer needs it */
     bool endless;
     int64_t first_day;
     int64_t last_day;
@@ -59,11 +60,27 @@ typedef struct {
  */
 Pattern *pattern_of_appointment(GBytes *blob, uint32_t codepage, GError **error);
 Pattern *pattern_of_task(GBytes *blob, GError **error);
+/* The caller owns the result. */
+Pattern *pattern_new(void);
 void pattern_free(Pattern *pattern);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Pattern, pattern_free)
 
+static inline PatternException *pattern_exception(const Pattern *pattern, guint index)
+{
+    return &g_array_index(pattern->exceptions, PatternException, index);
+}
+
+/* Stores an appointment's pattern, whose deleted days and exceptions are in order. */
+void pattern_store(const Pattern *pattern, MapiProps *props);
+/* The Override flags of those properties of a pattern in which the two differ. */
+uint16_t pattern_overrides(const MapiProps *series, const MapiProps *instance);
+
 /* Whether `day` is a weekday or a day of the month that the pattern names, interval aside. */
 bool pattern_selects(const Pattern *pattern, int64_t day);
+/* Whether an instance falls on `day`, unless it is deleted. Needs `last_day` also with a count. */
+bool pattern_has_instance(const Pattern *pattern, int64_t day);
+/* The instance after that on `day`, as if the pattern had no end. */
+int64_t pattern_next_instance(const Pattern *pattern, int64_t day);
 /* Finds the first instance, which iCalendar needs as the start. */
 bool pattern_first_instance(const Pattern *pattern, int64_t *day);
 /*

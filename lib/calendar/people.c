@@ -7,14 +7,6 @@
 /* What Exchange writes for someone who has no Internet address. */
 #define NO_ADDRESS "invalid:nomail"
 
-enum {
-    FLAG_ORGANIZER = 0x02,
-    FLAG_REMOVED = 0x20,
-    TRACK_TENTATIVE = 2,
-    TRACK_ACCEPTED = 3,
-    TRACK_DECLINED = 4
-};
-
 static bool has_flag(const MapiProps *recipient, int64_t flag)
 {
     return (mapi_get_int(recipient, PID_RECIPIENT_FLAGS, 0) & flag) != 0;
@@ -59,9 +51,17 @@ static void add_delegate(const Job *job, icalproperty *property, const MapiParty
 static MapiParty *find_organizer(const Job *job)
 {
     const GPtrArray *recipients = job->message->recipients;
+    const char *address = mapi_get_text(job->message->props, PID_ORGANIZER_ADDRESS);
 
+    if (address != NULL) {
+        g_autoptr(MapiProps) row = mapi_props_new();
+
+        mapi_party_set(row, MAPI_ROLE_RECIPIENT,
+                       mapi_get_text(job->message->props, PID_ORGANIZER_NAME), "SMTP", address);
+        return mapi_party_get(row, MAPI_ROLE_RECIPIENT);
+    }
     for (guint i = 0; i < recipients->len; i++) {
-        if (!has_flag(recipients->pdata[i], FLAG_ORGANIZER))
+        if (!has_flag(recipients->pdata[i], RECIPIENT_ORGANIZER))
             continue;
         g_autoptr(MapiParty) party = mapi_party_get(recipients->pdata[i], MAPI_ROLE_RECIPIENT);
 
@@ -76,11 +76,11 @@ static MapiParty *find_organizer(const Job *job)
 static icalparameter_partstat status_of(const MapiProps *recipient)
 {
     switch (mapi_get_int(recipient, PID_RECIPIENT_TRACK_STATUS, 0)) {
-    case TRACK_TENTATIVE:
+    case RESPONSE_TENTATIVE:
         return ICAL_PARTSTAT_TENTATIVE;
-    case TRACK_ACCEPTED:
+    case RESPONSE_ACCEPTED:
         return ICAL_PARTSTAT_ACCEPTED;
-    case TRACK_DECLINED:
+    case RESPONSE_DECLINED:
         return ICAL_PARTSTAT_DECLINED;
     default:
         return ICAL_PARTSTAT_NEEDSACTION;
@@ -93,7 +93,7 @@ static void add_attendee(const Job *job, icalcomponent *component, const MapiPro
     const MapiRecipientType type = mapi_recipient_type(recipient);
 
     if (party == NULL || type == MAPI_RECIPIENT_ORIGINATOR ||
-        has_flag(recipient, FLAG_ORGANIZER | FLAG_REMOVED))
+        has_flag(recipient, RECIPIENT_ORGANIZER | RECIPIENT_REMOVED))
         return;
     icalproperty *attendee = add_person(job, component, ICAL_ATTENDEE_PROPERTY, party);
     const icalparameter_role role = type == MAPI_RECIPIENT_BCC  ? ICAL_ROLE_NONPARTICIPANT

@@ -4,7 +4,7 @@
 enum {
     FEBRUARY = 2,
     /* Outlook stores the first instance itself; other writers store a day not long before it. */
-    MAX_DAYS_TO_FIRST_INSTANCE = 2 * 366
+    MAX_DAYS_TO_FIRST_INSTANCE = 2 * LONGEST_YEAR
 };
 
 static bool on_weekday(const Pattern *pattern, int64_t day)
@@ -27,7 +27,7 @@ bool pattern_selects(const Pattern *pattern, int64_t day)
     if (pattern->type < PATTERN_MONTH)
         return pattern->type == PATTERN_DAY || on_weekday(pattern, day);
     const icaltimetype date = clock_date(day);
-    const int month_days = icaltime_days_in_month(date.month, date.year);
+    const int month_days = clock_month_days(date.year, date.month);
 
     if (pattern->type != PATTERN_MONTH_NTH)
         return date.day == MIN((int)pattern->day, month_days);
@@ -53,14 +53,44 @@ static int64_t period_of(const Pattern *pattern, int64_t time)
     return date.year * YEAR_MONTHS + date.month;
 }
 
+static bool falls_on(const Pattern *pattern, int64_t day)
+{
+    return (period_of(pattern, day) - period_of(pattern, pattern->phase)) % pattern->interval ==
+               0 &&
+           pattern_selects(pattern, day);
+}
+
+bool pattern_has_instance(const Pattern *pattern, int64_t day)
+{
+    return day >= pattern->first_day && (pattern->endless || day <= pattern->last_day) &&
+           falls_on(pattern, day);
+}
+
+int64_t pattern_next_instance(const Pattern *pattern, int64_t day)
+{
+    if (pattern->type == PATTERN_DAY)
+        return day + (int64_t)pattern->interval * DAY;
+    if (pattern->type == PATTERN_WEEK) {
+        do {
+            day += DAY;
+            if (clock_weekday(day) == pattern->first_weekday)
+                day += (int64_t)(pattern->interval - 1) * WEEK_DAYS * DAY;
+        } while (!on_weekday(pattern, day));
+        return day;
+    }
+    const icaltimetype date = clock_date(day);
+
+    day = clock_from_date(date.year, date.month + (int)pattern->interval, 1);
+    while (!pattern_selects(pattern, day))
+        day += DAY;
+    return day;
+}
+
 bool pattern_first_instance(const Pattern *pattern, int64_t *day)
 {
-    const int64_t phase = period_of(pattern, pattern->phase);
-
     for (int64_t i = 0; i < MAX_DAYS_TO_FIRST_INSTANCE; i++) {
         *day = pattern->first_day + i * DAY;
-        if ((period_of(pattern, *day) - phase) % pattern->interval == 0 &&
-            pattern_selects(pattern, *day))
+        if (falls_on(pattern, *day))
             return true;
     }
     return false;
@@ -91,7 +121,7 @@ static void append_month_day(GString *rule, const Pattern *pattern, icaltimetype
     const int day = (int)pattern->day;
     const int shortest = !pattern->yearly || first.month == FEBRUARY
                              ? SHORTEST_MONTH
-                             : icaltime_days_in_month(first.month, first.year);
+                             : clock_month_days(first.year, first.month);
 
     if (day <= shortest) {
         g_string_append_printf(rule, ";BYMONTHDAY=%d", day);

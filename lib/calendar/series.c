@@ -5,10 +5,6 @@
 #include "base/report.h"
 #include "calendar/event.h"
 
-enum {
-    ATTACHMENT_IS_EXCEPTION = 0x02
-};
-
 typedef struct {
     Job *job;
     const Pattern *pattern;
@@ -43,12 +39,7 @@ void series_absorb_exceptions(Job *job)
     }
 }
 
-/* A series has at most one instance a day. */
-static gpointer day_key(int64_t wall)
-{
-    return GINT_TO_POINTER(clock_midnight(wall) / DAY);
-}
-
+/* By day, since a series has at most one instance on each. */
 static GHashTable *index_attached(const Job *job, const Zone *zone)
 {
     GHashTable *attached = g_hash_table_new(NULL, NULL);
@@ -62,9 +53,9 @@ static GHashTable *index_attached(const Job *job, const Zone *zone)
         /* The embedded message has the original start in UTC, the attachment as a wall time. */
         if (zone != NULL &&
             clock_get(attachment->embedded->props, PID_INSTANCE_REPLACE_TIME, &time))
-            g_hash_table_insert(attached, day_key(zone_to_wall(zone, time)), attachment);
+            g_hash_table_insert(attached, clock_day_key(zone_to_wall(zone, time)), attachment);
         else if (clock_get(attachment->props, PID_EXCEPTION_REPLACE_TIME, &time))
-            g_hash_table_insert(attached, day_key(time), attachment);
+            g_hash_table_insert(attached, clock_day_key(time), attachment);
     }
     return attached;
 }
@@ -75,13 +66,11 @@ static void add_deleted(const Series *series, icalcomponent *event)
     g_autoptr(GHashTable) changed = g_hash_table_new(NULL, NULL);
 
     for (guint i = 0; i < pattern->exceptions->len; i++)
-        g_hash_table_add(
-            changed,
-            day_key(g_array_index(pattern->exceptions, PatternException, i).original_start));
+        g_hash_table_add(changed, clock_day_key(pattern_exception(pattern, i)->original_start));
     for (guint i = 0; i < pattern->deleted->len; i++) {
         const int64_t day = g_array_index(pattern->deleted, int64_t, i);
 
-        if (g_hash_table_add(changed, day_key(day)))
+        if (g_hash_table_add(changed, clock_day_key(day)))
             event_add_wall(event, ICAL_EXDATE_PROPERTY, day + pattern->start_offset,
                            series->time_zone);
     }
@@ -143,7 +132,7 @@ static bool has_attendees(const MapiMessage *instance)
 
 static bool add_exception(const Series *series, const PatternException *exception, GError **error)
 {
-    gconstpointer day = day_key(exception->original_start);
+    gconstpointer day = clock_day_key(exception->original_start);
     const MapiAttachment *attachment = g_hash_table_lookup(series->attached, day);
     g_autofree char *body = attachment != NULL ? job_body(series->job, attachment->embedded) : NULL;
     const bool own_body = body != NULL || (exception->overrides & OVERRIDE_BODY) != 0;
@@ -170,6 +159,14 @@ static bool add_exception(const Series *series, const PatternException *exceptio
     return true;
 }
 
+bool series_is_usable(Job *job, const Zone *zone)
+{
+    g_autoptr(Pattern) pattern = series_pattern(job->message->props, NULL);
+
+    return pattern != NULL && zone != NULL &&
+           find_first_day(&(Series){.job = job, .pattern = pattern, .zone = zone}, &(int64_t){0});
+}
+
 bool series_render(Job *job, const Zone *zone, GError **error)
 {
     g_autoptr(Pattern) pattern = series_pattern(job->message->props, error);
@@ -190,8 +187,7 @@ bool series_render(Job *job, const Zone *zone, GError **error)
     if (!add_master(&series, error))
         return false;
     for (guint i = 0; i < pattern->exceptions->len; i++) {
-        if (!add_exception(&series, &g_array_index(pattern->exceptions, PatternException, i),
-                           error))
+        if (!add_exception(&series, pattern_exception(pattern, i), error))
             return false;
     }
     return true;

@@ -1,4 +1,4 @@
-/* Reads zones. See zone.h. */
+/* Reads and writes zones. See zone.h. */
 #include "calendar/zone.h"
 
 #include <stdlib.h>
@@ -6,10 +6,15 @@
 
 #include "base/charset.h"
 #include "base/cursor.h"
+#include "base/pack.h"
 #include "base/report.h"
 
 enum {
     DEFINITION_VERSION = 2,
+    MINOR_VERSION = 1,
+    HAS_KEY_NAME = 0x0002,
+    RULE_SIZE = 62,
+    RULE_OF_SERIES = 0x0001,
     RULE_IN_EFFECT = 0x0002,
     RULE_RESERVED_SIZE = 16, /* with the first year, which the rule in effect does not need */
     FIRST_YEAR = 1602,
@@ -35,7 +40,7 @@ static bool read_change(Cursor *cursor, ZoneChange *change)
     if (change->year == 0)
         return change->weekday < WEEK_DAYS && change->day <= LAST_WEEK;
     return change->year >= FIRST_YEAR && change->year <= LAST_YEAR &&
-           change->day <= icaltime_days_in_month(change->month, change->year);
+           change->day <= clock_month_days(change->year, change->month);
 }
 
 /* `gap` bytes precede each of the two changes. */
@@ -158,4 +163,62 @@ int32_t zone_described_offset(const MapiProps *props)
     const int32_t hours = (sign[1] - '0') * 10 + (sign[2] - '0');
 
     return hours >= DAY / HOUR ? 0 : *sign == '-' ? -hours * HOUR : hours * HOUR;
+}
+
+static void pack_change(GByteArray *out, const ZoneChange *change)
+{
+    pack_u16(out, change->year);
+    pack_u16(out, change->month);
+    pack_u16(out, change->weekday);
+    pack_u16(out, change->day);
+    pack_u16(out, (uint16_t)(change->time_of_day / HOUR));
+    pack_u16(out, (uint16_t)(change->time_of_day % HOUR / MINUTE));
+    pack_u16(out, (uint16_t)(change->time_of_day % MINUTE));
+    pack_u16(out, 0); /* milliseconds */
+}
+
+/* `gap` bytes precede each of the two changes. */
+static void pack_rule(GByteArray *out, size_t gap, const Zone *zone)
+{
+    pack_u32(out, (uint32_t)(-zone->standard.offset / MINUTE));
+    pack_u32(out, 0); /* the further bias of standard time */
+    pack_u32(out, (uint32_t)((zone->standard.offset - zone->daylight.offset) / MINUTE));
+    pack_zeros(out, gap);
+    pack_change(out, &zone->standard);
+    pack_zeros(out, gap);
+    pack_change(out, &zone->daylight);
+}
+
+void zone_store_definition(const Zone *zone, MapiProps *props, const MapiKey *key)
+{
+    const bool of_series = mapi_key_equal(key, PID_APPOINTMENT_TIME_ZONE_DEFINITION_RECUR);
+    g_autoptr(GBytes) name = charset_encode(CODEPAGE_UTF16LE, zone_key_name(zone));
+    const size_t name_size = g_bytes_get_size(name);
+    g_autoptr(GByteArray) out = g_byte_array_new();
+
+    pack_u8(out, DEFINITION_VERSION);
+    pack_u8(out, MINOR_VERSION);
+    pack_u16(out, (uint16_t)(3 * sizeof(uint16_t) + name_size));
+    pack_u16(out, HAS_KEY_NAME);
+    pack_u16(out, (uint16_t)(name_size / sizeof(uint16_t)));
+    pack_bytes(out, name);
+    pack_u16(out, 1); /* the count of rules */
+    pack_u8(out, DEFINITION_VERSION);
+    pack_u8(out, MINOR_VERSION);
+    pack_u16(out, RULE_SIZE);
+    pack_u16(out, RULE_IN_EFFECT | (of_series ? RULE_OF_SERIES : 0));
+    pack_u16(out, EPOCH_YEAR);
+    pack_zeros(out, RULE_RESERVED_SIZE - sizeof(uint16_t));
+    pack_rule(out, 0, zone);
+    mapi_set_data(props, key, out->data, out->len);
+}
+
+void zone_store_for_series(const Zone *zone, MapiProps *props)
+{
+    g_autoptr(GByteArray) out = g_byte_array_new();
+
+    pack_rule(out, sizeof(uint16_t), zone);
+    mapi_set_data(props, PID_TIME_ZONE_STRUCT, out->data, out->len);
+    mapi_set_string(props, PID_TIME_ZONE_DESCRIPTION, zone->name);
+    zone_store_definition(zone, props, PID_APPOINTMENT_TIME_ZONE_DEFINITION_RECUR);
 }

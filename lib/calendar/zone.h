@@ -32,6 +32,10 @@ bool zone_of_series(const MapiProps *props, Zone *zone, GPtrArray *warnings);
 bool zone_of_definition(const MapiProps *props, const MapiKey *key, Zone *zone,
                         GPtrArray *warnings);
 
+/* The counterparts of those two, for a zone with yearly rules or none. */
+void zone_store_for_series(const Zone *zone, MapiProps *props);
+void zone_store_definition(const Zone *zone, MapiProps *props, const MapiKey *key);
+
 bool zone_same_rules(const Zone *a, const Zone *b);
 
 /* Names a zone whose rules are set: `name`, or a Windows key name where clients need that. */
@@ -48,6 +52,7 @@ bool zone_of_name(const char *name, Zone *zone, int64_t *since);
 /* The offset that a name such as "(GMT+01:00) Amsterdam" states, or 0. */
 int32_t zone_described_offset(const MapiProps *props);
 
+int64_t zone_change_wall(const ZoneChange *change, int year);
 int64_t zone_to_wall(const Zone *zone, int64_t instant);
 /* As RFC 5545 reads a wall time that is repeated or skipped. */
 int64_t zone_to_instant(const Zone *zone, int64_t wall);

@@ -14,8 +14,9 @@ typedef struct {
     GPtrArray *warnings;
     GError *failure; /* the first limit passed; work stops soon after */
     int64_t received;
-    size_t text_left;    /* bytes that may still become bodies */
-    size_t encoded_left; /* bytes of encoded attached mail that may still be opened */
+    size_t text_left;        /* bytes that may still become bodies */
+    size_t encoded_left;     /* bytes of encoded attached mail that may still be opened */
+    size_t invitations_left; /* that may still become meeting messages */
     size_t attachments;
     size_t recipients;
 } ImportJob;
@@ -118,6 +119,9 @@ void import_merge_tnef(Draft *draft, const MimePart *mail, const GPtrArray *piec
 
 /* smime.c. Returns the part that holds the text for the body, borrowed, or NULL if none does. */
 const MimePart *import_smime(Draft *draft, const MimePart *root);
+
+/* invitation.c: gives a mail with an invitation its class and its meeting, after the headers. */
+void import_invitation(const Draft *draft, const MimePart *root);
 
 /* report.c: gives a delivery or read report its class and its findings. */
 void import_report(const Draft *draft, const MimePart *root);

@@ -10,8 +10,9 @@
 
 /*
  * `received` is the Unix time of receipt, or 0 to go by the headers. Attachments are slices of
- * `mail` or of what is noted in `log`, which may be NULL. Fails only past a limit. The caller
- * owns the result.
+ * `mail` or of what is noted in `log`, which may be NULL. Only with a log, from which the exact
+ * mail can be stored, do meeting properties replace an invitation's calendar. Fails only past a
+ * limit. The caller owns the result.
  */
 MapiMessage *import_mail(GBytes *mail, int64_t received, DecodingLog *log, GPtrArray *warnings,
                          GError **error);

@@ -9,6 +9,7 @@ lib_libcore_a_SOURCES += \
 	lib/from-mime/flowed.c \
 	lib/from-mime/headers.c \
 	lib/from-mime/import.h \
+	lib/from-mime/invitation.c \
 	lib/from-mime/letters.c \
 	lib/from-mime/letters.h \
 	lib/from-mime/load.c \

@@ -7,6 +7,7 @@
 enum {
     /* A body takes many times its size in memory, as text, HTML, RTF and UTF-16. */
     MAX_BODY_TEXT = 8 * 1024 * 1024,
+    MAX_INVITATIONS = 16,
     FLAG_READ = 0x01,
     FLAG_UNMODIFIED = 0x02,
     FLAG_HAS_ATTACHMENTS = 0x10
@@ -59,6 +60,7 @@ MapiMessage *import_message(ImportJob *job, const MimePart *root, unsigned depth
     }
     import_headers(&draft, root);
     import_report(&draft, root);
+    import_invitation(&draft, root);
     set_state(draft.message);
     job->recipients += draft.message->recipients->len;
     if (job->failure == NULL)
@@ -76,6 +78,7 @@ MapiMessage *import_mail(GBytes *mail, int64_t received, DecodingLog *log, GPtrA
     ImportJob job = {.log = log,
                      .warnings = warnings,
                      .received = received,
+                     .invitations_left = log != NULL ? MAX_INVITATIONS : 0,
                      .text_left = MAX_BODY_TEXT,
                      .encoded_left = 3 * g_bytes_get_size(text)};
 

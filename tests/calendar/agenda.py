@@ -1,6 +1,7 @@
 """Reads our calendars as a client without a zone database would, with libraries we did not write."""
 
 import base64
+import functools
 import io
 import itertools
 import re
@@ -58,25 +59,38 @@ class Converted:
             return value
         zones = "\n".join(re.findall(r"(?s)BEGIN:VTIMEZONE.*?END:VTIMEZONE", self.text()))
         rules = re.sub(r"(?m)^X-LIC-LOCATION:.*\n", "", zones.replace("\r\n ", ""))
-        return value.replace(tzinfo=tz.tzical(io.StringIO(rules)).get(name))
+        return value.replace(tzinfo=_zones(rules).get(name))
 
     def when(self, event: Any, name: str) -> date:
         """A day, or an instant in UTC."""
         return _plain(self._zoned(event[name].dt, event[name].params.get("TZID")))
 
-    def occurrences(self, most: int) -> list[date]:
+    def spans(self, most: int) -> list[tuple[date, date]]:
+        """The start and end of each instance, from the first `most` that the rule gives."""
         master, *changed = self.events()
         zone = master["DTSTART"].params.get("TZID")
         start = self._zoned(master["DTSTART"].dt, zone)
-        rule = rrule.rrulestr(master["RRULE"].to_ical().decode(), dtstart=start)
-        found = [_plain(each) for each in itertools.islice(rule, most)]
-        assert found[0] == _plain(start), "DTSTART must be the rule's first instance"
+        rule = rrule.rrulestr(master["RRULE"].to_ical().decode(), dtstart=start) if "RRULE" in master else [start]
+        length = self.when(master, "DTEND") - _plain(start)
+        found = {day: (day, day + length) for day in map(_plain, itertools.islice(rule, most))}
+        assert next(iter(found)) == _plain(start), "DTSTART must be the rule's first instance"
         lines = master.get("EXDATE", [])
         for line in lines if isinstance(lines, list) else [lines]:
-            found.remove(_plain(self._zoned(line.dts[0].dt, zone)))
+            del found[_plain(self._zoned(line.dts[0].dt, zone))]
         for event in changed:
-            found[found.index(self.when(event, "RECURRENCE-ID"))] = self.when(event, "DTSTART")
-        return found
+            original = self.when(event, "RECURRENCE-ID")
+            assert original in found
+            found[original] = self.when(event, "DTSTART"), self.when(event, "DTEND")
+        return list(found.values())
+
+    def occurrences(self, most: int) -> list[date]:
+        return [start for start, _ in self.spans(most)]
+
+
+@functools.cache
+def _zones(text: str) -> Any:
+    """Cached, since dateutil takes long to expand a zone's rules from 1601."""
+    return tz.tzical(io.StringIO(text))
 
 
 def _plain(value: datetime) -> date:

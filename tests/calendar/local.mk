@@ -1,1 +1,2 @@
 fuzz_targets += tests/calendar/fuzz-calendar
+fuzz_targets += tests/calendar/fuzz-invitation

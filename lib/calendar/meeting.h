@@ -1,0 +1,92 @@
+/* The times of an invitation, for the files that store it as properties. See invitation.h. */
+#ifndef CALENDAR_MEETING_H
+#define CALENDAR_MEETING_H
+
+#include "calendar/codes.h"
+#include "calendar/pattern.h"
+#include "calendar/timeline.h"
+#include "calendar/value.h"
+#include "mapi/message.h"
+
+/* A date, or a time in a zone. */
+typedef struct {
+    int64_t wall;
+    int64_t instant;          /* for a date, its midnight in UTC */
+    const Timeline *timeline; /* borrowed from the meeting */
+    bool is_date;
+} Moment;
+
+typedef struct {
+    Moment start;
+    Moment end;
+    bool all_day;
+} Span;
+
+/* An instance that the calendar's further VEVENT changes. */
+typedef struct {
+    const Component *event;
+    int64_t original_wall;
+    int64_t start; /* this and the end are instants */
+    int64_t end;
+    bool all_day;
+} ChangedInstance;
+
+typedef struct {
+    const Component *calendar;
+    const Component *event; /* the only one, or the series */
+    Timeline *utc;
+    GHashTable *timelines; /* by TZID */
+    bool has_span;         /* a reply or a cancellation may have no times */
+    Span span;
+    bool is_instance; /* it is about one instance of a series, which began at `original` */
+    Moment original;
+    /* For a series only: */
+    Pattern *pattern; /* without exceptions, but with their days among the deleted */
+    Zone zone;
+    GArray *changed; /* of ChangedInstance, by their new start */
+} Meeting;
+
+/*
+ * `calendar` has a VEVENT. Fails, saying why, unless the properties can give every instance its
+ * right time. The result borrows `calendar`, and the caller owns it.
+ */
+Meeting *meeting_read(const Component *calendar, GError **error);
+void meeting_free(Meeting *meeting);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Meeting, meeting_free)
+
+/* `tzid` may be NULL. */
+bool meeting_read_moment(Meeting *meeting, const char *tzid, const char *value, Moment *moment,
+                         GError **error);
+bool meeting_read_time(Meeting *meeting, const Component *event, const char *name, Moment *moment,
+                       GError **error);
+bool meeting_read_span(Meeting *meeting, const Component *event, Span *span, GError **error);
+/* Reads a RECURRENCE-ID. */
+bool meeting_read_original(Meeting *meeting, const Component *event, Moment *original,
+                           GError **error);
+/* Sets `error` to "Outlook has no form for `what`", and returns false. */
+bool meeting_inexpressible(const char *what, GError **error);
+
+/* meeting-rule.c: sets the pattern and the zone from an RRULE. */
+bool meeting_read_rule(Meeting *meeting, const char *text, GError **error);
+/* meeting-exceptions.c: adds the deleted and the changed instances to the pattern. */
+bool meeting_read_exceptions(Meeting *meeting, GError **error);
+
+/* meeting-details.c: subject, place, busy status and reminder, which an instance may change. */
+void meeting_store_details(const Component *event, bool is_request, MapiProps *props);
+/* Privacy and importance, and the categories unless the mail's headers gave some. */
+void meeting_store_labels(const Component *event, MapiProps *props);
+
+/*
+ * meeting-people.c: the recipients stay those of the mail, and gain their part in the event. False
+ * if the organizer is neither the author nor a recipient, so that Outlook will not show who it is.
+ */
+bool meeting_store_people(const Component *event, MapiMessage *message);
+/* The ATTENDEE who is the mail's author, borrowed, or NULL. */
+const ContentLine *meeting_find_author(const Component *event, const MapiMessage *message);
+/* `attendee` may be NULL. */
+Response meeting_response(const ContentLine *attendee);
+
+/* meeting-store.c: the times, the zones, and the series with its changed instances. Call once. */
+void meeting_store_times(Meeting *meeting, bool is_request, MapiMessage *message);
+
+#endif
