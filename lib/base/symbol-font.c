@@ -1,5 +1,4 @@
-/* See symbol-font.h. Where the exact character is rare in fonts, a common look-alike stands for it.
- */
+/* See symbol-font.h. A character that is rare in fonts is replaced by a common look-alike. */
 #include "base/symbol-font.h"
 
 #include <uchar.h>

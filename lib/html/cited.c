@@ -48,8 +48,8 @@ static void add_tag_urls(GHashTable *urls, const HtmlToken *token)
 
 typedef enum {
     SCAN_SHOWN,
-    SCAN_LINKED,
-    SCAN_RELATED,
+    SCAN_LINKED,  /* also link elements and VML */
+    SCAN_RELATED, /* also the inside of conditional comments */
 } Scan;
 
 /* VML has its own attributes for a picture's other formats. */

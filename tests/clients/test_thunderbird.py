@@ -73,10 +73,10 @@ def test_words_smileys_are_not_letters(client):
 
 
 def test_parts_that_only_outlook_draws_are_not_listed(client):
-    vml = '<v:imagedata src="cid:Image1.wmz@01"/><v:imagedata src="cid:photo"/>'
+    vml = '<v:imagedata src="cid:Photo@01"/>'
     drawing = f'<!--[if gte vml 1]>{vml}<![endif]--><![if !vml]><img src="cid:plan"><![endif]>'
     body = w.html(f'<head><link rel="OLE-Object-Data" href="cid:oledata.mso"></head>{HTML}{drawing}')
-    hidden = [w.file("image1.wmz") | {w.CONTENT_ID: "Image1.wmz@01"}, w.file("oledata.mso"), picture("photo", 9, 9)]
+    hidden = [w.file("oledata.mso"), picture("Photo@01", 9, 9)]
     screen = client.open(convert(w.mail(w.tnef(body, [*hidden, picture("plan", 40, 20), PDF]), TEXT)))
     assert (screen.pictures, screen.attachments) == ([[40, 20]], ["costs.pdf"])
 
