@@ -121,7 +121,7 @@ static bool begin_rule(Loader *loader, guint line, const char *name, GError **er
         return fail(loader, line, error,
                     "expected [journal NAME], with a name of up to %d letters, digits, - _ and .",
                     MAX_RULE_NAME_BYTES);
-    if (config_has_rule(loader->config, name))
+    if (config_find_rule(loader->config, name) != NULL)
         return fail(loader, line, error, "there is already a rule named \"%s\"", name);
 
     RuleDraft *draft = g_new0(RuleDraft, 1);
@@ -300,12 +300,12 @@ Config *config_load(const char *path, GError **error)
     return content != NULL ? config_parse(path, content, error) : NULL;
 }
 
-bool config_has_rule(const Config *config, const char *name)
+const ConfigRule *config_find_rule(const Config *config, const char *name)
 {
     for (guint i = 0; i < config->rules->len; i++)
         if (text_equal(((const ConfigRule *)config->rules->pdata[i])->name, name))
-            return true;
-    return false;
+            return config->rules->pdata[i];
+    return NULL;
 }
 
 Config *config_ref(Config *config)

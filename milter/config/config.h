@@ -164,8 +164,8 @@ Config *config_ref(Config *config);
 void config_unref(Config *config);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Config, config_unref)
 
-/* Names ignore case. */
-bool config_has_rule(const Config *config, const char *name);
+/* Borrowed, or NULL. Names ignore case. */
+const ConfigRule *config_find_rule(const Config *config, const char *name);
 
 /* True if a record for one is a record for the other: the same URL and the same address. */
 bool config_same_destination(const ConfigDestination *a, const ConfigDestination *b);

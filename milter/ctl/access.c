@@ -5,6 +5,7 @@
 #include <grp.h>
 #include <pwd.h>
 #include <stdbool.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -40,4 +41,18 @@ int access_from(const AccessContext *context, const char *path, int mode)
         WEXITSTATUS(status) == CHILD_CANNOT_TELL)
         return ACCESS_UNKNOWN;
     return WEXITSTATUS(status);
+}
+
+/* Under systemd the unit chooses the account, which then shows as the owner of state_dir. */
+char *access_daemon_user(const Config *config)
+{
+    struct stat status;
+
+    if (config->user != NULL)
+        return g_strdup(config->user);
+
+    const struct passwd *account =
+        getpwuid(stat(config->state_dir, &status) == 0 ? status.st_uid : geteuid());
+
+    return g_strdup(account != NULL ? account->pw_name : "?");
 }

@@ -2,6 +2,8 @@
 #ifndef CTL_ACCESS_H
 #define CTL_ACCESS_H
 
+#include "config/config.h"
+
 enum {
     ACCESS_UNKNOWN = -1 /* there is no such account, or we may not become it */
 };
@@ -15,5 +17,7 @@ typedef struct {
 
 /* access(2) from `context`: 0, an errno or ACCESS_UNKNOWN. */
 int access_from(const AccessContext *context, const char *path, int mode);
+/* The name of the daemon's account. The caller frees it. */
+char *access_daemon_user(const Config *config);
 
 #endif

@@ -13,6 +13,7 @@ int ctl_reload(Config *config, int argc, char **argv);
 int ctl_queue(Config *config, int argc, char **argv);
 int ctl_flush(Config *config, int argc, char **argv);
 int ctl_show(Config *config, int argc, char **argv);
+int ctl_fetch(Config *config, int argc, char **argv);
 int ctl_requeue(Config *config, int argc, char **argv);
 int ctl_explain(Config *config, int argc, char **argv);
 int ctl_key(Config *config, int argc, char **argv);
@@ -20,11 +21,14 @@ int ctl_seal(Config *config, int argc, char **argv);
 int ctl_prune(Config *config, int argc, char **argv);
 int ctl_erase(Config *config, int argc, char **argv);
 int ctl_doctor(Config *config, int argc, char **argv);
+int ctl_setup(Config *config, int argc, char **argv);
 
 /* Prints one line on standard error, made safe for a terminal, and returns `status`. */
 int ctl_fail(int status, const char *format, ...) G_GNUC_PRINTF(2, 3);
 /* Prints one line on standard output, made safe for a terminal. */
 void ctl_print(const char *format, ...) G_GNUC_PRINTF(1, 2);
+/* As ctl_print for each line of `text`, with `prefix` before it. */
+void ctl_print_lines(const char *prefix, const char *text);
 
 /*
  * Takes `options`, which may be NULL, out of the arguments, and answers --help. `operands` names

@@ -10,16 +10,15 @@
 #include <string.h>
 
 enum {
-    /* Postfix's limit counts the envelope and its own headers too. */
-    ENVELOPE_ROOM = 100 << 10,
-    NOTABLE_GAP = 1 << 20,
+    NOTABLE_GAP = 1 << 20
 };
 
-static void check_size(Doctor *doctor, const Postconf *postconf)
+static void check_size(Doctor *doctor, const Survey *survey)
 {
+    const Postconf *postconf = survey->postconf;
     uint64_t cap = doctor->config->max_converted_size;
     uint64_t limit = g_ascii_strtoull(postconf_get(postconf, NULL, "message_size_limit"), NULL, 10);
-    uint64_t fitting = (limit - MIN(limit / 10, ENVELOPE_ROOM)) >> 10 << 10;
+    uint64_t fitting = survey_fitting_size(survey);
     g_autofree char *ours = quantity_format(QUANTITY_BYTES, cap);
     g_autofree char *better = quantity_format(QUANTITY_BYTES, MAX(fitting, 1));
     g_autofree char *fix = g_strdup_printf("set max_size = %s under [tnef]", better);
@@ -140,8 +139,6 @@ static void check_delimiter(Doctor *doctor, const Postconf *postconf)
 
 static void check_second_hop(Doctor *doctor, const Postconf *postconf)
 {
-    static const char *const copiers[] = {"always_bcc", "recipient_bcc_maps", "sender_bcc_maps"};
-
     if (postconf_get(postconf, NULL, "content_filter")[0] == '\0')
         doctor_say(doctor, FINDING_WARNING, "set up the second hop, or set trust_orcpt = no",
                    "trust_orcpt is on, but Postfix has no content_filter: ORCPT is then only what "
@@ -149,20 +146,15 @@ static void check_second_hop(Doctor *doctor, const Postconf *postconf)
     else if (!postconf_has_item(postconf, NULL, "smtpd_discard_ehlo_keywords", "dsn"))
         doctor_say(doctor, FINDING_WARNING, "add dsn to smtpd_discard_ehlo_keywords",
                    "Clients may send their own ORCPT, and so put false list names into records.");
-    for (size_t i = 0; i < G_N_ELEMENTS(copiers); i++)
-        if (postconf_get(postconf, NULL, copiers[i])[0] != '\0')
-            doctor_say(doctor, FINDING_WARNING, "deliver records straight to the archive",
-                       "If records pass this Postfix and %s adds a recipient to them, they are "
-                       "journaled again, without end.",
-                       copiers[i]);
 }
 
-void doctor_check_agreement(Doctor *doctor, const Postconf *postconf)
+void doctor_check_agreement(Doctor *doctor, const Survey *survey)
 {
+    const Postconf *postconf = survey->postconf;
     const Config *config = doctor->config;
 
     if (config->tnef_mode != TNEF_MODE_OFF)
-        check_size(doctor, postconf);
+        check_size(doctor, survey);
     if (config->rules->len == 0)
         return;
     check_tables(doctor, postconf, "alias_maps", "aliases", config->aliases);

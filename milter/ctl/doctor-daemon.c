@@ -14,20 +14,6 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
-/* Under systemd the unit chooses the account, which then shows as the owner of state_dir. */
-static char *daemon_user(const Config *config)
-{
-    struct stat status;
-
-    if (config->user != NULL)
-        return g_strdup(config->user);
-
-    const struct passwd *account =
-        getpwuid(stat(config->state_dir, &status) == 0 ? status.st_uid : geteuid());
-
-    return g_strdup(account != NULL ? account->pw_name : "?");
-}
-
 /* The deepest existing folder of `path`, in which the daemon would create the rest. */
 static char *nearest_existing(const char *path)
 {
@@ -47,7 +33,11 @@ static bool check_folder(Doctor *doctor, const char *user, const char *what, con
 {
     g_autofree char *folder = nearest_existing(path);
     g_autofree char *as_folder = g_strconcat(folder, "/", NULL);
-    g_autofree char *fix = g_strdup_printf("mkdir -p %s && chown -R %s %s", path, user, path);
+    g_autofree char *quoted = g_shell_quote(path);
+    /* A folder that exists may be shared, as with an IMAP server, so no command takes it over. */
+    g_autofree char *fix = g_str_equal(folder, path)
+                               ? g_strdup_printf("let %s write there, or name another folder", user)
+                               : g_strdup_printf("install -d -m 700 -o %s %s", user, quoted);
     int result = access_from(&(AccessContext){.user = user}, as_folder, W_OK | X_OK);
 
     if (result == ACCESS_UNKNOWN)
@@ -157,7 +147,8 @@ static void check_secrets(Doctor *doctor, const char *user, const ConfigDestinat
         return;
     check_readable(doctor, user, path);
 
-    g_autofree char *fix = g_strdup_printf("chown %s %s && chmod 600 %s", user, path, path);
+    g_autofree char *quoted = g_shell_quote(path);
+    g_autofree char *fix = g_strdup_printf("chown %s %s && chmod 600 %s", user, quoted, quoted);
 
     if (stat(path, &status) == 0 && (status.st_mode & S_IROTH) != 0)
         doctor_say(doctor, FINDING_WARNING, fix, "Every user can read the password in %s.", path);
@@ -204,7 +195,7 @@ static void check_running(Doctor *doctor)
 void doctor_check_daemon(Doctor *doctor)
 {
     const Config *config = doctor->config;
-    g_autofree char *user = daemon_user(config);
+    g_autofree char *user = access_daemon_user(config);
 
     if (config->user != NULL && getpwnam(user) == NULL)
         doctor_say(doctor, FINDING_PROBLEM, "create it, or change user under [milter]",

@@ -3,7 +3,12 @@
 
 #include "ctl/commands.h"
 
+#include <string.h>
 #include <sysexits.h>
+
+#define SENDMAIL_CF "/etc/mail/sendmail.cf"
+#define FIX_PREFIX "         fix: "
+#define COMMAND_INDENT "              "
 
 void doctor_say(Doctor *doctor, Finding finding, const char *fix, const char *format, ...)
 {
@@ -17,40 +22,63 @@ void doctor_say(Doctor *doctor, Finding finding, const char *fix, const char *fo
         return;
     doctor->counts[finding]++;
     ctl_print("%-8s %s", labels[finding], text);
-    if (fix != NULL)
-        ctl_print("%-8s fix: %s", "", fix);
+    if (fix == NULL)
+        return;
+    if (strchr(fix, '\n') == NULL) {
+        ctl_print(FIX_PREFIX "%s", fix);
+    } else if (g_hash_table_add(doctor->said, g_strdup(fix))) {
+        /* The commands stand alone on their lines, so that they can be pasted as a block. */
+        ctl_print(FIX_PREFIX "run all of these, and reload Postfix");
+        ctl_print_lines(COMMAND_INDENT, fix);
+    } else {
+        ctl_print(FIX_PREFIX "the same commands as above");
+    }
 }
 
 static void check_postfix(Doctor *doctor, const char *folder)
 {
-    g_autofree char *program = postconf_find_program();
     g_autoptr(GError) error = NULL;
+    g_autoptr(Survey) survey = survey_new(doctor->config, doctor->config->socket, folder, &error);
 
-    if (program == NULL) {
-        doctor_say(doctor, folder != NULL ? FINDING_PROBLEM : FINDING_NOTE, NULL,
-                   "There is no postconf command, so the MTA was not checked. With Sendmail, see "
-                   "that the filter has F=T.");
-        return;
-    }
-
-    g_autoptr(Postconf) postconf = postconf_read(program, folder, &error);
-
-    if (postconf == NULL) {
+    if (survey == NULL) {
         doctor_say(doctor, FINDING_PROBLEM, "name the folder of main.cf with --postfix-config",
                    "Postfix's configuration cannot be read: %s", error->message);
         return;
     }
-    doctor_check_milters(doctor, postconf);
-    doctor_check_agreement(doctor, postconf);
+    doctor_check_milters(doctor, survey);
+    if (doctor->config->rules->len > 0)
+        doctor_check_holes(doctor, survey);
+    doctor_check_agreement(doctor, survey);
+}
+
+/* Checks the MTAs that the options name, or else the one that is installed. */
+static void check_mta(Doctor *doctor, const char *folder, const char *sendmail_cf, bool no_postfix)
+{
+    g_autofree char *postconf = postconf_find_program();
+
+    if (sendmail_cf != NULL)
+        doctor_check_sendmail(doctor, sendmail_cf);
+    if (no_postfix || (sendmail_cf != NULL && folder == NULL))
+        return;
+    if (folder != NULL || postconf != NULL)
+        check_postfix(doctor, folder);
+    else if (g_file_test(SENDMAIL_CF, G_FILE_TEST_EXISTS))
+        doctor_check_sendmail(doctor, SENDMAIL_CF);
+    else
+        doctor_say(doctor, FINDING_NOTE, NULL,
+                   "There is no postconf command and no " SENDMAIL_CF ": no MTA was checked.");
 }
 
 int ctl_doctor(Config *config, int argc, char **argv)
 {
     g_autofree char *folder = NULL;
+    g_autofree char *sendmail_cf = NULL;
     gboolean no_postfix = FALSE;
     const GOptionEntry options[] = {
         {"postfix-config", 0, 0, G_OPTION_ARG_FILENAME, &folder,
          "Check the Postfix whose main.cf is in DIR", "DIR"},
+        {"sendmail-config", 0, 0, G_OPTION_ARG_FILENAME, &sendmail_cf,
+         "Check the Sendmail whose sendmail.cf is FILE", "FILE"},
         {"no-postfix", 0, 0, G_OPTION_ARG_NONE, &no_postfix, "Do not check Postfix", NULL},
         {0},
     };
@@ -61,8 +89,7 @@ int ctl_doctor(Config *config, int argc, char **argv)
         return EX_USAGE;
     doctor_say(&doctor, FINDING_OK, NULL, "The configuration %s is valid.", config->path);
     doctor_check_daemon(&doctor);
-    if (!no_postfix)
-        check_postfix(&doctor, folder);
+    check_mta(&doctor, folder, sendmail_cf, no_postfix);
 
     guint problems = doctor.counts[FINDING_PROBLEM];
     guint warnings = doctor.counts[FINDING_WARNING];

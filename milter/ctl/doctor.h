@@ -2,8 +2,7 @@
 #ifndef CTL_DOCTOR_H
 #define CTL_DOCTOR_H
 
-#include "config/config.h"
-#include "util/postconf.h"
+#include "ctl/survey.h"
 
 typedef enum {
     FINDING_OK,
@@ -15,11 +14,14 @@ typedef enum {
 
 typedef struct {
     const Config *config;
-    GHashTable *said; /* so that nothing is said twice */
+    GHashTable *said; /* the findings and commands so far, so that none is printed twice */
     guint counts[FINDING_KINDS];
 } Doctor;
 
-/* Prints a finding, and `fix` below it unless that is NULL. */
+/*
+ * Prints a finding, and `fix` below it unless that is NULL. A fix is advice, or commands on a line
+ * each, which must be safe to paste.
+ */
 void doctor_say(Doctor *doctor, Finding finding, const char *fix, const char *format, ...)
     G_GNUC_PRINTF(4, 5);
 
@@ -28,8 +30,15 @@ void doctor_check_daemon(Doctor *doctor);
 /* One destination other than a Maildir. */
 void doctor_check_archive(Doctor *doctor, const ConfigDestination *destination);
 /* Whether each way into Postfix leads to our socket, and what happens when we fail. */
-void doctor_check_milters(Doctor *doctor, const Postconf *postconf);
+void doctor_check_milters(Doctor *doctor, const Survey *survey);
+/* The mail and recipients that Postfix keeps from us even so. */
+void doctor_check_holes(Doctor *doctor, const Survey *survey);
 /* Where our settings have to agree with Postfix's. */
-void doctor_check_agreement(Doctor *doctor, const Postconf *postconf);
+void doctor_check_agreement(Doctor *doctor, const Survey *survey);
+/* The sendmail.cf at `path`. */
+void doctor_check_sendmail(Doctor *doctor, const char *path);
+/* Our place among `others`, of OtherMilter, for what `mail` describes. */
+void doctor_check_order(Doctor *doctor, const char *mail, const GArray *others, Direction direction,
+                        const char *fix);
 
 #endif

@@ -21,13 +21,15 @@ static const Command commands[] = {
     {"queue", ctl_queue, "List the records in the spool, with age, destination and last error"},
     {"flush", ctl_flush, "Try every waiting record now"},
     {"show", ctl_show, "Print the envelope of a spool entry, or its mail"},
+    {"fetch", ctl_fetch, "Copy the records and manifests in a bucket to a folder"},
     {"requeue", ctl_requeue, "Make failed records wait for delivery again"},
     {"key", ctl_key, "Print the public key that an auditor needs, or replace the key"},
     {"seal", ctl_seal, "List the delivered records in a signed manifest now"},
     {"prune", ctl_prune, "List or remove the records that are past their retention period"},
     {"erase", ctl_erase, "Remove the records that a search names, and leave a signed notice"},
     {"explain", ctl_explain, "Say what would happen to mail from a sender to some recipients"},
-    {"doctor", ctl_doctor, "Look for what would lose mail or records, here and in Postfix"},
+    {"doctor", ctl_doctor, "Look for what would lose mail or records, here and in the MTA"},
+    {"setup", ctl_setup, "Print the changes that connect Postfix to the daemon, or make them"},
     {NULL, NULL, NULL},
 };
 
@@ -57,6 +59,14 @@ void ctl_print(const char *format, ...)
     va_start(arguments, format);
     print_line(stdout, "", format, arguments);
     va_end(arguments);
+}
+
+void ctl_print_lines(const char *prefix, const char *text)
+{
+    g_auto(GStrv) lines = g_strsplit(text, "\n", -1);
+
+    for (char **line = lines; *line != NULL; line++)
+        ctl_print("%s%s", prefix, *line);
 }
 
 bool ctl_parse_options(const GOptionEntry *options, const char *operands, int *argc, char ***argv)

@@ -16,6 +16,20 @@ GStrv milter_entry_words(const char *milter)
     return postconf_split(milter[0] == '{' ? inner : milter);
 }
 
+char *milter_entry_compact(const char *milter)
+{
+    g_auto(GStrv) words = milter_entry_words(milter);
+
+    if (milter[0] != '{' || words[0] == NULL)
+        return g_strdup(milter);
+
+    GString *entry = g_string_new("{");
+
+    for (guint i = 0; words[i] != NULL; i++)
+        g_string_append_printf(entry, "%s%s", i == 0 ? "" : i % 2 == 1 ? "," : "=", words[i]);
+    return g_string_free(g_string_append_c(entry, '}'), FALSE);
+}
+
 char *milter_entry_socket(const char *milter)
 {
     g_auto(GStrv) words = milter_entry_words(milter);
@@ -84,6 +98,16 @@ bool milter_entry_means_us(const OurSocket *us, const char *milter)
     return path != NULL &&
            (milter_entry_leads_to_us(us, path, false) || milter_entry_leads_to_us(us, path, true) ||
             g_str_has_suffix(path, "mailscribe/milter.sock"));
+}
+
+bool milter_entry_reaches_us(const OurSocket *us, const char *milter, bool chrooted)
+{
+    g_autofree char *socket = milter_entry_socket(milter);
+    const char *path = milter_entry_unix_path(socket);
+
+    /* inet:port@host is libmilter's spelling, which Postfix does not read. */
+    return path != NULL ? milter_entry_leads_to_us(us, path, chrooted)
+                        : strchr(milter, '@') == NULL;
 }
 
 char *milter_entry_for_us(const OurSocket *us)

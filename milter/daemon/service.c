@@ -80,7 +80,7 @@ static void warn_of_lost_rules(const Config *fresh, const Config *old)
     for (guint i = 0; i < old->rules->len; i++) {
         const ConfigRule *rule = old->rules->pdata[i];
 
-        if (!config_has_rule(fresh, rule->name))
+        if (config_find_rule(fresh, rule->name) == NULL)
             log_warning("[journal %s] is gone from the configuration%s", rule->name,
                         fresh->rules->len == 0 ? ", and no new mail is journaled" : "");
     }

@@ -92,7 +92,7 @@ static void add_parameter(GString *query, const char *name, const char *value)
 {
     if (value == NULL || value[0] == '\0')
         return;
-    g_string_append_printf(query, "&%s=", name);
+    g_string_append_printf(query, "%s%s=", query->len > 0 ? "&" : "", name);
     g_string_append_uri_escaped(query, value, NULL, FALSE);
 }
 
@@ -113,4 +113,42 @@ GPtrArray *s3_list_page(S3Client *client, const ConfigDestination *destination, 
     g_string_assign(detail, answered ? "the server's answer is not a listing of versions"
                                      : response->reason);
     return answered ? s3_read_page(response->body, listing) : NULL;
+}
+
+typedef struct {
+    RopeSink sink;
+    void *context;
+    uint64_t missing; /* bytes */
+    bool too_long;
+} Download;
+
+static bool take_chunk(const uint8_t *data, size_t size, void *context)
+{
+    Download *download = context;
+
+    download->too_long = size > download->missing;
+    download->missing -= MIN(size, download->missing);
+    return !download->too_long && download->sink(data, size, download->context);
+}
+
+SendResult s3_get_version(S3Client *client, const ConfigDestination *destination,
+                          const S3Version *version, RopeSink sink, void *context, GString *detail)
+{
+    g_autoptr(GString) query = g_string_new(NULL);
+    Download download = {.sink = sink, .context = context, .missing = version->size};
+
+    add_parameter(query, "versionId", version->id);
+    const S3Request request = {.destination = destination,
+                               .key = version->key,
+                               .query = query->str,
+                               .download = take_chunk,
+                               .context = &download};
+    g_autoptr(S3Response) response = s3_request(client, &request);
+
+    if (download.too_long || (response->status == HTTP_OK && download.missing > 0)) {
+        g_string_assign(detail, "its size is not the one in the listing");
+        return SEND_DEFERRED;
+    }
+    g_string_assign(detail, response->reason);
+    return response->result;
 }

@@ -1,4 +1,4 @@
-/* Lists every version of a bucket's objects, a page at a time. */
+/* Lists every version of a bucket's objects, a page at a time, and reads them. */
 #ifndef DELIVER_S3_LIST_H
 #define DELIVER_S3_LIST_H
 
@@ -35,5 +35,9 @@ GPtrArray *s3_list_page(S3Client *client, const ConfigDestination *destination, 
 
 /* The part of s3_list_page that reads the answer, and moves the listing on. NULL if it is bad. */
 GPtrArray *s3_read_page(const GString *xml, S3Listing *listing);
+
+/* Gives `sink` the version's bytes, and no more than were listed. SEND_DELIVERED if it got all. */
+SendResult s3_get_version(S3Client *client, const ConfigDestination *destination,
+                          const S3Version *version, RopeSink sink, void *context, GString *detail);
 
 #endif

@@ -149,17 +149,6 @@ bool postconf_has_item(const Postconf *postconf, const PostfixService *service, 
     return g_strv_contains((const char *const *)items, item);
 }
 
-char *postconf_command(const Postconf *postconf, const PostfixService *service, const char *name,
-                       const char *value)
-{
-    bool in_master = postconf_overrides(postconf, service, name);
-    g_autofree char *setting = in_master ? g_strdup_printf("%s/%s=%s", service->name, name, value)
-                                         : g_strdup_printf("%s=%s", name, value);
-    g_autofree char *quoted = g_shell_quote(setting);
-
-    return g_strconcat(in_master ? "postconf -P " : "postconf -e ", quoted, NULL);
-}
-
 GStrv postconf_split(const char *list)
 {
     g_autoptr(GStrvBuilder) items = g_strv_builder_new();

@@ -33,9 +33,6 @@ const char *postconf_get(const Postconf *postconf, const PostfixService *service
 bool postconf_overrides(const Postconf *postconf, const PostfixService *service, const char *name);
 bool postconf_has_item(const Postconf *postconf, const PostfixService *service, const char *name,
                        const char *item);
-/* The command that sets it where `service` gets it from. The caller frees the result. */
-char *postconf_command(const Postconf *postconf, const PostfixService *service, const char *name,
-                       const char *value);
 
 /* The items of a list; one in {braces} stays whole, with them. The caller owns the result. */
 GStrv postconf_split(const char *list);

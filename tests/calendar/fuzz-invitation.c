@@ -37,10 +37,10 @@ static const char *const times[] = {
 void fuzz_seeds(GPtrArray *seeds)
 {
     for (size_t i = 0; i < G_N_ELEMENTS(methods) * G_N_ELEMENTS(times); i++) {
-        char *text = g_strconcat("BEGIN:VCALENDAR\nMETHOD:", methods[i % G_N_ELEMENTS(methods)],
-                                 "\n" ZONE "BEGIN:VEVENT\n" DETAILS,
-                                 times[i / G_N_ELEMENTS(methods)], "END:VEVENT\nEND:VCALENDAR\n",
-                                 NULL);
+        char *text =
+            g_strconcat("BEGIN:VCALENDAR\nMETHOD:", methods[i % G_N_ELEMENTS(methods)],
+                        "\n" ZONE "BEGIN:VEVENT\n" DETAILS, times[i / G_N_ELEMENTS(methods)],
+                        "END:VEVENT\nEND:VCALENDAR\n", NULL);
 
         g_ptr_array_add(seeds, g_bytes_new_take(text, strlen(text)));
     }

@@ -94,7 +94,7 @@ static void test_several_texts(void)
 
     expect_text(message->props, PID_BODY, "plain\r\n\r\n<footer>");
     expect_binary(message->props, PID_HTML,
-                  "<html><body>rich<!-- open--><pre style=\"white-space: pre-wrap\">"
+                  "<html><body>rich<!-- open--><br><pre style=\"white-space: pre-wrap\">"
                   "&lt;footer&gt;</pre>");
     g_assert_cmpuint(message->attachments->len, ==, 0);
 }

@@ -1,7 +1,9 @@
 """The files of conf/ as an administrator uses them, with only their folders and ports moved."""
 
 import os
+import re
 import shutil
+import subprocess
 from pathlib import Path
 
 from harness import CTL, SOURCE, parse, run
@@ -31,12 +33,28 @@ def milter_beside(postfix: Postfix, more: str = "") -> Milter:
     return default_milter(postfix.folder.parent, socket_folder, more)
 
 
-def doctor(milter: Milter, postfix: Postfix) -> tuple[int, str]:
+def environment(postfix: Postfix) -> dict[str, str]:
+    """Finds this Postfix's commands, but its files only if they are named."""
     path = f"{postfix.root}/usr/sbin:{os.environ['PATH']}"
-    command = [CTL, "-c", milter.config, "doctor", "--postfix-config", postfix.conf]
-    result = run(*command, check=False, env=postfix.env | {"PATH": path, "MAIL_CONFIG": "/none"})
+    return postfix.env | {"PATH": path, "MAIL_CONFIG": "/none"}
+
+
+def control(milter: Milter, postfix: Postfix, *arguments: str) -> subprocess.CompletedProcess[bytes]:
+    command = [CTL, "-c", milter.config, *arguments, "--postfix-config", postfix.conf]
+    return run(*command, check=False, env=environment(postfix))
+
+
+def doctor(milter: Milter, postfix: Postfix) -> tuple[int, str]:
+    result = control(milter, postfix, "doctor")
     assert result.stderr == b""
     return result.returncode, result.stdout.decode()
+
+
+def paste(report: str, postfix: Postfix) -> None:
+    """Runs in a shell the postconf commands that doctor has printed."""
+    commands = re.findall(r"^ +(?:fix: )?(postconf .*)", report, re.M)
+    assert commands, report
+    run("sh", "-ec", "\n".join(commands), env=environment(postfix))
 
 
 def envelope_lines(record: bytes) -> list[str]:

@@ -2,14 +2,13 @@
 
 import itertools
 import re
-import shlex
 import socket
 
 import pytest
 from harness import CTL, LOOPBACK, free_port, open_folder, run
 from milter import Milter
 from mta import Postfix
-from shipped import doctor, milter_beside, snippet
+from shipped import doctor, milter_beside, paste, snippet
 from sink import Sink
 
 pytestmark = pytest.mark.root
@@ -55,6 +54,8 @@ def examine(running, tmp_path):
         ("non_smtpd_milters =", "", "PROBLEM  Mail submitted locally"),
         ("internal_mail_filter_classes =", "", "warning  Bounces that Postfix writes bypass"),
         ("smtpd_milters = unix:{queue}/mailscribe/milter.sock", "", "from its chroot"),
+        ("receive_override_options = no_milters", "", "bypasses us (no_milters)"),
+        (f"non_smtpd_milters = unix:opendkim.sock {OURS}", "", "warning  Mail submitted locally"),
         ("milter_protocol = 2", "", "warning  milter_protocol"),
         ("", SUBMISSION + "smtpd_milters=", "PROBLEM  Mail by SMTP on submission/inet bypasses"),
         ("", SUBMISSION + "milter_default_action=accept", "PROBLEM  Postfix fails open"),
@@ -65,8 +66,7 @@ def test_its_commands_mend_postfix(examine, main, master, said):
     status, before = doctor(milter, postfix)
     assert said in before
     assert status == (0 if said.startswith("warning") else 78)
-    for command in re.findall(r"fix: (postconf -\w '.*')", before):
-        postfix.tool(*shlex.split(command))
+    paste(before, postfix)
     status, after = doctor(milter, postfix)
     assert status == 0 and said not in after
 
@@ -75,11 +75,13 @@ def test_its_commands_mend_postfix(examine, main, master, said):
     "main, settings, said",
     [
         (f"smtpd_milters = {{ {OURS}, default_action = accept }}", "", "PROBLEM  .* fails open"),
-        ("receive_override_options = no_milters", "", "fix: take no_milters out"),
+        (f"receive_override_options = no_milters\nnon_smtpd_milters = unix:a.sock {OURS}", "",
+         "fix: take no_milters out"),
         ("message_size_limit = 5120000", "", "PROBLEM  .*\n.*set max_size = 4900K under"),
         ("message_size_limit = 52428800", "", "note  .*\n.*set max_size = 51100K under"),
         (f"smtpd_milters = {OURS} unix:clamav.sock", "", "warning  unix:clamav.sock runs after us"),
-        (f"smtpd_milters = unix:opendkim.sock {OURS}", "", "warning  .* breaks that signature"),
+        (f"non_smtpd_milters = unix:opendkim.sock {OURS}", "[tnef]\ndkim_signed = always",
+         "PROBLEM  .* breaks that signature"),
         ("smtpd_milter_maps = static:DISABLE", "", "warning  smtpd_milter_maps"),
         ("milter_mail_macros = i", "", "warning  .*who has authenticated"),
         ("alias_maps = hash:/srv/aliases", RULE_BY_PERSON, "warning  .*\n.*aliases = /srv/aliases"),
@@ -169,4 +171,4 @@ def test_inet_socket_in_both_spellings(folder):
         assert doctor(milter, postfix)[0] == 0
         postfix.tool("postconf", "-e", f"smtpd_milters=inet:{port}@localhost")
         _, report = doctor(milter, postfix)
-    assert f"fix: postconf -e 'smtpd_milters=inet:{LOOPBACK}:{port}'" in report
+    assert f" -e 'smtpd_milters=inet:{LOOPBACK}:{port}'" in report

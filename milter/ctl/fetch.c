@@ -1,0 +1,234 @@
+/* mailscribe-ctl fetch: copies every version of a bucket's objects into a folder. */
+#include <inttypes.h>
+#include <string.h>
+#include <sysexits.h>
+
+#include "archive/parallel.h"
+#include "base/period.h"
+#include "ctl/commands.h"
+#include "ctl/mirror.h"
+#include "deliver/s3.h"
+#include "util/utc.h"
+
+typedef struct {
+    char *first_day; /* in S3_DAY_FORMAT; NULL for no bound */
+    char *last_day;
+    Mirror *mirror;
+    const ConfigDestination *bucket;
+    size_t prefix_length;
+    bool in_manifests;    /* the listing at hand is that of the manifests, not of the records */
+    GAsyncQueue *clients; /* of S3Client, one for each thread */
+    GPtrArray *wanted;    /* of S3Version, borrowed from the page at hand */
+    uint64_t present;
+    uint64_t findings;
+
+    GMutex lock; /* for all below */
+    uint64_t fetched;
+    int status; /* of the last failure */
+} Fetch;
+
+static const int never_abandon = 0;
+
+static int status_for(SendResult failure)
+{
+    return failure == SEND_MISCONFIGURED ? EX_CONFIG : EX_UNAVAILABLE;
+}
+
+static const char *name_of(const Fetch *fetch, const S3Version *version)
+{
+    return version->key + MIN(fetch->prefix_length, strlen(version->key));
+}
+
+/* One object that cannot be had does not end the run; a server that is gone or a full disk does. */
+static int fetch_version(size_t index, void *context)
+{
+    Fetch *fetch = context;
+    const S3Version *version = fetch->wanted->pdata[index];
+    g_autoptr(MirrorFile) file = mirror_file_new(fetch->mirror, name_of(fetch, version), version);
+    g_autoptr(GString) detail = g_string_new(NULL);
+    g_autoptr(GError) error = NULL;
+    S3Client *client = g_async_queue_pop(fetch->clients);
+    const SendResult result =
+        s3_get_version(client, fetch->bucket, version, mirror_file_write, file, detail);
+    const bool kept = mirror_file_close(file, result == SEND_DELIVERED, &error);
+
+    g_async_queue_push(fetch->clients, client);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&fetch->lock);
+
+    if (!kept)
+        return fetch->status = ctl_fail(EX_IOERR, "%s", error->message);
+    if (result == SEND_DELIVERED)
+        fetch->fetched++;
+    else
+        fetch->status = ctl_fail(EX_UNAVAILABLE, "cannot fetch %s: %s", version->key, detail->str);
+    return result == SEND_UNREACHABLE;
+}
+
+/* The daemon never deletes or replaces an object, so somebody else has done what is reported. */
+static void report_tampering(Fetch *fetch, const S3Version *version)
+{
+    const char *finding = NULL;
+
+    if (version->is_delete_marker)
+        finding = "is a delete marker";
+    else if (!version->is_latest)
+        finding = "is hidden behind a delete marker or a later version, and is fetched";
+    else if (!mirror_is_our_name(name_of(fetch, version)))
+        finding = "is not named as a record or manifest, and is fetched into " MIRROR_OTHERS "/";
+    if (finding == NULL)
+        return;
+    fetch->findings++;
+    ctl_print("%s: the version of %s %s", version->key, version->modified, finding);
+}
+
+static bool is_after(const char *name, const char *last_day)
+{
+    return last_day != NULL && strncmp(name, last_day, strlen(last_day)) > 0;
+}
+
+/* Ends the listing at the first name past `last_day`. False if the run cannot go on. */
+static bool fetch_page(Fetch *fetch, const GPtrArray *page, const char *last_day,
+                       S3Listing *listing)
+{
+    const ParallelOptions threads = {.jobs = fetch->bucket->connections};
+
+    g_ptr_array_set_size(fetch->wanted, 0);
+    for (guint i = 0; i < page->len; i++) {
+        S3Version *version = page->pdata[i];
+        const char *name = name_of(fetch, version);
+
+        if (is_after(name, last_day)) {
+            listing->ended = true;
+            continue;
+        }
+        if (g_str_has_prefix(name, S3_MANIFESTS) != fetch->in_manifests)
+            continue;
+        /* Consoles make an empty object to stand for a folder. */
+        if (version->size == 0 && g_str_has_suffix(version->key, "/"))
+            continue;
+        report_tampering(fetch, version);
+        if (version->is_delete_marker)
+            continue;
+        if (mirror_has(fetch->mirror, name, version))
+            fetch->present++;
+        else
+            g_ptr_array_add(fetch->wanted, version);
+    }
+    return parallel_run(&threads, fetch->wanted->len, fetch_version, fetch) == 0;
+}
+
+/* Fetches what is named with `start`, from `first_day` to `last_day`; either may be NULL. */
+static bool fetch_range(Fetch *fetch, const char *start, const char *first_day,
+                        const char *last_day)
+{
+    g_auto(S3Listing) listing = {.prefix = s3_key(fetch->bucket, start),
+                                 .key_marker =
+                                     first_day != NULL ? s3_key(fetch->bucket, first_day) : NULL};
+    g_autoptr(GString) detail = g_string_new(NULL);
+
+    fetch->in_manifests = g_str_equal(start, S3_MANIFESTS);
+    while (!listing.ended) {
+        SendResult failure;
+        S3Client *client = g_async_queue_pop(fetch->clients);
+        g_autoptr(GPtrArray) page = s3_list_page(client, fetch->bucket, &listing, &failure, detail);
+
+        g_async_queue_push(fetch->clients, client);
+        if (page == NULL)
+            fetch->status = ctl_fail(status_for(failure), "cannot list %s: %s", fetch->bucket->url,
+                                     detail->str);
+        if (page == NULL || !fetch_page(fetch, page, last_day, &listing))
+            return false;
+    }
+    return true;
+}
+
+static void free_client(void *item)
+{
+    s3_disconnect(item);
+    g_free(item);
+}
+
+/* All manifests are fetched, whatever the dates, since a chain is checked from its start. */
+static void fetch_bucket(Fetch *fetch, const ConfigDestination *bucket)
+{
+    g_autoptr(GAsyncQueue) clients = g_async_queue_new_full(free_client);
+    g_autofree char *prefix = s3_key(bucket, "");
+    const S3Client unconnected = {.abandon = &never_abandon};
+
+    for (uint32_t i = 0; i < bucket->connections; i++)
+        g_async_queue_push(clients, g_memdup2(&unconnected, sizeof unconnected));
+    fetch->bucket = bucket;
+    fetch->clients = clients;
+    fetch->prefix_length = strlen(prefix);
+    /* Manifests come first, so that each record that they list is in the listing that follows. */
+    if (fetch_range(fetch, S3_MANIFESTS, NULL, NULL))
+        fetch_range(fetch, "", fetch->first_day, fetch->last_day);
+}
+
+static int fetch_rule(Fetch *fetch, const ConfigRule *rule, const char *folder)
+{
+    g_autoptr(GError) error = NULL;
+    g_autoptr(Mirror) mirror = mirror_open(folder, &error);
+    g_autoptr(GPtrArray) wanted = g_ptr_array_new();
+
+    if (mirror == NULL)
+        return ctl_fail(EX_IOERR, "%s", error->message);
+    fetch->mirror = mirror;
+    fetch->wanted = wanted;
+    g_mutex_init(&fetch->lock);
+    for (const ConfigDestination *to = &rule->destination; to != NULL; to = to->alternate) {
+        if (to->transport == TRANSPORT_S3 &&
+            (to == &rule->destination || !g_str_equal(to->url, rule->destination.url)))
+            fetch_bucket(fetch, to);
+    }
+    g_mutex_clear(&fetch->lock);
+    ctl_print("Fetched %" PRIu64 "; already there: %" PRIu64 "; reported: %" PRIu64 ".",
+              fetch->fetched, fetch->present, fetch->findings);
+    return fetch->status;
+}
+
+/* Objects are named by day, so a time of day is widened to that day in UTC. */
+static bool parse_day(const char *option, const char *text, bool at_end, char **day)
+{
+    Period period;
+
+    if (text == NULL)
+        return true;
+    if (!period_parse(text, &period))
+        return ctl_fail(false, "%s takes a date like " PERIOD_EXAMPLES ", not \"%s\"", option,
+                        text);
+    *day = utc_format(at_end ? period.last : period.first, S3_DAY_FORMAT);
+    return true;
+}
+
+int ctl_fetch(Config *config, int argc, char **argv)
+{
+    g_autofree char *folder = NULL;
+    g_autofree char *since = NULL;
+    g_autofree char *until = NULL;
+    g_autofree char *first_day = NULL;
+    g_autofree char *last_day = NULL;
+    const GOptionEntry options[] = {
+        {"directory", 'C', 0, G_OPTION_ARG_FILENAME, &folder, "Copy the objects into DIR", "DIR"},
+        {"since", 0, 0, G_OPTION_ARG_STRING, &since, "Only records of that day (UTC) or later",
+         "DATE"},
+        {"until", 0, 0, G_OPTION_ARG_STRING, &until, "Only records of that day or earlier", "DATE"},
+        {0}};
+
+    if (!ctl_parse_options(options, "RULE", &argc, &argv) ||
+        !parse_day("--since", since, false, &first_day) ||
+        !parse_day("--until", until, true, &last_day))
+        return EX_USAGE;
+    if (argc != 2 || folder == NULL)
+        return ctl_fail(EX_USAGE, "usage: fetch RULE -C DIR [--since DATE] [--until DATE]");
+    if (first_day != NULL && is_after(first_day, last_day))
+        return ctl_fail(EX_USAGE, "--since is later than --until");
+    const ConfigRule *rule = config_find_rule(config, argv[1]);
+
+    if (rule == NULL)
+        return ctl_fail(EX_USAGE, "%s has no [journal %s]", config->path, argv[1]);
+    if (rule->destination.transport != TRANSPORT_S3)
+        return ctl_fail(EX_CONFIG, "[journal %s] delivers to %s; only a bucket can be fetched",
+                        rule->name, rule->destination.url);
+    return fetch_rule(&(Fetch){.first_day = first_day, .last_day = last_day}, rule, folder);
+}
