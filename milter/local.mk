@@ -5,6 +5,7 @@ daemon_link = milter/libdaemon.a $(archive_link) $(DAEMON_LIBS)
 
 include milter/util/local.mk
 include milter/address/local.mk
+include milter/postfix/local.mk
 include milter/config/local.mk
 include milter/policy/local.mk
 include milter/spool/local.mk

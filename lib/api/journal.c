@@ -62,6 +62,7 @@ void mailscribe_record_options_free(MailscribeRecordOptions *options)
     g_free(options->label);
     g_free(options->token);
     g_free(options->fallback);
+    g_strfreev(options->withheld);
     g_free(options);
 }
 

@@ -101,13 +101,16 @@ static void add_named(GTree *types, const GPtrArray *addresses, const char *type
 }
 
 static void append_recipients(GString *out, const JournalSummary *summary,
-                              const MailscribeEnvelope *envelope, GPtrArray *bcc)
+                              const MailscribeEnvelope *envelope, GStrv withheld, GPtrArray *bcc)
 {
     const bool others_are_blind = summary->parsed && envelope->sender_is_local;
     g_autoptr(GTree) types = mime_address_tree_new(NULL);
     g_autoptr(GTree) written = mime_address_tree_new(NULL);
     g_autoptr(GTree) blind = mime_address_tree_new(NULL);
+    g_autoptr(GTree) hidden = mime_address_tree_new(NULL);
 
+    for (; withheld != NULL && *withheld != NULL; withheld++)
+        add_once(hidden, g_strdup(*withheld));
     add_named(types, summary->cc, "Cc");
     add_named(types, summary->to, "To");
     for (guint i = 0; i < envelope->recipients->len; i++) {
@@ -119,6 +122,8 @@ static void append_recipients(GString *out, const JournalSummary *summary,
         const char *type = g_tree_lookup(types, key);
         const size_t start = out->len;
 
+        if (type == NULL && recipient->address != NULL && g_tree_lookup(hidden, recipient->address))
+            continue;
         if (type == NULL && others_are_blind && recipient->address != NULL &&
             add_once(blind, mime_address_key(recipient->address)))
             g_ptr_array_add(bcc, recipient->address);
@@ -150,17 +155,17 @@ static void append_time(GString *out, const char *name, int64_t unix_time)
 }
 
 char *journal_lines(const JournalSummary *summary, const MailscribeEnvelope *envelope,
-                    const char *label, GPtrArray *bcc)
+                    const MailscribeRecordOptions *options, GPtrArray *bcc)
 {
     GString *out = g_string_new(NULL);
 
     append_senders(out, summary, envelope->sender);
     g_string_append_printf(out, "Subject: %s\nMessage-Id: %s\n", summary->subject,
                            summary->message_id);
-    append_label(out, label);
+    append_label(out, options->label);
     if (address_is_mailbox(envelope->login))
         append_address_line(out, "Mailbox", envelope->login);
-    append_recipients(out, summary, envelope, bcc);
+    append_recipients(out, summary, envelope, options->withheld, bcc);
     if (summary->has_date)
         append_time(out, "SentUtc", summary->date);
     append_time(out, "ReceivedUtc", envelope->received);

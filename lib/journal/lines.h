@@ -6,9 +6,9 @@
 
 /*
  * UTF-8 with LF line ends. `bcc` gets the address of each Bcc line once, borrowed from the
- * envelope. `label` may be NULL. The caller frees the result.
+ * envelope. The caller frees the result.
  */
 char *journal_lines(const JournalSummary *summary, const MailscribeEnvelope *envelope,
-                    const char *label, GPtrArray *bcc);
+                    const MailscribeRecordOptions *options, GPtrArray *bcc);
 
 #endif

@@ -200,7 +200,7 @@ typedef struct {
     const MailscribeEnvelope *envelope;
     const JournalSummary *summary;
     GPtrArray *warnings;
-    bool several; /* there is more than one record, so the .msg is kept */
+    bool shares_msg; /* there are several records, all with the same Bcc recipients */
     GBytes *msg;
     GError *failure; /* why there can be no .msg */
 } Source;
@@ -221,7 +221,7 @@ static Rope *msg_of(Source *source, GPtrArray *bcc)
         if (msg == NULL)
             report_warning(source->warnings, "the record holds message/rfc822 and no .msg: %s",
                            source->failure->message);
-        if (msg == NULL || !source->several)
+        if (msg == NULL || !source->shares_msg)
             return g_steal_pointer(&msg);
         source->msg = rope_flatten(msg);
     }
@@ -232,7 +232,7 @@ static Rope *write_record(Source *source, const MailscribeRecordOptions *options
                           const char *reason)
 {
     g_autoptr(GPtrArray) bcc = g_ptr_array_new();
-    g_autofree char *lines = journal_lines(source->summary, source->envelope, options->label, bcc);
+    g_autofree char *lines = journal_lines(source->summary, source->envelope, options, bcc);
     Rope *msg = NULL;
 
     reason = reason != NULL ? reason : options->fallback;
@@ -255,6 +255,8 @@ void journal_write_each(GBytes *mail, const MailscribeEnvelope *envelope,
     g_autoptr(JournalSummary) summary = journal_summary_new(mail, envelope, reason == NULL);
     Source source = {mail, envelope, summary, warnings, count > 1, NULL, NULL};
 
+    for (size_t i = 0; i < count; i++)
+        source.shares_msg &= options[i] == NULL || options[i]->withheld == NULL;
     for (size_t i = 0; i < count; i++)
         records[i] = write_record(&source, options[i] != NULL ? options[i] : &defaults, reason);
     g_bytes_unref(source.msg);

@@ -1,4 +1,4 @@
-/* See address-set.h. The tables hold keys of three shapes: user@domain, @domain and .domain. */
+/* See address-set.h. */
 #include "address/address-set.h"
 
 #include "address/address.h"
@@ -7,161 +7,100 @@
 
 #include <string.h>
 
-struct AddressSet {
-    GHashTable *listed;
-    GPtrArray *files; /* of Watched */
-    char *first_domain;
-};
-
-AddressSet *address_set_new(void)
+static void group_free(gpointer data)
 {
-    AddressSet *set = g_new0(AddressSet, 1);
+    AddressGroup *group = data;
 
-    set->listed = address_keys_new();
-    set->files = g_ptr_array_new_with_free_func((GDestroyNotify)watched_free);
+    g_free(group->text);
+    g_free(group->table);
+    g_free(group->key);
+    g_free(group);
+}
+
+AddressSet *address_set_new(ListKind kind)
+{
+    AddressSet *set = g_new(AddressSet, 1);
+
+    *set = (AddressSet){.kind = kind,
+                        .listed = address_keys_new(),
+                        .files = g_ptr_array_new_with_free_func((GDestroyNotify)watched_free),
+                        .groups = g_ptr_array_new_with_free_func(group_free)};
     return set;
 }
 
 void address_set_free(AddressSet *set)
 {
-    if (set == NULL)
-        return;
     g_hash_table_unref(set->listed);
     g_ptr_array_unref(set->files);
+    g_ptr_array_unref(set->groups);
     g_free(set->first_domain);
     g_free(set);
 }
 
-/* Spaces separate items too, except in "Name <address>". */
-static void add_words(GStrvBuilder *items, const char *piece)
+static gboolean is_domain_key(gpointer key, G_GNUC_UNUSED gpointer value,
+                              G_GNUC_UNUSED gpointer context)
 {
-    const char *bracket = strchr(piece, '<');
-
-    if (bracket != NULL && bracket == strrchr(piece, '<') && g_str_has_suffix(piece, ">") &&
-        (piece[0] == '"' || strcspn(piece, "@") > (size_t)(bracket - piece))) {
-        g_strv_builder_add(items, piece);
-        return;
-    }
-    g_auto(GStrv) words = textfile_split(piece, " \t");
-
-    for (char **word = words; *word != NULL; word++) {
-        textfile_unquote(*word);
-        if (**word != '\0' && **word != '(')
-            g_strv_builder_add(items, *word);
-    }
-}
-
-GStrv address_set_split(const char *list)
-{
-    g_autoptr(GStrvBuilder) items = g_strv_builder_new();
-    g_autofree char *inner = g_strdup(list);
-
-    /* Quotes around all of it enclose a list, unless they keep one path with spaces together. */
-    bool one_path = textfile_unquote(inner) && strchr(inner, '/') != NULL && !strchr(inner, ',');
-    g_auto(GStrv) pieces = textfile_split(one_path ? list : inner, ",;");
-
-    for (char **piece = pieces; *piece != NULL; piece++)
-        add_words(items, *piece);
-    return g_strv_builder_end(items);
-}
-
-static char *domain_key(const char *domain, char mark)
-{
-    g_autofree char *address = g_strconcat("@", domain, NULL);
-
-    if (g_str_has_suffix(address, "."))
-        address[strlen(address) - 1] = '\0';
-    if (!address_domain_is_valid(address + 1))
-        return NULL;
-
-    char *key = address_key(address);
-
-    key[0] = mark;
-    return key;
-}
-
-static char *item_key(const char *item)
-{
-    if (g_str_has_prefix(item, "*@") || g_str_has_prefix(item, "*."))
-        item++;
-    if (item[0] == '@' || item[0] == '.')
-        return domain_key(item + 1, item[0]);
-    /* A lone word is more likely a user name or a slip than a domain. */
-    if (strchr(item, '@') == NULL)
-        return strchr(item, '.') != NULL || g_ascii_strcasecmp(item, "localhost") == 0
-                   ? domain_key(item, '@')
-                   : NULL;
-
-    g_autofree char *address = address_clean(item);
-    bool two_run_together = strchr(item, '"') == NULL && address[0] == '"';
-
-    if (!address_is_valid(address) || two_run_together || strchr(address, '*') != NULL)
-        return NULL;
-    return address_key(address);
+    return *(const char *)key == '@';
 }
 
 bool address_set_add(AddressSet *set, const char *item)
 {
-    char *key = item_key(item);
-
-    if (key == NULL)
+    if (!list_add_item(set->listed, set->kind, item))
         return false;
-    if (key[0] == '@' && set->first_domain == NULL)
-        set->first_domain = g_strdup(key + 1);
-    g_hash_table_add(set->listed, key);
+    if (set->kind == LIST_OF_DOMAINS && set->first_domain == NULL) {
+        const char *key = g_hash_table_find(set->listed, is_domain_key, NULL);
+
+        set->first_domain = key != NULL ? g_strdup(key + 1) : NULL;
+    }
     return true;
 }
 
-GHashTable *address_set_parse(const char *path, GStrv lines, GPtrArray *problems)
+static GHashTable *parse_people(const char *path, GStrv lines, GPtrArray *problems)
 {
-    GHashTable *table = address_keys_new();
+    return list_parse(LIST_OF_PEOPLE, path, lines, problems, problems);
+}
 
-    for (guint i = 0; lines[i] != NULL; i++) {
-        textfile_cut_comment(g_strchug(lines[i]), lines[i][0] == ';' ? ";" : "#");
+static GHashTable *parse_domains(const char *path, GStrv lines, GPtrArray *problems)
+{
+    return list_parse(LIST_OF_DOMAINS, path, lines, problems, problems);
+}
 
-        g_auto(GStrv) items = address_set_split(lines[i]);
+/* A bad line is an error only now. If it turns up later, it is logged and skipped. */
+static bool check_lines(ListKind kind, const char *path, GError **error)
+{
+    g_autoptr(GBytes) content = textfile_read(path, error);
+    g_auto(GStrv) lines = content != NULL ? textfile_lines(path, content, error) : NULL;
+    g_autoptr(GPtrArray) errors = g_ptr_array_new_with_free_func(g_free);
 
-        for (char **item = items; *item != NULL; item++) {
-            char *key = item_key(*item);
-
-            if (key != NULL)
-                g_hash_table_add(table, key);
-            else
-                report_warning(problems, "%s:%u: expected an address or a domain, not \"%s\"", path,
-                               i + 1, *item);
-        }
-    }
-    return table;
+    if (lines == NULL)
+        return false;
+    g_hash_table_unref(list_parse(kind, path, lines, errors, NULL));
+    if (errors->len > 0)
+        g_set_error_literal(error, MAILSCRIBE_ERROR, MAILSCRIBE_ERROR_FORMAT, errors->pdata[0]);
+    return errors->len == 0;
 }
 
 bool address_set_add_file(AddressSet *set, const char *path, GError **error)
 {
-    Watched *file = watched_new(path, address_set_parse, error);
+    const WatchedParser parse = set->kind == LIST_OF_PEOPLE ? parse_people : parse_domains;
+    Watched *file = check_lines(set->kind, path, error) ? watched_new(path, parse, error) : NULL;
 
-    if (file == NULL)
-        return false;
-    g_ptr_array_add(set->files, file);
-
-    g_autoptr(GPtrArray) problems = watched_take_problems(file);
-
-    if (problems->len > 0)
-        g_set_error_literal(error, MAILSCRIBE_ERROR, MAILSCRIBE_ERROR_FORMAT, problems->pdata[0]);
-    return problems->len == 0;
+    if (file != NULL)
+        g_ptr_array_add(set->files, file);
+    return file != NULL;
 }
 
-const GPtrArray *address_set_files(const AddressSet *set)
+void address_set_add_group(AddressSet *set, const char *text, const char *table, const char *key)
 {
-    return set != NULL ? set->files : NULL;
-}
+    AddressGroup *group = g_new(AddressGroup, 1);
 
-const char *address_set_first_domain(const AddressSet *set)
-{
-    return set != NULL ? set->first_domain : NULL;
+    *group = (AddressGroup){g_strdup(text), g_strdup(table), g_strdup(key), 0};
+    g_ptr_array_add(set->groups, group);
 }
 
 AddressView *address_set_view(const AddressSet *set)
 {
-    AddressView *view = watched_tables(address_set_files(set));
+    AddressView *view = watched_tables(set != NULL ? set->files : NULL);
 
     if (set != NULL)
         g_ptr_array_add(view, g_hash_table_ref(set->listed));
@@ -180,7 +119,8 @@ bool address_view_has(const AddressView *view, const char *key, const char *deli
 {
     const char *at = strrchr(key, '@');
 
-    if (at == NULL || view->len == 0)
+    /* An address that ends in "@" must not pass for a login's key. */
+    if (at == NULL || at[1] == '\0' || view->len == 0)
         return false;
     if (has_key(view, key) || has_key(view, at))
         return true;
@@ -193,15 +133,26 @@ bool address_view_has(const AddressView *view, const char *key, const char *deli
     return has_key(view, bare);
 }
 
-void address_view_foreach_domain(const AddressView *view, GFunc visit, void *context)
+bool address_view_has_login(const AddressView *view, const char *key, const char *delimiters)
 {
+    g_autofree char *local_part = address_local_part(key);
+    g_autofree char *login = g_strconcat(local_part, "@", NULL);
+    g_autofree char *bare = address_without_extension(login, delimiters);
+
+    return has_key(view, login) || has_key(view, bare);
+}
+
+GPtrArray *address_view_keys(const AddressView *view)
+{
+    GPtrArray *keys = g_ptr_array_new();
+
     for (guint i = 0; i < view->len; i++) {
         GHashTableIter iterator;
         gpointer key;
 
         g_hash_table_iter_init(&iterator, view->pdata[i]);
         while (g_hash_table_iter_next(&iterator, &key, NULL))
-            if (*(char *)key == '@')
-                visit((char *)key + 1, context);
+            g_ptr_array_add(keys, key);
     }
+    return keys;
 }

@@ -1,31 +1,40 @@
-/* Addresses and domains, listed in the configuration or in files that are reread on change. */
+/*
+ * The people or domains that one setting names: in the configuration itself, in files that are
+ * reread on change, or in tables and groups, which policy/people.h looks up.
+ */
 #ifndef ADDRESS_ADDRESS_SET_H
 #define ADDRESS_ADDRESS_SET_H
 
+#include "address/list.h"
 #include "util/watched.h"
 
-typedef struct AddressSet AddressSet;
+/* A Postfix table of people, the value of one key in a table, or the members of a list. */
+typedef struct {
+    char *text;    /* as it is written */
+    char *table;   /* NULL for a list's members */
+    char *key;     /* or the list's address; NULL for a table of people */
+    gint is_empty; /* atomic: it had no members at the last look, and that is logged */
+} AddressGroup;
+
+typedef struct {
+    ListKind kind;
+    GHashTable *listed; /* the keys of list.h */
+    GPtrArray *files;   /* of Watched */
+    GPtrArray *groups;  /* of AddressGroup */
+    char *first_domain; /* or NULL */
+} AddressSet;
 
 /* The caller owns the result. */
-AddressSet *address_set_new(void);
+AddressSet *address_set_new(ListKind kind);
 void address_set_free(AddressSet *set);
 
-/* The items of a list as people type it. The caller owns the result. */
-GStrv address_set_split(const char *list);
-
-/* Adds user@domain, domain, @domain or .domain (its subdomains). False if `item` is none. */
+/* See list_add_item. */
 bool address_set_add(AddressSet *set, const char *item);
 /* Fails if the file cannot be read or has a line that is no such list. */
 bool address_set_add_file(AddressSet *set, const char *path, GError **error);
-/* The WatchedParser of such a file. */
-GHashTable *address_set_parse(const char *path, GStrv lines, GPtrArray *problems);
+void address_set_add_group(AddressSet *set, const char *text, const char *table, const char *key);
 
-/* Its Watched files, borrowed, or NULL. `set` may be NULL. */
-const GPtrArray *address_set_files(const AddressSet *set);
-/* The first domain that was added, borrowed, or NULL. `set` may be NULL. */
-const char *address_set_first_domain(const AddressSet *set);
-
-/* A set as it is at one moment, so that a message costs one look at each file. */
+/* A set's tables of keys at one moment, so that a message costs one look at each file. */
 typedef GPtrArray AddressView;
 
 /* A NULL `set` is empty. The caller owns the result. */
@@ -34,7 +43,9 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(AddressView, g_ptr_array_unref)
 
 /* Whether the address_key `key` is listed: itself, without its extension, or by its domain. */
 bool address_view_has(const AddressView *view, const char *key, const char *delimiters);
-/* Calls `visit` with each domain that is listed by itself, borrowed. */
-void address_view_foreach_domain(const AddressView *view, GFunc visit, void *context);
+/* Whether its local part, with or without its extension, is listed as a login. */
+bool address_view_has_login(const AddressView *view, const char *key, const char *delimiters);
+/* All the keys, borrowed from `view`. The caller owns the array. */
+GPtrArray *address_view_keys(const AddressView *view);
 
 #endif

@@ -77,13 +77,12 @@ static bool needs_quotes(const char *local_part)
     return false;
 }
 
-char *address_clean(const char *text)
+char *address_quote(const char *unquoted)
 {
-    g_autoptr(GString) plain = unquoted_address(text != NULL ? text : "");
-    g_autofree char *local_part = address_local_part(plain->str);
+    g_autofree char *local_part = address_local_part(unquoted);
 
     if (!needs_quotes(local_part))
-        return g_strdup(plain->str);
+        return g_strdup(unquoted);
 
     GString *quoted = g_string_new("\"");
 
@@ -92,8 +91,23 @@ char *address_clean(const char *text)
             g_string_append_c(quoted, '\\');
         g_string_append_c(quoted, *p);
     }
-    g_string_append_printf(quoted, "\"%s", plain->str + strlen(local_part));
+    g_string_append_printf(quoted, "\"%s", unquoted + strlen(local_part));
     return g_string_free(quoted, FALSE);
+}
+
+char *address_unquote(const char *address)
+{
+    GString *plain = g_string_new(NULL);
+
+    g_string_append(plain, address[0] == '"' ? copy_quoted(plain, address) + 1 : address);
+    return g_string_free(plain, FALSE);
+}
+
+char *address_clean(const char *text)
+{
+    g_autoptr(GString) plain = unquoted_address(text != NULL ? text : "");
+
+    return address_quote(plain->str);
 }
 
 static char *fold_unicode(const char *address)
@@ -110,14 +124,14 @@ static char *fold_unicode(const char *address)
 
 char *address_key(const char *address)
 {
-    g_autoptr(GString) plain = g_string_new(NULL);
+    g_autofree char *plain = address_unquote(address);
+    const size_t length = strlen(plain);
 
-    g_string_append(plain, address[0] == '"' ? copy_quoted(plain, address) + 1 : address);
     /* Normalising takes more than linear time, and no real address is that long. */
-    if (text_is_ascii(plain->str, plain->len) || plain->len > 4 * MAX_ADDRESS_BYTES ||
-        !g_utf8_validate(plain->str, -1, NULL))
-        return g_ascii_strdown(plain->str, -1);
-    return fold_unicode(plain->str);
+    if (text_is_ascii(plain, length) || length > 4 * MAX_ADDRESS_BYTES ||
+        !g_utf8_validate(plain, -1, NULL))
+        return g_ascii_strdown(plain, -1);
+    return fold_unicode(plain);
 }
 
 bool address_equal(const char *a, const char *b)
@@ -201,4 +215,46 @@ bool address_is_valid(const char *address)
             return false;
     return domain != NULL && domain > address + 1 && address_domain_is_valid(domain) &&
            strlen(address) <= MAX_ADDRESS_BYTES;
+}
+
+static bool is_atext(char c)
+{
+    return (guchar)c >= 0x80 || g_ascii_isalnum(c) ||
+           (c != '\0' && strchr("!#$%&'*+-/=?^_`{|}~", c) != NULL);
+}
+
+/* The end of the Dot-string or Quoted-string that starts at `p`, or NULL if there is none. */
+static const char *skip_local_part(const char *p)
+{
+    if (*p == '"') {
+        for (p++; *p != '"'; p++) {
+            p += *p == '\\';
+            if (g_ascii_iscntrl(*p))
+                return NULL;
+        }
+        return p + 1;
+    }
+    for (; is_atext(*p); p++) {
+        while (is_atext(*p))
+            p++;
+        if (*p != '.')
+            return p;
+    }
+    return NULL;
+}
+
+bool address_is_plain(const char *argument)
+{
+    const bool bracketed = argument[0] == '<' && g_str_has_suffix(argument, ">");
+    g_autofree char *path =
+        bracketed ? g_strndup(argument + 1, strlen(argument) - 2) : g_strdup(argument);
+    const char *end = skip_local_part(path);
+
+    if (path[0] == '\0')
+        return true;
+    if (end == NULL || strlen(path) > MAX_ADDRESS_BYTES || !g_utf8_validate(path, -1, NULL))
+        return false;
+    if (*end == '\0')
+        return path[0] != '"' && (!bracketed || text_equal(path, "postmaster"));
+    return *end == '@' && address_domain_is_valid(end + 1);
 }

@@ -14,6 +14,10 @@
  */
 char *address_clean(const char *text);
 
+/* A clean address without the quotes of its local part, as an MTA holds it; and the way back. */
+char *address_unquote(const char *address);
+char *address_quote(const char *unquoted);
+
 /* The same for all spellings of a clean address: unquoted, case-folded, the domain in ASCII. */
 char *address_key(const char *address);
 
@@ -34,5 +38,11 @@ char *address_without_extension(const char *address, const char *delimiters);
 bool address_domain_is_valid(const char *domain);
 /* True for a clean address with a domain that is safe to put in an SMTP command. */
 bool address_is_valid(const char *address);
+/*
+ * Whether the argument of MAIL or RCPT leaves an MTA nothing to interpret: the null path, or RFC
+ * 5321's Mailbox without a source route. Without angle brackets, as the sendmail command passes
+ * it, a name that has no domain is plain too.
+ */
+bool address_is_plain(const char *argument);
 
 #endif

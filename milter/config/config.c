@@ -10,7 +10,9 @@
 #include "config/value.h"
 #include "util/textfile.h"
 
+#include <errno.h>
 #include <string.h>
+#include <unistd.h>
 
 /* The package makes this folder where Postfix is installed, inside the reach of its chroot. */
 #define POSTFIX_SOCKET_FOLDER "/var/spool/postfix/mailscribe"
@@ -154,6 +156,7 @@ static bool begin_section(Loader *loader, const Statement *statement, GError **e
         return fail(loader, statement->line, error, "unknown section [%s]; did you mean [%s%s]?",
                     heading, section, is_rule ? " NAME" : "");
     loader->section = section;
+    loader->last_key = NULL;
     return !is_rule || begin_rule(loader, statement->line, name, error);
 }
 
@@ -210,6 +213,14 @@ static bool apply(Loader *loader, const Statement *statement, GError **error)
         return begin_section(loader, statement, error);
     if (statement->kind == STATEMENT_SETTING)
         return apply_setting(loader, statement, error);
+    if (statement->kind == STATEMENT_LOST_ADDRESS) {
+        if (loader->last_key != NULL && loader->last_key->type == VALUE_PEOPLE)
+            report_warning(loader->config->warnings,
+                           "%s:%u: %s: the address after \";\" is not listed, since that starts a "
+                           "comment; separate addresses with commas",
+                           loader->config->path, statement->line, loader->last_key->name);
+        return true;
+    }
     if (statement->kind == STATEMENT_MORE && loader->last_key != NULL &&
         value_is_list(loader->last_key))
         return store(loader, loader->last_key, statement, error);
@@ -236,12 +247,32 @@ static void compute_defaults(Config *config)
         config->token_key_file = g_build_filename(config->state_dir, "token.key", NULL);
     if (config->workers == 0)
         config->workers = CLAMP(g_get_num_processors(), MIN_DEFAULT_WORKERS, MAX_DEFAULT_WORKERS);
-    if (config->origin == NULL) {
-        const char *domain = address_set_first_domain(
-            config->alias_domains != NULL ? config->alias_domains : config->local_domains);
+    if (config->origin == NULL && config->postfix_folder == NULL) {
+        const AddressSet *ours =
+            config->alias_domains != NULL ? config->alias_domains : config->local_domains;
+        const char *domain = ours != NULL ? ours->first_domain : NULL;
 
         config->origin = g_strdup(domain != NULL ? domain : config->hostname);
     }
+}
+
+/* Takes back the defaults for which Postfix has a value of its own. */
+static bool defer_to_postfix(Loader *loader, GError **error)
+{
+    Config *config = loader->config;
+
+    if (g_str_has_suffix(config->postfix_folder, "/main.cf"))
+        *strrchr(config->postfix_folder, '/') = '\0';
+
+    g_autofree char *main_cf = g_build_filename(config->postfix_folder, "main.cf", NULL);
+
+    if (line_of(&loader->global, "expansion", "recipient_delimiter") == 0)
+        g_clear_pointer(&config->recipient_delimiter, g_free);
+    if (line_of(&loader->global, "tnef", "max_size") == 0)
+        config->max_converted_size = 0;
+    return access(main_cf, R_OK) == 0 ||
+           fail(loader, line_of(&loader->global, "expansion", "postfix"), error,
+                "postfix: cannot read %s: %s", main_cf, g_strerror(errno));
 }
 
 static bool finish(Loader *loader, GError **error)
@@ -254,15 +285,19 @@ static bool finish(Loader *loader, GError **error)
         return false;
     store_fallbacks(&loader->global, false);
     compute_defaults(config);
+    if (config->postfix_folder != NULL && !defer_to_postfix(loader, error))
+        return false;
+    config->postfix = postfix_instance_new(config->postfix_folder);
     if (min_line == 0)
         config->retry_min = MIN(config->retry_min, config->retry_max);
     if (max_line == 0)
         config->retry_max = MAX(config->retry_min, config->retry_max);
     if (config->retry_min > config->retry_max)
         return fail(loader, max_line, error, "retry_max: expected at least retry_min");
-    if (loader->scoped_line != 0 && config->local_domains == NULL)
+    if (loader->scoped_line != 0 && !config_knows_domains(config))
         return fail(loader, loader->scoped_line, error,
-                    "scope: needs local_domains under [milter], to tell inside from outside");
+                    "scope: needs local_domains under [milter] or postfix under [expansion], to "
+                    "tell inside from outside");
     return true;
 }
 
@@ -286,6 +321,7 @@ Config *config_parse(const char *path, GBytes *content, GError **error)
 
     config->path = g_strdup(path);
     config->rules = g_ptr_array_new_with_free_func(rule_free);
+    config->warnings = g_ptr_array_new_with_free_func(g_free);
     config->includes = watched_pool_new(tables_parse_include);
     for (guint i = 0; i < statements->len; i++)
         if (!apply(&loader, statements->pdata[i], error))
@@ -298,6 +334,11 @@ Config *config_load(const char *path, GError **error)
     g_autoptr(GBytes) content = textfile_read(path, error);
 
     return content != NULL ? config_parse(path, content, error) : NULL;
+}
+
+bool config_knows_domains(const Config *config)
+{
+    return config->local_domains != NULL || config->postfix_folder != NULL;
 }
 
 const ConfigRule *config_find_rule(const Config *config, const char *name)
@@ -321,6 +362,8 @@ static void config_clear(gpointer data)
         if (!is_rule_key(key))
             value_clear(key, config);
     g_ptr_array_unref(config->rules);
+    g_ptr_array_unref(config->warnings);
+    g_clear_pointer(&config->postfix, postfix_instance_free);
     watched_pool_free(config->includes);
     g_free(config->path);
 }

@@ -6,6 +6,7 @@
 #define CONFIG_CONFIG_H
 
 #include "address/address-set.h"
+#include "postfix/instance.h"
 
 #include <mailscribe.h>
 
@@ -81,6 +82,11 @@ typedef enum {
     SCOPE_EXTERNAL,
 } Scope;
 
+typedef enum {
+    BCC_ALL,
+    BCC_COVERED,
+} BccShown;
+
 typedef struct {
     char *name;
     ConfigDestination destination;
@@ -91,6 +97,9 @@ typedef struct {
     AddressSet *people; /* NULL for everyone */
     AddressSet *exclude;
     AddressSet *legal_hold;
+    BccShown bcc;
+    /* Only in the copy that is made for one message: MailscribeRecordOptions.withheld. */
+    GStrv withheld;
 } ConfigRule;
 
 typedef enum {
@@ -134,13 +143,15 @@ typedef struct {
     uint32_t retry_max;
 
     TnefMode tnef_mode;
-    uint64_t max_converted_size;
+    uint64_t max_converted_size; /* 0 if it follows from Postfix's limit */
     DkimSigned dkim_signed;
     AddressSet *exempt_senders;
     AddressSet *exempt_recipients;
 
-    GPtrArray *aliases;  /* of Watched; see tables.h */
-    GPtrArray *virtuals; /* likewise */
+    char *postfix_folder;     /* if set, Postfix supplies each setting of expansion that is not */
+    PostfixInstance *postfix; /* the one in that folder, or else the default one */
+    GPtrArray *aliases;       /* of Watched; see tables.h */
+    GPtrArray *virtuals;      /* likewise */
     WatchedPool *includes;
     AddressSet *alias_domains;
     char *origin;
@@ -152,7 +163,8 @@ typedef struct {
     uint32_t seal_interval;
     char *timestamp_url;
 
-    GPtrArray *rules; /* of ConfigRule */
+    GPtrArray *rules;    /* of ConfigRule */
+    GPtrArray *warnings; /* of strings: what is valid in the file, but may not be meant */
 } Config;
 
 /* An error says file:line, the key and what was expected. The caller owns the result. */
@@ -163,6 +175,9 @@ Config *config_parse(const char *path, GBytes *content, GError **error);
 Config *config_ref(Config *config);
 void config_unref(Config *config);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Config, config_unref)
+
+/* Whether local_domains, or Postfix, says which domains are ours. */
+bool config_knows_domains(const Config *config);
 
 /* Borrowed, or NULL. Names ignore case. */
 const ConfigRule *config_find_rule(const Config *config, const char *name);

@@ -24,6 +24,7 @@ static const char *const tnef_modes[] = {"replace", "add", "off", NULL};
 static const char *const dkim_choices[] = {"local", "always", "never", NULL};
 static const char *const formats[] = {"msg", "rfc822", "both", NULL};
 static const char *const scopes[] = {"all", "internal", "external", NULL};
+static const char *const bcc_choices[] = {"all", "covered", NULL};
 static const char *const starttls_choices[] = {"auto", "required", "off", NULL};
 static const char *const manifests_choices[] = {"auto", "yes", "no", NULL};
 static const char *const lock_modes[] = {"compliance", "governance", NULL};
@@ -63,6 +64,7 @@ const Key config_keys[] = {
     {GLOBAL("tnef", "exempt_senders", PEOPLE, exempt_senders)},
     {GLOBAL("tnef", "exempt_recipients", PEOPLE, exempt_recipients)},
 
+    {GLOBAL("expansion", "postfix", PATH, postfix_folder)},
     {GLOBAL("expansion", "aliases", ALIAS_FILES, aliases)},
     {GLOBAL("expansion", "virtual", VIRTUAL_FILES, virtuals)},
     {GLOBAL("expansion", "alias_domains", DOMAINS, alias_domains)},
@@ -81,6 +83,7 @@ const Key config_keys[] = {
     {RULE("scope", CHOICE, rule.scope), "all", .choices = scopes},
     {RULE("people", PEOPLE, rule.people)},
     {RULE("exclude", PEOPLE, rule.exclude)},
+    {RULE("bcc", CHOICE, rule.bcc), "all", .choices = bcc_choices},
     {RULE("legal_hold", PEOPLE, rule.legal_hold)},
     {RULE("manifests", CHOICE, rule.destination.manifests), "auto", .choices = manifests_choices},
     {RULE("label", TEXT, rule.label)},

@@ -20,6 +20,7 @@ typedef struct {
     guint line;       /* the number of the line in hand */
     const char *text; /* that line, until it has become a statement */
     bool heading_fed;
+    bool lost_address; /* that line's comment may be meant as more of its list */
     size_t key_indent; /* of the last setting, or SIZE_MAX after a heading */
     GPtrArray *statements;
 } Feed;
@@ -57,15 +58,40 @@ static bool looks_like_heading(const char *text)
     return text[0] == '[' && text[strcspn(text, ":]")] != ':' && !g_ascii_isdigit(text[1]);
 }
 
+/* Outlook separates addresses with ";", which here starts a comment. */
+static void cut_comment(Feed *feed, char *line, size_t indent)
+{
+    g_autofree char *whole = g_strdup(line);
+
+    textfile_cut_comment(line, "#;");
+
+    const char *comment = whole + strlen(line);
+    const bool in_setting = line[indent] != '\0' || indent > feed->key_indent;
+
+    feed->lost_address = in_setting && comment[0] == ';' && strchr(comment, '@') != NULL;
+}
+
+/* Follows the statement of the same line, so that it is known to which key it belongs. */
+static void note_lost_address(Feed *feed)
+{
+    if (feed->lost_address)
+        add_statement(feed, STATEMENT_LOST_ADDRESS, NULL, "");
+    feed->lost_address = false;
+}
+
 /* Moves to the next line that inih has to parse. */
 static void advance(Feed *feed)
 {
-    while (feed->text == NULL && feed->lines[feed->line] != NULL) {
+    while (feed->text == NULL) {
+        note_lost_address(feed);
+        if (feed->lines[feed->line] == NULL)
+            return;
+
         char *line = feed->lines[feed->line++];
         size_t indent = strspn(line, " \t\f\v");
         const char *text = line + indent;
 
-        textfile_cut_comment(line, "#;");
+        cut_comment(feed, line, indent);
         if (*text == '\0')
             continue;
         g_strchomp(line);

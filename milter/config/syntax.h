@@ -7,7 +7,8 @@
 typedef enum {
     STATEMENT_SECTION,
     STATEMENT_SETTING,
-    STATEMENT_MORE, /* an indented line that goes on with the setting before it */
+    STATEMENT_MORE,         /* an indented line that goes on with the setting before it */
+    STATEMENT_LOST_ADDRESS, /* a ";" comment with an address, after or inside a setting */
     STATEMENT_NONSENSE,
 } StatementKind;
 

@@ -66,18 +66,24 @@ static void add_targets(GStrvBuilder *targets, const char *text)
     }
 }
 
+GStrv tables_split_targets(const char *text)
+{
+    g_autoptr(GStrvBuilder) targets = g_strv_builder_new();
+
+    add_targets(targets, text);
+    return g_strv_builder_end(targets);
+}
+
 /* False if `entry` is not a name and its targets. */
 static bool add_entry(GHashTable *table, const Syntax *syntax, const char *entry)
 {
     const char *quote = entry[0] == '"' ? strchr(entry + 1, '"') : NULL;
     const char *end = strpbrk(quote != NULL ? quote : entry, syntax->name_ends);
-    g_autoptr(GStrvBuilder) builder = g_strv_builder_new();
 
     if (end == NULL || end == entry)
         return false;
-    add_targets(builder, end + 1);
 
-    g_auto(GStrv) targets = g_strv_builder_end(builder);
+    g_auto(GStrv) targets = tables_split_targets(end + 1);
     g_autofree char *name = g_strndup(entry, (size_t)(end - entry));
     g_autofree char *address = address_clean(name);
     g_autofree char *key = address_key(address);

@@ -15,6 +15,9 @@ GHashTable *tables_parse_aliases(const char *path, GStrv lines, GPtrArray *probl
 GHashTable *tables_parse_virtual(const char *path, GStrv lines, GPtrArray *problems);
 GHashTable *tables_parse_include(const char *path, GStrv lines, GPtrArray *problems);
 
+/* The targets in the value of an entry. The caller owns the result. */
+GStrv tables_split_targets(const char *text);
+
 /*
  * The source file in a path or in Postfix's name of a table, like hash:/etc/aliases, borrowed from
  * it. NULL for a type of table that has none, like ldap or regexp.

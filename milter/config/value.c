@@ -13,6 +13,8 @@
 #include <string.h>
 #include <sys/un.h>
 
+#define MEMBERS_PREFIX "members:"
+
 G_STATIC_ASSERT(sizeof(TnefMode) == sizeof(uint32_t));
 
 static const char *const expectations[] = {
@@ -30,7 +32,7 @@ static const char *const expectations[] = {
     [VALUE_SOCKET] = "unix:/absolute/path (at most 107 bytes), inet:port@host or inet:host:port",
     [VALUE_URL] = "maildir:/path, s3://bucket, or smtp://, smtps://, mx:// or lmtp:// servers",
     [VALUE_HTTP_URL] = "a URL that starts with http:// or https://",
-    [VALUE_PEOPLE] = "an address, a domain or the /path of a file",
+    [VALUE_PEOPLE] = "an address, a login, a domain, the /path of a file, or a table",
     [VALUE_DOMAINS] = "a domain like example.com or the /path of a file",
     [VALUE_NETWORKS] = "an IP address, a network like 192.0.2.0/24, or none",
     [VALUE_ALIAS_FILES] = "the path of a source file like /etc/aliases",
@@ -128,7 +130,7 @@ static bool store_quantity(const Key *key, Quantity quantity, const char *text, 
 /* Returns the address in `text`, or with `keep_name` all of `text`; NULL unless it has just one. */
 static char *parse_address(const char *text, bool keep_name)
 {
-    g_auto(GStrv) items = address_set_split(text);
+    g_auto(GStrv) items = list_split(text);
     g_autofree char *address = address_clean(text);
 
     if (g_strv_length(items) != 1 || !address_is_valid(address))
@@ -208,6 +210,22 @@ static bool store_scalar(const Key *key, void *field, const char *text, const ch
     }
 }
 
+/* TABLE, TABLE(KEY) or members:LIST. */
+static bool add_group(AddressSet *set, const char *item)
+{
+    const char *open = g_str_has_suffix(item, ")") ? strchr(item, '(') : NULL;
+    g_autofree char *table = g_strndup(item, open != NULL ? (size_t)(open - item) : strlen(item));
+    g_autofree char *key = open != NULL ? g_strndup(open + 1, strlen(open) - 2) : NULL;
+
+    if (text_has_prefix(item, MEMBERS_PREFIX) && item[strlen(MEMBERS_PREFIX)] != '\0')
+        address_set_add_group(set, item, NULL, item + strlen(MEMBERS_PREFIX));
+    else if (postfix_table_is_name(table))
+        address_set_add_group(set, item, table, key);
+    else
+        return false;
+    return true;
+}
+
 static bool add_address(const Key *key, AddressSet **set, const char *item, const char *folder,
                         GError **error)
 {
@@ -215,7 +233,9 @@ static bool add_address(const Key *key, AddressSet **set, const char *item, cons
     bool has_user = strchr(item + strspn(item, "*@"), '@') != NULL;
 
     if (*set == NULL)
-        *set = address_set_new();
+        *set = address_set_new(key->type == VALUE_PEOPLE ? LIST_OF_PEOPLE : LIST_OF_DOMAINS);
+    if (key->type == VALUE_PEOPLE && add_group(*set, item))
+        return true;
     if (prefixed || item[0] == '/' || (strchr(item, '/') != NULL && !has_user)) {
         g_autofree char *path =
             g_canonicalize_filename(prefixed ? item + strlen("file:") : item, folder);
@@ -269,7 +289,7 @@ static bool add_table(const Key *key, GPtrArray **files, const char *item, const
 static bool store_list(const Key *key, void *field, const char *text, const char *folder,
                        GError **error)
 {
-    g_auto(GStrv) items = address_set_split(text);
+    g_auto(GStrv) items = list_split(text);
     bool stored = true;
 
     for (char **item = items; stored && *item != NULL; item++) {

@@ -17,6 +17,10 @@ typedef struct {
 
 /* access(2) from `context`: 0, an errno or ACCESS_UNKNOWN. */
 int access_from(const AccessContext *context, const char *path, int mode);
+/* lists_table_failures as `user`, or NULL if we cannot become it. The caller owns the result. */
+GStrv access_try_tables(const char *user, const Config *config);
+/* Advice for one of those failures, or NULL. The caller frees it. */
+char *access_fix_for_table(const char *user, const char *failure);
 /* The name of the daemon's account. The caller frees it. */
 char *access_daemon_user(const Config *config);
 

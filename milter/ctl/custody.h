@@ -19,7 +19,9 @@ char *custody_folder(const ConfigDestination *destination);
 
 /* In these two, `path` is the record's, and starts with a result of custody_folder. */
 
-bool custody_is_held(const Custody *custody, const char *path, const MailscribeMatch *record);
+/* Once a look-up has failed, every record is held, and `error` says why. */
+bool custody_is_held(Custody *custody, const char *path, const MailscribeMatch *record,
+                     GError **error);
 /* Whether a rule retains a record of this age, in seconds. One without `retain` always does. */
 bool custody_is_retained(const Custody *custody, const char *path, int64_t age);
 

@@ -13,12 +13,12 @@ enum {
     NOTABLE_GAP = 1 << 20
 };
 
-static void check_size(Doctor *doctor, const Survey *survey)
+static void check_size(Doctor *doctor, const Site *site, const Postconf *postconf)
 {
-    const Postconf *postconf = survey->postconf;
-    uint64_t cap = doctor->config->max_converted_size;
-    uint64_t limit = g_ascii_strtoull(postconf_get(postconf, NULL, "message_size_limit"), NULL, 10);
-    uint64_t fitting = survey_fitting_size(survey);
+    const char *theirs = postconf_get(postconf, NULL, "message_size_limit");
+    uint64_t cap = site_max_converted_size(site);
+    uint64_t limit = g_ascii_strtoull(theirs, NULL, 10);
+    uint64_t fitting = postconf_fitting_size(theirs);
     g_autofree char *ours = quantity_format(QUANTITY_BYTES, cap);
     g_autofree char *better = quantity_format(QUANTITY_BYTES, MAX(fitting, 1));
     g_autofree char *fix = g_strdup_printf("set max_size = %s under [tnef]", better);
@@ -61,28 +61,67 @@ static bool has_selective_rule(const Config *config, bool or_others)
     return false;
 }
 
+char *doctor_fix_with_postfix(const Doctor *doctor, const Postconf *postconf, const char *key)
+{
+    GString *fix = g_string_new(NULL);
+
+    if (key != NULL)
+        g_string_printf(fix, "take out %s, and ", key);
+    if (key == NULL || doctor->config->postfix_folder == NULL)
+        g_string_append_printf(fix, "set postfix = %s under [expansion]",
+                               postconf_get(postconf, NULL, "config_directory"));
+    else
+        g_string_append(fix, "Postfix's own value counts");
+    return g_string_free(fix, FALSE);
+}
+
+/* We read main.cf alone. */
+static void check_overrides(Doctor *doctor, const Postconf *postconf)
+{
+    static const char *const read[] = {"virtual_alias_maps",       "alias_maps",
+                                       "canonical_maps",           "sender_canonical_maps",
+                                       "recipient_canonical_maps", "sender_bcc_maps",
+                                       "recipient_bcc_maps",       "always_bcc"};
+
+    for (guint i = 0; i < postconf->services->len; i++) {
+        const PostfixService *service = postconf->services->pdata[i];
+        const bool rewrites =
+            g_str_equal(service->command, "cleanup") || g_str_equal(service->command, "local");
+
+        for (size_t j = 0; rewrites && j < G_N_ELEMENTS(read); j++) {
+            const char *own = postconf_get(postconf, service, read[j]);
+
+            if (own[0] != '\0' && !g_str_equal(own, postconf_get(postconf, NULL, read[j])))
+                doctor_say(doctor, FINDING_WARNING, "set it in main.cf, or journal on a second hop",
+                           "master.cf gives %s its own %s, which we do not read: the recipients "
+                           "that it adds are in no record.",
+                           service->name, read[j]);
+        }
+    }
+}
+
 static void check_tables(Doctor *doctor, const Postconf *postconf, const char *parameter,
                          const char *key, const GPtrArray *files)
 {
     g_auto(GStrv) tables = postconf_split(postconf_get(postconf, NULL, parameter));
     bool selective = has_selective_rule(doctor->config, true);
+    g_autofree char *fix = doctor_fix_with_postfix(doctor, postconf, files != NULL ? key : NULL);
 
+    if (files == NULL && doctor->config->postfix_folder != NULL)
+        return;
     for (char **table = tables; *table != NULL; table++) {
         const char *path = tables_source_path(*table);
-        g_autofree char *fix =
-            path != NULL ? g_strdup_printf("set %s = %s under [expansion]", key, path) : NULL;
 
         /* Postfix's default for alias_maps names NIS, whether or not the site has it. */
         if ((path != NULL && is_watched(files, path)) || g_str_has_prefix(*table, "nis:"))
             continue;
-        doctor_say(doctor, selective ? FINDING_WARNING : FINDING_NOTE,
-                   fix != NULL ? fix : "export it to a file, or journal on a second hop",
+        doctor_say(doctor, selective ? FINDING_WARNING : FINDING_NOTE, fix,
                    "We do not read %s from %s: records name its lists and not their members%s.",
                    *table, parameter, selective ? ", and rules miss the members' mail" : "");
     }
 }
 
-static void check_origin(Doctor *doctor, const Postconf *postconf)
+static void check_origin(Doctor *doctor, const Site *site, const Postconf *postconf)
 {
     const char *origin = postconf_get(postconf, NULL, "myorigin");
     g_autofree char *file = NULL;
@@ -93,15 +132,13 @@ static void check_origin(Doctor *doctor, const Postconf *postconf)
 
     g_autofree char *fix = g_strdup_printf("set origin = %s under [expansion]", origin);
 
-    if (!text_equal(origin, doctor->config->origin))
+    if (!text_equal(origin, site->origin))
         doctor_say(doctor, FINDING_WARNING, fix,
-                   "Postfix completes bare names with @%s, and we with @%s.", origin,
-                   doctor->config->origin);
+                   "Postfix completes bare names with @%s, and we with @%s.", origin, site->origin);
 }
 
-static void check_domains(Doctor *doctor, const Postconf *postconf)
+static void check_domains(Doctor *doctor, const Site *site, const Postconf *postconf)
 {
-    g_autoptr(Site) site = site_new(doctor->config);
     const char *destinations = postconf_get(postconf, NULL, "mydestination");
     g_auto(GStrv) domains = postconf_split(destinations);
     g_autofree char *fix =
@@ -124,13 +161,13 @@ static void check_domains(Doctor *doctor, const Postconf *postconf)
     }
 }
 
-static void check_delimiter(Doctor *doctor, const Postconf *postconf)
+static void check_delimiter(Doctor *doctor, const Site *site, const Postconf *postconf)
 {
     const char *theirs = postconf_get(postconf, NULL, "recipient_delimiter");
     g_autofree char *fix =
         g_strdup_printf("set recipient_delimiter = %s under [expansion]", theirs);
 
-    if (theirs[strspn(theirs, doctor->config->recipient_delimiter)] != '\0')
+    if (theirs[strspn(theirs, site->delimiters)] != '\0')
         doctor_say(doctor, FINDING_WARNING, fix,
                    "Postfix's recipient_delimiter is \"%s\", and ours is not: mail to an address "
                    "with an extension escapes the rules for that person.",
@@ -152,19 +189,24 @@ void doctor_check_agreement(Doctor *doctor, const Survey *survey)
 {
     const Postconf *postconf = survey->postconf;
     const Config *config = doctor->config;
+    g_autoptr(Site) site = site_new(config);
 
     if (config->tnef_mode != TNEF_MODE_OFF)
-        check_size(doctor, survey);
+        check_size(doctor, site, postconf);
     if (config->rules->len == 0)
         return;
     check_tables(doctor, postconf, "alias_maps", "aliases", config->aliases);
-    if (config->trust_orcpt)
+    if (config->trust_orcpt) {
         check_second_hop(doctor, postconf);
-    else
+    } else {
         check_tables(doctor, postconf, "virtual_alias_maps", "virtual", config->virtuals);
-    if (config->aliases != NULL || config->virtuals != NULL)
-        check_origin(doctor, postconf);
-    check_domains(doctor, postconf);
+        check_tables(doctor, postconf, "canonical_maps", NULL, NULL);
+        check_tables(doctor, postconf, "recipient_canonical_maps", NULL, NULL);
+        check_overrides(doctor, postconf);
+    }
+    if (config->aliases != NULL || config->virtuals != NULL || config->postfix_folder != NULL)
+        check_origin(doctor, site, postconf);
+    check_domains(doctor, site, postconf);
     if (has_selective_rule(config, true))
-        check_delimiter(doctor, postconf);
+        check_delimiter(doctor, site, postconf);
 }

@@ -4,6 +4,7 @@
 #include "config/destination.h"
 #include "ctl/access.h"
 #include "ctl/client.h"
+#include "policy/lists.h"
 #include "policy/token.h"
 #include "util/quantity.h"
 
@@ -87,45 +88,46 @@ static void check_readable(Doctor *doctor, const char *user, const char *path)
 
 static void check_watched(Doctor *doctor, const char *user, const GPtrArray *files)
 {
-    for (guint i = 0; files != NULL && i < files->len; i++) {
-        g_autoptr(GPtrArray) problems = watched_take_problems(files->pdata[i]);
-
+    for (guint i = 0; files != NULL && i < files->len; i++)
         check_readable(doctor, user, watched_path(files->pdata[i]));
-        for (guint j = 0; j < problems->len; j++)
-            doctor_say(doctor, FINDING_WARNING, NULL, "%s", (const char *)problems->pdata[j]);
-    }
 }
 
-static void check_people(Doctor *doctor, const char *user, const ConfigRule *rule)
-{
-    const GPtrArray *files = address_set_files(rule->people);
-    g_autoptr(GPtrArray) tables = watched_tables(files);
-
-    check_watched(doctor, user, files);
-    check_watched(doctor, user, address_set_files(rule->exclude));
-    if (rule->exclude != NULL && rule->people == NULL && doctor->config->local_domains == NULL &&
-        doctor->config->alias_domains == NULL)
-        doctor_say(doctor, FINDING_WARNING, "set local_domains under [milter]",
-                   "The rule %s cannot tell our people from outsiders, and so journals the mail "
-                   "of those whom it excludes.",
-                   rule->name);
-    for (guint i = 0; i < tables->len; i++)
-        if (g_hash_table_size(tables->pdata[i]) == 0)
-            doctor_say(doctor, FINDING_WARNING, NULL, "The file %s of the rule %s lists nobody.",
-                       watched_path(files->pdata[i]), rule->name);
-}
-
-static void check_files(Doctor *doctor, const char *user)
+static void check_lists(Doctor *doctor, const char *user)
 {
     const Config *config = doctor->config;
-    const AddressSet *sets[] = {config->local_domains, config->alias_domains,
-                                config->exempt_senders, config->exempt_recipients};
-    g_autoptr(GError) error = NULL;
+    g_autoptr(GPtrArray) sets = lists_all(config);
+    g_autoptr(GPtrArray) warnings = lists_warnings(config);
 
     check_watched(doctor, user, config->aliases);
     check_watched(doctor, user, config->virtuals);
-    for (size_t i = 0; i < G_N_ELEMENTS(sets); i++)
-        check_watched(doctor, user, address_set_files(sets[i]));
+    for (guint i = 0; i < sets->len; i++)
+        check_watched(doctor, user, ((const AddressSet *)sets->pdata[i])->files);
+    for (guint i = 0; i < warnings->len; i++)
+        doctor_say(doctor, FINDING_WARNING, NULL, "%s.", (const char *)warnings->pdata[i]);
+}
+
+static void check_tables(Doctor *doctor, const char *user)
+{
+    g_auto(GStrv) failures = access_try_tables(user, doctor->config);
+
+    if (failures == NULL)
+        doctor_say(doctor, FINDING_NOTE, "run doctor as root",
+                   "Whether the user %s can ask Postfix's tables was not checked.", user);
+    else if (failures[0] == NULL && doctor->config->postfix_folder != NULL)
+        doctor_say(doctor, FINDING_OK, NULL, "The user %s can ask Postfix's tables.", user);
+    for (char **failure = failures; failures != NULL && *failure != NULL; failure++) {
+        g_autofree char *fix = access_fix_for_table(user, *failure);
+
+        doctor_say(doctor, FINDING_PROBLEM, fix, "Mail would be deferred, since the user %s %s.",
+                   user, *failure);
+    }
+}
+
+static void check_token_key(Doctor *doctor, const char *user)
+{
+    const Config *config = doctor->config;
+    g_autoptr(GError) error = NULL;
+
     if (access(config->token_key_file, R_OK) != 0)
         return;
 
@@ -134,6 +136,17 @@ static void check_files(Doctor *doctor, const char *user)
     if (key == NULL)
         doctor_say(doctor, FINDING_PROBLEM, NULL, "The daemon would not start: %s", error->message);
     check_readable(doctor, user, config->token_key_file);
+}
+
+static void check_exclusion(Doctor *doctor, const ConfigRule *rule)
+{
+    if (rule->exclude != NULL && rule->people == NULL && !config_knows_domains(doctor->config) &&
+        doctor->config->alias_domains == NULL)
+        doctor_say(doctor, FINDING_WARNING,
+                   "set local_domains under [milter], or postfix under [expansion]",
+                   "The rule %s cannot tell our people from outsiders, and so journals the mail "
+                   "of those whom it excludes.",
+                   rule->name);
 }
 
 static void check_secrets(Doctor *doctor, const char *user, const ConfigDestination *destination)
@@ -164,7 +177,7 @@ static void check_rules(Doctor *doctor, const char *user)
     for (guint i = 0; i < rules->len; i++) {
         const ConfigRule *rule = rules->pdata[i];
 
-        check_people(doctor, user, rule);
+        check_exclusion(doctor, rule);
         check_secrets(doctor, user, &rule->destination);
         for (const ConfigDestination *to = &rule->destination; to != NULL; to = to->alternate) {
             if (to->transport == TRANSPORT_MAILDIR)
@@ -207,6 +220,8 @@ void doctor_check_daemon(Doctor *doctor)
                    config->socket);
     check_running(doctor);
     check_spool(doctor, user);
-    check_files(doctor, user);
+    check_lists(doctor, user);
+    check_tables(doctor, user);
+    check_token_key(doctor, user);
     check_rules(doctor, user);
 }

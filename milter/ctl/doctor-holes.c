@@ -2,7 +2,7 @@
 #include "ctl/doctor.h"
 
 #include "base/text.h"
-#include "ctl/postfix-table.h"
+#include "ctl/table-source.h"
 
 #include <string.h>
 
@@ -34,7 +34,7 @@ static bool has_action(GStrv results, const char *action)
 static void check_table(Doctor *doctor, const Entrance *entrance, const char *table)
 {
     static const char *const readdressing[] = {"BCC", "REDIRECT"};
-    g_auto(GStrv) results = postfix_table_results(table);
+    g_auto(GStrv) results = table_source_results(table);
 
     if (!entrance->needs_us && has_action(results, "FILTER"))
         doctor_say(
@@ -98,6 +98,7 @@ static void check_filter(Doctor *doctor, const Survey *survey, const Entrance *e
 static void check_copies(Doctor *doctor, const Survey *survey)
 {
     static const char *const copiers[] = {"always_bcc", "recipient_bcc_maps", "sender_bcc_maps"};
+    g_autofree char *fix = doctor_fix_with_postfix(doctor, survey->postconf, NULL);
 
     for (size_t i = 0; i < G_N_ELEMENTS(copiers); i++) {
         if (postconf_get(survey->postconf, NULL, copiers[i])[0] == '\0')
@@ -107,8 +108,8 @@ static void check_copies(Doctor *doctor, const Survey *survey)
                        "If records pass this Postfix and %s adds a recipient to them, they are "
                        "journaled again, without end.",
                        copiers[i]);
-        else
-            doctor_say(doctor, FINDING_WARNING, SECOND_HOP,
+        else if (doctor->config->postfix_folder == NULL)
+            doctor_say(doctor, FINDING_WARNING, fix,
                        "The recipients that %s adds are in no record.", copiers[i]);
     }
 }

@@ -4,7 +4,7 @@
 #include "ctl/access.h"
 #include "ctl/milter-list.h"
 #include "ctl/plan.h"
-#include "ctl/postfix-table.h"
+#include "ctl/table-source.h"
 
 #include <errno.h>
 #include <string.h>
@@ -13,10 +13,9 @@
 typedef struct {
     Doctor *doctor;
     const Survey *survey;
-    /* The fixes for the three parts of the plan; NULL where there is nothing to do. */
+    /* The fixes for the two parts of the plan; NULL where there is nothing to do. */
     const char *lists;
     const char *clients;
-    const char *macros;
 } Checker;
 
 static bool check_permissions(const Checker *checker, const Entrance *entrance, const char *path)
@@ -113,7 +112,7 @@ static void check_milter_maps(const Checker *checker, const Entrance *entrance)
         postconf_get(checker->survey->postconf, entrance->caller, "smtpd_milter_maps"));
 
     for (char **table = tables; *table != NULL; table++) {
-        g_auto(GStrv) lists = postfix_table_results(*table);
+        g_auto(GStrv) lists = table_source_results(*table);
 
         if (lists == NULL)
             doctor_say(checker->doctor, FINDING_WARNING, "name our socket in each of its entries",
@@ -190,15 +189,11 @@ void doctor_check_milters(Doctor *doctor, const Survey *survey)
                               plan->new_socket)
             : postfix_edits_commands(plan->lists, survey->folder);
     g_autofree char *clients = postfix_edits_commands(plan->clients, survey->folder);
-    g_autofree char *macros = postfix_edits_commands(plan->macros, survey->folder);
-    const Checker checker = {doctor, survey, lists, clients, macros};
+    const Checker checker = {doctor, survey, lists, clients};
     const Entrance *entrance;
 
     for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++)
         check_entrance(&checker, entrance);
     if (clients != NULL)
         check_clients(&checker);
-    if (macros != NULL)
-        doctor_say(doctor, FINDING_WARNING, macros,
-                   "Postfix does not tell us who has authenticated, so their mail is external.");
 }

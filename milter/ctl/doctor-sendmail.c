@@ -173,14 +173,14 @@ static void check_ports(const SendmailCf *cf)
         check_port(cf, "");
 }
 
-static void check_macro(const SendmailCf *cf, const char *name, const char *define,
-                        const char *macro, const char *consequence)
+/* Sendmail shows us the result of that table, as an address that the client did not give. */
+static void check_virtusertable(const SendmailCf *cf)
 {
-    g_autofree char *fix = g_strdup_printf("add %s to %s in sendmail.mc" REBUILD, macro, define);
-
-    if (strstr(option(cf, name), macro) == NULL)
-        doctor_say(cf->doctor, FINDING_WARNING, fix, "Sendmail does not send us %s: %s.", macro,
-                   consequence);
+    for (char **line = cf->lines; *line != NULL; line++)
+        if (g_str_has_prefix(*line, "Kvirtuser") && cf->doctor->config->virtuals == NULL)
+            doctor_say(cf->doctor, FINDING_WARNING,
+                       "name its source file as virtual under [expansion]",
+                       "We do not read virtusertable: mail that it redirects matches every rule.");
 }
 
 void doctor_check_sendmail(Doctor *doctor, const char *path)
@@ -200,11 +200,9 @@ void doctor_check_sendmail(Doctor *doctor, const char *path)
         return;
     }
     check_ports(&cf);
-    if (option(&cf, "InputMailFilters")[0] == '\0')
+    if (doctor->config->rules->len == 0)
         return;
-    check_macro(&cf, "Milter.macros.envfrom", "confMILTER_MACROS_ENVFROM", "{auth_authen}",
-                "mail from users who have logged in counts as external");
-    if (doctor->config->rules->len > 0)
-        doctor_say(doctor, FINDING_NOTE, NULL,
-                   "Sendmail shows no milter its own bounces, so they are not journaled.");
+    check_virtusertable(&cf);
+    doctor_say(doctor, FINDING_NOTE, NULL,
+               "Sendmail shows no milter its own bounces, so they are not journaled.");
 }

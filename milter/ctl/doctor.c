@@ -60,6 +60,8 @@ static void check_mta(Doctor *doctor, const char *folder, const char *sendmail_c
         doctor_check_sendmail(doctor, sendmail_cf);
     if (no_postfix || (sendmail_cf != NULL && folder == NULL))
         return;
+    if (folder == NULL)
+        folder = doctor->config->postfix_folder;
     if (folder != NULL || postconf != NULL)
         check_postfix(doctor, folder);
     else if (g_file_test(SENDMAIL_CF, G_FILE_TEST_EXISTS))

@@ -25,6 +25,9 @@ typedef struct {
 void doctor_say(Doctor *doctor, Finding finding, const char *fix, const char *format, ...)
     G_GNUC_PRINTF(4, 5);
 
+/* Advice to ask Postfix, in place of our `key` unless that is NULL. The caller frees it. */
+char *doctor_fix_with_postfix(const Doctor *doctor, const Postconf *postconf, const char *key);
+
 /* The daemon, its files, its spool and its archives. */
 void doctor_check_daemon(Doctor *doctor);
 /* One destination other than a Maildir. */

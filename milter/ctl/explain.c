@@ -43,7 +43,7 @@ static void print_envelope(const Config *config, const MailscribeEnvelope *envel
 
 static void print_conversion(const Config *config, const PolicyDecision *decision)
 {
-    g_autofree char *cap = quantity_format(QUANTITY_BYTES, config->max_converted_size);
+    g_autofree char *cap = quantity_format(QUANTITY_BYTES, decision->max_converted_size);
 
     if (!decision->convert) {
         ctl_print("TNEF:      not converted (%s)", decision->why_not);
@@ -61,7 +61,7 @@ static void print_journaling(const Config *config, const PolicyDecision *decisio
     ctl_print("Scope:     %s", !decision->internal  ? "external"
                                : decision->external ? "internal and external"
                                                     : "internal");
-    if (!decision->fully_expanded)
+    if (!decision->certain)
         ctl_print("Expansion: incomplete, so no rule's people can be ruled out");
     for (guint i = 0; i < config->rules->len; i++)
         ctl_print("Rule:      %s %s", ((const ConfigRule *)config->rules->pdata[i])->name,
@@ -72,6 +72,8 @@ static void print_journaling(const Config *config, const PolicyDecision *decisio
 
         ctl_print("Record:    %s%s%s, as %s", rule->destination.url, address ? " for " : "",
                   address ? address : "", formats[rule->format]);
+        for (char **other = rule->withheld; other != NULL && *other != NULL; other++)
+            ctl_print("           without %s, unless To or Cc names it", *other);
     }
     if (decision->rules->len == 0)
         ctl_print("Record:    none");
@@ -118,8 +120,11 @@ int ctl_explain(Config *config, int argc, char **argv)
                          .login = login,
                          .client_address = client,
                          .recipients = recipients};
-    g_autoptr(PolicyDecision) decision = policy_decide(config, NULL, &input);
+    g_autoptr(GError) error = NULL;
+    g_autoptr(PolicyDecision) decision = policy_decide(config, NULL, &input, &error);
 
+    if (decision == NULL)
+        return ctl_fail(EX_TEMPFAIL, "the mail would be deferred: %s", error->message);
     print_envelope(config, decision->envelope);
     print_conversion(config, decision);
     print_journaling(config, decision);

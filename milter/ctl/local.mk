@@ -42,8 +42,6 @@ milter_mailscribe_ctl_SOURCES = \
 	milter/ctl/port-owner.h \
 	milter/ctl/postfix-edit.c \
 	milter/ctl/postfix-edit.h \
-	milter/ctl/postfix-table.c \
-	milter/ctl/postfix-table.h \
 	milter/ctl/prune.c \
 	milter/ctl/queue.c \
 	milter/ctl/relay.c \
@@ -55,5 +53,7 @@ milter_mailscribe_ctl_SOURCES = \
 	milter/ctl/show.c \
 	milter/ctl/status.c \
 	milter/ctl/survey.c \
-	milter/ctl/survey.h
+	milter/ctl/survey.h \
+	milter/ctl/table-source.c \
+	milter/ctl/table-source.h
 dist_man_MANS += man/mailscribe-ctl.8

@@ -2,7 +2,7 @@
 #include "ctl/milter-entry.h"
 
 #include "address/network.h"
-#include "util/postconf.h"
+#include "postfix/postconf.h"
 
 #include <string.h>
 #include <sys/stat.h>

@@ -218,12 +218,6 @@ static void plan_clients(Plan *plan, const Survey *survey, const Entrance *entra
         postfix_edits_set(plan->clients, entrance->caller->name, "smtpd_milter_maps", reference);
 }
 
-static void plan_macros(Plan *plan, const Survey *survey, const Entrance *entrance)
-{
-    if (entrance->kind == ENTRANCE_SMTP)
-        add_item(plan->macros, survey, entrance->caller, "milter_mail_macros", "{auth_authen}");
-}
-
 static bool is_out_of_reach(const Survey *survey)
 {
     const Entrance *entrance;
@@ -245,7 +239,7 @@ Plan *plan_new(const Survey *survey)
     bool main_changed = false;
     guint public_ports = 0;
 
-    *plan = (Plan){postfix_edits_new(), postfix_edits_new(), postfix_edits_new(), NULL};
+    *plan = (Plan){postfix_edits_new(), postfix_edits_new(), NULL};
     if (is_out_of_reach(survey)) {
         plan->new_socket = g_strdup_printf("unix:%s/mailscribe/milter.sock", survey->us.queue);
         return plan;
@@ -256,7 +250,6 @@ Plan *plan_new(const Survey *survey)
         if (!entrance->needs_us)
             continue;
         turn_on(plan, survey, entrance);
-        plan_macros(plan, survey, entrance);
         if (entrance->direction == DIRECTION_INCOMING)
             plan_clients(plan, survey, entrance, ++public_ports);
     }
@@ -267,7 +260,6 @@ void plan_free(Plan *plan)
 {
     g_ptr_array_unref(plan->lists);
     g_ptr_array_unref(plan->clients);
-    g_ptr_array_unref(plan->macros);
     g_free(plan->new_socket);
     g_free(plan);
 }

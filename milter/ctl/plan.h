@@ -12,7 +12,6 @@
 typedef struct {
     GPtrArray *lists;   /* edits of the milter lists, and of what turns milters on and off */
     GPtrArray *clients; /* edits that put us before the signer for mynetworks on a public port */
-    GPtrArray *macros;  /* edits that make Postfix send the macros that we read */
     /* If a chroot keeps Postfix from our socket, where that must be; there are then no edits. */
     char *new_socket;
 } Plan;

@@ -2,7 +2,7 @@
 #ifndef CTL_POSTFIX_EDIT_H
 #define CTL_POSTFIX_EDIT_H
 
-#include "util/postconf.h"
+#include "postfix/postconf.h"
 
 /* In the order in which they are made: main.cf, which all services inherit, changes last. */
 typedef enum {

@@ -33,7 +33,7 @@ typedef struct {
     const Removal *removal;
     const NodeKey *key;
     const MailscribeAudit *audit;
-    const Custody *custody;
+    Custody *custody;
     int64_t now;
 
     GMutex lock;     /* for all below, while the Maildir is read */
@@ -46,21 +46,19 @@ typedef struct {
 
 const ConfigRule *removal_find_rule(const Config *config, const char *name, int *status)
 {
-    for (guint i = 0; i < config->rules->len; i++) {
-        const ConfigRule *rule = config->rules->pdata[i];
+    const ConfigRule *rule = config_find_rule(config, name);
 
-        if (g_ascii_strcasecmp(rule->name, name) != 0)
-            continue;
-        for (const ConfigDestination *to = &rule->destination; to != NULL; to = to->alternate) {
-            if (to->transport == TRANSPORT_MAILDIR)
-                return rule;
-        }
-        *status = ctl_fail(
-            EX_CONFIG, "[journal %s] delivers to %s; records can be removed only from a Maildir",
-            rule->name, rule->destination.url);
+    if (rule == NULL) {
+        *status = ctl_fail(EX_USAGE, "%s has no [journal %s]", config->path, name);
         return NULL;
     }
-    *status = ctl_fail(EX_USAGE, "%s has no [journal %s]", config->path, name);
+    for (const ConfigDestination *to = &rule->destination; to != NULL; to = to->alternate) {
+        if (to->transport == TRANSPORT_MAILDIR)
+            return rule;
+    }
+    *status = ctl_fail(EX_CONFIG,
+                       "[journal %s] delivers to %s; records can be removed only from a Maildir",
+                       rule->name, rule->destination.url);
     return NULL;
 }
 
@@ -101,12 +99,14 @@ static void consider(Run *run, const ArchiveMessage *message, const MailscribeMa
               entry == NULL ? error->message : "it is in an mbox");
         return;
     }
-    const bool held = custody_is_held(run->custody, message->path, record);
+    const bool held = custody_is_held(run->custody, message->path, record, &error);
     const bool retained =
         run->removal->is_expiry &&
         custody_is_retained(run->custody, message->path, run->now - MAX(time, record->received));
 
-    if (held && !run->removal->is_expiry)
+    if (error != NULL)
+        leave(run, EX_TEMPFAIL, message->location, error->message);
+    else if (held && !run->removal->is_expiry)
         leave(run, EX_NOPERM, message->location, "it is under legal hold");
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&run->lock);
 

@@ -57,15 +57,16 @@ static void set_key(Setup *setup, const char *section, const char *key, const ch
 static void plan_settings(Setup *setup)
 {
     const Config *config = setup->config;
-    uint64_t fitting = survey_fitting_size(setup->survey);
+    uint64_t fitting =
+        postconf_fitting_size(postconf_get(setup->survey->postconf, NULL, "message_size_limit"));
     g_autofree char *size = quantity_format(QUANTITY_BYTES, fitting);
 
     if (setup->new_socket != NULL)
         set_key(setup, "milter", "socket", setup->new_socket);
-    if (fitting != 0 && config->tnef_mode != TNEF_MODE_OFF &&
-        (config->max_converted_size > fitting ||
-         (config->max_converted_size < fitting &&
-          !config_edit_has(setup->text, "tnef", "max_size"))))
+    if (config->postfix_folder == NULL)
+        set_key(setup, "expansion", "postfix", setup->survey->folder);
+    if (fitting != 0 && config->max_converted_size > fitting &&
+        config_edit_has(setup->text, "tnef", "max_size"))
         set_key(setup, "tnef", "max_size", size);
 }
 
@@ -85,7 +86,6 @@ static bool plan_postfix(Setup *setup, const char *folder, GError **error)
     }
     postfix_edits_add_all(setup->edits, plan->lists);
     postfix_edits_add_all(setup->edits, plan->clients);
-    postfix_edits_add_all(setup->edits, plan->macros);
     setup->survey = g_steal_pointer(&survey);
     return true;
 }
@@ -149,12 +149,30 @@ static char *keep_copy(const char *path, GError **error)
     return backup;
 }
 
+/* A daemon that cannot ask a table defers all the mail that needs it. */
+static bool can_ask_tables(const Config *config, GError **error)
+{
+    g_autofree char *user = access_daemon_user(config);
+    g_auto(GStrv) failures = access_try_tables(user, config);
+
+    if (failures == NULL || failures[0] == NULL)
+        return true;
+
+    g_autofree char *fix = access_fix_for_table(user, failures[0]);
+
+    g_set_error(error, G_FILE_ERROR, G_FILE_ERROR_ACCES,
+                "nothing was changed, since the user %s %s%s%s", user, failures[0],
+                fix != NULL ? "; " : "", fix != NULL ? fix : "");
+    return false;
+}
+
 static bool change_our_file(const Setup *setup, GError **error)
 {
     const char *path = setup->config->path;
     g_autoptr(GBytes) content = g_bytes_new(setup->text, strlen(setup->text));
     g_autoptr(Config) checked = config_parse(path, content, error);
-    g_autofree char *backup = checked != NULL ? keep_copy(path, error) : NULL;
+    g_autofree char *backup =
+        checked != NULL && can_ask_tables(checked, error) ? keep_copy(path, error) : NULL;
 
     return backup != NULL && (setup->new_socket == NULL || make_socket_folder(setup, error)) &&
            backup_replace(path, content, error);
@@ -251,7 +269,7 @@ int ctl_setup(Config *config, int argc, char **argv)
 
     if (!ctl_parse_options(options, NULL, &argc, &argv))
         return EX_USAGE;
-    if (!make_plan(&setup, folder, &error))
+    if (!make_plan(&setup, folder != NULL ? folder : config->postfix_folder, &error))
         return ctl_fail(EX_CONFIG, "setup cannot read the configuration: %s", error->message);
     print_plan(&setup);
     if (setup.settings->len == 0 && setup.edits->len == 0)

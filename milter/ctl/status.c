@@ -6,6 +6,7 @@
 
 #include "ctl/client.h"
 #include "ctl/commands.h"
+#include "policy/lists.h"
 
 enum {
     DEFAULT_MAX_AGE = 3600,
@@ -70,6 +71,8 @@ static json_t *find_problems(const json_t *status, uint64_t max_age)
 
     if (json_is_true(json_object_get(spool, "failing")))
         add_problem(problems, "mail is being deferred, because the spool cannot store it");
+    if (*text(status, "lookup_error") != '\0')
+        add_problem(problems, "mail is being deferred: %s", text(status, "lookup_error"));
     if (cap > 0 && number(spool, "bytes") * 100 / cap >= NEARLY_FULL_PERCENT)
         add_problem(problems, "the spool is at %" PRIu64 "%% of max_size",
                     number(spool, "bytes") * 100 / cap);
@@ -85,6 +88,23 @@ static json_t *find_problems(const json_t *status, uint64_t max_age)
     if (reload_error != NULL)
         add_problem(problems, "the last reload failed: %s", reload_error);
     return problems;
+}
+
+/* The caller owns the result. */
+static json_t *find_warnings(const Config *config)
+{
+    g_autoptr(GPtrArray) found = lists_warnings(config);
+    json_t *warnings = json_array();
+
+    for (guint i = 0; i < found->len; i++)
+        json_array_append_new(warnings, json_string(found->pdata[i]));
+    return warnings;
+}
+
+static void print_sentences(const char *title, const json_t *sentences)
+{
+    for (size_t i = 0; i < json_array_size(sentences); i++)
+        ctl_print("%-15s%s", title, json_string_value(json_array_get(sentences, i)));
 }
 
 /* The counts in `object` that are not zero. */
@@ -128,6 +148,7 @@ static void print_status(const json_t *status)
 {
     const json_t *destinations = json_object_get(status, "destinations");
     const json_t *problems = json_object_get(status, "problems");
+    const json_t *warnings = json_object_get(status, "warnings");
     const uint64_t minutes = number(status, "uptime") / 60;
 
     ctl_print("mailscribe-milter %s is %s (pid %" PRIu64 ", up %" PRIu64 " h %" PRIu64 " min)",
@@ -146,9 +167,9 @@ static void print_status(const json_t *status)
             ctl_print("%-15spaused: %s", "", text(destination, "paused"));
     }
     print_manifests(json_object_get(status, "manifests"));
-    for (size_t i = 0; i < json_array_size(problems); i++)
-        ctl_print("%-15s%s", "Problem:", json_string_value(json_array_get(problems, i)));
-    if (json_array_size(problems) == 0)
+    print_sentences("Warning:", warnings);
+    print_sentences("Problem:", problems);
+    if (json_array_size(warnings) + json_array_size(problems) == 0)
         puts("All is well.");
 }
 
@@ -179,6 +200,7 @@ static int report(const Config *config, bool as_json, uint64_t max_age)
     if (error != NULL)
         return report_silence(error, as_json);
     json_object_set_new(status, "problems", find_problems(status, max_age));
+    json_object_set_new(status, "warnings", find_warnings(config));
     if (as_json)
         print_json(status);
     else

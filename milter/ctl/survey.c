@@ -5,21 +5,6 @@
 
 #include <string.h>
 
-enum {
-    /* Postfix's limit counts the envelope and its own headers too. */
-    ENVELOPE_ROOM = 100 << 10,
-    SIZE_STEP = 1 << 10,
-};
-
-uint64_t survey_fitting_size(const Survey *survey)
-{
-    uint64_t limit =
-        g_ascii_strtoull(postconf_get(survey->postconf, NULL, "message_size_limit"), NULL, 10);
-    uint64_t room = limit - MIN(limit / 10, ENVELOPE_ROOM);
-
-    return room < SIZE_STEP ? room : room - room % SIZE_STEP;
-}
-
 const PostfixService *survey_find_service(const Survey *survey, const char *name)
 {
     const GPtrArray *services = survey->postconf->services;
@@ -249,17 +234,10 @@ static void find_entrances(Survey *survey)
 
 Survey *survey_new(const Config *config, const char *socket, const char *folder, GError **error)
 {
-    g_autofree char *program = postconf_find_program();
-
-    if (program == NULL) {
-        g_set_error(error, G_SPAWN_ERROR, G_SPAWN_ERROR_NOENT, "there is no postconf command");
-        return NULL;
-    }
-
     g_autofree char *absolute = folder != NULL ? g_canonicalize_filename(folder, NULL) : NULL;
-    g_autoptr(Postconf) postconf = postconf_read(program, absolute, error);
+    g_autoptr(Postconf) postconf = postconf_read(absolute, POSTCONF_EXPANDED, error);
     Postconf *as_written =
-        postconf != NULL ? postconf_read_as_written(program, absolute, error) : NULL;
+        postconf != NULL ? postconf_read(absolute, POSTCONF_AS_WRITTEN, error) : NULL;
 
     if (as_written == NULL)
         return NULL;

@@ -8,7 +8,7 @@
 #include "config/config.h"
 #include "ctl/milter-entry.h"
 #include "ctl/milter-order.h"
-#include "util/postconf.h"
+#include "postfix/postconf.h"
 
 typedef enum {
     ENTRANCE_SMTP,
@@ -54,8 +54,6 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Survey, survey_free)
 const Entrance *survey_entrance(const Survey *survey, guint index);
 /* The service of master.cf with this name and the type unix, borrowed, or NULL. */
 const PostfixService *survey_find_service(const Survey *survey, const char *name);
-/* The largest converted mail that fits message_size_limit, or 0 if there is no limit. */
-uint64_t survey_fitting_size(const Survey *survey);
 bool entrance_calls_us(const Entrance *entrance);
 /* Whether the mail of this entrance meets us on the other side of a content filter. */
 bool survey_other_pass_calls_us(const Survey *survey, const Entrance *entrance);

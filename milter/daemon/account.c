@@ -72,6 +72,9 @@ bool account_assume(const Account *account, GError **error)
         return true;
     if (initgroups(account->name, account->group) != 0 || setgid(account->group) != 0 ||
         setuid(account->user) != 0)
-        return system_failure(error, errno, "cannot change to the user %s", account->name);
+        return system_failure(error, errno,
+                              "cannot change to the user %s, which takes root with CAP_SETUID and "
+                              "CAP_SETGID; without those, start as that user or take \"user\" out",
+                              account->name);
     return true;
 }

@@ -45,6 +45,14 @@ static sfsistat go_on(const Connection *connection, unsigned long step)
     return (connection->protocol & step) != 0 ? SMFIS_NOREPLY : SMFIS_CONTINUE;
 }
 
+/* We name the macros that we read, so that no setting of the MTA can keep them from us. */
+static bool ask_for_macros(SMFICTX *context)
+{
+    return smfi_setsymlist(context, SMFIM_ENVFROM, (char *)"i {auth_authen} {mail_addr}") ==
+               MI_SUCCESS &&
+           smfi_setsymlist(context, SMFIM_ENVRCPT, (char *)"{rcpt_addr}") == MI_SUCCESS;
+}
+
 static sfsistat on_negotiate(SMFICTX *context, unsigned long offered_actions,
                              unsigned long offered_protocol, G_GNUC_UNUSED unsigned long offered2,
                              G_GNUC_UNUSED unsigned long offered3, unsigned long *actions,
@@ -60,6 +68,8 @@ static sfsistat on_negotiate(SMFICTX *context, unsigned long offered_actions,
     connection->mta.exact_headers = (connection->protocol & SMFIP_HDR_LEADSPC) != 0;
     *protocol = connection->protocol;
     *actions = ACTIONS;
+    if ((offered_actions & SMFIF_SETSYMLIST) != 0 && ask_for_macros(context))
+        *actions |= SMFIF_SETSYMLIST;
     *wanted2 = *wanted3 = 0;
     return (offered_actions & ACTIONS) == ACTIONS ? SMFIS_CONTINUE : SMFIS_REJECT;
 }
@@ -113,11 +123,13 @@ static sfsistat on_end_of_message(SMFICTX *context)
 static sfsistat on_mail(SMFICTX *context, char **arguments)
 {
     Connection *connection = connection_of(context);
+    const PolicyInput mail = {.sender = arguments[0],
+                              .mail_addr = mta_macro(&connection->mta, "{mail_addr}"),
+                              .login = mta_macro(&connection->mta, "{auth_authen}"),
+                              .client_address = connection->client_address};
 
     on_abort(context);
-    connection->transaction =
-        transaction_new(the_service, arguments[0], mta_macro(&connection->mta, "{auth_authen}"),
-                        connection->client_address);
+    connection->transaction = transaction_new(the_service, &mail);
     /* A message that is turned away hears of it at the first step that has an answer. */
     if (!connection->transaction->admitted && (connection->protocol & SMFIP_NR_MAIL) == 0)
         return on_end_of_message(context);
@@ -129,7 +141,8 @@ static sfsistat on_recipient(SMFICTX *context, char **arguments)
     const Connection *connection = connection_of(context);
 
     if (connection->transaction != NULL && arguments[0] != NULL)
-        transaction_add_recipient(connection->transaction, arguments);
+        transaction_add_recipient(connection->transaction, arguments,
+                                  mta_macro(&connection->mta, "{rcpt_addr}"));
     return go_on(connection, SMFIP_NR_RCPT);
 }
 

@@ -62,7 +62,7 @@ static Conversion convert_in_worker(Finish *finish)
 
     options->keep_tnef = transaction->config->tnef_mode == TNEF_MODE_ADD;
     options->skip_dkim_signed = transaction->decision->skip_dkim_signed;
-    options->max_size = transaction->config->max_converted_size;
+    options->max_size = transaction->decision->max_converted_size;
     if (fd >= 0) {
         finish->rewrite = worker_rewrite(transaction->service->workers, fd, transaction->size,
                                          options, &progress, finish->summary.notes, &error);
@@ -70,6 +70,10 @@ static Conversion convert_in_worker(Finish *finish)
     }
     if (finish->rewrite == NULL)
         return because(finish, conversion_of_failure(error), error->message);
+    if (!mta_can_apply(transaction, finish->rewrite, &error)) {
+        g_clear_pointer(&finish->rewrite, worker_rewrite_free);
+        return because(finish, CONVERSION_LIMIT, error->message);
+    }
     finish->summary.attachments = finish->rewrite->attachments;
     return conversions[finish->rewrite->outcome];
 }
@@ -128,6 +132,11 @@ static void process(Finish *finish)
     Summary *summary = &finish->summary;
 
     transaction_complete(transaction);
+    metrics_note_lookups(transaction->lookup_error);
+    if (transaction->lookup_error != NULL) {
+        summary->deferral = transaction->lookup_error->message;
+        return;
+    }
     summary->conversion = convert(finish);
     if (summary->deferral != NULL)
         return;

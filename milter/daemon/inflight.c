@@ -16,7 +16,8 @@ static int64_t last_left[STAGE_COUNT];
 bool inflight_enter(Stage stage, uint32_t limit)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&lock);
-    const bool barred = (stage == STAGE_RECEIVING && phase != PHASE_RUNNING) ||
+    const bool barred = (stage == STAGE_AWAITED && phase >= PHASE_DRAINING) ||
+                        (stage == STAGE_RECEIVING && phase >= PHASE_CLOSING) ||
                         (stage == STAGE_FINISHING && phase == PHASE_STOPPED);
 
     if (barred || counts[stage] >= limit)

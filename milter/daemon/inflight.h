@@ -7,13 +7,15 @@
 
 typedef enum {
     PHASE_RUNNING,
-    PHASE_DRAINING, /* no message may begin */
+    PHASE_DRAINING, /* told to stop, but new messages are served while older ones end */
+    PHASE_CLOSING,  /* no message may begin */
     PHASE_STOPPED,  /* no message may begin to be stored and changed either */
 } Phase;
 
 /* A message passes the stages in order, and leaves each one that it entered. */
 typedef enum {
     STAGE_RECEIVING,  /* from MAIL on */
+    STAGE_AWAITED,    /* the same, for one that began before the daemon was told to stop */
     STAGE_FINISHING,  /* from the end of its content on */
     STAGE_CONVERTING, /* while it waits for a worker or has one */
     STAGE_COUNT

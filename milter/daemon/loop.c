@@ -23,7 +23,9 @@ enum {
     TICK_MS = 1000,
     DRAIN_TICK_MS = 10,
     METRICS_SECONDS = 10,
-    /* After drain_timeout, for the messages that are being stored or changed at that moment. */
+    /* The only time for which a stop turns new mail away, while the last messages end. */
+    CLOSING_SECONDS = 1,
+    /* After that, for the messages that are being stored or changed at that moment. */
     LAST_CHANCE_SECONDS = 10
 };
 
@@ -36,7 +38,7 @@ typedef struct {
     int64_t next_tidy;
     int64_t next_metrics;
     bool metrics_failing;
-    int64_t phase_end;
+    int64_t drain_end;
 } Loop;
 
 static atomic_bool libmilter_ended;
@@ -138,31 +140,39 @@ static char *answer(const char *request, void *context, GError **error)
 /* A second request to stop ends the drain at once. */
 static void begin_stop(Loop *loop)
 {
-    if (inflight_phase() == PHASE_RUNNING) {
-        inflight_set_phase(PHASE_DRAINING);
-        loop->phase_end = seconds_from_now(loop->service->config->drain_timeout);
-        sd_notify(0, "STOPPING=1\nSTATUS=Finishing the messages in progress");
-        log_info("stopping; messages in progress: %" PRIu32, inflight_count(STAGE_RECEIVING));
-    } else if (inflight_phase() == PHASE_DRAINING) {
-        loop->phase_end = 0;
+    if (inflight_phase() != PHASE_RUNNING) {
+        loop->drain_end = 0;
+        return;
     }
+    inflight_set_phase(PHASE_DRAINING);
+    loop->drain_end = seconds_from_now(loop->service->config->drain_timeout);
+    sd_notify(0, "STOPPING=1\nSTATUS=Finishing the messages in progress");
+    log_info("stopping; messages in progress: %" PRIu32, inflight_count(STAGE_AWAITED));
 }
 
-static bool has_drained(Loop *loop)
+static bool has_drained(const Loop *loop)
 {
-    const bool late = g_get_monotonic_time() >= loop->phase_end;
+    return inflight_phase() == PHASE_DRAINING &&
+           (inflight_count(STAGE_AWAITED) == 0 || g_get_monotonic_time() >= loop->drain_end);
+}
 
-    if (inflight_phase() == PHASE_RUNNING)
-        return false;
-    if (inflight_phase() == PHASE_STOPPED)
-        return late || inflight_has_emptied(STAGE_FINISHING);
-    if (late && inflight_count(STAGE_RECEIVING) > 0) {
-        inflight_set_phase(PHASE_STOPPED);
-        loop->phase_end = seconds_from_now(LAST_CHANCE_SECONDS);
+static bool wait_until_empty(Stage stage, uint32_t seconds)
+{
+    const int64_t deadline = seconds_from_now(seconds);
+
+    while (!inflight_has_emptied(stage) && g_get_monotonic_time() < deadline)
+        g_usleep(DRAIN_TICK_MS * 1000);
+    return inflight_count(stage) == 0;
+}
+
+static void end_last_messages(void)
+{
+    inflight_set_phase(PHASE_CLOSING);
+    if (!wait_until_empty(STAGE_RECEIVING, CLOSING_SECONDS))
         log_warning("waiting no longer; messages that the MTA will defer: %" PRIu32,
                     inflight_count(STAGE_RECEIVING));
-    }
-    return inflight_has_emptied(STAGE_RECEIVING);
+    inflight_set_phase(PHASE_STOPPED);
+    wait_until_empty(STAGE_FINISHING, LAST_CHANCE_SECONDS);
 }
 
 static void take_signal(Loop *loop)
@@ -232,9 +242,9 @@ static void serve(Loop *loop)
     write_metrics(loop);
     log_info("ready");
     sd_notify(0, "READY=1\nSTATUS=Serving");
+    service_log_warnings(loop->service);
     while (!has_drained(loop))
         run_once(loop);
-    inflight_set_phase(PHASE_STOPPED);
     write_metrics(loop);
 }
 
@@ -252,6 +262,9 @@ int loop_run(Service *service, GError **error)
         serve(&loop);
         control_remove(service->config);
         close(loop.control);
+        /* This can take seconds, so it comes while new mail is still accepted. */
+        service_stop_delivery(service);
+        end_last_messages();
     }
     close(loop.signals);
     if (libmilter_ended) {

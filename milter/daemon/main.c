@@ -9,9 +9,11 @@
 #include <unistd.h>
 
 #include "base/memory.h"
+#include "base/report.h"
 #include "daemon/callbacks.h"
 #include "daemon/listener.h"
 #include "daemon/loop.h"
+#include "policy/lists.h"
 #include "util/log.h"
 #include "worker/serve.h"
 
@@ -140,6 +142,19 @@ static int run(Config *config, const Account *account)
     return status;
 }
 
+static int report_check(const Config *config)
+{
+    g_autoptr(GPtrArray) warnings = lists_warnings(config);
+    g_autoptr(GPtrArray) failures = lists_table_failures(config);
+
+    for (guint i = 0; i < failures->len; i++)
+        report_warning(warnings, "%s", (const char *)failures->pdata[i]);
+    for (guint i = 0; i < warnings->len; i++)
+        fprintf(stderr, "mailscribe-milter: warning: %s\n", (const char *)warnings->pdata[i]);
+    printf("%s: the configuration is valid\n", config->path);
+    return EX_OK;
+}
+
 int main(int argc, char **argv)
 {
     Options options = {.config_path = CONFIG_DEFAULT_PATH};
@@ -159,8 +174,5 @@ int main(int argc, char **argv)
         fprintf(stderr, "mailscribe-milter: %s\n", reason);
         return EX_CONFIG;
     }
-    if (!options.check_only)
-        return run(config, &account);
-    printf("%s: the configuration is valid\n", config->path);
-    return EX_OK;
+    return options.check_only ? report_check(config) : run(config, &account);
 }

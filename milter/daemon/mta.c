@@ -4,7 +4,13 @@
 #include <errno.h>
 #include <unistd.h>
 
+#include "base/report.h"
 #include "util/failure.h"
+
+enum {
+    /* Postfix searches its queue file for each change, and some thousands crash its cleanup. */
+    MAX_HEADER_CHANGES = 100
+};
 
 const char *mta_macro(const Mta *mta, const char *name)
 {
@@ -53,6 +59,22 @@ static bool replace_body(const Mta *mta, const WorkerRewrite *rewrite, GError **
         offset += size;
     } while (offset < rewrite->body_size);
     return true;
+}
+
+bool mta_can_apply(const Transaction *transaction, const WorkerRewrite *rewrite, GError **error)
+{
+    const GPtrArray *edits = rewrite->header_edits;
+    int changes = 0;
+
+    for (guint i = 0; edits != NULL && i < edits->len && changes <= MAX_HEADER_CHANGES; i++) {
+        const MailscribeHeaderEdit *edit = edits->pdata[i];
+        const int present = transaction_count_headers(transaction, edit->name);
+
+        changes += MAX(present, 1);
+    }
+    return changes <= MAX_HEADER_CHANGES ||
+           report_error(error, MAILSCRIBE_ERROR_LIMIT, "more than %d headers would have to change",
+                        MAX_HEADER_CHANGES);
 }
 
 bool mta_apply(const Mta *mta, const Transaction *transaction, const WorkerRewrite *rewrite,

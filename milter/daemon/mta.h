@@ -13,6 +13,8 @@ typedef struct {
 
 /* The value of a macro, borrowed, or NULL if it is missing or empty. */
 const char *mta_macro(const Mta *mta, const char *name);
+/* Fails if the rewrite asks more of the MTA than is safe for its other mail. */
+bool mta_can_apply(const Transaction *transaction, const WorkerRewrite *rewrite, GError **error);
 /* After a failure the message may be half changed, and must be tempfailed. */
 bool mta_apply(const Mta *mta, const Transaction *transaction, const WorkerRewrite *rewrite,
                GError **error);

@@ -4,6 +4,7 @@
 #include <sysexits.h>
 
 #include "daemon/inflight.h"
+#include "policy/lists.h"
 #include "util/log.h"
 #include "util/metrics.h"
 
@@ -35,6 +36,14 @@ int service_start(Service *service, Config *config, GError **error)
     service->deliverer =
         deliver_start(config, service->spool, service->workers, service->key, error);
     return service->deliverer != NULL ? EX_OK : EX_CANTCREAT;
+}
+
+void service_log_warnings(const Service *service)
+{
+    g_autoptr(GPtrArray) warnings = lists_warnings(service->config);
+
+    for (guint i = 0; i < warnings->len; i++)
+        log_warning("%s", (const char *)warnings->pdata[i]);
 }
 
 Config *service_config(Service *service)
@@ -110,13 +119,19 @@ char *service_reload(Service *service, GError **error)
     g_mutex_lock(&service->lock);
     service->config = fresh;
     g_mutex_unlock(&service->lock);
+    service_log_warnings(service);
     return g_strdup_printf("reloaded %s%s%s", fresh->path,
                            *fixed != '\0' ? "; a restart is needed to change " : "", fixed);
 }
 
-void service_stop(Service *service)
+void service_stop_delivery(Service *service)
 {
     g_clear_pointer(&service->deliverer, deliver_stop);
+}
+
+void service_stop(Service *service)
+{
+    service_stop_delivery(service);
     if (inflight_count(STAGE_FINISHING) == 0)
         g_clear_pointer(&service->workers, worker_pool_free);
     if (inflight_count(STAGE_RECEIVING) == 0) {

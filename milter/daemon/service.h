@@ -17,6 +17,8 @@ typedef struct {
 
 /* Returns a sysexits status. Whatever it is, service_stop undoes what was done. */
 int service_start(Service *service, Config *config, GError **error);
+/* Logs the entries of the configuration that match nobody. A reload does so too. */
+void service_log_warnings(const Service *service);
 /* Safe from any thread. The caller owns the reference. */
 Config *service_config(Service *service);
 /*
@@ -24,6 +26,8 @@ Config *service_config(Service *service);
  * that says what was done, which the caller frees.
  */
 char *service_reload(Service *service, GError **error);
+/* New records then stay in the spool, and there is no more status. */
+void service_stop_delivery(Service *service);
 /* Messages that are still open may go on using the configuration, the key and the spool. */
 void service_stop(Service *service);
 

@@ -118,6 +118,8 @@ char *status_as_json(const Service *service)
     put_number(status, "pid", (uint64_t)getpid());
     put_number(status, "uptime", (uint64_t)MAX(now_in_seconds() - service->started, 0));
     put_text(status, "reload_error", service->reload_error);
+    put_text(status, "lookup_error",
+             counters->lookup_error[0] != '\0' ? counters->lookup_error : NULL);
     put_counters(status, counters, pauses);
     put_manifests(status, service);
 

@@ -109,7 +109,7 @@ void summary_report(const Summary *summary, const Transaction *transaction)
         metrics_count_accepted(summary->conversion, summary->journaled, delay);
     else
         metrics_count_deferred(summary->spool_failed, delay);
-    if (summary->spool_failed)
+    if (summary->spool_failed || transaction->lookup_error != NULL)
         log_error("%s", line->str);
     else if (summary->deferral != NULL || is_failure(summary->conversion))
         log_warning("%s", line->str);

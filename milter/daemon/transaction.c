@@ -9,8 +9,7 @@ enum {
     MAX_LOGGED_SUBJECT = 200
 };
 
-Transaction *transaction_new(Service *service, const char *sender, const char *login,
-                             const char *client_address)
+Transaction *transaction_new(Service *service, const PolicyInput *mail)
 {
     Transaction *transaction = g_new(Transaction, 1);
 
@@ -18,9 +17,12 @@ Transaction *transaction_new(Service *service, const char *sender, const char *l
         .service = service,
         .config = service_config(service),
         .admitted = inflight_enter(STAGE_RECEIVING, UINT32_MAX),
-        .sender = g_strdup(sender),
-        .login = g_strdup(login),
-        .client_address = g_strdup(client_address),
+        .awaited = inflight_enter(STAGE_AWAITED, UINT32_MAX),
+        .sender = g_strdup(mail->sender),
+        .mail_addr = g_strdup(mail->mail_addr),
+        .login = g_strdup(mail->login),
+        .client_address = g_strdup(mail->client_address),
+        .rcpt_addrs = g_ptr_array_new_with_free_func(g_free),
         .recipients = g_ptr_array_new_with_free_func(g_free),
         .orcpts = g_ptr_array_new_with_free_func(g_free),
         .header_names = g_string_new(NULL),
@@ -33,23 +35,29 @@ void transaction_free(Transaction *transaction)
 {
     g_clear_pointer(&transaction->draft, spool_draft_free);
     g_clear_pointer(&transaction->decision, policy_decision_free);
+    g_clear_error(&transaction->lookup_error);
     g_clear_error(&transaction->spool_error);
     g_string_free(transaction->unsaved, TRUE);
     g_string_free(transaction->header_names, TRUE);
     g_ptr_array_unref(transaction->recipients);
     g_ptr_array_unref(transaction->orcpts);
+    g_ptr_array_unref(transaction->rcpt_addrs);
     g_free(transaction->sender);
+    g_free(transaction->mail_addr);
     g_free(transaction->login);
     g_free(transaction->client_address);
     g_free(transaction->token);
     g_free(transaction->subject);
     config_unref(transaction->config);
+    if (transaction->awaited)
+        inflight_leave(STAGE_AWAITED);
     if (transaction->admitted)
         inflight_leave(STAGE_RECEIVING);
     g_free(transaction);
 }
 
-void transaction_add_recipient(Transaction *transaction, char *const *arguments)
+void transaction_add_recipient(Transaction *transaction, char *const *arguments,
+                               const char *rcpt_addr)
 {
     static const char parameter[] = "ORCPT=";
     const char *orcpt = NULL;
@@ -59,6 +67,7 @@ void transaction_add_recipient(Transaction *transaction, char *const *arguments)
             orcpt = arguments[i] + strlen(parameter);
     }
     g_ptr_array_add(transaction->recipients, g_strdup(arguments[0]));
+    g_ptr_array_add(transaction->rcpt_addrs, g_strdup(rcpt_addr));
     g_ptr_array_add(transaction->orcpts, g_strdup(orcpt));
 }
 
@@ -70,16 +79,20 @@ static void decide(Transaction *transaction)
                                .client_address = transaction->client_address,
                                .recipients = transaction->recipients,
                                .orcpts = transaction->orcpts,
-                               .token = transaction->token};
+                               .token = transaction->token,
+                               .mail_addr = transaction->mail_addr,
+                               .rcpt_addrs = transaction->rcpt_addrs};
 
-    transaction->decision = policy_decide(transaction->config, service->key, &input);
-    if (transaction->decision->convert || transaction->decision->rules->len > 0)
+    transaction->decision =
+        policy_decide(transaction->config, service->key, &input, &transaction->lookup_error);
+    if (transaction->decision != NULL &&
+        (transaction->decision->convert || transaction->decision->rules->len > 0))
         transaction->draft = spool_draft_new(service->spool, &transaction->spool_error);
 }
 
 static void save(Transaction *transaction, const void *data, size_t size)
 {
-    if (transaction->admitted && transaction->decision == NULL)
+    if (transaction->admitted && transaction->decision == NULL && transaction->lookup_error == NULL)
         decide(transaction);
     if (transaction->draft != NULL && size > 0 &&
         !spool_draft_append(transaction->draft, data, size, &transaction->spool_error))

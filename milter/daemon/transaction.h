@@ -12,12 +12,15 @@
 typedef struct {
     Service *service;
     Config *config;
-    bool admitted; /* false if it began while the daemon was stopping */
+    bool admitted; /* false if it began as the daemon was about to exit */
+    bool awaited;  /* it began before the daemon was told to stop */
 
     char *sender;
+    char *mail_addr;
     char *login;
     char *client_address;
     GPtrArray *recipients;
+    GPtrArray *rcpt_addrs;
     GPtrArray *orcpts;
 
     char *token;
@@ -28,25 +31,26 @@ typedef struct {
 
     GString *unsaved; /* headers that wait for the decision */
     PolicyDecision *decision;
+    GError *lookup_error; /* why there is no decision */
     SpoolDraft *draft;
     GError *spool_error;
 } Transaction;
 
-/* The strings may be NULL. The caller owns the result. */
-Transaction *transaction_new(Service *service, const char *sender, const char *login,
-                             const char *client_address);
+/* Takes the sender, its macro, the login and the client from `mail`. The caller owns the result. */
+Transaction *transaction_new(Service *service, const PolicyInput *mail);
 /* Removes the draft unless it was committed. */
 void transaction_free(Transaction *transaction);
 
 /* `arguments` are the address and the ESMTP parameters, ending in NULL. */
-void transaction_add_recipient(Transaction *transaction, char *const *arguments);
+void transaction_add_recipient(Transaction *transaction, char *const *arguments,
+                               const char *rcpt_addr);
 /* `separator` is what stood between the name and the value: a colon, perhaps with a space. */
 void transaction_add_header(Transaction *transaction, const char *name, const char *separator,
                             const char *value);
 void transaction_add_body(Transaction *transaction, const void *data, size_t size);
 /*
- * Ends the content of an admitted message. Afterwards it has a decision and, if that asks for a
- * conversion or a record, a draft or a spool_error.
+ * Ends the content of an admitted message. Afterwards it has a lookup_error or a decision and, if
+ * that asks for a conversion or a record, a draft or a spool_error.
  */
 void transaction_complete(Transaction *transaction);
 

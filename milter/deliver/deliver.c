@@ -5,8 +5,9 @@
 #include "deliver/manifest.h"
 
 enum {
-    /* A start or a flush waits this long for its scan, so that the backlog is known after it. */
-    SCAN_WAIT_MICROSECONDS = 2 * G_USEC_PER_SEC,
+    /* These wait for their scan, so that the backlog is known; a start holds up mail meanwhile. */
+    START_WAIT_MICROSECONDS = G_USEC_PER_SEC / 2,
+    FLUSH_WAIT_MICROSECONDS = 2 * G_USEC_PER_SEC,
     /* A stop waits this long before it abandons deliveries in progress. */
     STOP_GRACE_MICROSECONDS = 2 * G_USEC_PER_SEC
 };
@@ -39,9 +40,9 @@ static void on_commit(const EntryId *id, int64_t received, const GPtrArray *rule
 }
 
 /* With the lock held. */
-static void await_scan(Deliverer *deliverer, uint64_t number)
+static void await_scan(Deliverer *deliverer, uint64_t number, int64_t microseconds)
 {
-    const int64_t deadline = g_get_monotonic_time() + SCAN_WAIT_MICROSECONDS;
+    const int64_t deadline = g_get_monotonic_time() + microseconds;
 
     while (deliverer->scans_ended < number &&
            g_cond_wait_until(&deliverer->changed, &deliverer->lock, deadline))
@@ -75,7 +76,7 @@ Deliverer *deliver_start_with_window(Config *config, Spool *spool, WorkerPool *w
     }
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
 
-    await_scan(deliverer, 1);
+    await_scan(deliverer, 1, START_WAIT_MICROSECONDS);
     return deliverer;
 }
 
@@ -118,7 +119,7 @@ void deliver_flush(Deliverer *deliverer)
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
 
     flush_all(deliverer);
-    await_scan(deliverer, deliverer->scans_begun + 1);
+    await_scan(deliverer, deliverer->scans_begun + 1, FLUSH_WAIT_MICROSECONDS);
 }
 
 static void wake_threads(G_GNUC_UNUSED void *key, void *item, G_GNUC_UNUSED void *context)

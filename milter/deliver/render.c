@@ -38,6 +38,7 @@ static MailscribeRecordOptions *options_for(const AttemptContext *shared, const 
     options->from = g_strdup(rule->from);
     options->to = g_strdup(address);
     options->label = g_strdup(rule->label);
+    options->withheld = g_strdupv(rule->withheld);
     if (entry->records[index].status.without_msg)
         options->fallback = g_strdup(REFUSED_SIZE_REASON);
     if (address != NULL)

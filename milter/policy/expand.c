@@ -7,16 +7,21 @@
 
 #include "address/address.h"
 #include "config/tables.h"
+#include "policy/canonical.h"
+#include "policy/maps.h"
 
 #include <string.h>
 
 struct Expander {
     const Site *site;
     MailscribeEnvelope *envelope;
-    GPtrArray *virtuals; /* of GHashTable */
-    GPtrArray *aliases;
+    Maps virtuals;
+    Maps aliases;
+    bool propagates; /* virtual(5) hands on an extension that its entry lacks */
     GHashTable *parties;
-    size_t steps;
+    size_t max_depth;
+    size_t steps_left;
+    int64_t deadline; /* monotonic */
     bool complete;
 };
 
@@ -76,8 +81,12 @@ static void give_up(Walk *walk, const char *address)
 
 static bool take_step(Walk *walk, const char *address)
 {
-    if (walk->expander->steps++ < EXPAND_MAX_STEPS)
+    Expander *expander = walk->expander;
+
+    if (expander->steps_left > 0 && g_get_monotonic_time() < expander->deadline) {
+        expander->steps_left--;
         return true;
+    }
     give_up(walk, address);
     return false;
 }
@@ -89,7 +98,7 @@ static Visit enter(Walk *walk, const char *entry)
         return VISIT_AGAIN;
     if (g_hash_table_contains(walk->open, entry))
         return VISIT_DEAD_END;
-    if (g_hash_table_size(walk->open) >= EXPAND_MAX_DEPTH) {
+    if (g_hash_table_size(walk->open) >= walk->expander->max_depth) {
         walk->expander->complete = false;
         return VISIT_DEAD_END;
     }
@@ -103,72 +112,11 @@ static void leave(Walk *walk, const char *entry)
     g_hash_table_add(walk->closed, g_strdup(entry));
 }
 
-static GStrv look_up(const GPtrArray *tables, const char *key)
-{
-    GStrv targets = NULL;
-
-    for (guint i = 0; key != NULL && targets == NULL && i < tables->len; i++)
-        targets = g_hash_table_lookup(tables->pdata[i], key);
-    return targets;
-}
-
-static GStrv look_up_user(const GPtrArray *tables, const char *key)
-{
-    g_autofree char *user = key != NULL ? address_local_part(key) : NULL;
-
-    return look_up(tables, user);
-}
-
-/* `*unmatched` tells whether the entry was found only by dropping the extension. */
-static GStrv look_up_virtual(const Expander *expander, const char *key, bool *unmatched)
-{
-    const Site *site = expander->site;
-    g_autofree char *bare = address_without_extension(key, site->config->recipient_delimiter);
-    bool is_ours = site_is_origin(site, key) || site_has_aliases(site, key);
-    const GStrv in_order[] = {
-        look_up(expander->virtuals, key),
-        look_up(expander->virtuals, bare),
-        is_ours ? look_up_user(expander->virtuals, key) : NULL,
-        is_ours ? look_up_user(expander->virtuals, bare) : NULL,
-        look_up(expander->virtuals, strrchr(key, '@')),
-    };
-
-    for (size_t i = 0; i < G_N_ELEMENTS(in_order); i++) {
-        *unmatched = i % 2 == 1;
-        if (in_order[i] != NULL)
-            return in_order[i];
-    }
-    return NULL;
-}
-
-static char *virtual_target(const Site *site, const char *address, const char *target,
-                            bool unmatched)
-{
-    g_autofree char *local_part = address_local_part(address);
-    const char *extension =
-        unmatched ? address_extension(address, site->config->recipient_delimiter) : NULL;
-
-    if (target[0] == '@') {
-        g_autofree char *moved = g_strconcat(local_part, target, NULL);
-
-        return site_address(site, moved);
-    }
-
-    g_autofree char *plain = site_address(site, target);
-
-    if (extension == NULL || plain[0] == '\0' || address[0] == '"')
-        return g_steal_pointer(&plain);
-
-    g_autofree char *user = address_local_part(plain);
-
-    return g_strconcat(user, local_part + (extension - address), plain + strlen(user), NULL);
-}
-
 static void follow_virtual(Walk *walk, const char *address)
 {
     const char *key = note_party(walk->expander, address);
-    bool unmatched = false;
-    GStrv targets = look_up_virtual(walk->expander, key, &unmatched);
+    g_auto(GStrv) targets =
+        maps_map(&walk->expander->virtuals, address, walk->expander->propagates);
     g_autofree char *entry = g_strconcat("virtual ", key, NULL);
     Visit visit = targets != NULL ? enter(walk, entry) : VISIT_DEAD_END;
 
@@ -176,13 +124,18 @@ static void follow_virtual(Walk *walk, const char *address)
         follow_aliases(walk, address, false);
     if (visit != VISIT_FIRST)
         return;
-    for (; *targets != NULL && take_step(walk, address); targets++) {
-        g_autofree char *next = virtual_target(walk->expander->site, address, *targets, unmatched);
-
-        if (next[0] != '\0')
-            follow_virtual(walk, next);
-    }
+    for (char **target = targets; *target != NULL && take_step(walk, address); target++)
+        follow_virtual(walk, *target);
     leave(walk, entry);
+}
+
+/* The way of an address that enters Postfix, or that local delivery hands back to it. */
+static void follow(Walk *walk, const char *address)
+{
+    g_autofree char *canonical = canonical_recipient(walk->expander->site, address);
+
+    note_party(walk->expander, address);
+    follow_virtual(walk, canonical);
 }
 
 static void follow_targets(Walk *walk, const char *alias, GStrv targets, bool are_members);
@@ -218,7 +171,7 @@ static void follow_target(Walk *walk, const char *target, bool is_member)
     else if (site_has_aliases(site, note_party(walk->expander, address)))
         follow_aliases(walk, address, is_member);
     else
-        follow_virtual(walk, address);
+        follow(walk, address);
 }
 
 static void follow_targets(Walk *walk, const char *alias, GStrv targets, bool are_members)
@@ -235,18 +188,21 @@ static void follow_targets(Walk *walk, const char *alias, GStrv targets, bool ar
     }
 }
 
-/* `*name` becomes the name of the entry that was found. */
+/* `*name` becomes the name of the entry that was found. The caller owns both. */
 static GStrv look_up_alias(const Expander *expander, const char *key, char **name)
 {
-    const Site *site = expander->site;
-
-    if (expander->aliases->len == 0 || !site_has_aliases(site, key))
+    if (maps_are_empty(&expander->aliases) || !site_has_aliases(expander->site, key))
         return NULL;
+    *name = address_local_part(key);
 
-    g_autofree char *bare = address_without_extension(key, site->config->recipient_delimiter);
+    GStrv targets = maps_get(&expander->aliases, *name);
+    g_autofree char *bare = address_without_extension(key, expander->site->delimiters);
 
-    *name = address_local_part(bare == NULL || look_up_user(expander->aliases, key) ? key : bare);
-    return look_up(expander->aliases, *name);
+    if (targets != NULL || bare == NULL)
+        return targets;
+    g_free(*name);
+    *name = address_local_part(bare);
+    return maps_get(&expander->aliases, *name);
 }
 
 /* The MTA follows a route after virtual(5), and before aliases(5). */
@@ -273,11 +229,12 @@ static void follow_aliases(Walk *walk, const char *address, bool is_member)
         return;
 
     g_autofree char *name = NULL;
-    GStrv targets = look_up_alias(walk->expander, note_party(walk->expander, address), &name);
+    g_auto(GStrv) targets =
+        look_up_alias(walk->expander, note_party(walk->expander, address), &name);
 
     if (targets == NULL) {
         if (is_member)
-            follow_virtual(walk, address);
+            follow(walk, address);
         else
             reach_mailbox(walk, address);
         return;
@@ -285,7 +242,8 @@ static void follow_aliases(Walk *walk, const char *address, bool is_member)
 
     g_autofree char *entry = g_strconcat("alias ", name, NULL);
     g_autofree char *owner = g_strconcat("owner-", name, NULL);
-    bool has_owner = look_up(walk->expander->aliases, owner) != NULL;
+    g_auto(GStrv) owners = maps_get(&walk->expander->aliases, owner);
+    bool has_owner = owners != NULL;
     Visit visit = enter(walk, entry);
 
     if (visit == VISIT_DEAD_END)
@@ -333,29 +291,55 @@ void expander_add(Expander *expander, const char *given, const GPtrArray *arrive
     if (site_is_obscure(expander->site, walk.given_key))
         expander->complete = false;
     if (arrived == NULL)
-        follow_virtual(&walk, given);
+        follow(&walk, given);
     for (guint i = 0; arrived != NULL && i < arrived->len; i++)
         follow_aliases(&walk, arrived->pdata[i], false);
-    record(&walk, given);
+    if (expander->envelope != NULL)
+        record(&walk, given);
+}
+
+/* Postfix's limit where that is higher than ours, so that we follow whatever it does. */
+static size_t limit_of(const Site *site, const char *parameter, size_t ours, size_t highest)
+{
+    const char *theirs = site_postfix_list(site, parameter)[0];
+
+    return theirs != NULL ? CLAMP(g_ascii_strtoull(theirs, NULL, 10), ours, highest) : ours;
+}
+
+/* Only Postfix's local delivery agent reads alias_maps. */
+static bool postfix_uses_aliases(const Site *site)
+{
+    const char *transport = site_postfix_list(site, "local_transport")[0];
+
+    return transport != NULL && g_str_has_prefix(transport, "local");
 }
 
 Expander *expander_new(const Site *site, MailscribeEnvelope *envelope)
 {
+    const Config *config = site->config;
     Expander *expander = g_new(Expander, 1);
 
-    *expander = (Expander){.site = site,
-                           .envelope = envelope,
-                           .virtuals = watched_tables(site->config->virtuals),
-                           .aliases = watched_tables(site->config->aliases),
-                           .parties = address_keys_new(),
-                           .complete = true};
+    *expander = (Expander){
+        .site = site,
+        .envelope = envelope,
+        .virtuals = maps_open(site, config->virtuals, "virtual_alias_maps"),
+        .aliases =
+            maps_open(site, config->aliases, postfix_uses_aliases(site) ? "alias_maps" : NULL),
+        .propagates = config->postfix_folder == NULL ||
+                      site_postfix_has(site, "propagate_unmatched_extensions", "virtual"),
+        .parties = address_keys_new(),
+        .max_depth =
+            limit_of(site, "virtual_alias_recursion_limit", EXPAND_MAX_DEPTH, EXPAND_HIGHEST_DEPTH),
+        .steps_left = limit_of(site, "virtual_alias_expansion_limit", EXPAND_MAX_STEPS, SIZE_MAX),
+        .deadline = g_get_monotonic_time() + (int64_t)EXPAND_MAX_SECONDS * G_USEC_PER_SEC,
+        .complete = true};
     return expander;
 }
 
 void expander_free(Expander *expander)
 {
-    g_ptr_array_unref(expander->virtuals);
-    g_ptr_array_unref(expander->aliases);
+    maps_clear(&expander->virtuals);
+    maps_clear(&expander->aliases);
     g_hash_table_unref(expander->parties);
     g_free(expander);
 }
@@ -368,4 +352,17 @@ GHashTable *expander_parties(const Expander *expander)
 bool expander_is_complete(const Expander *expander)
 {
     return expander->complete;
+}
+
+bool expander_has_virtuals(const Expander *expander)
+{
+    return !maps_are_empty(&expander->virtuals);
+}
+
+GHashTable *expand_parties(const Site *site, const char *given)
+{
+    g_autoptr(Expander) expander = expander_new(site, NULL);
+
+    expander_add(expander, given, NULL);
+    return g_hash_table_ref(expander->parties);
 }

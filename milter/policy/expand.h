@@ -1,6 +1,7 @@
 /*
- * Follows an address through virtual(5) and aliases(5) as Postfix does. Whatever the files hold,
- * every address ends in at least one recipient: one that cannot be followed stands for itself.
+ * Follows an address through canonical(5), virtual(5) and aliases(5) as Postfix does. Whatever the
+ * tables hold, every address ends in at least one recipient: one that cannot be followed stands for
+ * itself.
  */
 #ifndef POLICY_EXPAND_H
 #define POLICY_EXPAND_H
@@ -9,13 +10,18 @@
 
 enum {
     EXPAND_MAX_DEPTH = 100,
-    EXPAND_MAX_STEPS = 50000, /* targets followed for one message */
+    EXPAND_HIGHEST_DEPTH = 1000, /* whatever Postfix's own limit is */
+    EXPAND_MAX_STEPS = 50000,    /* targets followed for one message */
+    EXPAND_MAX_SECONDS = 100,    /* Postfix waits 300 for our answer */
 };
 
 /* Serves one message. */
 typedef struct Expander Expander;
 
-/* Recipients go into `envelope`. The caller owns the result, and keeps the arguments alive. */
+/*
+ * Recipients go into `envelope`, unless that is NULL. The caller owns the result, and keeps the
+ * arguments alive.
+ */
 Expander *expander_new(const Site *site, MailscribeEnvelope *envelope);
 void expander_free(Expander *expander);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Expander, expander_free)
@@ -30,5 +36,9 @@ void expander_add(Expander *expander, const char *given, const GPtrArray *arrive
 GHashTable *expander_parties(const Expander *expander);
 /* False if a limit, an unreadable :include: file or an obscure address may hide recipients. */
 bool expander_is_complete(const Expander *expander);
+bool expander_has_virtuals(const Expander *expander);
+
+/* The expander_parties of one address alone. The caller owns the result. */
+GHashTable *expand_parties(const Site *site, const char *given);
 
 #endif

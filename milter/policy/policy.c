@@ -3,275 +3,245 @@
 
 #include "address/address.h"
 #include "address/network.h"
-#include "policy/expand.h"
-#include "policy/recipients.h"
+#include "policy/coverage.h"
+#include "policy/people.h"
 
-/* What is known of one message. Addresses are address_keys. */
-typedef struct {
-    const Config *config;
-    const Site *site;
-    const char *sender; /* empty for the null sender */
-    const char *routed_sender;
-    const char *login; /* at our origin if it has no domain; NULL without authentication */
-    bool listed_client;
-    bool second_hop;             /* the client is our own MTA, and the real one is unknown */
-    const GPtrArray *given;      /* of GivenRecipient */
-    const GPtrArray *recipients; /* before, during and after expansion */
-    guint local_recipients;
-    bool names_outsider; /* a recipient was not ours even before expansion */
-} Message;
-
-static bool is_listed(const Message *message, const AddressView *view, const char *key)
+static bool was_ever_local(const Parties *parties)
 {
-    return key != NULL && address_view_has(view, key, message->config->recipient_delimiter);
+    bool local = parties_have_local_sender(parties);
+
+    for (guint i = 0; !local && i < parties->senders->len; i++)
+        local = site_is_local(parties->site, parties->senders->pdata[i]);
+    return local;
 }
 
-static bool has_local_sender(const Message *message)
+static bool may_leave_site(const Parties *parties)
 {
-    return message->sender[0] == '\0' || site_is_local(message->site, message->sender);
+    return !parties_are_certain(parties) || parties->relays ||
+           parties->local_recipients < parties->recipients->len;
 }
 
-static bool has_trusted_client(const Message *message)
+static void find_scopes(const Parties *parties, PolicyDecision *decision)
 {
-    return message->login != NULL || (message->listed_client && !message->second_hop);
-}
-
-static void find_scopes(const Message *message, PolicyDecision *decision)
-{
-    bool from_inside =
-        message->login != NULL || (message->listed_client && has_local_sender(message));
+    const bool spelled_well = parties->all_plain && parties->all_agreed;
+    const bool from_inside =
+        parties->login != NULL || (parties->listed_client && was_ever_local(parties));
 
     decision->internal =
-        from_inside && (message->local_recipients > 0 || !decision->fully_expanded);
-    decision->external = !has_trusted_client(message) || !has_local_sender(message) ||
-                         !decision->fully_expanded ||
-                         message->local_recipients < message->recipients->len;
+        !spelled_well || (from_inside && (parties->local_recipients > 0 || !decision->certain));
+    decision->external = !parties_have_trusted_client(parties) ||
+                         !parties_have_local_sender(parties) || may_leave_site(parties);
 }
 
-static GPtrArray *list_parties(const Message *message)
+static Verdict judge_people(const Parties *parties, const ConfigRule *rule)
 {
-    GPtrArray *parties = g_ptr_array_copy((GPtrArray *)message->recipients, NULL, NULL);
+    static const Verdict verdicts[] = {[COVERS_NOBODY] = VERDICT_OTHER_PEOPLE,
+                                       [COVERS_ONLY_EXCLUDED] = VERDICT_EXCLUDED,
+                                       [COVERS_SOMEBODY] = VERDICT_MATCHES};
+    g_autoptr(Coverage) coverage = coverage_new(parties, rule);
+    const Covers recipients = coverage_of_recipients(coverage);
+    const Covers sender = recipients != COVERS_SOMEBODY ? coverage_of_sender(coverage) : recipients;
 
-    if (message->sender[0] != '\0') {
-        g_ptr_array_add(parties, (gpointer)message->sender);
-        g_ptr_array_add(parties, (gpointer)message->routed_sender);
-    }
-    if (message->login != NULL)
-        g_ptr_array_add(parties, (gpointer)message->login);
-    return parties;
+    return verdicts[MAX(recipients, sender)];
 }
 
-/* The key under which `people` lists the party's mailbox, or NULL. The caller frees the result. */
-static char *listed_name(const Message *message, const AddressView *people, const char *party)
-{
-    if (is_listed(message, people, party))
-        return g_strdup(party);
-
-    g_autoptr(GPtrArray) names = site_mailbox_names(message->site, party);
-
-    for (guint i = 0; i < names->len; i++)
-        if (is_listed(message, people, names->pdata[i]))
-            return g_strdup(names->pdata[i]);
-    return NULL;
-}
-
-/*
- * A rule covers its people, or else our own, and matches while one of those is not excluded: so an
- * exclusion never hides the mail of somebody else. In mail to an outsider the outsiders count too,
- * unless the sender is known to be ours, since anyone can claim or add an excluded address.
- */
-static Verdict judge_people(const Message *message, const ConfigRule *rule)
-{
-    g_autoptr(AddressView) people = address_set_view(rule->people);
-    g_autoptr(AddressView) excluded = address_set_view(rule->exclude);
-    g_autoptr(GPtrArray) parties = list_parties(message);
-    bool sent_by_ours =
-        message->sender[0] != '\0' && has_local_sender(message) && has_trusted_client(message);
-    bool only_ours = !message->names_outsider || sent_by_ours;
-    Verdict verdict = VERDICT_OTHER_PEOPLE;
-
-    for (guint i = 0; i < parties->len; i++) {
-        const char *party = parties->pdata[i];
-        g_autofree char *name = rule->people != NULL ? listed_name(message, people, party) : NULL;
-        bool covered = rule->people != NULL ? name != NULL
-                                            : !only_ours || party == message->login ||
-                                                  site_is_local(message->site, party);
-
-        if (covered && !is_listed(message, excluded, party) && !is_listed(message, excluded, name))
-            return VERDICT_MATCHES;
-        if (covered)
-            verdict = VERDICT_EXCLUDED;
-    }
-    return verdict;
-}
-
-static Verdict judge(const Message *message, const PolicyDecision *decision, const ConfigRule *rule)
+static Verdict judge(const Parties *parties, const PolicyDecision *decision, const ConfigRule *rule)
 {
     if (decision->own_record)
         return VERDICT_OWN_RECORD;
     if ((rule->scope == SCOPE_INTERNAL && !decision->internal) ||
         (rule->scope == SCOPE_EXTERNAL && !decision->external))
         return VERDICT_OUT_OF_SCOPE;
-    if (!decision->fully_expanded || (rule->people == NULL && rule->exclude == NULL))
+    if (!decision->certain || (rule->people == NULL && rule->exclude == NULL))
         return VERDICT_MATCHES;
-    return judge_people(message, rule);
+    return judge_people(parties, rule);
 }
 
-static bool has_destination(const GPtrArray *rules, const ConfigDestination *destination)
+/* The recipients whom the rule does not cover, or NULL if its record is to name everybody. */
+static GStrv find_withheld(const Parties *parties, const MailscribeEnvelope *envelope,
+                           const ConfigRule *rule)
 {
-    for (guint i = 0; i < rules->len; i++)
-        if (config_same_destination(&((const ConfigRule *)rules->pdata[i])->destination,
-                                    destination))
-            return true;
-    return false;
+    if (rule->bcc == BCC_ALL)
+        return NULL;
+
+    g_autoptr(Coverage) coverage = coverage_new(parties, rule);
+    g_autoptr(GStrvBuilder) others = g_strv_builder_new();
+
+    if (coverage_of_sender(coverage) == COVERS_SOMEBODY)
+        return NULL;
+    for (guint i = 0; i < envelope->recipients->len; i++) {
+        const MailscribeRecipient *recipient = envelope->recipients->pdata[i];
+
+        if (!coverage_includes(coverage, recipient->address) &&
+            !coverage_includes(coverage, recipient->original))
+            g_strv_builder_add(others, recipient->address);
+    }
+    g_auto(GStrv) withheld = g_strv_builder_end(others);
+
+    /* If the rule has matched only in doubt, any of them may be the one whom it covers. */
+    return g_strv_length(withheld) < envelope->recipients->len ? g_steal_pointer(&withheld) : NULL;
 }
 
-static void choose_rules(const Message *message, PolicyDecision *decision)
+/* A record that rules share withholds only whom all of them would. */
+static void share_withheld(ConfigRule *record, GStrv other)
 {
-    const GPtrArray *rules = message->config->rules;
+    g_auto(GStrv) first = g_steal_pointer(&record->withheld);
+
+    if (first == NULL || other == NULL)
+        return;
+
+    g_autoptr(GHashTable) others = g_hash_table_new(g_str_hash, g_str_equal);
+    g_autoptr(GStrvBuilder) both = g_strv_builder_new();
+
+    for (char **address = other; *address != NULL; address++)
+        g_hash_table_add(others, *address);
+    for (char **address = first; *address != NULL; address++)
+        if (g_hash_table_contains(others, *address))
+            g_strv_builder_add(both, *address);
+    record->withheld = g_strv_builder_end(both);
+}
+
+static Verdict add_match(const Parties *parties, PolicyDecision *decision, const ConfigRule *rule)
+{
+    g_auto(GStrv) withheld = find_withheld(parties, decision->envelope, rule);
+
+    for (guint i = 0; i < decision->rules->len; i++) {
+        ConfigRule *earlier = decision->rules->pdata[i];
+
+        if (config_same_destination(&earlier->destination, &rule->destination)) {
+            share_withheld(earlier, withheld);
+            return VERDICT_SHARES_RECORD;
+        }
+    }
+    ConfigRule *copy = g_memdup2(rule, sizeof *rule);
+
+    copy->withheld = g_steal_pointer(&withheld);
+    g_ptr_array_add(decision->rules, copy);
+    return VERDICT_MATCHES;
+}
+
+static void rule_copy_free(gpointer data)
+{
+    g_strfreev(((ConfigRule *)data)->withheld);
+    g_free(data);
+}
+
+static void choose_rules(const Parties *parties, PolicyDecision *decision)
+{
+    const GPtrArray *rules = parties->site->config->rules;
 
     for (guint i = 0; i < rules->len; i++) {
-        ConfigRule *rule = rules->pdata[i];
-        Verdict verdict = judge(message, decision, rule);
+        Verdict verdict = judge(parties, decision, rules->pdata[i]);
 
-        if (verdict == VERDICT_MATCHES && has_destination(decision->rules, &rule->destination))
-            verdict = VERDICT_SHARES_RECORD;
         if (verdict == VERDICT_MATCHES)
-            g_ptr_array_add(decision->rules, rule);
+            verdict = add_match(parties, decision, rules->pdata[i]);
         g_array_append_val(decision->verdicts, verdict);
     }
 }
 
-static const char *find_reason_not_to_convert(const Message *message,
+static bool is_any_exempt(const Site *site, const AddressSet *set, const GPtrArray *keys)
+{
+    g_autoptr(People) exempt = set != NULL ? people_new(site, set, DOUBT_EXCLUDES) : NULL;
+
+    for (guint i = 0; exempt != NULL && i < keys->len; i++)
+        if (people_has(exempt, keys->pdata[i]))
+            return true;
+    return false;
+}
+
+static const char *find_reason_not_to_convert(const Parties *parties,
                                               const PolicyDecision *decision)
 {
-    const Config *config = message->config;
-    g_autoptr(AddressView) senders = address_set_view(config->exempt_senders);
-    g_autoptr(AddressView) recipients = address_set_view(config->exempt_recipients);
+    const Site *site = parties->site;
 
     if (decision->own_record)
         return "own-record";
-    if (config->tnef_mode == TNEF_MODE_OFF)
+    if (site->config->tnef_mode == TNEF_MODE_OFF)
         return "off";
-    if (is_listed(message, senders, message->sender))
+    if (is_any_exempt(site, site->config->exempt_senders, parties->senders))
         return "exempt-sender";
     /* All recipients get the same bytes, so one exemption holds for all. */
-    for (guint i = 0; i < message->recipients->len; i++)
-        if (is_listed(message, recipients, message->recipients->pdata[i]))
-            return "exempt-recipient";
+    if (is_any_exempt(site, site->config->exempt_recipients, parties->recipients))
+        return "exempt-recipient";
     return NULL;
 }
 
-static bool must_keep_signature(const Message *message, const PolicyDecision *decision)
+static bool must_keep_signature(const Parties *parties, const char *client_address)
 {
-    const Config *config = message->config;
+    const Config *config = parties->site->config;
 
     if (config->dkim_signed != DKIM_SIGNED_LOCAL)
         return config->dkim_signed == DKIM_SIGNED_NEVER;
     /* Without our domains only the client tells: an MTA relays for its own users and networks. */
-    if (config->local_domains == NULL)
-        return message->login != NULL || message->listed_client ||
-               network_is_private(decision->envelope->client_address);
-    return message->local_recipients < message->recipients->len || !decision->fully_expanded;
+    if (!config_knows_domains(config))
+        return parties->login != NULL || parties->listed_client ||
+               network_is_private(client_address);
+    return may_leave_site(parties);
 }
 
 /* Whether virtual(5) makes nothing but these recipients of the address. */
 static bool arrived_as_configured(const Site *site, const GivenRecipient *given)
 {
-    g_autoptr(MailscribeEnvelope) scratch = mailscribe_envelope_new();
-    g_autoptr(Expander) expander = expander_new(site, scratch);
+    g_autoptr(GHashTable) expected = expand_parties(site, given->address);
 
-    expander_add(expander, given->address, NULL);
     for (guint i = 0; i < given->arrived->len; i++) {
         g_autofree char *key = address_key(given->arrived->pdata[i]);
 
-        if (!g_hash_table_contains(expander_parties(expander), key))
+        if (!g_hash_table_contains(expected, key))
             return false;
     }
     return true;
 }
 
-/* A token that was copied into mail for anyone else counts for nothing. */
-static bool is_own_record(const Message *message, const TokenKey *key, const char *token)
+/*
+ * A token that was copied into mail for anyone else counts for nothing. The MTA may rewrite the
+ * archive's address when we ourselves send to it, and such records must not come back without end.
+ */
+static bool is_own_record(const Parties *parties, const TokenKey *key, const char *token)
 {
-    if (key == NULL || token == NULL || message->given->len != 1)
+    if (key == NULL || token == NULL || parties->named.from_client != 1 || !parties->all_plain ||
+        !(parties->all_agreed || parties->listed_client))
         return false;
 
-    const GivenRecipient *only = message->given->pdata[0];
+    const GivenRecipient *only = parties->named.given->pdata[0];
 
     return token_verify(key, token, only->address) &&
-           (only->arrived == NULL || message->config->virtuals == NULL ||
-            arrived_as_configured(message->site, only));
+           (only->arrived == NULL || !expander_has_virtuals(parties->expander) ||
+            arrived_as_configured(parties->site, only));
 }
 
-static GPtrArray *expand(Message *message, Expander *expander)
-{
-    GPtrArray *recipients = g_ptr_array_new();
-    GHashTableIter iterator;
-    gpointer key;
-
-    for (guint i = 0; i < message->given->len; i++) {
-        const GivenRecipient *given = message->given->pdata[i];
-        g_autofree char *named = address_key(given->address);
-
-        message->names_outsider |= !site_is_local(message->site, named);
-        expander_add(expander, given->address, given->arrived);
-    }
-    g_hash_table_iter_init(&iterator, expander_parties(expander));
-    while (g_hash_table_iter_next(&iterator, &key, NULL)) {
-        g_ptr_array_add(recipients, key);
-        message->local_recipients += site_is_local(message->site, key);
-    }
-    return recipients;
-}
-
-static PolicyDecision *new_decision(const Site *site, const PolicyInput *input)
+static PolicyDecision *new_decision(const PolicyInput *input)
 {
     PolicyDecision *decision = g_new0(PolicyDecision, 1);
 
-    decision->rules = g_ptr_array_new();
+    decision->rules = g_ptr_array_new_with_free_func(rule_copy_free);
     decision->verdicts = g_array_new(FALSE, FALSE, sizeof(Verdict));
     decision->envelope = mailscribe_envelope_new();
-    decision->envelope->sender = site_address(site, input->sender);
     decision->envelope->client_address = g_strdup(input->client_address);
     if (input->login != NULL && input->login[0] != '\0')
         decision->envelope->login = g_strdup(input->login);
     return decision;
 }
 
-PolicyDecision *policy_decide(const Config *config, const TokenKey *key, const PolicyInput *input)
+PolicyDecision *policy_decide(const Config *config, const TokenKey *key, const PolicyInput *input,
+                              GError **error)
 {
     g_autoptr(Site) site = site_new(config);
-    PolicyDecision *decision = new_decision(site, input);
-    MailscribeEnvelope *envelope = decision->envelope;
-    g_autofree char *sender = address_key(envelope->sender);
-    g_autofree char *routed_sender = site_follow_route(site, sender);
-    g_autofree char *mailbox = site_address(site, envelope->login);
-    g_autofree char *login = envelope->login != NULL ? address_key(mailbox) : NULL;
-    bool listed_client = network_list_has(config->internal_clients, input->client_address);
-    bool second_hop = config->trust_orcpt && listed_client && login == NULL;
-    g_autoptr(GPtrArray) given = recipients_gather(site, input, second_hop);
-    Message message = {.config = config,
-                       .site = site,
-                       .sender = sender,
-                       .routed_sender = routed_sender,
-                       .login = login,
-                       .listed_client = listed_client,
-                       .second_hop = second_hop,
-                       .given = given};
-    g_autoptr(Expander) expander = expander_new(site, envelope);
-    g_autoptr(GPtrArray) recipients = expand(&message, expander);
+    g_autoptr(PolicyDecision) decision = new_decision(input);
+    g_autoptr(Parties) parties = parties_new(site, input, decision->envelope);
 
-    message.recipients = recipients;
-    envelope->sender_is_local = login != NULL || site_is_local(site, sender);
-    decision->fully_expanded = expander_is_complete(expander);
-    decision->own_record = is_own_record(&message, key, input->token);
-    find_scopes(&message, decision);
-    choose_rules(&message, decision);
-    decision->why_not = find_reason_not_to_convert(&message, decision);
+    decision->certain = parties_are_certain(parties);
+    decision->own_record = is_own_record(parties, key, input->token);
+    find_scopes(parties, decision);
+    choose_rules(parties, decision);
+    decision->why_not = find_reason_not_to_convert(parties, decision);
     decision->convert = decision->why_not == NULL;
-    decision->skip_dkim_signed = must_keep_signature(&message, decision);
-    return decision;
+    decision->skip_dkim_signed = must_keep_signature(parties, input->client_address);
+    decision->max_converted_size = site_max_converted_size(site);
+    if (site_error(site) == NULL)
+        return g_steal_pointer(&decision);
+    g_propagate_error(error, g_error_copy(site_error(site)));
+    return NULL;
 }
 
 void policy_decision_free(PolicyDecision *decision)

@@ -3,17 +3,8 @@
 #define POLICY_POLICY_H
 
 #include "config/config.h"
+#include "policy/input.h"
 #include "policy/token.h"
-
-/* The envelope as the MTA gave it, borrowed; any string may be NULL. */
-typedef struct {
-    const char *sender; /* the MAIL FROM argument, with or without brackets */
-    const char *login;
-    const char *client_address;
-    const GPtrArray *recipients; /* the RCPT TO arguments */
-    const GPtrArray *orcpts;     /* for each, the value of ORCPT= still in xtext, or NULL */
-    const char *token;           /* the value of the first MAILSCRIBE_TOKEN_HEADER */
-} PolicyInput;
 
 typedef enum {
     VERDICT_MATCHES,
@@ -29,19 +20,24 @@ typedef struct {
     bool convert;
     const char *why_not; /* static: one word for why `convert` is false */
     bool skip_dkim_signed;
+    uint64_t max_converted_size;
     /* The scopes that it is in. Mail that is partly internal, or may be, is in both. */
     bool internal;
     bool external;
-    bool fully_expanded; /* if not, no rule is ruled out by its people or its scope */
+    bool certain; /* of who sends and gets it; if not, no rule is ruled out by its people */
     /* With sender, login, sender_is_local, client_address and the expanded recipients. */
     MailscribeEnvelope *envelope;
-    GPtrArray *rules; /* borrowed ConfigRule: the first match for each distinct destination */
+    GPtrArray
+        *rules; /* a shallow copy of the first ConfigRule that matches, for each destination */
     GArray *verdicts; /* a Verdict for each rule of the configuration */
 } PolicyDecision;
 
-/* Without a `key` nothing is our own record. The caller owns the result, and keeps `config` alive
- * as long. */
-PolicyDecision *policy_decide(const Config *config, const TokenKey *key, const PolicyInput *input);
+/*
+ * Without a `key` nothing is our own record. Fails if a look-up fails. The caller owns the result,
+ * and keeps `config` alive as long.
+ */
+PolicyDecision *policy_decide(const Config *config, const TokenKey *key, const PolicyInput *input,
+                              GError **error);
 void policy_decision_free(PolicyDecision *decision);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(PolicyDecision, policy_decision_free)
 

@@ -3,6 +3,9 @@
 
 #include "address/address.h"
 #include "base/text.h"
+#include "policy/canonical.h"
+#include "policy/maps.h"
+#include "policy/reading.h"
 
 #include <string.h>
 
@@ -76,36 +79,113 @@ static bool has_orcpts(const PolicyInput *input)
     return false;
 }
 
-GPtrArray *recipients_gather(const Site *site, const PolicyInput *input, bool trust_orcpt)
+typedef struct {
+    const Site *site;
+    Recipients recipients;
+    GHashTable *by_key;
+    bool relayed;      /* by a trusted hop, which has expanded them */
+    GPtrArray *unread; /* addresses that only the MTA read */
+} Gatherer;
+
+/* `original` is what a trusted hop says that the sender gave, or NULL. */
+static void add(Gatherer *gatherer, const char *address, const char *original)
 {
-    bool relayed = trust_orcpt && has_orcpts(input);
-    GPtrArray *all = g_ptr_array_new_with_free_func(given_free);
-    g_autoptr(GHashTable) by_key = address_keys_new();
+    const char *named = original != NULL ? original : address;
+    g_autofree char *key = address_key(named);
+    GivenRecipient *given = g_hash_table_lookup(gatherer->by_key, key);
 
-    for (guint i = 0; input->recipients != NULL && i < input->recipients->len; i++) {
-        g_autofree char *address = site_address(site, input->recipients->pdata[i]);
-        bool has_orcpt = relayed && i < input->orcpts->len;
-        g_autofree char *original =
-            has_orcpt ? original_recipient(site, input->orcpts->pdata[i]) : NULL;
-
-        /* Postfix can be set to accept RCPT TO:<>, and delivers that to this name. */
-        if (address[0] == '\0') {
-            g_free(address);
-            address = site_address(site, "MAILER-DAEMON");
-        }
-
-        g_autofree char *key = address_key(original != NULL ? original : address);
-        GivenRecipient *given = g_hash_table_lookup(by_key, key);
-
-        if (given == NULL) {
-            given = g_new(GivenRecipient, 1);
-            given->address = g_strdup(original != NULL ? original : address);
-            given->arrived = relayed ? g_ptr_array_new_with_free_func(g_free) : NULL;
-            g_ptr_array_add(all, given);
-            g_hash_table_insert(by_key, g_steal_pointer(&key), given);
-        }
-        if (relayed)
-            g_ptr_array_add(given->arrived, g_steal_pointer(&address));
+    if (given == NULL) {
+        given = g_new(GivenRecipient, 1);
+        given->address = g_strdup(named);
+        given->arrived = gatherer->relayed ? g_ptr_array_new_with_free_func(g_free) : NULL;
+        g_ptr_array_add(gatherer->recipients.given, given);
+        g_hash_table_insert(gatherer->by_key, g_steal_pointer(&key), given);
     }
-    return all;
+    if (gatherer->relayed)
+        g_ptr_array_add(given->arrived, g_strdup(address));
+}
+
+static const char *item_of(const GPtrArray *array, guint index)
+{
+    return array != NULL && index < array->len ? array->pdata[index] : NULL;
+}
+
+static void add_rcpt(Gatherer *gatherer, const PolicyInput *input, guint index)
+{
+    const Site *site = gatherer->site;
+    g_auto(Reading) reading =
+        reading_of(site, input->recipients->pdata[index], item_of(input->rcpt_addrs, index));
+    g_autofree char *original =
+        gatherer->relayed ? original_recipient(site, item_of(input->orcpts, index)) : NULL;
+    /* Postfix can be set to accept RCPT TO:<>, and delivers that to this name. */
+    g_autofree char *stand_in =
+        reading.address[0] == '\0' ? site_address(site, "MAILER-DAEMON") : NULL;
+
+    add(gatherer, stand_in != NULL ? stand_in : reading.address, original);
+    gatherer->recipients.all_plain &= reading.is_plain;
+    gatherer->recipients.all_agreed &= reading.agreed;
+    if (!reading.agreed)
+        g_ptr_array_add(gatherer->unread, g_steal_pointer(&reading.other));
+    else if (reading.other != NULL)
+        g_ptr_array_add(gatherer->recipients.other_names, address_key(reading.other));
+}
+
+static void add_mapped_copy(Gatherer *gatherer, const char *parameter, const char *address,
+                            char *(*rewrite)(const Site *, const char *))
+{
+    g_auto(Maps) maps = maps_open(gatherer->site, NULL, parameter);
+
+    if (maps_are_empty(&maps) || address[0] == '\0')
+        return;
+
+    g_autofree char *canonical = rewrite(gatherer->site, address);
+    g_auto(GStrv) copies = maps_map(&maps, canonical, false);
+
+    if (copies != NULL && copies[0] != NULL)
+        add(gatherer, copies[0], NULL);
+}
+
+/* Postfix adds these after the milters have seen the envelope. */
+static void add_copies(Gatherer *gatherer, const char *sender)
+{
+    const GPtrArray *given = gatherer->recipients.given;
+    const char *always = site_postfix_list(gatherer->site, "always_bcc")[0];
+    g_autofree char *archive = always != NULL ? site_address(gatherer->site, always) : NULL;
+
+    for (guint i = 0, count = given->len; i < count; i++)
+        add_mapped_copy(gatherer, "recipient_bcc_maps",
+                        ((const GivenRecipient *)given->pdata[i])->address, canonical_recipient);
+    add_mapped_copy(gatherer, "sender_bcc_maps", sender, canonical_sender);
+    if (archive != NULL && given->len > 0)
+        add(gatherer, archive, NULL);
+}
+
+Recipients recipients_gather(const Site *site, const PolicyInput *input, const char *sender,
+                             bool trust_orcpt)
+{
+    g_autoptr(GHashTable) by_key = address_keys_new();
+    g_autoptr(GPtrArray) unread = g_ptr_array_new_with_free_func(g_free);
+    Gatherer gatherer = {.site = site,
+                         .recipients = {.given = g_ptr_array_new_with_free_func(given_free),
+                                        .other_names = g_ptr_array_new_with_free_func(g_free),
+                                        .all_plain = true,
+                                        .all_agreed = true},
+                         .by_key = by_key,
+                         .relayed = trust_orcpt && has_orcpts(input),
+                         .unread = unread};
+
+    for (guint i = 0; input->recipients != NULL && i < input->recipients->len; i++)
+        add_rcpt(&gatherer, input, i);
+    gatherer.recipients.from_client = gatherer.recipients.given->len;
+    for (guint i = 0; i < unread->len; i++)
+        add(&gatherer, unread->pdata[i], NULL);
+    if (!gatherer.relayed)
+        add_copies(&gatherer, sender);
+    return gatherer.recipients;
+}
+
+void recipients_clear(Recipients *recipients)
+{
+    g_ptr_array_unref(recipients->given);
+    g_ptr_array_unref(recipients->other_names);
 }

@@ -252,6 +252,8 @@ void entry_free(Entry *entry)
     disk_close(entry->fd);
     mailscribe_envelope_free(entry->envelope);
     g_string_chunk_free(entry->strings);
+    for (uint32_t i = 0; i < entry->count; i++)
+        g_strfreev(entry->records[i].rule.withheld);
     g_free(entry->records);
     g_free(entry);
 }

@@ -8,6 +8,4 @@ milter_libdaemon_a_SOURCES += \
 	milter/spool/spool.c \
 	milter/spool/spool.h \
 	milter/spool/store.c \
-	milter/spool/store.h \
-	milter/util/encoding.c \
-	milter/util/encoding.h
+	milter/spool/store.h

@@ -20,12 +20,16 @@ uint32_t stored_rule_version(const ConfigRule *rule)
         strchr(to->url, ',') == NULL;
     const bool flat_maildir = to->transport == TRANSPORT_MAILDIR && to->folders == FOLDERS_NONE &&
                               to->compress == COMPRESS_NONE;
+    const bool withholds = rule->withheld != NULL && rule->withheld[0] != NULL;
 
-    return (one_smtp_server || flat_maildir) && to->manifests == MANIFESTS_AUTO ? 1 : 2;
+    return (one_smtp_server || flat_maildir) && to->manifests == MANIFESTS_AUTO && !withholds ? 1
+                                                                                              : 2;
 }
 
-static void put_version_2_fields(GByteArray *out, const ConfigDestination *destination)
+static void put_version_2_fields(GByteArray *out, const ConfigRule *rule)
 {
+    const ConfigDestination *destination = &rule->destination;
+
     pack_u8(out, (uint8_t)destination->manifests);
     pack_u8(out, (uint8_t)destination->folders);
     pack_u8(out, (uint8_t)destination->compress);
@@ -34,6 +38,7 @@ static void put_version_2_fields(GByteArray *out, const ConfigDestination *desti
     encoding_put_text(out, destination->name_server);
     encoding_put_text(out, destination->endpoint);
     encoding_put_text(out, destination->region);
+    encoding_put_texts(out, rule->withheld);
 }
 
 void stored_rule_put(GByteArray *out, uint32_t version, const ConfigRule *rule)
@@ -57,7 +62,7 @@ void stored_rule_put(GByteArray *out, uint32_t version, const ConfigRule *rule)
     encoding_put_text(out, destination->ca_file);
     encoding_put_text(out, destination->username);
     if (version >= 2)
-        put_version_2_fields(out, destination);
+        put_version_2_fields(out, rule);
 }
 
 /* The result belongs to `strings`. */
@@ -68,8 +73,10 @@ static char *read_string(Cursor *in, GStringChunk *strings)
     return text != NULL ? g_string_chunk_insert(strings, text) : NULL;
 }
 
-static void get_version_2_fields(Cursor *in, GStringChunk *strings, ConfigDestination *destination)
+static void get_version_2_fields(Cursor *in, GStringChunk *strings, ConfigRule *rule)
 {
+    ConfigDestination *destination = &rule->destination;
+
     destination->manifests = encoding_get_choice(in, MANIFESTS_NO);
     destination->folders = encoding_get_choice(in, FOLDERS_MONTHLY);
     destination->compress = encoding_get_choice(in, COMPRESS_GZIP);
@@ -78,6 +85,7 @@ static void get_version_2_fields(Cursor *in, GStringChunk *strings, ConfigDestin
     destination->name_server = read_string(in, strings);
     destination->endpoint = read_string(in, strings);
     destination->region = read_string(in, strings);
+    rule->withheld = encoding_get_texts(in);
 }
 
 static bool is_complete(const ConfigDestination *to)
@@ -111,7 +119,7 @@ void stored_rule_get(Cursor *in, uint32_t version, GStringChunk *strings, Config
     destination->ca_file = read_string(in, strings);
     destination->username = read_string(in, strings);
     if (version >= 2)
-        get_version_2_fields(in, strings, destination);
+        get_version_2_fields(in, strings, rule);
     if (rule->name == NULL || destination->url == NULL || !is_complete(destination))
         in->failed = true;
 }

@@ -79,3 +79,22 @@ MailscribeEnvelope *encoding_get_envelope(Cursor *in)
     }
     return envelope;
 }
+
+void encoding_put_texts(GByteArray *out, GStrv texts)
+{
+    for (; texts != NULL && *texts != NULL; texts++)
+        encoding_put_text(out, *texts);
+    encoding_put_text(out, NULL);
+}
+
+GStrv encoding_get_texts(Cursor *in)
+{
+    g_autoptr(GPtrArray) texts = g_ptr_array_new_with_free_func(g_free);
+
+    for (char *text; !in->failed && (text = encoding_get_text(in)) != NULL;)
+        g_ptr_array_add(texts, text);
+    if (texts->len == 0)
+        return NULL;
+    g_ptr_array_add(texts, NULL);
+    return (GStrv)g_ptr_array_steal(texts, NULL);
+}

@@ -15,6 +15,10 @@
 void encoding_put_text(GByteArray *out, const char *text);
 char *encoding_get_text(Cursor *in);
 
+/* Texts up to an absent one. An empty list is NULL. */
+void encoding_put_texts(GByteArray *out, GStrv texts);
+GStrv encoding_get_texts(Cursor *in);
+
 /* One byte, from 0 to `highest`. */
 uint8_t encoding_get_choice(Cursor *in, uint8_t highest);
 

@@ -1,14 +1,16 @@
 milter_libdaemon_a_SOURCES += \
 	milter/util/disk.c \
 	milter/util/disk.h \
+	milter/util/encoding.c \
+	milter/util/encoding.h \
 	milter/util/failure.c \
 	milter/util/failure.h \
+	milter/util/file-stamp.c \
+	milter/util/file-stamp.h \
 	milter/util/log.c \
 	milter/util/log.h \
 	milter/util/metrics.c \
 	milter/util/metrics.h \
-	milter/util/postconf.c \
-	milter/util/postconf.h \
 	milter/util/quantity.c \
 	milter/util/quantity.h \
 	milter/util/textfile.c \

@@ -107,6 +107,14 @@ void metrics_count_accepted(Conversion conversion, bool journaled, int64_t micro
     g_mutex_unlock(&lock);
 }
 
+void metrics_note_lookups(const GError *error)
+{
+    g_mutex_lock(&lock);
+    g_strlcpy(counters.lookup_error, error != NULL ? error->message : "",
+              sizeof counters.lookup_error);
+    g_mutex_unlock(&lock);
+}
+
 void metrics_count_deferred(bool spool_failed, int64_t microseconds)
 {
     g_mutex_lock(&lock);

@@ -49,12 +49,15 @@ const char *record_result_name(RecordResult result);
 /* `microseconds` is how long the MTA waited for our answer to the end of the message. */
 void metrics_count_accepted(Conversion conversion, bool journaled, int64_t microseconds);
 void metrics_count_deferred(bool spool_failed, int64_t microseconds);
+/* The outcome of the last message's look-ups; `error` is NULL if they went well. */
+void metrics_note_lookups(const GError *error);
 void metrics_count_fault(Fault fault);
 /* Makes the counters of a destination appear, at zero. */
 void metrics_add_destination(const char *destination);
 
 enum {
-    LATENCY_BUCKETS = 14
+    LATENCY_BUCKETS = 14,
+    LOOKUP_ERROR_SIZE = 512,
 };
 /* The upper bounds of the buckets, in microseconds. */
 extern const int64_t metrics_latency_bounds[LATENCY_BUCKETS];
@@ -73,8 +76,9 @@ typedef struct {
     uint64_t faults[FAULT_COUNT];
     uint64_t latency[LATENCY_BUCKETS]; /* cumulative */
     int64_t latency_sum;
-    bool spool_failing;   /* the last message that was owed a record could not be stored */
-    GArray *destinations; /* of DestinationCounters */
+    bool spool_failing; /* the last message that was owed a record could not be stored */
+    char lookup_error[LOOKUP_ERROR_SIZE]; /* why the last message was deferred, or empty */
+    GArray *destinations;                 /* of DestinationCounters */
 } Counters;
 
 /* A consistent copy. The caller owns the result. */

@@ -209,9 +209,10 @@ GStrv textfile_split(const char *text, const char *separators)
             p++;
         } else if (*p == '"' && depth == 0) {
             quoted = !quoted;
-        } else if (*p == '(' && !quoted) {
+        } else if (!quoted &&
+                   (*p == '(' || (*p == '{' && (depth > 0 || (p > text && p[-1] == ':'))))) {
             depth++;
-        } else if (*p == ')' && depth > 0) {
+        } else if ((*p == ')' || *p == '}') && depth > 0) {
             depth--;
         } else if (!quoted && depth == 0 && strchr(separators, *p) != NULL) {
             add_piece(pieces, start, p);

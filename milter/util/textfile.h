@@ -22,8 +22,8 @@ void textfile_cut_comment(char *line, const char *marks);
 bool textfile_unquote(char *text);
 
 /*
- * The pieces of `text` between any of `separators` that stand outside double quotes and
- * parentheses, trimmed, without the empty ones. The caller owns the result.
+ * The pieces of `text` between any of `separators` that stand outside double quotes, parentheses
+ * and the braces of a type:{table}, trimmed, without the empty ones. The caller owns the result.
  */
 GStrv textfile_split(const char *text, const char *separators);
 

@@ -1,33 +1,20 @@
 /* See watched.h. */
 #include "util/watched.h"
 
+#include "util/file-stamp.h"
 #include "util/log.h"
 #include "util/textfile.h"
 
-#include <stdint.h>
-#include <string.h>
-#include <sys/stat.h>
-
 enum {
-    /* Two writes within one tick of the file system's clock can leave the same time stamp. */
-    FINE_TICK_MICROSECONDS = 20000,
-    COARSE_TICK_MICROSECONDS = 2000000,
     /* A file that has been empty for less than this is taken to be in the middle of a save. */
-    SAVING_MICROSECONDS = 2000000,
+    SAVING_MICROSECONDS = 2000000
 };
-
-/* All zero for a missing file. */
-typedef struct {
-    uint64_t inode;
-    int64_t size;
-    int64_t changed; /* in microseconds */
-} Stamp;
 
 struct Watched {
     char *path;
     WatchedParser parse;
     GMutex lock;
-    Stamp stamp;
+    FileStamp stamp;
     bool settled; /* the table is up to date until the stamp changes */
     GHashTable *table;
     GPtrArray *problems;
@@ -40,31 +27,15 @@ struct WatchedPool {
     GHashTable *files; /* path to Watched */
 };
 
-static Stamp stamp_of(const char *path)
+static bool load(Watched *watched, const FileStamp *stamp, GError **error)
 {
-    struct stat status;
-
-    if (stat(path, &status) != 0)
-        return (Stamp){0};
-    return (Stamp){status.st_ino, status.st_size,
-                   status.st_ctim.tv_sec * G_USEC_PER_SEC + status.st_ctim.tv_nsec / 1000};
-}
-
-static bool is_younger(const Stamp *stamp, int64_t microseconds)
-{
-    return ABS(g_get_real_time() - stamp->changed) < microseconds;
-}
-
-static bool load(Watched *watched, const Stamp *stamp, GError **error)
-{
-    bool coarse = stamp->changed % G_USEC_PER_SEC == 0;
-    bool young = is_younger(stamp, coarse ? COARSE_TICK_MICROSECONDS : FINE_TICK_MICROSECONDS);
+    bool settled = file_stamp_is_settled(stamp);
     g_autoptr(GBytes) content = textfile_read(watched->path, error);
     g_auto(GStrv) lines = content != NULL ? textfile_lines(watched->path, content, error) : NULL;
 
     watched->stamp = *stamp;
     /* A failed read is tried again, since its cause (no descriptors, say) may be temporary. */
-    watched->settled = content != NULL && !young;
+    watched->settled = content != NULL && settled;
     g_ptr_array_set_size(watched->problems, 0);
     if (lines == NULL)
         return false;
@@ -75,13 +46,14 @@ static bool load(Watched *watched, const Stamp *stamp, GError **error)
 
 static void refresh(Watched *watched)
 {
-    Stamp stamp = stamp_of(watched->path);
-    bool changed = memcmp(&stamp, &watched->stamp, sizeof stamp) != 0;
+    FileStamp stamp = file_stamp_of(watched->path);
+    bool changed = !file_stamp_equal(&stamp, &watched->stamp);
     g_autoptr(GError) error = NULL;
 
     if (!changed && watched->settled)
         return;
-    if (stamp.size == 0 && watched->table != NULL && is_younger(&stamp, SAVING_MICROSECONDS))
+    if (stamp.size == 0 && watched->table != NULL &&
+        file_stamp_is_younger(&stamp, SAVING_MICROSECONDS))
         return;
     if (changed)
         watched->logged = false;
@@ -117,7 +89,7 @@ static Watched *unread_file(const char *path, WatchedParser parse)
 Watched *watched_new(const char *path, WatchedParser parse, GError **error)
 {
     Watched *watched = unread_file(path, parse);
-    Stamp stamp = stamp_of(path);
+    FileStamp stamp = file_stamp_of(path);
 
     if (!load(watched, &stamp, error))
         g_clear_pointer(&watched, watched_free);

@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <grp.h>
+#include <linux/capability.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <pwd.h>
@@ -10,6 +11,7 @@
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "util/failure.h"
@@ -30,6 +32,19 @@ static const char *const allowed_calls[] = {
     "sigaltstack",   "restart_syscall", "exit",           "exit_group",
 };
 
+static bool drop_capabilities(GError **error)
+{
+    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
+    struct __user_cap_data_struct none[_LINUX_CAPABILITY_U32S_3] = {{0}};
+
+    return syscall(SYS_capset, &header, none) == 0 ||
+           system_failure(error, errno, "cannot change user, nor give up root's capabilities");
+}
+
+/*
+ * A container's root may lack the right to change user, or have no other user. It then gives up its
+ * capabilities, and the filter leaves it no call for which being root would matter.
+ */
 static bool leave_root(GError **error)
 {
     if (getuid() != 0 && geteuid() != 0)
@@ -39,9 +54,8 @@ static bool leave_root(GError **error)
     const uid_t user = usable ? nobody->pw_uid : OVERFLOW_ID;
     const gid_t group = usable ? nobody->pw_gid : OVERFLOW_ID;
 
-    if (setgroups(0, NULL) != 0 || setgid(group) != 0 || setuid(user) != 0)
-        return system_failure(error, errno, "cannot change to the user nobody");
-    return true;
+    return (setgroups(0, NULL) == 0 && setgid(group) == 0 && setuid(user) == 0) ||
+           drop_capabilities(error);
 }
 
 static bool lower_limit(unsigned resource, uint64_t value)

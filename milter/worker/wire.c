@@ -64,6 +64,7 @@ void wire_put_record_options(GByteArray *out, const MailscribeRecordOptions *opt
     encoding_put_text(out, options->label);
     encoding_put_text(out, options->token);
     encoding_put_text(out, options->fallback);
+    encoding_put_texts(out, options->withheld);
 }
 
 MailscribeRecordOptions *wire_get_record_options(Cursor *in)
@@ -77,6 +78,7 @@ MailscribeRecordOptions *wire_get_record_options(Cursor *in)
     options->label = encoding_get_text(in);
     options->token = encoding_get_text(in);
     options->fallback = encoding_get_text(in);
+    options->withheld = encoding_get_texts(in);
     return options;
 }
 

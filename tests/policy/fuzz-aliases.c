@@ -18,6 +18,7 @@ void fuzz_seeds(GPtrArray *seeds)
         "c: \"|cmd a,b\", /file, :include:list\n",
         "u+x@old.example|<@r:\"q\\\"\"@example.com>\n@old.example @example.com\n"
         "u@example.com v (comment), u\nv u\n",
+        "Name;Mail;Manager\n\"Lee,\n\"\"A\"\"\";SMTP:a@example.com;b@example.com\nRoe, B <c@d.e>\n",
         "rfc822;a+2Bb|utf-8;\\x{f6}@b\303\274cher.example|a%b!c@localhost\n.example.org; a@[::1]\n",
     };
 
@@ -41,6 +42,11 @@ static bool parse_alone(WatchedParser parse, GBytes *input)
     return false;
 }
 
+static GHashTable *parse_people(const char *path, GStrv lines, GPtrArray *problems)
+{
+    return list_parse(LIST_OF_PEOPLE, path, lines, problems, problems);
+}
+
 static Config *configure(int fd)
 {
     char *text = g_strdup_printf("[milter]\nlocal_domains = example.com\n[expansion]\n"
@@ -61,8 +67,8 @@ static void decide(const Config *config, const char *line, const char *client)
     for (char **address = addresses; *address != NULL; address++)
         g_ptr_array_add(recipients, *address);
 
-    PolicyInput mail = {addresses[0], NULL, client, recipients, recipients, NULL};
-    g_autoptr(PolicyDecision) decision = policy_decide(config, NULL, &mail);
+    PolicyInput mail = {addresses[0], NULL, client, recipients, recipients, NULL, line, recipients};
+    g_autoptr(PolicyDecision) decision = policy_decide(config, NULL, &mail, NULL);
 
     g_assert(recipients->len == 0 || decision->envelope->recipients->len > 0);
 }
@@ -72,7 +78,7 @@ void fuzz_one(GBytes *input)
     size_t size;
     const char *data = g_bytes_get_data(input, &size);
 
-    parse_alone(address_set_parse, input);
+    parse_alone(parse_people, input);
     parse_alone(tables_parse_include, input);
     if (size == 0 || parse_alone(tables_parse_aliases, input))
         return;

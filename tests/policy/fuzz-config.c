@@ -1,6 +1,7 @@
 /* The configuration file, and a decision under whatever configuration it gives. */
 #include "config/keys.h"
 #include "fuzz/fuzz.h"
+#include "policy/lists.h"
 #include "policy/policy.h"
 #include "util/textfile.h"
 
@@ -64,6 +65,17 @@ static bool may_leave_folder(GBytes *input)
     return false;
 }
 
+/* A table could name a server. */
+static bool asks_postfix(const Config *config)
+{
+    g_autoptr(GPtrArray) sets = lists_all(config);
+
+    for (guint i = 0; i < sets->len; i++)
+        if (((const AddressSet *)sets->pdata[i])->groups->len > 0)
+            return true;
+    return config->postfix_folder != NULL;
+}
+
 void fuzz_one(GBytes *input)
 {
     if (may_leave_folder(input))
@@ -78,13 +90,16 @@ void fuzz_one(GBytes *input)
         return;
     }
 
+    if (asks_postfix(config))
+        return;
+
     g_autoptr(GPtrArray) recipients = g_ptr_array_new();
 
     g_ptr_array_add(recipients, (gpointer) "a+b");
 
     PolicyInput mail = {
         .sender = "a@example.com", .client_address = "::1", .recipients = recipients};
-    g_autoptr(PolicyDecision) decision = policy_decide(config, NULL, &mail);
+    g_autoptr(PolicyDecision) decision = policy_decide(config, NULL, &mail, NULL);
 
     g_assert(decision->verdicts->len == config->rules->len);
 }

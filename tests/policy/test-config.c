@@ -226,6 +226,7 @@ static const char *const mistakes[][2] = {
     {"[spool]\nretry_min = 1h\nretry_max = 1m", "3: retry_max: expected at least retry_min"},
     {"[expansion]\naliases = missing", "2: aliases: cannot read */missing: No such file*"},
     {"[expansion]\nvirtual = ldap:/etc/l.cf", "2: virtual: expected the path of a source file *"},
+    {"[expansion]\npostfix = missing", "2: postfix: cannot read */missing/main.cf: No such*"},
     {"\n[journal empty]\n[tnef]", "2: [journal empty] deliver: missing; *"},
     {RULE RULE, "3: there is already a rule named \"a\""},
     {RULE "label = a\n  scope internal", "4: scope: expected \"key = value\""},
@@ -233,7 +234,7 @@ static const char *const mistakes[][2] = {
     {RULE "people = a@example.com\n  scope internal", "4: people: expected an address*"},
     {RULE "people = a@example.comb@example.com", "3: people: expected an address*"},
     {RULE "people = traders.txt", "3: people: * write ./traders.txt"},
-    {RULE "people = ./bad", "3: people: */bad:2: expected an address or a domain, not \"bob\""},
+    {RULE "people = ./bad", "3: people: */bad:2: expected an address, * not \"Bob Roe\""},
     {RULE "scope = internal", "3: scope: needs local_domains *"},
     {RULE "address = a@example.com, b@example.com", "3: address: expected one address *"},
     {RULE "address = <a@example.com> <b@example.com>", "3: address: expected one address *"},
@@ -248,7 +249,7 @@ static void test_mistakes(void)
 {
     g_autofree char *path = scratch_path("test.conf");
 
-    scratch_write("bad", "alice@example.com\nbob\n");
+    scratch_write("bad", "alice@example.com\nBob Roe\n");
     for (size_t i = 0; i < G_N_ELEMENTS(mistakes); i++) {
         g_autoptr(GError) error = NULL;
         g_autofree char *pattern = g_strconcat(path, ":", mistakes[i][1], NULL);

@@ -20,6 +20,8 @@ typedef struct {
     const char *expected;
     const char *login;
     const char *token;
+    const char *mail_addr;
+    const char *rcpt_addr; /* of the first recipient */
 } Mail;
 
 static PolicyDecision *decide(const Config *config, const Mail *mail)
@@ -27,8 +29,10 @@ static PolicyDecision *decide(const Config *config, const Mail *mail)
     g_auto(GStrv) arguments = g_strsplit(mail->recipients, "|", -1);
     g_autoptr(GPtrArray) recipients = g_ptr_array_new();
     g_autoptr(GPtrArray) orcpts = g_ptr_array_new();
+    g_autoptr(GPtrArray) rcpt_addrs = g_ptr_array_new();
     g_autoptr(TokenKey) key = mail->token != NULL ? token_key_load(config, NULL) : NULL;
 
+    g_ptr_array_add(rcpt_addrs, (gpointer)mail->rcpt_addr);
     for (char **argument = arguments; *argument != NULL; argument++) {
         char *orcpt = strstr(*argument, " ORCPT=");
 
@@ -37,9 +41,10 @@ static PolicyDecision *decide(const Config *config, const Mail *mail)
         g_ptr_array_add(recipients, *argument);
         g_ptr_array_add(orcpts, orcpt != NULL ? orcpt + strlen(" ORCPT=") : NULL);
     }
-    return policy_decide(
-        config, key,
-        &(PolicyInput){mail->sender, mail->login, mail->client, recipients, orcpts, mail->token});
+    return policy_decide(config, key,
+                         &(PolicyInput){mail->sender, mail->login, mail->client, recipients, orcpts,
+                                        mail->token, mail->mail_addr, rcpt_addrs},
+                         NULL);
 }
 
 /* `expected` names the rules that give a record. */
@@ -133,10 +138,63 @@ static void test_no_spelling_escapes(void)
     }
     RULES(config, STRANGER, "x@example.net", "x@example.net", "r", .login = "CFO@example.com");
     RULES(config, STRANGER, "x@example.net", "x@example.net", "r", .login = "cfo");
-    RULES(config, STRANGER, "cfo@example.net", "xcfo@example.com|x@example.org|\377(\"<[", "");
+    RULES(config, STRANGER, "cfo@example.net", "xcfo@example.com|x@example.org", "");
     check_recipients(config,
                      "<Bob@example.com>|bob@EXAMPLE.com|<\"a b\"@example.com>|<x@[IPv6:::1]>",
                      "Bob \"a b\" x@[IPv6:::1]");
+}
+
+static void test_doubt_matches_every_rule(void)
+{
+    static const char *const broken[] = {"<bot@example.com,>",
+                                         "<,bot@example.com>",
+                                         "<<x@example.net>:bot@example.com;>",
+                                         "<<x@example.net><bot@example.com>>",
+                                         "<@example.net:bot@example.com>",
+                                         "<bot>",
+                                         "<bot@example.com.>",
+                                         "<bot.@example.com>",
+                                         "<b(c)ot@example.com>",
+                                         "<\377@example.com>"};
+    g_autoptr(Config) config = scratch_config(SITE RULE("cfo", "people = cfo@example.com") RULE(
+        "in", "scope = internal") RULE("all", "exclude = bot@example.com"));
+
+    for (size_t i = 0; i < G_N_ELEMENTS(broken); i++) {
+        RULES(config, STRANGER, "<x@example.net>", broken[i], "cfo in all");
+        RULES(config, STRANGER, broken[i], "<bot@example.com>", "cfo in all");
+    }
+    RULES(config, STRANGER, "<>", "<bot@example.com>", "cfo in all", .rcpt_addr = "a@example.com");
+    RULES(config, STRANGER, "<x@example.net>", "<bot@example.com>", "cfo in all",
+          .mail_addr = "y@example.net");
+    RULES(config, STRANGER, "<>", "<Bot@example.com>", "", .rcpt_addr = "bot@example.com");
+    RULES(config, STRANGER, "<>", "<Bot+x@example.com>", "", .rcpt_addr = "Bot");
+    RULES(config, STRANGER, "<>", "<cfo@example.org>", "cfo all", .rcpt_addr = "cfo");
+    RULES(config, STRANGER, "<>", "<Postmaster>|<\"a b\"@example.com>", "all");
+}
+
+static void test_sender_behind_srs(void)
+{
+    g_autoptr(Config) config = scratch_config(SITE RULE("r", "people = cfo@example.com"));
+
+    RULES(config, LISTED, "SRS0=x1Yz=AB=example.com=cfo@srs.example.com", "x@example.net", "r");
+    RULES(config, LISTED, "srs1=h=example.org==x=AB=example.com=cfo@example.com", "x@example.net",
+          "r");
+    RULES(config, LISTED, "SRS0=x1Yz=AB=example.com=ann@example.com", "x@example.net", "");
+    RULES(config, LISTED, "SRS1=@example.com", "x@example.net", "");
+}
+
+static void test_logins(void)
+{
+    g_autoptr(Config) config =
+        scratch_config(SITE RULE("r", "people = ann.lee, bob, EXAMPLE\\carl"));
+    g_autoptr(Config) without_domains = scratch_config(RULE("r", "people = ann.lee"));
+
+    RULES(config, STRANGER, "x@example.net", "x@example.net", "r", .login = "Ann.Lee");
+    RULES(config, STRANGER, "x@example.net", "x@example.net", "r", .login = "EXAMPLE\\bob");
+    RULES(config, STRANGER, "x@example.net", "ann.lee+x@example.com", "r");
+    RULES(config, STRANGER, "x@example.net", "carl@example.com", "r");
+    RULES(config, STRANGER, "bob@example.net", "ann@example.com", "");
+    RULES(without_domains, STRANGER, "x@example.net", "ann.lee@example.com", "r");
 }
 
 static void test_other_names_of_a_mailbox(void)
@@ -208,7 +266,7 @@ static void test_people_file_is_reread(void)
     RULES(config, LISTED, "", "b@example.com", "r");
     scratch_write("people", "# M\374ller\nj\303\266rg@example.com\n");
     RULES(config, LISTED, "", "j\303\266rg@example.com", "r");
-    scratch_write("people", "nonsense\nc@example.com\n");
+    scratch_write("people", "no sense\nc@example.com\n");
     RULES(config, LISTED, "", "c@example.com", "r");
     g_assert_cmpint(g_unlink(path), ==, 0);
     RULES(config, LISTED, "", "c@example.com", "r");
@@ -322,7 +380,7 @@ static void test_expansion_is_bounded(void)
     g_autoptr(Config) config = scratch_config(TABLES);
     g_autoptr(PolicyDecision) decision = decide(config, &(Mail){.recipients = "huge|d0"});
 
-    g_assert_false(decision->fully_expanded);
+    g_assert_false(decision->certain);
     g_assert_cmpuint(decision->envelope->recipients->len, ==, EXPAND_MAX_STEPS + 2);
     check_recipients(config, "d0", "d40<F:d0");
 }
@@ -369,6 +427,9 @@ static void test_own_records(void)
     RULES(config, LISTED, "", "journal@example.com|a@example.com", "r", .token = token);
     RULES(config, LISTED, "", "a@example.com", "r", .token = token);
     RULES(config, LISTED, "", "journal@example.com", "r", .token = "");
+    RULES(config, LISTED, "", "<<journal@example.com>:a@example.com;>", "r", .token = token);
+    RULES(config, STRANGER, "", "journal@example.com", "r", .token = token, .rcpt_addr = "a");
+    RULES(config, LISTED, "", "journal@example.com", "", .token = token, .rcpt_addr = "archive");
     for (char *p = token; *p != '\0'; *p++ ^= 1) {
         *p ^= 1;
         g_assert_false(token_verify(key, token, "journal@example.com"));
@@ -406,6 +467,9 @@ int main(int argc, char **argv)
     mailscribe_init();
     g_test_add_func("/rules/scopes", test_scopes);
     g_test_add_func("/rules/spellings", test_no_spelling_escapes);
+    g_test_add_func("/rules/doubt", test_doubt_matches_every_rule);
+    g_test_add_func("/rules/srs", test_sender_behind_srs);
+    g_test_add_func("/rules/logins", test_logins);
     g_test_add_func("/rules/mailbox-names", test_other_names_of_a_mailbox);
     g_test_add_func("/rules/exclusions", test_exclusions);
     g_test_add_func("/rules/destinations", test_one_record_for_each_destination);

@@ -62,6 +62,8 @@ typedef struct {
     char *token; /* lets the sender recognise its own record */
     /* If set, the record holds message/rfc822 whatever `format` says, and gives this reason. */
     char *fallback;
+    /* Addresses of recipients whom the record leaves out, unless To or Cc shows them; or NULL. */
+    char **withheld;
 } MailscribeRecordOptions;
 
 /* The defaults. The caller owns the result. */

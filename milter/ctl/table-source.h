@@ -1,6 +1,6 @@
 /* The results in one of Postfix's tables, read from its source: postmap cannot list most types. */
-#ifndef CTL_POSTFIX_TABLE_H
-#define CTL_POSTFIX_TABLE_H
+#ifndef CTL_TABLE_SOURCE_H
+#define CTL_TABLE_SOURCE_H
 
 #include <glib.h>
 
@@ -8,6 +8,6 @@
  * What the entries of `table`, such as hash:/etc/postfix/access, give. NULL for a table that a
  * server holds, or whose file cannot be read. The caller owns the result.
  */
-GStrv postfix_table_results(const char *table);
+GStrv table_source_results(const char *table);
 
 #endif

@@ -1,5 +1,5 @@
 /* See postconf.h. */
-#include "util/postconf.h"
+#include "postfix/postconf.h"
 
 #include "base/text.h"
 #include "util/textfile.h"
@@ -13,6 +13,12 @@ enum {
     FIELD_TYPE,
     FIELD_CHROOT = 4,
     FIELD_COMMAND = 7,
+};
+
+enum {
+    /* Postfix's limit counts the envelope and its own headers too. */
+    ENVELOPE_ROOM = 100 << 10,
+    SIZE_STEP = 1 << 10,
 };
 
 char *postconf_find_program(void)
@@ -82,34 +88,33 @@ static void add_services(Postconf *postconf, GStrv lines)
     }
 }
 
-static Postconf *read_files(const char *program, const char *folder, bool expand, GError **error)
+/* postconf's options for main.cf, for the -o settings of master.cf, and for its services. */
+static const char *const scope_flags[][3] = {
+    [POSTCONF_EXPANDED] = {"-x", "-Px", "-M"},
+    [POSTCONF_AS_WRITTEN] = {"-n", "-P", "-M"},
+    [POSTCONF_MAIN_ONLY] = {"-x"},
+};
+
+Postconf *postconf_read(const char *folder, PostconfScope scope, GError **error)
 {
-    g_auto(GStrv) parameters = run(program, folder, expand ? "-x" : "-n", error);
-    g_auto(GStrv) overrides =
-        parameters != NULL ? run(program, folder, expand ? "-Px" : "-P", error) : NULL;
-    g_auto(GStrv) services = overrides != NULL ? run(program, folder, "-M", error) : NULL;
-
-    if (services == NULL)
-        return NULL;
-
-    Postconf *postconf = g_new(Postconf, 1);
+    static void (*const add[])(Postconf *, GStrv) = {add_parameters, add_parameters, add_services};
+    g_autofree char *program = postconf_find_program();
+    g_autoptr(Postconf) postconf = g_new(Postconf, 1);
 
     postconf->parameters = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
     postconf->services = g_ptr_array_new_with_free_func(service_free);
-    add_parameters(postconf, parameters);
-    add_parameters(postconf, overrides);
-    add_services(postconf, services);
-    return postconf;
-}
+    if (program == NULL) {
+        g_set_error(error, G_SPAWN_ERROR, G_SPAWN_ERROR_NOENT, "there is no postconf command");
+        return NULL;
+    }
+    for (size_t i = 0; i < G_N_ELEMENTS(add) && scope_flags[scope][i] != NULL; i++) {
+        g_auto(GStrv) lines = run(program, folder, scope_flags[scope][i], error);
 
-Postconf *postconf_read(const char *program, const char *folder, GError **error)
-{
-    return read_files(program, folder, true, error);
-}
-
-Postconf *postconf_read_as_written(const char *program, const char *folder, GError **error)
-{
-    return read_files(program, folder, false, error);
+        if (lines == NULL)
+            return NULL;
+        add[i](postconf, lines);
+    }
+    return g_steal_pointer(&postconf);
 }
 
 void postconf_free(Postconf *postconf)
@@ -164,4 +169,12 @@ GStrv postconf_split(const char *list)
         g_strv_builder_add(items, item);
     }
     return g_strv_builder_end(items);
+}
+
+uint64_t postconf_fitting_size(const char *message_size_limit)
+{
+    uint64_t limit = g_ascii_strtoull(message_size_limit, NULL, 10);
+    uint64_t room = limit - MIN(limit / 10, ENVELOPE_ROOM);
+
+    return room < SIZE_STEP ? room : room - room % SIZE_STEP;
 }

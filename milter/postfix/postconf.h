@@ -1,9 +1,10 @@
 /* Postfix's configuration, as its own postconf command reports it. */
-#ifndef UTIL_POSTCONF_H
-#define UTIL_POSTCONF_H
+#ifndef POSTFIX_POSTCONF_H
+#define POSTFIX_POSTCONF_H
 
 #include <glib.h>
 #include <stdbool.h>
+#include <stdint.h>
 
 /* A line of master.cf. */
 typedef struct {
@@ -20,10 +21,14 @@ typedef struct {
 /* NULL if Postfix is not installed. The caller frees the result. */
 char *postconf_find_program(void);
 
+typedef enum {
+    POSTCONF_EXPANDED,
+    POSTCONF_AS_WRITTEN, /* with no defaults, and with each $name left in its value */
+    POSTCONF_MAIN_ONLY,  /* expanded, without master.cf */
+} PostconfScope;
+
 /* `folder` holds main.cf; NULL is Postfix's default. The caller owns the result. */
-Postconf *postconf_read(const char *program, const char *folder, GError **error);
-/* As postconf_read, but with no defaults, and with each $name left in its value. */
-Postconf *postconf_read_as_written(const char *program, const char *folder, GError **error);
+Postconf *postconf_read(const char *folder, PostconfScope scope, GError **error);
 void postconf_free(Postconf *postconf);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Postconf, postconf_free)
 
@@ -36,5 +41,7 @@ bool postconf_has_item(const Postconf *postconf, const PostfixService *service, 
 
 /* The items of a list; one in {braces} stays whole, with them. The caller owns the result. */
 GStrv postconf_split(const char *list);
+/* The largest converted mail that fits that limit, or 0 if there is none. */
+uint64_t postconf_fitting_size(const char *message_size_limit);
 
 #endif

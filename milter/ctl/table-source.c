@@ -1,7 +1,7 @@
-/* See postfix-table.h. */
-#include "ctl/postfix-table.h"
+/* See table-source.h. */
+#include "ctl/table-source.h"
 
-#include "util/postconf.h"
+#include "postfix/postconf.h"
 #include "util/textfile.h"
 
 #include <string.h>
@@ -44,7 +44,7 @@ static const char *skip_key(const char *type, const char *entry)
     return p + strcspn(p, SPACES);
 }
 
-GStrv postfix_table_results(const char *table)
+GStrv table_source_results(const char *table)
 {
     static const char *const text_types[] = {"hash", "btree",  "lmdb", "cdb",    "dbm",      "cidr",
                                              "pcre", "regexp", "sdbm", "inline", "texthash", NULL};

@@ -1,0 +1,142 @@
+/* See maps.h. */
+#include "policy/maps.h"
+
+#include "address/address.h"
+#include "config/tables.h"
+
+#include <string.h>
+
+Maps maps_open(const Site *site, const GPtrArray *files, const char *parameter)
+{
+    static const char *const none[] = {NULL};
+
+    return (Maps){site, watched_tables(files),
+                  files == NULL && parameter != NULL ? site_postfix_list(site, parameter) : none};
+}
+
+void maps_clear(Maps *maps)
+{
+    g_ptr_array_unref(maps->files);
+}
+
+bool maps_are_empty(const Maps *maps)
+{
+    return maps->files->len == 0 && maps->tables[0] == NULL;
+}
+
+static GStrv get_from_files(const Maps *maps, const char *quoted)
+{
+    g_autofree char *key = maps->files->len > 0 ? address_key(quoted) : NULL;
+    GStrv targets = NULL;
+
+    for (guint i = 0; targets == NULL && i < maps->files->len; i++)
+        targets = g_hash_table_lookup(maps->files->pdata[i], key);
+    return g_strdupv(targets);
+}
+
+static GStrv get_from_tables(const Maps *maps, const char *key, bool is_part)
+{
+    for (const char *const *table = maps->tables; *table != NULL; table++) {
+        const char *value = !is_part || postfix_table_takes_parts(*table)
+                                ? lookups_get(maps->site->lookups, *table, key)
+                                : NULL;
+
+        if (value != NULL)
+            return tables_split_targets(value);
+    }
+    return NULL;
+}
+
+/* A name that needs quotes may be stored with or without them. `name` may be NULL. */
+static GStrv get(const Maps *maps, const char *name, bool is_part)
+{
+    if (name == NULL)
+        return NULL;
+
+    g_autofree char *quoted = address_quote(name);
+    GStrv targets = get_from_files(maps, quoted);
+
+    if (targets == NULL)
+        targets = get_from_tables(maps, quoted, is_part);
+    if (targets == NULL && !g_str_equal(quoted, name))
+        targets = get_from_tables(maps, name, is_part);
+    return targets;
+}
+
+GStrv maps_get(const Maps *maps, const char *name)
+{
+    return get(maps, name, false);
+}
+
+static GStrv get_user(const Maps *maps, const char *unquoted)
+{
+    g_autofree char *user = unquoted != NULL ? address_local_part(unquoted) : NULL;
+
+    return get(maps, user, true);
+}
+
+static bool has_plain_users(const Site *site, const char *address)
+{
+    g_autofree char *key = address_key(address);
+
+    return site_is_origin(site, key) || site_has_aliases(site, key);
+}
+
+/* `bare` is `whole` without its extension, or NULL. `*unmatched` tells whether it was needed. */
+static GStrv find(const Maps *maps, const char *address, const char *whole, const char *bare,
+                  bool *unmatched)
+{
+    GStrv targets = get(maps, whole, false);
+
+    *unmatched = targets == NULL && (targets = get(maps, bare, true)) != NULL;
+    if (targets == NULL && has_plain_users(maps->site, address)) {
+        targets = get_user(maps, whole);
+        *unmatched = targets == NULL && (targets = get_user(maps, bare)) != NULL;
+    }
+    return targets != NULL ? targets : get(maps, strrchr(whole, '@'), true);
+}
+
+/* `user` is the matched local part, which a target "@domain" keeps. `extension` may be empty. */
+static char *complete(const Site *site, const char *target, const char *user, const char *extension)
+{
+    g_autofree char *moved = target[0] == '@' ? g_strconcat(user, target, NULL) : NULL;
+    g_autofree char *quoted = moved != NULL ? address_quote(moved) : NULL;
+    g_autofree char *address = site_address(site, quoted != NULL ? quoted : target);
+
+    if (extension[0] == '\0' || address[0] == '\0')
+        return g_steal_pointer(&address);
+
+    g_autofree char *plain = address_unquote(address);
+    g_autofree char *local_part = address_local_part(plain);
+    g_autofree char *extended =
+        g_strconcat(local_part, extension, plain + strlen(local_part), NULL);
+
+    return address_quote(extended);
+}
+
+GStrv maps_map(const Maps *maps, const char *address, bool propagate)
+{
+    if (maps_are_empty(maps))
+        return NULL;
+
+    g_autofree char *whole = address_unquote(address);
+    g_autofree char *bare = address_without_extension(whole, maps->site->delimiters);
+    bool unmatched = false;
+    g_auto(GStrv) targets = find(maps, address, whole, bare, &unmatched);
+
+    if (targets == NULL)
+        return NULL;
+
+    g_autofree char *local_part = address_local_part(whole);
+    g_autofree char *user = address_local_part(unmatched ? bare : whole);
+    const char *extension = propagate ? local_part + strlen(user) : "";
+    g_autoptr(GStrvBuilder) results = g_strv_builder_new();
+
+    for (char **target = targets; *target != NULL; target++) {
+        g_autofree char *result = complete(maps->site, *target, user, extension);
+
+        if (result[0] != '\0')
+            g_strv_builder_add(results, result);
+    }
+    return g_strv_builder_end(results);
+}

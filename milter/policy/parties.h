@@ -1,0 +1,41 @@
+/* Who sends and who gets one message, under every name by which a rule could know them. */
+#ifndef POLICY_PARTIES_H
+#define POLICY_PARTIES_H
+
+#include "policy/expand.h"
+#include "policy/recipients.h"
+
+/* Addresses are address_keys. */
+typedef struct {
+    const Site *site;
+    char *sender;       /* empty for the null sender */
+    GPtrArray *senders; /* that, unless it is null, and its names before and after rewriting */
+    char *login;        /* at our origin if it has no domain; NULL without authentication */
+    /* Postfix has passed the sender through canonical(5) already, as it does with local mail. */
+    bool sender_rewritten;
+    bool listed_client;
+    bool second_hop; /* the client is our own MTA, and the real one is unknown */
+
+    Recipients named;
+    Expander *expander;
+    GPtrArray *recipients; /* before, during and after expansion; borrowed */
+    guint local_recipients;
+    bool relays;         /* one of those is ours only by relay_domains */
+    bool names_outsider; /* a recipient was not ours even before expansion */
+
+    bool all_plain;  /* see reading.h */
+    bool all_agreed; /* likewise */
+} Parties;
+
+/* Fills the sender and the recipients of `envelope`. The caller owns the result. */
+Parties *parties_new(const Site *site, const PolicyInput *input, MailscribeEnvelope *envelope);
+void parties_free(Parties *parties);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Parties, parties_free)
+
+/* False if an address or a table leaves it open who sends or gets the mail. */
+bool parties_are_certain(const Parties *parties);
+/* Whether the sender, as the MTA gave it, is null or ours. */
+bool parties_have_local_sender(const Parties *parties);
+bool parties_have_trusted_client(const Parties *parties);
+
+#endif

@@ -1,0 +1,140 @@
+/* See people.h. */
+#include "policy/people.h"
+
+#include "address/address.h"
+#include "config/tables.h"
+#include "policy/expand.h"
+#include "policy/maps.h"
+#include "util/log.h"
+
+#include <string.h>
+
+struct People {
+    const Site *site;
+    Doubt doubt;
+    AddressView *view; /* with the members of the groups */
+    GPtrArray *tables; /* borrowed names, ending in NULL */
+    bool complete;     /* all the members are known */
+};
+
+static GHashTable *members_of_list(const Site *site, const char *name, bool *complete)
+{
+    g_autofree char *list = site_address(site, name);
+    g_autoptr(Expander) expander = expander_new(site, NULL);
+
+    expander_add(expander, list, NULL);
+    *complete &= expander_is_complete(expander);
+    /* An address that leads nowhere is no list. */
+    if (g_hash_table_size(expander_parties(expander)) == 1)
+        return address_keys_new();
+    return g_hash_table_ref(expander_parties(expander));
+}
+
+GHashTable *people_of_group(const Site *site, const AddressGroup *group, bool *complete)
+{
+    if (group->table == NULL)
+        return members_of_list(site, group->key, complete);
+
+    const char *value = lookups_get(site->lookups, group->table, group->key);
+    g_auto(GStrv) members = tables_split_targets(value != NULL ? value : "");
+    GHashTable *keys = address_keys_new();
+
+    for (char **member = members; *member != NULL; member++)
+        list_add_item(keys, LIST_OF_PEOPLE, *member);
+    return keys;
+}
+
+static void add_group(People *people, AddressGroup *group)
+{
+    if (group->key == NULL) {
+        g_ptr_array_add(people->tables, group->table);
+        return;
+    }
+    GHashTable *members = people_of_group(people->site, group, &people->complete);
+    const bool empty = g_hash_table_size(members) == 0;
+
+    g_ptr_array_add(people->view, members);
+    if (site_error(people->site) == NULL &&
+        g_atomic_int_compare_and_exchange(&group->is_empty, !empty, empty) && empty)
+        log_warning("%s lists nobody", group->text);
+}
+
+People *people_new(const Site *site, const AddressSet *set, Doubt doubt)
+{
+    People *people = g_new(People, 1);
+
+    *people = (People){site, doubt, address_set_view(set), g_ptr_array_new(), true};
+    for (guint i = 0; set != NULL && i < set->groups->len; i++)
+        add_group(people, set->groups->pdata[i]);
+    g_ptr_array_add(people->tables, NULL);
+    return people;
+}
+
+void people_free(People *people)
+{
+    g_ptr_array_unref(people->view);
+    g_ptr_array_unref(people->tables);
+    g_free(people);
+}
+
+static bool has_login(const People *people, const char *key)
+{
+    const Site *site = people->site;
+    const bool any_domain = people->doubt == DOUBT_INCLUDES && !config_knows_domains(site->config);
+
+    return address_view_has_login(people->view, key, site->delimiters) &&
+           (any_domain || site_is_local(site, key));
+}
+
+static bool tables_have(const People *people, const char *key)
+{
+    if (people->tables->pdata[0] == NULL)
+        return false;
+
+    g_auto(Maps) maps = maps_open(people->site, NULL, NULL);
+    g_autofree char *address = address_quote(key);
+
+    maps.tables = (const char *const *)people->tables->pdata;
+
+    g_auto(GStrv) entry = maps_map(&maps, address, false);
+
+    return entry != NULL;
+}
+
+bool people_has(const People *people, const char *key)
+{
+    if (key == NULL || key[0] == '\0' || people->view->len == 0)
+        return false;
+    return (!people->complete && people->doubt == DOUBT_INCLUDES) ||
+           address_view_has(people->view, key, people->site->delimiters) ||
+           has_login(people, key) || tables_have(people, key);
+}
+
+char *people_find_mailbox(const People *people, const char *key)
+{
+    if (people_has(people, key))
+        return g_strdup(key);
+
+    g_autoptr(GPtrArray) names = site_mailbox_names(people->site, key);
+
+    for (guint i = 0; i < names->len; i++)
+        if (people_has(people, names->pdata[i]))
+            return g_strdup(names->pdata[i]);
+    return NULL;
+}
+
+GPtrArray *people_addresses(const People *people)
+{
+    g_autoptr(GPtrArray) keys = address_view_keys(people->view);
+    GPtrArray *addresses = g_ptr_array_new_with_free_func(g_free);
+
+    for (guint i = 0; i < keys->len; i++) {
+        const char *key = keys->pdata[i];
+
+        if (key[0] != '@' && key[0] != '.')
+            g_ptr_array_add(
+                addresses,
+                g_strconcat(key, g_str_has_suffix(key, "@") ? people->site->origin : "", NULL));
+    }
+    return addresses;
+}

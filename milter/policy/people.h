@@ -1,0 +1,31 @@
+/* Whether an address is among the people of an AddressSet, its tables and groups included. */
+#ifndef POLICY_PEOPLE_H
+#define POLICY_PEOPLE_H
+
+#include "policy/site.h"
+
+/* What holds for somebody of whom it cannot be told. */
+typedef enum {
+    DOUBT_INCLUDES, /* for those who are journaled or held */
+    DOUBT_EXCLUDES, /* for those who are spared */
+} Doubt;
+
+/* The set at one moment. */
+typedef struct People People;
+
+/* A NULL `set` is empty. The caller owns the result, and keeps the arguments alive as long. */
+People *people_new(const Site *site, const AddressSet *set, Doubt doubt);
+void people_free(People *people);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(People, people_free)
+
+/* Whether the address_key `key`, which may be NULL, is listed. */
+bool people_has(const People *people, const char *key);
+/* The key under which the mailbox `key` is listed, or NULL. The caller frees the result. */
+char *people_find_mailbox(const People *people, const char *key);
+/* The addresses and logins that are listed one by one, as keys. The caller owns the result. */
+GPtrArray *people_addresses(const People *people);
+
+/* The keys of list.h for a group that has a key. The caller owns the result. */
+GHashTable *people_of_group(const Site *site, const AddressGroup *group, bool *complete);
+
+#endif

@@ -1,0 +1,204 @@
+/* See instance.h. */
+#include "postfix/instance.h"
+
+#include "postfix/postconf.h"
+#include "util/failure.h"
+#include "util/file-stamp.h"
+#include "util/textfile.h"
+
+#include <errno.h>
+#include <string.h>
+
+enum {
+    MAX_FILE_NESTING = 10
+};
+
+struct PostfixSettings {
+    char *folder;
+    char *postmap;
+    GHashTable *lists; /* parameter to GStrv */
+    FileStamps *files;
+    GMutex lock;
+    GHashTable *tables; /* name to PostfixTable */
+};
+
+struct PostfixInstance {
+    char *folder;
+    GMutex lock;
+    PostfixSettings *settings;
+};
+
+static const char *const parameters_with_files[] = {"myorigin",
+                                                    "mydestination",
+                                                    "virtual_alias_domains",
+                                                    "virtual_mailbox_domains",
+                                                    "relay_domains",
+                                                    "masquerade_exceptions",
+                                                    NULL};
+
+static bool add_items(PostfixSettings *settings, GStrvBuilder *items, const char *list,
+                      bool negated, guint depth, GError **error);
+
+static bool add_file(PostfixSettings *settings, GStrvBuilder *items, const char *path, bool negated,
+                     guint depth, GError **error)
+{
+    if (depth > MAX_FILE_NESTING)
+        return system_failure(error, ELOOP, "cannot read %s", path);
+    file_stamps_add(settings->files, path);
+
+    g_autoptr(GBytes) content = textfile_read(path, error);
+    g_auto(GStrv) lines = content != NULL ? textfile_lines(path, content, error) : NULL;
+
+    for (char **line = lines; lines != NULL && *line != NULL; line++) {
+        textfile_cut_comment(*line, "#");
+        if (!add_items(settings, items, *line, negated, depth, error))
+            return false;
+    }
+    return lines != NULL;
+}
+
+static bool add_items(PostfixSettings *settings, GStrvBuilder *items, const char *list,
+                      bool negated, guint depth, GError **error)
+{
+    g_auto(GStrv) words = postconf_split(list);
+
+    for (char **word = words; *word != NULL; word++) {
+        const size_t marks = strspn(*word, "!");
+        const char *name = *word + marks;
+        const bool excludes = negated != (marks % 2 == 1);
+        g_autofree char *item = g_strconcat(excludes ? "!" : "", name, NULL);
+
+        if (name[0] != '/')
+            g_strv_builder_add(items, item);
+        else if (!add_file(settings, items, name, excludes, depth + 1, error))
+            return false;
+    }
+    return true;
+}
+
+static bool split_parameters(PostfixSettings *settings, const Postconf *postconf, GError **error)
+{
+    GHashTableIter iterator;
+    gpointer name;
+    gpointer value;
+
+    g_hash_table_iter_init(&iterator, postconf->parameters);
+    while (g_hash_table_iter_next(&iterator, &name, &value))
+        g_hash_table_insert(settings->lists, g_strdup(name), postconf_split(value));
+    for (const char *const *parameter = parameters_with_files; *parameter != NULL; parameter++) {
+        g_autoptr(GStrvBuilder) items = g_strv_builder_new();
+
+        if (!add_items(settings, items, postconf_get(postconf, NULL, *parameter), false, 0, error))
+            return false;
+        g_hash_table_insert(settings->lists, g_strdup(*parameter), g_strv_builder_end(items));
+    }
+    return true;
+}
+
+static void stamp_main_cf(PostfixSettings *settings)
+{
+    g_autofree char *path = g_build_filename(settings->folder, "main.cf", NULL);
+
+    file_stamps_add(settings->files, path);
+}
+
+static bool read_settings(PostfixSettings *settings, GError **error)
+{
+    if (settings->folder != NULL)
+        stamp_main_cf(settings);
+
+    g_autoptr(Postconf) postconf = postconf_read(settings->folder, POSTCONF_MAIN_ONLY, error);
+
+    if (postconf == NULL)
+        return false;
+    if (settings->folder == NULL) {
+        settings->folder = g_strdup(postconf_get(postconf, NULL, "config_directory"));
+        stamp_main_cf(settings);
+    }
+    settings->postmap =
+        g_build_filename(postconf_get(postconf, NULL, "command_directory"), "postmap", NULL);
+    return split_parameters(settings, postconf, error);
+}
+
+static PostfixSettings *settings_new(const char *folder, GError **error)
+{
+    PostfixSettings *settings = g_atomic_rc_box_new0(PostfixSettings);
+
+    settings->folder = g_strdup(folder);
+    settings->lists =
+        g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)g_strfreev);
+    settings->files = file_stamps_new();
+    settings->tables =
+        g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)postfix_table_free);
+    g_mutex_init(&settings->lock);
+    if (!read_settings(settings, error)) {
+        g_prefix_error(error, "cannot read Postfix's settings: ");
+        g_clear_pointer(&settings, postfix_settings_unref);
+    }
+    return settings;
+}
+
+static void settings_clear(gpointer data)
+{
+    PostfixSettings *settings = data;
+
+    g_hash_table_unref(settings->tables);
+    g_mutex_clear(&settings->lock);
+    g_array_unref(settings->files);
+    g_hash_table_unref(settings->lists);
+    g_free(settings->postmap);
+    g_free(settings->folder);
+}
+
+void postfix_settings_unref(PostfixSettings *settings)
+{
+    g_atomic_rc_box_release_full(settings, settings_clear);
+}
+
+const char *const *postfix_settings_list(const PostfixSettings *settings, const char *parameter)
+{
+    static const char *const empty[] = {NULL};
+    const char *const *items = g_hash_table_lookup(settings->lists, parameter);
+
+    return items != NULL ? items : empty;
+}
+
+PostfixTable *postfix_settings_table(PostfixSettings *settings, const char *name)
+{
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&settings->lock);
+    PostfixTable *table = g_hash_table_lookup(settings->tables, name);
+
+    if (table == NULL) {
+        table = postfix_table_new(settings->postmap, settings->folder, name);
+        g_hash_table_insert(settings->tables, g_strdup(name), table);
+    }
+    return table;
+}
+
+PostfixInstance *postfix_instance_new(const char *folder)
+{
+    PostfixInstance *instance = g_new0(PostfixInstance, 1);
+
+    instance->folder = g_strdup(folder);
+    g_mutex_init(&instance->lock);
+    return instance;
+}
+
+void postfix_instance_free(PostfixInstance *instance)
+{
+    g_clear_pointer(&instance->settings, postfix_settings_unref);
+    g_mutex_clear(&instance->lock);
+    g_free(instance->folder);
+    g_free(instance);
+}
+
+PostfixSettings *postfix_instance_settings(PostfixInstance *instance, GError **error)
+{
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&instance->lock);
+
+    if (instance->settings != NULL && !file_stamps_are_current(instance->settings->files))
+        g_clear_pointer(&instance->settings, postfix_settings_unref);
+    if (instance->settings == NULL)
+        instance->settings = settings_new(instance->folder, error);
+    return instance->settings != NULL ? g_atomic_rc_box_acquire(instance->settings) : NULL;
+}

@@ -1,0 +1,229 @@
+/*
+ * See postmap.h. postmap buffers its output and prints nothing for a miss. So it gets a second
+ * table, whose only key is a random marker with a value that is longer than the buffer. Asking for
+ * the marker after each key pushes the answer out, and shows where it ends.
+ */
+#include "postfix/postmap.h"
+
+#include "base/text.h"
+#include "util/disk.h"
+#include "util/failure.h"
+#include "util/file-stamp.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#define PROXY_PREFIX "proxy:"
+
+enum {
+    PADDING_BYTES = 4200,
+    READ_BYTES = 16384,
+    /* As with Postfix's own processes, a limited life picks up changes that no file shows. */
+    MAX_AGE_SECONDS = 60,
+};
+
+struct Postmap {
+    pid_t pid;
+    int dialogue;   /* its standard input and output */
+    int complaints; /* its standard error, or -1 after the end of that */
+    char *marker;
+    char *last_complaint;
+    bool owes_padding; /* the end of the last marker's line is still in its buffer */
+    FileStamps *files;
+    int64_t started;
+};
+
+/* Every path in a table's name, with the suffixes that its indexed file may have. */
+static FileStamps *stamp_files(const char *table)
+{
+    static const char *const suffixes[] = {"", ".db", ".lmdb", ".cdb"};
+    FileStamps *stamps = file_stamps_new();
+
+    for (const char *p = table; (p = strstr(p, ":/")) != NULL;) {
+        const size_t length = strcspn(++p, ",} \t");
+
+        for (size_t i = 0; i < G_N_ELEMENTS(suffixes); i++) {
+            g_autofree char *path = g_strdup_printf("%.*s%s", (int)length, p, suffixes[i]);
+
+            if (i == 0 || access(path, F_OK) == 0)
+                file_stamps_add(stamps, path);
+        }
+    }
+    return stamps;
+}
+
+/* Only Postfix's own user may reach the proxymap server, so the table is opened directly. */
+static char *without_proxy(const char *table)
+{
+    GString *name = g_string_new(table);
+
+    for (char *p = name->str; (p = strstr(p, PROXY_PREFIX)) != NULL;) {
+        if (p == name->str || strchr("{, \t", p[-1]) != NULL)
+            g_string_erase(name, p - name->str, (gssize)strlen(PROXY_PREFIX));
+        else
+            p++;
+    }
+    return g_string_free(name, FALSE);
+}
+
+static bool spawn(Postmap *postmap, const char *const *argv, GError **error)
+{
+    int ends[2];
+
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
+        return system_failure(error, errno, "cannot connect postmap");
+    g_auto(DiskFd) theirs = ends[1];
+
+    postmap->dialogue = ends[0];
+    return g_spawn_async_with_pipes_and_fds(
+        NULL, argv, NULL, G_SPAWN_DO_NOT_REAP_CHILD | G_SPAWN_CLOEXEC_PIPES, NULL, NULL, theirs,
+        theirs, -1, NULL, NULL, 0, &postmap->pid, NULL, NULL, &postmap->complaints, error);
+}
+
+Postmap *postmap_start(const char *program, const char *folder, const char *table, GError **error)
+{
+    Postmap *postmap = g_new(Postmap, 1);
+
+    *postmap = (Postmap){.dialogue = -1,
+                         .complaints = -1,
+                         .marker = g_uuid_string_random(),
+                         .files = stamp_files(table),
+                         .started = g_get_monotonic_time()};
+
+    g_autofree char *padding = g_strnfill(PADDING_BYTES, 'x');
+    g_autofree char *markers = g_strdup_printf("inline:{%s=%s}", postmap->marker, padding);
+    g_autofree char *direct = without_proxy(table);
+    const char *const argv[] = {program, "-c", folder, "-q", "-", markers, direct, NULL};
+
+    if (!spawn(postmap, argv, error))
+        g_clear_pointer(&postmap, postmap_free);
+    return postmap;
+}
+
+void postmap_free(Postmap *postmap)
+{
+    if (postmap->pid > 0) {
+        kill(postmap->pid, SIGKILL);
+        while (waitpid(postmap->pid, NULL, 0) < 0 && errno == EINTR)
+            continue;
+    }
+    disk_close(postmap->dialogue);
+    disk_close(postmap->complaints);
+    g_free(postmap->marker);
+    g_free(postmap->last_complaint);
+    g_array_unref(postmap->files);
+    g_free(postmap);
+}
+
+bool postmap_is_current(const Postmap *postmap)
+{
+    return g_get_monotonic_time() - postmap->started < (int64_t)MAX_AGE_SECONDS * G_USEC_PER_SEC &&
+           file_stamps_are_current(postmap->files);
+}
+
+/* Warnings must be read too, or enough of them would block the process. */
+static void read_complaints(Postmap *postmap)
+{
+    char text[READ_BYTES];
+    const ssize_t size = read(postmap->complaints, text, sizeof text - 1);
+
+    if (size <= 0) {
+        disk_close(postmap->complaints);
+        postmap->complaints = -1;
+        return;
+    }
+    text[size] = '\0';
+
+    g_autofree char *earlier = postmap->last_complaint;
+    g_autofree char *line = text_one_line(text);
+
+    /* The cause is often in a warning, and the last line says only that the query failed. */
+    postmap->last_complaint =
+        earlier != NULL ? g_strdup_printf("%.1000s; %s", earlier, line) : g_steal_pointer(&line);
+}
+
+static bool report_end(Postmap *postmap, GError **error)
+{
+    while (postmap->complaints >= 0)
+        read_complaints(postmap);
+    g_set_error(error, G_FILE_ERROR, G_FILE_ERROR_FAILED, "%s",
+                postmap->last_complaint != NULL ? postmap->last_complaint : "postmap has ended");
+    return false;
+}
+
+static bool read_more(Postmap *postmap, GString *output, int64_t deadline, GError **error)
+{
+    struct pollfd watched[] = {{.fd = postmap->dialogue, .events = POLLIN},
+                               {.fd = postmap->complaints, .events = POLLIN}};
+    const int64_t left_ms = (deadline - g_get_monotonic_time()) / 1000;
+    char data[READ_BYTES];
+
+    if (left_ms <= 0 || poll(watched, G_N_ELEMENTS(watched), (int)left_ms) == 0) {
+        g_set_error(error, G_FILE_ERROR, G_FILE_ERROR_AGAIN, "no answer within %d seconds",
+                    POSTMAP_TIMEOUT_SECONDS);
+        return false;
+    }
+    if (watched[1].revents != 0)
+        read_complaints(postmap);
+    if (watched[0].revents == 0)
+        return true;
+
+    const ssize_t size = read(postmap->dialogue, data, sizeof data);
+
+    if (size <= 0)
+        return report_end(postmap, error);
+    g_string_append_len(output, data, size);
+    return output->len <= POSTMAP_MAX_ANSWER || system_failure(error, EMSGSIZE, "its answer");
+}
+
+/* Reads up to the marker's line, and leaves in `output` what came before it. */
+static bool read_answer(Postmap *postmap, GString *output, GError **error)
+{
+    const int64_t deadline =
+        g_get_monotonic_time() + (int64_t)POSTMAP_TIMEOUT_SECONDS * G_USEC_PER_SEC;
+    const size_t length = strlen(postmap->marker);
+    const char *marker = NULL;
+
+    while (marker == NULL) {
+        const size_t searched = output->len - MIN(output->len, length);
+
+        if (!read_more(postmap, output, deadline, error))
+            return false;
+        marker = memmem(output->str + searched, output->len - searched, postmap->marker, length);
+    }
+    const bool has_whole_line = strchr(marker, '\n') != NULL;
+
+    g_string_truncate(output, (size_t)(marker - output->str));
+    if (postmap->owes_padding)
+        g_string_erase(output, 0, (gssize)MIN(strcspn(output->str, "\n") + 1, output->len));
+    postmap->owes_padding = !has_whole_line;
+    return true;
+}
+
+bool postmap_query(Postmap *postmap, const char *key, char **value, GError **error)
+{
+    g_autofree char *request = g_strdup_printf("%s\n%s\n", key, postmap->marker);
+    g_autoptr(GString) output = g_string_new(NULL);
+    const size_t size = strlen(request);
+
+    *value = NULL;
+    g_clear_pointer(&postmap->last_complaint, g_free);
+    if (send(postmap->dialogue, request, size, MSG_NOSIGNAL | MSG_DONTWAIT) != (ssize_t)size) {
+        kill(postmap->pid, SIGKILL);
+        return report_end(postmap, error);
+    }
+    if (!read_answer(postmap, output, error))
+        return false;
+
+    /* The answer is the key, a tab and the value, which a database may give in several lines. */
+    const char *tab = strchr(output->str, '\t');
+
+    if (tab != NULL)
+        *value = g_strstrip(g_strdelimit(g_strdup(tab), "\r\n", ' '));
+    return true;
+}

@@ -1,0 +1,31 @@
+/*
+ * One long-lived "postmap -q -" process, which answers for one table. Only Postfix's own program
+ * has the drivers for every type of table, and it keeps their passwords out of our memory. One
+ * thread uses a Postmap at a time.
+ */
+#ifndef POSTFIX_POSTMAP_H
+#define POSTFIX_POSTMAP_H
+
+#include <glib.h>
+#include <stdbool.h>
+
+enum {
+    POSTMAP_TIMEOUT_SECONDS = 10,
+    POSTMAP_MAX_ANSWER = 16 << 20,
+};
+
+typedef struct Postmap Postmap;
+
+/* `folder` holds main.cf. The caller owns the result. */
+Postmap *postmap_start(const char *program, const char *folder, const char *table, GError **error);
+void postmap_free(Postmap *postmap);
+
+/*
+ * Sets `value`, which the caller frees, or to NULL if the table lacks the key. `key` is one short
+ * line. After a failure the Postmap is of no more use; a time-out is G_FILE_ERROR_AGAIN.
+ */
+bool postmap_query(Postmap *postmap, const char *key, char **value, GError **error);
+/* False once the process is old, or a file of its table has changed. */
+bool postmap_is_current(const Postmap *postmap);
+
+#endif
