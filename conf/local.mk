@@ -1,6 +1,8 @@
 dist_pkgdata_DATA = conf/mailscribe.conf conf/prometheus-alerts.yml
 postfixdir = $(pkgdatadir)/postfix
 dist_postfix_DATA = conf/postfix/main.cf
+rspamddir = $(pkgdatadir)/rspamd
+dist_rspamd_DATA = conf/rspamd/main.cf
 sendmaildir = $(pkgdatadir)/sendmail
 dist_sendmail_DATA = conf/sendmail/mailscribe.m4
 secondhopdir = $(pkgdatadir)/second-hop

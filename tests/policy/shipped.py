@@ -1,6 +1,5 @@
 """The files of conf/ as an administrator uses them, with only their folders and ports moved."""
 
-import os
 import re
 import shutil
 import subprocess
@@ -30,18 +29,14 @@ def milter_beside(postfix: Postfix, more: str = "") -> Milter:
     socket_folder.mkdir()
     shutil.chown(socket_folder, group=POSTFIX_GROUP)
     socket_folder.chmod(0o2750)
-    return default_milter(postfix.folder.parent, socket_folder, more)
-
-
-def environment(postfix: Postfix) -> dict[str, str]:
-    """Finds this Postfix's commands, but its files only if they are named."""
-    path = f"{postfix.root}/usr/sbin:{os.environ['PATH']}"
-    return postfix.env | {"PATH": path, "MAIL_CONFIG": "/none"}
+    milter = default_milter(postfix.folder.parent, socket_folder, more)
+    milter.env = postfix.environment()
+    return milter
 
 
 def control(milter: Milter, postfix: Postfix, *arguments: str) -> subprocess.CompletedProcess[bytes]:
     command = [CTL, "-c", milter.config, *arguments, "--postfix-config", postfix.conf]
-    return run(*command, check=False, env=environment(postfix))
+    return run(*command, check=False, env=postfix.environment())
 
 
 def doctor(milter: Milter, postfix: Postfix) -> tuple[int, str]:
@@ -54,7 +49,8 @@ def paste(report: str, postfix: Postfix) -> None:
     """Runs in a shell the postconf commands that doctor has printed."""
     commands = re.findall(r"^ +(?:fix: )?(postconf .*)", report, re.M)
     assert commands, report
-    run("sh", "-ec", "\n".join(commands), env=environment(postfix))
+    run("sh", "-ec", "\n".join(commands), env=postfix.environment())
+    postfix.settle()
 
 
 def envelope_lines(record: bytes) -> list[str]:
@@ -64,3 +60,9 @@ def envelope_lines(record: bytes) -> list[str]:
 def recipient_lines(record: bytes) -> list[str]:
     kinds = ("To: ", "Cc: ", "Bcc: ", "Recipient: ")
     return [line for line in envelope_lines(record) if line.startswith(kinds)]
+
+
+def recorded(record: bytes) -> set[str]:
+    """Those who get the mail, by its record."""
+    lines = (line.split(": ", 1)[1] for line in recipient_lines(record))
+    return {re.split(", (?:Expanded|Forwarded): ", line)[0].lower() for line in lines}

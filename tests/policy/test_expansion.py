@@ -84,12 +84,6 @@ mailbox_transport = smtp:[127.0.0.1]:{sink.port}
             yield postfix, milter, sink
 
 
-def is_idle(postfix):
-    """Whether all that entered the queue has left it, by the log."""
-    log = postfix.log()
-    return log.count(": message-id=") == log.count(": removed")
-
-
 def test_records_name_those_to_whom_postfix_delivers(site):
     postfix, milter, sink = site
     marks = {address: f"case-{number}-end".encode() for number, address in enumerate(ADDRESSES)}
@@ -98,7 +92,7 @@ def test_records_name_those_to_whom_postfix_delivers(site):
             client.sendmail("alice@example.com", [address], b"Subject: %s\r\n\r\n" % mark)
     for mark in marks.values():
         sink.wait(1, mark)
-    wait_for(lambda: postfix.log().count(": removed") >= len(marks) and is_idle(postfix), "Postfix")
+    wait_for(lambda: postfix.log().count(": removed") >= len(marks) and postfix.is_idle(), "Postfix")
 
     delivered, recorded = {}, {}
     for address, mark in marks.items():

@@ -1,9 +1,7 @@
 """The default configuration and the snippets, through the real MTAs."""
 
-import os
 import re
 import smtplib
-import time
 
 import pytest
 from harness import free_port, parse, wait_for
@@ -70,7 +68,7 @@ def second_hop(folder, sink, virtual):
     tables += UNDELIVERABLE
     postfix = Postfix(folder / "postfix", None, sink.port, tables + main, master)
     postfix.tool(*re.findall(r"^# +(postconf .*)", main, re.M)[0].split())
-    os.utime(postfix.conf / "master.cf", (time.time() - 60,) * 2)
+    postfix.settle()
     return postfix
 
 

@@ -84,7 +84,7 @@ static void test_status(void)
 
     while (text->len < 2 * ENTRY_ERROR_SIZE)
         g_string_append(text, "€");
-    *status = (EntryStatus){ENTRY_FAILED, UNPARSED_FAULT, true, true, 7, 1705314700, ""};
+    *status = (EntryStatus){ENTRY_FAILED, UNPARSED_FAULT, true, true, 7, 1705314700, "", false};
     entry_status_set_error(status, text->str);
     g_assert_true(entry_write_status(entry, 1, entry->fd, NULL));
     *status = (EntryStatus){0};

@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 
 from harness import LOOPBACK, PATIENCE, free_port, listens, run, wait_for
-from unpack import unpack
+from unpack import installed, unpack
 
 CONFIG = """
 base_dir = {folder}/run
@@ -46,11 +46,8 @@ service lmtp {{
 NOBODY = 65534
 
 
-def installed() -> list[str]:
-    """Goes before a command. Dovecot's paths are compiled in, so it gets a /usr of its own."""
-    root = unpack("dovecot-core", "dovecot-lmtpd")
-    mount = 'mount -t overlay -o "lowerdir=$0/usr:/usr" dovecot /usr && exec "$@"'
-    return ["unshare", "-m", "sh", "-c", mount, str(root)]
+def prefix() -> list[str]:
+    return installed(unpack("dovecot-core", "dovecot-lmtpd"))
 
 
 class Dovecot:
@@ -70,10 +67,10 @@ class Dovecot:
         self.config.write_text(CONFIG.format(folder=folder, host=LOOPBACK, port=self.port, tls=tls))
 
     def doveadm(self, *arguments: object) -> bytes:
-        return run(*installed(), "/usr/bin/doveadm", "-c", self.config, *arguments).stdout
+        return run(*prefix(), "/usr/bin/doveadm", "-c", self.config, *arguments).stdout
 
     def __enter__(self) -> "Dovecot":
-        words = [*installed(), "/usr/sbin/dovecot", "-F", "-c", str(self.config)]
+        words = [*prefix(), "/usr/sbin/dovecot", "-F", "-c", str(self.config)]
         self.process = process = subprocess.Popen(words)
         wait_for(lambda: process.poll() is not None or listens(self.port), "Dovecot")
         if process.poll() is not None:

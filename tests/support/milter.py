@@ -27,6 +27,7 @@ class Milter:
         self.state = folder / "state"
         self.maildir = folder / "journal"
         self.program = MILTER
+        self.env: dict[str, str] = {}
         self.process: subprocess.Popen[bytes] | None = None
         self.configure(settings)
 
@@ -43,7 +44,7 @@ class Milter:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                env=os.environ | (env or {}),
+                env=os.environ | self.env | (env or {}),
             )
         wait_for(lambda: process.poll() is not None or self._ready(), "the milter to listen")
         if process.poll() is not None:
@@ -80,7 +81,7 @@ class Milter:
         return (self.folder / "log").read_text(errors="replace")
 
     def ctl(self, *arguments: object, check: bool = True) -> subprocess.CompletedProcess[bytes]:
-        return run(CTL, "-c", self.config, *arguments, check=check)
+        return run(CTL, "-c", self.config, *arguments, check=check, env=self.env)
 
     def records(self, holding: bytes = b"") -> list[bytes]:
         """The records in the Maildir that contain `holding`."""

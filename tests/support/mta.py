@@ -131,7 +131,7 @@ class Mta:
 
 
 class Postfix(Mta):
-    """`main` and `master` are appended to main.cf and master.cf."""
+    """`main` and `master` are appended to main.cf and master.cf. `drivers` are such as "ldap"."""
 
     def __init__(
         self,
@@ -141,12 +141,19 @@ class Postfix(Mta):
         main: str = "",
         master: str = "",
         chroot: bool = False,
+        drivers: Sequence[str] = (),
     ) -> None:
-        super().__init__(folder, unpack("postfix"))
+        root = unpack("postfix", *(f"postfix-{name}" for name in drivers))
+        # Postfix loads a driver after it has left root, whose home may hold the unpacked tree.
+        super().__init__(folder, shutil.copytree(root, folder / "root", True) if drivers else root)
+        self.root.chmod(0o755)
         self.conf = folder / "conf"
         self.queue = folder / "queue"
         self.env["MAIL_CONFIG"] = str(self.conf)
         self._make_folders()
+        (self.conf / "dynamicmaps.cf").write_text(
+            "".join(f"{name} postfix-{name}.so dict_{name}_open\n" for name in drivers)
+        )
         replaced = re.findall(r"^(\w+)\s*=", main, re.MULTILINE)
         settings = self._settings(milter, sink_port)
         lines = [f"{key} = {value}\n" for key, value in settings.items() if key not in replaced]
@@ -155,8 +162,7 @@ class Postfix(Mta):
         )
         for name, text in (("main.cf", "".join(lines) + main), ("master.cf", services + master)):
             (self.conf / name).write_text(text + "\n")
-            # Postfix waits until a fresh file is a second or two old.
-            os.utime(self.conf / name, (time.time() - 60,) * 2)
+        self.settle()
 
     def _settings(self, milter: str | None, sink_port: int) -> dict[str, object]:
         milters = re.sub(r"inet:(\d+)@([^,]+)", r"inet:\2:\1", milter or "")
@@ -194,7 +200,6 @@ class Postfix(Mta):
 
     def _make_folders(self) -> None:
         self.conf.mkdir(exist_ok=True)
-        (self.conf / "dynamicmaps.cf").touch()
         (self.queue / "pid").mkdir(parents=True, exist_ok=True)
         private = "active bounce corrupt defer deferred flush hold incoming private saved trace"
         modes = {name: 0o700 for name in private.split()}
@@ -205,6 +210,21 @@ class Postfix(Mta):
 
     def command(self) -> list[str]:
         return [str(self.root / "usr/lib/postfix/sbin/master"), "-c", str(self.conf), "-d"]
+
+    def environment(self) -> dict[str, str]:
+        """Finds this Postfix's commands, but its files only if they are named."""
+        path = f"{self.root}/usr/sbin:{os.environ['PATH']}"
+        return self.env | {"PATH": path, "MAIL_CONFIG": "/none"}
+
+    def settle(self) -> None:
+        """Call after a change: Postfix waits until a fresh file is a second or two old."""
+        for name in ("main.cf", "master.cf"):
+            os.utime(self.conf / name, (time.time() - 60,) * 2)
+
+    def is_idle(self) -> bool:
+        """Whether all that entered the queue has left it, by the log."""
+        log = self.log()
+        return log.count(": message-id=") == log.count(": removed")
 
     def tool(self, name: str, *arguments: object, input: bytes = b"") -> bytes:
         """Runs one of Postfix's commands, such as postmap or sendmail, on this instance."""

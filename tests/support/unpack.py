@@ -51,3 +51,9 @@ def library_path(root: Path) -> str:
     """LD_LIBRARY_PATH for the programs of a tree, many of which keep libraries of their own."""
     folders = {library.parent for library in root.glob("**/lib*.so*")}
     return ":".join(sorted(str(folder) for folder in folders))
+
+
+def installed(root: Path) -> list[str]:
+    """Goes before a command whose paths are compiled in, and gives it a /usr with the tree's."""
+    mount = 'mount -t overlay -o "lowerdir=$0/usr:/usr" private /usr && exec "$@"'
+    return ["unshare", "-m", "sh", "-c", mount, str(root)]

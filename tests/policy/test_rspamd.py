@@ -1,0 +1,103 @@
+"""With a real Rspamd: incoming mail passes DKIM and is converted; outgoing is converted, then signed."""
+
+import re
+import smtplib
+
+import dkim
+import pytest
+from harness import LOOPBACK, PATIENCE, free_port, open_folder, parse
+from mta import Postfix
+from server import Rspamd
+from shipped import control, doctor, milter_beside, paste, snippet
+
+pytestmark = [pytest.mark.root, pytest.mark.peer]
+
+OURS = "unix:mailscribe/milter.sock"
+
+
+@pytest.fixture(scope="module")
+def rspamd():
+    with open_folder() as folder, Rspamd(folder / "rspamd") as server:
+        yield server
+
+
+class Site:
+    """Not yet started. In `main`, R is Rspamd and M is mailscribe."""
+
+    def __init__(self, folder, sink, sample, rspamd, main):
+        self.sink, self.sample, self.rspamd, self.submission = sink, sample, rspamd, free_port()
+        main = re.sub(r"\bM\b", OURS, re.sub(r"\bR\b|inet:127.0.0.1:11332", f"inet:{LOOPBACK}:{rspamd.port}", main))
+        main += "\nvirtual_mailbox_domains = example.com\nvirtual_transport = smtp\n"
+        main += f"smtpd_authorized_xclient_hosts = {LOOPBACK}\n"
+        master = f"{LOOPBACK}:{self.submission} inet n - n - - smtpd -o milter_macro_daemon_name=ORIGINATING\n"
+        self.postfix = Postfix(folder / "postfix", None, sink.port, main, master)
+        self.milter = milter_beside(self.postfix)
+
+    def mail(self, way, domain="com"):
+        mail = self.sample("--subject", f"by-{way}").replace(b"alice@example.com", f"alice@example.{domain}".encode())
+        return re.sub(rb"\r?\n", b"\r\n", mail)
+
+    def arrival(self, way):
+        """Whether it is converted, and whether its signatures hold."""
+        data = self.sink.wait(1, f"by-{way}".encode())[0].data
+        mail = parse(data)
+        if way == "outside":
+            signed = "dkim=pass" in str(mail["Authentication-Results"])
+        else:
+            signed = len(mail.get_all("DKIM-Signature", [])) == 1 and dkim.verify(
+                data, dnsfunc=lambda *_, **__: self.rspamd.txt.encode())
+        return "X-Mailscribe-TNEF" in mail, signed
+
+    def try_all_ways(self):
+        with self.milter, self.postfix:
+            mail = self.mail("outside", "net")
+            with self.postfix.connect() as client:
+                client.docmd("XCLIENT ADDR=192.0.2.1")
+                client.sendmail("alice@example.net", "bob@example.com",
+                                dkim.sign(mail, b"test", b"example.net", self.rspamd.key) + mail)
+            with smtplib.SMTP(LOOPBACK, self.submission, "client.example.com", PATIENCE) as client:
+                client.sendmail("alice@example.com", "x@example.net", self.mail("submission"))
+            self.postfix.send(self.mail("mynetworks"), recipients=["x@example.net"])
+            self.postfix.tool("sendmail", "-f", "alice@example.com", "x@example.net", input=self.mail("pickup"))
+            return {way: self.arrival(way) for way in ("outside", "submission", "mynetworks", "pickup")}
+
+
+@pytest.fixture
+def site(folder, sink, sample, rspamd):
+    return lambda main: Site(folder, sink, sample, rspamd, main)
+
+
+def test_the_shipped_set_up(site):
+    site = site(snippet("rspamd/main.cf"))
+    site.postfix.tool("postconf", "-P", f"{LOOPBACK}:{site.submission}/inet/smtpd_milters=$outgoing_milters")
+    site.postfix.settle()
+    with site.milter:
+        assert doctor(site.milter, site.postfix)[1].endswith("0 problems, 0 warnings.\n")
+    assert set(site.try_all_ways().values()) == {(True, True)}
+
+
+def test_the_shipped_configuration_breaks_no_signature_behind_the_signer(site):
+    results = site("smtpd_milters = R, M\nnon_smtpd_milters = R, M").try_all_ways()
+    assert results.pop("outside") == (True, True) and set(results.values()) == {(False, True)}
+
+
+@pytest.mark.parametrize("order, said", [
+    ("M, R", "PROBLEM  .* meets Rspamd .* after us"),
+    ("R, M", "warning  .* before us: if that signs it"),
+    ("R, M, R", "PROBLEM  .* meets Rspamd .* after us"),
+])
+def test_doctor_mends_each_wrong_order(site, order, said):
+    site = site(f"smtpd_milters = {order}\nnon_smtpd_milters = $smtpd_milters")
+    with site.milter:
+        report = doctor(site.milter, site.postfix)[1]
+        assert re.search(said, report), report
+        paste(report, site.postfix)
+        assert doctor(site.milter, site.postfix)[1].endswith("0 problems, 0 warnings.\n")
+    assert set(site.try_all_ways().values()) == {(True, True)}
+
+
+def test_setup(site):
+    site = site("smtpd_milters = R\nnon_smtpd_milters = R\nmilter_default_action = accept")
+    assert control(site.milter, site.postfix, "setup", "--apply").returncode == 0
+    site.postfix.settle()
+    assert set(site.try_all_ways().values()) == {(True, True)}
