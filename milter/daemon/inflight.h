@@ -16,6 +16,7 @@ typedef enum {
 typedef enum {
     STAGE_RECEIVING,  /* from MAIL on */
     STAGE_AWAITED,    /* the same, for one that began before the daemon was told to stop */
+    STAGE_DECIDING,   /* while its addresses are looked up */
     STAGE_FINISHING,  /* from the end of its content on */
     STAGE_CONVERTING, /* while it waits for a worker or has one */
     STAGE_COUNT

@@ -10,6 +10,7 @@
 #include <systemd/sd-daemon.h>
 #include <unistd.h>
 
+#include "util/disk.h"
 #include "util/failure.h"
 
 enum {
@@ -75,18 +76,19 @@ static bool open_inherited(int count, GError **error)
     return system_failure(error, EINVAL, "expected to inherit one listening stream socket");
 }
 
-/* Sets TCP_NODELAY, without which each change to a message takes 40 ms. False if not on TCP. */
-static bool disable_tcp_delay(void)
+/* Notes where libmilter listens. On TCP, each change to a message takes 40 ms without NODELAY. */
+static void find_socket(Listener *listener)
 {
     const int on = 1;
-    bool found = false;
+    int fd = SD_LISTEN_FDS_START;
 
-    for (int fd = SD_LISTEN_FDS_START; !found && fd < SEARCHED_DESCRIPTORS; fd++) {
-        found = sd_is_socket_inet(fd, AF_UNSPEC, SOCK_STREAM, 1, 0) > 0;
-        if (found)
-            setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
-    }
-    return found;
+    while (fd < SEARCHED_DESCRIPTORS && sd_is_socket(fd, AF_UNSPEC, SOCK_STREAM, 1) <= 0)
+        fd++;
+    listener->address_size = sizeof listener->address;
+    getsockname(fd, (struct sockaddr *)&listener->address, &listener->address_size);
+    listener->tcp = sd_is_socket_inet(fd, AF_UNSPEC, SOCK_STREAM, 1, 0) > 0;
+    if (listener->tcp)
+        setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
 }
 
 bool listener_open(Listener *listener, const Config *config, const Account *account, GError **error)
@@ -96,13 +98,23 @@ bool listener_open(Listener *listener, const Config *config, const Account *acco
         g_str_has_prefix(config->socket, "unix:") ? strchr(config->socket, ':') + 1 : NULL;
 
     *listener = (Listener){.inherited = inherited != 0};
-    if (!listener->inherited && path != NULL)
-        return open_unix(listener, path, config, account, error);
-    if (!(listener->inherited ? open_inherited(inherited, error)
-                              : open_spec(config->socket, error)))
-        return false;
-    listener->tcp = disable_tcp_delay();
-    return true;
+
+    const bool opened = listener->inherited ? open_inherited(inherited, error)
+                        : path != NULL      ? open_unix(listener, path, config, account, error)
+                                            : open_spec(config->socket, error);
+
+    if (opened)
+        find_socket(listener);
+    return opened;
+}
+
+void listener_nudge(const Listener *listener)
+{
+    g_auto(DiskFd) fd =
+        socket(listener->address.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+
+    /* If this fails, the next one comes a second later. */
+    (void)connect(fd, (const struct sockaddr *)&listener->address, listener->address_size);
 }
 
 void listener_remove(Listener *listener)

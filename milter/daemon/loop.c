@@ -32,6 +32,7 @@ enum {
 /* Times are monotonic, in microseconds. */
 typedef struct {
     Service *service;
+    const Listener *listener;
     int signals;
     int control;
     uint64_t watchdog; /* 0 if there is none */
@@ -208,6 +209,8 @@ static void do_housekeeping(Loop *loop)
         worker_pool_tidy(loop->service->workers);
         if (inflight_count(STAGE_RECEIVING) == 0)
             malloc_trim(0);
+        if (inflight_count(STAGE_DECIDING) + inflight_count(STAGE_CONVERTING) > 0)
+            listener_nudge(loop->listener);
     }
     if (now >= loop->next_metrics)
         write_metrics(loop);
@@ -248,10 +251,12 @@ static void serve(Loop *loop)
     write_metrics(loop);
 }
 
-int loop_run(Service *service, GError **error)
+int loop_run(Service *service, const Listener *listener, GError **error)
 {
     const sigset_t set = our_signals();
-    Loop loop = {.service = service, .signals = signalfd(-1, &set, SFD_CLOEXEC | SFD_NONBLOCK)};
+    Loop loop = {.service = service,
+                 .listener = listener,
+                 .signals = signalfd(-1, &set, SFD_CLOEXEC | SFD_NONBLOCK)};
 
     if (loop.signals < 0) {
         system_failure(error, errno, "cannot watch for signals");

@@ -132,7 +132,7 @@ static int run(Config *config, const Account *account)
     int status = start(&service, &listener, config, account, &error);
 
     if (status == EX_OK)
-        status = loop_run(&service, &error);
+        status = loop_run(&service, &listener, &error);
     listener_remove(&listener);
     service_stop(&service);
     if (status == EX_OK)

@@ -83,8 +83,10 @@ static void decide(Transaction *transaction)
                                .mail_addr = transaction->mail_addr,
                                .rcpt_addrs = transaction->rcpt_addrs};
 
+    inflight_enter(STAGE_DECIDING, UINT32_MAX);
     transaction->decision =
         policy_decide(transaction->config, service->key, &input, &transaction->lookup_error);
+    inflight_leave(STAGE_DECIDING);
     if (transaction->decision != NULL &&
         (transaction->decision->convert || transaction->decision->rules->len > 0))
         transaction->draft = spool_draft_new(service->spool, &transaction->spool_error);

@@ -27,7 +27,7 @@ class Site:
     def __init__(self, folder, sink, sample, rspamd, main):
         self.sink, self.sample, self.rspamd, self.submission = sink, sample, rspamd, free_port()
         main = re.sub(r"\bM\b", OURS, re.sub(r"\bR\b|inet:127.0.0.1:11332", f"inet:{LOOPBACK}:{rspamd.port}", main))
-        main += "\nvirtual_mailbox_domains = example.com\nvirtual_transport = smtp\n"
+        main += f"\nvirtual_mailbox_domains = example.com\nvirtual_transport = smtp:[{LOOPBACK}]:{sink.port}\n"
         main += f"smtpd_authorized_xclient_hosts = {LOOPBACK}\n"
         master = f"{LOOPBACK}:{self.submission} inet n - n - - smtpd -o milter_macro_daemon_name=ORIGINATING\n"
         self.postfix = Postfix(folder / "postfix", None, sink.port, main, master)
