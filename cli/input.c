@@ -9,6 +9,22 @@
 #include "archive/gzip.h"
 #include "not-mail.h"
 
+static bool is_binary(GBytes *content)
+{
+    return mailscribe_detect(content) == MAILSCRIBE_FORMAT_MIME && is_not_mail(content);
+}
+
+/* A compressed file that holds no mail stays as it is. Takes over `file`. */
+static GBytes *unpacked(GBytes *file, GError **error)
+{
+    g_autoptr(GBytes) packed = file;
+    g_autoptr(GBytes) content = gzip_unpack(packed, error);
+
+    if (content != NULL && is_binary(content))
+        return g_steal_pointer(&packed);
+    return g_steal_pointer(&content);
+}
+
 static int read_descriptor(Input *input, int fd)
 {
     g_autoptr(GError) error = NULL;
@@ -16,11 +32,8 @@ static int read_descriptor(Input *input, int fd)
     if (fstat(fd, &input->status) == 0 && S_ISDIR(input->status.st_mode))
         return cli_fail(EX_NOINPUT, "%s: is a folder, not a file", input->name);
     input->file = mailscribe_read_fd(fd, &error);
-    if (input->file != NULL && gzip_has_signature(input->file)) {
-        g_autoptr(GBytes) packed = input->file;
-
-        input->file = gzip_unpack(packed, &error);
-    }
+    if (input->file != NULL && gzip_has_signature(input->file))
+        input->file = unpacked(input->file, &error);
     if (input->file == NULL)
         return cli_fail_with(input->name, error);
     input->bytes = mailscribe_undo_saving(input->file, input->warnings);
@@ -46,7 +59,7 @@ int input_read(Input *input, const char *path)
 
 int input_require_message(const Input *input)
 {
-    if (mailscribe_detect(input->bytes) != MAILSCRIBE_FORMAT_MIME || !is_not_mail(input->bytes))
+    if (!is_binary(input->bytes))
         return EX_OK;
     return cli_fail(EX_DATAERR, "%s: is a binary file, not a mail, a winmail.dat or a .msg",
                     input->name);

@@ -12,9 +12,12 @@ from harness import open_folder
 
 IN_MEMORY = {
     each.__name__: each
-    for each in (files.start, files.extract, files.maildir, files.large, files.scaling, searching.search)
+    for each in (files.start, files.extract, files.maildir, files.large, files.scaling, searching.search, searching.verify)
 }
-ON_DISK = {each.__name__: each for each in (servers.small, servers.big, servers.latency, servers.memory)}
+ON_DISK = {
+    each.__name__: each
+    for each in (servers.small, servers.big, servers.latency, servers.tables, servers.s3, servers.memory)
+}
 
 
 def main() -> None:

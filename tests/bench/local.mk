@@ -4,6 +4,6 @@ CLEANFILES += tests/bench/idle-milter
 
 # make bench BENCH="small latency" runs only those.
 bench: all tests/support/make-sample tests/bench/idle-milter
-	MAILSCRIBE_BUILD=$(abs_builddir) PYTHONPATH=$(srcdir)/tests/support:$(srcdir)/tests/calendar \
+	MAILSCRIBE_BUILD=$(abs_builddir) PYTHONPATH=$(srcdir)/tests/support:$(srcdir)/tests/calendar:$(srcdir)/tests/daemon \
 		$(PYTHON) -B $(srcdir)/tests/bench/bench.py $(BENCH)
 .PHONY: bench

@@ -14,6 +14,7 @@ from harness import BUILD, LOOPBACK, PATIENCE, free_port, listens, wait_for
 from inputs import KB, MB, plain_mail, tnef_mail_of_size
 from measure import by_turns, verdict
 from milter import Milter
+from minio import Minio, find_minio
 from mta import Postfix
 from previous import VERSION, previous_build
 from unpack import library_path, unpack
@@ -173,6 +174,66 @@ def latency(folder: Path) -> None:
     figures = ", ".join(f"{labels[name]} {cut[49]:.2f} / {cut[98]:.2f}" for name, cut in cuts.items())
     work = "Milliseconds added to the dialogue of a 10 KB mail (median / 99th percentile)"
     verdict(work, figures, cuts["ours"][49] - cuts["idle"][49], cuts["write"][49] + 1, at_most=True)
+
+
+def tables(folder: Path) -> None:
+    """The same dialogue with and without "postfix", where Postfix has a hash table of aliases."""
+    mail, relay = plain_mail(10 * KB).replace(b"\n", b"\r\n"), free_port()
+    (folder / "virtual").write_text("".join(f"user{n}@example.com bob@example.com\n" for n in range(10_000)))
+    times: dict[str, list[float]] = {"with": [], "without": []}
+    with sink(relay), contextlib.ExitStack() as stack:
+        clients = {}
+        for name in times:
+            milter = Milter(folder / name, f"[expansion]\npostfix = {folder}/{name}-mta/conf" if name == "with" else "")
+            milter.config.write_text(milter.config.read_text().replace("local_domains = example.com\n", ""))
+            mta = Postfix(folder / f"{name}-mta", milter.socket, relay, f"virtual_alias_maps = hash:{folder}/virtual")
+            mta.tool("postmap", folder / "virtual")
+            milter.env = mta.environment()
+            stack.enter_context(milter)
+            clients[name] = stack.enter_context(stack.enter_context(mta).connect())
+        for number in range(500):
+            for name, client in clients.items():
+                start = time.perf_counter()
+                client.sendmail("alice@example.net", [f"user{number}@example.com"], mail)
+                times[name].append(time.perf_counter() - start)
+                time.sleep(0.01)
+    asking, plain = (statistics.median(times[name]) * 1000 for name in times)
+    figures = f"with Postfix's tables {asking:.2f} ms, without {plain:.2f} ms"
+    verdict("Milliseconds that look-ups add to a mail for one alias", figures, asking - plain, 1, at_most=True)
+
+
+def s3(folder: Path) -> None:
+    """Records a second, from Postfix's clients to an empty spool."""
+    program = find_minio()
+    if program is None:
+        print("Skipped s3: there is no MinIO.")
+        return
+    count, archive = 1000, free_port()
+    (folder / "mail").write_bytes(plain_mail(10 * KB))
+    costs: dict[str, list[float]] = {"SMTP": [], "S3": [], "MinIO": []}
+
+    def trial(name: str) -> float:
+        place, relay = folder / f"{time.monotonic_ns():x}", free_port()
+        place.mkdir()
+        milter = journaling(place, archive) if name == "SMTP" else Milter(place / "milter", minio.rule("journal", retain="1d"))
+        with milter, Postfix(place / "postfix", milter.socket, relay) as postfix:
+            assert milter.process is not None and minio.process is not None
+            start, server_before = time.perf_counter(), processor_seconds(minio.process.pid)
+            flood(postfix, [relay], [folder / "mail"], count)
+            wait_for(lambda: not any(milter.state.glob("spool/queue/*")), "the records")
+            seconds = time.perf_counter() - start
+            costs[name].append(processor_seconds(milter.process.pid) * 1000 / count)
+            if name == "S3":
+                costs["MinIO"].append((processor_seconds(minio.process.pid) - server_before) * 1000 / count)
+        return count / seconds
+
+    with sink(archive), Minio(program, folder / "minio") as minio:
+        minio.make_bucket("journal")
+        rates = by_turns(3, **{name: functools.partial(trial, name) for name in ("SMTP", "S3")})
+    cost = {name: statistics.median(values) for name, values in costs.items()}
+    figures = (f"S3 {rates['S3']:.0f}/s, SMTP {rates['SMTP']:.0f}/s; processor time for each: ours {cost['S3']:.2f} ms"
+               f" by S3 and {cost['SMTP']:.2f} ms by SMTP, MinIO's {cost['MinIO']:.2f} ms")
+    verdict("Delivery to MinIO against SMTP", figures, rates["S3"] / rates["SMTP"], 0.8)
 
 
 def footprint(pid: int) -> int:

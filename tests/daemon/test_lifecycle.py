@@ -179,10 +179,44 @@ def test_a_drain_that_is_cut_short_changes_nothing(start, folder, winmail, timeo
         for _ in range(signals):
             os.kill(daemon.pid, signal.SIGTERM)
             daemon.wait_log("stopping")
-        assert stuck.verdict() == b"451"
+        assert stuck.verdict() == b"451", daemon.log()
         assert {command for command, _ in stuck.changes} <= {b"p"}
         assert daemon.process.wait(PATIENCE) == 0
     assert 'reason="the daemon is stopping" journal=-' in daemon.last_line()
+
+
+def test_a_stalled_client_does_not_make_a_stop_defer_other_mail(start, folder):
+    daemon = start("drain_timeout = 10m\n" + MAILDIR_RULE)
+    with Peer(folder / "milter.sock") as stalled, Peer(folder / "milter.sock") as late:
+        stalled.begin()
+        wait_for(lambda: daemon.status()["messages"]["in_progress"], "the stalled message")
+        os.kill(daemon.pid, signal.SIGTERM)
+        daemon.wait_log("stopping")
+        with Peer(folder / "milter.sock") as other:
+            assert other.submit(plain("other")) == b"c"
+        daemon.record("other")
+        # Only the messages from before the signal are waited for.
+        late.begin()
+        wait_for(lambda: daemon.status()["messages"]["in_progress"] == 2, "the late message")
+        assert stalled.complete(plain("stalled")) == b"c"
+        assert daemon.process.wait(PATIENCE) == 0
+    assert "messages that the MTA will defer: 1" in daemon.log()
+
+
+@pytest.mark.root
+@pytest.mark.parametrize("container", [
+    ["setpriv", "--bounding-set=-setuid,-setgid"], ["unshare", "--user", "--map-root-user"],
+], ids=["without capabilities", "without other users"])
+def test_a_containers_root_keeps_the_sandbox(start, folder, winmail, container):
+    daemon = start(MAILDIR_RULE, *container)
+    worker = process_status(daemon.idle_worker())
+    assert (int(worker["CapPrm"], 16), worker["NoNewPrivs"], worker["Seccomp"]) == (0, "1", "2")
+    with Peer(folder / "milter.sock") as peer:
+        assert peer.submit(winmail) == b"c" and peer.new_body()
+    daemon.stop()
+    daemon.configure("user = daemon")
+    refusal = run(*container, MILTER, "-c", daemon.config, check=False)
+    assert refusal.returncode != 0 and (b"CAP_SETUID" in refusal.stderr or b"set the owner" in refusal.stderr)
 
 
 def test_a_change_that_fails_is_never_accepted(start, folder, sample, tag, tmp_path):

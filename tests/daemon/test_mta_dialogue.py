@@ -54,6 +54,14 @@ def texts(msg, name):
     return [data.decode("utf-16-le") for data in streams(msg, name + "001F")]
 
 
+def test_mail_that_needs_too_many_header_changes_passes_as_it_came(site, winmail, tag):
+    # Sendmail takes only 32 KB of headers.
+    mail = b"X-Mailscribe-TNEF: x\r\n" * (10500 if site.is_postfix else 1000) + winmail
+    assert site.relay(mail, tag) == mail
+    assert 'tnef=limit reason="more than 100 headers would have to change' in site.daemon.last_line()
+    site.daemon.record(tag)
+
+
 def test_winmail_is_converted_and_journaled(site, winmail, tag, mailscribe):
     recipients = ["bob@example.com", "hidden@example.com"]
     delivered = site.relay(winmail, tag, "alice@example.com", recipients)

@@ -68,9 +68,8 @@ def test_sigterm_lets_the_message_in_progress_finish(site, winmail, tag):
     with begin_message(site) as client:
         os.kill(daemon.pid, signal.SIGTERM)
         daemon.wait_log("stopping; messages in progress: 1")
-        with pytest.raises(smtplib.SMTPResponseException) as refusal:
-            site.mta.send(plain(unique()))
-        assert refusal.value.smtp_code == 451
+        other = unique()
+        assert site.relay(plain(other), other) == plain(other)
         client.send(winmail + b".\r\n")
         assert client.getreply()[0] == 250
     assert is_converted(site.delivered(tag))

@@ -25,6 +25,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "support"))
 from archive import DROP, Archive, entries, letter, rule  # noqa: E402
 from harness import CLI, MAKE_SAMPLE, open_folder, run, wait_for  # noqa: E402
 from milter import Milter  # noqa: E402
+from minio import Minio, find_minio  # noqa: E402
 from mta import Postfix  # noqa: E402
 from sink import Sink  # noqa: E402
 
@@ -83,9 +84,10 @@ class Clients:
 
 
 class Mayhem:
-    def __init__(self, milter: Milter, archive: Archive, clients: Clients, pace: int) -> None:
+    def __init__(self, milter: Milter, archive: Archive, clients: Clients, pace: int, minio: Minio | None) -> None:
         """Up to `pace` messages pass between one event and the next."""
         self.milter, self.archive, self.clients, self.pace = milter, archive, clients, pace
+        self.minio = minio
         self.counts: Counter[str] = Counter()
 
     def pass_mail(self) -> None:
@@ -99,9 +101,13 @@ class Mayhem:
 
     def outage(self) -> None:
         self.archive.stop()
+        if self.minio is not None:
+            self.minio.stop()
         self.pass_mail()
         self.kill()
         self.archive.start()
+        if self.minio is not None:
+            self.minio.start()
         self.counts["outages"] += 1
 
     def bad_replies(self, name: str, step: str, reply: str) -> None:
@@ -152,11 +158,26 @@ def is_manifest(data: bytes) -> bool:
     return b"\r\nX-Mailscribe-Note: manifest\r\n" in data
 
 
-def verify(milter: Milter, archive: Archive, folder: Path) -> dict[str, int]:
-    milter.ctl("seal")
+def save(archive: Archive, folder: Path) -> Path:
     folder.mkdir()
     for number, delivery in enumerate(archive.deliveries):
         (folder / str(number)).write_bytes(delivery.data)
+    return folder
+
+
+def audit_bucket(milter: Milter, clients: Clients, folder: Path) -> dict[str, int]:
+    milter.ctl("fetch", "bucket", "-C", folder)
+    records = [path.read_bytes() for path in folder.glob("2*/**/*") if path.is_file()]
+    stored = Counter(int(TAG.findall(record)[0]) for record in records)
+    return {
+        "bucket_records": len(records),
+        "bucket_missing": len(set(clients.accepted) - stored.keys()),
+        "bucket_duplicates": len(records) - len(stored),
+        "bucket_findings": verify(milter, folder)["findings"],
+    }
+
+
+def verify(milter: Milter, folder: Path) -> dict[str, int]:
     result = run(CLI, "verify", "--json", "--keys=-", folder, input=milter.ctl("key").stdout, check=False)
     report: Any = json.loads(result.stdout)
     for finding in report["findings"]:
@@ -203,13 +224,18 @@ def soak(folder: Path, messages: int) -> dict[str, int]:
         # With no floor, the disk fills to its last block.
         limits = "[spool]\nmin_free = 0\nretry_min = 1s\nretry_max = 2s\n"
         limits += "[evidence]\nseal_interval = 1s\n"
+        program = find_minio()
+        minio = stack.enter_context(Minio(program, folder / "minio")) if program else None
+        if minio is not None:
+            minio.make_bucket("journal")
+            limits += minio.rule("journal", retain="1d")
         milter = Milter(folder / "milter", rule(archive.url, manifests="yes") + limits)
         milter.state.mkdir()
         run("mount", "-t", "tmpfs", "-o", f"size={DISK_SIZE},mode=700", "spool", milter.state)
         stack.callback(run, "umount", "--lazy", milter.state)
         stack.enter_context(milter)
         clients = Clients(stack.enter_context(Postfix(folder / "mta", milter.socket, mailbox.port)))
-        mayhem = Mayhem(milter, archive, clients, pace=max(messages // 100, 4))
+        mayhem = Mayhem(milter, archive, clients, max(messages // 100, 4), minio)
         with clients.running():
             while len(clients.accepted) < messages:
                 mayhem.round()
@@ -222,7 +248,10 @@ def soak(folder: Path, messages: int) -> dict[str, int]:
         wait_for(drained, "the spool to drain")
         damaged = len(list(milter.state.glob("spool/damaged/*")))
         figures = audit(clients, archive, mailbox, most=2 * messages)
-        figures |= verify(milter, archive, folder / "archive")
+        milter.ctl("seal")
+        figures |= verify(milter, save(archive, folder / "archive"))
+        if minio is not None:
+            figures |= audit_bucket(milter, clients, folder / "fetched")
     return figures | {"damaged": damaged} | dict(mayhem.counts)
 
 
@@ -231,8 +260,9 @@ def main() -> int:
     with open_folder() as folder:
         figures = soak(folder, int(sys.argv[1]))
     print(json.dumps(figures, indent=2))
-    broken = ("missing", "rejected", "changed_between_tries", "wrong_originals", "damaged", "findings")
-    return int(any(figures[name] for name in broken))
+    broken = ("missing", "rejected", "changed_between_tries", "wrong_originals", "damaged", "findings",
+              "bucket_missing", "bucket_duplicates", "bucket_findings")
+    return int(any(figures.get(name) for name in broken))
 
 
 if __name__ == "__main__":

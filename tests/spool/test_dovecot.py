@@ -6,7 +6,7 @@ import time
 
 import pytest
 from archive import ADDRESS, certify, letter, rule, status, wait_empty, wait_row
-from dovecot import NOBODY, Dovecot, installed
+from dovecot import NOBODY, Dovecot, prefix
 from harness import LOOPBACK, open_folder, run, wait_for
 from spool_fixtures import *  # noqa: F403
 
@@ -15,7 +15,7 @@ pytestmark = pytest.mark.root
 
 @pytest.fixture(scope="module")
 def dovecot():
-    if run(*installed(), "true", check=False).returncode != 0:
+    if run(*prefix(), "true", check=False).returncode != 0:
         pytest.skip("no overlay can be mounted here")
     with open_folder() as folder:
         certify(folder / "ca.pem")

@@ -69,7 +69,7 @@ def test_queue_and_show_while_the_daemon_is_down(start, postfix, archive):
 
 
 def test_root_requeues_beside_an_unprivileged_daemon(start, postfix, archive):
-    archive.replies["RCPT"] = "550 Unknown"
+    archive.replies["DATA"] = "550 Unwanted"
     milter = start("user = nobody\n" + rule(archive.url))
     for number in range(3):
         postfix.send(letter(number))

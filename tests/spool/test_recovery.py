@@ -50,8 +50,18 @@ def test_version_1_entry_is_delivered(folder, mailscribe):
         assert original.endswith(b"everything.\r\n") and VERSION_1.startswith(original)
 
 
+def test_version_2_entry_is_delivered(folder, mailscribe):
+    sample = (Path(__file__).parent / "version-2.entry").read_bytes()
+    # Its destinations are gone, so the rules of the same names take the records over.
+    with plant(folder, sample) as milter:
+        wait_empty(milter)
+    whole, withholding = milter.records()
+    assert b"Bcc: carol@example.org" in whole and b"carol" not in withholding
+    assert sample.startswith(mailscribe("original", input=withholding).stdout)
+
+
 def test_damage_is_set_aside_and_later_versions_are_left(folder):
-    later = VERSION_1[:-12] + struct.pack("<I", 2) + VERSION_1[-8:]
+    later = VERSION_1[:-12] + struct.pack("<I", 3) + VERSION_1[-8:]
     damaged = [
         b"",
         VERSION_1[:-100],
@@ -72,7 +82,7 @@ def test_damage_is_set_aside_and_later_versions_are_left(folder):
     assert milter.log().count("is damaged, and is set aside") == 5
     rows = queue(milter)
     assert [row["state"] for row in rows] == ["unreadable"] + ["damaged"] * 5
-    assert "version 2" in rows[0]["error"] and "mail does not match" in rows[3]["error"]
+    assert "version 3" in rows[0]["error"] and "mail does not match" in rows[3]["error"]
     salvage = milter.ctl("show", "--mail", rows[3]["id"], check=False)
     assert salvage.returncode == os.EX_DATAERR and b"argued" in salvage.stdout
 

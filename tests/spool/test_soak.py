@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from harness import run
+from minio import find_minio
 
 pytestmark = pytest.mark.root
 
@@ -18,3 +19,4 @@ def test_every_accepted_message_has_its_record(folder):
     assert figures["accepted"] >= 5 and figures["missing"] == figures["findings"] == 0
     assert figures["verified"] >= figures["accepted"] and figures["manifests"] > 1
     assert all(figures[name] > 0 for name in ("kills", "outages", "4xx", "5xx", "full_disks"))
+    assert find_minio() is None or figures["bucket_records"] >= figures["accepted"]
