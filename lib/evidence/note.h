@@ -1,5 +1,5 @@
 /*
- * Manifests and notices, which docs/auditing.md describes: lines of text, signed as
+ * Manifests and notices, which docs/evidence-formats.md describes: lines of text, signed as
  * c2sp.org/signed-note says. Both name records by entries, which hold no address or subject.
  */
 #ifndef EVIDENCE_NOTE_H

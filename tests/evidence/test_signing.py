@@ -158,7 +158,7 @@ def test_workers_never_have_the_key(start):
 
 @pytest.mark.root
 def test_records_and_manifests_survive_a_seven_bit_relay(start, archive, folder, sample):
-    seven_bit = "smtp_discard_ehlo_keywords = 8bitmime\nsmtputf8_enable = no"
+    seven_bit = "smtp_discard_ehlo_keywords = 8bitmime smtputf8\nsmtputf8_enable = no"
     with Postfix(folder / "relay", None, archive.port, seven_bit) as relay:
         url = f"smtp://127.0.0.1:{relay.port}"
         node = start(rule(url, manifests="yes") + rule(url, "mail", "mail@archive.example.com", format="rfc822"))

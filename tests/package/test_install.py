@@ -74,14 +74,20 @@ cp /var/lib/mailscribe/journal/new/* /mnt/record
 lintian --fail-on error ../*.changes
 stat -c %U /proc/$(systemctl show --value -p MainPID mailscribe) >/mnt/users
 
+# Postfix's tables are asked from inside the unit's sandbox.
+grep -q '^postfix = /etc/postfix' /etc/mailscribe/mailscribe.conf
+echo 'staff: root' >>/etc/aliases
+newaliases
+
 # Socket activation, with the lines that the unit's own comment gives.
 mkdir /etc/systemd/system/mailscribe.socket.d
 sed -n 's/^#   //p' /lib/systemd/system/mailscribe.socket >/etc/systemd/system/mailscribe.socket.d/a.conf
 systemctl stop mailscribe
 systemctl daemon-reload
 systemctl start mailscribe.socket
-sendmail root </usr/share/mailscribe/examples/winmail.eml
+sendmail staff </usr/share/mailscribe/examples/winmail.eml
 timeout 100 sh -c 'until [ $(ls /var/lib/mailscribe/journal/new | wc -l) = 2 ]; do sleep 0.1; done'
+grep -q 'root@.*, Forwarded: staff@' /var/lib/mailscribe/journal/new/*
 
 apt-get purge --yes mailscribe
 ls /var/lib/mailscribe/journal/new >/mnt/kept
