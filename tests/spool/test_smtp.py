@@ -309,7 +309,7 @@ def test_login_passes_over_mechanisms_that_cannot_work(start, postfix, folder, l
     [
         ("no STARTTLS", "STARTTLS"),
         ("unknown authority", "certificate"),
-        ("another host", "host name"),
+        ("another host", "subject name"),
         ("no AUTH", "does not offer AUTH"),
         ("wrong password", "535"),
     ],
