@@ -66,43 +66,33 @@ void mailscribe_record_options_free(MailscribeRecordOptions *options)
     g_free(options);
 }
 
-bool mailscribe_journal_each(GBytes *mail, const MailscribeEnvelope *envelope,
-                             const MailscribeRecordOptions *const *options, size_t count,
-                             MailscribeOutput **records, GPtrArray *warnings, GError **error)
+static const MailscribeRecordOptions *or_defaults(const MailscribeRecordOptions *options)
 {
-    if (!GUARD(mail != NULL, error) || !GUARD(envelope != NULL, error) ||
-        !GUARD(options != NULL, error) || !GUARD(records != NULL, error))
-        return false;
-    for (size_t i = 0; i < count; i++) {
-        if (!GUARD(options[i] == NULL || options[i]->format <= MAILSCRIBE_RECORD_BOTH, error))
-            return false;
-    }
-    if (envelope->recipients->len == 0)
-        return report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "a journal record needs a recipient");
-    journal_write_each(mail, envelope, options, count, NULL, records, warnings);
-    return true;
+    static const MailscribeRecordOptions defaults;
+
+    return options != NULL ? options : &defaults;
 }
 
 MailscribeOutput *mailscribe_journal(GBytes *mail, const MailscribeEnvelope *envelope,
                                      const MailscribeRecordOptions *options, GPtrArray *warnings,
                                      GError **error)
 {
-    MailscribeOutput *record = NULL;
-
-    mailscribe_journal_each(mail, envelope, &options, 1, &record, warnings, error);
-    return record;
+    if (!GUARD(mail != NULL, error) || !GUARD(envelope != NULL, error) ||
+        !GUARD(options == NULL || options->format <= MAILSCRIBE_RECORD_BOTH, error))
+        return NULL;
+    if (envelope->recipients->len > 0)
+        return journal_write(mail, envelope, or_defaults(options), NULL, warnings);
+    report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "a journal record needs a recipient");
+    return NULL;
 }
 
 MailscribeOutput *mailscribe_journal_unparsed(GBytes *mail, const MailscribeEnvelope *envelope,
                                               const MailscribeRecordOptions *options,
                                               const char *reason)
 {
-    MailscribeOutput *record = NULL;
-
     g_return_val_if_fail(mail != NULL && envelope != NULL, NULL);
-    journal_write_each(mail, envelope, &options, 1, reason != NULL ? reason : "not parsed", &record,
-                       NULL);
-    return record;
+    return journal_write(mail, envelope, or_defaults(options),
+                         reason != NULL ? reason : "not parsed", NULL);
 }
 
 MailscribeOutput *mailscribe_original(GBytes *input, GPtrArray *warnings, GError **error)

@@ -7,8 +7,6 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "base/thread.h"
-
 enum {
     HUGE_PAGE_SIZE = 2 << 20
 };
@@ -54,40 +52,20 @@ static GBytes *map(int fd, size_t size)
     return g_bytes_new_with_free_func(region.start, size, unmap, g_memdup2(&region, sizeof region));
 }
 
-typedef struct {
-    int fd;
-    char *data; /* for the whole file */
-    size_t start;
-    size_t end;
-    int failure; /* errno */
-} FileRange;
-
-static void *read_range(void *context)
-{
-    FileRange *range = context;
-
-    for (size_t at = range->start; at < range->end && range->failure == 0;) {
-        const ssize_t count = pread(range->fd, range->data + at, range->end - at, (off_t)at);
-
-        if (count > 0)
-            at += (size_t)count;
-        else if (count == 0 || errno != EINTR)
-            range->failure = count == 0 ? EIO : errno;
-    }
-    return NULL;
-}
-
 GBytes *memory_load_file(int fd, uint64_t size, uint64_t max_copied)
 {
     if (size > max_copied)
         return map(fd, size);
     g_autofree char *data = memory_allocate_large(MAX(size, 1));
-    FileRange first = {fd, data, 0, size / 2 / HUGE_PAGE_SIZE * HUGE_PAGE_SIZE, 0};
-    FileRange second = {fd, data, first.end, size, 0};
-    HelperThread helper = thread_start(first.end, read_range, &first);
 
-    read_range(&second);
-    thread_join(&helper);
-    errno = first.failure != 0 ? first.failure : second.failure;
-    return errno == 0 ? g_bytes_new_take(g_steal_pointer(&data), size) : NULL;
+    for (size_t at = 0; at < size;) {
+        const ssize_t count = pread(fd, data + at, size - at, (off_t)at);
+
+        if (count == 0)
+            errno = EIO;
+        if (count <= 0 && errno != EINTR)
+            return NULL;
+        at += (size_t)MAX(count, 0);
+    }
+    return g_bytes_new_take(g_steal_pointer(&data), size);
 }

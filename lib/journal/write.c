@@ -194,71 +194,29 @@ static Rope *proportionate_msg(GBytes *mail, const LoadReceipt *receipt, GPtrArr
     return NULL;
 }
 
-/* What all records of one mail have in common. */
-typedef struct {
-    GBytes *mail;
-    const MailscribeEnvelope *envelope;
-    const JournalSummary *summary;
-    GPtrArray *warnings;
-    bool shares_msg; /* there are several records, all with the same Bcc recipients */
-    GBytes *msg;
-    GError *failure; /* why there can be no .msg */
-} Source;
-
-/* NULL if `source->failure` is set. The caller owns the result. */
-static Rope *msg_of(Source *source, GPtrArray *bcc)
+Rope *journal_write(GBytes *mail, const MailscribeEnvelope *envelope,
+                    const MailscribeRecordOptions *options, const char *reason, GPtrArray *warnings)
 {
-    const LoadReceipt receipt = {.received = source->envelope->received,
-                                 .message_id = source->summary->message_id,
-                                 .bcc = bcc,
-                                 .mailbox = only_mailbox(source->envelope),
-                                 .digest = source->summary->digest};
-
-    if (source->msg == NULL && source->failure == NULL) {
-        g_autoptr(Rope) msg =
-            proportionate_msg(source->mail, &receipt, source->warnings, &source->failure);
-
-        if (msg == NULL)
-            report_warning(source->warnings, "the record holds message/rfc822 and no .msg: %s",
-                           source->failure->message);
-        if (msg == NULL || !source->shares_msg)
-            return g_steal_pointer(&msg);
-        source->msg = rope_flatten(msg);
-    }
-    return source->msg != NULL ? rope_of_bytes(source->msg) : NULL;
-}
-
-static Rope *write_record(Source *source, const MailscribeRecordOptions *options,
-                          const char *reason)
-{
+    g_autoptr(JournalSummary) summary = journal_summary_new(mail, envelope, reason == NULL);
     g_autoptr(GPtrArray) bcc = g_ptr_array_new();
-    g_autofree char *lines = journal_lines(source->summary, source->envelope, options, bcc);
+    g_autofree char *lines = journal_lines(summary, envelope, options, bcc);
+    const LoadReceipt receipt = {.received = envelope->received,
+                                 .message_id = summary->message_id,
+                                 .bcc = bcc,
+                                 .mailbox = only_mailbox(envelope),
+                                 .digest = summary->digest};
+    g_autoptr(GError) failure = NULL;
     Rope *msg = NULL;
 
     reason = reason != NULL ? reason : options->fallback;
-    if (reason == NULL && options->format != MAILSCRIBE_RECORD_RFC822) {
-        msg = msg_of(source, bcc);
-        reason = msg == NULL ? source->failure->message : NULL;
+    if (reason == NULL && options->format != MAILSCRIBE_RECORD_RFC822)
+        msg = proportionate_msg(mail, &receipt, warnings, &failure);
+    if (failure != NULL) {
+        reason = failure->message;
+        report_warning(warnings, "the record holds message/rfc822 and no .msg: %s", reason);
     }
-    g_autoptr(GPtrArray) fields =
-        journal_outer_headers(source->summary, source->envelope, options, lines, reason);
+    g_autoptr(GPtrArray) fields = journal_outer_headers(summary, envelope, options, lines, reason);
     const bool with_mail = msg == NULL || options->format == MAILSCRIBE_RECORD_BOTH;
 
-    return assemble(fields, source->summary, lines, with_mail ? source->mail : NULL, msg);
-}
-
-void journal_write_each(GBytes *mail, const MailscribeEnvelope *envelope,
-                        const MailscribeRecordOptions *const *options, size_t count,
-                        const char *reason, Rope **records, GPtrArray *warnings)
-{
-    static const MailscribeRecordOptions defaults;
-    g_autoptr(JournalSummary) summary = journal_summary_new(mail, envelope, reason == NULL);
-    Source source = {mail, envelope, summary, warnings, count > 1, NULL, NULL};
-
-    for (size_t i = 0; i < count; i++)
-        source.shares_msg &= options[i] == NULL || options[i]->withheld == NULL;
-    for (size_t i = 0; i < count; i++)
-        records[i] = write_record(&source, options[i] != NULL ? options[i] : &defaults, reason);
-    g_bytes_unref(source.msg);
-    g_clear_error(&source.failure);
+    return assemble(fields, summary, lines, with_mail ? mail : NULL, msg);
 }

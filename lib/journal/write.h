@@ -7,12 +7,11 @@
 #include "base/rope.h"
 
 /*
- * Fills `records` with one for each of `options`, any of which may be NULL. The .msg is built once.
- * With a `reason`, the mail is not parsed, and the records hold message/rfc822 and name the reason.
- * The caller owns the records.
+ * With a `reason`, the mail is not parsed, and the record holds message/rfc822 and names the
+ * reason. The caller owns the result.
  */
-void journal_write_each(GBytes *mail, const MailscribeEnvelope *envelope,
-                        const MailscribeRecordOptions *const *options, size_t count,
-                        const char *reason, Rope **records, GPtrArray *warnings);
+Rope *journal_write(GBytes *mail, const MailscribeEnvelope *envelope,
+                    const MailscribeRecordOptions *options, const char *reason,
+                    GPtrArray *warnings);
 
 #endif

@@ -22,6 +22,8 @@ struct SpoolDraft {
     GByteArray *buffer; /* what follows them */
     GError *failure;    /* of a write; the draft is then incomplete, and every later call fails */
     bool committed;
+    int64_t received;       /* once it is committed */
+    const GPtrArray *rules; /* likewise */
 };
 
 static int drafts_folder(const SpoolDraft *draft)
@@ -124,13 +126,15 @@ static bool commit(SpoolDraft *draft, const MailscribeEnvelope *envelope, const 
         return false;
     if (fdatasync(draft->fd) != 0)
         return disk_fail(error, "cannot sync a draft in %s", spool_store(draft->spool)->path);
-    return spool_admit(draft->spool, &draft->id, draft->written, envelope->received, rules, error);
+    return spool_admit(draft->spool, &draft->id, draft->written, error);
 }
 
 bool spool_draft_commit(SpoolDraft *draft, const MailscribeEnvelope *envelope,
                         const GPtrArray *rules, GError **error)
 {
     g_assert(!draft->committed);
+    draft->received = envelope->received;
+    draft->rules = rules;
     draft->committed = draft->failure == NULL && commit(draft, envelope, rules, &draft->failure);
     return is_sound(draft, error);
 }
@@ -144,7 +148,9 @@ void spool_draft_free(SpoolDraft *draft)
 {
     if (draft == NULL)
         return;
-    if (draft->fd >= 0 && !draft->committed)
+    if (draft->committed)
+        spool_announce(draft->spool, &draft->id, draft->received, draft->rules);
+    else if (draft->fd >= 0)
         unlinkat(drafts_folder(draft), draft->id.text, 0);
     disk_close(draft->fd);
     g_byte_array_unref(draft->buffer);

@@ -234,8 +234,7 @@ static bool sync_queue(Spool *spool, GError **error)
     return ticket > sync->failed || disk_fail(error, "cannot sync %s", spool->store->path);
 }
 
-bool spool_admit(Spool *spool, const EntryId *id, uint64_t file_size, int64_t received,
-                 const GPtrArray *rules, GError **error)
+bool spool_admit(Spool *spool, const EntryId *id, uint64_t file_size, GError **error)
 {
     const int *folders = spool->store->folders;
 
@@ -249,9 +248,15 @@ bool spool_admit(Spool *spool, const EntryId *id, uint64_t file_size, int64_t re
 
     spool->size += in_blocks(file_size);
     spool->churn += in_blocks(file_size);
+    return true;
+}
+
+void spool_announce(Spool *spool, const EntryId *id, int64_t received, const GPtrArray *rules)
+{
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
+
     if (spool->listener != NULL)
         spool->listener(id, received, rules, spool->listener_context);
-    return true;
 }
 
 static void release(Spool *spool, uint64_t file_size)

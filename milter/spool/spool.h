@@ -27,20 +27,23 @@ int spool_draft_open(SpoolDraft *draft, GError **error);
 
 /*
  * Makes the draft an entry, owed to the destination of each ConfigRule in `rules`. On true it is
- * on stable storage and queued for delivery; on false there is no entry. Only the two calls below
- * may follow.
+ * on stable storage; on false there is no entry. Only the two calls below may follow, and `rules`
+ * must last as long as the draft.
  */
 bool spool_draft_commit(SpoolDraft *draft, const MailscribeEnvelope *envelope,
                         const GPtrArray *rules, GError **error);
 /* The entry's id, borrowed. */
 const char *spool_draft_id(const SpoolDraft *draft);
-/* Removes the draft unless it was committed. */
+/*
+ * Removes the draft or, if it was committed, starts its delivery. Starting no sooner keeps a large
+ * mail's record and its converted body from being in memory together.
+ */
 void spool_draft_free(SpoolDraft *draft);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(SpoolDraft, spool_draft_free)
 
 /* The rest is for the deliverer. */
 
-/* Told of each commit, in the committing thread. */
+/* Told of each new entry, in the thread that committed it. */
 typedef void (*SpoolListener)(const EntryId *id, int64_t received, const GPtrArray *rules,
                               void *context);
 /* Replaces the listener, which may be NULL. The old one is not running when this returns. */

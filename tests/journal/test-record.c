@@ -341,28 +341,6 @@ static void test_not_a_record(void)
     }
 }
 
-static void test_each_is_as_if_alone(Fixture *f, G_GNUC_UNUSED gconstpointer data)
-{
-    const MailscribeRecordOptions first = {.id = (char *)"1", .to = (char *)"a@example.com"};
-    const MailscribeRecordOptions second = {.format = MAILSCRIBE_RECORD_BOTH, .label = (char *)"B"};
-    const MailscribeRecordOptions third = {.fallback = (char *)"too large"};
-    const MailscribeRecordOptions *const options[] = {&first, f->options, &second, &third, NULL};
-    MailscribeOutput *records[G_N_ELEMENTS(options)];
-    g_autoptr(GBytes) mail = g_bytes_new_static(MAIL, strlen(MAIL));
-
-    f->envelope->sender_is_local = true;
-    add_recipient(f, "hidden@example.com");
-    g_assert_true(mailscribe_journal_each(mail, f->envelope, options, G_N_ELEMENTS(options),
-                                          records, NULL, NULL));
-    for (size_t i = 0; i < G_N_ELEMENTS(options); i++) {
-        g_autoptr(GBytes) shared = mailscribe_output_bytes(records[i]);
-
-        keep_record(f, mailscribe_journal(mail, f->envelope, options[i], NULL, NULL));
-        g_assert_true(g_bytes_equal(shared, f->bytes));
-        mailscribe_output_free(records[i]);
-    }
-}
-
 static void add(const char *path, void (*test)(Fixture *, gconstpointer))
 {
     g_test_add(path, Fixture, NULL, set_up, test, tear_down);
@@ -380,7 +358,6 @@ int main(int argc, char **argv)
     add("/record/long-values", test_long_values);
     add("/record/formats", test_formats);
     add("/record/fallback", test_fallback);
-    add("/record/each", test_each_is_as_if_alone);
     add("/record/unparsed", test_unparsed);
     add("/record/no-recipient", test_no_recipient);
     g_test_add_func("/record/foreign", test_foreign_record);

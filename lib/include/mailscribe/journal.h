@@ -81,14 +81,6 @@ MailscribeOutput *mailscribe_journal(GBytes *mail, const MailscribeEnvelope *env
                                      GError **error);
 
 /*
- * Fills `records` with what mailscribe_journal gives for each of `count` options, but parses the
- * mail and builds its .msg only once. On true the caller owns the records.
- */
-bool mailscribe_journal_each(GBytes *mail, const MailscribeEnvelope *envelope,
-                             const MailscribeRecordOptions *const *options, size_t count,
-                             MailscribeOutput **records, GPtrArray *warnings, GError **error);
-
-/*
  * A record with message/rfc822, made without parsing `mail`: for mail that crashed a parser.
  * `reason` goes into an outer header. The caller owns the result.
  */
