@@ -1,6 +1,8 @@
 /* The requests and results of the two kinds of job, conversion and journaling. See pool.h. */
 #include "worker/job.h"
 
+#include <unistd.h>
+
 #include "worker/check.h"
 
 static bool collect_record(Job *job, Cursor *details, int *result_fd, uint64_t result_size)
@@ -8,6 +10,8 @@ static bool collect_record(Job *job, Cursor *details, int *result_fd, uint64_t r
     job->result = wire_load(*result_fd, result_size);
     if (job->result == NULL)
         return false;
+    close(*result_fd);
+    *result_fd = -1;
     details->failed |= !check_record(job->result);
     return true;
 }
