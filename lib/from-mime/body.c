@@ -130,7 +130,7 @@ void import_set_html(MapiProps *props, const char *html, GBytes *source)
     char *declared = html_declare_utf8(html);
     g_autoptr(GBytes) bytes = g_bytes_new_take(declared, strlen(declared));
 
-    /* The skeleton can refer to the source, but not to a copy. */
+    /* The stored original can refer to the source, but not to a copy. */
     mapi_set_binary(props, PID_HTML,
                     source != NULL && g_bytes_equal(source, bytes) ? source : bytes);
     mapi_set_int(props, PID_INTERNET_CODEPAGE, CODEPAGE_UTF8);

@@ -90,7 +90,10 @@ static GPtrArray *people_rewritten_to_sender(const Coverage *coverage)
 Covers coverage_of_sender(const Coverage *coverage)
 {
     const Parties *parties = coverage->parties;
-    const Covers by_name = cover_any(coverage, parties->senders);
+    /* Whoever excludes an address does not mean to journal it under what the MTA makes of it. */
+    const Covers by_name = cover(coverage, parties->sender) == COVERS_ONLY_EXCLUDED
+                               ? COVERS_ONLY_EXCLUDED
+                               : cover_any(coverage, parties->senders);
     const Covers by_login = parties->login != NULL ? cover(coverage, parties->login) : by_name;
     const Covers known = MAX(by_name, by_login);
 
@@ -105,7 +108,13 @@ Covers coverage_of_sender(const Coverage *coverage)
 
 Covers coverage_of_recipients(const Coverage *coverage)
 {
-    return cover_any(coverage, coverage->parties->recipients);
+    const Parties *parties = coverage->parties;
+    const Covers by_name = cover_any(coverage, parties->recipients);
+    /* The MTA's names for local mailboxes help to find listed people, but are nobody new. */
+    const Covers by_other_name =
+        coverage->people != NULL ? cover_any(coverage, parties->named.other_names) : by_name;
+
+    return MAX(by_name, by_other_name);
 }
 
 bool coverage_includes(const Coverage *coverage, const char *address)

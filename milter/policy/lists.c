@@ -28,6 +28,17 @@ GPtrArray *lists_all(const Config *config)
     return sets;
 }
 
+/* Every AddressGroup, borrowed. The caller owns the array. */
+static GPtrArray *all_groups(const Config *config)
+{
+    g_autoptr(GPtrArray) sets = lists_all(config);
+    GPtrArray *groups = g_ptr_array_new();
+
+    for (guint i = 0; i < sets->len; i++)
+        g_ptr_array_extend(groups, ((const AddressSet *)sets->pdata[i])->groups, NULL, NULL);
+    return groups;
+}
+
 static void add_all(GPtrArray *warnings, const GPtrArray *more)
 {
     for (guint i = 0; i < more->len; i++)
@@ -43,9 +54,8 @@ static void check_files(GPtrArray *warnings, const GPtrArray *files)
     }
 }
 
-static void check_group(GPtrArray *warnings, const Config *config, AddressGroup *group)
+static void check_group(GPtrArray *warnings, const Site *site, AddressGroup *group)
 {
-    g_autoptr(Site) site = site_new(config);
     bool complete = true;
     g_autoptr(GHashTable) members = people_of_group(site, group, &complete);
 
@@ -59,6 +69,17 @@ static void check_group(GPtrArray *warnings, const Config *config, AddressGroup 
     }
 }
 
+/* With one Site, so that a server that hangs costs one time-out in all. */
+static void check_groups(GPtrArray *warnings, const Config *config)
+{
+    g_autoptr(GPtrArray) groups = all_groups(config);
+    g_autoptr(Site) site = groups->len > 0 ? site_new(config) : NULL;
+
+    for (guint i = 0; i < groups->len; i++)
+        if (((const AddressGroup *)groups->pdata[i])->key != NULL)
+            check_group(warnings, site, groups->pdata[i]);
+}
+
 GPtrArray *lists_warnings(const Config *config)
 {
     GPtrArray *warnings = g_ptr_array_new_with_free_func(g_free);
@@ -69,13 +90,7 @@ GPtrArray *lists_warnings(const Config *config)
     check_files(warnings, config->virtuals);
     for (guint i = 0; i < sets->len; i++)
         check_files(warnings, ((const AddressSet *)sets->pdata[i])->files);
-    for (guint i = 0; i < sets->len; i++) {
-        const GPtrArray *groups = ((const AddressSet *)sets->pdata[i])->groups;
-
-        for (guint j = 0; j < groups->len; j++)
-            if (((const AddressGroup *)groups->pdata[j])->key != NULL)
-                check_group(warnings, config, groups->pdata[j]);
-    }
+    check_groups(warnings, config);
     return warnings;
 }
 
@@ -106,15 +121,11 @@ static void add_tables_of_postfix(GHashTable *tables, const Config *config, Look
 
 static void add_tables_of_people(GHashTable *tables, const Config *config)
 {
-    g_autoptr(GPtrArray) sets = lists_all(config);
+    g_autoptr(GPtrArray) groups = all_groups(config);
 
-    for (guint i = 0; i < sets->len; i++) {
-        const GPtrArray *groups = ((const AddressSet *)sets->pdata[i])->groups;
-
-        for (guint j = 0; j < groups->len; j++)
-            if (((const AddressGroup *)groups->pdata[j])->table != NULL)
-                g_hash_table_add(tables, ((const AddressGroup *)groups->pdata[j])->table);
-    }
+    for (guint i = 0; i < groups->len; i++)
+        if (((const AddressGroup *)groups->pdata[i])->table != NULL)
+            g_hash_table_add(tables, ((const AddressGroup *)groups->pdata[i])->table);
 }
 
 static void add_failure(GPtrArray *failures, const Lookups *lookups)

@@ -39,25 +39,17 @@ static void find_senders(Parties *parties, const Reading *sender)
     g_autofree char *routed = site_follow_route(parties->site, parties->sender);
     g_autofree char *canonical = canonical_sender(parties->site, sender->address);
     g_autofree char *before_srs = canonical_undo_srs(sender->address);
+    g_autofree char *srs_origin = canonical_undo_srs(canonical);
 
     add_sender(parties, sender->address);
     add_sender(parties, sender->other);
     add_sender(parties, routed);
     add_sender(parties, before_srs);
     /* What SRS makes of an outsider's address is at our domain, and yet not one of us. */
-    g_autofree char *srs_origin = canonical_undo_srs(canonical);
-
     if (srs_origin == NULL)
         add_sender(parties, canonical);
     if (parties->sender_rewritten)
         add_former_senders(parties, sender->address);
-}
-
-static void add_recipient(Parties *parties, char *key)
-{
-    g_ptr_array_add(parties->recipients, key);
-    parties->local_recipients += site_is_local(parties->site, key);
-    parties->relays |= site_only_relays(parties->site, key);
 }
 
 static void expand(Parties *parties)
@@ -74,10 +66,11 @@ static void expand(Parties *parties)
         expander_add(parties->expander, given->address, given->arrived);
     }
     g_hash_table_iter_init(&iterator, expander_parties(parties->expander));
-    while (g_hash_table_iter_next(&iterator, &key, NULL))
-        add_recipient(parties, key);
-    for (guint i = 0; i < parties->named.other_names->len; i++)
-        add_recipient(parties, parties->named.other_names->pdata[i]);
+    while (g_hash_table_iter_next(&iterator, &key, NULL)) {
+        g_ptr_array_add(parties->recipients, key);
+        parties->local_recipients += site_is_local(parties->site, key);
+        parties->relays |= site_only_relays(parties->site, key);
+    }
 }
 
 /* Windows writes a login as DOMAIN\name. */

@@ -89,6 +89,11 @@ sendmail staff </usr/share/mailscribe/examples/winmail.eml
 timeout 100 sh -c 'until [ $(ls /var/lib/mailscribe/journal/new | wc -l) = 2 ]; do sleep 0.1; done'
 grep -q 'root@.*, Forwarded: staff@' /var/lib/mailscribe/journal/new/*
 
+# So they are when records are pruned.
+echo 'retain = 1y' >>/etc/mailscribe/mailscribe.conf
+systemctl start mailscribe-prune@archive.service
+test "$(systemctl is-enabled mailscribe-prune@archive.timer)" = disabled
+
 apt-get purge --yes mailscribe
 ls /var/lib/mailscribe/journal/new >/mnt/kept
 """

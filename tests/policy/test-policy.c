@@ -169,6 +169,12 @@ static void test_doubt_matches_every_rule(void)
     RULES(config, STRANGER, "<>", "<Bot@example.com>", "", .rcpt_addr = "bot@example.com");
     RULES(config, STRANGER, "<>", "<Bot+x@example.com>", "", .rcpt_addr = "Bot");
     RULES(config, STRANGER, "<>", "<cfo@example.org>", "cfo all", .rcpt_addr = "cfo");
+
+    g_autoptr(Config) two_domains = scratch_config(
+        SITE "local_domains = example.org\n" RULE("all", "exclude = bot@example.org"));
+
+    RULES(two_domains, STRANGER, "<>", "<bot@example.org>", "", .rcpt_addr = "bot");
+    RULES(two_domains, LISTED, "<bot@example.org>", "<x@example.net>", "", .mail_addr = "bot");
     RULES(config, STRANGER, "<>", "<Postmaster>|<\"a b\"@example.com>", "all");
 }
 
