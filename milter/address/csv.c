@@ -8,6 +8,10 @@
 
 #define SEPARATORS ",;\t"
 
+enum {
+    MAX_TITLE_LINES = 5
+};
+
 typedef enum {
     COLUMN_UNKNOWN,
     COLUMN_ADDRESS,
@@ -77,20 +81,26 @@ static GPtrArray *read_fields(GStrv lines, guint *next, char separator)
     return fields;
 }
 
+static bool names_a_column(const GPtrArray *titles)
+{
+    for (guint i = 0; i < titles->len; i++) {
+        const Column column = column_named(titles->pdata[i]);
+
+        if (column == COLUMN_ADDRESS || column == COLUMN_LOGIN)
+            return true;
+    }
+    return false;
+}
+
 /* Titles in a language that we do not know show by their capitals, above a row with an address. */
 static bool is_header(const GPtrArray *titles, const char *next_line)
 {
     bool capitalised = titles->len > 1 && next_line != NULL && strchr(next_line, '@') != NULL;
 
-    for (guint i = 0; i < titles->len; i++) {
-        const char *title = titles->pdata[i];
-        const Column column = column_named(title);
-
-        if (column == COLUMN_ADDRESS || column == COLUMN_LOGIN)
-            return true;
-        capitalised &= !g_unichar_islower(g_utf8_get_char(title)) && strchr(title, '.') == NULL;
-    }
-    return capitalised;
+    for (guint i = 0; i < titles->len; i++)
+        capitalised &= !g_unichar_islower(g_utf8_get_char(titles->pdata[i])) &&
+                       strchr(titles->pdata[i], '.') == NULL;
+    return capitalised || names_a_column(titles);
 }
 
 static void row_clear(gpointer data)
@@ -120,22 +130,52 @@ static void add_row(GArray *rows, guint line, const GPtrArray *titles, const GPt
         row_clear(&row);
 }
 
+static char separator_of(const char *line)
+{
+    const char *first = strpbrk(line, SEPARATORS);
+
+    return *(first != NULL ? first : SEPARATORS);
+}
+
+static GPtrArray *read_header(GStrv lines, guint *next, guint fewest_titles)
+{
+    g_autoptr(GPtrArray) titles = read_fields(lines, next, separator_of(lines[*next]));
+
+    return titles->len >= fewest_titles && is_header(titles, lines[*next])
+               ? g_steal_pointer(&titles)
+               : NULL;
+}
+
+/* The line of the header, or -1. A report's title, or a row of group names, may stand above it. */
+static int find_header(GStrv lines)
+{
+    int found = -1;
+
+    for (guint i = 0, seen = 0; lines[i] != NULL && seen <= MAX_TITLE_LINES; i++) {
+        guint next = i;
+
+        if (is_skipped(lines[i]) || lines[i][0] == ';')
+            continue;
+        if (strchr(lines[i], '@') != NULL)
+            break;
+        g_autoptr(GPtrArray) titles = read_header(lines, &next, seen++ == 0 ? 1 : 2);
+
+        if (titles != NULL && (found < 0 || names_a_column(titles)))
+            found = (int)i;
+    }
+    return found;
+}
+
 GArray *csv_parse(GStrv lines)
 {
-    guint next = 0;
+    const int header = find_header(lines);
 
-    while (lines[next] != NULL && is_skipped(lines[next]))
-        next++;
-    if (lines[next] == NULL || strchr(lines[next], '@') != NULL || lines[next][0] == ';')
+    if (header < 0)
         return NULL;
 
-    const char *first = strpbrk(lines[next], SEPARATORS);
-    const char separator = *(first != NULL ? first : SEPARATORS);
+    guint next = (guint)header;
+    const char separator = separator_of(lines[next]);
     g_autoptr(GPtrArray) titles = read_fields(lines, &next, separator);
-
-    if (!is_header(titles, lines[next]))
-        return NULL;
-
     GArray *rows = g_array_new(FALSE, FALSE, sizeof(CsvRow));
 
     g_array_set_clear_func(rows, row_clear);

@@ -107,6 +107,8 @@ def test_legal_hold(site, folder, command):
 
     (folder / "hold").unlink()
     assert node.ctl(*command, "archive", check=False).returncode == os.EX_CONFIG
+    node.configure(RETAINING + "legal_hold = fail:table\n")
+    assert node.ctl(*command, "archive", check=False).returncode == os.EX_TEMPFAIL
     assert all(path.exists() for path in held)
 
 

@@ -15,6 +15,7 @@ EXPORTS = {
     "proxy addresses": 'DN,proxyAddresses\n"CN=Ann,DC=example","SMTP:ann@example.com;smtp:bob@example.com;X400:c=US"\n',
     "Excel": 'sep=;\nNom;Courriel;Service\nLee;ann@example.com;"sales\nRoom #4"\nRoe;bob@example.com;\n;;\n',
     "tabs": "Name\tE-mail Address\nAnn Lee\tann@example.com\nBob\tbob@example.com\n",
+    "titles": "Report of 3 May\n\nPerson,,Others\nName,Mail,Manager\nAnn,ann@example.com,boss@example.com\nBob,bob@example.com,\n",
     "one column": "Email\nann@example.com\nbob@example.com\n",
     "no header": "Ann Lee,ann@example.com,sales\nRoe,Bob,bob@example.com\n",
     "logins column": "Name,SamAccountName\nAnn Lee,ann\nBob Roe,bob\n",
