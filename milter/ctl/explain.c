@@ -62,7 +62,8 @@ static void print_journaling(const Config *config, const PolicyDecision *decisio
                                : decision->external ? "internal and external"
                                                     : "internal");
     if (!decision->certain)
-        ctl_print("Expansion: incomplete, or an address is not plain, so no rule's people are ruled out");
+        ctl_print(
+            "Expansion: incomplete, or an address is not plain, so no rule's people are ruled out");
     for (guint i = 0; i < config->rules->len; i++)
         ctl_print("Rule:      %s %s", ((const ConfigRule *)config->rules->pdata[i])->name,
                   verdicts[g_array_index(decision->verdicts, Verdict, i)]);

@@ -15,7 +15,7 @@
 #define EXTENSION ".eml"
 #define OUR_NAME                                                                                   \
     "^(" S3_MANIFESTS ")?[0-9]{4}/[0-9]{2}/[0-9]{2}/[a-z0-9_][a-z0-9._-]{0,254}/"                  \
-                      "[A-Za-z0-9][A-Za-z0-9._-]{0,200}\\.eml\\z"
+    "[A-Za-z0-9][A-Za-z0-9._-]{0,200}\\.eml\\z"
 
 enum {
     TAG_DIGEST_SIZE = 8,

@@ -20,7 +20,8 @@ void fuzz_seeds(GPtrArray *seeds)
 
 static RtfPlacement place_attachment(size_t index, void *context G_GNUC_UNUSED)
 {
-    return (RtfPlacement){index % 2 == 0 ? g_strdup("\"><x>") : NULL, g_strdup("\"><x>")};
+    return (RtfPlacement){index % 2 == 0 ? g_strdup("\"><x>") : NULL, g_strdup("\"><x>"),
+                          index % 3 == 0};
 }
 
 static RtfPlacement place_object(RtfObjectKind kind G_GNUC_UNUSED, GBytes *data, void *context)
