@@ -72,7 +72,8 @@ GBytes *export_form_render(ExportForm form, const ArchiveMessage *message,
     g_autoptr(GBytes) mail = find_original(message, &record, warnings, &failure);
     /* Exchange's own .msg files do not keep the mail's bytes. */
     const bool has_only_msg =
-        mail == NULL && match->msg != NULL && failure->code == MAILSCRIBE_ERROR_NO_ORIGINAL;
+        mail == NULL && match->msg != NULL &&
+        g_error_matches(failure, MAILSCRIBE_ERROR, MAILSCRIBE_ERROR_NO_ORIGINAL);
 
     if (mail == NULL && !has_only_msg) {
         g_propagate_error(error, g_steal_pointer(&failure));

@@ -29,7 +29,7 @@ static bool choose_month_day(const Recur *rule, Pattern *pattern, bool *skips)
 {
     const uint32_t days =
         rule->month_days != 0 ? rule->month_days : 1U << clock_date(pattern->first_day).day;
-    const uint32_t highest = (uint32_t)g_bit_nth_msf(days, -1);
+    const uint32_t highest = MIN((uint32_t)g_bit_nth_msf(days, -1), LONGEST_MONTH);
     const uint32_t since_shortest = (uint32_t)((UINT64_C(2) << highest) - (1U << SHORTEST_MONTH));
 
     pattern->type = PATTERN_MONTH;

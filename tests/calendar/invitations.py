@@ -103,7 +103,7 @@ class Stored:
     def files(self) -> list[str]:
         """The types of the attachments that a reader sees."""
         rows = map(values, self.message()["attachments"])
-        return [row.get("AttachMimeTag") for row in rows if not row.get("AttachmentHidden")]
+        return [row.get("AttachMimeTag", "") for row in rows if not row.get("AttachmentHidden")]
 
     def back(self) -> Converted:
         return Converted(self.msg)
