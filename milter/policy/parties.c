@@ -34,7 +34,7 @@ static void add_former_senders(Parties *parties, const char *address)
     }
 }
 
-static void find_senders(Parties *parties, const Reading *sender)
+static void find_senders(Parties *parties, const AddressReading *sender)
 {
     g_autofree char *routed = site_follow_route(parties->site, parties->sender);
     g_autofree char *canonical = canonical_sender(parties->site, sender->address);
@@ -89,7 +89,7 @@ Parties *parties_new(const Site *site, const PolicyInput *input, MailscribeEnvel
 {
     const Config *config = site->config;
     Parties *parties = g_new0(Parties, 1);
-    g_auto(Reading) sender = reading_of(site, input->sender, input->mail_addr);
+    g_auto(AddressReading) sender = address_reading_of(site, input->sender, input->mail_addr);
 
     parties->site = site;
     parties->sender = address_key(sender.address);

@@ -26,11 +26,11 @@ static bool leads_to(const Site *site, const char *address, const char *other)
     return g_hash_table_contains(parties, key);
 }
 
-Reading reading_of(const Site *site, const char *text, const char *macro)
+AddressReading address_reading_of(const Site *site, const char *text, const char *macro)
 {
-    Reading reading = {.address = site_address(site, text),
-                       .is_plain = text == NULL || address_is_plain(text),
-                       .agreed = true};
+    AddressReading reading = {.address = site_address(site, text),
+                              .is_plain = text == NULL || address_is_plain(text),
+                              .agreed = true};
     g_autofree char *shown = address_clean(macro);
     g_autofree char *theirs = site_address(site, shown);
 
@@ -49,7 +49,7 @@ Reading reading_of(const Site *site, const char *text, const char *macro)
     return reading;
 }
 
-void reading_clear(Reading *reading)
+void address_reading_clear(AddressReading *reading)
 {
     g_free(reading->address);
     g_free(reading->other);

@@ -13,12 +13,12 @@ typedef struct {
     char *other;   /* the MTA's reading, if that is not `address`; or NULL */
     bool is_plain;
     bool agreed; /* `other` is NULL, or another name for `address` */
-} Reading;
+} AddressReading;
 
 /* `text` is the argument of MAIL or RCPT, and `macro` {mail_addr} or {rcpt_addr}. Both may be NULL.
  */
-Reading reading_of(const Site *site, const char *text, const char *macro);
-void reading_clear(Reading *reading);
-G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Reading, reading_clear)
+AddressReading address_reading_of(const Site *site, const char *text, const char *macro);
+void address_reading_clear(AddressReading *reading);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(AddressReading, address_reading_clear)
 
 #endif

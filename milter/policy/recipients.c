@@ -113,8 +113,8 @@ static const char *item_of(const GPtrArray *array, guint index)
 static void add_rcpt(Gatherer *gatherer, const PolicyInput *input, guint index)
 {
     const Site *site = gatherer->site;
-    g_auto(Reading) reading =
-        reading_of(site, input->recipients->pdata[index], item_of(input->rcpt_addrs, index));
+    g_auto(AddressReading) reading = address_reading_of(site, input->recipients->pdata[index],
+                                                        item_of(input->rcpt_addrs, index));
     g_autofree char *original =
         gatherer->relayed ? original_recipient(site, item_of(input->orcpts, index)) : NULL;
     /* Postfix can be set to accept RCPT TO:<>, and delivers that to this name. */
