@@ -9,8 +9,6 @@
 #include "find-tnef/locate.h"
 #include "from-mime/file-set.h"
 
-#define DESCRIPTION "DESCRIPTION:"
-
 struct Existing {
     GPtrArray *parts;
     GHashTable *undigested; /* from a Content-Type to the array of parts that have it */
@@ -129,21 +127,31 @@ bool existing_has_entity(Existing *existing, const Entity *entity)
     return g_hash_table_contains(existing->digests, digest);
 }
 
+static bool may_come_from_mail(const char *line, size_t length)
+{
+    static const char *const names[] = {"DESCRIPTION", "SUMMARY", "ORGANIZER", "ATTENDEE"};
+
+    for (size_t i = 0; i < G_N_ELEMENTS(names); i++) {
+        if (length > strlen(names[i]) && memcmp(line, names[i], strlen(names[i])) == 0)
+            return true;
+    }
+    return false;
+}
+
 static char *digest_of_calendar(GBytes *calendar)
 {
     size_t size;
     const char *text = g_bytes_get_data(calendar, &size);
     g_autoptr(Rope) kept = rope_new();
-    bool described = false;
+    bool skipped = false;
 
     for (size_t line = 0, next; line < size; line = next) {
         const char *end = memchr(text + line, '\n', size - line);
 
         next = end != NULL ? (size_t)(end - text) + 1 : size;
         if (text[line] != ' ')
-            described = next - line > strlen(DESCRIPTION) &&
-                        memcmp(text + line, DESCRIPTION, strlen(DESCRIPTION)) == 0;
-        if (!described)
+            skipped = may_come_from_mail(text + line, next - line);
+        if (!skipped)
             rope_append(kept, text + line, next - line);
     }
     return digest_of("", kept);

@@ -18,8 +18,8 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Existing, existing_free)
 /* Whether some part has the entity's type, name and body. */
 bool existing_has_entity(Existing *existing, const Entity *entity);
 /*
- * Whether some part is this iCalendar object, apart from descriptions. Those may come from the
- * mail's first text, which need not be the first after a conversion.
+ * Whether some part is this iCalendar object, apart from its description, summary and people. Those
+ * may come from the mail's text and headers, which can read differently at a second conversion.
  */
 bool existing_has_calendar(Existing *existing, GBytes *calendar);
 /* Whether some part is that file, as file_set_find judges it. */

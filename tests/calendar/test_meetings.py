@@ -5,6 +5,7 @@ from datetime import date, datetime, timedelta
 import pytest
 
 from agenda import BERLIN, NEW_YORK, TOKYO, Converted, in_mail, utc
+from harness import CLI, run
 from outlook import (ALL_DAY, APPOINTMENT, BODY, CLASS, COMMON, END, LOCATION, MEETING, OBJECT_ID,
                      PATTERN, PUBLIC, REPLACE_TIME, START, SUBJECT, ZONE_END, ZONE_START,
                      ZONE_STRUCT, Change, Item, Pattern, object_id, person)
@@ -221,3 +222,11 @@ def test_text_of_control_characters_alone_counts_as_missing(text):
     assert event["UID"] == identity.hex().upper()
     card = Converted(Item({CLASS: "IPM.Contact", SUBJECT: text, 0x3001: text}))
     assert "FN:Unnamed" in card.text("text/vcard")
+
+
+def test_an_invitation_is_not_added_again_after_a_list_has_changed_the_headers():
+    item = Item({CLASS: "IPM.Schedule.Meeting.Request", OBJECT_ID: object_id(), START: NOON, END: NOON})
+    mail = in_mail(item, "From: ann@example.com\nTo: list@example.com\nSubject: Review")
+    once = run(CLI, "convert", "--keep-tnef", input=mail).stdout
+    relayed = once.replace(b"Subject: ", b"Subject: [list] ", 1).replace(b"From: ann@", b"From: list@", 1)
+    assert run(CLI, "convert", "--keep-tnef", input=relayed).stdout == relayed
