@@ -42,8 +42,10 @@ $(c_tests) $(fuzz_targets): private LINK = \
 
 EXTRA_DIST += tests/conftest.py $(srcdir)/tests/*/*.py
 
-# G_SLICE lets ASan see each of GLib's small blocks.
-AM_TESTS_ENVIRONMENT = export G_SLICE=always-malloc G_DEBUG=fatal-warnings;
+# G_SLICE lets ASan see each of GLib's small blocks. ASan guesses the size of the thread-local storage
+# of a library that is loaded late, and its leak check crashes when the guess is wrong.
+AM_TESTS_ENVIRONMENT = export G_SLICE=always-malloc G_DEBUG=fatal-warnings \
+	ASAN_OPTIONS="intercept_tls_get_addr=0:$$ASAN_OPTIONS";
 
 # Most of these tests wait for servers, so more of them run at once than there are cores.
 PYTESTFLAGS = --numprocesses=4 --dist=loadfile --durations=12

@@ -206,6 +206,14 @@ bool address_domain_is_valid(const char *domain)
     return domain[0] != '.' && domain[length - 1] != '.' && strstr(domain, "..") == NULL;
 }
 
+char *address_domain_to_ascii(const char *domain)
+{
+    g_autofree char *ascii = address_domain_is_valid(domain) ? g_hostname_to_ascii(domain) : NULL;
+
+    /* Some characters, such as an ellipsis, become punctuation. */
+    return ascii != NULL && address_domain_is_valid(ascii) ? g_steal_pointer(&ascii) : NULL;
+}
+
 bool address_is_valid(const char *address)
 {
     const char *domain = address_domain(address);

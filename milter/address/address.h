@@ -36,6 +36,8 @@ const char *address_extension(const char *address, const char *delimiters);
 char *address_without_extension(const char *address, const char *delimiters);
 
 bool address_domain_is_valid(const char *domain);
+/* In lower case and Punycode, or NULL if it is not valid. */
+char *address_domain_to_ascii(const char *domain);
 /* True for a clean address with a domain that is safe to put in an SMTP command. */
 bool address_is_valid(const char *address);
 /*

@@ -94,7 +94,7 @@ static char *parse_host(const char *text, size_t length)
 
     if (g_hostname_is_ip_address(host))
         return g_ascii_strdown(host, -1);
-    return host[0] != '[' && address_domain_is_valid(host) ? g_hostname_to_ascii(host) : NULL;
+    return host[0] != '[' ? address_domain_to_ascii(host) : NULL;
 }
 
 char *network_split_host(const char *text, uint16_t *port)

@@ -167,7 +167,7 @@ static char *parse_string(ValueType type, const char *text, const char *folder)
     case VALUE_PATH:
         return g_canonicalize_filename(text, folder);
     case VALUE_HOST:
-        return address_domain_is_valid(text) ? g_hostname_to_ascii(text) : NULL;
+        return address_domain_to_ascii(text);
     case VALUE_ADDRESS:
     case VALUE_MAILBOX:
         return parse_address(text, type == VALUE_MAILBOX);

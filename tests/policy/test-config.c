@@ -239,6 +239,7 @@ static const char *const mistakes[][2] = {
     {RULE "address = a@example.com, b@example.com", "3: address: expected one address *"},
     {RULE "address = <a@example.com> <b@example.com>", "3: address: expected one address *"},
     {RULE "alternate = maildir:///m/", "3: [journal a] alternate: is the same destination *"},
+    {"[journal a]\ndeliver = smtp://a\342\200\246b.example", "2: deliver: expected *"},
     {"[journal a]\ndeliver = smtp://h", "1: [journal a] address: missing; *"},
     {"[journal a]\ndeliver = smtp://u:secret@h", "2: deliver: expected * and password_file"},
     {SMTP_RULE "username = u", "1: [journal a] password_file: missing; *"},
