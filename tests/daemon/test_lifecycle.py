@@ -208,6 +208,8 @@ def test_a_stalled_client_does_not_make_a_stop_defer_other_mail(start, folder):
     ["setpriv", "--bounding-set=-setuid,-setgid"], ["unshare", "--user", "--map-root-user"],
 ], ids=["without capabilities", "without other users"])
 def test_a_containers_root_keeps_the_sandbox(start, folder, winmail, container):
+    if run(*container, "true", check=False).returncode != 0:
+        pytest.skip(f"{container[0]} is not permitted here")
     daemon = start(MAILDIR_RULE, *container)
     worker = process_status(daemon.idle_worker())
     assert (int(worker["CapPrm"], 16), worker["NoNewPrivs"], worker["Seccomp"]) == (0, "1", "2")

@@ -61,8 +61,7 @@ def test_dovecot_reads_compressed_subfolders(start, postfix, dovecot, mailscribe
     assert f"Letter {folders}".encode() in mailscribe("search", "--text", "many", milter.maildir).stdout
 
     run("chown", "-R", f"{NOBODY}:{NOBODY}", milter.maildir)
-    where = ["-o", f"mail_location=maildir:{milter.maildir}"]
-    shown = dovecot.doveadm(*where, "fetch", "-u", ADDRESS, "size.physical text", "mailbox", mailbox)
+    shown = dovecot.doveadm(milter.maildir, "fetch", "-u", ADDRESS, "size.physical text", "mailbox", mailbox)
     size, text = re.fullmatch(rb"size.physical: (\d+)\ntext:\n(.*)", shown, re.DOTALL).groups()
     assert int(size) == len(record)
     assert text.replace(b"\r\n", b"\n").strip() == record.replace(b"\r\n", b"\n").strip()

@@ -16,17 +16,6 @@ default_internal_user = nobody
 default_internal_group = nogroup
 default_login_user = nobody
 postmaster_address = postmaster@example.com
-mail_location = maildir:{folder}/mail/%n
-mail_plugins = zlib
-{tls}
-userdb {{
-  driver = passwd-file
-  args = {folder}/users
-}}
-passdb {{
-  driver = passwd-file
-  args = {folder}/users
-}}
 service anvil {{
   chroot =
 }}
@@ -38,11 +27,38 @@ service lmtp {{
     mode = 0666
   }}
   inet_listener lmtp {{
-    address = {host}
     port = {port}
   }}
 }}
+listen = {host}
 """
+# Dovecot 2.4 renamed the rest. Its version must be the file's first setting.
+CONFIG_2_3 = """
+mail_location = maildir:{folder}/mail/%n
+mail_plugins = zlib
+userdb {{
+  driver = passwd-file
+  args = {folder}/users
+}}
+passdb {{
+  driver = passwd-file
+  args = {folder}/users
+}}
+"""
+CONFIG_2_4 = """
+dovecot_config_version = 2.4.0
+dovecot_storage_version = 2.4.0
+mail_driver = maildir
+mail_path = {folder}/mail/%{{user | username}}
+mail_plugins = mail_compress
+passwd_file_path = {folder}/users
+userdb passwd-file {{
+}}
+passdb passwd-file {{
+}}
+"""
+TLS_2_3 = "ssl_cert = <{folder}/ca.pem\nssl_key = <{folder}/ca.key\n"
+TLS_2_4 = "ssl_server_cert_file = {folder}/ca.pem\nssl_server_key_file = {folder}/ca.key\n"
 NOBODY = 65534
 
 
@@ -62,12 +78,15 @@ class Dovecot:
         (folder / "mail").mkdir()
         os.chown(folder / "mail", NOBODY, NOBODY)
         (folder / "users").write_text(f"{address}:*:{NOBODY}:{NOBODY}::{folder}/mail\n")
-        tls = f"ssl_cert = <{folder}/ca.pem\nssl_key = <{folder}/ca.key"
-        tls = tls if (folder / "ca.pem").exists() else "ssl = no"
-        self.config.write_text(CONFIG.format(folder=folder, host=LOOPBACK, port=self.port, tls=tls))
+        self.is_2_3 = run(*prefix(), "/usr/sbin/dovecot", "--version").stdout.startswith(b"2.3.")
+        settings, tls = (CONFIG_2_3, TLS_2_3) if self.is_2_3 else (CONFIG_2_4, TLS_2_4)
+        settings += CONFIG + (tls if (folder / "ca.pem").exists() else "ssl = no\n")
+        self.config.write_text(settings.format(folder=folder, host=LOOPBACK, port=self.port))
 
-    def doveadm(self, *arguments: object) -> bytes:
-        return run(*prefix(), "/usr/bin/doveadm", "-c", self.config, *arguments).stdout
+    def doveadm(self, maildir: Path, *arguments: object) -> bytes:
+        """Runs doveadm with `maildir` in place of the user's mailbox."""
+        place = f"mail_location=maildir:{maildir}" if self.is_2_3 else f"mail_path={maildir}"
+        return run(*prefix(), "/usr/bin/doveadm", "-c", self.config, "-o", place, *arguments).stdout
 
     def __enter__(self) -> "Dovecot":
         words = [*prefix(), "/usr/sbin/dovecot", "-F", "-c", str(self.config)]
