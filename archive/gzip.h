@@ -1,4 +1,4 @@
-/* Unpacks files that were compressed with gzip, as Dovecot's zlib plugin stores mail. */
+/* Unpacks files that were compressed with gzip, as Dovecot can store mail. */
 #ifndef ARCHIVE_GZIP_H
 #define ARCHIVE_GZIP_H
 

@@ -1,4 +1,4 @@
-/* Writes a message in gzip's format, in which Dovecot's zlib plugin reads mail. */
+/* Writes a message in gzip's format, in which Dovecot can read mail. */
 #ifndef DELIVER_COMPRESS_H
 #define DELIVER_COMPRESS_H
 
