@@ -104,12 +104,14 @@ static void pack_exception(GByteArray *out, const PatternException *exception)
     pack_u16(out, exception->overrides);
     for (size_t i = 0; i < G_N_ELEMENTS(exception_fields); i++) {
         const unsigned flag = exception->overrides & exception_fields[i].flag;
-        g_autofree char *text = short_text(exception, exception_fields[i].key);
 
-        if ((flag & OVERRIDE_TEXTS) != 0)
+        if ((flag & OVERRIDE_TEXTS) != 0) {
+            g_autofree char *text = short_text(exception, exception_fields[i].key);
+
             pack_ascii_text(out, text);
-        else if (flag != 0)
+        } else if (flag != 0) {
             pack_u32(out, (uint32_t)mapi_get_int(exception->props, exception_fields[i].key, 0));
+        }
     }
 }
 

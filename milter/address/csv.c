@@ -111,13 +111,26 @@ static void row_clear(gpointer data)
     g_free(row->login);
 }
 
-static void add_row(GArray *rows, guint line, const GPtrArray *titles, const GPtrArray *fields)
+/* The Column of each title. The caller owns the result. */
+static GArray *columns_of(const GPtrArray *titles)
+{
+    GArray *columns = g_array_new(FALSE, FALSE, sizeof(Column));
+
+    for (guint i = 0; i < titles->len; i++) {
+        const Column column = column_named(titles->pdata[i]);
+
+        g_array_append_val(columns, column);
+    }
+    return columns;
+}
+
+static void add_row(GArray *rows, guint line, const GArray *columns, const GPtrArray *fields)
 {
     CsvRow row = {line, g_ptr_array_new_with_free_func(g_free), NULL};
 
     for (guint i = 0; i < fields->len; i++) {
         const char *field = fields->pdata[i];
-        const Column column = i < titles->len ? column_named(titles->pdata[i]) : COLUMN_UNKNOWN;
+        const Column column = i < columns->len ? g_array_index(columns, Column, i) : COLUMN_UNKNOWN;
 
         if (field[0] != '\0' && column != COLUMN_OTHER_PERSON)
             g_ptr_array_add(row.fields, g_strdup(field));
@@ -176,6 +189,7 @@ GArray *csv_parse(GStrv lines)
     guint next = (guint)header;
     const char separator = separator_of(lines[next]);
     g_autoptr(GPtrArray) titles = read_fields(lines, &next, separator);
+    g_autoptr(GArray) columns = columns_of(titles);
     GArray *rows = g_array_new(FALSE, FALSE, sizeof(CsvRow));
 
     g_array_set_clear_func(rows, row_clear);
@@ -188,7 +202,7 @@ GArray *csv_parse(GStrv lines)
         }
         g_autoptr(GPtrArray) fields = read_fields(lines, &next, separator);
 
-        add_row(rows, line, titles, fields);
+        add_row(rows, line, columns, fields);
     }
     return rows;
 }

@@ -53,11 +53,12 @@ static void check_table(Doctor *doctor, const Entrance *entrance, const char *ta
 
 static void check_actions(Doctor *doctor, const Survey *survey, const Entrance *entrance)
 {
+    const PostfixService *cleanup = survey_find_service(
+        survey, postconf_get(survey->postconf, entrance->service, "cleanup_service_name"));
+
     for (size_t i = 0; i < G_N_ELEMENTS(action_parameters); i++) {
         const char *name = action_parameters[i];
         bool by_smtpd = g_str_has_prefix(name, "smtpd_");
-        const PostfixService *cleanup = survey_find_service(
-            survey, postconf_get(survey->postconf, entrance->service, "cleanup_service_name"));
         g_auto(GStrv) items = postconf_split(
             postconf_get(survey->postconf, by_smtpd ? entrance->service : cleanup, name));
 
