@@ -89,17 +89,12 @@ static void mail_body_free(gpointer own)
     g_free(own);
 }
 
-static bool is_alternative(const MimePart *part)
-{
-    return part->parent != NULL && text_equal(part->parent->type, "multipart/alternative");
-}
-
 static bool is_sequence(const MimePart *part)
 {
     static const char *const wholes[] = {"multipart/alternative", "multipart/related",
                                          "multipart/signed", "multipart/encrypted", NULL};
 
-    return !g_strv_contains(wholes, part->type) && !is_alternative(part);
+    return !g_strv_contains(wholes, part->type) && !mime_part_is_alternative(part);
 }
 
 static void find_bodies(Merge *merge, const MimePart *part, GHashTable *around_tnef)
@@ -234,7 +229,7 @@ static MailBody *find_repeat(Merge *merge, const CompareText *tnef, bool is_form
 /* The form of a multipart/alternative in which the part lies, or NULL. */
 static const MimePart *form_of(const MimePart *part)
 {
-    while (part != NULL && !is_alternative(part))
+    while (part != NULL && !mime_part_is_alternative(part))
         part = part->parent;
     return part;
 }

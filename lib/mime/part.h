@@ -10,6 +10,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "base/text.h"
+
 typedef struct {
     size_t start;
     size_t name_end;
@@ -63,5 +65,11 @@ GBytes *mime_part_decode(const MimePart *part);
 char *mime_part_text(const MimePart *part);
 /* "\r\n" or "\n", static: the end of the line on which the part starts. */
 const char *mime_part_newline(const MimePart *part);
+
+/* Whether it is one of the forms in a multipart/alternative. */
+static inline bool mime_part_is_alternative(const MimePart *part)
+{
+    return part->parent != NULL && text_equal(part->parent->type, "multipart/alternative");
+}
 
 #endif

@@ -43,11 +43,6 @@ static GPtrArray *new_attachments(Existing *existing, const Content *content)
     return entities;
 }
 
-static bool is_alternative(const MimePart *part)
-{
-    return part->parent != NULL && text_equal(part->parent->type, "multipart/alternative");
-}
-
 static bool is_blank(const MailBody *own)
 {
     return own->is_simple && text_is_blank(own->text);
@@ -107,7 +102,8 @@ static bool join_own_body(const PlaceTarget *target, const MergeResult *result, 
     const MailBody *own = result->own;
     g_autoptr(GPtrArray) entities = entity_list_new();
 
-    if (own == NULL || is_alternative(own->part) || splice_touches(target->splice, own->part))
+    if (own == NULL || mime_part_is_alternative(own->part) ||
+        splice_touches(target->splice, own->part))
         return false;
     if (result->choice == MERGE_TNEF_BODY) {
         g_ptr_array_add(entities, tnef_body_over(target, result, content, keep));
@@ -213,7 +209,7 @@ static bool replace_part(const PlaceTarget *target, const MergeResult *result, C
         return joined;
     if (keep)
         g_ptr_array_add(entities, entity_of_part(part));
-    if (is_alternative(part))
+    if (mime_part_is_alternative(part))
         replace_alternative(target, g_steal_pointer(&entities));
     else
         splice_replace(target->splice, part, g_steal_pointer(&entities));

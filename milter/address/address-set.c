@@ -68,8 +68,7 @@ static GHashTable *parse_domains(const char *path, GStrv lines, GPtrArray *probl
 /* A bad line is an error only now. If it turns up later, it is logged and skipped. */
 static bool check_lines(ListKind kind, const char *path, GError **error)
 {
-    g_autoptr(GBytes) content = textfile_read(path, error);
-    g_auto(GStrv) lines = content != NULL ? textfile_lines(path, content, error) : NULL;
+    g_auto(GStrv) lines = textfile_read_lines(path, error);
     g_autoptr(GPtrArray) errors = g_ptr_array_new_with_free_func(g_free);
 
     if (lines == NULL)

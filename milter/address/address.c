@@ -170,7 +170,8 @@ static bool is_list_role(const char *local_part)
            g_str_equal(lower, "mailer-daemon") || g_str_equal(lower, "double-bounce");
 }
 
-const char *address_extension(const char *address, const char *delimiters)
+/* Where the extension of the local part starts, at one of `delimiters`, or NULL. */
+static const char *find_extension(const char *address, const char *delimiters)
 {
     g_autofree char *local_part = address_local_part(address);
     size_t length = strcspn(local_part, delimiters);
@@ -183,12 +184,19 @@ const char *address_extension(const char *address, const char *delimiters)
 
 char *address_without_extension(const char *address, const char *delimiters)
 {
-    const char *extension = address_extension(address, delimiters);
+    const char *extension = find_extension(address, delimiters);
     const char *at = strrchr(address, '@');
 
     if (extension == NULL)
         return NULL;
     return g_strdup_printf("%.*s%s", (int)(extension - address), address, at != NULL ? at : "");
+}
+
+const char *address_login_name(const char *login)
+{
+    const char *backslash = strrchr(login, '\\');
+
+    return backslash != NULL ? backslash + 1 : login;
 }
 
 bool address_domain_is_valid(const char *domain)

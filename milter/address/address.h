@@ -30,10 +30,10 @@ GHashTable *address_keys_new(void);
 const char *address_domain(const char *address);
 char *address_local_part(const char *address);
 
-/* Where the extension of the local part starts, at one of `delimiters`, or NULL. */
-const char *address_extension(const char *address, const char *delimiters);
 /* NULL if it has no extension. */
 char *address_without_extension(const char *address, const char *delimiters);
+/* A login without the DOMAIN\ that Windows puts before it. */
+const char *address_login_name(const char *login);
 
 bool address_domain_is_valid(const char *domain);
 /* In lower case and Punycode, or NULL if it is not valid. */

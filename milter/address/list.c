@@ -88,11 +88,9 @@ static bool add_domain(GHashTable *keys, const char *domain, char mark)
     return true;
 }
 
-/* Windows writes a login as DOMAIN\name. */
 static bool add_login(GHashTable *keys, const char *item)
 {
-    const char *backslash = strrchr(item, '\\');
-    const char *login = backslash != NULL ? backslash + 1 : item;
+    const char *login = address_login_name(item);
     g_autofree char *key = address_key(login);
 
     if (login[0] == '\0' || !address_is_plain(login) || strpbrk(login, "<*/=") != NULL)

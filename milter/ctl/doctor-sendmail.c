@@ -141,8 +141,6 @@ static void check_filters(const SendmailCf *cf, const char *mail, const char *li
 
 static void check_port(const SendmailCf *cf, const char *fields)
 {
-    static const char *const submission_ports[] = {"submission", "submissions", "smtps",
-                                                   "587",        "465",         NULL};
     g_autofree char *name = field(fields, 'N');
     g_autofree char *port = field(fields, 'P');
     g_autofree char *modifiers = field(fields, 'M');
@@ -186,8 +184,7 @@ static void check_virtusertable(const SendmailCf *cf)
 void doctor_check_sendmail(Doctor *doctor, const char *path)
 {
     g_autoptr(GError) error = NULL;
-    g_autoptr(GBytes) content = textfile_read(path, &error);
-    g_auto(GStrv) lines = content != NULL ? textfile_lines(path, content, &error) : NULL;
+    g_auto(GStrv) lines = textfile_read_lines(path, &error);
     g_autofree char *our_line = g_strdup_printf(
         "in sendmail.mc, name us with INPUT_MAIL_FILTER(`mailscribe', `S=%s, F=T, " OUR_TIMEOUTS
         "') and in any InputMailFilters" REBUILD,

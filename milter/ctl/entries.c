@@ -10,6 +10,7 @@
 
 #include "ctl/commands.h"
 #include "deliver/route.h"
+#include "util/utc.h"
 
 static bool become_owner(const Store *store, GError **error)
 {
@@ -132,7 +133,7 @@ json_t *entries_describe_record(const Config *config, const Entry *entry, uint32
 
 json_t *entries_describe(const Entry *entry)
 {
-    const int64_t now = g_get_real_time() / G_USEC_PER_SEC;
+    const int64_t now = utc_now();
     json_t *row = json_object();
 
     json_object_set_new(row, "id", json_string(entry->id.text));

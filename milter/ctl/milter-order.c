@@ -10,6 +10,8 @@ enum {
     RSPAMD_PORT = 11332,
 };
 
+const char *const submission_ports[] = {"submission", "submissions", "smtps", "587", "465", NULL};
+
 static void other_milter_clear(gpointer data)
 {
     g_free(((OtherMilter *)data)->name);

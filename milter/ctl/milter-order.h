@@ -26,6 +26,9 @@ typedef struct {
     bool before_us; /* true if the list lacks us */
 } OtherMilter;
 
+/* The names and numbers of the ports for DIRECTION_OUTGOING, ending in NULL. */
+extern const char *const submission_ports[];
+
 /* An empty array of OtherMilter. The caller owns it. */
 GArray *milter_order_new(void);
 /*

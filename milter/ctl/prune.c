@@ -4,6 +4,7 @@
 #include "base/period.h"
 #include "ctl/commands.h"
 #include "ctl/removal.h"
+#include "util/utc.h"
 
 int ctl_prune(Config *config, int argc, char **argv)
 {
@@ -24,7 +25,7 @@ int ctl_prune(Config *config, int argc, char **argv)
     if (rule->destination.retain == 0)
         return ctl_fail(EX_CONFIG, "[journal %s] has no \"retain\", so its records never expire",
                         rule->name);
-    const int64_t now = g_get_real_time() / G_USEC_PER_SEC;
+    const int64_t now = utc_now();
     g_autofree char *until = period_format_time(MAX(now - rule->destination.retain - 1, 1));
     g_autofree char *reason =
         g_strdup_printf("rule %s retains nothing up to %s", rule->name, until);

@@ -15,6 +15,7 @@
 #include "ctl/entries.h"
 #include "deliver/transport.h"
 #include "seal/node-key.h"
+#include "util/utc.h"
 
 enum {
     /* This keeps a notice under a megabyte. */
@@ -268,13 +269,7 @@ int removal_run(const Config *config, const Removal *removal)
         return entries_fail(NULL, error);
     g_autoptr(Custody) custody = custody_new(config);
     g_autoptr(GArray) targets = g_array_new(FALSE, FALSE, sizeof(Target));
-    Run run = {config,
-               removal,
-               key,
-               audit,
-               custody,
-               g_get_real_time() / G_USEC_PER_SEC,
-               .targets = targets};
+    Run run = {config, removal, key, audit, custody, utc_now(), .targets = targets};
 
     g_array_set_clear_func(targets, clear_target);
     g_mutex_init(&run.lock);

@@ -92,10 +92,7 @@ static bool plan_postfix(Setup *setup, const char *folder, GError **error)
 
 static bool make_plan(Setup *setup, const char *folder, GError **error)
 {
-    const char *path = setup->config->path;
-    g_autoptr(GBytes) content = textfile_read(path, error);
-
-    setup->text = content != NULL ? textfile_decode(path, content, error) : NULL;
+    setup->text = textfile_read_text(setup->config->path, error);
     if (setup->text == NULL || !plan_postfix(setup, folder, error))
         return false;
     plan_settings(setup);

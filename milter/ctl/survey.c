@@ -50,8 +50,6 @@ static bool admits_only_ours(const Survey *survey, const PostfixService *service
 static bool is_for_submission(const Survey *survey, const PostfixService *service)
 {
     static const char *const public_ports[] = {"smtp", "25", "smtpd", NULL};
-    static const char *const submission_ports[] = {"submission", "submissions", "smtps",
-                                                   "587",        "465",         NULL};
     const Postconf *postconf = survey->postconf;
 
     if (listens_on(service, public_ports))

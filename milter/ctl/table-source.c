@@ -11,8 +11,7 @@
 /* The entries of a file, in which an indented line continues the one before. */
 static GStrv read_entries(const char *path)
 {
-    g_autoptr(GBytes) content = textfile_read(path, NULL);
-    g_auto(GStrv) lines = content != NULL ? textfile_lines(path, content, NULL) : NULL;
+    g_auto(GStrv) lines = textfile_read_lines(path, NULL);
     g_autoptr(GString) text = g_string_new(NULL);
 
     if (lines == NULL)

@@ -6,6 +6,7 @@
 #include "base/limit.h"
 #include "daemon/inflight.h"
 #include "daemon/summary.h"
+#include "util/utc.h"
 
 #define STOPPING "the daemon is stopping"
 
@@ -118,7 +119,7 @@ static bool commit(Finish *finish)
 
     if (transaction->draft == NULL)
         return false;
-    envelope->received = g_get_real_time() / G_USEC_PER_SEC;
+    envelope->received = utc_now();
     envelope->queue_id = g_strdup(finish->summary.queue_id);
     envelope->host = g_strdup(transaction->config->hostname);
     envelope->message_id = g_strdup(mta_macro(finish->mta, "{msg_id}"));

@@ -7,6 +7,7 @@
 #include "policy/lists.h"
 #include "util/log.h"
 #include "util/metrics.h"
+#include "util/utc.h"
 
 static void announce_destinations(const Config *config)
 {
@@ -22,7 +23,7 @@ static void announce_destinations(const Config *config)
 int service_start(Service *service, Config *config, GError **error)
 {
     service->config = config_ref(config);
-    service->started = g_get_real_time() / G_USEC_PER_SEC;
+    service->started = utc_now();
     announce_destinations(config);
     service->spool = spool_open(config, error);
     if (service->spool == NULL)

@@ -11,15 +11,11 @@
 #include "daemon/inflight.h"
 #include "util/failure.h"
 #include "util/metrics.h"
-
-static int64_t now_in_seconds(void)
-{
-    return g_get_real_time() / G_USEC_PER_SEC;
-}
+#include "util/utc.h"
 
 static uint64_t age_of_oldest(const DeliverBacklog *backlog)
 {
-    return backlog->oldest != 0 ? (uint64_t)MAX(now_in_seconds() - backlog->oldest, 0) : 0;
+    return backlog->oldest != 0 ? (uint64_t)MAX(utc_now() - backlog->oldest, 0) : 0;
 }
 
 static void put_number(json_t *object, const char *key, uint64_t value)
@@ -116,7 +112,7 @@ char *status_as_json(const Service *service)
     put_text(status, "state", inflight_phase() == PHASE_RUNNING ? "running" : "stopping");
     put_text(status, "version", mailscribe_version());
     put_number(status, "pid", (uint64_t)getpid());
-    put_number(status, "uptime", (uint64_t)MAX(now_in_seconds() - service->started, 0));
+    put_number(status, "uptime", (uint64_t)MAX(utc_now() - service->started, 0));
     put_text(status, "reload_error", service->reload_error);
     put_text(status, "lookup_error",
              counters->lookup_error[0] != '\0' ? counters->lookup_error : NULL);
@@ -283,7 +279,7 @@ char *status_as_prometheus(const Service *service)
     add_sample(&out, "version", mailscribe_version(), 1);
     add_single(&out, "start_time_seconds", (uint64_t)service->started,
                "Unix time at which the daemon started.");
-    add_single(&out, "heartbeat_time_seconds", (uint64_t)now_in_seconds(),
+    add_single(&out, "heartbeat_time_seconds", (uint64_t)utc_now(),
                "Unix time at which these metrics were written.");
     add_single(&out, "config_last_reload_successful", service->reload_error == NULL,
                "0 if the daemon runs on an old configuration because the file is wrong.");

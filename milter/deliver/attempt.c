@@ -9,6 +9,7 @@
 #include "deliver/route.h"
 #include "util/log.h"
 #include "util/metrics.h"
+#include "util/utc.h"
 
 typedef struct {
     AttemptContext *shared;
@@ -92,7 +93,7 @@ static SendResult send_in_a_size_that_fits(const Delivery *delivery, TransportCl
 static void update_status(const Delivery *delivery, SendResult result, EntryStatus *status)
 {
     status->attempts++;
-    status->last_attempt = g_get_real_time() / G_USEC_PER_SEC;
+    status->last_attempt = utc_now();
     status->unreachable = send_result_pauses(result);
     /* The alternate, or the archive after a requeue, may have room for the .msg. */
     status->without_msg &= result != SEND_REFUSED;

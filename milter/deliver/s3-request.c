@@ -118,7 +118,7 @@ static struct curl_slist *signed_headers(const S3Request *request, const char *p
                                          const char *query)
 {
     const char *host = strstr(request->destination->endpoint, "//") + strlen("//");
-    g_autofree char *time = utc_format(g_get_real_time() / G_USEC_PER_SEC, S3_TIME_FORMAT);
+    g_autofree char *time = utc_format(utc_now(), S3_TIME_FORMAT);
     g_autoptr(GPtrArray) headers = g_ptr_array_new_with_free_func(g_free);
     const CanonicalRequest canonical = {
         request->upload != NULL ? "PUT" : "GET", path, query, headers, PAYLOAD_HASH, time};

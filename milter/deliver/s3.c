@@ -104,7 +104,7 @@ static char *md5_header(const Rope *content)
 /* Years of 365.25 days can end up to 18 hours before calendar years do, hence the extra day. */
 static char *retain_until_header(uint32_t retain)
 {
-    const int64_t until = g_get_real_time() / G_USEC_PER_SEC + retain + (retain >= YEAR ? DAY : 1);
+    const int64_t until = utc_now() + retain + (retain >= YEAR ? DAY : 1);
 
     return utc_format(until, "x-amz-object-lock-retain-until-date:" UTC_ISO_8601);
 }

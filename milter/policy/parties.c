@@ -73,14 +73,12 @@ static void expand(Parties *parties)
     }
 }
 
-/* Windows writes a login as DOMAIN\name. */
 static char *login_key(const Site *site, const char *login)
 {
     if (login == NULL || login[0] == '\0')
         return NULL;
 
-    const char *backslash = strrchr(login, '\\');
-    g_autofree char *mailbox = site_address(site, backslash != NULL ? backslash + 1 : login);
+    g_autofree char *mailbox = site_address(site, address_login_name(login));
 
     return address_key(mailbox);
 }

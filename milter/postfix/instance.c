@@ -46,8 +46,7 @@ static bool add_file(PostfixSettings *settings, GStrvBuilder *items, const char 
         return system_failure(error, ELOOP, "cannot read %s", path);
     file_stamps_add(settings->files, path);
 
-    g_autoptr(GBytes) content = textfile_read(path, error);
-    g_auto(GStrv) lines = content != NULL ? textfile_lines(path, content, error) : NULL;
+    g_auto(GStrv) lines = textfile_read_lines(path, error);
 
     for (char **line = lines; lines != NULL && *line != NULL; line++) {
         textfile_cut_comment(*line, "#");

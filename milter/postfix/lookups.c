@@ -57,11 +57,6 @@ const char *lookups_word(Lookups *lookups, const char *parameter)
     return first != NULL ? first : "";
 }
 
-bool lookups_has_item(Lookups *lookups, const char *parameter, const char *item)
-{
-    return g_strv_contains(lookups_list(lookups, parameter), item);
-}
-
 const char *lookups_get(Lookups *lookups, const char *table, const char *key)
 {
     g_autofree char *question = g_strconcat(table, "\n", key, NULL);
@@ -99,8 +94,8 @@ static bool item_holds(Lookups *lookups, const char *item, const char *name)
 /* Of the lists that we read, only relay_domains also matches subdomains. */
 static bool item_holds_parent(Lookups *lookups, const char *item, const char *name)
 {
-    const bool needs_dot =
-        !lookups_has_item(lookups, "parent_domain_matches_subdomains", "relay_domains");
+    const bool needs_dot = !g_strv_contains(
+        lookups_list(lookups, "parent_domain_matches_subdomains"), "relay_domains");
 
     for (const char *dot = strchr(name, '.'); dot != NULL && postfix_table_takes_parts(item);
          dot = strchr(dot + 1, '.'))

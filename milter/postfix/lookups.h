@@ -22,7 +22,6 @@ const GError *lookups_error(const Lookups *lookups);
 const char *const *lookups_list(Lookups *lookups, const char *parameter);
 /* The first item of a parameter, or "". */
 const char *lookups_word(Lookups *lookups, const char *parameter);
-bool lookups_has_item(Lookups *lookups, const char *parameter, const char *item);
 
 /* NULL for a miss. */
 const char *lookups_get(Lookups *lookups, const char *table, const char *key);

@@ -8,6 +8,7 @@
 #include "seal/state-file.h"
 #include "util/log.h"
 #include "util/textfile.h"
+#include "util/utc.h"
 
 #define KIND "chain"
 #define MANIFEST_SUFFIX "manifest"
@@ -119,7 +120,7 @@ static bool read_or_begin(Chain *chain, GError **error)
         g_propagate_error(error, g_steal_pointer(&trouble));
         return false;
     }
-    chain->since = g_get_real_time() / G_USEC_PER_SEC;
+    chain->since = utc_now();
     return save_settings(chain, 0, error);
 }
 
@@ -163,7 +164,7 @@ static bool store(const Chain *chain, uint64_t number, const char *suffix, GByte
 
 bool chain_seal(Chain *chain, const NodeKey *key, const char *more, bool closing, GError **error)
 {
-    const int64_t now = g_get_real_time() / G_USEC_PER_SEC;
+    const int64_t now = utc_now();
     g_autoptr(GBytes) previous = chain->last > 0 ? chain_manifest(chain, chain->last, error) : NULL;
 
     if (chain->last > 0 && previous == NULL)

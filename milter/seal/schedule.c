@@ -4,6 +4,7 @@
 #include "seal/sealer-private.h"
 #include "seal/stamp.h"
 #include "util/log.h"
+#include "util/utc.h"
 
 enum {
     IDLE_SEAL_SECONDS = 3600,
@@ -80,7 +81,7 @@ bool schedule_seal(Schedule *schedule, GError **error)
 static int64_t seconds_left(const Schedule *schedule)
 {
     const Chain *chain = schedule->chain;
-    const int64_t age = g_get_real_time() / G_USEC_PER_SEC - chain->last_time;
+    const int64_t age = utc_now() - chain->last_time;
     const bool is_open = chain->last > 0 && !chain->closed;
     int64_t interval = schedule->sealer->config->seal_interval;
 

@@ -5,6 +5,7 @@
 #include "seal/sealer-private.h"
 #include "spool/rule.h"
 #include "util/log.h"
+#include "util/utc.h"
 
 enum {
     /* A seal waits this long for deliveries in progress, and a stop for its last manifests. */
@@ -342,7 +343,7 @@ static void clear_status(void *item)
 GArray *sealer_status(Sealer *sealer)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&sealer->lock);
-    const int64_t now = g_get_real_time() / G_USEC_PER_SEC;
+    const int64_t now = utc_now();
     GArray *chains = g_array_new(FALSE, FALSE, sizeof(ChainStatus));
 
     g_array_set_clear_func(chains, clear_status);

@@ -63,8 +63,7 @@ static bool parse(GKeyFile *settings, const char *path, const char *kind, const 
 {
     if (access(path, R_OK) != 0)
         return disk_fail(error, "cannot read %s", path);
-    g_autoptr(GBytes) content = textfile_read(path, error);
-    g_autofree char *text = content != NULL ? textfile_decode(path, content, error) : NULL;
+    g_autofree char *text = textfile_read_text(path, error);
 
     if (text == NULL)
         return false;

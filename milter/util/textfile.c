@@ -222,3 +222,17 @@ GStrv textfile_split(const char *text, const char *separators)
     add_piece(pieces, start, p);
     return g_strv_builder_end(pieces);
 }
+
+char *textfile_read_text(const char *path, GError **error)
+{
+    g_autoptr(GBytes) content = textfile_read(path, error);
+
+    return content != NULL ? textfile_decode(path, content, error) : NULL;
+}
+
+GStrv textfile_read_lines(const char *path, GError **error)
+{
+    g_autoptr(GBytes) content = textfile_read(path, error);
+
+    return content != NULL ? textfile_lines(path, content, error) : NULL;
+}

@@ -14,6 +14,9 @@ GBytes *textfile_read(const char *path, GError **error);
 char *textfile_decode(const char *path, GBytes *content, GError **error);
 /* As textfile_decode, in lines without their ends, and with plain spaces and quotes. */
 GStrv textfile_lines(const char *path, GBytes *content, GError **error);
+/* textfile_read followed by one of those two. The caller frees the result. */
+char *textfile_read_text(const char *path, GError **error);
+GStrv textfile_read_lines(const char *path, GError **error);
 
 /* Cuts `line` at a comment: one of `marks` at the start of a word and outside quotes. */
 void textfile_cut_comment(char *line, const char *marks);
