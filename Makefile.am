@@ -1,4 +1,4 @@
-# One non-recursive build: each folder adds to these lists in its local.mk.
+# One non-recursive build: each top folder adds to these lists in its local.mk.
 ACLOCAL_AMFLAGS = -I build-aux/m4
 
 AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -include build-config.h \
@@ -21,7 +21,6 @@ EXTRA_DIST = CONTRIBUTING.md LICENSE NEWS README.md SECURITY.md debian docs scri
 	.clang-format .clang-tidy
 
 include lib/local.mk
-include archive/local.mk
 include cli/local.mk
 include milter/local.mk
 include conf/local.mk

@@ -4,8 +4,8 @@
 
 #include <stdatomic.h>
 
-#include "archive/parallel.h"
 #include "cli.h"
+#include "mailbox/parallel.h"
 
 typedef struct {
     const MailscribeConvertOptions *options;

@@ -4,7 +4,7 @@
 #include <string.h>
 #include <time.h>
 
-#include "archive/mbox.h"
+#include "mailbox/mbox.h"
 
 /* Takes over `output`, which may be NULL. The caller owns the result. */
 static GBytes *to_bytes(MailscribeOutput *output)

@@ -8,9 +8,9 @@
 
 #include <stdatomic.h>
 
-#include "archive/archive.h"
-#include "archive/filter.h"
 #include "cli.h"
+#include "mailbox/archive.h"
+#include "mailbox/filter.h"
 
 #define FINDER_OPTIONS FILTER_OPTIONS, JOBS_OPTION, COMMON_OPTIONS
 #define FINDER_LETTERS "j:"

@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "archive/gzip.h"
+#include "mailbox/gzip.h"
 #include "not-mail.h"
 
 static bool is_binary(GBytes *content)

@@ -1,40 +1,30 @@
 # The file tool. It links neither libcurl nor libmilter.
 bin_PROGRAMS += cli/mailscribe
-cli_mailscribe_LDADD = $(archive_link)
+cli_mailscribe_LDADD = $(core_link)
 cli_mailscribe_SOURCES = \
 	cli/cli.h \
-	cli/conversion.c \
-	cli/conversion.h \
+	cli/conversion.c cli/conversion.h \
 	cli/convert.c \
-	cli/export-form.c \
-	cli/export-form.h \
 	cli/export.c \
+	cli/export-form.c cli/export-form.h \
 	cli/extract.c \
-	cli/finder.c \
-	cli/finder.h \
-	cli/input.c \
-	cli/input.h \
+	cli/finder.c cli/finder.h \
+	cli/input.c cli/input.h \
 	cli/inspect.c \
 	cli/journal.c \
-	cli/load-file.c \
-	cli/load-file.h \
+	cli/load-file.c cli/load-file.h \
+	cli/maildir.c cli/maildir.h \
 	cli/maildir-list.c \
-	cli/maildir.c \
-	cli/maildir.h \
 	cli/main.c \
-	cli/mbox.c \
-	cli/mbox.h \
+	cli/mbox.c cli/mbox.h \
 	cli/message.c \
-	cli/not-mail.c \
-	cli/not-mail.h \
+	cli/not-mail.c cli/not-mail.h \
 	cli/options.c \
 	cli/original.c \
-	cli/output.c \
-	cli/output.h \
+	cli/output.c cli/output.h \
 	cli/search.c \
-	cli/verify-report.c \
-	cli/verify-report.h \
-	cli/verify.c
+	cli/verify.c \
+	cli/verify-report.c cli/verify-report.h
 
 dist_man_MANS += man/mailscribe.1
 dist_completion_DATA += completion/mailscribe

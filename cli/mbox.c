@@ -1,7 +1,7 @@
 /* See mbox.h. Messages that do not change are copied byte for byte. */
 #include "mbox.h"
 
-#include "archive/mbox.h"
+#include "mailbox/mbox.h"
 
 typedef struct {
     Conversion *conversion;

@@ -1,9 +1,9 @@
 /* mailscribe verify: checks an archive against its signatures and manifests. */
 #include <string.h>
 
-#include "archive/archive.h"
 #include "base/period.h"
 #include "input.h"
+#include "mailbox/archive.h"
 #include "verify-report.h"
 
 enum {

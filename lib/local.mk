@@ -1,7 +1,6 @@
 # The programs and the tests link the code itself, from a plain archive, which builds in half the
 # time that libtool takes. The installed library is that archive, less all but its public symbols.
 noinst_LIBRARIES += lib/libcore.a
-lib_libcore_a_SOURCES =
 core_link = lib/libcore.a $(LIB_LIBS) -lm
 
 lib_LTLIBRARIES = lib/libmailscribe.la
@@ -18,30 +17,228 @@ include_HEADERS = lib/include/mailscribe.h
 pkginclude_HEADERS = \
 	lib/include/mailscribe/convert.h \
 	lib/include/mailscribe/core.h \
+	lib/include/mailscribe/evidence.h \
 	lib/include/mailscribe/journal.h \
 	lib/include/mailscribe/search.h
 pkgconfig_DATA = lib/mailscribe.pc
 
-include lib/base/local.mk
-include lib/cfb/local.mk
-include lib/mapi/local.mk
-include lib/mime/local.mk
-include lib/html/local.mk
-include lib/rtf/local.mk
-include lib/tnef/local.mk
-include lib/msg/local.mk
-include lib/ole/local.mk
-include lib/calendar/local.mk
-include lib/body/local.mk
-include lib/original/local.mk
-include lib/find-tnef/local.mk
-include lib/from-mime/local.mk
-include lib/to-mime/local.mk
-include lib/rewrite/local.mk
-include lib/journal/local.mk
-include lib/convert/local.mk
-include lib/extract/local.mk
-include lib/inspect/local.mk
-include lib/evidence/local.mk
-include lib/search/local.mk
-include lib/api/local.mk
+lib_libcore_a_SOURCES = \
+	lib/api/convert.c \
+	lib/api/core.c \
+	lib/api/evidence.c \
+	lib/api/guard.h \
+	lib/api/init.c \
+	lib/api/journal.c \
+	lib/api/search.c \
+	lib/base/address.h \
+	lib/base/base64.c lib/base/base64.h \
+	lib/base/batch.c lib/base/batch.h \
+	lib/base/charset.c lib/base/charset.h \
+	lib/base/charset-guess.c \
+	lib/base/checksum.c lib/base/checksum.h \
+	lib/base/codepage.c lib/base/codepage.h \
+	lib/base/cursor.c lib/base/cursor.h \
+	lib/base/io.c lib/base/io.h \
+	lib/base/lazy.c lib/base/lazy.h \
+	lib/base/limit.c lib/base/limit.h \
+	lib/base/memory.c lib/base/memory.h \
+	lib/base/pack.c lib/base/pack.h \
+	lib/base/period.c lib/base/period.h \
+	lib/base/report.c lib/base/report.h \
+	lib/base/rope.c lib/base/rope.h \
+	lib/base/symbol-font.c lib/base/symbol-font.h \
+	lib/base/text.c lib/base/text.h \
+	lib/base/thread.c lib/base/thread.h \
+	lib/base/vector.c lib/base/vector.h \
+	lib/body/body.c lib/body/body.h \
+	lib/body/insert.c lib/body/insert.h \
+	lib/calendar/calendar.h \
+	lib/calendar/clock.c lib/calendar/clock.h \
+	lib/calendar/codes.h \
+	lib/calendar/component.c lib/calendar/component.h \
+	lib/calendar/details.c \
+	lib/calendar/event.c lib/calendar/event.h \
+	lib/calendar/ical.h \
+	lib/calendar/identity.c \
+	lib/calendar/invitation.c lib/calendar/invitation.h \
+	lib/calendar/item.c lib/calendar/item.h \
+	lib/calendar/meeting.c lib/calendar/meeting.h \
+	lib/calendar/meeting-details.c \
+	lib/calendar/meeting-exceptions.c \
+	lib/calendar/meeting-people.c \
+	lib/calendar/meeting-rule.c \
+	lib/calendar/meeting-store.c \
+	lib/calendar/notice.c \
+	lib/calendar/observance.c \
+	lib/calendar/pattern.c lib/calendar/pattern.h \
+	lib/calendar/pattern-format.h \
+	lib/calendar/pattern-write.c \
+	lib/calendar/people.c \
+	lib/calendar/render.c \
+	lib/calendar/rule.c \
+	lib/calendar/series.c \
+	lib/calendar/task.c \
+	lib/calendar/timeline.c lib/calendar/timeline.h \
+	lib/calendar/value.c lib/calendar/value.h \
+	lib/calendar/vcard.c \
+	lib/calendar/zone.c lib/calendar/zone.h \
+	lib/calendar/zone-name.c \
+	lib/calendar/zones.def \
+	lib/cfb/compound.c lib/cfb/compound.h \
+	lib/cfb/compound-private.h \
+	lib/cfb/compound-read.c \
+	lib/cfb/compound-write.c \
+	lib/cfb/gsf.h \
+	lib/convert/convert.c lib/convert/convert.h \
+	lib/evidence/audit.c lib/evidence/audit.h \
+	lib/evidence/canonical.c lib/evidence/canonical.h \
+	lib/evidence/dkim.c lib/evidence/dkim.h \
+	lib/evidence/judge-chains.c \
+	lib/evidence/judge-records.c \
+	lib/evidence/key.c lib/evidence/key.h \
+	lib/evidence/note.c lib/evidence/note.h \
+	lib/evidence/note-mail.c lib/evidence/note-mail.h \
+	lib/evidence/spelling.c lib/evidence/spelling.h \
+	lib/extract/extract.c lib/extract/extract.h \
+	lib/find-tnef/locate.c lib/find-tnef/locate.h \
+	lib/find-tnef/sniff.c lib/find-tnef/sniff.h \
+	lib/from-mime/attach.c \
+	lib/from-mime/body.c \
+	lib/from-mime/compare.c lib/from-mime/compare.h \
+	lib/from-mime/draft.h \
+	lib/from-mime/file-set.c lib/from-mime/file-set.h \
+	lib/from-mime/flowed.c \
+	lib/from-mime/headers.c \
+	lib/from-mime/import.h \
+	lib/from-mime/invitation.c \
+	lib/from-mime/letters.c lib/from-mime/letters.h \
+	lib/from-mime/load.c lib/from-mime/load.h \
+	lib/from-mime/merge.c lib/from-mime/merge.h \
+	lib/from-mime/message.c \
+	lib/from-mime/people.c lib/from-mime/people.h \
+	lib/from-mime/report.c \
+	lib/from-mime/smime.c \
+	lib/from-mime/tnef.c \
+	lib/from-mime/tnef-body.c \
+	lib/from-mime/tnef-merge.c \
+	lib/from-mime/walk.c \
+	lib/html/cited.c \
+	lib/html/entity.c \
+	lib/html/html.h \
+	lib/html/meta.c \
+	lib/html/plain.c \
+	lib/html/symbols.c \
+	lib/html/token.c lib/html/token.h \
+	lib/inspect/inspect.c lib/inspect/inspect.h \
+	lib/inspect/inspect-message.c \
+	lib/inspect/inspect-text.c \
+	lib/journal/format.h \
+	lib/journal/lines.c lib/journal/lines.h \
+	lib/journal/original.c lib/journal/original.h \
+	lib/journal/outer.c lib/journal/outer.h \
+	lib/journal/read.c lib/journal/read.h \
+	lib/journal/smtp-safe.c lib/journal/smtp-safe.h \
+	lib/journal/summary.c lib/journal/summary.h \
+	lib/journal/write.c lib/journal/write.h \
+	lib/mailbox/archive.c lib/mailbox/archive.h \
+	lib/mailbox/filter.h \
+	lib/mailbox/gzip.c lib/mailbox/gzip.h \
+	lib/mailbox/list.c lib/mailbox/list.h \
+	lib/mailbox/mbox.c lib/mailbox/mbox.h \
+	lib/mailbox/parallel.c lib/mailbox/parallel.h \
+	lib/mapi/key.c lib/mapi/key.h \
+	lib/mapi/message.c lib/mapi/message.h \
+	lib/mapi/party.c lib/mapi/party.h \
+	lib/mapi/properties.def \
+	lib/mapi/props.c lib/mapi/props.h \
+	lib/mime/address.c lib/mime/address.h \
+	lib/mime/compose.c lib/mime/compose.h \
+	lib/mime/entity.c lib/mime/entity.h \
+	lib/mime/filetype.c lib/mime/filetype.h \
+	lib/mime/gmime.h \
+	lib/mime/header.c lib/mime/header.h \
+	lib/mime/parameter.c \
+	lib/mime/part.c lib/mime/part.h \
+	lib/mime/scan.c \
+	lib/mime/splice.c lib/mime/splice.h \
+	lib/mime/syntax.h \
+	lib/mime/uuencode.c lib/mime/uuencode.h \
+	lib/mime/wire-form.c lib/mime/wire-form.h \
+	lib/mime/words.c \
+	lib/msg/continuation.c lib/msg/continuation.h \
+	lib/msg/format.c lib/msg/format.h \
+	lib/msg/msg.h \
+	lib/msg/names.c lib/msg/names.h \
+	lib/msg/read.c \
+	lib/msg/read-values.c \
+	lib/msg/values.h \
+	lib/msg/write.c \
+	lib/msg/write-values.c \
+	lib/ole/bitmap.c lib/ole/bitmap.h \
+	lib/ole/file.c lib/ole/file.h \
+	lib/ole/macbinary.c \
+	lib/ole/metafile.c \
+	lib/ole/ole.h \
+	lib/ole/unwrap.c \
+	lib/original/coder.c lib/original/coder.h \
+	lib/original/format.c lib/original/format.h \
+	lib/original/layout.h \
+	lib/original/layout-filter.c \
+	lib/original/layout-find.c \
+	lib/original/log.c lib/original/log.h \
+	lib/original/original.h \
+	lib/original/properties-digest.c \
+	lib/original/run.c \
+	lib/original/source.c lib/original/source.h \
+	lib/original/texts.c lib/original/texts.h \
+	lib/original/write.c \
+	lib/rewrite/existing.c lib/rewrite/existing.h \
+	lib/rewrite/place.c lib/rewrite/place.h \
+	lib/rewrite/rewrite.c lib/rewrite/rewrite.h \
+	lib/rtf/compress.c \
+	lib/rtf/document.c lib/rtf/document.h \
+	lib/rtf/encapsulate.c \
+	lib/rtf/field.c \
+	lib/rtf/flow.c lib/rtf/flow.h \
+	lib/rtf/font.c \
+	lib/rtf/format.h \
+	lib/rtf/keyword.c \
+	lib/rtf/layout.c \
+	lib/rtf/list.c \
+	lib/rtf/object.c \
+	lib/rtf/paragraph.c lib/rtf/paragraph.h \
+	lib/rtf/reader.h \
+	lib/rtf/render.c \
+	lib/rtf/rtf.h \
+	lib/rtf/shape.c \
+	lib/rtf/style.c lib/rtf/style.h \
+	lib/rtf/table.c lib/rtf/table.h \
+	lib/rtf/text.c \
+	lib/rtf/token.c lib/rtf/token.h \
+	lib/search/full-text.c lib/search/full-text.h \
+	lib/search/match.c \
+	lib/search/person.c lib/search/person.h \
+	lib/search/query.c lib/search/query.h \
+	lib/search/words.c lib/search/words.h \
+	lib/tnef/attribute.c lib/tnef/attribute.h \
+	lib/tnef/frame.c lib/tnef/frame.h \
+	lib/tnef/local-time.c \
+	lib/tnef/read.c \
+	lib/tnef/read-attribute.c \
+	lib/tnef/read-props.c \
+	lib/tnef/reader.h \
+	lib/tnef/tnef.h \
+	lib/tnef/write.c \
+	lib/tnef/write-attribute.c \
+	lib/tnef/write-props.c \
+	lib/tnef/writer.h \
+	lib/to-mime/content.c lib/to-mime/content.h \
+	lib/to-mime/content-body.c \
+	lib/to-mime/content-cite.c \
+	lib/to-mime/content-files.c \
+	lib/to-mime/content-item.c \
+	lib/to-mime/content-private.h \
+	lib/to-mime/content-smime.c \
+	lib/to-mime/headers.c lib/to-mime/headers.h \
+	lib/to-mime/render.c lib/to-mime/render.h \
+	lib/to-mime/uuencoded.c lib/to-mime/uuencoded.h

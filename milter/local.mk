@@ -1,16 +1,147 @@
 # Everything but the main functions, shared by the daemon, its control tool and the tests.
 noinst_LIBRARIES += milter/libdaemon.a
-milter_libdaemon_a_SOURCES =
-daemon_link = milter/libdaemon.a $(archive_link) $(DAEMON_LIBS)
+daemon_link = milter/libdaemon.a $(core_link) $(DAEMON_LIBS)
 
-include milter/util/local.mk
-include milter/address/local.mk
-include milter/postfix/local.mk
-include milter/config/local.mk
-include milter/policy/local.mk
-include milter/spool/local.mk
-include milter/worker/local.mk
-include milter/seal/local.mk
-include milter/deliver/local.mk
-include milter/daemon/local.mk
-include milter/ctl/local.mk
+sbin_PROGRAMS += milter/mailscribe-milter milter/mailscribe-ctl
+milter_mailscribe_milter_SOURCES = milter/daemon/main.c milter/daemon/loop.c milter/daemon/loop.h
+milter_mailscribe_milter_LDADD = $(daemon_link)
+milter_mailscribe_ctl_SOURCES = milter/ctl/main.c
+milter_mailscribe_ctl_LDADD = $(daemon_link)
+dist_man_MANS += man/mailscribe-milter.8 man/mailscribe-ctl.8
+
+milter_libdaemon_a_SOURCES = \
+	milter/address/address.c milter/address/address.h \
+	milter/address/address-set.c milter/address/address-set.h \
+	milter/address/csv.c milter/address/csv.h \
+	milter/address/list.c milter/address/list.h \
+	milter/address/network.c milter/address/network.h \
+	milter/config/config.c milter/config/config.h \
+	milter/config/destination.c milter/config/destination.h \
+	milter/config/destination-url.c milter/config/destination-url.h \
+	milter/config/keys.c milter/config/keys.h \
+	milter/config/syntax.c milter/config/syntax.h \
+	milter/config/tables.c milter/config/tables.h \
+	milter/config/value.c milter/config/value.h \
+	milter/ctl/access.c milter/ctl/access.h \
+	milter/ctl/backup.c milter/ctl/backup.h \
+	milter/ctl/client.c milter/ctl/client.h \
+	milter/ctl/commands.h \
+	milter/ctl/config-edit.c milter/ctl/config-edit.h \
+	milter/ctl/custody.c milter/ctl/custody.h \
+	milter/ctl/doctor.c milter/ctl/doctor.h \
+	milter/ctl/doctor-agreement.c \
+	milter/ctl/doctor-archive.c \
+	milter/ctl/doctor-daemon.c \
+	milter/ctl/doctor-holes.c \
+	milter/ctl/doctor-milters.c \
+	milter/ctl/doctor-order.c \
+	milter/ctl/doctor-sendmail.c \
+	milter/ctl/entries.c milter/ctl/entries.h \
+	milter/ctl/erase.c \
+	milter/ctl/explain.c \
+	milter/ctl/fetch.c \
+	milter/ctl/key.c \
+	milter/ctl/milter-entry.c milter/ctl/milter-entry.h \
+	milter/ctl/milter-list.c milter/ctl/milter-list.h \
+	milter/ctl/milter-order.c milter/ctl/milter-order.h \
+	milter/ctl/mirror.c milter/ctl/mirror.h \
+	milter/ctl/plan.c milter/ctl/plan.h \
+	milter/ctl/port-owner.c milter/ctl/port-owner.h \
+	milter/ctl/postfix-edit.c milter/ctl/postfix-edit.h \
+	milter/ctl/prune.c \
+	milter/ctl/queue.c \
+	milter/ctl/relay.c \
+	milter/ctl/removal.c milter/ctl/removal.h \
+	milter/ctl/requeue.c \
+	milter/ctl/seal.c \
+	milter/ctl/setup.c \
+	milter/ctl/show.c \
+	milter/ctl/status.c \
+	milter/ctl/survey.c milter/ctl/survey.h \
+	milter/ctl/table-source.c milter/ctl/table-source.h \
+	milter/daemon/account.c milter/daemon/account.h \
+	milter/daemon/callbacks.c milter/daemon/callbacks.h \
+	milter/daemon/control.c milter/daemon/control.h \
+	milter/daemon/finish.c milter/daemon/finish.h \
+	milter/daemon/inflight.c milter/daemon/inflight.h \
+	milter/daemon/listener.c milter/daemon/listener.h \
+	milter/daemon/mta.c milter/daemon/mta.h \
+	milter/daemon/service.c milter/daemon/service.h \
+	milter/daemon/status.c milter/daemon/status.h \
+	milter/daemon/summary.c milter/daemon/summary.h \
+	milter/daemon/transaction.c milter/daemon/transaction.h \
+	milter/deliver/attempt.c milter/deliver/attempt.h \
+	milter/deliver/compress.c milter/deliver/compress.h \
+	milter/deliver/deliver.c milter/deliver/deliver.h \
+	milter/deliver/deliver-private.h \
+	milter/deliver/dispatch.c \
+	milter/deliver/dns.c milter/deliver/dns.h \
+	milter/deliver/dot-stuffing.c milter/deliver/dot-stuffing.h \
+	milter/deliver/maildir.c milter/deliver/maildir.h \
+	milter/deliver/manifest.c milter/deliver/manifest.h \
+	milter/deliver/mx.c milter/deliver/mx.h \
+	milter/deliver/queue.c milter/deliver/queue.h \
+	milter/deliver/render.c milter/deliver/render.h \
+	milter/deliver/route.c milter/deliver/route.h \
+	milter/deliver/s3.c milter/deliver/s3.h \
+	milter/deliver/s3-list.c milter/deliver/s3-list.h \
+	milter/deliver/s3-request.c milter/deliver/s3-request.h \
+	milter/deliver/s3-sign.c milter/deliver/s3-sign.h \
+	milter/deliver/s3-xml.c milter/deliver/s3-xml.h \
+	milter/deliver/scan.c \
+	milter/deliver/smtp.c milter/deliver/smtp.h \
+	milter/deliver/smtp-session.c milter/deliver/smtp-session.h \
+	milter/deliver/smtp-stream.c milter/deliver/smtp-stream.h \
+	milter/deliver/smtp-transaction.c milter/deliver/smtp-transaction.h \
+	milter/deliver/transfer.c milter/deliver/transfer.h \
+	milter/deliver/transport.c milter/deliver/transport.h \
+	milter/policy/canonical.c milter/policy/canonical.h \
+	milter/policy/coverage.c milter/policy/coverage.h \
+	milter/policy/expand.c milter/policy/expand.h \
+	milter/policy/input.h \
+	milter/policy/lists.c milter/policy/lists.h \
+	milter/policy/maps.c milter/policy/maps.h \
+	milter/policy/parties.c milter/policy/parties.h \
+	milter/policy/people.c milter/policy/people.h \
+	milter/policy/policy.c milter/policy/policy.h \
+	milter/policy/reading.c milter/policy/reading.h \
+	milter/policy/recipients.c milter/policy/recipients.h \
+	milter/policy/site.c milter/policy/site.h \
+	milter/policy/token.c milter/policy/token.h \
+	milter/postfix/instance.c milter/postfix/instance.h \
+	milter/postfix/lookups.c milter/postfix/lookups.h \
+	milter/postfix/postconf.c milter/postfix/postconf.h \
+	milter/postfix/postmap.c milter/postfix/postmap.h \
+	milter/postfix/table.c milter/postfix/table.h \
+	milter/seal/chain.c milter/seal/chain.h \
+	milter/seal/ledger.c milter/seal/ledger.h \
+	milter/seal/node-key.c milter/seal/node-key.h \
+	milter/seal/schedule.c \
+	milter/seal/sealer.c milter/seal/sealer.h \
+	milter/seal/sealer-private.h \
+	milter/seal/stamp.c milter/seal/stamp.h \
+	milter/seal/state-file.c milter/seal/state-file.h \
+	milter/spool/draft.c \
+	milter/spool/entry.c milter/spool/entry.h \
+	milter/spool/rule.c milter/spool/rule.h \
+	milter/spool/spool.c milter/spool/spool.h \
+	milter/spool/spool-private.h \
+	milter/spool/store.c milter/spool/store.h \
+	milter/util/disk.c milter/util/disk.h \
+	milter/util/encoding.c milter/util/encoding.h \
+	milter/util/failure.c milter/util/failure.h \
+	milter/util/file-stamp.c milter/util/file-stamp.h \
+	milter/util/log.c milter/util/log.h \
+	milter/util/metrics.c milter/util/metrics.h \
+	milter/util/quantity.c milter/util/quantity.h \
+	milter/util/textfile.c milter/util/textfile.h \
+	milter/util/utc.c milter/util/utc.h \
+	milter/util/watched.c milter/util/watched.h \
+	milter/worker/channel.c milter/worker/channel.h \
+	milter/worker/check.c milter/worker/check.h \
+	milter/worker/job.c milter/worker/job.h \
+	milter/worker/pool.c milter/worker/pool.h \
+	milter/worker/process.c milter/worker/process.h \
+	milter/worker/sandbox.c milter/worker/sandbox.h \
+	milter/worker/serve.c milter/worker/serve.h \
+	milter/worker/wire.c milter/worker/wire.h

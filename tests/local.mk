@@ -1,34 +1,95 @@
 # "make check" runs the C tests (GLib's test framework), then the Python tests (pytest).
-# A C test is one file: add tests/AREA/test-NAME to c_tests. A fuzz target likewise goes into
-# fuzz_targets; see tests/fuzz/fuzz.h.
-c_tests =
-fuzz_targets =
 
 check_LIBRARIES = tests/support/libsupport.a
-tests_support_libsupport_a_SOURCES =
 LDADD = tests/support/libsupport.a $(daemon_link)
 
-include tests/base/local.mk
-include tests/mapi/local.mk
-include tests/rtf/local.mk
-include tests/tnef/local.mk
-include tests/msg/local.mk
-include tests/calendar/local.mk
-include tests/mime/local.mk
-include tests/convert/local.mk
-include tests/original/local.mk
-include tests/journal/local.mk
-include tests/evidence/local.mk
-include tests/api/local.mk
-include tests/cli/local.mk
-include tests/clients/local.mk
-include tests/policy/local.mk
-include tests/spool/local.mk
-include tests/daemon/local.mk
-include tests/package/local.mk
-include tests/bench/local.mk
-include tests/support/local.mk
-include tests/fuzz/local.mk
+# A C test is one file, and so is a fuzz target; see tests/support/fuzz.h.
+c_tests = \
+	tests/api/test-api \
+	tests/base/test-base \
+	tests/base/test-charset \
+	tests/base/test-vector \
+	tests/convert/test-compose \
+	tests/convert/test-rewrite \
+	tests/daemon/test-replies \
+	tests/daemon/test-sandbox \
+	tests/journal/test-record \
+	tests/journal/test-smtp-safe \
+	tests/mapi/test-model \
+	tests/mime/test-html \
+	tests/mime/test-scan \
+	tests/msg/test-compound \
+	tests/msg/test-msg-read \
+	tests/msg/test-msg-write \
+	tests/original/test-body \
+	tests/original/test-headers \
+	tests/original/test-parts \
+	tests/original/test-stored \
+	tests/policy/test-config \
+	tests/policy/test-policy \
+	tests/rtf/test-compress \
+	tests/rtf/test-ole \
+	tests/rtf/test-render \
+	tests/spool/test-dot-stuffing \
+	tests/spool/test-entry \
+	tests/spool/test-queue \
+	tests/spool/test-spool \
+	tests/spool/test-window \
+	tests/tnef/test-attributes \
+	tests/tnef/test-damage \
+	tests/tnef/test-properties \
+	tests/tnef/test-write
+
+fuzz_targets = \
+	tests/calendar/fuzz-calendar \
+	tests/calendar/fuzz-invitation \
+	tests/convert/fuzz-splice \
+	tests/daemon/fuzz-reply \
+	tests/evidence/fuzz-note \
+	tests/journal/fuzz-record \
+	tests/msg/fuzz-msg \
+	tests/original/fuzz-load \
+	tests/original/fuzz-stored \
+	tests/policy/fuzz-aliases \
+	tests/policy/fuzz-config \
+	tests/rtf/fuzz-ole \
+	tests/rtf/fuzz-rtf \
+	tests/spool/fuzz-answers \
+	tests/spool/fuzz-spool \
+	tests/tnef/fuzz-tnef
+
+tests_support_libsupport_a_SOURCES = \
+	tests/convert/mails.c tests/convert/mails.h \
+	tests/fuzz/fuzz.h \
+	tests/fuzz/harness.c \
+	tests/original/random-mail.c tests/original/random-mail.h \
+	tests/original/round-trip.c tests/original/round-trip.h \
+	tests/policy/scratch.c tests/policy/scratch.h \
+	tests/rtf/samples.c tests/rtf/samples.h \
+	tests/spool/scratch.c tests/spool/scratch.h \
+	tests/support/model-equal.c tests/support/model-equal.h \
+	tests/support/random-message.c tests/support/random-message.h \
+	tests/support/record-check.c tests/support/record-check.h \
+	tests/tnef/stream.c tests/tnef/stream.h
+
+test_data = \
+	tests/clients/thunderbird.js \
+	tests/daemon/alerts-test.yml \
+	tests/evidence/version-1 \
+	tests/journal/record-v1.eml \
+	tests/msg/ReadMsg.java \
+	tests/msg/read-msg.pl \
+	tests/original/version-1.msg \
+	tests/original/version-2.msg \
+	tests/package/container \
+	tests/spool/version-1.entry \
+	tests/spool/version-2.entry
+
+check_PROGRAMS += tests/support/make-sample
+tests_support_make_sample_LDADD = tests/support/libsupport.a $(core_link)
+
+# -u draws the harness out of its archive, and libFuzzer brings the main function.
+$(fuzz_targets): private AM_LDFLAGS += -fsanitize=fuzzer -Wl,-u,LLVMFuzzerTestOneInput
 
 check_PROGRAMS += $(c_tests)
 TESTS = $(c_tests)
@@ -40,7 +101,7 @@ endif
 $(c_tests) $(fuzz_targets): private LINK = \
 	$(CCLD) $(AM_CFLAGS) $(CFLAGS) $(AM_LDFLAGS) $(LDFLAGS) -o $@
 
-EXTRA_DIST += tests/conftest.py $(srcdir)/tests/*/*.py
+EXTRA_DIST += $(test_data) tests/conftest.py $(srcdir)/tests/*/*.py
 
 # G_SLICE lets ASan see each of GLib's small blocks. ASan guesses the size of the thread-local storage
 # of a library that is loaded late, and its leak check crashes when the guess is wrong.
@@ -62,3 +123,13 @@ endif
 check-peers: all $(check_PROGRAMS)
 	$(pytest) -m peer
 .PHONY: check-peers
+
+EXTRA_PROGRAMS += tests/bench/idle-milter
+tests_bench_idle_milter_LDADD = $(DAEMON_LIBS)
+CLEANFILES += tests/bench/idle-milter
+
+# make bench BENCH="small latency" runs only those.
+bench: all tests/support/make-sample tests/bench/idle-milter
+	MAILSCRIBE_BUILD=$(abs_builddir) PYTHONPATH=$(srcdir)/tests/support:$(srcdir)/tests/calendar:$(srcdir)/tests/daemon \
+		$(PYTHON) -B $(srcdir)/tests/bench/bench.py $(BENCH)
+.PHONY: bench

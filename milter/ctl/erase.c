@@ -2,9 +2,9 @@
 #include <stdio.h>
 #include <sysexits.h>
 
-#include "archive/filter.h"
 #include "ctl/commands.h"
 #include "ctl/removal.h"
+#include "mailbox/filter.h"
 
 #define USAGE "erase RULE FILTER... --reason=TEXT"
 

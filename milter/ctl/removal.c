@@ -8,12 +8,12 @@
 #include <sysexits.h>
 #include <unistd.h>
 
-#include "archive/archive.h"
 #include "base/period.h"
 #include "ctl/commands.h"
 #include "ctl/custody.h"
 #include "ctl/entries.h"
 #include "deliver/transport.h"
+#include "mailbox/archive.h"
 #include "seal/node-key.h"
 #include "util/utc.h"
 

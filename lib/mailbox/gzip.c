@@ -1,5 +1,5 @@
 /* See gzip.h. */
-#include "archive/gzip.h"
+#include "mailbox/gzip.h"
 
 #include <string.h>
 #define ZLIB_CONST

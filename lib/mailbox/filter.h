@@ -1,6 +1,6 @@
 /* The FILTER options, which search, export and erase share. */
-#ifndef ARCHIVE_FILTER_H
-#define ARCHIVE_FILTER_H
+#ifndef MAILBOX_FILTER_H
+#define MAILBOX_FILTER_H
 
 #include <getopt.h>
 #include <mailscribe.h>

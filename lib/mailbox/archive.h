@@ -3,13 +3,13 @@
  * single files, each of which may be compressed with gzip. It changes nothing, and holds one
  * message for each thread. Left out are a Maildir's tmp/, hidden files and a mail server's indexes.
  */
-#ifndef ARCHIVE_ARCHIVE_H
-#define ARCHIVE_ARCHIVE_H
+#ifndef MAILBOX_ARCHIVE_H
+#define MAILBOX_ARCHIVE_H
 
 #include <glib.h>
 #include <stdbool.h>
 
-#include "archive/parallel.h"
+#include "mailbox/parallel.h"
 
 enum {
     ARCHIVE_MAX_READINGS = 3

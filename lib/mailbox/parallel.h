@@ -1,6 +1,6 @@
 /* Runs numbered tasks in several threads, of which the caller's is one. */
-#ifndef ARCHIVE_PARALLEL_H
-#define ARCHIVE_PARALLEL_H
+#ifndef MAILBOX_PARALLEL_H
+#define MAILBOX_PARALLEL_H
 
 #include <stddef.h>
 

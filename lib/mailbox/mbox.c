@@ -1,5 +1,5 @@
 /* See mbox.h. */
-#include "archive/mbox.h"
+#include "mailbox/mbox.h"
 
 #include <stdint.h>
 #include <string.h>

@@ -1,5 +1,5 @@
 /* See archive.h. */
-#include "archive/archive.h"
+#include "mailbox/archive.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -8,12 +8,12 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "archive/gzip.h"
-#include "archive/list.h"
-#include "archive/mbox.h"
 #include "base/io.h"
 #include "base/memory.h"
 #include "base/report.h"
+#include "mailbox/gzip.h"
+#include "mailbox/list.h"
+#include "mailbox/mbox.h"
 
 enum {
     GO_ON = 0,

@@ -1,6 +1,6 @@
 /* The mbox format, in all its dialects: finding the messages, and quoting "From " lines. */
-#ifndef ARCHIVE_MBOX_H
-#define ARCHIVE_MBOX_H
+#ifndef MAILBOX_MBOX_H
+#define MAILBOX_MBOX_H
 
 #include <glib.h>
 #include <stdbool.h>

@@ -1,5 +1,5 @@
 /* See parallel.h. */
-#include "archive/parallel.h"
+#include "mailbox/parallel.h"
 
 #include <glib.h>
 #include <stdatomic.h>

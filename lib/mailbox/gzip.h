@@ -1,6 +1,6 @@
 /* Unpacks files that were compressed with gzip, as Dovecot can store mail. */
-#ifndef ARCHIVE_GZIP_H
-#define ARCHIVE_GZIP_H
+#ifndef MAILBOX_GZIP_H
+#define MAILBOX_GZIP_H
 
 #include <glib.h>
 #include <stdbool.h>

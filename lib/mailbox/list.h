@@ -1,6 +1,6 @@
 /* Finds the files of an archive that can hold messages. */
-#ifndef ARCHIVE_LIST_H
-#define ARCHIVE_LIST_H
+#ifndef MAILBOX_LIST_H
+#define MAILBOX_LIST_H
 
 #include <glib.h>
 #include <stdbool.h>

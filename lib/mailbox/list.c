@@ -1,5 +1,5 @@
 /* See list.h. */
-#include "archive/list.h"
+#include "mailbox/list.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -1,3 +1,0 @@
-lib_libcore_a_SOURCES += \
-	lib/extract/extract.c \
-	lib/extract/extract.h

@@ -1,1 +1,0 @@
-c_tests += tests/api/test-api

@@ -1,2 +1,0 @@
-fuzz_targets += tests/calendar/fuzz-calendar
-fuzz_targets += tests/calendar/fuzz-invitation

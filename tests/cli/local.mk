@@ -1,1 +1,0 @@
-# The file tool is tested from outside, by the Python files here.

@@ -1,1 +1,0 @@
-EXTRA_DIST += tests/clients/thunderbird.js

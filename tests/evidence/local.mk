@@ -1,3 +1,0 @@
-fuzz_targets += tests/evidence/fuzz-note
-
-EXTRA_DIST += tests/evidence/version-1

@@ -1,1 +1,0 @@
-c_tests += tests/mapi/test-model

@@ -1,1 +1,0 @@
-c_tests += tests/mime/test-html tests/mime/test-scan
