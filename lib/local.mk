@@ -33,10 +33,7 @@ lib_libcore_a_SOURCES = \
 	lib/base/address.h \
 	lib/base/base64.c lib/base/base64.h \
 	lib/base/batch.c lib/base/batch.h \
-	lib/base/charset.c lib/base/charset.h \
-	lib/base/charset-guess.c \
 	lib/base/checksum.c lib/base/checksum.h \
-	lib/base/codepage.c lib/base/codepage.h \
 	lib/base/cursor.c lib/base/cursor.h \
 	lib/base/io.c lib/base/io.h \
 	lib/base/lazy.c lib/base/lazy.h \
@@ -46,7 +43,6 @@ lib_libcore_a_SOURCES = \
 	lib/base/period.c lib/base/period.h \
 	lib/base/report.c lib/base/report.h \
 	lib/base/rope.c lib/base/rope.h \
-	lib/base/symbol-font.c lib/base/symbol-font.h \
 	lib/base/text.c lib/base/text.h \
 	lib/base/thread.c lib/base/thread.h \
 	lib/base/vector.c lib/base/vector.h \
@@ -89,6 +85,10 @@ lib_libcore_a_SOURCES = \
 	lib/cfb/compound-read.c \
 	lib/cfb/compound-write.c \
 	lib/cfb/gsf.h \
+	lib/charset/charset.c lib/charset/charset.h \
+	lib/charset/charset-guess.c \
+	lib/charset/codepage.c lib/charset/codepage.h \
+	lib/charset/symbol-font.c lib/charset/symbol-font.h \
 	lib/convert/convert.c lib/convert/convert.h \
 	lib/evidence/audit.c lib/evidence/audit.h \
 	lib/evidence/canonical.c lib/evidence/canonical.h \

@@ -3,10 +3,10 @@
 
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/limit.h"
 #include "base/report.h"
 #include "base/text.h"
+#include "charset/charset.h"
 #include "html/html.h"
 
 void body_clear(Body *body)

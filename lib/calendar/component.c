@@ -3,9 +3,9 @@
 
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/report.h"
 #include "base/text.h"
+#include "charset/charset.h"
 
 enum {
     MAX_SIZE = 4 * 1024 * 1024,

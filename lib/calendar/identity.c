@@ -1,12 +1,12 @@
 /* What identifies an item and its version (MS-OXOCAL 2.2.1.27). See item.h. */
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/checksum.h"
 #include "base/cursor.h"
 #include "base/pack.h"
 #include "base/text.h"
 #include "calendar/item.h"
+#include "charset/charset.h"
 
 #define FOREIGN_UID_MARK "vCal-Uid\x01\0\0\0"
 #define ID_CLASS_HEX "040000008200E00074C5B7101A82E008"

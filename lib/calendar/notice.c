@@ -1,10 +1,10 @@
 /* What Outlook shows from properties alone: reports (MS-OXOMSG 2.2.2) and votes. See calendar.h. */
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/cursor.h"
 #include "base/text.h"
 #include "calendar/item.h"
+#include "charset/charset.h"
 #include "mapi/party.h"
 
 enum {

@@ -1,8 +1,8 @@
 /* Writes recurrence patterns. See pattern.h. */
-#include "base/charset.h"
 #include "base/pack.h"
 #include "base/text.h"
 #include "calendar/pattern-format.h"
+#include "charset/charset.h"
 
 enum {
     ENDLESS_COUNT = 10,

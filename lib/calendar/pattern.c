@@ -1,8 +1,8 @@
 /* Reads recurrence patterns. See pattern.h. */
-#include "base/charset.h"
 #include "base/cursor.h"
 #include "base/report.h"
 #include "calendar/pattern-format.h"
+#include "charset/charset.h"
 
 enum {
     FIRST_HIJRI_TYPE = 0x0A,

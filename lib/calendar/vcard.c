@@ -5,11 +5,11 @@
 #include <string.h>
 
 #include "base/base64.h"
-#include "base/charset.h"
 #include "base/cursor.h"
 #include "base/report.h"
 #include "base/text.h"
 #include "calendar/item.h"
+#include "charset/charset.h"
 #include "mapi/party.h"
 
 enum {

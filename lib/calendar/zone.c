@@ -4,10 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/cursor.h"
 #include "base/pack.h"
 #include "base/report.h"
+#include "charset/charset.h"
 
 enum {
     DEFINITION_VERSION = 2,

@@ -1,9 +1,9 @@
 /* See convert.h. */
 #include "convert/convert.h"
 
-#include "base/charset.h"
 #include "base/limit.h"
 #include "base/report.h"
+#include "charset/charset.h"
 #include "from-mime/load.h"
 #include "msg/msg.h"
 #include "rewrite/rewrite.h"

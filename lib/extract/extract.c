@@ -3,9 +3,9 @@
 
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/limit.h"
 #include "base/text.h"
+#include "charset/charset.h"
 #include "from-mime/load.h"
 #include "journal/read.h"
 #include "to-mime/render.h"

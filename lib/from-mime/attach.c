@@ -1,9 +1,9 @@
 /* Rows of the attachment table. See draft.h. */
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/limit.h"
 #include "base/text.h"
+#include "charset/charset.h"
 #include "from-mime/draft.h"
 #include "html/html.h"
 #include "mime/filetype.h"

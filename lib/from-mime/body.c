@@ -1,8 +1,8 @@
 /* The texts that a mail shows, as the three bodies of a message. See draft.h. */
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/text.h"
+#include "charset/charset.h"
 #include "from-mime/draft.h"
 #include "html/html.h"
 #include "mime/header.h"

@@ -2,8 +2,8 @@
 #ifndef FROM_MIME_DRAFT_H
 #define FROM_MIME_DRAFT_H
 
-#include "base/charset.h"
 #include "body/body.h"
+#include "charset/charset.h"
 #include "from-mime/import.h"
 
 #define IMPORT_UNNAMED_MESSAGE "Attached message"

@@ -2,9 +2,9 @@
 #include <string.h>
 
 #include "base/base64.h"
-#include "base/charset.h"
 #include "base/checksum.h"
 #include "base/text.h"
+#include "charset/charset.h"
 #include "from-mime/draft.h"
 #include "from-mime/people.h"
 #include "mime/gmime.h"

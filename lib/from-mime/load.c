@@ -1,8 +1,8 @@
 /* See load.h. */
 #include "from-mime/load.h"
 
-#include "base/charset.h"
 #include "base/text.h"
+#include "charset/charset.h"
 #include "find-tnef/locate.h"
 #include "from-mime/import.h"
 #include "from-mime/people.h"

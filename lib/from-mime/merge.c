@@ -3,10 +3,10 @@
 
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/report.h"
 #include "base/text.h"
 #include "body/insert.h"
+#include "charset/charset.h"
 #include "find-tnef/locate.h"
 #include "from-mime/compare.h"
 #include "from-mime/draft.h"

@@ -9,8 +9,8 @@
 #ifndef FROM_MIME_MERGE_H
 #define FROM_MIME_MERGE_H
 
-#include "base/charset.h"
 #include "body/body.h"
+#include "charset/charset.h"
 #include "mapi/message.h"
 #include "mime/part.h"
 

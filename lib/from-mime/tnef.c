@@ -3,11 +3,11 @@
 
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/limit.h"
 #include "base/report.h"
 #include "base/text.h"
 #include "cfb/compound.h"
+#include "charset/charset.h"
 #include "find-tnef/locate.h"
 #include "from-mime/draft.h"
 #include "from-mime/load.h"

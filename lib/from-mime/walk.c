@@ -1,10 +1,10 @@
 /* Sorts the parts of a mail into texts to show, TNEF and attachments. Every leaf goes somewhere. */
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/pack.h"
 #include "base/report.h"
 #include "base/text.h"
+#include "charset/charset.h"
 #include "find-tnef/locate.h"
 #include "from-mime/draft.h"
 #include "mime/header.h"

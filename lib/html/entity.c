@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/charset.h"
+#include "charset/charset.h"
 #include "html/html.h"
 #include "html/token.h"
 

@@ -1,7 +1,7 @@
 /* The charset that a document declares for itself. */
 #include <string.h>
 
-#include "base/charset.h"
+#include "charset/charset.h"
 #include "html/html.h"
 #include "html/token.h"
 

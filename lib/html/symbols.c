@@ -4,9 +4,9 @@
  */
 #include <string.h>
 
-#include "base/charset.h"
-#include "base/symbol-font.h"
 #include "base/text.h"
+#include "charset/charset.h"
+#include "charset/symbol-font.h"
 #include "html/html.h"
 #include "html/token.h"
 

@@ -1,9 +1,9 @@
 /* Describes any input: a mail's parts, the messages in them, and a journal envelope. */
 #include "inspect/inspect.h"
 
-#include "base/charset.h"
 #include "base/limit.h"
 #include "base/report.h"
+#include "charset/charset.h"
 #include "find-tnef/locate.h"
 #include "from-mime/load.h"
 #include "journal/read.h"

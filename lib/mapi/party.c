@@ -4,10 +4,10 @@
 #include <string.h>
 
 #include "base/address.h"
-#include "base/charset.h"
 #include "base/cursor.h"
 #include "base/pack.h"
 #include "base/text.h"
+#include "charset/charset.h"
 
 enum {
     ONE_OFF_UNICODE = 0x8000,

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "base/charset.h"
+#include "charset/charset.h"
 
 #define FILETIME_PER_SECOND INT64_C(10000000)
 #define SECONDS_FROM_1601_TO_1970 INT64_C(11644473600)

@@ -3,8 +3,8 @@
 
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/text.h"
+#include "charset/charset.h"
 #include "mime/gmime.h"
 #include "mime/syntax.h"
 

@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "base/base64.h"
-#include "base/charset.h"
 #include "base/text.h"
+#include "charset/charset.h"
 #include "mime/syntax.h"
 #include "mime/uuencode.h"
 

@@ -3,8 +3,8 @@
 
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/limit.h"
+#include "charset/charset.h"
 #include "mime/header.h"
 #include "mime/syntax.h"
 

@@ -1,10 +1,10 @@
 /* See names.h. */
 #include "msg/names.h"
 
-#include "base/charset.h"
 #include "base/checksum.h"
 #include "base/cursor.h"
 #include "base/pack.h"
+#include "charset/charset.h"
 #include "msg/format.h"
 
 enum {

@@ -1,10 +1,10 @@
 /* See msg.h. This walks a file's storages; read-values.c reads each one. */
 #include "msg/msg.h"
 
-#include "base/charset.h"
 #include "base/limit.h"
 #include "base/report.h"
 #include "base/text.h"
+#include "charset/charset.h"
 #include "msg/values.h"
 
 static MapiMessage *read_message(MsgSource source, size_t depth, bool is_continuation);

@@ -2,7 +2,7 @@
 #ifndef MSG_VALUES_H
 #define MSG_VALUES_H
 
-#include "base/charset.h"
+#include "charset/charset.h"
 #include "msg/format.h"
 #include "msg/names.h"
 

@@ -3,8 +3,8 @@
 
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/cursor.h"
+#include "charset/charset.h"
 
 enum {
     BLOCK_SIZE = 128,

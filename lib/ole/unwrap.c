@@ -6,12 +6,12 @@
 
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/cursor.h"
 #include "base/limit.h"
 #include "base/report.h"
 #include "base/text.h"
 #include "cfb/compound.h"
+#include "charset/charset.h"
 
 enum {
     PACKAGER_SIGNATURE = 2,

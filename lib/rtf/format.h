@@ -11,7 +11,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "base/symbol-font.h"
+#include "charset/symbol-font.h"
 
 enum {
     RTF_MAX_LENGTH = 31680, /* 22 inches, as in Word */

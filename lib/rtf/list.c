@@ -6,8 +6,8 @@
 
 #include <string.h>
 
-#include "base/codepage.h"
 #include "base/text.h"
+#include "charset/codepage.h"
 
 #define BULLET "•"
 

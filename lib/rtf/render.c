@@ -3,10 +3,10 @@
 
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/limit.h"
 #include "base/report.h"
 #include "base/text.h"
+#include "charset/charset.h"
 
 enum {
     ORIGIN_TOKENS = 10, /* MS-OXRTFEX: \fromhtml or \fromtext must be among the first ten */

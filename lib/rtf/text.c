@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "base/charset.h"
+#include "charset/charset.h"
 #include "rtf/style.h"
 
 enum {

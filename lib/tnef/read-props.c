@@ -1,6 +1,6 @@
 /* Reads property lists (MS-OXTNEF 2.4). */
-#include "base/charset.h"
 #include "base/report.h"
+#include "charset/charset.h"
 #include "tnef/reader.h"
 
 enum {

@@ -1,9 +1,9 @@
 /* Reads a stream into a message: its code page, its rows, and what to make of damage. */
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/checksum.h"
 #include "base/report.h"
+#include "charset/charset.h"
 #include "tnef/frame.h"
 #include "tnef/reader.h"
 #include "tnef/tnef.h"

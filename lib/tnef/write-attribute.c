@@ -5,8 +5,8 @@
  */
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/checksum.h"
+#include "charset/charset.h"
 #include "tnef/writer.h"
 
 enum {

@@ -1,5 +1,5 @@
 /* Writes property lists (MS-OXTNEF 2.4). */
-#include "base/charset.h"
+#include "charset/charset.h"
 #include "tnef/writer.h"
 
 enum {

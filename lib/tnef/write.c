@@ -1,7 +1,7 @@
 /* Writes a message as a stream. Large values are referred to, not copied. */
-#include "base/charset.h"
 #include "base/checksum.h"
 #include "base/limit.h"
+#include "charset/charset.h"
 #include "tnef/tnef.h"
 #include "tnef/writer.h"
 

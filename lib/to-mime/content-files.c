@@ -1,10 +1,10 @@
 /* Attachments into files. See content-private.h. */
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/limit.h"
 #include "base/report.h"
 #include "base/text.h"
+#include "charset/charset.h"
 #include "from-mime/load.h"
 #include "mime/filetype.h"
 #include "tnef/tnef.h"

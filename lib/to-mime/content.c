@@ -1,10 +1,10 @@
 /* See content.h. */
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/limit.h"
 #include "base/report.h"
 #include "base/text.h"
+#include "charset/charset.h"
 #include "from-mime/file-set.h"
 #include "from-mime/load.h"
 #include "from-mime/merge.h"

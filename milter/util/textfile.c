@@ -1,8 +1,8 @@
 /* See textfile.h. */
 #include "util/textfile.h"
 
-#include "base/charset.h"
 #include "base/report.h"
+#include "charset/charset.h"
 
 #include <errno.h>
 #include <fcntl.h>

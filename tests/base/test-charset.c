@@ -1,7 +1,7 @@
 /* Charsets: decoding, and the choice where labels are missing, wrong or disputed. */
 #include <string.h>
 
-#include "base/codepage.h"
+#include "charset/codepage.h"
 
 static void assert_text(char *taken, const char *expected)
 {

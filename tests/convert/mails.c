@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "base/base64.h"
-#include "base/charset.h"
 #include "base/limit.h"
+#include "charset/charset.h"
 #include "rtf/rtf.h"
 #include "support/random-message.h"
 #include "tnef/tnef.h"

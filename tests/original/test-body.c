@@ -1,7 +1,7 @@
 /* The texts of a mail, as the bodies of the .msg. */
 #include <string.h>
 
-#include "base/charset.h"
+#include "charset/charset.h"
 #include "original/round-trip.h"
 #include "rtf/rtf.h"
 

@@ -1,5 +1,5 @@
 /* Takes the input as an OLE object, a picture, MacBinary, and each stream that objects have. */
-#include "base/charset.h"
+#include "charset/charset.h"
 #include "fuzz/fuzz.h"
 #include "ole/ole.h"
 #include "rtf/samples.h"

@@ -3,9 +3,9 @@
 
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/pack.h"
 #include "cfb/compound.h"
+#include "charset/charset.h"
 
 enum {
     SOURCE_COPY = 0x00CC0020

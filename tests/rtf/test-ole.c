@@ -3,8 +3,8 @@
 #include <png.h>
 #include <string.h>
 
-#include "base/charset.h"
 #include "base/limit.h"
+#include "charset/charset.h"
 #include "ole/ole.h"
 #include "rtf/samples.h"
 

@@ -8,8 +8,8 @@
 #include <unistd.h>
 
 #include "base/base64.h"
-#include "base/charset.h"
 #include "base/text.h"
+#include "charset/charset.h"
 #include "support/random-message.h"
 #include "tnef/tnef.h"
 

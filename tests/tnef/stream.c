@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "base/charset.h"
+#include "charset/charset.h"
 
 #define PLAIN_RENDERING "\x01\0\xFF\xFF\xFF\xFF\x20\0\x20\0\0\0\0\0"
 

@@ -1,7 +1,7 @@
 /* Attributes and the properties that they become, and the choice of a code page. */
 #include <string.h>
 
-#include "base/charset.h"
+#include "charset/charset.h"
 #include "mapi/party.h"
 #include "tnef/stream.h"
 

@@ -2,8 +2,8 @@
  * Character sets, known by their Windows code page. Only those in our table ever reach iconv.
  * Decoding never fails: it gives valid UTF-8 without NULs, with U+FFFD for what is undecodable.
  */
-#ifndef BASE_CHARSET_H
-#define BASE_CHARSET_H
+#ifndef CHARSET_CHARSET_H
+#define CHARSET_CHARSET_H
 
 #include <glib.h>
 #include <stdbool.h>

@@ -1,6 +1,6 @@
 /* Unicode for the Symbol and Wingdings fonts, which few readers outside Windows have. */
-#ifndef BASE_SYMBOL_FONT_H
-#define BASE_SYMBOL_FONT_H
+#ifndef CHARSET_SYMBOL_FONT_H
+#define CHARSET_SYMBOL_FONT_H
 
 #include <glib.h>
 

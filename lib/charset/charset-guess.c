@@ -2,13 +2,13 @@
  * Every decision about a charset whose label is missing, wrong or disputed. See charset.h.
  * A label is overruled only by evidence in the text itself.
  */
-#include "base/charset.h"
+#include "charset/charset.h"
 
 #include <string.h>
 
-#include "base/codepage.h"
 #include "base/cursor.h"
 #include "base/text.h"
+#include "charset/codepage.h"
 
 enum {
     /*

@@ -1,5 +1,5 @@
 /* The character sets that we know, the names that mail gives them, and their locales. */
-#include "base/codepage.h"
+#include "charset/codepage.h"
 
 #include <string.h>
 

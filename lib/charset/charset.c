@@ -1,14 +1,14 @@
 /* See charset.h. Descriptors are kept open, because opening one costs far more than using it. */
-#include "base/charset.h"
+#include "charset/charset.h"
 
 #include <errno.h>
 #include <iconv.h>
 #include <string.h>
 
-#include "base/codepage.h"
 #include "base/cursor.h"
 #include "base/pack.h"
 #include "base/text.h"
+#include "charset/codepage.h"
 
 #define REPLACEMENT "\xEF\xBF\xBD"
 #define GBK_EURO "\x80"

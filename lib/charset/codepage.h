@@ -1,8 +1,8 @@
 /* The tables and helpers behind charset.h. */
-#ifndef BASE_CODEPAGE_H
-#define BASE_CODEPAGE_H
+#ifndef CHARSET_CODEPAGE_H
+#define CHARSET_CODEPAGE_H
 
-#include "base/charset.h"
+#include "charset/charset.h"
 
 enum {
     CODEPAGE_SHIFT_JIS = 932,

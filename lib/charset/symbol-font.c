@@ -1,5 +1,5 @@
 /* See symbol-font.h. A character that is rare in fonts is replaced by a common look-alike. */
-#include "base/symbol-font.h"
+#include "charset/symbol-font.h"
 
 #include <uchar.h>
 
