@@ -17,7 +17,7 @@ PKG_CHECK_MODULES([LIB], [glib-2.0 >= 2.68 gmime-3.0 libgsf-1 libical libpng net
 AC_SEARCH_LIBS([pthread_create], [pthread])
 AC_SEARCH_LIBS([dlopen], [dl])
 
-# MAILSCRIBE_SONAME(MACRO, LIBRARY, FUNCTION) finds the name by which lib/base/lazy.c loads LIBRARY.
+# MAILSCRIBE_SONAME(MACRO, LIBRARY, FUNCTION) finds the name by which lib/util/lazy.c loads LIBRARY.
 AC_DEFUN([MAILSCRIBE_SONAME], [
     AC_MSG_CHECKING([for the soname of $2])
     saved_LIBS=$LIBS

@@ -9,10 +9,10 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "base/checksum.h"
 #include "export-form.h"
 #include "load-file.h"
 #include "output.h"
+#include "util/checksum.h"
 
 #define LOAD_FILE_NAME "loadfile.csv"
 #define MBOX_NAME "export.mbox"

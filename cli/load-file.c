@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "base/period.h"
+#include "util/period.h"
 
 /* Spreadsheets skip leading spaces, and in East Asian versions take full-width signs too. */
 static bool could_be_computed(const char *text)

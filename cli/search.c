@@ -2,8 +2,8 @@
 #include <jansson.h>
 #include <stdio.h>
 
-#include "base/period.h"
 #include "finder.h"
+#include "util/period.h"
 
 enum {
     OPTION_JSON = OPTION_FIRST_LONG

@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/period.h"
+#include "util/period.h"
 
 static json_int_t count_of(const VerifyReport *report, const char *name)
 {

@@ -1,9 +1,9 @@
 /* mailscribe verify: checks an archive against its signatures and manifests. */
 #include <string.h>
 
-#include "base/period.h"
 #include "input.h"
 #include "mailbox/archive.h"
+#include "util/period.h"
 #include "verify-report.h"
 
 enum {

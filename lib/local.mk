@@ -30,22 +30,6 @@ lib_libcore_a_SOURCES = \
 	lib/api/init.c \
 	lib/api/journal.c \
 	lib/api/search.c \
-	lib/base/address.h \
-	lib/base/base64.c lib/base/base64.h \
-	lib/base/batch.c lib/base/batch.h \
-	lib/base/checksum.c lib/base/checksum.h \
-	lib/base/cursor.c lib/base/cursor.h \
-	lib/base/io.c lib/base/io.h \
-	lib/base/lazy.c lib/base/lazy.h \
-	lib/base/limit.c lib/base/limit.h \
-	lib/base/memory.c lib/base/memory.h \
-	lib/base/pack.c lib/base/pack.h \
-	lib/base/period.c lib/base/period.h \
-	lib/base/report.c lib/base/report.h \
-	lib/base/rope.c lib/base/rope.h \
-	lib/base/text.c lib/base/text.h \
-	lib/base/thread.c lib/base/thread.h \
-	lib/base/vector.c lib/base/vector.h \
 	lib/body/body.c lib/body/body.h \
 	lib/body/insert.c lib/body/insert.h \
 	lib/calendar/calendar.h \
@@ -241,4 +225,20 @@ lib_libcore_a_SOURCES = \
 	lib/to-mime/content-smime.c \
 	lib/to-mime/headers.c lib/to-mime/headers.h \
 	lib/to-mime/render.c lib/to-mime/render.h \
-	lib/to-mime/uuencoded.c lib/to-mime/uuencoded.h
+	lib/to-mime/uuencoded.c lib/to-mime/uuencoded.h \
+	lib/util/address.h \
+	lib/util/base64.c lib/util/base64.h \
+	lib/util/batch.c lib/util/batch.h \
+	lib/util/checksum.c lib/util/checksum.h \
+	lib/util/cursor.c lib/util/cursor.h \
+	lib/util/io.c lib/util/io.h \
+	lib/util/lazy.c lib/util/lazy.h \
+	lib/util/limit.c lib/util/limit.h \
+	lib/util/memory.c lib/util/memory.h \
+	lib/util/pack.c lib/util/pack.h \
+	lib/util/period.c lib/util/period.h \
+	lib/util/report.c lib/util/report.h \
+	lib/util/rope.c lib/util/rope.h \
+	lib/util/text.c lib/util/text.h \
+	lib/util/thread.c lib/util/thread.h \
+	lib/util/vector.c lib/util/vector.h

@@ -2,8 +2,8 @@
 #include <mailscribe/core.h>
 
 #include "api/guard.h"
-#include "base/io.h"
-#include "base/text.h"
+#include "util/io.h"
+#include "util/text.h"
 
 GQuark mailscribe_error_quark(void)
 {

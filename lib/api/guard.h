@@ -5,7 +5,7 @@
 #ifndef API_GUARD_H
 #define API_GUARD_H
 
-#include "base/report.h"
+#include "util/report.h"
 
 /* True if `condition` holds. Otherwise sets `error`, which then names the function and condition.
  */

@@ -9,8 +9,8 @@
 #include <mailscribe/core.h>
 #include <time.h>
 
-#include "base/lazy.h"
 #include "charset/charset.h"
+#include "util/lazy.h"
 
 __attribute__((used)) static const GCallback linked[] = {
     G_CALLBACK(g_mime_init), G_CALLBACK(gsf_init), G_CALLBACK(icaltimezone_get_utc_timezone)};

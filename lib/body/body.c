@@ -3,11 +3,11 @@
 
 #include <string.h>
 
-#include "base/limit.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "charset/charset.h"
 #include "html/html.h"
+#include "util/limit.h"
+#include "util/report.h"
+#include "util/text.h"
 
 void body_clear(Body *body)
 {

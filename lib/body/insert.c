@@ -3,10 +3,10 @@
 
 #include <string.h>
 
-#include "base/text.h"
 #include "html/html.h"
 #include "html/token.h"
 #include "rtf/token.h"
+#include "util/text.h"
 
 /* Neither a style sheet nor dark stationery may hide a gateway's warning. */
 #define BLOCK_STYLE                                                                                \

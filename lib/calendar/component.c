@@ -3,9 +3,9 @@
 
 #include <string.h>
 
-#include "base/report.h"
-#include "base/text.h"
 #include "charset/charset.h"
+#include "util/report.h"
+#include "util/text.h"
 
 enum {
     MAX_SIZE = 4 * 1024 * 1024,

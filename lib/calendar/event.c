@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "base/report.h"
+#include "util/report.h"
 
 /* The zones are NULL where the message has none. */
 typedef struct {

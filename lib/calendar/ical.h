@@ -4,7 +4,7 @@
 
 #include <libical/ical.h>
 
-#include "base/lazy.h"
+#include "util/lazy.h"
 
 #define icalcomponent_add_component LAZY(lazy_ical, icalcomponent_add_component)
 #define icalcomponent_add_property LAZY(lazy_ical, icalcomponent_add_property)

@@ -1,12 +1,12 @@
 /* What identifies an item and its version (MS-OXOCAL 2.2.1.27). See item.h. */
 #include <string.h>
 
-#include "base/checksum.h"
-#include "base/cursor.h"
-#include "base/pack.h"
-#include "base/text.h"
 #include "calendar/item.h"
 #include "charset/charset.h"
+#include "util/checksum.h"
+#include "util/cursor.h"
+#include "util/pack.h"
+#include "util/text.h"
 
 #define FOREIGN_UID_MARK "vCal-Uid\x01\0\0\0"
 #define ID_CLASS_HEX "040000008200E00074C5B7101A82E008"

@@ -1,10 +1,10 @@
 /* See invitation.h. Chooses the class by the METHOD (MS-OXCICAL 2.1.3.1.1.1). */
 #include "calendar/invitation.h"
 
-#include "base/report.h"
-#include "base/text.h"
 #include "calendar/item.h"
 #include "calendar/meeting.h"
+#include "util/report.h"
+#include "util/text.h"
 
 typedef enum {
     METHOD_REQUEST,

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "base/text.h"
+#include "util/text.h"
 
 enum {
     MAX_ADDRESS_LENGTH = 320

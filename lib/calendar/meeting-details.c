@@ -1,6 +1,6 @@
 /* What an event says, apart from its times and people (MS-OXCICAL 2.1.3.1.1.20). See meeting.h. */
-#include "base/text.h"
 #include "calendar/meeting.h"
+#include "util/text.h"
 
 enum {
     PRIORITY_MEDIUM = 5,

@@ -1,7 +1,7 @@
 /* The deleted and the changed instances of a series (MS-OXCICAL 2.1.3.1.1.20.13 and .20). */
-#include "base/report.h"
-#include "base/text.h"
 #include "calendar/meeting.h"
+#include "util/report.h"
+#include "util/text.h"
 
 enum {
     MAX_DELETED = 10000

@@ -1,8 +1,8 @@
 /* An event's organizer and attendees (MS-OXCICAL 2.1.3.1.1.20.2 and .16). See meeting.h. */
 #include <string.h>
 
-#include "base/text.h"
 #include "calendar/meeting.h"
+#include "util/text.h"
 
 /* NULL unless the line has a mailto URI. The caller frees the result. */
 static char *address_of(const ContentLine *line)

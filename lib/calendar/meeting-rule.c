@@ -1,6 +1,6 @@
 /* An RRULE as a pattern (MS-OXCICAL 2.1.3.2.2), with a zone that suits it. See meeting.h. */
-#include "base/report.h"
 #include "calendar/meeting.h"
+#include "util/report.h"
 
 enum {
     /* The longest intervals that Outlook takes. */

@@ -1,6 +1,6 @@
 /* Stores a meeting's times, zones and series as properties (MS-OXOCAL 2.2). See meeting.h. */
-#include "base/text.h"
 #include "calendar/meeting.h"
+#include "util/text.h"
 
 #define EXCEPTION_CLASS "IPM.OLE.CLASS.{00061055-0000-0000-C000-000000000046}"
 

@@ -3,8 +3,8 @@
 
 #include <string.h>
 
-#include "base/report.h"
-#include "base/text.h"
+#include "util/report.h"
+#include "util/text.h"
 
 enum {
     MAX_ZONES = 8,

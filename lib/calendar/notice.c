@@ -1,11 +1,11 @@
 /* What Outlook shows from properties alone: reports (MS-OXOMSG 2.2.2) and votes. See calendar.h. */
 #include <string.h>
 
-#include "base/cursor.h"
-#include "base/text.h"
 #include "calendar/item.h"
 #include "charset/charset.h"
 #include "mapi/party.h"
+#include "util/cursor.h"
+#include "util/text.h"
 
 enum {
     VERB_STREAM_VERSION = 0x0102,

@@ -1,8 +1,8 @@
 /* Writes recurrence patterns. See pattern.h. */
-#include "base/pack.h"
-#include "base/text.h"
 #include "calendar/pattern-format.h"
 #include "charset/charset.h"
+#include "util/pack.h"
+#include "util/text.h"
 
 enum {
     ENDLESS_COUNT = 10,

@@ -1,8 +1,8 @@
 /* Reads recurrence patterns. See pattern.h. */
-#include "base/cursor.h"
-#include "base/report.h"
 #include "calendar/pattern-format.h"
 #include "charset/charset.h"
+#include "util/cursor.h"
+#include "util/report.h"
 
 enum {
     FIRST_HIJRI_TYPE = 0x0A,

@@ -1,8 +1,8 @@
 /* The organizer and the attendees. See item.h. */
-#include "base/report.h"
-#include "base/text.h"
 #include "calendar/item.h"
 #include "mapi/party.h"
+#include "util/report.h"
+#include "util/text.h"
 
 /* What Exchange writes for someone who has no Internet address. */
 #define NO_ADDRESS "invalid:nomail"

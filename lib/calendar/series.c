@@ -1,9 +1,9 @@
 /* A recurring event, with its deleted and changed instances. See event.h. */
 #include <string.h>
 
-#include "base/limit.h"
-#include "base/report.h"
 #include "calendar/event.h"
+#include "util/limit.h"
+#include "util/report.h"
 
 typedef struct {
     Job *job;

@@ -1,6 +1,6 @@
 /* Tasks, and the requests and replies that carry one, as VTODO (MS-OXOTASK). */
-#include "base/report.h"
 #include "calendar/event.h"
+#include "util/report.h"
 
 enum {
     STATUS_IN_PROGRESS = 1,

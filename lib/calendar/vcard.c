@@ -4,13 +4,13 @@
  */
 #include <string.h>
 
-#include "base/base64.h"
-#include "base/cursor.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "calendar/item.h"
 #include "charset/charset.h"
 #include "mapi/party.h"
+#include "util/base64.h"
+#include "util/cursor.h"
+#include "util/report.h"
+#include "util/text.h"
 
 enum {
     MAX_LINE_BYTES = 75,

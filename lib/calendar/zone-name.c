@@ -4,8 +4,8 @@
  */
 #include <string.h>
 
-#include "base/text.h"
 #include "calendar/zone.h"
+#include "util/text.h"
 
 #define KEY_SUFFIX " Standard Time"
 

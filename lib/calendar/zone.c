@@ -4,10 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/cursor.h"
-#include "base/pack.h"
-#include "base/report.h"
 #include "charset/charset.h"
+#include "util/cursor.h"
+#include "util/pack.h"
+#include "util/report.h"
 
 enum {
     DEFINITION_VERSION = 2,

@@ -10,11 +10,11 @@
 
 #include <string.h>
 
-#include "base/cursor.h"
-#include "base/limit.h"
-#include "base/pack.h"
-#include "base/report.h"
 #include "charset/charset.h"
+#include "util/cursor.h"
+#include "util/limit.h"
+#include "util/pack.h"
+#include "util/report.h"
 
 #define LAST_REAL_SECTOR UINT32_C(0xFFFFFFFA)
 #define WHOLE_CHAIN UINT64_MAX

@@ -8,12 +8,12 @@
 
 #include <string.h>
 
-#include "base/cursor.h"
-#include "base/limit.h"
-#include "base/pack.h"
-#include "base/report.h"
 #include "cfb/gsf.h"
 #include "charset/charset.h"
+#include "util/cursor.h"
+#include "util/limit.h"
+#include "util/pack.h"
+#include "util/report.h"
 
 enum {
     SECTOR_SIZE = 512,

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "base/cursor.h"
+#include "util/cursor.h"
 
 static void key_append(CompoundKey *key, gunichar unit)
 {

@@ -5,7 +5,7 @@
 #ifndef CFB_COMPOUND_H
 #define CFB_COMPOUND_H
 
-#include "base/rope.h"
+#include "util/rope.h"
 
 enum {
     COMPOUND_CLSID_SIZE = 16,

@@ -5,7 +5,7 @@
 #include <gsf/gsf-output-impl.h>
 #include <gsf/gsf.h>
 
-#include "base/lazy.h"
+#include "util/lazy.h"
 
 #define gsf_outfile_msole_new LAZY(lazy_gsf, gsf_outfile_msole_new)
 #define gsf_outfile_msole_set_class_id LAZY(lazy_gsf, gsf_outfile_msole_set_class_id)

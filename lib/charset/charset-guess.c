@@ -6,9 +6,9 @@
 
 #include <string.h>
 
-#include "base/cursor.h"
-#include "base/text.h"
 #include "charset/codepage.h"
+#include "util/cursor.h"
+#include "util/text.h"
 
 enum {
     /*

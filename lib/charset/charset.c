@@ -5,10 +5,10 @@
 #include <iconv.h>
 #include <string.h>
 
-#include "base/cursor.h"
-#include "base/pack.h"
-#include "base/text.h"
 #include "charset/codepage.h"
+#include "util/cursor.h"
+#include "util/pack.h"
+#include "util/text.h"
 
 #define REPLACEMENT "\xEF\xBF\xBD"
 #define GBK_EURO "\x80"

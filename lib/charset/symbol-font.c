@@ -3,7 +3,7 @@
 
 #include <uchar.h>
 
-#include "base/text.h"
+#include "util/text.h"
 
 enum {
     FIRST_CODE = 0x20,

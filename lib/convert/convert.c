@@ -1,8 +1,6 @@
 /* See convert.h. */
 #include "convert/convert.h"
 
-#include "base/limit.h"
-#include "base/report.h"
 #include "charset/charset.h"
 #include "from-mime/load.h"
 #include "msg/msg.h"
@@ -10,6 +8,8 @@
 #include "tnef/tnef.h"
 #include "to-mime/headers.h"
 #include "to-mime/render.h"
+#include "util/limit.h"
+#include "util/report.h"
 
 static Rope *file_to_mail(GBytes *input, bool keep_tnef, GPtrArray *warnings, GError **error)
 {

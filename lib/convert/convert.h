@@ -4,7 +4,7 @@
 
 #include <mailscribe/convert.h>
 
-#include "base/rope.h"
+#include "util/rope.h"
 
 /* Mail without TNEF stays as it is. `options` may be NULL. The caller owns the result. */
 Rope *convert_input(GBytes *input, MailscribeFormat to, const MailscribeConvertOptions *options,

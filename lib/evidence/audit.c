@@ -4,10 +4,10 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "base/report.h"
-#include "base/text.h"
 #include "evidence/note-mail.h"
 #include "evidence/spelling.h"
+#include "util/report.h"
+#include "util/text.h"
 
 enum {
     STRING_BLOCK_SIZE = 64 * 1024

@@ -3,8 +3,8 @@
 
 #include <string.h>
 
-#include "base/batch.h"
-#include "base/cursor.h"
+#include "util/batch.h"
+#include "util/cursor.h"
 
 enum {
     LINE_BATCH_SIZE = 8192

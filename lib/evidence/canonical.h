@@ -8,7 +8,7 @@
 
 #include <nettle/sha2.h>
 
-#include "base/checksum.h"
+#include "util/checksum.h"
 
 enum {
     /* Far above our own headers and all that relays add to them. */

@@ -7,9 +7,9 @@
 #include <string.h>
 #include <time.h>
 
-#include "base/report.h"
 #include "evidence/canonical.h"
 #include "evidence/spelling.h"
+#include "util/report.h"
 
 #define SIGNATURE_HEADER "DKIM-Signature"
 #define SELECTOR_PREFIX "mailscribe-"

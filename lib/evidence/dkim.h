@@ -5,8 +5,8 @@
 #ifndef EVIDENCE_DKIM_H
 #define EVIDENCE_DKIM_H
 
-#include "base/checksum.h"
 #include "evidence/key.h"
+#include "util/checksum.h"
 
 #define TIME_UNKNOWN INT64_MIN
 

@@ -5,11 +5,11 @@
 #include <nettle/eddsa.h>
 #include <string.h>
 
-#include "base/checksum.h"
-#include "base/cursor.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "evidence/spelling.h"
+#include "util/checksum.h"
+#include "util/cursor.h"
+#include "util/report.h"
+#include "util/text.h"
 
 #define RETIRED_PREFIX "retired="
 

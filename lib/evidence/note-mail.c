@@ -5,9 +5,9 @@
 #include <mailscribe/journal.h>
 #include <string.h>
 
-#include "base/base64.h"
 #include "evidence/canonical.h"
 #include "mime/compose.h"
+#include "util/base64.h"
 
 #define CRLF "\r\n"
 #define BOUNDARY "_mailscribe_note_"

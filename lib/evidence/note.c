@@ -4,10 +4,10 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "base/cursor.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "evidence/spelling.h"
+#include "util/cursor.h"
+#include "util/report.h"
+#include "util/text.h"
 
 #define MAGIC "mailscribe-note "
 #define VERSION_1 "1"

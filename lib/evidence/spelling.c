@@ -4,7 +4,7 @@
 #include <string.h>
 #include <time.h>
 
-#include "base/base64.h"
+#include "util/base64.h"
 
 #define TIME_FORMAT "%Y-%m-%dT%H:%M:%SZ"
 #define LAST_TIME INT64_C(253402300799)

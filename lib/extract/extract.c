@@ -3,12 +3,12 @@
 
 #include <string.h>
 
-#include "base/limit.h"
-#include "base/text.h"
 #include "charset/charset.h"
 #include "from-mime/load.h"
 #include "journal/read.h"
 #include "to-mime/render.h"
+#include "util/limit.h"
+#include "util/text.h"
 
 #define BYTE_ORDER_MARK "\xEF\xBB\xBF"
 

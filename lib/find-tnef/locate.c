@@ -3,11 +3,11 @@
 
 #include <string.h>
 
-#include "base/text.h"
 #include "charset/charset.h"
 #include "find-tnef/sniff.h"
 #include "mime/header.h"
 #include "mime/uuencode.h"
+#include "util/text.h"
 
 enum {
     /* A mail's charset is that of its body, which comes early. */

@@ -7,8 +7,8 @@
 #include <mailscribe/convert.h>
 #include <string.h>
 
-#include "base/base64.h"
-#include "base/text.h"
+#include "util/base64.h"
+#include "util/text.h"
 
 #define SIGNATURE "\x78\x9F\x3E\x22"
 #define SIGNATURE_IN_BASE64 "eJ8+I"

@@ -1,13 +1,13 @@
 /* Rows of the attachment table. See draft.h. */
 #include <string.h>
 
-#include "base/limit.h"
-#include "base/text.h"
 #include "charset/charset.h"
 #include "from-mime/draft.h"
 #include "html/html.h"
 #include "mime/filetype.h"
 #include "mime/header.h"
+#include "util/limit.h"
+#include "util/text.h"
 
 enum {
     OBJECT_TYPE_ATTACHMENT = 7,

@@ -1,12 +1,12 @@
 /* The texts that a mail shows, as the three bodies of a message. See draft.h. */
 #include <string.h>
 
-#include "base/text.h"
 #include "charset/charset.h"
 #include "from-mime/draft.h"
 #include "html/html.h"
 #include "mime/header.h"
 #include "rtf/rtf.h"
+#include "util/text.h"
 
 bool pieces_have_html(const GPtrArray *pieces)
 {

@@ -1,9 +1,6 @@
 /* The headers other than addresses. See draft.h. */
 #include <string.h>
 
-#include "base/base64.h"
-#include "base/checksum.h"
-#include "base/text.h"
 #include "charset/charset.h"
 #include "from-mime/draft.h"
 #include "from-mime/people.h"
@@ -11,6 +8,9 @@
 #include "mime/header.h"
 #include "mime/syntax.h"
 #include "tnef/tnef.h"
+#include "util/base64.h"
+#include "util/checksum.h"
+#include "util/text.h"
 
 #define UNIX_TIME_OF_1980 INT64_C(315532800)
 #define UNIX_TIME_OF_2100 INT64_C(4102444800)

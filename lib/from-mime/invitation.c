@@ -3,13 +3,13 @@
 
 #include <string.h>
 
-#include "base/limit.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "body/insert.h"
 #include "from-mime/compare.h"
 #include "from-mime/draft.h"
 #include "mime/header.h"
+#include "util/limit.h"
+#include "util/report.h"
+#include "util/text.h"
 
 enum {
     WORK_PER_BYTE = 32 /* to find the event's text in the body */

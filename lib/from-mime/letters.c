@@ -4,9 +4,9 @@
 
 #include <string.h>
 
-#include "base/text.h"
 #include "html/html.h"
 #include "html/token.h"
+#include "util/text.h"
 
 enum {
     MAX_NOTE_LENGTH = 4096,

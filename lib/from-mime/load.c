@@ -1,13 +1,13 @@
 /* See load.h. */
 #include "from-mime/load.h"
 
-#include "base/text.h"
 #include "charset/charset.h"
 #include "find-tnef/locate.h"
 #include "from-mime/import.h"
 #include "from-mime/people.h"
 #include "msg/msg.h"
 #include "tnef/tnef.h"
+#include "util/text.h"
 
 bool load_is_nested_tnef(const MapiAttachment *attachment)
 {

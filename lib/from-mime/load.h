@@ -4,10 +4,10 @@
 
 #include <mailscribe/convert.h>
 
-#include "base/checksum.h"
-#include "base/rope.h"
 #include "mapi/message.h"
 #include "mime/part.h"
+#include "util/checksum.h"
+#include "util/rope.h"
 
 /* The MIME tag of an embedded message that was a winmail.dat, and so is no mail of its own. */
 #define LOAD_TNEF_TYPE "application/ms-tnef"

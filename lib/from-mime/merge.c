@@ -3,8 +3,6 @@
 
 #include <string.h>
 
-#include "base/report.h"
-#include "base/text.h"
 #include "body/insert.h"
 #include "charset/charset.h"
 #include "find-tnef/locate.h"
@@ -12,6 +10,8 @@
 #include "from-mime/draft.h"
 #include "html/html.h"
 #include "mime/header.h"
+#include "util/report.h"
+#include "util/text.h"
 
 enum {
     /* A shorter body may occur by chance within a sentence of a covering note. */

@@ -1,8 +1,8 @@
 /* The steps that make a message of a mail. See import.h. */
-#include "base/cursor.h"
-#include "base/limit.h"
 #include "from-mime/draft.h"
 #include "mime/wire-form.h"
+#include "util/cursor.h"
+#include "util/limit.h"
 
 enum {
     /* A body takes many times its size in memory, as text, HTML, RTF and UTF-16. */

@@ -3,12 +3,12 @@
 
 #include <string.h>
 
-#include "base/address.h"
-#include "base/limit.h"
-#include "base/text.h"
 #include "from-mime/draft.h"
 #include "mapi/party.h"
 #include "mime/address.h"
+#include "util/address.h"
+#include "util/limit.h"
+#include "util/text.h"
 
 enum {
     OBJECT_TYPE_MAIL_USER = 6,

@@ -1,10 +1,10 @@
 /* Delivery reports (RFC 3464) and read receipts (RFC 8098), by MS-OXCMAIL 2.2.3.7. See draft.h. */
 #include <string.h>
 
-#include "base/text.h"
 #include "from-mime/draft.h"
 #include "from-mime/people.h"
 #include "mime/header.h"
+#include "util/text.h"
 
 enum {
     /* Of a larger status part, the rest is only in the body and the attachment. */

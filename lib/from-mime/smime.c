@@ -4,9 +4,9 @@
  */
 #include <string.h>
 
-#include "base/text.h"
 #include "from-mime/draft.h"
 #include "mime/header.h"
+#include "util/text.h"
 
 static bool is_pkcs7(const char *type, const char *kind)
 {

@@ -1,10 +1,10 @@
 /* The body of a message from TNEF, in the forms that a .msg needs. See draft.h. */
 #include <string.h>
 
-#include "base/text.h"
 #include "from-mime/draft.h"
 #include "html/html.h"
 #include "rtf/token.h"
+#include "util/text.h"
 
 enum {
     /* The most that compressed RTF can grow. */

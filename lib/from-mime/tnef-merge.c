@@ -1,11 +1,11 @@
 /* Renders the result of merge.h as one message, for .msg, TNEF and extraction. See draft.h. */
-#include "base/report.h"
-#include "base/text.h"
 #include "body/insert.h"
 #include "from-mime/draft.h"
 #include "from-mime/file-set.h"
 #include "from-mime/load.h"
 #include "from-mime/merge.h"
+#include "util/report.h"
+#include "util/text.h"
 
 /* A winmail.dat after the merge. */
 typedef struct {

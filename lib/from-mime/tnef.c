@@ -3,15 +3,15 @@
 
 #include <string.h>
 
-#include "base/limit.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "cfb/compound.h"
 #include "charset/charset.h"
 #include "find-tnef/locate.h"
 #include "from-mime/draft.h"
 #include "from-mime/load.h"
 #include "mime/header.h"
+#include "util/limit.h"
+#include "util/report.h"
+#include "util/text.h"
 
 enum {
     /* So many bytes of files may be stored both as salvaged and in their damaged stream. */

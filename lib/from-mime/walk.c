@@ -1,14 +1,14 @@
 /* Sorts the parts of a mail into texts to show, TNEF and attachments. Every leaf goes somewhere. */
 #include <string.h>
 
-#include "base/pack.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "charset/charset.h"
 #include "find-tnef/locate.h"
 #include "from-mime/draft.h"
 #include "mime/header.h"
 #include "tnef/tnef.h"
+#include "util/pack.h"
+#include "util/report.h"
+#include "util/text.h"
 
 enum {
     /* What the body shows of a text that is too large for it. */

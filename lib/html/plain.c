@@ -1,9 +1,9 @@
 /* HTML as plain text. */
 #include <string.h>
 
-#include "base/text.h"
 #include "html/html.h"
 #include "html/token.h"
+#include "util/text.h"
 
 #define NO_BREAK_SPACE "\xC2\xA0"
 #define PARAGRAPHS " p h1 h2 h3 h4 h5 h6 blockquote pre table ul ol dl "

@@ -4,11 +4,11 @@
  */
 #include <string.h>
 
-#include "base/text.h"
 #include "charset/charset.h"
 #include "charset/symbol-font.h"
 #include "html/html.h"
 #include "html/token.h"
+#include "util/text.h"
 
 enum {
     MAX_SYMBOLS = 4, /* more in one element are words, whose font was chosen by accident */

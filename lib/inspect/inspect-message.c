@@ -2,9 +2,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "base/checksum.h"
 #include "inspect/inspect.h"
 #include "mapi/party.h"
+#include "util/checksum.h"
 
 enum {
     MAX_HEX_BYTES = 1024

@@ -2,8 +2,8 @@
 #include <mailscribe/core.h>
 #include <string.h>
 
-#include "base/text.h"
 #include "inspect/inspect.h"
+#include "util/text.h"
 
 enum {
     INDENT = 2,

@@ -1,8 +1,6 @@
 /* Describes any input: a mail's parts, the messages in them, and a journal envelope. */
 #include "inspect/inspect.h"
 
-#include "base/limit.h"
-#include "base/report.h"
 #include "charset/charset.h"
 #include "find-tnef/locate.h"
 #include "from-mime/load.h"
@@ -10,6 +8,8 @@
 #include "mime/header.h"
 #include "msg/msg.h"
 #include "tnef/tnef.h"
+#include "util/limit.h"
+#include "util/report.h"
 
 typedef struct {
     GPtrArray *warnings;

@@ -3,9 +3,9 @@
 
 #include <string.h>
 
-#include "base/address.h"
-#include "base/text.h"
 #include "mime/address.h"
+#include "util/address.h"
+#include "util/text.h"
 
 /* An address with one of these is quoted, or a reader would take it for several fields. */
 #define SEPARATORS " ,\""

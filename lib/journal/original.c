@@ -1,12 +1,12 @@
 /* See original.h. */
 #include "journal/original.h"
 
-#include "base/checksum.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "from-mime/load.h"
 #include "journal/read.h"
 #include "msg/msg.h"
+#include "util/checksum.h"
+#include "util/report.h"
+#include "util/text.h"
 
 /* Takes over `mail`, which may be NULL, and returns it if it is what the record says. */
 static Rope *verified(Rope *mail, const JournalRecord *record, const char *form, GError **error)

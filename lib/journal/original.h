@@ -2,7 +2,7 @@
 #ifndef JOURNAL_ORIGINAL_H
 #define JOURNAL_ORIGINAL_H
 
-#include "base/rope.h"
+#include "util/rope.h"
 
 /* The caller owns the result. */
 Rope *journal_original(GBytes *input, GPtrArray *warnings, GError **error);

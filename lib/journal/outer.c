@@ -3,9 +3,9 @@
 
 #include <string.h>
 
-#include "base/text.h"
 #include "journal/format.h"
 #include "mime/compose.h"
+#include "util/text.h"
 
 enum {
     MAX_VALUE_BYTES = 900,

@@ -4,13 +4,13 @@
 #include <stddef.h>
 #include <string.h>
 
-#include "base/base64.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "cfb/compound.h"
 #include "journal/format.h"
 #include "journal/smtp-safe.h"
 #include "mime/header.h"
+#include "util/base64.h"
+#include "util/report.h"
+#include "util/text.h"
 
 enum {
     /* Three in a record of ours; a gateway may add a footer or two. */

@@ -4,8 +4,8 @@
 #include <string.h>
 #include <zlib.h>
 
-#include "base/cursor.h"
 #include "journal/format.h"
+#include "util/cursor.h"
 
 enum {
     REPAIR_NUL = 'z',        /* this space was a NUL */

@@ -7,7 +7,7 @@
 #ifndef JOURNAL_SMTP_SAFE_H
 #define JOURNAL_SMTP_SAFE_H
 
-#include "base/rope.h"
+#include "util/rope.h"
 
 typedef struct {
     bool bare_lf; /* the mail's lines end in LF, except where a repair says otherwise */

@@ -4,9 +4,9 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "base/address.h"
-#include "base/text.h"
 #include "mime/wire-form.h"
+#include "util/address.h"
+#include "util/text.h"
 
 enum {
     MAX_DOMAIN = 253,

@@ -4,8 +4,8 @@
 
 #include <mailscribe/journal.h>
 
-#include "base/checksum.h"
 #include "mime/header.h"
+#include "util/checksum.h"
 
 /* The text is untrusted, but valid UTF-8 on one line. */
 typedef struct {

@@ -4,9 +4,6 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "base/base64.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "from-mime/load.h"
 #include "journal/format.h"
 #include "journal/lines.h"
@@ -14,6 +11,9 @@
 #include "journal/smtp-safe.h"
 #include "mime/compose.h"
 #include "mime/gmime.h"
+#include "util/base64.h"
+#include "util/report.h"
+#include "util/text.h"
 
 #define CRLF "\r\n"
 

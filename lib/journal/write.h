@@ -4,7 +4,7 @@
 
 #include <mailscribe/journal.h>
 
-#include "base/rope.h"
+#include "util/rope.h"
 
 /*
  * With a `reason`, the mail is not parsed, and the record holds message/rfc822 and names the

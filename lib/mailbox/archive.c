@@ -8,12 +8,12 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/io.h"
-#include "base/memory.h"
-#include "base/report.h"
 #include "mailbox/gzip.h"
 #include "mailbox/list.h"
 #include "mailbox/mbox.h"
+#include "util/io.h"
+#include "util/memory.h"
+#include "util/report.h"
 
 enum {
     GO_ON = 0,

@@ -5,8 +5,8 @@
 #define ZLIB_CONST
 #include <zlib.h>
 
-#include "base/limit.h"
-#include "base/report.h"
+#include "util/limit.h"
+#include "util/report.h"
 
 #define SIGNATURE "\x1F\x8B"
 

@@ -8,7 +8,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "base/report.h"
+#include "util/report.h"
 
 typedef struct {
     GPtrArray *files; /* of ArchiveFile */

@@ -3,8 +3,8 @@
 
 #include <string.h>
 
-#include "base/cursor.h"
-#include "base/text.h"
+#include "util/cursor.h"
+#include "util/text.h"
 
 /* Most sets differ only in their first three bytes. */
 #define OLE_SET(a, b, c) .bytes = {a, b, c, 0, 0, 0, 0, 0, 0xC0, 0, 0, 0, 0, 0, 0, 0x46}

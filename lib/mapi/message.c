@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "base/text.h"
+#include "util/text.h"
 
 enum {
     RECIPIENT_TYPE_MASK = 0x0F

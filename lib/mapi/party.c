@@ -3,11 +3,11 @@
 
 #include <string.h>
 
-#include "base/address.h"
-#include "base/cursor.h"
-#include "base/pack.h"
-#include "base/text.h"
 #include "charset/charset.h"
+#include "util/address.h"
+#include "util/cursor.h"
+#include "util/pack.h"
+#include "util/text.h"
 
 enum {
     ONE_OFF_UNICODE = 0x8000,

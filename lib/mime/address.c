@@ -6,11 +6,11 @@
 
 #include <string.h>
 
-#include "base/address.h"
-#include "base/text.h"
 #include "mime/compose.h"
 #include "mime/gmime.h"
 #include "mime/syntax.h"
+#include "util/address.h"
+#include "util/text.h"
 
 enum {
     MAX_PARSED_MAILBOX = 2000

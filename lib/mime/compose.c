@@ -3,8 +3,8 @@
 
 #include <string.h>
 
-#include "base/base64.h"
-#include "base/text.h"
+#include "util/base64.h"
+#include "util/text.h"
 
 enum {
     LINE_LENGTH = 76,

@@ -9,8 +9,8 @@
 
 #include <mailscribe/convert.h>
 
-#include "base/rope.h"
 #include "mime/header.h"
+#include "util/rope.h"
 
 /* Its value has no leading space, and is folded with LF. */
 typedef MailscribeHeaderEdit MimeField;

@@ -3,9 +3,9 @@
 
 #include <string.h>
 
-#include "base/base64.h"
-#include "base/checksum.h"
-#include "base/text.h"
+#include "util/base64.h"
+#include "util/checksum.h"
+#include "util/text.h"
 
 #define ENCODING_HEADER "Content-Transfer-Encoding"
 

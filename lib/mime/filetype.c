@@ -4,7 +4,7 @@
 #include <stdint.h>
 #include <string.h>
 
-#include "base/text.h"
+#include "util/text.h"
 
 #define UNKNOWN_TYPE "application/octet-stream"
 #define OFFICE "application/vnd.openxmlformats-officedocument."

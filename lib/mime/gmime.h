@@ -4,7 +4,7 @@
 
 #include <gmime/gmime.h>
 
-#include "base/lazy.h"
+#include "util/lazy.h"
 
 #define g_mime_encoding_flush LAZY(lazy_gmime, g_mime_encoding_flush)
 #define g_mime_encoding_init_encode LAZY(lazy_gmime, g_mime_encoding_init_encode)

@@ -3,10 +3,10 @@
 
 #include <string.h>
 
-#include "base/text.h"
 #include "charset/charset.h"
 #include "mime/gmime.h"
 #include "mime/syntax.h"
+#include "util/text.h"
 
 enum {
     MAX_DATE_LENGTH = 200

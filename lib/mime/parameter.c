@@ -1,9 +1,9 @@
 /* The token and the parameters of Content-Type and its like (RFC 2045, RFC 2231). */
 #include <string.h>
 
-#include "base/text.h"
 #include "charset/charset.h"
 #include "mime/syntax.h"
+#include "util/text.h"
 
 /* One of "name=", "name*=", "name*N=" and "name*N*=". */
 typedef struct {

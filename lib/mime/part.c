@@ -3,11 +3,11 @@
 
 #include <string.h>
 
-#include "base/base64.h"
-#include "base/text.h"
 #include "charset/charset.h"
 #include "mime/syntax.h"
 #include "mime/uuencode.h"
+#include "util/base64.h"
+#include "util/text.h"
 
 void mime_part_free(MimePart *part)
 {

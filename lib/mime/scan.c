@@ -3,10 +3,10 @@
 
 #include <string.h>
 
-#include "base/limit.h"
 #include "charset/charset.h"
 #include "mime/header.h"
 #include "mime/syntax.h"
+#include "util/limit.h"
 
 typedef struct {
     GBytes *mail;

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "base/text.h"
+#include "util/text.h"
 
 struct Splice {
     const MimePart *mail;

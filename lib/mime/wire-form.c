@@ -3,9 +3,9 @@
 
 #include <string.h>
 
-#include "base/cursor.h"
-#include "base/report.h"
 #include "charset/charset.h"
+#include "util/cursor.h"
+#include "util/report.h"
 
 /* Consumes any byte-order mark. A header name is ASCII, so UTF-16 shows even without one. */
 static uint32_t detect_utf16(Cursor *file)

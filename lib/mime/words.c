@@ -1,10 +1,10 @@
 /* Decodes encoded words (RFC 2047), wherever in the text they stand. */
 #include <string.h>
 
-#include "base/base64.h"
-#include "base/text.h"
 #include "charset/charset.h"
 #include "mime/syntax.h"
+#include "util/base64.h"
+#include "util/text.h"
 
 enum {
     MAX_CHARSET_LENGTH = 80

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "base/limit.h"
+#include "util/limit.h"
 
 MsgName msg_name(const char *prefix, uint32_t number)
 {

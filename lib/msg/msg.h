@@ -2,8 +2,8 @@
 #ifndef MSG_MSG_H
 #define MSG_MSG_H
 
-#include "base/rope.h"
 #include "mapi/message.h"
+#include "util/rope.h"
 
 /* Whether `data` starts as a compound file does. */
 bool msg_has_signature(GBytes *data);

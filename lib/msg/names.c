@@ -1,11 +1,11 @@
 /* See names.h. */
 #include "msg/names.h"
 
-#include "base/checksum.h"
-#include "base/cursor.h"
-#include "base/pack.h"
 #include "charset/charset.h"
 #include "msg/format.h"
+#include "util/checksum.h"
+#include "util/cursor.h"
+#include "util/pack.h"
 
 enum {
     GUID_STREAM = 0x0002,

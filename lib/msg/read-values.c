@@ -3,11 +3,11 @@
 
 #include <string.h>
 
-#include "base/cursor.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "charset/charset.h"
 #include "html/html.h"
+#include "util/cursor.h"
+#include "util/report.h"
+#include "util/text.h"
 
 enum {
     TYPE_NULL = 0x0001,

@@ -1,11 +1,11 @@
 /* See msg.h. This walks a file's storages; read-values.c reads each one. */
 #include "msg/msg.h"
 
-#include "base/limit.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "charset/charset.h"
 #include "msg/values.h"
+#include "util/limit.h"
+#include "util/report.h"
+#include "util/text.h"
 
 static MapiMessage *read_message(MsgSource source, size_t depth, bool is_continuation);
 static MapiMessage *read_file(MsgJob *job, GBytes *file, size_t depth, bool is_continuation);

@@ -1,10 +1,10 @@
 /* See values.h. */
 #include "msg/values.h"
 
-#include "base/limit.h"
-#include "base/pack.h"
-#include "base/report.h"
 #include "charset/charset.h"
+#include "util/limit.h"
+#include "util/pack.h"
+#include "util/report.h"
 
 #define OBJECT_SIZE UINT64_C(0xFFFFFFFF)
 

@@ -3,11 +3,11 @@
 
 #include <string.h>
 
-#include "base/limit.h"
-#include "base/pack.h"
-#include "base/report.h"
 #include "msg/continuation.h"
 #include "msg/values.h"
+#include "util/limit.h"
+#include "util/pack.h"
+#include "util/report.h"
 
 enum {
     STORE_UNICODE_OK = 0x00040000,

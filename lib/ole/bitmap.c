@@ -5,8 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/limit.h"
-#include "base/pack.h"
+#include "util/limit.h"
+#include "util/pack.h"
 
 enum {
     FILE_HEADER_SIZE = 14,

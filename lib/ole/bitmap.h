@@ -2,7 +2,7 @@
 #ifndef OLE_BITMAP_H
 #define OLE_BITMAP_H
 
-#include "base/cursor.h"
+#include "util/cursor.h"
 
 enum {
     OLE_MAX_LAYERS = 3,

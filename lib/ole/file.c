@@ -3,10 +3,10 @@
 
 #include <string.h>
 
-#include "base/cursor.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "ole/bitmap.h"
+#include "util/cursor.h"
+#include "util/report.h"
+#include "util/text.h"
 
 enum {
     ZIP_END_SIZE = 22,

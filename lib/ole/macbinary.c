@@ -3,8 +3,8 @@
 
 #include <string.h>
 
-#include "base/cursor.h"
 #include "charset/charset.h"
+#include "util/cursor.h"
 
 enum {
     BLOCK_SIZE = 128,

@@ -6,12 +6,12 @@
 
 #include <string.h>
 
-#include "base/cursor.h"
-#include "base/limit.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "cfb/compound.h"
 #include "charset/charset.h"
+#include "util/cursor.h"
+#include "util/limit.h"
+#include "util/report.h"
+#include "util/text.h"
 
 enum {
     PACKAGER_SIGNATURE = 2,

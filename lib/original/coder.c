@@ -1,7 +1,7 @@
 /* See coder.h. */
 #include "original/coder.h"
 
-#include "base/base64.h"
+#include "util/base64.h"
 
 enum {
     /* Raw bytes encoded at a time: a multiple of 3, and small, since coders nest on the stack. */

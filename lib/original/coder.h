@@ -2,7 +2,7 @@
 #ifndef ORIGINAL_CODER_H
 #define ORIGINAL_CODER_H
 
-#include "base/rope.h"
+#include "util/rope.h"
 
 /* These numbers are stored. */
 typedef enum {

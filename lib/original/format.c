@@ -4,9 +4,9 @@
 #include <string.h>
 #include <zlib.h>
 
-#include "base/limit.h"
-#include "base/pack.h"
-#include "base/report.h"
+#include "util/limit.h"
+#include "util/pack.h"
+#include "util/report.h"
 
 enum {
     STORED = 0,

@@ -2,9 +2,9 @@
 #ifndef ORIGINAL_FORMAT_H
 #define ORIGINAL_FORMAT_H
 
-#include "base/checksum.h"
-#include "base/cursor.h"
 #include "mapi/message.h"
+#include "util/checksum.h"
+#include "util/cursor.h"
 
 enum {
     STORED_VERSION = 2,

@@ -1,8 +1,8 @@
 /* Applies a layout. See layout.h. */
-#include "base/base64.h"
-#include "base/batch.h"
 #include "original/format.h"
 #include "original/layout.h"
+#include "util/base64.h"
+#include "util/batch.h"
 
 enum {
     BUFFER_SIZE = 16 * 1024

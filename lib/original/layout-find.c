@@ -1,11 +1,11 @@
 /* Works out a layout, in one pass and without holding the re-encoded text. See layout.h. */
 #include <string.h>
 
-#include "base/base64.h"
-#include "base/pack.h"
-#include "base/text.h"
 #include "original/format.h"
 #include "original/layout.h"
+#include "util/base64.h"
+#include "util/pack.h"
+#include "util/text.h"
 
 enum {
     /* After a difference between two texts, so many bytes of one are looked for in the other. */

@@ -5,9 +5,9 @@
 #ifndef ORIGINAL_LAYOUT_H
 #define ORIGINAL_LAYOUT_H
 
-#include "base/cursor.h"
 #include "original/coder.h"
 #include "original/log.h"
+#include "util/cursor.h"
 
 typedef struct {
     Coding coding;

@@ -6,8 +6,8 @@
 #ifndef ORIGINAL_ORIGINAL_H
 #define ORIGINAL_ORIGINAL_H
 
-#include "base/checksum.h"
 #include "mapi/message.h"
+#include "util/checksum.h"
 
 typedef enum {
     DECODING_LINE_ENDS, /* the same bytes, perhaps with CR added before LF */

@@ -2,11 +2,11 @@
 #include <nettle/sha2.h>
 #include <string.h>
 
-#include "base/report.h"
 #include "cfb/compound.h"
 #include "original/format.h"
 #include "original/layout.h"
 #include "original/source.h"
+#include "util/report.h"
 
 enum {
     /* The bytes that all levels together may move, for each byte of the mail. */

@@ -3,9 +3,9 @@
 
 #include <string.h>
 
-#include "base/pack.h"
 #include "cfb/compound.h"
 #include "original/format.h"
+#include "util/pack.h"
 
 enum {
     /* A shorter value is smaller as a literal than as a COPY instruction. */

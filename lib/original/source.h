@@ -2,8 +2,8 @@
 #ifndef ORIGINAL_SOURCE_H
 #define ORIGINAL_SOURCE_H
 
-#include "base/cursor.h"
 #include "mapi/message.h"
+#include "util/cursor.h"
 
 typedef enum {
     SOURCE_BINARY,

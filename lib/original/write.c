@@ -5,13 +5,13 @@
  */
 #include <string.h>
 
-#include "base/limit.h"
-#include "base/pack.h"
-#include "base/report.h"
 #include "original/format.h"
 #include "original/layout.h"
 #include "original/log.h"
 #include "original/texts.h"
+#include "util/limit.h"
+#include "util/pack.h"
+#include "util/report.h"
 
 /* Memory that need not be a literal. One of `source` and `decoding` is set. */
 typedef struct {

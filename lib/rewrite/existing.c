@@ -4,10 +4,10 @@
 #include <nettle/sha2.h>
 #include <string.h>
 
-#include "base/checksum.h"
-#include "base/text.h"
 #include "find-tnef/locate.h"
 #include "from-mime/file-set.h"
+#include "util/checksum.h"
+#include "util/text.h"
 
 struct Existing {
     GPtrArray *parts;

@@ -1,10 +1,10 @@
 /* See place.h. */
 #include "rewrite/place.h"
 
-#include "base/text.h"
 #include "body/insert.h"
 #include "find-tnef/locate.h"
 #include "to-mime/render.h"
+#include "util/text.h"
 
 static bool has_file(Existing *existing, const Content *content, const ContentFile *file)
 {

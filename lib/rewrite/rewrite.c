@@ -7,16 +7,16 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "base/base64.h"
-#include "base/limit.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "find-tnef/sniff.h"
 #include "from-mime/load.h"
 #include "mime/wire-form.h"
 #include "rewrite/place.h"
 #include "to-mime/render.h"
 #include "to-mime/uuencoded.h"
+#include "util/base64.h"
+#include "util/limit.h"
+#include "util/report.h"
+#include "util/text.h"
 
 #define TRACE_HEADER "X-Mailscribe-TNEF"
 

@@ -4,8 +4,8 @@
 
 #include <mailscribe/convert.h>
 
-#include "base/rope.h"
 #include "mime/compose.h"
+#include "util/rope.h"
 
 typedef MailscribeRewrite Rewrite;
 

@@ -6,11 +6,11 @@
 
 #include <string.h>
 
-#include "base/checksum.h"
-#include "base/cursor.h"
-#include "base/limit.h"
-#include "base/pack.h"
-#include "base/report.h"
+#include "util/checksum.h"
+#include "util/cursor.h"
+#include "util/limit.h"
+#include "util/pack.h"
+#include "util/report.h"
 
 static const char dictionary[] =
     "{\\rtf1\\ansi\\mac\\deff0\\deftab720{\\fonttbl;}{\\f0\\fnil \\froman \\fswiss \\fmodern "

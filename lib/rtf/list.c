@@ -6,8 +6,8 @@
 
 #include <string.h>
 
-#include "base/text.h"
 #include "charset/codepage.h"
+#include "util/text.h"
 
 #define BULLET "•"
 

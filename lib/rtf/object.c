@@ -1,9 +1,9 @@
 /* Pictures, embedded objects and the places of attachments. */
 #include "rtf/reader.h"
 
-#include "base/pack.h"
-#include "base/text.h"
 #include "html/html.h"
+#include "util/pack.h"
+#include "util/text.h"
 
 typedef enum {
     PICTURE_FILE, /* PNG, JPEG or anything else that is complete as it stands */

@@ -3,10 +3,10 @@
 
 #include <string.h>
 
-#include "base/limit.h"
-#include "base/text.h"
 #include "html/html.h"
 #include "rtf/style.h"
+#include "util/limit.h"
+#include "util/text.h"
 
 enum {
     TWIPS_PER_PIXEL = 15

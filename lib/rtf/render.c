@@ -3,10 +3,10 @@
 
 #include <string.h>
 
-#include "base/limit.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "charset/charset.h"
+#include "util/limit.h"
+#include "util/report.h"
+#include "util/text.h"
 
 enum {
     ORIGIN_TOKENS = 10, /* MS-OXRTFEX: \fromhtml or \fromtext must be among the first ten */

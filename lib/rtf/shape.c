@@ -1,7 +1,7 @@
 /* Shapes are not drawn. Their words and pictures are kept, and so is the colour of the page. */
 #include "rtf/reader.h"
 
-#include "base/text.h"
+#include "util/text.h"
 
 static RTF_HANDLER(on_shape)
 {

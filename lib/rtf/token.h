@@ -2,7 +2,7 @@
 #ifndef RTF_TOKEN_H
 #define RTF_TOKEN_H
 
-#include "base/cursor.h"
+#include "util/cursor.h"
 
 enum {
     RTF_MAX_WORD_LENGTH = 32

@@ -3,8 +3,6 @@
 
 #include <string.h>
 
-#include "base/limit.h"
-#include "base/text.h"
 #include "charset/charset.h"
 #include "convert/convert.h"
 #include "find-tnef/sniff.h"
@@ -13,6 +11,8 @@
 #include "mime/filetype.h"
 #include "mime/header.h"
 #include "search/words.h"
+#include "util/limit.h"
+#include "util/text.h"
 
 enum {
     /* A file of no known type counts as text if this many of its first bytes could be text. */

@@ -1,5 +1,4 @@
 /* Tests one record against a query, the cheap filters first. See query.h. */
-#include "base/report.h"
 #include "journal/format.h"
 #include "journal/original.h"
 #include "journal/read.h"
@@ -8,6 +7,7 @@
 #include "search/person.h"
 #include "search/query.h"
 #include "search/words.h"
+#include "util/report.h"
 
 static bool has_sender(const JournalRecord *record, const GPtrArray *people)
 {

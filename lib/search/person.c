@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "base/text.h"
+#include "util/text.h"
 
 /* Without quoting, in lower case, with the domain in its ASCII form. The caller frees the result.
  */

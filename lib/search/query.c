@@ -3,9 +3,9 @@
 
 #include <string.h>
 
-#include "base/report.h"
 #include "search/person.h"
 #include "search/words.h"
+#include "util/report.h"
 
 Query *query_new(void)
 {

@@ -4,7 +4,7 @@
 
 #include <mailscribe/search.h>
 
-#include "base/period.h"
+#include "util/period.h"
 
 /* The arrays hold strings in the form in which they are compared. An empty one passes everything.
  */

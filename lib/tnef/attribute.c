@@ -3,8 +3,8 @@
 
 #include <string.h>
 
-#include "base/text.h"
 #include "charset/charset.h"
+#include "util/text.h"
 
 #define MESSAGE(id, name, form, key)                                                               \
     {                                                                                              \

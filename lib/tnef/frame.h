@@ -5,8 +5,8 @@
 #ifndef TNEF_FRAME_H
 #define TNEF_FRAME_H
 
-#include "base/cursor.h"
 #include "tnef/attribute.h"
+#include "util/cursor.h"
 
 typedef enum {
     TNEF_FRAME_WHOLE,

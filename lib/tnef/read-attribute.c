@@ -1,8 +1,8 @@
 /* Turns attributes into the properties that they stand for (MS-OXTNEF 2.3). */
 #include <string.h>
 
-#include "base/text.h"
 #include "tnef/reader.h"
+#include "util/text.h"
 
 /* Whether the property is there, and neither empty nor a mere error code. */
 static bool has_value(const MapiProps *props, const MapiKey *key)

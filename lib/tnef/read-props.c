@@ -1,7 +1,7 @@
 /* Reads property lists (MS-OXTNEF 2.4). */
-#include "base/report.h"
 #include "charset/charset.h"
 #include "tnef/reader.h"
+#include "util/report.h"
 
 enum {
     TYPE_NULL = 0x0001, /* like type 0, it has no value */

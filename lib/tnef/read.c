@@ -1,12 +1,12 @@
 /* Reads a stream into a message: its code page, its rows, and what to make of damage. */
 #include <string.h>
 
-#include "base/checksum.h"
-#include "base/report.h"
 #include "charset/charset.h"
 #include "tnef/frame.h"
 #include "tnef/reader.h"
 #include "tnef/tnef.h"
+#include "util/checksum.h"
+#include "util/report.h"
 
 enum {
     MAX_STRAY_SIZE = 8 /* line ends and padding that gateways add */

@@ -2,10 +2,10 @@
 #ifndef TNEF_READER_H
 #define TNEF_READER_H
 
-#include "base/cursor.h"
-#include "base/limit.h"
 #include "tnef/attribute.h"
 #include "tnef/tnef.h"
+#include "util/cursor.h"
+#include "util/limit.h"
 
 /* One for each input, embedded messages included. */
 typedef struct {

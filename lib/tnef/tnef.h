@@ -2,8 +2,8 @@
 #ifndef TNEF_TNEF_H
 #define TNEF_TNEF_H
 
-#include "base/rope.h"
 #include "mapi/message.h"
+#include "util/rope.h"
 
 /* How far a writer's clock is ahead of UTC. */
 typedef struct {

@@ -5,9 +5,9 @@
  */
 #include <string.h>
 
-#include "base/checksum.h"
 #include "charset/charset.h"
 #include "tnef/writer.h"
+#include "util/checksum.h"
 
 enum {
     /* ytnef gives up on a whole stream that has a larger attribute than these. */

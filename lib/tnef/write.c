@@ -1,9 +1,9 @@
 /* Writes a message as a stream. Large values are referred to, not copied. */
-#include "base/checksum.h"
-#include "base/limit.h"
 #include "charset/charset.h"
 #include "tnef/tnef.h"
 #include "tnef/writer.h"
+#include "util/checksum.h"
+#include "util/limit.h"
 
 enum {
     LEGACY_KEY = 0x0001 /* any number but 0, which old readers refuse */

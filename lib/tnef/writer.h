@@ -2,8 +2,8 @@
 #ifndef TNEF_WRITER_H
 #define TNEF_WRITER_H
 
-#include "base/rope.h"
 #include "tnef/attribute.h"
+#include "util/rope.h"
 
 /* Appends the low `size` bytes of `value`, little-endian. */
 static inline void tnef_put(Rope *out, uint64_t value, size_t size)

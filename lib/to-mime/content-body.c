@@ -1,7 +1,7 @@
 /* The body, with the pictures and objects of RTF in their places. See content-private.h. */
-#include "base/checksum.h"
 #include "tnef/tnef.h"
 #include "to-mime/content-private.h"
+#include "util/checksum.h"
 
 enum {
     NOT_RENDERED = -1

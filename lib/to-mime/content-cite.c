@@ -1,11 +1,11 @@
 /* Ties the pictures that HTML shows to their files. See content.h and content-private.h. */
 #include <string.h>
 
-#include "base/checksum.h"
-#include "base/text.h"
 #include "body/insert.h"
 #include "html/html.h"
 #include "to-mime/content-private.h"
+#include "util/checksum.h"
+#include "util/text.h"
 
 enum {
     ID_DIGEST_BYTES = 12,

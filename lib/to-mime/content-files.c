@@ -1,15 +1,15 @@
 /* Attachments into files. See content-private.h. */
 #include <string.h>
 
-#include "base/limit.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "charset/charset.h"
 #include "from-mime/load.h"
 #include "mime/filetype.h"
 #include "tnef/tnef.h"
 #include "to-mime/content-private.h"
 #include "to-mime/headers.h"
+#include "util/limit.h"
+#include "util/report.h"
+#include "util/text.h"
 
 #define MACBINARY_OID "\x2A\x86\x48\x86\xF7\x14\x03\x0B\x01"
 

@@ -1,13 +1,13 @@
 /* Meetings, tasks, contacts and notices, by way of calendar.h. See content-private.h. */
 #include <string.h>
 
-#include "base/report.h"
-#include "base/text.h"
 #include "body/insert.h"
 #include "calendar/calendar.h"
 #include "find-tnef/locate.h"
 #include "from-mime/load.h"
 #include "to-mime/content-private.h"
+#include "util/report.h"
+#include "util/text.h"
 
 static void swap_recipients(MapiMessage *a, MapiMessage *b)
 {

@@ -1,9 +1,6 @@
 /* See content.h. */
 #include <string.h>
 
-#include "base/limit.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "charset/charset.h"
 #include "from-mime/file-set.h"
 #include "from-mime/load.h"
@@ -12,6 +9,9 @@
 #include "tnef/tnef.h"
 #include "to-mime/content-private.h"
 #include "to-mime/uuencoded.h"
+#include "util/limit.h"
+#include "util/report.h"
+#include "util/text.h"
 
 void content_file_free(ContentFile *file)
 {

@@ -3,11 +3,11 @@
 
 #include <string.h>
 
-#include "base/address.h"
-#include "base/text.h"
 #include "mapi/party.h"
 #include "mime/address.h"
 #include "mime/compose.h"
+#include "util/address.h"
+#include "util/text.h"
 
 #define EXCHANGE_BANNER "Microsoft Mail Internet Headers"
 

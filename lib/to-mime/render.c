@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "base/text.h"
+#include "util/text.h"
 
 static void add_date(GPtrArray *fields, const char *parameter, int64_t unix_time)
 {

@@ -3,11 +3,11 @@
 
 #include <string.h>
 
-#include "base/text.h"
 #include "charset/charset.h"
 #include "find-tnef/sniff.h"
 #include "to-mime/content-private.h"
 #include "to-mime/render.h"
+#include "util/text.h"
 
 static bool holds_tnef(const GPtrArray *blocks)
 {

@@ -2,7 +2,7 @@
 #include "address/address-set.h"
 
 #include "address/address.h"
-#include "base/report.h"
+#include "util/report.h"
 #include "util/textfile.h"
 
 #include <string.h>

@@ -1,7 +1,7 @@
 /* See address.h. */
 #include "address/address.h"
 
-#include "base/text.h"
+#include "util/text.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* See csv.h. */
 #include "address/csv.h"
 
-#include "base/text.h"
+#include "util/text.h"
 
 #include <stdbool.h>
 #include <string.h>

@@ -3,8 +3,8 @@
 
 #include "address/address.h"
 #include "address/csv.h"
-#include "base/report.h"
-#include "base/text.h"
+#include "util/report.h"
+#include "util/text.h"
 #include "util/textfile.h"
 
 #include <string.h>

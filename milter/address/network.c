@@ -2,7 +2,7 @@
 #include "address/network.h"
 
 #include "address/address.h"
-#include "base/text.h"
+#include "util/text.h"
 
 #include <arpa/inet.h>
 #include <string.h>

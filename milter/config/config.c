@@ -2,12 +2,12 @@
 #include "config/config.h"
 
 #include "address/address.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "config/destination.h"
 #include "config/syntax.h"
 #include "config/tables.h"
 #include "config/value.h"
+#include "util/report.h"
+#include "util/text.h"
 #include "util/textfile.h"
 
 #include <errno.h>

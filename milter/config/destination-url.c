@@ -6,7 +6,7 @@
 #include <sys/un.h>
 
 #include "address/network.h"
-#include "base/text.h"
+#include "util/text.h"
 
 enum {
     MAX_SERVERS = 16,

@@ -2,9 +2,9 @@
 #include "config/destination.h"
 
 #include "address/address.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "config/destination-url.h"
+#include "util/report.h"
+#include "util/text.h"
 #include "util/textfile.h"
 
 #include <string.h>

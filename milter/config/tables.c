@@ -2,8 +2,8 @@
 #include "config/tables.h"
 
 #include "address/address.h"
-#include "base/report.h"
-#include "base/text.h"
+#include "util/report.h"
+#include "util/text.h"
 #include "util/textfile.h"
 
 #include <string.h>

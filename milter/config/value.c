@@ -3,11 +3,11 @@
 
 #include "address/address.h"
 #include "address/network.h"
-#include "base/report.h"
-#include "base/text.h"
 #include "config/destination.h"
 #include "config/tables.h"
 #include "util/quantity.h"
+#include "util/report.h"
+#include "util/text.h"
 #include "util/textfile.h"
 
 #include <string.h>

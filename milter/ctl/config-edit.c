@@ -1,8 +1,8 @@
 /* See config-edit.h. */
 #include "ctl/config-edit.h"
 
-#include "base/text.h"
 #include "config/syntax.h"
+#include "util/text.h"
 
 #include <string.h>
 

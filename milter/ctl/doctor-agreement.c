@@ -2,10 +2,10 @@
 #include "ctl/doctor.h"
 
 #include "address/address.h"
-#include "base/text.h"
 #include "config/tables.h"
 #include "policy/site.h"
 #include "util/quantity.h"
+#include "util/text.h"
 
 #include <string.h>
 

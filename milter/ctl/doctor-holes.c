@@ -1,8 +1,8 @@
 /* The checks of doctor for mail and recipients that Postfix keeps from a milter in any order. */
 #include "ctl/doctor.h"
 
-#include "base/text.h"
 #include "ctl/table-source.h"
+#include "util/text.h"
 
 #include <string.h>
 

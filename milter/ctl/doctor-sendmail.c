@@ -2,7 +2,7 @@
 #include "ctl/doctor.h"
 
 #include "address/network.h"
-#include "base/text.h"
+#include "util/text.h"
 #include "util/textfile.h"
 
 #include <string.h>

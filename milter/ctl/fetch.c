@@ -3,11 +3,11 @@
 #include <string.h>
 #include <sysexits.h>
 
-#include "base/period.h"
 #include "ctl/commands.h"
 #include "ctl/mirror.h"
 #include "deliver/s3.h"
 #include "mailbox/parallel.h"
+#include "util/period.h"
 #include "util/utc.h"
 
 typedef struct {

@@ -1,7 +1,7 @@
 /* See milter-list.h. */
 #include "ctl/milter-list.h"
 
-#include "base/text.h"
+#include "util/text.h"
 
 #include <string.h>
 

@@ -8,8 +8,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/checksum.h"
 #include "deliver/s3.h"
+#include "util/checksum.h"
 #include "util/disk.h"
 
 #define EXTENSION ".eml"

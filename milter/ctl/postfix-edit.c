@@ -1,7 +1,7 @@
 /* See postfix-edit.h. */
 #include "ctl/postfix-edit.h"
 
-#include "base/text.h"
+#include "util/text.h"
 
 #include <string.h>
 

@@ -1,9 +1,9 @@
 /* mailscribe-ctl prune: lists the records that are past a rule's `retain`, or removes them. */
 #include <sysexits.h>
 
-#include "base/period.h"
 #include "ctl/commands.h"
 #include "ctl/removal.h"
+#include "util/period.h"
 #include "util/utc.h"
 
 int ctl_prune(Config *config, int argc, char **argv)

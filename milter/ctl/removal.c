@@ -8,13 +8,13 @@
 #include <sysexits.h>
 #include <unistd.h>
 
-#include "base/period.h"
 #include "ctl/commands.h"
 #include "ctl/custody.h"
 #include "ctl/entries.h"
 #include "deliver/transport.h"
 #include "mailbox/archive.h"
 #include "seal/node-key.h"
+#include "util/period.h"
 #include "util/utc.h"
 
 enum {

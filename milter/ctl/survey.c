@@ -1,7 +1,7 @@
 /* See survey.h. */
 #include "ctl/survey.h"
 
-#include "base/text.h"
+#include "util/text.h"
 
 #include <string.h>
 

@@ -3,9 +3,9 @@
 
 #include <unistd.h>
 
-#include "base/limit.h"
 #include "daemon/inflight.h"
 #include "daemon/summary.h"
+#include "util/limit.h"
 #include "util/utc.h"
 
 #define STOPPING "the daemon is stopping"

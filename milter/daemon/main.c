@@ -8,13 +8,13 @@
 #include <sysexits.h>
 #include <unistd.h>
 
-#include "base/memory.h"
-#include "base/report.h"
 #include "daemon/callbacks.h"
 #include "daemon/listener.h"
 #include "daemon/loop.h"
 #include "policy/lists.h"
 #include "util/log.h"
+#include "util/memory.h"
+#include "util/report.h"
 #include "worker/serve.h"
 
 enum {

@@ -4,8 +4,8 @@
 #include <errno.h>
 #include <unistd.h>
 
-#include "base/report.h"
 #include "util/failure.h"
+#include "util/report.h"
 
 enum {
     /* Postfix searches its queue file for each change, and some thousands crash its cleanup. */

@@ -4,7 +4,7 @@
 
 #include <stdbool.h>
 
-#include "base/rope.h"
+#include "util/rope.h"
 
 /* Writes from the start of the file. On false, errno has the cause. */
 bool compress_to_file(const Rope *message, int fd);

@@ -6,9 +6,9 @@
 #include <resolv.h>
 #include <string.h>
 
-#include "base/cursor.h"
 #include "config/destination-url.h"
 #include "deliver/transfer.h"
+#include "util/cursor.h"
 
 /* Shared, by reference count, with the thread, which may outlive an abandoned query. */
 typedef struct {

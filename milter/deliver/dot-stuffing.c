@@ -3,8 +3,8 @@
 
 #include <string.h>
 
-#include "base/batch.h"
-#include "base/text.h"
+#include "util/batch.h"
+#include "util/text.h"
 
 enum {
     /* Pieces below this size are gathered, to save system calls. */

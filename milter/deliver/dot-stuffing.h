@@ -2,7 +2,7 @@
 #ifndef DELIVER_DOT_STUFFING_H
 #define DELIVER_DOT_STUFFING_H
 
-#include "base/rope.h"
+#include "util/rope.h"
 
 /*
  * Gives `sink` the message with CRLF for every CR, LF and CRLF, with leading dots doubled, and

@@ -3,9 +3,9 @@
 
 #include <string.h>
 
-#include "base/text.h"
 #include "deliver/s3-sign.h"
 #include "deliver/s3-xml.h"
+#include "util/text.h"
 #include "util/utc.h"
 
 /* An upload is covered by its signed Content-MD5, so neither side needs a second digest. */

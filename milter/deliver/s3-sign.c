@@ -4,7 +4,7 @@
 #include <nettle/hmac.h>
 #include <string.h>
 
-#include "base/checksum.h"
+#include "util/checksum.h"
 
 #define ALGORITHM "AWS4-HMAC-SHA256"
 

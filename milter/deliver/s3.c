@@ -5,9 +5,9 @@
 #include <nettle/sha2.h>
 #include <string.h>
 
-#include "base/checksum.h"
 #include "config/destination.h"
 #include "deliver/s3-xml.h"
+#include "util/checksum.h"
 #include "util/utc.h"
 
 #define CANNOT_LOCK "the bucket cannot lock objects, which retain needs: it must have Object Lock"

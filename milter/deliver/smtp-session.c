@@ -4,7 +4,7 @@
 #include <fcntl.h>
 #include <string.h>
 
-#include "base/text.h"
+#include "util/text.h"
 
 enum {
     REPLY_READY = 220,

@@ -4,8 +4,8 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "base/text.h"
 #include "deliver/dot-stuffing.h"
+#include "util/text.h"
 
 enum {
     REPLY_START_DATA = 354,

@@ -2,8 +2,8 @@
 #ifndef DELIVER_TRANSPORT_H
 #define DELIVER_TRANSPORT_H
 
-#include "base/rope.h"
 #include "config/config.h"
+#include "util/rope.h"
 
 /* Those that say more about the message come first. */
 typedef enum {

@@ -2,8 +2,8 @@
 #include "policy/canonical.h"
 
 #include "address/address.h"
-#include "base/text.h"
 #include "policy/maps.h"
+#include "util/text.h"
 
 #include <string.h>
 

@@ -1,8 +1,8 @@
 /* See lists.h. */
 #include "policy/lists.h"
 
-#include "base/report.h"
 #include "policy/people.h"
+#include "util/report.h"
 
 static void add_set(GPtrArray *sets, AddressSet *set)
 {

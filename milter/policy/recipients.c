@@ -2,10 +2,10 @@
 #include "policy/recipients.h"
 
 #include "address/address.h"
-#include "base/text.h"
 #include "policy/canonical.h"
 #include "policy/maps.h"
 #include "policy/reading.h"
+#include "util/text.h"
 
 #include <string.h>
 

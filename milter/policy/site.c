@@ -2,8 +2,8 @@
 #include "policy/site.h"
 
 #include "address/address.h"
-#include "base/text.h"
 #include "postfix/postconf.h"
+#include "util/text.h"
 
 #include <string.h>
 

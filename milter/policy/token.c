@@ -6,8 +6,8 @@
 #include "policy/token.h"
 
 #include "address/address.h"
-#include "base/report.h"
 #include "util/disk.h"
+#include "util/report.h"
 #include "util/textfile.h"
 
 #include <errno.h>

@@ -2,7 +2,7 @@
 #include "postfix/lookups.h"
 
 #include "address/address.h"
-#include "base/text.h"
+#include "util/text.h"
 
 #include <string.h>
 

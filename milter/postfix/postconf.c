@@ -1,7 +1,7 @@
 /* See postconf.h. */
 #include "postfix/postconf.h"
 
-#include "base/text.h"
+#include "util/text.h"
 #include "util/textfile.h"
 
 #include <string.h>

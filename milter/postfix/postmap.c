@@ -5,10 +5,10 @@
  */
 #include "postfix/postmap.h"
 
-#include "base/text.h"
 #include "util/disk.h"
 #include "util/failure.h"
 #include "util/file-stamp.h"
+#include "util/text.h"
 
 #include <errno.h>
 #include <poll.h>

@@ -8,8 +8,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/checksum.h"
 #include "seal/state-file.h"
+#include "util/checksum.h"
 
 #define KIND "key"
 

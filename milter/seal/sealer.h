@@ -5,8 +5,8 @@
 #ifndef SEAL_SEALER_H
 #define SEAL_SEALER_H
 
-#include "base/rope.h"
 #include "policy/token.h"
+#include "util/rope.h"
 
 typedef struct Sealer Sealer;
 

@@ -4,7 +4,7 @@
 #include <nettle/asn1.h>
 #include <string.h>
 
-#include "base/checksum.h"
+#include "util/checksum.h"
 
 enum {
     STATUS_GRANTED_WITH_CHANGES = 1

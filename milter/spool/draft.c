@@ -5,8 +5,8 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "base/pack.h"
 #include "spool/spool-private.h"
+#include "util/pack.h"
 
 enum {
     FIRST_BUFFER_SIZE = 16 * 1024,

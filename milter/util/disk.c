@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/memory.h"
+#include "util/memory.h"
 
 enum {
     MAX_COPIED_SIZE = 2 << 20

@@ -8,8 +8,8 @@
 
 #include <mailscribe.h>
 
-#include "base/cursor.h"
-#include "base/pack.h"
+#include "util/cursor.h"
+#include "util/pack.h"
 
 /* NULL is a value, distinct from the empty text. */
 void encoding_put_text(GByteArray *out, const char *text);

@@ -1,8 +1,8 @@
 /* See textfile.h. */
 #include "util/textfile.h"
 
-#include "base/report.h"
 #include "charset/charset.h"
+#include "util/report.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,7 +1,7 @@
 /* See check.h. */
 #include "worker/check.h"
 
-#include "base/text.h"
+#include "util/text.h"
 
 enum {
     MAX_NAME = 76,

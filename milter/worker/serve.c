@@ -8,8 +8,8 @@
 #include <sysexits.h>
 #include <unistd.h>
 
-#include "base/memory.h"
 #include "util/failure.h"
+#include "util/memory.h"
 #include "worker/channel.h"
 #include "worker/sandbox.h"
 #include "worker/wire.h"

@@ -1,7 +1,7 @@
 /* See wire.h. */
 #include "worker/wire.h"
 
-#include "base/memory.h"
+#include "util/memory.h"
 #include "worker/check.h"
 
 enum {

@@ -40,7 +40,7 @@ def test_a_program_that_was_linked_with_the_first_release_runs(tmp_path):
 
 
 def test_only_the_file_tool_starts_without_the_heavy_libraries():
-    """A call that bypasses lib/base/lazy.h would link one of them, and double the tool's start-up."""
+    """A call that bypasses lib/util/lazy.h would link one of them, and double the tool's start-up."""
     def heavy(program):
         return sorted(re.findall(r"NEEDED +lib(gmime|gsf|ical)[-.]", run("objdump", "-p", program).stdout.decode()))
 

@@ -1,10 +1,10 @@
 /* The cursor, limits, checksums and printable text. */
 #include <string.h>
 
-#include "base/checksum.h"
-#include "base/cursor.h"
-#include "base/limit.h"
-#include "base/text.h"
+#include "util/checksum.h"
+#include "util/cursor.h"
+#include "util/limit.h"
+#include "util/text.h"
 
 static void test_cursor_fails_for_good(void)
 {

@@ -1,10 +1,10 @@
 /* The vector code and the portable code, both against GLib's base64 and known answers. */
 #include <string.h>
 
-#include "base/base64.h"
-#include "base/checksum.h"
-#include "base/text.h"
-#include "base/vector.h"
+#include "util/base64.h"
+#include "util/checksum.h"
+#include "util/text.h"
+#include "util/vector.h"
 
 static GBytes *random_bytes(GRand *random, size_t size)
 {

@@ -2,11 +2,11 @@
 #include <libical/ical.h>
 #include <string.h>
 
-#include "base/cursor.h"
-#include "base/pack.h"
 #include "calendar/calendar.h"
 #include "fuzz/fuzz.h"
 #include "mapi/party.h"
+#include "util/cursor.h"
+#include "util/pack.h"
 
 static const char *const classes[] = {
     "IPM.Appointment",

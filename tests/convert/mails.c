@@ -3,12 +3,12 @@
 
 #include <string.h>
 
-#include "base/base64.h"
-#include "base/limit.h"
 #include "charset/charset.h"
 #include "rtf/rtf.h"
 #include "support/random-message.h"
 #include "tnef/tnef.h"
+#include "util/base64.h"
+#include "util/limit.h"
 
 #define PICK(maker, list) (list)[below(maker, G_N_ELEMENTS(list))]
 

@@ -1,8 +1,8 @@
 /* Headers that we write: exact forms, and random text read back through the header decoder. */
 #include <string.h>
 
-#include "base/text.h"
 #include "mime/compose.h"
+#include "util/text.h"
 
 enum {
     SEEDS = 1500,

@@ -2,11 +2,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/base64.h"
 #include "convert/mails.h"
 #include "find-tnef/locate.h"
 #include "mime/compose.h"
 #include "tnef/tnef.h"
+#include "util/base64.h"
 
 #define DKIM "DKIM-Signature: v=1; d=example.com\r\n"
 

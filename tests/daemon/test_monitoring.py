@@ -120,6 +120,6 @@ def test_alert_rules(promtool):
 
 
 def test_every_limit_is_documented():
-    names = re.findall(r'X\(\w+, "(\w+)"', (SOURCE / "lib/base/limit.h").read_text())
+    names = re.findall(r'X\(\w+, "(\w+)"', (SOURCE / "lib/util/limit.h").read_text())
     manual = (SOURCE / "docs/security.md").read_text()
     assert names and [name for name in names if f"| `{name}` |" not in manual] == []

@@ -1,8 +1,8 @@
 /* The structure of mail, and the values of its headers. */
 #include <string.h>
 
-#include "base/limit.h"
 #include "mime/header.h"
+#include "util/limit.h"
 
 #define MIXED(boundary) "Content-Type: multipart/mixed; boundary=" boundary "\n\n"
 

@@ -2,10 +2,10 @@
 #include <gsf/gsf.h>
 #include <string.h>
 
-#include "base/cursor.h"
-#include "base/limit.h"
-#include "base/pack.h"
 #include "cfb/compound-private.h"
+#include "util/cursor.h"
+#include "util/limit.h"
+#include "util/pack.h"
 
 enum {
     SECTOR = 512,

@@ -1,9 +1,9 @@
 /* Files that our writer never makes: ANSI ones, and those of careless writers. */
 #include <string.h>
 
-#include "base/pack.h"
 #include "msg/format.h"
 #include "msg/msg.h"
+#include "util/pack.h"
 
 /* A storage being built. */
 typedef struct {

@@ -1,11 +1,11 @@
 /* Model to .msg and back, and the bytes that Outlook depends on. */
 #include <string.h>
 
-#include "base/limit.h"
 #include "msg/format.h"
 #include "msg/msg.h"
 #include "support/model-equal.h"
 #include "support/random-message.h"
+#include "util/limit.h"
 
 static GBytes *file_of(const MapiMessage *message, GPtrArray *warnings)
 {

@@ -1,9 +1,9 @@
 /* A stored original is untrusted: whatever it says, the mail comes back exactly or not at all. */
-#include "base/checksum.h"
-#include "base/cursor.h"
 #include "from-mime/import.h"
 #include "fuzz/fuzz.h"
 #include "original/random-mail.h"
+#include "util/checksum.h"
+#include "util/cursor.h"
 
 enum {
     MAILS = 16,

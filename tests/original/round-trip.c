@@ -3,9 +3,9 @@
 
 #include <string.h>
 
-#include "base/limit.h"
 #include "msg/msg.h"
 #include "tnef/tnef.h"
+#include "util/limit.h"
 
 GBytes *trip_file(GBytes *mail, const LoadReceipt *receipt)
 {

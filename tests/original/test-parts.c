@@ -1,10 +1,10 @@
 /* Attachments, attached mail, S/MIME, reports and TNEF, as the .msg has them. */
 #include <string.h>
 
-#include "base/limit.h"
 #include "mapi/party.h"
 #include "original/round-trip.h"
 #include "tnef/tnef.h"
+#include "util/limit.h"
 
 #define MIXED "Content-Type: multipart/mixed; boundary=m\n\n"
 #define REPORT                                                                                     \

@@ -1,13 +1,13 @@
 /* The original: that it comes back, that edits show, and that a hostile one is bounded. */
 #include <string.h>
 
-#include "base/pack.h"
 #include "cfb/compound.h"
 #include "msg/msg.h"
 #include "original/format.h"
 #include "original/original.h"
 #include "original/random-mail.h"
 #include "original/round-trip.h"
+#include "util/pack.h"
 
 #define FILE_TEXT "0123456789012345678901234567890123456789012345678901234567890123456789"
 

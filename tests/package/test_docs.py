@@ -14,7 +14,7 @@ def test_every_limit_is_documented_once_with_its_value():
     shifts = {"": 0, " KiB": 10, " MiB": 20, " GiB": 30}
     documented = [(name, int(number.replace(",", "")) << shifts[unit]) for name, number, unit
                   in re.findall(r"^\| `(\w+)` \| ([1-9][\d,]*)( [KMG]iB)? \|", page, re.M)]
-    header = (SOURCE / "lib/base/limit.h").read_text()
+    header = (SOURCE / "lib/util/limit.h").read_text()
     defined = [(name, int(number) << int(shift or 0)) for name, number, shift
                in re.findall(r'X\(\w+, "(\w+)", (\d+)(?:U << (\d+))?\)', header)]
     assert defined and sorted(documented) == sorted(defined)

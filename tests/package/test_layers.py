@@ -59,5 +59,5 @@ def test_calls_go_one_way(layers, sources):
 
 
 def test_a_breach_is_seen(layers):
-    pairs = [("lib/base/a.c", "lib/mapi/b.h"), ("lib/tnef/a.c", "lib/msg/b.h"), ("cli/a.c", "lib/mime/b.h")]
+    pairs = [("lib/util/a.c", "lib/mapi/b.h"), ("lib/tnef/a.c", "lib/msg/b.h"), ("cli/a.c", "lib/mime/b.h")]
     assert len(breaches(layers, [(SOURCE / user, SOURCE / used) for user, used in pairs])) == len(pairs)

@@ -3,9 +3,9 @@
 
 #include <string.h>
 
-#include "base/pack.h"
 #include "cfb/compound.h"
 #include "charset/charset.h"
+#include "util/pack.h"
 
 enum {
     SOURCE_COPY = 0x00CC0020

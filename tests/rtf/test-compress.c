@@ -2,10 +2,10 @@
 #include <mailscribe.h>
 #include <string.h>
 
-#include "base/limit.h"
-#include "base/pack.h"
 #include "rtf/rtf.h"
 #include "rtf/samples.h"
+#include "util/limit.h"
+#include "util/pack.h"
 
 /* The first example of MS-OXRTFCP. */
 #define EXAMPLE_RTF "{\\rtf1\\ansi\\ansicpg1252\\pard hello world}\r\n"

@@ -3,10 +3,10 @@
 #include <png.h>
 #include <string.h>
 
-#include "base/limit.h"
 #include "charset/charset.h"
 #include "ole/ole.h"
 #include "rtf/samples.h"
+#include "util/limit.h"
 
 #define SQUARE "ff0000 00ff00/0000ff ffffff"
 

@@ -2,10 +2,10 @@
 #include <mailscribe.h>
 #include <string.h>
 
-#include "base/checksum.h"
-#include "base/limit.h"
 #include "rtf/rtf.h"
 #include "rtf/samples.h"
+#include "util/checksum.h"
+#include "util/limit.h"
 
 #define HEADER                                                                                     \
     "{\\rtf1\\ansi{\\fonttbl{\\f0;}{\\f1\\fswiss\\fcharset0 Arial;}{\\f2\\fcharset2 Symbol;}"      \

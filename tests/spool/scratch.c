@@ -6,7 +6,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "base/pack.h"
+#include "util/pack.h"
 
 enum {
     RECEIVED = 1705314601,

@@ -1,8 +1,8 @@
 /* Dot-stuffing, whatever the line ends and however the message is divided. */
 #include <string.h>
 
-#include "base/text.h"
 #include "deliver/dot-stuffing.h"
+#include "util/text.h"
 
 static bool gather(const uint8_t *data, size_t size, void *out)
 {

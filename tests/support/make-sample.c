@@ -7,11 +7,11 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "base/base64.h"
-#include "base/text.h"
 #include "charset/charset.h"
 #include "support/random-message.h"
 #include "tnef/tnef.h"
+#include "util/base64.h"
+#include "util/text.h"
 
 #define BOUNDARY "----=_NextPart_000_0001_01DA4790.5E6F7A80"
 

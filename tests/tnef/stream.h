@@ -4,8 +4,8 @@
 
 #include <mailscribe.h>
 
-#include "base/pack.h"
 #include "tnef/tnef.h"
+#include "util/pack.h"
 
 /* A string literal as data and size, without the NUL that the compiler adds. */
 #define RAW(literal) (literal), sizeof(literal) - 1

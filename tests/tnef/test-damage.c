@@ -1,8 +1,8 @@
 /* Damaged streams and limits: what is sound is kept, and nothing is lost in silence. */
 #include <string.h>
 
-#include "base/limit.h"
 #include "tnef/stream.h"
+#include "util/limit.h"
 
 enum {
     HEADER_SIZE = 9,

@@ -1,9 +1,9 @@
 /* The writer: nothing is lost on the way back, and old readers get their attributes. */
-#include "base/limit.h"
 #include "support/model-equal.h"
 #include "support/random-message.h"
 #include "tnef/frame.h"
 #include "tnef/stream.h"
+#include "util/limit.h"
 
 static MapiMessage *round_trip(const MapiMessage *message)
 {

@@ -1,0 +1,111 @@
+/* See cursor.h. All bounds checks are in cursor_take. */
+#include "util/cursor.h"
+
+#include <string.h>
+
+Cursor cursor_over_memory(const void *data, size_t size)
+{
+    /* Empty input may come without memory, but NULL from cursor_take means failure. */
+    return (Cursor){.data = data != NULL ? data : (const void *)"", .size = size};
+}
+
+Cursor cursor_over(GBytes *bytes)
+{
+    Cursor cursor = cursor_over_memory(g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes));
+
+    cursor.owner = bytes;
+    return cursor;
+}
+
+uint64_t cursor_uint(Cursor *cursor, size_t size)
+{
+    const uint8_t *data = cursor_take(cursor, size);
+    uint64_t value = 0;
+
+    while (data != NULL && size-- > 0)
+        value = value << 8 | data[size];
+    return value;
+}
+
+uint16_t cursor_u16(Cursor *cursor)
+{
+    return (uint16_t)cursor_uint(cursor, sizeof(uint16_t));
+}
+
+uint32_t cursor_u32(Cursor *cursor)
+{
+    return (uint32_t)cursor_uint(cursor, sizeof(uint32_t));
+}
+
+uint64_t cursor_u64(Cursor *cursor)
+{
+    return cursor_uint(cursor, sizeof(uint64_t));
+}
+
+uint16_t cursor_u16_be(Cursor *cursor)
+{
+    return __builtin_bswap16(cursor_u16(cursor));
+}
+
+uint32_t cursor_u32_be(Cursor *cursor)
+{
+    return __builtin_bswap32(cursor_u32(cursor));
+}
+
+void cursor_skip(Cursor *cursor, size_t size)
+{
+    cursor_take(cursor, size);
+}
+
+void cursor_seek(Cursor *cursor, size_t offset)
+{
+    cursor->offset = 0;
+    cursor_take(cursor, offset);
+}
+
+bool cursor_match(Cursor *cursor, const void *expected, size_t size)
+{
+    Cursor ahead = *cursor;
+    const uint8_t *data = cursor_take(&ahead, size);
+
+    if (data == NULL || memcmp(data, expected, size) != 0)
+        return false;
+    *cursor = ahead;
+    return true;
+}
+
+Cursor cursor_sub(Cursor *cursor, size_t size)
+{
+    const uint8_t *data = cursor_take(cursor, size);
+    Cursor sub = cursor_over_memory(data, data != NULL ? size : 0);
+
+    sub.owner = cursor->owner;
+    sub.failed = data == NULL;
+    return sub;
+}
+
+GBytes *cursor_bytes(Cursor *cursor, size_t size)
+{
+    const uint8_t *data = cursor_take(cursor, size);
+
+    if (data == NULL)
+        return NULL;
+    if (cursor->owner == NULL || size == 0)
+        return g_bytes_new(data, size);
+    const uint8_t *base = g_bytes_get_data(cursor->owner, NULL);
+
+    return g_bytes_new_from_bytes(cursor->owner, (size_t)(data - base), size);
+}
+
+const uint8_t *cursor_terminated(Cursor *cursor, size_t unit, size_t *size)
+{
+    const size_t start = cursor->offset;
+
+    *size = 0;
+    while (cursor_uint(cursor, unit) != 0)
+        continue;
+    if (cursor->failed)
+        return NULL;
+    *size = cursor->offset - start - unit;
+    return cursor->data + start;
+}

@@ -1,0 +1,68 @@
+/*
+ * The one way to read untrusted binary data. A read past the end returns zeros or NULL and marks
+ * the cursor as failed for good, so a parser may read a whole structure and check once.
+ */
+#ifndef UTIL_CURSOR_H
+#define UTIL_CURSOR_H
+
+#include <glib.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+typedef struct {
+    GBytes *owner; /* borrowed; NULL over plain memory */
+    const uint8_t *data;
+    size_t size;
+    size_t offset;
+    bool failed;
+} Cursor;
+
+Cursor cursor_over(GBytes *bytes);
+Cursor cursor_over_memory(const void *data, size_t size);
+
+static inline size_t cursor_left(const Cursor *cursor)
+{
+    return cursor->failed ? 0 : cursor->size - cursor->offset;
+}
+
+/* The next `size` bytes, borrowed from the input, or NULL. */
+static inline const uint8_t *cursor_take(Cursor *cursor, size_t size)
+{
+    if (cursor->failed || size > cursor->size - cursor->offset) {
+        cursor->failed = true;
+        return NULL;
+    }
+    cursor->offset += size;
+    return cursor->data + (cursor->offset - size);
+}
+
+static inline uint8_t cursor_u8(Cursor *cursor)
+{
+    const uint8_t *byte = cursor_take(cursor, 1);
+
+    return byte != NULL ? *byte : 0;
+}
+
+/* Little-endian unless the name says otherwise. cursor_uint reads 1 to 8 bytes. */
+uint64_t cursor_uint(Cursor *cursor, size_t size);
+uint16_t cursor_u16(Cursor *cursor);
+uint32_t cursor_u32(Cursor *cursor);
+uint64_t cursor_u64(Cursor *cursor);
+uint16_t cursor_u16_be(Cursor *cursor);
+uint32_t cursor_u32_be(Cursor *cursor);
+
+void cursor_skip(Cursor *cursor, size_t size);
+void cursor_seek(Cursor *cursor, size_t offset);
+/* Consumes `expected` and returns true if it comes next. A mismatch does not fail the cursor. */
+bool cursor_match(Cursor *cursor, const void *expected, size_t size);
+/* A cursor over the next `size` bytes. Both fail if there are fewer. */
+Cursor cursor_sub(Cursor *cursor, size_t size);
+/* The next `size` bytes, sharing the owner's memory, or NULL. The caller owns the result. */
+GBytes *cursor_bytes(Cursor *cursor, size_t size);
+/*
+ * A string of 1- or 2-byte units that ends in a zero unit, borrowed, or NULL. `size` gets its
+ * length in bytes without that unit.
+ */
+const uint8_t *cursor_terminated(Cursor *cursor, size_t unit, size_t *size);
+
+#endif

@@ -1,0 +1,25 @@
+/* Dates and times as people type them on a command line, and as the commands print them. */
+#ifndef UTIL_PERIOD_H
+#define UTIL_PERIOD_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* Unix times; both belong to the period. */
+typedef struct {
+    int64_t first;
+    int64_t last;
+} Period;
+
+#define PERIOD_EXAMPLES "2026, 2026-03, 2026-03-31 or 2026-03-31T17:30:00+02:00"
+
+/*
+ * Reads a year, a month, a day, a minute or a second in ISO 8601, in UTC unless it names an offset.
+ * A space may stand for the T. False if `text` is none of these.
+ */
+bool period_parse(const char *text, Period *period);
+
+/* In ISO 8601 and UTC, or NULL for 0, which stands for an unknown time. The caller frees it. */
+char *period_format_time(int64_t unix_time);
+
+#endif
