@@ -30,8 +30,6 @@ lib_libcore_a_SOURCES = \
 	lib/api/init.c \
 	lib/api/journal.c \
 	lib/api/search.c \
-	lib/body/body.c lib/body/body.h \
-	lib/body/insert.c lib/body/insert.h \
 	lib/calendar/calendar.h \
 	lib/calendar/clock.c lib/calendar/clock.h \
 	lib/calendar/codes.h \
@@ -84,28 +82,6 @@ lib_libcore_a_SOURCES = \
 	lib/evidence/note-mail.c lib/evidence/note-mail.h \
 	lib/evidence/spelling.c lib/evidence/spelling.h \
 	lib/extract/extract.c lib/extract/extract.h \
-	lib/find-tnef/locate.c lib/find-tnef/locate.h \
-	lib/find-tnef/sniff.c lib/find-tnef/sniff.h \
-	lib/from-mime/attach.c \
-	lib/from-mime/body.c \
-	lib/from-mime/compare.c lib/from-mime/compare.h \
-	lib/from-mime/draft.h \
-	lib/from-mime/file-set.c lib/from-mime/file-set.h \
-	lib/from-mime/flowed.c \
-	lib/from-mime/headers.c \
-	lib/from-mime/import.h \
-	lib/from-mime/invitation.c \
-	lib/from-mime/letters.c lib/from-mime/letters.h \
-	lib/from-mime/load.c lib/from-mime/load.h \
-	lib/from-mime/merge.c lib/from-mime/merge.h \
-	lib/from-mime/message.c \
-	lib/from-mime/people.c lib/from-mime/people.h \
-	lib/from-mime/report.c \
-	lib/from-mime/smime.c \
-	lib/from-mime/tnef.c \
-	lib/from-mime/tnef-body.c \
-	lib/from-mime/tnef-merge.c \
-	lib/from-mime/walk.c \
 	lib/html/cited.c \
 	lib/html/entity.c \
 	lib/html/html.h \
@@ -113,6 +89,30 @@ lib_libcore_a_SOURCES = \
 	lib/html/plain.c \
 	lib/html/symbols.c \
 	lib/html/token.c lib/html/token.h \
+	lib/import/attach.c \
+	lib/import/best-body.c lib/import/best-body.h \
+	lib/import/body.c \
+	lib/import/compare.c lib/import/compare.h \
+	lib/import/draft.h \
+	lib/import/file-set.c lib/import/file-set.h \
+	lib/import/flowed.c \
+	lib/import/headers.c \
+	lib/import/import.h \
+	lib/import/insert.c lib/import/insert.h \
+	lib/import/invitation.c \
+	lib/import/letters.c lib/import/letters.h \
+	lib/import/load.c lib/import/load.h \
+	lib/import/locate.c lib/import/locate.h \
+	lib/import/merge.c lib/import/merge.h \
+	lib/import/message.c \
+	lib/import/people.c lib/import/people.h \
+	lib/import/report.c \
+	lib/import/smime.c \
+	lib/import/sniff.c lib/import/sniff.h \
+	lib/import/tnef.c \
+	lib/import/tnef-body.c \
+	lib/import/tnef-merge.c \
+	lib/import/walk.c \
 	lib/inspect/inspect.c lib/inspect/inspect.h \
 	lib/inspect/inspect-message.c \
 	lib/inspect/inspect-text.c \

@@ -2,7 +2,7 @@
 #include "convert/convert.h"
 
 #include "charset/charset.h"
-#include "from-mime/load.h"
+#include "import/load.h"
 #include "msg/msg.h"
 #include "rewrite/rewrite.h"
 #include "tnef/tnef.h"

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "charset/charset.h"
-#include "from-mime/load.h"
+#include "import/load.h"
 #include "journal/read.h"
 #include "to-mime/render.h"
 #include "util/limit.h"

@@ -2,8 +2,8 @@
 #include "inspect/inspect.h"
 
 #include "charset/charset.h"
-#include "find-tnef/locate.h"
-#include "from-mime/load.h"
+#include "import/load.h"
+#include "import/locate.h"
 #include "journal/read.h"
 #include "mime/header.h"
 #include "msg/msg.h"

@@ -1,7 +1,7 @@
 /* See original.h. */
 #include "journal/original.h"
 
-#include "from-mime/load.h"
+#include "import/load.h"
 #include "journal/read.h"
 #include "msg/msg.h"
 #include "util/checksum.h"

@@ -4,7 +4,7 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "from-mime/load.h"
+#include "import/load.h"
 #include "journal/format.h"
 #include "journal/lines.h"
 #include "journal/outer.h"

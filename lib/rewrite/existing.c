@@ -4,8 +4,8 @@
 #include <nettle/sha2.h>
 #include <string.h>
 
-#include "find-tnef/locate.h"
-#include "from-mime/file-set.h"
+#include "import/file-set.h"
+#include "import/locate.h"
 #include "util/checksum.h"
 #include "util/text.h"
 

@@ -1,8 +1,8 @@
 /* See place.h. */
 #include "rewrite/place.h"
 
-#include "body/insert.h"
-#include "find-tnef/locate.h"
+#include "import/insert.h"
+#include "import/locate.h"
 #include "to-mime/render.h"
 #include "util/text.h"
 

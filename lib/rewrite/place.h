@@ -2,7 +2,7 @@
 #ifndef REWRITE_PLACE_H
 #define REWRITE_PLACE_H
 
-#include "from-mime/merge.h"
+#include "import/merge.h"
 #include "mime/splice.h"
 #include "rewrite/existing.h"
 #include "to-mime/content.h"

@@ -7,8 +7,8 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "find-tnef/sniff.h"
-#include "from-mime/load.h"
+#include "import/load.h"
+#include "import/sniff.h"
 #include "mime/wire-form.h"
 #include "rewrite/place.h"
 #include "to-mime/render.h"

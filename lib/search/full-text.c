@@ -5,9 +5,9 @@
 
 #include "charset/charset.h"
 #include "convert/convert.h"
-#include "find-tnef/sniff.h"
-#include "from-mime/load.h"
 #include "html/html.h"
+#include "import/load.h"
+#include "import/sniff.h"
 #include "mime/filetype.h"
 #include "mime/header.h"
 #include "search/words.h"

@@ -1,8 +1,8 @@
 /* Ties the pictures that HTML shows to their files. See content.h and content-private.h. */
 #include <string.h>
 
-#include "body/insert.h"
 #include "html/html.h"
+#include "import/insert.h"
 #include "to-mime/content-private.h"
 #include "util/checksum.h"
 #include "util/text.h"

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "charset/charset.h"
-#include "from-mime/load.h"
+#include "import/load.h"
 #include "mime/filetype.h"
 #include "tnef/tnef.h"
 #include "to-mime/content-private.h"

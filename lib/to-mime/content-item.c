@@ -1,10 +1,10 @@
 /* Meetings, tasks, contacts and notices, by way of calendar.h. See content-private.h. */
 #include <string.h>
 
-#include "body/insert.h"
 #include "calendar/calendar.h"
-#include "find-tnef/locate.h"
-#include "from-mime/load.h"
+#include "import/insert.h"
+#include "import/load.h"
+#include "import/locate.h"
 #include "to-mime/content-private.h"
 #include "util/report.h"
 #include "util/text.h"

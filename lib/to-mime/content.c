@@ -2,10 +2,10 @@
 #include <string.h>
 
 #include "charset/charset.h"
-#include "from-mime/file-set.h"
-#include "from-mime/load.h"
-#include "from-mime/merge.h"
 #include "html/html.h"
+#include "import/file-set.h"
+#include "import/load.h"
+#include "import/merge.h"
 #include "tnef/tnef.h"
 #include "to-mime/content-private.h"
 #include "to-mime/uuencoded.h"

@@ -6,7 +6,7 @@
 #ifndef TO_MIME_CONTENT_H
 #define TO_MIME_CONTENT_H
 
-#include "body/body.h"
+#include "import/best-body.h"
 #include "mapi/message.h"
 #include "mime/part.h"
 

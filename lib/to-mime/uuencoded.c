@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "charset/charset.h"
-#include "find-tnef/sniff.h"
+#include "import/sniff.h"
 #include "to-mime/content-private.h"
 #include "to-mime/render.h"
 #include "util/text.h"

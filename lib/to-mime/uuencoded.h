@@ -2,7 +2,7 @@
 #ifndef TO_MIME_UUENCODED_H
 #define TO_MIME_UUENCODED_H
 
-#include "find-tnef/locate.h"
+#include "import/locate.h"
 #include "mime/entity.h"
 
 typedef struct {

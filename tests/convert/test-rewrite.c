@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "convert/mails.h"
-#include "find-tnef/locate.h"
+#include "import/locate.h"
 #include "mime/compose.h"
 #include "tnef/tnef.h"
 #include "util/base64.h"

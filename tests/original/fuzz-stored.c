@@ -1,6 +1,6 @@
 /* A stored original is untrusted: whatever it says, the mail comes back exactly or not at all. */
-#include "from-mime/import.h"
 #include "fuzz/fuzz.h"
+#include "import/import.h"
 #include "original/random-mail.h"
 #include "util/checksum.h"
 #include "util/cursor.h"

@@ -2,7 +2,7 @@
 #ifndef ORIGINAL_ROUND_TRIP_H
 #define ORIGINAL_ROUND_TRIP_H
 
-#include "from-mime/load.h"
+#include "import/load.h"
 
 enum {
     TRIP_RECEIVED = 1772445600 /* 2026-03-02 10:00:00 UTC */

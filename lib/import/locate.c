@@ -1,0 +1,222 @@
+/* See locate.h. */
+#include "import/locate.h"
+
+#include <string.h>
+
+#include "charset/charset.h"
+#include "import/sniff.h"
+#include "mime/header.h"
+#include "mime/uuencode.h"
+#include "util/text.h"
+
+enum {
+    /* A mail's charset is that of its body, which comes early. */
+    MAX_TEXTS_ASKED = 16
+};
+
+bool locate_claims_tnef(const MimePart *part)
+{
+    return text_has_prefix(part->type, "application/") && strstr(part->type, "tnef") != NULL;
+}
+
+/*
+ * Whether the body may hold headers and parts that the scanner could not take as such. A line that
+ * is no header ends the headers, and an MTA adds the blank line: then only the type is missing.
+ */
+static bool may_be_malformed(const MimePart *part)
+{
+    return part->kind == MIME_PART_LEAF &&
+           (text_has_prefix(part->type, "multipart/") || part->headers_end == part->body ||
+            mime_header_find(part, "Content-Type") == NULL);
+}
+
+/* Whether a stream starts after a blank line, as it would in a part of its own. */
+static bool has_stream_within(const MimePart *part)
+{
+    g_autoptr(GBytes) body = mime_part_raw(part);
+    size_t size;
+    const char *text = g_bytes_get_data(body, &size);
+    bool after_blank = false;
+
+    for (UuLine line = {0}; uuencode_next_line(text, size, &line);) {
+        /* Not from white space, which would be skipped again for each of its lines. */
+        if (after_blank && !g_ascii_isspace(text[line.start]) &&
+            sniff_stream_start(text + line.start, size - line.start))
+            return true;
+        after_blank = line.length == 0;
+    }
+    return false;
+}
+
+bool locate_hides_tnef(const MimePart *part)
+{
+    return may_be_malformed(part) && has_stream_within(part);
+}
+
+/* Whether the type says nothing of the content. text/plain is what a missing type means. */
+static bool is_generic(const char *type)
+{
+    static const char *const types[] = {
+        "application/octet-stream",   "application/octetstream", "application/x-octet-stream",
+        "application/binary",         "application/x-binary",    "application/unknown",
+        "application/x-unknown",      "application/dat",         "application/x-dat",
+        "application/x-download",     "application/download",    "application/x-msdownload",
+        "application/force-download", "binary/octet-stream",     "text/plain",
+        "application/x-uuencode",     "application/name",        NULL};
+
+    return g_strv_contains(types, type);
+}
+
+bool locate_names_mail(const char *name, const char *type)
+{
+    return text_equal(type, "application/vnd.ms-outlook") ||
+           (name != NULL && text_equal(strrchr(name, '.'), ".msg"));
+}
+
+/* Clients number a saved winmail.dat, and type it by the extension, for instance as video. */
+static bool named_as_tnef(const MimePart *part)
+{
+    g_autofree char *name = mime_header_filename(part);
+
+    return (name != NULL && text_equal(strrchr(name, '.'), ".dat")) ||
+           locate_names_mail(name, part->type);
+}
+
+/* Spares the decoding of large attachments. */
+static bool may_start_stream(const MimePart *part)
+{
+    const char *mail = g_bytes_get_data(part->source, NULL);
+
+    return part->encoding == MIME_ENCODING_UUENCODE ||
+           sniff_stream_start(mail + part->body, part->end - part->body);
+}
+
+GBytes *locate_tnef_part(const MimePart *part)
+{
+    if (part->kind != MIME_PART_LEAF || part->end <= part->body)
+        return NULL;
+    if (!locate_claims_tnef(part) &&
+        !(may_start_stream(part) && (is_generic(part->type) || named_as_tnef(part))))
+        return NULL;
+    g_autoptr(GBytes) data = mime_part_decode(part);
+
+    return sniff_is_tnef(data) ? g_steal_pointer(&data) : NULL;
+}
+
+bool locate_is_body_text(const MimePart *part)
+{
+    if (part->kind != MIME_PART_LEAF ||
+        (!text_equal(part->type, "text/plain") && !text_equal(part->type, "text/html")))
+        return false;
+    g_autofree char *disposition = mime_header_token(part, "Content-Disposition");
+    g_autofree char *name = mime_header_filename(part);
+
+    if (text_equal(disposition, "attachment") || name != NULL)
+        return false;
+    /* TNEF whose type is missing or broken passes for plain text. */
+    g_autoptr(GBytes) stream = locate_tnef_part(part);
+
+    return stream == NULL;
+}
+
+/* The name in "begin 600 NAME", or NULL for any other line. */
+static char *begin_name(const UuLine *line)
+{
+    const size_t mode = strlen("begin ");
+    size_t at = mode;
+
+    if (line->length <= mode || memcmp(line->text, "begin ", mode) != 0)
+        return NULL;
+    while (at < line->length && line->text[at] >= '0' && line->text[at] <= '7')
+        at++;
+    if (at - mode < 3 || at == line->length || line->text[at] != ' ')
+        return NULL;
+    return g_strstrip(charset_decode(CODEPAGE_UNKNOWN, line->text + at, line->length - at));
+}
+
+/* Leaves `line` on the last one that belongs to the block, whose end line may be missing. */
+static void decode_block(const char *text, size_t size, UuLine *line, UuBlock *block)
+{
+    GByteArray *data = g_byte_array_new();
+    UuLine next = *line;
+
+    while (!block->complete && uuencode_next_line(text, size, &next)) {
+        block->complete = uuencode_is_end(&next);
+        if (!block->complete && !uuencode_decode_line(data, &next))
+            break;
+        *line = next;
+    }
+    block->data = g_byte_array_free_to_bytes(data);
+    block->end = line->next;
+}
+
+static void block_free(gpointer data)
+{
+    UuBlock *block = data;
+
+    g_bytes_unref(block->data);
+    g_free(block->name);
+    g_free(block);
+}
+
+GPtrArray *locate_uuencoded(GBytes *text)
+{
+    GPtrArray *blocks = g_ptr_array_new_with_free_func(block_free);
+    size_t size;
+    const char *data = g_bytes_get_data(text, &size);
+
+    for (UuLine line = {0}; uuencode_next_line(data, size, &line);) {
+        char *name = begin_name(&line);
+
+        if (name == NULL)
+            continue;
+        UuBlock *block = g_new(UuBlock, 1);
+
+        *block = (UuBlock){.start = line.start, .name = name};
+        decode_block(data, size, &line, block);
+        /* Without its end line only TNEF can be told from prose. */
+        if (block->complete || sniff_is_tnef(block->data))
+            g_ptr_array_add(blocks, block);
+        else
+            block_free(block);
+    }
+    return blocks;
+}
+
+static uint32_t part_codepage(const MimePart *part)
+{
+    if (part->codepage == CODEPAGE_UNKNOWN || part->codepage == CODEPAGE_ASCII ||
+        part->codepage == CODEPAGE_UTF8)
+        return CODEPAGE_UNKNOWN;
+    return charset_ansi_codepage(part->codepage);
+}
+
+/* Mailers call any ASCII text Western, so that label says nothing of the sender's code page. */
+static uint32_t body_codepage(const MimePart *part, unsigned *asked)
+{
+    uint32_t codepage = CODEPAGE_UNKNOWN;
+
+    if (text_has_prefix(part->type, "text/")) {
+        codepage = part_codepage(part);
+        /* Such texts do not count, or those that a conversion adds would change the answer. */
+        if (codepage == CODEPAGE_UNKNOWN || codepage == CODEPAGE_WESTERN)
+            return CODEPAGE_UNKNOWN;
+        ++*asked;
+        return locate_is_body_text(part) ? codepage : CODEPAGE_UNKNOWN;
+    }
+    for (guint i = 0; part->kind == MIME_PART_MULTIPART && i < part->children->len; i++) {
+        if (codepage == CODEPAGE_UNKNOWN && *asked < MAX_TEXTS_ASKED)
+            codepage = body_codepage(part->children->pdata[i], asked);
+    }
+    return codepage;
+}
+
+uint32_t locate_codepage(const MimePart *part)
+{
+    const uint32_t own = locate_is_body_text(part) ? CODEPAGE_UNKNOWN : part_codepage(part);
+    unsigned asked = 0;
+
+    while (part->parent != NULL && part->parent->kind == MIME_PART_MULTIPART)
+        part = part->parent;
+    return own != CODEPAGE_UNKNOWN ? own : body_codepage(part, &asked);
+}

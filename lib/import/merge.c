@@ -1,0 +1,422 @@
+/* See merge.h. */
+#include "import/merge.h"
+
+#include <string.h>
+
+#include "charset/charset.h"
+#include "html/html.h"
+#include "import/compare.h"
+#include "import/draft.h"
+#include "import/insert.h"
+#include "import/locate.h"
+#include "mime/header.h"
+#include "util/report.h"
+#include "util/text.h"
+
+enum {
+    /* A shorter body may occur by chance within a sentence of a covering note. */
+    MIN_LETTERS_WITHIN_LINE = 32,
+    /* The mail's text may lack one letter of the TNEF's for so many that it has. */
+    LETTERS_PER_OMISSION = 3,
+    /* Bytes that all comparisons may examine, for each byte of the mail and beyond that. */
+    WORK_PER_BYTE = 64,
+    WORK_ALLOWANCE = 64 * 1024 * 1024
+};
+
+/* The leaves of one body. */
+typedef struct {
+    GString *plain;
+    GString *html;
+    size_t leaves;
+    size_t texts;
+    bool has_html;
+    bool unlabelled;
+} Forms;
+
+static void read_forms(const Merge *merge, const MimePart *part, Forms *forms)
+{
+    for (guint i = 0; part->kind == MIME_PART_MULTIPART && i < part->children->len; i++)
+        read_forms(merge, part->children->pdata[i], forms);
+    forms->leaves += part->kind != MIME_PART_MULTIPART;
+    if (!locate_is_body_text(part))
+        return;
+    g_autoptr(GBytes) decoded = merge->texts == NULL ? mime_part_decode(part) : NULL;
+    Piece piece = {part, decoded != NULL ? decoded : g_hash_table_lookup(merge->texts, part),
+                   text_equal(part->type, "text/html"), merge->charset};
+    GString *out = piece.is_html ? forms->html : forms->plain;
+
+    forms->texts++;
+    forms->has_html |= piece.is_html;
+    if (piece.data == NULL)
+        return;
+    g_autofree char *content = piece_content(&piece);
+
+    forms->unlabelled |= piece_is_unlabelled(&piece);
+    g_string_append(g_string_append(out, out->len > 0 ? "\n" : ""), content);
+}
+
+static void clear_texts(MailBody *own)
+{
+    g_clear_pointer(&own->text, g_free);
+    g_clear_pointer(&own->html, g_free);
+    g_clear_pointer(&own->html_text, g_free);
+}
+
+/* False if the part has no text. */
+static bool read_body(const Merge *merge, MailBody *own)
+{
+    g_autoptr(GString) plain = g_string_new(NULL);
+    g_autoptr(GString) html = g_string_new(NULL);
+    Forms forms = {.plain = plain, .html = html};
+
+    read_forms(merge, own->part, &forms);
+    clear_texts(own);
+    if (forms.has_html) {
+        own->html = g_strdup(html->str);
+        own->html_text = html_to_text(html->str);
+    }
+    own->text = g_strdup(forms.has_html && text_is_blank(plain->str) ? own->html_text : plain->str);
+    /* Clients check an inline signature only in the text that they show. */
+    own->is_simple =
+        forms.leaves == 1 && !forms.has_html && strstr(own->text, "-----BEGIN PGP ") == NULL;
+    own->unlabelled = forms.unlabelled;
+    return forms.texts > 0;
+}
+
+static void mail_body_free(gpointer own)
+{
+    clear_texts(own);
+    g_free(own);
+}
+
+static bool is_sequence(const MimePart *part)
+{
+    static const char *const wholes[] = {"multipart/alternative", "multipart/related",
+                                         "multipart/signed", "multipart/encrypted", NULL};
+
+    return !g_strv_contains(wholes, part->type) && !mime_part_is_alternative(part);
+}
+
+static void find_bodies(Merge *merge, const MimePart *part, GHashTable *around_tnef)
+{
+    if (part->kind == MIME_PART_MULTIPART &&
+        (is_sequence(part) || g_hash_table_contains(around_tnef, part))) {
+        for (guint i = 0; i < part->children->len; i++)
+            find_bodies(merge, part->children->pdata[i], around_tnef);
+        return;
+    }
+    MailBody *own = g_new0(MailBody, 1);
+
+    own->part = part;
+    if (read_body(merge, own))
+        g_ptr_array_add(merge->bodies, own);
+    else
+        mail_body_free(own);
+}
+
+static size_t work_for(size_t size)
+{
+    return MIN(size, (SIZE_MAX - WORK_ALLOWANCE) / WORK_PER_BYTE) * WORK_PER_BYTE + WORK_ALLOWANCE;
+}
+
+Merge *merge_new(const MimePart *mail, const GPtrArray *tnef_parts, GHashTable *texts)
+{
+    Merge *merge = g_new(Merge, 1);
+    g_autoptr(GHashTable) around_tnef = g_hash_table_new(NULL, NULL);
+
+    *merge = (Merge){.mail = mail,
+                     .bodies = g_ptr_array_new_with_free_func(mail_body_free),
+                     .texts = texts,
+                     .work_left = work_for(mail->end - mail->start)};
+    for (guint i = 0; tnef_parts != NULL && i < tnef_parts->len; i++) {
+        for (const MimePart *part = tnef_parts->pdata[i]; part != NULL; part = part->parent)
+            g_hash_table_add(around_tnef, (gpointer)part);
+    }
+    find_bodies(merge, mail, around_tnef);
+    return merge;
+}
+
+void merge_free(Merge *merge)
+{
+    if (merge == NULL)
+        return;
+    g_ptr_array_unref(merge->bodies);
+    g_free(merge);
+}
+
+/* Outlook gives a mail and its winmail.dat the same key (MS-OXTNEF 5.2.2). Relays refold it. */
+static void check_correlator(const Merge *merge, GPtrArray *warnings)
+{
+    g_autofree char *header = mime_header_text(merge->mail, "X-MS-TNEF-Correlator");
+    GBytes *bytes = mapi_get_binary(merge->message->props, PID_TNEF_CORRELATION_KEY);
+
+    if (text_is_blank(header) || bytes == NULL || g_bytes_get_size(bytes) == 0)
+        return;
+    g_autofree char *key = g_strndup(g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes));
+
+    if (!text_equal(g_strstrip(g_strdelimit(key, "<>", ' ')),
+                    g_strstrip(g_strdelimit(header, "<>", ' '))))
+        report_warning(warnings, "winmail.dat belongs to another mail: its correlation key "
+                                 "differs from the X-MS-TNEF-Correlator header");
+}
+
+/* The charsets in which the sender's Outlook may have written the mail's text. */
+static CharsetGuess sender_charset(const MapiProps *props)
+{
+    const uint32_t internet = (uint32_t)mapi_get_int(props, PID_INTERNET_CODEPAGE, 0);
+    const uint32_t ansi = mapi_ansi_codepage(props);
+
+    if (internet == CODEPAGE_ASCII || internet == CODEPAGE_UTF8 ||
+        charset_ansi_codepage(internet) == CODEPAGE_UNKNOWN)
+        return (CharsetGuess){.likely = ansi};
+    return (CharsetGuess){.likely = internet, .other = ansi};
+}
+
+void merge_begin(Merge *merge, const MimePart *part, const MapiMessage *message,
+                 GPtrArray *warnings)
+{
+    merge->part = part;
+    merge->message = message;
+    merge->charset = sender_charset(message->props);
+    check_correlator(merge, warnings);
+    for (guint i = 0; i < merge->bodies->len; i++) {
+        if (((const MailBody *)merge->bodies->pdata[i])->unlabelled)
+            read_body(merge, merge->bodies->pdata[i]);
+    }
+}
+
+static CompareText compared(const Body *body, GHashTable *targets)
+{
+    return (CompareText){body->html != NULL ? body->html_text : body->text, targets,
+                         body->source == BODY_RTF,
+                         body->html != NULL && strstr(body->html, "Wingdings") != NULL};
+}
+
+static TextMatch find_in_text(Merge *merge, const char *text, const CompareText *tnef)
+{
+    return compare_find(&(CompareText){.text = text, .targets = tnef->targets}, tnef,
+                        &merge->work_left);
+}
+
+static TextMatch find_in_tnef(Merge *merge, const char *text, const CompareText *tnef)
+{
+    return compare_find(tnef, &(CompareText){.text = text, .targets = tnef->targets},
+                        &merge->work_left);
+}
+
+static bool has_intact(Merge *merge, const char *text, const CompareText *inner)
+{
+    return text != NULL && compare_has(&(CompareText){.text = text, .targets = inner->targets},
+                                       inner, &merge->work_left);
+}
+
+/* A client would have to guess the charset of unlabelled text, so that shows nothing for sure. */
+static MailBody *find_repeat(Merge *merge, const CompareText *tnef, bool is_formatted)
+{
+    const bool is_ascii = text_is_ascii(tnef->text, strlen(tnef->text));
+
+    for (guint i = 0; i < merge->bodies->len; i++) {
+        MailBody *own = merge->bodies->pdata[i];
+
+        if (!own->replaced && (is_ascii || !own->unlabelled) &&
+            (has_intact(merge, own->html_text, tnef) ||
+             (!is_formatted && has_intact(merge, own->text, tnef))))
+            return own;
+    }
+    return NULL;
+}
+
+/* The form of a multipart/alternative in which the part lies, or NULL. */
+static const MimePart *form_of(const MimePart *part)
+{
+    while (part != NULL && !mime_part_is_alternative(part))
+        part = part->parent;
+    return part;
+}
+
+/* What takes the place of a text in another form than the TNEF's may never be shown. */
+static bool can_give_way(const Merge *merge, const MailBody *own)
+{
+    const MimePart *form = form_of(own->part);
+
+    if (!own->is_simple || own->claimed || merge->has_replaced)
+        return false;
+    return form == NULL || form == form_of(merge->part) ||
+           (form->parent == merge->part->parent && form->parent->children->len == 2);
+}
+
+static char *lines_or_null(const char *start, size_t length)
+{
+    g_autofree char *lines = g_strndup(start, length);
+
+    return text_is_blank(lines) ? NULL : g_strdup(g_strchomp(lines) + strspn(lines, "\r\n"));
+}
+
+/* Whether the TNEF's body has every word of `text`, but for those that are put in `result`. */
+static bool cover_text(Merge *merge, const char *text, const CompareText *tnef, MergeResult *result)
+{
+    const TextMatch within = find_in_text(merge, text, tnef);
+
+    if (within.found && within.letters == 0) {
+        /* The body is only pictures. */
+        result->above =
+            find_in_tnef(merge, text, tnef).found ? NULL : lines_or_null(text, strlen(text));
+        result->own_is_whole = true;
+        return true;
+    }
+    if (within.found) {
+        if (within.interrupted || within.inner_lossy ||
+            (within.splits_line && within.letters < MIN_LETTERS_WITHIN_LINE))
+            return false;
+        result->above = lines_or_null(text, within.above);
+        result->below = lines_or_null(text + within.below, strlen(text + within.below));
+        result->own_is_whole = !within.outer_lossy;
+        return true;
+    }
+    const TextMatch part = find_in_tnef(merge, text, tnef);
+
+    return part.found && part.letters > 0 && !part.outer_lossy &&
+           part.passed * LETTERS_PER_OMISSION <= part.letters;
+}
+
+static bool cover_described(Merge *merge, const char *text, const Body *body,
+                            const CompareText *tnef, MergeResult *result)
+{
+    g_autofree char *words = body->html != NULL ? compare_text_with_descriptions(body->html) : NULL;
+    CompareText described = *tnef;
+
+    described.text = words;
+    return words != NULL && cover_text(merge, text, &described, result);
+}
+
+static size_t count_tabs(const char *text)
+{
+    size_t count = 0;
+
+    for (; *text != '\0'; text++)
+        count += *text == '\t';
+    return count;
+}
+
+/* Broken HTML can swallow what is put into it, and Exchange drops the tabs of a plain body. */
+static bool is_faithful(Merge *merge, const Body *merged, const MailBody *own,
+                        const MergeResult *result, GHashTable *targets)
+{
+    if (merged->html == NULL)
+        return count_tabs(merged->text) >= count_tabs(own->text);
+    const char *const added[] = {result->above, result->below};
+
+    for (size_t i = 0; i < G_N_ELEMENTS(added); i++) {
+        if (added[i] != NULL && !has_intact(merge, merged->html_text,
+                                            &(CompareText){.text = added[i], .targets = targets}))
+            return false;
+    }
+    return true;
+}
+
+/* Changes nothing unless `body` can take the place of `own`. */
+static bool replace(Merge *merge, MailBody *own, Body *body, const CompareText *tnef,
+                    MergeResult *result)
+{
+    g_auto(MergeResult) found = {.choice = MERGE_TNEF_BODY, .own = own};
+
+    if (!cover_text(merge, own->text, tnef, &found) &&
+        !cover_described(merge, own->text, body, tnef, &found))
+        return false;
+    g_auto(Body) merged = *body;
+
+    merged.text = g_strdup(found.own_is_whole ? own->text : tnef->text);
+    merged.html = g_strdup(body->html);
+    merged.html_text = g_strdup(body->html_text);
+    if (!found.own_is_whole)
+        body_add_to_text(&merged, found.above, found.below);
+    body_add_to_html(&merged, found.above, found.below);
+    if (!is_faithful(merge, &merged, own, &found, tnef->targets))
+        return false;
+    body_clear(body);
+    *body = merged;
+    *result = found;
+    result->own_is_whole &= !own->unlabelled;
+    merged = (Body){0};
+    found = (MergeResult){0};
+    return true;
+}
+
+/* Beside TNEF, the plain body travels in the part before it (MS-OXTNEF 5.2.1). */
+static MailBody *body_before_tnef(const Merge *merge)
+{
+    MailBody *found = NULL;
+
+    for (guint i = 0; i < merge->bodies->len; i++) {
+        MailBody *own = merge->bodies->pdata[i];
+
+        if (found == NULL || own->part->start <= merge->part->start)
+            found = own;
+    }
+    return found;
+}
+
+static MergeResult choose(Merge *merge, Body *body)
+{
+    MailBody *before = body_before_tnef(merge);
+
+    if (body->text == NULL)
+        return (MergeResult){.choice = MERGE_MAIL_BODY, .own = before};
+    if (before == NULL)
+        return (MergeResult){.choice = MERGE_BOTH};
+    g_autoptr(GHashTable) targets = compare_note_targets(merge->message, body->html);
+    const CompareText tnef = compared(body, targets);
+    MergeResult result = {.choice = MERGE_MAIL_BODY,
+                          .own = find_repeat(merge, &tnef, body->html != NULL)};
+
+    if (result.own != NULL) {
+        result.own->claimed = true;
+        body_clear(body);
+        return result;
+    }
+    for (guint i = 0; i < merge->bodies->len; i++) {
+        MailBody *own = merge->bodies->pdata[i];
+
+        if (can_give_way(merge, own) && !text_is_blank(own->text) &&
+            replace(merge, own, body, &tnef, &result))
+            return result;
+    }
+    if (can_give_way(merge, before) && text_is_blank(before->text))
+        return (MergeResult){.choice = MERGE_TNEF_BODY, .own = before};
+    return (MergeResult){.choice = MERGE_BOTH};
+}
+
+MergeResult merge_body(Merge *merge, Body *body)
+{
+    const MergeResult result = choose(merge, body);
+
+    if (result.choice == MERGE_TNEF_BODY)
+        result.own->replaced = merge->has_replaced = true;
+    return result;
+}
+
+void merge_result_clear(MergeResult *result)
+{
+    g_free(result->above);
+    g_free(result->below);
+}
+
+bool merge_mail_has(Merge *merge, const char *text)
+{
+    g_autoptr(GHashTable) targets = g_hash_table_new(g_str_hash, g_str_equal);
+
+    return text_is_blank(text) ||
+           find_repeat(merge, &(CompareText){.text = text, .targets = targets}, false) != NULL;
+}
+
+bool merge_body_has(const Body *body, const Body *other)
+{
+    if (body->text == NULL || other->text == NULL || (other->html != NULL && body->html == NULL))
+        return other->text == NULL;
+    g_autoptr(GHashTable) targets = g_hash_table_new(g_str_hash, g_str_equal);
+    const CompareText outer = compared(body, targets);
+    const CompareText inner = compared(other, targets);
+    size_t work_left = work_for(strlen(outer.text));
+
+    return compare_has(&outer, &inner, &work_left);
+}

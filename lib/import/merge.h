@@ -1,0 +1,80 @@
+/*
+ * Joins the body in a winmail.dat to the mail around it. This is the only place that decides how:
+ * conversion to MIME, the .msg and extraction all render its result.
+ *
+ * A body of the mail gives way to the TNEF's only if every word of it was found there, or has been
+ * added there. The TNEF's body is left out only if every word of it was found in the mail's.
+ * In every other case both are shown. No header can overrule that.
+ */
+#ifndef IMPORT_MERGE_H
+#define IMPORT_MERGE_H
+
+#include "charset/charset.h"
+#include "import/best-body.h"
+#include "mapi/message.h"
+#include "mime/part.h"
+
+/* One of the bodies that a mail shows one after the other: a text, or a multipart of its forms. */
+typedef struct {
+    const MimePart *part;
+    char *text;      /* of its plain forms; else of its HTML */
+    char *html;      /* NULL if it has none */
+    char *html_text; /* NULL without HTML */
+    bool is_simple;  /* one plain text, and nothing else */
+    bool unlabelled; /* 8-bit text without a charset, read in the TNEF's code page */
+    bool claimed;    /* it stands for the body of an earlier winmail.dat */
+    bool replaced;   /* it has given way to one */
+} MailBody;
+
+/* One message with its TNEF parts. */
+typedef struct {
+    const MimePart *mail;
+    GPtrArray *bodies; /* of MailBody, in order */
+    GHashTable *texts;
+    size_t work_left;  /* for comparisons; once it is spent, both bodies are shown */
+    bool has_replaced; /* a message has one formatted body, so only one of `bodies` gives way */
+    /* Of the winmail.dat at hand: */
+    const MimePart *part;
+    const MapiMessage *message;
+    CharsetGuess charset; /* for the mail's unlabelled text */
+} Merge;
+
+/*
+ * `tnef_parts` is an array of MimePart, or NULL. `texts` maps the mail's text parts to their GBytes
+ * if the caller has decoded them, or is NULL. `mail` and `texts` must outlive the result, which the
+ * caller owns.
+ */
+Merge *merge_new(const MimePart *mail, const GPtrArray *tnef_parts, GHashTable *texts);
+void merge_free(Merge *merge);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Merge, merge_free)
+
+/* Turns to the winmail.dat in `part`, and borrows its `message` until the next call. */
+void merge_begin(Merge *merge, const MimePart *part, const MapiMessage *message,
+                 GPtrArray *warnings);
+
+typedef enum {
+    MERGE_MAIL_BODY, /* the TNEF's body adds nothing, or there is none */
+    MERGE_TNEF_BODY, /* it takes the place of `own` */
+    MERGE_BOTH,      /* it is shown where the winmail.dat stood */
+} MergeChoice;
+
+typedef struct {
+    MergeChoice choice;
+    MailBody *own; /* borrowed; NULL for MERGE_BOTH, and if the mail has no body */
+    /* For MERGE_TNEF_BODY: */
+    char *above; /* the words of `own` that were added to the body, such as a banner; or NULL */
+    char *below; /* such as a footer */
+    bool own_is_whole; /* `own` will do as the body's plain form */
+} MergeResult;
+
+/* Makes `body` what the result shows of the TNEF's: empty for MERGE_MAIL_BODY. */
+MergeResult merge_body(Merge *merge, Body *body);
+void merge_result_clear(MergeResult *result);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(MergeResult, merge_result_clear)
+
+/* Whether some body of the mail has all the words of the plain `text`. */
+bool merge_mail_has(Merge *merge, const char *text);
+/* Whether `body` has all the words of `other`, and has HTML if that has. */
+bool merge_body_has(const Body *body, const Body *other);
+
+#endif

@@ -1,0 +1,293 @@
+/* Delivery reports (RFC 3464) and read receipts (RFC 8098), by MS-OXCMAIL 2.2.3.7. See draft.h. */
+#include <string.h>
+
+#include "import/draft.h"
+#include "import/people.h"
+#include "mime/header.h"
+#include "util/text.h"
+
+enum {
+    /* Of a larger status part, the rest is only in the body and the attachment. */
+    MAX_STATUS_SIZE = 256 * 1024,
+    FAILED = 0, /* the first of the `actions` */
+    ANY_DETAIL = -1,
+    NO_DIAGNOSTIC = -1
+};
+
+/* The gravest first. `status` stands in for a Status field that is missing or malformed. */
+static const struct {
+    const char *action;
+    const char *class;
+    const char *status;
+} actions[] = {
+    {"failed", "REPORT.IPM.Note.NDR", "5.0.0"},
+    {"delayed", "REPORT.IPM.Note.Delayed.DR", "4.0.0"},
+    {"relayed", "REPORT.IPM.Note.Relayed.DR", "2.0.0"},
+    {"expanded", "REPORT.IPM.Note.Expanded.DR", "2.0.0"},
+    {"delivered", "REPORT.IPM.Note.DR", "2.0.0"},
+};
+
+/* The X.400 codes for a status's subject and detail, by which Outlook words the report. */
+static const struct {
+    int8_t subject;
+    int8_t detail;
+    int8_t diagnostic;
+    int8_t reason;
+} x400_codes[] = {
+    {1, 1, 35, 1},
+    {1, 2, 48, 0},
+    {1, 3, 32, 0},
+    {1, 4, 1, 0},
+    {1, 6, 40, 0},
+    {1, ANY_DETAIL, 0, 0},
+    {2, 2, 13, 0},
+    {2, 3, 13, 0},
+    {2, 4, 30, 0},
+    {2, ANY_DETAIL, 38, 0},
+    {3, 2, NO_DIAGNOSTIC, 0},
+    {3, 3, 18, 0},
+    {3, 4, 13, 0},
+    {3, 5, 18, 0},
+    {3, ANY_DETAIL, 38, 0},
+    {4, 0, NO_DIAGNOSTIC, 0},
+    {4, 3, NO_DIAGNOSTIC, 6},
+    {4, 4, NO_DIAGNOSTIC, 0},
+    {4, 6, 3, 0},
+    {4, 7, 5, 0},
+    {4, 8, 3, 0},
+    {4, ANY_DETAIL, 2, 0},
+    {5, 3, 16, 0},
+    {5, 4, 11, 0},
+    {5, ANY_DETAIL, 17, 0},
+    {6, 2, 9, 0},
+    {6, 3, 8, 0},
+    {6, 4, 25, 0},
+    {6, 5, NO_DIAGNOSTIC, 2},
+    {6, ANY_DETAIL, 15, 0},
+    {7, 1, 29, 0},
+    {7, 2, 28, 0},
+    {7, 3, 26, 0},
+    {7, ANY_DETAIL, 46, 0},
+};
+
+typedef struct {
+    MapiMessage *message;
+    size_t gravest; /* an index into `actions`; the message's rows are those with that action */
+} Report;
+
+static bool is_delivery_status(const MimePart *part)
+{
+    return text_equal(part->type, "message/delivery-status") ||
+           text_equal(part->type, "message/global-delivery-status");
+}
+
+bool import_is_report_status(const MimePart *part)
+{
+    return is_delivery_status(part) || text_equal(part->type, "message/disposition-notification") ||
+           text_equal(part->type, "message/global-disposition-notification");
+}
+
+/* A field such as "rfc822; a@example.com" without its type, or NULL. The caller frees it. */
+static char *typed_field(const MimePart *fields, const char *name)
+{
+    g_autofree char *value = mime_header_value(fields, name);
+    const char *rest = value != NULL ? strchr(value, ';') : NULL;
+
+    return value != NULL ? text_one_line(rest != NULL ? rest + 1 : value) : NULL;
+}
+
+/* The "5.1.1" at the start of `text`, or NULL. The caller frees the result. */
+static char *status_code(const char *text)
+{
+    const char *at = text;
+
+    for (int i = 0; at != NULL && i < 3; i++) {
+        const size_t digits = strspn(at, G_CSET_DIGITS);
+
+        if (digits == 0 || digits > (i == 0 ? 1 : 3) || (i < 2 && at[digits] != '.'))
+            return NULL;
+        at += digits + (i < 2);
+    }
+    return at != NULL ? g_strndup(text, (size_t)(at - text)) : NULL;
+}
+
+/* The number after the dot at `dot`. One above 9 counts as 0. */
+static int status_digit(const char *dot)
+{
+    const gint64 number = g_ascii_strtoll(dot + 1, NULL, 10);
+
+    return number <= 9 ? (int)number : 0;
+}
+
+static void set_codes(MapiProps *row, const char *status)
+{
+    const int subject = status_digit(strchr(status, '.'));
+    const int detail = status_digit(strrchr(status, '.'));
+    size_t i = 0;
+
+    while (i < G_N_ELEMENTS(x400_codes) &&
+           (x400_codes[i].subject != subject ||
+            (x400_codes[i].detail != detail && x400_codes[i].detail != ANY_DETAIL)))
+        i++;
+    const bool listed = i < G_N_ELEMENTS(x400_codes);
+
+    mapi_set_int(row, PID_NON_DELIVERY_REPORT_STATUS_CODE,
+                 g_ascii_digit_value(status[0]) * 100 + subject * 10 + detail);
+    mapi_set_int(row, PID_NON_DELIVERY_REPORT_DIAG_CODE,
+                 listed ? x400_codes[i].diagnostic : NO_DIAGNOSTIC);
+    mapi_set_int(row, PID_NON_DELIVERY_REPORT_REASON_CODE, listed ? x400_codes[i].reason : 0);
+}
+
+/* As "<mx.example.net #5.1.1 smtp; 550 no such mailbox>". The caller frees the result. */
+static char *supplementary_info(const MimePart *fields, const char *server, const char *status)
+{
+    g_autofree char *given = mime_header_value(fields, "X-Supplementary-Info");
+    g_autofree char *diagnostic = mime_header_value(fields, "Diagnostic-Code");
+    const bool diagnosed = !text_is_blank(diagnostic);
+
+    if (!text_is_blank(given))
+        return text_one_line(given);
+    g_autofree char *info = g_strdup_printf("<%s #%s%s%s>", server != NULL ? server : "", status,
+                                            diagnosed ? " " : "", diagnosed ? diagnostic : "");
+
+    return text_one_line(info);
+}
+
+/* The address that a group of fields is about, or NULL. The caller frees the result. */
+static char *reported_address(const MimePart *fields)
+{
+    static const char *const names[] = {"Final-Recipient", "Original-Recipient"};
+
+    for (size_t i = 0; i < G_N_ELEMENTS(names); i++) {
+        g_autofree char *address = typed_field(fields, names[i]);
+
+        if (address != NULL && *g_strstrip(g_strdelimit(address, "<>", ' ')) != '\0')
+            return g_steal_pointer(&address);
+    }
+    return NULL;
+}
+
+static void add_row(const Report *report, const MimePart *fields, const char *address)
+{
+    g_autofree char *name = mime_header_text(fields, "X-Display-Name");
+    g_autofree char *server = typed_field(fields, "Remote-MTA");
+    g_autofree char *field = mime_header_value(fields, "Status");
+    g_autofree char *given = status_code(field);
+    const char *status = given != NULL ? given : actions[report->gravest].status;
+    g_autofree char *info = supplementary_info(fields, server, status);
+    MapiProps *row = import_add_recipient(report->message, MAPI_RECIPIENT_TO, name, address);
+    int64_t sent;
+
+    set_codes(row, status);
+    mapi_set_string(row, PID_REMOTE_MESSAGE_TRANSFER_AGENT, server);
+    mapi_set_string(row, PID_SUPPLEMENTARY_INFO, info);
+    if (!mapi_get_time(report->message->props, PID_CLIENT_SUBMIT_TIME, &sent))
+        return;
+    mapi_set_time(row, PID_REPORT_TIME, sent);
+    if (report->gravest != FAILED)
+        mapi_set_time(row, PID_DELIVER_TIME, sent);
+}
+
+static void read_delivery(Report *report, const MimePart *fields)
+{
+    MapiProps *props = report->message->props;
+    g_autofree char *reporter = mime_header_value(fields, "Reporting-MTA");
+    g_autofree char *action = mime_header_value(fields, "Action");
+    g_autofree char *address = reported_address(fields);
+    size_t rank = 0;
+
+    mapi_set_string(props, PID_REPORTING_MESSAGE_TRANSFER_AGENT, reporter);
+    while (rank < G_N_ELEMENTS(actions) && !text_has_prefix(action, actions[rank].action))
+        rank++;
+    if (rank == G_N_ELEMENTS(actions) || rank > report->gravest)
+        return;
+    if (rank < report->gravest) {
+        g_autofree char *diagnosis = typed_field(fields, "Diagnostic-Code");
+
+        report->gravest = rank;
+        g_ptr_array_set_size(report->message->recipients, 0);
+        mapi_set_string(props, PID_MESSAGE_CLASS, actions[rank].class);
+        mapi_set_string(props, PID_SUPPLEMENTARY_INFO, diagnosis != NULL ? diagnosis : "");
+    }
+    if (address != NULL)
+        add_row(report, fields, address);
+}
+
+static void read_disposition(MapiProps *props, const MimePart *fields)
+{
+    g_autofree char *disposition = typed_field(fields, "Disposition");
+    g_autofree char *address = reported_address(fields);
+    g_autofree char *id = mime_header_value(fields, "Original-Message-ID");
+    const bool read = text_has_prefix(disposition, "displayed") ||
+                      text_has_prefix(disposition, "dispatched") ||
+                      text_has_prefix(disposition, "processed");
+
+    if (disposition == NULL)
+        return;
+    mapi_set_string(props, PID_MESSAGE_CLASS,
+                    read ? "REPORT.IPM.Note.IPNRN" : "REPORT.IPM.Note.IPNNRN");
+    mapi_set_string(props, PID_ORIGINAL_DISPLAY_TO, address);
+    mapi_set_string(props, PID_ORIGINAL_MESSAGE_ID, id);
+}
+
+/* The status is groups of fields that look like headers, with blank lines between. */
+static void read_status(Report *report, const MimePart *part)
+{
+    g_autoptr(GBytes) status = mime_part_decode(part);
+    const char *text = g_bytes_get_data(status, NULL);
+    const size_t size = MIN(g_bytes_get_size(status), (size_t)MAX_STATUS_SIZE);
+
+    for (size_t at = 0; at < size;) {
+        g_autoptr(GBytes) rest = g_bytes_new_from_bytes(status, at, size - at);
+        g_autoptr(MimePart) fields = mime_scan_headers(rest, NULL);
+        const char *line_end = memchr(text + at, '\n', size - at);
+
+        if (fields == NULL)
+            return;
+        if (is_delivery_status(part))
+            read_delivery(report, fields);
+        else
+            read_disposition(report->message->props, fields);
+        at = MAX(at + fields->body, line_end != NULL ? (size_t)(line_end - text) + 1 : size);
+    }
+}
+
+static void describe_returned_mail(const MapiMessage *message)
+{
+    const MapiAttachment *last = message->attachments->pdata[message->attachments->len - 1];
+    int64_t sent;
+
+    if (last->embedded == NULL)
+        return;
+    mapi_set_string(message->props, PID_ORIGINAL_SUBJECT,
+                    mapi_get_text(last->embedded->props, PID_SUBJECT));
+    if (mapi_get_time(last->embedded->props, PID_CLIENT_SUBMIT_TIME, &sent))
+        mapi_set_time(message->props, PID_ORIGINAL_SUBMIT_TIME, sent);
+}
+
+void import_report(const Draft *draft, const MimePart *root)
+{
+    MapiMessage *message = draft->message;
+    int64_t sent;
+
+    if (strcmp(root->type, "multipart/report") != 0 || message->attachments->len == 0)
+        return;
+    Report report = {message, G_N_ELEMENTS(actions)};
+
+    for (guint i = 0; i < root->children->len; i++) {
+        if (import_is_report_status(root->children->pdata[i])) {
+            read_status(&report, root->children->pdata[i]);
+            break;
+        }
+    }
+    if (!mapi_message_is(message, "REPORT"))
+        return;
+    if (report.gravest < G_N_ELEMENTS(actions)) {
+        import_finish_people(message);
+        mapi_set_string(message->props, PID_ORIGINAL_DISPLAY_TO,
+                        mapi_get_text(message->props, PID_DISPLAY_TO));
+    }
+    if (mapi_get_time(message->props, PID_CLIENT_SUBMIT_TIME, &sent))
+        mapi_set_time(message->props, PID_REPORT_TIME, sent);
+    describe_returned_mail(message);
+}
