@@ -71,7 +71,6 @@ lib_libcore_a_SOURCES = \
 	lib/charset/charset-guess.c \
 	lib/charset/codepage.c lib/charset/codepage.h \
 	lib/charset/symbol-font.c lib/charset/symbol-font.h \
-	lib/convert/convert.c lib/convert/convert.h \
 	lib/evidence/audit.c lib/evidence/audit.h \
 	lib/evidence/canonical.c lib/evidence/canonical.h \
 	lib/evidence/dkim.c lib/evidence/dkim.h \
@@ -81,7 +80,21 @@ lib_libcore_a_SOURCES = \
 	lib/evidence/note.c lib/evidence/note.h \
 	lib/evidence/note-mail.c lib/evidence/note-mail.h \
 	lib/evidence/spelling.c lib/evidence/spelling.h \
-	lib/extract/extract.c lib/extract/extract.h \
+	lib/export/content.c lib/export/content.h \
+	lib/export/content-body.c \
+	lib/export/content-cite.c \
+	lib/export/content-files.c \
+	lib/export/content-item.c \
+	lib/export/content-private.h \
+	lib/export/content-smime.c \
+	lib/export/convert.c lib/export/convert.h \
+	lib/export/existing.c lib/export/existing.h \
+	lib/export/extract.c lib/export/extract.h \
+	lib/export/headers.c lib/export/headers.h \
+	lib/export/place.c lib/export/place.h \
+	lib/export/render.c lib/export/render.h \
+	lib/export/rewrite.c lib/export/rewrite.h \
+	lib/export/uuencoded.c lib/export/uuencoded.h \
 	lib/html/cited.c \
 	lib/html/entity.c \
 	lib/html/html.h \
@@ -176,9 +189,6 @@ lib_libcore_a_SOURCES = \
 	lib/original/source.c lib/original/source.h \
 	lib/original/texts.c lib/original/texts.h \
 	lib/original/write.c \
-	lib/rewrite/existing.c lib/rewrite/existing.h \
-	lib/rewrite/place.c lib/rewrite/place.h \
-	lib/rewrite/rewrite.c lib/rewrite/rewrite.h \
 	lib/rtf/compress.c \
 	lib/rtf/document.c lib/rtf/document.h \
 	lib/rtf/encapsulate.c \
@@ -216,16 +226,6 @@ lib_libcore_a_SOURCES = \
 	lib/tnef/write-attribute.c \
 	lib/tnef/write-props.c \
 	lib/tnef/writer.h \
-	lib/to-mime/content.c lib/to-mime/content.h \
-	lib/to-mime/content-body.c \
-	lib/to-mime/content-cite.c \
-	lib/to-mime/content-files.c \
-	lib/to-mime/content-item.c \
-	lib/to-mime/content-private.h \
-	lib/to-mime/content-smime.c \
-	lib/to-mime/headers.c lib/to-mime/headers.h \
-	lib/to-mime/render.c lib/to-mime/render.h \
-	lib/to-mime/uuencoded.c lib/to-mime/uuencoded.h \
 	lib/util/address.h \
 	lib/util/base64.c lib/util/base64.h \
 	lib/util/batch.c lib/util/batch.h \

@@ -2,13 +2,13 @@
 #include <mailscribe/convert.h>
 
 #include "api/guard.h"
-#include "convert/convert.h"
-#include "extract/extract.h"
+#include "export/convert.h"
+#include "export/extract.h"
+#include "export/rewrite.h"
 #include "import/load.h"
 #include "import/sniff.h"
 #include "inspect/inspect.h"
 #include "mime/wire-form.h"
-#include "rewrite/rewrite.h"
 
 MailscribeFormat mailscribe_detect(GBytes *input)
 {

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "charset/charset.h"
-#include "convert/convert.h"
+#include "export/convert.h"
 #include "html/html.h"
 #include "import/load.h"
 #include "import/sniff.h"

@@ -2,10 +2,10 @@
 #include <string.h>
 
 #include "calendar/calendar.h"
+#include "export/content-private.h"
 #include "import/insert.h"
 #include "import/load.h"
 #include "import/locate.h"
-#include "to-mime/content-private.h"
 #include "util/report.h"
 #include "util/text.h"
 

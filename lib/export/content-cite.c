@@ -1,9 +1,9 @@
 /* Ties the pictures that HTML shows to their files. See content.h and content-private.h. */
 #include <string.h>
 
+#include "export/content-private.h"
 #include "html/html.h"
 #include "import/insert.h"
-#include "to-mime/content-private.h"
 #include "util/checksum.h"
 #include "util/text.h"
 

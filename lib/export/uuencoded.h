@@ -1,6 +1,6 @@
 /* Plain text with a uuencoded WINMAIL.DAT, as mail was sent before MIME. */
-#ifndef TO_MIME_UUENCODED_H
-#define TO_MIME_UUENCODED_H
+#ifndef EXPORT_UUENCODED_H
+#define EXPORT_UUENCODED_H
 
 #include "import/locate.h"
 #include "mime/entity.h"

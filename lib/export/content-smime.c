@@ -1,7 +1,7 @@
 /* S/MIME messages, whose one attachment is the real mail (MS-OXOSMIME). See content-private.h. */
 #include <string.h>
 
-#include "to-mime/content-private.h"
+#include "export/content-private.h"
 #include "util/text.h"
 
 #define PKCS "\x2A\x86\x48\x86\xF7\x0D\x01"

@@ -3,8 +3,8 @@
  * attached twice and a second conversion changes nothing. No header can claim that the work is
  * done.
  */
-#ifndef REWRITE_EXISTING_H
-#define REWRITE_EXISTING_H
+#ifndef EXPORT_EXISTING_H
+#define EXPORT_EXISTING_H
 
 #include "mime/entity.h"
 

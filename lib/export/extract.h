@@ -1,6 +1,6 @@
 /* The bodies and attachments of any input, as files. Of a journal record, those of its original. */
-#ifndef EXTRACT_EXTRACT_H
-#define EXTRACT_EXTRACT_H
+#ifndef EXPORT_EXTRACT_H
+#define EXPORT_EXTRACT_H
 
 #include <mailscribe/convert.h>
 

@@ -1,6 +1,6 @@
 /* The body, with the pictures and objects of RTF in their places. See content-private.h. */
+#include "export/content-private.h"
 #include "tnef/tnef.h"
-#include "to-mime/content-private.h"
 #include "util/checksum.h"
 
 enum {

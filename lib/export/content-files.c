@@ -2,11 +2,11 @@
 #include <string.h>
 
 #include "charset/charset.h"
+#include "export/content-private.h"
+#include "export/headers.h"
 #include "import/load.h"
 #include "mime/filetype.h"
 #include "tnef/tnef.h"
-#include "to-mime/content-private.h"
-#include "to-mime/headers.h"
 #include "util/limit.h"
 #include "util/report.h"
 #include "util/text.h"

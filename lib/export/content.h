@@ -3,8 +3,8 @@
  * taken off. It is the step between the model and both MIME and extraction. File data is shared
  * with the model, which need not outlive it.
  */
-#ifndef TO_MIME_CONTENT_H
-#define TO_MIME_CONTENT_H
+#ifndef EXPORT_CONTENT_H
+#define EXPORT_CONTENT_H
 
 #include "import/best-body.h"
 #include "mapi/message.h"

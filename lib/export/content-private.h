@@ -1,9 +1,9 @@
 /* What the files that build a Content share. Functions with `error` fail only past a limit. */
-#ifndef TO_MIME_CONTENT_PRIVATE_H
-#define TO_MIME_CONTENT_PRIVATE_H
+#ifndef EXPORT_CONTENT_PRIVATE_H
+#define EXPORT_CONTENT_PRIVATE_H
 
+#include "export/content.h"
 #include "ole/ole.h"
-#include "to-mime/content.h"
 
 typedef struct {
     ContentJob *job;

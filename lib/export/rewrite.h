@@ -1,6 +1,6 @@
 /* Replaces the TNEF in a mail with MIME, and leaves every other byte as it is. */
-#ifndef REWRITE_REWRITE_H
-#define REWRITE_REWRITE_H
+#ifndef EXPORT_REWRITE_H
+#define EXPORT_REWRITE_H
 
 #include <mailscribe/convert.h>
 

@@ -1,9 +1,9 @@
 /* See place.h. */
-#include "rewrite/place.h"
+#include "export/place.h"
 
+#include "export/render.h"
 #include "import/insert.h"
 #include "import/locate.h"
-#include "to-mime/render.h"
 #include "util/text.h"
 
 static bool has_file(Existing *existing, const Content *content, const ContentFile *file)

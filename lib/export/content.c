@@ -2,13 +2,13 @@
 #include <string.h>
 
 #include "charset/charset.h"
+#include "export/content-private.h"
+#include "export/uuencoded.h"
 #include "html/html.h"
 #include "import/file-set.h"
 #include "import/load.h"
 #include "import/merge.h"
 #include "tnef/tnef.h"
-#include "to-mime/content-private.h"
-#include "to-mime/uuencoded.h"
 #include "util/limit.h"
 #include "util/report.h"
 #include "util/text.h"

@@ -1,5 +1,5 @@
 /* See existing.h. Each table is built when it is first asked. */
-#include "rewrite/existing.h"
+#include "export/existing.h"
 
 #include <nettle/sha2.h>
 #include <string.h>

@@ -1,6 +1,6 @@
 /* Chooses the reader and the writer that turn one format into another. */
-#ifndef CONVERT_CONVERT_H
-#define CONVERT_CONVERT_H
+#ifndef EXPORT_CONVERT_H
+#define EXPORT_CONVERT_H
 
 #include <mailscribe/convert.h>
 

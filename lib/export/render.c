@@ -1,5 +1,5 @@
 /* See render.h. */
-#include "to-mime/render.h"
+#include "export/render.h"
 
 #include <string.h>
 

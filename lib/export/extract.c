@@ -1,12 +1,12 @@
 /* See extract.h. */
-#include "extract/extract.h"
+#include "export/extract.h"
 
 #include <string.h>
 
 #include "charset/charset.h"
+#include "export/render.h"
 #include "import/load.h"
 #include "journal/read.h"
-#include "to-mime/render.h"
 #include "util/limit.h"
 #include "util/text.h"
 

@@ -1,12 +1,12 @@
 /* See uuencoded.h. */
-#include "to-mime/uuencoded.h"
+#include "export/uuencoded.h"
 
 #include <string.h>
 
 #include "charset/charset.h"
+#include "export/content-private.h"
+#include "export/render.h"
 #include "import/sniff.h"
-#include "to-mime/content-private.h"
-#include "to-mime/render.h"
 #include "util/text.h"
 
 static bool holds_tnef(const GPtrArray *blocks)

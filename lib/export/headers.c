@@ -1,5 +1,5 @@
 /* See headers.h. */
-#include "to-mime/headers.h"
+#include "export/headers.h"
 
 #include <string.h>
 

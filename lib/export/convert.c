@@ -1,13 +1,13 @@
 /* See convert.h. */
-#include "convert/convert.h"
+#include "export/convert.h"
 
 #include "charset/charset.h"
+#include "export/headers.h"
+#include "export/render.h"
+#include "export/rewrite.h"
 #include "import/load.h"
 #include "msg/msg.h"
-#include "rewrite/rewrite.h"
 #include "tnef/tnef.h"
-#include "to-mime/headers.h"
-#include "to-mime/render.h"
 #include "util/limit.h"
 #include "util/report.h"
 

@@ -2,17 +2,17 @@
  * Mail with TNEF into plain MIME: finds the TNEF of each message, attached ones included, and
  * decides what may be converted. place.c builds the new parts and splice.c writes them.
  */
-#include "rewrite/rewrite.h"
+#include "export/rewrite.h"
 
 #include <inttypes.h>
 #include <string.h>
 
+#include "export/place.h"
+#include "export/render.h"
+#include "export/uuencoded.h"
 #include "import/load.h"
 #include "import/sniff.h"
 #include "mime/wire-form.h"
-#include "rewrite/place.h"
-#include "to-mime/render.h"
-#include "to-mime/uuencoded.h"
 #include "util/base64.h"
 #include "util/limit.h"
 #include "util/report.h"

@@ -1,11 +1,11 @@
 /* Renders the result of from-mime/merge.h as MIME parts, in the message around the TNEF. */
-#ifndef REWRITE_PLACE_H
-#define REWRITE_PLACE_H
+#ifndef EXPORT_PLACE_H
+#define EXPORT_PLACE_H
 
+#include "export/content.h"
+#include "export/existing.h"
 #include "import/merge.h"
 #include "mime/splice.h"
-#include "rewrite/existing.h"
-#include "to-mime/content.h"
 
 /* One message, with all its TNEF parts. Everything is borrowed. */
 typedef struct {

@@ -1,6 +1,6 @@
 /* The headers of a mail that exists only as a MAPI message. */
-#ifndef TO_MIME_HEADERS_H
-#define TO_MIME_HEADERS_H
+#ifndef EXPORT_HEADERS_H
+#define EXPORT_HEADERS_H
 
 #include "mapi/message.h"
 

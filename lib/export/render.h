@@ -1,9 +1,9 @@
 /* Content as MIME, in the tree that mail clients expect. The caller owns every result. */
-#ifndef TO_MIME_RENDER_H
-#define TO_MIME_RENDER_H
+#ifndef EXPORT_RENDER_H
+#define EXPORT_RENDER_H
 
+#include "export/content.h"
 #include "mime/entity.h"
-#include "to-mime/content.h"
 
 Entity *render_file(const ContentFile *file);
 /* A winmail.dat. `charset` is the label that it had, or NULL. */
