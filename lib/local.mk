@@ -23,13 +23,6 @@ pkginclude_HEADERS = \
 pkgconfig_DATA = lib/mailscribe.pc
 
 lib_libcore_a_SOURCES = \
-	lib/api/convert.c \
-	lib/api/core.c \
-	lib/api/evidence.c \
-	lib/api/guard.h \
-	lib/api/init.c \
-	lib/api/journal.c \
-	lib/api/search.c \
 	lib/calendar/calendar.h \
 	lib/calendar/clock.c lib/calendar/clock.h \
 	lib/calendar/codes.h \
@@ -71,6 +64,7 @@ lib_libcore_a_SOURCES = \
 	lib/charset/charset-guess.c \
 	lib/charset/codepage.c lib/charset/codepage.h \
 	lib/charset/symbol-font.c lib/charset/symbol-font.h \
+	lib/evidence/api.c \
 	lib/evidence/audit.c lib/evidence/audit.h \
 	lib/evidence/canonical.c lib/evidence/canonical.h \
 	lib/evidence/dkim.c lib/evidence/dkim.h \
@@ -80,6 +74,7 @@ lib_libcore_a_SOURCES = \
 	lib/evidence/note.c lib/evidence/note.h \
 	lib/evidence/note-mail.c lib/evidence/note-mail.h \
 	lib/evidence/spelling.c lib/evidence/spelling.h \
+	lib/export/api.c \
 	lib/export/content.c lib/export/content.h \
 	lib/export/content-body.c \
 	lib/export/content-cite.c \
@@ -111,6 +106,7 @@ lib_libcore_a_SOURCES = \
 	lib/import/flowed.c \
 	lib/import/headers.c \
 	lib/import/import.h \
+	lib/import/init.c \
 	lib/import/insert.c lib/import/insert.h \
 	lib/import/invitation.c \
 	lib/import/letters.c lib/import/letters.h \
@@ -129,6 +125,7 @@ lib_libcore_a_SOURCES = \
 	lib/inspect/inspect.c lib/inspect/inspect.h \
 	lib/inspect/inspect-message.c \
 	lib/inspect/inspect-text.c \
+	lib/journal/api.c \
 	lib/journal/format.h \
 	lib/journal/lines.c lib/journal/lines.h \
 	lib/journal/original.c lib/journal/original.h \
@@ -209,6 +206,7 @@ lib_libcore_a_SOURCES = \
 	lib/rtf/table.c lib/rtf/table.h \
 	lib/rtf/text.c \
 	lib/rtf/token.c lib/rtf/token.h \
+	lib/search/api.c \
 	lib/search/full-text.c lib/search/full-text.h \
 	lib/search/match.c \
 	lib/search/person.c lib/search/person.h \
@@ -230,7 +228,9 @@ lib_libcore_a_SOURCES = \
 	lib/util/base64.c lib/util/base64.h \
 	lib/util/batch.c lib/util/batch.h \
 	lib/util/checksum.c lib/util/checksum.h \
+	lib/util/core.c \
 	lib/util/cursor.c lib/util/cursor.h \
+	lib/util/guard.h \
 	lib/util/io.c lib/util/io.h \
 	lib/util/lazy.c lib/util/lazy.h \
 	lib/util/limit.c lib/util/limit.h \

@@ -2,9 +2,9 @@
 #include <mailscribe/evidence.h>
 #include <string.h>
 
-#include "api/guard.h"
 #include "evidence/audit.h"
 #include "evidence/note-mail.h"
+#include "util/guard.h"
 
 MailscribeKey *mailscribe_key_new(const char *node, const uint8_t seed[MAILSCRIBE_SEED_SIZE],
                                   GError **error)

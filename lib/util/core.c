@@ -1,7 +1,7 @@
 /* See <mailscribe/core.h>. */
 #include <mailscribe/core.h>
 
-#include "api/guard.h"
+#include "util/guard.h"
 #include "util/io.h"
 #include "util/text.h"
 

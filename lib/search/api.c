@@ -1,8 +1,8 @@
 /* See <mailscribe/search.h>. */
 #include <mailscribe/search.h>
 
-#include "api/guard.h"
 #include "search/query.h"
+#include "util/guard.h"
 
 MailscribeQuery *mailscribe_query_new(void)
 {

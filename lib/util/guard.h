@@ -2,8 +2,8 @@
  * Checks the arguments of the installed functions. A function that takes a GError reports a bad
  * argument through it. The others use GLib's g_return_if_fail, which logs the caller's bug.
  */
-#ifndef API_GUARD_H
-#define API_GUARD_H
+#ifndef UTIL_GUARD_H
+#define UTIL_GUARD_H
 
 #include "util/report.h"
 

@@ -1,7 +1,6 @@
 /* See <mailscribe/convert.h>. */
 #include <mailscribe/convert.h>
 
-#include "api/guard.h"
 #include "export/convert.h"
 #include "export/extract.h"
 #include "export/rewrite.h"
@@ -9,6 +8,7 @@
 #include "import/sniff.h"
 #include "inspect/inspect.h"
 #include "mime/wire-form.h"
+#include "util/guard.h"
 
 MailscribeFormat mailscribe_detect(GBytes *input)
 {

@@ -1,9 +1,9 @@
 /* See <mailscribe/journal.h>. */
 #include <mailscribe/journal.h>
 
-#include "api/guard.h"
 #include "journal/original.h"
 #include "journal/write.h"
+#include "util/guard.h"
 
 static void recipient_free(gpointer data)
 {
