@@ -71,30 +71,14 @@ milter_libdaemon_a_SOURCES = \
 	milter/daemon/summary.c milter/daemon/summary.h \
 	milter/daemon/transaction.c milter/daemon/transaction.h \
 	milter/deliver/attempt.c milter/deliver/attempt.h \
-	milter/deliver/compress.c milter/deliver/compress.h \
 	milter/deliver/deliver.c milter/deliver/deliver.h \
 	milter/deliver/deliver-private.h \
 	milter/deliver/dispatch.c \
-	milter/deliver/dns.c milter/deliver/dns.h \
-	milter/deliver/dot-stuffing.c milter/deliver/dot-stuffing.h \
-	milter/deliver/maildir.c milter/deliver/maildir.h \
 	milter/deliver/manifest.c milter/deliver/manifest.h \
-	milter/deliver/mx.c milter/deliver/mx.h \
 	milter/deliver/queue.c milter/deliver/queue.h \
 	milter/deliver/render.c milter/deliver/render.h \
 	milter/deliver/route.c milter/deliver/route.h \
-	milter/deliver/s3.c milter/deliver/s3.h \
-	milter/deliver/s3-list.c milter/deliver/s3-list.h \
-	milter/deliver/s3-request.c milter/deliver/s3-request.h \
-	milter/deliver/s3-sign.c milter/deliver/s3-sign.h \
-	milter/deliver/s3-xml.c milter/deliver/s3-xml.h \
 	milter/deliver/scan.c \
-	milter/deliver/smtp.c milter/deliver/smtp.h \
-	milter/deliver/smtp-session.c milter/deliver/smtp-session.h \
-	milter/deliver/smtp-stream.c milter/deliver/smtp-stream.h \
-	milter/deliver/smtp-transaction.c milter/deliver/smtp-transaction.h \
-	milter/deliver/transfer.c milter/deliver/transfer.h \
-	milter/deliver/transport.c milter/deliver/transport.h \
 	milter/policy/canonical.c milter/policy/canonical.h \
 	milter/policy/coverage.c milter/policy/coverage.h \
 	milter/policy/expand.c milter/policy/expand.h \
@@ -127,6 +111,22 @@ milter_libdaemon_a_SOURCES = \
 	milter/spool/spool.c milter/spool/spool.h \
 	milter/spool/spool-private.h \
 	milter/spool/store.c milter/spool/store.h \
+	milter/transport/compress.c milter/transport/compress.h \
+	milter/transport/dns.c milter/transport/dns.h \
+	milter/transport/dot-stuffing.c milter/transport/dot-stuffing.h \
+	milter/transport/maildir.c milter/transport/maildir.h \
+	milter/transport/mx.c milter/transport/mx.h \
+	milter/transport/s3.c milter/transport/s3.h \
+	milter/transport/s3-list.c milter/transport/s3-list.h \
+	milter/transport/s3-request.c milter/transport/s3-request.h \
+	milter/transport/s3-sign.c milter/transport/s3-sign.h \
+	milter/transport/s3-xml.c milter/transport/s3-xml.h \
+	milter/transport/smtp.c milter/transport/smtp.h \
+	milter/transport/smtp-session.c milter/transport/smtp-session.h \
+	milter/transport/smtp-stream.c milter/transport/smtp-stream.h \
+	milter/transport/smtp-transaction.c milter/transport/smtp-transaction.h \
+	milter/transport/transfer.c milter/transport/transfer.h \
+	milter/transport/transport.c milter/transport/transport.h \
 	milter/util/disk.c milter/util/disk.h \
 	milter/util/encoding.c milter/util/encoding.h \
 	milter/util/failure.c milter/util/failure.h \

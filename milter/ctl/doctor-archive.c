@@ -3,9 +3,9 @@
 
 #include <string.h>
 
-#include "deliver/s3-list.h"
-#include "deliver/s3.h"
-#include "deliver/smtp.h"
+#include "transport/s3-list.h"
+#include "transport/s3.h"
+#include "transport/smtp.h"
 
 enum {
     PROBE_SECONDS = 15

@@ -5,8 +5,8 @@
 
 #include "ctl/commands.h"
 #include "ctl/mirror.h"
-#include "deliver/s3.h"
 #include "mailbox/parallel.h"
+#include "transport/s3.h"
 #include "util/period.h"
 #include "util/utc.h"
 

@@ -8,7 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "deliver/s3.h"
+#include "transport/s3.h"
 #include "util/checksum.h"
 #include "util/disk.h"
 

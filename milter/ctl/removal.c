@@ -11,9 +11,9 @@
 #include "ctl/commands.h"
 #include "ctl/custody.h"
 #include "ctl/entries.h"
-#include "deliver/transport.h"
 #include "mailbox/archive.h"
 #include "seal/node-key.h"
+#include "transport/transport.h"
 #include "util/period.h"
 #include "util/utc.h"
 

@@ -1,8 +1,8 @@
 /* See manifest.h. */
 #include "deliver/manifest.h"
 
-#include "deliver/transfer.h"
-#include "deliver/transport.h"
+#include "transport/transfer.h"
+#include "transport/transport.h"
 
 enum {
     STAMP_TIMEOUT_SECONDS = 15,

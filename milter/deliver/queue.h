@@ -7,8 +7,8 @@
 #ifndef DELIVER_QUEUE_H
 #define DELIVER_QUEUE_H
 
-#include "deliver/transport.h"
 #include "spool/entry.h"
+#include "transport/transport.h"
 
 #define QUEUE_NEVER G_MAXINT64
 

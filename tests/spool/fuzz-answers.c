@@ -1,7 +1,7 @@
 /* Reads any bytes as the answer of a name server, and as an S3 listing. */
-#include "deliver/dns.h"
-#include "deliver/s3-list.h"
 #include "fuzz/fuzz.h"
+#include "transport/dns.h"
+#include "transport/s3-list.h"
 
 void fuzz_seeds(GPtrArray *seeds)
 {

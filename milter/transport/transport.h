@@ -1,0 +1,50 @@
+/* Sends one record or manifest to a destination of any kind. */
+#ifndef TRANSPORT_TRANSPORT_H
+#define TRANSPORT_TRANSPORT_H
+
+#include "config/config.h"
+#include "util/rope.h"
+
+/* Those that say more about the message come first. */
+typedef enum {
+    SEND_DELIVERED,
+    SEND_REFUSED,       /* permanently */
+    SEND_TOO_LARGE,     /* permanently, though a smaller form of it might pass */
+    SEND_DEFERRED,      /* this message must wait, though another might pass */
+    SEND_MISCONFIGURED, /* no message will pass until our settings or the archive's are mended */
+    SEND_UNREACHABLE,   /* no message would pass now */
+} SendResult;
+
+/* True if the result is about the destination, and not about the message. */
+static inline bool send_result_pauses(SendResult result)
+{
+    return result == SEND_MISCONFIGURED || result == SEND_UNREACHABLE;
+}
+
+/* A message for an archive. All members are borrowed. */
+typedef struct {
+    const ConfigDestination *destination;
+    const char *sender;   /* MAIL FROM; empty for the null sender */
+    const char *address;  /* RCPT TO */
+    const char *hostname; /* of this node */
+    const char *node;     /* that received the mail, for an object's name; NULL for `hostname` */
+    const char *id;       /* unique, the same on every attempt, and usable in a file name */
+    int64_t time;         /* Unix time, the same on every attempt: for a record, its receipt */
+    bool is_manifest;     /* manifests are filed apart from records, where the transport can */
+    const Rope *content;
+} Outgoing;
+
+/* Keeps a connection open between messages. One thread uses it at a time. */
+typedef struct TransportClient TransportClient;
+
+/* Every wait ends soon after `*abandon` is set. The caller owns the result. */
+TransportClient *transport_client_new(const int *abandon);
+void transport_client_free(TransportClient *client);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(TransportClient, transport_client_free)
+
+/* Describes the result in `detail`, whose text may come from a server. */
+SendResult transport_send(TransportClient *client, const Outgoing *outgoing, GString *detail);
+/* transport_send on a connection of its own, which it closes. */
+SendResult transport_send_once(const Outgoing *outgoing, const int *abandon, GString *detail);
+
+#endif
