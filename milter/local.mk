@@ -22,45 +22,25 @@ milter_libdaemon_a_SOURCES = \
 	milter/config/syntax.c milter/config/syntax.h \
 	milter/config/tables.c milter/config/tables.h \
 	milter/config/value.c milter/config/value.h \
-	milter/ctl/access.c milter/ctl/access.h \
-	milter/ctl/backup.c milter/ctl/backup.h \
-	milter/ctl/client.c milter/ctl/client.h \
 	milter/ctl/commands.h \
-	milter/ctl/config-edit.c milter/ctl/config-edit.h \
 	milter/ctl/custody.c milter/ctl/custody.h \
-	milter/ctl/doctor.c milter/ctl/doctor.h \
-	milter/ctl/doctor-agreement.c \
-	milter/ctl/doctor-archive.c \
-	milter/ctl/doctor-daemon.c \
-	milter/ctl/doctor-holes.c \
-	milter/ctl/doctor-milters.c \
-	milter/ctl/doctor-order.c \
-	milter/ctl/doctor-sendmail.c \
 	milter/ctl/entries.c milter/ctl/entries.h \
 	milter/ctl/erase.c \
 	milter/ctl/explain.c \
 	milter/ctl/fetch.c \
 	milter/ctl/key.c \
-	milter/ctl/milter-entry.c milter/ctl/milter-entry.h \
-	milter/ctl/milter-list.c milter/ctl/milter-list.h \
-	milter/ctl/milter-order.c milter/ctl/milter-order.h \
 	milter/ctl/mirror.c milter/ctl/mirror.h \
-	milter/ctl/plan.c milter/ctl/plan.h \
-	milter/ctl/port-owner.c milter/ctl/port-owner.h \
-	milter/ctl/postfix-edit.c milter/ctl/postfix-edit.h \
 	milter/ctl/prune.c \
 	milter/ctl/queue.c \
 	milter/ctl/relay.c \
 	milter/ctl/removal.c milter/ctl/removal.h \
 	milter/ctl/requeue.c \
 	milter/ctl/seal.c \
-	milter/ctl/setup.c \
 	milter/ctl/show.c \
 	milter/ctl/status.c \
-	milter/ctl/survey.c milter/ctl/survey.h \
-	milter/ctl/table-source.c milter/ctl/table-source.h \
 	milter/daemon/account.c milter/daemon/account.h \
 	milter/daemon/callbacks.c milter/daemon/callbacks.h \
+	milter/daemon/client.c milter/daemon/client.h \
 	milter/daemon/control.c milter/daemon/control.h \
 	milter/daemon/finish.c milter/daemon/finish.h \
 	milter/daemon/inflight.c milter/daemon/inflight.h \
@@ -105,6 +85,26 @@ milter_libdaemon_a_SOURCES = \
 	milter/seal/sealer-private.h \
 	milter/seal/stamp.c milter/seal/stamp.h \
 	milter/seal/state-file.c milter/seal/state-file.h \
+	milter/setup/access.c milter/setup/access.h \
+	milter/setup/backup.c milter/setup/backup.h \
+	milter/setup/config-edit.c milter/setup/config-edit.h \
+	milter/setup/doctor.c milter/setup/doctor.h \
+	milter/setup/doctor-agreement.c \
+	milter/setup/doctor-archive.c \
+	milter/setup/doctor-daemon.c \
+	milter/setup/doctor-holes.c \
+	milter/setup/doctor-milters.c \
+	milter/setup/doctor-order.c \
+	milter/setup/doctor-sendmail.c \
+	milter/setup/milter-entry.c milter/setup/milter-entry.h \
+	milter/setup/milter-list.c milter/setup/milter-list.h \
+	milter/setup/milter-order.c milter/setup/milter-order.h \
+	milter/setup/plan.c milter/setup/plan.h \
+	milter/setup/port-owner.c milter/setup/port-owner.h \
+	milter/setup/postfix-edit.c milter/setup/postfix-edit.h \
+	milter/setup/setup.c milter/setup/setup.h \
+	milter/setup/survey.c milter/setup/survey.h \
+	milter/setup/table-source.c milter/setup/table-source.h \
 	milter/spool/draft.c \
 	milter/spool/entry.c milter/spool/entry.h \
 	milter/spool/rule.c milter/spool/rule.h \
@@ -134,6 +134,7 @@ milter_libdaemon_a_SOURCES = \
 	milter/util/log.c milter/util/log.h \
 	milter/util/metrics.c milter/util/metrics.h \
 	milter/util/quantity.c milter/util/quantity.h \
+	milter/util/terminal.c milter/util/terminal.h \
 	milter/util/textfile.c milter/util/textfile.h \
 	milter/util/utc.c milter/util/utc.h \
 	milter/util/watched.c milter/util/watched.h \

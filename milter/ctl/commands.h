@@ -6,6 +6,7 @@
 #define CTL_COMMANDS_H
 
 #include "config/config.h"
+#include "util/terminal.h"
 
 int ctl_status(Config *config, int argc, char **argv);
 int ctl_metrics(Config *config, int argc, char **argv);
@@ -20,20 +21,5 @@ int ctl_key(Config *config, int argc, char **argv);
 int ctl_seal(Config *config, int argc, char **argv);
 int ctl_prune(Config *config, int argc, char **argv);
 int ctl_erase(Config *config, int argc, char **argv);
-int ctl_doctor(Config *config, int argc, char **argv);
-int ctl_setup(Config *config, int argc, char **argv);
-
-/* Prints one line on standard error, made safe for a terminal, and returns `status`. */
-int ctl_fail(int status, const char *format, ...) G_GNUC_PRINTF(2, 3);
-/* Prints one line on standard output, made safe for a terminal. */
-void ctl_print(const char *format, ...) G_GNUC_PRINTF(1, 2);
-/* As ctl_print for each line of `text`, with `prefix` before it. */
-void ctl_print_lines(const char *prefix, const char *text);
-
-/*
- * Takes `options`, which may be NULL, out of the arguments, and answers --help. `operands` names
- * the others in the help; if it is NULL there must be none. On false, return EX_USAGE.
- */
-bool ctl_parse_options(const GOptionEntry *options, const char *operands, int *argc, char ***argv);
 
 #endif

@@ -2,9 +2,9 @@
 #include <stdio.h>
 #include <sysexits.h>
 
-#include "ctl/client.h"
 #include "ctl/commands.h"
 #include "ctl/entries.h"
+#include "daemon/client.h"
 #include "seal/node-key.h"
 
 static void print_dns_record(const Config *config, const NodeKey *key)

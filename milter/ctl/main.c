@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <sysexits.h>
 
-#define PROGRAM "mailscribe-ctl"
+#include "setup/setup.h"
 
 typedef struct {
     const char *name;
@@ -32,56 +32,6 @@ static const Command commands[] = {
     {"setup", ctl_setup, "Print the changes that connect Postfix to the daemon, or make them"},
     {NULL, NULL, NULL},
 };
-
-G_GNUC_PRINTF(3, 0)
-static void print_line(FILE *stream, const char *prefix, const char *format, va_list arguments)
-{
-    g_autofree char *text = g_strdup_vprintf(format, arguments);
-    g_autofree char *line = mailscribe_printable(text);
-
-    fprintf(stream, "%s%s\n", prefix, line);
-}
-
-int ctl_fail(int status, const char *format, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    print_line(stderr, PROGRAM ": ", format, arguments);
-    va_end(arguments);
-    return status;
-}
-
-void ctl_print(const char *format, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    print_line(stdout, "", format, arguments);
-    va_end(arguments);
-}
-
-void ctl_print_lines(const char *prefix, const char *text)
-{
-    g_auto(GStrv) lines = g_strsplit(text, "\n", -1);
-
-    for (char **line = lines; *line != NULL; line++)
-        ctl_print("%s%s", prefix, *line);
-}
-
-bool ctl_parse_options(const GOptionEntry *options, const char *operands, int *argc, char ***argv)
-{
-    g_autoptr(GOptionContext) context = g_option_context_new(operands);
-    g_autoptr(GError) error = NULL;
-
-    if (options != NULL)
-        g_option_context_add_main_entries(context, options, NULL);
-    if (!g_option_context_parse(context, argc, argv, &error))
-        return ctl_fail(false, "%s", error->message);
-    if (operands == NULL && *argc > 1)
-        return ctl_fail(false, "%s: unexpected argument \"%s\"", (*argv)[0], (*argv)[1]);
-    return true;
-}
 
 static char *list_commands(void)
 {
@@ -129,7 +79,7 @@ int main(int argc, char **argv)
     g_autoptr(GError) error = NULL;
 
     setlocale(LC_CTYPE, "");
-    g_set_prgname(PROGRAM);
+    g_set_prgname(CTL_PROGRAM);
     mailscribe_init();
     g_option_context_set_summary(context, summary);
     g_option_context_set_strict_posix(context, TRUE);
@@ -137,7 +87,7 @@ int main(int argc, char **argv)
     if (!g_option_context_parse(context, &argc, &argv, &error))
         return ctl_fail(EX_USAGE, "%s; try --help", error->message);
     if (version) {
-        ctl_print(PROGRAM " %s", mailscribe_version());
+        ctl_print(CTL_PROGRAM " %s", mailscribe_version());
         return EX_OK;
     }
     if (argc < 2)

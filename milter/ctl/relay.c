@@ -2,8 +2,8 @@
 #include <stdio.h>
 #include <sysexits.h>
 
-#include "ctl/client.h"
 #include "ctl/commands.h"
+#include "daemon/client.h"
 
 static int relay(const Config *config, const char *request, int argc, char **argv)
 {

@@ -2,9 +2,9 @@
 #include <inttypes.h>
 #include <sysexits.h>
 
-#include "ctl/client.h"
 #include "ctl/commands.h"
 #include "ctl/entries.h"
+#include "daemon/client.h"
 
 typedef struct {
     const Store *store;

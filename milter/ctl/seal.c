@@ -1,9 +1,9 @@
 /* mailscribe-ctl seal: has the next manifests made now, and waits until they are delivered. */
 #include <sysexits.h>
 
-#include "ctl/client.h"
 #include "ctl/commands.h"
 #include "ctl/entries.h"
+#include "daemon/client.h"
 
 enum {
     MAX_WAIT_MICROSECONDS = 60 * G_USEC_PER_SEC,

@@ -4,8 +4,8 @@
 #include <stdio.h>
 #include <sysexits.h>
 
-#include "ctl/client.h"
 #include "ctl/commands.h"
+#include "daemon/client.h"
 #include "policy/lists.h"
 
 enum {

@@ -1,0 +1,111 @@
+/* See access.h. */
+#include "setup/access.h"
+
+#include "policy/lists.h"
+#include "util/disk.h"
+
+#include <errno.h>
+#include <grp.h>
+#include <pwd.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum {
+    CHILD_CANNOT_TELL = 255
+};
+
+/* For a child process. Its chroot needs root, and so comes before the change of user. */
+static bool enter(const AccessContext *context, const struct passwd *account)
+{
+    bool change = account->pw_uid != geteuid();
+
+    if (change && (initgroups(account->pw_name, account->pw_gid) != 0 || setgid(account->pw_gid)))
+        return false;
+    if (context->folder != NULL && chdir(context->folder) != 0)
+        return false;
+    if (context->root != NULL && (chroot(context->root) != 0 || chdir("/") != 0))
+        return false;
+    return !change || setuid(account->pw_uid) == 0;
+}
+
+/* As fork, with the child in `context`. */
+static pid_t fork_into(const AccessContext *context)
+{
+    const struct passwd *account = getpwnam(context->user);
+    pid_t child = account != NULL ? fork() : -1;
+
+    if (child == 0 && !enter(context, account))
+        _exit(CHILD_CANNOT_TELL);
+    return child;
+}
+
+/* The child's exit status, or ACCESS_UNKNOWN. */
+static int result_of(pid_t child)
+{
+    int status;
+
+    if (child < 0 || waitpid(child, &status, 0) != child || !WIFEXITED(status) ||
+        WEXITSTATUS(status) == CHILD_CANNOT_TELL)
+        return ACCESS_UNKNOWN;
+    return WEXITSTATUS(status);
+}
+
+int access_from(const AccessContext *context, const char *path, int mode)
+{
+    pid_t child = fork_into(context);
+
+    if (child == 0)
+        _exit(access(path, mode) == 0 ? 0 : errno);
+    return result_of(child);
+}
+
+GStrv access_try_tables(const char *user, const Config *config)
+{
+    g_auto(DiskFd) report = memfd_create("failures", MFD_CLOEXEC);
+    pid_t child = report >= 0 ? fork_into(&(AccessContext){.user = user, .folder = "/"}) : -1;
+
+    if (child == 0) {
+        const GPtrArray *failures = lists_table_failures(config);
+
+        for (guint i = 0; i < failures->len; i++)
+            dprintf(report, "%s%s", i > 0 ? "\n" : "", (const char *)failures->pdata[i]);
+        _exit(0);
+    }
+    if (result_of(child) != 0)
+        return NULL;
+
+    const size_t size = (size_t)MAX(lseek(report, 0, SEEK_END), 0);
+    g_autofree char *text = g_malloc0(size + 1);
+
+    return disk_read(report, text, size, 0) ? g_strsplit(text, "\n", -1) : NULL;
+}
+
+/* Files with a database's password are usually root:postfix and 0640. */
+char *access_fix_for_table(const char *user, const char *failure)
+{
+    if (strstr(failure, g_strerror(EACCES)) == NULL)
+        return NULL;
+    return g_strdup_printf(
+        "let %s read that file; if it has the group postfix: usermod -aG postfix "
+        "%s && systemctl restart mailscribe",
+        user, user);
+}
+
+/* Under systemd the unit chooses the account, which then shows as the owner of state_dir. */
+char *access_daemon_user(const Config *config)
+{
+    struct stat status;
+
+    if (config->user != NULL)
+        return g_strdup(config->user);
+
+    const struct passwd *account =
+        getpwuid(stat(config->state_dir, &status) == 0 ? status.st_uid : geteuid());
+
+    return g_strdup(account != NULL ? account->pw_name : "?");
+}

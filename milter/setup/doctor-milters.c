@@ -1,0 +1,199 @@
+/* The checks of doctor for each entrance of Postfix. The fixes come from the plan. */
+#include "setup/doctor.h"
+
+#include "setup/access.h"
+#include "setup/milter-list.h"
+#include "setup/plan.h"
+#include "setup/table-source.h"
+
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+typedef struct {
+    Doctor *doctor;
+    const Survey *survey;
+    /* The fixes for the two parts of the plan; NULL where there is nothing to do. */
+    const char *lists;
+    const char *clients;
+} Checker;
+
+static bool check_permissions(const Checker *checker, const Entrance *entrance, const char *path)
+{
+    const Survey *survey = checker->survey;
+    AccessContext context = {.user = postconf_get(survey->postconf, NULL, "mail_owner"),
+                             .root = entrance->caller->chrooted ? survey->us.queue : NULL,
+                             .folder = survey->us.queue};
+    int result = access_from(&context, path, R_OK | W_OK);
+    const char *real = milter_entry_unix_path(survey->us.socket);
+
+    if (result == ACCESS_UNKNOWN)
+        doctor_say(checker->doctor, FINDING_NOTE, "run doctor as root",
+                   "Whether Postfix may open the socket was not checked.");
+    else if (result == ENOENT && access(real, F_OK) != 0)
+        doctor_say(checker->doctor, FINDING_PROBLEM, "start or restart the daemon",
+                   "The socket %s does not exist: Postfix holds back all mail until it does.",
+                   real);
+    else if (result != 0)
+        doctor_say(
+            checker->doctor, FINDING_PROBLEM,
+            result == EACCES ? "set socket_group to Postfix's group and socket_mode = 0660, "
+                               "and let that group enter the socket's folder"
+                             : "a symbolic link cannot lead out of a chroot: move the socket",
+            "Postfix's user %s cannot open the socket %s (%s), and would hold back all mail.",
+            context.user, real, g_strerror(result));
+    return result <= 0;
+}
+
+static bool check_socket(const Checker *checker, const Entrance *entrance)
+{
+    const OurSocket *us = &checker->survey->us;
+    g_autofree char *socket = milter_entry_socket(entrance->ours);
+    const char *path = milter_entry_unix_path(socket);
+    bool chrooted = entrance->caller->chrooted;
+
+    if (milter_entry_reaches_us(us, entrance->ours, chrooted))
+        return path == NULL || check_permissions(checker, entrance, path);
+    if (path == NULL)
+        doctor_say(checker->doctor, FINDING_PROBLEM, checker->lists,
+                   "Postfix does not understand %s in %s: it writes inet:host:port.",
+                   entrance->ours, entrance->parameter);
+    else
+        doctor_say(checker->doctor, FINDING_PROBLEM, checker->lists,
+                   "Postfix's %s cannot reach our socket %s: %sit looks for %s%s%s, and would hold "
+                   "back all mail.",
+                   entrance->caller->command, milter_entry_unix_path(us->socket),
+                   chrooted ? "from its chroot " : "", chrooted || path[0] != '/' ? us->queue : "",
+                   path[0] != '/' ? "/" : "", path);
+    return false;
+}
+
+static void check_options(const Checker *checker, const Entrance *entrance)
+{
+    g_autofree char *action = milter_list_our_option(checker->survey, entrance, "default_action");
+    g_autofree char *protocol = milter_list_our_option(checker->survey, entrance, "protocol");
+
+    if (milter_action_defers(action))
+        doctor_say(checker->doctor, FINDING_OK, NULL,
+                   "While we are down, Postfix makes mail wait.");
+    else if (g_ascii_strcasecmp(action, "reject") == 0)
+        doctor_say(checker->doctor, FINDING_PROBLEM, checker->lists,
+                   "While we are down, Postfix rejects mail for good (default action reject).");
+    else
+        doctor_say(checker->doctor, FINDING_PROBLEM, checker->lists,
+                   "Postfix fails open (default action %s): while we are down, mail is not "
+                   "journaled, and a message that we were rewriting can be damaged or lost.",
+                   action);
+    if (!g_str_has_prefix(protocol, "6"))
+        doctor_say(
+            checker->doctor, FINDING_WARNING, checker->lists,
+            "milter_protocol is not 6: Postfix cannot show us headers exactly as they came.");
+}
+
+/* One result of smtpd_milter_maps takes the place of smtpd_milters. */
+static void check_mapped_list(const Checker *checker, const Entrance *entrance, const char *table,
+                              const char *list)
+{
+    g_auto(GStrv) milters = postconf_split(list);
+    g_autofree char *ours = milter_list_our_entry(checker->survey, entrance);
+    g_autofree char *fix = g_strdup_printf("name %s in each entry of that table", ours);
+
+    for (char **milter = milters; *milter != NULL; milter++)
+        if (milter_entry_means_us(&checker->survey->us, *milter))
+            return;
+    doctor_say(checker->doctor, FINDING_WARNING, fix,
+               "smtpd_milter_maps gives some clients the milters \"%s\" (%s): they bypass us.",
+               list, table);
+}
+
+static void check_milter_maps(const Checker *checker, const Entrance *entrance)
+{
+    g_auto(GStrv) tables = postconf_split(
+        postconf_get(checker->survey->postconf, entrance->caller, "smtpd_milter_maps"));
+
+    for (char **table = tables; *table != NULL; table++) {
+        g_auto(GStrv) lists = table_source_results(*table);
+
+        if (lists == NULL)
+            doctor_say(checker->doctor, FINDING_WARNING, "name our socket in each of its entries",
+                       "smtpd_milter_maps has %s, which we cannot list: its clients may bypass us.",
+                       *table);
+        for (guint i = 0; lists != NULL && lists[i] != NULL; i++)
+            check_mapped_list(checker, entrance, *table, lists[i]);
+    }
+}
+
+static void report_bypass(const Checker *checker, const Entrance *entrance)
+{
+    const char *manual = plan_manual_step(entrance);
+    const char *fix = manual != NULL ? manual : checker->lists;
+
+    if (entrance->kind == ENTRANCE_BOUNCE)
+        doctor_say(checker->doctor, FINDING_WARNING, fix,
+                   "Bounces that Postfix writes bypass us, and are not journaled.");
+    else
+        doctor_say(checker->doctor, FINDING_PROBLEM, fix,
+                   "%s bypasses us%s: it is neither journaled nor converted.", entrance->mail,
+                   entrance->turned_off ? " (no_milters)" : "");
+}
+
+static void check_entrance(const Checker *checker, const Entrance *entrance)
+{
+    bool elsewhere = survey_other_pass_calls_us(checker->survey, entrance);
+
+    if (!entrance_calls_us(entrance)) {
+        if (!elsewhere)
+            report_bypass(checker, entrance);
+        return;
+    }
+    if (check_socket(checker, entrance))
+        doctor_say(checker->doctor, FINDING_OK, NULL, "%s comes to us.", entrance->mail);
+    if (elsewhere && entrance->filtered)
+        doctor_say(checker->doctor, FINDING_WARNING, checker->lists,
+                   "%s comes to us before and after content_filter, and is journaled twice.",
+                   entrance->mail);
+    check_options(checker, entrance);
+    if (entrance->needs_us)
+        doctor_check_order(checker->doctor, entrance->mail, entrance->others, entrance->direction,
+                           checker->lists);
+    if (entrance->kind == ENTRANCE_SMTP)
+        check_milter_maps(checker, entrance);
+}
+
+static void check_clients(const Checker *checker)
+{
+    const Entrance *entrance;
+    bool owned = false;
+
+    for (guint i = 0; (entrance = survey_entrance(checker->survey, i)) != NULL; i++)
+        owned |= plan_owns_milter_maps(checker->survey, entrance);
+    if (owned)
+        doctor_say(checker->doctor, FINDING_WARNING, checker->clients,
+                   "mynetworks or the milters have changed since setup wrote smtpd_milter_maps: "
+                   "some clients get the old milters.");
+    else
+        doctor_say(checker->doctor,
+                   checker->doctor->config->dkim_signed == DKIM_SIGNED_ALWAYS ? FINDING_WARNING
+                                                                              : FINDING_NOTE,
+                   checker->clients,
+                   "Mail from mynetworks to the public port is signed before it comes to us, and "
+                   "so cannot be converted on its way out.");
+}
+
+void doctor_check_milters(Doctor *doctor, const Survey *survey)
+{
+    g_autoptr(Plan) plan = plan_new(survey);
+    g_autofree char *lists =
+        plan->new_socket != NULL
+            ? g_strdup_printf("set socket = %s under [milter], as mailscribe-ctl setup does",
+                              plan->new_socket)
+            : postfix_edits_commands(plan->lists, survey->folder);
+    g_autofree char *clients = postfix_edits_commands(plan->clients, survey->folder);
+    const Checker checker = {doctor, survey, lists, clients};
+    const Entrance *entrance;
+
+    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++)
+        check_entrance(&checker, entrance);
+    if (clients != NULL)
+        check_clients(&checker);
+}

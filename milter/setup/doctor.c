@@ -1,0 +1,102 @@
+/* mailscribe-ctl doctor: runs the checks and prints what they find. It changes nothing. */
+#include "setup/doctor.h"
+
+#include "setup/setup.h"
+
+#include <string.h>
+#include <sysexits.h>
+
+#define SENDMAIL_CF "/etc/mail/sendmail.cf"
+#define FIX_PREFIX "         fix: "
+#define COMMAND_INDENT "              "
+
+void doctor_say(Doctor *doctor, Finding finding, const char *fix, const char *format, ...)
+{
+    static const char *const labels[] = {"ok", "note", "warning", "PROBLEM"};
+    va_list arguments;
+
+    va_start(arguments, format);
+    g_autofree char *text = g_strdup_vprintf(format, arguments);
+    va_end(arguments);
+    if (!g_hash_table_add(doctor->said, g_strdup(text)))
+        return;
+    doctor->counts[finding]++;
+    ctl_print("%-8s %s", labels[finding], text);
+    if (fix == NULL)
+        return;
+    if (strchr(fix, '\n') == NULL) {
+        ctl_print(FIX_PREFIX "%s", fix);
+    } else if (g_hash_table_add(doctor->said, g_strdup(fix))) {
+        /* The commands stand alone on their lines, so that they can be pasted as a block. */
+        ctl_print(FIX_PREFIX "run all of these, and reload Postfix");
+        ctl_print_lines(COMMAND_INDENT, fix);
+    } else {
+        ctl_print(FIX_PREFIX "the same commands as above");
+    }
+}
+
+static void check_postfix(Doctor *doctor, const char *folder)
+{
+    g_autoptr(GError) error = NULL;
+    g_autoptr(Survey) survey = survey_new(doctor->config, doctor->config->socket, folder, &error);
+
+    if (survey == NULL) {
+        doctor_say(doctor, FINDING_PROBLEM, "name the folder of main.cf with --postfix-config",
+                   "Postfix's configuration cannot be read: %s", error->message);
+        return;
+    }
+    doctor_check_milters(doctor, survey);
+    if (doctor->config->rules->len > 0)
+        doctor_check_holes(doctor, survey);
+    doctor_check_agreement(doctor, survey);
+}
+
+/* Checks the MTAs that the options name, or else the one that is installed. */
+static void check_mta(Doctor *doctor, const char *folder, const char *sendmail_cf, bool no_postfix)
+{
+    g_autofree char *postconf = postconf_find_program();
+
+    if (sendmail_cf != NULL)
+        doctor_check_sendmail(doctor, sendmail_cf);
+    if (no_postfix || (sendmail_cf != NULL && folder == NULL))
+        return;
+    if (folder == NULL)
+        folder = doctor->config->postfix_folder;
+    if (folder != NULL || postconf != NULL)
+        check_postfix(doctor, folder);
+    else if (g_file_test(SENDMAIL_CF, G_FILE_TEST_EXISTS))
+        doctor_check_sendmail(doctor, SENDMAIL_CF);
+    else
+        doctor_say(doctor, FINDING_NOTE, NULL,
+                   "There is no postconf command and no " SENDMAIL_CF ": no MTA was checked.");
+}
+
+int ctl_doctor(Config *config, int argc, char **argv)
+{
+    g_autofree char *folder = NULL;
+    g_autofree char *sendmail_cf = NULL;
+    gboolean no_postfix = FALSE;
+    const GOptionEntry options[] = {
+        {"postfix-config", 0, 0, G_OPTION_ARG_FILENAME, &folder,
+         "Check the Postfix whose main.cf is in DIR", "DIR"},
+        {"sendmail-config", 0, 0, G_OPTION_ARG_FILENAME, &sendmail_cf,
+         "Check the Sendmail whose sendmail.cf is FILE", "FILE"},
+        {"no-postfix", 0, 0, G_OPTION_ARG_NONE, &no_postfix, "Do not check Postfix", NULL},
+        {0},
+    };
+    g_autoptr(GHashTable) said = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    Doctor doctor = {.config = config, .said = said};
+
+    if (!ctl_parse_options(options, NULL, &argc, &argv))
+        return EX_USAGE;
+    doctor_say(&doctor, FINDING_OK, NULL, "The configuration %s is valid.", config->path);
+    doctor_check_daemon(&doctor);
+    check_mta(&doctor, folder, sendmail_cf, no_postfix);
+
+    guint problems = doctor.counts[FINDING_PROBLEM];
+    guint warnings = doctor.counts[FINDING_WARNING];
+
+    ctl_print("%u problem%s, %u warning%s.", problems, problems == 1 ? "" : "s", warnings,
+              warnings == 1 ? "" : "s");
+    return problems > 0 ? EX_CONFIG : EX_OK;
+}

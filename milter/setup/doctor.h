@@ -1,0 +1,47 @@
+/* The checks of mailscribe-ctl doctor, and how they report. */
+#ifndef SETUP_DOCTOR_H
+#define SETUP_DOCTOR_H
+
+#include "setup/survey.h"
+
+typedef enum {
+    FINDING_OK,
+    FINDING_NOTE,    /* something that was not checked, or is worth knowing */
+    FINDING_WARNING, /* may be meant, but has a price */
+    FINDING_PROBLEM, /* mail or records would be lost, damaged or held up */
+    FINDING_KINDS
+} Finding;
+
+typedef struct {
+    const Config *config;
+    GHashTable *said; /* the findings and commands so far, so that none is printed twice */
+    guint counts[FINDING_KINDS];
+} Doctor;
+
+/*
+ * Prints a finding, and `fix` below it unless that is NULL. A fix is advice, or commands on a line
+ * each, which must be safe to paste.
+ */
+void doctor_say(Doctor *doctor, Finding finding, const char *fix, const char *format, ...)
+    G_GNUC_PRINTF(4, 5);
+
+/* Advice to ask Postfix, in place of our `key` unless that is NULL. The caller frees it. */
+char *doctor_fix_with_postfix(const Doctor *doctor, const Postconf *postconf, const char *key);
+
+/* The daemon, its files, its spool and its archives. */
+void doctor_check_daemon(Doctor *doctor);
+/* One destination other than a Maildir. */
+void doctor_check_archive(Doctor *doctor, const ConfigDestination *destination);
+/* Whether each way into Postfix leads to our socket, and what happens when we fail. */
+void doctor_check_milters(Doctor *doctor, const Survey *survey);
+/* The mail and recipients that Postfix keeps from us even so. */
+void doctor_check_holes(Doctor *doctor, const Survey *survey);
+/* Where our settings have to agree with Postfix's. */
+void doctor_check_agreement(Doctor *doctor, const Survey *survey);
+/* The sendmail.cf at `path`. */
+void doctor_check_sendmail(Doctor *doctor, const char *path);
+/* Our place among `others`, of OtherMilter, for what `mail` describes. */
+void doctor_check_order(Doctor *doctor, const char *mail, const GArray *others, Direction direction,
+                        const char *fix);
+
+#endif

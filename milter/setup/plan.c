@@ -1,0 +1,265 @@
+/* See plan.h. */
+#include "setup/plan.h"
+
+#include "address/network.h"
+#include "setup/milter-list.h"
+
+#include <string.h>
+
+#define BOUNCE_CLEANUP "mailscribe-cleanup"
+#define MAPS_VARIABLE "mailscribe_milter_maps"
+
+static const char *const content_checks[] = {"header_checks", "mime_header_checks",
+                                             "nested_header_checks", "body_checks"};
+
+const char *plan_manual_step(const Entrance *entrance)
+{
+    if (entrance->proxied)
+        return "smtpd_proxy_filter hides mail from milters: list us in smtpd_milters of the "
+               "service that takes it back from the filter";
+    if (entrance->kind == ENTRANCE_PICKUP && entrance->turned_off && entrance->others->len > 0)
+        return "take no_milters out of receive_override_options, if the other milters in "
+               "non_smtpd_milters may see this mail too";
+    return NULL;
+}
+
+/* A list parameter with `item` added or taken out. The caller frees the result. */
+static char *changed_list(const Survey *survey, const PostfixService *service, const char *name,
+                          const char *item, bool add)
+{
+    g_auto(GStrv) items = postconf_split(postconf_get(survey->postconf, service, name));
+    g_autoptr(GString) list = g_string_new(NULL);
+
+    for (char **other = items; *other != NULL; other++)
+        if (!g_str_equal(*other, item))
+            g_string_append_printf(list, ",%s", *other);
+    if (add)
+        g_string_append_printf(list, ",%s", item);
+    return g_strdup(list->str + (list->len > 0));
+}
+
+/* Adds `item` to a list parameter in the place from which `service` gets it. */
+static void add_item(GPtrArray *edits, const Survey *survey, const PostfixService *service,
+                     const char *name, const char *item)
+{
+    g_autofree char *list = changed_list(survey, service, name, item, true);
+    bool in_master = postconf_overrides(survey->postconf, service, name);
+
+    if (!postconf_has_item(survey->postconf, service, name, item))
+        postfix_edits_set(edits, in_master ? service->name : NULL, name, list);
+}
+
+/* Whether bounces cannot come to us through the cleanup service that they use now. */
+static bool needs_own_cleanup(const Survey *survey, const Entrance *bounce)
+{
+    bool checked = bounce->others->len > 0;
+    const Entrance *other;
+
+    if (bounce->kind != ENTRANCE_BOUNCE)
+        return false;
+    for (guint i = 0; (other = survey_entrance(survey, i)) != NULL; i++)
+        if (other->caller == bounce->caller && !other->needs_us && !other->turned_off)
+            return true;
+    /* A milter or check that refuses a bounce loses it, so none may newly see them. */
+    for (size_t i = 0; i < G_N_ELEMENTS(content_checks); i++)
+        checked |= postconf_get(survey->postconf, bounce->caller, content_checks[i])[0] != '\0';
+    return bounce->turned_off && checked;
+}
+
+static void add_bounce_cleanup(Plan *plan, const Survey *survey, const Entrance *bounce)
+{
+    g_autofree char *list = milter_list_wanted(survey, bounce, bounce->direction);
+    g_autofree char *spelled = milter_list_spell(survey, bounce, list);
+    g_autofree char *classes =
+        changed_list(survey, bounce->service, "internal_mail_filter_classes", "bounce", true);
+
+    postfix_edits_add_service(plan->lists, BOUNCE_CLEANUP,
+                              bounce->caller->chrooted ? "n - y - 0 cleanup" : "n - n - 0 cleanup");
+    postfix_edits_set(plan->lists, BOUNCE_CLEANUP "/unix", bounce->parameter, spelled);
+    for (size_t i = 0; bounce->turned_off && i < G_N_ELEMENTS(content_checks); i++)
+        if (postconf_get(survey->postconf, NULL, content_checks[i])[0] != '\0')
+            postfix_edits_set(plan->lists, BOUNCE_CLEANUP "/unix", content_checks[i], "");
+    postfix_edits_set(plan->lists, bounce->service->name, "cleanup_service_name", BOUNCE_CLEANUP);
+    if (bounce->turned_off)
+        postfix_edits_set(plan->lists, bounce->service->name, "internal_mail_filter_classes",
+                          classes);
+}
+
+/* False where the list has no effect, or will have none. */
+static bool list_matters(const Survey *survey, const Entrance *entrance)
+{
+    if (entrance->turned_off && (!entrance->needs_us || plan_manual_step(entrance) != NULL))
+        return false;
+    return !needs_own_cleanup(survey, entrance);
+}
+
+static bool inherits(const Survey *survey, const Entrance *entrance)
+{
+    return !postconf_overrides(survey->postconf, entrance->caller, entrance->parameter);
+}
+
+/* The entrance whose list goes into main.cf: of those that inherit it, the public port if any. */
+static const Entrance *choose_for_main(const Survey *survey, const char *parameter)
+{
+    const Entrance *chosen = NULL;
+    const Entrance *entrance;
+
+    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++) {
+        if (!g_str_equal(entrance->parameter, parameter) || !inherits(survey, entrance) ||
+            !list_matters(survey, entrance) || (entrance->turned_off && entrance->others->len > 0))
+            continue;
+        if (entrance->direction == DIRECTION_INCOMING)
+            return entrance;
+        if (chosen == NULL)
+            chosen = entrance;
+    }
+    return chosen;
+}
+
+/*
+ * Sets `parameter` in main.cf, and in master.cf for each service that needs another list. Sets
+ * `main_changed` if main.cf changes, since lists that are written as $smtpd_milters then change
+ * too.
+ */
+static void plan_lists(Plan *plan, const Survey *survey, const char *parameter, bool *main_changed)
+{
+    const Entrance *chosen = choose_for_main(survey, parameter);
+    g_autofree char *old_main = milter_list_current(survey, NULL, parameter);
+    g_autofree char *new_main =
+        chosen != NULL ? milter_list_wanted(survey, chosen, chosen->direction) : g_strdup(old_main);
+    const Entrance *entrance;
+
+    if (chosen != NULL && (!g_str_equal(old_main, new_main) ||
+                           (*main_changed && milter_list_is_borrowed(survey, NULL, parameter)))) {
+        g_autofree char *spelled = milter_list_spell(survey, chosen, new_main);
+
+        postfix_edits_set(plan->lists, NULL, parameter, spelled);
+        *main_changed = true;
+    }
+    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++) {
+        if (!g_str_equal(entrance->parameter, parameter) || !list_matters(survey, entrance))
+            continue;
+
+        g_autofree char *own = milter_list_current(survey, entrance->caller, parameter);
+        g_autofree char *wanted = milter_list_wanted(survey, entrance, entrance->direction);
+        g_autofree char *spelled = milter_list_spell(survey, entrance, wanted);
+        bool borrowed =
+            *main_changed && milter_list_is_borrowed(survey, entrance->caller, parameter);
+
+        if (inherits(survey, entrance) ? !g_str_equal(wanted, new_main)
+                                       : !g_str_equal(wanted, own) || borrowed)
+            postfix_edits_set(plan->lists, entrance->caller->name, parameter, spelled);
+    }
+}
+
+static void turn_on(Plan *plan, const Survey *survey, const Entrance *entrance)
+{
+    const PostfixService *service = entrance->service;
+    g_autofree char *options =
+        changed_list(survey, service, "receive_override_options", "no_milters", false);
+
+    if (needs_own_cleanup(survey, entrance))
+        add_bounce_cleanup(plan, survey, entrance);
+    else if (entrance->kind == ENTRANCE_BOUNCE)
+        add_item(plan->lists, survey, service, "internal_mail_filter_classes", "bounce");
+    else if (entrance->turned_off && plan_manual_step(entrance) == NULL)
+        postfix_edits_set(plan->lists, service->name, "receive_override_options", options);
+}
+
+bool plan_owns_milter_maps(const Survey *survey, const Entrance *entrance)
+{
+    return g_str_has_prefix(postconf_get(survey->as_written, entrance->caller, "smtpd_milter_maps"),
+                            "$" MAPS_VARIABLE);
+}
+
+/* A table that gives `list` to mynetworks, or NULL if it cannot be written. The caller frees it. */
+static char *table_for_mynetworks(const Survey *survey, const Entrance *entrance, const char *list)
+{
+    g_auto(GStrv) networks =
+        postconf_split(postconf_get(survey->postconf, entrance->caller, "mynetworks"));
+    g_auto(GStrv) version =
+        g_strsplit(postconf_get(survey->postconf, NULL, "mail_version"), ".", 3);
+    g_autoptr(GString) rules = g_string_new(NULL);
+    Network network;
+
+    /* A cidr table can stand in main.cf since Postfix 3.7. */
+    if (g_strv_length(version) < 2 ||
+        (g_str_equal(version[0], "3") && g_ascii_strtoull(version[1], NULL, 10) < 7))
+        return NULL;
+    for (char **item = networks; *item != NULL; item++) {
+        if (**item == '!')
+            return NULL;
+        if (network_parse(*item, &network))
+            g_string_append_printf(rules, ", {%s %s}", *item, list);
+    }
+    return rules->len > 0 ? g_strdup_printf("cidr:{%s}", rules->str + strlen(", ")) : NULL;
+}
+
+/* A public port also takes mail from mynetworks, which the milter that verifies there signs. */
+static void plan_clients(Plan *plan, const Survey *survey, const Entrance *entrance, guint number)
+{
+    const char *current = postconf_get(survey->postconf, entrance->caller, "smtpd_milter_maps");
+    bool owned = plan_owns_milter_maps(survey, entrance);
+    g_autofree char *incoming = milter_list_wanted(survey, entrance, DIRECTION_INCOMING);
+    g_autofree char *outgoing = milter_list_wanted(survey, entrance, DIRECTION_OUTGOING);
+    g_autofree char *spelled = milter_list_spell(survey, entrance, outgoing);
+    g_autofree char *expanded = table_for_mynetworks(survey, entrance, outgoing);
+    g_autofree char *table = table_for_mynetworks(survey, entrance, spelled);
+    g_autofree char *variable = g_strdup_printf("$" MAPS_VARIABLE "_%u", number);
+    const char *reference =
+        owned ? postconf_get(survey->as_written, entrance->caller, "smtpd_milter_maps") : variable;
+    bool useful = survey->config->tnef_mode != TNEF_MODE_OFF && !g_str_equal(incoming, outgoing);
+
+    if (owned ? g_str_equal(current, expanded != NULL ? expanded : "")
+              : current[0] != '\0' || table == NULL || !useful)
+        return;
+    postfix_edits_set(plan->clients, NULL, reference + 1, table != NULL ? table : "");
+    if (!owned)
+        postfix_edits_set(plan->clients, entrance->caller->name, "smtpd_milter_maps", reference);
+}
+
+static bool is_out_of_reach(const Survey *survey)
+{
+    const Entrance *entrance;
+
+    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++) {
+        g_autofree char *entry = milter_list_our_entry(survey, entrance);
+
+        if (entrance->needs_us &&
+            !milter_entry_reaches_us(&survey->us, entry, entrance->caller->chrooted))
+            return true;
+    }
+    return false;
+}
+
+Plan *plan_new(const Survey *survey)
+{
+    Plan *plan = g_new(Plan, 1);
+    const Entrance *entrance;
+    bool main_changed = false;
+    guint public_ports = 0;
+
+    *plan = (Plan){postfix_edits_new(), postfix_edits_new(), NULL};
+    if (is_out_of_reach(survey)) {
+        plan->new_socket = g_strdup_printf("unix:%s/mailscribe/milter.sock", survey->us.queue);
+        return plan;
+    }
+    plan_lists(plan, survey, "smtpd_milters", &main_changed);
+    plan_lists(plan, survey, "non_smtpd_milters", &main_changed);
+    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++) {
+        if (!entrance->needs_us)
+            continue;
+        turn_on(plan, survey, entrance);
+        if (entrance->direction == DIRECTION_INCOMING)
+            plan_clients(plan, survey, entrance, ++public_ports);
+    }
+    return plan;
+}
+
+void plan_free(Plan *plan)
+{
+    g_ptr_array_unref(plan->lists);
+    g_ptr_array_unref(plan->clients);
+    g_free(plan->new_socket);
+    g_free(plan);
+}

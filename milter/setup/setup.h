@@ -1,0 +1,12 @@
+/* The commands of mailscribe-ctl that examine the MTA and connect it. Each returns its exit status.
+ */
+#ifndef SETUP_SETUP_H
+#define SETUP_SETUP_H
+
+#include "config/config.h"
+#include "util/terminal.h"
+
+int ctl_doctor(Config *config, int argc, char **argv);
+int ctl_setup(Config *config, int argc, char **argv);
+
+#endif

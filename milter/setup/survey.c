@@ -1,0 +1,264 @@
+/* See survey.h. */
+#include "setup/survey.h"
+
+#include "util/text.h"
+
+#include <string.h>
+
+const PostfixService *survey_find_service(const Survey *survey, const char *name)
+{
+    const GPtrArray *services = survey->postconf->services;
+    g_autofree char *wanted = g_strconcat(name, "/unix", NULL);
+
+    for (guint i = 0; i < services->len; i++)
+        if (g_str_equal(((const PostfixService *)services->pdata[i])->name, wanted))
+            return services->pdata[i];
+    return NULL;
+}
+
+static bool is_set(const Survey *survey, const PostfixService *service, const char *name)
+{
+    return postconf_get(survey->postconf, service, name)[0] != '\0';
+}
+
+/* `ports` are names or numbers, and end in NULL. */
+static bool listens_on(const PostfixService *service, const char *const *ports)
+{
+    g_autofree char *address = g_strndup(service->name, strcspn(service->name, "/"));
+    const char *colon = strrchr(address, ':');
+
+    return g_strv_contains(ports, colon != NULL ? colon + 1 : address);
+}
+
+/* Whether a list of restrictions ends in reject, having permitted only the site's own clients. */
+static bool admits_only_ours(const Survey *survey, const PostfixService *service, const char *name)
+{
+    static const char *const ours[] = {"permit_sasl_authenticated", "permit_mynetworks",
+                                       "permit_tls_clientcerts", NULL};
+    g_auto(GStrv) items = postconf_split(postconf_get(survey->postconf, service, name));
+
+    for (char **item = items; *item != NULL; item++) {
+        if (g_str_equal(*item, "reject"))
+            return true;
+        if ((g_str_has_prefix(*item, "permit") && !g_strv_contains(ours, *item)) ||
+            (g_str_has_prefix(*item, "check_") && g_str_has_suffix(*item, "_access")))
+            return false;
+    }
+    return false;
+}
+
+static bool is_for_submission(const Survey *survey, const PostfixService *service)
+{
+    static const char *const public_ports[] = {"smtp", "25", "smtpd", NULL};
+    const Postconf *postconf = survey->postconf;
+
+    if (listens_on(service, public_ports))
+        return false;
+    return listens_on(service, submission_ports) ||
+           postconf_has_item(postconf, service, "milter_macro_daemon_name", "ORIGINATING") ||
+           (postconf_overrides(postconf, service, "smtpd_sasl_auth_enable") &&
+            text_equal(postconf_get(postconf, service, "smtpd_sasl_auth_enable"), "yes")) ||
+           admits_only_ours(survey, service, "smtpd_client_restrictions") ||
+           admits_only_ours(survey, service, "smtpd_relay_restrictions") ||
+           admits_only_ours(survey, service, "smtpd_recipient_restrictions");
+}
+
+/*
+ * Other ports on loopback take new mail from local programs, so the port must also have one of the
+ * settings that Postfix's FILTER_README and SMTPD_PROXY_README give it.
+ */
+static bool looks_like_reinjection(const Survey *survey, const PostfixService *service)
+{
+    const Postconf *postconf = survey->postconf;
+    const char *name = service->name;
+
+    return (g_str_has_prefix(name, "127.") || g_str_has_prefix(name, "localhost:") ||
+            g_str_has_prefix(name, "[::1]:") || g_str_has_prefix(name, ":")) &&
+           (postconf_overrides(postconf, service, "content_filter") ||
+            postconf_overrides(postconf, service, "smtpd_proxy_filter") ||
+            postconf_overrides(postconf, service, "smtpd_authorized_xforward_hosts") ||
+            postconf_has_item(postconf, service, "receive_override_options",
+                              "no_unknown_recipient_checks"));
+}
+
+static void read_milters(const Survey *survey, Entrance *entrance)
+{
+    g_auto(GStrv) milters =
+        postconf_split(postconf_get(survey->postconf, entrance->caller, entrance->parameter));
+
+    entrance->others = milter_order_new();
+    for (char **milter = milters; *milter != NULL; milter++) {
+        g_autofree char *entry = milter_entry_compact(*milter);
+        g_autofree char *socket = milter_entry_socket(entry);
+
+        if (!milter_entry_means_us(&survey->us, entry))
+            milter_order_add(entrance->others, entry, socket, entrance->ours == NULL);
+        else if (entrance->ours == NULL)
+            entrance->ours = g_steal_pointer(&entry);
+    }
+}
+
+static void add_entrance(Survey *survey, const PostfixService *service, EntranceKind kind)
+{
+    const Postconf *postconf = survey->postconf;
+    const PostfixService *cleanup =
+        survey_find_service(survey, postconf_get(postconf, service, "cleanup_service_name"));
+    Entrance entrance = {
+        .kind = kind,
+        .service = service,
+        .caller = cleanup != NULL ? cleanup : service,
+        .parameter = "non_smtpd_milters",
+        .direction = DIRECTION_OUTGOING,
+        .turned_off =
+            postconf_has_item(postconf, service, "receive_override_options", "no_milters"),
+        .filtered = is_set(survey, service, "content_filter"),
+    };
+
+    switch (kind) {
+    case ENTRANCE_SMTP:
+        entrance.mail = g_strdup_printf("Mail by SMTP on %s", service->name);
+        entrance.caller = service;
+        entrance.parameter = "smtpd_milters";
+        entrance.proxied = is_set(survey, service, "smtpd_proxy_filter");
+        entrance.filtered |= entrance.proxied;
+        if (!is_for_submission(survey, service))
+            entrance.direction = DIRECTION_INCOMING;
+        break;
+    case ENTRANCE_PICKUP:
+        entrance.mail = g_strdup("Mail submitted locally with the sendmail command");
+        break;
+    case ENTRANCE_BOUNCE:
+        entrance.mail = g_strdup("Each bounce that Postfix writes");
+        entrance.turned_off =
+            !postconf_has_item(postconf, service, "internal_mail_filter_classes", "bounce");
+        entrance.filtered = false;
+        break;
+    }
+    read_milters(survey, &entrance);
+    g_array_append_val(survey->entrances, entrance);
+}
+
+static void entrance_clear(gpointer data)
+{
+    Entrance *entrance = data;
+
+    g_free(entrance->mail);
+    g_free(entrance->ours);
+    g_array_unref(entrance->others);
+}
+
+const Entrance *survey_entrance(const Survey *survey, guint index)
+{
+    return index < survey->entrances->len ? &g_array_index(survey->entrances, Entrance, index)
+                                          : NULL;
+}
+
+bool entrance_calls_us(const Entrance *entrance)
+{
+    return entrance->ours != NULL && !entrance->turned_off && !entrance->proxied;
+}
+
+bool survey_other_pass_calls_us(const Survey *survey, const Entrance *entrance)
+{
+    const Entrance *other;
+
+    for (guint i = 0; (other = survey_entrance(survey, i)) != NULL; i++)
+        if (entrance_calls_us(other) && ((entrance->filtered && other->reinjection) ||
+                                         (other->filtered && entrance->reinjection)))
+            return true;
+    return false;
+}
+
+static void find_reinjection_ports(Survey *survey)
+{
+    bool has_filter = false;
+
+    for (guint i = 0; i < survey->entrances->len; i++)
+        has_filter |= survey_entrance(survey, i)->filtered;
+    for (guint i = 0; has_filter && i < survey->entrances->len; i++) {
+        Entrance *entrance = &g_array_index(survey->entrances, Entrance, i);
+
+        entrance->reinjection = entrance->kind == ENTRANCE_SMTP && !entrance->filtered &&
+                                looks_like_reinjection(survey, entrance->service);
+        /* Signatures were verified on the first pass, so a DKIM milter here is a signer. */
+        if (entrance->reinjection)
+            entrance->direction = DIRECTION_OUTGOING;
+    }
+}
+
+/* Before the filter we see the real client and its login, so after it is the exception. */
+static bool belongs_after_filter(const Survey *survey)
+{
+    bool has_port = false;
+    bool required = survey->config->trust_orcpt;
+    bool called_before = false;
+    bool called_after = false;
+    const Entrance *entrance;
+
+    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++) {
+        bool calls_us = entrance->kind == ENTRANCE_SMTP && entrance_calls_us(entrance);
+
+        has_port |= entrance->reinjection;
+        required |= entrance->proxied;
+        called_before |= calls_us && entrance->filtered;
+        called_after |= calls_us && entrance->reinjection;
+    }
+    return has_port && (required || (called_after && !called_before));
+}
+
+static void find_entrances(Survey *survey)
+{
+    const GPtrArray *services = survey->postconf->services;
+
+    for (guint i = 0; i < services->len; i++) {
+        const PostfixService *service = services->pdata[i];
+
+        if (g_str_equal(service->command, "smtpd"))
+            add_entrance(survey, service, ENTRANCE_SMTP);
+        else if (g_str_equal(service->command, "pickup"))
+            add_entrance(survey, service, ENTRANCE_PICKUP);
+        else if (g_str_equal(service->command, "bounce") && survey->config->rules->len > 0)
+            add_entrance(survey, service, ENTRANCE_BOUNCE);
+    }
+    find_reinjection_ports(survey);
+    survey->after_filter = belongs_after_filter(survey);
+    for (guint i = 0; i < survey->entrances->len; i++) {
+        Entrance *entrance = &g_array_index(survey->entrances, Entrance, i);
+
+        entrance->needs_us = survey->after_filter ? !entrance->filtered
+                                                  : !entrance->reinjection && !entrance->proxied;
+    }
+}
+
+Survey *survey_new(const Config *config, const char *socket, const char *folder, GError **error)
+{
+    g_autofree char *absolute = folder != NULL ? g_canonicalize_filename(folder, NULL) : NULL;
+    g_autoptr(Postconf) postconf = postconf_read(absolute, POSTCONF_EXPANDED, error);
+    Postconf *as_written =
+        postconf != NULL ? postconf_read(absolute, POSTCONF_AS_WRITTEN, error) : NULL;
+
+    if (as_written == NULL)
+        return NULL;
+
+    Survey *survey = g_new0(Survey, 1);
+
+    survey->config = config;
+    survey->folder =
+        g_strdup(absolute != NULL ? absolute : postconf_get(postconf, NULL, "config_directory"));
+    survey->us = (OurSocket){postconf_get(postconf, NULL, "queue_directory"), socket};
+    survey->postconf = g_steal_pointer(&postconf);
+    survey->as_written = as_written;
+    survey->entrances = g_array_new(FALSE, FALSE, sizeof(Entrance));
+    g_array_set_clear_func(survey->entrances, entrance_clear);
+    find_entrances(survey);
+    return survey;
+}
+
+void survey_free(Survey *survey)
+{
+    g_array_unref(survey->entrances);
+    postconf_free(survey->postconf);
+    postconf_free(survey->as_written);
+    g_free(survey->folder);
+    g_free(survey);
+}

@@ -1,0 +1,61 @@
+/*
+ * The ways by which mail enters one Postfix, the milters that it meets on each, and where we are
+ * needed so that each message meets us exactly once. doctor and setup both judge from this.
+ */
+#ifndef SETUP_SURVEY_H
+#define SETUP_SURVEY_H
+
+#include "config/config.h"
+#include "postfix/postconf.h"
+#include "setup/milter-entry.h"
+#include "setup/milter-order.h"
+
+typedef enum {
+    ENTRANCE_SMTP,
+    ENTRANCE_PICKUP, /* the sendmail command */
+    ENTRANCE_BOUNCE, /* Postfix's own notices; surveyed only if there is a journal rule */
+} EntranceKind;
+
+typedef struct {
+    EntranceKind kind;
+    const PostfixService *service;
+    const PostfixService *caller; /* the one that talks to milters: smtpd itself, or cleanup */
+    const char *parameter;        /* that lists its milters */
+    char *mail;                   /* for people: what comes this way */
+    Direction direction;
+    char *ours;       /* our entry in the list, or NULL */
+    GArray *others;   /* of OtherMilter */
+    bool turned_off;  /* by no_milters, or for bounces by internal_mail_filter_classes */
+    bool proxied;     /* by smtpd_proxy_filter, which shows milters no content */
+    bool filtered;    /* its mail goes to a content filter, and comes in again by another way */
+    bool reinjection; /* that other way */
+    bool needs_us;
+} Entrance;
+
+typedef struct {
+    const Config *config;
+    Postconf *postconf;
+    Postconf *as_written;
+    char *folder; /* of main.cf; absolute */
+    OurSocket us;
+    GArray *entrances; /* of Entrance */
+    bool after_filter; /* we are needed after the content filter, and not before it */
+} Survey;
+
+/*
+ * `folder` is NULL for Postfix's default. `socket` is ours, and like `config` must outlive the
+ * result, which the caller owns.
+ */
+Survey *survey_new(const Config *config, const char *socket, const char *folder, GError **error);
+void survey_free(Survey *survey);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Survey, survey_free)
+
+/* Borrowed. NULL past the last. */
+const Entrance *survey_entrance(const Survey *survey, guint index);
+/* The service of master.cf with this name and the type unix, borrowed, or NULL. */
+const PostfixService *survey_find_service(const Survey *survey, const char *name);
+bool entrance_calls_us(const Entrance *entrance);
+/* Whether the mail of this entrance meets us on the other side of a content filter. */
+bool survey_other_pass_calls_us(const Survey *survey, const Entrance *entrance);
+
+#endif
