@@ -5,68 +5,67 @@ LDADD = tests/support/libsupport.a $(daemon_link)
 
 # A C test is one file, and so is a fuzz target; see tests/support/fuzz.h.
 c_tests = \
-	tests/api/test-api \
-	tests/base/test-base \
-	tests/base/test-charset \
-	tests/base/test-vector \
-	tests/convert/test-compose \
-	tests/convert/test-rewrite \
-	tests/daemon/test-replies \
-	tests/daemon/test-sandbox \
+	tests/cfb/test-compound \
+	tests/charset/test-charset \
+	tests/config/test-config \
+	tests/deliver/test-queue \
+	tests/deliver/test-window \
+	tests/export/test-rewrite \
+	tests/html/test-html \
+	tests/import/test-body \
+	tests/import/test-headers \
+	tests/import/test-parts \
+	tests/include/test-api \
 	tests/journal/test-record \
 	tests/journal/test-smtp-safe \
 	tests/mapi/test-model \
-	tests/mime/test-html \
+	tests/mime/test-compose \
 	tests/mime/test-scan \
-	tests/msg/test-compound \
 	tests/msg/test-msg-read \
 	tests/msg/test-msg-write \
-	tests/original/test-body \
-	tests/original/test-headers \
-	tests/original/test-parts \
+	tests/ole/test-ole \
 	tests/original/test-stored \
-	tests/policy/test-config \
 	tests/policy/test-policy \
 	tests/rtf/test-compress \
-	tests/rtf/test-ole \
 	tests/rtf/test-render \
-	tests/spool/test-dot-stuffing \
 	tests/spool/test-entry \
-	tests/spool/test-queue \
 	tests/spool/test-spool \
-	tests/spool/test-window \
 	tests/tnef/test-attributes \
 	tests/tnef/test-damage \
 	tests/tnef/test-properties \
-	tests/tnef/test-write
+	tests/tnef/test-write \
+	tests/transport/test-dot-stuffing \
+	tests/util/test-util \
+	tests/util/test-vector \
+	tests/worker/test-replies \
+	tests/worker/test-sandbox
 
 fuzz_targets = \
 	tests/calendar/fuzz-calendar \
 	tests/calendar/fuzz-invitation \
-	tests/convert/fuzz-splice \
-	tests/daemon/fuzz-reply \
+	tests/config/fuzz-config \
 	tests/evidence/fuzz-note \
+	tests/export/fuzz-splice \
+	tests/import/fuzz-load \
 	tests/journal/fuzz-record \
 	tests/msg/fuzz-msg \
-	tests/original/fuzz-load \
+	tests/ole/fuzz-ole \
 	tests/original/fuzz-stored \
 	tests/policy/fuzz-aliases \
-	tests/policy/fuzz-config \
-	tests/rtf/fuzz-ole \
 	tests/rtf/fuzz-rtf \
-	tests/spool/fuzz-answers \
 	tests/spool/fuzz-spool \
-	tests/tnef/fuzz-tnef
+	tests/tnef/fuzz-tnef \
+	tests/transport/fuzz-answers \
+	tests/worker/fuzz-reply
 
 tests_support_libsupport_a_SOURCES = \
-	tests/convert/mails.c tests/convert/mails.h \
-	tests/fuzz/fuzz.h \
-	tests/fuzz/harness.c \
+	tests/export/mails.c tests/export/mails.h \
 	tests/original/random-mail.c tests/original/random-mail.h \
 	tests/original/round-trip.c tests/original/round-trip.h \
 	tests/policy/scratch.c tests/policy/scratch.h \
 	tests/rtf/samples.c tests/rtf/samples.h \
 	tests/spool/scratch.c tests/spool/scratch.h \
+	tests/support/fuzz.c tests/support/fuzz.h \
 	tests/support/model-equal.c tests/support/model-equal.h \
 	tests/support/random-message.c tests/support/random-message.h \
 	tests/support/record-check.c tests/support/record-check.h \
@@ -130,6 +129,6 @@ CLEANFILES += tests/bench/idle-milter
 
 # make bench BENCH="small latency" runs only those.
 bench: all tests/support/make-sample tests/bench/idle-milter
-	MAILSCRIBE_BUILD=$(abs_builddir) PYTHONPATH=$(srcdir)/tests/support:$(srcdir)/tests/calendar:$(srcdir)/tests/daemon \
+	MAILSCRIBE_BUILD=$(abs_builddir) PYTHONPATH=$(srcdir)/tests/support \
 		$(PYTHON) -B $(srcdir)/tests/bench/bench.py $(BENCH)
 .PHONY: bench

@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "calendar/calendar.h"
-#include "fuzz/fuzz.h"
 #include "mapi/party.h"
+#include "support/fuzz.h"
 #include "util/cursor.h"
 #include "util/pack.h"
 

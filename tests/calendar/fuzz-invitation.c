@@ -4,8 +4,8 @@
 
 #include "calendar/calendar.h"
 #include "calendar/invitation.h"
-#include "fuzz/fuzz.h"
 #include "mapi/party.h"
+#include "support/fuzz.h"
 
 #define ZONE                                                                                       \
     "BEGIN:VTIMEZONE\nTZID:Z\n"                                                                    \

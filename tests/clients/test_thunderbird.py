@@ -1,7 +1,6 @@
 """What a recipient sees in Thunderbird, for each kind of output."""
 
 import struct
-import sys
 import zlib
 from datetime import datetime, timedelta, timezone
 
@@ -9,11 +8,9 @@ import harness
 import pytest
 import thunderbird
 
-sys.path += [str(harness.SOURCE / "tests" / area) for area in ("convert", "calendar")]
-
-import outlook as o  # noqa: E402
-import winmail as w  # noqa: E402
-from reading import convert  # noqa: E402
+import outlook as o
+import winmail as w
+from reading import convert
 
 pytestmark = [pytest.mark.peer, pytest.mark.root]
 

@@ -14,6 +14,7 @@ from harness import CTL, LOOPBACK, MILTER, PATIENCE, free_port, run, wait_for
 from milter import MAILDIR_RULE
 from peer import ALL_FLAGS, LEADING_SPACE, UNANSWERED, Peer
 from rig import Daemon, envelope_lines, plain, process_status, tagged
+from daemon_fixtures import *  # noqa: F403
 
 
 def fails(daemon, *arguments):

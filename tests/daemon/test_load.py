@@ -18,6 +18,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from harness import PATIENCE, is_sanitized, wait_for
 from milter import MAILDIR_RULE
+from daemon_fixtures import *  # noqa: F403
 from rig import (
     crlf,
     descriptors,

@@ -12,6 +12,7 @@ from milter import MAILDIR_RULE
 from peer import Peer
 from rig import Daemon, plain
 from unpack import unpack
+from daemon_fixtures import *  # noqa: F403
 
 ALERTS = SOURCE / "conf/prometheus-alerts.yml"
 

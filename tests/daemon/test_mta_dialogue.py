@@ -12,6 +12,7 @@ from types import SimpleNamespace
 import olefile
 import pytest
 from harness import parse, wait_for
+from daemon_fixtures import *  # noqa: F403
 from rig import (
     NOTE,
     attachments,

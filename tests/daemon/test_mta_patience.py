@@ -8,6 +8,7 @@ import pytest
 from harness import wait_for
 from milter import MAILDIR_RULE
 from rig import in_background, is_converted, plain, running_site, unique
+from daemon_fixtures import *  # noqa: F403
 
 pytestmark = pytest.mark.root
 

@@ -8,6 +8,7 @@ import dkim
 import pytest
 from harness import run
 from milter import MAILDIR_RULE
+from daemon_fixtures import *  # noqa: F403
 from rig import (
     attachments,
     crlf,

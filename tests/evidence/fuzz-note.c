@@ -2,8 +2,8 @@
 #include <string.h>
 
 #include "evidence/note.h"
-#include "fuzz/fuzz.h"
 #include "seal/stamp.h"
+#include "support/fuzz.h"
 
 enum {
     TIME = 1800000000

@@ -13,6 +13,7 @@ from harness import MILTER, run
 from milter import MAILDIR_RULE
 from mta import Postfix
 from node import store, verdicts, verify
+from node_fixtures import *  # noqa: F403
 
 CROWD = "Cc: " + ",\r\n ".join(f"Person {n} <p{n}@example.com>" for n in range(1200)) + "\r\n"
 EIGHT_BIT = "Content-Type: text/plain; charset=utf-8\r\nContent-Transfer-Encoding: 8bit\r\n"

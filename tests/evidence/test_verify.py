@@ -14,6 +14,7 @@ from harness import SOURCE, open_folder, parse
 from milter import MAILDIR_RULE
 from node import Node, attachments, store, verdicts, verify
 from reference import Chain, Signer, iso
+from node_fixtures import *  # noqa: F403
 
 RECORDS = 12
 HOUR, DAY = 3600, 86400

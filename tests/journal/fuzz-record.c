@@ -2,8 +2,8 @@
 #include <string.h>
 #include <zlib.h>
 
-#include "fuzz/fuzz.h"
 #include "journal/smtp-safe.h"
+#include "support/fuzz.h"
 #include "support/record-check.h"
 
 void fuzz_seeds(GPtrArray *seeds)

@@ -1,6 +1,6 @@
 /* Any bytes as a .msg. What reads must write, and what we write must read back the same. */
-#include "fuzz/fuzz.h"
 #include "msg/msg.h"
+#include "support/fuzz.h"
 #include "support/model-equal.h"
 #include "support/random-message.h"
 

@@ -1,7 +1,7 @@
 /* A stored original is untrusted: whatever it says, the mail comes back exactly or not at all. */
-#include "fuzz/fuzz.h"
 #include "import/import.h"
 #include "original/random-mail.h"
+#include "support/fuzz.h"
 #include "util/checksum.h"
 #include "util/cursor.h"
 

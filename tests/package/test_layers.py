@@ -1,11 +1,22 @@
-"""Folders depend one way only, in the order of the table in docs/architecture.md."""
+"""A folder uses its own tier and lower ones, with no cycle among folders."""
 
 import re
+from collections import Counter, defaultdict
+from graphlib import CycleError, TopologicalSorter
 
 import pytest
 from harness import BUILD, SOURCE, run
 
-PUBLIC = {"lib/include", "lib/api", "lib/base"}  # all of lib/ that a program may use
+TIERS = [
+    "lib/include lib/util lib/charset",
+    "lib/mime lib/html lib/rtf lib/mapi lib/tnef lib/cfb lib/msg lib/ole lib/calendar lib/original",
+    "lib/import lib/export lib/journal lib/inspect lib/evidence lib/search lib/mailbox",
+    "milter/util milter/address milter/postfix milter/config milter/policy milter/filter milter/spool"
+    " milter/worker milter/transport milter/seal milter/deliver",
+    "milter/daemon milter/ctl milter/setup cli",
+]
+TIER_OF = {folder: tier for tier, folders in enumerate(TIERS) for folder in folders.split()}
+SOURCES = [path for top in ("lib", "milter", "cli") for path in (SOURCE / top).rglob("*.[ch]")]
 
 
 def folder_of(path):
@@ -13,25 +24,19 @@ def folder_of(path):
     return "/".join(parts[:2]) if len(parts) > 2 else parts[0]
 
 
-@pytest.fixture(scope="module")
-def layers():
-    table = re.findall(r"^\| (\d+) \| `([\w/-]+)/` \|", (SOURCE / "docs/architecture.md").read_text(), re.M)
-    return {folder: int(layer) for layer, folder in table}
-
-
-@pytest.fixture(scope="module")
-def sources():
-    return [path for top in ("lib", "archive", "cli", "milter") for path in (SOURCE / top).rglob("*.[ch]")]
-
-
-def breaches(layers, uses):
-    """Of the (user, used) pairs of files, those that go against the layers."""
-    found = set()
+def breaches(uses):
+    """What is wrong with the (user, used) pairs of files: each upward use, and a cycle."""
+    found, graph = set(), defaultdict(set)
     for user, used in uses:
         upper, lower = folder_of(user), folder_of(used)
-        is_private = lower.startswith("lib/") and lower not in PUBLIC and not upper.startswith("lib/")
-        if upper != lower and (layers[upper] <= layers[lower] or is_private):
+        if TIER_OF[upper] < TIER_OF[lower]:
             found.add(f"{user.relative_to(SOURCE)} uses {used.relative_to(SOURCE)}")
+        elif upper != lower:
+            graph[upper].add(lower)
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as cycle:
+        found.add(f"a cycle: {cycle.args[1]}")
     return found
 
 
@@ -41,23 +46,28 @@ def includes(source):
         yield next((place / name).resolve() for place in places if (place / name).exists())
 
 
-def test_the_table_has_every_folder(layers, sources):
-    assert set(layers) == {folder_of(path) for path in sources}
+def test_every_folder_has_a_tier():
+    assert {folder_of(path) for path in SOURCES} <= set(TIER_OF)
 
 
-def test_includes_go_one_way(layers, sources):
-    assert breaches(layers, [(source, header) for source in sources for header in includes(source)]) == set()
+def test_no_folder_has_more_than_twenty_c_files():
+    sizes = Counter(folder_of(path) for path in SOURCES if path.suffix == ".c")
+    assert {folder: size for folder, size in sizes.items() if size > 20} == {}
 
 
-def test_calls_go_one_way(layers, sources):
-    """A header of a lower layer could declare a function that a higher one defines."""
-    objects = {str(BUILD / path.relative_to(SOURCE).with_suffix(".o")): path for path in sources if path.suffix == ".c"}
+def test_includes_go_one_way():
+    assert breaches([(source, header) for source in SOURCES for header in includes(source)]) == set()
+
+
+def test_calls_go_one_way():
+    """A lower folder's header could declare a function that a higher one defines."""
+    objects = {str(BUILD / path.relative_to(SOURCE).with_suffix(".o")): path for path in SOURCES if path.suffix == ".c"}
     symbols = re.findall(r"^(.+): (\S+) (\w)", run("nm", "-AgP", *objects).stdout.decode(), re.M)
     defined = {name: objects[file] for file, name, kind in symbols if kind in "TDRB"}
     calls = [(objects[file], defined[name]) for file, name, kind in symbols if kind == "U" and name in defined]
-    assert calls and breaches(layers, calls) == set()
+    assert calls and breaches(calls) == set()
 
 
-def test_a_breach_is_seen(layers):
-    pairs = [("lib/util/a.c", "lib/mapi/b.h"), ("lib/tnef/a.c", "lib/msg/b.h"), ("cli/a.c", "lib/mime/b.h")]
-    assert len(breaches(layers, [(SOURCE / user, SOURCE / used) for user, used in pairs])) == len(pairs)
+@pytest.mark.parametrize("pairs", [[("lib/util", "lib/mapi")], [("lib/tnef", "lib/msg"), ("lib/msg", "lib/tnef")]])
+def test_a_breach_is_seen(pairs):
+    assert len(breaches([(SOURCE / user / "a.c", SOURCE / used / "b.h") for user, used in pairs])) == 1

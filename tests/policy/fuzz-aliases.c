@@ -3,8 +3,8 @@
  * the envelope. No file may make a recipient vanish.
  */
 #include "config/tables.h"
-#include "fuzz/fuzz.h"
 #include "policy/policy.h"
+#include "support/fuzz.h"
 #include "util/textfile.h"
 
 #include <string.h>

@@ -1,9 +1,9 @@
 /* Takes the input as compressed RTF, as RTF, as data to compress and as HTML to encapsulate. */
 #include <string.h>
 
-#include "fuzz/fuzz.h"
 #include "rtf/rtf.h"
 #include "rtf/samples.h"
+#include "support/fuzz.h"
 
 void fuzz_seeds(GPtrArray *seeds)
 {

@@ -3,9 +3,9 @@
 
 #include "config/destination.h"
 #include "deliver/route.h"
-#include "fuzz/fuzz.h"
 #include "spool/rule.h"
 #include "spool/scratch.h"
+#include "support/fuzz.h"
 
 void fuzz_seeds(GPtrArray *seeds)
 {

@@ -1,6 +1,6 @@
 /* The reader takes any bytes, and whatever it reads survives being written and read again. */
-#include "fuzz/fuzz.h"
 #include "inspect/inspect.h"
+#include "support/fuzz.h"
 #include "support/model-equal.h"
 #include "support/random-message.h"
 #include "tnef/stream.h"

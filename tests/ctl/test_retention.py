@@ -13,6 +13,7 @@ from harness import CLI, CTL, NO_LEAK_CHECK, run
 from milter import MAILDIR_RULE
 from node import attachments, verdicts
 from reference import Chain, iso
+from node_fixtures import *  # noqa: F403
 
 YEAR = 365 * 86400
 RETAINING = MAILDIR_RULE + "retain = 7y\n"

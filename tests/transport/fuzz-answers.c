@@ -1,5 +1,5 @@
 /* Reads any bytes as the answer of a name server, and as an S3 listing. */
-#include "fuzz/fuzz.h"
+#include "support/fuzz.h"
 #include "transport/dns.h"
 #include "transport/s3-list.h"
 

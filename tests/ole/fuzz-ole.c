@@ -1,8 +1,8 @@
 /* Takes the input as an OLE object, a picture, MacBinary, and each stream that objects have. */
 #include "charset/charset.h"
-#include "fuzz/fuzz.h"
 #include "ole/ole.h"
 #include "rtf/samples.h"
+#include "support/fuzz.h"
 
 void fuzz_seeds(GPtrArray *seeds)
 {

@@ -1,6 +1,6 @@
 /* Seeded random mail with TNEF in every shape, and the properties that conversion must have. */
-#ifndef CONVERT_MAILS_H
-#define CONVERT_MAILS_H
+#ifndef EXPORT_MAILS_H
+#define EXPORT_MAILS_H
 
 #include <mailscribe.h>
 

@@ -1,6 +1,6 @@
 /* Any bytes as mail: conversion always gives a mail, and a second one changes nothing. */
-#include "convert/mails.h"
-#include "fuzz/fuzz.h"
+#include "export/mails.h"
+#include "support/fuzz.h"
 
 enum {
     SEEDS = 60

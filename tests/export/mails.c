@@ -1,5 +1,5 @@
 /* See mails.h. */
-#include "convert/mails.h"
+#include "export/mails.h"
 
 #include <string.h>
 

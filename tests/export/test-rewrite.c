@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "convert/mails.h"
+#include "export/mails.h"
 #include "import/locate.h"
 #include "mime/compose.h"
 #include "tnef/tnef.h"

@@ -1,7 +1,7 @@
 /* Any bytes, taken as mail, give a .msg that gives them back. */
-#include "fuzz/fuzz.h"
 #include "original/random-mail.h"
 #include "original/round-trip.h"
+#include "support/fuzz.h"
 
 void fuzz_seeds(GPtrArray *seeds)
 {

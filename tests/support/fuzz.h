@@ -2,8 +2,8 @@
  * A fuzz target is one file that defines these two functions. The harness supplies libFuzzer's
  * entry points, and writes the seeds into the folder that MAILSCRIBE_FUZZ_SEEDS names.
  */
-#ifndef FUZZ_FUZZ_H
-#define FUZZ_FUZZ_H
+#ifndef SUPPORT_FUZZ_H
+#define SUPPORT_FUZZ_H
 
 #include <glib.h>
 

@@ -3,18 +3,15 @@
 import base64
 import configparser
 import json
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-sys.path += [str(Path(__file__).resolve().parents[1] / area) for area in ("daemon", "spool")]
-
-from archive import letter, wait_empty  # noqa: E402
-from harness import CLI, parse, run  # noqa: E402
-from milter import Milter  # noqa: E402
-from peer import Peer  # noqa: E402
-from reference import Signer  # noqa: E402
+from archive import letter, wait_empty
+from harness import CLI, parse, run
+from milter import Milter
+from peer import Peer
+from reference import Signer
 
 
 def verify(keys: bytes, *arguments: object) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 /* The configuration file, and a decision under whatever configuration it gives. */
 #include "config/keys.h"
-#include "fuzz/fuzz.h"
 #include "policy/lists.h"
 #include "policy/policy.h"
+#include "support/fuzz.h"
 #include "util/textfile.h"
 
 #include <string.h>

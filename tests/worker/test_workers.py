@@ -13,6 +13,7 @@ from harness import MILTER, free_port, is_sanitized, parse, wait_for
 from milter import MAILDIR_RULE
 from peer import Peer
 from rig import descriptors, memory, plain, process_state, process_status, sabotaged, tagged, unique
+from daemon_fixtures import *  # noqa: F403
 
 pytestmark = pytest.mark.root
 unsanitized = pytest.mark.skipif(is_sanitized(), reason="ASan needs more of everything")

@@ -14,6 +14,7 @@ from harness import LOOPBACK, SOURCE, free_port, run, wait_for
 from milter import MAILDIR_RULE
 from node import attachments, store, verdicts, verify
 from reference import Chain, b64, sha256
+from node_fixtures import *  # noqa: F403
 
 
 def manifests(node):

@@ -1,5 +1,5 @@
 /* libFuzzer's entry points, in terms of fuzz.h. */
-#include "fuzz/fuzz.h"
+#include "support/fuzz.h"
 
 #include <mailscribe.h>
 

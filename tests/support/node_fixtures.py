@@ -4,7 +4,7 @@ import pytest
 from milter import MAILDIR_RULE
 from node import Node
 
-from archive import Archive  # Only node makes this one importable.
+from archive import Archive
 
 
 @pytest.fixture

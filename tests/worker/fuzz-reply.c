@@ -1,5 +1,5 @@
 /* What the daemon reads from a worker that an attacker may control. */
-#include "fuzz/fuzz.h"
+#include "support/fuzz.h"
 #include "worker/check.h"
 #include "worker/wire.h"
 
