@@ -238,6 +238,7 @@ lib_libcore_a_SOURCES = \
 	lib/util/pack.c lib/util/pack.h \
 	lib/util/period.c lib/util/period.h \
 	lib/util/report.c lib/util/report.h \
+	lib/util/retention.c lib/util/retention.h \
 	lib/util/rope.c lib/util/rope.h \
 	lib/util/text.c lib/util/text.h \
 	lib/util/thread.c lib/util/thread.h \

@@ -35,6 +35,7 @@ c_tests = \
 	tests/tnef/test-properties \
 	tests/tnef/test-write \
 	tests/transport/test-dot-stuffing \
+	tests/util/test-retention \
 	tests/util/test-util \
 	tests/util/test-vector \
 	tests/worker/test-replies \

@@ -100,6 +100,11 @@ static bool end_rule(Loader *loader, GError **error)
         return fail(loader, line != 0 ? line : loader->rule.heading_line, error,
                     "[journal %s] %s: %s", draft->rule.name, blamed, problem->message);
     }
+    /* Most archivers that take mail cannot read a .msg. */
+    if (line_of(&loader->rule, JOURNAL_SECTION, "format") == 0)
+        draft->rule.format = config_is_mail_server(&draft->rule.destination)
+                                 ? MAILSCRIBE_RECORD_BOTH
+                                 : MAILSCRIBE_RECORD_MSG;
     if (draft->rule.scope != SCOPE_ALL)
         loader->scoped_line = line_of(&loader->rule, JOURNAL_SECTION, "scope");
     loader->rule.base = NULL;

@@ -7,6 +7,7 @@
 
 #include "address/address-set.h"
 #include "postfix/instance.h"
+#include "util/retention.h"
 
 #include <mailscribe.h>
 
@@ -70,6 +71,8 @@ typedef struct ConfigDestination {
     char *endpoint;    /* of S3: http(s)://host[:port] */
     char *region;
     uint32_t retain; /* 0 if it is not set */
+    Retention retention;
+    char *group; /* may read a Maildir */
     ObjectLock lock;
     MaildirFolders folders;
     Compression compress;
@@ -147,6 +150,8 @@ typedef struct {
     DkimSigned dkim_signed;
     AddressSet *exempt_senders;
     AddressSet *exempt_recipients;
+    GStrv blocked_types; /* in lower case; NULL for the default list */
+    char *rspamd_url;
 
     char *postfix_folder;     /* if set, Postfix supplies each setting of expansion that is not */
     PostfixInstance *postfix; /* the one in that folder, or else the default one */
@@ -181,6 +186,9 @@ bool config_knows_domains(const Config *config);
 
 /* Borrowed, or NULL. Names ignore case. */
 const ConfigRule *config_find_rule(const Config *config, const char *name);
+
+/* False for a Maildir and a bucket. */
+bool config_is_mail_server(const ConfigDestination *destination);
 
 /* True if a record for one is a record for the other: the same URL and the same address. */
 bool config_same_destination(const ConfigDestination *a, const ConfigDestination *b);

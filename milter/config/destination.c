@@ -50,10 +50,15 @@ static bool uses(const ConfigDestination *destination, Transport transport)
     return false;
 }
 
+bool config_is_mail_server(const ConfigDestination *destination)
+{
+    return destination->transport != TRANSPORT_MAILDIR && destination->transport != TRANSPORT_S3;
+}
+
 static bool lacks_address(const ConfigDestination *destination)
 {
     return destination != NULL && destination->address == NULL &&
-           destination->transport != TRANSPORT_MAILDIR && destination->transport != TRANSPORT_S3;
+           config_is_mail_server(destination);
 }
 
 /* The first line, with its spaces and quotes: any of them may be part of a password. */
@@ -103,6 +108,11 @@ static const char *find_conflict(const ConfigDestination *primary, const char **
         {login && uses(primary, TRANSPORT_LMTP), "username", "cannot be used with LMTP"},
         {primary->name_server != NULL && !name_server_parse(primary->name_server, &name_server),
          "name_server", "expected an IPv4 address, with an optional :port"},
+        {primary->retention.from == RETAIN_FROM_YEAR_END && !retention_is_set(&primary->retention),
+         "retain", "missing; retain_from needs it"},
+        {primary->group != NULL && !uses(primary, TRANSPORT_MAILDIR) &&
+             !uses(alternate, TRANSPORT_MAILDIR),
+         "group", "is only for a Maildir"},
         {lacks_address(alternate), "alternate_address",
          "missing; delivery by SMTP needs a mail address"},
         {!s3 && uses(alternate, TRANSPORT_S3), "alternate",
@@ -160,6 +170,8 @@ static void complete_alternate(ConfigDestination *alternate, const ConfigDestina
     alternate->region = g_strdup(primary->region);
     alternate->manifests = primary->manifests;
     alternate->retain = primary->retain;
+    alternate->retention = primary->retention;
+    alternate->group = g_strdup(primary->group);
     alternate->lock = primary->lock;
     alternate->folders = primary->folders;
     alternate->compress = primary->compress;
@@ -192,6 +204,8 @@ bool destination_complete(RuleDraft *draft, const char **blamed, GError **error)
             error, MAILSCRIBE_ERROR_ARGUMENT,
             "missing; expected a destination like maildir:/path or smtp://host:port");
     locate(primary);
+    if (retention_is_set(&primary->retention))
+        primary->retain = (primary->retention.months * 31 + primary->retention.days) * 86400;
     *blamed = "endpoint";
     if (!complete_endpoint(primary, error))
         return false;
@@ -231,6 +245,7 @@ void destination_clear(ConfigDestination *destination)
     g_free(destination->name_server);
     g_free(destination->endpoint);
     g_free(destination->region);
+    g_free(destination->group);
     *destination = (ConfigDestination){0};
 }
 

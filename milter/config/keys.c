@@ -8,7 +8,6 @@
 #define MAX_SIZE (MIB * MIB * KIB)
 #define HOUR 3600
 #define WEEK (7 * 24 * HOUR)
-#define CENTURY (UINT64_C(36525) * 24 * HOUR)
 
 #define GLOBAL(in, key, kind, field)                                                               \
     .section = (in), .name = (key), .type = VALUE_##kind, .offset = offsetof(Config, field)
@@ -27,6 +26,7 @@ static const char *const scopes[] = {"all", "internal", "external", NULL};
 static const char *const bcc_choices[] = {"all", "covered", NULL};
 static const char *const starttls_choices[] = {"auto", "required", "off", NULL};
 static const char *const manifests_choices[] = {"auto", "yes", "no", NULL};
+static const char *const starts[] = {"receipt", "year_end", NULL};
 static const char *const lock_modes[] = {"compliance", "governance", NULL};
 static const char *const folder_choices[] = {"none", "daily", "monthly", NULL};
 static const char *const compressions[] = {"none", "gzip", NULL};
@@ -63,6 +63,8 @@ const Key config_keys[] = {
     {GLOBAL("tnef", "dkim_signed", CHOICE, dkim_signed), "local", .choices = dkim_choices},
     {GLOBAL("tnef", "exempt_senders", PEOPLE, exempt_senders)},
     {GLOBAL("tnef", "exempt_recipients", PEOPLE, exempt_recipients)},
+    {GLOBAL("tnef", "blocked_types", WORDS, blocked_types)},
+    {GLOBAL("tnef", "rspamd", HTTP_URL, rspamd_url)},
 
     {GLOBAL("expansion", "postfix", PATH, postfix_folder)},
     {GLOBAL("expansion", "aliases", ALIAS_FILES, aliases)},
@@ -79,7 +81,7 @@ const Key config_keys[] = {
 
     {RULE("deliver", URL, rule.destination.url)},
     {RULE("address", ADDRESS, rule.destination.address)},
-    {RULE("format", CHOICE, rule.format), "msg", .choices = formats},
+    {RULE("format", CHOICE, rule.format), .choices = formats},
     {RULE("scope", CHOICE, rule.scope), "all", .choices = scopes},
     {RULE("people", PEOPLE, rule.people)},
     {RULE("exclude", PEOPLE, rule.exclude)},
@@ -98,7 +100,9 @@ const Key config_keys[] = {
     {RULE("name_server", TEXT, rule.destination.name_server)},
     {RULE("endpoint", TEXT, rule.destination.endpoint)},
     {RULE("region", HOST, rule.destination.region), "us-east-1"},
-    {RULE("retain", DURATION, rule.destination.retain), NULL, 1, CENTURY},
+    {RULE("retain", RETENTION, rule.destination.retention)},
+    {RULE("retain_from", CHOICE, rule.destination.retention.from), "receipt", .choices = starts},
+    {RULE("group", GROUP, rule.destination.group)},
     {RULE("lock", CHOICE, rule.destination.lock), "compliance", .choices = lock_modes},
     {RULE("folders", CHOICE, rule.destination.folders), "none", .choices = folder_choices},
     {RULE("compress", CHOICE, rule.destination.compress), "none", .choices = compressions},

@@ -7,15 +7,17 @@
 #define JOURNAL_SECTION "journal"
 
 typedef enum {
-    VALUE_BOOLEAN,  /* bool */
-    VALUE_CHOICE,   /* an enum, by its place in `choices` */
-    VALUE_COUNT,    /* uint32_t */
-    VALUE_DURATION, /* uint32_t */
-    VALUE_MODE,     /* uint32_t */
-    VALUE_SIZE,     /* uint64_t */
-    VALUE_TEXT,     /* char *, as are all before the lists */
+    VALUE_BOOLEAN,   /* bool */
+    VALUE_CHOICE,    /* an enum, by its place in `choices` */
+    VALUE_COUNT,     /* uint32_t */
+    VALUE_DURATION,  /* uint32_t */
+    VALUE_MODE,      /* uint32_t */
+    VALUE_SIZE,      /* uint64_t */
+    VALUE_RETENTION, /* Retention */
+    VALUE_TEXT,      /* char *, as are all before the lists */
     VALUE_PATH,
     VALUE_HOST,
+    VALUE_GROUP, /* of this machine */
     VALUE_ADDRESS,
     VALUE_MAILBOX, /* an address, or Name <address> */
     VALUE_DELIMITERS,
@@ -25,6 +27,7 @@ typedef enum {
     VALUE_PEOPLE,      /* AddressSet *; this and all that follow are lists */
     VALUE_DOMAINS,     /* AddressSet * */
     VALUE_NETWORKS,    /* GArray * of Network */
+    VALUE_WORDS,       /* GStrv */
     VALUE_ALIAS_FILES, /* GPtrArray * of Watched */
     VALUE_VIRTUAL_FILES,
 } ValueType;

@@ -10,6 +10,7 @@
 #include "util/text.h"
 #include "util/textfile.h"
 
+#include <grp.h>
 #include <string.h>
 #include <sys/un.h>
 
@@ -26,6 +27,7 @@ static const char *const expectations[] = {
     [VALUE_TEXT] = "text without control characters",
     [VALUE_PATH] = "a path",
     [VALUE_HOST] = "a host or domain name",
+    [VALUE_GROUP] = "the name of a group on this machine",
     [VALUE_ADDRESS] = "one address like journal@example.com",
     [VALUE_MAILBOX] = "one address like journal@example.com or Journal <journal@example.com>",
     [VALUE_DELIMITERS] = "characters like + or +-, or none",
@@ -168,6 +170,8 @@ static char *parse_string(ValueType type, const char *text, const char *folder)
         return g_canonicalize_filename(text, folder);
     case VALUE_HOST:
         return address_domain_to_ascii(text);
+    case VALUE_GROUP:
+        return getgrnam(text) != NULL ? g_strdup(text) : NULL;
     case VALUE_ADDRESS:
     case VALUE_MAILBOX:
         return parse_address(text, type == VALUE_MAILBOX);
@@ -202,6 +206,8 @@ static bool store_scalar(const Key *key, void *field, const char *text, const ch
         return store_quantity(key, QUANTITY_SECONDS, text, field, error);
     case VALUE_SIZE:
         return store_quantity(key, QUANTITY_BYTES, text, field, error);
+    case VALUE_RETENTION:
+        return retention_parse(text, field, error);
     default:
         if (g_str_equal(key->name, "envelope_sender") && g_str_equal(text, "<>"))
             return true;
@@ -286,6 +292,15 @@ static bool add_table(const Key *key, GPtrArray **files, const char *item, const
     return true;
 }
 
+static void add_word(GStrv *words, const char *item)
+{
+    const guint count = *words != NULL ? g_strv_length(*words) : 0;
+
+    *words = g_renew(char *, *words, count + 2);
+    (*words)[count] = g_ascii_strdown(item, -1);
+    (*words)[count + 1] = NULL;
+}
+
 static bool store_list(const Key *key, void *field, const char *text, const char *folder,
                        GError **error)
 {
@@ -299,6 +314,8 @@ static bool store_list(const Key *key, void *field, const char *text, const char
             stored = add_address(key, field, *item, folder, error);
         else if (key->type == VALUE_NETWORKS)
             stored = add_network(key, field, *item, error);
+        else if (key->type == VALUE_WORDS)
+            add_word(field, *item);
         else
             stored = add_table(key, field, *item, folder, error);
     }
@@ -330,6 +347,8 @@ void value_clear(const Key *key, void *base)
         g_clear_pointer((AddressSet **)field, address_set_free);
     else if (key->type == VALUE_NETWORKS)
         g_clear_pointer((GArray **)field, g_array_unref);
+    else if (key->type == VALUE_WORDS)
+        g_clear_pointer((GStrv *)field, g_strfreev);
     else if (value_is_list(key))
         g_clear_pointer((GPtrArray **)field, g_ptr_array_unref);
     else if (key->type >= VALUE_TEXT)

@@ -116,7 +116,7 @@ def test_explain(tmp_path):
         "Rule:      ann matches",
         "Rule:      inside matches, and shares the record of an earlier rule",
         "Rule:      cfo does not match: none of its people sends or receives the mail",
-        "Record:    smtp://archive.example.com:25 for j@example.com, as msg",
+        "Record:    smtp://archive.example.com:25 for j@example.com, as both",
     ]
 
 

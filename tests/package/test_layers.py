@@ -12,7 +12,7 @@ TIERS = [
     "lib/mime lib/html lib/rtf lib/mapi lib/tnef lib/cfb lib/msg lib/ole lib/calendar lib/original",
     "lib/import lib/export lib/journal lib/inspect lib/evidence lib/search lib/mailbox",
     "milter/util milter/address milter/postfix milter/config milter/policy milter/filter milter/spool"
-    " milter/worker milter/transport milter/seal milter/deliver",
+    " milter/worker milter/transport milter/seal milter/deliver milter/retention",
     "milter/daemon milter/ctl milter/setup cli",
 ]
 TIER_OF = {folder: tier for tier, folders in enumerate(TIERS) for folder in folders.split()}
