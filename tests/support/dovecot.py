@@ -63,7 +63,7 @@ NOBODY = 65534
 
 
 def prefix() -> list[str]:
-    return installed(unpack("dovecot-core", "dovecot-lmtpd"))
+    return installed(unpack("dovecot-core", "dovecot-lmtpd", "dovecot-sieve"))
 
 
 class Dovecot:
