@@ -94,13 +94,11 @@ milter_libdaemon_a_SOURCES = \
 	milter/setup/doctor-daemon.c \
 	milter/setup/doctor-holes.c \
 	milter/setup/doctor-milters.c \
-	milter/setup/doctor-order.c \
 	milter/setup/doctor-sendmail.c \
 	milter/setup/milter-entry.c milter/setup/milter-entry.h \
 	milter/setup/milter-list.c milter/setup/milter-list.h \
 	milter/setup/milter-order.c milter/setup/milter-order.h \
 	milter/setup/plan.c milter/setup/plan.h \
-	milter/setup/port-owner.c milter/setup/port-owner.h \
 	milter/setup/postfix-edit.c milter/setup/postfix-edit.h \
 	milter/setup/setup.c milter/setup/setup.h \
 	milter/setup/survey.c milter/setup/survey.h \

@@ -14,8 +14,7 @@ enum {
 };
 
 struct PostfixSettings {
-    char *folder;
-    char *postmap;
+    PostmapCommand postmap;
     GHashTable *lists; /* parameter to GStrv */
     FileStamps *files;
     GMutex lock;
@@ -96,25 +95,27 @@ static bool split_parameters(PostfixSettings *settings, const Postconf *postconf
 
 static void stamp_main_cf(PostfixSettings *settings)
 {
-    g_autofree char *path = g_build_filename(settings->folder, "main.cf", NULL);
+    g_autofree char *path = g_build_filename(settings->postmap.folder, "main.cf", NULL);
 
     file_stamps_add(settings->files, path);
 }
 
 static bool read_settings(PostfixSettings *settings, GError **error)
 {
-    if (settings->folder != NULL)
+    if (settings->postmap.folder != NULL)
         stamp_main_cf(settings);
 
-    g_autoptr(Postconf) postconf = postconf_read(settings->folder, POSTCONF_MAIN_ONLY, error);
+    g_autoptr(Postconf) postconf =
+        postconf_read(settings->postmap.folder, POSTCONF_MAIN_ONLY, error);
 
     if (postconf == NULL)
         return false;
-    if (settings->folder == NULL) {
-        settings->folder = g_strdup(postconf_get(postconf, NULL, "config_directory"));
+    if (settings->postmap.folder == NULL) {
+        settings->postmap.folder = g_strdup(postconf_get(postconf, NULL, "config_directory"));
         stamp_main_cf(settings);
     }
-    settings->postmap =
+    settings->postmap.queue = g_strdup(postconf_get(postconf, NULL, "queue_directory"));
+    settings->postmap.program =
         g_build_filename(postconf_get(postconf, NULL, "command_directory"), "postmap", NULL);
     return split_parameters(settings, postconf, error);
 }
@@ -123,7 +124,7 @@ static PostfixSettings *settings_new(const char *folder, GError **error)
 {
     PostfixSettings *settings = g_atomic_rc_box_new0(PostfixSettings);
 
-    settings->folder = g_strdup(folder);
+    settings->postmap.folder = g_strdup(folder);
     settings->lists =
         g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)g_strfreev);
     settings->files = file_stamps_new();
@@ -145,8 +146,9 @@ static void settings_clear(gpointer data)
     g_mutex_clear(&settings->lock);
     g_array_unref(settings->files);
     g_hash_table_unref(settings->lists);
-    g_free(settings->postmap);
-    g_free(settings->folder);
+    g_free(settings->postmap.queue);
+    g_free(settings->postmap.program);
+    g_free(settings->postmap.folder);
 }
 
 void postfix_settings_unref(PostfixSettings *settings)
@@ -168,7 +170,7 @@ PostfixTable *postfix_settings_table(PostfixSettings *settings, const char *name
     PostfixTable *table = g_hash_table_lookup(settings->tables, name);
 
     if (table == NULL) {
-        table = postfix_table_new(settings->postmap, settings->folder, name);
+        table = postfix_table_new(&settings->postmap, name);
         g_hash_table_insert(settings->tables, g_strdup(name), table);
     }
     return table;

@@ -28,23 +28,32 @@ char *postconf_find_program(void)
     return program != NULL ? program : g_find_program_in_path("/usr/sbin/postconf");
 }
 
-static GStrv run(const char *program, const char *folder, const char *flags, GError **error)
+char *postfix_run(const char *program, const char *folder, const char *const *arguments,
+                  GError **error)
 {
-    const char *argv[] = {program, flags, folder != NULL ? "-c" : NULL, folder, NULL};
+    g_autoptr(GStrvBuilder) builder = g_strv_builder_new();
     g_autofree char *output = NULL;
     g_autofree char *complaint = NULL;
     int status;
 
-    if (!g_spawn_sync(NULL, (char **)argv, NULL, G_SPAWN_DEFAULT, NULL, NULL, &output, &complaint,
-                      &status, error))
-        return NULL;
-    if (status != 0) {
-        g_autofree char *line = text_one_line(complaint);
+    g_strv_builder_add(builder, program);
+    if (folder != NULL)
+        g_strv_builder_add_many(builder, "-c", folder, NULL);
+    g_strv_builder_addv(builder, (const char **)arguments);
 
-        g_set_error(error, G_SPAWN_ERROR, G_SPAWN_ERROR_FAILED, "%s failed: %s", program, line);
+    g_auto(GStrv) argv = g_strv_builder_end(builder);
+
+    if (!g_spawn_sync(NULL, argv, NULL, G_SPAWN_DEFAULT, NULL, NULL, &output, &complaint, &status,
+                      error))
         return NULL;
-    }
-    return g_strsplit(output, "\n", -1);
+    if (status == 0)
+        return g_steal_pointer(&output);
+
+    g_autofree char *line = text_one_line(complaint);
+
+    g_set_error(error, G_SPAWN_ERROR, G_SPAWN_ERROR_FAILED, "%s failed: %s", program,
+                line[0] != '\0' ? line : "see the mail log");
+    return NULL;
 }
 
 static void add_parameters(Postconf *postconf, GStrv lines)
@@ -64,6 +73,7 @@ static void service_free(gpointer data)
 
     g_free(service->name);
     g_free(service->command);
+    g_free(service->arguments);
     g_free(service);
 }
 
@@ -83,6 +93,7 @@ static void add_services(Postconf *postconf, GStrv lines)
 
         service->name = g_strconcat(fields[FIELD_NAME], "/", fields[FIELD_TYPE], NULL);
         service->command = g_strdup(fields[FIELD_COMMAND]);
+        service->arguments = g_strjoinv(" ", fields + FIELD_COMMAND + 1);
         service->chrooted = chroot == 'y' || (chroot == '-' && chroot_by_default);
         g_ptr_array_add(postconf->services, service);
     }
@@ -93,6 +104,7 @@ static const char *const scope_flags[][3] = {
     [POSTCONF_EXPANDED] = {"-x", "-Px", "-M"},
     [POSTCONF_AS_WRITTEN] = {"-n", "-P", "-M"},
     [POSTCONF_MAIN_ONLY] = {"-x"},
+    [POSTCONF_DEFAULTS] = {"-d"},
 };
 
 Postconf *postconf_read(const char *folder, PostconfScope scope, GError **error)
@@ -108,10 +120,14 @@ Postconf *postconf_read(const char *folder, PostconfScope scope, GError **error)
         return NULL;
     }
     for (size_t i = 0; i < G_N_ELEMENTS(add) && scope_flags[scope][i] != NULL; i++) {
-        g_auto(GStrv) lines = run(program, folder, scope_flags[scope][i], error);
+        const char *const arguments[] = {scope_flags[scope][i], NULL};
+        g_autofree char *output = postfix_run(program, folder, arguments, error);
 
-        if (lines == NULL)
+        if (output == NULL)
             return NULL;
+
+        g_auto(GStrv) lines = g_strsplit(output, "\n", -1);
+
         add[i](postconf, lines);
     }
     return g_steal_pointer(&postconf);

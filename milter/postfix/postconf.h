@@ -10,6 +10,7 @@
 typedef struct {
     char *name; /* as postconf -P wants it: smtp/inet */
     char *command;
+    char *arguments; /* as they are written */
     bool chrooted;
 } PostfixService;
 
@@ -21,10 +22,18 @@ typedef struct {
 /* NULL if Postfix is not installed. The caller frees the result. */
 char *postconf_find_program(void);
 
+/*
+ * Runs one of Postfix's commands on the instance in `folder`, or on the default one if that is
+ * NULL. The caller frees the result, which is its output. The error has what it complained of.
+ */
+char *postfix_run(const char *program, const char *folder, const char *const *arguments,
+                  GError **error);
+
 typedef enum {
     POSTCONF_EXPANDED,
     POSTCONF_AS_WRITTEN, /* with no defaults, and with each $name left in its value */
     POSTCONF_MAIN_ONLY,  /* expanded, without master.cf */
+    POSTCONF_DEFAULTS,   /* what this version of Postfix has built in */
 } PostconfScope;
 
 /* `folder` holds main.cf; NULL is Postfix's default. The caller owns the result. */

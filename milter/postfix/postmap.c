@@ -19,6 +19,7 @@
 #include <unistd.h>
 
 #define PROXY_PREFIX "proxy:"
+#define SOCKET_PREFIX ":unix:"
 
 enum {
     PADDING_BYTES = 4200,
@@ -57,8 +58,7 @@ static FileStamps *stamp_files(const char *table)
     return stamps;
 }
 
-/* Only Postfix's own user may reach the proxymap server, so the table is opened directly. */
-static char *without_proxy(const char *table)
+char *postmap_without_proxy(const char *table)
 {
     GString *name = g_string_new(table);
 
@@ -71,8 +71,29 @@ static char *without_proxy(const char *table)
     return g_string_free(name, FALSE);
 }
 
-static bool spawn(Postmap *postmap, const char *const *argv, GError **error)
+/* A chrooted daemon finds unix:/path below the queue directory. The caller frees the result. */
+static char *outside_chroot(const char *table, const char *queue)
 {
+    GString *name = g_string_new(table);
+
+    for (size_t at = 0; at < name->len; at++) {
+        if (!g_str_has_prefix(name->str + at, SOCKET_PREFIX "/"))
+            continue;
+        at += strlen(SOCKET_PREFIX);
+
+        g_autofree char *path = g_strndup(name->str + at, strcspn(name->str + at, ":,} \t"));
+        g_autofree char *inside = g_build_filename(queue, path, NULL);
+
+        if (access(path, F_OK) != 0 && access(inside, F_OK) == 0)
+            g_string_insert_c(name, (gssize)at, '.');
+    }
+    return g_string_free(name, FALSE);
+}
+
+static bool spawn(Postmap *postmap, const char *queue, const char *const *argv, GError **error)
+{
+    /* A container may share Postfix's configuration with us, but not its queue. */
+    const char *directory = access(queue, X_OK) == 0 ? queue : NULL;
     int ends[2];
 
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
@@ -81,11 +102,11 @@ static bool spawn(Postmap *postmap, const char *const *argv, GError **error)
 
     postmap->dialogue = ends[0];
     return g_spawn_async_with_pipes_and_fds(
-        NULL, argv, NULL, G_SPAWN_DO_NOT_REAP_CHILD | G_SPAWN_CLOEXEC_PIPES, NULL, NULL, theirs,
-        theirs, -1, NULL, NULL, 0, &postmap->pid, NULL, NULL, &postmap->complaints, error);
+        directory, argv, NULL, G_SPAWN_DO_NOT_REAP_CHILD | G_SPAWN_CLOEXEC_PIPES, NULL, NULL,
+        theirs, theirs, -1, NULL, NULL, 0, &postmap->pid, NULL, NULL, &postmap->complaints, error);
 }
 
-Postmap *postmap_start(const char *program, const char *folder, const char *table, GError **error)
+Postmap *postmap_start(const PostmapCommand *command, const char *table, GError **error)
 {
     Postmap *postmap = g_new(Postmap, 1);
 
@@ -97,10 +118,12 @@ Postmap *postmap_start(const char *program, const char *folder, const char *tabl
 
     g_autofree char *padding = g_strnfill(PADDING_BYTES, 'x');
     g_autofree char *markers = g_strdup_printf("inline:{%s=%s}", postmap->marker, padding);
-    g_autofree char *direct = without_proxy(table);
-    const char *const argv[] = {program, "-c", folder, "-q", "-", markers, direct, NULL};
+    g_autofree char *direct = postmap_without_proxy(table);
+    g_autofree char *name = outside_chroot(direct, command->queue);
+    const char *const argv[] = {
+        command->program, "-c", command->folder, "-q", "-", markers, name, NULL};
 
-    if (!spawn(postmap, argv, error))
+    if (!spawn(postmap, command->queue, argv, error))
         g_clear_pointer(&postmap, postmap_free);
     return postmap;
 }

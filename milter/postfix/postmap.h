@@ -16,8 +16,21 @@ enum {
 
 typedef struct Postmap Postmap;
 
-/* `folder` holds main.cf. The caller owns the result. */
-Postmap *postmap_start(const char *program, const char *folder, const char *table, GError **error);
+/* How to run postmap for one instance of Postfix. */
+typedef struct {
+    char *program;
+    char *folder; /* of main.cf */
+    char *queue;  /* where Postfix's daemons run, and so where relative paths start */
+} PostmapCommand;
+
+/*
+ * The table's name without proxy:, since only Postfix's own user may reach the proxymap server. The
+ * caller frees the result.
+ */
+char *postmap_without_proxy(const char *table);
+
+/* The caller owns the result. */
+Postmap *postmap_start(const PostmapCommand *command, const char *table, GError **error);
 void postmap_free(Postmap *postmap);
 
 /*

@@ -1,26 +1,27 @@
 /*
  * See table.h. A look-up borrows an idle postmap process or starts another, so a key that is slow,
- * or that kills its process, costs only the message that brought it.
+ * or that kills its process, costs only the message that brought it. Each process may hold a
+ * connection to a database, so their number is limited, and look-ups take turns.
  */
 #include "postfix/table.h"
-
-#include "postfix/postmap.h"
 
 #include <string.h>
 
 enum {
     /* With this many processes at work, a look-up waits a moment before it starts one more. */
     USUAL_PROCESSES = 2,
-    WAIT_MICROSECONDS = 50 * 1000,
-    MAX_IDLE_PROCESSES = 8,
+    WAIT_MICROSECONDS = 250 * 1000,
+    MAX_PROCESSES = 8,
+    /* With proxy: the site has asked for few connections. */
+    MAX_PROXIED_PROCESSES = 4,
 };
 
 struct PostfixTable {
-    char *program;
-    char *folder;
+    const PostmapCommand *command;
     char *name;
+    guint max_processes;
     GMutex lock;
-    GCond returned;
+    GQueue waiting;  /* the GCond of each look-up, first come first */
     GPtrArray *idle; /* of Postmap, the most recently used last */
     guint busy;
 };
@@ -56,41 +57,70 @@ bool postfix_table_takes_parts(const char *name)
     return !has_type(name, pattern_types);
 }
 
-PostfixTable *postfix_table_new(const char *program, const char *folder, const char *name)
+PostfixTable *postfix_table_new(const PostmapCommand *command, const char *name)
 {
     PostfixTable *table = g_new0(PostfixTable, 1);
 
-    table->program = g_strdup(program);
-    table->folder = g_strdup(folder);
+    table->command = command;
     table->name = g_strdup(name);
+    table->max_processes = strstr(name, "proxy:") != NULL ? MAX_PROXIED_PROCESSES : MAX_PROCESSES;
     table->idle = g_ptr_array_new_with_free_func((GDestroyNotify)postmap_free);
     g_mutex_init(&table->lock);
-    g_cond_init(&table->returned);
     return table;
 }
 
 void postfix_table_free(PostfixTable *table)
 {
     g_ptr_array_unref(table->idle);
-    g_cond_clear(&table->returned);
     g_mutex_clear(&table->lock);
-    g_free(table->program);
-    g_free(table->folder);
     g_free(table->name);
     g_free(table);
 }
 
-/* An idle process, or NULL if the caller is to start one. give_back follows either. */
-static Postmap *borrow(PostfixTable *table)
+static void wake_next(PostfixTable *table)
+{
+    if (table->waiting.head != NULL)
+        g_cond_signal(table->waiting.head->data);
+}
+
+/* Waits, with the lock held, until `turn` is first and may have a process. False at the time-out.
+ */
+static bool wait_for_turn(PostfixTable *table, GCond *turn)
+{
+    const int64_t start = g_get_monotonic_time();
+    const int64_t grow_at = start + WAIT_MICROSECONDS;
+    const int64_t give_up_at = start + (int64_t)POSTMAP_TIMEOUT_SECONDS * G_USEC_PER_SEC;
+
+    for (int64_t now = start; now < give_up_at; now = g_get_monotonic_time()) {
+        const guint allowed = now < grow_at ? USUAL_PROCESSES : table->max_processes;
+
+        if (table->waiting.head->data == turn && (table->idle->len > 0 || table->busy < allowed))
+            return true;
+        g_cond_wait_until(turn, &table->lock, now < grow_at ? grow_at : give_up_at);
+    }
+    return false;
+}
+
+/* Sets an idle process, or NULL if the caller is to start one. give_back follows either. */
+static bool borrow(PostfixTable *table, Postmap **postmap)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&table->lock);
-    const int64_t deadline = g_get_monotonic_time() + WAIT_MICROSECONDS;
+    GCond turn;
 
-    while (table->idle->len == 0 && table->busy >= USUAL_PROCESSES &&
-           g_cond_wait_until(&table->returned, &table->lock, deadline))
-        continue;
+    g_cond_init(&turn);
+    g_queue_push_tail(&table->waiting, &turn);
+
+    const bool granted = wait_for_turn(table, &turn);
+
+    g_queue_remove(&table->waiting, &turn);
+    g_cond_clear(&turn);
+    wake_next(table);
+    if (!granted)
+        return false;
     table->busy++;
-    return table->idle->len > 0 ? g_ptr_array_steal_index(table->idle, table->idle->len - 1) : NULL;
+    *postmap =
+        table->idle->len > 0 ? g_ptr_array_steal_index(table->idle, table->idle->len - 1) : NULL;
+    return true;
 }
 
 static void give_back(PostfixTable *table, Postmap *postmap)
@@ -100,11 +130,10 @@ static void give_back(PostfixTable *table, Postmap *postmap)
     if (postmap != NULL)
         g_ptr_array_add(table->idle, postmap);
     /* This ends the processes that a burst has left behind. */
-    if (table->idle->len > MAX_IDLE_PROCESSES ||
-        (table->idle->len > 1 && !postmap_is_current(table->idle->pdata[0])))
+    if (table->idle->len > 1 && !postmap_is_current(table->idle->pdata[0]))
         g_ptr_array_remove_index(table->idle, 0);
     table->busy--;
-    g_cond_signal(&table->returned);
+    wake_next(table);
 }
 
 static bool can_be_sent(const char *key)
@@ -129,16 +158,22 @@ bool postfix_table_get(PostfixTable *table, const char *key, char **value, GErro
     if (!can_be_sent(key))
         return true;
 
-    Postmap *postmap = borrow(table);
+    Postmap *postmap;
     g_autoptr(GError) trouble = NULL;
 
+    if (!borrow(table, &postmap)) {
+        g_set_error(error, G_FILE_ERROR, G_FILE_ERROR_AGAIN,
+                    "cannot look in %.200s: it has been busy for %d seconds", table->name,
+                    POSTMAP_TIMEOUT_SECONDS);
+        return false;
+    }
     if (postmap != NULL && !postmap_is_current(postmap))
         g_clear_pointer(&postmap, postmap_free);
     /* A process that has been idle may have lost its server, so a new one has the last word. */
     if (!ask(&postmap, key, value, &trouble) &&
         !g_error_matches(trouble, G_FILE_ERROR, G_FILE_ERROR_AGAIN)) {
         g_clear_error(&trouble);
-        postmap = postmap_start(table->program, table->folder, table->name, &trouble);
+        postmap = postmap_start(table->command, table->name, &trouble);
         ask(&postmap, key, value, &trouble);
     }
     give_back(table, postmap);

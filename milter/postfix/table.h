@@ -2,8 +2,7 @@
 #ifndef POSTFIX_TABLE_H
 #define POSTFIX_TABLE_H
 
-#include <glib.h>
-#include <stdbool.h>
+#include "postfix/postmap.h"
 
 enum {
     TABLE_MAX_KEY = 4096 /* bytes; twice what Postfix takes in an SMTP command */
@@ -16,8 +15,8 @@ bool postfix_table_is_name(const char *text);
 /* False for regexp and its like, which Postfix asks only for whole addresses. */
 bool postfix_table_takes_parts(const char *name);
 
-/* Starts nothing yet. `program` is postmap. The caller owns the result. */
-PostfixTable *postfix_table_new(const char *program, const char *folder, const char *name);
+/* Starts nothing yet. `command` must outlive the result, which the caller owns. */
+PostfixTable *postfix_table_new(const PostmapCommand *command, const char *name);
 void postfix_table_free(PostfixTable *table);
 
 /*

@@ -38,6 +38,8 @@ void doctor_check_milters(Doctor *doctor, const Survey *survey);
 void doctor_check_holes(Doctor *doctor, const Survey *survey);
 /* Where our settings have to agree with Postfix's. */
 void doctor_check_agreement(Doctor *doctor, const Survey *survey);
+/* Signed mail, and the forwarding that no milter sees. `survey` is NULL for Sendmail. */
+void doctor_check_signed(Doctor *doctor, const Survey *survey);
 /* The sendmail.cf at `path`. */
 void doctor_check_sendmail(Doctor *doctor, const char *path);
 /* Our place among `others`, of OtherMilter, for what `mail` describes. */

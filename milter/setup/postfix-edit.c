@@ -1,8 +1,6 @@
 /* See postfix-edit.h. */
 #include "setup/postfix-edit.h"
 
-#include "util/text.h"
-
 #include <string.h>
 
 #define DEFAULT_FOLDER "/etc/postfix"
@@ -94,33 +92,6 @@ char *postfix_edits_commands(const GPtrArray *edits, const char *folder)
     return lines->len > 0 ? g_strdup(lines->str + 1) : NULL;
 }
 
-bool postfix_run(const char *program, const char *folder, const char *const *arguments,
-                 GError **error)
-{
-    g_autoptr(GStrvBuilder) builder = g_strv_builder_new();
-    g_autofree char *complaint = NULL;
-    int status;
-
-    g_strv_builder_add(builder, program);
-    g_strv_builder_add(builder, "-c");
-    g_strv_builder_add(builder, folder);
-    for (; *arguments != NULL; arguments++)
-        g_strv_builder_add(builder, *arguments);
-
-    g_auto(GStrv) argv = g_strv_builder_end(builder);
-
-    if (!g_spawn_sync(NULL, argv, NULL, G_SPAWN_STDOUT_TO_DEV_NULL, NULL, NULL, NULL, &complaint,
-                      &status, error))
-        return false;
-
-    g_autofree char *line = text_one_line(complaint);
-
-    if (status != 0)
-        g_set_error(error, G_SPAWN_ERROR, G_SPAWN_ERROR_FAILED, "%s failed: %s", program,
-                    line[0] != '\0' ? line : "see the mail log");
-    return status == 0;
-}
-
 bool postfix_edits_apply(const GPtrArray *edits, const char *folder, GError **error)
 {
     g_autofree char *program = postconf_find_program();
@@ -132,7 +103,11 @@ bool postfix_edits_apply(const GPtrArray *edits, const char *folder, GError **er
             continue;
         g_ptr_array_insert(arguments, 0, (gpointer)flags[kind]);
         g_ptr_array_add(arguments, NULL);
-        if (!postfix_run(program, folder, (const char *const *)arguments->pdata, error))
+
+        g_autofree char *output =
+            postfix_run(program, folder, (const char *const *)arguments->pdata, error);
+
+        if (output == NULL)
             return false;
     }
     return true;

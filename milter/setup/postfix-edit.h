@@ -25,8 +25,4 @@ char *postfix_edits_commands(const GPtrArray *edits, const char *folder);
 /* After a failure some of the edits may have been made. */
 bool postfix_edits_apply(const GPtrArray *edits, const char *folder, GError **error);
 
-/* Runs one of Postfix's commands on the instance in `folder`. The error has what it said. */
-bool postfix_run(const char *program, const char *folder, const char *const *arguments,
-                 GError **error);
-
 #endif

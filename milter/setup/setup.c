@@ -209,8 +209,10 @@ static bool reload_postfix(const Survey *survey, GError **error)
 {
     g_autofree char *program = g_build_filename(
         postconf_get(survey->postconf, NULL, "command_directory"), "postfix", NULL);
+    g_autofree char *output =
+        postfix_run(program, survey->folder, (const char *const[]){"reload", NULL}, error);
 
-    if (postfix_run(program, survey->folder, (const char *const[]){"reload", NULL}, error))
+    if (output != NULL)
         return true;
     g_prefix_error(error, "the changes are made, but Postfix still needs a reload: ");
     return false;
