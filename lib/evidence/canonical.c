@@ -151,15 +151,15 @@ void canonical_append_fields(GString *out, const HeaderBlock *block, const char 
 void body_hash_init(BodyHash *body)
 {
     *body = (BodyHash){0};
-    sha256_init(&body->hash);
+    checksum_begin(&body->hash);
 }
 
 static void release_held(BodyHash *body)
 {
     for (; body->held_lines > 0; body->held_lines--)
-        sha256_update(&body->hash, 2, (const uint8_t *)"\r\n");
+        checksum_add(&body->hash, "\r\n", 2);
     if (body->held_return)
-        sha256_update(&body->hash, 1, (const uint8_t *)"\r");
+        checksum_add(&body->hash, "\r", 1);
     body->held_return = false;
 }
 
@@ -180,7 +180,7 @@ void body_hash_update(BodyHash *body, const char *data, size_t size)
         text -= 2;
     if (text > 0 || body->held_return)
         release_held(body);
-    sha256_update(&body->hash, text, (const uint8_t *)data);
+    checksum_add(&body->hash, data, text);
     body->held_lines += (size - text) / 2;
     body->held_return = ends_in_return;
 }
@@ -213,5 +213,5 @@ void body_hash_finish(BodyHash *body, uint8_t digest[SHA256_SIZE])
         release_held(body);
     body->held_lines = 1;
     release_held(body);
-    sha256_digest(&body->hash, SHA256_SIZE, digest);
+    checksum_end(&body->hash, digest);
 }

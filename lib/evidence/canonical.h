@@ -6,8 +6,6 @@
 #ifndef EVIDENCE_CANONICAL_H
 #define EVIDENCE_CANONICAL_H
 
-#include <nettle/sha2.h>
-
 #include "util/checksum.h"
 
 enum {
@@ -46,7 +44,7 @@ void canonical_append_fields(GString *out, const HeaderBlock *block, const char 
 
 /* Hashes a body that has CRLF line ends, in pieces of any size. */
 typedef struct {
-    struct sha256_ctx hash;
+    Sha256 hash;
     uint64_t held_lines; /* line ends that count only if more text follows */
     bool held_return;    /* and a CR after them */
 } BodyHash;

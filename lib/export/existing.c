@@ -1,7 +1,6 @@
 /* See existing.h. Each table is built when it is first asked. */
 #include "export/existing.h"
 
-#include <nettle/sha2.h>
 #include <string.h>
 
 #include "import/file-set.h"
@@ -66,7 +65,7 @@ static bool digest_chunk(const uint8_t *data, size_t size, void *context)
 
     for (size_t i = 0; i <= size; i++) {
         if (i == size || data[i] == '\r' || data[i] == '\n') {
-            sha256_update(context, i - start, data + start);
+            checksum_add(context, data + start, i - start);
             start = i + 1;
         }
     }
@@ -75,13 +74,13 @@ static bool digest_chunk(const uint8_t *data, size_t size, void *context)
 
 static char *digest_of(const char *type, const Rope *body)
 {
-    struct sha256_ctx context;
+    Sha256 context;
     uint8_t digest[SHA256_SIZE];
 
-    sha256_init(&context);
-    sha256_update(&context, strlen(type) + 1, (const uint8_t *)type);
+    checksum_begin(&context);
+    checksum_add(&context, type, strlen(type) + 1);
     rope_emit(body, digest_chunk, &context);
-    sha256_digest(&context, sizeof digest, digest);
+    checksum_end(&context, digest);
     return checksum_hex(digest, sizeof digest);
 }
 

@@ -2,7 +2,6 @@
  * A digest of what a reader of the .msg sees, since most of that could be edited without
  * touching the original. The lists and their order are part of the stored format. See format.h.
  */
-#include <nettle/sha2.h>
 #include <string.h>
 
 #include "cfb/compound.h"
@@ -22,7 +21,7 @@ typedef struct {
 } Field;
 
 typedef struct {
-    struct sha256_ctx context;
+    Sha256 context;
     GHashTable *reproduced;
 } Hash;
 
@@ -78,14 +77,14 @@ static void hash_number(Hash *hash, uint64_t number)
 {
     const uint64_t little = GUINT64_TO_LE(number);
 
-    sha256_update(&hash->context, sizeof little, (const uint8_t *)&little);
+    checksum_add(&hash->context, &little, sizeof little);
 }
 
 static void hash_data(Hash *hash, const void *data, size_t size)
 {
     hash_number(hash, size);
     if (size > 0)
-        sha256_update(&hash->context, size, data);
+        checksum_add(&hash->context, data, size);
 }
 
 static void hash_field(Hash *hash, const MapiProps *props, const Field *field)
@@ -154,7 +153,7 @@ void properties_digest(const MapiMessage *message, GHashTable *reproduced,
 {
     Hash hash = {.reproduced = reproduced};
 
-    sha256_init(&hash.context);
+    checksum_begin(&hash.context);
     hash_message(&hash, message);
-    sha256_digest(&hash.context, SHA256_SIZE, digest);
+    checksum_end(&hash.context, digest);
 }

@@ -1,5 +1,4 @@
 /* Runs a stored original's program, which is untrusted, and checks the result. See original.h. */
-#include <nettle/sha2.h>
 #include <string.h>
 
 #include "cfb/compound.h"
@@ -193,12 +192,6 @@ bool program_run(StoredOriginal *stored, const MapiMessage *message, RopeSink si
     return run_sequence(&run, &output, 0) && missing == 0 && cursor_left(&run.program) == 0;
 }
 
-static bool hash_chunk(const uint8_t *data, size_t size, void *context)
-{
-    sha256_update(context, size, data);
-    return true;
-}
-
 static bool append_chunk(const uint8_t *data, size_t size, void *context)
 {
     uint8_t **end = context;
@@ -210,13 +203,13 @@ static bool append_chunk(const uint8_t *data, size_t size, void *context)
 /* Checks both digests without keeping the output, so that a false size allocates no memory. */
 static bool check(StoredOriginal *stored, const MapiMessage *message, GError **error)
 {
-    struct sha256_ctx hash;
+    Sha256 hash;
     uint8_t digest[SHA256_SIZE];
 
-    sha256_init(&hash);
-    const bool ran = program_run(stored, message, hash_chunk, &hash);
+    checksum_begin(&hash);
+    const bool ran = program_run(stored, message, checksum_sink, &hash);
 
-    sha256_digest(&hash, sizeof digest, digest);
+    checksum_end(&hash, digest);
     if (!ran || memcmp(digest, stored->mail_digest, sizeof digest) != 0)
         return report_error(error, MAILSCRIBE_ERROR_ALTERED,
                             "the .msg was altered: the mail rebuilt from it does not match the "
