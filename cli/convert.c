@@ -1,11 +1,13 @@
 /* mailscribe convert: one message to any format, or a whole archive to plain MIME. */
 #include <string.h>
 
+#include "export/blocked.h"
 #include "maildir.h"
 #include "mbox.h"
 
 enum {
     OPTION_KEEP_TNEF = OPTION_FIRST_LONG,
+    OPTION_BLOCK,
     OPTION_SKIP_DKIM_SIGNED,
     OPTION_PASS_THROUGH
 };
@@ -16,6 +18,7 @@ typedef struct {
     MailscribeFormat format;
     bool has_format; /* from --to */
     bool pass_through;
+    const char *block; /* the list of --block, or NULL */
     Conversion conversion;
 } Request;
 
@@ -30,6 +33,7 @@ static void parse_request(Request *request, MailscribeConvertOptions *settings, 
         {"to", required_argument, NULL, 't'},
         JOBS_OPTION,
         {"keep-tnef", no_argument, NULL, OPTION_KEEP_TNEF},
+        {"block", optional_argument, NULL, OPTION_BLOCK},
         {"skip-dkim-signed", no_argument, NULL, OPTION_SKIP_DKIM_SIGNED},
         {"pass-through", no_argument, NULL, OPTION_PASS_THROUGH},
         OUTPUT_OPTION,
@@ -47,6 +51,8 @@ static void parse_request(Request *request, MailscribeConvertOptions *settings, 
             request->target = optarg;
         else if (option == OPTION_KEEP_TNEF)
             settings->keep_tnef = true;
+        else if (option == OPTION_BLOCK)
+            request->block = optarg != NULL ? optarg : "default";
         else if (option == OPTION_SKIP_DKIM_SIGNED)
             settings->skip_dkim_signed = true;
         else if (option == OPTION_PASS_THROUGH)
@@ -130,16 +136,39 @@ static MailscribeFormat format_by_name(const char *path)
     return MAILSCRIBE_FORMAT_MIME;
 }
 
+/* The items of a list, which commas or spaces separate. The caller owns the result. */
+static GStrv split_list(const char *list)
+{
+    g_autoptr(GStrvBuilder) items = g_strv_builder_new();
+    g_auto(GStrv) words = g_strsplit_set(list, ", \t", -1);
+
+    for (char **word = words; *word != NULL; word++) {
+        if (**word != '\0')
+            g_strv_builder_add(items, *word);
+    }
+    return g_strv_builder_end(items);
+}
+
 static int run(int argc, char **argv)
 {
     g_autofree MailscribeConvertOptions *settings = mailscribe_convert_options_new();
     Request request = {.conversion = {.options = settings, .parallel = {.progress = cli_progress}}};
 
     parse_request(&request, settings, argc, argv);
+    g_auto(GStrv) types = request.block != NULL ? split_list(request.block) : NULL;
+    g_autoptr(GError) error = NULL;
+
+    settings->blocked_types = (const char *const *)types;
+    g_autoptr(Blocklist) blocklist = blocklist_new(settings->blocked_types, &error);
+
+    if (blocklist == NULL)
+        return cli_fail(EX_USAGE, "--block: %s", error->message);
     if (request.source != NULL && g_file_test(request.source, G_FILE_TEST_IS_DIR))
         return convert_folder(&request);
     if (!request.has_format)
         request.format = format_by_name(request.target);
+    if (types != NULL && request.format != MAILSCRIBE_FORMAT_MIME)
+        return cli_fail(EX_USAGE, "--block works only with --to mime");
     return convert_file(&request);
 }
 
@@ -153,6 +182,8 @@ const Command convert_command = {
             "  -t, --to=FORMAT         mime, msg or tnef (default: by OUT's name, else "
             "mime)\n" OUTPUT_HELP
             "      --keep-tnef         leave winmail.dat beside what came out of it\n"
+            "      --block[=LIST]      leave programs and scripts inside winmail.dat;\n"
+            "                          LIST changes the types, as in default,docm,-py\n"
             "      --skip-dkim-signed  leave mail that has a DKIM signature as it is\n"
             "      --pass-through      copy mail that is past a limit, rather than refuse "
             "it\n" JOBS_HELP COMMON_HELP,

@@ -75,6 +75,7 @@ lib_libcore_a_SOURCES = \
 	lib/evidence/note-mail.c lib/evidence/note-mail.h \
 	lib/evidence/spelling.c lib/evidence/spelling.h \
 	lib/export/api.c \
+	lib/export/blocked.c lib/export/blocked.h \
 	lib/export/content.c lib/export/content.h \
 	lib/export/content-body.c \
 	lib/export/content-cite.c \

@@ -36,6 +36,15 @@ static const char *evident_charset(GBytes *data)
     return NULL;
 }
 
+static void add_other_name(ContentFile *file, const char *name)
+{
+    if (name == NULL || text_equal(name, file->name))
+        return;
+    if (file->other_names == NULL)
+        file->other_names = g_ptr_array_new_with_free_func(g_free);
+    g_ptr_array_add(file->other_names, g_strdup(name));
+}
+
 ContentFile *content_file_new(const char *name, const char *declared_type, GBytes *data,
                               unsigned number)
 {
@@ -50,6 +59,7 @@ ContentFile *content_file_new(const char *name, const char *declared_type, GByte
             text_equal(declared_type, "message/rfc822") ? "eml" : filetype_extension(file->type));
     if (text_has_prefix(file->type, "text/"))
         file->charset = evident_charset(data);
+    add_other_name(file, name);
     return file;
 }
 
@@ -96,6 +106,7 @@ ContentFile *content_add_object(ContentBuilder *builder, const OleFile *object, 
     g_autofree char *chosen = object_name(object, name, next_number(builder));
     ContentFile *file = content_file_new(chosen, NULL, object->data, next_number(builder));
 
+    add_other_name(file, object->name);
     if (object->is_picture)
         g_hash_table_add(builder->pictures, file);
     if (!content_add_file(builder, file, error))
@@ -201,6 +212,17 @@ static char *name_of(const MapiAttachment *attachment, unsigned number)
     return g_strdup_printf("attachment%03u.%s", number, extension + (*extension == '.'));
 }
 
+/* The display name is left out: it is a caption, such as "Invoice from example.com". */
+static void add_other_names(ContentFile *file, const MapiAttachment *attachment)
+{
+    const char *extension = mapi_get_text(attachment->props, PID_ATTACH_EXTENSION);
+    g_autofree char *dotted = extension != NULL ? g_strconcat(".", extension, NULL) : NULL;
+
+    add_other_name(file, dotted);
+    add_other_name(file, mapi_get_text(attachment->props, PID_ATTACH_FILENAME));
+    add_other_name(file, mapi_get_text(attachment->props, PID_ATTACH_TRANSPORT_NAME));
+}
+
 static bool add_data(ContentBuilder *builder, const MapiAttachment *attachment, GBytes *data,
                      GError **error)
 {
@@ -216,6 +238,8 @@ static bool add_data(ContentBuilder *builder, const MapiAttachment *attachment, 
                                          data, next_number(builder));
 
     file->dataless = mapi_find(attachment->props, PID_ATTACH_DATA) == NULL;
+    add_other_names(file, attachment);
+    add_other_name(file, fork != NULL ? fork->name : NULL);
     add_details(builder, attachment, file);
     return content_add_file(builder, file, error);
 }

@@ -2,6 +2,7 @@
 #include "export/convert.h"
 
 #include "charset/charset.h"
+#include "export/blocked.h"
 #include "export/headers.h"
 #include "export/render.h"
 #include "export/rewrite.h"
@@ -11,8 +12,15 @@
 #include "util/limit.h"
 #include "util/report.h"
 
-static Rope *file_to_mail(GBytes *input, bool keep_tnef, GPtrArray *warnings, GError **error)
+static Rope *file_to_mail(GBytes *input, const MailscribeConvertOptions *options,
+                          GPtrArray *warnings, GError **error)
 {
+    g_autoptr(Blocklist) blocklist =
+        blocklist_new(options != NULL ? options->blocked_types : NULL, error);
+
+    if (blocklist == NULL)
+        return NULL;
+    const bool keep_tnef = options != NULL && options->keep_tnef;
     const bool is_tnef = tnef_has_signature(input);
     ContentJob job = {.warnings = warnings, .keeps_source = is_tnef};
     bool damaged = false;
@@ -25,13 +33,17 @@ static Rope *file_to_mail(GBytes *input, bool keep_tnef, GPtrArray *warnings, GE
     if (content == NULL)
         return NULL;
     g_autoptr(GPtrArray) headers = headers_of_message(message, HEADERS_WITH_BCC);
+    const bool withheld = blocklist_withhold(blocklist, content);
+    g_autofree char *blocked = blocklist_met(blocklist);
     Entity *kept = NULL;
 
+    rewrite_warn_of_blocked(warnings, blocked);
     if (is_tnef) {
-        rewrite_add_trace(headers, content->incomplete, keep_tnef, content_count_files(content));
+        rewrite_add_trace(headers, blocked, content->incomplete, keep_tnef,
+                          content_count_files(content));
         if (content->incomplete)
             report_warning(warnings, "winmail.dat is kept for what was not converted");
-        if (content->incomplete || keep_tnef)
+        if (content->incomplete || keep_tnef || withheld)
             kept = render_kept_tnef(input, NULL);
     }
     return render_mail(render_with_headers(render_content(content, kept), headers));
@@ -47,7 +59,7 @@ Rope *convert_input(GBytes *input, MailscribeFormat to, const MailscribeConvertO
     if (!limit_check(LIMIT_MESSAGE_SIZE, g_bytes_get_size(input), error))
         return NULL;
     if (to == MAILSCRIBE_FORMAT_MIME)
-        return file_to_mail(input, options != NULL && options->keep_tnef, warnings, error);
+        return file_to_mail(input, options, warnings, error);
     if (to == MAILSCRIBE_FORMAT_MSG && from_mail) {
         const LoadReceipt receipt = {.undated = g_get_real_time() / G_USEC_PER_SEC};
 

@@ -7,6 +7,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "export/blocked.h"
 #include "export/place.h"
 #include "export/render.h"
 #include "export/uuencoded.h"
@@ -22,6 +23,7 @@
 
 typedef struct {
     ContentJob content;
+    Blocklist *blocklist;
     bool keep_tnef;
     bool in_signed; /* under a signature: TNEF is only looked for */
     bool met_signed;
@@ -68,6 +70,18 @@ static gint enter(Job *job, const MimePart *part)
     return (gint)before;
 }
 
+/* As a MIME part, a file beside the WINMAIL.DAT would be just as new to the site's filters. */
+static bool has_blocked_block(const Job *job, const Uuencoded *found)
+{
+    for (guint i = 0; i < found->blocks->len; i++) {
+        const UuBlock *block = found->blocks->pdata[i];
+
+        if (blocklist_has_file(job->blocklist, block->name, block->data))
+            return true;
+    }
+    return false;
+}
+
 static bool visit_uuencoded(Walk *walk, const MimePart *part, GError **error)
 {
     if (!text_equal(part->type, "text/plain") || !locate_is_body_text(part))
@@ -81,7 +95,7 @@ static bool visit_uuencoded(Walk *walk, const MimePart *part, GError **error)
         return false;
     if (walk->job->in_signed || strstr(found->text, "-----BEGIN PGP SIGNED MESSAGE-----") != NULL)
         walk->job->met_signed = true;
-    else
+    else if (!has_blocked_block(walk->job, found))
         splice_replace(walk->splice, part, uuencoded_entities(found, part));
     return true;
 }
@@ -190,7 +204,9 @@ static bool convert_part(Job *job, const PlaceTarget *target, const MimePart *pa
         job->met_unreadable = true;
         return true;
     }
-    if (!place_content(target, stream, content, job->keep_tnef || content->incomplete))
+    const bool withheld = blocklist_withhold(job->blocklist, content);
+
+    if (!place_content(target, stream, content, job->keep_tnef || content->incomplete || withheld))
         return true;
     if (content->incomplete)
         report_warning(job->content.warnings, "winmail.dat is kept for what was not converted");
@@ -253,15 +269,41 @@ static bool rewrite_message(Job *job, const MimePart *mail, Change **change, GEr
     return true;
 }
 
-void rewrite_add_trace(GPtrArray *fields, bool incomplete, bool keep_tnef, uint32_t attachments)
+void rewrite_add_trace(GPtrArray *fields, const char *blocked, bool incomplete, bool keep_tnef,
+                       uint32_t attachments)
 {
-    g_autofree char *value = g_strdup_printf("%s; attachments=%" PRIu32,
-                                             incomplete  ? "salvaged"
-                                             : keep_tnef ? "added"
-                                                         : "converted",
-                                             attachments);
+    g_autoptr(GString) value = g_string_new(blocked != NULL ? "blocked"
+                                            : incomplete    ? "salvaged"
+                                            : keep_tnef     ? "added"
+                                                            : "converted");
 
-    compose_verbatim(fields, TRACE_HEADER, value);
+    g_string_append_printf(value, "; attachments=%" PRIu32, attachments);
+    if (blocked != NULL)
+        g_string_append_printf(value, "; types=%s", blocked);
+    compose_verbatim(fields, TRACE_HEADER, value->str);
+}
+
+void rewrite_warn_of_blocked(GPtrArray *warnings, const char *blocked)
+{
+    if (warnings != NULL && blocked != NULL)
+        g_ptr_array_insert(
+            warnings, 0, g_strconcat("files of a blocked type are not unpacked: ", blocked, NULL));
+}
+
+/* A blocked file may be all that there was to add. The trace then says so, once. */
+static bool owes_trace(const MimePart *mail, const char *blocked)
+{
+    g_autofree char *trace = mime_header_value(mail, TRACE_HEADER);
+
+    return blocked != NULL &&
+           !(text_has_prefix(trace, "blocked;") && g_str_has_suffix(trace, blocked));
+}
+
+static MailscribeOutcome changed_outcome(bool blocked, bool salvaged)
+{
+    if (blocked)
+        return MAILSCRIBE_OUTCOME_BLOCKED;
+    return salvaged ? MAILSCRIBE_OUTCOME_SALVAGED : MAILSCRIBE_OUTCOME_CONVERTED;
 }
 
 static MailscribeOutcome unchanged_outcome(const Job *job)
@@ -290,28 +332,38 @@ static bool decide(Rewrite *rewrite, const MimePart *mail, const MailscribeConve
                    GPtrArray *warnings, GError **error)
 {
     g_autoptr(GPtrArray) boundaries = g_ptr_array_new();
+    g_autoptr(Blocklist) blocklist = blocklist_new(options->blocked_types, error);
     Job job = {.content = {.warnings = warnings, .boundaries = boundaries, .keeps_source = true},
+               .blocklist = blocklist,
                .keep_tnef = options->keep_tnef,
                .in_signed =
                    options->skip_dkim_signed && mime_header_find(mail, "DKIM-Signature") != NULL};
     g_autoptr(Change) change = NULL;
 
-    if (!rewrite_message(&job, mail, &change, error))
+    if (blocklist == NULL || !rewrite_message(&job, mail, &change, error))
         return false;
+    g_autofree char *blocked = blocklist_met(blocklist);
+
+    rewrite_warn_of_blocked(warnings, blocked);
     if (job.met_signed)
         report_warning(warnings, "winmail.dat is left as it is: converting it would break %s",
                        job.in_signed ? "the DKIM signature" : "a signature");
     rewrite->outcome = unchanged_outcome(&job);
+    if (change == NULL && owes_trace(mail, blocked)) {
+        g_autoptr(GBytes) body = mime_part_raw(mail);
+
+        change = change_new(rope_of_bytes(body));
+    }
     if (change == NULL)
         return true;
     const bool salvaged = job.met_incomplete || job.met_unreadable;
 
-    rewrite_add_trace(change->edits, salvaged, job.keep_tnef, job.attachments);
+    rewrite_add_trace(change->edits, blocked, salvaged, job.keep_tnef, job.attachments);
     if (!fits(change, mail, options->max_size, warnings)) {
         rewrite->outcome = MAILSCRIBE_OUTCOME_TOO_LARGE;
         return true;
     }
-    rewrite->outcome = salvaged ? MAILSCRIBE_OUTCOME_SALVAGED : MAILSCRIBE_OUTCOME_CONVERTED;
+    rewrite->outcome = changed_outcome(blocked != NULL, salvaged);
     g_ptr_array_extend_and_steal(rewrite->header_edits, g_steal_pointer(&change->edits));
     rewrite->body = g_steal_pointer(&change->body);
     rewrite->attachments = job.attachments;

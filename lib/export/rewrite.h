@@ -19,7 +19,10 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Rewrite, rewrite_free)
 Rope *rewrite_mail(GBytes *file, const MailscribeConvertOptions *options, GPtrArray *warnings,
                    GError **error);
 
-/* Appends the header that says what a conversion did. */
-void rewrite_add_trace(GPtrArray *fields, bool incomplete, bool keep_tnef, uint32_t attachments);
+/* Appends the header that says what a conversion did. `blocked` is blocklist_met's answer. */
+void rewrite_add_trace(GPtrArray *fields, const char *blocked, bool incomplete, bool keep_tnef,
+                       uint32_t attachments);
+/* Puts that first among the warnings, unless `blocked` is NULL. */
+void rewrite_warn_of_blocked(GPtrArray *warnings, const char *blocked);
 
 #endif

@@ -130,15 +130,22 @@ static bool start(const SandboxLimits *limits)
     return channel_send(&channel, greeting, NULL) == CHANNEL_OK && confined;
 }
 
-void worker_serve_if_asked(int argc, char **argv)
+bool worker_enter_if_asked(int argc, char **argv)
 {
     if (argc != 4 || strcmp(argv[1], WORKER_OPTION) != 0)
-        return;
+        return false;
     const SandboxLimits limits = {.memory = g_ascii_strtoull(argv[2], NULL, 10),
                                   .result_size = g_ascii_strtoull(argv[3], NULL, 10)};
 
     if (!start(&limits))
         _exit(EX_OSERR);
+    return true;
+}
+
+void worker_serve_if_asked(int argc, char **argv)
+{
+    if (!worker_enter_if_asked(argc, argv))
+        return;
     while (serve_one())
         continue;
     /* Exit handlers are skipped, since they make system calls that the sandbox forbids. */

@@ -26,6 +26,13 @@ typedef struct {
     bool keep_tnef;        /* leave winmail.dat beside what came out of it */
     bool skip_dkim_signed; /* leave mail that has a DKIM signature as it is */
     uint64_t max_size;     /* leave mail as it is that would grow past this; 0 for no cap */
+    /*
+     * The types of file that stay inside winmail.dat when mail is written; borrowed, and ended by
+     * NULL. An item is an extension, a MIME type, "default" for those that Outlook blocks, "none",
+     * or an exception such as "-py". A list that is empty, or begins with an exception, starts from
+     * the default. NULL blocks nothing.
+     */
+    const char *const *blocked_types;
 } MailscribeConvertOptions;
 
 /* The defaults, for which NULL also stands. The caller frees the result with g_free. */
@@ -49,6 +56,7 @@ typedef enum {
     MAILSCRIBE_OUTCOME_UNREADABLE, /* unchanged: nothing could be read from the TNEF */
     MAILSCRIBE_OUTCOME_SIGNED,     /* unchanged: converting would break a signature */
     MAILSCRIBE_OUTCOME_TOO_LARGE,  /* unchanged: the result would pass max_size */
+    MAILSCRIBE_OUTCOME_BLOCKED,    /* changed, and winmail.dat is kept for files of blocked_types */
 } MailscribeOutcome;
 
 /* Removes every top-level header called `name`, then adds one with `value` unless that is NULL. */
@@ -65,7 +73,10 @@ typedef struct {
     uint32_t attachments;    /* how many came out of the TNEF */
 } MailscribeRewrite;
 
-/* Fails only past a limit; the warnings say why mail is unchanged. The caller owns the result. */
+/*
+ * Fails only past a limit, or for a bad item in blocked_types; the warnings say why mail is
+ * unchanged. The caller owns the result.
+ */
 MailscribeRewrite *mailscribe_rewrite(GBytes *mail, const MailscribeConvertOptions *options,
                                       GPtrArray *warnings, GError **error);
 void mailscribe_rewrite_free(MailscribeRewrite *rewrite);
