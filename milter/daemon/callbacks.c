@@ -6,16 +6,19 @@
 #include <stdatomic.h>
 
 #include "daemon/finish.h"
+#include "util/log.h"
 
 #define ACTIONS (SMFIF_ADDHDRS | SMFIF_CHGHDRS | SMFIF_CHGBODY)
-#define UNWANTED_STEPS (SMFIP_NOHELO | SMFIP_NODATA | SMFIP_NOEOH | SMFIP_NOUNKNOWN)
+#define UNWANTED_STEPS (SMFIP_NODATA | SMFIP_NOEOH | SMFIP_NOUNKNOWN)
 #define UNANSWERED_STEPS                                                                           \
-    (SMFIP_NR_CONN | SMFIP_NR_MAIL | SMFIP_NR_RCPT | SMFIP_NR_HDR | SMFIP_NR_BODY)
+    (SMFIP_NR_CONN | SMFIP_NR_HELO | SMFIP_NR_MAIL | SMFIP_NR_RCPT | SMFIP_NR_HDR | SMFIP_NR_BODY)
 
 typedef struct {
     Mta mta;
     unsigned long protocol; /* the SMFIP_ flags in force */
+    bool known_mta;         /* Postfix or Sendmail */
     char *client_address;
+    char *helo;
     Transaction *transaction;
 } Connection;
 
@@ -48,8 +51,9 @@ static sfsistat go_on(const Connection *connection, unsigned long step)
 /* We name the macros that we read, so that no setting of the MTA can keep them from us. */
 static bool ask_for_macros(SMFICTX *context)
 {
-    return smfi_setsymlist(context, SMFIM_ENVFROM, (char *)"i {auth_authen} {mail_addr}") ==
-               MI_SUCCESS &&
+    static const char at_mail[] = "i {auth_authen} {mail_addr} {client_name} {daemon_port}";
+
+    return smfi_setsymlist(context, SMFIM_ENVFROM, (char *)at_mail) == MI_SUCCESS &&
            smfi_setsymlist(context, SMFIM_ENVRCPT, (char *)"{rcpt_addr}") == MI_SUCCESS;
 }
 
@@ -62,6 +66,11 @@ static sfsistat on_negotiate(SMFICTX *context, unsigned long offered_actions,
     Connection *connection = connection_of(context);
     unsigned long wanted = UNWANTED_STEPS | SMFIP_HDR_LEADSPC;
 
+    if ((offered_actions & ACTIONS) != ACTIONS) {
+        log_error("refusing an MTA that does not let a milter %s; use Postfix or Sendmail",
+                  (offered_actions & SMFIF_CHGBODY) == 0 ? "replace the body" : "change headers");
+        return SMFIS_REJECT;
+    }
     if (!over_tcp || last_was_sendmail)
         wanted |= UNANSWERED_STEPS;
     connection->protocol = wanted & offered_protocol;
@@ -71,7 +80,7 @@ static sfsistat on_negotiate(SMFICTX *context, unsigned long offered_actions,
     if ((offered_actions & SMFIF_SETSYMLIST) != 0 && ask_for_macros(context))
         *actions |= SMFIF_SETSYMLIST;
     *wanted2 = *wanted3 = 0;
-    return (offered_actions & ACTIONS) == ACTIONS ? SMFIS_CONTINUE : SMFIS_REJECT;
+    return SMFIS_CONTINUE;
 }
 
 /* NULL for what is not an IP address. The caller frees the result. */
@@ -96,9 +105,19 @@ static sfsistat on_connect(SMFICTX *context, G_GNUC_UNUSED char *host, struct so
     const char *version = mta_macro(&connection->mta, "v");
 
     last_was_sendmail = version == NULL || g_ascii_isdigit(*version);
+    connection->known_mta = version != NULL || mta_macro(&connection->mta, "_") != NULL;
     g_free(connection->client_address);
     connection->client_address = address_text(address);
     return go_on(connection, SMFIP_NR_CONN);
+}
+
+static sfsistat on_helo(SMFICTX *context, char *name)
+{
+    Connection *connection = connection_of(context);
+
+    g_free(connection->helo);
+    connection->helo = g_strdup(name);
+    return go_on(connection, SMFIP_NR_HELO);
 }
 
 /* Postfix may abort twice, and neither MTA aborts after the end of a message. */
@@ -112,8 +131,10 @@ static sfsistat on_end_of_message(SMFICTX *context)
 {
     Connection *connection = connection_of(context);
 
-    if (connection->transaction == NULL)
+    if (connection->transaction == NULL) {
+        log_error("deferring a message for which the MTA has named no sender");
         return SMFIS_TEMPFAIL;
+    }
     const sfsistat answer = finish_message(&connection->mta, connection->transaction);
 
     on_abort(context);
@@ -130,6 +151,10 @@ static sfsistat on_mail(SMFICTX *context, char **arguments)
 
     on_abort(context);
     connection->transaction = transaction_new(the_service, &mail);
+    connection->transaction->known_mta = connection->known_mta;
+    connection->transaction->helo = g_strdup(connection->helo);
+    connection->transaction->client_name = g_strdup(mta_macro(&connection->mta, "{client_name}"));
+    connection->transaction->server_port = g_strdup(mta_macro(&connection->mta, "{daemon_port}"));
     /* A message that is turned away hears of it at the first step that has an answer. */
     if (!connection->transaction->admitted && (connection->protocol & SMFIP_NR_MAIL) == 0)
         return on_end_of_message(context);
@@ -172,6 +197,7 @@ static sfsistat on_close(SMFICTX *context)
     on_abort(context);
     smfi_setpriv(context, NULL);
     g_free(connection->client_address);
+    g_free(connection->helo);
     g_free(connection);
     return SMFIS_CONTINUE;
 }
@@ -184,6 +210,7 @@ bool callbacks_register(Service *service)
         .xxfi_flags = ACTIONS,
         .xxfi_negotiate = on_negotiate,
         .xxfi_connect = on_connect,
+        .xxfi_helo = on_helo,
         .xxfi_envfrom = on_mail,
         .xxfi_envrcpt = on_recipient,
         .xxfi_header = on_header,

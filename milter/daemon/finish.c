@@ -133,6 +133,11 @@ static void process(Finish *finish)
     Summary *summary = &finish->summary;
 
     transaction_complete(transaction);
+    if (transaction->headers_in_body) {
+        summary->deferral = "this MTA sends the headers again as part of the body, so the mail "
+                            "cannot be kept as it came; use Postfix or Sendmail";
+        return;
+    }
     metrics_note_lookups(transaction->lookup_error);
     if (transaction->lookup_error != NULL) {
         summary->deferral = transaction->lookup_error->message;

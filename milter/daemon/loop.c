@@ -16,6 +16,7 @@
 #include "daemon/control.h"
 #include "daemon/inflight.h"
 #include "daemon/status.h"
+#include "policy/lists.h"
 #include "util/failure.h"
 #include "util/log.h"
 
@@ -128,6 +129,11 @@ static char *answer(const char *request, void *context, GError **error)
     if (strcmp(request, "flush") == 0) {
         deliver_flush(loop->service->deliverer);
         return g_strdup("");
+    }
+    if (strcmp(request, "try-tables") == 0) {
+        g_autoptr(GPtrArray) failures = lists_table_failures(loop->service->config);
+
+        return g_strdup(failures->len > 0 ? failures->pdata[0] : "");
     }
     if (strcmp(request, "seal") == 0)
         return sealer_seal(deliver_sealer(loop->service->deliverer), error) ? g_strdup("") : NULL;

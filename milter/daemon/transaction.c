@@ -6,6 +6,8 @@
 enum {
     /* Headers wait in memory up to this size, because the decision needs our token header. */
     HEADER_BUFFER = 1024 * 1024,
+    /* A chunk of the body that is shorter than this is taken for the last one. */
+    LONG_CHUNK = 16 * 1024,
     MAX_LOGGED_SUBJECT = 200
 };
 
@@ -46,6 +48,9 @@ void transaction_free(Transaction *transaction)
     g_free(transaction->mail_addr);
     g_free(transaction->login);
     g_free(transaction->client_address);
+    g_free(transaction->client_name);
+    g_free(transaction->helo);
+    g_free(transaction->server_port);
     g_free(transaction->token);
     g_free(transaction->subject);
     config_unref(transaction->config);
@@ -149,10 +154,39 @@ void transaction_add_header(Transaction *transaction, const char *name, const ch
         save_headers(transaction);
 }
 
+/*
+ * Whether the first chunk of the body begins with the same headers as the mail. Only their names
+ * are compared: Stalwart, which sends such a body, does not pass on every value as it came.
+ */
+static bool repeats_headers(const GString *names, const char *chunk, size_t size)
+{
+    const char *const end = chunk + size;
+    const char *line = chunk;
+    size_t at = 0;
+
+    for (const char *feed; (feed = memchr(line, '\n', (size_t)(end - line))) != NULL;
+         line = feed + 1) {
+        if (*line == '\r' || *line == '\n')
+            return at > 0 && at == names->len;
+        if (at > 0 && (*line == ' ' || *line == '\t'))
+            continue;
+        const size_t length = strlen(names->str + at);
+
+        if (length == 0 || length > (size_t)(feed - line) ||
+            memcmp(line, names->str + at, length) != 0)
+            return false;
+        at += length + 1;
+    }
+    /* The headers are all that the mail has, or they go on in the next chunk. */
+    return at > 0 && (at == names->len || size >= LONG_CHUNK);
+}
+
 void transaction_add_body(Transaction *transaction, const void *data, size_t size)
 {
     if (!transaction->in_body) {
         transaction->in_body = true;
+        transaction->headers_in_body =
+            !transaction->known_mta && repeats_headers(transaction->header_names, data, size);
         transaction->size += strlen("\r\n");
         g_string_append(transaction->unsaved, "\r\n");
         save_headers(transaction);

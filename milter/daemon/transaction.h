@@ -12,13 +12,17 @@
 typedef struct {
     Service *service;
     Config *config;
-    bool admitted; /* false if it began as the daemon was about to exit */
-    bool awaited;  /* it began before the daemon was told to stop */
+    bool admitted;  /* false if it began as the daemon was about to exit */
+    bool awaited;   /* it began before the daemon was told to stop */
+    bool known_mta; /* Postfix or Sendmail, whose body is never more than the body */
 
     char *sender;
     char *mail_addr;
     char *login;
     char *client_address;
+    char *client_name;
+    char *helo;
+    char *server_port;
     GPtrArray *recipients;
     GPtrArray *rcpt_addrs;
     GPtrArray *orcpts;
@@ -27,6 +31,7 @@ typedef struct {
     char *subject;         /* still encoded; only if it is to be logged */
     GString *header_names; /* of the top-level headers, each ended by a NUL */
     bool in_body;
+    bool headers_in_body; /* the MTA has sent the whole mail as its body */
     uint64_t size;
 
     GString *unsaved; /* headers that wait for the decision */

@@ -16,12 +16,14 @@ CHUNK = 65535
 class Peer:
     """`address` is a unix socket or a port. Answers are the protocol's letters: c is "go on"."""
 
-    def __init__(self, address: Path | int, offered: int = ALL_FLAGS, name: bytes = b"") -> None:
+    def __init__(
+        self, address: Path | int, offered: int = ALL_FLAGS, name: bytes = b"", actions: int = ALL_ACTIONS
+    ) -> None:
         self.socket = socket.socket(socket.AF_INET if isinstance(address, int) else socket.AF_UNIX)
         self.socket.settimeout(PATIENCE)
         self.socket.connect((LOOPBACK, address) if isinstance(address, int) else str(address))
         self.changes: list[tuple[bytes, bytes]] = []
-        self.send(b"O", struct.pack("!III", 6, ALL_ACTIONS, offered))
+        self.send(b"O", struct.pack("!III", 6, actions, offered))
         self.flags: int = struct.unpack("!III", self.receive()[1][:12])[2]
         self.send(b"D", b"Cj\0mta.example.com\0" + (b"v\0" + name + b"\0" if name else b""))
         self.step(b"C", b"client.example.com\x004\x00\x19192.0.2.1\0")
