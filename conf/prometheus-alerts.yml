@@ -26,6 +26,13 @@ groups:
         annotations:
           summary: The spool is near max_size, at which mail is deferred.
 
+      - alert: MailscribeDiskFilling
+        expr: mailscribe_disk_low == 1 or predict_linear(mailscribe_disk_free_bytes[6h], 86400) < 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The disk of {{ $labels.path }} is nearly full, or will be within a day.
+
       - alert: MailscribeRecordsLate
         expr: mailscribe_spool_oldest_age_seconds > 3600
         labels: {severity: warning}

@@ -85,6 +85,21 @@ static void rule_free(gpointer data)
     g_free(draft);
 }
 
+/* An earlier rule with the same Maildir and another group, or NULL. */
+static const ConfigRule *rival_for_group(const Config *config, const ConfigRule *rule)
+{
+    const ConfigDestination *to = &rule->destination;
+
+    for (guint i = 0; to->transport == TRANSPORT_MAILDIR && i < config->rules->len; i++) {
+        const ConfigRule *other = config->rules->pdata[i];
+
+        if (g_str_equal(other->destination.url, to->url) &&
+            g_strcmp0(other->destination.group, to->group) != 0)
+            return other;
+    }
+    return NULL;
+}
+
 static bool end_rule(Loader *loader, GError **error)
 {
     RuleDraft *draft = loader->rule.base;
@@ -100,6 +115,12 @@ static bool end_rule(Loader *loader, GError **error)
         return fail(loader, line != 0 ? line : loader->rule.heading_line, error,
                     "[journal %s] %s: %s", draft->rule.name, blamed, problem->message);
     }
+    const ConfigRule *rival = rival_for_group(loader->config, &draft->rule);
+
+    if (rival != NULL)
+        return fail(loader, loader->rule.heading_line, error,
+                    "[journal %s] group: expected that of [journal %s], which has the same Maildir",
+                    draft->rule.name, rival->name);
     /* Most archivers that take mail cannot read a .msg. */
     if (line_of(&loader->rule, JOURNAL_SECTION, "format") == 0)
         draft->rule.format = config_is_mail_server(&draft->rule.destination)

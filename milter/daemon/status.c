@@ -8,6 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "daemon/disks.h"
 #include "daemon/inflight.h"
 #include "util/failure.h"
 #include "util/metrics.h"
@@ -102,6 +103,26 @@ static void put_manifests(json_t *status, const Service *service)
     json_object_set_new(status, "manifests", list);
 }
 
+static void put_disks(json_t *status, const Service *service)
+{
+    g_autoptr(GArray) rooms = disks_measure(service->config);
+    json_t *list = json_array();
+
+    for (guint i = 0; i < rooms->len; i++) {
+        const DiskRoom *room = &g_array_index(rooms, DiskRoom, i);
+        json_t *object = json_object();
+
+        put_text(object, "path", room->path);
+        put_text(object, "holds", room->is_spool ? "spool" : "Maildir");
+        put_number(object, "free_bytes", room->free_bytes);
+        if (room->free_files != UINT64_MAX)
+            put_number(object, "free_files", room->free_files);
+        json_object_set_new(object, "low", json_boolean(room->low));
+        json_array_append_new(list, object);
+    }
+    json_object_set_new(status, "disks", list);
+}
+
 char *status_as_json(const Service *service)
 {
     g_autoptr(Counters) counters = metrics_snapshot();
@@ -118,6 +139,7 @@ char *status_as_json(const Service *service)
              counters->lookup_error[0] != '\0' ? counters->lookup_error : NULL);
     put_counters(status, counters, pauses);
     put_manifests(status, service);
+    put_disks(status, service);
 
     json_t *spool = put_object(status, "spool");
 
@@ -270,6 +292,22 @@ static void add_spool(Exposition *out, const Service *service, const Counters *c
                "1 if the last message that was owed a record could not be stored.");
 }
 
+static void add_disks(Exposition *out, const Service *service)
+{
+    g_autoptr(GArray) rooms = disks_measure(service->config);
+    g_autoptr(GPtrArray) paths = g_ptr_array_new_with_free_func(g_free);
+
+    for (guint i = 0; i < rooms->len; i++)
+        g_ptr_array_add(paths, escape_label(g_array_index(rooms, DiskRoom, i).path));
+    begin_family(out, "disk_free_bytes", "gauge",
+                 "Room left for a Maildir, or for the spool above min_free.");
+    for (guint i = 0; i < rooms->len; i++)
+        add_sample(out, "path", paths->pdata[i], g_array_index(rooms, DiskRoom, i).free_bytes);
+    begin_family(out, "disk_low", "gauge", "1 if that disk is short of room or of inodes.");
+    for (guint i = 0; i < rooms->len; i++)
+        add_sample(out, "path", paths->pdata[i], g_array_index(rooms, DiskRoom, i).low);
+}
+
 char *status_as_prometheus(const Service *service)
 {
     g_autoptr(Counters) counters = metrics_snapshot();
@@ -289,6 +327,7 @@ char *status_as_prometheus(const Service *service)
     add_pauses(&out, service, counters);
     add_manifests(&out, service);
     add_spool(&out, service, counters);
+    add_disks(&out, service);
     add_single(&out, "workers", worker_pool_size(service->workers), "Worker processes.");
     begin_family(&out, "worker_faults_total", "counter", "Workers that failed.");
     for (Fault fault = 0; fault < FAULT_COUNT; fault++)

@@ -3,13 +3,82 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <fts.h>
+#include <grp.h>
 #include <inttypes.h>
 #include <stdio.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "transport/compress.h"
 #include "util/disk.h"
+#include "util/log.h"
 #include "util/utc.h"
+
+#define NO_GROUP ((gid_t)-1)
+
+enum {
+    GROUP_FILE_MODE = 0640,
+    GROUP_FOLDER_MODE = 0750,
+    GROUP_ENTRY_SIZE = 1 << 20
+};
+
+static bool find_group(const char *name, gid_t *group, GError **error)
+{
+    *group = NO_GROUP;
+    if (name == NULL)
+        return true;
+    g_autofree char *buffer = g_malloc(GROUP_ENTRY_SIZE);
+    struct group entry;
+    struct group *found = NULL;
+    const int failure = getgrnam_r(name, &entry, buffer, GROUP_ENTRY_SIZE, &found);
+
+    if (found == NULL) {
+        errno = failure != 0 ? failure : ENOENT;
+        return disk_fail(error, "cannot find the group %s", name);
+    }
+    *group = found->gr_gid;
+    return true;
+}
+
+static bool is_shared(const struct stat *status, gid_t group)
+{
+    return status->st_gid == group && (status->st_mode & S_IRGRP) != 0;
+}
+
+static bool share_file(const char *path, const struct stat *status, gid_t group, GError **error)
+{
+    const mode_t mode = S_ISDIR(status->st_mode) ? GROUP_FOLDER_MODE : GROUP_FILE_MODE;
+
+    if (is_shared(status, group))
+        return true;
+    if (lchown(path, (uid_t)-1, group) == 0 && chmod(path, mode) == 0)
+        return true;
+    return errno == ENOENT ||
+           disk_fail(error, "cannot give %s to its group, of which our account must be a member",
+                     path);
+}
+
+/* A folder is changed after all that is in it, so one that is shared needs no second look. */
+static bool share_tree(const char *top, gid_t group, GError **error)
+{
+    struct stat status;
+
+    if (group == NO_GROUP || (stat(top, &status) == 0 && is_shared(&status, group)))
+        return true;
+    /* With the dot, `top` itself may be a link. No other is followed. */
+    g_autofree char *start = g_build_filename(top, ".", NULL);
+    FTS *tree = fts_open((char *const[]){start, NULL}, FTS_PHYSICAL | FTS_NOCHDIR, NULL);
+    bool shared = tree != NULL || disk_fail(error, "cannot read %s", top);
+
+    for (const FTSENT *entry; shared && (entry = fts_read(tree)) != NULL;) {
+        if (entry->fts_info == FTS_F || entry->fts_info == FTS_DP)
+            shared = share_file(entry->fts_path, entry->fts_statp, group, error);
+    }
+    if (tree != NULL)
+        fts_close(tree);
+    return shared;
+}
 
 /* The Maildir++ subfolder for the message, or NULL for the top. The caller frees the result. */
 static char *subfolder_for(const Outgoing *outgoing)
@@ -23,6 +92,26 @@ static char *subfolder_for(const Outgoing *outgoing)
     return utc_format(outgoing->time, folders == FOLDERS_DAILY ? ".%Y-%m-%d" : ".%Y-%m");
 }
 
+/* Lets others pass through `folder`, but not list it. What else is in it has a mode of its own. */
+static bool allow_passage(const char *folder, GError **error)
+{
+    struct stat status;
+
+    return (stat(folder, &status) == 0 &&
+            chmod(folder, (status.st_mode & ALLPERMS) | S_IXGRP | S_IXOTH) == 0) ||
+           disk_fail(error, "cannot let the Maildir's group through %s", folder);
+}
+
+/* The folders that we make above a Maildir must not keep its group out. */
+static bool make_parents(const char *path, GError **error)
+{
+    g_autofree char *parent = g_path_get_dirname(path);
+
+    return g_file_test(parent, G_FILE_TEST_IS_DIR) ||
+           (make_parents(parent, error) && disk_make_folder(parent, error) &&
+            allow_passage(parent, error));
+}
+
 static bool make_maildir(const char *path, GError **error)
 {
     static const char *const folders[] = {"tmp", "cur", "new"};
@@ -30,7 +119,8 @@ static bool make_maildir(const char *path, GError **error)
     for (size_t i = 0; i < G_N_ELEMENTS(folders); i++) {
         g_autofree char *folder = g_build_filename(path, folders[i], NULL);
 
-        if (!disk_make_folder(folder, error))
+        if (!g_file_test(folder, G_FILE_TEST_IS_DIR) &&
+            !(make_parents(path, error) && disk_make_folder(folder, error)))
             return false;
     }
     return true;
@@ -62,7 +152,7 @@ static char *name_for(const Outgoing *outgoing)
     return g_string_free(name, FALSE);
 }
 
-static bool write_file(const char *path, const Outgoing *outgoing, GError **error)
+static bool write_file(const char *path, const Outgoing *outgoing, gid_t group, GError **error)
 {
     const int flags = O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC;
     g_auto(DiskFd) fd = open(path, flags, DISK_FILE_MODE);
@@ -72,6 +162,9 @@ static bool write_file(const char *path, const Outgoing *outgoing, GError **erro
         fd = open(path, flags, DISK_FILE_MODE);
     if (fd < 0)
         return disk_fail(error, "cannot create %s", path);
+    if (group != NO_GROUP &&
+        (fchown(fd, (uid_t)-1, group) != 0 || fchmod(fd, GROUP_FILE_MODE) != 0))
+        return disk_fail(error, "cannot give %s to its group", path);
     const bool written =
         outgoing->destination->compress == COMPRESS_GZIP
             ? compress_to_file(outgoing->content, fd) || disk_fail(error, "cannot write %s", path)
@@ -97,12 +190,18 @@ SendResult maildir_send(const Outgoing *outgoing, GString *detail)
     g_autofree char *name = name_for(outgoing);
     g_autofree char *draft = g_build_filename(maildir, "tmp", name, NULL);
     g_autoptr(GError) error = NULL;
+    gid_t group = NO_GROUP;
 
     if (!make_maildir(top, &error) || (subfolder != NULL && !make_subfolder(maildir, &error))) {
         g_string_assign(detail, error->message);
         return SEND_UNREACHABLE;
     }
-    if (write_file(draft, outgoing, &error) && publish(draft, maildir, name, &error)) {
+    if (!find_group(outgoing->destination->group, &group, &error) ||
+        !share_tree(top, group, &error) || !share_tree(maildir, group, &error)) {
+        g_string_assign(detail, error->message);
+        return SEND_MISCONFIGURED;
+    }
+    if (write_file(draft, outgoing, group, &error) && publish(draft, maildir, name, &error)) {
         g_string_printf(detail, "%s%snew/%s", subfolder != NULL ? subfolder : "",
                         subfolder != NULL ? "/" : "", name);
         return SEND_DELIVERED;
@@ -110,4 +209,48 @@ SendResult maildir_send(const Outgoing *outgoing, GString *detail)
     unlink(draft);
     g_string_assign(detail, error->message);
     return SEND_DEFERRED;
+}
+
+static bool share_maildir(const ConfigDestination *to, const char *state_dir, GError **error)
+{
+    g_autofree char *inside_state = g_strconcat(state_dir, "/", NULL);
+    g_autofree char *folder = g_strdup(to->path);
+    gid_t group = NO_GROUP;
+
+    if (!find_group(to->group, &group, error) || !make_maildir(to->path, error))
+        return false;
+    while (g_str_has_prefix(folder, inside_state)) {
+        *strrchr(folder, '/') = '\0';
+        if (!allow_passage(folder, error))
+            return false;
+    }
+    return share_tree(to->path, group, error);
+}
+
+static void *share_maildirs(void *data)
+{
+    g_autoptr(Config) config = data;
+
+    for (guint i = 0; i < config->rules->len; i++) {
+        const ConfigRule *rule = config->rules->pdata[i];
+
+        for (const ConfigDestination *to = &rule->destination; to != NULL; to = to->alternate) {
+            g_autoptr(GError) error = NULL;
+
+            if (to->transport == TRANSPORT_MAILDIR && to->group != NULL &&
+                !share_maildir(to, config->state_dir, &error))
+                log_warning("[journal %s] group: %s", rule->name, error->message);
+        }
+    }
+    return NULL;
+}
+
+void maildir_share(Config *config)
+{
+    for (guint i = 0; i < config->rules->len; i++) {
+        if (((const ConfigRule *)config->rules->pdata[i])->destination.group != NULL) {
+            g_thread_unref(g_thread_new("share", share_maildirs, config_ref(config)));
+            return;
+        }
+    }
 }

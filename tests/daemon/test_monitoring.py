@@ -103,6 +103,31 @@ def test_a_daemon_that_is_down(folder):
     assert daemon.ctl("status", "--max-age=-1", check=False).returncode == 64
 
 
+@pytest.mark.root
+@pytest.mark.parametrize("holds, place, limit, fill", [
+    ("spool", "state", "size=20m", "head -c 15m /dev/zero >$0/ballast"),
+    ("Maildir", "journal", "size=20m", "head -c 19m /dev/zero >$0/ballast"),
+    ("Maildir", "journal", "size=20m,nr_inodes=400", "cd $0 && touch $(seq 365)"),
+])
+def test_a_full_disk_is_seen_coming(folder, holds, place, limit, fill):
+    disk = folder / place
+    disk.mkdir()
+    run("mount", "-t", "tmpfs", "-o", limit, "none", disk)
+    try:
+        with Daemon(folder, MAILDIR_RULE + "[spool]\nmin_free = 4M\n") as daemon:
+            assert b"All is well" in daemon.ctl("status").stdout
+            run("sh", "-c", fill, disk)
+            result = daemon.ctl("status", check=False)
+            assert result.returncode == 75 and f"the disk of the {holds} {disk}".encode() in result.stdout
+            low = [name for name, value in samples(daemon.ctl("metrics").stdout).items() if "disk_low" in name and value]
+            assert len(low) == 1 and str(disk) in low[0]
+            with Peer(folder / "milter.sock") as peer:
+                assert peer.submit(plain("still taken")) == b"c"
+            daemon.wait_records()
+    finally:
+        run("umount", "--lazy", disk)
+
+
 def test_trouble_with_monitoring_does_not_stop_the_daemon(start):
     daemon = start("metrics_file = {folder}/missing/mailscribe.prom")
     for request in (b"nonsense\n", b"\xff" * 64, b"\n"):

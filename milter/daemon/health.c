@@ -1,0 +1,130 @@
+/* See health.h. */
+#include "daemon/health.h"
+
+#include <inttypes.h>
+
+#include "daemon/client.h"
+
+enum {
+    NEARLY_FULL_PERCENT = 90,
+    /* From this age on, mailscribe verify calls a chain overdue. */
+    MAX_MANIFEST_AGE = 2 * 3600
+};
+
+uint64_t health_number(const json_t *object, const char *key)
+{
+    return (uint64_t)json_integer_value(json_object_get(object, key));
+}
+
+const char *health_text(const json_t *object, const char *key)
+{
+    const char *value = json_string_value(json_object_get(object, key));
+
+    return value != NULL ? value : "";
+}
+
+char *health_room(const json_t *disk)
+{
+    g_autofree char *size =
+        g_format_size_full(health_number(disk, "free_bytes"), G_FORMAT_SIZE_IEC_UNITS);
+
+    if (json_object_get(disk, "free_files") == NULL)
+        return g_strdup_printf("%s left", size);
+    return g_strdup_printf("%s and %" PRIu64 " inodes left", size,
+                           health_number(disk, "free_files"));
+}
+
+G_GNUC_PRINTF(2, 3) static void add_problem(json_t *problems, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    json_array_append_new(problems, json_vsprintf(format, arguments));
+    va_end(arguments);
+}
+
+/* An archive that is only down becomes a problem by the age of its records. */
+static void add_misconfigured(json_t *problems, const json_t *destinations)
+{
+    for (size_t i = 0; i < json_array_size(destinations); i++) {
+        const json_t *destination = json_array_get(destinations, i);
+
+        if (json_is_true(json_object_get(destination, "misconfigured")))
+            add_problem(problems, "%s is paused, because it refuses our settings: %s",
+                        health_text(destination, "url"), health_text(destination, "paused"));
+    }
+}
+
+static void add_late_manifests(json_t *problems, const json_t *chains)
+{
+    for (size_t i = 0; i < json_array_size(chains); i++) {
+        const json_t *chain = json_array_get(chains, i);
+        const char *error = health_text(chain, "error");
+
+        /* With nothing waiting, the failure is in our own files, and no retry will mend it. */
+        if (*error != '\0' && (health_number(chain, "age") > MAX_MANIFEST_AGE ||
+                               health_number(chain, "waiting") == 0))
+            add_problem(problems, "%s gets no manifests: %s", health_text(chain, "destination"),
+                        error);
+    }
+}
+
+static void add_low_disks(json_t *problems, const json_t *disks)
+{
+    for (size_t i = 0; i < json_array_size(disks); i++) {
+        const json_t *disk = json_array_get(disks, i);
+        g_autofree char *room = health_room(disk);
+
+        if (json_is_true(json_object_get(disk, "low")))
+            add_problem(problems, "the disk of the %s %s is filling up: %s",
+                        health_text(disk, "holds"), health_text(disk, "path"), room);
+    }
+}
+
+/* The caller owns the result. */
+static json_t *find_problems(const json_t *status, uint64_t max_age)
+{
+    const json_t *spool = json_object_get(status, "spool");
+    const char *reload_error = json_string_value(json_object_get(status, "reload_error"));
+    const uint64_t cap = health_number(spool, "max_bytes");
+    json_t *problems = json_array();
+
+    if (json_is_true(json_object_get(spool, "failing")))
+        add_problem(problems, "mail is being deferred, because the spool cannot store it");
+    if (*health_text(status, "lookup_error") != '\0')
+        add_problem(problems, "mail is being deferred: %s", health_text(status, "lookup_error"));
+    if (cap > 0 && health_number(spool, "bytes") * 100 / cap >= NEARLY_FULL_PERCENT)
+        add_problem(problems, "the spool is at %" PRIu64 "%% of max_size",
+                    health_number(spool, "bytes") * 100 / cap);
+    if (health_number(spool, "oldest_age") > max_age)
+        add_problem(problems, "a record has been waiting for %" PRIu64 " s",
+                    health_number(spool, "oldest_age"));
+    add_low_disks(problems, json_object_get(status, "disks"));
+    add_misconfigured(problems, json_object_get(status, "destinations"));
+    add_late_manifests(problems, json_object_get(status, "manifests"));
+    if (health_number(spool, "failed") > 0)
+        add_problem(problems, "records were refused for good: %" PRIu64,
+                    health_number(spool, "failed"));
+    if (health_number(spool, "damaged") > 0)
+        add_problem(problems, "spool entries are damaged: %" PRIu64,
+                    health_number(spool, "damaged"));
+    if (reload_error != NULL)
+        add_problem(problems, "the last reload failed: %s", reload_error);
+    return problems;
+}
+
+json_t *health_ask(const Config *config, uint64_t max_age, GError **error)
+{
+    g_autofree char *reply = ctl_request(config, "status", error);
+
+    if (reply == NULL)
+        return NULL;
+    json_auto_t *status = json_loads(reply, 0, NULL);
+
+    if (!json_is_object(status)) {
+        g_set_error(error, G_FILE_ERROR, G_FILE_ERROR_FAILED, "the daemon's answer is incomplete");
+        return NULL;
+    }
+    json_object_set_new(status, "problems", find_problems(status, max_age));
+    return json_incref(status);
+}
