@@ -6,6 +6,7 @@
 #include "config/syntax.h"
 #include "config/tables.h"
 #include "config/value.h"
+#include "export/blocked.h"
 #include "util/report.h"
 #include "util/text.h"
 #include "util/textfile.h"
@@ -38,6 +39,7 @@ typedef struct {
     Target rule; /* without a base outside a rule's section */
     const char *section;
     const Key *last_key;
+    guint hold_line;   /* of the rule's legal_hold, even if that is empty */
     guint scoped_line; /* of a scope that needs local_domains */
 } Loader;
 
@@ -82,7 +84,20 @@ static void rule_free(gpointer data)
         if (is_rule_key(key))
             value_clear(key, draft);
     g_free(draft->rule.name);
+    g_free(draft->rule.hold_warning);
     g_free(draft);
+}
+
+/* Also keeps a warning about legal_hold with its rule, so that nothing is removed on a doubt. */
+static void warn(Loader *loader, guint line, const char *key, const char *text)
+{
+    RuleDraft *draft = loader->rule.base;
+    g_autofree char *warning =
+        g_strdup_printf("%s:%u: %s: %s", loader->config->path, line, key, text);
+
+    report_warning(loader->config->warnings, "%s", warning);
+    if (g_str_equal(key, "legal_hold") && draft->rule.hold_warning == NULL)
+        draft->rule.hold_warning = g_steal_pointer(&warning);
 }
 
 /* An earlier rule with the same Maildir and another group, or NULL. */
@@ -126,6 +141,9 @@ static bool end_rule(Loader *loader, GError **error)
         draft->rule.format = config_is_mail_server(&draft->rule.destination)
                                  ? MAILSCRIBE_RECORD_BOTH
                                  : MAILSCRIBE_RECORD_MSG;
+    if (loader->hold_line != 0 && draft->rule.legal_hold == NULL)
+        warn(loader, loader->hold_line, "legal_hold", "it is empty");
+    loader->hold_line = 0;
     if (draft->rule.scope != SCOPE_ALL)
         loader->scoped_line = line_of(&loader->rule, JOURNAL_SECTION, "scope");
     loader->rule.base = NULL;
@@ -211,6 +229,8 @@ static bool store(Loader *loader, const Key *key, const Statement *statement, GE
     g_autoptr(GError) problem = NULL;
 
     loader->last_key = key;
+    if (key == keys_find(JOURNAL_SECTION, "legal_hold"))
+        loader->hold_line = statement->line;
     textfile_unquote(bare);
     if (text_is_blank(bare))
         return true;
@@ -241,10 +261,9 @@ static bool apply(Loader *loader, const Statement *statement, GError **error)
         return apply_setting(loader, statement, error);
     if (statement->kind == STATEMENT_LOST_ADDRESS) {
         if (loader->last_key != NULL && loader->last_key->type == VALUE_PEOPLE)
-            report_warning(loader->config->warnings,
-                           "%s:%u: %s: the address after \";\" is not listed, since that starts a "
-                           "comment; separate addresses with commas",
-                           loader->config->path, statement->line, loader->last_key->name);
+            warn(loader, statement->line, loader->last_key->name,
+                 "the address after \";\" is not listed, since that starts a comment; separate "
+                 "addresses with commas");
         return true;
     }
     if (statement->kind == STATEMENT_MORE && loader->last_key != NULL &&
@@ -259,9 +278,20 @@ static bool apply(Loader *loader, const Statement *statement, GError **error)
                 (int)strcspn(text, " \t"), text);
 }
 
+/* As Postfix does, without DNS, so that it is the same at every start. The caller frees it. */
+static char *qualify(const char *host, const char *domain)
+{
+    if (strchr(host, '.') != NULL)
+        return g_strdup(host);
+    return g_strconcat(host, ".", domain != NULL ? domain : "localdomain", NULL);
+}
+
 static void compute_defaults(Config *config)
 {
     const char *host = g_get_host_name();
+    const AddressSet *ours =
+        config->alias_domains != NULL ? config->alias_domains : config->local_domains;
+    const char *domain = ours != NULL ? ours->first_domain : NULL;
 
     if (config->socket == NULL)
         config->socket = g_strdup(g_file_test(POSTFIX_SOCKET_FOLDER, G_FILE_TEST_IS_DIR)
@@ -273,13 +303,10 @@ static void compute_defaults(Config *config)
         config->token_key_file = g_build_filename(config->state_dir, "token.key", NULL);
     if (config->workers == 0)
         config->workers = CLAMP(g_get_num_processors(), MIN_DEFAULT_WORKERS, MAX_DEFAULT_WORKERS);
-    if (config->origin == NULL && config->postfix_folder == NULL) {
-        const AddressSet *ours =
-            config->alias_domains != NULL ? config->alias_domains : config->local_domains;
-        const char *domain = ours != NULL ? ours->first_domain : NULL;
-
+    if (config->origin == NULL && config->postfix_folder == NULL)
         config->origin = g_strdup(domain != NULL ? domain : config->hostname);
-    }
+    if (config->helo_name == NULL)
+        config->helo_name = qualify(config->hostname, domain);
 }
 
 /* Takes back the defaults for which Postfix has a value of its own. */
@@ -301,6 +328,16 @@ static bool defer_to_postfix(Loader *loader, GError **error)
                 "postfix: cannot read %s: %s", main_cf, g_strerror(errno));
 }
 
+static bool check_blocked_types(const Loader *loader, GError **error)
+{
+    g_autoptr(GError) problem = NULL;
+    g_autoptr(Blocklist) list =
+        blocklist_new((const char *const *)loader->config->blocked_types, &problem);
+
+    return list != NULL || fail(loader, line_of(&loader->global, "tnef", "blocked_types"), error,
+                                "blocked_types: %s", problem->message);
+}
+
 static bool finish(Loader *loader, GError **error)
 {
     Config *config = loader->config;
@@ -320,6 +357,11 @@ static bool finish(Loader *loader, GError **error)
         config->retry_max = MAX(config->retry_min, config->retry_max);
     if (config->retry_min > config->retry_max)
         return fail(loader, max_line, error, "retry_max: expected at least retry_min");
+    if (strchr(config->helo_name, '.') == NULL)
+        return fail(loader, line_of(&loader->global, "milter", "helo_name"), error,
+                    "helo_name: expected a full name like mx1.example.com");
+    if (!check_blocked_types(loader, error))
+        return false;
     if (loader->scoped_line != 0 && !config_knows_domains(config))
         return fail(loader, loader->scoped_line, error,
                     "scope: needs local_domains under [milter] or postfix under [expansion], to "
@@ -365,6 +407,11 @@ Config *config_load(const char *path, GError **error)
 bool config_knows_domains(const Config *config)
 {
     return config->local_domains != NULL || config->postfix_folder != NULL;
+}
+
+bool config_knows_aliases(const Config *config)
+{
+    return config->postfix_folder != NULL || config->aliases != NULL || config->virtuals != NULL;
 }
 
 const ConfigRule *config_find_rule(const Config *config, const char *name)

@@ -100,6 +100,7 @@ typedef struct {
     AddressSet *people; /* NULL for everyone */
     AddressSet *exclude;
     AddressSet *legal_hold;
+    char *hold_warning; /* why legal_hold may not hold what was meant, or NULL */
     BccShown bcc;
     /* Only in the copy that is made for one message: MailscribeRecordOptions.withheld. */
     GStrv withheld;
@@ -125,7 +126,8 @@ typedef struct {
     char *socket_group;
     char *user;
     char *state_dir;
-    char *hostname;
+    char *hostname;  /* the node's name in object names, keys and chains */
+    char *helo_name; /* fully qualified */
     uint32_t max_concurrent_messages;
     uint64_t max_message_size; /* larger mail is not parsed: it passes as it came, journaled */
     uint32_t drain_timeout;
@@ -152,6 +154,8 @@ typedef struct {
     AddressSet *exempt_recipients;
     GStrv blocked_types; /* in lower case; NULL for the default list */
     char *rspamd_url;
+    uint32_t originals_lifetime;
+    uint64_t originals_max_size;
 
     char *postfix_folder;     /* if set, Postfix supplies each setting of expansion that is not */
     PostfixInstance *postfix; /* the one in that folder, or else the default one */
@@ -183,6 +187,9 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Config, config_unref)
 
 /* Whether local_domains, or Postfix, says which domains are ours. */
 bool config_knows_domains(const Config *config);
+
+/* Whether Postfix, or `aliases` or `virtual`, says which addresses are forwarded. */
+bool config_knows_aliases(const Config *config);
 
 /* Borrowed, or NULL. Names ignore case. */
 const ConfigRule *config_find_rule(const Config *config, const char *name);

@@ -67,8 +67,10 @@ static bool is_loopback(const char *host)
         return ntohl(ipv4.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
     if (inet_pton(AF_INET6, host, &ipv6) == 1)
         return IN6_IS_ADDR_LOOPBACK(&ipv6);
-    /* libcurl takes this name to loopback without asking a resolver. */
-    return text_equal(host, "localhost");
+    /* libcurl takes these names to loopback without asking a resolver (RFC 6761). */
+    const char *last_dot = strrchr(host, '.');
+
+    return text_equal(last_dot != NULL ? last_dot + 1 : host, "localhost");
 }
 
 bool location_is_local(const Location *location)

@@ -83,10 +83,12 @@ static bool read_password(ConfigDestination *destination, GError **error)
 }
 
 /* What is wrong with the settings as a whole, or NULL. */
-static const char *find_conflict(const ConfigDestination *primary, const char **blamed)
+static const char *find_conflict(const ConfigRule *rule, const char **blamed)
 {
+    const ConfigDestination *primary = &rule->destination;
     const ConfigDestination *alternate = primary->alternate;
     const bool s3 = primary->transport == TRANSPORT_S3;
+    const bool maildir = uses(primary, TRANSPORT_MAILDIR) || uses(alternate, TRANSPORT_MAILDIR);
     const bool login = primary->username != NULL;
     struct sockaddr_in name_server;
     const struct {
@@ -110,9 +112,9 @@ static const char *find_conflict(const ConfigDestination *primary, const char **
          "name_server", "expected an IPv4 address, with an optional :port"},
         {primary->retention.from == RETAIN_FROM_YEAR_END && !retention_is_set(&primary->retention),
          "retain", "missing; retain_from needs it"},
-        {primary->group != NULL && !uses(primary, TRANSPORT_MAILDIR) &&
-             !uses(alternate, TRANSPORT_MAILDIR),
-         "group", "is only for a Maildir"},
+        {primary->group != NULL && !maildir, "group", "is only for a Maildir"},
+        {rule->legal_hold != NULL && (s3 || !maildir), "legal_hold",
+         "holds only records in a Maildir; hold the others at the S3 server or the archiver"},
         {lacks_address(alternate), "alternate_address",
          "missing; delivery by SMTP needs a mail address"},
         {!s3 && uses(alternate, TRANSPORT_S3), "alternate",
@@ -214,7 +216,7 @@ bool destination_complete(RuleDraft *draft, const char **blamed, GError **error)
         complete_alternate(alternate, primary);
     }
 
-    const char *conflict = find_conflict(primary, blamed);
+    const char *conflict = find_conflict(&draft->rule, blamed);
 
     if (conflict != NULL)
         return report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "%s", conflict);

@@ -8,6 +8,7 @@
 #define MAX_SIZE (MIB * MIB * KIB)
 #define HOUR 3600
 #define WEEK (7 * 24 * HOUR)
+#define YEAR (365 * 24 * HOUR)
 
 #define GLOBAL(in, key, kind, field)                                                               \
     .section = (in), .name = (key), .type = VALUE_##kind, .offset = offsetof(Config, field)
@@ -38,6 +39,7 @@ const Key config_keys[] = {
     {GLOBAL("milter", "user", TEXT, user)},
     {GLOBAL("milter", "state_dir", PATH, state_dir), "/var/lib/mailscribe"},
     {GLOBAL("milter", "hostname", HOST, hostname)},
+    {GLOBAL("milter", "helo_name", HOST, helo_name)},
     {GLOBAL("milter", "local_domains", DOMAINS, local_domains)},
     {GLOBAL("milter", "internal_clients", NETWORKS, internal_clients), "127.0.0.0/8, ::1"},
     {GLOBAL("milter", "max_concurrent_messages", COUNT, max_concurrent_messages), "500", 1, 100000},
@@ -65,6 +67,9 @@ const Key config_keys[] = {
     {GLOBAL("tnef", "exempt_recipients", PEOPLE, exempt_recipients)},
     {GLOBAL("tnef", "blocked_types", WORDS, blocked_types)},
     {GLOBAL("tnef", "rspamd", HTTP_URL, rspamd_url)},
+    /* Longer than the five days for which Postfix keeps mail in its queue. */
+    {GLOBAL("tnef", "keep_originals", DURATION, originals_lifetime), "7d", 1, YEAR},
+    {GLOBAL("tnef", "originals_max_size", SIZE, originals_max_size), "2G", 1, MAX_SIZE},
 
     {GLOBAL("expansion", "postfix", PATH, postfix_folder)},
     {GLOBAL("expansion", "aliases", ALIAS_FILES, aliases)},

@@ -19,6 +19,7 @@ int ctl_requeue(Config *config, int argc, char **argv);
 int ctl_explain(Config *config, int argc, char **argv);
 int ctl_key(Config *config, int argc, char **argv);
 int ctl_seal(Config *config, int argc, char **argv);
+int ctl_audit(Config *config, int argc, char **argv);
 int ctl_prune(Config *config, int argc, char **argv);
 int ctl_erase(Config *config, int argc, char **argv);
 

@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <sys/statvfs.h>
+#include <unistd.h>
 
 /* Room is low under a tenth of the disk. On a large disk that would be months ahead. */
 #define LOW_SHARE 10
@@ -22,37 +23,39 @@ static void room_clear(void *room)
     g_free(((DiskRoom *)room)->path);
 }
 
-/* A Maildir that is not made yet will be on the disk of its parent. */
-static bool stat_disk(const char *path, struct statvfs *disk)
+/* A Maildir that is not made yet will be on the disk of its parent. The caller frees the result. */
+static char *nearest_existing(const char *path)
 {
-    if (statvfs(path, disk) == 0)
-        return true;
-    if (errno != ENOENT)
-        return false;
+    if (access(path, F_OK) == 0 || errno != ENOENT)
+        return g_strdup(path);
     g_autofree char *parent = g_path_get_dirname(path);
 
-    return stat_disk(parent, disk);
+    return nearest_existing(parent);
 }
 
 static void add_room(GArray *rooms, const char *path, bool is_spool, uint64_t reserve)
 {
-    struct statvfs disk;
-
     for (guint i = 0; i < rooms->len; i++) {
         if (g_str_equal(g_array_index(rooms, DiskRoom, i).path, path))
             return;
     }
-    /* Some file systems, such as a tmpfs without a limit, give no size at all. */
-    if (!stat_disk(path, &disk) || disk.f_blocks == 0)
-        return;
-    const uint64_t size = (uint64_t)disk.f_blocks * disk.f_frsize;
-    const uint64_t available = (uint64_t)disk.f_bavail * disk.f_frsize;
+    g_autofree char *existing = nearest_existing(path);
     DiskRoom room = {.path = g_strdup(path),
                      .is_spool = is_spool,
-                     .free_bytes = available - MIN(reserve, available),
-                     .free_files = disk.f_files > 0 ? disk.f_favail : UINT64_MAX};
+                     .free_bytes = DISK_UNLIMITED,
+                     .free_files = DISK_UNLIMITED,
+                     .write_errno = access(existing, W_OK) == 0 ? 0 : errno};
+    struct statvfs disk = {0};
 
-    room.low = room.free_bytes < MIN(size / LOW_SHARE, AMPLE_BYTES) ||
+    /* Some file systems, such as a tmpfs without a limit, give no size at all. */
+    if (statvfs(existing, &disk) == 0 && disk.f_blocks > 0) {
+        const uint64_t available = (uint64_t)disk.f_bavail * disk.f_frsize;
+
+        room.free_bytes = available - MIN(reserve, available);
+    }
+    if (disk.f_files > 0)
+        room.free_files = disk.f_favail;
+    room.low = room.free_bytes < MIN(disk.f_blocks * disk.f_frsize / LOW_SHARE, AMPLE_BYTES) ||
                room.free_files < MIN(disk.f_files / LOW_SHARE, AMPLE_FILES);
     g_array_append_val(rooms, room);
 }

@@ -4,12 +4,15 @@
 
 #include "config/config.h"
 
+#define DISK_UNLIMITED ((uint64_t)INT64_MAX)
+
 typedef struct {
     char *path;
     bool is_spool;
     uint64_t free_bytes; /* for the spool, what is left above min_free */
-    uint64_t free_files; /* UINT64_MAX where the file system sets no limit */
+    uint64_t free_files;
     bool low;
+    int write_errno; /* why the daemon, inside its sandbox, may not write there; or 0 */
 } DiskRoom;
 
 /*

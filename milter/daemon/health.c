@@ -28,6 +28,8 @@ char *health_room(const json_t *disk)
     g_autofree char *size =
         g_format_size_full(health_number(disk, "free_bytes"), G_FORMAT_SIZE_IEC_UNITS);
 
+    if (json_object_get(disk, "free_bytes") == NULL)
+        return g_strdup("no known limit");
     if (json_object_get(disk, "free_files") == NULL)
         return g_strdup_printf("%s left", size);
     return g_strdup_printf("%s and %" PRIu64 " inodes left", size,
@@ -69,12 +71,18 @@ static void add_late_manifests(json_t *problems, const json_t *chains)
     }
 }
 
-static void add_low_disks(json_t *problems, const json_t *disks)
+static void add_disk_problems(json_t *problems, const json_t *disks)
 {
     for (size_t i = 0; i < json_array_size(disks); i++) {
         const json_t *disk = json_array_get(disks, i);
         g_autofree char *room = health_room(disk);
 
+        if (*health_text(disk, "write_error") != '\0')
+            add_problem(
+                problems,
+                "the daemon cannot write the %s %s: %s; under systemd it must be in ReadWritePaths",
+                health_text(disk, "holds"), health_text(disk, "path"),
+                health_text(disk, "write_error"));
         if (json_is_true(json_object_get(disk, "low")))
             add_problem(problems, "the disk of the %s %s is filling up: %s",
                         health_text(disk, "holds"), health_text(disk, "path"), room);
@@ -99,7 +107,7 @@ static json_t *find_problems(const json_t *status, uint64_t max_age)
     if (health_number(spool, "oldest_age") > max_age)
         add_problem(problems, "a record has been waiting for %" PRIu64 " s",
                     health_number(spool, "oldest_age"));
-    add_low_disks(problems, json_object_get(status, "disks"));
+    add_disk_problems(problems, json_object_get(status, "disks"));
     add_misconfigured(problems, json_object_get(status, "destinations"));
     add_late_manifests(problems, json_object_get(status, "manifests"));
     if (health_number(spool, "failed") > 0)

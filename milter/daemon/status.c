@@ -114,8 +114,11 @@ static void put_disks(json_t *status, const Service *service)
 
         put_text(object, "path", room->path);
         put_text(object, "holds", room->is_spool ? "spool" : "Maildir");
-        put_number(object, "free_bytes", room->free_bytes);
-        if (room->free_files != UINT64_MAX)
+        put_text(object, "write_error",
+                 room->write_errno != 0 ? g_strerror(room->write_errno) : NULL);
+        if (room->free_bytes != DISK_UNLIMITED)
+            put_number(object, "free_bytes", room->free_bytes);
+        if (room->free_files != DISK_UNLIMITED)
             put_number(object, "free_files", room->free_files);
         json_object_set_new(object, "low", json_boolean(room->low));
         json_array_append_new(list, object);

@@ -16,6 +16,8 @@ const char *conversion_name(Conversion conversion)
         [CONVERSION_SIGNED] = "signed",     [CONVERSION_TOO_LARGE] = "too_large",
         [CONVERSION_SKIPPED] = "skipped",   [CONVERSION_LIMIT] = "limit",
         [CONVERSION_FAULT] = "fault",       [CONVERSION_UNAVAILABLE] = "unavailable",
+        [CONVERSION_BLOCKED] = "blocked",   [CONVERSION_FILTERED] = "filtered",
+        [CONVERSION_RESTORED] = "restored",
     };
 
     return names[conversion];

@@ -29,6 +29,9 @@ typedef enum {
     CONVERSION_LIMIT,       /* the message is past a limit */
     CONVERSION_FAULT,       /* the worker crashed or ran out of time or memory */
     CONVERSION_UNAVAILABLE, /* there was no worker, or no room for the message */
+    CONVERSION_BLOCKED,     /* converted, and winmail.dat is kept for the blocked files in it */
+    CONVERSION_FILTERED,    /* the site's filters would object to the result */
+    CONVERSION_RESTORED,    /* signed mail that is forwarded got its original back */
     CONVERSION_COUNT
 } Conversion;
 

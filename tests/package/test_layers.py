@@ -8,7 +8,7 @@ import pytest
 from harness import BUILD, SOURCE, run
 
 TIERS = [
-    "lib/include lib/util lib/charset",
+    "lib/include lib/util lib/charset lib/address",
     "lib/mime lib/html lib/rtf lib/mapi lib/tnef lib/cfb lib/msg lib/ole lib/calendar lib/original",
     "lib/import lib/export lib/journal lib/inspect lib/evidence lib/search lib/mailbox",
     "milter/util milter/address milter/postfix milter/config milter/policy milter/filter milter/spool"
