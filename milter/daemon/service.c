@@ -5,6 +5,7 @@
 
 #include "daemon/inflight.h"
 #include "policy/lists.h"
+#include "transport/maildir.h"
 #include "util/log.h"
 #include "util/metrics.h"
 #include "util/utc.h"
@@ -36,7 +37,10 @@ int service_start(Service *service, Config *config, GError **error)
         return EX_OSERR;
     service->deliverer =
         deliver_start(config, service->spool, service->workers, service->key, error);
-    return service->deliverer != NULL ? EX_OK : EX_CANTCREAT;
+    if (service->deliverer == NULL)
+        return EX_CANTCREAT;
+    maildir_share(config);
+    return EX_OK;
 }
 
 void service_log_warnings(const Service *service)
@@ -117,6 +121,7 @@ char *service_reload(Service *service, GError **error)
     spool_reconfigure(service->spool, fresh);
     worker_pool_reconfigure(service->workers, fresh);
     deliver_reconfigure(service->deliverer, fresh);
+    maildir_share(fresh);
     g_mutex_lock(&service->lock);
     service->config = fresh;
     g_mutex_unlock(&service->lock);
