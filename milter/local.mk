@@ -61,6 +61,7 @@ milter_libdaemon_a_SOURCES = \
 	milter/deliver/render.c milter/deliver/render.h \
 	milter/deliver/route.c milter/deliver/route.h \
 	milter/deliver/scan.c \
+	milter/filter/originals.c milter/filter/originals.h \
 	milter/policy/canonical.c milter/policy/canonical.h \
 	milter/policy/coverage.c milter/policy/coverage.h \
 	milter/policy/expand.c milter/policy/expand.h \

@@ -24,6 +24,7 @@ enum {
     TICK_MS = 1000,
     DRAIN_TICK_MS = 10,
     METRICS_SECONDS = 10,
+    EXPIRY_SECONDS = 300,
     /* The only time for which a stop turns new mail away, while the last messages end. */
     CLOSING_SECONDS = 1,
     /* After that, for the messages that are being stored or changed at that moment. */
@@ -39,6 +40,7 @@ typedef struct {
     uint64_t watchdog; /* 0 if there is none */
     int64_t next_tidy;
     int64_t next_metrics;
+    int64_t next_expiry;
     bool metrics_failing;
     int64_t drain_end;
 } Loop;
@@ -102,7 +104,7 @@ static char *reload(Loop *loop, GError **error)
         sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%" PRId64, g_get_monotonic_time());
     g_autofree char *outcome = service_reload(loop->service, &trouble);
 
-    loop->next_metrics = 0;
+    loop->next_metrics = loop->next_expiry = 0;
     if (outcome != NULL)
         log_info("%s", outcome);
     else
@@ -206,6 +208,16 @@ static void write_metrics(Loop *loop)
     loop->next_metrics = seconds_from_now(METRICS_SECONDS);
 }
 
+static void expire_originals(Loop *loop)
+{
+    const Config *config = loop->service->config;
+    g_autoptr(GError) error = NULL;
+
+    if (!originals_expire(&loop->service->originals, config, &error))
+        log_warning("%s", error->message);
+    loop->next_expiry = seconds_from_now(MIN(EXPIRY_SECONDS, config->originals_lifetime));
+}
+
 static void do_housekeeping(Loop *loop)
 {
     const int64_t now = g_get_monotonic_time();
@@ -218,6 +230,8 @@ static void do_housekeeping(Loop *loop)
         if (inflight_count(STAGE_DECIDING) + inflight_count(STAGE_CONVERTING) > 0)
             listener_nudge(loop->listener);
     }
+    if (now >= loop->next_expiry)
+        expire_originals(loop);
     if (now >= loop->next_metrics)
         write_metrics(loop);
     if (loop->watchdog > 0)
@@ -246,6 +260,7 @@ static void serve(Loop *loop)
 {
     if (sd_watchdog_enabled(0, &loop->watchdog) <= 0)
         loop->watchdog = 0;
+    expire_originals(loop);
     /* smfi_main has no drain and takes seconds to return, so it is left to end with the process. */
     g_thread_unref(g_thread_new("libmilter", run_libmilter, NULL));
     write_metrics(loop);

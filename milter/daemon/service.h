@@ -3,11 +3,13 @@
 #define DAEMON_SERVICE_H
 
 #include "deliver/deliver.h"
+#include "filter/originals.h"
 
 typedef struct {
     GMutex lock;
     Config *config; /* other threads use service_config */
     Spool *spool;
+    Originals originals;
     TokenKey *key;
     WorkerPool *workers;
     Deliverer *deliverer;
