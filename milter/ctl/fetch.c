@@ -16,15 +16,22 @@ typedef struct {
     Mirror *mirror;
     const ConfigDestination *bucket;
     size_t prefix_length;
+    const char *nested_prefix; /* of keys that a later listing takes, or NULL */
     bool in_manifests;    /* the listing at hand is that of the manifests, not of the records */
     GAsyncQueue *clients; /* of S3Client, one for each thread */
     GPtrArray *wanted;    /* of S3Version, borrowed from the page at hand */
     uint64_t present;
     uint64_t findings;
+    uint64_t expired;
+    GHashTable
+        *expired_keys; /* whose records have expired, and whose version is yet to be listed */
+    bool without_versions;
 
     GMutex lock; /* for all below */
     uint64_t fetched;
-    int status; /* of the last failure */
+    uint64_t archived;
+    char *first_archived; /* its key */
+    int status;           /* of the last failure */
 } Fetch;
 
 static const int never_abandon = 0;
@@ -48,20 +55,51 @@ static int fetch_version(size_t index, void *context)
     g_autoptr(GString) detail = g_string_new(NULL);
     g_autoptr(GError) error = NULL;
     S3Client *client = g_async_queue_pop(fetch->clients);
-    const SendResult result =
+    const S3Download result =
         s3_get_version(client, fetch->bucket, version, mirror_file_write, file, detail);
-    const bool kept = mirror_file_close(file, result == SEND_DELIVERED, &error);
+    const bool kept = mirror_file_close(file, result == DOWNLOAD_WHOLE, &error);
 
     g_async_queue_push(fetch->clients, client);
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&fetch->lock);
 
     if (!kept)
         return fetch->status = ctl_fail(EX_IOERR, "%s", error->message);
-    if (result == SEND_DELIVERED)
+    if (result == DOWNLOAD_WHOLE) {
         fetch->fetched++;
-    else
+    } else if (result == DOWNLOAD_ARCHIVED) {
+        if (fetch->archived++ == 0)
+            fetch->first_archived = g_strdup(version->key);
+    } else {
         fetch->status = ctl_fail(EX_UNAVAILABLE, "cannot fetch %s: %s", version->key, detail->str);
-    return result == SEND_UNREACHABLE;
+    }
+    return result == DOWNLOAD_UNREACHABLE;
+}
+
+/* Whether this is a delete marker, such as a lifecycle rule sets, on a record that was past retain.
+ */
+static bool is_expiry(const Fetch *fetch, const S3Version *version)
+{
+    const char *name = name_of(fetch, version);
+
+    if (!version->is_delete_marker || fetch->in_manifests || !mirror_is_our_name(name))
+        return false;
+    g_autofree char *day = g_strdelimit(g_strndup(name, sizeof "2026/03/31" - 1), "/", '-');
+    g_autoptr(GDateTime) deleted = g_date_time_new_from_iso8601(version->modified, NULL);
+    Period received;
+
+    return deleted != NULL && period_parse(day, &received) &&
+           g_date_time_to_unix(deleted) >= retention_end(&fetch->bucket->retention, received.first);
+}
+
+/* Servers differ in where a page has its delete markers, so those are read first. */
+static void note_expiries(Fetch *fetch, const GPtrArray *page)
+{
+    for (guint i = 0; i < page->len; i++) {
+        const S3Version *version = page->pdata[i];
+
+        if (is_expiry(fetch, version))
+            g_hash_table_add(fetch->expired_keys, g_strdup(version->key));
+    }
 }
 
 /* The daemon never deletes or replaces an object, so somebody else has done what is reported. */
@@ -69,8 +107,19 @@ static void report_tampering(Fetch *fetch, const S3Version *version)
 {
     const char *finding = NULL;
 
-    if (version->is_delete_marker)
-        finding = "is a delete marker";
+    if (is_expiry(fetch, version)) {
+        fetch->expired++;
+        return;
+    }
+    /* An expiry hides one version. Any older one was replaced. */
+    if (!version->is_delete_marker && g_hash_table_remove(fetch->expired_keys, version->key))
+        return;
+    if (version->is_delete_marker && fetch->in_manifests)
+        finding = "is a delete marker; no lifecycle rule may cover " S3_MANIFESTS;
+    else if (version->is_delete_marker && retention_is_set(&fetch->bucket->retention))
+        finding = "is a delete marker, from before the end of retain";
+    else if (version->is_delete_marker)
+        finding = "is a delete marker, and no retain says when records may expire";
     else if (!version->is_latest)
         finding = "is hidden behind a delete marker or a later version, and is fetched";
     else if (!mirror_is_our_name(name_of(fetch, version)))
@@ -93,6 +142,7 @@ static bool fetch_page(Fetch *fetch, const GPtrArray *page, const char *last_day
     const ParallelOptions threads = {.jobs = fetch->bucket->connections};
 
     g_ptr_array_set_size(fetch->wanted, 0);
+    note_expiries(fetch, page);
     for (guint i = 0; i < page->len; i++) {
         S3Version *version = page->pdata[i];
         const char *name = name_of(fetch, version);
@@ -102,6 +152,8 @@ static bool fetch_page(Fetch *fetch, const GPtrArray *page, const char *last_day
             continue;
         }
         if (g_str_has_prefix(name, S3_MANIFESTS) != fetch->in_manifests)
+            continue;
+        if (fetch->nested_prefix != NULL && g_str_has_prefix(version->key, fetch->nested_prefix))
             continue;
         /* Consoles make an empty object to stand for a folder. */
         if (version->size == 0 && g_str_has_suffix(version->key, "/"))
@@ -139,6 +191,7 @@ static bool fetch_range(Fetch *fetch, const char *start, const char *first_day,
         if (page == NULL || !fetch_page(fetch, page, last_day, &listing))
             return false;
     }
+    fetch->without_versions |= listing.without_versions;
     return true;
 }
 
@@ -149,20 +202,63 @@ static void free_client(void *item)
 }
 
 /* All manifests are fetched, whatever the dates, since a chain is checked from its start. */
+static bool fetch_prefix(Fetch *fetch, const ConfigDestination *bucket)
+{
+    g_autofree char *prefix = s3_key(bucket, "");
+
+    fetch->bucket = bucket;
+    fetch->prefix_length = strlen(prefix);
+    /* Manifests come first, so that each record that they list is in the listing that follows. */
+    return fetch_range(fetch, S3_MANIFESTS, NULL, NULL) &&
+           fetch_range(fetch, "", fetch->first_day, fetch->last_day);
+}
+
 static void fetch_bucket(Fetch *fetch, const ConfigDestination *bucket)
 {
     g_autoptr(GAsyncQueue) clients = g_async_queue_new_full(free_client);
-    g_autofree char *prefix = s3_key(bucket, "");
+    g_autoptr(GString) detail = g_string_new(NULL);
     const S3Client unconnected = {.abandon = &never_abandon};
+    S3Client *first = g_memdup2(&unconnected, sizeof unconnected);
+    SendResult failure;
 
-    for (uint32_t i = 0; i < bucket->connections; i++)
+    g_async_queue_push(clients, first);
+    for (uint32_t i = 1; i < bucket->connections; i++)
         g_async_queue_push(clients, g_memdup2(&unconnected, sizeof unconnected));
-    fetch->bucket = bucket;
+    if (!s3_select_bucket(first, bucket, &failure, detail)) {
+        fetch->status =
+            ctl_fail(status_for(failure), "cannot list %s: %s", bucket->url, detail->str);
+        return;
+    }
+    /* A writer that addressed the bucket's own host by path has put its name before each key. */
+    g_autofree char *path = g_strjoin("/", bucket->host, bucket->path, NULL);
+    ConfigDestination by_path = *bucket;
+    g_autofree char *nested = g_strconcat(path, "/", NULL);
+
+    by_path.path = path;
+    fetch->nested_prefix = first->virtual_hosted ? nested : NULL;
     fetch->clients = clients;
-    fetch->prefix_length = strlen(prefix);
-    /* Manifests come first, so that each record that they list is in the listing that follows. */
-    if (fetch_range(fetch, S3_MANIFESTS, NULL, NULL))
-        fetch_range(fetch, "", fetch->first_day, fetch->last_day);
+    const bool fetched = fetch_prefix(fetch, bucket);
+
+    fetch->nested_prefix = NULL;
+    if (fetched && first->virtual_hosted)
+        fetch_prefix(fetch, &by_path);
+}
+
+static void print_summary(Fetch *fetch)
+{
+    if (fetch->without_versions)
+        ctl_print("The server lists no versions, so only verify can tell what was deleted or "
+                  "replaced.");
+    if (fetch->expired > 0)
+        ctl_print("Expired after retain: %" PRIu64 ".", fetch->expired);
+    ctl_print("Fetched %" PRIu64 "; already there: %" PRIu64 "; reported: %" PRIu64 ".",
+              fetch->fetched, fetch->present, fetch->findings);
+    if (fetch->archived > 0)
+        fetch->status = ctl_fail(EX_UNAVAILABLE,
+                                 "not fetched, because they are in an archival storage class: "
+                                 "%" PRIu64 ", such as %s. Restore them (aws s3api restore-object, "
+                                 "or a batch job), and run fetch again once that is done",
+                                 fetch->archived, fetch->first_archived);
 }
 
 static int fetch_rule(Fetch *fetch, const ConfigRule *rule, const char *folder)
@@ -170,11 +266,14 @@ static int fetch_rule(Fetch *fetch, const ConfigRule *rule, const char *folder)
     g_autoptr(GError) error = NULL;
     g_autoptr(Mirror) mirror = mirror_open(folder, &error);
     g_autoptr(GPtrArray) wanted = g_ptr_array_new();
+    g_autoptr(GHashTable) expired_keys =
+        g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
 
     if (mirror == NULL)
         return ctl_fail(EX_IOERR, "%s", error->message);
     fetch->mirror = mirror;
     fetch->wanted = wanted;
+    fetch->expired_keys = expired_keys;
     g_mutex_init(&fetch->lock);
     for (const ConfigDestination *to = &rule->destination; to != NULL; to = to->alternate) {
         if (to->transport == TRANSPORT_S3 &&
@@ -182,8 +281,8 @@ static int fetch_rule(Fetch *fetch, const ConfigRule *rule, const char *folder)
             fetch_bucket(fetch, to);
     }
     g_mutex_clear(&fetch->lock);
-    ctl_print("Fetched %" PRIu64 "; already there: %" PRIu64 "; reported: %" PRIu64 ".",
-              fetch->fetched, fetch->present, fetch->findings);
+    print_summary(fetch);
+    g_free(fetch->first_archived);
     return fetch->status;
 }
 

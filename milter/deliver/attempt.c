@@ -16,6 +16,7 @@ typedef struct {
     const Config *config;
     Entry *entry;
     uint32_t index;
+    bool is_new;
     Route route;
     GString *detail;
 } Delivery;
@@ -60,6 +61,7 @@ static SendResult render_and_send(const Delivery *delivery, TransportClient *cli
         .node = delivery->entry->envelope->host,
         .id = id,
         .time = delivery->entry->envelope->received,
+        .is_new = delivery->is_new,
         .content = record};
 
     if (listing == NULL) {
@@ -208,7 +210,8 @@ Attempt attempt_run(AttemptContext *shared, const Config *config, const char *ke
     if (!entry_verify_mail(entry, &error))
         return unreadable(shared->spool, &task->id, error);
     g_autoptr(GString) detail = g_string_new(NULL);
-    const Delivery delivery = {shared, config, entry, task->index, route, detail};
+    const bool is_new = task->is_new && record->status.attempts == 0;
+    const Delivery delivery = {shared, config, entry, task->index, is_new, route, detail};
 
     return conclude(&delivery, send_in_a_size_that_fits(&delivery, client));
 }

@@ -33,7 +33,7 @@ static void on_commit(const EntryId *id, int64_t received, const GPtrArray *rule
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
 
     for (guint i = 0; i < rules->len; i++) {
-        const Task task = {.id = *id, .index = i, .received = received};
+        const Task task = {.id = *id, .is_new = true, .index = i, .received = received};
 
         dispatch_add(deliverer, &task, rules->pdata[i], false, false);
     }

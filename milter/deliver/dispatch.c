@@ -102,6 +102,7 @@ static void run_task(Dispatcher *dispatcher, Task *task, TransportClient *client
 
     g_mutex_lock(&deliverer->lock);
     if (attempt.tried) {
+        task->is_new = false;
         deliver_pause_free(dispatcher->pause);
         dispatcher->pause = attempt.pause;
     } else {

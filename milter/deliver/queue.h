@@ -21,6 +21,7 @@ enum {
 typedef struct {
     EntryId id;
     uint8_t deferrals;
+    bool is_new; /* committed by this process, and not yet tried */
     uint32_t index;
     int64_t received; /* Unix time */
     int64_t due;

@@ -6,6 +6,7 @@
 #include "transport/s3-list.h"
 #include "transport/s3.h"
 #include "transport/smtp.h"
+#include "util/utc.h"
 
 enum {
     PROBE_SECONDS = 15
@@ -56,7 +57,8 @@ static void check_servers(Doctor *doctor, const ConfigDestination *destination)
     }
 }
 
-static void check_lock(Doctor *doctor, S3Client *client, const ConfigDestination *bucket)
+/* False if the bucket cannot lock. */
+static bool check_lock(Doctor *doctor, S3Client *client, const ConfigDestination *bucket)
 {
     g_autoptr(GString) detail = g_string_new(NULL);
     SendResult failure;
@@ -72,6 +74,37 @@ static void check_lock(Doctor *doctor, S3Client *client, const ConfigDestination
         doctor_say(doctor, FINDING_WARNING, "allow the keys s3:GetBucketObjectLockConfiguration",
                    "Whether the bucket of %s can lock objects is not known (%s).", bucket->url,
                    detail->str);
+    return lock != BUCKET_CANNOT_LOCK;
+}
+
+static void check_put(Doctor *doctor, S3Client *client, const ConfigDestination *bucket)
+{
+    g_autoptr(Rope) content = rope_new();
+    g_autoptr(GString) detail = g_string_new(NULL);
+    const Outgoing probe = {.destination = bucket,
+                            .hostname = doctor->config->hostname,
+                            .id = "doctor",
+                            .time = utc_now(),
+                            .content = content};
+
+    rope_printf(content, "Subject: A test by mailscribe-ctl doctor\r\n\r\n");
+    const bool allowed = s3_probe_put(client, &probe, detail) == SEND_DELIVERED;
+
+    if (allowed && detail->len == 0)
+        doctor_say(doctor, FINDING_OK, NULL, "The keys may store records in %s.", bucket->url);
+    else if (allowed)
+        doctor_say(
+            doctor, FINDING_WARNING, "delete that object",
+            "The server of %s ignores Content-MD5: it would not notice a damaged upload, and "
+            "it has stored this test as %s.",
+            bucket->url, detail->str);
+    else
+        doctor_say(doctor, FINDING_PROBLEM,
+                   retention_is_set(&bucket->retention)
+                       ? "allow the keys s3:PutObject and s3:PutObjectRetention"
+                       : "allow the keys s3:PutObject",
+                   "The archive %s refuses to store records (%s): they would wait in the spool.",
+                   bucket->url, detail->str);
 }
 
 static void check_bucket(Doctor *doctor, const ConfigDestination *bucket)
@@ -86,7 +119,8 @@ static void check_bucket(Doctor *doctor, const ConfigDestination *bucket)
     if (page != NULL)
         doctor_say(doctor, FINDING_OK, NULL, "The archive %s accepts the keys.", bucket->url);
     else if (keys_known)
-        doctor_say(doctor, FINDING_WARNING, "allow the keys s3:ListBucketVersions",
+        doctor_say(doctor, FINDING_WARNING,
+                   "allow the keys s3:ListBucket and s3:ListBucketVersions",
                    "The keys may not list %s, so fetch would fail.", bucket->url);
     else
         doctor_say(doctor, FINDING_PROBLEM,
@@ -94,8 +128,12 @@ static void check_bucket(Doctor *doctor, const ConfigDestination *bucket)
                    "The archive %s does not answer as it should (%s): its records would wait in "
                    "the spool.",
                    bucket->url, detail->str);
-    if (keys_known && bucket->retain > 0)
-        check_lock(doctor, &client, bucket);
+    bool usable = keys_known;
+
+    if (usable && retention_is_set(&bucket->retention))
+        usable = check_lock(doctor, &client, bucket);
+    if (usable)
+        check_put(doctor, &client, bucket);
     s3_disconnect(&client);
 }
 

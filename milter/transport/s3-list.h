@@ -1,4 +1,7 @@
-/* Lists every version of a bucket's objects, a page at a time, and reads them. */
+/*
+ * Lists every version of a bucket's objects, a page at a time, and reads them. A server that has no
+ * listing of versions is asked for its objects.
+ */
 #ifndef TRANSPORT_S3_LIST_H
 #define TRANSPORT_S3_LIST_H
 
@@ -7,7 +10,7 @@
 /* A version of an object, or a delete marker. It owns its strings. */
 typedef struct {
     char *key;
-    char *id;       /* "null" in a bucket without versions */
+    char *id;       /* "null" in a bucket without versions; empty on a server without them */
     char *modified; /* as the server writes it */
     char *etag;
     uint64_t size;
@@ -18,8 +21,9 @@ typedef struct {
 /* Where a listing stands. It owns its strings; only `prefix` must be set at the start. */
 typedef struct {
     char *prefix;
-    char *key_marker; /* the listing goes on after this key, or this version of it */
-    char *version_marker;
+    char *key_marker;      /* the listing goes on after this key, or this version of it */
+    char *version_marker;  /* in a listing of objects, the continuation token */
+    bool without_versions; /* the server has proved to list only objects */
     bool ended;
 } S3Listing;
 
@@ -36,8 +40,15 @@ GPtrArray *s3_list_page(S3Client *client, const ConfigDestination *destination, 
 /* The part of s3_list_page that reads the answer, and moves the listing on. NULL if it is bad. */
 GPtrArray *s3_read_page(const GString *xml, S3Listing *listing);
 
-/* Gives `sink` the version's bytes, and no more than were listed. SEND_DELIVERED if it got all. */
-SendResult s3_get_version(S3Client *client, const ConfigDestination *destination,
+typedef enum {
+    DOWNLOAD_WHOLE,
+    DOWNLOAD_ARCHIVED, /* see S3_ARCHIVED */
+    DOWNLOAD_FAILED,
+    DOWNLOAD_UNREACHABLE, /* no other object could be had either */
+} S3Download;
+
+/* Gives `sink` the version's bytes, and no more than were listed. */
+S3Download s3_get_version(S3Client *client, const ConfigDestination *destination,
                           const S3Version *version, RopeSink sink, void *context, GString *detail);
 
 #endif

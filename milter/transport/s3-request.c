@@ -3,39 +3,50 @@
 
 #include <string.h>
 
-#include "transport/s3-sign.h"
+#include "config/destination.h"
 #include "transport/s3-xml.h"
+#include "util/checksum.h"
 #include "util/text.h"
 #include "util/utc.h"
 
+#define ALGORITHM "AWS4-HMAC-SHA256"
+#define TIME_FORMAT "%Y%m%dT%H%M%SZ"
 /* An upload is covered by its signed Content-MD5, so neither side needs a second digest. */
 #define PAYLOAD_HASH "UNSIGNED-PAYLOAD"
 
 enum {
     /* A page of a listing has 1,000 keys of up to 1 KB, which escaping can triple. */
     MAX_BODY_SIZE = 8 << 20,
-    HTTP_TIMEOUT = 408,
-    HTTP_CONFLICT = 409,
-    HTTP_TOO_LARGE = 413,
-    HTTP_TOO_MANY_REQUESTS = 429,
-    HTTP_SERVER_ERROR = 500,
-    HTTP_NOT_IMPLEMENTED = 501
+    MAX_CODE_LENGTH = 60,
+    DATE_LENGTH = sizeof "20260331" - 1
 };
 
+/* What the request's sink has been given, over all tries. */
+typedef struct {
+    uint64_t size;
+    char *etag;
+} Downloaded;
+
+/* One try of a request. */
 typedef struct {
     const S3Request *request;
+    char *path; /* escaped */
+    Downloaded *downloaded;
+    uint64_t received; /* bytes of the download, in this try */
+    char *region;      /* where the server says that the bucket is, or NULL */
     Transfer *transfer;
     S3Response *response;
     const uint8_t *chunk; /* what libcurl has still to take of the upload's present chunk */
     size_t chunk_size;
     bool paused;
-    bool body_too_large;
+    const char *fault; /* why we broke off, or NULL */
 } Exchange;
 
 void s3_disconnect(S3Client *client)
 {
     g_clear_pointer(&client->transfer, transfer_free);
-    g_clear_pointer(&client->locking_bucket, g_free);
+    g_free(client->bucket);
+    *client = (S3Client){.abandon = client->abandon};
 }
 
 void s3_response_free(S3Response *response)
@@ -43,6 +54,8 @@ void s3_response_free(S3Response *response)
     if (response == NULL)
         return;
     g_string_free(response->body, TRUE);
+    g_free(response->etag);
+    g_free(response->code);
     g_free(response->reason);
     g_free(response);
 }
@@ -55,27 +68,53 @@ static unsigned status_of(const Transfer *transfer)
     return (unsigned)status;
 }
 
+static void keep_header(const char *line, const char *name, char **value)
+{
+    if (*value == NULL && text_has_prefix(line, name))
+        *value = g_strstrip(g_strdup(line + strlen(name)));
+}
+
 static size_t on_header(char *data, size_t size, size_t count, void *context)
 {
-    const Exchange *exchange = context;
+    Exchange *exchange = context;
     g_autofree char *line = g_strndup(data, size * count);
 
-    exchange->response->has_etag |= text_has_prefix(line, "etag:");
+    keep_header(line, "etag:", &exchange->response->etag);
+    keep_header(line, "x-amz-bucket-region:", &exchange->region);
     return size * count;
+}
+
+/* A try after a broken download passes over what the sink already has. */
+static bool pass_to_sink(Exchange *exchange, const uint8_t *data, size_t size)
+{
+    Downloaded *downloaded = exchange->downloaded;
+    const size_t known = MIN(size, downloaded->size - exchange->received);
+
+    if (downloaded->size == 0) {
+        g_free(downloaded->etag);
+        downloaded->etag = g_strdup(exchange->response->etag);
+    } else if (g_strcmp0(downloaded->etag, exchange->response->etag) != 0) {
+        exchange->fault = "the object changed while it was read";
+        return false;
+    }
+    exchange->received += size;
+    downloaded->size += size - known;
+    return exchange->request->download(data + known, size - known, exchange->request->context);
 }
 
 static size_t on_body(char *data, size_t size, size_t count, void *context)
 {
     Exchange *exchange = context;
-    const S3Request *request = exchange->request;
     GString *body = exchange->response->body;
     const size_t total = size * count;
 
-    if (request->download != NULL && status_of(exchange->transfer) == HTTP_OK)
-        return request->download((const uint8_t *)data, total, request->context) ? total : 0;
+    if (exchange->request->download != NULL && status_of(exchange->transfer) == HTTP_OK)
+        return pass_to_sink(exchange, (const uint8_t *)data, total) ? total : 0;
     g_string_append_len(body, data, (gssize)total);
-    exchange->body_too_large = body->len > MAX_BODY_SIZE;
-    return exchange->body_too_large ? 0 : total;
+    if (body->len <= MAX_BODY_SIZE)
+        return total;
+    exchange->fault = "the server's answer is too long";
+    return 0;
 }
 
 static size_t on_upload_wanted(char *buffer, size_t size, size_t count, void *context)
@@ -108,28 +147,89 @@ static bool upload_chunk(const uint8_t *data, size_t size, void *context)
     return exchange->transfer->running;
 }
 
+/* `key` and `digest` may be the same. */
+static void hmac(const void *key, size_t key_size, const char *text, uint8_t digest[SHA256_SIZE])
+{
+    checksum_hmac_sha256(key, key_size, text, strlen(text), digest);
+}
+
+/* The signing key is the secret, taken through each part of the scope in turn. */
+static char *sign(const char *secret, const char *scope, const char *text)
+{
+    g_autofree char *first_key = g_strconcat("AWS4", secret, NULL);
+    g_auto(GStrv) parts = g_strsplit(scope, "/", -1);
+    uint8_t key[SHA256_SIZE];
+
+    hmac(first_key, strlen(first_key), parts[0], key);
+    for (char **part = parts + 1; *part != NULL; part++)
+        hmac(key, sizeof key, *part, key);
+    hmac(key, sizeof key, text, key);
+    return checksum_hex(key, sizeof key);
+}
+
+/* `headers` are sorted. Their names go into `names`. */
+static char *hash_canonical_request(const Exchange *exchange, const GPtrArray *headers,
+                                    GString *names)
+{
+    const S3Request *request = exchange->request;
+    g_autoptr(GString) text = g_string_new(NULL);
+    uint8_t digest[SHA256_SIZE];
+
+    g_string_printf(text, "%s\n%s\n%s\n", request->upload != NULL ? "PUT" : "GET", exchange->path,
+                    request->query != NULL ? request->query : "");
+    for (guint i = 0; i < headers->len; i++) {
+        const char *header = headers->pdata[i];
+
+        g_string_append_printf(text, "%s\n", header);
+        g_string_append(names, i > 0 ? ";" : "");
+        g_string_append_len(names, header, (gssize)strcspn(header, ":"));
+    }
+    g_string_append_printf(text, "\n%s\n" PAYLOAD_HASH, names->str);
+    checksum_sha256(text->str, text->len, digest);
+    return checksum_hex(digest, sizeof digest);
+}
+
+/* Signature Version 4. libcurl's signer, in 7.88, gets wrong the query of a listing of versions. */
+static char *authorization_header(const Exchange *exchange, const GPtrArray *headers,
+                                  const char *time)
+{
+    const ConfigDestination *to = exchange->request->destination;
+    g_autoptr(GString) names = g_string_new(NULL);
+    g_autofree char *hash = hash_canonical_request(exchange, headers, names);
+    g_autofree char *scope =
+        g_strdup_printf("%.*s/%s/s3/aws4_request", DATE_LENGTH, time, to->region);
+    g_autofree char *text = g_strjoin("\n", ALGORITHM, time, scope, hash, NULL);
+    g_autofree char *signature = sign(to->password, scope, text);
+
+    return g_strdup_printf("Authorization: " ALGORITHM
+                           " Credential=%s/%s, SignedHeaders=%s, Signature=%s",
+                           to->username, scope, names->str, signature);
+}
+
 static int by_name(const void *a, const void *b)
 {
     return strcmp(*(const char *const *)a, *(const char *const *)b);
 }
 
-/* The caller frees the result with curl_slist_free_all. */
-static struct curl_slist *signed_headers(const S3Request *request, const char *path,
-                                         const char *query)
+static const char *endpoint_host(const ConfigDestination *destination)
 {
-    const char *host = strstr(request->destination->endpoint, "//") + strlen("//");
-    g_autofree char *time = utc_format(utc_now(), S3_TIME_FORMAT);
-    g_autoptr(GPtrArray) headers = g_ptr_array_new_with_free_func(g_free);
-    const CanonicalRequest canonical = {
-        request->upload != NULL ? "PUT" : "GET", path, query, headers, PAYLOAD_HASH, time};
+    return strstr(destination->endpoint, "//") + strlen("//");
+}
 
-    g_ptr_array_add(headers, g_strconcat("host:", host, NULL));
+/* The caller frees the result with curl_slist_free_all. */
+static struct curl_slist *signed_headers(const Exchange *exchange)
+{
+    const S3Request *request = exchange->request;
+    g_autofree char *time = utc_format(utc_now(), TIME_FORMAT);
+    g_autoptr(GPtrArray) headers = g_ptr_array_new_with_free_func(g_free);
+
+    g_ptr_array_add(headers, g_strconcat("host:", endpoint_host(request->destination), NULL));
     g_ptr_array_add(headers, g_strdup("x-amz-content-sha256:" PAYLOAD_HASH));
     g_ptr_array_add(headers, g_strconcat("x-amz-date:", time, NULL));
     for (size_t i = 0; request->headers != NULL && request->headers[i] != NULL; i++)
         g_ptr_array_add(headers, g_strdup(request->headers[i]));
     g_ptr_array_sort(headers, by_name);
-    g_autofree char *authorization = s3_authorization(request->destination, &canonical);
+    g_autofree char *authorization = authorization_header(exchange, headers, time);
     struct curl_slist *list = curl_slist_append(NULL, authorization);
 
     for (guint i = 0; list != NULL && i < headers->len; i++)
@@ -142,7 +242,7 @@ static bool prepare(Exchange *exchange, const char *url, const struct curl_slist
     const S3Request *request = exchange->request;
     Transfer *transfer = exchange->transfer;
 
-    return headers != NULL && transfer_prepare(transfer, request->destination, url) &&
+    return transfer_prepare(transfer, request->destination, url) && headers != NULL &&
            TRANSFER_SET(transfer, CURLOPT_HTTPHEADER, headers) &&
            TRANSFER_SET(transfer, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1) &&
            TRANSFER_SET(transfer, CURLOPT_PATH_AS_IS, 1L) &&
@@ -163,23 +263,18 @@ static bool prepare(Exchange *exchange, const char *url, const struct curl_slist
 static void run(Exchange *exchange)
 {
     const S3Request *request = exchange->request;
-    const ConfigDestination *to = request->destination;
     const char *query = request->query != NULL ? request->query : "";
-    g_autofree char *key =
-        g_uri_escape_string(request->key != NULL ? request->key : "", "/", FALSE);
-    g_autofree char *path = g_strconcat("/", to->host, request->key != NULL ? "/" : "", key, NULL);
-    g_autofree char *url =
-        g_strconcat(to->endpoint, path, query[0] != '\0' ? "?" : "", query, NULL);
-    struct curl_slist *headers = signed_headers(request, path, query);
+    g_autofree char *url = g_strconcat(request->destination->endpoint, exchange->path,
+                                       query[0] != '\0' ? "?" : "", query, NULL);
+    struct curl_slist *headers = signed_headers(exchange);
 
-    exchange->transfer->result = CURLE_FAILED_INIT;
     if (prepare(exchange, url, headers)) {
         transfer_start(exchange->transfer);
         if (request->upload != NULL)
             rope_emit(request->upload, upload_chunk, exchange);
         exchange->chunk_size = 0;
         transfer_finish(exchange->transfer);
-        exchange->response->status = status_of(exchange->transfer);
+        exchange->response->status = (unsigned)exchange->transfer->status;
     }
     transfer_reset(exchange->transfer);
     curl_slist_free_all(headers);
@@ -203,16 +298,35 @@ static SendResult meaning_of(unsigned status, const char *code)
     return SEND_MISCONFIGURED;
 }
 
-static void describe_status(S3Response *response)
+/* A bucket in another region is told by a 301 or a 400, in a header or in the error's text. */
+static void append_region(GString *reason, const Exchange *exchange, const XmlElement *error)
 {
+    const char *region = exchange->region != NULL ? exchange->region : xml_text(error, "Region");
+    const char *endpoint = xml_text(error, "Endpoint");
+
+    if (region[0] != '\0' && !g_str_equal(region, exchange->request->destination->region))
+        g_string_append_printf(reason, " (the bucket needs region = %.40s, and its endpoint)",
+                               region);
+    if (endpoint[0] != '\0')
+        g_string_append_printf(reason, " (the bucket is at endpoint = https://%.120s)", endpoint);
+}
+
+static void describe_status(const Exchange *exchange)
+{
+    S3Response *response = exchange->response;
     g_autoptr(XmlElement) error =
         response->status != HTTP_OK ? xml_parse(response->body, "Error") : NULL;
-    const char *code = xml_text(error, "Code");
+    GString *reason = g_string_new(NULL);
 
-    response->result = meaning_of(response->status, code);
-    response->reason = error != NULL ? g_strdup_printf("HTTP %u %.60s: %.300s", response->status,
-                                                       code, xml_text(error, "Message"))
-                                     : g_strdup_printf("HTTP %u", response->status);
+    response->code = g_strndup(xml_text(error, "Code"), MAX_CODE_LENGTH);
+    response->result = meaning_of(response->status, response->code);
+    g_string_printf(reason, "HTTP %u%s%s", response->status, error != NULL ? " " : "",
+                    response->code);
+    if (response->result == SEND_MISCONFIGURED)
+        append_region(reason, exchange, error);
+    if (error != NULL)
+        g_string_append_printf(reason, ": %.300s", xml_text(error, "Message"));
+    response->reason = g_string_free(reason, FALSE);
 }
 
 static void describe_failure(const Exchange *exchange)
@@ -222,36 +336,113 @@ static void describe_failure(const Exchange *exchange)
 
     response->status = HTTP_NO_RESPONSE;
     response->result = transfer_is_misconfigured(transfer) ? SEND_MISCONFIGURED : SEND_UNREACHABLE;
-    response->reason =
-        g_strdup(exchange->body_too_large ? "the server's answer is too long"
-                                          : transfer_error(transfer, transfer->result));
+    response->code = g_strdup("");
+    response->reason = g_strdup(
+        exchange->fault != NULL ? exchange->fault : transfer_error(transfer, transfer->result));
 }
 
-static S3Response *exchange_once(S3Client *client, const S3Request *request)
+static char *path_of(const S3Request *request, bool virtual_hosted)
+{
+    g_autofree char *key =
+        g_uri_escape_string(request->key != NULL ? request->key : "", "/", FALSE);
+
+    if (virtual_hosted)
+        return g_strconcat("/", key, NULL);
+    return g_strconcat("/", request->destination->host, request->key != NULL ? "/" : "", key, NULL);
+}
+
+static S3Response *try_once(Transfer *transfer, const S3Request *request, bool virtual_hosted,
+                            Downloaded *downloaded)
 {
     S3Response *response = g_new0(S3Response, 1);
-
-    if (client->transfer == NULL)
-        client->transfer = transfer_new(client->abandon);
-    Exchange exchange = {.request = request, .transfer = client->transfer, .response = response};
+    Exchange exchange = {.request = request,
+                         .path = path_of(request, virtual_hosted),
+                         .downloaded = downloaded,
+                         .transfer = transfer,
+                         .response = response};
 
     response->body = g_string_new(NULL);
     run(&exchange);
     /* A server that refuses an upload early may hang up, and its status counts all the same. */
-    if (client->transfer->result == CURLE_OK || response->status > HTTP_OK)
-        describe_status(response);
+    if (transfer->result == CURLE_OK || response->status > HTTP_OK)
+        describe_status(&exchange);
     else
         describe_failure(&exchange);
+    g_free(exchange.path);
+    g_free(exchange.region);
     return response;
+}
+
+static S3Response *try_until_final(Transfer *transfer, const S3Request *request,
+                                   bool virtual_hosted)
+{
+    Downloaded downloaded = {0};
+    S3Response *response = NULL;
+    unsigned tries = 0;
+
+    do {
+        s3_response_free(response);
+        response = try_once(transfer, request, virtual_hosted, &downloaded);
+    } while (!request->no_retry && transfer_await_retry(transfer, ++tries));
+    g_free(downloaded.etag);
+    return response;
+}
+
+/*
+ * The name alone does not tell: the server at archive.example.com may well hold a bucket "archive".
+ * But only a bucket's own host answers at its root with a listing of objects.
+ */
+static S3Response *ask_addressing(S3Client *client, const ConfigDestination *destination)
+{
+    g_autofree char *prefix =
+        g_uri_escape_string(destination->path != NULL ? destination->path : "", NULL, FALSE);
+    g_autofree char *query =
+        g_strconcat("list-type=2&max-keys=1&prefix=", prefix, prefix[0] != '\0' ? "%2F" : "", NULL);
+    const S3Request request = {.destination = destination, .query = query};
+    g_autoptr(S3Response) response = try_until_final(client->transfer, &request, true);
+    g_autoptr(XmlElement) listing = xml_parse(response->body, "ListBucketResult");
+
+    if (response->status == HTTP_NO_RESPONSE || response->result == SEND_DEFERRED ||
+        response->result == SEND_UNREACHABLE)
+        return g_steal_pointer(&response);
+    client->virtual_hosted = listing != NULL;
+    return NULL;
+}
+
+/* NULL on success; otherwise the failed response, which the caller owns. */
+static S3Response *select_bucket(S3Client *client, const ConfigDestination *destination)
+{
+    g_autofree char *identity = destination_identity(destination);
+    g_autofree char *own_host = g_strconcat(destination->host, ".", NULL);
+    S3Response *failure = NULL;
+
+    if (g_strcmp0(identity, client->bucket) == 0)
+        return NULL;
+    s3_disconnect(client);
+    client->transfer = transfer_new(client->abandon);
+    if (text_has_prefix(endpoint_host(destination), own_host))
+        failure = ask_addressing(client, destination);
+    if (failure == NULL)
+        client->bucket = g_steal_pointer(&identity);
+    return failure;
+}
+
+bool s3_select_bucket(S3Client *client, const ConfigDestination *destination, SendResult *failure,
+                      GString *detail)
+{
+    g_autoptr(S3Response) response = select_bucket(client, destination);
+
+    if (response == NULL)
+        return true;
+    *failure = response->result;
+    g_string_assign(detail, response->reason);
+    return false;
 }
 
 S3Response *s3_request(S3Client *client, const S3Request *request)
 {
-    S3Response *response = exchange_once(client, request);
+    S3Response *failure = select_bucket(client, request->destination);
 
-    /* libcurl repeats a request when a kept connection proves dead, but cannot rewind an upload. */
-    if (response->status != HTTP_NO_RESPONSE || client->transfer->result != CURLE_SEND_FAIL_REWIND)
-        return response;
-    s3_response_free(response);
-    return exchange_once(client, request);
+    return failure != NULL ? failure
+                           : try_until_final(client->transfer, request, client->virtual_hosted);
 }

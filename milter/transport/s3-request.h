@@ -1,6 +1,7 @@
 /*
- * One signed request to a bucket, addressed by path. Redirects are not followed, and the keys are
- * those of the configuration: nothing is taken from the environment or from a metadata service.
+ * One signed request to a bucket, repeated after a routine failure. Redirects are not followed, and
+ * the keys are those of the configuration: nothing is taken from the environment or from a metadata
+ * service.
  */
 #ifndef TRANSPORT_S3_REQUEST_H
 #define TRANSPORT_S3_REQUEST_H
@@ -8,21 +9,27 @@
 #include "transport/transfer.h"
 #include "transport/transport.h"
 
-enum {
-    HTTP_NO_RESPONSE = 0,
-    HTTP_OK = 200,
-    HTTP_FORBIDDEN = 403,
-    HTTP_PRECONDITION_FAILED = 412
-};
+/* The error for an object in an archival storage class, which must be restored to be read. */
+#define S3_ARCHIVED "InvalidObjectState"
 
 /* Keeps a connection open between requests. Starts zeroed, but for `abandon`. */
 typedef struct {
     const int *abandon;
     Transfer *transfer;
-    char *locking_bucket; /* the last destination whose bucket was found to lock, or NULL */
+
+    char *bucket;        /* the identity of the destination that the rest was learnt of, or NULL */
+    bool virtual_hosted; /* the endpoint is the bucket's own host, so that no path names it */
+    bool lock_checked;
+    bool unconditional; /* the server refuses If-None-Match */
 } S3Client;
 
 void s3_disconnect(S3Client *client);
+/*
+ * Learns how the destination's bucket is addressed, unless the client knows; s3_request does this
+ * itself. Otherwise false, with what the failure means in `failure` and its cause in `detail`.
+ */
+bool s3_select_bucket(S3Client *client, const ConfigDestination *destination, SendResult *failure,
+                      GString *detail);
 
 /* All members are borrowed, and all but the first may be NULL. */
 typedef struct {
@@ -33,11 +40,13 @@ typedef struct {
     const Rope *upload;         /* makes it a PUT, and is streamed; otherwise it is a GET */
     RopeSink download;          /* gets the body of a 200, in place of S3Response.body */
     void *context;
+    bool no_retry; /* a blind repeat could do harm, so the caller makes its own */
 } S3Request;
 
 typedef struct {
     unsigned status;
-    bool has_etag;
+    char *etag; /* or NULL */
+    char *code; /* S3's name for the error, such as AccessDenied; empty if there is none */
     GString *body;
     SendResult result; /* SEND_DELIVERED for a 200; otherwise what the failure means */
     char *reason;      /* for people; may hold any text from the server */

@@ -1,11 +1,8 @@
 /* See s3.h. */
 #include "transport/s3.h"
 
-#include <nettle/md5.h>
-#include <nettle/sha2.h>
 #include <string.h>
 
-#include "config/destination.h"
 #include "transport/s3-xml.h"
 #include "util/checksum.h"
 #include "util/utc.h"
@@ -13,8 +10,8 @@
 #define CANNOT_LOCK "the bucket cannot lock objects, which retain needs: it must have Object Lock"
 
 enum {
-    DAY = 24 * 3600,
-    YEAR = 365 * DAY,
+    /* Servers refuse a lock that ends in the past, by a clock that may be ahead of ours. */
+    MIN_LOCK_SECONDS = 24 * 3600,
     /* Bytes of the SHA-256 that set a second object's name apart from the first's. */
     NAME_DIGEST_SIZE = 8
 };
@@ -25,12 +22,18 @@ char *s3_key(const ConfigDestination *destination, const char *name)
                                      : g_strdup(name);
 }
 
+static bool is_not_implemented(const S3Response *response)
+{
+    return response->status == HTTP_NOT_IMPLEMENTED ||
+           g_str_equal(response->code, "NotImplemented");
+}
+
 static bool is_about_object_lock(const S3Response *response)
 {
     return response->result == SEND_MISCONFIGURED && response->status != HTTP_FORBIDDEN &&
            (strcasestr(response->reason, "ObjectLockConfiguration") != NULL ||
             strcasestr(response->reason, "Object Lock Configuration") != NULL ||
-            strstr(response->reason, "NotImplemented") != NULL);
+            is_not_implemented(response));
 }
 
 BucketLock s3_ask_lock(S3Client *client, const ConfigDestination *destination, SendResult *failure,
@@ -56,17 +59,12 @@ BucketLock s3_ask_lock(S3Client *client, const ConfigDestination *destination, S
 static bool check_lock(S3Client *client, const ConfigDestination *destination, SendResult *failure,
                        GString *detail)
 {
-    g_autofree char *identity = destination_identity(destination);
-
-    if (g_strcmp0(identity, client->locking_bucket) == 0)
+    if (client->lock_checked || !retention_is_set(&destination->retention))
         return true;
     const BucketLock lock = s3_ask_lock(client, destination, failure, detail);
 
-    if (lock == BUCKET_CANNOT_LOCK || lock == BUCKET_UNAVAILABLE)
-        return false;
-    g_free(client->locking_bucket);
-    client->locking_bucket = g_steal_pointer(&identity);
-    return true;
+    client->lock_checked = lock == BUCKET_LOCKS || lock == BUCKET_LOCK_HIDDEN;
+    return client->lock_checked;
 }
 
 /* `suffix` goes before the extension. */
@@ -82,51 +80,84 @@ static char *key_for(const Outgoing *outgoing, const char *suffix)
     return s3_key(outgoing->destination, name);
 }
 
-static bool add_to_md5(const uint8_t *data, size_t size, void *context)
+char *s3_md5_header(const Rope *content)
 {
-    md5_update(context, size, data);
-    return true;
-}
+    uint8_t digest[MD5_SIZE];
 
-static char *md5_header(const Rope *content)
-{
-    struct md5_ctx state;
-    uint8_t digest[MD5_DIGEST_SIZE];
-
-    md5_init(&state);
-    rope_emit(content, add_to_md5, &state);
-    md5_digest(&state, sizeof digest, digest);
+    checksum_md5_rope(content, digest);
     g_autofree char *base64 = g_base64_encode(digest, sizeof digest);
 
     return g_strconcat("content-md5:", base64, NULL);
 }
 
-/* Years of 365.25 days can end up to 18 hours before calendar years do, hence the extra day. */
-static char *retain_until_header(uint32_t retain)
-{
-    const int64_t until = utc_now() + retain + (retain >= YEAR ? DAY : 1);
-
-    return utc_format(until, "x-amz-object-lock-retain-until-date:" UTC_ISO_8601);
-}
-
-static S3Response *put_object(S3Client *client, const Outgoing *outgoing, const char *key)
+/* One PUT. A server that refuses If-None-Match has stored nothing, and is asked again without. */
+static S3Response *put_object(S3Client *client, const Outgoing *outgoing, const char *key,
+                              const char *md5_header)
 {
     const ConfigDestination *to = outgoing->destination;
-    g_autofree char *md5 = md5_header(outgoing->content);
-    g_autofree char *until = to->retain > 0 ? retain_until_header(to->retain) : NULL;
+    const int64_t until =
+        MAX(retention_end(&to->retention, outgoing->time), utc_now() + MIN_LOCK_SECONDS);
+    g_autofree char *until_header =
+        retention_is_set(&to->retention)
+            ? utc_format(until, "x-amz-object-lock-retain-until-date:" UTC_ISO_8601)
+            : NULL;
     const char *mode = to->lock == LOCK_GOVERNANCE ? "x-amz-object-lock-mode:GOVERNANCE"
                                                    : "x-amz-object-lock-mode:COMPLIANCE";
     /* Without a date, the list ends before the mode. */
-    const char *const headers[] = {
-        md5, "content-type:message/rfc822", "if-none-match:*", until, mode, NULL};
-    const S3Request request = {
-        .destination = to, .key = key, .headers = headers, .upload = outgoing->content};
+    const char *const headers[] = {"if-none-match:*", md5_header, "content-type:message/rfc822",
+                                   until_header,      mode,       NULL};
+    S3Request request = {.destination = to,
+                         .key = key,
+                         .headers = headers,
+                         .upload = outgoing->content,
+                         .no_retry = true};
 
+    if (!client->unconditional) {
+        g_autoptr(S3Response) response = s3_request(client, &request);
+
+        if (!is_not_implemented(response))
+            return g_steal_pointer(&response);
+        client->unconditional = true;
+    }
+    request.headers = headers + 1;
     return s3_request(client, &request);
 }
 
+static SendResult describe_put(const Outgoing *outgoing, const char *key,
+                               const S3Response *response, GString *detail)
+{
+    /* A web server or a proxy at the endpoint can say 200 and store nothing. */
+    if (response->status == HTTP_OK && response->etag == NULL) {
+        g_string_assign(detail, "the server's answer has no ETag: the endpoint is not S3");
+        return SEND_MISCONFIGURED;
+    }
+    if (retention_is_set(&outgoing->destination->retention) && is_about_object_lock(response))
+        g_string_printf(detail, CANNOT_LOCK " (%s)", response->reason);
+    else
+        g_string_assign(detail, response->status == HTTP_OK ? key : response->reason);
+    return response->result;
+}
+
+SendResult s3_probe_put(S3Client *client, const Outgoing *outgoing, GString *detail)
+{
+    g_autofree char *key = key_for(outgoing, "");
+    g_autoptr(S3Response) response = NULL;
+    unsigned tries = 0;
+
+    do {
+        s3_response_free(response);
+        response = put_object(client, outgoing, key, "content-md5:AAAAAAAAAAAAAAAAAAAAAA==");
+    } while (transfer_await_retry(client->transfer, ++tries));
+    if (g_str_has_suffix(response->code, "Digest") ||
+        response->status == HTTP_PRECONDITION_FAILED) {
+        g_string_truncate(detail, 0);
+        return SEND_DELIVERED;
+    }
+    return describe_put(outgoing, key, response, detail);
+}
+
 typedef struct {
-    struct sha256_ctx state;
+    Sha256 state;
     uint64_t allowed; /* bytes, past which the object cannot be ours */
     bool too_long;
 } Comparison;
@@ -137,13 +168,16 @@ static bool add_to_comparison(const uint8_t *data, size_t size, void *context)
 
     comparison->too_long = size > comparison->allowed;
     comparison->allowed -= MIN(size, comparison->allowed);
-    sha256_update(&comparison->state, size, data);
+    checksum_add(&comparison->state, data, size);
     return !comparison->too_long;
 }
 
-/* The object is read back, since its ETag is no digest in a bucket that encrypts. */
-static SendResult compare_stored(S3Client *client, const Outgoing *outgoing, const char *key,
-                                 GString *detail)
+/*
+ * True if an object has the name: then `result` says whether its bytes are ours. It is read back,
+ * since its ETag is no digest in a bucket that encrypts. Otherwise `result` is that of the GET.
+ */
+static bool find_stored(S3Client *client, const Outgoing *outgoing, const char *key,
+                        SendResult *result, GString *detail)
 {
     Comparison comparison = {.allowed = rope_size(outgoing->content)};
     const S3Request request = {.destination = outgoing->destination,
@@ -153,40 +187,66 @@ static SendResult compare_stored(S3Client *client, const Outgoing *outgoing, con
     uint8_t stored[SHA256_SIZE];
     uint8_t ours[SHA256_SIZE];
 
-    sha256_init(&comparison.state);
+    checksum_begin(&comparison.state);
     g_autoptr(S3Response) response = s3_request(client, &request);
 
     if (response->status != HTTP_OK && !comparison.too_long) {
-        g_string_printf(detail, "%s exists, and cannot be read back: %s", key, response->reason);
-        return SEND_DEFERRED;
+        g_string_assign(detail, response->reason);
+        *result = g_str_equal(response->code, S3_ARCHIVED) ? SEND_DEFERRED : response->result;
+        return false;
     }
-    sha256_digest(&comparison.state, sizeof stored, stored);
+    checksum_end(&comparison.state, stored);
     checksum_sha256_rope(outgoing->content, ours);
-    const bool same = memcmp(stored, ours, sizeof ours) == 0;
+    const bool same = !comparison.too_long && memcmp(stored, ours, sizeof ours) == 0;
 
     g_string_printf(detail, "%s %s", key, same ? "was already stored" : "holds other bytes");
-    return same ? SEND_DELIVERED : SEND_REFUSED;
+    *result = same ? SEND_DELIVERED : SEND_REFUSED;
+    return true;
 }
 
-/* SEND_REFUSED means that other bytes have the name. */
+/* After a 412, which says that the name is taken. */
+static SendResult compare_with_stored(S3Client *client, const Outgoing *outgoing, const char *key,
+                                      GString *detail)
+{
+    g_autoptr(GString) found = g_string_new(NULL);
+    SendResult result;
+
+    if (find_stored(client, outgoing, key, &result, found)) {
+        g_string_assign(detail, found->str);
+        return result;
+    }
+    g_string_printf(detail, "%s exists, and cannot be read back: %s", key, found->str);
+    return SEND_DEFERRED;
+}
+
+/*
+ * Some servers refuse If-None-Match, and others ignore it without a sign. So whenever an earlier
+ * try may have stored the object, we look before we put. SEND_REFUSED means that other bytes have
+ * the name.
+ */
 static SendResult store_as(S3Client *client, const Outgoing *outgoing, const char *suffix,
                            GString *detail)
 {
     g_autofree char *key = key_for(outgoing, suffix);
-    g_autoptr(S3Response) response = put_object(client, outgoing, key);
+    g_autofree char *md5_header = s3_md5_header(outgoing->content);
 
-    if (response->status == HTTP_PRECONDITION_FAILED)
-        return compare_stored(client, outgoing, key, detail);
-    /* A web server or a proxy at the endpoint can say 200 and store nothing. */
-    if (response->status == HTTP_OK && !response->has_etag) {
-        g_string_assign(detail, "the server's answer has no ETag: the endpoint is not S3");
-        return SEND_MISCONFIGURED;
+    for (unsigned tries = 1;; tries++) {
+        SendResult result;
+
+        if (!outgoing->is_new || tries > 1) {
+            if (find_stored(client, outgoing, key, &result, detail))
+                return result;
+            /* A 404 frees the way. So does a 403, since keys that can only write must deliver. */
+            if (result != SEND_MISCONFIGURED)
+                return result;
+        }
+        g_autoptr(S3Response) response = put_object(client, outgoing, key, md5_header);
+
+        if (response->status == HTTP_PRECONDITION_FAILED)
+            return compare_with_stored(client, outgoing, key, detail);
+        if (!transfer_await_retry(client->transfer, tries))
+            return describe_put(outgoing, key, response, detail);
     }
-    if (outgoing->destination->retain > 0 && is_about_object_lock(response))
-        g_string_printf(detail, CANNOT_LOCK " (%s)", response->reason);
-    else
-        g_string_assign(detail, response->status == HTTP_OK ? key : response->reason);
-    return response->result;
 }
 
 /* A new key or release changes the bytes between two tries, and a manifest lists the later ones. */
@@ -208,7 +268,7 @@ SendResult s3_send(S3Client *client, const Outgoing *outgoing, GString *detail)
 {
     SendResult result;
 
-    if (outgoing->destination->retain > 0 &&
+    if (!s3_select_bucket(client, outgoing->destination, &result, detail) ||
         !check_lock(client, outgoing->destination, &result, detail))
         return result;
     result = store_under_free_name(client, outgoing, detail);

@@ -12,8 +12,18 @@
 /* The destination's prefix followed by `name`. The caller frees the result. */
 char *s3_key(const ConfigDestination *destination, const char *name);
 
+/* The Content-MD5 header of an upload, for S3Request.headers. The caller frees the result. */
+char *s3_md5_header(const Rope *content);
+
 /* Never replaces an object, and stores no second one for the same bytes. */
 SendResult s3_send(S3Client *client, const Outgoing *outgoing, GString *detail);
+
+/*
+ * Offers `outgoing` as s3_send would, but with a digest that does not match, so that the server
+ * checks our rights and stores nothing. SEND_DELIVERED if it had no other objection; then
+ * `detail` is empty, or has the key if the server ignored the digest and stored the object.
+ */
+SendResult s3_probe_put(S3Client *client, const Outgoing *outgoing, GString *detail);
 
 typedef enum {
     BUCKET_LOCKS,

@@ -1,6 +1,14 @@
 /* See transfer.h. It drives a multi handle, since curl_easy_perform can block for a second. */
 #include "transport/transfer.h"
 
+enum {
+    MAX_TRIES = 5,
+    /* Doubles with each try. Up to half of it is left out, so that clients do not retry in step. */
+    FIRST_RETRY_MILLISECONDS = 200,
+    /* A server that asks for a longer wait is left to the caller's own back-off. */
+    MAX_RETRY_AFTER_SECONDS = 20
+};
+
 static void *start_curl(G_GNUC_UNUSED void *unused)
 {
     return GINT_TO_POINTER(curl_global_init(CURL_GLOBAL_DEFAULT) == CURLE_OK);
@@ -61,6 +69,9 @@ void transfer_reset(Transfer *transfer)
 
 bool transfer_prepare(Transfer *transfer, const ConfigDestination *destination, const char *url)
 {
+    transfer->result = CURLE_FAILED_INIT;
+    transfer->status = HTTP_NO_RESPONSE;
+    transfer->retry_after = 0;
     if (transfer->curl == NULL || transfer->multi == NULL)
         return false;
     transfer_reset(transfer);
@@ -84,7 +95,6 @@ bool transfer_prepare(Transfer *transfer, const ConfigDestination *destination, 
 void transfer_start(Transfer *transfer)
 {
     transfer->running = curl_multi_add_handle(transfer->multi, transfer->curl) == CURLM_OK;
-    transfer->result = CURLE_FAILED_INIT;
 }
 
 bool transfer_advance(Transfer *transfer)
@@ -101,6 +111,8 @@ bool transfer_advance(Transfer *transfer)
         if (message == NULL)
             return true;
         transfer->result = message->data.result;
+        curl_easy_getinfo(transfer->curl, CURLINFO_RESPONSE_CODE, &transfer->status);
+        curl_easy_getinfo(transfer->curl, CURLINFO_RETRY_AFTER, &transfer->retry_after);
     }
     transfer->running = false;
     return false;
@@ -116,6 +128,45 @@ bool transfer_finish(Transfer *transfer)
     while (transfer_advance(transfer))
         transfer_wait(transfer);
     return transfer->result == CURLE_OK;
+}
+
+static bool is_transient(const Transfer *transfer)
+{
+    switch (transfer->status) {
+    case HTTP_TIMEOUT:
+    case HTTP_TOO_MANY_REQUESTS:
+    case HTTP_SERVER_ERROR:
+    case HTTP_BAD_GATEWAY:
+    case HTTP_UNAVAILABLE:
+    case HTTP_GATEWAY_TIMEOUT:
+        return true;
+    default:
+        break;
+    }
+    if (transfer->status > HTTP_OK)
+        return false;
+    /* The connection broke. libcurl replaces a kept one itself, but cannot rewind an upload. */
+    return transfer->result == CURLE_SEND_ERROR || transfer->result == CURLE_RECV_ERROR ||
+           transfer->result == CURLE_GOT_NOTHING || transfer->result == CURLE_PARTIAL_FILE ||
+           transfer->result == CURLE_SEND_FAIL_REWIND;
+}
+
+bool transfer_await_retry(const Transfer *transfer, unsigned tries)
+{
+    if (tries >= MAX_TRIES || !is_transient(transfer) ||
+        transfer->retry_after > MAX_RETRY_AFTER_SECONDS)
+        return false;
+    const int32_t longest = FIRST_RETRY_MILLISECONDS << (tries - 1);
+    const int64_t back_off = g_random_int_range(longest / 2, longest) * G_TIME_SPAN_MILLISECOND;
+    const int64_t due =
+        g_get_monotonic_time() + MAX(back_off, transfer->retry_after * G_TIME_SPAN_SECOND);
+
+    while (!g_atomic_int_get(transfer->abandon)) {
+        if (g_get_monotonic_time() >= due)
+            return true;
+        g_usleep(ABANDON_POLL_MILLISECONDS * G_TIME_SPAN_MILLISECOND);
+    }
+    return false;
 }
 
 const char *transfer_error(const Transfer *transfer, CURLcode code)

@@ -13,6 +13,25 @@ enum {
     MIN_DATA_RATE = 500
 };
 
+typedef enum {
+    HTTP_NO_RESPONSE = 0,
+    HTTP_OK = 200,
+    HTTP_BAD_REQUEST = 400,
+    HTTP_FORBIDDEN = 403,
+    HTTP_NOT_FOUND = 404,
+    HTTP_METHOD_NOT_ALLOWED = 405,
+    HTTP_TIMEOUT = 408,
+    HTTP_CONFLICT = 409,
+    HTTP_PRECONDITION_FAILED = 412,
+    HTTP_TOO_LARGE = 413,
+    HTTP_TOO_MANY_REQUESTS = 429,
+    HTTP_SERVER_ERROR = 500,
+    HTTP_NOT_IMPLEMENTED = 501,
+    HTTP_BAD_GATEWAY = 502,
+    HTTP_UNAVAILABLE = 503,
+    HTTP_GATEWAY_TIMEOUT = 504
+} HttpStatus;
+
 #define INTERRUPTED_TEXT "interrupted by a stop"
 
 typedef struct {
@@ -20,7 +39,9 @@ typedef struct {
     CURLM *multi; /* holds the open connection */
     const int *abandon;
     bool running;
-    CURLcode result; /* once it has stopped running */
+    CURLcode result;        /* once it has stopped running, like the next two */
+    long status;            /* of HTTP */
+    curl_off_t retry_after; /* in seconds, or 0 */
     char error[CURL_ERROR_SIZE];
 } Transfer;
 
@@ -44,6 +65,12 @@ bool transfer_advance(Transfer *transfer);
 void transfer_wait(Transfer *transfer);
 /* Runs a started transfer to its end. True if it succeeded. */
 bool transfer_finish(Transfer *transfer);
+
+/*
+ * After `tries` tries of an HTTP request. If the last met a failure that busy servers give as a
+ * matter of routine, and another try is allowed, waits until that is due and returns true.
+ */
+bool transfer_await_retry(const Transfer *transfer, unsigned tries);
 
 /* Why `code` came about. The result is borrowed. */
 const char *transfer_error(const Transfer *transfer, CURLcode code);

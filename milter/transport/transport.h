@@ -31,6 +31,7 @@ typedef struct {
     const char *id;       /* unique, the same on every attempt, and usable in a file name */
     int64_t time;         /* Unix time, the same on every attempt: for a record, its receipt */
     bool is_manifest;     /* manifests are filed apart from records, where the transport can */
+    bool is_new;          /* it is certain that no earlier try can have stored it */
     const Rope *content;
 } Outgoing;
 

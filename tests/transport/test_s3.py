@@ -52,6 +52,7 @@ def test_record_is_stored_and_locked(start, postfix, minio, mailscribe, lock):
     assert minio.request("DELETE", f"locked/{version.key}", {"versionId": version.id}).status == 400
     assert status(milter)["destinations"][0]["delivered"] == 1
     assert "accepts the keys" in doctor(milter) and "can lock objects." in doctor(milter)
+    assert "may store records" in doctor(milter) and len(records(minio, place)) == 1
 
 
 def test_repeat_makes_no_second_object(start, postfix, minio, folder):

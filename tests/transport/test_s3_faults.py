@@ -45,17 +45,18 @@ def server(folder):
         server.shutdown()
 
 
-def error(code, name):
-    return code, {}, f"<Error><Code>{name}</Code><Message>No \x1b[2J</Message></Error>".encode()
+def error(code, name, headers=None):
+    return code, headers or {}, f"<Error><Code>{name}</Code><Message>No \x1b[2J</Message></Error>".encode()
 
 
 @pytest.mark.root
 def test_only_a_stored_object_counts_as_delivered(start, postfix, server):
+    later = {"Retry-After": 60}
     failures = [
         ((200, {}, b"<html>Welcome</html>"), "not S3"),
         ((307, {"Location": f"{server.endpoint}/elsewhere"}, b""), "HTTP 307"),
-        (error(500, "InternalError"), "InternalError"),
-        (error(503, "SlowDown"), "SlowDown"),
+        (error(500, "InternalError", later), "InternalError"),
+        (error(503, "SlowDown", later), "SlowDown"),
         (error(409, "ConditionalRequestConflict"), "Conflict"),
         (error(403, "AccessDenied"), "AccessDenied"),
         (error(412, "PreconditionFailed"), "cannot be read back"),
@@ -64,10 +65,10 @@ def test_only_a_stored_object_counts_as_delivered(start, postfix, server):
     ]
     milter = start(server.rule)
     for number, (answer, text) in enumerate(failures, 1):
-        server.answer = lambda *_: answer
+        server.answer = lambda _, body: answer if body else error(404, "NoSuchKey")
         postfix.send(letter()) if number == 1 else milter.ctl("flush")
         assert text in wait_row(milter, attempts=number)["error"]
-    server.answer = lambda *_: STORED
+    server.answer = lambda _, body: STORED if body else error(404, "NoSuchKey")
     milter.ctl("flush")
     wait_empty(milter)
     assert len({path for path, _ in server.requests}) == 1
