@@ -92,6 +92,8 @@ MapiRecipientType mapi_recipient_type(const MapiProps *recipient)
     return type <= MAPI_RECIPIENT_BCC ? (MapiRecipientType)type : MAPI_RECIPIENT_BCC;
 }
 
+const uint8_t mapi_ole1_tag[] = {0x2A, 0x86, 0x48, 0x86, 0xF7, 0x14, 0x03, 0x0A, 0x03, 0x01, 0x01};
+
 const char *mapi_attachment_name(const MapiAttachment *attachment)
 {
     static const MapiKey *const keys[] = {PID_ATTACH_LONG_FILENAME, PID_ATTACH_FILENAME,

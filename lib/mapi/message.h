@@ -59,6 +59,9 @@ char *mapi_message_subject(const MapiMessage *message);
 
 /* Without the resend flags. A row that has no type is To. */
 MapiRecipientType mapi_recipient_type(const MapiProps *recipient);
+/* The PID_ATTACH_TAG of an OLE object that is a stream, and no storage. */
+extern const uint8_t mapi_ole1_tag[11];
+
 /* The best name that the attachment has, borrowed and not yet made safe, or NULL. */
 const char *mapi_attachment_name(const MapiAttachment *attachment);
 

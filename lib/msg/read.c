@@ -15,12 +15,25 @@ bool msg_has_signature(GBytes *data)
     return compound_has_signature(data);
 }
 
+/* The tag is an object identifier. Those of all kinds of OLE object differ only in their last two
+ * arcs. */
+static bool has_ole_tag(const MapiProps *props)
+{
+    GBytes *tag = mapi_get_binary(props, PID_ATTACH_TAG);
+
+    return tag != NULL && g_bytes_get_size(tag) == sizeof mapi_ole1_tag &&
+           memcmp(g_bytes_get_data(tag, NULL), mapi_ole1_tag, sizeof mapi_ole1_tag - 2) == 0;
+}
+
 static bool read_attachment(const MsgSource *row, MapiAttachment *attachment, size_t depth)
 {
     MsgSource inner = *row;
 
     if (!msg_read_properties(row, attachment->props))
         return false;
+    if (mapi_get_int(attachment->props, PID_ATTACH_METHOD, 0) == MAPI_ATTACH_BY_VALUE &&
+        has_ole_tag(attachment->props))
+        mapi_set_int(attachment->props, PID_ATTACH_METHOD, MAPI_ATTACH_OLE);
     if (!msg_holds_message(row))
         return true;
     inner.storage = compound_storage(row->storage, MSG_OBJECT_STORAGE);

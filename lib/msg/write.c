@@ -70,9 +70,23 @@ static bool write_method(const MsgTarget *row, const MapiAttachment *attachment)
         method = MAPI_ATTACH_EMBEDDED;
     else if (compound_storage(row->storage, MSG_OBJECT_STORAGE) != NULL)
         method = MAPI_ATTACH_OLE;
-    else if (method == MAPI_ATTACH_EMBEDDED || method == -1)
+    else if (method == MAPI_ATTACH_EMBEDDED || method == MAPI_ATTACH_OLE || method == -1)
         method = MAPI_ATTACH_BY_VALUE;
     return msg_write_int(row, PID_ATTACH_METHOD, (uint32_t)method);
+}
+
+/* An OLE object that is no storage goes by value (MS-OXMSG 2.2.2), so its tag must say what it is.
+ */
+static bool write_missing_ole_tag(const MsgTarget *row, const MapiProps *props)
+{
+    if (mapi_get_int(props, PID_ATTACH_METHOD, -1) != MAPI_ATTACH_OLE ||
+        compound_storage(row->storage, MSG_OBJECT_STORAGE) != NULL ||
+        mapi_find(props, PID_ATTACH_TAG) != NULL)
+        return true;
+    g_autoptr(MapiProps) tag = mapi_props_new();
+
+    mapi_set_data(tag, PID_ATTACH_TAG, mapi_ole1_tag, sizeof mapi_ole1_tag);
+    return write_props(row, tag, NULL, NULL);
 }
 
 static bool write_attachment(const MsgTarget *message, const MapiAttachment *attachment,
@@ -83,7 +97,7 @@ static bool write_attachment(const MsgTarget *message, const MapiAttachment *att
     const bool embeds = attachment->embedded != NULL;
     bool ok =
         write_props(&row, attachment->props, PID_ATTACH_METHOD, embeds ? PID_ATTACH_DATA : NULL) &&
-        write_method(&row, attachment);
+        write_method(&row, attachment) && write_missing_ole_tag(&row, attachment->props);
 
     if (ok && embeds) {
         msg_write_embedded_entry(&row);

@@ -115,7 +115,7 @@ static void read_rendering(Cursor data, TnefRow *row)
     if (type == TNEF_RENDER_OLE && !has_value(row->props, PID_ATTACH_METHOD)) {
         mapi_set_int(row->props, PID_ATTACH_METHOD, MAPI_ATTACH_OLE);
         if (!has_value(row->props, PID_ATTACH_TAG))
-            mapi_set_data(row->props, PID_ATTACH_TAG, tnef_ole_tag, sizeof tnef_ole_tag);
+            mapi_set_data(row->props, PID_ATTACH_TAG, mapi_ole1_tag, sizeof mapi_ole1_tag);
     }
 }
 

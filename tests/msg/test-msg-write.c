@@ -157,6 +157,25 @@ static void test_unsound_object(void)
     g_assert_cmpuint(warnings->len, ==, 1);
 }
 
+static void test_ole_stream_goes_by_value(void)
+{
+    static const uint8_t by_value[] = {3, 0, 0x05, 0x37, 6, 0, 0, 0, MAPI_ATTACH_BY_VALUE};
+    g_autoptr(MapiMessage) message = mapi_message_new();
+    MapiProps *row = mapi_message_add_attachment(message)->props;
+
+    mapi_set_int(row, PID_ATTACH_METHOD, MAPI_ATTACH_OLE);
+    mapi_set_data(row, PID_ATTACH_DATA, "raw", 3);
+    g_autoptr(CompoundNode) root = tree_of(message);
+    g_autoptr(MapiMessage) back = through_file(message, NULL);
+    GBytes *entries = compound_stream(compound_storage(root, MSG_ATTACHMENT_PREFIX "00000000"),
+                                      "__properties_version1.0");
+
+    g_assert_nonnull(memmem(g_bytes_get_data(entries, NULL), g_bytes_get_size(entries), by_value,
+                            sizeof by_value));
+    mapi_set_data(row, PID_ATTACH_TAG, mapi_ole1_tag, sizeof mapi_ole1_tag);
+    assert_model_kept(message, back);
+}
+
 static MapiMessage *crowded_message(guint recipients, guint attachments)
 {
     MapiMessage *message = mapi_message_new();
@@ -267,6 +286,7 @@ int main(int argc, char **argv)
     g_test_add_func("/msg/write/empty-values", test_empty_values);
     g_test_add_func("/msg/write/buckets", test_buckets);
     g_test_add_func("/msg/write/ole-storage", test_ole_storage);
+    g_test_add_func("/msg/write/ole-stream", test_ole_stream_goes_by_value);
     g_test_add_func("/msg/write/unsound-object", test_unsound_object);
     g_test_add_func("/msg/write/full-tables", test_full_tables);
     g_test_add_func("/msg/write/full-embedded-table", test_full_embedded_table);
