@@ -82,10 +82,12 @@ static char *export_record(Finder *finder, const ArchiveMessage *message,
         return NULL;
     }
     checksum_sha256(g_bytes_get_data(content, NULL), g_bytes_get_size(content), digest);
-    g_autofree char *cells = load_file_cells(message, match);
     g_autofree char *digits = checksum_hex(digest, sizeof digest);
 
-    return g_strconcat(cells, digits, NULL);
+    g_autofree char *cells = load_file_cells(message, match, digits);
+
+    /* The digest for SHA256SUMS, and then the row. */
+    return g_strconcat(digits, cells, NULL);
 }
 
 static int listed_open(Listed *file, const Export *export, const char *name)
@@ -144,13 +146,13 @@ static int place(const Export *export, const Found *found, guint number, const L
             ? g_strdup(MBOX_NAME)
             : g_strdup_printf("%06u.%s", number, export->form == EXPORT_MSG ? "msg" : "eml");
     g_autofree char *path = g_build_filename(export->path, name, NULL);
-    g_autofree char *row = g_strdup_printf("%u,%s,%s\r\n", number, name, found->text);
+    g_autofree char *row =
+        g_strdup_printf("%u,%s,%s\r\n", number, name, found->text + DIGEST_DIGITS);
 
     listed_write(load_file, row, strlen(row));
     if (export->form == EXPORT_MBOX)
         return move_into_mbox(provisional, mbox);
-    g_string_append_printf(sums, "%s  %s\n", found->text + strlen(found->text) - DIGEST_DIGITS,
-                           name);
+    g_string_append_printf(sums, "%.*s  %s\n", DIGEST_DIGITS, found->text, name);
     return rename(provisional, path) == 0 ? EX_OK : fail_to_write(path);
 }
 

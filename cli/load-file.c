@@ -45,7 +45,15 @@ static void append_recipients(GString *row, const MailscribeMatch *match, const 
     append_cell(row, cell->str);
 }
 
-char *load_file_cells(const ArchiveMessage *message, const MailscribeMatch *match)
+static void append_names(GString *row, char **names)
+{
+    g_autofree char *cell = names != NULL ? g_strjoinv("; ", names) : NULL;
+
+    append_cell(row, cell);
+}
+
+char *load_file_cells(const ArchiveMessage *message, const MailscribeMatch *match,
+                      const char *sha256)
 {
     static const char *const types[] = {"To", "Cc", "Bcc", "Recipient"};
     g_autofree char *received = period_format_time(match->received);
@@ -60,5 +68,10 @@ char *load_file_cells(const ArchiveMessage *message, const MailscribeMatch *matc
     append_cell(row, match->message_id);
     append_cell(row, match->label);
     append_cell(row, message->location);
+    g_string_append_printf(row, "%s,", sha256);
+    append_cell(row, match->login);
+    append_names(row, match->sender_names);
+    append_names(row, match->recipient_names);
+    g_string_truncate(row, row->len - strlen(","));
     return g_string_free(row, FALSE);
 }

@@ -11,9 +11,10 @@
 #define LOAD_FILE_HEADER                                                                           \
     "\xEF\xBB\xBF"                                                                                 \
     "number,file,received,sender,on_behalf_of,to,cc,bcc,other_recipients,subject,message_id,"      \
-    "label,source,sha256\r\n"
+    "label,source,sha256,login,sender_names,recipient_names\r\n"
 
-/* The cells from `received` to `source`, each followed by a comma. The caller frees the result. */
-char *load_file_cells(const ArchiveMessage *message, const MailscribeMatch *match);
+/* The cells from `received` on. The caller frees the result. */
+char *load_file_cells(const ArchiveMessage *message, const MailscribeMatch *match,
+                      const char *sha256);
 
 #endif

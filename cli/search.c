@@ -17,10 +17,21 @@ static void append_field(GString *line, const char *text, const char *separator)
     g_string_append(line, separator);
 }
 
+/* Appends "label=a,b" to the last column, which only a record with such names has. */
+static void append_names(GString *column, const char *label, char *const *names)
+{
+    if (names == NULL || names[0] == NULL)
+        return;
+    g_string_append_printf(column, "%s%s=", column->len > 0 ? " " : "\t", label);
+    for (; *names != NULL; names++)
+        append_field(column, *names, names[1] != NULL ? "," : "");
+}
+
 static char *format_line(G_GNUC_UNUSED Finder *finder, const ArchiveMessage *message,
                          const MailscribeMatch *match, G_GNUC_UNUSED size_t serial)
 {
     g_autofree char *received = period_format_time(match->received);
+    g_autoptr(GString) others = g_string_new(NULL);
     GString *line = g_string_new(NULL);
 
     append_field(line, received, "\t");
@@ -32,7 +43,10 @@ static char *format_line(G_GNUC_UNUSED Finder *finder, const ArchiveMessage *mes
     }
     g_string_append_c(line, '\t');
     append_field(line, match->subject, "\t");
-    append_field(line, message->location, "");
+    append_names(others, "login", (char *[]){match->login, NULL});
+    append_names(others, "sender", match->sender_names);
+    append_names(others, "via", match->recipient_names);
+    append_field(line, message->location, others->str);
     return g_string_free(line, FALSE);
 }
 
@@ -40,6 +54,15 @@ static int append_json(const char *data, size_t size, void *text)
 {
     g_string_append_len(text, data, (gssize)size);
     return 0;
+}
+
+static json_t *json_names(char *const *names)
+{
+    json_t *array = json_array();
+
+    for (; names != NULL && *names != NULL; names++)
+        json_array_append_new(array, json_string(*names));
+    return array;
 }
 
 static char *format_json(G_GNUC_UNUSED Finder *finder, const ArchiveMessage *message,
@@ -57,12 +80,13 @@ static char *format_json(G_GNUC_UNUSED Finder *finder, const ArchiveMessage *mes
                                                     "address", line->address, "redirection",
                                                     line->redirection, "original", line->original));
     }
-    json_t *object =
-        json_pack("{s:s, s:o, s:s?, s:s?, s:s?, s:s?, s:s?, s:s?, s:o}", "path", path, "number",
-                  message->number > 0 ? json_integer((json_int_t)message->number) : json_null(),
-                  "received", received, "sender", match->sender, "on_behalf_of",
-                  match->on_behalf_of, "subject", match->subject, "message_id", match->message_id,
-                  "label", match->label, "recipients", recipients);
+    json_t *object = json_pack(
+        "{s:s, s:o, s:s?, s:s?, s:s?, s:s?, s:s?, s:s?, s:o, s:s?, s:o, s:o}", "path", path,
+        "number", message->number > 0 ? json_integer((json_int_t)message->number) : json_null(),
+        "received", received, "sender", match->sender, "on_behalf_of", match->on_behalf_of,
+        "subject", match->subject, "message_id", match->message_id, "label", match->label,
+        "recipients", recipients, "login", match->login, "sender_names",
+        json_names(match->sender_names), "recipient_names", json_names(match->recipient_names));
 
     json_dump_callback(object, append_json, text, JSON_COMPACT | JSON_ENSURE_ASCII);
     json_decref(object);
@@ -105,7 +129,8 @@ const Command search_command = {
     .summary = "list the records of an archive by person, date or words",
     .help = "Usage: mailscribe search [OPTION]... [FILTER]... ARCHIVE...\n"
             "List the matching journal records in Maildirs, mbox files and folders, oldest\n"
-            "first: time, sender, recipients, subject and place, with tabs between them.\n\n"
+            "first: time, sender, recipients, subject and place, with tabs between them. The\n"
+            "sender's login and any other names in the record follow in one more column.\n\n"
             "      --json              print one JSON array, for scripts\n" FINDER_HELP,
     .run = run,
 };

@@ -23,6 +23,8 @@ pkginclude_HEADERS = \
 pkgconfig_DATA = lib/mailscribe.pc
 
 lib_libcore_a_SOURCES = \
+	lib/address/address.c lib/address/address.h \
+	lib/address/person.c lib/address/person.h \
 	lib/calendar/calendar.h \
 	lib/calendar/clock.c lib/calendar/clock.h \
 	lib/calendar/codes.h \
@@ -146,7 +148,7 @@ lib_libcore_a_SOURCES = \
 	lib/mapi/party.c lib/mapi/party.h \
 	lib/mapi/properties.def \
 	lib/mapi/props.c lib/mapi/props.h \
-	lib/mime/address.c lib/mime/address.h \
+	lib/mime/address.c \
 	lib/mime/compose.c lib/mime/compose.h \
 	lib/mime/entity.c lib/mime/entity.h \
 	lib/mime/filetype.c lib/mime/filetype.h \
@@ -207,10 +209,8 @@ lib_libcore_a_SOURCES = \
 	lib/rtf/table.c lib/rtf/table.h \
 	lib/rtf/text.c \
 	lib/rtf/token.c lib/rtf/token.h \
-	lib/search/api.c \
 	lib/search/full-text.c lib/search/full-text.h \
 	lib/search/match.c \
-	lib/search/person.c lib/search/person.h \
 	lib/search/query.c lib/search/query.h \
 	lib/search/words.c lib/search/words.h \
 	lib/tnef/attribute.c lib/tnef/attribute.h \

@@ -10,7 +10,6 @@ milter_mailscribe_ctl_LDADD = $(daemon_link)
 dist_man_MANS += man/mailscribe-milter.8 man/mailscribe-ctl.8
 
 milter_libdaemon_a_SOURCES = \
-	milter/address/address.c milter/address/address.h \
 	milter/address/address-set.c milter/address/address-set.h \
 	milter/address/csv.c milter/address/csv.h \
 	milter/address/list.c milter/address/list.h \
@@ -65,14 +64,12 @@ milter_libdaemon_a_SOURCES = \
 	milter/policy/canonical.c milter/policy/canonical.h \
 	milter/policy/coverage.c milter/policy/coverage.h \
 	milter/policy/expand.c milter/policy/expand.h \
-	milter/policy/input.h \
+	milter/policy/input.c milter/policy/input.h \
 	milter/policy/lists.c milter/policy/lists.h \
 	milter/policy/maps.c milter/policy/maps.h \
 	milter/policy/parties.c milter/policy/parties.h \
 	milter/policy/people.c milter/policy/people.h \
 	milter/policy/policy.c milter/policy/policy.h \
-	milter/policy/reading.c milter/policy/reading.h \
-	milter/policy/recipients.c milter/policy/recipients.h \
 	milter/policy/site.c milter/policy/site.h \
 	milter/policy/token.c milter/policy/token.h \
 	milter/postfix/instance.c milter/postfix/instance.h \

@@ -83,7 +83,8 @@ test_data = \
 	tests/original/version-2.msg \
 	tests/package/container \
 	tests/spool/version-1.entry \
-	tests/spool/version-2.entry
+	tests/spool/version-2.entry \
+	tests/spool/version-3.entry
 
 check_PROGRAMS += tests/support/make-sample
 tests_support_make_sample_LDADD = tests/support/libsupport.a $(core_link)

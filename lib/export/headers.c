@@ -3,8 +3,8 @@
 
 #include <string.h>
 
+#include "address/address.h"
 #include "mapi/party.h"
-#include "mime/address.h"
 #include "mime/compose.h"
 #include "util/address.h"
 #include "util/text.h"
@@ -56,7 +56,7 @@ static bool has_mailbox(const GPtrArray *addresses)
 /* The display name of each recipient's mailbox. The caller owns the result. */
 static GTree *recipient_names(const MapiMessage *message)
 {
-    GTree *names = mime_address_tree_new(g_free);
+    GTree *names = address_tree_new(g_free);
 
     for (guint i = 0; i < message->recipients->len; i++) {
         g_autoptr(MapiParty) party =
@@ -64,7 +64,7 @@ static GTree *recipient_names(const MapiMessage *message)
 
         if (party != NULL && party->smtp != NULL && party->name != NULL &&
             strchr(party->name, '@') == NULL)
-            g_tree_insert(names, mime_address_key(party->smtp), g_steal_pointer(&party->name));
+            g_tree_insert(names, address_key(party->smtp), g_steal_pointer(&party->name));
     }
     return names;
 }
@@ -74,7 +74,7 @@ static void add_missing_names(GPtrArray *addresses, GTree *known)
 {
     for (guint i = 0; i < addresses->len; i++) {
         MimeAddress *address = addresses->pdata[i];
-        g_autofree char *key = address->name == NULL ? mime_address_key(address->address) : NULL;
+        g_autofree char *key = address->name == NULL ? address_key(address->address) : NULL;
 
         if (key != NULL)
             address->name = g_strdup(g_tree_lookup(known, key));

@@ -3,9 +3,10 @@
 
 #include <string.h>
 
+#include "address/address.h"
 #include "import/draft.h"
 #include "mapi/party.h"
-#include "mime/address.h"
+#include "mime/header.h"
 #include "util/address.h"
 #include "util/limit.h"
 #include "util/text.h"
@@ -194,19 +195,19 @@ void import_finish_people(MapiMessage *message)
 /* The key of a row's Internet address; empty if it has none. The caller frees the result. */
 static char *row_key(const MapiProps *row)
 {
-    return mime_address_key(mapi_get_text(row, PID_SMTP_ADDRESS));
+    return address_key(mapi_get_text(row, PID_SMTP_ADDRESS));
 }
 
 void import_add_bcc(MapiMessage *message, const GPtrArray *addresses)
 {
     if (has_report_rows(message))
         return;
-    g_autoptr(GTree) listed = mime_address_tree_new(NULL);
+    g_autoptr(GTree) listed = address_tree_new(NULL);
 
     for (guint i = 0; i < message->recipients->len; i++)
         g_tree_insert(listed, row_key(message->recipients->pdata[i]), listed);
     for (guint i = 0; i < addresses->len; i++) {
-        g_autofree char *key = mime_address_key(addresses->pdata[i]);
+        g_autofree char *key = address_key(addresses->pdata[i]);
 
         if (*key != '\0' && g_tree_lookup(listed, key) == NULL) {
             g_tree_insert(listed, g_steal_pointer(&key), listed);
@@ -220,7 +221,7 @@ void import_received_by(MapiMessage *message, const char *address)
 {
     if (!address_is_mailbox(address))
         return;
-    g_autofree char *wanted = mime_address_key(address);
+    g_autofree char *wanted = address_key(address);
     const char *name = NULL;
     bool to = false;
     bool cc = false;

@@ -44,6 +44,9 @@ void mailscribe_envelope_free(MailscribeEnvelope *envelope)
     g_free(envelope->client_address);
     g_free(envelope->host);
     g_free(envelope->message_id);
+    g_free(envelope->forwarder);
+    g_strfreev(envelope->sender_names);
+    g_strfreev(envelope->recipient_names);
     g_free(envelope);
 }
 

@@ -11,8 +11,18 @@
 #define JOURNAL_HOST_HEADER "X-Mailscribe-Host"
 #define JOURNAL_DIGEST_HEADER "X-Mailscribe-Original-SHA256"
 #define JOURNAL_NEWLINE_HEADER "X-Mailscribe-Original-Newline"
+/*
+ * Names for which MS-XJRNL has no line, percent-encoded and separated by commas. White space means
+ * nothing in them. Where they would make the headers too large, these fields open the epilogue.
+ */
+#define JOURNAL_LOGIN_HEADER "X-Mailscribe-Login"
+#define JOURNAL_SENDER_NAMES_HEADER "X-Mailscribe-Sender-Names"
+#define JOURNAL_RECIPIENT_NAMES_HEADER "X-Mailscribe-Recipient-Names"
 
 #define JOURNAL_VERSION "1"
+/* A record with such names. A signature of version 1 may not rule out that they were added later.
+ */
+#define JOURNAL_VERSION_WITH_NAMES "2"
 #define JOURNAL_NEWLINE_LF "LF"
 /* The line in the epilogue after which the repairs of smtp-safe.h follow, in base64. */
 #define JOURNAL_REPAIRS_LINE "X-Mailscribe-Repairs:"

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "mime/address.h"
+#include "address/address.h"
 #include "util/address.h"
 #include "util/text.h"
 
@@ -52,14 +52,6 @@ static void append_address_line(GString *out, const char *name, const char *addr
     g_string_append_c(out, '\n');
 }
 
-static bool same_address(const char *a, const char *b)
-{
-    g_autofree char *left = mime_address_key(a);
-    g_autofree char *right = mime_address_key(b);
-
-    return strcmp(left, right) == 0;
-}
-
 static void append_senders(GString *out, const JournalSummary *summary, const char *sender)
 {
     const MimeAddress *from = journal_author(summary);
@@ -68,7 +60,7 @@ static void append_senders(GString *out, const JournalSummary *summary, const ch
     if (sender == NULL || *sender == '\0')
         sender = author;
     append_address_line(out, "Sender", sender);
-    if (author != NULL && !same_address(author, sender))
+    if (author != NULL && !address_equal(author, sender))
         append_address_line(out, "On-Behalf-Of", author);
 }
 
@@ -96,47 +88,81 @@ static void add_named(GTree *types, const GPtrArray *addresses, const char *type
     for (guint i = 0; i < addresses->len; i++) {
         const MimeAddress *named = addresses->pdata[i];
 
-        g_tree_insert(types, mime_address_key(named->address), (gpointer)type);
+        g_tree_insert(types, address_key(named->address), (gpointer)type);
     }
+}
+
+static bool are_mailboxes(const GPtrArray *addresses)
+{
+    for (guint i = 0; i < addresses->len; i++) {
+        const MimeAddress *named = addresses->pdata[i];
+
+        if (!address_is_valid(named->address))
+            return false;
+    }
+    return true;
+}
+
+/* What To or Cc has in place of a mailbox may stand for any recipient, so nobody is then Bcc. */
+static bool knows_bcc(const JournalSummary *summary, const MailscribeEnvelope *envelope)
+{
+    return envelope->sender_is_local && envelope->forwarder == NULL && summary->parsed &&
+           are_mailboxes(summary->to) && are_mailboxes(summary->cc);
+}
+
+/* The recipient, or as the forwarder's if nothing else has redirected it. Borrowed. */
+static MailscribeRecipient with_forwarder(const MailscribeRecipient *recipient, char *forwarder)
+{
+    if (recipient->redirection != MAILSCRIBE_REDIRECTION_NONE && recipient->original != NULL)
+        return *recipient;
+    return (MailscribeRecipient){recipient->address, MAILSCRIBE_REDIRECTION_FORWARDED, forwarder};
+}
+
+static void append_recipient(GString *out, const char *type, const MailscribeRecipient *recipient)
+{
+    g_string_append_printf(out, "%s: ", type);
+    append_address(out, recipient->address);
+    if (recipient->original != NULL) {
+        g_string_append(out, recipient->redirection == MAILSCRIBE_REDIRECTION_EXPANDED
+                                 ? ", Expanded: "
+                                 : ", Forwarded: ");
+        append_address(out, recipient->original);
+    }
+    g_string_append_c(out, '\n');
 }
 
 static void append_recipients(GString *out, const JournalSummary *summary,
                               const MailscribeEnvelope *envelope, GStrv withheld, GPtrArray *bcc)
 {
-    const bool others_are_blind = summary->parsed && envelope->sender_is_local;
-    g_autoptr(GTree) types = mime_address_tree_new(NULL);
-    g_autoptr(GTree) written = mime_address_tree_new(NULL);
-    g_autoptr(GTree) blind = mime_address_tree_new(NULL);
-    g_autoptr(GTree) hidden = mime_address_tree_new(NULL);
+    const bool others_are_blind = knows_bcc(summary, envelope);
+    g_autoptr(GTree) types = address_tree_new(NULL);
+    g_autoptr(GTree) written = address_tree_new(NULL);
+    g_autoptr(GTree) blind = address_tree_new(NULL);
+    g_autoptr(GTree) hidden = address_tree_new(NULL);
 
     for (; withheld != NULL && *withheld != NULL; withheld++)
         add_once(hidden, g_strdup(*withheld));
-    add_named(types, summary->cc, "Cc");
-    add_named(types, summary->to, "To");
+    /* The headers of forwarded mail tell of its first journey, not of this one. */
+    if (envelope->forwarder == NULL) {
+        add_named(types, summary->cc, "Cc");
+        add_named(types, summary->to, "To");
+    }
     for (guint i = 0; i < envelope->recipients->len; i++) {
-        const MailscribeRecipient *recipient = envelope->recipients->pdata[i];
-        const bool redirected =
-            recipient->redirection != MAILSCRIBE_REDIRECTION_NONE && recipient->original != NULL;
+        const MailscribeRecipient recipient =
+            with_forwarder(envelope->recipients->pdata[i], envelope->forwarder);
         g_autofree char *key =
-            mime_address_key(redirected ? recipient->original : recipient->address);
+            address_key(recipient.original != NULL ? recipient.original : recipient.address);
         const char *type = g_tree_lookup(types, key);
         const size_t start = out->len;
 
-        if (type == NULL && recipient->address != NULL && g_tree_lookup(hidden, recipient->address))
+        if (type == NULL && recipient.address != NULL && g_tree_lookup(hidden, recipient.address))
             continue;
-        if (type == NULL && others_are_blind && recipient->address != NULL &&
-            add_once(blind, mime_address_key(recipient->address)))
-            g_ptr_array_add(bcc, recipient->address);
-        g_string_append(out, type != NULL ? type : others_are_blind ? "Bcc" : "Recipient");
-        g_string_append(out, ": ");
-        append_address(out, recipient->address);
-        if (redirected) {
-            g_string_append(out, recipient->redirection == MAILSCRIBE_REDIRECTION_EXPANDED
-                                     ? ", Expanded: "
-                                     : ", Forwarded: ");
-            append_address(out, recipient->original);
-        }
-        g_string_append_c(out, '\n');
+        if (type == NULL && others_are_blind && recipient.address != NULL &&
+            add_once(blind, address_key(recipient.address)))
+            g_ptr_array_add(bcc, recipient.address);
+        if (type == NULL)
+            type = others_are_blind ? "Bcc" : "Recipient";
+        append_recipient(out, type, &recipient);
         if (!add_once(written, g_strdup(out->str + start)))
             g_string_truncate(out, start);
     }

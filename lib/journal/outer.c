@@ -5,12 +5,14 @@
 
 #include "journal/format.h"
 #include "mime/compose.h"
+#include "util/address.h"
 #include "util/text.h"
 
 enum {
     MAX_VALUE_BYTES = 900,
     MAX_ADDRESS_LIST_BYTES = 3000,
     ADDRESS_OVERHEAD = 16,
+    MAX_NAMES_BYTES = 6000,
     MAX_ID = 200
 };
 
@@ -108,9 +110,51 @@ static char *record_id(const JournalSummary *summary, const MailscribeEnvelope *
     return g_strdup_printf("<%s@%s>", derived, journal_domain(envelope));
 }
 
+static void append_name(GString *list, const char *name)
+{
+    if (list->len > 0)
+        g_string_append(list, ", ");
+    g_string_append_uri_escaped(list, name, "@+=\\/!$&'*", FALSE);
+}
+
+/* Adds those of `names` that are not `withheld`, and returns their size. Either may be NULL. */
+static size_t add_names(GPtrArray *fields, const char *header, char *const *names,
+                        char *const *withheld)
+{
+    g_autoptr(GHashTable) hidden = g_hash_table_new(g_str_hash, g_str_equal);
+    g_autoptr(GString) list = g_string_new(NULL);
+
+    for (; withheld != NULL && *withheld != NULL; withheld++)
+        g_hash_table_add(hidden, *withheld);
+    for (; names != NULL && *names != NULL; names++) {
+        if (!g_hash_table_contains(hidden, *names))
+            append_name(list, *names);
+    }
+    compose_ascii(fields, header, list->len > 0 ? list->str : NULL);
+    return list->len;
+}
+
+/* Adds the version, and the names that the Envelope-Part has no line for. */
+static void add_version_and_names(GPtrArray *fields, GPtrArray *epilogue,
+                                  const MailscribeEnvelope *envelope,
+                                  const MailscribeRecordOptions *options)
+{
+    g_autoptr(GPtrArray) names = compose_fields_new();
+    char *const login[] = {address_is_mailbox(envelope->login) ? NULL : envelope->login, NULL};
+    size_t size = add_names(names, JOURNAL_LOGIN_HEADER, login, NULL);
+
+    size += add_names(names, JOURNAL_SENDER_NAMES_HEADER, envelope->sender_names, NULL);
+    size += add_names(names, JOURNAL_RECIPIENT_NAMES_HEADER, envelope->recipient_names,
+                      options->withheld);
+    compose_ascii(fields, JOURNAL_VERSION_HEADER,
+                  size > 0 ? JOURNAL_VERSION_WITH_NAMES : JOURNAL_VERSION);
+    g_ptr_array_extend_and_steal(size <= MAX_NAMES_BYTES ? fields : epilogue,
+                                 g_steal_pointer(&names));
+}
+
 GPtrArray *journal_outer_headers(const JournalSummary *summary, const MailscribeEnvelope *envelope,
                                  const MailscribeRecordOptions *options, const char *lines,
-                                 const char *fallback)
+                                 const char *fallback, GPtrArray *epilogue)
 {
     GPtrArray *fields = compose_fields_new();
     g_autofree char *id = record_id(summary, envelope, options, lines);
@@ -129,7 +173,7 @@ GPtrArray *journal_outer_headers(const JournalSummary *summary, const Mailscribe
     compose_ascii(fields, JOURNAL_MARKER_HEADER, "");
     add_bounded(fields, compose_ascii, "X-MS-Exchange-Parent-Message-Id", summary->message_id);
     compose_ascii(fields, "Auto-Submitted", "auto-generated");
-    compose_ascii(fields, JOURNAL_VERSION_HEADER, JOURNAL_VERSION);
+    add_version_and_names(fields, epilogue, envelope, options);
     add_bounded(fields, compose_ascii, JOURNAL_QUEUE_ID_HEADER, envelope->queue_id);
     add_bounded(fields, compose_ascii, JOURNAL_CLIENT_HEADER, envelope->client_address);
     add_bounded(fields, compose_ascii, JOURNAL_HOST_HEADER, envelope->host);

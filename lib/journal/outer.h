@@ -6,10 +6,10 @@
 
 /*
  * An array of MimeField, without those that describe the body. `lines` is the Envelope-Part, and
- * `fallback` may be NULL. The caller owns the result.
+ * `fallback` may be NULL. `epilogue` gets the fields that do not fit. The caller owns the result.
  */
 GPtrArray *journal_outer_headers(const JournalSummary *summary, const MailscribeEnvelope *envelope,
                                  const MailscribeRecordOptions *options, const char *lines,
-                                 const char *fallback);
+                                 const char *fallback, GPtrArray *epilogue);
 
 #endif

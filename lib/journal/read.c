@@ -35,10 +35,12 @@ void journal_record_free(JournalRecord *record)
     char *texts[] = {record->sender,   record->on_behalf_of,   record->subject, record->message_id,
                      record->label,    record->mailbox,        record->sent,    record->received,
                      record->queue_id, record->client_address, record->host,    record->sha256,
-                     record->fallback};
+                     record->fallback, record->login};
 
     for (size_t i = 0; i < G_N_ELEMENTS(texts); i++)
         g_free(texts[i]);
+    g_strfreev(record->sender_names);
+    g_strfreev(record->recipient_names);
     g_ptr_array_unref(record->recipients);
     g_bytes_unref(record->envelope_text);
     g_bytes_unref(record->rfc822);
@@ -247,12 +249,64 @@ static void restore_rfc822(JournalRecord *record, const MimePart *mail, const To
     record->rfc822 = restored;
 }
 
-static void read_own_headers(JournalRecord *record, const MimePart *mail, GPtrArray *warnings)
+/* The value of a field in the epilogue, still folded, or NULL. The caller frees the result. */
+static char *epilogue_value(const TopParts *top, const char *name)
+{
+    g_autofree char *mark = g_strconcat(name, ":", NULL);
+    const char *start =
+        top->closed ? memmem(top->epilogue, top->epilogue_size, mark, strlen(mark)) : NULL;
+
+    if (start == NULL)
+        return NULL;
+    const char *end = top->epilogue + top->epilogue_size;
+    const char *at = start += strlen(mark);
+
+    while (at < end && (at[-1] != '\n' || *at == ' ' || *at == '\t'))
+        at++;
+    return g_strndup(start, (size_t)(at - start));
+}
+
+/* NULL if the record has no such field. The caller owns the result. */
+static GStrv read_names(const MimePart *mail, const TopParts *top, const char *field)
+{
+    g_autofree char *list = mime_header_value(mail, field);
+
+    if (list == NULL)
+        list = epilogue_value(top, field);
+    if (list == NULL)
+        return NULL;
+    char *end = list;
+
+    for (const char *c = list; *c != '\0'; c++) {
+        if (!g_ascii_isspace(*c))
+            *end++ = *c;
+    }
+    *end = '\0';
+    GStrv names = g_strsplit(list, ",", 0);
+
+    for (char **name = names; *name != NULL; name++) {
+        g_autofree char *encoded = *name;
+        g_autofree char *decoded = g_uri_unescape_string(encoded, NULL);
+
+        *name = text_one_line(decoded != NULL ? decoded : encoded);
+    }
+    return names;
+}
+
+static void read_own_headers(JournalRecord *record, const MimePart *mail, const TopParts *top,
+                             GPtrArray *warnings)
 {
     g_autofree char *version = mime_header_value(mail, JOURNAL_VERSION_HEADER);
+    g_auto(GStrv) login = NULL;
 
-    if (version != NULL && strcmp(version, JOURNAL_VERSION) != 0)
+    if (text_equal(version, JOURNAL_VERSION_WITH_NAMES)) {
+        login = read_names(mail, top, JOURNAL_LOGIN_HEADER);
+        record->sender_names = read_names(mail, top, JOURNAL_SENDER_NAMES_HEADER);
+        record->recipient_names = read_names(mail, top, JOURNAL_RECIPIENT_NAMES_HEADER);
+    } else if (version != NULL && strcmp(version, JOURNAL_VERSION) != 0) {
         report_warning(warnings, "the record is of version %s, which we do not know", version);
+    }
+    record->login = g_strdup(login != NULL ? login[0] : record->mailbox);
     record->queue_id = mime_header_value(mail, JOURNAL_QUEUE_ID_HEADER);
     record->client_address = mime_header_value(mail, JOURNAL_CLIENT_HEADER);
     record->host = mime_header_value(mail, JOURNAL_HOST_HEADER);
@@ -279,6 +333,7 @@ JournalRecord *journal_read_if(const MimePart *mail, JournalTest needs_original,
     if (record->sender == NULL ||
         (!marked && (record->message_id == NULL || record->recipients->len == 0)))
         return NULL;
+    read_own_headers(record, mail, &top, warnings);
     const bool reads_original =
         !marked || needs_original == NULL || needs_original(record, context);
 
@@ -288,7 +343,6 @@ JournalRecord *journal_read_if(const MimePart *mail, JournalTest needs_original,
         return NULL;
     if (!top.closed)
         report_warning(warnings, "the record is cut short");
-    read_own_headers(record, mail, warnings);
     if (record->sha256 != NULL && record->rfc822 != NULL)
         restore_rfc822(record, mail, &top, warnings);
     return g_steal_pointer(&record);

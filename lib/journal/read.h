@@ -26,6 +26,9 @@ typedef struct {
     char *host;
     char *sha256;   /* of the original, in hexadecimal */
     char *fallback; /* why there is no .msg */
+    char *login;    /* or else the Mailbox line */
+    GStrv sender_names;
+    GStrv recipient_names;
 } JournalRecord;
 
 /*
@@ -34,7 +37,7 @@ typedef struct {
  */
 JournalRecord *journal_read(const MimePart *mail, GPtrArray *warnings);
 
-/* A test of a record, of which only the Envelope-Part has been read. */
+/* A test of a record, of which only the headers and the Envelope-Part have been read. */
 typedef bool (*JournalTest)(const JournalRecord *record, const void *context);
 
 /* The same, but the original, which takes most of the time, may be left out unless it is needed. */

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "address/address.h"
 #include "import/load.h"
 #include "journal/format.h"
 #include "journal/lines.h"
@@ -31,11 +32,14 @@ typedef struct {
     SmtpRepairs repairs;
 } Parts;
 
-/* The piler archiver loses an attached mail's body if its transfer encoding follows its type. */
-static void start_part(Parts *parts, const char *type, const char *encoding)
+/* The piler archiver can lose an attached mail's body if another header follows its type. */
+static void start_part(Parts *parts, const char *disposition, const char *encoding,
+                       const char *type)
 {
     rope_printf(parts->body, "%s--%s" CRLF, rope_size(parts->body) > 0 ? CRLF : "",
                 parts->boundary);
+    if (disposition != NULL)
+        rope_printf(parts->body, "Content-Disposition: %s" CRLF, disposition);
     if (encoding != NULL)
         rope_printf(parts->body, "Content-Transfer-Encoding: %s" CRLF, encoding);
     rope_printf(parts->body, "Content-Type: %s" CRLF CRLF, type);
@@ -101,25 +105,24 @@ static void add_envelope_part(Parts *parts, const char *lines, GBytes *rfc822)
     g_autofree char *text = text_with_newlines(encoded != NULL ? encoded : lines, CRLF);
     const char *plain = ascii ? "7bit" : "8bit";
 
-    start_part(parts, ascii ? "text/plain; charset=\"us-ascii\"" : "text/plain; charset=\"utf-8\"",
-               encoded != NULL ? "quoted-printable" : plain);
+    start_part(parts, NULL, encoded != NULL ? "quoted-printable" : plain,
+               ascii ? "text/plain; charset=\"us-ascii\"" : "text/plain; charset=\"utf-8\"");
     rope_append_text(parts->body, text);
 }
 
 /* Takes over `msg`. */
 static void add_msg_part(Parts *parts, Rope *msg)
 {
-    start_part(parts,
-               "application/vnd.ms-outlook; name=\"original.msg\"" CRLF
-               "Content-Disposition: attachment; filename=\"original.msg\"",
-               "base64");
+    start_part(parts, "attachment; filename=\"original.msg\"", "base64",
+               "application/vnd.ms-outlook; name=\"original.msg\"");
     rope_append_base64(parts->body, msg, BASE64_LINE_LENGTH, CRLF);
 }
 
 /* The repairs stand in the epilogue, where no archiver takes them for an attachment. */
-static void close_parts(Parts *parts)
+static void close_parts(Parts *parts, const GPtrArray *epilogue)
 {
     rope_printf(parts->body, CRLF "--%s--" CRLF, parts->boundary);
+    compose_write(parts->body, epilogue, CRLF);
     if (parts->repairs.list == NULL)
         return;
     rope_append_text(parts->body, JOURNAL_REPAIRS_LINE CRLF);
@@ -129,8 +132,8 @@ static void close_parts(Parts *parts)
 }
 
 /* Takes over `msg`. Either it or `rfc822` may be NULL. The caller owns the result. */
-static Rope *assemble(GPtrArray *fields, const JournalSummary *summary, const char *lines,
-                      GBytes *rfc822, Rope *msg)
+static Rope *assemble(GPtrArray *fields, const GPtrArray *epilogue, const JournalSummary *summary,
+                      const char *lines, GBytes *rfc822, Rope *msg)
 {
     g_autofree char *digits = checksum_hex(digest_value(summary->digest), BOUNDARY_DIGEST_SIZE);
     g_autofree char *boundary = g_strdup_printf("_journal_%s_", digits);
@@ -142,12 +145,13 @@ static Rope *assemble(GPtrArray *fields, const JournalSummary *summary, const ch
     parts.eight_bit = eight_bit_mail;
     add_envelope_part(&parts, lines, rfc822);
     if (rfc822 != NULL) {
-        start_part(&parts, "message/rfc822", eight_bit_mail ? "8bit" : NULL);
+        /* mailparser, and so Open Archiver, reads an attached mail only if it is inline. */
+        start_part(&parts, "inline", eight_bit_mail ? "8bit" : NULL, "message/rfc822");
         rope_append_rope(parts.body, smtp_safe_encode(rfc822, &parts.repairs));
     }
     if (msg != NULL)
         add_msg_part(&parts, msg);
-    close_parts(&parts);
+    close_parts(&parts, epilogue);
     compose_ascii(fields, JOURNAL_NEWLINE_HEADER,
                   parts.repairs.bare_lf ? JOURNAL_NEWLINE_LF : NULL);
     compose_ascii(fields, "MIME-Version", "1.0");
@@ -168,7 +172,7 @@ static const char *only_mailbox(const MailscribeEnvelope *envelope)
     for (guint i = 0; i < envelope->recipients->len; i++) {
         const MailscribeRecipient *recipient = envelope->recipients->pdata[i];
 
-        if (i > 0 && !text_equal(only, recipient->address))
+        if (i > 0 && !address_equal(only, recipient->address))
             return NULL;
         only = recipient->address;
     }
@@ -215,8 +219,10 @@ Rope *journal_write(GBytes *mail, const MailscribeEnvelope *envelope,
         reason = failure->message;
         report_warning(warnings, "the record holds message/rfc822 and no .msg: %s", reason);
     }
-    g_autoptr(GPtrArray) fields = journal_outer_headers(summary, envelope, options, lines, reason);
+    g_autoptr(GPtrArray) epilogue = compose_fields_new();
+    g_autoptr(GPtrArray) fields =
+        journal_outer_headers(summary, envelope, options, lines, reason, epilogue);
     const bool with_mail = msg == NULL || options->format == MAILSCRIBE_RECORD_BOTH;
 
-    return assemble(fields, summary, lines, with_mail ? mail : NULL, msg);
+    return assemble(fields, epilogue, summary, lines, with_mail ? mail : NULL, msg);
 }

@@ -2,11 +2,10 @@
  * Address lists. GMime recurses on nested groups, so the list is cut into mailboxes here and GMime
  * reads one short mailbox at a time.
  */
-#include "mime/address.h"
+#include "mime/header.h"
 
 #include <string.h>
 
-#include "mime/compose.h"
 #include "mime/gmime.h"
 #include "mime/syntax.h"
 #include "util/address.h"
@@ -260,28 +259,10 @@ GPtrArray *mime_header_addresses(const MimePart *part, const char *name)
         const MimeHeader *header = &g_array_index(part->headers, MimeHeader, i);
 
         if (mime_header_is(part, header, name)) {
-            g_autofree char *list = mime_header_unfold(part, header);
+            g_autofree char *list = syntax_rejoined_value(part, header);
 
             add_list(addresses, list);
         }
     }
     return addresses;
-}
-
-char *mime_address_key(const char *address)
-{
-    g_autofree char *line = text_one_line(address != NULL ? address : "");
-    g_autofree char *mailbox = compose_mailbox(line);
-
-    return mailbox != NULL ? g_ascii_strdown(mailbox, -1) : g_utf8_casefold(line, -1);
-}
-
-static gint compare_keys(gconstpointer a, gconstpointer b, G_GNUC_UNUSED gpointer data)
-{
-    return strcmp(a, b);
-}
-
-GTree *mime_address_tree_new(GDestroyNotify free_value)
-{
-    return g_tree_new_full(compare_keys, NULL, g_free, free_value);
 }

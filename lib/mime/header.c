@@ -9,7 +9,11 @@
 #include "util/text.h"
 
 enum {
-    MAX_DATE_LENGTH = 200
+    MAX_DATE_LENGTH = 200,
+    /* Relays break a longer line wherever it is this long: Sendmail at the first, Postfix at the
+     * last. */
+    MIN_BROKEN_LINE = 989,
+    MAX_BROKEN_LINE = 998
 };
 
 static const char *source_at(const MimePart *part, size_t offset)
@@ -77,16 +81,69 @@ static uint32_t header_codepage(const MimePart *part)
     return codepage;
 }
 
-char *mime_header_unfold(const MimePart *part, const MimeHeader *header)
+/*
+ * A program that quotes a name byte by byte puts backslashes into ISO-2022-JP, also into the escape
+ * that ends it. Without them that escape is found, and what follows the name stays ASCII.
+ */
+static void unquote_jis(char *text)
 {
-    g_autofree char *raw = syntax_raw_value(part, header);
+    bool shifted = false;
+    char *end = text;
+
+    if (strstr(text, "\x1B\\(") == NULL)
+        return;
+    for (const char *at = text; *at != '\0'; at++) {
+        if (shifted && at[0] == '\\' && at[1] != '\0')
+            at++;
+        if (end > text && end[-1] == '\x1B')
+            shifted = *at == '$';
+        *end++ = *at;
+    }
+    *end = '\0';
+}
+
+/* Takes over `value`, a syntax_raw_value. */
+static char *to_utf8(const MimePart *part, char *value)
+{
+    g_autofree char *raw = value;
     const size_t size = strlen(raw);
 
-    if (text_is_ascii(raw, size) && strstr(raw, "\x1B$B") != NULL)
-        return charset_decode(charset_codepage("iso-2022-jp"), raw, size);
+    if (text_is_ascii(raw, size) && strstr(raw, "\x1B$B") != NULL) {
+        unquote_jis(raw);
+        return charset_decode(charset_codepage("iso-2022-jp"), raw, strlen(raw));
+    }
     if (g_utf8_validate_len(raw, size, NULL))
         return g_steal_pointer(&raw);
     return charset_decode(header_codepage(part), raw, size);
+}
+
+char *mime_header_unfold(const MimePart *part, const MimeHeader *header)
+{
+    return to_utf8(part, syntax_raw_value(part, header));
+}
+
+char *syntax_rejoined_value(const MimePart *part, const MimeHeader *header)
+{
+    GString *value = g_string_new(NULL);
+    const char *line = source_at(part, header->start);
+    const char *end = source_at(part, header->end);
+
+    for (const char *at = source_at(part, header->value_start); at < end; at++) {
+        if (*at == '\n') {
+            const ptrdiff_t length = at - line - (at[-1] == '\r');
+
+            line = at + 1;
+            if (length < MIN_BROKEN_LINE || length > MAX_BROKEN_LINE || line == end)
+                continue;
+            /* The relay has added one space, and Sendmail a "!" before the break. */
+            at++;
+            if (value->len > 0 && value->str[value->len - 1] == '!')
+                g_string_truncate(value, value->len - 1);
+        } else if (*at != '\r' && *at != '\0') {
+            g_string_append_c(value, *at);
+        }
+    }
+    return to_utf8(part, g_strstrip(g_string_free(value, FALSE)));
 }
 
 char *mime_header_value(const MimePart *part, const char *name)

@@ -10,6 +10,9 @@
 
 /* The value unfolded and trimmed, without NULs, but otherwise in its own bytes. */
 char *syntax_raw_value(const MimePart *part, const MimeHeader *header);
+/* Like mime_header_unfold, but a word in which a relay has broken too long a line is whole again.
+ */
+char *syntax_rejoined_value(const MimePart *part, const MimeHeader *header);
 
 /* UTF-8 `text` with its encoded words (RFC 2047) decoded. */
 char *syntax_decode_words(const char *text);

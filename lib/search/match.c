@@ -1,28 +1,68 @@
 /* Tests one record against a query, the cheap filters first. See query.h. */
+#include "address/address.h"
 #include "journal/format.h"
 #include "journal/original.h"
 #include "journal/read.h"
 #include "mime/header.h"
 #include "search/full-text.h"
-#include "search/person.h"
 #include "search/query.h"
 #include "search/words.h"
+#include "util/guard.h"
 #include "util/report.h"
 
-static bool has_sender(const JournalRecord *record, const GPtrArray *people)
+typedef enum {
+    SIDE_SENDER = 1 << 0,
+    SIDE_RECIPIENTS = 1 << 1,
+    SIDE_BOTH = SIDE_SENDER | SIDE_RECIPIENTS,
+} Side;
+
+static void add_name(GPtrArray *names, const char *name)
 {
-    return person_is_among(people, record->sender) ||
-           person_is_among(people, record->on_behalf_of) ||
-           person_is_among(people, record->mailbox);
+    if (name != NULL)
+        g_ptr_array_add(names, (gpointer)name);
 }
 
-static bool has_recipient(const JournalRecord *record, const GPtrArray *people)
+static void add_names(GPtrArray *names, char *const *more)
 {
-    for (guint i = 0; i < record->recipients->len; i++) {
-        const MailscribeRecipientLine *recipient = record->recipients->pdata[i];
+    for (; more != NULL && *more != NULL; more++)
+        add_name(names, *more);
+}
 
-        if (person_is_among(people, recipient->address) ||
-            person_is_among(people, recipient->original))
+static GPtrArray *names_on(Side side, const MailscribeMatch *match)
+{
+    GPtrArray *names = g_ptr_array_new();
+
+    if (side & SIDE_SENDER) {
+        add_name(names, match->sender);
+        add_name(names, match->on_behalf_of);
+        add_name(names, match->login != NULL ? address_login_name(match->login) : NULL);
+        add_names(names, match->sender_names);
+    }
+    if (side & SIDE_RECIPIENTS) {
+        for (guint i = 0; i < match->recipients->len; i++) {
+            const MailscribeRecipientLine *line = match->recipients->pdata[i];
+
+            add_name(names, line->address);
+            add_name(names, line->original);
+        }
+        add_names(names, match->recipient_names);
+    }
+    return names;
+}
+
+GPtrArray *match_names(const MailscribeMatch *match)
+{
+    return names_on(SIDE_BOTH, match);
+}
+
+static bool people_pass(GHashTable *people, Side side, const MailscribeMatch *match)
+{
+    if (g_hash_table_size(people) == 0)
+        return true;
+    g_autoptr(GPtrArray) names = names_on(side, match);
+
+    for (guint i = 0; i < names->len; i++) {
+        if (query_lists(people, names->pdata[i]))
             return true;
     }
     return false;
@@ -34,16 +74,6 @@ static bool is_listed(GPtrArray *wanted, const char *text, char *(*normalize)(co
 
     return wanted->len == 0 ||
            (normal != NULL && g_ptr_array_find_with_equal_func(wanted, normal, g_str_equal, NULL));
-}
-
-static bool envelope_passes(const Query *query, const JournalRecord *record)
-{
-    return (query->people->len == 0 || has_sender(record, query->people) ||
-            has_recipient(record, query->people)) &&
-           (query->senders->len == 0 || has_sender(record, query->senders)) &&
-           (query->recipients->len == 0 || has_recipient(record, query->recipients)) &&
-           is_listed(query->message_ids, record->message_id, query_message_id) &&
-           is_listed(query->labels, record->label, words_fold);
 }
 
 /* Exchange leaves the line out, or writes it in the server's locale. 0 if the time is unknown. */
@@ -64,6 +94,23 @@ static bool time_passes(const Query *query, int64_t received)
     return received == 0 || (received >= query->period.first && received <= query->period.last);
 }
 
+/* What the record says, borrowed from it. */
+static MailscribeMatch view_of(const JournalRecord *record, const MimePart *head)
+{
+    return (MailscribeMatch){.received = received_time(record, head),
+                             .sender = record->sender,
+                             .on_behalf_of = record->on_behalf_of,
+                             .mailbox = record->mailbox,
+                             .subject = record->subject,
+                             .message_id = record->message_id,
+                             .label = record->label,
+                             .recipients = record->recipients,
+                             .msg = record->msg,
+                             .login = record->login,
+                             .sender_names = record->sender_names,
+                             .recipient_names = record->recipient_names};
+}
+
 typedef struct {
     const Query *query;
     const MimePart *head;
@@ -73,9 +120,14 @@ typedef struct {
 static bool passes_without_text(const JournalRecord *record, const void *context)
 {
     const Candidate *candidate = context;
+    const Query *query = candidate->query;
+    const MailscribeMatch view = view_of(record, candidate->head);
 
-    return envelope_passes(candidate->query, record) &&
-           time_passes(candidate->query, received_time(record, candidate->head));
+    return time_passes(query, view.received) && people_pass(query->people, SIDE_BOTH, &view) &&
+           people_pass(query->senders, SIDE_SENDER, &view) &&
+           people_pass(query->recipients, SIDE_RECIPIENTS, &view) &&
+           is_listed(query->message_ids, view.message_id, query_message_id) &&
+           is_listed(query->labels, view.label, words_fold);
 }
 
 /*
@@ -114,23 +166,26 @@ static bool text_passes(const Query *query, GBytes *input, const JournalRecord *
 }
 
 /* The caller owns the result. */
-static MailscribeMatch *match_new(const JournalRecord *record, int64_t received)
+static MailscribeMatch *match_copy(const MailscribeMatch *view)
 {
     MailscribeMatch *match = g_new(MailscribeMatch, 1);
 
-    *match = (MailscribeMatch){.received = received,
-                               .sender = g_strdup(record->sender),
-                               .on_behalf_of = g_strdup(record->on_behalf_of),
-                               .mailbox = g_strdup(record->mailbox),
-                               .subject = g_strdup(record->subject),
-                               .message_id = g_strdup(record->message_id),
-                               .label = g_strdup(record->label),
-                               .recipients = g_ptr_array_ref(record->recipients),
-                               .msg = record->msg != NULL ? g_bytes_ref(record->msg) : NULL};
+    *match = (MailscribeMatch){.received = view->received,
+                               .sender = g_strdup(view->sender),
+                               .on_behalf_of = g_strdup(view->on_behalf_of),
+                               .mailbox = g_strdup(view->mailbox),
+                               .subject = g_strdup(view->subject),
+                               .message_id = g_strdup(view->message_id),
+                               .label = g_strdup(view->label),
+                               .recipients = g_ptr_array_ref(view->recipients),
+                               .msg = view->msg != NULL ? g_bytes_ref(view->msg) : NULL,
+                               .login = g_strdup(view->login),
+                               .sender_names = g_strdupv(view->sender_names),
+                               .recipient_names = g_strdupv(view->recipient_names)};
     return match;
 }
 
-void query_match_free(MailscribeMatch *match)
+void mailscribe_match_free(MailscribeMatch *match)
 {
     if (match == NULL)
         return;
@@ -142,6 +197,9 @@ void query_match_free(MailscribeMatch *match)
     g_free(match->label);
     g_ptr_array_unref(match->recipients);
     g_bytes_unref(match->msg);
+    g_free(match->login);
+    g_strfreev(match->sender_names);
+    g_strfreev(match->recipient_names);
     g_free(match);
 }
 
@@ -158,24 +216,29 @@ static bool refuse(const MimePart *head, GError **error)
     return report_error(error, MAILSCRIBE_ERROR_FORMAT, "it is mail, but no journal record");
 }
 
-bool query_match(const Query *query, GBytes *input, MailscribeMatch **match, GError **error)
+bool mailscribe_query_match(const Query *query, GBytes *record, MailscribeMatch **match,
+                            GError **error)
 {
+    if (!GUARD(query != NULL, error) || !GUARD(record != NULL, error) ||
+        !GUARD(match != NULL, error))
+        return false;
     g_autoptr(GPtrArray) faults = g_ptr_array_new_with_free_func(g_free);
-    g_autoptr(MimePart) head = mime_scan_headers(input, error);
+    g_autoptr(MimePart) head = mime_scan_headers(record, error);
     const Candidate candidate = {query, head};
-    g_autoptr(JournalRecord) record =
+    g_autoptr(JournalRecord) read =
         head != NULL ? journal_read_if(head, passes_without_text, &candidate, faults) : NULL;
 
     *match = NULL;
-    if (record == NULL)
+    if (read == NULL)
         return head != NULL && refuse(head, error);
-    if (passes_without_text(record, &candidate)) {
-        const int64_t received = received_time(record, head);
+    if (passes_without_text(read, &candidate)) {
+        const MailscribeMatch view = view_of(read, head);
 
-        if (received == 0 && (query->period.first != INT64_MIN || query->period.last != INT64_MAX))
+        if (view.received == 0 &&
+            (query->period.first != INT64_MIN || query->period.last != INT64_MAX))
             report_warning(faults, "the record does not say when the mail was received");
-        if (text_passes(query, input, record, faults))
-            *match = match_new(record, received);
+        if (text_passes(query, record, read, faults))
+            *match = match_copy(&view);
     }
     return faults->len == 0 ||
            report_error(error, MAILSCRIBE_ERROR_DAMAGED, "%s", (const char *)faults->pdata[0]);

@@ -6,27 +6,27 @@
 
 #include "util/period.h"
 
-/* The arrays hold strings in the form in which they are compared. An empty one passes everything.
- */
+/* Each member holds keys, as they are compared. An empty one passes everything. */
 typedef struct MailscribeQuery {
-    GPtrArray *people;
-    GPtrArray *senders;
-    GPtrArray *recipients;
+    GHashTable *people;
+    GHashTable *senders;
+    GHashTable *recipients;
     GPtrArray *message_ids;
     GPtrArray *labels;
     GPtrArray *terms;
     Period period;
 } Query;
 
-/* The caller owns the result. */
-Query *query_new(void);
-bool query_add(Query *query, MailscribeFilter filter, const char *value, GError **error);
-void query_free(Query *query);
+/* Whether `people`, one of a query's three sets, has a name that stands in a record. */
+bool query_lists(GHashTable *people, const char *name);
 
 /* Without angle brackets and white space, in lower case. The caller frees the result. */
 char *query_message_id(const char *text);
 
-bool query_match(const Query *query, GBytes *record, MailscribeMatch **match, GError **error);
-void query_match_free(MailscribeMatch *match);
+/*
+ * Every address and login that a record names, perhaps more than once, borrowed from it. A login is
+ * without its DOMAIN\. The caller owns the array.
+ */
+GPtrArray *match_names(const MailscribeMatch *match);
 
 #endif

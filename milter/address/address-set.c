@@ -2,6 +2,7 @@
 #include "address/address-set.h"
 
 #include "address/address.h"
+#include "address/person.h"
 #include "util/report.h"
 #include "util/textfile.h"
 
@@ -106,39 +107,20 @@ AddressView *address_set_view(const AddressSet *set)
     return view;
 }
 
-static bool has_key(const AddressView *view, const char *key)
+bool address_view_has(const AddressView *view, const char *key, const char *delimiters)
 {
-    for (guint i = 0; key != NULL && i < view->len; i++)
-        if (g_hash_table_contains(view->pdata[i], key))
+    for (guint i = 0; i < view->len; i++)
+        if (person_has_address(view->pdata[i], key, delimiters))
             return true;
     return false;
 }
 
-bool address_view_has(const AddressView *view, const char *key, const char *delimiters)
-{
-    const char *at = strrchr(key, '@');
-
-    /* An address that ends in "@" must not pass for a login's key. */
-    if (at == NULL || at[1] == '\0' || view->len == 0)
-        return false;
-    if (has_key(view, key) || has_key(view, at))
-        return true;
-    for (const char *dot = strchr(at, '.'); dot != NULL; dot = strchr(dot + 1, '.'))
-        if (has_key(view, dot))
-            return true;
-
-    g_autofree char *bare = address_without_extension(key, delimiters);
-
-    return has_key(view, bare);
-}
-
 bool address_view_has_login(const AddressView *view, const char *key, const char *delimiters)
 {
-    g_autofree char *local_part = address_local_part(key);
-    g_autofree char *login = g_strconcat(local_part, "@", NULL);
-    g_autofree char *bare = address_without_extension(login, delimiters);
-
-    return has_key(view, login) || has_key(view, bare);
+    for (guint i = 0; i < view->len; i++)
+        if (person_has_login(view->pdata[i], key, delimiters))
+            return true;
+    return false;
 }
 
 GPtrArray *address_view_keys(const AddressView *view)

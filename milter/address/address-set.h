@@ -41,9 +41,8 @@ typedef GPtrArray AddressView;
 AddressView *address_set_view(const AddressSet *set);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(AddressView, g_ptr_array_unref)
 
-/* Whether the address_key `key` is listed: itself, without its extension, or by its domain. */
+/* person_has_address and person_has_login, over all the tables. */
 bool address_view_has(const AddressView *view, const char *key, const char *delimiters);
-/* Whether its local part, with or without its extension, is listed as a login. */
 bool address_view_has_login(const AddressView *view, const char *key, const char *delimiters);
 /* All the keys, borrowed from `view`. The caller owns the array. */
 GPtrArray *address_view_keys(const AddressView *view);

@@ -3,6 +3,7 @@
 
 #include "address/address.h"
 #include "address/csv.h"
+#include "address/person.h"
 #include "util/report.h"
 #include "util/text.h"
 #include "util/textfile.h"
@@ -72,59 +73,9 @@ GStrv list_split(const char *line)
     return g_strv_builder_end(items);
 }
 
-static bool add_domain(GHashTable *keys, const char *domain, char mark)
-{
-    g_autofree char *address = g_strconcat("@", domain, NULL);
-
-    if (g_str_has_suffix(address, "."))
-        address[strlen(address) - 1] = '\0';
-    if (!address_domain_is_valid(address + 1))
-        return false;
-
-    char *key = address_key(address);
-
-    key[0] = mark;
-    g_hash_table_add(keys, key);
-    return true;
-}
-
-static bool add_login(GHashTable *keys, const char *item)
-{
-    const char *login = address_login_name(item);
-    g_autofree char *key = address_key(login);
-
-    if (login[0] == '\0' || !address_is_plain(login) || strpbrk(login, "<*/=") != NULL)
-        return false;
-    g_hash_table_add(keys, g_strconcat(key, "@", NULL));
-    return true;
-}
-
-static bool add_address(GHashTable *keys, const char *item)
-{
-    g_autofree char *address = address_clean(item);
-    bool two_run_together = strchr(item, '"') == NULL && address[0] == '"';
-
-    if (!address_is_valid(address) || two_run_together || strchr(address, '*') != NULL)
-        return false;
-    g_hash_table_add(keys, address_key(address));
-    return true;
-}
-
 bool list_add_item(GHashTable *keys, ListKind kind, const char *item)
 {
-    if (g_str_has_prefix(item, "*@") || g_str_has_prefix(item, "*."))
-        item++;
-    if (item[0] == '@' || item[0] == '.')
-        return add_domain(keys, item + 1, item[0]);
-    if (strchr(item, '@') != NULL)
-        return add_address(keys, item);
-
-    /* Nothing tells the login ann.lee from the domain example.com, so such a word is both. */
-    bool is_domain =
-        (strchr(item, '.') != NULL || text_equal(item, "localhost")) && add_domain(keys, item, '@');
-    bool is_login = kind == LIST_OF_PEOPLE && add_login(keys, item);
-
-    return is_domain || is_login;
+    return person_add(keys, item, kind == LIST_OF_PEOPLE);
 }
 
 /* Adds each address in a field of an export, such as "SMTP:a@example.com;smtp:b@example.com". */
@@ -134,7 +85,7 @@ static bool add_field_addresses(GHashTable *keys, const char *field)
     bool any = false;
 
     for (char **word = words; *word != NULL; word++)
-        any |= strchr(*word, '@') != NULL && add_address(keys, *word);
+        any |= strchr(*word, '@') != NULL && person_add_address(keys, *word);
     return any;
 }
 
@@ -145,7 +96,7 @@ static bool add_row(GHashTable *keys, const CsvRow *row)
 
     for (guint i = 0; i < row->fields->len; i++)
         any |= add_field_addresses(keys, row->fields->pdata[i]);
-    return any || (row->login != NULL && add_login(keys, row->login));
+    return any || (row->login != NULL && person_add_login(keys, row->login));
 }
 
 /* A line with a name beside an address is a row of an export that has no header. */

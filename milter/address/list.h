@@ -1,6 +1,6 @@
 /*
  * Lists of people and domains, as they are typed and as Outlook, Excel and Active Directory export
- * them. A list is a set of keys in four shapes: user@domain, login@, @domain and .domain.
+ * them. A list is a set of the keys of address/person.h.
  */
 #ifndef ADDRESS_LIST_H
 #define ADDRESS_LIST_H

@@ -5,6 +5,8 @@
 #include "util/text.h"
 
 #include <arpa/inet.h>
+#include <ifaddrs.h>
+#include <net/if.h>
 #include <string.h>
 
 enum {
@@ -42,7 +44,7 @@ bool network_parse(const char *text, Network *network)
     return true;
 }
 
-static bool network_has(const Network *network, const Network *host)
+bool network_has(const Network *network, const Network *host)
 {
     size_t whole = network->prefix / 8;
     unsigned rest = network->prefix % 8;
@@ -63,19 +65,34 @@ bool network_list_has(const GArray *networks, const char *address)
     return false;
 }
 
-bool network_is_private(const char *address)
+static bool is_address_of(const Network *host, const struct sockaddr *address)
 {
-    static const char *const ranges[] = {"10.0.0.0/8",    "172.16.0.0/12", "192.168.0.0/16",
-                                         "100.64.0.0/10", "fc00::/7",      "fe80::/10"};
-    Network host;
-    Network range;
+    Network own = {.address = {[10] = 0xff, [11] = 0xff}, .prefix = IPV6_BITS};
 
-    if (address == NULL || !network_parse(address, &host))
+    if (address->sa_family == AF_INET)
+        memcpy(own.address + MAPPED_IPV4_OFFSET,
+               &((const struct sockaddr_in *)(const void *)address)->sin_addr, IPV4_BITS / 8);
+    else if (address->sa_family == AF_INET6)
+        memcpy(own.address, &((const struct sockaddr_in6 *)(const void *)address)->sin6_addr,
+               IPV6_BITS / 8);
+    else
         return false;
-    for (size_t i = 0; i < G_N_ELEMENTS(ranges); i++)
-        if (network_parse(ranges[i], &range) && network_has(&range, &host))
-            return true;
-    return false;
+    return network_has(&own, host);
+}
+
+bool network_is_interface(const Network *host, bool loopback_only)
+{
+    struct ifaddrs *interfaces = NULL;
+    bool found = false;
+
+    if (getifaddrs(&interfaces) != 0)
+        return false;
+    for (const struct ifaddrs *at = interfaces; !found && at != NULL; at = at->ifa_next) {
+        if (at->ifa_addr != NULL && (!loopback_only || (at->ifa_flags & IFF_LOOPBACK) != 0))
+            found = is_address_of(host, at->ifa_addr);
+    }
+    freeifaddrs(interfaces);
+    return found;
 }
 
 static bool parse_port(const char *text, uint16_t *port)

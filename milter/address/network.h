@@ -16,9 +16,9 @@ typedef struct {
 bool network_parse(const char *text, Network *network);
 /* Whether a Network in `networks` holds `address`, which may be NULL or no address at all. */
 bool network_list_has(const GArray *networks, const char *address);
-/* Whether `address`, which may be NULL, is in a range for a site's own networks. Loopback is not.
- */
-bool network_is_private(const char *address);
+bool network_has(const Network *network, const Network *host);
+/* Whether `host` is the address of one of this machine's interfaces, or of a loopback one. */
+bool network_is_interface(const Network *host, bool loopback_only);
 
 /*
  * Splits host[:port], where an IPv6 host is in brackets. `port` stays as it is if none is given.

@@ -68,7 +68,7 @@ static char *rewrite(const Site *site, const Side *side, const char *given)
 {
     char *address = g_strdup(given);
 
-    if (address[0] == '\0')
+    if (address[0] == '\0' || (side == &senders && !site_maps_addresses(site)))
         return address;
     if (site_postfix_has(site, side->classes, side->class))
         apply_maps(site, side->maps, &address);

@@ -69,7 +69,7 @@ static Covers cover_any(const Coverage *coverage, const GPtrArray *keys)
     return most;
 }
 
-/* No table leads back from an address like noreply@, so this tries the rule's people forwards. */
+/* Canonical maps cannot be inverted, so apply them to each listed address. */
 static GPtrArray *people_rewritten_to_sender(const Coverage *coverage)
 {
     GPtrArray *keys = people_addresses(coverage->people);
@@ -87,7 +87,8 @@ static GPtrArray *people_rewritten_to_sender(const Coverage *coverage)
     return keys;
 }
 
-Covers coverage_of_sender(const Coverage *coverage)
+/* By the names that the envelope and the tables give. */
+static Covers coverage_of_known_sender(const Coverage *coverage)
 {
     const Parties *parties = coverage->parties;
     /* Whoever excludes an address does not mean to journal it under what the MTA makes of it. */
@@ -95,9 +96,16 @@ Covers coverage_of_sender(const Coverage *coverage)
                                ? COVERS_ONLY_EXCLUDED
                                : cover_any(coverage, parties->senders);
     const Covers by_login = parties->login != NULL ? cover(coverage, parties->login) : by_name;
-    const Covers known = MAX(by_name, by_login);
 
-    if (known == COVERS_SOMEBODY || coverage->people == NULL || !parties->sender_rewritten)
+    return MAX(by_name, by_login);
+}
+
+Covers coverage_of_sender(const Coverage *coverage)
+{
+    const Covers known = coverage_of_known_sender(coverage);
+
+    if (known == COVERS_SOMEBODY || coverage->people == NULL ||
+        !coverage->parties->sender_rewritten)
         return known;
 
     g_autoptr(GPtrArray) former = people_rewritten_to_sender(coverage);
@@ -112,14 +120,95 @@ Covers coverage_of_recipients(const Coverage *coverage)
     const Covers by_name = cover_any(coverage, parties->recipients);
     /* The MTA's names for local mailboxes help to find listed people, but are nobody new. */
     const Covers by_other_name =
-        coverage->people != NULL ? cover_any(coverage, parties->named.other_names) : by_name;
+        coverage->people != NULL ? cover_any(coverage, parties->named.macro_names) : by_name;
+    const Covers by_forwarder =
+        parties->forwarder != NULL ? cover(coverage, parties->forwarder) : COVERS_NOBODY;
+    const Covers by_any_name = MAX(by_name, by_other_name);
 
-    return MAX(by_name, by_other_name);
+    return MAX(by_any_name, by_forwarder);
 }
 
-bool coverage_includes(const Coverage *coverage, const char *address)
+/* Adds the names under which the rule lists any of `keys`. */
+static void add_listed_names(const Coverage *coverage, const GPtrArray *keys, GHashTable *names)
 {
-    g_autofree char *key = address != NULL ? address_key(address) : NULL;
+    for (guint i = 0; i < keys->len; i++) {
+        if (cover(coverage, keys->pdata[i]) == COVERS_SOMEBODY)
+            g_hash_table_add(names, people_find_mailbox(coverage->people, keys->pdata[i]));
+    }
+}
 
-    return key != NULL && cover(coverage, key) == COVERS_SOMEBODY;
+void coverage_add_names(const Coverage *coverage, GHashTable *senders, GHashTable *recipients)
+{
+    const Parties *parties = coverage->parties;
+
+    if (coverage->people == NULL)
+        return;
+    g_autoptr(GPtrArray) login = g_ptr_array_new();
+    g_autoptr(GPtrArray) forwarder = g_ptr_array_new();
+
+    if (parties->login != NULL)
+        g_ptr_array_add(login, parties->login);
+    if (parties->forwarder != NULL)
+        g_ptr_array_add(forwarder, parties->forwarder);
+    add_listed_names(coverage, parties->senders, senders);
+    add_listed_names(coverage, login, senders);
+    add_listed_names(coverage, parties->recipients, recipients);
+    add_listed_names(coverage, parties->named.macro_names, recipients);
+    add_listed_names(coverage, forwarder, recipients);
+    if (parties->sender_rewritten && coverage_of_known_sender(coverage) != COVERS_SOMEBODY) {
+        g_autoptr(GPtrArray) former = people_rewritten_to_sender(coverage);
+
+        add_listed_names(coverage, former, senders);
+    }
+}
+
+/* The keys of the covered recipients, and of all that their mail goes on to. */
+static GHashTable *covered_and_downstream(const Coverage *coverage)
+{
+    const Parties *parties = coverage->parties;
+    GHashTable *keys = address_keys_new();
+
+    for (guint i = 0; i < parties->recipients->len; i++) {
+        if (cover(coverage, parties->recipients->pdata[i]) == COVERS_SOMEBODY)
+            expander_add_downstream(parties->expander, parties->recipients->pdata[i], keys);
+    }
+    return keys;
+}
+
+static bool is_shown(const Coverage *coverage, GHashTable *downstream, const char *address)
+{
+    g_autofree char *key = address_key(address);
+
+    return g_hash_table_contains(downstream, key) || cover(coverage, key) == COVERS_SOMEBODY;
+}
+
+GStrv coverage_withheld(const Coverage *coverage, const MailscribeEnvelope *envelope)
+{
+    const char *forwarder = coverage->parties->forwarder;
+
+    /* Whoever sends or forwards the mail knows where it goes. */
+    if (coverage_of_sender(coverage) == COVERS_SOMEBODY ||
+        (forwarder != NULL && cover(coverage, forwarder) == COVERS_SOMEBODY))
+        return NULL;
+
+    g_autoptr(GHashTable) downstream = covered_and_downstream(coverage);
+    g_autoptr(GStrvBuilder) withheld = g_strv_builder_new();
+    guint shown = 0;
+
+    for (guint i = 0; i < envelope->recipients->len; i++) {
+        const MailscribeRecipient *recipient = envelope->recipients->pdata[i];
+
+        if (is_shown(coverage, downstream, recipient->address))
+            shown++;
+        else
+            g_strv_builder_add(withheld, recipient->address);
+    }
+    /* If the rule has matched only in doubt, any of them may be the one whom it covers. */
+    if (shown == 0)
+        return NULL;
+    for (char **name = envelope->recipient_names; name != NULL && *name != NULL; name++) {
+        if (!is_shown(coverage, downstream, *name))
+            g_strv_builder_add(withheld, *name);
+    }
+    return g_strv_builder_end(withheld);
 }

@@ -23,8 +23,12 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Coverage, coverage_free)
 
 /* Of the sender, under any name, and the login. */
 Covers coverage_of_sender(const Coverage *coverage);
+/* Of the recipients, at every step of expansion, and the forwarder. */
 Covers coverage_of_recipients(const Coverage *coverage);
-/* Whether it covers a clean address, which may be NULL. */
-bool coverage_includes(const Coverage *coverage, const char *address);
+
+/* Adds to two address_keys_new the names under which the rule's `people` list the parties. */
+void coverage_add_names(const Coverage *coverage, GHashTable *senders, GHashTable *recipients);
+/* MailscribeRecordOptions.withheld for "bcc = covered", or NULL. The caller owns the result. */
+GStrv coverage_withheld(const Coverage *coverage, const MailscribeEnvelope *envelope);
 
 #endif

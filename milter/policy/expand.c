@@ -19,10 +19,12 @@ struct Expander {
     Maps aliases;
     bool propagates; /* virtual(5) hands on an extension that its entry lacks */
     GHashTable *parties;
+    GHashTable *successors; /* for a party, a GPtrArray of those that it leads to in one step */
     size_t max_depth;
     size_t steps_left;
     int64_t deadline; /* monotonic */
     bool complete;
+    bool runs_command;
 };
 
 /* The way from one given address. */
@@ -58,6 +60,23 @@ static const char *note_party(Expander *expander, const char *address)
     }
     g_free(key);
     return known;
+}
+
+static void note_step(Walk *walk, const char *from, const char *to)
+{
+    Expander *expander = walk->expander;
+    gpointer from_key = (gpointer)note_party(expander, from);
+    gpointer to_key = (gpointer)note_party(expander, to);
+
+    if (from_key == to_key)
+        return;
+    GPtrArray *successors = g_hash_table_lookup(expander->successors, from_key);
+
+    if (successors == NULL) {
+        successors = g_ptr_array_new();
+        g_hash_table_insert(expander->successors, from_key, successors);
+    }
+    g_ptr_array_add(successors, to_key);
 }
 
 static void reach(Walk *walk, const char *address)
@@ -124,8 +143,10 @@ static void follow_virtual(Walk *walk, const char *address)
         follow_aliases(walk, address, false);
     if (visit != VISIT_FIRST)
         return;
-    for (char **target = targets; *target != NULL && take_step(walk, address); target++)
+    for (char **target = targets; *target != NULL && take_step(walk, address); target++) {
+        note_step(walk, address, *target);
         follow_virtual(walk, *target);
+    }
     leave(walk, entry);
 }
 
@@ -134,7 +155,7 @@ static void follow(Walk *walk, const char *address)
 {
     g_autofree char *canonical = canonical_recipient(walk->expander->site, address);
 
-    note_party(walk->expander, address);
+    note_step(walk, address, canonical);
     follow_virtual(walk, canonical);
 }
 
@@ -158,7 +179,7 @@ static void follow_include(Walk *walk, const char *alias, const char *path)
     leave(walk, entry);
 }
 
-static void follow_target(Walk *walk, const char *target, bool is_member)
+static void follow_target(Walk *walk, const char *alias, const char *target, bool is_member)
 {
     const Site *site = walk->expander->site;
     bool is_mailbox = target[0] == '\\';
@@ -166,6 +187,7 @@ static void follow_target(Walk *walk, const char *target, bool is_member)
 
     if (address[0] == '\0')
         return;
+    note_step(walk, alias, address);
     if (is_mailbox)
         reach_mailbox(walk, address);
     else if (site_has_aliases(site, note_party(walk->expander, address)))
@@ -179,12 +201,13 @@ static void follow_targets(Walk *walk, const char *alias, GStrv targets, bool ar
     for (; *targets != NULL && take_step(walk, alias); targets++) {
         const char *path = tables_included_path(*targets);
 
+        walk->expander->runs_command |= **targets == '|';
         if (path != NULL)
             follow_include(walk, alias, path);
         else if (**targets == '|' || **targets == '/')
             reach(walk, alias); /* a command or a file has no address but the alias */
         else
-            follow_target(walk, *targets, are_members);
+            follow_target(walk, alias, *targets, are_members);
     }
 }
 
@@ -205,20 +228,26 @@ static GStrv look_up_alias(const Expander *expander, const char *key, char **nam
     return maps_get(&expander->aliases, *name);
 }
 
+static bool only_mta_resolves(const Site *site, const char *key)
+{
+    return site_is_source_routed(site, key) || site_may_be_this_host(site, key);
+}
+
 /* The MTA follows a route after virtual(5), and before aliases(5). */
 static bool follow_route(Walk *walk, const char *address)
 {
     const Site *site = walk->expander->site;
     const char *key = note_party(walk->expander, address);
 
-    if (!site_has_aliases(site, key) || !site_is_obscure(site, key))
+    if (!site_has_aliases(site, key) || !site_is_source_routed(site, key))
         return false;
 
     g_autofree char *end = site_follow_route(site, key);
     g_autofree char *next = address_clean(end);
 
-    if (!address_is_valid(next) || site_is_obscure(site, note_party(walk->expander, next)))
+    if (!address_is_valid(next) || only_mta_resolves(site, note_party(walk->expander, next)))
         return false;
+    note_step(walk, address, next);
     follow_aliases(walk, next, false);
     return true;
 }
@@ -288,12 +317,18 @@ void expander_add(Expander *expander, const char *given, const GPtrArray *arrive
     g_autofree char *routed = site_follow_route(expander->site, walk.given_key);
 
     note_party(expander, routed);
-    if (site_is_obscure(expander->site, walk.given_key))
+    if (only_mta_resolves(expander->site, walk.given_key))
         expander->complete = false;
-    if (arrived == NULL)
+    if (arrived != NULL) {
+        for (guint i = 0; i < arrived->len; i++) {
+            note_step(&walk, given, arrived->pdata[i]);
+            follow_aliases(&walk, arrived->pdata[i], false);
+        }
+    } else if (site_maps_addresses(expander->site)) {
         follow(&walk, given);
-    for (guint i = 0; arrived != NULL && i < arrived->len; i++)
-        follow_aliases(&walk, arrived->pdata[i], false);
+    } else {
+        follow_aliases(&walk, given, false);
+    }
     if (expander->envelope != NULL)
         record(&walk, given);
 }
@@ -328,6 +363,7 @@ Expander *expander_new(const Site *site, MailscribeEnvelope *envelope)
         .propagates = config->postfix_folder == NULL ||
                       site_postfix_has(site, "propagate_unmatched_extensions", "virtual"),
         .parties = address_keys_new(),
+        .successors = g_hash_table_new_full(NULL, NULL, NULL, (GDestroyNotify)g_ptr_array_unref),
         .max_depth =
             limit_of(site, "virtual_alias_recursion_limit", EXPAND_MAX_DEPTH, EXPAND_HIGHEST_DEPTH),
         .steps_left = limit_of(site, "virtual_alias_expansion_limit", EXPAND_MAX_STEPS, SIZE_MAX),
@@ -340,6 +376,7 @@ void expander_free(Expander *expander)
 {
     maps_clear(&expander->virtuals);
     maps_clear(&expander->aliases);
+    g_hash_table_unref(expander->successors);
     g_hash_table_unref(expander->parties);
     g_free(expander);
 }
@@ -347,6 +384,27 @@ void expander_free(Expander *expander)
 GHashTable *expander_parties(const Expander *expander)
 {
     return expander->parties;
+}
+
+void expander_add_downstream(const Expander *expander, const char *key, GHashTable *keys)
+{
+    g_autoptr(GPtrArray) waiting = g_ptr_array_new();
+
+    g_ptr_array_add(waiting, g_hash_table_lookup(expander->parties, key));
+    while (waiting->len > 0) {
+        gpointer party = g_ptr_array_steal_index(waiting, waiting->len - 1);
+        GPtrArray *successors = g_hash_table_lookup(expander->successors, party);
+
+        if (party == NULL || !g_hash_table_add(keys, g_strdup(party)))
+            continue;
+        if (successors != NULL)
+            g_ptr_array_extend(waiting, successors, NULL, NULL);
+    }
+}
+
+bool expander_runs_command(const Expander *expander)
+{
+    return expander->runs_command;
 }
 
 bool expander_is_complete(const Expander *expander)

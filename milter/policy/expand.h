@@ -34,7 +34,12 @@ void expander_add(Expander *expander, const char *given, const GPtrArray *arrive
 
 /* The set of the address_keys of all that were given, passed through or reached. Borrowed. */
 GHashTable *expander_parties(const Expander *expander);
-/* False if a limit, an unreadable :include: file or an obscure address may hide recipients. */
+/* Adds to `keys`, an address_keys_new, the party `key` and all that its mail goes on to. */
+void expander_add_downstream(const Expander *expander, const char *key, GHashTable *keys);
+/* Whether an alias leads to a command, which may send the mail anywhere. */
+bool expander_runs_command(const Expander *expander);
+/* False if a limit, an unreadable :include: file, a source route or an address literal may hide
+ * recipients. */
 bool expander_is_complete(const Expander *expander);
 bool expander_has_virtuals(const Expander *expander);
 

@@ -6,6 +6,12 @@
 
 #include <string.h>
 
+/* Tables of patterns, and those behind a socket, are asked only for whole addresses. */
+typedef enum {
+    KEY_WHOLE,
+    KEY_PARTIAL,
+} KeyKind;
+
 Maps maps_open(const Site *site, const GPtrArray *files, const char *parameter)
 {
     static const char *const none[] = {NULL};
@@ -34,12 +40,12 @@ static GStrv get_from_files(const Maps *maps, const char *quoted)
     return g_strdupv(targets);
 }
 
-static GStrv get_from_tables(const Maps *maps, const char *key, bool is_part)
+static GStrv get_from_tables(const Maps *maps, const char *key, KeyKind kind)
 {
     for (const char *const *table = maps->tables; *table != NULL; table++) {
-        const char *value = !is_part || postfix_table_takes_parts(*table)
-                                ? lookups_get(maps->site->lookups, *table, key)
-                                : NULL;
+        if (kind == KEY_PARTIAL && !postfix_table_takes_parts(*table))
+            continue;
+        const char *value = lookups_get(maps->site->lookups, *table, key);
 
         if (value != NULL)
             return tables_split_targets(value);
@@ -48,7 +54,7 @@ static GStrv get_from_tables(const Maps *maps, const char *key, bool is_part)
 }
 
 /* A name that needs quotes may be stored with or without them. `name` may be NULL. */
-static GStrv get(const Maps *maps, const char *name, bool is_part)
+static GStrv get(const Maps *maps, const char *name, KeyKind kind)
 {
     if (name == NULL)
         return NULL;
@@ -57,43 +63,68 @@ static GStrv get(const Maps *maps, const char *name, bool is_part)
     GStrv targets = get_from_files(maps, quoted);
 
     if (targets == NULL)
-        targets = get_from_tables(maps, quoted, is_part);
+        targets = get_from_tables(maps, quoted, kind);
     if (targets == NULL && !g_str_equal(quoted, name))
-        targets = get_from_tables(maps, name, is_part);
+        targets = get_from_tables(maps, name, kind);
     return targets;
 }
 
 GStrv maps_get(const Maps *maps, const char *name)
 {
-    return get(maps, name, false);
+    return get(maps, name, KEY_WHOLE);
 }
 
 static GStrv get_user(const Maps *maps, const char *unquoted)
 {
     g_autofree char *user = unquoted != NULL ? address_local_part(unquoted) : NULL;
 
-    return get(maps, user, true);
+    return get(maps, user, KEY_PARTIAL);
 }
 
-static bool has_plain_users(const Site *site, const char *address)
+/* Whether a key without a domain can stand for the address. */
+static bool has_bare_users(const Site *site, const char *address)
 {
     g_autofree char *key = address_key(address);
 
     return site_is_origin(site, key) || site_has_aliases(site, key);
 }
 
-/* `bare` is `whole` without its extension, or NULL. `*unmatched` tells whether it was needed. */
-static GStrv find(const Maps *maps, const char *address, const char *whole, const char *bare,
-                  bool *unmatched)
-{
-    GStrv targets = get(maps, whole, false);
+typedef struct {
+    GStrv targets;          /* NULL if no entry matches */
+    bool dropped_extension; /* the entry's key lacks the address's extension */
+} Found;
 
-    *unmatched = targets == NULL && (targets = get(maps, bare, true)) != NULL;
-    if (targets == NULL && has_plain_users(maps->site, address)) {
+/*
+ * Tries the keys in the order of virtual(5), each in every table before the next. `whole` is
+ * `address` unquoted, and `bare` is that without its extension, or NULL if it has none.
+ */
+static Found find(const Maps *maps, const char *address, const char *whole, const char *bare)
+{
+    /* user+extension@domain */
+    GStrv targets = get(maps, whole, KEY_WHOLE);
+
+    if (targets != NULL)
+        return (Found){targets, false};
+
+    /* user@domain */
+    targets = get(maps, bare, KEY_PARTIAL);
+    if (targets != NULL)
+        return (Found){targets, true};
+
+    if (has_bare_users(maps->site, address)) {
+        /* user+extension */
         targets = get_user(maps, whole);
-        *unmatched = targets == NULL && (targets = get_user(maps, bare)) != NULL;
+        if (targets != NULL)
+            return (Found){targets, false};
+
+        /* user */
+        targets = get_user(maps, bare);
+        if (targets != NULL)
+            return (Found){targets, true};
     }
-    return targets != NULL ? targets : get(maps, strrchr(whole, '@'), true);
+
+    /* @domain */
+    return (Found){get(maps, strrchr(whole, '@'), KEY_PARTIAL), false};
 }
 
 /* `user` is the matched local part, which a target "@domain" keeps. `extension` may be empty. */
@@ -121,14 +152,14 @@ GStrv maps_map(const Maps *maps, const char *address, bool propagate)
 
     g_autofree char *whole = address_unquote(address);
     g_autofree char *bare = address_without_extension(whole, maps->site->delimiters);
-    bool unmatched = false;
-    g_auto(GStrv) targets = find(maps, address, whole, bare, &unmatched);
+    const Found found = find(maps, address, whole, bare);
+    g_auto(GStrv) targets = found.targets;
 
     if (targets == NULL)
         return NULL;
 
     g_autofree char *local_part = address_local_part(whole);
-    g_autofree char *user = address_local_part(unmatched ? bare : whole);
+    g_autofree char *user = address_local_part(found.dropped_extension ? bare : whole);
     const char *extension = propagate ? local_part + strlen(user) : "";
     g_autoptr(GStrvBuilder) results = g_strv_builder_new();
 

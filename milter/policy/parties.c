@@ -4,9 +4,186 @@
 #include "address/address.h"
 #include "address/network.h"
 #include "policy/canonical.h"
-#include "policy/reading.h"
+#include "policy/maps.h"
+#include "util/text.h"
 
 #include <string.h>
+
+/* RFC 3461. NULL if it holds a NUL. */
+static char *decode_xtext(const char *text)
+{
+    g_autoptr(GString) out = g_string_new(NULL);
+
+    for (const char *p = text; *p != '\0'; p++) {
+        const int byte = *p == '+' ? text_hex_pair(p + 1) : -1;
+
+        if (byte >= 0) {
+            g_string_append_c(out, (char)byte);
+            p += 2;
+        } else {
+            g_string_append_c(out, *p);
+        }
+    }
+    return strlen(out->str) == out->len ? g_strdup(out->str) : NULL;
+}
+
+/* The \x{HEX} escapes of RFC 6533. */
+static char *decode_unitext(const char *text)
+{
+    GString *out = g_string_new(NULL);
+
+    for (const char *p = text; *p != '\0'; p++) {
+        char *end = NULL;
+        guint64 code = g_str_has_prefix(p, "\\x{") ? g_ascii_strtoull(p + 3, &end, 16) : 0;
+
+        if (code != 0 && code <= 0x10ffff && *end == '}' && g_unichar_validate((gunichar)code)) {
+            g_string_append_unichar(out, (gunichar)code);
+            p = end;
+        } else {
+            g_string_append_c(out, *p);
+        }
+    }
+    return g_string_free(out, FALSE);
+}
+
+/* The mail address in an ORCPT value, or NULL. */
+static char *original_recipient(const Site *site, const char *orcpt)
+{
+    bool is_utf8 = text_has_prefix(orcpt, "utf-8;");
+
+    if (!is_utf8 && !text_has_prefix(orcpt, "rfc822;"))
+        return NULL;
+
+    g_autofree char *text = decode_xtext(strchr(orcpt, ';') + 1);
+    g_autofree char *unicode = is_utf8 && text != NULL ? decode_unitext(text) : NULL;
+    g_autofree char *address = site_address(site, unicode != NULL ? unicode : text);
+
+    return address[0] != '\0' ? g_steal_pointer(&address) : NULL;
+}
+
+static void given_free(gpointer data)
+{
+    GivenRecipient *given = data;
+
+    g_free(given->address);
+    g_clear_pointer(&given->arrived, g_ptr_array_unref);
+    g_free(given);
+}
+
+/* Our first hop gives every recipient an ORCPT, so mail without any (a bounce) began here. */
+static bool has_orcpts(const PolicyInput *input)
+{
+    for (guint i = 0; input->orcpts != NULL && i < input->orcpts->len; i++)
+        if (input->orcpts->pdata[i] != NULL)
+            return true;
+    return false;
+}
+
+typedef struct {
+    const Site *site;
+    Recipients recipients;
+    GHashTable *by_key;
+    bool relayed;              /* by a trusted hop, which has expanded them */
+    GPtrArray *only_in_macros; /* {rcpt_addr} where it names somebody else */
+} Gatherer;
+
+/* `original` is what a trusted hop says that the sender gave, or NULL. */
+static void add_given(Gatherer *gatherer, const char *address, const char *original)
+{
+    const char *named = original != NULL ? original : address;
+    g_autofree char *key = address_key(named);
+    GivenRecipient *given = g_hash_table_lookup(gatherer->by_key, key);
+
+    if (given == NULL) {
+        given = g_new(GivenRecipient, 1);
+        given->address = g_strdup(named);
+        given->arrived = gatherer->relayed ? g_ptr_array_new_with_free_func(g_free) : NULL;
+        g_ptr_array_add(gatherer->recipients.given, given);
+        g_hash_table_insert(gatherer->by_key, g_steal_pointer(&key), given);
+    }
+    if (gatherer->relayed)
+        g_ptr_array_add(given->arrived, g_strdup(address));
+}
+
+static const char *item_of(const GPtrArray *array, guint index)
+{
+    return array != NULL && index < array->len ? array->pdata[index] : NULL;
+}
+
+static void add_rcpt(Gatherer *gatherer, const PolicyInput *input, guint index)
+{
+    const Site *site = gatherer->site;
+    g_auto(EnvelopeAddress) rcpt = envelope_address_parse(site, input->recipients->pdata[index],
+                                                          item_of(input->rcpt_addrs, index));
+    g_autofree char *original =
+        gatherer->relayed ? original_recipient(site, item_of(input->orcpts, index)) : NULL;
+    /* Postfix can be set to accept RCPT TO:<>, and delivers that to this name. */
+    g_autofree char *stand_in =
+        rcpt.address[0] == '\0' ? site_address(site, "MAILER-DAEMON") : NULL;
+
+    add_given(gatherer, stand_in != NULL ? stand_in : rcpt.address, original);
+    gatherer->recipients.all_plain &= rcpt.is_plain;
+    gatherer->recipients.all_match_macros &= rcpt.matches_macro;
+    if (!rcpt.matches_macro)
+        g_ptr_array_add(gatherer->only_in_macros, g_steal_pointer(&rcpt.macro));
+    else if (rcpt.macro != NULL)
+        g_ptr_array_add(gatherer->recipients.macro_names, address_key(rcpt.macro));
+}
+
+static void add_mapped_copy(Gatherer *gatherer, const char *parameter, const char *address,
+                            char *(*rewrite)(const Site *, const char *))
+{
+    g_auto(Maps) maps = maps_open(gatherer->site, NULL, parameter);
+
+    if (maps_are_empty(&maps) || address[0] == '\0')
+        return;
+
+    g_autofree char *canonical = rewrite(gatherer->site, address);
+    g_auto(GStrv) copies = maps_map(&maps, canonical, false);
+
+    if (copies != NULL && copies[0] != NULL)
+        add_given(gatherer, copies[0], NULL);
+}
+
+/* Postfix adds these after the milters have seen the envelope. */
+static void add_copies(Gatherer *gatherer, const char *sender)
+{
+    const GPtrArray *given = gatherer->recipients.given;
+    const char *always = site_postfix_list(gatherer->site, "always_bcc")[0];
+    g_autofree char *archive = always != NULL ? site_address(gatherer->site, always) : NULL;
+
+    for (guint i = 0, count = given->len; i < count; i++)
+        add_mapped_copy(gatherer, "recipient_bcc_maps",
+                        ((const GivenRecipient *)given->pdata[i])->address, canonical_recipient);
+    add_mapped_copy(gatherer, "sender_bcc_maps", sender, canonical_sender);
+    if (archive != NULL && given->len > 0)
+        add_given(gatherer, archive, NULL);
+}
+
+/* `sender` is a site_address. */
+static Recipients gather_recipients(const Site *site, const PolicyInput *input, const char *sender,
+                                    bool trust_orcpt)
+{
+    g_autoptr(GHashTable) by_key = address_keys_new();
+    g_autoptr(GPtrArray) only_in_macros = g_ptr_array_new_with_free_func(g_free);
+    Gatherer gatherer = {.site = site,
+                         .recipients = {.given = g_ptr_array_new_with_free_func(given_free),
+                                        .macro_names = g_ptr_array_new_with_free_func(g_free),
+                                        .all_plain = true,
+                                        .all_match_macros = true},
+                         .by_key = by_key,
+                         .relayed = trust_orcpt && has_orcpts(input),
+                         .only_in_macros = only_in_macros};
+
+    for (guint i = 0; input->recipients != NULL && i < input->recipients->len; i++)
+        add_rcpt(&gatherer, input, i);
+    gatherer.recipients.from_client = gatherer.recipients.given->len;
+    for (guint i = 0; i < only_in_macros->len; i++)
+        add_given(&gatherer, only_in_macros->pdata[i], NULL);
+    if (!gatherer.relayed && site_maps_addresses(site) && !input_is_postfix_notice(site, input))
+        add_copies(&gatherer, sender);
+    return gatherer.recipients;
+}
 
 static void add_sender(Parties *parties, const char *address)
 {
@@ -34,7 +211,7 @@ static void add_former_senders(Parties *parties, const char *address)
     }
 }
 
-static void find_senders(Parties *parties, const AddressReading *sender)
+static void find_senders(Parties *parties, const EnvelopeAddress *sender)
 {
     g_autofree char *routed = site_follow_route(parties->site, parties->sender);
     g_autofree char *canonical = canonical_sender(parties->site, sender->address);
@@ -42,7 +219,7 @@ static void find_senders(Parties *parties, const AddressReading *sender)
     g_autofree char *srs_origin = canonical_undo_srs(canonical);
 
     add_sender(parties, sender->address);
-    add_sender(parties, sender->other);
+    add_sender(parties, sender->macro);
     add_sender(parties, routed);
     add_sender(parties, before_srs);
     /* What SRS makes of an outsider's address is at our domain, and yet not one of us. */
@@ -83,11 +260,33 @@ static char *login_key(const Site *site, const char *login)
     return address_key(mailbox);
 }
 
+/* Whoever else could name the forwarder could put a colleague's name to mail. */
+static char *find_forwarder(const Parties *parties, const PolicyInput *input)
+{
+    if (input->headers == NULL || input->headers->forwarder == NULL || !parties->listed_client ||
+        parties->login != NULL)
+        return NULL;
+
+    g_autofree char *address = site_address(parties->site, input->headers->forwarder);
+    g_autofree char *key = address_key(address);
+
+    if (!address_is_valid(address) || !site_is_local(parties->site, key))
+        return NULL;
+    /* Mail for that very address is being delivered again, as from a quarantine. */
+    for (guint i = 0; i < parties->named.from_client; i++) {
+        const GivenRecipient *given = parties->named.given->pdata[i];
+
+        if (address_equal(given->address, address))
+            return NULL;
+    }
+    return g_steal_pointer(&address);
+}
+
 Parties *parties_new(const Site *site, const PolicyInput *input, MailscribeEnvelope *envelope)
 {
     const Config *config = site->config;
     Parties *parties = g_new0(Parties, 1);
-    g_auto(AddressReading) sender = address_reading_of(site, input->sender, input->mail_addr);
+    g_auto(EnvelopeAddress) sender = envelope_address_parse(site, input->sender, input->mail_addr);
 
     parties->site = site;
     parties->sender = address_key(sender.address);
@@ -95,20 +294,20 @@ Parties *parties_new(const Site *site, const PolicyInput *input, MailscribeEnvel
     parties->login = login_key(site, input->login);
     parties->listed_client = network_list_has(config->internal_clients, input->client_address);
     parties->second_hop = config->trust_orcpt && parties->listed_client && parties->login == NULL;
-    /* Only the sendmail command's addresses come without angle brackets. */
-    parties->sender_rewritten =
-        parties->sender[0] != '\0' && parties->listed_client &&
-        (input->sender == NULL || input->sender[0] != '<' || parties->second_hop) &&
-        canonical_rewrites_senders(site);
+    parties->sender_rewritten = parties->sender[0] != '\0' && parties->listed_client &&
+                                (input_is_submitted_locally(input) || parties->second_hop) &&
+                                canonical_rewrites_senders(site);
     find_senders(parties, &sender);
 
-    parties->named = recipients_gather(site, input, sender.address, parties->second_hop);
+    parties->named = gather_recipients(site, input, sender.address, parties->second_hop);
     parties->expander = expander_new(site, envelope);
     parties->recipients = g_ptr_array_new();
     expand(parties);
     parties->all_plain = sender.is_plain && parties->named.all_plain;
-    parties->all_agreed = sender.agreed && parties->named.all_agreed;
+    parties->all_match_macros = sender.matches_macro && parties->named.all_match_macros;
 
+    envelope->forwarder = find_forwarder(parties, input);
+    parties->forwarder = envelope->forwarder != NULL ? address_key(envelope->forwarder) : NULL;
     envelope->sender = g_steal_pointer(&sender.address);
     envelope->sender_is_local = parties->login != NULL || site_is_local(site, parties->sender);
     return parties;
@@ -118,7 +317,9 @@ void parties_free(Parties *parties)
 {
     g_ptr_array_unref(parties->recipients);
     expander_free(parties->expander);
-    recipients_clear(&parties->named);
+    g_ptr_array_unref(parties->named.given);
+    g_ptr_array_unref(parties->named.macro_names);
+    g_free(parties->forwarder);
     g_ptr_array_unref(parties->senders);
     g_free(parties->sender);
     g_free(parties->login);
@@ -127,7 +328,8 @@ void parties_free(Parties *parties)
 
 bool parties_are_certain(const Parties *parties)
 {
-    return parties->all_plain && parties->all_agreed && expander_is_complete(parties->expander);
+    return parties->all_plain && parties->all_match_macros &&
+           expander_is_complete(parties->expander);
 }
 
 bool parties_have_local_sender(const Parties *parties)

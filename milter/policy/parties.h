@@ -3,7 +3,23 @@
 #define POLICY_PARTIES_H
 
 #include "policy/expand.h"
-#include "policy/recipients.h"
+#include "policy/input.h"
+
+typedef struct {
+    char *address;
+    GPtrArray *arrived; /* what a trusted earlier hop made of it, or NULL without such a hop */
+} GivenRecipient;
+
+/* The recipients before expansion, sorted under the addresses that the sender gave. */
+typedef struct {
+    /* Each GivenRecipient once: the client's, those only in {rcpt_addr}, and the MTA's Bcc copies.
+     */
+    GPtrArray *given;
+    guint from_client;      /* how many of them the client gave */
+    GPtrArray *macro_names; /* the address_keys of other names in {rcpt_addr} for some of them */
+    bool all_plain;
+    bool all_match_macros;
+} Recipients;
 
 /* Addresses are address_keys. */
 typedef struct {
@@ -11,6 +27,7 @@ typedef struct {
     char *sender;       /* empty for the null sender */
     GPtrArray *senders; /* that, unless it is null, and its names before and after rewriting */
     char *login;        /* at our origin if it has no domain; NULL without authentication */
+    char *forwarder;    /* whose Sieve rule or the like sends the mail on; or NULL */
     /* Postfix has passed the sender through canonical(5) already, as it does with local mail. */
     bool sender_rewritten;
     bool listed_client;
@@ -23,11 +40,11 @@ typedef struct {
     bool relays;         /* one of those is ours only by relay_domains */
     bool names_outsider; /* a recipient was not ours even before expansion */
 
-    bool all_plain;  /* see reading.h */
-    bool all_agreed; /* likewise */
+    bool all_plain;        /* of every EnvelopeAddress */
+    bool all_match_macros; /* likewise */
 } Parties;
 
-/* Fills the sender and the recipients of `envelope`. The caller owns the result. */
+/* Fills the sender, the forwarder and the recipients of `envelope`. The caller owns the result. */
 Parties *parties_new(const Site *site, const PolicyInput *input, MailscribeEnvelope *envelope);
 void parties_free(Parties *parties);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Parties, parties_free)

@@ -3,6 +3,7 @@
 
 #include "address/address.h"
 #include "config/tables.h"
+#include "policy/canonical.h"
 #include "policy/expand.h"
 #include "policy/maps.h"
 #include "util/log.h"
@@ -121,6 +122,18 @@ char *people_find_mailbox(const People *people, const char *key)
         if (people_has(people, names->pdata[i]))
             return g_strdup(names->pdata[i]);
     return NULL;
+}
+
+bool people_has_name(const People *people, const char *name)
+{
+    g_autofree char *address = site_address(people->site, name);
+    g_autofree char *key = address_key(address);
+    /* Records of version 1 do not name the end of a route, or the sender behind SRS. */
+    g_autofree char *routed = site_follow_route(people->site, key);
+    g_autofree char *before_srs = canonical_undo_srs(key);
+    g_autofree char *mailbox = people_find_mailbox(people, routed);
+
+    return mailbox != NULL || people_has(people, key) || people_has(people, before_srs);
 }
 
 GPtrArray *people_addresses(const People *people)

@@ -22,6 +22,8 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(People, people_free)
 bool people_has(const People *people, const char *key);
 /* The key under which the mailbox `key` is listed, or NULL. The caller frees the result. */
 char *people_find_mailbox(const People *people, const char *key);
+/* Whether one of a record's match_names is listed, in any spelling that a rule would match. */
+bool people_has_name(const People *people, const char *name);
 /* The addresses and logins that are listed one by one, as keys. The caller owns the result. */
 GPtrArray *people_addresses(const People *people);
 

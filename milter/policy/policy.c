@@ -2,9 +2,10 @@
 #include "policy/policy.h"
 
 #include "address/address.h"
-#include "address/network.h"
 #include "policy/coverage.h"
 #include "policy/people.h"
+
+#include <string.h>
 
 static bool was_ever_local(const Parties *parties)
 {
@@ -23,7 +24,7 @@ static bool may_leave_site(const Parties *parties)
 
 static void find_scopes(const Parties *parties, PolicyDecision *decision)
 {
-    const bool spelled_well = parties->all_plain && parties->all_agreed;
+    const bool spelled_well = parties->all_plain && parties->all_match_macros;
     const bool from_inside =
         parties->login != NULL || (parties->listed_client && was_ever_local(parties));
 
@@ -57,29 +58,85 @@ static Verdict judge(const Parties *parties, const PolicyDecision *decision, con
     return judge_people(parties, rule);
 }
 
-/* The recipients whom the rule does not cover, or NULL if its record is to name everybody. */
-static GStrv find_withheld(const Parties *parties, const MailscribeEnvelope *envelope,
-                           const ConfigRule *rule)
+/* A search drops only a +extension, so a record names the mailbox behind any other. */
+static void add_bare_names(const Site *site, GHashTable *keys)
 {
-    if (rule->bcc == BCC_ALL)
-        return NULL;
+    if (site->delimiters[strspn(site->delimiters, "+")] == '\0')
+        return;
+    guint count = 0;
+    g_autofree gpointer *whole = g_hash_table_get_keys_as_array(keys, &count);
 
-    g_autoptr(Coverage) coverage = coverage_new(parties, rule);
-    g_autoptr(GStrvBuilder) others = g_strv_builder_new();
+    for (guint i = 0; i < count; i++) {
+        g_autofree char *bare = address_without_extension(whole[i], site->delimiters);
+        g_autofree char *searched = address_without_extension(whole[i], "+");
 
-    if (coverage_of_sender(coverage) == COVERS_SOMEBODY)
+        if (bare != NULL && g_strcmp0(bare, searched) != 0 && !g_hash_table_contains(keys, bare))
+            g_hash_table_add(keys, g_steal_pointer(&bare));
+    }
+}
+
+static GHashTable *key_set_of(const GPtrArray *keys, const char *one_more)
+{
+    GHashTable *set = address_keys_new();
+
+    for (guint i = 0; i < keys->len; i++)
+        g_hash_table_add(set, g_strdup(keys->pdata[i]));
+    if (one_more != NULL)
+        g_hash_table_add(set, g_strdup(one_more));
+    return set;
+}
+
+static void drop_name(GHashTable *keys, const char *address)
+{
+    g_autofree char *key = address_key(address);
+
+    g_hash_table_remove(keys, key);
+}
+
+static int compare_names(const void *a, const void *b)
+{
+    return strcmp(*(char *const *)a, *(char *const *)b);
+}
+
+/* NULL if there are none. */
+static GStrv sorted_addresses(GHashTable *keys)
+{
+    if (g_hash_table_size(keys) == 0)
         return NULL;
+    guint count = 0;
+    GStrv names = (GStrv)g_hash_table_get_keys_as_array(keys, &count);
+
+    for (guint i = 0; i < count; i++)
+        names[i] = address_quote(names[i]);
+    qsort(names, count, sizeof *names, compare_names);
+    return names;
+}
+
+/* Gives the envelope every name by which a rule could match, and which it does not yet have. */
+static void name_parties(const Parties *parties, const GPtrArray *matching,
+                         MailscribeEnvelope *envelope)
+{
+    g_autoptr(GHashTable) senders = key_set_of(parties->senders, parties->login);
+    g_autoptr(GHashTable) recipients = key_set_of(parties->recipients, parties->forwarder);
+
+    for (guint i = 0; i < matching->len; i++) {
+        g_autoptr(Coverage) coverage = coverage_new(parties, matching->pdata[i]);
+
+        coverage_add_names(coverage, senders, recipients);
+    }
+    add_bare_names(parties->site, senders);
+    add_bare_names(parties->site, recipients);
+    drop_name(senders, envelope->sender);
+    drop_name(senders, envelope->login);
     for (guint i = 0; i < envelope->recipients->len; i++) {
         const MailscribeRecipient *recipient = envelope->recipients->pdata[i];
 
-        if (!coverage_includes(coverage, recipient->address) &&
-            !coverage_includes(coverage, recipient->original))
-            g_strv_builder_add(others, recipient->address);
+        drop_name(recipients, recipient->address);
+        drop_name(recipients,
+                  recipient->original != NULL ? recipient->original : envelope->forwarder);
     }
-    g_auto(GStrv) withheld = g_strv_builder_end(others);
-
-    /* If the rule has matched only in doubt, any of them may be the one whom it covers. */
-    return g_strv_length(withheld) < envelope->recipients->len ? g_steal_pointer(&withheld) : NULL;
+    envelope->sender_names = sorted_addresses(senders);
+    envelope->recipient_names = sorted_addresses(recipients);
 }
 
 /* A record that rules share withholds only whom all of them would. */
@@ -103,7 +160,9 @@ static void share_withheld(ConfigRule *record, GStrv other)
 
 static Verdict add_match(const Parties *parties, PolicyDecision *decision, const ConfigRule *rule)
 {
-    g_auto(GStrv) withheld = find_withheld(parties, decision->envelope, rule);
+    g_autoptr(Coverage) coverage = rule->bcc == BCC_COVERED ? coverage_new(parties, rule) : NULL;
+    g_auto(GStrv) withheld =
+        coverage != NULL ? coverage_withheld(coverage, decision->envelope) : NULL;
 
     for (guint i = 0; i < decision->rules->len; i++) {
         ConfigRule *earlier = decision->rules->pdata[i];
@@ -129,13 +188,24 @@ static void rule_copy_free(gpointer data)
 static void choose_rules(const Parties *parties, PolicyDecision *decision)
 {
     const GPtrArray *rules = parties->site->config->rules;
+    g_autoptr(GPtrArray) matching = g_ptr_array_new();
 
     for (guint i = 0; i < rules->len; i++) {
-        Verdict verdict = judge(parties, decision, rules->pdata[i]);
+        const Verdict verdict = judge(parties, decision, rules->pdata[i]);
 
-        if (verdict == VERDICT_MATCHES)
-            verdict = add_match(parties, decision, rules->pdata[i]);
         g_array_append_val(decision->verdicts, verdict);
+        if (verdict == VERDICT_MATCHES)
+            g_ptr_array_add(matching, rules->pdata[i]);
+    }
+    if (matching->len == 0)
+        return;
+    /* One rule's record may have to withhold a name that another rule adds. */
+    name_parties(parties, matching, decision->envelope);
+    for (guint i = 0; i < rules->len; i++) {
+        Verdict *verdict = &g_array_index(decision->verdicts, Verdict, i);
+
+        if (*verdict == VERDICT_MATCHES)
+            *verdict = add_match(parties, decision, rules->pdata[i]);
     }
 }
 
@@ -166,17 +236,12 @@ static const char *find_reason_not_to_convert(const Parties *parties,
     return NULL;
 }
 
-static bool must_keep_signature(const Parties *parties, const char *client_address)
+static bool surely_stays(const Parties *parties)
 {
     const Config *config = parties->site->config;
 
-    if (config->dkim_signed != DKIM_SIGNED_LOCAL)
-        return config->dkim_signed == DKIM_SIGNED_NEVER;
-    /* Without our domains only the client tells: an MTA relays for its own users and networks. */
-    if (!config_knows_domains(config))
-        return parties->login != NULL || parties->listed_client ||
-               network_is_private(client_address);
-    return may_leave_site(parties);
+    return config_knows_domains(config) && config_knows_aliases(config) &&
+           !may_leave_site(parties) && !expander_runs_command(parties->expander);
 }
 
 /* Whether virtual(5) makes nothing but these recipients of the address. */
@@ -200,7 +265,7 @@ static bool arrived_as_configured(const Site *site, const GivenRecipient *given)
 static bool is_own_record(const Parties *parties, const TokenKey *key, const char *token)
 {
     if (key == NULL || token == NULL || parties->named.from_client != 1 || !parties->all_plain ||
-        !(parties->all_agreed || parties->listed_client))
+        !(parties->all_match_macros || parties->listed_client))
         return false;
 
     const GivenRecipient *only = parties->named.given->pdata[0];
@@ -236,7 +301,9 @@ PolicyDecision *policy_decide(const Config *config, const TokenKey *key, const P
     choose_rules(parties, decision);
     decision->why_not = find_reason_not_to_convert(parties, decision);
     decision->convert = decision->why_not == NULL;
-    decision->skip_dkim_signed = must_keep_signature(parties, input->client_address);
+    decision->may_leave = !surely_stays(parties);
+    decision->skip_dkim_signed = config->dkim_signed == DKIM_SIGNED_NEVER ||
+                                 (config->dkim_signed == DKIM_SIGNED_LOCAL && decision->may_leave);
     decision->max_converted_size = site_max_converted_size(site);
     if (site_error(site) == NULL)
         return g_steal_pointer(&decision);

@@ -1,4 +1,4 @@
-/* Decides, from the envelope alone, what happens to a message. Safe from any thread. */
+/* Decides, before the body arrives, what happens to a message. Safe from any thread. */
 #ifndef POLICY_POLICY_H
 #define POLICY_POLICY_H
 
@@ -19,13 +19,15 @@ typedef struct {
     bool own_record; /* neither converted nor journaled */
     bool convert;
     const char *why_not; /* static: one word for why `convert` is false */
+    bool may_leave;      /* we do not know that it stays on the site */
     bool skip_dkim_signed;
     uint64_t max_converted_size;
     /* The scopes that it is in. Mail that is partly internal, or may be, is in both. */
     bool internal;
     bool external;
     bool certain; /* of who sends and gets it; if not, no rule is ruled out by its people */
-    /* With sender, login, sender_is_local, client_address and the expanded recipients. */
+    /* Without the time, queue id, host and Message-ID; without other names unless a rule matches.
+     */
     MailscribeEnvelope *envelope;
     GPtrArray
         *rules; /* a shallow copy of the first ConfigRule that matches, for each destination */

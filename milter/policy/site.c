@@ -2,6 +2,7 @@
 #include "policy/site.h"
 
 #include "address/address.h"
+#include "address/network.h"
 #include "postfix/postconf.h"
 #include "util/text.h"
 
@@ -66,6 +67,13 @@ bool site_postfix_has(const Site *site, const char *parameter, const char *item)
     return g_strv_contains(site_postfix_list(site, parameter), item);
 }
 
+bool site_maps_addresses(const Site *site)
+{
+    /* With a content filter the option only puts the mappings off until the mail comes back. */
+    return !site_postfix_has(site, "receive_override_options", "no_address_mappings") ||
+           site_postfix_list(site, "content_filter")[0] != NULL;
+}
+
 uint64_t site_max_converted_size(const Site *site)
 {
     uint64_t size = site->config->max_converted_size;
@@ -90,7 +98,8 @@ static char *next_hop(const char *key)
     return NULL;
 }
 
-char *site_address(const Site *site, const char *text)
+/* The caller frees the result. */
+static char *with_domain(const Site *site, const char *text)
 {
     g_autofree char *address = address_clean(text);
 
@@ -102,6 +111,17 @@ char *site_address(const Site *site, const char *text)
     if (routed != NULL)
         return address_clean(routed);
     return g_strconcat(address, "@", site->origin, NULL);
+}
+
+char *site_address(const Site *site, const char *text)
+{
+    g_autofree char *address = with_domain(site, text);
+    const char *domain = address_domain(address);
+    const bool is_short = domain != NULL && domain[0] != '\0' && strpbrk(domain, ".[") == NULL;
+
+    if (is_short && text_equal(site_postfix_list(site, "append_dot_mydomain")[0], "yes"))
+        return g_strconcat(address, ".", lookups_word(site->lookups, "mydomain"), NULL);
+    return g_steal_pointer(&address);
 }
 
 bool site_is_origin(const Site *site, const char *key)
@@ -123,8 +143,37 @@ static bool postfix_lists(const Site *site, const char *parameter, const char *k
     return domain != NULL && lookups_matches(site->lookups, parameter, domain);
 }
 
+static bool lists_interface(const Site *site, const char *parameter, const Network *host)
+{
+    for (const char *const *item = site_postfix_list(site, parameter); *item != NULL; item++) {
+        Network listed;
+
+        if (network_parse(*item, &listed) && network_has(&listed, host))
+            return true;
+        if (text_equal(*item, "all") && network_is_interface(host, false))
+            return true;
+        if (text_equal(*item, "loopback-only") && network_is_interface(host, true))
+            return true;
+    }
+    return false;
+}
+
+/* Postfix takes user@[one of its own addresses] as it takes a domain of mydestination. */
+static bool is_own_literal(const Site *site, const char *key)
+{
+    const char *domain = address_domain(key);
+    Network host;
+
+    if (domain == NULL || domain[0] != '[' || !network_parse(domain, &host))
+        return false;
+    return lists_interface(site, "inet_interfaces", &host) ||
+           lists_interface(site, "proxy_interfaces", &host);
+}
+
 bool site_has_aliases(const Site *site, const char *key)
 {
+    if (is_own_literal(site, key))
+        return true;
     if (site->config->alias_domains != NULL)
         return address_view_has(site->alias_domains, key, "");
     if (asks_postfix(site))
@@ -200,15 +249,20 @@ GPtrArray *site_mailbox_names(const Site *site, const char *key)
     return names;
 }
 
-/* Postfix delivers by itself to its IP addresses, and by default to localhost.$mydomain. */
-bool site_is_obscure(const Site *site, const char *key)
+bool site_is_source_routed(const Site *site, const char *key)
 {
-    const char *domain = address_domain(key);
     g_autofree char *hop = next_hop(key);
 
-    if (site_is_local(site, key))
-        return hop != NULL;
-    return domain != NULL && (domain[0] == '[' || g_str_has_prefix(domain, "localhost."));
+    return hop != NULL && site_is_local(site, key);
+}
+
+/* Postfix delivers by itself to its IP addresses, and by default to localhost.$mydomain. */
+bool site_may_be_this_host(const Site *site, const char *key)
+{
+    const char *domain = address_domain(key);
+
+    return domain != NULL && (domain[0] == '[' || g_str_has_prefix(domain, "localhost.")) &&
+           !site_is_local(site, key);
 }
 
 char *site_follow_route(const Site *site, const char *key)

@@ -27,12 +27,15 @@ const GError *site_error(const Site *site);
 /* The items of a parameter of Postfix, borrowed; none without the setting "postfix". */
 const char *const *site_postfix_list(const Site *site, const char *parameter);
 bool site_postfix_has(const Site *site, const char *parameter, const char *item);
+/* False if no_address_mappings turns off canonical(5), virtual(5) and the Bcc maps for new mail. */
+bool site_maps_addresses(const Site *site);
 /* [tnef] max_size, or what follows from Postfix's limit. */
 uint64_t site_max_converted_size(const Site *site);
 
 /*
  * address_clean, completed as the MTA does it: user%domain and domain!user become user@domain, and
- * any other name gets our origin. The caller frees the result.
+ * any other name gets our origin, and with append_dot_mydomain a host name gets our domain. The
+ * caller frees the result.
  */
 char *site_address(const Site *site, const char *text);
 
@@ -47,8 +50,10 @@ bool site_is_origin(const Site *site, const char *key);
 bool site_shares_mailboxes(const Site *site, const char *key);
 /* The keys that people would list for the same mailbox. The caller owns the result. */
 GPtrArray *site_mailbox_names(const Site *site, const char *key);
-/* True if only the MTA can tell whether the address leads to somebody of ours, and to whom. */
-bool site_is_obscure(const Site *site, const char *key);
+/* True for an address of ours with a route in its local part; see site_follow_route. */
+bool site_is_source_routed(const Site *site, const char *key);
+/* True for an address literal or localhost.domain that we do not know as ours, but the MTA may. */
+bool site_may_be_this_host(const Site *site, const char *key);
 
 /*
  * An MTA delivers user%domain@ours, domain!user@ours and "user@domain"@ours to user@domain. Returns

@@ -101,13 +101,10 @@ bool entry_pack(GByteArray *out, uint64_t mail_size, uint32_t mail_checksum,
 {
     const EntryStatus status = {.state = ENTRY_WAITING, .unparsed = unparsed};
     const guint start = out->len;
-    uint32_t version = 1;
 
-    for (guint i = 0; i < rules->len; i++)
-        version = MAX(version, stored_rule_version(rules->pdata[i]));
     encoding_put_envelope(out, envelope);
     for (guint i = 0; i < rules->len; i++)
-        stored_rule_put(out, version, rules->pdata[i]);
+        stored_rule_put(out, ENTRY_VERSION, rules->pdata[i]);
     const guint metadata_size = out->len - start;
 
     if (metadata_size > MAX_METADATA_SIZE || rules->len == 0 || rules->len > MAX_RECORDS) {
@@ -127,7 +124,7 @@ bool entry_pack(GByteArray *out, uint64_t mail_size, uint32_t mail_checksum,
     pack_u32(out, metadata_size);
     pack_u32(out, rules->len);
     pack_u32(out, entry_checksum(checksum, out->data + footer, FOOTER_FIELDS_SIZE));
-    pack_u32(out, version);
+    pack_u32(out, ENTRY_VERSION);
     pack_data(out, MAGIC, MAGIC_SIZE);
     return true;
 }
@@ -198,7 +195,8 @@ static bool read_metadata(Entry *entry, const uint8_t footer[FOOTER_SIZE], GErro
 
     entry->count = count;
     entry->records = g_new0(EntryRecord, count);
-    entry->envelope = encoding_get_envelope(&cursor);
+    entry->envelope =
+        entry->version >= 3 ? encoding_get_envelope(&cursor) : encoding_get_old_envelope(&cursor);
     for (uint32_t i = 0; i < count && !cursor.failed; i++)
         stored_rule_get(&cursor, entry->version, entry->strings, &entry->records[i].rule);
     return (!cursor.failed && cursor_left(&cursor) == 0) ||

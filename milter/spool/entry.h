@@ -10,7 +10,7 @@
 #include "util/disk.h"
 
 enum {
-    ENTRY_VERSION = 2, /* the latest; an entry is written in the oldest that can hold its rules */
+    ENTRY_VERSION = 3, /* the one that is written; all are read */
     ENTRY_ID_LENGTH = 22,
     ENTRY_STATUS_SIZE = 256,
     ENTRY_ERROR_SIZE = 236

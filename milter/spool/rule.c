@@ -1,7 +1,7 @@
 /* See rule.h. */
 #include "spool/rule.h"
 
-#include <string.h>
+#include "spool/entry.h"
 
 /* These values are stored. */
 G_STATIC_ASSERT(MAILSCRIBE_RECORD_RFC822 == 1 && MAILSCRIBE_RECORD_BOTH == 2);
@@ -11,37 +11,18 @@ G_STATIC_ASSERT(TRANSPORT_LMTP == 3 && TRANSPORT_MX == 4 && TRANSPORT_S3 == 5);
 G_STATIC_ASSERT(LOCK_GOVERNANCE == 1 && COMPRESS_GZIP == 1);
 G_STATIC_ASSERT(FOLDERS_DAILY == 1 && FOLDERS_MONTHLY == 2);
 G_STATIC_ASSERT(MANIFESTS_YES == 1 && MANIFESTS_NO == 2);
+G_STATIC_ASSERT(RETAIN_FROM_YEAR_END == 1);
 
-uint32_t stored_rule_version(const ConfigRule *rule)
+enum {
+    SECONDS_PER_DAY = 24 * 60 * 60
+};
+
+uint32_t stored_rule_version(G_GNUC_UNUSED const ConfigRule *rule)
 {
-    const ConfigDestination *to = &rule->destination;
-    const bool one_smtp_server =
-        (to->transport == TRANSPORT_SMTP || to->transport == TRANSPORT_SMTPS) &&
-        strchr(to->url, ',') == NULL;
-    const bool flat_maildir = to->transport == TRANSPORT_MAILDIR && to->folders == FOLDERS_NONE &&
-                              to->compress == COMPRESS_NONE;
-    const bool withholds = rule->withheld != NULL && rule->withheld[0] != NULL;
-
-    return (one_smtp_server || flat_maildir) && to->manifests == MANIFESTS_AUTO && !withholds ? 1
-                                                                                              : 2;
+    return ENTRY_VERSION;
 }
 
-static void put_version_2_fields(GByteArray *out, const ConfigRule *rule)
-{
-    const ConfigDestination *destination = &rule->destination;
-
-    pack_u8(out, (uint8_t)destination->manifests);
-    pack_u8(out, (uint8_t)destination->folders);
-    pack_u8(out, (uint8_t)destination->compress);
-    pack_u8(out, (uint8_t)destination->lock);
-    pack_u32(out, destination->retain);
-    encoding_put_text(out, destination->name_server);
-    encoding_put_text(out, destination->endpoint);
-    encoding_put_text(out, destination->region);
-    encoding_put_texts(out, rule->withheld);
-}
-
-void stored_rule_put(GByteArray *out, uint32_t version, const ConfigRule *rule)
+void stored_rule_put(GByteArray *out, G_GNUC_UNUSED uint32_t version, const ConfigRule *rule)
 {
     const ConfigDestination *destination = &rule->destination;
 
@@ -61,8 +42,20 @@ void stored_rule_put(GByteArray *out, uint32_t version, const ConfigRule *rule)
     encoding_put_text(out, destination->envelope_sender);
     encoding_put_text(out, destination->ca_file);
     encoding_put_text(out, destination->username);
-    if (version >= 2)
-        put_version_2_fields(out, rule);
+
+    pack_u8(out, (uint8_t)destination->manifests);
+    pack_u8(out, (uint8_t)destination->folders);
+    pack_u8(out, (uint8_t)destination->compress);
+    pack_u8(out, (uint8_t)destination->lock);
+    pack_u32(out, destination->retention.days);
+    encoding_put_text(out, destination->name_server);
+    encoding_put_text(out, destination->endpoint);
+    encoding_put_text(out, destination->region);
+    encoding_put_texts(out, rule->withheld);
+
+    pack_u32(out, destination->retention.months);
+    pack_u8(out, (uint8_t)destination->retention.from);
+    encoding_put_text(out, destination->group);
 }
 
 /* The result belongs to `strings`. */
@@ -73,7 +66,8 @@ static char *read_string(Cursor *in, GStringChunk *strings)
     return text != NULL ? g_string_chunk_insert(strings, text) : NULL;
 }
 
-static void get_version_2_fields(Cursor *in, GStringChunk *strings, ConfigRule *rule)
+static void get_version_2_fields(Cursor *in, uint32_t version, GStringChunk *strings,
+                                 ConfigRule *rule)
 {
     ConfigDestination *destination = &rule->destination;
 
@@ -81,7 +75,11 @@ static void get_version_2_fields(Cursor *in, GStringChunk *strings, ConfigRule *
     destination->folders = encoding_get_choice(in, FOLDERS_MONTHLY);
     destination->compress = encoding_get_choice(in, COMPRESS_GZIP);
     destination->lock = encoding_get_choice(in, LOCK_GOVERNANCE);
-    destination->retain = cursor_u32(in);
+    const uint32_t period = cursor_u32(in);
+
+    /* Version 2 has it in seconds. */
+    destination->retention.days =
+        version > 2 ? period : period / SECONDS_PER_DAY + (period % SECONDS_PER_DAY != 0);
     destination->name_server = read_string(in, strings);
     destination->endpoint = read_string(in, strings);
     destination->region = read_string(in, strings);
@@ -119,7 +117,26 @@ void stored_rule_get(Cursor *in, uint32_t version, GStringChunk *strings, Config
     destination->ca_file = read_string(in, strings);
     destination->username = read_string(in, strings);
     if (version >= 2)
-        get_version_2_fields(in, strings, rule);
+        get_version_2_fields(in, version, strings, rule);
+    if (version >= 3) {
+        destination->retention.months = cursor_u32(in);
+        destination->retention.from = encoding_get_choice(in, RETAIN_FROM_YEAR_END);
+        destination->group = read_string(in, strings);
+    }
     if (rule->name == NULL || destination->url == NULL || !is_complete(destination))
         in->failed = true;
+}
+
+ConfigDestination stored_destination_copy(const ConfigDestination *destination,
+                                          GStringChunk *strings)
+{
+    ConfigRule rule = {.name = (char *)"", .destination = *destination};
+    g_autoptr(GByteArray) stored = g_byte_array_new();
+
+    stored_rule_put(stored, ENTRY_VERSION, &rule);
+    Cursor in = cursor_over_memory(stored->data, stored->len);
+
+    rule = (ConfigRule){0};
+    stored_rule_get(&in, ENTRY_VERSION, strings, &rule);
+    return rule.destination;
 }

@@ -55,9 +55,12 @@ void encoding_put_envelope(GByteArray *out, const MailscribeEnvelope *envelope)
         encoding_put_text(out, recipient->address);
         encoding_put_text(out, recipient->original);
     }
+    encoding_put_text(out, envelope->forwarder);
+    encoding_put_texts(out, envelope->sender_names);
+    encoding_put_texts(out, envelope->recipient_names);
 }
 
-MailscribeEnvelope *encoding_get_envelope(Cursor *in)
+MailscribeEnvelope *encoding_get_old_envelope(Cursor *in)
 {
     MailscribeEnvelope *envelope = mailscribe_envelope_new();
 
@@ -77,6 +80,16 @@ MailscribeEnvelope *encoding_get_envelope(Cursor *in)
         if (!in->failed)
             mailscribe_envelope_add_recipient(envelope, address, redirection, original);
     }
+    return envelope;
+}
+
+MailscribeEnvelope *encoding_get_envelope(Cursor *in)
+{
+    MailscribeEnvelope *envelope = encoding_get_old_envelope(in);
+
+    envelope->forwarder = encoding_get_text(in);
+    envelope->sender_names = encoding_get_texts(in);
+    envelope->recipient_names = encoding_get_texts(in);
     return envelope;
 }
 

@@ -24,5 +24,7 @@ uint8_t encoding_get_choice(Cursor *in, uint8_t highest);
 
 void encoding_put_envelope(GByteArray *out, const MailscribeEnvelope *envelope);
 MailscribeEnvelope *encoding_get_envelope(Cursor *in);
+/* As spool entries before version 3 have it: without the forwarder and the other names. */
+MailscribeEnvelope *encoding_get_old_envelope(Cursor *in);
 
 #endif

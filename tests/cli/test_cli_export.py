@@ -78,7 +78,7 @@ def test_the_original_comes_out_of_an_mbox_that_quotes_only_from(tmp_path, line)
 
 
 def test_the_load_file_has_the_whole_envelope(tmp_path):
-    envelope = ["--from", "desk@example.com", "--local", "--label", "Hold", "--rcpt", "bob@example.com", "cy@example.com"]
+    envelope = ["--from", "desk@example.com", "--login", "CORP\\ann", "--label", "Hold", "--rcpt", "bob@example.com", "cy@example.com"]
     envelope += ["--rcpt", "di@example.com", "--expanded", "board@example.com"]
     source = put(tmp_path / "r", record(letter('Grüße, "Bob"'), *envelope))
     (row,), _ = export("eml", tmp_path / "out", source)
@@ -88,6 +88,7 @@ def test_the_load_file_has_the_whole_envelope(tmp_path):
         "on_behalf_of": "ann@example.com", "to": "bob@example.com", "cc": "",
         "bcc": "cy@example.com; di@example.com (via board@example.com)", "other_recipients": "",
         "subject": 'Grüße, "Bob"', "message_id": "<1@example.com>", "label": "Hold", "source": str(source),
+        "login": "CORP\\ann", "sender_names": "", "recipient_names": "",
     }
 
 

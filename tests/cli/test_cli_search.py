@@ -97,7 +97,8 @@ def test_a_line_and_an_object(mailscribe, archive):
     recipient = {"type": "Recipient", "address": "di@example.com", "redirection": "Expanded", "original": "board@example.com"}
     assert search("--to", "di", archive) == [
         {"path": str(path), "number": None, "received": "2026-01-31T23:59:59Z", "sender": "ann@example.com",
-         "on_behalf_of": None, "subject": "C", "message_id": "<C@example.com>", "label": None, "recipients": [recipient]}
+         "on_behalf_of": None, "subject": "C", "message_id": "<C@example.com>", "label": None, "recipients": [recipient],
+         "login": None, "sender_names": [], "recipient_names": []}
     ]
 
 

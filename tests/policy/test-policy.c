@@ -43,7 +43,7 @@ static PolicyDecision *decide(const Config *config, const Mail *mail)
     }
     return policy_decide(config, key,
                          &(PolicyInput){mail->sender, mail->login, mail->client, recipients, orcpts,
-                                        mail->token, mail->mail_addr, rcpt_addrs},
+                                        mail->token, mail->mail_addr, rcpt_addrs, NULL},
                          NULL);
 }
 
@@ -304,23 +304,24 @@ static void test_conversion(void)
     check_conversion("exempt_recipients = example.net", "a|away", "exempt-recipient");
 }
 
-static bool keeps_signature(const char *client, const char *login)
+static bool keeps_signature(const char *settings)
 {
-    g_autoptr(Config) bare = scratch_config("");
+    g_autoptr(Config) config = scratch_config(settings);
     g_autoptr(PolicyDecision) decision =
-        decide(bare, &(Mail){client, "s@example.org", "x@example.net", .login = login});
+        decide(config, &(Mail){STRANGER, "s@example.org", "a@example.com", .login = NULL});
 
     return decision->skip_dkim_signed;
 }
 
-static void test_signatures_without_local_domains(void)
+static void test_signatures_of_mail_that_may_leave(void)
 {
-    g_assert_false(keeps_signature(STRANGER, NULL));
-    g_assert_false(keeps_signature("172.32.0.1", NULL));
-    g_assert_true(keeps_signature(STRANGER, "ann"));
-    g_assert_true(keeps_signature(LISTED, NULL));
-    g_assert_true(keeps_signature("172.31.0.1", NULL));
-    g_assert_true(keeps_signature("IPv6:fd00::5", NULL));
+    scratch_write("aliases", "");
+    scratch_write("virtual", "");
+    g_assert_true(keeps_signature(""));
+    g_assert_true(keeps_signature(SITE));
+    g_assert_false(keeps_signature(TABLES));
+    scratch_write("aliases", "a: \"|/bin/forward\"\n");
+    g_assert_true(keeps_signature(TABLES));
 }
 
 static void test_lists_and_forwards(void)
@@ -481,7 +482,7 @@ int main(int argc, char **argv)
     g_test_add_func("/rules/destinations", test_one_record_for_each_destination);
     g_test_add_func("/rules/reread", test_people_file_is_reread);
     g_test_add_func("/conversion", test_conversion);
-    g_test_add_func("/signatures-without-local-domains", test_signatures_without_local_domains);
+    g_test_add_func("/signatures-of-mail-that-may-leave", test_signatures_of_mail_that_may_leave);
     g_test_add_func("/expansion/lists", test_lists_and_forwards);
     g_test_add_func("/expansion/broken", test_broken_files_lose_nobody);
     g_test_add_func("/expansion/bounded", test_expansion_is_bounded);

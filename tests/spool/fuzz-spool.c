@@ -27,14 +27,16 @@ static void read_envelope_and_rule(GBytes *input)
     const Config config = {.rules = no_rules};
     ConfigRule rule = {0};
 
-    stored_rule_get(&in, 1, strings, &rule);
+    stored_rule_get(&in, ENTRY_VERSION, strings, &rule);
+    G_GNUC_UNUSED g_auto(GStrv) withheld = rule.withheld;
+
     if (in.failed)
         return;
     const Route route = route_find(&config, &rule, true);
 
     g_free(destination_identity(route.destination));
     encoding_put_envelope(again, envelope);
-    stored_rule_put(again, 1, &rule);
+    stored_rule_put(again, ENTRY_VERSION, &rule);
     g_assert_cmpmem(again->data, again->len, in.data, in.offset);
 }
 

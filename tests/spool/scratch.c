@@ -55,6 +55,8 @@ MailscribeEnvelope *scratch_envelope(void)
     envelope->client_address = g_strdup("192.0.2.7");
     envelope->host = g_strdup("mta.example.com");
     envelope->message_id = g_strdup("<added@mta.example.com>");
+    envelope->sender_names = g_strsplit("a.lee@example.com", ",", 0);
+    envelope->recipient_names = g_strsplit("board@example.com,sales@example.com", ",", 0);
     mailscribe_envelope_add_recipient(envelope, "bob@example.com", MAILSCRIBE_REDIRECTION_EXPANDED,
                                       "staff@example.com");
     mailscribe_envelope_add_recipient(envelope, "carol@example.org", MAILSCRIBE_REDIRECTION_NONE,
@@ -68,7 +70,9 @@ GBytes *scratch_entry(void)
                           .label = (char *)"Kept for ever",
                           .destination = {.url = (char *)"maildir:/var/lib/mailscribe/journal",
                                           .path = (char *)"/var/lib/mailscribe/journal",
-                                          .address = (char *)"journal@archive.example.com"}};
+                                          .address = (char *)"journal@archive.example.com",
+                                          .retention = {18, 3, RETAIN_FROM_YEAR_END},
+                                          .group = (char *)"auditors"}};
     ConfigRule legal = {.name = (char *)"legal",
                         .format = MAILSCRIBE_RECORD_BOTH,
                         .from = (char *)"journal@example.com",

@@ -41,6 +41,8 @@ static void test_envelope_and_mail(void)
     g_assert_cmpstr(member->original, ==, "staff@example.com");
     g_assert_cmpstr(named->address, ==, "carol@example.org");
     g_assert_null(named->original);
+    g_assert_cmpstrv(envelope->sender_names, ((const char *[]){"a.lee@example.com", NULL}));
+    g_assert_cmpuint(g_strv_length(envelope->recipient_names), ==, 2);
 }
 
 static void test_rules(void)
@@ -49,10 +51,13 @@ static void test_rules(void)
     g_autoptr(Entry) entry = read_sample();
     const ConfigRule *legal = &entry->records[1].rule;
     const ConfigDestination *to = &legal->destination;
+    const Retention *kept = &entry->records[0].rule.destination.retention;
 
     g_assert_cmpuint(entry->count, ==, 2);
     g_assert_cmpstr(entry->records[0].rule.label, ==, "Kept for ever");
     g_assert_cmpstr(entry->records[0].rule.destination.path, ==, "/var/lib/mailscribe/journal");
+    g_assert_cmpstr(entry->records[0].rule.destination.group, ==, "auditors");
+    g_assert_true(kept->months == 18 && kept->days == 3 && kept->from == RETAIN_FROM_YEAR_END);
     g_assert_cmpstr(legal->name, ==, "legal");
     g_assert_cmpint(legal->format, ==, MAILSCRIBE_RECORD_BOTH);
     g_assert_cmpstr(legal->from, ==, "journal@example.com");
@@ -67,13 +72,13 @@ static void test_rules(void)
     g_assert_null(memmem(g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes), "not to be", 9));
 }
 
-/* The digest is that of version-1.entry. A change to these bytes needs a new version. */
-static void test_version_1_is_pinned(void)
+/* The digest is that of version-3.entry. A change to these bytes needs a new version. */
+static void test_version_3_is_pinned(void)
 {
     g_autoptr(GBytes) bytes = scratch_entry();
     g_autofree char *digest = g_compute_checksum_for_bytes(G_CHECKSUM_SHA256, bytes);
 
-    g_assert_cmpstr(digest, ==, "3f81d51f654e24959c9d328d3482518c43a8bcfeb9e198a50a299d2b156cfffe");
+    g_assert_cmpstr(digest, ==, "f2955f1c5b242dcf57f71bba1efe2c33236e9c2aa0bd38b27e94a2d79f4ca13b");
 }
 
 static void test_status(void)
@@ -159,7 +164,7 @@ int main(int argc, char **argv)
     mailscribe_init();
     g_test_add_func("/entry/envelope-and-mail", test_envelope_and_mail);
     g_test_add_func("/entry/rules", test_rules);
-    g_test_add_func("/entry/version-1-is-pinned", test_version_1_is_pinned);
+    g_test_add_func("/entry/version-3-is-pinned", test_version_3_is_pinned);
     g_test_add_func("/entry/status", test_status);
     g_test_add_func("/entry/every-byte-changed", test_every_byte_changed);
     g_test_add_func("/entry/every-cut", test_every_cut);

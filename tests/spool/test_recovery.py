@@ -60,8 +60,18 @@ def test_version_2_entry_is_delivered(folder, mailscribe):
     assert sample.startswith(mailscribe("original", input=withholding).stdout)
 
 
+def test_version_3_entry_is_delivered(folder, mailscribe):
+    sample = (Path(__file__).parent / "version-3.entry").read_bytes()
+    with plant(folder, sample) as milter:
+        wait_empty(milter)
+    first, _ = milter.records()
+    assert parse(first)["X-Mailscribe-Sender-Names"] == "a.lee@example.com"
+    assert parse(first)["X-Mailscribe-Recipient-Names"] == "board@example.com, sales@example.com"
+    assert sample.startswith(mailscribe("original", input=first).stdout)
+
+
 def test_damage_is_set_aside_and_later_versions_are_left(folder):
-    later = VERSION_1[:-12] + struct.pack("<I", 3) + VERSION_1[-8:]
+    later = VERSION_1[:-12] + struct.pack("<I", 4) + VERSION_1[-8:]
     damaged = [
         b"",
         VERSION_1[:-100],
@@ -82,7 +92,7 @@ def test_damage_is_set_aside_and_later_versions_are_left(folder):
     assert milter.log().count("is damaged, and is set aside") == 5
     rows = queue(milter)
     assert [row["state"] for row in rows] == ["unreadable"] + ["damaged"] * 5
-    assert "version 3" in rows[0]["error"] and "mail does not match" in rows[3]["error"]
+    assert "version 4" in rows[0]["error"] and "mail does not match" in rows[3]["error"]
     salvage = milter.ctl("show", "--mail", rows[3]["id"], check=False)
     assert salvage.returncode == os.EX_DATAERR and b"argued" in salvage.stdout
 
@@ -248,6 +258,6 @@ def test_poison_is_journaled_unparsed_and_not_parsed_again(start, postfix, archi
     (record,) = archive.wait(1, b"<poison@")
     assert record.data == archive.offers[0].data
     assert mailscribe("original", input=record.data).stdout == poison
-    assert original_type(archive.wait(1, b"<sound@")[0].data) == "application/vnd.ms-outlook"
+    assert b"application/vnd.ms-outlook" in archive.wait(1, b"<sound@")[0].data
     assert sum(status(milter)["worker_faults"].values()) == 0
     assert status(milter)["unparsed_records"] == 1

@@ -37,6 +37,11 @@ typedef struct {
     char *client_address;
     char *host;
     char *message_id; /* what the MTA will add to mail that has none */
+    char *
+        forwarder; /* who had received the mail and now sends it on; nobody is then To, Cc or Bcc */
+    char **sender_names;    /* the sender's other addresses, as before or after rewriting */
+    char **recipient_names; /* other addresses that the mail passes, such as a member's who forwards
+                               it */
 } MailscribeEnvelope;
 
 /* The caller owns the result. */
@@ -62,7 +67,7 @@ typedef struct {
     char *token; /* lets the sender recognise its own record */
     /* If set, the record holds message/rfc822 whatever `format` says, and gives this reason. */
     char *fallback;
-    /* Addresses of recipients whom the record leaves out, unless To or Cc shows them; or NULL. */
+    /* Recipients and recipient_names to leave out, unless To or Cc shows them; or NULL. */
     char **withheld;
 } MailscribeRecordOptions;
 

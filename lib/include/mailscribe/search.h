@@ -6,10 +6,10 @@
 
 G_BEGIN_DECLS
 
-/* A person is an address, "@domain", or a word that is a local part or a domain. */
+/* A person is an address, "@domain", ".domain", or a word that is a login or a domain. */
 typedef enum {
     MAILSCRIBE_FILTER_PERSON, /* is a sender or a recipient */
-    MAILSCRIBE_FILTER_FROM,   /* is the Sender, On-Behalf-Of or Mailbox */
+    MAILSCRIBE_FILTER_FROM,   /* is the sender under any name, the author or the login */
     MAILSCRIBE_FILTER_TO,     /* is a recipient, or the list or alias that led to one */
     MAILSCRIBE_FILTER_SINCE,  /* ISO 8601, from a year to a second: received in it or later */
     MAILSCRIBE_FILTER_UNTIL,  /* likewise: received in it or earlier */
@@ -50,6 +50,10 @@ typedef struct {
     char *label;
     GPtrArray *recipients; /* of MailscribeRecipientLine */
     GBytes *msg;           /* the .msg file that the record holds */
+    char *login;         /* with which the sender had logged in, whether it is an address or not */
+    char **sender_names; /* the sender's other addresses, as before or after rewriting */
+    char **recipient_names; /* other addresses that the mail passed, such as a member's who forwards
+                               it */
 } MailscribeMatch;
 
 /*

@@ -18,13 +18,21 @@ char *address_clean(const char *text);
 char *address_unquote(const char *address);
 char *address_quote(const char *unquoted);
 
-/* The same for all spellings of a clean address: unquoted, case-folded, the domain in ASCII. */
+/*
+ * The same for all spellings of a clean address: unquoted, case-folded, the domain in ASCII. Empty
+ * for NULL. Addresses are compared in no other way.
+ */
 char *address_key(const char *address);
 
 /* Whether two clean addresses have the same key. NULL is the null sender. */
 bool address_equal(const char *a, const char *b);
 /* An empty set of keys, which frees those that are added. The caller owns the result. */
 GHashTable *address_keys_new(void);
+/*
+ * A tree that owns its keys, for addresses from headers: a sender could choose ones that collide in
+ * a hash table. `free_value` may be NULL. The caller owns the result.
+ */
+GTree *address_tree_new(GDestroyNotify free_value);
 
 /* What follows the last "@", or NULL. */
 const char *address_domain(const char *address);

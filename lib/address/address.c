@@ -124,7 +124,7 @@ static char *fold_unicode(const char *address)
 
 char *address_key(const char *address)
 {
-    g_autofree char *plain = address_unquote(address);
+    g_autofree char *plain = address_unquote(address != NULL ? address : "");
     const size_t length = strlen(plain);
 
     /* Normalising takes more than linear time, and no real address is that long. */
@@ -136,8 +136,8 @@ char *address_key(const char *address)
 
 bool address_equal(const char *a, const char *b)
 {
-    g_autofree char *first = address_key(a != NULL ? a : "");
-    g_autofree char *second = address_key(b != NULL ? b : "");
+    g_autofree char *first = address_key(a);
+    g_autofree char *second = address_key(b);
 
     return g_str_equal(first, second);
 }
@@ -145,6 +145,16 @@ bool address_equal(const char *a, const char *b)
 GHashTable *address_keys_new(void)
 {
     return g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+}
+
+static gint compare_keys(gconstpointer a, gconstpointer b, G_GNUC_UNUSED gpointer data)
+{
+    return strcmp(a, b);
+}
+
+GTree *address_tree_new(GDestroyNotify free_value)
+{
+    return g_tree_new_full(compare_keys, NULL, g_free, free_value);
 }
 
 const char *address_domain(const char *address)
