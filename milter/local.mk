@@ -60,7 +60,10 @@ milter_libdaemon_a_SOURCES = \
 	milter/deliver/render.c milter/deliver/render.h \
 	milter/deliver/route.c milter/deliver/route.h \
 	milter/deliver/scan.c \
+	milter/filter/filter.c milter/filter/filter.h \
+	milter/filter/header-checks.c milter/filter/header-checks.h \
 	milter/filter/originals.c milter/filter/originals.h \
+	milter/filter/rspamd.c milter/filter/rspamd.h \
 	milter/policy/canonical.c milter/policy/canonical.h \
 	milter/policy/coverage.c milter/policy/coverage.h \
 	milter/policy/expand.c milter/policy/expand.h \
@@ -139,6 +142,7 @@ milter_libdaemon_a_SOURCES = \
 	milter/worker/check.c milter/worker/check.h \
 	milter/worker/job.c milter/worker/job.h \
 	milter/worker/pool.c milter/worker/pool.h \
+	milter/worker/preview.c milter/worker/preview.h \
 	milter/worker/process.c milter/worker/process.h \
 	milter/worker/sandbox.c milter/worker/sandbox.h \
 	milter/worker/serve.c milter/worker/serve.h \

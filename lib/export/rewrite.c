@@ -293,10 +293,12 @@ void rewrite_warn_of_blocked(GPtrArray *warnings, const char *blocked)
 /* A blocked file may be all that there was to add. The trace then says so, once. */
 static bool owes_trace(const MimePart *mail, const char *blocked)
 {
+    if (blocked == NULL)
+        return false;
     g_autofree char *trace = mime_header_value(mail, TRACE_HEADER);
+    g_autofree char *types = g_strconcat("; types=", blocked, NULL);
 
-    return blocked != NULL &&
-           !(text_has_prefix(trace, "blocked;") && g_str_has_suffix(trace, blocked));
+    return trace == NULL || strstr(trace, types) == NULL;
 }
 
 static MailscribeOutcome changed_outcome(bool blocked, bool salvaged)

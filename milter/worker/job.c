@@ -45,13 +45,15 @@ static bool collect_rewrite(Job *job, Cursor *details, int *result_fd, uint64_t 
         rewrite->body_fd = *result_fd;
         rewrite->body_size = result_size;
         *result_fd = -1;
+        if (job->with_preview)
+            preview_get(details, &rewrite->preview);
     }
     job->result = rewrite;
     return true;
 }
 
-WorkerRewrite *worker_rewrite(WorkerPool *pool, int mail_fd, uint64_t size,
-                              const MailscribeConvertOptions *options,
+WorkerRewrite *worker_convert(WorkerPool *pool, int mail_fd, uint64_t size,
+                              const MailscribeConvertOptions *options, bool with_preview,
                               const WorkerProgress *progress, GPtrArray *warnings, GError **error)
 {
     g_autoptr(GByteArray) arguments = g_byte_array_new();
@@ -62,9 +64,11 @@ WorkerRewrite *worker_rewrite(WorkerPool *pool, int mail_fd, uint64_t size,
                .progress = progress,
                .warnings = warnings,
                .collect = collect_rewrite,
-               .max_result_size = options->max_size};
+               .max_result_size = options->max_size,
+               .with_preview = with_preview};
 
     wire_put_convert_options(arguments, options);
+    pack_u8(arguments, with_preview);
     if (worker_pool_run(pool, &job, error))
         return job.result;
     worker_rewrite_free(job.result);

@@ -20,6 +20,7 @@ struct Job {
      */
     bool (*collect)(Job *job, Cursor *details, int *result_fd, uint64_t result_size);
     uint64_t max_result_size; /* 0 for no cap */
+    bool with_preview;
     void *result;
 };
 

@@ -10,6 +10,7 @@
 #define WORKER_POOL_H
 
 #include "config/config.h"
+#include "worker/preview.h"
 
 #define WORKER_ERROR (worker_error_quark())
 GQuark worker_error_quark(void);
@@ -49,12 +50,15 @@ typedef struct {
     uint32_t attachments;
     int body_fd; /* -1 if the mail is unchanged */
     uint64_t body_size;
+    Preview preview; /* of changed mail, if it was asked for */
 } WorkerRewrite;
 
 /* mailscribe_rewrite in a worker. The caller owns the result. */
-WorkerRewrite *worker_rewrite(WorkerPool *pool, int mail_fd, uint64_t size,
-                              const MailscribeConvertOptions *options,
+WorkerRewrite *worker_convert(WorkerPool *pool, int mail_fd, uint64_t size,
+                              const MailscribeConvertOptions *options, bool with_preview,
                               const WorkerProgress *progress, GPtrArray *warnings, GError **error);
+#define worker_rewrite(pool, fd, size, options, ...)                                               \
+    worker_convert(pool, fd, size, options, false, __VA_ARGS__)
 void worker_rewrite_free(WorkerRewrite *rewrite);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(WorkerRewrite, worker_rewrite_free)
 

@@ -42,14 +42,18 @@ static bool write_result(const Task *task, const MailscribeOutput *output, GErro
 
 static bool run_rewrite(Task *task, GError **error)
 {
-    g_autofree MailscribeConvertOptions *options = wire_get_convert_options(&task->arguments);
+    g_auto(GStrv) blocked_types = NULL;
+    g_autofree MailscribeConvertOptions *options =
+        wire_get_convert_options(&task->arguments, &blocked_types);
+    const bool with_preview = cursor_u8(&task->arguments) != 0;
     g_autoptr(MailscribeRewrite) rewrite =
         mailscribe_rewrite(task->mail, options, task->warnings, error);
 
     if (rewrite == NULL || (rewrite->body != NULL && !write_result(task, rewrite->body, error)))
         return false;
     wire_put_rewrite(task->details, rewrite);
-    return true;
+    return rewrite->body == NULL || !with_preview ||
+           preview_put(task->details, task->mail, rewrite, error);
 }
 
 static bool run_render(Task *task, GError **error)

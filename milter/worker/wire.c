@@ -43,15 +43,18 @@ void wire_put_convert_options(GByteArray *out, const MailscribeConvertOptions *o
     pack_u8(out, options->keep_tnef);
     pack_u8(out, options->skip_dkim_signed);
     pack_u64(out, options->max_size);
+    encoding_put_texts(out, (GStrv)options->blocked_types);
 }
 
-MailscribeConvertOptions *wire_get_convert_options(Cursor *in)
+MailscribeConvertOptions *wire_get_convert_options(Cursor *in, GStrv *blocked_types)
 {
     MailscribeConvertOptions *options = mailscribe_convert_options_new();
 
     options->keep_tnef = cursor_u8(in) != 0;
     options->skip_dkim_signed = cursor_u8(in) != 0;
     options->max_size = cursor_u64(in);
+    *blocked_types = encoding_get_texts(in);
+    options->blocked_types = (const char *const *)*blocked_types;
     return options;
 }
 
@@ -84,7 +87,8 @@ MailscribeRecordOptions *wire_get_record_options(Cursor *in)
 
 bool wire_outcome_changes_mail(MailscribeOutcome outcome)
 {
-    return outcome == MAILSCRIBE_OUTCOME_CONVERTED || outcome == MAILSCRIBE_OUTCOME_SALVAGED;
+    return outcome == MAILSCRIBE_OUTCOME_CONVERTED || outcome == MAILSCRIBE_OUTCOME_SALVAGED ||
+           outcome == MAILSCRIBE_OUTCOME_BLOCKED;
 }
 
 void wire_put_rewrite(GByteArray *out, const MailscribeRewrite *rewrite)
@@ -116,6 +120,7 @@ void worker_rewrite_free(WorkerRewrite *rewrite)
     if (rewrite->body_fd >= 0)
         close(rewrite->body_fd);
     g_ptr_array_unref(rewrite->header_edits);
+    preview_clear(&rewrite->preview);
     g_free(rewrite);
 }
 
@@ -130,7 +135,7 @@ WorkerRewrite *wire_get_rewrite(Cursor *in)
     rewrite->attachments = cursor_u32(in);
     const uint32_t count = cursor_u32(in);
 
-    in->failed |= outcome > MAILSCRIBE_OUTCOME_TOO_LARGE ||
+    in->failed |= outcome > MAILSCRIBE_OUTCOME_BLOCKED ||
                   count > (wire_outcome_changes_mail(outcome) ? MAX_EDITS : 0);
     for (uint32_t i = 0; i < count && !in->failed; i++) {
         MailscribeHeaderEdit *edit = g_new(MailscribeHeaderEdit, 1);

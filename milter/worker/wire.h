@@ -5,6 +5,7 @@
  *   greeting  text: NULL, or why the worker could not start
  *   request   u8 JobKind, u32 seconds, u64 size of the mail, then the arguments of that kind
  *   reply     text: NULL, or why the library refused; the warnings; for a rewrite, its edits
+ *             and perhaps its preview
  *
  * The new body or the record goes into the job's result file.
  */
@@ -34,7 +35,8 @@ void wire_put_warnings(GByteArray *out, const GPtrArray *warnings);
 void wire_get_warnings(Cursor *in, GPtrArray *warnings);
 
 void wire_put_convert_options(GByteArray *out, const MailscribeConvertOptions *options);
-MailscribeConvertOptions *wire_get_convert_options(Cursor *in);
+/* The result borrows `blocked_types`, which the caller owns too. */
+MailscribeConvertOptions *wire_get_convert_options(Cursor *in, GStrv *blocked_types);
 
 void wire_put_record_options(GByteArray *out, const MailscribeRecordOptions *options);
 MailscribeRecordOptions *wire_get_record_options(Cursor *in);

@@ -79,7 +79,7 @@ static void test_rewrites(void)
     g_assert_true(is_taken(MAILSCRIBE_OUTCOME_CONVERTED, "Content-Type", 2, 0));
     g_assert_true(is_taken(MAILSCRIBE_OUTCOME_SIGNED, "Content-Type", 0, 0));
     g_assert_false(is_taken(MAILSCRIBE_OUTCOME_SIGNED, "Content-Type", 1, 0));
-    g_assert_false(is_taken(MAILSCRIBE_OUTCOME_TOO_LARGE + 1, "Content-Type", 0, 0));
+    g_assert_false(is_taken(MAILSCRIBE_OUTCOME_BLOCKED + 1, "Content-Type", 0, 0));
     g_assert_false(is_taken(MAILSCRIBE_OUTCOME_CONVERTED, "From", 1, 0));
     g_assert_false(is_taken(MAILSCRIBE_OUTCOME_CONVERTED, "Content-Type", 65, 0));
     for (guint cut = 1; cut < 30; cut++)

@@ -1,0 +1,40 @@
+/*
+ * Conversion that the site's filters agree to. They ran before us and saw only winmail.dat, so what
+ * comes out of it is put to them again. Safe from any thread.
+ */
+#ifndef FILTER_FILTER_H
+#define FILTER_FILTER_H
+
+#include "worker/pool.h"
+
+#define FILTER_ERROR (filter_error_quark())
+GQuark filter_error_quark(void);
+
+typedef enum {
+    FILTER_ERROR_OBJECTS,     /* a filter would stop or mark the converted mail */
+    FILTER_ERROR_UNAVAILABLE, /* a filter could not be asked */
+} FilterError;
+
+/* Everything is borrowed, and any string may be NULL. */
+typedef struct {
+    const Config *config;
+    int fd; /* its first `size` bytes are the mail */
+    uint64_t size;
+    const char *sender;          /* as in MAIL FROM */
+    const GPtrArray *recipients; /* as in RCPT TO */
+    const char *login;
+    const char *client_address;
+    const char *client_name;
+    const char *helo;
+    const char *server_port; /* Postfix says 0 for mail from sendmail(1) */
+} FilterMail;
+
+/*
+ * worker_rewrite, with the configured blocked types, Postfix's header checks and Rspamd. After a
+ * failure the mail is to pass as it came. The caller owns the result.
+ */
+WorkerRewrite *filter_rewrite(WorkerPool *pool, const FilterMail *mail,
+                              const MailscribeConvertOptions *options,
+                              const WorkerProgress *progress, GPtrArray *warnings, GError **error);
+
+#endif

@@ -1,0 +1,271 @@
+/* See rspamd.h. */
+#include "filter/rspamd.h"
+
+#include <jansson.h>
+
+#include "transport/transfer.h"
+#include "util/disk.h"
+#include "util/text.h"
+
+/* Turns off all that depends on a signature over the body. */
+#define WITHOUT_SIGNATURES                                                                         \
+    "{\"symbols_disabled\": [\"DKIM_CHECK\", \"DMARC_CHECK\", \"ARC_CHECK\", \"WHITELIST_DKIM\", " \
+    "\"WHITELIST_SPF_DKIM\", \"WHITELIST_DMARC\"]}"
+
+enum {
+    /* Rspamd gives up on a mail after 8 seconds. The rest is for a queue at its door. */
+    TIMEOUT_SECONDS = 20,
+    MAX_ANSWER = 1 << 20,
+    PROGRESS_MICROSECONDS = 500 * 1000
+};
+
+typedef struct {
+    const char *url;
+    const FilterMail *envelope;
+    const WorkerProgress *progress; /* or NULL */
+    GBytes *head;
+    int body_fd;
+    uint64_t body_size;
+    uint64_t sent;
+} Scan;
+
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(json_t, json_decref)
+
+static size_t read_mail(char *buffer, size_t size, size_t count, void *context)
+{
+    Scan *scan = context;
+    size_t head_size;
+    const char *head = g_bytes_get_data(scan->head, &head_size);
+    const uint64_t end = scan->sent < head_size ? head_size : head_size + scan->body_size;
+    const size_t taken = MIN(size * count, end - scan->sent);
+
+    if (scan->sent < head_size)
+        memcpy(buffer, head + scan->sent, taken);
+    else if (!disk_read(scan->body_fd, buffer, taken, scan->sent - head_size))
+        return CURL_READFUNC_ABORT;
+    scan->sent += taken;
+    return taken;
+}
+
+static size_t keep_answer(const char *data, size_t size, size_t count, void *context)
+{
+    GString *answer = context;
+
+    g_string_append_len(answer, data, (gssize)(size * count));
+    return answer->len <= MAX_ANSWER ? size * count : 0;
+}
+
+static void add_header(struct curl_slist **headers, const char *name, const char *value)
+{
+    if (value == NULL)
+        return;
+    g_autofree char *line = text_one_line(value);
+    g_autofree char *header = g_strconcat(name, ": ", line, NULL);
+
+    *headers = curl_slist_append(*headers, header);
+}
+
+/* The caller owns the list. */
+static struct curl_slist *request_headers(const FilterMail *mail, const char *settings)
+{
+    struct curl_slist *headers = NULL;
+
+    /* Greylisting, rate limits, reputation and the neural network pass over rspamc's scans. */
+    add_header(&headers, "User-Agent", "rspamc");
+    add_header(&headers, "Flags", "pass_all,no_log,no_stat");
+    add_header(&headers, "Settings", settings);
+    /* An empty value keeps libcurl from sending its own. */
+    add_header(&headers, "Expect", "");
+    add_header(&headers, "Content-Type", "");
+    add_header(&headers, "IP", mail->client_address);
+    if (!text_equal(mail->client_name, "unknown"))
+        add_header(&headers, "Hostname", mail->client_name);
+    add_header(&headers, "Helo", mail->helo);
+    add_header(&headers, "User", mail->login);
+    add_header(&headers, "From", mail->sender);
+    /* Prepended, since libcurl walks its whole list to append. */
+    for (guint i = mail->recipients != NULL ? mail->recipients->len : 0; i-- > 0;) {
+        struct curl_slist *recipient = NULL;
+
+        add_header(&recipient, "Rcpt", mail->recipients->pdata[i]);
+        if (recipient != NULL) {
+            recipient->next = headers;
+            headers = recipient;
+        }
+    }
+    return headers;
+}
+
+static bool run_transfer(Transfer *transfer, const WorkerProgress *progress, int *abandon)
+{
+    int64_t reported = g_get_monotonic_time();
+
+    transfer_start(transfer);
+    while (transfer_advance(transfer)) {
+        transfer_wait(transfer);
+        if (progress != NULL && g_get_monotonic_time() - reported >= PROGRESS_MICROSECONDS) {
+            *abandon = !progress->carry_on(progress->context);
+            reported = g_get_monotonic_time();
+        }
+    }
+    return transfer->result == CURLE_OK;
+}
+
+/* Appends the answer. Returns why there is none, which the caller frees, or NULL. */
+static char *post(Scan *scan, const struct curl_slist *headers, GString *answer)
+{
+    const ConfigDestination server = {.timeout = TIMEOUT_SECONDS};
+    g_autofree char *url =
+        g_strconcat(scan->url, g_str_has_suffix(scan->url, "/") ? "" : "/", "checkv2", NULL);
+    const uint64_t size = g_bytes_get_size(scan->head) + scan->body_size;
+    int abandon = 0;
+    Transfer *transfer = transfer_new(&abandon);
+    char *failure = NULL;
+
+    scan->sent = 0;
+    if (!transfer_prepare(transfer, &server, url) ||
+        !TRANSFER_SET(transfer, CURLOPT_TIMEOUT, (long)TIMEOUT_SECONDS) ||
+        !TRANSFER_SET(transfer, CURLOPT_FAILONERROR, 1L) ||
+        !TRANSFER_SET(transfer, CURLOPT_HTTPHEADER, headers) ||
+        !TRANSFER_SET(transfer, CURLOPT_POST, 1L) ||
+        !TRANSFER_SET(transfer, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)size) ||
+        !TRANSFER_SET(transfer, CURLOPT_READFUNCTION, read_mail) ||
+        !TRANSFER_SET(transfer, CURLOPT_READDATA, scan) ||
+        !TRANSFER_SET(transfer, CURLOPT_WRITEFUNCTION, keep_answer) ||
+        !TRANSFER_SET(transfer, CURLOPT_WRITEDATA, answer))
+        failure = g_strdup("libcurl lacks an option");
+    else if (!run_transfer(transfer, scan->progress, &abandon))
+        failure = g_strdup(transfer_error(transfer, transfer->result));
+    transfer_free(transfer);
+    return failure;
+}
+
+static const char *action_of(const json_t *verdict)
+{
+    return json_string_value(json_object_get(verdict, "action"));
+}
+
+/* A verdict that has an action. `settings` may be NULL. The caller owns the result. */
+static json_t *ask(Scan *scan, const char *settings, GError **error)
+{
+    struct curl_slist *headers = request_headers(scan->envelope, settings);
+    g_autoptr(GString) answer = g_string_new(NULL);
+    g_autofree char *failure = post(scan, headers, answer);
+    g_autoptr(json_t) verdict = NULL;
+
+    curl_slist_free_all(headers);
+    /* A symbol's options quote the mail, in whatever bytes that has. */
+    g_autofree char *text = g_utf8_make_valid(answer->str, (gssize)answer->len);
+
+    verdict = json_loads(text, JSON_ALLOW_NUL, NULL);
+    if (failure == NULL && action_of(verdict) != NULL)
+        return g_steal_pointer(&verdict);
+    g_set_error(error, FILTER_ERROR, FILTER_ERROR_UNAVAILABLE, "cannot ask Rspamd at %s: %s",
+                scan->url, failure != NULL ? failure : "its answer has no verdict");
+    return NULL;
+}
+
+/* Greylisting neither refuses nor marks, and the mail is past it. */
+static bool is_clean(const json_t *verdict)
+{
+    return text_equal(action_of(verdict), "no action") ||
+           text_equal(action_of(verdict), "greylist");
+}
+
+static double score_of(const json_t *object)
+{
+    return json_number_value(json_object_get(object, "score"));
+}
+
+static bool is_about_signatures(const char *symbol)
+{
+    return strstr(symbol, "DKIM") != NULL || strstr(symbol, "DMARC") != NULL ||
+           g_str_has_prefix(symbol, "ARC_");
+}
+
+/* The lowest score at which mail is refused or marked. */
+static double threshold_of(const json_t *verdict)
+{
+    double lowest = json_number_value(json_object_get(verdict, "required_score"));
+    json_t *thresholds = json_object_get(verdict, "thresholds");
+    const char *action;
+    json_t *threshold;
+
+    json_object_foreach(thresholds, action, threshold)
+    {
+        if (json_is_number(threshold) && !text_equal(action, "greylist") &&
+            !text_equal(action, "no action"))
+            lowest = MIN(lowest, json_number_value(threshold));
+    }
+    return lowest;
+}
+
+/* Whether a signature has failed, and the score would be low enough without that. */
+static bool may_blame_signatures(const json_t *verdict)
+{
+    json_t *symbols = json_object_get(verdict, "symbols");
+    const char *name;
+    json_t *symbol;
+    double score = 0;
+
+    json_object_foreach(symbols, name, symbol)
+    {
+        if (!is_about_signatures(name) || score_of(symbol) < 0)
+            score += score_of(symbol);
+    }
+    return (json_object_get(symbols, "R_DKIM_REJECT") != NULL ||
+            json_object_get(symbols, "ARC_REJECT") != NULL) &&
+           score < threshold_of(verdict);
+}
+
+static bool report_objection(const json_t *verdict, GError **error)
+{
+    json_t *symbols = json_object_get(verdict, "symbols");
+    const char *worst = NULL;
+    const char *name;
+    json_t *symbol;
+
+    json_object_foreach(symbols, name, symbol)
+    {
+        if (worst == NULL || score_of(symbol) > score_of(json_object_get(symbols, worst)))
+            worst = name;
+    }
+    g_set_error(error, FILTER_ERROR, FILTER_ERROR_OBJECTS,
+                "Rspamd answers the converted mail with %s: score %.2f, most for %s",
+                action_of(verdict), score_of(verdict), worst != NULL ? worst : "no symbol");
+    return false;
+}
+
+bool rspamd_accepts(const FilterMail *mail, const WorkerRewrite *rewrite,
+                    const WorkerProgress *progress, GError **error)
+{
+    Scan scan = {.url = mail->config->rspamd_url,
+                 .envelope = mail,
+                 .progress = progress,
+                 .head = rewrite->preview.head,
+                 .body_fd = rewrite->body_fd,
+                 .body_size = rewrite->body_size};
+    g_autoptr(json_t) verdict = ask(&scan, NULL, error);
+
+    /*
+     * Conversion breaks signatures, which Rspamd has judged already. Settings that turn those
+     * checks off displace the site's own settings, so they serve only as a second opinion, which
+     * shows whether some other rule forces the action.
+     */
+    if (verdict != NULL && !is_clean(verdict) && may_blame_signatures(verdict)) {
+        json_decref(verdict);
+        verdict = ask(&scan, WITHOUT_SIGNATURES, error);
+    }
+    return verdict != NULL && (is_clean(verdict) || report_objection(verdict, error));
+}
+
+bool rspamd_probe(const char *url, GError **error)
+{
+    static const char text[] = "Subject: mailscribe probe\r\n\r\nprobe\r\n";
+    g_autoptr(GBytes) head = g_bytes_new_static(text, strlen(text));
+    const FilterMail envelope = {.client_address = "127.0.0.1"};
+    Scan scan = {.url = url, .envelope = &envelope, .head = head, .body_fd = -1};
+    g_autoptr(json_t) verdict = ask(&scan, NULL, error);
+
+    return verdict != NULL;
+}

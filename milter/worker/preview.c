@@ -1,0 +1,108 @@
+/* See preview.h. */
+#include "worker/preview.h"
+
+#include "mime/splice.h"
+#include "util/report.h"
+#include "util/text.h"
+#include "worker/wire.h"
+
+enum {
+    /* Leaves room in a reply for the warnings and the edits. */
+    MAX_PREVIEW = WIRE_MAX_REPLY / 4 * 3
+};
+
+/* Appends to `out`, unless that is NULL, each header that is not yet in `seen`. */
+static void put_headers(GByteArray *out, GHashTable *seen, const MimePart *part)
+{
+    const char *mail = g_bytes_get_data(part->source, NULL);
+    HeaderPlace place = PLACE_TOP;
+
+    if (part->parent != NULL)
+        place = part->parent->kind == MIME_PART_MESSAGE ? PLACE_ATTACHED : PLACE_PART;
+    for (guint i = 0; i < part->headers->len; i++) {
+        const MimeHeader *header = &g_array_index(part->headers, MimeHeader, i);
+        g_autofree char *name = g_strndup(mail + header->start, header->name_end - header->start);
+        g_autofree char *value =
+            g_strndup(mail + header->value_start, header->end - header->value_start);
+        g_autoptr(GString) text = g_string_new(NULL);
+
+        g_string_printf(text, "%s:%s", name, value);
+        g_string_replace(text, "\r\n", "\n", 0);
+        if (g_str_has_suffix(text->str, "\n"))
+            g_string_truncate(text, text->len - 1);
+        const bool is_new = g_hash_table_add(seen, g_strdup_printf("%d%s", place, text->str));
+        const bool is_trace = place == PLACE_TOP && text_equal(name, "X-Mailscribe-TNEF");
+
+        if (out != NULL && is_new && !is_trace) {
+            pack_u8(out, (uint8_t)place);
+            encoding_put_text(out, text->str);
+        }
+    }
+    for (guint i = 0; i < part->children->len; i++)
+        put_headers(out, seen, part->children->pdata[i]);
+}
+
+static bool append_chunk(const uint8_t *data, size_t size, void *context)
+{
+    g_string_append_len(context, (const char *)data, (gssize)size);
+    return true;
+}
+
+bool preview_put(GByteArray *out, GBytes *mail, const MailscribeRewrite *rewrite, GError **error)
+{
+    g_autoptr(MimePart) before = mime_scan(mail, error);
+
+    if (before == NULL)
+        return false;
+    const Change change = {.edits = rewrite->header_edits};
+    g_autoptr(Rope) head = change_write_head(&change, before);
+    GString *whole = g_string_sized_new(rope_size(head) + rope_size(rewrite->body));
+
+    rope_emit(head, append_chunk, whole);
+    pack_u32(out, (uint32_t)whole->len);
+    pack_data(out, whole->str, whole->len);
+    rope_emit(rewrite->body, append_chunk, whole);
+    g_autoptr(GBytes) converted = g_string_free_to_bytes(whole);
+    g_autoptr(MimePart) after = mime_scan(converted, error);
+    g_autoptr(GHashTable) seen = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+
+    if (after == NULL)
+        return false;
+    put_headers(NULL, seen, before);
+    put_headers(out, seen, after);
+    pack_u8(out, PLACE_COUNT);
+    return out->len <= MAX_PREVIEW ||
+           report_error(error, MAILSCRIBE_ERROR_LIMIT,
+                        "the filters would have to see more than %d bytes of headers", MAX_PREVIEW);
+}
+
+static void header_free(void *data)
+{
+    PreviewHeader *header = data;
+
+    g_free(header->text);
+    g_free(header);
+}
+
+void preview_get(Cursor *in, Preview *preview)
+{
+    preview->head = cursor_bytes(in, cursor_u32(in));
+    preview->new_headers = g_ptr_array_new_with_free_func(header_free);
+    while (!in->failed) {
+        const HeaderPlace place = encoding_get_choice(in, PLACE_COUNT);
+
+        if (place == PLACE_COUNT)
+            return;
+        PreviewHeader *header = g_new(PreviewHeader, 1);
+
+        *header = (PreviewHeader){place, encoding_get_text(in)};
+        g_ptr_array_add(preview->new_headers, header);
+        in->failed |= header->text == NULL;
+    }
+}
+
+void preview_clear(Preview *preview)
+{
+    g_clear_pointer(&preview->head, g_bytes_unref);
+    g_clear_pointer(&preview->new_headers, g_ptr_array_unref);
+}
