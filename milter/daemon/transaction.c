@@ -53,6 +53,7 @@ void transaction_free(Transaction *transaction)
     g_free(transaction->server_port);
     g_free(transaction->token);
     g_free(transaction->subject);
+    policy_headers_clear(&transaction->headers);
     config_unref(transaction->config);
     if (transaction->awaited)
         inflight_leave(STAGE_AWAITED);
@@ -85,6 +86,7 @@ static void decide(Transaction *transaction)
                                .recipients = transaction->recipients,
                                .orcpts = transaction->orcpts,
                                .token = transaction->token,
+                               .headers = &transaction->headers,
                                .mail_addr = transaction->mail_addr,
                                .rcpt_addrs = transaction->rcpt_addrs};
 
@@ -119,6 +121,7 @@ static char *unfolded(const char *value, size_t max_size)
 
 static void note_header(Transaction *transaction, const char *name, const char *value)
 {
+    policy_headers_note(&transaction->headers, transaction->config, name, value);
     /* Mail above max_message_size is never edited, so its header names need not be kept. */
     if (transaction->size <= transaction->config->max_message_size)
         g_string_append_len(transaction->header_names, name, (gssize)strlen(name) + 1);

@@ -28,6 +28,7 @@ typedef struct {
     GPtrArray *orcpts;
 
     char *token;
+    PolicyHeaders headers;
     char *subject;         /* still encoded; only if it is to be logged */
     GString *header_names; /* of the top-level headers, each ended by a NUL */
     bool in_body;
