@@ -86,8 +86,8 @@ static char *export_record(Finder *finder, const ArchiveMessage *message,
 
     g_autofree char *cells = load_file_cells(message, match, digits);
 
-    /* The digest for SHA256SUMS, and then the row. */
-    return g_strconcat(digits, cells, NULL);
+    /* The row, and then the digest once more for SHA256SUMS. */
+    return g_strconcat(cells, digits, NULL);
 }
 
 static int listed_open(Listed *file, const Export *export, const char *name)
