@@ -146,13 +146,14 @@ static int place(const Export *export, const Found *found, guint number, const L
             ? g_strdup(MBOX_NAME)
             : g_strdup_printf("%06u.%s", number, export->form == EXPORT_MSG ? "msg" : "eml");
     g_autofree char *path = g_build_filename(export->path, name, NULL);
+    const size_t length = strlen(found->text) - DIGEST_DIGITS;
     g_autofree char *row =
-        g_strdup_printf("%u,%s,%s\r\n", number, name, found->text + DIGEST_DIGITS);
+        g_strdup_printf("%u,%s,%.*s\r\n", number, name, (int)length, found->text);
 
     listed_write(load_file, row, strlen(row));
     if (export->form == EXPORT_MBOX)
         return move_into_mbox(provisional, mbox);
-    g_string_append_printf(sums, "%.*s  %s\n", DIGEST_DIGITS, found->text, name);
+    g_string_append_printf(sums, "%s  %s\n", found->text + length, name);
     return rename(provisional, path) == 0 ? EX_OK : fail_to_write(path);
 }
 
