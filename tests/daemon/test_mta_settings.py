@@ -104,7 +104,8 @@ def test_dkim_still_verifies_in_the_record(
     site, winmail, tag, mailscribe, signer, setting, recipient, converted
 ):
     sign, verify = signer
-    use(site, f"[expansion]\naliases = /dev/null\n[tnef]\ndkim_signed = {setting}")
+    (site.folder / "aliases").touch()
+    use(site, f"[expansion]\naliases = {site.folder}/aliases\n[tnef]\ndkim_signed = {setting}")
     delivered = site.relay(sign(winmail), tag, "alice@example.org", [recipient])
     assert is_converted(delivered) == converted
     assert verify(delivered) != converted
