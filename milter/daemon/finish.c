@@ -5,6 +5,7 @@
 
 #include "daemon/inflight.h"
 #include "daemon/summary.h"
+#include "filter/filter.h"
 #include "util/limit.h"
 #include "util/utc.h"
 
@@ -39,6 +40,8 @@ static bool carry_on(void *context)
 
 static Conversion conversion_of_failure(const GError *error)
 {
+    if (g_error_matches(error, FILTER_ERROR, FILTER_ERROR_OBJECTS))
+        return CONVERSION_FILTERED;
     if (g_error_matches(error, WORKER_ERROR, WORKER_ERROR_FAULT))
         return CONVERSION_FAULT;
     return g_error_matches(error, WORKER_ERROR, WORKER_ERROR_REFUSED) ? CONVERSION_LIMIT
@@ -54,6 +57,7 @@ static Conversion convert_in_worker(Finish *finish)
         [MAILSCRIBE_OUTCOME_UNREADABLE] = CONVERSION_UNREADABLE,
         [MAILSCRIBE_OUTCOME_SIGNED] = CONVERSION_SIGNED,
         [MAILSCRIBE_OUTCOME_TOO_LARGE] = CONVERSION_TOO_LARGE,
+        [MAILSCRIBE_OUTCOME_BLOCKED] = CONVERSION_BLOCKED,
     };
     const Transaction *transaction = finish->transaction;
     const WorkerProgress progress = {carry_on, finish};
@@ -65,8 +69,19 @@ static Conversion convert_in_worker(Finish *finish)
     options->skip_dkim_signed = transaction->decision->skip_dkim_signed;
     options->max_size = transaction->decision->max_converted_size;
     if (fd >= 0) {
-        finish->rewrite = worker_rewrite(transaction->service->workers, fd, transaction->size,
-                                         options, &progress, finish->summary.notes, &error);
+        const FilterMail mail = {.config = transaction->config,
+                                 .fd = fd,
+                                 .size = transaction->size,
+                                 .sender = transaction->sender,
+                                 .recipients = transaction->recipients,
+                                 .login = transaction->login,
+                                 .client_address = transaction->client_address,
+                                 .client_name = transaction->client_name,
+                                 .helo = transaction->helo,
+                                 .server_port = transaction->server_port};
+
+        finish->rewrite = filter_rewrite(transaction->service->workers, &mail, options, &progress,
+                                         finish->summary.notes, &error);
         close(fd);
     }
     if (finish->rewrite == NULL)

@@ -48,7 +48,8 @@ static void append_conversion(GString *line, const Summary *summary)
     const guint notes = summary->notes != NULL ? summary->notes->len : 0;
 
     g_string_append_printf(line, " tnef=%s", conversion_name(summary->conversion));
-    if (summary->conversion == CONVERSION_CONVERTED || summary->conversion == CONVERSION_SALVAGED)
+    if (summary->conversion == CONVERSION_CONVERTED || summary->conversion == CONVERSION_SALVAGED ||
+        summary->conversion == CONVERSION_BLOCKED)
         g_string_append_printf(line, " attachments=%" PRIu32, summary->attachments);
     if (notes == 0)
         return;
