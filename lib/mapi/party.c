@@ -65,6 +65,13 @@ static void fill_party(MapiParty *party, const char *name, const char *type, con
         fill(&party->smtp, address);
 }
 
+/* Some programs give an Internet address the type EX. A true one of another property goes first. */
+static void fill_from_mistyped(MapiParty *party)
+{
+    if (address_is_mailbox(party->address))
+        fill(&party->smtp, party->address);
+}
+
 static char *read_string(Cursor *cursor, uint32_t codepage)
 {
     size_t size;
@@ -94,6 +101,7 @@ MapiParty *mapi_party_from_entry_id(GBytes *entry_id, uint32_t codepage)
 
         fill_party(party, NULL, "EX", address);
     }
+    fill_from_mistyped(party);
     return party->name != NULL || party->address != NULL ? g_steal_pointer(&party) : NULL;
 }
 
@@ -113,7 +121,12 @@ static void fill_from_search_key(MapiParty *party, GBytes *search_key)
 /* A sent item may have its sender's Internet address only as that of the item's creator. */
 static void fill_from_creator(MapiParty *party, const MapiProps *props)
 {
-    if (text_equal(party->address, mapi_get_text(props, PID_CREATOR_EMAIL_ADDRESS)))
+    const char *address = mapi_get_text(props, PID_CREATOR_EMAIL_ADDRESS);
+
+    /* Two people may share a name, so that decides only where the addresses cannot. */
+    if (address != NULL && party->address != NULL
+            ? text_equal(party->address, address)
+            : text_equal(party->name, mapi_get_text(props, PID_CREATOR_NAME)))
         fill_party(party, NULL, "SMTP", mapi_get_text(props, PID_CREATOR_SMTP_ADDRESS));
 }
 
@@ -142,6 +155,7 @@ MapiParty *mapi_party_get(const MapiProps *props, MapiRole role)
         fill_party(party, entry->name, entry->type, entry->address);
     if (search_key != NULL && party->smtp == NULL)
         fill_from_search_key(party, search_key);
+    fill_from_mistyped(party);
     if (party->smtp == NULL && (role == MAPI_ROLE_AUTHOR || role == MAPI_ROLE_SENDER)) {
         if (text_equal(party->type != NULL ? party->type : mapi_get_text(props, keys->type),
                        "UNKNOWN"))

@@ -113,6 +113,24 @@ def test_the_authors_address_is_found_in_another_role():
     assert converted(w.tnef(author, recipients=[row]))["From"] == "Jo <jo@example.com>"
 
 
+def test_an_internet_address_counts_even_if_its_type_is_ex():
+    author = {w.AUTHOR_NAME: "Jo", w.AUTHOR_TYPE: "EX", w.AUTHOR_ADDRESS: "jo@example.com"}
+    rows = [{w.ADDRESS_TYPE: "EX", w.ADDRESS: "al@example.com"},
+            {w.ADDRESS_TYPE: "EX", w.ADDRESS: "old@example.com", w.SMTP_ADDRESS: "new@example.com"}]
+    mail = converted(w.tnef(author, recipients=rows))
+    assert (mail["From"], mail["To"]) == ("Jo <jo@example.com>", "al@example.com, new@example.com")
+
+
+@pytest.mark.parametrize(
+    "creator, found",
+    [({0x3FF8: "Jo"}, True), ({0x3FF8: "Al"}, False), ({}, False), ({0x3FF8: "Jo", 0x4023: "/O=CORP/CN=JO2"}, False)],
+)
+def test_the_author_has_the_creators_address_only_if_they_are_one(creator, found):
+    author = {w.AUTHOR_NAME: "Jo", w.AUTHOR_TYPE: "EX", w.AUTHOR_ADDRESS: "/O=CORP/CN=JO"}
+    mail = converted(w.tnef(author | creator | {0x5D0A: "jo@example.com"}))
+    assert [each.addr_spec for each in mail["From"].addresses] == ["jo@example.com"] * found
+
+
 def test_transport_headers_are_kept_but_for_the_old_body():
     block = (
         "Microsoft Mail Internet Headers Version 2.0\r\nReceived: from a\r\n\tby b\r\n"
