@@ -22,6 +22,7 @@ void content_file_free(ContentFile *file)
     g_bytes_unref(file->data);
     content_free(file->message);
     g_free(file->content_id);
+    g_clear_pointer(&file->other_names, g_ptr_array_unref);
     g_free(file->location);
     g_free(file);
 }
@@ -187,6 +188,17 @@ static void drop_repeats(Content *content)
         drop_salvaged(content, content->nested->pdata[i], files);
 }
 
+static void map_symbol_fonts(Body *body)
+{
+    if (body->html == NULL)
+        return;
+    const size_t length = strlen(body->html);
+
+    body->html = html_map_symbol_fonts(body->html);
+    if (strlen(body->html) != length)
+        merge_restore_symbols(body);
+}
+
 static bool build_all(ContentBuilder *builder, GError **error)
 {
     if (content_add_smime(builder))
@@ -196,7 +208,7 @@ static bool build_all(ContentBuilder *builder, GError **error)
         !content_add_bodies(builder, error) || !unpack_text(builder, error))
         return false;
     content_add_notice(builder);
-    builder->content->body.html = html_map_symbol_fonts(builder->content->body.html);
+    map_symbol_fonts(&builder->content->body);
     content_link_pictures(builder->content);
     drop_repeats(builder->content);
     return true;

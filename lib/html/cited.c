@@ -1,8 +1,9 @@
-/* The resources that a document shows in place. */
+/* The URLs in a document: the resources that it shows in place, and its links. */
 #include <string.h>
 
 #include "html/html.h"
 #include "html/token.h"
+#include "util/text.h"
 
 #define CONDITION "<!--[if"
 
@@ -111,4 +112,121 @@ GHashTable *html_linked_urls(const char *html)
 GHashTable *html_related_urls(const char *html)
 {
     return find_urls(html, SCAN_RELATED);
+}
+
+const char *html_url_end(const char *text)
+{
+    const char *end = text;
+
+    while (g_ascii_isalpha(*end))
+        end++;
+    const bool has_scheme = *end == ':' && end > text &&
+                            (g_str_has_prefix(end, "://") || text_has_prefix(text, "cid:"));
+
+    if (!has_scheme && !(*end == '.' && text_has_prefix(text, "www.")))
+        return NULL;
+    const char *rest = ++end;
+
+    while ((uint8_t)*end > ' ' && strchr("<>\"", *end) == NULL &&
+           !g_str_has_prefix(end, "\xC2\xA0"))
+        end++;
+    /* These belong to the sentence. */
+    while (end > rest && strchr(".,;:!?)]'", end[-1]) != NULL)
+        end--;
+    return end > rest ? end : NULL;
+}
+
+typedef struct {
+    GString *out;
+    GHashTable *urls;
+    GHashTable *used; /* the set of their values that were written */
+} Redirector;
+
+/* Writes the start of a tag, up to the end of its href. False if `url` is to stay. */
+static bool open_redirected(Redirector *redirector, const char *url)
+{
+    char *target = g_hash_table_lookup(redirector->urls, url);
+
+    if (target == NULL)
+        return false;
+    g_hash_table_add(redirector->used, target);
+    html_append_escaped(g_string_append(redirector->out, "<a href=\""), target);
+    g_string_append_c(redirector->out, '"');
+    return true;
+}
+
+static bool redirect_tag(Redirector *redirector, const HtmlToken *token)
+{
+    g_autofree char *href = html_attribute(token, "href");
+    g_autofree char *url = href != NULL ? text_one_line(href) : NULL;
+    HtmlSpan rest = token->attributes;
+    HtmlSpan name;
+    HtmlSpan value;
+
+    if (url == NULL || !open_redirected(redirector, url))
+        return false;
+    while (html_next_attribute(&rest, &name, &value)) {
+        if (html_span_in(name, " href "))
+            continue;
+        g_autofree char *decoded = html_span_decode(value);
+
+        g_string_append_printf(redirector->out, " %.*s=\"", (int)(name.end - name.start),
+                               name.start);
+        html_append_escaped(redirector->out, decoded);
+        g_string_append_c(redirector->out, '"');
+    }
+    g_string_append_c(redirector->out, '>');
+    return true;
+}
+
+static bool redirect_text(Redirector *redirector, HtmlSpan span)
+{
+    g_autofree char *text = html_span_decode(span);
+    const char *copied = text;
+
+    for (const char *at = text; *at != '\0'; at++) {
+        const char *end = at == text || !g_ascii_isalnum(at[-1]) ? html_url_end(at) : NULL;
+
+        if (end == NULL)
+            continue;
+        g_autofree char *url = g_strndup(at, (size_t)(end - at));
+
+        if (g_hash_table_contains(redirector->urls, url)) {
+            g_autofree char *before = g_strndup(copied, (size_t)(at - copied));
+
+            html_append_escaped(redirector->out, before);
+            open_redirected(redirector, url);
+            html_append_escaped(g_string_append_c(redirector->out, '>'), url);
+            g_string_append(redirector->out, "</a>");
+            copied = end;
+        }
+        at = end - 1;
+    }
+    if (copied != text)
+        html_append_escaped(redirector->out, copied);
+    return copied != text;
+}
+
+char *html_redirect_links(const char *html, GHashTable *urls)
+{
+    g_autoptr(GHashTable) used = g_hash_table_new(NULL, NULL);
+    Redirector redirector = {g_string_new(NULL), urls, used};
+    HtmlSpan rest = html_span(html);
+    bool in_link = false;
+
+    for (HtmlToken token = {0}; html_next_token(&rest, &token);) {
+        bool is_written = false;
+
+        if (token.kind == HTML_TEXT && !in_link) {
+            is_written = redirect_text(&redirector, token.whole);
+        } else if ((token.kind == HTML_OPEN || token.kind == HTML_CLOSE) &&
+                   html_span_in(token.name, " a ")) {
+            in_link = token.kind == HTML_OPEN;
+            is_written = in_link && redirect_tag(&redirector, &token);
+        }
+        if (!is_written)
+            g_string_append_len(redirector.out, token.whole.start,
+                                token.whole.end - token.whole.start);
+    }
+    return g_string_free(redirector.out, g_hash_table_size(used) < g_hash_table_size(urls));
 }

@@ -10,6 +10,26 @@
 
 /* What a reader would see, as plain text with LF line ends. Hidden elements are left out. */
 char *html_to_text(const char *html);
+
+/* Where the HTML has what plain text cannot hold. */
+enum {
+    HTML_MARK_LINK = 1, /* then its target, HTML_MARK_END, its content and HTML_MARK_LINK_END */
+    HTML_MARK_LINK_END,
+    HTML_MARK_PICTURE, /* then its description and HTML_MARK_END; also an object or a control */
+    HTML_MARK_ITEM,    /* of a list */
+    HTML_MARK_END
+};
+#define HTML_MARKS "\1\2\3\4\5"
+
+/* Like html_to_text, with marks in place of the targets of links and the markers of lists. */
+char *html_to_outline(const char *html);
+/* The end of the URL that starts at `text` in running text, borrowed, or NULL if none does. */
+const char *html_url_end(const char *text);
+/*
+ * The same HTML, whose links to a key of `urls` lead to its value. A key in running text becomes
+ * such a link. NULL unless every key was found.
+ */
+char *html_redirect_links(const char *html, GHashTable *urls);
 /*
  * Undecoded HTML as UTF-8, with its meta tag unchanged. `label` is the code page of its MIME part
  * or PidTagInternetCodepage, and `fallback` that of its message. Either may be CODEPAGE_UNKNOWN.

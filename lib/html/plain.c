@@ -8,6 +8,7 @@
 #define NO_BREAK_SPACE "\xC2\xA0"
 #define PARAGRAPHS " p h1 h2 h3 h4 h5 h6 blockquote pre table ul ol dl "
 #define LINES " div tr li dt dd hr address center caption form section article header footer "
+#define REPLACED_ELEMENTS " img svg object embed iframe video audio input "
 #define VOID_ELEMENTS " area base br col embed hr img input link meta param source track wbr "
 
 enum {
@@ -18,9 +19,11 @@ typedef struct {
     GString *out;
     size_t line_ends; /* wanted before the next text */
     char separator;   /* wanted before the next text on this line, or NUL */
+    bool outline;     /* with the marks of html_to_outline */
     bool preformatted;
     bool tight; /* in one of Word's paragraphs, which have no margin */
     char *link;
+    size_t link_mark; /* the offsets of its mark and its content */
     size_t link_start;
     size_t list_depth;
     uint32_t next_item[MAX_LIST_DEPTH + 1]; /* 0 in a list without numbers */
@@ -55,6 +58,8 @@ static void write_text(Writer *writer, HtmlSpan span)
 {
     g_autofree char *text = html_span_decode(span);
 
+    if (writer->outline)
+        g_strdelimit(text, HTML_MARKS, ' ');
     for (const char *at = text; *at != '\0'; at++) {
         if (g_ascii_isspace(*at) && !writer->preformatted) {
             writer->separator = writer->separator != '\0' ? writer->separator : ' ';
@@ -70,13 +75,31 @@ static void write_text(Writer *writer, HtmlSpan span)
     }
 }
 
+/* `value` may be NULL. */
+static void write_mark(Writer *writer, char mark, const char *value)
+{
+    g_autofree char *line = text_one_line(value != NULL ? value : "");
+
+    flush_spacing(writer);
+    g_string_append_printf(writer->out, "%c%s%c", mark, line, HTML_MARK_END);
+}
+
 /* Shows where a link leads, unless its text already does. */
 static void end_link(Writer *writer)
 {
     g_autofree char *link = g_steal_pointer(&writer->link);
 
-    if (link == NULL || writer->out->len == writer->link_start)
+    if (link == NULL)
         return;
+    if (writer->out->len == writer->link_start) {
+        if (writer->outline)
+            g_string_truncate(writer->out, writer->link_mark);
+        return;
+    }
+    if (writer->outline) {
+        g_string_append_c(writer->out, HTML_MARK_LINK_END);
+        return;
+    }
     g_autofree char *words = g_strstrip(g_strdup(writer->out->str + writer->link_start));
     g_autofree char *target = text_one_line(link);
     const char *found = strstr(target, words);
@@ -89,9 +112,14 @@ static void start_link(Writer *writer, const HtmlToken *token)
 {
     g_autofree char *link = html_attribute(token, "href");
 
-    if (!text_has_prefix(link, "http") && !text_has_prefix(link, "ftp:") &&
-        !text_has_prefix(link, "mailto:"))
+    if (writer->outline && link != NULL) {
+        flush_spacing(writer);
+        writer->link_mark = writer->out->len;
+        write_mark(writer, HTML_MARK_LINK, link);
+    } else if (!text_has_prefix(link, "http") && !text_has_prefix(link, "ftp:") &&
+               !text_has_prefix(link, "mailto:")) {
         return;
+    }
     writer->link = g_steal_pointer(&link);
     writer->link_start = writer->out->len;
 }
@@ -112,6 +140,10 @@ static void start_item(Writer *writer, const HtmlToken *token)
     const size_t depth = MIN(writer->list_depth, MAX_LIST_DEPTH);
 
     flush_spacing(writer);
+    if (writer->outline) {
+        g_string_append_c(writer->out, HTML_MARK_ITEM);
+        return;
+    }
     for (size_t i = 1; i < depth; i++)
         g_string_append(writer->out, "  ");
     if (writer->next_item[depth] == 0) {
@@ -166,6 +198,10 @@ static void write_tag(Writer *writer, const HtmlToken *token)
         writer->separator = '\t';
     } else if (opens && html_span_in(token->name, " li ")) {
         start_item(writer, token);
+    } else if (opens && writer->outline && html_span_in(token->name, REPLACED_ELEMENTS)) {
+        g_autofree char *description = html_attribute(token, "alt");
+
+        write_mark(writer, HTML_MARK_PICTURE, description);
     }
 }
 
@@ -221,9 +257,9 @@ static void skip_element(HtmlSpan *rest, HtmlToken *token)
     }
 }
 
-char *html_to_text(const char *html)
+static char *render(const char *html, bool outline)
 {
-    Writer writer = {.out = g_string_new(NULL)};
+    Writer writer = {.out = g_string_new(NULL), .outline = outline};
     HtmlSpan rest = html_span(html);
     HtmlToken token = {0};
 
@@ -240,4 +276,14 @@ char *html_to_text(const char *html)
     if (writer.out->len > 0)
         g_string_append_c(writer.out, '\n');
     return g_string_free(writer.out, FALSE);
+}
+
+char *html_to_text(const char *html)
+{
+    return render(html, false);
+}
+
+char *html_to_outline(const char *html)
+{
+    return render(html, true);
 }

@@ -1,4 +1,4 @@
-/* See body.h. */
+/* See best-body.h. */
 #include "import/best-body.h"
 
 #include <string.h>
@@ -15,6 +15,13 @@ void body_clear(Body *body)
     g_free(body->html);
     g_free(body->html_text);
     *body = (Body){0};
+}
+
+char *body_text_of_html(const char *html)
+{
+    g_autofree char *mapped = html_map_symbol_fonts(g_strdup(html));
+
+    return html_to_text(mapped);
 }
 
 static uint32_t internet_codepage(const MapiProps *props)
@@ -46,7 +53,7 @@ static bool set_html(Body *body, char *taken)
 
     if (html == NULL)
         return false;
-    g_autofree char *text = html_to_text(html);
+    g_autofree char *text = body_text_of_html(html);
     g_autoptr(GHashTable) urls = text_is_blank(text) ? html_cited_urls(html) : NULL;
 
     if (urls != NULL && g_hash_table_size(urls) == 0)

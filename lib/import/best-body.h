@@ -33,6 +33,8 @@ typedef struct {
  */
 bool body_read(Body *body, const MapiProps *props, const RtfRenderOptions *placing,
                GPtrArray *warnings, GError **error);
+/* The words that `html` shows, with Unicode for its symbol fonts. The caller frees the result. */
+char *body_text_of_html(const char *html);
 /* Frees the strings and zeroes the body. */
 void body_clear(Body *body);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Body, body_clear)

@@ -69,7 +69,7 @@ void body_add_to_html(Body *body, const char *above, const char *below)
 
     body->html = body_html_with(html, top, bottom);
     g_free(body->html_text);
-    body->html_text = html_to_text(body->html);
+    body->html_text = body_text_of_html(body->html);
 }
 
 /* False for the frame of a page, and for a tag that never ends. */

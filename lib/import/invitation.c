@@ -49,27 +49,24 @@ static void remove_file(MapiMessage *message, GBytes *data)
     }
 }
 
-static bool shows_text(const MapiMessage *message, const Body *body, const char *text)
+static bool shows_text(const Body *body, char *text)
 {
     if (body->text == NULL)
         return false;
-    g_autoptr(GHashTable) targets = compare_note_targets(message, body->html);
-    const CompareText shown = {.text = body->text, .targets = targets};
-    const CompareText wanted = {.text = text, .targets = targets};
     size_t work_left = WORK_PER_BYTE * (strlen(body->text) + strlen(text));
 
-    return compare_has(&shown, &wanted, &work_left);
+    return compare_has(body->text, &(Body){.text = text}, &work_left);
 }
 
 /* Most mails repeat the event's text. False if the body is too large to take it. */
-static bool show_text(const Draft *draft, const char *text)
+static bool show_text(const Draft *draft, char *text)
 {
     MapiProps *props = draft->message->props;
     g_auto(Body) body = {0};
 
     if (!import_read_body(draft->job, props, &body))
         return false;
-    if (shows_text(draft->message, &body, text))
+    if (shows_text(&body, text))
         return true;
     body_add_to_text(&body, NULL, text);
     body_add_to_html(&body, NULL, text);

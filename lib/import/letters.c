@@ -1,250 +1,356 @@
-/* See letters.h. Also the two functions of compare.h that prepare notes, since those are recognised
- * here. */
+/* See letters.h. Also prepares the CompareBody of compare.h, whose names the notes refer to. */
 #include "import/letters.h"
 
 #include <string.h>
 
 #include "html/html.h"
-#include "html/token.h"
 #include "util/text.h"
 
 enum {
     MAX_NOTE_LENGTH = 4096,
-    MAX_NUMBER_LENGTH = 2,
-    MAX_ROMAN_LENGTH = 5,
-    FIRST_EMOJI = 0x1F000,
+    MAX_ROMAN_LENGTH = 7,
+    MIDDLE_DOT = 0xB7,
+    BULLET = 0x2022,
+    MINUS_SIGN = 0x2212,
+    OBJECT_REPLACEMENT = 0xFFFC,
     REPLACEMENT_CHARACTER = 0xFFFD
 };
 
-/* Only letters and digits, since mailers wrap and escape a URL. The caller frees the result. */
-static char *target_key(const char *start, const char *end)
+static gunichar char_before(const char *text, const char *at)
 {
-    GString *key = g_string_new(NULL);
-
-    for (const char *at = start; at < end; at++) {
-        if (*at == '%' && end - at > 2 && text_hex_pair(at + 1) >= 0)
-            at += 2;
-        else if (g_ascii_isalnum(*at) || (uint8_t)*at >= 0x80)
-            g_string_append_c(key, g_ascii_tolower(*at));
-    }
-    return g_string_free(key, FALSE);
+    return at > text ? g_utf8_get_char(g_utf8_prev_char(at)) : ' ';
 }
 
-static void add_target(GHashTable *targets, const char *target)
+/* So that 1.50 differs from 150, and -5 from 5. */
+static bool is_within_figure(const char *text, const char *at, gunichar c)
 {
-    if (target != NULL)
-        g_hash_table_add(targets, target_key(target, target + strlen(target)));
-}
-
-GHashTable *compare_note_targets(const MapiMessage *message, const char *html)
-{
-    GHashTable *targets = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
-    HtmlSpan rest = html_span(html != NULL ? html : "");
-
-    for (guint i = 0; i < message->attachments->len; i++) {
-        const MapiAttachment *attachment = message->attachments->pdata[i];
-
-        add_target(targets, mapi_attachment_name(attachment));
-        add_target(targets, mapi_get_text(attachment->props, PID_DISPLAY_NAME));
-    }
-    for (HtmlToken token = {0}; html_next_token(&rest, &token);) {
-        const bool is_link = token.kind == HTML_OPEN && html_span_in(token.name, " a ");
-
-        if (!is_link && (token.kind != HTML_OPEN || !html_span_in(token.name, " img ")))
-            continue;
-        g_autofree char *url = html_attribute(&token, is_link ? "href" : "src");
-        g_autofree char *description = is_link ? NULL : html_attribute(&token, "alt");
-
-        add_target(targets, url);
-        add_target(targets, description);
-    }
-    return targets;
-}
-
-char *compare_text_with_descriptions(const char *html)
-{
-    g_autoptr(GString) described = g_string_new(NULL);
-    HtmlSpan rest = html_span(html);
-    const char *copied = html;
-
-    for (HtmlToken token = {0}; html_next_token(&rest, &token);) {
-        const bool is_picture = token.kind == HTML_OPEN && html_span_in(token.name, " img ");
-        g_autofree char *description = is_picture ? html_attribute(&token, "alt") : NULL;
-
-        if (text_is_blank(description))
-            continue;
-        g_string_append_len(described, copied, token.whole.end - copied);
-        g_string_append(described, " [");
-        html_append_escaped(described, g_strdelimit(description, "[]", ' '));
-        g_string_append(described, "] ");
-        copied = token.whole.end;
-    }
-    return copied != html ? html_to_text(g_string_append(described, copied)->str) : NULL;
-}
-
-static bool is_target(const Letters *letters, const char *start, const char *end)
-{
-    g_autofree char *key = target_key(start, end);
-
-    return g_hash_table_contains(letters->source->targets, key);
-}
-
-/* As in "www.example.com <http://www.example.com/>". `before` is the end of the preceding word. */
-static bool repeats_word(const char *text, const char *before, const char *start, const char *end)
-{
-    const char *host = memmem(start, (size_t)(end - start), "://", strlen("://"));
-
-    if (host == NULL)
+    if (!g_ascii_isdigit(*g_utf8_next_char(at)))
         return false;
-    host += strlen("://");
-    const size_t length = (size_t)(end - host) - (end > host && end[-1] == '/');
-
-    return length <= (size_t)(before - text) && memcmp(before - length, host, length) == 0;
+    if (c == '.' || c == ',')
+        return g_unichar_isdigit(char_before(text, at));
+    return c == '-' && g_unichar_isspace(char_before(text, at));
 }
 
-/* Outlook writes <<name>>, << File: name >> and <<...OLE_Obj...>> where a file stood. */
-static bool is_file_label(const Letters *letters, const char *start, const char *end)
+/* False for spacing, punctuation and accents. */
+static bool classify_unicode(Letter *letter, gunichar c)
 {
-    const size_t length = (size_t)(end - start);
-    const char *colon = memchr(start, ':', length);
-
-    return letters->source->has_labels || is_target(letters, start, end) ||
-           (colon != NULL && is_target(letters, colon, end)) ||
-           memmem(start, length, "OLE_Obj", strlen("OLE_Obj")) != NULL ||
-           text_has_prefix(start, " OLE Object:");
+    switch (g_unichar_type(c)) {
+    case G_UNICODE_CURRENCY_SYMBOL:
+    case G_UNICODE_MATH_SYMBOL:
+    case G_UNICODE_OTHER_SYMBOL:
+    case G_UNICODE_PRIVATE_USE:
+    case G_UNICODE_UNASSIGNED:
+        letter->kind = c == REPLACEMENT_CHARACTER ? LETTER_LOST : LETTER_SYMBOL;
+        return c != OBJECT_REPLACEMENT;
+    case G_UNICODE_OTHER_PUNCTUATION:
+        letter->kind = LETTER_SYMBOL;
+        return c == BULLET || c == MIDDLE_DOT;
+    default:
+        letter->c = g_unichar_tolower(c);
+        return g_unichar_isalnum(c) ||
+               (g_unichar_ismark(c) && g_unichar_get_script(c) != G_UNICODE_SCRIPT_INHERITED);
+    }
 }
 
-/* The end of the note that starts at `open`, or NULL if it is none. */
-static const char *note_end(const Letters *letters, const char *open, bool follows_word)
+/* Sets the kind and character of the letter at `at`. False if there is none. */
+static bool classify(Letter *letter, const char *at)
 {
-    const bool is_label = open[0] == '<' && open[1] == '<';
-    const char *start = open + 1 + is_label;
-    const char close = *open == '<' ? '>' : ']';
-    const char *end = start;
-
-    while (*end != '\0' && *end != close && *end != *open && end - start < MAX_NOTE_LENGTH)
-        end++;
-    *letters->work += (size_t)(end - start);
-    if (*end != close)
-        return NULL;
-    if (is_label)
-        return end[1] == '>' && is_file_label(letters, start, end) ? end + 2 : NULL;
-    const bool is_address = text_has_prefix(start, "mailto:") || text_has_prefix(start, "tel:");
-
-    return text_has_prefix(start, "cid:") || (is_address && follows_word) ||
-                   is_target(letters, start, end) ||
-                   repeats_word(letters->source->text, letters->done, start, end)
-               ? end + 1
-               : NULL;
-}
-
-/* ASCII for the signs of copyright and trade marks, which are no letters. */
-static const char *sign_end(const char *open)
-{
-    if (text_has_prefix(open, "(c)") || text_has_prefix(open, "(r)"))
-        return open + strlen("(c)");
-    return text_has_prefix(open, "(tm)") ? open + strlen("(tm)") : NULL;
-}
-
-/* The end of "12.", "b)", "iv." or a bullet in a symbol font, such as "o", at a line's start. */
-static const char *marker_end(const char *at)
-{
-    const char *second = g_utf8_next_char(at);
-    size_t length = 0;
-
-    if (*second == '\t' || (second[0] == ' ' && (second[1] == ' ' || *at == 'o')) ||
-        g_str_has_prefix(second, "\xC2\xA0\xC2\xA0"))
-        return g_ascii_isdigit(*at) ? NULL : second;
-    while (length < MAX_NUMBER_LENGTH && g_ascii_isdigit(at[length]))
-        length++;
-    while (!g_ascii_isdigit(*at) && length < MAX_ROMAN_LENGTH && at[length] != '\0' &&
-           strchr("ivxIVX", at[length]) != NULL)
-        length++;
-    const char *end = length > 0 ? at + length : second;
-
-    return (*end == '.' || *end == ')') && (end[1] == ' ' || end[1] == '\t') ? end + 1 : NULL;
-}
-
-/* 0 for what is no letter. The point in a number is one, so that 1.50 differs from 150. */
-static gunichar letter_at(const char *text, const char *at)
-{
-    if (g_ascii_isalnum(*at) || *at == LETTER_LOST || *at == '$')
-        return (gunichar)g_ascii_tolower(*at);
-    if ((uint8_t)*at < 0x80)
-        return *at == '.' && at > text && g_ascii_isdigit(at[-1]) && g_ascii_isdigit(at[1]) ? '.'
-                                                                                            : 0;
+    letter->kind = LETTER_ALNUM;
+    if (g_ascii_isalnum(*at)) {
+        letter->c = (gunichar)(*at | ('a' - 'A'));
+        return true;
+    }
+    if (*at == ' ')
+        return false;
     const gunichar c = g_utf8_get_char(at);
 
-    if (c == REPLACEMENT_CHARACTER)
-        return LETTER_LOST;
-    return g_unichar_isalnum(c) || g_unichar_ismark(c) || c >= FIRST_EMOJI ||
-                   g_unichar_type(c) == G_UNICODE_CURRENCY_SYMBOL
-               ? g_unichar_tolower(c)
-               : 0;
+    letter->c = c;
+    if (c == MINUS_SIGN || (c >= 0x80 && g_unichar_type(c) == G_UNICODE_DASH_PUNCTUATION))
+        letter->c = '-';
+    if (letter->c >= 0x80)
+        return classify_unicode(letter, c);
+    if (c == '\0')
+        letter->kind = LETTER_END;
+    else if (c == '?')
+        letter->kind = LETTER_LOST;
+    else if (c < HTML_MARK_END && letter->source->has_marks)
+        letter->kind = LETTER_MARK;
+    else
+        return c == '$' || c == '%' || is_within_figure(letter->source->text, at, letter->c);
+    return true;
 }
 
 /* In scripts that are written without spaces, a word may start at any character. */
-static bool stands_alone(gunichar c)
+static bool stands_alone(const Letter *letter)
 {
-    return c == LETTER_LOST ||
+    const gunichar c = letter->c;
+
+    return letter->kind != LETTER_ALNUM ||
            (c >= 0x80 && (g_unichar_iswide(c) || g_unichar_get_script(c) == G_UNICODE_SCRIPT_THAI));
 }
 
-static bool is_smiley(const Letters *letters)
+static void read_from(Letter *letter, const char *from)
 {
-    return letters->source->has_wingdings && letters->starts_word && *letters->at >= 'J' &&
-           *letters->at <= 'L' && !g_ascii_isalnum(letters->at[1]);
-}
-
-static void read_from(Letters *letters, const char *from)
-{
-    const char *text = letters->source->text;
-    const gunichar previous = letters->letter;
-    const char *optional = NULL;
-    bool starts_line = from == text;
+    const bool ends_word = stands_alone(letter);
     const char *at = from;
 
-    letters->done = from;
-    for (; *at != '\0' && (letters->letter = letter_at(text, at)) == 0; at = g_utf8_next_char(at)) {
-        starts_line |= *at == '\n';
-        if (optional != NULL && at < optional)
-            continue;
+    letter->done = from;
+    letter->bracket = NULL;
+    letter->line_ends = from == letter->source->text;
+    for (; !classify(letter, at); at = g_utf8_next_char(at)) {
+        letter->line_ends += *at == '\n';
         if (*at == '<' || *at == '[')
-            optional = note_end(letters, at, !starts_line);
-        else if (*at == '(')
-            optional = sign_end(at);
+            letter->bracket = at;
+        else if (*at == '>' || *at == ']')
+            letter->bracket = NULL;
     }
-    *letters->work += (size_t)(at - from) + 1;
-    letters->at = at;
-    letters->letter = *at != '\0' ? letters->letter : 0;
-    letters->starts_word =
-        at > from || *at == '\0' || stands_alone(previous) || stands_alone(letters->letter);
-    letters->optional = optional != NULL && at < optional ? optional : NULL;
-    letters->is_marker = false;
-    if (starts_line && letters->optional == NULL && *at != '\0' && letters->letter != LETTER_LOST) {
-        letters->optional = marker_end(at);
-        letters->is_marker = letters->optional != NULL;
+    letter->source->work += (size_t)(at - from) + 1;
+    letter->at = at;
+    letter->starts_word = at > from || ends_word || stands_alone(letter);
+}
+
+Letter letter_first(LetterSource *source)
+{
+    return letter_after(&(Letter){.source = source}, source->text);
+}
+
+void letter_next(Letter *letter)
+{
+    /* A link's target is not among its words. */
+    if (letter->kind == LETTER_MARK && letter->c == HTML_MARK_LINK)
+        read_from(letter, strchr(letter->at, HTML_MARK_END) + 1);
+    else if (letter->kind != LETTER_END)
+        read_from(letter, g_utf8_next_char(letter->at));
+}
+
+Letter letter_after(const Letter *letter, const char *from)
+{
+    Letter next = {.source = letter->source};
+
+    read_from(&next, from);
+    return next;
+}
+
+static Note bracketed_note(const Letter *letter)
+{
+    const char open = *letter->bracket;
+    const char close = open == '<' ? '>' : ']';
+    const char *start = letter->bracket + 1;
+    const char *end = start;
+    bool in_margin = false; /* where ">" quotes the line */
+
+    for (; *end != '\0' && *end != open && end - start < MAX_NOTE_LENGTH; end++) {
+        if (*end == close && !(in_margin && *end == '>'))
+            break;
+        in_margin = *end == '\n' || (in_margin && (*end == '>' || *end == ' '));
     }
-    if (letters->optional == NULL && is_smiley(letters))
-        letters->optional = at + 1;
+    letter->source->work += (size_t)(end - start);
+    return (Note){{start, end}, *end == close ? end + 1 : NULL, open};
 }
 
-Letters letters_of(const CompareText *source, size_t *work)
+Note letter_note(const Letter *letter)
 {
-    Letters letters = {.source = source, .letter = LETTER_LOST};
+    if (letter->bracket != NULL) {
+        const Note note = bracketed_note(letter);
 
-    letters.work = work;
-    read_from(&letters, source->text);
-    return letters;
+        if (note.end != NULL)
+            return note;
+    }
+    const char *end = letter->starts_word ? html_url_end(letter->at) : NULL;
+
+    if (end != NULL)
+        letter->source->work += (size_t)(end - letter->at);
+    return (Note){{letter->at, end}, end, '\0'};
 }
 
-void letters_next(Letters *letters)
+const char *letter_marker_end(const Letter *letter)
 {
-    read_from(letters, g_utf8_next_char(letters->at));
+    const char *at = letter->at;
+    const char *second = g_utf8_next_char(at);
+
+    if (letter->kind == LETTER_END || letter->kind == LETTER_MARK)
+        return NULL;
+    if (!g_ascii_isdigit(*at) && *second != '\0' && g_unichar_isspace(g_utf8_get_char(second)))
+        return second;
+    const size_t roman = strspn(at, g_ascii_isupper(*at) ? "IVXL" : "ivxl");
+    const char *end = roman > 1 && roman <= MAX_ROMAN_LENGTH ? at + roman : second;
+
+    while (g_ascii_isdigit(*at) &&
+           (g_ascii_isdigit(*end) || (*end == '.' && g_ascii_isdigit(end[1]))))
+        end++;
+    letter->source->work += (size_t)(end - at) + roman;
+    if (*end == '.' || *end == ')')
+        return end + 1;
+    return *end == '\t' ? end : NULL;
 }
 
-void letters_skip_optional(Letters *letters)
+bool letter_follows_bullet(const Letter *letter)
 {
-    read_from(letters, letters->optional);
-    letters->starts_word = true;
+    for (const char *at = letter->at; at > letter->done && at[-1] != '\n'; at--) {
+        if (strchr("*-+", at[-1]) != NULL)
+            return true;
+    }
+    return false;
+}
+
+char *letters_key(HtmlSpan name)
+{
+    g_autofree char *unwrapped = g_strndup(name.start, (size_t)(name.end - name.start));
+    const bool is_url = strstr(unwrapped, "://") != NULL;
+    char *out = unwrapped;
+
+    for (const char *at = unwrapped; *at != '\0'; at++) {
+        if (g_ascii_isalnum(*at) || *at == '%' || ((uint8_t)*at >= 0x80 && !is_url))
+            *out++ = g_ascii_tolower(*at);
+    }
+    *out = '\0';
+    out = unwrapped;
+    for (const char *at = unwrapped; *at != '\0'; at++) {
+        if (*at == '%' && text_hex_pair(at + 1) >= 0)
+            at += 2;
+        else
+            *out++ = *at;
+    }
+    *out = '\0';
+    return g_steal_pointer(&unwrapped);
+}
+
+static void add_name(CompareBody *body, const char *name)
+{
+    if (name != NULL)
+        g_hash_table_add(body->names, letters_key(html_span(name)));
+}
+
+HtmlSpan mark_value(const char *mark)
+{
+    return (HtmlSpan){mark + 1, strchr(mark, HTML_MARK_END)};
+}
+
+/* Rendered RTF has <<name>> where a file stood, which mailers treat like a picture. */
+static void mark_labels(char *outline)
+{
+    for (char *at = outline; (at = strstr(at, "<<")) != NULL; at++) {
+        char *end = at + 2 + strcspn(at + 2, "<>\n" HTML_MARKS);
+
+        if (g_str_has_prefix(end, ">>")) {
+            at[0] = HTML_MARK_PICTURE;
+            end[1] = HTML_MARK_END;
+        }
+    }
+}
+
+static void read_outline(CompareBody *body)
+{
+    LetterSource source = {body->outline, true, 0};
+    const char *description_end = body->outline;
+
+    for (Letter letter = letter_first(&source); letter.kind != LETTER_END; letter_next(&letter)) {
+        if (letter.c == HTML_MARK_PICTURE)
+            description_end = mark_value(letter.at).end;
+        if (letter.c == HTML_MARK_PICTURE || letter.c == HTML_MARK_LINK)
+            g_hash_table_add(body->names, letters_key(mark_value(letter.at)));
+        else if (letter.kind == LETTER_ALNUM && letter.at >= description_end)
+            body->last_word = letter.at;
+    }
+}
+
+CompareBody *compare_body_new(const Body *source, const MapiMessage *message)
+{
+    CompareBody *body = g_new0(CompareBody, 1);
+
+    body->names = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    if (source->html != NULL) {
+        g_autofree char *html = html_map_symbol_fonts(g_strdup(source->html));
+        g_autoptr(GHashTable) pictures = html_cited_urls(html);
+        GHashTableIter iter;
+        gpointer url;
+
+        body->outline = html_to_outline(html);
+        for (g_hash_table_iter_init(&iter, pictures); g_hash_table_iter_next(&iter, &url, NULL);)
+            add_name(body, url);
+    } else {
+        body->outline = g_strdelimit(g_strdup(source->text), HTML_MARKS, ' ');
+    }
+    if (source->source == BODY_RTF)
+        mark_labels(body->outline);
+    read_outline(body);
+    if (body->last_word == NULL && source->source != BODY_RTF)
+        body->symbols =
+            g_strstrip(g_strdup(source->html != NULL ? source->html_text : source->text));
+    for (guint i = 0; message != NULL && i < message->attachments->len; i++) {
+        const MapiAttachment *attachment = message->attachments->pdata[i];
+
+        add_name(body, mapi_attachment_name(attachment));
+        add_name(body, mapi_get_text(attachment->props, PID_DISPLAY_NAME));
+    }
+    g_hash_table_remove(body->names, "");
+    return body;
+}
+
+void compare_body_free(CompareBody *body)
+{
+    if (body == NULL)
+        return;
+    g_free(body->outline);
+    g_free(body->symbols);
+    g_hash_table_unref(body->names);
+    g_free(body);
+}
+
+bool url_is_web(HtmlSpan url)
+{
+    return text_has_prefix(url.start, "http://") || text_has_prefix(url.start, "https://") ||
+           text_has_prefix(url.start, "www.");
+}
+
+/* The URL without its scheme and a last slash. */
+static HtmlSpan from_host(HtmlSpan url)
+{
+    const char *slashes = memmem(url.start, (size_t)(url.end - url.start), "://", strlen("://"));
+
+    url.start = slashes != NULL ? slashes + strlen("://") : url.start;
+    url.end -= url.end > url.start && url.end[-1] == '/';
+    return url;
+}
+
+bool urls_share_host(HtmlSpan a, HtmlSpan b)
+{
+    const char *first = from_host(a).start;
+    const char *second = from_host(b).start;
+    const size_t length = strcspn(first, "/?#> \t\r\n" HTML_MARKS);
+
+    return g_ascii_strncasecmp(first, second, length) == 0 && !g_ascii_isalnum(second[length]);
+}
+
+static bool is_known(const CompareBody *body, HtmlSpan name)
+{
+    g_autofree char *key = letters_key(name);
+
+    return g_hash_table_contains(body->names, key);
+}
+
+bool note_adds_nothing(const CompareBody *body, const Letter *letter, const Note *note)
+{
+    const HtmlSpan inside = note->inside;
+
+    if (note->end == NULL)
+        return false;
+    if (is_known(body, inside) || text_has_prefix(inside.start, "cid:"))
+        return true;
+    if (note->bracket == '\0')
+        return false;
+    /* Mailers make links of the addresses and telephone numbers that they recognise. */
+    if (text_has_prefix(inside.start, "mailto:") || text_has_prefix(inside.start, "tel:"))
+        return letter->line_ends == 0;
+    if (url_is_web(inside)) {
+        const HtmlSpan words = from_host(inside);
+        const ptrdiff_t length = words.end - words.start;
+
+        return length <= letter->done - letter->source->text &&
+               memcmp(letter->done - length, words.start, (size_t)length) == 0;
+    }
+    /* As in "<< File: plan.pdf >>", in any language. */
+    const char *colon = memchr(inside.start, ':', (size_t)(inside.end - inside.start));
+
+    return colon != NULL && is_known(body, (HtmlSpan){colon, inside.end});
 }

@@ -73,7 +73,7 @@ static bool read_body(const Merge *merge, MailBody *own)
     clear_texts(own);
     if (forms.has_html) {
         own->html = g_strdup(html->str);
-        own->html_text = html_to_text(html->str);
+        own->html_text = body_text_of_html(html->str);
     }
     own->text = g_strdup(forms.has_html && text_is_blank(plain->str) ? own->html_text : plain->str);
     /* Clients check an inline signature only in the text that they show. */
@@ -185,42 +185,28 @@ void merge_begin(Merge *merge, const MimePart *part, const MapiMessage *message,
     }
 }
 
-static CompareText compared(const Body *body, GHashTable *targets)
+/* The text's own URLs will do for those that a relay has rewritten. */
+static bool repeats(Merge *merge, const char *text, const CompareBody *tnef)
 {
-    return (CompareText){body->html != NULL ? body->html_text : body->text, targets,
-                         body->source == BODY_RTF,
-                         body->html != NULL && strstr(body->html, "Wingdings") != NULL};
-}
+    if (text == NULL)
+        return false;
+    g_auto(TextMatch) match = compare_find_body(text, tnef, &merge->work_left);
 
-static TextMatch find_in_text(Merge *merge, const char *text, const CompareText *tnef)
-{
-    return compare_find(&(CompareText){.text = text, .targets = tnef->targets}, tnef,
-                        &merge->work_left);
-}
-
-static TextMatch find_in_tnef(Merge *merge, const char *text, const CompareText *tnef)
-{
-    return compare_find(tnef, &(CompareText){.text = text, .targets = tnef->targets},
-                        &merge->work_left);
-}
-
-static bool has_intact(Merge *merge, const char *text, const CompareText *inner)
-{
-    return text != NULL && compare_has(&(CompareText){.text = text, .targets = inner->targets},
-                                       inner, &merge->work_left);
+    return match.found && !match.text_lossy;
 }
 
 /* A client would have to guess the charset of unlabelled text, so that shows nothing for sure. */
-static MailBody *find_repeat(Merge *merge, const CompareText *tnef, bool is_formatted)
+static MailBody *find_repeat(Merge *merge, const Body *body, const CompareBody *tnef)
 {
-    const bool is_ascii = text_is_ascii(tnef->text, strlen(tnef->text));
+    const char *words = body->html != NULL ? body->html_text : body->text;
+    const bool is_ascii = text_is_ascii(words, strlen(words));
 
     for (guint i = 0; i < merge->bodies->len; i++) {
         MailBody *own = merge->bodies->pdata[i];
 
         if (!own->replaced && (is_ascii || !own->unlabelled) &&
-            (has_intact(merge, own->html_text, tnef) ||
-             (!is_formatted && has_intact(merge, own->text, tnef))))
+            (repeats(merge, own->html_text, tnef) ||
+             (body->html == NULL && repeats(merge, own->text, tnef))))
             return own;
     }
     return NULL;
@@ -253,40 +239,48 @@ static char *lines_or_null(const char *start, size_t length)
 }
 
 /* Whether the TNEF's body has every word of `text`, but for those that are put in `result`. */
-static bool cover_text(Merge *merge, const char *text, const CompareText *tnef, MergeResult *result)
+static bool cover_text(Merge *merge, const char *text, const CompareBody *tnef, TextMatch *match,
+                       MergeResult *result)
 {
-    const TextMatch within = find_in_text(merge, text, tnef);
-
-    if (within.found && within.letters == 0) {
+    *match = compare_find_body(text, tnef, &merge->work_left);
+    if (!match->found) {
+        *match = compare_find_text(text, tnef, &merge->work_left);
+        return match->found && match->letters > 0 && !match->body_lossy &&
+               match->passed * LETTERS_PER_OMISSION <= match->letters;
+    }
+    result->own_is_whole = !match->text_lossy;
+    if (match->letters == 0) {
         /* The body is only pictures. */
-        result->above =
-            find_in_tnef(merge, text, tnef).found ? NULL : lines_or_null(text, strlen(text));
-        result->own_is_whole = true;
+        if (match->above > 0 || text[match->below] != '\0')
+            result->above = lines_or_null(text, strlen(text));
         return true;
     }
-    if (within.found) {
-        if (within.interrupted || within.inner_lossy ||
-            (within.splits_line && within.letters < MIN_LETTERS_WITHIN_LINE))
-            return false;
-        result->above = lines_or_null(text, within.above);
-        result->below = lines_or_null(text + within.below, strlen(text + within.below));
-        result->own_is_whole = !within.outer_lossy;
-        return true;
-    }
-    const TextMatch part = find_in_tnef(merge, text, tnef);
-
-    return part.found && part.letters > 0 && !part.outer_lossy &&
-           part.passed * LETTERS_PER_OMISSION <= part.letters;
+    if (match->interrupted || match->body_lossy ||
+        (match->splits_line && match->letters < MIN_LETTERS_WITHIN_LINE))
+        return false;
+    result->above = lines_or_null(text, match->above);
+    result->below = lines_or_null(text + match->below, strlen(text + match->below));
+    return true;
 }
 
-static bool cover_described(Merge *merge, const char *text, const Body *body,
-                            const CompareText *tnef, MergeResult *result)
+/* Leads the links of `body` where a relay has led those of the mail's text. */
+static bool redirect_links(Body *body, GHashTable *rewritten, MergeResult *result)
 {
-    g_autofree char *words = body->html != NULL ? compare_text_with_descriptions(body->html) : NULL;
-    CompareText described = *tnef;
+    char *html = body->html != NULL ? html_redirect_links(body->html, rewritten) : NULL;
 
-    described.text = words;
-    return words != NULL && cover_text(merge, text, &described, result);
+    if (html == NULL)
+        return false;
+    g_autoptr(GList) urls = g_list_sort(g_hash_table_get_values(rewritten), (GCompareFunc)strcmp);
+    GString *lines = g_string_new(NULL);
+
+    for (const GList *url = urls; url != NULL; url = url->next)
+        g_string_append_printf(lines, "<%s>\n", (const char *)url->data);
+    result->links = g_string_free(lines, FALSE);
+    g_free(body->html);
+    g_free(body->html_text);
+    body->html = html;
+    body->html_text = body_text_of_html(html);
+    return true;
 }
 
 static size_t count_tabs(const char *text)
@@ -300,38 +294,44 @@ static size_t count_tabs(const char *text)
 
 /* Broken HTML can swallow what is put into it, and Exchange drops the tabs of a plain body. */
 static bool is_faithful(Merge *merge, const Body *merged, const MailBody *own,
-                        const MergeResult *result, GHashTable *targets)
+                        const MergeResult *result)
 {
     if (merged->html == NULL)
         return count_tabs(merged->text) >= count_tabs(own->text);
-    const char *const added[] = {result->above, result->below};
+    char *const added[] = {result->above, result->below};
 
     for (size_t i = 0; i < G_N_ELEMENTS(added); i++) {
-        if (added[i] != NULL && !has_intact(merge, merged->html_text,
-                                            &(CompareText){.text = added[i], .targets = targets}))
+        if (added[i] != NULL &&
+            !compare_has(merged->html_text, &(Body){.text = added[i]}, &merge->work_left))
             return false;
     }
     return true;
 }
 
 /* Changes nothing unless `body` can take the place of `own`. */
-static bool replace(Merge *merge, MailBody *own, Body *body, const CompareText *tnef,
+static bool replace(Merge *merge, MailBody *own, Body *body, const CompareBody *tnef,
                     MergeResult *result)
 {
     g_auto(MergeResult) found = {.choice = MERGE_TNEF_BODY, .own = own};
+    g_auto(TextMatch) match = {0};
 
-    if (!cover_text(merge, own->text, tnef, &found) &&
-        !cover_described(merge, own->text, body, tnef, &found))
+    if (!cover_text(merge, own->text, tnef, &match, &found))
         return false;
-    g_auto(Body) merged = *body;
+    g_auto(Body) merged = {.html = g_strdup(body->html),
+                           .html_text = g_strdup(body->html_text),
+                           .source = body->source,
+                           .damaged = body->damaged};
 
-    merged.text = g_strdup(found.own_is_whole ? own->text : tnef->text);
-    merged.html = g_strdup(body->html);
-    merged.html_text = g_strdup(body->html_text);
+    if (match.rewritten != NULL && !redirect_links(&merged, match.rewritten, &found))
+        return false;
+    if (found.own_is_whole)
+        merged.text = g_strdup(own->text);
+    else
+        merged.text = g_strdup(body->html != NULL ? merged.html_text : body->text);
     if (!found.own_is_whole)
         body_add_to_text(&merged, found.above, found.below);
     body_add_to_html(&merged, found.above, found.below);
-    if (!is_faithful(merge, &merged, own, &found, tnef->targets))
+    if (!is_faithful(merge, &merged, own, &found))
         return false;
     body_clear(body);
     *body = merged;
@@ -364,10 +364,8 @@ static MergeResult choose(Merge *merge, Body *body)
         return (MergeResult){.choice = MERGE_MAIL_BODY, .own = before};
     if (before == NULL)
         return (MergeResult){.choice = MERGE_BOTH};
-    g_autoptr(GHashTable) targets = compare_note_targets(merge->message, body->html);
-    const CompareText tnef = compared(body, targets);
-    MergeResult result = {.choice = MERGE_MAIL_BODY,
-                          .own = find_repeat(merge, &tnef, body->html != NULL)};
+    g_autoptr(CompareBody) tnef = compare_body_new(body, merge->message);
+    MergeResult result = {.choice = MERGE_MAIL_BODY, .own = find_repeat(merge, body, tnef)};
 
     if (result.own != NULL) {
         result.own->claimed = true;
@@ -378,7 +376,7 @@ static MergeResult choose(Merge *merge, Body *body)
         MailBody *own = merge->bodies->pdata[i];
 
         if (can_give_way(merge, own) && !text_is_blank(own->text) &&
-            replace(merge, own, body, &tnef, &result))
+            replace(merge, own, body, tnef, &result))
             return result;
     }
     if (can_give_way(merge, before) && text_is_blank(before->text))
@@ -399,24 +397,38 @@ void merge_result_clear(MergeResult *result)
 {
     g_free(result->above);
     g_free(result->below);
+    g_free(result->links);
 }
 
 bool merge_mail_has(Merge *merge, const char *text)
 {
-    g_autoptr(GHashTable) targets = g_hash_table_new(g_str_hash, g_str_equal);
+    if (text_is_blank(text))
+        return true;
+    g_auto(Body) body = {.text = g_strdup(text)};
+    g_autoptr(CompareBody) sought = compare_body_new(&body, NULL);
 
-    return text_is_blank(text) ||
-           find_repeat(merge, &(CompareText){.text = text, .targets = targets}, false) != NULL;
+    return find_repeat(merge, &body, sought) != NULL;
 }
 
 bool merge_body_has(const Body *body, const Body *other)
 {
     if (body->text == NULL || other->text == NULL || (other->html != NULL && body->html == NULL))
         return other->text == NULL;
-    g_autoptr(GHashTable) targets = g_hash_table_new(g_str_hash, g_str_equal);
-    const CompareText outer = compared(body, targets);
-    const CompareText inner = compared(other, targets);
-    size_t work_left = work_for(strlen(outer.text));
+    const char *words = body->html != NULL ? body->html_text : body->text;
+    size_t work_left = work_for(strlen(words));
 
-    return compare_has(&outer, &inner, &work_left);
+    return compare_has(words, other, &work_left);
+}
+
+void merge_restore_symbols(Body *body)
+{
+    g_autoptr(CompareBody) html = compare_body_new(body, NULL);
+    size_t work_left = work_for(strlen(body->text));
+    g_auto(TextMatch) match = compare_find_body(body->text, html, &work_left);
+
+    if (!match.found || !match.text_lossy || match.body_lossy || match.rewritten != NULL ||
+        match.passed > 0 || body->text[match.below] != '\0')
+        return;
+    g_free(body->text);
+    body->text = g_strdup(body->html_text);
 }

@@ -4,7 +4,8 @@
  *
  * A body of the mail gives way to the TNEF's only if every word of it was found there, or has been
  * added there. The TNEF's body is left out only if every word of it was found in the mail's.
- * In every other case both are shown. No header can overrule that.
+ * A link that a relay has rewritten in the mail's text leads to the relay's URL, which is the one
+ * that the site checks. In every other case both are shown. No header can overrule that.
  */
 #ifndef IMPORT_MERGE_H
 #define IMPORT_MERGE_H
@@ -64,6 +65,7 @@ typedef struct {
     /* For MERGE_TNEF_BODY: */
     char *above; /* the words of `own` that were added to the body, such as a banner; or NULL */
     char *below; /* such as a footer */
+    char *links; /* the URLs that a relay wrote in `own` for the body's, a line each; or NULL */
     bool own_is_whole; /* `own` will do as the body's plain form */
 } MergeResult;
 
@@ -76,5 +78,8 @@ G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(MergeResult, merge_result_clear)
 bool merge_mail_has(Merge *merge, const char *text);
 /* Whether `body` has all the words of `other`, and has HTML if that has. */
 bool merge_body_has(const Body *body, const Body *other);
+/* Replaces the text of `body` with that of its HTML, if it only has letters for the symbols there.
+ */
+void merge_restore_symbols(Body *body);
 
 #endif

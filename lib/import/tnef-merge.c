@@ -150,6 +150,7 @@ static void add_to_rtf(MapiProps *props, const MergeResult *result, const View *
 
     body_add_to_text(&top, NULL, result->above);
     body_add_to_text(&bottom, result->below, NULL);
+    body_add_to_text(&bottom, result->links, NULL); /* the RTF's own fields stay as they are */
     g_autoptr(GBytes) joined = body_rtf_with(rtf, top.text, bottom.text);
     g_autoptr(GBytes) compressed = rtf_compress(joined);
 
@@ -199,7 +200,7 @@ static bool show_with_mail(MapiMessage *message, Merged *merged, const View *vie
     split(view->rich, merged, above.rich, below.rich);
     import_store_body(message->props, body);
     const bool is_changed = above.rich->len + below.rich->len > 0 || result->above != NULL ||
-                            result->below != NULL || body->damaged;
+                            result->below != NULL || result->links != NULL || body->damaged;
 
     if (is_changed && body->source == BODY_RTF)
         add_to_rtf(message->props, result, &above, &below);

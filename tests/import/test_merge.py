@@ -1,5 +1,6 @@
 """The merge of a winmail.dat with its mail: nothing is hidden, and every output says the same."""
 
+import html
 import os
 import random
 import re
@@ -93,6 +94,23 @@ def test_the_mails_own_words_and_the_body_are_shown_once(views, form, own, shown
         ("<table><tr><td>ink<td>4</table>", "ink\n\n4"),
         ("会議は月曜日の十時からです。", "会議は月曜日の\n十時からです。"),
         ("Well done <span style='font-family:Wingdings'>J</span>", "Well done :)"),
+        ('Web: <a href="https://example.com/r">https://example.com/r</a>', "Web:  <https://example.com/r> https://example.com/r"),
+        ('<a href="mailto:jo@example.com?subject=f%C3%BCr">Cancel</a>', "<mailto:jo@example.com?subject=f%C3%B\nCr> Cancel"),
+        ('See <a href="https://example.com/a/b">this</a> now', "> See this <https://example.com/\n> a/b> now"),
+        ('See <a href="https://example.com/a">this</a> now', "See [this](https://example.com/a) now"),
+        (r'See <a href="\\files\plan.doc">this</a> now', r"See this<file:///\\files\plan.doc> now"),
+        ("<ol><li>Who?</ol>I do.<ol start=2><li>When?</ol>", "  1.  Who?\n\nI do.\n\n  1.  When?"),
+        ("<ol><li>ink<ol><li>red</ol></ol>", "(VIII) ink\n  8.1. red"),
+        ("<ul><li>ink<li>paper</ul>", "● ink\n\uf0b7\tpaper"),
+        ("<style>@font-face {font-family:Wingdings}</style>Jörg, Käthe and Léa", "Jörg, Käthe and Léa"),
+        ("Acme® Jet™ © 1½ kg 5€ £4 3 m² 2×4", "AcmeR JetT C 11/2 kg 5EUR L4 3 m2 2x4"),
+        ("Grüße aus der Straße, Œuvre ﬁn", "Gruesse aus der Strasse, OEuvre fin"),
+        ("Jörg Nguyễn soft&shy;ware", "Jo\u0308rg Nguyen software"),
+        ('One <img src="file:///C:/a.png"> two <img src="cid:b"> three', "One [X] two [Bild vom Absender entfernt.] three"),
+        ('One <img src="cid:a"> two <input type=submit> three', "One <image001.png> two [Send] three"),
+        ("[A] <font face=Wingdings>ß</font> [B] <font face=Wingdings>à</font> [C]", "[A] <-- [B] --> [C]"),
+        ("A <font face=Wingdings>è</font> B <font face=Wingdings>JJ</font> C", "A è B JJ C"),
+        ("Well done <font face=Wingdings>J</font>", "Well done 😊"),
     ],
 )
 @pytest.mark.parametrize("banner", ["", "CAUTION: from outside.\n\n"])
@@ -111,14 +129,91 @@ def test_outlooks_plain_text_is_no_second_body(markup, text, banner):
         ("It costs €5 now", "It costs $5 now"),
         ("Pay it now", "Pay it [do not!] now"),
         ("Pay it now", "Pay it <says who> now"),
-        ('Pay <a href="https://example.com/">it</a> now', "Pay it<https://example.org/checked> now"),
+        ("It costs 1,50 now", "It costs 150 now"),
+        ("It is -5 now", "It is 5 now"),
+        ("Add 5% now", "Add 5 now"),
+        ("Add 1/2 now", "Add 12 now"),
+        ("Add ½ now", "Add 1/4 now"),
+        ("It costs €5 now", "It costs USD5 now"),
+        ("It costs €5 now", "It costs £5 now"),
+        ("Tests ✓ today", "Tests ✗ today"),
+        ("Plan ® today", "Plan B ® today"),
+        ("We do not agree", "We do agree"),
+        ("We do – agree", "We do not agree"),
+        ("We do ☺ agree", "We do not agree"),
+        ('Do <img src="cid:a"> pay', "Do not pay"),
+        ('Do <img src="cid:a"> pay', "Do [X] [not] pay"),
+        ('Do <a href="https://example.com/">pay</a> it', "Do <not> pay it"),
+        ("<ul><li>pay it</ul>", "Not pay it"),
+        ("<ul><li>boxes</ul>", "* 12. boxes"),
+        ("<p>12. March</p>", "13. March"),
+        ("See https://example.com/41 now", "See https://example.com/42 now"),
+        ("Pay it now", "Pay it <https://example.org/here> now"),
         ("Pay it now", "Pay it\nA. Smith objects\nnow"),
         ("Pay <span style='display:none'>nothing</span> now", "Pay nothing now"),
     ],
 )
 def test_a_difference_that_may_matter_is_shown(markup, text):
     stream = w.tnef(w.html(f"<p>{LETTER}</p>{markup}<p>With kind regards from Ann</p>"))
-    assert text in viewer.of_mail(convert(w.mail(stream, f"{LETTER}\n{text}\nWith kind regards from Ann"))).text
+    shown = viewer.of_mail(convert(w.mail(stream, f"{LETTER}\n{text}\nWith kind regards from Ann"))).text
+    assert text in shown and shown.count("roof") == 2
+
+
+@pytest.mark.parametrize("edge", ['<img src="cid:a">', '<img alt="Phishing">', '<a href="https://example.com/">☺</a>'])
+@pytest.mark.parametrize("added", ["[EXTERNAL]", "Phishing", "A", "<https://lists.example.org/leave>"])
+def test_a_banner_or_footer_is_not_taken_for_a_picture_or_a_link(edge, added):
+    smiley = "☺" * ("☺" in edge)
+    source = w.mail(w.tnef(w.html(f"{edge}<p>{LETTER}</p>{edge}")), f"{added}\n\n{smiley}\n{LETTER}\n{smiley}\n\n{added}")
+    shown = viewer.of_mail(convert(source)).text
+    assert (shown.count(added), shown.count("roof")) == (2, 1)
+
+
+ONE, TWO = "https://relay.example.net/?u=1&k=a", "https://relay.example.net/?u=2"
+LINKS = '<a class=x href="https://example.com/a">plan</a>, <a href="https://example.com/b">costs</a>'
+
+
+@pytest.mark.parametrize(
+    "markup, text, targets",
+    [
+        (LINKS, f"plan<{ONE}>, costs<{TWO}>", [ONE, TWO]),
+        (LINKS, f"<{ONE}> plan, <{TWO}> costs", [ONE, TWO]),
+        (LINKS, f"plan, costs <{TWO[:20]}\n{TWO[20:]}>", ["https://example.com/a", TWO]),
+        (LINKS, f"<https://example.com/a> plan, <{TWO}> costs", ["https://example.com/a", TWO]),
+        ('<a href="https://example.com/a">https://example.com/a</a>.', f"{ONE}.", [ONE]),
+        ('<a href="https://example.com/a">https://example.com/a</a>', f"{ONE} <{ONE}>", [ONE]),
+        ('<a href="http://www.example.com/">www.example.com</a>', f"www.example.com<{ONE}>", [ONE]),
+        ('<a href="https://example.com/a"><img src="https://example.com/i"></a>', f"[{TWO}] <{ONE}>", [ONE]),
+        ("See https://example.com/a, please", f"See {ONE}, please", [ONE]),
+    ],
+)
+def test_a_link_leads_where_a_relay_has_led_it(mailscribe, markup, text, targets):
+    source = w.mail(w.tnef(w.html(f"<p>{LETTER}</p>{markup}<p>Regards</p>")), f"{LETTER}\n{text}\nRegards")
+    for each in source, mailscribe("convert", "--to", "msg", input=source).stdout:
+        output = convert(each)
+        assert viewer.of_mail(output).text.count("roof") == 1
+        [page] = bodies(parse(output), "html")
+        assert [html.unescape(url) for url in re.findall(r'href="(.*?)"', page)] == targets
+    kept = convert(source, "--keep-tnef")
+    assert convert(kept, "--keep-tnef") == kept
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_route_has_a_rewritten_url_and_one_text(mailscribe, form):
+    source = w.mail(w.tnef(FORMS[form](f"{LETTER} See https://example.com/a now")), f"{LETTER} See {TWO} now")
+    for each in source, mailscribe("convert", "--to", "msg", input=source).stdout:
+        mail = converted(each)
+        assert TWO in (bodies(mail, "html") or bodies(mail))[-1]
+        assert viewer.of_mail(convert(each)).text.count("roof") == 1
+
+
+def test_a_sign_that_the_text_lacks_is_shown_by_every_route(views):
+    assert_all_show(views(w.mail(w.tnef(w.html(f"{LETTER} Acme®")), f"{LETTER} AcmeR")), f"{LETTER} Acme®")
+
+
+@pytest.mark.parametrize("props", [{}, {w.BODY: "Thanks for the cake J"}])
+def test_the_text_has_the_smiley_of_the_html(props):
+    stream = w.tnef(w.html("Thanks for the cake <span style='font-family:Wingdings'>J</span>") | props)
+    assert bodies(converted(stream)) == ["Thanks for the cake ☺\n"]
 
 
 @pytest.mark.parametrize("ending", ["<!-- ", "<div hidden>", "<style>", "<a href='", "<script>", "</html>"])
