@@ -22,7 +22,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/config/tables.c milter/config/tables.h \
 	milter/config/value.c milter/config/value.h \
 	milter/ctl/commands.h \
-	milter/ctl/custody.c milter/ctl/custody.h \
 	milter/ctl/entries.c milter/ctl/entries.h \
 	milter/ctl/erase.c \
 	milter/ctl/explain.c \
@@ -80,6 +79,12 @@ milter_libdaemon_a_SOURCES = \
 	milter/postfix/postconf.c milter/postfix/postconf.h \
 	milter/postfix/postmap.c milter/postfix/postmap.h \
 	milter/postfix/table.c milter/postfix/table.h \
+	milter/retention/custody.c milter/retention/custody.h \
+	milter/retention/dates.c milter/retention/dates.h \
+	milter/retention/examine.c milter/retention/examine.h \
+	milter/retention/hold.c milter/retention/hold.h \
+	milter/retention/notice.c milter/retention/notice.h \
+	milter/retention/scan.c milter/retention/scan.h \
 	milter/seal/chain.c milter/seal/chain.h \
 	milter/seal/ledger.c milter/seal/ledger.h \
 	milter/seal/node-key.c milter/seal/node-key.h \

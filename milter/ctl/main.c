@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <sysexits.h>
 
+#include "retention/examine.h"
 #include "setup/setup.h"
 
 typedef struct {
@@ -78,6 +79,7 @@ int main(int argc, char **argv)
     g_autofree char *summary = list_commands();
     g_autoptr(GError) error = NULL;
 
+    examine_serve_if_asked(argc, argv);
     setlocale(LC_CTYPE, "");
     g_set_prgname(CTL_PROGRAM);
     mailscribe_init();

@@ -6,6 +6,23 @@
 #include "util/period.h"
 #include "util/utc.h"
 
+/* The latest time of receipt whose retention has ended, or else 1. Months differ, so it is sought.
+ */
+static int64_t latest_expired(const Retention *retention, int64_t now)
+{
+    int64_t expired = 1;
+
+    for (int64_t retained = now; retained - expired > 1;) {
+        const int64_t middle = expired + (retained - expired) / 2;
+
+        if (retention_end(retention, middle) <= now)
+            expired = middle;
+        else
+            retained = middle;
+    }
+    return expired;
+}
+
 int ctl_prune(Config *config, int argc, char **argv)
 {
     gboolean delete = FALSE;
@@ -22,18 +39,19 @@ int ctl_prune(Config *config, int argc, char **argv)
 
     if (rule == NULL)
         return status;
-    if (rule->destination.retain == 0)
+    if (!retention_is_set(&rule->destination.retention))
         return ctl_fail(EX_CONFIG, "[journal %s] has no \"retain\", so its records never expire",
                         rule->name);
-    const int64_t now = utc_now();
-    g_autofree char *until = period_format_time(MAX(now - rule->destination.retain - 1, 1));
+    g_autofree char *until =
+        period_format_time(latest_expired(&rule->destination.retention, utc_now()));
     g_autofree char *reason =
         g_strdup_printf("rule %s retains nothing up to %s", rule->name, until);
-    g_autoptr(MailscribeQuery) query = mailscribe_query_new();
-    g_autoptr(GError) error = NULL;
+    const Removal removal = {.rule = rule,
+                             .filters = &(Filter){MAILSCRIBE_FILTER_UNTIL, until},
+                             .filter_count = 1,
+                             .is_expiry = true,
+                             .reason = reason,
+                             .dry_run = !delete};
 
-    if (!mailscribe_query_add(query, MAILSCRIBE_FILTER_UNTIL, until, &error))
-        return ctl_fail(EX_SOFTWARE, "%s", error->message);
-    return removal_run(
-        config, &(Removal){rule, query, .is_expiry = true, .reason = reason, .dry_run = !delete});
+    return removal_run(config, &removal);
 }

@@ -3,17 +3,19 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <stdio.h>
-#include <string.h>
+#include <stdlib.h>
 #include <sysexits.h>
 #include <unistd.h>
 
 #include "ctl/commands.h"
-#include "ctl/custody.h"
 #include "ctl/entries.h"
-#include "mailbox/archive.h"
-#include "seal/node-key.h"
-#include "transport/transport.h"
+#include "filter/originals.h"
+#include "retention/custody.h"
+#include "retention/dates.h"
+#include "retention/notice.h"
+#include "retention/scan.h"
 #include "util/period.h"
 #include "util/utc.h"
 
@@ -22,26 +24,24 @@ enum {
     RECORDS_PER_NOTICE = 4096
 };
 
-/* A record that is to go. */
-typedef struct {
-    int64_t time;
-    char *path;
-    char *entry;
-} Target;
-
 typedef struct {
     const Config *config;
     const Removal *removal;
     const NodeKey *key;
-    const MailscribeAudit *audit;
-    Custody *custody;
     int64_t now;
 
-    GMutex lock;     /* for all below, while the Maildir is read */
-    GArray *targets; /* in the Maildir at hand */
+    /* The Maildir at hand. */
+    const ConfigDestination *destination;
+    const char *maildir;
+    GPtrArray *records; /* those that pass the filters */
+
     size_t removed;
     size_t held;
     size_t retained;
+    size_t misdated;
+    uint32_t originals;
+    bool originals_searched;
+    bool halted;
     int status; /* of the last failure */
 } Run;
 
@@ -63,108 +63,123 @@ const ConfigRule *removal_find_rule(const Config *config, const char *name, int 
     return NULL;
 }
 
-static void clear_target(void *item)
+static void halt(Run *run, int status, const char *what, const GError *error)
 {
-    Target *target = item;
-
-    g_free(target->path);
-    g_free(target->entry);
+    run->halted = true;
+    run->status = ctl_fail(status, "%s is removed: %s%s", run->removed > 0 ? "no more" : "nothing",
+                           what, error->message);
 }
 
-static int by_age(const void *first, const void *second)
+static void halt_for_hold(Run *run, const GError *error)
 {
-    const Target *a = first;
-    const Target *b = second;
-
-    return a->time != b->time ? (a->time > b->time) - (a->time < b->time)
-                              : strcmp(a->path, b->path);
+    halt(run, error->code == MAILSCRIBE_ERROR_ARGUMENT ? EX_CONFIG : EX_TEMPFAIL, "", error);
 }
 
-static void leave(Run *run, int status, const char *location, const char *cause)
+static void leave(Run *run, int status, const char *path, const char *cause)
 {
-    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&run->lock);
-
-    run->status = ctl_fail(status, "%s stays: %s", location, cause);
+    ctl_fail(status, "%s stays: %s", path, cause);
+    if (status != EX_OK)
+        run->status = status;
 }
 
-static void consider(Run *run, const ArchiveMessage *message, const MailscribeMatch *record)
+static void take(Record *record, void *context)
 {
-    g_autoptr(GError) error = NULL;
-    int64_t time = 0;
-    g_autofree char *entry =
-        mailscribe_audit_entry(run->audit, message->readings[0], &time, &error);
-
-    /* An altered record is evidence, and its date and people cannot be believed. */
-    if (entry == NULL || message->number != 0) {
-        leave(run, EX_DATAERR, message->location,
-              entry == NULL ? error->message : "it is in an mbox");
-        return;
-    }
-    const bool held = custody_is_held(run->custody, message->path, record, &error);
-    const bool retained =
-        run->removal->is_expiry &&
-        custody_is_retained(run->custody, message->path, run->now - MAX(time, record->received));
-
-    if (error != NULL)
-        leave(run, EX_TEMPFAIL, message->location, error->message);
-    else if (held && !run->removal->is_expiry)
-        leave(run, EX_NOPERM, message->location, "it is under legal hold");
-    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&run->lock);
-
-    if (held)
-        run->held++;
-    else if (retained)
-        run->retained++;
-    else
-        g_array_append_vals(run->targets,
-                            &(Target){time, g_strdup(message->path), g_steal_pointer(&entry)}, 1);
+    g_ptr_array_add(((Run *)context)->records, record);
 }
 
-static bool visit(const ArchiveMessage *message, void *context)
+static void skip(const char *path, Skipped why, const char *cause, void *context)
 {
     Run *run = context;
-    g_autoptr(MailscribeMatch) record = NULL;
-    g_autoptr(GError) error = NULL;
+    /* What lies outside is not for this rule to prune, but an erasure may have missed it. */
+    const int statuses[] = {[SKIPPED_UNREADABLE] = EX_DATAERR,
+                            [SKIPPED_RENAMED] = EX_TEMPFAIL,
+                            [SKIPPED_OUTSIDE] = run->removal->is_expiry ? EX_OK : EX_NOPERM};
 
-    if (message->error != NULL) {
-        leave(run, EX_DATAERR, message->location, message->error->message);
-    } else if (mailscribe_query_match(run->removal->query, message->readings[0], &record, &error)) {
-        if (record != NULL)
-            consider(run, message, record);
-    } else if (error->code != MAILSCRIBE_ERROR_FORMAT &&
-               !mailscribe_is_note(message->readings[0])) {
-        leave(run, EX_DATAERR, message->location, error->message);
-    }
-    return true;
+    leave(run, statuses[why], path, cause);
 }
 
-static bool give_notice(Run *run, const ConfigDestination *maildir, const Target *targets,
-                        size_t count)
+/* What else an erasure would take with it. The caller frees the result. */
+static char *describe(const Record *record)
 {
-    g_autoptr(GString) entries = g_string_new(NULL);
+    return g_strdup_printf("from %s, %" PRIu32 " other part%s: %s",
+                           record->sender != NULL ? record->sender : "<>", record->other_parties,
+                           record->other_parties == 1 ? "y" : "ies",
+                           record->subject != NULL ? record->subject : "(no subject)");
+}
 
-    for (size_t i = 0; i < count; i++)
-        g_string_append(entries, targets[i].entry);
-    g_autoptr(GBytes) notice = mailscribe_notice(
-        run->key->key, run->removal->is_expiry, run->removal->reason, run->now, entries->str, NULL);
-    const NoteMail mail = {.note = notice, .to = maildir->address};
-    g_autoptr(GError) error = NULL;
-    g_autoptr(Rope) content = node_key_mail_note(run->key, run->config, &mail, &error);
-    g_autofree char *id = note_mail_id("notice", notice);
-    const Outgoing outgoing = {.destination = maildir,
-                               .hostname = run->config->hostname,
-                               .id = id,
-                               .time = run->now,
-                               .is_manifest = true,
-                               .content = content};
-    g_autoptr(GString) detail = g_string_new(error != NULL ? error->message : NULL);
-    const int abandon = 0;
+static void list(Run *run, const Record *record)
+{
+    g_autofree char *time = period_format_time(MAX(record->time, 1));
+    g_autofree char *description = describe(record);
 
-    if (content != NULL && transport_send_once(&outgoing, &abandon, detail) == SEND_DELIVERED)
+    if (run->removal->dry_run && !run->removal->is_expiry)
+        ctl_print("%s %s %s", time, record->path, description);
+    else
+        ctl_print("%s %s", time, record->path);
+    run->removed++;
+}
+
+static bool is_retained(const Run *run, const Custody *custody, int64_t time)
+{
+    if (run->removal->is_expiry && !custody_lets_expire(custody))
         return true;
-    run->status = ctl_fail(EX_IOERR, "no more is removed, since the notice cannot be stored: %s",
-                           detail->str);
+    return !run->removal->overrides_retention && run->now < custody_retains_until(custody, time);
+}
+
+static void count_retained(Run *run, const Custody *custody, const Record *record)
+{
+    run->retained++;
+    if (run->removal->is_expiry)
+        return;
+    run->status = EX_NOPERM;
+    if (!run->removal->dry_run)
+        return;
+    g_autofree char *end = period_format_time(custody_retains_until(custody, record->aged_from));
+    g_autofree char *description = describe(record);
+
+    ctl_fail(EX_NOPERM, "%s stays until %s; %s", record->path, end, description);
+}
+
+/* Counts a record that must stay, and says why. */
+static bool may_go(Run *run, const Custody *custody, const Record *record)
+{
+    g_autoptr(GError) error = NULL;
+    const bool held = custody_is_held(custody, record->names, &error);
+
+    if (error != NULL) {
+        halt_for_hold(run, error);
+    } else if (held) {
+        run->held++;
+        if (!run->removal->is_expiry)
+            leave(run, EX_NOPERM, record->path, "it is under legal hold");
+    } else if (is_retained(run, custody, record->aged_from)) {
+        run->misdated += !is_retained(run, custody, record->time);
+        count_retained(run, custody, record);
+    } else {
+        return true;
+    }
     return false;
+}
+
+/*
+ * Those of the records that may go by the configuration and the holds as they are now; none once
+ * the run is halted. The caller owns the array.
+ */
+static GPtrArray *sift(Run *run, void *const *records, size_t count)
+{
+    g_autoptr(GError) error = NULL;
+    g_autoptr(Custody) custody = custody_read(run->config->path, run->maildir, &error);
+    GPtrArray *going = g_ptr_array_new();
+
+    if (custody == NULL)
+        halt_for_hold(run, error);
+    for (size_t i = 0; i < count && !run->halted; i++) {
+        if (may_go(run, custody, records[i]))
+            g_ptr_array_add(going, records[i]);
+    }
+    if (run->halted)
+        g_ptr_array_set_size(going, 0);
+    return going;
 }
 
 /* Without this, an erased record could be back after a power cut. */
@@ -178,81 +193,193 @@ static void sync_folder(void *path, G_GNUC_UNUSED void *value, void *context)
             ctl_fail(EX_IOERR, "cannot sync %s: %s", (const char *)path, g_strerror(errno));
 }
 
-static void list(Run *run, const Target *target)
+static void unlink_records(Run *run, const GPtrArray *records, GHashTable *folders)
 {
-    g_autofree char *time = period_format_time(MAX(target->time, 1));
+    for (guint i = 0; i < records->len; i++) {
+        const Record *record = records->pdata[i];
 
-    ctl_print("%s %s", time, target->path);
-    run->removed++;
-}
-
-static void unlink_targets(Run *run, const Target *targets, size_t count)
-{
-    g_autoptr(GHashTable) folders = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
-
-    for (const Target *target = targets; target < targets + count; target++) {
-        if (unlink(target->path) == 0) {
-            g_hash_table_add(folders, g_path_get_dirname(target->path));
-            list(run, target);
+        if (unlink(record->path) == 0) {
+            g_hash_table_add(folders, g_path_get_dirname(record->path));
+            list(run, record);
         } else if (errno == ENOENT) {
-            leave(run, EX_TEMPFAIL, target->path, "it was renamed meanwhile; run this again");
+            leave(run, EX_TEMPFAIL, record->path, "it was renamed meanwhile; run this again");
         } else {
-            leave(run, EX_IOERR, target->path, g_strerror(errno));
+            leave(run, EX_IOERR, record->path, g_strerror(errno));
         }
     }
-    g_hash_table_foreach(folders, sync_folder, run);
 }
 
-static void remove_targets(Run *run, const ConfigDestination *maildir)
+/* Gives notice of the first records of `batch`, removes them, and takes them out of `batch`. */
+static void remove_some(Run *run, GPtrArray *batch)
 {
-    for (guint start = 0; start < run->targets->len; start += RECORDS_PER_NOTICE) {
-        const Target *targets = &g_array_index(run->targets, Target, start);
-        const size_t count = MIN(run->targets->len - start, RECORDS_PER_NOTICE);
+    const Notice notice = {run->config, run->key, run->destination, run->removal->is_expiry,
+                           run->removal->reason};
+    g_autoptr(GHashTable) folders = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    g_autoptr(GError) error = NULL;
+    const Record *replaced = NULL;
+    size_t named =
+        notice_store(&notice, (Record *const *)batch->pdata, batch->len, &replaced, &error);
 
-        if (!give_notice(run, maildir, targets, count))
-            return;
-        unlink_targets(run, targets, count);
+    if (named == 0) {
+        halt(run, EX_IOERR, "the notice cannot be stored: ", error);
+        return;
+    }
+    if (replaced != NULL) {
+        list(run, replaced);
+        g_ptr_array_remove(batch, (void *)replaced);
+        named--;
+    }
+    /* Storing the notice took time, in which a hold may have been placed. */
+    g_autoptr(GPtrArray) going = sift(run, batch->pdata, named);
+
+    unlink_records(run, going, folders);
+    g_hash_table_foreach(folders, sync_folder, run);
+    g_ptr_array_remove_range(batch, 0, (guint)named);
+}
+
+static void remove_records(Run *run, const GPtrArray *records)
+{
+    g_autoptr(GPtrArray) waiting = g_ptr_array_new();
+    guint next = 0;
+
+    while (!run->halted && (waiting->len > 0 || next < records->len)) {
+        while (waiting->len < RECORDS_PER_NOTICE && next < records->len)
+            g_ptr_array_add(waiting, records->pdata[next++]);
+        GPtrArray *batch = sift(run, waiting->pdata, waiting->len);
+
+        g_ptr_array_unref(waiting);
+        waiting = batch;
+        if (waiting->len > 0)
+            remove_some(run, waiting);
     }
 }
 
-static void clear_maildir(Run *run, const ConfigDestination *maildir)
+static int by_age(const void *first, const void *second)
 {
-    g_autofree char *folder = custody_folder(maildir);
-    const char *const paths[] = {folder, NULL};
+    const Record *a = *(const Record *const *)first;
+    const Record *b = *(const Record *const *)second;
+
+    return a->time != b->time ? (a->time > b->time) - (a->time < b->time)
+                              : strcmp(a->path, b->path);
+}
+
+static void find_records(Run *run)
+{
+    const Removal *removal = run->removal;
+    g_autoptr(GPtrArray) manifests = g_ptr_array_new_with_free_func((GDestroyNotify)manifest_free);
+    const Scan scan = {.question = {removal->filters, removal->filter_count, run->key->verifiers},
+                       .take = take,
+                       .skip = skip,
+                       .context = run,
+                       .manifests = manifests};
     g_autoptr(GError) error = NULL;
+    /* A hold that is in doubt is better told now than after hours of reading. */
+    g_autoptr(Custody) custody = custody_read(run->config->path, run->maildir, &error);
+
+    if (custody == NULL) {
+        halt_for_hold(run, error);
+    } else if (!scan_maildir(run->config, run->maildir, &scan, &error)) {
+        halt(run, EX_OSERR, "", error);
+    } else {
+        dates_check(run->records, manifests, utc_now());
+        g_ptr_array_sort(run->records, by_age);
+    }
+}
+
+typedef struct {
+    Run *run;
+    const Custody *custody;
+    Confined *workers;
+} OriginalSearch;
+
+static bool original_may_go(GBytes *mail, const MailscribeEnvelope *envelope, void *context)
+{
+    const OriginalSearch *search = context;
+    const Removal *removal = search->run->removal;
+    const Question question = {removal->filters, removal->filter_count, NULL};
+    g_autoptr(GError) error = NULL;
+    g_autoptr(Record) record =
+        examine_mail(search->workers, &question, mail, envelope, removal->rule->label, &error);
+    const bool may = record != NULL && !custody_is_held(search->custody, record->names, &error);
+
+    if (error != NULL)
+        leave(search->run, EX_DATAERR, "the original of a converted mail", error->message);
+    return may;
+}
+
+/* They are no records, and expire within days, so `retain` does not cover them. */
+static void erase_originals(Run *run)
+{
+    g_autoptr(GError) error = NULL;
+    g_autoptr(Custody) custody = custody_read(run->config->path, run->maildir, &error);
+    g_autoptr(Confined) workers =
+        confined_new(run->config->worker_memory, run->config->worker_timeout);
+    OriginalSearch search = {run, custody, workers};
+
+    run->originals_searched = true;
+    if (custody == NULL)
+        halt_for_hold(run, error);
+    else if (!originals_erase(run->config, original_may_go, &search, run->removal->dry_run,
+                              &run->originals, &error))
+        run->status = entries_fail(NULL, error);
+}
+
+static void clear_maildir(Run *run, const ConfigDestination *destination)
+{
+    g_autofree char *maildir = realpath(destination->path, NULL);
 
     /* An alternate's Maildir is made only when a record needs it. */
-    if (folder == NULL && errno == ENOENT && maildir != &run->removal->rule->destination)
+    if (maildir == NULL && errno == ENOENT && destination != &run->removal->rule->destination)
         return;
-    if (folder == NULL)
-        disk_fail(&error, "cannot open %s", maildir->path);
-    g_array_set_size(run->targets, 0);
-    if (folder == NULL || !archive_read(paths, &(ParallelOptions){0}, visit, run, &error)) {
+    if (maildir == NULL) {
+        g_autoptr(GError) error = NULL;
+
+        disk_fail(&error, "cannot open %s", destination->path);
         run->status = entries_fail(NULL, error);
         return;
     }
-    g_array_sort(run->targets, by_age);
-    for (guint i = 0; run->removal->dry_run && i < run->targets->len; i++)
-        list(run, &g_array_index(run->targets, Target, i));
+    g_autoptr(GPtrArray) records = g_ptr_array_new_with_free_func((GDestroyNotify)record_free);
+
+    run->destination = destination;
+    run->maildir = maildir;
+    run->records = records;
+    find_records(run);
+    if (run->halted)
+        return;
+    g_autoptr(GPtrArray) going = sift(run, records->pdata, records->len);
+
+    for (guint i = 0; run->removal->dry_run && i < going->len; i++)
+        list(run, going->pdata[i]);
     if (!run->removal->dry_run)
-        remove_targets(run, maildir);
+        remove_records(run, going);
+    if (!run->removal->is_expiry && !run->halted && !run->originals_searched)
+        erase_originals(run);
 }
 
 static void summarize(const Run *run)
 {
     const Removal *removal = run->removal;
-    const char *verb = removal->is_expiry ? "pruned" : "erased";
+    const size_t retained = run->retained - run->misdated;
 
     fflush(stdout);
     fprintf(stderr, "%zu record%s %s%s", run->removed, run->removed == 1 ? "" : "s",
-            removal->dry_run ? "would be " : "", verb);
+            removal->dry_run ? "would be " : "", removal->is_expiry ? "pruned" : "erased");
+    if (run->originals > 0)
+        fprintf(stderr, ", and %" PRIu32 " kept original%s of converted mail", run->originals,
+                run->originals == 1 ? "" : "s");
     if (run->held > 0)
         fprintf(stderr, "; %zu kept under legal hold", run->held);
-    if (run->retained > 0)
-        fprintf(stderr, "; %zu kept for another rule with the same Maildir", run->retained);
-    fputs(removal->dry_run && removal->is_expiry && run->removed > 0 ? "; --delete does it.\n"
-                                                                     : ".\n",
-          stderr);
+    if (retained > 0)
+        fprintf(stderr, "; %zu kept %s", retained,
+                removal->is_expiry ? "for another rule with the same Maildir" : "within retain");
+    if (run->misdated > 0)
+        fprintf(stderr, "; %zu kept since the manifests show them to be younger than their dates",
+                run->misdated);
+    if (removal->is_expiry && removal->dry_run && run->removed > 0)
+        fputs("; --delete does it", stderr);
+    if (!removal->is_expiry && run->retained > 0)
+        fputs("; --override-retention erases those too", stderr);
+    fputs(".\n", stderr);
 }
 
 int removal_run(const Config *config, const Removal *removal)
@@ -261,26 +388,18 @@ int removal_run(const Config *config, const Removal *removal)
     /* This makes root the daemon's user, who must own the notices. */
     g_autoptr(Store) spool = entries_open(config, &error);
     g_autoptr(NodeKey) key = spool != NULL ? node_key_read(config, &error) : NULL;
-    g_autoptr(GBytes) keys =
-        key != NULL ? g_bytes_new(key->verifiers, strlen(key->verifiers)) : NULL;
-    g_autoptr(MailscribeAudit) audit = keys != NULL ? mailscribe_audit_new(keys, &error) : NULL;
 
-    if (audit == NULL)
+    if (key == NULL)
         return entries_fail(NULL, error);
-    g_autoptr(Custody) custody = custody_new(config);
-    g_autoptr(GArray) targets = g_array_new(FALSE, FALSE, sizeof(Target));
-    Run run = {config, removal, key, audit, custody, utc_now(), .targets = targets};
+    Run run = {.config = config, .removal = removal, .key = key, .now = utc_now()};
 
-    g_array_set_clear_func(targets, clear_target);
-    g_mutex_init(&run.lock);
-    for (const ConfigDestination *to = &removal->rule->destination; to != NULL;
+    for (const ConfigDestination *to = &removal->rule->destination; to != NULL && !run.halted;
          to = to->alternate) {
         if (to->transport == TRANSPORT_MAILDIR)
             clear_maildir(&run, to);
         else if (!removal->is_expiry)
             ctl_fail(EX_OK, "warning: the records at %s are not erased", to->url);
     }
-    g_mutex_clear(&run.lock);
     summarize(&run);
     return run.status;
 }

@@ -1,18 +1,22 @@
 /*
  * Removes records from a rule's Maildirs, for prune and erase. A signed notice names each record,
  * and is on stable storage before the record goes, so the archive verifies at every moment. A
- * record that is held, altered or unreadable stays.
+ * record that is held, retained, altered or unreadable stays. The configuration and the holds are
+ * read again before and after each notice, and while a hold is in doubt nothing goes.
  */
 #ifndef CTL_REMOVAL_H
 #define CTL_REMOVAL_H
 
 #include "config/config.h"
+#include "retention/examine.h"
 
 /* All members are borrowed. */
 typedef struct {
     const ConfigRule *rule;
-    const MailscribeQuery *query;
-    bool is_expiry; /* a record goes only if it is also past every rule's `retain` */
+    const Filter *filters;
+    size_t filter_count;
+    bool is_expiry; /* a record then stays unless every rule has a `retain` */
+    bool overrides_retention;
     const char *reason;
     bool dry_run;
 } Removal;

@@ -1,0 +1,348 @@
+/*
+ * See examine.h. A request is the verifiers, the filters, an envelope and a label if the file is
+ * mail that has no record, and the file. A reply is an Answer, and what goes with that.
+ */
+#include "retention/examine.h"
+
+#include <inttypes.h>
+
+#include "address/address.h"
+#include "evidence/note-mail.h"
+#include "mailbox/gzip.h"
+#include "mailbox/mbox.h"
+#include "search/query.h"
+#include "util/report.h"
+
+typedef enum {
+    ANSWER_NOTHING,
+    ANSWER_RECORD,
+    ANSWER_MANIFEST,
+    ANSWER_ERROR,
+} Answer;
+
+/* A Question, as the worker reads it. */
+typedef struct {
+    char *verifiers;
+    MailscribeQuery *query;
+} Inquiry;
+
+void record_free(Record *record)
+{
+    g_free(record->path);
+    g_free(record->entry);
+    g_strfreev(record->names);
+    g_free(record->sender);
+    g_free(record->subject);
+    g_free(record->message_id);
+    g_free(record);
+}
+
+void manifest_free(Manifest *manifest)
+{
+    g_free(manifest->chain);
+    g_array_unref(manifest->listed);
+    g_free(manifest);
+}
+
+static void put_id(GByteArray *reply, const char *message_id)
+{
+    uint8_t digest[SHA256_SIZE];
+
+    checksum_sha256(message_id, strlen(message_id), digest);
+    pack_data(reply, digest, sizeof(uint64_t));
+}
+
+static void put_manifest(GByteArray *reply, const Note *note)
+{
+    g_autofree char *chain =
+        g_strdup_printf("%s %s %" PRId64, note->node, note->destination, note->since);
+
+    pack_u8(reply, ANSWER_MANIFEST);
+    encoding_put_text(reply, chain);
+    pack_u64(reply, note->number);
+    pack_u64(reply, (uint64_t)note->since);
+    pack_u64(reply, (uint64_t)note->time);
+    for (guint i = 0; i < note->records->len; i++) {
+        const NoteRecord *listed = &g_array_index(note->records, NoteRecord, i);
+
+        put_id(reply, listed->message_id);
+        pack_u64(reply, (uint64_t)listed->time);
+    }
+}
+
+static Manifest *get_manifest(Cursor *in)
+{
+    Manifest *manifest = g_new(Manifest, 1);
+
+    manifest->chain = encoding_get_text(in);
+    manifest->number = cursor_u64(in);
+    manifest->since = (int64_t)cursor_u64(in);
+    manifest->time = (int64_t)cursor_u64(in);
+    manifest->listed = g_array_new(FALSE, FALSE, sizeof(Listed));
+    while (cursor_left(in) > 0) {
+        Listed listed = {.id = cursor_u64(in)};
+
+        listed.time = (int64_t)cursor_u64(in);
+        g_array_append_val(manifest->listed, listed);
+    }
+    return manifest;
+}
+
+static void put_names(GByteArray *reply, const MailscribeMatch *match)
+{
+    g_autoptr(GPtrArray) names = match_names(match);
+
+    g_ptr_array_add(names, NULL);
+    encoding_put_texts(reply, (GStrv)names->pdata);
+}
+
+static bool is_asked_for(const Query *query, const MailscribeMatch *match, const char *address)
+{
+    const guint people = g_hash_table_size(query->people) + g_hash_table_size(query->senders) +
+                         g_hash_table_size(query->recipients);
+
+    if (people == 0)
+        return address_equal(match->sender, address);
+    return query_lists(query->people, address) || query_lists(query->senders, address) ||
+           query_lists(query->recipients, address);
+}
+
+static uint32_t count_other_parties(const Query *query, const MailscribeMatch *match)
+{
+    g_autoptr(GHashTable) others = address_keys_new();
+
+    if (match->sender != NULL && !is_asked_for(query, match, match->sender))
+        g_hash_table_add(others, address_key(match->sender));
+    for (guint i = 0; i < match->recipients->len; i++) {
+        const MailscribeRecipientLine *line = match->recipients->pdata[i];
+
+        if (!is_asked_for(query, match, line->address))
+            g_hash_table_add(others, address_key(line->address));
+    }
+    return g_hash_table_size(others);
+}
+
+/* The caller frees the result. */
+static char *entry_of(GBytes *mail, const char *verifiers, GError **error)
+{
+    g_autoptr(GBytes) keys = g_bytes_new_static(verifiers, strlen(verifiers));
+    g_autoptr(MailscribeAudit) audit = mailscribe_audit_new(keys, error);
+    int64_t time = 0;
+
+    return audit != NULL ? mailscribe_audit_entry(audit, mail, &time, error) : NULL;
+}
+
+static bool put_record(GByteArray *reply, const Inquiry *inquiry, GBytes *mail,
+                       const MailscribeMatch *match, GError **error)
+{
+    g_auto(SignedMail) outer = {0};
+    g_autofree char *entry = NULL;
+
+    if (inquiry->verifiers != NULL) {
+        /* An altered record is evidence, and its date and people cannot be believed. */
+        entry = entry_of(mail, inquiry->verifiers, error);
+        if (entry == NULL)
+            return false;
+        outer = dkim_read(mail);
+    }
+    pack_u8(reply, ANSWER_RECORD);
+    encoding_put_text(reply, entry);
+    put_id(reply, entry != NULL ? outer.message_id : "");
+    pack_u8(reply, outer.state != DKIM_ABSENT);
+    pack_u64(reply, (uint64_t)MAX(outer.time, match->received));
+    put_names(reply, match);
+    encoding_put_text(reply, match->sender);
+    encoding_put_text(reply, match->subject);
+    encoding_put_text(reply, match->message_id);
+    pack_u32(reply, count_other_parties(inquiry->query, match));
+    return true;
+}
+
+static Record *get_record(Cursor *in)
+{
+    Record *record = g_new0(Record, 1);
+
+    record->entry = encoding_get_text(in);
+    record->id = cursor_u64(in);
+    record->is_signed = cursor_u8(in) != 0;
+    record->time = (int64_t)cursor_u64(in);
+    record->names = encoding_get_texts(in);
+    record->sender = encoding_get_text(in);
+    record->subject = encoding_get_text(in);
+    record->message_id = encoding_get_text(in);
+    record->other_parties = cursor_u32(in);
+    return record;
+}
+
+static bool answer_for_note(GByteArray *reply, GBytes *mail, GError **error)
+{
+    bool stamped = false;
+    g_autoptr(GBytes) text =
+        note_is_note(mail) ? g_bytes_ref(mail) : note_mail_read(mail, &stamped);
+
+    if (text == NULL)
+        return report_error(error, MAILSCRIBE_ERROR_DAMAGED, "its manifest or notice is damaged");
+    g_autoptr(Note) note = note_parse(text, error);
+
+    if (note != NULL && note->kind == NOTE_MANIFEST)
+        put_manifest(reply, note);
+    return note != NULL;
+}
+
+/* The one message in a file. The caller owns the result. */
+static GBytes *unpack(GBytes *file, GError **error)
+{
+    g_autoptr(GBytes) plain =
+        gzip_has_signature(file) ? gzip_unpack(file, error) : g_bytes_ref(file);
+
+    if (plain == NULL || !mbox_has_signature(plain))
+        return g_steal_pointer(&plain);
+    if (mbox_next_entry(plain, 0) < g_bytes_get_size(plain) && !mbox_is_one_multipart(plain)) {
+        report_error(error, MAILSCRIBE_ERROR_UNSUPPORTED, "it is an mbox");
+        return NULL;
+    }
+    const MboxExtent extent = mbox_find_message(plain);
+    g_autoptr(GBytes) stored =
+        g_bytes_new_from_bytes(plain, extent.start, extent.end - extent.start);
+
+    return mbox_unquote(stored, MBOX_QUOTING_RD);
+}
+
+/* Leaves `reply` empty for a file that is of no interest. */
+static bool answer(GByteArray *reply, const Inquiry *inquiry, GBytes *file, GError **error)
+{
+    g_autoptr(GBytes) mail = unpack(file, error);
+    g_autoptr(MailscribeMatch) match = NULL;
+    g_autoptr(GError) failure = NULL;
+
+    if (mail == NULL)
+        return false;
+    if (mailscribe_is_note(mail))
+        return inquiry->verifiers == NULL || answer_for_note(reply, mail, error);
+    if (mailscribe_query_match(inquiry->query, mail, &match, &failure))
+        return match == NULL || put_record(reply, inquiry, mail, match, error);
+    if (failure->code == MAILSCRIBE_ERROR_FORMAT)
+        return true;
+    g_propagate_error(error, g_steal_pointer(&failure));
+    return false;
+}
+
+static bool get_filters(Cursor *request, const Inquiry *inquiry, GError **error)
+{
+    for (uint32_t count = cursor_u32(request); count > 0; count--) {
+        const MailscribeFilter filter = cursor_u8(request);
+        g_autofree char *value = encoding_get_text(request);
+
+        if (!mailscribe_query_add(inquiry->query, filter, value, error))
+            return false;
+    }
+    return true;
+}
+
+/* The caller owns the result. */
+static GBytes *get_file(Cursor *request, GError **error)
+{
+    if (cursor_u8(request) == 0)
+        return cursor_bytes(request, cursor_left(request));
+    g_autoptr(MailscribeEnvelope) envelope = encoding_get_envelope(request);
+    g_autoptr(MailscribeRecordOptions) options = mailscribe_record_options_new();
+
+    options->format = MAILSCRIBE_RECORD_RFC822;
+    options->label = encoding_get_text(request);
+    g_autoptr(GBytes) mail = cursor_bytes(request, cursor_left(request));
+    g_autoptr(MailscribeOutput) record = mailscribe_journal(mail, envelope, options, NULL, error);
+
+    return record != NULL ? mailscribe_output_bytes(record) : NULL;
+}
+
+static void serve(Cursor *request, GByteArray *reply)
+{
+    g_autofree char *verifiers = encoding_get_text(request);
+    g_autoptr(MailscribeQuery) query = mailscribe_query_new();
+    const Inquiry inquiry = {verifiers, query};
+    g_autoptr(GError) error = NULL;
+    g_autoptr(GBytes) file =
+        get_filters(request, &inquiry, &error) ? get_file(request, &error) : NULL;
+
+    if (file != NULL)
+        answer(reply, &inquiry, file, &error);
+    if (error != NULL) {
+        pack_u8(reply, ANSWER_ERROR);
+        encoding_put_text(reply, error->message);
+    } else if (reply->len == 0) {
+        pack_u8(reply, ANSWER_NOTHING);
+    }
+}
+
+void examine_serve_if_asked(int argc, char **argv)
+{
+    confined_serve_if_asked(argc, argv, serve);
+}
+
+/* The caller owns the result. */
+static GByteArray *request_new(const Confined *workers, const Question *question)
+{
+    GByteArray *request = confined_request_new(workers);
+
+    encoding_put_text(request, question->verifiers);
+    pack_u32(request, (uint32_t)question->filter_count);
+    for (size_t i = 0; i < question->filter_count; i++) {
+        pack_u8(request, (uint8_t)question->filters[i].filter);
+        encoding_put_text(request, question->filters[i].value);
+    }
+    return request;
+}
+
+/* More than one line would let a worker have other records named in a signed notice. */
+static bool is_one_entry(const char *entry)
+{
+    return entry != NULL && g_str_has_prefix(entry, "record ") &&
+           strcspn(entry, "\n") + 1 == strlen(entry);
+}
+
+static bool ask(Confined *workers, const Question *question, const GByteArray *request,
+                Record **record, Manifest **manifest, GError **error)
+{
+    g_autoptr(GBytes) reply = confined_run(workers, request, error);
+
+    if (reply == NULL)
+        return false;
+    Cursor in = cursor_over(reply);
+    const Answer kind = encoding_get_choice(&in, ANSWER_ERROR);
+    g_autofree char *cause = kind == ANSWER_ERROR ? encoding_get_text(&in) : NULL;
+    g_autoptr(Record) found = kind == ANSWER_RECORD ? get_record(&in) : NULL;
+    g_autoptr(Manifest) times = kind == ANSWER_MANIFEST ? get_manifest(&in) : NULL;
+
+    if (cause != NULL)
+        return report_error(error, MAILSCRIBE_ERROR_DAMAGED, "%s", cause);
+    if (in.failed || (found != NULL && question->verifiers != NULL && !is_one_entry(found->entry)))
+        return report_error(error, MAILSCRIBE_ERROR_DAMAGED, "the worker's reply is malformed");
+    *record = g_steal_pointer(&found);
+    *manifest = g_steal_pointer(&times);
+    return true;
+}
+
+bool examine(Confined *workers, const Question *question, GBytes *file, Record **record,
+             Manifest **manifest, GError **error)
+{
+    g_autoptr(GByteArray) request = request_new(workers, question);
+
+    pack_u8(request, false);
+    pack_bytes(request, file);
+    return ask(workers, question, request, record, manifest, error);
+}
+
+Record *examine_mail(Confined *workers, const Question *question, GBytes *mail,
+                     const MailscribeEnvelope *envelope, const char *label, GError **error)
+{
+    g_autoptr(GByteArray) request = request_new(workers, question);
+    g_autoptr(Manifest) manifest = NULL;
+    Record *record = NULL;
+
+    pack_u8(request, true);
+    encoding_put_envelope(request, envelope);
+    encoding_put_text(request, label);
+    pack_bytes(request, mail);
+    ask(workers, question, request, &record, &manifest, error);
+    return record;
+}

@@ -1,0 +1,73 @@
+/*
+ * What prune, erase and doctor need to know of one file of a Maildir. They hold keys and passwords,
+ * so the file is unpacked and parsed by a confined worker, and they get only these facts.
+ */
+#ifndef RETENTION_EXAMINE_H
+#define RETENTION_EXAMINE_H
+
+#include "worker/confined.h"
+
+typedef struct {
+    MailscribeFilter filter;
+    const char *value;
+} Filter;
+
+/* All members are borrowed. */
+typedef struct {
+    const Filter *filters;
+    size_t filter_count;
+    const char *verifiers; /* the node's public keys; if NULL, no signature or manifest is read */
+} Question;
+
+/* A record that passes the filters. It owns its strings. */
+typedef struct {
+    char *path;  /* for the caller to set */
+    char *entry; /* for a notice; NULL without `verifiers` */
+    uint64_t id; /* a digest of its own Message-ID */
+    bool is_signed;
+    int64_t time;
+    int64_t aged_from; /* see dates.h */
+    GStrv names;       /* everybody whom it names, or NULL */
+    char *sender;
+    char *subject;
+    char *message_id;       /* of the mail */
+    uint32_t other_parties; /* than the people in the filters, or without any, than the sender */
+} Record;
+
+void record_free(Record *record);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Record, record_free)
+
+typedef struct {
+    uint64_t id; /* as in Record */
+    int64_t time;
+} Listed;
+
+/* The times in a manifest, whoever has signed it. */
+typedef struct {
+    char *chain;
+    uint64_t number;
+    int64_t since;
+    int64_t time;
+    GArray *listed;
+} Manifest;
+
+void manifest_free(Manifest *manifest);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Manifest, manifest_free)
+
+/* Call it first in main. */
+void examine_serve_if_asked(int argc, char **argv);
+
+/*
+ * Sets `*record` or `*manifest`, which the caller then owns, or neither. Fails for a record that
+ * is altered or damaged, and as confined_run does.
+ */
+bool examine(Confined *workers, const Question *question, GBytes *file, Record **record,
+             Manifest **manifest, GError **error);
+/*
+ * The record that `mail` would get under that label, if it would pass the filters. NULL otherwise,
+ * with `error` if that cannot be told. The caller owns the result.
+ */
+Record *examine_mail(Confined *workers, const Question *question, GBytes *mail,
+                     const MailscribeEnvelope *envelope, const char *label, GError **error);
+
+#endif

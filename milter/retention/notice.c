@@ -1,0 +1,132 @@
+/* See notice.h. */
+#include "retention/notice.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "transport/transport.h"
+#include "util/disk.h"
+#include "util/report.h"
+#include "util/utc.h"
+
+enum {
+    STAT_BLOCK_SIZE = 512,
+    /* No more entries are tried in the place of a record. */
+    MAX_ENTRIES_IN_PLACE = 256
+};
+
+/* A notice as signed mail. */
+typedef struct {
+    int64_t time;
+    char *id;
+    Rope *content; /* NULL after a failure */
+} Letter;
+
+static void letter_clear(Letter *letter)
+{
+    g_free(letter->id);
+    g_clear_pointer(&letter->content, rope_free);
+}
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Letter, letter_clear)
+
+static Letter compose(const Notice *notice, Record *const *records, size_t count, GError **error)
+{
+    g_autoptr(GString) entries = g_string_new(NULL);
+    const int64_t now = utc_now();
+
+    for (size_t i = 0; i < count; i++)
+        g_string_append(entries, records[i]->entry);
+    g_autoptr(GBytes) note = mailscribe_notice(notice->key->key, notice->is_expiry, notice->reason,
+                                               now, entries->str, NULL);
+    const NoteMail mail = {.note = note, .to = notice->maildir->address};
+
+    return (Letter){now, note_mail_id("notice", note),
+                    node_key_mail_note(notice->key, notice->config, &mail, error)};
+}
+
+static bool deliver(const Notice *notice, const Letter *letter, GString *detail)
+{
+    const Outgoing outgoing = {.destination = notice->maildir,
+                               .hostname = notice->config->hostname,
+                               .id = letter->id,
+                               .time = letter->time,
+                               .is_manifest = true,
+                               .content = letter->content};
+    const int abandon = 0;
+
+    return transport_send_once(&outgoing, &abandon, detail) == SEND_DELIVERED;
+}
+
+/*
+ * One write turns the record into the notice. Empty lines cover the rest of the record, since a
+ * signature disregards them. The notice counts wherever it lies, so the move may fail.
+ */
+static bool overwrite(const Notice *notice, const char *path, size_t size, const Letter *letter,
+                      GError **error)
+{
+    g_autoptr(GBytes) mail = rope_flatten(letter->content);
+    const size_t length = g_bytes_get_size(mail);
+    g_autofree char *padded = g_strnfill(MAX(size, length), '\n');
+    g_autofree char *filed = g_strdup_printf("%s/.Manifests/new/%" PRId64 ".%s.mailscribe",
+                                             notice->maildir->path, letter->time, letter->id);
+    g_auto(DiskFd) fd = open(path, O_WRONLY | O_NOFOLLOW | O_CLOEXEC);
+
+    memcpy(padded, g_bytes_get_data(mail, NULL), length);
+    if (fd < 0 || !disk_write(fd, padded, MAX(size, length), 0) || fdatasync(fd) != 0 ||
+        ftruncate(fd, (off_t)length) != 0)
+        return disk_fail(error, "the disk is full, and %s cannot make room", path);
+    (void)rename(path, filed);
+    return true;
+}
+
+/* As notice_store, in the place of the largest of the records that it names. */
+static size_t store_in_place(const Notice *notice, Record *const *records, size_t count,
+                             const Record **replaced, GError **error)
+{
+    for (count = MIN(count, MAX_ENTRIES_IN_PLACE); count > 0; count /= 2) {
+        g_auto(Letter) letter = compose(notice, records, count, error);
+        const Record *host = NULL;
+        struct stat largest = {0};
+        struct stat status;
+
+        if (letter.content == NULL)
+            return 0;
+        for (size_t i = 0; i < count; i++) {
+            /* A second link may be a backup's, whose copy must not change. */
+            if (lstat(records[i]->path, &status) == 0 && status.st_nlink == 1 &&
+                status.st_blocks > largest.st_blocks) {
+                largest = status;
+                host = records[i];
+            }
+        }
+        if (host == NULL ||
+            rope_size(letter.content) > (uint64_t)largest.st_blocks * STAT_BLOCK_SIZE)
+            continue;
+        *replaced = host;
+        return overwrite(notice, host->path, (size_t)largest.st_size, &letter, error) ? count : 0;
+    }
+    report_error(error, MAILSCRIBE_ERROR_IO, "the disk is full, and no record can make room");
+    return 0;
+}
+
+size_t notice_store(const Notice *notice, Record *const *records, size_t count,
+                    const Record **replaced, GError **error)
+{
+    g_auto(Letter) letter = compose(notice, records, count, error);
+    g_autoptr(GString) detail = g_string_new(NULL);
+
+    *replaced = NULL;
+    if (letter.content == NULL)
+        return 0;
+    if (deliver(notice, &letter, detail))
+        return count;
+    if (g_str_has_suffix(detail->str, g_strerror(ENOSPC)) ||
+        g_str_has_suffix(detail->str, g_strerror(EDQUOT)))
+        return store_in_place(notice, records, count, replaced, error);
+    report_error(error, MAILSCRIBE_ERROR_IO, "%s", detail->str);
+    return 0;
+}

@@ -1,0 +1,33 @@
+/*
+ * Finds the records in one Maildir and its folders. It does not leave that Maildir: not by a link,
+ * nor into the Maildir of another destination that lies or is mounted inside it.
+ */
+#ifndef RETENTION_SCAN_H
+#define RETENTION_SCAN_H
+
+#include "config/config.h"
+#include "retention/examine.h"
+
+typedef enum {
+    SKIPPED_UNREADABLE, /* or altered, or its worker crashed */
+    SKIPPED_RENAMED,
+    SKIPPED_OUTSIDE, /* a link, or a folder */
+} Skipped;
+
+/* The functions are called by one thread at a time. All members are borrowed. */
+typedef struct {
+    Question question;
+    void (*take)(Record *record, void *context); /* which then owns the record */
+    void (*skip)(const char *path, Skipped why, const char *cause, void *context);
+    void *context;
+    GPtrArray *manifests; /* gets each Manifest, if the question has verifiers */
+    int64_t deadline;     /* monotonic, or 0 */
+} Scan;
+
+/* `maildir` is a path without links. Fails with MAILSCRIBE_ERROR_LIMIT at the deadline. */
+bool scan_maildir(const Config *config, const char *maildir, const Scan *scan, GError **error);
+
+/* Whether `path`, which has no links, is `folder` or lies within it, under whatever name. */
+bool scan_is_within(const char *path, const char *folder);
+
+#endif

@@ -1,0 +1,31 @@
+"""Moves the clock of programs with libfaketime, also while they run."""
+
+from pathlib import Path
+
+DAY = 86400
+YEAR = 365 * DAY
+
+
+class Clock:
+    """Programs that have `env` read the time of day as `offset` seconds ahead."""
+
+    def __init__(self, folder: Path) -> None:
+        library = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
+        if library is None:
+            raise RuntimeError("libfaketime is missing; install the package faketime")
+        self.file = folder / "clock"
+        self.env = {
+            "LD_PRELOAD": str(library),
+            "FAKETIME_TIMESTAMP_FILE": str(self.file),
+            "FAKETIME_NO_CACHE": "1",
+            "FAKETIME_DONT_FAKE_MONOTONIC": "1",
+            "NO_FAKE_STAT": "1",
+            "ASAN_OPTIONS": "verify_asan_link_order=0",
+        }
+        self.set(0)
+
+    def set(self, offset: float) -> None:
+        self.offset = int(offset)
+        draft = self.file.with_suffix(".new")
+        draft.write_text(f"{self.offset:+d}\n")
+        draft.rename(self.file)
