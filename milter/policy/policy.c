@@ -301,6 +301,8 @@ PolicyDecision *policy_decide(const Config *config, const TokenKey *key, const P
     choose_rules(parties, decision);
     decision->why_not = find_reason_not_to_convert(parties, decision);
     decision->convert = decision->why_not == NULL;
+    decision->from_site = parties_have_trusted_client(parties) || parties->forwarder != NULL ||
+                          (parties->names_outsider && !parties->second_hop);
     decision->may_leave = !surely_stays(parties);
     decision->skip_dkim_signed = config->dkim_signed == DKIM_SIGNED_NEVER ||
                                  (config->dkim_signed == DKIM_SIGNED_LOCAL && decision->may_leave);

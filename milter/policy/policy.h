@@ -19,6 +19,7 @@ typedef struct {
     bool own_record; /* neither converted nor journaled */
     bool convert;
     const char *why_not; /* static: one word for why `convert` is false */
+    bool from_site;      /* the MTA has it from one of our own users or machines */
     bool may_leave;      /* we do not know that it stays on the site */
     bool skip_dkim_signed;
     uint64_t max_converted_size;
