@@ -29,24 +29,14 @@ lib_libcore_a_SOURCES = \
 	lib/calendar/clock.c lib/calendar/clock.h \
 	lib/calendar/codes.h \
 	lib/calendar/component.c lib/calendar/component.h \
-	lib/calendar/details.c \
 	lib/calendar/event.c lib/calendar/event.h \
 	lib/calendar/ical.h \
-	lib/calendar/identity.c \
 	lib/calendar/invitation.c lib/calendar/invitation.h \
 	lib/calendar/item.c lib/calendar/item.h \
 	lib/calendar/meeting.c lib/calendar/meeting.h \
-	lib/calendar/meeting-details.c \
-	lib/calendar/meeting-exceptions.c \
-	lib/calendar/meeting-people.c \
-	lib/calendar/meeting-rule.c \
 	lib/calendar/meeting-store.c \
 	lib/calendar/notice.c \
-	lib/calendar/observance.c \
 	lib/calendar/pattern.c lib/calendar/pattern.h \
-	lib/calendar/pattern-format.h \
-	lib/calendar/pattern-write.c \
-	lib/calendar/people.c \
 	lib/calendar/render.c \
 	lib/calendar/rule.c \
 	lib/calendar/series.c \

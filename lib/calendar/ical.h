@@ -1,4 +1,4 @@
-/* libical, loaded at its first use (base/lazy.h). Every function that we call is listed here. */
+/* libical, loaded at its first use (util/lazy.h). Every function that we call is listed here. */
 #ifndef CALENDAR_ICAL_H
 #define CALENDAR_ICAL_H
 

@@ -1,6 +1,6 @@
 /*
- * Invitations in iCalendar as Outlook's meeting messages (MS-OXCICAL). docs/calendar.md has the
- * rules. The result depends on nothing but the arguments, and the work is bounded.
+ * Invitations in iCalendar as Outlook's meeting messages (MS-OXCICAL).
+ * The result depends on nothing but the arguments, and the work is bounded.
  */
 #ifndef CALENDAR_INVITATION_H
 #define CALENDAR_INVITATION_H

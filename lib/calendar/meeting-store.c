@@ -1,6 +1,293 @@
-/* Stores a meeting's times, zones and series as properties (MS-OXOCAL 2.2). See meeting.h. */
+/*
+ * Stores a meeting's details, people, times and series as properties (MS-OXCICAL 2.1.3.1.1.20,
+ * MS-OXOCAL 2.2). See meeting.h.
+ */
 #include "calendar/meeting.h"
+
+#include <string.h>
+
 #include "util/text.h"
+
+enum {
+    PRIORITY_MEDIUM = 5,
+    MAX_CATEGORIES = 100
+};
+
+static void store_line(MapiProps *props, const MapiKey *key, const Component *event,
+                       const char *name)
+{
+    g_autofree char *text = component_text(event, name);
+
+    if (text != NULL)
+        mapi_take(props, key, MAPI_STRING, (MapiValue){.string = text_one_line(text)});
+}
+
+static int32_t find_status(const Component *event, const char *name, int32_t fallback)
+{
+    for (size_t i = 0; i < G_N_ELEMENTS(busy_status_names); i++) {
+        if (text_equal(component_value(event, name), busy_status_names[i]))
+            return (int32_t)i;
+    }
+    return fallback;
+}
+
+static int32_t standard_status(const Component *event)
+{
+    const char *transparency = component_value(event, "TRANSP");
+    const char *status = component_value(event, "STATUS");
+
+    if (transparency != NULL)
+        return text_equal(transparency, "TRANSPARENT") ? BUSY_FREE : BUSY_BUSY;
+    if (text_equal(status, "TENTATIVE"))
+        return BUSY_TENTATIVE;
+    return text_equal(status, "CANCELLED") ? BUSY_FREE : BUSY_BUSY;
+}
+
+/* Until a request is answered it is tentative, and the organizer's status is only intended. */
+static void store_busy_status(MapiProps *props, const Component *event, bool is_request)
+{
+    const int32_t status = find_status(event, "X-MICROSOFT-CDO-BUSYSTATUS", standard_status(event));
+    const int32_t intended = find_status(event, "X-MICROSOFT-CDO-INTENDEDSTATUS", status);
+
+    mapi_set_int(props, PID_BUSY_STATUS,
+                 is_request && intended != BUSY_FREE ? BUSY_TENTATIVE : status);
+    mapi_set_int(props, PID_INTENDED_BUSY_STATUS, intended);
+}
+
+/* Outlook has one reminder, which comes before the start. */
+static void store_reminder(MapiProps *props, const Component *event)
+{
+    const Component *alarm;
+
+    mapi_set_bool(props, PID_REMINDER_SET, false);
+    for (guint i = 0; (alarm = component_next_child(event, "VALARM", &i)) != NULL;) {
+        const ContentLine *trigger = component_line(alarm, "TRIGGER");
+        Duration after;
+
+        if (trigger == NULL || line_parameter_is(trigger, "RELATED", "END") ||
+            !value_duration(trigger->value, &after))
+            continue;
+        const int64_t minutes = -(after.days * DAY + after.seconds) / MINUTE;
+
+        if (minutes >= 0 && minutes <= MAX_REMINDER_MINUTES) {
+            mapi_set_bool(props, PID_REMINDER_SET, true);
+            mapi_set_int(props, PID_REMINDER_DELTA, (int32_t)minutes);
+            return;
+        }
+    }
+}
+
+void meeting_store_details(const Component *event, bool is_request, MapiProps *props)
+{
+    store_line(props, PID_SUBJECT, event, "SUMMARY");
+    store_line(props, PID_LOCATION, event, "LOCATION");
+    store_line(props, PID_WHERE, event, "LOCATION");
+    store_busy_status(props, event, is_request);
+    store_reminder(props, event);
+}
+
+static void add_category(GPtrArray *names, const char *text)
+{
+    g_autofree char *name = g_strstrip(g_strdelimit(text_one_line(text), ",;", ' '));
+
+    for (guint i = 0; i < names->len; i++) {
+        if (text_equal(names->pdata[i], name))
+            return;
+    }
+    if (*name != '\0')
+        g_ptr_array_add(names, g_steal_pointer(&name));
+}
+
+static void store_categories(MapiProps *props, const Component *event)
+{
+    g_autoptr(GPtrArray) names = g_ptr_array_new();
+    MapiValue values[MAX_CATEGORIES];
+    const ContentLine *line;
+    size_t seen = 0;
+
+    if (mapi_find(props, PID_KEYWORDS) != NULL)
+        return;
+    for (guint i = 0; (line = component_next_line(event, "CATEGORIES", &i)) != NULL;) {
+        g_auto(GStrv) items = line_text_list(line);
+
+        for (char **item = items; *item != NULL && seen < MAX_CATEGORIES; item++, seen++)
+            add_category(names, *item);
+    }
+    for (guint i = 0; i < names->len; i++)
+        values[i].string = names->pdata[i];
+    if (names->len > 0)
+        mapi_take_multiple(props, PID_KEYWORDS, MAPI_STRING, values, names->len);
+}
+
+void meeting_store_labels(const Component *event, MapiProps *props)
+{
+    static const char *const classes[] = {[SENSITIVITY_PERSONAL] = "X-PERSONAL",
+                                          [SENSITIVITY_PRIVATE] = "PRIVATE",
+                                          [SENSITIVITY_CONFIDENTIAL] = "CONFIDENTIAL"};
+    int32_t priority;
+
+    for (int32_t i = SENSITIVITY_PERSONAL; i <= SENSITIVITY_CONFIDENTIAL; i++) {
+        if (text_equal(component_value(event, "CLASS"), classes[i])) {
+            mapi_set_int(props, PID_SENSITIVITY, i);
+            mapi_set_bool(props, PID_PRIVATE, i == SENSITIVITY_PRIVATE);
+        }
+    }
+    if (value_number(component_value(event, "PRIORITY"), PRIORITY_HIGHEST, PRIORITY_LOWEST,
+                     &priority) &&
+        priority != PRIORITY_MEDIUM)
+        mapi_set_int(props, PID_IMPORTANCE,
+                     priority < PRIORITY_MEDIUM ? IMPORTANCE_HIGH : IMPORTANCE_LOW);
+    store_categories(props, event);
+}
+
+/* NULL unless the line has a mailto URI. The caller frees the result. */
+static char *address_of(const ContentLine *line)
+{
+    if (line == NULL || !text_has_prefix(line->value, "mailto:"))
+        return NULL;
+    const char *escaped = line->value + strlen("mailto:");
+    g_autofree char *plain = g_uri_unescape_string(escaped, NULL);
+
+    return strchr(escaped, '@') != NULL ? text_one_line(plain != NULL ? plain : escaped) : NULL;
+}
+
+/* NULL if there is none. The caller frees the result. */
+static char *name_of(const ContentLine *line)
+{
+    g_autofree char *name = line_parameter(line, "CN");
+    g_autofree char *clean = name != NULL ? text_one_line(name) : NULL;
+
+    return text_is_blank(clean) ? NULL : g_steal_pointer(&clean);
+}
+
+static bool is_author(const MapiMessage *message, const char *address)
+{
+    return text_equal(mapi_get_text(message->props, PID_SENT_REPRESENTING_EMAIL_ADDRESS), address);
+}
+
+const ContentLine *meeting_find_author(const Component *event, const MapiMessage *message)
+{
+    const ContentLine *attendee;
+
+    for (guint i = 0; (attendee = component_next_line(event, "ATTENDEE", &i)) != NULL;) {
+        g_autofree char *address = address_of(attendee);
+
+        if (is_author(message, address))
+            break;
+    }
+    return attendee;
+}
+
+Response meeting_response(const ContentLine *attendee)
+{
+    g_autofree char *status = attendee != NULL ? line_parameter(attendee, "PARTSTAT") : NULL;
+
+    if (text_equal(status, "ACCEPTED"))
+        return RESPONSE_ACCEPTED;
+    if (text_equal(status, "TENTATIVE"))
+        return RESPONSE_TENTATIVE;
+    return text_equal(status, "DECLINED") ? RESPONSE_DECLINED : RESPONSE_NONE;
+}
+
+static gint compare_addresses(gconstpointer a, gconstpointer b)
+{
+    return g_ascii_strcasecmp(a, b);
+}
+
+/* The recipient rows by their addresses, all borrowed. The caller owns the tree. */
+static GTree *index_rows(const MapiMessage *message)
+{
+    GTree *rows = g_tree_new(compare_addresses);
+
+    for (guint i = 0; i < message->recipients->len; i++) {
+        const char *address = mapi_get_text(message->recipients->pdata[i], PID_EMAIL_ADDRESS);
+
+        if (address != NULL)
+            g_tree_insert(rows, (gpointer)address, message->recipients->pdata[i]);
+    }
+    return rows;
+}
+
+/* A row would make a recipient of an organizer whom the headers do not name: false for such a one.
+ */
+static bool store_organizer(const ContentLine *organizer, GTree *rows, MapiMessage *message)
+{
+    g_autofree char *address = address_of(organizer);
+
+    if (address == NULL || is_author(message, address))
+        return true;
+    MapiProps *row = g_tree_lookup(rows, address);
+
+    if (row != NULL) {
+        mapi_set_int(row, PID_RECIPIENT_FLAGS, RECIPIENT_SENDABLE | RECIPIENT_ORGANIZER);
+        return true;
+    }
+    g_autofree char *name = name_of(organizer);
+
+    mapi_set_string(message->props, PID_ORGANIZER_NAME, name);
+    mapi_set_string(message->props, PID_ORGANIZER_ADDRESS, address);
+    return false;
+}
+
+static void mark_row(const ContentLine *attendee, GTree *rows)
+{
+    g_autofree char *address = address_of(attendee);
+    MapiProps *row = address != NULL ? g_tree_lookup(rows, address) : NULL;
+
+    if (row == NULL)
+        return;
+    mapi_set_int(row, PID_RECIPIENT_FLAGS, RECIPIENT_SENDABLE);
+    mapi_set_int(row, PID_RECIPIENT_TRACK_STATUS, (int32_t)meeting_response(attendee));
+}
+
+static bool is_optional(const ContentLine *attendee)
+{
+    return line_parameter_is(attendee, "ROLE", "OPT-PARTICIPANT");
+}
+
+static bool is_required(const ContentLine *attendee)
+{
+    return !is_optional(attendee) && !line_parameter_is(attendee, "ROLE", "NON-PARTICIPANT") &&
+           !line_parameter_is(attendee, "CUTYPE", "RESOURCE") &&
+           !line_parameter_is(attendee, "CUTYPE", "ROOM");
+}
+
+/* Lists the attendees for whom `is_wanted` holds, or all if it is NULL. */
+static void store_names(const Component *event, bool (*is_wanted)(const ContentLine *attendee),
+                        MapiProps *props, const MapiKey *key)
+{
+    g_autoptr(GString) names = g_string_new(NULL);
+    const ContentLine *attendee;
+
+    for (guint i = 0; (attendee = component_next_line(event, "ATTENDEE", &i)) != NULL;) {
+        g_autofree char *name = name_of(attendee);
+
+        if (name == NULL)
+            name = address_of(attendee);
+        if (name != NULL && (is_wanted == NULL || is_wanted(attendee)))
+            g_string_append_printf(names, "%s%s", names->len > 0 ? "; " : "", name);
+    }
+    if (names->len > 0)
+        mapi_set_string(props, key, names->str);
+}
+
+bool meeting_store_people(const Component *event, MapiMessage *message)
+{
+    g_autoptr(GTree) rows = index_rows(message);
+    const ContentLine *attendee;
+    bool asks_reply = false;
+
+    for (guint i = 0; (attendee = component_next_line(event, "ATTENDEE", &i)) != NULL;) {
+        asks_reply |= line_parameter_is(attendee, "RSVP", "TRUE");
+        mark_row(attendee, rows);
+    }
+    store_names(event, NULL, message->props, PID_ALL_ATTENDEES_STRING);
+    store_names(event, is_required, message->props, PID_TO_ATTENDEES_STRING);
+    store_names(event, is_optional, message->props, PID_CC_ATTENDEES_STRING);
+    mapi_set_bool(message->props, PID_RESPONSE_REQUESTED, asks_reply);
+    mapi_set_bool(message->props, PID_REPLY_REQUESTED, asks_reply);
+    return store_organizer(component_line(event, "ORGANIZER"), rows, message);
+}
 
 #define EXCEPTION_CLASS "IPM.OLE.CLASS.{00061055-0000-0000-C000-000000000046}"
 

@@ -54,30 +54,19 @@ Meeting *meeting_read(const Component *calendar, GError **error);
 void meeting_free(Meeting *meeting);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Meeting, meeting_free)
 
-/* `tzid` may be NULL. */
-bool meeting_read_moment(Meeting *meeting, const char *tzid, const char *value, Moment *moment,
-                         GError **error);
+/* Reads the date or time in the property `name`. */
 bool meeting_read_time(Meeting *meeting, const Component *event, const char *name, Moment *moment,
                        GError **error);
-bool meeting_read_span(Meeting *meeting, const Component *event, Span *span, GError **error);
-/* Reads a RECURRENCE-ID. */
-bool meeting_read_original(Meeting *meeting, const Component *event, Moment *original,
-                           GError **error);
 /* Sets `error` to "Outlook has no form for `what`", and returns false. */
 bool meeting_inexpressible(const char *what, GError **error);
 
-/* meeting-rule.c: sets the pattern and the zone from an RRULE. */
-bool meeting_read_rule(Meeting *meeting, const char *text, GError **error);
-/* meeting-exceptions.c: adds the deleted and the changed instances to the pattern. */
-bool meeting_read_exceptions(Meeting *meeting, GError **error);
-
-/* meeting-details.c: subject, place, busy status and reminder, which an instance may change. */
+/* Subject, place, busy status and reminder, which an instance may change. */
 void meeting_store_details(const Component *event, bool is_request, MapiProps *props);
 /* Privacy and importance, and the categories unless the mail's headers gave some. */
 void meeting_store_labels(const Component *event, MapiProps *props);
 
 /*
- * meeting-people.c: the recipients stay those of the mail, and gain their part in the event. False
+ * The recipients stay those of the mail, and gain their part in the event. False
  * if the organizer is neither the author nor a recipient, so that Outlook will not show who it is.
  */
 bool meeting_store_people(const Component *event, MapiMessage *message);
@@ -86,7 +75,7 @@ const ContentLine *meeting_find_author(const Component *event, const MapiMessage
 /* `attendee` may be NULL. */
 Response meeting_response(const ContentLine *attendee);
 
-/* meeting-store.c: the times, the zones, and the series with its changed instances. Call once. */
+/* The times, the zones, and the series with its changed instances. Call once. */
 void meeting_store_times(Meeting *meeting, bool is_request, MapiMessage *message);
 
 #endif
