@@ -6,7 +6,27 @@
 #ifndef RTF_DOCUMENT_H
 #define RTF_DOCUMENT_H
 
-#include "rtf/table.h"
+#include "rtf/paragraph.h"
+
+typedef struct {
+    RtfItemKind kind;
+    int32_t indent;
+    int32_t next_number;
+} RtfOpenList;
+
+/* A sequence of finished paragraphs, lists and tables: the body, or one table cell. */
+typedef struct {
+    GString *html;
+    GString *text;
+    RtfOpenList lists[RTF_LIST_LEVELS]; /* outermost first, each with its last item still open */
+    size_t list_depth;
+} RtfFlow;
+
+/*
+ * A table is buffered until its end, because a row's format may follow its cells, and because the
+ * columns are derived from the cell edges of all rows.
+ */
+typedef struct RtfTable RtfTable;
 
 typedef struct {
     RtfParagraph paragraph;

@@ -130,7 +130,7 @@ struct RtfReader {
     bool border_of_cell;
     unsigned border_sides; /* a bit for each RtfSide that border words now describe */
 
-    /* list.c, field.c, object.c and shape.c */
+    /* list.c, field.c and object.c */
     RtfLists *lists;
     GStringChunk *links;
     RtfFormField form;
@@ -179,8 +179,7 @@ enum {
     RTF_PARAMETER = -1
 };
 
-/* keyword.c. The result is static, or NULL for a word that we do not know. */
-const RtfKeyword *rtf_keyword_find(const char *word);
+/* render.c */
 /* Stores the keyword's value in the int32_t at its offset in `structure`. */
 void rtf_keyword_store(const RtfKeyword *keyword, void *structure, int32_t number);
 RTF_HANDLER(rtf_set_in_group);
