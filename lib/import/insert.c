@@ -40,7 +40,8 @@ static char *lines_as_html(const char *text, const char *style)
 
     g_string_printf(out, "<div style=\"%s\">", style);
     for (char *line = lines, *end; line != NULL; line = end) {
-        if ((end = strchr(line, '\n')) != NULL)
+        end = strchr(line, '\n');
+        if (end != NULL)
             *end++ = '\0';
         html_append_escaped(out, line);
         g_string_append(out, end != NULL ? "<br>" : "</div>\n");

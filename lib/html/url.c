@@ -23,7 +23,8 @@ static void add_style_urls(GHashTable *urls, HtmlSpan style)
             continue;
         char *url = at + 4;
 
-        if ((at = strchr(url, ')')) == NULL)
+        at = strchr(url, ')');
+        if (at == NULL)
             return;
         *at = '\0';
         add_url(urls, g_strdelimit(url, "\"'", ' '));
