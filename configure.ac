@@ -32,7 +32,7 @@ MAILSCRIBE_SONAME([GMIME_SONAME], [libgmime-3.0], [g_mime_init])
 MAILSCRIBE_SONAME([GSF_SONAME], [libgsf-1], [gsf_init])
 MAILSCRIBE_SONAME([ICAL_SONAME], [libical], [icaltimezone_get_utc_timezone])
 
-PKG_CHECK_MODULES([DAEMON], [libcurl libseccomp libsystemd inih])
+PKG_CHECK_MODULES([DAEMON], [libcurl libseccomp libsystemd])
 AC_CHECK_LIB([resolv], [ns_initparse], [DAEMON_LIBS="$DAEMON_LIBS -lresolv"])
 AC_CHECK_HEADER([libmilter/mfapi.h], [], [AC_MSG_ERROR([libmilter's headers are missing])])
 AC_CHECK_LIB([milter], [smfi_main], [DAEMON_LIBS="$DAEMON_LIBS -lmilter -pthread"],

@@ -270,3 +270,31 @@ char *charset_decode_guessed(CharsetGuess guess, const void *data, size_t size)
     return charset_resolve_escapes(g_steal_pointer(&text),
                                    guess.likely != CODEPAGE_HZ ? guess.internet : CODEPAGE_UNKNOWN);
 }
+
+/* Mail and settings start with ASCII, so UTF-16 shows by its zeros even without a mark. */
+static uint32_t saved_codepage(const void *data, size_t size)
+{
+    Cursor file = cursor_over_memory(data, size);
+    const uint32_t marked = marked_codepage(&file, CODEPAGE_UNKNOWN);
+    const uint8_t *at = cursor_take(&file, 2 * sizeof(gunichar2));
+
+    if (marked != CODEPAGE_UNKNOWN)
+        return marked;
+    if (at != NULL && at[0] != 0 && at[1] == 0 && at[2] != 0 && at[3] == 0)
+        return CODEPAGE_UTF16LE;
+    if (at != NULL && at[0] == 0 && at[1] != 0 && at[2] == 0 && at[3] != 0)
+        return CODEPAGE_UTF16BE;
+    return CODEPAGE_UTF8;
+}
+
+bool charset_is_wide(const void *data, size_t size)
+{
+    return saved_codepage(data, size) != CODEPAGE_UTF8;
+}
+
+char *charset_decode_file(const void *data, size_t size)
+{
+    bool fits;
+
+    return decode_labelled(saved_codepage(data, size), false, data, size, &fits);
+}

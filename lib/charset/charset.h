@@ -39,6 +39,11 @@ char *charset_decode(uint32_t codepage, const void *data, size_t size);
  */
 char *charset_decode_lenient(uint32_t codepage, const void *data, size_t size);
 
+/* Whether a file was saved as UTF-16 or UTF-32, with or without a byte-order mark. */
+bool charset_is_wide(const void *data, size_t size);
+/* A file as people save it: in one of those, in UTF-8, or else in Windows-1252. */
+char *charset_decode_file(const void *data, size_t size);
+
 /* The code pages that are claimed for markup, most trusted first. Any may be CODEPAGE_UNKNOWN. */
 typedef struct {
     uint32_t outer;    /* by the MIME part, or by PidTagInternetCodepage */

@@ -271,9 +271,7 @@ static bool apply(Loader *loader, const Statement *statement, GError **error)
         return store(loader, loader->last_key, statement, error);
     if (text[0] == '[')
         return fail(loader, statement->line, error,
-                    "expected a heading like [milter] or [journal NAME] alone on its line, with a "
-                    "name of up to %d characters",
-                    MAX_RULE_NAME_BYTES);
+                    "expected a heading like [milter] or [journal NAME] alone on its line");
     return fail(loader, statement->line, error, "%.*s: expected \"key = value\"",
                 (int)strcspn(text, " \t"), text);
 }

@@ -118,17 +118,10 @@ static bool parse_bucket(const char *text, Location *location)
     return prefix->len <= MAX_BUCKET_PREFIX;
 }
 
-/* Skips to the path in lmtp:/path, lmtp:///path and Postfix's lmtp:unix:/path. */
-static const char *skip_socket_prefix(const char *text)
-{
-    const char *rest = text_has_prefix(text, "//") ? text + strlen("//") : text;
-
-    return text_has_prefix(rest, "unix:/") ? rest + strlen("unix:") : rest;
-}
-
+/* A socket is lmtp:/path or lmtp:///path. */
 static bool parse_after_scheme(const char *text, const char *folder, Location *location)
 {
-    const char *socket = skip_socket_prefix(text);
+    const char *socket = text_has_prefix(text, "//") ? text + strlen("//") : text;
 
     if (location->transport == TRANSPORT_MAILDIR)
         return parse_path(text, folder, location);

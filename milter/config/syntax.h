@@ -19,7 +19,7 @@ typedef struct {
     char *value; /* trimmed and without its comment, but still with its quotes */
 } Statement;
 
-/* The Statements in order, up to the first that is nonsense. The caller owns the result. */
+/* The Statements in order. The caller owns the result. */
 GPtrArray *syntax_parse(GStrv lines);
 
 #endif

@@ -77,8 +77,7 @@ static int find_word(const char *const *words, const char *text)
 
 static bool parse_boolean(const char *text, bool *value)
 {
-    static const char *const words[] = {"no", "yes", "off", "on",       "false",   "true", "0",
-                                        "1",  "n",   "y",   "disabled", "enabled", NULL};
+    static const char *const words[] = {"no", "yes", "off", "on", "false", "true", "0", "1", NULL};
     int index = find_word(words, text);
 
     *value = index % 2 == 1;
@@ -235,16 +234,14 @@ static bool add_group(AddressSet *set, const char *item)
 static bool add_address(const Key *key, AddressSet **set, const char *item, const char *folder,
                         GError **error)
 {
-    bool prefixed = text_has_prefix(item, "file:");
     bool has_user = strchr(item + strspn(item, "*@"), '@') != NULL;
 
     if (*set == NULL)
         *set = address_set_new(key->type == VALUE_PEOPLE ? LIST_OF_PEOPLE : LIST_OF_DOMAINS);
     if (key->type == VALUE_PEOPLE && add_group(*set, item))
         return true;
-    if (prefixed || item[0] == '/' || (strchr(item, '/') != NULL && !has_user)) {
-        g_autofree char *path =
-            g_canonicalize_filename(prefixed ? item + strlen("file:") : item, folder);
+    if (item[0] == '/' || (strchr(item, '/') != NULL && !has_user)) {
+        g_autofree char *path = g_canonicalize_filename(item, folder);
 
         return address_set_add_file(*set, path, error);
     }
@@ -308,8 +305,6 @@ static bool store_list(const Key *key, void *field, const char *text, const char
     bool stored = true;
 
     for (char **item = items; stored && *item != NULL; item++) {
-        if (g_str_equal(*item, "\\"))
-            continue;
         if (key->type == VALUE_PEOPLE || key->type == VALUE_DOMAINS)
             stored = add_address(key, field, *item, folder, error);
         else if (key->type == VALUE_NETWORKS)
@@ -332,6 +327,9 @@ bool value_store(const Key *key, void *base, const char *text, const char *folde
     void *field = (char *)base + key->offset;
     g_autofree char *bare = g_strdup(text);
 
+    if (strstr(text, "\uFFFD") != NULL)
+        return report_error(error, MAILSCRIBE_ERROR_ARGUMENT,
+                            "expected UTF-8, as in the rest of the file");
     if (value_is_list(key))
         return store_list(key, field, text, folder, error);
     if (!textfile_unquote(bare) && bare[0] == '"' && strchr(bare + 1, '"') == NULL)

@@ -13,7 +13,6 @@
 enum {
     MAX_FILE_BYTES = 256 << 20,
     READ_BYTES = 16384,
-    ENCODING_PROBE_BYTES = 64,
     BYTE_ORDER_MARK = 0xfeff,
     ZERO_WIDTH_SPACE = 0x200b,
     DOS_END_OF_FILE = 0x1a,
@@ -58,80 +57,17 @@ GBytes *textfile_read(const char *path, GError **error)
     return g_byte_array_free_to_bytes(g_steal_pointer(&content));
 }
 
-/* UTF-16 without a byte-order mark shows by a zero in every other byte. */
-static uint32_t guess_codepage(const guint8 *data, size_t size)
-{
-    size_t probed = MIN(size, ENCODING_PROBE_BYTES);
-    size_t zeros[2] = {0, 0};
-
-    if (size >= 2 && data[0] == 0xff && data[1] == 0xfe)
-        return CODEPAGE_UTF16LE;
-    if (size >= 2 && data[0] == 0xfe && data[1] == 0xff)
-        return CODEPAGE_UTF16BE;
-    for (size_t i = 0; i < probed; i++)
-        zeros[i % 2] += data[i] == 0;
-    if (zeros[0] == 0 && zeros[1] > probed / 4)
-        return CODEPAGE_UTF16LE;
-    if (zeros[1] == 0 && zeros[0] > probed / 4)
-        return CODEPAGE_UTF16BE;
-    return CODEPAGE_UNKNOWN;
-}
-
-static bool has_nul(const guint8 *data, size_t size, size_t unit)
-{
-    for (size_t i = 0; i + unit <= size; i += unit)
-        if (data[i] == 0 && data[i + unit - 1] == 0)
-            return true;
-    return false;
-}
-
-/* Undoes what copying from a web page or a word processor does to spaces and quotes. */
-static void append_plain(GString *line, gunichar c)
-{
-    if (c == BYTE_ORDER_MARK || c == ZERO_WIDTH_SPACE || c == DOS_END_OF_FILE)
-        return;
-    if (c < 0x80)
-        g_string_append_c(line, (char)c);
-    else if (g_unichar_isspace(c))
-        g_string_append_c(line, ' ');
-    else if (c >= 0x201c && c <= 0x201e)
-        g_string_append_c(line, '"');
-    else if (c == 0x2018 || c == 0x2019)
-        g_string_append_c(line, '\'');
-    else
-        g_string_append_unichar(line, c);
-}
-
-/* Line by line, so that one old comment in Windows-1252 does not garble the UTF-8 around it. */
-static char *decode_lines(const guint8 *data, size_t size)
-{
-    GString *text = g_string_sized_new(size);
-
-    for (size_t start = 0; start < size;) {
-        const guint8 *end = memchr(data + start, '\n', size - start);
-        size_t length = end != NULL ? (size_t)(end - data) + 1 - start : size - start;
-
-        charset_decode_append(text, CODEPAGE_UNKNOWN, data + start, length);
-        start += length;
-    }
-    if (g_str_has_prefix(text->str, UTF8_BYTE_ORDER_MARK))
-        g_string_erase(text, 0, strlen(UTF8_BYTE_ORDER_MARK));
-    return g_string_free(text, FALSE);
-}
-
 char *textfile_decode(const char *path, GBytes *content, GError **error)
 {
     size_t size;
-    const guint8 *data = g_bytes_get_data(content, &size);
-    uint32_t codepage = guess_codepage(data, size);
+    const char *data = g_bytes_get_data(content, &size);
 
-    if (has_nul(data, size, codepage == CODEPAGE_UNKNOWN ? 1 : 2)) {
+    if (size > 0 && !charset_is_wide(data, size) && memchr(data, '\0', size) != NULL) {
         report_error(error, MAILSCRIBE_ERROR_FORMAT, "%s: not a text file in UTF-8 or UTF-16",
                      path);
         return NULL;
     }
-    return codepage == CODEPAGE_UNKNOWN ? decode_lines(data, size)
-                                        : charset_decode_lenient(codepage, data, size);
+    return charset_decode_file(data, size);
 }
 
 GStrv textfile_lines(const char *path, GBytes *content, GError **error)
@@ -140,51 +76,121 @@ GStrv textfile_lines(const char *path, GBytes *content, GError **error)
 
     if (text == NULL)
         return NULL;
-
-    g_autoptr(GString) line = g_string_new(NULL);
     g_autoptr(GStrvBuilder) lines = g_strv_builder_new();
 
-    for (const char *p = text; *p != '\0'; p = g_utf8_next_char(p)) {
-        if (*p != '\r' && *p != '\n') {
-            append_plain(line, g_utf8_get_char(p));
-            continue;
-        }
+    for (const char *line = text;;) {
+        const char *end = line + strcspn(line, "\r\n");
+        g_autofree char *copy = g_strndup(line, (size_t)(end - line));
         /* A file that was converted to CRLF twice has CR CR LF. */
-        if (p[0] == '\r' && (p[1] == '\n' || (p[1] == '\r' && p[2] == '\n')))
-            continue;
-        g_strv_builder_add(lines, line->str);
-        g_string_truncate(line, 0);
+        const size_t returns = strspn(end, "\r");
+
+        g_strv_builder_add(lines, copy);
+        if (*end == '\0')
+            return g_strv_builder_end(lines);
+        line = end + (returns <= 2 && end[returns] == '\n' ? returns + 1 : 1);
     }
-    g_strv_builder_add(lines, line->str);
-    return g_strv_builder_end(lines);
+}
+
+/* Postfix's output need not be UTF-8, and this stops at the end of any string. */
+static const char *next_char(const char *at)
+{
+    return g_utf8_find_next_char(at, NULL);
+}
+
+/* White space, and the invisible characters that come with text from a web page or from DOS. */
+static bool is_blank(const char *at)
+{
+    const gunichar c = g_utf8_get_char_validated(at, -1);
+
+    return g_unichar_isspace(c) || c == '\v' || c == BYTE_ORDER_MARK || c == ZERO_WIDTH_SPACE ||
+           c == DOS_END_OF_FILE;
+}
+
+/* A word processor curls quotes, in a way that depends on the language. */
+static bool is_double_quote(const char *at)
+{
+    const gunichar c = g_utf8_get_char_validated(at, -1);
+
+    return c == '"' || (c >= 0x201c && c <= 0x201e);
+}
+
+static bool is_single_quote(const char *at)
+{
+    const gunichar c = g_utf8_get_char_validated(at, -1);
+
+    return c == '\'' || c == 0x2018 || c == 0x2019;
+}
+
+/* The partner of the quote at `open`; NULL if it has none, or is no quote. */
+static const char *closing_quote(const char *open)
+{
+    bool (*const is_quote)(const char *) =
+        is_double_quote(open) ? is_double_quote : is_single_quote;
+
+    if (!is_quote(open))
+        return NULL;
+    /* Between straight quotes, a curly one is text. */
+    if ((uint8_t)*open < 0x80 && strchr(open + 1, *open) != NULL)
+        return strchr(open + 1, *open);
+    for (const char *at = next_char(open); *at != '\0'; at = next_char(at)) {
+        if (is_quote(at))
+            return at;
+    }
+    return NULL;
+}
+
+size_t textfile_indent(const char *line)
+{
+    size_t count = 0;
+
+    for (; is_blank(line); line = next_char(line))
+        count++;
+    return count;
+}
+
+char *textfile_trim(char *text)
+{
+    const char *start = g_utf8_offset_to_pointer(text, (glong)textfile_indent(text));
+    const char *end = start;
+
+    for (const char *at = start; *at != '\0'; at = next_char(at)) {
+        if (!is_blank(at))
+            end = next_char(at);
+    }
+    memmove(text, start, (size_t)(end - start));
+    text[end - start] = '\0';
+    return text;
 }
 
 void textfile_cut_comment(char *line, const char *marks)
 {
-    for (char *p = line; *p != '\0'; p++) {
-        bool after_space = p == line || g_ascii_isspace(p[-1]);
+    bool after_space = true;
 
-        if (after_space && strchr(marks, *p) != NULL) {
-            *p = '\0';
+    for (const char *at = line; *at != '\0'; at = next_char(at)) {
+        if (after_space && strchr(marks, *at) != NULL) {
+            line[at - line] = '\0';
             return;
         }
         /* An apostrophe inside a word, or a quote without a partner, opens nothing. */
-        if (*p == '"' || (*p == '\'' && (after_space || p[-1] == '='))) {
-            char *close = strchr(p + 1, *p);
+        const bool may_open = is_double_quote(at) || after_space || at[-1] == '=';
+        const char *close = may_open ? closing_quote(at) : NULL;
 
-            p = close != NULL ? close : p;
-        }
+        if (close != NULL)
+            at = close;
+        after_space = is_blank(at);
     }
 }
 
 bool textfile_unquote(char *text)
 {
-    size_t length = strlen(g_strstrip(text));
+    const char *close = closing_quote(textfile_trim(text));
 
-    if ((text[0] != '"' && text[0] != '\'') || strchr(text + 1, text[0]) != text + length - 1)
+    if (close == NULL || *next_char(close) != '\0')
         return false;
-    memmove(text, text + 1, length - 2);
-    text[length - 2] = '\0';
+    const char *start = next_char(text);
+
+    memmove(text, start, (size_t)(close - start));
+    text[close - start] = '\0';
     return true;
 }
 
@@ -192,7 +198,7 @@ static void add_piece(GStrvBuilder *pieces, const char *start, const char *end)
 {
     g_autofree char *piece = g_strndup(start, (size_t)(end - start));
 
-    if (*g_strstrip(piece) != '\0')
+    if (*textfile_trim(piece) != '\0')
         g_strv_builder_add(pieces, piece);
 }
 
@@ -204,19 +210,20 @@ GStrv textfile_split(const char *text, const char *separators)
     bool quoted = false;
     size_t depth = 0;
 
-    for (; *p != '\0'; p++) {
+    for (; *p != '\0'; p = next_char(p)) {
+        const bool opens_table = *p == '{' && (depth > 0 || (p > text && p[-1] == ':'));
+
         if (*p == '\\' && quoted && p[1] != '\0') {
             p++;
-        } else if (*p == '"' && depth == 0) {
+        } else if (is_double_quote(p) && depth == 0) {
             quoted = !quoted;
-        } else if (!quoted &&
-                   (*p == '(' || (*p == '{' && (depth > 0 || (p > text && p[-1] == ':'))))) {
+        } else if (!quoted && (*p == '(' || opens_table)) {
             depth++;
         } else if ((*p == ')' || *p == '}') && depth > 0) {
             depth--;
-        } else if (!quoted && depth == 0 && strchr(separators, *p) != NULL) {
+        } else if (!quoted && depth == 0 && strchr(separators, is_blank(p) ? ' ' : *p) != NULL) {
             add_piece(pieces, start, p);
-            start = p + 1;
+            start = next_char(p);
         }
     }
     add_piece(pieces, start, p);

@@ -96,6 +96,17 @@ static void test_untidy(void)
     }
 }
 
+static void test_values_are_not_rewritten(void)
+{
+    g_autoptr(Config) config =
+        scratch_config("[journal a]\n"
+                       "deliver\u00a0= maildir:/srv/Ann\u2019s\u00a0mail\u200b\n"
+                       "label = \"the \u201cA\u201d case\"\n");
+
+    g_assert_cmpstr(rule_of(config, 0)->destination.path, ==, "/srv/Ann\u2019s\u00a0mail");
+    g_assert_cmpstr(rule_of(config, 0)->label, ==, "the \u201cA\u201d case");
+}
+
 static void test_long_line(void)
 {
     g_autoptr(GString) text = g_string_new(RULE "people = ");
@@ -210,7 +221,8 @@ static const char *const mistakes[][2] = {
     {"[tnfe]", "1: unknown section [tnfe]; did you mean [tnef]?"},
     {"[jurnal a]", "1: unknown section [jurnal a]; did you mean [journal NAME]?"},
     {"[journal]", "1: expected [journal NAME]*"},
-    {"[journal aaaaaaaaaabbbbbbbbbbccccccccccddddddddddeeeeeeeeee]", "1: expected a heading *"},
+    {"[journal aaaaaaaaaabbbbbbbbbbccccccccccddddddddddeeeeeeeeee]",
+     "1: expected [journal NAME], *"},
     {"[tnef\nmode = add", "1: expected a heading *"},
     {"[tnef] mode = add", "1: expected a heading *"},
     {"[tnef]\nmode add", "2: mode: expected \"key = value\""},
@@ -279,6 +291,7 @@ int main(int argc, char **argv)
     mailscribe_init();
     g_test_add_func("/config/defaults", test_defaults);
     g_test_add_func("/config/untidy", test_untidy);
+    g_test_add_func("/config/values-are-not-rewritten", test_values_are_not_rewritten);
     g_test_add_func("/config/long-line", test_long_line);
     g_test_add_func("/config/quantities", test_quantities);
     g_test_add_func("/config/sockets", test_sockets);
