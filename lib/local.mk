@@ -95,7 +95,6 @@ lib_libcore_a_SOURCES = \
 	lib/import/compare.c lib/import/compare.h \
 	lib/import/draft.h \
 	lib/import/file-set.c lib/import/file-set.h \
-	lib/import/flowed.c \
 	lib/import/headers.c \
 	lib/import/import.h \
 	lib/import/init.c \
@@ -111,8 +110,6 @@ lib_libcore_a_SOURCES = \
 	lib/import/smime.c \
 	lib/import/sniff.c lib/import/sniff.h \
 	lib/import/tnef.c \
-	lib/import/tnef-body.c \
-	lib/import/tnef-merge.c \
 	lib/import/walk.c \
 	lib/inspect/inspect.c lib/inspect/inspect.h \
 	lib/inspect/inspect-message.c \

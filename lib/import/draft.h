@@ -81,9 +81,13 @@ void import_set_rtf_of_html(MapiProps *props, const char *html);
 /* `html` is UTF-8. `source`, or NULL, is stored instead if it holds the same bytes. */
 void import_set_html(MapiProps *props, const char *html, GBytes *source);
 void import_body(MapiMessage *message, const View *view);
-
-/* flowed.c: joins the lines of RFC 3676 text. The caller frees the result. */
-char *import_unflow(const char *text, bool delete_space);
+/* Fills in a zeroed `body`. False if it is too large to be read. */
+bool import_read_body(ImportJob *job, const MapiProps *props, Body *body);
+/* Adds the forms of `body` that Outlook or a search engine needs, and that `props` lacks. */
+void import_store_body(MapiProps *props, const Body *body);
+/* Both steps, for a message that is not merged with any mail. */
+void import_complete_body(ImportJob *job, MapiProps *props);
+void import_remove_body(MapiProps *props);
 
 /* attach.c */
 /* The part's content, noted in the log. The caller owns the result. */
@@ -103,17 +107,7 @@ void import_mark_inline(MapiMessage *message, const char *html);
 bool import_tnef(Draft *draft, const MimePart *part, GBytes *stream);
 /* Takes over `message`, which came from a winmail.dat that is not the draft's own. */
 void import_attach_nested_tnef(const Draft *draft, MapiMessage *message);
-
-/* tnef-body.c */
-/* Fills in a zeroed `body`. False if it is too large to be read. */
-bool import_read_body(ImportJob *job, const MapiProps *props, Body *body);
-/* Adds the forms of `body` that Outlook or a search engine needs, and that `props` lacks. */
-void import_store_body(MapiProps *props, const Body *body);
-/* Both steps, for a message that is not merged with any mail. */
-void import_complete_body(ImportJob *job, MapiProps *props);
-void import_remove_body(MapiProps *props);
-
-/* tnef-merge.c: makes the draft's TNEF its message, with what the walk found beside that. */
+/* Makes the draft's TNEF its message, with what the walk found beside that. */
 void import_merge_tnef(Draft *draft, const MimePart *mail, const GPtrArray *pieces,
                        const View *view);
 

@@ -1,14 +1,19 @@
-/* Reads a mail's TNEF into messages that a .msg can hold. See draft.h. */
-#include "tnef/tnef.h"
-
+/*
+ * Reads a mail's TNEF into messages that a .msg can hold, and renders the result of merge.h as one
+ * message, for .msg, TNEF and extraction. See draft.h.
+ */
 #include <string.h>
 
 #include "cfb/compound.h"
 #include "charset/charset.h"
 #include "import/draft.h"
+#include "import/file-set.h"
+#include "import/insert.h"
 #include "import/load.h"
 #include "import/locate.h"
+#include "import/merge.h"
 #include "mime/header.h"
+#include "tnef/tnef.h"
 #include "util/limit.h"
 #include "util/report.h"
 #include "util/text.h"
@@ -200,4 +205,275 @@ bool import_tnef(Draft *draft, const MimePart *part, GBytes *stream)
     }
     report_warning(draft->job->warnings, "the TNEF is damaged, and is kept as a file");
     return false;
+}
+
+/* A winmail.dat after the merge. */
+typedef struct {
+    Stream *stream;
+    Body body;
+    MergeResult result;
+    CharsetGuess charset;
+    bool too_large; /* its body was not read */
+} Merged;
+
+static void merged_clear(gpointer data)
+{
+    Merged *merged = data;
+
+    body_clear(&merged->body);
+    merge_result_clear(&merged->result);
+}
+
+/* An array of Merged, which borrow from `merge`. The caller owns it. */
+static GArray *merge_streams(const Draft *draft, Merge *merge)
+{
+    GArray *all = g_array_new(FALSE, FALSE, sizeof(Merged));
+
+    g_array_set_clear_func(all, merged_clear);
+    for (guint i = 0; i < draft->streams->len; i++) {
+        Stream *stream = draft->streams->pdata[i];
+        Merged merged = {.stream = stream, .result.choice = MERGE_BOTH};
+
+        merge_begin(merge, stream->part, stream->message, draft->job->warnings);
+        merged.charset = merge->charset;
+        merged.too_large = !import_read_body(draft->job, stream->message->props, &merged.body);
+        if (!merged.too_large)
+            merged.result = merge_body(merge, &merged.body);
+        g_array_append_val(all, merged);
+    }
+    return all;
+}
+
+/* The stream that becomes the message: the one whose body took the mail's place, else the first. */
+static Merged *main_stream(GArray *all)
+{
+    for (guint i = 0; i < all->len; i++) {
+        if (g_array_index(all, Merged, i).result.choice == MERGE_TNEF_BODY)
+            return &g_array_index(all, Merged, i);
+    }
+    return &g_array_index(all, Merged, 0);
+}
+
+/* The mail's attachment that is the same file as `row`, or NULL. */
+static MapiAttachment *find_file(FileSet *files, const MapiAttachment *row)
+{
+    GBytes *data = mapi_get_binary(row->props, PID_ATTACH_DATA);
+
+    if (row->embedded != NULL ||
+        mapi_get_int(row->props, PID_ATTACH_METHOD, MAPI_ATTACH_BY_VALUE) != MAPI_ATTACH_BY_VALUE ||
+        mapi_get_object(row->props, PID_ATTACH_DATA) != NULL)
+        return NULL;
+    MapiAttachment *file = file_set_find(files, mapi_attachment_name(row), data);
+
+    if (file == NULL && data == NULL)
+        return file_set_find(files, mapi_get_text(row->props, PID_ATTACH_TRANSPORT_NAME), NULL);
+    return file;
+}
+
+static void match_files(const MapiMessage *message, FileSet *files, GHashTable *matched)
+{
+    for (guint i = 0; i < message->attachments->len; i++) {
+        const MapiAttachment *row = message->attachments->pdata[i];
+        MapiAttachment *file = find_file(files, row);
+
+        if (load_is_nested_tnef(row))
+            match_files(row->embedded, files, matched);
+        if (file == NULL)
+            continue;
+        /* The row has a place in the RTF, and the stored original refers to the mail's bytes. */
+        mapi_set_binary(row->props, PID_ATTACH_DATA, mapi_get_binary(file->props, PID_ATTACH_DATA));
+        if (mapi_get_text(row->props, PID_ATTACH_CONTENT_ID) == NULL)
+            mapi_set_string(row->props, PID_ATTACH_CONTENT_ID,
+                            mapi_get_text(file->props, PID_ATTACH_CONTENT_ID));
+        g_hash_table_add(matched, file);
+    }
+}
+
+/* Moves the mail's attachments to `message`, but for the files that some stream has too. */
+static void adopt_attachments(MapiMessage *message, MapiMessage *outer, const GArray *all)
+{
+    g_autoptr(FileSet) files = file_set_new();
+    g_autoptr(GHashTable) matched = g_hash_table_new(NULL, NULL);
+
+    for (guint i = 0; i < outer->attachments->len; i++) {
+        MapiAttachment *file = outer->attachments->pdata[i];
+        GBytes *data = mapi_get_binary(file->props, PID_ATTACH_DATA);
+
+        if (data != NULL)
+            file_set_add(files, mapi_attachment_name(file), data, file);
+    }
+    for (guint i = 0; i < all->len && g_hash_table_size(files) > 0; i++)
+        match_files(g_array_index(all, Merged, i).stream->message, files, matched);
+    for (guint i = 0; i < outer->attachments->len; i++) {
+        if (!g_hash_table_contains(matched, outer->attachments->pdata[i]))
+            g_ptr_array_add(message->attachments, g_steal_pointer(&outer->attachments->pdata[i]));
+    }
+}
+
+/* Pictures that only the TNEF's HTML showed would be hidden once that is gone. */
+static void drop_body(const MapiMessage *message)
+{
+    import_remove_body(message->props);
+    for (guint i = 0; i < message->attachments->len; i++) {
+        MapiProps *props = ((MapiAttachment *)message->attachments->pdata[i])->props;
+
+        if ((mapi_get_int(props, PID_ATTACH_FLAGS, 0) & MAPI_ATTACH_FLAG_IN_HTML) != 0) {
+            mapi_remove(props, PID_ATTACH_FLAGS);
+            mapi_remove(props, PID_ATTACHMENT_HIDDEN);
+        }
+    }
+}
+
+/* Sorts the texts that have not given way into those before the TNEF's body and those after it. */
+static void split(const GPtrArray *pieces, const Merged *merged, GPtrArray *above, GPtrArray *below)
+{
+    const MimePart *own = merged->result.own != NULL ? merged->result.own->part : NULL;
+    const MimePart *place = own != NULL ? own : merged->stream->part;
+
+    for (guint i = 0; i < pieces->len; i++) {
+        const size_t start = ((const Piece *)pieces->pdata[i])->part->start;
+
+        if (own == NULL || start < own->start || start > own->end)
+            g_ptr_array_add(start <= place->start ? above : below, pieces->pdata[i]);
+    }
+}
+
+/* Native RTF stays RTF, since it holds objects and the places of attachments. */
+static void add_to_rtf(MapiProps *props, const MergeResult *result, const View *above,
+                       const View *below)
+{
+    bool damaged = false;
+    g_autoptr(GBytes) rtf =
+        rtf_decompress(mapi_get_binary(props, PID_RTF_COMPRESSED), &damaged, NULL, NULL);
+    g_auto(Body) top = {.text = pieces_as_text(above->rich)};
+    g_auto(Body) bottom = {.text = pieces_as_text(below->rich)};
+
+    body_add_to_text(&top, NULL, result->above);
+    body_add_to_text(&bottom, result->below, NULL);
+    body_add_to_text(&bottom, result->links, NULL); /* the RTF's own fields stay as they are */
+    g_autoptr(GBytes) joined = body_rtf_with(rtf, top.text, bottom.text);
+    g_autoptr(GBytes) compressed = rtf_compress(joined);
+
+    mapi_set_binary(props, PID_RTF_COMPRESSED, compressed);
+}
+
+static char *block_of(const GPtrArray *pieces)
+{
+    g_autofree char *markup = pieces_as_html(pieces, true);
+
+    return body_html_block(markup);
+}
+
+static void add_to_html(MapiMessage *message, const Body *body, const View *above,
+                        const View *below)
+{
+    g_autofree char *plain = body->html == NULL ? body_html_of_text(body->text) : NULL;
+    g_autofree char *top = block_of(above->rich);
+    g_autofree char *bottom = block_of(below->rich);
+    g_autofree char *html = body_html_with(plain != NULL ? plain : body->html, top, bottom);
+
+    import_set_html(message->props, html, NULL);
+    import_mark_inline(message, html);
+}
+
+/* Broken HTML or RTF can swallow what follows it. */
+static bool shows_all(const MapiProps *props, const Body *body, const GPtrArray *below)
+{
+    g_auto(Body) stored = {0};
+    g_auto(Body) last = {.text = pieces_as_text(below)};
+
+    return body_read(&stored, props, NULL, NULL, NULL) && merge_body_has(&stored, body) &&
+           merge_body_has(&stored, &last);
+}
+
+/* Outlook shows one body, so the mail's other texts go into that. False if they would not show. */
+static bool show_with_mail(MapiMessage *message, Merged *merged, const View *view)
+{
+    const MergeResult *result = &merged->result;
+    Body *body = &merged->body;
+    g_auto(View) above = {0};
+    g_auto(View) below = {0};
+
+    view_init(&above);
+    view_init(&below);
+    split(view->plain, merged, above.plain, below.plain);
+    split(view->rich, merged, above.rich, below.rich);
+    import_store_body(message->props, body);
+    const bool is_changed = above.rich->len + below.rich->len > 0 || result->above != NULL ||
+                            result->below != NULL || result->links != NULL || body->damaged;
+
+    if (is_changed && body->source == BODY_RTF)
+        add_to_rtf(message->props, result, &above, &below);
+    else if (is_changed && (body->html != NULL || pieces_have_html(view->rich)))
+        add_to_html(message, body, &above, &below);
+    const bool is_sound = above.rich->len + below.rich->len == 0 ||
+                          (body->html == NULL && !pieces_have_html(view->rich)) ||
+                          shows_all(message->props, body, below.rich);
+    g_autofree char *top = pieces_as_text(above.plain);
+    g_autofree char *bottom = pieces_as_text(below.plain);
+
+    body_add_to_text(body, top, bottom);
+    import_set_text(message->props, body->text);
+    return is_sound;
+}
+
+static void attach_texts(const Draft *draft, const View *view)
+{
+    for (guint i = 0; i < view->rich->len; i++) {
+        const Piece *piece = view->rich->pdata[i];
+
+        report_warning(draft->job->warnings,
+                       "the TNEF's body is too large or malformed to take in the mail's "
+                       "text, which is attached");
+        import_attach_part(draft, piece->part, piece->data);
+    }
+}
+
+static void show_main_body(const Draft *draft, Merged *merged, const View *view)
+{
+    if (merged->result.choice == MERGE_MAIL_BODY) {
+        drop_body(draft->message);
+        import_body(draft->message, view);
+    } else if (merged->too_large || !show_with_mail(draft->message, merged, view)) {
+        attach_texts(draft, view);
+    }
+}
+
+static void attach_stream(const Draft *draft, const Merged *merged)
+{
+    if (merged->result.choice == MERGE_MAIL_BODY)
+        drop_body(merged->stream->message);
+    else if (!merged->too_large)
+        import_store_body(merged->stream->message->props, &merged->body);
+    import_attach_nested_tnef(draft, g_steal_pointer(&merged->stream->message));
+}
+
+void import_merge_tnef(Draft *draft, const MimePart *mail, const GPtrArray *pieces,
+                       const View *view)
+{
+    g_autoptr(GPtrArray) parts = g_ptr_array_new();
+    g_autoptr(GHashTable) texts = g_hash_table_new(NULL, NULL);
+
+    for (guint i = 0; i < draft->streams->len; i++)
+        g_ptr_array_add(parts, (gpointer)((const Stream *)draft->streams->pdata[i])->part);
+    for (guint i = 0; i < pieces->len; i++) {
+        const Piece *piece = pieces->pdata[i];
+
+        g_hash_table_insert(texts, (gpointer)piece->part, piece->data);
+    }
+    g_autoptr(Merge) merge = merge_new(mail, parts, texts);
+    g_autoptr(GArray) all = merge_streams(draft, merge);
+    g_autoptr(MapiMessage) outer = draft->message;
+    Merged *chosen = main_stream(all);
+
+    for (guint i = 0; i < pieces->len; i++)
+        ((Piece *)pieces->pdata[i])->charset = chosen->charset;
+    adopt_attachments(chosen->stream->message, outer, all);
+    draft->message = g_steal_pointer(&chosen->stream->message);
+    show_main_body(draft, chosen, view);
+    for (guint i = 0; i < all->len; i++) {
+        if (&g_array_index(all, Merged, i) != chosen)
+            attach_stream(draft, &g_array_index(all, Merged, i));
+    }
+    g_clear_pointer(&draft->streams, g_ptr_array_unref);
 }
