@@ -46,6 +46,7 @@ milter_libdaemon_a_SOURCES = \
 	milter/daemon/inflight.c milter/daemon/inflight.h \
 	milter/daemon/listener.c milter/daemon/listener.h \
 	milter/daemon/mta.c milter/daemon/mta.h \
+	milter/daemon/restore.c milter/daemon/restore.h \
 	milter/daemon/service.c milter/daemon/service.h \
 	milter/daemon/status.c milter/daemon/status.h \
 	milter/daemon/summary.c milter/daemon/summary.h \
@@ -103,6 +104,7 @@ milter_libdaemon_a_SOURCES = \
 	milter/setup/doctor-holes.c \
 	milter/setup/doctor-milters.c \
 	milter/setup/doctor-sendmail.c \
+	milter/setup/doctor-signed.c \
 	milter/setup/milter-entry.c milter/setup/milter-entry.h \
 	milter/setup/milter-list.c milter/setup/milter-list.h \
 	milter/setup/milter-order.c milter/setup/milter-order.h \

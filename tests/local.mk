@@ -75,6 +75,7 @@ tests_support_libsupport_a_SOURCES = \
 test_data = \
 	tests/clients/thunderbird.js \
 	tests/daemon/alerts-test.yml \
+	tests/daemon/version-1.original \
 	tests/evidence/version-1 \
 	tests/journal/record-v1.eml \
 	tests/msg/ReadMsg.java \

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "daemon/inflight.h"
+#include "daemon/restore.h"
 #include "daemon/summary.h"
 #include "filter/filter.h"
 #include "util/limit.h"
@@ -16,6 +17,8 @@ typedef struct {
     Transaction *transaction;
     Summary summary;
     WorkerRewrite *rewrite;
+    char *kept;       /* the id of the original that this conversion has kept */
+    Restore *restore; /* for mail that names an original */
     GError *error;
 } Finish;
 
@@ -46,6 +49,19 @@ static Conversion conversion_of_failure(const GError *error)
         return CONVERSION_FAULT;
     return g_error_matches(error, WORKER_ERROR, WORKER_ERROR_REFUSED) ? CONVERSION_LIMIT
                                                                       : CONVERSION_UNAVAILABLE;
+}
+
+/* With dkim_signed = always, the site has chosen to break signatures. */
+static bool keep_if_signed(Finish *finish, GError **error)
+{
+    const Transaction *transaction = finish->transaction;
+
+    if (finish->rewrite->body_fd < 0 || transaction->config->dkim_signed != DKIM_SIGNED_LOCAL ||
+        transaction_count_headers(transaction, "DKIM-Signature") == 0)
+        return true;
+    finish->kept = restore_prepare(transaction, finish->rewrite, error);
+    g_prefix_error(error, "the signed original cannot be kept: ");
+    return finish->kept != NULL;
 }
 
 static Conversion convert_in_worker(Finish *finish)
@@ -86,7 +102,7 @@ static Conversion convert_in_worker(Finish *finish)
     }
     if (finish->rewrite == NULL)
         return because(finish, conversion_of_failure(error), error->message);
-    if (!mta_can_apply(transaction, finish->rewrite, &error)) {
+    if (!mta_can_apply(transaction, finish->rewrite, &error) || !keep_if_signed(finish, &error)) {
         g_clear_pointer(&finish->rewrite, worker_rewrite_free);
         return because(finish, CONVERSION_LIMIT, error->message);
     }
@@ -127,6 +143,31 @@ static Conversion convert(Finish *finish)
     return result;
 }
 
+/* Mail that we have converted before is not converted again, so that it can still be put back. */
+static Conversion restore_or_convert(Finish *finish)
+{
+    if (restore_find_id(finish->transaction->trace) == NULL)
+        return convert(finish);
+    const Restore *restore = finish->restore = restore_plan(finish->transaction);
+
+    if (restore->action == RESTORE_DEFER)
+        finish->summary.deferral = restore->reason;
+    if (restore->reason != NULL)
+        g_ptr_array_add(finish->summary.notes, g_strdup(restore->reason));
+    finish->summary.signature_lost = restore->reason != NULL;
+    if (restore->action == RESTORE_UNKNOWN)
+        return convert(finish);
+    return restore->action == RESTORE_PUT_BACK ? CONVERSION_RESTORED : CONVERSION_NONE;
+}
+
+static bool change_message(Finish *finish)
+{
+    if (finish->rewrite != NULL && finish->rewrite->body_fd >= 0)
+        return mta_apply(finish->mta, finish->transaction, finish->rewrite, &finish->error);
+    return finish->restore == NULL ||
+           restore_apply(finish->restore, finish->mta, finish->transaction, &finish->error);
+}
+
 static bool commit(Finish *finish)
 {
     Transaction *transaction = finish->transaction;
@@ -134,7 +175,6 @@ static bool commit(Finish *finish)
 
     if (transaction->draft == NULL)
         return false;
-    envelope->received = utc_now();
     envelope->queue_id = g_strdup(finish->summary.queue_id);
     envelope->host = g_strdup(transaction->config->hostname);
     envelope->message_id = g_strdup(mta_macro(finish->mta, "{msg_id}"));
@@ -158,7 +198,8 @@ static void process(Finish *finish)
         summary->deferral = transaction->lookup_error->message;
         return;
     }
-    summary->conversion = convert(finish);
+    transaction->decision->envelope->received = utc_now();
+    summary->conversion = restore_or_convert(finish);
     if (summary->deferral != NULL)
         return;
     if (transaction->decision->rules->len > 0) {
@@ -169,8 +210,7 @@ static void process(Finish *finish)
             return;
         }
     }
-    if (finish->rewrite != NULL && finish->rewrite->body_fd >= 0 &&
-        !mta_apply(finish->mta, transaction, finish->rewrite, &finish->error))
+    if (!change_message(finish))
         summary->deferral = finish->error->message;
 }
 
@@ -190,12 +230,16 @@ sfsistat finish_message(const Mta *mta, Transaction *transaction)
         process(&finish);
     else
         finish.summary.deferral = STOPPING;
+    if (finish.kept != NULL && finish.summary.deferral != NULL)
+        originals_remove(&transaction->service->originals, transaction->config, finish.kept);
     summary_report(&finish.summary, transaction);
     if (entered)
         inflight_leave(STAGE_FINISHING);
     const bool accepted = finish.summary.deferral == NULL;
 
     worker_rewrite_free(finish.rewrite);
+    restore_free(finish.restore);
+    g_free(finish.kept);
     g_clear_error(&finish.error);
     /* The client is not told the cause, which may name our files. */
     return accepted ? SMFIS_CONTINUE

@@ -83,7 +83,8 @@ static void append_journal(GString *line, const Summary *summary, const Transact
 static bool is_failure(Conversion conversion)
 {
     return conversion != CONVERSION_NONE && conversion != CONVERSION_CONVERTED &&
-           conversion != CONVERSION_SIGNED && conversion != CONVERSION_SKIPPED;
+           conversion != CONVERSION_SIGNED && conversion != CONVERSION_SKIPPED &&
+           conversion != CONVERSION_RESTORED;
 }
 
 void summary_report(const Summary *summary, const Transaction *transaction)
@@ -112,7 +113,8 @@ void summary_report(const Summary *summary, const Transaction *transaction)
         metrics_count_deferred(summary->spool_failed, delay);
     if (summary->spool_failed || transaction->lookup_error != NULL)
         log_error("%s", line->str);
-    else if (summary->deferral != NULL || is_failure(summary->conversion))
+    else if (summary->deferral != NULL || summary->signature_lost ||
+             is_failure(summary->conversion))
         log_warning("%s", line->str);
     else
         log_info("%s", line->str);

@@ -10,7 +10,8 @@ typedef struct {
     const char *queue_id;
     Conversion conversion;
     uint32_t attachments;
-    GPtrArray *notes; /* of strings: why the conversion ended as it did; may be NULL */
+    GPtrArray *notes;    /* of strings: why the conversion ended as it did; may be NULL */
+    bool signature_lost; /* the mail names an original, and does not get it back */
     bool journaled;
     const char *deferral; /* why the MTA was told to try again, or NULL if it was not */
     bool spool_failed;

@@ -52,6 +52,7 @@ void transaction_free(Transaction *transaction)
     g_free(transaction->helo);
     g_free(transaction->server_port);
     g_free(transaction->token);
+    g_free(transaction->trace);
     g_free(transaction->subject);
     policy_headers_clear(&transaction->headers);
     config_unref(transaction->config);
@@ -95,7 +96,8 @@ static void decide(Transaction *transaction)
         policy_decide(transaction->config, service->key, &input, &transaction->lookup_error);
     inflight_leave(STAGE_DECIDING);
     if (transaction->decision != NULL &&
-        (transaction->decision->convert || transaction->decision->rules->len > 0))
+        (transaction->decision->convert || transaction->decision->rules->len > 0 ||
+         transaction->trace != NULL))
         transaction->draft = spool_draft_new(service->spool, &transaction->spool_error);
 }
 
@@ -127,6 +129,8 @@ static void note_header(Transaction *transaction, const char *name, const char *
         g_string_append_len(transaction->header_names, name, (gssize)strlen(name) + 1);
     if (transaction->token == NULL && g_ascii_strcasecmp(name, MAILSCRIBE_TOKEN_HEADER) == 0)
         transaction->token = unfolded(value, strlen(value));
+    if (transaction->trace == NULL && g_ascii_strcasecmp(name, TRACE_HEADER) == 0)
+        transaction->trace = unfolded(value, strlen(value));
     if (transaction->config->log_subjects && transaction->subject == NULL &&
         g_ascii_strcasecmp(name, "Subject") == 0)
         transaction->subject = unfolded(value, MAX_LOGGED_SUBJECT);

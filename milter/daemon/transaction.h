@@ -9,6 +9,8 @@
 #include "daemon/service.h"
 #include "policy/policy.h"
 
+#define TRACE_HEADER "X-Mailscribe-TNEF"
+
 typedef struct {
     Service *service;
     Config *config;
@@ -29,6 +31,7 @@ typedef struct {
 
     char *token;
     PolicyHeaders headers;
+    char *trace;           /* the first TRACE_HEADER, unfolded */
     char *subject;         /* still encoded; only if it is to be logged */
     GString *header_names; /* of the top-level headers, each ended by a NUL */
     bool in_body;
@@ -56,7 +59,7 @@ void transaction_add_header(Transaction *transaction, const char *name, const ch
 void transaction_add_body(Transaction *transaction, const void *data, size_t size);
 /*
  * Ends the content of an admitted message. Afterwards it has a lookup_error or a decision and, if
- * that asks for a conversion or a record, a draft or a spool_error.
+ * that asks for a conversion or a record, or the mail has a trace, a draft or a spool_error.
  */
 void transaction_complete(Transaction *transaction);
 

@@ -17,7 +17,8 @@ class Peer:
     """`address` is a unix socket or a port. Answers are the protocol's letters: c is "go on"."""
 
     def __init__(
-        self, address: Path | int, offered: int = ALL_FLAGS, name: bytes = b"", actions: int = ALL_ACTIONS
+        self, address: Path | int, offered: int = ALL_FLAGS, name: bytes = b"", actions: int = ALL_ACTIONS,
+        client: str = "192.0.2.1",
     ) -> None:
         self.socket = socket.socket(socket.AF_INET if isinstance(address, int) else socket.AF_UNIX)
         self.socket.settimeout(PATIENCE)
@@ -26,7 +27,7 @@ class Peer:
         self.send(b"O", struct.pack("!III", 6, actions, offered))
         self.flags: int = struct.unpack("!III", self.receive()[1][:12])[2]
         self.send(b"D", b"Cj\0mta.example.com\0" + (b"v\0" + name + b"\0" if name else b""))
-        self.step(b"C", b"client.example.com\x004\x00\x19192.0.2.1\0")
+        self.step(b"C", b"client.example.com\x004\x00\x19" + client.encode() + b"\0")
 
     def send(self, command: bytes, data: bytes = b"") -> None:
         self.socket.sendall(struct.pack("!I", len(data) + 1) + command + data)
