@@ -25,6 +25,7 @@ c_tests = \
 	tests/msg/test-msg-write \
 	tests/ole/test-ole \
 	tests/original/test-stored \
+	tests/policy/test-names \
 	tests/policy/test-policy \
 	tests/rtf/test-compress \
 	tests/rtf/test-render \
@@ -78,6 +79,7 @@ test_data = \
 	tests/daemon/version-1.original \
 	tests/evidence/version-1 \
 	tests/journal/record-v1.eml \
+	tests/journal/record-v2.eml \
 	tests/msg/ReadMsg.java \
 	tests/msg/read-msg.pl \
 	tests/original/version-1.msg \
