@@ -114,14 +114,14 @@ lib_libcore_a_SOURCES = \
 	lib/inspect/inspect.c lib/inspect/inspect.h \
 	lib/inspect/inspect-message.c \
 	lib/inspect/inspect-text.c \
-	lib/journal/api.c \
+	lib/journal/envelope.c \
 	lib/journal/format.h \
-	lib/journal/lines.c lib/journal/lines.h \
-	lib/journal/original.c lib/journal/original.h \
-	lib/journal/outer.c lib/journal/outer.h \
+	lib/journal/lines.c \
+	lib/journal/original.c \
+	lib/journal/outer.c \
 	lib/journal/read.c lib/journal/read.h \
 	lib/journal/smtp-safe.c lib/journal/smtp-safe.h \
-	lib/journal/summary.c lib/journal/summary.h \
+	lib/journal/summary.c \
 	lib/journal/write.c lib/journal/write.h \
 	lib/mailbox/archive.c lib/mailbox/archive.h \
 	lib/mailbox/filter.h \
@@ -190,7 +190,7 @@ lib_libcore_a_SOURCES = \
 	lib/rtf/style.c lib/rtf/style.h \
 	lib/rtf/text.c \
 	lib/rtf/token.c lib/rtf/token.h \
-	lib/search/full-text.c lib/search/full-text.h \
+	lib/search/full-text.c \
 	lib/search/match.c \
 	lib/search/query.c lib/search/query.h \
 	lib/search/words.c lib/search/words.h \

@@ -1,5 +1,5 @@
-/* See lines.h. */
-#include "journal/lines.h"
+/* Writes the Envelope-Part. No value can add a line to it, or a field to a line. */
+#include "journal/write.h"
 
 #include <string.h>
 

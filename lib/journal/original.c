@@ -1,10 +1,11 @@
-/* See original.h. */
-#include "journal/original.h"
+/* The exact mail inside a record or a .msg, checked against its stored SHA-256. */
+#include <mailscribe/journal.h>
 
 #include "import/load.h"
 #include "journal/read.h"
 #include "msg/msg.h"
 #include "util/checksum.h"
+#include "util/guard.h"
 #include "util/report.h"
 #include "util/text.h"
 
@@ -58,8 +59,10 @@ static Rope *from_both(const JournalRecord *record, GPtrArray *warnings, GError 
     return in_msg != NULL ? g_steal_pointer(&in_msg) : g_steal_pointer(&in_rfc822);
 }
 
-Rope *journal_original(GBytes *input, GPtrArray *warnings, GError **error)
+MailscribeOutput *mailscribe_original(GBytes *input, GPtrArray *warnings, GError **error)
 {
+    if (!GUARD(input != NULL, error))
+        return NULL;
     if (msg_has_signature(input))
         return load_original(input, warnings, error);
     g_autoptr(MimePart) mail = mime_scan_headers(input, error);

@@ -1,5 +1,8 @@
-/* See outer.h. Sendmail refuses mail with more than 32 KB of headers, hence the bounds. */
-#include "journal/outer.h"
+/*
+ * A record's outer headers: Exchange's, then ours. Their size is bounded whatever the mail has,
+ * since Sendmail refuses more than 32 KB of headers.
+ */
+#include "journal/write.h"
 
 #include <string.h>
 

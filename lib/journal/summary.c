@@ -1,5 +1,5 @@
-/* See summary.h. */
-#include "journal/summary.h"
+/* Reads from a mail what its record says of it. See write.h. */
+#include "journal/write.h"
 
 #include <inttypes.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-/* See write.h. */
+/* Puts a record together: outer headers, the Envelope-Part and the original. */
 #include "journal/write.h"
 
 #include <inttypes.h>
@@ -7,12 +7,11 @@
 #include "address/address.h"
 #include "import/load.h"
 #include "journal/format.h"
-#include "journal/lines.h"
-#include "journal/outer.h"
 #include "journal/smtp-safe.h"
 #include "mime/compose.h"
 #include "mime/gmime.h"
 #include "util/base64.h"
+#include "util/guard.h"
 #include "util/report.h"
 #include "util/text.h"
 
@@ -198,8 +197,10 @@ static Rope *proportionate_msg(GBytes *mail, const LoadReceipt *receipt, GPtrArr
     return NULL;
 }
 
-Rope *journal_write(GBytes *mail, const MailscribeEnvelope *envelope,
-                    const MailscribeRecordOptions *options, const char *reason, GPtrArray *warnings)
+/* With a `reason`, the mail is not parsed, and the record holds message/rfc822 and names it. */
+static Rope *write_record(GBytes *mail, const MailscribeEnvelope *envelope,
+                          const MailscribeRecordOptions *options, const char *reason,
+                          GPtrArray *warnings)
 {
     g_autoptr(JournalSummary) summary = journal_summary_new(mail, envelope, reason == NULL);
     g_autoptr(GPtrArray) bcc = g_ptr_array_new();
@@ -225,4 +226,33 @@ Rope *journal_write(GBytes *mail, const MailscribeEnvelope *envelope,
     const bool with_mail = msg == NULL || options->format == MAILSCRIBE_RECORD_BOTH;
 
     return assemble(fields, epilogue, summary, lines, with_mail ? mail : NULL, msg);
+}
+
+static const MailscribeRecordOptions *or_defaults(const MailscribeRecordOptions *options)
+{
+    static const MailscribeRecordOptions defaults;
+
+    return options != NULL ? options : &defaults;
+}
+
+MailscribeOutput *mailscribe_journal(GBytes *mail, const MailscribeEnvelope *envelope,
+                                     const MailscribeRecordOptions *options, GPtrArray *warnings,
+                                     GError **error)
+{
+    if (!GUARD(mail != NULL, error) || !GUARD(envelope != NULL, error) ||
+        !GUARD(options == NULL || options->format <= MAILSCRIBE_RECORD_BOTH, error))
+        return NULL;
+    if (envelope->recipients->len > 0)
+        return write_record(mail, envelope, or_defaults(options), NULL, warnings);
+    report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "a journal record needs a recipient");
+    return NULL;
+}
+
+MailscribeOutput *mailscribe_journal_unparsed(GBytes *mail, const MailscribeEnvelope *envelope,
+                                              const MailscribeRecordOptions *options,
+                                              const char *reason)
+{
+    g_return_val_if_fail(mail != NULL && envelope != NULL, NULL);
+    return write_record(mail, envelope, or_defaults(options),
+                        reason != NULL ? reason : "not parsed", NULL);
 }

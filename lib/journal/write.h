@@ -1,17 +1,55 @@
-/* Puts a journal record together: outer headers, the Envelope-Part and the original. */
+/* The steps of writing a record: a summary of the mail, the Envelope-Part, the outer headers. */
 #ifndef JOURNAL_WRITE_H
 #define JOURNAL_WRITE_H
 
 #include <mailscribe/journal.h>
 
-#include "util/rope.h"
+#include "mime/header.h"
+#include "util/checksum.h"
+
+/* What a record says of its mail. The text is untrusted, but valid UTF-8 on one line. */
+typedef struct {
+    bool parsed;
+    char *subject; /* empty if there is none; decoded only if `parsed` */
+    char *message_id;
+    bool has_date;
+    int64_t date;
+    GPtrArray *from; /* these three hold MimeAddress, and may be empty */
+    GPtrArray *to;
+    GPtrArray *cc;
+    Digest *digest;
+} JournalSummary;
 
 /*
- * With a `reason`, the mail is not parsed, and the record holds message/rfc822 and names the
- * reason. The caller owns the result.
+ * Reads the mail's headers if `parse`; else, or if they are past a limit, only searches them for
+ * two lines. Supplies a Message-ID if there is none. The caller owns the result.
  */
-Rope *journal_write(GBytes *mail, const MailscribeEnvelope *envelope,
-                    const MailscribeRecordOptions *options, const char *reason,
-                    GPtrArray *warnings);
+JournalSummary *journal_summary_new(GBytes *mail, const MailscribeEnvelope *envelope, bool parse);
+void journal_summary_free(JournalSummary *summary);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(JournalSummary, journal_summary_free)
+
+/* The first mailbox in From, borrowed, or NULL if it has only names such as MAILER-DAEMON. */
+const MimeAddress *journal_author(const JournalSummary *summary);
+/* The envelope's host if it can stand after an "@", else a reserved name. Borrowed. */
+const char *journal_domain(const MailscribeEnvelope *envelope);
+/* 32 hexadecimal digits that depend on the mail, its receipt and `salt`. The caller frees them. */
+char *journal_derive_id(const JournalSummary *summary, const MailscribeEnvelope *envelope,
+                        const char *salt);
+
+/*
+ * The Envelope-Part (MS-XJRNL 2.1), in UTF-8 with LF line ends. `bcc` gets the address of each Bcc
+ * line once, borrowed from the envelope. The caller frees the result.
+ */
+char *journal_lines(const JournalSummary *summary, const MailscribeEnvelope *envelope,
+                    const MailscribeRecordOptions *options, GPtrArray *bcc);
+
+/*
+ * The outer headers as MimeFields, without those that describe the body. `lines` is the
+ * Envelope-Part, and `fallback` may be NULL. `epilogue` gets the fields that do not fit. The caller
+ * owns the result.
+ */
+GPtrArray *journal_outer_headers(const JournalSummary *summary, const MailscribeEnvelope *envelope,
+                                 const MailscribeRecordOptions *options, const char *lines,
+                                 const char *fallback, GPtrArray *epilogue);
 
 #endif

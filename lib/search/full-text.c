@@ -1,5 +1,9 @@
-/* See full-text.h. Every format is first converted to MIME, so that one walk serves them all. */
-#include "search/full-text.h"
+/*
+ * Looks for words in all the text of a mail: its subject, bodies, file names and text attachments,
+ * and the same inside TNEF, .msg files and attached mail. Every format is first converted to MIME,
+ * so that one walk serves them all.
+ */
+#include "search/words.h"
 
 #include <string.h>
 
@@ -10,7 +14,6 @@
 #include "import/sniff.h"
 #include "mime/filetype.h"
 #include "mime/header.h"
-#include "search/words.h"
 #include "util/limit.h"
 #include "util/text.h"
 
@@ -152,7 +155,7 @@ static void search_input(Walk *walk, GBytes *input)
     walk->depth--;
 }
 
-bool full_text_strike_found(GPtrArray *missing, GBytes *input, GError **error)
+bool words_strike_found_in_mail(GPtrArray *missing, GBytes *input, GError **error)
 {
     Walk walk = {.missing = missing};
 

@@ -1,14 +1,13 @@
 /* Tests one record against a query, the cheap filters first. See query.h. */
 #include "address/address.h"
 #include "journal/format.h"
-#include "journal/original.h"
 #include "journal/read.h"
 #include "mime/header.h"
-#include "search/full-text.h"
 #include "search/query.h"
 #include "search/words.h"
 #include "util/guard.h"
 #include "util/report.h"
+#include "util/rope.h"
 
 typedef enum {
     SIDE_SENDER = 1 << 0,
@@ -137,7 +136,8 @@ static bool passes_without_text(const JournalRecord *record, const void *context
 static GBytes *best_original(GBytes *input, const JournalRecord *record, GPtrArray *faults)
 {
     g_autoptr(GError) error = NULL;
-    g_autoptr(Rope) exact = record->sha256 != NULL ? journal_original(input, faults, &error) : NULL;
+    g_autoptr(Rope) exact =
+        record->sha256 != NULL ? mailscribe_original(input, faults, &error) : NULL;
     GBytes *held = record->rfc822 != NULL ? record->rfc822 : record->msg;
 
     if (error != NULL)
@@ -160,7 +160,8 @@ static bool text_passes(const Query *query, GBytes *input, const JournalRecord *
 
     g_ptr_array_extend(missing, query->terms, NULL, NULL);
     words_strike_found(missing, record->subject);
-    if (original != NULL && missing->len > 0 && !full_text_strike_found(missing, original, &error))
+    if (original != NULL && missing->len > 0 &&
+        !words_strike_found_in_mail(missing, original, &error))
         report_warning(faults, "%s", error->message);
     return missing->len == 0;
 }

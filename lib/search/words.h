@@ -22,4 +22,10 @@ bool words_parse_terms(GPtrArray *terms, const char *text);
 /* Removes from `missing`, an array of borrowed terms, those that `text` has. It may be NULL. */
 void words_strike_found(GPtrArray *missing, const char *text);
 
+/*
+ * The same for all the text of `input`, which is mail, TNEF or a .msg. False if some are left and a
+ * part of `input` could not be searched.
+ */
+bool words_strike_found_in_mail(GPtrArray *missing, GBytes *input, GError **error);
+
 #endif

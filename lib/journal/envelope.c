@@ -1,9 +1,5 @@
-/* See <mailscribe/journal.h>. */
+/* What a caller gives for a record: the envelope and the options. See <mailscribe/journal.h>. */
 #include <mailscribe/journal.h>
-
-#include "journal/original.h"
-#include "journal/write.h"
-#include "util/guard.h"
 
 static void recipient_free(gpointer data)
 {
@@ -67,38 +63,4 @@ void mailscribe_record_options_free(MailscribeRecordOptions *options)
     g_free(options->fallback);
     g_strfreev(options->withheld);
     g_free(options);
-}
-
-static const MailscribeRecordOptions *or_defaults(const MailscribeRecordOptions *options)
-{
-    static const MailscribeRecordOptions defaults;
-
-    return options != NULL ? options : &defaults;
-}
-
-MailscribeOutput *mailscribe_journal(GBytes *mail, const MailscribeEnvelope *envelope,
-                                     const MailscribeRecordOptions *options, GPtrArray *warnings,
-                                     GError **error)
-{
-    if (!GUARD(mail != NULL, error) || !GUARD(envelope != NULL, error) ||
-        !GUARD(options == NULL || options->format <= MAILSCRIBE_RECORD_BOTH, error))
-        return NULL;
-    if (envelope->recipients->len > 0)
-        return journal_write(mail, envelope, or_defaults(options), NULL, warnings);
-    report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "a journal record needs a recipient");
-    return NULL;
-}
-
-MailscribeOutput *mailscribe_journal_unparsed(GBytes *mail, const MailscribeEnvelope *envelope,
-                                              const MailscribeRecordOptions *options,
-                                              const char *reason)
-{
-    g_return_val_if_fail(mail != NULL && envelope != NULL, NULL);
-    return journal_write(mail, envelope, or_defaults(options),
-                         reason != NULL ? reason : "not parsed", NULL);
-}
-
-MailscribeOutput *mailscribe_original(GBytes *input, GPtrArray *warnings, GError **error)
-{
-    return GUARD(input != NULL, error) ? journal_original(input, warnings, error) : NULL;
 }
