@@ -11,7 +11,6 @@ dist_man_MANS += man/mailscribe-milter.8 man/mailscribe-ctl.8
 
 milter_libdaemon_a_SOURCES = \
 	milter/address/address-set.c milter/address/address-set.h \
-	milter/address/csv.c milter/address/csv.h \
 	milter/address/list.c milter/address/list.h \
 	milter/address/network.c milter/address/network.h \
 	milter/config/config.c milter/config/config.h \
@@ -65,7 +64,7 @@ milter_libdaemon_a_SOURCES = \
 	milter/filter/originals.c milter/filter/originals.h \
 	milter/filter/rspamd.c milter/filter/rspamd.h \
 	milter/policy/canonical.c milter/policy/canonical.h \
-	milter/policy/coverage.c milter/policy/coverage.h \
+	milter/policy/coverage.c \
 	milter/policy/expand.c milter/policy/expand.h \
 	milter/policy/input.c milter/policy/input.h \
 	milter/policy/lists.c milter/policy/lists.h \
@@ -113,11 +112,9 @@ milter_libdaemon_a_SOURCES = \
 	milter/setup/setup.c milter/setup/setup.h \
 	milter/setup/survey.c milter/setup/survey.h \
 	milter/setup/table-source.c milter/setup/table-source.h \
-	milter/spool/draft.c \
 	milter/spool/entry.c milter/spool/entry.h \
 	milter/spool/rule.c milter/spool/rule.h \
 	milter/spool/spool.c milter/spool/spool.h \
-	milter/spool/spool-private.h \
 	milter/spool/store.c milter/spool/store.h \
 	milter/transport/compress.c milter/transport/compress.h \
 	milter/transport/dns.c milter/transport/dns.h \

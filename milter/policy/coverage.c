@@ -1,5 +1,5 @@
-/* See coverage.h. */
-#include "policy/coverage.h"
+/* Whom of a message's parties one rule covers. See parties.h. */
+#include "policy/parties.h"
 
 #include "address/address.h"
 #include "policy/canonical.h"

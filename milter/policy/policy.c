@@ -2,7 +2,7 @@
 #include "policy/policy.h"
 
 #include "address/address.h"
-#include "policy/coverage.h"
+#include "policy/parties.h"
 #include "policy/people.h"
 
 #include <string.h>

@@ -1,4 +1,4 @@
-/* The daemon's side of the spool: its lock, its caps, and how entries come and go. */
+/* The daemon's side of the spool: its lock, its caps, and how drafts and entries come and go. */
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -8,7 +8,8 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
-#include "spool/spool-private.h"
+#include "spool/spool.h"
+#include "util/pack.h"
 
 enum {
     /* Entries count in whole blocks, as they do on the disk. */
@@ -163,14 +164,14 @@ uint64_t spool_size(Spool *spool)
     return spool->size;
 }
 
-bool spool_is_too_large_to_parse(Spool *spool, uint64_t mail_size)
+static bool is_too_large_to_parse(Spool *spool, uint64_t mail_size)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
 
     return mail_size > spool->max_message_size;
 }
 
-bool spool_check_cap(Spool *spool, GError **error)
+static bool check_cap(Spool *spool, GError **error)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
 
@@ -182,7 +183,8 @@ bool spool_check_cap(Spool *spool, GError **error)
     return false;
 }
 
-bool spool_check_floor(Spool *spool, uint64_t size, GError **error)
+/* Fails if writing `size` more bytes would take the disk below min_free. */
+static bool check_floor(Spool *spool, uint64_t size, GError **error)
 {
     struct statvfs disk;
 
@@ -234,7 +236,8 @@ static bool sync_queue(Spool *spool, GError **error)
     return ticket > sync->failed || disk_fail(error, "cannot sync %s", spool->store->path);
 }
 
-bool spool_admit(Spool *spool, const EntryId *id, uint64_t file_size, GError **error)
+/* Moves a complete, synced draft into the queue durably. */
+static bool admit(Spool *spool, const EntryId *id, uint64_t file_size, GError **error)
 {
     const int *folders = spool->store->folders;
 
@@ -251,7 +254,7 @@ bool spool_admit(Spool *spool, const EntryId *id, uint64_t file_size, GError **e
     return true;
 }
 
-void spool_announce(Spool *spool, const EntryId *id, int64_t received, const GPtrArray *rules)
+static void announce(Spool *spool, const EntryId *id, int64_t received, const GPtrArray *rules)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
 
@@ -293,4 +296,158 @@ bool spool_set_aside(Spool *spool, const EntryId *id, GError **error)
         return disk_fail(error, "cannot set the entry aside");
     release(spool, file_size);
     return true;
+}
+
+enum {
+    FIRST_BUFFER_SIZE = 16 * 1024,
+    MAX_BUFFER_SIZE = 60 * 1024
+};
+
+/*
+ * A message on its way into the spool. It stays in memory while it is small: most mail is written
+ * with its envelope in one call, and mail that is not committed never reaches the disk.
+ */
+struct SpoolDraft {
+    Spool *spool;
+    EntryId id;
+    int fd;             /* -1 until the first write */
+    uint64_t written;   /* bytes in the file */
+    uint32_t checksum;  /* of those */
+    GByteArray *buffer; /* what follows them */
+    GError *failure;    /* of a write; the draft is then incomplete, and every later call fails */
+    bool committed;
+    int64_t received;       /* once it is committed */
+    const GPtrArray *rules; /* likewise */
+};
+
+static int drafts_folder(const SpoolDraft *draft)
+{
+    return spool_store(draft->spool)->folders[STORE_DRAFTS];
+}
+
+SpoolDraft *spool_draft_new(Spool *spool, GError **error)
+{
+    if (!check_cap(spool, error) || !check_floor(spool, 0, error))
+        return NULL;
+    SpoolDraft *draft = g_new0(SpoolDraft, 1);
+
+    draft->spool = spool;
+    draft->id = entry_id_new();
+    draft->fd = -1;
+    draft->buffer = g_byte_array_sized_new(FIRST_BUFFER_SIZE);
+    return draft;
+}
+
+static bool is_sound(const SpoolDraft *draft, GError **error)
+{
+    if (draft->failure != NULL)
+        g_propagate_error(error, g_error_copy(draft->failure));
+    return draft->failure == NULL;
+}
+
+static bool write_out(SpoolDraft *draft, const void *data, size_t size, GError **error)
+{
+    if (!check_floor(draft->spool, size, error))
+        return false;
+    if (draft->fd < 0)
+        draft->fd = openat(drafts_folder(draft), draft->id.text,
+                           O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, DISK_FILE_MODE);
+    if (draft->fd < 0 || !disk_write(draft->fd, data, size, draft->written))
+        return disk_fail(error, "cannot write to %s", spool_store(draft->spool)->path);
+    draft->written += size;
+    return true;
+}
+
+static void write_mail(SpoolDraft *draft, const void *data, size_t size)
+{
+    if (draft->failure == NULL && (size > 0 || draft->fd < 0) &&
+        write_out(draft, data, size, &draft->failure))
+        draft->checksum = entry_checksum(draft->checksum, data, size);
+}
+
+static void flush(SpoolDraft *draft)
+{
+    write_mail(draft, draft->buffer->data, draft->buffer->len);
+    g_byte_array_set_size(draft->buffer, 0);
+}
+
+bool spool_draft_append(SpoolDraft *draft, const void *data, size_t size, GError **error)
+{
+    g_assert(!draft->committed);
+    if (draft->buffer->len + size > MAX_BUFFER_SIZE)
+        flush(draft);
+    if (size > MAX_BUFFER_SIZE)
+        write_mail(draft, data, size);
+    else
+        pack_data(draft->buffer, data, size);
+    return is_sound(draft, error);
+}
+
+GBytes *spool_draft_bytes(SpoolDraft *draft, GError **error)
+{
+    g_assert(!draft->committed);
+    if (draft->fd < 0 && draft->failure == NULL)
+        return g_bytes_new(draft->buffer->data, draft->buffer->len);
+    flush(draft);
+    return is_sound(draft, error) ? disk_load(draft->fd, draft->written, error) : NULL;
+}
+
+int spool_draft_open(SpoolDraft *draft, GError **error)
+{
+    g_assert(!draft->committed);
+    flush(draft);
+    if (!is_sound(draft, error))
+        return -1;
+    const int fd = openat(drafts_folder(draft), draft->id.text, O_RDONLY | O_CLOEXEC);
+
+    if (fd < 0)
+        disk_fail(error, "cannot reopen a draft in %s", spool_store(draft->spool)->path);
+    return fd;
+}
+
+static bool commit(SpoolDraft *draft, const MailscribeEnvelope *envelope, const GPtrArray *rules,
+                   GError **error)
+{
+    GByteArray *rest = draft->buffer;
+    const uint64_t mail_size = draft->written + rest->len;
+    const uint32_t checksum = entry_checksum(draft->checksum, rest->data, rest->len);
+    /* The fallback is decided on receipt, so that a new limit does not change the record. */
+    const Unparsed unparsed =
+        is_too_large_to_parse(draft->spool, mail_size) ? UNPARSED_TOO_LARGE : UNPARSED_NO;
+
+    if (!entry_pack(rest, mail_size, checksum, envelope, rules, unparsed, error) ||
+        !write_out(draft, rest->data, rest->len, error))
+        return false;
+    if (fdatasync(draft->fd) != 0)
+        return disk_fail(error, "cannot sync a draft in %s", spool_store(draft->spool)->path);
+    return admit(draft->spool, &draft->id, draft->written, error);
+}
+
+bool spool_draft_commit(SpoolDraft *draft, const MailscribeEnvelope *envelope,
+                        const GPtrArray *rules, GError **error)
+{
+    g_assert(!draft->committed);
+    draft->received = envelope->received;
+    draft->rules = rules;
+    draft->committed = draft->failure == NULL && commit(draft, envelope, rules, &draft->failure);
+    return is_sound(draft, error);
+}
+
+const char *spool_draft_id(const SpoolDraft *draft)
+{
+    return draft->id.text;
+}
+
+void spool_draft_free(SpoolDraft *draft)
+{
+    if (draft == NULL)
+        return;
+    if (draft->committed)
+        announce(draft->spool, &draft->id, draft->received, draft->rules);
+    else if (draft->fd >= 0)
+        unlinkat(drafts_folder(draft), draft->id.text, 0);
+    disk_close(draft->fd);
+    g_byte_array_unref(draft->buffer);
+    g_clear_error(&draft->failure);
+    g_free(draft);
 }
