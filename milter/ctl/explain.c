@@ -39,6 +39,10 @@ static void print_envelope(const Config *config, const MailscribeEnvelope *envel
             ctl_print("Recipient: %s, %s: %s", recipient->address,
                       expanded ? "Expanded" : "Forwarded", recipient->original);
     }
+    for (char **name = envelope->sender_names; name != NULL && *name != NULL; name++)
+        ctl_print("Also from: %s", *name);
+    for (char **name = envelope->recipient_names; name != NULL && *name != NULL; name++)
+        ctl_print("Via:       %s", *name);
 }
 
 static void print_conversion(const Config *config, const PolicyDecision *decision)
