@@ -206,7 +206,6 @@ lib_libcore_a_SOURCES = \
 	lib/tnef/write-attribute.c \
 	lib/tnef/write-props.c \
 	lib/tnef/writer.h \
-	lib/util/address.h \
 	lib/util/base64.c lib/util/base64.h \
 	lib/util/batch.c lib/util/batch.h \
 	lib/util/checksum.c lib/util/checksum.h \

@@ -209,6 +209,13 @@ const char *address_login_name(const char *login)
     return backslash != NULL ? backslash + 1 : login;
 }
 
+bool address_is_mailbox(const char *text)
+{
+    const char *at = text != NULL && text[0] != '/' ? strrchr(text, '@') : NULL;
+
+    return at != NULL && at != text && at[1] != '\0';
+}
+
 bool address_domain_is_valid(const char *domain)
 {
     size_t length = strlen(domain);

@@ -43,6 +43,8 @@ char *address_without_extension(const char *address, const char *delimiters);
 /* A login without the DOMAIN\ that Windows puts before it. */
 const char *address_login_name(const char *login);
 
+/* Whether `text`, which may be NULL, is local-part@domain, and not a name or an X.500 address. */
+bool address_is_mailbox(const char *text);
 bool address_domain_is_valid(const char *domain);
 /* In lower case and Punycode, or NULL if it is not valid. */
 char *address_domain_to_ascii(const char *domain);

@@ -6,7 +6,6 @@
 #include "address/address.h"
 #include "mapi/party.h"
 #include "mime/compose.h"
-#include "util/address.h"
 #include "util/text.h"
 
 #define EXCHANGE_BANNER "Microsoft Mail Internet Headers"

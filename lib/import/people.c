@@ -7,7 +7,6 @@
 #include "import/draft.h"
 #include "mapi/party.h"
 #include "mime/header.h"
-#include "util/address.h"
 #include "util/limit.h"
 #include "util/text.h"
 

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "address/address.h"
-#include "util/address.h"
 #include "util/text.h"
 
 /* An address with one of these is quoted, or a reader would take it for several fields. */

@@ -6,9 +6,9 @@
 
 #include <string.h>
 
+#include "address/address.h"
 #include "journal/format.h"
 #include "mime/compose.h"
-#include "util/address.h"
 #include "util/text.h"
 
 enum {

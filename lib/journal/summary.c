@@ -4,8 +4,8 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "address/address.h"
 #include "mime/wire-form.h"
-#include "util/address.h"
 #include "util/text.h"
 
 enum {

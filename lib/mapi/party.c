@@ -3,8 +3,8 @@
 
 #include <string.h>
 
+#include "address/address.h"
 #include "charset/charset.h"
-#include "util/address.h"
 #include "util/cursor.h"
 #include "util/pack.h"
 #include "util/text.h"

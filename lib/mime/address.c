@@ -6,9 +6,9 @@
 
 #include <string.h>
 
+#include "address/address.h"
 #include "mime/gmime.h"
 #include "mime/syntax.h"
-#include "util/address.h"
 #include "util/text.h"
 
 enum {
