@@ -183,6 +183,8 @@ static bool is_list_role(const char *local_part)
 /* Where the extension of the local part starts, at one of `delimiters`, or NULL. */
 static const char *find_extension(const char *address, const char *delimiters)
 {
+    if (strpbrk(address, delimiters) == NULL)
+        return NULL;
     g_autofree char *local_part = address_local_part(address);
     size_t length = strcspn(local_part, delimiters);
 

@@ -94,9 +94,9 @@ static bool time_passes(const Query *query, int64_t received)
 }
 
 /* What the record says, borrowed from it. */
-static MailscribeMatch view_of(const JournalRecord *record, const MimePart *head)
+static MailscribeMatch view_of(const JournalRecord *record, int64_t received)
 {
-    return (MailscribeMatch){.received = received_time(record, head),
+    return (MailscribeMatch){.received = received,
                              .sender = record->sender,
                              .on_behalf_of = record->on_behalf_of,
                              .mailbox = record->mailbox,
@@ -120,13 +120,14 @@ static bool passes_without_text(const JournalRecord *record, const void *context
 {
     const Candidate *candidate = context;
     const Query *query = candidate->query;
-    const MailscribeMatch view = view_of(record, candidate->head);
+    const MailscribeMatch view = view_of(record, 0);
 
-    return time_passes(query, view.received) && people_pass(query->people, SIDE_BOTH, &view) &&
+    return people_pass(query->people, SIDE_BOTH, &view) &&
            people_pass(query->senders, SIDE_SENDER, &view) &&
            people_pass(query->recipients, SIDE_RECIPIENTS, &view) &&
            is_listed(query->message_ids, view.message_id, query_message_id) &&
-           is_listed(query->labels, view.label, words_fold);
+           is_listed(query->labels, view.label, words_fold) &&
+           time_passes(query, received_time(record, candidate->head));
 }
 
 /*
@@ -233,7 +234,7 @@ bool mailscribe_query_match(const Query *query, GBytes *record, MailscribeMatch 
     if (read == NULL)
         return head != NULL && refuse(head, error);
     if (passes_without_text(read, &candidate)) {
-        const MailscribeMatch view = view_of(read, head);
+        const MailscribeMatch view = view_of(read, received_time(read, head));
 
         if (view.received == 0 &&
             (query->period.first != INT64_MIN || query->period.last != INT64_MAX))
