@@ -41,6 +41,12 @@ bool person_add_address(GHashTable *keys, const char *entry)
     if (!address_is_valid(address) || two_run_together || strchr(address, '*') != NULL)
         return false;
     g_hash_table_add(keys, address_key(address));
+
+    /* A word processor curls the apostrophe in o'brien@example.com. */
+    g_autoptr(GString) straight = g_string_new(address);
+
+    if (g_string_replace(straight, "\u2019", "'", 0) > 0)
+        g_hash_table_add(keys, address_key(straight->str));
     return true;
 }
 

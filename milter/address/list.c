@@ -12,7 +12,9 @@
 #define CSV_SEPARATORS ",;\t"
 
 enum {
-    MAX_TITLE_LINES = 5
+    MAX_TITLE_LINES = 5,
+    FIRST_CURLY_QUOTE = 0x201c,
+    LAST_CURLY_QUOTE = 0x201e
 };
 
 /* A row of a table with a header row, as Excel and PowerShell's Export-Csv write it. */
@@ -58,12 +60,19 @@ static void add_words(GStrvBuilder *items, const char *piece)
     }
 }
 
-/* Outlook does not quote the comma in "Lee, Ann <ann@example.com>". */
-static bool starts_display_name(char **piece)
+/* Outlook does not quote the comma in "Lee, Ann <ann@example.com>", so "Lee" is no item. */
+static void add_pieces(GStrvBuilder *items, char **piece)
 {
-    while (*piece != NULL && looks_like_name(*piece))
-        piece++;
-    return *piece != NULL && has_display_name(*piece) && **piece != '<';
+    while (*piece != NULL) {
+        char **last = piece;
+
+        while (last[1] != NULL && looks_like_name(*last))
+            last++;
+        if (has_display_name(*last) && **last != '<')
+            piece = last;
+        for (; piece <= last; piece++)
+            add_words(items, *piece);
+    }
 }
 
 GStrv list_split(const char *line)
@@ -78,9 +87,7 @@ GStrv list_split(const char *line)
     for (char **entry = entries; *entry != NULL; entry++) {
         g_auto(GStrv) pieces = textfile_split(*entry, ",");
 
-        for (char **piece = pieces; *piece != NULL; piece++)
-            if (!looks_like_name(*piece) || !starts_display_name(piece))
-                add_words(items, *piece);
+        add_pieces(items, pieces);
     }
     return g_strv_builder_end(items);
 }
@@ -147,7 +154,7 @@ static GPtrArray *read_fields(GStrv lines, guint *next, char separator)
             } else if (*p == '"' && (quoted || text_is_blank(field->str))) {
                 quoted = !quoted;
             } else if (*p == separator && !quoted) {
-                g_ptr_array_add(fields, g_strstrip(g_strdup(field->str)));
+                g_ptr_array_add(fields, textfile_trim(g_strdup(field->str)));
                 g_string_truncate(field, 0);
             } else {
                 g_string_append_c(field, *p);
@@ -155,7 +162,7 @@ static GPtrArray *read_fields(GStrv lines, guint *next, char separator)
         }
         g_string_append_c(field, '\n');
     } while (quoted && lines[*next] != NULL);
-    g_ptr_array_add(fields, g_strstrip(g_strdup(field->str)));
+    g_ptr_array_add(fields, textfile_trim(g_strdup(field->str)));
     return fields;
 }
 
@@ -289,7 +296,16 @@ static GArray *csv_parse(GStrv lines)
 /* Adds each address in a field of an export, such as "SMTP:a@example.com;smtp:b@example.com". */
 static bool add_field_addresses(GHashTable *keys, const char *field)
 {
-    g_auto(GStrv) words = g_strsplit_set(field, " \t\n,;<>{}()\"", -1);
+    g_autoptr(GString) plain = g_string_new(NULL);
+
+    /* Quotes and brackets group nothing here: like any blank, they only end an address. */
+    for (const char *at = field; *at != '\0'; at = g_utf8_find_next_char(at, NULL)) {
+        const gunichar c = g_utf8_get_char(at);
+        const bool is_quote = c == '"' || (c >= FIRST_CURLY_QUOTE && c <= LAST_CURLY_QUOTE);
+
+        g_string_append_unichar(plain, is_quote ? ' ' : c);
+    }
+    g_auto(GStrv) words = textfile_split(g_strdelimit(plain->str, "\n,;<>{}()", ' '), " ");
     bool any = false;
 
     for (char **word = words; *word != NULL; word++)
@@ -330,7 +346,7 @@ typedef struct {
 
 static void parse_line(const Parser *parser, guint number, char *line)
 {
-    g_strchug(line);
+    textfile_trim(line);
     if (line[0] == ';' && strchr(line, '@') != NULL)
         report_warning(parser->warnings,
                        "%s:%u: the address after \";\" is not listed, since that starts a comment",

@@ -42,6 +42,22 @@ def test_in_the_configuration(tmp_path):
     assert listed(tmp_path, "Lee, Ann <ann@example.com>; Roe, Bob <bob@example.com>, ann.lee") == ["ann", "ann.lee", "bob"]
 
 
+@pytest.mark.parametrize("text", [
+    "\u00a0“Lee, Ann”\u00a0<ann@example.com>;\u00a0“bob@example.com”\u00a0",
+    "ann@example.com\u00a0bob@example.com",
+    "Ann\u00a0Lee,“ann@example.com”\nBob Roe,\u00a0bob@example.com\u00a0",
+    "Name,Mail\u00a0\nAnn,“ann@example.com”\nBob,Roe\u00a0bob@example.com\u00a0",
+])
+def test_pasted_from_word(tmp_path, text):
+    (tmp_path / "people").write_text(text)
+    assert listed(tmp_path, "./people") == ["ann", "bob"]
+
+
+def test_a_curled_apostrophe(tmp_path):
+    listed(tmp_path, "o’brien@example.com")
+    assert b"a matches" in run(CTL, "-c", tmp_path / "conf", "explain", "<>", "o'brien@example.com").stdout
+
+
 def test_entries_that_match_nobody_are_reported_everywhere(folder):
     (folder / "empty").write_text("# nobody yet\n")
     (folder / "people").write_text("ann@example.com\n")
