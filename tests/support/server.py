@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeVar
 
@@ -98,12 +99,12 @@ options {{
   dns {{ nameserver = ["{host}:{dns_port}"]; timeout = 0.2s; retransmits = 1; fake_records = [{keys}] }}
 }}
 logging {{ type = "console"; level = "info"; }}
-actions {{ reject = 1000; }}
-symbols {{ R_DKIM_ALLOW {{ weight = -1; }} R_DKIM_REJECT {{ weight = 1; }} }}
+actions {{ {actions} }}
+symbols {{ R_DKIM_ALLOW {{ weight = -1; }} R_DKIM_REJECT {{ weight = 7; }} }}
 modules {{
   path = "/usr/share/rspamd/plugins/dkim_signing.lua";
   path = "/usr/share/rspamd/plugins/milter_headers.lua";
-}}
+{modules}}}
 dkim {{ }}
 dkim_signing {{ selector = "test"; path = "{folder}/key.pem"; use_esld = false; }}
 milter_headers {{ use = ["authentication-results"]; }}
@@ -113,17 +114,23 @@ worker "rspamd_proxy" {{
   milter = yes;
   upstream "local" {{ default = yes; self_scan = yes; }}
 }}
+worker "normal" {{ bind_socket = "{host}:{http_port}"; count = 1; }}
+{more}
 """
 
 
 class Rspamd(Server):
     """Verifies mail, and signs that of local clients. None of its default modules is loaded.
 
-    One key serves example.com and example.net; `txt` is its DNS record.
+    One key serves example.com and example.net; `txt` is its DNS record. `port` speaks the
+    milter protocol, and `url` is the normal worker's. `more` is added to the configuration.
     """
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, actions: str = "reject = 1000;",
+                 modules: Sequence[str] = (), more: str = "") -> None:
         super().__init__(folder, "rspamd")
+        http_port = free_port()
+        self.url = f"http://{LOOPBACK}:{http_port}"
         self.key = run("openssl", "genrsa", "-traditional", "2048").stdout
         (folder / "key.pem").write_bytes(self.key)
         public = run("openssl", "rsa", "-pubout", input=self.key).stdout.decode().splitlines()
@@ -132,12 +139,15 @@ class Rspamd(Server):
             f'{{ name = "test._domainkey.example.{top}"; type = "txt"; replies = ["{self.txt}"]; }}'
             for top in ("com", "net")
         )
+        keys += ',{ name = "_dmarc.example.net"; type = "txt"; replies = ["v=DMARC1; p=reject"]; }'
         # Any other query goes to this socket, which never answers.
         self.dns = socket.socket(type=socket.SOCK_DGRAM)
         self.dns.bind((LOOPBACK, 0))
         config = folder / "rspamd.conf"
         config.write_text(RSPAMD_CONFIG.format(
-            folder=folder, host=LOOPBACK, port=self.port, dns_port=self.dns.getsockname()[1], keys=keys))
+            folder=folder, host=LOOPBACK, port=self.port, dns_port=self.dns.getsockname()[1], keys=keys,
+            http_port=http_port, actions=actions, more=more,
+            modules="".join(f'  path = "/usr/share/rspamd/plugins/{name}.lua";\n' for name in modules)))
         self.command = ["/usr/bin/rspamd", "-f", "-u", "nobody", "-g", "nogroup", "-c", str(config),
                         f"--var=DBDIR={folder}", f"--var=RUNDIR={folder}"]
 

@@ -1,0 +1,141 @@
+"""Through real Postfix: mail stays as it came exactly if cleanup would stop it once converted."""
+
+import re
+import smtplib
+
+import pytest
+import winmail as w
+from harness import CLI, LOOPBACK, PATIENCE, free_port, parse, run, wait_for
+from stack import running_stack
+
+pytestmark = pytest.mark.root
+
+MACRO = w.file("invoice.docm")
+FOLDED = w.file("a long name that cannot share its line with the type of the file.docm")
+ATTACHED = w.message(w.tnef({w.SUBJECT: "Cheap pills", w.BODY: "Inner"}, [MACRO]))
+BY_NAME = r"/name=.*\.docm/"
+BY_SUBJECT = "/^Subject: .*pills/"
+
+
+def mail_with(*attachments):
+    return w.mail(w.tnef({}, attachments))
+
+
+def table(folder, name, rules, kind="regexp"):
+    (folder / name).write_text(rules + "\n")
+    return f"{kind}:{folder}/{name}"
+
+
+def send(stack, mail, port=None):
+    """The milter's log line and the mail as it is delivered."""
+    before = len(stack.sink.wait(0))
+    with smtplib.SMTP(LOOPBACK, port or stack.postfix.port, "client.example.com", PATIENCE) as client:
+        client.sendmail("x@example.net", "bob@example.org", mail.replace(b"\n", b"\r\n"))
+    delivered = stack.sink.wait(before + 1)[-1].data
+    return re.findall(r".* tnef=.*", stack.milter.log())[-1], delivered
+
+
+def is_converted(stack, mail, port=None):
+    line, delivered = send(stack, mail, port)
+    if " tnef=converted" in line:
+        assert b"ms-tnef" not in delivered
+        return True
+    assert " tnef=filtered" in line and b"X-Mailscribe-TNEF" not in delivered
+    assert delivered.endswith(mail.partition(b"\n\n")[2].replace(b"\n", b"\r\n"))
+    return False
+
+
+def postfix_stops(stack, mail):
+    """Whether cleanup itself acts on the converted mail."""
+    converted = run(CLI, "convert", input=mail).stdout
+    try:
+        stack.postfix.send(converted, "oracle@example.net", ["bob@example.org"])
+    except smtplib.SMTPDataError:
+        return True
+    verdict = r"(hold|discard|redirect|filter): header .* from=<oracle@|from=<oracle@example.net>, size"
+    return wait_for(lambda: re.search(verdict, stack.postfix.log()), "cleanup")[1] is not None
+
+
+@pytest.mark.parametrize("parameter, kind, rules, attachment, stopped", [
+    ("mime_header_checks", "regexp", f"{BY_NAME} REJECT no macros", MACRO, True),
+    ("mime_header_checks", "pcre", f"{BY_NAME} hold", ATTACHED, True),
+    ("header_checks", "pcre", f"{BY_NAME} DISCARD", MACRO, True),
+    ("header_checks", "regexp", f"{BY_NAME} REDIRECT quarantine@example.org", MACRO, True),
+    ("header_checks", "regexp", f"{BY_NAME} WARN reject later", MACRO, False),
+    ("header_checks", "regexp", f"/invoice/ DUNNO\n{BY_NAME} REJECT", MACRO, False),
+    ("header_checks", "regexp", "/ms-tnef/ WARN\n/^Subject: Outer/ INFO", MACRO, False),
+    ("header_checks", "pcre", r"/^Content-Type:.*;\n\s+name.*docm/ REJECT", FOLDED, True),
+    ("header_checks", "pcre", r"/^Content-Type:[^\n]*docm/ REJECT", FOLDED, False),
+    ("header_checks", "regexp", f"{BY_SUBJECT} REJECT", ATTACHED, True),
+    ("nested_header_checks", "regexp", f"{BY_SUBJECT} REJECT", ATTACHED, True),
+    ("nested_header_checks", "regexp", "/^Content-Type:/ REJECT", ATTACHED, False),
+    ("mime_header_checks", "regexp", f"{BY_SUBJECT} REJECT", ATTACHED, False),
+    ("mime_header_checks =\nheader_checks", "regexp", f"{BY_NAME} REJECT", MACRO, False),
+    ("nested_header_checks =\nheader_checks", "regexp", f"{BY_SUBJECT} REJECT", ATTACHED, False),
+    ("disable_mime_input_processing = yes\nheader_checks", "regexp", f"{BY_NAME} REJECT", MACRO, False),
+    ("receive_override_options = no_header_body_checks\nheader_checks", "regexp", f"{BY_NAME} REJECT", MACRO, False),
+])
+def test_as_cleanup_would(folder, parameter, kind, rules, attachment, stopped):
+    main = f"{parameter} = {table(folder, 'checks', rules, kind)}"
+    with running_stack(folder, main, drivers=["pcre"] if kind == "pcre" else []) as stack:
+        assert is_converted(stack, mail_with(w.file("report.pdf")))
+        assert is_converted(stack, mail_with(attachment)) != stopped
+        assert postfix_stops(stack, mail_with(attachment)) == stopped
+
+
+def add_services(stack, services, port):
+    stack.postfix.stop()
+    with open(stack.postfix.conf / "master.cf", "a") as master:
+        master.write(services.replace("PORT", f"{LOOPBACK}:{port} inet n - n - - smtpd"))
+    stack.postfix.settle()
+    stack.postfix.start()
+
+
+def test_each_port_has_its_own_checks(folder):
+    main = "header_checks = " + table(folder, "main", f"{BY_NAME} REJECT")
+    own = table(folder, "own", r"/name=.*\.zip/ REJECT")
+    unchecked, other = free_port(), free_port()
+    with running_stack(folder, main) as stack:
+        add_services(stack, "PORT -o receive_override_options=no_header_body_checks\n", unchecked)
+        add_services(stack, f"PORT -o cleanup_service_name=own\nown unix n - n - 0 cleanup -o header_checks={own}\n", other)
+        results = [[is_converted(stack, mail_with(file), port) for file in (MACRO, w.file("a.zip"))]
+                   for port in (None, unchecked, other)]
+        assert results == [[False, True], [True, True], [True, False]]
+        stack.postfix.tool("sendmail", "bob@example.org", input=mail_with(MACRO))
+        assert b"ms-tnef" in stack.sink.wait(7)[-1].data
+
+
+def test_mail_back_from_a_content_filter_meets_the_checks_of_its_way_in(folder):
+    port = free_port()
+    with running_stack(folder, "header_checks = " + table(folder, "main", f"{BY_NAME} REJECT")) as stack:
+        add_services(stack, "PORT -o content_filter= -o receive_override_options=no_header_body_checks\n", port)
+        assert not is_converted(stack, mail_with(MACRO), port)
+
+
+def test_a_table_that_changes_or_goes(folder):
+    main = f"header_checks = {table(folder, 'first', '/^never/ REJECT')}, {table(folder, 'second', '/^never/ REJECT')}"
+    with running_stack(folder, main) as stack:
+        assert is_converted(stack, mail_with(MACRO))
+        table(folder, "second", f"{BY_NAME} REJECT no macros")
+        assert "with REJECT no macros" in send(stack, mail_with(MACRO))[0]
+        (folder / "second").unlink()
+        line, delivered = send(stack, mail_with(MACRO))
+        assert " tnef=unavailable" in line and "second" in line and b"ms-tnef" in delivered
+
+
+def test_a_program_stays_inside_by_default_and_is_journaled(folder):
+    mail = mail_with(w.file("report.pdf"), w.file("invoice.exe", b"MZ program"))
+    with running_stack(folder, "header_checks = " + table(folder, "checks", r"/name=.*\.exe/ REJECT")) as stack:
+        line, delivered = send(stack, mail)
+        assert re.search(r' tnef=blocked attachments=1 reason="[^"]*: exe', line)
+        assert [part.get_filename() or part.get_content_type() for part in parse(delivered).iter_parts()] == [
+            "text/plain", "report.pdf", "application/ms-tnef"]
+        assert parse(delivered)["X-Mailscribe-TNEF"] == "blocked; attachments=1; types=exe"
+        run(CLI, "extract", "-C", folder / "files", "-", input=stack.milter.wait_records()[0])
+        assert (folder / "files/invoice.exe").read_bytes() == b"MZ program"
+
+
+def test_the_list_is_a_setting(folder):
+    with running_stack(folder, "", "[tnef]\nblocked_types = default, docm, -exe\n") as stack:
+        assert is_converted(stack, mail_with(w.file("a.exe")))
+        assert b"blocked; attachments=0; types=docm" in send(stack, mail_with(MACRO))[1]
