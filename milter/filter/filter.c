@@ -26,7 +26,7 @@ WorkerRewrite *filter_rewrite(WorkerPool *pool, const FilterMail *mail,
         return NULL;
     const bool previewed = checks != NULL || config->rspamd_url != NULL;
     g_autoptr(WorkerRewrite) rewrite =
-        worker_convert(pool, mail->fd, mail->size, &blocking, previewed, progress, warnings, error);
+        worker_rewrite(pool, mail->fd, mail->size, &blocking, previewed, progress, warnings, error);
 
     if (rewrite == NULL || rewrite->body_fd < 0)
         return g_steal_pointer(&rewrite);

@@ -7,10 +7,7 @@
 #include "util/disk.h"
 #include "util/text.h"
 
-/* Turns off all that depends on a signature over the body. */
-#define WITHOUT_SIGNATURES                                                                         \
-    "{\"symbols_disabled\": [\"DKIM_CHECK\", \"DMARC_CHECK\", \"ARC_CHECK\", \"WHITELIST_DKIM\", " \
-    "\"WHITELIST_SPF_DKIM\", \"WHITELIST_DMARC\"]}"
+#define WITHOUT_DMARC "{\"symbols_disabled\": [\"DMARC_CHECK\", \"WHITELIST_DMARC\"]}"
 
 enum {
     /* Rspamd gives up on a mail after 8 seconds. The rest is for a queue at its door. */
@@ -179,29 +176,15 @@ static double score_of(const json_t *object)
 
 static bool is_about_signatures(const char *symbol)
 {
-    return strstr(symbol, "DKIM") != NULL || strstr(symbol, "DMARC") != NULL ||
-           g_str_has_prefix(symbol, "ARC_");
+    return strstr(symbol, "DKIM") != NULL || strstr(symbol, "DMARC") != NULL;
 }
 
-/* The lowest score at which mail is refused or marked. */
-static double threshold_of(const json_t *verdict)
+static bool has_symbol(const json_t *verdict, const char *name)
 {
-    double lowest = json_number_value(json_object_get(verdict, "required_score"));
-    json_t *thresholds = json_object_get(verdict, "thresholds");
-    const char *action;
-    json_t *threshold;
-
-    json_object_foreach(thresholds, action, threshold)
-    {
-        if (json_is_number(threshold) && !text_equal(action, "greylist") &&
-            !text_equal(action, "no action"))
-            lowest = MIN(lowest, json_number_value(threshold));
-    }
-    return lowest;
+    return json_object_get(json_object_get(verdict, "symbols"), name) != NULL;
 }
 
-/* Whether a signature has failed, and the score would be low enough without that. */
-static bool may_blame_signatures(const json_t *verdict)
+static double score_without_signatures(const json_t *verdict)
 {
     json_t *symbols = json_object_get(verdict, "symbols");
     const char *name;
@@ -210,12 +193,44 @@ static bool may_blame_signatures(const json_t *verdict)
 
     json_object_foreach(symbols, name, symbol)
     {
-        if (!is_about_signatures(name) || score_of(symbol) < 0)
+        if (!is_about_signatures(name))
             score += score_of(symbol);
     }
-    return (json_object_get(symbols, "R_DKIM_REJECT") != NULL ||
-            json_object_get(symbols, "ARC_REJECT") != NULL) &&
-           score < threshold_of(verdict);
+    return score;
+}
+
+/* Whether the mail passed DMARC as it came, and fails it now for want of its signature. */
+static bool has_lost_dmarc(const Scan *converted, const json_t *verdict)
+{
+    if (!has_symbol(verdict, "DMARC_POLICY_REJECT") &&
+        !has_symbol(verdict, "DMARC_POLICY_QUARANTINE") &&
+        !has_symbol(verdict, "DMARC_POLICY_SOFTFAIL"))
+        return false;
+    g_autoptr(GBytes) nothing = g_bytes_new_static("", 0);
+    Scan original = *converted;
+
+    original.head = nothing;
+    original.body_fd = converted->envelope->fd;
+    original.body_size = converted->envelope->size;
+    g_autoptr(json_t) before = ask(&original, NULL, NULL);
+
+    return has_symbol(before, "DMARC_POLICY_ALLOW") ||
+           has_symbol(before, "DMARC_POLICY_ALLOW_WITH_FAILURES");
+}
+
+/*
+ * A request's settings displace the site's own. So the answer without DMARC counts only if it has
+ * the same limit and no lower a score for the content as `verdict`, which had those.
+ */
+static bool is_clean_without_dmarc(Scan *scan, const json_t *verdict)
+{
+    static const double rounding = 0.01;
+    g_autoptr(json_t) second = ask(scan, WITHOUT_DMARC, NULL);
+
+    return is_clean(second) &&
+           json_equal(json_object_get(second, "required_score"),
+                      json_object_get(verdict, "required_score")) &&
+           score_without_signatures(second) + rounding >= score_without_signatures(verdict);
 }
 
 static bool report_objection(const json_t *verdict, GError **error)
@@ -247,16 +262,13 @@ bool rspamd_accepts(const FilterMail *mail, const WorkerRewrite *rewrite,
                  .body_size = rewrite->body_size};
     g_autoptr(json_t) verdict = ask(&scan, NULL, error);
 
-    /*
-     * Conversion breaks signatures, which Rspamd has judged already. Settings that turn those
-     * checks off displace the site's own settings, so they serve only as a second opinion, which
-     * shows whether some other rule forces the action.
-     */
-    if (verdict != NULL && !is_clean(verdict) && may_blame_signatures(verdict)) {
-        json_decref(verdict);
-        verdict = ask(&scan, WITHOUT_SIGNATURES, error);
-    }
-    return verdict != NULL && (is_clean(verdict) || report_objection(verdict, error));
+    if (verdict == NULL)
+        return false;
+    if (is_clean(verdict))
+        return true;
+    if (has_lost_dmarc(&scan, verdict) && is_clean_without_dmarc(&scan, verdict))
+        return true;
+    return report_objection(verdict, error);
 }
 
 bool rspamd_probe(const char *url, GError **error)

@@ -52,7 +52,7 @@ static bool collect_rewrite(Job *job, Cursor *details, int *result_fd, uint64_t 
     return true;
 }
 
-WorkerRewrite *worker_convert(WorkerPool *pool, int mail_fd, uint64_t size,
+WorkerRewrite *worker_rewrite(WorkerPool *pool, int mail_fd, uint64_t size,
                               const MailscribeConvertOptions *options, bool with_preview,
                               const WorkerProgress *progress, GPtrArray *warnings, GError **error)
 {

@@ -54,11 +54,9 @@ typedef struct {
 } WorkerRewrite;
 
 /* mailscribe_rewrite in a worker. The caller owns the result. */
-WorkerRewrite *worker_convert(WorkerPool *pool, int mail_fd, uint64_t size,
+WorkerRewrite *worker_rewrite(WorkerPool *pool, int mail_fd, uint64_t size,
                               const MailscribeConvertOptions *options, bool with_preview,
                               const WorkerProgress *progress, GPtrArray *warnings, GError **error);
-#define worker_rewrite(pool, fd, size, options, ...)                                               \
-    worker_convert(pool, fd, size, options, false, __VA_ARGS__)
 void worker_rewrite_free(WorkerRewrite *rewrite);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(WorkerRewrite, worker_rewrite_free)
 

@@ -48,14 +48,30 @@ static bool append_chunk(const uint8_t *data, size_t size, void *context)
     return true;
 }
 
+/* A filter would blame the sender for the signatures. The caller owns the result. */
+static Rope *unsigned_head(const MimePart *mail, const GPtrArray *edits)
+{
+    static const char *const signatures[] = {"DKIM-Signature", "ARC-Seal", "ARC-Message-Signature",
+                                             "ARC-Authentication-Results"};
+    g_autoptr(Change) change = change_new(rope_new());
+
+    for (guint i = 0; i < edits->len; i++) {
+        const MimeField *edit = edits->pdata[i];
+
+        change_set_header(change, edit->name, edit->value);
+    }
+    for (size_t i = 0; i < G_N_ELEMENTS(signatures); i++)
+        change_set_header(change, signatures[i], NULL);
+    return change_write_head(change, mail);
+}
+
 bool preview_put(GByteArray *out, GBytes *mail, const MailscribeRewrite *rewrite, GError **error)
 {
     g_autoptr(MimePart) before = mime_scan(mail, error);
 
     if (before == NULL)
         return false;
-    const Change change = {.edits = rewrite->header_edits};
-    g_autoptr(Rope) head = change_write_head(&change, before);
+    g_autoptr(Rope) head = unsigned_head(before, rewrite->header_edits);
     GString *whole = g_string_sized_new(rope_size(head) + rope_size(rewrite->body));
 
     rope_emit(head, append_chunk, whole);

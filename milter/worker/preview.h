@@ -19,7 +19,7 @@ typedef struct {
 } PreviewHeader;
 
 typedef struct {
-    GBytes *head;           /* all that precedes the new body */
+    GBytes *head;           /* all that precedes the new body, less the signatures that it breaks */
     GPtrArray *new_headers; /* of PreviewHeader: those that the mail did not have, each once */
 } Preview;
 

@@ -1,11 +1,12 @@
 """Through real Postfix: mail stays as it came exactly if cleanup would stop it once converted."""
 
 import re
+import signal
 import smtplib
 
 import pytest
 import winmail as w
-from harness import CLI, LOOPBACK, PATIENCE, free_port, parse, run, wait_for
+from harness import CLI, LOOPBACK, PATIENCE, free_port, listens, parse, run, wait_for
 from stack import running_stack
 
 pytestmark = pytest.mark.root
@@ -28,7 +29,7 @@ def table(folder, name, rules, kind="regexp"):
 
 def send(stack, mail, port=None):
     """The milter's log line and the mail as it is delivered."""
-    before = len(stack.sink.wait(0))
+    before = len(stack.sink.deliveries)
     with smtplib.SMTP(LOOPBACK, port or stack.postfix.port, "client.example.com", PATIENCE) as client:
         client.sendmail("x@example.net", "bob@example.org", mail.replace(b"\n", b"\r\n"))
     delivered = stack.sink.wait(before + 1)[-1].data
@@ -83,21 +84,24 @@ def test_as_cleanup_would(folder, parameter, kind, rules, attachment, stopped):
         assert postfix_stops(stack, mail_with(attachment)) == stopped
 
 
-def add_services(stack, services, port):
-    stack.postfix.stop()
+def add_service(stack, options, more=""):
+    """Returns the port of a new smtpd."""
+    port = free_port()
+    stack.postfix.connect().quit()  # Once it serves, master handles signals.
     with open(stack.postfix.conf / "master.cf", "a") as master:
-        master.write(services.replace("PORT", f"{LOOPBACK}:{port} inet n - n - - smtpd"))
+        master.write(f"{more}\n{LOOPBACK}:{port} inet n - n - - smtpd {options}\n")
     stack.postfix.settle()
-    stack.postfix.start()
+    stack.postfix.process.send_signal(signal.SIGHUP)
+    wait_for(lambda: listens(port), "the new service")
+    return port
 
 
 def test_each_port_has_its_own_checks(folder):
     main = "header_checks = " + table(folder, "main", f"{BY_NAME} REJECT")
     own = table(folder, "own", r"/name=.*\.zip/ REJECT")
-    unchecked, other = free_port(), free_port()
     with running_stack(folder, main) as stack:
-        add_services(stack, "PORT -o receive_override_options=no_header_body_checks\n", unchecked)
-        add_services(stack, f"PORT -o cleanup_service_name=own\nown unix n - n - 0 cleanup -o header_checks={own}\n", other)
+        unchecked = add_service(stack, "-o receive_override_options=no_header_body_checks")
+        other = add_service(stack, "-o cleanup_service_name=own", f"own unix n - n - 0 cleanup -o header_checks={own}")
         results = [[is_converted(stack, mail_with(file), port) for file in (MACRO, w.file("a.zip"))]
                    for port in (None, unchecked, other)]
         assert results == [[False, True], [True, True], [True, False]]
@@ -106,9 +110,8 @@ def test_each_port_has_its_own_checks(folder):
 
 
 def test_mail_back_from_a_content_filter_meets_the_checks_of_its_way_in(folder):
-    port = free_port()
     with running_stack(folder, "header_checks = " + table(folder, "main", f"{BY_NAME} REJECT")) as stack:
-        add_services(stack, "PORT -o content_filter= -o receive_override_options=no_header_body_checks\n", port)
+        port = add_service(stack, "-o content_filter= -o receive_override_options=no_header_body_checks")
         assert not is_converted(stack, mail_with(MACRO), port)
 
 

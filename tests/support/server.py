@@ -100,7 +100,7 @@ options {{
 }}
 logging {{ type = "console"; level = "info"; }}
 actions {{ {actions} }}
-symbols {{ R_DKIM_ALLOW {{ weight = -1; }} R_DKIM_REJECT {{ weight = 7; }} }}
+symbols {{ R_DKIM_ALLOW {{ weight = -1; }} R_DKIM_REJECT {{ weight = 1; }} }}
 modules {{
   path = "/usr/share/rspamd/plugins/dkim_signing.lua";
   path = "/usr/share/rspamd/plugins/milter_headers.lua";
@@ -140,6 +140,8 @@ class Rspamd(Server):
             for top in ("com", "net")
         )
         keys += ',{ name = "_dmarc.example.net"; type = "txt"; replies = ["v=DMARC1; p=reject"]; }'
+        for domain in ("example.com", "example.net", "_dmarc.example.com"):
+            keys += f',{{ name = "{domain}"; type = "txt"; rcode = "nxdomain"; }}'
         # Any other query goes to this socket, which never answers.
         self.dns = socket.socket(type=socket.SOCK_DGRAM)
         self.dns.bind((LOOPBACK, 0))
