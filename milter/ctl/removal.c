@@ -378,7 +378,7 @@ static void summarize(const Run *run)
     if (removal->is_expiry && removal->dry_run && run->removed > 0)
         fputs("; --delete does it", stderr);
     if (!removal->is_expiry && run->retained > 0)
-        fputs("; --override-retention erases those too", stderr);
+        fputs("; --override-retention erases the retained ones too", stderr);
     fputs(".\n", stderr);
 }
 

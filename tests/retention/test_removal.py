@@ -10,12 +10,13 @@ import time
 from itertools import count
 
 import pytest
-from archive import letter, rule
+from archive import letter, rule, wait_empty
 from clock import DAY, YEAR, Clock
-from harness import CLI, CTL, NO_LEAK_CHECK, is_sanitized, run, wait_for
+from harness import CLI, CTL, NO_LEAK_CHECK, SOURCE, is_sanitized, run, wait_for
 from milter import MAILDIR_RULE
 from mta import Postfix
 from node import Node, attachments, verdicts
+from peer import Peer
 from reference import Chain, iso
 from node_fixtures import *  # noqa: F403
 
@@ -24,7 +25,7 @@ COMMANDS = [["prune", "--delete"], ["erase", "--until=2999", "--reason=case 1", 
 
 
 def add_history(node, *envelopes, years=8):
-    """Puts a record of that age into the Maildir for each envelope, with a closed chain."""
+    """Puts a record of that age into the Maildir for each envelope, with its chain."""
     signer, received = node.signer(), int(time.time()) - years * YEAR
     paths, entries = [], ""
     for number, envelope in enumerate(envelopes):
@@ -34,8 +35,9 @@ def add_history(node, *envelopes, years=8):
         paths.append(node.maildir / f"cur/{years}-{number}:2,S")
         paths[-1].write_bytes(signed)
         entries += entry
-    manifest = Chain(signer, received, f"maildir:/{years}").manifest(received, entries, closing=True)
-    (node.maildir / f".Manifests/cur/{years}").write_bytes(manifest)
+    chain = Chain(signer, received, f"maildir:/{years}")
+    (node.maildir / f".Manifests/cur/{years}").write_bytes(chain.manifest(received, entries))
+    (node.maildir / f".Manifests/cur/{years}-end").write_bytes(chain.manifest(int(time.time())))
     return paths
 
 
@@ -423,3 +425,29 @@ def test_mail_is_parsed_in_a_sandbox_and_a_crash_costs_one_record(site, folder):
     if not is_sanitized():  # where a worker's memory has no limit
         assert result.returncode == os.EX_DATAERR and b"new/0 stays: the worker" in result.stderr
         assert list(node.maildir.glob("new/*")) == [node.maildir / "new/0"]
+
+
+@pytest.mark.parametrize("entry, login, recipient", [("ann", b"ann", b"<bob@example.com>"), ("ann@example.com", b"", b"<staff@example.com>")])
+def test_a_hold_covers_what_the_same_entry_journals(start, folder, entry, login, recipient):
+    (folder / "aliases").write_text("staff: ann, bob\nann: home@example.net\n")
+    node = start(RETAINING + f"people = {entry}\nlegal_hold = {entry}\n[expansion]\naliases = {folder}/aliases\n")
+    with Peer(node.folder / "milter.sock") as peer:
+        peer.begin(b"<noreply@example.com>", login)
+        assert peer.complete(letter(), recipient) == b"c"
+    wait_empty(node)
+    result = node.ctl(*COMMANDS[1], "archive", check=False)
+    assert b"1 kept under legal hold" in result.stderr and len(node.records()) == 1
+
+
+def test_erase_removes_kept_originals_unless_they_are_held(site):
+    node = site(MAILDIR_RULE + "legal_hold = x@example.net\n")
+    original = node.state / "originals" / ("1" * 32)
+    original.parent.mkdir(exist_ok=True)
+    shutil.copy(SOURCE / "tests/daemon/version-1.original", original)
+    erase = ["erase", "archive", "--person=x@example.net", "--reason=case 1"]
+    node.ctl(*erase)
+    node.configure(MAILDIR_RULE)
+    node.ctl(*erase, "--text=After")
+    assert b"and 1 kept original" in node.ctl(*erase, "--dry-run").stderr and original.exists()
+    node.ctl(*erase, "--text=Before")
+    assert not original.exists()
