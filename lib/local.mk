@@ -194,18 +194,12 @@ lib_libcore_a_SOURCES = \
 	lib/search/match.c \
 	lib/search/query.c lib/search/query.h \
 	lib/search/words.c lib/search/words.h \
-	lib/tnef/attribute.c lib/tnef/attribute.h \
-	lib/tnef/frame.c lib/tnef/frame.h \
-	lib/tnef/local-time.c \
+	lib/tnef/attribute.c \
+	lib/tnef/private.h \
 	lib/tnef/read.c \
-	lib/tnef/read-attribute.c \
-	lib/tnef/read-props.c \
-	lib/tnef/reader.h \
+	lib/tnef/read-values.c \
 	lib/tnef/tnef.h \
 	lib/tnef/write.c \
-	lib/tnef/write-attribute.c \
-	lib/tnef/write-props.c \
-	lib/tnef/writer.h \
 	lib/util/base64.c lib/util/base64.h \
 	lib/util/batch.c lib/util/batch.h \
 	lib/util/checksum.c lib/util/checksum.h \

@@ -1,5 +1,5 @@
-/* See attribute.h. */
-#include "tnef/attribute.h"
+/* See private.h. */
+#include "tnef/private.h"
 
 #include <string.h>
 

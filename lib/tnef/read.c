@@ -1,16 +1,133 @@
-/* Reads a stream into a message: its code page, its rows, and what to make of damage. */
+/*
+ * Reads a stream into a message: cuts it into attributes, finds its code page, and salvages what it
+ * can after damage. read-values.c reads what the attributes hold.
+ */
 #include <string.h>
 
 #include "charset/charset.h"
-#include "tnef/frame.h"
-#include "tnef/reader.h"
+#include "tnef/private.h"
 #include "tnef/tnef.h"
 #include "util/checksum.h"
 #include "util/report.h"
 
 enum {
-    MAX_STRAY_SIZE = 8 /* line ends and padding that gateways add */
+    HEADER_SIZE = 9,
+    FIRST_UNIQUE_ID = 0x8000,
+    MAX_STRAY_SIZE = 8, /* line ends and padding that gateways add */
 };
+
+static bool is_level(uint8_t byte)
+{
+    return byte == TNEF_LEVEL_MESSAGE || byte == TNEF_LEVEL_ATTACHMENT;
+}
+
+/* The high half of an id gives a type, which some writers get wrong. Most ids do not need it. */
+static const TnefAttribute *find_mistyped(uint32_t id)
+{
+    for (size_t i = 0; (uint16_t)id >= FIRST_UNIQUE_ID && i < TNEF_ATTRIBUTE_COUNT; i++) {
+        if ((uint16_t)tnef_attributes[i].id == (uint16_t)id)
+            return &tnef_attributes[i];
+    }
+    return NULL;
+}
+
+/* Advances only if a whole attribute follows. A known id excuses a wrong level. */
+static bool take_whole(Cursor *stream, TnefFrame *frame)
+{
+    Cursor ahead = *stream;
+    const uint8_t level = cursor_u8(&ahead);
+
+    frame->state = TNEF_FRAME_WHOLE;
+    frame->id = cursor_u32(&ahead);
+    frame->attribute = tnef_attribute_find(frame->id);
+    if (frame->attribute == NULL && is_level(level))
+        frame->attribute = find_mistyped(frame->id);
+    if (frame->attribute != NULL)
+        frame->id = frame->attribute->id;
+    frame->data = cursor_sub(&ahead, cursor_u32(&ahead));
+    frame->checksum = cursor_u16(&ahead);
+    if (ahead.failed || (frame->attribute == NULL && !is_level(level)))
+        return false;
+    *stream = ahead;
+    return true;
+}
+
+/* The attribute whose level and id come next, or NULL. */
+static const TnefAttribute *peek_attribute(Cursor stream)
+{
+    const uint8_t level = cursor_u8(&stream);
+    const TnefAttribute *attribute =
+        is_level(level) ? tnef_attribute_find(cursor_u32(&stream)) : NULL;
+
+    return attribute != NULL && attribute->level == level ? attribute : NULL;
+}
+
+/*
+ * Moves to the first run of known attributes that reaches the end of the stream, and returns
+ * whether there is one. Other runs belong to streams nested in the damaged attribute. `seen` is set
+ * if anything looked like an attribute.
+ */
+static bool find_sound_rest(Cursor *stream, bool *seen)
+{
+    Cursor scan = *stream;
+
+    while (cursor_left(&scan) > 0) {
+        const TnefAttribute *first = peek_attribute(scan);
+        const Cursor start = scan;
+        TnefFrame frame;
+
+        *seen = *seen || first != NULL;
+        while (peek_attribute(scan) != NULL && take_whole(&scan, &frame))
+            continue;
+        if (scan.offset == start.offset) {
+            cursor_skip(&scan, 1);
+        } else if (cursor_left(&scan) < HEADER_SIZE && first != NULL &&
+                   first->id != TNEF_ATT_VERSION) {
+            *stream = start;
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Whether the stream ends within what began as a header. */
+static bool is_cut_header(Cursor stream)
+{
+    return cursor_left(&stream) < HEADER_SIZE && is_level(cursor_u8(&stream));
+}
+
+static void take_damaged(Cursor *stream, TnefFrame *frame)
+{
+    Cursor rest = *stream;
+    bool lost = is_cut_header(*stream);
+
+    *frame = (TnefFrame){.state = TNEF_FRAME_LOST, .attribute = peek_attribute(*stream)};
+    if (find_sound_rest(&rest, &lost)) {
+        frame->data = cursor_sub(stream, rest.offset - stream->offset);
+    } else if (frame->attribute != NULL && cursor_left(stream) >= HEADER_SIZE) {
+        cursor_skip(stream, sizeof(uint8_t));
+        frame->state = TNEF_FRAME_CUT;
+        frame->id = cursor_u32(stream);
+        const size_t declared = cursor_u32(stream);
+
+        frame->data = cursor_sub(stream, MIN(declared, cursor_left(stream)));
+        frame->data_complete = frame->data.size == declared;
+        cursor_skip(stream, cursor_left(stream));
+    } else {
+        frame->state = lost ? TNEF_FRAME_LOST : TNEF_FRAME_TRAILING;
+        frame->data = cursor_sub(stream, cursor_left(stream));
+    }
+}
+
+bool tnef_frame_next(Cursor *stream, TnefFrame *frame)
+{
+    if (cursor_left(stream) == 0)
+        return false;
+    frame->data_complete = true;
+    if (!take_whole(stream, frame))
+        take_damaged(stream, frame);
+    return true;
+}
 
 /* A row and its attributes, which wait until its properties are known. */
 typedef struct {
@@ -60,7 +177,7 @@ static uint32_t codepage_of_props(Cursor list)
     return internet != CODEPAGE_UNKNOWN ? internet : charset_ansi_codepage((uint32_t)own);
 }
 
-static bool suits_8_bit_text(uint32_t codepage)
+static bool is_8_bit_codepage(uint32_t codepage)
 {
     return codepage == CODEPAGE_UTF8 ||
            (codepage != CODEPAGE_ASCII && charset_ansi_codepage(codepage) != CODEPAGE_UNKNOWN);
@@ -72,7 +189,7 @@ static uint32_t choose_codepage(Cursor attributes, OuterCodepages outer)
     Cursor list = cursor_over_memory(NULL, 0);
     TnefFrame frame;
 
-    if (outer.mime != CODEPAGE_UTF8 && suits_8_bit_text(outer.mime))
+    if (outer.mime != CODEPAGE_UTF8 && is_8_bit_codepage(outer.mime))
         return charset_ansi_codepage(outer.mime);
     while (tnef_frame_next(&attributes, &frame)) {
         if (frame.id == TNEF_ATT_MESSAGE_PROPS)
@@ -80,7 +197,7 @@ static uint32_t choose_codepage(Cursor attributes, OuterCodepages outer)
         if (frame.id == TNEF_ATT_CODEPAGE) {
             const uint32_t declared = cursor_u32(&frame.data);
 
-            if (suits_8_bit_text(declared))
+            if (is_8_bit_codepage(declared))
                 return declared;
         }
     }
@@ -298,7 +415,7 @@ static void read_frame(Stream *stream, const TnefFrame *frame)
 }
 
 /* After damage, a row without content is the start of a lost attachment, not an empty file. */
-static void drop_hollow_attachments(MapiMessage *message)
+static void drop_empty_attachments(MapiMessage *message)
 {
     GPtrArray *attachments = message->attachments;
     guint kept = 0;
@@ -336,8 +453,9 @@ static bool check_version(Stream *stream, GError **error)
     Cursor data = *held_data(&stream->message_row, TNEF_ATT_VERSION);
     const uint32_t version = cursor_u32(&data);
 
-    return data.failed || version == TNEF_VERSION ||
-           report_error(error, MAILSCRIBE_ERROR_DAMAGED, "unknown TNEF version 0x%08X", version);
+    if (data.failed || version == TNEF_VERSION)
+        return true;
+    return report_error(error, MAILSCRIBE_ERROR_DAMAGED, "unknown TNEF version 0x%08X", version);
 }
 
 static bool finish_message(Stream *stream, GError **error)
@@ -352,7 +470,7 @@ static bool finish_message(Stream *stream, GError **error)
     if (stream->reader->failure != NULL || !check_version(stream, error))
         return false;
     if (stream->reader->damaged)
-        drop_hollow_attachments(message);
+        drop_empty_attachments(message);
     if (is_empty(message) && (stream->reader->damaged || !versioned))
         return report_error(error, MAILSCRIBE_ERROR_DAMAGED,
                             "nothing can be read from the TNEF stream");

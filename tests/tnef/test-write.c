@@ -1,7 +1,7 @@
 /* The writer: nothing is lost on the way back, and old readers get their attributes. */
 #include "support/model-equal.h"
 #include "support/random-message.h"
-#include "tnef/frame.h"
+#include "tnef/private.h"
 #include "tnef/stream.h"
 #include "util/limit.h"
 

@@ -3,11 +3,14 @@
  * that each stands for, and the format's constants. Where real streams contradict the
  * specification, the streams win.
  */
-#ifndef TNEF_ATTRIBUTE_H
-#define TNEF_ATTRIBUTE_H
+#ifndef TNEF_PRIVATE_H
+#define TNEF_PRIVATE_H
 
 #include "mapi/message.h"
 #include "mapi/party.h"
+#include "tnef/tnef.h"
+#include "util/cursor.h"
+#include "util/limit.h"
 
 enum {
     TNEF_SIGNATURE = 0x223E9F78,
@@ -96,5 +99,69 @@ static inline size_t tnef_padding(uint64_t size)
 {
     return (size_t)(-size % 4);
 }
+
+/*
+ * A stream is cut into attributes in linear time, without reading their data. After damage, cutting
+ * resumes where the rest is sound again.
+ */
+
+typedef enum {
+    TNEF_FRAME_WHOLE,
+    TNEF_FRAME_CUT,      /* the stream ends inside it; `data` is what there is */
+    TNEF_FRAME_LOST,     /* `data` is a stretch that held attributes, but cannot be read */
+    TNEF_FRAME_TRAILING, /* `data` is the rest of the stream, and is nothing like an attribute */
+} TnefFrameState;
+
+typedef struct {
+    TnefFrameState state;
+    uint32_t id;
+    const TnefAttribute *attribute; /* NULL for an unknown id */
+    Cursor data;
+    bool data_complete; /* true even of a cut attribute that lacks only its checksum */
+    uint16_t checksum;
+} TnefFrame;
+
+/* Takes the next frame from `stream`; false at the end. */
+bool tnef_frame_next(Cursor *stream, TnefFrame *frame);
+
+/* One for each input, embedded messages included. */
+typedef struct {
+    GPtrArray *warnings;
+    GError *failure; /* a limit was passed; reading stops */
+    bool damaged;
+    uint64_t properties;
+    uint64_t recipients;
+    uint64_t attachments;
+} TnefReader;
+
+/* A set of properties that is being read: a message's, a recipient's or an attachment's. */
+typedef struct {
+    MapiProps *props;
+    uint32_t codepage;
+    bool holds_message; /* PID_ATTACH_DATA is the stream of an embedded message */
+    bool incomplete;    /* the attachment's content is cut short */
+    TnefOffset offset;  /* of the date attributes */
+    int64_t local_sent; /* attDateSent, or 0 */
+} TnefRow;
+
+/* Adds to a counter of the reader; false if that or anything before it passed a limit. */
+static inline bool tnef_count(TnefReader *reader, Limit limit, uint64_t *counter, uint64_t amount)
+{
+    *counter += amount;
+    return reader->failure == NULL && limit_check(limit, *counter, &reader->failure);
+}
+
+/* Reads a property list (MS-OXTNEF 2.4). False if it breaks off; what came before is kept. */
+bool tnef_read_props(TnefReader *reader, Cursor *list, TnefRow *row);
+
+/*
+ * Sets what an attribute says, unless a property says it already: attributes have 8-bit text, short
+ * names and local times. `message` is the one that the row belongs to.
+ */
+void tnef_read_attribute(const TnefAttribute *attribute, Cursor data, const MapiMessage *message,
+                         TnefRow *row);
+
+/* The writer's offset, from a date that a message has both as an attribute and as a property. */
+TnefOffset tnef_find_offset(const Cursor attributes[TNEF_ATTRIBUTE_COUNT], const MapiProps *props);
 
 #endif
