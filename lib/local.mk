@@ -148,15 +148,10 @@ lib_libcore_a_SOURCES = \
 	lib/mime/uuencode.c lib/mime/uuencode.h \
 	lib/mime/wire-form.c lib/mime/wire-form.h \
 	lib/mime/words.c \
-	lib/msg/continuation.c lib/msg/continuation.h \
 	lib/msg/format.c lib/msg/format.h \
 	lib/msg/msg.h \
-	lib/msg/names.c lib/msg/names.h \
 	lib/msg/read.c \
-	lib/msg/read-values.c \
-	lib/msg/values.h \
 	lib/msg/write.c \
-	lib/msg/write-values.c \
 	lib/ole/bitmap.c lib/ole/bitmap.h \
 	lib/ole/file.c lib/ole/file.h \
 	lib/ole/metafile.c \
