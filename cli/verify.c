@@ -1,6 +1,8 @@
 /* mailscribe verify: checks an archive against its signatures and manifests. */
 #include <string.h>
+#include <unistd.h>
 
+#include "evidence/audit.h"
 #include "input.h"
 #include "mailbox/archive.h"
 #include "util/period.h"
@@ -12,13 +14,25 @@ enum {
     OPTION_SINCE,
     OPTION_UNTIL,
     OPTION_ACCEPT_BEFORE,
-    OPTION_EXPIRED_BEFORE
+    OPTION_EXPIRED_BEFORE,
+    OPTION_RETAIN,
+    OPTION_RETAIN_FROM,
+    OPTION_PREVIOUS,
+    OPTION_ACCEPT
+};
+
+enum {
+    /* How long an erasure in progress gets, to remove what its notice names. */
+    ERASURE_GRACE_MICROSECONDS = G_USEC_PER_SEC / 2
 };
 
 typedef struct {
     const char *keys;
     bool as_json;
     GPtrArray *paths; /* borrowed strings */
+    const char *previous;
+    GPtrArray *accepted; /* likewise */
+    Retention retention;
     ParallelOptions parallel;
     MailscribeAuditOptions limits;
 } Request;
@@ -27,7 +41,7 @@ typedef struct {
     MailscribeAudit *audit;
     GMutex lock; /* for `report` */
     VerifyReport report;
-    bool report_begun;
+    bool waited_for_erasure;
 } Verification;
 
 static Period parse_date(const char *option, const char *value)
@@ -38,6 +52,24 @@ static Period parse_date(const char *option, const char *value)
         cli_usage_error(&verify_command, "%s takes a date like " PERIOD_EXAMPLES ", not '%s'",
                         option, value);
     return period;
+}
+
+static void parse_retention(Request *request, const char *value)
+{
+    g_autoptr(GError) error = NULL;
+
+    if (!retention_parse(value, &request->retention, &error))
+        cli_usage_error(&verify_command, "--retain: %s", error->message);
+}
+
+static RetainFrom parse_retain_from(const char *value)
+{
+    if (strcmp(value, "year_end") == 0)
+        return RETAIN_FROM_YEAR_END;
+    if (strcmp(value, "receipt") != 0)
+        cli_usage_error(&verify_command, "--retain-from takes receipt or year_end, not '%s'",
+                        value);
+    return RETAIN_FROM_RECEIPT;
 }
 
 static void take_option(Request *request, int option)
@@ -58,6 +90,16 @@ static void take_option(Request *request, int option)
         request->limits.unsigned_before = parse_date("--accept-before", optarg).first;
     else if (option == OPTION_EXPIRED_BEFORE)
         request->limits.expired_before = parse_date("--expired-before", optarg).first;
+    else if (option == OPTION_RETAIN)
+        parse_retention(request, optarg);
+    else if (option == OPTION_RETAIN_FROM)
+        request->retention.from = parse_retain_from(optarg);
+    else if (option == OPTION_PREVIOUS && request->previous != NULL)
+        cli_usage_error(&verify_command, "--previous is given twice; give the latest good report");
+    else if (option == OPTION_PREVIOUS)
+        request->previous = optarg;
+    else if (option == OPTION_ACCEPT)
+        g_ptr_array_add(request->accepted, optarg);
     else
         request->parallel.jobs = cli_parse_jobs(&verify_command, optarg);
 }
@@ -71,6 +113,10 @@ static void parse_arguments(Request *request, int argc, char **argv)
         {"until", required_argument, NULL, OPTION_UNTIL},
         {"accept-before", required_argument, NULL, OPTION_ACCEPT_BEFORE},
         {"expired-before", required_argument, NULL, OPTION_EXPIRED_BEFORE},
+        {"retain", required_argument, NULL, OPTION_RETAIN},
+        {"retain-from", required_argument, NULL, OPTION_RETAIN_FROM},
+        {"previous", required_argument, NULL, OPTION_PREVIOUS},
+        {"accept", required_argument, NULL, OPTION_ACCEPT},
         JOBS_OPTION,
         COMMON_OPTIONS};
     int option;
@@ -85,15 +131,6 @@ static void parse_arguments(Request *request, int argc, char **argv)
     if (request->limits.until != 0 && request->limits.since > request->limits.until)
         cli_usage_error(&verify_command, "--since is later than --until");
     g_ptr_array_add(request->paths, NULL);
-}
-
-/* Not before the archive is known to exist, so that a failure leaves no half of a JSON text. */
-static VerifyReport *report_of(Verification *verification)
-{
-    if (!verification->report_begun)
-        verification->report = verify_report_begin(verification->report.as_json);
-    verification->report_begun = true;
-    return &verification->report;
 }
 
 /* Of an mbox's readings, the one that was signed, or else the likeliest. Borrowed. */
@@ -114,9 +151,10 @@ static bool visit(const ArchiveMessage *message, void *context)
     Verification *verification = context;
 
     if (message->error == NULL) {
-        mailscribe_audit_add(verification->audit,
-                             signed_reading(verification->audit, message->readings),
-                             message->location);
+        const AuditFile file = {message->location, message->modified, message->is_late};
+
+        audit_add(verification->audit, signed_reading(verification->audit, message->readings),
+                  &file);
         return true;
     }
     const MailscribeVerdict verdict = {.name = "unreadable",
@@ -126,43 +164,77 @@ static bool visit(const ArchiveMessage *message, void *context)
 
     g_mutex_lock(&verification->lock);
     cli_end_progress();
-    verify_report_add(&verdict, report_of(verification));
+    verify_report_add(&verification->report, &verdict);
     g_mutex_unlock(&verification->lock);
     return true;
 }
 
-static int verify(const Request *request, MailscribeAudit *audit)
+/* A record may be read just before its erasure, and the notice just after. */
+static bool was_erased_meanwhile(Verification *verification, const char *location)
 {
-    Verification verification = {.audit = audit, .report.as_json = request->as_json};
-    MailscribeAuditOptions *options = mailscribe_audit_options(audit);
-    const int64_t now = options->now;
+    if (!verification->waited_for_erasure)
+        g_usleep(ERASURE_GRACE_MICROSECONDS);
+    verification->waited_for_erasure = true;
+    /* Only a Maildir is erased from; the location of a message in an mbox is no path. */
+    return strstr(location, ", message ") == NULL && access(location, F_OK) != 0;
+}
+
+static void take_verdict(const MailscribeVerdict *verdict, void *context)
+{
+    Verification *verification = context;
+    MailscribeVerdict taken = *verdict;
+
+    if (strcmp(verdict->name, "reappeared") == 0 &&
+        was_erased_meanwhile(verification, verdict->location))
+        taken = (MailscribeVerdict){.name = "erased",
+                                    .message_id = verdict->message_id,
+                                    .time = verdict->time,
+                                    .detail = "during this audit"};
+    verify_report_add(&verification->report, &taken);
+}
+
+static int read_reports(const Request *request, Verification *verification)
+{
+    int status = request->previous != NULL
+                     ? verify_report_read_previous(request->previous, verification->audit)
+                     : EX_OK;
+
+    for (guint i = 0; status == EX_OK && i < request->accepted->len; i++)
+        status = verify_report_accept(&verification->report, request->accepted->pdata[i]);
+    return status;
+}
+
+static int verify(const Request *request, Verification *verification)
+{
+    MailscribeAudit *audit = verification->audit;
+    const int64_t now = audit->options.now;
+    const int status = read_reports(request, verification);
     g_autoptr(GError) error = NULL;
 
-    *options = request->limits;
-    options->now = options->until != 0 ? MIN(now, options->until) : now;
-    g_mutex_init(&verification.lock);
-    const bool found = archive_read((const char *const *)request->paths->pdata, &request->parallel,
-                                    visit, &verification, &error);
-
-    g_mutex_clear(&verification.lock);
-    if (!found)
+    if (status != EX_OK)
+        return status;
+    audit->options = request->limits;
+    audit->options.now = request->limits.until != 0 ? MIN(now, request->limits.until) : now;
+    audit->retention = request->retention;
+    if (!archive_read_live((const char *const *)request->paths->pdata, &request->parallel, visit,
+                           verification, &error))
         return cli_fail(EX_NOINPUT, "%s", error->message);
     cli_end_progress();
-    VerifyReport *report = report_of(&verification);
-
-    verify_report_finish(report, mailscribe_audit_finish(audit, verify_report_add, report));
-    return cli_flush(report->findings > 0 ? EX_DATAERR : EX_OK);
+    verify_report_finish(&verification->report,
+                         mailscribe_audit_finish(audit, take_verdict, verification));
+    return cli_flush(verification->report.findings > 0 ? EX_DATAERR : EX_OK);
 }
 
 static int run(int argc, char **argv)
 {
     g_autoptr(GPtrArray) paths = g_ptr_array_new();
-    Request request = {.paths = paths, .parallel.progress = cli_progress};
+    g_autoptr(GPtrArray) accepted = g_ptr_array_new();
+    Request request = {.paths = paths, .accepted = accepted, .parallel.progress = cli_progress};
     g_auto(Input) keys = {0};
     g_autoptr(GError) error = NULL;
 
     parse_arguments(&request, argc, argv);
-    const int status = input_read(&keys, request.keys);
+    int status = input_read(&keys, request.keys);
 
     if (status != EX_OK)
         return status;
@@ -171,7 +243,13 @@ static int run(int argc, char **argv)
     /* Not EX_DATAERR, which says that the archive has a finding. */
     if (audit == NULL)
         return cli_fail(EX_CONFIG, "%s: %s", keys.name, error->message);
-    return verify(&request, audit);
+    Verification verification = {.audit = audit, .report = verify_report_new(request.as_json)};
+
+    g_mutex_init(&verification.lock);
+    status = verify(&request, &verification);
+    g_mutex_clear(&verification.lock);
+    verify_report_clear(&verification.report);
+    return status;
 }
 
 const Command verify_command = {
@@ -182,6 +260,11 @@ const Command verify_command = {
             "and manifests. Name each finding, and exit with 65 if there is one.\n\n"
             "      --keys=FILE         the trusted keys, as 'mailscribe-ctl key' prints them\n"
             "      --json              print one JSON object, for scripts\n"
+            "      --previous=REPORT   all that this earlier --json report saw must be here,\n"
+            "                          or have been removed with a notice\n"
+            "      --accept=REPORT     count that report's findings as known\n"
+            "      --retain=PERIOD     records may have expired after, say, 7y, and no sooner\n"
+            "      --retain-from=WHEN  count that from receipt, or from year_end\n"
             "      --accept-before=DATE\n"
             "                          accept older records that are unsigned or unlisted\n"
             "      --expired-before=DATE\n"

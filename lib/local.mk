@@ -58,10 +58,10 @@ lib_libcore_a_SOURCES = \
 	lib/charset/symbol-font.c lib/charset/symbol-font.h \
 	lib/evidence/api.c \
 	lib/evidence/audit.c lib/evidence/audit.h \
+	lib/evidence/audit-chains.c \
+	lib/evidence/audit-records.c \
 	lib/evidence/canonical.c lib/evidence/canonical.h \
 	lib/evidence/dkim.c lib/evidence/dkim.h \
-	lib/evidence/judge-chains.c \
-	lib/evidence/judge-records.c \
 	lib/evidence/key.c lib/evidence/key.h \
 	lib/evidence/note.c lib/evidence/note.h \
 	lib/evidence/note-mail.c lib/evidence/note-mail.h \

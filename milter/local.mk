@@ -20,6 +20,7 @@ milter_libdaemon_a_SOURCES = \
 	milter/config/syntax.c milter/config/syntax.h \
 	milter/config/tables.c milter/config/tables.h \
 	milter/config/value.c milter/config/value.h \
+	milter/ctl/audit.c \
 	milter/ctl/commands.h \
 	milter/ctl/entries.c milter/ctl/entries.h \
 	milter/ctl/erase.c \
@@ -85,9 +86,11 @@ milter_libdaemon_a_SOURCES = \
 	milter/retention/hold.c milter/retention/hold.h \
 	milter/retention/notice.c milter/retention/notice.h \
 	milter/retention/scan.c milter/retention/scan.h \
+	milter/seal/audit-result.c milter/seal/audit-result.h \
 	milter/seal/chain.c milter/seal/chain.h \
 	milter/seal/ledger.c milter/seal/ledger.h \
 	milter/seal/node-key.c milter/seal/node-key.h \
+	milter/seal/reconcile.c \
 	milter/seal/schedule.c \
 	milter/seal/sealer.c milter/seal/sealer.h \
 	milter/seal/sealer-private.h \

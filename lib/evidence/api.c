@@ -54,7 +54,7 @@ char *mailscribe_sign(const MailscribeKey *key, const char *domain, MailscribeOu
 char *mailscribe_closing_entry(const char *destination, uint64_t number)
 {
     g_return_val_if_fail(destination != NULL, NULL);
-    return note_closure_entry(destination, number);
+    return note_link_entry(LINK_CLOSED, destination, number);
 }
 
 GBytes *mailscribe_manifest(const MailscribeKey *key, const char *destination, GBytes *previous,
@@ -64,7 +64,13 @@ GBytes *mailscribe_manifest(const MailscribeKey *key, const char *destination, G
     if (!GUARD(key != NULL && entries != NULL, error) ||
         !GUARD(destination != NULL && *destination != '\0', error))
         return NULL;
-    return note_write_manifest(key, destination, previous, since, time, entries, warnings, error);
+    const ManifestDraft draft = {.destination = destination,
+                                 .previous = previous,
+                                 .since = since,
+                                 .time = time,
+                                 .entries = entries};
+
+    return note_write_manifest(key, &draft, warnings, error);
 }
 
 GBytes *mailscribe_notice(const MailscribeKey *key, bool expired, const char *reason, int64_t time,
@@ -110,7 +116,7 @@ void mailscribe_audit_free(MailscribeAudit *audit)
 void mailscribe_audit_add(MailscribeAudit *audit, GBytes *message, const char *location)
 {
     g_return_if_fail(audit != NULL && message != NULL && location != NULL);
-    audit_add(audit, message, location);
+    audit_add(audit, message, &(AuditFile){.location = location});
 }
 
 char *mailscribe_audit_entry(const MailscribeAudit *audit, GBytes *record, int64_t *time,

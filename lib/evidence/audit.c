@@ -6,6 +6,7 @@
 
 #include "evidence/note-mail.h"
 #include "evidence/spelling.h"
+#include "util/cursor.h"
 #include "util/report.h"
 #include "util/text.h"
 
@@ -14,15 +15,39 @@ enum {
 };
 
 static const char *const verdict_names[] = {
-    [VERDICT_INTACT] = "intact",     [VERDICT_DUPLICATE] = "duplicate",
-    [VERDICT_ACCEPTED] = "accepted", [VERDICT_OUTSIDE] = "outside",
-    [VERDICT_EXPIRED] = "expired",   [VERDICT_ERASED] = "erased",
-    [VERDICT_ALTERED] = "altered",   [VERDICT_MISSING] = "missing",
-    [VERDICT_UNSIGNED] = "unsigned", [VERDICT_UNSIGNED_EARLIER] = "unsigned-earlier",
-    [VERDICT_UNLISTED] = "unlisted", [VERDICT_UNREADABLE] = "unreadable",
-    [VERDICT_GAP] = "gap",           [VERDICT_FORK] = "fork",
-    [VERDICT_OVERDUE] = "overdue",   [VERDICT_NO_MANIFESTS] = "no-manifests",
+    [VERDICT_INTACT] = "intact",
+    [VERDICT_DUPLICATE] = "duplicate",
+    [VERDICT_ACCEPTED] = "accepted",
+    [VERDICT_OUTSIDE] = "outside",
+    [VERDICT_EXPIRED] = "expired",
+    [VERDICT_ERASED] = "erased",
+    [VERDICT_ALTERED] = "altered",
+    [VERDICT_MISSING] = "missing",
+    [VERDICT_UNSIGNED] = "unsigned",
+    [VERDICT_UNSIGNED_EARLIER] = "unsigned-earlier",
+    [VERDICT_UNLISTED] = "unlisted",
+    [VERDICT_UNREADABLE] = "unreadable",
+    [VERDICT_GAP] = "gap",
+    [VERDICT_FORK] = "fork",
+    [VERDICT_OVERDUE] = "overdue",
+    [VERDICT_NO_MANIFESTS] = "no-manifests",
+    [VERDICT_READDRESSED] = "readdressed",
+    [VERDICT_PENDING] = "pending",
+    [VERDICT_RESTORED] = "restored",
+    [VERDICT_REAPPEARED] = "reappeared",
+    [VERDICT_ROLLBACK] = "rollback",
+    [VERDICT_FUTURE] = "future",
 };
+
+static void free_chain(void *item)
+{
+    AuditChain *chain = item;
+
+    g_free(chain->name);
+    g_array_unref(chain->manifests);
+    g_ptr_array_unref(chain->closes);
+    g_free(chain);
+}
 
 MailscribeAudit *audit_new(GBytes *keys, GError **error)
 {
@@ -37,9 +62,9 @@ MailscribeAudit *audit_new(GBytes *keys, GError **error)
     g_mutex_init(&audit->lock);
     audit->strings = g_string_chunk_new(STRING_BLOCK_SIZE);
     audit->mentions = g_ptr_array_new_with_free_func(g_free);
-    audit->manifests = g_array_new(FALSE, FALSE, sizeof(ManifestSummary));
-    audit->ends = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
-    audit->chains = g_ptr_array_new_with_free_func(g_free);
+    audit->chains = g_ptr_array_new_with_free_func(free_chain);
+    audit->chain_by_name = g_hash_table_new(g_str_hash, g_str_equal);
+    audit->summaries = g_ptr_array_new();
     return audit;
 }
 
@@ -51,22 +76,36 @@ void audit_free(MailscribeAudit *audit)
     g_mutex_clear(&audit->lock);
     g_string_chunk_free(audit->strings);
     g_ptr_array_unref(audit->mentions);
-    g_array_unref(audit->manifests);
-    g_hash_table_unref(audit->ends);
+    g_hash_table_unref(audit->chain_by_name);
     g_ptr_array_unref(audit->chains);
+    g_ptr_array_unref(audit->summaries);
     g_free(audit);
 }
 
-char *audit_chain_name(const char *node, const char *destination)
+/* With the lock held. Adds the chain if it is new. The result is borrowed. */
+static AuditChain *find_chain(MailscribeAudit *audit, const char *node, const char *destination)
 {
-    return g_strconcat(node, " for ", destination, NULL);
+    g_autofree char *name = g_strconcat(node, " for ", destination, NULL);
+    AuditChain *chain = g_hash_table_lookup(audit->chain_by_name, name);
+
+    if (chain != NULL)
+        return chain;
+    chain = g_new0(AuditChain, 1);
+    chain->summary.node = g_string_chunk_insert_const(audit->strings, node);
+    chain->summary.destination = g_string_chunk_insert_const(audit->strings, destination);
+    chain->name = g_steal_pointer(&name);
+    chain->manifests = g_array_new(FALSE, FALSE, sizeof(ManifestSummary));
+    chain->closes = g_ptr_array_new();
+    g_ptr_array_add(audit->chains, chain);
+    g_hash_table_insert(audit->chain_by_name, chain->name, chain);
+    return chain;
 }
 
 /* With the lock held. The result is borrowed. */
 static Mention *add_mention(MailscribeAudit *audit, MentionKind kind, const NoteRecord *record)
 {
     Mention *mention =
-        g_malloc0(sizeof *mention + (kind == MENTION_SIGNED ? sizeof(PendingSignature) : 0));
+        g_malloc0(sizeof *mention + (kind == MENTION_SIGNED ? sizeof(SignedFile) : 0));
 
     mention->kind = kind;
     mention->message_id = g_string_chunk_insert(audit->strings, record->message_id);
@@ -77,7 +116,7 @@ static Mention *add_mention(MailscribeAudit *audit, MentionKind kind, const Note
 }
 
 static void add_file(MailscribeAudit *audit, MentionKind kind, const SignedMail *mail,
-                     const char *location, const char *detail)
+                     const AuditFile *file, const char *detail)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&audit->lock);
     NoteRecord record = {.time = mail->time, .message_id = mail->message_id};
@@ -85,13 +124,15 @@ static void add_file(MailscribeAudit *audit, MentionKind kind, const SignedMail 
     memcpy(record.fingerprint, mail->fingerprint, SHA256_SIZE);
     Mention *mention = add_mention(audit, kind, &record);
 
-    mention->location = g_string_chunk_insert(audit->strings, location);
+    mention->location = g_string_chunk_insert(audit->strings, file->location);
     mention->detail = detail != NULL ? g_string_chunk_insert_const(audit->strings, detail) : NULL;
     if (kind != MENTION_SIGNED)
         return;
-    mention->pending->key = keyring_find(audit->keyring, mail->key_id);
-    memcpy(mention->pending->header_hash, mail->header_hash, SHA256_SIZE);
-    memcpy(mention->pending->signature, mail->signature, SIGNATURE_SIZE);
+    mention->file->key = keyring_find(audit->keyring, mail->key_id);
+    mention->file->modified = file->modified;
+    mention->file->readdressed = mail->readdressed;
+    memcpy(mention->file->header_hash, mail->header_hash, SHA256_SIZE);
+    memcpy(mention->file->signature, mail->signature, SIGNATURE_SIZE);
 }
 
 /* Sets `*detail` to a static string. Unless `thorough`, the signature itself is not checked. */
@@ -118,29 +159,36 @@ static MentionKind classify(const MailscribeAudit *audit, const SignedMail *mail
 }
 
 /* With the lock held. */
-static void add_manifest(MailscribeAudit *audit, const Note *note, const char *location,
-                         bool stamped)
+static void add_manifest(MailscribeAudit *audit, AuditChain *chain, const Note *note,
+                         const char *location, bool stamped)
 {
-    ManifestSummary summary = {.node = g_string_chunk_insert_const(audit->strings, note->node),
-                               .destination =
-                                   g_string_chunk_insert_const(audit->strings, note->destination),
-                               .location = g_string_chunk_insert(audit->strings, location),
+    const bool is_newest = note->number > chain->newest;
+    ManifestSummary summary = {.location = g_string_chunk_insert(audit->strings, location),
                                .number = note->number,
+                               .follows = note->follows,
+                               .restored_at = note->restored_at,
                                .since = note->since,
                                .time = note->time,
+                               .restored = note->restored,
                                .stamped = stamped};
 
     memcpy(summary.hash, note->hash, SHA256_SIZE);
     memcpy(summary.previous, note->previous, SHA256_SIZE);
-    g_array_append_val(audit->manifests, summary);
-    for (guint i = 0; i < note->closures->len; i++) {
-        const NoteClosure *closure = &g_array_index(note->closures, NoteClosure, i);
-        char *name = audit_chain_name(note->node, closure->destination);
-        const ChainEnd *known = g_hash_table_lookup(audit->ends, name);
-        const ChainEnd end = {known != NULL ? MAX(known->number, closure->number) : closure->number,
-                              known != NULL ? MAX(known->time, note->time) : note->time};
+    g_array_append_val(chain->manifests, summary);
+    chain->reach = MAX(chain->reach, note->number);
+    if (is_newest) {
+        chain->newest = note->number;
+        chain->retention = note->retention;
+        g_ptr_array_set_size(chain->closes, 0);
+    }
+    for (guint i = 0; i < note->links->len; i++) {
+        const ChainLink *link = &g_array_index(note->links, ChainLink, i);
+        AuditChain *other = find_chain(audit, note->node, link->destination);
 
-        g_hash_table_insert(audit->ends, name, g_memdup2(&end, sizeof end));
+        other->reach = MAX(other->reach, link->number);
+        other->required |= link->kind == LINK_CONTINUES;
+        if (is_newest && link->kind == LINK_CLOSED)
+            g_ptr_array_add(chain->closes, other);
     }
 }
 
@@ -156,7 +204,7 @@ static char *cite(const Note *note)
     return g_strdup_printf("by %s on %s: %s", note->node, time.text, reason);
 }
 
-static void add_trusted_note(MailscribeAudit *audit, const Note *note, const char *location,
+static void add_trusted_note(MailscribeAudit *audit, const Note *note, const AuditFile *file,
                              bool stamped)
 {
     static const MentionKind kinds[] = {[NOTE_MANIFEST] = MENTION_LISTED,
@@ -164,22 +212,32 @@ static void add_trusted_note(MailscribeAudit *audit, const Note *note, const cha
                                         [NOTE_ERASURE] = MENTION_ERASED};
     g_autofree char *citation = cite(note);
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&audit->lock);
+    AuditChain *chain =
+        note->kind == NOTE_MANIFEST ? find_chain(audit, note->node, note->destination) : NULL;
+
+    /* The audit is of the chain as it was found. A late manifest may only fill a hole in that. */
+    if (chain != NULL && file->is_late && note->number > chain->reach)
+        return;
     const char *detail =
         note->records->len > 0 ? g_string_chunk_insert(audit->strings, citation) : NULL;
 
-    for (guint i = 0; i < note->records->len; i++)
-        add_mention(audit, kinds[note->kind], &g_array_index(note->records, NoteRecord, i))
-            ->detail = detail;
-    if (note->kind == NOTE_MANIFEST)
-        add_manifest(audit, note, location, stamped);
+    for (guint i = 0; i < note->records->len; i++) {
+        Mention *mention =
+            add_mention(audit, kinds[note->kind], &g_array_index(note->records, NoteRecord, i));
+
+        mention->detail = detail;
+        mention->chain = chain;
+    }
+    if (chain != NULL)
+        add_manifest(audit, chain, note, file->location, stamped);
 }
 
 /* Returns MENTION_SIGNED if the note is trusted, and otherwise sets `*detail` as classify does. */
-static MentionKind add_note(MailscribeAudit *audit, GBytes *file, const char *location,
+static MentionKind add_note(MailscribeAudit *audit, GBytes *text, const AuditFile *file,
                             bool stamped, const char **detail)
 {
     g_autoptr(GError) error = NULL;
-    g_autoptr(Note) note = file != NULL ? note_parse(file, &error) : NULL;
+    g_autoptr(Note) note = text != NULL ? note_parse(text, &error) : NULL;
 
     if (g_error_matches(error, report_domain(), MAILSCRIBE_ERROR_UNSUPPORTED)) {
         *detail = "it is a manifest or notice of a later mailscribe";
@@ -188,8 +246,10 @@ static MentionKind add_note(MailscribeAudit *audit, GBytes *file, const char *lo
     const NoteTrust trust = note != NULL ? note_check(note, audit->keyring) : NOTE_FORGED;
 
     if (trust == NOTE_TRUSTED) {
-        add_trusted_note(audit, note, location, stamped);
-        return MENTION_SIGNED;
+        add_trusted_note(audit, note, file, stamped);
+        *detail = "this notice is dated in the future, so a wrong clock has decided what to remove";
+        return note->kind != NOTE_MANIFEST && audit_is_future(audit, note->time) ? MENTION_FUTURE
+                                                                                 : MENTION_SIGNED;
     }
     *detail = trust == NOTE_FORGED ? "the manifest or notice does not match its signature"
                                    : "no trusted key has signed this manifest or notice";
@@ -201,32 +261,32 @@ static MentionKind add_note(MailscribeAudit *audit, GBytes *file, const char *lo
  * record could hide by carrying a copy of a manifest.
  */
 static void add_note_mail(MailscribeAudit *audit, GBytes *message, const SignedMail *mail,
-                          const char *location)
+                          const AuditFile *file)
 {
     const bool bare = note_is_note(message);
     bool stamped = false;
-    g_autoptr(GBytes) file = bare ? g_bytes_ref(message) : note_mail_read(message, &stamped);
+    g_autoptr(GBytes) text = bare ? g_bytes_ref(message) : note_mail_read(message, &stamped);
     const char *detail = NULL;
-    MentionKind kind = add_note(audit, file, location, stamped, &detail);
+    MentionKind kind = add_note(audit, text, file, stamped, &detail);
 
     if (kind == MENTION_SIGNED && !bare)
         kind = classify(audit, mail, true, &detail);
     if (kind != MENTION_SIGNED)
-        add_file(audit, kind, mail, location, detail);
+        add_file(audit, kind, mail, file, detail);
 }
 
-void audit_add(MailscribeAudit *audit, GBytes *message, const char *location)
+void audit_add(MailscribeAudit *audit, GBytes *message, const AuditFile *file)
 {
     g_auto(SignedMail) mail = dkim_read(message);
     const char *detail = NULL;
 
     if (mail.carries_note || note_is_note(message)) {
-        add_note_mail(audit, message, &mail, location);
+        add_note_mail(audit, message, &mail, file);
         return;
     }
     const MentionKind kind = classify(audit, &mail, false, &detail);
 
-    add_file(audit, kind, &mail, location, detail);
+    add_file(audit, kind, &mail, file, detail);
 }
 
 char *audit_entry(const MailscribeAudit *audit, GBytes *record, int64_t *time, GError **error)
@@ -246,6 +306,43 @@ char *audit_entry(const MailscribeAudit *audit, GBytes *record, int64_t *time, G
     return NULL;
 }
 
+json_t *audit_report_parse(GBytes *file, GError **error)
+{
+    Cursor in = cursor_over(file);
+
+    cursor_match(&in, "\xEF\xBB\xBF", 3);
+    const size_t size = cursor_left(&in);
+    json_auto_t *report = json_loadb((const char *)cursor_take(&in, size), size, 0, NULL);
+
+    if (json_is_array(json_object_get(report, "findings")) &&
+        json_is_array(json_object_get(report, "chains")))
+        return json_incref(report);
+    report_error(error, MAILSCRIBE_ERROR_FORMAT,
+                 "it is not the whole output of 'mailscribe verify --json'");
+    return NULL;
+}
+
+void audit_expect_chain(MailscribeAudit *audit, const char *node, const char *destination,
+                        uint64_t number, const char *head)
+{
+    AuditChain *chain = find_chain(audit, node, destination);
+
+    chain->seen_number = number;
+    chain->seen_head = g_string_chunk_insert(audit->strings, head);
+}
+
+void audit_expect_record(MailscribeAudit *audit, const NoteRecord *record, bool erased)
+{
+    add_mention(audit, erased ? MENTION_SEEN_ERASED : MENTION_SEEN, record)->detail =
+        erased ? "according to the previous audit" : "the previous audit saw it";
+}
+
+/* Not by `now` alone, which lies in the past for an old copy, and after a long reading. */
+bool audit_is_future(const MailscribeAudit *audit, int64_t time)
+{
+    return time > MAX(audit->options.now, g_get_real_time() / G_USEC_PER_SEC) + CLOCK_SKEW_SECONDS;
+}
+
 void audit_report(const MailscribeAudit *audit, Verdict verdict, MailscribeVerdict subject)
 {
     subject.name = verdict_names[verdict];
@@ -257,7 +354,7 @@ const GPtrArray *audit_finish(MailscribeAudit *audit, MailscribeVerdictFunc repo
 {
     audit->report = report;
     audit->context = context;
-    judge_chains(audit);
-    judge_records(audit);
-    return audit->chains;
+    audit_chains(audit);
+    audit_records(audit);
+    return audit->summaries;
 }

@@ -1,27 +1,40 @@
 /*
- * The audit of an archive. audit.c reads each message and keeps what it mentions; judge-chains.c
- * and judge-records.c then give the verdicts that docs/auditing.md explains.
+ * The audit of an archive. audit.c reads each message and keeps what it mentions; audit-chains.c
+ * and audit-records.c then give the verdicts that docs/auditing.md explains.
  */
 #ifndef EVIDENCE_AUDIT_H
 #define EVIDENCE_AUDIT_H
 
+#include <jansson.h>
+
 #include "evidence/note.h"
+
+enum {
+    /* How far a node's clock may be ahead of the auditor's. */
+    CLOCK_SKEW_SECONDS = 300
+};
 
 typedef enum {
     VERDICT_INTACT,
+    VERDICT_READDRESSED,
+    VERDICT_PENDING,
     VERDICT_DUPLICATE,
     VERDICT_ACCEPTED,
     VERDICT_OUTSIDE,
     VERDICT_EXPIRED,
     VERDICT_ERASED,
+    VERDICT_RESTORED,
     VERDICT_ALTERED, /* this and all that follow are findings */
     VERDICT_MISSING,
+    VERDICT_REAPPEARED,
     VERDICT_UNSIGNED,
     VERDICT_UNSIGNED_EARLIER,
     VERDICT_UNLISTED,
     VERDICT_UNREADABLE,
     VERDICT_GAP,
     VERDICT_FORK,
+    VERDICT_ROLLBACK,
+    VERDICT_FUTURE,
     VERDICT_OVERDUE,
     VERDICT_NO_MANIFESTS,
 } Verdict;
@@ -31,82 +44,120 @@ typedef enum {
     MENTION_LISTED, /* by a manifest */
     MENTION_ERASED, /* by a notice */
     MENTION_EXPIRED,
+    MENTION_SEEN, /* by an earlier audit, in no manifest */
+    MENTION_SEEN_ERASED,
     MENTION_SIGNED, /* this and all that follow are files */
     MENTION_ALTERED,
     MENTION_UNSIGNED,
     MENTION_UNTRUSTED,
     MENTION_UNREADABLE,
+    MENTION_FUTURE, /* a notice */
 } MentionKind;
 
-/* A signature that need not be checked, which is slow, if a manifest lists the record. */
+/* A trusted manifest, without its records. The location belongs to the audit. */
 typedef struct {
-    const PublicKey *key;
-    uint8_t header_hash[SHA256_SIZE];
-    uint8_t signature[SIGNATURE_SIZE];
-} PendingSignature;
-
-/* One place where a record is or is named. The strings belong to the audit. */
-typedef struct {
-    const char *message_id;
-    const char *location; /* of a file */
-    const char *detail;
-    int64_t time;
-    MentionKind kind;
-    uint8_t fingerprint[SHA256_SIZE];
-    PendingSignature pending[]; /* one, for MENTION_SIGNED */
-} Mention;
-
-/* A trusted manifest, without its records. The strings belong to the audit. */
-typedef struct {
-    const char *node;
-    const char *destination;
     const char *location;
     uint64_t number;
+    uint64_t follows;
+    uint64_t restored_at;
     int64_t since;
     int64_t time;
+    bool restored;
     bool stamped;
     uint8_t hash[SHA256_SIZE];
     uint8_t previous[SHA256_SIZE];
 } ManifestSummary;
 
-/* A node's latest word that one of its chains has ended. */
+/* All that is known of one node's chain for one destination, of which there may be no manifest. */
 typedef struct {
-    uint64_t number;
+    MailscribeChain summary;
+    char *name;
+    GArray *manifests; /* of ManifestSummary */
+    uint64_t reach;    /* the highest number that a manifest has or gives for this chain */
+    bool required;     /* a manifest says that the chain is in this archive */
+
+    /* What its newest manifest says. */
+    uint64_t newest;
+    GPtrArray *closes; /* of borrowed AuditChain */
+    Retention retention;
+
+    /* Its last manifest in an earlier audit. */
+    uint64_t seen_number;
+    const char *seen_head;
+
+    bool is_live;    /* its last manifest is recent */
+    bool is_current; /* or is the last that its retired node made */
+} AuditChain;
+
+/* What is kept of a signed file. The signature is slow to check, and its node's manifest does too.
+ */
+typedef struct {
+    const PublicKey *key;
+    int64_t modified;
+    bool readdressed;
+    uint8_t header_hash[SHA256_SIZE];
+    uint8_t signature[SIGNATURE_SIZE];
+} SignedFile;
+
+/* One place where a record is or is named. The strings belong to the audit. */
+typedef struct {
+    const char *message_id;
+    const char *location;    /* of a file */
+    const AuditChain *chain; /* for MENTION_LISTED */
+    const char *detail;
     int64_t time;
-} ChainEnd;
+    MentionKind kind;
+    uint8_t fingerprint[SHA256_SIZE];
+    SignedFile file[]; /* one, for MENTION_SIGNED */
+} Mention;
 
 struct MailscribeAudit {
     GPtrArray *keyring;
     MailscribeAuditOptions options;
+    Retention retention; /* the auditor's, which overrides that in the manifests */
 
     GMutex lock; /* for the next four, while messages are added */
     GStringChunk *strings;
     GPtrArray *mentions;
-    GArray *manifests; /* of ManifestSummary */
-    GHashTable *ends;  /* of ChainEnd, by audit_chain_name */
+    GPtrArray *chains;         /* of AuditChain */
+    GHashTable *chain_by_name; /* borrows them */
 
-    GPtrArray *chains; /* of MailscribeChain */
+    GPtrArray *summaries; /* of borrowed MailscribeChain */
     MailscribeVerdictFunc report;
     void *context;
 };
 
+/* Where a message is stored. */
+typedef struct {
+    const char *location;
+    int64_t modified; /* or 0 */
+    bool is_late;     /* it came during the audit, so what it names may have been overlooked */
+} AuditFile;
+
 /* See the installed functions of the same names. */
 MailscribeAudit *audit_new(GBytes *keys, GError **error);
 void audit_free(MailscribeAudit *audit);
-void audit_add(MailscribeAudit *audit, GBytes *message, const char *location);
+void audit_add(MailscribeAudit *audit, GBytes *message, const AuditFile *file);
 char *audit_entry(const MailscribeAudit *audit, GBytes *record, int64_t *time, GError **error);
 const GPtrArray *audit_finish(MailscribeAudit *audit, MailscribeVerdictFunc report, void *context);
 
-/* The rest is for the judges. */
+/* The output of verify --json. The caller owns the result. */
+json_t *audit_report_parse(GBytes *file, GError **error);
+/* What an earlier audit saw: a chain up to `head`, and a record that was unlisted or erased. */
+void audit_expect_chain(MailscribeAudit *audit, const char *node, const char *destination,
+                        uint64_t number, const char *head);
+void audit_expect_record(MailscribeAudit *audit, const NoteRecord *record, bool erased);
 
-/* The caller frees the result. */
-char *audit_chain_name(const char *node, const char *destination);
+/* The rest is for the audit's own files. */
+
+/* Whether no sound clock can have shown that time yet. */
+bool audit_is_future(const MailscribeAudit *audit, int64_t time);
 /* Gives `subject` the verdict's name, and reports it. */
 void audit_report(const MailscribeAudit *audit, Verdict verdict, MailscribeVerdict subject);
 
-/* Fills in `chains`. */
-void judge_chains(MailscribeAudit *audit);
-/* Needs `chains`. */
-void judge_records(MailscribeAudit *audit);
+/* Fills in `summaries`. */
+void audit_chains(MailscribeAudit *audit);
+/* Needs audit_chains first. */
+void audit_records(MailscribeAudit *audit);
 
 #endif

@@ -88,11 +88,11 @@ bool header_field_is(const HeaderField *field, const char *name, size_t length)
 }
 
 /* The lowest field of that name that is not marked in `taken`, which may be NULL. */
-static const HeaderField *find_field(const HeaderBlock *block, const char *name, size_t length,
-                                     bool *taken)
+static HeaderField *find_field(const HeaderBlock *block, const char *name, size_t length,
+                               bool *taken)
 {
     for (guint i = block->fields->len; i-- > 0;) {
-        const HeaderField *field = &g_array_index(block->fields, HeaderField, i);
+        HeaderField *field = &g_array_index(block->fields, HeaderField, i);
 
         if (!header_field_is(field, name, length) || (taken != NULL && taken[i]))
             continue;
@@ -103,7 +103,7 @@ static const HeaderField *find_field(const HeaderBlock *block, const char *name,
     return NULL;
 }
 
-const HeaderField *header_block_find(const HeaderBlock *block, const char *name)
+HeaderField *header_block_find(const HeaderBlock *block, const char *name)
 {
     return find_field(block, name, strlen(name), NULL);
 }

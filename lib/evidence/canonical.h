@@ -35,7 +35,7 @@ G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(HeaderBlock, header_block_clear)
 
 bool header_field_is(const HeaderField *field, const char *name, size_t length);
 /* The lowest field of that name, borrowed, or NULL. */
-const HeaderField *header_block_find(const HeaderBlock *block, const char *name);
+HeaderField *header_block_find(const HeaderBlock *block, const char *name);
 
 /* The value unfolded and trimmed, with one space for each run of white space. */
 void canonical_append_value(GString *out, const char *value, size_t length);

@@ -19,7 +19,7 @@ enum {
     FOLD_COLUMN = 76,
     MAX_MESSAGE_ID = 500,
     /* Bounds the work that a forged h= tag can ask for. */
-    MAX_SIGNATURE_BYTES = 8192
+    MAX_NAMES_BYTES = 8192
 };
 
 /* Signed even where absent, since adding one would change what a reader makes of the record. */
@@ -36,9 +36,15 @@ static const char *const reserved_names[] = {"from",
                                              "x-mailscribe-queue-id",
                                              "x-mailscribe-client-address",
                                              "x-mailscribe-host",
+                                             "x-mailscribe-login",
+                                             "x-mailscribe-sender-names",
+                                             "x-mailscribe-recipient-names",
                                              "x-ms-exchange-parent-message-id",
                                              MAILSCRIBE_FALLBACK_HEADER,
                                              MAILSCRIBE_NOTE_HEADER};
+
+/* Relays rewrite these, as Postfix does for masquerade_domains, so z= has a copy of each. */
+static const char *const address_names[] = {"From", "Sender", "Reply-To", "To", "Cc"};
 
 char *dkim_selector(const PublicKey *key)
 {
@@ -175,9 +181,41 @@ static void append_folded(GString *out, const char *names)
     }
 }
 
+/* In DKIM's quoted-printable (RFC 6376, section 2.11), with "|" encoded too. */
+static void append_copy(GString *tags, const char *name, const char *value)
+{
+    size_t line_start = tags->len;
+
+    g_string_append_printf(tags, "%s:", name);
+    for (; *value != '\0'; value++) {
+        if (tags->len - line_start + strlen(" z==XX") > FOLD_COLUMN)
+            line_start = g_string_append(tags, FOLD)->len;
+        if (g_ascii_isgraph(*value) && strchr(";=|", *value) == NULL)
+            g_string_append_c(tags, *value);
+        else
+            g_string_append_printf(tags, "=%02X", (uint8_t)*value);
+    }
+}
+
+static void append_copies(GString *tags, const HeaderBlock *block)
+{
+    const char *separator = ";" FOLD "z=";
+
+    for (size_t i = 0; i < G_N_ELEMENTS(address_names); i++) {
+        const HeaderField *field = header_block_find(block, address_names[i]);
+
+        if (field == NULL)
+            continue;
+        g_autofree char *value = value_of(field);
+
+        append_copy(g_string_append(tags, separator), address_names[i], value);
+        separator = "|" FOLD;
+    }
+}
+
 /* The signature's value up to "b=". The caller owns the result. */
-static GString *write_tags(const PublicKey *key, const char *domain, const char *names,
-                           BodyHash *body)
+static GString *write_tags(const PublicKey *key, const char *domain, const HeaderBlock *block,
+                           const char *names, BodyHash *body)
 {
     g_autofree char *selector = dkim_selector(key);
     GString *tags = g_string_new(NULL);
@@ -187,6 +225,7 @@ static GString *write_tags(const PublicKey *key, const char *domain, const char 
                     "v=1; a=ed25519-sha256; c=relaxed/simple;" FOLD "d=%s; s=%s;" FOLD "h=", domain,
                     selector);
     append_folded(tags, names);
+    append_copies(tags, block);
     g_string_append(tags, ";" FOLD "bh=");
     body_hash_finish(body, digest);
     spelling_append_base64(tags, digest, sizeof digest);
@@ -204,11 +243,11 @@ char *dkim_sign(const MailscribeKey *key, const char *domain, const Rope *mail, 
     g_auto(HeaderBlock) block = header_block_split(headers->str, headers->len);
     g_autofree char *names = names_to_sign(&block);
 
-    if (!block.sound || !splitter.in_body || strlen(names) > MAX_SIGNATURE_BYTES / 2) {
+    if (!block.sound || !splitter.in_body || strlen(names) > MAX_NAMES_BYTES / 2) {
         report_error(error, MAILSCRIBE_ERROR_FORMAT, "its headers are not those of a record");
         return NULL;
     }
-    g_autoptr(GString) tags = write_tags(&key->public, domain, names, &splitter.body);
+    g_autoptr(GString) tags = write_tags(&key->public, domain, &block, names, &splitter.body);
 
     *result = identify(&block);
     result->state = DKIM_BODY_INTACT;
@@ -263,24 +302,70 @@ static bool body_hashes_to(const uint8_t expected[SHA256_SIZE], const char *body
     return memcmp(digest, expected, SHA256_SIZE) == 0;
 }
 
-static DkimState check(SignedMail *mail, const HeaderBlock *block, const char *tags,
-                       const char *body, size_t size)
+/* In place. Returns the length. */
+static size_t decode_copy(char *text)
+{
+    char *next = text;
+
+    for (const char *at = text; *at != '\0'; at++) {
+        if (at[0] == '=' && g_ascii_isxdigit(at[1]) && g_ascii_isxdigit(at[2])) {
+            *next++ = (char)(g_ascii_xdigit_value(at[1]) << 4 | g_ascii_xdigit_value(at[2]));
+            at += 2;
+        } else {
+            *next++ = *at;
+        }
+    }
+    return (size_t)(next - text);
+}
+
+/*
+ * Gives the address headers the values in `copies`, a z= tag, which they then borrow. The signature
+ * covers that tag, so it holds only for the values that were signed. True if any was different.
+ */
+static bool restore_addresses(HeaderBlock *block, char *copies)
+{
+    bool rewritten = false;
+
+    for (size_t i = 0; i < G_N_ELEMENTS(address_names) && copies != NULL; i++) {
+        const size_t length = strlen(address_names[i]);
+
+        if (strncmp(copies, address_names[i], length) != 0 || copies[length] != ':')
+            continue;
+        char *copy = strsep(&copies, "|") + length + 1;
+        HeaderField *field = header_block_find(block, address_names[i]);
+
+        if (field == NULL)
+            continue;
+        g_autofree char *found = value_of(field);
+
+        field->value = copy;
+        field->value_length = decode_copy(copy);
+        rewritten |=
+            strlen(found) != field->value_length || memcmp(found, copy, field->value_length) != 0;
+    }
+    return rewritten;
+}
+
+static DkimState check(SignedMail *mail, HeaderBlock *block, const char *tags, const char *body,
+                       size_t size)
 {
     g_autofree char *id = tag_value(tags, " s=" SELECTOR_PREFIX);
     g_autofree char *names = tag_value(tags, " h=");
+    g_autofree char *copies = tag_value(tags, " z=");
     g_autofree char *body_hash = tag_value(tags, " bh=");
     g_autofree char *signature = tag_value(tags, " b=");
     const char *last_tag = strstr(tags, " b=");
     uint8_t expected[SHA256_SIZE];
     guint64 key_id = 0;
 
-    if (!block->sound || strlen(tags) > MAX_SIGNATURE_BYTES || last_tag == NULL ||
+    if (!block->sound || strlen(names) > MAX_NAMES_BYTES || last_tag == NULL ||
         strchr(last_tag, ';') != NULL ||
         !g_ascii_string_to_unsigned(id, 16, 0, UINT32_MAX, &key_id, NULL) ||
         !spelling_read_base64(body_hash, strlen(body_hash), expected, SHA256_SIZE) ||
         !spelling_read_base64(signature, strlen(signature), mail->signature, SIGNATURE_SIZE))
         return DKIM_MALFORMED;
     mail->key_id = (uint32_t)key_id;
+    mail->readdressed = restore_addresses(block, copies);
     hash_headers(mail, block, names, tags, (size_t)(last_tag - tags) + strlen(" b="));
     take_fingerprint(mail);
     /* Where the headers end in CRLF, the body nearly always has it too, and needs no copy. */

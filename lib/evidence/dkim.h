@@ -1,6 +1,7 @@
 /*
  * A record's DKIM signature: ed25519-sha256 (RFC 8463), relaxed/simple, over every outer header and
- * the whole body. It holds no time, so the same record always gets the same signature.
+ * the whole body. It holds no time, so the same record always gets the same signature. Its z=
+ * tag copies the address headers, so that it can be checked after a relay has rewritten them.
  */
 #ifndef EVIDENCE_DKIM_H
 #define EVIDENCE_DKIM_H
@@ -22,6 +23,7 @@ typedef struct {
     char *message_id; /* as spelling_word writes it, or "-" */
     int64_t time;     /* of the Date header, or TIME_UNKNOWN */
     bool carries_note;
+    bool readdressed; /* an address header is not as it was signed */
     uint32_t key_id;
     uint8_t header_hash[SHA256_SIZE];
     uint8_t signature[SIGNATURE_SIZE];

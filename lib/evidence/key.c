@@ -100,6 +100,7 @@ static void free_public_key(void *item)
     PublicKey *key = item;
 
     g_free(key->name);
+    g_strfreev(key->final_heads);
     g_free(key);
 }
 
@@ -124,18 +125,33 @@ static const char *parse_verifier(PublicKey *key, const char *text)
     return key->id == id ? NULL : "the key does not match its id, so it was copied wrongly";
 }
 
+static bool are_digests(char *const *texts)
+{
+    uint8_t digest[SHA256_SIZE];
+    bool sound = *texts != NULL;
+
+    for (; *texts != NULL; texts++)
+        sound &= spelling_read_base64(*texts, strlen(*texts), digest, sizeof digest);
+    return sound;
+}
+
 static const char *parse_retirement(PublicKey *key, const char *text)
 {
     if (*text == '\0' || *text == '#')
         return NULL;
     if (g_str_has_prefix(text, RETIRED_PREFIX)) {
-        const char *date = text + strlen(RETIRED_PREFIX);
-        g_autofree char *time = g_strdup_printf("%.*sT00:00:00Z", (int)strcspn(date, " \t"), date);
+        const char *start = text + strlen(RETIRED_PREFIX);
+        g_autofree char *value = g_strndup(start, strcspn(start, " \t"));
+        g_autofree char *time = g_strconcat(value, "T00:00:00Z", NULL);
 
         if (spelling_read_time(time, &key->retired))
             return NULL;
+        key->final_heads = g_strsplit(value, ",", -1);
+        if (are_digests(key->final_heads))
+            return NULL;
     }
-    return "only " RETIRED_PREFIX "YYYY-MM-DD or a # comment may follow a key";
+    return "only " RETIRED_PREFIX "SHA-256 of the last manifest, " RETIRED_PREFIX
+           "YYYY-MM-DD or a # comment may follow a key";
 }
 
 static const char *parse_line(GPtrArray *keyring, char *line)

@@ -17,7 +17,8 @@ typedef struct {
     char *name;  /* of the node; it stays the same when the key is replaced */
     uint32_t id; /* from the name and the value */
     uint8_t value[KEY_SIZE];
-    int64_t retired; /* the Unix time at which the node went out of service, or 0 */
+    int64_t retired;    /* the Unix time at which the node went out of service, or 0 */
+    char **final_heads; /* or else the digests of its chains' last manifests, or NULL */
 } PublicKey;
 
 struct MailscribeKey {

@@ -11,6 +11,7 @@
 
 #define CRLF "\r\n"
 #define BOUNDARY "_mailscribe_note_"
+#define MAGIC_IN_BASE64 "bWFpbHNjcmliZS1ub3Rl"
 #define STAMP_TYPE "application/timestamp-reply"
 
 enum {
@@ -95,20 +96,39 @@ static bool stamp_is_of(GBytes *stamp, GBytes *note)
     return size > 0 && memmem(data, size, digest, sizeof digest) != NULL;
 }
 
+/* Decodes up to the next boundary. The caller owns the result. */
+static GBytes *decode_attachment(const char *start, const char *end)
+{
+    const char *boundary = memchr(start, '-', (size_t)(end - start));
+    const size_t length = (size_t)((boundary != NULL ? boundary : end) - start);
+    uint8_t *data = g_malloc(length / 4 * 3 + 3);
+    int state = 0;
+    guint saved = 0;
+
+    return g_bytes_new_take(data, g_base64_decode_step(start, length, data, &state, &saved));
+}
+
+static const char *find_text_in(const char *start, const char *end, const char *text)
+{
+    return start != NULL ? memmem(start, (size_t)(end - start), text, strlen(text)) : NULL;
+}
+
+/* The daemon calls this too, and holds a key. So it knows our layout, and parses no MIME. */
 GBytes *note_mail_read(GBytes *mail, bool *stamped)
 {
-    g_autoptr(MimePart) root = mime_scan(mail, NULL);
-    GBytes *note = NULL;
+    size_t size = 0;
+    const char *text = g_bytes_get_data(mail, &size);
+    const char *start = size > 0 ? find_text_in(text, text + size, "\n" MAGIC_IN_BASE64) : NULL;
 
     *stamped = false;
-    for (guint i = 0; root != NULL && i < root->children->len; i++) {
-        const MimePart *part = root->children->pdata[i];
-        g_autoptr(GBytes) content = mime_part_decode(part);
+    if (start == NULL)
+        return NULL;
+    const char *end = text + size;
+    GBytes *note = decode_attachment(start, end);
+    /* In DER, a reply that is long enough to hold a stamp starts with 30 8x. */
+    const char *reply = find_text_in(find_text_in(start, end, STAMP_TYPE), end, "\nMI");
+    g_autoptr(GBytes) stamp = reply != NULL ? decode_attachment(reply, end) : NULL;
 
-        if (note == NULL && note_is_note(content))
-            note = g_steal_pointer(&content);
-        else if (note != NULL && strcmp(part->type, STAMP_TYPE) == 0)
-            *stamped = stamp_is_of(content, note);
-    }
+    *stamped = stamp != NULL && stamp_is_of(stamp, note);
     return note;
 }

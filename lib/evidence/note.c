@@ -10,7 +10,8 @@
 #include "util/text.h"
 
 #define MAGIC "mailscribe-note "
-#define VERSION_1 "1"
+#define VERSION_1 MAGIC "1"
+#define VERSION_2 MAGIC "2"
 #define SIGNATURE_MARK "\xE2\x80\x94 " /* an em dash */
 
 enum {
@@ -20,6 +21,8 @@ enum {
 
 static const char *const kind_names[] = {
     [NOTE_MANIFEST] = "manifest", [NOTE_EXPIRY] = "expiry", [NOTE_ERASURE] = "erasure"};
+
+static const char *const link_names[] = {[LINK_CLOSED] = "closed", [LINK_CONTINUES] = "continues"};
 
 /* Cuts what precedes `separator` off `*rest`, and returns it. Empty if there is no separator. */
 static char *cut(char **rest, char separator)
@@ -56,28 +59,61 @@ static bool read_digest(const char *text, uint8_t digest[SHA256_SIZE])
     return spelling_read_base64(text, strlen(text), digest, SHA256_SIZE);
 }
 
-/* Cuts up `line`, and adds what it says to `note` unless that is NULL. */
+/* These cut up what follows a line's name, and add what it says to `note`. */
+
+static bool read_record(Note *note, char *rest)
+{
+    NoteRecord record;
+
+    if (!spelling_read_time(cut(&rest, ' '), &record.time) ||
+        !read_digest(cut(&rest, ' '), record.fingerprint) || !spelling_is_word(rest))
+        return false;
+    record.message_id = rest;
+    g_array_append_val(note->records, record);
+    return true;
+}
+
+static bool read_link(Note *note, LinkKind kind, char *rest)
+{
+    ChainLink link = {.kind = kind, .destination = cut(&rest, ' ')};
+
+    if (!spelling_is_word(link.destination) || !read_number(rest, 0, &link.number))
+        return false;
+    g_array_append_val(note->links, link);
+    return true;
+}
+
+static bool read_restored(Note *note, char *rest)
+{
+    note->restored = true;
+    return read_number(cut(&rest, ' '), 0, &note->restored_at) &&
+           read_number(rest, 0, &note->follows);
+}
+
+static bool read_retention(Note *note, char *rest)
+{
+    const char *from = cut(&rest, ' ');
+    const bool from_year_end = strcmp(from, "year_end") == 0;
+
+    note->retention.from = from_year_end ? RETAIN_FROM_YEAR_END : RETAIN_FROM_RECEIPT;
+    return (from_year_end || strcmp(from, "receipt") == 0) &&
+           retention_parse(rest, &note->retention, NULL);
+}
+
 static bool read_entry(Note *note, char *line)
 {
     const char *name = cut(&line, ' ');
-    const char *first = cut(&line, ' ');
-    NoteClosure closure = {.destination = first};
-    NoteRecord record;
 
-    if (strcmp(name, "closed") == 0) {
-        if (!spelling_is_word(first) || !read_number(line, 0, &closure.number))
-            return false;
-        if (note != NULL)
-            g_array_append_val(note->closures, closure);
-        return true;
-    }
-    if (strcmp(name, "record") != 0 || !spelling_read_time(first, &record.time) ||
-        !read_digest(cut(&line, ' '), record.fingerprint) || !spelling_is_word(line))
-        return false;
-    record.message_id = line;
-    if (note != NULL)
-        g_array_append_val(note->records, record);
-    return true;
+    if (strcmp(name, "record") == 0)
+        return read_record(note, line);
+    if (strcmp(name, link_names[LINK_CLOSED]) == 0)
+        return read_link(note, LINK_CLOSED, line);
+    note->needs_version_2 = true;
+    if (strcmp(name, link_names[LINK_CONTINUES]) == 0)
+        return read_link(note, LINK_CONTINUES, line);
+    if (strcmp(name, "restored") == 0)
+        return read_restored(note, line);
+    return strcmp(name, "retain") == 0 && read_retention(note, line);
 }
 
 static bool read_heading(Note *note, char **rest)
@@ -134,24 +170,34 @@ static bool read_note(Note *note, GError **error)
         return report_error(error, MAILSCRIBE_ERROR_DAMAGED, "it is not a signed note");
     checksum_sha256(file, note->text_size, note->hash);
     char *rest = note->strings = g_strndup(file, note->text_size);
+    const char *version = cut(&rest, '\n');
 
-    if (strcmp(cut(&rest, '\n'), MAGIC VERSION_1) != 0)
+    if (strcmp(version, VERSION_1) != 0 && strcmp(version, VERSION_2) != 0)
         return report_error(error, MAILSCRIBE_ERROR_UNSUPPORTED,
                             "its format is that of a later mailscribe");
     bool sound = read_heading(note, &rest);
 
+    note->follows = note->number > 0 ? note->number - 1 : 0;
     while (sound && *rest != '\0')
         sound = read_entry(note, cut(&rest, '\n'));
     return sound || report_error(error, MAILSCRIBE_ERROR_DAMAGED, "it has a malformed line");
 }
 
+/* The caller owns the result. */
+static Note *note_new(void)
+{
+    Note *note = g_new0(Note, 1);
+
+    note->records = g_array_new(FALSE, FALSE, sizeof(NoteRecord));
+    note->links = g_array_new(FALSE, FALSE, sizeof(ChainLink));
+    return note;
+}
+
 Note *note_parse(GBytes *file, GError **error)
 {
-    g_autoptr(Note) note = g_new0(Note, 1);
+    g_autoptr(Note) note = note_new();
 
     note->source = g_bytes_ref(file);
-    note->records = g_array_new(FALSE, FALSE, sizeof(NoteRecord));
-    note->closures = g_array_new(FALSE, FALSE, sizeof(NoteClosure));
     return read_note(note, error) ? g_steal_pointer(&note) : NULL;
 }
 
@@ -160,7 +206,7 @@ void note_free(Note *note)
     if (note == NULL)
         return;
     g_array_unref(note->records);
-    g_array_unref(note->closures);
+    g_array_unref(note->links);
     g_bytes_unref(note->source);
     g_free(note->strings);
     g_free(note);
@@ -208,11 +254,28 @@ char *note_record_entry(const SignedMail *record)
     return g_strconcat("record ", time.text, " ", fingerprint, " ", record->message_id, "\n", NULL);
 }
 
-char *note_closure_entry(const char *destination, uint64_t number)
+char *note_link_entry(LinkKind kind, const char *destination, uint64_t number)
 {
     g_autofree char *word = spelling_word(destination, strlen(destination));
 
-    return g_strdup_printf("closed %s %" PRIu64 "\n", word, number);
+    return g_strdup_printf("%s %s %" PRIu64 "\n", link_names[kind], word, number);
+}
+
+char *note_restored_entry(uint64_t restored_at, uint64_t follows)
+{
+    return g_strdup_printf("restored %" PRIu64 " %" PRIu64 "\n", restored_at, follows);
+}
+
+char *note_retention_entry(const Retention *retention)
+{
+    GString *line = g_string_new("retain ");
+
+    g_string_append(line, retention->from == RETAIN_FROM_YEAR_END ? "year_end" : "receipt");
+    if (retention->months > 0)
+        g_string_append_printf(line, " %" PRIu32 "mo", retention->months);
+    if (retention->days > 0)
+        g_string_append_printf(line, " %" PRIu32 "d", retention->days);
+    return g_string_free(g_string_append_c(line, '\n'), FALSE);
 }
 
 /* The caller owns the result. */
@@ -221,7 +284,7 @@ static GString *begin_note(const MailscribeKey *key, NoteKind kind, int64_t time
     const TimeText when = spelling_time(time);
     GString *text = g_string_new(NULL);
 
-    g_string_printf(text, MAGIC VERSION_1 "\nkind %s\nnode %s\ntime %s\n", kind_names[kind],
+    g_string_printf(text, VERSION_1 "\nkind %s\nnode %s\ntime %s\n", kind_names[kind],
                     key->public.name, when.text);
     return text;
 }
@@ -229,16 +292,21 @@ static GString *begin_note(const MailscribeKey *key, NoteKind kind, int64_t time
 /* One bad entry would make the whole note unreadable, so it is left out. */
 static void append_entries(GString *text, const char *entries, GPtrArray *warnings)
 {
+    g_autoptr(Note) trial = note_new();
+
     for (const char *end; *entries != '\0'; entries = end + (*end == '\n')) {
         end = strchrnul(entries, '\n');
         const int length = (int)MIN(end - entries, G_MAXINT);
         g_autofree char *line = g_strndup(entries, (gsize)length);
 
-        if (read_entry(NULL, line))
+        if (read_entry(trial, line))
             g_string_append_c(g_string_append_len(text, entries, length), '\n');
         else
             report_warning(warnings, "a malformed entry is left out: %.*s", length, entries);
     }
+    /* Version 1 serves wherever it can, since auditors may have an older program. */
+    if (trial->needs_version_2)
+        g_string_overwrite(text, 0, VERSION_2);
 }
 
 /* Takes over `text`. The caller owns the result. */
@@ -256,28 +324,28 @@ static GBytes *end_note(const MailscribeKey *key, GString *text, const char *ent
     return g_string_free_to_bytes(g_string_append_c(text, '\n'));
 }
 
-GBytes *note_write_manifest(const MailscribeKey *key, const char *destination, GBytes *previous,
-                            int64_t since, int64_t time, const char *entries, GPtrArray *warnings,
-                            GError **error)
+GBytes *note_write_manifest(const MailscribeKey *key, const ManifestDraft *draft,
+                            GPtrArray *warnings, GError **error)
 {
-    g_autoptr(Note) last = previous != NULL ? note_parse(previous, error) : NULL;
+    g_autoptr(Note) last = draft->previous != NULL ? note_parse(draft->previous, error) : NULL;
 
-    if (previous != NULL && last == NULL) {
+    if (draft->previous != NULL && last == NULL) {
         g_prefix_error(error, "cannot read the previous manifest: ");
         return NULL;
     }
-    g_autofree char *word = spelling_word(destination, strlen(destination));
-    const TimeText start = spelling_time(since);
-    GString *text = begin_note(key, NOTE_MANIFEST, time);
+    g_autofree char *word = spelling_word(draft->destination, strlen(draft->destination));
+    const TimeText start = spelling_time(draft->since);
+    const uint64_t next = last != NULL ? last->number + 1 : 1;
+    GString *text = begin_note(key, NOTE_MANIFEST, draft->time);
 
     g_string_append_printf(text, "destination %s\nsince %s\nnumber %" PRIu64 "\n", word, start.text,
-                           last != NULL ? last->number + 1 : 1);
+                           MAX(draft->number, next));
     if (last != NULL) {
         g_string_append(text, "previous ");
         spelling_append_base64(text, last->hash, SHA256_SIZE);
         g_string_append_c(text, '\n');
     }
-    return end_note(key, text, entries, warnings);
+    return end_note(key, text, draft->entries, warnings);
 }
 
 GBytes *note_write_notice(const MailscribeKey *key, NoteKind kind, const char *reason, int64_t time,

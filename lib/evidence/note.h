@@ -6,6 +6,7 @@
 #define EVIDENCE_NOTE_H
 
 #include "evidence/dkim.h"
+#include "util/retention.h"
 
 typedef enum {
     NOTE_MANIFEST,
@@ -19,11 +20,17 @@ typedef struct {
     const char *message_id;
 } NoteRecord;
 
-/* The node has ended its chain for `destination`, which must reach manifest `number`. */
+/* What a manifest says of a chain of its node, which reaches manifest `number`. */
+typedef enum {
+    LINK_CLOSED,    /* no rule delivers there any more */
+    LINK_CONTINUES, /* that chain is in this archive, which has moved */
+} LinkKind;
+
 typedef struct {
+    LinkKind kind;
     const char *destination;
     uint64_t number;
-} NoteClosure;
+} ChainLink;
 
 typedef struct {
     NoteKind kind;
@@ -37,10 +44,15 @@ typedef struct {
     uint64_t number; /* from 1 */
     int64_t since;   /* when the chain began */
     uint8_t previous[SHA256_SIZE];
-    GArray *closures; /* of NoteClosure */
+    GArray *links;        /* of ChainLink */
+    uint64_t follows;     /* the number of `previous`: the one before, unless `restored` */
+    bool restored;        /* the node's state came back from a backup, */
+    uint64_t restored_at; /* in which this was the last manifest */
+    Retention retention;  /* after which the archive may drop a record without a notice */
 
     const char *reason; /* of a notice */
 
+    bool needs_version_2;
     GBytes *source;
     size_t text_size;
     char *strings; /* holds all those above */
@@ -64,12 +76,23 @@ NoteTrust note_check(const Note *note, const GPtrArray *keyring);
 
 /* One line each. The caller frees the results. */
 char *note_record_entry(const SignedMail *record);
-char *note_closure_entry(const char *destination, uint64_t number);
+char *note_link_entry(LinkKind kind, const char *destination, uint64_t number);
+char *note_restored_entry(uint64_t restored_at, uint64_t follows);
+char *note_retention_entry(const Retention *retention);
+
+/* All is borrowed. */
+typedef struct {
+    const char *destination;
+    GBytes *previous; /* NULL for the first */
+    uint64_t number;  /* 0 for the one after `previous` */
+    int64_t since;
+    int64_t time;
+    const char *entries;
+} ManifestDraft;
 
 /* See mailscribe_manifest and mailscribe_notice. The caller owns the results. */
-GBytes *note_write_manifest(const MailscribeKey *key, const char *destination, GBytes *previous,
-                            int64_t since, int64_t time, const char *entries, GPtrArray *warnings,
-                            GError **error);
+GBytes *note_write_manifest(const MailscribeKey *key, const ManifestDraft *draft,
+                            GPtrArray *warnings, GError **error);
 GBytes *note_write_notice(const MailscribeKey *key, NoteKind kind, const char *reason, int64_t time,
                           const char *entries, GPtrArray *warnings);
 

@@ -18,6 +18,8 @@
 enum {
     GO_ON = 0,
     STOP = 1,
+    /* A busy archive always has something new, so the search for it must end. */
+    MAX_PASSES = 4,
     /* A larger file is mapped. An mbox gives its pages back after each stretch of this size. */
     MBOX_STRETCH_SIZE = 16 << 20
 };
@@ -27,8 +29,9 @@ typedef struct {
     ArchiveVisit visit;
     void *context;
     GPtrArray *files;     /* of ArchiveFile: those of the present pass */
+    GHashTable *listed;   /* the keys of all files so far; NULL unless late ones are wanted */
     GMutex lock;          /* for `vanished` */
-    GHashTable *vanished; /* from Maildir key to borrowed ArchiveFile; NULL in the second pass */
+    GHashTable *vanished; /* the keys of files that were gone when their turn came */
 } Reader;
 
 /* Some consecutive entries of an mbox. */
@@ -55,7 +58,7 @@ static int visit_errno(const Reader *reader, const char *path, int failure)
 }
 
 /* An mbox entry, or a file of one message that starts with a From line. */
-static int visit_entry(const Reader *reader, const char *path, size_t number, GBytes *entry)
+static int visit_entry(const Reader *reader, ArchiveMessage message, GBytes *entry)
 {
     const MboxExtent extent = mbox_find_message(entry);
     g_autoptr(GBytes) stored =
@@ -63,9 +66,11 @@ static int visit_entry(const Reader *reader, const char *path, size_t number, GB
     g_autoptr(GBytes) mboxrd = mbox_unquote(stored, MBOX_QUOTING_RD);
     g_autoptr(GBytes) mboxo = mboxrd != stored ? mbox_unquote(stored, MBOX_QUOTING_O) : NULL;
     g_autofree char *location =
-        number > 0 ? g_strdup_printf("%s, message %zu", path, number) : g_strdup(path);
-    ArchiveMessage message = {path, number, location, NULL, {mboxrd}};
+        message.number > 0 ? g_strdup_printf("%s, message %zu", message.path, message.number)
+                           : g_strdup(message.path);
 
+    message.location = location;
+    message.readings[0] = mboxrd;
     if (mboxo != NULL) {
         message.readings[1] = stored;
         message.readings[2] = mboxo;
@@ -76,13 +81,13 @@ static int visit_entry(const Reader *reader, const char *path, size_t number, GB
 static int visit_stretch_entry(size_t index, void *context)
 {
     const Stretch *stretch = context;
+    const ArchiveMessage message = {.path = stretch->path, .number = stretch->first_number + index};
 
-    return visit_entry(stretch->reader, stretch->path, stretch->first_number + index,
-                       stretch->entries->pdata[index]);
+    return visit_entry(stretch->reader, message, stretch->entries->pdata[index]);
 }
 
 /* The caller owns the result. */
-static GBytes *read_file(int fd, bool *mapped, GError **error)
+static GBytes *read_file(int fd, bool *mapped, int64_t *modified, GError **error)
 {
     struct stat status;
 
@@ -92,14 +97,15 @@ static GBytes *read_file(int fd, bool *mapped, GError **error)
 
     if (content == NULL)
         report_error(error, MAILSCRIBE_ERROR_IO, "cannot read: %s", g_strerror(errno));
+    *modified = status.st_mtime;
     *mapped = status.st_size > MBOX_STRETCH_SIZE;
     return content;
 }
 
 /* Closes `fd`. The caller owns the result. */
-static GBytes *read_and_unpack(int fd, bool *mapped, GError **error)
+static GBytes *read_and_unpack(int fd, bool *mapped, int64_t *modified, GError **error)
 {
-    g_autoptr(GBytes) content = read_file(fd, mapped, error);
+    g_autoptr(GBytes) content = read_file(fd, mapped, modified, error);
 
     close(fd);
     if (content == NULL || !gzip_has_signature(content))
@@ -144,70 +150,99 @@ static int visit_file(size_t index, void *context)
     ArchiveFile *file = reader->files->pdata[index];
     g_autoptr(GError) error = NULL;
     bool mapped = false;
+    int64_t modified = 0;
 
     if (file->failure != 0)
         return visit_errno(reader, file->path, file->failure);
     const int fd = open(file->path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
+    const int failure = errno;
 
-    if (fd < 0 && errno == ENOENT && file->in_maildir && reader->vanished != NULL) {
+    if (fd < 0 && failure == ENOENT && !g_file_test(file->path, G_FILE_TEST_IS_SYMLINK)) {
         g_mutex_lock(&reader->lock);
-        g_hash_table_replace(reader->vanished, archive_maildir_key(file), file);
+        g_hash_table_add(reader->vanished, archive_file_key(file));
         g_mutex_unlock(&reader->lock);
         return GO_ON;
     }
     if (fd < 0)
-        return visit_errno(reader, file->path, errno);
-    g_autoptr(GBytes) content = read_and_unpack(fd, &mapped, &error);
-    const ArchiveMessage message = {
-        .path = file->path, .location = file->path, .readings = {content}};
+        return visit_errno(reader, file->path, failure);
+    g_autoptr(GBytes) content = read_and_unpack(fd, &mapped, &modified, &error);
+    const ArchiveMessage message = {.path = file->path,
+                                    .location = file->path,
+                                    .readings = {content},
+                                    .modified = modified,
+                                    .is_late = file->is_late};
 
     if (content == NULL)
         return visit_error(reader, file->path, error);
     if (!mbox_has_signature(content))
         return reader->visit(&message, reader->context) ? GO_ON : STOP;
-    return file->in_maildir ? visit_entry(reader, file->path, 0, content)
+    return file->in_maildir ? visit_entry(reader, message, content)
                             : visit_mbox(reader, file->path, content, mapped);
 }
 
-/* Looks once more for the Maildir messages that were renamed between the listing and the reading.
- */
-static void visit_renamed(Reader *reader, const char *const *paths)
+/* Drops from a fresh listing all that has been read, and so keeps the renamed and the late. */
+static void keep_unread(const Reader *reader, GPtrArray *files)
 {
-    g_autoptr(GHashTable) vanished = g_steal_pointer(&reader->vanished);
-    g_autoptr(GPtrArray) listed =
-        g_hash_table_size(vanished) > 0 ? archive_list(paths, NULL) : NULL;
-    g_autoptr(GPtrArray) files = g_ptr_array_new();
-    GHashTableIter iterator;
-    gpointer lost;
+    for (guint i = files->len; i-- > 0;) {
+        ArchiveFile *file = files->pdata[i];
+        g_autofree char *key = archive_file_key(file);
 
-    for (guint i = 0; listed != NULL && i < listed->len; i++) {
-        ArchiveFile *file = listed->pdata[i];
-        g_autofree char *key = file->in_maildir ? archive_maildir_key(file) : NULL;
-
-        if (key != NULL && g_hash_table_remove(vanished, key))
-            g_ptr_array_add(files, file);
+        if (g_hash_table_remove(reader->vanished, key))
+            continue;
+        file->is_late =
+            reader->listed != NULL && g_hash_table_add(reader->listed, g_steal_pointer(&key));
+        if (!file->is_late)
+            g_ptr_array_remove_index_fast(files, i);
     }
-    /* What is still missing is tried under its old name, and so gets reported. */
-    g_hash_table_iter_init(&iterator, vanished);
-    while (g_hash_table_iter_next(&iterator, NULL, &lost))
-        g_ptr_array_add(files, lost);
-    reader->files = files;
-    parallel_run(reader->options, files->len, visit_file, reader);
+}
+
+static bool read_in_passes(Reader *reader, const char *const *paths, GError **error)
+{
+    g_autoptr(GPtrArray) files = archive_list(paths, error);
+
+    if (files == NULL)
+        return false;
+    for (guint i = 0; reader->listed != NULL && i < files->len; i++)
+        g_hash_table_add(reader->listed, archive_file_key(files->pdata[i]));
+    for (unsigned pass = 1; files != NULL && files->len > 0; pass++) {
+        reader->files = files;
+        if (parallel_run(reader->options, files->len, visit_file, reader) != GO_ON)
+            break;
+        const bool look_again = reader->listed != NULL || g_hash_table_size(reader->vanished) > 0;
+
+        g_ptr_array_unref(files);
+        files = look_again && pass < MAX_PASSES ? archive_list(paths, NULL) : NULL;
+        if (files != NULL)
+            keep_unread(reader, files);
+    }
+    return true;
+}
+
+static bool read_archive(Reader reader, const char *const *paths, GError **error)
+{
+    g_autoptr(GHashTable) vanished = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+
+    reader.vanished = vanished;
+    g_mutex_init(&reader.lock);
+    const bool found = read_in_passes(&reader, paths, error);
+
+    g_mutex_clear(&reader.lock);
+    return found;
 }
 
 bool archive_read(const char *const *paths, const ParallelOptions *options, ArchiveVisit visit,
                   void *context, GError **error)
 {
-    g_autoptr(GPtrArray) files = archive_list(paths, error);
-    Reader reader = {.options = options, .visit = visit, .context = context, .files = files};
+    return read_archive((Reader){.options = options, .visit = visit, .context = context}, paths,
+                        error);
+}
 
-    if (files == NULL)
-        return false;
-    reader.vanished = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
-    g_mutex_init(&reader.lock);
-    if (parallel_run(options, files->len, visit_file, &reader) == GO_ON)
-        visit_renamed(&reader, paths);
-    g_clear_pointer(&reader.vanished, g_hash_table_unref);
-    g_mutex_clear(&reader.lock);
-    return true;
+bool archive_read_live(const char *const *paths, const ParallelOptions *options, ArchiveVisit visit,
+                       void *context, GError **error)
+{
+    g_autoptr(GHashTable) listed = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+
+    return read_archive(
+        (Reader){.options = options, .visit = visit, .context = context, .listed = listed}, paths,
+        error);
 }

@@ -8,6 +8,7 @@
 
 #include <glib.h>
 #include <stdbool.h>
+#include <stdint.h>
 
 #include "mailbox/parallel.h"
 
@@ -26,6 +27,8 @@ typedef struct {
      * matters the other possible readings follow the likeliest. Empty if there is an error.
      */
     GBytes *readings[ARCHIVE_MAX_READINGS + 1];
+    int64_t modified; /* the Unix time of the file, if that is one message; else 0 */
+    bool is_late;     /* it came while archive_read_live was reading */
 } ArchiveMessage;
 
 /* Called from several threads at once, in no fixed order. Returns false to end the run. */
@@ -33,9 +36,16 @@ typedef bool (*ArchiveVisit)(const ArchiveMessage *message, void *context);
 
 /*
  * Visits the messages under the NULL-terminated `paths`. Fails, before any visit, only if one of
- * `paths` does not exist. A message that a mail client moves to cur/ meanwhile is still visited.
+ * `paths` does not exist. A message that a mail client moves to cur/ meanwhile is still visited,
+ * and one that is removed meanwhile is no error.
  */
 bool archive_read(const char *const *paths, const ParallelOptions *options, ArchiveVisit visit,
                   void *context, GError **error);
+/*
+ * As archive_read, and then visits what has come meanwhile. So a file that was written before
+ * another was written or removed is never overlooked while that other change is seen.
+ */
+bool archive_read_live(const char *const *paths, const ParallelOptions *options, ArchiveVisit visit,
+                       void *context, GError **error);
 
 #endif

@@ -4,9 +4,11 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <stdint.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "util/report.h"
 
@@ -21,6 +23,7 @@ static void add_file(Listing *listing, const char *path, bool in_maildir, int fa
     ArchiveFile *file = g_malloc(sizeof *file + size);
 
     file->in_maildir = in_maildir;
+    file->is_late = false;
     file->failure = failure;
     memcpy(file->path, path, size);
     g_ptr_array_add(listing->files, file);
@@ -29,15 +32,54 @@ static void add_file(Listing *listing, const char *path, bool in_maildir, int fa
 /* What Dovecot, Courier and other programs keep beside the mail. */
 static bool is_bookkeeping(const char *name)
 {
-    static const char *const prefixes[] = {"dovecot.",      "dovecot-",    "courier",
-                                           "maildirfolder", "maildirsize", "subscriptions",
-                                           ".notmuch",      ".git"};
+    static const char *const patterns[] = {"dovecot.index*",
+                                           "dovecot.list.index*",
+                                           "dovecot.mailbox.log*",
+                                           "dovecot.sieve",
+                                           "dovecot.svbin",
+                                           "dovecot-uidlist*",
+                                           "dovecot-uidvalidity*",
+                                           "dovecot-keywords*",
+                                           "dovecot-acl*",
+                                           "dovecot-shared",
+                                           "dovecot-attributes",
+                                           "dovecot-quota",
+                                           "courierimapuiddb",
+                                           "courierimapkeywords",
+                                           "courierimapsubscribed",
+                                           "courierimapacl",
+                                           "courierimaphieracl",
+                                           "courierpop3dsizelist",
+                                           "maildirfolder",
+                                           "maildirsize",
+                                           "subscriptions",
+                                           ".notmuch",
+                                           ".git"};
 
-    for (size_t i = 0; i < G_N_ELEMENTS(prefixes); i++) {
-        if (g_str_has_prefix(name, prefixes[i]))
+    for (size_t i = 0; i < G_N_ELEMENTS(patterns); i++) {
+        if (fnmatch(patterns[i], name, 0) == 0)
             return true;
     }
     return false;
+}
+
+/* A mailbox may bear any of those names: a Maildir folder, or an mbox. */
+static bool is_mailbox(const char *path)
+{
+    g_autofree char *fresh = g_build_filename(path, "new", NULL);
+    char start[sizeof "From " - 1];
+
+    if (g_file_test(path, G_FILE_TEST_IS_DIR))
+        return g_file_test(fresh, G_FILE_TEST_IS_DIR);
+    const int fd = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
+
+    if (fd < 0)
+        return false;
+    const bool is_mbox =
+        read(fd, start, sizeof start) == sizeof start && memcmp(start, "From ", sizeof start) == 0;
+
+    close(fd);
+    return is_mbox;
 }
 
 /* A link counts as what it leads to. A broken one counts as a file, which then fails to open. */
@@ -80,11 +122,13 @@ static int read_entries(Listing *listing, DIR *folder, const char *path, GQueue 
         const char *name = entry->d_name;
 
         if (strcmp(name, ".") == 0 || strcmp(name, "..") == 0 ||
-            (!holds_mail && is_bookkeeping(name)) || (is_maildir && strcmp(name, "tmp") == 0))
+            (is_maildir && strcmp(name, "tmp") == 0))
             continue;
         const unsigned char type = entry_type(folder, name, entry->d_type);
         g_autofree char *child = g_strconcat(path, separator, name, NULL);
 
+        if (!holds_mail && is_bookkeeping(name) && !is_mailbox(child))
+            continue;
         /* new/ is listed before cur/, or a message that moves between the two could be missed. */
         if (type == DT_DIR && strcmp(name, "new") == 0)
             g_queue_push_head(pending, g_steal_pointer(&child));
@@ -111,7 +155,8 @@ static void list_tree(Listing *listing, const char *root)
                 is_first_visit(listing, folder) ? read_entries(listing, folder, path, &pending) : 0;
             closedir(folder);
         }
-        if (failure != 0)
+        /* A folder that has gone since its parent was listed holds nothing. */
+        if (failure != 0 && failure != ENOENT)
             add_file(listing, path, false, failure);
     }
 }
@@ -137,8 +182,10 @@ GPtrArray *archive_list(const char *const *paths, GError **error)
     return g_steal_pointer(&files);
 }
 
-char *archive_maildir_key(const ArchiveFile *file)
+char *archive_file_key(const ArchiveFile *file)
 {
+    if (!file->in_maildir)
+        return g_strdup(file->path);
     const char *name = strrchr(file->path, '/') + 1;
     const size_t parent = (size_t)MAX(name - file->path - (ptrdiff_t)strlen("new/"), 0);
 

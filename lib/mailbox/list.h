@@ -7,6 +7,7 @@
 
 typedef struct {
     bool in_maildir; /* it is in new/ or cur/, so it is one message and may be renamed */
+    bool is_late;    /* for the reader: an earlier listing did not have it */
     int failure;     /* errno, for a folder that cannot be listed; else 0 */
     char path[];
 } ArchiveFile;
@@ -17,7 +18,7 @@ typedef struct {
  */
 GPtrArray *archive_list(const char *const *paths, GError **error);
 
-/* The same for all names of a Maildir message, in new/ or cur/. The caller frees the result. */
-char *archive_maildir_key(const ArchiveFile *file);
+/* The same for all names that a file takes, as in new/ and cur/. The caller frees the result. */
+char *archive_file_key(const ArchiveFile *file);
 
 #endif

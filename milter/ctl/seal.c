@@ -1,9 +1,13 @@
 /* mailscribe-ctl seal: has the next manifests made now, and waits until they are delivered. */
+#include <string.h>
 #include <sysexits.h>
 
 #include "ctl/commands.h"
 #include "ctl/entries.h"
 #include "daemon/client.h"
+#include "evidence/audit.h"
+#include "seal/chain.h"
+#include "util/textfile.h"
 
 enum {
     MAX_WAIT_MICROSECONDS = 60 * G_USEC_PER_SEC,
@@ -62,12 +66,99 @@ static int report(const json_t *chains)
     return status;
 }
 
-int ctl_seal(Config *config, int argc, char **argv)
+/* The node's one open chain in the report, borrowed, or NULL. Its closed ones go into `lines`. */
+static const char *adopt_chains(GString *lines, const json_t *chains, const char *node)
+{
+    const char *open = NULL;
+    size_t open_count = 0;
+
+    for (size_t i = 0; i < json_array_size(chains); i++) {
+        const json_t *chain = json_array_get(chains, i);
+        const char *word = entries_get(chain, "destination");
+
+        if (strcmp(entries_get(chain, "node"), node) != 0)
+            continue;
+        if (!json_is_true(json_object_get(chain, "closed"))) {
+            open = word;
+            open_count++;
+            continue;
+        }
+        g_autofree char *destination = g_uri_unescape_string(word, NULL);
+        g_autofree char *line =
+            note_link_entry(LINK_CONTINUES, destination != NULL ? destination : word,
+                            (uint64_t)entries_number(chain, "last"));
+
+        g_string_append(lines, line);
+    }
+    return open_count == 1 ? open : NULL;
+}
+
+/* Only a record whose signature the audit has checked has a fingerprint there. */
+static size_t adopt_records(GString *lines, const json_t *unlisted)
+{
+    size_t count = 0;
+
+    for (size_t i = 0; i < json_array_size(unlisted); i++) {
+        const json_t *record = json_array_get(unlisted, i);
+
+        if (!json_is_string(json_object_get(record, "fingerprint")))
+            continue;
+        g_string_append_printf(lines, "record %s %s %s\n", entries_get(record, "received"),
+                               entries_get(record, "fingerprint"),
+                               entries_get(record, "message_id"));
+        count++;
+    }
+    return count;
+}
+
+/* Leaves for the next manifest what an audit found in the archive, and in no manifest of ours. */
+static int adopt(const Config *config, const char *path)
 {
     g_autoptr(GError) error = NULL;
+    g_autofree char *text = textfile_read_text(path, &error);
+    g_autoptr(GBytes) file = text != NULL ? g_bytes_new_static(text, strlen(text)) : NULL;
+    json_auto_t *report = file != NULL ? audit_report_parse(file, &error) : NULL;
 
-    if (!ctl_parse_options(NULL, NULL, &argc, &argv))
+    if (report == NULL)
+        return ctl_fail(EX_NOINPUT, "%s: %s", path, error->message);
+    /* This makes root the daemon's user, who must own the file. */
+    g_autoptr(Store) spool = entries_open(config, &error);
+    g_autoptr(NodeKey) key = spool != NULL ? node_key_read(config, &error) : NULL;
+
+    if (key == NULL)
+        return entries_fail(NULL, error);
+    g_autoptr(GString) lines = g_string_new(NULL);
+    const char *word = adopt_chains(lines, json_object_get(report, "chains"), key->node);
+    g_autofree char *destination = g_uri_unescape_string(word, NULL);
+    const size_t count = adopt_records(lines, json_object_get(report, "unlisted"));
+
+    if (destination == NULL)
+        return ctl_fail(EX_DATAERR,
+                        "%s must have one open chain of %s; run 'mailscribe-ctl seal', and then "
+                        "verify one archive",
+                        path, key->node);
+    if (!chain_adopt(config, destination, lines->str, &error))
+        return entries_fail(NULL, error);
+    ctl_print("The next manifest for %s adopts %zu record%s.", destination, count,
+              count == 1 ? "" : "s");
+    return EX_OK;
+}
+
+int ctl_seal(Config *config, int argc, char **argv)
+{
+    g_autofree char *path = NULL;
+    const GOptionEntry options[] = {
+        {"adopt", 0, 0, G_OPTION_ARG_FILENAME, &path,
+         "Also list the unlisted records in this output of verify --json", "REPORT"},
+        {0}};
+    g_autoptr(GError) error = NULL;
+
+    if (!ctl_parse_options(options, NULL, &argc, &argv))
         return EX_USAGE;
+    const int status = path != NULL ? adopt(config, path) : EX_OK;
+
+    if (status != EX_OK)
+        return status;
     g_free(ctl_request(config, "seal", &error));
     if (error != NULL && error->domain == CTL_REFUSED)
         return ctl_fail(EX_IOERR, "%s", error->message);

@@ -62,8 +62,12 @@ static GBytes *ask_for_stamp(const char *url, GBytes *query, const int *abandon,
     struct curl_slist *headers =
         curl_slist_append(NULL, "Content-Type: application/timestamp-query");
     g_autoptr(GByteArray) reply = g_byte_array_new();
-    const bool answered = post(transfer, url, query, headers, reply);
+    bool answered = post(transfer, url, query, headers, reply);
 
+    for (unsigned tries = 1; !answered && transfer_await_retry(transfer, tries); tries++) {
+        g_byte_array_set_size(reply, 0);
+        answered = post(transfer, url, query, headers, reply);
+    }
     g_string_assign(detail, transfer_error(transfer, transfer->result));
     transfer_free(transfer);
     curl_slist_free_all(headers);

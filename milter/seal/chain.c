@@ -1,8 +1,10 @@
 /* See chain.h. */
 #include "seal/chain.h"
 
+#include <fcntl.h>
 #include <inttypes.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "seal/state-file.h"
@@ -13,6 +15,8 @@
 #define KIND "chain"
 #define MANIFEST_SUFFIX "manifest"
 #define STAMP_SUFFIX "tsr"
+#define ADOPTED "adopted"
+#define NANOSECONDS INT64_C(1000000000)
 
 /* The caller frees the result. */
 static char *path_of(const Chain *chain, uint64_t number, const char *suffix)
@@ -29,6 +33,20 @@ static GKeyFile *load_settings(const char *folder, GError **error)
     return state_file_load(path, KIND, keys, error);
 }
 
+/*
+ * When the file of that manifest was created, in nanoseconds, or 0 if that is unknown. A backup
+ * cannot bring this back, so it tells a restored state from the live one.
+ */
+static int64_t birth_time(const Chain *chain, uint64_t number)
+{
+    g_autofree char *path = path_of(chain, number, MANIFEST_SUFFIX);
+    struct statx status;
+
+    if (statx(AT_FDCWD, path, 0, STATX_BTIME, &status) != 0 || (status.stx_mask & STATX_BTIME) == 0)
+        return 0;
+    return status.stx_btime.tv_sec * NANOSECONDS + status.stx_btime.tv_nsec;
+}
+
 static bool save_settings(const Chain *chain, uint64_t delivered, GError **error)
 {
     g_autoptr(GKeyFile) settings = state_file_new(KIND);
@@ -38,6 +56,15 @@ static bool save_settings(const Chain *chain, uint64_t delivered, GError **error
     g_key_file_set_value(settings, KIND, "destination", destination);
     g_key_file_set_int64(settings, KIND, "since", chain->since);
     g_key_file_set_uint64(settings, KIND, "delivered", delivered);
+    g_key_file_set_int64(settings, KIND, "birth", birth_time(chain, delivered));
+    if (chain->endpoint != NULL)
+        g_key_file_set_string(settings, KIND, "endpoint", chain->endpoint);
+    if (chain->restored != 0) {
+        g_key_file_set_int64(settings, KIND, "restored", chain->restored);
+        g_key_file_set_uint64(settings, KIND, "restored_at", chain->restored_at);
+        g_key_file_set_uint64(settings, KIND, "behind", chain->behind);
+        g_key_file_set_boolean(settings, KIND, "owes_trace", chain->owes_trace);
+    }
     return state_file_save(settings, path, error);
 }
 
@@ -79,14 +106,6 @@ static bool has_manifest(const Chain *chain, uint64_t number)
     return access(path, F_OK) == 0;
 }
 
-static bool closes_chain(const Chain *chain, GBytes *manifest)
-{
-    g_autofree char *entry = mailscribe_closing_entry(chain->destination, chain->last);
-
-    return memmem(g_bytes_get_data(manifest, NULL), g_bytes_get_size(manifest), entry,
-                  strlen(entry)) != NULL;
-}
-
 static bool read_manifests(Chain *chain, GError **error)
 {
     chain->last_time = chain->delivered_time = chain->since;
@@ -100,9 +119,40 @@ static bool read_manifests(Chain *chain, GError **error)
     if (last == NULL)
         return false;
     chain->last_time = mailscribe_note_time(last);
-    chain->closed = closes_chain(chain, last);
     if (delivered != NULL)
         chain->delivered_time = mailscribe_note_time(delivered);
+    return true;
+}
+
+static void mark_restored(Chain *chain)
+{
+    if (chain->owes_trace)
+        return;
+    chain->restored = utc_now();
+    chain->restored_at = chain->last;
+    chain->behind = 0;
+    chain->owes_trace = true;
+}
+
+static bool read_settings(Chain *chain, GKeyFile *settings, GError **error)
+{
+    chain->since = g_key_file_get_int64(settings, KIND, "since", NULL);
+    chain->delivered = g_key_file_get_uint64(settings, KIND, "delivered", NULL);
+    chain->endpoint = g_key_file_get_string(settings, KIND, "endpoint", NULL);
+    chain->restored = g_key_file_get_int64(settings, KIND, "restored", NULL);
+    chain->restored_at = g_key_file_get_uint64(settings, KIND, "restored_at", NULL);
+    chain->behind = g_key_file_get_uint64(settings, KIND, "behind", NULL);
+    chain->owes_trace = g_key_file_get_boolean(settings, KIND, "owes_trace", NULL);
+    if (!read_manifests(chain, error))
+        return false;
+    const int64_t stated = g_key_file_get_int64(settings, KIND, "birth", NULL);
+    const int64_t found = birth_time(chain, chain->delivered);
+
+    if (stated != 0 && found != 0 && stated != found) {
+        log_warning("the state for %s is a copy, as from a backup; the next manifest will say so",
+                    chain->destination);
+        mark_restored(chain);
+    }
     return true;
 }
 
@@ -111,29 +161,33 @@ static bool read_or_begin(Chain *chain, GError **error)
     g_autoptr(GError) trouble = NULL;
     g_autoptr(GKeyFile) settings = load_settings(chain->folder, &trouble);
 
-    if (settings != NULL) {
-        chain->since = g_key_file_get_int64(settings, KIND, "since", NULL);
-        chain->delivered = g_key_file_get_uint64(settings, KIND, "delivered", NULL);
-        return true;
-    }
+    if (settings != NULL)
+        return read_settings(chain, settings, error);
     if (!g_error_matches(trouble, SPOOL_ERROR, SPOOL_ERROR_MISSING)) {
         g_propagate_error(error, g_steal_pointer(&trouble));
         return false;
     }
     chain->since = utc_now();
-    return save_settings(chain, 0, error);
+    return save_settings(chain, 0, error) && read_manifests(chain, error);
+}
+
+/* The caller frees the result. */
+static char *folder_of(const Config *config, const char *destination)
+{
+    g_autofree char *digest = g_compute_checksum_for_string(G_CHECKSUM_SHA256, destination, -1);
+
+    return g_strdup_printf("%s/" SEAL_FOLDER "/%.16s", config->state_dir, digest);
 }
 
 Chain *chain_open(const Config *config, const char *destination, GError **error)
 {
-    g_autofree char *digest = g_compute_checksum_for_string(G_CHECKSUM_SHA256, destination, -1);
     Chain *chain = g_new0(Chain, 1);
 
-    chain->folder = g_strdup_printf("%s/" SEAL_FOLDER "/%.16s", config->state_dir, digest);
+    chain->folder = folder_of(config, destination);
     chain->destination = g_strdup(destination);
     g_autofree char *ledger = g_build_filename(chain->folder, "ledger", NULL);
 
-    if (read_or_begin(chain, error) && read_manifests(chain, error))
+    if (read_or_begin(chain, error))
         chain->ledger = ledger_open(ledger, chain->last + 1, error);
     if (chain->ledger == NULL)
         g_clear_pointer(&chain, chain_free);
@@ -147,6 +201,7 @@ void chain_free(Chain *chain)
     ledger_free(chain->ledger);
     g_free(chain->folder);
     g_free(chain->destination);
+    g_free(chain->endpoint);
     g_free(chain);
 }
 
@@ -162,29 +217,106 @@ static bool store(const Chain *chain, uint64_t number, const char *suffix, GByte
     return false;
 }
 
-bool chain_seal(Chain *chain, const NodeKey *key, const char *more, bool closing, GError **error)
+static void remove_file(const Chain *chain, uint64_t number, const char *suffix)
 {
-    const int64_t now = utc_now();
+    g_autofree char *path = path_of(chain, number, suffix);
+
+    unlink(path);
+}
+
+/* Makes and stores manifest `number`. */
+static bool make_manifest(const Chain *chain, const NodeKey *key, uint64_t number, int64_t now,
+                          const char *more, GError **error)
+{
     g_autoptr(GBytes) previous = chain->last > 0 ? chain_manifest(chain, chain->last, error) : NULL;
 
     if (chain->last > 0 && previous == NULL)
         return false;
-    g_autofree char *end =
-        closing ? mailscribe_closing_entry(chain->destination, chain->last + 1) : NULL;
-    g_autofree char *entries = g_strconcat(chain->ledger->entries->str, more, end, NULL);
+    g_autofree char *trace =
+        chain->owes_trace ? note_restored_entry(chain->restored_at, chain->last) : NULL;
+    g_autofree char *entries = g_strconcat(chain->ledger->entries->str, more, trace, NULL);
+    const ManifestDraft draft = {chain->destination, previous, number, chain->since, now, entries};
     g_autoptr(GPtrArray) warnings = g_ptr_array_new_with_free_func(g_free);
-    g_autoptr(GBytes) manifest = mailscribe_manifest(key->key, chain->destination, previous,
-                                                     chain->since, now, entries, warnings, error);
+    g_autoptr(GBytes) manifest = note_write_manifest(key->key, &draft, warnings, error);
 
-    if (manifest == NULL || !store(chain, chain->last + 1, MANIFEST_SUFFIX, manifest, error))
+    if (manifest == NULL || !store(chain, number, MANIFEST_SUFFIX, manifest, error))
         return false;
     for (guint i = 0; i < warnings->len; i++)
         log_error("%s: %s", chain->ledger->path, (const char *)warnings->pdata[i]);
-    chain->last++;
-    chain->last_time = now;
-    chain->closed = closing;
-    ledger_advance(chain->ledger);
     return true;
+}
+
+/* The settings name the first manifest to send, so they must follow a skip in the numbers. */
+static bool skip_to(Chain *chain, uint64_t number, GError **error)
+{
+    chain->owes_trace = false;
+    if (!save_settings(chain, number - 1, error)) {
+        chain->owes_trace = true;
+        remove_file(chain, number, MANIFEST_SUFFIX);
+        return false;
+    }
+    remove_file(chain, chain->last, MANIFEST_SUFFIX);
+    chain->delivered = number - 1;
+    return true;
+}
+
+bool chain_seal(Chain *chain, const NodeKey *key, const char *more, bool is_visible, GError **error)
+{
+    const int64_t now = utc_now();
+    const bool skips = chain->owes_trace && !is_visible;
+    /* A chain gains less than a manifest a second, so none has had the time for its number. */
+    const uint64_t number = MAX(chain->last + 1, skips ? (uint64_t)MAX(now, 0) : 0);
+
+    if (skips && chain->delivered < chain->last) {
+        g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_IO,
+                    "the manifests that came back from a backup must reach %s first",
+                    chain->destination);
+        return false;
+    }
+    g_autofree char *adopted_path = g_build_filename(chain->folder, ADOPTED, NULL);
+    g_autofree char *adopted = NULL;
+
+    g_file_get_contents(adopted_path, &adopted, NULL, NULL);
+    g_autofree char *lines = g_strconcat(more, adopted, NULL);
+
+    if (!make_manifest(chain, key, number, now, lines, error) ||
+        (skips && !skip_to(chain, number, error)))
+        return false;
+    if (adopted != NULL)
+        unlink(adopted_path);
+    chain->last = number;
+    chain->last_time = now;
+    chain->owes_trace = false;
+    ledger_advance(chain->ledger, number + 1);
+    return true;
+}
+
+bool chain_catch_up(Chain *chain, const Note *head, GError **error)
+{
+    /* The ledger first: at a start, lines that are meant for an earlier manifest are dropped. */
+    if (!ledger_renumber(chain->ledger, head->number + 1, error) ||
+        !store(chain, head->number, MANIFEST_SUFFIX, head->source, error))
+        return false;
+    mark_restored(chain);
+    chain->behind = head->number - chain->restored_at;
+    chain->since = head->since;
+    if (!chain_mark_delivered(chain, head->number, head->time, error))
+        return false;
+    log_warning("the state ends with manifest %" PRIu64 " for %s, but the archive has %" PRIu64
+                ", as after a restore; going on from there",
+                chain->last, chain->destination, head->number);
+    chain->last = head->number;
+    chain->last_time = head->time;
+    return true;
+}
+
+bool chain_adopt(const Config *config, const char *destination, const char *lines, GError **error)
+{
+    g_autofree char *folder = folder_of(config, destination);
+    g_autofree char *path = g_build_filename(folder, ADOPTED, NULL);
+    g_autoptr(GKeyFile) settings = load_settings(folder, error);
+
+    return settings != NULL && state_file_write(path, lines, strlen(lines), error);
 }
 
 GBytes *chain_stamp(const Chain *chain, uint64_t number)
@@ -199,17 +331,18 @@ bool chain_store_stamp(const Chain *chain, uint64_t number, GBytes *stamp, GErro
     return store(chain, number, STAMP_SUFFIX, stamp, error);
 }
 
-bool chain_mark_delivered(Chain *chain, int64_t time, GError **error)
+bool chain_mark_delivered(Chain *chain, uint64_t number, int64_t time, GError **error)
 {
-    g_autofree char *manifest = path_of(chain, chain->delivered, MANIFEST_SUFFIX);
-    g_autofree char *stamp = path_of(chain, chain->delivered + 1, STAMP_SUFFIX);
-
-    if (!save_settings(chain, chain->delivered + 1, error))
+    if (number <= chain->delivered)
+        return true;
+    if (!save_settings(chain, number, error))
         return false;
-    chain->delivered++;
-    chain->delivered_time = time;
     /* The newest delivered manifest stays, since the next one names it. */
-    unlink(manifest);
-    unlink(stamp);
+    for (uint64_t old = chain->delivered; old < number && old <= chain->last; old++) {
+        remove_file(chain, old, MANIFEST_SUFFIX);
+        remove_file(chain, old + 1, STAMP_SUFFIX);
+    }
+    chain->delivered = number;
+    chain->delivered_time = time;
     return true;
 }

@@ -5,6 +5,7 @@
 #ifndef SEAL_CHAIN_H
 #define SEAL_CHAIN_H
 
+#include "evidence/note.h"
 #include "seal/ledger.h"
 #include "seal/node-key.h"
 
@@ -12,13 +13,19 @@
 typedef struct {
     char *folder;
     char *destination;
+    char *endpoint; /* of the bucket whose chain this is, or NULL */
     int64_t since;
     uint64_t last;
     int64_t last_time;
-    bool closed; /* the last manifest says that no more are due */
     uint64_t delivered;
     int64_t delivered_time;
     Ledger *ledger;
+
+    /* When the state was last found to have come back from a backup, or 0. */
+    int64_t restored;
+    uint64_t restored_at; /* the last manifest in that backup */
+    uint64_t behind;      /* how many more the archive was seen to have */
+    bool owes_trace;      /* no manifest says so yet */
 } Chain;
 
 /* The destinations that have a chain. The caller owns the array and its strings. */
@@ -27,8 +34,16 @@ GPtrArray *chain_list(const Config *config);
 Chain *chain_open(const Config *config, const char *destination, GError **error);
 void chain_free(Chain *chain);
 
-/* Makes the next manifest, of the ledger's entries and those in `more`. */
-bool chain_seal(Chain *chain, const NodeKey *key, const char *more, bool closing, GError **error);
+/*
+ * Makes the next manifest, of the ledger's lines, the adopted ones and those in `more`. After a
+ * restore, unless the archive `is_visible`, it skips all numbers that lost manifests may have had.
+ */
+bool chain_seal(Chain *chain, const NodeKey *key, const char *more, bool is_visible,
+                GError **error);
+/* Goes on after `head`, a manifest in the archive that the state does not know. */
+bool chain_catch_up(Chain *chain, const Note *head, GError **error);
+/* Leaves lines for the next manifest of an existing chain. Another process may call this. */
+bool chain_adopt(const Config *config, const char *destination, const char *lines, GError **error);
 
 /* A manifest from number `delivered` on. The caller owns the result. */
 GBytes *chain_manifest(const Chain *chain, uint64_t number, GError **error);
@@ -36,7 +51,7 @@ GBytes *chain_manifest(const Chain *chain, uint64_t number, GError **error);
 GBytes *chain_stamp(const Chain *chain, uint64_t number);
 bool chain_store_stamp(const Chain *chain, uint64_t number, GBytes *stamp, GError **error);
 
-/* Notes that the oldest waiting manifest, which was made at `time`, has reached the archive. */
-bool chain_mark_delivered(Chain *chain, int64_t time, GError **error);
+/* Records that all manifests up to `number`, which was made at `time`, are in the archive. */
+bool chain_mark_delivered(Chain *chain, uint64_t number, int64_t time, GError **error);
 
 #endif

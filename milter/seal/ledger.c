@@ -131,9 +131,16 @@ bool ledger_sync(const Ledger *ledger, GError **error)
     return fdatasync(ledger->fd) == 0 || disk_fail(error, "cannot sync %s", ledger->path);
 }
 
-void ledger_advance(Ledger *ledger)
+bool ledger_renumber(Ledger *ledger, uint64_t number, GError **error)
 {
-    ledger->number++;
+    ledger->number = number;
+    ledger->outdated = true;
+    return bring_up_to_date(ledger, error);
+}
+
+void ledger_advance(Ledger *ledger, uint64_t number)
+{
+    ledger->number = number;
     g_string_truncate(ledger->entries, 0);
     ledger->outdated = true;
 }

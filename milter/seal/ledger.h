@@ -28,7 +28,9 @@ bool ledger_append(Ledger *ledger, const char *entry, GError **error);
 /* Has all that was appended on stable storage. It alone needs no lock. */
 bool ledger_sync(const Ledger *ledger, GError **error);
 
-/* Empties the ledger, now that its manifest is on stable storage. */
-void ledger_advance(Ledger *ledger);
+/* Empties the ledger for manifest `number`, now that its manifest is on stable storage. */
+void ledger_advance(Ledger *ledger, uint64_t number);
+/* Keeps the entries, for manifest `number` instead. */
+bool ledger_renumber(Ledger *ledger, uint64_t number, GError **error);
 
 #endif

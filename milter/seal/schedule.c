@@ -1,5 +1,7 @@
 /* Makes, stamps and sends one chain's manifests when they are due. See sealer-private.h. */
+#include <errno.h>
 #include <inttypes.h>
+#include <unistd.h>
 
 #include "seal/sealer-private.h"
 #include "seal/stamp.h"
@@ -48,33 +50,64 @@ bool schedule_has_unlisted(const Schedule *schedule)
     return schedule->chain != NULL && schedule->chain->ledger->entries->len > 0;
 }
 
-/*
- * A chain ends when its destination is renamed, though the archive stays the same. The other chains
- * then say where it ended, or it would be overdue for ever. The caller owns the result.
- */
-static GString *list_ended_chains(const Sealer *sealer)
+static bool is_maildir(const Schedule *schedule)
 {
-    GString *entries = g_string_new(NULL);
+    return schedule->destination != NULL && schedule->destination->transport == TRANSPORT_MAILDIR;
+}
 
-    for (guint i = 0; i < sealer->schedules->len; i++) {
-        const Schedule *other = sealer->schedules->pdata[i];
+static bool is_missing_maildir(const Schedule *schedule)
+{
+    return is_maildir(schedule) && access(schedule->destination->path, F_OK) != 0 &&
+           errno == ENOENT;
+}
+
+bool schedule_is_stranded(const Schedule *schedule)
+{
+    return !schedule->regular && schedule->moved_to == NULL &&
+           (schedule->destination == NULL || is_missing_maildir(schedule));
+}
+
+/*
+ * What each manifest of a regular chain repeats. A chain that has ended would be overdue for ever
+ * unless it is closed, and one that has moved here could be removed whole. The caller owns it.
+ */
+static GString *standing_lines(const Schedule *schedule)
+{
+    const GPtrArray *schedules = schedule->sealer->schedules;
+    const ConfigDestination *destination = schedule->destination;
+    GString *lines = g_string_new(NULL);
+
+    for (guint i = 0; i < schedules->len; i++) {
+        const Schedule *other = schedules->pdata[i];
 
         if (other->regular || other->chain == NULL || other->chain->delivered == 0)
             continue;
-        g_autofree char *entry = mailscribe_closing_entry(other->name, other->chain->delivered);
+        const uint64_t last = other->chain->delivered;
+        g_autofree char *closed = note_link_entry(LINK_CLOSED, other->name, last);
+        g_autofree char *moved = note_link_entry(LINK_CONTINUES, other->name, last);
 
-        g_string_append(entries, entry);
+        g_string_append(lines, closed);
+        if (other->moved_to == schedule)
+            g_string_append(lines, moved);
     }
-    return entries;
+    /* A bucket's lifecycle rule removes records without a notice. */
+    if (destination->transport == TRANSPORT_S3 && retention_is_set(&destination->retention)) {
+        g_autofree char *retention = note_retention_entry(&destination->retention);
+
+        g_string_append(lines, retention);
+    }
+    return lines;
 }
 
 bool schedule_seal(Schedule *schedule, GError **error)
 {
-    const Sealer *sealer = schedule->sealer;
-    g_autoptr(GString) ended = schedule->regular ? list_ended_chains(sealer) : g_string_new(NULL);
+    if (!schedule_open(schedule, error))
+        return false;
+    g_autoptr(GString) lines = schedule->regular ? standing_lines(schedule) : g_string_new(NULL);
 
-    return schedule_open(schedule, error) &&
-           chain_seal(schedule->chain, sealer->key, ended->str, !schedule->regular, error);
+    schedule->has_left = false;
+    return chain_seal(schedule->chain, schedule->sealer->key, lines->str, is_maildir(schedule),
+                      error);
 }
 
 /* Until the next manifest is due; 0 if it is. */
@@ -82,14 +115,14 @@ static int64_t seconds_left(const Schedule *schedule)
 {
     const Chain *chain = schedule->chain;
     const int64_t age = utc_now() - chain->last_time;
-    const bool is_open = chain->last > 0 && !chain->closed;
+    const bool has_records = schedule_has_unlisted(schedule);
     int64_t interval = schedule->sealer->config->seal_interval;
 
-    if (chain->ledger->entries->len >= FULL_LEDGER_SIZE || (is_open && !schedule->regular))
-        return 0;
-    if (!schedule_has_unlisted(schedule) && !schedule->regular)
+    if (!has_records && !schedule->regular)
         return INT64_MAX;
-    if (!schedule_has_unlisted(schedule) && is_open)
+    if (chain->ledger->entries->len >= FULL_LEDGER_SIZE || schedule->has_left || chain->owes_trace)
+        return 0;
+    if (!has_records && chain->last > 0)
         interval = IDLE_SEAL_SECONDS;
     /* A manifest from the future, left by a wrong clock, must not hold up the next. */
     return age >= 0 ? MAX(interval - age, 0) : 0;
@@ -144,30 +177,39 @@ static bool send_oldest(Schedule *schedule, const Config *config, GError **error
 {
     const Sealer *sealer = schedule->sealer;
     const uint64_t number = schedule->chain->delivered + 1;
-    const char *address = schedule->destination->address;
+    const Schedule *target = schedule->moved_to != NULL ? schedule->moved_to : schedule;
+    const char *address = target->destination->address;
+
+    /* It may be in the middle of a move, and a manifest at the old place would leave a gap. */
+    if (number > 1 && is_missing_maildir(target)) {
+        g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_MISSING,
+                    "%s is gone; if it has moved, correct \"deliver\" and reload",
+                    target->destination->path);
+        return false;
+    }
     g_autoptr(GBytes) manifest = chain_manifest(schedule->chain, number, error);
 
     if (manifest == NULL)
         return false;
     g_autoptr(GBytes) reply = chain_stamp(schedule->chain, number);
-    g_autofree char *id = note_mail_id("manifest", manifest);
+    g_autofree char *id = reconcile_manifest_id(schedule, manifest, number);
     g_autofree char *token = address != NULL ? token_make(sealer->token_key, id, address) : NULL;
     const NoteMail parts = {manifest, reply != NULL && g_bytes_get_size(reply) > 0 ? reply : NULL,
                             address, token};
     g_autoptr(Rope) content = node_key_mail_note(sealer->key, config, &parts, error);
-    const SealedMail mail = {schedule->destination, config->hostname, id,
+    const SealedMail mail = {target->destination, config->hostname, id,
                              mailscribe_note_time(manifest), content};
     g_autoptr(GString) detail = g_string_new(NULL);
 
     if (content == NULL)
         return false;
-    if (!transmit(schedule, &mail, detail)) {
+    if (!transmit(target, &mail, detail)) {
         g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_IO, "cannot send number %" PRIu64 ": %.500s",
                     number, detail->str);
         return false;
     }
-    log_info("manifest %" PRIu64 " went to %s (%.500s)", number, schedule->name, detail->str);
-    return chain_mark_delivered(schedule->chain, mail.time, error);
+    log_info("manifest %" PRIu64 " went to %s (%.500s)", number, target->name, detail->str);
+    return chain_mark_delivered(schedule->chain, number, mail.time, error);
 }
 
 static void pause_after(Schedule *schedule, const Config *config, const GError *error)
@@ -191,6 +233,7 @@ static bool take_step(Schedule *schedule, const Config *config, GError **error)
         return !paused && schedule_open(schedule, error);
     const Chain *chain = schedule->chain;
 
+    reconcile_if_due(schedule->sealer);
     /* Manifests are made on time while the archive is down, and also sent while the disk is full.
      */
     if (seconds_left(schedule) == 0 && schedule_seal(schedule, paused ? NULL : error))
@@ -200,8 +243,15 @@ static bool take_step(Schedule *schedule, const Config *config, GError **error)
         stamp(schedule, config, ++schedule->stamped);
         return true;
     }
-    if (paused || chain->delivered == chain->last || schedule->destination == NULL)
+    if (paused || chain->delivered == chain->last)
         return false;
+    if (schedule_is_stranded(schedule)) {
+        if (!schedule->reported_stranded)
+            log_warning("%s is no longer a destination; copy %s/*.manifest to that archive",
+                        schedule->name, chain->folder);
+        schedule->reported_stranded = true;
+        return false;
+    }
     g_clear_error(error);
     if (!send_oldest(schedule, config, error))
         return false;

@@ -1,4 +1,7 @@
-/* The sealer's state, shared by its interface (sealer.c) and the chains' threads (schedule.c). */
+/*
+ * The sealer's state, shared by its interface (sealer.c), the chains' threads (schedule.c) and the
+ * comparison with the Maildirs (reconcile.c).
+ */
 #ifndef SEAL_SEALER_PRIVATE_H
 #define SEAL_SEALER_PRIVATE_H
 
@@ -11,20 +14,22 @@ enum {
 };
 
 /* A destination, its chain and the thread that serves it. */
-typedef struct {
+typedef struct Schedule {
     Sealer *sealer;
     char *name;
     Chain *chain; /* NULL until it could be opened */
     /*
-     * A rule's first destination is regular: it gets manifests even when idle. Any other gets them
-     * only for records, and each of those closes its chain.
+     * A rule's destination is regular, and so is an alternate once it has had a record: it gets
+     * manifests even when idle. One that no rule has any more gets them only for records.
      */
     bool regular;
+    bool has_left; /* it has just ceased to be regular, so its records are listed at once */
+    struct Schedule *moved_to; /* the regular one whose Maildir has this chain now, or NULL */
 
-    /* NULL if it left the configuration before the start. It belongs to `config` or `copy`. */
+    /* NULL if it left before the start, and is no Maildir. It belongs to `config` or `copy`. */
     const ConfigDestination *destination;
     Config *config;
-    ConfigRule copy;
+    ConfigDestination copy;
     GStringChunk *copy_strings;
 
     GThread *thread;
@@ -34,6 +39,7 @@ typedef struct {
     uint32_t failures;
     int64_t paused_until; /* monotonic */
     char *error;
+    bool reported_stranded;
 } Schedule;
 
 struct Sealer {
@@ -48,6 +54,8 @@ struct Sealer {
     GPtrArray *schedules; /* never removed */
     GQueue listings;      /* those in progress, oldest first */
     uint64_t listings_begun;
+    bool reconciling;
+    int64_t reconcile_due; /* monotonic */
 };
 
 /* All but schedule_free are called with the lock held. */
@@ -60,10 +68,22 @@ void schedule_free(void *item);
 /* Opens the chain, unless it is open. */
 bool schedule_open(Schedule *schedule, GError **error);
 bool schedule_has_unlisted(const Schedule *schedule);
+/* Call reconcile_if_due first. */
 bool schedule_seal(Schedule *schedule, GError **error);
+/* Whether it has left, and there is no way to where its manifests belong. */
+bool schedule_is_stranded(const Schedule *schedule);
 /* Has the thread look for work. */
 void schedule_wake(Schedule *schedule);
 /* The same, even if it is pausing after a failure. */
 void schedule_retry(Schedule *schedule);
+
+/*
+ * Looks into the Maildirs, without the lock, for what the state does not know: later manifests, as
+ * after a restore, and the chains of destinations that have left, as after a move.
+ */
+void reconcile_if_due(Sealer *sealer);
+/* Names a manifest in an archive, so that the name tells its chain and number. The caller frees it.
+ */
+char *reconcile_manifest_id(const Schedule *schedule, GBytes *manifest, uint64_t number);
 
 #endif

@@ -7,6 +7,8 @@
 #include "util/log.h"
 #include "util/utc.h"
 
+#define MAILDIR_SCHEME "maildir:"
+
 enum {
     /* A seal waits this long for deliveries in progress, and a stop for its last manifests. */
     GRACE_MICROSECONDS = 2 * G_USEC_PER_SEC,
@@ -21,26 +23,11 @@ struct Listing {
     GList link;
 };
 
-static bool takes_mail(const ConfigDestination *destination)
-{
-    return destination->transport != TRANSPORT_MAILDIR && destination->transport != TRANSPORT_S3;
-}
-
 static bool gets_manifests(const Config *config, const ConfigDestination *destination)
 {
     return config->sign &&
-           (destination->manifests == MANIFESTS_AUTO ? !takes_mail(destination)
+           (destination->manifests == MANIFESTS_AUTO ? !config_is_mail_server(destination)
                                                      : destination->manifests == MANIFESTS_YES);
-}
-
-/* Rules that share an archive share its chain. The caller frees the result. */
-static char *chain_name(const ConfigDestination *destination)
-{
-    g_autofree char *address = takes_mail(destination) && destination->address != NULL
-                                   ? address_key(destination->address)
-                                   : NULL;
-
-    return g_strjoin("/", destination->url, address, NULL);
 }
 
 /* With the lock held. Borrowed; NULL if there is none and `create` is not set. */
@@ -59,54 +46,89 @@ static Schedule *find_schedule(Sealer *sealer, const char *name, bool create)
     return schedule;
 }
 
-/* With the lock held. `destination` belongs to the sealer's configuration. */
-static void adopt(Sealer *sealer, const ConfigDestination *destination, bool is_first)
+/* For a bucket. Borrowed. */
+static const char *endpoint_of(const ConfigDestination *destination)
 {
-    g_autofree char *name = chain_name(destination);
-    const bool regular = is_first && gets_manifests(sealer->config, destination);
-    Schedule *schedule = find_schedule(sealer, name, regular);
+    return destination->endpoint != NULL ? destination->endpoint : "";
+}
+
+/* With the lock held. Rules that share an archive share its chain. The caller frees the result. */
+static char *chain_name(Sealer *sealer, const ConfigDestination *destination)
+{
+    if (config_is_mail_server(destination) && destination->address != NULL) {
+        g_autofree char *address = address_key(destination->address);
+
+        return g_strconcat(destination->url, "/", address, NULL);
+    }
+    const Schedule *namesake = destination->transport == TRANSPORT_S3
+                                   ? find_schedule(sealer, destination->url, false)
+                                   : NULL;
+    const char *taken_by =
+        namesake != NULL && namesake->chain != NULL ? namesake->chain->endpoint : NULL;
+
+    /* Two servers may each have a bucket of one name. The first keeps the plain name. */
+    if (taken_by != NULL && strcmp(taken_by, endpoint_of(destination)) != 0)
+        return g_strconcat(destination->url, "@", endpoint_of(destination), NULL);
+    return g_strdup(destination->url);
+}
+
+/* With the lock held. `destination` belongs to the sealer's configuration. */
+static void configure_schedule(Sealer *sealer, const ConfigDestination *destination, bool is_first)
+{
+    g_autofree char *name = chain_name(sealer, destination);
+    const bool wanted = gets_manifests(sealer->config, destination);
+    Schedule *schedule = find_schedule(sealer, name, wanted && is_first);
 
     if (schedule == NULL || schedule->regular)
         return;
     g_clear_pointer(&schedule->config, config_unref);
     schedule->config = config_ref(sealer->config);
     schedule->destination = destination;
-    schedule->regular = regular;
+    schedule->regular = wanted;
+    if (schedule_open(schedule, NULL) && destination->transport == TRANSPORT_S3 &&
+        schedule->chain->endpoint == NULL)
+        schedule->chain->endpoint = g_strdup(endpoint_of(destination));
 }
 
-/* With the lock held. A destination that has left keeps its settings, for its last manifest. */
-static void adopt_rules(Sealer *sealer)
+/* With the lock held. A destination that has left keeps its settings, for its last manifests. */
+static void configure_schedules(Sealer *sealer)
 {
-    for (guint i = 0; i < sealer->schedules->len; i++)
-        ((Schedule *)sealer->schedules->pdata[i])->regular = false;
+    /* The thread of a chain that fails to open tries again, and reports it. */
+    for (guint i = 0; i < sealer->schedules->len; i++) {
+        Schedule *schedule = sealer->schedules->pdata[i];
+
+        schedule->regular = false;
+        schedule_open(schedule, NULL);
+    }
     for (guint i = 0; i < sealer->config->rules->len; i++) {
         const ConfigRule *rule = sealer->config->rules->pdata[i];
 
-        adopt(sealer, &rule->destination, true);
+        configure_schedule(sealer, &rule->destination, true);
         if (rule->destination.alternate != NULL)
-            adopt(sealer, rule->destination.alternate, false);
+            configure_schedule(sealer, rule->destination.alternate, false);
     }
-    /* The thread of a chain that fails to open tries again, and reports it. */
     for (guint i = 0; i < sealer->schedules->len; i++) {
-        schedule_open(sealer->schedules->pdata[i], NULL);
-        schedule_retry(sealer->schedules->pdata[i]);
+        Schedule *schedule = sealer->schedules->pdata[i];
+
+        schedule->has_left = !schedule->regular;
+        if (schedule->regular || (schedule->moved_to != NULL && !schedule->moved_to->regular))
+            schedule->moved_to = NULL;
+        schedule_retry(schedule);
     }
+    sealer->reconcile_due = 0;
 }
 
-/* With the lock held. */
-static void warn_of_stranded_manifests(const Sealer *sealer)
+/* For a chain in the state. A Maildir needs no settings, so it is served even if it has left. */
+static void resume_chain(Sealer *sealer, const char *name)
 {
-    for (guint i = 0; i < sealer->schedules->len; i++) {
-        const Schedule *schedule = sealer->schedules->pdata[i];
-        const Chain *chain = schedule->chain;
+    Schedule *schedule = find_schedule(sealer, name, true);
 
-        if (schedule->destination == NULL && chain != NULL &&
-            (schedule_has_unlisted(schedule) || (chain->last > 0 && !chain->closed) ||
-             chain->delivered < chain->last))
-            log_warning("%s is no longer a destination; copy %s/*.manifest to that archive, then "
-                        "remove the folder unless the archive is still in use",
-                        schedule->name, chain->folder);
-    }
+    if (!g_str_has_prefix(name, MAILDIR_SCHEME))
+        return;
+    schedule->copy = (ConfigDestination){.url = schedule->name,
+                                         .transport = TRANSPORT_MAILDIR,
+                                         .path = schedule->name + strlen(MAILDIR_SCHEME)};
+    schedule->destination = &schedule->copy;
 }
 
 Sealer *sealer_start(Config *config, const TokenKey *token_key, const SealTransport *transport,
@@ -128,9 +150,8 @@ Sealer *sealer_start(Config *config, const TokenKey *token_key, const SealTransp
     g_cond_init(&sealer->changed);
     g_mutex_lock(&sealer->lock);
     for (guint i = 0; i < names->len; i++)
-        find_schedule(sealer, names->pdata[i], true);
-    adopt_rules(sealer);
-    warn_of_stranded_manifests(sealer);
+        resume_chain(sealer, names->pdata[i]);
+    configure_schedules(sealer);
     g_mutex_unlock(&sealer->lock);
     return sealer;
 }
@@ -141,7 +162,7 @@ void sealer_reconfigure(Sealer *sealer, Config *config)
 
     config_unref(sealer->config);
     sealer->config = config_ref(config);
-    adopt_rules(sealer);
+    configure_schedules(sealer);
 }
 
 static void end_work(Sealer *sealer)
@@ -149,6 +170,7 @@ static void end_work(Sealer *sealer)
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&sealer->lock);
     const int64_t deadline = g_get_monotonic_time() + GRACE_MICROSECONDS;
 
+    reconcile_if_due(sealer);
     for (guint i = 0; i < sealer->schedules->len; i++) {
         Schedule *schedule = sealer->schedules->pdata[i];
 
@@ -187,22 +209,15 @@ void sealer_stop(Sealer *sealer)
 /* For a destination that only a spool entry still knows, and which ends with the attempt. */
 static void copy_destination(Schedule *schedule, const ConfigDestination *destination)
 {
-    const ConfigRule rule = {.name = schedule->name, .destination = *destination};
-    const uint32_t version = stored_rule_version(&rule);
-    g_autoptr(GByteArray) stored = g_byte_array_new();
-
-    stored_rule_put(stored, version, &rule);
-    Cursor in = cursor_over_memory(stored->data, stored->len);
-
     schedule->copy_strings = g_string_chunk_new(COPY_BLOCK_SIZE);
-    stored_rule_get(&in, version, schedule->copy_strings, &schedule->copy);
-    schedule->destination = &schedule->copy.destination;
+    schedule->copy = stored_destination_copy(destination, schedule->copy_strings);
+    schedule->destination = &schedule->copy;
 }
 
 /* With the lock held. Borrowed, or NULL if the destination gets no manifests. */
 static Schedule *schedule_for(Sealer *sealer, const ConfigDestination *destination)
 {
-    g_autofree char *name = chain_name(destination);
+    g_autofree char *name = chain_name(sealer, destination);
     const bool wanted = gets_manifests(sealer->config, destination);
     Schedule *schedule = find_schedule(sealer, name, wanted);
 
@@ -210,7 +225,7 @@ static Schedule *schedule_for(Sealer *sealer, const ConfigDestination *destinati
     if (schedule == NULL || !(wanted || schedule->regular))
         return NULL;
     if (schedule->destination == NULL)
-        adopt_rules(sealer);
+        configure_schedules(sealer);
     if (schedule->destination == NULL)
         copy_destination(schedule, destination);
     return schedule;
@@ -300,6 +315,8 @@ bool sealer_seal(Sealer *sealer, GError **error)
     bool sealed = true;
 
     await_listings(sealer);
+    sealer->reconcile_due = 0;
+    reconcile_if_due(sealer);
     for (guint i = 0; i < sealer->schedules->len; i++) {
         Schedule *schedule = sealer->schedules->pdata[i];
 
@@ -353,12 +370,14 @@ GArray *sealer_status(Sealer *sealer)
             schedule->chain != NULL ? schedule->chain : &(Chain){.delivered_time = now};
 
         if (!schedule->regular &&
-            (schedule->destination == NULL || chain->last == chain->delivered))
+            (chain->last == chain->delivered || schedule_is_stranded(schedule)))
             continue;
         const ChainStatus status = {.destination = g_strdup(schedule->name),
                                     .delivered = chain->delivered,
                                     .age = (uint64_t)MAX(now - chain->delivered_time, 0),
                                     .waiting = chain->last - chain->delivered,
+                                    .restored = chain->restored,
+                                    .behind = chain->behind,
                                     .error = g_strdup(schedule->error)};
 
         g_array_append_val(chains, status);

@@ -59,7 +59,9 @@ typedef struct {
     uint64_t delivered; /* the number of the last manifest that reached it */
     uint64_t age;       /* of that manifest, or else of the chain, in seconds */
     uint64_t waiting;
-    char *error; /* why the last try failed, or NULL */
+    int64_t restored; /* when the state was found to have come back from a backup, or 0 */
+    uint64_t behind;  /* how many more manifests the archive was then seen to have */
+    char *error;      /* why the last try failed, or NULL */
 } ChainStatus;
 
 /* A ChainStatus for each chain that gets manifests when idle, or has some to send. The caller owns

@@ -162,7 +162,7 @@ def test_records_and_manifests_survive_a_seven_bit_relay(start, archive, folder,
     seven_bit = "smtp_discard_ehlo_keywords = 8bitmime smtputf8\nsmtputf8_enable = no"
     with Postfix(folder / "relay", None, archive.port, seven_bit) as relay:
         url = f"smtp://127.0.0.1:{relay.port}"
-        node = start(rule(url, manifests="yes") + rule(url, "mail", "mail@archive.example.com", format="rfc822"))
+        node = start(rule(url, manifests="yes", format="msg") + rule(url, "mail", "mail@archive.example.com", format="rfc822"))
         node.journal(sample("--crlf"), *AWKWARD[:2])
         node.ctl("seal")
         deliveries = archive.wait(7)
@@ -173,3 +173,29 @@ def test_records_and_manifests_survive_a_seven_bit_relay(start, archive, folder,
     assert downgraded not in msg and not dkimpy_accepts(downgraded, dns_record(node))
     assert verify(node.keys(), store(folder / "kept", msg))["counts"] == {"intact": 3}
     assert dkimpy_accepts(rfc822, dns_record(node))
+
+
+@pytest.mark.root
+@pytest.mark.parametrize(
+    "setting",
+    [
+        "masquerade_domains = example.com\nlocal_header_rewrite_clients = static:all",
+        "smtp_generic_maps = inline:{ alice@sales.example.com=a@example.net, mailscribe@mx.sales.example.com=m@example.net }",
+        "append_dot_mydomain = yes\nlocal_header_rewrite_clients = static:all",
+    ],
+)
+def test_records_and_manifests_verify_after_a_relay_has_rewritten_their_addresses(start, archive, folder, setting):
+    crowd = ",\r\n ".join(f"=?utf-8?q?J=C3=B6rg=3B_{n}?= <p{n}@sales.example.com>" for n in range(200))
+    mail = f'From: "A|B; C" <alice@sales.example.com>\r\nTo: bob@desk, {crowd}\r\nCc: {crowd}\r\n\r\nHello.\r\n'
+    with Postfix(folder / "relay", None, archive.port, setting) as relay:
+        node = start("hostname = mx.sales.example.com\n" + rule(f"smtp://127.0.0.1:{relay.port}", manifests="yes"))
+        node.journal(mail.encode())
+        node.ctl("seal")
+        relayed = [one.data for one in archive.wait(2)]
+    record, manifest = sorted(relayed, key=lambda data: b"X-Mailscribe-Note:" in data)
+
+    assert not dkimpy_accepts(record, dns_record(node))
+    assert dkimpy_accepts(manifest, dns_record(node)) == ("append_dot" in setting)
+    assert verify(node.keys(), store(folder / "kept", relayed))["counts"] == {"intact": 0, "readdressed": 1}
+    for forged in (record.replace(b"z=From:", b"z=From:x"), b"To: eve@example.com\r\n" + record):
+        assert verdicts(verify(node.keys(), store(folder / "kept", [forged, manifest]))) == ["altered"]

@@ -1,19 +1,21 @@
 """mailscribe verify finds each damage to an archive, and reports no harmless change."""
 
+import calendar
 import gzip
+import json
 import mailbox
+import os
 import random
 import re
 import shutil
 import time
-from collections import Counter
 
 import pytest
 from archive import letter
 from harness import SOURCE, open_folder, parse
 from milter import MAILDIR_RULE
 from node import Node, attachments, store, verdicts, verify
-from reference import Chain, Signer, iso
+from reference import Chain, Signer, b64, iso
 from node_fixtures import *  # noqa: F403
 
 RECORDS = 12
@@ -110,7 +112,7 @@ HARMLESS = [
 ]
 EDITS = [
     rewritten(lambda data, chance: change_letter(data, body_of(data), len(data), chance)),
-    rewritten(lambda data, chance: change_letter(data, signed_headers(data), body_of(data), chance)),
+    rewritten(lambda data, chance: change_letter(data, data.index(b"\r\nSubject: "), body_of(data), chance)),
     rewritten(lambda data, chance: change_letter(data, 0, signed_headers(data) - 1, chance)),
     rewritten(lambda data, chance: data[: chance.randrange(len(data) - 4)]),
     rewritten(lambda data, _: data + b"A footer\r\n"),
@@ -155,22 +157,22 @@ def test_a_manifest_cannot_be_made_to_forget_a_record(copy):
     copy.manifests[1].write_bytes(text)
     assert copy.verify()["intact"]
     copy.manifests[1].write_bytes(re.sub(rb"(?m)^record .*\n", b"", text, count=1))
-    assert verdicts(copy.verify()) == ["altered", "gap"] + 3 * ["unlisted"]
+    assert verdicts(copy.verify()) == ["altered", "gap"]
 
 
 @pytest.mark.parametrize(
     "removed, expected",
     [
-        ([0], {"gap": 1, "unlisted": 3}),
-        ([1, 2], {"gap": 1, "unlisted": 6}),
-        ([3], {"unlisted": 3}),
-        ([0, 1, 2, 3], {"no-manifests": 1, "overdue": 1, "unlisted": RECORDS}),
+        ([0], {"gap": 1, "intact": 9, "pending": 3}),
+        ([1, 2], {"gap": 1, "intact": 6, "pending": 6}),
+        ([3], {"intact": 9, "pending": 3}),
+        ([0, 1, 2, 3], {"intact": 0, "no-manifests": 1, "overdue": 1, "unlisted": RECORDS}),
     ],
 )
 def test_removed_manifests(copy, removed, expected):
     for index in removed:
         copy.manifests[index].unlink()
-    assert Counter(verdicts(copy.verify())) == expected
+    assert copy.verify()["counts"] == expected
 
 
 def test_forged_records(copy, record):
@@ -191,7 +193,9 @@ def test_a_trusted_node_without_manifests_is_overdue(copy):
     [
         (HOUR + 600, False, "", []),
         (3 * HOUR, False, "", ["overdue"]),
-        (9 * DAY, True, "", []),
+        (9 * DAY, True, "", ["overdue"]),
+        (9 * DAY, False, " retired={head}", []),
+        (9 * DAY, False, " retired=" + b64(bytes(32)), ["overdue"]),
         (9 * DAY, False, " retired={sealed}", []),
         (9 * DAY, False, " retired={today}", ["overdue"]),
     ],
@@ -199,8 +203,9 @@ def test_a_trusted_node_without_manifests_is_overdue(copy):
 def test_a_chain_that_stops_early(tmp_path, record, age, closing, remark, expected):
     signer, made = Signer(), int(time.time()) - age
     signed, entry = signer.sign(record, "<1@example.com>", made)
-    folder = store(tmp_path, [signed, Chain(signer, made).manifest(made, entry, closing)])
-    keys = (signer.verifier + remark.format(sealed=iso(made)[:10], today=iso(time.time())[:10])).encode()
+    chain = Chain(signer, made)
+    folder = store(tmp_path, [signed, chain.manifest(made, entry, closing)])
+    keys = (signer.verifier + remark.format(sealed=iso(made)[:10], today=iso(time.time())[:10], head=chain.previous.split()[1])).encode()
     assert verdicts(verify(keys, folder)) == expected
     assert verify(keys, f"--until={iso(made)}", folder)["counts"] == {"intact": 1}
 
@@ -228,6 +233,93 @@ def test_an_auditor_can_limit_the_period(copy):
     assert verdicts(copy.verify("--since=2020", "--expired-before=2020")) == ["missing"]
 
 
+@pytest.mark.parametrize(
+    "days, options, expected",
+    [(800, ["--retain=2y"], "expired"), (700, ["--retain=2y"], "missing"), (731, ["--retain=2y", "--retain-from=year_end"], "missing")],
+)
+def test_an_auditor_can_give_the_retention(tmp_path, record, days, options, expected):
+    signer, now = Signer(), calendar.timegm((2020, 7, 1, 0, 0, 0))
+    entry = signer.sign(record, "<1@example.com>", now - days * DAY)[1]
+    folder = store(tmp_path, [Chain(signer, now).manifest(now, entry)])
+    assert verify(signer.verifier.encode(), f"--until={iso(now)}", *options, folder)["counts"] == {"intact": 0, expected: 1}
+
+
+def test_a_record_is_pending_only_until_the_next_manifest(tmp_path, record):
+    signer, now = Signer(), int(time.time())
+    chain = Chain(signer, now - HOUR)
+    folder = store(tmp_path, [signer.sign(record, "<1@example.com>", now - DAY)[0], chain.manifest(now - HOUR)])
+    os.utime(folder / "0.eml", (now - 600, now - 600))
+    assert verify(signer.verifier.encode(), folder)["counts"] == {"intact": 0, "pending": 1}
+    (folder / "next").write_bytes(chain.manifest(now))
+    assert verdicts(verify(signer.verifier.encode(), folder)) == ["unlisted"]
+
+
+def test_a_wrong_clock_excuses_nothing(tmp_path, record):
+    signer, now = Signer(), int(time.time())
+    keys, chain, ahead = signer.verifier.encode(), Chain(signer, now), now + 3650 * DAY
+    entry = signer.sign(record, "<1@example.com>", now)[1]
+    folder = store(tmp_path, [chain.manifest(ahead)])
+    assert verdicts(verify(keys, folder)) == ["future"]
+    (folder / "next").write_bytes(chain.manifest(now))
+    assert verify(keys, folder)["intact"]
+    heading = f"mailscribe-note 1\nkind expiry\nnode {signer.node}\ntime {iso(ahead)}\nreason old\n"
+    (folder / "notice").write_bytes(signer.note(heading + entry))
+    assert verdicts(verify(keys, folder)) == ["future"]
+
+
+def test_a_node_cannot_vouch_for_the_signature_of_another(tmp_path, record):
+    ours, other, now = Signer(), Signer("other.example.com/1", bytes(32)), int(time.time())
+    forger = Signer()
+    forger.id = other.id
+    forged, entry = forger.sign(record, "<1@example.com>", now)
+    folder = store(tmp_path, [forged, Chain(ours, now).manifest(now, entry), Chain(other, now).manifest(now)])
+    assert verdicts(verify(f"{ours.verifier}\n{other.verifier}".encode(), folder)) == ["altered"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_accepted_findings_hide_no_new_ones(copy, tmp_path, encoding):
+    known = tmp_path / "known.json"
+    copy.records[0].unlink()
+    copy.records[1].write_bytes(copy.records[1].read_bytes() + b"A footer\r\n")
+    (copy.path / "new/stray").write_bytes(b"Subject: no id\r\n\r\n")
+    known.write_text(json.dumps(copy.verify()), encoding)
+    move_to_cur(copy.path / "new/stray", random.Random(1))
+    copy.path = copy.path.rename(tmp_path / "moved")
+    report = copy.verify("--accept", known)
+    assert report["intact"] and report["counts"]["known"] == 3
+
+    known.write_text(json.dumps(report), encoding)
+    (copy.path / "new" / copy.records[2].name).unlink()
+    shutil.copy(copy.path / "new" / copy.records[1].name, copy.path / "new/again")
+    assert verdicts(copy.verify("--accept", known, "--accept", known)) == ["altered", "missing"]
+
+
+def test_all_that_the_previous_audit_saw_must_be_there(copy, record, tmp_path):
+    previous = tmp_path / "previous.json"
+    (copy.path / "cur/old").write_bytes(record)
+    copy.manifests[3].unlink()
+    previous.write_text(json.dumps(copy.verify("--accept-before=2021")))
+    assert copy.verify("--accept-before=2021", "--previous", previous)["intact"]
+
+    for path in [copy.path / "cur/old", copy.manifests[2], *copy.path.glob("new/*")]:
+        if path not in copy.records or not re.search(rb"Subject: Letter [0-5]\r", path.read_bytes()):
+            path.unlink()
+    assert copy.verify()["counts"] == {"intact": 6}
+    assert verdicts(copy.verify("--previous", previous)) == 4 * ["missing"] + ["rollback"]
+
+
+def test_no_mail_is_taken_for_bookkeeping(copy, tmp_path):
+    places = [".github/cur/1", "courier-2.eml", "subscriptions-3.eml", "dovecot-4.eml", "old/subscriptions/new/5"]
+    for path, place in zip(copy.records, places):
+        (copy.path / place).parent.mkdir(parents=True, exist_ok=True)
+        path.rename(copy.path / place)
+    (copy.path / "subscriptions").write_bytes(b"From a  Sat Jan  2 12:00:00 2027\n" + copy.records[6].read_bytes().replace(b"\nFrom ", b"\n>From "))
+    copy.records[6].unlink()
+    for name in ("dovecot-uidlist", "dovecot.index.log", "courierimapuiddb", "old/subscriptions/subscriptions"):
+        (copy.path / name).write_bytes(b"3 V1 N1\n")
+    assert copy.verify()["counts"] == {"intact": RECORDS}
+
+
 def test_an_mbox_is_intact(copy, tmp_path):
     box = mailbox.mbox(tmp_path / "mbox")
     for path in copy.records + copy.manifests:
@@ -239,7 +331,7 @@ def test_an_mbox_is_intact(copy, tmp_path):
 
 def test_what_cannot_be_read_is_a_finding(copy):
     copy.records[0].write_bytes(gzip.compress(copy.records[0].read_bytes())[:-20])
-    (copy.path / "later").write_bytes(Signer().note("mailscribe-note 2\n"))
+    (copy.path / "later").write_bytes(Signer().note("mailscribe-note 3\n"))
     assert verdicts(copy.verify()) == ["missing", "unreadable", "unreadable"]
 
 
@@ -270,6 +362,9 @@ def test_keys_as_editors_save_them(copy, encoding, line_end):
         ("\n" + Signer().verifier.replace("old", "new"), ["."], 78, "line 2: the key does not match"),
         (Signer().verifier + " retired=soon", ["."], 78, "retired=YYYY-MM-DD"),
         (Signer().verifier, ["/nonexistent"], 66, "/nonexistent"),
+        (Signer().verifier, ["--previous=/dev/null", "."], 78, "not the whole output"),
+        (Signer().verifier, ["--accept=/nonexistent", "."], 66, "/nonexistent"),
+        (Signer().verifier, ["--retain=6m", "."], 64, "--retain: "),
         (Signer().verifier, [], 64, "needs an archive"),
         (Signer().verifier, ["--since=May", "."], 64, "not 'May'"),
     ],
@@ -281,6 +376,6 @@ def test_a_mistake_is_not_taken_for_a_finding(mailscribe, keys, arguments, statu
 
 def test_an_archive_of_version_1_verifies():
     samples = SOURCE / "tests/evidence/version-1"
-    report = verify((samples / "keys").read_bytes(), samples / "archive")
+    report = verify((samples / "keys").read_bytes(), "--until=2026-12-24T14:56:32Z", samples / "archive")
     assert report["intact"] and report["counts"] == {"intact": 1, "erased": 1, "expired": 1}
     assert "case 17" in report["erasures"][0]["detail"]

@@ -119,18 +119,6 @@ def test_a_crash_or_a_stop_leaves_no_record_unlisted(start):
     assert node.verify()["counts"] == {"intact": 3}
 
 
-def test_a_restored_state_folder_is_a_fork(start, folder):
-    node = start()
-    node.ctl("seal")
-    shutil.copytree(node.state / "seal", folder / "backup")
-    node.journal(1)
-    node.stop()
-    shutil.rmtree(node.state / "seal")
-    shutil.copytree(folder / "backup", node.state / "seal")
-    node.start().ctl("seal")
-    assert verdicts(node.verify()) == ["fork"]
-
-
 def test_a_chain_is_closed_when_its_destination_leaves(start):
     node = start()
     node.journal(1)
@@ -149,8 +137,9 @@ def test_an_alternate_has_a_chain_of_its_own(start, archive):
     node = start(rule(archive.url, alternate="maildir:{folder}/journal"))
     node.journal(1)
     node.ctl("seal")
+    node.ctl("seal")
     report = node.verify()
-    assert report["counts"] == {"intact": 1} and report["chains"][0]["closed"]
+    assert report["counts"] == {"intact": 1} and report["chains"][0]["last"] == 2
 
 
 def test_a_damaged_chain_holds_records_back_and_is_a_problem(start):
@@ -184,6 +173,7 @@ def test_the_state_of_version_1_carries_on(start):
     chain.write_text(chain.read_text().replace("maildir:/tmp/sample/journal", destination))
     chain.parent.rename(chain.parent.with_name(sha256(destination.encode()).hex()[:16]))
 
+    node.maildir.mkdir(exist_ok=True)
     start().ctl("seal")
     waiting, fresh = manifests(node)[:2]
     assert node.keys() == (samples / "keys").read_bytes()
@@ -219,12 +209,13 @@ def authority(tmp_path):
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_POST(self):
             reply = server.answer(self.rfile.read(int(self.headers["Content-Length"])))
-            self.send_response(200 if self.headers["Content-Type"] == "application/timestamp-query" else 415)
+            usual = 200 if self.headers["Content-Type"] == "application/timestamp-query" else 415
+            self.send_response(server.statuses.pop() if server.statuses else usual)
             self.end_headers()
             self.wfile.write(reply)
 
     with http.server.HTTPServer((LOOPBACK, 0), Handler) as server:
-        server.answer = grant
+        server.answer, server.statuses = grant, []
         threading.Thread(target=server.serve_forever, args=(0.02,)).start()
         yield server
         server.shutdown()
@@ -246,6 +237,13 @@ def test_openssl_verifies_the_time_stamp(start, authority, tmp_path):
     report = node.verify()
     assert report["intact"] and (report["chains"][0]["manifests"], report["chains"][0]["stamped"]) == (4, 1)
     assert node.log().count("gets no time stamp") == 3
+
+
+def test_a_busy_authority_is_asked_again(start, authority):
+    authority.statuses = [503]
+    node = start(f"[evidence]\ntimestamp_url = http://{LOOPBACK}:{authority.server_port}/\n" + MAILDIR_RULE)
+    node.ctl("seal")
+    assert authority.statuses == [] and node.verify()["chains"][0]["stamped"] == 1
 
 
 def test_manifests_go_on_while_the_authority_is_down(start):

@@ -14,9 +14,9 @@ from peer import Peer
 from reference import Signer
 
 
-def verify(keys: bytes, *arguments: object) -> dict[str, Any]:
+def verify(keys: bytes, *arguments: object, env: dict[str, str] | None = None) -> dict[str, Any]:
     """The report of mailscribe verify, whose exit status must agree with it."""
-    result = run(CLI, "verify", "--json", "--keys=-", *arguments, input=keys, check=False)
+    result = run(CLI, "verify", "--json", "--keys=-", *arguments, input=keys, check=False, env=env or {})
     assert result.returncode in (0, 65), result.stderr
     report = dict(json.loads(result.stdout))
     assert report["intact"] == (result.returncode == 0) == (report["findings"] == [])

@@ -107,10 +107,11 @@ typedef struct {
 typedef struct {
     const char *name; /* "intact", "missing" and so on; static */
     bool is_finding;
-    const char *location;   /* NULL if there is no file to name */
-    const char *message_id; /* or NULL */
-    int64_t time;           /* the record's, or 0 */
-    const char *detail;     /* printable, or NULL */
+    const char *location;       /* NULL if there is no file to name */
+    const char *message_id;     /* or NULL */
+    int64_t time;               /* the record's, or 0 */
+    const char *detail;         /* printable, or NULL */
+    const uint8_t *fingerprint; /* the 32 bytes by which a manifest names a signed file, or NULL */
 } MailscribeVerdict;
 
 typedef void (*MailscribeVerdictFunc)(const MailscribeVerdict *verdict, void *context);

@@ -1,0 +1,244 @@
+"""The manual's tasks: moving an archive, restoring a backup, retiring a server, auditing."""
+
+import json
+import os
+import shutil
+import signal
+import threading
+
+import pytest
+from archive import rule
+from clock import DAY, YEAR, Clock
+from harness import CLI, LOOPBACK
+from milter import MAILDIR_RULE
+from node import attachments, store, verdicts, verify
+from node_fixtures import *  # noqa: F403
+
+MOVED_RULE = MAILDIR_RULE.replace("/journal\n", "/moved\n")
+
+
+@pytest.fixture
+def later(folder):
+    """later(keys, ...) is the audit that is made a year on, or after `seconds`."""
+    clock = Clock(folder)
+
+    def audited(keys, *arguments, seconds=YEAR):
+        clock.set(seconds)
+        return verify(keys, *arguments, env=clock.env)
+
+    return audited
+
+
+def files(maildir):
+    return set(maildir.rglob("new/*"))
+
+
+def reload(node, settings):
+    node.configure(settings)
+    node.ctl("reload")
+
+
+def sealed(node, *mails):
+    node.journal(*mails)
+    node.ctl("seal")
+
+
+def restore(backup, place):
+    shutil.rmtree(place)
+    shutil.copytree(backup, place)
+
+
+def saved(report, path):
+    path.write_text(json.dumps(report))
+    return path
+
+
+def test_a_destination_that_was_out_for_one_reload_is_not_exempt(start, later):
+    node = start()
+    node.journal(1)
+    reload(node, MOVED_RULE)
+    node.ctl("seal")
+    before = files(node.maildir)
+    reload(node, MAILDIR_RULE)
+    sealed(node, 2)
+    assert node.verify()["counts"] == {"intact": 2}
+    for path in files(node.maildir) - before:
+        path.unlink()
+    assert verdicts(later(node.keys(), node.maildir, seconds=7300)) == ["overdue"]
+
+
+@pytest.mark.parametrize("how", ["reload", "restart", "kill"])
+@pytest.mark.parametrize("listed", [0, 1, 2])
+def test_a_move_is_no_finding_and_hides_no_removal(start, how, listed):
+    node = start()
+    for number in range(2):
+        node.journal(number)
+        if number < listed:
+            node.ctl("seal")
+    if how != "reload":
+        node.stop(signal.SIGKILL if how == "kill" else signal.SIGTERM)
+    old, node.maildir = node.maildir, node.maildir.rename(node.folder / "moved")
+    before = files(node.maildir)
+    reload(node, MOVED_RULE) if how == "reload" else start(MOVED_RULE)
+    sealed(node, 3)
+    node.ctl("seal")
+    assert node.verify()["counts"] == {"intact": 3} and not old.exists()
+
+    before |= {path for path in node.notes() if f"destination maildir:{old}\n" in text_of(path)}
+    for path in before:
+        path.unlink()
+    assert verdicts(node.verify()) == ["gap"]
+
+
+def text_of(path):
+    return attachments(path.read_bytes())["manifest.txt"].decode()
+
+
+def test_no_manifest_goes_to_the_old_place_during_a_move(start):
+    node = start()
+    sealed(node, 1)
+    old, node.maildir = node.maildir, node.maildir.rename(node.folder / "moved")
+    assert b"if it has moved" in node.ctl("seal", check=False).stderr
+    reload(node, MOVED_RULE)
+    node.ctl("seal")
+    assert node.verify()["counts"] == {"intact": 1} and not old.exists()
+
+
+def test_a_maildir_that_left_while_the_daemon_was_dead_gets_its_manifest(start):
+    node = start()
+    node.journal(1)
+    node.stop(signal.SIGKILL)
+    start(MOVED_RULE).ctl("seal")
+    assert node.verify()["counts"] == {"intact": 1}
+
+
+@pytest.mark.parametrize("meanwhile", ["nothing", "new key", "move"])
+def test_a_restored_state_goes_on_after_the_archive_and_says_so(start, folder, meanwhile):
+    node, settings = start(), MAILDIR_RULE
+    sealed(node, 1)
+    node.journal(2)
+    shutil.copytree(node.state / "seal", folder / "backup")
+    sealed(node, 3)
+    if meanwhile == "new key":
+        node.ctl("key", "--rotate")
+    if meanwhile == "move":
+        node.maildir, settings = node.maildir.rename(node.folder / "moved"), MOVED_RULE
+        reload(node, settings)
+    sealed(node, 4)
+    node.journal(5)
+    keys = node.keys()
+    node.stop(signal.SIGKILL)
+    restore(folder / "backup", node.state / "seal")
+
+    sealed(start(settings), 6)
+    report = verify(keys, node.maildir)
+    assert report["restores"] and report["counts"]["intact"] == 5 and len(report["unlisted"]) == 1
+    assert "state ends with manifest" in node.log()
+    assert b"adopts 1 record" in node.ctl("seal", "--adopt", saved(report, folder / "report")).stdout
+    start(settings).ctl("seal")
+    assert verify(keys, node.maildir)["counts"] == {"intact": 6, "restored": len(report["restores"])}
+
+
+def test_a_restore_makes_no_fork_in_an_archive_that_cannot_be_read(start, archive, folder):
+    settings = rule(archive.url, manifests="yes")
+    node = start(settings)
+    sealed(node, 1)
+    shutil.copytree(node.state / "seal", folder / "backup")
+    sealed(node, 2)
+    node.stop()
+    restore(folder / "backup", node.state / "seal")
+    sealed(start(settings), 3)
+    sealed(start(settings), 4)
+    mails = [one.data for one in archive.deliveries]
+    assert verify(node.keys(), store(folder / "kept", mails))["counts"] == {"intact": 4, "restored": 1}
+    assert "gap" in verdicts(verify(node.keys(), store(folder / "cut", mails[2:])))
+
+
+def test_the_previous_report_finds_what_a_restore_has_undone(start, folder):
+    node = start()
+    sealed(node, 1)
+    shutil.copytree(node.state / "seal", folder / "state")
+    shutil.copytree(node.maildir, folder / "archive")
+    erase = ["erase", "--message-id=1@letters.example.com", "--reason=case 1", "archive"]
+    node.ctl(*erase)
+    sealed(node, 2)
+    previous = saved(node.verify(), folder / "previous")
+    node.stop()
+    restore(folder / "state", node.state / "seal")
+    restore(folder / "archive", node.maildir)
+    sealed(start(), 3)
+    node.ctl("seal")
+
+    assert node.verify()["counts"] == {"intact": 2, "restored": 1}
+    assert verdicts(node.verify("--previous", previous)) == ["reappeared", "rollback"]
+    node.ctl(*erase)
+    incident = saved(node.verify("--previous", previous), folder / "incident")
+    assert node.verify("--previous", previous, "--accept", incident)["counts"]["known"] == 1
+
+
+def test_a_record_that_is_back_after_its_erasure(start):
+    node = start()
+    sealed(node, 1)
+    (path,) = node.maildir.glob("new/*")
+    record = path.read_bytes()
+    node.ctl("erase", "--until=2999", "--reason=case 1", "archive")
+    path.write_bytes(record)
+    (finding,) = node.verify()["findings"]
+    assert finding["verdict"] == "reappeared" and "case 1" in finding["detail"]
+
+
+def retired(keys, report):
+    return keys.strip() + f" retired={report['chains'][0]['head']}\n".encode()
+
+
+def test_a_retired_server_is_never_overdue_and_its_end_cannot_be_cut(start, later):
+    node = start()
+    sealed(node, 1)
+    before = files(node.maildir)
+    sealed(node, 2)
+    node.stop()
+    keys = retired(node.keys(), node.verify())
+    assert later(keys, node.maildir)["counts"] == {"intact": 2}
+    for path in files(node.maildir) - before:
+        path.unlink()
+    assert verdicts(later(keys, node.maildir, seconds=7300)) == ["overdue"]
+
+
+def test_a_lost_state_folder_leaves_no_lasting_finding(start, folder, later):
+    node = start()
+    sealed(node, 1)
+    node.journal(2)
+    node.stop(signal.SIGKILL)
+    keys = retired(node.keys(), node.verify())
+    shutil.rmtree(node.state)
+    sealed(start(), 3)
+    keys += node.keys()
+    report = verify(keys, node.maildir)
+    assert verdicts(report) == ["unlisted"]
+    node.ctl("seal", "--adopt", saved(report, folder / "report"))
+
+    node.env = Clock(node.folder).env
+    (node.folder / "clock").write_text(f"+{YEAR}\n")
+    start().ctl("seal")
+    assert later(keys, node.maildir)["counts"] == {"intact": 3}
+
+
+def test_auditing_a_live_archive_finds_nothing(start):
+    node = start("[evidence]\nseal_interval = 1s\n" + MAILDIR_RULE)
+    sealed(node, 0)
+    keys = node.keys()
+
+    def work():
+        for first in range(1, 600, 100):
+            node.submit(*range(first, first + 100))
+            node.ctl("seal")
+            for path in files(node.maildir):
+                path.rename(path.parents[1] / "cur" / f"{path.name}:2,S")
+            node.ctl("erase", "--until=2999", "--reason=case 1", "archive")
+
+    worker = threading.Thread(target=work)
+    worker.start()
+    findings = []
+    while worker.is_alive():
+        findings += verify(keys, node.maildir)["findings"]
+    assert findings == [] and node.verify()["counts"]["erased"] > 500
