@@ -104,7 +104,7 @@ bool entry_pack(GByteArray *out, uint64_t mail_size, uint32_t mail_checksum,
 
     encoding_put_envelope(out, envelope);
     for (guint i = 0; i < rules->len; i++)
-        stored_rule_put(out, ENTRY_VERSION, rules->pdata[i]);
+        stored_rule_put(out, rules->pdata[i]);
     const guint metadata_size = out->len - start;
 
     if (metadata_size > MAX_METADATA_SIZE || rules->len == 0 || rules->len > MAX_RECORDS) {

@@ -17,12 +17,7 @@ enum {
     SECONDS_PER_DAY = 24 * 60 * 60
 };
 
-uint32_t stored_rule_version(G_GNUC_UNUSED const ConfigRule *rule)
-{
-    return ENTRY_VERSION;
-}
-
-void stored_rule_put(GByteArray *out, G_GNUC_UNUSED uint32_t version, const ConfigRule *rule)
+void stored_rule_put(GByteArray *out, const ConfigRule *rule)
 {
     const ConfigDestination *destination = &rule->destination;
 
@@ -133,7 +128,7 @@ ConfigDestination stored_destination_copy(const ConfigDestination *destination,
     ConfigRule rule = {.name = (char *)"", .destination = *destination};
     g_autoptr(GByteArray) stored = g_byte_array_new();
 
-    stored_rule_put(stored, ENTRY_VERSION, &rule);
+    stored_rule_put(stored, &rule);
     Cursor in = cursor_over_memory(stored->data, stored->len);
 
     rule = (ConfigRule){0};

@@ -5,8 +5,7 @@
 #include "config/config.h"
 #include "util/encoding.h"
 
-uint32_t stored_rule_version(const ConfigRule *rule);
-void stored_rule_put(GByteArray *out, uint32_t version, const ConfigRule *rule);
+void stored_rule_put(GByteArray *out, const ConfigRule *rule);
 /* Fails the cursor on bad data. The rule's strings belong to `strings`. */
 void stored_rule_get(Cursor *in, uint32_t version, GStringChunk *strings, ConfigRule *rule);
 /* A copy without password or alternate, whose strings belong to `strings`. */

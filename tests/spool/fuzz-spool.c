@@ -36,7 +36,7 @@ static void read_envelope_and_rule(GBytes *input)
 
     g_free(destination_identity(route.destination));
     encoding_put_envelope(again, envelope);
-    stored_rule_put(again, ENTRY_VERSION, &rule);
+    stored_rule_put(again, &rule);
     g_assert_cmpmem(again->data, again->len, in.data, in.offset);
 }
 
