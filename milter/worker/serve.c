@@ -90,7 +90,8 @@ static GByteArray *run_job(GBytes *request, const JobFiles *files)
 
     encoding_put_text(reply, error != NULL ? error->message : NULL);
     wire_put_warnings(reply, warnings);
-    pack_data(reply, details->data, details->len);
+    if (error == NULL)
+        pack_data(reply, details->data, details->len);
     return reply;
 }
 

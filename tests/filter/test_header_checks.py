@@ -126,6 +126,13 @@ def test_a_table_that_changes_or_goes(folder):
         assert " tnef=unavailable" in line and "second" in line and b"ms-tnef" in delivered
 
 
+def test_too_many_headers_to_check(folder):
+    files = (w.file(f"{'long name ' * 20}{number}.txt") for number in range(2000))
+    with running_stack(folder, "header_checks = " + table(folder, "checks", f"{BY_NAME} REJECT")) as stack:
+        line, delivered = send(stack, mail_with(*files))
+        assert " tnef=limit" in line and "bytes of headers" in line and b"X-Mailscribe-TNEF" not in delivered
+
+
 def test_a_program_stays_inside_by_default_and_is_journaled(folder):
     mail = mail_with(w.file("report.pdf"), w.file("invoice.exe", b"MZ program"))
     with running_stack(folder, "header_checks = " + table(folder, "checks", r"/name=.*\.exe/ REJECT")) as stack:

@@ -16,6 +16,10 @@ void fuzz_seeds(GPtrArray *seeds)
     g_ptr_array_add(warnings, (char *)"a warning\r\n");
     wire_put_warnings(reply, warnings);
     wire_put_rewrite(reply, &rewrite);
+    encoding_put_text(reply, "Subject: the head of a preview\r\n\r\n");
+    pack_u8(reply, PLACE_PART);
+    encoding_put_text(reply, "Content-Type: text/plain");
+    pack_u8(reply, PLACE_COUNT);
     g_ptr_array_add(seeds, g_byte_array_free_to_bytes(reply));
 }
 
@@ -28,6 +32,8 @@ void fuzz_one(GBytes *input)
     wire_get_warnings(&in, warnings);
     g_autoptr(WorkerRewrite) rewrite = wire_get_rewrite(&in);
 
+    if (rewrite != NULL)
+        preview_get(&in, &rewrite->preview);
     for (guint i = 0; rewrite != NULL && i < rewrite->header_edits->len; i++) {
         const MailscribeHeaderEdit *edit = rewrite->header_edits->pdata[i];
 
