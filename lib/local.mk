@@ -174,15 +174,13 @@ lib_libcore_a_SOURCES = \
 	lib/rtf/encapsulate.c \
 	lib/rtf/field.c \
 	lib/rtf/font.c \
-	lib/rtf/format.h \
 	lib/rtf/layout.c \
 	lib/rtf/list.c \
 	lib/rtf/object.c \
-	lib/rtf/paragraph.c lib/rtf/paragraph.h \
+	lib/rtf/paragraph.c \
 	lib/rtf/reader.h \
 	lib/rtf/render.c \
 	lib/rtf/rtf.h \
-	lib/rtf/style.c lib/rtf/style.h \
 	lib/rtf/text.c \
 	lib/rtf/token.c lib/rtf/token.h \
 	lib/search/full-text.c \

@@ -8,7 +8,6 @@
 #include <string.h>
 
 #include "html/html.h"
-#include "rtf/style.h"
 
 enum {
     MARKER_ROOM = 360 /* HTML puts a marker outside the item, where it needs this much margin */

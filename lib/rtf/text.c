@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "charset/charset.h"
-#include "rtf/style.h"
+#include "rtf/document.h"
 
 enum {
     HIGH_SURROGATES = 0xD800,
