@@ -83,10 +83,9 @@ lib_libcore_a_SOURCES = \
 	lib/export/render.c lib/export/render.h \
 	lib/export/rewrite.c lib/export/rewrite.h \
 	lib/export/uuencoded.c lib/export/uuencoded.h \
+	lib/html/charset.c \
 	lib/html/html.h \
-	lib/html/meta.c \
 	lib/html/plain.c \
-	lib/html/symbols.c \
 	lib/html/token.c lib/html/token.h \
 	lib/html/url.c \
 	lib/import/attach.c \
