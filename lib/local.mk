@@ -28,24 +28,20 @@ lib_libcore_a_SOURCES = \
 	lib/calendar/calendar.h \
 	lib/calendar/clock.c lib/calendar/clock.h \
 	lib/calendar/codes.h \
-	lib/calendar/component.c lib/calendar/component.h \
-	lib/calendar/event.c lib/calendar/event.h \
+	lib/calendar/event.c \
 	lib/calendar/ical.h \
-	lib/calendar/invitation.c lib/calendar/invitation.h \
+	lib/calendar/invitation.c \
 	lib/calendar/item.c lib/calendar/item.h \
 	lib/calendar/meeting.c lib/calendar/meeting.h \
 	lib/calendar/meeting-store.c \
 	lib/calendar/notice.c \
+	lib/calendar/parse.c lib/calendar/parse.h \
 	lib/calendar/pattern.c lib/calendar/pattern.h \
 	lib/calendar/render.c \
-	lib/calendar/rule.c \
-	lib/calendar/series.c \
 	lib/calendar/task.c \
-	lib/calendar/timeline.c lib/calendar/timeline.h \
-	lib/calendar/value.c lib/calendar/value.h \
+	lib/calendar/timeline.c \
 	lib/calendar/vcard.c \
-	lib/calendar/zone.c lib/calendar/zone.h \
-	lib/calendar/zone-name.c \
+	lib/calendar/zone.c \
 	lib/calendar/zones.def \
 	lib/cfb/compound.c lib/cfb/compound.h \
 	lib/cfb/compound-private.h \

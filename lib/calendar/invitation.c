@@ -1,5 +1,5 @@
-/* See invitation.h. Chooses the class by the METHOD (MS-OXCICAL 2.1.3.1.1.1). */
-#include "calendar/invitation.h"
+/* See calendar.h. Chooses the class by the METHOD (MS-OXCICAL 2.1.3.1.1.1). */
+#include "calendar/calendar.h"
 
 #include "calendar/item.h"
 #include "calendar/meeting.h"

@@ -1,5 +1,5 @@
 /* Tasks, and the requests and replies that carry one, as VTODO (MS-OXOTASK). */
-#include "calendar/event.h"
+#include "calendar/item.h"
 #include "util/report.h"
 
 enum {

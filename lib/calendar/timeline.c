@@ -1,9 +1,9 @@
-/* See timeline.h. */
-#include "calendar/timeline.h"
+/* The offsets of an iCalendar zone over time. See meeting.h. */
+#include "calendar/meeting.h"
 
 #include <string.h>
 
-#include "calendar/value.h"
+#include "calendar/parse.h"
 
 enum {
     FIRST_YEAR = 1900, /* rules are expanded for these years */

@@ -1,5 +1,5 @@
 /* Makes a mail that carries an invitation (RFC 6047) a meeting message. See draft.h. */
-#include "calendar/invitation.h"
+#include "calendar/calendar.h"
 
 #include <string.h>
 

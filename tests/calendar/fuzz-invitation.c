@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "calendar/calendar.h"
-#include "calendar/invitation.h"
 #include "mapi/party.h"
 #include "support/fuzz.h"
 
