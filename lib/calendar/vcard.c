@@ -7,6 +7,7 @@
 #include "calendar/item.h"
 #include "charset/charset.h"
 #include "mapi/party.h"
+#include "mime/filetype.h"
 #include "util/base64.h"
 #include "util/cursor.h"
 #include "util/report.h"
@@ -191,13 +192,13 @@ static void add_date(GString *card, const char *name, const MapiProps *props, co
 
 static const char *photo_line_name(GBytes *photo)
 {
-    Cursor cursor = cursor_over(photo);
+    const char *extension = filetype_sniff(photo);
 
-    if (cursor_match(&cursor, "\xFF\xD8", 2))
+    if (text_equal(extension, "jpg"))
         return "PHOTO;ENCODING=b;TYPE=JPEG";
-    if (cursor_match(&cursor, "\x89PNG", 4))
+    if (text_equal(extension, "png"))
         return "PHOTO;ENCODING=b;TYPE=PNG";
-    return cursor_match(&cursor, "GIF8", 4) ? "PHOTO;ENCODING=b;TYPE=GIF" : NULL;
+    return text_equal(extension, "gif") ? "PHOTO;ENCODING=b;TYPE=GIF" : NULL;
 }
 
 static void add_photo(GString *card, const Job *job)

@@ -11,6 +11,7 @@
 #define OPEN_DOCUMENT "application/vnd.oasis.opendocument."
 
 enum {
+    BMP_HEADER_SIZE = 14,
     MAX_NAME_BYTES = 255,
     MAX_EXTENSION_BYTES = 16,
     MAX_TYPE_LENGTH = 127
@@ -112,20 +113,23 @@ static const struct {
         offset, bytes, sizeof(bytes) - 1, type                                                     \
     }
 
+/* Each extension is one of the table above. */
 static const struct {
     size_t offset;
     const char *bytes;
     size_t size;
-    const char *type;
+    const char *extension;
 } magics[] = {
-    MAGIC(0, "\x89PNG\r\n", "image/png"),  MAGIC(0, "\xFF\xD8\xFF", "image/jpeg"),
-    MAGIC(0, "GIF87a", "image/gif"),       MAGIC(0, "GIF89a", "image/gif"),
-    MAGIC(0, "II*\0", "image/tiff"),       MAGIC(0, "MM\0*", "image/tiff"),
-    MAGIC(8, "WEBPVP8", "image/webp"),     MAGIC(0, "\xD7\xCD\xC6\x9A", "image/wmf"),
-    MAGIC(40, " EMF\0\0", "image/emf"),    MAGIC(8, "WAVEfmt", "audio/wav"),
-    MAGIC(0, "%PDF-", "application/pdf"),  MAGIC(0, "{\\rtf1", "application/rtf"),
-    MAGIC(0, "PK\3\4", "application/zip"), MAGIC(0, "\x1F\x8B\x08", "application/gzip"),
-    MAGIC(0, "BEGIN:VCARD", "text/vcard"), MAGIC(0, "BEGIN:VCALENDAR", "text/calendar"),
+    MAGIC(0, "\x89PNG\r\n", "png"), MAGIC(0, "\xFF\xD8\xFF", "jpg"),
+    MAGIC(0, "GIF87a", "gif"),      MAGIC(0, "GIF89a", "gif"),
+    MAGIC(0, "II*\0", "tif"),       MAGIC(0, "MM\0*", "tif"),
+    MAGIC(8, "WEBPVP8", "webp"),    MAGIC(0, "\xD7\xCD\xC6\x9A", "wmf"),
+    MAGIC(0, "\1\0\t\0", "wmf"),    MAGIC(0, "\2\0\t\0", "wmf"),
+    MAGIC(8, "WAVEfmt", "wav"),     MAGIC(8, "AVI LIST", "avi"),
+    MAGIC(0, "%PDF-", "pdf"),       MAGIC(0, "{\\rtf", "rtf"),
+    MAGIC(0, "PK\3\4", "zip"),      MAGIC(0, "\x1F\x8B\x08", "gz"),
+    MAGIC(0, "BEGIN:VCARD", "vcf"), MAGIC(0, "BEGIN:VCALENDAR", "ics"),
+    MAGIC(40, " EMF\0\0", "emf"),
 };
 
 static const char *last_component(const char *name)
@@ -216,18 +220,17 @@ static bool is_usable_type(const char *type)
            strstr(type, "macbinary") == NULL && strstr(type, "applefile") == NULL;
 }
 
-static const char *type_by_name(const char *name)
+/* `extension` may be NULL. */
+static const char *type_of_extension(const char *extension)
 {
-    const char *dot = name != NULL ? strrchr(name, '.') : NULL;
-
-    for (size_t i = 0; dot != NULL && i < G_N_ELEMENTS(extensions); i++) {
-        if (text_equal(dot + 1, extensions[i].extension))
+    for (size_t i = 0; i < G_N_ELEMENTS(extensions); i++) {
+        if (text_equal(extension, extensions[i].extension))
             return extensions[i].type;
     }
     return NULL;
 }
 
-static const char *type_by_content(GBytes *data)
+const char *filetype_sniff(GBytes *data)
 {
     size_t size;
     const char *bytes = g_bytes_get_data(data, &size);
@@ -235,12 +238,13 @@ static const char *type_by_content(GBytes *data)
     for (size_t i = 0; i < G_N_ELEMENTS(magics); i++) {
         if (size >= magics[i].offset + magics[i].size &&
             memcmp(bytes + magics[i].offset, magics[i].bytes, magics[i].size) == 0)
-            return magics[i].type;
+            return magics[i].extension;
     }
-    /* "BM" alone could start any text; the reserved field after the size could not. */
-    if (size >= 10 && memcmp(bytes, "BM", 2) == 0 && memcmp(bytes + 6, "\0\0\0\0", 4) == 0)
-        return "image/bmp";
-    return UNKNOWN_TYPE;
+    /* "BM" alone could start any text. The zeros in the size of the header after it could not. */
+    if (size >= BMP_HEADER_SIZE + sizeof(uint32_t) && memcmp(bytes, "BM", 2) == 0 &&
+        memcmp(bytes + BMP_HEADER_SIZE + 1, "\0\0\0", 3) == 0)
+        return "bmp";
+    return NULL;
 }
 
 char *filetype_choose(const char *declared, const char *name, GBytes *data)
@@ -255,9 +259,12 @@ char *filetype_choose(const char *declared, const char *name, GBytes *data)
             text_equal(type, "message/disposition-notification"))
             return g_strdup("text/plain");
     }
-    const char *type = type_by_name(name);
+    const char *dot = name != NULL ? strrchr(name, '.') : NULL;
+    const char *type = dot != NULL ? type_of_extension(dot + 1) : NULL;
 
-    return g_strdup(type != NULL ? type : type_by_content(data));
+    if (type == NULL)
+        type = type_of_extension(filetype_sniff(data));
+    return g_strdup(type != NULL ? type : UNKNOWN_TYPE);
 }
 
 const char *filetype_extension(const char *type)

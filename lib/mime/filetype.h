@@ -16,6 +16,9 @@ char *filetype_safe_name(const char *name);
  */
 char *filetype_choose(const char *declared, const char *name, GBytes *data);
 
+/* The extension that a file's first bytes imply, such as "pdf"; static, or NULL. */
+const char *filetype_sniff(GBytes *data);
+
 /* The usual extension of a type, static; "txt" or "bin" if we know none. */
 const char *filetype_extension(const char *type);
 

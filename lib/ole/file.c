@@ -3,12 +3,16 @@
 
 #include <string.h>
 
+#include "mime/filetype.h"
 #include "ole/bitmap.h"
 #include "util/cursor.h"
 #include "util/report.h"
 #include "util/text.h"
 
+#define OPEN_DOCUMENT "mimetypeapplication/vnd.oasis.opendocument."
+
 enum {
+    ZIP_FIRST_NAME_AT = 30,
     ZIP_END_SIZE = 22,
     ZIP_MAX_COMMENT_SIZE = 0xFFFF
 };
@@ -84,6 +88,20 @@ static const char *zip_extension(GBytes *zip)
         {"ppt/", "pptx"},
         {"visio/", "vsdx"},
     };
+    /* OpenDocument puts its type, uncompressed, in the first member. */
+    static const char *const open_documents[][2] = {
+        {OPEN_DOCUMENT "text", "odt"},
+        {OPEN_DOCUMENT "spreadsheet", "ods"},
+        {OPEN_DOCUMENT "presentation", "odp"},
+        {OPEN_DOCUMENT "graphics", "odg"},
+    };
+    Cursor first = cursor_over(zip);
+
+    cursor_seek(&first, ZIP_FIRST_NAME_AT);
+    for (size_t i = 0; i < G_N_ELEMENTS(open_documents); i++) {
+        if (cursor_match(&first, open_documents[i][0], strlen(open_documents[i][0])))
+            return open_documents[i][1];
+    }
     const Cursor directory = zip_directory(zip);
 
     for (size_t i = 0; i < G_N_ELEMENTS(kinds); i++) {
@@ -93,49 +111,15 @@ static const char *zip_extension(GBytes *zip)
     return "zip";
 }
 
-#define MAGIC(offset, bytes, extension)                                                            \
-    {                                                                                              \
-        offset, bytes, sizeof(bytes) - 1, extension                                                \
-    }
-#define OPEN_DOCUMENT "mimetypeapplication/vnd.oasis.opendocument."
-
 const char *ole_extension(GBytes *data)
 {
-    static const struct {
-        size_t offset;
-        const char *bytes;
-        size_t size;
-        const char *extension;
-    } signatures[] = {
-        MAGIC(0, "\x89PNG\r\n\x1A\n", "png"),
-        MAGIC(0, "\xFF\xD8\xFF", "jpg"),
-        MAGIC(0, "GIF8", "gif"),
-        MAGIC(0, "BM", "bmp"),
-        MAGIC(0, "II*\0", "tif"),
-        MAGIC(0, "MM\0*", "tif"),
-        MAGIC(0, "\xD7\xCD\xC6\x9A", "wmf"),
-        MAGIC(0, "\1\0\t\0", "wmf"),
-        MAGIC(0, "\2\0\t\0", "wmf"),
-        MAGIC(0, "%PDF-", "pdf"),
-        MAGIC(0, "{\\rtf", "rtf"),
-        MAGIC(8, "WAVEfmt ", "wav"),
-        MAGIC(8, "AVI LIST", "avi"),
-        MAGIC(30, OPEN_DOCUMENT "text", "odt"),
-        MAGIC(30, OPEN_DOCUMENT "spreadsheet", "ods"),
-        MAGIC(30, OPEN_DOCUMENT "presentation", "odp"),
-        MAGIC(30, OPEN_DOCUMENT "graphics", "odg"),
-        MAGIC(0, "PK\3\4", "zip"),
-        MAGIC(40, " EMF\0\0\1\0", "emf"),
-    };
+    const char *extension = filetype_sniff(data);
 
-    for (size_t i = 0; i < G_N_ELEMENTS(signatures); i++) {
-        Cursor cursor = cursor_over(data);
-
-        cursor_seek(&cursor, signatures[i].offset);
-        if (cursor_match(&cursor, signatures[i].bytes, signatures[i].size))
-            return text_equal(signatures[i].extension, "zip") ? zip_extension(data)
-                                                              : signatures[i].extension;
-    }
+    if (text_equal(extension, "zip"))
+        return zip_extension(data);
+    if (extension != NULL)
+        return extension;
+    /* A DIB has no signature, but starts with the size of its header and has one plane. */
     Cursor header = cursor_over(data);
     const uint32_t size = cursor_u32(&header);
 
