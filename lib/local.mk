@@ -147,10 +147,11 @@ lib_libcore_a_SOURCES = \
 	lib/msg/msg.h \
 	lib/msg/read.c \
 	lib/msg/write.c \
-	lib/ole/bitmap.c lib/ole/bitmap.h \
-	lib/ole/file.c lib/ole/file.h \
+	lib/ole/bitmap.c \
+	lib/ole/file.c \
 	lib/ole/metafile.c \
 	lib/ole/ole.h \
+	lib/ole/private.h \
 	lib/ole/unwrap.c \
 	lib/original/coder.c lib/original/coder.h \
 	lib/original/format.c lib/original/format.h \

@@ -13,6 +13,13 @@ enum {
     DEFAULT_REMINDER_MINUTES = 15
 };
 
+/* What a changed instance overrides. NULL `props` or `invited` means those of the series. */
+typedef struct {
+    const MapiProps *props;
+    const MapiMessage *invited;
+    const char *body;
+} EventDetails;
+
 /* The changed instance's properties if they override `key`, else those of the series. */
 static const MapiProps *props_for(const Job *job, const EventDetails *details, const MapiKey *key)
 {

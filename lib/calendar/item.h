@@ -55,13 +55,6 @@ void item_store_uid(MapiProps *props, const char *uid, const int64_t *instance);
 /* The day in the message's GlobalObjectId. False unless the message is about one instance. */
 bool item_instance_day(const MapiProps *props, int64_t *day);
 
-/* What a changed instance overrides. NULL `props` or `invited` means those of the series. */
-typedef struct {
-    const MapiProps *props;
-    const MapiMessage *invited;
-    const char *body;
-} EventDetails;
-
 /* A wall time in `zone`, or its date if that is NULL. */
 void event_add_wall(icalcomponent *event, icalproperty_kind kind, int64_t wall, const Zone *zone);
 

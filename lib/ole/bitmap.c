@@ -1,5 +1,6 @@
-/* See bitmap.h. Rows go to libpng one at a time, so only run-length data is ever expanded whole. */
-#include "ole/bitmap.h"
+/* See private.h. Rows go to libpng one at a time, so only run-length data is ever expanded whole.
+ */
+#include "ole/private.h"
 
 #include <png.h>
 #include <stdlib.h>

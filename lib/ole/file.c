@@ -1,10 +1,9 @@
-/* See file.h. */
-#include "ole/file.h"
+/* Tells what came out of an object, and turns pictures into those that mail clients show. */
 
 #include <string.h>
 
 #include "mime/filetype.h"
-#include "ole/bitmap.h"
+#include "ole/private.h"
 #include "util/cursor.h"
 #include "util/report.h"
 #include "util/text.h"

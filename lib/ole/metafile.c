@@ -3,7 +3,7 @@
  * is how Windows stores most pasted pictures. A transparent one is drawn as a mask and then the
  * bitmap. Any other record that might draw rules the metafile out.
  */
-#include "ole/bitmap.h"
+#include "ole/private.h"
 
 #include <string.h>
 

@@ -7,7 +7,7 @@
 
 #include "cfb/compound.h"
 #include "charset/charset.h"
-#include "ole/file.h"
+#include "ole/private.h"
 #include "util/cursor.h"
 #include "util/limit.h"
 #include "util/report.h"

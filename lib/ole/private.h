@@ -1,7 +1,11 @@
-/* Windows bitmaps of every depth and compression, and the metafiles that only wrap one. */
-#ifndef OLE_BITMAP_H
-#define OLE_BITMAP_H
+/*
+ * What the files of this folder share: Windows bitmaps of every depth and compression, the
+ * metafiles that only wrap one, and what a file is by its content.
+ */
+#ifndef OLE_PRIVATE_H
+#define OLE_PRIVATE_H
 
+#include "ole/ole.h"
 #include "util/cursor.h"
 
 enum {
@@ -13,8 +17,7 @@ enum {
 typedef struct {
     Cursor info;   /* from the header on */
     Cursor pixels; /* without data if the pixels follow the palette in `info` */
-    /* A truth table: bit 2S + D is the result for a bit S of the bitmap over a bit D of the page.
-     */
+    /* A truth table: bit 2S + D is the result of source bit S over destination bit D. */
     unsigned operation;
 } OleLayer;
 
@@ -39,5 +42,12 @@ static inline OleBitmap ole_bitmap_of_dib(Cursor dib)
  * on pixels, which alone sets `error`. The caller owns the result.
  */
 GBytes *ole_bitmap_convert(const OleBitmap *bitmap, GError **error);
+
+/* A static extension such as "pdf", or NULL. A bitmap without its file header is "dib". */
+const char *ole_extension(GBytes *data);
+/* Whether that extension, which may be NULL, is a picture's. */
+bool ole_is_picture_extension(const char *extension);
+/* Takes a reference to `data`. The caller owns the result. */
+OleFile *ole_file_new(GBytes *data, const char *extension);
 
 #endif
