@@ -43,11 +43,11 @@ lib_libcore_a_SOURCES = \
 	lib/calendar/vcard.c \
 	lib/calendar/zone.c \
 	lib/calendar/zones.def \
-	lib/cfb/compound.c lib/cfb/compound.h \
-	lib/cfb/compound-private.h \
-	lib/cfb/compound-read.c \
-	lib/cfb/compound-write.c \
-	lib/cfb/gsf.h \
+	lib/cfb/cfb.h \
+	lib/cfb/private.h \
+	lib/cfb/read.c \
+	lib/cfb/tree.c \
+	lib/cfb/write.c \
 	lib/charset/charset.c lib/charset/charset.h \
 	lib/charset/charset-guess.c \
 	lib/charset/codepage.c lib/charset/codepage.h \

@@ -4,7 +4,7 @@
  */
 #include <string.h>
 
-#include "cfb/compound.h"
+#include "cfb/cfb.h"
 #include "charset/charset.h"
 #include "import/draft.h"
 #include "import/file-set.h"
@@ -28,8 +28,8 @@ static MapiMessage *read_stream(ImportJob *job, GBytes *stream, uint32_t codepag
 
 static bool is_storable_object(GBytes *object)
 {
-    g_autoptr(CompoundNode) storage = compound_read(object, NULL);
-    g_autoptr(Rope) file = storage != NULL ? compound_write(storage, NULL) : NULL;
+    g_autoptr(CfbNode) storage = cfb_read(object, NULL);
+    g_autoptr(Rope) file = storage != NULL ? cfb_write(storage, NULL) : NULL;
 
     return file != NULL;
 }

@@ -4,7 +4,7 @@
 #include <stddef.h>
 #include <string.h>
 
-#include "cfb/compound.h"
+#include "cfb/cfb.h"
 #include "journal/format.h"
 #include "journal/smtp-safe.h"
 #include "mime/header.h"
@@ -151,7 +151,7 @@ static void find_original(JournalRecord *record, GBytes *later_part)
         if (record->rfc822 == NULL)
             record->rfc822 = g_steal_pointer(&content);
     } else if (record->msg == NULL && (text_equal(part->type, "application/vnd.ms-outlook") ||
-                                       compound_has_signature(content))) {
+                                       cfb_has_signature(content))) {
         record->msg = g_steal_pointer(&content);
     }
 }

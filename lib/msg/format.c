@@ -116,10 +116,10 @@ static MsgName stream_name(uint32_t id)
     return msg_name(MSG_VALUE_PREFIX, msg_tag(id, MAPI_BINARY));
 }
 
-static Cursor open_stream(const CompoundNode *storage, uint32_t id)
+static Cursor open_stream(const CfbNode *storage, uint32_t id)
 {
     const MsgName name = stream_name(id);
-    GBytes *data = storage != NULL ? compound_stream(storage, name.text) : NULL;
+    GBytes *data = storage != NULL ? cfb_stream(storage, name.text) : NULL;
 
     return data != NULL ? cursor_over(data) : cursor_over_memory(NULL, 0);
 }
@@ -148,9 +148,9 @@ static char *read_string(Cursor strings, uint32_t offset)
 }
 
 /* Only the entry stream is read, since some writers leave the hash buckets out. */
-MsgNames *msg_names_read(const CompoundNode *root)
+MsgNames *msg_names_read(const CfbNode *root)
 {
-    const CompoundNode *storage = compound_storage(root, MSG_NAME_STORAGE);
+    const CfbNode *storage = cfb_storage(root, MSG_NAME_STORAGE);
     const Cursor guids = open_stream(storage, GUID_STREAM);
     const Cursor strings = open_stream(storage, STRING_STREAM);
     Cursor entries = open_stream(storage, ENTRY_STREAM);
@@ -275,17 +275,17 @@ static void pack_name(Streams *streams, const Name *name)
                kind, name);
 }
 
-static void take_stream(CompoundNode *storage, uint32_t id, GByteArray *data)
+static void take_stream(CfbNode *storage, uint32_t id, GByteArray *data)
 {
     const MsgName name = stream_name(id);
 
     if (data != NULL)
-        compound_take_stream(storage, name.text, data);
+        cfb_take_stream(storage, name.text, data);
 }
 
-void msg_names_write(const MsgNames *names, CompoundNode *root)
+void msg_names_write(const MsgNames *names, CfbNode *root)
 {
-    CompoundNode *storage = compound_add_storage(root, MSG_NAME_STORAGE);
+    CfbNode *storage = cfb_add_storage(root, MSG_NAME_STORAGE);
     g_autoptr(GHashTable) set_indexes =
         g_hash_table_new_full(mapi_key_hash, mapi_key_equal, g_free, NULL);
     Streams streams = {.guids = g_byte_array_new(),

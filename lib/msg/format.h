@@ -2,7 +2,7 @@
 #ifndef MSG_FORMAT_H
 #define MSG_FORMAT_H
 
-#include "cfb/compound.h"
+#include "cfb/cfb.h"
 #include "mapi/message.h"
 
 #define MSG_PROPERTY_STREAM "__properties_version1.0"
@@ -22,7 +22,7 @@ enum {
 };
 
 typedef struct {
-    char text[COMPOUND_MAX_NAME + 1];
+    char text[CFB_MAX_NAME + 1];
 } MsgName;
 
 /* `prefix` and eight hexadecimal digits. */
@@ -58,7 +58,7 @@ typedef struct MsgNames MsgNames;
 
 /* The caller owns the result of both. What cannot be read of a map is left out of it. */
 MsgNames *msg_names_new(void);
-MsgNames *msg_names_read(const CompoundNode *root);
+MsgNames *msg_names_read(const CfbNode *root);
 void msg_names_free(MsgNames *names);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(MsgNames, msg_names_free)
 
@@ -69,6 +69,6 @@ const MapiKey *msg_names_key(const MsgNames *names, uint16_t id);
 bool msg_names_can_hold(const MapiKey *key);
 /* The id of such a key, assigned if need be. False if the ids are used up. */
 bool msg_names_assign(MsgNames *names, const MapiKey *key, uint16_t *id);
-void msg_names_write(const MsgNames *names, CompoundNode *root);
+void msg_names_write(const MsgNames *names, CfbNode *root);
 
 #endif

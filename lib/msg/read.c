@@ -20,7 +20,7 @@ enum {
 typedef struct {
     MsgJob *job;
     const MsgNames *names;
-    const CompoundNode *storage;
+    const CfbNode *storage;
     size_t header_size;
     CharsetGuess charset; /* of 8-bit strings, which the format does not record */
 } MsgSource;
@@ -32,7 +32,7 @@ typedef struct {
 
 static Cursor open_entries(const MsgSource *source)
 {
-    GBytes *stream = compound_stream(source->storage, MSG_PROPERTY_STREAM);
+    GBytes *stream = cfb_stream(source->storage, MSG_PROPERTY_STREAM);
     Cursor entries = stream != NULL ? cursor_over(stream) : cursor_over_memory(NULL, 0);
 
     /* Some writers give an embedded message the longer header of the top level. */
@@ -69,9 +69,9 @@ static uint32_t peek_int(const MsgSource *source, const MapiKey *key)
 /* Whether the storage is an attachment that holds a message, which is the caller's to read. */
 static bool holds_message(const MsgSource *source)
 {
-    const CompoundNode *object = compound_storage(source->storage, MSG_OBJECT_STORAGE);
+    const CfbNode *object = cfb_storage(source->storage, MSG_OBJECT_STORAGE);
 
-    return object != NULL && compound_stream(object, MSG_PROPERTY_STREAM) != NULL &&
+    return object != NULL && cfb_stream(object, MSG_PROPERTY_STREAM) != NULL &&
            peek_int(source, PID_ATTACH_METHOD) != MAPI_ATTACH_OLE;
 }
 
@@ -110,7 +110,7 @@ static void warn_of(const MsgSource *source, uint32_t tag, const char *fault)
 static MapiValue read_element(const MsgSource *source, uint32_t tag, MapiType type, uint32_t index)
 {
     const MsgName name = msg_element_name(tag, index);
-    GBytes *data = compound_stream(source->storage, name.text);
+    GBytes *data = cfb_stream(source->storage, name.text);
 
     if (data != NULL)
         return stream_value(source, tag, type, data);
@@ -157,13 +157,13 @@ static bool read_multiple(const MsgSource *source, uint32_t tag, GBytes *data, c
     return true;
 }
 
-static bool read_object(const MsgSource *source, const CompoundNode *storage, const MapiKey *key,
+static bool read_object(const MsgSource *source, const CfbNode *storage, const MapiKey *key,
                         MapiProps *props)
 {
     if (mapi_key_equal(key, PID_ATTACH_DATA) && source->header_size == MSG_ROW_HEADER_SIZE &&
         holds_message(source))
         return true;
-    g_autoptr(Rope) file = compound_write(storage, source->job->error);
+    g_autoptr(Rope) file = cfb_write(storage, source->job->error);
 
     if (file != NULL)
         mapi_take(props, key, MAPI_OBJECT, (MapiValue){.bytes = rope_flatten(file)});
@@ -193,9 +193,8 @@ static bool read_stored(const MsgSource *source, const Entry *entry, const MapiK
 {
     const MapiType type = (MapiType)(entry->tag & TYPE_MASK);
     const MsgName name = msg_name(MSG_VALUE_PREFIX, entry->tag);
-    const CompoundNode *storage =
-        type == MAPI_OBJECT ? compound_storage(source->storage, name.text) : NULL;
-    GBytes *data = compound_stream(source->storage, name.text);
+    const CfbNode *storage = type == MAPI_OBJECT ? cfb_storage(source->storage, name.text) : NULL;
+    GBytes *data = cfb_stream(source->storage, name.text);
 
     if (storage != NULL)
         return read_object(source, storage, key, props);
@@ -265,7 +264,7 @@ static bool read_property(const MsgSource *source, const Entry *entry, GTree *se
 }
 
 /* The tag that a stream or storage is named for, or 0. */
-static uint32_t tag_of(const CompoundNode *node)
+static uint32_t tag_of(const CfbNode *node)
 {
     const size_t prefix = strlen(MSG_VALUE_PREFIX);
     guint64 tag = 0;
@@ -307,7 +306,7 @@ static MapiMessage *read_file(MsgJob *job, GBytes *file, size_t depth, bool is_c
 
 bool msg_has_signature(GBytes *data)
 {
-    return compound_has_signature(data);
+    return cfb_has_signature(data);
 }
 
 /* The tag is an OID. Those of OLE objects differ only in their last two arcs. */
@@ -330,7 +329,7 @@ static bool read_attachment(const MsgSource *row, MapiAttachment *attachment, si
         mapi_set_int(attachment->props, PID_ATTACH_METHOD, MAPI_ATTACH_OLE);
     if (!holds_message(row))
         return true;
-    inner.storage = compound_storage(row->storage, MSG_OBJECT_STORAGE);
+    inner.storage = cfb_storage(row->storage, MSG_OBJECT_STORAGE);
     inner.header_size = MSG_EMBEDDED_HEADER_SIZE;
     attachment->embedded = read_message(inner, depth + 1, false);
     mapi_remove(attachment->props, PID_ATTACH_DATA);
@@ -376,7 +375,7 @@ static bool join_continuations(MsgJob *job, MapiMessage *message, int64_t count,
         GBytes *file = mapi_get_binary(attachment->props, PID_ATTACH_DATA);
 
         /* Someone has edited the file. What is there stays attached. */
-        if (file == NULL || !compound_has_signature(file))
+        if (file == NULL || !cfb_has_signature(file))
             return true;
     }
     for (guint i = first; i < end; i++) {
@@ -414,11 +413,11 @@ static MapiMessage *read_message(MsgSource source, size_t depth, bool is_continu
 
 static MapiMessage *read_file(MsgJob *job, GBytes *file, size_t depth, bool is_continuation)
 {
-    g_autoptr(CompoundNode) root = compound_read(file, job->error);
+    g_autoptr(CfbNode) root = cfb_read(file, job->error);
 
     if (root == NULL)
         return NULL;
-    if (compound_stream(root, MSG_PROPERTY_STREAM) == NULL) {
+    if (cfb_stream(root, MSG_PROPERTY_STREAM) == NULL) {
         report_error(job->error, MAILSCRIBE_ERROR_FORMAT,
                      "a compound file, but not an Outlook message");
         return NULL;

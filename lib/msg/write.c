@@ -28,7 +28,7 @@ enum {
 typedef struct {
     MsgJob *job;
     MsgNames *names;
-    CompoundNode *storage;
+    CfbNode *storage;
     GByteArray *entries; /* its property stream */
 } MsgTarget;
 
@@ -43,7 +43,7 @@ static void add_stream(const MsgTarget *target, uint32_t tag, GBytes *data, size
 {
     const MsgName name = msg_name(MSG_VALUE_PREFIX, tag);
 
-    compound_add_stream(target->storage, name.text, data);
+    cfb_add_stream(target->storage, name.text, data);
     add_entry(target, tag, (uint32_t)(g_bytes_get_size(data) + extra));
 }
 
@@ -60,7 +60,7 @@ static void write_object(const MsgTarget *target, uint16_t id, GBytes *data)
     const uint32_t tag = msg_tag(id, MAPI_OBJECT);
     const MsgName name = msg_name(MSG_VALUE_PREFIX, tag);
     g_autoptr(GError) error = NULL;
-    CompoundNode *object = compound_read(data, &error);
+    CfbNode *object = cfb_read(data, &error);
 
     if (object == NULL) {
         report_warning(target->job->warnings, "an OLE object is stored as plain data: %s",
@@ -68,7 +68,7 @@ static void write_object(const MsgTarget *target, uint16_t id, GBytes *data)
         add_stream(target, msg_tag(id, MAPI_BINARY), data, 0);
         return;
     }
-    compound_graft(target->storage, name.text, object);
+    cfb_graft(target->storage, name.text, object);
     add_entry(target, tag, (uint64_t)OBJECT_IS_STORAGE << 32 | OBJECT_SIZE);
 }
 
@@ -105,7 +105,7 @@ static size_t write_element(const MsgTarget *target, uint32_t tag, const MapiPro
     const MsgName name = msg_element_name(tag, index);
 
     if (prop->type != MAPI_STRING) {
-        compound_add_stream(target->storage, name.text, prop->values[index].bytes);
+        cfb_add_stream(target->storage, name.text, prop->values[index].bytes);
         return g_bytes_get_size(prop->values[index].bytes);
     }
     GByteArray *terminated = g_bytes_unref_to_array(encode_string(prop->values[index].string));
@@ -113,7 +113,7 @@ static size_t write_element(const MsgTarget *target, uint32_t tag, const MapiPro
     pack_zeros(terminated, TERMINATOR_SIZE);
     const size_t size = terminated->len;
 
-    compound_take_stream(target->storage, name.text, terminated);
+    cfb_take_stream(target->storage, name.text, terminated);
     return size;
 }
 
@@ -278,8 +278,8 @@ static MapiProps *continuation_row(const MapiMessage *continuation, GBytes *file
     return row;
 }
 
-static const uint8_t message_clsid[COMPOUND_CLSID_SIZE] = {0x0B, 0x0D, 0x02, 0, 0, 0, 0, 0,
-                                                           0xC0, 0,    0,    0, 0, 0, 0, 0x46};
+static const uint8_t message_clsid[CFB_CLSID_SIZE] = {0x0B, 0x0D, 0x02, 0, 0, 0, 0, 0,
+                                                      0xC0, 0,    0,    0, 0, 0, 0, 0x46};
 
 static bool write_message(const MsgTarget *target, const char *storage, const MapiMessage *message,
                           size_t depth);
@@ -288,7 +288,7 @@ static Rope *write_file(MsgJob *job, const MapiMessage *message, size_t depth);
 /* `name` is that of a new storage in `parent`, or NULL for the parent's own. */
 static MsgTarget open_entries(MsgTarget parent, const char *name)
 {
-    parent.storage = name != NULL ? compound_add_storage(parent.storage, name) : parent.storage;
+    parent.storage = name != NULL ? cfb_add_storage(parent.storage, name) : parent.storage;
     parent.entries = g_byte_array_new();
     pack_zeros(parent.entries, RESERVED_SIZE);
     return parent;
@@ -297,7 +297,7 @@ static MsgTarget open_entries(MsgTarget parent, const char *name)
 /* Adds the property stream to its storage, and returns `ok`. */
 static bool close_entries(const MsgTarget *target, bool ok)
 {
-    compound_take_stream(target->storage, MSG_PROPERTY_STREAM, target->entries);
+    cfb_take_stream(target->storage, MSG_PROPERTY_STREAM, target->entries);
     return ok;
 }
 
@@ -332,7 +332,7 @@ static bool write_method(const MsgTarget *row, const MapiAttachment *attachment)
 
     if (attachment->embedded != NULL)
         method = MAPI_ATTACH_EMBEDDED;
-    else if (compound_storage(row->storage, MSG_OBJECT_STORAGE) != NULL)
+    else if (cfb_storage(row->storage, MSG_OBJECT_STORAGE) != NULL)
         method = MAPI_ATTACH_OLE;
     else if (method == MAPI_ATTACH_EMBEDDED || method == MAPI_ATTACH_OLE || method == -1)
         method = MAPI_ATTACH_BY_VALUE;
@@ -343,7 +343,7 @@ static bool write_method(const MsgTarget *row, const MapiAttachment *attachment)
 static bool write_missing_ole_tag(const MsgTarget *row, const MapiProps *props)
 {
     if (mapi_get_int(props, PID_ATTACH_METHOD, -1) != MAPI_ATTACH_OLE ||
-        compound_storage(row->storage, MSG_OBJECT_STORAGE) != NULL ||
+        cfb_storage(row->storage, MSG_OBJECT_STORAGE) != NULL ||
         mapi_find(props, PID_ATTACH_TAG) != NULL)
         return true;
     g_autoptr(MapiProps) tag = mapi_props_new();
@@ -430,7 +430,7 @@ static bool write_message(const MsgTarget *target, const char *storage, const Ma
 
 static Rope *write_file(MsgJob *job, const MapiMessage *message, size_t depth)
 {
-    g_autoptr(CompoundNode) root = compound_new();
+    g_autoptr(CfbNode) root = cfb_new();
     g_autoptr(MsgNames) names = msg_names_new();
     const MsgTarget target = {job, names, root, NULL};
 
@@ -438,7 +438,7 @@ static Rope *write_file(MsgJob *job, const MapiMessage *message, size_t depth)
     if (!write_message(&target, NULL, message, depth))
         return NULL;
     msg_names_write(names, root);
-    return compound_write(root, job->error);
+    return cfb_write(root, job->error);
 }
 
 Rope *msg_write(const MapiMessage *message, GPtrArray *warnings, GError **error)

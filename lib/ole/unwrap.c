@@ -5,7 +5,7 @@
  */
 #include <string.h>
 
-#include "cfb/compound.h"
+#include "cfb/cfb.h"
 #include "charset/charset.h"
 #include "ole/private.h"
 #include "util/cursor.h"
@@ -57,7 +57,7 @@ static GBytes *all_of(Cursor cursor)
 /* The object is delivered whole, since a preview is not its data. Takes over `preview`, or NULL. */
 static OleFile *unknown_object(GBytes *object, OleFile *preview)
 {
-    OleFile *file = ole_file_new(object, compound_has_signature(object) ? "ole" : NULL);
+    OleFile *file = ole_file_new(object, cfb_has_signature(object) ? "ole" : NULL);
 
     file->is_unknown = true;
     file->preview = preview;
@@ -143,13 +143,13 @@ static OleFile *from_preview(Unwrapper *unwrapper, GBytes *stream)
     return from_content(unwrapper, data);
 }
 
-static OleFile *from_previews(Unwrapper *unwrapper, const CompoundNode *root)
+static OleFile *from_previews(Unwrapper *unwrapper, const CfbNode *root)
 {
     OleFile *best = NULL;
 
     for (int i = 0; i < MAX_PREVIEWS && (best == NULL || !best->is_picture); i++) {
         g_autofree char *name = g_strdup_printf("\2OlePres%03d", i);
-        GBytes *stream = compound_stream(root, name);
+        GBytes *stream = cfb_stream(root, name);
         g_autoptr(OleFile) file = stream != NULL ? from_preview(unwrapper, stream) : NULL;
 
         if (file != NULL && (best == NULL || file->is_picture)) {
@@ -161,7 +161,7 @@ static OleFile *from_previews(Unwrapper *unwrapper, const CompoundNode *root)
 }
 
 /* The extension if the storage is itself a document, or NULL. */
-static const char *document_extension(const CompoundNode *root)
+static const char *document_extension(const CfbNode *root)
 {
     static const struct {
         const char *stream;
@@ -171,17 +171,17 @@ static const char *document_extension(const CompoundNode *root)
                  {"VisioDocument", "vsd"}, {"__properties_version1.0", "msg"}};
 
     for (size_t i = 0; i < G_N_ELEMENTS(kinds); i++) {
-        if (compound_stream(root, kinds[i].stream) != NULL)
+        if (cfb_stream(root, kinds[i].stream) != NULL)
             return kinds[i].extension;
     }
     return NULL;
 }
 
 /* Names that start with a control character are OLE's own; the rest belong to the application. */
-static bool has_own_data(const CompoundNode *root)
+static bool has_own_data(const CfbNode *root)
 {
     for (guint i = 0; i < root->children->len; i++) {
-        const CompoundNode *child = root->children->pdata[i];
+        const CfbNode *child = root->children->pdata[i];
 
         if (!g_ascii_iscntrl(child->name[0]) &&
             (child->data == NULL || g_bytes_get_size(child->data) > 0))
@@ -204,11 +204,11 @@ static OleFile *from_pasted_emf(Unwrapper *unwrapper, GBytes *stream)
                                                                   : NULL;
 }
 
-static OleFile *from_storage(Unwrapper *unwrapper, GBytes *object, const CompoundNode *root)
+static OleFile *from_storage(Unwrapper *unwrapper, GBytes *object, const CfbNode *root)
 {
     static const char *const contents[] = {"Package", "CONTENTS", "package_stream", "EmbeddedOdf"};
     const char *extension = document_extension(root);
-    GBytes *native = compound_stream(root, "\1Ole10Native");
+    GBytes *native = cfb_stream(root, "\1Ole10Native");
     OleFile *file = extension != NULL ? ole_file_new(object, extension) : NULL;
 
     if (file == NULL && native != NULL) {
@@ -219,9 +219,9 @@ static OleFile *from_storage(Unwrapper *unwrapper, GBytes *object, const Compoun
         file = from_native(unwrapper, cursor);
     }
     for (size_t i = 0; file == NULL && i < G_N_ELEMENTS(contents); i++)
-        file = from_content(unwrapper, compound_stream(root, contents[i]));
+        file = from_content(unwrapper, cfb_stream(root, contents[i]));
     if (file == NULL)
-        file = from_pasted_emf(unwrapper, compound_stream(root, "CONTENTS"));
+        file = from_pasted_emf(unwrapper, cfb_stream(root, "CONTENTS"));
     if (file != NULL)
         return file;
     g_autoptr(OleFile) preview = from_previews(unwrapper, root);
@@ -234,7 +234,7 @@ static OleFile *from_storage(Unwrapper *unwrapper, GBytes *object, const Compoun
 static OleFile *from_compound(Unwrapper *unwrapper, GBytes *object)
 {
     g_autoptr(GError) error = NULL;
-    g_autoptr(CompoundNode) root = compound_read(object, &error);
+    g_autoptr(CfbNode) root = cfb_read(object, &error);
 
     if (root != NULL)
         return from_storage(unwrapper, object, root);
@@ -280,7 +280,7 @@ static OleFile *from_ole1(Unwrapper *unwrapper, GBytes *object)
         return from_ole1_picture(unwrapper, &cursor, counted(&cursor, 1));
     }
     g_autoptr(GBytes) data = all_of(native);
-    const bool compound = data != NULL && compound_has_signature(data);
+    const bool compound = data != NULL && cfb_has_signature(data);
     OleFile *file = compound ? from_compound(unwrapper, data) : from_native(unwrapper, native);
 
     if (file == NULL)
@@ -296,7 +296,7 @@ static OleFile *from_ole1(Unwrapper *unwrapper, GBytes *object)
 OleFile *ole_unwrap(GBytes *object, uint32_t codepage, GPtrArray *warnings, GError **error)
 {
     Unwrapper unwrapper = {codepage, warnings, NULL};
-    const bool compound = compound_has_signature(object);
+    const bool compound = cfb_has_signature(object);
     g_autoptr(OleFile) file =
         compound ? from_compound(&unwrapper, object) : from_content(&unwrapper, object);
 

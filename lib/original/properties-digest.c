@@ -4,7 +4,7 @@
  */
 #include <string.h>
 
-#include "cfb/compound.h"
+#include "cfb/cfb.h"
 #include "original/format.h"
 #include "original/source.h"
 
@@ -108,11 +108,11 @@ static void hash_fields(Hash *hash, const MapiProps *props, const Field *fields)
 }
 
 /* The children of a storage that was read are in the order of the format. */
-static void hash_storage(Hash *hash, const CompoundNode *storage)
+static void hash_storage(Hash *hash, const CfbNode *storage)
 {
     hash_number(hash, storage->children->len);
     for (guint i = 0; i < storage->children->len; i++) {
-        const CompoundNode *child = storage->children->pdata[i];
+        const CfbNode *child = storage->children->pdata[i];
 
         hash_data(hash, child->name, strlen(child->name));
         hash_number(hash, child->data == NULL);
@@ -133,7 +133,7 @@ static void hash_message(Hash *hash, const MapiMessage *message)
     for (guint i = 0; i < message->attachments->len; i++) {
         const MapiAttachment *attachment = message->attachments->pdata[i];
         GBytes *object = mapi_get_object(attachment->props, PID_ATTACH_DATA);
-        g_autoptr(CompoundNode) storage = object != NULL ? compound_read(object, NULL) : NULL;
+        g_autoptr(CfbNode) storage = object != NULL ? cfb_read(object, NULL) : NULL;
 
         hash_fields(hash, attachment->props, attachment_fields);
         if (attachment->embedded != NULL) {

@@ -1,7 +1,7 @@
 /* Runs a stored original's program, which is untrusted, and checks the result. See original.h. */
 #include <string.h>
 
-#include "cfb/compound.h"
+#include "cfb/cfb.h"
 #include "original/format.h"
 #include "original/layout.h"
 #include "original/source.h"
@@ -16,7 +16,7 @@ enum {
 typedef struct {
     Cursor program;
     const MapiMessage *message;
-    GHashTable *objects; /* from an OLE object's GBytes to its CompoundNode, or to NULL */
+    GHashTable *objects; /* from an OLE object's GBytes to its CfbNode, or to NULL */
     GHashTable *reproduced;
     uint64_t work_left;
 } Interpreter;
@@ -77,10 +77,10 @@ static GBytes *read_stream(Interpreter *run, GBytes *object, uint32_t names)
     gpointer root = NULL;
 
     if (object != NULL && !g_hash_table_lookup_extended(run->objects, object, NULL, &root)) {
-        root = compound_read(object, NULL);
+        root = cfb_read(object, NULL);
         g_hash_table_insert(run->objects, object, root);
     }
-    for (const CompoundNode *storage = root; storage != NULL; names--) {
+    for (const CfbNode *storage = root; storage != NULL; names--) {
         const Cursor spelt = read_counted(&run->program);
 
         if (spelt.failed || !g_utf8_validate_len((const char *)spelt.data, spelt.size, NULL))
@@ -88,8 +88,8 @@ static GBytes *read_stream(Interpreter *run, GBytes *object, uint32_t names)
         g_autofree char *name = g_strndup((const char *)spelt.data, spelt.size);
 
         if (names == 1)
-            return compound_stream(storage, name);
-        storage = compound_storage(storage, name);
+            return cfb_stream(storage, name);
+        storage = cfb_storage(storage, name);
     }
     return NULL;
 }
@@ -175,7 +175,7 @@ static bool run_sequence(Interpreter *run, Output *output, unsigned nesting)
 
 static void free_object(gpointer root)
 {
-    compound_free(root);
+    cfb_free(root);
 }
 
 bool program_run(StoredOriginal *stored, const MapiMessage *message, RopeSink sink, void *context)

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "cfb/compound.h"
+#include "cfb/cfb.h"
 #include "original/format.h"
 #include "util/pack.h"
 
@@ -97,10 +97,10 @@ static void add_stream(Search *search, Sectors *sectors, GBytes *stream)
     }
 }
 
-static void search_storage(Search *search, Sectors *sectors, const CompoundNode *storage)
+static void search_storage(Search *search, Sectors *sectors, const CfbNode *storage)
 {
     for (guint i = 0; i < storage->children->len; i++) {
-        const CompoundNode *child = storage->children->pdata[i];
+        const CfbNode *child = storage->children->pdata[i];
 
         g_ptr_array_add(search->names, child->name);
         if (child->data != NULL)
@@ -114,7 +114,7 @@ static void search_storage(Search *search, Sectors *sectors, const CompoundNode 
 /* A .msg stores an OLE object stream by stream, so only the streams can be referred to. */
 static void search_object(Search *search, GBytes *object)
 {
-    g_autoptr(CompoundNode) root = compound_read(object, NULL);
+    g_autoptr(CfbNode) root = cfb_read(object, NULL);
     Sectors sectors = {.data = g_bytes_get_data(object, NULL), .size = g_bytes_get_size(object)};
 
     if (root != NULL)

@@ -2,7 +2,7 @@
 #include <gsf/gsf.h>
 #include <string.h>
 
-#include "cfb/compound-private.h"
+#include "cfb/private.h"
 #include "util/cursor.h"
 #include "util/limit.h"
 #include "util/pack.h"
@@ -28,51 +28,51 @@ static GBytes *pattern(size_t size)
     return g_bytes_new_take(words, size);
 }
 
-static void add_pattern(CompoundNode *storage, const char *name, size_t size)
+static void add_pattern(CfbNode *storage, const char *name, size_t size)
 {
     g_autoptr(GBytes) data = pattern(size);
 
-    compound_add_stream(storage, name, data);
+    cfb_add_stream(storage, name, data);
 }
 
-static GBytes *file_of(const CompoundNode *root)
+static GBytes *file_of(const CfbNode *root)
 {
     g_autoptr(GError) error = NULL;
-    g_autoptr(Rope) rope = compound_write(root, &error);
+    g_autoptr(Rope) rope = cfb_write(root, &error);
 
     g_assert_no_error(error);
     return rope_flatten(rope);
 }
 
-static CompoundNode *tree_of(GBytes *file)
+static CfbNode *tree_of(GBytes *file)
 {
     g_autoptr(GError) error = NULL;
-    CompoundNode *root = compound_read(file, &error);
+    CfbNode *root = cfb_read(file, &error);
 
     g_assert_no_error(error);
     return root;
 }
 
-static void assert_same_tree(const CompoundNode *expected, const CompoundNode *actual)
+static void assert_same_tree(const CfbNode *expected, const CfbNode *actual)
 {
     g_assert_nonnull(actual);
-    g_assert_true(memcmp(expected->clsid, actual->clsid, COMPOUND_CLSID_SIZE) == 0);
+    g_assert_true(memcmp(expected->clsid, actual->clsid, CFB_CLSID_SIZE) == 0);
     g_assert_cmpuint(expected->children->len, ==, actual->children->len);
     for (guint i = 0; i < expected->children->len; i++) {
-        const CompoundNode *child = expected->children->pdata[i];
+        const CfbNode *child = expected->children->pdata[i];
 
         if (child->data != NULL)
-            g_assert_true(g_bytes_equal(child->data, compound_stream(actual, child->name)));
+            g_assert_true(g_bytes_equal(child->data, cfb_stream(actual, child->name)));
         else
-            assert_same_tree(child, compound_storage(actual, child->name));
+            assert_same_tree(child, cfb_storage(actual, child->name));
     }
 }
 
-static void assert_gsf_sees(const CompoundNode *storage, GsfInfile *infile)
+static void assert_gsf_sees(const CfbNode *storage, GsfInfile *infile)
 {
     g_assert_cmpint(gsf_infile_num_children(infile), ==, (int)storage->children->len);
     for (guint i = 0; i < storage->children->len; i++) {
-        const CompoundNode *child = storage->children->pdata[i];
+        const CfbNode *child = storage->children->pdata[i];
         GsfInput *input = gsf_infile_child_by_name(infile, child->name);
         const size_t size = child->data != NULL ? g_bytes_get_size(child->data) : 0;
 
@@ -86,10 +86,10 @@ static void assert_gsf_sees(const CompoundNode *storage, GsfInfile *infile)
     }
 }
 
-static void assert_round_trip(const CompoundNode *root)
+static void assert_round_trip(const CfbNode *root)
 {
     g_autoptr(GBytes) file = file_of(root);
-    g_autoptr(CompoundNode) back = tree_of(file);
+    g_autoptr(CfbNode) back = tree_of(file);
     GsfInput *input = gsf_input_memory_new(g_bytes_get_data(file, NULL),
                                            (gsf_off_t)g_bytes_get_size(file), FALSE);
     GsfInfile *infile = gsf_infile_msole_new(input, NULL);
@@ -100,15 +100,15 @@ static void assert_round_trip(const CompoundNode *root)
     g_object_unref(input);
 }
 
-static CompoundNode *varied_tree(void)
+static CfbNode *varied_tree(void)
 {
     static const size_t sizes[] = {0, 1, 63, 64, 65, 511, 512, 513, 4095, 4096, 4097, 70000};
-    CompoundNode *root = compound_new();
-    CompoundNode *inner = compound_add_storage(root, "Größe 😀");
+    CfbNode *root = cfb_new();
+    CfbNode *inner = cfb_add_storage(root, "Größe 😀");
 
     memset(root->clsid, 7, sizeof root->clsid);
     memset(inner->clsid, 9, sizeof inner->clsid);
-    compound_add_storage(inner, "empty");
+    cfb_add_storage(inner, "empty");
     add_pattern(inner, "\1Ole10Native", 100);
     add_pattern(inner, "a name of thirty-one characters", 5000);
     for (size_t i = 0; i < G_N_ELEMENTS(sizes); i++) {
@@ -121,18 +121,18 @@ static CompoundNode *varied_tree(void)
 
 static void test_round_trip(void)
 {
-    g_autoptr(CompoundNode) empty = compound_new();
-    g_autoptr(CompoundNode) root = varied_tree();
+    g_autoptr(CfbNode) empty = cfb_new();
+    g_autoptr(CfbNode) root = varied_tree();
     g_autoptr(GBytes) file = file_of(root);
-    g_autoptr(CompoundNode) back = tree_of(file);
+    g_autoptr(CfbNode) back = tree_of(file);
     g_autoptr(GBytes) again = file_of(back);
 
     assert_round_trip(empty);
     assert_round_trip(root);
     g_assert_true(g_bytes_equal(file, again));
-    g_assert_nonnull(compound_storage(back, "GRÖßE 😀"));
-    g_assert_null(compound_storage(back, "size 1"));
-    g_assert_null(compound_stream(back, "size 2"));
+    g_assert_nonnull(cfb_storage(back, "GRÖßE 😀"));
+    g_assert_null(cfb_storage(back, "size 1"));
+    g_assert_null(cfb_stream(back, "size 2"));
 }
 
 static bool note_reference(const uint8_t *data, G_GNUC_UNUSED size_t size, void *context)
@@ -148,13 +148,13 @@ static void test_large(void)
                                      210000};
 
     for (size_t i = 0; i < G_N_ELEMENTS(sectors); i++) {
-        g_autoptr(CompoundNode) root = compound_new();
+        g_autoptr(CfbNode) root = cfb_new();
 
         add_pattern(root, "large", sectors[i] * SECTOR - 3);
         assert_round_trip(root);
-        g_autoptr(Rope) rope = compound_write(root, NULL);
+        g_autoptr(Rope) rope = cfb_write(root, NULL);
 
-        g_assert_false(rope_emit(rope, note_reference, compound_stream(root, "large")));
+        g_assert_false(rope_emit(rope, note_reference, cfb_stream(root, "large")));
     }
 }
 
@@ -168,13 +168,13 @@ static uint32_t u32_at(const GByteArray *file, size_t offset)
 
 static size_t entry_at(const GByteArray *file, uint32_t index)
 {
-    return (u32_at(file, COMPOUND_DIRECTORY_START_AT) + 1) * SECTOR + index * COMPOUND_ENTRY_SIZE;
+    return (u32_at(file, CFB_DIRECTORY_START_AT) + 1) * SECTOR + index * CFB_ENTRY_SIZE;
 }
 
 /* Asserts the red-black rules, which keep a tree's height within twice the logarithm. */
 static guint black_height(const GByteArray *file, uint32_t index, bool must_be_black)
 {
-    if (index == COMPOUND_NO_ENTRY)
+    if (index == CFB_NO_ENTRY)
         return 0;
     const size_t entry = entry_at(file, index);
     const bool black = file->data[entry + COLOUR_AT] == 1;
@@ -185,9 +185,9 @@ static guint black_height(const GByteArray *file, uint32_t index, bool must_be_b
     return height + black;
 }
 
-static CompoundNode *wide_tree(guint count)
+static CfbNode *wide_tree(guint count)
 {
-    CompoundNode *root = compound_new();
+    CfbNode *root = cfb_new();
 
     for (guint i = 0; i < count; i++) {
         g_autofree char *name = g_strdup_printf("%u", i);
@@ -202,7 +202,7 @@ static void test_balance(void)
     static const guint counts[] = {1, 2, 3, 4, 6, 7, 8, 100, 512, 513, 1025};
 
     for (size_t i = 0; i < G_N_ELEMENTS(counts); i++) {
-        g_autoptr(CompoundNode) root = wide_tree(counts[i]);
+        g_autoptr(CfbNode) root = wide_tree(counts[i]);
         g_autoptr(GByteArray) file = g_bytes_unref_to_array(file_of(root));
 
         g_assert_cmpuint(black_height(file, u32_at(file, entry_at(file, 0) + CHILD_AT), true), >,
@@ -212,13 +212,13 @@ static void test_balance(void)
 }
 
 /* libgsf by itself links siblings as a list. */
-static GBytes *plain_gsf_file(const CompoundNode *root, guint sector_size)
+static GBytes *plain_gsf_file(const CfbNode *root, guint sector_size)
 {
     GsfOutput *sink = gsf_output_memory_new();
     GsfOutfile *outfile = gsf_outfile_msole_new_full(sink, sector_size, 64);
 
     for (guint i = root->children->len; i-- > 0;) {
-        const CompoundNode *child = root->children->pdata[i];
+        const CfbNode *child = root->children->pdata[i];
         GsfOutput *output = gsf_outfile_new_child(outfile, child->name, FALSE);
 
         gsf_output_write(output, g_bytes_get_size(child->data),
@@ -237,12 +237,12 @@ static GBytes *plain_gsf_file(const CompoundNode *root, guint sector_size)
 
 static void test_foreign(void)
 {
-    g_autoptr(CompoundNode) root = wide_tree(3000);
+    g_autoptr(CfbNode) root = wide_tree(3000);
 
     add_pattern(root, "large", 20000);
     for (guint sector_size = SECTOR; sector_size <= 4096; sector_size *= 8) {
         g_autoptr(GBytes) file = plain_gsf_file(root, sector_size);
-        g_autoptr(CompoundNode) back = tree_of(file);
+        g_autoptr(CfbNode) back = tree_of(file);
 
         assert_same_tree(root, back);
     }
@@ -251,7 +251,7 @@ static void test_foreign(void)
 /* Entry 1 is "b" in sectors 0 to 9, and entry 2 is "a" in sectors 10 to 19. */
 static GByteArray *two_streams(void)
 {
-    g_autoptr(CompoundNode) root = compound_new();
+    g_autoptr(CfbNode) root = cfb_new();
 
     add_pattern(root, "a", 10 * SECTOR);
     add_pattern(root, "b", 10 * SECTOR);
@@ -273,8 +273,8 @@ static void test_fragmented(void)
     pack_u32_at(file, link_at(file, 2), 1);
     pack_u32_at(file, link_at(file, 1), 3);
     g_autoptr(GBytes) bytes = g_bytes_new(file->data, file->len);
-    g_autoptr(CompoundNode) root = tree_of(bytes);
-    const uint8_t *data = g_bytes_get_data(compound_stream(root, "a"), NULL);
+    g_autoptr(CfbNode) root = tree_of(bytes);
+    const uint8_t *data = g_bytes_get_data(cfb_stream(root, "a"), NULL);
 
     g_assert_true(memcmp(data + SECTOR, in_order + 2 * SECTOR, SECTOR) == 0);
     g_assert_true(memcmp(data + 2 * SECTOR, in_order + SECTOR, SECTOR) == 0);
@@ -310,7 +310,7 @@ static void test_damage(void)
         pack_u32_at(file, cases[i].offset, cases[i].value);
         g_autoptr(GBytes) bytes = g_byte_array_free_to_bytes(file);
 
-        g_assert_null(compound_read(bytes, &error));
+        g_assert_null(cfb_read(bytes, &error));
         g_assert_error(error, MAILSCRIBE_ERROR, MAILSCRIBE_ERROR_DAMAGED);
         g_assert_nonnull(strstr(error->message, cases[i].cause));
     }
@@ -319,13 +319,13 @@ static void test_damage(void)
 /* The file ends with its table, whose unused end may be missing without harm. */
 static void test_truncation(void)
 {
-    g_autoptr(CompoundNode) root = varied_tree();
+    g_autoptr(CfbNode) root = varied_tree();
     g_autoptr(GBytes) file = file_of(root);
 
     for (size_t size = 0; size < g_bytes_get_size(file); size += 61) {
         g_autoptr(GBytes) cut = g_bytes_new_from_bytes(file, 0, size);
         g_autoptr(GError) error = NULL;
-        g_autoptr(CompoundNode) back = compound_read(cut, &error);
+        g_autoptr(CfbNode) back = cfb_read(cut, &error);
 
         if (back != NULL)
             assert_same_tree(root, back);
@@ -334,32 +334,32 @@ static void test_truncation(void)
     }
 }
 
-static void assert_refused(const CompoundNode *root, const char *cause)
+static void assert_refused(const CfbNode *root, const char *cause)
 {
     g_autoptr(GError) error = NULL;
 
-    g_assert_null(compound_write(root, &error));
+    g_assert_null(cfb_write(root, &error));
     g_assert_nonnull(strstr(error->message, cause));
 }
 
 static void test_refusals(void)
 {
-    g_autoptr(CompoundNode) repeated = compound_new();
-    g_autoptr(CompoundNode) overlong = compound_new();
-    g_autoptr(CompoundNode) deep = compound_new();
-    g_autoptr(CompoundNode) wide = wide_tree((guint)limit_value(LIMIT_STORAGE_ENTRIES) + 1);
-    CompoundNode *innermost = deep;
+    g_autoptr(CfbNode) repeated = cfb_new();
+    g_autoptr(CfbNode) overlong = cfb_new();
+    g_autoptr(CfbNode) deep = cfb_new();
+    g_autoptr(CfbNode) wide = wide_tree((guint)limit_value(LIMIT_STORAGE_ENTRIES) + 1);
+    CfbNode *innermost = deep;
 
     add_pattern(repeated, "name", 1);
-    compound_add_storage(repeated, "NAME");
+    cfb_add_storage(repeated, "NAME");
     assert_refused(repeated, "twice");
     add_pattern(overlong, "thirty characters and an emoji😀", 1);
     assert_refused(overlong, "too long");
     assert_refused(wide, "storage_entries");
     for (size_t i = 0; i < limit_value(LIMIT_STORAGE_DEPTH); i++)
-        innermost = compound_add_storage(innermost, "deeper");
+        innermost = cfb_add_storage(innermost, "deeper");
     assert_round_trip(deep);
-    compound_add_storage(innermost, "too deep");
+    cfb_add_storage(innermost, "too deep");
     assert_refused(deep, "storage_depth");
 }
 
@@ -367,13 +367,13 @@ static void test_refusals(void)
 static void test_deep_file(void)
 {
     const uint32_t count = (uint32_t)limit_value(LIMIT_STORAGE_DEPTH) + 1;
-    g_autoptr(CompoundNode) root = compound_new();
+    g_autoptr(CfbNode) root = cfb_new();
     g_autoptr(GError) error = NULL;
 
     for (uint32_t i = 0; i < count; i++) {
         g_autofree char *name = g_strdup_printf("%u", i);
 
-        compound_add_storage(root, name);
+        cfb_add_storage(root, name);
     }
     GByteArray *file = g_bytes_unref_to_array(file_of(root));
 
@@ -381,7 +381,7 @@ static void test_deep_file(void)
         pack_u32_at(file, entry_at(file, i) + CHILD_AT, i + 1);
     g_autoptr(GBytes) bytes = g_byte_array_free_to_bytes(file);
 
-    g_assert_null(compound_read(bytes, &error));
+    g_assert_null(cfb_read(bytes, &error));
     g_assert_error(error, MAILSCRIBE_ERROR, MAILSCRIBE_ERROR_LIMIT);
 }
 

@@ -7,11 +7,11 @@
 
 /* A storage being built. */
 typedef struct {
-    CompoundNode *storage;
+    CfbNode *storage;
     GByteArray *entries;
 } Draft;
 
-static Draft draft_in(CompoundNode *storage, size_t header_size)
+static Draft draft_in(CfbNode *storage, size_t header_size)
 {
     const Draft draft = {storage, g_byte_array_new()};
 
@@ -29,7 +29,7 @@ static void store(Draft draft, const char *name, const char *data, size_t size)
 {
     g_autoptr(GBytes) bytes = g_bytes_new(data, size);
 
-    compound_add_stream(draft.storage, name, bytes);
+    cfb_add_stream(draft.storage, name, bytes);
 }
 
 static void put(Draft draft, uint32_t tag, const char *data, size_t size)
@@ -40,14 +40,14 @@ static void put(Draft draft, uint32_t tag, const char *data, size_t size)
 
 static void close_draft(Draft draft)
 {
-    compound_take_stream(draft.storage, MSG_PROPERTY_STREAM, draft.entries);
+    cfb_take_stream(draft.storage, MSG_PROPERTY_STREAM, draft.entries);
 }
 
 /* Takes over the tree. */
-static MapiMessage *read_tree(CompoundNode *tree, GPtrArray *warnings, GError **error)
+static MapiMessage *read_tree(CfbNode *tree, GPtrArray *warnings, GError **error)
 {
-    g_autoptr(CompoundNode) root = tree;
-    g_autoptr(Rope) rope = compound_write(root, NULL);
+    g_autoptr(CfbNode) root = tree;
+    g_autoptr(Rope) rope = cfb_write(root, NULL);
     g_autoptr(GBytes) file = rope_flatten(rope);
 
     return msg_read(file, warnings, error);
@@ -89,7 +89,7 @@ static void test_codepages(void)
     };
 
     for (size_t i = 0; i < G_N_ELEMENTS(cases); i++) {
-        const Draft top = draft_in(compound_new(), MSG_TOP_HEADER_SIZE);
+        const Draft top = draft_in(cfb_new(), MSG_TOP_HEADER_SIZE);
 
         put(top, 0x0037001E, cases[i].stored, strlen(cases[i].stored) + 1);
         list(top, 0x3FFD0003, cases[i].stated);
@@ -103,11 +103,11 @@ static void test_codepages(void)
 
 static void test_inherited_codepage(void)
 {
-    const Draft top = draft_in(compound_new(), MSG_TOP_HEADER_SIZE);
-    const Draft row = draft_in(compound_add_storage(top.storage, MSG_ATTACHMENT_PREFIX "00000007"),
+    const Draft top = draft_in(cfb_new(), MSG_TOP_HEADER_SIZE);
+    const Draft row = draft_in(cfb_add_storage(top.storage, MSG_ATTACHMENT_PREFIX "00000007"),
                                MSG_ROW_HEADER_SIZE);
     const Draft inner =
-        draft_in(compound_add_storage(row.storage, MSG_OBJECT_STORAGE), MSG_TOP_HEADER_SIZE);
+        draft_in(cfb_add_storage(row.storage, MSG_OBJECT_STORAGE), MSG_TOP_HEADER_SIZE);
 
     list(top, 0x3FFD0003, 1251);
     list(top, 0x3FDE0003, 20866);
@@ -126,7 +126,7 @@ static void test_inherited_codepage(void)
 
 static void test_careless_writers(void)
 {
-    const Draft top = draft_in(compound_new(), MSG_TOP_HEADER_SIZE);
+    const Draft top = draft_in(cfb_new(), MSG_TOP_HEADER_SIZE);
 
     store(top, "__substg1.0_1000001f", "u\0n\0", 4);
     put(top, 0x0037001E, "narrow", 6);
@@ -149,10 +149,10 @@ static void test_careless_writers(void)
 
 static void test_empty_twin_hides_nothing(void)
 {
-    const Draft top = draft_in(compound_new(), MSG_TOP_HEADER_SIZE);
-    const Draft row = draft_in(compound_add_storage(top.storage, MSG_ATTACHMENT_PREFIX "00000000"),
+    const Draft top = draft_in(cfb_new(), MSG_TOP_HEADER_SIZE);
+    const Draft row = draft_in(cfb_add_storage(top.storage, MSG_ATTACHMENT_PREFIX "00000000"),
                                MSG_ROW_HEADER_SIZE);
-    const Draft object = {compound_add_storage(row.storage, MSG_OBJECT_STORAGE), NULL};
+    const Draft object = {cfb_add_storage(row.storage, MSG_OBJECT_STORAGE), NULL};
 
     put(top, 0x0037001E, "narrow", 6);
     put(top, 0x0037001F, "\0", 2);
@@ -168,7 +168,7 @@ static void test_empty_twin_hides_nothing(void)
 
 static void test_narrow_html_is_never_utf16(void)
 {
-    const Draft top = draft_in(compound_new(), MSG_TOP_HEADER_SIZE);
+    const Draft top = draft_in(cfb_new(), MSG_TOP_HEADER_SIZE);
 
     list(top, 0x3FFD0003, 1251);
     list(top, 0x3FDE0003, 1200);
@@ -180,8 +180,8 @@ static void test_narrow_html_is_never_utf16(void)
 
 static void test_salvage(void)
 {
-    const Draft top = draft_in(compound_new(), MSG_TOP_HEADER_SIZE);
-    const Draft row = {compound_add_storage(top.storage, MSG_RECIPIENT_PREFIX "00000000"), NULL};
+    const Draft top = draft_in(cfb_new(), MSG_TOP_HEADER_SIZE);
+    const Draft row = {cfb_add_storage(top.storage, MSG_RECIPIENT_PREFIX "00000000"), NULL};
 
     list(top, 0x1000001F, 100);
     list(top, 0x80000003, 1);
@@ -200,7 +200,7 @@ static void test_salvage(void)
 
 static void test_other_compound_file(void)
 {
-    const Draft document = {compound_new(), NULL};
+    const Draft document = {cfb_new(), NULL};
     g_autoptr(GError) error = NULL;
 
     store(document, "WordDocument", "text", 4);

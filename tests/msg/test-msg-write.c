@@ -26,11 +26,11 @@ static MapiMessage *through_file(const MapiMessage *message, GPtrArray *warnings
     return back;
 }
 
-static CompoundNode *tree_of(const MapiMessage *message)
+static CfbNode *tree_of(const MapiMessage *message)
 {
     g_autoptr(GBytes) file = file_of(message, NULL);
 
-    return compound_read(file, NULL);
+    return cfb_read(file, NULL);
 }
 
 /* The one property that the writer adds. */
@@ -90,10 +90,9 @@ static void test_empty_values(void)
     assert_model_equal(message, back);
 }
 
-static void assert_stream(const CompoundNode *storage, const char *name, const char *data,
-                          size_t size)
+static void assert_stream(const CfbNode *storage, const char *name, const char *data, size_t size)
 {
-    GBytes *stream = compound_stream(storage, name);
+    GBytes *stream = cfb_stream(storage, name);
     g_autoptr(GBytes) expected = g_bytes_new_static(data, size);
 
     g_assert_nonnull(stream);
@@ -109,8 +108,8 @@ static void test_buckets(void)
     mapi_set_string(message->props, PID_KEYWORDS, "a");
     mapi_set_string(message->props, &header, "b");
     mapi_set_int(message->props, PID_BUSY_STATUS, 2);
-    g_autoptr(CompoundNode) root = tree_of(message);
-    const CompoundNode *names = compound_storage(root, MSG_NAME_STORAGE);
+    g_autoptr(CfbNode) root = tree_of(message);
+    const CfbNode *names = cfb_storage(root, MSG_NAME_STORAGE);
 
     assert_stream(names, "__substg1.0_10150102", "\x3B\x4D\xDA\x2E\5\0\0\0", 8);
     assert_stream(names,
@@ -123,22 +122,22 @@ static void test_buckets(void)
 static void test_ole_storage(void)
 {
     g_autoptr(MapiMessage) message = mapi_message_new();
-    g_autoptr(CompoundNode) object = compound_new();
+    g_autoptr(CfbNode) object = cfb_new();
     g_autoptr(GBytes) contents = g_bytes_new_static("picture", 7);
     MapiProps *row = mapi_message_add_attachment(message)->props;
 
     object->clsid[0] = 0x16;
-    compound_add_stream(compound_add_storage(object, "Pool"), "CONTENTS", contents);
-    g_autoptr(Rope) rope = compound_write(object, NULL);
+    cfb_add_stream(cfb_add_storage(object, "Pool"), "CONTENTS", contents);
+    g_autoptr(Rope) rope = cfb_write(object, NULL);
 
     mapi_take(row, PID_ATTACH_DATA, MAPI_OBJECT, (MapiValue){.bytes = rope_flatten(rope)});
-    g_autoptr(CompoundNode) root = tree_of(message);
+    g_autoptr(CfbNode) root = tree_of(message);
     g_autoptr(MapiMessage) back = through_file(message, NULL);
-    const CompoundNode *stored = compound_storage(
-        compound_storage(root, MSG_ATTACHMENT_PREFIX "00000000"), MSG_OBJECT_STORAGE);
+    const CfbNode *stored =
+        cfb_storage(cfb_storage(root, MSG_ATTACHMENT_PREFIX "00000000"), MSG_OBJECT_STORAGE);
 
     g_assert_cmpuint(stored->clsid[0], ==, 0x16);
-    assert_stream(compound_storage(stored, "Pool"), "CONTENTS", "picture", 7);
+    assert_stream(cfb_storage(stored, "Pool"), "CONTENTS", "picture", 7);
     mapi_set_int(row, PID_ATTACH_METHOD, MAPI_ATTACH_OLE);
     assert_model_kept(message, back);
 }
@@ -165,10 +164,10 @@ static void test_ole_stream_goes_by_value(void)
 
     mapi_set_int(row, PID_ATTACH_METHOD, MAPI_ATTACH_OLE);
     mapi_set_data(row, PID_ATTACH_DATA, "raw", 3);
-    g_autoptr(CompoundNode) root = tree_of(message);
+    g_autoptr(CfbNode) root = tree_of(message);
     g_autoptr(MapiMessage) back = through_file(message, NULL);
-    GBytes *entries = compound_stream(compound_storage(root, MSG_ATTACHMENT_PREFIX "00000000"),
-                                      "__properties_version1.0");
+    GBytes *entries =
+        cfb_stream(cfb_storage(root, MSG_ATTACHMENT_PREFIX "00000000"), "__properties_version1.0");
 
     g_assert_nonnull(memmem(g_bytes_get_data(entries, NULL), g_bytes_get_size(entries), by_value,
                             sizeof by_value));
@@ -192,11 +191,11 @@ static MapiMessage *crowded_message(guint recipients, guint attachments)
     return message;
 }
 
-static guint count_storages(const CompoundNode *root, const char *prefix)
+static guint count_storages(const CfbNode *root, const char *prefix)
 {
     guint count = 0;
 
-    while (compound_storage(root, msg_name(prefix, count).text) != NULL)
+    while (cfb_storage(root, msg_name(prefix, count).text) != NULL)
         count++;
     return count;
 }
@@ -212,7 +211,7 @@ static void test_full_tables(void)
         g_autoptr(GPtrArray) warnings = g_ptr_array_new_with_free_func(g_free);
         g_autoptr(MapiMessage) message = crowded_message(cases[i].recipients, cases[i].attachments);
         g_autoptr(GBytes) file = file_of(message, warnings);
-        g_autoptr(CompoundNode) root = compound_read(file, NULL);
+        g_autoptr(CfbNode) root = cfb_read(file, NULL);
         g_autoptr(MapiMessage) back = msg_read(file, NULL, NULL);
 
         g_assert_cmpuint(count_storages(root, MSG_RECIPIENT_PREFIX), ==,

@@ -1,7 +1,7 @@
 /* The original: that it comes back, that edits show, and that a hostile one is bounded. */
 #include <string.h>
 
-#include "cfb/compound.h"
+#include "cfb/cfb.h"
 #include "msg/msg.h"
 #include "original/format.h"
 #include "original/original.h"
@@ -258,11 +258,11 @@ static void test_ole_object_is_stored_once(void)
     while (noise->len < 200000)
         pack_u32(noise, g_rand_int(rand));
     g_autoptr(GBytes) content = g_byte_array_free_to_bytes(noise);
-    g_autoptr(CompoundNode) root = compound_new();
+    g_autoptr(CfbNode) root = cfb_new();
 
-    compound_add_stream(compound_add_storage(root, "Inner"), "\1Ole10Native", content);
+    cfb_add_stream(cfb_add_storage(root, "Inner"), "\1Ole10Native", content);
     for (int fragmented = 0; fragmented < 2; fragmented++) {
-        g_autoptr(Rope) rope = compound_write(root, NULL);
+        g_autoptr(Rope) rope = cfb_write(root, NULL);
         GBytes *object = fragmented ? fragment(rope_flatten(rope), content) : rope_flatten(rope);
         g_autoptr(MapiMessage) source = mapi_message_new();
         MapiProps *props = mapi_message_add_attachment(source)->props;

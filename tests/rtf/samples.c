@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "cfb/compound.h"
+#include "cfb/cfb.h"
 #include "charset/charset.h"
 #include "util/pack.h"
 
@@ -272,14 +272,14 @@ GBytes *sample_zip(const char *member, ...)
 
 GBytes *sample_storage(const char *name, ...)
 {
-    g_autoptr(CompoundNode) root = compound_new();
+    g_autoptr(CfbNode) root = cfb_new();
     va_list streams;
 
     va_start(streams, name);
     for (; name != NULL; name = va_arg(streams, const char *))
-        compound_add_stream(root, name, va_arg(streams, GBytes *));
+        cfb_add_stream(root, name, va_arg(streams, GBytes *));
     va_end(streams);
-    g_autoptr(Rope) file = compound_write(root, NULL);
+    g_autoptr(Rope) file = cfb_write(root, NULL);
 
     return rope_flatten(file);
 }

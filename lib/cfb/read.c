@@ -6,7 +6,7 @@
  * Each sector and each directory entry may be claimed once, which bounds time and memory by the
  * file's size and finds every cycle.
  */
-#include "cfb/compound-private.h"
+#include "cfb/private.h"
 
 #include <string.h>
 
@@ -184,20 +184,20 @@ static bool read_entry(Reader *reader, uint32_t index, Entry *entry)
 {
     Cursor cursor = cursor_over(reader->directory);
 
-    if (index >= cursor.size / COMPOUND_ENTRY_SIZE)
+    if (index >= cursor.size / CFB_ENTRY_SIZE)
         return damaged(reader, "the directory names an entry that it does not have");
     if (reader->visited[index])
         return damaged(reader, "a directory entry is linked twice");
     reader->visited[index] = true;
-    cursor_seek(&cursor, (size_t)index * COMPOUND_ENTRY_SIZE);
-    entry->name = cursor_take(&cursor, COMPOUND_NAME_FIELD_SIZE);
+    cursor_seek(&cursor, (size_t)index * CFB_ENTRY_SIZE);
+    entry->name = cursor_take(&cursor, CFB_NAME_FIELD_SIZE);
     entry->name_size = cursor_u16(&cursor);
     entry->type = cursor_u8(&cursor);
     cursor_skip(&cursor, 1); /* colour */
     entry->left = cursor_u32(&cursor);
     entry->right = cursor_u32(&cursor);
     entry->child = cursor_u32(&cursor);
-    entry->clsid = cursor_take(&cursor, COMPOUND_CLSID_SIZE);
+    entry->clsid = cursor_take(&cursor, CFB_CLSID_SIZE);
     cursor_skip(&cursor, sizeof(uint32_t) + 2 * sizeof(uint64_t)); /* state and times */
     entry->start = cursor_u32(&cursor);
     /* Old writers leave the upper half unset, and no file within our limits needs it. */
@@ -208,8 +208,8 @@ static bool read_entry(Reader *reader, uint32_t index, Entry *entry)
 /* The caller frees the result. */
 static char *entry_name(const Entry *entry)
 {
-    Cursor field = cursor_over_memory(entry->name,
-                                      MIN(entry->name_size, COMPOUND_MAX_NAME * sizeof(uint16_t)));
+    Cursor field =
+        cursor_over_memory(entry->name, MIN(entry->name_size, CFB_MAX_NAME * sizeof(uint16_t)));
     size_t size = 0;
 
     while (cursor_u16(&field) != 0)
@@ -217,44 +217,44 @@ static char *entry_name(const Entry *entry)
     return charset_decode(CODEPAGE_UTF16LE, entry->name, size);
 }
 
-static bool read_storage(Reader *reader, const Entry *entry, CompoundNode *storage, size_t depth);
+static bool read_storage(Reader *reader, const Entry *entry, CfbNode *storage, size_t depth);
 
-static bool read_child(Reader *reader, const Entry *entry, CompoundNode *parent, size_t depth)
+static bool read_child(Reader *reader, const Entry *entry, CfbNode *parent, size_t depth)
 {
     g_autofree char *name = entry_name(entry);
 
     if (entry->type == ENTRY_STORAGE)
-        return read_storage(reader, entry, compound_add_storage(parent, name), depth + 1);
+        return read_storage(reader, entry, cfb_add_storage(parent, name), depth + 1);
     if (entry->type != ENTRY_STREAM)
         return damaged(reader, "a directory entry is neither a storage nor a stream");
     Sectors *sectors = entry->size < reader->mini_cutoff ? &reader->mini : &reader->regular;
     g_autoptr(GBytes) data = read_chain(reader, sectors, entry->start, entry->size);
 
     if (data != NULL)
-        compound_add_stream(parent, name, data);
+        cfb_add_stream(parent, name, data);
     return data != NULL;
 }
 
-static bool read_storage(Reader *reader, const Entry *entry, CompoundNode *storage, size_t depth)
+static bool read_storage(Reader *reader, const Entry *entry, CfbNode *storage, size_t depth)
 {
     g_autoptr(GArray) pending = g_array_new(FALSE, FALSE, sizeof(uint32_t));
 
     if (!limit_check(LIMIT_STORAGE_DEPTH, depth, reader->error))
         return false;
-    memcpy(storage->clsid, entry->clsid, COMPOUND_CLSID_SIZE);
+    memcpy(storage->clsid, entry->clsid, CFB_CLSID_SIZE);
     g_array_append_vals(pending, &entry->child, 1);
     for (guint i = 0; i < pending->len; i++) {
         const uint32_t index = g_array_index(pending, uint32_t, i);
         Entry child;
 
-        if (index == COMPOUND_NO_ENTRY)
+        if (index == CFB_NO_ENTRY)
             continue;
         if (!read_entry(reader, index, &child) || !read_child(reader, &child, storage, depth))
             return false;
         g_array_append_val(pending, child.left);
         g_array_append_val(pending, child.right);
     }
-    if (compound_sort(storage->children) != NULL)
+    if (cfb_sort(storage->children) != NULL)
         return damaged(reader, "two entries of a storage have the same name");
     storage->sorted = true;
     return true;
@@ -269,7 +269,7 @@ static bool read_tables(Reader *reader, GBytes *file)
     const uint16_t shift = cursor_u16(&header);
     const uint16_t mini_shift = cursor_u16(&header);
 
-    cursor_seek(&header, COMPOUND_DIRECTORY_START_AT - sizeof(uint32_t));
+    cursor_seek(&header, CFB_DIRECTORY_START_AT - sizeof(uint32_t));
     const uint32_t fat_count = cursor_u32(&header);
     const uint32_t directory = cursor_u32(&header);
 
@@ -296,13 +296,13 @@ static bool read_tables(Reader *reader, GBytes *file)
     reader->directory = read_chain(reader, &reader->regular, directory, WHOLE_CHAIN);
     if (reader->directory == NULL)
         return false;
-    reader->visited = g_new0(bool, g_bytes_get_size(reader->directory) / COMPOUND_ENTRY_SIZE + 1);
+    reader->visited = g_new0(bool, g_bytes_get_size(reader->directory) / CFB_ENTRY_SIZE + 1);
     reader->mini.table =
         read_chain(reader, &reader->regular, mini_fat, mini_fat_count > 0 ? WHOLE_CHAIN : 0);
     return reader->mini.table != NULL;
 }
 
-static bool read_root(Reader *reader, CompoundNode *root)
+static bool read_root(Reader *reader, CfbNode *root)
 {
     Entry entry;
 
@@ -318,13 +318,13 @@ static bool read_root(Reader *reader, CompoundNode *root)
     return read_storage(reader, &entry, root, 0);
 }
 
-CompoundNode *compound_read(GBytes *file, GError **error)
+CfbNode *cfb_read(GBytes *file, GError **error)
 {
-    if (!compound_has_signature(file)) {
+    if (!cfb_has_signature(file)) {
         report_error(error, MAILSCRIBE_ERROR_FORMAT, "not a compound file");
         return NULL;
     }
-    g_autoptr(CompoundNode) root = compound_new();
+    g_autoptr(CfbNode) root = cfb_new();
     Reader reader = {.error = error};
     const bool ok = read_tables(&reader, file) && read_root(&reader, root);
 

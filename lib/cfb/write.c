@@ -4,13 +4,14 @@
  * list, on which readers overflow their stacks, and it spends a quarter of its time on sorting
  * names.
  */
-#include "cfb/compound-private.h"
-
+#include <gsf/gsf-output-impl.h>
+#include <gsf/gsf.h>
 #include <string.h>
 
-#include "cfb/gsf.h"
+#include "cfb/private.h"
 #include "charset/charset.h"
 #include "util/cursor.h"
+#include "util/lazy.h"
 #include "util/limit.h"
 #include "util/pack.h"
 #include "util/report.h"
@@ -33,6 +34,17 @@ enum {
     GROUP_SIZE = 512
 };
 
+/* libgsf is loaded at its first use (util/lazy.h). Every function that we call is listed here. */
+
+#define gsf_outfile_msole_new LAZY(lazy_gsf, gsf_outfile_msole_new)
+#define gsf_outfile_msole_set_class_id LAZY(lazy_gsf, gsf_outfile_msole_set_class_id)
+#define gsf_outfile_new_child LAZY(lazy_gsf, gsf_outfile_new_child)
+#define gsf_output_close LAZY(lazy_gsf, gsf_output_close)
+#define gsf_output_error LAZY(lazy_gsf, gsf_output_error)
+#define gsf_output_get_type LAZY(lazy_gsf, gsf_output_get_type)
+#define gsf_output_set_error LAZY(lazy_gsf, gsf_output_set_error)
+#define gsf_output_write LAZY(lazy_gsf, gsf_output_write)
+
 /* A stream that stands in the file before the copied byte at `position`. */
 typedef struct {
     size_t position;
@@ -53,7 +65,7 @@ static gboolean sink_write(GsfOutput *output, size_t size, const guint8 *data)
     const size_t offset = (size_t)output->cur_offset;
 
     if (output->cur_offset != output->cur_size) {
-        if (offset + size > MIN(sink->copied->len, (guint)COMPOUND_HEADER_SIZE))
+        if (offset + size > MIN(sink->copied->len, (guint)CFB_HEADER_SIZE))
             return gsf_output_set_error(output, 0, "libgsf went back to more than the header");
         memcpy(sink->copied->data + offset, data, size);
     } else if (sink->current != NULL && data == g_bytes_get_data(sink->current, NULL) &&
@@ -110,8 +122,7 @@ typedef struct {
     uint8_t colour;
 } Links;
 
-static const Links unused_links = {NULL, COMPOUND_NO_ENTRY, COMPOUND_NO_ENTRY, COMPOUND_NO_ENTRY,
-                                   RED};
+static const Links unused_links = {NULL, CFB_NO_ENTRY, CFB_NO_ENTRY, CFB_NO_ENTRY, RED};
 
 typedef struct {
     Sink *sink;
@@ -138,7 +149,7 @@ static uint32_t add_entry(Writer *writer, const char *name)
 static uint32_t link_tree(Writer *writer, const uint32_t *entries, size_t count, guint full_levels)
 {
     if (count == 0)
-        return COMPOUND_NO_ENTRY;
+        return CFB_NO_ENTRY;
     const size_t middle = count / 2;
     Links *links = links_at(writer, entries[middle]);
 
@@ -174,7 +185,7 @@ static bool write_stream(Writer *writer, GBytes *data, GsfOutput *output)
     return ok || write_failed(writer);
 }
 
-static bool write_storage(Writer *writer, const CompoundNode *storage, GsfOutput *output);
+static bool write_storage(Writer *writer, const CfbNode *storage, GsfOutput *output);
 
 static bool write_children(Writer *writer, gpointer *children, uint32_t *entries, size_t count,
                            GsfOutput *parent)
@@ -182,7 +193,7 @@ static bool write_children(Writer *writer, gpointer *children, uint32_t *entries
     bool ok = true;
 
     for (size_t i = 0; ok && i < count; i++) {
-        const CompoundNode *child = children[i];
+        const CfbNode *child = children[i];
         GsfOutput *output = gsf_outfile_new_child((GsfOutfile *)parent, NULL, child->data == NULL);
 
         entries[i] = add_entry(writer, child->name);
@@ -209,7 +220,7 @@ static bool write_groups(Writer *writer, GPtrArray *children, uint32_t *entries,
 }
 
 /* The storage's own entry is the one that was added last. */
-static bool write_storage(Writer *writer, const CompoundNode *storage, GsfOutput *output)
+static bool write_storage(Writer *writer, const CfbNode *storage, GsfOutput *output)
 {
     const uint32_t entry = writer->links->len - 1;
     const guint count = storage->children->len;
@@ -217,7 +228,7 @@ static bool write_storage(Writer *writer, const CompoundNode *storage, GsfOutput
     g_autofree uint32_t *entries = g_new0(uint32_t, count + 1);
 
     g_ptr_array_extend(children, storage->children, NULL, NULL);
-    const CompoundNode *repeated = compound_sort(children);
+    const CfbNode *repeated = cfb_sort(children);
 
     if (repeated != NULL) {
         return report_error(writer->error, MAILSCRIBE_ERROR_UNSUPPORTED,
@@ -240,31 +251,31 @@ static void write_name(uint8_t *entry, const char *name)
 
     if (size > 0)
         memcpy(entry, g_bytes_get_data(encoded, NULL), size);
-    entry[COMPOUND_NAME_FIELD_SIZE] = (uint8_t)(size + sizeof(gunichar2));
+    entry[CFB_NAME_FIELD_SIZE] = (uint8_t)(size + sizeof(gunichar2));
 }
 
 static bool relink_directory(const Writer *writer)
 {
     GByteArray *copied = writer->sink->copied;
     Cursor header = cursor_over_memory(copied->data, copied->len);
-    const size_t per_sector = SECTOR_SIZE / COMPOUND_ENTRY_SIZE;
+    const size_t per_sector = SECTOR_SIZE / CFB_ENTRY_SIZE;
     const size_t count = (writer->links->len + per_sector - 1) / per_sector * per_sector;
 
-    cursor_seek(&header, COMPOUND_DIRECTORY_START_AT);
+    cursor_seek(&header, CFB_DIRECTORY_START_AT);
     /* The directory is in one piece, after every referenced stream. */
     const uint64_t start =
         ((uint64_t)cursor_u32(&header) + 1) * SECTOR_SIZE - writer->sink->referenced_size;
 
-    if (start > copied->len || count * COMPOUND_ENTRY_SIZE > copied->len - start)
+    if (start > copied->len || count * CFB_ENTRY_SIZE > copied->len - start)
         return write_failed(writer);
     for (uint32_t i = 0; i < count; i++) {
         const Links *links = i < writer->links->len ? links_at(writer, i) : &unused_links;
-        const size_t entry = start + (size_t)i * COMPOUND_ENTRY_SIZE;
+        const size_t entry = start + (size_t)i * CFB_ENTRY_SIZE;
 
         if (links->name != NULL)
             write_name(copied->data + entry, links->name);
         else
-            memset(copied->data + entry, 0, COMPOUND_ENTRY_SIZE);
+            memset(copied->data + entry, 0, CFB_ENTRY_SIZE);
         /* libgsf writes "end of chain" here, where MS-CFB 2.6.1 and strict readers demand 0. */
         if (copied->data[entry + TYPE_AT] == TYPE_STORAGE)
             pack_u32_at(copied, entry + START_AT, 0);
@@ -300,16 +311,16 @@ typedef struct {
 } Totals;
 
 /* Entries are counted beforehand, because libgsf keeps 4 KB for each until the end. */
-static bool check_tree(const CompoundNode *storage, size_t depth, Totals *totals, GError **error)
+static bool check_tree(const CfbNode *storage, size_t depth, Totals *totals, GError **error)
 {
     totals->entries += storage->children->len;
     if (!limit_check(LIMIT_STORAGE_DEPTH, depth, error) ||
         !limit_check(LIMIT_STORAGE_ENTRIES, totals->entries, error))
         return false;
     for (guint i = 0; i < storage->children->len; i++) {
-        const CompoundNode *child = storage->children->pdata[i];
+        const CfbNode *child = storage->children->pdata[i];
 
-        if (child->key.length > COMPOUND_MAX_NAME) {
+        if (child->key.length > CFB_MAX_NAME) {
             return report_error(error, MAILSCRIBE_ERROR_UNSUPPORTED,
                                 "the name %s is too long for a compound file", child->name);
         }
@@ -321,7 +332,7 @@ static bool check_tree(const CompoundNode *storage, size_t depth, Totals *totals
     return limit_check(LIMIT_MESSAGE_SIZE, totals->size, error);
 }
 
-Rope *compound_write(const CompoundNode *storage, GError **error)
+Rope *cfb_write(const CfbNode *storage, GError **error)
 {
     Totals totals = {0};
 
@@ -336,7 +347,7 @@ Rope *compound_write(const CompoundNode *storage, GError **error)
     sink->references = references;
     GsfOutput *root = (GsfOutput *)gsf_outfile_msole_new(&sink->parent);
 
-    add_entry(&writer, COMPOUND_ROOT_NAME);
+    add_entry(&writer, CFB_ROOT_NAME);
     /* libgsf reports success even when its sink has failed. */
     const bool ok = finish(&writer, root, write_storage(&writer, storage, root)) &&
                     (gsf_output_error(&sink->parent) == NULL || write_failed(&writer)) &&
