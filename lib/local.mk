@@ -153,17 +153,13 @@ lib_libcore_a_SOURCES = \
 	lib/ole/ole.h \
 	lib/ole/private.h \
 	lib/ole/unwrap.c \
-	lib/original/coder.c lib/original/coder.h \
-	lib/original/format.c lib/original/format.h \
-	lib/original/layout.h \
-	lib/original/layout-filter.c \
-	lib/original/layout-find.c \
-	lib/original/log.c lib/original/log.h \
+	lib/original/encode.c \
+	lib/original/layout.c \
 	lib/original/original.h \
+	lib/original/private.h \
+	lib/original/program.c \
 	lib/original/properties-digest.c \
-	lib/original/run.c \
-	lib/original/source.c lib/original/source.h \
-	lib/original/texts.c lib/original/texts.h \
+	lib/original/source.c \
 	lib/original/write.c \
 	lib/rtf/compress.c \
 	lib/rtf/document.c lib/rtf/document.h \

@@ -1,12 +1,11 @@
 /*
  * A digest of what a reader of the .msg sees, since most of that could be edited without
- * touching the original. The lists and their order are part of the stored format. See format.h.
+ * touching the original. The lists and their order are part of the stored format. See private.h.
  */
 #include <string.h>
 
 #include "cfb/cfb.h"
-#include "original/format.h"
-#include "original/source.h"
+#include "original/private.h"
 
 enum {
     HOLDS_DATA = 0,

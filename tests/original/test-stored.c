@@ -3,8 +3,8 @@
 
 #include "cfb/cfb.h"
 #include "msg/msg.h"
-#include "original/format.h"
 #include "original/original.h"
+#include "original/private.h"
 #include "original/random-mail.h"
 #include "original/round-trip.h"
 #include "util/pack.h"

@@ -1,8 +1,7 @@
-/* Works out a layout, in one pass and without holding the re-encoded text. See layout.h. */
+/* Works out a layout, in one pass and without holding the re-encoded text. See private.h. */
 #include <string.h>
 
-#include "original/format.h"
-#include "original/layout.h"
+#include "original/private.h"
 #include "util/base64.h"
 #include "util/pack.h"
 #include "util/text.h"
@@ -30,9 +29,9 @@ typedef struct {
     Step repeated; /* complete, but held back to count its rounds */
     size_t rounds;
     bool drops;
-} Finder;
+} LayoutFinder;
 
-static void write_repeated(Finder *finder)
+static void write_repeated(LayoutFinder *finder)
 {
     if (finder->rounds == 0)
         return;
@@ -50,7 +49,7 @@ static bool same_step(const Step *a, const Step *b)
            (a->insert_size == 0 || memcmp(a->insert, b->insert, a->insert_size) == 0);
 }
 
-static void close_step(Finder *finder)
+static void close_step(LayoutFinder *finder)
 {
     if (!same_step(&finder->open, &finder->repeated))
         write_repeated(finder);
@@ -59,7 +58,7 @@ static void close_step(Finder *finder)
     finder->open = (Step){0};
 }
 
-static void keep(Finder *finder, size_t size)
+static void keep(LayoutFinder *finder, size_t size)
 {
     if (finder->open.drop > 0 || finder->open.insert_size > 0)
         close_step(finder);
@@ -69,7 +68,7 @@ static void keep(Finder *finder, size_t size)
 }
 
 /* Puts the mail's next `inserted` bytes in place of `dropped` bytes of the coder's. */
-static void replace(Finder *finder, size_t dropped, size_t inserted)
+static void replace(LayoutFinder *finder, size_t dropped, size_t inserted)
 {
     if (finder->open.insert_size == 0)
         finder->open.insert = finder->text;
@@ -80,7 +79,7 @@ static void replace(Finder *finder, size_t dropped, size_t inserted)
     finder->left -= inserted;
 }
 
-static bool worthwhile(const Finder *finder)
+static bool saves_space(const LayoutFinder *finder)
 {
     return finder->out->len + finder->open.insert_size <= finder->max_size;
 }
@@ -102,9 +101,9 @@ static size_t common_prefix(const uint8_t *a, const uint8_t *b, size_t size)
  */
 static bool follow_chunk(const uint8_t *data, size_t size, void *context)
 {
-    Finder *finder = context;
+    LayoutFinder *finder = context;
 
-    while (size > 0 && finder->left > 0 && worthwhile(finder)) {
+    while (size > 0 && finder->left > 0 && saves_space(finder)) {
         size_t used = common_prefix(data, finder->text, MIN(size, finder->left));
 
         if (used > 0) {
@@ -117,12 +116,11 @@ static bool follow_chunk(const uint8_t *data, size_t size, void *context)
         size -= used;
     }
     replace(finder, size, 0);
-    return worthwhile(finder);
+    return saves_space(finder);
 }
 
-/* Where the mail's next bytes come soon in `data`, or NULL. A line end may differ, so it ends them.
- */
-static const uint8_t *find_anchor(const Finder *finder, const uint8_t *data, size_t size)
+/* Finds the mail's next bytes, up to a line end, near the start of `data`. NULL if absent. */
+static const uint8_t *find_anchor(const LayoutFinder *finder, const uint8_t *data, size_t size)
 {
     size_t length = 1;
 
@@ -132,9 +130,9 @@ static const uint8_t *find_anchor(const Finder *finder, const uint8_t *data, siz
 }
 
 /* A property may have more than the mail's text as well as less, so both sides may skip ahead. */
-static void follow_text(Finder *finder, const uint8_t *data, size_t size)
+static void follow_text(LayoutFinder *finder, const uint8_t *data, size_t size)
 {
-    while (size > 0 && finder->left > 0 && worthwhile(finder)) {
+    while (size > 0 && finder->left > 0 && saves_space(finder)) {
         size_t used = common_prefix(data, finder->text, MIN(size, finder->left));
 
         if (used > 0) {
@@ -193,7 +191,7 @@ static void learn_escapes(Coding *coding, const uint8_t *text, size_t size)
 }
 
 /* Accounts for the mail's next character or escape. Returns whether that stood for `byte`. */
-static bool follow_escaped_byte(Finder *finder, const Coding *coding, uint8_t byte)
+static bool follow_escaped_byte(LayoutFinder *finder, const Coding *coding, uint8_t byte)
 {
     const uint8_t *text = finder->text;
     const size_t ours = coding_escapes(coding, byte) ? CODING_ESCAPE_SIZE : 1;
@@ -213,9 +211,10 @@ static bool follow_escaped_byte(Finder *finder, const Coding *coding, uint8_t by
     return true;
 }
 
-static void follow_escapes(Finder *finder, const Coding *coding, const uint8_t *data, size_t size)
+static void follow_escapes(LayoutFinder *finder, const Coding *coding, const uint8_t *data,
+                           size_t size)
 {
-    for (size_t done = 0; done < size && worthwhile(finder);) {
+    for (size_t done = 0; done < size && saves_space(finder);) {
         const size_t most = MIN(size - done, finder->left);
         const uint8_t *text = finder->text;
         size_t plain = 0;
@@ -253,9 +252,9 @@ void layout_clear(Layout *layout)
     g_clear_pointer(&layout->steps, g_byte_array_unref);
 }
 
-static Finder start(Layout *layout, const Decoding *decoding)
+static LayoutFinder start(Layout *layout, const Decoding *decoding)
 {
-    Finder finder = {.out = g_byte_array_new()};
+    LayoutFinder finder = {.out = g_byte_array_new()};
 
     finder.text = g_bytes_get_data(decoding->encoded, &finder.left);
     finder.max_size = finder.left / 2;
@@ -265,10 +264,10 @@ static Finder start(Layout *layout, const Decoding *decoding)
 }
 
 /* Inserts what is left of the mail's text. Returns whether the layout saves space. */
-static bool finish(Layout *layout, Finder *finder)
+static bool finish(Layout *layout, LayoutFinder *finder)
 {
     replace(finder, 0, finder->left);
-    if (!worthwhile(finder))
+    if (!saves_space(finder))
         return false;
     close_step(finder);
     write_repeated(finder);
@@ -280,7 +279,7 @@ bool layout_find(Layout *layout, const Decoding *decoding)
 {
     size_t size;
     const uint8_t *data = g_bytes_get_data(decoding->decoded, &size);
-    Finder finder = start(layout, decoding);
+    LayoutFinder finder = start(layout, decoding);
 
     if (decoding->kind == DECODING_TEXT) {
         follow_text(&finder, data, size);
@@ -313,7 +312,7 @@ bool layout_guess(Layout *layout, const Decoding *decoding)
         size--;
     if (size != characters + full_lines * newline)
         return false;
-    Finder finder = start(layout, decoding);
+    LayoutFinder finder = start(layout, decoding);
 
     finder.repeated = (Step){.keep = width, .insert = text + width, .insert_size = newline};
     finder.rounds = full_lines;
