@@ -124,9 +124,8 @@ lib_libcore_a_SOURCES = \
 	lib/mailbox/list.c lib/mailbox/list.h \
 	lib/mailbox/mbox.c lib/mailbox/mbox.h \
 	lib/mailbox/parallel.c lib/mailbox/parallel.h \
-	lib/mapi/key.c lib/mapi/key.h \
 	lib/mapi/message.c lib/mapi/message.h \
-	lib/mapi/party.c lib/mapi/party.h \
+	lib/mapi/party.c \
 	lib/mapi/properties.def \
 	lib/mapi/props.c lib/mapi/props.h \
 	lib/mime/address.c \

@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "charset/charset.h"
-#include "mapi/party.h"
+#include "mapi/message.h"
 #include "util/checksum.h"
 #include "util/cursor.h"
 #include "util/pack.h"

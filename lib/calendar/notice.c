@@ -3,7 +3,7 @@
 
 #include "calendar/item.h"
 #include "charset/charset.h"
-#include "mapi/party.h"
+#include "mapi/message.h"
 #include "util/cursor.h"
 #include "util/text.h"
 

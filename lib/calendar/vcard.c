@@ -6,7 +6,7 @@
 
 #include "calendar/item.h"
 #include "charset/charset.h"
-#include "mapi/party.h"
+#include "mapi/message.h"
 #include "mime/filetype.h"
 #include "util/base64.h"
 #include "util/cursor.h"

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "address/address.h"
-#include "mapi/party.h"
+#include "mapi/message.h"
 #include "mime/compose.h"
 #include "util/text.h"
 

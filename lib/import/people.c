@@ -5,7 +5,7 @@
 
 #include "address/address.h"
 #include "import/draft.h"
-#include "mapi/party.h"
+#include "mapi/message.h"
 #include "mime/header.h"
 #include "util/limit.h"
 #include "util/text.h"

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "inspect/inspect.h"
-#include "mapi/party.h"
+#include "mapi/message.h"
 #include "util/checksum.h"
 
 enum {

@@ -1,5 +1,5 @@
-/* See party.h. The entry id layouts are those of MS-OXCDATA 2.2.5 and 2.3.3. */
-#include "mapi/party.h"
+/* See message.h. The entry id layouts are those of MS-OXCDATA 2.2.5 and 2.3.3. */
+#include "mapi/message.h"
 
 #include <string.h>
 

@@ -7,7 +7,6 @@
 #define TNEF_PRIVATE_H
 
 #include "mapi/message.h"
-#include "mapi/party.h"
 #include "tnef/tnef.h"
 #include "util/cursor.h"
 #include "util/limit.h"

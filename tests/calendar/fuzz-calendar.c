@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "calendar/calendar.h"
-#include "mapi/party.h"
+#include "mapi/message.h"
 #include "support/fuzz.h"
 #include "util/cursor.h"
 #include "util/pack.h"

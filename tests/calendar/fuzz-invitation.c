@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "calendar/calendar.h"
-#include "mapi/party.h"
+#include "mapi/message.h"
 #include "support/fuzz.h"
 
 #define ZONE                                                                                       \

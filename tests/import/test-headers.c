@@ -1,7 +1,7 @@
 /* Headers, as properties of the .msg. */
 #include <string.h>
 
-#include "mapi/party.h"
+#include "mapi/message.h"
 #include "msg/msg.h"
 #include "original/round-trip.h"
 

@@ -1,7 +1,7 @@
 /* Attachments, attached mail, S/MIME, reports and TNEF, as the .msg has them. */
 #include <string.h>
 
-#include "mapi/party.h"
+#include "mapi/message.h"
 #include "original/round-trip.h"
 #include "tnef/tnef.h"
 #include "util/limit.h"

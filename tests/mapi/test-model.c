@@ -1,6 +1,5 @@
 /* Property sets and parties. */
 #include "mapi/message.h"
-#include "mapi/party.h"
 
 static void test_many_properties_keep_their_order(void)
 {

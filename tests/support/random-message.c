@@ -1,7 +1,7 @@
 /* See random-message.h. */
 #include "support/random-message.h"
 
-#include "mapi/party.h"
+#include "mapi/message.h"
 
 enum {
     MAX_DEPTH = 3,

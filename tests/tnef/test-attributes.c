@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "charset/charset.h"
-#include "mapi/party.h"
+#include "mapi/message.h"
 #include "tnef/stream.h"
 
 /* Monday, 2024-01-15 10:30:05 */
