@@ -51,6 +51,12 @@ groups:
         annotations:
           summary: An archive has had no manifest for two hours, and no longer verifies.
 
+      - alert: MailscribeAuditFailed
+        expr: mailscribe_audit_successful == 0
+        labels: {severity: critical}
+        annotations:
+          summary: The audit of rule {{ $labels.rule }} failed. See mailscribe-ctl audit.
+
       - alert: MailscribeSpoolDamaged
         expr: mailscribe_spool_damaged_entries > 0
         labels: {severity: warning}

@@ -70,7 +70,6 @@ typedef struct ConfigDestination {
     char *name_server; /* for MX look-ups; NULL for the system's */
     char *endpoint;    /* of S3: http(s)://host[:port] */
     char *region;
-    uint32_t retain; /* 0 if it is not set */
     Retention retention;
     char *group; /* may read a Maildir */
     ObjectLock lock;

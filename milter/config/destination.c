@@ -171,7 +171,6 @@ static void complete_alternate(ConfigDestination *alternate, const ConfigDestina
     alternate->endpoint = g_strdup(primary->endpoint);
     alternate->region = g_strdup(primary->region);
     alternate->manifests = primary->manifests;
-    alternate->retain = primary->retain;
     alternate->retention = primary->retention;
     alternate->group = g_strdup(primary->group);
     alternate->lock = primary->lock;
@@ -206,8 +205,6 @@ bool destination_complete(RuleDraft *draft, const char **blamed, GError **error)
             error, MAILSCRIBE_ERROR_ARGUMENT,
             "missing; expected a destination like maildir:/path or smtp://host:port");
     locate(primary);
-    if (retention_is_set(&primary->retention))
-        primary->retain = (primary->retention.months * 31 + primary->retention.days) * 86400;
     *blamed = "endpoint";
     if (!complete_endpoint(primary, error))
         return false;

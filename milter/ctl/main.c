@@ -26,6 +26,7 @@ static const Command commands[] = {
     {"requeue", ctl_requeue, "Make failed records wait for delivery again"},
     {"key", ctl_key, "Print the public key that an auditor needs, or replace the key"},
     {"seal", ctl_seal, "List the delivered records in a signed manifest now"},
+    {"audit", ctl_audit, "Verify a rule's archive against the last good audit"},
     {"prune", ctl_prune, "List or remove the records that are past their retention period"},
     {"erase", ctl_erase, "Remove the records that a search names, and leave a signed notice"},
     {"explain", ctl_explain, "Say what would happen to mail from a sender to some recipients"},

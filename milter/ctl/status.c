@@ -7,6 +7,7 @@
 #include "daemon/client.h"
 #include "daemon/health.h"
 #include "policy/lists.h"
+#include "util/period.h"
 
 /* The caller owns the result. */
 static json_t *find_warnings(const Config *config)
@@ -71,6 +72,23 @@ static void print_manifests(const json_t *chains)
         printf("%-15sdelivered %" PRIu64 ", waiting %" PRIu64 ", age %" PRIu64 " s\n", "",
                health_number(chain, "delivered"), health_number(chain, "waiting"),
                health_number(chain, "age"));
+        if (health_number(chain, "restored") != 0) {
+            g_autofree char *time = period_format_time((int64_t)health_number(chain, "restored"));
+
+            printf("%-15sfound restored from a backup at %s\n", "", time);
+        }
+    }
+}
+
+static void print_audits(const json_t *audits)
+{
+    for (size_t i = 0; i < json_array_size(audits); i++) {
+        const json_t *audit = json_array_get(audits, i);
+        g_autofree char *time = period_format_time((int64_t)health_number(audit, "time"));
+
+        ctl_print("%-15s%s %s at %s", "Audit:", health_text(audit, "rule"),
+                  health_number(audit, "status") == 0 ? "passed" : "failed",
+                  time != NULL ? time : "an unknown time");
     }
 }
 
@@ -98,6 +116,7 @@ static void print_status(const json_t *status)
             ctl_print("%-15spaused: %s", "", health_text(destination, "paused"));
     }
     print_manifests(json_object_get(status, "manifests"));
+    print_audits(json_object_get(status, "audits"));
     print_sentences("Warning:", warnings);
     print_sentences("Problem:", problems);
     if (json_array_size(warnings) + json_array_size(problems) == 0)

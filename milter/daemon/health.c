@@ -4,9 +4,12 @@
 #include <inttypes.h>
 
 #include "daemon/client.h"
+#include "util/utc.h"
 
 enum {
     NEARLY_FULL_PERCENT = 90,
+    /* Long enough for somebody to see it. The chain keeps the trace for good. */
+    RESTORE_SHOWN_FOR = 7 * 24 * 3600,
     /* From this age on, mailscribe verify calls a chain overdue. */
     MAX_MANIFEST_AGE = 2 * 3600
 };
@@ -71,6 +74,34 @@ static void add_late_manifests(json_t *problems, const json_t *chains)
     }
 }
 
+static void add_restores(json_t *problems, const json_t *chains)
+{
+    for (size_t i = 0; i < json_array_size(chains); i++) {
+        const json_t *chain = json_array_get(chains, i);
+        const int64_t age = utc_now() - (int64_t)health_number(chain, "restored");
+
+        if (health_number(chain, "behind") > 0 && age < RESTORE_SHOWN_FOR)
+            add_problem(problems,
+                        "the state was %" PRIu64 " manifests behind %s, as after a restore; "
+                        "audit that archive",
+                        health_number(chain, "behind"), health_text(chain, "destination"));
+    }
+}
+
+static void add_failed_audits(json_t *problems, const json_t *audits)
+{
+    for (size_t i = 0; i < json_array_size(audits); i++) {
+        const json_t *audit = json_array_get(audits, i);
+        const char *rule = health_text(audit, "rule");
+
+        if (health_number(audit, "findings") > 0)
+            add_problem(problems, "the last audit of rule %s has findings: %" PRIu64, rule,
+                        health_number(audit, "findings"));
+        else if (health_number(audit, "status") != 0)
+            add_problem(problems, "the last audit of rule %s could not be made", rule);
+    }
+}
+
 static void add_disk_problems(json_t *problems, const json_t *disks)
 {
     for (size_t i = 0; i < json_array_size(disks); i++) {
@@ -110,6 +141,8 @@ static json_t *find_problems(const json_t *status, uint64_t max_age)
     add_disk_problems(problems, json_object_get(status, "disks"));
     add_misconfigured(problems, json_object_get(status, "destinations"));
     add_late_manifests(problems, json_object_get(status, "manifests"));
+    add_restores(problems, json_object_get(status, "manifests"));
+    add_failed_audits(problems, json_object_get(status, "audits"));
     if (health_number(spool, "failed") > 0)
         add_problem(problems, "records were refused for good: %" PRIu64,
                     health_number(spool, "failed"));

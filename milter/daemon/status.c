@@ -10,6 +10,7 @@
 
 #include "daemon/disks.h"
 #include "daemon/inflight.h"
+#include "seal/audit-result.h"
 #include "util/failure.h"
 #include "util/metrics.h"
 #include "util/utc.h"
@@ -97,10 +98,49 @@ static void put_manifests(json_t *status, const Service *service)
         put_number(object, "delivered", chain->delivered);
         put_number(object, "age", chain->age);
         put_number(object, "waiting", chain->waiting);
+        put_number(object, "restored", (uint64_t)chain->restored);
+        put_number(object, "behind", chain->behind);
         put_text(object, "error", chain->error);
         json_array_append_new(list, object);
     }
     json_object_set_new(status, "manifests", list);
+}
+
+typedef struct {
+    const char *rule; /* borrowed from the configuration */
+    AuditResult result;
+} Audit;
+
+/* An Audit for each rule that has had one. The caller owns the result. */
+static GArray *read_audits(const Config *config)
+{
+    GArray *audits = g_array_new(FALSE, FALSE, sizeof(Audit));
+
+    for (guint i = 0; i < config->rules->len; i++) {
+        Audit audit = {.rule = ((const ConfigRule *)config->rules->pdata[i])->name};
+
+        if (audit_result_read(config, audit.rule, &audit.result))
+            g_array_append_val(audits, audit);
+    }
+    return audits;
+}
+
+static void put_audits(json_t *status, const Config *config)
+{
+    g_autoptr(GArray) audits = read_audits(config);
+    json_t *list = json_array();
+
+    for (guint i = 0; i < audits->len; i++) {
+        const Audit *audit = &g_array_index(audits, Audit, i);
+        json_t *object = json_object();
+
+        put_text(object, "rule", audit->rule);
+        put_number(object, "time", (uint64_t)audit->result.time);
+        put_number(object, "status", (uint64_t)audit->result.status);
+        put_number(object, "findings", audit->result.findings);
+        json_array_append_new(list, object);
+    }
+    json_object_set_new(status, "audits", list);
 }
 
 static void put_disks(json_t *status, const Service *service)
@@ -142,7 +182,13 @@ char *status_as_json(const Service *service)
              counters->lookup_error[0] != '\0' ? counters->lookup_error : NULL);
     put_counters(status, counters, pauses);
     put_manifests(status, service);
+    put_audits(status, service->config);
     put_disks(status, service);
+
+    json_t *originals = put_object(status, "originals");
+
+    put_number(originals, "bytes", service->originals.size);
+    put_number(originals, "max_bytes", service->config->originals_max_size);
 
     json_t *spool = put_object(status, "spool");
 
@@ -275,6 +321,32 @@ static void add_manifests(Exposition *out, const Service *service)
 
         add_sample(out, "destination", destination, chain->age);
     }
+    begin_family(out, "state_restored_time_seconds", "gauge",
+                 "Unix time at which the chain was found restored from a backup, or 0.");
+    for (guint i = 0; i < chains->len; i++) {
+        const ChainStatus *chain = &g_array_index(chains, ChainStatus, i);
+        g_autofree char *destination = escape_label(chain->destination);
+
+        add_sample(out, "destination", destination, (uint64_t)chain->restored);
+    }
+}
+
+/* A rule's name needs no escapes. */
+static void add_audits(Exposition *out, const Config *config)
+{
+    g_autoptr(GArray) audits = read_audits(config);
+    const Audit *audit = (const Audit *)audits->data;
+
+    begin_family(out, "audit_successful", "gauge",
+                 "0 if the rule's last audit had findings, or could not be made.");
+    for (guint i = 0; i < audits->len; i++)
+        add_sample(out, "rule", audit[i].rule, audit[i].result.status == 0);
+    begin_family(out, "audit_findings", "gauge", "The findings of that audit.");
+    for (guint i = 0; i < audits->len; i++)
+        add_sample(out, "rule", audit[i].rule, audit[i].result.findings);
+    begin_family(out, "audit_time_seconds", "gauge", "Unix time of that audit.");
+    for (guint i = 0; i < audits->len; i++)
+        add_sample(out, "rule", audit[i].rule, (uint64_t)audit[i].result.time);
 }
 
 static void add_spool(Exposition *out, const Service *service, const Counters *counters)
@@ -330,7 +402,10 @@ char *status_as_prometheus(const Service *service)
     add_pauses(&out, service, counters);
     add_manifests(&out, service);
     add_spool(&out, service, counters);
+    add_audits(&out, service->config);
     add_disks(&out, service);
+    add_single(&out, "originals_size_bytes", service->originals.size,
+               "Size of the kept originals of signed mail.");
     add_single(&out, "workers", worker_pool_size(service->workers), "Worker processes.");
     begin_family(&out, "worker_faults_total", "counter", "Workers that failed.");
     for (Fault fault = 0; fault < FAULT_COUNT; fault++)

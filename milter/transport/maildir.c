@@ -217,14 +217,15 @@ static bool share_maildir(const ConfigDestination *to, const char *state_dir, GE
     g_autofree char *folder = g_strdup(to->path);
     gid_t group = NO_GROUP;
 
-    if (!find_group(to->group, &group, error) || !make_maildir(to->path, error))
+    if (!find_group(to->group, &group, error))
         return false;
     while (g_str_has_prefix(folder, inside_state)) {
         *strrchr(folder, '/') = '\0';
-        if (!allow_passage(folder, error))
+        if (g_file_test(folder, G_FILE_TEST_IS_DIR) && !allow_passage(folder, error))
             return false;
     }
-    return share_tree(to->path, group, error);
+    /* A missing Maildir may be in the middle of a move, so only a delivery makes it. */
+    return !g_file_test(to->path, G_FILE_TEST_IS_DIR) || share_tree(to->path, group, error);
 }
 
 static void *share_maildirs(void *data)

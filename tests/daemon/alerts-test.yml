@@ -16,6 +16,8 @@ tests:
       - {series: 'mailscribe_disk_low{node="sick",path="/a"}', values: 1+0x30}
       - {series: 'mailscribe_disk_low{node="sick",path="/b"}', values: 0+0x30}
       - {series: 'mailscribe_disk_free_bytes{node="sick",path="/b"}', values: 900000-1000x30}
+      - {series: 'mailscribe_audit_successful{node="well",rule="a"}', values: 1+0x30}
+      - {series: 'mailscribe_audit_successful{node="sick",rule="a"}', values: 0+0x30}
       - {series: 'mailscribe_spool_oldest_age_seconds{node="well"}', values: 5+0x30}
       - {series: 'mailscribe_spool_oldest_age_seconds{node="sick"}', values: 3000+60x30}
       - {series: 'mailscribe_spool_records{node="well",state="waiting"}', values: 3+0x30}
@@ -35,4 +37,4 @@ tests:
     promql_expr_test:
       - expr: count by (node) (ALERTS{alertstate="firing"})
         eval_time: 30m
-        exp_samples: [{labels: '{node="sick"}', value: 12}]
+        exp_samples: [{labels: '{node="sick"}', value: 13}]
