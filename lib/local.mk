@@ -49,9 +49,8 @@ lib_libcore_a_SOURCES = \
 	lib/cfb/tree.c \
 	lib/cfb/write.c \
 	lib/charset/charset.c lib/charset/charset.h \
-	lib/charset/charset-guess.c \
 	lib/charset/codepage.c lib/charset/codepage.h \
-	lib/charset/symbol-font.c lib/charset/symbol-font.h \
+	lib/charset/guess.c \
 	lib/evidence/api.c \
 	lib/evidence/audit.c lib/evidence/audit.h \
 	lib/evidence/audit-chains.c \

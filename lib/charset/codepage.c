@@ -1,14 +1,23 @@
-/* The character sets that we know, the names that mail gives them, and their locales. */
+/*
+ * The character sets that we know, the names that mail gives them, their locales, and the tables of
+ * the symbol fonts.
+ */
 #include "charset/codepage.h"
 
 #include <string.h>
+#include <uchar.h>
+
+#include "charset/charset.h"
+#include "util/text.h"
 
 enum {
     MAX_NAME_LENGTH = 40,
     LANGUAGE_MASK = 0x3FF,
     LANGUAGE_ENGLISH = 0x09,
     LOCALE_MASK = 0xFFFF,
-    MAX_LOCALES = 20
+    MAX_LOCALES = 20,
+    FIRST_CODE = 0x20,
+    CODE_COUNT = 0x100 - FIRST_CODE
 };
 
 const Codepage codepages[] = {
@@ -178,4 +187,58 @@ uint32_t codepage_of_locale(uint32_t locale)
 bool codepage_is_english(uint32_t locale)
 {
     return (locale & LANGUAGE_MASK) == LANGUAGE_ENGLISH;
+}
+
+/* Symbol fonts. A character that is rare in fonts is replaced by a common look-alike. */
+
+/* Sixteen codes a line. */
+static const char32_t symbol[] = U" !∀#∃%&∋()∗+,−./"
+                                 U"0123456789:;<=>?"
+                                 U"≅ΑΒΧΔΕΦΓΗΙϑΚΛΜΝΟ"
+                                 U"ΠΘΡΣΤΥςΩΞΨΖ[∴]⊥_"
+                                 U"‾αβχδεφγηιϕκλμνο"
+                                 U"πθρστυϖωξψζ{|}∼ "
+                                 U"                "
+                                 U"                "
+                                 U"€ϒ′≤⁄∞ƒ♣♦♥♠↔←↑→↓"
+                                 U"°±″≥×∝∂•÷≠≡≈…⏐⎯↵"
+                                 U"ℵℑℜ℘⊗⊕∅∩∪⊃⊇⊄⊂⊆∈∉"
+                                 U"∠∇®©™∏√⋅¬∧∨⇔⇐⇑⇒⇓"
+                                 U"◊⟨®©™∑⎛⎜⎝⎡⎢⎣⎧⎨⎩⎪"
+                                 U" ⟩∫⌠⎮⌡⎞⎟⎠⎤⎥⎦⎫⎬⎭ ";
+
+static const char32_t wingdings[] = U" ✏✂✁👓🔔📖🕯☎✆✉✉📪📫📬📭"
+                                    U"📁📂📄📄📄🗄⌛⌨🖱🖲💻🖴💾💾✇✍"
+                                    U"✍✌👌👍👎☜☞☝☟✋☺😐☹💣☠⚐"
+                                    U"⚑✈☼💧❄✝✞✝✠✡☪☯ॐ☸♈♉"
+                                    U"♊♋♌♍♎♏♐♑♒♓&&●❍■□"
+                                    U"□❑❒⬧⧫◆❖⬥⌧⌂⌘❀✿❝❞ "
+                                    U"⓪①②③④⑤⑥⑦⑧⑨⑩⓿❶❷❸❹"
+                                    U"❺❻❼❽❾❿❧❧❧❧❧❧❧❧·•"
+                                    U"▪○○○◉◎❍▪◻✦✦★✶✴✹✵"
+                                    U"⌖⌖⟡⌑?✪✰🕐🕑🕒🕓🕔🕕🕖🕗🕘"
+                                    U"🕙🕚🕛↲↳↰↱↰↱↲↳❦❦❦❦❦"
+                                    U"❦❦❦❦❦⌫⌦◄➢▲▼←➲↑↓←"
+                                    U"→↑↓↖↗↙↘←➔↑↓↖↗↙↘⇦"
+                                    U"⇨⇧⇩⬄⇳⬁⬀⬃⬂▭▫✗✓☒☑⊞";
+
+G_STATIC_ASSERT(G_N_ELEMENTS(symbol) == CODE_COUNT + 1);
+G_STATIC_ASSERT(G_N_ELEMENTS(wingdings) == CODE_COUNT + 1);
+
+SymbolFont symbol_font_named(const char *name)
+{
+    if (text_equal(name, "Symbol"))
+        return SYMBOL_FONT_SYMBOL;
+    return text_equal(name, "Wingdings") ? SYMBOL_FONT_WINGDINGS : SYMBOL_FONT_NONE;
+}
+
+gunichar symbol_font_to_unicode(SymbolFont font, gunichar c)
+{
+    const gunichar index = c - SYMBOL_FONT_BASE - FIRST_CODE;
+
+    if (index >= CODE_COUNT)
+        return c;
+    if (font == SYMBOL_FONT_SYMBOL)
+        return symbol[index];
+    return font == SYMBOL_FONT_WINGDINGS ? wingdings[index] : c;
 }

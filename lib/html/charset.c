@@ -2,7 +2,6 @@
 #include <string.h>
 
 #include "charset/charset.h"
-#include "charset/symbol-font.h"
 #include "html/html.h"
 #include "html/token.h"
 #include "util/text.h"

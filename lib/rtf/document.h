@@ -10,7 +10,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "charset/symbol-font.h"
+#include "charset/charset.h"
 
 /*
  * How text, paragraphs and tables look: what the reader gathers and the document lays out.
