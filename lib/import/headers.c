@@ -6,7 +6,6 @@
 #include "import/people.h"
 #include "mime/gmime.h"
 #include "mime/header.h"
-#include "mime/syntax.h"
 #include "tnef/tnef.h"
 #include "util/base64.h"
 #include "util/checksum.h"
@@ -242,7 +241,7 @@ static void import_keywords(MapiProps *props, const MimePart *mail)
 
         if (mime_header_is(mail, header, "Keywords")) {
             g_autofree char *value = mime_header_unfold(mail, header);
-            g_autofree char *list = syntax_decode_words(value);
+            g_autofree char *list = mime_decode_words(value);
 
             add_keywords(keywords, list);
         }

@@ -8,7 +8,6 @@
 
 #include "address/address.h"
 #include "mime/gmime.h"
-#include "mime/syntax.h"
 #include "util/text.h"
 
 enum {
@@ -36,7 +35,7 @@ static void address_free(gpointer data)
 
 static void add_address(GPtrArray *addresses, const char *name, const char *mailbox)
 {
-    g_autofree char *decoded = g_strstrip(syntax_decode_words(name));
+    g_autofree char *decoded = g_strstrip(mime_decode_words(name));
 
     if (text_is_blank(mailbox))
         return;
@@ -259,7 +258,7 @@ GPtrArray *mime_header_addresses(const MimePart *part, const char *name)
         const MimeHeader *header = &g_array_index(part->headers, MimeHeader, i);
 
         if (mime_header_is(part, header, name)) {
-            g_autofree char *list = syntax_rejoined_value(part, header);
+            g_autofree char *list = mime_header_rejoin(part, header);
 
             add_list(addresses, list);
         }

@@ -38,4 +38,19 @@ typedef struct {
 /* An array of MimeAddress, perhaps empty, with groups flattened. */
 GPtrArray *mime_header_addresses(const MimePart *part, const char *name);
 
+/* The syntax inside a value. */
+
+/* The value unfolded and trimmed, without NULs, but otherwise in its own bytes. */
+char *mime_header_raw(const MimePart *part, const MimeHeader *header);
+/* Like mime_header_unfold, but also undoes the breaks that a relay put in overlong lines. */
+char *mime_header_rejoin(const MimePart *part, const MimeHeader *header);
+
+/* UTF-8 `text` with its encoded words (RFC 2047) decoded. */
+char *mime_decode_words(const char *text);
+
+/* What precedes the parameters, in lower case, without comments, quotes and white space. */
+char *mime_value_token(const char *value);
+/* A parameter, unquoted and joined, or NULL. Only the forms of RFC 2231 are decoded. */
+char *mime_value_parameter(const char *value, const char *name);
+
 #endif

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "charset/charset.h"
-#include "mime/syntax.h"
+#include "mime/header.h"
 #include "mime/uuencode.h"
 #include "util/base64.h"
 #include "util/text.h"

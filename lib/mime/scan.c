@@ -5,7 +5,6 @@
 
 #include "charset/charset.h"
 #include "mime/header.h"
-#include "mime/syntax.h"
 #include "util/limit.h"
 
 typedef struct {
@@ -174,16 +173,16 @@ static void read_content_headers(MimePart *part)
     const MimeHeader *header = mime_header_find(part, "Content-Type");
     const bool in_digest =
         part->parent != NULL && strcmp(part->parent->type, "multipart/digest") == 0;
-    g_autofree char *value = header != NULL ? syntax_raw_value(part, header) : g_strdup("");
-    g_autofree char *type = syntax_token(value);
-    g_autofree char *charset = syntax_parameter(value, "charset");
+    g_autofree char *value = header != NULL ? mime_header_raw(part, header) : g_strdup("");
+    g_autofree char *type = mime_value_token(value);
+    g_autofree char *charset = mime_value_parameter(value, "charset");
 
     part->type = g_strdup(is_media_type(type) ? type : in_digest ? "message/rfc822" : "text/plain");
     part->codepage = charset_codepage(charset);
     part->encoding = read_encoding(part);
     if (!g_str_has_prefix(part->type, "multipart/"))
         return;
-    g_autofree char *boundary = syntax_parameter(value, "boundary");
+    g_autofree char *boundary = mime_value_parameter(value, "boundary");
 
     if (boundary != NULL && *g_strchomp(boundary) != '\0')
         part->boundary = g_steal_pointer(&boundary);
