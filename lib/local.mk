@@ -136,8 +136,6 @@ lib_libcore_a_SOURCES = \
 	lib/mime/part.c lib/mime/part.h \
 	lib/mime/scan.c \
 	lib/mime/splice.c lib/mime/splice.h \
-	lib/mime/uuencode.c lib/mime/uuencode.h \
-	lib/mime/wire-form.c lib/mime/wire-form.h \
 	lib/msg/format.c lib/msg/format.h \
 	lib/msg/msg.h \
 	lib/msg/read.c \

@@ -7,7 +7,7 @@
 #include "import/load.h"
 #include "import/sniff.h"
 #include "inspect/inspect.h"
-#include "mime/wire-form.h"
+#include "mime/part.h"
 #include "util/guard.h"
 
 MailscribeFormat mailscribe_detect(GBytes *input)

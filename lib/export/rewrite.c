@@ -13,7 +13,7 @@
 #include "export/uuencoded.h"
 #include "import/load.h"
 #include "import/sniff.h"
-#include "mime/wire-form.h"
+#include "mime/part.h"
 #include "util/base64.h"
 #include "util/limit.h"
 #include "util/report.h"

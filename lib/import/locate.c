@@ -6,7 +6,7 @@
 #include "charset/charset.h"
 #include "import/sniff.h"
 #include "mime/header.h"
-#include "mime/uuencode.h"
+#include "mime/part.h"
 #include "util/text.h"
 
 enum {

@@ -1,6 +1,6 @@
 /* The steps that make a message of a mail. See import.h. */
 #include "import/draft.h"
-#include "mime/wire-form.h"
+#include "mime/part.h"
 #include "util/cursor.h"
 #include "util/limit.h"
 

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "address/address.h"
-#include "mime/wire-form.h"
+#include "mime/part.h"
 #include "util/text.h"
 
 enum {

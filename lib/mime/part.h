@@ -72,4 +72,27 @@ static inline bool mime_part_is_alternative(const MimePart *part)
     return part->parent != NULL && text_equal(part->parent->type, "multipart/alternative");
 }
 
+/* Reads uuencoding, whether it stands in plain text or is a part's transfer encoding. */
+
+typedef struct {
+    const char *text;
+    size_t start;
+    size_t length; /* without trailing white space */
+    size_t next;
+} UuLine;
+
+/* Replaces `line`, which starts zeroed, with the next one in `text`. False at the end. */
+bool uuencode_next_line(const char *text, size_t size, UuLine *line);
+bool uuencode_is_end(const UuLine *line);
+/* Appends the line's bytes. False, appending nothing, if it is not uuencoded data. */
+bool uuencode_decode_line(GByteArray *out, const UuLine *line);
+
+/* Restores the form that mail has in SMTP, after an editor or a shell has re-encoded the file. */
+
+/*
+ * `file` in UTF-8 if it is in UTF-16, and with LF if all its lines end in CR alone; else `file`
+ * itself. `warnings` may be NULL. The caller owns the result.
+ */
+GBytes *mime_to_wire_form(GBytes *file, GPtrArray *warnings);
+
 #endif
