@@ -135,7 +135,7 @@ lib_libcore_a_SOURCES = \
 	lib/mime/header.c lib/mime/header.h \
 	lib/mime/part.c lib/mime/part.h \
 	lib/mime/scan.c \
-	lib/mime/splice.c lib/mime/splice.h \
+	lib/mime/splice.c \
 	lib/msg/format.c lib/msg/format.h \
 	lib/msg/msg.h \
 	lib/msg/read.c \

@@ -5,7 +5,7 @@
 #include "export/content.h"
 #include "export/existing.h"
 #include "import/merge.h"
-#include "mime/splice.h"
+#include "mime/entity.h"
 
 /* One message, with all its TNEF parts. Everything is borrowed. */
 typedef struct {

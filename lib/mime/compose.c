@@ -23,7 +23,7 @@ enum {
 typedef struct {
     GString *value;
     size_t column;
-} Folder;
+} FoldedValue;
 
 static void field_free(gpointer data)
 {
@@ -67,37 +67,37 @@ bool compose_is_name(const char *name)
     return g_ascii_isalnum(name[0]) && name[length] == '\0' && length < LINE_LENGTH;
 }
 
-static Folder folder_start(const char *name)
+static FoldedValue value_start(const char *name)
 {
-    return (Folder){g_string_new(NULL), strlen(name) + strlen(": ")};
+    return (FoldedValue){g_string_new(NULL), strlen(name) + strlen(": ")};
 }
 
 /* Appends a space, or a fold if the line is full, and then the token. */
-static void put(Folder *folder, const char *token, size_t length)
+static void put(FoldedValue *out, const char *token, size_t length)
 {
-    if (folder->value->len > 0) {
-        if (folder->column + 1 + length > LINE_LENGTH) {
-            g_string_append_c(folder->value, '\n');
-            folder->column = 0;
+    if (out->value->len > 0) {
+        if (out->column + 1 + length > LINE_LENGTH) {
+            g_string_append_c(out->value, '\n');
+            out->column = 0;
         }
-        g_string_append_c(folder->value, ' ');
-        folder->column++;
+        g_string_append_c(out->value, ' ');
+        out->column++;
     }
-    g_string_append_len(folder->value, token, (gssize)length);
-    folder->column += length;
+    g_string_append_len(out->value, token, (gssize)length);
+    out->column += length;
 }
 
-static void put_mark(Folder *folder, char mark)
+static void put_special(FoldedValue *out, char mark)
 {
-    g_string_append_c(folder->value, mark);
-    folder->column++;
+    g_string_append_c(out->value, mark);
+    out->column++;
 }
 
-static void folder_finish(Folder *folder, GPtrArray *fields, const char *name, bool even_if_empty)
+static void value_finish(FoldedValue *out, GPtrArray *fields, const char *name, bool even_if_empty)
 {
-    if (even_if_empty || folder->value->len > 0)
-        compose_verbatim(fields, name, folder->value->str);
-    g_string_free(folder->value, TRUE);
+    if (even_if_empty || out->value->len > 0)
+        compose_verbatim(fields, name, out->value->str);
+    g_string_free(out->value, TRUE);
 }
 
 /* A word with the spaces before it, so that no folded line is blank. */
@@ -108,7 +108,7 @@ static size_t word_length(const char *text)
     return spaces + strcspn(text + spaces, " ");
 }
 
-static void put_words(Folder *folder, const char *text)
+static void put_words(FoldedValue *out, const char *text)
 {
     while (*text != '\0') {
         const size_t length = word_length(text);
@@ -117,7 +117,7 @@ static void put_words(Folder *folder, const char *text)
             const size_t count = MIN(length - done, (size_t)MAX_UNBROKEN);
 
             if (text[done + count - 1] != ' ')
-                put(folder, text + done, count);
+                put(out, text + done, count);
         }
         text += length + (text[length] == ' ');
     }
@@ -131,17 +131,17 @@ static size_t bytes_in_word(size_t column)
 }
 
 /* Some readers put a space between the words of a name, so each is as long as a line allows. */
-static void put_encoded(Folder *folder, const char *text)
+static void put_encoded(FoldedValue *out, const char *text)
 {
     for (size_t left = strlen(text); left > 0;) {
-        const size_t room = bytes_in_word(folder->value->len == 0 ? folder->column : 0);
+        const size_t room = bytes_in_word(out->value->len == 0 ? out->column : 0);
         size_t count = MIN(left, MAX(room, (size_t)MIN_WORD_BYTES));
         char word[LINE_LENGTH + 1] = WORD_PREFIX;
 
         while (((uint8_t)text[count] & 0xC0) == 0x80)
             count--;
         base64_encode(word + strlen(WORD_PREFIX), (const uint8_t *)text, count);
-        put(folder, word, g_strlcat(word, WORD_SUFFIX, sizeof word));
+        put(out, word, g_strlcat(word, WORD_SUFFIX, sizeof word));
         text += count;
         left -= count;
     }
@@ -163,13 +163,13 @@ void compose_text(GPtrArray *fields, const char *name, const char *text)
     if (text == NULL)
         return;
     g_autofree char *line = text_one_line(text);
-    Folder folder = folder_start(name);
+    FoldedValue out = value_start(name);
 
     if (needs_encoding(line))
-        put_encoded(&folder, line);
+        put_encoded(&out, line);
     else
-        put_words(&folder, line);
-    folder_finish(&folder, fields, name, true);
+        put_words(&out, line);
+    value_finish(&out, fields, name, true);
 }
 
 void compose_ascii(GPtrArray *fields, const char *name, const char *value)
@@ -177,14 +177,14 @@ void compose_ascii(GPtrArray *fields, const char *name, const char *value)
     if (value == NULL)
         return;
     g_autofree char *line = text_one_line(value);
-    Folder folder = folder_start(name);
+    FoldedValue out = value_start(name);
 
     for (char *at = line; *at != '\0'; at++) {
         if (!g_ascii_isprint(*at))
             *at = '?';
     }
-    put_words(&folder, line);
-    folder_finish(&folder, fields, name, true);
+    put_words(&out, line);
+    value_finish(&out, fields, name, true);
 }
 
 static char *quote(const char *text)
@@ -219,21 +219,21 @@ static const char *fill_segment(GString *segment, const char *text)
     return text;
 }
 
-static void put_extended(Folder *folder, const char *parameter, const char *text)
+static void put_extended(FoldedValue *out, const char *parameter, const char *text)
 {
     g_autoptr(GString) segment = g_string_new(NULL);
 
     g_string_printf(segment, "%s*=utf-8''", parameter);
     if (*fill_segment(segment, text) == '\0') {
-        put_mark(folder, ';');
-        put(folder, segment->str, segment->len);
+        put_special(out, ';');
+        put(out, segment->str, segment->len);
         return;
     }
     for (unsigned i = 0; *text != '\0'; i++) {
         g_string_printf(segment, "%s*%u*=%s", parameter, i, i == 0 ? "utf-8''" : "");
         text = fill_segment(segment, text);
-        put_mark(folder, ';');
-        put(folder, segment->str, segment->len);
+        put_special(out, ';');
+        put(out, segment->str, segment->len);
     }
 }
 
@@ -246,18 +246,18 @@ void compose_parameter(GPtrArray *fields, const char *parameter, const char *val
     g_autofree char *line = text_one_line(value);
     g_autofree char *quoted = quote(line);
     g_autofree char *plain = g_strconcat(parameter, "=", quoted, NULL);
-    Folder folder = folder_start(field->name);
+    FoldedValue out = value_start(field->name);
 
-    g_string_append(folder.value, field->value);
-    folder.column = last_fold != NULL ? strlen(last_fold + 1) : folder.column + folder.value->len;
+    g_string_append(out.value, field->value);
+    out.column = last_fold != NULL ? strlen(last_fold + 1) : out.column + out.value->len;
     if (needs_encoding(line) || strlen(plain) >= LINE_LENGTH) {
-        put_extended(&folder, parameter, line);
+        put_extended(&out, parameter, line);
     } else {
-        put_mark(&folder, ';');
-        put(&folder, plain, strlen(plain));
+        put_special(&out, ';');
+        put(&out, plain, strlen(plain));
     }
     g_free(field->value);
-    field->value = g_string_free(folder.value, FALSE);
+    field->value = g_string_free(out.value, FALSE);
 }
 
 char *compose_date_text(int64_t unix_time)
@@ -290,7 +290,7 @@ void compose_ids(GPtrArray *fields, const char *name, const char *ids)
         return;
     const bool bracketed = strchr(ids, '<') != NULL;
     g_autoptr(GString) id = g_string_new(NULL);
-    Folder folder = folder_start(name);
+    FoldedValue out = value_start(name);
 
     while (*ids != '\0') {
         ids += bracketed ? strcspn(ids, "<") : 0;
@@ -303,11 +303,11 @@ void compose_ids(GPtrArray *fields, const char *name, const char *ids)
         }
         if (id->len > 1 && id->len < MAX_UNBROKEN) {
             g_string_append_c(id, '>');
-            put(&folder, id->str, id->len);
+            put(&out, id->str, id->len);
         }
         ids += *ids != '\0' && !bracketed;
     }
-    folder_finish(&folder, fields, name, false);
+    value_finish(&out, fields, name, false);
 }
 
 /* Whether `text` is atoms with one `separator` between them. */
@@ -368,19 +368,19 @@ char *compose_mailbox(const char *address)
 }
 
 /* Returns whether it ended in an encoded word, which punctuation must not touch. */
-static bool put_phrase(Folder *folder, const char *line)
+static bool put_phrase(FoldedValue *out, const char *line)
 {
     if (needs_encoding(line)) {
-        put_encoded(folder, line);
+        put_encoded(out, line);
         return true;
     }
     g_autofree char *phrase = is_atoms(line, ' ') ? g_strdup(line) : quote(line);
 
-    put_words(folder, phrase);
+    put_words(out, phrase);
     return false;
 }
 
-static void put_address(Folder *folder, const char *display_name, const char *address)
+static void put_address(FoldedValue *out, const char *display_name, const char *address)
 {
     g_autofree char *mailbox = compose_mailbox(address);
     g_autofree char *words =
@@ -390,43 +390,43 @@ static void put_address(Folder *folder, const char *display_name, const char *ad
 
     if (mailbox == NULL && *phrase == '\0')
         return;
-    if (folder->value->len > 0)
-        put_mark(folder, ',');
+    if (out->value->len > 0)
+        put_special(out, ',');
     if (mailbox == NULL) {
-        if (put_phrase(folder, phrase))
-            put(folder, ":", 1);
+        if (put_phrase(out, phrase))
+            put(out, ":", 1);
         else
-            put_mark(folder, ':');
-        put_mark(folder, ';');
+            put_special(out, ':');
+        put_special(out, ';');
     } else if (*phrase == '\0' || text_equal(phrase, mailbox)) {
-        put(folder, mailbox, strlen(mailbox));
+        put(out, mailbox, strlen(mailbox));
     } else {
         g_autofree char *bracketed = g_strconcat("<", mailbox, ">", NULL);
 
-        put_phrase(folder, phrase);
-        put(folder, bracketed, strlen(bracketed));
+        put_phrase(out, phrase);
+        put(out, bracketed, strlen(bracketed));
     }
 }
 
 void compose_addresses(GPtrArray *fields, const char *name, const GPtrArray *addresses)
 {
-    Folder folder = folder_start(name);
+    FoldedValue out = value_start(name);
 
     for (guint i = 0; addresses != NULL && i < addresses->len; i++) {
         const MimeAddress *address = addresses->pdata[i];
 
-        put_address(&folder, address->name, address->address);
+        put_address(&out, address->name, address->address);
     }
-    folder_finish(&folder, fields, name, false);
+    value_finish(&out, fields, name, false);
 }
 
 void compose_address(GPtrArray *fields, const char *name, const char *display_name,
                      const char *address)
 {
-    Folder folder = folder_start(name);
+    FoldedValue out = value_start(name);
 
-    put_address(&folder, display_name, address);
-    folder_finish(&folder, fields, name, false);
+    put_address(&out, display_name, address);
+    value_finish(&out, fields, name, false);
 }
 
 void compose_write(Rope *out, const GPtrArray *fields, const char *newline)

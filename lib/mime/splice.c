@@ -1,5 +1,5 @@
-/* See splice.h. */
-#include "mime/splice.h"
+/* Replaces parts of one message, and leaves every other byte as it is. See entity.h. */
+#include "mime/entity.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* See preview.h. */
 #include "worker/preview.h"
 
-#include "mime/splice.h"
+#include "mime/entity.h"
 #include "util/report.h"
 #include "util/text.h"
 #include "worker/wire.h"
