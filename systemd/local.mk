@@ -19,3 +19,10 @@ systemd/mailscribe-prune@.service: systemd/mailscribe-prune@.service.in
 $(nodist_systemdunit_DATA): Makefile
 	$(AM_V_GEN)$(MKDIR_P) systemd && sed 's|@sbindir[@]|$(sbindir)|; s|@bindir[@]|$(bindir)|' \
 		$(srcdir)/$@.in >$@
+
+systemdunit_DATA = systemd/mailscribe@.service
+EXTRA_DIST += systemd/mailscribe.service.sed
+CLEANFILES += $(systemdunit_DATA)
+systemd/mailscribe@.service: systemd/mailscribe.service systemd/mailscribe.service.sed
+	$(AM_V_GEN)sed -f $(srcdir)/systemd/mailscribe.service.sed systemd/mailscribe.service | \
+	    sed 's|@sysconfdir[@]|$(sysconfdir)|' >$@

@@ -1,6 +1,7 @@
 /* See access.h. */
 #include "setup/access.h"
 
+#include "filter/header-checks.h"
 #include "policy/lists.h"
 #include "util/disk.h"
 
@@ -11,7 +12,9 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
+#include <sys/un.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -64,13 +67,45 @@ int access_from(const AccessContext *context, const char *path, int mode)
     return result_of(child);
 }
 
-GStrv access_try_tables(const char *user, const Config *config)
+int access_connect(const AccessContext *context, const char *path)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    pid_t child = fork_into(context);
+
+    if (child == 0) {
+        const int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0);
+
+        g_strlcpy(address.sun_path, path, sizeof address.sun_path);
+        _exit(connect(fd, (struct sockaddr *)&address, sizeof address) == 0 ? 0 : errno);
+    }
+    return result_of(child);
+}
+
+AccessContext access_as_postfix(const Survey *survey, const Entrance *entrance)
+{
+    return (AccessContext){.user = postconf_get(survey->postconf, NULL, "mail_owner"),
+                           .root = entrance->caller->chrooted ? survey->us.queue : NULL,
+                           .folder = survey->us.queue};
+}
+
+static GPtrArray *header_checks_failures(const Config *config)
+{
+    GPtrArray *failures = g_ptr_array_new_with_free_func(g_free);
+    g_autoptr(GError) error = NULL;
+
+    if (!header_checks_probe(config->postfix_folder, &error))
+        g_ptr_array_add(failures, g_strdup(error->message));
+    return failures;
+}
+
+static GStrv failures_as(const char *user, GPtrArray *(*find_failures)(const Config *),
+                         const Config *config)
 {
     g_auto(DiskFd) report = memfd_create("failures", MFD_CLOEXEC);
     pid_t child = report >= 0 ? fork_into(&(AccessContext){.user = user, .folder = "/"}) : -1;
 
     if (child == 0) {
-        const GPtrArray *failures = lists_table_failures(config);
+        const GPtrArray *failures = find_failures(config);
 
         for (guint i = 0; i < failures->len; i++)
             dprintf(report, "%s%s", i > 0 ? "\n" : "", (const char *)failures->pdata[i]);
@@ -83,6 +118,16 @@ GStrv access_try_tables(const char *user, const Config *config)
     g_autofree char *text = g_malloc0(size + 1);
 
     return disk_read(report, text, size, 0) ? g_strsplit(text, "\n", -1) : NULL;
+}
+
+GStrv access_try_tables(const char *user, const Config *config)
+{
+    return failures_as(user, lists_table_failures, config);
+}
+
+GStrv access_try_header_checks(const char *user, const Config *config)
+{
+    return failures_as(user, header_checks_failures, config);
 }
 
 /* Files with a database's password are usually root:postfix and 0640. */

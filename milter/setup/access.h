@@ -2,7 +2,7 @@
 #ifndef SETUP_ACCESS_H
 #define SETUP_ACCESS_H
 
-#include "config/config.h"
+#include "setup/survey.h"
 
 enum {
     ACCESS_UNKNOWN = -1 /* there is no such account, or we may not become it */
@@ -15,10 +15,17 @@ typedef struct {
     const char *folder; /* or NULL */
 } AccessContext;
 
+/* That of the Postfix process which calls the milters of `entrance`. It borrows from `survey`. */
+AccessContext access_as_postfix(const Survey *survey, const Entrance *entrance);
+
 /* access(2) from `context`: 0, an errno or ACCESS_UNKNOWN. */
 int access_from(const AccessContext *context, const char *path, int mode);
+/* The same for connect(2) to a unix socket. */
+int access_connect(const AccessContext *context, const char *path);
 /* lists_table_failures as `user`, or NULL if we cannot become it. The caller owns the result. */
 GStrv access_try_tables(const char *user, const Config *config);
+/* The same for header_checks and its like. */
+GStrv access_try_header_checks(const char *user, const Config *config);
 /* Advice for one of those failures, or NULL. The caller frees it. */
 char *access_fix_for_table(const char *user, const char *failure);
 /* The name of the daemon's account. The caller frees it. */

@@ -3,6 +3,7 @@
 
 #include "util/disk.h"
 #include "util/failure.h"
+#include "util/terminal.h"
 #include "util/textfile.h"
 
 #include <errno.h>
@@ -30,17 +31,30 @@ static bool write_like(const char *path, GBytes *content, const char *model, GEr
     return false;
 }
 
+char *backup_name(const char *path, guint number)
+{
+    return g_strdup_printf("%s.before-mailscribe-%u", path, number);
+}
+
+guint backup_count(const char *path)
+{
+    for (guint count = 0;; count++) {
+        g_autofree char *next = backup_name(path, count + 1);
+
+        if (!g_file_test(next, G_FILE_TEST_EXISTS))
+            return count;
+    }
+}
+
 char *backup_make(const char *path, GError **error)
 {
     g_autoptr(GBytes) content = textfile_read(path, error);
+    g_autofree char *backup = backup_name(path, backup_count(path) + 1);
 
-    for (guint number = 1; content != NULL; number++) {
-        g_autofree char *backup = g_strdup_printf("%s.before-mailscribe-%u", path, number);
-
-        if (!g_file_test(backup, G_FILE_TEST_EXISTS))
-            return write_like(backup, content, path, error) ? g_steal_pointer(&backup) : NULL;
-    }
-    return NULL;
+    if (content == NULL || !write_like(backup, content, path, error))
+        return NULL;
+    ctl_print("# Kept %s", backup);
+    return g_steal_pointer(&backup);
 }
 
 bool backup_replace(const char *path, GBytes *content, GError **error)

@@ -5,9 +5,12 @@
 #include <glib.h>
 #include <stdbool.h>
 
+/* PATH.before-mailscribe-NUMBER, which the caller frees. Numbers start at 1. */
+char *backup_name(const char *path, guint number);
+guint backup_count(const char *path);
 /*
- * Copies `path` to PATH.before-mailscribe-N, with the first N that is free, and with the same owner
- * and mode. Returns that name, which the caller frees.
+ * Copies `path` to the next such name, with the same owner and mode, and says so. Returns that
+ * name, which the caller frees.
  */
 char *backup_make(const char *path, GError **error);
 bool backup_restore(const char *backup, const char *path, GError **error);

@@ -3,6 +3,7 @@
 
 #include "config/syntax.h"
 #include "util/text.h"
+#include "util/textfile.h"
 
 #include <string.h>
 
@@ -44,14 +45,49 @@ static Place find(const char *text, const char *section, const char *key)
     return place;
 }
 
-bool config_edit_has(const char *text, const char *section, const char *key)
+char *config_edit_get(const char *text, const char *section, const char *key)
 {
-    return find(text, section, key).setting != 0;
+    g_auto(GStrv) lines = split_lines(text);
+    g_autoptr(GPtrArray) statements = syntax_parse(lines);
+    const guint line = find(text, section, key).setting;
+
+    for (guint i = 0; i < statements->len; i++) {
+        const Statement *statement = statements->pdata[i];
+
+        if (statement->line == line && statement->kind == STATEMENT_SETTING) {
+            char *value = g_strdup(statement->value);
+
+            textfile_unquote(value);
+            return value;
+        }
+    }
+    return NULL;
+}
+
+static const char *line_end(const char *text)
+{
+    return strstr(text, "\r\n") != NULL ? "\r\n" : "\n";
+}
+
+char *config_edit_remove(const char *text, const char *section, const char *key)
+{
+    const char *newline = line_end(text);
+    const guint line = find(text, section, key).setting;
+    g_auto(GStrv) lines = split_lines(text);
+    g_autofree char *heading = g_strconcat(newline, "[", section, "]", newline, NULL);
+    GString *rest = g_string_new(NULL);
+
+    for (guint i = 0; lines[i] != NULL; i++)
+        if (i + 1 != line)
+            g_string_append_printf(rest, "%s%s", lines[i], lines[i + 1] != NULL ? newline : "");
+    if (g_str_has_suffix(rest->str, heading))
+        g_string_truncate(rest, rest->len - strlen(heading));
+    return g_string_free(rest, FALSE);
 }
 
 char *config_edit_set(const char *text, const char *section, const char *key, const char *value)
 {
-    const char *newline = strstr(text, "\r\n") != NULL ? "\r\n" : "\n";
+    const char *newline = line_end(text);
     const char *quote = strpbrk(value, "#;") != NULL ? "\"" : "";
     g_autofree char *setting = g_strconcat(key, " = ", quote, value, quote, NULL);
     g_auto(GStrv) lines = split_lines(text);

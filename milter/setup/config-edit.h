@@ -3,10 +3,11 @@
 #define SETUP_CONFIG_EDIT_H
 
 #include <glib.h>
-#include <stdbool.h>
 
-/* `text` is a valid configuration in UTF-8. */
-bool config_edit_has(const char *text, const char *section, const char *key);
+/* `text` is a configuration in UTF-8. NULL if it lacks the key. The caller frees the result. */
+char *config_edit_get(const char *text, const char *section, const char *key);
+/* `text` without the key, and without a last section that it leaves empty. The caller frees it. */
+char *config_edit_remove(const char *text, const char *section, const char *key);
 /*
  * `text` with the key's line replaced, or else with a new line at the top of its section, which is
  * added if there is none. The caller frees the result.

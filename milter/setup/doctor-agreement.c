@@ -185,14 +185,28 @@ static void check_second_hop(Doctor *doctor, const Postconf *postconf)
                    "Clients may send their own ORCPT, and so put false list names into records.");
 }
 
+static void check_rspamd(Doctor *doctor, const Survey *survey)
+{
+    const char *milter = survey_rspamd_before_us(survey);
+
+    if (milter != NULL && doctor->config->rspamd_url == NULL)
+        doctor_say(doctor, FINDING_WARNING,
+                   "run mailscribe-ctl setup --apply, or set rspamd under [tnef]",
+                   "Rspamd (%s) sees only the winmail.dat, and does not judge the files and links "
+                   "that we bring out.",
+                   milter);
+}
+
 void doctor_check_agreement(Doctor *doctor, const Survey *survey)
 {
     const Postconf *postconf = survey->postconf;
     const Config *config = doctor->config;
     g_autoptr(Site) site = site_new(config);
 
-    if (config->tnef_mode != TNEF_MODE_OFF)
+    if (config->tnef_mode != TNEF_MODE_OFF) {
         check_size(doctor, site, postconf);
+        check_rspamd(doctor, survey);
+    }
     if (config->rules->len == 0)
         return;
     check_tables(doctor, postconf, "alias_maps", "aliases", config->aliases);

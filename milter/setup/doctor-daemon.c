@@ -3,8 +3,11 @@
 
 #include "config/destination.h"
 #include "daemon/client.h"
+#include "daemon/health.h"
+#include "filter/rspamd.h"
 #include "policy/lists.h"
 #include "policy/token.h"
+#include "retention/hold.h"
 #include "setup/access.h"
 #include "util/quantity.h"
 
@@ -42,7 +45,7 @@ static bool check_folder(Doctor *doctor, const char *user, const char *what, con
     int result = access_from(&(AccessContext){.user = user}, as_folder, W_OK | X_OK);
 
     if (result == ACCESS_UNKNOWN)
-        doctor_say(doctor, FINDING_NOTE, "run doctor as root",
+        doctor_say(doctor, FINDING_UNCHECKED, "run this as root",
                    "Whether the user %s can write to the %s %s was not checked.", user, what, path);
     else if (result != 0)
         doctor_say(doctor, FINDING_PROBLEM, fix, "The user %s cannot write to the %s %s (%s): %s.",
@@ -106,21 +109,90 @@ static void check_lists(Doctor *doctor, const char *user)
         doctor_say(doctor, FINDING_WARNING, NULL, "%s.", (const char *)warnings->pdata[i]);
 }
 
-static void check_tables(Doctor *doctor, const char *user)
+/* False if the user cannot ask them. */
+static bool check_tables(Doctor *doctor, const char *user)
 {
     g_auto(GStrv) failures = access_try_tables(user, doctor->config);
 
     if (failures == NULL)
-        doctor_say(doctor, FINDING_NOTE, "run doctor as root",
+        doctor_say(doctor, FINDING_UNCHECKED, "run this as root",
                    "Whether the user %s can ask Postfix's tables was not checked.", user);
-    else if (failures[0] == NULL && doctor->config->postfix_folder != NULL)
-        doctor_say(doctor, FINDING_OK, NULL, "The user %s can ask Postfix's tables.", user);
     for (char **failure = failures; failures != NULL && *failure != NULL; failure++) {
         g_autofree char *fix = access_fix_for_table(user, *failure);
 
         doctor_say(doctor, FINDING_PROBLEM, fix, "Mail would be deferred, since the user %s %s.",
                    user, *failure);
     }
+    return failures == NULL || failures[0] == NULL;
+}
+
+void doctor_check_daemons_tables(Doctor *doctor)
+{
+    g_autoptr(GError) error = NULL;
+    g_autofree char *failure = ctl_request(doctor->config, "try-tables", &error);
+
+    if (failure == NULL)
+        doctor_say(doctor, FINDING_UNCHECKED, "restart the daemon",
+                   "Whether the daemon can ask Postfix's tables was not checked (%s).",
+                   error->message);
+    else if (failure[0] != '\0')
+        doctor_say(doctor, FINDING_PROBLEM,
+                   "restart the daemon if its groups have changed; its unit hides /home, /root and "
+                   "/tmp from it",
+                   "Mail would be deferred, since the running daemon %s.", failure);
+    else if (doctor->config->postfix_folder != NULL)
+        doctor_say(doctor, FINDING_OK, NULL, "The daemon can ask Postfix's tables.");
+}
+
+/* Mail that a filter cannot judge passes as it came. */
+static void check_filters(Doctor *doctor, const char *user)
+{
+    const Config *config = doctor->config;
+    g_auto(GStrv) failures =
+        config->postfix_folder != NULL ? access_try_header_checks(user, config) : NULL;
+    g_autoptr(GError) error = NULL;
+
+    if (failures != NULL && failures[0] != NULL) {
+        g_autofree char *fix = access_fix_for_table(user, failures[0]);
+
+        doctor_say(doctor, FINDING_PROBLEM, fix,
+                   "No winmail.dat is converted, since the user %s cannot ask Postfix's header "
+                   "checks (%s).",
+                   user, failures[0]);
+    }
+    if (config->rspamd_url == NULL)
+        return;
+    if (rspamd_probe(config->rspamd_url, &error))
+        doctor_say(doctor, FINDING_OK, NULL, "Rspamd judges converted content at %s.",
+                   config->rspamd_url);
+    else
+        doctor_say(doctor, FINDING_PROBLEM, "see that it runs, and check rspamd under [tnef]",
+                   "No winmail.dat is converted, since Rspamd does not answer (%s).",
+                   error->message);
+}
+
+static void check_hold(Doctor *doctor, const ConfigRule *rule)
+{
+    g_autoptr(GError) error = NULL;
+    uint64_t held = 0;
+    uint64_t read = 0;
+    bool complete = false;
+    g_autoptr(GPtrArray) unused =
+        hold_survey(doctor->config, rule, &held, &read, &complete, &error);
+
+    if (unused == NULL) {
+        doctor_say(doctor, FINDING_PROBLEM, NULL, "prune and erase would refuse the rule %s: %s.",
+                   rule->name, error->message);
+        return;
+    }
+    doctor_say(doctor, FINDING_OK, NULL,
+               "The legal_hold of the rule %s covers %" G_GUINT64_FORMAT " of %s%" G_GUINT64_FORMAT
+               " records.",
+               rule->name, held, complete ? "" : "the first ", read);
+    for (guint i = 0; i < unused->len; i++)
+        doctor_say(doctor, FINDING_WARNING, "check its spelling",
+                   "%s in the legal_hold of the rule %s covers no record.",
+                   (const char *)unused->pdata[i], rule->name);
 }
 
 static void check_token_key(Doctor *doctor, const char *user)
@@ -167,7 +239,27 @@ static void check_secrets(Doctor *doctor, const char *user, const ConfigDestinat
         doctor_say(doctor, FINDING_WARNING, fix, "Every user can read the password in %s.", path);
 }
 
-static void check_rules(Doctor *doctor, const char *user)
+static bool is_among_problems(const json_t *status, const char *text)
+{
+    const json_t *problems = json_object_get(status, "problems");
+
+    for (size_t i = 0; i < json_array_size(problems); i++)
+        if (strstr(json_string_value(json_array_get(problems, i)), text) != NULL)
+            return true;
+    return false;
+}
+
+/* What the daemon says of a Maildir counts: its sandbox may deny what its user could do. */
+static void check_maildir(Doctor *doctor, const char *user, const char *path, const json_t *status)
+{
+    g_autofree char *folder = nearest_existing(path);
+
+    if (!is_among_problems(status, path) ||
+        access_from(&(AccessContext){.user = user}, folder, W_OK | X_OK) != 0)
+        check_folder(doctor, user, "Maildir", path, "its records would wait in the spool");
+}
+
+static void check_rules(Doctor *doctor, const char *user, const json_t *status)
 {
     const GPtrArray *rules = doctor->config->rules;
     g_autoptr(GHashTable) probed = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
@@ -178,50 +270,100 @@ static void check_rules(Doctor *doctor, const char *user)
         const ConfigRule *rule = rules->pdata[i];
 
         check_exclusion(doctor, rule);
+        if (rule->legal_hold != NULL)
+            check_hold(doctor, rule);
         check_secrets(doctor, user, &rule->destination);
         for (const ConfigDestination *to = &rule->destination; to != NULL; to = to->alternate) {
             if (to->transport == TRANSPORT_MAILDIR)
-                check_folder(doctor, user, "Maildir", to->path,
-                             "its records would wait in the spool");
+                check_maildir(doctor, user, to->path, status);
             else if (g_hash_table_add(probed, destination_identity(to)))
                 doctor_check_archive(doctor, to);
         }
     }
 }
 
-static void check_running(Doctor *doctor)
+static void repeat_status(Doctor *doctor, const json_t *status)
+{
+    const json_t *problems = json_object_get(status, "problems");
+    const json_t *destinations = json_object_get(status, "destinations");
+    const bool records_wait = health_number(json_object_get(status, "spool"), "oldest_age") > 0;
+
+    for (size_t i = 0; i < json_array_size(problems); i++) {
+        const char *line = json_string_value(json_array_get(problems, i));
+        const bool read_only = strstr(line, g_strerror(EROFS)) != NULL;
+
+        doctor_say(
+            doctor, FINDING_PROBLEM,
+            read_only
+                ? "add it to ReadWritePaths with systemctl edit mailscribe, and restart the daemon"
+                : NULL,
+            "The daemon reports that %s.", line);
+    }
+    for (size_t i = 0; i < json_array_size(destinations); i++) {
+        const json_t *destination = json_array_get(destinations, i);
+        const char *url = health_text(destination, "url");
+        const char *reason = health_text(destination, "paused");
+
+        if (reason[0] != '\0' && !is_among_problems(status, reason))
+            doctor_say(
+                doctor, FINDING_PROBLEM, "once it is mended, mailscribe-ctl flush tries at once",
+                "The daemon has paused %s (%s): its records wait in the spool.", url, reason);
+        else if (reason[0] == '\0' && records_wait && health_number(destination, "deferred") > 0)
+            doctor_say(doctor, FINDING_WARNING,
+                       "mailscribe-ctl queue lists them, and the log says why",
+                       "%s has deferred records, and some still wait in the spool.", url);
+    }
+}
+
+/* The daemon's status, which the caller owns, or NULL. */
+static json_t *check_running(Doctor *doctor)
 {
     g_autoptr(GError) error = NULL;
-    g_autofree char *status = ctl_request(doctor->config, "status", &error);
+    json_t *status = health_ask(doctor->config, HEALTH_MAX_AGE, &error);
 
     if (status != NULL)
         doctor_say(doctor, FINDING_OK, NULL, "The daemon is running.");
     else if (g_error_matches(error, G_FILE_ERROR, G_FILE_ERROR_ACCES))
-        doctor_say(doctor, FINDING_NOTE, "run doctor as root",
+        doctor_say(doctor, FINDING_UNCHECKED, "run this as root",
                    "Whether the daemon is running was not checked.");
     else
         doctor_say(doctor, FINDING_PROBLEM, "systemctl start mailscribe",
                    "The daemon is not running (%s): the MTA holds back all mail until it is.",
                    error->message);
+    return status;
+}
+
+bool doctor_check_intake(Doctor *doctor)
+{
+    g_autofree char *user = access_daemon_user(doctor->config);
+
+    if (doctor->config->user != NULL && getpwnam(user) == NULL)
+        doctor_say(doctor, FINDING_PROBLEM, "create it, or change user under [milter]",
+                   "There is no user %s: the daemon would not start.", user);
+    check_spool(doctor, user);
+    check_lists(doctor, user);
+    check_token_key(doctor, user);
+    return check_tables(doctor, user);
 }
 
 void doctor_check_daemon(Doctor *doctor)
 {
     const Config *config = doctor->config;
     g_autofree char *user = access_daemon_user(config);
+    json_auto_t *status = check_running(doctor);
 
-    if (config->user != NULL && getpwnam(user) == NULL)
-        doctor_say(doctor, FINDING_PROBLEM, "create it, or change user under [milter]",
-                   "There is no user %s: the daemon would not start.", user);
+    repeat_status(doctor, status);
     if (g_str_has_prefix(config->socket, "inet") && strchr(config->socket, '@') == NULL)
         doctor_say(doctor, FINDING_WARNING, "add @127.0.0.1 to socket",
                    "The socket %s is open on every interface: whoever reaches it can forge "
                    "records.",
                    config->socket);
-    check_running(doctor);
-    check_spool(doctor, user);
-    check_lists(doctor, user);
-    check_tables(doctor, user);
-    check_token_key(doctor, user);
-    check_rules(doctor, user);
+
+    const bool tables_answer = doctor_check_intake(doctor);
+
+    if (tables_answer && status != NULL)
+        doctor_check_daemons_tables(doctor);
+    if (config->tnef_mode != TNEF_MODE_OFF)
+        check_filters(doctor, user);
+    check_rules(doctor, user, status);
 }

@@ -2,7 +2,6 @@
 #include "setup/doctor.h"
 
 #include "setup/table-source.h"
-#include "util/text.h"
 
 #include <string.h>
 
@@ -23,20 +22,12 @@ static const char *const action_parameters[] = {
     "milter_header_checks",
 };
 
-static bool has_action(GStrv results, const char *action)
-{
-    for (; results != NULL && *results != NULL; results++)
-        if (text_has_prefix(*results, action) && g_ascii_isspace((*results)[strlen(action)]))
-            return true;
-    return false;
-}
-
 static void check_table(Doctor *doctor, const Entrance *entrance, const char *table)
 {
     static const char *const readdressing[] = {"BCC", "REDIRECT"};
     g_auto(GStrv) results = table_source_results(table);
 
-    if (!entrance->needs_us && has_action(results, "FILTER"))
+    if (!entrance->needs_us && table_source_has_action(results, "FILTER"))
         doctor_say(
             doctor, FINDING_WARNING,
             "make that filter hand mail back to a port that calls us, or take the action out",
@@ -44,7 +35,7 @@ static void check_table(Doctor *doctor, const Entrance *entrance, const char *ta
             "second hop, and has no record.",
             table);
     for (size_t i = 0; entrance->needs_us && i < G_N_ELEMENTS(readdressing); i++)
-        if (has_action(results, readdressing[i]))
+        if (table_source_has_action(results, readdressing[i]))
             doctor_say(doctor, FINDING_WARNING,
                        "use a virtual alias, sender_bcc_maps or recipient_bcc_maps in its place",
                        "A %s action in %s gives mail a recipient who is in no record.",

@@ -8,6 +8,7 @@
 #include "setup/milter-list.h"
 #include "setup/plan.h"
 #include "setup/table-source.h"
+#include "util/text.h"
 
 #include <errno.h>
 #include <string.h>
@@ -71,25 +72,26 @@ void doctor_check_order(Doctor *doctor, const char *mail, const GArray *others, 
     }
 }
 
-static bool check_permissions(const Checker *checker, const Entrance *entrance, const char *path)
+bool doctor_check_socket(Doctor *doctor, const Survey *survey, const Entrance *entrance,
+                         const char *path)
 {
-    const Survey *survey = checker->survey;
-    AccessContext context = {.user = postconf_get(survey->postconf, NULL, "mail_owner"),
-                             .root = entrance->caller->chrooted ? survey->us.queue : NULL,
-                             .folder = survey->us.queue};
-    int result = access_from(&context, path, R_OK | W_OK);
+    AccessContext context = access_as_postfix(survey, entrance);
+    int result = access_connect(&context, path);
     const char *real = milter_entry_unix_path(survey->us.socket);
 
     if (result == ACCESS_UNKNOWN)
-        doctor_say(checker->doctor, FINDING_NOTE, "run doctor as root",
+        doctor_say(doctor, FINDING_UNCHECKED, "run this as root",
                    "Whether Postfix may open the socket was not checked.");
     else if (result == ENOENT && access(real, F_OK) != 0)
-        doctor_say(checker->doctor, FINDING_PROBLEM, "start or restart the daemon",
+        doctor_say(doctor, FINDING_PROBLEM, "start or restart the daemon",
                    "The socket %s does not exist: Postfix holds back all mail until it does.",
                    real);
+    else if (result == ECONNREFUSED)
+        doctor_say(doctor, FINDING_PROBLEM, "start or restart the daemon",
+                   "Nothing listens on %s: Postfix holds back all mail.", real);
     else if (result != 0)
         doctor_say(
-            checker->doctor, FINDING_PROBLEM,
+            doctor, FINDING_PROBLEM,
             result == EACCES ? "set socket_group to Postfix's group and socket_mode = 0660, "
                                "and let that group enter the socket's folder"
                              : "a symbolic link cannot lead out of a chroot: move the socket",
@@ -106,7 +108,8 @@ static bool check_socket(const Checker *checker, const Entrance *entrance)
     bool chrooted = entrance->caller->chrooted;
 
     if (milter_entry_reaches_us(us, entrance->ours, chrooted))
-        return path == NULL || check_permissions(checker, entrance, path);
+        return path == NULL ||
+               doctor_check_socket(checker->doctor, checker->survey, entrance, path);
     if (path == NULL)
         doctor_say(checker->doctor, FINDING_PROBLEM, checker->lists,
                    "Postfix does not understand %s in %s: it writes inet:host:port.",
@@ -126,10 +129,15 @@ static void check_options(const Checker *checker, const Entrance *entrance)
     g_autofree char *action = milter_list_our_option(checker->survey, entrance, "default_action");
     g_autofree char *protocol = milter_list_our_option(checker->survey, entrance, "protocol");
 
-    if (milter_action_defers(action))
+    if (text_equal(action, "tempfail") && checker->survey->has_shutdown &&
+        entrance->kind == ENTRANCE_SMTP)
+        doctor_say(checker->doctor, FINDING_WARNING, checker->lists,
+                   "If we fail, a client that stays connected gets 451 for all its mail (default "
+                   "action tempfail).");
+    else if (text_equal(action, "tempfail") || text_equal(action, "shutdown"))
         doctor_say(checker->doctor, FINDING_OK, NULL,
                    "While we are down, Postfix makes mail wait.");
-    else if (g_ascii_strcasecmp(action, "reject") == 0)
+    else if (text_equal(action, "reject"))
         doctor_say(checker->doctor, FINDING_PROBLEM, checker->lists,
                    "While we are down, Postfix rejects mail for good (default action reject).");
     else
@@ -187,7 +195,18 @@ static void report_bypass(const Checker *checker, const Entrance *entrance)
     else
         doctor_say(checker->doctor, FINDING_PROBLEM, fix,
                    "%s bypasses us%s: it is neither journaled nor converted.", entrance->mail,
-                   entrance->turned_off ? " (no_milters)" : "");
+                   entrance->milters_disabled ? " (no_milters)" : "");
+}
+
+static void check_bounces(const Checker *checker, const Entrance *bounce)
+{
+    const char *check = plan_check_that_refuses(checker->survey, bounce);
+
+    if (check != NULL)
+        doctor_say(checker->doctor, FINDING_PROBLEM, checker->lists,
+                   "Postfix applies %s to its own bounces (internal_mail_filter_classes), and one "
+                   "that is refused there never reaches the sender.",
+                   check);
 }
 
 static void check_entrance(const Checker *checker, const Entrance *entrance)
@@ -211,6 +230,8 @@ static void check_entrance(const Checker *checker, const Entrance *entrance)
                            checker->lists);
     if (entrance->kind == ENTRANCE_SMTP)
         check_milter_maps(checker, entrance);
+    if (entrance->kind == ENTRANCE_BOUNCE)
+        check_bounces(checker, entrance);
 }
 
 static void check_clients(const Checker *checker)

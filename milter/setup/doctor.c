@@ -12,7 +12,7 @@
 
 void doctor_say(Doctor *doctor, Finding finding, const char *fix, const char *format, ...)
 {
-    static const char *const labels[] = {"ok", "note", "warning", "PROBLEM"};
+    static const char *const labels[] = {"ok", "note", "note", "warning", "PROBLEM"};
     va_list arguments;
 
     va_start(arguments, format);
@@ -21,6 +21,13 @@ void doctor_say(Doctor *doctor, Finding finding, const char *fix, const char *fo
     if (!g_hash_table_add(doctor->said, g_strdup(text)))
         return;
     doctor->counts[finding]++;
+    if (doctor->obstacles != NULL) {
+        if (finding == FINDING_PROBLEM || finding == FINDING_UNCHECKED)
+            g_string_append_printf(doctor->obstacles, " %s%s%s%s", text,
+                                   fix != NULL ? " Fix: " : "", fix != NULL ? fix : "",
+                                   fix != NULL ? "." : "");
+        return;
+    }
     ctl_print("%-8s %s", labels[finding], text);
     if (fix == NULL)
         return;
@@ -45,10 +52,20 @@ static void check_postfix(Doctor *doctor, const char *folder)
                    "Postfix's configuration cannot be read: %s", error->message);
         return;
     }
+    if (!survey_postfix_runs(survey))
+        doctor_say(doctor, FINDING_WARNING, "start it",
+                   "Postfix (%s) is not running: no mail flows.", survey->folder);
     doctor_check_milters(doctor, survey);
     if (doctor->config->rules->len > 0)
         doctor_check_holes(doctor, survey);
     doctor_check_agreement(doctor, survey);
+    doctor_check_signed(doctor, survey);
+}
+
+static void check_sendmail(Doctor *doctor, const char *path)
+{
+    doctor_check_sendmail(doctor, path);
+    doctor_check_signed(doctor, NULL);
 }
 
 /* Checks the MTAs that the options name, or else the one that is installed. */
@@ -57,7 +74,7 @@ static void check_mta(Doctor *doctor, const char *folder, const char *sendmail_c
     g_autofree char *postconf = postconf_find_program();
 
     if (sendmail_cf != NULL)
-        doctor_check_sendmail(doctor, sendmail_cf);
+        check_sendmail(doctor, sendmail_cf);
     if (no_postfix || (sendmail_cf != NULL && folder == NULL))
         return;
     if (folder == NULL)
@@ -65,7 +82,7 @@ static void check_mta(Doctor *doctor, const char *folder, const char *sendmail_c
     if (folder != NULL || postconf != NULL)
         check_postfix(doctor, folder);
     else if (g_file_test(SENDMAIL_CF, G_FILE_TEST_EXISTS))
-        doctor_check_sendmail(doctor, SENDMAIL_CF);
+        check_sendmail(doctor, SENDMAIL_CF);
     else
         doctor_say(doctor, FINDING_NOTE, NULL,
                    "There is no postconf command and no " SENDMAIL_CF ": no MTA was checked.");

@@ -6,7 +6,8 @@
 
 typedef enum {
     FINDING_OK,
-    FINDING_NOTE,    /* something that was not checked, or is worth knowing */
+    FINDING_NOTE,
+    FINDING_UNCHECKED,
     FINDING_WARNING, /* may be meant, but has a price */
     FINDING_PROBLEM, /* mail or records would be lost, damaged or held up */
     FINDING_KINDS
@@ -16,6 +17,8 @@ typedef struct {
     const Config *config;
     GHashTable *said; /* the findings and commands so far, so that none is printed twice */
     guint counts[FINDING_KINDS];
+    /* If set, nothing is printed, and this collects the problems and what could not be checked. */
+    GString *obstacles;
 } Doctor;
 
 /*
@@ -30,6 +33,17 @@ char *doctor_fix_with_postfix(const Doctor *doctor, const Postconf *postconf, co
 
 /* The daemon, its files, its spool and its archives. */
 void doctor_check_daemon(Doctor *doctor);
+/*
+ * The part of that without which the daemon would defer mail, tried from outside it. False if one
+ * of Postfix's tables fails.
+ */
+bool doctor_check_intake(Doctor *doctor);
+/* Has the running daemon try Postfix's tables, with the rights and the view that it really has. */
+void doctor_check_daemons_tables(Doctor *doctor);
+/* Whether the process that calls the milters of `entrance` can connect to the unix socket `path`.
+ */
+bool doctor_check_socket(Doctor *doctor, const Survey *survey, const Entrance *entrance,
+                         const char *path);
 /* One destination other than a Maildir. */
 void doctor_check_archive(Doctor *doctor, const ConfigDestination *destination);
 /* Whether each way into Postfix leads to our socket, and what happens when we fail. */

@@ -48,8 +48,8 @@ static bool names_a_list(const Survey *survey, const char *value, guint depth)
     return false;
 }
 
-bool milter_list_is_borrowed(const Survey *survey, const PostfixService *service,
-                             const char *parameter)
+bool milter_list_refers_to_list(const Survey *survey, const PostfixService *service,
+                                const char *parameter)
 {
     return names_a_list(survey, postconf_get(survey->as_written, service, parameter), 0);
 }
@@ -66,31 +66,28 @@ char *milter_list_our_option(const Survey *survey, const Entrance *entrance, con
     return g_strdup(value);
 }
 
-bool milter_action_defers(const char *action)
-{
-    return text_equal(action, "tempfail") || text_equal(action, "shutdown");
-}
-
 char *milter_list_our_entry(const Survey *survey, const Entrance *entrance)
 {
     g_auto(GStrv) words = milter_entry_words(entrance->ours != NULL ? entrance->ours : "");
     g_autofree char *action = milter_list_our_option(survey, entrance, "default_action");
     g_autofree char *protocol = milter_list_our_option(survey, entrance, "protocol");
-    bool mend_action = !milter_action_defers(action);
-    bool mend_protocol = !g_str_has_prefix(protocol, "6");
+    const char *best_action = survey->has_shutdown ? "shutdown" : "tempfail";
+    bool override_action = !text_equal(action, best_action) && !text_equal(action, "shutdown");
+    bool override_protocol = !g_str_has_prefix(protocol, "6");
     bool reaches = entrance->ours != NULL &&
                    milter_entry_reaches_us(&survey->us, entrance->ours, entrance->caller->chrooted);
     g_autofree char *socket = reaches ? g_strdup(words[0]) : milter_entry_for_us(&survey->us);
     g_autoptr(GString) options = g_string_new(NULL);
 
-    if (reaches && !mend_action && !mend_protocol)
+    if (reaches && !override_action && !override_protocol)
         return g_strdup(entrance->ours);
     for (guint i = 1; i + 1 < g_strv_length(words); i += 2)
-        if (!(mend_action && g_str_equal(words[i], "default_action")) &&
-            !(mend_protocol && g_str_equal(words[i], "protocol")))
+        if (!(override_action && g_str_equal(words[i], "default_action")) &&
+            !(override_protocol && g_str_equal(words[i], "protocol")))
             g_string_append_printf(options, ",%s=%s", words[i], words[i + 1]);
-    g_string_append(options, mend_action ? ",default_action=tempfail" : "");
-    g_string_append(options, mend_protocol ? ",protocol=6" : "");
+    if (override_action)
+        g_string_append_printf(options, ",default_action=%s", best_action);
+    g_string_append(options, override_protocol ? ",protocol=6" : "");
     return options->len > 0 ? g_strdup_printf("{%s%s}", socket, options->str)
                             : g_steal_pointer(&socket);
 }
@@ -115,7 +112,7 @@ char *milter_list_wanted(const Survey *survey, const Entrance *entrance, Directi
 {
     g_autofree char *ours = milter_list_our_entry(survey, entrance);
 
-    if (entrance->turned_off)
+    if (entrance->milters_disabled)
         return g_steal_pointer(&ours);
 
     GString *list = g_string_new(NULL);
@@ -128,7 +125,7 @@ char *milter_list_wanted(const Survey *survey, const Entrance *entrance, Directi
 }
 
 /* The $name in `written` that stands for exactly `entry`, or else `entry`. The caller frees it. */
-static char *spell_entry(const Survey *survey, const char *written, const char *entry)
+static char *entry_as_variable(const Survey *survey, const char *written, const char *entry)
 {
     for (const char *p = written; (p = strchr(p, '$')) != NULL; p++) {
         g_autofree char *name = variable_name(p);
@@ -141,18 +138,18 @@ static char *spell_entry(const Survey *survey, const char *written, const char *
     return g_strdup(entry);
 }
 
-char *milter_list_spell(const Survey *survey, const Entrance *entrance, const char *list)
+char *milter_list_with_variables(const Survey *survey, const Entrance *entrance, const char *list)
 {
     g_autofree char *written =
         g_strjoin(" ", postconf_get(survey->as_written, entrance->caller, entrance->parameter),
                   postconf_get(survey->as_written, NULL, "smtpd_milters"), NULL);
     g_auto(GStrv) entries = postconf_split(list);
-    GString *spelled = g_string_new(NULL);
+    GString *unexpanded = g_string_new(NULL);
 
     for (char **entry = entries; *entry != NULL; entry++) {
-        g_autofree char *word = spell_entry(survey, written, *entry);
+        g_autofree char *word = entry_as_variable(survey, written, *entry);
 
-        append(spelled, word);
+        append(unexpanded, word);
     }
-    return g_string_free(spelled, FALSE);
+    return g_string_free(unexpanded, FALSE);
 }

@@ -11,19 +11,17 @@
 char *milter_list_current(const Survey *survey, const PostfixService *service,
                           const char *parameter);
 /* Whether the value is written in terms of another list, as in $smtpd_milters. */
-bool milter_list_is_borrowed(const Survey *survey, const PostfixService *service,
-                             const char *parameter);
+bool milter_list_refers_to_list(const Survey *survey, const PostfixService *service,
+                                const char *parameter);
 
 /* Our entry as it stands, or else mended: with the socket, default action and protocol we need. */
 char *milter_list_our_entry(const Survey *survey, const Entrance *entrance);
 /* With us in our place if the entrance needs us, and without milters that are turned off there. */
 char *milter_list_wanted(const Survey *survey, const Entrance *entrance, Direction direction);
 /* `list` with the site's own $names for the milters that the entrance names that way. */
-char *milter_list_spell(const Survey *survey, const Entrance *entrance, const char *list);
+char *milter_list_with_variables(const Survey *survey, const Entrance *entrance, const char *list);
 
 /* The value of a milter_NAME parameter that holds for our entry, whose braces may set NAME. */
 char *milter_list_our_option(const Survey *survey, const Entrance *entrance, const char *name);
-/* Whether a default action makes mail wait. */
-bool milter_action_defers(const char *action);
 
 #endif

@@ -116,7 +116,7 @@ void milter_order_add(GArray *others, const char *name, const char *socket, bool
 }
 
 /* Two different milters on either side of us are taken to be a verifier and a signer. */
-static bool shares_the_work(const GArray *others, const OtherMilter *milter)
+static bool is_verifier_signer_pair(const GArray *others, const OtherMilter *milter)
 {
     for (guint i = 0; i < others->len; i++) {
         const OtherMilter *partner = &g_array_index(others, OtherMilter, i);
@@ -134,7 +134,7 @@ bool milter_belongs_before_us(const GArray *others, guint index, Direction direc
 {
     const OtherMilter *milter = &g_array_index(others, OtherMilter, index);
 
-    if (shares_the_work(others, milter))
+    if (is_verifier_signer_pair(others, milter))
         return milter->before_us;
     if (direction == DIRECTION_INCOMING)
         return true;
@@ -143,7 +143,7 @@ bool milter_belongs_before_us(const GArray *others, guint index, Direction direc
         const OtherMilter *earlier = &g_array_index(others, OtherMilter, i);
 
         if (earlier->kind != MILTER_OTHER &&
-            !(earlier->before_us && shares_the_work(others, earlier)))
+            !(earlier->before_us && is_verifier_signer_pair(others, earlier)))
             return false;
     }
     return true;

@@ -3,21 +3,22 @@
 
 #include "address/network.h"
 #include "setup/milter-list.h"
+#include "setup/table-source.h"
 
 #include <string.h>
 
-#define BOUNCE_CLEANUP "mailscribe-cleanup"
-#define MAPS_VARIABLE "mailscribe_milter_maps"
-
+/* What cleanup(8) applies to mail as soon as that passes milters. */
 static const char *const content_checks[] = {"header_checks", "mime_header_checks",
-                                             "nested_header_checks", "body_checks"};
+                                             "nested_header_checks", "body_checks",
+                                             "milter_header_checks"};
 
 const char *plan_manual_step(const Entrance *entrance)
 {
     if (entrance->proxied)
         return "smtpd_proxy_filter hides mail from milters: list us in smtpd_milters of the "
                "service that takes it back from the filter";
-    if (entrance->kind == ENTRANCE_PICKUP && entrance->turned_off && entrance->others->len > 0)
+    if (entrance->kind == ENTRANCE_PICKUP && entrance->milters_disabled &&
+        entrance->others->len > 0)
         return "take no_milters out of receive_override_options, if the other milters in "
                "non_smtpd_milters may see this mail too";
     return NULL;
@@ -38,57 +39,94 @@ static char *changed_list(const Survey *survey, const PostfixService *service, c
     return g_strdup(list->str + (list->len > 0));
 }
 
-/* Adds `item` to a list parameter in the place from which `service` gets it. */
-static void add_item(GPtrArray *edits, const Survey *survey, const PostfixService *service,
-                     const char *name, const char *item)
+static bool can_refuse(const char *table)
 {
-    g_autofree char *list = changed_list(survey, service, name, item, true);
-    bool in_master = postconf_overrides(survey->postconf, service, name);
+    g_auto(GStrv) results = table_source_results(table);
 
-    if (!postconf_has_item(survey->postconf, service, name, item))
-        postfix_edits_set(edits, in_master ? service->name : NULL, name, list);
+    return results == NULL || table_source_has_action(results, "REJECT") ||
+           table_source_has_action(results, "DISCARD") || table_source_has_action(results, "HOLD");
 }
 
-/* Whether bounces cannot come to us through the cleanup service that they use now. */
+const char *plan_check_that_refuses(const Survey *survey, const Entrance *bounce)
+{
+    for (size_t i = 0; i < G_N_ELEMENTS(content_checks); i++) {
+        g_auto(GStrv) tables =
+            postconf_split(postconf_get(survey->postconf, bounce->caller, content_checks[i]));
+
+        for (char **table = tables; *table != NULL; table++)
+            if (can_refuse(*table))
+                return content_checks[i];
+    }
+    return NULL;
+}
+
+/* Whether the site itself passes bounces through checks or milters, and loses none by that. */
+static bool site_filters_bounces(const Survey *survey, const Entrance *bounce)
+{
+    bool filtered = bounce->others->len > 0;
+
+    for (size_t i = 0; i < G_N_ELEMENTS(content_checks); i++)
+        filtered |= postconf_get(survey->postconf, bounce->caller, content_checks[i])[0] != '\0';
+    return filtered && !bounce->milters_disabled && plan_check_that_refuses(survey, bounce) == NULL;
+}
+
+static bool has_own_cleanup(const Entrance *bounce)
+{
+    return g_str_equal(bounce->caller->name, BOUNCE_CLEANUP "/unix");
+}
+
+/*
+ * A milter or check that refuses a bounce loses it. So bounces get a cleanup service that has none,
+ * and that those which the site adds later do not reach either.
+ */
 static bool needs_own_cleanup(const Survey *survey, const Entrance *bounce)
 {
-    bool checked = bounce->others->len > 0;
     const Entrance *other;
 
-    if (bounce->kind != ENTRANCE_BOUNCE)
+    if (bounce->kind != ENTRANCE_BOUNCE || has_own_cleanup(bounce))
         return false;
     for (guint i = 0; (other = survey_entrance(survey, i)) != NULL; i++)
-        if (other->caller == bounce->caller && !other->needs_us && !other->turned_off)
+        if (other->caller == bounce->caller && !other->needs_us && !other->milters_disabled)
             return true;
-    /* A milter or check that refuses a bounce loses it, so none may newly see them. */
-    for (size_t i = 0; i < G_N_ELEMENTS(content_checks); i++)
-        checked |= postconf_get(survey->postconf, bounce->caller, content_checks[i])[0] != '\0';
-    return bounce->turned_off && checked;
+    return !site_filters_bounces(survey, bounce);
 }
 
+/* The new service rewrites addresses like the one whose place it takes. */
 static void add_bounce_cleanup(Plan *plan, const Survey *survey, const Entrance *bounce)
 {
     g_autofree char *list = milter_list_wanted(survey, bounce, bounce->direction);
-    g_autofree char *spelled = milter_list_spell(survey, bounce, list);
+    g_autofree char *unexpanded = milter_list_with_variables(survey, bounce, list);
+    g_autofree char *fields = g_strdup_printf(
+        "n - %c - 0 cleanup %s", bounce->caller->chrooted ? 'y' : 'n', bounce->caller->arguments);
+
+    postfix_edits_add_service(plan->lists, BOUNCE_CLEANUP, g_strchomp(fields));
+    postfix_edits_set(plan->lists, BOUNCE_CLEANUP "/unix", bounce->parameter, unexpanded);
+    postfix_edits_set(plan->lists, bounce->service->name, "cleanup_service_name", BOUNCE_CLEANUP);
+}
+
+static void plan_bounces(Plan *plan, const Survey *survey, const Entrance *bounce)
+{
+    const bool moves = needs_own_cleanup(survey, bounce);
     g_autofree char *classes =
         changed_list(survey, bounce->service, "internal_mail_filter_classes", "bounce", true);
 
-    postfix_edits_add_service(plan->lists, BOUNCE_CLEANUP,
-                              bounce->caller->chrooted ? "n - y - 0 cleanup" : "n - n - 0 cleanup");
-    postfix_edits_set(plan->lists, BOUNCE_CLEANUP "/unix", bounce->parameter, spelled);
-    for (size_t i = 0; bounce->turned_off && i < G_N_ELEMENTS(content_checks); i++)
-        if (postconf_get(survey->postconf, NULL, content_checks[i])[0] != '\0')
-            postfix_edits_set(plan->lists, BOUNCE_CLEANUP "/unix", content_checks[i], "");
-    postfix_edits_set(plan->lists, bounce->service->name, "cleanup_service_name", BOUNCE_CLEANUP);
-    if (bounce->turned_off)
+    if (moves)
+        add_bounce_cleanup(plan, survey, bounce);
+    if (bounce->milters_disabled)
         postfix_edits_set(plan->lists, bounce->service->name, "internal_mail_filter_classes",
                           classes);
+    if (site_filters_bounces(survey, bounce))
+        return;
+    for (size_t i = 0; i < G_N_ELEMENTS(content_checks); i++)
+        if (moves || !postconf_overrides(survey->postconf, bounce->caller, content_checks[i]) ||
+            postconf_get(survey->postconf, bounce->caller, content_checks[i])[0] != '\0')
+            postfix_edits_set(plan->lists, BOUNCE_CLEANUP "/unix", content_checks[i], "");
 }
 
 /* False where the list has no effect, or will have none. */
 static bool list_matters(const Survey *survey, const Entrance *entrance)
 {
-    if (entrance->turned_off && (!entrance->needs_us || plan_manual_step(entrance) != NULL))
+    if (entrance->milters_disabled && (!entrance->needs_us || plan_manual_step(entrance) != NULL))
         return false;
     return !needs_own_cleanup(survey, entrance);
 }
@@ -106,7 +144,8 @@ static const Entrance *choose_for_main(const Survey *survey, const char *paramet
 
     for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++) {
         if (!g_str_equal(entrance->parameter, parameter) || !inherits(survey, entrance) ||
-            !list_matters(survey, entrance) || (entrance->turned_off && entrance->others->len > 0))
+            !list_matters(survey, entrance) ||
+            (entrance->milters_disabled && entrance->others->len > 0))
             continue;
         if (entrance->direction == DIRECTION_INCOMING)
             return entrance;
@@ -129,11 +168,12 @@ static void plan_lists(Plan *plan, const Survey *survey, const char *parameter, 
         chosen != NULL ? milter_list_wanted(survey, chosen, chosen->direction) : g_strdup(old_main);
     const Entrance *entrance;
 
-    if (chosen != NULL && (!g_str_equal(old_main, new_main) ||
-                           (*main_changed && milter_list_is_borrowed(survey, NULL, parameter)))) {
-        g_autofree char *spelled = milter_list_spell(survey, chosen, new_main);
+    if (chosen != NULL &&
+        (!g_str_equal(old_main, new_main) ||
+         (*main_changed && milter_list_refers_to_list(survey, NULL, parameter)))) {
+        g_autofree char *unexpanded = milter_list_with_variables(survey, chosen, new_main);
 
-        postfix_edits_set(plan->lists, NULL, parameter, spelled);
+        postfix_edits_set(plan->lists, NULL, parameter, unexpanded);
         *main_changed = true;
     }
     for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++) {
@@ -142,27 +182,25 @@ static void plan_lists(Plan *plan, const Survey *survey, const char *parameter, 
 
         g_autofree char *own = milter_list_current(survey, entrance->caller, parameter);
         g_autofree char *wanted = milter_list_wanted(survey, entrance, entrance->direction);
-        g_autofree char *spelled = milter_list_spell(survey, entrance, wanted);
-        bool borrowed =
-            *main_changed && milter_list_is_borrowed(survey, entrance->caller, parameter);
+        g_autofree char *unexpanded = milter_list_with_variables(survey, entrance, wanted);
+        bool refers_to_main =
+            *main_changed && milter_list_refers_to_list(survey, entrance->caller, parameter);
 
         if (inherits(survey, entrance) ? !g_str_equal(wanted, new_main)
-                                       : !g_str_equal(wanted, own) || borrowed)
-            postfix_edits_set(plan->lists, entrance->caller->name, parameter, spelled);
+                                       : !g_str_equal(wanted, own) || refers_to_main)
+            postfix_edits_set(plan->lists, entrance->caller->name, parameter, unexpanded);
     }
 }
 
-static void turn_on(Plan *plan, const Survey *survey, const Entrance *entrance)
+static void enable_milters(Plan *plan, const Survey *survey, const Entrance *entrance)
 {
     const PostfixService *service = entrance->service;
     g_autofree char *options =
         changed_list(survey, service, "receive_override_options", "no_milters", false);
 
-    if (needs_own_cleanup(survey, entrance))
-        add_bounce_cleanup(plan, survey, entrance);
-    else if (entrance->kind == ENTRANCE_BOUNCE)
-        add_item(plan->lists, survey, service, "internal_mail_filter_classes", "bounce");
-    else if (entrance->turned_off && plan_manual_step(entrance) == NULL)
+    if (entrance->kind == ENTRANCE_BOUNCE)
+        plan_bounces(plan, survey, entrance);
+    else if (entrance->milters_disabled && plan_manual_step(entrance) == NULL)
         postfix_edits_set(plan->lists, service->name, "receive_override_options", options);
 }
 
@@ -202,9 +240,9 @@ static void plan_clients(Plan *plan, const Survey *survey, const Entrance *entra
     bool owned = plan_owns_milter_maps(survey, entrance);
     g_autofree char *incoming = milter_list_wanted(survey, entrance, DIRECTION_INCOMING);
     g_autofree char *outgoing = milter_list_wanted(survey, entrance, DIRECTION_OUTGOING);
-    g_autofree char *spelled = milter_list_spell(survey, entrance, outgoing);
+    g_autofree char *unexpanded = milter_list_with_variables(survey, entrance, outgoing);
     g_autofree char *expanded = table_for_mynetworks(survey, entrance, outgoing);
-    g_autofree char *table = table_for_mynetworks(survey, entrance, spelled);
+    g_autofree char *table = table_for_mynetworks(survey, entrance, unexpanded);
     g_autofree char *variable = g_strdup_printf("$" MAPS_VARIABLE "_%u", number);
     const char *reference =
         owned ? postconf_get(survey->as_written, entrance->caller, "smtpd_milter_maps") : variable;
@@ -218,7 +256,7 @@ static void plan_clients(Plan *plan, const Survey *survey, const Entrance *entra
         postfix_edits_set(plan->clients, entrance->caller->name, "smtpd_milter_maps", reference);
 }
 
-static bool is_out_of_reach(const Survey *survey)
+static bool socket_is_outside_chroot(const Survey *survey)
 {
     const Entrance *entrance;
 
@@ -232,6 +270,11 @@ static bool is_out_of_reach(const Survey *survey)
     return false;
 }
 
+char *plan_chroot_socket(const Survey *survey)
+{
+    return g_strdup_printf("unix:%s/mailscribe/milter.sock", survey->us.queue);
+}
+
 Plan *plan_new(const Survey *survey)
 {
     Plan *plan = g_new(Plan, 1);
@@ -240,8 +283,8 @@ Plan *plan_new(const Survey *survey)
     guint public_ports = 0;
 
     *plan = (Plan){postfix_edits_new(), postfix_edits_new(), NULL};
-    if (is_out_of_reach(survey)) {
-        plan->new_socket = g_strdup_printf("unix:%s/mailscribe/milter.sock", survey->us.queue);
+    if (socket_is_outside_chroot(survey)) {
+        plan->new_socket = plan_chroot_socket(survey);
         return plan;
     }
     plan_lists(plan, survey, "smtpd_milters", &main_changed);
@@ -249,7 +292,7 @@ Plan *plan_new(const Survey *survey)
     for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++) {
         if (!entrance->needs_us)
             continue;
-        turn_on(plan, survey, entrance);
+        enable_milters(plan, survey, entrance);
         if (entrance->direction == DIRECTION_INCOMING)
             plan_clients(plan, survey, entrance, ++public_ports);
     }

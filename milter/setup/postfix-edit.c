@@ -1,16 +1,29 @@
 /* See postfix-edit.h. */
 #include "setup/postfix-edit.h"
 
+#include "setup/backup.h"
+
 #include <string.h>
 
 #define DEFAULT_FOLDER "/etc/postfix"
+
+/* In the order in which they are made: main.cf, which all services inherit, changes last. */
+typedef enum {
+    EDIT_SERVICE,  /* a line of master.cf */
+    EDIT_OVERRIDE, /* a "-o name=value" in master.cf */
+    EDIT_REMOVE_OVERRIDE,
+    EDIT_REMOVE_SERVICE,
+    EDIT_MAIN,
+    EDIT_REMOVE_MAIN,
+    EDIT_KINDS
+} EditKind;
 
 typedef struct {
     EditKind kind;
     char *setting; /* name=value, as postconf takes it */
 } Edit;
 
-static const char *const flags[EDIT_KINDS] = {"-M", "-P", "-e"};
+static const char *const flags[EDIT_KINDS] = {"-M", "-P", "-PX", "-MX", "-e", "-X"};
 
 static void edit_free(gpointer data)
 {
@@ -39,10 +52,22 @@ static void add(GPtrArray *edits, EditKind kind, const char *setting)
 
 void postfix_edits_set(GPtrArray *edits, const char *service, const char *name, const char *value)
 {
-    g_autofree char *setting = service != NULL ? g_strdup_printf("%s/%s=%s", service, name, value)
-                                               : g_strdup_printf("%s=%s", name, value);
+    g_autofree char *key = service != NULL ? g_strconcat(service, "/", name, NULL) : g_strdup(name);
+    const bool in_master = strchr(key, '/') != NULL;
 
-    add(edits, service != NULL ? EDIT_OVERRIDE : EDIT_MAIN, setting);
+    if (value == NULL) {
+        add(edits, in_master ? EDIT_REMOVE_OVERRIDE : EDIT_REMOVE_MAIN, key);
+        return;
+    }
+
+    g_autofree char *setting = g_strconcat(key, "=", value, NULL);
+
+    add(edits, in_master ? EDIT_OVERRIDE : EDIT_MAIN, setting);
+}
+
+void postfix_edits_remove_service(GPtrArray *edits, const char *service)
+{
+    add(edits, EDIT_REMOVE_SERVICE, service);
 }
 
 void postfix_edits_add_service(GPtrArray *edits, const char *name, const char *fields)
@@ -111,4 +136,39 @@ bool postfix_edits_apply(const GPtrArray *edits, const char *folder, GError **er
             return false;
     }
     return true;
+}
+
+bool postfix_edits_commit(const GPtrArray *edits, const char *folder, GError **error)
+{
+    g_autofree char *main_cf = g_build_filename(folder, "main.cf", NULL);
+    g_autofree char *master_cf = g_build_filename(folder, "master.cf", NULL);
+    g_autofree char *main_copy = backup_make(main_cf, error);
+    g_autofree char *master_copy = main_copy != NULL ? backup_make(master_cf, error) : NULL;
+
+    if (master_copy == NULL)
+        return false;
+    if (postfix_edits_apply(edits, folder, error))
+        return true;
+
+    bool restored = backup_restore(main_copy, main_cf, NULL);
+
+    restored &= backup_restore(master_copy, master_cf, NULL);
+    g_prefix_error(error, restored ? "Postfix's files are as they were: "
+                                   : "copy Postfix's files back from those that were kept: ");
+    return false;
+}
+
+bool postfix_reload(const Survey *survey, GError **error)
+{
+    if (!survey_postfix_runs(survey))
+        return true;
+
+    g_autofree char *program = g_build_filename(
+        postconf_get(survey->postconf, NULL, "command_directory"), "postfix", NULL);
+    g_autofree char *output =
+        postfix_run(program, survey->folder, (const char *const[]){"reload", NULL}, error);
+
+    if (output == NULL)
+        g_prefix_error(error, "the changes are made, but Postfix still needs a reload: ");
+    return output != NULL;
 }

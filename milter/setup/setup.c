@@ -1,12 +1,16 @@
 /*
  * mailscribe-ctl setup: prints the changes that connect us to a Postfix, and with --apply makes
- * them. Our own configuration changes first, and Postfix's only once the daemon can take its mail.
+ * them. Our own configuration changes first, and Postfix's only once the daemon has shown that it
+ * can take that mail. If it cannot, our configuration is put back.
  */
 #include "setup/setup.h"
 #include "daemon/client.h"
+#include "filter/rspamd.h"
 #include "setup/access.h"
 #include "setup/backup.h"
 #include "setup/config-edit.h"
+#include "setup/doctor.h"
+#include "setup/milter-list.h"
 #include "setup/plan.h"
 #include "util/failure.h"
 #include "util/quantity.h"
@@ -14,7 +18,6 @@
 
 #include <errno.h>
 #include <pwd.h>
-#include <signal.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <sysexits.h>
@@ -32,6 +35,7 @@ typedef struct {
     char *text;        /* our configuration, as it is to be */
     GString *settings; /* its changes, for people */
     GPtrArray *edits;  /* of Postfix's */
+    Doctor doctor;     /* collects the reasons why mail would not flow */
 } Setup;
 
 static void setup_clear(Setup *setup)
@@ -41,6 +45,8 @@ static void setup_clear(Setup *setup)
     g_free(setup->text);
     g_string_free(setup->settings, TRUE);
     g_ptr_array_unref(setup->edits);
+    g_hash_table_unref(setup->doctor.said);
+    g_string_free(setup->doctor.obstacles, TRUE);
 }
 
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Setup, setup_clear)
@@ -54,19 +60,48 @@ static void set_key(Setup *setup, const char *section, const char *key, const ch
                            setup->settings->len > 0 ? "\n" : "", section, key, value);
 }
 
+/* Rspamd sees only the winmail.dat, so the daemon has it judge what comes out of that too. */
+static void plan_rspamd(Setup *setup)
+{
+    /* The controller comes first: the normal worker may learn from a second scan. */
+    static const char *const ports[] = {"11334", "11333"};
+    const char *milter = survey_rspamd_before_us(setup->survey);
+
+    if (milter == NULL || setup->config->rspamd_url != NULL ||
+        setup->config->tnef_mode == TNEF_MODE_OFF)
+        return;
+
+    g_autofree char *socket = milter_entry_socket(milter);
+    const char *at = milter_entry_unix_path(socket) == NULL ? strchr(socket, '@') : NULL;
+
+    for (size_t i = 0; i < G_N_ELEMENTS(ports); i++) {
+        g_autofree char *url =
+            g_strdup_printf("http://%s:%s", at != NULL ? at + 1 : "127.0.0.1", ports[i]);
+
+        if (rspamd_probe(url, NULL)) {
+            set_key(setup, "tnef", "rspamd", url);
+            return;
+        }
+    }
+    ctl_print(
+        "# Left to you: Rspamd (%s) answers on neither of its usual HTTP ports. Until you set "
+        "rspamd under [tnef], it does not judge converted content.",
+        milter);
+}
+
 static void plan_settings(Setup *setup)
 {
     const Config *config = setup->config;
     uint64_t fitting =
         postconf_fitting_size(postconf_get(setup->survey->postconf, NULL, "message_size_limit"));
     g_autofree char *size = quantity_format(QUANTITY_BYTES, fitting);
+    g_autofree char *max_size = config_edit_get(setup->text, "tnef", "max_size");
 
     if (setup->new_socket != NULL)
         set_key(setup, "milter", "socket", setup->new_socket);
     if (config->postfix_folder == NULL)
         set_key(setup, "expansion", "postfix", setup->survey->folder);
-    if (fitting != 0 && config->max_converted_size > fitting &&
-        config_edit_has(setup->text, "tnef", "max_size"))
+    if (fitting != 0 && config->max_converted_size > fitting && max_size != NULL)
         set_key(setup, "tnef", "max_size", size);
 }
 
@@ -96,6 +131,7 @@ static bool make_plan(Setup *setup, const char *folder, GError **error)
     if (setup->text == NULL || !plan_postfix(setup, folder, error))
         return false;
     plan_settings(setup);
+    plan_rspamd(setup);
     return true;
 }
 
@@ -136,146 +172,254 @@ static bool make_socket_folder(const Setup *setup, GError **error)
            system_failure(error, errno, "cannot create the folder %s", folder);
 }
 
-/* The caller frees the result, which is the name of the copy. */
-static char *keep_copy(const char *path, GError **error)
+/* A setting from which the daemon learns who gets a mail, and in which the two differ, or NULL. */
+static const char *find_difference(const Survey *one, const Survey *other)
 {
-    char *backup = backup_make(path, error);
+    static const char *const parameters[] = {"virtual_alias_maps",
+                                             "alias_maps",
+                                             "canonical_maps",
+                                             "sender_canonical_maps",
+                                             "recipient_canonical_maps",
+                                             "sender_bcc_maps",
+                                             "recipient_bcc_maps",
+                                             "always_bcc",
+                                             "mydestination",
+                                             "virtual_alias_domains",
+                                             "virtual_mailbox_domains",
+                                             "relay_domains",
+                                             "myorigin",
+                                             "recipient_delimiter"};
 
-    if (backup != NULL)
-        ctl_print("# Kept %s", backup);
-    return backup;
+    for (size_t i = 0; i < G_N_ELEMENTS(parameters); i++)
+        if (!g_str_equal(postconf_get(one->postconf, NULL, parameters[i]),
+                         postconf_get(other->postconf, NULL, parameters[i])))
+            return parameters[i];
+    return NULL;
 }
 
-/* A daemon that cannot ask a table defers all the mail that needs it. */
-static bool can_ask_tables(const Config *config, GError **error)
+/* A daemon has one socket, and reads the tables of one instance. */
+static void check_other_instances(Setup *setup)
 {
-    g_autofree char *user = access_daemon_user(config);
-    g_auto(GStrv) failures = access_try_tables(user, config);
+    const Survey *survey = setup->survey;
+    g_autoptr(GPtrArray) others = survey_other_instances(survey);
+    const bool reads_ours = g_strcmp0(setup->config->postfix_folder, survey->folder) == 0;
+    g_autofree char *instance = g_path_get_basename(survey->us.queue);
+    g_autofree char *fix = g_strdup_printf(
+        "give this instance a daemon of its own: copy %s to %s.conf beside it, with another "
+        "state_dir and Maildir below the present state_dir, socket = "
+        "unix:%s/mailscribe/milter.sock and postfix = %s; "
+        "systemctl enable --now mailscribe@%s; and run setup with -c and that file",
+        setup->config->path, instance, survey->us.queue, survey->folder, instance);
 
-    if (failures == NULL || failures[0] == NULL)
-        return true;
+    for (guint i = 0; i < others->len; i++) {
+        const Survey *other = others->pdata[i];
+        const char *difference = find_difference(survey, other);
 
-    g_autofree char *fix = access_fix_for_table(user, failures[0]);
-
-    g_set_error(error, G_FILE_ERROR, G_FILE_ERROR_ACCES,
-                "nothing was changed, since the user %s %s%s%s", user, failures[0],
-                fix != NULL ? "; " : "", fix != NULL ? fix : "");
-    return false;
+        if (setup->new_socket != NULL && survey_reaches_us(other))
+            doctor_say(&setup->doctor, FINDING_PROBLEM, fix,
+                       "Moving the socket into this chroot would cut off the Postfix in %s.",
+                       other->folder);
+        else if (difference != NULL && !reads_ours)
+            doctor_say(&setup->doctor, FINDING_PROBLEM, fix,
+                       "The daemon serves the Postfix in %s, which has another %s: records would "
+                       "name the wrong recipients.",
+                       other->folder, difference);
+    }
 }
 
-static bool change_our_file(const Setup *setup, GError **error)
+/* Between the daemon's restart and the second run of setup, Postfix still has the old socket. */
+static void check_socket_move(Setup *setup)
 {
-    const char *path = setup->config->path;
-    g_autoptr(GBytes) content = g_bytes_new(setup->text, strlen(setup->text));
-    g_autoptr(Config) checked = config_parse(path, content, error);
-    g_autofree char *backup =
-        checked != NULL && can_ask_tables(checked, error) ? keep_copy(path, error) : NULL;
+    const Config *config = setup->config;
 
-    return backup != NULL && (setup->new_socket == NULL || make_socket_folder(setup, error)) &&
-           backup_replace(path, content, error);
+    if (setup->new_socket == NULL || !survey_postfix_runs(setup->survey))
+        return;
+
+    g_autoptr(Survey) now = survey_new(config, config->socket, setup->survey->folder, NULL);
+
+    if (now != NULL && survey_reaches_us(now))
+        doctor_say(&setup->doctor, FINDING_PROBLEM, "stop Postfix, and run setup again",
+                   "The socket must move into Postfix's chroot, but some of its services use it "
+                   "where it is.");
 }
 
-static bool change_postfix(const Setup *setup, GError **error)
+static void check_sockets(Setup *setup)
 {
-    g_autofree char *main_cf = g_build_filename(setup->survey->folder, "main.cf", NULL);
-    g_autofree char *master_cf = g_build_filename(setup->survey->folder, "master.cf", NULL);
-    g_autofree char *main_copy = keep_copy(main_cf, error);
-    g_autofree char *master_copy = main_copy != NULL ? keep_copy(master_cf, error) : NULL;
+    const Entrance *entrance;
 
-    if (master_copy == NULL)
+    for (guint i = 0; (entrance = survey_entrance(setup->survey, i)) != NULL; i++) {
+        g_autofree char *entry = milter_list_our_entry(setup->survey, entrance);
+        g_autofree char *socket = milter_entry_socket(entry);
+        const char *path = milter_entry_unix_path(socket);
+
+        if (entrance->needs_us && path != NULL)
+            doctor_check_socket(&setup->doctor, setup->survey, entrance, path);
+    }
+}
+
+static bool has_obstacles(const Setup *setup)
+{
+    return setup->doctor.obstacles->len > 0;
+}
+
+static int refuse(const Setup *setup, int status)
+{
+    return ctl_fail(status, "nothing was changed.%s", setup->doctor.obstacles->str);
+}
+
+/* Has the daemon load the file and prove itself. Returns whether it needs a restart for that. */
+static bool try_daemon(Setup *setup)
+{
+    g_autoptr(GError) error = NULL;
+    g_autofree char *reply = ctl_request(setup->config, "reload", &error);
+
+    if (reply == NULL) {
+        doctor_say(&setup->doctor, FINDING_PROBLEM, NULL, "The daemon did not load %s (%s).",
+                   setup->config->path, error->message);
         return false;
-    if (postfix_edits_apply(setup->edits, setup->survey->folder, error))
-        return true;
-
-    bool restored = backup_restore(main_copy, main_cf, NULL);
-
-    restored &= backup_restore(master_copy, master_cf, NULL);
-    g_prefix_error(error, restored ? "Postfix's files are as they were: "
-                                   : "copy Postfix's files back from those that were kept: ");
-    return false;
+    }
+    doctor_check_daemons_tables(&setup->doctor);
+    if (setup->new_socket == NULL)
+        check_sockets(setup);
+    return strstr(reply, "a restart is needed") != NULL;
 }
 
-static bool postfix_is_running(const Survey *survey)
+static void put_back_our_file(const Setup *setup, const char *backup)
 {
-    g_autofree char *path = g_build_filename(survey->us.queue, "pid", "master.pid", NULL);
-    g_autofree char *text = NULL;
-    gint64 master =
-        g_file_get_contents(path, &text, NULL, NULL) ? g_ascii_strtoll(text, NULL, 10) : 0;
-
-    return master > 0 && kill((pid_t)master, 0) == 0;
-}
-
-static bool reload_postfix(const Survey *survey, GError **error)
-{
-    g_autofree char *program = g_build_filename(
-        postconf_get(survey->postconf, NULL, "command_directory"), "postfix", NULL);
-    g_autofree char *output =
-        postfix_run(program, survey->folder, (const char *const[]){"reload", NULL}, error);
-
-    if (output != NULL)
-        return true;
-    g_prefix_error(error, "the changes are made, but Postfix still needs a reload: ");
-    return false;
-}
-
-static int apply(const Setup *setup)
-{
-    bool changes_ours = setup->settings->len > 0;
-    bool live = postfix_is_running(setup->survey);
     g_autoptr(GError) error = NULL;
 
-    if (changes_ours && !change_our_file(setup, &error))
-        return ctl_fail(EX_CANTCREAT, "%s", error->message);
+    if (backup == NULL)
+        return;
+    if (!backup_restore(backup, setup->config->path, &error)) {
+        ctl_fail(EX_CANTCREAT, "copy %s back: %s", backup, error->message);
+        return;
+    }
+    unlink(backup);
+    ctl_print("# Put back %s", setup->config->path);
+    g_free(ctl_request(setup->config, "reload", NULL));
+}
 
-    g_autofree char *reply = ctl_request(setup->config, changes_ours ? "reload" : "status", &error);
+/* The name of the copy, which the caller frees, or NULL with an error. */
+static char *change_our_file(const Setup *setup, GBytes *content, GError **error)
+{
+    if (setup->new_socket != NULL && !make_socket_folder(setup, error))
+        return NULL;
 
-    if (g_error_matches(error, CTL_REFUSED, 0))
-        return ctl_fail(EX_CONFIG, "Postfix was not changed, since the daemon refuses %s: %s",
-                        setup->config->path, error->message);
-    g_clear_error(&error);
+    g_autofree char *backup = backup_make(setup->config->path, error);
 
-    const char *step = reply == NULL ? "start" : setup->new_socket != NULL ? "restart" : NULL;
+    if (backup == NULL || !backup_replace(setup->config->path, content, error))
+        return NULL;
+    return g_steal_pointer(&backup);
+}
 
-    if (step != NULL && live)
+static int apply(Setup *setup, GBytes *content)
+{
+    const bool postfix_runs = survey_postfix_runs(setup->survey);
+    g_autofree char *status = ctl_request(setup->config, "status", NULL);
+    const char *step = status == NULL ? "start" : NULL;
+    g_autofree char *backup = NULL;
+    g_autoptr(GError) error = NULL;
+
+    if (status == NULL && postfix_runs && setup->new_socket == NULL) {
+        doctor_say(&setup->doctor, FINDING_PROBLEM, "start it, and run setup again",
+                   "The daemon is not running, so Postfix would hold back all mail.");
+        return refuse(setup, EX_TEMPFAIL);
+    }
+    if (setup->settings->len > 0) {
+        backup = change_our_file(setup, content, &error);
+        if (backup == NULL)
+            return ctl_fail(EX_CANTCREAT, "%s", error->message);
+    }
+    if (status != NULL && try_daemon(setup))
+        step = "restart";
+    if (step != NULL && postfix_runs && setup->new_socket == NULL)
+        doctor_say(&setup->doctor, FINDING_PROBLEM, "restart it, and run setup again",
+                   "The daemon runs with other settings than its file has.");
+    if (has_obstacles(setup)) {
+        put_back_our_file(setup, backup);
+        return refuse(setup, EX_CONFIG);
+    }
+    if (step != NULL && postfix_runs)
         return ctl_fail(EX_TEMPFAIL,
-                        "Postfix was not changed, since it would hold back all mail: %s the "
-                        "daemon, and run setup again",
+                        "Postfix was not changed, since our socket has moved: %s the daemon, and "
+                        "run setup again",
                         step);
-    if (setup->edits->len > 0 && !change_postfix(setup, &error))
+    if (setup->edits->len > 0 &&
+        !postfix_edits_commit(setup->edits, setup->survey->folder, &error)) {
+        put_back_our_file(setup, backup);
         return ctl_fail(EX_CANTCREAT, "%s", error->message);
-    if (setup->edits->len > 0 && live && !reload_postfix(setup->survey, &error))
+    }
+    if (setup->edits->len > 0 && !postfix_reload(setup->survey, &error))
         return ctl_fail(EX_UNAVAILABLE, "%s", error->message);
     if (step != NULL)
-        ctl_print("# Before Postfix starts, %s the daemon.", step);
-    ctl_print("# Done. mailscribe-ctl doctor checks the result.");
+        ctl_print("# Before Postfix starts, %s the daemon and run mailscribe-ctl doctor.", step);
+    return EX_OK;
+}
+
+static int connect_postfix(const Config *config, const char *folder, bool applies)
+{
+    g_auto(Setup) setup = {
+        .config = config,
+        .settings = g_string_new(NULL),
+        .edits = postfix_edits_new(),
+        .doctor = {.said = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL),
+                   .obstacles = g_string_new(NULL)},
+    };
+    g_autoptr(GError) error = NULL;
+
+    if (!make_plan(&setup, folder, &error))
+        return ctl_fail(EX_CONFIG, "setup cannot read the configuration: %s", error->message);
+
+    g_autoptr(GBytes) content = g_bytes_new(setup.text, strlen(setup.text));
+    g_autoptr(Config) planned = config_parse(config->path, content, &error);
+
+    if (planned == NULL)
+        return ctl_fail(EX_CONFIG, "nothing was changed: %s", error->message);
+    setup.doctor.config = planned;
+    check_other_instances(&setup);
+    check_socket_move(&setup);
+    /* Anyone may look at the plan, but only root can try things as the daemon's user. */
+    if (applies || geteuid() == 0)
+        doctor_check_intake(&setup.doctor);
+    if (has_obstacles(&setup))
+        return refuse(&setup, EX_CONFIG);
+    print_plan(&setup);
+
+    const int status = applies ? apply(&setup, content) : EX_OK;
+
+    if (status != EX_OK)
+        return status;
+    if (setup.settings->len == 0 && setup.edits->len == 0)
+        ctl_print("# There is nothing for setup to change.");
+    else if (applies)
+        ctl_print("# Done. mailscribe-ctl doctor checks the result.");
+    else
+        ctl_print("# Nothing was changed. setup --apply makes these changes.");
     return EX_OK;
 }
 
 int ctl_setup(Config *config, int argc, char **argv)
 {
-    g_autofree char *folder = NULL;
+    g_autofree char *named = NULL;
     gboolean applies = FALSE;
+    gboolean undoes = FALSE;
+    gboolean dry_run = FALSE;
     const GOptionEntry options[] = {
         {"apply", 0, 0, G_OPTION_ARG_NONE, &applies, "Make the changes, and keep the old files",
          NULL},
-        {"postfix-config", 0, 0, G_OPTION_ARG_FILENAME, &folder,
+        {"undo", 0, 0, G_OPTION_ARG_NONE, &undoes,
+         "Disconnect Postfix, and take back what setup changed", NULL},
+        {"dry-run", 0, 0, G_OPTION_ARG_NONE, &dry_run, "Only print the changes", NULL},
+        {"postfix-config", 0, 0, G_OPTION_ARG_FILENAME, &named,
          "Set up the Postfix whose main.cf is in DIR", "DIR"},
         {0},
     };
-    g_auto(Setup) setup = {
-        .config = config, .settings = g_string_new(NULL), .edits = postfix_edits_new()};
-    g_autoptr(GError) error = NULL;
 
     if (!ctl_parse_options(options, NULL, &argc, &argv))
         return EX_USAGE;
-    if (!make_plan(&setup, folder != NULL ? folder : config->postfix_folder, &error))
-        return ctl_fail(EX_CONFIG, "setup cannot read the configuration: %s", error->message);
-    print_plan(&setup);
-    if (setup.settings->len == 0 && setup.edits->len == 0)
-        ctl_print("# There is nothing for setup to change.");
-    else if (applies)
-        return apply(&setup);
-    else
-        ctl_print("# Nothing was changed. setup --apply makes these changes.");
-    return EX_OK;
+
+    const char *folder = named != NULL ? named : config->postfix_folder;
+
+    return undoes ? setup_undo(config, folder, dry_run)
+                  : connect_postfix(config, folder, applies && !dry_run);
 }

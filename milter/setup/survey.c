@@ -1,9 +1,14 @@
 /* See survey.h. */
 #include "setup/survey.h"
 
+#include "util/disk.h"
 #include "util/text.h"
 
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 
 const PostfixService *survey_find_service(const Survey *survey, const char *name)
 {
@@ -109,7 +114,7 @@ static void add_entrance(Survey *survey, const PostfixService *service, Entrance
         .caller = cleanup != NULL ? cleanup : service,
         .parameter = "non_smtpd_milters",
         .direction = DIRECTION_OUTGOING,
-        .turned_off =
+        .milters_disabled =
             postconf_has_item(postconf, service, "receive_override_options", "no_milters"),
         .filtered = is_set(survey, service, "content_filter"),
     };
@@ -129,7 +134,7 @@ static void add_entrance(Survey *survey, const PostfixService *service, Entrance
         break;
     case ENTRANCE_BOUNCE:
         entrance.mail = g_strdup("Each bounce that Postfix writes");
-        entrance.turned_off =
+        entrance.milters_disabled =
             !postconf_has_item(postconf, service, "internal_mail_filter_classes", "bounce");
         entrance.filtered = false;
         break;
@@ -155,7 +160,7 @@ const Entrance *survey_entrance(const Survey *survey, guint index)
 
 bool entrance_calls_us(const Entrance *entrance)
 {
-    return entrance->ours != NULL && !entrance->turned_off && !entrance->proxied;
+    return entrance->ours != NULL && !entrance->milters_disabled && !entrance->proxied;
 }
 
 bool survey_other_pass_calls_us(const Survey *survey, const Entrance *entrance)
@@ -240,8 +245,11 @@ Survey *survey_new(const Config *config, const char *socket, const char *folder,
     if (as_written == NULL)
         return NULL;
 
+    g_autoptr(Postconf) defaults = postconf_read(absolute, POSTCONF_DEFAULTS, NULL);
     Survey *survey = g_new0(Survey, 1);
 
+    survey->has_shutdown =
+        defaults != NULL && postconf_has_item(defaults, NULL, "milter_default_action", "shutdown");
     survey->config = config;
     survey->folder =
         g_strdup(absolute != NULL ? absolute : postconf_get(postconf, NULL, "config_directory"));
@@ -261,4 +269,86 @@ void survey_free(Survey *survey)
     postconf_free(survey->as_written);
     g_free(survey->folder);
     g_free(survey);
+}
+
+bool survey_reaches_us(const Survey *survey)
+{
+    const Entrance *entrance;
+
+    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++)
+        if (entrance_calls_us(entrance) &&
+            milter_entry_reaches_us(&survey->us, entrance->ours, entrance->caller->chrooted))
+            return true;
+    return false;
+}
+
+const char *survey_rspamd_before_us(const Survey *survey)
+{
+    const Entrance *entrance;
+
+    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++) {
+        for (guint j = 0; !entrance->milters_disabled && j < entrance->others->len; j++) {
+            const OtherMilter *milter = &g_array_index(entrance->others, OtherMilter, j);
+
+            if (milter->kind == MILTER_RSPAMD &&
+                milter_belongs_before_us(entrance->others, j, entrance->direction))
+                return milter->name;
+        }
+    }
+    return NULL;
+}
+
+bool survey_postfix_runs(const Survey *survey)
+{
+    g_autofree char *path = g_build_filename(
+        survey->us.queue, postconf_get(survey->postconf, NULL, "process_id_directory"),
+        "master.pid", NULL);
+    g_auto(DiskFd) fd = open(path, O_RDONLY | O_CLOEXEC);
+
+    /* Only root may open the file. To others, one that is there counts as locked. */
+    if (fd < 0)
+        return errno == EACCES;
+    return flock(fd, LOCK_SH | LOCK_NB) != 0;
+}
+
+/* Adds the real path of `folder` to `seen`, and says whether it was new. */
+static bool is_new_folder(GHashTable *seen, const char *folder)
+{
+    char *real = realpath(folder, NULL);
+
+    return real != NULL && g_hash_table_add(seen, real);
+}
+
+GPtrArray *survey_other_instances(const Survey *survey)
+{
+    const Config *config = survey->config;
+    GPtrArray *others = g_ptr_array_new_with_free_func((GDestroyNotify)survey_free);
+    g_autoptr(GHashTable) seen = g_hash_table_new_full(g_str_hash, g_str_equal, free, NULL);
+    g_autoptr(Postconf) primary = postconf_read(NULL, POSTCONF_MAIN_ONLY, NULL);
+    g_autoptr(GStrvBuilder) builder = g_strv_builder_new();
+
+    if (config->postfix_folder != NULL)
+        g_strv_builder_add(builder, config->postfix_folder);
+    if (primary != NULL) {
+        g_auto(GStrv) secondaries =
+            postconf_split(postconf_get(primary, NULL, "multi_instance_directories"));
+
+        g_strv_builder_add(builder, postconf_get(primary, NULL, "config_directory"));
+        g_strv_builder_addv(builder, (const char **)secondaries);
+    }
+
+    g_auto(GStrv) folders = g_strv_builder_end(builder);
+
+    is_new_folder(seen, survey->folder);
+    for (char **folder = folders; *folder != NULL; folder++) {
+        if (!is_new_folder(seen, *folder))
+            continue;
+
+        g_autoptr(Survey) other = survey_new(config, config->socket, *folder, NULL);
+
+        if (other != NULL &&
+            (survey_reaches_us(other) || g_strcmp0(*folder, config->postfix_folder) == 0))
+            g_ptr_array_add(others, g_steal_pointer(&other));
+    }
+    return others;
 }

@@ -23,10 +23,10 @@ typedef struct {
     const char *parameter;        /* that lists its milters */
     char *mail;                   /* for people: what comes this way */
     Direction direction;
-    char *ours;       /* our entry in the list, or NULL */
-    GArray *others;   /* of OtherMilter */
-    bool turned_off;  /* by no_milters, or for bounces by internal_mail_filter_classes */
-    bool proxied;     /* by smtpd_proxy_filter, which shows milters no content */
+    char *ours;            /* our entry in the list, or NULL */
+    GArray *others;        /* of OtherMilter */
+    bool milters_disabled; /* by no_milters, or for bounces by internal_mail_filter_classes */
+    bool proxied;          /* by smtpd_proxy_filter, which shows milters no content */
     bool filtered;    /* its mail goes to a content filter, and comes in again by another way */
     bool reinjection; /* that other way */
     bool needs_us;
@@ -38,6 +38,8 @@ typedef struct {
     Postconf *as_written;
     char *folder; /* of main.cf; absolute */
     OurSocket us;
+    /* Postfix has the default action "shutdown", which makes an SMTP client connect anew. */
+    bool has_shutdown;
     GArray *entrances; /* of Entrance */
     bool after_filter; /* we are needed after the content filter, and not before it */
 } Survey;
@@ -57,5 +59,16 @@ const PostfixService *survey_find_service(const Survey *survey, const char *name
 bool entrance_calls_us(const Entrance *entrance);
 /* Whether the mail of this entrance meets us on the other side of a content filter. */
 bool survey_other_pass_calls_us(const Survey *survey, const Entrance *entrance);
+/* Whether any entrance gets to our socket. */
+bool survey_reaches_us(const Survey *survey);
+/* The milter entry of an Rspamd that judges mail before us, borrowed, or NULL. */
+const char *survey_rspamd_before_us(const Survey *survey);
+/* Whether master(8) runs, by the lock that it holds. */
+bool survey_postfix_runs(const Survey *survey);
+/*
+ * A Survey of each other instance of Postfix that calls the daemon, or whose tables the daemon
+ * reads. The caller owns the result.
+ */
+GPtrArray *survey_other_instances(const Survey *survey);
 
 #endif

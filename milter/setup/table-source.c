@@ -2,6 +2,7 @@
 #include "setup/table-source.h"
 
 #include "postfix/postconf.h"
+#include "util/text.h"
 #include "util/textfile.h"
 
 #include <string.h>
@@ -69,4 +70,12 @@ GStrv table_source_results(const char *table)
             g_strv_builder_add(results, result);
     }
     return entries != NULL ? g_strv_builder_end(results) : NULL;
+}
+
+bool table_source_has_action(GStrv results, const char *action)
+{
+    for (; results != NULL && *results != NULL; results++)
+        if (text_has_prefix(*results, action) && !g_ascii_isgraph((*results)[strlen(action)]))
+            return true;
+    return false;
 }

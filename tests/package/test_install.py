@@ -94,7 +94,35 @@ echo 'retain = 1y' >>/etc/mailscribe/mailscribe.conf
 systemctl start mailscribe-prune@archive.service
 test "$(systemctl is-enabled mailscribe-prune@archive.timer)" = disabled
 
+# A second instance is refused our socket, and gets a daemon of its own as the refusal advises.
+postmulti -e init
+postmulti -I postfix-out -e create
+postconf -c /etc/postfix-out -e authorized_submit_users=root mydestination=mail.example.com myorigin=mail.example.com alias_maps=
+postmulti -i postfix-out -e enable
+systemctl start postfix@postfix-out
+if mailscribe-ctl setup --apply --postfix-config /etc/postfix-out; then exit 1; fi
+cat >/etc/mailscribe/postfix-out.conf <<END
+[milter]
+socket = unix:/var/spool/postfix-out/mailscribe/milter.sock
+state_dir = /var/lib/mailscribe/out
+[expansion]
+postfix = /etc/postfix-out
+[journal archive]
+deliver = maildir:/var/lib/mailscribe/out/journal
+END
+systemctl start mailscribe@postfix-out
+mailscribe-ctl -c /etc/mailscribe/postfix-out.conf setup --apply
+echo 'Subject: second instance' | sendmail -C /etc/postfix-out root
+timeout 100 sh -c 'until grep -qs "second instance" /var/lib/mailscribe/out/journal/new/*; do sleep 0.1; done'
+mailscribe-ctl -c /etc/mailscribe/postfix-out.conf setup --undo
+
+# Removal says what it needs, and mail flows before and after it.
+if apt-get purge --yes mailscribe >/mnt/refusal 2>&1; then exit 1; fi
+systemctl is-active mailscribe
+sh -ec "$(grep 'setup --undo' /mnt/refusal)"
 apt-get purge --yes mailscribe
+echo 'Subject: after removal' | sendmail root
+timeout 100 sh -c 'until grep -q "after removal" /var/mail/root; do sleep 0.1; done'
 ls /var/lib/mailscribe/journal/new >/mnt/kept
 """
 

@@ -5,6 +5,7 @@ import os
 import random
 import smtplib
 import sqlite3
+import time
 from concurrent.futures import ThreadPoolExecutor
 from socketserver import StreamRequestHandler, ThreadingTCPServer
 from threading import Event, Thread
@@ -154,6 +155,29 @@ def test_a_key_that_fails_or_hangs_costs_only_its_own_mail(folder):
             assert [mail.exception(PATIENCE).smtp_code for mail in slow] == [451] * 6
             assert "no answer within 10 seconds" in stack.milter.log() and len(stack.milter.records()) == 1
             server.go_on.set()
+        server.shutdown()
+
+
+class SlowMap(StreamRequestHandler):
+    def handle(self):
+        self.server.connections.append(self)
+        while length := b"".join(iter(lambda: self.rfile.read(1).strip(b":"), b"")):
+            self.rfile.read(int(length) + 1)
+            time.sleep(0.03)
+            self.wfile.write(b"9:NOTFOUND ,")
+
+
+@pytest.mark.parametrize("proxy, most", [("proxy:", 4), ("", 8)])
+def test_a_burst_opens_few_connections(folder, proxy, most):
+    with ThreadingTCPServer((LOOPBACK, 0), SlowMap) as server, ThreadPoolExecutor(60) as clients:
+        server.daemon_threads, server.connections = True, []
+        Thread(target=server.serve_forever, daemon=True).start()
+        people = f"people = {proxy}socketmap:inet:{LOOPBACK}:{server.server_address[1]}:people"
+        with running_stack(folder, "", rule("some", people)) as stack:
+            sessions = [stack.postfix.connect() for _ in range(60)]
+            list(clients.map(lambda session: session.sendmail("a@example.net", "b@example.net", "\r\n"), sessions))
+            stack.sink.wait(60)
+            assert 2 <= len(server.connections) <= most
         server.shutdown()
 
 

@@ -1,14 +1,15 @@
 """doctor names each mistake, with a fix that works. It meets only servers that the test started."""
 
 import itertools
+import json
 import re
 import socket
 
 import pytest
-from harness import CTL, LOOPBACK, free_port, open_folder, run
-from milter import Milter
+from harness import CTL, LOOPBACK, free_port, open_folder, run, wait_for
+from milter import MAILDIR_RULE, Milter
 from mta import Postfix
-from shipped import doctor, milter_beside, paste, snippet
+from shipped import complaints, doctor, milter_beside, name_postfix, paste, snippet
 from sink import Sink
 
 pytestmark = pytest.mark.root
@@ -52,7 +53,9 @@ def examine(running, tmp_path):
         ("milter_default_action = reject", "", "PROBLEM  While we are down, Postfix rejects"),
         ("smtpd_milters = inet:localhost:8891", "", "PROBLEM  Mail by SMTP on 127.0.0.1:"),
         ("non_smtpd_milters =", "", "PROBLEM  Mail submitted locally"),
-        ("internal_mail_filter_classes =", "", "warning  Bounces that Postfix writes bypass"),
+        ("", "", "warning  Bounces that Postfix writes bypass"),
+        ("internal_mail_filter_classes = bounce\nbody_checks = regexp:{ {/a/ REJECT} }", "",
+         "PROBLEM  Postfix applies body_checks to its own bounces"),
         ("smtpd_milters = unix:{queue}/mailscribe/milter.sock", "", "from its chroot"),
         ("receive_override_options = no_milters", "", "bypasses us (no_milters)"),
         (f"non_smtpd_milters = unix:opendkim.sock {OURS}", "", "warning  Mail submitted locally"),
@@ -115,8 +118,9 @@ def test_it_finds(examine, main, settings, said):
     ],
 )
 def test_it_accepts(examine, main, chroot):
-    status, report = doctor(*examine(main, chroot=chroot))
-    assert (status, report.splitlines()[-1]) == (0, "0 problems, 0 warnings."), report
+    milter, postfix = examine(main + "\ninternal_mail_filter_classes = bounce", chroot=chroot)
+    name_postfix(milter, postfix)
+    assert complaints(milter, postfix) == []
 
 
 def test_socket_outside_the_chroot_and_daemon_down(folder):
@@ -174,3 +178,64 @@ def test_inet_socket_in_both_spellings(folder):
         postfix.tool("postconf", "-e", f"smtpd_milters=inet:{port}@localhost")
         _, report = doctor(milter, postfix)
     assert f" -e 'smtpd_milters=inet:{LOOPBACK}:{port}'" in report
+
+
+def test_it_says_whether_postfix_runs(folder, sink):
+    postfix = Postfix(folder / "postfix", None, sink.port, snippet("postfix/main.cf"))
+    with milter_beside(postfix) as milter:
+        with postfix:
+            assert "is not running" not in doctor(milter, postfix)[1]
+        (postfix.queue / "pid/master.pid").write_text(f"{milter.process.pid}\n")  # used anew
+        assert f"warning  Postfix ({postfix.conf}) is not running" in doctor(milter, postfix)[1]
+
+
+def test_a_maildir_that_only_the_sandbox_denies(folder):
+    (folder / "archive").mkdir()
+    milter = Milter(folder / "milter", f"[journal a]\ndeliver = maildir:{folder}/archive\n")
+    milter.start("unshare", "-m", "sh", "-c", 'mount --bind -o ro "$0" "$0" && exec "$@"', str(folder / "archive"))
+    try:
+        result = milter.ctl("doctor", "--no-postfix", check=False)
+    finally:
+        milter.stop()
+    report = result.stdout.decode()
+    assert result.returncode == 78 and "can write to the Maildir" not in report
+    assert re.search(rf"^PROBLEM .*{folder}/archive.*Read-only.*\n.*ReadWritePaths", report, re.M), report
+
+
+class Full(Sink):
+    async def handle_DATA(self, server, session, envelope):
+        return "452 Out of disk"
+
+
+class Rebooting(Sink):
+    """Fails for the first client only."""
+
+    failed = False
+
+    async def handle_EHLO(self, server, session, envelope, hostname, responses):
+        session.host_name = hostname
+        failed, self.failed = self.failed, True
+        if not failed:
+            server.transport.close()
+        return responses
+
+
+@pytest.mark.parametrize("kind, said", [(Full, "^warning .* has deferred records"), (Rebooting, "^PROBLEM .* has paused")])
+def test_what_only_the_daemon_has_met(folder, sink, kind, said):
+    with kind() as archive:
+        rule = f"[journal a]\ndeliver = smtp://{LOOPBACK}:{archive.port}\naddress = a@example.com\n"
+        with Milter(folder / "milter", rule) as milter, Postfix(folder / "postfix", milter.socket, sink.port) as postfix:
+            postfix.send(b"Subject: x\n\n")
+            wait_for(lambda: json.loads(milter.ctl("status", "--json", check=False).stdout)["spool"]["oldest_age"] > 1, "a try")
+            report = doctor(milter, postfix)[1]
+    assert "takes mail for a@example.com" in report and re.search(said, report, re.M), report
+
+
+def test_it_counts_what_a_hold_covers(folder, sink):
+    rule = MAILDIR_RULE + "legal_hold = bob@example.com, bbo@example.com\n"
+    with Milter(folder / "milter", rule) as milter, Postfix(folder / "postfix", milter.socket, sink.port) as postfix:
+        for name in ("bob", "carl", "dora"):
+            postfix.send(b"Subject: x\n\n", recipients=[f"{name}@example.com"])
+        milter.wait_records(3)
+        report = doctor(milter, postfix)[1]
+    assert "covers 1 of 3 records" in report and re.search("warning  bbo@example.com .* covers no record", report)

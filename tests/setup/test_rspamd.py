@@ -8,30 +8,38 @@ import pytest
 from harness import LOOPBACK, PATIENCE, free_port, open_folder, parse
 from mta import Postfix
 from server import Rspamd
-from shipped import control, doctor, milter_beside, paste, snippet
+from shipped import complaints, doctor, files, milter_beside, name_postfix, own_host, paste, set_up, snippet
 
 pytestmark = [pytest.mark.root, pytest.mark.peer]
 
 OURS = "unix:mailscribe/milter.sock"
+RSPAMD_HOST = own_host(2)
+
 
 
 @pytest.fixture(scope="module")
 def rspamd():
-    with open_folder() as folder, Rspamd(folder / "rspamd") as server:
-        yield server
+    with open_folder() as folder:
+        server = Rspamd(folder / "rspamd")
+        config = folder / "rspamd/rspamd.conf"
+        proxy = f'bind_socket = "{LOOPBACK}:{server.port}";'
+        config.write_text(config.read_text().replace(proxy, proxy + proxy.replace(LOOPBACK, RSPAMD_HOST))
+                          + f'worker "controller" {{ bind_socket = "{RSPAMD_HOST}:11334"; secure_ip = "127.0.0.0/8"; }}\n')
+        with server:
+            yield server
 
 
 class Site:
     """Not yet started. In `main`, R is Rspamd and M is mailscribe."""
 
-    def __init__(self, folder, sink, sample, rspamd, main):
+    def __init__(self, folder, sink, sample, rspamd, main, settings=f"[tnef]\nrspamd = http://{RSPAMD_HOST}:11334\n"):
         self.sink, self.sample, self.rspamd, self.submission = sink, sample, rspamd, free_port()
-        main = re.sub(r"\bM\b", OURS, re.sub(r"\bR\b|inet:127.0.0.1:11332", f"inet:{LOOPBACK}:{rspamd.port}", main))
+        main = re.sub(r"\bM\b", OURS, re.sub(r"\bR\b|inet:127.0.0.1:11332", f"inet:{RSPAMD_HOST}:{rspamd.port}", main))
         main += f"\nvirtual_mailbox_domains = example.com\nvirtual_transport = smtp:[{LOOPBACK}]:{sink.port}\n"
         main += f"smtpd_authorized_xclient_hosts = {LOOPBACK}\n"
         master = f"{LOOPBACK}:{self.submission} inet n - n - - smtpd -o milter_macro_daemon_name=ORIGINATING\n"
         self.postfix = Postfix(folder / "postfix", None, sink.port, main, master)
-        self.milter = milter_beside(self.postfix)
+        self.milter = milter_beside(self.postfix, settings)
 
     def mail(self, way, domain="com"):
         mail = self.sample("--subject", f"by-{way}").replace(b"alice@example.com", f"alice@example.{domain}".encode())
@@ -64,21 +72,23 @@ class Site:
 
 @pytest.fixture
 def site(folder, sink, sample, rspamd):
-    return lambda main: Site(folder, sink, sample, rspamd, main)
+    return lambda *layout: Site(folder, sink, sample, rspamd, *layout)
 
 
 def test_the_shipped_set_up(site):
     site = site(snippet("rspamd/main.cf"))
     site.postfix.tool("postconf", "-P", f"{LOOPBACK}:{site.submission}/inet/smtpd_milters=$outgoing_milters")
     site.postfix.settle()
+    name_postfix(site.milter, site.postfix)
     with site.milter:
-        assert doctor(site.milter, site.postfix)[1].endswith("0 problems, 0 warnings.\n")
+        paste(doctor(site.milter, site.postfix)[1], site.postfix)  # for bounces
+        assert complaints(site.milter, site.postfix) == []
     assert set(site.try_all_ways().values()) == {(True, True)}
 
 
 def test_the_shipped_configuration_breaks_no_signature_behind_the_signer(site):
     results = site("smtpd_milters = R, M\nnon_smtpd_milters = R, M").try_all_ways()
-    assert results.pop("outside") == (True, True) and set(results.values()) == {(False, True)}
+    assert set(results.values()) == {(False, True)}
 
 
 @pytest.mark.parametrize("order, said", [
@@ -88,16 +98,20 @@ def test_the_shipped_configuration_breaks_no_signature_behind_the_signer(site):
 ])
 def test_doctor_mends_each_wrong_order(site, order, said):
     site = site(f"smtpd_milters = {order}\nnon_smtpd_milters = $smtpd_milters")
+    name_postfix(site.milter, site.postfix)
     with site.milter:
         report = doctor(site.milter, site.postfix)[1]
         assert re.search(said, report), report
         paste(report, site.postfix)
-        assert doctor(site.milter, site.postfix)[1].endswith("0 problems, 0 warnings.\n")
+        assert complaints(site.milter, site.postfix) == []
     assert set(site.try_all_ways().values()) == {(True, True)}
 
 
 def test_setup(site):
-    site = site("smtpd_milters = R\nnon_smtpd_milters = R\nmilter_default_action = accept")
-    assert control(site.milter, site.postfix, "setup", "--apply").returncode == 0
-    site.postfix.settle()
+    site = site("smtpd_milters = R\nnon_smtpd_milters = R\nmilter_default_action = accept", "")
+    before = files(site.milter, site.postfix)
+    assert "does not judge the files and links" in doctor(site.milter, site.postfix)[1]
+    assert f"[tnef] rspamd = http://{RSPAMD_HOST}:11334" in set_up(site.milter, site.postfix, "--apply")
     assert set(site.try_all_ways().values()) == {(True, True)}
+    set_up(site.milter, site.postfix, "--undo")
+    assert files(site.milter, site.postfix) == before

@@ -1,14 +1,19 @@
 """setup on layouts like those of the common stacks, and doctor for Sendmail."""
 
 import re
+import shutil
+import socket
 
 import pytest
 from harness import CTL, LOOPBACK, free_port, parse, run, wait_for
 from mta import Postfix, Sendmail
-from shipped import control, default_milter, doctor, milter_beside, paste, snippet
+from shipped import complaints, control, default_milter, doctor, files, milter_beside, own_host, paste, set_up, snippet
 
 pytestmark = pytest.mark.root
 
+OURS = "unix:mailscribe/milter.sock"
+RSPAMD_HOST = own_host(1)
+RSPAMD = f"inet:{RSPAMD_HOST}:11332"
 SUBMISSION = "submission inet n - y - - smtpd\n  -o smtpd_sasl_auth_enable=yes\n"
 REINJECTION = """
 filter unix - - n - - smtp
@@ -20,13 +25,13 @@ filter unix - - n - - smtp
 LAYOUTS = {
     "Debian": ("mydestination = example.com, localhost\nalias_maps = inline:{root=ann}", ""),
     "mailcow": (
-        "smtpd_milters = inet:rspamd:9900\nnon_smtpd_milters = inet:rspamd:9900\nmilter_default_action = accept\n"
+        f"smtpd_milters = {RSPAMD}\nnon_smtpd_milters = {RSPAMD}\nmilter_default_action = accept\n"
         "virtual_alias_maps = proxy:inline:{a@example.com=b}\nrecipient_canonical_maps = inline:{c=d}\n"
         "message_size_limit = 104857600\nheader_checks = regexp:{ {/^X-A:/ IGNORE} }",
         SUBMISSION + "588 inet n - n - - smtpd\n  -o smtpd_client_restrictions=permit_mynetworks,reject\n"
         "590 inet n - n - - smtpd\n  -o smtpd_milters=\n  -o smtpd_client_restrictions=permit_mynetworks,reject\n"),
     "Mailu": (
-        "smtpd_milters = inet:antispam:11332\nmilter_mail_macros = i {mail_addr}\nmessage_size_limit = 5000000\n"
+        f"smtpd_milters = {RSPAMD}\nmilter_mail_macros = i {{mail_addr}}\nmessage_size_limit = 5000000\n"
         "sender_canonical_maps = inline:{a=b}",
         "10025 inet n - n - - smtpd\n  -o smtpd_sasl_auth_enable=yes\n  -o cleanup_service_name=outclean\n"
         "outclean unix n - n - 0 cleanup\n  -o header_checks=regexp:{{/^User-Agent:/IGNORE}}\n"),
@@ -41,14 +46,19 @@ LAYOUTS = {
 }
 
 
-def files(milter, postfix):
-    return [path.read_text() for path in (milter.config, postfix.conf / "main.cf", postfix.conf / "master.cf")]
+@pytest.fixture(autouse=True)
+def rspamd_is_down():
+    with socket.socket() as controller, socket.socket() as worker:
+        for deaf, port in ((controller, 11334), (worker, 11333)):
+            deaf.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            deaf.bind((RSPAMD_HOST, port))
+        yield
 
 
 @pytest.mark.parametrize("stack", LAYOUTS)
 def test_doctor_is_clean_after_setup(folder, stack):
     postfix = Postfix(folder / "postfix", None, 0, *LAYOUTS[stack], chroot=True)
-    others = set(re.findall(r"inet:\w+:\d+", LAYOUTS[stack][0]))
+    others = set(re.findall(r"inet:[\w.]+:\d+", LAYOUTS[stack][0]))
     with milter_beside(postfix) as milter:
         before = files(milter, postfix)
         assert b"postconf" in control(milter, postfix, "setup").stdout and files(milter, postfix) == before
@@ -56,12 +66,73 @@ def test_doctor_is_clean_after_setup(folder, stack):
         result = control(milter, postfix, "setup", "--apply")
         assert result.returncode == 0, result
         postfix.settle()
-        report = doctor(milter, postfix)[1]
-        assert report.endswith("0 problems, 0 warnings.\n"), report
+        unasked = ["Rspamd" in line for line in complaints(milter, postfix)]
+        assert unasked == [True] * (stack in ("mailcow", "Mailu")) == [True] * (b"# Left to you: Rspamd" in result.stdout)
         assert b"nothing for setup to change" in control(milter, postfix, "setup").stdout
     kept = [open(path).read() for path in re.findall(r"# Kept (.*)", result.stdout.decode())]
     assert kept == before
-    assert others <= set(re.findall(r"inet:\w+:\d+", postfix.tool("postconf", "-x", "smtpd_milters").decode()))
+    assert others <= set(re.findall(r"inet:[\w.]+:\d+", postfix.tool("postconf", "-x", "smtpd_milters").decode()))
+
+
+@pytest.mark.parametrize("stack", LAYOUTS)
+def test_undo_gives_back_every_file(folder, stack):
+    postfix = Postfix(folder / "postfix", None, 0, *LAYOUTS[stack], chroot=True)
+    milter = milter_beside(postfix)
+    before = files(milter, postfix)
+    set_up(milter, postfix, "--apply")
+    applied = files(milter, postfix)
+    assert "\npostconf " in set_up(milter, postfix, "--undo", "--dry-run")
+    assert files(milter, postfix) == applied != before
+    set_up(milter, postfix, "--undo")
+    assert files(milter, postfix) == before
+    assert "nothing to undo" in set_up(milter, postfix, "--undo")
+
+
+def test_undo_keeps_what_was_edited_since(folder):
+    postfix = Postfix(folder / "postfix", None, 0, *LAYOUTS["docker-mailserver"], chroot=True)
+    milter = milter_beside(postfix)
+    set_up(milter, postfix, "--apply")
+    listed = postfix.tool("postconf", "-h", "smtpd_milters").decode().strip()
+    postfix.tool("postconf", "-e", f"smtpd_milters = unix:clamav.sock, {listed}", "message_size_limit = 77777777",
+                 "internal_mail_filter_classes = bounce")
+    postfix.settle()
+    milter.config.write_text(milter.config.read_text() + "[spool]\nmin_free = 1M\n")
+    set_up(milter, postfix, "--undo")
+    main = postfix.tool("postconf", "-n").decode()
+    assert "smtpd_milters = unix:clamav.sock, $dkim_milter, $dmarc_milter\n" in main
+    assert "non_smtpd_milters = $dkim_milter\n" in main and "77777777" in main and "classes = bounce" in main
+    assert "mailscribe" not in "".join(files(milter, postfix)[1:]).replace(str(folder), "").replace(str(postfix.root), "")
+    assert "min_free = 1M" in milter.config.read_text() and "\npostfix =" not in milter.config.read_text()
+
+
+def set_up_as_released(postfix):
+    """What setup of version 0.2 left on a plain Postfix."""
+    for name in ("main.cf", "master.cf"):
+        shutil.copy(postfix.conf / name, postfix.conf / f"{name}.before-mailscribe-1")
+    postfix.tool("postconf", "-e", f"smtpd_milters={OURS}", f"non_smtpd_milters={OURS}", "internal_mail_filter_classes=bounce")
+    postfix.settle()
+
+
+@pytest.mark.parametrize("set_up_again", [False, True])
+def test_undo_of_an_earlier_version(folder, set_up_again):
+    postfix = Postfix(folder / "postfix", None, 0)
+    milter = milter_beside(postfix)
+    before = files(milter, postfix)
+    set_up_as_released(postfix)
+    if set_up_again:
+        assert "mailscribe-cleanup" in set_up(milter, postfix, "--apply")
+    set_up(milter, postfix, "--undo")
+    assert files(milter, postfix) == before
+
+
+@pytest.mark.parametrize("main", [
+    snippet("rspamd/main.cf"),
+    f"ours = {OURS}\nsmtpd_milters = inet:127.0.0.1:11332 {{ $ours, default_action = tempfail }}",
+])
+def test_undo_of_a_set_up_by_hand(folder, main):
+    postfix = Postfix(folder / "postfix", None, 0, main)
+    set_up(milter_beside(postfix), postfix, "--undo")
+    assert postfix.tool("postconf", "-xh", "smtpd_milters").strip(b",\n") == b"inet:127.0.0.1:11332"
 
 
 @pytest.mark.parametrize("mend", ["setup", "doctor"])
@@ -90,7 +161,7 @@ def test_a_running_postfix_is_not_changed_while_the_daemon_is_down(folder, sink)
         milter = milter_beside(postfix)
         before = files(milter, postfix)
         result = control(milter, postfix, "setup", "--apply")
-        assert (result.returncode, files(milter, postfix)[1:]) == (75, before[1:])
+        assert (result.returncode, files(milter, postfix)) == (75, before)
 
 
 @pytest.mark.parametrize("change, said", [
@@ -104,6 +175,8 @@ def test_a_running_postfix_is_not_changed_while_the_daemon_is_down(folder, sink)
 def test_doctor_reads_sendmail_cf(folder, change, said):
     (folder / "run").mkdir(mode=0o755)
     Sendmail(folder / "mta", None, 0, change(snippet("sendmail/mailscribe.m4").replace("/run/mailscribe", f"{folder}/run")))
-    with default_milter(folder, folder / "run") as milter:
+    (folder / "empty").touch()
+    site = f"[milter]\nlocal_domains = example.com\n[expansion]\naliases = {folder}/empty\nvirtual = {folder}/empty\n"
+    with default_milter(folder, folder / "run", site) as milter:
         report = run(CTL, "-c", milter.config, "doctor", "--sendmail-config", folder / "mta/sendmail.cf", check=False)
     assert re.search(said, report.stdout.decode()), report.stdout.decode()

@@ -1,12 +1,11 @@
 """The default configuration and the snippets, through the real MTAs."""
 
-import re
 import smtplib
 
 import pytest
 from harness import free_port, parse, wait_for
 from mta import Postfix, Sendmail
-from shipped import default_milter, doctor, envelope_lines, milter_beside, recipient_lines, snippet
+from shipped import default_milter, doctor, envelope_lines, milter_beside, recipient_lines, set_up, snippet
 
 pytestmark = pytest.mark.root
 
@@ -37,8 +36,11 @@ def check_mail_waits(mta):
 @pytest.mark.parametrize("chroot", [True, False])
 def test_postfix(folder, sink, sample, chroot):
     main = UNDELIVERABLE + snippet("postfix/main.cf")
-    with Postfix(folder / "postfix", None, sink.port, main, chroot=chroot) as postfix:
-        with milter_beside(postfix) as milter:
+    postfix = Postfix(folder / "postfix", None, sink.port, main, chroot=chroot)
+    milter = milter_beside(postfix)
+    set_up(milter, postfix, "--apply")  # for bounces
+    with postfix:
+        with milter:
             check_converted_and_journaled(postfix, milter, sink, sample)
             submit_undeliverable(postfix)
             records = {parse(record)["Subject"]: record for record in milter.wait_records(3)}
@@ -66,34 +68,33 @@ def second_hop(folder, sink, virtual):
     (folder / "virtual").write_text(virtual)
     tables = f"virtual_alias_maps = texthash:{folder}/virtual\n"
     tables += UNDELIVERABLE
-    postfix = Postfix(folder / "postfix", None, sink.port, tables + main, master)
-    postfix.tool(*re.findall(r"^# +(postconf .*)", main, re.M)[0].split())
-    postfix.settle()
-    return postfix
+    return Postfix(folder / "postfix", None, sink.port, tables + main, master)
 
 
 def test_second_hop(folder, sink):
     members = [f"m{number}@example.com" for number in range(120)]
     virtual = f"list@example.com {' '.join(members)}\nold@example.com new@example.net\n"
     virtual += "journal@example.com box@archive.example.com\n"
-    with second_hop(folder, sink, virtual) as postfix:
-        # This rule's records come back through Postfix, which also rewrites their recipient.
-        back = f"[journal back]\ndeliver = smtp://127.0.0.1:{postfix.port}\n"
-        back += "address = journal@example.com\n"
-        with milter_beside(postfix, back + snippet("second-hop/mailscribe.conf")) as milter:
-            recipients = ["list@example.com", "old@example.com"]
-            postfix.send(letter("hop", "list@example.com"), recipients=recipients)
-            assert sorted(recipient_lines(milter.wait_records(1, b"Subject: hop")[0])) == sorted(
-                [f"To: {member}, Expanded: list@example.com" for member in members]
-                + ["Recipient: new@example.net, Forwarded: old@example.com"]
-            )
-            with postfix.connect() as client, pytest.raises(smtplib.SMTPRecipientsRefused):
-                client.sendmail("", "list@example.com", "", rcpt_options=["ORCPT=rfc822;false"])
-            submit_undeliverable(postfix)
-            returned = sink.wait(3, b"X-MS-Journal-Report:")
-            assert {delivery.recipients[0] for delivery in returned} == {"box@archive.example.com"}
-            wait_for(lambda: not any(milter.state.glob("spool/queue/*")), "an empty spool")
-            subjects = sorted(parse(record)["Subject"] for record in milter.records())
-            assert subjects == ["Undelivered Mail Returned to Sender", "hop", "local"]
-            status, said = doctor(milter, postfix)
-            assert (status, said.splitlines()[-1]) == (0, "0 problems, 0 warnings."), said
+    postfix = second_hop(folder, sink, virtual)
+    # This rule's records come back through Postfix, which also rewrites their recipient.
+    back = f"[journal back]\ndeliver = smtp://127.0.0.1:{postfix.port}\n"
+    back += "address = journal@example.com\n"
+    milter = milter_beside(postfix, back + snippet("second-hop/mailscribe.conf"))
+    set_up(milter, postfix, "--apply")  # for bounces
+    with postfix, milter:
+        recipients = ["list@example.com", "old@example.com"]
+        postfix.send(letter("hop", "list@example.com"), recipients=recipients)
+        assert sorted(recipient_lines(milter.wait_records(1, b"Subject: hop")[0])) == sorted(
+            [f"To: {member}, Expanded: list@example.com" for member in members]
+            + ["Recipient: new@example.net, Forwarded: old@example.com"]
+        )
+        with postfix.connect() as client, pytest.raises(smtplib.SMTPRecipientsRefused):
+            client.sendmail("", "list@example.com", "", rcpt_options=["ORCPT=rfc822;false"])
+        submit_undeliverable(postfix)
+        returned = sink.wait(3, b"X-MS-Journal-Report:")
+        assert {delivery.recipients[0] for delivery in returned} == {"box@archive.example.com"}
+        wait_for(lambda: not any(milter.state.glob("spool/queue/*")), "an empty spool")
+        subjects = sorted(parse(record)["Subject"] for record in milter.records())
+        assert subjects == ["Undelivered Mail Returned to Sender", "hop", "local"]
+        status, said = doctor(milter, postfix)
+        assert (status, said.splitlines()[-1]) == (0, "0 problems, 0 warnings."), said

@@ -1,5 +1,6 @@
 """The files of conf/ as an administrator uses them, with only their folders and ports moved."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -8,6 +9,11 @@ from pathlib import Path
 from harness import CTL, SOURCE, parse, run
 from milter import Milter
 from mta import POSTFIX_GROUP, Postfix
+
+
+def own_host(number: int) -> str:
+    """A loopback address for this run alone, since setup looks for Rspamd on its usual ports."""
+    return f"127.{20 + number}.{os.getpid() // 250 % 250}.{os.getpid() % 250 + 1}"
 
 
 def snippet(name: str) -> str:
@@ -23,13 +29,13 @@ def default_milter(folder: Path, socket_folder: Path, more: str = "") -> Milter:
     return milter
 
 
-def milter_beside(postfix: Postfix, more: str = "") -> Milter:
+def milter_beside(postfix: Postfix, more: str = "", folder: Path | None = None) -> Milter:
     """With the socket's folder made as the package makes it."""
     socket_folder = postfix.queue / "mailscribe"
     socket_folder.mkdir()
     shutil.chown(socket_folder, group=POSTFIX_GROUP)
     socket_folder.chmod(0o2750)
-    milter = default_milter(postfix.folder.parent, socket_folder, more)
+    milter = default_milter(folder or postfix.folder.parent, socket_folder, more)
     milter.env = postfix.environment()
     return milter
 
@@ -39,10 +45,34 @@ def control(milter: Milter, postfix: Postfix, *arguments: str) -> subprocess.Com
     return run(*command, check=False, env=postfix.environment())
 
 
+def set_up(milter: Milter, postfix: Postfix, *options: str) -> str:
+    """The output of a setup that must succeed."""
+    result = control(milter, postfix, "setup", *options)
+    assert result.returncode == 0, result
+    postfix.settle()
+    return result.stdout.decode()
+
+
+def files(milter: Milter, postfix: Postfix) -> list[str]:
+    """All that setup may change."""
+    paths = (milter.config, postfix.conf / "main.cf", postfix.conf / "master.cf")
+    return [path.read_text() for path in paths]
+
+
 def doctor(milter: Milter, postfix: Postfix) -> tuple[int, str]:
     result = control(milter, postfix, "doctor")
     assert result.stderr == b""
     return result.returncode, result.stdout.decode()
+
+
+def complaints(milter: Milter, postfix: Postfix) -> list[str]:
+    """doctor's problems and warnings, other than that Postfix has not been started."""
+    lines = re.findall(r"^(?:PROBLEM|warning) .*", doctor(milter, postfix)[1], re.M)
+    return [line for line in lines if not re.search(r"Postfix \(.*\) is not running", line)]
+
+
+def name_postfix(milter: Milter, postfix: Postfix) -> None:
+    milter.config.write_text(f"{milter.config.read_text()}\n[expansion]\npostfix = {postfix.conf}\n")
 
 
 def paste(report: str, postfix: Postfix) -> None:
