@@ -121,8 +121,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/spool/spool.c milter/spool/spool.h \
 	milter/spool/store.c milter/spool/store.h \
 	milter/transport/compress.c milter/transport/compress.h \
-	milter/transport/dns.c milter/transport/dns.h \
-	milter/transport/dot-stuffing.c milter/transport/dot-stuffing.h \
 	milter/transport/maildir.c milter/transport/maildir.h \
 	milter/transport/mx.c milter/transport/mx.h \
 	milter/transport/s3.c milter/transport/s3.h \
@@ -132,7 +130,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/transport/smtp.c milter/transport/smtp.h \
 	milter/transport/smtp-session.c milter/transport/smtp-session.h \
 	milter/transport/smtp-stream.c milter/transport/smtp-stream.h \
-	milter/transport/smtp-transaction.c milter/transport/smtp-transaction.h \
 	milter/transport/transfer.c milter/transport/transfer.h \
 	milter/transport/transport.c milter/transport/transport.h \
 	milter/util/disk.c milter/util/disk.h \

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "address/address.h"
 #include "config/destination.h"
 #include "deliver/render.h"
 #include "deliver/route.h"
@@ -17,6 +18,7 @@ typedef struct {
     Entry *entry;
     uint32_t index;
     bool is_new;
+    RefusalScope scope;
     Route route;
     GString *detail;
 } Delivery;
@@ -57,6 +59,7 @@ static SendResult render_and_send(const Delivery *delivery, TransportClient *cli
         .destination = delivery->route.destination,
         .sender = route_sender(delivery->config, &delivery->route, delivery->entry->envelope),
         .address = address,
+        .helo_name = delivery->config->helo_name,
         .hostname = delivery->config->hostname,
         .node = delivery->entry->envelope->host,
         .id = id,
@@ -92,34 +95,61 @@ static SendResult send_in_a_size_that_fits(const Delivery *delivery, TransportCl
     return result == SEND_TOO_LARGE ? SEND_REFUSED : result;
 }
 
-static void update_status(const Delivery *delivery, SendResult result, EntryStatus *status)
+/* What becomes of a record after an attempt. */
+typedef enum {
+    FATE_DELIVERED,
+    FATE_DEFERRED,
+    FATE_HELD,
+    FATE_ALTERNATE,
+    FATE_FAILED,
+} Fate;
+
+static Fate fate_of(const Delivery *delivery, SendResult result)
+{
+    if (result == SEND_DELIVERED)
+        return FATE_DELIVERED;
+    if (result == SEND_NO_MAILBOX)
+        return FATE_ALTERNATE;
+    if (result != SEND_REFUSED)
+        return FATE_DEFERRED;
+    if (delivery->route.has_alternate && delivery->scope != REFUSAL_OF_ALL)
+        return FATE_ALTERNATE;
+    return delivery->scope == REFUSAL_OF_RECORD ? FATE_FAILED : FATE_HELD;
+}
+
+static void update_status(const Delivery *delivery, SendResult result, Fate fate,
+                          EntryStatus *status)
 {
     status->attempts++;
     status->last_attempt = utc_now();
     status->unreachable = send_result_pauses(result);
-    /* The alternate, or the archive after a requeue, may have room for the .msg. */
-    status->without_msg &= result != SEND_REFUSED;
+    /* The alternate, or the archive on another day, may have room for the .msg. */
+    status->without_msg &= fate == FATE_DELIVERED || fate == FATE_DEFERRED;
     entry_status_set_error(status, result == SEND_DELIVERED ? "" : delivery->detail->str);
     if (result == SEND_DELIVERED)
         status->state = ENTRY_DELIVERED;
-    else if (result == SEND_REFUSED && delivery->route.has_alternate)
+    else if (fate == FATE_ALTERNATE)
         status->to_alternate = true;
-    else if (result == SEND_REFUSED)
+    else if (fate == FATE_FAILED)
         status->state = ENTRY_FAILED;
 }
 
-static void report(const Delivery *delivery, SendResult result)
+static void report(const Delivery *delivery, SendResult result, Fate fate)
 {
+    static const char *const sequels[] = {[FATE_DELIVERED] = "",
+                                          [FATE_DEFERRED] = "",
+                                          [FATE_HELD] =
+                                              "; held until the destination takes another record",
+                                          [FATE_ALTERNATE] = "; trying the alternate",
+                                          [FATE_FAILED] = "; kept as failed"};
     const MailscribeEnvelope *envelope = delivery->entry->envelope;
     const EntryRecord *record = &delivery->entry->records[delivery->index];
     const bool delivered = result == SEND_DELIVERED;
-    const bool refused = result == SEND_REFUSED;
-    const bool needs_attention = refused || result == SEND_MISCONFIGURED;
+    const bool refused = fate == FATE_ALTERNATE || fate == FATE_FAILED;
+    const bool needs_attention = refused || fate == FATE_HELD || result == SEND_MISCONFIGURED;
     const bool unparsed = record->status.unparsed != UNPARSED_NO;
     const RecordResult counted =
         delivered ? RECORD_DELIVERED : (refused ? RECORD_REFUSED : RECORD_DEFERRED);
-    const char *sequel =
-        delivery->route.has_alternate ? "; trying the alternate" : "; kept as failed";
     const ConfigDestination *to = delivery->route.destination;
     const int64_t received = CLAMP(envelope->received, 0, record->status.last_attempt);
 
@@ -132,7 +162,7 @@ static void report(const Delivery *delivery, SendResult result)
         envelope->queue_id != NULL ? envelope->queue_id : "NOQUEUE", delivery->entry->id.text,
         record->rule.name, to->url, to->address != NULL ? to->address : "", record->status.attempts,
         record->status.last_attempt - received, unparsed ? " original=unparsed" : "",
-        record_result_name(counted), delivery->detail->str, refused ? sequel : "");
+        record_result_name(counted), delivery->detail->str, sequels[fate]);
 }
 
 static void move_to(Attempt *attempt, const Route *route)
@@ -156,7 +186,8 @@ static DeliverPause *pause_for(const Delivery *delivery, SendResult result)
 {
     const DeliverPause pause = {.url = g_strdup(delivery->route.destination->url),
                                 .reason = mailscribe_printable(delivery->detail->str),
-                                .misconfigured = result == SEND_MISCONFIGURED};
+                                .misconfigured =
+                                    result == SEND_MISCONFIGURED || result == SEND_REFUSED};
 
     return g_memdup2(&pause, sizeof pause);
 }
@@ -164,11 +195,14 @@ static DeliverPause *pause_for(const Delivery *delivery, SendResult result)
 static Attempt conclude(const Delivery *delivery, SendResult result)
 {
     EntryRecord *record = &delivery->entry->records[delivery->index];
-    Attempt attempt = {.tried = true, .result = result};
+    const char *sender = delivery->entry->envelope->sender;
+    g_autofree char *sender_key = address_key(sender != NULL ? sender : "");
+    const Fate fate = fate_of(delivery, result);
+    Attempt attempt = {.tried = true, .result = result, .sender = g_str_hash(sender_key)};
     g_autoptr(GError) error = NULL;
 
-    update_status(delivery, result, &record->status);
-    report(delivery, result);
+    update_status(delivery, result, fate, &record->status);
+    report(delivery, result, fate);
     if (!spool_save(delivery->shared->spool, delivery->entry, delivery->index, false, &error)) {
         /* The record is tried again, unless an administrator has removed the entry. */
         if (g_error_matches(error, SPOOL_ERROR, SPOOL_ERROR_MISSING))
@@ -176,20 +210,21 @@ static Attempt conclude(const Delivery *delivery, SendResult result)
         log_error("entry %s: %s", delivery->entry->id.text, error->message);
         if (!send_result_pauses(result))
             attempt.result = SEND_DEFERRED;
-    } else if (result == SEND_REFUSED && delivery->route.has_alternate) {
+    } else if (fate == FATE_ALTERNATE) {
         const Route alternate = route_find(delivery->config, &record->rule, true);
 
         move_to(&attempt, &alternate);
     } else {
-        attempt.failed = result == SEND_REFUSED;
+        attempt.held = fate == FATE_HELD;
+        attempt.failed = fate == FATE_FAILED;
     }
-    if (send_result_pauses(result))
+    if (result != SEND_DELIVERED)
         attempt.pause = pause_for(delivery, result);
     return attempt;
 }
 
 Attempt attempt_run(AttemptContext *shared, const Config *config, const char *key, const Task *task,
-                    TransportClient *client)
+                    RefusalScope scope, TransportClient *client)
 {
     g_autoptr(GError) error = NULL;
     g_autoptr(Entry) entry = store_load(spool_store(shared->spool), STORE_QUEUE, &task->id, &error);
@@ -211,7 +246,7 @@ Attempt attempt_run(AttemptContext *shared, const Config *config, const char *ke
         return unreadable(shared->spool, &task->id, error);
     g_autoptr(GString) detail = g_string_new(NULL);
     const bool is_new = task->is_new && record->status.attempts == 0;
-    const Delivery delivery = {shared, config, entry, task->index, is_new, route, detail};
+    const Delivery delivery = {shared, config, entry, task->index, is_new, scope, route, detail};
 
     return conclude(&delivery, send_in_a_size_that_fits(&delivery, client));
 }

@@ -90,31 +90,58 @@ static void retire(Deliverer *deliverer, Task *task, const Attempt *attempt)
     }
 }
 
+static RefusalScope scope_of_refusal(const DestinationQueue *queue, const Task *task)
+{
+    if (queue_refusal_is_final(queue, task))
+        return REFUSAL_OF_RECORD;
+    return queue_fails_everyone(queue) ? REFUSAL_OF_ALL : REFUSAL_IN_DOUBT;
+}
+
+/* Takes over the attempt's `pause`. True if the task stays in this queue. */
+static bool return_task(Dispatcher *dispatcher, Task *task, const Attempt *attempt,
+                        const Config *config)
+{
+    DestinationQueue *queue = &dispatcher->queue;
+    const int64_t now = g_get_monotonic_time();
+    bool stays = true;
+
+    if (!attempt->tried) {
+        queue_drop(queue, task);
+        return false;
+    }
+    task->is_new = false;
+    task->sender = attempt->sender;
+    if (attempt->held)
+        queue_hold(queue, task, config, now);
+    else
+        stays = queue_finish(queue, task, attempt->result, config, now);
+    deliver_pause_free(dispatcher->pause);
+    dispatcher->pause = attempt->pause;
+    if (!send_result_pauses(attempt->result) && !queue_fails_everyone(queue))
+        g_clear_pointer(&dispatcher->pause, deliver_pause_free);
+    return stays;
+}
+
 /* Called and returns with the lock held. */
 static void run_task(Dispatcher *dispatcher, Task *task, TransportClient *client)
 {
     Deliverer *deliverer = dispatcher->deliverer;
     g_autoptr(Config) config = config_ref(deliverer->config);
+    DestinationQueue *queue = &dispatcher->queue;
     const uint64_t flushes = deliverer->flushes;
+    const RefusalScope scope = scope_of_refusal(queue, task);
 
     g_mutex_unlock(&deliverer->lock);
-    const Attempt attempt = attempt_run(&deliverer->shared, config, dispatcher->key, task, client);
+    const Attempt attempt =
+        attempt_run(&deliverer->shared, config, dispatcher->key, task, scope, client);
 
     g_mutex_lock(&deliverer->lock);
-    if (attempt.tried) {
-        task->is_new = false;
-        deliver_pause_free(dispatcher->pause);
-        dispatcher->pause = attempt.pause;
-    } else {
-        queue_drop(&dispatcher->queue, task);
-    }
-    if (!attempt.tried ||
-        !queue_finish(&dispatcher->queue, task, attempt.result, config, g_get_monotonic_time()))
+    if (!return_task(dispatcher, task, &attempt, config))
         retire(deliverer, task, &attempt);
     g_free(attempt.next_key);
     /* A flush during the attempt applies to this record too, which may have been requeued. */
     if (flushes != deliverer->flushes) {
-        queue_flush(&dispatcher->queue);
+        queue_flush(queue);
         if (attempt.failed)
             scan_request(deliverer);
     }
@@ -160,7 +187,7 @@ static void *serve(void *context)
     g_mutex_lock(&deliverer->lock);
     while (!deliverer->stopping) {
         const int64_t now = g_get_monotonic_time();
-        Task *task = queue_take(&dispatcher->queue, now);
+        Task *task = queue_take(&dispatcher->queue, deliverer->config, now);
 
         if (task != NULL) {
             dispatch_wake(dispatcher);

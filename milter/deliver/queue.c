@@ -8,14 +8,18 @@ enum {
 
 void queue_init(DestinationQueue *queue)
 {
-    *queue = (DestinationQueue){
-        .waiting = g_sequence_new(NULL), .running = g_ptr_array_new(), .connections = 1};
+    *queue = (DestinationQueue){.waiting = g_sequence_new(NULL),
+                                .running = g_ptr_array_new(),
+                                .connections = 1,
+                                .failing_senders = g_hash_table_new(NULL, NULL)};
 }
 
 void queue_clear(DestinationQueue *queue)
 {
     g_sequence_free(queue->waiting);
     g_ptr_array_unref(queue->running);
+    g_hash_table_unref(queue->failing_senders);
+    g_queue_clear(&queue->held);
 }
 
 static int by_due_time(const void *a, const void *b, G_GNUC_UNUSED void *context)
@@ -29,12 +33,14 @@ static int by_due_time(const void *a, const void *b, G_GNUC_UNUSED void *context
 void queue_add(DestinationQueue *queue, Task *task, int64_t due)
 {
     task->due = due;
+    task->held_after = 0;
     g_sequence_insert_sorted(queue->waiting, task, by_due_time, NULL);
 }
 
 uint32_t queue_size(const DestinationQueue *queue)
 {
-    return (uint32_t)g_sequence_get_length(queue->waiting) + queue->running->len;
+    return (uint32_t)g_sequence_get_length(queue->waiting) + queue->running->len +
+           queue->held.length;
 }
 
 static void note_oldest(void *item, void *context)
@@ -51,35 +57,8 @@ int64_t queue_oldest(const DestinationQueue *queue)
 
     g_sequence_foreach(queue->waiting, note_oldest, &oldest);
     g_ptr_array_foreach(queue->running, note_oldest, &oldest);
+    g_list_foreach(queue->held.head, note_oldest, &oldest);
     return oldest;
-}
-
-int64_t queue_next_time(const DestinationQueue *queue)
-{
-    const uint32_t allowed = queue->pauses > 0 ? 1 : queue->connections;
-
-    if (queue->running->len >= allowed || g_sequence_is_empty(queue->waiting))
-        return QUEUE_NEVER;
-    const Task *first = g_sequence_get(g_sequence_get_begin_iter(queue->waiting));
-
-    return MAX(first->due, queue->paused_until);
-}
-
-Task *queue_take(DestinationQueue *queue, int64_t now)
-{
-    if (queue_next_time(queue) > now)
-        return NULL;
-    GSequenceIter *first = g_sequence_get_begin_iter(queue->waiting);
-    Task *task = g_sequence_get(first);
-
-    g_sequence_remove(first);
-    g_ptr_array_add(queue->running, task);
-    return task;
-}
-
-void queue_drop(DestinationQueue *queue, Task *task)
-{
-    g_ptr_array_remove_fast(queue->running, task);
 }
 
 static int64_t back_off(const Config *config, uint32_t earlier_failures)
@@ -89,6 +68,85 @@ static int64_t back_off(const Config *config, uint32_t earlier_failures)
     return (int64_t)MIN(seconds, config->retry_max) * G_USEC_PER_SEC;
 }
 
+bool queue_fails_everyone(const DestinationQueue *queue)
+{
+    return g_hash_table_size(queue->failing_senders) >= QUEUE_SENDERS_TO_PAUSE;
+}
+
+bool queue_refusal_is_final(const DestinationQueue *queue, const Task *task)
+{
+    const bool another_passed = task->held_after != 0 && queue->last_delivery > task->held_after;
+
+    return another_passed && g_hash_table_size(queue->failing_senders) == 0 && queue->distrust == 0;
+}
+
+static int64_t next_retry_time(const DestinationQueue *queue)
+{
+    if (queue->held.length == 0)
+        return QUEUE_NEVER;
+    return queue->retries > 0 ? 0 : queue->next_round;
+}
+
+int64_t queue_next_time(const DestinationQueue *queue)
+{
+    const uint32_t allowed = queue->pauses > 0 ? 1 : queue->connections;
+    int64_t due = next_retry_time(queue);
+
+    if (queue->running->len >= allowed)
+        return QUEUE_NEVER;
+    if (!g_sequence_is_empty(queue->waiting)) {
+        const Task *first = g_sequence_get(g_sequence_get_begin_iter(queue->waiting));
+
+        due = MIN(due, first->due);
+    }
+    return MAX(due, queue->paused_until);
+}
+
+static void begin_round(DestinationQueue *queue, const Config *config, int64_t now)
+{
+    queue->retries = MIN(queue->held.length, queue->pauses > 0 ? 1 : QUEUE_RETRIES_PER_ROUND);
+    queue->next_round = now + back_off(config, queue->rounds++);
+}
+
+static Task *take_held(DestinationQueue *queue, const Config *config, int64_t now)
+{
+    if (queue->retries == 0)
+        begin_round(queue, config, now);
+    queue->retries--;
+    return g_queue_pop_head(&queue->held);
+}
+
+/* While all records fail the newest is tried, so that a run of spam cannot hold up what follows. */
+static Task *take_waiting(DestinationQueue *queue, int64_t now)
+{
+    GSequenceIter *place = g_sequence_get_begin_iter(queue->waiting);
+
+    if (queue_fails_everyone(queue))
+        place = g_sequence_iter_prev(
+            g_sequence_search(queue->waiting, &(Task){.due = now}, by_due_time, NULL));
+    Task *task = g_sequence_get(place);
+
+    g_sequence_remove(place);
+    return task;
+}
+
+Task *queue_take(DestinationQueue *queue, const Config *config, int64_t now)
+{
+    if (queue_next_time(queue) > now)
+        return NULL;
+    Task *task =
+        next_retry_time(queue) <= now ? take_held(queue, config, now) : take_waiting(queue, now);
+
+    task->attempt = ++queue->attempts;
+    g_ptr_array_add(queue->running, task);
+    return task;
+}
+
+void queue_drop(DestinationQueue *queue, Task *task)
+{
+    g_ptr_array_remove_fast(queue->running, task);
+}
+
 /* Parallel attempts that fail together count once. */
 static void pause_queue(DestinationQueue *queue, const Config *config, int64_t now)
 {
@@ -96,27 +154,88 @@ static void pause_queue(DestinationQueue *queue, const Config *config, int64_t n
         queue->paused_until = now + back_off(config, queue->pauses++);
 }
 
+static void resume(DestinationQueue *queue)
+{
+    queue->pauses = 0;
+    queue->paused_until = 0;
+}
+
+static void note_delivery(DestinationQueue *queue, const Task *task, const Config *config,
+                          int64_t now)
+{
+    /* A held record that passes shows that its refusal was not about it. */
+    if (task->held_after != 0)
+        queue->distrust = QUEUE_DELIVERIES_TO_TRUST;
+    else if (queue->distrust > 0)
+        queue->distrust--;
+    queue->last_delivery = MAX(queue->last_delivery, task->attempt);
+    g_hash_table_remove_all(queue->failing_senders);
+    resume(queue);
+    queue->rounds = 0;
+    begin_round(queue, config, now);
+}
+
+/* A record or a sender that fails time and again says nothing new, and must slow down no other. */
+static void note_failure(DestinationQueue *queue, const Task *task, const Config *config,
+                         int64_t now)
+{
+    const bool first_failure = task->deferrals == 0 && task->held_after == 0;
+
+    if (!first_failure || !g_hash_table_add(queue->failing_senders, GUINT_TO_POINTER(task->sender)))
+        return;
+    if (queue_fails_everyone(queue)) {
+        queue->distrust = QUEUE_DELIVERIES_TO_TRUST;
+        pause_queue(queue, config, now);
+    }
+}
+
+static void note_refusal(DestinationQueue *queue, const Task *task, const Config *config,
+                         int64_t now)
+{
+    if (!queue_fails_everyone(queue))
+        resume(queue);
+    note_failure(queue, task, config, now);
+}
+
+void queue_hold(DestinationQueue *queue, Task *task, const Config *config, int64_t now)
+{
+    queue_drop(queue, task);
+    note_refusal(queue, task, config, now);
+    if (task->held_after == 0 && queue->held.length == 0) {
+        queue->rounds = 0;
+        begin_round(queue, config, now);
+    }
+    task->held_after = queue->attempts;
+    g_queue_push_tail(&queue->held, task);
+}
+
 bool queue_finish(DestinationQueue *queue, Task *task, SendResult result, const Config *config,
                   int64_t now)
 {
     queue_drop(queue, task);
-    if (result != SEND_DEFERRED && !send_result_pauses(result)) {
-        queue->deferrals = 0;
-        queue->pauses = 0;
-        queue->paused_until = 0;
+    switch (result) {
+    case SEND_DELIVERED:
+        note_delivery(queue, task, config, now);
         return false;
-    }
-    if (send_result_pauses(result)) {
-        pause_queue(queue, config, now);
-        queue_add(queue, task, now);
+    case SEND_NO_MAILBOX:
+        resume(queue);
+        return false;
+    case SEND_REFUSED:
+    case SEND_TOO_LARGE:
+        note_refusal(queue, task, config, now);
+        return false;
+    case SEND_DEFERRED:
+        note_failure(queue, task, config, now);
+        queue_add(queue, task, now + back_off(config, task->deferrals));
+        if (task->deferrals < MAX_DOUBLINGS)
+            task->deferrals++;
         return true;
+    case SEND_MISCONFIGURED:
+    case SEND_UNREACHABLE:
+        break;
     }
-    /* Records that are deferred time and again must not slow down the others. */
-    if (task->deferrals == 0 && ++queue->deferrals >= QUEUE_DEFERRALS_TO_PAUSE)
-        pause_queue(queue, config, now);
-    queue_add(queue, task, now + back_off(config, task->deferrals));
-    if (task->deferrals < MAX_DOUBLINGS)
-        task->deferrals++;
+    pause_queue(queue, config, now);
+    queue_add(queue, task, now);
     return true;
 }
 
@@ -130,5 +249,6 @@ static void make_due(void *item, G_GNUC_UNUSED void *context)
 void queue_flush(DestinationQueue *queue)
 {
     g_sequence_foreach(queue->waiting, make_due, NULL);
+    queue->retries = queue_fails_everyone(queue) ? MIN(queue->held.length, 1) : queue->held.length;
     queue->paused_until = 0;
 }

@@ -54,6 +54,7 @@ static bool is_wanted(void *context)
 }
 
 static GBytes *render_in_worker(AttemptContext *shared, const Config *config, const Entry *entry,
+                                const MailscribeEnvelope *envelope,
                                 const MailscribeRecordOptions *options, GError **error)
 {
     const WorkerProgress progress = {.carry_on = is_wanted, .context = shared};
@@ -62,8 +63,8 @@ static GBytes *render_in_worker(AttemptContext *shared, const Config *config, co
     for (unsigned strikes = 0;; g_usleep(FAULT_PAUSE_MICROSECONDS)) {
         const int64_t start = g_get_monotonic_time();
         g_autoptr(GError) trouble = NULL;
-        GBytes *record = worker_render(shared->workers, entry->fd, entry->mail_size,
-                                       entry->envelope, options, &progress, NULL, &trouble);
+        GBytes *record = worker_render(shared->workers, entry->fd, entry->mail_size, envelope,
+                                       options, &progress, NULL, &trouble);
 
         if (record != NULL)
             return record;
@@ -127,10 +128,15 @@ Rope *render_record(AttemptContext *shared, const Config *config, Entry *entry, 
 {
     g_autoptr(MailscribeRecordOptions) options = options_for(shared, entry, index, address);
     const EntryStatus *status = &entry->records[index].status;
+    MailscribeEnvelope envelope = *entry->envelope;
 
+    /* The host is the domain of the record's Sender and Message-ID, which must be qualified. */
+    if (envelope.host != NULL && strchr(envelope.host, '.') == NULL)
+        envelope.host = config->helo_name;
     if (status->unparsed == UNPARSED_NO) {
         g_autoptr(GError) trouble = NULL;
-        g_autoptr(GBytes) record = render_in_worker(shared, config, entry, options, &trouble);
+        g_autoptr(GBytes) record =
+            render_in_worker(shared, config, entry, &envelope, options, &trouble);
 
         if (record != NULL && status->attempts == 0 && !status->without_msg)
             report_own_fallback(entry, record);
@@ -148,5 +154,5 @@ Rope *render_record(AttemptContext *shared, const Config *config, Entry *entry, 
 
     if (mail == NULL)
         return NULL;
-    return mailscribe_journal_unparsed(mail, entry->envelope, options, reasons[status->unparsed]);
+    return mailscribe_journal_unparsed(mail, &envelope, options, reasons[status->unparsed]);
 }

@@ -23,7 +23,7 @@ static void check_server(Doctor *doctor, const ConfigDestination *server)
                                .sender =
                                    server->envelope_sender != NULL ? server->envelope_sender : "",
                                .address = server->address,
-                               .hostname = doctor->config->hostname};
+                               .helo_name = doctor->config->helo_name};
     const SendResult result = smtp_send(&client, &envelope, detail);
 
     smtp_disconnect(&client);
@@ -31,7 +31,7 @@ static void check_server(Doctor *doctor, const ConfigDestination *server)
         doctor_say(doctor, FINDING_OK, NULL, "The archive %s takes mail for %s.", server->url,
                    server->address);
     else if (client.answered)
-        doctor_say(doctor, FINDING_PROBLEM, "check address, envelope_sender and hostname",
+        doctor_say(doctor, FINDING_PROBLEM, "check address, envelope_sender and helo_name",
                    "The archive %s refuses mail for %s (%s): its records would stay in the spool.",
                    server->url, server->address, detail->str);
     else

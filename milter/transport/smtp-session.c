@@ -4,105 +4,78 @@
 #include <fcntl.h>
 #include <string.h>
 
+#include "util/disk.h"
 #include "util/text.h"
 
 enum {
     REPLY_READY = 220,
+    REPLY_LOGGED_IN = 235,
     REPLY_OK = 250,
-    MAX_NOTED_LINE = 256
+    REPLY_CHALLENGE = 334,
+    REPLY_UNKNOWN_MECHANISM = 504,
+    REPLY_WEAK_MECHANISM = 534
 };
 
 /* The SASL mechanisms that need only a password. PLAIN is first, since TLS protects it. */
-static const char *const mechanisms[] = {"PLAIN", "LOGIN", "CRAM-MD5", "DIGEST-MD5", "NTLM"};
+typedef enum {
+    SASL_PLAIN,
+    SASL_LOGIN,
+    SASL_CRAM_MD5,
+    SASL_DIGEST_MD5,
+    SASL_NTLM,
+    SASL_MECHANISMS
+} Mechanism;
 
-/* One connection, from its start until it is ready for MAIL FROM. */
+static const char *const mechanism_names[SASL_MECHANISMS] = {"PLAIN", "LOGIN", "CRAM-MD5",
+                                                             "DIGEST-MD5", "NTLM"};
+
+/* One session, from its start until it is ready for MAIL FROM. */
 typedef struct {
     const SessionRequest *request;
     SmtpSession *session;
     GString *detail;
-    unsigned mechanisms; /* a bit for each that the server offers */
-    bool logged_in;
+    unsigned mechanisms; /* a bit for each Mechanism that the server offers */
     bool misconfigured;
-    char auth_line[MAX_NOTED_LINE];
-    char last_refusal[MAX_NOTED_LINE];
 } Handshake;
 
-static void note_extension(Handshake *handshake, const char *text)
-{
-    static const char *const names[] = {"PIPELINING", "8BITMIME", "SIZE",
-                                        "SMTPUTF8",   "STARTTLS", "AUTH"};
-    g_auto(GStrv) words = g_strsplit(text, " ", -1);
-    unsigned extension = 0;
-
-    for (size_t i = 0; i < G_N_ELEMENTS(names); i++)
-        extension |= (unsigned)text_equal(words[0], names[i]) << i;
-    handshake->session->extensions |= extension;
-    if (extension == EXTENSION_SIZE && words[1] != NULL && g_ascii_isdigit(words[1][0]))
-        handshake->session->max_size = g_ascii_strtoull(words[1], NULL, 10);
-    if (extension != EXTENSION_AUTH)
-        return;
-    g_strlcpy(handshake->auth_line, text, sizeof handshake->auth_line);
-    for (size_t i = 0; i < G_N_ELEMENTS(mechanisms); i++)
-        handshake->mechanisms |=
-            (unsigned)g_strv_contains((const char *const *)words, mechanisms[i]) << i;
-}
-
-static void on_reply_line(const char *line, void *context)
-{
-    Handshake *handshake = context;
-
-    if (g_str_has_prefix(line, "220")) {
-        /* What was offered before STARTTLS no longer holds (RFC 3207 4.2). */
-        handshake->session->extensions = 0;
-        handshake->session->max_size = 0;
-        handshake->mechanisms = 0;
-    } else if (g_str_has_prefix(line, "250") && line[SMTP_CODE_LENGTH] != '\0') {
-        note_extension(handshake, line + SMTP_CODE_LENGTH + 1);
-    } else if (g_str_has_prefix(line, "235")) {
-        handshake->logged_in = true;
-    } else if (line[0] == '4' || line[0] == '5') {
-        g_strlcpy(handshake->last_refusal, line, sizeof handshake->last_refusal);
-    }
-}
-
-/* libcurl reports the server's replies only through its header callback. */
-static size_t on_curl_header(char *data, size_t size, size_t count, void *context)
-{
-    g_autofree char *line = g_strndup(data, size * count);
-
-    on_reply_line(g_strchomp(line), context);
-    return size * count;
-}
-
-static bool needs_tls(const SessionRequest *request)
-{
-    const ConfigDestination *to = request->destination;
-
-    return request->server->transport == TRANSPORT_SMTPS || to->username != NULL ||
-           (to->starttls == STARTTLS_REQUIRED && request->server->host != NULL) ||
-           (to->starttls == STARTTLS_AUTO && !location_is_local(request->server));
-}
-
-static bool refuse_settings(Handshake *handshake, const char *why)
+static bool fail_for_good(Handshake *handshake, const char *why)
 {
     g_string_assign(handshake->detail, why);
     handshake->misconfigured = true;
     return false;
 }
 
-/* libcurl greets an SMTP server with the URL's path. */
-static bool prepare(Handshake *handshake, Transfer *transfer, const char *scheme)
+static bool expect(Handshake *handshake, unsigned code, unsigned wanted)
+{
+    handshake->misconfigured = code / 100 == 5;
+    return code == wanted;
+}
+
+static unsigned command(Handshake *handshake, const char *text)
+{
+    return smtp_stream_command(&handshake->session->stream, text, handshake->detail);
+}
+
+/* Gives the stream a new handle. With CURLOPT_CONNECT_ONLY, http is bare TCP and https bare TLS. */
+static bool prepare(Handshake *handshake, const char *scheme)
 {
     const SessionRequest *request = handshake->request;
     const Location *server = request->server;
-    g_autofree char *path = g_strconcat("/", request->hostname, NULL);
+    /* For smtp and smtps, the path is the name in EHLO. */
+    g_autofree char *path = g_strconcat("/", request->helo_name, NULL);
     g_autofree char *url = g_uri_join(G_URI_FLAGS_NONE, scheme, NULL,
                                       server->host != NULL ? server->host : "localhost",
                                       server->port != 0 ? server->port : -1, path, NULL, NULL);
+    SmtpStream *stream = &handshake->session->stream;
 
-    return transfer_prepare(transfer, request->destination, url) &&
-           TRANSFER_SET(transfer, CURLOPT_CONNECT_ONLY, 1L) &&
-           TRANSFER_SET(transfer, CURLOPT_TIMEOUT, (long)request->destination->timeout);
+    transfer_free(stream->transfer);
+    stream->transfer = transfer_new(request->abandon);
+    /* Clear text that followed the reply to STARTTLS must not pass for a reply inside TLS. */
+    g_string_truncate(stream->input, 0);
+    return transfer_prepare(stream->transfer, request->destination, url) &&
+           TRANSFER_SET(stream->transfer, CURLOPT_CONNECT_ONLY, 1L) &&
+           TRANSFER_SET(stream->transfer, CURLOPT_SSL_ENABLE_ALPN, 0L) &&
+           TRANSFER_SET(stream->transfer, CURLOPT_TIMEOUT, (long)request->destination->timeout);
 }
 
 /* With an `ip`, the URL's host is not looked up, and serves only to verify the certificate. */
@@ -112,7 +85,7 @@ static bool connect_stream(Handshake *handshake, bool prepared, const char *ip)
     Transfer *transfer = stream->transfer;
 
     if (!prepared)
-        return refuse_settings(handshake, "libcurl does not support this destination's settings");
+        return fail_for_good(handshake, "libcurl does not support this destination's settings");
     g_autofree char *route =
         ip != NULL ? g_strdup_printf(strchr(ip, ':') != NULL ? "::[%s]:" : "::%s:", ip) : NULL;
     struct curl_slist routes = {.data = route};
@@ -128,38 +101,88 @@ static bool connect_stream(Handshake *handshake, bool prepared, const char *ip)
         return true;
     handshake->misconfigured = transfer_is_misconfigured(transfer);
     g_string_assign(handshake->detail, transfer_error(transfer, transfer->result));
-    if (handshake->last_refusal[0] != '\0')
-        g_string_append_printf(handshake->detail, ": %s", handshake->last_refusal);
     return false;
 }
 
-static size_t ignore_header(G_GNUC_UNUSED char *data, size_t size, size_t count,
-                            G_GNUC_UNUSED void *context)
+static bool connect_and_read_greeting(Handshake *handshake)
 {
-    return size * count;
+    const Location *server = handshake->request->server;
+    SmtpStream *stream = &handshake->session->stream;
+    const bool prepared =
+        prepare(handshake, server->transport == TRANSPORT_SMTPS ? "https" : "http") &&
+        TRANSFER_SET(stream->transfer, CURLOPT_UNIX_SOCKET_PATH, server->path);
+
+    if (!connect_stream(handshake, prepared, server->ip))
+        return false;
+    return expect(handshake, smtp_stream_read_reply(stream, stream->timeout, handshake->detail),
+                  REPLY_READY);
 }
 
-static bool open_smtp(Handshake *handshake, unsigned mechanism)
+/* Keywords ignore case, and "AUTH=LOGIN" is the form of servers from before RFC 2554. */
+static void note_extension(const char *line, void *context)
+{
+    static const char *const names[] = {"PIPELINING", "8BITMIME", "SIZE",
+                                        "SMTPUTF8",   "STARTTLS", "AUTH"};
+    Handshake *handshake = context;
+    unsigned extension = 0;
+
+    if (strlen(line) <= SMTP_CODE_LENGTH + 1)
+        return;
+    g_auto(GStrv) words = g_strsplit_set(line + SMTP_CODE_LENGTH + 1, " \t=", -1);
+
+    for (size_t i = 0; i < G_N_ELEMENTS(names); i++) {
+        if (text_equal(words[0], names[i]))
+            extension = 1U << i;
+    }
+    handshake->session->extensions |= extension;
+    if (extension == EXTENSION_SIZE && words[1] != NULL && g_ascii_isdigit(words[1][0]))
+        handshake->session->max_size = g_ascii_strtoull(words[1], NULL, 10);
+    for (char **word = words; extension == EXTENSION_AUTH && *word != NULL; word++) {
+        for (Mechanism mechanism = 0; mechanism < SASL_MECHANISMS; mechanism++) {
+            if (text_equal(*word, mechanism_names[mechanism]))
+                handshake->mechanisms |= 1U << mechanism;
+        }
+    }
+}
+
+/* What was offered before STARTTLS no longer holds (RFC 3207 4.2). */
+static unsigned say_hello(Handshake *handshake, const char *verb)
+{
+    SmtpSession *session = handshake->session;
+    g_autofree char *hello = g_strconcat(verb, " ", handshake->request->helo_name, NULL);
+
+    session->extensions = 0;
+    session->max_size = 0;
+    handshake->mechanisms = 0;
+    session->stream.on_line = note_extension;
+    session->stream.context = handshake;
+    const unsigned code = command(handshake, hello);
+
+    session->stream.on_line = NULL;
+    return code;
+}
+
+static bool needs_starttls(const SessionRequest *request)
+{
+    const ConfigDestination *to = request->destination;
+
+    if (request->server->transport == TRANSPORT_SMTPS)
+        return false;
+    return to->username != NULL ||
+           (to->starttls == STARTTLS_REQUIRED && request->server->host != NULL) ||
+           (to->starttls == STARTTLS_AUTO && !location_is_local(request->server));
+}
+
+static bool greet(Handshake *handshake)
 {
     const SessionRequest *request = handshake->request;
-    const ConfigDestination *to = request->destination;
-    Transfer *transfer = handshake->session->stream.transfer;
-    g_autofree char *login_options = g_strconcat("AUTH=", mechanisms[mechanism], NULL);
-    const bool prepared =
-        prepare(handshake, transfer,
-                request->server->transport == TRANSPORT_SMTPS ? "smtps" : "smtp") &&
-        TRANSFER_SET(transfer, CURLOPT_HEADERFUNCTION, on_curl_header) &&
-        TRANSFER_SET(transfer, CURLOPT_HEADERDATA, handshake) &&
-        (!needs_tls(request) || TRANSFER_SET(transfer, CURLOPT_USE_SSL, (long)CURLUSESSL_ALL)) &&
-        (to->username == NULL || (TRANSFER_SET(transfer, CURLOPT_USERNAME, to->username) &&
-                                  TRANSFER_SET(transfer, CURLOPT_PASSWORD, to->password) &&
-                                  TRANSFER_SET(transfer, CURLOPT_LOGIN_OPTIONS, login_options)));
-    const bool connected = connect_stream(handshake, prepared, request->server->ip);
+    const bool lmtp = request->server->transport == TRANSPORT_LMTP;
+    const bool needs_extensions = needs_starttls(request) || request->destination->username != NULL;
+    unsigned code = say_hello(handshake, lmtp ? "LHLO" : "EHLO");
 
-    (void)TRANSFER_SET(transfer, CURLOPT_HEADERFUNCTION, ignore_header);
-    /* libcurl goes on without a login when the server offers none. */
-    return connected && (to->username == NULL || handshake->logged_in ||
-                         refuse_settings(handshake, "the server does not offer AUTH"));
+    if (code / 100 == 5 && !lmtp && !needs_extensions)
+        code = say_hello(handshake, "HELO");
+    return expect(handshake, code, REPLY_OK);
 }
 
 static curl_socket_t lend_socket(void *context, G_GNUC_UNUSED curlsocktype purpose,
@@ -174,105 +197,136 @@ static int is_connected(G_GNUC_UNUSED void *context, G_GNUC_UNUSED curl_socket_t
     return CURL_SOCKOPT_ALREADY_CONNECTED;
 }
 
-/* libcurl has no LMTP, so a second handle makes the TLS handshake of HTTPS on the open socket. */
-static bool start_lmtp_tls(Handshake *handshake)
+/* A new handle makes the TLS handshake on the open socket. */
+static bool start_tls(Handshake *handshake)
 {
     SmtpStream *stream = &handshake->session->stream;
 
     if ((handshake->session->extensions & EXTENSION_STARTTLS) == 0)
-        return refuse_settings(handshake, "the server does not offer STARTTLS");
-    if (smtp_stream_command(stream, "STARTTLS", handshake->detail) != REPLY_READY)
+        return fail_for_good(handshake, "the server does not offer STARTTLS");
+    if (!expect(handshake, command(handshake, "STARTTLS"), REPLY_READY))
         return false;
-    Transfer *plain = stream->transfer;
-    Transfer *secure = transfer_new(plain->abandon);
+    g_auto(DiskFd) socket = fcntl(stream->socket, F_DUPFD_CLOEXEC, 0);
     const bool prepared =
-        prepare(handshake, secure, "https") && TRANSFER_SET(secure, CURLOPT_SSL_ENABLE_ALPN, 0L) &&
-        TRANSFER_SET(secure, CURLOPT_OPENSOCKETFUNCTION, lend_socket) &&
-        TRANSFER_SET(secure, CURLOPT_OPENSOCKETDATA, GINT_TO_POINTER(stream->socket)) &&
-        TRANSFER_SET(secure, CURLOPT_SOCKOPTFUNCTION, is_connected);
+        prepare(handshake, "https") &&
+        TRANSFER_SET(stream->transfer, CURLOPT_OPENSOCKETFUNCTION, lend_socket) &&
+        TRANSFER_SET(stream->transfer, CURLOPT_OPENSOCKETDATA, GINT_TO_POINTER(socket)) &&
+        TRANSFER_SET(stream->transfer, CURLOPT_SOCKOPTFUNCTION, is_connected);
 
-    /* Clear text that followed the reply must not pass for a reply inside TLS. */
-    g_string_truncate(stream->input, 0);
-    stream->transfer = secure;
     /* The address is never used, and saves a second look-up of the host. */
-    const bool secured = connect_stream(handshake, prepared, "127.0.0.1");
-
-    transfer_free(plain);
-    return secured;
+    return connect_stream(handshake, prepared, "127.0.0.1");
 }
 
-/* With CURLOPT_CONNECT_ONLY, an http:// URL gives a bare TCP or unix connection. */
-static bool open_lmtp(Handshake *handshake)
+/* The answer to the challenge of that number, which is in the handshake's `detail` (RFC 4954). */
+static GString *sasl_response(const Handshake *handshake, Mechanism mechanism, unsigned number)
+{
+    const ConfigDestination *to = handshake->request->destination;
+    GString *response = g_string_new(NULL);
+
+    if (mechanism == SASL_PLAIN) {
+        g_string_append_c(response, '\0');
+        g_string_append(response, to->username);
+        g_string_append_c(response, '\0');
+        g_string_append(response, to->password);
+    } else if (mechanism == SASL_LOGIN) {
+        g_string_assign(response, number == 0 ? to->username : to->password);
+    } else {
+        size_t size = 0;
+        g_autofree uint8_t *challenge =
+            g_base64_decode(handshake->detail->str + SMTP_CODE_LENGTH, &size);
+        g_autofree char *digest = g_compute_hmac_for_data(
+            G_CHECKSUM_MD5, (const uint8_t *)to->password, strlen(to->password), challenge, size);
+
+        g_string_printf(response, "%s %s", to->username, digest);
+    }
+    return response;
+}
+
+static unsigned authenticate(Handshake *handshake, Mechanism mechanism)
+{
+    const unsigned challenges = mechanism == SASL_LOGIN ? 2 : 1;
+    g_autofree char *start = g_strconcat("AUTH ", mechanism_names[mechanism], NULL);
+    unsigned code = command(handshake, start);
+
+    for (unsigned number = 0; number < challenges && code == REPLY_CHALLENGE; number++) {
+        g_autoptr(GString) response = sasl_response(handshake, mechanism, number);
+        g_autofree char *encoded = g_base64_encode((const uint8_t *)response->str, response->len);
+
+        code = command(handshake, encoded);
+    }
+    return code;
+}
+
+/* libcurl knows DIGEST-MD5 and NTLM, but uses them only on a connection that it has opened itself.
+ */
+static bool log_in_through_libcurl(Handshake *handshake, Mechanism mechanism)
 {
     const SessionRequest *request = handshake->request;
     SmtpStream *stream = &handshake->session->stream;
-    g_autofree char *hello = g_strconcat("LHLO ", request->hostname, NULL);
+    const char *name = mechanism_names[mechanism];
+    g_autofree char *options = g_strconcat("AUTH=", name, NULL);
+
+    command(handshake, "QUIT");
     const bool prepared =
-        prepare(handshake, stream->transfer, "http") &&
-        TRANSFER_SET(stream->transfer, CURLOPT_UNIX_SOCKET_PATH, request->server->path);
+        prepare(handshake, request->server->transport == TRANSPORT_SMTPS ? "smtps" : "smtp") &&
+        TRANSFER_SET(stream->transfer, CURLOPT_USE_SSL, (long)CURLUSESSL_ALL) &&
+        TRANSFER_SET(stream->transfer, CURLOPT_USERNAME, request->destination->username) &&
+        TRANSFER_SET(stream->transfer, CURLOPT_PASSWORD, request->destination->password) &&
+        TRANSFER_SET(stream->transfer, CURLOPT_LOGIN_OPTIONS, options);
+    const bool connected = connect_stream(handshake, prepared, request->server->ip);
+    const unsigned code = (unsigned)stream->transfer->status;
 
-    stream->on_line = on_reply_line;
-    stream->context = handshake;
-    const bool opened =
-        connect_stream(handshake, prepared, NULL) &&
-        smtp_stream_read_reply(stream, stream->timeout, handshake->detail) == REPLY_READY &&
-        smtp_stream_command(stream, hello, handshake->detail) == REPLY_OK &&
-        (!needs_tls(request) ||
-         (start_lmtp_tls(handshake) &&
-          smtp_stream_command(stream, hello, handshake->detail) == REPLY_OK));
-
-    stream->on_line = NULL;
-    return opened;
+    if (!connected && code / 100 < 4)
+        return false;
+    /* libcurl goes on without a login when it sees no offer. */
+    g_string_printf(handshake->detail, "the login by %s ended with the reply %u", name, code);
+    handshake->misconfigured = code / 100 != 4;
+    return connected && code == REPLY_LOGGED_IN;
 }
 
-/* On failure the handshake has no session, and its other members tell how far it got. */
-static Handshake shake_hands(const SessionRequest *request, unsigned mechanism, GString *detail)
+/* Servers lock an account after a few wrong passwords, so only a refused mechanism leads on. */
+static bool log_in(Handshake *handshake)
 {
-    Handshake handshake = {.request = request, .session = g_new0(SmtpSession, 1), .detail = detail};
+    unsigned code = SMTP_NO_REPLY;
 
-    handshake.session->stream = (SmtpStream){.transfer = transfer_new(request->abandon),
-                                             .timeout = request->destination->timeout,
-                                             .input = g_string_new(NULL)};
-    if (request->server->transport == TRANSPORT_LMTP ? open_lmtp(&handshake)
-                                                     : open_smtp(&handshake, mechanism))
-        return handshake;
-    const bool reached_login = request->destination->username != NULL &&
-                               (handshake.session->extensions & EXTENSION_AUTH) != 0 &&
-                               handshake.session->stream.transfer->result != CURLE_USE_SSL_FAILED;
-
-    if (!reached_login)
-        handshake.mechanisms = 0;
-    else if (handshake.mechanisms == 0)
-        g_string_printf(detail, "the server offers no login by password, only %s",
-                        handshake.auth_line);
-    if (handshake.last_refusal[0] != '\0')
-        handshake.misconfigured = handshake.last_refusal[0] == '5';
-    smtp_session_close(g_steal_pointer(&handshake.session), false);
-    return handshake;
+    if ((handshake->session->extensions & EXTENSION_AUTH) == 0)
+        return fail_for_good(handshake, "the server does not offer AUTH");
+    if (handshake->mechanisms == 0)
+        return fail_for_good(handshake, "the server offers no login by password: none of PLAIN, "
+                                        "LOGIN, CRAM-MD5, DIGEST-MD5 and NTLM");
+    for (Mechanism mechanism = 0; mechanism < SASL_MECHANISMS; mechanism++) {
+        if ((handshake->mechanisms & 1U << mechanism) == 0)
+            continue;
+        if (mechanism >= SASL_DIGEST_MD5)
+            return log_in_through_libcurl(handshake, mechanism);
+        code = authenticate(handshake, mechanism);
+        if (code != REPLY_UNKNOWN_MECHANISM && code != REPLY_WEAK_MECHANISM)
+            break;
+    }
+    return expect(handshake, code, REPLY_LOGGED_IN);
 }
 
-/* libcurl tries one mechanism on a connection, so each further one takes a new connection. */
+static bool shake_hands(Handshake *handshake)
+{
+    if (!connect_and_read_greeting(handshake) || !greet(handshake))
+        return false;
+    if (needs_starttls(handshake->request) && !(start_tls(handshake) && greet(handshake)))
+        return false;
+    return handshake->request->destination->username == NULL || log_in(handshake);
+}
+
 SmtpSession *smtp_session_open(const SessionRequest *request, SendResult *failure, GString *detail)
 {
-    g_autoptr(GString) later_detail = g_string_new(NULL);
-    const unsigned first = *request->mechanism;
-    Handshake handshake = shake_hands(request, first, detail);
-    const unsigned offered = handshake.mechanisms;
-    bool misconfigured = handshake.misconfigured;
-    /* The error to report is that of the first mechanism that the server offers. */
-    bool reported = (offered & 1U << first) != 0;
+    SmtpSession *session = g_new0(SmtpSession, 1);
+    Handshake handshake = {.request = request, .session = session, .detail = detail};
 
-    for (unsigned i = 0; handshake.session == NULL && i < G_N_ELEMENTS(mechanisms); i++) {
-        if (i == first || (offered & 1U << i) == 0)
-            continue;
-        handshake = shake_hands(request, i, reported ? later_detail : detail);
-        misconfigured = reported ? misconfigured : handshake.misconfigured;
-        reported = true;
-        if (handshake.session != NULL)
-            *request->mechanism = i;
-    }
-    *failure = misconfigured ? SEND_MISCONFIGURED : SEND_UNREACHABLE;
-    return handshake.session;
+    session->stream =
+        (SmtpStream){.timeout = request->destination->timeout, .input = g_string_new(NULL)};
+    if (shake_hands(&handshake))
+        return session;
+    *failure = handshake.misconfigured ? SEND_MISCONFIGURED : SEND_UNREACHABLE;
+    smtp_session_close(session, false);
+    return NULL;
 }
 
 void smtp_session_close(SmtpSession *session, bool send_quit)

@@ -1,7 +1,7 @@
 /*
- * Opens a session with one SMTP or LMTP server: the greeting, TLS and the login. libcurl does that
- * for SMTP. The transaction is left to the caller, because libcurl's own can neither declare an
- * 8-bit body nor pipeline, does not dot-stuff after a bare LF, and blocks for the last reply.
+ * Opens a session with one SMTP or LMTP server: the greeting, TLS and the login. libcurl gives the
+ * connection and its TLS. Its own SMTP is not used, because that has no LMTP, can neither declare
+ * an 8-bit body nor pipeline, does not dot-stuff after a bare LF, and blocks for the last reply.
  */
 #ifndef TRANSPORT_SMTP_SESSION_H
 #define TRANSPORT_SMTP_SESSION_H
@@ -29,9 +29,8 @@ typedef struct {
 typedef struct {
     const ConfigDestination *destination;
     const Location *server;
-    const char *hostname; /* ours */
+    const char *helo_name;
     const int *abandon;
-    unsigned *mechanism; /* the SASL mechanism to try first, from 0; gets the one that worked */
 } SessionRequest;
 
 /*

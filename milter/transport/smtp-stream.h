@@ -3,6 +3,7 @@
 #define TRANSPORT_SMTP_STREAM_H
 
 #include "transport/transfer.h"
+#include "util/rope.h"
 
 enum {
     SMTP_NO_REPLY = 0,
@@ -25,12 +26,19 @@ typedef struct {
 bool smtp_stream_has_input(SmtpStream *stream);
 
 bool smtp_stream_write(SmtpStream *stream, const char *commands, size_t size, GString *detail);
-/* Writes part of a message, and also fails as soon as the server speaks out of turn. */
-bool smtp_stream_write_data(SmtpStream *stream, const void *data, size_t size, GString *detail);
+/* Writes a message as DATA takes it, and also fails as soon as the server speaks out of turn. */
+bool smtp_stream_write_message(SmtpStream *stream, const Rope *message, GString *detail);
 
 /* The code of the next reply, whose text goes into `detail`, or SMTP_NO_REPLY. */
 unsigned smtp_stream_read_reply(SmtpStream *stream, uint32_t timeout, GString *detail);
 /* Writes one command, given without its line end, and reads the reply. */
 unsigned smtp_stream_command(SmtpStream *stream, const char *command, GString *detail);
+
+/*
+ * Gives `sink` the message with CRLF for every CR, LF and CRLF, with leading dots doubled, and
+ * with the closing dot (RFC 5321 4.5.2). So no content can end the message early, however lax the
+ * server is about line ends. False if the sink stopped it.
+ */
+bool smtp_dot_stuff(const Rope *message, RopeSink sink, void *context);
 
 #endif

@@ -1,10 +1,12 @@
 /* See smtp.h. */
 #include "transport/smtp.h"
 
+#include <inttypes.h>
 #include <string.h>
 
+#include "address/address.h"
 #include "transport/mx.h"
-#include "transport/smtp-transaction.h"
+#include "util/text.h"
 
 enum {
     /* A backup server is used for this many times as long as it took to get past the others, */
@@ -13,6 +15,217 @@ enum {
     MIN_BACKUP_STAY = 1 * G_USEC_PER_SEC,
     MAX_BACKUP_STAY = 900 * G_USEC_PER_SEC
 };
+
+enum {
+    REPLY_START_DATA = 354,
+    REPLY_CLOSING = 421,
+    REPLY_NO_MAILBOX = 550,
+    REPLY_TOO_LARGE = 552,
+    /* RFC 5321 4.5.3.2.6. A client that gives up sooner sends a slow server duplicates. */
+    FINAL_REPLY_SECONDS = 600
+};
+
+typedef struct {
+    SendResult result;
+    bool sent_data; /* some or all of the message was sent */
+    bool in_step;   /* the server waits for a command, so that QUIT can be sent */
+} SmtpOutcome;
+
+typedef enum {
+    STEP_MAIL,
+    STEP_RCPT,
+    STEP_DATA,
+    STEP_CONTENT,
+    STEP_FINAL_DOT
+} Step;
+
+static const char *const step_names[] = {"at MAIL FROM", "at RCPT TO", "at DATA",
+                                         "in the middle of the data", "at the end of the data"};
+
+static bool offers(const SmtpSession *session, Extension extension)
+{
+    return (session->extensions & extension) != 0;
+}
+
+static bool is_ascii_chunk(const uint8_t *data, size_t size, G_GNUC_UNUSED void *context)
+{
+    return text_is_ascii(data, size);
+}
+
+/* Without SMTPUTF8 a domain goes in Punycode. A local part has no such form, and gives NULL. */
+static char *address_for(const SmtpSession *session, const char *address)
+{
+    if (g_str_is_ascii(address) || offers(session, EXTENSION_SMTPUTF8))
+        return g_strdup(address);
+    const char *domain = address_domain(address);
+    g_autofree char *local_part = address_local_part(address);
+    g_autofree char *ascii = domain != NULL ? address_domain_to_ascii(domain) : NULL;
+
+    return ascii != NULL && g_str_is_ascii(local_part) ? g_strconcat(local_part, "@", ascii, NULL)
+                                                       : NULL;
+}
+
+/*
+ * NULL if an address cannot be sent to this server. One without 8BITMIME gets an 8-bit record all
+ * the same: its bytes must not change.
+ */
+static char *commands_for(const SmtpSession *session, const Outgoing *outgoing)
+{
+    g_autofree char *sender = address_for(session, outgoing->sender);
+    g_autofree char *recipient = address_for(session, outgoing->address);
+
+    if (sender == NULL || recipient == NULL)
+        return NULL;
+    GString *commands = g_string_new(NULL);
+
+    g_string_printf(commands, "MAIL FROM:<%s>", sender);
+    if (offers(session, EXTENSION_SIZE) && outgoing->content != NULL)
+        g_string_append_printf(commands, " SIZE=%" PRIu64, rope_size(outgoing->content));
+    if (offers(session, EXTENSION_8BITMIME) && outgoing->content != NULL &&
+        !rope_emit(outgoing->content, is_ascii_chunk, NULL))
+        g_string_append(commands, " BODY=8BITMIME");
+    if (!g_str_is_ascii(sender) || !g_str_is_ascii(recipient))
+        g_string_append(commands, " SMTPUTF8");
+    g_string_append_printf(commands, "\r\nRCPT TO:<%s>\r\n%s", recipient,
+                           outgoing->content != NULL ? "DATA\r\n" : "");
+    return g_string_free(commands, FALSE);
+}
+
+static bool is_positive(unsigned code)
+{
+    return code / 100 == 2;
+}
+
+/* The reply's text, which may start with an enhanced status code (RFC 3463). */
+static const char *text_of(const char *reply)
+{
+    return reply + SMTP_CODE_LENGTH + (reply[SMTP_CODE_LENGTH] == ' ');
+}
+
+static bool has_status(const char *reply, const char *status)
+{
+    return g_str_has_prefix(text_of(reply), status) &&
+           !g_ascii_isdigit(text_of(reply)[strlen(status)]);
+}
+
+static bool names_a_cause(const char *reply)
+{
+    return g_str_has_prefix(text_of(reply), "5.") && !has_status(reply, "5.0.0");
+}
+
+/* A bare 552 at RCPT TO is a full mailbox, and Gmail's 552 5.7.0 is about the content. */
+static bool is_about_size(Step step, unsigned code, const char *reply)
+{
+    if (names_a_cause(reply))
+        return has_status(reply, "5.3.4") || has_status(reply, "5.2.3");
+    return code == REPLY_TOO_LARGE && step != STEP_RCPT;
+}
+
+/* The archive's mailbox is unknown, disabled or full. */
+static bool is_about_mailbox(Step step, unsigned code, const char *reply)
+{
+    static const char *const statuses[] = {"5.1.1", "5.1.6", "5.1.10", "5.2.1", "5.2.2"};
+
+    for (size_t i = 0; i < G_N_ELEMENTS(statuses); i++) {
+        if (has_status(reply, statuses[i]))
+            return true;
+    }
+    if (step != STEP_RCPT || names_a_cause(reply))
+        return false;
+    /* Servers without enhanced codes, such as Exim, also give 550 when they do not relay for us. */
+    return code == REPLY_TOO_LARGE ||
+           (code == REPLY_NO_MAILBOX && strcasestr(reply, "relay") == NULL);
+}
+
+static SendResult meaning_of_5xx(const Outgoing *outgoing, Step step, unsigned code,
+                                 const char *reply)
+{
+    const bool about_mailbox = is_about_mailbox(step, code, reply);
+
+    /* The alternate exists to stand in for such a mailbox. */
+    if (about_mailbox && outgoing->destination->alternate != NULL)
+        return SEND_NO_MAILBOX;
+    if (is_about_size(step, code, reply))
+        return SEND_TOO_LARGE;
+    /* No code tells whether other messages would be refused too: the queue finds that out. */
+    if (step >= STEP_CONTENT)
+        return SEND_REFUSED;
+    if (about_mailbox)
+        return SEND_MISCONFIGURED;
+    /* The record of a bounce has the null sender. A bounce from outside must not pause the rest. */
+    if (outgoing->sender[0] == '\0' && outgoing->destination->envelope_sender != NULL)
+        return SEND_DEFERRED;
+    /* Before the data, the server knows nothing of the message but its size. */
+    return SEND_MISCONFIGURED;
+}
+
+/* `detail` holds the reply. */
+static SmtpOutcome failed_at(const Outgoing *outgoing, Step step, unsigned code, GString *detail)
+{
+    const bool session_over = code == SMTP_NO_REPLY || code == REPLY_CLOSING;
+    SmtpOutcome outcome = {.result = SEND_DEFERRED,
+                           .sent_data = step >= STEP_CONTENT,
+                           .in_step = !session_over && step != STEP_CONTENT};
+
+    if (code / 100 == 5)
+        outcome.result = meaning_of_5xx(outgoing, step, code, detail->str);
+    else if (session_over && !outcome.sent_data)
+        outcome.result = SEND_UNREACHABLE;
+    g_string_append_printf(detail, ", %s", step_names[step]);
+    return outcome;
+}
+
+static SmtpOutcome send_content(SmtpStream *stream, const Outgoing *outgoing, GString *detail)
+{
+    unsigned code = SMTP_NO_REPLY;
+
+    if (!smtp_stream_write_message(stream, outgoing->content, detail)) {
+        /* A server that refuses early may stop reading, or hang up, before we see its reply. */
+        if (smtp_stream_has_input(stream) && stream->input->len > 0)
+            code = smtp_stream_read_reply(stream, stream->timeout, detail);
+        return failed_at(outgoing, STEP_CONTENT, code, detail);
+    }
+    code = smtp_stream_read_reply(stream, MAX(stream->timeout, FINAL_REPLY_SECONDS), detail);
+    if (!is_positive(code))
+        return failed_at(outgoing, STEP_FINAL_DOT, code, detail);
+    return (SmtpOutcome){.result = SEND_DELIVERED, .sent_data = true, .in_step = true};
+}
+
+/* If `outgoing` has no content, it ends after RCPT TO, and success is SEND_DELIVERED. */
+static SmtpOutcome run_transaction(SmtpSession *session, const Outgoing *outgoing, GString *detail)
+{
+    SmtpStream *stream = &session->stream;
+    const uint64_t size = outgoing->content != NULL ? rope_size(outgoing->content) : 0;
+
+    if (session->max_size > 0 && size > session->max_size) {
+        g_string_printf(detail, "its %" PRIu64 " bytes are past the server's SIZE of %" PRIu64,
+                        size, session->max_size);
+        return (SmtpOutcome){.result = SEND_TOO_LARGE, .in_step = true};
+    }
+    g_autofree char *commands = commands_for(session, outgoing);
+    const Step last = outgoing->content != NULL ? STEP_DATA : STEP_RCPT;
+    const char *unsent = commands;
+
+    if (commands == NULL) {
+        g_string_assign(detail, "the server does not offer SMTPUTF8, which the local part of "
+                                "address or envelope_sender needs");
+        return (SmtpOutcome){.result = SEND_MISCONFIGURED, .in_step = true};
+    }
+    for (Step step = STEP_MAIL; step <= last; step++) {
+        const size_t length =
+            offers(session, EXTENSION_PIPELINING) ? strlen(unsent) : strcspn(unsent, "\n") + 1;
+        const unsigned code = smtp_stream_write(stream, unsent, length, detail)
+                                  ? smtp_stream_read_reply(stream, stream->timeout, detail)
+                                  : SMTP_NO_REPLY;
+
+        unsent += length;
+        if (step == STEP_DATA ? code != REPLY_START_DATA : !is_positive(code))
+            return failed_at(outgoing, step, code, detail);
+    }
+    if (outgoing->content == NULL)
+        return (SmtpOutcome){.result = SEND_DELIVERED, .in_step = true};
+    return send_content(stream, outgoing, detail);
+}
 
 /* One message's way down the list of servers. */
 typedef struct {
@@ -38,11 +251,16 @@ void smtp_disconnect(SmtpClient *client)
     hang_up(client, true);
 }
 
+static const char *helo_name_of(const Outgoing *outgoing)
+{
+    return outgoing->helo_name != NULL ? outgoing->helo_name : outgoing->hostname;
+}
+
 static char *describe_settings(const Outgoing *outgoing)
 {
     const ConfigDestination *to = outgoing->destination;
     const char *const texts[] = {to->url,      to->ca_file,     to->username,
-                                 to->password, to->name_server, outgoing->hostname};
+                                 to->password, to->name_server, helo_name_of(outgoing)};
     GString *settings = g_string_new(NULL);
 
     g_string_printf(settings, "%d %u", to->starttls, to->timeout);
@@ -53,7 +271,8 @@ static char *describe_settings(const Outgoing *outgoing)
 
 static bool is_final(SendResult result)
 {
-    return result == SEND_DELIVERED || result == SEND_REFUSED || result == SEND_TOO_LARGE;
+    return result == SEND_DELIVERED || result == SEND_NO_MAILBOX || result == SEND_REFUSED ||
+           result == SEND_TOO_LARGE;
 }
 
 /* True if the result is final, so that no further server is tried. */
@@ -74,7 +293,7 @@ static bool note_result(Failover *failover, const char *server, SendResult resul
 /* The session is kept only after a transaction that ran to its end and got a final answer. */
 static SmtpOutcome transact(SmtpClient *client, const Outgoing *outgoing, GString *detail)
 {
-    const SmtpOutcome outcome = smtp_transaction_run(client->session, outgoing, detail);
+    const SmtpOutcome outcome = run_transaction(client->session, outgoing, detail);
 
     if (!(is_final(outcome.result) && outcome.sent_data && outcome.in_step))
         hang_up(client, outcome.in_step);
@@ -107,8 +326,8 @@ static bool try_server(Failover *failover, const Location *server)
 {
     SmtpClient *client = failover->client;
     const Outgoing *outgoing = failover->outgoing;
-    const SessionRequest request = {outgoing->destination, server, outgoing->hostname,
-                                    client->abandon, &client->mechanism};
+    const SessionRequest request = {outgoing->destination, server, helo_name_of(outgoing),
+                                    client->abandon};
     g_autofree char *url = location_url(server);
     g_autofree char *name =
         server->ip != NULL ? g_strdup_printf("%s[%s]", server->host, server->ip) : g_strdup(url);
@@ -133,16 +352,18 @@ static bool try_server(Failover *failover, const Location *server)
 static bool try_mx_hosts(Failover *failover, const Location *domain)
 {
     g_autoptr(GString) detail = g_string_new(NULL);
-    SendResult failure;
-    g_autoptr(GPtrArray) hosts = mx_look_up(domain, failover->outgoing->destination->name_server,
-                                            failover->client->abandon, &failure, detail);
+    g_autoptr(MxSearch) search = mx_search_new(domain, failover->outgoing->destination->name_server,
+                                               failover->client->abandon);
+    const Location *server;
+    bool found = false;
 
-    if (hosts == NULL)
-        return note_result(failover, domain->host, failure, detail);
-    for (guint i = 0; i < hosts->len; i++) {
-        if (try_server(failover, hosts->pdata[i]))
+    while ((server = mx_search_next(search)) != NULL) {
+        found = true;
+        if (try_server(failover, server))
             return true;
     }
+    if (!found)
+        note_result(failover, domain->host, mx_search_failure(search, detail), detail);
     return false;
 }
 

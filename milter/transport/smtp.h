@@ -7,7 +7,6 @@
 /* Starts zeroed, but for `abandon`. */
 typedef struct {
     const int *abandon;
-    unsigned mechanism; /* the last login that worked; see SessionRequest */
 
     SmtpSession *session; /* between transactions, or NULL, like the next two */
     char *server;         /* the name of its server */

@@ -40,7 +40,7 @@ typedef struct {
     const int *abandon;
     bool running;
     CURLcode result;        /* once it has stopped running, like the next two */
-    long status;            /* of HTTP */
+    long status;            /* of the last response */
     curl_off_t retry_after; /* in seconds, or 0 */
     char error[CURL_ERROR_SIZE];
 } Transfer;

@@ -8,8 +8,9 @@
 /* Those that say more about the message come first. */
 typedef enum {
     SEND_DELIVERED,
-    SEND_REFUSED,       /* permanently */
-    SEND_TOO_LARGE,     /* permanently, though a smaller form of it might pass */
+    SEND_NO_MAILBOX,    /* unknown or full; given only if the destination has an alternate */
+    SEND_REFUSED,       /* with a 5xx or the like, which may or may not meet other messages too */
+    SEND_TOO_LARGE,     /* likewise, though a smaller form of it might pass */
     SEND_DEFERRED,      /* this message must wait, though another might pass */
     SEND_MISCONFIGURED, /* no message will pass until our settings or the archive's are mended */
     SEND_UNREACHABLE,   /* no message would pass now */
@@ -24,14 +25,15 @@ static inline bool send_result_pauses(SendResult result)
 /* A message for an archive. All members are borrowed. */
 typedef struct {
     const ConfigDestination *destination;
-    const char *sender;   /* MAIL FROM; empty for the null sender */
-    const char *address;  /* RCPT TO */
-    const char *hostname; /* of this node */
-    const char *node;     /* that received the mail, for an object's name; NULL for `hostname` */
-    const char *id;       /* unique, the same on every attempt, and usable in a file name */
-    int64_t time;         /* Unix time, the same on every attempt: for a record, its receipt */
-    bool is_manifest;     /* manifests are filed apart from records, where the transport can */
-    bool is_new;          /* it is certain that no earlier try can have stored it */
+    const char *sender;    /* MAIL FROM; empty for the null sender */
+    const char *address;   /* RCPT TO */
+    const char *helo_name; /* EHLO */
+    const char *hostname;  /* of this node */
+    const char *node;      /* that received the mail, for an object's name; NULL for `hostname` */
+    const char *id;        /* unique, the same on every attempt, and usable in a file name */
+    int64_t time;          /* Unix time, the same on every attempt: for a record, its receipt */
+    bool is_manifest;      /* manifests are filed apart from records, where the transport can */
+    bool is_new;           /* it is certain that no earlier try can have stored it */
     const Rope *content;
 } Outgoing;
 

@@ -9,7 +9,7 @@ import shutil
 import subprocess
 
 import pytest
-from archive import ADDRESS, entries, letter, queue, rule, wait_empty, wait_row
+from archive import ADDRESS, entries, letter, queue, refusing, rule, wait_empty, wait_row
 from harness import CTL, wait_for
 from milter import Milter
 from spool_fixtures import *  # noqa: F403
@@ -69,10 +69,12 @@ def test_queue_and_show_while_the_daemon_is_down(start, postfix, archive):
 
 
 def test_root_requeues_beside_an_unprivileged_daemon(start, postfix, archive):
-    archive.replies["DATA"] = "550 Unwanted"
+    archive.replies["DATA"] = refusing("550 Unwanted", b"Letter bad")
     milter = start("user = nobody\n" + rule(archive.url))
     for number in range(3):
-        postfix.send(letter(number))
+        postfix.send(letter(f"bad{number}"))
+    wait_for(lambda: milter.log().count("; held") == 3, "three refusals")
+    postfix.send(letter("good"))
     wait_for(lambda: [row["state"] for row in queue(milter)] == ["failed"] * 3, "three failures")
     archive.replies.clear()
     milter.ctl("requeue", entries(milter)[0].name)
@@ -91,4 +93,4 @@ def test_root_requeues_beside_an_unprivileged_daemon(start, postfix, archive):
     owners = {path.stat().st_uid for path in milter.state.glob("spool/**/*")}
     assert owners == {pwd.getpwnam("nobody").pw_uid}
     wait_empty(milter.start())
-    assert len(archive.deliveries) == 3
+    assert len(archive.deliveries) == 4

@@ -44,6 +44,7 @@ class Archive(Sink):
         self.replies: dict[str, Reply] = {}
         self.offers: list[Offer] = []
         self.senders: list[str] = []
+        self.extensions: Callable[[list[str]], list[str]] = lambda lines: lines
         self.servers: set[SMTP] = set()
 
     @property
@@ -66,7 +67,7 @@ class Archive(Sink):
             return [reply]
         session.host_name = name  # type: ignore[assignment]
         self.servers.add(server)
-        return lines[:1] + ["250-PIPELINING"] * self.pipelining + lines[1:]
+        return self.extensions(lines[:1] + ["250-PIPELINING"] * self.pipelining + lines[1:])
 
     async def handle_HELO(self, server: SMTP, session: Session, envelope: Envelope, name: str) -> str:
         return await self._misbehave("EHLO", server, envelope) or "502 Say EHLO"
@@ -113,6 +114,11 @@ class Archive(Sink):
     def stop(self) -> None:
         self.hang_up()
         super().stop()
+
+
+def refusing(reply: str, holding: bytes) -> Reply:
+    """A reply to DATA for the records that contain `holding`."""
+    return lambda envelope: reply if holding in (envelope.original_content or b"") else None
 
 
 def certify(path: Path, host: str = LOOPBACK) -> ssl.SSLContext:

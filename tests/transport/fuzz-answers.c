@@ -1,6 +1,6 @@
 /* Reads any bytes as the answer of a name server, and as an S3 listing. */
 #include "support/fuzz.h"
-#include "transport/dns.h"
+#include "transport/mx.h"
 #include "transport/s3-list.h"
 
 void fuzz_seeds(GPtrArray *seeds)

@@ -25,13 +25,14 @@ def _encode_record(record: str | tuple[int, str]) -> tuple[int, bytes]:
     return MX, struct.pack("!H", record[0]) + _encode_name(record[1])
 
 
-def _respond(zone: Zone, query: bytes) -> bytes:
+def _respond(zone: Zone, asked: list[str], query: bytes) -> bytes:
     labels, at = [], HEADER_SIZE
     while query[at]:
         labels.append(query[at + 1 : at + 1 + query[at]].decode())
         at += 1 + query[at]
     (wanted,) = struct.unpack_from("!H", query, at + 1)
-    found = zone.get(".".join(labels).lower(), NXDOMAIN)
+    asked.append(".".join(labels).lower())
+    found = zone.get(asked[-1], NXDOMAIN)
     code, records = (found, []) if isinstance(found, int) else (0, found)
     answers = [
         struct.pack("!HHHIH", 0xC000 | HEADER_SIZE, kind, 1, 60, len(data)) + data
@@ -45,13 +46,14 @@ def _respond(zone: Zone, query: bytes) -> bytes:
 class NameServer:
     def __init__(self) -> None:
         self.zone: Zone = {}
-        port, zone = free_port(), self.zone
+        self.asked: list[str] = []
+        port, zone, asked = free_port(), self.zone, self.asked
         self.address = f"{LOOPBACK}:{port}"
 
         class Handler(socketserver.BaseRequestHandler):
             def handle(self) -> None:
                 query, link = self.request
-                link.sendto(_respond(zone, query), self.client_address)
+                link.sendto(_respond(zone, asked, query), self.client_address)
 
         self._server = socketserver.UDPServer((LOOPBACK, port), Handler)
 

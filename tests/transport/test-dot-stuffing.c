@@ -1,7 +1,7 @@
 /* Dot-stuffing, whatever the line ends and however the message is divided. */
 #include <string.h>
 
-#include "transport/dot-stuffing.h"
+#include "transport/smtp-stream.h"
 #include "util/text.h"
 
 static bool gather(const uint8_t *data, size_t size, void *out)
@@ -18,7 +18,7 @@ static void expect(const char *text, size_t cut, const char *expected)
 
     rope_append_slice(rope, bytes, 0, cut);
     rope_append_slice(rope, bytes, cut, strlen(text) - cut);
-    g_assert_true(dot_stuff_message(rope, gather, out));
+    g_assert_true(smtp_dot_stuff(rope, gather, out));
     g_assert_cmpstr(out->str, ==, expected);
 }
 

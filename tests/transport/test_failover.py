@@ -36,7 +36,7 @@ def test_only_a_verdict_on_the_record_ends_the_list(start, postfix, archive, ste
     with Archive() as second:
         milter = start(rule(f"{archive.url}, {second.url}"))
         postfix.send(letter())
-        wait_empty(milter) if passed_on else wait_row(milter, "failed")
+        wait_empty(milter) if passed_on else wait_row(milter)
     assert len(second.deliveries) == passed_on
 
 
@@ -60,6 +60,14 @@ def test_mx_hosts_are_tried_by_preference(start, postfix, dns):
     assert [mail.recipients for mail in second.deliveries + third.deliveries] == [[ADDRESS]] * 2
     assert b"<1@" in second.deliveries[0].data and b"<2@" in third.deliveries[0].data
     assert "b.example.com[127.0.0.1]: 250" in milter.log()
+
+
+def test_a_backup_is_not_looked_up_while_the_first_host_answers(start, postfix, archive, dns):
+    dns.zone |= {"archive.example.com": [(10, "a.example.com"), (20, "dead.example.com")], "a.example.com": [LOOPBACK]}
+    start(rule(f"mx://archive.example.com:{archive.port}", name_server=dns.address))
+    postfix.send(letter())
+    archive.wait()
+    assert dns.asked == ["archive.example.com", "a.example.com"]
 
 
 def test_record_waits_until_the_dns_has_an_answer(start, postfix, archive, dns):

@@ -1,15 +1,20 @@
 """Delivery by SMTP: real Postfix in front of the daemon, and aiosmtpd as the archive."""
 
 import re
+import shutil
 import socket
 import time
+from pathlib import Path
 
 import pytest
 from aiosmtpd.smtp import AuthResult
 from archive import ADDRESS, DROP, HANG, Archive, certify, entries, letter, queue, rule, status
-from archive import wait_empty, wait_row
-from harness import LOOPBACK, PATIENCE, free_port, parse, wait_for
+from archive import refusing, wait_empty, wait_row
+from harness import LOOPBACK, PATIENCE, free_port, parse, run, wait_for
+from mta import Postfix
+from sink import Sink
 from spool_fixtures import *  # noqa: F403
+from unpack import library_path, unpack
 
 pytestmark = pytest.mark.root
 
@@ -43,6 +48,45 @@ def test_an_address_that_is_not_ascii_goes_with_smtputf8(start, postfix):
         postfix.send(letter())
         (record,) = archive.wait()
     assert record.recipients == [address] and "SMTPUTF8" in archive.offers[0].options
+
+
+def test_without_smtputf8_a_domain_goes_in_punycode_and_a_local_part_waits(start, postfix):
+    with Archive(enable_SMTPUTF8=False) as archive:
+        milter = start(rule(archive.url, address="prüfer@bücher.example"))
+        postfix.send(letter())
+        assert "SMTPUTF8" in wait_row(milter)["error"] and not archive.senders
+        milter.configure(rule(archive.url, address="journal@bücher.example", envelope_sender="scribe@köln.example"))
+        milter.ctl("reload")
+        (record,) = archive.wait()
+    assert (record.sender, record.recipients) == ("scribe@xn--kln-sna.example", ["journal@xn--bcher-kva.example"])
+
+
+def test_a_short_host_name_passes_a_strict_postfix(start, postfix, folder):
+    strict = "smtpd_helo_required = yes\nsmtpd_helo_restrictions = reject_invalid_helo_hostname, reject_non_fqdn_helo_hostname"
+    with Sink() as sink, Postfix(folder / "strict", None, sink.port, strict) as relay:
+        milter = start("hostname = node\n" + rule(f"smtp://{LOOPBACK}:{relay.port}"))
+        postfix.send(letter())
+        wait_empty(milter)
+        delivered = sink.wait()
+        assert b"takes mail for" in milter.ctl("doctor", "--no-postfix", check=False).stdout
+    assert all(mail.data.startswith(b"Received: from node.example.com ") for mail in delivered)
+    record = next(parse(mail.data) for mail in delivered if b"Letter one" in mail.data)
+    assert record["Sender"] == "mailscribe@node.example.com" and record["Message-ID"].endswith("@node.example.com>")
+    assert milter.ctl("key").stdout.startswith(b"node/")
+
+
+def test_server_that_knows_only_helo(start, postfix):
+    class Old(Archive):
+        async def handle_HELO(self, server, session, envelope, name):
+            session.host_name = name
+            return "250 Hello"
+
+    with Old() as archive:
+        archive.replies["EHLO"] = "500 What?"
+        start(rule(archive.url))
+        postfix.send(letter())
+        archive.wait()
+    assert archive.offers[0].options == []
 
 
 def test_connection_is_reused_and_replaced(start, postfix, archive):
@@ -130,7 +174,7 @@ def test_refusal_in_the_middle_of_the_data_is_read(start, postfix, hangs_up):
             if hangs_up:
                 commands.close()
                 client.close()
-            assert wait_row(milter, "failed")["error"] == "554 5.7.1 Seen enough, in the middle of the data"
+            assert wait_row(milter)["error"] == "554 5.7.1 Seen enough, in the middle of the data"
 
 
 def test_refusal_of_our_settings_pauses_until_it_is_mended(start, postfix, archive):
@@ -140,7 +184,7 @@ def test_refusal_of_our_settings_pauses_until_it_is_mended(start, postfix, archi
         ("RCPT", "504 5.5.2 Helo command rejected"),
         ("RCPT", "554 5.7.1 Relay access denied"),
         ("RCPT", "550 5.1.1 No such user"),
-        ("DATA", "550 5.7.60 Not allowed to send as this sender"),
+        ("RCPT", "552 Mailbox full"),
     ]
     milter = start(rule(archive.url, connections=1))
     for number, (step, reply) in enumerate(refusals):
@@ -177,21 +221,32 @@ def test_record_that_is_too_large_goes_without_its_msg(start, postfix, mailscrib
     assert mailscribe("original", input=delivered).stdout == mail
 
 
+@pytest.mark.parametrize("step, reply", [("DATA", "552 5.7.0 Content"), ("RCPT", "552 Mailbox full")])
+def test_not_every_552_is_about_size(start, postfix, archive, step, reply):
+    archive.replies[step] = reply
+    milter = start(rule(archive.url, format="both"))
+    postfix.send(letter())
+    wait_row(milter)
+    assert len(archive.senders) == 1 and "message/rfc822" not in milter.log()
+
+
 def test_refused_record_is_kept_until_requeued(start, postfix, archive, mailbox):
-    archive.replies["DATA"] = "550 5.7.1 Go away"
+    archive.replies["DATA"] = refusing("550 5.7.1 Go away", b"<refused@")
     milter = start(rule(archive.url))
     postfix.send(letter("refused"))
+    wait_row(milter)
+    postfix.send(letter())
     row = wait_row(milter, "failed")
     assert row["error"].startswith("550 5.7.1 Go away")
     archive.replies.clear()
     milter.stop()
     milter.start().ctl("flush")
     wait_for(lambda: status(milter)["spool"]["failed"] == 1, "the failure to be counted")
-    assert len(archive.senders) == 1 and "refused for good" in status(milter)["problems"][0]
+    assert len(archive.senders) == 3 and "refused for good" in status(milter)["problems"][0]
 
     assert milter.ctl("requeue", row["id"]).stdout == b"Requeued 1 failed record.\n"
     wait_empty(milter)
-    assert len(archive.deliveries) == 1
+    assert len(archive.deliveries) == 2
     wait_for(lambda: status(milter)["spool"]["failed"] == 0, "the count to fall")
     assert [mail.recipients for mail in mailbox.wait(1, b"<refused@")] == [["bob@example.com"]]
 
@@ -208,12 +263,11 @@ def test_alternate_that_refuses_too(start, postfix, archive):
     archive.replies["DATA"] = lambda envelope: f"550 Not for {envelope.rcpt_tos[0]}"
     milter = start(rule(archive.url, alternate_address="spare@archive.example.com"))
     postfix.send(letter())
-    row = wait_row(milter, "failed")
-    assert (row["alternate"], row["attempts"]) == (True, 2)
-    assert "Not for spare@" in row["error"]
+    row = wait_row(milter, attempts=2)
+    assert row["alternate"] and "Not for spare@" in row["error"]
     archive.replies.clear()
-    milter.ctl("requeue", "--all")
-    assert archive.wait()[0].recipients == [ADDRESS]
+    milter.ctl("flush")
+    assert archive.wait()[0].recipients == ["spare@archive.example.com"]
     assert len({parse(offer.data)["Message-ID"] for offer in archive.offers}) == 1
 
 
@@ -294,7 +348,9 @@ def test_login_passes_over_mechanisms_that_cannot_work(start, postfix, folder, l
         auth_CRAM__MD5 = auth_NTLM = auth_GSSAPI
 
     def refuse_plain(server, session, envelope, mechanism, data):
-        return AuthResult(success=mechanism == "LOGIN" and data.password.decode() == PASSWORD, handled=False)
+        if mechanism == "PLAIN":
+            return AuthResult(success=False, handled=False, message="534 5.7.9 Too weak")
+        return AuthResult(success=data.password.decode() == PASSWORD, handled=False)
 
     options = {"tls_context": certify(folder / "ca.pem"), "auth_exclude_mechanism": excluded}
     with Exchange(authenticator=refuse_plain, auth_required=True, **options) as archive:
@@ -302,6 +358,17 @@ def test_login_passes_over_mechanisms_that_cannot_work(start, postfix, folder, l
         postfix.send(letter())
         archive.wait()
     assert "deferred" not in milter.log()
+
+
+@pytest.mark.parametrize("offer", ["AUTH=LOGIN", "auth login plain", "Auth=Plain"])
+def test_extensions_in_any_spelling(start, postfix, folder, login, offer):
+    guard = Guard()
+    with Archive(tls_context=certify(folder / "ca.pem"), authenticator=guard, auth_required=True) as archive:
+        archive.extensions = lambda lines: [f"250-{offer}" if "AUTH" in line else line.lower() for line in lines]
+        start(rule(archive.url, **login))
+        postfix.send(letter())
+        archive.wait()
+    assert archive.offers[0].secure and len(guard.logins) == 1
 
 
 @pytest.mark.parametrize(
@@ -330,8 +397,51 @@ def test_nothing_is_sent_less_safely_than_asked(start, postfix, folder, login, f
         postfix.send(letter())
         assert error in wait_row(milter)["error"]
     assert archive.senders == []
-    assert bool(guard.logins) == (fault == "wrong password")
+    assert len(guard.logins) == (fault == "wrong password")
     assert PASSWORD.encode() not in entries(milter)[0].read_bytes() + milter.log().encode()
+
+
+@pytest.mark.peer
+@pytest.mark.parametrize("mechanism", ["PLAIN", "LOGIN", "CRAM-MD5", "DIGEST-MD5", "NTLM"])
+def test_each_mechanism_logs_in_to_cyrus_sasl(start, postfix, folder, login, mechanism):
+    root = unpack("sasl2-bin", "libsasl2-modules")
+    (plugins,) = root.glob("usr/lib/*/sasl2")
+    (system_plugins,) = Path("/usr/lib").glob("*/sasl2")
+    (folder / "sasl").mkdir()
+    for plugin in [*system_plugins.glob("*sasldb*"), *plugins.iterdir()]:
+        shutil.copy(plugin, folder / "sasl")
+    (folder / "sasl/smtpd.conf").write_text(f"pwcheck_method: auxprop\nmech_list: {mechanism}\nsasldb_path: {folder}/sasl/db\n")
+    add_user = [root / "usr/sbin/saslpasswd2", "-p", "-c", "-f", folder / "sasl/db", "-u", "example.com", "scribe"]
+
+    def set_password(password):
+        run(*add_user, input=password.encode(), env={"LD_LIBRARY_PATH": library_path(root)})
+        (folder / "sasl/db").chmod(0o644)
+
+    certify(folder / "ca.pem")
+    main = f"""
+smtpd_tls_security_level = encrypt
+smtpd_tls_cert_file = {folder}/ca.pem
+smtpd_tls_key_file = {folder}/ca.key
+smtpd_sasl_auth_enable = yes
+smtpd_sasl_local_domain = example.com
+smtpd_relay_restrictions = permit_sasl_authenticated, reject
+cyrus_sasl_config_path = {folder}/sasl
+import_environment = MAIL_CONFIG LD_LIBRARY_PATH SASL_PATH={folder}/sasl
+"""
+    set_password("another")
+    sink = Sink()
+    relay = Postfix(folder / "relay", None, sink.port, main, "tlsmgr unix - - n 1000? 1 tlsmgr")
+    # Debian's Postfix looks here, whatever cyrus_sasl_config_path says.
+    (relay.conf / "sasl").symlink_to(folder / "sasl")
+    with sink, relay:
+        milter = start(rule(f"smtp://{LOOPBACK}:{relay.port}", **login | {"username": "scribe"}))
+        postfix.send(letter())
+        assert "535" in wait_row(milter)["error"]
+        set_password(PASSWORD)
+        milter.ctl("flush")
+        sink.wait()
+        wait_for(lambda: f"sasl_method={mechanism}," in relay.log(), "the login")
+        assert relay.log().count(f"SASL {mechanism} authentication failed") == 1
 
 
 def test_starttls_required_without_a_login(start, postfix, archive):
