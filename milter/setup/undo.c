@@ -402,7 +402,6 @@ static bool has_legal_hold(const Config *config)
 static bool undo_our_file(const Survey *survey, bool dry_run, GError **error)
 {
     const Config *config = survey->config;
-    g_autoptr(GPtrArray) others = survey_other_instances(survey);
     g_autofree char *original = textfile_read_text(config->path, error);
     g_autofree char *text = g_strdup(original);
     g_autofree char *socket = plan_chroot_socket(survey);
@@ -412,8 +411,6 @@ static bool undo_our_file(const Survey *survey, bool dry_run, GError **error)
 
     if (original == NULL)
         return false;
-    if (others->len > 0)
-        return true;
     if (config->rspamd_url != NULL &&
         g_regex_match_simple("^http://[^/]+:1133[34]$", config->rspamd_url, 0, 0))
         restore_key(config, &text, "tnef", "rspamd", config->rspamd_url);
@@ -479,11 +476,17 @@ int setup_undo(const Config *config, const char *folder, bool dry_run)
         if (!postfix_reload(undo.now, &error))
             return ctl_fail(EX_UNAVAILABLE, "%s", error->message);
     }
-    if (!undo_our_file(undo.now, dry_run, &error))
+
+    g_autoptr(GPtrArray) others = survey_other_instances(undo.now);
+
+    for (guint i = 0; i < others->len; i++)
+        if (survey_reaches_us(others->pdata[i]))
+            ctl_print("# The Postfix in %s still needs the daemon.",
+                      ((const Survey *)others->pdata[i])->folder);
+    if (others->len == 0 && !undo_our_file(undo.now, dry_run, &error))
         return ctl_fail(EX_CANTCREAT, "our configuration stays as it is: %s", error->message);
-    ctl_print("%s",
-              dry_run
-                  ? "# Nothing was changed. setup --undo makes these changes."
-                  : "# Done. Mail is no longer converted or journaled, and the daemon may stop.");
+    ctl_print("%s", dry_run
+                        ? "# Nothing was changed. setup --undo makes these changes."
+                        : "# Done. The mail of this Postfix is no longer converted or journaled.");
     return EX_OK;
 }

@@ -114,7 +114,6 @@ systemctl start mailscribe@postfix-out
 mailscribe-ctl -c /etc/mailscribe/postfix-out.conf setup --apply
 echo 'Subject: second instance' | sendmail -C /etc/postfix-out root
 timeout 100 sh -c 'until grep -qs "second instance" /var/lib/mailscribe/out/journal/new/*; do sleep 0.1; done'
-mailscribe-ctl -c /etc/mailscribe/postfix-out.conf setup --undo
 
 # Removal says what it needs, and mail flows before and after it.
 if apt-get purge --yes mailscribe >/mnt/refusal 2>&1; then exit 1; fi

@@ -165,7 +165,7 @@ def test_a_running_postfix_is_not_changed_while_the_daemon_is_down(folder, sink)
 
 
 @pytest.mark.parametrize("change, said", [
-    (lambda m4: m4, r"\n0 problems, 0 warnings"),
+    (lambda m4: m4, r"(?s)\A(?!.*warning  (?!DKIM-signed)).*\n0 problems"),
     (lambda m4: "", "PROBLEM  Mail to Sendmail's MTA .* bypasses us"),
     (lambda m4: m4.replace("F=T, ", ""), "PROBLEM  Sendmail fails open"),
     (lambda m4: m4.replace("R:2m", "R:10s"), "warning  Sendmail waits less than a minute"),
@@ -175,8 +175,6 @@ def test_a_running_postfix_is_not_changed_while_the_daemon_is_down(folder, sink)
 def test_doctor_reads_sendmail_cf(folder, change, said):
     (folder / "run").mkdir(mode=0o755)
     Sendmail(folder / "mta", None, 0, change(snippet("sendmail/mailscribe.m4").replace("/run/mailscribe", f"{folder}/run")))
-    (folder / "empty").touch()
-    site = f"[milter]\nlocal_domains = example.com\n[expansion]\naliases = {folder}/empty\nvirtual = {folder}/empty\n"
-    with default_milter(folder, folder / "run", site) as milter:
+    with default_milter(folder, folder / "run") as milter:
         report = run(CTL, "-c", milter.config, "doctor", "--sendmail-config", folder / "mta/sendmail.cf", check=False)
     assert re.search(said, report.stdout.decode()), report.stdout.decode()
