@@ -302,3 +302,23 @@ def test_an_original_of_version_1_is_read(start):
     assert passed(daemon, identity + trace + b"\r\n\r\nAfter.\r\n", OUTSIDE) == (
         identity + b"Content-Type: text/plain\r\n\r\nBefore.\r\n"
     )
+
+
+@pytest.mark.root
+@pytest.mark.parametrize(
+    "main, settings, said, unsaid",
+    [
+        ("", "", ["your domains are not known", "your aliases are not known", "set postfix ="], ["only on this node"]),
+        ("", "[milter]\nlocal_domains = example.com", ["your aliases are not known"], ["your domains are not"]),
+        ("", ASK, ["only on this node"], ["is not converted", ".forward", "if Sieve redirects"]),
+        ("mydestination = example.com", ASK, [".forward"], []),
+        ("non_smtpd_milters =", ASK, ["if Sieve redirects that way"], []),
+        ("", "[tnef]\ndkim_signed = never", [], ["DKIM"]),
+    ],
+)
+def test_doctor_says_what_becomes_of_signed_mail(folder, main, settings, said, unsaid):
+    postfix = Postfix(folder / "postfix", None, free_port(), snippet("postfix/main.cf") + main)
+    with milter_beside(postfix, "\n" + settings.format(conf=postfix.conf) + "\n") as milter:
+        report = " ".join(doctor(milter, postfix)[1].split())
+    assert all(words in report for words in said), report
+    assert not any(words in report for words in unsaid), report
