@@ -28,6 +28,7 @@ Transaction *transaction_new(Service *service, const PolicyInput *mail)
         .recipients = g_ptr_array_new_with_free_func(g_free),
         .orcpts = g_ptr_array_new_with_free_func(g_free),
         .header_names = g_string_new(NULL),
+        .header_starts = g_string_new(NULL),
         .unsaved = g_string_new(NULL),
     };
     return transaction;
@@ -41,6 +42,7 @@ void transaction_free(Transaction *transaction)
     g_clear_error(&transaction->spool_error);
     g_string_free(transaction->unsaved, TRUE);
     g_string_free(transaction->header_names, TRUE);
+    g_string_free(transaction->header_starts, TRUE);
     g_ptr_array_unref(transaction->recipients);
     g_ptr_array_unref(transaction->orcpts);
     g_ptr_array_unref(transaction->rcpt_addrs);
@@ -127,6 +129,11 @@ static void note_header(Transaction *transaction, const char *name, const char *
     /* Mail above max_message_size is never edited, so its header names need not be kept. */
     if (transaction->size <= transaction->config->max_message_size)
         g_string_append_len(transaction->header_names, name, (gssize)strlen(name) + 1);
+    if (!transaction->known_mta && transaction->header_starts->len < LONG_CHUNK) {
+        g_autofree char *line = g_strstrip(g_strndup(value, strcspn(value, "\r\n")));
+
+        g_string_append_printf(transaction->header_starts, "%s%c%s%c", name, '\0', line, '\0');
+    }
     if (transaction->token == NULL && g_ascii_strcasecmp(name, MAILSCRIBE_TOKEN_HEADER) == 0)
         transaction->token = unfolded(value, strlen(value));
     if (transaction->trace == NULL && g_ascii_strcasecmp(name, TRACE_HEADER) == 0)
@@ -162,38 +169,37 @@ void transaction_add_header(Transaction *transaction, const char *name, const ch
 }
 
 /*
- * Whether the first chunk of the body begins with the same headers as the mail. Only their names
- * are compared: Stalwart, which sends such a body, does not pass on every value as it came.
+ * Whether the first chunk of the body begins with the mail's own headers. Stalwart, which sends
+ * such a body, empties a value that is not UTF-8, so a line need only hold the value that we got.
  */
-static bool repeats_headers(const GString *names, const char *chunk, size_t size)
+static bool repeats_headers(const GString *starts, const char *chunk, size_t size)
 {
     const char *const end = chunk + size;
-    const char *line = chunk;
-    size_t at = 0;
+    const char *name = starts->str;
 
-    for (const char *feed; (feed = memchr(line, '\n', (size_t)(end - line))) != NULL;
+    for (const char *line = chunk, *feed; (feed = memchr(line, '\n', (size_t)(end - line))) != NULL;
          line = feed + 1) {
-        if (*line == '\r' || *line == '\n')
-            return at > 0 && at == names->len;
-        if (at > 0 && (*line == ' ' || *line == '\t'))
+        if (line > chunk && (*line == ' ' || *line == '\t'))
             continue;
-        const size_t length = strlen(names->str + at);
+        const size_t length = (size_t)(feed - line);
+        const char *value = name + strlen(name) + 1;
 
-        if (length == 0 || length > (size_t)(feed - line) ||
-            memcmp(line, names->str + at, length) != 0)
+        if (*name == '\0' || length < strlen(name) || memcmp(line, name, strlen(name)) != 0 ||
+            memmem(line, length, value, strlen(value)) == NULL)
             return false;
-        at += length + 1;
+        name = value + strlen(value) + 1;
+        if (name == starts->str + starts->len)
+            return true;
     }
-    /* The headers are all that the mail has, or they go on in the next chunk. */
-    return at > 0 && (at == names->len || size >= LONG_CHUNK);
+    /* They may go on in the next chunk. */
+    return name > starts->str && size >= LONG_CHUNK;
 }
 
 void transaction_add_body(Transaction *transaction, const void *data, size_t size)
 {
     if (!transaction->in_body) {
         transaction->in_body = true;
-        transaction->headers_in_body =
-            !transaction->known_mta && repeats_headers(transaction->header_names, data, size);
+        transaction->headers_in_body = repeats_headers(transaction->header_starts, data, size);
         transaction->size += strlen("\r\n");
         g_string_append(transaction->unsaved, "\r\n");
         save_headers(transaction);

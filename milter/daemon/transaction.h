@@ -34,6 +34,8 @@ typedef struct {
     char *trace;           /* the first TRACE_HEADER, unfolded */
     char *subject;         /* still encoded; only if it is to be logged */
     GString *header_names; /* of the top-level headers, each ended by a NUL */
+    /* Unless known_mta: the name and the first line of the first headers, each ended by a NUL. */
+    GString *header_starts;
     bool in_body;
     bool headers_in_body; /* the MTA has sent the whole mail as its body */
     uint64_t size;

@@ -41,14 +41,23 @@ def test_an_mta_that_sends_the_whole_mail_as_the_body(start, folder, tag, header
     assert " journal=- " in daemon.last_line()
 
 
+def test_even_if_it_has_emptied_a_value(start, folder, tag):
+    daemon = start()
+    mail = with_headers_in_body(plain(tag, b"Subject: Gr\xfc\xdfe\r\n"))
+    with Peer(folder / "milter.sock") as peer:
+        assert peer.submit(mail.replace(b" Gr\xfc\xdfe", b"", 1)) == b"451"
+    assert "sends the headers again" in daemon.last_line()
+
+
 @pytest.mark.parametrize(
     "name, mail",
     [
         (b"Postfix 3.7.11", with_headers_in_body(plain("quoted"))),
         (b"", plain("quoted", body=b"From: carol@example.com\r\n")),
         (b"", plain("quoted", body=b"From: carol@example.com\r\nTo: me\r\n\r\nHello.\r\n")),
+        (b"", plain("quoted", body=plain("another"))),
     ],
-    ids=["postfix", "one-line", "other-headers"],
+    ids=["postfix", "one-line", "other-headers", "other-values"],
 )
 def test_a_body_may_quote_headers(start, folder, mailscribe, name, mail):
     daemon = start()
