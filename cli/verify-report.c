@@ -288,7 +288,9 @@ static void print_advice(const VerifyReport *report, const GPtrArray *chains)
         print_line("Records from before signing began prove nothing. To accept them: "
                    "--accept-before=%s",
                    time);
-    if (count_of(report->counts, "unlisted") > 0)
+    if (count_of(report->counts, "no-manifests") > 0)
+        puts("A new server has no manifest for some minutes; 'mailscribe-ctl seal' makes one.");
+    else if (count_of(report->counts, "unlisted") > 0)
         puts("If a server's state was lost or restored, 'mailscribe-ctl seal --adopt' lists its "
              "records.");
 }

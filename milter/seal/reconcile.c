@@ -187,7 +187,9 @@ static void reconcile_with(Schedule *owner)
         if (!schedule->regular && schedule->moved_to == NULL && has_moved_to(schedule, &maildir)) {
             log_info("the archive of %s has moved to %s", schedule->name, owner->name);
             schedule->moved_to = owner;
+            owner->is_urgent = true;
             schedule_retry(schedule);
+            schedule_wake(owner);
         }
         if (schedule == owner || schedule->moved_to == owner)
             catch_up(schedule, &maildir);

@@ -105,7 +105,7 @@ bool schedule_seal(Schedule *schedule, GError **error)
         return false;
     g_autoptr(GString) lines = schedule->regular ? standing_lines(schedule) : g_string_new(NULL);
 
-    schedule->has_left = false;
+    schedule->is_urgent = false;
     return chain_seal(schedule->chain, schedule->sealer->key, lines->str, is_maildir(schedule),
                       error);
 }
@@ -120,7 +120,7 @@ static int64_t seconds_left(const Schedule *schedule)
 
     if (!has_records && !schedule->regular)
         return INT64_MAX;
-    if (chain->ledger->entries->len >= FULL_LEDGER_SIZE || schedule->has_left || chain->owes_trace)
+    if (chain->ledger->entries->len >= FULL_LEDGER_SIZE || schedule->is_urgent || chain->owes_trace)
         return 0;
     if (!has_records && chain->last > 0)
         interval = IDLE_SEAL_SECONDS;
@@ -209,6 +209,11 @@ static bool send_oldest(Schedule *schedule, const Config *config, GError **error
         return false;
     }
     log_info("manifest %" PRIu64 " went to %s (%.500s)", number, target->name, detail->str);
+    /* The chain that has taken over must vouch for this manifest too. */
+    if (schedule->moved_to != NULL) {
+        schedule->moved_to->is_urgent = true;
+        schedule_wake(schedule->moved_to);
+    }
     return chain_mark_delivered(schedule->chain, number, mail.time, error);
 }
 

@@ -23,7 +23,7 @@ typedef struct Schedule {
      * manifests even when idle. One that no rule has any more gets them only for records.
      */
     bool regular;
-    bool has_left; /* it has just ceased to be regular, so its records are listed at once */
+    bool is_urgent; /* its destination has just left or taken over another's, so it seals at once */
     struct Schedule *moved_to; /* the regular one whose Maildir has this chain now, or NULL */
 
     /* NULL if it left before the start, and is no Maildir. It belongs to `config` or `copy`. */

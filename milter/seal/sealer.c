@@ -110,7 +110,7 @@ static void configure_schedules(Sealer *sealer)
     for (guint i = 0; i < sealer->schedules->len; i++) {
         Schedule *schedule = sealer->schedules->pdata[i];
 
-        schedule->has_left = !schedule->regular;
+        schedule->is_urgent |= !schedule->regular;
         if (schedule->regular || (schedule->moved_to != NULL && !schedule->moved_to->regular))
             schedule->moved_to = NULL;
         schedule_retry(schedule);

@@ -81,7 +81,7 @@ def test_a_move_is_no_finding_and_hides_no_removal(start, how, listed):
     before = files(node.maildir)
     reload(node, MOVED_RULE) if how == "reload" else start(MOVED_RULE)
     sealed(node, 3)
-    node.ctl("seal")
+    node.stop()
     assert node.verify()["counts"] == {"intact": 3} and not old.exists()
 
     before |= {path for path in node.notes() if f"destination maildir:{old}\n" in text_of(path)}
