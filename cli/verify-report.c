@@ -6,7 +6,7 @@
 #include <string.h>
 
 #include "evidence/audit.h"
-#include "evidence/spelling.h"
+#include "evidence/canonical.h"
 #include "input.h"
 #include "util/period.h"
 
@@ -72,12 +72,12 @@ static void expect_records(MailscribeAudit *audit, const json_t *records, bool e
     for (size_t i = 0; i < json_array_size(records); i++) {
         const json_t *object = json_array_get(records, i);
         const char *fingerprint = text_of(object, "fingerprint", "");
-        NoteRecord record = {.message_id = text_of(object, "message_id", "-")};
+        ListedRecord record = {.message_id = text_of(object, "message_id", "-")};
 
-        if (!spelling_read_time(text_of(object, "received", ""), &record.time))
+        if (!canonical_read_time(text_of(object, "received", ""), &record.time))
             record.time = 0;
         /* An unsigned file has none. */
-        spelling_read_base64(fingerprint, strlen(fingerprint), record.fingerprint, SHA256_SIZE);
+        canonical_read_base64(fingerprint, strlen(fingerprint), record.fingerprint, SHA256_SIZE);
         audit_expect_record(audit, &record, erased);
     }
 }

@@ -138,9 +138,9 @@ static GBytes *signed_reading(const MailscribeAudit *audit, GBytes *const *readi
 {
     for (size_t i = 0; readings[1] != NULL && readings[i] != NULL; i++) {
         int64_t time = 0;
-        g_autofree char *entry = mailscribe_audit_entry(audit, readings[i], &time, NULL);
+        g_autofree char *line = mailscribe_audit_entry(audit, readings[i], &time, NULL);
 
-        if (entry != NULL)
+        if (line != NULL)
             return readings[i];
     }
     return readings[0];

@@ -51,16 +51,14 @@ lib_libcore_a_SOURCES = \
 	lib/charset/charset.c lib/charset/charset.h \
 	lib/charset/codepage.c lib/charset/codepage.h \
 	lib/charset/guess.c \
-	lib/evidence/api.c \
 	lib/evidence/audit.c lib/evidence/audit.h \
 	lib/evidence/audit-chains.c \
 	lib/evidence/audit-records.c \
 	lib/evidence/canonical.c lib/evidence/canonical.h \
 	lib/evidence/dkim.c lib/evidence/dkim.h \
 	lib/evidence/key.c lib/evidence/key.h \
-	lib/evidence/note.c lib/evidence/note.h \
-	lib/evidence/note-mail.c lib/evidence/note-mail.h \
-	lib/evidence/spelling.c lib/evidence/spelling.h \
+	lib/evidence/statement.c lib/evidence/statement.h \
+	lib/evidence/statement-mail.c \
 	lib/export/api.c \
 	lib/export/blocked.c lib/export/blocked.h \
 	lib/export/content.c lib/export/content.h \

@@ -94,7 +94,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/seal/schedule.c \
 	milter/seal/sealer.c milter/seal/sealer.h \
 	milter/seal/sealer-private.h \
-	milter/seal/stamp.c milter/seal/stamp.h \
 	milter/seal/state-file.c milter/seal/state-file.h \
 	milter/setup/access.c milter/setup/access.h \
 	milter/setup/backup.c milter/setup/backup.h \

@@ -46,7 +46,7 @@ fuzz_targets = \
 	tests/calendar/fuzz-calendar \
 	tests/calendar/fuzz-invitation \
 	tests/config/fuzz-config \
-	tests/evidence/fuzz-note \
+	tests/evidence/fuzz-statement \
 	tests/export/fuzz-splice \
 	tests/import/fuzz-load \
 	tests/journal/fuzz-record \

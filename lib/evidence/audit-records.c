@@ -1,5 +1,5 @@
 /*
- * Compares the files with what the notes say, one Message-ID at a time. See audit.h.
+ * Compares the files with what the statements say, one Message-ID at a time. See audit.h.
  *
  * A record may have been sent twice with different bytes, if the program or the key changed between
  * two tries. So it is present if any version that a manifest lists is present.
@@ -19,7 +19,7 @@ typedef struct {
     int64_t signing_began;
     Mention *const *mentions;
     size_t listings; /* the index after the last MENTION_LISTED */
-    size_t notes;    /* and after the last that is no file */
+    size_t statements;    /* and after the last that is no file */
     size_t count;
 } Group;
 
@@ -92,7 +92,7 @@ static bool is_pending(const MailscribeAudit *audit, const Mention *file)
 }
 
 /* `present` is whether a listed version is here. */
-static void judge_unlisted(const Group *group, const Mention *file, bool present)
+static void check_unlisted(const Group *group, const Mention *file, bool present)
 {
     if (present)
         report(group, VERDICT_DUPLICATE, file, NULL);
@@ -107,7 +107,7 @@ static void judge_unlisted(const Group *group, const Mention *file, bool present
 }
 
 /* Anyone can write an old date, so only the auditor can accept a file for its date. */
-static void judge_unsigned(const Group *group, const Mention *file)
+static void check_unsigned(const Group *group, const Mention *file)
 {
     if (group->listings > 0)
         report(group, VERDICT_UNSIGNED, file, "a manifest lists it, but it has no signature");
@@ -125,7 +125,7 @@ static bool has_expired(const Retention *retention, const Mention *record, int64
 }
 
 /* For a record that is named, and that no file stands for. */
-static void judge_absent(const Group *group, const Mention *record)
+static void check_absent(const Group *group, const Mention *record)
 {
     const MailscribeAudit *audit = group->audit;
     const int64_t now = audit->options.now;
@@ -135,7 +135,7 @@ static void judge_absent(const Group *group, const Mention *record)
                    has_expired(&audit->retention, record, now);
     const char *detail = record->detail;
 
-    for (size_t i = group->listings; i < group->notes; i++) {
+    for (size_t i = group->listings; i < group->statements; i++) {
         const Mention *notice = group->mentions[i];
         const bool erased = notice->kind == MENTION_ERASED;
 
@@ -166,7 +166,7 @@ static const Mention *find_erasure(const Group *group, const Mention *file)
 {
     const bool has_id = strcmp(file->message_id, "-") != 0;
 
-    for (size_t i = group->listings; i < group->notes; i++) {
+    for (size_t i = group->listings; i < group->statements; i++) {
         const Mention *notice = group->mentions[i];
 
         if ((notice->kind == MENTION_ERASED || notice->kind == MENTION_SEEN_ERASED) &&
@@ -186,7 +186,7 @@ static bool has_good_signature(const Group *group, const Mention *mention)
 }
 
 /* `present` is whether a listed version is here, and `*counted` whether one has been reported. */
-static void judge_signed(const Group *group, const Mention *file, bool present, bool *counted)
+static void check_signed(const Group *group, const Mention *file, bool present, bool *counted)
 {
     const Mention *erasure = find_erasure(group, file);
 
@@ -195,7 +195,7 @@ static void judge_signed(const Group *group, const Mention *file, bool present, 
 
         report(group, VERDICT_REAPPEARED, file, detail);
     } else if (!is_listed(group, file, NULL)) {
-        judge_unlisted(group, file, present);
+        check_unlisted(group, file, present);
     } else if (*counted) {
         report(group, VERDICT_DUPLICATE, file, NULL);
     } else {
@@ -204,7 +204,7 @@ static void judge_signed(const Group *group, const Mention *file, bool present, 
     }
 }
 
-static void judge_file(const Group *group, const Mention *file, bool present, bool *counted)
+static void check_file(const Group *group, const Mention *file, bool present, bool *counted)
 {
     static const Verdict verdicts[] = {[MENTION_ALTERED] = VERDICT_ALTERED,
                                        [MENTION_UNTRUSTED] = VERDICT_UNSIGNED,
@@ -212,9 +212,9 @@ static void judge_file(const Group *group, const Mention *file, bool present, bo
                                        [MENTION_FUTURE] = VERDICT_FUTURE};
 
     if (file->kind == MENTION_SIGNED)
-        judge_signed(group, file, present, counted);
+        check_signed(group, file, present, counted);
     else if (file->kind == MENTION_UNSIGNED)
-        judge_unsigned(group, file);
+        check_unsigned(group, file);
     else
         report(group, verdicts[file->kind], file, file->detail);
 }
@@ -222,10 +222,10 @@ static void judge_file(const Group *group, const Mention *file, bool present, bo
 /* A record that the previous audit saw in no manifest, and that no file is like, or NULL. */
 static const Mention *find_vanished(const Group *group)
 {
-    for (size_t i = group->listings; i < group->notes; i++) {
+    for (size_t i = group->listings; i < group->statements; i++) {
         bool vanished = group->mentions[i]->kind == MENTION_SEEN;
 
-        for (size_t j = group->notes; j < group->count && vanished; j++)
+        for (size_t j = group->statements; j < group->count && vanished; j++)
             vanished = !is_same_record(group->mentions[i], group->mentions[j]);
         if (vanished)
             return group->mentions[i];
@@ -233,13 +233,13 @@ static const Mention *find_vanished(const Group *group)
     return NULL;
 }
 
-static void judge_group(const Group *group)
+static void check_group(const Group *group)
 {
     bool present = false;
     bool altered = false;
     bool counted = false;
 
-    for (size_t i = group->notes; i < group->count; i++) {
+    for (size_t i = group->statements; i < group->count; i++) {
         Mention *file = group->mentions[i];
 
         if (file->kind == MENTION_SIGNED && !has_good_signature(group, file))
@@ -247,17 +247,17 @@ static void judge_group(const Group *group)
         present |= file->kind == MENTION_SIGNED && is_listed(group, file, NULL);
         altered |= file->kind == MENTION_ALTERED;
     }
-    for (size_t i = group->notes; i < group->count; i++)
-        judge_file(group, group->mentions[i], present, &counted);
+    for (size_t i = group->statements; i < group->count; i++)
+        check_file(group, group->mentions[i], present, &counted);
     /* An altered record is not also missing, and a notice does not count while its file is here. */
     if (present || altered)
         return;
-    const Mention *absent = group->listings > 0 || group->notes == group->count
+    const Mention *absent = group->listings > 0 || group->statements == group->count
                                 ? group->mentions[0]
                                 : find_vanished(group);
 
     if (absent != NULL)
-        judge_absent(group, absent);
+        check_absent(group, absent);
 }
 
 /* When the first chain began, or 0. */
@@ -287,8 +287,8 @@ void audit_records(MailscribeAudit *audit)
                strcmp(mentions[group.count]->message_id, mentions[0]->message_id) == 0;
              start++, group.count++) {
             group.listings += mentions[group.count]->kind == MENTION_LISTED;
-            group.notes += mentions[group.count]->kind < MENTION_SIGNED;
+            group.statements += mentions[group.count]->kind < MENTION_SIGNED;
         }
-        judge_group(&group);
+        check_group(&group);
     }
 }

@@ -4,8 +4,9 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "evidence/note-mail.h"
-#include "evidence/spelling.h"
+#include "evidence/statement.h"
+#include "evidence/canonical.h"
+#include "util/guard.h"
 #include "util/cursor.h"
 #include "util/report.h"
 #include "util/text.h"
@@ -49,9 +50,9 @@ static void free_chain(void *item)
     g_free(chain);
 }
 
-MailscribeAudit *audit_new(GBytes *keys, GError **error)
+MailscribeAudit *mailscribe_audit_new(GBytes *keys, GError **error)
 {
-    GPtrArray *keyring = keyring_parse(keys, error);
+    GPtrArray *keyring = GUARD(keys != NULL, error) ? keyring_parse(keys, error) : NULL;
 
     if (keyring == NULL)
         return NULL;
@@ -68,7 +69,7 @@ MailscribeAudit *audit_new(GBytes *keys, GError **error)
     return audit;
 }
 
-void audit_free(MailscribeAudit *audit)
+void mailscribe_audit_free(MailscribeAudit *audit)
 {
     if (audit == NULL)
         return;
@@ -102,7 +103,7 @@ static AuditChain *find_chain(MailscribeAudit *audit, const char *node, const ch
 }
 
 /* With the lock held. The result is borrowed. */
-static Mention *add_mention(MailscribeAudit *audit, MentionKind kind, const NoteRecord *record)
+static Mention *add_mention(MailscribeAudit *audit, MentionKind kind, const ListedRecord *record)
 {
     Mention *mention =
         g_malloc0(sizeof *mention + (kind == MENTION_SIGNED ? sizeof(SignedFile) : 0));
@@ -119,7 +120,7 @@ static void add_file(MailscribeAudit *audit, MentionKind kind, const SignedMail 
                      const AuditFile *file, const char *detail)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&audit->lock);
-    NoteRecord record = {.time = mail->time, .message_id = mail->message_id};
+    ListedRecord record = {.time = mail->time, .message_id = mail->message_id};
 
     memcpy(record.fingerprint, mail->fingerprint, SHA256_SIZE);
     Mention *mention = add_mention(audit, kind, &record);
@@ -159,31 +160,31 @@ static MentionKind classify(const MailscribeAudit *audit, const SignedMail *mail
 }
 
 /* With the lock held. */
-static void add_manifest(MailscribeAudit *audit, AuditChain *chain, const Note *note,
+static void add_manifest(MailscribeAudit *audit, AuditChain *chain, const Statement *statement,
                          const char *location, bool stamped)
 {
-    const bool is_newest = note->number > chain->newest;
+    const bool is_newest = statement->number > chain->newest;
     ManifestSummary summary = {.location = g_string_chunk_insert(audit->strings, location),
-                               .number = note->number,
-                               .follows = note->follows,
-                               .restored_at = note->restored_at,
-                               .since = note->since,
-                               .time = note->time,
-                               .restored = note->restored,
+                               .number = statement->number,
+                               .follows = statement->follows,
+                               .restored_at = statement->restored_at,
+                               .since = statement->since,
+                               .time = statement->time,
+                               .restored = statement->restored,
                                .stamped = stamped};
 
-    memcpy(summary.hash, note->hash, SHA256_SIZE);
-    memcpy(summary.previous, note->previous, SHA256_SIZE);
+    memcpy(summary.hash, statement->hash, SHA256_SIZE);
+    memcpy(summary.previous, statement->previous, SHA256_SIZE);
     g_array_append_val(chain->manifests, summary);
-    chain->reach = MAX(chain->reach, note->number);
+    chain->reach = MAX(chain->reach, statement->number);
     if (is_newest) {
-        chain->newest = note->number;
-        chain->retention = note->retention;
+        chain->newest = statement->number;
+        chain->retention = statement->retention;
         g_ptr_array_set_size(chain->closes, 0);
     }
-    for (guint i = 0; i < note->links->len; i++) {
-        const ChainLink *link = &g_array_index(note->links, ChainLink, i);
-        AuditChain *other = find_chain(audit, note->node, link->destination);
+    for (guint i = 0; i < statement->links->len; i++) {
+        const ChainLink *link = &g_array_index(statement->links, ChainLink, i);
+        AuditChain *other = find_chain(audit, statement->node, link->destination);
 
         other->reach = MAX(other->reach, link->number);
         other->required |= link->kind == LINK_CONTINUES;
@@ -192,82 +193,82 @@ static void add_manifest(MailscribeAudit *audit, AuditChain *chain, const Note *
     }
 }
 
-/* How a verdict cites the note. The caller frees the result. */
-static char *cite(const Note *note)
+/* How a verdict cites the statement. The caller frees the result. */
+static char *cite(const Statement *statement)
 {
-    const TimeText time = spelling_time(note->time);
+    const TimeText time = canonical_time(statement->time);
 
-    if (note->kind == NOTE_MANIFEST)
-        return g_strdup_printf("manifest %" PRIu64 " of %s lists it", note->number, note->node);
-    g_autofree char *reason = text_printable(note->reason);
+    if (statement->kind == STATEMENT_MANIFEST)
+        return g_strdup_printf("manifest %" PRIu64 " of %s lists it", statement->number, statement->node);
+    g_autofree char *reason = text_printable(statement->reason);
 
-    return g_strdup_printf("by %s on %s: %s", note->node, time.text, reason);
+    return g_strdup_printf("by %s on %s: %s", statement->node, time.text, reason);
 }
 
-static void add_trusted_note(MailscribeAudit *audit, const Note *note, const AuditFile *file,
+static void add_trusted_statement(MailscribeAudit *audit, const Statement *statement, const AuditFile *file,
                              bool stamped)
 {
-    static const MentionKind kinds[] = {[NOTE_MANIFEST] = MENTION_LISTED,
-                                        [NOTE_EXPIRY] = MENTION_EXPIRED,
-                                        [NOTE_ERASURE] = MENTION_ERASED};
-    g_autofree char *citation = cite(note);
+    static const MentionKind kinds[] = {[STATEMENT_MANIFEST] = MENTION_LISTED,
+                                        [STATEMENT_EXPIRY] = MENTION_EXPIRED,
+                                        [STATEMENT_ERASURE] = MENTION_ERASED};
+    g_autofree char *citation = cite(statement);
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&audit->lock);
     AuditChain *chain =
-        note->kind == NOTE_MANIFEST ? find_chain(audit, note->node, note->destination) : NULL;
+        statement->kind == STATEMENT_MANIFEST ? find_chain(audit, statement->node, statement->destination) : NULL;
 
     /* The audit is of the chain as it was found. A late manifest may only fill a hole in that. */
-    if (chain != NULL && file->is_late && note->number > chain->reach)
+    if (chain != NULL && file->is_late && statement->number > chain->reach)
         return;
     const char *detail =
-        note->records->len > 0 ? g_string_chunk_insert(audit->strings, citation) : NULL;
+        statement->records->len > 0 ? g_string_chunk_insert(audit->strings, citation) : NULL;
 
-    for (guint i = 0; i < note->records->len; i++) {
+    for (guint i = 0; i < statement->records->len; i++) {
         Mention *mention =
-            add_mention(audit, kinds[note->kind], &g_array_index(note->records, NoteRecord, i));
+            add_mention(audit, kinds[statement->kind], &g_array_index(statement->records, ListedRecord, i));
 
         mention->detail = detail;
         mention->chain = chain;
     }
     if (chain != NULL)
-        add_manifest(audit, chain, note, file->location, stamped);
+        add_manifest(audit, chain, statement, file->location, stamped);
 }
 
-/* Returns MENTION_SIGNED if the note is trusted, and otherwise sets `*detail` as classify does. */
-static MentionKind add_note(MailscribeAudit *audit, GBytes *text, const AuditFile *file,
+/* Returns MENTION_SIGNED if the statement is trusted, and otherwise sets `*detail` as classify does. */
+static MentionKind add_statement(MailscribeAudit *audit, GBytes *text, const AuditFile *file,
                             bool stamped, const char **detail)
 {
     g_autoptr(GError) error = NULL;
-    g_autoptr(Note) note = text != NULL ? note_parse(text, &error) : NULL;
+    g_autoptr(Statement) statement = text != NULL ? statement_parse(text, &error) : NULL;
 
     if (g_error_matches(error, report_domain(), MAILSCRIBE_ERROR_UNSUPPORTED)) {
         *detail = "it is a manifest or notice of a later mailscribe";
         return MENTION_UNREADABLE;
     }
-    const NoteTrust trust = note != NULL ? note_check(note, audit->keyring) : NOTE_FORGED;
+    const StatementTrust trust = statement != NULL ? statement_check(statement, audit->keyring) : STATEMENT_FORGED;
 
-    if (trust == NOTE_TRUSTED) {
-        add_trusted_note(audit, note, file, stamped);
+    if (trust == STATEMENT_TRUSTED) {
+        add_trusted_statement(audit, statement, file, stamped);
         *detail = "this notice is dated in the future, so a wrong clock has decided what to remove";
-        return note->kind != NOTE_MANIFEST && audit_is_future(audit, note->time) ? MENTION_FUTURE
+        return statement->kind != STATEMENT_MANIFEST && audit_is_future(audit, statement->time) ? MENTION_FUTURE
                                                                                  : MENTION_SIGNED;
     }
-    *detail = trust == NOTE_FORGED ? "the manifest or notice does not match its signature"
+    *detail = trust == STATEMENT_FORGED ? "the manifest or notice does not match its signature"
                                    : "no trusted key has signed this manifest or notice";
-    return trust == NOTE_FORGED ? MENTION_ALTERED : MENTION_UNTRUSTED;
+    return trust == STATEMENT_FORGED ? MENTION_ALTERED : MENTION_UNTRUSTED;
 }
 
 /*
- * A good note counts even in a mail that was changed. That mail is still reported, or a forged
+ * A good statement counts even in a mail that was changed. That mail is still reported, or a forged
  * record could hide by carrying a copy of a manifest.
  */
-static void add_note_mail(MailscribeAudit *audit, GBytes *message, const SignedMail *mail,
+static void add_statement_mail(MailscribeAudit *audit, GBytes *message, const SignedMail *mail,
                           const AuditFile *file)
 {
-    const bool bare = note_is_note(message);
+    const bool bare = statement_is_bare(message);
     bool stamped = false;
-    g_autoptr(GBytes) text = bare ? g_bytes_ref(message) : note_mail_read(message, &stamped);
+    g_autoptr(GBytes) text = bare ? g_bytes_ref(message) : statement_mail_read(message, &stamped);
     const char *detail = NULL;
-    MentionKind kind = add_note(audit, text, file, stamped, &detail);
+    MentionKind kind = add_statement(audit, text, file, stamped, &detail);
 
     if (kind == MENTION_SIGNED && !bare)
         kind = classify(audit, mail, true, &detail);
@@ -280,8 +281,8 @@ void audit_add(MailscribeAudit *audit, GBytes *message, const AuditFile *file)
     g_auto(SignedMail) mail = dkim_read(message);
     const char *detail = NULL;
 
-    if (mail.carries_note || note_is_note(message)) {
-        add_note_mail(audit, message, &mail, file);
+    if (mail.carries_statement || statement_is_bare(message)) {
+        add_statement_mail(audit, message, &mail, file);
         return;
     }
     const MentionKind kind = classify(audit, &mail, false, &detail);
@@ -289,20 +290,34 @@ void audit_add(MailscribeAudit *audit, GBytes *message, const AuditFile *file)
     add_file(audit, kind, &mail, file, detail);
 }
 
-char *audit_entry(const MailscribeAudit *audit, GBytes *record, int64_t *time, GError **error)
+void mailscribe_audit_add(MailscribeAudit *audit, GBytes *message, const char *location)
 {
+    g_return_if_fail(audit != NULL && message != NULL && location != NULL);
+    audit_add(audit, message, &(AuditFile){.location = location});
+}
+
+MailscribeAuditOptions *mailscribe_audit_options(MailscribeAudit *audit)
+{
+    g_return_val_if_fail(audit != NULL, NULL);
+    return &audit->options;
+}
+
+char *mailscribe_audit_entry(const MailscribeAudit *audit, GBytes *record, int64_t *time, GError **error)
+{
+    if (!GUARD(audit != NULL && record != NULL && time != NULL, error))
+        return NULL;
     g_auto(SignedMail) mail = dkim_read(record);
     const char *detail = NULL;
 
     *time = mail.time;
-    if (mail.carries_note || note_is_note(record))
+    if (mail.carries_statement || statement_is_bare(record))
         report_error(error, MAILSCRIBE_ERROR_FORMAT, "it is a manifest or notice");
     else if (classify(audit, &mail, true, &detail) == MENTION_ALTERED)
         report_error(error, MAILSCRIBE_ERROR_ALTERED, "%s", detail);
     else if (mail.time == TIME_UNKNOWN)
         report_error(error, MAILSCRIBE_ERROR_DAMAGED, "it has no Date that can be read");
     else
-        return note_record_entry(&mail);
+        return statement_record_line(&mail);
     return NULL;
 }
 
@@ -331,7 +346,7 @@ void audit_expect_chain(MailscribeAudit *audit, const char *node, const char *de
     chain->seen_head = g_string_chunk_insert(audit->strings, head);
 }
 
-void audit_expect_record(MailscribeAudit *audit, const NoteRecord *record, bool erased)
+void audit_expect_record(MailscribeAudit *audit, const ListedRecord *record, bool erased)
 {
     add_mention(audit, erased ? MENTION_SEEN_ERASED : MENTION_SEEN, record)->detail =
         erased ? "according to the previous audit" : "the previous audit saw it";
@@ -350,8 +365,9 @@ void audit_report(const MailscribeAudit *audit, Verdict verdict, MailscribeVerdi
     audit->report(&subject, audit->context);
 }
 
-const GPtrArray *audit_finish(MailscribeAudit *audit, MailscribeVerdictFunc report, void *context)
+const GPtrArray *mailscribe_audit_finish(MailscribeAudit *audit, MailscribeVerdictFunc report, void *context)
 {
+    g_return_val_if_fail(audit != NULL && report != NULL && audit->report == NULL, NULL);
     audit->report = report;
     audit->context = context;
     audit_chains(audit);

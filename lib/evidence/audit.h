@@ -7,7 +7,7 @@
 
 #include <jansson.h>
 
-#include "evidence/note.h"
+#include "evidence/statement.h"
 
 enum {
     /* How far a node's clock may be ahead of the auditor's. */
@@ -134,19 +134,15 @@ typedef struct {
     bool is_late;     /* it came during the audit, so what it names may have been overlooked */
 } AuditFile;
 
-/* See the installed functions of the same names. */
-MailscribeAudit *audit_new(GBytes *keys, GError **error);
-void audit_free(MailscribeAudit *audit);
+/* mailscribe_audit_add, for a live archive. */
 void audit_add(MailscribeAudit *audit, GBytes *message, const AuditFile *file);
-char *audit_entry(const MailscribeAudit *audit, GBytes *record, int64_t *time, GError **error);
-const GPtrArray *audit_finish(MailscribeAudit *audit, MailscribeVerdictFunc report, void *context);
 
 /* The output of verify --json. The caller owns the result. */
 json_t *audit_report_parse(GBytes *file, GError **error);
 /* What an earlier audit saw: a chain up to `head`, and a record that was unlisted or erased. */
 void audit_expect_chain(MailscribeAudit *audit, const char *node, const char *destination,
                         uint64_t number, const char *head);
-void audit_expect_record(MailscribeAudit *audit, const NoteRecord *record, bool erased);
+void audit_expect_record(MailscribeAudit *audit, const ListedRecord *record, bool erased);
 
 /* The rest is for the audit's own files. */
 

@@ -1,6 +1,6 @@
 /*
- * A message as DKIM's relaxed/simple sees it (RFC 6376, section 3.4), with LF taken for CRLF. The
- * headers are split here and not by lib/mime, which forgives what a signature must not, and which
+ * The canonical form of what is signed: the values in signed text, and a message as DKIM's
+ * relaxed/simple sees it (RFC 6376, section 3.4), with LF taken for CRLF. The headers are split here and not by lib/mime, which forgives what a signature must not, and which
  * the daemon leaves to its workers.
  */
 #ifndef EVIDENCE_CANONICAL_H
@@ -54,5 +54,24 @@ void body_hash_update(BodyHash *body, const char *data, size_t size);
 /* The same for a whole body in which a line may end in LF alone. */
 void body_hash_update_lines(BodyHash *body, const char *data, size_t size);
 void body_hash_finish(BodyHash *body, uint8_t digest[SHA256_SIZE]);
+
+/* Times, bytes and names in signed text. Each value has just one encoding. */
+
+/* "2027-01-31T23:59:59Z" */
+typedef struct {
+    char text[sizeof "YYYY-MM-DDThh:mm:ssZ"];
+} TimeText;
+
+/* A time outside the years 1970 to 9999 becomes the nearest within them. */
+TimeText canonical_time(int64_t unix_time);
+bool canonical_read_time(const char *text, int64_t *unix_time);
+
+void canonical_append_base64(GString *out, const uint8_t *data, size_t size);
+/* False unless the text is the padded base64 of exactly `size` bytes, at most 96. */
+bool canonical_read_base64(const char *text, size_t length, uint8_t *data, size_t size);
+
+/* Visible ASCII, with %XX for every other byte and for %. The caller frees the result. */
+char *canonical_word(const char *text, size_t length);
+bool canonical_is_word(const char *text);
 
 #endif

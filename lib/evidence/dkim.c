@@ -1,18 +1,15 @@
 /* See dkim.h. */
 #include "evidence/dkim.h"
 
-#include <inttypes.h>
 #include <locale.h>
 #include <mailscribe/journal.h>
 #include <string.h>
 #include <time.h>
 
 #include "evidence/canonical.h"
-#include "evidence/spelling.h"
 #include "util/report.h"
 
 #define SIGNATURE_HEADER "DKIM-Signature"
-#define SELECTOR_PREFIX "mailscribe-"
 #define FOLD "\r\n "
 
 enum {
@@ -46,11 +43,6 @@ static const char *const reserved_names[] = {"from",
 /* Relays rewrite these, as Postfix does for masquerade_domains, so z= has a copy of each. */
 static const char *const address_names[] = {"From", "Sender", "Reply-To", "To", "Cc"};
 
-char *dkim_selector(const PublicKey *key)
-{
-    return g_strdup_printf(SELECTOR_PREFIX "%08" PRIx32, key->id);
-}
-
 void signed_mail_clear(SignedMail *mail)
 {
     g_clear_pointer(&mail->message_id, g_free);
@@ -83,10 +75,10 @@ static SignedMail identify(const HeaderBlock *block)
     g_autofree char *id = value_of(header_block_find(block, "Message-ID"));
     g_autofree char *date = value_of(header_block_find(block, "Date"));
 
-    return (SignedMail){.message_id = *id != '\0' ? spelling_word(id, strnlen(id, MAX_MESSAGE_ID))
+    return (SignedMail){.message_id = *id != '\0' ? canonical_word(id, strnlen(id, MAX_MESSAGE_ID))
                                                   : g_strdup("-"),
                         .time = read_date(date),
-                        .carries_note = header_block_find(block, MAILSCRIBE_NOTE_HEADER) != NULL};
+                        .carries_statement = header_block_find(block, MAILSCRIBE_NOTE_HEADER) != NULL};
 }
 
 /* `tags` is the signature's value, up to and including "b=". */
@@ -214,10 +206,10 @@ static void append_copies(GString *tags, const HeaderBlock *block)
 }
 
 /* The signature's value up to "b=". The caller owns the result. */
-static GString *write_tags(const PublicKey *key, const char *domain, const HeaderBlock *block,
+static GString *write_tags(const MailscribeKey *key, const char *domain, const HeaderBlock *block,
                            const char *names, BodyHash *body)
 {
-    g_autofree char *selector = dkim_selector(key);
+    g_autofree char *selector = mailscribe_key_text(key, MAILSCRIBE_KEY_DNS_SELECTOR);
     GString *tags = g_string_new(NULL);
     uint8_t digest[SHA256_SIZE];
 
@@ -228,7 +220,7 @@ static GString *write_tags(const PublicKey *key, const char *domain, const Heade
     append_copies(tags, block);
     g_string_append(tags, ";" FOLD "bh=");
     body_hash_finish(body, digest);
-    spelling_append_base64(tags, digest, sizeof digest);
+    canonical_append_base64(tags, digest, sizeof digest);
     return g_string_append(tags, ";" FOLD "b=");
 }
 
@@ -247,7 +239,7 @@ char *dkim_sign(const MailscribeKey *key, const char *domain, const Rope *mail, 
         report_error(error, MAILSCRIBE_ERROR_FORMAT, "its headers are not those of a record");
         return NULL;
     }
-    g_autoptr(GString) tags = write_tags(&key->public, domain, &block, names, &splitter.body);
+    g_autoptr(GString) tags = write_tags(key, domain, &block, names, &splitter.body);
 
     *result = identify(&block);
     result->state = DKIM_BODY_INTACT;
@@ -255,7 +247,7 @@ char *dkim_sign(const MailscribeKey *key, const char *domain, const Rope *mail, 
     hash_headers(result, &block, names, tags->str, tags->len);
     key_sign(key, result->header_hash, SHA256_SIZE, result->signature);
     take_fingerprint(result);
-    spelling_append_base64(tags, result->signature, SIGNATURE_SIZE);
+    canonical_append_base64(tags, result->signature, SIGNATURE_SIZE);
     return g_strconcat(SIGNATURE_HEADER ": ", tags->str, "\r\n", NULL);
 }
 
@@ -284,7 +276,7 @@ static char *find_signature(const HeaderBlock *block)
                                     ? value_of(field)
                                     : NULL;
 
-        if (tags != NULL && strstr(tags, " s=" SELECTOR_PREFIX) != NULL)
+        if (tags != NULL && strstr(tags, " s=" KEY_SELECTOR_PREFIX) != NULL)
             return g_steal_pointer(&tags);
     }
     return NULL;
@@ -349,7 +341,7 @@ static bool restore_addresses(HeaderBlock *block, char *copies)
 static DkimState check(SignedMail *mail, HeaderBlock *block, const char *tags, const char *body,
                        size_t size)
 {
-    g_autofree char *id = tag_value(tags, " s=" SELECTOR_PREFIX);
+    g_autofree char *id = tag_value(tags, " s=" KEY_SELECTOR_PREFIX);
     g_autofree char *names = tag_value(tags, " h=");
     g_autofree char *copies = tag_value(tags, " z=");
     g_autofree char *body_hash = tag_value(tags, " bh=");
@@ -361,8 +353,8 @@ static DkimState check(SignedMail *mail, HeaderBlock *block, const char *tags, c
     if (!block->sound || strlen(names) > MAX_NAMES_BYTES || last_tag == NULL ||
         strchr(last_tag, ';') != NULL ||
         !g_ascii_string_to_unsigned(id, 16, 0, UINT32_MAX, &key_id, NULL) ||
-        !spelling_read_base64(body_hash, strlen(body_hash), expected, SHA256_SIZE) ||
-        !spelling_read_base64(signature, strlen(signature), mail->signature, SIGNATURE_SIZE))
+        !canonical_read_base64(body_hash, strlen(body_hash), expected, SHA256_SIZE) ||
+        !canonical_read_base64(signature, strlen(signature), mail->signature, SIGNATURE_SIZE))
         return DKIM_MALFORMED;
     mail->key_id = (uint32_t)key_id;
     mail->readdressed = restore_addresses(block, copies);

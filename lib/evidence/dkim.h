@@ -20,9 +20,9 @@ typedef enum {
 
 typedef struct {
     DkimState state;
-    char *message_id; /* as spelling_word writes it, or "-" */
+    char *message_id; /* as canonical_word writes it, or "-" */
     int64_t time;     /* of the Date header, or TIME_UNKNOWN */
-    bool carries_note;
+    bool carries_statement;
     bool readdressed; /* an address header is not as it was signed */
     uint32_t key_id;
     uint8_t header_hash[SHA256_SIZE];
@@ -30,9 +30,6 @@ typedef struct {
     /* The SHA-256 of those two, by which a manifest names the record. Zeros if it is unsigned. */
     uint8_t fingerprint[SHA256_SIZE];
 } SignedMail;
-
-/* The s= of the key's signatures. The caller frees the result. */
-char *dkim_selector(const PublicKey *key);
 
 /*
  * The DKIM-Signature header for `mail`, which has CRLF line ends. Fills in `*result`, which the

@@ -5,7 +5,8 @@
 #include <nettle/eddsa.h>
 #include <string.h>
 
-#include "evidence/spelling.h"
+#include "evidence/canonical.h"
+#include "util/guard.h"
 #include "util/checksum.h"
 #include "util/cursor.h"
 #include "util/report.h"
@@ -40,9 +41,12 @@ static uint32_t derive_id(const PublicKey *key)
     return cursor_u32_be(&start);
 }
 
-MailscribeKey *key_new(const char *name, const uint8_t seed[KEY_SIZE], GError **error)
+MailscribeKey *mailscribe_key_new(const char *node, const uint8_t seed[MAILSCRIBE_SEED_SIZE],
+                                  GError **error)
 {
-    if (!is_name(name)) {
+    if (!GUARD(node != NULL && seed != NULL, error))
+        return NULL;
+    if (!is_name(node)) {
         report_error(error, MAILSCRIBE_ERROR_ARGUMENT,
                      "a key's name is 1 to %d ASCII characters, without spaces or plus signs",
                      MAX_NAME);
@@ -52,12 +56,12 @@ MailscribeKey *key_new(const char *name, const uint8_t seed[KEY_SIZE], GError **
 
     memcpy(key->seed, seed, KEY_SIZE);
     ed25519_sha512_public_key(key->public.value, seed);
-    key->public.name = g_strdup(name);
+    key->public.name = g_strdup(node);
     key->public.id = derive_id(&key->public);
     return key;
 }
 
-void key_free(MailscribeKey *key)
+void mailscribe_key_free(MailscribeKey *key)
 {
     if (key == NULL)
         return;
@@ -66,7 +70,7 @@ void key_free(MailscribeKey *key)
     g_free(key);
 }
 
-char *key_verifier(const PublicKey *key)
+static char *verifier(const PublicKey *key)
 {
     uint8_t tagged[1 + KEY_SIZE] = {ALGORITHM_ED25519};
 
@@ -76,11 +80,21 @@ char *key_verifier(const PublicKey *key)
     return g_strdup_printf("%s+%08" PRIx32 "+%s", key->name, key->id, encoded);
 }
 
-char *key_dns_record(const PublicKey *key)
+static char *dns_record(const PublicKey *key)
 {
     g_autofree char *encoded = g_base64_encode(key->value, KEY_SIZE);
 
     return g_strconcat("v=DKIM1; k=ed25519; p=", encoded, NULL);
+}
+
+char *mailscribe_key_text(const MailscribeKey *key, MailscribeKeyForm form)
+{
+    g_return_val_if_fail(key != NULL && form <= MAILSCRIBE_KEY_DNS_SELECTOR, NULL);
+    if (form == MAILSCRIBE_KEY_VERIFIER)
+        return verifier(&key->public);
+    if (form == MAILSCRIBE_KEY_DNS_RECORD)
+        return dns_record(&key->public);
+    return g_strdup_printf(KEY_SELECTOR_PREFIX "%08" PRIx32, key->public.id);
 }
 
 void key_sign(const MailscribeKey *key, const void *data, size_t size,
@@ -116,7 +130,7 @@ static const char *parse_verifier(PublicKey *key, const char *text)
         return "this is the key for DNS; use that of 'mailscribe-ctl key', without --dns";
     if (g_strv_length(fields) != 3 || !is_name(fields[0]) ||
         !g_ascii_string_to_unsigned(fields[1], 16, 0, UINT32_MAX, &id, NULL) ||
-        !spelling_read_base64(fields[2], strlen(fields[2]), tagged, sizeof tagged) ||
+        !canonical_read_base64(fields[2], strlen(fields[2]), tagged, sizeof tagged) ||
         tagged[0] != ALGORITHM_ED25519)
         return "expected a key as 'mailscribe-ctl key' prints it: NAME+ID+KEY";
     key->name = g_strdup(fields[0]);
@@ -131,7 +145,7 @@ static bool are_digests(char *const *texts)
     bool sound = *texts != NULL;
 
     for (; *texts != NULL; texts++)
-        sound &= spelling_read_base64(*texts, strlen(*texts), digest, sizeof digest);
+        sound &= canonical_read_base64(*texts, strlen(*texts), digest, sizeof digest);
     return sound;
 }
 
@@ -144,7 +158,7 @@ static const char *parse_retirement(PublicKey *key, const char *text)
         g_autofree char *value = g_strndup(start, strcspn(start, " \t"));
         g_autofree char *time = g_strconcat(value, "T00:00:00Z", NULL);
 
-        if (spelling_read_time(time, &key->retired))
+        if (canonical_read_time(time, &key->retired))
             return NULL;
         key->final_heads = g_strsplit(value, ",", -1);
         if (are_digests(key->final_heads))

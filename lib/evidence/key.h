@@ -1,12 +1,15 @@
 /*
  * Ed25519 keys, named and written as c2sp.org/signed-note says. One key signs both a node's
- * records and its notes; the two cannot be confused, since DKIM signs 32 bytes and a note is
+ * records and its statements; the two cannot be confused, since DKIM signs 32 bytes and a statement is
  * longer.
  */
 #ifndef EVIDENCE_KEY_H
 #define EVIDENCE_KEY_H
 
 #include <mailscribe/evidence.h>
+
+/* With the key's id, the s= of its DKIM signatures. */
+#define KEY_SELECTOR_PREFIX "mailscribe-"
 
 enum {
     KEY_SIZE = MAILSCRIBE_SEED_SIZE,
@@ -25,14 +28,6 @@ struct MailscribeKey {
     PublicKey public;
     uint8_t seed[KEY_SIZE];
 };
-
-/* The caller owns the result. */
-MailscribeKey *key_new(const char *name, const uint8_t seed[KEY_SIZE], GError **error);
-void key_free(MailscribeKey *key);
-
-/* "name+id+base64", and the text of DKIM's TXT record. The caller frees both. */
-char *key_verifier(const PublicKey *key);
-char *key_dns_record(const PublicKey *key);
 
 void key_sign(const MailscribeKey *key, const void *data, size_t size,
               uint8_t signature[SIGNATURE_SIZE]);

@@ -7,7 +7,7 @@
 #include <inttypes.h>
 
 #include "address/address.h"
-#include "evidence/note-mail.h"
+#include "evidence/statement.h"
 #include "mailbox/gzip.h"
 #include "mailbox/mbox.h"
 #include "search/query.h"
@@ -52,18 +52,18 @@ static void put_id(GByteArray *reply, const char *message_id)
     pack_data(reply, digest, sizeof(uint64_t));
 }
 
-static void put_manifest(GByteArray *reply, const Note *note)
+static void put_manifest(GByteArray *reply, const Statement *statement)
 {
     g_autofree char *chain =
-        g_strdup_printf("%s %s %" PRId64, note->node, note->destination, note->since);
+        g_strdup_printf("%s %s %" PRId64, statement->node, statement->destination, statement->since);
 
     pack_u8(reply, ANSWER_MANIFEST);
     encoding_put_text(reply, chain);
-    pack_u64(reply, note->number);
-    pack_u64(reply, (uint64_t)note->since);
-    pack_u64(reply, (uint64_t)note->time);
-    for (guint i = 0; i < note->records->len; i++) {
-        const NoteRecord *listed = &g_array_index(note->records, NoteRecord, i);
+    pack_u64(reply, statement->number);
+    pack_u64(reply, (uint64_t)statement->since);
+    pack_u64(reply, (uint64_t)statement->time);
+    for (guint i = 0; i < statement->records->len; i++) {
+        const ListedRecord *listed = &g_array_index(statement->records, ListedRecord, i);
 
         put_id(reply, listed->message_id);
         pack_u64(reply, (uint64_t)listed->time);
@@ -178,15 +178,15 @@ static bool answer_for_note(GByteArray *reply, GBytes *mail, GError **error)
 {
     bool stamped = false;
     g_autoptr(GBytes) text =
-        note_is_note(mail) ? g_bytes_ref(mail) : note_mail_read(mail, &stamped);
+        statement_is_bare(mail) ? g_bytes_ref(mail) : statement_mail_read(mail, &stamped);
 
     if (text == NULL)
         return report_error(error, MAILSCRIBE_ERROR_DAMAGED, "its manifest or notice is damaged");
-    g_autoptr(Note) note = note_parse(text, error);
+    g_autoptr(Statement) statement = statement_parse(text, error);
 
-    if (note != NULL && note->kind == NOTE_MANIFEST)
-        put_manifest(reply, note);
-    return note != NULL;
+    if (statement != NULL && statement->kind == STATEMENT_MANIFEST)
+        put_manifest(reply, statement);
+    return statement != NULL;
 }
 
 /* The one message in a file. The caller owns the result. */

@@ -40,12 +40,12 @@ static Letter compose(const Notice *notice, Record *const *records, size_t count
 
     for (size_t i = 0; i < count; i++)
         g_string_append(entries, records[i]->entry);
-    g_autoptr(GBytes) note = mailscribe_notice(notice->key->key, notice->is_expiry, notice->reason,
+    g_autoptr(GBytes) statement = mailscribe_notice(notice->key->key, notice->is_expiry, notice->reason,
                                                now, entries->str, NULL);
-    const NoteMail mail = {.note = note, .to = notice->maildir->address};
+    const StatementMail mail = {.statement = statement, .to = notice->maildir->address};
 
-    return (Letter){now, note_mail_id("notice", note),
-                    node_key_mail_note(notice->key, notice->config, &mail, error)};
+    return (Letter){now, statement_mail_id("notice", statement),
+                    node_key_mail_statement(notice->key, notice->config, &mail, error)};
 }
 
 static bool deliver(const Notice *notice, const Letter *letter, GString *detail)

@@ -233,11 +233,11 @@ static bool make_manifest(const Chain *chain, const NodeKey *key, uint64_t numbe
     if (chain->last > 0 && previous == NULL)
         return false;
     g_autofree char *trace =
-        chain->owes_trace ? note_restored_entry(chain->restored_at, chain->last) : NULL;
-    g_autofree char *entries = g_strconcat(chain->ledger->entries->str, more, trace, NULL);
-    const ManifestDraft draft = {chain->destination, previous, number, chain->since, now, entries};
+        chain->owes_trace ? statement_restored_line(chain->restored_at, chain->last) : NULL;
+    g_autofree char *lines = g_strconcat(chain->ledger->lines->str, more, trace, NULL);
+    const ManifestDraft draft = {chain->destination, previous, number, chain->since, now, lines};
     g_autoptr(GPtrArray) warnings = g_ptr_array_new_with_free_func(g_free);
-    g_autoptr(GBytes) manifest = note_write_manifest(key->key, &draft, warnings, error);
+    g_autoptr(GBytes) manifest = statement_write_manifest(key->key, &draft, warnings, error);
 
     if (manifest == NULL || !store(chain, number, MANIFEST_SUFFIX, manifest, error))
         return false;
@@ -277,9 +277,9 @@ bool chain_seal(Chain *chain, const NodeKey *key, const char *more, bool is_visi
     g_autofree char *adopted = NULL;
 
     g_file_get_contents(adopted_path, &adopted, NULL, NULL);
-    g_autofree char *lines = g_strconcat(more, adopted, NULL);
+    g_autofree char *extra = g_strconcat(more, adopted, NULL);
 
-    if (!make_manifest(chain, key, number, now, lines, error) ||
+    if (!make_manifest(chain, key, number, now, extra, error) ||
         (skips && !skip_to(chain, number, error)))
         return false;
     if (adopted != NULL)
@@ -291,7 +291,7 @@ bool chain_seal(Chain *chain, const NodeKey *key, const char *more, bool is_visi
     return true;
 }
 
-bool chain_catch_up(Chain *chain, const Note *head, GError **error)
+bool chain_catch_up(Chain *chain, const Statement *head, GError **error)
 {
     /* The ledger first: at a start, lines that are meant for an earlier manifest are dropped. */
     if (!ledger_renumber(chain->ledger, head->number + 1, error) ||

@@ -5,7 +5,7 @@
 #ifndef SEAL_CHAIN_H
 #define SEAL_CHAIN_H
 
-#include "evidence/note.h"
+#include "evidence/statement.h"
 #include "seal/ledger.h"
 #include "seal/node-key.h"
 
@@ -41,7 +41,7 @@ void chain_free(Chain *chain);
 bool chain_seal(Chain *chain, const NodeKey *key, const char *more, bool is_visible,
                 GError **error);
 /* Goes on after `head`, a manifest in the archive that the state does not know. */
-bool chain_catch_up(Chain *chain, const Note *head, GError **error);
+bool chain_catch_up(Chain *chain, const Statement *head, GError **error);
 /* Leaves lines for the next manifest of an existing chain. Another process may call this. */
 bool chain_adopt(const Config *config, const char *destination, const char *lines, GError **error);
 

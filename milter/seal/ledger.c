@@ -15,14 +15,14 @@
 
 enum {
     HEADING_SIZE = sizeof VERSION_1 - 1 + 20 + 1,
-    /* An entry takes about 150 bytes. */
+    /* A line takes about 150 bytes. */
     WANTED_ROOM = 64 * 1024,
     LEAST_ROOM = 16 * 1024
 };
 
 static uint64_t end_of(const Ledger *ledger)
 {
-    return HEADING_SIZE + ledger->entries->len;
+    return HEADING_SIZE + ledger->lines->len;
 }
 
 static bool write_zeros(const Ledger *ledger, uint64_t from, uint64_t to)
@@ -32,7 +32,7 @@ static bool write_zeros(const Ledger *ledger, uint64_t from, uint64_t to)
     return disk_write(ledger->fd, zeros, to - from, from);
 }
 
-/* Old entries are erased before the heading changes, or a crash would have them listed twice. */
+/* Old lines are erased before the heading changes, or a crash would have them listed twice. */
 static bool bring_up_to_date(Ledger *ledger, GError **error)
 {
     if (!ledger->outdated)
@@ -45,7 +45,7 @@ static bool bring_up_to_date(Ledger *ledger, GError **error)
     return !ledger->outdated || disk_fail(error, "cannot write %s", ledger->path);
 }
 
-static bool read_entries(Ledger *ledger, GError **error)
+static bool read_lines(Ledger *ledger, GError **error)
 {
     g_autoptr(GBytes) content = textfile_read(ledger->path, error);
 
@@ -64,7 +64,7 @@ static bool read_entries(Ledger *ledger, GError **error)
 
     /* What follows the last whole line was never synced, so its record is still in the spool. */
     if (number >= ledger->number && last != NULL)
-        g_string_append_len(ledger->entries, first, last + 1 - first);
+        g_string_append_len(ledger->lines, first, last + 1 - first);
     return true;
 }
 
@@ -86,9 +86,9 @@ Ledger *ledger_open(const char *path, uint64_t number, GError **error)
     *ledger = (Ledger){.path = g_strdup(path),
                        .fd = -1,
                        .number = number,
-                       .entries = g_string_new(NULL),
+                       .lines = g_string_new(NULL),
                        .outdated = true};
-    if (open_file(ledger, error) && read_entries(ledger, error))
+    if (open_file(ledger, error) && read_lines(ledger, error))
         return ledger;
     ledger_free(ledger);
     return NULL;
@@ -99,7 +99,7 @@ void ledger_free(Ledger *ledger)
     if (ledger == NULL)
         return;
     disk_close(ledger->fd);
-    g_string_free(ledger->entries, TRUE);
+    g_string_free(ledger->lines, TRUE);
     g_free(ledger->path);
     g_free(ledger);
 }
@@ -115,13 +115,13 @@ bool ledger_reserve(Ledger *ledger, GError **error)
            disk_fail(error, "cannot extend %s", ledger->path);
 }
 
-bool ledger_append(Ledger *ledger, const char *entry, GError **error)
+bool ledger_append(Ledger *ledger, const char *line, GError **error)
 {
     if (!bring_up_to_date(ledger, error))
         return false;
-    if (!disk_write(ledger->fd, entry, strlen(entry), end_of(ledger)))
+    if (!disk_write(ledger->fd, line, strlen(line), end_of(ledger)))
         return disk_fail(error, "cannot write %s", ledger->path);
-    g_string_append(ledger->entries, entry);
+    g_string_append(ledger->lines, line);
     ledger->size = MAX(ledger->size, end_of(ledger));
     return true;
 }
@@ -141,6 +141,6 @@ bool ledger_renumber(Ledger *ledger, uint64_t number, GError **error)
 void ledger_advance(Ledger *ledger, uint64_t number)
 {
     ledger->number = number;
-    g_string_truncate(ledger->entries, 0);
+    g_string_truncate(ledger->lines, 0);
     ledger->outdated = true;
 }

@@ -14,7 +14,7 @@
 #define KIND "key"
 
 enum {
-    NOTE_ID_BYTES = 16
+    STATEMENT_ID_BYTES = 16
 };
 
 /* The caller frees the result. */
@@ -133,23 +133,23 @@ NodeKey *node_key_replace(const Config *config, const NodeKey *old, GError **err
     return create_key(config, old->node, old->verifiers, error);
 }
 
-MailscribeOutput *node_key_mail_note(const NodeKey *key, const Config *config, const NoteMail *mail,
+MailscribeOutput *node_key_mail_statement(const NodeKey *key, const Config *config, const StatementMail *mail,
                                      GError **error)
 {
     g_autoptr(MailscribeOutput) output =
-        mailscribe_note_mail(mail->note, mail->stamp, mail->to, mail->token, error);
-    g_autofree char *entry =
+        mailscribe_note_mail(mail->statement, mail->stamp, mail->to, mail->token, error);
+    g_autofree char *line =
         output != NULL ? mailscribe_sign(key->key, config->signing_domain, &output, error) : NULL;
 
-    return entry != NULL ? g_steal_pointer(&output) : NULL;
+    return line != NULL ? g_steal_pointer(&output) : NULL;
 }
 
-char *note_mail_id(const char *kind, GBytes *note)
+char *statement_mail_id(const char *kind, GBytes *statement)
 {
     uint8_t digest[SHA256_SIZE];
 
-    checksum_sha256(g_bytes_get_data(note, NULL), g_bytes_get_size(note), digest);
-    g_autofree char *digits = checksum_hex(digest, NOTE_ID_BYTES);
+    checksum_sha256(g_bytes_get_data(statement, NULL), g_bytes_get_size(statement), digest);
+    g_autofree char *digits = checksum_hex(digest, STATEMENT_ID_BYTES);
 
     return g_strconcat(kind, "-", digits, NULL);
 }

@@ -23,16 +23,16 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(NodeKey, node_key_unref)
 
 /* A manifest or notice on its way to an archive. All is borrowed. */
 typedef struct {
-    GBytes *note;
+    GBytes *statement;
     GBytes *stamp; /* or NULL, like the next two */
     const char *to;
     const char *token;
-} NoteMail;
+} StatementMail;
 
 /* The signed mail. The caller owns the result. */
-MailscribeOutput *node_key_mail_note(const NodeKey *key, const Config *config, const NoteMail *mail,
+MailscribeOutput *node_key_mail_statement(const NodeKey *key, const Config *config, const StatementMail *mail,
                                      GError **error);
 /* Names that mail in an archive. The caller frees the result. */
-char *note_mail_id(const char *kind, GBytes *note);
+char *statement_mail_id(const char *kind, GBytes *statement);
 
 #endif

@@ -2,8 +2,8 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "evidence/note-mail.h"
-#include "evidence/spelling.h"
+#include "evidence/statement.h"
+#include "evidence/canonical.h"
 #include "mailbox/archive.h"
 #include "mailbox/list.h"
 #include "seal/sealer-private.h"
@@ -27,7 +27,7 @@ typedef struct {
 typedef struct {
     const char *node;
     const char *destination;
-    Note *head;
+    Statement *head;
 } HeadSearch;
 
 /* "-HEX-", the same for all manifests of one chain. The caller frees the result. */
@@ -44,7 +44,7 @@ static char *chain_tag(const Schedule *schedule)
 
 char *reconcile_manifest_id(const Schedule *schedule, GBytes *manifest, uint64_t number)
 {
-    g_autofree char *start = note_mail_id("manifest", manifest);
+    g_autofree char *start = statement_mail_id("manifest", manifest);
     g_autofree char *tag = chain_tag(schedule);
 
     return g_strdup_printf("%s%s%" PRIu64, start, tag, number);
@@ -80,15 +80,15 @@ static bool keep_if_highest(const ArchiveMessage *message, void *context)
     HeadSearch *search = context;
     bool stamped = false;
     g_autoptr(GBytes) text =
-        message->error == NULL ? note_mail_read(message->readings[0], &stamped) : NULL;
-    g_autoptr(Note) note = text != NULL ? note_parse(text, NULL) : NULL;
+        message->error == NULL ? statement_mail_read(message->readings[0], &stamped) : NULL;
+    g_autoptr(Statement) statement = text != NULL ? statement_parse(text, NULL) : NULL;
 
-    if (note == NULL || note->kind != NOTE_MANIFEST || strcmp(note->node, search->node) != 0 ||
-        strcmp(note->destination, search->destination) != 0)
+    if (statement == NULL || statement->kind != STATEMENT_MANIFEST || strcmp(statement->node, search->node) != 0 ||
+        strcmp(statement->destination, search->destination) != 0)
         return true;
-    if (search->head == NULL || note->number > search->head->number) {
-        note_free(search->head);
-        search->head = g_steal_pointer(&note);
+    if (search->head == NULL || statement->number > search->head->number) {
+        statement_free(search->head);
+        search->head = g_steal_pointer(&statement);
     }
     return true;
 }
@@ -120,7 +120,7 @@ static void catch_up(Schedule *schedule, const Maildir *maildir)
     }
     g_ptr_array_add(paths, NULL);
     g_autoptr(NodeKey) key = node_key_ref(sealer->key);
-    g_autofree char *destination = spelling_word(schedule->name, strlen(schedule->name));
+    g_autofree char *destination = canonical_word(schedule->name, strlen(schedule->name));
     HeadSearch search = {key->node, destination, NULL};
     g_autoptr(GError) error = NULL;
 
@@ -132,13 +132,13 @@ static void catch_up(Schedule *schedule, const Maildir *maildir)
         chain_catch_up(schedule->chain, search.head, &error);
     if (error != NULL)
         log_error("cannot compare the state with %s: %s", maildir->path, error->message);
-    note_free(search.head);
+    statement_free(search.head);
 }
 
 /* ".ID." for a record of a chain that has delivered no manifest, or NULL. The caller frees it. */
 static char *first_record_name(const Chain *chain)
 {
-    g_autoptr(GString) lines = g_string_new(chain->ledger->entries->str);
+    g_autoptr(GString) lines = g_string_new(chain->ledger->lines->str);
 
     for (uint64_t number = 1; number <= chain->last && strchr(lines->str, '<') == NULL; number++) {
         g_autoptr(GBytes) manifest = chain_manifest(chain, number, NULL);
@@ -161,7 +161,7 @@ static bool has_moved_to(const Schedule *schedule, const Maildir *maildir)
         return true;
     if (chain->delivered > 0) {
         g_autoptr(GBytes) manifest = chain_manifest(chain, chain->delivered, NULL);
-        g_autofree char *id = manifest != NULL ? note_mail_id("manifest", manifest) : NULL;
+        g_autofree char *id = manifest != NULL ? statement_mail_id("manifest", manifest) : NULL;
 
         return id != NULL && has_name_with(maildir->manifests, id);
     }

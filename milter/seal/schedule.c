@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "seal/sealer-private.h"
-#include "seal/stamp.h"
+#include "evidence/statement.h"
 #include "util/log.h"
 #include "util/utc.h"
 
@@ -47,7 +47,7 @@ bool schedule_open(Schedule *schedule, GError **error)
 
 bool schedule_has_unlisted(const Schedule *schedule)
 {
-    return schedule->chain != NULL && schedule->chain->ledger->entries->len > 0;
+    return schedule->chain != NULL && schedule->chain->ledger->lines->len > 0;
 }
 
 static bool is_maildir(const Schedule *schedule)
@@ -83,8 +83,8 @@ static GString *standing_lines(const Schedule *schedule)
         if (other->regular || other->chain == NULL || other->chain->delivered == 0)
             continue;
         const uint64_t last = other->chain->delivered;
-        g_autofree char *closed = note_link_entry(LINK_CLOSED, other->name, last);
-        g_autofree char *moved = note_link_entry(LINK_CONTINUES, other->name, last);
+        g_autofree char *closed = statement_link_line(LINK_CLOSED, other->name, last);
+        g_autofree char *moved = statement_link_line(LINK_CONTINUES, other->name, last);
 
         g_string_append(lines, closed);
         if (other->moved_to == schedule)
@@ -92,7 +92,7 @@ static GString *standing_lines(const Schedule *schedule)
     }
     /* A bucket's lifecycle rule removes records without a notice. */
     if (destination->transport == TRANSPORT_S3 && retention_is_set(&destination->retention)) {
-        g_autofree char *retention = note_retention_entry(&destination->retention);
+        g_autofree char *retention = statement_retention_line(&destination->retention);
 
         g_string_append(lines, retention);
     }
@@ -120,7 +120,7 @@ static int64_t seconds_left(const Schedule *schedule)
 
     if (!has_records && !schedule->regular)
         return INT64_MAX;
-    if (chain->ledger->entries->len >= FULL_LEDGER_SIZE || schedule->is_urgent || chain->owes_trace)
+    if (chain->ledger->lines->len >= FULL_LEDGER_SIZE || schedule->is_urgent || chain->owes_trace)
         return 0;
     if (!has_records && chain->last > 0)
         interval = IDLE_SEAL_SECONDS;
@@ -194,9 +194,9 @@ static bool send_oldest(Schedule *schedule, const Config *config, GError **error
     g_autoptr(GBytes) reply = chain_stamp(schedule->chain, number);
     g_autofree char *id = reconcile_manifest_id(schedule, manifest, number);
     g_autofree char *token = address != NULL ? token_make(sealer->token_key, id, address) : NULL;
-    const NoteMail parts = {manifest, reply != NULL && g_bytes_get_size(reply) > 0 ? reply : NULL,
+    const StatementMail parts = {manifest, reply != NULL && g_bytes_get_size(reply) > 0 ? reply : NULL,
                             address, token};
-    g_autoptr(Rope) content = node_key_mail_note(sealer->key, config, &parts, error);
+    g_autoptr(Rope) content = node_key_mail_statement(sealer->key, config, &parts, error);
     const SealedMail mail = {target->destination, config->hostname, id,
                              mailscribe_note_time(manifest), content};
     g_autoptr(GString) detail = g_string_new(NULL);

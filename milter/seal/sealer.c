@@ -18,7 +18,7 @@ enum {
 struct Listing {
     Sealer *sealer;
     Schedule *schedule; /* NULL if the destination gets no manifests */
-    char *entry;
+    char *line;
     uint64_t serial;
     GList link;
 };
@@ -174,7 +174,7 @@ static void end_work(Sealer *sealer)
     for (guint i = 0; i < sealer->schedules->len; i++) {
         Schedule *schedule = sealer->schedules->pdata[i];
 
-        /* After a failure the entries stay in the ledger, for the next start. */
+        /* After a failure the lines stay in the ledger, for the next start. */
         if (schedule_has_unlisted(schedule) && schedule_seal(schedule, NULL))
             schedule_wake(schedule);
     }
@@ -261,8 +261,8 @@ Listing *sealer_sign(Sealer *sealer, const ConfigDestination *destination, Rope 
 
     g_mutex_unlock(&sealer->lock);
     if (begun && config->sign)
-        listing->entry = mailscribe_sign(key->key, config->signing_domain, record, error);
-    return begun && (listing->entry != NULL || !config->sign) ? g_steal_pointer(&listing) : NULL;
+        listing->line = mailscribe_sign(key->key, config->signing_domain, record, error);
+    return begun && (listing->line != NULL || !config->sign) ? g_steal_pointer(&listing) : NULL;
 }
 
 bool listing_commit(const Listing *listing, GError **error)
@@ -274,10 +274,10 @@ bool listing_commit(const Listing *listing, GError **error)
     Ledger *ledger = schedule->chain->ledger;
 
     g_mutex_lock(&listing->sealer->lock);
-    const bool was_empty = ledger->entries->len == 0;
-    const bool appended = ledger_append(ledger, listing->entry, error);
+    const bool was_empty = ledger->lines->len == 0;
+    const bool appended = ledger_append(ledger, listing->line, error);
 
-    if (was_empty || ledger->entries->len >= FULL_LEDGER_SIZE)
+    if (was_empty || ledger->lines->len >= FULL_LEDGER_SIZE)
         schedule_wake(schedule);
     g_mutex_unlock(&listing->sealer->lock);
     return appended && ledger_sync(ledger, error);
@@ -293,7 +293,7 @@ void listing_free(Listing *listing)
         g_cond_broadcast(&listing->sealer->changed);
         g_mutex_unlock(&listing->sealer->lock);
     }
-    g_free(listing->entry);
+    g_free(listing->line);
     g_free(listing);
 }
 

@@ -1,6 +1,6 @@
 /*
- * Signed records, the manifests that list them, and the audit of an archive. docs/auditing.md has
- * the formats. Times are Unix times. Include <mailscribe.h>, not this file.
+ * Signed records, the manifests that list them, and the audit of an archive. Times
+ * are Unix times. Include <mailscribe.h>, not this file.
  */
 #ifndef MAILSCRIBE_EVIDENCE_H
 #define MAILSCRIBE_EVIDENCE_H
@@ -32,35 +32,33 @@ typedef enum {
 char *mailscribe_key_text(const MailscribeKey *key, MailscribeKeyForm form);
 
 /*
- * An entry is one line of text, with its line end, for a manifest or a notice.
- *
  * Puts a DKIM signature with d=`domain` in front of `*mail`, which has CRLF line ends, and returns
- * its entry. On failure `*mail` stays as it is. The caller frees the result.
+ * its line for a manifest, with the line end. On failure `*mail` stays as it is. The caller frees the result.
  */
 char *mailscribe_sign(const MailscribeKey *key, const char *domain, MailscribeOutput **mail,
                       GError **error);
-/* The entry that says that a chain has ended, not before manifest `number`. The caller frees it. */
+/* The line that says that a chain has ended, not before manifest `number`. The caller frees it. */
 char *mailscribe_closing_entry(const char *destination, uint64_t number);
 
 /*
  * The signed manifest that follows `previous`, or with NULL the first, in a chain that began at
- * `since`. A malformed entry is left out with a warning. The caller owns the result.
+ * `since`. A malformed line is left out with a warning. The caller owns the result.
  */
 GBytes *mailscribe_manifest(const MailscribeKey *key, const char *destination, GBytes *previous,
-                            int64_t since, int64_t time, const char *entries, GPtrArray *warnings,
+                            int64_t since, int64_t time, const char *lines, GPtrArray *warnings,
                             GError **error);
 /* A signed notice that records have expired, or else were erased. The caller owns the result. */
 GBytes *mailscribe_notice(const MailscribeKey *key, bool expired, const char *reason, int64_t time,
-                          const char *entries, GPtrArray *warnings);
+                          const char *lines, GPtrArray *warnings);
 /* Whether a stored message is, by its own word, a manifest or notice, or the mail of one. */
 bool mailscribe_is_note(GBytes *message);
 /* When a manifest or notice was made, or 0 if it is neither. */
-int64_t mailscribe_note_time(GBytes *note);
+int64_t mailscribe_note_time(GBytes *text);
 /*
  * A mail, still to be signed, that carries a manifest or notice. `stamp` is an RFC 3161 reply for
- * the note's SHA-256; it, `to` and `token` may be NULL. The caller owns the result.
+ * the text's SHA-256; it, `to` and `token` may be NULL. The caller owns the result.
  */
-MailscribeOutput *mailscribe_note_mail(GBytes *note, GBytes *stamp, const char *to,
+MailscribeOutput *mailscribe_note_mail(GBytes *text, GBytes *stamp, const char *to,
                                        const char *token, GError **error);
 
 /* Gathers the messages of an archive, in any order, and then judges them together. */
@@ -75,7 +73,7 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(MailscribeAudit, mailscribe_audit_free)
 void mailscribe_audit_add(MailscribeAudit *audit, GBytes *message, const char *location);
 
 /*
- * The entry of a stored record, for a notice, and its Date. Fails with MAILSCRIBE_ERROR_ALTERED if
+ * The line of a stored record, for a notice, and its Date. Fails with MAILSCRIBE_ERROR_ALTERED if
  * it is not as it was signed, as far as the audit's keys tell. The caller frees the result.
  */
 char *mailscribe_audit_entry(const MailscribeAudit *audit, GBytes *record, int64_t *time,
@@ -103,7 +101,7 @@ typedef struct {
     bool closed;
 } MailscribeChain;
 
-/* What the audit says of one record, note or chain. It is borrowed for the time of the call. */
+/* What the audit says of one record, manifest, notice or chain. It is borrowed for the time of the call. */
 typedef struct {
     const char *name; /* "intact", "missing" and so on; static */
     bool is_finding;

@@ -1,12 +1,14 @@
-/* See note-mail.h. Attachments are in base64, which no relay changes. */
-#include "evidence/note-mail.h"
+/* A statement's mail and time stamp. Attachments are in base64, which no relay changes. */
+#include "evidence/statement.h"
 
 #include <inttypes.h>
 #include <mailscribe/journal.h>
+#include <nettle/asn1.h>
 #include <string.h>
 
 #include "evidence/canonical.h"
 #include "mime/compose.h"
+#include "util/guard.h"
 #include "util/base64.h"
 
 #define CRLF "\r\n"
@@ -15,36 +17,37 @@
 #define STAMP_TYPE "application/timestamp-reply"
 
 enum {
-    ID_BYTES = 16
+    ID_BYTES = 16,
+    STATUS_GRANTED_WITH_CHANGES = 1
 };
 
 /* The caller frees the result. */
-static char *subject_of(const Note *note)
+static char *subject_of(const Statement *statement)
 {
-    if (note->kind == NOTE_MANIFEST)
-        return g_strdup_printf("Journal manifest %" PRIu64 " of %s", note->number, note->node);
+    if (statement->kind == STATEMENT_MANIFEST)
+        return g_strdup_printf("Journal manifest %" PRIu64 " of %s", statement->number, statement->node);
     return g_strdup_printf("Journal %s notice of %s",
-                           note->kind == NOTE_EXPIRY ? "expiry" : "erasure", note->node);
+                           statement->kind == STATEMENT_EXPIRY ? "expiry" : "erasure", statement->node);
 }
 
-static void write_headers(Rope *mail, const Note *note, const char *to, const char *token)
+static void write_headers(Rope *mail, const Statement *statement, const char *to, const char *token)
 {
     g_autoptr(GPtrArray) fields = compose_fields_new();
-    g_autofree char *host = g_strndup(note->node, strcspn(note->node, "/"));
+    g_autofree char *host = g_strndup(statement->node, strcspn(statement->node, "/"));
     g_autofree char *from = g_strconcat("mailscribe@", host, NULL);
-    g_autofree char *digits = checksum_hex(note->hash, ID_BYTES);
+    g_autofree char *digits = checksum_hex(statement->hash, ID_BYTES);
     g_autofree char *id = g_strdup_printf("<%s@%s>", digits, host);
-    g_autofree char *subject = subject_of(note);
+    g_autofree char *subject = subject_of(statement);
 
     compose_ascii(fields, MAILSCRIBE_TOKEN_HEADER, token);
     compose_address(fields, "From", NULL, from);
     compose_address(fields, "To", NULL, to != NULL ? to : from);
     compose_ascii(fields, "Subject", subject);
     compose_ascii(fields, "Message-ID", id);
-    compose_date(fields, "Date", note->time);
+    compose_date(fields, "Date", statement->time);
     compose_ascii(fields, "Auto-Submitted", "auto-generated");
     compose_ascii(fields, MAILSCRIBE_NOTE_HEADER,
-                  note->kind == NOTE_MANIFEST ? "manifest" : "notice");
+                  statement->kind == STATEMENT_MANIFEST ? "manifest" : "notice");
     compose_ascii(fields, "MIME-Version", "1.0");
     compose_ascii(fields, "Content-Type", "multipart/mixed; boundary=\"" BOUNDARY "\"");
     compose_write(mail, fields, CRLF);
@@ -60,40 +63,72 @@ static void attach(Rope *mail, const char *type, const char *name, GBytes *conte
     rope_append_base64(mail, rope_of_bytes(content), BASE64_LINE_LENGTH, CRLF);
 }
 
-Rope *note_mail_write(const Note *note, GBytes *stamp, const char *to, const char *token)
+MailscribeOutput *mailscribe_note_mail(GBytes *text, GBytes *stamp, const char *to,
+                                       const char *token, GError **error)
 {
+    g_autoptr(Statement) statement = GUARD(text != NULL, error) ? statement_parse(text, error) : NULL;
+
+    if (statement == NULL)
+        return NULL;
     Rope *mail = rope_new();
 
-    write_headers(mail, note, to, token);
+    write_headers(mail, statement, to, token);
     rope_append_text(mail,
                      CRLF "--" BOUNDARY CRLF "Content-Type: text/plain" CRLF CRLF
                           "Keep this message for as long as the journal is kept." CRLF
                           "'mailscribe verify' needs it to show that no record is missing." CRLF);
     /* Not text/plain, whose line ends a mail client may change on saving. */
     attach(mail, "application/octet-stream",
-           note->kind == NOTE_MANIFEST ? "manifest.txt" : "notice.txt", note->source);
+           statement->kind == STATEMENT_MANIFEST ? "manifest.txt" : "notice.txt", statement->source);
     if (stamp != NULL)
         attach(mail, STAMP_TYPE, "manifest.tsr", stamp);
     rope_append_text(mail, CRLF "--" BOUNDARY "--" CRLF);
     return mail;
 }
 
-bool note_mail_is_marked(GBytes *mail)
+bool mailscribe_is_note(GBytes *message)
 {
+    g_return_val_if_fail(message != NULL, false);
+    if (statement_is_bare(message))
+        return true;
     g_auto(HeaderBlock) block =
-        header_block_split(g_bytes_get_data(mail, NULL), g_bytes_get_size(mail));
+        header_block_split(g_bytes_get_data(message, NULL), g_bytes_get_size(message));
 
     return header_block_find(&block, MAILSCRIBE_NOTE_HEADER) != NULL;
 }
 
-static bool stamp_is_of(GBytes *stamp, GBytes *note)
+GBytes *stamp_query(GBytes *data)
 {
-    uint8_t digest[SHA256_SIZE];
-    size_t size = 0;
-    const void *data = g_bytes_get_data(stamp, &size);
+    /* In DER: version 1 and a SHA-256 imprint; then the wish for the authority's certificate. */
+    static const uint8_t start[] = {0x30, 0x39, 0x02, 0x01, 0x01, 0x30, 0x31, 0x30,
+                                    0x0d, 0x06, 0x09, 0x60, 0x86, 0x48, 0x01, 0x65,
+                                    0x03, 0x04, 0x02, 0x01, 0x05, 0x00, 0x04, 0x20};
+    static const uint8_t end[] = {0x01, 0x01, 0xff};
+    uint8_t query[sizeof start + SHA256_SIZE + sizeof end];
 
-    checksum_sha256(g_bytes_get_data(note, NULL), g_bytes_get_size(note), digest);
-    return size > 0 && memmem(data, size, digest, sizeof digest) != NULL;
+    memcpy(query, start, sizeof start);
+    checksum_sha256(g_bytes_get_data(data, NULL), g_bytes_get_size(data), query + sizeof start);
+    memcpy(query + sizeof start + SHA256_SIZE, end, sizeof end);
+    return g_bytes_new(query, sizeof query);
+}
+
+bool stamp_is_granted(GBytes *reply, GBytes *data)
+{
+    size_t size = 0;
+    const uint8_t *der = g_bytes_get_data(reply, &size);
+    struct asn1_der_iterator response;
+    struct asn1_der_iterator status;
+    uint8_t digest[SHA256_SIZE];
+    uint32_t code = 0;
+
+    checksum_sha256(g_bytes_get_data(data, NULL), g_bytes_get_size(data), digest);
+    return asn1_der_iterator_first(&response, size, der) == ASN1_ITERATOR_CONSTRUCTED &&
+           asn1_der_decode_constructed_last(&response) == ASN1_ITERATOR_CONSTRUCTED &&
+           asn1_der_decode_constructed(&response, &status) == ASN1_ITERATOR_PRIMITIVE &&
+           status.type == ASN1_INTEGER && asn1_der_get_uint32(&status, &code) &&
+           code <= STATUS_GRANTED_WITH_CHANGES &&
+           asn1_der_iterator_next(&response) == ASN1_ITERATOR_CONSTRUCTED &&
+           memmem(response.data, response.length, digest, sizeof digest) != NULL;
 }
 
 /* Decodes up to the next boundary. The caller owns the result. */
@@ -114,7 +149,7 @@ static const char *find_text_in(const char *start, const char *end, const char *
 }
 
 /* The daemon calls this too, and holds a key. So it knows our layout, and parses no MIME. */
-GBytes *note_mail_read(GBytes *mail, bool *stamped)
+GBytes *statement_mail_read(GBytes *mail, bool *stamped)
 {
     size_t size = 0;
     const char *text = g_bytes_get_data(mail, &size);
@@ -124,11 +159,11 @@ GBytes *note_mail_read(GBytes *mail, bool *stamped)
     if (start == NULL)
         return NULL;
     const char *end = text + size;
-    GBytes *note = decode_attachment(start, end);
+    GBytes *statement = decode_attachment(start, end);
     /* In DER, a reply that is long enough to hold a stamp starts with 30 8x. */
     const char *reply = find_text_in(find_text_in(start, end, STAMP_TYPE), end, "\nMI");
     g_autoptr(GBytes) stamp = reply != NULL ? decode_attachment(reply, end) : NULL;
 
-    *stamped = stamp != NULL && stamp_is_of(stamp, note);
-    return note;
+    *stamped = stamp != NULL && stamp_is_granted(stamp, statement);
+    return statement;
 }

@@ -1,8 +1,7 @@
 /* Any bytes as a manifest, a notice, a signed mail, a file of keys and an authority's answer. */
 #include <string.h>
 
-#include "evidence/note.h"
-#include "seal/stamp.h"
+#include "evidence/statement.h"
 #include "support/fuzz.h"
 
 enum {
@@ -34,10 +33,10 @@ void fuzz_seeds(GPtrArray *seeds)
     g_autoptr(Rope) mail = mailscribe_note_mail(first, first, NULL, NULL, NULL);
     g_autofree char *record = mailscribe_sign(node_key(), "example.com", &mail, NULL);
     g_autofree char *end = mailscribe_closing_entry("maildir:/j", 2);
-    g_autofree char *entries = g_strconcat(record, end, NULL);
+    g_autofree char *lines = g_strconcat(record, end, NULL);
 
     g_ptr_array_add(seeds, first);
-    g_ptr_array_add(seeds, mailscribe_manifest(node_key(), "maildir:/j", first, TIME, TIME, entries,
+    g_ptr_array_add(seeds, mailscribe_manifest(node_key(), "maildir:/j", first, TIME, TIME, lines,
                                                NULL, NULL));
     g_ptr_array_add(seeds, mailscribe_notice(node_key(), false, "case 1", TIME, record, NULL));
     g_ptr_array_add(seeds, rope_flatten(mail));
@@ -49,13 +48,13 @@ static void check_verdict(const MailscribeVerdict *verdict, G_GNUC_UNUSED void *
     g_assert_true(verdict->name != NULL && (!verdict->is_finding || verdict->detail != NULL));
 }
 
-/* A fuzzer cannot sign, so the entries that it has made are also judged under a good signature. */
+/* A fuzzer cannot sign, so the lines that it has made are also judged under a good signature. */
 static void add_resigned(MailscribeAudit *audit, GBytes *input, bool is_manifest)
 {
-    g_autofree char *entries = g_strndup(g_bytes_get_data(input, NULL), g_bytes_get_size(input));
+    g_autofree char *lines = g_strndup(g_bytes_get_data(input, NULL), g_bytes_get_size(input));
     g_autoptr(GBytes) next =
         mailscribe_manifest(node_key(), "maildir:/j", is_manifest ? input : NULL, TIME, TIME,
-                            entries != NULL ? entries : "", NULL, NULL);
+                            lines != NULL ? lines : "", NULL, NULL);
 
     g_assert_nonnull(next);
     mailscribe_audit_add(audit, next, "next");
@@ -64,13 +63,13 @@ static void add_resigned(MailscribeAudit *audit, GBytes *input, bool is_manifest
 void fuzz_one(GBytes *input)
 {
     g_autoptr(GError) error = NULL;
-    g_autoptr(Note) note = note_parse(input, &error);
+    g_autoptr(Statement) statement = statement_parse(input, &error);
     g_autoptr(GBytes) keys = file_of_keys();
     g_autoptr(MailscribeAudit) audit = mailscribe_audit_new(keys, NULL);
 
-    g_assert_true((note == NULL) == (error != NULL));
+    g_assert_true((statement == NULL) == (error != NULL));
     mailscribe_audit_add(audit, input, "input");
-    add_resigned(audit, input, note != NULL && note->kind == NOTE_MANIFEST);
+    add_resigned(audit, input, statement != NULL && statement->kind == STATEMENT_MANIFEST);
     mailscribe_audit_finish(audit, check_verdict, NULL);
     mailscribe_audit_free(mailscribe_audit_new(input, NULL));
     stamp_is_granted(input, keys);
