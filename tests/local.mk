@@ -78,6 +78,7 @@ test_data = \
 	tests/daemon/alerts-test.yml \
 	tests/daemon/version-1.original \
 	tests/evidence/version-1 \
+	tests/evidence/version-2 \
 	tests/journal/record-v1.eml \
 	tests/journal/record-v2.eml \
 	tests/msg/ReadMsg.java \

@@ -18,8 +18,8 @@ typedef struct {
     const MailscribeAudit *audit;
     int64_t signing_began;
     Mention *const *mentions;
-    size_t listings; /* the index after the last MENTION_LISTED */
-    size_t statements;    /* and after the last that is no file */
+    size_t listings;   /* the index after the last MENTION_LISTED */
+    size_t statements; /* and after the last that is no file */
     size_t count;
 } Group;
 

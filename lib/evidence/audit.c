@@ -4,10 +4,10 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "evidence/statement.h"
 #include "evidence/canonical.h"
-#include "util/guard.h"
+#include "evidence/statement.h"
 #include "util/cursor.h"
+#include "util/guard.h"
 #include "util/report.h"
 #include "util/text.h"
 
@@ -199,22 +199,24 @@ static char *cite(const Statement *statement)
     const TimeText time = canonical_time(statement->time);
 
     if (statement->kind == STATEMENT_MANIFEST)
-        return g_strdup_printf("manifest %" PRIu64 " of %s lists it", statement->number, statement->node);
+        return g_strdup_printf("manifest %" PRIu64 " of %s lists it", statement->number,
+                               statement->node);
     g_autofree char *reason = text_printable(statement->reason);
 
     return g_strdup_printf("by %s on %s: %s", statement->node, time.text, reason);
 }
 
-static void add_trusted_statement(MailscribeAudit *audit, const Statement *statement, const AuditFile *file,
-                             bool stamped)
+static void add_trusted_statement(MailscribeAudit *audit, const Statement *statement,
+                                  const AuditFile *file, bool stamped)
 {
     static const MentionKind kinds[] = {[STATEMENT_MANIFEST] = MENTION_LISTED,
                                         [STATEMENT_EXPIRY] = MENTION_EXPIRED,
                                         [STATEMENT_ERASURE] = MENTION_ERASED};
     g_autofree char *citation = cite(statement);
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&audit->lock);
-    AuditChain *chain =
-        statement->kind == STATEMENT_MANIFEST ? find_chain(audit, statement->node, statement->destination) : NULL;
+    AuditChain *chain = statement->kind == STATEMENT_MANIFEST
+                            ? find_chain(audit, statement->node, statement->destination)
+                            : NULL;
 
     /* The audit is of the chain as it was found. A late manifest may only fill a hole in that. */
     if (chain != NULL && file->is_late && statement->number > chain->reach)
@@ -223,8 +225,8 @@ static void add_trusted_statement(MailscribeAudit *audit, const Statement *state
         statement->records->len > 0 ? g_string_chunk_insert(audit->strings, citation) : NULL;
 
     for (guint i = 0; i < statement->records->len; i++) {
-        Mention *mention =
-            add_mention(audit, kinds[statement->kind], &g_array_index(statement->records, ListedRecord, i));
+        Mention *mention = add_mention(audit, kinds[statement->kind],
+                                       &g_array_index(statement->records, ListedRecord, i));
 
         mention->detail = detail;
         mention->chain = chain;
@@ -233,9 +235,10 @@ static void add_trusted_statement(MailscribeAudit *audit, const Statement *state
         add_manifest(audit, chain, statement, file->location, stamped);
 }
 
-/* Returns MENTION_SIGNED if the statement is trusted, and otherwise sets `*detail` as classify does. */
+/* Returns MENTION_SIGNED if the statement is trusted, and otherwise sets `*detail` as classify
+ * does. */
 static MentionKind add_statement(MailscribeAudit *audit, GBytes *text, const AuditFile *file,
-                            bool stamped, const char **detail)
+                                 bool stamped, const char **detail)
 {
     g_autoptr(GError) error = NULL;
     g_autoptr(Statement) statement = text != NULL ? statement_parse(text, &error) : NULL;
@@ -244,16 +247,18 @@ static MentionKind add_statement(MailscribeAudit *audit, GBytes *text, const Aud
         *detail = "it is a manifest or notice of a later mailscribe";
         return MENTION_UNREADABLE;
     }
-    const StatementTrust trust = statement != NULL ? statement_check(statement, audit->keyring) : STATEMENT_FORGED;
+    const StatementTrust trust =
+        statement != NULL ? statement_check(statement, audit->keyring) : STATEMENT_FORGED;
 
     if (trust == STATEMENT_TRUSTED) {
         add_trusted_statement(audit, statement, file, stamped);
         *detail = "this notice is dated in the future, so a wrong clock has decided what to remove";
-        return statement->kind != STATEMENT_MANIFEST && audit_is_future(audit, statement->time) ? MENTION_FUTURE
-                                                                                 : MENTION_SIGNED;
+        return statement->kind != STATEMENT_MANIFEST && audit_is_future(audit, statement->time)
+                   ? MENTION_FUTURE
+                   : MENTION_SIGNED;
     }
     *detail = trust == STATEMENT_FORGED ? "the manifest or notice does not match its signature"
-                                   : "no trusted key has signed this manifest or notice";
+                                        : "no trusted key has signed this manifest or notice";
     return trust == STATEMENT_FORGED ? MENTION_ALTERED : MENTION_UNTRUSTED;
 }
 
@@ -262,7 +267,7 @@ static MentionKind add_statement(MailscribeAudit *audit, GBytes *text, const Aud
  * record could hide by carrying a copy of a manifest.
  */
 static void add_statement_mail(MailscribeAudit *audit, GBytes *message, const SignedMail *mail,
-                          const AuditFile *file)
+                               const AuditFile *file)
 {
     const bool bare = statement_is_bare(message);
     bool stamped = false;
@@ -302,7 +307,8 @@ MailscribeAuditOptions *mailscribe_audit_options(MailscribeAudit *audit)
     return &audit->options;
 }
 
-char *mailscribe_audit_entry(const MailscribeAudit *audit, GBytes *record, int64_t *time, GError **error)
+char *mailscribe_audit_entry(const MailscribeAudit *audit, GBytes *record, int64_t *time,
+                             GError **error)
 {
     if (!GUARD(audit != NULL && record != NULL && time != NULL, error))
         return NULL;
@@ -365,7 +371,8 @@ void audit_report(const MailscribeAudit *audit, Verdict verdict, MailscribeVerdi
     audit->report(&subject, audit->context);
 }
 
-const GPtrArray *mailscribe_audit_finish(MailscribeAudit *audit, MailscribeVerdictFunc report, void *context)
+const GPtrArray *mailscribe_audit_finish(MailscribeAudit *audit, MailscribeVerdictFunc report,
+                                         void *context)
 {
     g_return_val_if_fail(audit != NULL && report != NULL && audit->report == NULL, NULL);
     audit->report = report;

@@ -1,7 +1,8 @@
 /*
  * The canonical form of what is signed: the values in signed text, and a message as DKIM's
- * relaxed/simple sees it (RFC 6376, section 3.4), with LF taken for CRLF. The headers are split here and not by lib/mime, which forgives what a signature must not, and which
- * the daemon leaves to its workers.
+ * relaxed/simple sees it (RFC 6376, section 3.4), with LF taken for CRLF. The headers are split
+ * here and not by lib/mime, which forgives what a signature must not, and which the daemon leaves
+ * to its workers.
  */
 #ifndef EVIDENCE_CANONICAL_H
 #define EVIDENCE_CANONICAL_H

@@ -75,10 +75,10 @@ static SignedMail identify(const HeaderBlock *block)
     g_autofree char *id = value_of(header_block_find(block, "Message-ID"));
     g_autofree char *date = value_of(header_block_find(block, "Date"));
 
-    return (SignedMail){.message_id = *id != '\0' ? canonical_word(id, strnlen(id, MAX_MESSAGE_ID))
-                                                  : g_strdup("-"),
-                        .time = read_date(date),
-                        .carries_statement = header_block_find(block, MAILSCRIBE_NOTE_HEADER) != NULL};
+    return (SignedMail){
+        .message_id = *id != '\0' ? canonical_word(id, strnlen(id, MAX_MESSAGE_ID)) : g_strdup("-"),
+        .time = read_date(date),
+        .carries_statement = header_block_find(block, MAILSCRIBE_NOTE_HEADER) != NULL};
 }
 
 /* `tags` is the signature's value, up to and including "b=". */

@@ -6,9 +6,9 @@
 #include <string.h>
 
 #include "evidence/canonical.h"
-#include "util/guard.h"
 #include "util/checksum.h"
 #include "util/cursor.h"
+#include "util/guard.h"
 #include "util/report.h"
 #include "util/text.h"
 

@@ -1,7 +1,7 @@
 /*
  * Ed25519 keys, named and written as c2sp.org/signed-note says. One key signs both a node's
- * records and its statements; the two cannot be confused, since DKIM signs 32 bytes and a statement is
- * longer.
+ * records and its statements; the two cannot be confused, since DKIM signs 32 bytes and a statement
+ * is longer.
  */
 #ifndef EVIDENCE_KEY_H
 #define EVIDENCE_KEY_H

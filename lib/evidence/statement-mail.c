@@ -8,8 +8,8 @@
 
 #include "evidence/canonical.h"
 #include "mime/compose.h"
-#include "util/guard.h"
 #include "util/base64.h"
+#include "util/guard.h"
 
 #define CRLF "\r\n"
 #define BOUNDARY "_mailscribe_note_"
@@ -25,9 +25,11 @@ enum {
 static char *subject_of(const Statement *statement)
 {
     if (statement->kind == STATEMENT_MANIFEST)
-        return g_strdup_printf("Journal manifest %" PRIu64 " of %s", statement->number, statement->node);
+        return g_strdup_printf("Journal manifest %" PRIu64 " of %s", statement->number,
+                               statement->node);
     return g_strdup_printf("Journal %s notice of %s",
-                           statement->kind == STATEMENT_EXPIRY ? "expiry" : "erasure", statement->node);
+                           statement->kind == STATEMENT_EXPIRY ? "expiry" : "erasure",
+                           statement->node);
 }
 
 static void write_headers(Rope *mail, const Statement *statement, const char *to, const char *token)
@@ -66,7 +68,8 @@ static void attach(Rope *mail, const char *type, const char *name, GBytes *conte
 MailscribeOutput *mailscribe_note_mail(GBytes *text, GBytes *stamp, const char *to,
                                        const char *token, GError **error)
 {
-    g_autoptr(Statement) statement = GUARD(text != NULL, error) ? statement_parse(text, error) : NULL;
+    g_autoptr(Statement) statement =
+        GUARD(text != NULL, error) ? statement_parse(text, error) : NULL;
 
     if (statement == NULL)
         return NULL;
@@ -79,7 +82,8 @@ MailscribeOutput *mailscribe_note_mail(GBytes *text, GBytes *stamp, const char *
                           "'mailscribe verify' needs it to show that no record is missing." CRLF);
     /* Not text/plain, whose line ends a mail client may change on saving. */
     attach(mail, "application/octet-stream",
-           statement->kind == STATEMENT_MANIFEST ? "manifest.txt" : "notice.txt", statement->source);
+           statement->kind == STATEMENT_MANIFEST ? "manifest.txt" : "notice.txt",
+           statement->source);
     if (stamp != NULL)
         attach(mail, STAMP_TYPE, "manifest.tsr", stamp);
     rope_append_text(mail, CRLF "--" BOUNDARY "--" CRLF);

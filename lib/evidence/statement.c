@@ -5,8 +5,8 @@
 #include <string.h>
 
 #include "evidence/canonical.h"
-#include "util/guard.h"
 #include "util/cursor.h"
+#include "util/guard.h"
 #include "util/report.h"
 #include "util/text.h"
 
@@ -20,8 +20,9 @@ enum {
     MAX_SIGNATURES = 100
 };
 
-static const char *const kind_names[] = {
-    [STATEMENT_MANIFEST] = "manifest", [STATEMENT_EXPIRY] = "expiry", [STATEMENT_ERASURE] = "erasure"};
+static const char *const kind_names[] = {[STATEMENT_MANIFEST] = "manifest",
+                                         [STATEMENT_EXPIRY] = "expiry",
+                                         [STATEMENT_ERASURE] = "erasure"};
 
 static const char *const link_names[] = {[LINK_CLOSED] = "closed", [LINK_CONTINUES] = "continues"};
 
@@ -135,7 +136,8 @@ static bool read_heading(Statement *statement, char **rest)
     return canonical_is_word(statement->destination) &&
            canonical_read_time(take_value(rest, "since"), &statement->since) &&
            read_number(take_value(rest, "number"), 1, &statement->number) &&
-           (statement->number == 1 || read_digest(take_value(rest, "previous"), statement->previous));
+           (statement->number == 1 ||
+            read_digest(take_value(rest, "previous"), statement->previous));
 }
 
 /* The size of the text, which the last empty line ends; 0 if the file is no signed note. */
@@ -213,7 +215,8 @@ void statement_free(Statement *statement)
     g_free(statement);
 }
 
-static StatementTrust check_signature(const Statement *statement, const GPtrArray *keyring, char *line)
+static StatementTrust check_signature(const Statement *statement, const GPtrArray *keyring,
+                                      char *line)
 {
     uint8_t value[KEY_ID_SIZE + SIGNATURE_SIZE];
 
@@ -238,7 +241,8 @@ StatementTrust statement_check(const Statement *statement, const GPtrArray *keyr
 {
     size_t size = 0;
     const char *file = g_bytes_get_data(statement->source, &size);
-    g_autofree char *lines = g_strndup(file + statement->text_size + 1, size - statement->text_size - 1);
+    g_autofree char *lines =
+        g_strndup(file + statement->text_size + 1, size - statement->text_size - 1);
     StatementTrust trust = STATEMENT_UNKNOWN_KEY;
     char *rest = lines;
 
@@ -312,7 +316,7 @@ static void append_lines(GString *text, const char *lines, GPtrArray *warnings)
 
 /* Takes over `text`. The caller owns the result. */
 static GBytes *end_statement(const MailscribeKey *key, GString *text, const char *lines,
-                        GPtrArray *warnings)
+                             GPtrArray *warnings)
 {
     const uint32_t id = GUINT32_TO_BE(key->public.id);
     uint8_t value[KEY_ID_SIZE + SIGNATURE_SIZE];
@@ -326,9 +330,10 @@ static GBytes *end_statement(const MailscribeKey *key, GString *text, const char
 }
 
 GBytes *statement_write_manifest(const MailscribeKey *key, const ManifestDraft *draft,
-                            GPtrArray *warnings, GError **error)
+                                 GPtrArray *warnings, GError **error)
 {
-    g_autoptr(Statement) last = draft->previous != NULL ? statement_parse(draft->previous, error) : NULL;
+    g_autoptr(Statement) last =
+        draft->previous != NULL ? statement_parse(draft->previous, error) : NULL;
 
     if (draft->previous != NULL && last == NULL) {
         g_prefix_error(error, "cannot read the previous manifest: ");
@@ -415,4 +420,3 @@ int64_t mailscribe_note_time(GBytes *text)
 
     return parsed != NULL ? parsed->time : 0;
 }
-

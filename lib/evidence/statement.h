@@ -92,9 +92,10 @@ typedef struct {
 
 /* See mailscribe_manifest. The caller owns the result. */
 GBytes *statement_write_manifest(const MailscribeKey *key, const ManifestDraft *draft,
-                            GPtrArray *warnings, GError **error);
+                                 GPtrArray *warnings, GError **error);
 
-/* The statement in a mail, or NULL, and whether a time stamp of it is attached. The caller owns it. */
+/* The statement in a mail, or NULL, and whether a time stamp of it is attached. The caller owns it.
+ */
 GBytes *statement_mail_read(GBytes *mail, bool *stamped);
 
 /* RFC 3161, by which an authority certifies that a manifest existed at a time. */

@@ -86,7 +86,7 @@ static const char *adopt_chains(GString *lines, const json_t *chains, const char
         g_autofree char *destination = g_uri_unescape_string(word, NULL);
         g_autofree char *line =
             statement_link_line(LINK_CONTINUES, destination != NULL ? destination : word,
-                            (uint64_t)entries_number(chain, "last"));
+                                (uint64_t)entries_number(chain, "last"));
 
         g_string_append(lines, line);
     }

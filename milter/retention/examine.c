@@ -54,8 +54,8 @@ static void put_id(GByteArray *reply, const char *message_id)
 
 static void put_manifest(GByteArray *reply, const Statement *statement)
 {
-    g_autofree char *chain =
-        g_strdup_printf("%s %s %" PRId64, statement->node, statement->destination, statement->since);
+    g_autofree char *chain = g_strdup_printf("%s %s %" PRId64, statement->node,
+                                             statement->destination, statement->since);
 
     pack_u8(reply, ANSWER_MANIFEST);
     encoding_put_text(reply, chain);

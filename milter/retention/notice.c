@@ -40,8 +40,8 @@ static Letter compose(const Notice *notice, Record *const *records, size_t count
 
     for (size_t i = 0; i < count; i++)
         g_string_append(entries, records[i]->entry);
-    g_autoptr(GBytes) statement = mailscribe_notice(notice->key->key, notice->is_expiry, notice->reason,
-                                               now, entries->str, NULL);
+    g_autoptr(GBytes) statement = mailscribe_notice(notice->key->key, notice->is_expiry,
+                                                    notice->reason, now, entries->str, NULL);
     const StatementMail mail = {.statement = statement, .to = notice->maildir->address};
 
     return (Letter){now, statement_mail_id("notice", statement),

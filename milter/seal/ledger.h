@@ -11,10 +11,10 @@
 typedef struct {
     char *path;
     int fd;
-    uint64_t number;  /* of the manifest that is to list the lines */
-    GString *lines; /* as they are in the file */
-    uint64_t size;    /* of the file */
-    bool outdated;    /* the file does not yet agree with the members above */
+    uint64_t number; /* of the manifest that is to list the lines */
+    GString *lines;  /* as they are in the file */
+    uint64_t size;   /* of the file */
+    bool outdated;   /* the file does not yet agree with the members above */
 } Ledger;
 
 /* Drops lines that an earlier manifest than `number` lists, and a torn one. The caller owns it.

@@ -133,8 +133,8 @@ NodeKey *node_key_replace(const Config *config, const NodeKey *old, GError **err
     return create_key(config, old->node, old->verifiers, error);
 }
 
-MailscribeOutput *node_key_mail_statement(const NodeKey *key, const Config *config, const StatementMail *mail,
-                                     GError **error)
+MailscribeOutput *node_key_mail_statement(const NodeKey *key, const Config *config,
+                                          const StatementMail *mail, GError **error)
 {
     g_autoptr(MailscribeOutput) output =
         mailscribe_note_mail(mail->statement, mail->stamp, mail->to, mail->token, error);

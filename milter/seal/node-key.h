@@ -30,8 +30,8 @@ typedef struct {
 } StatementMail;
 
 /* The signed mail. The caller owns the result. */
-MailscribeOutput *node_key_mail_statement(const NodeKey *key, const Config *config, const StatementMail *mail,
-                                     GError **error);
+MailscribeOutput *node_key_mail_statement(const NodeKey *key, const Config *config,
+                                          const StatementMail *mail, GError **error);
 /* Names that mail in an archive. The caller frees the result. */
 char *statement_mail_id(const char *kind, GBytes *statement);
 

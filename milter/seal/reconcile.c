@@ -2,8 +2,8 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "evidence/statement.h"
 #include "evidence/canonical.h"
+#include "evidence/statement.h"
 #include "mailbox/archive.h"
 #include "mailbox/list.h"
 #include "seal/sealer-private.h"
@@ -83,7 +83,8 @@ static bool keep_if_highest(const ArchiveMessage *message, void *context)
         message->error == NULL ? statement_mail_read(message->readings[0], &stamped) : NULL;
     g_autoptr(Statement) statement = text != NULL ? statement_parse(text, NULL) : NULL;
 
-    if (statement == NULL || statement->kind != STATEMENT_MANIFEST || strcmp(statement->node, search->node) != 0 ||
+    if (statement == NULL || statement->kind != STATEMENT_MANIFEST ||
+        strcmp(statement->node, search->node) != 0 ||
         strcmp(statement->destination, search->destination) != 0)
         return true;
     if (search->head == NULL || statement->number > search->head->number) {

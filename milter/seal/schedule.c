@@ -3,8 +3,8 @@
 #include <inttypes.h>
 #include <unistd.h>
 
-#include "seal/sealer-private.h"
 #include "evidence/statement.h"
+#include "seal/sealer-private.h"
 #include "util/log.h"
 #include "util/utc.h"
 
@@ -194,8 +194,8 @@ static bool send_oldest(Schedule *schedule, const Config *config, GError **error
     g_autoptr(GBytes) reply = chain_stamp(schedule->chain, number);
     g_autofree char *id = reconcile_manifest_id(schedule, manifest, number);
     g_autofree char *token = address != NULL ? token_make(sealer->token_key, id, address) : NULL;
-    const StatementMail parts = {manifest, reply != NULL && g_bytes_get_size(reply) > 0 ? reply : NULL,
-                            address, token};
+    const StatementMail parts = {
+        manifest, reply != NULL && g_bytes_get_size(reply) > 0 ? reply : NULL, address, token};
     g_autoptr(Rope) content = node_key_mail_statement(sealer->key, config, &parts, error);
     const SealedMail mail = {target->destination, config->hostname, id,
                              mailscribe_note_time(manifest), content};

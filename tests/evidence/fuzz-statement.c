@@ -36,8 +36,8 @@ void fuzz_seeds(GPtrArray *seeds)
     g_autofree char *lines = g_strconcat(record, end, NULL);
 
     g_ptr_array_add(seeds, first);
-    g_ptr_array_add(seeds, mailscribe_manifest(node_key(), "maildir:/j", first, TIME, TIME, lines,
-                                               NULL, NULL));
+    g_ptr_array_add(
+        seeds, mailscribe_manifest(node_key(), "maildir:/j", first, TIME, TIME, lines, NULL, NULL));
     g_ptr_array_add(seeds, mailscribe_notice(node_key(), false, "case 1", TIME, record, NULL));
     g_ptr_array_add(seeds, rope_flatten(mail));
     g_ptr_array_add(seeds, file_of_keys());

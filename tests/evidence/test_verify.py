@@ -379,3 +379,11 @@ def test_an_archive_of_version_1_verifies():
     report = verify((samples / "keys").read_bytes(), "--until=2026-12-24T14:56:32Z", samples / "archive")
     assert report["intact"] and report["counts"] == {"intact": 1, "erased": 1, "expired": 1}
     assert "case 17" in report["erasures"][0]["detail"]
+
+
+def test_an_archive_and_a_report_of_version_2_verify():
+    """A Maildir that was moved and whose state was restored, and the first manifest of a bucket."""
+    samples = SOURCE / "tests/evidence/version-2"
+    report = verify((samples / "keys").read_bytes(), "--previous", samples / "report.json", samples / "archive")
+    assert report["counts"] == {"intact": 1, "restored": 1}
+    assert [chain["closed"] for chain in report["chains"]] == [True, False, False]

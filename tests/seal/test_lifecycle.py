@@ -7,7 +7,8 @@ import signal
 import threading
 
 import pytest
-from archive import rule
+from archive import rule, status
+from bucket_server import Bucket
 from clock import DAY, YEAR, Clock
 from harness import CLI, LOOPBACK
 from milter import MAILDIR_RULE
@@ -133,7 +134,7 @@ def test_a_restored_state_goes_on_after_the_archive_and_says_so(start, folder, m
     sealed(start(settings), 6)
     report = verify(keys, node.maildir)
     assert report["restores"] and report["counts"]["intact"] == 5 and len(report["unlisted"]) == 1
-    assert "state ends with manifest" in node.log()
+    assert "as after a restore" in status(node)["problems"][0]
     assert b"adopts 1 record" in node.ctl("seal", "--adopt", saved(report, folder / "report")).stdout
     start(settings).ctl("seal")
     assert verify(keys, node.maildir)["counts"] == {"intact": 6, "restored": len(report["restores"])}
@@ -242,3 +243,54 @@ def test_auditing_a_live_archive_finds_nothing(start):
     while worker.is_alive():
         findings += verify(keys, node.maildir)["findings"]
     assert findings == [] and node.verify()["counts"]["erased"] > 500
+
+
+def test_the_timer_s_audit_fails_until_its_findings_are_accepted(start):
+    node = start()
+    node.env = {"PATH": f"{CLI.parent}:{os.environ['PATH']}"}
+    sealed(node, 1)
+    before = files(node.maildir)
+    sealed(node, 2)
+    assert b"no new finding" in node.ctl("audit", "archive").stdout
+    for path in files(node.maildir) - before:
+        path.unlink()
+    for _ in range(2):
+        result = node.ctl("audit", "archive", check=False)
+        assert result.returncode == 65 and b"1 finding, in " in result.stderr
+    assert "archive has findings: 1" in status(node)["problems"][0]
+    assert b'mailscribe_audit_successful{rule="archive"} 0' in node.ctl("metrics").stdout
+    node.ctl("audit", "--accept", "archive")
+    assert status(node)["problems"] == []
+
+    (node.folder / "trusted-keys").write_text("rubbish\n")
+    assert node.ctl("audit", "archive", check=False).returncode == 78
+    assert "could not be made" in status(node)["problems"][0]
+
+
+def bucket_rule(bucket, folder, name, **keys):
+    (folder / "secret").write_text("secret\n")
+    (folder / "secret").chmod(0o600)
+    keys |= {"endpoint": f"http://{LOOPBACK}:{bucket.port}", "username": "writer", "password_file": folder / "secret"}
+    return f"[journal {name}]\ndeliver = s3://journal\n" + "".join(f"{key} = {value}\n" for key, value in keys.items())
+
+
+def test_two_servers_with_one_bucket_name_have_a_chain_each(start, folder):
+    with Bucket() as first, Bucket() as second:
+        rules = [bucket_rule(first, folder, "first"), bucket_rule(second, folder, "second")]
+        sealed(start("".join(rules)), 1)
+        node = start("".join(reversed(rules)))
+        sealed(node, 2)
+    for bucket in (first, second):
+        copy = store(folder / str(bucket.port), (version.body for version in bucket.versions))
+        assert verify(node.keys(), copy)["counts"] == {"intact": 2}
+
+
+def test_a_bucket_s_records_may_expire_at_the_end_of_retain(start, folder, later):
+    with Bucket() as bucket:
+        node = start(bucket_rule(bucket, folder, "bucket", retain="1mo 2d"))
+        sealed(node, 1)
+    copy = store(folder / "copy", (version.body for version in bucket.versions if "manifests/" in version.key))
+    keys = retired(node.keys(), verify(node.keys(), copy))
+    assert verdicts(later(keys, copy, seconds=29 * DAY)) == ["missing"]
+    assert later(keys, copy, seconds=35 * DAY)["counts"] == {"intact": 0, "expired": 1}
+    assert verdicts(later(keys, "--retain=1y", copy, seconds=35 * DAY)) == ["missing"]

@@ -33,7 +33,8 @@ char *mailscribe_key_text(const MailscribeKey *key, MailscribeKeyForm form);
 
 /*
  * Puts a DKIM signature with d=`domain` in front of `*mail`, which has CRLF line ends, and returns
- * its line for a manifest, with the line end. On failure `*mail` stays as it is. The caller frees the result.
+ * its line for a manifest, with the line end. On failure `*mail` stays as it is. The caller frees
+ * the result.
  */
 char *mailscribe_sign(const MailscribeKey *key, const char *domain, MailscribeOutput **mail,
                       GError **error);
@@ -101,7 +102,8 @@ typedef struct {
     bool closed;
 } MailscribeChain;
 
-/* What the audit says of one record, manifest, notice or chain. It is borrowed for the time of the call. */
+/* What the audit says of one record, manifest, notice or chain. It is borrowed for the time of the
+ * call. */
 typedef struct {
     const char *name; /* "intact", "missing" and so on; static */
     bool is_finding;
