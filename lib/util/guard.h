@@ -11,6 +11,7 @@
  */
 #define GUARD(condition, error)                                                                    \
     ((condition) ||                                                                                \
-     report_error((error), MAILSCRIBE_ERROR_ARGUMENT, "%s needs %s", __func__, #condition))
+     (report_error((error), MAILSCRIBE_ERROR_ARGUMENT, "%s needs %s", __func__, #condition),       \
+      false))
 
 #endif

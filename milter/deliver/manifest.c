@@ -18,6 +18,7 @@ static bool send_manifest(const SealedMail *mail, const int *abandon, GString *d
                                .sender = sender != NULL ? sender : "",
                                .address = mail->destination->address,
                                .hostname = mail->hostname,
+                               .helo_name = mail->helo_name,
                                .id = mail->id,
                                .time = mail->time,
                                .is_manifest = true,

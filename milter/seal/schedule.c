@@ -197,8 +197,12 @@ static bool send_oldest(Schedule *schedule, const Config *config, GError **error
     const StatementMail parts = {
         manifest, reply != NULL && g_bytes_get_size(reply) > 0 ? reply : NULL, address, token};
     g_autoptr(Rope) content = node_key_mail_statement(sealer->key, config, &parts, error);
-    const SealedMail mail = {target->destination, config->hostname, id,
-                             mailscribe_note_time(manifest), content};
+    const SealedMail mail = {target->destination,
+                             config->hostname,
+                             config->helo_name,
+                             id,
+                             mailscribe_note_time(manifest),
+                             content};
     g_autoptr(GString) detail = g_string_new(NULL);
 
     if (content == NULL)

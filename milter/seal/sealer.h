@@ -14,6 +14,7 @@ typedef struct Sealer Sealer;
 typedef struct {
     const ConfigDestination *destination;
     const char *hostname;
+    const char *helo_name;
     const char *id;
     int64_t time;
     const Rope *content;
