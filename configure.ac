@@ -13,7 +13,8 @@ AC_SUBST([ARFLAGS], [$AR_FLAGS])
 LT_INIT([disable-static])
 PKG_INSTALLDIR
 
-PKG_CHECK_MODULES([LIB], [glib-2.0 >= 2.68 gmime-3.0 libgsf-1 libical libpng nettle hogweed jansson zlib])
+PKG_CHECK_MODULES([LIB], [glib-2.0 >= 2.68 gmime-3.0 libgsf-1 libical libpng nettle hogweed jansson zlib
+    libarchive sqlite3 expat])
 AC_SEARCH_LIBS([pthread_create], [pthread])
 AC_SEARCH_LIBS([dlopen], [dl])
 
@@ -31,6 +32,8 @@ AC_DEFUN([MAILSCRIBE_SONAME], [
 MAILSCRIBE_SONAME([GMIME_SONAME], [libgmime-3.0], [g_mime_init])
 MAILSCRIBE_SONAME([GSF_SONAME], [libgsf-1], [gsf_init])
 MAILSCRIBE_SONAME([ICAL_SONAME], [libical], [icaltimezone_get_utc_timezone])
+MAILSCRIBE_SONAME([ARCHIVE_SONAME], [libarchive], [archive_read_new])
+MAILSCRIBE_SONAME([SQLITE_SONAME], [libsqlite3], [sqlite3_open_v2])
 
 PKG_CHECK_MODULES([DAEMON], [libcurl libseccomp libsystemd])
 AC_CHECK_LIB([resolv], [ns_initparse], [DAEMON_LIBS="$DAEMON_LIBS -lresolv"])
