@@ -51,6 +51,7 @@ lib_libcore_a_SOURCES = \
 	lib/charset/charset.c lib/charset/charset.h \
 	lib/charset/codepage.c lib/charset/codepage.h \
 	lib/charset/guess.c \
+	lib/document/document.h \
 	lib/evidence/audit.c lib/evidence/audit.h \
 	lib/evidence/audit-chains.c \
 	lib/evidence/audit-records.c \
