@@ -35,6 +35,7 @@ MAILSCRIBE_SONAME([ICAL_SONAME], [libical], [icaltimezone_get_utc_timezone])
 MAILSCRIBE_SONAME([ARCHIVE_SONAME], [libarchive], [archive_read_new])
 MAILSCRIBE_SONAME([SQLITE_SONAME], [libsqlite3], [sqlite3_open_v2])
 
+PKG_CHECK_MODULES([SECCOMP], [libseccomp])
 PKG_CHECK_MODULES([DAEMON], [libcurl libseccomp libsystemd])
 AC_CHECK_LIB([resolv], [ns_initparse], [DAEMON_LIBS="$DAEMON_LIBS -lresolv"])
 AC_CHECK_HEADER([libmilter/mfapi.h], [], [AC_MSG_ERROR([libmilter's headers are missing])])

@@ -1,6 +1,6 @@
 # The file tool. It links neither libcurl nor libmilter.
 bin_PROGRAMS += cli/mailscribe
-cli_mailscribe_LDADD = $(core_link)
+cli_mailscribe_LDADD = milter/libdaemon.a $(core_link) $(SECCOMP_LIBS)
 cli_mailscribe_SOURCES = \
 	cli/cli.h \
 	cli/conversion.c cli/conversion.h \

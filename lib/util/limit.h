@@ -22,7 +22,10 @@
     X(RTF_SIZE, "rtf_size", 256U << 20)                                                            \
     X(RTF_NESTING, "rtf_nesting", 2000)                                                            \
     X(CALENDAR_SIZE, "calendar_size", 32U << 20)                                                   \
-    X(PICTURE_PIXELS, "picture_pixels", 64U << 20)
+    X(PICTURE_PIXELS, "picture_pixels", 64U << 20)                                                 \
+    X(QUERY_DEPTH, "query_depth", 32)                                                              \
+    X(SEARCH_MEMORY, "search_memory", 4ULL << 30)                                                  \
+    X(SEARCH_SECONDS, "search_seconds", 600)
 
 #define LIMIT_ENUMERATOR(symbol, name, value) LIMIT_##symbol,
 typedef enum {

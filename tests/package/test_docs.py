@@ -16,7 +16,7 @@ def test_every_limit_is_documented_once_with_its_value():
                   in re.findall(r"^\| `(\w+)` \| ([1-9][\d,]*)( [KMG]iB)? \|", page, re.M)]
     header = (SOURCE / "lib/util/limit.h").read_text()
     defined = [(name, int(number) << int(shift or 0)) for name, number, shift
-               in re.findall(r'X\(\w+, "(\w+)", (\d+)(?:U << (\d+))?\)', header)]
+               in re.findall(r'X\(\w+, "(\w+)", (\d+)(?:UL* << (\d+))?\)', header)]
     assert defined and sorted(documented) == sorted(defined)
 
 

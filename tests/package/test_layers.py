@@ -10,7 +10,7 @@ from harness import BUILD, SOURCE, run
 TIERS = [
     "lib/include lib/util lib/charset lib/address",
     "lib/mime lib/html lib/rtf lib/mapi lib/tnef lib/cfb lib/msg lib/ole lib/calendar lib/original lib/document",
-    "lib/import lib/export lib/journal lib/inspect lib/evidence lib/search lib/mailbox",
+    "lib/import lib/export lib/journal lib/inspect lib/evidence lib/search lib/index lib/mailbox",
     "milter/util milter/address milter/postfix milter/config milter/policy milter/filter milter/spool"
     " milter/worker milter/transport milter/seal milter/deliver milter/retention",
     "milter/daemon milter/ctl milter/setup cli",
