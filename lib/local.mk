@@ -60,7 +60,6 @@ lib_libcore_a_SOURCES = \
 	lib/evidence/key.c lib/evidence/key.h \
 	lib/evidence/statement.c lib/evidence/statement.h \
 	lib/evidence/statement-mail.c \
-	lib/export/api.c \
 	lib/export/blocked.c lib/export/blocked.h \
 	lib/export/content.c lib/export/content.h \
 	lib/export/content-body.c \
@@ -69,9 +68,9 @@ lib_libcore_a_SOURCES = \
 	lib/export/content-item.c \
 	lib/export/content-private.h \
 	lib/export/content-smime.c \
-	lib/export/convert.c lib/export/convert.h \
+	lib/export/convert.c \
 	lib/export/existing.c lib/export/existing.h \
-	lib/export/extract.c lib/export/extract.h \
+	lib/export/extract.c \
 	lib/export/headers.c lib/export/headers.h \
 	lib/export/place.c lib/export/place.h \
 	lib/export/render.c lib/export/render.h \

@@ -1,5 +1,5 @@
-/* See convert.h. */
-#include "export/convert.h"
+/* Chooses the reader and the writer that turn one format into another. */
+#include <mailscribe/convert.h>
 
 #include "charset/charset.h"
 #include "export/blocked.h"
@@ -9,6 +9,7 @@
 #include "import/load.h"
 #include "msg/msg.h"
 #include "tnef/tnef.h"
+#include "util/guard.h"
 #include "util/limit.h"
 #include "util/report.h"
 
@@ -49,10 +50,18 @@ static Rope *file_to_mail(GBytes *input, const MailscribeConvertOptions *options
     return render_mail(render_with_headers(render_content(content, kept), headers));
 }
 
-Rope *convert_input(GBytes *input, MailscribeFormat to, const MailscribeConvertOptions *options,
-                    GPtrArray *warnings, GError **error)
+MailscribeConvertOptions *mailscribe_convert_options_new(void)
 {
-    const bool from_mail = load_detect(input) == MAILSCRIBE_FORMAT_MIME;
+    return g_new0(MailscribeConvertOptions, 1);
+}
+
+MailscribeOutput *mailscribe_convert(GBytes *input, MailscribeFormat to,
+                                     const MailscribeConvertOptions *options, GPtrArray *warnings,
+                                     GError **error)
+{
+    if (!GUARD(input != NULL, error) || !GUARD(to <= MAILSCRIBE_FORMAT_MSG, error))
+        return NULL;
+    const bool from_mail = mailscribe_detect(input) == MAILSCRIBE_FORMAT_MIME;
 
     if (to == MAILSCRIBE_FORMAT_MIME && from_mail)
         return rewrite_mail(input, options, warnings, error);

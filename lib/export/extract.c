@@ -1,12 +1,12 @@
-/* See extract.h. */
-#include "export/extract.h"
-
+/* The bodies and attachments of any input, as files. Of a journal record, those of its original. */
+#include <mailscribe/convert.h>
 #include <string.h>
 
 #include "charset/charset.h"
 #include "export/render.h"
 #include "import/load.h"
 #include "journal/read.h"
+#include "util/guard.h"
 #include "util/limit.h"
 #include "util/text.h"
 
@@ -120,7 +120,7 @@ static bool add_message(Extraction *extraction, GBytes *input, GError **error)
     ContentJob *job = &extraction->job;
     bool damaged = false;
     g_autoptr(MapiMessage) message =
-        load_detect(input) == MAILSCRIBE_FORMAT_TNEF
+        mailscribe_detect(input) == MAILSCRIBE_FORMAT_TNEF
             ? content_read_tnef(job, input, CODEPAGE_UNKNOWN, &damaged, error)
             : load_message(input, job->warnings, error);
     g_autoptr(Content) content =
@@ -142,14 +142,15 @@ static bool add_input(Extraction *extraction, GBytes *input, GError **error)
 static JournalRecord *read_record(GBytes *input, GPtrArray *warnings)
 {
     g_autoptr(MimePart) mail =
-        load_detect(input) == MAILSCRIBE_FORMAT_MIME ? mime_scan(input, NULL) : NULL;
+        mailscribe_detect(input) == MAILSCRIBE_FORMAT_MIME ? mime_scan(input, NULL) : NULL;
 
     return mail != NULL ? journal_read(mail, warnings) : NULL;
 }
 
-GPtrArray *extract_files(GBytes *input, GPtrArray *warnings, GError **error)
+GPtrArray *mailscribe_extract(GBytes *input, GPtrArray *warnings, GError **error)
 {
-    if (!limit_check(LIMIT_MESSAGE_SIZE, g_bytes_get_size(input), error))
+    if (!GUARD(input != NULL, error) ||
+        !limit_check(LIMIT_MESSAGE_SIZE, g_bytes_get_size(input), error))
         return NULL;
     g_autoptr(GPtrArray) files = g_ptr_array_new_with_free_func(file_free);
     g_autoptr(JournalRecord) record = read_record(input, warnings);

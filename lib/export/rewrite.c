@@ -15,6 +15,7 @@
 #include "import/sniff.h"
 #include "mime/part.h"
 #include "util/base64.h"
+#include "util/guard.h"
 #include "util/limit.h"
 #include "util/report.h"
 #include "util/text.h"
@@ -122,7 +123,7 @@ static bool visit_attached(Walk *walk, const MimePart *part, GError **error)
     ContentJob *job = &walk->job->content;
     Change *change = NULL;
 
-    if (!sniff_may_hold_tnef(g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes)))
+    if (!mailscribe_may_hold_tnef(g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes)))
         return true;
     if (!limit_check(LIMIT_EMBEDDING_DEPTH, job->depth + 1, error))
         return false;
@@ -330,8 +331,8 @@ static bool fits(const Change *change, const MimePart *mail, uint64_t max_size, 
 }
 
 /* Fills in a rewrite that says "unchanged" so far. */
-static bool decide(Rewrite *rewrite, const MimePart *mail, const MailscribeConvertOptions *options,
-                   GPtrArray *warnings, GError **error)
+static bool decide(MailscribeRewrite *rewrite, const MimePart *mail,
+                   const MailscribeConvertOptions *options, GPtrArray *warnings, GError **error)
 {
     g_autoptr(GPtrArray) boundaries = g_ptr_array_new();
     g_autoptr(Blocklist) blocklist = blocklist_new(options->blocked_types, error);
@@ -372,16 +373,19 @@ static bool decide(Rewrite *rewrite, const MimePart *mail, const MailscribeConve
     return true;
 }
 
-Rewrite *rewrite_new(GBytes *mail, const MailscribeConvertOptions *options, GPtrArray *warnings,
-                     GError **error)
+MailscribeRewrite *mailscribe_rewrite(GBytes *mail, const MailscribeConvertOptions *options,
+                                      GPtrArray *warnings, GError **error)
 {
     static const MailscribeConvertOptions defaults;
-    g_autoptr(Rewrite) rewrite = g_new0(Rewrite, 1);
+
+    if (!GUARD(mail != NULL, error))
+        return NULL;
+    g_autoptr(MailscribeRewrite) rewrite = g_new0(MailscribeRewrite, 1);
     size_t size;
     const void *data = g_bytes_get_data(mail, &size);
 
     rewrite->header_edits = compose_fields_new();
-    if (!sniff_may_hold_tnef(data, size))
+    if (!mailscribe_may_hold_tnef(data, size))
         return g_steal_pointer(&rewrite);
     g_autoptr(MimePart) root = mime_scan(mail, error);
 
@@ -391,7 +395,7 @@ Rewrite *rewrite_new(GBytes *mail, const MailscribeConvertOptions *options, GPtr
     return g_steal_pointer(&rewrite);
 }
 
-void rewrite_free(Rewrite *rewrite)
+void mailscribe_rewrite_free(MailscribeRewrite *rewrite)
 {
     if (rewrite == NULL)
         return;
@@ -404,7 +408,7 @@ Rope *rewrite_mail(GBytes *file, const MailscribeConvertOptions *options, GPtrAr
                    GError **error)
 {
     g_autoptr(GBytes) mail = mime_to_wire_form(file, NULL);
-    g_autoptr(Rewrite) rewrite = rewrite_new(mail, options, warnings, error);
+    g_autoptr(MailscribeRewrite) rewrite = mailscribe_rewrite(mail, options, warnings, error);
 
     if (rewrite == NULL)
         return NULL;

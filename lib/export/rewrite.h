@@ -7,14 +7,6 @@
 #include "mime/compose.h"
 #include "util/rope.h"
 
-typedef MailscribeRewrite Rewrite;
-
-/* The changes as an MTA takes them. Fails only past a limit. The caller owns the result. */
-Rewrite *rewrite_new(GBytes *mail, const MailscribeConvertOptions *options, GPtrArray *warnings,
-                     GError **error);
-void rewrite_free(Rewrite *rewrite);
-G_DEFINE_AUTOPTR_CLEANUP_FUNC(Rewrite, rewrite_free)
-
 /* The whole mail, converted or as it came. Fails only past a limit. The caller owns the result. */
 Rope *rewrite_mail(GBytes *file, const MailscribeConvertOptions *options, GPtrArray *warnings,
                    GError **error);

@@ -15,11 +15,19 @@ bool load_is_nested_tnef(const MapiAttachment *attachment)
            text_equal(mapi_get_text(attachment->props, PID_ATTACH_MIME_TAG), LOAD_TNEF_TYPE);
 }
 
-MailscribeFormat load_detect(GBytes *input)
+MailscribeFormat mailscribe_detect(GBytes *input)
 {
+    g_return_val_if_fail(input != NULL, MAILSCRIBE_FORMAT_MIME);
     if (tnef_has_signature(input))
         return MAILSCRIBE_FORMAT_TNEF;
     return msg_has_signature(input) ? MAILSCRIBE_FORMAT_MSG : MAILSCRIBE_FORMAT_MIME;
+}
+
+GBytes *mailscribe_undo_saving(GBytes *input, GPtrArray *warnings)
+{
+    g_return_val_if_fail(input != NULL, NULL);
+    return mailscribe_detect(input) == MAILSCRIBE_FORMAT_MIME ? mime_to_wire_form(input, warnings)
+                                                              : g_bytes_ref(input);
 }
 
 MapiMessage *load_message(GBytes *input, GPtrArray *warnings, GError **error)

@@ -13,9 +13,6 @@
 #define LOAD_TNEF_TYPE "application/ms-tnef"
 bool load_is_nested_tnef(const MapiAttachment *attachment);
 
-/* Tells the format by content. What is neither TNEF nor a compound file counts as mail. */
-MailscribeFormat load_detect(GBytes *input);
-
 /* Mail (with its TNEF merged in), TNEF or .msg, told by content. The caller owns the result. */
 MapiMessage *load_message(GBytes *input, GPtrArray *warnings, GError **error);
 

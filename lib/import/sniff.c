@@ -1,5 +1,5 @@
 /*
- * See sniff.h. Also sniff_may_hold_tnef: one pass over the starts of the lines, since a stream
+ * See sniff.h. Also mailscribe_may_hold_tnef: one pass over the starts of the lines, since a stream
  * and a uuencoded block both begin on one. It keeps no structure and does not recurse.
  */
 #include "import/sniff.h"
@@ -193,11 +193,12 @@ static bool body_hides_tnef(Span body, const Labels *labels)
     return labels->base64 && !labels->other_type && hides_uuencode(body);
 }
 
-bool sniff_may_hold_tnef(const void *mail, size_t size)
+bool mailscribe_may_hold_tnef(const void *mail, size_t size)
 {
     Labels labels = {0};
     bool found = false;
 
+    g_return_val_if_fail(mail != NULL || size == 0, false);
     if (size == 0)
         return false;
     Span rest = {mail, (const char *)mail + size};

@@ -8,7 +8,5 @@
 bool sniff_is_tnef(GBytes *data);
 /* Whether `text` starts with the signature: as it is, in base64 or in quoted-printable. */
 bool sniff_stream_start(const char *text, size_t size);
-/* False if the mail certainly holds no TNEF that would be converted. */
-bool sniff_may_hold_tnef(const void *mail, size_t size);
 
 #endif

@@ -8,6 +8,7 @@
 #include "mime/header.h"
 #include "msg/msg.h"
 #include "tnef/tnef.h"
+#include "util/guard.h"
 #include "util/limit.h"
 #include "util/report.h"
 
@@ -195,12 +196,14 @@ static char *as_json(json_t *description, const GPtrArray *warnings)
     return g_string_free(text, FALSE);
 }
 
-char *inspect_input(GBytes *input, MailscribeInspectStyle style, GPtrArray *warnings,
-                    GError **error)
+char *mailscribe_inspect(GBytes *input, MailscribeInspectStyle style, GPtrArray *warnings,
+                         GError **error)
 {
+    if (!GUARD(input != NULL, error) || !GUARD(style <= MAILSCRIBE_INSPECT_JSON, error))
+        return NULL;
     g_autoptr(json_t) description = json_object();
     g_autoptr(GPtrArray) own = g_ptr_array_new_with_free_func(g_free);
-    const bool described = load_detect(input) == MAILSCRIBE_FORMAT_MIME
+    const bool described = mailscribe_detect(input) == MAILSCRIBE_FORMAT_MIME
                                ? add_mail(description, input, own, error)
                                : add_container(description, input, CODEPAGE_UNKNOWN, own, error);
 

@@ -12,10 +12,6 @@
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(json_t, json_decref)
 
-/* The caller frees the result. */
-char *inspect_input(GBytes *input, MailscribeInspectStyle style, GPtrArray *warnings,
-                    GError **error);
-
 /* The caller owns the result. */
 json_t *inspect_message(const MapiMessage *message);
 

@@ -5,16 +5,15 @@
  */
 #include "search/words.h"
 
+#include <mailscribe/convert.h>
 #include <string.h>
 
 #include "charset/charset.h"
-#include "export/convert.h"
 #include "html/html.h"
-#include "import/load.h"
-#include "import/sniff.h"
 #include "mime/filetype.h"
 #include "mime/header.h"
 #include "util/limit.h"
+#include "util/rope.h"
 #include "util/text.h"
 
 enum {
@@ -97,7 +96,7 @@ static void search_leaf(Walk *walk, const MimePart *part, const char *name)
     g_autoptr(GBytes) content = mime_part_decode(part);
     g_autofree char *type = filetype_choose(part->type, name, content);
     const char *extension = name != NULL ? strrchr(name, '.') : NULL;
-    const MailscribeFormat format = load_detect(content);
+    const MailscribeFormat format = mailscribe_detect(content);
 
     /* Word and Excel files are compound files, as a .msg is. */
     if (format == MAILSCRIBE_FORMAT_TNEF || is_mail(part, name) ||
@@ -132,11 +131,11 @@ static void search_part(Walk *walk, const MimePart *part)
 static GBytes *as_mail(Walk *walk, GBytes *input)
 {
     g_autoptr(Rope) mail =
-        convert_input(input, MAILSCRIBE_FORMAT_MIME, NULL, NULL, first_error(walk));
+        mailscribe_convert(input, MAILSCRIBE_FORMAT_MIME, NULL, NULL, first_error(walk));
 
     if (mail != NULL)
         return rope_flatten(mail);
-    return load_detect(input) == MAILSCRIBE_FORMAT_MIME ? g_bytes_ref(input) : NULL;
+    return mailscribe_detect(input) == MAILSCRIBE_FORMAT_MIME ? g_bytes_ref(input) : NULL;
 }
 
 static void search_input(Walk *walk, GBytes *input)
