@@ -62,9 +62,10 @@ MailscribeOutput *mailscribe_convert(GBytes *input, MailscribeFormat to,
     if (!GUARD(input != NULL, error) || !GUARD(to <= MAILSCRIBE_FORMAT_MSG, error))
         return NULL;
     const bool from_mail = mailscribe_detect(input) == MAILSCRIBE_FORMAT_MIME;
+    g_autoptr(GBytes) mail = mailscribe_undo_saving(input, NULL);
 
     if (to == MAILSCRIBE_FORMAT_MIME && from_mail)
-        return rewrite_mail(input, options, warnings, error);
+        return rewrite_mail(input, mail, options, warnings, error);
     if (!limit_check(LIMIT_MESSAGE_SIZE, g_bytes_get_size(input), error))
         return NULL;
     if (to == MAILSCRIBE_FORMAT_MIME)
@@ -72,9 +73,9 @@ MailscribeOutput *mailscribe_convert(GBytes *input, MailscribeFormat to,
     if (to == MAILSCRIBE_FORMAT_MSG && from_mail) {
         const LoadReceipt receipt = {.undated = g_get_real_time() / G_USEC_PER_SEC};
 
-        return load_mail_as_msg(input, &receipt, warnings, error);
+        return load_mail_as_msg(input, mail, &receipt, warnings, error);
     }
-    g_autoptr(MapiMessage) message = load_message(input, warnings, error);
+    g_autoptr(MapiMessage) message = load_message(mail, warnings, error);
 
     if (message == NULL)
         return NULL;

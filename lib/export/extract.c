@@ -161,5 +161,7 @@ GPtrArray *mailscribe_extract(GBytes *input, GPtrArray *warnings, GError **error
             add(&extraction, "envelope.txt", rope_of_bytes(record->envelope_text), 0);
         input = record->rfc822 != NULL ? record->rfc822 : record->msg;
     }
-    return add_message(&extraction, input, error) ? g_steal_pointer(&files) : NULL;
+    g_autoptr(GBytes) message = mailscribe_undo_saving(input, NULL);
+
+    return add_message(&extraction, message, error) ? g_steal_pointer(&files) : NULL;
 }

@@ -404,16 +404,15 @@ void mailscribe_rewrite_free(MailscribeRewrite *rewrite)
     g_free(rewrite);
 }
 
-Rope *rewrite_mail(GBytes *file, const MailscribeConvertOptions *options, GPtrArray *warnings,
-                   GError **error)
+Rope *rewrite_mail(GBytes *saved, GBytes *mail, const MailscribeConvertOptions *options,
+                   GPtrArray *warnings, GError **error)
 {
-    g_autoptr(GBytes) mail = mime_to_wire_form(file, NULL);
     g_autoptr(MailscribeRewrite) rewrite = mailscribe_rewrite(mail, options, warnings, error);
 
     if (rewrite == NULL)
         return NULL;
     if (rewrite->body == NULL)
-        return rope_of_bytes(file);
+        return rope_of_bytes(saved);
     g_autoptr(MimePart) head = mime_scan_headers(mail, error);
 
     if (head == NULL)

@@ -7,9 +7,10 @@
 #include "mime/compose.h"
 #include "util/rope.h"
 
-/* The whole mail, converted or as it came. Fails only past a limit. The caller owns the result. */
-Rope *rewrite_mail(GBytes *file, const MailscribeConvertOptions *options, GPtrArray *warnings,
-                   GError **error);
+/* `mail` converted, or else `saved` as it is. Fails only past a limit. The caller owns the result.
+ */
+Rope *rewrite_mail(GBytes *saved, GBytes *mail, const MailscribeConvertOptions *options,
+                   GPtrArray *warnings, GError **error);
 
 /* Appends the header that says what a conversion did. `blocked` is blocklist_met's answer. */
 void rewrite_add_trace(GPtrArray *fields, const char *blocked, bool incomplete, bool keep_tnef,

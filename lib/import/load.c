@@ -74,10 +74,10 @@ static void add_receipt(MapiMessage *message, const LoadReceipt *receipt, Digest
     }
 }
 
-Rope *load_mail_as_msg(GBytes *mail, const LoadReceipt *receipt, GPtrArray *warnings,
+Rope *load_mail_as_msg(GBytes *saved, GBytes *mail, const LoadReceipt *receipt, GPtrArray *warnings,
                        GError **error)
 {
-    g_autoptr(Digest) own_digest = receipt->digest == NULL ? digest_start(mail) : NULL;
+    g_autoptr(Digest) own_digest = receipt->digest == NULL ? digest_start(saved) : NULL;
     Digest *digest = own_digest != NULL ? own_digest : receipt->digest;
     g_autoptr(DecodingLog) log = decoding_log_new();
     g_autoptr(MapiMessage) message = import_mail(mail, receipt->received, log, warnings, error);
@@ -85,7 +85,7 @@ Rope *load_mail_as_msg(GBytes *mail, const LoadReceipt *receipt, GPtrArray *warn
     if (message == NULL)
         return NULL;
     add_receipt(message, receipt, digest);
-    if (!original_store(message, mail, digest, log, error))
+    if (!original_store(message, saved, digest, log, error))
         return NULL;
     g_clear_pointer(&log, decoding_log_free);
     return msg_write(message, warnings, error);

@@ -37,8 +37,11 @@ typedef struct {
     Digest *digest;         /* of the mail, if the caller has it already, or NULL */
 } LoadReceipt;
 
-/* A .msg of delivered mail that holds the exact original. The caller owns the result. */
-Rope *load_mail_as_msg(GBytes *mail, const LoadReceipt *receipt, GPtrArray *warnings,
+/*
+ * A .msg of delivered `mail` that holds `saved` as its exact original. The two differ only where
+ * mailscribe_undo_saving changed a file. The caller owns the result.
+ */
+Rope *load_mail_as_msg(GBytes *saved, GBytes *mail, const LoadReceipt *receipt, GPtrArray *warnings,
                        GError **error);
 
 /* The mail that load_mail_as_msg put into `msg_file`, verified. The caller owns the result. */

@@ -71,16 +71,13 @@ MapiMessage *import_message(ImportJob *job, const MimePart *root, unsigned depth
 MapiMessage *import_mail(GBytes *mail, int64_t received, DecodingLog *log, GPtrArray *warnings,
                          GError **error)
 {
-    if (!limit_check(LIMIT_MESSAGE_SIZE, g_bytes_get_size(mail), error))
-        return NULL;
-    g_autoptr(GBytes) text = mime_to_wire_form(mail, NULL);
-    g_autoptr(MimePart) root = mime_scan(text, error);
+    g_autoptr(MimePart) root = mime_scan(mail, error);
     ImportJob job = {.log = log,
                      .warnings = warnings,
                      .received = received,
                      .invitations_left = log != NULL ? MAX_INVITATIONS : 0,
                      .text_left = MAX_BODY_TEXT,
-                     .encoded_left = 3 * g_bytes_get_size(text)};
+                     .encoded_left = 3 * g_bytes_get_size(mail)};
 
     if (root == NULL)
         return NULL;

@@ -58,9 +58,8 @@ static char *take_line(char *text)
 }
 
 /* The caller owns the result, which may be NULL. */
-static MimePart *scan(GBytes *file)
+static MimePart *scan(GBytes *mail)
 {
-    g_autoptr(GBytes) mail = mime_to_wire_form(file, NULL);
     g_autoptr(MimePart) headers = mime_scan_headers(mail, NULL);
 
     if (headers == NULL || headers->headers_end == 0 ||
@@ -137,11 +136,12 @@ static char *supply_id(const JournalSummary *summary, const MailscribeEnvelope *
     return g_strdup_printf("<%s@%s>", derived, journal_domain(envelope));
 }
 
-JournalSummary *journal_summary_new(GBytes *mail, const MailscribeEnvelope *envelope, bool parse)
+JournalSummary *journal_summary_new(GBytes *saved, GBytes *mail, const MailscribeEnvelope *envelope,
+                                    bool parse)
 {
     JournalSummary *summary = g_new0(JournalSummary, 1);
 
-    summary->digest = digest_start(mail);
+    summary->digest = digest_start(saved);
     g_autoptr(MimePart) headers = parse ? scan(mail) : NULL;
 
     if (headers != NULL)

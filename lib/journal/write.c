@@ -182,11 +182,11 @@ static const char *only_mailbox(const MailscribeEnvelope *envelope)
  * Every part and recipient costs about 2 KB in a .msg, so a small mail could make a record that the
  * archive refuses. The caller owns the result.
  */
-static Rope *proportionate_msg(GBytes *mail, const LoadReceipt *receipt, GPtrArray *warnings,
-                               GError **error)
+static Rope *proportionate_msg(GBytes *saved, GBytes *mail, const LoadReceipt *receipt,
+                               GPtrArray *warnings, GError **error)
 {
-    g_autoptr(Rope) msg = load_mail_as_msg(mail, receipt, warnings, error);
-    const uint64_t size = g_bytes_get_size(mail);
+    g_autoptr(Rope) msg = load_mail_as_msg(saved, mail, receipt, warnings, error);
+    const uint64_t size = g_bytes_get_size(saved);
 
     if (msg == NULL ||
         base64_encoded_size(rope_size(msg)) <= size * MAX_MSG_FACTOR + MAX_MSG_ALLOWANCE)
@@ -198,11 +198,13 @@ static Rope *proportionate_msg(GBytes *mail, const LoadReceipt *receipt, GPtrArr
 }
 
 /* With a `reason`, the mail is not parsed, and the record holds message/rfc822 and names it. */
-static Rope *write_record(GBytes *mail, const MailscribeEnvelope *envelope,
+static Rope *write_record(GBytes *saved, const MailscribeEnvelope *envelope,
                           const MailscribeRecordOptions *options, const char *reason,
                           GPtrArray *warnings)
 {
-    g_autoptr(JournalSummary) summary = journal_summary_new(mail, envelope, reason == NULL);
+    /* The record holds the bytes as they were saved, but describes the mail that they stand for. */
+    g_autoptr(GBytes) mail = reason == NULL ? mime_to_wire_form(saved, NULL) : g_bytes_ref(saved);
+    g_autoptr(JournalSummary) summary = journal_summary_new(saved, mail, envelope, reason == NULL);
     g_autoptr(GPtrArray) bcc = g_ptr_array_new();
     g_autofree char *lines = journal_lines(summary, envelope, options, bcc);
     const LoadReceipt receipt = {.received = envelope->received,
@@ -215,7 +217,7 @@ static Rope *write_record(GBytes *mail, const MailscribeEnvelope *envelope,
 
     reason = reason != NULL ? reason : options->fallback;
     if (reason == NULL && options->format != MAILSCRIBE_RECORD_RFC822)
-        msg = proportionate_msg(mail, &receipt, warnings, &failure);
+        msg = proportionate_msg(saved, mail, &receipt, warnings, &failure);
     if (failure != NULL) {
         reason = failure->message;
         report_warning(warnings, "the record holds message/rfc822 and no .msg: %s", reason);
@@ -225,7 +227,7 @@ static Rope *write_record(GBytes *mail, const MailscribeEnvelope *envelope,
         journal_outer_headers(summary, envelope, options, lines, reason, epilogue);
     const bool with_mail = msg == NULL || options->format == MAILSCRIBE_RECORD_BOTH;
 
-    return assemble(fields, epilogue, summary, lines, with_mail ? mail : NULL, msg);
+    return assemble(fields, epilogue, summary, lines, with_mail ? saved : NULL, msg);
 }
 
 static const MailscribeRecordOptions *or_defaults(const MailscribeRecordOptions *options)

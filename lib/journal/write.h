@@ -22,9 +22,11 @@ typedef struct {
 
 /*
  * Reads the mail's headers if `parse`; else, or if they are past a limit, only searches them for
- * two lines. Supplies a Message-ID if there is none. The caller owns the result.
+ * two lines. Supplies a Message-ID if there is none. The digest is that of `saved`. The caller owns
+ * the result.
  */
-JournalSummary *journal_summary_new(GBytes *mail, const MailscribeEnvelope *envelope, bool parse);
+JournalSummary *journal_summary_new(GBytes *saved, GBytes *mail, const MailscribeEnvelope *envelope,
+                                    bool parse);
 void journal_summary_free(JournalSummary *summary);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(JournalSummary, journal_summary_free)
 

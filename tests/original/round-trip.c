@@ -11,7 +11,8 @@ GBytes *trip_file(GBytes *mail, const LoadReceipt *receipt)
 {
     static const LoadReceipt plain = {.received = TRIP_RECEIVED};
     g_autoptr(GError) error = NULL;
-    g_autoptr(Rope) written = load_mail_as_msg(mail, receipt ? receipt : &plain, NULL, &error);
+    g_autoptr(Rope) written =
+        load_mail_as_msg(mail, mail, receipt ? receipt : &plain, NULL, &error);
 
     if (limit_is_error(error))
         return NULL;
