@@ -82,38 +82,14 @@ static void read_headers(JournalSummary *summary, const MimePart *mail)
     summary->cc = mime_header_addresses(mail, "Cc");
 }
 
-/* The start of what follows `prefix` at the beginning of a line, before the first empty one. */
-static char *search_header(GBytes *mail, const char *prefix)
-{
-    size_t left;
-    const char *line = g_bytes_get_data(mail, &left);
-    const size_t length = strlen(prefix);
-
-    while (left > length && g_ascii_strncasecmp(line, prefix, length) != 0) {
-        const char *end = memchr(line, '\n', left);
-
-        if (end == NULL || end - line <= 1)
-            return NULL;
-        left -= (size_t)(end + 1 - line);
-        line = end + 1;
-    }
-    if (left <= length)
-        return NULL;
-    GString *value = g_string_new(NULL);
-
-    for (size_t i = length; i < left && value->len < MAX_SEARCHED_VALUE; i++) {
-        if (line[i - 1] == '\n' && line[i] != ' ' && line[i] != '\t')
-            break;
-        if (line[i] != '\r' && line[i] != '\n')
-            g_string_append_c(value, line[i]);
-    }
-    return g_string_free(value, FALSE);
-}
-
 static void search_headers(JournalSummary *summary, GBytes *mail)
 {
-    summary->subject = take_line(search_header(mail, "Subject:"));
-    summary->message_id = take_line(search_header(mail, "Message-ID:"));
+    size_t size;
+    const char *text = g_bytes_get_data(mail, &size);
+
+    summary->subject = take_line(mime_header_search(text, size, "Subject", MAX_SEARCHED_VALUE));
+    summary->message_id =
+        take_line(mime_header_search(text, size, "Message-ID", MAX_SEARCHED_VALUE));
     summary->from = g_ptr_array_new();
     summary->to = g_ptr_array_new();
     summary->cc = g_ptr_array_new();

@@ -4,6 +4,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "mime/header.h"
+
 #define FROM "From "
 #define BYTE_ORDER_MARK "\xEF\xBB\xBF"
 
@@ -81,29 +83,12 @@ static const char *find_body(const char *message, const char *end)
     return end;
 }
 
-/* The trimmed value of the header `name`, given with its colon, or NULL. The caller frees it. */
-static char *copy_header(const char *message, const char *end, const char *name)
-{
-    end = find_body(message, end);
-    for (const char *line = message; line < end; line = next_line(line, end)) {
-        if ((size_t)(end - line) < strlen(name) ||
-            g_ascii_strncasecmp(line, name, strlen(name)) != 0)
-            continue;
-        const char *value = line + strlen(name);
-        const char *value_end = next_line(line, end);
-
-        while (starts_with(value_end, end, " ") || starts_with(value_end, end, "\t"))
-            value_end = next_line(value_end, end);
-        return g_strstrip(g_strndup(value, (size_t)(value_end - value)));
-    }
-    return NULL;
-}
-
 /* A Content-Length that ends just before a separator or the end overrules the separators in it. */
 static const char *find_message_end(const char *message, const char *end)
 {
     const char *separator = find_separator(message, end);
-    g_autofree char *length = copy_header(message, separator, "Content-Length:");
+    g_autofree char *length =
+        mime_header_search(message, (size_t)(separator - message), "Content-Length", SIZE_MAX);
     const char *body = find_body(message, separator);
     guint64 size;
 
@@ -139,7 +124,8 @@ bool mbox_is_one_multipart(GBytes *file)
 {
     const char *end;
     const char *message = first_line(file, &end);
-    g_autofree char *type = copy_header(message, end, "Content-Type:");
+    g_autofree char *type =
+        mime_header_search(message, (size_t)(end - message), "Content-Type", SIZE_MAX);
     char *boundary = type != NULL ? strcasestr(type, "boundary=") : NULL;
 
     if (boundary == NULL)

@@ -316,6 +316,38 @@ const MimeHeader *mime_header_find(const MimePart *part, const char *name)
     return NULL;
 }
 
+/* Unfolds the value that starts at `at`. */
+static char *copy_value(const char *at, const char *end, size_t max_length)
+{
+    GString *value = g_string_new(NULL);
+
+    for (; at < end && value->len < max_length; at++) {
+        if (at[-1] == '\n' && *at != ' ' && *at != '\t')
+            break;
+        if (*at != '\r' && *at != '\n')
+            g_string_append_c(value, *at);
+    }
+    return g_strstrip(g_string_free(value, FALSE));
+}
+
+char *mime_header_search(const char *mail, size_t size, const char *name, size_t max_length)
+{
+    const size_t length = strlen(name);
+
+    for (size_t at = 0; size - at > length;) {
+        const char *line = mail + at;
+
+        if (line[length] == ':' && g_ascii_strncasecmp(line, name, length) == 0)
+            return copy_value(line + length + 1, mail + size, max_length);
+        const char *newline = memchr(line, '\n', size - at);
+
+        if (newline == NULL || newline == line || (newline == line + 1 && *line == '\r'))
+            break;
+        at = (size_t)(newline - mail) + 1;
+    }
+    return NULL;
+}
+
 char *mime_header_name(const MimePart *part, const MimeHeader *header)
 {
     return g_strndup(source_at(part, header->start), header->name_end - header->start);

@@ -8,6 +8,12 @@
 
 #include "mime/part.h"
 
+/*
+ * For mail that is not scanned: the unfolded and trimmed value of the first header of that name
+ * before the first empty line, cut at `max_length` bytes, or NULL. Nothing is decoded.
+ */
+char *mime_header_search(const char *mail, size_t size, const char *name, size_t max_length);
+
 /* Borrowed from the part, or NULL. */
 const MimeHeader *mime_header_find(const MimePart *part, const char *name);
 bool mime_header_is(const MimePart *part, const MimeHeader *header, const char *name);
