@@ -85,19 +85,17 @@ lib_libcore_a_SOURCES = \
 	lib/import/best-body.c lib/import/best-body.h \
 	lib/import/body.c \
 	lib/import/compare.c lib/import/compare.h \
-	lib/import/draft.h \
 	lib/import/file-set.c lib/import/file-set.h \
 	lib/import/headers.c \
-	lib/import/import.h \
+	lib/import/import.c lib/import/import.h \
 	lib/import/init.c \
 	lib/import/insert.c lib/import/insert.h \
 	lib/import/invitation.c \
 	lib/import/letters.c lib/import/letters.h \
-	lib/import/load.c lib/import/load.h \
 	lib/import/locate.c lib/import/locate.h \
 	lib/import/merge.c lib/import/merge.h \
-	lib/import/message.c \
-	lib/import/people.c lib/import/people.h \
+	lib/import/people.c \
+	lib/import/private.h \
 	lib/import/report.c \
 	lib/import/smime.c \
 	lib/import/sniff.c lib/import/sniff.h \

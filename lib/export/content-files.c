@@ -4,7 +4,7 @@
 #include "charset/charset.h"
 #include "export/content-private.h"
 #include "export/headers.h"
-#include "import/load.h"
+#include "import/import.h"
 #include "mime/filetype.h"
 #include "tnef/tnef.h"
 #include "util/limit.h"
@@ -278,7 +278,7 @@ static bool add_attachment(ContentBuilder *builder, const MapiAttachment *attach
     GBytes *data = object != NULL ? object : mapi_get_binary(attachment->props, PID_ATTACH_DATA);
     const bool empty = data == NULL || g_bytes_get_size(data) == 0;
 
-    if (load_is_nested_tnef(attachment))
+    if (import_is_nested_tnef(attachment))
         return content_add_nested(builder, attachment->embedded, builder->damaged, error) != NULL;
     if (attachment->embedded != NULL || (empty && is_reference(attachment))) {
         ContentFile *file = attachment->embedded != NULL

@@ -3,8 +3,8 @@
 
 #include "calendar/calendar.h"
 #include "export/content-private.h"
+#include "import/import.h"
 #include "import/insert.h"
-#include "import/load.h"
 #include "import/locate.h"
 #include "util/report.h"
 #include "util/text.h"
@@ -47,7 +47,7 @@ void content_trust_mail(ContentBuilder *builder)
     /* A report's recipients are those whom it is about, not those to whom it goes. */
     if (is_report)
         swap_recipients(message, own_recipients);
-    load_outer_headers(message, builder->mail);
+    import_outer_headers(message, builder->mail);
     drop_blind_copies(message);
     if (is_report)
         swap_recipients(message, own_recipients);

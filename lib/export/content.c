@@ -6,7 +6,7 @@
 #include "export/uuencoded.h"
 #include "html/html.h"
 #include "import/file-set.h"
-#include "import/load.h"
+#include "import/import.h"
 #include "import/merge.h"
 #include "tnef/tnef.h"
 #include "util/limit.h"
@@ -108,7 +108,7 @@ bool content_add_tnef(ContentBuilder *builder, GBytes *stream, const char *name,
 {
     g_autoptr(GError) failure = NULL;
     bool damaged;
-    g_autoptr(MapiMessage) message = load_as_labelled(
+    g_autoptr(MapiMessage) message = import_wrap_if_named_msg(
         content_read_tnef(builder->job, stream, CODEPAGE_UNKNOWN, &damaged, &failure), name, type);
 
     if (limit_is_error(failure)) {

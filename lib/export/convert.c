@@ -6,7 +6,7 @@
 #include "export/headers.h"
 #include "export/render.h"
 #include "export/rewrite.h"
-#include "import/load.h"
+#include "import/import.h"
 #include "msg/msg.h"
 #include "tnef/tnef.h"
 #include "util/guard.h"
@@ -71,11 +71,11 @@ MailscribeOutput *mailscribe_convert(GBytes *input, MailscribeFormat to,
     if (to == MAILSCRIBE_FORMAT_MIME)
         return file_to_mail(input, options, warnings, error);
     if (to == MAILSCRIBE_FORMAT_MSG && from_mail) {
-        const LoadReceipt receipt = {.undated = g_get_real_time() / G_USEC_PER_SEC};
+        const ImportDelivery receipt = {.undated = g_get_real_time() / G_USEC_PER_SEC};
 
-        return load_mail_as_msg(input, mail, &receipt, warnings, error);
+        return import_mail_as_msg(input, mail, &receipt, warnings, error);
     }
-    g_autoptr(MapiMessage) message = load_message(mail, warnings, error);
+    g_autoptr(MapiMessage) message = import_input(mail, warnings, error);
 
     if (message == NULL)
         return NULL;

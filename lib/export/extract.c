@@ -4,7 +4,7 @@
 
 #include "charset/charset.h"
 #include "export/render.h"
-#include "import/load.h"
+#include "import/import.h"
 #include "journal/read.h"
 #include "util/guard.h"
 #include "util/limit.h"
@@ -122,7 +122,7 @@ static bool add_message(Extraction *extraction, GBytes *input, GError **error)
     g_autoptr(MapiMessage) message =
         mailscribe_detect(input) == MAILSCRIBE_FORMAT_TNEF
             ? content_read_tnef(job, input, CODEPAGE_UNKNOWN, &damaged, error)
-            : load_message(input, job->warnings, error);
+            : import_input(input, job->warnings, error);
     g_autoptr(Content) content =
         message != NULL ? content_of_message(job, message, NULL, damaged, error) : NULL;
 

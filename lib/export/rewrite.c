@@ -11,7 +11,7 @@
 #include "export/place.h"
 #include "export/render.h"
 #include "export/uuencoded.h"
-#include "import/load.h"
+#include "import/import.h"
 #include "import/sniff.h"
 #include "mime/part.h"
 #include "util/base64.h"
@@ -171,7 +171,7 @@ static Content *read_content(Job *job, Merge *merge, const MimePart *part, GByte
     bool damaged;
     g_autofree char *name = mime_header_filename(part);
 
-    *message = load_as_labelled(
+    *message = import_wrap_if_named_msg(
         content_read_tnef(&job->content, stream, locate_codepage(part), &damaged, error), name,
         part->type);
     if (*message == NULL)

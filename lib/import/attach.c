@@ -1,9 +1,9 @@
-/* Rows of the attachment table. See draft.h. */
+/* Rows of the attachment table. See private.h. */
 #include <string.h>
 
 #include "charset/charset.h"
 #include "html/html.h"
-#include "import/draft.h"
+#include "import/private.h"
 #include "mime/filetype.h"
 #include "mime/header.h"
 #include "util/limit.h"

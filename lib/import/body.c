@@ -1,9 +1,9 @@
-/* The three bodies of a message, from the texts that a mail shows or from TNEF. See draft.h. */
+/* The three bodies of a message, from the texts that a mail shows or from TNEF. See private.h. */
 #include <string.h>
 
 #include "charset/charset.h"
 #include "html/html.h"
-#include "import/draft.h"
+#include "import/private.h"
 #include "mime/header.h"
 #include "rtf/rtf.h"
 #include "rtf/token.h"

@@ -1,9 +1,8 @@
-/* The headers other than addresses. See draft.h. */
+/* The headers other than addresses. See private.h. */
 #include <string.h>
 
 #include "charset/charset.h"
-#include "import/draft.h"
-#include "import/people.h"
+#include "import/private.h"
 #include "mime/gmime.h"
 #include "mime/header.h"
 #include "tnef/tnef.h"
@@ -295,7 +294,7 @@ static void import_markings(const MapiMessage *message, const MimePart *mail)
 }
 
 /* For a mail that was not received with an envelope, the last delivery agent names the mailbox. */
-static void import_delivery(const Draft *draft, const MimePart *mail)
+static void import_delivered_to(const Draft *draft, const MimePart *mail)
 {
     if (draft->depth == 0 && draft->job->received > 0)
         return;
@@ -305,7 +304,7 @@ static void import_delivery(const Draft *draft, const MimePart *mail)
         import_received_by(draft->message, ((const MimeAddress *)mailboxes->pdata[0])->address);
 }
 
-/* An attached mail's key is from its headers. load.c takes the outer mail's from its digest. */
+/* An attached mail's key is from its headers. import.c takes the outer mail's from its digest. */
 static void derive_search_key(const Draft *draft, const MimePart *mail)
 {
     const char *source = g_bytes_get_data(mail->source, NULL);
@@ -381,6 +380,6 @@ void import_headers(const Draft *draft, const MimePart *mail)
     import_threading(props, mail);
     import_markings(draft->message, mail);
     import_receipts(props, mail);
-    import_delivery(draft, mail);
+    import_delivered_to(draft, mail);
     derive_search_key(draft, mail);
 }

@@ -1,11 +1,11 @@
-/* Makes a mail that carries an invitation (RFC 6047) a meeting message. See draft.h. */
+/* Makes a mail that carries an invitation (RFC 6047) a meeting message. See private.h. */
 #include "calendar/calendar.h"
 
 #include <string.h>
 
 #include "import/compare.h"
-#include "import/draft.h"
 #include "import/insert.h"
+#include "import/private.h"
 #include "mime/header.h"
 #include "util/limit.h"
 #include "util/report.h"

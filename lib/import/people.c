@@ -1,10 +1,9 @@
-/* Author, sender, Reply-To and the recipient table. See draft.h. */
-#include "import/people.h"
+/* Author, sender, Reply-To and the recipient table. See private.h. */
 
 #include <string.h>
 
 #include "address/address.h"
-#include "import/draft.h"
+#include "import/private.h"
 #include "mapi/message.h"
 #include "mime/header.h"
 #include "util/limit.h"

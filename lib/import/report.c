@@ -1,8 +1,8 @@
-/* Delivery reports (RFC 3464) and read receipts (RFC 8098), by MS-OXCMAIL 2.2.3.7. See draft.h. */
+/* Delivery reports (RFC 3464) and read receipts (RFC 8098), by MS-OXCMAIL 2.2.3.7. See private.h.
+ */
 #include <string.h>
 
-#include "import/draft.h"
-#include "import/people.h"
+#include "import/private.h"
 #include "mime/header.h"
 #include "util/text.h"
 

@@ -1,10 +1,10 @@
 /*
  * Signed and encrypted mail as Outlook stores it (MS-OXOSMIME): one attachment that holds all of
- * the protected content. See draft.h.
+ * the protected content. See private.h.
  */
 #include <string.h>
 
-#include "import/draft.h"
+#include "import/private.h"
 #include "mime/header.h"
 #include "util/text.h"
 

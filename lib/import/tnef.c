@@ -1,17 +1,17 @@
 /*
  * Reads a mail's TNEF into messages that a .msg can hold, and renders the result of merge.h as one
- * message, for .msg, TNEF and extraction. See draft.h.
+ * message, for .msg, TNEF and extraction. See private.h.
  */
 #include <string.h>
 
 #include "cfb/cfb.h"
 #include "charset/charset.h"
-#include "import/draft.h"
 #include "import/file-set.h"
+#include "import/import.h"
 #include "import/insert.h"
-#include "import/load.h"
 #include "import/locate.h"
 #include "import/merge.h"
+#include "import/private.h"
 #include "mime/header.h"
 #include "tnef/tnef.h"
 #include "util/limit.h"
@@ -77,7 +77,7 @@ static void settle_attachment(ImportJob *job, MapiAttachment *attachment, unsign
             mapi_set_string(attachment->props, PID_DISPLAY_NAME,
                             text_is_blank(subject) ? IMPORT_UNNAMED_MESSAGE : subject);
             mapi_set_string(attachment->props, PID_ATTACH_MIME_TAG,
-                            is_mail ? NULL : LOAD_TNEF_TYPE);
+                            is_mail ? NULL : IMPORT_TNEF_TYPE);
         }
     }
     if (attachment->embedded != NULL)
@@ -165,7 +165,7 @@ void import_attach_nested_tnef(const Draft *draft, MapiMessage *message)
 
     import_attach_message(draft, NULL, message);
     mapi_set_string(((MapiAttachment *)rows->pdata[rows->len - 1])->props, PID_ATTACH_MIME_TAG,
-                    LOAD_TNEF_TYPE);
+                    IMPORT_TNEF_TYPE);
 }
 
 static void stream_free(gpointer stream)
@@ -276,7 +276,7 @@ static void match_files(const MapiMessage *message, FileSet *files, GHashTable *
         const MapiAttachment *row = message->attachments->pdata[i];
         MapiAttachment *file = find_file(files, row);
 
-        if (load_is_nested_tnef(row))
+        if (import_is_nested_tnef(row))
             match_files(row->embedded, files, matched);
         if (file == NULL)
             continue;

@@ -2,8 +2,8 @@
 #include <string.h>
 
 #include "charset/charset.h"
-#include "import/draft.h"
 #include "import/locate.h"
+#include "import/private.h"
 #include "mime/header.h"
 #include "tnef/tnef.h"
 #include "util/pack.h"

@@ -2,7 +2,7 @@
 #include "inspect/inspect.h"
 
 #include "charset/charset.h"
-#include "import/load.h"
+#include "import/import.h"
 #include "import/locate.h"
 #include "journal/read.h"
 #include "mime/header.h"

@@ -1,7 +1,7 @@
 /* The exact mail inside a record or a .msg, checked against its stored SHA-256. */
 #include <mailscribe/journal.h>
 
-#include "import/load.h"
+#include "import/import.h"
 #include "journal/read.h"
 #include "msg/msg.h"
 #include "util/checksum.h"
@@ -36,7 +36,7 @@ static Rope *from_rfc822(const JournalRecord *record, GPtrArray *warnings, GErro
 
 static Rope *from_msg(const JournalRecord *record, GPtrArray *warnings, GError **error)
 {
-    return verified(load_original(record->msg, warnings, error), record, ".msg", error);
+    return verified(import_original(record->msg, warnings, error), record, ".msg", error);
 }
 
 /* One intact original is enough; a damaged second one gives a warning. */
@@ -64,7 +64,7 @@ MailscribeOutput *mailscribe_original(GBytes *input, GPtrArray *warnings, GError
     if (!GUARD(input != NULL, error))
         return NULL;
     if (msg_has_signature(input))
-        return load_original(input, warnings, error);
+        return import_original(input, warnings, error);
     g_autoptr(MimePart) mail = mime_scan_headers(input, error);
 
     if (mail == NULL)

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "address/address.h"
-#include "import/load.h"
+#include "import/import.h"
 #include "journal/format.h"
 #include "journal/smtp-safe.h"
 #include "mime/compose.h"
@@ -182,10 +182,10 @@ static const char *only_mailbox(const MailscribeEnvelope *envelope)
  * Every part and recipient costs about 2 KB in a .msg, so a small mail could make a record that the
  * archive refuses. The caller owns the result.
  */
-static Rope *proportionate_msg(GBytes *saved, GBytes *mail, const LoadReceipt *receipt,
+static Rope *proportionate_msg(GBytes *saved, GBytes *mail, const ImportDelivery *delivery,
                                GPtrArray *warnings, GError **error)
 {
-    g_autoptr(Rope) msg = load_mail_as_msg(saved, mail, receipt, warnings, error);
+    g_autoptr(Rope) msg = import_mail_as_msg(saved, mail, delivery, warnings, error);
     const uint64_t size = g_bytes_get_size(saved);
 
     if (msg == NULL ||
@@ -207,17 +207,17 @@ static Rope *write_record(GBytes *saved, const MailscribeEnvelope *envelope,
     g_autoptr(JournalSummary) summary = journal_summary_new(saved, mail, envelope, reason == NULL);
     g_autoptr(GPtrArray) bcc = g_ptr_array_new();
     g_autofree char *lines = journal_lines(summary, envelope, options, bcc);
-    const LoadReceipt receipt = {.received = envelope->received,
-                                 .message_id = summary->message_id,
-                                 .bcc = bcc,
-                                 .mailbox = only_mailbox(envelope),
-                                 .digest = summary->digest};
+    const ImportDelivery delivery = {.received = envelope->received,
+                                     .message_id = summary->message_id,
+                                     .bcc = bcc,
+                                     .mailbox = only_mailbox(envelope),
+                                     .digest = summary->digest};
     g_autoptr(GError) failure = NULL;
     Rope *msg = NULL;
 
     reason = reason != NULL ? reason : options->fallback;
     if (reason == NULL && options->format != MAILSCRIBE_RECORD_RFC822)
-        msg = proportionate_msg(saved, mail, &receipt, warnings, &failure);
+        msg = proportionate_msg(saved, mail, &delivery, warnings, &failure);
     if (failure != NULL) {
         reason = failure->message;
         report_warning(warnings, "the record holds message/rfc822 and no .msg: %s", reason);

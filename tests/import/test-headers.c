@@ -66,7 +66,7 @@ static void test_receipt(void)
     static const char text[] = "To: Bob <Bob@example.com>\n\nHello\n";
     g_autoptr(GBytes) mail = g_bytes_new_static(text, strlen(text));
     g_autoptr(GPtrArray) bcc = g_ptr_array_new();
-    const LoadReceipt receipt = {
+    const ImportDelivery receipt = {
         .received = TRIP_RECEIVED, .message_id = "<given@example.com>", .bcc = bcc};
 
     g_ptr_array_add(bcc, (char *)"bob@example.com");

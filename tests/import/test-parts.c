@@ -55,7 +55,7 @@ static void test_embedding_limit(void)
     g_string_prepend(text, "Content-Type: message/rfc822\n\n");
     g_autoptr(GBytes) mail = g_bytes_new(text->str, text->len);
 
-    g_assert_null(load_message(mail, NULL, &error));
+    g_assert_null(import_input(mail, NULL, &error));
     g_assert_error(error, MAILSCRIBE_ERROR, MAILSCRIBE_ERROR_LIMIT);
     g_assert_nonnull(strstr(error->message, "embedding_depth"));
 }

@@ -7,18 +7,18 @@
 #include "tnef/tnef.h"
 #include "util/limit.h"
 
-GBytes *trip_file(GBytes *mail, const LoadReceipt *receipt)
+GBytes *trip_file(GBytes *mail, const ImportDelivery *receipt)
 {
-    static const LoadReceipt plain = {.received = TRIP_RECEIVED};
+    static const ImportDelivery plain = {.received = TRIP_RECEIVED};
     g_autoptr(GError) error = NULL;
     g_autoptr(Rope) written =
-        load_mail_as_msg(mail, mail, receipt ? receipt : &plain, NULL, &error);
+        import_mail_as_msg(mail, mail, receipt ? receipt : &plain, NULL, &error);
 
     if (limit_is_error(error))
         return NULL;
     g_assert_no_error(error);
     GBytes *file = rope_flatten(written);
-    g_autoptr(Rope) original = load_original(file, NULL, &error);
+    g_autoptr(Rope) original = import_original(file, NULL, &error);
 
     g_assert_no_error(error);
     g_autoptr(GBytes) bytes = rope_flatten(original);

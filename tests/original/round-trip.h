@@ -2,14 +2,14 @@
 #ifndef ORIGINAL_ROUND_TRIP_H
 #define ORIGINAL_ROUND_TRIP_H
 
-#include "import/load.h"
+#include "import/import.h"
 
 enum {
     TRIP_RECEIVED = 1772445600 /* 2026-03-02 10:00:00 UTC */
 };
 
 /* The mail's .msg, after seeing it give the mail back; NULL past a limit. The caller owns it. */
-GBytes *trip_file(GBytes *mail, const LoadReceipt *receipt);
+GBytes *trip_file(GBytes *mail, const ImportDelivery *receipt);
 /* What a reader finds in the .msg of the mail that `format` gives. The caller owns the result. */
 MapiMessage *trip(const char *format, ...) G_GNUC_PRINTF(1, 2);
 

@@ -55,7 +55,7 @@ static void assert_refused(const MapiMessage *message, MailscribeError code, con
     g_autoptr(Rope) rope = msg_write(message, NULL, NULL);
     g_autoptr(GBytes) file = rope_flatten(rope);
 
-    g_assert_null(load_original(file, NULL, &error));
+    g_assert_null(import_original(file, NULL, &error));
     g_assert_error(error, MAILSCRIBE_ERROR, (gint)code);
     g_assert_nonnull(strstr(error->message, words));
 }

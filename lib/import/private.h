@@ -1,10 +1,11 @@
 /* What the files of this folder share while a mail is read. */
-#ifndef IMPORT_DRAFT_H
-#define IMPORT_DRAFT_H
+#ifndef IMPORT_PRIVATE_H
+#define IMPORT_PRIVATE_H
 
 #include "charset/charset.h"
 #include "import/best-body.h"
 #include "import/import.h"
+#include "mapi/message.h"
 
 #define IMPORT_UNNAMED_MESSAGE "Attached message"
 
@@ -56,7 +57,7 @@ void view_init(View *view);
 void view_clear(View *view);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(View, view_clear)
 
-/* message.c: `root` is a mail's top part. The caller owns the result, which is never NULL. */
+/* import.c: `root` is a mail's top part. The caller owns the result, which is never NULL. */
 MapiMessage *import_message(ImportJob *job, const MimePart *root, unsigned depth);
 
 /* headers.c: all that the headers say, over whatever the message has. */
@@ -120,5 +121,17 @@ void import_invitation(const Draft *draft, const MimePart *root);
 /* report.c: gives a delivery or read report its class and its findings. */
 void import_report(const Draft *draft, const MimePart *root);
 bool import_is_report_status(const MimePart *part);
+
+/* people.c: what a delivery adds to the people of a message. */
+
+/* Appends a row and returns it, borrowed. Either `name` or `address` may be NULL. */
+MapiProps *import_add_recipient(MapiMessage *message, MapiRecipientType type, const char *name,
+                                const char *address);
+
+/* Adds a Bcc row for each of the `addresses` that no row has yet. */
+void import_add_bcc(MapiMessage *message, const GPtrArray *addresses);
+
+/* Names the mailbox that received the message. Does nothing unless `address` is a mailbox. */
+void import_received_by(MapiMessage *message, const char *address);
 
 #endif
