@@ -57,7 +57,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/deliver/dispatch.c \
 	milter/deliver/manifest.c milter/deliver/manifest.h \
 	milter/deliver/queue.c milter/deliver/queue.h \
-	milter/deliver/render.c milter/deliver/render.h \
 	milter/deliver/route.c milter/deliver/route.h \
 	milter/deliver/scan.c \
 	milter/filter/filter.c milter/filter/filter.h \

@@ -63,8 +63,8 @@ void *scan_until_stopped(void *context);
 void scan_request(Deliverer *deliverer);
 
 /* Queues the record that `task` describes, unless it is known. The task is copied. */
-void dispatch_add(Deliverer *deliverer, const Task *task, const ConfigRule *owed, bool to_alternate,
-                  bool from_scan);
+void dispatch_add(Deliverer *deliverer, const Task *task, const ConfigRule *spooled,
+                  bool to_alternate, bool from_scan);
 /* Has a thread look at the queue, and asks for a scan if the window has room for its overflow. */
 void dispatch_wake(Dispatcher *dispatcher);
 

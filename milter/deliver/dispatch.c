@@ -63,12 +63,12 @@ static void enqueue(Dispatcher *dispatcher, Task *task, bool from_scan)
     g_hash_table_remove(dispatcher->deliverer->tasks, task);
 }
 
-void dispatch_add(Deliverer *deliverer, const Task *task, const ConfigRule *owed, bool to_alternate,
-                  bool from_scan)
+void dispatch_add(Deliverer *deliverer, const Task *task, const ConfigRule *spooled,
+                  bool to_alternate, bool from_scan)
 {
     if (g_hash_table_contains(deliverer->tasks, task))
         return;
-    const Route route = route_find(deliverer->config, owed, to_alternate);
+    const Route route = route_find(deliverer->config, spooled, to_alternate);
     g_autofree char *key = destination_identity(route.destination);
     Task *copy = g_memdup2(task, sizeof *task);
 

@@ -3,24 +3,24 @@
 
 #include "address/address.h"
 
-static unsigned likeness(const ConfigRule *rule, const ConfigRule *owed)
+static unsigned match_score(const ConfigRule *rule, const ConfigRule *spooled)
 {
-    const bool same_place = config_same_destination(&rule->destination, &owed->destination);
-    const bool same_name = g_ascii_strcasecmp(rule->name, owed->name) == 0;
+    const bool same_place = config_same_destination(&rule->destination, &spooled->destination);
+    const bool same_name = g_ascii_strcasecmp(rule->name, spooled->name) == 0;
 
     return (same_place ? 2U : 0U) + (same_name ? 1U : 0U);
 }
 
-Route route_find(const Config *config, const ConfigRule *owed, bool to_alternate)
+Route route_find(const Config *config, const ConfigRule *spooled, bool to_alternate)
 {
-    const ConfigDestination *first = &owed->destination;
+    const ConfigDestination *first = &spooled->destination;
     unsigned best = 0;
 
     for (guint i = 0; i < config->rules->len; i++) {
         const ConfigRule *rule = config->rules->pdata[i];
 
-        if (likeness(rule, owed) > best) {
-            best = likeness(rule, owed);
+        if (match_score(rule, spooled) > best) {
+            best = match_score(rule, spooled);
             first = &rule->destination;
         }
     }

@@ -281,16 +281,16 @@ static void run(Exchange *exchange)
 }
 
 /* `code` is S3's name for the error. */
-static SendResult meaning_of(unsigned status, const char *code)
+static SendResult classify_status(unsigned status, const char *code)
 {
-    static const char *const passing[] = {"BadDigest", "IncompleteBody", "RequestTimeout", NULL};
+    static const char *const transient[] = {"BadDigest", "IncompleteBody", "RequestTimeout", NULL};
 
     if (status == HTTP_OK)
         return SEND_DELIVERED;
     if (status == HTTP_TOO_LARGE || g_str_equal(code, "EntityTooLarge"))
         return SEND_TOO_LARGE;
     if (status == HTTP_TIMEOUT || status == HTTP_CONFLICT || status == HTTP_SERVER_ERROR ||
-        g_strv_contains(passing, code))
+        g_strv_contains(transient, code))
         return SEND_DEFERRED;
     if (status == HTTP_TOO_MANY_REQUESTS || status > HTTP_NOT_IMPLEMENTED)
         return SEND_UNREACHABLE;
@@ -319,7 +319,7 @@ static void describe_status(const Exchange *exchange)
     GString *reason = g_string_new(NULL);
 
     response->code = g_strndup(xml_text(error, "Code"), MAX_CODE_LENGTH);
-    response->result = meaning_of(response->status, response->code);
+    response->result = classify_status(response->status, response->code);
     g_string_printf(reason, "HTTP %u%s%s", response->status, error != NULL ? " " : "",
                     response->code);
     if (response->result == SEND_MISCONFIGURED)

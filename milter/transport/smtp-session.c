@@ -38,7 +38,7 @@ typedef struct {
     bool misconfigured;
 } Handshake;
 
-static bool fail_for_good(Handshake *handshake, const char *why)
+static bool fail_misconfigured(Handshake *handshake, const char *why)
 {
     g_string_assign(handshake->detail, why);
     handshake->misconfigured = true;
@@ -85,7 +85,8 @@ static bool connect_stream(Handshake *handshake, bool prepared, const char *ip)
     Transfer *transfer = stream->transfer;
 
     if (!prepared)
-        return fail_for_good(handshake, "libcurl does not support this destination's settings");
+        return fail_misconfigured(handshake,
+                                  "libcurl does not support this destination's settings");
     g_autofree char *route =
         ip != NULL ? g_strdup_printf(strchr(ip, ':') != NULL ? "::[%s]:" : "::%s:", ip) : NULL;
     struct curl_slist routes = {.data = route};
@@ -203,7 +204,7 @@ static bool start_tls(Handshake *handshake)
     SmtpStream *stream = &handshake->session->stream;
 
     if ((handshake->session->extensions & EXTENSION_STARTTLS) == 0)
-        return fail_for_good(handshake, "the server does not offer STARTTLS");
+        return fail_misconfigured(handshake, "the server does not offer STARTTLS");
     if (!expect(handshake, command(handshake, "STARTTLS"), REPLY_READY))
         return false;
     g_auto(DiskFd) socket = fcntl(stream->socket, F_DUPFD_CLOEXEC, 0);
@@ -290,10 +291,11 @@ static bool log_in(Handshake *handshake)
     unsigned code = SMTP_NO_REPLY;
 
     if ((handshake->session->extensions & EXTENSION_AUTH) == 0)
-        return fail_for_good(handshake, "the server does not offer AUTH");
+        return fail_misconfigured(handshake, "the server does not offer AUTH");
     if (handshake->mechanisms == 0)
-        return fail_for_good(handshake, "the server offers no login by password: none of PLAIN, "
-                                        "LOGIN, CRAM-MD5, DIGEST-MD5 and NTLM");
+        return fail_misconfigured(handshake,
+                                  "the server offers no login by password: none of PLAIN, "
+                                  "LOGIN, CRAM-MD5, DIGEST-MD5 and NTLM");
     for (Mechanism mechanism = 0; mechanism < SASL_MECHANISMS; mechanism++) {
         if ((handshake->mechanisms & 1U << mechanism) == 0)
             continue;

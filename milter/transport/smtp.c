@@ -28,7 +28,7 @@ enum {
 typedef struct {
     SendResult result;
     bool sent_data; /* some or all of the message was sent */
-    bool in_step;   /* the server waits for a command, so that QUIT can be sent */
+    bool can_quit;  /* the server waits for a command */
 } SmtpOutcome;
 
 typedef enum {
@@ -108,7 +108,7 @@ static bool has_status(const char *reply, const char *status)
            !g_ascii_isdigit(text_of(reply)[strlen(status)]);
 }
 
-static bool names_a_cause(const char *reply)
+static bool has_enhanced_status(const char *reply)
 {
     return g_str_has_prefix(text_of(reply), "5.") && !has_status(reply, "5.0.0");
 }
@@ -116,7 +116,7 @@ static bool names_a_cause(const char *reply)
 /* A bare 552 at RCPT TO is a full mailbox, and Gmail's 552 5.7.0 is about the content. */
 static bool is_about_size(Step step, unsigned code, const char *reply)
 {
-    if (names_a_cause(reply))
+    if (has_enhanced_status(reply))
         return has_status(reply, "5.3.4") || has_status(reply, "5.2.3");
     return code == REPLY_TOO_LARGE && step != STEP_RCPT;
 }
@@ -130,15 +130,15 @@ static bool is_about_mailbox(Step step, unsigned code, const char *reply)
         if (has_status(reply, statuses[i]))
             return true;
     }
-    if (step != STEP_RCPT || names_a_cause(reply))
+    if (step != STEP_RCPT || has_enhanced_status(reply))
         return false;
     /* Servers without enhanced codes, such as Exim, also give 550 when they do not relay for us. */
     return code == REPLY_TOO_LARGE ||
            (code == REPLY_NO_MAILBOX && strcasestr(reply, "relay") == NULL);
 }
 
-static SendResult meaning_of_5xx(const Outgoing *outgoing, Step step, unsigned code,
-                                 const char *reply)
+static SendResult classify_5xx(const Outgoing *outgoing, Step step, unsigned code,
+                               const char *reply)
 {
     const bool about_mailbox = is_about_mailbox(step, code, reply);
 
@@ -165,10 +165,10 @@ static SmtpOutcome failed_at(const Outgoing *outgoing, Step step, unsigned code,
     const bool session_over = code == SMTP_NO_REPLY || code == REPLY_CLOSING;
     SmtpOutcome outcome = {.result = SEND_DEFERRED,
                            .sent_data = step >= STEP_CONTENT,
-                           .in_step = !session_over && step != STEP_CONTENT};
+                           .can_quit = !session_over && step != STEP_CONTENT};
 
     if (code / 100 == 5)
-        outcome.result = meaning_of_5xx(outgoing, step, code, detail->str);
+        outcome.result = classify_5xx(outgoing, step, code, detail->str);
     else if (session_over && !outcome.sent_data)
         outcome.result = SEND_UNREACHABLE;
     g_string_append_printf(detail, ", %s", step_names[step]);
@@ -188,7 +188,7 @@ static SmtpOutcome send_content(SmtpStream *stream, const Outgoing *outgoing, GS
     code = smtp_stream_read_reply(stream, MAX(stream->timeout, FINAL_REPLY_SECONDS), detail);
     if (!is_positive(code))
         return failed_at(outgoing, STEP_FINAL_DOT, code, detail);
-    return (SmtpOutcome){.result = SEND_DELIVERED, .sent_data = true, .in_step = true};
+    return (SmtpOutcome){.result = SEND_DELIVERED, .sent_data = true, .can_quit = true};
 }
 
 /* If `outgoing` has no content, it ends after RCPT TO, and success is SEND_DELIVERED. */
@@ -200,7 +200,7 @@ static SmtpOutcome run_transaction(SmtpSession *session, const Outgoing *outgoin
     if (session->max_size > 0 && size > session->max_size) {
         g_string_printf(detail, "its %" PRIu64 " bytes are past the server's SIZE of %" PRIu64,
                         size, session->max_size);
-        return (SmtpOutcome){.result = SEND_TOO_LARGE, .in_step = true};
+        return (SmtpOutcome){.result = SEND_TOO_LARGE, .can_quit = true};
     }
     g_autofree char *commands = commands_for(session, outgoing);
     const Step last = outgoing->content != NULL ? STEP_DATA : STEP_RCPT;
@@ -209,7 +209,7 @@ static SmtpOutcome run_transaction(SmtpSession *session, const Outgoing *outgoin
     if (commands == NULL) {
         g_string_assign(detail, "the server does not offer SMTPUTF8, which the local part of "
                                 "address or envelope_sender needs");
-        return (SmtpOutcome){.result = SEND_MISCONFIGURED, .in_step = true};
+        return (SmtpOutcome){.result = SEND_MISCONFIGURED, .can_quit = true};
     }
     for (Step step = STEP_MAIL; step <= last; step++) {
         const size_t length =
@@ -223,7 +223,7 @@ static SmtpOutcome run_transaction(SmtpSession *session, const Outgoing *outgoin
             return failed_at(outgoing, step, code, detail);
     }
     if (outgoing->content == NULL)
-        return (SmtpOutcome){.result = SEND_DELIVERED, .in_step = true};
+        return (SmtpOutcome){.result = SEND_DELIVERED, .can_quit = true};
     return send_content(stream, outgoing, detail);
 }
 
@@ -239,7 +239,7 @@ typedef struct {
     SendResult result;
 } Failover;
 
-static void hang_up(SmtpClient *client, bool send_quit)
+static void close_session(SmtpClient *client, bool send_quit)
 {
     smtp_session_close(g_steal_pointer(&client->session), send_quit);
     g_clear_pointer(&client->server, g_free);
@@ -248,7 +248,7 @@ static void hang_up(SmtpClient *client, bool send_quit)
 
 void smtp_disconnect(SmtpClient *client)
 {
-    hang_up(client, true);
+    close_session(client, true);
 }
 
 static const char *helo_name_of(const Outgoing *outgoing)
@@ -295,8 +295,8 @@ static SmtpOutcome transact(SmtpClient *client, const Outgoing *outgoing, GStrin
 {
     const SmtpOutcome outcome = run_transaction(client->session, outgoing, detail);
 
-    if (!(is_final(outcome.result) && outcome.sent_data && outcome.in_step))
-        hang_up(client, outcome.in_step);
+    if (!(is_final(outcome.result) && outcome.sent_data && outcome.can_quit))
+        close_session(client, outcome.can_quit);
     return outcome;
 }
 
@@ -309,7 +309,7 @@ static bool try_open_session(Failover *failover)
     /* Input between transactions is a 421, or a stray reply that would be taken for the next. */
     if (strcmp(settings, client->settings) != 0 || failover->started >= client->expires ||
         smtp_stream_has_input(&client->session->stream)) {
-        hang_up(client, true);
+        close_session(client, true);
         return false;
     }
     g_autofree char *server = g_strdup(client->server);
@@ -378,7 +378,7 @@ static void try_servers(Failover *failover, const GPtrArray *servers)
     }
 }
 
-static bool fits_in_command(const char *address)
+static bool is_safe_in_command(const char *address)
 {
     for (const char *at = address; *at != '\0'; at++) {
         if (g_ascii_iscntrl(*at) || *at == '<' || *at == '>')
@@ -392,8 +392,8 @@ SendResult smtp_send(SmtpClient *client, const Outgoing *outgoing, GString *deta
     const ConfigDestination *destination = outgoing->destination;
     g_autoptr(GPtrArray) servers = locations_parse(destination->url, NULL);
 
-    if (servers == NULL || outgoing->address == NULL || !fits_in_command(outgoing->address) ||
-        !fits_in_command(outgoing->sender)) {
+    if (servers == NULL || outgoing->address == NULL || !is_safe_in_command(outgoing->address) ||
+        !is_safe_in_command(outgoing->sender)) {
         g_string_assign(detail, "the server, address or envelope sender cannot be used in SMTP");
         return SEND_MISCONFIGURED;
     }
