@@ -17,7 +17,7 @@ static int by_chain_and_number(const void *first, const void *second)
 {
     const Manifest *a = *(const Manifest *const *)first;
     const Manifest *b = *(const Manifest *const *)second;
-    const int order = g_strcmp0(a->chain, b->chain);
+    const int order = strcmp(a->chain, b->chain);
 
     return order != 0 ? order : (a->number > b->number) - (a->number < b->number);
 }
@@ -58,36 +58,54 @@ static void testify(GHashTable *witnesses, const Manifest *manifest, int64_t ear
     }
 }
 
-/* Returns the latest time that the chain has reached. */
-static int64_t follow_chain(GHashTable *witnesses, Manifest *const *chain, size_t length,
-                            int64_t now)
+/* Raises each manifest's `reached`, and returns whether any has changed. */
+static bool follow_chain(GHashTable *witnesses, GHashTable *by_name, Manifest *const *chain,
+                         size_t length, int64_t now)
 {
     const int64_t credible = clock_was_ahead(chain, length, now) ? now : INT64_MAX;
     int64_t reached = chain[0]->since;
+    bool changed = false;
 
     for (size_t i = 0; i < length; i++) {
-        const int64_t time = chain[i]->time <= credible ? MAX(chain[i]->time, 0) : 0;
+        Manifest *manifest = chain[i];
+        const int64_t time = manifest->time <= credible ? MAX(manifest->time, 0) : 0;
 
-        testify(witnesses, chain[i], MAX(reached, time - SEALING_SECONDS));
+        /* After a move, the chain for the new path goes on from that for the old. */
+        for (char **name = manifest->follows; name != NULL && *name != NULL; name++) {
+            const Manifest *earlier = g_hash_table_lookup(by_name, *name);
+
+            if (earlier != NULL)
+                reached = MAX(reached, earlier->reached);
+        }
+        testify(witnesses, manifest, MAX(reached, time - SEALING_SECONDS));
         reached = MAX(reached, time);
+        changed |= reached > manifest->reached;
+        manifest->reached = MAX(manifest->reached, reached);
     }
-    return reached;
+    return changed;
 }
 
 /* Returns the latest time that any chain has reached. */
 static int64_t follow_chains(GHashTable *witnesses, GPtrArray *manifests, int64_t now)
 {
+    g_autoptr(GHashTable) by_name = g_hash_table_new(g_str_hash, g_str_equal);
     Manifest *const *all = (Manifest *const *)manifests->pdata;
     int64_t latest = 0;
 
     g_ptr_array_sort(manifests, by_chain_and_number);
-    for (guint start = 0, end = 0; start < manifests->len; start = end) {
-        while (end < manifests->len && g_strcmp0(all[end]->chain, all[start]->chain) == 0)
-            end++;
-        const int64_t reached = follow_chain(witnesses, all + start, end - start, now);
-
-        latest = MAX(latest, reached);
+    for (guint i = 0; i < manifests->len; i++)
+        g_hash_table_insert(by_name, all[i]->name, all[i]);
+    /* The chains are in no order of time, so one pass may not reach all that follow another. */
+    for (bool changed = true; changed;) {
+        changed = false;
+        for (guint start = 0, end = 0; start < manifests->len; start = end) {
+            while (end < manifests->len && g_str_equal(all[end]->chain, all[start]->chain))
+                end++;
+            changed |= follow_chain(witnesses, by_name, all + start, end - start, now);
+        }
     }
+    for (guint i = 0; i < manifests->len; i++)
+        latest = MAX(latest, all[i]->reached);
     return latest;
 }
 

@@ -40,6 +40,8 @@ void record_free(Record *record)
 void manifest_free(Manifest *manifest)
 {
     g_free(manifest->chain);
+    g_free(manifest->name);
+    g_strfreev(manifest->follows);
     g_array_unref(manifest->listed);
     g_free(manifest);
 }
@@ -52,6 +54,14 @@ static void put_id(GByteArray *reply, const char *message_id)
     pack_data(reply, digest, sizeof(uint64_t));
 }
 
+static void put_manifest_name(GByteArray *reply, const char *node, const char *destination,
+                              uint64_t number)
+{
+    g_autofree char *name = g_strdup_printf("%s %s %" PRIu64, node, destination, number);
+
+    encoding_put_text(reply, name);
+}
+
 static void put_manifest(GByteArray *reply, const Statement *statement)
 {
     g_autofree char *chain = g_strdup_printf("%s %s %" PRId64, statement->node,
@@ -59,6 +69,13 @@ static void put_manifest(GByteArray *reply, const Statement *statement)
 
     pack_u8(reply, ANSWER_MANIFEST);
     encoding_put_text(reply, chain);
+    put_manifest_name(reply, statement->node, statement->destination, statement->number);
+    for (guint i = 0; i < statement->links->len; i++) {
+        const ChainLink *link = &g_array_index(statement->links, ChainLink, i);
+
+        put_manifest_name(reply, statement->node, link->destination, link->number);
+    }
+    encoding_put_text(reply, NULL);
     pack_u64(reply, statement->number);
     pack_u64(reply, (uint64_t)statement->since);
     pack_u64(reply, (uint64_t)statement->time);
@@ -72,9 +89,12 @@ static void put_manifest(GByteArray *reply, const Statement *statement)
 
 static Manifest *get_manifest(Cursor *in)
 {
-    Manifest *manifest = g_new(Manifest, 1);
+    Manifest *manifest = g_new0(Manifest, 1);
 
     manifest->chain = encoding_get_text(in);
+    manifest->name = encoding_get_text(in);
+    in->failed |= manifest->chain == NULL || manifest->name == NULL;
+    manifest->follows = encoding_get_texts(in);
     manifest->number = cursor_u64(in);
     manifest->since = (int64_t)cursor_u64(in);
     manifest->time = (int64_t)cursor_u64(in);

@@ -45,10 +45,13 @@ typedef struct {
 /* The times in a manifest, whoever has signed it. */
 typedef struct {
     char *chain;
+    char *name;
+    GStrv follows; /* the names of the manifests of other chains that it cites, or NULL */
     uint64_t number;
     int64_t since;
     int64_t time;
     GArray *listed;
+    int64_t reached; /* for dates.h: the latest credible time of it and of all before it */
 } Manifest;
 
 void manifest_free(Manifest *manifest);
