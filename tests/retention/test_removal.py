@@ -451,3 +451,12 @@ def test_erase_removes_kept_originals_unless_they_are_held(site):
     assert b"and 1 kept original" in node.ctl(*erase, "--dry-run").stderr and original.exists()
     node.ctl(*erase, "--text=Before")
     assert not original.exists()
+
+
+def test_doctor_counts_what_a_hold_covers(site):
+    node = site(RETAINING + "legal_hold = cfo@example.com, cfo@exmaple.com, court.example.org, ann.lee\n")
+    add_history(node, "--rcpt=cfo@example.com", "--rcpt=judge@court.example.org", "--rcpt=dan@example.com")
+    lines = [line for line in node.ctl("doctor", check=False).stdout.decode().splitlines() if "legal_hold" in line]
+    said = "\n".join(lines)
+    assert "2 of 5 records" in said and "cfo@exmaple.com" in said and said.count("ann.lee") == 1
+    assert "cfo@example.com" not in said and "court" not in said
