@@ -251,16 +251,11 @@ void smtp_disconnect(SmtpClient *client)
     close_session(client, true);
 }
 
-static const char *helo_name_of(const Outgoing *outgoing)
-{
-    return outgoing->helo_name != NULL ? outgoing->helo_name : outgoing->hostname;
-}
-
 static char *describe_settings(const Outgoing *outgoing)
 {
     const ConfigDestination *to = outgoing->destination;
     const char *const texts[] = {to->url,      to->ca_file,     to->username,
-                                 to->password, to->name_server, helo_name_of(outgoing)};
+                                 to->password, to->name_server, outgoing->helo_name};
     GString *settings = g_string_new(NULL);
 
     g_string_printf(settings, "%d %u", to->starttls, to->timeout);
@@ -326,7 +321,7 @@ static bool try_server(Failover *failover, const Location *server)
 {
     SmtpClient *client = failover->client;
     const Outgoing *outgoing = failover->outgoing;
-    const SessionRequest request = {outgoing->destination, server, helo_name_of(outgoing),
+    const SessionRequest request = {outgoing->destination, server, outgoing->helo_name,
                                     client->abandon};
     g_autofree char *url = location_url(server);
     g_autofree char *name =

@@ -51,11 +51,11 @@ def test_one_sender_pauses_nobody(start, postfix, archive, reply):
         postfix.send(letter(f"bad{number}"), "mallory@example.net")
     wait_for(lambda: milter.log().count(reply) == 8, "all refusals")
     assert not paused(milter)
-    for number in range(2):
+    # Each delivery has five held records tried again.
+    for number, failed in enumerate([5, 8] if reply[0] == "5" else [0, 0], 1):
         postfix.send(letter(number))
-        archive.wait(number + 1)
-    states = ["failed" if reply[0] == "5" else "waiting"] * 8
-    wait_for(lambda: [row["state"] for row in queue(milter)] == states, "the verdicts")
+        archive.wait(number)
+        wait_for(lambda: [row["state"] for row in queue(milter)].count("failed") == failed, "the verdicts")
 
 
 def test_the_alternate_takes_only_what_is_refused_before_the_pause(start, postfix, archive):

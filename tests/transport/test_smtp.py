@@ -64,10 +64,11 @@ def test_without_smtputf8_a_domain_goes_in_punycode_and_a_local_part_waits(start
 def test_a_short_host_name_passes_a_strict_postfix(start, postfix, folder):
     strict = "smtpd_helo_required = yes\nsmtpd_helo_restrictions = reject_invalid_helo_hostname, reject_non_fqdn_helo_hostname"
     with Sink() as sink, Postfix(folder / "strict", None, sink.port, strict) as relay:
-        milter = start("hostname = node\n" + rule(f"smtp://{LOOPBACK}:{relay.port}"))
+        milter = start("hostname = node\n" + rule(f"smtp://{LOOPBACK}:{relay.port}", manifests="yes"))
         postfix.send(letter())
         wait_empty(milter)
-        delivered = sink.wait()
+        milter.ctl("seal")
+        delivered = sink.wait(2)
         assert b"takes mail for" in milter.ctl("doctor", "--no-postfix", check=False).stdout
     assert all(mail.data.startswith(b"Received: from node.example.com ") for mail in delivered)
     record = next(parse(mail.data) for mail in delivered if b"Letter one" in mail.data)
