@@ -118,7 +118,7 @@ timeout 100 sh -c 'until grep -qs "second instance" /var/lib/mailscribe/out/jour
 # Removal says what it needs, and mail flows before and after it.
 if apt-get purge --yes mailscribe >/mnt/refusal 2>&1; then exit 1; fi
 systemctl is-active mailscribe
-sh -ec "$(grep 'setup --undo' /mnt/refusal)"
+sh -ec "$(grep 'setup --undo' /mnt/refusal | tr -d '\\r')"
 apt-get purge --yes mailscribe
 echo 'Subject: after removal' | sendmail root
 timeout 100 sh -c 'until grep -q "after removal" /var/mail/root; do sleep 0.1; done'
