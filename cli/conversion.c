@@ -14,10 +14,10 @@ MailscribeOutput *conversion_run(Conversion *conversion, const char *name, GByte
     g_autoptr(MailscribeOutput) output =
         mailscribe_convert(message, MAILSCRIBE_FORMAT_MIME, conversion->options, warnings, &error);
 
-    cli_warn_of(name, warnings);
+    terminal_warn_of(name, warnings);
     conversion->warned += warnings->len > 0;
     if (output == NULL) {
-        cli_fail(EX_DATAERR, "%s: copied as it is: %s", name, error->message);
+        terminal_fail(EX_DATAERR, "%s: copied as it is: %s", name, error->message);
         conversion->failed++;
         return NULL;
     }
@@ -37,10 +37,11 @@ int conversion_summarize(const Conversion *conversion)
     const size_t unread = conversion->unread;
     const size_t total = converted + unchanged + failed;
 
-    cli_note(
+    terminal_note(
         "%zu message%s: %zu converted, %zu unchanged, %zu failed and copied; %zu with warnings",
         total, total == 1 ? "" : "s", converted, unchanged, failed, (size_t)conversion->warned);
     if (unread > 0)
-        return cli_fail(EX_NOINPUT, "the copy lacks %zu of the source's files or folders", unread);
+        return terminal_fail(EX_NOINPUT, "the copy lacks %zu of the source's files or folders",
+                             unread);
     return EX_OK;
 }

@@ -5,61 +5,71 @@
 #include "maildir.h"
 #include "mbox.h"
 
-enum {
-    OPTION_KEEP_TNEF = OPTION_FIRST_LONG,
-    OPTION_BLOCK,
-    OPTION_SKIP_DKIM_SIGNED,
-    OPTION_PASS_THROUGH
-};
-
 typedef struct {
     const char *source;
-    const char *target;
+    char *target;
     MailscribeFormat format;
     bool has_format; /* from --to */
-    bool pass_through;
+    gboolean pass_through;
     const char *block; /* the list of --block, or NULL */
     Conversion conversion;
 } Request;
 
-static void parse_request(Request *request, MailscribeConvertOptions *settings, int argc,
-                          char **argv)
+static gboolean set_format(const char *option, const char *value, void *context,
+                           G_GNUC_UNUSED GError **error)
 {
     static const char *const formats[] = {[MAILSCRIBE_FORMAT_MIME] = "mime",
                                           [MAILSCRIBE_FORMAT_TNEF] = "tnef",
                                           [MAILSCRIBE_FORMAT_MSG] = "msg",
                                           NULL};
-    static const struct option options[] = {
-        {"to", required_argument, NULL, 't'},
-        JOBS_OPTION,
-        {"keep-tnef", no_argument, NULL, OPTION_KEEP_TNEF},
-        {"block", optional_argument, NULL, OPTION_BLOCK},
-        {"skip-dkim-signed", no_argument, NULL, OPTION_SKIP_DKIM_SIGNED},
-        {"pass-through", no_argument, NULL, OPTION_PASS_THROUGH},
-        OUTPUT_OPTION,
-        COMMON_OPTIONS};
-    const Command *command = &convert_command;
-    int option;
+    Request *request = context;
 
-    while ((option = cli_next_option(command, argc, argv, "t:j:o:", options)) != OPTION_END) {
-        request->has_format = request->has_format || option == 't';
-        if (option == 't')
-            request->format = (MailscribeFormat)cli_choose(command, "--to", optarg, formats);
-        else if (option == 'j')
-            request->conversion.parallel.jobs = cli_parse_jobs(command, optarg);
-        else if (option == 'o')
-            request->target = optarg;
-        else if (option == OPTION_KEEP_TNEF)
-            settings->keep_tnef = true;
-        else if (option == OPTION_BLOCK)
-            request->block = optarg != NULL ? optarg : "default";
-        else if (option == OPTION_SKIP_DKIM_SIGNED)
-            settings->skip_dkim_signed = true;
-        else if (option == OPTION_PASS_THROUGH)
-            request->pass_through = true;
-        else
-            cli_take_operand(command, &request->source, optarg);
-    }
+    request->format = (MailscribeFormat)options_choose(option, value, formats);
+    request->has_format = true;
+    return TRUE;
+}
+
+static gboolean set_block(G_GNUC_UNUSED const char *option, const char *value, void *context,
+                          G_GNUC_UNUSED GError **error)
+{
+    Request *request = context;
+
+    request->block = value != NULL ? value : "default";
+    return TRUE;
+}
+
+static void parse_request(Request *request, MailscribeConvertOptions *settings, int argc,
+                          char **argv)
+{
+    gboolean keep_tnef = FALSE;
+    gboolean skip_dkim_signed = FALSE;
+    const GOptionEntry options[] = {
+        {"to", 't', 0, G_OPTION_ARG_CALLBACK, set_format,
+         "mime, msg or tnef (default: by OUT's name, else mime)", "FORMAT"},
+        OUTPUT_OPTION(&request->target),
+        {"keep-tnef", 0, 0, G_OPTION_ARG_NONE, &keep_tnef,
+         "Leave winmail.dat beside what came out of it", NULL},
+        {"block", 0, G_OPTION_FLAG_OPTIONAL_ARG, G_OPTION_ARG_CALLBACK, set_block,
+         "Leave programs and scripts inside winmail.dat", "LIST"},
+        {"skip-dkim-signed", 0, 0, G_OPTION_ARG_NONE, &skip_dkim_signed,
+         "Leave mail that has a DKIM signature as it is", NULL},
+        {"pass-through", 0, 0, G_OPTION_ARG_NONE, &request->pass_through,
+         "Copy mail that is past a limit, rather than refuse it", NULL},
+        {0}};
+    const Usage usage = {
+        .operands = "[FILE | MAILDIR]",
+        .summary =
+            "Convert a mail, a winmail.dat, a .msg, an mbox, or a Maildir into the new folder\n"
+            "that -o names. Mail without TNEF is copied byte for byte.\n"
+            "--block needs no LIST; one changes the types, as in --block=default,docm,-py.",
+        .tables = {{options, request},
+                   {cli_jobs_option, &request->conversion.parallel.jobs},
+                   {cli_quiet_option, NULL}}};
+
+    argc = options_parse(&usage, argc, argv);
+    request->source = cli_one_operand(argc, argv);
+    settings->keep_tnef = keep_tnef;
+    settings->skip_dkim_signed = skip_dkim_signed;
 }
 
 static int convert_message(const Request *request, Input *input, const Output *output)
@@ -67,7 +77,7 @@ static int convert_message(const Request *request, Input *input, const Output *o
     g_autoptr(GError) error = NULL;
 
     if (output->is_terminal && request->format != MAILSCRIBE_FORMAT_MIME)
-        return cli_fail(EX_USAGE, "binary output is not written to a terminal; use -o FILE");
+        return terminal_fail(EX_USAGE, "binary output is not written to a terminal; use -o FILE");
     /* A .msg stores the file's exact bytes, so it gets the input as it was read. */
     GBytes *source = request->format == MAILSCRIBE_FORMAT_MSG ? input->file : input->bytes;
     g_autoptr(MailscribeOutput) converted = mailscribe_convert(
@@ -86,7 +96,7 @@ static int convert_message(const Request *request, Input *input, const Output *o
 
 static int refuse_archive_format(const char *name)
 {
-    return cli_fail(EX_USAGE, "%s: holds many messages, so it converts only --to mime", name);
+    return terminal_fail(EX_USAGE, "%s: holds many messages, so it converts only --to mime", name);
 }
 
 static int convert_file(Request *request)
@@ -117,8 +127,8 @@ static int convert_folder(Request *request)
     if (request->format != MAILSCRIBE_FORMAT_MIME)
         return refuse_archive_format(request->source);
     if (request->target == NULL || strcmp(request->target, "-") == 0)
-        return cli_fail(EX_USAGE, "%s: is a folder; name a new one for the copy with -o",
-                        request->source);
+        return terminal_fail(EX_USAGE, "%s: is a folder; name a new one for the copy with -o",
+                             request->source);
     const int status = maildir_convert(&request->conversion, request->source, request->target);
 
     return status != EX_OK ? status : conversion_summarize(&request->conversion);
@@ -149,12 +159,14 @@ static GStrv split_list(const char *list)
     return g_strv_builder_end(items);
 }
 
-static int run(int argc, char **argv)
+int cli_convert(int argc, char **argv)
 {
     g_autofree MailscribeConvertOptions *settings = mailscribe_convert_options_new();
-    Request request = {.conversion = {.options = settings, .parallel = {.progress = cli_progress}}};
+    Request request = {
+        .conversion = {.options = settings, .parallel = {.progress = terminal_progress}}};
 
     parse_request(&request, settings, argc, argv);
+    g_autofree char *target = request.target;
     g_auto(GStrv) types = request.block != NULL ? split_list(request.block) : NULL;
     g_autoptr(GError) error = NULL;
 
@@ -162,30 +174,12 @@ static int run(int argc, char **argv)
     g_autoptr(Blocklist) blocklist = blocklist_new(settings->blocked_types, &error);
 
     if (blocklist == NULL)
-        return cli_fail(EX_USAGE, "--block: %s", error->message);
+        return terminal_fail(EX_USAGE, "--block: %s", error->message);
     if (request.source != NULL && g_file_test(request.source, G_FILE_TEST_IS_DIR))
         return convert_folder(&request);
     if (!request.has_format)
-        request.format = format_by_name(request.target);
+        request.format = format_by_name(target);
     if (types != NULL && request.format != MAILSCRIBE_FORMAT_MIME)
-        return cli_fail(EX_USAGE, "--block works only with --to mime");
+        return terminal_fail(EX_USAGE, "--block works only with --to mime");
     return convert_file(&request);
 }
-
-const Command convert_command = {
-    .name = "convert",
-    .summary = "turn winmail.dat into plain MIME, or one format into another",
-    .help = "Usage: mailscribe convert [OPTION]... [FILE]\n"
-            "       mailscribe convert [OPTION]... -o NEW_FOLDER MAILDIR\n"
-            "Convert a mail, a winmail.dat, a .msg, an mbox or a Maildir.\n"
-            "Mail without TNEF is copied byte for byte.\n\n"
-            "  -t, --to=FORMAT         mime, msg or tnef (default: by OUT's name, else "
-            "mime)\n" OUTPUT_HELP
-            "      --keep-tnef         leave winmail.dat beside what came out of it\n"
-            "      --block[=LIST]      leave programs and scripts inside winmail.dat;\n"
-            "                          LIST changes the types, as in default,docm,-py\n"
-            "      --skip-dkim-signed  leave mail that has a DKIM signature as it is\n"
-            "      --pass-through      copy mail that is past a limit, rather than refuse "
-            "it\n" JOBS_HELP COMMON_HELP,
-    .run = run,
-};

@@ -20,7 +20,6 @@
 #define PROVISIONAL_NAME "unfinished-%zu"
 
 enum {
-    OPTION_AS = OPTION_FIRST_LONG,
     DIGEST_DIGITS = 2 * SHA256_SIZE
 };
 
@@ -44,7 +43,7 @@ static char *provisional_path(const Export *export, size_t serial)
 
 static int fail_to_write(const char *path)
 {
-    return cli_fail(EX_IOERR, "%s: cannot write: %s", path, g_strerror(errno));
+    return terminal_fail(EX_IOERR, "%s: cannot write: %s", path, g_strerror(errno));
 }
 
 static int save(const char *path, GBytes *content)
@@ -52,7 +51,7 @@ static int save(const char *path, GBytes *content)
     const int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, DEFFILEMODE);
 
     if (fd < 0)
-        return cli_fail(EX_CANTCREAT, "%s: cannot create: %s", path, g_strerror(errno));
+        return terminal_fail(EX_CANTCREAT, "%s: cannot create: %s", path, g_strerror(errno));
     const int status = write_bytes(fd, content) ? EX_OK : fail_to_write(path);
 
     return close(fd) == 0 || status != EX_OK ? status : fail_to_write(path);
@@ -68,7 +67,7 @@ static char *export_record(Finder *finder, const ArchiveMessage *message,
     g_autoptr(GBytes) content = export_form_render(export->form, message, match, warnings, &error);
     uint8_t digest[SHA256_SIZE];
 
-    cli_warn_of(message->location, warnings);
+    terminal_warn_of(message->location, warnings);
     if (content == NULL) {
         g_prefix_error(&error, "not exported: ");
         finder_note_damage(finder, message, error);
@@ -95,9 +94,9 @@ static int listed_open(Listed *file, const Export *export, const char *name)
     file->path = g_build_filename(export->path, name, NULL);
     file->digest = g_checksum_new(G_CHECKSUM_SHA256);
     file->stream = fopen(file->path, "wxe");
-    return file->stream != NULL
-               ? EX_OK
-               : cli_fail(EX_CANTCREAT, "%s: cannot create: %s", file->path, g_strerror(errno));
+    return file->stream != NULL ? EX_OK
+                                : terminal_fail(EX_CANTCREAT, "%s: cannot create: %s", file->path,
+                                                g_strerror(errno));
 }
 
 /* listed_close reports a failure. */
@@ -131,7 +130,7 @@ static int move_into_mbox(const char *entry_path, const Listed *mbox)
     gsize size;
 
     if (!g_file_get_contents(entry_path, &entry, &size, &error))
-        return cli_fail(EX_IOERR, "%s", error->message);
+        return terminal_fail(EX_IOERR, "%s", error->message);
     listed_write(mbox, entry, size);
     return unlink(entry_path) == 0 ? EX_OK : fail_to_write(entry_path);
 }
@@ -181,39 +180,43 @@ static int finish(const Export *export, const GPtrArray *found)
 static int prepare_folder(const char *path)
 {
     if (g_mkdir_with_parents(path, S_IRWXU) != 0)
-        return cli_fail(EX_CANTCREAT, "%s: cannot create: %s", path, g_strerror(errno));
+        return terminal_fail(EX_CANTCREAT, "%s: cannot create: %s", path, g_strerror(errno));
     g_autoptr(GDir) folder = g_dir_open(path, 0, NULL);
 
     if (folder != NULL && g_dir_read_name(folder) != NULL)
-        return cli_fail(EX_CANTCREAT, "%s: is not empty; an export needs a folder of its own",
-                        path);
+        return terminal_fail(EX_CANTCREAT, "%s: is not empty; an export needs a folder of its own",
+                             path);
     return EX_OK;
 }
 
-static int run(int argc, char **argv)
+int cli_export(int argc, char **argv)
 {
     static const char *const forms[] = {[EXPORT_RECORD] = "record",
                                         [EXPORT_EML] = "eml",
                                         [EXPORT_MSG] = "msg",
                                         [EXPORT_MBOX] = "mbox",
                                         NULL};
-    static const struct option options[] = {{"as", required_argument, NULL, OPTION_AS},
-                                            {"directory", required_argument, NULL, 'C'},
-                                            FINDER_OPTIONS};
-    const Command *command = &export_command;
-    const char *form = NULL;
+    g_autofree char *form = NULL;
+    g_autofree char *directory = NULL;
+    const GOptionEntry options[] = {
+        {"as", 0, 0, G_OPTION_ARG_STRING, &form, "record, eml (the exact originals), msg or mbox",
+         "FORM"},
+        {"directory", 'C', 0, G_OPTION_ARG_FILENAME, &directory, "Write into DIR", "DIR"},
+        {0}};
     Export export = {0};
     g_auto(Finder) finder;
-    int option;
 
     finder_init(&finder, export_record, &export);
-    while ((option = finder_next_option(&finder, command, argc, argv,
-                                        FINDER_LETTERS "C:", options)) != OPTION_END)
-        *(option == 'C' ? &export.path : &form) = optarg;
-    if (form == NULL || export.path == NULL)
-        cli_usage_error(command, "export needs %s",
-                        form == NULL ? "--as record, eml, msg or mbox" : "-C and a folder");
-    export.form = (ExportForm)cli_choose(command, "--as", form, forms);
+    finder_parse(&finder, options, "--as FORM -C DIR ARCHIVE...",
+                 "Write the matching journal records into a new or empty folder, with a load file\n"
+                 "(" LOAD_FILE_NAME ") and " SUMS_NAME ".\n" FILTER_SUMMARY,
+                 argc, argv);
+    if (form == NULL)
+        options_fail("export needs --as record, eml, msg or mbox");
+    if (directory == NULL)
+        options_fail("export needs -C and a folder");
+    export.path = directory;
+    export.form = (ExportForm)options_choose("--as", form, forms);
     int status = prepare_folder(export.path);
 
     if (status == EX_OK)
@@ -222,14 +225,3 @@ static int run(int argc, char **argv)
         status = finish(&export, finder.found);
     return status != EX_OK ? status : finder_summarize(&finder, "exported");
 }
-
-const Command export_command = {
-    .name = "export",
-    .summary = "write the matching records, or their mail, into a folder",
-    .help = "Usage: mailscribe export [OPTION]... [FILTER]... --as FORM -C DIR ARCHIVE...\n"
-            "Write the matching journal records into a new or empty folder, with a load file\n"
-            "(" LOAD_FILE_NAME ") and " SUMS_NAME ".\n\n"
-            "      --as=FORM           record, eml (the exact originals), msg or mbox\n"
-            "  -C, --directory=DIR     write into DIR\n" FINDER_HELP,
-    .run = run,
-};

@@ -24,7 +24,7 @@ static int open_folder(Folder *folder)
         folder->fd = open(folder->path, O_PATH | O_DIRECTORY | O_CLOEXEC);
     if (folder->fd >= 0)
         return EX_OK;
-    return cli_fail(EX_CANTCREAT, "%s: cannot create: %s", folder->path, g_strerror(errno));
+    return terminal_fail(EX_CANTCREAT, "%s: cannot create: %s", folder->path, g_strerror(errno));
 }
 
 /* "name.ext", then "name (2).ext" and so on, cut to fit the file system. The caller frees it. */
@@ -63,13 +63,14 @@ static int fill_file(int fd, const MailscribeFile *file, const char *path)
 {
     const struct timespec times[] = {{.tv_nsec = UTIME_OMIT}, {.tv_sec = file->modified}};
     g_autoptr(GError) error = NULL;
-    const int status =
-        mailscribe_output_write(file->content, fd, &error) ? EX_OK : cli_fail_with(path, error);
+    const int status = mailscribe_output_write(file->content, fd, &error)
+                           ? EX_OK
+                           : terminal_fail_with(path, error);
 
     if (file->modified != 0)
         futimens(fd, times);
     if (close(fd) != 0 && status == EX_OK)
-        return cli_fail(EX_IOERR, "%s: cannot write: %s", path, g_strerror(errno));
+        return terminal_fail(EX_IOERR, "%s: cannot write: %s", path, g_strerror(errno));
     return status;
 }
 
@@ -79,8 +80,8 @@ static int save_file(Folder *folder, const MailscribeFile *file)
     const int fd = create_file(folder, file->name, &name);
 
     if (fd < 0)
-        return cli_fail(EX_CANTCREAT, "%s/%s: cannot create: %s", folder->path, name,
-                        g_strerror(errno));
+        return terminal_fail(EX_CANTCREAT, "%s/%s: cannot create: %s", folder->path, name,
+                             g_strerror(errno));
     g_autofree char *path = strcmp(folder->path, ".") == 0
                                 ? g_strdup(name)
                                 : g_build_filename(folder->path, name, NULL);
@@ -88,7 +89,7 @@ static int save_file(Folder *folder, const MailscribeFile *file)
 
     if (status != EX_OK) {
         unlinkat(folder->fd, name, 0);
-    } else if (!cli_is_quiet()) {
+    } else if (!terminal_is_quiet) {
         g_autofree char *printable = mailscribe_printable(path);
 
         puts(printable);
@@ -110,7 +111,7 @@ static int extract_message(Folder *folder, Input *input, GBytes *message)
     if (files == NULL)
         return status;
     if (files->len == 0) {
-        cli_note("%s: warning: there is nothing to extract", input->name);
+        terminal_note("%s: warning: there is nothing to extract", input->name);
         return EX_OK;
     }
     status = open_folder(folder);
@@ -135,37 +136,26 @@ static int extract_input(Folder *folder, const char *path)
     return status;
 }
 
-static int run(int argc, char **argv)
+int cli_extract(int argc, char **argv)
 {
-    static const struct option options[] = {{"directory", required_argument, NULL, 'C'},
-                                            COMMON_OPTIONS};
-    g_autoptr(GPtrArray) paths = g_ptr_array_new();
-    g_autoptr(GHashTable) attempts = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
-    Folder folder = {.path = ".", .fd = -1, .attempts = attempts};
-    int status = EX_OK;
-    int option;
+    g_autofree char *directory = NULL;
+    const GOptionEntry options[] = {{"directory", 'C', 0, G_OPTION_ARG_FILENAME, &directory,
+                                     "Write into DIR, and create it if need be", "DIR"},
+                                    {0}};
+    const Usage usage = {
+        .operands = "[FILE]...",
+        .summary = "Save the attachments and bodies of each FILE, and print their paths.\n"
+                   "A name that is taken gets a number; no file is ever overwritten.",
+        .tables = {{options, NULL}, {cli_quiet_option, NULL}}};
 
-    while ((option = cli_next_option(&extract_command, argc, argv, "C:", options)) != OPTION_END) {
-        if (option == 'C')
-            folder.path = optarg;
-        else
-            g_ptr_array_add(paths, optarg);
-    }
-    if (paths->len == 0)
-        g_ptr_array_add(paths, NULL);
-    for (guint i = 0; i < paths->len; i++)
-        status = first_failure(status, extract_input(&folder, paths->pdata[i]));
+    argc = options_parse(&usage, argc, argv);
+    g_autoptr(GHashTable) attempts = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
+    Folder folder = {.path = directory != NULL ? directory : ".", .fd = -1, .attempts = attempts};
+    int status = argc > 1 ? EX_OK : extract_input(&folder, NULL);
+
+    for (int i = 1; i < argc; i++)
+        status = first_failure(status, extract_input(&folder, argv[i]));
     if (folder.fd >= 0)
         close(folder.fd);
-    return cli_flush(status);
+    return terminal_flush(status);
 }
-
-const Command extract_command = {
-    .name = "extract",
-    .summary = "save attachments and bodies as files",
-    .help = "Usage: mailscribe extract [OPTION]... [FILE]...\n"
-            "Save the attachments and bodies of each FILE, and print their paths.\n"
-            "A name that is taken gets a number; no file is ever overwritten.\n\n"
-            "  -C, --directory=DIR     write into DIR, and create it if need be\n" COMMON_HELP,
-    .run = run,
-};

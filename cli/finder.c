@@ -7,9 +7,8 @@ void finder_init(Finder *finder, FinderTake take, void *context)
 {
     *finder = (Finder){.take = take,
                        .context = context,
-                       .query = mailscribe_query_new(),
                        .paths = g_ptr_array_new(),
-                       .parallel = {.progress = cli_progress},
+                       .parallel = {.progress = terminal_progress},
                        .found = g_ptr_array_new_with_free_func(g_free)};
     g_mutex_init(&finder->lock);
 }
@@ -22,32 +21,31 @@ void finder_clear(Finder *finder)
     g_mutex_clear(&finder->lock);
 }
 
-int finder_next_option(Finder *finder, const Command *command, int argc, char **argv,
-                       const char *letters, const struct option *options)
+void finder_parse(Finder *finder, const GOptionEntry *options, const char *operands,
+                  const char *summary, int argc, char **argv)
 {
+    g_autoptr(GArray) filters = g_array_new(FALSE, FALSE, sizeof(Filter));
     g_autoptr(GError) error = NULL;
-    int option;
+    const Usage usage = {.operands = operands,
+                         .summary = summary,
+                         .tables = {{filter_options, filters},
+                                    {options, NULL},
+                                    {cli_jobs_option, &finder->parallel.jobs},
+                                    {cli_quiet_option, NULL}}};
 
-    while ((option = cli_next_option(command, argc, argv, letters, options)) != OPTION_END) {
-        if (option == OPTION_OPERAND)
-            g_ptr_array_add(finder->paths,
-                            strcmp(optarg, "-") == 0 ? (char *)"/dev/stdin" : optarg);
-        else if (option == 'j')
-            finder->parallel.jobs = cli_parse_jobs(command, optarg);
-        else if (!filter_is_option(option))
-            return option;
-        else if (!filter_add(finder->query, option, optarg, &error))
-            cli_usage_error(command, "%s", error->message);
-    }
-    if (finder->paths->len == 0)
-        cli_usage_error(command, "%s needs an archive: a Maildir, an mbox, a folder or a file",
-                        command->name);
-    return OPTION_END;
+    argc = options_parse(&usage, argc, argv);
+    finder->query = filter_query(filters, &error);
+    if (finder->query == NULL)
+        options_fail("%s", error->message);
+    if (argc < 2)
+        options_fail("%s needs an archive: a Maildir, an mbox, a folder or a file", argv[0]);
+    for (int i = 1; i < argc; i++)
+        g_ptr_array_add(finder->paths, strcmp(argv[i], "-") == 0 ? (char *)"/dev/stdin" : argv[i]);
 }
 
 void finder_note_damage(Finder *finder, const ArchiveMessage *message, const GError *error)
 {
-    cli_fail_with(message->location, error);
+    terminal_fail_with(message->location, error);
     if (error->code == MAILSCRIBE_ERROR_IO)
         finder->unreadable++;
     else
@@ -108,7 +106,7 @@ static bool visit(const ArchiveMessage *message, void *context)
     } else if (match == NULL && mailscribe_is_note(message->readings[0])) {
         return true;
     } else if (error->code == MAILSCRIBE_ERROR_FORMAT) {
-        cli_note("%s: warning: %s", message->location, error->message);
+        terminal_note("%s: warning: %s", message->location, error->message);
     } else {
         finder->records++;
         finder_note_damage(finder, message, error);
@@ -137,8 +135,8 @@ int finder_run(Finder *finder)
     g_ptr_array_add(finder->paths, NULL);
     if (!archive_read((const char *const *)finder->paths->pdata, &finder->parallel, visit, finder,
                       &error))
-        return cli_fail(EX_NOINPUT, "%s", error->message);
-    cli_end_progress();
+        return terminal_fail(EX_NOINPUT, "%s", error->message);
+    terminal_end_progress();
     g_ptr_array_sort(finder->found, compare_found);
     return finder->failure;
 }
@@ -149,10 +147,11 @@ int finder_summarize(const Finder *finder, const char *verb)
     const size_t damaged = finder->damaged;
     const size_t unreadable = finder->unreadable;
 
-    cli_note("%u of %zu record%s %s", finder->found->len, records, records == 1 ? "" : "s", verb);
+    terminal_note("%u of %zu record%s %s", finder->found->len, records, records == 1 ? "" : "s",
+                  verb);
     if (damaged + unreadable == 0)
         return EX_OK;
-    return cli_fail(damaged > 0 ? EX_DATAERR : EX_NOINPUT,
-                    "the result may be incomplete: %zu damaged, %zu unreadable", damaged,
-                    unreadable);
+    return terminal_fail(damaged > 0 ? EX_DATAERR : EX_NOINPUT,
+                         "the result may be incomplete: %zu damaged, %zu unreadable", damaged,
+                         unreadable);
 }

@@ -10,13 +10,7 @@
 
 #include "cli.h"
 #include "mailbox/archive.h"
-#include "mailbox/filter.h"
-
-#define FINDER_OPTIONS FILTER_OPTIONS, JOBS_OPTION, COMMON_OPTIONS
-#define FINDER_LETTERS "j:"
-#define FINDER_HELP                                                                                \
-    JOBS_HELP COMMON_HELP                                                                          \
-        "\nFILTER is any of these. A record must pass each kind that is given.\n" FILTER_HELP
+#include "search/filter.h"
 
 /* What a command keeps of one matching record. It is one allocation, since there may be millions.
  */
@@ -55,12 +49,9 @@ void finder_init(Finder *finder, FinderTake take, void *context);
 void finder_clear(Finder *finder);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Finder, finder_clear)
 
-/*
- * As cli_next_option, but deals with FINDER_OPTIONS and the archives itself. Exits if the command
- * line ends without an archive.
- */
-int finder_next_option(Finder *finder, const Command *command, int argc, char **argv,
-                       const char *letters, const struct option *options);
+/* Reads the command's own `options`, the filters and the archives. Exits at a mistake. */
+void finder_parse(Finder *finder, const GOptionEntry *options, const char *operands,
+                  const char *summary, int argc, char **argv);
 
 /* Returns EX_OK if it reached the end, whatever it met on the way. */
 int finder_run(Finder *finder);

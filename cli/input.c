@@ -30,12 +30,12 @@ static int read_descriptor(Input *input, int fd)
     g_autoptr(GError) error = NULL;
 
     if (fstat(fd, &input->status) == 0 && S_ISDIR(input->status.st_mode))
-        return cli_fail(EX_NOINPUT, "%s: is a folder, not a file", input->name);
+        return terminal_fail(EX_NOINPUT, "%s: is a folder, not a file", input->name);
     input->file = mailscribe_read_fd(fd, &error);
     if (input->file != NULL && gzip_has_signature(input->file))
         input->file = unpacked(input->file, &error);
     if (input->file == NULL)
-        return cli_fail_with(input->name, error);
+        return terminal_fail_with(input->name, error);
     input->bytes = mailscribe_undo_saving(input->file, input->warnings);
     return input_report(input, NULL);
 }
@@ -50,7 +50,7 @@ int input_read(Input *input, const char *path)
     const int fd = open(input->name, O_RDONLY | O_CLOEXEC);
 
     if (fd < 0)
-        return cli_fail(EX_NOINPUT, "%s: cannot open: %s", path, g_strerror(errno));
+        return terminal_fail(EX_NOINPUT, "%s: cannot open: %s", path, g_strerror(errno));
     const int status = read_descriptor(input, fd);
 
     close(fd);
@@ -61,15 +61,15 @@ int input_require_message(const Input *input)
 {
     if (!is_binary(input->bytes))
         return EX_OK;
-    return cli_fail(EX_DATAERR, "%s: is a binary file, not a mail, a winmail.dat or a .msg",
-                    input->name);
+    return terminal_fail(EX_DATAERR, "%s: is a binary file, not a mail, a winmail.dat or a .msg",
+                         input->name);
 }
 
 int input_report(Input *input, const GError *error)
 {
-    cli_warn_of(input->name, input->warnings);
+    terminal_warn_of(input->name, input->warnings);
     g_ptr_array_set_size(input->warnings, 0);
-    return error != NULL ? cli_fail_with(input->name, error) : EX_OK;
+    return error != NULL ? terminal_fail_with(input->name, error) : EX_OK;
 }
 
 void input_clear(Input *input)

@@ -3,10 +3,6 @@
 
 #include "output.h"
 
-enum {
-    OPTION_JSON = OPTION_FIRST_LONG
-};
-
 static int inspect(const char *source, const char *target, MailscribeInspectStyle style)
 {
     g_auto(Input) input = {0};
@@ -29,32 +25,21 @@ static int inspect(const char *source, const char *target, MailscribeInspectStyl
     return status != EX_OK ? status : output_finish(&output, output_write_bytes(&output, report));
 }
 
-static int run(int argc, char **argv)
+int cli_inspect(int argc, char **argv)
 {
-    static const struct option options[] = {
-        {"json", no_argument, NULL, OPTION_JSON}, OUTPUT_OPTION, COMMON_OPTIONS};
-    MailscribeInspectStyle style = MAILSCRIBE_INSPECT_TEXT;
-    const char *source = NULL;
-    const char *target = NULL;
-    int option;
+    g_autofree char *target = NULL;
+    gboolean as_json = FALSE;
+    const GOptionEntry options[] = {
+        {"json", 0, 0, G_OPTION_ARG_NONE, &as_json, "Print JSON, for scripts", NULL},
+        OUTPUT_OPTION(&target),
+        {0}};
+    const Usage usage = {
+        .operands = "[FILE]",
+        .summary = "Show the parts of a mail, the properties of a winmail.dat or .msg, and the\n"
+                   "envelope of a journal record.",
+        .tables = {{options, NULL}, {cli_quiet_option, NULL}}};
 
-    while ((option = cli_next_option(&inspect_command, argc, argv, "o:", options)) != OPTION_END) {
-        if (option == OPTION_JSON)
-            style = MAILSCRIBE_INSPECT_JSON;
-        else if (option == 'o')
-            target = optarg;
-        else
-            cli_take_operand(&inspect_command, &source, optarg);
-    }
-    return inspect(source, target, style);
+    argc = options_parse(&usage, argc, argv);
+    return inspect(cli_one_operand(argc, argv), target,
+                   as_json ? MAILSCRIBE_INSPECT_JSON : MAILSCRIBE_INSPECT_TEXT);
 }
-
-const Command inspect_command = {
-    .name = "inspect",
-    .summary = "show structure, properties and journal envelope",
-    .help = "Usage: mailscribe inspect [OPTION]... [FILE]\n"
-            "Show the parts of a mail, the properties of a winmail.dat or .msg, and the\n"
-            "envelope of a journal record.\n\n"
-            "      --json              print JSON, for scripts\n" OUTPUT_HELP COMMON_HELP,
-    .run = run,
-};

@@ -17,9 +17,7 @@ cli_mailscribe_SOURCES = \
 	cli/maildir-list.c \
 	cli/main.c \
 	cli/mbox.c cli/mbox.h \
-	cli/message.c \
 	cli/not-mail.c cli/not-mail.h \
-	cli/options.c \
 	cli/original.c \
 	cli/output.c cli/output.h \
 	cli/search.c \

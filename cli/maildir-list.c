@@ -48,7 +48,7 @@ static void add_entry(MaildirListing *listing, const char *parent, bool holds_ma
     } else if (type == DT_LNK) {
         g_ptr_array_add(listing->links, g_steal_pointer(&path));
     } else if (type != DT_REG) {
-        cli_note("%s: warning: left out, as it is neither a file nor a folder", path);
+        terminal_note("%s: warning: left out, as it is neither a file nor a folder", path);
     } else if (holds_mail || !is_server_cache(name)) {
         const MaildirFile file = {g_steal_pointer(&path), holds_mail && name[0] != '.'};
 
@@ -95,7 +95,7 @@ void maildir_list(MaildirListing *listing, int root, const char *name)
         const char *path = listing->folders->pdata[i];
 
         if (!list_folder(listing, root, path)) {
-            cli_fail(EX_NOINPUT, "%s/%s: cannot read: %s", name, path, g_strerror(errno));
+            terminal_fail(EX_NOINPUT, "%s/%s: cannot read: %s", name, path, g_strerror(errno));
             listing->unread++;
         }
     }

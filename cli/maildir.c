@@ -47,8 +47,8 @@ static int open_folder(int parent, const char *path)
 
 static int fail_to_create(const Copy *copy, const char *path)
 {
-    return cli_fail(EX_CANTCREAT, "%s/%s: cannot create: %s", copy->target_name, path,
-                    g_strerror(errno));
+    return terminal_fail(EX_CANTCREAT, "%s/%s: cannot create: %s", copy->target_name, path,
+                         g_strerror(errno));
 }
 
 /* The size with CRLF line ends. */
@@ -122,10 +122,10 @@ static int write_file(const Copy *copy, const char *path, const struct stat *mod
     if (close(fd) == 0 && written)
         return EX_OK;
     if (error != NULL)
-        cli_fail(EX_IOERR, "%s/%s: %s", copy->target_name, path, error->message);
+        terminal_fail(EX_IOERR, "%s/%s: %s", copy->target_name, path, error->message);
     else
-        cli_fail(EX_IOERR, "%s/%s: cannot write: %s", copy->target_name, path,
-                 g_strerror(written ? errno : failure));
+        terminal_fail(EX_IOERR, "%s/%s: cannot write: %s", copy->target_name, path,
+                      g_strerror(written ? errno : failure));
     unlinkat(copy->stage, path, 0);
     return EX_IOERR;
 }
@@ -140,14 +140,14 @@ static GBytes *read_file(const Copy *copy, const char *path, const char *name, s
     if (fd < 0 && errno == EPERM)
         fd = openat(copy->source, path, O_RDONLY | O_CLOEXEC);
     if (fd < 0) {
-        cli_fail(EX_NOINPUT, "%s: cannot open: %s", name, g_strerror(errno));
+        terminal_fail(EX_NOINPUT, "%s: cannot open: %s", name, g_strerror(errno));
         return NULL;
     }
     fstat(fd, status);
     GBytes *bytes = mailscribe_read_fd(fd, &error);
 
     if (bytes == NULL)
-        cli_fail_with(name, error);
+        terminal_fail_with(name, error);
     close(fd);
     return bytes;
 }
@@ -180,8 +180,8 @@ static int copy_links(const Copy *copy)
         if (readlinkat(copy->source, path, content, sizeof content - 1) < 0 ||
             symlinkat(content, copy->stage, path) != 0)
             return fail_to_create(copy, path);
-        cli_note("%s/%s: warning: copied as a link; what it points to is not converted",
-                 copy->source_name, path);
+        terminal_note("%s/%s: warning: copied as a link; what it points to is not converted",
+                      copy->source_name, path);
     }
     return EX_OK;
 }
@@ -203,10 +203,11 @@ static int check_target(const Copy *copy)
     g_autoptr(GDir) existing = g_dir_open(copy->target_name, 0, NULL);
 
     if (is_inside(existing != NULL ? copy->target_name : parent, copy->source_name))
-        return cli_fail(EX_CANTCREAT, "%s: the copy cannot be inside the source",
-                        copy->target_name);
+        return terminal_fail(EX_CANTCREAT, "%s: the copy cannot be inside the source",
+                             copy->target_name);
     if (existing != NULL && g_dir_read_name(existing) != NULL)
-        return cli_fail(EX_CANTCREAT, "%s: is not empty; choose a new folder", copy->target_name);
+        return terminal_fail(EX_CANTCREAT, "%s: is not empty; choose a new folder",
+                             copy->target_name);
     return EX_OK;
 }
 
@@ -214,8 +215,8 @@ static int create_folders(Copy *copy)
 {
     if ((mkdir(copy->target_name, S_IRWXU) != 0 && errno != EEXIST) ||
         (copy->target = open_folder(AT_FDCWD, copy->target_name)) < 0)
-        return cli_fail(EX_CANTCREAT, "%s: cannot create: %s", copy->target_name,
-                        g_strerror(errno));
+        return terminal_fail(EX_CANTCREAT, "%s: cannot create: %s", copy->target_name,
+                             g_strerror(errno));
     if (mkdirat(copy->target, STAGE, S_IRWXU) != 0 ||
         (copy->stage = open_folder(copy->target, STAGE)) < 0)
         return fail_to_create(copy, STAGE);
@@ -263,7 +264,7 @@ int maildir_convert(Conversion *conversion, const char *source, const char *targ
 
     copy.source = open_folder(AT_FDCWD, source);
     if (copy.source < 0)
-        return cli_fail(EX_NOINPUT, "%s: cannot open: %s", source, g_strerror(errno));
+        return terminal_fail(EX_NOINPUT, "%s: cannot open: %s", source, g_strerror(errno));
     int status = check_target(&copy);
 
     if (status != EX_OK)
@@ -271,7 +272,8 @@ int maildir_convert(Conversion *conversion, const char *source, const char *targ
     maildir_list(&copy.listing, copy.source, source);
     conversion->unread = copy.listing.unread;
     if (!copy.listing.has_mail_folder)
-        return cli_fail(EX_DATAERR, "%s: is no Maildir: it holds no folder cur or new", source);
+        return terminal_fail(EX_DATAERR, "%s: is no Maildir: it holds no folder cur or new",
+                             source);
     status = create_folders(&copy);
     if (status == EX_OK)
         status = parallel_run(&conversion->parallel, copy.listing.files->len, copy_file, &copy);
@@ -280,6 +282,6 @@ int maildir_convert(Conversion *conversion, const char *source, const char *targ
     if (status == EX_OK)
         status = publish(&copy);
     if (status != EX_OK && copy.stage >= 0)
-        cli_fail(status, "%s: the copy is incomplete; remove it before trying again", target);
+        terminal_fail(status, "%s: the copy is incomplete; remove it before trying again", target);
     return status;
 }

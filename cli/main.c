@@ -5,17 +5,58 @@
 
 #include "cli.h"
 
-static const Command *const commands[] = {&convert_command, &extract_command,  &inspect_command,
-                                          &journal_command, &original_command, &search_command,
-                                          &export_command,  &verify_command};
+enum {
+    MAX_JOBS = 256
+};
+
+typedef struct {
+    const char *name;
+    int (*run)(int argc, char **argv);
+    const char *summary;
+} Command;
+
+static const Command commands[] = {
+    {"convert", cli_convert, "turn winmail.dat into plain MIME, or one format into another"},
+    {"extract", cli_extract, "save attachments and bodies as files"},
+    {"inspect", cli_inspect, "show structure, properties and journal envelope"},
+    {"journal", cli_journal, "write the journal record of a mail"},
+    {"original", cli_original, "print the exact mail inside a journal record or our .msg"},
+    {"search", cli_search, "list the records of an archive by person, date or words"},
+    {"export", cli_export, "write the matching records, or their mail, into a folder"},
+    {"verify", cli_verify, "check that an archive is whole and unaltered"},
+};
+
+static gboolean set_jobs(const char *option, const char *value, void *jobs,
+                         G_GNUC_UNUSED GError **error)
+{
+    guint64 number;
+
+    if (!g_ascii_string_to_unsigned(value, 10, 1, MAX_JOBS, &number, NULL))
+        options_fail("%s takes a number from 1 to %d, not '%s'", option, MAX_JOBS, value);
+    *(unsigned *)jobs = (unsigned)number;
+    return TRUE;
+}
+
+const GOptionEntry cli_jobs_option[] = {{"jobs", 'j', 0, G_OPTION_ARG_CALLBACK, set_jobs,
+                                         "Work on N messages at a time (default: one a core)", "N"},
+                                        {0}};
+const GOptionEntry cli_quiet_option[] = {
+    {"quiet", 'q', 0, G_OPTION_ARG_NONE, &terminal_is_quiet, "Print only errors", NULL}, {0}};
+
+const char *cli_one_operand(int argc, char **argv)
+{
+    if (argc > 2)
+        options_fail("%s takes one input, but got %s and %s", argv[0], argv[1], argv[2]);
+    return argc > 1 ? argv[1] : NULL;
+}
 
 static const Command *find_command(const char *name)
 {
     for (size_t i = 0; i < G_N_ELEMENTS(commands); i++) {
-        if (strcmp(name, commands[i]->name) == 0)
-            return commands[i];
+        if (strcmp(name, commands[i].name) == 0)
+            return &commands[i];
     }
-    cli_usage_error(NULL, "unknown %s %s", name[0] == '-' ? "option" : "command", name);
+    options_fail("unknown %s %s", name[0] == '-' ? "option" : "command", name);
 }
 
 static void print_help(FILE *stream)
@@ -24,7 +65,7 @@ static void print_help(FILE *stream)
           "Convert and examine mail, winmail.dat (TNEF), Outlook .msg and journal records.\n\n",
           stream);
     for (size_t i = 0; i < G_N_ELEMENTS(commands); i++)
-        fprintf(stream, "  %-10s%s\n", commands[i]->name, commands[i]->summary);
+        fprintf(stream, "  %-10s%s\n", commands[i].name, commands[i].summary);
     fputs("\nThe input's format is told by its content. No FILE, or -, is standard input.\n"
           "'mailscribe COMMAND --help' lists a command's options, and 'mailscribe --version'\n"
           "prints the version.\n",
@@ -33,6 +74,7 @@ static void print_help(FILE *stream)
 
 int main(int argc, char **argv)
 {
+    g_set_prgname("mailscribe");
     /* A closed pipe and a file size limit are write errors, and are reported as such. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
@@ -42,15 +84,14 @@ int main(int argc, char **argv)
     }
     if (strcmp(argv[1], "--version") == 0 || strcmp(argv[1], "-V") == 0) {
         printf("mailscribe %s\n", mailscribe_version());
-        return cli_flush(EX_OK);
+        return terminal_flush(EX_OK);
     }
     if (strcmp(argv[1], "--help") == 0 || strcmp(argv[1], "-h") == 0 ||
         strcmp(argv[1], "help") == 0) {
         if (argc > 2)
-            fputs(find_command(argv[2])->help, stdout);
-        else
-            print_help(stdout);
-        return cli_flush(EX_OK);
+            return find_command(argv[2])->run(2, (char *[]){argv[2], (char *)"--help", NULL});
+        print_help(stdout);
+        return terminal_flush(EX_OK);
     }
     const Command *command = find_command(argv[1]);
 

@@ -15,27 +15,16 @@ static int recover(const char *source, const char *target)
     return mail != NULL ? output_save(target, &input, mail) : status;
 }
 
-static int run(int argc, char **argv)
+int cli_original(int argc, char **argv)
 {
-    static const struct option options[] = {OUTPUT_OPTION, COMMON_OPTIONS};
-    const char *source = NULL;
-    const char *target = NULL;
-    int option;
+    g_autofree char *target = NULL;
+    const GOptionEntry options[] = {OUTPUT_OPTION(&target), {0}};
+    const Usage usage = {
+        .operands = "[FILE]",
+        .summary = "Print the mail inside a journal record, or inside a .msg that mailscribe made\n"
+                   "from mail, byte for byte as it was received.",
+        .tables = {{options, NULL}, {cli_quiet_option, NULL}}};
 
-    while ((option = cli_next_option(&original_command, argc, argv, "o:", options)) != OPTION_END) {
-        if (option == 'o')
-            target = optarg;
-        else
-            cli_take_operand(&original_command, &source, optarg);
-    }
-    return recover(source, target);
+    argc = options_parse(&usage, argc, argv);
+    return recover(cli_one_operand(argc, argv), target);
 }
-
-const Command original_command = {
-    .name = "original",
-    .summary = "print the exact mail inside a journal record or our .msg",
-    .help = "Usage: mailscribe original [OPTION]... [FILE]\n"
-            "Print the mail inside a journal record, or inside a .msg that mailscribe made\n"
-            "from mail, byte for byte as it was received.\n\n" OUTPUT_HELP COMMON_HELP,
-    .run = run,
-};

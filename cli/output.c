@@ -34,12 +34,12 @@ static void remove_on_signal(const char *path)
 
 static int fail_to_create(const Output *output)
 {
-    return cli_fail(EX_CANTCREAT, "%s: cannot create: %s", output->name, g_strerror(errno));
+    return terminal_fail(EX_CANTCREAT, "%s: cannot create: %s", output->name, g_strerror(errno));
 }
 
 static int fail_to_write(const Output *output)
 {
-    return cli_fail(EX_IOERR, "%s: cannot write: %s", output->name, g_strerror(errno));
+    return terminal_fail(EX_IOERR, "%s: cannot write: %s", output->name, g_strerror(errno));
 }
 
 /* `old` describes the file that will be replaced, or is NULL. */
@@ -84,7 +84,8 @@ int output_open(Output *output, const char *path, const Input *input)
 
     *output = (Output){.name = named ? path : "standard output", .fd = STDOUT_FILENO};
     if (exists && S_ISREG(target.st_mode) && same_file(&target, &input->status))
-        return cli_fail(EX_CANTCREAT, "%s: is also the input; choose another output", output->name);
+        return terminal_fail(EX_CANTCREAT, "%s: is also the input; choose another output",
+                             output->name);
     /* /dev/stdout, for one, names a file that is already open. */
     if (named && !(exists && has_standard && same_file(&target, &standard))) {
         if (!exists || S_ISREG(target.st_mode))
@@ -122,32 +123,9 @@ bool write_bytes(int fd, GBytes *bytes)
     return true;
 }
 
-/* Keeps lines and tabs, and escapes whatever else could steer a terminal. */
-static GBytes *make_printable(GBytes *bytes)
-{
-    size_t size;
-    const char *data = g_bytes_get_data(bytes, &size);
-    GString *escaped = g_string_sized_new(size);
-
-    for (size_t start = 0, end = 0; start < size; start = ++end) {
-        while (end < size && data[end] != '\n' && data[end] != '\t' && data[end] != '\0')
-            end++;
-        const bool crlf = end > start && end < size && data[end] == '\n' && data[end - 1] == '\r';
-        g_autofree char *run = g_strndup(data + start, end - start - crlf);
-        g_autofree char *printable = mailscribe_printable(run);
-
-        g_string_append(escaped, printable);
-        if (end < size && data[end] == '\0')
-            g_string_append(escaped, "\\x00");
-        else if (end < size)
-            g_string_append_c(escaped, data[end]);
-    }
-    return g_string_free_to_bytes(escaped);
-}
-
 int output_write_bytes(const Output *output, GBytes *bytes)
 {
-    g_autoptr(GBytes) escaped = output->is_terminal ? make_printable(bytes) : g_bytes_ref(bytes);
+    g_autoptr(GBytes) escaped = output->is_terminal ? terminal_escape(bytes) : g_bytes_ref(bytes);
 
     return write_bytes(output->fd, escaped) ? EX_OK : fail_to_write(output);
 }
@@ -163,7 +141,7 @@ int output_write(const Output *output, const MailscribeOutput *content)
     }
     return mailscribe_output_write(content, output->fd, &error)
                ? EX_OK
-               : cli_fail_with(output->name, error);
+               : terminal_fail_with(output->name, error);
 }
 
 int output_finish(Output *output, int status)

@@ -7,11 +7,12 @@
 
 #include "input.h"
 
-#define OUTPUT_OPTION                                                                              \
+/* The entry of -o, which sets the string at `target`. */
+#define OUTPUT_OPTION(target)                                                                      \
     {                                                                                              \
-        "output", required_argument, NULL, 'o'                                                     \
+        "output", 'o', 0, G_OPTION_ARG_FILENAME, target, "Write to OUT, not to standard output",   \
+            "OUT"                                                                                  \
     }
-#define OUTPUT_HELP "  -o, --output=OUT        write to OUT, not to standard output\n"
 
 typedef struct {
     const char *name; /* for messages */

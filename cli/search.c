@@ -5,10 +5,6 @@
 #include "finder.h"
 #include "util/period.h"
 
-enum {
-    OPTION_JSON = OPTION_FIRST_LONG
-};
-
 static void append_field(GString *line, const char *text, const char *separator)
 {
     g_autofree char *printable = mailscribe_printable(text != NULL ? text : "");
@@ -105,32 +101,28 @@ static void print_found(const GPtrArray *found, bool as_json)
         puts("]");
 }
 
-static int run(int argc, char **argv)
+int cli_search(int argc, char **argv)
 {
-    static const struct option options[] = {{"json", no_argument, NULL, OPTION_JSON},
-                                            FINDER_OPTIONS};
+    gboolean as_json = FALSE;
+    const GOptionEntry options[] = {
+        {"json", 0, 0, G_OPTION_ARG_NONE, &as_json, "Print one JSON array, for scripts", NULL},
+        {0}};
     g_auto(Finder) finder;
 
     finder_init(&finder, format_line, NULL);
-    while (finder_next_option(&finder, &search_command, argc, argv, FINDER_LETTERS, options) ==
-           OPTION_JSON)
+    finder_parse(&finder, options, "ARCHIVE...",
+                 "List the matching journal records in Maildirs, mbox files and folders, oldest\n"
+                 "first: time, sender, recipients, subject and place, with tabs between them. The\n"
+                 "sender's login and any other names in the record follow in one more "
+                 "column.\n" FILTER_SUMMARY,
+                 argc, argv);
+    if (as_json)
         finder.take = format_json;
     int status = finder_run(&finder);
 
     if (status != EX_OK)
         return status;
-    print_found(finder.found, finder.take == format_json);
-    status = cli_flush(EX_OK);
+    print_found(finder.found, as_json);
+    status = terminal_flush(EX_OK);
     return status != EX_OK ? status : finder_summarize(&finder, "matched");
 }
-
-const Command search_command = {
-    .name = "search",
-    .summary = "list the records of an archive by person, date or words",
-    .help = "Usage: mailscribe search [OPTION]... [FILTER]... ARCHIVE...\n"
-            "List the matching journal records in Maildirs, mbox files and folders, oldest\n"
-            "first: time, sender, recipients, subject and place, with tabs between them. The\n"
-            "sender's login and any other names in the record follow in one more column.\n\n"
-            "      --json              print one JSON array, for scripts\n" FINDER_HELP,
-    .run = run,
-};

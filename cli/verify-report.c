@@ -64,7 +64,7 @@ static int load_report(const char *path, json_t **report)
     g_autoptr(GError) error = NULL;
 
     *report = audit_report_parse(input.bytes, &error);
-    return *report != NULL ? EX_OK : cli_fail(EX_CONFIG, "%s: %s", input.name, error->message);
+    return *report != NULL ? EX_OK : terminal_fail(EX_CONFIG, "%s: %s", input.name, error->message);
 }
 
 static void expect_records(MailscribeAudit *audit, const json_t *records, bool erased)
@@ -322,6 +322,6 @@ void verify_report_finish(const VerifyReport *report, const GPtrArray *chains)
 {
     if (report->as_json)
         finish_json(report, chains);
-    else if (!cli_is_quiet())
+    else if (!terminal_is_quiet)
         finish_text(report, chains);
 }

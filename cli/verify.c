@@ -9,29 +9,16 @@
 #include "verify-report.h"
 
 enum {
-    OPTION_KEYS = OPTION_FIRST_LONG,
-    OPTION_JSON,
-    OPTION_SINCE,
-    OPTION_UNTIL,
-    OPTION_ACCEPT_BEFORE,
-    OPTION_EXPIRED_BEFORE,
-    OPTION_RETAIN,
-    OPTION_RETAIN_FROM,
-    OPTION_PREVIOUS,
-    OPTION_ACCEPT
-};
-
-enum {
     /* How long an erasure in progress gets, to remove what its notice names. */
     ERASURE_GRACE_MICROSECONDS = G_USEC_PER_SEC / 2
 };
 
 typedef struct {
-    const char *keys;
-    bool as_json;
-    GPtrArray *paths; /* borrowed strings */
-    const char *previous;
-    GPtrArray *accepted; /* likewise */
+    GStrv keys; /* these three are files */
+    GStrv previous;
+    GStrv accepted;
+    gboolean as_json;
+    char **paths; /* part of argv */
     Retention retention;
     ParallelOptions parallel;
     MailscribeAuditOptions limits;
@@ -44,93 +31,103 @@ typedef struct {
     bool waited_for_erasure;
 } Verification;
 
-static Period parse_date(const char *option, const char *value)
+static void request_clear(Request *request)
 {
+    g_strfreev(request->keys);
+    g_strfreev(request->previous);
+    g_strfreev(request->accepted);
+}
+
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Request, request_clear)
+
+static gboolean set_date(const char *option, const char *value, void *context,
+                         G_GNUC_UNUSED GError **error)
+{
+    MailscribeAuditOptions *limits = &((Request *)context)->limits;
     Period period;
 
     if (!period_parse(value, &period) || period.first <= 0)
-        cli_usage_error(&verify_command, "%s takes a date like " PERIOD_EXAMPLES ", not '%s'",
-                        option, value);
-    return period;
-}
-
-static void parse_retention(Request *request, const char *value)
-{
-    g_autoptr(GError) error = NULL;
-
-    if (!retention_parse(value, &request->retention, &error))
-        cli_usage_error(&verify_command, "--retain: %s", error->message);
-}
-
-static RetainFrom parse_retain_from(const char *value)
-{
-    if (strcmp(value, "year_end") == 0)
-        return RETAIN_FROM_YEAR_END;
-    if (strcmp(value, "receipt") != 0)
-        cli_usage_error(&verify_command, "--retain-from takes receipt or year_end, not '%s'",
-                        value);
-    return RETAIN_FROM_RECEIPT;
-}
-
-static void take_option(Request *request, int option)
-{
-    if (option == OPTION_OPERAND)
-        g_ptr_array_add(request->paths, strcmp(optarg, "-") == 0 ? (char *)"/dev/stdin" : optarg);
-    else if (option == OPTION_KEYS && request->keys != NULL)
-        cli_usage_error(&verify_command, "--keys is given twice; put all keys into one file");
-    else if (option == OPTION_KEYS)
-        request->keys = optarg;
-    else if (option == OPTION_JSON)
-        request->as_json = true;
-    else if (option == OPTION_SINCE)
-        request->limits.since = parse_date("--since", optarg).first;
-    else if (option == OPTION_UNTIL)
-        request->limits.until = parse_date("--until", optarg).last;
-    else if (option == OPTION_ACCEPT_BEFORE)
-        request->limits.unsigned_before = parse_date("--accept-before", optarg).first;
-    else if (option == OPTION_EXPIRED_BEFORE)
-        request->limits.expired_before = parse_date("--expired-before", optarg).first;
-    else if (option == OPTION_RETAIN)
-        parse_retention(request, optarg);
-    else if (option == OPTION_RETAIN_FROM)
-        request->retention.from = parse_retain_from(optarg);
-    else if (option == OPTION_PREVIOUS && request->previous != NULL)
-        cli_usage_error(&verify_command, "--previous is given twice; give the latest good report");
-    else if (option == OPTION_PREVIOUS)
-        request->previous = optarg;
-    else if (option == OPTION_ACCEPT)
-        g_ptr_array_add(request->accepted, optarg);
+        options_fail("%s takes a date like " PERIOD_EXAMPLES ", not '%s'", option, value);
+    if (strcmp(option, "--since") == 0)
+        limits->since = period.first;
+    else if (strcmp(option, "--until") == 0)
+        limits->until = period.last;
+    else if (strcmp(option, "--accept-before") == 0)
+        limits->unsigned_before = period.first;
     else
-        request->parallel.jobs = cli_parse_jobs(&verify_command, optarg);
+        limits->expired_before = period.first;
+    return TRUE;
 }
 
-static void parse_arguments(Request *request, int argc, char **argv)
+static gboolean set_retain(const char *option, const char *value, void *context, GError **error)
 {
-    static const struct option options[] = {
-        {"keys", required_argument, NULL, OPTION_KEYS},
-        {"json", no_argument, NULL, OPTION_JSON},
-        {"since", required_argument, NULL, OPTION_SINCE},
-        {"until", required_argument, NULL, OPTION_UNTIL},
-        {"accept-before", required_argument, NULL, OPTION_ACCEPT_BEFORE},
-        {"expired-before", required_argument, NULL, OPTION_EXPIRED_BEFORE},
-        {"retain", required_argument, NULL, OPTION_RETAIN},
-        {"retain-from", required_argument, NULL, OPTION_RETAIN_FROM},
-        {"previous", required_argument, NULL, OPTION_PREVIOUS},
-        {"accept", required_argument, NULL, OPTION_ACCEPT},
-        JOBS_OPTION,
-        COMMON_OPTIONS};
-    int option;
+    Request *request = context;
 
-    while ((option = cli_next_option(&verify_command, argc, argv, "j:", options)) != OPTION_END)
-        take_option(request, option);
+    if (retention_parse(value, &request->retention, error))
+        return TRUE;
+    g_prefix_error(error, "%s: ", option);
+    return FALSE;
+}
+
+static gboolean set_retain_from(const char *option, const char *value, void *context,
+                                G_GNUC_UNUSED GError **error)
+{
+    static const char *const starts[] = {
+        [RETAIN_FROM_RECEIPT] = "receipt", [RETAIN_FROM_YEAR_END] = "year_end", NULL};
+    Request *request = context;
+
+    request->retention.from = (RetainFrom)options_choose(option, value, starts);
+    return TRUE;
+}
+
+static void parse_request(Request *request, int argc, char **argv)
+{
+    const GOptionEntry options[] = {
+        {"keys", 0, 0, G_OPTION_ARG_FILENAME_ARRAY, &request->keys,
+         "The trusted keys, as 'mailscribe-ctl key' prints them", "FILE"},
+        {"json", 0, 0, G_OPTION_ARG_NONE, &request->as_json, "Print one JSON object, for scripts",
+         NULL},
+        {"previous", 0, 0, G_OPTION_ARG_FILENAME_ARRAY, &request->previous,
+         "All that this --json report saw must be here, or have a notice", "REPORT"},
+        {"accept", 0, 0, G_OPTION_ARG_FILENAME_ARRAY, &request->accepted,
+         "Count that report's findings as known", "REPORT"},
+        {"retain", 0, 0, G_OPTION_ARG_CALLBACK, set_retain,
+         "Records may have expired after, say, 7y, and no sooner", "PERIOD"},
+        {"retain-from", 0, 0, G_OPTION_ARG_CALLBACK, set_retain_from,
+         "Count that from receipt, or from year_end", "WHEN"},
+        {"accept-before", 0, 0, G_OPTION_ARG_CALLBACK, set_date,
+         "Accept older records that are unsigned or unlisted", "DATE"},
+        {"expired-before", 0, 0, G_OPTION_ARG_CALLBACK, set_date,
+         "Older records, and no others, may have expired", "DATE"},
+        {"since", 0, 0, G_OPTION_ARG_CALLBACK, set_date, "The archive need not hold older records",
+         "DATE"},
+        {"until", 0, 0, G_OPTION_ARG_CALLBACK, set_date, "Nor later records or manifests", "DATE"},
+        {0}};
+    const Usage usage = {
+        .operands = "--keys=FILE ARCHIVE...",
+        .summary =
+            "Check the records in Maildirs, mbox files and folders against their signatures\n"
+            "and manifests. Name each finding, and exit with 65 if there is one.",
+        .tables = {{options, request},
+                   {cli_jobs_option, &request->parallel.jobs},
+                   {cli_quiet_option, NULL}}};
+
+    argc = options_parse(&usage, argc, argv);
     if (request->keys == NULL)
-        cli_usage_error(&verify_command,
-                        "verify needs --keys, with what 'mailscribe-ctl key' prints");
-    if (request->paths->len == 0)
-        cli_usage_error(&verify_command, "verify needs an archive: a Maildir, an mbox or a folder");
+        options_fail("verify needs --keys, with what 'mailscribe-ctl key' prints");
+    if (request->keys[1] != NULL)
+        options_fail("--keys is given twice; put all keys into one file");
+    if (request->previous != NULL && request->previous[1] != NULL)
+        options_fail("--previous is given twice; give the latest good report");
+    if (argc < 2)
+        options_fail("verify needs an archive: a Maildir, an mbox or a folder");
     if (request->limits.until != 0 && request->limits.since > request->limits.until)
-        cli_usage_error(&verify_command, "--since is later than --until");
-    g_ptr_array_add(request->paths, NULL);
+        options_fail("--since is later than --until");
+    for (int i = 1; i < argc; i++) {
+        if (strcmp(argv[i], "-") == 0)
+            argv[i] = (char *)"/dev/stdin";
+    }
+    request->paths = argv + 1;
 }
 
 /* Of an mbox's readings, the one that was signed, or else the likeliest. Borrowed. */
@@ -163,7 +160,7 @@ static bool visit(const ArchiveMessage *message, void *context)
                                        .detail = message->error->message};
 
     g_mutex_lock(&verification->lock);
-    cli_end_progress();
+    terminal_end_progress();
     verify_report_add(&verification->report, &verdict);
     g_mutex_unlock(&verification->lock);
     return true;
@@ -196,11 +193,11 @@ static void take_verdict(const MailscribeVerdict *verdict, void *context)
 static int read_reports(const Request *request, Verification *verification)
 {
     int status = request->previous != NULL
-                     ? verify_report_read_previous(request->previous, verification->audit)
+                     ? verify_report_read_previous(request->previous[0], verification->audit)
                      : EX_OK;
 
-    for (guint i = 0; status == EX_OK && i < request->accepted->len; i++)
-        status = verify_report_accept(&verification->report, request->accepted->pdata[i]);
+    for (char **path = request->accepted; status == EX_OK && path != NULL && *path != NULL; path++)
+        status = verify_report_accept(&verification->report, *path);
     return status;
 }
 
@@ -216,25 +213,23 @@ static int verify(const Request *request, Verification *verification)
     audit->options = request->limits;
     audit->options.now = request->limits.until != 0 ? MIN(now, request->limits.until) : now;
     audit->retention = request->retention;
-    if (!archive_read_live((const char *const *)request->paths->pdata, &request->parallel, visit,
+    if (!archive_read_live((const char *const *)request->paths, &request->parallel, visit,
                            verification, &error))
-        return cli_fail(EX_NOINPUT, "%s", error->message);
-    cli_end_progress();
+        return terminal_fail(EX_NOINPUT, "%s", error->message);
+    terminal_end_progress();
     verify_report_finish(&verification->report,
                          mailscribe_audit_finish(audit, take_verdict, verification));
-    return cli_flush(verification->report.findings > 0 ? EX_DATAERR : EX_OK);
+    return terminal_flush(verification->report.findings > 0 ? EX_DATAERR : EX_OK);
 }
 
-static int run(int argc, char **argv)
+int cli_verify(int argc, char **argv)
 {
-    g_autoptr(GPtrArray) paths = g_ptr_array_new();
-    g_autoptr(GPtrArray) accepted = g_ptr_array_new();
-    Request request = {.paths = paths, .accepted = accepted, .parallel.progress = cli_progress};
+    g_auto(Request) request = {.parallel.progress = terminal_progress};
     g_auto(Input) keys = {0};
     g_autoptr(GError) error = NULL;
 
-    parse_arguments(&request, argc, argv);
-    int status = input_read(&keys, request.keys);
+    parse_request(&request, argc, argv);
+    int status = input_read(&keys, request.keys[0]);
 
     if (status != EX_OK)
         return status;
@@ -242,7 +237,7 @@ static int run(int argc, char **argv)
 
     /* Not EX_DATAERR, which says that the archive has a finding. */
     if (audit == NULL)
-        return cli_fail(EX_CONFIG, "%s: %s", keys.name, error->message);
+        return terminal_fail(EX_CONFIG, "%s: %s", keys.name, error->message);
     Verification verification = {.audit = audit, .report = verify_report_new(request.as_json)};
 
     g_mutex_init(&verification.lock);
@@ -251,25 +246,3 @@ static int run(int argc, char **argv)
     verify_report_clear(&verification.report);
     return status;
 }
-
-const Command verify_command = {
-    .name = "verify",
-    .summary = "check that an archive is whole and unaltered",
-    .help = "Usage: mailscribe verify --keys=FILE [OPTION]... ARCHIVE...\n"
-            "Check the records in Maildirs, mbox files and folders against their signatures\n"
-            "and manifests. Name each finding, and exit with 65 if there is one.\n\n"
-            "      --keys=FILE         the trusted keys, as 'mailscribe-ctl key' prints them\n"
-            "      --json              print one JSON object, for scripts\n"
-            "      --previous=REPORT   all that this earlier --json report saw must be here,\n"
-            "                          or have been removed with a notice\n"
-            "      --accept=REPORT     count that report's findings as known\n"
-            "      --retain=PERIOD     records may have expired after, say, 7y, and no sooner\n"
-            "      --retain-from=WHEN  count that from receipt, or from year_end\n"
-            "      --accept-before=DATE\n"
-            "                          accept older records that are unsigned or unlisted\n"
-            "      --expired-before=DATE\n"
-            "                          older records, and no others, may have expired\n"
-            "      --since=DATE        the archive need not hold older records\n"
-            "      --until=DATE        nor later records or manifests\n" JOBS_HELP COMMON_HELP,
-    .run = run,
-};

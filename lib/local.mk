@@ -114,7 +114,6 @@ lib_libcore_a_SOURCES = \
 	lib/journal/summary.c \
 	lib/journal/write.c lib/journal/write.h \
 	lib/mailbox/archive.c lib/mailbox/archive.h \
-	lib/mailbox/filter.h \
 	lib/mailbox/gzip.c lib/mailbox/gzip.h \
 	lib/mailbox/list.c lib/mailbox/list.h \
 	lib/mailbox/mbox.c lib/mailbox/mbox.h \
@@ -164,6 +163,7 @@ lib_libcore_a_SOURCES = \
 	lib/rtf/rtf.h \
 	lib/rtf/text.c \
 	lib/rtf/token.c lib/rtf/token.h \
+	lib/search/filter.c lib/search/filter.h \
 	lib/search/full-text.c \
 	lib/search/match.c \
 	lib/search/query.c lib/search/query.h \
@@ -184,11 +184,13 @@ lib_libcore_a_SOURCES = \
 	lib/util/lazy.c lib/util/lazy.h \
 	lib/util/limit.c lib/util/limit.h \
 	lib/util/memory.c lib/util/memory.h \
+	lib/util/options.c lib/util/options.h \
 	lib/util/pack.c lib/util/pack.h \
 	lib/util/period.c lib/util/period.h \
 	lib/util/report.c lib/util/report.h \
 	lib/util/retention.c lib/util/retention.h \
 	lib/util/rope.c lib/util/rope.h \
+	lib/util/terminal.c lib/util/terminal.h \
 	lib/util/text.c lib/util/text.h \
 	lib/util/thread.c lib/util/thread.h \
 	lib/util/vector.c lib/util/vector.h

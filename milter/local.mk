@@ -137,7 +137,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/util/log.c milter/util/log.h \
 	milter/util/metrics.c milter/util/metrics.h \
 	milter/util/quantity.c milter/util/quantity.h \
-	milter/util/terminal.c milter/util/terminal.h \
 	milter/util/textfile.c milter/util/textfile.h \
 	milter/util/utc.c milter/util/utc.h \
 	milter/util/watched.c milter/util/watched.h \

@@ -6,6 +6,8 @@
 LazyLibrary lazy_gmime = {GMIME_SONAME, "g_mime_init", NULL};
 LazyLibrary lazy_gsf = {GSF_SONAME, "gsf_init", NULL};
 LazyLibrary lazy_ical = {ICAL_SONAME, "icaltimezone_get_utc_timezone", NULL};
+LazyLibrary lazy_archive = {ARCHIVE_SONAME, "archive_version_number", NULL};
+LazyLibrary lazy_sqlite = {SQLITE_SONAME, "sqlite3_initialize", NULL};
 
 static void *required(void *address)
 {

@@ -20,6 +20,8 @@ typedef struct {
 extern LazyLibrary lazy_gmime;
 extern LazyLibrary lazy_gsf;
 extern LazyLibrary lazy_ical;
+extern LazyLibrary lazy_archive;
+extern LazyLibrary lazy_sqlite;
 
 /* A library or function that is missing ends the program, as it would in the dynamic linker. */
 void lazy_load(LazyLibrary *library);

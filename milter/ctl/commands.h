@@ -6,7 +6,7 @@
 #define CTL_COMMANDS_H
 
 #include "config/config.h"
-#include "util/terminal.h"
+#include "util/options.h"
 
 int ctl_status(Config *config, int argc, char **argv);
 int ctl_metrics(Config *config, int argc, char **argv);

@@ -1,10 +1,7 @@
 /* mailscribe-ctl: loads the configuration and runs one command. */
 #include "ctl/commands.h"
 
-#include <errno.h>
 #include <locale.h>
-#include <stdio.h>
-#include <sysexits.h>
 
 #include "retention/examine.h"
 #include "setup/setup.h"
@@ -59,11 +56,7 @@ static int run(const char *path, int argc, char **argv)
     if (config == NULL)
         return ctl_fail(EX_CONFIG, "%s", error->message);
 
-    int status = command->run(config, argc, argv);
-
-    if (fflush(stdout) != 0 || ferror(stdout))
-        return ctl_fail(EX_IOERR, "cannot write the output: %s", g_strerror(errno));
-    return status;
+    return terminal_flush(command->run(config, argc, argv));
 }
 
 int main(int argc, char **argv)
@@ -76,19 +69,17 @@ int main(int argc, char **argv)
         {"version", 'V', 0, G_OPTION_ARG_NONE, &version, "Print the version", NULL},
         {0},
     };
-    g_autoptr(GOptionContext) context = g_option_context_new("COMMAND [ARGUMENT...]");
     g_autofree char *summary = list_commands();
-    g_autoptr(GError) error = NULL;
+    const Usage usage = {.operands = "COMMAND [ARGUMENT...]",
+                         .summary = summary,
+                         .has_commands = true,
+                         .tables = {{options, NULL}}};
 
     examine_serve_if_asked(argc, argv);
     setlocale(LC_CTYPE, "");
     g_set_prgname(CTL_PROGRAM);
     mailscribe_init();
-    g_option_context_set_summary(context, summary);
-    g_option_context_set_strict_posix(context, TRUE);
-    g_option_context_add_main_entries(context, options, NULL);
-    if (!g_option_context_parse(context, &argc, &argv, &error))
-        return ctl_fail(EX_USAGE, "%s; try --help", error->message);
+    argc = options_parse(&usage, argc, argv);
     if (version) {
         ctl_print(CTL_PROGRAM " %s", mailscribe_version());
         return EX_OK;

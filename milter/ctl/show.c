@@ -92,19 +92,6 @@ static void print_envelope(const json_t *all)
         print_record(json_array_get(records, i));
 }
 
-/* Mail may hold sequences that a terminal would obey. */
-static void print_for_terminal(const char *mail, size_t size)
-{
-    for (size_t start = 0; start < size;) {
-        const char *newline = memchr(mail + start, '\n', size - start);
-        const size_t length = newline != NULL ? (size_t)(newline - mail) - start : size - start;
-        g_autofree char *line = g_strndup(mail + start, length);
-
-        ctl_print("%s", g_strdelimit(g_strchomp(line), "\t", ' '));
-        start += length + 1;
-    }
-}
-
 /* Damaged mail is printed too, for what can be saved of it. */
 static bool print_mail(const Entry *entry, GError **error)
 {
@@ -113,11 +100,10 @@ static bool print_mail(const Entry *entry, GError **error)
 
     if (mail == NULL)
         return false;
-    const char *data = g_bytes_get_data(mail, &size);
+    g_autoptr(GBytes) shown = isatty(STDOUT_FILENO) ? terminal_escape(mail) : g_bytes_ref(mail);
+    const char *data = g_bytes_get_data(shown, &size);
 
-    if (isatty(STDOUT_FILENO))
-        print_for_terminal(data, size);
-    else if (size > 0)
+    if (size > 0)
         fwrite(data, 1, size, stdout);
     return entry_verify_mail(entry, error);
 }

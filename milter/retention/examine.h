@@ -5,12 +5,8 @@
 #ifndef RETENTION_EXAMINE_H
 #define RETENTION_EXAMINE_H
 
+#include "search/filter.h"
 #include "worker/confined.h"
-
-typedef struct {
-    MailscribeFilter filter;
-    const char *value;
-} Filter;
 
 /* All members are borrowed. */
 typedef struct {

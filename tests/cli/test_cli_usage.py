@@ -27,7 +27,7 @@ def complete(*words):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_manual_and_completion_agree(mailscribe, command):
     text = mailscribe(command, "--help").stdout.decode()
-    options = set(re.findall(r"(?m)^  (?:-\w,|   ) (--[\w-]+)", text))
+    options = set(re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", text))
     manual = (harness.SOURCE / "man/mailscribe.1").read_text().replace("\\-", "-")
     assert set(complete(command, "--")) == options
     assert options <= set(re.findall(r"--[\w-]+", manual))
@@ -46,6 +46,7 @@ def test_completion_of_commands_and_values():
         (["transmute"], os.EX_USAGE, "unknown command transmute"),
         (["convert", "--fast"], os.EX_USAGE, "unknown option --fast"),
         (["convert", "-qx"], os.EX_USAGE, "unknown option -x"),
+        (["convert", "--keep-tnef=no"], os.EX_USAGE, "--keep-tnef takes no value"),
         (["convert", "--to"], os.EX_USAGE, "--to needs a value"),
         (["convert", "--to", "pdf"], os.EX_USAGE, "mime, tnef or msg, not 'pdf'"),
         (["convert", "-j", "0"], os.EX_USAGE, "--jobs takes a number"),
@@ -64,6 +65,27 @@ def test_mistake_is_named(mailscribe, arguments, status, words):
     result = mailscribe(*arguments, input=PLAIN, check=False)
     assert (result.returncode, result.stdout) == (status, b"")
     assert words in result.stderr.decode()
+
+
+@pytest.mark.parametrize("words", ["-qj2 -tmime", "--to mime --jobs=2", "--pass", "--block"])
+def test_gnu_spellings(mailscribe, tmp_path, words):
+    assert mailscribe("convert", *words.split(), put(tmp_path / "in.eml", PLAIN)).stdout == PLAIN
+
+
+@pytest.mark.parametrize(
+    "given, shown",
+    [
+        ("2026", "2026-01-01T00:00:00Z"),
+        ("2026-03-03", "2026-03-03T00:00:00Z"),
+        ("2026-03-03 10:30+01:00", "2026-03-03T09:30:00Z"),
+        ("20260303T103000Z", "2026-03-03T10:30:00Z"),
+        ("@2026", "1970-01-01T00:33:46Z"),
+        ("1772533800", "2026-03-03T10:30:00Z"),
+    ],
+)
+def test_received_takes_what_since_takes(mailscribe, given, shown):
+    envelope = ["--from=a@example.com", "--rcpt=b@example.com", "--received", given]
+    assert f"ReceivedUtc: {shown}".encode() in mailscribe("journal", *envelope, input=PLAIN).stdout
 
 
 @pytest.mark.parametrize("mail", [b"", PLAIN, PLAIN.replace(b"\n", b"\r\n"), b"\0\xff no mail"])
