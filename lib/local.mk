@@ -82,23 +82,18 @@ lib_libcore_a_SOURCES = \
 	lib/html/token.c lib/html/token.h \
 	lib/html/url.c \
 	lib/import/attach.c \
-	lib/import/best-body.c lib/import/best-body.h \
-	lib/import/body.c \
+	lib/import/body.c lib/import/body.h \
+	lib/import/class.c \
 	lib/import/compare.c lib/import/compare.h \
-	lib/import/file-set.c lib/import/file-set.h \
 	lib/import/headers.c \
 	lib/import/import.c lib/import/import.h \
 	lib/import/init.c \
-	lib/import/insert.c lib/import/insert.h \
-	lib/import/invitation.c \
-	lib/import/letters.c lib/import/letters.h \
+	lib/import/letters.c \
 	lib/import/locate.c lib/import/locate.h \
 	lib/import/merge.c lib/import/merge.h \
 	lib/import/people.c \
 	lib/import/private.h \
-	lib/import/report.c \
-	lib/import/smime.c \
-	lib/import/sniff.c lib/import/sniff.h \
+	lib/import/text.c \
 	lib/import/tnef.c \
 	lib/import/walk.c \
 	lib/inspect/inspect.c lib/inspect/inspect.h \

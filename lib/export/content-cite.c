@@ -3,7 +3,7 @@
 
 #include "export/content-private.h"
 #include "html/html.h"
-#include "import/insert.h"
+#include "import/body.h"
 #include "util/checksum.h"
 #include "util/text.h"
 

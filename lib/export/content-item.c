@@ -3,8 +3,8 @@
 
 #include "calendar/calendar.h"
 #include "export/content-private.h"
+#include "import/body.h"
 #include "import/import.h"
-#include "import/insert.h"
 #include "import/locate.h"
 #include "util/report.h"
 #include "util/text.h"

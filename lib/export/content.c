@@ -5,7 +5,6 @@
 #include "export/content-private.h"
 #include "export/uuencoded.h"
 #include "html/html.h"
-#include "import/file-set.h"
 #include "import/import.h"
 #include "import/merge.h"
 #include "tnef/tnef.h"

@@ -6,7 +6,7 @@
 #ifndef EXPORT_CONTENT_H
 #define EXPORT_CONTENT_H
 
-#include "import/best-body.h"
+#include "import/body.h"
 #include "mapi/message.h"
 #include "mime/part.h"
 

@@ -3,8 +3,8 @@
 
 #include <string.h>
 
-#include "import/file-set.h"
 #include "import/locate.h"
+#include "import/merge.h"
 #include "util/checksum.h"
 #include "util/text.h"
 

@@ -2,7 +2,7 @@
 #include "export/place.h"
 
 #include "export/render.h"
-#include "import/insert.h"
+#include "import/body.h"
 #include "import/locate.h"
 #include "util/text.h"
 

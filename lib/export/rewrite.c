@@ -12,7 +12,7 @@
 #include "export/render.h"
 #include "export/uuencoded.h"
 #include "import/import.h"
-#include "import/sniff.h"
+#include "import/locate.h"
 #include "mime/part.h"
 #include "util/base64.h"
 #include "util/guard.h"

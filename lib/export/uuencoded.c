@@ -6,13 +6,14 @@
 #include "charset/charset.h"
 #include "export/content-private.h"
 #include "export/render.h"
-#include "import/sniff.h"
+#include "import/locate.h"
+#include "tnef/tnef.h"
 #include "util/text.h"
 
 static bool holds_tnef(const GPtrArray *blocks)
 {
     for (guint i = 0; i < blocks->len; i++) {
-        if (sniff_is_tnef(((const UuBlock *)blocks->pdata[i])->data))
+        if (tnef_has_signature(((const UuBlock *)blocks->pdata[i])->data))
             return true;
     }
     return false;
@@ -90,7 +91,7 @@ GPtrArray *uuencoded_entities(const Uuencoded *found, const MimePart *part)
     for (guint i = 0; i < found->blocks->len; i++) {
         const UuBlock *block = found->blocks->pdata[i];
 
-        if (sniff_is_tnef(block->data)) {
+        if (tnef_has_signature(block->data)) {
             g_ptr_array_add(entities, render_kept_tnef(block->data, NULL));
             continue;
         }

@@ -1,319 +1,363 @@
-/* The three bodies of a message, from the texts that a mail shows or from TNEF. See private.h. */
+/* See body.h. */
 #include <string.h>
 
 #include "charset/charset.h"
 #include "html/html.h"
-#include "import/private.h"
-#include "mime/header.h"
-#include "rtf/rtf.h"
+#include "html/token.h"
+#include "import/body.h"
 #include "rtf/token.h"
+#include "util/limit.h"
+#include "util/report.h"
 #include "util/text.h"
 
-enum {
-    /* The most that compressed RTF can grow. */
-    RTF_EXPANSION = 8
-};
-
-typedef struct {
-    size_t quotes;
-    const char *text;
-    size_t length;
-    bool signature;
-    bool flowed;
-} Line;
-
-/* Returns the start of the next line. */
-static const char *read_line(const char *at, Line *line)
+void body_clear(Body *body)
 {
-    const char *end = strchrnul(at, '\n');
-
-    line->quotes = strspn(at, ">");
-    line->text = at + line->quotes + (at[line->quotes] == ' ');
-    line->length = (size_t)(end - line->text);
-    if (line->length > 0 && end[-1] == '\r')
-        line->length--;
-    line->signature = line->length == 3 && memcmp(line->text, "-- ", 3) == 0;
-    line->flowed = !line->signature && line->length > 0 && line->text[line->length - 1] == ' ';
-    return *end != '\0' ? end + 1 : end;
+    g_free(body->text);
+    g_free(body->html);
+    g_free(body->html_text);
+    *body = (Body){0};
 }
 
-static void start_paragraph(GString *out, const Line *line)
+char *body_text_of_html(const char *html)
 {
-    for (size_t i = 0; i < line->quotes; i++)
-        g_string_append_c(out, '>');
-    if (line->quotes > 0 && line->length > 0)
-        g_string_append_c(out, ' ');
+    g_autofree char *mapped = html_map_symbol_fonts(g_strdup(html));
+
+    return html_to_text(mapped);
 }
 
-/* Joins the lines of format=flowed text (RFC 3676). The caller frees the result. */
-static char *unflow(const char *text, bool delete_space)
+static uint32_t internet_codepage(const MapiProps *props)
 {
-    GString *out = g_string_sized_new(strlen(text));
-    Line previous = {0};
-    Line line;
+    return (uint32_t)mapi_get_int(props, PID_INTERNET_CODEPAGE, CODEPAGE_UNKNOWN);
+}
 
-    for (const char *at = text; *at != '\0'; previous = line) {
-        at = read_line(at, &line);
-        const bool continues = previous.flowed && previous.quotes == line.quotes && !line.signature;
+/* Outlook may keep a 7-bit charset undecoded even in Unicode. The caller frees the result. */
+static char *text_property(const MapiProps *props, const MapiKey *key)
+{
+    return charset_resolve_escapes(g_strdup(mapi_get_text(props, key)), internet_codepage(props));
+}
 
-        if (previous.flowed && !continues)
-            g_string_append_c(out, '\n');
-        if (!continues)
-            start_paragraph(out, &line);
-        g_string_append_len(out, line.text, (gssize)line.length - (line.flowed && delete_space));
-        if (!line.flowed && at[-1] == '\n')
-            g_string_append_c(out, '\n');
+/* PidTagHtml in UTF-8, or NULL. The caller frees the result. */
+static char *html_property(const MapiProps *props)
+{
+    GBytes *html = mapi_get_binary(props, PID_HTML);
+
+    if (html == NULL || g_bytes_get_size(html) == 0)
+        return text_property(props, PID_HTML);
+    return html_decode(g_bytes_get_data(html, NULL), g_bytes_get_size(html),
+                       internet_codepage(props), mapi_ansi_codepage(props));
+}
+
+/* Takes over the HTML. Blank HTML is dropped, since it would hide the text. */
+static bool set_html(Body *body, char *taken)
+{
+    g_autofree char *html = taken;
+
+    if (html == NULL)
+        return false;
+    g_autofree char *text = body_text_of_html(html);
+    g_autoptr(GHashTable) urls = text_is_blank(text) ? html_cited_urls(html) : NULL;
+
+    if (urls != NULL && g_hash_table_size(urls) == 0)
+        return false;
+    g_free(body->html);
+    body->html = html_declare_utf8(html);
+    if (text_is_blank(body->text)) {
+        g_free(body->text);
+        body->text = g_strdup(text);
+    }
+    g_free(body->html_text);
+    body->html_text = g_steal_pointer(&text);
+    return true;
+}
+
+/* Without some placement, RTF that holds only a picture would count as blank. */
+static RtfPlacement place_any_object(RtfObjectKind kind G_GNUC_UNUSED, GBytes *data G_GNUC_UNUSED,
+                                     void *context G_GNUC_UNUSED)
+{
+    return (RtfPlacement){.content_id = g_strdup("object")};
+}
+
+static RtfPlacement place_any_attachment(size_t index G_GNUC_UNUSED, void *body)
+{
+    const bool native = ((const Body *)body)->source == BODY_RTF;
+
+    return (RtfPlacement){.content_id = native ? g_strdup("attachment") : NULL};
+}
+
+static RtfBody *render(Body *body, GBytes *rtf, const MapiProps *props,
+                       const RtfRenderOptions *placing, GPtrArray *warnings, GError **error)
+{
+    RtfRenderOptions options = {place_any_attachment, place_any_object, body, 0};
+
+    if (placing != NULL)
+        options = *placing;
+    options.codepage = mapi_ansi_codepage(props);
+    if (options.codepage == CODEPAGE_UNKNOWN)
+        options.codepage = charset_ansi_codepage(internet_codepage(props));
+    body->source = rtf_origin(rtf) == RTF_NATIVE ? BODY_RTF : BODY_HTML_IN_RTF;
+    return rtf_render(rtf, &options, warnings, error);
+}
+
+static bool differ_only_in_spacing(const char *a, const char *b)
+{
+    for (;; a++, b++) {
+        a += strspn(a, " \t\r\n");
+        b += strspn(b, " \t\r\n");
+        if (*a != *b || *a == '\0')
+            return *a == *b;
+    }
+}
+
+/* RTF has every character, where the plain body may not. But Exchange drops tabs from it. */
+static bool has_better_text(const RtfBody *rendered, const Body *body)
+{
+    if (text_is_blank(body->text))
+        return true;
+    return !body->damaged && (rendered->origin != RTF_FROM_TEXT ||
+                              !differ_only_in_spacing(rendered->text, body->text));
+}
+
+/* Sets `whole` if the RTF is sound and not blank. */
+static bool read_rtf(Body *body, const MapiProps *props, const RtfRenderOptions *placing,
+                     bool *whole, GPtrArray *warnings, GError **error)
+{
+    GBytes *compressed = mapi_get_binary(props, PID_RTF_COMPRESSED);
+    g_autoptr(GError) failure = NULL;
+
+    if (compressed == NULL || g_bytes_get_size(compressed) == 0)
+        return true;
+    g_autoptr(GBytes) rtf = rtf_decompress(compressed, &body->damaged, warnings, &failure);
+
+    if (rtf != NULL && g_bytes_get_size(rtf) == 0)
+        return true;
+    g_autoptr(RtfBody) rendered =
+        rtf != NULL ? render(body, rtf, props, placing, warnings, &failure) : NULL;
+
+    if (limit_is_error(failure)) {
+        g_propagate_error(error, g_steal_pointer(&failure));
+        return false;
+    }
+    if (rendered == NULL) {
+        report_warning(warnings, "the RTF body is unreadable: %s", failure->message);
+        body->damaged = true;
+        return true;
+    }
+    if (rendered->origin != RTF_NATIVE) {
+        rendered->text = charset_resolve_escapes(rendered->text, internet_codepage(props));
+        rendered->html = charset_resolve_escapes(rendered->html, internet_codepage(props));
+    }
+    const bool has_text = !text_is_blank(rendered->text);
+
+    if (has_text && has_better_text(rendered, body)) {
+        g_free(body->text);
+        body->text = g_steal_pointer(&rendered->text);
+    }
+    *whole = (set_html(body, g_steal_pointer(&rendered->html)) || has_text) && !body->damaged;
+    return true;
+}
+
+bool body_read(Body *body, const MapiProps *props, const RtfRenderOptions *placing,
+               GPtrArray *warnings, GError **error)
+{
+    const int64_t native = mapi_get_int(props, PID_NATIVE_BODY, 0);
+    /* RTF that is in sync was written last, so HTML beside it may be stale. */
+    const bool rtf_first =
+        native == NATIVE_BODY_RTF || (native == 0 && mapi_get_bool(props, PID_RTF_IN_SYNC));
+    bool found = false;
+
+    body->text = text_property(props, PID_BODY);
+    if (native == NATIVE_BODY_TEXT && !text_is_blank(body->text))
+        return true;
+    if (rtf_first && !read_rtf(body, props, placing, &found, warnings, error))
+        return false;
+    if (!found && set_html(body, html_property(props)))
+        body->source = BODY_HTML;
+    else if (!rtf_first && !read_rtf(body, props, placing, &found, warnings, error))
+        return false;
+    if (body->html == NULL)
+        body->source = BODY_PLAIN;
+    if (body->html == NULL && text_is_blank(body->text))
+        g_clear_pointer(&body->text, g_free);
+    return true;
+}
+
+/* Additions to a body. */
+
+/* Neither a style sheet nor dark stationery may hide a gateway's warning. */
+#define BLOCK_STYLE                                                                                \
+    "display:block !important;visibility:visible !important;opacity:1 !important;"                 \
+    "position:static !important;height:auto !important;color:#000 !important;"                     \
+    "background:#fff !important;font-size:medium !important;margin:1em 0"
+#define LINES_STYLE "white-space:pre-wrap"
+
+void body_add_to_text(Body *body, const char *above, const char *below)
+{
+    const char *const paragraphs[] = {above, body->text, below};
+    GString *out = g_string_new(NULL);
+
+    for (size_t i = 0; i < G_N_ELEMENTS(paragraphs); i++) {
+        if (text_is_blank(paragraphs[i]))
+            continue;
+        if (out->len > 0)
+            g_string_append(out, out->str[out->len - 1] == '\n' ? "\n" : "\n\n");
+        g_string_append(out, paragraphs[i]);
+    }
+    g_free(body->text);
+    body->text = g_string_free(out, FALSE);
+}
+
+static char *lines_as_html(const char *text, const char *style)
+{
+    if (text_is_blank(text))
+        return NULL;
+    g_autofree char *lines = text_with_newlines(text, "\n");
+    GString *out = g_string_new(NULL);
+
+    g_string_printf(out, "<div style=\"%s\">", style);
+    for (char *line = lines, *end; line != NULL; line = end) {
+        end = strchr(line, '\n');
+        if (end != NULL)
+            *end++ = '\0';
+        html_append_escaped(out, line);
+        g_string_append(out, end != NULL ? "<br>" : "</div>\n");
     }
     return g_string_free(out, FALSE);
 }
 
-bool pieces_have_html(const GPtrArray *pieces)
+char *body_html_of_text(const char *text)
 {
-    for (guint i = 0; i < pieces->len; i++) {
-        if (((const Piece *)pieces->pdata[i])->is_html)
+    return lines_as_html(text, LINES_STYLE);
+}
+
+char *body_html_block(const char *markup)
+{
+    return *markup != '\0' ? g_strconcat("<div style=\"" BLOCK_STYLE "\">", markup, "</div>", NULL)
+                           : NULL;
+}
+
+void body_add_to_html(Body *body, const char *above, const char *below)
+{
+    if (body->html == NULL || (above == NULL && below == NULL))
+        return;
+    g_autofree char *html = body->html;
+    g_autofree char *top = lines_as_html(above, BLOCK_STYLE ";" LINES_STYLE);
+    g_autofree char *bottom = lines_as_html(below, BLOCK_STYLE ";" LINES_STYLE);
+
+    body->html = body_html_with(html, top, bottom);
+    g_free(body->html_text);
+    body->html_text = body_text_of_html(body->html);
+}
+
+/* False for the frame of a page, and for a tag that never ends. */
+static bool is_content(const HtmlToken *token)
+{
+    if (token->kind == HTML_OPEN || token->kind == HTML_CLOSE)
+        return token->whole.end > token->attributes.end &&
+               !html_span_in(token->name, " html head body meta link base title style script ");
+    for (const char *at = token->whole.start; token->kind == HTML_TEXT && at < token->whole.end;
+         at++) {
+        if (!g_ascii_isspace(*at))
             return true;
     }
     return false;
 }
 
-static bool has_parameter(const MimePart *part, const char *name, const char *expected)
+char *body_html_with(const char *html, const char *above, const char *below)
 {
-    g_autofree char *value = mime_header_parameter(part, "Content-Type", name);
+    HtmlSpan rest = html_span(html);
+    HtmlSpan content = {NULL, html};
 
-    return text_equal(value, expected);
-}
-
-bool piece_is_unlabelled(const Piece *piece)
-{
-    const uint32_t label = piece->part->codepage;
-    size_t size;
-    const char *data = g_bytes_get_data(piece->data, &size);
-
-    return !piece->is_html && (label == CODEPAGE_UNKNOWN || label == CODEPAGE_ASCII) && size > 0 &&
-           !g_utf8_validate_len(data, size, NULL);
-}
-
-char *piece_content(const Piece *piece)
-{
-    size_t size;
-    const void *data = g_bytes_get_data(piece->data, &size);
-
-    if (size == 0)
-        return g_strdup("");
-    if (piece->is_html)
-        return html_decode(data, size, piece->part->codepage, piece->charset.likely);
-    g_autofree char *text = piece_is_unlabelled(piece)
-                                ? charset_decode_guessed(piece->charset, data, size)
-                                : charset_decode_lenient(piece->part->codepage, data, size);
-
-    if (!has_parameter(piece->part, "format", "flowed"))
-        return g_steal_pointer(&text);
-    return unflow(text, has_parameter(piece->part, "delsp", "yes"));
-}
-
-char *pieces_as_text(const GPtrArray *pieces)
-{
-    GString *out = g_string_new(NULL);
-
-    for (guint i = 0; i < pieces->len; i++) {
-        const Piece *piece = pieces->pdata[i];
-        g_autofree char *content = piece_content(piece);
-        g_autofree char *rendered = piece->is_html ? html_to_text(content) : NULL;
-
-        if (out->len > 0)
-            g_string_append(out, out->str[out->len - 1] == '\n' ? "\n" : "\n\n");
-        g_string_append(out, rendered != NULL ? rendered : content);
+    for (HtmlToken token = {0}; html_next_token(&rest, &token);) {
+        if (!is_content(&token))
+            continue;
+        content.start = content.start != NULL ? content.start : token.whole.start;
+        content.end = token.whole.end;
     }
-    return g_string_free(out, FALSE);
+    content.start = content.start != NULL ? content.start : html;
+    GString *out = g_string_new_len(html, content.start - html);
+
+    g_string_append(out, above != NULL ? above : "");
+    g_string_append_len(out, content.start, content.end - content.start);
+    g_string_append(out, below != NULL ? below : "");
+    return g_string_free(g_string_append(out, content.end), FALSE);
 }
 
-/* A renderer may stop at the end of the first document, or never leave its last comment. */
-static void append_leaving_open(GString *out, const char *html)
+static void append_rtf_paragraphs(GString *out, const char *start, const char *text)
 {
-    bool in_comment = false;
-
-    for (const char *at = html; *at != '\0'; at++) {
-        const bool closes_page =
-            *at == '<' && (text_has_prefix(at, "</body>") || text_has_prefix(at, "</html>"));
-
-        if (*at == '<' || *at == '-')
-            in_comment = strncmp(at, "<!--", 4) == 0 || (in_comment && strncmp(at, "-->", 3) != 0);
-        if (closes_page)
-            at = strchr(at, '>');
-        else
-            g_string_append_c(out, *at);
-    }
-    if (in_comment)
-        g_string_append(out, "-->");
-}
-
-char *pieces_as_html(const GPtrArray *pieces, bool more_follows)
-{
-    GString *out = g_string_new(NULL);
-
-    for (guint i = 0; i < pieces->len; i++) {
-        const Piece *piece = pieces->pdata[i];
-        g_autofree char *content = piece_content(piece);
-
-        if (!piece->is_html) {
-            g_string_append(out, "<pre style=\"white-space: pre-wrap\">");
-            html_append_escaped(out, content);
-            g_string_append(out, "</pre>");
-        } else if (i + 1 < pieces->len || more_follows) {
-            append_leaving_open(out, content);
-            g_string_append(out, "<br>");
-        } else {
-            g_string_append(out, content);
-        }
-    }
-    return g_string_free(out, FALSE);
-}
-
-void import_set_text(MapiProps *props, const char *text)
-{
-    mapi_take(props, PID_BODY, MAPI_STRING,
-              (MapiValue){.string = text_with_newlines(text, "\r\n")});
-}
-
-void import_set_rtf_of_html(MapiProps *props, const char *html)
-{
-    g_autoptr(GBytes) rtf = rtf_encapsulate_html(html);
-    g_autoptr(GBytes) compressed = rtf_compress(rtf);
-
-    mapi_set_binary(props, PID_RTF_COMPRESSED, compressed);
-    mapi_set_bool(props, PID_RTF_IN_SYNC, true);
-}
-
-void import_set_html(MapiProps *props, const char *html, GBytes *source)
-{
-    char *declared = html_declare_utf8(html);
-    g_autoptr(GBytes) bytes = g_bytes_new_take(declared, strlen(declared));
-
-    /* The stored original can refer to the source, but not to a copy. */
-    mapi_set_binary(props, PID_HTML,
-                    source != NULL && g_bytes_equal(source, bytes) ? source : bytes);
-    mapi_set_int(props, PID_INTERNET_CODEPAGE, CODEPAGE_UTF8);
-    mapi_set_int(props, PID_NATIVE_BODY, NATIVE_BODY_HTML);
-    import_set_rtf_of_html(props, declared);
-}
-
-void import_body(MapiMessage *message, const View *view)
-{
-    g_autofree char *text = pieces_as_text(view->plain);
-
-    import_set_text(message->props, text);
-    if (!pieces_have_html(view->rich)) {
-        mapi_set_int(message->props, PID_INTERNET_CODEPAGE, CODEPAGE_UTF8);
-        mapi_set_int(message->props, PID_NATIVE_BODY, NATIVE_BODY_TEXT);
+    if (text_is_blank(text))
         return;
+    g_autofree gunichar2 *units = g_utf8_to_utf16(text, -1, NULL, NULL, NULL);
+
+    g_string_append(out, start);
+    for (const gunichar2 *unit = units; *unit != 0; unit++) {
+        if (*unit == '\n' || *unit == '\t')
+            g_string_append(out, *unit == '\n' ? "\\par\r\n" : "\\tab ");
+        else if (*unit >= 0x7F || *unit == '\\' || *unit == '{' || *unit == '}')
+            g_string_append_printf(out, "\\u%d?", (int16_t)*unit);
+        else if (*unit >= ' ')
+            g_string_append_c(out, (char)*unit);
     }
-    g_autofree char *html = pieces_as_html(view->rich, false);
-
-    import_set_html(message->props, html, ((const Piece *)view->rich->pdata[0])->data);
-    import_mark_inline(message, html);
+    g_string_append(out, "\\par\\par}");
 }
 
-static size_t size_of(const MapiProps *props, const MapiKey *key)
+static bool is_table(Cursor group)
 {
-    GBytes *value = mapi_get_binary(props, key);
-    const char *string = mapi_get_text(props, key);
-
-    return value != NULL ? g_bytes_get_size(value) : string != NULL ? strlen(string) : 0;
-}
-
-/* Pictures and objects are most of a large document, and take no room in its text. */
-static size_t size_of_rtf_text(GBytes *compressed)
-{
-    bool damaged = false;
-    g_autoptr(GBytes) rtf = rtf_decompress(compressed, &damaged, NULL, NULL);
-
-    if (rtf == NULL)
-        return 0;
-    Cursor input = cursor_over(rtf);
-    size_t size = g_bytes_get_size(rtf);
+    static const char *const tables[] = {"*",    "fonttbl", "colortbl", "stylesheet",
+                                         "info", "filetbl", NULL};
     RtfToken token;
 
-    do {
-        rtf_token_next(&input, &token);
-        if (token.kind == RTF_TOKEN_WORD &&
-            (strcmp(token.word, "pict") == 0 || strcmp(token.word, "objdata") == 0)) {
-            const size_t start = input.offset;
-
-            rtf_token_skip_group(&input);
-            size -= input.offset - start;
-        }
-    } while (token.kind != RTF_TOKEN_END);
-    return size;
+    rtf_token_next(&group, &token);
+    return token.kind == RTF_TOKEN_WORD && g_strv_contains(tables, token.word);
 }
 
-bool import_read_body(ImportJob *job, const MapiProps *props, Body *body)
+/* The words of an RTF header, which name the character set and the defaults. */
+static bool is_header_word(const char *word)
 {
-    GBytes *compressed = mapi_get_binary(props, PID_RTF_COMPRESSED);
-    size_t rtf_size = compressed != NULL ? g_bytes_get_size(compressed) * RTF_EXPANSION : 0;
+    static const char *const prefixes[] = {"rtf", "ansi", "mac",   "pc",    "def",       "adef",
+                                           "uc",  "fbid", "stshf", "theme", "nouicompat"};
 
-    if (rtf_size > job->text_left / 2)
-        rtf_size = size_of_rtf_text(compressed);
-    const size_t size = MAX(MAX(rtf_size, size_of(props, PID_HTML)), size_of(props, PID_BODY));
-
-    if (size > job->text_left)
-        return false;
-    job->text_left -= size;
-    return body_read(body, props, NULL, job->warnings, NULL);
-}
-
-/* Outlook reads PidTagHtml only as bytes, and only in the code page that is stated. */
-static bool outlook_can_read(const MapiProps *props, const char *html)
-{
-    const uint32_t stated = (uint32_t)mapi_get_int(props, PID_INTERNET_CODEPAGE, 0);
-    GBytes *bytes = mapi_get_binary(props, PID_HTML);
-
-    if (bytes == NULL || charset_name(stated) == NULL)
-        return false;
-    g_autofree char *decoded =
-        charset_decode(stated, g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes));
-    g_autofree char *declared = html_declare_utf8(decoded);
-
-    return strcmp(declared, html) == 0;
-}
-
-void import_store_body(MapiProps *props, const Body *body)
-{
-    if (body->text == NULL)
-        return;
-    if (body->source == BODY_PLAIN || text_is_blank(mapi_get_text(props, PID_BODY)))
-        import_set_text(props, body->text);
-    if (body->source != BODY_HTML)
-        mapi_remove(props, PID_HTML);
-    if (body->source == BODY_PLAIN) {
-        mapi_set_int(props, PID_NATIVE_BODY, NATIVE_BODY_TEXT);
-        mapi_remove(props, PID_RTF_COMPRESSED);
-        mapi_remove(props, PID_RTF_IN_SYNC);
-        return;
+    for (size_t i = 0; i < G_N_ELEMENTS(prefixes); i++) {
+        if (g_str_has_prefix(word, prefixes[i]))
+            return true;
     }
-    if (body->source == BODY_HTML && !outlook_can_read(props, body->html))
-        import_set_html(props, body->html, NULL);
-    else if (body->source == BODY_HTML && size_of(props, PID_RTF_COMPRESSED) == 0)
-        import_set_rtf_of_html(props, body->html);
-    /* Otherwise Outlook would make new RTF from the plain text. */
-    mapi_set_bool(props, PID_RTF_IN_SYNC, true);
-    mapi_set_int(props, PID_NATIVE_BODY,
-                 body->source == BODY_HTML ? NATIVE_BODY_HTML : NATIVE_BODY_RTF);
+    return false;
 }
 
-void import_complete_body(ImportJob *job, MapiProps *props)
+/* The offsets at which the document's text starts, after its header, and ends. */
+static void find_rtf_text(GBytes *rtf, size_t *start, size_t *end)
 {
-    g_auto(Body) body = {0};
+    Cursor input = cursor_over(rtf);
+    RtfToken token;
 
-    if ((mapi_find(props, PID_HTML) != NULL || text_is_blank(mapi_get_text(props, PID_BODY))) &&
-        import_read_body(job, props, &body))
-        import_store_body(props, &body);
+    rtf_token_next(&input, &token);
+    do {
+        *start = input.offset;
+        rtf_token_next(&input, &token);
+        if (token.kind == RTF_TOKEN_OPEN && is_table(input)) {
+            rtf_token_skip_group(&input);
+            cursor_take(&input, MIN(cursor_left(&input), 1));
+        } else if (token.kind != RTF_TOKEN_WORD || !is_header_word(token.word)) {
+            break;
+        }
+    } while (cursor_left(&input) > 0);
+    cursor_seek(&input, *start);
+    rtf_token_skip_group(&input);
+    *end = input.offset;
 }
 
-void import_remove_body(MapiProps *props)
+GBytes *body_rtf_with(GBytes *rtf, const char *above, const char *below)
 {
-    static const MapiKey *const keys[] = {PID_BODY, PID_HTML, PID_RTF_COMPRESSED, PID_RTF_IN_SYNC,
-                                          PID_NATIVE_BODY};
+    size_t size;
+    const char *source = g_bytes_get_data(rtf, &size);
+    size_t start;
+    size_t end;
 
-    for (size_t i = 0; i < G_N_ELEMENTS(keys); i++)
-        mapi_remove(props, keys[i]);
+    find_rtf_text(rtf, &start, &end);
+    GString *out = g_string_new_len(source, (gssize)start);
+
+    append_rtf_paragraphs(out, "{\\pard\\plain\\uc1 ", above);
+    g_string_append_len(out, source + start, (gssize)(end - start));
+    append_rtf_paragraphs(out, "{\\par\\pard\\plain\\uc1 ", below);
+    g_string_append_len(out, source + end, (gssize)(size - end));
+    return g_string_free_to_bytes(out);
 }

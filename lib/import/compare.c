@@ -7,7 +7,6 @@
 #include <string.h>
 
 #include "html/html.h"
-#include "import/letters.h"
 #include "util/text.h"
 
 enum {

@@ -1,5 +1,5 @@
-/* See letters.h. Also prepares the CompareBody of compare.h, whose names the notes refer to. */
-#include "import/letters.h"
+/* The tokenizer of compare.c. It also prepares the CompareBody, whose names the notes refer to. */
+#include "import/compare.h"
 
 #include <string.h>
 

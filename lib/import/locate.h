@@ -2,6 +2,9 @@
 #ifndef IMPORT_LOCATE_H
 #define IMPORT_LOCATE_H
 
+#include <glib.h>
+#include <stdbool.h>
+
 #include "mime/part.h"
 
 /* The decoded stream if the part is TNEF, or NULL. The caller owns the result. */

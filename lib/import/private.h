@@ -3,7 +3,7 @@
 #define IMPORT_PRIVATE_H
 
 #include "charset/charset.h"
-#include "import/best-body.h"
+#include "import/body.h"
 #include "import/import.h"
 #include "mapi/message.h"
 
@@ -69,7 +69,7 @@ void import_reply_to(MapiMessage *message, const MimePart *mail);
 /* Fills in what Outlook needs of each party, and lists the recipients in the display names. */
 void import_finish_people(MapiMessage *message);
 
-/* body.c. Returned strings are the caller's to free. */
+/* text.c. Returned strings are the caller's to free. */
 bool piece_is_unlabelled(const Piece *piece);
 /* In UTF-8, and still HTML if it was. */
 char *piece_content(const Piece *piece);
@@ -78,7 +78,6 @@ char *pieces_as_text(const GPtrArray *pieces);
 /* With `more_follows`, the last document is left open too. */
 char *pieces_as_html(const GPtrArray *pieces, bool more_follows);
 void import_set_text(MapiProps *props, const char *text);
-void import_set_rtf_of_html(MapiProps *props, const char *html);
 /* `html` is UTF-8. `source`, or NULL, is stored instead if it holds the same bytes. */
 void import_set_html(MapiProps *props, const char *html, GBytes *source);
 void import_body(MapiMessage *message, const View *view);
@@ -106,19 +105,17 @@ void import_mark_inline(MapiMessage *message, const char *html);
 /* tnef.c */
 /* Returns false if the stream must be kept as a file, for what could not be read of it. */
 bool import_tnef(Draft *draft, const MimePart *part, GBytes *stream);
-/* Takes over `message`, which came from a winmail.dat that is not the draft's own. */
-void import_attach_nested_tnef(const Draft *draft, MapiMessage *message);
 /* Makes the draft's TNEF its message, with what the walk found beside that. */
 void import_merge_tnef(Draft *draft, const MimePart *mail, const GPtrArray *pieces,
                        const View *view);
 
-/* smime.c. Returns the part that holds the text for the body, borrowed, or NULL if none does. */
+/* class.c. Returns the part that holds the text for the body, borrowed, or NULL if none does. */
 const MimePart *import_smime(Draft *draft, const MimePart *root);
 
-/* invitation.c: gives a mail with an invitation its class and its meeting, after the headers. */
+/* class.c: gives a mail with an invitation its class and its meeting, after the headers. */
 void import_invitation(const Draft *draft, const MimePart *root);
 
-/* report.c: gives a delivery or read report its class and its findings. */
+/* class.c: gives a delivery or read report its class and its findings. */
 void import_report(const Draft *draft, const MimePart *root);
 bool import_is_report_status(const MimePart *part);
 

@@ -6,9 +6,8 @@
 
 #include "cfb/cfb.h"
 #include "charset/charset.h"
-#include "import/file-set.h"
+#include "import/body.h"
 #include "import/import.h"
-#include "import/insert.h"
 #include "import/locate.h"
 #include "import/merge.h"
 #include "import/private.h"
@@ -159,7 +158,8 @@ static void attach_damage_note(const Draft *draft)
     report_warning(draft->job->warnings, "the TNEF is damaged, and is kept in the original");
 }
 
-void import_attach_nested_tnef(const Draft *draft, MapiMessage *message)
+/* Takes over `message`, which came from a winmail.dat that is not the draft's own. */
+static void import_attach_nested_tnef(const Draft *draft, MapiMessage *message)
 {
     const GPtrArray *rows = draft->message->attachments;
 

@@ -1,18 +1,208 @@
-/* Delivery reports (RFC 3464) and read receipts (RFC 8098), by MS-OXCMAIL 2.2.3.7. See private.h.
+/*
+ * Gives a mail the message class, and the properties, by which Outlook knows S/MIME, an invitation
+ * or a report. See private.h.
  */
 #include <string.h>
 
+#include "calendar/calendar.h"
+#include "import/body.h"
+#include "import/compare.h"
 #include "import/private.h"
 #include "mime/header.h"
+#include "util/limit.h"
+#include "util/report.h"
 #include "util/text.h"
 
 enum {
+    WORK_PER_BYTE = 32, /* to find the event's text in the body */
     /* Of a larger status part, the rest is only in the body and the attachment. */
     MAX_STATUS_SIZE = 256 * 1024,
     FAILED = 0, /* the first of the `actions` */
     ANY_DETAIL = -1,
     NO_DIAGNOSTIC = -1
 };
+
+/*
+ * Signed and encrypted mail as Outlook stores it (MS-OXOSMIME): one attachment that holds all of
+ * the protected content.
+ */
+
+static bool is_pkcs7(const char *type, const char *kind)
+{
+    g_autofree char *standard = g_strconcat("application/pkcs7-", kind, NULL);
+    g_autofree char *early = g_strconcat("application/x-pkcs7-", kind, NULL);
+
+    return text_equal(type, standard) || text_equal(type, early);
+}
+
+/* S/MIME only: Outlook cannot check OpenPGP, so such mail is stored as ordinary parts. */
+static bool is_clear_signed(const MimePart *root)
+{
+    if (root->kind != MIME_PART_MULTIPART || strcmp(root->type, "multipart/signed") != 0)
+        return false;
+    /* Outlook would not show a third part. */
+    return root->children->len == 2 &&
+           is_pkcs7(((const MimePart *)root->children->pdata[1])->type, "signature");
+}
+
+static bool is_opaque(const MimePart *root)
+{
+    if (!g_str_has_prefix(root->type, "application/"))
+        return false;
+    g_autofree char *kind = mime_header_parameter(root, "Content-Type", "smime-type");
+    g_autofree char *name = mime_header_filename(root);
+
+    if (strcmp(root->type, "application/octet-stream") == 0)
+        return text_equal(name, "smime.p7m");
+    return is_pkcs7(root->type, "mime") && !text_equal(kind, "certs-only");
+}
+
+/* Restores CRLF, over which the signature was made, in mail that was stored with LF. */
+static void append_lines(GString *out, const char *text, size_t size, bool add_cr)
+{
+    const char *end = text + size;
+
+    for (const char *lf; add_cr && (lf = memchr(text, '\n', (size_t)(end - text))) != NULL;
+         text = lf + 1) {
+        g_string_append_len(out, text, lf - text);
+        g_string_append(out, lf > text && lf[-1] == '\r' ? "\n" : "\r\n");
+    }
+    g_string_append_len(out, text, end - text);
+}
+
+static void attach_signed_entity(const Draft *draft, const MimePart *root)
+{
+    const char *mail = g_bytes_get_data(root->source, NULL);
+    const MimeHeader *type = mime_header_find(root, "Content-Type");
+    const size_t size = root->end - root->body;
+    const bool add_cr = strcmp(mime_part_newline(root), "\n") == 0;
+    GString *text = g_string_sized_new(size);
+
+    append_lines(text, mail + type->start, type->end - type->start, true);
+    g_string_append(text, "\r\n");
+    const size_t header_size = text->len;
+
+    append_lines(text, mail + root->body, size, add_cr);
+    g_autoptr(GBytes) entity = g_string_free_to_bytes(text);
+    g_autoptr(GBytes) raw = mime_part_raw(root);
+    g_autoptr(GBytes) body =
+        g_bytes_new_from_bytes(entity, header_size, g_bytes_get_size(entity) - header_size);
+
+    decoding_log_add(draft->job->log, DECODING_LINE_ENDS, raw, body);
+    import_attach_file(draft, "smime.p7m", "multipart/signed", entity);
+}
+
+const MimePart *import_smime(Draft *draft, const MimePart *root)
+{
+    MapiProps *props = draft->message->props;
+
+    if (is_clear_signed(root)) {
+        mapi_set_string(props, PID_MESSAGE_CLASS, "IPM.Note.SMIME.MultipartSigned");
+        attach_signed_entity(draft, root);
+        /* Outlook does not need a body, but search engines do. */
+        draft->text_only = true;
+        return root->children->pdata[0];
+    }
+    if (!is_opaque(root))
+        return root;
+    g_autofree char *type = mime_header_value(root, "Content-Type");
+    g_autoptr(GBytes) content = import_decode(draft, root);
+
+    mapi_set_string(props, PID_MESSAGE_CLASS, "IPM.Note.SMIME");
+    mapi_set_string(props, PID_CONTENT_TYPE, type);
+    import_attach_file(draft, "smime.p7m", root->type, content);
+    return NULL;
+}
+
+/* A mail that carries an invitation (RFC 6047) becomes a meeting message. */
+
+/* An .ics file that someone attached has no method parameter, and stays a file. */
+static bool is_invitation(const MimePart *part)
+{
+    if (strcmp(part->type, "text/calendar") != 0)
+        return false;
+    g_autofree char *method = mime_header_parameter(part, "Content-Type", "method");
+    g_autofree char *disposition = mime_header_token(part, "Content-Disposition");
+
+    return method != NULL || !text_equal(disposition, "attachment");
+}
+
+/* The first one outside attached mail, borrowed, or NULL. */
+static const MimePart *find_invitation(const MimePart *part)
+{
+    const MimePart *found = is_invitation(part) ? part : NULL;
+
+    for (guint i = 0; part->kind == MIME_PART_MULTIPART && i < part->children->len && !found; i++)
+        found = find_invitation(part->children->pdata[i]);
+    return found;
+}
+
+static void remove_file(MapiMessage *message, GBytes *data)
+{
+    for (guint i = 0; i < message->attachments->len; i++) {
+        const MapiAttachment *attachment = message->attachments->pdata[i];
+        GBytes *content = mapi_get_binary(attachment->props, PID_ATTACH_DATA);
+
+        if (content != NULL && g_bytes_equal(content, data)) {
+            g_ptr_array_remove_index(message->attachments, i);
+            return;
+        }
+    }
+}
+
+static bool shows_text(const Body *body, char *text)
+{
+    if (body->text == NULL)
+        return false;
+    size_t work_left = WORK_PER_BYTE * (strlen(body->text) + strlen(text));
+
+    return compare_has(body->text, &(Body){.text = text}, &work_left);
+}
+
+/* Most mails repeat the event's text. False if the body is too large to take it. */
+static bool show_text(const Draft *draft, char *text)
+{
+    MapiProps *props = draft->message->props;
+    g_auto(Body) body = {0};
+
+    if (!import_read_body(draft->job, props, &body))
+        return false;
+    if (shows_text(&body, text))
+        return true;
+    body_add_to_text(&body, NULL, text);
+    body_add_to_html(&body, NULL, text);
+    import_set_text(props, body.text);
+    if (body.html != NULL)
+        import_set_html(props, body.html, NULL);
+    return true;
+}
+
+void import_invitation(const Draft *draft, const MimePart *root)
+{
+    ImportJob *job = draft->job;
+    MapiMessage *message = draft->message;
+    const MimePart *part = job->invitations_left > 0 ? find_invitation(root) : NULL;
+
+    if (part == NULL || !text_equal(mapi_message_class(message), "IPM.Note"))
+        return;
+    const guint files = message->attachments->len;
+    g_autoptr(GBytes) data = mime_part_decode(part);
+    g_autoptr(GError) failure = NULL;
+    g_autofree char *text = NULL;
+    const InvitationResult result =
+        invitation_store(data, part->codepage, message, &text, &failure);
+
+    job->invitations_left--;
+    job->attachments += message->attachments->len - files;
+    if (job->failure == NULL)
+        limit_check(LIMIT_ATTACHMENTS, job->attachments, &job->failure);
+    if (failure != NULL)
+        report_warning(job->warnings, "a calendar stays an attached file: %s", failure->message);
+    if ((text == NULL || show_text(draft, text)) && result == INVITATION_STORED)
+        remove_file(message, data);
+}
+
+/* Delivery reports (RFC 3464) and read receipts (RFC 8098), by MS-OXCMAIL 2.2.3.7. */
 
 /* The gravest first. `status` stands in for a Status field that is missing or malformed. */
 static const struct {
