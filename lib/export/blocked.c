@@ -211,7 +211,7 @@ static bool holds_blocked(Blocklist *list, const char *name, const char *type, G
 /* Mail clients show a uuencoded block as an attachment. Returns the text without those, or NULL. */
 static char *without_blocked(Blocklist *list, GBytes *text)
 {
-    g_autoptr(GPtrArray) blocks = locate_uuencoded(text);
+    g_autoptr(GPtrArray) blocks = import_find_uuencoded(text);
     g_autoptr(GString) rest = g_string_new(NULL);
     size_t size;
     const char *data = g_bytes_get_data(text, &size);
@@ -247,7 +247,7 @@ static bool part_has_blocked(Blocklist *list, const MimePart *part)
     if (has_name(list, name) || has_name(list, other) || has_type(list, part->type))
         return true;
     g_autoptr(GBytes) data = mime_part_decode(part);
-    g_autofree char *rest = locate_is_body_text(part) ? without_blocked(list, data) : NULL;
+    g_autofree char *rest = import_is_body_text(part) ? without_blocked(list, data) : NULL;
 
     return rest != NULL || holds_blocked(list, name, part->type, data);
 }
@@ -312,7 +312,7 @@ static bool holds_blocked(Blocklist *list, const char *name, const char *type, G
 
     if (!limit_check(LIMIT_EMBEDDING_DEPTH, ++list->job.depth, NULL)) {
         found = meet(list, "eml");
-    } else if (locate_names_mail(name, type) && msg_has_signature(data)) {
+    } else if (import_is_named_msg(name, type) && msg_has_signature(data)) {
         found = msg_has_blocked(list, data);
     } else if (text_equal(extension, ".eml") || text_has_prefix(type, "message/")) {
         found = mail_has_blocked(list, data);

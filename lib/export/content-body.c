@@ -109,8 +109,8 @@ bool content_add_bodies(ContentBuilder *builder, GError **error)
     g_autoptr(GHashTable) unpreviewed = g_hash_table_new(NULL, NULL);
     Placer placer = {builder, marked, objects, unpreviewed, NULL};
     const RtfRenderOptions placing = {place_attachment, place_object, &placer, 0};
-    const bool read =
-        body_read(&content->body, builder->message->props, &placing, builder->job->warnings, error);
+    const bool read = import_body_read(&content->body, builder->message->props, &placing,
+                                       builder->job->warnings, error);
 
     content->incomplete |= content->body.damaged;
     if (placer.error == NULL)

@@ -155,7 +155,7 @@ static void add_link_elements(Content *content)
         g_string_append_uri_escaped(links, file->content_id, "@$=+", FALSE);
         g_string_append(links, "\">");
     }
-    content->body.html = body_html_with(html, NULL, links->str);
+    content->body.html = import_html_insert(html, NULL, links->str);
 }
 
 void content_link_pictures(Content *content)

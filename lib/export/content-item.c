@@ -58,7 +58,7 @@ static char *text_of_mail(const MimePart *part)
 {
     while (part->kind == MIME_PART_MULTIPART)
         part = part->children->pdata[0];
-    if (!text_equal(part->type, "text/plain") || !locate_is_body_text(part))
+    if (!text_equal(part->type, "text/plain") || !import_is_body_text(part))
         return NULL;
     g_autofree char *text = mime_part_text(part);
 
@@ -143,8 +143,8 @@ void content_show_notice(Content *content)
 
     if (notice == NULL)
         return;
-    body_add_to_text(&content->body, notice, NULL);
-    body_add_to_html(&content->body, notice, NULL);
+    import_body_add_to_text(&content->body, notice, NULL);
+    import_body_add_to_html(&content->body, notice, NULL);
 }
 
 void content_add_notice(ContentBuilder *builder)

@@ -31,7 +31,7 @@ void content_free(Content *content)
     if (content == NULL)
         return;
     g_clear_pointer(&content->headers, g_ptr_array_unref);
-    body_clear(&content->body);
+    import_body_clear(&content->body);
     g_free(content->notice);
     g_free(content->description);
     content_file_free(content->calendar);
@@ -158,15 +158,15 @@ static bool unpack_text(ContentBuilder *builder, GError **error)
 /* A damaged winmail.dat is usually kept beside what was salvaged from it before. */
 static void drop_salvaged(const Content *content, Content *nested, FileSet *files)
 {
-    if (merge_body_has(&content->body, &nested->body)) {
-        body_clear(&nested->body);
+    if (import_body_contains(&content->body, &nested->body)) {
+        import_body_clear(&nested->body);
         content_mark_cited(nested, NULL);
     }
     for (guint i = nested->files->len; i-- > 0;) {
         const ContentFile *file = nested->files->pdata[i];
 
         if (file->data != NULL && !file->cited &&
-            file_set_find(files, file->name, file->data) != NULL)
+            import_file_set_find(files, file->name, file->data) != NULL)
             content_drop_file(nested, i);
     }
 }
@@ -175,13 +175,13 @@ static void drop_repeats(Content *content)
 {
     if (!content->incomplete || content->nested->len == 0)
         return;
-    g_autoptr(FileSet) files = file_set_new();
+    g_autoptr(FileSet) files = import_file_set_new();
 
     for (guint i = 0; i < content->files->len; i++) {
         ContentFile *file = content->files->pdata[i];
 
         if (file->data != NULL)
-            file_set_add(files, file->name, file->data, file);
+            import_file_set_add(files, file->name, file->data, file);
     }
     for (guint i = 0; i < content->nested->len; i++)
         drop_salvaged(content, content->nested->pdata[i], files);
@@ -195,7 +195,7 @@ static void map_symbol_fonts(Body *body)
 
     body->html = html_map_symbol_fonts(body->html);
     if (strlen(body->html) != length)
-        merge_restore_symbols(body);
+        import_body_restore_symbols(body);
 }
 
 static bool build_all(ContentBuilder *builder, GError **error)

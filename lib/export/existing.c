@@ -178,18 +178,18 @@ static void add_file(FileSet *files, MimePart *part)
 {
     g_autofree char *name = part->kind == MIME_PART_LEAF ? mime_header_filename(part) : NULL;
     g_autoptr(GBytes) data =
-        name != NULL && !locate_claims_tnef(part) ? mime_part_decode(part) : NULL;
+        name != NULL && !import_has_tnef_type(part) ? mime_part_decode(part) : NULL;
 
     if (data != NULL)
-        file_set_add(files, name, data, part);
+        import_file_set_add(files, name, data, part);
 }
 
 bool existing_has_file(Existing *existing, const char *name, GBytes *data)
 {
     if (existing->files == NULL) {
-        existing->files = file_set_new();
+        existing->files = import_file_set_new();
         for (guint i = 0; i < existing->parts->len; i++)
             add_file(existing->files, existing->parts->pdata[i]);
     }
-    return file_set_find(existing->files, name, data) != NULL;
+    return import_file_set_find(existing->files, name, data) != NULL;
 }

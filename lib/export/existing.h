@@ -22,7 +22,7 @@ bool existing_has_entity(Existing *existing, const Entity *entity);
  * may come from the mail's text and headers, which can read differently at a second conversion.
  */
 bool existing_has_calendar(Existing *existing, GBytes *calendar);
-/* Whether some part is that file, as file_set_find judges it. */
+/* Whether some part is that file, as import_file_set_find judges it. */
 bool existing_has_file(Existing *existing, const char *name, GBytes *data);
 
 #endif

@@ -52,8 +52,8 @@ static bool is_blank(const MailBody *own)
 static void add_html_for_invitation(Content *content, char *text)
 {
     if (content->calendar != NULL && content->body.html == NULL && !text_is_blank(text) &&
-        !merge_body_has(&(Body){.text = content->description}, &(Body){.text = text}))
-        content->body.html = body_html_of_text(text);
+        !import_body_contains(&(Body){.text = content->description}, &(Body){.text = text}))
+        content->body.html = import_html_of_text(text);
 }
 
 /* The TNEF's body as the richer alternative of the mail's own, which keeps its bytes. */
@@ -65,7 +65,7 @@ static Entity *tnef_body_over(const PlaceTarget *target, const MergeResult *resu
     GPtrArray *forms = entity_list_new();
 
     /* A blank part's charset still tells how to read any TNEF that stays. */
-    if (!is_blank(own) || (tnef_stays && locate_codepage(own->part) != CODEPAGE_UNKNOWN))
+    if (!is_blank(own) || (tnef_stays && import_tnef_codepage(own->part) != CODEPAGE_UNKNOWN))
         g_ptr_array_add(forms, entity_of_part(own->part));
     if (!result->own_is_whole || content->notice != NULL) {
         content_show_notice(content);
@@ -90,7 +90,7 @@ static Entity *mail_body_with(const MailBody *own, Content *content)
     if (own->html == NULL)
         add_html_for_invitation(content, own->text);
     body = render_alternatives(content, forms);
-    body_clear(&content->body);
+    import_body_clear(&content->body);
     content_drop_calendar(content);
     return body;
 }
@@ -107,7 +107,7 @@ static bool join_own_body(const PlaceTarget *target, const MergeResult *result, 
         return false;
     if (result->choice == MERGE_TNEF_BODY) {
         g_ptr_array_add(entities, tnef_body_over(target, result, content, keep));
-        body_clear(&content->body);
+        import_body_clear(&content->body);
         content_drop_calendar(content);
     } else {
         /* Programs that read bounces expect the mail's own text first. */
@@ -138,9 +138,9 @@ static bool can_stand_alone(const Merge *merge, const Content *content)
         return false;
     if (is_blank(own) || content->signed_mail == NULL)
         return is_blank(own);
-    g_autoptr(Merge) inside = merge_new(content->signed_mail, NULL, NULL);
+    g_autoptr(Merge) inside = import_merge_new(content->signed_mail, NULL, NULL);
 
-    return merge_mail_has(inside, own->text);
+    return import_merge_mail_has(inside, own->text);
 }
 
 static void replace_mail(const PlaceTarget *target, Content *content, Entity *kept)
@@ -231,9 +231,9 @@ bool place_content(const PlaceTarget *target, GBytes *stream, Content *content, 
         replace_mail(target, content, NULL);
         return true;
     }
-    if (merge_mail_has(merge, content->notice))
+    if (import_merge_mail_has(merge, content->notice))
         g_clear_pointer(&content->notice, g_free);
-    g_auto(MergeResult) result = merge_body(merge, &content->body);
+    g_auto(MergeResult) result = import_merge_body(merge, &content->body);
 
     if (result.choice == MERGE_MAIL_BODY)
         content_mark_cited(content, NULL);

@@ -85,7 +85,7 @@ static bool has_blocked_block(const Job *job, const Uuencoded *found)
 
 static bool visit_uuencoded(Walk *walk, const MimePart *part, GError **error)
 {
-    if (!text_equal(part->type, "text/plain") || !locate_is_body_text(part))
+    if (!text_equal(part->type, "text/plain") || !import_is_body_text(part))
         return true;
     g_autoptr(GBytes) text = mime_part_decode(part);
     g_autoptr(Uuencoded) found = uuencoded_split(text);
@@ -145,14 +145,14 @@ static bool visit_part(Walk *walk, const MimePart *part, GError **error)
     if (part->kind == MIME_PART_MESSAGE || text_equal(part->type, "message/rfc822") ||
         text_equal(part->type, "message/global"))
         return visit_attached(walk, part, error);
-    g_autoptr(GBytes) stream = locate_tnef_part(part);
+    g_autoptr(GBytes) stream = import_find_tnef(part);
 
     if (stream == NULL) {
-        if (locate_hides_tnef(part))
+        if (import_part_hides_tnef(part))
             report_warning(walk->job->content.warnings,
                            "winmail.dat is left as it is: a header line or a boundary of the MIME "
                            "around it is malformed");
-        else if (locate_claims_tnef(part))
+        else if (import_has_tnef_type(part))
             report_warning(walk->job->content.warnings,
                            "a part of type %s is not TNEF, and is left as it is", part->type);
     } else if (walk->job->in_signed) {
@@ -172,11 +172,11 @@ static Content *read_content(Job *job, Merge *merge, const MimePart *part, GByte
     g_autofree char *name = mime_header_filename(part);
 
     *message = import_wrap_if_named_msg(
-        content_read_tnef(&job->content, stream, locate_codepage(part), &damaged, error), name,
+        content_read_tnef(&job->content, stream, import_tnef_codepage(part), &damaged, error), name,
         part->type);
     if (*message == NULL)
         return NULL;
-    merge_begin(merge, part, *message, job->content.warnings);
+    import_merge_begin(merge, part, *message, job->content.warnings);
     const gint outside = enter(job, part);
     g_autoptr(Content) content =
         content_of_message(&job->content, *message, merge->mail, damaged, error);
@@ -225,7 +225,7 @@ static bool convert_parts(Job *job, const MimePart *mail, Change **change, GErro
 
     if (!walk_parts(&walk, mail, visit_part, error))
         return false;
-    g_autoptr(Merge) merge = parts->len > 0 ? merge_new(mail, parts, NULL) : NULL;
+    g_autoptr(Merge) merge = parts->len > 0 ? import_merge_new(mail, parts, NULL) : NULL;
     g_autoptr(Existing) existing = existing_new(mail);
     const PlaceTarget target = {merge, splice, existing, parts};
 

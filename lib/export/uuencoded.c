@@ -21,7 +21,7 @@ static bool holds_tnef(const GPtrArray *blocks)
 
 Uuencoded *uuencoded_split(GBytes *text)
 {
-    g_autoptr(GPtrArray) blocks = locate_uuencoded(text);
+    g_autoptr(GPtrArray) blocks = import_find_uuencoded(text);
     size_t size;
     const char *data = g_bytes_get_data(text, &size);
     size_t copied = 0;
@@ -38,7 +38,7 @@ Uuencoded *uuencoded_split(GBytes *text)
     }
     g_string_append_len(rest, data + copied, (gssize)(size - copied));
     g_autoptr(GBytes) left = g_bytes_new_static(rest->str, rest->len);
-    g_autoptr(GPtrArray) joined = locate_uuencoded(left);
+    g_autoptr(GPtrArray) joined = import_find_uuencoded(left);
 
     /* Neither is text that any mailer wrote, and it could not be split without loss. */
     if (holds_tnef(joined) || strlen(rest->str) != rest->len)

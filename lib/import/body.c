@@ -10,7 +10,7 @@
 #include "util/report.h"
 #include "util/text.h"
 
-void body_clear(Body *body)
+void import_body_clear(Body *body)
 {
     g_free(body->text);
     g_free(body->html);
@@ -18,7 +18,7 @@ void body_clear(Body *body)
     *body = (Body){0};
 }
 
-char *body_text_of_html(const char *html)
+char *import_text_of_html(const char *html)
 {
     g_autofree char *mapped = html_map_symbol_fonts(g_strdup(html));
 
@@ -54,7 +54,7 @@ static bool set_html(Body *body, char *taken)
 
     if (html == NULL)
         return false;
-    g_autofree char *text = body_text_of_html(html);
+    g_autofree char *text = import_text_of_html(html);
     g_autoptr(GHashTable) urls = text_is_blank(text) ? html_cited_urls(html) : NULL;
 
     if (urls != NULL && g_hash_table_size(urls) == 0)
@@ -156,8 +156,8 @@ static bool read_rtf(Body *body, const MapiProps *props, const RtfRenderOptions 
     return true;
 }
 
-bool body_read(Body *body, const MapiProps *props, const RtfRenderOptions *placing,
-               GPtrArray *warnings, GError **error)
+bool import_body_read(Body *body, const MapiProps *props, const RtfRenderOptions *placing,
+                      GPtrArray *warnings, GError **error)
 {
     const int64_t native = mapi_get_int(props, PID_NATIVE_BODY, 0);
     /* RTF that is in sync was written last, so HTML beside it may be stale. */
@@ -190,7 +190,7 @@ bool body_read(Body *body, const MapiProps *props, const RtfRenderOptions *placi
     "background:#fff !important;font-size:medium !important;margin:1em 0"
 #define LINES_STYLE "white-space:pre-wrap"
 
-void body_add_to_text(Body *body, const char *above, const char *below)
+void import_body_add_to_text(Body *body, const char *above, const char *below)
 {
     const char *const paragraphs[] = {above, body->text, below};
     GString *out = g_string_new(NULL);
@@ -224,18 +224,18 @@ static char *lines_as_html(const char *text, const char *style)
     return g_string_free(out, FALSE);
 }
 
-char *body_html_of_text(const char *text)
+char *import_html_of_text(const char *text)
 {
     return lines_as_html(text, LINES_STYLE);
 }
 
-char *body_html_block(const char *markup)
+char *import_html_block(const char *markup)
 {
     return *markup != '\0' ? g_strconcat("<div style=\"" BLOCK_STYLE "\">", markup, "</div>", NULL)
                            : NULL;
 }
 
-void body_add_to_html(Body *body, const char *above, const char *below)
+void import_body_add_to_html(Body *body, const char *above, const char *below)
 {
     if (body->html == NULL || (above == NULL && below == NULL))
         return;
@@ -243,9 +243,9 @@ void body_add_to_html(Body *body, const char *above, const char *below)
     g_autofree char *top = lines_as_html(above, BLOCK_STYLE ";" LINES_STYLE);
     g_autofree char *bottom = lines_as_html(below, BLOCK_STYLE ";" LINES_STYLE);
 
-    body->html = body_html_with(html, top, bottom);
+    body->html = import_html_insert(html, top, bottom);
     g_free(body->html_text);
-    body->html_text = body_text_of_html(body->html);
+    body->html_text = import_text_of_html(body->html);
 }
 
 /* False for the frame of a page, and for a tag that never ends. */
@@ -262,7 +262,7 @@ static bool is_content(const HtmlToken *token)
     return false;
 }
 
-char *body_html_with(const char *html, const char *above, const char *below)
+char *import_html_insert(const char *html, const char *above, const char *below)
 {
     HtmlSpan rest = html_span(html);
     HtmlSpan content = {NULL, html};
@@ -345,7 +345,7 @@ static void find_rtf_text(GBytes *rtf, size_t *start, size_t *end)
     *end = input.offset;
 }
 
-GBytes *body_rtf_with(GBytes *rtf, const char *above, const char *below)
+GBytes *import_rtf_insert(GBytes *rtf, const char *above, const char *below)
 {
     size_t size;
     const char *source = g_bytes_get_data(rtf, &size);

@@ -34,28 +34,28 @@ typedef struct {
  * Fills in a zeroed `body`, whose source is set before `placing` is called for the objects in RTF.
  * `placing` may be NULL if the HTML is only to be compared. Fails only past a limit.
  */
-bool body_read(Body *body, const MapiProps *props, const RtfRenderOptions *placing,
-               GPtrArray *warnings, GError **error);
+bool import_body_read(Body *body, const MapiProps *props, const RtfRenderOptions *placing,
+                      GPtrArray *warnings, GError **error);
 /* The words that `html` shows, with Unicode for its symbol fonts. The caller frees the result. */
-char *body_text_of_html(const char *html);
+char *import_text_of_html(const char *html);
 /* Frees the strings and zeroes the body. */
-void body_clear(Body *body);
-G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Body, body_clear)
+void import_body_clear(Body *body);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Body, import_body_clear)
 
 /* Adds to a body at its top and its bottom. Any of the additions may be NULL. */
 
 /* Plain text, as paragraphs of their own. The body may be blank. */
-void body_add_to_text(Body *body, const char *above, const char *below);
+void import_body_add_to_text(Body *body, const char *above, const char *below);
 /* The same for the HTML, if the body has any. */
-void body_add_to_html(Body *body, const char *above, const char *below);
+void import_body_add_to_html(Body *body, const char *above, const char *below);
 
 /* A block of markup with the same lines, or NULL if `text` is blank. The caller frees it. */
-char *body_html_of_text(const char *text);
+char *import_html_of_text(const char *text);
 /* Keeps `markup` legible in another's page. NULL if it is empty. The caller frees the result. */
-char *body_html_block(const char *markup);
+char *import_html_block(const char *markup);
 /* Adds markup, where a browser will show it. The caller frees the result. */
-char *body_html_with(const char *html, const char *above, const char *below);
+char *import_html_insert(const char *html, const char *above, const char *below);
 /* Adds plain text to native RTF. The caller owns the result. */
-GBytes *body_rtf_with(GBytes *rtf, const char *above, const char *below);
+GBytes *import_rtf_insert(GBytes *rtf, const char *above, const char *below);
 
 #endif

@@ -165,12 +165,12 @@ static bool show_text(const Draft *draft, char *text)
     MapiProps *props = draft->message->props;
     g_auto(Body) body = {0};
 
-    if (!import_read_body(draft->job, props, &body))
+    if (!import_read_bounded_body(draft->job, props, &body))
         return false;
     if (shows_text(&body, text))
         return true;
-    body_add_to_text(&body, NULL, text);
-    body_add_to_html(&body, NULL, text);
+    import_body_add_to_text(&body, NULL, text);
+    import_body_add_to_html(&body, NULL, text);
     import_set_text(props, body.text);
     if (body.html != NULL)
         import_set_html(props, body.html, NULL);
@@ -198,13 +198,16 @@ void import_invitation(const Draft *draft, const MimePart *root)
         limit_check(LIMIT_ATTACHMENTS, job->attachments, &job->failure);
     if (failure != NULL)
         report_warning(job->warnings, "a calendar stays an attached file: %s", failure->message);
-    if ((text == NULL || show_text(draft, text)) && result == INVITATION_STORED)
+    if (text != NULL && !show_text(draft, text))
+        return;
+    /* The properties now hold all that the calendar did. */
+    if (result == INVITATION_STORED)
         remove_file(message, data);
 }
 
 /* Delivery reports (RFC 3464) and read receipts (RFC 8098), by MS-OXCMAIL 2.2.3.7. */
 
-/* The gravest first. `status` stands in for a Status field that is missing or malformed. */
+/* The worst first. `status` stands in for a Status field that is missing or malformed. */
 static const struct {
     const char *action;
     const char *class;
@@ -262,7 +265,7 @@ static const struct {
 
 typedef struct {
     MapiMessage *message;
-    size_t gravest; /* an index into `actions`; the message's rows are those with that action */
+    size_t worst; /* an index into `actions`; the message's rows are those with that action */
 } Report;
 
 static bool is_delivery_status(const MimePart *part)
@@ -363,7 +366,7 @@ static void add_row(const Report *report, const MimePart *fields, const char *ad
     g_autofree char *server = typed_field(fields, "Remote-MTA");
     g_autofree char *field = mime_header_value(fields, "Status");
     g_autofree char *given = status_code(field);
-    const char *status = given != NULL ? given : actions[report->gravest].status;
+    const char *status = given != NULL ? given : actions[report->worst].status;
     g_autofree char *info = supplementary_info(fields, server, status);
     MapiProps *row = import_add_recipient(report->message, MAPI_RECIPIENT_TO, name, address);
     int64_t sent;
@@ -374,7 +377,7 @@ static void add_row(const Report *report, const MimePart *fields, const char *ad
     if (!mapi_get_time(report->message->props, PID_CLIENT_SUBMIT_TIME, &sent))
         return;
     mapi_set_time(row, PID_REPORT_TIME, sent);
-    if (report->gravest != FAILED)
+    if (report->worst != FAILED)
         mapi_set_time(row, PID_DELIVER_TIME, sent);
 }
 
@@ -389,12 +392,12 @@ static void read_delivery(Report *report, const MimePart *fields)
     mapi_set_string(props, PID_REPORTING_MESSAGE_TRANSFER_AGENT, reporter);
     while (rank < G_N_ELEMENTS(actions) && !text_has_prefix(action, actions[rank].action))
         rank++;
-    if (rank == G_N_ELEMENTS(actions) || rank > report->gravest)
+    if (rank == G_N_ELEMENTS(actions) || rank > report->worst)
         return;
-    if (rank < report->gravest) {
+    if (rank < report->worst) {
         g_autofree char *diagnosis = typed_field(fields, "Diagnostic-Code");
 
-        report->gravest = rank;
+        report->worst = rank;
         g_ptr_array_set_size(report->message->recipients, 0);
         mapi_set_string(props, PID_MESSAGE_CLASS, actions[rank].class);
         mapi_set_string(props, PID_SUPPLEMENTARY_INFO, diagnosis != NULL ? diagnosis : "");
@@ -472,7 +475,7 @@ void import_report(const Draft *draft, const MimePart *root)
     }
     if (!mapi_message_is(message, "REPORT"))
         return;
-    if (report.gravest < G_N_ELEMENTS(actions)) {
+    if (report.worst < G_N_ELEMENTS(actions)) {
         import_finish_people(message);
         mapi_set_string(message->props, PID_ORIGINAL_DISPLAY_TO,
                         mapi_get_text(message->props, PID_DISPLAY_TO));

@@ -121,8 +121,12 @@ static void import_dates(const Draft *draft, const MimePart *mail)
         received = last_received(mail);
     const int64_t latest = draft->job->received > 0 ? draft->job->received : received;
 
-    if (!read_date(mail, latest, &sent) &&
-        !(mapi_get_time(props, PID_CLIENT_SUBMIT_TIME, &sent) && is_plausible(sent, latest)))
+    /* The Date header, else the TNEF's time, else the time of receipt. */
+    bool dated = read_date(mail, latest, &sent);
+
+    if (!dated && mapi_get_time(props, PID_CLIENT_SUBMIT_TIME, &sent))
+        dated = is_plausible(sent, latest);
+    if (!dated)
         sent = received;
     if (sent <= 0) {
         mapi_remove(props, PID_CLIENT_SUBMIT_TIME);
@@ -156,7 +160,8 @@ static const char *thread_root(const MapiProps *props, size_t *length)
         const char *ids = mapi_get_text(props, keys[i]);
         const char *first = ids != NULL ? strchr(ids, '<') : NULL;
 
-        if (first != NULL && (*length = strcspn(first, ">")) > 1)
+        *length = first != NULL ? strcspn(first, ">") : 0;
+        if (*length > 1)
             return first;
     }
     const char *headers = mapi_get_text(props, PID_TRANSPORT_MESSAGE_HEADERS);

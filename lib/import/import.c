@@ -59,13 +59,13 @@ MapiMessage *import_message(ImportJob *job, const MimePart *root, unsigned depth
         return draft.message;
     const MimePart *content = import_smime(&draft, root);
 
-    view_init(&view);
+    import_view_init(&view);
     g_autoptr(GPtrArray) pieces = content != NULL ? import_walk(&draft, content, &view) : NULL;
 
     if (draft.streams != NULL) {
-        import_merge_tnef(&draft, root, pieces, &view);
+        import_adopt_tnef(&draft, root, pieces, &view);
     } else {
-        import_body(draft.message, &view);
+        import_set_body(draft.message, &view);
     }
     import_headers(&draft, root);
     import_report(&draft, root);
@@ -130,7 +130,7 @@ MapiMessage *import_input(GBytes *input, GPtrArray *warnings, GError **error)
 
 MapiMessage *import_wrap_if_named_msg(MapiMessage *message, const char *name, const char *type)
 {
-    if (message == NULL || !locate_names_mail(name, type))
+    if (message == NULL || !import_is_named_msg(name, type))
         return message;
     MapiMessage *carrier = mapi_message_new();
     MapiAttachment *attachment = mapi_message_add_attachment(carrier);

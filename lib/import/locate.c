@@ -42,7 +42,7 @@ typedef struct {
     bool other_type; /* neither a message nor plain text */
     bool base64;
     bool other_encoding;
-} Labels;
+} ContentHeaders;
 
 static bool starts_with(Span span, const char *prefix)
 {
@@ -98,7 +98,7 @@ static bool starts_quoted_printable(Span span)
 }
 
 /* Whether `text` starts with the signature: as it is, in base64 or in quoted-printable. */
-static bool sniff_stream_start(const char *text, size_t size)
+static bool starts_tnef(const char *text, size_t size)
 {
     for (; size > 0 && g_ascii_isspace(*text); size--)
         text++;
@@ -169,7 +169,7 @@ static bool starts_header(Span span, const char *name)
 }
 
 /* Returns whether the header itself announces TNEF. */
-static bool read_label(Span rest, Labels *labels)
+static bool read_content_header(Span rest, ContentHeaders *labels)
 {
     if (starts_header(rest, "content-type")) {
         const Span token = header_token(rest);
@@ -189,7 +189,7 @@ static bool read_label(Span rest, Labels *labels)
     return false;
 }
 
-static bool body_hides_tnef(Span body, const Labels *labels)
+static bool body_hides_tnef(Span body, const ContentHeaders *labels)
 {
     if (labels->message)
         return labels->base64 || labels->other_encoding;
@@ -198,7 +198,7 @@ static bool body_hides_tnef(Span body, const Labels *labels)
 
 bool mailscribe_may_hold_tnef(const void *mail, size_t size)
 {
-    Labels labels = {0};
+    ContentHeaders labels = {0};
     bool found = false;
 
     g_return_val_if_fail(mail != NULL || size == 0, false);
@@ -215,11 +215,11 @@ bool mailscribe_may_hold_tnef(const void *mail, size_t size)
         case '\r':
         case '\n':
             found = body_hides_tnef(rest, &labels);
-            labels = (Labels){0};
+            labels = (ContentHeaders){0};
             break;
         case 'C':
         case 'c':
-            found = read_label(rest, &labels);
+            found = read_content_header(rest, &labels);
             break;
         case 'b':
             found = starts_uuencode(rest);
@@ -229,7 +229,7 @@ bool mailscribe_may_hold_tnef(const void *mail, size_t size)
         case '=':
         case 'e':
         case 'x':
-            found = sniff_stream_start(rest.start, MIN(left, (size_t)SIGNATURE_WINDOW));
+            found = starts_tnef(rest.start, MIN(left, (size_t)SIGNATURE_WINDOW));
             break;
         default:
             break;
@@ -240,7 +240,7 @@ bool mailscribe_may_hold_tnef(const void *mail, size_t size)
 
 /* Scanned mail. */
 
-bool locate_claims_tnef(const MimePart *part)
+bool import_has_tnef_type(const MimePart *part)
 {
     return text_has_prefix(part->type, "application/") && strstr(part->type, "tnef") != NULL;
 }
@@ -267,14 +267,14 @@ static bool has_stream_within(const MimePart *part)
     for (UuLine line = {0}; uuencode_next_line(text, size, &line);) {
         /* Not from white space, which would be skipped again for each of its lines. */
         if (after_blank && !g_ascii_isspace(text[line.start]) &&
-            sniff_stream_start(text + line.start, size - line.start))
+            starts_tnef(text + line.start, size - line.start))
             return true;
         after_blank = line.length == 0;
     }
     return false;
 }
 
-bool locate_hides_tnef(const MimePart *part)
+bool import_part_hides_tnef(const MimePart *part)
 {
     return may_be_malformed(part) && has_stream_within(part);
 }
@@ -293,7 +293,7 @@ static bool is_generic(const char *type)
     return g_strv_contains(types, type);
 }
 
-bool locate_names_mail(const char *name, const char *type)
+bool import_is_named_msg(const char *name, const char *type)
 {
     return text_equal(type, "application/vnd.ms-outlook") ||
            (name != NULL && text_equal(strrchr(name, '.'), ".msg"));
@@ -305,7 +305,7 @@ static bool named_as_tnef(const MimePart *part)
     g_autofree char *name = mime_header_filename(part);
 
     return (name != NULL && text_equal(strrchr(name, '.'), ".dat")) ||
-           locate_names_mail(name, part->type);
+           import_is_named_msg(name, part->type);
 }
 
 /* Spares the decoding of large attachments. */
@@ -314,14 +314,14 @@ static bool may_start_stream(const MimePart *part)
     const char *mail = g_bytes_get_data(part->source, NULL);
 
     return part->encoding == MIME_ENCODING_UUENCODE ||
-           sniff_stream_start(mail + part->body, part->end - part->body);
+           starts_tnef(mail + part->body, part->end - part->body);
 }
 
-GBytes *locate_tnef_part(const MimePart *part)
+GBytes *import_find_tnef(const MimePart *part)
 {
     if (part->kind != MIME_PART_LEAF || part->end <= part->body)
         return NULL;
-    if (!locate_claims_tnef(part) &&
+    if (!import_has_tnef_type(part) &&
         !(may_start_stream(part) && (is_generic(part->type) || named_as_tnef(part))))
         return NULL;
     g_autoptr(GBytes) data = mime_part_decode(part);
@@ -329,7 +329,7 @@ GBytes *locate_tnef_part(const MimePart *part)
     return tnef_has_signature(data) ? g_steal_pointer(&data) : NULL;
 }
 
-bool locate_is_body_text(const MimePart *part)
+bool import_is_body_text(const MimePart *part)
 {
     if (part->kind != MIME_PART_LEAF ||
         (!text_equal(part->type, "text/plain") && !text_equal(part->type, "text/html")))
@@ -340,7 +340,7 @@ bool locate_is_body_text(const MimePart *part)
     if (text_equal(disposition, "attachment") || name != NULL)
         return false;
     /* TNEF whose type is missing or broken passes for plain text. */
-    g_autoptr(GBytes) stream = locate_tnef_part(part);
+    g_autoptr(GBytes) stream = import_find_tnef(part);
 
     return stream == NULL;
 }
@@ -385,7 +385,7 @@ static void block_free(gpointer data)
     g_free(block);
 }
 
-GPtrArray *locate_uuencoded(GBytes *text)
+GPtrArray *import_find_uuencoded(GBytes *text)
 {
     GPtrArray *blocks = g_ptr_array_new_with_free_func(block_free);
     size_t size;
@@ -428,7 +428,7 @@ static uint32_t body_codepage(const MimePart *part, unsigned *asked)
         if (codepage == CODEPAGE_UNKNOWN || codepage == CODEPAGE_WESTERN)
             return CODEPAGE_UNKNOWN;
         ++*asked;
-        return locate_is_body_text(part) ? codepage : CODEPAGE_UNKNOWN;
+        return import_is_body_text(part) ? codepage : CODEPAGE_UNKNOWN;
     }
     for (guint i = 0; part->kind == MIME_PART_MULTIPART && i < part->children->len; i++) {
         if (codepage == CODEPAGE_UNKNOWN && *asked < MAX_TEXTS_ASKED)
@@ -437,9 +437,9 @@ static uint32_t body_codepage(const MimePart *part, unsigned *asked)
     return codepage;
 }
 
-uint32_t locate_codepage(const MimePart *part)
+uint32_t import_tnef_codepage(const MimePart *part)
 {
-    const uint32_t own = locate_is_body_text(part) ? CODEPAGE_UNKNOWN : part_codepage(part);
+    const uint32_t own = import_is_body_text(part) ? CODEPAGE_UNKNOWN : part_codepage(part);
     unsigned asked = 0;
 
     while (part->parent != NULL && part->parent->kind == MIME_PART_MULTIPART)

@@ -8,19 +8,19 @@
 #include "mime/part.h"
 
 /* The decoded stream if the part is TNEF, or NULL. The caller owns the result. */
-GBytes *locate_tnef_part(const MimePart *part);
+GBytes *import_find_tnef(const MimePart *part);
 
 /* Whether broken MIME has left a TNEF part inside the part's body. */
-bool locate_hides_tnef(const MimePart *part);
+bool import_part_hides_tnef(const MimePart *part);
 
 /* Whether the part's type is one of TNEF's, whatever it holds. */
-bool locate_claims_tnef(const MimePart *part);
+bool import_has_tnef_type(const MimePart *part);
 
 /* Whether a name or a type, either of which may be NULL, is that of an Outlook message file. */
-bool locate_names_mail(const char *name, const char *type);
+bool import_is_named_msg(const char *name, const char *type);
 
 /* Whether the part is plain text or HTML that is shown in place: neither a file nor TNEF. */
-bool locate_is_body_text(const MimePart *part);
+bool import_is_body_text(const MimePart *part);
 
 typedef struct {
     size_t start; /* of the begin line, in the text that was searched */
@@ -31,9 +31,9 @@ typedef struct {
 } UuBlock;
 
 /* The uuencoded files in decoded plain text, as pointers to UuBlock. The caller owns them. */
-GPtrArray *locate_uuencoded(GBytes *text);
+GPtrArray *import_find_uuencoded(GBytes *text);
 
 /* The code page that the mail around a TNEF part gives its 8-bit strings (MS-OXTNEF 5.1.2). */
-uint32_t locate_codepage(const MimePart *part);
+uint32_t import_tnef_codepage(const MimePart *part);
 
 #endif

@@ -32,14 +32,14 @@ typedef struct {
     size_t texts;
     bool has_html;
     bool unlabelled;
-} Forms;
+} Alternatives;
 
-static void read_forms(const Merge *merge, const MimePart *part, Forms *forms)
+static void read_forms(const Merge *merge, const MimePart *part, Alternatives *forms)
 {
     for (guint i = 0; part->kind == MIME_PART_MULTIPART && i < part->children->len; i++)
         read_forms(merge, part->children->pdata[i], forms);
     forms->leaves += part->kind != MIME_PART_MULTIPART;
-    if (!locate_is_body_text(part))
+    if (!import_is_body_text(part))
         return;
     g_autoptr(GBytes) decoded = merge->texts == NULL ? mime_part_decode(part) : NULL;
     Piece piece = {part, decoded != NULL ? decoded : g_hash_table_lookup(merge->texts, part),
@@ -50,9 +50,9 @@ static void read_forms(const Merge *merge, const MimePart *part, Forms *forms)
     forms->has_html |= piece.is_html;
     if (piece.data == NULL)
         return;
-    g_autofree char *content = piece_content(&piece);
+    g_autofree char *content = import_piece_text(&piece);
 
-    forms->unlabelled |= piece_is_unlabelled(&piece);
+    forms->unlabelled |= import_piece_is_unlabelled(&piece);
     g_string_append(g_string_append(out, out->len > 0 ? "\n" : ""), content);
 }
 
@@ -68,13 +68,13 @@ static bool read_body(const Merge *merge, MailBody *own)
 {
     g_autoptr(GString) plain = g_string_new(NULL);
     g_autoptr(GString) html = g_string_new(NULL);
-    Forms forms = {.plain = plain, .html = html};
+    Alternatives forms = {.plain = plain, .html = html};
 
     read_forms(merge, own->part, &forms);
     clear_texts(own);
     if (forms.has_html) {
         own->html = g_strdup(html->str);
-        own->html_text = body_text_of_html(html->str);
+        own->html_text = import_text_of_html(html->str);
     }
     own->text = g_strdup(forms.has_html && text_is_blank(plain->str) ? own->html_text : plain->str);
     /* Clients check an inline signature only in the text that they show. */
@@ -120,7 +120,7 @@ static size_t work_for(size_t size)
     return MIN(size, (SIZE_MAX - WORK_ALLOWANCE) / WORK_PER_BYTE) * WORK_PER_BYTE + WORK_ALLOWANCE;
 }
 
-Merge *merge_new(const MimePart *mail, const GPtrArray *tnef_parts, GHashTable *texts)
+Merge *import_merge_new(const MimePart *mail, const GPtrArray *tnef_parts, GHashTable *texts)
 {
     Merge *merge = g_new(Merge, 1);
     g_autoptr(GHashTable) around_tnef = g_hash_table_new(NULL, NULL);
@@ -137,7 +137,7 @@ Merge *merge_new(const MimePart *mail, const GPtrArray *tnef_parts, GHashTable *
     return merge;
 }
 
-void merge_free(Merge *merge)
+void import_merge_free(Merge *merge)
 {
     if (merge == NULL)
         return;
@@ -173,8 +173,8 @@ static CharsetGuess sender_charset(const MapiProps *props)
     return (CharsetGuess){.likely = internet, .other = ansi};
 }
 
-void merge_begin(Merge *merge, const MimePart *part, const MapiMessage *message,
-                 GPtrArray *warnings)
+void import_merge_begin(Merge *merge, const MimePart *part, const MapiMessage *message,
+                        GPtrArray *warnings)
 {
     merge->part = part;
     merge->message = message;
@@ -187,7 +187,7 @@ void merge_begin(Merge *merge, const MimePart *part, const MapiMessage *message,
 }
 
 /* The text's own URLs will do for those that a relay has rewritten. */
-static bool repeats(Merge *merge, const char *text, const CompareBody *tnef)
+static bool text_repeats_body(Merge *merge, const char *text, const CompareBody *tnef)
 {
     if (text == NULL)
         return false;
@@ -206,29 +206,29 @@ static MailBody *find_repeat(Merge *merge, const Body *body, const CompareBody *
         MailBody *own = merge->bodies->pdata[i];
 
         if (!own->replaced && (is_ascii || !own->unlabelled) &&
-            (repeats(merge, own->html_text, tnef) ||
-             (body->html == NULL && repeats(merge, own->text, tnef))))
+            (text_repeats_body(merge, own->html_text, tnef) ||
+             (body->html == NULL && text_repeats_body(merge, own->text, tnef))))
             return own;
     }
     return NULL;
 }
 
 /* The form of a multipart/alternative in which the part lies, or NULL. */
-static const MimePart *form_of(const MimePart *part)
+static const MimePart *alternative_of(const MimePart *part)
 {
     while (part != NULL && !mime_part_is_alternative(part))
         part = part->parent;
     return part;
 }
 
-/* What takes the place of a text in another form than the TNEF's may never be shown. */
-static bool can_give_way(const Merge *merge, const MailBody *own)
+/* A client shows one alternative, so a body put into another than the TNEF's might be hidden. */
+static bool is_replaceable(const Merge *merge, const MailBody *own)
 {
-    const MimePart *form = form_of(own->part);
+    const MimePart *form = alternative_of(own->part);
 
     if (!own->is_simple || own->claimed || merge->has_replaced)
         return false;
-    return form == NULL || form == form_of(merge->part) ||
+    return form == NULL || form == alternative_of(merge->part) ||
            (form->parent == merge->part->parent && form->parent->children->len == 2);
 }
 
@@ -240,8 +240,8 @@ static char *lines_or_null(const char *start, size_t length)
 }
 
 /* Whether the TNEF's body has every word of `text`, but for those that are put in `result`. */
-static bool cover_text(Merge *merge, const char *text, const CompareBody *tnef, TextMatch *match,
-                       MergeResult *result)
+static bool body_covers_text(Merge *merge, const char *text, const CompareBody *tnef,
+                             TextMatch *match, MergeResult *result)
 {
     *match = compare_find_body(text, tnef, &merge->work_left);
     if (!match->found) {
@@ -264,7 +264,7 @@ static bool cover_text(Merge *merge, const char *text, const CompareBody *tnef, 
     return true;
 }
 
-/* Leads the links of `body` where a relay has led those of the mail's text. */
+/* Rewrites the links of `body` as a relay has rewritten those of the mail's text. */
 static bool redirect_links(Body *body, GHashTable *rewritten, MergeResult *result)
 {
     char *html = body->html != NULL ? html_redirect_links(body->html, rewritten) : NULL;
@@ -280,7 +280,7 @@ static bool redirect_links(Body *body, GHashTable *rewritten, MergeResult *resul
     g_free(body->html);
     g_free(body->html_text);
     body->html = html;
-    body->html_text = body_text_of_html(html);
+    body->html_text = import_text_of_html(html);
     return true;
 }
 
@@ -294,8 +294,8 @@ static size_t count_tabs(const char *text)
 }
 
 /* Broken HTML can swallow what is put into it, and Exchange drops the tabs of a plain body. */
-static bool is_faithful(Merge *merge, const Body *merged, const MailBody *own,
-                        const MergeResult *result)
+static bool keeps_all_text(Merge *merge, const Body *merged, const MailBody *own,
+                           const MergeResult *result)
 {
     if (merged->html == NULL)
         return count_tabs(merged->text) >= count_tabs(own->text);
@@ -316,7 +316,7 @@ static bool replace(Merge *merge, MailBody *own, Body *body, const CompareBody *
     g_auto(MergeResult) found = {.choice = MERGE_TNEF_BODY, .own = own};
     g_auto(TextMatch) match = {0};
 
-    if (!cover_text(merge, own->text, tnef, &match, &found))
+    if (!body_covers_text(merge, own->text, tnef, &match, &found))
         return false;
     g_auto(Body) merged = {.html = g_strdup(body->html),
                            .html_text = g_strdup(body->html_text),
@@ -330,11 +330,11 @@ static bool replace(Merge *merge, MailBody *own, Body *body, const CompareBody *
     else
         merged.text = g_strdup(body->html != NULL ? merged.html_text : body->text);
     if (!found.own_is_whole)
-        body_add_to_text(&merged, found.above, found.below);
-    body_add_to_html(&merged, found.above, found.below);
-    if (!is_faithful(merge, &merged, own, &found))
+        import_body_add_to_text(&merged, found.above, found.below);
+    import_body_add_to_html(&merged, found.above, found.below);
+    if (!keeps_all_text(merge, &merged, own, &found))
         return false;
-    body_clear(body);
+    import_body_clear(body);
     *body = merged;
     *result = found;
     result->own_is_whole &= !own->unlabelled;
@@ -370,22 +370,22 @@ static MergeResult choose(Merge *merge, Body *body)
 
     if (result.own != NULL) {
         result.own->claimed = true;
-        body_clear(body);
+        import_body_clear(body);
         return result;
     }
     for (guint i = 0; i < merge->bodies->len; i++) {
         MailBody *own = merge->bodies->pdata[i];
 
-        if (can_give_way(merge, own) && !text_is_blank(own->text) &&
+        if (is_replaceable(merge, own) && !text_is_blank(own->text) &&
             replace(merge, own, body, tnef, &result))
             return result;
     }
-    if (can_give_way(merge, before) && text_is_blank(before->text))
+    if (is_replaceable(merge, before) && text_is_blank(before->text))
         return (MergeResult){.choice = MERGE_TNEF_BODY, .own = before};
     return (MergeResult){.choice = MERGE_BOTH};
 }
 
-MergeResult merge_body(Merge *merge, Body *body)
+MergeResult import_merge_body(Merge *merge, Body *body)
 {
     const MergeResult result = choose(merge, body);
 
@@ -394,14 +394,14 @@ MergeResult merge_body(Merge *merge, Body *body)
     return result;
 }
 
-void merge_result_clear(MergeResult *result)
+void import_merge_result_clear(MergeResult *result)
 {
     g_free(result->above);
     g_free(result->below);
     g_free(result->links);
 }
 
-bool merge_mail_has(Merge *merge, const char *text)
+bool import_merge_mail_has(Merge *merge, const char *text)
 {
     if (text_is_blank(text))
         return true;
@@ -411,7 +411,7 @@ bool merge_mail_has(Merge *merge, const char *text)
     return find_repeat(merge, &body, sought) != NULL;
 }
 
-bool merge_body_has(const Body *body, const Body *other)
+bool import_body_contains(const Body *body, const Body *other)
 {
     if (body->text == NULL || other->text == NULL || (other->html != NULL && body->html == NULL))
         return other->text == NULL;
@@ -421,7 +421,7 @@ bool merge_body_has(const Body *body, const Body *other)
     return compare_has(words, other, &work_left);
 }
 
-void merge_restore_symbols(Body *body)
+void import_body_restore_symbols(Body *body)
 {
     g_autoptr(CompareBody) html = compare_body_new(body, NULL);
     size_t work_left = work_for(strlen(body->text));
@@ -443,13 +443,13 @@ static char *key_of(const char *name)
     return g_utf8_casefold(safe != NULL ? safe : "", -1);
 }
 
-FileSet *file_set_new(void)
+FileSet *import_file_set_new(void)
 {
     return g_hash_table_new_full(g_str_hash, g_str_equal, g_free,
                                  (GDestroyNotify)g_hash_table_unref);
 }
 
-void file_set_add(FileSet *set, const char *name, GBytes *data, void *value)
+void import_file_set_add(FileSet *set, const char *name, GBytes *data, void *value)
 {
     g_autofree char *key = key_of(name);
     GHashTable *files = g_hash_table_lookup(set, key);
@@ -462,7 +462,7 @@ void file_set_add(FileSet *set, const char *name, GBytes *data, void *value)
     g_hash_table_insert(files, g_bytes_ref(data), value);
 }
 
-void *file_set_find(FileSet *set, const char *name, GBytes *data)
+void *import_file_set_find(FileSet *set, const char *name, GBytes *data)
 {
     g_autofree char *key = g_hash_table_size(set) > 0 ? key_of(name) : NULL;
     GHashTable *files = key != NULL ? g_hash_table_lookup(set, key) : NULL;

@@ -2,7 +2,7 @@
  * Joins the body in a winmail.dat to the mail around it. This is the only place that decides how:
  * conversion to MIME, the .msg and extraction all render its result.
  *
- * A body of the mail gives way to the TNEF's only if every word of it was found there, or has been
+ * The TNEF's body replaces one of the mail only if every word of it was found there, or has been
  * added there. The TNEF's body is left out only if every word of it was found in the mail's.
  * A link that a relay has rewritten in the mail's text leads to the relay's URL, which is the one
  * that the site checks. In every other case both are shown. No header can overrule that.
@@ -26,7 +26,7 @@ typedef struct {
     bool is_simple;  /* one plain text, and nothing else */
     bool unlabelled; /* 8-bit text without a charset, read in the TNEF's code page */
     bool claimed;    /* it stands for the body of an earlier winmail.dat */
-    bool replaced;   /* it has given way to one */
+    bool replaced;   /* one has replaced it */
 } MailBody;
 
 /* One message with its TNEF parts. */
@@ -35,7 +35,7 @@ typedef struct {
     GPtrArray *bodies; /* of MailBody, in order */
     GHashTable *texts;
     size_t work_left;  /* for comparisons; once it is spent, both bodies are shown */
-    bool has_replaced; /* a message has one formatted body, so only one of `bodies` gives way */
+    bool has_replaced; /* a message has one formatted body, so only one of `bodies` is replaced */
     /* Of the winmail.dat at hand: */
     const MimePart *part;
     const MapiMessage *message;
@@ -47,13 +47,13 @@ typedef struct {
  * if the caller has decoded them, or is NULL. `mail` and `texts` must outlive the result, which the
  * caller owns.
  */
-Merge *merge_new(const MimePart *mail, const GPtrArray *tnef_parts, GHashTable *texts);
-void merge_free(Merge *merge);
-G_DEFINE_AUTOPTR_CLEANUP_FUNC(Merge, merge_free)
+Merge *import_merge_new(const MimePart *mail, const GPtrArray *tnef_parts, GHashTable *texts);
+void import_merge_free(Merge *merge);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Merge, import_merge_free)
 
-/* Turns to the winmail.dat in `part`, and borrows its `message` until the next call. */
-void merge_begin(Merge *merge, const MimePart *part, const MapiMessage *message,
-                 GPtrArray *warnings);
+/* Selects the winmail.dat in `part`, and borrows its `message` until the next call. */
+void import_merge_begin(Merge *merge, const MimePart *part, const MapiMessage *message,
+                        GPtrArray *warnings);
 
 typedef enum {
     MERGE_MAIL_BODY, /* the TNEF's body adds nothing, or there is none */
@@ -72,32 +72,31 @@ typedef struct {
 } MergeResult;
 
 /* Makes `body` what the result shows of the TNEF's: empty for MERGE_MAIL_BODY. */
-MergeResult merge_body(Merge *merge, Body *body);
-void merge_result_clear(MergeResult *result);
-G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(MergeResult, merge_result_clear)
+MergeResult import_merge_body(Merge *merge, Body *body);
+void import_merge_result_clear(MergeResult *result);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(MergeResult, import_merge_result_clear)
 
 /* Whether some body of the mail has all the words of the plain `text`. */
-bool merge_mail_has(Merge *merge, const char *text);
+bool import_merge_mail_has(Merge *merge, const char *text);
 /* Whether `body` has all the words of `other`, and has HTML if that has. */
-bool merge_body_has(const Body *body, const Body *other);
-/* Replaces the text of `body` with that of its HTML, if it only has letters for the symbols there.
- */
-void merge_restore_symbols(Body *body);
+bool import_body_contains(const Body *body, const Body *other);
+/* Replaces the text of `body` with that of its HTML, if it has letters where that has symbols. */
+void import_body_restore_symbols(Body *body);
 
 /* Recognises a file that is both in a mail and in its TNEF: by its name and its bytes. */
 
 typedef GHashTable FileSet;
 
 /* The caller owns the result. */
-FileSet *file_set_new(void);
+FileSet *import_file_set_new(void);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(FileSet, g_hash_table_unref)
 
 /* Refers to `data`, and borrows `value`, which is not NULL. Names ignore case, and may be NULL. */
-void file_set_add(FileSet *set, const char *name, GBytes *data, void *value);
+void import_file_set_add(FileSet *set, const char *name, GBytes *data, void *value);
 /*
  * The value of that file, or NULL. Without `data`, any file of the name will do: mailers that
  * uuencode send each file by itself, and only its description in the TNEF.
  */
-void *file_set_find(FileSet *set, const char *name, GBytes *data);
+void *import_file_set_find(FileSet *set, const char *name, GBytes *data);
 
 #endif

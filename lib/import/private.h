@@ -35,9 +35,9 @@ typedef struct {
 typedef struct {
     const MimePart *part;
     MapiMessage *message; /* owned */
-} Stream;
+} TnefPart;
 
-/* A text that is shown in place. */
+/* An inline text part: text/plain or text/html that is no attachment. */
 typedef struct {
     const MimePart *part;
     GBytes *data; /* without its transfer encoding */
@@ -53,9 +53,9 @@ typedef struct {
 
 /* walk.c: gathers the view, and attaches all else. Returns the pieces' owner, for the caller. */
 GPtrArray *import_walk(Draft *draft, const MimePart *part, View *view);
-void view_init(View *view);
-void view_clear(View *view);
-G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(View, view_clear)
+void import_view_init(View *view);
+void import_view_clear(View *view);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(View, import_view_clear)
 
 /* import.c: `root` is a mail's top part. The caller owns the result, which is never NULL. */
 MapiMessage *import_message(ImportJob *job, const MimePart *root, unsigned depth);
@@ -70,19 +70,19 @@ void import_reply_to(MapiMessage *message, const MimePart *mail);
 void import_finish_people(MapiMessage *message);
 
 /* text.c. Returned strings are the caller's to free. */
-bool piece_is_unlabelled(const Piece *piece);
+bool import_piece_is_unlabelled(const Piece *piece);
 /* In UTF-8, and still HTML if it was. */
-char *piece_content(const Piece *piece);
-bool pieces_have_html(const GPtrArray *pieces);
-char *pieces_as_text(const GPtrArray *pieces);
+char *import_piece_text(const Piece *piece);
+bool import_pieces_have_html(const GPtrArray *pieces);
+char *import_pieces_as_text(const GPtrArray *pieces);
 /* With `more_follows`, the last document is left open too. */
-char *pieces_as_html(const GPtrArray *pieces, bool more_follows);
+char *import_pieces_as_html(const GPtrArray *pieces, bool more_follows);
 void import_set_text(MapiProps *props, const char *text);
 /* `html` is UTF-8. `source`, or NULL, is stored instead if it holds the same bytes. */
 void import_set_html(MapiProps *props, const char *html, GBytes *source);
-void import_body(MapiMessage *message, const View *view);
+void import_set_body(MapiMessage *message, const View *view);
 /* Fills in a zeroed `body`. False if it is too large to be read. */
-bool import_read_body(ImportJob *job, const MapiProps *props, Body *body);
+bool import_read_bounded_body(ImportJob *job, const MapiProps *props, Body *body);
 /* Adds the forms of `body` that Outlook or a search engine needs, and that `props` lacks. */
 void import_store_body(MapiProps *props, const Body *body);
 /* Both steps, for a message that is not merged with any mail. */
@@ -106,7 +106,7 @@ void import_mark_inline(MapiMessage *message, const char *html);
 /* Returns false if the stream must be kept as a file, for what could not be read of it. */
 bool import_tnef(Draft *draft, const MimePart *part, GBytes *stream);
 /* Makes the draft's TNEF its message, with what the walk found beside that. */
-void import_merge_tnef(Draft *draft, const MimePart *mail, const GPtrArray *pieces,
+void import_adopt_tnef(Draft *draft, const MimePart *mail, const GPtrArray *pieces,
                        const View *view);
 
 /* class.c. Returns the part that holds the text for the body, borrowed, or NULL if none does. */

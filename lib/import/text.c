@@ -67,7 +67,7 @@ static char *unflow(const char *text, bool delete_space)
     return g_string_free(out, FALSE);
 }
 
-bool pieces_have_html(const GPtrArray *pieces)
+bool import_pieces_have_html(const GPtrArray *pieces)
 {
     for (guint i = 0; i < pieces->len; i++) {
         if (((const Piece *)pieces->pdata[i])->is_html)
@@ -83,7 +83,7 @@ static bool has_parameter(const MimePart *part, const char *name, const char *ex
     return text_equal(value, expected);
 }
 
-bool piece_is_unlabelled(const Piece *piece)
+bool import_piece_is_unlabelled(const Piece *piece)
 {
     const uint32_t label = piece->part->codepage;
     size_t size;
@@ -93,7 +93,7 @@ bool piece_is_unlabelled(const Piece *piece)
            !g_utf8_validate_len(data, size, NULL);
 }
 
-char *piece_content(const Piece *piece)
+char *import_piece_text(const Piece *piece)
 {
     size_t size;
     const void *data = g_bytes_get_data(piece->data, &size);
@@ -102,7 +102,7 @@ char *piece_content(const Piece *piece)
         return g_strdup("");
     if (piece->is_html)
         return html_decode(data, size, piece->part->codepage, piece->charset.likely);
-    g_autofree char *text = piece_is_unlabelled(piece)
+    g_autofree char *text = import_piece_is_unlabelled(piece)
                                 ? charset_decode_guessed(piece->charset, data, size)
                                 : charset_decode_lenient(piece->part->codepage, data, size);
 
@@ -111,13 +111,13 @@ char *piece_content(const Piece *piece)
     return unflow(text, has_parameter(piece->part, "delsp", "yes"));
 }
 
-char *pieces_as_text(const GPtrArray *pieces)
+char *import_pieces_as_text(const GPtrArray *pieces)
 {
     GString *out = g_string_new(NULL);
 
     for (guint i = 0; i < pieces->len; i++) {
         const Piece *piece = pieces->pdata[i];
-        g_autofree char *content = piece_content(piece);
+        g_autofree char *content = import_piece_text(piece);
         g_autofree char *rendered = piece->is_html ? html_to_text(content) : NULL;
 
         if (out->len > 0)
@@ -147,13 +147,13 @@ static void append_leaving_open(GString *out, const char *html)
         g_string_append(out, "-->");
 }
 
-char *pieces_as_html(const GPtrArray *pieces, bool more_follows)
+char *import_pieces_as_html(const GPtrArray *pieces, bool more_follows)
 {
     GString *out = g_string_new(NULL);
 
     for (guint i = 0; i < pieces->len; i++) {
         const Piece *piece = pieces->pdata[i];
-        g_autofree char *content = piece_content(piece);
+        g_autofree char *content = import_piece_text(piece);
 
         if (!piece->is_html) {
             g_string_append(out, "<pre style=\"white-space: pre-wrap\">");
@@ -197,17 +197,17 @@ void import_set_html(MapiProps *props, const char *html, GBytes *source)
     import_set_rtf_of_html(props, declared);
 }
 
-void import_body(MapiMessage *message, const View *view)
+void import_set_body(MapiMessage *message, const View *view)
 {
-    g_autofree char *text = pieces_as_text(view->plain);
+    g_autofree char *text = import_pieces_as_text(view->plain);
 
     import_set_text(message->props, text);
-    if (!pieces_have_html(view->rich)) {
+    if (!import_pieces_have_html(view->rich)) {
         mapi_set_int(message->props, PID_INTERNET_CODEPAGE, CODEPAGE_UTF8);
         mapi_set_int(message->props, PID_NATIVE_BODY, NATIVE_BODY_TEXT);
         return;
     }
-    g_autofree char *html = pieces_as_html(view->rich, false);
+    g_autofree char *html = import_pieces_as_html(view->rich, false);
 
     import_set_html(message->props, html, ((const Piece *)view->rich->pdata[0])->data);
     import_mark_inline(message, html);
@@ -246,7 +246,7 @@ static size_t size_of_rtf_text(GBytes *compressed)
     return size;
 }
 
-bool import_read_body(ImportJob *job, const MapiProps *props, Body *body)
+bool import_read_bounded_body(ImportJob *job, const MapiProps *props, Body *body)
 {
     GBytes *compressed = mapi_get_binary(props, PID_RTF_COMPRESSED);
     size_t rtf_size = compressed != NULL ? g_bytes_get_size(compressed) * RTF_EXPANSION : 0;
@@ -258,7 +258,7 @@ bool import_read_body(ImportJob *job, const MapiProps *props, Body *body)
     if (size > job->text_left)
         return false;
     job->text_left -= size;
-    return body_read(body, props, NULL, job->warnings, NULL);
+    return import_body_read(body, props, NULL, job->warnings, NULL);
 }
 
 /* Outlook reads PidTagHtml only as bytes, and only in the code page that is stated. */
@@ -305,7 +305,7 @@ void import_complete_body(ImportJob *job, MapiProps *props)
     g_auto(Body) body = {0};
 
     if ((mapi_find(props, PID_HTML) != NULL || text_is_blank(mapi_get_text(props, PID_BODY))) &&
-        import_read_body(job, props, &body))
+        import_read_bounded_body(job, props, &body))
         import_store_body(props, &body);
 }
 

@@ -38,7 +38,7 @@ static bool is_storable_object(GBytes *object)
  * do so only after the properties digest is taken, and a sender could then make a true record look
  * altered.
  */
-static void settle_objects(MapiProps *props, const MapiKey *kept)
+static void normalise_objects(MapiProps *props, const MapiKey *kept)
 {
     for (size_t i = 0; i < mapi_props_count(props); i++) {
         const MapiProp *prop = mapi_props_at(props, i);
@@ -50,13 +50,13 @@ static void settle_objects(MapiProps *props, const MapiKey *kept)
     }
 }
 
-static void settle_attachment(ImportJob *job, MapiAttachment *attachment, unsigned depth)
+static void normalise_attachment(ImportJob *job, MapiAttachment *attachment, unsigned depth)
 {
     GBytes *object = mapi_get_object(attachment->props, PID_ATTACH_DATA);
     GBytes *file = mapi_get_binary(attachment->props, PID_ATTACH_DATA);
     bool damaged = false;
 
-    settle_objects(attachment->props, PID_ATTACH_DATA);
+    normalise_objects(attachment->props, PID_ATTACH_DATA);
     if (object != NULL && mapi_get_object(attachment->props, PID_ATTACH_DATA) == NULL) {
         mapi_set_int(attachment->props, PID_ATTACH_METHOD, MAPI_ATTACH_BY_VALUE);
     } else if (file != NULL && attachment->embedded == NULL && tnef_has_signature(file)) {
@@ -66,8 +66,8 @@ static void settle_attachment(ImportJob *job, MapiAttachment *attachment, unsign
         if (inner != NULL && !damaged) {
             g_autofree char *subject = mapi_message_subject(inner);
             const bool is_mail =
-                locate_names_mail(mapi_attachment_name(attachment),
-                                  mapi_get_text(attachment->props, PID_ATTACH_MIME_TAG));
+                import_is_named_msg(mapi_attachment_name(attachment),
+                                    mapi_get_text(attachment->props, PID_ATTACH_MIME_TAG));
 
             import_complete_body(job, inner->props);
             mapi_props_free(attachment->props);
@@ -83,24 +83,24 @@ static void settle_attachment(ImportJob *job, MapiAttachment *attachment, unsign
         mapi_remove(attachment->props, PID_ATTACH_DATA);
 }
 
-static void settle(ImportJob *job, MapiMessage *message, unsigned depth)
+static void normalise_message(ImportJob *job, MapiMessage *message, unsigned depth)
 {
     job->attachments += message->attachments->len;
     if (job->failure != NULL || !limit_check(LIMIT_EMBEDDING_DEPTH, depth, &job->failure) ||
         !limit_check(LIMIT_ATTACHMENTS, job->attachments, &job->failure))
         return;
     mapi_remove(message->props, PID_STORED_ORIGINAL);
-    settle_objects(message->props, NULL);
+    normalise_objects(message->props, NULL);
     for (guint i = 0; i < message->recipients->len; i++)
-        settle_objects(message->recipients->pdata[i], NULL);
+        normalise_objects(message->recipients->pdata[i], NULL);
     for (guint i = 0; i < message->attachments->len; i++) {
         MapiAttachment *attachment = message->attachments->pdata[i];
 
         if (attachment->embedded != NULL) {
-            settle(job, attachment->embedded, depth + 1);
+            normalise_message(job, attachment->embedded, depth + 1);
             import_complete_body(job, attachment->embedded->props);
         }
-        settle_attachment(job, attachment, depth + 1);
+        normalise_attachment(job, attachment, depth + 1);
     }
 }
 
@@ -115,7 +115,7 @@ static MapiMessage *read_stream(ImportJob *job, GBytes *stream, uint32_t codepag
     MapiMessage *message = tnef_read(stream, codepage, damaged, job->warnings, &error);
 
     if (message != NULL)
-        settle(job, message, depth);
+        normalise_message(job, message, depth);
     else if (limit_is_error(error))
         job->failure = g_steal_pointer(&error);
     else
@@ -139,9 +139,8 @@ static size_t size_of_files(const MapiMessage *message)
     return size;
 }
 
-/* Where there is to be a stored original, it has the whole stream, so a copy is only a convenience.
- */
-static bool is_worth_keeping(const ImportJob *job, GBytes *stream, const MapiMessage *salvaged)
+/* A stored original has the whole stream, so a copy beside it is only a convenience. */
+static bool should_attach_stream(const ImportJob *job, GBytes *stream, const MapiMessage *salvaged)
 {
     return job->log == NULL || salvaged == NULL ||
            size_of_files(salvaged) <= MAX(MAX_REPEATED_SIZE, g_bytes_get_size(stream) / 16);
@@ -168,17 +167,17 @@ static void import_attach_nested_tnef(const Draft *draft, MapiMessage *message)
                     IMPORT_TNEF_TYPE);
 }
 
-static void stream_free(gpointer stream)
+static void tnef_part_free(gpointer stream)
 {
-    mapi_message_free(((Stream *)stream)->message);
+    mapi_message_free(((TnefPart *)stream)->message);
     g_free(stream);
 }
 
 static void add_stream(Draft *draft, const MimePart *part, MapiMessage *message)
 {
     if (draft->streams == NULL)
-        draft->streams = g_ptr_array_new_with_free_func(stream_free);
-    g_ptr_array_add(draft->streams, g_memdup2(&(Stream){part, message}, sizeof(Stream)));
+        draft->streams = g_ptr_array_new_with_free_func(tnef_part_free);
+    g_ptr_array_add(draft->streams, g_memdup2(&(TnefPart){part, message}, sizeof(TnefPart)));
     if (draft->job->failure == NULL)
         limit_check(LIMIT_ATTACHMENTS, draft->streams->len, &draft->job->failure);
 }
@@ -186,10 +185,11 @@ static void add_stream(Draft *draft, const MimePart *part, MapiMessage *message)
 bool import_tnef(Draft *draft, const MimePart *part, GBytes *stream)
 {
     g_autofree char *name = mime_header_filename(part);
-    const bool is_mail = locate_names_mail(name, part->type);
+    const bool is_mail = import_is_named_msg(name, part->type);
     const unsigned depth = draft->depth + (is_mail || draft->streams != NULL);
     bool damaged = false;
-    MapiMessage *message = read_stream(draft->job, stream, locate_codepage(part), depth, &damaged);
+    MapiMessage *message =
+        read_stream(draft->job, stream, import_tnef_codepage(part), depth, &damaged);
 
     if (message != NULL && is_mail) {
         import_complete_body(draft->job, message->props);
@@ -199,7 +199,7 @@ bool import_tnef(Draft *draft, const MimePart *part, GBytes *stream)
     }
     if (message != NULL && !damaged)
         return true;
-    if (!is_worth_keeping(draft->job, stream, message)) {
+    if (!should_attach_stream(draft->job, stream, message)) {
         attach_damage_note(draft);
         return true;
     }
@@ -209,7 +209,7 @@ bool import_tnef(Draft *draft, const MimePart *part, GBytes *stream)
 
 /* A winmail.dat after the merge. */
 typedef struct {
-    Stream *stream;
+    TnefPart *stream;
     Body body;
     MergeResult result;
     CharsetGuess charset;
@@ -220,8 +220,8 @@ static void merged_clear(gpointer data)
 {
     Merged *merged = data;
 
-    body_clear(&merged->body);
-    merge_result_clear(&merged->result);
+    import_body_clear(&merged->body);
+    import_merge_result_clear(&merged->result);
 }
 
 /* An array of Merged, which borrow from `merge`. The caller owns it. */
@@ -231,14 +231,15 @@ static GArray *merge_streams(const Draft *draft, Merge *merge)
 
     g_array_set_clear_func(all, merged_clear);
     for (guint i = 0; i < draft->streams->len; i++) {
-        Stream *stream = draft->streams->pdata[i];
+        TnefPart *stream = draft->streams->pdata[i];
         Merged merged = {.stream = stream, .result.choice = MERGE_BOTH};
 
-        merge_begin(merge, stream->part, stream->message, draft->job->warnings);
+        import_merge_begin(merge, stream->part, stream->message, draft->job->warnings);
         merged.charset = merge->charset;
-        merged.too_large = !import_read_body(draft->job, stream->message->props, &merged.body);
+        merged.too_large =
+            !import_read_bounded_body(draft->job, stream->message->props, &merged.body);
         if (!merged.too_large)
-            merged.result = merge_body(merge, &merged.body);
+            merged.result = import_merge_body(merge, &merged.body);
         g_array_append_val(all, merged);
     }
     return all;
@@ -263,10 +264,11 @@ static MapiAttachment *find_file(FileSet *files, const MapiAttachment *row)
         mapi_get_int(row->props, PID_ATTACH_METHOD, MAPI_ATTACH_BY_VALUE) != MAPI_ATTACH_BY_VALUE ||
         mapi_get_object(row->props, PID_ATTACH_DATA) != NULL)
         return NULL;
-    MapiAttachment *file = file_set_find(files, mapi_attachment_name(row), data);
+    MapiAttachment *file = import_file_set_find(files, mapi_attachment_name(row), data);
 
     if (file == NULL && data == NULL)
-        return file_set_find(files, mapi_get_text(row->props, PID_ATTACH_TRANSPORT_NAME), NULL);
+        return import_file_set_find(files, mapi_get_text(row->props, PID_ATTACH_TRANSPORT_NAME),
+                                    NULL);
     return file;
 }
 
@@ -292,7 +294,7 @@ static void match_files(const MapiMessage *message, FileSet *files, GHashTable *
 /* Moves the mail's attachments to `message`, but for the files that some stream has too. */
 static void adopt_attachments(MapiMessage *message, MapiMessage *outer, const GArray *all)
 {
-    g_autoptr(FileSet) files = file_set_new();
+    g_autoptr(FileSet) files = import_file_set_new();
     g_autoptr(GHashTable) matched = g_hash_table_new(NULL, NULL);
 
     for (guint i = 0; i < outer->attachments->len; i++) {
@@ -300,7 +302,7 @@ static void adopt_attachments(MapiMessage *message, MapiMessage *outer, const GA
         GBytes *data = mapi_get_binary(file->props, PID_ATTACH_DATA);
 
         if (data != NULL)
-            file_set_add(files, mapi_attachment_name(file), data, file);
+            import_file_set_add(files, mapi_attachment_name(file), data, file);
     }
     for (guint i = 0; i < all->len && g_hash_table_size(files) > 0; i++)
         match_files(g_array_index(all, Merged, i).stream->message, files, matched);
@@ -324,7 +326,7 @@ static void drop_body(const MapiMessage *message)
     }
 }
 
-/* Sorts the texts that have not given way into those before the TNEF's body and those after it. */
+/* Sorts the texts that were not replaced into those before the TNEF's body and those after it. */
 static void split(const GPtrArray *pieces, const Merged *merged, GPtrArray *above, GPtrArray *below)
 {
     const MimePart *own = merged->result.own != NULL ? merged->result.own->part : NULL;
@@ -345,13 +347,14 @@ static void add_to_rtf(MapiProps *props, const MergeResult *result, const View *
     bool damaged = false;
     g_autoptr(GBytes) rtf =
         rtf_decompress(mapi_get_binary(props, PID_RTF_COMPRESSED), &damaged, NULL, NULL);
-    g_auto(Body) top = {.text = pieces_as_text(above->rich)};
-    g_auto(Body) bottom = {.text = pieces_as_text(below->rich)};
+    g_auto(Body) top = {.text = import_pieces_as_text(above->rich)};
+    g_auto(Body) bottom = {.text = import_pieces_as_text(below->rich)};
 
-    body_add_to_text(&top, NULL, result->above);
-    body_add_to_text(&bottom, result->below, NULL);
-    body_add_to_text(&bottom, result->links, NULL); /* the RTF's own fields stay as they are */
-    g_autoptr(GBytes) joined = body_rtf_with(rtf, top.text, bottom.text);
+    import_body_add_to_text(&top, NULL, result->above);
+    import_body_add_to_text(&bottom, result->below, NULL);
+    import_body_add_to_text(&bottom, result->links,
+                            NULL); /* the RTF's own fields stay as they are */
+    g_autoptr(GBytes) joined = import_rtf_insert(rtf, top.text, bottom.text);
     g_autoptr(GBytes) compressed = rtf_compress(joined);
 
     mapi_set_binary(props, PID_RTF_COMPRESSED, compressed);
@@ -359,18 +362,18 @@ static void add_to_rtf(MapiProps *props, const MergeResult *result, const View *
 
 static char *block_of(const GPtrArray *pieces)
 {
-    g_autofree char *markup = pieces_as_html(pieces, true);
+    g_autofree char *markup = import_pieces_as_html(pieces, true);
 
-    return body_html_block(markup);
+    return import_html_block(markup);
 }
 
 static void add_to_html(MapiMessage *message, const Body *body, const View *above,
                         const View *below)
 {
-    g_autofree char *plain = body->html == NULL ? body_html_of_text(body->text) : NULL;
+    g_autofree char *plain = body->html == NULL ? import_html_of_text(body->text) : NULL;
     g_autofree char *top = block_of(above->rich);
     g_autofree char *bottom = block_of(below->rich);
-    g_autofree char *html = body_html_with(plain != NULL ? plain : body->html, top, bottom);
+    g_autofree char *html = import_html_insert(plain != NULL ? plain : body->html, top, bottom);
 
     import_set_html(message->props, html, NULL);
     import_mark_inline(message, html);
@@ -380,10 +383,10 @@ static void add_to_html(MapiMessage *message, const Body *body, const View *abov
 static bool shows_all(const MapiProps *props, const Body *body, const GPtrArray *below)
 {
     g_auto(Body) stored = {0};
-    g_auto(Body) last = {.text = pieces_as_text(below)};
+    g_auto(Body) last = {.text = import_pieces_as_text(below)};
 
-    return body_read(&stored, props, NULL, NULL, NULL) && merge_body_has(&stored, body) &&
-           merge_body_has(&stored, &last);
+    return import_body_read(&stored, props, NULL, NULL, NULL) &&
+           import_body_contains(&stored, body) && import_body_contains(&stored, &last);
 }
 
 /* Outlook shows one body, so the mail's other texts go into that. False if they would not show. */
@@ -394,8 +397,8 @@ static bool show_with_mail(MapiMessage *message, Merged *merged, const View *vie
     g_auto(View) above = {0};
     g_auto(View) below = {0};
 
-    view_init(&above);
-    view_init(&below);
+    import_view_init(&above);
+    import_view_init(&below);
     split(view->plain, merged, above.plain, below.plain);
     split(view->rich, merged, above.rich, below.rich);
     import_store_body(message->props, body);
@@ -404,15 +407,15 @@ static bool show_with_mail(MapiMessage *message, Merged *merged, const View *vie
 
     if (is_changed && body->source == BODY_RTF)
         add_to_rtf(message->props, result, &above, &below);
-    else if (is_changed && (body->html != NULL || pieces_have_html(view->rich)))
+    else if (is_changed && (body->html != NULL || import_pieces_have_html(view->rich)))
         add_to_html(message, body, &above, &below);
     const bool is_sound = above.rich->len + below.rich->len == 0 ||
-                          (body->html == NULL && !pieces_have_html(view->rich)) ||
+                          (body->html == NULL && !import_pieces_have_html(view->rich)) ||
                           shows_all(message->props, body, below.rich);
-    g_autofree char *top = pieces_as_text(above.plain);
-    g_autofree char *bottom = pieces_as_text(below.plain);
+    g_autofree char *top = import_pieces_as_text(above.plain);
+    g_autofree char *bottom = import_pieces_as_text(below.plain);
 
-    body_add_to_text(body, top, bottom);
+    import_body_add_to_text(body, top, bottom);
     import_set_text(message->props, body->text);
     return is_sound;
 }
@@ -433,10 +436,13 @@ static void show_main_body(const Draft *draft, Merged *merged, const View *view)
 {
     if (merged->result.choice == MERGE_MAIL_BODY) {
         drop_body(draft->message);
-        import_body(draft->message, view);
-    } else if (merged->too_large || !show_with_mail(draft->message, merged, view)) {
-        attach_texts(draft, view);
+        import_set_body(draft->message, view);
+        return;
     }
+    const bool shown = !merged->too_large && show_with_mail(draft->message, merged, view);
+
+    if (!shown)
+        attach_texts(draft, view);
 }
 
 static void attach_stream(const Draft *draft, const Merged *merged)
@@ -448,20 +454,20 @@ static void attach_stream(const Draft *draft, const Merged *merged)
     import_attach_nested_tnef(draft, g_steal_pointer(&merged->stream->message));
 }
 
-void import_merge_tnef(Draft *draft, const MimePart *mail, const GPtrArray *pieces,
+void import_adopt_tnef(Draft *draft, const MimePart *mail, const GPtrArray *pieces,
                        const View *view)
 {
     g_autoptr(GPtrArray) parts = g_ptr_array_new();
     g_autoptr(GHashTable) texts = g_hash_table_new(NULL, NULL);
 
     for (guint i = 0; i < draft->streams->len; i++)
-        g_ptr_array_add(parts, (gpointer)((const Stream *)draft->streams->pdata[i])->part);
+        g_ptr_array_add(parts, (gpointer)((const TnefPart *)draft->streams->pdata[i])->part);
     for (guint i = 0; i < pieces->len; i++) {
         const Piece *piece = pieces->pdata[i];
 
         g_hash_table_insert(texts, (gpointer)piece->part, piece->data);
     }
-    g_autoptr(Merge) merge = merge_new(mail, parts, texts);
+    g_autoptr(Merge) merge = import_merge_new(mail, parts, texts);
     g_autoptr(GArray) all = merge_streams(draft, merge);
     g_autoptr(MapiMessage) outer = draft->message;
     Merged *chosen = main_stream(all);

@@ -25,12 +25,12 @@ typedef struct {
 
 static void walk_part(Walk *walk, const MimePart *part, View *view);
 
-void view_init(View *view)
+void import_view_init(View *view)
 {
     *view = (View){g_ptr_array_new(), g_ptr_array_new()};
 }
 
-void view_clear(View *view)
+void import_view_clear(View *view)
 {
     g_clear_pointer(&view->plain, g_ptr_array_unref);
     g_clear_pointer(&view->rich, g_ptr_array_unref);
@@ -102,7 +102,10 @@ static void take_uuencoded_block(Walk *walk, const MimePart *part, GBytes *text,
         g_bytes_new_from_bytes(text, block->start, block->end - block->start);
 
     decoding_log_add(walk->draft->job->log, DECODING_UUENCODE, encoded, block->data);
-    if (!tnef_has_signature(block->data) || !import_tnef(walk->draft, part, block->data))
+    const bool unpacked =
+        tnef_has_signature(block->data) && import_tnef(walk->draft, part, block->data);
+
+    if (!unpacked)
         import_attach_file(walk->draft, block->name, NULL, block->data);
 }
 
@@ -115,7 +118,7 @@ static GBytes *take_uuencoded(Walk *walk, const MimePart *part, GBytes *text)
     if (size == 0 || walk->draft->text_only || is_type(part, "text/html") ||
         memmem(data, size, "begin ", strlen("begin ")) == NULL)
         return g_bytes_ref(text);
-    g_autoptr(GPtrArray) blocks = locate_uuencoded(text);
+    g_autoptr(GPtrArray) blocks = import_find_uuencoded(text);
 
     if (blocks->len == 0)
         return g_bytes_ref(text);
@@ -139,7 +142,9 @@ static void walk_text(Walk *walk, const MimePart *part, View *view)
     g_autoptr(GBytes) text = take_uuencoded(walk, part, decoded);
 
     import_note_decoded(walk->draft, part, decoded);
-    if (!show(walk, part, text, view) && !walk->draft->text_only)
+    const bool shown_whole = show(walk, part, text, view);
+
+    if (!shown_whole && !walk->draft->text_only)
         import_attach_part(walk->draft, part, text);
 }
 
@@ -201,13 +206,13 @@ static void walk_file(Walk *walk, const MimePart *part, View *view)
 static void walk_leaf(Walk *walk, const MimePart *part, View *view)
 {
     Draft *draft = walk->draft;
-    g_autoptr(GBytes) stream = draft->text_only ? NULL : locate_tnef_part(part);
+    g_autoptr(GBytes) stream = draft->text_only ? NULL : import_find_tnef(part);
 
     if (stream != NULL) {
         import_note_decoded(draft, part, stream);
         if (!import_tnef(draft, part, stream))
             import_attach_part(draft, part, stream);
-    } else if (locate_is_body_text(part) || g_str_has_prefix(part->type, "multipart/")) {
+    } else if (import_is_body_text(part) || g_str_has_prefix(part->type, "multipart/")) {
         /* A multipart whose boundary never comes is shown as it stands, as mail clients do. */
         walk_text(walk, part, view);
     } else if (!draft->text_only) {
@@ -242,11 +247,11 @@ static void walk_alternatives(Walk *walk, const MimePart *part, View *view)
     const View *rich = NULL;
 
     for (guint i = 0; i < count; i++) {
-        view_init(&forms[i]);
+        import_view_init(&forms[i]);
         walk_part(walk, part->children->pdata[i], &forms[i]);
-        if (pieces_have_html(forms[i].rich))
+        if (import_pieces_have_html(forms[i].rich))
             rich = &forms[i];
-        if (forms[i].plain->len > 0 && !pieces_have_html(forms[i].plain))
+        if (forms[i].plain->len > 0 && !import_pieces_have_html(forms[i].plain))
             plain = &forms[i];
     }
     if (plain != NULL || rich != NULL) {
@@ -256,7 +261,7 @@ static void walk_alternatives(Walk *walk, const MimePart *part, View *view)
     for (guint i = 0; i < count; i++) {
         attach_pieces(walk, forms[i].plain, shown);
         attach_pieces(walk, forms[i].rich, shown);
-        view_clear(&forms[i]);
+        import_view_clear(&forms[i]);
     }
 }
 
@@ -277,7 +282,7 @@ static const MimePart *related_root(const MimePart *part)
 /* A frame or a style sheet that the root cites, as opposed to a footer that a list has added. */
 static bool is_resource(const MimePart *part)
 {
-    return part->kind == MIME_PART_LEAF && locate_is_body_text(part) &&
+    return part->kind == MIME_PART_LEAF && import_is_body_text(part) &&
            (mime_header_find(part, "Content-ID") != NULL ||
             mime_header_find(part, "Content-Location") != NULL);
 }

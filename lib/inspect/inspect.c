@@ -67,9 +67,9 @@ static json_t *describe_streams(Inspector *inspector, const MimePart *part, GByt
 
     if (tnef_has_signature(content)) {
         json_array_append_new(streams,
-                              describe_container(inspector, content, locate_codepage(part)));
-    } else if (locate_is_body_text(part)) {
-        g_autoptr(GPtrArray) blocks = locate_uuencoded(content);
+                              describe_container(inspector, content, import_tnef_codepage(part)));
+    } else if (import_is_body_text(part)) {
+        g_autoptr(GPtrArray) blocks = import_find_uuencoded(content);
 
         for (guint i = 0; i < blocks->len; i++) {
             const UuBlock *block = blocks->pdata[i];

@@ -100,7 +100,7 @@ static unsigned count_parts(GBytes *mail, bool tnef)
     unsigned count = 0;
 
     for (guint i = 0; i < root->children->len; i++) {
-        g_autoptr(GBytes) stream = locate_tnef_part(root->children->pdata[i]);
+        g_autoptr(GBytes) stream = import_find_tnef(root->children->pdata[i]);
 
         count += (stream != NULL) == tnef;
     }
@@ -138,7 +138,7 @@ static void test_ordinary_mail_is_ruled_out(void)
 /* The answer of a full parse, against which the quick search is checked. */
 static bool holds_tnef(const MimePart *part)
 {
-    g_autoptr(GBytes) stream = locate_tnef_part(part);
+    g_autoptr(GBytes) stream = import_find_tnef(part);
     g_autoptr(GBytes) body = mime_part_decode(part);
     bool found = stream != NULL;
 
@@ -146,8 +146,8 @@ static bool holds_tnef(const MimePart *part)
         g_autoptr(MimePart) attached = mime_scan(body, NULL);
 
         found = holds_tnef(attached);
-    } else if (locate_is_body_text(part)) {
-        g_autoptr(GPtrArray) blocks = locate_uuencoded(body);
+    } else if (import_is_body_text(part)) {
+        g_autoptr(GPtrArray) blocks = import_find_uuencoded(body);
 
         found |= blocks->len > 0;
     }
