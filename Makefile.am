@@ -15,8 +15,6 @@ check_PROGRAMS =
 EXTRA_PROGRAMS =
 CLEANFILES =
 dist_man_MANS =
-completiondir = $(datadir)/bash-completion/completions
-dist_completion_DATA =
 EXTRA_DIST = CONTRIBUTING.md LICENSE NEWS README.md SECURITY.md debian docs scripts \
 	.clang-format .clang-tidy
 
@@ -27,6 +25,15 @@ include conf/local.mk
 include systemd/local.mk
 include examples/local.mk
 include tests/local.mk
+
+# bash looks for a completion under each program's name.
+completiondir = $(datadir)/bash-completion/completions
+dist_completion_DATA = completion/mailscribe
+completion_links = $(DESTDIR)$(completiondir)/mailscribe-ctl $(DESTDIR)$(completiondir)/mailscribe-milter
+install-data-hook:
+	for link in $(completion_links); do ln -sf mailscribe $$link; done
+uninstall-hook:
+	rm -f $(completion_links)
 
 # For scripts/lint.
 print-cppflags:

@@ -25,4 +25,3 @@ cli_mailscribe_SOURCES = \
 	cli/verify-report.c cli/verify-report.h
 
 dist_man_MANS += man/mailscribe.1
-dist_completion_DATA += completion/mailscribe

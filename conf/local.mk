@@ -10,7 +10,6 @@ dist_secondhop_DATA = \
 	conf/second-hop/mailscribe.conf conf/second-hop/main.cf conf/second-hop/master.cf
 
 dist_man_MANS += man/mailscribe.conf.5
-dist_completion_DATA += completion/mailscribe-ctl completion/mailscribe-milter
 
 # The administrator's file is never overwritten, and is removed only if it was never changed.
 installed_config = $(DESTDIR)$(sysconfdir)/mailscribe/mailscribe.conf

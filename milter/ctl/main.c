@@ -51,7 +51,11 @@ static int run(const char *path, int argc, char **argv)
         return ctl_fail(EX_USAGE, "unknown command \"%s\"; try --help", argv[0]);
 
     g_autoptr(GError) error = NULL;
-    g_autoptr(Config) config = config_load(path, &error);
+    /* Help must not depend on a configuration that the user may not read. */
+    g_autoptr(GBytes) nothing = g_bytes_new(NULL, 0);
+    const bool helps = argc == 2 && g_str_equal(argv[1], "--help");
+    g_autoptr(Config) config =
+        helps ? config_parse(path, nothing, &error) : config_load(path, &error);
 
     if (config == NULL)
         return ctl_fail(EX_CONFIG, "%s", error->message);

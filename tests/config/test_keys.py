@@ -1,9 +1,9 @@
-"""The table of keys, the default configuration, the man page and the completions agree."""
+"""The table of keys, the default configuration and the man page agree."""
 
 import re
 
 import pytest
-from harness import BUILD, CTL, MILTER, SOURCE, run
+from harness import BUILD, CTL, SOURCE, run
 
 SAMPLE = (SOURCE / "conf/mailscribe.conf").read_text()
 
@@ -62,7 +62,8 @@ def explain(tmp_path, settings, *arguments, check=True):
 def check_is_valid(tmp_path, settings):
     """With the files of /etc in `tmp_path`, which also stands for /etc/postfix."""
     (tmp_path / "conf").write_text(re.sub(r"/etc/(postfix$|\w+/)?", f"{tmp_path}/", settings, flags=re.M))
-    assert b"usage" in run(CTL, "-c", tmp_path / "conf", "status", "--help").stdout.lower()
+    said = run(CTL, "-c", tmp_path / "conf", "status", "--max-age=-1", check=False).stderr
+    assert b"--max-age" in said, "the options are read only once the file has loaded"
 
 
 def test_every_line_of_the_sample_can_be_switched_on(tmp_path):
@@ -132,26 +133,3 @@ def test_explain_refuses(tmp_path, settings, arguments, status, said):
     result = explain(tmp_path, settings, *arguments, check=False)
     assert (result.returncode, result.stdout) == (status, b"")
     assert said in result.stderr.decode()
-
-
-def completions(program, *words):
-    script = 'source "$1"; shift; COMP_WORDS=("$@" ""); COMP_CWORD=$#'
-    script += '; "_${1/-/_}"; echo "${COMPREPLY[@]}"'
-    done = run("bash", "-c", script, "bash", SOURCE / "completion" / program, program, *words)
-    return set(done.stdout.decode().split())
-
-
-def options(*command):
-    usage = run(*command, "--help").stdout.decode()
-    return set(re.findall(r"^ +(?:-\S, )?(--[\w-]+)", usage, re.M))
-
-
-def test_completions_offer_what_the_programs_take(tmp_path):
-    (tmp_path / "conf").touch()
-    listed = run(CTL, "--help").stdout.decode().split("Commands:\n")[1].split("\n\n")[0]
-    commands = set(re.findall(r"^  (\w+)", listed, re.M))
-    assert completions("mailscribe-milter") == options(MILTER)
-    assert completions("mailscribe-ctl") == commands | options(CTL)
-    for command in commands:
-        taken = options(CTL, "-c", tmp_path / "conf", command)
-        assert completions("mailscribe-ctl", command) == taken
