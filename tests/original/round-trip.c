@@ -11,8 +11,9 @@ GBytes *trip_file(GBytes *mail, const ImportDelivery *receipt)
 {
     static const ImportDelivery plain = {.received = TRIP_RECEIVED};
     g_autoptr(GError) error = NULL;
+    g_autoptr(GBytes) wire_form = mailscribe_undo_saving(mail, NULL);
     g_autoptr(Rope) written =
-        import_mail_as_msg(mail, mail, receipt ? receipt : &plain, NULL, &error);
+        import_mail_as_msg(mail, wire_form, receipt ? receipt : &plain, NULL, &error);
 
     if (limit_is_error(error))
         return NULL;
