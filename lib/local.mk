@@ -174,8 +174,9 @@ lib_libcore_a_SOURCES = \
 	lib/util/checksum.c lib/util/checksum.h \
 	lib/util/core.c \
 	lib/util/cursor.c lib/util/cursor.h \
+	lib/util/file.c lib/util/file.h \
 	lib/util/guard.h \
-	lib/util/io.c lib/util/io.h \
+	lib/util/io.h \
 	lib/util/lazy.c lib/util/lazy.h \
 	lib/util/limit.c lib/util/limit.h \
 	lib/util/memory.c lib/util/memory.h \
@@ -188,4 +189,5 @@ lib_libcore_a_SOURCES = \
 	lib/util/terminal.c lib/util/terminal.h \
 	lib/util/text.c lib/util/text.h \
 	lib/util/thread.c lib/util/thread.h \
+	lib/util/utc.c lib/util/utc.h \
 	lib/util/vector.c lib/util/vector.h

@@ -138,7 +138,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/util/metrics.c milter/util/metrics.h \
 	milter/util/quantity.c milter/util/quantity.h \
 	milter/util/textfile.c milter/util/textfile.h \
-	milter/util/utc.c milter/util/utc.h \
 	milter/util/watched.c milter/util/watched.h \
 	milter/worker/channel.c milter/worker/channel.h \
 	milter/worker/check.c milter/worker/check.h \

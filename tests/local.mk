@@ -36,6 +36,7 @@ c_tests = \
 	tests/tnef/test-properties \
 	tests/tnef/test-write \
 	tests/transport/test-dot-stuffing \
+	tests/util/test-file \
 	tests/util/test-retention \
 	tests/util/test-util \
 	tests/util/test-vector \

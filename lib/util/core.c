@@ -2,7 +2,7 @@
 #include <mailscribe/core.h>
 
 #include "util/guard.h"
-#include "util/io.h"
+#include "util/file.h"
 #include "util/text.h"
 
 GQuark mailscribe_error_quark(void)
@@ -17,7 +17,7 @@ const char *mailscribe_version(void)
 
 GBytes *mailscribe_read_fd(int fd, GError **error)
 {
-    return io_read_all(fd, error);
+    return file_read_message(fd, error);
 }
 
 char *mailscribe_printable(const char *text)
@@ -34,7 +34,7 @@ uint64_t mailscribe_output_size(const MailscribeOutput *output)
 
 bool mailscribe_output_write(const MailscribeOutput *output, int fd, GError **error)
 {
-    return GUARD(output != NULL, error) && io_write_rope(output, fd, error);
+    return GUARD(output != NULL, error) && file_write_rope(fd, output, error);
 }
 
 GBytes *mailscribe_output_bytes(const MailscribeOutput *output)

@@ -1,12 +1,4 @@
-/* Reads from and writes to descriptors that the caller has opened. */
-#ifndef UTIL_IO_H
-#define UTIL_IO_H
+/* The former name of what file.h has. */
+#include "util/file.h"
 
-#include "util/rope.h"
-
-/* All of a pipe or file; a very large file is mapped. The caller owns the result. */
-GBytes *io_read_all(int fd, GError **error);
-
-bool io_write_rope(const Rope *rope, int fd, GError **error);
-
-#endif
+#define io_read_all file_read_message

@@ -34,6 +34,18 @@ bool report_error(GError **error, MailscribeError code, const char *format, ...)
     return false;
 }
 
+bool report_errno(GError **error, int number, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    g_autofree char *action = g_strdup_vprintf(format, arguments);
+    va_end(arguments);
+    g_set_error(error, G_FILE_ERROR, (int)g_file_error_from_errno(number), "%s: %s", action,
+                g_strerror(number));
+    return false;
+}
+
 void report_warning(GPtrArray *warnings, const char *format, ...)
 {
     va_list arguments;
