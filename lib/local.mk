@@ -63,19 +63,15 @@ lib_libcore_a_SOURCES = \
 	lib/export/blocked.c lib/export/blocked.h \
 	lib/export/content.c lib/export/content.h \
 	lib/export/content-body.c \
-	lib/export/content-cite.c \
 	lib/export/content-files.c \
 	lib/export/content-item.c \
-	lib/export/content-private.h \
-	lib/export/content-smime.c \
 	lib/export/convert.c \
-	lib/export/existing.c lib/export/existing.h \
 	lib/export/extract.c \
-	lib/export/headers.c lib/export/headers.h \
-	lib/export/place.c lib/export/place.h \
-	lib/export/render.c lib/export/render.h \
-	lib/export/rewrite.c lib/export/rewrite.h \
-	lib/export/uuencoded.c lib/export/uuencoded.h \
+	lib/export/headers.c \
+	lib/export/place.c \
+	lib/export/private.h \
+	lib/export/render.c \
+	lib/export/uuencoded.c \
 	lib/html/charset.c \
 	lib/html/html.h \
 	lib/html/plain.c \

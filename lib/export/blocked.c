@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "export/content-private.h"
+#include "export/private.h"
 #include "import/locate.h"
 #include "mime/filetype.h"
 #include "mime/header.h"

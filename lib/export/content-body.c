@@ -1,11 +1,190 @@
-/* The body, with the pictures and objects of RTF in their places. See content-private.h. */
-#include "export/content-private.h"
+/*
+ * The body of a Content: ties the pictures that HTML shows to their files, and puts the pictures
+ * and objects of RTF in their places.
+ */
+#include <string.h>
+
+#include "export/private.h"
+#include "html/html.h"
+#include "import/body.h"
 #include "tnef/tnef.h"
 #include "util/checksum.h"
+#include "util/text.h"
 
 enum {
+    ID_DIGEST_BYTES = 12,
+    MAX_ID_LENGTH = 250,
     NOT_RENDERED = -1
 };
+
+/* Whether a header can carry it unchanged. */
+static bool is_plain(const char *reference)
+{
+    size_t length = 0;
+
+    while (reference != NULL && g_ascii_isgraph(reference[length]) &&
+           strchr("<>\"", reference[length]) == NULL)
+        length++;
+    return length > 0 && length <= MAX_ID_LENGTH && reference[length] == '\0';
+}
+
+/* Any other file stays in the list of attachments, since no client could show it in place. */
+static bool can_be_inline(const ContentFile *file)
+{
+    static const char *const word_files[] = {".mso",  ".wmz",         ".emz",
+                                             ".thmx", "filelist.xml", "colorschememapping.xml"};
+    g_autofree char *name = g_ascii_strdown(file->name, -1);
+    bool fits = text_has_prefix(file->type, "image/");
+
+    for (size_t i = 0; i < G_N_ELEMENTS(word_files); i++)
+        fits |= g_str_has_suffix(name, word_files[i]);
+    return fits && !file->dataless;
+}
+
+static char *url_of(const char *scheme, const char *reference)
+{
+    g_autofree char *url = g_strconcat(scheme, reference, NULL);
+
+    return g_ascii_strdown(url, -1);
+}
+
+/* Takes the URL out of the set, so that of two files with one id the second stays visible. */
+static bool claim(GHashTable *urls, const char *scheme, const char *reference)
+{
+    g_autofree char *url = reference != NULL ? url_of(scheme, reference) : NULL;
+
+    return url != NULL && g_hash_table_remove(urls, url);
+}
+
+bool content_mark_cited(Content *content, const char *html)
+{
+    g_autoptr(GHashTable) urls =
+        html != NULL && content->files->len > 0 ? html_related_urls(html) : NULL;
+    bool any = false;
+
+    for (guint i = 0; i < content->files->len; i++) {
+        ContentFile *file = content->files->pdata[i];
+
+        file->cited = urls != NULL && can_be_inline(file) &&
+                      ((is_plain(file->content_id) && claim(urls, "cid:", file->content_id)) ||
+                       (is_plain(file->location) && claim(urls, "", file->location)));
+        any |= file->cited;
+    }
+    return any;
+}
+
+/* Gives a picture an id that depends only on its data. */
+static void content_invent_id(ContentFile *file)
+{
+    uint8_t digest[SHA256_SIZE];
+
+    if (is_plain(file->content_id))
+        return;
+    checksum_sha256(g_bytes_get_data(file->data, NULL), g_bytes_get_size(file->data), digest);
+    g_autofree char *digits = checksum_hex(digest, ID_DIGEST_BYTES);
+
+    g_free(file->content_id);
+    file->content_id = g_strconcat(digits, "@mailscribe.invalid", NULL);
+}
+
+/* The replacement for the id in `length` bytes at `id`, borrowed, or NULL. */
+static const char *lookup_id(GHashTable *urls, const char *id, size_t length)
+{
+    g_autofree char *unescaped = g_uri_unescape_segment(id, id + length, NULL);
+    g_autofree char *key =
+        unescaped != NULL ? g_ascii_strdown(unescaped, -1) : g_ascii_strdown(id, (gssize)length);
+
+    return g_hash_table_lookup(urls, key);
+}
+
+char *content_replace_cids(const char *html, GHashTable *urls)
+{
+    GString *out = g_string_sized_new(strlen(html));
+    const char *copied = html;
+
+    for (const char *at = html; *at != '\0'; at++) {
+        if ((*at != 'c' && *at != 'C') || at == html || strchr("\"'(=", at[-1]) == NULL ||
+            !text_has_prefix(at, "cid:"))
+            continue;
+        const char *id = at + strlen("cid:");
+        const size_t length = strcspn(id, at[-1] == '"'    ? "\"<>"
+                                          : at[-1] == '\'' ? "'<>"
+                                                           : "\"'<>) \t\r\n");
+        const char *url = lookup_id(urls, id, length);
+
+        if (url != NULL) {
+            g_string_append(g_string_append_len(out, copied, at - copied), url);
+            copied = id + length;
+        }
+        at = id + length - 1;
+    }
+    return g_string_free(g_string_append(out, copied), FALSE);
+}
+
+/* Outlook also finds a picture by its name, and takes ids with spaces and accents. */
+static void link_picture(ContentFile *file, GHashTable *urls, GHashTable *renamed)
+{
+    const char *id = file->content_id != NULL ? file->content_id : file->name;
+
+    if (claim(urls, "cid:", id)) {
+        char *key = g_ascii_strdown(id, -1);
+
+        if (file->content_id == NULL)
+            file->content_id = g_strdup(file->name);
+        if (is_plain(file->content_id)) {
+            g_free(key);
+            return;
+        }
+        content_invent_id(file);
+        g_hash_table_insert(renamed, key, g_strconcat("cid:", file->content_id, NULL));
+    } else if (file->location == NULL && claim(urls, "", file->name)) {
+        file->location = g_strdup(file->name);
+    }
+}
+
+/* Thunderbird lists a part as an attachment if only a conditional comment cites it. */
+static void add_link_elements(Content *content)
+{
+    if (strstr(content->body.html, "<!--[") == NULL)
+        return;
+    g_autofree char *html = content->body.html;
+    g_autoptr(GHashTable) urls = html_linked_urls(html);
+    g_autoptr(GString) links = g_string_new(NULL);
+
+    for (guint i = 0; i < content->files->len; i++) {
+        const ContentFile *file = content->files->pdata[i];
+
+        if (!file->cited || !is_plain(file->content_id) || claim(urls, "cid:", file->content_id) ||
+            claim(urls, "", file->location))
+            continue;
+        g_string_append(links, "<link rel=\"related\" href=\"cid:");
+        g_string_append_uri_escaped(links, file->content_id, "@$=+", FALSE);
+        g_string_append(links, "\">");
+    }
+    content->body.html = import_html_insert(html, NULL, links->str);
+}
+
+void content_link_pictures(Content *content)
+{
+    if (content->body.html == NULL || content->files->len == 0)
+        return;
+    g_autoptr(GHashTable) urls = html_related_urls(content->body.html);
+    g_autoptr(GHashTable) renamed = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);
+
+    if (g_hash_table_size(urls) == 0)
+        return;
+    for (guint i = 0; i < content->files->len; i++) {
+        if (can_be_inline(content->files->pdata[i]))
+            link_picture(content->files->pdata[i], urls, renamed);
+    }
+    if (g_hash_table_size(renamed) > 0) {
+        g_autofree char *html = content->body.html;
+
+        content->body.html = content_replace_cids(html, renamed);
+    }
+    if (content_mark_cited(content, content->body.html))
+        add_link_elements(content);
+}
 
 typedef struct {
     ContentBuilder *builder;

@@ -1,9 +1,8 @@
-/* Attachments into files. See content-private.h. */
+/* Attachments into files. See private.h. */
 #include <string.h>
 
 #include "charset/charset.h"
-#include "export/content-private.h"
-#include "export/headers.h"
+#include "export/private.h"
 #include "import/import.h"
 #include "mime/filetype.h"
 #include "tnef/tnef.h"

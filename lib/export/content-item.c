@@ -1,8 +1,8 @@
-/* Meetings, tasks, contacts and notices, by way of calendar.h. See content-private.h. */
+/* Meetings, tasks, contacts and notices, by way of calendar.h. See private.h. */
 #include <string.h>
 
 #include "calendar/calendar.h"
-#include "export/content-private.h"
+#include "export/private.h"
 #include "import/body.h"
 #include "import/import.h"
 #include "import/locate.h"

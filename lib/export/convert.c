@@ -1,17 +1,433 @@
-/* Chooses the reader and the writer that turn one format into another. */
+/*
+ * Converts any format to any other. In mail, it finds the TNEF of each message, attached ones
+ * included, and decides what may be converted; place.c builds the new parts, and mime/splice.c
+ * writes them.
+ */
+#include <inttypes.h>
 #include <mailscribe/convert.h>
+#include <string.h>
 
 #include "charset/charset.h"
 #include "export/blocked.h"
-#include "export/headers.h"
-#include "export/render.h"
-#include "export/rewrite.h"
+#include "export/private.h"
 #include "import/import.h"
+#include "import/locate.h"
+#include "mime/part.h"
 #include "msg/msg.h"
 #include "tnef/tnef.h"
+#include "util/base64.h"
 #include "util/guard.h"
 #include "util/limit.h"
 #include "util/report.h"
+#include "util/text.h"
+
+#define TRACE_HEADER "X-Mailscribe-TNEF"
+
+typedef struct {
+    ContentJob content;
+    Blocklist *blocklist;
+    bool keep_tnef;
+    bool in_signed; /* under a signature: TNEF is only looked for */
+    bool met_signed;
+    bool met_unreadable;
+    bool met_incomplete;
+    uint32_t attachments;
+} Job;
+
+/* The walk over one message. */
+typedef struct {
+    Job *job;
+    Splice *splice;
+    GPtrArray *tnef_parts; /* of MimePart */
+    GPtrArray *streams;    /* of GBytes, one for each */
+} Walk;
+
+typedef bool (*Visitor)(Walk *walk, const MimePart *part, GError **error);
+
+static bool rewrite_message(Job *job, const MimePart *mail, Change **change, GError **error);
+
+/* Calls `visit` for every part that is not a multipart. */
+static bool walk_parts(Walk *walk, const MimePart *part, Visitor visit, GError **error)
+{
+    const bool was_signed = walk->job->in_signed;
+    bool sound = true;
+
+    if (part->kind != MIME_PART_MULTIPART)
+        return visit(walk, part, error);
+    walk->job->in_signed |=
+        text_equal(part->type, "multipart/signed") || text_equal(part->type, "multipart/encrypted");
+    for (guint i = 0; sound && i < part->children->len; i++)
+        sound = walk_parts(walk, part->children->pdata[i], visit, error);
+    walk->job->in_signed = was_signed;
+    return sound;
+}
+
+/* Returns the length to cut the job's boundaries back to. */
+static gint enter(Job *job, const MimePart *part)
+{
+    const guint before = job->content.boundaries->len;
+
+    for (part = part->parent; part != NULL; part = part->parent)
+        g_ptr_array_add(job->content.boundaries, part->boundary);
+    return (gint)before;
+}
+
+/* As a MIME part, a file beside the WINMAIL.DAT would be just as new to the site's filters. */
+static bool has_blocked_block(const Job *job, const Uuencoded *found)
+{
+    for (guint i = 0; i < found->blocks->len; i++) {
+        const UuBlock *block = found->blocks->pdata[i];
+
+        if (blocklist_has_file(job->blocklist, block->name, block->data))
+            return true;
+    }
+    return false;
+}
+
+static bool visit_uuencoded(Walk *walk, const MimePart *part, GError **error)
+{
+    if (!text_equal(part->type, "text/plain") || !import_is_body_text(part))
+        return true;
+    g_autoptr(GBytes) text = mime_part_decode(part);
+    g_autoptr(Uuencoded) found = uuencoded_split(text);
+
+    if (found == NULL)
+        return true;
+    if (!limit_check(LIMIT_ATTACHMENTS, found->blocks->len, error))
+        return false;
+    if (walk->job->in_signed || strstr(found->text, "-----BEGIN PGP SIGNED MESSAGE-----") != NULL)
+        walk->job->met_signed = true;
+    else if (!has_blocked_block(walk->job, found))
+        splice_replace(walk->splice, part, uuencoded_entities(found, part));
+    return true;
+}
+
+/* An encoded message stays encoded, since it may hold anything. Takes over `mail`. */
+static Change *change_of_attached(const MimePart *part, Rope *mail)
+{
+    const char *newline = mime_part_newline(part);
+
+    if (part->encoding == MIME_ENCODING_IDENTITY)
+        return change_new(mail);
+    Change *change = change_new(rope_new());
+
+    rope_append_base64(change->body, mail, BASE64_LINE_LENGTH, newline);
+    rope_append_text(change->body, newline);
+    if (part->encoding != MIME_ENCODING_BASE64)
+        change_set_header(change, "Content-Transfer-Encoding", "base64");
+    return change;
+}
+
+static bool visit_attached(Walk *walk, const MimePart *part, GError **error)
+{
+    g_autoptr(GBytes) bytes = mime_part_decode(part);
+    ContentJob *job = &walk->job->content;
+    Change *change = NULL;
+
+    if (!mailscribe_may_hold_tnef(g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes)))
+        return true;
+    if (!limit_check(LIMIT_EMBEDDING_DEPTH, job->depth + 1, error))
+        return false;
+    g_autoptr(MimePart) mail = mime_scan(bytes, error);
+    const gint outside = enter(walk->job, part);
+
+    job->depth++;
+    const bool sound = mail != NULL && rewrite_message(walk->job, mail, &change, error);
+
+    job->depth--;
+    g_ptr_array_set_size(job->boundaries, outside);
+    if (change != NULL)
+        splice_change(walk->splice, part, change_of_attached(part, change_apply(change, mail)));
+    return sound;
+}
+
+static bool visit_part(Walk *walk, const MimePart *part, GError **error)
+{
+    if (part->kind == MIME_PART_MESSAGE || text_equal(part->type, "message/rfc822") ||
+        text_equal(part->type, "message/global"))
+        return visit_attached(walk, part, error);
+    g_autoptr(GBytes) stream = import_find_tnef(part);
+
+    if (stream == NULL) {
+        if (import_part_hides_tnef(part))
+            report_warning(walk->job->content.warnings,
+                           "winmail.dat is left as it is: a header line or a boundary of the MIME "
+                           "around it is malformed");
+        else if (import_has_tnef_type(part))
+            report_warning(walk->job->content.warnings,
+                           "a part of type %s is not TNEF, and is left as it is", part->type);
+    } else if (walk->job->in_signed) {
+        walk->job->met_signed = true;
+    } else {
+        g_ptr_array_add(walk->tnef_parts, (gpointer)part);
+        g_ptr_array_add(walk->streams, g_steal_pointer(&stream));
+    }
+    return limit_check(LIMIT_TNEF_STREAMS, walk->streams->len, error);
+}
+
+/* Turns the merge to the part. The caller owns the result, and `message`, which the merge uses. */
+static Content *read_content(Job *job, Merge *merge, const MimePart *part, GBytes *stream,
+                             MapiMessage **message, GError **error)
+{
+    bool damaged;
+    g_autofree char *name = mime_header_filename(part);
+
+    *message = import_wrap_if_named_msg(
+        content_read_tnef(&job->content, stream, import_tnef_codepage(part), &damaged, error), name,
+        part->type);
+    if (*message == NULL)
+        return NULL;
+    import_merge_begin(merge, part, *message, job->content.warnings);
+    const gint outside = enter(job, part);
+    g_autoptr(Content) content =
+        content_of_message(&job->content, *message, merge->mail, damaged, error);
+
+    g_ptr_array_set_size(job->content.boundaries, outside);
+    if (content != NULL && content->incomplete && content_is_empty(content)) {
+        report_error(error, MAILSCRIBE_ERROR_DAMAGED, "nothing in it can be converted");
+        return NULL;
+    }
+    return g_steal_pointer(&content);
+}
+
+static bool convert_part(Job *job, const PlaceTarget *target, const MimePart *part, GBytes *stream,
+                         GError **error)
+{
+    g_autoptr(GError) failure = NULL;
+    g_autoptr(MapiMessage) message = NULL;
+    g_autoptr(Content) content = read_content(job, target->merge, part, stream, &message, &failure);
+
+    if (limit_is_error(failure)) {
+        g_propagate_error(error, g_steal_pointer(&failure));
+        return false;
+    }
+    if (content == NULL) {
+        report_warning(job->content.warnings, "winmail.dat is left as it is: %s", failure->message);
+        job->met_unreadable = true;
+        return true;
+    }
+    const bool withheld = blocklist_withhold(job->blocklist, content);
+
+    if (!place_content(target, stream, content, job->keep_tnef || content->incomplete || withheld))
+        return true;
+    if (content->incomplete)
+        report_warning(job->content.warnings, "winmail.dat is kept for what was not converted");
+    job->met_incomplete |= content->incomplete;
+    job->attachments += content_count_files(content);
+    return true;
+}
+
+static bool convert_parts(Job *job, const MimePart *mail, Change **change, GError **error)
+{
+    g_autoptr(Splice) splice = splice_new(mail);
+    g_autoptr(GPtrArray) parts = g_ptr_array_new();
+    g_autoptr(GPtrArray) streams = g_ptr_array_new_with_free_func((GDestroyNotify)g_bytes_unref);
+    Walk walk = {job, splice, parts, streams};
+
+    if (!walk_parts(&walk, mail, visit_part, error))
+        return false;
+    g_autoptr(Merge) merge = parts->len > 0 ? import_merge_new(mail, parts, NULL) : NULL;
+    g_autoptr(Existing) existing = existing_new(mail);
+    const PlaceTarget target = {merge, splice, existing, parts};
+
+    for (guint i = 0; i < parts->len; i++) {
+        if (!convert_part(job, &target, parts->pdata[i], streams->pdata[i], error))
+            return false;
+    }
+    *change = splice_finish(splice);
+    return true;
+}
+
+/* Uuencoded files first become MIME parts, a step that stands only if a conversion follows it. */
+static bool rewrite_message(Job *job, const MimePart *mail, Change **change, GError **error)
+{
+    g_autoptr(Splice) splice = splice_new(mail);
+    Walk walk = {.job = job, .splice = splice};
+
+    if (!walk_parts(&walk, mail, visit_uuencoded, error))
+        return false;
+    g_autoptr(Change) first = splice_finish(splice);
+
+    if (first == NULL)
+        return convert_parts(job, mail, change, error);
+    g_autoptr(Rope) whole = change_write_head(first, mail);
+
+    rope_append_rope(whole, g_steal_pointer(&first->body));
+    g_autoptr(GBytes) bytes = rope_flatten(whole);
+    g_autoptr(MimePart) unpacked = mime_scan(bytes, error);
+    g_autoptr(Change) second = NULL;
+
+    if (unpacked == NULL || !convert_parts(job, unpacked, &second, error))
+        return false;
+    if (second == NULL)
+        return true;
+    for (guint i = 0; i < second->edits->len; i++) {
+        const MimeField *edit = second->edits->pdata[i];
+
+        change_set_header(first, edit->name, edit->value);
+    }
+    first->body = g_steal_pointer(&second->body);
+    *change = g_steal_pointer(&first);
+    return true;
+}
+
+/* Appends the header that says what a conversion did. `blocked` is blocklist_met's answer. */
+static void rewrite_add_trace(GPtrArray *fields, const char *blocked, bool incomplete,
+                              bool keep_tnef, uint32_t attachments)
+{
+    g_autoptr(GString) value = g_string_new(blocked != NULL ? "blocked"
+                                            : incomplete    ? "salvaged"
+                                            : keep_tnef     ? "added"
+                                                            : "converted");
+
+    g_string_append_printf(value, "; attachments=%" PRIu32, attachments);
+    if (blocked != NULL)
+        g_string_append_printf(value, "; types=%s", blocked);
+    compose_verbatim(fields, TRACE_HEADER, value->str);
+}
+
+/* Puts that first among the warnings, unless `blocked` is NULL. */
+static void rewrite_warn_of_blocked(GPtrArray *warnings, const char *blocked)
+{
+    if (warnings != NULL && blocked != NULL)
+        g_ptr_array_insert(
+            warnings, 0, g_strconcat("files of a blocked type are not unpacked: ", blocked, NULL));
+}
+
+/* A blocked file may be all that there was to add. The trace then says so, once. */
+static bool owes_trace(const MimePart *mail, const char *blocked)
+{
+    if (blocked == NULL)
+        return false;
+    g_autofree char *trace = mime_header_value(mail, TRACE_HEADER);
+    g_autofree char *types = g_strconcat("; types=", blocked, NULL);
+
+    return trace == NULL || strstr(trace, types) == NULL;
+}
+
+static MailscribeOutcome changed_outcome(bool blocked, bool salvaged)
+{
+    if (blocked)
+        return MAILSCRIBE_OUTCOME_BLOCKED;
+    return salvaged ? MAILSCRIBE_OUTCOME_SALVAGED : MAILSCRIBE_OUTCOME_CONVERTED;
+}
+
+static MailscribeOutcome unchanged_outcome(const Job *job)
+{
+    if (job->met_unreadable)
+        return MAILSCRIBE_OUTCOME_UNREADABLE;
+    return job->met_signed ? MAILSCRIBE_OUTCOME_SIGNED : MAILSCRIBE_OUTCOME_NO_TNEF;
+}
+
+static bool fits(const Change *change, const MimePart *mail, uint64_t max_size, GPtrArray *warnings)
+{
+    g_autoptr(Rope) head = change_write_head(change, mail);
+    const uint64_t size = rope_size(head) + rope_size(change->body);
+
+    if (max_size == 0 || size <= max_size)
+        return true;
+    report_warning(warnings,
+                   "winmail.dat is left as it is: the converted mail would have %" PRIu64
+                   " bytes, and the cap is %" PRIu64,
+                   size, max_size);
+    return false;
+}
+
+/* Fills in a rewrite that says "unchanged" so far. */
+static bool decide(MailscribeRewrite *rewrite, const MimePart *mail,
+                   const MailscribeConvertOptions *options, GPtrArray *warnings, GError **error)
+{
+    g_autoptr(GPtrArray) boundaries = g_ptr_array_new();
+    g_autoptr(Blocklist) blocklist = blocklist_new(options->blocked_types, error);
+    Job job = {.content = {.warnings = warnings, .boundaries = boundaries, .keeps_source = true},
+               .blocklist = blocklist,
+               .keep_tnef = options->keep_tnef,
+               .in_signed =
+                   options->skip_dkim_signed && mime_header_find(mail, "DKIM-Signature") != NULL};
+    g_autoptr(Change) change = NULL;
+
+    if (blocklist == NULL || !rewrite_message(&job, mail, &change, error))
+        return false;
+    g_autofree char *blocked = blocklist_met(blocklist);
+
+    rewrite_warn_of_blocked(warnings, blocked);
+    if (job.met_signed)
+        report_warning(warnings, "winmail.dat is left as it is: converting it would break %s",
+                       job.in_signed ? "the DKIM signature" : "a signature");
+    rewrite->outcome = unchanged_outcome(&job);
+    if (change == NULL && owes_trace(mail, blocked)) {
+        g_autoptr(GBytes) body = mime_part_raw(mail);
+
+        change = change_new(rope_of_bytes(body));
+    }
+    if (change == NULL)
+        return true;
+    const bool salvaged = job.met_incomplete || job.met_unreadable;
+
+    rewrite_add_trace(change->edits, blocked, salvaged, job.keep_tnef, job.attachments);
+    if (!fits(change, mail, options->max_size, warnings)) {
+        rewrite->outcome = MAILSCRIBE_OUTCOME_TOO_LARGE;
+        return true;
+    }
+    rewrite->outcome = changed_outcome(blocked != NULL, salvaged);
+    g_ptr_array_extend_and_steal(rewrite->header_edits, g_steal_pointer(&change->edits));
+    rewrite->body = g_steal_pointer(&change->body);
+    rewrite->attachments = job.attachments;
+    return true;
+}
+
+MailscribeRewrite *mailscribe_rewrite(GBytes *mail, const MailscribeConvertOptions *options,
+                                      GPtrArray *warnings, GError **error)
+{
+    static const MailscribeConvertOptions defaults;
+
+    if (!GUARD(mail != NULL, error))
+        return NULL;
+    g_autoptr(MailscribeRewrite) rewrite = g_new0(MailscribeRewrite, 1);
+    size_t size;
+    const void *data = g_bytes_get_data(mail, &size);
+
+    rewrite->header_edits = compose_fields_new();
+    if (!mailscribe_may_hold_tnef(data, size))
+        return g_steal_pointer(&rewrite);
+    g_autoptr(MimePart) root = mime_scan(mail, error);
+
+    if (root == NULL ||
+        !decide(rewrite, root, options != NULL ? options : &defaults, warnings, error))
+        return NULL;
+    return g_steal_pointer(&rewrite);
+}
+
+void mailscribe_rewrite_free(MailscribeRewrite *rewrite)
+{
+    if (rewrite == NULL)
+        return;
+    g_ptr_array_unref(rewrite->header_edits);
+    rope_free(rewrite->body);
+    g_free(rewrite);
+}
+
+/* `mail` converted, or else `saved` as it is. Fails only past a limit. The caller owns the result.
+ */
+static Rope *rewrite_mail(GBytes *saved, GBytes *mail, const MailscribeConvertOptions *options,
+                          GPtrArray *warnings, GError **error)
+{
+    g_autoptr(MailscribeRewrite) rewrite = mailscribe_rewrite(mail, options, warnings, error);
+
+    if (rewrite == NULL)
+        return NULL;
+    if (rewrite->body == NULL)
+        return rope_of_bytes(saved);
+    g_autoptr(MimePart) head = mime_scan_headers(mail, error);
+
+    if (head == NULL)
+        return NULL;
+    const Change change = {.edits = rewrite->header_edits};
+    Rope *out = change_write_head(&change, head);
+
+    rope_append_rope(out, g_steal_pointer(&rewrite->body));
+    return out;
+}
 
 static Rope *file_to_mail(GBytes *input, const MailscribeConvertOptions *options,
                           GPtrArray *warnings, GError **error)

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "charset/charset.h"
-#include "export/render.h"
+#include "export/private.h"
 #include "import/import.h"
 #include "journal/read.h"
 #include "util/guard.h"

@@ -1,5 +1,5 @@
-/* See headers.h. */
-#include "export/headers.h"
+/* The headers of a mail that exists only as a MAPI message. See private.h. */
+#include "export/private.h"
 
 #include <string.h>
 

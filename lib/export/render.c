@@ -1,5 +1,5 @@
-/* See render.h. */
-#include "export/render.h"
+/* Content as MIME, in the tree that mail clients expect. See private.h. */
+#include "export/private.h"
 
 #include <string.h>
 

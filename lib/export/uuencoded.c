@@ -1,11 +1,9 @@
-/* See uuencoded.h. */
-#include "export/uuencoded.h"
+/* Plain text with a uuencoded WINMAIL.DAT, as mail was sent before MIME. See private.h. */
 
 #include <string.h>
 
 #include "charset/charset.h"
-#include "export/content-private.h"
-#include "export/render.h"
+#include "export/private.h"
 #include "import/locate.h"
 #include "tnef/tnef.h"
 #include "util/text.h"
