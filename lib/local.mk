@@ -93,8 +93,7 @@ lib_libcore_a_SOURCES = \
 	lib/import/tnef.c \
 	lib/import/walk.c \
 	lib/inspect/inspect.c lib/inspect/inspect.h \
-	lib/inspect/inspect-message.c \
-	lib/inspect/inspect-text.c \
+	lib/inspect/text.c \
 	lib/journal/envelope.c \
 	lib/journal/format.h \
 	lib/journal/lines.c \

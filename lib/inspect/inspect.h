@@ -1,7 +1,4 @@
-/*
- * Describes any input. There is one description, a JSON tree whose fields
- * docs/command-line.md lists, and the text for people is made from it.
- */
+/* Describes any input. There is one description, a JSON tree; the text is made from it. */
 #ifndef INSPECT_INSPECT_H
 #define INSPECT_INSPECT_H
 
@@ -17,8 +14,5 @@ json_t *inspect_message(const MapiMessage *message);
 
 /* The description as indented lines that are safe on a terminal. The caller frees the result. */
 char *inspect_as_text(const json_t *description);
-
-/* Adds `size` and `sha256` to an object. */
-void inspect_add_digest(json_t *object, GBytes *bytes);
 
 #endif
