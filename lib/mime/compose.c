@@ -1,4 +1,12 @@
-/* See compose.h. */
+/*
+ * See compose.h.
+ *
+ * GMime's encoders are not used. They pass on text that looks like an encoded word, so that readers
+ * show something else; they can leave a word far longer than 75 characters; and they split a
+ * character between the segments of a parameter. Loading GMime would also add two fifths to the
+ * time that `mailscribe convert` takes on a small winmail.dat.
+ */
+
 #include "mime/compose.h"
 
 #include <string.h>
