@@ -237,6 +237,7 @@ static bool add_data(ContentBuilder *builder, const MapiAttachment *attachment, 
                                          data, next_number(builder));
 
     file->dataless = mapi_find(attachment->props, PID_ATTACH_DATA) == NULL;
+    file->transport_name = g_strdup(mapi_get_text(attachment->props, PID_ATTACH_TRANSPORT_NAME));
     add_other_names(file, attachment);
     add_other_name(file, fork != NULL ? fork->name : NULL);
     add_details(builder, attachment, file);

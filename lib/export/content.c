@@ -16,6 +16,7 @@ void content_file_free(ContentFile *file)
     if (file == NULL)
         return;
     g_free(file->name);
+    g_free(file->transport_name);
     g_free(file->type);
     g_bytes_unref(file->data);
     content_free(file->message);
@@ -165,7 +166,7 @@ static void drop_salvaged(const Content *content, Content *nested, FileSet *file
         const ContentFile *file = nested->files->pdata[i];
 
         if (file->data != NULL && !file->cited &&
-            import_file_set_find(files, file->name, file->data) != NULL)
+            import_file_set_find(files, file->name, NULL, file->data) != NULL)
             content_drop_file(nested, i);
     }
 }

@@ -25,6 +25,7 @@ typedef struct Content Content;
 typedef struct {
     char *name;             /* safe; names may repeat */
     GPtrArray *other_names; /* of strings: all that its source calls it, not made safe; or NULL */
+    char *transport_name;   /* under which it travels beside the TNEF, or NULL */
     char *type;
     const char *charset; /* static, or NULL */
     const char *method;  /* static: of an iCalendar object, else NULL */

@@ -197,14 +197,15 @@ static void add_file(FileSet *files, MimePart *part)
 }
 
 /* Whether some part is that file, as import_file_set_find judges it. */
-static bool existing_has_file(Existing *existing, const char *name, GBytes *data)
+static bool existing_has_file(Existing *existing, const ContentFile *file)
 {
     if (existing->files == NULL) {
         existing->files = import_file_set_new();
         for (guint i = 0; i < existing->parts->len; i++)
             add_file(existing->files, existing->parts->pdata[i]);
     }
-    return import_file_set_find(existing->files, name, data) != NULL;
+    return import_file_set_find(existing->files, file->name, file->transport_name,
+                                file->dataless ? NULL : file->data) != NULL;
 }
 
 static bool has_file(Existing *existing, const Content *content, const ContentFile *file)
@@ -214,8 +215,7 @@ static bool has_file(Existing *existing, const Content *content, const ContentFi
     g_autoptr(Entity) entity = render_file(file);
 
     return existing_has_entity(existing, entity) ||
-           (file->data != NULL &&
-            existing_has_file(existing, file->name, file->dataless ? NULL : file->data));
+           (file->data != NULL && existing_has_file(existing, file));
 }
 
 /* A picture that the new HTML shows must travel with that, even if the mail has it elsewhere. */

@@ -462,17 +462,28 @@ void import_file_set_add(FileSet *set, const char *name, GBytes *data, void *val
     g_hash_table_insert(files, g_bytes_ref(data), value);
 }
 
-void *import_file_set_find(FileSet *set, const char *name, GBytes *data)
+/* The files of that name, borrowed, or NULL. */
+static GHashTable *files_named(FileSet *set, const char *name)
 {
-    g_autofree char *key = g_hash_table_size(set) > 0 ? key_of(name) : NULL;
-    GHashTable *files = key != NULL ? g_hash_table_lookup(set, key) : NULL;
+    g_autofree char *key = key_of(name);
+
+    return g_hash_table_lookup(set, key);
+}
+
+void *import_file_set_find(FileSet *set, const char *name, const char *transport_name, GBytes *data)
+{
+    if (g_hash_table_size(set) == 0)
+        return NULL;
+    GHashTable *files = files_named(set, name);
     GHashTableIter any;
     void *value = NULL;
 
+    if (data != NULL)
+        return files != NULL ? g_hash_table_lookup(files, data) : NULL;
+    if (files == NULL)
+        files = files_named(set, transport_name);
     if (files == NULL)
         return NULL;
-    if (data != NULL)
-        return g_hash_table_lookup(files, data);
     g_hash_table_iter_init(&any, files);
     g_hash_table_iter_next(&any, NULL, &value);
     return value;

@@ -94,9 +94,11 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(FileSet, g_hash_table_unref)
 /* Refers to `data`, and borrows `value`, which is not NULL. Names ignore case, and may be NULL. */
 void import_file_set_add(FileSet *set, const char *name, GBytes *data, void *value);
 /*
- * The value of that file, or NULL. Without `data`, any file of the name will do: mailers that
- * uuencode send each file by itself, and only its description in the TNEF.
+ * The value of that file, or NULL. Mailers that uuencode send each file by itself under its
+ * `transport_name`, which may be NULL, and only its description in the TNEF. So without `data`, any
+ * file of either name will do.
  */
-void *import_file_set_find(FileSet *set, const char *name, GBytes *data);
+void *import_file_set_find(FileSet *set, const char *name, const char *transport_name,
+                           GBytes *data);
 
 #endif

@@ -264,12 +264,8 @@ static MapiAttachment *find_file(FileSet *files, const MapiAttachment *row)
         mapi_get_int(row->props, PID_ATTACH_METHOD, MAPI_ATTACH_BY_VALUE) != MAPI_ATTACH_BY_VALUE ||
         mapi_get_object(row->props, PID_ATTACH_DATA) != NULL)
         return NULL;
-    MapiAttachment *file = import_file_set_find(files, mapi_attachment_name(row), data);
-
-    if (file == NULL && data == NULL)
-        return import_file_set_find(files, mapi_get_text(row->props, PID_ATTACH_TRANSPORT_NAME),
-                                    NULL);
-    return file;
+    return import_file_set_find(files, mapi_attachment_name(row),
+                                mapi_get_text(row->props, PID_ATTACH_TRANSPORT_NAME), data);
 }
 
 static void match_files(const MapiMessage *message, FileSet *files, GHashTable *matched)

@@ -13,6 +13,7 @@ PDF = ("a.pdf", bytes(range(256)) * 3)
 STREAM = w.tnef(w.html("<b>Hello Bob</b>"), [w.file(*PDF)])
 FILES_ONLY = w.tnef({}, [w.file(*PDF)])
 TEXT = w.text_part("Hello Bob")
+TRANSPORT_NAME = 0x370C
 TREE = "mixed(alternative(plain html) pdf)"
 
 
@@ -182,10 +183,12 @@ def test_text_beside_uuencoded_winmail_keeps_a_charset_that_we_do_not_know():
     assert (text.get_content_charset(), text.get_payload(decode=True)) == ("viscii", b"Vi\xaet\n")
 
 
-def test_a_file_sent_beside_its_description_is_not_doubled():
-    stream = w.tnef({}, [{w.NAME: "a.pdf"}])
-    source = b"Subject: Old\n\nText\n" + OWN_FILE + uuencode(b"WINMAIL.DAT", stream)
+@pytest.mark.parametrize("description", [{w.NAME: "a.pdf"}, {w.NAME: "A long name.pdf", TRANSPORT_NAME: "A.PDF"}])
+def test_a_file_sent_beside_its_description_is_not_doubled(description):
+    source = b"Subject: Old\n\nText\n" + OWN_FILE + uuencode(b"WINMAIL.DAT", w.tnef({}, [description]))
     assert files(converted(source)) == [("A.PDF", b"own")]
+    by_way_of_msg = converted(convert(source, "--to", "msg"))
+    assert [data for _, data in files(by_way_of_msg)] == [b"own"]
 
 
 def test_uuencoded_winmail_inside_a_body():
