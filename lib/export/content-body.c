@@ -18,7 +18,7 @@ enum {
 };
 
 /* Whether a header can carry it unchanged. */
-static bool is_plain(const char *reference)
+static bool is_header_safe(const char *reference)
 {
     size_t length = 0;
 
@@ -41,21 +41,6 @@ static bool can_be_inline(const ContentFile *file)
     return fits && !file->dataless;
 }
 
-static char *url_of(const char *scheme, const char *reference)
-{
-    g_autofree char *url = g_strconcat(scheme, reference, NULL);
-
-    return g_ascii_strdown(url, -1);
-}
-
-/* Takes the URL out of the set, so that of two files with one id the second stays visible. */
-static bool claim(GHashTable *urls, const char *scheme, const char *reference)
-{
-    g_autofree char *url = reference != NULL ? url_of(scheme, reference) : NULL;
-
-    return url != NULL && g_hash_table_remove(urls, url);
-}
-
 bool content_mark_cited(Content *content, const char *html)
 {
     g_autoptr(GHashTable) urls =
@@ -65,9 +50,13 @@ bool content_mark_cited(Content *content, const char *html)
     for (guint i = 0; i < content->files->len; i++) {
         ContentFile *file = content->files->pdata[i];
 
-        file->cited = urls != NULL && can_be_inline(file) &&
-                      ((is_plain(file->content_id) && claim(urls, "cid:", file->content_id)) ||
-                       (is_plain(file->location) && claim(urls, "", file->location)));
+        file->cited = false;
+        if (urls == NULL || !can_be_inline(file))
+            continue;
+        if (is_header_safe(file->content_id))
+            file->cited = import_take_cited_url(urls, "cid:", file->content_id);
+        if (!file->cited && is_header_safe(file->location))
+            file->cited = import_take_cited_url(urls, "", file->location);
         any |= file->cited;
     }
     return any;
@@ -78,7 +67,7 @@ static void content_invent_id(ContentFile *file)
 {
     uint8_t digest[SHA256_SIZE];
 
-    if (is_plain(file->content_id))
+    if (is_header_safe(file->content_id))
         return;
     checksum_sha256(g_bytes_get_data(file->data, NULL), g_bytes_get_size(file->data), digest);
     g_autofree char *digits = checksum_hex(digest, ID_DIGEST_BYTES);
@@ -126,18 +115,18 @@ static void link_picture(ContentFile *file, GHashTable *urls, GHashTable *rename
 {
     const char *id = file->content_id != NULL ? file->content_id : file->name;
 
-    if (claim(urls, "cid:", id)) {
+    if (import_take_cited_url(urls, "cid:", id)) {
         char *key = g_ascii_strdown(id, -1);
 
         if (file->content_id == NULL)
             file->content_id = g_strdup(file->name);
-        if (is_plain(file->content_id)) {
+        if (is_header_safe(file->content_id)) {
             g_free(key);
             return;
         }
         content_invent_id(file);
         g_hash_table_insert(renamed, key, g_strconcat("cid:", file->content_id, NULL));
-    } else if (file->location == NULL && claim(urls, "", file->name)) {
+    } else if (file->location == NULL && import_take_cited_url(urls, "", file->name)) {
         file->location = g_strdup(file->name);
     }
 }
@@ -154,8 +143,9 @@ static void add_link_elements(Content *content)
     for (guint i = 0; i < content->files->len; i++) {
         const ContentFile *file = content->files->pdata[i];
 
-        if (!file->cited || !is_plain(file->content_id) || claim(urls, "cid:", file->content_id) ||
-            claim(urls, "", file->location))
+        if (!file->cited || !is_header_safe(file->content_id) ||
+            import_take_cited_url(urls, "cid:", file->content_id) ||
+            import_take_cited_url(urls, "", file->location))
             continue;
         g_string_append(links, "<link rel=\"related\" href=\"cid:");
         g_string_append_uri_escaped(links, file->content_id, "@$=+", FALSE);

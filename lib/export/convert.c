@@ -143,8 +143,7 @@ static bool visit_attached(Walk *walk, const MimePart *part, GError **error)
 
 static bool visit_part(Walk *walk, const MimePart *part, GError **error)
 {
-    if (part->kind == MIME_PART_MESSAGE || text_equal(part->type, "message/rfc822") ||
-        text_equal(part->type, "message/global"))
+    if (mime_part_is_mail(part))
         return visit_attached(walk, part, error);
     g_autoptr(GBytes) stream = import_find_tnef(part);
 

@@ -20,30 +20,20 @@ static bool holds_tnef(const GPtrArray *blocks)
 Uuencoded *uuencoded_split(GBytes *text)
 {
     g_autoptr(GPtrArray) blocks = import_find_uuencoded(text);
-    size_t size;
-    const char *data = g_bytes_get_data(text, &size);
-    size_t copied = 0;
 
     if (!holds_tnef(blocks))
         return NULL;
-    g_autoptr(GString) rest = g_string_new(NULL);
-
-    for (guint i = 0; i < blocks->len; i++) {
-        const UuBlock *block = blocks->pdata[i];
-
-        g_string_append_len(rest, data + copied, (gssize)(block->start - copied));
-        copied = block->end;
-    }
-    g_string_append_len(rest, data + copied, (gssize)(size - copied));
-    g_autoptr(GBytes) left = g_bytes_new_static(rest->str, rest->len);
+    g_autoptr(GBytes) left = import_text_around(text, blocks);
     g_autoptr(GPtrArray) joined = import_find_uuencoded(left);
+    size_t size;
+    const char *rest = g_bytes_get_data(left, &size);
 
     /* Neither is text that any mailer wrote, and it could not be split without loss. */
-    if (holds_tnef(joined) || strlen(rest->str) != rest->len)
+    if (holds_tnef(joined) || (size > 0 && memchr(rest, '\0', size) != NULL))
         return NULL;
     Uuencoded *found = g_new(Uuencoded, 1);
 
-    *found = (Uuencoded){g_strdup(rest->str), g_steal_pointer(&blocks)};
+    *found = (Uuencoded){g_strndup(size > 0 ? rest : "", size), g_steal_pointer(&blocks)};
     return found;
 }
 

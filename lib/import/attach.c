@@ -145,15 +145,14 @@ void import_attach_message(const Draft *draft, const char *name, MapiMessage *em
                     text_is_blank(line) ? IMPORT_UNNAMED_MESSAGE : line);
 }
 
-/* Only the first attachment with a cited URL is inline; a second one stays visible. */
-static bool claim_url(GHashTable *cited, const char *scheme, const char *reference)
+bool import_take_cited_url(GHashTable *urls, const char *scheme, const char *reference)
 {
     if (reference == NULL)
         return false;
     g_autofree char *joined = g_strconcat(scheme, reference, NULL);
     g_autofree char *url = g_ascii_strdown(joined, -1);
 
-    return g_hash_table_remove(cited, url);
+    return g_hash_table_remove(urls, url);
 }
 
 /* Only pictures are hidden, since Outlook cannot display other files within the body. */
@@ -181,8 +180,8 @@ void import_mark_inline(MapiMessage *message, const char *html)
 
         if (!is_picture(props))
             continue;
-        if (claim_url(cited, "cid:", mapi_get_text(props, PID_ATTACH_CONTENT_ID)) ||
-            claim_url(cited, "", mapi_get_text(props, PID_ATTACH_CONTENT_LOCATION))) {
+        if (import_take_cited_url(cited, "cid:", mapi_get_text(props, PID_ATTACH_CONTENT_ID)) ||
+            import_take_cited_url(cited, "", mapi_get_text(props, PID_ATTACH_CONTENT_LOCATION))) {
             mapi_set_int(props, PID_ATTACH_FLAGS, MAPI_ATTACH_FLAG_IN_HTML);
             mapi_set_bool(props, PID_ATTACHMENT_HIDDEN, true);
         }

@@ -38,6 +38,12 @@ bool import_body_read(Body *body, const MapiProps *props, const RtfRenderOptions
                       GPtrArray *warnings, GError **error);
 /* The words that `html` shows, with Unicode for its symbol fonts. The caller frees the result. */
 char *import_text_of_html(const char *html);
+/*
+ * Takes `scheme` and `reference`, which may be NULL, out of a set from html_cited_urls, and returns
+ * whether it was there. So of two files with one id only the first is inline, and the second stays
+ * visible.
+ */
+bool import_take_cited_url(GHashTable *urls, const char *scheme, const char *reference);
 /* Frees the strings and zeroes the body. */
 void import_body_clear(Body *body);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Body, import_body_clear)

@@ -409,6 +409,23 @@ GPtrArray *import_find_uuencoded(GBytes *text)
     return blocks;
 }
 
+GBytes *import_text_around(GBytes *text, const GPtrArray *blocks)
+{
+    size_t size;
+    const char *data = g_bytes_get_data(text, &size);
+    GString *rest = g_string_new(NULL);
+    size_t done = 0;
+
+    for (guint i = 0; i < blocks->len; i++) {
+        const UuBlock *block = blocks->pdata[i];
+
+        g_string_append_len(rest, data + done, (gssize)(block->start - done));
+        done = block->end;
+    }
+    g_string_append_len(rest, data + done, (gssize)(size - done));
+    return g_string_free_to_bytes(rest);
+}
+
 static uint32_t part_codepage(const MimePart *part)
 {
     if (part->codepage == CODEPAGE_UNKNOWN || part->codepage == CODEPAGE_ASCII ||

@@ -32,6 +32,8 @@ typedef struct {
 
 /* The uuencoded files in decoded plain text, as pointers to UuBlock. The caller owns them. */
 GPtrArray *import_find_uuencoded(GBytes *text);
+/* `text` without those blocks. The caller owns the result. */
+GBytes *import_text_around(GBytes *text, const GPtrArray *blocks);
 
 /* The code page that the mail around a TNEF part gives its 8-bit strings (MS-OXTNEF 5.1.2). */
 uint32_t import_tnef_codepage(const MimePart *part);

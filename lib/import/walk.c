@@ -6,7 +6,6 @@
 #include "import/private.h"
 #include "mime/header.h"
 #include "tnef/tnef.h"
-#include "util/pack.h"
 #include "util/report.h"
 #include "util/text.h"
 
@@ -122,18 +121,9 @@ static GBytes *take_uuencoded(Walk *walk, const MimePart *part, GBytes *text)
 
     if (blocks->len == 0)
         return g_bytes_ref(text);
-    GByteArray *rest = g_byte_array_new();
-    size_t done = 0;
-
-    for (guint i = 0; i < blocks->len && walk->draft->job->failure == NULL; i++) {
-        const UuBlock *block = blocks->pdata[i];
-
-        pack_data(rest, data + done, block->start - done);
-        take_uuencoded_block(walk, part, text, block);
-        done = block->end;
-    }
-    pack_data(rest, data + done, size - done);
-    return g_byte_array_free_to_bytes(rest);
+    for (guint i = 0; i < blocks->len && walk->draft->job->failure == NULL; i++)
+        take_uuencoded_block(walk, part, text, blocks->pdata[i]);
+    return import_text_around(text, blocks);
 }
 
 static void walk_text(Walk *walk, const MimePart *part, View *view)
@@ -160,7 +150,7 @@ static void embed(const Draft *draft, const MimePart *wrapper, const MimePart *r
 static bool starts_message(const MimePart *part)
 {
     if (!is_type(part, "message/partial"))
-        return is_type(part, "message/rfc822") || is_type(part, "message/global");
+        return mime_part_is_mail(part);
     g_autofree char *number = mime_header_parameter(part, "Content-Type", "number");
 
     return text_equal(number, "1");

@@ -66,6 +66,12 @@ char *mime_part_text(const MimePart *part);
 /* "\r\n" or "\n", static: the end of the line on which the part starts. */
 const char *mime_part_newline(const MimePart *part);
 
+/* Whether its type is that of an attached mail, even if an encoding makes the part a leaf. */
+static inline bool mime_part_is_mail(const MimePart *part)
+{
+    return text_equal(part->type, "message/rfc822") || text_equal(part->type, "message/global");
+}
+
 /* Whether it is one of the forms in a multipart/alternative. */
 static inline bool mime_part_is_alternative(const MimePart *part)
 {

@@ -229,8 +229,7 @@ static bool holds_message(Scanner *scanner, const MimePart *part)
 {
     Delimiter delimiter;
 
-    if (part->encoding != MIME_ENCODING_IDENTITY ||
-        (strcmp(part->type, "message/rfc822") != 0 && strcmp(part->type, "message/global") != 0))
+    if (part->encoding != MIME_ENCODING_IDENTITY || !mime_part_is_mail(part))
         return false;
     const size_t start = skip_file_marks(scanner, part->body);
 
