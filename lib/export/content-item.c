@@ -32,7 +32,7 @@ static void drop_blind_copies(MapiMessage *message)
     }
 }
 
-void content_trust_mail(ContentBuilder *builder)
+void content_take_outer_headers(ContentBuilder *builder)
 {
     MapiMessage *message = builder->message;
     const bool is_report = mapi_message_is(message, "REPORT");

@@ -123,8 +123,9 @@ bool content_add_tnef(ContentBuilder *builder, GBytes *stream, const char *name,
 
     if (nested == NULL)
         return false;
-    return !nested->incomplete || builder->job->keeps_source ||
-           keep_stream(builder, stream, name, error);
+    if (!nested->incomplete || builder->job->keeps_source)
+        return true;
+    return keep_stream(builder, stream, name, error);
 }
 
 /* A forwarded old mail has its WINMAIL.DAT uuencoded in the text. */
@@ -145,11 +146,14 @@ static bool unpack_text(ContentBuilder *builder, GError **error)
                              : g_steal_pointer(&found->text);
     for (guint i = 0; i < found->blocks->len; i++) {
         const UuBlock *block = found->blocks->pdata[i];
+        bool added;
 
-        if (tnef_has_signature(block->data)
-                ? !content_add_tnef(builder, block->data, block->name, NULL, error)
-                : !content_add_file(builder,
-                                    content_file_new(block->name, NULL, block->data, i + 1), error))
+        if (tnef_has_signature(block->data))
+            added = content_add_tnef(builder, block->data, block->name, NULL, error);
+        else
+            added = content_add_file(
+                builder, content_file_new(block->name, NULL, block->data, i + 1), error);
+        if (!added)
             return false;
     }
     return true;
@@ -204,7 +208,7 @@ static bool build_all(ContentBuilder *builder, GError **error)
 {
     if (content_add_smime(builder))
         return true;
-    content_trust_mail(builder);
+    content_take_outer_headers(builder);
     if (!content_add_item(builder, error) || !content_add_attachments(builder, error) ||
         !content_add_bodies(builder, error) || !unpack_text(builder, error))
         return false;

@@ -28,9 +28,9 @@ typedef struct {
     Blocklist *blocklist;
     bool keep_tnef;
     bool in_signed; /* under a signature: TNEF is only looked for */
-    bool met_signed;
-    bool met_unreadable;
-    bool met_incomplete;
+    bool saw_signed;
+    bool saw_unreadable;
+    bool saw_incomplete;
     uint32_t attachments;
 } Job;
 
@@ -50,20 +50,20 @@ static bool rewrite_message(Job *job, const MimePart *mail, Change **change, GEr
 static bool walk_parts(Walk *walk, const MimePart *part, Visitor visit, GError **error)
 {
     const bool was_signed = walk->job->in_signed;
-    bool sound = true;
+    bool ok = true;
 
     if (part->kind != MIME_PART_MULTIPART)
         return visit(walk, part, error);
     walk->job->in_signed |=
         text_equal(part->type, "multipart/signed") || text_equal(part->type, "multipart/encrypted");
-    for (guint i = 0; sound && i < part->children->len; i++)
-        sound = walk_parts(walk, part->children->pdata[i], visit, error);
+    for (guint i = 0; ok && i < part->children->len; i++)
+        ok = walk_parts(walk, part->children->pdata[i], visit, error);
     walk->job->in_signed = was_signed;
-    return sound;
+    return ok;
 }
 
 /* Returns the length to cut the job's boundaries back to. */
-static gint enter(Job *job, const MimePart *part)
+static gint push_boundaries(Job *job, const MimePart *part)
 {
     const guint before = job->content.boundaries->len;
 
@@ -96,7 +96,7 @@ static bool visit_uuencoded(Walk *walk, const MimePart *part, GError **error)
     if (!limit_check(LIMIT_ATTACHMENTS, found->blocks->len, error))
         return false;
     if (walk->job->in_signed || strstr(found->text, "-----BEGIN PGP SIGNED MESSAGE-----") != NULL)
-        walk->job->met_signed = true;
+        walk->job->saw_signed = true;
     else if (!has_blocked_block(walk->job, found))
         splice_replace(walk->splice, part, uuencoded_entities(found, part));
     return true;
@@ -129,16 +129,16 @@ static bool visit_attached(Walk *walk, const MimePart *part, GError **error)
     if (!limit_check(LIMIT_EMBEDDING_DEPTH, job->depth + 1, error))
         return false;
     g_autoptr(MimePart) mail = mime_scan(bytes, error);
-    const gint outside = enter(walk->job, part);
+    const gint outside = push_boundaries(walk->job, part);
 
     job->depth++;
-    const bool sound = mail != NULL && rewrite_message(walk->job, mail, &change, error);
+    const bool ok = mail != NULL && rewrite_message(walk->job, mail, &change, error);
 
     job->depth--;
     g_ptr_array_set_size(job->boundaries, outside);
     if (change != NULL)
         splice_change(walk->splice, part, change_of_attached(part, change_apply(change, mail)));
-    return sound;
+    return ok;
 }
 
 static bool visit_part(Walk *walk, const MimePart *part, GError **error)
@@ -156,7 +156,7 @@ static bool visit_part(Walk *walk, const MimePart *part, GError **error)
             report_warning(walk->job->content.warnings,
                            "a part of type %s is not TNEF, and is left as it is", part->type);
     } else if (walk->job->in_signed) {
-        walk->job->met_signed = true;
+        walk->job->saw_signed = true;
     } else {
         g_ptr_array_add(walk->tnef_parts, (gpointer)part);
         g_ptr_array_add(walk->streams, g_steal_pointer(&stream));
@@ -164,7 +164,7 @@ static bool visit_part(Walk *walk, const MimePart *part, GError **error)
     return limit_check(LIMIT_TNEF_STREAMS, walk->streams->len, error);
 }
 
-/* Turns the merge to the part. The caller owns the result, and `message`, which the merge uses. */
+/* Begins the part's merge. The caller owns the result, and `message`, which the merge uses. */
 static Content *read_content(Job *job, Merge *merge, const MimePart *part, GBytes *stream,
                              MapiMessage **message, GError **error)
 {
@@ -177,7 +177,7 @@ static Content *read_content(Job *job, Merge *merge, const MimePart *part, GByte
     if (*message == NULL)
         return NULL;
     import_merge_begin(merge, part, *message, job->content.warnings);
-    const gint outside = enter(job, part);
+    const gint outside = push_boundaries(job, part);
     g_autoptr(Content) content =
         content_of_message(&job->content, *message, merge->mail, damaged, error);
 
@@ -202,16 +202,18 @@ static bool convert_part(Job *job, const PlaceTarget *target, const MimePart *pa
     }
     if (content == NULL) {
         report_warning(job->content.warnings, "winmail.dat is left as it is: %s", failure->message);
-        job->met_unreadable = true;
+        job->saw_unreadable = true;
         return true;
     }
     const bool withheld = blocklist_withhold(job->blocklist, content);
+    const bool keep = job->keep_tnef || content->incomplete || withheld;
+    const bool changed = place_content(target, stream, content, keep);
 
-    if (!place_content(target, stream, content, job->keep_tnef || content->incomplete || withheld))
+    if (!changed)
         return true;
     if (content->incomplete)
         report_warning(job->content.warnings, "winmail.dat is kept for what was not converted");
-    job->met_incomplete |= content->incomplete;
+    job->saw_incomplete |= content->incomplete;
     job->attachments += content_count_files(content);
     return true;
 }
@@ -271,8 +273,8 @@ static bool rewrite_message(Job *job, const MimePart *mail, Change **change, GEr
 }
 
 /* Appends the header that says what a conversion did. `blocked` is blocklist_met's answer. */
-static void rewrite_add_trace(GPtrArray *fields, const char *blocked, bool incomplete,
-                              bool keep_tnef, uint32_t attachments)
+static void add_trace_header(GPtrArray *fields, const char *blocked, bool incomplete,
+                             bool keep_tnef, uint32_t attachments)
 {
     g_autoptr(GString) value = g_string_new(blocked != NULL ? "blocked"
                                             : incomplete    ? "salvaged"
@@ -286,7 +288,7 @@ static void rewrite_add_trace(GPtrArray *fields, const char *blocked, bool incom
 }
 
 /* Puts that first among the warnings, unless `blocked` is NULL. */
-static void rewrite_warn_of_blocked(GPtrArray *warnings, const char *blocked)
+static void warn_of_blocked(GPtrArray *warnings, const char *blocked)
 {
     if (warnings != NULL && blocked != NULL)
         g_ptr_array_insert(
@@ -294,7 +296,7 @@ static void rewrite_warn_of_blocked(GPtrArray *warnings, const char *blocked)
 }
 
 /* A blocked file may be all that there was to add. The trace then says so, once. */
-static bool owes_trace(const MimePart *mail, const char *blocked)
+static bool needs_trace_header(const MimePart *mail, const char *blocked)
 {
     if (blocked == NULL)
         return false;
@@ -313,12 +315,13 @@ static MailscribeOutcome changed_outcome(bool blocked, bool salvaged)
 
 static MailscribeOutcome unchanged_outcome(const Job *job)
 {
-    if (job->met_unreadable)
+    if (job->saw_unreadable)
         return MAILSCRIBE_OUTCOME_UNREADABLE;
-    return job->met_signed ? MAILSCRIBE_OUTCOME_SIGNED : MAILSCRIBE_OUTCOME_NO_TNEF;
+    return job->saw_signed ? MAILSCRIBE_OUTCOME_SIGNED : MAILSCRIBE_OUTCOME_NO_TNEF;
 }
 
-static bool fits(const Change *change, const MimePart *mail, uint64_t max_size, GPtrArray *warnings)
+static bool fits_max_size(const Change *change, const MimePart *mail, uint64_t max_size,
+                          GPtrArray *warnings)
 {
     g_autoptr(Rope) head = change_write_head(change, mail);
     const uint64_t size = rope_size(head) + rope_size(change->body);
@@ -333,8 +336,9 @@ static bool fits(const Change *change, const MimePart *mail, uint64_t max_size, 
 }
 
 /* Fills in a rewrite that says "unchanged" so far. */
-static bool decide(MailscribeRewrite *rewrite, const MimePart *mail,
-                   const MailscribeConvertOptions *options, GPtrArray *warnings, GError **error)
+static bool plan_rewrite(MailscribeRewrite *rewrite, const MimePart *mail,
+                         const MailscribeConvertOptions *options, GPtrArray *warnings,
+                         GError **error)
 {
     g_autoptr(GPtrArray) boundaries = g_ptr_array_new();
     g_autoptr(Blocklist) blocklist = blocklist_new(options->blocked_types, error);
@@ -349,22 +353,22 @@ static bool decide(MailscribeRewrite *rewrite, const MimePart *mail,
         return false;
     g_autofree char *blocked = blocklist_met(blocklist);
 
-    rewrite_warn_of_blocked(warnings, blocked);
-    if (job.met_signed)
+    warn_of_blocked(warnings, blocked);
+    if (job.saw_signed)
         report_warning(warnings, "winmail.dat is left as it is: converting it would break %s",
                        job.in_signed ? "the DKIM signature" : "a signature");
     rewrite->outcome = unchanged_outcome(&job);
-    if (change == NULL && owes_trace(mail, blocked)) {
+    if (change == NULL && needs_trace_header(mail, blocked)) {
         g_autoptr(GBytes) body = mime_part_raw(mail);
 
         change = change_new(rope_of_bytes(body));
     }
     if (change == NULL)
         return true;
-    const bool salvaged = job.met_incomplete || job.met_unreadable;
+    const bool salvaged = job.saw_incomplete || job.saw_unreadable;
 
-    rewrite_add_trace(change->edits, blocked, salvaged, job.keep_tnef, job.attachments);
-    if (!fits(change, mail, options->max_size, warnings)) {
+    add_trace_header(change->edits, blocked, salvaged, job.keep_tnef, job.attachments);
+    if (!fits_max_size(change, mail, options->max_size, warnings)) {
         rewrite->outcome = MAILSCRIBE_OUTCOME_TOO_LARGE;
         return true;
     }
@@ -392,7 +396,7 @@ MailscribeRewrite *mailscribe_rewrite(GBytes *mail, const MailscribeConvertOptio
     g_autoptr(MimePart) root = mime_scan(mail, error);
 
     if (root == NULL ||
-        !decide(rewrite, root, options != NULL ? options : &defaults, warnings, error))
+        !plan_rewrite(rewrite, root, options != NULL ? options : &defaults, warnings, error))
         return NULL;
     return g_steal_pointer(&rewrite);
 }
@@ -453,10 +457,10 @@ static Rope *file_to_mail(GBytes *input, const MailscribeConvertOptions *options
     g_autofree char *blocked = blocklist_met(blocklist);
     Entity *kept = NULL;
 
-    rewrite_warn_of_blocked(warnings, blocked);
+    warn_of_blocked(warnings, blocked);
     if (is_tnef) {
-        rewrite_add_trace(headers, blocked, content->incomplete, keep_tnef,
-                          content_count_files(content));
+        add_trace_header(headers, blocked, content->incomplete, keep_tnef,
+                         content_count_files(content));
         if (content->incomplete)
             report_warning(warnings, "winmail.dat is kept for what was not converted");
         if (content->incomplete || keep_tnef || withheld)

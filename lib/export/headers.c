@@ -138,12 +138,16 @@ static void copy_transport_headers(GPtrArray *fields, const MapiMessage *message
         g_autofree char *name = mime_header_name(block, header);
         g_autofree char *value = mime_header_unfold(block, header);
 
+        if (!compose_is_name(name) || is_stale(name) || is_among(name, addressing))
+            continue;
+        if (audience == HEADERS_WITHOUT_BCC && reveals_bcc(name))
+            continue;
         /* The Subject property wins over the stored header, since users can edit it. */
-        if (compose_is_name(name) && !is_stale(name) && !is_among(name, addressing) &&
-            (audience == HEADERS_WITH_BCC || !reveals_bcc(name)) &&
-            (*subject == '\0' || !text_equal(name, "Subject")) &&
-            (dated || !text_equal(name, "Date")))
-            copy_header(fields, name, value);
+        if (*subject != '\0' && text_equal(name, "Subject"))
+            continue;
+        if (!dated && text_equal(name, "Date"))
+            continue;
+        copy_header(fields, name, value);
     }
     copy_addresses(fields, block, message, audience);
 }

@@ -51,7 +51,7 @@ bool content_add_bodies(ContentBuilder *builder, GError **error);
 char *content_text_of(const ContentJob *job, const MapiMessage *message);
 
 /* Gives an item or a notice the people and the subject of the mail around it. */
-void content_trust_mail(ContentBuilder *builder);
+void content_take_outer_headers(ContentBuilder *builder);
 /* Adds the iCalendar object or vCard, if any. It comes first, since it absorbs attachments. */
 bool content_add_item(ContentBuilder *builder, GError **error);
 /* The item, if it can stand for all of an embedded message, or NULL. The caller owns it. */
@@ -136,7 +136,7 @@ typedef struct {
 } PlaceTarget;
 
 /*
- * Replaces the part to which the merge has turned by what its `content` adds to the message,
+ * Replaces the merge's current part by what its `content` adds to the message,
  * followed by the part itself if `keep`. `content` is used up. Returns false if that would change
  * nothing.
  */

@@ -159,13 +159,19 @@ static void add_unparsed(GPtrArray *addresses, char *text)
     if (bracket != NULL) {
         *bracket = '\0';
         const char *inside = g_strstrip(g_strdelimit(bracket + 1, ">", ' '));
+        const bool is_one_word = *inside != '\0' && strchr(inside, ' ') == NULL;
 
-        if ((*inside != '\0' && strchr(inside, ' ') == NULL) || !add_unbracketed(addresses, words))
+        if (is_one_word || !add_unbracketed(addresses, words))
             add_address(addresses, g_strdelimit(text, "\"", ' '), inside);
-    } else if (!add_unbracketed(addresses, words) &&
-               !add_unbracketed(addresses, g_strdelimit(words, "\"", ' ')) && text[0] != '(') {
-        add_address(addresses, "", text);
+        return;
     }
+    /* Try the words as they are, then without quotes. A lone comment names nobody. */
+    if (add_unbracketed(addresses, words))
+        return;
+    if (add_unbracketed(addresses, g_strdelimit(words, "\"", ' ')))
+        return;
+    if (text[0] != '(')
+        add_address(addresses, "", text);
 }
 
 /* Of "ann@example.com Ann Example", GMime would drop the name. */
@@ -184,7 +190,11 @@ static void add_mailbox(GPtrArray *addresses, const char *start, const char *end
 
     if (name_follows_mailbox(text) && add_unbracketed(addresses, text))
         return;
-    if (*text != '\0' && (strlen(text) > MAX_PARSED_MAILBOX || !add_parsed(addresses, text)))
+    if (*text == '\0')
+        return;
+    const bool parsed = strlen(text) <= MAX_PARSED_MAILBOX && add_parsed(addresses, text);
+
+    if (!parsed)
         add_unparsed(addresses, text);
 }
 

@@ -1,4 +1,4 @@
-/* GMime, loaded at its first use (base/lazy.h). Every function that we call is listed here. */
+/* GMime, loaded at its first use (util/lazy.h). Every function that we call is listed here. */
 #ifndef MIME_GMIME_H
 #define MIME_GMIME_H
 

@@ -122,7 +122,10 @@ static GBytes *decode_quoted_printable(const char *text, size_t size)
         if (byte >= 0) {
             *out++ = (char)byte;
             text = sign + 3;
-        } else if ((text = after_soft_break(sign + 1, end)) == NULL) {
+            continue;
+        }
+        text = after_soft_break(sign + 1, end);
+        if (text == NULL) {
             *out++ = '=';
             text = sign + 1;
         }

@@ -219,13 +219,17 @@ static void write_multipart(Rope *out, const Splice *splice, const MimePart *mul
 
         if (!splice_touches(splice, part))
             continue;
-        if (entities != NULL && entities->len == 0 && --left > 0) {
+        const bool removed = entities != NULL && entities->len == 0;
+
+        if (removed)
+            left--;
+        if (removed && left > 0) {
             copy(out, part, copied, part->delimiter);
             copied = after_line_end(part);
             continue;
         }
         /* A multipart must have a part. */
-        if (entities != NULL && entities->len == 0)
+        if (removed)
             g_ptr_array_add(entities, entity_of_utf8("text/plain", ""));
         copy(out, part, copied, entities != NULL || change != NULL ? part->start : part->body);
         if (entities != NULL) {
