@@ -26,17 +26,16 @@ lib_libcore_a_SOURCES = \
 	lib/address/address.c lib/address/address.h \
 	lib/address/person.c lib/address/person.h \
 	lib/calendar/calendar.h \
-	lib/calendar/clock.c lib/calendar/clock.h \
-	lib/calendar/codes.h \
+	lib/calendar/clock.c \
 	lib/calendar/event.c \
-	lib/calendar/ical.h \
 	lib/calendar/invitation.c \
 	lib/calendar/item.c lib/calendar/item.h \
 	lib/calendar/meeting.c lib/calendar/meeting.h \
 	lib/calendar/meeting-store.c \
 	lib/calendar/notice.c \
 	lib/calendar/parse.c lib/calendar/parse.h \
-	lib/calendar/pattern.c lib/calendar/pattern.h \
+	lib/calendar/pattern.c \
+	lib/calendar/private.h \
 	lib/calendar/render.c \
 	lib/calendar/task.c \
 	lib/calendar/timeline.c \

@@ -1,5 +1,5 @@
-/* See clock.h. */
-#include "calendar/clock.h"
+/* Dates and times as seconds since 1970. See private.h. */
+#include "calendar/private.h"
 
 #include <time.h>
 

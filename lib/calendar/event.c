@@ -185,7 +185,73 @@ static void add_instant(const Job *job, icalcomponent *event, icalproperty_kind 
     event_add_wall(event, kind, wall, zone);
 }
 
-static Pattern *series_pattern(const MapiProps *props, GError **error);
+static bool is_instance(const MapiProps *props)
+{
+    int64_t time;
+
+    return item_instance_day(props, &time) || (mapi_get_bool(props, PID_IS_EXCEPTION) &&
+                                               clock_get(props, PID_INSTANCE_REPLACE_TIME, &time));
+}
+
+/* An old writer's local times, in a zone that nothing told (see tnef_place_meeting). */
+static bool add_local_span(const Job *job, icalcomponent *event, const Zone *zone)
+{
+    int64_t start;
+    int64_t end;
+
+    if (!clock_get(job->message->props, PID_LOCAL_START, &start))
+        return false;
+    if (!clock_get(job->message->props, PID_LOCAL_END, &end) || end < start)
+        end = start;
+    if (mapi_get_bool(job->message->props, PID_APPOINTMENT_SUB_TYPE) && end - start > DAY / 2) {
+        event_add_wall(event, ICAL_DTSTART_PROPERTY, start, NULL);
+        event_add_wall(event, ICAL_DTEND_PROPERTY, clock_nearest_midnight(end), NULL);
+    } else if (zone != NULL) {
+        add_instant(job, event, ICAL_DTSTART_PROPERTY, zone_to_instant(zone, start), zone);
+        add_instant(job, event, ICAL_DTEND_PROPERTY, zone_to_instant(zone, end), zone);
+    } else {
+        report_warning(job->warnings, "the meeting's time zone is unknown: its times are local");
+        icalcomponent_add_property(event, icalproperty_new_dtstart(clock_wall(start)));
+        icalcomponent_add_property(event, icalproperty_new_dtend(clock_wall(end)));
+    }
+    return true;
+}
+
+/*
+ * The zone in `key`, or else `first` or `second`. A TZID must be unique, so those two also replace
+ * a zone of the same name.
+ */
+static const Zone *choose_zone(const Job *job, const MapiKey *key, Zone *zone, const Zone *first,
+                               const Zone *second)
+{
+    if (!zone_of_definition(job->message->props, key, zone, job->warnings))
+        return first != NULL ? first : second;
+    if (first != NULL && strcmp(first->name, zone->name) == 0)
+        return first;
+    return second != NULL && strcmp(second->name, zone->name) == 0 ? second : zone;
+}
+
+/* A recurring event. */
+
+typedef struct {
+    Job *job;
+    const Pattern *pattern;
+    const Zone *zone;      /* the message's, or NULL */
+    const Zone *time_zone; /* that of DTSTART: NULL for a series of whole days */
+    const char *body;
+    GHashTable *attached; /* from an instance's original day to its MapiAttachment */
+} Series;
+
+/* NULL, saying why, if the message has no usable pattern. The caller owns the result. */
+static Pattern *series_pattern(const MapiProps *props, GError **error)
+{
+    GBytes *blob = mapi_get_binary(props, PID_APPOINTMENT_RECUR);
+
+    if (blob != NULL)
+        return pattern_of_appointment(blob, mapi_ansi_codepage(props), error);
+    report_error(error, MAILSCRIBE_ERROR_DAMAGED, "the series has no recurrence pattern");
+    return NULL;
+}
 
 static bool series_time_of_day(const MapiProps *props, int64_t *offset)
 {
@@ -228,39 +294,21 @@ static bool add_recurrence_id(const Job *job, icalcomponent *event, const Zone *
     return true;
 }
 
-static bool is_instance(const MapiProps *props)
+static bool is_exception(const MapiAttachment *attachment)
 {
-    int64_t time;
-
-    return item_instance_day(props, &time) || (mapi_get_bool(props, PID_IS_EXCEPTION) &&
-                                               clock_get(props, PID_INSTANCE_REPLACE_TIME, &time));
+    return attachment->embedded != NULL &&
+           (mapi_get_int(attachment->props, PID_ATTACHMENT_FLAGS, 0) & ATTACHMENT_IS_EXCEPTION) !=
+               0;
 }
 
-/* An old writer's local times, in a zone that nothing told (see tnef_place_meeting). */
-static bool add_local_span(const Job *job, icalcomponent *event, const Zone *zone)
+/* Hides the attached changed instances of a message that does not describe the whole series. */
+static void series_absorb_exceptions(Job *job)
 {
-    int64_t start;
-    int64_t end;
-
-    if (!clock_get(job->message->props, PID_LOCAL_START, &start))
-        return false;
-    if (!clock_get(job->message->props, PID_LOCAL_END, &end) || end < start)
-        end = start;
-    if (mapi_get_bool(job->message->props, PID_APPOINTMENT_SUB_TYPE) && end - start > DAY / 2) {
-        event_add_wall(event, ICAL_DTSTART_PROPERTY, start, NULL);
-        event_add_wall(event, ICAL_DTEND_PROPERTY, clock_nearest_midnight(end), NULL);
-    } else if (zone != NULL) {
-        add_instant(job, event, ICAL_DTSTART_PROPERTY, zone_to_instant(zone, start), zone);
-        add_instant(job, event, ICAL_DTEND_PROPERTY, zone_to_instant(zone, end), zone);
-    } else {
-        report_warning(job->warnings, "the meeting's time zone is unknown: its times are local");
-        icalcomponent_add_property(event, icalproperty_new_dtstart(clock_wall(start)));
-        icalcomponent_add_property(event, icalproperty_new_dtend(clock_wall(end)));
+    for (guint i = 0; i < job->message->attachments->len; i++) {
+        if (is_exception(job->message->attachments->pdata[i]))
+            job_absorb(job, job->message->attachments->pdata[i]);
     }
-    return true;
 }
-
-static void series_absorb_exceptions(Job *job);
 
 static bool render_single(Job *job, const Zones *zones, GError **error)
 {
@@ -288,97 +336,6 @@ static bool render_single(Job *job, const Zones *zones, GError **error)
     }
     series_absorb_exceptions(job);
     return !is_instance(props) || add_recurrence_id(job, event, zones->series, error);
-}
-
-/*
- * The zone in `key`, or else `first` or `second`. A TZID must be unique, so those two also replace
- * a zone of the same name.
- */
-static const Zone *choose_zone(const Job *job, const MapiKey *key, Zone *zone, const Zone *first,
-                               const Zone *second)
-{
-    if (!zone_of_definition(job->message->props, key, zone, job->warnings))
-        return first != NULL ? first : second;
-    if (first != NULL && strcmp(first->name, zone->name) == 0)
-        return first;
-    return second != NULL && strcmp(second->name, zone->name) == 0 ? second : zone;
-}
-
-static bool series_is_usable(Job *job, const Zone *zone);
-
-static bool is_whole_series(Job *job, const Zone *zone)
-{
-    const MapiProps *props = job->message->props;
-    GBytes *pattern = mapi_get_binary(props, PID_APPOINTMENT_RECUR);
-    const bool has_pattern = pattern != NULL && g_bytes_get_size(pattern) > 0;
-
-    if (is_instance(props) || job->method == ICAL_METHOD_COUNTER)
-        return false;
-    /* A reply or a cancellation works without the pattern, so a bad one must not fail it. */
-    if ((job->method == ICAL_METHOD_REPLY || job->method == ICAL_METHOD_CANCEL) &&
-        !series_is_usable(job, zone))
-        return false;
-    return mapi_get_int(props, PID_RECURRING, has_pattern) != 0 ||
-           mapi_get_bool(props, PID_IS_RECURRING);
-}
-
-static bool series_render(Job *job, const Zone *zone, GError **error);
-
-bool event_render(Job *job, GError **error)
-{
-    Zone start;
-    Zone end;
-    Zone series;
-    Zones zones = {0};
-
-    if (zone_of_series(job->message->props, &series, job->warnings))
-        zones.series = &series;
-    zones.start = choose_zone(job, PID_APPOINTMENT_TIME_ZONE_DEFINITION_START_DISPLAY, &start,
-                              zones.series, NULL);
-    zones.end = choose_zone(job, PID_APPOINTMENT_TIME_ZONE_DEFINITION_END_DISPLAY, &end,
-                            zones.start, zones.series);
-    if (zones.series == NULL)
-        zones.series = zones.start;
-    return is_whole_series(job, zones.series) ? series_render(job, zones.series, error)
-                                              : render_single(job, &zones, error);
-}
-
-/* A recurring event. */
-
-typedef struct {
-    Job *job;
-    const Pattern *pattern;
-    const Zone *zone;      /* the message's, or NULL */
-    const Zone *time_zone; /* that of DTSTART: NULL for a series of whole days */
-    const char *body;
-    GHashTable *attached; /* from an instance's original day to its MapiAttachment */
-} Series;
-
-/* NULL, saying why, if the message has no usable pattern. The caller owns the result. */
-static Pattern *series_pattern(const MapiProps *props, GError **error)
-{
-    GBytes *blob = mapi_get_binary(props, PID_APPOINTMENT_RECUR);
-
-    if (blob != NULL)
-        return pattern_of_appointment(blob, mapi_ansi_codepage(props), error);
-    report_error(error, MAILSCRIBE_ERROR_DAMAGED, "the series has no recurrence pattern");
-    return NULL;
-}
-
-static bool is_exception(const MapiAttachment *attachment)
-{
-    return attachment->embedded != NULL &&
-           (mapi_get_int(attachment->props, PID_ATTACHMENT_FLAGS, 0) & ATTACHMENT_IS_EXCEPTION) !=
-               0;
-}
-
-/* Hides the attached changed instances of a message that does not describe the whole series. */
-static void series_absorb_exceptions(Job *job)
-{
-    for (guint i = 0; i < job->message->attachments->len; i++) {
-        if (is_exception(job->message->attachments->pdata[i]))
-            job_absorb(job, job->message->attachments->pdata[i]);
-    }
 }
 
 /* By day, since a series has at most one instance on each. */
@@ -510,6 +467,22 @@ static bool series_is_usable(Job *job, const Zone *zone)
            find_first_day(&(Series){.job = job, .pattern = pattern, .zone = zone}, &(int64_t){0});
 }
 
+static bool is_whole_series(Job *job, const Zone *zone)
+{
+    const MapiProps *props = job->message->props;
+    GBytes *pattern = mapi_get_binary(props, PID_APPOINTMENT_RECUR);
+    const bool has_pattern = pattern != NULL && g_bytes_get_size(pattern) > 0;
+
+    if (is_instance(props) || job->method == ICAL_METHOD_COUNTER)
+        return false;
+    /* A reply or a cancellation works without the pattern, so a bad one must not fail it. */
+    if ((job->method == ICAL_METHOD_REPLY || job->method == ICAL_METHOD_CANCEL) &&
+        !series_is_usable(job, zone))
+        return false;
+    return mapi_get_int(props, PID_RECURRING, has_pattern) != 0 ||
+           mapi_get_bool(props, PID_IS_RECURRING);
+}
+
 /* `zone` is NULL if the message has none. On failure the calendar is left incomplete. */
 static bool series_render(Job *job, const Zone *zone, GError **error)
 {
@@ -535,4 +508,23 @@ static bool series_render(Job *job, const Zone *zone, GError **error)
             return false;
     }
     return true;
+}
+
+bool event_render(Job *job, GError **error)
+{
+    Zone start;
+    Zone end;
+    Zone series;
+    Zones zones = {0};
+
+    if (zone_of_series(job->message->props, &series, job->warnings))
+        zones.series = &series;
+    zones.start = choose_zone(job, PID_APPOINTMENT_TIME_ZONE_DEFINITION_START_DISPLAY, &start,
+                              zones.series, NULL);
+    zones.end = choose_zone(job, PID_APPOINTMENT_TIME_ZONE_DEFINITION_END_DISPLAY, &end,
+                            zones.start, zones.series);
+    if (zones.series == NULL)
+        zones.series = zones.start;
+    return is_whole_series(job, zones.series) ? series_render(job, zones.series, error)
+                                              : render_single(job, &zones, error);
 }

@@ -3,9 +3,7 @@
 #define CALENDAR_ITEM_H
 
 #include "calendar/calendar.h"
-#include "calendar/clock.h"
-#include "calendar/codes.h"
-#include "calendar/pattern.h"
+#include "calendar/private.h"
 
 /* One call of calendar_render. All of it is borrowed. */
 typedef struct {

@@ -2,10 +2,8 @@
 #ifndef CALENDAR_MEETING_H
 #define CALENDAR_MEETING_H
 
-#include "calendar/clock.h"
-#include "calendar/codes.h"
 #include "calendar/parse.h"
-#include "calendar/pattern.h"
+#include "calendar/private.h"
 #include "mapi/message.h"
 
 /*

@@ -13,7 +13,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "calendar/clock.h"
+#include "calendar/private.h"
 
 /* All is valid UTF-8, and still escaped. */
 typedef struct {
@@ -62,7 +62,7 @@ typedef enum {
 
 typedef struct {
     TimeForm form;
-    int64_t wall; /* in the years 1 to 9999, so perhaps not valid as clock.h has it */
+    int64_t wall; /* in the years 1 to 9999, so perhaps not valid as private.h has it */
 } TimeValue;
 
 /* Its days follow the clock across a change to daylight time, and its seconds do not. */

@@ -1,5 +1,5 @@
-/* Reads and writes recurrence patterns, and works out their days and their RRULE. See pattern.h. */
-#include "calendar/pattern.h"
+/* Reads and writes recurrence patterns, and works out their days and their RRULE. See private.h. */
+#include "calendar/private.h"
 
 #include "charset/charset.h"
 #include "util/cursor.h"

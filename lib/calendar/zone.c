@@ -1,5 +1,5 @@
-/* Reads and writes zones, converts times in them, and writes the VTIMEZONE. See clock.h. */
-#include "calendar/clock.h"
+/* Reads and writes zones, converts times in them, and writes the VTIMEZONE. See private.h. */
+#include "calendar/private.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -193,32 +193,6 @@ static void pack_rule(GByteArray *out, size_t gap, const Zone *zone)
     pack_change(out, &zone->daylight);
 }
 
-static const char *zone_key_name(const Zone *zone);
-
-void zone_store_definition(const Zone *zone, MapiProps *props, const MapiKey *key)
-{
-    const bool of_series = mapi_key_equal(key, PID_APPOINTMENT_TIME_ZONE_DEFINITION_RECUR);
-    g_autoptr(GBytes) name = charset_encode(CODEPAGE_UTF16LE, zone_key_name(zone));
-    const size_t name_size = g_bytes_get_size(name);
-    g_autoptr(GByteArray) out = g_byte_array_new();
-
-    pack_u8(out, DEFINITION_VERSION);
-    pack_u8(out, MINOR_VERSION);
-    pack_u16(out, (uint16_t)(3 * sizeof(uint16_t) + name_size));
-    pack_u16(out, HAS_KEY_NAME);
-    pack_u16(out, (uint16_t)(name_size / sizeof(uint16_t)));
-    pack_bytes(out, name);
-    pack_u16(out, 1); /* the count of rules */
-    pack_u8(out, DEFINITION_VERSION);
-    pack_u8(out, MINOR_VERSION);
-    pack_u16(out, RULE_SIZE);
-    pack_u16(out, RULE_IN_EFFECT | (of_series ? RULE_OF_SERIES : 0));
-    pack_u16(out, EPOCH_YEAR);
-    pack_zeros(out, RULE_RESERVED_SIZE - sizeof(uint16_t));
-    pack_rule(out, 0, zone);
-    mapi_set_data(props, key, out->data, out->len);
-}
-
 void zone_store_for_series(const Zone *zone, MapiProps *props)
 {
     g_autoptr(GByteArray) out = g_byte_array_new();
@@ -295,27 +269,6 @@ static void add_change(icalcomponent *component, icalcomponent_kind kind, const 
                                             clock_weekday_name(change->weekday));
 
     item_add_rule(observance, rule);
-}
-
-static char *zone_location(const Zone *zone);
-
-icalcomponent *zone_component(const Zone *zone)
-{
-    icalcomponent *component = icalcomponent_new_vtimezone();
-    const int64_t epoch = clock_from_minutes(0);
-    const int32_t first = offset_at(zone, epoch);
-    g_autofree char *location = zone_location(zone);
-
-    icalcomponent_add_property(component, icalproperty_new_tzid(zone->name));
-    if (location != NULL)
-        item_add_extension(component, "X-LIC-LOCATION", location);
-    if (zone->standard.month == 0 || zone->standard.year != 0)
-        add_observance(component, ICAL_XSTANDARD_COMPONENT, epoch, first, first);
-    if (zone->standard.month != 0) {
-        add_change(component, ICAL_XSTANDARD_COMPONENT, &zone->standard, zone->daylight.offset);
-        add_change(component, ICAL_XDAYLIGHT_COMPONENT, &zone->daylight, zone->standard.offset);
-    }
-    return component;
 }
 
 /*
@@ -494,12 +447,55 @@ static const char *zone_key_name(const Zone *zone)
     return zone->windows != NULL ? zone->windows->key : zone->name;
 }
 
+void zone_store_definition(const Zone *zone, MapiProps *props, const MapiKey *key)
+{
+    const bool of_series = mapi_key_equal(key, PID_APPOINTMENT_TIME_ZONE_DEFINITION_RECUR);
+    g_autoptr(GBytes) name = charset_encode(CODEPAGE_UTF16LE, zone_key_name(zone));
+    const size_t name_size = g_bytes_get_size(name);
+    g_autoptr(GByteArray) out = g_byte_array_new();
+
+    pack_u8(out, DEFINITION_VERSION);
+    pack_u8(out, MINOR_VERSION);
+    pack_u16(out, (uint16_t)(3 * sizeof(uint16_t) + name_size));
+    pack_u16(out, HAS_KEY_NAME);
+    pack_u16(out, (uint16_t)(name_size / sizeof(uint16_t)));
+    pack_bytes(out, name);
+    pack_u16(out, 1); /* the count of rules */
+    pack_u8(out, DEFINITION_VERSION);
+    pack_u8(out, MINOR_VERSION);
+    pack_u16(out, RULE_SIZE);
+    pack_u16(out, RULE_IN_EFFECT | (of_series ? RULE_OF_SERIES : 0));
+    pack_u16(out, EPOCH_YEAR);
+    pack_zeros(out, RULE_RESERVED_SIZE - sizeof(uint16_t));
+    pack_rule(out, 0, zone);
+    mapi_set_data(props, key, out->data, out->len);
+}
+
 /* The IANA name, or NULL. The caller frees the result. */
 static char *zone_location(const Zone *zone)
 {
     return zone->windows != NULL
                ? g_strndup(zone->windows->places, strcspn(zone->windows->places, " "))
                : NULL;
+}
+
+icalcomponent *zone_component(const Zone *zone)
+{
+    icalcomponent *component = icalcomponent_new_vtimezone();
+    const int64_t epoch = clock_from_minutes(0);
+    const int32_t first = offset_at(zone, epoch);
+    g_autofree char *location = zone_location(zone);
+
+    icalcomponent_add_property(component, icalproperty_new_tzid(zone->name));
+    if (location != NULL)
+        item_add_extension(component, "X-LIC-LOCATION", location);
+    if (zone->standard.month == 0 || zone->standard.year != 0)
+        add_observance(component, ICAL_XSTANDARD_COMPONENT, epoch, first, first);
+    if (zone->standard.month != 0) {
+        add_change(component, ICAL_XSTANDARD_COMPONENT, &zone->standard, zone->daylight.offset);
+        add_change(component, ICAL_XDAYLIGHT_COMPONENT, &zone->daylight, zone->standard.offset);
+    }
+    return component;
 }
 
 bool zone_name_gives_time(const Zone *zone, int64_t instant)

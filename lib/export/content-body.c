@@ -63,7 +63,7 @@ bool content_mark_cited(Content *content, const char *html)
 }
 
 /* Gives a picture an id that depends only on its data. */
-static void content_invent_id(ContentFile *file)
+static void invent_content_id(ContentFile *file)
 {
     uint8_t digest[SHA256_SIZE];
 
@@ -124,7 +124,7 @@ static void link_picture(ContentFile *file, GHashTable *urls, GHashTable *rename
             g_free(key);
             return;
         }
-        content_invent_id(file);
+        invent_content_id(file);
         g_hash_table_insert(renamed, key, g_strconcat("cid:", file->content_id, NULL));
     } else if (file->location == NULL && import_take_cited_url(urls, "", file->name)) {
         file->location = g_strdup(file->name);
@@ -217,7 +217,7 @@ static RtfPlacement place(const Placer *placer, ContentFile *file)
     if (!g_hash_table_contains(placer->builder->pictures, file))
         return (RtfPlacement){.label = g_strconcat("<<", file->name, ">>", NULL),
                               .needs_preview = g_hash_table_contains(placer->unpreviewed, file)};
-    content_invent_id(file);
+    invent_content_id(file);
     return (RtfPlacement){.content_id = g_strdup(file->content_id)};
 }
 

@@ -1,4 +1,4 @@
-/* Meetings, tasks, contacts and notices, by way of calendar.h. See private.h. */
+/* Meetings, tasks, contacts and notices, by way of calendar/calendar.h. See private.h. */
 #include <string.h>
 
 #include "calendar/calendar.h"

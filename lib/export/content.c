@@ -202,66 +202,6 @@ static void map_symbol_fonts(Body *body)
         import_body_restore_symbols(body);
 }
 
-static bool content_add_smime(ContentBuilder *builder);
-
-static bool build_all(ContentBuilder *builder, GError **error)
-{
-    if (content_add_smime(builder))
-        return true;
-    content_take_outer_headers(builder);
-    if (!content_add_item(builder, error) || !content_add_attachments(builder, error) ||
-        !content_add_bodies(builder, error) || !unpack_text(builder, error))
-        return false;
-    content_add_notice(builder);
-    map_symbol_fonts(&builder->content->body);
-    content_link_pictures(builder->content);
-    drop_repeats(builder->content);
-    return true;
-}
-
-/* `builder` comes with its job and its source. */
-static Content *build(ContentBuilder builder, bool (*steps)(ContentBuilder *, GError **),
-                      GError **error)
-{
-    g_autoptr(Content) content = g_new0(Content, 1);
-    g_autoptr(GHashTable) file_of = g_hash_table_new(NULL, NULL);
-    g_autoptr(GHashTable) pictures = g_hash_table_new(NULL, NULL);
-    g_autoptr(GHashTable) absorbed = g_hash_table_new(NULL, NULL);
-
-    builder.content = content;
-    builder.file_of = file_of;
-    builder.pictures = pictures;
-    builder.absorbed = absorbed;
-    content->files = g_ptr_array_new_with_free_func((GDestroyNotify)content_file_free);
-    content->nested = g_ptr_array_new_with_free_func((GDestroyNotify)content_free);
-    content->incomplete = builder.damaged;
-    const bool built =
-        limit_check(LIMIT_EMBEDDING_DEPTH, builder.job->depth++, error) && steps(&builder, error);
-
-    builder.job->depth--;
-    return built ? g_steal_pointer(&content) : NULL;
-}
-
-Content *content_of_message(ContentJob *job, MapiMessage *message, const MimePart *mail,
-                            bool damaged, GError **error)
-{
-    return build((ContentBuilder){.job = job, .message = message, .mail = mail, .damaged = damaged},
-                 build_all, error);
-}
-
-/* Whatever goes wrong here does so again, and is reported, when the whole message is read. */
-char *content_text_of(const ContentJob *job, const MapiMessage *message)
-{
-    ContentJob quiet = {.depth = job->depth, .streams = job->streams};
-    MapiMessage same = *message;
-    g_autoptr(Content) content =
-        build((ContentBuilder){.job = &quiet, .message = &same}, content_add_bodies, NULL);
-
-    return content != NULL && !text_is_blank(content->body.text)
-               ? g_steal_pointer(&content->body.text)
-               : NULL;
-}
-
 /* S/MIME messages, whose one attachment is the real mail (MS-OXOSMIME). */
 
 #define PKCS "\x2A\x86\x48\x86\xF7\x0D\x01"
@@ -325,7 +265,7 @@ static bool is_secured_type(const char *type)
 }
 
 /* Returns whether the message is S/MIME, in which case the content is complete. */
-static bool content_add_smime(ContentBuilder *builder)
+static bool add_smime(ContentBuilder *builder)
 {
     const GPtrArray *attachments = builder->message->attachments;
     Content *content = builder->content;
@@ -351,4 +291,62 @@ static bool content_add_smime(ContentBuilder *builder)
         return false;
     content->signed_mail = g_steal_pointer(&entity);
     return true;
+}
+
+static bool build_all(ContentBuilder *builder, GError **error)
+{
+    if (add_smime(builder))
+        return true;
+    content_take_outer_headers(builder);
+    if (!content_add_item(builder, error) || !content_add_attachments(builder, error) ||
+        !content_add_bodies(builder, error) || !unpack_text(builder, error))
+        return false;
+    content_add_notice(builder);
+    map_symbol_fonts(&builder->content->body);
+    content_link_pictures(builder->content);
+    drop_repeats(builder->content);
+    return true;
+}
+
+/* `builder` comes with its job and its source. */
+static Content *build(ContentBuilder builder, bool (*steps)(ContentBuilder *, GError **),
+                      GError **error)
+{
+    g_autoptr(Content) content = g_new0(Content, 1);
+    g_autoptr(GHashTable) file_of = g_hash_table_new(NULL, NULL);
+    g_autoptr(GHashTable) pictures = g_hash_table_new(NULL, NULL);
+    g_autoptr(GHashTable) absorbed = g_hash_table_new(NULL, NULL);
+
+    builder.content = content;
+    builder.file_of = file_of;
+    builder.pictures = pictures;
+    builder.absorbed = absorbed;
+    content->files = g_ptr_array_new_with_free_func((GDestroyNotify)content_file_free);
+    content->nested = g_ptr_array_new_with_free_func((GDestroyNotify)content_free);
+    content->incomplete = builder.damaged;
+    const bool built =
+        limit_check(LIMIT_EMBEDDING_DEPTH, builder.job->depth++, error) && steps(&builder, error);
+
+    builder.job->depth--;
+    return built ? g_steal_pointer(&content) : NULL;
+}
+
+Content *content_of_message(ContentJob *job, MapiMessage *message, const MimePart *mail,
+                            bool damaged, GError **error)
+{
+    return build((ContentBuilder){.job = job, .message = message, .mail = mail, .damaged = damaged},
+                 build_all, error);
+}
+
+/* Whatever goes wrong here does so again, and is reported, when the whole message is read. */
+char *content_text_of(const ContentJob *job, const MapiMessage *message)
+{
+    ContentJob quiet = {.depth = job->depth, .streams = job->streams};
+    MapiMessage same = *message;
+    g_autoptr(Content) content =
+        build((ContentBuilder){.job = &quiet, .message = &same}, content_add_bodies, NULL);
+
+    return content != NULL && !text_is_blank(content->body.text)
+               ? g_steal_pointer(&content->body.text)
+               : NULL;
 }

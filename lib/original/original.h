@@ -1,6 +1,6 @@
 /*
  * The stored original: a named property whose program rebuilds the mail, byte for byte, from the
- * message's own texts and attachments. docs/original.md specifies it; stored files depend on every
+ * message's own texts and attachments. The manual specifies it; stored files depend on every
  * detail.
  */
 #ifndef ORIGINAL_ORIGINAL_H
