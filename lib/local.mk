@@ -108,7 +108,6 @@ lib_libcore_a_SOURCES = \
 	lib/mailbox/mbox.c lib/mailbox/mbox.h \
 	lib/mailbox/parallel.c lib/mailbox/parallel.h \
 	lib/mapi/message.c lib/mapi/message.h \
-	lib/mapi/party.c \
 	lib/mapi/properties.def \
 	lib/mapi/props.c lib/mapi/props.h \
 	lib/mime/address.c \

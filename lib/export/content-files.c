@@ -10,8 +10,6 @@
 #include "util/report.h"
 #include "util/text.h"
 
-#define MACBINARY_OID "\x2A\x86\x48\x86\xF7\x14\x03\x0B\x01"
-
 enum {
     CHARSET_SAMPLE = 64 * 1024,
     MAX_UTF8_SEQUENCE = 4
@@ -192,14 +190,6 @@ static ContentFile *file_of_reference(const MapiAttachment *attachment)
     return content_file_new(note_name, "text/plain", data, 0);
 }
 
-static OleFile *unwrap_macbinary(const MapiAttachment *attachment, GBytes *data)
-{
-    GBytes *encoding = mapi_get_binary(attachment->props, PID_ATTACH_ENCODING);
-    g_autoptr(GBytes) oid = g_bytes_new_static(MACBINARY_OID, strlen(MACBINARY_OID));
-
-    return encoding != NULL && g_bytes_equal(encoding, oid) ? ole_unwrap_macbinary(data) : NULL;
-}
-
 /* NULL leaves the invention of a name to content_file_new. */
 static char *name_of(const MapiAttachment *attachment, unsigned number)
 {
@@ -225,7 +215,8 @@ static void add_other_names(ContentFile *file, const MapiAttachment *attachment)
 static bool add_data(ContentBuilder *builder, const MapiAttachment *attachment, GBytes *data,
                      GError **error)
 {
-    g_autoptr(OleFile) fork = unwrap_macbinary(attachment, data);
+    g_autoptr(OleFile) fork =
+        mapi_is_macbinary(attachment->props) ? ole_unwrap_macbinary(data) : NULL;
     g_autofree char *name = name_of(attachment, next_number(builder));
     const char *type = mapi_get_text(attachment->props, PID_ATTACH_MIME_TAG);
 
@@ -275,7 +266,7 @@ static bool add_attachment(ContentBuilder *builder, const MapiAttachment *attach
                            GError **error)
 {
     GBytes *object = mapi_get_object(attachment->props, PID_ATTACH_DATA);
-    GBytes *data = object != NULL ? object : mapi_get_binary(attachment->props, PID_ATTACH_DATA);
+    GBytes *data = mapi_attachment_data(attachment);
     const bool empty = data == NULL || g_bytes_get_size(data) == 0;
 
     if (import_is_nested_tnef(attachment))

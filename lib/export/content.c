@@ -86,7 +86,7 @@ static bool keep_stream(ContentBuilder *builder, GBytes *stream, const char *nam
     ContentFile *file = content_file_new(name != NULL ? name : "winmail.dat", NULL, stream, 0);
 
     g_free(file->type);
-    file->type = g_strdup("application/ms-tnef");
+    file->type = g_strdup(IMPORT_TNEF_TYPE);
     return content_add_file(builder, file, error);
 }
 

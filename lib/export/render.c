@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "import/import.h"
 #include "util/text.h"
 
 static void add_date(GPtrArray *fields, const char *parameter, int64_t unix_time)
@@ -46,7 +47,7 @@ Entity *render_file(const ContentFile *file)
 Entity *render_kept_tnef(GBytes *stream, const char *charset)
 {
     char name[] = "winmail.dat";
-    char type[] = "application/ms-tnef";
+    char type[] = IMPORT_TNEF_TYPE;
     const ContentFile file = {.name = name, .type = type, .charset = charset, .data = stream};
 
     return render_file(&file);

@@ -129,9 +129,7 @@ static size_t size_of_files(const MapiMessage *message)
 
     for (guint i = 0; i < message->attachments->len; i++) {
         const MapiAttachment *attachment = message->attachments->pdata[i];
-        GBytes *object = mapi_get_object(attachment->props, PID_ATTACH_DATA);
-        GBytes *data =
-            object != NULL ? object : mapi_get_binary(attachment->props, PID_ATTACH_DATA);
+        GBytes *data = mapi_attachment_data(attachment);
 
         size += data != NULL ? g_bytes_get_size(data) : 0;
         size += attachment->embedded != NULL ? size_of_files(attachment->embedded) : 0;

@@ -174,9 +174,7 @@ static const char *attachment_kind(const MapiAttachment *attachment)
 
 static json_t *describe_attachment(const MapiAttachment *attachment)
 {
-    GBytes *storage = mapi_get_object(attachment->props, PID_ATTACH_DATA);
-    GBytes *content =
-        storage != NULL ? storage : mapi_get_binary(attachment->props, PID_ATTACH_DATA);
+    GBytes *content = mapi_attachment_data(attachment);
     json_t *object = json_pack("{s:s, s:s?}", "kind", attachment_kind(attachment), "name",
                                mapi_attachment_name(attachment));
 

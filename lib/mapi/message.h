@@ -61,7 +61,12 @@ char *mapi_message_subject(const MapiMessage *message);
 MapiRecipientType mapi_recipient_type(const MapiProps *recipient);
 /* The PID_ATTACH_TAG of an OLE object that is a stream, and no storage. */
 extern const uint8_t mapi_ole1_tag[11];
+/* The PID_ATTACH_ENCODING of a file in MacBinary. */
+extern const uint8_t mapi_macbinary_encoding[9];
+bool mapi_is_macbinary(const MapiProps *attachment);
 
+/* The content of a file or of an OLE object, borrowed, or NULL. */
+GBytes *mapi_attachment_data(const MapiAttachment *attachment);
 /* The best name that the attachment has, borrowed and not yet made safe, or NULL. */
 const char *mapi_attachment_name(const MapiAttachment *attachment);
 

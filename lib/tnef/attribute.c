@@ -57,8 +57,6 @@ const TnefAttribute tnef_attributes[] = {
 const MapiGuid TNEF_IID_MESSAGE = {{0x07, 0x03, 0x02, 0, 0, 0, 0, 0, 0xC0, 0, 0, 0, 0, 0, 0, 0x46}};
 const MapiGuid TNEF_IID_STORAGE = {{0x0B, 0, 0, 0, 0, 0, 0, 0, 0xC0, 0, 0, 0, 0, 0, 0, 0x46}};
 
-const uint8_t tnef_mac_binary_encoding[] = {0x2A, 0x86, 0x48, 0x86, 0xF7, 0x14, 0x03, 0x0B, 0x01};
-
 static const struct {
     const char *legacy;
     const char *modern;

@@ -77,8 +77,6 @@ const TnefAttribute *tnef_attribute_find(uint32_t id);
 /* What kind of object a property holds. */
 extern const MapiGuid TNEF_IID_MESSAGE, TNEF_IID_STORAGE;
 
-extern const uint8_t tnef_mac_binary_encoding[9];
-
 /* Between a message class and its Microsoft Mail spelling. Static, or else `name` itself. */
 const char *tnef_class_from_legacy(const char *name);
 const char *tnef_class_to_legacy(const char *name);

@@ -426,8 +426,8 @@ static void read_rendering(Cursor data, TnefRow *row)
     if (position != TNEF_NO_POSITION && !has_value(row->props, PID_RENDERING_POSITION))
         mapi_set_int(row->props, PID_RENDERING_POSITION, position);
     if (flags == TNEF_RENDER_MAC_BINARY && !has_value(row->props, PID_ATTACH_ENCODING))
-        mapi_set_data(row->props, PID_ATTACH_ENCODING, tnef_mac_binary_encoding,
-                      sizeof tnef_mac_binary_encoding);
+        mapi_set_data(row->props, PID_ATTACH_ENCODING, mapi_macbinary_encoding,
+                      sizeof mapi_macbinary_encoding);
     /* A writer that states the method has also stated the tag, if there is one. */
     if (type == TNEF_RENDER_OLE && !has_value(row->props, PID_ATTACH_METHOD)) {
         mapi_set_int(row->props, PID_ATTACH_METHOD, MAPI_ATTACH_OLE);

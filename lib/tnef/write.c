@@ -361,11 +361,8 @@ static Rope *write_meeting_party(MapiRole role, const Source *source)
 
 static Rope *write_rendering(const MapiProps *props)
 {
-    GBytes *encoding = mapi_get_binary(props, PID_ATTACH_ENCODING);
-    g_autoptr(GBytes) mac_binary =
-        g_bytes_new_static(tnef_mac_binary_encoding, sizeof tnef_mac_binary_encoding);
     const bool ole = mapi_get_int(props, PID_ATTACH_METHOD, 0) == MAPI_ATTACH_OLE;
-    const bool mac = encoding != NULL && g_bytes_equal(encoding, mac_binary);
+    const bool mac = mapi_is_macbinary(props);
     Rope *data = write_number(ole ? TNEF_RENDER_OLE : TNEF_RENDER_FILE, sizeof(uint16_t));
 
     put_uint(data, (uint64_t)mapi_get_int(props, PID_RENDERING_POSITION, TNEF_NO_POSITION),

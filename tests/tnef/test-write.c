@@ -99,8 +99,8 @@ static void test_every_attribute(void)
     mapi_party_set(message->props, MAPI_ROLE_RECEIVED_REPRESENTING, "Vera", "EX", "/o=Example");
     mapi_set_int(file, PID_ATTACH_METHOD, MAPI_ATTACH_BY_VALUE);
     mapi_set_int(file, PID_RENDERING_POSITION, 12);
-    mapi_set_data(file, PID_ATTACH_ENCODING, tnef_mac_binary_encoding,
-                  sizeof tnef_mac_binary_encoding);
+    mapi_set_data(file, PID_ATTACH_ENCODING, mapi_macbinary_encoding,
+                  sizeof mapi_macbinary_encoding);
     g_autoptr(MapiMessage) old = read_as_old_reader(message);
     int64_t sent;
 
