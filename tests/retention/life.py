@@ -285,6 +285,7 @@ class Life:
         copy = self.folder / "copy"
         shutil.rmtree(copy, ignore_errors=True)
         shutil.copytree(self.node.maildir, copy, copy_function=os.link)
+        assert self.verify(copy, *self.known)["intact"], "an untouched copy has findings"
         files = records_in(copy)
         paths = sorted(copy.glob(".Manifests/new/*.manifest-*"), key=lambda path: path.stat().st_mtime_ns)
         texts = [attachments(path.read_bytes())["manifest.txt"] for path in paths]
@@ -343,7 +344,8 @@ def main(seconds: float, seed: int) -> int:
     while time.monotonic() < end:
         steps = history(seed, 60)
         if failure := failure_of(steps, tally):
-            print(f"seed {seed}: {failure[:800]}\n  {reduced(steps, failure)}", flush=True)
+            print(f"seed {seed}: {failure[:800]}", flush=True)
+            print(f"  {reduced(steps, failure)}", flush=True)
             tally["failures"] += 1
         tally["lives"] += 1
         seed += 1
