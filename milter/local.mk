@@ -127,7 +127,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/transport/s3-xml.c milter/transport/s3-xml.h \
 	milter/transport/smtp.c milter/transport/smtp.h \
 	milter/transport/smtp-session.c milter/transport/smtp-session.h \
-	milter/transport/smtp-stream.c milter/transport/smtp-stream.h \
 	milter/transport/transfer.c milter/transport/transfer.h \
 	milter/transport/transport.c milter/transport/transport.h \
 	milter/util/disk.c milter/util/disk.h \

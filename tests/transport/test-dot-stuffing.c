@@ -1,7 +1,7 @@
 /* Dot-stuffing, whatever the line ends and however the message is divided. */
 #include <string.h>
 
-#include "transport/smtp-stream.h"
+#include "transport/smtp-session.h"
 #include "util/text.h"
 
 static bool gather(const uint8_t *data, size_t size, void *out)
