@@ -40,7 +40,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/daemon/callbacks.c milter/daemon/callbacks.h \
 	milter/daemon/client.c milter/daemon/client.h \
 	milter/daemon/control.c milter/daemon/control.h \
-	milter/daemon/disks.c milter/daemon/disks.h \
 	milter/daemon/finish.c milter/daemon/finish.h \
 	milter/daemon/health.c milter/daemon/health.h \
 	milter/daemon/inflight.c milter/daemon/inflight.h \
