@@ -48,7 +48,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/daemon/restore.c milter/daemon/restore.h \
 	milter/daemon/service.c milter/daemon/service.h \
 	milter/daemon/status.c milter/daemon/status.h \
-	milter/daemon/summary.c milter/daemon/summary.h \
 	milter/daemon/transaction.c milter/daemon/transaction.h \
 	milter/deliver/attempt.c milter/deliver/attempt.h \
 	milter/deliver/deliver.c milter/deliver/deliver.h \
