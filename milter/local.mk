@@ -42,7 +42,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/daemon/control.c milter/daemon/control.h \
 	milter/daemon/finish.c milter/daemon/finish.h \
 	milter/daemon/health.c milter/daemon/health.h \
-	milter/daemon/inflight.c milter/daemon/inflight.h \
 	milter/daemon/listener.c milter/daemon/listener.h \
 	milter/daemon/mta.c milter/daemon/mta.h \
 	milter/daemon/restore.c milter/daemon/restore.h \

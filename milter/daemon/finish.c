@@ -4,8 +4,8 @@
 #include <inttypes.h>
 #include <unistd.h>
 
-#include "daemon/inflight.h"
 #include "daemon/restore.h"
+#include "daemon/service.h"
 #include "daemon/transaction.h"
 #include "filter/filter.h"
 #include "util/limit.h"

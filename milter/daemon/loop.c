@@ -14,7 +14,7 @@
 #include <unistd.h>
 
 #include "daemon/control.h"
-#include "daemon/inflight.h"
+#include "daemon/service.h"
 #include "daemon/status.h"
 #include "policy/lists.h"
 #include "util/failure.h"

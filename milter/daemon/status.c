@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 #include "config/config.h"
-#include "daemon/inflight.h"
+#include "daemon/service.h"
 #include "seal/audit-result.h"
 #include "util/failure.h"
 #include "util/metrics.h"

@@ -1,7 +1,7 @@
 /* See transaction.h. */
 #include "daemon/transaction.h"
 
-#include "daemon/inflight.h"
+#include "daemon/service.h"
 
 enum {
     /* Headers wait in memory up to this size, because the decision needs our token header. */
