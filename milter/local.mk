@@ -43,7 +43,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/daemon/finish.c milter/daemon/finish.h \
 	milter/daemon/health.c milter/daemon/health.h \
 	milter/daemon/listener.c milter/daemon/listener.h \
-	milter/daemon/mta.c milter/daemon/mta.h \
 	milter/daemon/restore.c milter/daemon/restore.h \
 	milter/daemon/service.c milter/daemon/service.h \
 	milter/daemon/status.c milter/daemon/status.h \

@@ -5,7 +5,7 @@
 #ifndef DAEMON_FINISH_H
 #define DAEMON_FINISH_H
 
-#include "daemon/mta.h"
+#include "daemon/transaction.h"
 
 /* Returns the answer for the MTA, having logged and counted the message. */
 sfsistat finish_message(const Mta *mta, Transaction *transaction);

@@ -9,7 +9,7 @@
 #ifndef DAEMON_RESTORE_H
 #define DAEMON_RESTORE_H
 
-#include "daemon/mta.h"
+#include "daemon/transaction.h"
 
 /* The id in the unfolded value of a trace header, borrowed, or NULL. */
 const char *restore_find_id(const char *trace);

@@ -6,6 +6,8 @@
 #ifndef DAEMON_TRANSACTION_H
 #define DAEMON_TRANSACTION_H
 
+#include <libmilter/mfapi.h>
+
 #include "daemon/service.h"
 #include "policy/policy.h"
 
@@ -66,5 +68,22 @@ void transaction_add_body(Transaction *transaction, const void *data, size_t siz
 void transaction_complete(Transaction *transaction);
 
 int transaction_count_headers(const Transaction *transaction, const char *name);
+
+/* What we ask of the MTA at the end of a message. */
+
+typedef struct {
+    SMFICTX *context;
+    bool exact_headers; /* values come and go with their leading space */
+} Mta;
+
+/* The value of a macro, borrowed, or NULL if it is missing or empty. */
+const char *mta_macro(const Mta *mta, const char *name);
+/* Fails if the rewrite asks more of the MTA than is safe for its other mail. */
+bool mta_can_apply(const Transaction *transaction, const WorkerRewrite *rewrite, GError **error);
+/* After a failure the message may be half changed, and must be tempfailed. */
+bool mta_apply(const Mta *mta, const Transaction *transaction, const WorkerRewrite *rewrite,
+               GError **error);
+/* Sets the text of a 451 and returns SMFIS_TEMPFAIL. */
+sfsistat mta_tempfail(const Mta *mta, const char *text);
 
 #endif
