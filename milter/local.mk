@@ -36,7 +36,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/ctl/seal.c \
 	milter/ctl/show.c \
 	milter/ctl/status.c \
-	milter/daemon/account.c milter/daemon/account.h \
 	milter/daemon/callbacks.c milter/daemon/callbacks.h \
 	milter/daemon/client.c milter/daemon/client.h \
 	milter/daemon/control.c milter/daemon/control.h \
