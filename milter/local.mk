@@ -134,7 +134,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/util/textfile.c milter/util/textfile.h \
 	milter/util/watched.c milter/util/watched.h \
 	milter/worker/channel.c milter/worker/channel.h \
-	milter/worker/check.c milter/worker/check.h \
 	milter/worker/confined.c milter/worker/confined.h \
 	milter/worker/job.c milter/worker/job.h \
 	milter/worker/pool.c milter/worker/pool.h \

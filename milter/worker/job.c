@@ -3,7 +3,7 @@
 
 #include <unistd.h>
 
-#include "worker/check.h"
+#include "worker/wire.h"
 
 static bool collect_record(Job *job, Cursor *details, int *result_fd, uint64_t result_size)
 {

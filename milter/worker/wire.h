@@ -12,6 +12,8 @@
 #ifndef WORKER_WIRE_H
 #define WORKER_WIRE_H
 
+#include <mailscribe.h>
+
 #include "util/encoding.h"
 #include "worker/pool.h"
 
@@ -49,5 +51,12 @@ bool wire_outcome_changes_mail(MailscribeOutcome outcome);
 
 /* The first `size` bytes of a file that does not shrink, or NULL and errno. The caller owns it. */
 GBytes *wire_load(int fd, uint64_t size);
+
+/* What must hold of a worker's output before it goes to an MTA or an archive. */
+
+/* True for one well-formed header that is not a sender, recipient, trace or signature header. */
+bool check_header_edit(const MailscribeHeaderEdit *edit);
+/* True if every line ends in CRLF, so that the record cannot end SMTP's DATA early. */
+bool check_record(GBytes *record);
 
 #endif

@@ -1,6 +1,5 @@
 /* What the daemon reads from a worker that an attacker may control. */
 #include "support/fuzz.h"
-#include "worker/check.h"
 #include "worker/wire.h"
 
 void fuzz_seeds(GPtrArray *seeds)

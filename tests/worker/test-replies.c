@@ -1,5 +1,4 @@
 /* The daemon takes from a worker only what is fit for an MTA or an archive. */
-#include "worker/check.h"
 #include "worker/wire.h"
 
 static bool passes(const char *name, const char *value)
