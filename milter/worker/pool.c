@@ -1,6 +1,6 @@
 /*
- * See pool.h. Workers are started on demand and shared, but each kind of job has its own
- * queue, so a backlog of records never delays the SMTP dialogue.
+ * See pool.h. Workers are started on demand and shared, but each kind of job has its own queue, so
+ * a backlog of records never delays the SMTP dialogue.
  */
 #include "worker/pool.h"
 
@@ -11,8 +11,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "worker/job.h"
 #include "worker/process.h"
+#include "worker/wire.h"
 
 enum {
     /* A queue that has been stuck this long takes on another worker, up to twice its count. */
@@ -24,6 +24,26 @@ enum {
     MAX_RESULT_GROWTH = 4,
     /* Workers that are started for one job, when each ends before taking it. */
     MAX_STARTS = 3
+};
+
+typedef struct Job Job;
+
+struct Job {
+    JobKind kind;
+    int mail_fd;
+    uint64_t mail_size;
+    const GByteArray *arguments;
+    const WorkerProgress *progress;
+    GPtrArray *warnings;
+    /*
+     * Turns the end of the reply and the sealed result file into `result`, and may take over the
+     * descriptor by setting it to -1. It fails the cursor if the worker answered nonsense, and
+     * returns false with errno if the file cannot be read.
+     */
+    bool (*collect)(Job *job, Cursor *details, int *result_fd, uint64_t result_size);
+    uint64_t max_result_size; /* 0 for no cap */
+    bool with_preview;
+    void *result;
 };
 
 typedef struct {
@@ -304,7 +324,8 @@ static bool run_in_queue(WorkerPool *pool, const Config *config, Job *job, GErro
     }
 }
 
-bool worker_pool_run(WorkerPool *pool, Job *job, GError **error)
+/* The caller frees `job->result`, which may be set even on failure. */
+static bool run_in_pool(WorkerPool *pool, Job *job, GError **error)
 {
     g_autoptr(Config) config = current_config(pool);
 
@@ -320,4 +341,74 @@ bool worker_pool_run(WorkerPool *pool, Job *job, GError **error)
 
     leave_queue(pool, job);
     return done;
+}
+
+static bool collect_record(Job *job, Cursor *details, int *result_fd, uint64_t result_size)
+{
+    job->result = wire_load(*result_fd, result_size);
+    if (job->result == NULL)
+        return false;
+    close(*result_fd);
+    *result_fd = -1;
+    details->failed |= !check_record(job->result);
+    return true;
+}
+
+GBytes *worker_render(WorkerPool *pool, int mail_fd, uint64_t size,
+                      const MailscribeEnvelope *envelope, const MailscribeRecordOptions *options,
+                      const WorkerProgress *progress, GPtrArray *warnings, GError **error)
+{
+    g_autoptr(GByteArray) arguments = g_byte_array_new();
+    Job job = {.kind = JOB_RENDER,
+               .mail_fd = mail_fd,
+               .mail_size = size,
+               .arguments = arguments,
+               .progress = progress,
+               .warnings = warnings,
+               .collect = collect_record};
+
+    encoding_put_envelope(arguments, envelope);
+    wire_put_record_options(arguments, options);
+    if (run_in_pool(pool, &job, error))
+        return job.result;
+    g_bytes_unref(job.result);
+    return NULL;
+}
+
+static bool collect_rewrite(Job *job, Cursor *details, int *result_fd, uint64_t result_size)
+{
+    WorkerRewrite *rewrite = wire_get_rewrite(details);
+
+    if (rewrite != NULL && wire_outcome_changes_mail(rewrite->outcome)) {
+        rewrite->body_fd = *result_fd;
+        rewrite->body_size = result_size;
+        *result_fd = -1;
+        if (job->with_preview)
+            preview_get(details, &rewrite->preview);
+    }
+    job->result = rewrite;
+    return true;
+}
+
+WorkerRewrite *worker_rewrite(WorkerPool *pool, int mail_fd, uint64_t size,
+                              const MailscribeConvertOptions *options, bool with_preview,
+                              const WorkerProgress *progress, GPtrArray *warnings, GError **error)
+{
+    g_autoptr(GByteArray) arguments = g_byte_array_new();
+    Job job = {.kind = JOB_REWRITE,
+               .mail_fd = mail_fd,
+               .mail_size = size,
+               .arguments = arguments,
+               .progress = progress,
+               .warnings = warnings,
+               .collect = collect_rewrite,
+               .max_result_size = options->max_size,
+               .with_preview = with_preview};
+
+    wire_put_convert_options(arguments, options);
+    pack_u8(arguments, with_preview);
+    if (run_in_pool(pool, &job, error))
+        return job.result;
+    worker_rewrite_free(job.result);
+    return NULL;
 }
