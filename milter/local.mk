@@ -113,7 +113,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/spool/rule.c milter/spool/rule.h \
 	milter/spool/spool.c milter/spool/spool.h \
 	milter/spool/store.c milter/spool/store.h \
-	milter/transport/compress.c milter/transport/compress.h \
 	milter/transport/maildir.c milter/transport/maildir.h \
 	milter/transport/mx.c milter/transport/mx.h \
 	milter/transport/s3.c milter/transport/s3.h \

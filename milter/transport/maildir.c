@@ -1,19 +1,88 @@
 /* See maildir.h. */
 #include "transport/maildir.h"
 
+#define ZLIB_CONST
 #include <errno.h>
 #include <fcntl.h>
 #include <fts.h>
 #include <grp.h>
 #include <inttypes.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <sys/stat.h>
 #include <unistd.h>
+#include <zlib.h>
 
-#include "transport/compress.h"
 #include "util/disk.h"
 #include "util/log.h"
+#include "util/rope.h"
 #include "util/utc.h"
+
+/* Writes a message in gzip's format, in which Dovecot can read mail. */
+
+enum {
+    /* zlib writes a gzip header for a window size that has 16 added. */
+    GZIP_WINDOW_BITS = MAX_WBITS + 16,
+    MEMORY_LEVEL = 8,
+    BUFFER_SIZE = 64 * 1024
+};
+
+typedef struct {
+    z_stream stream;
+    int fd;
+    uint64_t written;
+    uint8_t buffer[BUFFER_SIZE];
+} Compressor;
+
+static bool drain(Compressor *compressor, int flush)
+{
+    z_stream *stream = &compressor->stream;
+
+    do {
+        stream->next_out = compressor->buffer;
+        stream->avail_out = BUFFER_SIZE;
+        deflate(stream, flush);
+        const size_t size = BUFFER_SIZE - stream->avail_out;
+
+        if (!disk_write(compressor->fd, compressor->buffer, size, compressor->written))
+            return false;
+        compressor->written += size;
+    } while (stream->avail_out == 0);
+    return true;
+}
+
+static bool compress_chunk(const uint8_t *data, size_t size, void *context)
+{
+    Compressor *compressor = context;
+
+    for (size_t done = 0; done < size; done += BUFFER_SIZE) {
+        compressor->stream.next_in = data + done;
+        compressor->stream.avail_in = (uInt)MIN(size - done, BUFFER_SIZE);
+        if (!drain(compressor, Z_NO_FLUSH))
+            return false;
+    }
+    return true;
+}
+
+/* Writes from the start of the file. On false, errno has the cause. */
+static bool compress_to_file(const Rope *message, int fd)
+{
+    g_autofree Compressor *compressor = g_new0(Compressor, 1);
+
+    compressor->fd = fd;
+    if (deflateInit2(&compressor->stream, Z_DEFAULT_COMPRESSION, Z_DEFLATED, GZIP_WINDOW_BITS,
+                     MEMORY_LEVEL, Z_DEFAULT_STRATEGY) != Z_OK) {
+        errno = ENOMEM;
+        return false;
+    }
+    const bool written =
+        rope_emit(message, compress_chunk, compressor) && drain(compressor, Z_FINISH);
+
+    deflateEnd(&compressor->stream);
+    return written;
+}
+
+/* Delivery to a Maildir. */
 
 #define NO_GROUP ((gid_t)-1)
 
