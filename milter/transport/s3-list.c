@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "transport/s3-xml.h"
+#include "transport/s3-request.h"
 
 void s3_listing_clear(S3Listing *listing)
 {

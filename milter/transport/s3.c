@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "transport/s3-xml.h"
+#include "transport/s3-request.h"
 #include "util/checksum.h"
 #include "util/utc.h"
 
