@@ -116,7 +116,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/transport/maildir.c milter/transport/maildir.h \
 	milter/transport/mx.c milter/transport/mx.h \
 	milter/transport/s3.c milter/transport/s3.h \
-	milter/transport/s3-list.c milter/transport/s3-list.h \
 	milter/transport/s3-request.c milter/transport/s3-request.h \
 	milter/transport/smtp.c milter/transport/smtp.h \
 	milter/transport/smtp-session.c milter/transport/smtp-session.h \

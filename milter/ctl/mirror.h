@@ -7,7 +7,7 @@
 #ifndef CTL_MIRROR_H
 #define CTL_MIRROR_H
 
-#include "transport/s3-list.h"
+#include "transport/s3.h"
 
 /* The subfolder for objects whose names are not of our form. */
 #define MIRROR_OTHERS "others"

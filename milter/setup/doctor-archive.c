@@ -1,9 +1,7 @@
 /* The checks of doctor for an archive on the network. None of them stores anything there. */
-#include "setup/doctor.h"
-
 #include <string.h>
 
-#include "transport/s3-list.h"
+#include "setup/doctor.h"
 #include "transport/s3.h"
 #include "transport/smtp.h"
 #include "util/utc.h"

@@ -1,7 +1,7 @@
 /* Reads any bytes as the answer of a name server, and as an S3 listing. */
 #include "support/fuzz.h"
 #include "transport/mx.h"
-#include "transport/s3-list.h"
+#include "transport/s3.h"
 
 void fuzz_seeds(GPtrArray *seeds)
 {
