@@ -170,10 +170,10 @@ static void add_instant(const Job *job, icalcomponent *event, icalproperty_kind 
 {
     const int64_t shift = zone != NULL ? zone->daylight.offset - zone->standard.offset : 0;
     const int64_t wall = zone != NULL ? zone_to_wall(zone, instant) : 0;
+    const bool occurs_twice = shift != 0 && (zone_to_wall(zone, instant + shift) == wall ||
+                                             zone_to_wall(zone, instant - shift) == wall);
 
-    if (zone == NULL || !zone_name_gives_time(zone, instant) ||
-        (shift != 0 && (zone_to_wall(zone, instant + shift) == wall ||
-                        zone_to_wall(zone, instant - shift) == wall))) {
+    if (zone == NULL || occurs_twice || !zone_name_gives_time(zone, instant)) {
         icalproperty *property = icalproperty_new(kind);
 
         icalproperty_set_value(property, icalvalue_new_datetime(clock_utc(instant)));
@@ -394,12 +394,15 @@ static bool find_first_day(const Series *series, int64_t *day)
 
     *day = pattern->first_day;
     if (pattern_selects(pattern, *day) &&
-        clock_get(series->job->message->props, PID_APPOINTMENT_START_WHOLE, &start) &&
-        clock_nearest_midnight((series->zone != NULL ? zone_to_wall(series->zone, start) : start) -
-                               pattern->start_offset) == *day)
-        return true;
-    return pattern_first_instance(pattern, day) &&
-           (pattern->endless || pattern->count > 0 || *day <= pattern->last_day);
+        clock_get(series->job->message->props, PID_APPOINTMENT_START_WHOLE, &start)) {
+        const int64_t wall = series->zone != NULL ? zone_to_wall(series->zone, start) : start;
+
+        if (clock_nearest_midnight(wall - pattern->start_offset) == *day)
+            return true;
+    }
+    if (!pattern_first_instance(pattern, day))
+        return false;
+    return pattern->endless || pattern->count > 0 || *day <= pattern->last_day;
 }
 
 static bool add_master(const Series *series, GError **error)

@@ -208,8 +208,7 @@ static GTree *index_rows(const MapiMessage *message)
     return rows;
 }
 
-/* A row would make a recipient of an organizer whom the headers do not name: false for such a one.
- */
+/* False for an organizer whom the headers do not name: a new row would make them a recipient. */
 static bool store_organizer(const ContentLine *organizer, GTree *rows, MapiMessage *message)
 {
     g_autofree char *address = address_of(organizer);

@@ -54,10 +54,11 @@ static void add_recipient_report(GString *notice, const MapiProps *row)
 {
     g_autoptr(MapiParty) party = mapi_party_get(row, MAPI_ROLE_RECIPIENT);
     const int64_t status = mapi_get_int(row, PID_NON_DELIVERY_REPORT_STATUS_CODE, 0);
+    const bool has_finding = status != 0 || mapi_find(row, PID_REPORT_TEXT) != NULL ||
+                             mapi_find(row, PID_SUPPLEMENTARY_INFO) != NULL ||
+                             mapi_find(row, PID_NON_DELIVERY_REPORT_REASON_CODE) != NULL;
 
-    if (party == NULL || (status == 0 && mapi_find(row, PID_REPORT_TEXT) == NULL &&
-                          mapi_find(row, PID_SUPPLEMENTARY_INFO) == NULL &&
-                          mapi_find(row, PID_NON_DELIVERY_REPORT_REASON_CODE) == NULL))
+    if (party == NULL || !has_finding)
         return;
     add_line(notice, "\nRecipient: ", party->smtp != NULL ? party->smtp : party->name);
     if (status >= 200 && status < 600)

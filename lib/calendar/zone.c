@@ -350,10 +350,10 @@ static const WindowsZone *find_by_name(const char *name)
     for (size_t i = 0; i < G_N_ELEMENTS(windows_zones); i++) {
         const char *places = windows_zones[i].places;
         const char *at = is_place ? strstr(places, name) : NULL;
+        const bool is_listed = at != NULL && (at == places || at[-1] == ' ') &&
+                               (at[length] == ' ' || at[length] == '\0');
 
-        if (text_equal(name, windows_zones[i].key) ||
-            (at != NULL && (at == places || at[-1] == ' ') &&
-             (at[length] == ' ' || at[length] == '\0')))
+        if (is_listed || text_equal(name, windows_zones[i].key))
             return &windows_zones[i];
     }
     return NULL;

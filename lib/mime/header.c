@@ -179,7 +179,7 @@ static bool next_parameter(const char **at, GString *attribute, GString *text)
 {
     const char *next = *at;
 
-    while (*(next = skip_blanks(next)) != '\0') {
+    for (next = skip_blanks(next); *next != '\0'; next = skip_blanks(next)) {
         g_string_truncate(attribute, 0);
         g_string_truncate(text, 0);
         while (*next != '\0' && strchr("=;( \t", *next) == NULL)

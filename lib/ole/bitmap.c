@@ -1,5 +1,4 @@
-/* See private.h. Rows go to libpng one at a time, so only run-length data is ever expanded whole.
- */
+/* Bitmaps as PNG. Rows go to libpng one at a time; only run-length data is expanded whole. */
 #include "ole/private.h"
 
 #include <png.h>
@@ -340,8 +339,10 @@ static bool read_runs(Cursor *pixels, Picture *picture)
 {
     const uint64_t count = (uint64_t)picture->width * picture->height;
 
-    if (picture->bits != (picture->encoding == ENCODING_RLE4 ? 4 : 8) ||
-        picture->height > SMALL_PICTURE_SIDE + cursor_left(pixels) ||
+    if (picture->bits != (picture->encoding == ENCODING_RLE4 ? 4 : 8))
+        return false;
+    /* A few bytes of runs must not expand to a huge picture. */
+    if (picture->height > SMALL_PICTURE_SIDE + cursor_left(pixels) ||
         count > SMALL_PICTURE_SIDE * SMALL_PICTURE_SIDE +
                     (uint64_t)cursor_left(pixels) * MAX_PIXELS_PER_BYTE)
         return false;

@@ -327,8 +327,11 @@ OleFile *ole_unwrap_macbinary(GBytes *data)
     const uint8_t *header = cursor_take(&cursor, BLOCK_SIZE);
 
     if (header == NULL || header[0] != 0 || header[FIRST_ZERO_OFFSET] != 0 ||
-        header[SECOND_ZERO_OFFSET] != 0 || header[1] == 0 || header[1] > MAX_NAME_SIZE ||
-        memchr(header + 2, 0, header[1]) != NULL)
+        header[SECOND_ZERO_OFFSET] != 0)
+        return NULL;
+    const size_t name_size = header[1];
+
+    if (name_size == 0 || name_size > MAX_NAME_SIZE || memchr(header + 2, 0, name_size) != NULL)
         return NULL;
     cursor_seek(&cursor, SECOND_ZERO_OFFSET + 1);
     const uint32_t data_size = cursor_u32_be(&cursor);
@@ -343,14 +346,15 @@ OleFile *ole_unwrap_macbinary(GBytes *data)
     cursor_seek(&cursor, BLOCK_SIZE + (extra_size + BLOCK_SIZE - 1) / BLOCK_SIZE * BLOCK_SIZE);
     g_autoptr(GBytes) fork = cursor_bytes(&cursor, data_size);
 
-    /* A file with only a resource fork stays wrapped. Version I has no CRC, so its size must fit.
-     */
-    if (fork == NULL || (data_size == 0 && resource_size > 0) ||
-        (first_version && cursor_left(&cursor) >= (uint64_t)resource_size + 2 * BLOCK_SIZE))
+    /* A file with only a resource fork stays wrapped. */
+    if (fork == NULL || (data_size == 0 && resource_size > 0))
+        return NULL;
+    /* Version I has no CRC, so its size must fit. */
+    if (first_version && cursor_left(&cursor) >= (uint64_t)resource_size + 2 * BLOCK_SIZE)
         return NULL;
     OleFile *file = ole_file_new(fork, NULL);
 
-    file->name = charset_decode(CODEPAGE_MAC_ROMAN, header + 2, header[1]);
+    file->name = charset_decode(CODEPAGE_MAC_ROMAN, header + 2, name_size);
     if (strchr(file->name, '.') == NULL)
         file->extension = ole_extension(fork);
     return file;
