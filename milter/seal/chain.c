@@ -124,7 +124,7 @@ static bool read_manifests(Chain *chain, GError **error)
     return true;
 }
 
-static void mark_restored(Chain *chain)
+void chain_mark_restored(Chain *chain)
 {
     if (chain->owes_trace)
         return;
@@ -151,7 +151,7 @@ static bool read_settings(Chain *chain, GKeyFile *settings, GError **error)
     if (stated != 0 && found != 0 && stated != found) {
         log_warning("the state for %s is a copy, as from a backup; the next manifest will say so",
                     chain->destination);
-        mark_restored(chain);
+        chain_mark_restored(chain);
     }
     return true;
 }
@@ -297,8 +297,8 @@ bool chain_catch_up(Chain *chain, const Statement *head, GError **error)
     if (!ledger_renumber(chain->ledger, head->number + 1, error) ||
         !store(chain, head->number, MANIFEST_SUFFIX, head->source, error))
         return false;
-    mark_restored(chain);
-    chain->behind = head->number - chain->restored_at;
+    chain_mark_restored(chain);
+    chain->behind = MAX(chain->behind, head->number - chain->restored_at);
     chain->since = head->since;
     if (!chain_mark_delivered(chain, head->number, head->time, error))
         return false;

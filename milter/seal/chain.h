@@ -40,6 +40,8 @@ void chain_free(Chain *chain);
  */
 bool chain_seal(Chain *chain, const NodeKey *key, const char *more, bool is_visible,
                 GError **error);
+/* Has the next manifest say that the state came back from a backup. */
+void chain_mark_restored(Chain *chain);
 /* Goes on after `head`, a manifest in the archive that the state does not know. */
 bool chain_catch_up(Chain *chain, const Statement *head, GError **error);
 /* Leaves lines for the next manifest of an existing chain. Another process may call this. */

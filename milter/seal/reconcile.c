@@ -14,7 +14,10 @@
 
 enum {
     RECONCILE_SECONDS = 3600,
-    TAG_BYTES = 6
+    TAG_BYTES = 6,
+    TAG_LENGTH = 2 * TAG_BYTES + 2,
+    /* Each has a thread, and whoever can write to the archive can invent them. */
+    MAX_CHAINS = 256
 };
 
 /* A regular destination's Maildir. All is borrowed. */
@@ -26,7 +29,7 @@ typedef struct {
 /* The search for a chain's highest manifest. */
 typedef struct {
     const char *node;
-    const char *destination;
+    const char *destination; /* NULL for any */
     Statement *head;
 } HeadSearch;
 
@@ -85,7 +88,7 @@ static bool keep_if_highest(const ArchiveMessage *message, void *context)
 
     if (statement == NULL || statement->kind != STATEMENT_MANIFEST ||
         strcmp(statement->node, search->node) != 0 ||
-        strcmp(statement->destination, search->destination) != 0)
+        (search->destination != NULL && strcmp(statement->destination, search->destination) != 0))
         return true;
     if (search->head == NULL || statement->number > search->head->number) {
         statement_free(search->head);
@@ -94,24 +97,69 @@ static bool keep_if_highest(const ArchiveMessage *message, void *context)
     return true;
 }
 
+/* Lets go of the lock. The highest of the node's manifests among `paths`, which the caller owns. */
+static Statement *read_head(Sealer *sealer, const char *const *paths, const char *destination)
+{
+    g_autoptr(NodeKey) key = node_key_ref(sealer->key);
+    HeadSearch search = {key->node, destination, NULL};
+    g_autoptr(GError) error = NULL;
+
+    g_mutex_unlock(&sealer->lock);
+    if (!archive_read(paths, &(ParallelOptions){.jobs = 1}, keep_if_highest, &search, &error))
+        log_error("cannot compare the state with the archive: %s", error->message);
+    g_mutex_lock(&sealer->lock);
+    return search.head;
+}
+
+/* Where the chain's tag starts in a manifest's name. NULL for an old name, which has none. */
+static const char *find_tag(const char *name)
+{
+    const char *at = strstr(name, MANIFEST_MARK);
+
+    if (at == NULL)
+        return NULL;
+    at += strlen(MANIFEST_MARK);
+    at += strcspn(at, "-.");
+    return *at == '-' ? at : NULL;
+}
+
+/* A chain that was begun after the backup is in the archive, but not in the restored state. */
+static void find_forgotten_chains(Sealer *sealer, const Maildir *maildir)
+{
+    g_autoptr(GHashTable) tags = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+
+    for (guint i = 0; i < sealer->schedules->len; i++)
+        g_hash_table_add(tags, chain_tag(sealer->schedules->pdata[i]));
+    for (guint i = 0; i < maildir->manifests->len && sealer->schedules->len < MAX_CHAINS; i++) {
+        const ArchiveFile *file = maildir->manifests->pdata[i];
+        const char *tag = find_tag(file_name(maildir->manifests, i));
+
+        if (tag == NULL || !g_hash_table_add(tags, g_strndup(tag, TAG_LENGTH)))
+            continue;
+        g_autoptr(Statement) manifest =
+            read_head(sealer, (const char *const[]){file->path, NULL}, NULL);
+        g_autofree char *name =
+            manifest != NULL ? g_uri_unescape_string(manifest->destination, NULL) : NULL;
+
+        if (name != NULL)
+            sealer_resume_chain(sealer, name);
+    }
+}
+
 /* Whether the file may be a manifest that the chain does not know. Old names tell only the time. */
 static bool may_be_later(const Schedule *schedule, const char *tag, const char *name)
 {
-    const char *tagged = strstr(name, tag);
-    const char *digest = strstr(name, MANIFEST_MARK);
+    const char *found = find_tag(name);
 
-    if (tagged != NULL)
-        return g_ascii_strtoull(tagged + strlen(tag), NULL, 10) > schedule->chain->last;
-    if (digest == NULL || !schedule->regular)
-        return false;
-    digest += strlen(MANIFEST_MARK);
-    return digest[strcspn(digest, "-.")] != '-' &&
+    if (found != NULL)
+        return g_str_has_prefix(found, tag) &&
+               g_ascii_strtoull(found + TAG_LENGTH, NULL, 10) > schedule->chain->last;
+    return schedule->regular && strstr(name, MANIFEST_MARK) != NULL &&
            g_ascii_strtoll(name, NULL, 10) >= schedule->chain->last_time;
 }
 
 static void catch_up(Schedule *schedule, const Maildir *maildir)
 {
-    Sealer *sealer = schedule->sealer;
     g_autofree char *tag = chain_tag(schedule);
     g_autoptr(GPtrArray) paths = g_ptr_array_new();
 
@@ -120,20 +168,25 @@ static void catch_up(Schedule *schedule, const Maildir *maildir)
             g_ptr_array_add(paths, ((ArchiveFile *)maildir->manifests->pdata[i])->path);
     }
     g_ptr_array_add(paths, NULL);
-    g_autoptr(NodeKey) key = node_key_ref(sealer->key);
     g_autofree char *destination = canonical_word(schedule->name, strlen(schedule->name));
-    HeadSearch search = {key->node, destination, NULL};
+    g_autoptr(Statement) head =
+        read_head(schedule->sealer, (const char *const *)paths->pdata, destination);
     g_autoptr(GError) error = NULL;
 
-    g_mutex_unlock(&sealer->lock);
-    archive_read((const char *const *)paths->pdata, &(ParallelOptions){.jobs = 1}, keep_if_highest,
-                 &search, &error);
-    g_mutex_lock(&sealer->lock);
-    if (search.head != NULL && search.head->number > schedule->chain->last)
-        chain_catch_up(schedule->chain, search.head, &error);
-    if (error != NULL)
-        log_error("cannot compare the state with %s: %s", maildir->path, error->message);
-    statement_free(search.head);
+    if (head == NULL || head->number <= schedule->chain->last)
+        return;
+    if (!chain_catch_up(schedule->chain, head, &error)) {
+        log_error("cannot catch up with %s: %s", maildir->path, error->message);
+        return;
+    }
+    /* A chain that has moved makes no more manifests, so the one that took over leaves the trace.
+     */
+    Chain *successor = schedule->moved_to != NULL ? schedule->moved_to->chain : NULL;
+
+    if (successor != NULL) {
+        chain_mark_restored(successor);
+        successor->behind = MAX(successor->behind, schedule->chain->behind);
+    }
 }
 
 /* ".ID." for a record of a chain that has delivered no manifest, or NULL. The caller frees it. */
@@ -180,6 +233,7 @@ static void reconcile_with(Schedule *owner)
     g_autoptr(GPtrArray) manifests = list_files(sealer, folder);
     const Maildir maildir = {path, manifests};
 
+    find_forgotten_chains(sealer, &maildir);
     for (guint i = 0; i < sealer->schedules->len; i++) {
         Schedule *schedule = sealer->schedules->pdata[i];
 
@@ -202,7 +256,7 @@ void reconcile_if_due(Sealer *sealer)
     while (sealer->reconciling)
         g_cond_wait(&sealer->changed, &sealer->lock);
     /* A reload meanwhile makes it due again. */
-    while (g_get_monotonic_time() >= sealer->reconcile_due) {
+    while (g_get_monotonic_time() >= sealer->reconcile_due && !g_atomic_int_get(&sealer->abandon)) {
         sealer->reconciling = true;
         sealer->reconcile_due = g_get_monotonic_time() + RECONCILE_SECONDS * G_TIME_SPAN_SECOND;
         for (guint i = 0; i < sealer->schedules->len; i++) {

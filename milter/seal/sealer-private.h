@@ -60,6 +60,9 @@ struct Sealer {
 
 /* All but schedule_free are called with the lock held. */
 
+/* Adds the schedule of a chain that exists, whether or not a rule still has its destination. */
+void sealer_resume_chain(Sealer *sealer, const char *name);
+
 /* The caller owns the result. */
 Schedule *schedule_new(Sealer *sealer, const char *name);
 /* Its thread must have been joined. */

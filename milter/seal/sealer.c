@@ -118,11 +118,14 @@ static void configure_schedules(Sealer *sealer)
     sealer->reconcile_due = 0;
 }
 
-/* For a chain in the state. A Maildir needs no settings, so it is served even if it has left. */
-static void resume_chain(Sealer *sealer, const char *name)
+/* A Maildir needs no settings, so it is served even if it has left. */
+void sealer_resume_chain(Sealer *sealer, const char *name)
 {
+    if (find_schedule(sealer, name, false) != NULL)
+        return;
     Schedule *schedule = find_schedule(sealer, name, true);
 
+    schedule_open(schedule, NULL);
     if (!g_str_has_prefix(name, MAILDIR_SCHEME))
         return;
     schedule->copy = (ConfigDestination){.url = schedule->name,
@@ -150,7 +153,7 @@ Sealer *sealer_start(Config *config, const TokenKey *token_key, const SealTransp
     g_cond_init(&sealer->changed);
     g_mutex_lock(&sealer->lock);
     for (guint i = 0; i < names->len; i++)
-        resume_chain(sealer, names->pdata[i]);
+        sealer_resume_chain(sealer, names->pdata[i]);
     configure_schedules(sealer);
     g_mutex_unlock(&sealer->lock);
     return sealer;
@@ -185,6 +188,9 @@ static void end_work(Sealer *sealer)
             continue;
     }
     g_atomic_int_set(&sealer->abandon, 1);
+    /* It may add schedules and start their threads. */
+    while (sealer->reconciling)
+        g_cond_wait(&sealer->changed, &sealer->lock);
     for (guint i = 0; i < sealer->schedules->len; i++)
         g_cond_signal(&((Schedule *)sealer->schedules->pdata[i])->wake);
 }

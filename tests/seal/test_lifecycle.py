@@ -113,7 +113,7 @@ def test_a_maildir_that_left_while_the_daemon_was_dead_gets_its_manifest(start):
     assert node.verify()["counts"] == {"intact": 1}
 
 
-@pytest.mark.parametrize("meanwhile", ["nothing", "new key", "move"])
+@pytest.mark.parametrize("meanwhile", ["nothing", "new key", "move", "two moves"])
 def test_a_restored_state_goes_on_after_the_archive_and_says_so(start, folder, meanwhile):
     node, settings = start(), MAILDIR_RULE
     sealed(node, 1)
@@ -122,7 +122,11 @@ def test_a_restored_state_goes_on_after_the_archive_and_says_so(start, folder, m
     sealed(node, 3)
     if meanwhile == "new key":
         node.ctl("key", "--rotate")
-    if meanwhile == "move":
+    if meanwhile == "two moves":
+        node.maildir = node.maildir.rename(node.folder / "between")
+        reload(node, MOVED_RULE.replace("/moved", "/between"))
+        node.ctl("seal")
+    if "move" in meanwhile:
         node.maildir, settings = node.maildir.rename(node.folder / "moved"), MOVED_RULE
         reload(node, settings)
     sealed(node, 4)
@@ -133,6 +137,7 @@ def test_a_restored_state_goes_on_after_the_archive_and_says_so(start, folder, m
 
     sealed(start(settings), 6)
     report = verify(keys, node.maildir)
+    assert [chain["closed"] for chain in report["chains"]].count(False) == 1
     assert report["restores"] and report["counts"]["intact"] == 5 and len(report["unlisted"]) == 1
     assert "as after a restore" in status(node)["problems"][0]
     assert b"adopts 1 record" in node.ctl("seal", "--adopt", saved(report, folder / "report")).stdout
