@@ -123,7 +123,7 @@ milter_libdaemon_a_SOURCES = \
 	milter/transport/transport.c milter/transport/transport.h \
 	milter/util/disk.c milter/util/disk.h \
 	milter/util/encoding.c milter/util/encoding.h \
-	milter/util/failure.c milter/util/failure.h \
+	milter/util/failure.h \
 	milter/util/file-stamp.c milter/util/file-stamp.h \
 	milter/util/log.c milter/util/log.h \
 	milter/util/metrics.c milter/util/metrics.h \

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "daemon/control.h"
-#include "util/failure.h"
+#include "util/report.h"
 
 GQuark ctl_refused_quark(void)
 {
@@ -41,7 +41,7 @@ char *ctl_request(const Config *config, const char *request, GError **error)
     if (answered && g_str_has_prefix(answer->str, CONTROL_ERROR))
         g_set_error_literal(error, CTL_REFUSED, 0, answer->str + strlen(CONTROL_ERROR));
     else
-        system_failure(error, failure, "the daemon did not answer");
+        report_errno(error, failure, "the daemon did not answer");
     return NULL;
 }
 

@@ -8,7 +8,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "util/failure.h"
+#include "util/report.h"
 
 enum {
     MAX_REQUEST = 64,
@@ -54,7 +54,7 @@ static int open_socket(const Config *config, SocketCall call, const char *action
         g_snprintf(address.sun_path, sizeof address.sun_path, "/proc/self/fd/%d/%s", folder,
                    CONTROL_SOCKET_NAME);
     if (fd < 0 || call(fd, &address) != 0) {
-        system_failure(error, errno, "cannot %s %s", action, path);
+        report_errno(error, errno, "cannot %s %s", action, path);
         if (fd >= 0)
             close(fd);
         fd = -1;

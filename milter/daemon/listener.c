@@ -13,7 +13,7 @@
 #include <unistd.h>
 
 #include "util/disk.h"
-#include "util/failure.h"
+#include "util/report.h"
 
 /* The user that the daemon runs as, and the group of its socket. */
 
@@ -71,7 +71,7 @@ bool account_make_folder(const Account *account, const char *path, mode_t mode, 
                       account_hand_over(folder, account->user, account->group);
 
     umask(mask);
-    return made || system_failure(error, errno, "cannot create the folder %s", path);
+    return made || report_errno(error, errno, "cannot create the folder %s", path);
 }
 
 bool account_assume(const Account *account, GError **error)
@@ -80,10 +80,10 @@ bool account_assume(const Account *account, GError **error)
         return true;
     if (initgroups(account->name, account->group) != 0 || setgid(account->group) != 0 ||
         setuid(account->user) != 0)
-        return system_failure(error, errno,
-                              "cannot change to the user %s, which takes root with CAP_SETUID and "
-                              "CAP_SETGID; without those, start as that user or take \"user\" out",
-                              account->name);
+        return report_errno(error, errno,
+                            "cannot change to the user %s, which takes root with CAP_SETUID and "
+                            "CAP_SETGID; without those, start as that user or take \"user\" out",
+                            account->name);
     return true;
 }
 
@@ -101,19 +101,19 @@ static bool remove_stale(const char *path, GError **error)
     struct stat status;
 
     if (g_strlcpy(address.sun_path, path, sizeof address.sun_path) >= sizeof address.sun_path)
-        return system_failure(error, ENAMETOOLONG, "cannot listen on %s", path);
+        return report_errno(error, ENAMETOOLONG, "cannot listen on %s", path);
     if (lstat(path, &status) != 0)
         return true;
     if (!S_ISSOCK(status.st_mode))
-        return system_failure(error, ENOTSOCK, "will not replace %s", path);
+        return report_errno(error, ENOTSOCK, "will not replace %s", path);
     const int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0);
     const int failure =
         connect(probe, (struct sockaddr *)&address, sizeof address) == 0 ? EADDRINUSE : errno;
 
     close(probe);
     if (failure != ECONNREFUSED)
-        return system_failure(error, failure, "cannot listen on %s", path);
-    return unlink(path) == 0 || system_failure(error, errno, "cannot remove the stale %s", path);
+        return report_errno(error, failure, "cannot listen on %s", path);
+    return unlink(path) == 0 || report_errno(error, errno, "cannot remove the stale %s", path);
 }
 
 static bool open_spec(const char *spec, GError **error)
@@ -122,7 +122,7 @@ static bool open_spec(const char *spec, GError **error)
     errno = EADDRNOTAVAIL;
     if (smfi_setconn((char *)spec) != MI_SUCCESS || smfi_setbacklog(SOMAXCONN) != MI_SUCCESS ||
         smfi_opensocket(false) != MI_SUCCESS)
-        return system_failure(error, errno, "cannot listen on %s", spec);
+        return report_errno(error, errno, "cannot listen on %s", spec);
     return true;
 }
 
@@ -142,14 +142,14 @@ static bool open_unix(Listener *listener, const char *path, const Config *config
         return false;
     listener->path = g_strdup(path);
     return account_hand_over(path, account->user, account->socket_group) ||
-           system_failure(error, errno, "cannot set the owner and group of %s", path);
+           report_errno(error, errno, "cannot set the owner and group of %s", path);
 }
 
 static bool open_inherited(int count, GError **error)
 {
     if (count == 1 && sd_is_socket(SD_LISTEN_FDS_START, AF_UNSPEC, SOCK_STREAM, 1) > 0)
         return open_spec("fd:" G_STRINGIFY(SD_LISTEN_FDS_START), error);
-    return system_failure(error, EINVAL, "expected to inherit one listening stream socket");
+    return report_errno(error, EINVAL, "expected to inherit one listening stream socket");
 }
 
 /* Notes where libmilter listens. On TCP, each change to a message takes 40 ms without NODELAY. */

@@ -17,8 +17,8 @@
 #include "daemon/service.h"
 #include "daemon/status.h"
 #include "policy/lists.h"
-#include "util/failure.h"
 #include "util/log.h"
+#include "util/report.h"
 
 enum {
     TICK_MS = 1000,
@@ -280,7 +280,7 @@ int loop_run(Service *service, const Listener *listener, GError **error)
                  .signals = signalfd(-1, &set, SFD_CLOEXEC | SFD_NONBLOCK)};
 
     if (loop.signals < 0) {
-        system_failure(error, errno, "cannot watch for signals");
+        report_errno(error, errno, "cannot watch for signals");
         return EX_OSERR;
     }
     loop.control = control_listen(service->config, error);

@@ -5,7 +5,6 @@
 #include <unistd.h>
 
 #include "util/disk.h"
-#include "util/failure.h"
 #include "util/report.h"
 #include "util/text.h"
 
@@ -330,9 +329,9 @@ bool restore_apply(const Restore *restore, const Mta *mta, const Transaction *tr
                    GError **error)
 {
     if (restore->action == RESTORE_DISOWN && !disown(mta, transaction->trace))
-        return system_failure(error, EIO, "cannot have the MTA change " TRACE_HEADER);
+        return report_errno(error, EIO, "cannot have the MTA change " TRACE_HEADER);
     if (restore->action == RESTORE_PUT_BACK && !put_back(restore, mta))
-        return system_failure(error, EIO, "cannot give the signed original to the MTA");
+        return report_errno(error, EIO, "cannot give the signed original to the MTA");
     return true;
 }
 

@@ -12,8 +12,8 @@
 #include "config/config.h"
 #include "daemon/service.h"
 #include "seal/audit-result.h"
-#include "util/failure.h"
 #include "util/metrics.h"
+#include "util/report.h"
 #include "util/utc.h"
 
 /* The room that is left for the spool and for each Maildir, so that a full disk is seen coming. */
@@ -537,13 +537,13 @@ bool status_write_metrics(const Service *service, const char *path, GError **err
     const int fd = g_mkstemp(temporary);
 
     if (fd < 0)
-        return system_failure(error, errno, "cannot write %s", path);
+        return report_errno(error, errno, "cannot write %s", path);
     errno = ENOSPC;
     const bool replaced = write(fd, text, strlen(text)) == (ssize_t)strlen(text) &&
                           fchmod(fd, 0644) == 0 && rename(temporary, path) == 0;
 
     if (!replaced) {
-        system_failure(error, errno, "cannot write %s", path);
+        report_errno(error, errno, "cannot write %s", path);
         unlink(temporary);
     }
     close(fd);

@@ -4,7 +4,6 @@
 #include <errno.h>
 #include <unistd.h>
 
-#include "util/failure.h"
 #include "util/report.h"
 
 /* One message, from MAIL to its end. */
@@ -281,9 +280,9 @@ static bool replace_body(const Mta *mta, const WorkerRewrite *rewrite, GError **
 
         errno = EIO;
         if (pread(rewrite->body_fd, chunk, size, (off_t)offset) != (ssize_t)size)
-            return system_failure(error, errno, "cannot read the new body");
+            return report_errno(error, errno, "cannot read the new body");
         if (smfi_replacebody(mta->context, chunk, (int)size) != MI_SUCCESS)
-            return system_failure(error, errno, "cannot give the new body to the MTA");
+            return report_errno(error, errno, "cannot give the new body to the MTA");
         offset += size;
     } while (offset < rewrite->body_size);
     return true;
@@ -315,7 +314,7 @@ bool mta_apply(const Mta *mta, const Transaction *transaction, const WorkerRewri
 
         errno = EIO;
         if (!edit_header(mta, edit, transaction_count_headers(transaction, edit->name)))
-            return system_failure(error, errno, "cannot have the MTA change %s", edit->name);
+            return report_errno(error, errno, "cannot have the MTA change %s", edit->name);
     }
     return true;
 }

@@ -17,8 +17,8 @@
 #include "postfix/postconf.h"
 #include "postfix/postmap.h"
 #include "util/disk.h"
-#include "util/failure.h"
 #include "util/file-stamp.h"
+#include "util/report.h"
 #include "util/text.h"
 
 static const char *const parameters[PLACE_COUNT] = {
@@ -227,14 +227,14 @@ static bool read_to_end(int fd, GString *output, GError **error)
         const int64_t left_ms = (deadline - g_get_monotonic_time()) / 1000;
 
         if (left_ms <= 0 || poll(&watched, 1, (int)left_ms) == 0)
-            return system_failure(error, ETIMEDOUT, "postmap");
+            return report_errno(error, ETIMEDOUT, "postmap");
         const ssize_t size = read(fd, data, sizeof data);
 
         if (size <= 0)
-            return size == 0 || system_failure(error, errno, "postmap");
+            return size == 0 || report_errno(error, errno, "postmap");
         g_string_append_len(output, data, size);
     }
-    return system_failure(error, EMSGSIZE, "postmap's answer");
+    return report_errno(error, EMSGSIZE, "postmap's answer");
 }
 
 /* Appends what postmap prints. A miss and a failure have the same exit status, which is ignored. */
@@ -247,7 +247,7 @@ static bool run_postmap(const HeaderChecks *checks, GStrv argv, const char *inpu
     pid_t pid;
 
     if (keys < 0 || !disk_write(keys, input, strlen(input), 0))
-        return system_failure(error, errno, "no room for the headers");
+        return report_errno(error, errno, "no room for the headers");
     if (!g_spawn_async_with_pipes_and_fds(directory, (const char *const *)argv, NULL,
                                           G_SPAWN_DO_NOT_REAP_CHILD | G_SPAWN_CLOEXEC_PIPES, NULL,
                                           NULL, keys, -1, complaints, NULL, NULL, 0, &pid, NULL,

@@ -1,13 +1,13 @@
 /* See instance.h. */
 #include "postfix/instance.h"
 
-#include "postfix/postconf.h"
-#include "util/failure.h"
-#include "util/file-stamp.h"
-#include "util/textfile.h"
-
 #include <errno.h>
 #include <string.h>
+
+#include "postfix/postconf.h"
+#include "util/file-stamp.h"
+#include "util/report.h"
+#include "util/textfile.h"
 
 enum {
     MAX_FILE_NESTING = 10
@@ -42,7 +42,7 @@ static bool add_file(PostfixSettings *settings, GStrvBuilder *items, const char 
                      guint depth, GError **error)
 {
     if (depth > MAX_FILE_NESTING)
-        return system_failure(error, ELOOP, "cannot read %s", path);
+        return report_errno(error, ELOOP, "cannot read %s", path);
     file_stamps_add(settings->files, path);
 
     g_auto(GStrv) lines = textfile_read_lines(path, error);

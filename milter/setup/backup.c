@@ -1,17 +1,17 @@
 /* See backup.h. */
 #include "setup/backup.h"
 
-#include "util/disk.h"
-#include "util/failure.h"
-#include "util/terminal.h"
-#include "util/textfile.h"
-
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+#include "util/disk.h"
+#include "util/report.h"
+#include "util/terminal.h"
+#include "util/textfile.h"
 
 /* Writes `content` under a temporary name, with the owner and mode of `model`, and renames it. */
 static bool write_like(const char *path, GBytes *content, const char *model, GError **error)
@@ -25,7 +25,7 @@ static bool write_like(const char *path, GBytes *content, const char *model, GEr
         disk_write(fd, g_bytes_get_data(content, NULL), g_bytes_get_size(content), 0) &&
         fsync(fd) == 0 && rename(scratch, path) == 0)
         return true;
-    system_failure(error, errno, "cannot write %s", path);
+    report_errno(error, errno, "cannot write %s", path);
     if (fd >= 0)
         unlink(scratch);
     return false;
@@ -62,7 +62,7 @@ bool backup_replace(const char *path, GBytes *content, GError **error)
     g_autofree char *real = realpath(path, NULL);
 
     return real != NULL ? write_like(real, content, real, error)
-                        : system_failure(error, errno, "cannot write %s", path);
+                        : report_errno(error, errno, "cannot write %s", path);
 }
 
 bool backup_restore(const char *backup, const char *path, GError **error)

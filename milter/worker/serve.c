@@ -8,8 +8,8 @@
 #include <sysexits.h>
 #include <unistd.h>
 
-#include "util/failure.h"
 #include "util/memory.h"
+#include "util/report.h"
 #include "worker/channel.h"
 #include "worker/sandbox.h"
 #include "worker/wire.h"
@@ -80,7 +80,7 @@ static GByteArray *run_job(GBytes *request, const JobFiles *files)
     Task task = {in, mail, files->result, details, warnings};
 
     if (mail == NULL)
-        system_failure(&error, errno, "cannot read the message");
+        report_errno(&error, errno, "cannot read the message");
     else if (kind == JOB_REWRITE)
         run_rewrite(&task, &error);
     else
