@@ -2,6 +2,7 @@
 #include "util/options.h"
 
 #include <getopt.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -158,6 +159,10 @@ static void apply(const Option *option, const char *value)
         if (!g_ascii_string_to_signed(value, 10, INT_MIN, INT_MAX, &number, NULL))
             options_fail("%s takes a number, not '%s'", name, value);
         *(int *)entry->arg_data = (int)number;
+        break;
+    case G_OPTION_ARG_INT64:
+        if (!g_ascii_string_to_signed(value, 10, INT64_MIN, INT64_MAX, entry->arg_data, NULL))
+            options_fail("%s takes a number, not '%s'", name, value);
         break;
     case G_OPTION_ARG_STRING:
     case G_OPTION_ARG_FILENAME:
