@@ -1,9 +1,8 @@
 /* mailscribe convert: one message to any format, or a whole archive to plain MIME. */
 #include <string.h>
 
+#include "convert.h"
 #include "export/blocked.h"
-#include "maildir.h"
-#include "mbox.h"
 
 typedef struct {
     const char *source;
@@ -57,7 +56,7 @@ static void parse_request(Request *request, MailscribeConvertOptions *settings, 
          "Copy mail that is past a limit, rather than refuse it", NULL},
         {0}};
     const Usage usage = {
-        .operands = "[FILE | MAILDIR]",
+        .operands = "[FILE | FOLDER]",
         .summary =
             "Convert a mail, a winmail.dat, a .msg, an mbox, or a Maildir into the new folder\n"
             "that -o names. Mail without TNEF is copied byte for byte.\n"
@@ -94,7 +93,25 @@ static int convert_message(const Request *request, Input *input, const Output *o
     return status;
 }
 
-static int refuse_archive_format(const char *name)
+/* Returns the status of a run that reached its end. */
+static int summarize(const Conversion *conversion)
+{
+    const size_t converted = conversion->converted;
+    const size_t unchanged = conversion->unchanged;
+    const size_t failed = conversion->failed;
+    const size_t unread = conversion->unread;
+    const size_t total = converted + unchanged + failed;
+
+    terminal_note(
+        "%zu message%s: %zu converted, %zu unchanged, %zu failed and copied; %zu with warnings",
+        total, total == 1 ? "" : "s", converted, unchanged, failed, (size_t)conversion->warned);
+    if (unread > 0)
+        return terminal_fail(EX_NOINPUT, "the copy lacks %zu of the source's files or folders",
+                             unread);
+    return EX_OK;
+}
+
+static int refuse_format(const char *name)
 {
     return terminal_fail(EX_USAGE, "%s: holds many messages, so it converts only --to mime", name);
 }
@@ -103,35 +120,35 @@ static int convert_file(Request *request)
 {
     g_auto(Input) input = {0};
     Output output;
-    int status = input_read(&input, request->source);
+    int status = input_open(&input, request->source);
 
     if (status == EX_OK && !(request->pass_through && request->format == MAILSCRIBE_FORMAT_MIME))
         status = input_require_message(&input);
     if (status != EX_OK)
         return status;
-    g_autoptr(GPtrArray) messages = mbox_split(&input);
-
-    if (messages->len > 1 && request->format != MAILSCRIBE_FORMAT_MIME)
-        return refuse_archive_format(input.name);
+    if (input.bytes == NULL && request->format != MAILSCRIBE_FORMAT_MIME)
+        return refuse_format(input.name);
     status = output_open(&output, request->target, &input);
     if (status != EX_OK)
         return status;
-    if (messages->len == 1)
+    if (input.bytes != NULL)
         return output_finish(&output, convert_message(request, &input, &output));
-    status = output_finish(&output, mbox_convert(&request->conversion, &input, messages, &output));
-    return status != EX_OK ? status : conversion_summarize(&request->conversion);
+    status = convert_mbox(&request->conversion, &request->conversion.parallel, input.name,
+                          input.stream, &output);
+    status = output_finish(&output, status);
+    return status != EX_OK ? status : summarize(&request->conversion);
 }
 
-static int convert_folder(Request *request)
+static int convert_directory(Request *request)
 {
     if (request->format != MAILSCRIBE_FORMAT_MIME)
-        return refuse_archive_format(request->source);
+        return refuse_format(request->source);
     if (request->target == NULL || strcmp(request->target, "-") == 0)
         return terminal_fail(EX_USAGE, "%s: is a folder; name a new one for the copy with -o",
                              request->source);
-    const int status = maildir_convert(&request->conversion, request->source, request->target);
+    const int status = convert_folder(&request->conversion, request->source, request->target);
 
-    return status != EX_OK ? status : conversion_summarize(&request->conversion);
+    return status != EX_OK ? status : summarize(&request->conversion);
 }
 
 /* The format that the output's extension implies, as .msg does. `path` may be NULL. */
@@ -176,7 +193,7 @@ int cli_convert(int argc, char **argv)
     if (blocklist == NULL)
         return terminal_fail(EX_USAGE, "--block: %s", error->message);
     if (request.source != NULL && g_file_test(request.source, G_FILE_TEST_IS_DIR))
-        return convert_folder(&request);
+        return convert_directory(&request);
     if (!request.has_format)
         request.format = format_by_name(target);
     if (types != NULL && request.format != MAILSCRIBE_FORMAT_MIME)

@@ -6,7 +6,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "mbox.h"
+#include "input.h"
+#include "mailbox/mailbox.h"
 
 enum {
     MAX_EXTENSION = 16
@@ -120,19 +121,59 @@ static int extract_message(Folder *folder, Input *input, GBytes *message)
     return status;
 }
 
-static int extract_input(Folder *folder, const char *path)
+static int extract_mbox(Folder *folder, Input *input)
+{
+    g_autoptr(GError) error = NULL;
+    int status = EX_OK;
+    GPtrArray *entries;
+
+    while ((entries = mailbox_stream_read_entries(input->stream, &error)) != NULL) {
+        for (guint i = 0; i < entries->len; i++) {
+            g_autoptr(GPtrArray) readings = mbox_read_message(entries->pdata[i]);
+
+            status = first_failure(status, extract_message(folder, input, readings->pdata[0]));
+        }
+        g_ptr_array_unref(entries);
+    }
+    return first_failure(status, input_report(input, error));
+}
+
+static int extract_file(Folder *folder, const char *path)
 {
     g_auto(Input) input = {0};
-    int status = input_read(&input, path);
+    int status = input_open(&input, path);
 
     if (status == EX_OK)
         status = input_require_message(&input);
     if (status != EX_OK)
         return status;
-    g_autoptr(GPtrArray) messages = mbox_split(&input);
+    if (input.bytes == NULL)
+        return extract_mbox(folder, &input);
+    return extract_message(folder, &input, input.bytes);
+}
 
-    for (guint i = 0; i < messages->len; i++)
-        status = first_failure(status, extract_message(folder, &input, messages->pdata[i]));
+static int compare_paths(gconstpointer left, gconstpointer right)
+{
+    return strcmp((*(MailboxFile *const *)left)->path, (*(MailboxFile *const *)right)->path);
+}
+
+/* In the order of the paths, so that the same names get the same numbers in every run. */
+static int extract_input(Folder *folder, const char *path)
+{
+    if (path == NULL || !g_file_test(path, G_FILE_TEST_IS_DIR))
+        return extract_file(folder, path);
+    g_autoptr(GError) error = NULL;
+    g_autoptr(GPtrArray) files = mailbox_list((const char *const[]){path, NULL}, &error);
+    int status = EX_OK;
+
+    if (files == NULL)
+        return terminal_fail(EX_NOINPUT, "%s", error->message);
+    g_ptr_array_sort(files, compare_paths);
+    for (guint i = 0; i < files->len; i++) {
+        const MailboxFile *file = files->pdata[i];
+
+        status = first_failure(status, extract_file(folder, file->path));
+    }
     return status;
 }
 
@@ -143,8 +184,8 @@ int cli_extract(int argc, char **argv)
                                      "Write into DIR, and create it if need be", "DIR"},
                                     {0}};
     const Usage usage = {
-        .operands = "[FILE]...",
-        .summary = "Save the attachments and bodies of each FILE, and print their paths.\n"
+        .operands = "[FILE | FOLDER]...",
+        .summary = "Save the attachments and bodies of each message, and print their paths.\n"
                    "A name that is taken gets a number; no file is ever overwritten.",
         .tables = {{options, NULL}, {cli_quiet_option, NULL}}};
 

@@ -6,60 +6,46 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "mailbox/gzip.h"
-#include "not-mail.h"
-
-static bool is_binary(GBytes *content)
+static int open_input(Input *input, const char *path, bool one_is_expected)
 {
-    return mailscribe_detect(content) == MAILSCRIBE_FORMAT_MIME && is_not_mail(content);
-}
-
-/* A compressed file that holds no mail stays as it is. Takes over `file`. */
-static GBytes *unpacked(GBytes *file, GError **error)
-{
-    g_autoptr(GBytes) packed = file;
-    g_autoptr(GBytes) content = gzip_unpack(packed, error);
-
-    if (content != NULL && is_binary(content))
-        return g_steal_pointer(&packed);
-    return g_steal_pointer(&content);
-}
-
-static int read_descriptor(Input *input, int fd)
-{
+    const bool is_stdin = path == NULL || strcmp(path, "-") == 0;
     g_autoptr(GError) error = NULL;
 
-    if (fstat(fd, &input->status) == 0 && S_ISDIR(input->status.st_mode))
+    input->name = is_stdin ? "standard input" : path;
+    input->warnings = g_ptr_array_new_with_free_func(g_free);
+    input->fd = is_stdin ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC);
+    if (input->fd < 0)
+        return terminal_fail(EX_NOINPUT, "%s: cannot open: %s", path, g_strerror(errno));
+    if (fstat(input->fd, &input->status) == 0 && S_ISDIR(input->status.st_mode))
         return terminal_fail(EX_NOINPUT, "%s: is a folder, not a file", input->name);
-    input->file = mailscribe_read_fd(fd, &error);
-    if (input->file != NULL && gzip_has_signature(input->file))
-        input->file = unpacked(input->file, &error);
-    if (input->file == NULL)
+    input->stream = mailbox_stream_new(input->fd);
+    mailbox_stream_keep_binary(input->stream);
+    /* A filter gets one message in which nothing is quoted, not even an attached mbox. */
+    if (!mailbox_stream_read_one(input->stream, one_is_expected || is_stdin, &input->file, &error))
         return terminal_fail_with(input->name, error);
-    input->bytes = mailscribe_undo_saving(input->file, input->warnings);
+    if (input->file != NULL)
+        input->bytes = mailscribe_undo_saving(input->file, input->warnings);
     return input_report(input, NULL);
+}
+
+int input_open(Input *input, const char *path)
+{
+    return open_input(input, path, false);
 }
 
 int input_read(Input *input, const char *path)
 {
-    input->is_stdin = path == NULL || strcmp(path, "-") == 0;
-    input->name = input->is_stdin ? "standard input" : path;
-    input->warnings = g_ptr_array_new_with_free_func(g_free);
-    if (input->is_stdin)
-        return read_descriptor(input, STDIN_FILENO);
-    const int fd = open(input->name, O_RDONLY | O_CLOEXEC);
+    const int status = open_input(input, path, true);
 
-    if (fd < 0)
-        return terminal_fail(EX_NOINPUT, "%s: cannot open: %s", path, g_strerror(errno));
-    const int status = read_descriptor(input, fd);
-
-    close(fd);
-    return status;
+    if (status != EX_OK || input->bytes != NULL)
+        return status;
+    return terminal_fail(
+        EX_DATAERR, "%s: is an mbox of several messages, and this command takes one", input->name);
 }
 
 int input_require_message(const Input *input)
 {
-    if (!is_binary(input->bytes))
+    if (input->bytes == NULL || !mailbox_is_binary(input->bytes))
         return EX_OK;
     return terminal_fail(EX_DATAERR, "%s: is a binary file, not a mail, a winmail.dat or a .msg",
                          input->name);
@@ -74,6 +60,9 @@ int input_report(Input *input, const GError *error)
 
 void input_clear(Input *input)
 {
+    g_clear_pointer(&input->stream, mailbox_stream_free);
+    if (input->fd > STDIN_FILENO)
+        close(input->fd);
     g_clear_pointer(&input->bytes, g_bytes_unref);
     g_clear_pointer(&input->file, g_bytes_unref);
     g_clear_pointer(&input->warnings, g_ptr_array_unref);

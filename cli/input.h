@@ -1,21 +1,25 @@
-/* A command's input: a file, or standard input. Either may be compressed with gzip. */
+/* A command's input: a file, or standard input. Either may be compressed. */
 #ifndef CLI_INPUT_H
 #define CLI_INPUT_H
 
 #include <sys/stat.h>
 
 #include "cli.h"
+#include "mailbox/stream.h"
 
 typedef struct {
     const char *name; /* for messages */
-    bool is_stdin;
+    int fd;
     struct stat status;
-    GBytes *bytes;
-    GBytes *file; /* as it was read; `bytes` differs if it is in UTF-16 or has CR line ends */
+    MailboxStream *stream;
+    GBytes *bytes; /* NULL for an mbox of several messages, which `stream` gives */
+    GBytes *file;  /* as it was read; `bytes` differs if it is in UTF-16 or has CR line ends */
     GPtrArray *warnings; /* for the library to fill */
 } Input;
 
 /* NULL and "-" are standard input. Reports a failure and returns its status. */
+int input_open(Input *input, const char *path);
+/* Likewise, for a command that takes one message: an mbox of several is a failure. */
 int input_read(Input *input, const char *path);
 /* Reports an input that is no message at all, such as a PDF, and returns the status. */
 int input_require_message(const Input *input);

@@ -179,6 +179,8 @@ static int write_record(const Request *request, const char *target)
     g_autoptr(GError) error = NULL;
     int status = input_read(&input, request->source);
 
+    if (status == EX_OK)
+        status = input_require_message(&input);
     if (status != EX_OK)
         return status;
     if (g_bytes_get_size(input.bytes) == 0)

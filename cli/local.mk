@@ -3,8 +3,8 @@ bin_PROGRAMS += cli/mailscribe
 cli_mailscribe_LDADD = milter/libdaemon.a $(core_link) $(SECCOMP_LIBS)
 cli_mailscribe_SOURCES = \
 	cli/cli.h \
-	cli/conversion.c cli/conversion.h \
-	cli/convert.c \
+	cli/convert.c cli/convert.h \
+	cli/convert-mailbox.c \
 	cli/export.c \
 	cli/export-form.c cli/export-form.h \
 	cli/extract.c \
@@ -13,11 +13,7 @@ cli_mailscribe_SOURCES = \
 	cli/inspect.c \
 	cli/journal.c \
 	cli/load-file.c cli/load-file.h \
-	cli/maildir.c cli/maildir.h \
-	cli/maildir-list.c \
 	cli/main.c \
-	cli/mbox.c cli/mbox.h \
-	cli/not-mail.c cli/not-mail.h \
 	cli/original.c \
 	cli/output.c cli/output.h \
 	cli/search.c \

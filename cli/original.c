@@ -1,5 +1,19 @@
 /* mailscribe original: the exact mail inside a journal record or one of our .msg files. */
+#include "mailbox/mbox.h"
 #include "output.h"
+
+/* For a record that an mbox has changed by quoting. NULL if no reading of it is sound either. */
+static MailscribeOutput *recover_from_mbox(const Input *input)
+{
+    g_autoptr(GPtrArray) readings = mbox_read_message(input->bytes);
+    MailscribeOutput *mail = NULL;
+
+    if (readings->pdata[0] == input->bytes)
+        return NULL;
+    for (guint i = 0; mail == NULL && i < readings->len; i++)
+        mail = mailscribe_original(readings->pdata[i], NULL, NULL);
+    return mail;
+}
 
 static int recover(const char *source, const char *target)
 {
@@ -11,7 +25,9 @@ static int recover(const char *source, const char *target)
         return status;
     g_autoptr(MailscribeOutput) mail = mailscribe_original(input.bytes, input.warnings, &error);
 
-    status = input_report(&input, error);
+    if (mail == NULL)
+        mail = recover_from_mbox(&input);
+    status = input_report(&input, mail == NULL ? error : NULL);
     return mail != NULL ? output_save(target, &input, mail) : status;
 }
 

@@ -4,7 +4,7 @@
 
 #include "evidence/audit.h"
 #include "input.h"
-#include "mailbox/archive.h"
+#include "mailbox/mailbox.h"
 #include "util/period.h"
 #include "verify-report.h"
 
@@ -143,7 +143,7 @@ static GBytes *signed_reading(const MailscribeAudit *audit, GBytes *const *readi
     return readings[0];
 }
 
-static bool visit(const ArchiveMessage *message, void *context)
+static bool visit(const MailboxMessage *message, void *context)
 {
     Verification *verification = context;
 
@@ -205,6 +205,8 @@ static int verify(const Request *request, Verification *verification)
 {
     MailscribeAudit *audit = verification->audit;
     const int64_t now = audit->options.now;
+    const MailboxReader reader = {
+        .visit = visit, .context = verification, .parallel = request->parallel, .wants_late = true};
     const int status = read_reports(request, verification);
     g_autoptr(GError) error = NULL;
 
@@ -213,8 +215,7 @@ static int verify(const Request *request, Verification *verification)
     audit->options = request->limits;
     audit->options.now = request->limits.until != 0 ? MIN(now, request->limits.until) : now;
     audit->retention = request->retention;
-    if (!archive_read_live((const char *const *)request->paths, &request->parallel, visit,
-                           verification, &error))
+    if (!mailbox_read((const char *const *)request->paths, &reader, &error))
         return terminal_fail(EX_NOINPUT, "%s", error->message);
     terminal_end_progress();
     verify_report_finish(&verification->report,

@@ -102,11 +102,13 @@ lib_libcore_a_SOURCES = \
 	lib/journal/smtp-safe.c lib/journal/smtp-safe.h \
 	lib/journal/summary.c \
 	lib/journal/write.c lib/journal/write.h \
-	lib/mailbox/archive.c lib/mailbox/archive.h \
-	lib/mailbox/gzip.c lib/mailbox/gzip.h \
+	lib/mailbox/archive.h \
 	lib/mailbox/list.c lib/mailbox/list.h \
+	lib/mailbox/mailbox.h \
 	lib/mailbox/mbox.c lib/mailbox/mbox.h \
 	lib/mailbox/parallel.c lib/mailbox/parallel.h \
+	lib/mailbox/read.c \
+	lib/mailbox/stream.c lib/mailbox/stream.h \
 	lib/mapi/message.c lib/mapi/message.h \
 	lib/mapi/properties.def \
 	lib/mapi/props.c lib/mapi/props.h \

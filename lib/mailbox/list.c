@@ -1,5 +1,5 @@
-/* See list.h. */
-#include "mailbox/list.h"
+/* Finds the files of mailboxes. See mailbox.h. */
+#include "mailbox/mailbox.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -12,56 +12,82 @@
 
 #include "util/report.h"
 
+enum {
+    /* A dated folder may have been named in any time zone. */
+    ZONE_MARGIN_SECONDS = 24 * 60 * 60
+};
+
 typedef struct {
-    GPtrArray *files; /* of ArchiveFile */
-    GHashTable *seen; /* the device and inode of each folder so far */
+    GPtrArray *files;     /* of MailboxFile */
+    GHashTable *seen;     /* the device and inode of each folder so far */
+    GQueue pending;       /* of Folder */
+    const Period *period; /* may be NULL */
+    bool whole_tree;      /* for mailbox_list_tree */
 } Listing;
 
-static void add_file(Listing *listing, const char *path, bool in_maildir, int failure)
+typedef struct {
+    bool holds_no_mail; /* it is a Maildir's tmp/, or bookkeeping, or lies in one */
+    char path[];
+} Folder;
+
+static MailboxFile *add_file(Listing *listing, const char *path, MailboxFileKind kind)
 {
     const size_t size = strlen(path) + 1;
-    ArchiveFile *file = g_malloc(sizeof *file + size);
+    MailboxFile *file = g_malloc0(sizeof *file + size);
 
-    file->in_maildir = in_maildir;
-    file->is_late = false;
-    file->failure = failure;
+    file->kind = kind;
     memcpy(file->path, path, size);
     g_ptr_array_add(listing->files, file);
+    return file;
 }
 
-/* What Dovecot, Courier and other programs keep beside the mail. */
-static bool is_bookkeeping(const char *name)
+static void add_folder(Listing *listing, const char *path, bool holds_no_mail)
 {
-    static const char *const patterns[] = {"dovecot.index*",
-                                           "dovecot.list.index*",
-                                           "dovecot.mailbox.log*",
-                                           "dovecot.sieve",
-                                           "dovecot.svbin",
-                                           "dovecot-uidlist*",
-                                           "dovecot-uidvalidity*",
-                                           "dovecot-keywords*",
-                                           "dovecot-acl*",
-                                           "dovecot-shared",
-                                           "dovecot-attributes",
-                                           "dovecot-quota",
-                                           "courierimapuiddb",
-                                           "courierimapkeywords",
-                                           "courierimapsubscribed",
-                                           "courierimapacl",
-                                           "courierimaphieracl",
-                                           "courierpop3dsizelist",
-                                           "maildirfolder",
-                                           "maildirsize",
-                                           "subscriptions",
-                                           ".notmuch",
-                                           ".git"};
+    const size_t size = strlen(path) + 1;
+    Folder *folder = g_malloc(sizeof *folder + size);
 
-    for (size_t i = 0; i < G_N_ELEMENTS(patterns); i++) {
-        if (fnmatch(patterns[i], name, 0) == 0)
+    folder->holds_no_mail = holds_no_mail;
+    memcpy(folder->path, path, size);
+    /* new/ is listed before cur/, or a message that moves between the two could be missed. */
+    if (g_str_has_suffix(path, "/new"))
+        g_queue_push_head(&listing->pending, folder);
+    else
+        g_queue_push_tail(&listing->pending, folder);
+}
+
+static bool matches_any(const char *name, const char *const *patterns)
+{
+    for (; *patterns != NULL; patterns++) {
+        if (fnmatch(*patterns, name, 0) == 0)
             return true;
     }
     return false;
 }
+
+/* What Dovecot, Courier and mailscribe rebuild from the mail. */
+static const char *const index_names[] = {
+    "dovecot.index*",       "dovecot.list.index*", "dovecot-uidlist*", "courierimapuiddb",
+    "courierpop3dsizelist", "maildirsize",         "mailscribe-index", NULL};
+
+/* What else they, and other programs, keep beside the mail. */
+static const char *const bookkeeping_names[] = {"dovecot.mailbox.log*",
+                                                "dovecot.sieve",
+                                                "dovecot.svbin",
+                                                "dovecot-uidvalidity*",
+                                                "dovecot-keywords*",
+                                                "dovecot-acl*",
+                                                "dovecot-shared",
+                                                "dovecot-attributes",
+                                                "dovecot-quota",
+                                                "courierimapkeywords",
+                                                "courierimapsubscribed",
+                                                "courierimapacl",
+                                                "courierimaphieracl",
+                                                "maildirfolder",
+                                                "subscriptions",
+                                                ".notmuch",
+                                                ".git",
+                                                NULL};
 
 /* A mailbox may bear any of those names: a Maildir folder, or an mbox. */
 static bool is_mailbox(const char *path)
@@ -82,15 +108,40 @@ static bool is_mailbox(const char *path)
     return is_mbox;
 }
 
-/* A link counts as what it leads to. A broken one counts as a file, which then fails to open. */
-static unsigned char entry_type(DIR *folder, const char *name, unsigned char type)
+/* Only a copy needs the links; else one counts as what it leads to, and a broken one as a file. */
+static unsigned char entry_type(const Listing *listing, DIR *folder, const struct dirent *entry)
 {
+    unsigned char type = entry->d_type;
     struct stat status;
 
-    if (type != DT_UNKNOWN && type != DT_LNK)
+    if (type == DT_UNKNOWN &&
+        fstatat(dirfd(folder), entry->d_name, &status, AT_SYMLINK_NOFOLLOW) == 0)
+        type = (unsigned char)IFTODT(status.st_mode);
+    if (type != DT_LNK && type != DT_UNKNOWN)
         return type;
-    return fstatat(dirfd(folder), name, &status, 0) == 0 ? (unsigned char)IFTODT(status.st_mode)
-                                                         : DT_REG;
+    if (fstatat(dirfd(folder), entry->d_name, &status, 0) != 0)
+        return listing->whole_tree ? DT_LNK : DT_REG;
+    if (listing->whole_tree && !S_ISREG(status.st_mode))
+        return DT_LNK;
+    return (unsigned char)IFTODT(status.st_mode);
+}
+
+/* The daemon names a Maildir's subfolders .2026-03 or .2026-03-31, and a bucket's 2026/03/31. */
+static bool is_outside(const Period *period, const char *path)
+{
+    const size_t day_length = strlen("2026/03/31");
+    const char *name = strrchr(path, '/') + 1;
+    g_autofree char *date = NULL;
+    Period named;
+
+    if (fnmatch(".[0-9][0-9][0-9][0-9]-[0-9][0-9]*", name, 0) == 0)
+        date = g_strdup(name + 1);
+    else if (fnmatch("*/[0-9][0-9][0-9][0-9]/[0-9][0-9]/[0-9][0-9]", path, 0) == 0)
+        date = g_strdelimit(g_strdup(path + strlen(path) - day_length), "/", '-');
+    if (date == NULL || !period_parse(date, &named))
+        return false;
+    return named.first - ZONE_MARGIN_SECONDS > period->last ||
+           MIN(named.last, INT64_MAX - ZONE_MARGIN_SECONDS) + ZONE_MARGIN_SECONDS < period->first;
 }
 
 static bool has_subfolder(DIR *folder, const char *name)
@@ -109,63 +160,75 @@ static bool is_first_visit(Listing *listing, DIR *folder)
                                                            (uintmax_t)status.st_ino));
 }
 
-/* Adds the folder's files to the listing and its subfolders to `pending`. Returns errno or 0. */
-static int read_entries(Listing *listing, DIR *folder, const char *path, GQueue *pending)
+static void add_entry(Listing *listing, const char *path, unsigned char type, bool is_no_mail,
+                      bool in_maildir)
 {
-    g_autofree char *base = g_path_get_basename(path);
-    const bool holds_mail = strcmp(base, "new") == 0 || strcmp(base, "cur") == 0;
-    const bool is_maildir = has_subfolder(folder, "new") && has_subfolder(folder, "cur");
-    const char *separator = g_str_has_suffix(path, "/") ? "" : "/";
+    if (!listing->whole_tree && (is_no_mail || (type != DT_REG && type != DT_DIR)))
+        return;
+    if (type == DT_REG)
+        add_file(listing, path, is_no_mail ? MAILBOX_OTHER_FILE : MAILBOX_MAIL)->in_maildir =
+            in_maildir;
+    else if (type != DT_DIR)
+        add_file(listing, path, type == DT_LNK ? MAILBOX_LINK : MAILBOX_SPECIAL);
+    else if (listing->period == NULL || !is_outside(listing->period, path))
+        add_folder(listing, path, is_no_mail);
+    if (type == DT_DIR && listing->whole_tree)
+        add_file(listing, path, MAILBOX_FOLDER);
+}
+
+/* Returns errno or 0. */
+static int read_entries(Listing *listing, const Folder *folder, DIR *entries)
+{
+    g_autofree char *base = g_path_get_basename(folder->path);
+    const bool in_maildir = strcmp(base, "new") == 0 || strcmp(base, "cur") == 0;
+    const bool is_maildir = has_subfolder(entries, "new") && has_subfolder(entries, "cur");
+    const char *separator = g_str_has_suffix(folder->path, "/") ? "" : "/";
     const struct dirent *entry;
 
-    while (errno = 0, (entry = readdir(folder)) != NULL) {
+    while (errno = 0, (entry = readdir(entries)) != NULL) {
         const char *name = entry->d_name;
 
-        if (strcmp(name, ".") == 0 || strcmp(name, "..") == 0 ||
-            (is_maildir && strcmp(name, "tmp") == 0))
+        if (strcmp(name, ".") == 0 || strcmp(name, "..") == 0)
             continue;
-        const unsigned char type = entry_type(folder, name, entry->d_type);
-        g_autofree char *child = g_strconcat(path, separator, name, NULL);
+        g_autofree char *path = g_strconcat(folder->path, separator, name, NULL);
 
-        if (!holds_mail && is_bookkeeping(name) && !is_mailbox(child))
+        if (!in_maildir && matches_any(name, index_names) && !is_mailbox(path))
             continue;
-        /* new/ is listed before cur/, or a message that moves between the two could be missed. */
-        if (type == DT_DIR && strcmp(name, "new") == 0)
-            g_queue_push_head(pending, g_steal_pointer(&child));
-        else if (type == DT_DIR)
-            g_queue_push_tail(pending, g_steal_pointer(&child));
-        else if (type == DT_REG && name[0] != '.')
-            add_file(listing, child, holds_mail, 0);
+        const unsigned char type = entry_type(listing, entries, entry);
+        const bool is_bookkeeping =
+            !in_maildir && matches_any(name, bookkeeping_names) && !is_mailbox(path);
+        const bool is_tmp = is_maildir && strcmp(name, "tmp") == 0;
+        const bool is_hidden = type == DT_REG && name[0] == '.';
+
+        add_entry(listing, path, type,
+                  folder->holds_no_mail || is_bookkeeping || is_tmp || is_hidden, in_maildir);
     }
     return errno;
 }
 
-static void list_tree(Listing *listing, const char *root)
+static void list_folders(Listing *listing, const char *root)
 {
-    GQueue pending = G_QUEUE_INIT;
-
-    g_queue_push_tail(&pending, g_strdup(root));
-    while (pending.length > 0) {
-        g_autofree char *path = g_queue_pop_head(&pending);
-        DIR *folder = opendir(path);
+    add_folder(listing, root, false);
+    while (listing->pending.length > 0) {
+        g_autofree Folder *folder = g_queue_pop_head(&listing->pending);
+        DIR *entries = opendir(folder->path);
         int failure = errno;
 
-        if (folder != NULL) {
-            failure =
-                is_first_visit(listing, folder) ? read_entries(listing, folder, path, &pending) : 0;
-            closedir(folder);
+        if (entries != NULL) {
+            failure = is_first_visit(listing, entries) ? read_entries(listing, folder, entries) : 0;
+            closedir(entries);
         }
         /* A folder that has gone since its parent was listed holds nothing. */
         if (failure != 0 && failure != ENOENT)
-            add_file(listing, path, false, failure);
+            add_file(listing, folder->path, MAILBOX_MAIL)->failure = failure;
     }
 }
 
-GPtrArray *archive_list(const char *const *paths, GError **error)
+GPtrArray *mailbox_list_period(const char *const *paths, const Period *period, GError **error)
 {
     g_autoptr(GPtrArray) files = g_ptr_array_new_with_free_func(g_free);
     g_autoptr(GHashTable) seen = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
-    Listing listing = {files, seen};
+    Listing listing = {.files = files, .seen = seen, .period = period};
     struct stat status;
 
     for (const char *const *path = paths; *path != NULL; path++) {
@@ -175,14 +238,29 @@ GPtrArray *archive_list(const char *const *paths, GError **error)
             return NULL;
         }
         if (S_ISDIR(status.st_mode))
-            list_tree(&listing, *path);
+            list_folders(&listing, *path);
         else
-            add_file(&listing, *path, false, 0);
+            add_file(&listing, *path, MAILBOX_MAIL);
     }
     return g_steal_pointer(&files);
 }
 
-char *archive_file_key(const ArchiveFile *file)
+GPtrArray *mailbox_list(const char *const *paths, GError **error)
+{
+    return mailbox_list_period(paths, NULL, error);
+}
+
+GPtrArray *mailbox_list_tree(const char *root)
+{
+    g_autoptr(GHashTable) seen = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    Listing listing = {
+        .files = g_ptr_array_new_with_free_func(g_free), .seen = seen, .whole_tree = true};
+
+    list_folders(&listing, root);
+    return listing.files;
+}
+
+char *mailbox_file_key(const MailboxFile *file)
 {
     if (!file->in_maildir)
         return g_strdup(file->path);

@@ -1,24 +1,11 @@
-/* Finds the files of an archive that can hold messages. */
-#ifndef MAILBOX_LIST_H
-#define MAILBOX_LIST_H
+/* The earlier names of mailbox.h, until their callers are renamed. */
+#include "mailbox/mailbox.h"
 
-#include <glib.h>
-#include <stdbool.h>
-
-typedef struct {
-    bool in_maildir; /* it is in new/ or cur/, so it is one message and may be renamed */
-    bool is_late;    /* for the reader: an earlier listing did not have it */
-    int failure;     /* errno, for a folder that cannot be listed; else 0 */
-    char path[];
-} ArchiveFile;
-
-/*
- * The files under the NULL-terminated `paths`. A folder that is reached twice is listed once. Fails
- * only if one of `paths` does not exist. The caller owns the array of ArchiveFile.
- */
-GPtrArray *archive_list(const char *const *paths, GError **error);
-
-/* The same for all names that a file takes, as in new/ and cur/. The caller frees the result. */
-char *archive_file_key(const ArchiveFile *file);
-
-#endif
+#define ArchiveFile MailboxFile
+#define ArchiveMessage MailboxMessage
+#define archive_list mailbox_list
+#define archive_file_key mailbox_file_key
+#define archive_read(paths, options, function, data, error)                                        \
+    mailbox_read(paths,                                                                            \
+                 &(MailboxReader){.visit = (function), .context = (data), .parallel = *(options)}, \
+                 error)

@@ -10,7 +10,9 @@
 #define BYTE_ORDER_MARK "\xEF\xBB\xBF"
 
 enum {
-    MAX_HEADER_NAME = 100
+    MAX_HEADER_NAME = 100,
+    /* Enough for a From line and the name of the header after it. */
+    MAX_SEPARATOR_SIZE = 2048
 };
 
 static bool starts_with(const char *text, const char *end, const char *prefix)
@@ -83,17 +85,28 @@ static const char *find_body(const char *message, const char *end)
     return end;
 }
 
-/* A Content-Length that ends just before a separator or the end overrules the separators in it. */
-static const char *find_message_end(const char *message, const char *end)
+/*
+ * A Content-Length that ends just before a separator or the end overrules the separators in it.
+ * NULL if the answer lies past `end`.
+ */
+static const char *find_message_end(const char *message, const char *end, bool at_end)
 {
     const char *separator = find_separator(message, end);
+
+    if (separator == end)
+        return at_end ? end : NULL;
     g_autofree char *length =
         mime_header_search(message, (size_t)(separator - message), "Content-Length", SIZE_MAX);
     const char *body = find_body(message, separator);
+    const size_t available = (size_t)(end - body);
     guint64 size;
 
     if (length == NULL ||
-        !g_ascii_string_to_unsigned(length, 10, 0, (guint64)(end - body), &size, NULL))
+        !g_ascii_string_to_unsigned(length, 10, 0, MBOX_MAX_LOOKAHEAD, &size, NULL))
+        return separator;
+    if (!at_end && size + MAX_SEPARATOR_SIZE > available)
+        return NULL;
+    if (size > available)
         return separator;
     const char *declared = skip_line_ends(body + size, end);
     const bool fits = declared == end || (declared[-1] == '\n' && is_separator(declared, end));
@@ -101,35 +114,29 @@ static const char *find_message_end(const char *message, const char *end)
     return fits && declared > separator ? declared : separator;
 }
 
-/* The first line that is not blank, borrowed. Sets `end` to the end of the file. */
-static const char *first_line(GBytes *file, const char **end)
+/* The first line that is not blank. */
+static const char *first_line(const char *data, const char *end)
 {
-    const size_t size = g_bytes_get_size(file);
-    const char *data = size > 0 ? g_bytes_get_data(file, NULL) : "";
-
-    *end = data + size;
-    return skip_line_ends(
-        starts_with(data, *end, BYTE_ORDER_MARK) ? data + strlen(BYTE_ORDER_MARK) : data, *end);
+    if (starts_with(data, end, BYTE_ORDER_MARK))
+        data += strlen(BYTE_ORDER_MARK);
+    return skip_line_ends(data, end);
 }
 
-bool mbox_has_signature(GBytes *file)
+bool mbox_has_signature(const char *data, size_t size)
 {
-    const char *end;
-    const char *first = first_line(file, &end);
-
-    return starts_with(first, end, FROM);
+    return size > 0 && starts_with(first_line(data, data + size), data + size, FROM);
 }
 
-bool mbox_is_one_multipart(GBytes *file)
+/* The closing delimiter of the first message, `end` if it lacks one, or NULL if it needs none. */
+static const char *find_closing_delimiter(const char *data, const char *end)
 {
-    const char *end;
-    const char *message = first_line(file, &end);
+    const char *message = first_line(data, end);
     g_autofree char *type =
         mime_header_search(message, (size_t)(end - message), "Content-Type", SIZE_MAX);
     char *boundary = type != NULL ? strcasestr(type, "boundary=") : NULL;
 
     if (boundary == NULL)
-        return false;
+        return NULL;
     boundary += strlen("boundary=");
     const bool quoted = *boundary == '"';
 
@@ -138,23 +145,36 @@ bool mbox_is_one_multipart(GBytes *file)
     g_autofree char *closing = g_strconcat("\n--", boundary, "--", NULL);
     const char *found = memmem(message, (size_t)(end - message), closing, strlen(closing));
 
-    return found != NULL && find_separator(found, end) == end;
+    return found != NULL ? found : end;
 }
 
-size_t mbox_next_entry(GBytes *file, size_t start)
+bool mbox_is_open_multipart(const char *entry, size_t size)
 {
-    const char *data = g_bytes_get_data(file, NULL);
-    const char *end;
-    const char *first = first_line(file, &end);
+    return find_closing_delimiter(entry, entry + size) == entry + size;
+}
 
-    return (size_t)(find_message_end(MAX(first, data + start), end) - data);
+bool mbox_is_one_multipart(const char *data, size_t size)
+{
+    const char *end = data + size;
+    const char *closing = find_closing_delimiter(data, end);
+
+    return closing != NULL && closing != end && find_separator(closing, end) == end;
+}
+
+size_t mbox_entry_size(const char *data, size_t size, bool at_end)
+{
+    if (size == 0)
+        return 0;
+    const char *end = find_message_end(first_line(data, data + size), data + size, at_end);
+
+    return end != NULL ? (size_t)(end - data) : 0;
 }
 
 MboxExtent mbox_find_message(GBytes *entry)
 {
     const char *data = g_bytes_get_data(entry, NULL);
-    const char *end;
-    const char *from = first_line(entry, &end);
+    const char *end = data + g_bytes_get_size(entry);
+    const char *from = first_line(data, end);
     MboxExtent extent = {(size_t)(next_line(from, end) - data), (size_t)(end - data)};
     const size_t length = extent.end - extent.start;
 
@@ -195,7 +215,8 @@ void mbox_append_quoted(GString *out, GBytes *message, MboxQuoting quoting)
     g_string_append_len(out, copied, end - copied);
 }
 
-GBytes *mbox_unquote(GBytes *message, MboxQuoting quoting)
+/* The caller owns the result, which is `message` itself if no line is quoted. */
+static GBytes *unquote(GBytes *message, MboxQuoting quoting)
 {
     const size_t most = quoting == MBOX_QUOTING_RD ? SIZE_MAX : 1;
     const size_t size = g_bytes_get_size(message);
@@ -213,4 +234,49 @@ GBytes *mbox_unquote(GBytes *message, MboxQuoting quoting)
     }
     g_string_append_len(out, copied, end - copied);
     return g_string_free_to_bytes(out);
+}
+
+/*
+ * Mail that went from one mbox into another has its earlier From line, quoted, among its headers.
+ * The caller owns the result.
+ */
+static GBytes *without_stray_from_lines(GBytes *message)
+{
+    const size_t size = g_bytes_get_size(message);
+    const char *copied = size > 0 ? g_bytes_get_data(message, NULL) : "";
+    const char *end = copied + size;
+    const char *body = find_body(copied, end);
+    const char *line = find_from_line(copied, body, 1, SIZE_MAX);
+
+    if (line == NULL)
+        return g_bytes_ref(message);
+    GString *out = g_string_sized_new(size);
+
+    for (; line != NULL; line = find_from_line(copied, body, 1, SIZE_MAX)) {
+        g_string_append_len(out, copied, line - copied);
+        copied = next_line(line, body);
+    }
+    g_string_append_len(out, copied, end - copied);
+    return g_string_free_to_bytes(out);
+}
+
+GPtrArray *mbox_read_message(GBytes *entry)
+{
+    GPtrArray *readings = g_ptr_array_new_with_free_func((GDestroyNotify)g_bytes_unref);
+
+    if (!mbox_has_signature(g_bytes_get_data(entry, NULL), g_bytes_get_size(entry))) {
+        g_ptr_array_add(readings, g_bytes_ref(entry));
+        return readings;
+    }
+    const MboxExtent extent = mbox_find_message(entry);
+    g_autoptr(GBytes) slice =
+        g_bytes_new_from_bytes(entry, extent.start, extent.end - extent.start);
+    g_autoptr(GBytes) stored = without_stray_from_lines(slice);
+
+    g_ptr_array_add(readings, unquote(stored, MBOX_QUOTING_RD));
+    if (readings->pdata[0] != stored) {
+        g_ptr_array_add(readings, g_bytes_ref(stored));
+        g_ptr_array_add(readings, unquote(stored, MBOX_QUOTING_O));
+    }
+    return readings;
 }

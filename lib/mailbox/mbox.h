@@ -5,13 +5,24 @@
 #include <glib.h>
 #include <stdbool.h>
 
-/* Whether the first line that is not blank is a From line. */
-bool mbox_has_signature(GBytes *file);
-/* Whether all that looks like a later From line lies inside the first message's multipart. */
-bool mbox_is_one_multipart(GBytes *file);
+enum {
+    MBOX_MAX_READINGS = 3,
+    /* How far a Content-Length or a multipart may reach past what looks like a From line. */
+    MBOX_MAX_LOOKAHEAD = 256 << 20
+};
 
-/* The offset of the From line that follows the entry at `start`, or the size of the file. */
-size_t mbox_next_entry(GBytes *file, size_t start);
+/* Whether the first line that is not blank is a From line. */
+bool mbox_has_signature(const char *data, size_t size);
+/* Whether the entry is a multipart that lacks its closing delimiter. */
+bool mbox_is_open_multipart(const char *entry, size_t size);
+/* Whether all that looks like a later From line lies inside the first message's multipart. */
+bool mbox_is_one_multipart(const char *data, size_t size);
+
+/*
+ * The size of the entry that `data` starts with. Unless the file ends with `data`, 0 means that
+ * more of it is needed to tell.
+ */
+size_t mbox_entry_size(const char *data, size_t size, bool at_end);
 
 /* The message within an entry, as offsets. */
 typedef struct {
@@ -28,7 +39,12 @@ typedef enum {
 } MboxQuoting;
 
 void mbox_append_quoted(GString *out, GBytes *message, MboxQuoting quoting);
-/* The caller owns the result, which is `message` itself if no line is quoted. */
-GBytes *mbox_unquote(GBytes *message, MboxQuoting quoting);
+
+/*
+ * The message in an entry, or the content itself if it has no From line. An mbox does not say how
+ * it quoted "From " lines, so where that matters the other possible readings follow the likeliest.
+ * The caller owns the array of GBytes.
+ */
+GPtrArray *mbox_read_message(GBytes *entry);
 
 #endif

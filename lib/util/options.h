@@ -13,9 +13,9 @@ enum {
 };
 
 /*
- * An entry is of the kind NONE, INT, INT64, STRING, FILENAME, FILENAME_ARRAY or CALLBACK. Values keep
- * their bytes in any locale. A stored one is the caller's to free; a callback's is part of argv. A
- * callback named G_OPTION_REMAINING gets the operands, in their order among the options.
+ * An entry is of the kind NONE, INT, INT64, STRING, FILENAME, FILENAME_ARRAY or CALLBACK. Values
+ * keep their bytes in any locale. A stored one is the caller's to free; a callback's is part of
+ * argv. A callback named G_OPTION_REMAINING gets the operands, in their order among the options.
  */
 typedef struct {
     const GOptionEntry *entries; /* ended by {0} */

@@ -8,9 +8,10 @@
 
 #include "address/address.h"
 #include "evidence/statement.h"
-#include "mailbox/gzip.h"
 #include "mailbox/mbox.h"
+#include "mailbox/stream.h"
 #include "search/query.h"
+#include "util/lazy.h"
 #include "util/report.h"
 
 typedef enum {
@@ -212,20 +213,13 @@ static bool answer_for_note(GByteArray *reply, GBytes *mail, GError **error)
 /* The one message in a file. The caller owns the result. */
 static GBytes *unpack(GBytes *file, GError **error)
 {
-    g_autoptr(GBytes) plain =
-        gzip_has_signature(file) ? gzip_unpack(file, error) : g_bytes_ref(file);
+    g_autoptr(GBytes) content = mailbox_unpack(file, error);
 
-    if (plain == NULL || !mbox_has_signature(plain))
-        return g_steal_pointer(&plain);
-    if (mbox_next_entry(plain, 0) < g_bytes_get_size(plain) && !mbox_is_one_multipart(plain)) {
-        report_error(error, MAILSCRIBE_ERROR_UNSUPPORTED, "it is an mbox");
+    if (content == NULL)
         return NULL;
-    }
-    const MboxExtent extent = mbox_find_message(plain);
-    g_autoptr(GBytes) stored =
-        g_bytes_new_from_bytes(plain, extent.start, extent.end - extent.start);
+    g_autoptr(GPtrArray) readings = mbox_read_message(content);
 
-    return mbox_unquote(stored, MBOX_QUOTING_RD);
+    return g_bytes_ref(readings->pdata[0]);
 }
 
 /* Leaves `reply` empty for a file that is of no interest. */
@@ -296,6 +290,9 @@ static void serve(Cursor *request, GByteArray *reply)
 
 void examine_serve_if_asked(int argc, char **argv)
 {
+    /* Nothing can be loaded in the sandbox. */
+    if (argc > 1 && g_str_equal(argv[1], WORKER_OPTION))
+        lazy_load(&lazy_archive);
     confined_serve_if_asked(argc, argv, serve);
 }
 

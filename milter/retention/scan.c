@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
-#include "mailbox/list.h"
+#include "mailbox/mailbox.h"
 #include "mailbox/parallel.h"
 #include "util/disk.h"
 #include "util/limit.h"
@@ -79,7 +79,7 @@ static char *admit_folder(const Config *config, const char *maildir, const char 
 static GPtrArray *list_own_files(const Config *config, const char *maildir, const Scan *scan,
                                  GError **error)
 {
-    g_autoptr(GPtrArray) files = archive_list((const char *const[]){maildir, NULL}, error);
+    g_autoptr(GPtrArray) files = mailbox_list((const char *const[]){maildir, NULL}, error);
 
     if (files == NULL)
         return NULL;
@@ -87,7 +87,7 @@ static GPtrArray *list_own_files(const Config *config, const char *maildir, cons
     GPtrArray *paths = g_ptr_array_new_with_free_func(g_free);
 
     for (guint i = 0; i < files->len; i++) {
-        const ArchiveFile *file = files->pdata[i];
+        const MailboxFile *file = files->pdata[i];
         g_autofree char *folder = g_path_get_dirname(file->path);
 
         if (!g_hash_table_contains(folders, folder))

@@ -137,7 +137,6 @@ def test_maildir_sizes_and_caches(mailscribe, mail, converted, tmp_path):
         ("in", "-o {}/in/.Copy/", os.EX_CANTCREAT, "inside the source"),
         ("in", "-o {}/in/.Sent/new", os.EX_CANTCREAT, "inside the source"),
         ("in", "-o {}", os.EX_CANTCREAT, "is not empty"),
-        ("in/cur", "-o {}/out", os.EX_DATAERR, "is no Maildir"),
     ],
 )
 def test_maildir_refusals(mailscribe, maildir, tmp_path, source, options, status, words):

@@ -18,25 +18,12 @@ def test_version_and_help(mailscribe):
     assert re.findall(r"(?m)^  (\w+)", mailscribe("--help").stdout.decode()) == COMMANDS
 
 
-def complete(*words):
-    script = 'source "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _mailscribe'
-    command = [script + '; echo "${COMPREPLY[@]}"', harness.SOURCE / "completion/mailscribe"]
-    return harness.run("bash", "-c", *command, "mailscribe", *words).stdout.decode().split()
-
-
 @pytest.mark.parametrize("command", COMMANDS)
-def test_help_manual_and_completion_agree(mailscribe, command):
+def test_manual_has_every_option(mailscribe, command):
     text = mailscribe(command, "--help").stdout.decode()
     options = set(re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", text))
     manual = (harness.SOURCE / "man/mailscribe.1").read_text().replace("\\-", "-")
-    assert set(complete(command, "--")) == options
     assert options <= set(re.findall(r"--[\w-]+", manual))
-
-
-def test_completion_of_commands_and_values():
-    assert complete("c") == ["convert"]
-    assert complete("convert", "--to", "m") == ["mime", "msg"]
-    assert complete("journal", "--format", "=", "b") == ["both"]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,231 @@
+/* Reads the files of mailboxes, in several threads. See mailbox.h. */
+#include "mailbox/mailbox.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "mailbox/stream.h"
+#include "util/report.h"
+
+enum {
+    GO_ON = 0,
+    STOP = 1,
+    VANISHED = 2,
+    /* A busy mailbox always has something new, so the search for it must end. */
+    MAX_PASSES = 4,
+    /* The starts that has_enough is shown. */
+    FIRST_START_SIZE = 4 << 10,
+    LAST_START_SIZE = 256 << 10,
+    START_GROWTH = 4
+};
+
+/* One call of mailbox_read. */
+typedef struct {
+    const MailboxReader *reader;
+    GPtrArray *files;     /* of MailboxFile: those of the present pass */
+    GHashTable *listed;   /* the keys of all files so far, if late ones are wanted */
+    GMutex lock;          /* for `vanished` */
+    GHashTable *vanished; /* the keys of files that were gone when their turn came */
+} Run;
+
+/* Some consecutive entries of an mbox. */
+typedef struct {
+    const MailboxReader *reader;
+    const char *path;
+    GPtrArray *entries; /* of GBytes */
+    size_t first_number;
+} Batch;
+
+static int visit_error(const MailboxReader *reader, const char *path, const GError *error)
+{
+    const MailboxMessage message = {.path = path, .location = path, .error = error};
+
+    return reader->visit(&message, reader->context) ? GO_ON : STOP;
+}
+
+static int visit_errno(const MailboxReader *reader, const char *path, int failure)
+{
+    g_autoptr(GError) error = NULL;
+
+    report_error(&error, MAILSCRIBE_ERROR_IO, "cannot open: %s", g_strerror(failure));
+    return visit_error(reader, path, error);
+}
+
+/* `entry` is one message, with or without a From line. */
+static int visit_message(const MailboxReader *reader, MailboxMessage message, GBytes *entry)
+{
+    g_autoptr(GPtrArray) readings = mbox_read_message(entry);
+    g_autofree char *numbered =
+        message.number > 0 ? g_strdup_printf("%s, message %zu", message.path, message.number)
+                           : NULL;
+
+    message.location = numbered != NULL ? numbered : message.path;
+    for (guint i = 0; i < readings->len; i++)
+        message.readings[i] = readings->pdata[i];
+    return reader->visit(&message, reader->context) ? GO_ON : STOP;
+}
+
+static int visit_batch_entry(size_t index, void *context)
+{
+    const Batch *batch = context;
+    const MailboxMessage message = {.path = batch->path, .number = batch->first_number + index};
+
+    return visit_message(batch->reader, message, batch->entries->pdata[index]);
+}
+
+/* `file_count` files are being read, among which the threads are shared. */
+static int visit_mbox(const MailboxReader *reader, const char *path, MailboxStream *stream,
+                      unsigned file_count)
+{
+    const ParallelOptions share = {.jobs = MAX(parallel_jobs(&reader->parallel) / file_count, 1)};
+    Batch batch = {.reader = reader, .path = path, .first_number = 1};
+    g_autoptr(GError) error = NULL;
+
+    while ((batch.entries = mailbox_stream_read_entries(stream, &error)) != NULL) {
+        const int status = parallel_run(&share, batch.entries->len, visit_batch_entry, &batch);
+
+        batch.first_number += batch.entries->len;
+        g_ptr_array_unref(batch.entries);
+        if (status != GO_ON)
+            return status;
+        if (file_count == 1)
+            mailbox_stream_show_progress(stream, reader->parallel.progress);
+    }
+    return error != NULL ? visit_error(reader, path, error) : GO_ON;
+}
+
+static bool has_from_line(GBytes *content)
+{
+    return mbox_has_signature(g_bytes_get_data(content, NULL), g_bytes_get_size(content));
+}
+
+/* The start with which the reader is content, or NULL. The caller owns the result. */
+static GBytes *read_enough(const MailboxReader *reader, MailboxStream *stream)
+{
+    for (size_t size = FIRST_START_SIZE; size <= LAST_START_SIZE; size *= START_GROWTH) {
+        g_autoptr(GBytes) start = mailbox_stream_peek(stream, size);
+
+        /* The start of an mbox says nothing of its other messages. */
+        if (start == NULL || has_from_line(start))
+            return NULL;
+        if (reader->has_enough(start, reader->context))
+            return g_steal_pointer(&start);
+    }
+    return NULL;
+}
+
+static int visit_open_file(const MailboxReader *reader, const MailboxFile *file, int fd,
+                           unsigned file_count)
+{
+    g_autoptr(MailboxStream) stream = mailbox_stream_new(fd);
+    g_autoptr(GBytes) content = reader->has_enough != NULL ? read_enough(reader, stream) : NULL;
+    MailboxMessage message = {
+        .path = file->path, .is_late = file->is_late, .is_partial = content != NULL};
+    g_autoptr(GError) error = NULL;
+    struct stat status;
+
+    if (content == NULL && !mailbox_stream_read_one(stream, file->in_maildir, &content, &error))
+        return visit_error(reader, file->path, error);
+    if (content == NULL)
+        return visit_mbox(reader, file->path, stream, file_count);
+    if (!file->in_maildir && has_from_line(content))
+        return visit_message(reader, (MailboxMessage){.path = file->path, .number = 1}, content);
+    if (fstat(fd, &status) == 0 && S_ISREG(status.st_mode))
+        message.modified = status.st_mtime;
+    return visit_message(reader, message, content);
+}
+
+static int visit_file(const MailboxReader *reader, const MailboxFile *file, unsigned file_count)
+{
+    if (file->failure != 0)
+        return visit_errno(reader, file->path, file->failure);
+    const int fd = open(file->path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
+    const int failure = errno;
+
+    if (fd < 0 && failure == ENOENT && !g_file_test(file->path, G_FILE_TEST_IS_SYMLINK))
+        return VANISHED;
+    if (fd < 0)
+        return visit_errno(reader, file->path, failure);
+    const int status = visit_open_file(reader, file, fd, file_count);
+
+    close(fd);
+    return status;
+}
+
+bool mailbox_read_file(const MailboxFile *file, const MailboxReader *reader)
+{
+    return visit_file(reader, file, 1) != VANISHED;
+}
+
+static int visit_listed_file(size_t index, void *context)
+{
+    Run *run = context;
+    const MailboxReader *reader = run->reader;
+    const MailboxFile *file = run->files->pdata[index];
+
+    if (file->failure == 0 && reader->wants != NULL && !reader->wants(file, reader->context))
+        return GO_ON;
+    const int status = visit_file(reader, file, run->files->len);
+
+    if (status != VANISHED)
+        return status;
+    g_mutex_lock(&run->lock);
+    g_hash_table_add(run->vanished, mailbox_file_key(file));
+    g_mutex_unlock(&run->lock);
+    return GO_ON;
+}
+
+/* Drops from a fresh listing all that has been read, and so keeps the renamed and the late. */
+static void keep_unread(const Run *run)
+{
+    for (guint i = run->files->len; i-- > 0;) {
+        MailboxFile *file = run->files->pdata[i];
+        g_autofree char *key = mailbox_file_key(file);
+
+        if (g_hash_table_remove(run->vanished, key))
+            continue;
+        if (run->reader->wants_late)
+            file->is_late = g_hash_table_add(run->listed, g_steal_pointer(&key));
+        if (!file->is_late)
+            g_ptr_array_remove_index_fast(run->files, i);
+    }
+}
+
+static void read_in_passes(Run *run, const char *const *paths)
+{
+    const MailboxReader *reader = run->reader;
+
+    for (unsigned pass = 1; run->files->len > 0; pass++) {
+        if (parallel_run(&reader->parallel, run->files->len, visit_listed_file, run) != GO_ON)
+            return;
+        const bool look_again = reader->wants_late || g_hash_table_size(run->vanished) > 0;
+
+        if (!look_again || pass == MAX_PASSES)
+            return;
+        g_ptr_array_unref(run->files);
+        run->files = mailbox_list_period(paths, reader->period, NULL);
+        if (run->files == NULL)
+            return;
+        keep_unread(run);
+    }
+}
+
+bool mailbox_read(const char *const *paths, const MailboxReader *reader, GError **error)
+{
+    g_autoptr(GHashTable) listed = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    g_autoptr(GHashTable) vanished = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    Run run = {.reader = reader, .listed = listed, .vanished = vanished};
+
+    run.files = mailbox_list_period(paths, reader->period, error);
+    if (run.files == NULL)
+        return false;
+    for (guint i = 0; reader->wants_late && i < run.files->len; i++)
+        g_hash_table_add(listed, mailbox_file_key(run.files->pdata[i]));
+    g_mutex_init(&run.lock);
+    read_in_passes(&run, paths);
+    g_mutex_clear(&run.lock);
+    g_clear_pointer(&run.files, g_ptr_array_unref);
+    return true;
+}
