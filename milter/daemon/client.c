@@ -4,9 +4,9 @@
 #include <errno.h>
 #include <stdio.h>
 #include <sysexits.h>
-#include <unistd.h>
 
 #include "daemon/control.h"
+#include "util/file.h"
 #include "util/report.h"
 
 GQuark ctl_refused_quark(void)
@@ -14,34 +14,36 @@ GQuark ctl_refused_quark(void)
     return g_quark_from_static_string("mailscribe-ctl-refused");
 }
 
-static bool read_answer(int fd, GString *answer)
+/* NULL with errno. The caller frees the result. */
+static char *exchange(int fd, const char *request)
 {
-    char block[4096];
-    ssize_t count;
+    g_autofree char *line = g_strconcat(request, "\n", NULL);
 
-    while ((count = read(fd, block, sizeof block)) > 0)
-        g_string_append_len(answer, block, count);
-    return count == 0;
+    if (!control_send(fd, line))
+        return NULL;
+    g_autoptr(GBytes) answer = file_read_to_end(fd, SIZE_MAX);
+
+    if (answer == NULL)
+        return NULL;
+    return g_strndup(g_bytes_get_data(answer, NULL), g_bytes_get_size(answer));
 }
 
 char *ctl_request(const Config *config, const char *request, GError **error)
 {
-    g_autofree char *line = g_strconcat(request, "\n", NULL);
-    g_autoptr(GString) answer = g_string_new(NULL);
-    const int fd = control_connect(config, error);
+    g_auto(AutoFd) fd = control_connect(config, error);
 
     if (fd < 0)
         return NULL;
-    const bool answered = control_send(fd, line) && read_answer(fd, answer);
-    const int failure = answered ? EPROTO : errno == EAGAIN ? ETIMEDOUT : errno;
+    g_autofree char *answer = exchange(fd, request);
 
-    close(fd);
-    if (answered && g_str_has_prefix(answer->str, CONTROL_OK))
-        return g_strdup(answer->str + strlen(CONTROL_OK));
-    if (answered && g_str_has_prefix(answer->str, CONTROL_ERROR))
-        g_set_error_literal(error, CTL_REFUSED, 0, answer->str + strlen(CONTROL_ERROR));
+    if (answer == NULL)
+        report_errno(error, errno == EAGAIN ? ETIMEDOUT : errno, "the daemon did not answer");
+    else if (g_str_has_prefix(answer, CONTROL_OK))
+        return g_strdup(answer + strlen(CONTROL_OK));
+    else if (g_str_has_prefix(answer, CONTROL_ERROR))
+        g_set_error_literal(error, CTL_REFUSED, 0, answer + strlen(CONTROL_ERROR));
     else
-        report_errno(error, failure, "the daemon did not answer");
+        report_errno(error, EPROTO, "the daemon did not answer");
     return NULL;
 }
 

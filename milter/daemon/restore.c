@@ -13,7 +13,7 @@
 enum {
     /* Headers are compared each with each. */
     MAX_HEADERS = 1000,
-    /* What a conversion may change, there and back, and the layout headers. See mta.c. */
+    /* What a conversion may change, there and back, and the layout headers. See transaction.c. */
     MAX_CHANGES = 210,
     DIGEST_BUFFER = 16 * 1024
 };

@@ -12,6 +12,7 @@
 #include "config/config.h"
 #include "daemon/service.h"
 #include "seal/audit-result.h"
+#include "util/file.h"
 #include "util/metrics.h"
 #include "util/report.h"
 #include "util/utc.h"
@@ -529,23 +530,11 @@ char *status_as_prometheus(const Service *service)
     return g_string_free(out.text, FALSE);
 }
 
-/* Not g_file_set_contents, whose mode follows our tight umask. */
 bool status_write_metrics(const Service *service, const char *path, GError **error)
 {
     g_autofree char *text = status_as_prometheus(service);
-    g_autofree char *temporary = g_strconcat(path, ".XXXXXX", NULL);
-    const int fd = g_mkstemp(temporary);
 
-    if (fd < 0)
+    if (!file_save(path, text, strlen(text), 0644, 0))
         return report_errno(error, errno, "cannot write %s", path);
-    errno = ENOSPC;
-    const bool replaced = write(fd, text, strlen(text)) == (ssize_t)strlen(text) &&
-                          fchmod(fd, 0644) == 0 && rename(temporary, path) == 0;
-
-    if (!replaced) {
-        report_errno(error, errno, "cannot write %s", path);
-        unlink(temporary);
-    }
-    close(fd);
-    return replaced;
+    return true;
 }

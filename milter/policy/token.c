@@ -5,18 +5,17 @@
  */
 #include "policy/token.h"
 
-#include "address/address.h"
-#include "util/disk.h"
-#include "util/report.h"
-#include "util/textfile.h"
-
 #include <errno.h>
-#include <fcntl.h>
 #include <nettle/memops.h>
 #include <string.h>
 #include <sys/random.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+#include "address/address.h"
+#include "util/file.h"
+#include "util/report.h"
+#include "util/textfile.h"
 
 #define TOKEN_VERSION "1."
 
@@ -33,38 +32,23 @@ struct TokenKey {
     size_t size;
 };
 
-static bool write_secret(int fd)
-{
-    guint8 secret[SECRET_BYTES];
-    char text[2 * SECRET_BYTES + 1];
-
-    if (getrandom(secret, sizeof secret, 0) != sizeof secret)
-        return false;
-    for (size_t i = 0; i < sizeof secret; i++)
-        g_snprintf(text + 2 * i, 3, "%02x", secret[i]);
-    text[sizeof text - 1] = '\n';
-    return disk_write(fd, text, sizeof text, 0) && fsync(fd) == 0;
-}
-
 /* The file appears whole or not at all, and of two nodes that share it the first one wins. */
 static bool create_key_file(const char *path, GError **error)
 {
-    g_autofree char *folder = g_path_get_dirname(path);
-    g_autofree char *temporary = g_strconcat(path, ".XXXXXX", NULL);
+    g_autofree char *dir = g_path_get_dirname(path);
+    guint8 secret[SECRET_BYTES];
+    char text[2 * SECRET_BYTES + 1];
 
-    if (!disk_make_folder(folder, error))
+    if (!file_make_dirs(dir, error))
         return false;
-
-    g_auto(DiskFd) folder_fd = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    g_auto(DiskFd) fd = g_mkstemp_full(temporary, O_WRONLY | O_CLOEXEC, DISK_FILE_MODE);
-    bool created = fd >= 0 && write_secret(fd) && (link(temporary, path) == 0 || errno == EEXIST) &&
-                   fsync(folder_fd) == 0;
-
-    if (!created)
-        disk_fail(error, "cannot create the key file %s", path);
-    if (fd >= 0)
-        unlink(temporary);
-    return created;
+    if (getrandom(secret, sizeof secret, 0) != sizeof secret)
+        return report_errno(error, errno, "cannot create the key file %s", path);
+    for (size_t i = 0; i < sizeof secret; i++)
+        g_snprintf(text + 2 * i, 3, "%02x", secret[i]);
+    text[sizeof text - 1] = '\n';
+    if (!file_save(path, text, sizeof text, PRIVATE_FILE_MODE, FILE_DURABLE | FILE_KEEP_OLD))
+        return report_errno(error, errno, "cannot create the key file %s", path);
+    return true;
 }
 
 TokenKey *token_key_read(const char *path, GError **error)

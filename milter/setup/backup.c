@@ -2,13 +2,11 @@
 #include "setup/backup.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "util/disk.h"
+#include "util/file.h"
 #include "util/report.h"
 #include "util/terminal.h"
 #include "util/textfile.h"
@@ -16,19 +14,17 @@
 /* Writes `content` under a temporary name, with the owner and mode of `model`, and renames it. */
 static bool write_like(const char *path, GBytes *content, const char *model, GError **error)
 {
-    g_autofree char *scratch = g_strconcat(path, ".XXXXXX", NULL);
-    g_auto(DiskFd) fd = g_mkstemp_full(scratch, O_WRONLY | O_CLOEXEC, DISK_FILE_MODE);
+    g_auto(FileDraft) draft = {0};
     struct stat status;
+    const bool written =
+        file_draft_open(&draft, path, PRIVATE_FILE_MODE) && stat(model, &status) == 0 &&
+        fchown(draft.fd, status.st_uid, status.st_gid) == 0 &&
+        fchmod(draft.fd, status.st_mode & ACCESSPERMS) == 0 &&
+        file_write(draft.fd, g_bytes_get_data(content, NULL), g_bytes_get_size(content));
 
-    if (fd >= 0 && stat(model, &status) == 0 && fchown(fd, status.st_uid, status.st_gid) == 0 &&
-        fchmod(fd, status.st_mode & ACCESSPERMS) == 0 &&
-        disk_write(fd, g_bytes_get_data(content, NULL), g_bytes_get_size(content), 0) &&
-        fsync(fd) == 0 && rename(scratch, path) == 0)
-        return true;
-    report_errno(error, errno, "cannot write %s", path);
-    if (fd >= 0)
-        unlink(scratch);
-    return false;
+    if (!written || !file_draft_commit(&draft, FILE_DURABLE))
+        return report_errno(error, errno, "cannot write %s", path);
+    return true;
 }
 
 char *backup_name(const char *path, guint number)

@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "util/memory.h"
+#include "util/file.h"
 
 enum {
     MAX_COPIED_SIZE = 2 << 20
@@ -85,7 +85,7 @@ GBytes *disk_load(int fd, uint64_t size, GError **error)
         g_set_error_literal(error, SPOOL_ERROR, SPOOL_ERROR_DAMAGED, "the file was cut short");
         return NULL;
     }
-    GBytes *bytes = memory_load_file(fd, size, MAX_COPIED_SIZE);
+    GBytes *bytes = file_load(fd, size, MAX_COPIED_SIZE);
 
     if (bytes == NULL)
         disk_fail(error, "cannot read a spool file");

@@ -1,13 +1,14 @@
 /* See log.h. */
 #include "util/log.h"
 
-#include <errno.h>
 #include <mailscribe.h>
 #include <stdio.h>
 #include <sys/stat.h>
 #include <syslog.h>
-#include <time.h>
 #include <unistd.h>
+
+#include "util/file.h"
+#include "util/utc.h"
 
 enum {
     /* With its prefix a line stays below PIPE_BUF, so lines of two threads never mix. */
@@ -30,14 +31,10 @@ static bool stderr_is_journal(void)
 /* The journal keeps the time itself, and wants the priority instead. */
 static void append_prefix(GString *line, int priority)
 {
-    const time_t now = time(NULL);
-    char stamp[32];
-    struct tm parts;
-
     if (stderr_is_journal())
         g_string_append_printf(line, "<%d>", priority);
-    else if (gmtime_r(&now, &parts) != NULL && strftime(stamp, sizeof stamp, "%FT%TZ ", &parts) > 0)
-        g_string_append(line, stamp);
+    else
+        g_string_append_printf(line, "%s ", utc_text(utc_now()).text);
     if (priority != LOG_INFO)
         g_string_append(line, priority == LOG_WARNING ? "warning: " : "error: ");
 }
@@ -56,8 +53,7 @@ G_GNUC_PRINTF(2, 0) static void write_line(int priority, const char *format, va_
         g_string_append(line, text);
     }
     g_string_append_c(line, '\n');
-    while (write(STDERR_FILENO, line->str, line->len) < 0 && errno == EINTR)
-        continue;
+    (void)file_write(STDERR_FILENO, line->str, line->len);
 }
 
 #define DEFINE_LOGGER(name, priority)                                                              \

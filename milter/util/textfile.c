@@ -1,60 +1,43 @@
 /* See textfile.h. */
 #include "util/textfile.h"
 
-#include "charset/charset.h"
-#include "util/report.h"
-
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <unistd.h>
+
+#include "charset/charset.h"
+#include "util/file.h"
+#include "util/report.h"
 
 enum {
     MAX_FILE_BYTES = 256 << 20,
-    READ_BYTES = 16384,
     BYTE_ORDER_MARK = 0xfeff,
     ZERO_WIDTH_SPACE = 0x200b,
     DOS_END_OF_FILE = 0x1a,
 };
 
-/* Reads instead of mapping: an editor that truncates a mapped file would kill the process. */
-static const char *read_all(int fd, GByteArray *content)
+static GBytes *unreadable(const char *path, const char *why, GError **error)
 {
-    struct stat status;
-    guint8 buffer[READ_BYTES];
-
-    if (fstat(fd, &status) != 0)
-        return g_strerror(errno);
-    if (!S_ISREG(status.st_mode))
-        return "not a regular file";
-    for (;;) {
-        ssize_t count = read(fd, buffer, sizeof buffer);
-
-        if (count == 0)
-            return NULL;
-        if (count < 0 && errno != EINTR)
-            return g_strerror(errno);
-        if (count > 0)
-            g_byte_array_append(content, buffer, (guint)count);
-        if (status.st_size > MAX_FILE_BYTES || content->len > MAX_FILE_BYTES)
-            return "larger than the limit of 256M";
-    }
+    report_error(error, MAILSCRIBE_ERROR_IO, "cannot read %s: %s", path, why);
+    return NULL;
 }
 
+/* Reads instead of mapping: an editor that truncates a mapped file would kill the process. */
 GBytes *textfile_read(const char *path, GError **error)
 {
-    g_autoptr(GByteArray) content = g_byte_array_new();
-    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
-    const char *problem = fd < 0 ? g_strerror(errno) : read_all(fd, content);
+    g_auto(AutoFd) fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
+    struct stat status;
 
-    if (fd >= 0)
-        close(fd);
-    if (problem != NULL) {
-        report_error(error, MAILSCRIBE_ERROR_IO, "cannot read %s: %s", path, problem);
-        return NULL;
-    }
-    return g_byte_array_free_to_bytes(g_steal_pointer(&content));
+    if (fd < 0 || fstat(fd, &status) != 0)
+        return unreadable(path, g_strerror(errno), error);
+    if (!S_ISREG(status.st_mode))
+        return unreadable(path, "not a regular file", error);
+    if (status.st_size > MAX_FILE_BYTES)
+        return unreadable(path, "larger than the limit of 256M", error);
+    GBytes *content = file_read_to_end(fd, MAX_FILE_BYTES);
+
+    return content != NULL ? content : unreadable(path, g_strerror(errno), error);
 }
 
 char *textfile_decode(const char *path, GBytes *content, GError **error)

@@ -1,7 +1,7 @@
 /* See wire.h. */
 #include "worker/wire.h"
 
-#include "util/memory.h"
+#include "util/file.h"
 #include "util/text.h"
 
 /* What the daemon and a worker say to each other. */
@@ -152,7 +152,7 @@ WorkerRewrite *wire_get_rewrite(Cursor *in)
 
 GBytes *wire_load(int fd, uint64_t size)
 {
-    return memory_load_file(fd, size, MAX_COPIED_SIZE);
+    return file_load(fd, size, MAX_COPIED_SIZE);
 }
 
 /* What must hold of a worker's output before it goes to an MTA or an archive. */
