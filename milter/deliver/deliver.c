@@ -1,8 +1,428 @@
-/* See deliver.h, and deliver-private.h for how the work is divided. */
+/* See deliver.h. The spool is never called with the lock held, since it calls us with its own. */
+#include "deliver/deliver.h"
+
+#include <inttypes.h>
 #include <string.h>
 
-#include "deliver/deliver-private.h"
+#include "config/destination.h"
+#include "deliver/attempt.h"
 #include "deliver/manifest.h"
+#include "deliver/route.h"
+#include "util/log.h"
+
+/* Waiting records that are on disk only, because DELIVER_WINDOW was reached. */
+typedef struct {
+    uint64_t count;
+    int64_t oldest;
+} Overflow;
+
+/* A destination's queue, and the threads that serve it. */
+typedef struct {
+    Deliverer *deliverer;
+    char *key;
+    DestinationQueue queue;
+    DeliverPause *pause; /* from the last attempt, or NULL */
+    GCond wake;
+    GPtrArray *threads;
+    uint32_t idle;
+    Overflow overflow;
+    Overflow recount; /* since the present scan began */
+} Dispatcher;
+
+struct Deliverer {
+    AttemptContext shared;
+    GThread *scanner;
+
+    GMutex lock; /* for all below, and for the dispatchers */
+    GCond changed;
+    Config *config;
+    uint32_t window;
+    bool stopping;
+    GHashTable *dispatchers; /* by key; never removed */
+    GHashTable *tasks;       /* a set that owns every Task */
+    uint64_t failed;
+    uint64_t flushes;
+    uint64_t scans_begun;
+    uint64_t scans_ended;
+    bool scan_wanted;
+    GPtrArray *failed_in_scan; /* of Task; kept until the scan ends, so it counts them once */
+};
+
+/*
+ * Dispatching. Each destination has threads of its own, so none can hold up another. Unless a
+ * function takes the lock, it is called with the lock held.
+ */
+
+enum {
+    /* An unused connection is closed after this long. */
+    LINGER_MICROSECONDS = 30 * G_USEC_PER_SEC
+};
+
+static void dispatch_wake(Dispatcher *dispatcher);
+
+static void scan_request(Deliverer *deliverer)
+{
+    deliverer->scan_wanted = true;
+    g_cond_broadcast(&deliverer->changed);
+}
+
+static Dispatcher *dispatcher_for(Deliverer *deliverer, const char *key, uint32_t connections)
+{
+    Dispatcher *dispatcher = g_hash_table_lookup(deliverer->dispatchers, key);
+
+    if (dispatcher == NULL) {
+        dispatcher = g_new0(Dispatcher, 1);
+        dispatcher->deliverer = deliverer;
+        dispatcher->key = g_strdup(key);
+        dispatcher->threads = g_ptr_array_new();
+        queue_init(&dispatcher->queue);
+        g_cond_init(&dispatcher->wake);
+        g_hash_table_insert(deliverer->dispatchers, dispatcher->key, dispatcher);
+    }
+    dispatcher->queue.connections = MAX(connections, 1);
+    return dispatcher;
+}
+
+/* Waits for the Dispatcher's threads, so the deliverer must be stopping and unlocked. */
+static void dispatcher_free(void *item)
+{
+    Dispatcher *dispatcher = item;
+
+    for (guint i = 0; i < dispatcher->threads->len; i++)
+        g_thread_join(dispatcher->threads->pdata[i]);
+    g_ptr_array_unref(dispatcher->threads);
+    g_cond_clear(&dispatcher->wake);
+    queue_clear(&dispatcher->queue);
+    deliver_pause_free(dispatcher->pause);
+    g_free(dispatcher->key);
+    g_free(dispatcher);
+}
+
+static void count_overflow(Overflow *overflow, const Task *task)
+{
+    overflow->oldest = overflow->count > 0 ? MIN(overflow->oldest, task->received) : task->received;
+    overflow->count++;
+}
+
+/* `task` is in the deliverer's set, and in no queue. */
+static void enqueue(Dispatcher *dispatcher, Task *task, bool from_scan)
+{
+    if (queue_size(&dispatcher->queue) < dispatcher->deliverer->window) {
+        if (from_scan && dispatcher->overflow.count > 0)
+            dispatcher->overflow.count--;
+        queue_add(&dispatcher->queue, task, g_get_monotonic_time());
+        dispatch_wake(dispatcher);
+        return;
+    }
+    /* A record that a scan finds is already in the overflow count. */
+    if (!from_scan)
+        count_overflow(&dispatcher->overflow, task);
+    count_overflow(&dispatcher->recount, task);
+    g_hash_table_remove(dispatcher->deliverer->tasks, task);
+}
+
+/* Queues the record that `task` describes, unless it is known. The task is copied. */
+static void dispatch_add(Deliverer *deliverer, const Task *task, const ConfigRule *spooled,
+                         bool to_alternate, bool from_scan)
+{
+    if (g_hash_table_contains(deliverer->tasks, task))
+        return;
+    const Route route = route_find(deliverer->config, spooled, to_alternate);
+    g_autofree char *key = destination_identity(route.destination);
+    Task *copy = g_memdup2(task, sizeof *task);
+
+    g_hash_table_add(deliverer->tasks, copy);
+    enqueue(dispatcher_for(deliverer, key, route.destination->connections), copy, from_scan);
+}
+
+static void retire(Deliverer *deliverer, Task *task, const Attempt *attempt)
+{
+    if (attempt->failed)
+        deliverer->failed++;
+    if (attempt->next_key != NULL) {
+        task->deferrals = 0;
+        enqueue(dispatcher_for(deliverer, attempt->next_key, attempt->connections), task, false);
+    } else if (attempt->failed && deliverer->scans_begun > deliverer->scans_ended) {
+        g_ptr_array_add(deliverer->failed_in_scan, task);
+    } else {
+        g_hash_table_remove(deliverer->tasks, task);
+    }
+}
+
+static RefusalScope scope_of_refusal(const DestinationQueue *queue, const Task *task)
+{
+    if (queue_refusal_is_final(queue, task))
+        return REFUSAL_OF_RECORD;
+    return queue_fails_everyone(queue) ? REFUSAL_OF_ALL : REFUSAL_IN_DOUBT;
+}
+
+/* Takes over the attempt's `pause`. True if the task stays in this queue. */
+static bool return_task(Dispatcher *dispatcher, Task *task, const Attempt *attempt,
+                        const Config *config)
+{
+    DestinationQueue *queue = &dispatcher->queue;
+    const int64_t now = g_get_monotonic_time();
+    bool stays = true;
+
+    if (!attempt->tried) {
+        queue_drop(queue, task);
+        return false;
+    }
+    task->is_new = false;
+    task->sender = attempt->sender;
+    if (attempt->held)
+        queue_hold(queue, task, config, now);
+    else
+        stays = queue_finish(queue, task, attempt->result, config, now);
+    deliver_pause_free(dispatcher->pause);
+    dispatcher->pause = attempt->pause;
+    if (!send_result_pauses(attempt->result) && !queue_fails_everyone(queue))
+        g_clear_pointer(&dispatcher->pause, deliver_pause_free);
+    return stays;
+}
+
+/* Called and returns with the lock held. */
+static void run_task(Dispatcher *dispatcher, Task *task, TransportClient *client)
+{
+    Deliverer *deliverer = dispatcher->deliverer;
+    g_autoptr(Config) config = config_ref(deliverer->config);
+    DestinationQueue *queue = &dispatcher->queue;
+    const uint64_t flushes = deliverer->flushes;
+    const RefusalScope scope = scope_of_refusal(queue, task);
+
+    g_mutex_unlock(&deliverer->lock);
+    const Attempt attempt =
+        attempt_run(&deliverer->shared, config, dispatcher->key, task, scope, client);
+
+    g_mutex_lock(&deliverer->lock);
+    if (!return_task(dispatcher, task, &attempt, config))
+        retire(deliverer, task, &attempt);
+    g_free(attempt.next_key);
+    /* A flush during the attempt applies to this record too, which may have been requeued. */
+    if (flushes != deliverer->flushes) {
+        queue_flush(queue);
+        if (attempt.failed)
+            scan_request(deliverer);
+    }
+    if (deliverer->stopping)
+        g_cond_broadcast(&deliverer->changed);
+}
+
+/* Called and returns with the lock held. */
+static void disconnect(Deliverer *deliverer, TransportClient **client)
+{
+    g_mutex_unlock(&deliverer->lock);
+    transport_client_free(*client);
+    *client = transport_client_new(&deliverer->shared.abandon);
+    g_mutex_lock(&deliverer->lock);
+}
+
+static void wait_for_work(Dispatcher *dispatcher, int64_t until)
+{
+    dispatcher->idle++;
+    if (until == QUEUE_NEVER)
+        g_cond_wait(&dispatcher->wake, &dispatcher->deliverer->lock);
+    else
+        g_cond_wait_until(&dispatcher->wake, &dispatcher->deliverer->lock, until);
+    dispatcher->idle--;
+}
+
+static void refill_if_low(Dispatcher *dispatcher)
+{
+    Deliverer *deliverer = dispatcher->deliverer;
+
+    if (dispatcher->overflow.count > 0 && queue_size(&dispatcher->queue) <= deliverer->window / 2 &&
+        deliverer->scans_begun == deliverer->scans_ended)
+        scan_request(deliverer);
+}
+
+static void *serve(void *context)
+{
+    Dispatcher *dispatcher = context;
+    Deliverer *deliverer = dispatcher->deliverer;
+    TransportClient *client = transport_client_new(&deliverer->shared.abandon);
+    int64_t hang_up_at = QUEUE_NEVER;
+
+    g_mutex_lock(&deliverer->lock);
+    while (!deliverer->stopping) {
+        const int64_t now = g_get_monotonic_time();
+        Task *task = queue_take(&dispatcher->queue, deliverer->config, now);
+
+        if (task != NULL) {
+            dispatch_wake(dispatcher);
+            run_task(dispatcher, task, client);
+            refill_if_low(dispatcher);
+            hang_up_at = g_get_monotonic_time() + LINGER_MICROSECONDS;
+        } else if (now >= hang_up_at) {
+            hang_up_at = QUEUE_NEVER;
+            disconnect(deliverer, &client);
+        } else {
+            const int64_t next = queue_next_time(&dispatcher->queue);
+
+            wait_for_work(dispatcher, MIN(next, hang_up_at));
+        }
+    }
+    g_mutex_unlock(&deliverer->lock);
+    transport_client_free(client);
+    return NULL;
+}
+
+/* Has a thread look at the queue, and asks for a scan if the window has room for its overflow. */
+static void dispatch_wake(Dispatcher *dispatcher)
+{
+    g_autoptr(GError) error = NULL;
+
+    refill_if_low(dispatcher);
+    if (dispatcher->deliverer->stopping || queue_next_time(&dispatcher->queue) == QUEUE_NEVER)
+        return;
+    if (dispatcher->idle > 0) {
+        g_cond_signal(&dispatcher->wake);
+    } else if (dispatcher->threads->len <= dispatcher->queue.running->len) {
+        GThread *thread = g_thread_try_new("deliver", serve, dispatcher, &error);
+
+        /* The next record, flush or scan tries again. */
+        if (thread == NULL)
+            log_error("cannot start a thread to deliver records: %s", error->message);
+        else
+            g_ptr_array_add(dispatcher->threads, thread);
+    }
+}
+
+/* Scanning: a thread rereads the spool, to find records that are not queued in memory. */
+
+enum {
+    /* The periodic scan finds entries that an administrator added or removed without a flush. */
+    SCAN_INTERVAL_SECONDS = 3600
+};
+
+typedef struct {
+    Deliverer *deliverer;
+    uint64_t failed;
+    uint64_t unread;
+    bool retry_soon;
+} Scan;
+
+/* The entry stays as it is, and counts as failed, since it needs an administrator. */
+static void count_unreadable(Scan *scan, const EntryId *id, const GError *error)
+{
+    if (scan->unread++ == 0)
+        log_error("entry %s is left alone: %s", id->text, error->message);
+    if (!g_error_matches(error, SPOOL_ERROR, SPOOL_ERROR_NEWER))
+        scan->retry_soon = true;
+}
+
+static void take_records(Scan *scan, const Entry *entry)
+{
+    for (uint32_t i = 0; i < entry->count; i++) {
+        const EntryRecord *record = &entry->records[i];
+        const Task task = {.id = entry->id, .index = i, .received = entry->envelope->received};
+
+        if (record->status.state == ENTRY_WAITING)
+            dispatch_add(scan->deliverer, &task, &record->rule, record->status.to_alternate, true);
+        else if (record->status.state == ENTRY_FAILED &&
+                 !g_hash_table_contains(scan->deliverer->tasks, &task))
+            scan->failed++;
+    }
+}
+
+static bool scan_entry(const EntryId *id, void *context)
+{
+    Scan *scan = context;
+    Spool *spool = scan->deliverer->shared.spool;
+    g_autoptr(GError) error = NULL;
+    g_autoptr(Entry) entry = store_load(spool_store(spool), STORE_QUEUE, id, &error);
+
+    if (entry != NULL && entry_is_delivered(entry))
+        spool_remove(spool, entry, &error);
+    if (error != NULL && !attempt_set_aside(spool, id, error))
+        count_unreadable(scan, id, error);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&scan->deliverer->lock);
+
+    if (entry != NULL)
+        take_records(scan, entry);
+    return !scan->deliverer->stopping;
+}
+
+/* Without the lock. False if it could not see the whole queue. */
+static bool read_spool(Scan *scan, bool measure)
+{
+    Spool *spool = scan->deliverer->shared.spool;
+    g_autoptr(GError) error = NULL;
+    const bool walked = (!measure || spool_measure(spool, &error)) &&
+                        store_walk(spool_store(spool), STORE_QUEUE, scan_entry, scan, &error);
+
+    if (!walked)
+        log_error("%s", error->message);
+    if (scan->unread > 1)
+        log_error("%" PRIu64 " entries in all are left alone", scan->unread);
+    /* Failed records never leave by themselves, and at max_size all journaled mail is deferred. */
+    if (scan->failed > 0)
+        log_warning("records that were refused for good fill the spool: %" PRIu64
+                    "; see mailscribe-ctl queue",
+                    scan->failed);
+    return walked;
+}
+
+static void begin_recount(G_GNUC_UNUSED void *key, void *item, G_GNUC_UNUSED void *context)
+{
+    Dispatcher *dispatcher = item;
+
+    dispatcher->recount = (Overflow){0};
+}
+
+static void end_recount(G_GNUC_UNUSED void *key, void *item, G_GNUC_UNUSED void *context)
+{
+    Dispatcher *dispatcher = item;
+
+    dispatcher->overflow = dispatcher->recount;
+    dispatch_wake(dispatcher);
+}
+
+/* Called and returns with the lock held. Gives the seconds until the next scan is due. */
+static uint32_t run_scan(Deliverer *deliverer)
+{
+    Scan scan = {.deliverer = deliverer};
+    GPtrArray *failed = deliverer->failed_in_scan;
+
+    deliverer->scan_wanted = false;
+    /* The spool measured itself when it was opened. */
+    const bool measure = deliverer->scans_begun++ > 0;
+
+    g_hash_table_foreach(deliverer->dispatchers, begin_recount, NULL);
+    g_mutex_unlock(&deliverer->lock);
+    const bool whole = read_spool(&scan, measure);
+
+    g_mutex_lock(&deliverer->lock);
+    deliverer->scans_ended++;
+    if (whole) {
+        deliverer->failed = scan.failed + scan.unread + failed->len;
+        g_hash_table_foreach(deliverer->dispatchers, end_recount, NULL);
+    }
+    while (failed->len > 0)
+        g_hash_table_remove(deliverer->tasks, g_ptr_array_steal_index(failed, failed->len - 1));
+    g_cond_broadcast(&deliverer->changed);
+    return whole && !scan.retry_soon ? SCAN_INTERVAL_SECONDS : deliverer->config->retry_min;
+}
+
+static void *scan_until_stopped(void *context)
+{
+    Deliverer *deliverer = context;
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
+    int64_t due = 0;
+
+    while (!deliverer->stopping) {
+        if (deliverer->scan_wanted || g_get_monotonic_time() >= due) {
+            const int64_t seconds = run_scan(deliverer);
+
+            due = g_get_monotonic_time() + seconds * G_USEC_PER_SEC;
+        } else {
+            g_cond_wait_until(&deliverer->changed, &deliverer->lock, due);
+        }
+    }
+    return NULL;
+}
+
+/* Starting, stopping and reporting. */
 
 enum {
     /* These wait for their scan, so that the backlog is known; a start holds up mail meanwhile. */
@@ -64,8 +484,7 @@ Deliverer *deliver_start_with_window(Config *config, Spool *spool, WorkerPool *w
     g_cond_init(&deliverer->changed);
     deliverer->config = config_ref(config);
     deliverer->window = window;
-    deliverer->dispatchers =
-        g_hash_table_new_full(g_str_hash, g_str_equal, NULL, dispatch_free_dispatcher);
+    deliverer->dispatchers = g_hash_table_new_full(g_str_hash, g_str_equal, NULL, dispatcher_free);
     deliverer->tasks = g_hash_table_new_full(hash_task, is_same_task, g_free, NULL);
     deliverer->failed_in_scan = g_ptr_array_new();
     spool_listen(spool, on_commit, deliverer);
@@ -202,6 +621,7 @@ DeliverBacklog deliver_backlog(Deliverer *deliverer)
 
     g_mutex_lock(&deliverer->lock);
     g_hash_table_foreach(deliverer->dispatchers, count_waiting, &backlog);
+    backlog.in_memory = g_hash_table_size(deliverer->tasks);
     backlog.failed = deliverer->failed;
     g_mutex_unlock(&deliverer->lock);
     if (backlog.waiting == 0)

@@ -7,6 +7,11 @@
 #include "spool/spool.h"
 #include "worker/pool.h"
 
+enum {
+    /* Records held in memory for one destination. Any more wait on disk for a later scan. */
+    DELIVER_WINDOW = 100000
+};
+
 typedef struct Deliverer Deliverer;
 
 /*
@@ -15,6 +20,9 @@ typedef struct Deliverer Deliverer;
  */
 Deliverer *deliver_start(Config *config, Spool *spool, WorkerPool *workers, const TokenKey *key,
                          GError **error);
+/* The same with another DELIVER_WINDOW, which lets a test overflow it. */
+Deliverer *deliver_start_with_window(Config *config, Spool *spool, WorkerPool *workers,
+                                     const TokenKey *key, uint32_t window, GError **error);
 void deliver_reconfigure(Deliverer *deliverer, Config *config);
 /* Rereads the spool and tries every waiting record now. */
 void deliver_flush(Deliverer *deliverer);
@@ -24,9 +32,10 @@ void deliver_stop(Deliverer *deliverer);
 Sealer *deliver_sealer(Deliverer *deliverer);
 
 typedef struct {
-    uint64_t waiting; /* records */
-    uint64_t failed;  /* records that were refused for good, and are kept */
-    uint64_t damaged; /* entries that were set aside */
+    uint64_t waiting;   /* records */
+    uint64_t in_memory; /* those of them that are within DELIVER_WINDOW */
+    uint64_t failed;    /* records that were refused for good, and are kept */
+    uint64_t damaged;   /* entries that were set aside */
     uint64_t bytes;
     int64_t oldest; /* the Unix time of receipt of the oldest waiting record, or 0 */
 } DeliverBacklog;

@@ -1,7 +1,7 @@
 /* A spool much deeper than what the deliverer keeps in memory, with real workers and a Maildir. */
 #include <stdio.h>
 
-#include "deliver/deliver-private.h"
+#include "deliver/deliver.h"
 #include "spool/scratch.h"
 #include "worker/serve.h"
 
@@ -31,9 +31,7 @@ static void await_waiting(Deliverer *deliverer, uint64_t count)
 
 static guint tasks_in_memory(Deliverer *deliverer)
 {
-    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&deliverer->lock);
-
-    return g_hash_table_size(deliverer->tasks);
+    return (guint)deliver_backlog(deliverer).in_memory;
 }
 
 static void test_deep_spool(void)
