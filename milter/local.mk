@@ -19,7 +19,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/config/keys.c milter/config/keys.h \
 	milter/config/syntax.c milter/config/syntax.h \
 	milter/config/tables.c milter/config/tables.h \
-	milter/config/value.c milter/config/value.h \
 	milter/ctl/audit.c \
 	milter/ctl/commands.h \
 	milter/ctl/entries.c milter/ctl/entries.h \

@@ -1,19 +1,19 @@
 /* See config.h. Applies the statements of a file to the table of keys, then fills in defaults. */
 #include "config/config.h"
 
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
 #include "address/address.h"
 #include "config/destination.h"
+#include "config/keys.h"
 #include "config/syntax.h"
 #include "config/tables.h"
-#include "config/value.h"
 #include "export/blocked.h"
 #include "util/report.h"
 #include "util/text.h"
 #include "util/textfile.h"
-
-#include <errno.h>
-#include <string.h>
-#include <unistd.h>
 
 /* The package makes this folder where Postfix is installed, inside the reach of its chroot. */
 #define POSTFIX_SOCKET_FOLDER "/var/spool/postfix/mailscribe"

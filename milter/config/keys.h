@@ -59,4 +59,18 @@ const char *keys_nearest_section(const char *name);
 /* The key that was probably meant, in `section` if there is one, or NULL. */
 const Key *keys_nearest(const char *section, const char *name);
 
+/* Turns the text of a setting into the field that its key names. */
+
+/* A list may be given in several settings or lines, which add up. */
+bool value_is_list(const Key *key);
+
+/*
+ * Stores `text` in `base`, a Config or a RuleDraft. Relative paths start at `folder`. An error
+ * says what was expected, and leaves the place and the key to the caller.
+ */
+bool value_store(const Key *key, void *base, const char *text, const char *folder, GError **error);
+
+/* Frees what the key's field in `base` holds. */
+void value_clear(const Key *key, void *base);
+
 #endif
