@@ -4,7 +4,7 @@
 
 #include <arpa/nameser.h>
 
-#include "config/destination-url.h"
+#include "config/destination.h"
 #include "transport/transport.h"
 
 typedef struct MxSearch MxSearch;

@@ -2,7 +2,7 @@
 #ifndef TRANSPORT_SMTP_SESSION_H
 #define TRANSPORT_SMTP_SESSION_H
 
-#include "config/destination-url.h"
+#include "config/destination.h"
 #include "transport/transfer.h"
 #include "transport/transport.h"
 #include "util/rope.h"
