@@ -11,7 +11,6 @@ dist_man_MANS += man/mailscribe-milter.8 man/mailscribe-ctl.8
 
 milter_libdaemon_a_SOURCES = \
 	milter/address/address-set.c milter/address/address-set.h \
-	milter/address/list.c milter/address/list.h \
 	milter/address/network.c milter/address/network.h \
 	milter/config/config.c milter/config/config.h \
 	milter/config/destination.c milter/config/destination.h \
