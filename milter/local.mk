@@ -56,7 +56,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/policy/coverage.c \
 	milter/policy/expand.c milter/policy/expand.h \
 	milter/policy/input.c milter/policy/input.h \
-	milter/policy/lists.c milter/policy/lists.h \
 	milter/policy/maps.c milter/policy/maps.h \
 	milter/policy/parties.c milter/policy/parties.h \
 	milter/policy/people.c milter/policy/people.h \

@@ -6,7 +6,7 @@
 #include "ctl/commands.h"
 #include "daemon/client.h"
 #include "daemon/health.h"
-#include "policy/lists.h"
+#include "policy/people.h"
 #include "util/period.h"
 
 /* The caller owns the result. */

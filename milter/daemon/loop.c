@@ -16,7 +16,7 @@
 #include "daemon/control.h"
 #include "daemon/service.h"
 #include "daemon/status.h"
-#include "policy/lists.h"
+#include "policy/people.h"
 #include "util/log.h"
 #include "util/report.h"
 

@@ -11,7 +11,7 @@
 #include "daemon/callbacks.h"
 #include "daemon/listener.h"
 #include "daemon/loop.h"
-#include "policy/lists.h"
+#include "policy/people.h"
 #include "util/log.h"
 #include "util/memory.h"
 #include "util/report.h"

@@ -4,7 +4,7 @@
 #include <glib.h>
 #include <sysexits.h>
 
-#include "policy/lists.h"
+#include "policy/people.h"
 #include "transport/maildir.h"
 #include "util/log.h"
 #include "util/metrics.h"

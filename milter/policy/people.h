@@ -2,6 +2,7 @@
 #ifndef POLICY_PEOPLE_H
 #define POLICY_PEOPLE_H
 
+#include "config/config.h"
 #include "policy/site.h"
 
 /* What holds for somebody of whom it cannot be told. */
@@ -29,5 +30,18 @@ GPtrArray *people_addresses(const People *people);
 
 /* The keys of list.h for a group that has a key. The caller owns the result. */
 GHashTable *people_of_group(const Site *site, const AddressGroup *group, bool *complete);
+
+/* Finds the entries of a configuration that match nobody, and the tables that cannot be asked. */
+
+/* Every AddressSet that is set, borrowed. The caller owns the array. */
+GPtrArray *lists_all(const Config *config);
+
+/*
+ * A sentence for each empty list, lost address and skipped line, none of which is then logged
+ * again. It looks up the groups. The caller owns the result.
+ */
+GPtrArray *lists_warnings(const Config *config);
+/* Asks each table once, in new processes. A sentence for each failure; the caller owns them. */
+GPtrArray *lists_table_failures(const Config *config);
 
 #endif

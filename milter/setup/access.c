@@ -1,10 +1,6 @@
 /* See access.h. */
 #include "setup/access.h"
 
-#include "filter/header-checks.h"
-#include "policy/lists.h"
-#include "util/disk.h"
-
 #include <errno.h>
 #include <grp.h>
 #include <pwd.h>
@@ -17,6 +13,10 @@
 #include <sys/un.h>
 #include <sys/wait.h>
 #include <unistd.h>
+
+#include "filter/header-checks.h"
+#include "policy/people.h"
+#include "util/disk.h"
 
 enum {
     CHILD_CANNOT_TELL = 255

@@ -1,22 +1,21 @@
 /* The checks of doctor for the daemon, its files and its rules. */
-#include "setup/doctor.h"
-
-#include "config/destination.h"
-#include "daemon/client.h"
-#include "daemon/health.h"
-#include "filter/rspamd.h"
-#include "policy/lists.h"
-#include "policy/token.h"
-#include "retention/hold.h"
-#include "setup/access.h"
-#include "util/quantity.h"
-
 #include <errno.h>
 #include <pwd.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
+
+#include "config/destination.h"
+#include "daemon/client.h"
+#include "daemon/health.h"
+#include "filter/rspamd.h"
+#include "policy/people.h"
+#include "policy/token.h"
+#include "retention/hold.h"
+#include "setup/access.h"
+#include "setup/doctor.h"
+#include "util/quantity.h"
 
 /* The deepest existing folder of `path`, in which the daemon would create the rest. */
 static char *nearest_existing(const char *path)

@@ -1,11 +1,11 @@
 /* The configuration file, and a decision under whatever configuration it gives. */
+#include <string.h>
+
 #include "config/keys.h"
-#include "policy/lists.h"
+#include "policy/people.h"
 #include "policy/policy.h"
 #include "support/fuzz.h"
 #include "util/textfile.h"
-
-#include <string.h>
 
 void fuzz_seeds(GPtrArray *seeds)
 {
