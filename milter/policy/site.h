@@ -6,7 +6,7 @@
 #define POLICY_SITE_H
 
 #include "config/config.h"
-#include "postfix/lookups.h"
+#include "postfix/instance.h"
 
 typedef struct {
     const Config *config;
