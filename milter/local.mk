@@ -90,7 +90,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/setup/doctor-holes.c \
 	milter/setup/doctor-milters.c \
 	milter/setup/doctor-sendmail.c \
-	milter/setup/doctor-signed.c \
 	milter/setup/milter-entry.c milter/setup/milter-entry.h \
 	milter/setup/milter-list.c milter/setup/milter-list.h \
 	milter/setup/milter-order.c milter/setup/milter-order.h \
