@@ -24,7 +24,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/ctl/explain.c \
 	milter/ctl/fetch.c \
 	milter/ctl/key.c \
-	milter/ctl/mirror.c milter/ctl/mirror.h \
 	milter/ctl/prune.c \
 	milter/ctl/queue.c \
 	milter/ctl/relay.c \
