@@ -26,7 +26,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/ctl/key.c \
 	milter/ctl/prune.c \
 	milter/ctl/queue.c \
-	milter/ctl/relay.c \
 	milter/ctl/removal.c milter/ctl/removal.h \
 	milter/ctl/requeue.c \
 	milter/ctl/seal.c \
