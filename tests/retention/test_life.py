@@ -23,3 +23,8 @@ def test_a_clock_that_is_behind_destroys_nothing_whatever_happens_meanwhile(fold
             self.clock.set(0)
 
     Unlucky(folder).live([("mail", 0), ("wrong_clock", 0), ("prune", 0), ("audit", 0)])
+
+
+def test_a_state_from_before_two_moves(folder):
+    steps = [("back_up", 0), ("move", 573923), ("move", 146180), ("restore", 85166), ("wait", 1), ("audit", 1)]
+    Life(folder).live(steps)
