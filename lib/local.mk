@@ -50,7 +50,15 @@ lib_libcore_a_SOURCES = \
 	lib/charset/charset.c lib/charset/charset.h \
 	lib/charset/codepage.c lib/charset/codepage.h \
 	lib/charset/guess.c \
-	lib/document/document.h \
+	lib/document/archive.c \
+	lib/document/cms.c \
+	lib/document/compound.c \
+	lib/document/document.c lib/document/document.h \
+	lib/document/pdf.c \
+	lib/document/picture.c \
+	lib/document/private.h \
+	lib/document/text.c \
+	lib/document/xml.c \
 	lib/evidence/audit.c lib/evidence/audit.h \
 	lib/evidence/audit-chains.c \
 	lib/evidence/audit-records.c \

@@ -120,6 +120,7 @@ milter_libdaemon_a_SOURCES = \
 	milter/util/watched.c milter/util/watched.h \
 	milter/worker/channel.c milter/worker/channel.h \
 	milter/worker/confined.c milter/worker/confined.h \
+	milter/worker/converter.c milter/worker/converter.h \
 	milter/worker/pool.c milter/worker/pool.h \
 	milter/worker/preview.c milter/worker/preview.h \
 	milter/worker/process.c milter/worker/process.h \

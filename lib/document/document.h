@@ -25,7 +25,6 @@ typedef enum {
     CONVERTER_PDF,
     CONVERTER_DOC,
     CONVERTER_XLS,
-    CONVERTER_PPT,
 } Converter;
 
 typedef enum {
@@ -55,7 +54,7 @@ typedef struct {
     bool (*text)(const char *path, const char *text, void *context);
     /* The name of a file inside another. */
     void (*name)(const char *path, const char *name, void *context);
-    /* A mail or MIME entity, a .msg or a winmail.dat. */
+    /* A mail or MIME entity, an mbox, a .msg or a winmail.dat. */
     void (*mail)(const char *path, GBytes *mail, void *context);
     void (*gap)(const char *path, DocumentGap cause, void *context);
     void *context;

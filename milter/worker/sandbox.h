@@ -7,6 +7,11 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+/* Where a worker has its socket to the launcher of converter.h, if it has one. */
+enum {
+    SANDBOX_LAUNCHER_FD = 7
+};
+
 typedef struct {
     uint64_t memory;      /* bytes of heap */
     uint64_t result_size; /* bytes in one result file */
@@ -17,5 +22,12 @@ typedef struct {
  * use the descriptors that it has or is sent; any other system call fails with EPERM.
  */
 bool sandbox_enter(const SandboxLimits *limits, GError **error);
+
+/*
+ * For a process that is about to become the outside program at `path`. Afterwards it is not root,
+ * and cannot use the network, change a file, or start or signal a process. Where the kernel has
+ * Landlock, it can read only that program and the system's libraries and shared data.
+ */
+bool sandbox_enter_for_program(const char *path, const SandboxLimits *limits, GError **error);
 
 #endif

@@ -1,0 +1,231 @@
+/* Compound files: the binary formats of Word, Excel and PowerPoint, .msg files and OLE objects. */
+#include "document/private.h"
+
+#include <string.h>
+
+#include "cfb/cfb.h"
+#include "charset/charset.h"
+#include "ole/ole.h"
+#include "util/limit.h"
+
+enum {
+    WORD_FLAGS_OFFSET = 10,
+    WORD_ENCRYPTED = 0x100,
+
+    /* Records of MS-XLS */
+    EXCEL_HEADER = 0x14,
+    EXCEL_FOOTER = 0x15,
+    EXCEL_FILE_PASS = 0x2F,
+    EXCEL_CONTINUE = 0x3C,
+    EXCEL_SHEET = 0x85,
+    EXCEL_TEXT_OBJECT = 0x1B6,
+
+    /* Records of MS-PPT */
+    SLIDES_CONTAINER = 0xF, /* as a version */
+    SLIDES_WIDE_TEXT = 0xFA0,
+    SLIDES_NARROW_TEXT = 0xFA8,
+    SLIDES_STRING = 0xFBA,
+    SLIDES_OBJECT = 0x1011,
+    SLIDES_COMPRESSED = 1, /* as an object's instance */
+
+    CODEPAGE_LATIN1 = 28591
+};
+
+/* Appends the rest of `in`, which is UTF-16 or has only the low byte of each unit. */
+static void append_units(GString *out, Cursor in, bool wide)
+{
+    const size_t size = cursor_left(&in);
+
+    if (size > 0)
+        charset_decode_append(out, wide ? CODEPAGE_UTF16LE : CODEPAGE_LATIN1,
+                              cursor_take(&in, size), size);
+}
+
+static void convert(const Document *document, Converter converter, GBytes *file)
+{
+    g_autoptr(GBytes) text = NULL;
+
+    document_report_status(document, document_convert(document, converter, file, &text));
+}
+
+static bool word_is_encrypted(GBytes *stream)
+{
+    Cursor in = cursor_over(stream);
+
+    cursor_skip(&in, WORD_FLAGS_OFFSET);
+    return (cursor_u16(&in) & WORD_ENCRYPTED) != 0;
+}
+
+/* xls2csv gives only the cells. This adds sheet names, margins, comments and text boxes. */
+static void read_workbook(const Document *document, GBytes *file, GBytes *stream, bool is_unicode)
+{
+    g_autoptr(GString) text = g_string_new(NULL);
+    Cursor in = cursor_over(stream);
+    size_t characters_due = 0;
+
+    while (cursor_left(&in) > 0) {
+        const uint16_t type = cursor_u16(&in);
+        Cursor record = cursor_sub(&in, cursor_u16(&in));
+
+        if (type == EXCEL_FILE_PASS) {
+            document_gap(document, DOCUMENT_ENCRYPTED);
+            return;
+        }
+        if (type == EXCEL_TEXT_OBJECT && is_unicode) {
+            cursor_skip(&record, 10);
+            characters_due = cursor_u16(&record);
+            g_string_append_c(text, '\n');
+        } else if (type == EXCEL_CONTINUE && characters_due > 0) {
+            const bool wide = cursor_u8(&record) & 1;
+
+            characters_due -= MIN(characters_due, cursor_left(&record) >> wide);
+            append_units(text, record, wide);
+        } else if (type == EXCEL_SHEET || type == EXCEL_HEADER || type == EXCEL_FOOTER) {
+            cursor_skip(&record, type == EXCEL_SHEET ? 7 : 1U + is_unicode);
+            const bool wide = is_unicode && (cursor_u8(&record) & 1);
+
+            g_string_append_c(text, '\n');
+            append_units(text, record, wide);
+        }
+    }
+    convert(document, CONVERTER_XLS, file);
+    document_put(document, text->str, text->len);
+}
+
+static bool slides_are_encrypted(const CfbNode *root)
+{
+    GBytes *user = cfb_stream(root, "Current User");
+
+    return user != NULL && BYTES_HAVE_AT(user, 12, "\xDF\xC4\xD1\xF3");
+}
+
+static void read_slide_object(const Document *document, Cursor record, bool compressed)
+{
+    cursor_skip(&record, compressed ? sizeof(uint32_t) : 0);
+    g_autoptr(GBytes) stored = cursor_bytes(&record, cursor_left(&record));
+
+    if (stored == NULL || !document_may_open(document))
+        return;
+    g_autoptr(GBytes) object = compressed ? document_inflate(document, stored) : g_bytes_ref(stored);
+
+    document_read_inner(document, NULL, object);
+}
+
+/* Not catppt, which passes over the text inside drawings: that is all of it in some files. */
+static void read_slides(const Document *document, GBytes *stream)
+{
+    g_autoptr(GString) text = g_string_new(NULL);
+    Cursor in = cursor_over(stream);
+
+    while (cursor_left(&in) > 0) {
+        const uint16_t version_and_instance = cursor_u16(&in);
+        const uint16_t type = cursor_u16(&in);
+        const uint32_t size = cursor_u32(&in);
+
+        /* A container's records follow its header. */
+        if ((version_and_instance & 0xF) == SLIDES_CONTAINER)
+            continue;
+        const Cursor record = cursor_sub(&in, size);
+
+        if (type == SLIDES_WIDE_TEXT || type == SLIDES_NARROW_TEXT || type == SLIDES_STRING) {
+            append_units(text, record, type != SLIDES_NARROW_TEXT);
+            g_string_append_c(text, '\n');
+        } else if (type == SLIDES_OBJECT) {
+            read_slide_object(document, record, version_and_instance >> 4 == SLIDES_COMPRESSED);
+        }
+    }
+    document_put(document, g_strdelimit(text->str, "\r\v", '\n'), text->len);
+    if (in.failed)
+        document_gap(document, DOCUMENT_DAMAGED);
+}
+
+/* Word keeps each embedded object in a storage under ObjectPool, and Excel in one named MBD... */
+static void read_embedded(const Document *document, const CfbNode *storage, const char *prefix)
+{
+    for (guint i = 0; storage != NULL && i < storage->children->len; i++) {
+        const CfbNode *child = storage->children->pdata[i];
+
+        if (child->children == NULL || !g_str_has_prefix(child->name, prefix))
+            continue;
+        g_autoptr(Rope) rope = cfb_write(child, NULL);
+
+        if (rope == NULL) {
+            document_gap(document, DOCUMENT_DAMAGED);
+            continue;
+        }
+        g_autoptr(GBytes) object = rope_flatten(rope);
+
+        if (!document_may_open(document) ||
+            !document_may_unpack(document, g_bytes_get_size(object), 0))
+            return;
+        document_read_inner(document, NULL, object);
+    }
+}
+
+static void find_pictures(const Document *document, const CfbNode *root)
+{
+    for (guint i = 0; i < root->children->len; i++) {
+        const CfbNode *child = root->children->pdata[i];
+
+        if (child->data != NULL)
+            document_find_pictures(document, child->data);
+    }
+}
+
+void document_read_object(const Document *document, GBytes *object)
+{
+    g_autoptr(GError) error = NULL;
+    g_autoptr(OleFile) file = ole_unwrap(object, CODEPAGE_UNKNOWN, NULL, &error);
+
+    if (file == NULL || file->is_unknown || g_bytes_equal(file->data, object)) {
+        document_gap(document, file == NULL ? DOCUMENT_LIMIT : DOCUMENT_UNKNOWN);
+        return;
+    }
+    if (file->name != NULL)
+        document->sink->name(document->path, file->name, document->sink->context);
+    document_read_inner(document, file->name, file->data);
+}
+
+static bool is_encrypted(const CfbNode *root)
+{
+    GBytes *word = cfb_stream(root, "WordDocument");
+
+    /* The second is a document under rights management, whose own text only says so. */
+    return cfb_stream(root, "EncryptedPackage") != NULL ||
+           cfb_stream(root, "\tDRMContent") != NULL || slides_are_encrypted(root) ||
+           (word != NULL && word_is_encrypted(word));
+}
+
+void document_read_compound(const Document *document, GBytes *file)
+{
+    g_autoptr(GError) error = NULL;
+    g_autoptr(CfbNode) root = cfb_read(file, &error);
+
+    if (root == NULL) {
+        document_gap(document, limit_is_error(error) ? DOCUMENT_LIMIT : DOCUMENT_DAMAGED);
+        return;
+    }
+    if (cfb_stream(root, "__properties_version1.0") != NULL) {
+        document->sink->mail(document->path, file, document->sink->context);
+        return;
+    }
+    if (is_encrypted(root)) {
+        document_gap(document, DOCUMENT_ENCRYPTED);
+        return;
+    }
+    if (cfb_stream(root, "WordDocument") != NULL) {
+        convert(document, CONVERTER_DOC, file);
+    } else if (cfb_stream(root, "Workbook") != NULL) {
+        read_workbook(document, file, cfb_stream(root, "Workbook"), true);
+    } else if (cfb_stream(root, "Book") != NULL) {
+        read_workbook(document, file, cfb_stream(root, "Book"), false);
+    } else if (cfb_stream(root, "PowerPoint Document") != NULL) {
+        read_slides(document, cfb_stream(root, "PowerPoint Document"));
+    } else {
+        document_read_object(document, file);
+        return;
+    }
+    read_embedded(document, cfb_storage(root, "ObjectPool"), "");
+    read_embedded(document, root, "MBD");
+    find_pictures(document, root);
+}

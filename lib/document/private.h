@@ -1,0 +1,68 @@
+/*
+ * What the readers of this folder share. Each takes a file whose signature is its own, gives the
+ * text to the sink, and hands the files inside back to document_read_inner.
+ */
+#ifndef DOCUMENT_PRIVATE_H
+#define DOCUMENT_PRIVATE_H
+
+#include "document/document.h"
+#include "util/cursor.h"
+#include "util/lazy.h"
+
+/* One file that is being read. */
+typedef struct {
+    const DocumentSink *sink;
+    const char *path;
+    bool *satisfied; /* the sink wants no more */
+} Document;
+
+extern LazyLibrary lazy_expat;
+
+/* Takes any bytes, and mends what is not UTF-8. */
+void document_put(const Document *document, const char *text, size_t size);
+void document_gap(const Document *document, DocumentGap cause);
+/* False if the sink wants no more, or if the time is up, which is reported. */
+bool document_continues(const Document *document);
+/* Counts `size` more bytes of a file that has `total` with them. Reports if that passes a limit. */
+bool document_may_unpack(const Document *document, size_t size, size_t total);
+/* Counts one more file. Reports if that passes the limit. */
+bool document_may_open(const Document *document);
+/* Reads a file inside `outer`. Without a `name` it has the same path. */
+void document_read_inner(const Document *outer, const char *name, GBytes *file);
+/* Gives an outside program's text to the sink. The caller owns `*text`, which is never NULL. */
+ConverterStatus document_convert(const Document *document, Converter converter, GBytes *file,
+                                 GBytes **text);
+/* Reports the gap that `status` means, if any. */
+void document_report_status(const Document *document, ConverterStatus status);
+
+/* Whether `text`, a string literal, stands in the bytes at `offset`. */
+#define BYTES_HAVE_AT(bytes, offset, text) bytes_have_at(bytes, offset, text, sizeof(text) - 1)
+bool bytes_have_at(GBytes *bytes, size_t offset, const char *text, size_t size);
+/* Whether `text` occurs within the first `window` bytes. */
+bool bytes_contain(GBytes *bytes, size_t window, const char *text);
+
+/* As much of a zlib stream as can be had. Reports if that is not all. The caller owns the result. */
+GBytes *document_inflate(const Document *document, GBytes *stream);
+void document_preload_archives(void);
+bool document_is_large_picture(uint32_t width, uint32_t height);
+/* Reports a large PNG or JPEG file that lies somewhere in `data`. */
+void document_find_pictures(const Document *document, GBytes *data);
+/* Whether the root element is in a namespace of Microsoft Office or OpenDocument. */
+bool document_is_office_xml(GBytes *file);
+
+void document_read_pdf(const Document *document, GBytes *file);
+void document_read_rtf(const Document *document, GBytes *file);
+void document_read_xml(const Document *document, GBytes *file);
+void document_read_compound(const Document *document, GBytes *file);
+/* An OLE object, as a compound file or an OLE 1.0 stream. */
+void document_read_object(const Document *document, GBytes *object);
+/* `name`, `type` and `codepage` are as for document_text. */
+void document_read_text(const Document *document, GBytes *file, const char *name, const char *type,
+                        uint32_t codepage);
+
+/* These return false, having done nothing, for a file that is not of their kind. */
+bool document_read_archive(const Document *document, GBytes *file);
+bool document_read_cms(const Document *document, GBytes *file);
+bool document_read_picture(const Document *document, GBytes *file);
+
+#endif
