@@ -10,6 +10,7 @@ c_tests = \
 	tests/config/test-config \
 	tests/deliver/test-queue \
 	tests/deliver/test-window \
+	tests/document/test-document \
 	tests/export/test-rewrite \
 	tests/html/test-html \
 	tests/import/test-body \
@@ -47,6 +48,7 @@ fuzz_targets = \
 	tests/calendar/fuzz-calendar \
 	tests/calendar/fuzz-invitation \
 	tests/config/fuzz-config \
+	tests/document/fuzz-document \
 	tests/evidence/fuzz-statement \
 	tests/export/fuzz-splice \
 	tests/import/fuzz-load \

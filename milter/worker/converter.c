@@ -172,7 +172,7 @@ static bool serve_one(const Launcher *launcher)
     lseek(files[STDOUT_FILENO], 0, SEEK_SET);
     g_autoptr(GBytes) text = file_read_to_end(files[STDOUT_FILENO], limit_value(LIMIT_DOCUMENT_SIZE));
 
-    pack_u8(reply, text != NULL ? status : CONVERTER_MISSING);
+    pack_u8(reply, (uint8_t)(text != NULL ? status : CONVERTER_MISSING));
     if (text != NULL)
         pack_bytes(reply, text);
     for (int i = 0; i < STANDARD_FILES; i++)
@@ -211,7 +211,9 @@ void converter_start(void)
 
 void converter_start_in(const char *folder, uint32_t seconds)
 {
-    start_launcher(&(Launcher){(const char *const[]){folder, NULL}, seconds});
+    const char *const folders[] = {folder, NULL};
+
+    start_launcher(&(Launcher){folders, seconds});
 }
 
 ConverterStatus converter_run(Converter converter, GBytes *file, GBytes **text)
@@ -219,7 +221,7 @@ ConverterStatus converter_run(Converter converter, GBytes *file, GBytes **text)
     g_autoptr(GByteArray) request = g_byte_array_new();
     g_autoptr(GBytes) reply = NULL;
 
-    pack_u8(request, converter);
+    pack_u8(request, (uint8_t)converter);
     pack_bytes(request, file);
     if (channel_send(&to_launcher, request, NULL) != CHANNEL_OK ||
         channel_receive(&to_launcher, UINT32_MAX, &reply, NULL) != CHANNEL_OK)

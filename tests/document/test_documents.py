@@ -1,0 +1,352 @@
+"""The text of files that other programs wrote, read in the workers' sandbox."""
+
+import bz2
+import ctypes
+import gzip
+import io
+import lzma
+import random
+import socket
+import tarfile
+import zipfile
+from collections import namedtuple
+
+import docx
+import openpyxl
+import pytest
+from docx.oxml import parse_xml
+from harness import BUILD, LOOPBACK, open_folder, run
+from PIL import Image
+from reportlab.lib.utils import ImageReader
+from reportlab.pdfbase import cidfonts, pdfmetrics
+from reportlab.pdfgen.canvas import Canvas
+
+SCRIPTS = ["Kündigung", "договор", "σύμβαση", "請求書", "계약서", "عقد", "חוזה"]
+SENTENCE = " ".join(SCRIPTS)
+W = 'xmlns:w="http://schemas.openxmlformats.org/wordprocessingml/2006/main"'
+
+Found = namedtuple("Found", "text paths names mails gaps")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(data, *runner):
+        (tmp_path / "input").write_bytes(data)
+        output = run(BUILD / "tests/document/test-document", "--read", tmp_path / "input", *runner).stdout
+        calls = [line.split("\t", 2) for line in output.decode().split("\n")[:-1]]
+        values = {kind: [value for k, _, value in calls if k == kind] for kind in ("text", "name", "mail", "gap")}
+        text = " | ".join(" ".join(piece.split()) for piece in values["text"])
+        paths = {path for kind, path, _ in calls if kind == "text"}
+        return Found(f" {text} ", paths, values["name"], values["mail"], set(values["gap"]))
+
+    return read
+
+
+def assert_read(found, *phrases):
+    """Each is there as whole words, and nothing was left unread."""
+    assert [phrase for phrase in phrases if f" {phrase} " not in found.text] == []
+    assert found.gaps == set()
+
+
+def saved(save):
+    out = io.BytesIO()
+    save(out)
+    return out.getvalue()
+
+
+def zipped(members):
+    out = io.BytesIO()
+    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, data in members.items():
+            archive.writestr(name, data)
+    return out.getvalue()
+
+
+def picture(width, height, kind="PNG"):
+    return saved(lambda out: Image.new("RGB", (width, height), "white").save(out, kind))
+
+
+def word_file(*paragraphs, image=None):
+    document = docx.Document()
+    document.add_paragraph(SENTENCE)
+    document.sections[0].header.paragraphs[0].text = "headword"
+    document.sections[0].footer.paragraphs[0].text = "footword"
+    for xml in paragraphs:
+        document.element.body.insert(0, parse_xml(f"<w:p {W}>{xml}</w:p>"))
+    if image:
+        document.add_picture(io.BytesIO(image))
+    return saved(document.save)
+
+
+def workbook():
+    book = openpyxl.Workbook()
+    book.active.title = "sheetword"
+    book.active.append([SENTENCE, 1234.56, 5512090817, 0.1 + 0.7])
+    book.active["A1"].comment = openpyxl.comments.Comment("commentword", "Ann")
+    book.active.oddHeader.center.text = "headword"
+    return saved(book.save)
+
+
+def pdf(*pages, note=None):
+    """A page is its text, or that and a picture."""
+    out = io.BytesIO()
+    canvas = Canvas(out)
+    pdfmetrics.registerFont(cidfonts.UnicodeCIDFont("HeiseiMin-W3"))
+    for page in pages:
+        text, image = page if isinstance(page, tuple) else (page, None)
+        canvas.setFont("Helvetica" if max(text, default="") < "Ā" else "HeiseiMin-W3", 6)
+        canvas.drawString(20, 700, text)
+        if image:
+            canvas.drawImage(ImageReader(io.BytesIO(image)), 0, 0, 500, 600)
+        if note:
+            canvas.textAnnotation(note)
+        canvas.showPage()
+    canvas.save()
+    return out.getvalue()
+
+
+def qpdf(folder, data, *options):
+    (folder / "in.pdf").write_bytes(data)
+    return run("qpdf", folder / "in.pdf", *options, "-").stdout
+
+
+def test_word(read):
+    found = read(
+        word_file(
+            "<w:r><w:t>indem</w:t></w:r><w:proofErr/><w:r><w:rPr><w:b/></w:rPr><w:t>nity</w:t><w:tab/><w:t>x</w:t></w:r>",
+            "<w:r><w:t>pay</w:t></w:r><w:del><w:r><w:delText>ment</w:delText></w:r></w:del>"
+            "<w:ins><w:r><w:t>off</w:t></w:r></w:ins>",
+            '<w:r><w:t xml:space="preserve">late </w:t><w:pict><w:p><w:r><w:t>boxword</w:t></w:r></w:p></w:pict>'
+            "<w:instrText>PAGE</w:instrText><w:t>fee</w:t></w:r>",
+        )
+    )
+    assert_read(found, SENTENCE, "headword", "footword", "indemnity x", "payment", "payoff", "late fee", "boxword")
+    assert found.names == [] and "Microsoft" not in found.text
+
+
+def test_excel(read):
+    assert_read(read(workbook()), SENTENCE, "sheetword", "1234.56 5512090817 0.8", "commentword", "headword")
+
+
+def test_a_file_embedded_in_a_document(read):
+    with zipfile.ZipFile(io.BytesIO(word_file())) as package:
+        members = {name: package.read(name) for name in package.namelist()}
+    found = read(zipped(members | {"word/embeddings/a.xlsx": workbook()}))
+    assert_read(found, "sheetword")
+    assert "file/word/embeddings/a.xlsx" in found.paths
+
+
+def test_pdf(read):
+    assert_read(read(pdf("55120/90817 Kündigung", "請求書")), "55120/90817 Kündigung", "請求書")
+    assert_read(read(b"\r\n" + pdf("late")), "late")
+
+
+@pytest.mark.parametrize("streams", ["disable", "generate"])
+def test_notes_and_files_in_a_pdf(read, tmp_path, streams):
+    (tmp_path / "a.xlsx").write_bytes(workbook())
+    options = [f"--object-streams={streams}", "--add-attachment", tmp_path / "a.xlsx", "--"]
+    assert_read(read(qpdf(tmp_path, pdf("page", note="a (bad) договор"), *options)), "a (bad) договор", "sheetword")
+
+
+def test_an_encrypted_pdf(read, tmp_path):
+    assert read(qpdf(tmp_path, pdf("merger"), "--encrypt", "user", "owner", "256", "--")).gaps == {"encrypted"}
+    assert_read(read(qpdf(tmp_path, pdf("merger"), "--encrypt", "", "owner", "256", "--extract=n", "--")), "merger")
+
+
+def test_scanned_pages(read):
+    scan = picture(1240, 1754, "JPEG")
+    assert read(pdf("cover", ("", scan))).gaps == {"scanned"}
+    assert read(pdf(("Scanned with an app", scan))).gaps == {"scanned"}
+    assert_read(read(pdf(("recognised " * 12, scan))), "recognised")
+    assert_read(read(pdf(("invoice", picture(200, 80)))), "invoice")
+
+
+@pytest.mark.parametrize("kind", ["PNG", "JPEG", "GIF", "BMP", "WEBP"])
+def test_only_a_large_picture_may_be_a_scan(read, kind):
+    for size, gaps in {(200, 80): set(), (1200, 400): set(), (512, 512): set(), (595, 842): {"scanned"}}.items():
+        assert read(picture(*size, kind)).gaps == gaps, size
+
+
+def test_a_scan_in_a_document_or_a_fax(read):
+    assert read(word_file(image=picture(1240, 1754))).gaps == {"scanned"}
+    assert read(word_file(image=picture(200, 80))).gaps == set()
+    assert read(picture(1728, 200, "TIFF")).gaps == {"scanned"}
+
+
+def test_rtf(read):
+    rtf = rb"{\rtf1\ansi{\header headword}K\'fcndigung late {\*\annotation remark}{\deleted old}fee {\v veiled}}"
+    assert_read(read(rtf), "Kündigung late fee", "headword", "remark", "old", "veiled")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("form", ["a {}", "<html><p hidden>{}</p>", "BEGIN:VCARD\r\nNOTE:\\n{}"])
+def test_text_as_people_save_it(read, encoding, form):
+    assert_read(read(form.format(SENTENCE).encode(encoding)), SENTENCE)
+
+
+def test_markup_in_the_encoding_that_it_declares(read):
+    assert_read(read("<html><meta charset=koi8-r><td>до<b>говор</b><td>caf&eacute;".encode("koi8-r")), "договор café")
+    assert_read(read('<?xml version="1.0" encoding="Shift_JIS"?><a> 請求書 caf&#233;</a>'.encode("sjis")), "請求書 café")
+
+
+def test_nested_archives(read):
+    mail = "Message-ID: <a@example.com>\n\nbody"
+    found = read(zipped({"Verträge/請求書.zip": zipped({"a.docx": word_file(), "b": pdf("harbourage"), "c": mail})}))
+    assert_read(found, SENTENCE, "harbourage")
+    assert found.names == ["Verträge/請求書.zip", "a.docx", "b", "c"]
+    assert found.paths == {"file/Verträge/請求書.zip/a.docx", "file/Verträge/請求書.zip/b"}
+    assert found.mails == [mail.replace("\n", " ")]
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
+def test_compressed_files(read, tmp_path, compress):
+    (tmp_path / "a.txt").write_text(SENTENCE)
+    with tarfile.open(tmp_path / "a.tar", "w") as archive:
+        archive.add(tmp_path / "a.txt", "a.txt")
+    assert_read(read(compress(SENTENCE.encode())), SENTENCE)
+    assert_read(read(compress((tmp_path / "a.tar").read_bytes())), SENTENCE)
+
+
+@pytest.mark.parametrize(
+    "command, suffix, locks",
+    [("zip -j", "zip", ["-Pa"]), ("7z a", "zip", ["-pa", "-mem=AES256"]), ("7z a", "7z", ["-pa"]), ("7z a", "7z", ["-pa", "-mhe"])],
+)
+def test_archives_with_and_without_a_password(read, tmp_path, command, suffix, locks):
+    (tmp_path / "a.txt").write_text(SENTENCE * 9 + " merger")
+    run(*command.split(), tmp_path / f"open.{suffix}", tmp_path / "a.txt")
+    run(*command.split(), *locks, tmp_path / f"locked.{suffix}", tmp_path / "a.txt")
+    assert_read(read((tmp_path / f"open.{suffix}").read_bytes()), "merger")
+    assert read((tmp_path / f"locked.{suffix}").read_bytes()).gaps == {"encrypted"}
+
+
+@pytest.mark.parametrize("kept", [0.3, 0.6, 0.98])
+def test_a_truncated_file_is_damaged(read, kept):
+    words = " ".join(map(str, range(3000))).encode()
+    for whole in word_file(), pdf("a"), zipped({"a": words}), gzip.compress(words), b"{\\rtf1 " + words + b"}":
+        assert "damaged" in read(whole[: int(len(whole) * kept)]).gaps, whole[:8]
+
+
+def test_an_unknown_file(read):
+    for data in random.Random(1).randbytes(5000), bytes(2000) + b"word", b"\1\0\2\0" * 99:
+        assert read(data).gaps == {"unknown"}
+
+
+def test_limits(read):
+    nested = b"word"
+    for _ in range(20):
+        nested = zipped({"a": nested})
+    assert read(nested).gaps == {"limit"}
+    assert read(gzip.compress(bytes(1 << 20)) * 4000).gaps == {"limit"}
+    assert read(zipped({str(number): "" for number in range(20001)})).gaps == {"limit"}
+    found = read(zipped({"bomb": bytes(129 << 20), "after": "word"}))
+    assert (found.gaps, found.text) == ({"limit"}, " word ")
+
+
+def test_entities_are_not_expanded(read):
+    found = read(f'<!DOCTYPE d [<!ENTITY a "word">]><w:t {W}>&a;</w:t>'.encode())
+    assert (found.gaps, found.text.strip()) == ({"damaged"}, "")
+
+
+def test_smime(read, tmp_path):
+    key, certificate = tmp_path / "key", tmp_path / "certificate"
+    run(*"openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=example.com".split(), "-keyout", key, "-out", certificate)
+
+    def cms(data, *options):
+        return read(run("openssl", "cms", "-binary", "-outform", "DER", *options, input=data).stdout)
+
+    sign = ["-sign", "-signer", certificate, "-inkey", key]
+    entity = "Content-Type: text/plain\n\n" + "tender " * 2000
+    for form in [], ["-stream"]:
+        assert cms(entity.encode(), *sign, "-nodetach", *form).mails == [entity.replace("\n", " ")]
+    assert_read(cms(pdf("tender"), *sign, "-nodetach"), "tender")
+    assert cms(b"detached", *sign) == Found("  ", set(), [], [], set())
+    for cipher in "-aes256", "-aes-256-gcm":
+        assert cms(b"merger", "-encrypt", cipher, certificate).gaps == {"encrypted"}
+
+
+@pytest.fixture
+def programs():
+    with open_folder() as folder:
+        yield folder
+
+
+def with_script(read, folder, script, seconds=60):
+    (folder / "pdftotext").write_text(f"#!/bin/bash\n{script}\n")
+    (folder / "pdftotext").chmod(0o755)
+    return read(b"%PDF-1.4\n%%EOF", folder, seconds)
+
+
+def test_a_program_that_is_missing_fails_or_hangs(read, programs):
+    assert read(pdf("a"), programs, 60).gaps == {"no program"}
+    assert with_script(read, programs, "echo part; exit 1")[::4] == (" part ", {"damaged"})
+    assert with_script(read, programs, "f() { f; }; f").gaps == {"damaged"}
+    assert with_script(read, programs, "while :; do :; done", seconds=1).gaps == {"limit"}
+
+
+def test_a_program_cannot_write_or_connect(read, programs):
+    (programs / "open").mkdir()
+    (programs / "open").chmod(0o777)
+    with socket.create_server((LOOPBACK, 0)) as server:
+        targets = f"{programs}/open/new /dev/tcp/{LOOPBACK}/{server.getsockname()[1]}"
+        found = with_script(read, programs, f"for to in {targets}; do command exec 5>$to || echo refused; done")
+    assert found.text == " refused refused "
+    assert list((programs / "open").iterdir()) == []
+
+
+def test_a_program_cannot_read_the_archive(read, programs):
+    landlock_create_ruleset, ask_version = 444, 1
+    if ctypes.CDLL(None).syscall(landlock_create_ruleset, None, 0, ask_version) < 1:
+        pytest.skip("this kernel has no Landlock")
+    (programs / "record").write_text("secret\n")
+    (programs / "record").chmod(0o644)
+    script = f"for file in {programs}/record /usr/bin/ldd; do command exec 5<$file && echo read || echo refused; done"
+    assert with_script(read, programs, script).text == " refused read "
+
+
+def flat_document(kind, body):
+    prefixes = {"office": "office", "text": "text", "draw": "drawing", "presentation": "presentation"}
+    spaces = " ".join(f'xmlns:{p}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for p, name in prefixes.items())
+    return (
+        f'<?xml version="1.0"?><office:document {spaces} office:mimetype="application/vnd.oasis.opendocument.{kind}">'
+        f"<office:body><office:{kind}>{body}</office:{kind}></office:body></office:document>"
+    ).encode()
+
+
+BOX = "<draw:frame {}><draw:text-box><text:p>{}</text:p></draw:text-box></draw:frame>"
+LETTER = flat_document(
+    "text",
+    f"<text:p>{SENTENCE}</text:p><text:p>indem<text:span>nity</text:span> "
+    '<text:note text:note-class="footnote"><text:note-body><text:p>noteword</text:p></text:note-body></text:note> '
+    f"<office:annotation><text:p>commentword</text:p></office:annotation> {BOX.format('', 'boxword')}</text:p>",
+)
+SLIDES = flat_document(
+    "presentation",
+    f"<draw:page>{BOX.format('', SENTENCE)}<presentation:notes>"
+    + BOX.format('presentation:class="notes"', "noteword")
+    + "</presentation:notes></draw:page>",
+)
+ORIGINALS = {
+    "fodt": (lambda: LETTER, ["indemnity", "noteword", "commentword", "boxword"]),
+    "docx": (word_file, ["headword", "footword"]),
+    "xlsx": (workbook, ["sheetword", "1234.56", "5512090817", "commentword", "headword"]),
+    "fodp": (lambda: SLIDES, ["noteword"]),
+}
+
+
+def test_flat_open_document(read):
+    assert_read(read(LETTER), SENTENCE, *ORIGINALS["fodt"][1])
+
+
+@pytest.mark.peer
+@pytest.mark.parametrize(
+    "conversion",
+    "fodt-odt fodt-docx fodt-doc fodt-rtf docx-odt docx-doc docx-rtf xlsx-ods xlsx-xls fodp-odp fodp-pptx fodp-ppt".split(),
+)
+def test_what_libreoffice_writes(read, tmp_path, tmp_path_factory, conversion):
+    source, target = conversion.split("-")
+    make, words = ORIGINALS[source]
+    (tmp_path / f"a.{source}").write_bytes(make())
+    profile = f"-env:UserInstallation=file://{tmp_path_factory.getbasetemp()}/libreoffice"
+    run("soffice", profile, "--headless", "--convert-to", target, "--outdir", tmp_path, tmp_path / f"a.{source}")
+    found = read((tmp_path / f"a.{target}").read_bytes())
+    assert_read(found._replace(text=found.text.replace("[", " ").replace("]", " ")), *SCRIPTS, *words)
