@@ -33,6 +33,7 @@ MAILSCRIBE_SONAME([GMIME_SONAME], [libgmime-3.0], [g_mime_init])
 MAILSCRIBE_SONAME([GSF_SONAME], [libgsf-1], [gsf_init])
 MAILSCRIBE_SONAME([ICAL_SONAME], [libical], [icaltimezone_get_utc_timezone])
 MAILSCRIBE_SONAME([ARCHIVE_SONAME], [libarchive], [archive_read_new])
+MAILSCRIBE_SONAME([EXPAT_SONAME], [libexpat], [XML_ParserCreate])
 MAILSCRIBE_SONAME([SQLITE_SONAME], [libsqlite3], [sqlite3_open_v2])
 
 PKG_CHECK_MODULES([SECCOMP], [libseccomp])

@@ -23,6 +23,13 @@
     X(RTF_NESTING, "rtf_nesting", 2000)                                                            \
     X(CALENDAR_SIZE, "calendar_size", 32U << 20)                                                   \
     X(PICTURE_PIXELS, "picture_pixels", 64U << 20)                                                 \
+    X(DOCUMENT_DEPTH, "document_depth", 16)                                                        \
+    X(DOCUMENT_FILES, "document_files", 20000)                                                     \
+    X(DOCUMENT_SIZE, "document_size", 128U << 20)                                                  \
+    X(UNPACKED_SIZE, "unpacked_size", 512U << 20)                                                  \
+    X(DOCUMENT_SECONDS, "document_seconds", 60)                                                    \
+    X(CONVERTER_SECONDS, "converter_seconds", 30)                                                  \
+    X(CONVERTER_MEMORY, "converter_memory", 1U << 30)                                              \
     X(QUERY_DEPTH, "query_depth", 32)                                                              \
     X(SEARCH_MEMORY, "search_memory", 4ULL << 30)                                                  \
     X(SEARCH_SECONDS, "search_seconds", 600)
