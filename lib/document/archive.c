@@ -141,10 +141,10 @@ static Kind kind_of_zip(const Document *document, GBytes *file)
 static bool is_furniture(const char *name)
 {
     static const char *const patterns[] = {
-        "mimetype",       "[Content_Types].xml", "META-INF/manifest.xml", "manifest.rdf",
-        "layout-cache",   "Configurations2/*",   "Thumbnails/*",          "docProps/thumbnail.*",
-        "Fonts/*",        "*/fonts/*",           "*/printerSettings/*",   "*/theme/*",
-        "word/styles*",   "xl/styles.xml",       "ObjectReplacements/*",  "xl/calcChain.xml",
+        "mimetype",     "[Content_Types].xml", "META-INF/manifest.xml", "manifest.rdf",
+        "layout-cache", "Configurations2/*",   "Thumbnails/*",          "docProps/thumbnail.*",
+        "Fonts/*",      "*/fonts/*",           "*/printerSettings/*",   "*/theme/*",
+        "word/styles*", "xl/styles.xml",       "ObjectReplacements/*",  "xl/calcChain.xml",
     };
 
     for (size_t i = 0; i < G_N_ELEMENTS(patterns); i++) {
@@ -237,6 +237,10 @@ static bool read_entries(const Document *document, GBytes *file)
         /* The raw format takes any file. Only with a filter before it was that file compressed. */
         if (ARCHIVE(format)(unpacker) == ARCHIVE_FORMAT_RAW && ARCHIVE(filter_count)(unpacker) == 1)
             return false;
+        /* To libarchive, any file that starts with zeros is an empty tar file. */
+        if (status == ARCHIVE_EOF && ARCHIVE(file_count)(unpacker) == 0 &&
+            ARCHIVE(format)(unpacker) != ARCHIVE_FORMAT_ZIP)
+            return false;
         if ((status == ARCHIVE_OK || status == ARCHIVE_WARN) &&
             !read_entry(document, kind, unpacker, entry))
             return true;
@@ -248,9 +252,6 @@ static bool read_entries(const Document *document, GBytes *file)
 
 bool document_read_archive(const Document *document, GBytes *file)
 {
-    /* To libarchive, a file that starts with zeros is an empty tar file. */
-    if (BYTES_HAVE_AT(file, 0, "\0\0\0\0") && !BYTES_HAVE_AT(file, 0x8001, "CD001"))
-        return false;
     locale_t before = uselocale(utf8_locale());
     const bool is_archive = read_entries(document, file);
 

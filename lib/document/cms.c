@@ -39,7 +39,8 @@ static Value enter(Cursor *in)
 
 static bool has_more(Cursor *in, const Value *value)
 {
-    return !in->failed && (value->is_indefinite ? !SKIP_BYTES(in, "\0\0") : in->offset < value->end);
+    return !in->failed &&
+           (value->is_indefinite ? !SKIP_BYTES(in, "\0\0") : in->offset < value->end);
 }
 
 /* Passes over the next value. Its octet strings are appended to `octets`, unless that is NULL. */

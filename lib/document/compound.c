@@ -9,8 +9,18 @@
 #include "util/limit.h"
 
 enum {
+    /* MS-DOC */
     WORD_FLAGS_OFFSET = 10,
     WORD_ENCRYPTED = 0x100,
+    WORD_SECOND_TABLE = 0x200,
+    WORD_PIECES_OFFSET = 0x1A2,
+    WORD_PIECE_SIZE = 8,
+    WORD_NARROW_PIECE = 1 << 30,
+    WORD_FIELD_START = 0x13,
+    WORD_FIELD_RESULT = 0x14,
+    WORD_FIELD_END = 0x15,
+    WORD_HYPHEN = 0x1E,
+    WORD_SOFT_HYPHEN = 0x1F,
 
     /* Records of MS-XLS */
     EXCEL_HEADER = 0x14,
@@ -48,12 +58,84 @@ static void convert(const Document *document, Converter converter, GBytes *file)
     document_report_status(document, document_convert(document, converter, file, &text));
 }
 
-static bool word_is_encrypted(GBytes *stream)
+static uint16_t word_flags(GBytes *stream)
 {
     Cursor in = cursor_over(stream);
 
     cursor_skip(&in, WORD_FLAGS_OFFSET);
-    return (cursor_u16(&in) & WORD_ENCRYPTED) != 0;
+    return cursor_u16(&in);
+}
+
+/* The instructions of fields stand between the words, so they are given afterwards. */
+static void put_word_text(const Document *document, const char *characters)
+{
+    g_autoptr(GString) text = g_string_new(NULL);
+    g_autoptr(GString) instructions = g_string_new(NULL);
+    GString *out = text;
+
+    for (const char *c = characters; *c != '\0'; c++) {
+        if (*c == WORD_FIELD_START)
+            out = g_string_append_c(instructions, '\n');
+        else if (*c == WORD_FIELD_RESULT || *c == WORD_FIELD_END)
+            out = text;
+        else if (*c == WORD_HYPHEN)
+            g_string_append_c(out, '-');
+        else if (*c != WORD_SOFT_HYPHEN)
+            g_string_append_c(out, g_ascii_iscntrl(*c) ? '\n' : *c);
+    }
+    document_put(document, text->str, text->len);
+    document_put(document, instructions->str, instructions->len);
+}
+
+/* The table that says where each piece of the text lies. It has failed if there is none. */
+static Cursor find_pieces(GBytes *stream, GBytes *table)
+{
+    Cursor header = cursor_over(stream);
+    Cursor in = cursor_over(table);
+
+    cursor_seek(&header, WORD_PIECES_OFFSET);
+    cursor_seek(&in, cursor_u32(&header));
+    while (cursor_match(&in, "\1", 1))
+        cursor_skip(&in, cursor_u16(&in));
+    in.failed |= !cursor_match(&in, "\2", 1);
+    return cursor_sub(&in, cursor_u32(&in));
+}
+
+/* catdoc drops a paragraph that holds a drawing, so it gets only files from before Word 97. */
+static void read_word(const Document *document, GBytes *file, const CfbNode *root)
+{
+    GBytes *stream = cfb_stream(root, "WordDocument");
+    GBytes *table = cfb_stream(root, word_flags(stream) & WORD_SECOND_TABLE ? "1Table" : "0Table");
+
+    if (table == NULL) {
+        convert(document, CONVERTER_DOC, file);
+        return;
+    }
+    g_autoptr(GString) text = g_string_new(NULL);
+    Cursor pieces = find_pieces(stream, table);
+    const size_t count = cursor_left(&pieces) / (sizeof(uint32_t) + WORD_PIECE_SIZE);
+    Cursor positions = cursor_sub(&pieces, (count + 1) * sizeof(uint32_t));
+    uint32_t start = cursor_u32(&positions);
+
+    while (cursor_left(&positions) > 0 && !pieces.failed) {
+        const uint32_t end = cursor_u32(&positions);
+        const uint32_t place = (uint32_t)(cursor_u64(&pieces) >> 16);
+        const bool narrow = (place & WORD_NARROW_PIECE) != 0;
+        const size_t size = (size_t)(end - start) * (narrow ? 1 : 2);
+        Cursor in = cursor_over(stream);
+
+        cursor_seek(&in, narrow ? (place - WORD_NARROW_PIECE) / 2 : place);
+        const uint8_t *data = cursor_take(&in, size);
+
+        pieces.failed |= data == NULL;
+        if (data == NULL || !document_may_unpack(document, size, text->len + size))
+            break;
+        charset_decode_append(text, narrow ? CODEPAGE_WESTERN : CODEPAGE_UTF16LE, data, size);
+        start = end;
+    }
+    put_word_text(document, text->str);
+    if (pieces.failed)
+        document_gap(document, DOCUMENT_DAMAGED);
 }
 
 /* xls2csv gives only the cells. This adds sheet names, margins, comments and text boxes. */
@@ -85,7 +167,11 @@ static void read_workbook(const Document *document, GBytes *file, GBytes *stream
             const bool wide = is_unicode && (cursor_u8(&record) & 1);
 
             g_string_append_c(text, '\n');
+            const size_t start = text->len;
+
             append_units(text, record, wide);
+            if (type != EXCEL_SHEET)
+                document_blank_margin_codes(text->str + start);
         }
     }
     convert(document, CONVERTER_XLS, file);
@@ -106,7 +192,8 @@ static void read_slide_object(const Document *document, Cursor record, bool comp
 
     if (stored == NULL || !document_may_open(document))
         return;
-    g_autoptr(GBytes) object = compressed ? document_inflate(document, stored) : g_bytes_ref(stored);
+    g_autoptr(GBytes) object =
+        compressed ? document_inflate(document, stored) : g_bytes_ref(stored);
 
     document_read_inner(document, NULL, object);
 }
@@ -193,7 +280,7 @@ static bool is_encrypted(const CfbNode *root)
     /* The second is a document under rights management, whose own text only says so. */
     return cfb_stream(root, "EncryptedPackage") != NULL ||
            cfb_stream(root, "\tDRMContent") != NULL || slides_are_encrypted(root) ||
-           (word != NULL && word_is_encrypted(word));
+           (word != NULL && (word_flags(word) & WORD_ENCRYPTED) != 0);
 }
 
 void document_read_compound(const Document *document, GBytes *file)
@@ -214,7 +301,7 @@ void document_read_compound(const Document *document, GBytes *file)
         return;
     }
     if (cfb_stream(root, "WordDocument") != NULL) {
-        convert(document, CONVERTER_DOC, file);
+        read_word(document, file, root);
     } else if (cfb_stream(root, "Workbook") != NULL) {
         read_workbook(document, file, cfb_stream(root, "Workbook"), true);
     } else if (cfb_stream(root, "Book") != NULL) {

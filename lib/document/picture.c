@@ -152,7 +152,8 @@ static void read_metafile(const Document *document, GBytes *file, bool enhanced)
     size_t largest = 0;
 
     if (!enhanced)
-        cursor_skip(&in, WMF_HEADER_SIZE + (BYTES_HAVE_AT(file, 0, "\xD7") ? WMF_PLACEABLE_SIZE : 0));
+        cursor_skip(&in,
+                    WMF_HEADER_SIZE + (BYTES_HAVE_AT(file, 0, "\xD7") ? WMF_PLACEABLE_SIZE : 0));
     while (cursor_left(&in) > 0) {
         const size_t size = enhanced ? read_emf_record(&in, text) : read_wmf_record(&in, text);
 
@@ -175,8 +176,11 @@ bool document_read_picture(const Document *document, GBytes *file)
     static const struct {
         const char *extension;
         Size (*measure)(Cursor *in);
-    } bitmaps[] = {{"png", png_size}, {"jpg", jpeg_size},  {"gif", gif_size},
-                   {"bmp", bmp_size}, {"webp", webp_size}};
+    } bitmaps[] = {{"png", png_size},
+                   {"jpg", jpeg_size},
+                   {"gif", gif_size},
+                   {"bmp", bmp_size},
+                   {"webp", webp_size}};
     const char *extension = filetype_sniff(file);
 
     if (text_equal(extension, "emf") || text_equal(extension, "wmf")) {

@@ -41,12 +41,15 @@ bool bytes_have_at(GBytes *bytes, size_t offset, const char *text, size_t size);
 /* Whether `text` occurs within the first `window` bytes. */
 bool bytes_contain(GBytes *bytes, size_t window, const char *text);
 
-/* As much of a zlib stream as can be had. Reports if that is not all. The caller owns the result. */
+/* As much of a zlib stream as can be had. Reports if that is not all. The caller owns the result.
+ */
 GBytes *document_inflate(const Document *document, GBytes *stream);
 void document_preload_archives(void);
 bool document_is_large_picture(uint32_t width, uint32_t height);
 /* Reports a large PNG or JPEG file that lies somewhere in `data`. */
 void document_find_pictures(const Document *document, GBytes *data);
+/* In a sheet's header or footer, codes such as &C and &"Arial,Bold" adjoin the words. */
+void document_blank_margin_codes(char *text);
 /* Whether the root element is in a namespace of Microsoft Office or OpenDocument. */
 bool document_is_office_xml(GBytes *file);
 

@@ -59,9 +59,9 @@ static void read_markup(const Document *document, const char *markup)
 /* The words after which the renderer leaves out what a mail's reader would not see. */
 static bool hides_text(const char *word)
 {
-    static const char *const words[] = {
-        "v",      "deleted", "header",  "headerl", "headerr",    "headerf", "footer",
-        "footerl", "footerr", "footerf", "info",    "annotation", NULL};
+    static const char *const words[] = {"v",       "deleted",    "header",  "headerl", "headerr",
+                                        "headerf", "footer",     "footerl", "footerr", "footerf",
+                                        "info",    "annotation", NULL};
 
     return g_strv_contains(words, word);
 }
@@ -166,8 +166,8 @@ static void read_unfolded(const Document *document, const char *text)
 /* Whether it starts with headers, among them one that only a mail program writes. */
 static bool starts_as_mail(const char *text)
 {
-    static const char *const telling[] = {"MIME-Version:", "Content-Type:", "Message-ID:",
-                                          "Received:", "Content-Transfer-Encoding:"};
+    static const char *const telling[] = {
+        "MIME-Version:", "Content-Type:", "Message-ID:", "Received:", "Content-Transfer-Encoding:"};
 
     for (const char *line = text; line != NULL; line = strchr(line, '\n')) {
         line += line != text;

@@ -194,8 +194,7 @@ static void blank_escapes(char *text)
     }
 }
 
-/* Codes such as &C, &12 and &"Arial,Bold" stand directly before the words. */
-static void blank_margin_codes(char *text)
+void document_blank_margin_codes(char *text)
 {
     for (char *at = text; (at = strchr(at, '&')) != NULL;) {
         size_t length = 1 + g_ascii_isalpha(at[1]);
@@ -246,7 +245,7 @@ static void place_pending(Reader *reader, Role role)
             append_value(reader, text);
     } else if (!text_is_blank(text)) {
         if (role == ROLE_MARGIN)
-            blank_margin_codes(text);
+            document_blank_margin_codes(text);
         append_aside(reader, text);
     }
 }
@@ -383,7 +382,8 @@ static void parse(Reader *reader, GBytes *file)
         const size_t size = MIN(cursor_left(&in), (size_t)CHUNK_SIZE);
         const char *chunk = (const char *)cursor_take(&in, size);
 
-        if (EXPAT(Parse)(reader->parser, chunk, (int)size, cursor_left(&in) == 0) != XML_STATUS_OK) {
+        if (EXPAT(Parse)(reader->parser, chunk, (int)size, cursor_left(&in) == 0) !=
+            XML_STATUS_OK) {
             document_gap(reader->document, reader->too_deep ? DOCUMENT_LIMIT : DOCUMENT_DAMAGED);
             return;
         }
@@ -418,9 +418,10 @@ void document_read_xml(const Document *document, GBytes *file)
 
 bool document_is_office_xml(GBytes *file)
 {
-    static const char *const namespaces[] = {
-        "=\"" OPEN_DOCUMENT, "=\"http://schemas.openxmlformats.org/",
-        "=\"http://schemas.microsoft.com/office/", "=\"urn:schemas-microsoft-com:office:spreadsheet"};
+    static const char *const namespaces[] = {"=\"" OPEN_DOCUMENT,
+                                             "=\"http://schemas.openxmlformats.org/",
+                                             "=\"http://schemas.microsoft.com/office/",
+                                             "=\"urn:schemas-microsoft-com:office:spreadsheet"};
 
     for (size_t i = 0; BYTES_HAVE_AT(file, 0, "<") && i < G_N_ELEMENTS(namespaces); i++) {
         if (bytes_contain(file, ROOT_WINDOW, namespaces[i]))

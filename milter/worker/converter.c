@@ -33,23 +33,19 @@ static const char *const commands[][MAX_ARGUMENTS] = {
     [CONVERTER_XLS] = {"xls2csv", "-d", "utf-8", "-q0", "-c\t", "-f", "%Y-%m-%d", INPUT},
 };
 
-/* Not PATH: a timer and a person must get the same answers. */
-static const char *const usual_folders[] = {"/usr/local/bin", "/usr/bin", NULL};
-
-typedef struct {
-    const char *const *folders;
-    uint32_t seconds;
-} Launcher;
-
 static Channel to_launcher = {.fd = -1};
 
 /* NULL if it is not installed. The caller frees the result. */
-static char *find_program(const char *const *folders, size_t converter)
+static char *find_program(size_t converter)
 {
-    for (; *folders != NULL; folders++) {
-        g_autofree char *path = g_build_filename(*folders, commands[converter][0], NULL);
+    const char *list = g_getenv("PATH");
+    g_auto(GStrv) folders = g_strsplit(list != NULL ? list : "/usr/local/bin:/usr/bin", ":", -1);
 
-        if (access(path, X_OK) == 0)
+    for (char **folder = folders; *folder != NULL; folder++) {
+        g_autofree char *path = g_build_filename(*folder, commands[converter][0], NULL);
+
+        /* The current folder may hold files that came by mail. */
+        if (g_path_is_absolute(path) && access(path, X_OK) == 0)
             return g_steal_pointer(&path);
     }
     return NULL;
@@ -60,7 +56,7 @@ char *converter_programs(void)
     GString *line = g_string_new(NULL);
 
     for (size_t i = 0; i < G_N_ELEMENTS(commands); i++) {
-        g_autofree char *path = find_program(usual_folders, i);
+        g_autofree char *path = find_program(i);
         struct stat file;
 
         if (path != NULL && stat(path, &file) == 0)
@@ -131,10 +127,10 @@ static ConverterStatus judge_complaints(int fd)
 }
 
 /* `files` are the program's standard input, output and error. */
-static ConverterStatus run_program(const Launcher *launcher, Converter converter, GBytes *input,
+static ConverterStatus run_program(uint32_t seconds, Converter converter, GBytes *input,
                                    const int *files)
 {
-    g_autofree char *path = find_program(launcher->folders, converter);
+    g_autofree char *path = find_program(converter);
 
     if (path == NULL || files[STDOUT_FILENO] < 0 || files[STDERR_FILENO] < 0 ||
         !file_write(files[STDIN_FILENO], g_bytes_get_data(input, NULL), g_bytes_get_size(input)))
@@ -145,12 +141,12 @@ static ConverterStatus run_program(const Launcher *launcher, Converter converter
         return CONVERTER_MISSING;
     if (pid == 0)
         become_program(path, converter, files);
-    const ConverterStatus status = await_program(pid, launcher->seconds);
+    const ConverterStatus status = await_program(pid, seconds);
 
     return status == CONVERTER_DONE ? judge_complaints(files[STDERR_FILENO]) : status;
 }
 
-static bool serve_one(const Launcher *launcher)
+static bool serve_one(uint32_t seconds)
 {
     const Channel channel = {.fd = LAUNCHER_FD};
     g_autoptr(GBytes) request = NULL;
@@ -167,10 +163,11 @@ static bool serve_one(const Launcher *launcher)
     for (int i = 0; i < STANDARD_FILES; i++)
         files[i] = memfd_create("converter", 0);
     g_autoptr(GByteArray) reply = g_byte_array_new();
-    const ConverterStatus status = run_program(launcher, converter, input, files);
+    const ConverterStatus status = run_program(seconds, converter, input, files);
 
     lseek(files[STDOUT_FILENO], 0, SEEK_SET);
-    g_autoptr(GBytes) text = file_read_to_end(files[STDOUT_FILENO], limit_value(LIMIT_DOCUMENT_SIZE));
+    g_autoptr(GBytes) text =
+        file_read_to_end(files[STDOUT_FILENO], limit_value(LIMIT_DOCUMENT_SIZE));
 
     pack_u8(reply, (uint8_t)(text != NULL ? status : CONVERTER_MISSING));
     if (text != NULL)
@@ -180,7 +177,7 @@ static bool serve_one(const Launcher *launcher)
     return channel_send(&channel, reply, NULL) == CHANNEL_OK;
 }
 
-static void start_launcher(const Launcher *launcher)
+void converter_start_timed(uint32_t seconds)
 {
     int ends[2];
 
@@ -194,7 +191,7 @@ static void start_launcher(const Launcher *launcher)
         closefrom(LAUNCHER_FD + 1);
         signal(SIGCHLD, SIG_DFL);
         sigprocmask(SIG_BLOCK, &ended, NULL);
-        while (serve_one(launcher))
+        while (serve_one(seconds))
             continue;
         _exit(0);
     }
@@ -206,14 +203,7 @@ static void start_launcher(const Launcher *launcher)
 
 void converter_start(void)
 {
-    start_launcher(&(Launcher){usual_folders, (uint32_t)limit_value(LIMIT_CONVERTER_SECONDS)});
-}
-
-void converter_start_in(const char *folder, uint32_t seconds)
-{
-    const char *const folders[] = {folder, NULL};
-
-    start_launcher(&(Launcher){folders, seconds});
+    converter_start_timed((uint32_t)limit_value(LIMIT_CONVERTER_SECONDS));
 }
 
 ConverterStatus converter_run(Converter converter, GBytes *file, GBytes **text)

@@ -36,18 +36,19 @@ static const char *const allowed_calls[] = {
 
 /* What a program needs beyond those to be loaded, and to read its input and its tables. */
 static const char *const program_calls[] = {
-    "execve",     "mmap",      "mmap2",      "mprotect",   "arch_prctl", "set_tid_address",
-    "set_tls",    "rseq",      "uname",      "access",     "faccessat",  "set_robust_list",
-    "faccessat2", "stat",      "stat64",     "fstat",      "fstat64",    "set_thread_area",
-    "newfstatat", "fstatat64", "statx",      "lseek",      "_llseek",    "getdents64",
-    "readv",      "readlink",  "readlinkat", "getcwd",     "getuid",     "geteuid",
-    "getgid",     "getegid",   "getuid32",   "geteuid32",  "getgid32",   "getegid32",
+    "execve",     "mmap",      "mmap2",      "mprotect",  "arch_prctl", "set_tid_address",
+    "set_tls",    "rseq",      "uname",      "access",    "faccessat",  "set_robust_list",
+    "faccessat2", "stat",      "stat64",     "fstat",     "fstat64",    "set_thread_area",
+    "newfstatat", "fstatat64", "statx",      "lseek",     "_llseek",    "getdents64",
+    "readv",      "readlink",  "readlinkat", "getcwd",    "getuid",     "geteuid",
+    "getgid",     "getegid",   "getuid32",   "geteuid32", "getgid32",   "getegid32",
+    "getpgrp",    "dup2",      "dup3",
 };
 
 /* Not all of /usr: with the default prefix, our keys and state are under /usr/local. */
 static const char *const program_reads[] = {
-    "/bin",           "/lib",           "/lib64",           "/usr/bin",         "/usr/lib",
-    "/usr/lib64",     "/usr/share",     "/usr/local/lib",   "/usr/local/share", "/etc/ld.so.cache",
+    "/bin",          "/lib",       "/lib64",         "/usr/bin",         "/usr/lib",
+    "/usr/lib64",    "/usr/share", "/usr/local/lib", "/usr/local/share", "/etc/ld.so.cache",
     "/etc/catdocrc",
 };
 
@@ -99,7 +100,8 @@ static uint64_t memory_limit(const SandboxLimits *limits G_GNUC_UNUSED)
 
 static bool lower_limits(const SandboxLimits *limits, GError **error)
 {
-    if (lower_limit(RLIMIT_DATA, memory_limit(limits)) && lower_limit(RLIMIT_FSIZE, limits->result_size) &&
+    if (lower_limit(RLIMIT_DATA, memory_limit(limits)) &&
+        lower_limit(RLIMIT_FSIZE, limits->result_size) &&
         lower_limit(RLIMIT_NOFILE, MAX_DESCRIPTORS) && lower_limit(RLIMIT_CORE, 0))
         return true;
     return report_errno(error, errno, "cannot set resource limits");
@@ -212,9 +214,9 @@ bool sandbox_enter(const SandboxLimits *limits, GError **error)
 /* A path that is missing needs no rule, and a rule that fails only leaves less to read. */
 static void allow_reading(int rules, const char *path)
 {
-    struct landlock_path_beneath_attr rule = {
-        .allowed_access = LANDLOCK_ACCESS_FS_EXECUTE | LANDLOCK_ACCESS_FS_READ_FILE,
-        .parent_fd = open(path, O_PATH | O_CLOEXEC)};
+    struct landlock_path_beneath_attr rule = {.allowed_access = LANDLOCK_ACCESS_FS_EXECUTE |
+                                                                LANDLOCK_ACCESS_FS_READ_FILE,
+                                              .parent_fd = open(path, O_PATH | O_CLOEXEC)};
 
     if (rule.parent_fd < 0)
         return;
@@ -227,10 +229,9 @@ static void allow_reading(int rules, const char *path)
 /* The filter cannot see paths. It refuses all writing, so only reading is left to Landlock. */
 static bool restrict_reading(const char *program, GError **error)
 {
-    const struct landlock_ruleset_attr handled = {.handled_access_fs =
-                                                      LANDLOCK_ACCESS_FS_EXECUTE |
-                                                      LANDLOCK_ACCESS_FS_READ_FILE |
-                                                      LANDLOCK_ACCESS_FS_READ_DIR};
+    const struct landlock_ruleset_attr handled = {
+        .handled_access_fs = LANDLOCK_ACCESS_FS_EXECUTE | LANDLOCK_ACCESS_FS_READ_FILE |
+                             LANDLOCK_ACCESS_FS_READ_DIR};
     const int rules = (int)syscall(SYS_landlock_create_ruleset, &handled, sizeof handled, 0);
 
     /* A container's own filter answers EPERM to a call that it does not know. */

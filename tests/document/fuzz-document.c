@@ -15,6 +15,7 @@ static GBytes *compound(const char *name, GBytes *taken)
     g_autoptr(CfbNode) root = cfb_new();
 
     cfb_add_stream(root, name, stream);
+    cfb_add_stream(root, "0Table", stream);
     cfb_add_stream(cfb_add_storage(root, "MBD1"), "Package", stream);
     g_autoptr(Rope) file = cfb_write(root, NULL);
 
@@ -31,7 +32,8 @@ void fuzz_seeds(GPtrArray *seeds)
         LITERAL("<d xmlns=\"http://schemas.openxmlformats.org/\"><p><ins><t>a_x000D_</t></ins><del>"
                 "<delText>b</delText></del><drawing><p/></drawing></p><c t='n'><v>1.5</v></c>"
                 "<oddHeader>&amp;\"A\"&amp;K00&amp;12x</oddHeader><binData>YQ==</binData></d>"),
-        LITERAL("<d xmlns=\"urn:oasis:names:tc:opendocument:\"><p>a<s/><note><p>b</p></note></p></d>"),
+        LITERAL(
+            "<d xmlns=\"urn:oasis:names:tc:opendocument:\"><p>a<s/><note><p>b</p></note></p></d>"),
         LITERAL("<html><title>a</title><a href=b>c&amp;</a>"),
         LITERAL("<?xml version='1.0' encoding='koi8-r'?><a>&#233;</a>"),
         LITERAL("BEGIN:VCARD\r\nNOTE:a\\\r\n nb\r\n"),
@@ -42,6 +44,7 @@ void fuzz_seeds(GPtrArray *seeds)
         LITERAL("\x1F\x8B\x08\0\0\0\0\0\0\3K\4\0C\xBE\xB7\xE8\1\0\0\0"),
         LITERAL("\xFF\xD8\xFF\xC0\0\x08\x08\4\0\4\0\0"),
         LITERAL("\1\0\t\0\0\3\0\0\0\0\0\0\0\0\0\0\0\0\5\0\0\0\x21\5\2\0ab"),
+        compound("WordDocument", LITERAL("\2\x10\0\0\0\0\0\0\0\1\0\0\0\0\0\0\0\0\x40\0\0")),
         compound("Workbook", LITERAL("\x85\0\x09\0\0\0\0\0\0\0\1\0a\x3C\0\2\0\0b")),
         compound("PowerPoint Document", LITERAL("\x0F\0\0\0\0\0\0\0\0\0\xA8\x0F\1\0\0\0a")),
     };

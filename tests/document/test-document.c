@@ -1,5 +1,5 @@
 /*
- * The sink's contract. With "--read FILE [FOLDER SECONDS]" it instead reads a file as a confined
+ * The sink's contract. With "--read FILE SECONDS" it instead reads a file as a confined
  * worker does, and prints a line for each call of the sink, for test_documents.py.
  */
 #include <fcntl.h>
@@ -68,10 +68,7 @@ static int read_confined(char **arguments)
     const SandboxLimits limits = {.memory = 1U << 30, .result_size = 1U << 30};
     g_autoptr(GBytes) file = file_read_to_end(open(arguments[0], O_RDONLY), limits.memory);
 
-    if (arguments[1] != NULL)
-        converter_start_in(arguments[1], (uint32_t)g_ascii_strtoull(arguments[2], NULL, 10));
-    else
-        converter_start();
+    converter_start_timed((uint32_t)g_ascii_strtoull(arguments[1], NULL, 10));
     mailscribe_preload();
     document_preload();
     g_assert_true(sandbox_enter(&limits, NULL));
@@ -112,7 +109,7 @@ static void test_no_runner_is_a_gap(void)
 
 int main(int argc, char **argv)
 {
-    if (argc > 2 && strcmp(argv[1], "--read") == 0)
+    if (argc == 4 && strcmp(argv[1], "--read") == 0)
         return read_confined(argv + 2);
     g_test_init(&argc, &argv, NULL);
     g_test_add_func("/document/satisfied", test_a_satisfied_sink_gets_no_more);

@@ -21,6 +21,7 @@ from reportlab.lib.utils import ImageReader
 from reportlab.pdfbase import cidfonts, pdfmetrics
 from reportlab.pdfgen.canvas import Canvas
 
+READER = BUILD / "tests/document/test-document"
 SCRIPTS = ["Kündigung", "договор", "σύμβαση", "請求書", "계약서", "عقد", "חוזה"]
 SENTENCE = " ".join(SCRIPTS)
 W = 'xmlns:w="http://schemas.openxmlformats.org/wordprocessingml/2006/main"'
@@ -30,9 +31,9 @@ Found = namedtuple("Found", "text paths names mails gaps")
 
 @pytest.fixture
 def read(tmp_path):
-    def read(data, *runner):
+    def read(data, programs="/usr/bin", seconds=60):
         (tmp_path / "input").write_bytes(data)
-        output = run(BUILD / "tests/document/test-document", "--read", tmp_path / "input", *runner).stdout
+        output = run(READER, "--read", tmp_path / "input", seconds, env={"PATH": str(programs)}).stdout
         calls = [line.split("\t", 2) for line in output.decode().split("\n")[:-1]]
         values = {kind: [value for k, _, value in calls if k == kind] for kind in ("text", "name", "mail", "gap")}
         text = " | ".join(" ".join(piece.split()) for piece in values["text"])
@@ -227,7 +228,7 @@ def test_a_truncated_file_is_damaged(read, kept):
 
 
 def test_an_unknown_file(read):
-    for data in random.Random(1).randbytes(5000), bytes(2000) + b"word", b"\1\0\2\0" * 99:
+    for data in random.Random(1).randbytes(5000), bytes(2000) + b"word", gzip.compress(bytes(2000) + b"word"), b"\1\0\2\0" * 99:
         assert read(data).gaps == {"unknown"}
 
 
@@ -236,7 +237,7 @@ def test_limits(read):
     for _ in range(20):
         nested = zipped({"a": nested})
     assert read(nested).gaps == {"limit"}
-    assert read(gzip.compress(bytes(1 << 20)) * 4000).gaps == {"limit"}
+    assert read(gzip.compress(b"a" * (1 << 20)) * 4000).gaps == {"limit"}
     assert read(zipped({str(number): "" for number in range(20001)})).gaps == {"limit"}
     found = read(zipped({"bomb": bytes(129 << 20), "after": "word"}))
     assert (found.gaps, found.text) == ({"limit"}, " word ")
@@ -277,7 +278,7 @@ def with_script(read, folder, script, seconds=60):
 
 
 def test_a_program_that_is_missing_fails_or_hangs(read, programs):
-    assert read(pdf("a"), programs, 60).gaps == {"no program"}
+    assert read(pdf("a"), programs).gaps == {"no program"}
     assert with_script(read, programs, "echo part; exit 1")[::4] == (" part ", {"damaged"})
     assert with_script(read, programs, "f() { f; }; f").gaps == {"damaged"}
     assert with_script(read, programs, "while :; do :; done", seconds=1).gaps == {"limit"}
