@@ -50,16 +50,11 @@ static int open_temporary(Output *output, const struct stat *old)
 
     if (path == NULL || (old != NULL && access(path, W_OK) != 0))
         return fail_to_create(output);
-    g_autofree char *folder = g_path_get_dirname(path);
-    g_autofree char *temporary = g_build_filename(folder, ".mailscribe-XXXXXX", NULL);
-
-    output->fd = g_mkstemp_full(temporary, O_WRONLY | O_CLOEXEC, old != NULL ? 0600 : 0666);
-    if (output->fd < 0)
+    if (!file_draft_open(&output->draft, path, old != NULL ? PRIVATE_FILE_MODE : DEFFILEMODE))
         return fail_to_create(output);
+    output->fd = output->draft.fd;
     output->replaces = old != NULL;
-    output->path = g_steal_pointer(&path);
-    output->temporary = g_steal_pointer(&temporary);
-    remove_on_signal(output->temporary);
+    remove_on_signal(output->draft.temporary);
     if (old != NULL) {
         /* The old group's rights must not go to another group. */
         const bool same_owner = fchown(output->fd, old->st_uid, old->st_gid) == 0;
@@ -87,7 +82,9 @@ int output_open(Output *output, const char *path, const Input *input)
         return terminal_fail(EX_CANTCREAT, "%s: is also the input; choose another output",
                              output->name);
     /* /dev/stdout, for one, names a file that is already open. */
-    if (named && !(exists && has_standard && same_file(&target, &standard))) {
+    const bool is_standard = !named || (exists && has_standard && same_file(&target, &standard));
+
+    if (!is_standard) {
         if (!exists || S_ISREG(target.st_mode))
             return open_temporary(output, exists ? &target : NULL);
         output->fd = open(path, O_WRONLY | O_CLOEXEC | O_NOCTTY);
@@ -109,18 +106,7 @@ bool output_equals(const MailscribeOutput *content, GBytes *message)
 
 bool write_bytes(int fd, GBytes *bytes)
 {
-    size_t left;
-    const char *data = g_bytes_get_data(bytes, &left);
-
-    while (left > 0) {
-        const ssize_t count = write(fd, data, left);
-
-        if (count < 0 && errno != EINTR)
-            return false;
-        data += MAX(count, 0);
-        left -= (size_t)MAX(count, 0);
-    }
-    return true;
+    return file_write(fd, g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes));
 }
 
 int output_write_bytes(const Output *output, GBytes *bytes)
@@ -146,20 +132,20 @@ int output_write(const Output *output, const MailscribeOutput *content)
 
 int output_finish(Output *output, int status)
 {
+    if (output->draft.temporary == NULL) {
+        const bool closed = output->fd == STDOUT_FILENO || close(output->fd) == 0;
+
+        return closed || status != EX_OK ? status : fail_to_write(output);
+    }
+    /* The draft frees its own name, and a signal may come at any time. */
+    g_autofree char *temporary = g_strdup(output->draft.temporary);
+
+    unfinished_file = temporary;
     /* Without the sync, a power cut could lose both the old file and the new. */
-    if (status == EX_OK && output->replaces && fsync(output->fd) != 0)
+    if (status == EX_OK && !file_draft_commit(&output->draft, output->replaces ? FILE_DURABLE : 0))
         status = fail_to_write(output);
-    if (output->fd != STDOUT_FILENO && close(output->fd) != 0 && status == EX_OK)
-        status = fail_to_write(output);
-    if (output->temporary == NULL)
-        return status;
-    if (status == EX_OK && rename(output->temporary, output->path) != 0)
-        status = fail_to_create(output);
-    if (status != EX_OK)
-        unlink(output->temporary);
+    file_draft_clear(&output->draft);
     unfinished_file = NULL;
-    g_clear_pointer(&output->temporary, g_free);
-    g_clear_pointer(&output->path, g_free);
     return status;
 }
 

@@ -6,6 +6,7 @@
 #define CLI_OUTPUT_H
 
 #include "input.h"
+#include "util/file.h"
 
 /* The entry of -o, which sets the string at `target`. */
 #define OUTPUT_OPTION(target)                                                                      \
@@ -19,8 +20,7 @@ typedef struct {
     int fd;
     bool is_terminal;
     bool replaces;   /* a file of that name exists */
-    char *path;      /* NULL unless the output is a regular file */
-    char *temporary; /* the file that is written, then renamed */
+    FileDraft draft; /* unused unless the output is a regular file */
 } Output;
 
 /* NULL and "-" are standard output. On EX_OK the caller must call output_finish. */
