@@ -17,7 +17,6 @@ cli_mailscribe_SOURCES = \
 	cli/original.c \
 	cli/output.c cli/output.h \
 	cli/search.c \
-	cli/verify.c \
-	cli/verify-report.c cli/verify-report.h
+	cli/verify.c
 
 dist_man_MANS += man/mailscribe.1
