@@ -14,7 +14,6 @@ cli_mailscribe_SOURCES = \
 	cli/journal.c \
 	cli/load-file.c cli/load-file.h \
 	cli/main.c \
-	cli/original.c \
 	cli/output.c cli/output.h \
 	cli/search.c \
 	cli/verify.c
