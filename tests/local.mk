@@ -19,6 +19,7 @@ c_tests = \
 	tests/include/test-api \
 	tests/journal/test-record \
 	tests/journal/test-smtp-safe \
+	tests/mailbox/test-mailbox \
 	tests/mapi/test-model \
 	tests/mime/test-compose \
 	tests/mime/test-scan \

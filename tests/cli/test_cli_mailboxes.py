@@ -11,6 +11,8 @@ import subprocess
 import harness
 import pytest
 from cli_support import FROM_LINE, PLAIN, put
+from milter import MAILDIR_RULE
+from node_fixtures import start  # noqa: F401
 from records import letter, record
 
 PACKERS = {
@@ -33,15 +35,12 @@ def mbox_of(*messages):
 
 
 def within(megabytes, *arguments):
+    if harness.is_sanitized():
+        pytest.skip("a sanitizer does not start under a memory limit")
     limit = (megabytes << 20,) * 2
     return subprocess.run(
         [harness.CLI, *map(str, arguments)], capture_output=True, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, limit)
     )
-
-
-def skip_if_sanitized():
-    if b"libasan" in (libraries := harness.run("ldd", harness.CLI).stdout) or b"libtsan" in libraries:
-        pytest.skip("a sanitizer does not start under a memory limit")
 
 
 @pytest.mark.parametrize("command", [["convert"], ["inspect"], ["original"], JOURNAL])
@@ -80,14 +79,12 @@ def test_messages_before_the_damage_are_found(mailscribe, tmp_path):
 
 
 def test_mbox_is_read_in_bounded_memory(tmp_path):
-    skip_if_sanitized()
     member = gzip.compress(mbox_of(PLAIN + b"and more\n" * 9_999) * 100)
     result = within(100, "convert", "-j1", "-o", "/dev/null", put(tmp_path / "in.gz", member * 30))
     assert result.returncode == 0 and b"3000 messages" in result.stderr
 
 
 def test_file_that_unpacks_past_the_memory_is_named(tmp_path):
-    skip_if_sanitized()
     put(tmp_path / "in/bomb", gzip.compress(PLAIN + bytes(9 << 20)) * 30)
     put(tmp_path / "in/sound", record(letter()))
     result = within(200, "search", "-j1", tmp_path / "in")
@@ -171,3 +168,13 @@ def test_extract_reads_a_folder(mailscribe, sample, tmp_path):
 def test_libarchive_is_loaded_only_when_needed(save, loads):
     result = subprocess.run([harness.CLI, "convert"], input=save(PLAIN), capture_output=True, env=os.environ | {"LD_DEBUG": "files"})
     assert (result.stdout, b"libarchive" in result.stderr) == (PLAIN, loads)
+
+
+def test_prune_unpacks_in_its_sandbox(start):  # noqa: F811
+    node = start(MAILDIR_RULE + "retain = 7y\n")
+    node.journal(1)
+    node.stop()
+    old = record(letter(), "--received=2001")
+    paths = [put(node.maildir / "cur" / name, pack(old)) for name, pack in PACKERS.items()]
+    node.ctl("prune", "archive", "--delete")
+    assert not any(path.exists() for path in paths)
