@@ -26,7 +26,10 @@ enum {
     MIN_HEADER_NAME = 2,
     FIRST_READ_SIZE = 8 << 10,
     READ_SIZE = 128 << 10,
-    BATCH_SIZE = 4 << 20,
+    /* A batch should stay in the cache, and yet have entries for every thread. */
+    MIN_BATCH_SIZE = 1 << 20,
+    MAX_BATCH_SIZE = 16 << 20,
+    BATCH_ENTRIES = 64,
     MAX_COPIED_SIZE = 64 << 20,
     GZIP_WINDOW_BITS = MAX_WBITS + 16 /* zlib's way to ask for the gzip format */
 };
@@ -54,6 +57,7 @@ struct MailboxStream {
     char *data;
     size_t size;
     size_t capacity;
+    size_t batch_size;
     bool at_end;
     GError *error;
 };
@@ -403,7 +407,7 @@ bool mailbox_stream_read_one(MailboxStream *stream, bool expected, GBytes **file
 
 GPtrArray *mailbox_stream_read_entries(MailboxStream *stream, GError **error)
 {
-    fill(stream, BATCH_SIZE);
+    fill(stream, MAX(stream->batch_size, (size_t)MIN_BATCH_SIZE));
     size_t size = first_entry_size(stream);
     size_t start = 0;
 
@@ -424,7 +428,9 @@ GPtrArray *mailbox_stream_read_entries(MailboxStream *stream, GError **error)
     const char *rest = stream->data + start;
 
     stream->size -= start;
-    stream->capacity = MAX(stream->size, (size_t)BATCH_SIZE);
+    stream->batch_size =
+        CLAMP(start / entries->len * BATCH_ENTRIES, (size_t)MIN_BATCH_SIZE, (size_t)MAX_BATCH_SIZE);
+    stream->capacity = MAX(stream->size, stream->batch_size);
     stream->data = memcpy(g_malloc(stream->capacity), rest, stream->size);
     return entries;
 }
