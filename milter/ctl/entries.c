@@ -89,8 +89,8 @@ int entries_fail(const char *name, const GError *error)
     const int status = error->domain == SPOOL_ERROR ? statuses[error->code] : EX_IOERR;
 
     if (name == NULL)
-        return ctl_fail(status, "%s", error->message);
-    return ctl_fail(status, "%s: %s", name, error->message);
+        return terminal_fail(status, "%s", error->message);
+    return terminal_fail(status, "%s: %s", name, error->message);
 }
 
 json_t *entries_text(const char *text)

@@ -21,28 +21,28 @@ static void print_envelope(const Config *config, const MailscribeEnvelope *envel
 {
     bool listed = network_list_has(config->internal_clients, envelope->client_address);
 
-    ctl_print("Sender:    %s", envelope->sender[0] != '\0' ? envelope->sender : "<>");
+    terminal_print("Sender:    %s", envelope->sender[0] != '\0' ? envelope->sender : "<>");
     if (envelope->login != NULL)
-        ctl_print("Client:    authenticated as %s", envelope->login);
+        terminal_print("Client:    authenticated as %s", envelope->login);
     else if (envelope->client_address != NULL)
-        ctl_print("Client:    %s, %sin internal_clients", envelope->client_address,
-                  listed ? "" : "not ");
+        terminal_print("Client:    %s, %sin internal_clients", envelope->client_address,
+                       listed ? "" : "not ");
     else
-        ctl_print("Client:    a stranger (for another, give --client or --login)");
+        terminal_print("Client:    a stranger (for another, give --client or --login)");
     for (guint i = 0; i < envelope->recipients->len; i++) {
         const MailscribeRecipient *recipient = envelope->recipients->pdata[i];
         bool expanded = recipient->redirection == MAILSCRIBE_REDIRECTION_EXPANDED;
 
         if (recipient->original == NULL)
-            ctl_print("Recipient: %s", recipient->address);
+            terminal_print("Recipient: %s", recipient->address);
         else
-            ctl_print("Recipient: %s, %s: %s", recipient->address,
-                      expanded ? "Expanded" : "Forwarded", recipient->original);
+            terminal_print("Recipient: %s, %s: %s", recipient->address,
+                           expanded ? "Expanded" : "Forwarded", recipient->original);
     }
     for (char **name = envelope->sender_names; name != NULL && *name != NULL; name++)
-        ctl_print("Also from: %s", *name);
+        terminal_print("Also from: %s", *name);
     for (char **name = envelope->recipient_names; name != NULL && *name != NULL; name++)
-        ctl_print("Via:       %s", *name);
+        terminal_print("Via:       %s", *name);
 }
 
 static void print_conversion(const Config *config, const PolicyDecision *decision)
@@ -50,38 +50,38 @@ static void print_conversion(const Config *config, const PolicyDecision *decisio
     g_autofree char *cap = quantity_format(QUANTITY_BYTES, decision->max_converted_size);
 
     if (!decision->convert) {
-        ctl_print("TNEF:      not converted (%s)", decision->why_not);
+        terminal_print("TNEF:      not converted (%s)", decision->why_not);
         return;
     }
-    ctl_print("TNEF:      converted%s, unless %sthe result is larger than %s",
-              config->tnef_mode == TNEF_MODE_ADD ? " and kept" : "",
-              decision->skip_dkim_signed ? "the mail is DKIM-signed or " : "", cap);
+    terminal_print("TNEF:      converted%s, unless %sthe result is larger than %s",
+                   config->tnef_mode == TNEF_MODE_ADD ? " and kept" : "",
+                   decision->skip_dkim_signed ? "the mail is DKIM-signed or " : "", cap);
 }
 
 static void print_journaling(const Config *config, const PolicyDecision *decision)
 {
     const char *const *formats = keys_find(JOURNAL_SECTION, "format")->choices;
 
-    ctl_print("Scope:     %s", !decision->internal  ? "external"
-                               : decision->external ? "internal and external"
-                                                    : "internal");
+    terminal_print("Scope:     %s", !decision->internal  ? "external"
+                                    : decision->external ? "internal and external"
+                                                         : "internal");
     if (!decision->certain)
-        ctl_print(
+        terminal_print(
             "Expansion: incomplete, or an address is not plain, so no rule's people are ruled out");
     for (guint i = 0; i < config->rules->len; i++)
-        ctl_print("Rule:      %s %s", ((const ConfigRule *)config->rules->pdata[i])->name,
-                  verdicts[g_array_index(decision->verdicts, Verdict, i)]);
+        terminal_print("Rule:      %s %s", ((const ConfigRule *)config->rules->pdata[i])->name,
+                       verdicts[g_array_index(decision->verdicts, Verdict, i)]);
     for (guint i = 0; i < decision->rules->len; i++) {
         const ConfigRule *rule = decision->rules->pdata[i];
         const char *address = rule->destination.address;
 
-        ctl_print("Record:    %s%s%s, as %s", rule->destination.url, address ? " for " : "",
-                  address ? address : "", formats[rule->format]);
+        terminal_print("Record:    %s%s%s, as %s", rule->destination.url, address ? " for " : "",
+                       address ? address : "", formats[rule->format]);
         for (char **other = rule->withheld; other != NULL && *other != NULL; other++)
-            ctl_print("           without %s, unless To or Cc names it", *other);
+            terminal_print("           without %s, unless To or Cc names it", *other);
     }
     if (decision->rules->len == 0)
-        ctl_print("Record:    none");
+        terminal_print("Record:    none");
 }
 
 static void add_all(GPtrArray *array, char **items)
@@ -109,17 +109,18 @@ int ctl_explain(Config *config, int argc, char **argv)
     g_autoptr(GPtrArray) recipients = g_ptr_array_new();
     Network network;
 
-    if (!ctl_parse_options(options, "[SENDER] [RECIPIENT...]", &argc, &argv))
-        return EX_USAGE;
+    argc = options_parse(
+        &(Usage){.operands = "[SENDER] [RECIPIENT...]", .tables = {{options, NULL}}}, argc, argv);
 
     bool sender_is_operand = from == NULL && operands != NULL;
 
     add_all(recipients, named);
     add_all(recipients, sender_is_operand ? operands + 1 : operands);
     if (recipients->len == 0 || (from == NULL && !sender_is_operand))
-        return ctl_fail(EX_USAGE, "explain: expected a sender and at least one recipient");
+        return terminal_fail(EX_USAGE, "explain: expected a sender and at least one recipient");
     if (client != NULL && !network_parse(client, &network))
-        return ctl_fail(EX_USAGE, "explain: --client: expected an IP address, not \"%s\"", client);
+        return terminal_fail(EX_USAGE, "explain: --client: expected an IP address, not \"%s\"",
+                             client);
 
     PolicyInput input = {.sender = sender_is_operand ? operands[0] : from,
                          .login = login,
@@ -129,7 +130,7 @@ int ctl_explain(Config *config, int argc, char **argv)
     g_autoptr(PolicyDecision) decision = policy_decide(config, NULL, &input, &error);
 
     if (decision == NULL)
-        return ctl_fail(EX_TEMPFAIL, "the mail would be deferred: %s", error->message);
+        return terminal_fail(EX_TEMPFAIL, "the mail would be deferred: %s", error->message);
     print_envelope(config, decision->envelope);
     print_conversion(config, decision);
     print_journaling(config, decision);

@@ -151,8 +151,7 @@ int ctl_queue(Config *config, int argc, char **argv)
     const GOptionEntry options[] = {{"json", 0, 0, G_OPTION_ARG_NONE, &as_json, "Print JSON", NULL},
                                     {0}};
 
-    if (!ctl_parse_options(options, NULL, &argc, &argv))
-        return EX_USAGE;
+    options_parse(&(Usage){.tables = {{options, NULL}}}, argc, argv);
     g_autoptr(GError) error = NULL;
     g_autoptr(Store) store = entries_open(config, &error);
     g_autoptr(GHashTable) outages = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free);

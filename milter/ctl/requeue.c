@@ -60,9 +60,9 @@ static void announce(const Config *config, uint64_t records)
 
     if (records > 0)
         g_free(ctl_request(config, "flush", &error));
-    ctl_print("Requeued %" PRIu64 " failed record%s.", records, records == 1 ? "" : "s");
+    terminal_print("Requeued %" PRIu64 " failed record%s.", records, records == 1 ? "" : "s");
     if (error != NULL)
-        ctl_print("Delivery follows the daemon's next start or flush: %s", error->message);
+        terminal_print("Delivery follows the daemon's next start or flush: %s", error->message);
 }
 
 int ctl_requeue(Config *config, int argc, char **argv)
@@ -71,10 +71,10 @@ int ctl_requeue(Config *config, int argc, char **argv)
     const GOptionEntry options[] = {
         {"all", 0, 0, G_OPTION_ARG_NONE, &all, "Requeue every failed record", NULL}, {0}};
 
-    if (!ctl_parse_options(options, "[ENTRY...]", &argc, &argv))
-        return EX_USAGE;
+    argc =
+        options_parse(&(Usage){.operands = "[ENTRY...]", .tables = {{options, NULL}}}, argc, argv);
     if (all == (argc > 1))
-        return ctl_fail(EX_USAGE, "usage: requeue ENTRY... | requeue --all");
+        return terminal_fail(EX_USAGE, "usage: requeue ENTRY... | requeue --all");
     g_autoptr(GError) error = NULL;
     g_autoptr(Store) store = entries_open(config, &error);
     Requeue requeue = {.store = store, .status = EX_OK};

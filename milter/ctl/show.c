@@ -117,10 +117,9 @@ int ctl_show(Config *config, int argc, char **argv)
         {"mail", 0, 0, G_OPTION_ARG_NONE, &mail, "Print the mail as it was received", NULL},
         {0}};
 
-    if (!ctl_parse_options(options, "ENTRY", &argc, &argv))
-        return EX_USAGE;
+    argc = options_parse(&(Usage){.operands = "ENTRY", .tables = {{options, NULL}}}, argc, argv);
     if (argc != 2 || (as_json && mail))
-        return ctl_fail(EX_USAGE, "usage: show [--json | --mail] ENTRY");
+        return terminal_fail(EX_USAGE, "usage: show [--json | --mail] ENTRY");
     g_autoptr(GError) error = NULL;
     g_autoptr(Store) store = entries_open(config, &error);
     g_autoptr(Entry) entry = store != NULL ? entries_find(store, argv[1], true, &error) : NULL;

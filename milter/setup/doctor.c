@@ -2,6 +2,7 @@
 #include "setup/doctor.h"
 
 #include "setup/setup.h"
+#include "util/options.h"
 
 #include <string.h>
 #include <sysexits.h>
@@ -28,17 +29,17 @@ void doctor_say(Doctor *doctor, Finding finding, const char *fix, const char *fo
                                    fix != NULL ? "." : "");
         return;
     }
-    ctl_print("%-8s %s", labels[finding], text);
+    terminal_print("%-8s %s", labels[finding], text);
     if (fix == NULL)
         return;
     if (strchr(fix, '\n') == NULL) {
-        ctl_print(FIX_PREFIX "%s", fix);
+        terminal_print(FIX_PREFIX "%s", fix);
     } else if (g_hash_table_add(doctor->said, g_strdup(fix))) {
         /* The commands stand alone on their lines, so that they can be pasted as a block. */
-        ctl_print(FIX_PREFIX "run all of these, and reload Postfix");
-        ctl_print_lines(COMMAND_INDENT, fix);
+        terminal_print(FIX_PREFIX "run all of these, and reload Postfix");
+        terminal_print_lines(COMMAND_INDENT, fix);
     } else {
-        ctl_print(FIX_PREFIX "the same commands as above");
+        terminal_print(FIX_PREFIX "the same commands as above");
     }
 }
 
@@ -104,8 +105,7 @@ int ctl_doctor(Config *config, int argc, char **argv)
     g_autoptr(GHashTable) said = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
     Doctor doctor = {.config = config, .said = said};
 
-    if (!ctl_parse_options(options, NULL, &argc, &argv))
-        return EX_USAGE;
+    options_parse(&(Usage){.tables = {{options, NULL}}}, argc, argv);
     doctor_say(&doctor, FINDING_OK, NULL, "The configuration %s is valid.", config->path);
     doctor_check_daemon(&doctor);
     check_mta(&doctor, folder, sendmail_cf, no_postfix);
@@ -113,7 +113,7 @@ int ctl_doctor(Config *config, int argc, char **argv)
     guint problems = doctor.counts[FINDING_PROBLEM];
     guint warnings = doctor.counts[FINDING_WARNING];
 
-    ctl_print("%u problem%s, %u warning%s.", problems, problems == 1 ? "" : "s", warnings,
-              warnings == 1 ? "" : "s");
+    terminal_print("%u problem%s, %u warning%s.", problems, problems == 1 ? "" : "s", warnings,
+                   warnings == 1 ? "" : "s");
     return problems > 0 ? EX_CONFIG : EX_OK;
 }

@@ -384,8 +384,8 @@ static void restore_key(const Config *config, char **text, const char *section, 
 
         *text = earlier != NULL ? config_edit_set(old, section, key, earlier)
                                 : config_edit_remove(old, section, key);
-        ctl_print("# In %s: [%s] %s %s%s", config->path, section, key,
-                  earlier != NULL ? "= " : "goes", earlier != NULL ? earlier : "");
+        terminal_print("# In %s: [%s] %s %s%s", config->path, section, key,
+                       earlier != NULL ? "= " : "goes", earlier != NULL ? earlier : "");
         return;
     }
 }
@@ -441,7 +441,7 @@ static void report_tables(const Undo *undo)
 
         if (entrance->kind == ENTRANCE_SMTP && maps[0] != '\0' &&
             !plan_owns_milter_maps(undo->now, entrance))
-            ctl_print(
+            terminal_print(
                 "# Left to you, for %s: see that smtpd_milter_maps no longer names our socket.",
                 entrance->service->name);
     }
@@ -454,39 +454,39 @@ int setup_undo(const Config *config, const char *folder, bool dry_run)
 
     undo.now = survey_new(config, config->socket, folder, &error);
     if (undo.now == NULL)
-        return ctl_fail(EX_CONFIG, "setup cannot read the configuration: %s", error->message);
+        return terminal_fail(EX_CONFIG, "setup cannot read the configuration: %s", error->message);
     if (!names_us(undo.now) && survey_find_service(undo.now, BOUNCE_CLEANUP) == NULL) {
-        ctl_print("# Postfix does not call the daemon: there is nothing to undo.");
+        terminal_print("# Postfix does not call the daemon: there is nothing to undo.");
         return EX_OK;
     }
     undo.scratch = g_dir_make_tmp("mailscribe-undo-XXXXXX", &error);
     if (undo.scratch == NULL || !plan_undo(&undo, &error))
-        return ctl_fail(EX_CONFIG, "nothing was changed: %s", error->message);
+        return terminal_fail(EX_CONFIG, "nothing was changed: %s", error->message);
 
     g_autoptr(GPtrArray) edits = edits_for(&undo);
     g_autofree char *commands = postfix_edits_commands(edits, undo.now->folder);
 
-    ctl_print("# In %s:", undo.now->folder);
-    ctl_print_lines("", commands);
+    terminal_print("# In %s:", undo.now->folder);
+    terminal_print_lines("", commands);
     report_tables(&undo);
     if (!dry_run) {
         if (!postfix_edits_commit(edits, undo.now->folder, &error))
-            return ctl_fail(EX_CANTCREAT, "%s", error->message);
+            return terminal_fail(EX_CANTCREAT, "%s", error->message);
         restore_layout(&undo);
         if (!postfix_reload(undo.now, &error))
-            return ctl_fail(EX_UNAVAILABLE, "%s", error->message);
+            return terminal_fail(EX_UNAVAILABLE, "%s", error->message);
     }
 
     g_autoptr(GPtrArray) others = survey_other_instances(undo.now);
 
     for (guint i = 0; i < others->len; i++)
         if (survey_reaches_us(others->pdata[i]))
-            ctl_print("# The Postfix in %s still needs the daemon.",
-                      ((const Survey *)others->pdata[i])->folder);
+            terminal_print("# The Postfix in %s still needs the daemon.",
+                           ((const Survey *)others->pdata[i])->folder);
     if (others->len == 0 && !undo_our_file(undo.now, dry_run, &error))
-        return ctl_fail(EX_CANTCREAT, "our configuration stays as it is: %s", error->message);
-    ctl_print("%s", dry_run
-                        ? "# Nothing was changed. setup --undo makes these changes."
-                        : "# Done. The mail of this Postfix is no longer converted or journaled.");
+        return terminal_fail(EX_CANTCREAT, "our configuration stays as it is: %s", error->message);
+    terminal_print(
+        "%s", dry_run ? "# Nothing was changed. setup --undo makes these changes."
+                      : "# Done. The mail of this Postfix is no longer converted or journaled.");
     return EX_OK;
 }
