@@ -98,7 +98,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/setup/table-source.c milter/setup/table-source.h \
 	milter/setup/undo.c \
 	milter/spool/entry.c milter/spool/entry.h \
-	milter/spool/rule.c milter/spool/rule.h \
 	milter/spool/spool.c milter/spool/spool.h \
 	milter/spool/store.c milter/spool/store.h \
 	milter/transport/maildir.c milter/transport/maildir.h \

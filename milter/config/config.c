@@ -78,8 +78,7 @@ static void rule_free(gpointer data)
 {
     RuleDraft *draft = data;
 
-    destination_clear(&draft->rule.destination);
-    destination_clear(&draft->alternate);
+    destination_clear(draft);
     for (const Key *key = config_keys; key->name != NULL; key++)
         if (is_rule_key(key))
             value_clear(key, draft);

@@ -50,10 +50,15 @@ typedef enum {
     LOCK_GOVERNANCE,
 } ObjectLock;
 
-/* Where records go. Strings that are not set are NULL. */
+/*
+ * Where records go. Strings that are not set are NULL. A new setting needs a row in config/keys.c,
+ * which frees it, and one in spool/entry.c if a record is to keep it once its rule is gone.
+ */
 typedef struct ConfigDestination {
-    char *url;           /* the value of "deliver", in canonical form */
-    Transport transport; /* like the next three, of the first server if `url` lists several */
+    char *url; /* the value of "deliver", in canonical form */
+    GPtrArray
+        *locations; /* its items, of Location; in a spool entry, NULL unless they are servers */
+    Transport transport; /* like the next three, of the first item */
     char *path;          /* of a Maildir or an LMTP socket, or the prefix in a bucket */
     char *host;          /* or the bucket */
     uint16_t port;

@@ -220,26 +220,25 @@ char *destination_canonical_url(const char *text, const char *folder)
     return g_string_free(list, FALSE);
 }
 
-/* Sets the transport, and the path or the host and port, from the first item of the URL. */
+/* Parses the URL, which is canonical. The path and the host are borrowed from its first item. */
 static void locate(ConfigDestination *destination)
 {
-    g_autoptr(GPtrArray) locations = locations_parse(destination->url, NULL);
-    Location *first = locations->pdata[0];
+    destination->locations = locations_parse(destination->url, NULL);
+    const Location *first = destination->locations->pdata[0];
 
     destination->transport = first->transport;
-    destination->host = g_steal_pointer(&first->host);
-    destination->path = g_steal_pointer(&first->path);
+    destination->host = first->host;
+    destination->path = first->path;
     destination->port = first->port;
 }
 
 /* True if any item of the URL has that transport. `destination` may be NULL. */
 static bool uses(const ConfigDestination *destination, Transport transport)
 {
-    g_autoptr(GPtrArray) locations =
-        destination != NULL ? locations_parse(destination->url, NULL) : NULL;
+    for (guint i = 0; destination != NULL && i < destination->locations->len; i++) {
+        const Location *location = destination->locations->pdata[i];
 
-    for (guint i = 0; locations != NULL && i < locations->len; i++) {
-        if (((const Location *)locations->pdata[i])->transport == transport)
+        if (location->transport == transport)
             return true;
     }
     return false;
@@ -340,40 +339,35 @@ static bool has_host(const GPtrArray *locations, const char *host)
 static bool shares_tls_settings(const ConfigDestination *alternate,
                                 const ConfigDestination *primary)
 {
-    g_autoptr(GPtrArray) ours = locations_parse(alternate->url, NULL);
-    g_autoptr(GPtrArray) theirs = locations_parse(primary->url, NULL);
-
     if (primary->transport == TRANSPORT_MAILDIR || alternate->transport == TRANSPORT_S3)
         return true;
-    for (guint i = 0; i < ours->len; i++) {
-        if (!has_host(theirs, ((const Location *)ours->pdata[i])->host))
+    for (guint i = 0; i < alternate->locations->len; i++) {
+        const Location *location = alternate->locations->pdata[i];
+
+        if (!has_host(primary->locations, location->host))
             return false;
     }
     return true;
 }
 
-static void complete_alternate(ConfigDestination *alternate, const ConfigDestination *primary)
+/* The alternate has the primary's settings, but for its place, its login and perhaps its TLS. */
+static void complete_alternate(RuleDraft *draft)
 {
-    if (alternate->url == NULL)
-        alternate->url = g_strdup(primary->url);
-    if (alternate->address == NULL)
-        alternate->address = g_strdup(primary->address);
+    ConfigDestination *primary = &draft->rule.destination;
+    ConfigDestination *alternate = &draft->alternate;
+
+    *alternate = *primary;
+    primary->alternate = alternate;
+    if (draft->alternate_url != NULL)
+        alternate->url = draft->alternate_url;
+    if (draft->alternate_address != NULL)
+        alternate->address = draft->alternate_address;
     locate(alternate);
-    alternate->envelope_sender = g_strdup(primary->envelope_sender);
-    alternate->connections = primary->connections;
-    alternate->timeout = primary->timeout;
-    alternate->name_server = g_strdup(primary->name_server);
-    alternate->endpoint = g_strdup(primary->endpoint);
-    alternate->region = g_strdup(primary->region);
-    alternate->manifests = primary->manifests;
-    alternate->retention = primary->retention;
-    alternate->group = g_strdup(primary->group);
-    alternate->lock = primary->lock;
-    alternate->folders = primary->folders;
-    alternate->compress = primary->compress;
-    if (shares_tls_settings(alternate, primary)) {
-        alternate->starttls = primary->starttls;
-        alternate->ca_file = g_strdup(primary->ca_file);
+    alternate->username = NULL;
+    alternate->password_file = NULL;
+    if (!shares_tls_settings(alternate, primary)) {
+        alternate->starttls = STARTTLS_AUTO;
+        alternate->ca_file = NULL;
     }
 }
 
@@ -403,10 +397,8 @@ bool destination_complete(RuleDraft *draft, const char **blamed, GError **error)
     *blamed = "endpoint";
     if (!complete_endpoint(primary, error))
         return false;
-    if (alternate->url != NULL || alternate->address != NULL) {
-        primary->alternate = alternate;
-        complete_alternate(alternate, primary);
-    }
+    if (draft->alternate_url != NULL || draft->alternate_address != NULL)
+        complete_alternate(draft);
 
     const char *conflict = find_conflict(&draft->rule, blamed);
 
@@ -417,30 +409,21 @@ bool destination_complete(RuleDraft *draft, const char **blamed, GError **error)
         return false;
     /* A password goes to the server that it is for, and to no other. */
     if (g_strcmp0(alternate->url, primary->url) == 0 || alternate->transport == TRANSPORT_S3) {
-        alternate->username = g_strdup(primary->username);
-        alternate->password = g_strdup(primary->password);
+        alternate->username = primary->username;
+        alternate->password = primary->password;
     }
     return true;
 }
 
-void destination_clear(ConfigDestination *destination)
+void destination_clear(RuleDraft *draft)
 {
-    if (destination->password != NULL)
-        explicit_bzero(destination->password, strlen(destination->password));
-    g_free(destination->url);
-    g_free(destination->path);
-    g_free(destination->host);
-    g_free(destination->address);
-    g_free(destination->envelope_sender);
-    g_free(destination->ca_file);
-    g_free(destination->username);
-    g_free(destination->password_file);
-    g_free(destination->password);
-    g_free(destination->name_server);
-    g_free(destination->endpoint);
-    g_free(destination->region);
-    g_free(destination->group);
-    *destination = (ConfigDestination){0};
+    ConfigDestination *primary = &draft->rule.destination;
+
+    if (primary->password != NULL)
+        explicit_bzero(primary->password, strlen(primary->password));
+    g_clear_pointer(&primary->password, g_free);
+    g_clear_pointer(&primary->locations, g_ptr_array_unref);
+    g_clear_pointer(&draft->alternate.locations, g_ptr_array_unref);
 }
 
 /* Buckets of one name at two endpoints are two places. */

@@ -51,8 +51,8 @@ char *destination_canonical_url(const char *text, const char *folder);
  * On failure `*blamed` is the static name of the key that is wrong or missing.
  */
 bool destination_complete(RuleDraft *draft, const char **blamed, GError **error);
-
-void destination_clear(ConfigDestination *destination);
+/* Frees what that has filled in. */
+void destination_clear(RuleDraft *draft);
 
 /* The same text for destinations that config_same_destination finds equal. The caller frees it. */
 char *destination_identity(const ConfigDestination *destination);

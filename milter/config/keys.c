@@ -127,8 +127,8 @@ const Key config_keys[] = {
     {RULE("lock", CHOICE, rule.destination.lock), "compliance", .choices = lock_modes},
     {RULE("folders", CHOICE, rule.destination.folders), "none", .choices = folder_choices},
     {RULE("compress", CHOICE, rule.destination.compress), "none", .choices = compressions},
-    {RULE("alternate", URL, alternate.url)},
-    {RULE("alternate_address", ADDRESS, alternate.address)},
+    {RULE("alternate", URL, alternate_url)},
+    {RULE("alternate_address", ADDRESS, alternate_address)},
     {0},
 };
 

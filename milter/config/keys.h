@@ -46,7 +46,9 @@ typedef struct {
 /* A rule while its section is being read. */
 typedef struct {
     ConfigRule rule;
-    ConfigDestination alternate;
+    char *alternate_url;
+    char *alternate_address;
+    ConfigDestination alternate; /* borrows its strings from the members above */
 } RuleDraft;
 
 /* Ends with a key that has no name. */

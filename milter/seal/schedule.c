@@ -32,6 +32,7 @@ void schedule_free(void *item)
     g_cond_clear(&schedule->wake);
     chain_free(schedule->chain);
     g_clear_pointer(&schedule->config, config_unref);
+    g_clear_pointer(&schedule->copy.locations, g_ptr_array_unref);
     g_clear_pointer(&schedule->copy_strings, g_string_chunk_free);
     g_free(schedule->name);
     g_free(schedule->error);

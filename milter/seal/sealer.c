@@ -3,7 +3,7 @@
 
 #include "address/address.h"
 #include "seal/sealer-private.h"
-#include "spool/rule.h"
+#include "spool/entry.h"
 #include "util/log.h"
 #include "util/utc.h"
 

@@ -42,14 +42,15 @@ static void check_server(Doctor *doctor, const ConfigDestination *server)
 
 static void check_servers(Doctor *doctor, const ConfigDestination *destination)
 {
-    g_autoptr(GPtrArray) servers = locations_parse(destination->url, NULL);
-
-    for (guint i = 0; i < servers->len; i++) {
-        const Location *location = servers->pdata[i];
+    for (guint i = 0; i < destination->locations->len; i++) {
+        Location *location = destination->locations->pdata[i];
         g_autofree char *url = location_url(location);
+        g_autoptr(GPtrArray) alone = g_ptr_array_new();
         ConfigDestination server = *destination;
 
+        g_ptr_array_add(alone, location);
         server.url = url;
+        server.locations = alone;
         server.transport = location->transport;
         check_server(doctor, &server);
     }

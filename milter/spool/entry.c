@@ -6,7 +6,9 @@
 #include <sys/stat.h>
 #include <zlib.h>
 
-#include "spool/rule.h"
+#include "config/destination.h"
+
+/* The format of a spool entry, which docs/spool.md describes. */
 
 #define MAGIC "MSCRIBE\n"
 
@@ -251,7 +253,7 @@ void entry_free(Entry *entry)
     mailscribe_envelope_free(entry->envelope);
     g_string_chunk_free(entry->strings);
     for (uint32_t i = 0; i < entry->count; i++)
-        g_strfreev(entry->records[i].rule.withheld);
+        stored_rule_clear(&entry->records[i].rule);
     g_free(entry->records);
     g_free(entry);
 }
@@ -285,4 +287,182 @@ bool entry_is_delivered(const Entry *entry)
             return false;
     }
     return true;
+}
+
+/* The copy of a journal rule that a spool entry keeps for each of its records. */
+
+/* These values are stored. */
+G_STATIC_ASSERT(MAILSCRIBE_RECORD_RFC822 == 1 && MAILSCRIBE_RECORD_BOTH == 2);
+G_STATIC_ASSERT(TRANSPORT_SMTP == 1 && TRANSPORT_SMTPS == 2);
+G_STATIC_ASSERT(STARTTLS_REQUIRED == 1 && STARTTLS_OFF == 2);
+G_STATIC_ASSERT(TRANSPORT_LMTP == 3 && TRANSPORT_MX == 4 && TRANSPORT_S3 == 5);
+G_STATIC_ASSERT(LOCK_GOVERNANCE == 1 && COMPRESS_GZIP == 1);
+G_STATIC_ASSERT(FOLDERS_DAILY == 1 && FOLDERS_MONTHLY == 2);
+G_STATIC_ASSERT(MANIFESTS_YES == 1 && MANIFESTS_NO == 2);
+G_STATIC_ASSERT(RETAIN_FROM_YEAR_END == 1);
+
+enum {
+    SECONDS_PER_DAY = 24 * 60 * 60
+};
+
+typedef enum {
+    FIELD_CHOICE, /* an enum, in one byte */
+    FIELD_U16,
+    FIELD_U32,
+    FIELD_TEXT,
+    FIELD_TEXTS,
+} FieldType;
+
+typedef struct {
+    uint32_t since; /* the first version of the format that has it */
+    FieldType type;
+    size_t offset;   /* in a ConfigRule */
+    uint8_t highest; /* of a choice */
+} RuleField;
+
+#define OF_RULE(member) .offset = offsetof(ConfigRule, member)
+#define OF_DESTINATION(member) .offset = offsetof(ConfigRule, destination.member)
+
+/* In the order in which they are stored. */
+static const RuleField rule_fields[] = {
+    {1, FIELD_CHOICE, OF_RULE(format), MAILSCRIBE_RECORD_BOTH},
+    {1, FIELD_CHOICE, OF_DESTINATION(transport), TRANSPORT_S3},
+    {1, FIELD_CHOICE, OF_DESTINATION(starttls), STARTTLS_OFF},
+    {1, FIELD_U16, OF_DESTINATION(port)},
+    {1, FIELD_U32, OF_DESTINATION(connections)},
+    {1, FIELD_U32, OF_DESTINATION(timeout)},
+    {1, FIELD_TEXT, OF_RULE(name)},
+    {1, FIELD_TEXT, OF_RULE(from)},
+    {1, FIELD_TEXT, OF_RULE(label)},
+    {1, FIELD_TEXT, OF_DESTINATION(url)},
+    {1, FIELD_TEXT, OF_DESTINATION(path)},
+    {1, FIELD_TEXT, OF_DESTINATION(host)},
+    {1, FIELD_TEXT, OF_DESTINATION(address)},
+    {1, FIELD_TEXT, OF_DESTINATION(envelope_sender)},
+    {1, FIELD_TEXT, OF_DESTINATION(ca_file)},
+    {1, FIELD_TEXT, OF_DESTINATION(username)},
+
+    {2, FIELD_CHOICE, OF_DESTINATION(manifests), MANIFESTS_NO},
+    {2, FIELD_CHOICE, OF_DESTINATION(folders), FOLDERS_MONTHLY},
+    {2, FIELD_CHOICE, OF_DESTINATION(compress), COMPRESS_GZIP},
+    {2, FIELD_CHOICE, OF_DESTINATION(lock), LOCK_GOVERNANCE},
+    {2, FIELD_U32, OF_DESTINATION(retention.days)},
+    {2, FIELD_TEXT, OF_DESTINATION(name_server)},
+    {2, FIELD_TEXT, OF_DESTINATION(endpoint)},
+    {2, FIELD_TEXT, OF_DESTINATION(region)},
+    {2, FIELD_TEXTS, OF_RULE(withheld)},
+
+    {3, FIELD_U32, OF_DESTINATION(retention.months)},
+    {3, FIELD_CHOICE, OF_DESTINATION(retention.from), RETAIN_FROM_YEAR_END},
+    {3, FIELD_TEXT, OF_DESTINATION(group)},
+};
+
+static void put_field(GByteArray *out, const RuleField *field, const ConfigRule *rule)
+{
+    const void *value = (const char *)rule + field->offset;
+
+    switch (field->type) {
+    case FIELD_CHOICE:
+        pack_u8(out, (uint8_t) * (const unsigned *)value);
+        break;
+    case FIELD_U16:
+        pack_u16(out, *(const uint16_t *)value);
+        break;
+    case FIELD_U32:
+        pack_u32(out, *(const uint32_t *)value);
+        break;
+    case FIELD_TEXT:
+        encoding_put_text(out, *(char *const *)value);
+        break;
+    case FIELD_TEXTS:
+        encoding_put_texts(out, *(const GStrv *)value);
+        break;
+    }
+}
+
+void stored_rule_put(GByteArray *out, const ConfigRule *rule)
+{
+    for (size_t i = 0; i < G_N_ELEMENTS(rule_fields); i++)
+        put_field(out, &rule_fields[i], rule);
+}
+
+/* The result belongs to `strings`. */
+static char *read_string(Cursor *in, GStringChunk *strings)
+{
+    g_autofree char *text = encoding_get_text(in);
+
+    return text != NULL ? g_string_chunk_insert(strings, text) : NULL;
+}
+
+static void get_field(Cursor *in, const RuleField *field, GStringChunk *strings, ConfigRule *rule)
+{
+    void *value = (char *)rule + field->offset;
+
+    switch (field->type) {
+    case FIELD_CHOICE:
+        *(unsigned *)value = encoding_get_choice(in, field->highest);
+        break;
+    case FIELD_U16:
+        *(uint16_t *)value = cursor_u16(in);
+        break;
+    case FIELD_U32:
+        *(uint32_t *)value = cursor_u32(in);
+        break;
+    case FIELD_TEXT:
+        *(char **)value = read_string(in, strings);
+        break;
+    case FIELD_TEXTS:
+        *(GStrv *)value = encoding_get_texts(in);
+        break;
+    }
+}
+
+static bool is_complete(const ConfigDestination *to)
+{
+    if (to->transport == TRANSPORT_S3)
+        return to->host != NULL && to->endpoint != NULL && to->region != NULL &&
+               to->username != NULL;
+    if (to->transport == TRANSPORT_MAILDIR)
+        return to->path != NULL;
+    return to->host != NULL || (to->transport == TRANSPORT_LMTP && to->path != NULL);
+}
+
+void stored_rule_get(Cursor *in, uint32_t version, GStringChunk *strings, ConfigRule *rule)
+{
+    ConfigDestination *destination = &rule->destination;
+
+    for (size_t i = 0; i < G_N_ELEMENTS(rule_fields) && rule_fields[i].since <= version; i++)
+        get_field(in, &rule_fields[i], strings, rule);
+    if (version == 1 && destination->transport > TRANSPORT_SMTPS)
+        in->failed = true;
+    if (version == 2) {
+        /* It has the period in seconds. */
+        const uint32_t seconds = destination->retention.days;
+
+        destination->retention.days = seconds / SECONDS_PER_DAY + (seconds % SECONDS_PER_DAY != 0);
+    }
+    if (rule->name == NULL || destination->url == NULL || !is_complete(destination))
+        in->failed = true;
+    if (!in->failed && config_is_mail_server(destination))
+        destination->locations = locations_parse(destination->url, NULL);
+}
+
+void stored_rule_clear(ConfigRule *rule)
+{
+    g_clear_pointer(&rule->withheld, g_strfreev);
+    g_clear_pointer(&rule->destination.locations, g_ptr_array_unref);
+}
+
+ConfigDestination stored_destination_copy(const ConfigDestination *destination,
+                                          GStringChunk *strings)
+{
+    ConfigRule rule = {.name = (char *)"", .destination = *destination};
+    g_autoptr(GByteArray) stored = g_byte_array_new();
+
+    stored_rule_put(stored, &rule);
+    Cursor in = cursor_over_memory(stored->data, stored->len);
+
+    rule = (ConfigRule){0};
+    stored_rule_get(&in, ENTRY_VERSION, strings, &rule);
+    return rule.destination;
 }

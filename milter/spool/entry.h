@@ -1,13 +1,14 @@
 /*
  * The format of a spool entry, which docs/spool.md describes: the mail, its envelope, a rule and a
- * status for each record, and a footer. Only a status is ever rewritten, in place, so
- * progress can be noted on a full disk.
+ * status for each record, and a footer. Only a status is ever rewritten, in place, so progress can
+ * be noted on a full disk.
  */
 #ifndef SPOOL_ENTRY_H
 #define SPOOL_ENTRY_H
 
 #include "config/config.h"
 #include "util/disk.h"
+#include "util/encoding.h"
 
 enum {
     ENTRY_VERSION = 3, /* the one that is written; all are read */
@@ -96,5 +97,16 @@ bool entry_is_delivered(const Entry *entry);
 
 /* Keeps as much of `text` as fits, made printable. */
 void entry_status_set_error(EntryStatus *status, const char *text);
+
+/* The copy of a journal rule that a spool entry keeps for each of its records. */
+
+void stored_rule_put(GByteArray *out, const ConfigRule *rule);
+/* Fails the cursor on bad data. The rule's strings belong to `strings`. */
+void stored_rule_get(Cursor *in, uint32_t version, GStringChunk *strings, ConfigRule *rule);
+/* Frees the rest of what that has read. */
+void stored_rule_clear(ConfigRule *rule);
+/* Without password or alternate. Its strings belong to `strings`, its locations to the caller. */
+ConfigDestination stored_destination_copy(const ConfigDestination *destination,
+                                          GStringChunk *strings);
 
 #endif

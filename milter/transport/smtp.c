@@ -385,7 +385,7 @@ static bool is_safe_in_command(const char *address)
 SendResult smtp_send(SmtpClient *client, const Outgoing *outgoing, GString *detail)
 {
     const ConfigDestination *destination = outgoing->destination;
-    g_autoptr(GPtrArray) servers = locations_parse(destination->url, NULL);
+    const GPtrArray *servers = destination->locations;
 
     if (servers == NULL || outgoing->address == NULL || !is_safe_in_command(outgoing->address) ||
         !is_safe_in_command(outgoing->sender)) {

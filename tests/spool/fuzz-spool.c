@@ -3,7 +3,7 @@
 
 #include "config/destination.h"
 #include "deliver/route.h"
-#include "spool/rule.h"
+#include "spool/entry.h"
 #include "spool/scratch.h"
 #include "support/fuzz.h"
 
@@ -28,15 +28,16 @@ static void read_envelope_and_rule(GBytes *input)
     ConfigRule rule = {0};
 
     stored_rule_get(&in, ENTRY_VERSION, strings, &rule);
-    G_GNUC_UNUSED g_auto(GStrv) withheld = rule.withheld;
-
-    if (in.failed)
+    if (in.failed) {
+        stored_rule_clear(&rule);
         return;
+    }
     const Route route = route_find(&config, &rule, true);
 
     g_free(destination_identity(route.destination));
     encoding_put_envelope(again, envelope);
     stored_rule_put(again, &rule);
+    stored_rule_clear(&rule);
     g_assert_cmpmem(again->data, again->len, in.data, in.offset);
 }
 
