@@ -43,7 +43,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/daemon/transaction.c milter/daemon/transaction.h \
 	milter/deliver/attempt.c milter/deliver/attempt.h \
 	milter/deliver/deliver.c milter/deliver/deliver.h \
-	milter/deliver/manifest.c milter/deliver/manifest.h \
 	milter/deliver/queue.c milter/deliver/queue.h \
 	milter/deliver/route.c milter/deliver/route.h \
 	milter/filter/filter.c milter/filter/filter.h \

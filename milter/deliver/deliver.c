@@ -6,7 +6,6 @@
 
 #include "config/destination.h"
 #include "deliver/attempt.h"
-#include "deliver/manifest.h"
 #include "deliver/route.h"
 #include "util/log.h"
 
@@ -472,7 +471,7 @@ static void await_scan(Deliverer *deliverer, uint64_t number, int64_t microsecon
 Deliverer *deliver_start_with_window(Config *config, Spool *spool, WorkerPool *workers,
                                      const TokenKey *key, uint32_t window, GError **error)
 {
-    Sealer *sealer = sealer_start(config, key, &manifest_transport, error);
+    Sealer *sealer = sealer_start(config, key, error);
 
     if (sealer == NULL)
         return NULL;

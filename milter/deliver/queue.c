@@ -1,11 +1,6 @@
 /* See queue.h. */
 #include "deliver/queue.h"
 
-enum {
-    /* This many doublings take any retry_min to any retry_max. */
-    MAX_DOUBLINGS = 31
-};
-
 void queue_init(DestinationQueue *queue)
 {
     *queue = (DestinationQueue){.waiting = g_sequence_new(NULL),
@@ -61,13 +56,6 @@ int64_t queue_oldest(const DestinationQueue *queue)
     return oldest;
 }
 
-static int64_t back_off(const Config *config, uint32_t earlier_failures)
-{
-    const uint64_t seconds = (uint64_t)config->retry_min << MIN(earlier_failures, MAX_DOUBLINGS);
-
-    return (int64_t)MIN(seconds, config->retry_max) * G_USEC_PER_SEC;
-}
-
 bool queue_fails_everyone(const DestinationQueue *queue)
 {
     return g_hash_table_size(queue->failing_senders) >= QUEUE_SENDERS_TO_PAUSE;
@@ -89,7 +77,7 @@ static int64_t next_retry_time(const DestinationQueue *queue)
 
 int64_t queue_next_time(const DestinationQueue *queue)
 {
-    const uint32_t allowed = queue->pauses > 0 ? 1 : queue->connections;
+    const uint32_t allowed = queue->backoff.failures > 0 ? 1 : queue->connections;
     int64_t due = next_retry_time(queue);
 
     if (queue->running->len >= allowed)
@@ -99,13 +87,14 @@ int64_t queue_next_time(const DestinationQueue *queue)
 
         due = MIN(due, first->due);
     }
-    return MAX(due, queue->paused_until);
+    return MAX(due, queue->backoff.until);
 }
 
 static void begin_round(DestinationQueue *queue, const Config *config, int64_t now)
 {
-    queue->retries = MIN(queue->held.length, queue->pauses > 0 ? 1 : QUEUE_RETRIES_PER_ROUND);
-    queue->next_round = now + back_off(config, queue->rounds++);
+    queue->retries =
+        MIN(queue->held.length, queue->backoff.failures > 0 ? 1 : QUEUE_RETRIES_PER_ROUND);
+    queue->next_round = now + backoff_delay(config, queue->rounds++);
 }
 
 static Task *take_held(DestinationQueue *queue, const Config *config, int64_t now)
@@ -147,17 +136,9 @@ void queue_drop(DestinationQueue *queue, Task *task)
     g_ptr_array_remove_fast(queue->running, task);
 }
 
-/* Parallel attempts that fail together count once. */
-static void pause_queue(DestinationQueue *queue, const Config *config, int64_t now)
-{
-    if (now >= queue->paused_until)
-        queue->paused_until = now + back_off(config, queue->pauses++);
-}
-
 static void resume(DestinationQueue *queue)
 {
-    queue->pauses = 0;
-    queue->paused_until = 0;
+    queue->backoff = (Backoff){0};
 }
 
 static void note_delivery(DestinationQueue *queue, const Task *task, const Config *config,
@@ -185,7 +166,7 @@ static void note_failure(DestinationQueue *queue, const Task *task, const Config
         return;
     if (queue_fails_everyone(queue)) {
         queue->distrust = QUEUE_DELIVERIES_TO_TRUST;
-        pause_queue(queue, config, now);
+        backoff_fail(&queue->backoff, config, now);
     }
 }
 
@@ -226,15 +207,15 @@ bool queue_finish(DestinationQueue *queue, Task *task, SendResult result, const 
         return false;
     case SEND_DEFERRED:
         note_failure(queue, task, config, now);
-        queue_add(queue, task, now + back_off(config, task->deferrals));
-        if (task->deferrals < MAX_DOUBLINGS)
+        queue_add(queue, task, now + backoff_delay(config, task->deferrals));
+        if (task->deferrals < UINT8_MAX)
             task->deferrals++;
         return true;
     case SEND_MISCONFIGURED:
     case SEND_UNREACHABLE:
         break;
     }
-    pause_queue(queue, config, now);
+    backoff_fail(&queue->backoff, config, now);
     queue_add(queue, task, now);
     return true;
 }
@@ -250,5 +231,5 @@ void queue_flush(DestinationQueue *queue)
 {
     g_sequence_foreach(queue->waiting, make_due, NULL);
     queue->retries = queue_fails_everyone(queue) ? MIN(queue->held.length, 1) : queue->held.length;
-    queue->paused_until = 0;
+    queue->backoff.until = 0;
 }

@@ -44,8 +44,7 @@ typedef struct {
     GSequence *waiting; /* of Task, by due time */
     GPtrArray *running; /* of Task */
     uint32_t connections;
-    uint32_t pauses; /* in a row */
-    int64_t paused_until;
+    Backoff backoff;
     uint64_t attempts;           /* begun so far */
     uint64_t last_delivery;      /* the number of that attempt */
     GHashTable *failing_senders; /* since then; a set of Task.sender */

@@ -5,6 +5,7 @@
 
 #include "evidence/statement.h"
 #include "seal/sealer-private.h"
+#include "transport/transfer.h"
 #include "util/log.h"
 #include "util/utc.h"
 
@@ -12,7 +13,9 @@ enum {
     IDLE_SEAL_SECONDS = 3600,
     /* Waits are monotonic and manifests go by the calendar, so a clock that is set is noticed. */
     MAX_WAIT_SECONDS = 60,
-    MAX_DOUBLINGS = 31
+    STAMP_TIMEOUT_SECONDS = 15,
+    /* A stamp with its certificates takes about 6 KB. */
+    MAX_STAMP_SIZE = 256 * 1024
 };
 
 Schedule *schedule_new(Sealer *sealer, const char *name)
@@ -129,6 +132,54 @@ static int64_t seconds_left(const Schedule *schedule)
     return age >= 0 ? MAX(interval - age, 0) : 0;
 }
 
+static size_t keep_reply(char *data, size_t size, size_t count, void *context)
+{
+    GByteArray *reply = context;
+
+    if (reply->len + size * count > MAX_STAMP_SIZE)
+        return 0;
+    g_byte_array_append(reply, (const guint8 *)data, (guint)(size * count));
+    return size * count;
+}
+
+static bool post(Transfer *transfer, const char *url, GBytes *query,
+                 const struct curl_slist *headers, GByteArray *reply)
+{
+    const ConfigDestination authority = {.timeout = STAMP_TIMEOUT_SECONDS};
+
+    if (!transfer_prepare(transfer, &authority, url) ||
+        !TRANSFER_SET(transfer, CURLOPT_TIMEOUT, (long)STAMP_TIMEOUT_SECONDS) ||
+        !TRANSFER_SET(transfer, CURLOPT_FAILONERROR, 1L) ||
+        !TRANSFER_SET(transfer, CURLOPT_HTTPHEADER, headers) ||
+        !TRANSFER_SET(transfer, CURLOPT_POSTFIELDSIZE, (long)g_bytes_get_size(query)) ||
+        !TRANSFER_SET(transfer, CURLOPT_POSTFIELDS, g_bytes_get_data(query, NULL)) ||
+        !TRANSFER_SET(transfer, CURLOPT_WRITEFUNCTION, keep_reply) ||
+        !TRANSFER_SET(transfer, CURLOPT_WRITEDATA, reply)) {
+        transfer->result = CURLE_FAILED_INIT;
+        return false;
+    }
+    transfer_start(transfer);
+    return transfer_finish(transfer);
+}
+
+static GBytes *ask_for_stamp(const char *url, GBytes *query, const int *abandon, GString *detail)
+{
+    Transfer *transfer = transfer_new(abandon);
+    struct curl_slist *headers =
+        curl_slist_append(NULL, "Content-Type: application/timestamp-query");
+    g_autoptr(GByteArray) reply = g_byte_array_new();
+    bool answered = post(transfer, url, query, headers, reply);
+
+    for (unsigned tries = 1; !answered && transfer_await_retry(transfer, tries); tries++) {
+        g_byte_array_set_size(reply, 0);
+        answered = post(transfer, url, query, headers, reply);
+    }
+    g_string_assign(detail, transfer_error(transfer, transfer->result));
+    transfer_free(transfer);
+    curl_slist_free_all(headers);
+    return answered ? g_byte_array_free_to_bytes(g_steal_pointer(&reply)) : NULL;
+}
+
 /* Lets go of the lock while it asks. A manifest goes without a stamp rather than late. */
 static void stamp(Schedule *schedule, const Config *config, uint64_t number)
 {
@@ -143,8 +194,7 @@ static void stamp(Schedule *schedule, const Config *config, uint64_t number)
     g_autoptr(GError) error = NULL;
 
     g_mutex_unlock(&sealer->lock);
-    g_autoptr(GBytes) reply =
-        sealer->transport->ask_for_stamp(config->timestamp_url, query, &sealer->abandon, detail);
+    g_autoptr(GBytes) reply = ask_for_stamp(config->timestamp_url, query, &sealer->abandon, detail);
 
     g_mutex_lock(&sealer->lock);
     if (g_atomic_int_get(&sealer->abandon))
@@ -159,8 +209,11 @@ static void stamp(Schedule *schedule, const Config *config, uint64_t number)
         log_warning("%s", error->message);
 }
 
-/* Lets go of the lock while it sends. */
-static bool transmit(const Schedule *schedule, const SealedMail *mail, GString *detail)
+/*
+ * Lets go of the lock while it sends. A refusal counts as a deferral, or the chain would
+ * have a gap.
+ */
+static bool transmit(const Schedule *schedule, const Outgoing *mail, GString *detail)
 {
     Sealer *sealer = schedule->sealer;
     /* A reload meanwhile must not free the destination. */
@@ -168,7 +221,7 @@ static bool transmit(const Schedule *schedule, const SealedMail *mail, GString *
         schedule->config != NULL ? config_ref(schedule->config) : NULL;
 
     g_mutex_unlock(&sealer->lock);
-    const bool sent = sealer->transport->send(mail, &sealer->abandon, detail);
+    const bool sent = transport_send_once(mail, &sealer->abandon, detail) == SEND_DELIVERED;
 
     g_mutex_lock(&sealer->lock);
     return sent;
@@ -198,12 +251,16 @@ static bool send_oldest(Schedule *schedule, const Config *config, GError **error
     const StatementMail parts = {
         manifest, reply != NULL && g_bytes_get_size(reply) > 0 ? reply : NULL, address, token};
     g_autoptr(Rope) content = node_key_mail_statement(sealer->key, config, &parts, error);
-    const SealedMail mail = {target->destination,
-                             config->hostname,
-                             config->helo_name,
-                             id,
-                             mailscribe_note_time(manifest),
-                             content};
+    const char *sender = target->destination->envelope_sender;
+    const Outgoing mail = {.destination = target->destination,
+                           .sender = sender != NULL ? sender : "",
+                           .address = address,
+                           .hostname = config->hostname,
+                           .helo_name = config->helo_name,
+                           .id = id,
+                           .time = mailscribe_note_time(manifest),
+                           .is_manifest = true,
+                           .content = content};
     g_autoptr(GString) detail = g_string_new(NULL);
 
     if (content == NULL)
@@ -224,12 +281,8 @@ static bool send_oldest(Schedule *schedule, const Config *config, GError **error
 
 static void pause_after(Schedule *schedule, const Config *config, const GError *error)
 {
-    const uint64_t seconds = (uint64_t)config->retry_min << MIN(schedule->failures, MAX_DOUBLINGS);
-
     log_warning("manifests for %s: %s", schedule->name, error->message);
-    schedule->failures++;
-    schedule->paused_until =
-        g_get_monotonic_time() + (int64_t)MIN(seconds, config->retry_max) * G_USEC_PER_SEC;
+    backoff_fail(&schedule->backoff, config, g_get_monotonic_time());
     g_free(schedule->error);
     schedule->error = g_strdup(error->message);
 }
@@ -237,7 +290,7 @@ static void pause_after(Schedule *schedule, const Config *config, const GError *
 /* Does the most urgent thing. False if there was none, or with an error if it failed. */
 static bool take_step(Schedule *schedule, const Config *config, GError **error)
 {
-    const bool paused = g_get_monotonic_time() < schedule->paused_until;
+    const bool paused = g_get_monotonic_time() < schedule->backoff.until;
 
     if (schedule->chain == NULL)
         return !paused && schedule_open(schedule, error);
@@ -265,7 +318,7 @@ static bool take_step(Schedule *schedule, const Config *config, GError **error)
     g_clear_error(error);
     if (!send_oldest(schedule, config, error))
         return false;
-    schedule->failures = 0;
+    schedule->backoff.failures = 0;
     g_clear_pointer(&schedule->error, g_free);
     return true;
 }
@@ -276,8 +329,8 @@ static void wait_for_work(Schedule *schedule)
     const int64_t left = schedule->chain != NULL ? seconds_left(schedule) : 0;
     int64_t until = now + CLAMP(left, 1, MAX_WAIT_SECONDS) * G_USEC_PER_SEC;
 
-    if (schedule->paused_until > now)
-        until = MIN(until, schedule->paused_until);
+    if (schedule->backoff.until > now)
+        until = MIN(until, schedule->backoff.until);
     schedule->working = false;
     g_cond_broadcast(&schedule->sealer->changed);
     g_cond_wait_until(&schedule->wake, &schedule->sealer->lock, until);
@@ -319,7 +372,7 @@ void schedule_wake(Schedule *schedule)
 
 void schedule_retry(Schedule *schedule)
 {
-    schedule->paused_until = 0;
+    schedule->backoff.until = 0;
     g_clear_pointer(&schedule->error, g_free);
     schedule_wake(schedule);
 }

@@ -7,6 +7,7 @@
 
 #include "seal/chain.h"
 #include "seal/sealer.h"
+#include "transport/transport.h"
 
 enum {
     /* A ledger of this size is sealed early, so that a manifest stays a small mail. */
@@ -36,15 +37,13 @@ typedef struct Schedule {
     GCond wake;
     bool working;
     uint64_t stamped; /* the last manifest for which a stamp has been asked */
-    uint32_t failures;
-    int64_t paused_until; /* monotonic */
+    Backoff backoff;
     char *error;
     bool reported_stranded;
 } Schedule;
 
 struct Sealer {
     const TokenKey *token_key;
-    const SealTransport *transport;
     int abandon; /* atomic */
 
     GMutex lock; /* for all below, and for the schedules */

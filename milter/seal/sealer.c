@@ -134,8 +134,7 @@ void sealer_resume_chain(Sealer *sealer, const char *name)
     schedule->destination = &schedule->copy;
 }
 
-Sealer *sealer_start(Config *config, const TokenKey *token_key, const SealTransport *transport,
-                     GError **error)
+Sealer *sealer_start(Config *config, const TokenKey *token_key, GError **error)
 {
     NodeKey *key = node_key_load(config, error);
 
@@ -145,7 +144,6 @@ Sealer *sealer_start(Config *config, const TokenKey *token_key, const SealTransp
     Sealer *sealer = g_new(Sealer, 1);
 
     *sealer = (Sealer){.token_key = token_key,
-                       .transport = transport,
                        .config = config_ref(config),
                        .key = key,
                        .schedules = g_ptr_array_new()};

@@ -10,26 +10,8 @@
 
 typedef struct Sealer Sealer;
 
-/* A manifest as mail. All is borrowed. */
-typedef struct {
-    const ConfigDestination *destination;
-    const char *hostname;
-    const char *helo_name;
-    const char *id;
-    int64_t time;
-    const Rope *content;
-} SealedMail;
-
-/* The sealer's ways out. Both give up once `*abandon` is set, and describe the end in `detail`. */
-typedef struct {
-    bool (*send)(const SealedMail *mail, const int *abandon, GString *detail);
-    /* The answer of the time-stamping authority at `url`, which the caller owns, or NULL. */
-    GBytes *(*ask_for_stamp)(const char *url, GBytes *query, const int *abandon, GString *detail);
-} SealTransport;
-
-/* Makes the node's key if it has none. `token_key` and `transport` must outlive the result. */
-Sealer *sealer_start(Config *config, const TokenKey *token_key, const SealTransport *transport,
-                     GError **error);
+/* Makes the node's key if it has none. `token_key` must outlive the result. */
+Sealer *sealer_start(Config *config, const TokenKey *token_key, GError **error);
 void sealer_reconfigure(Sealer *sealer, Config *config);
 /* Lists what is unlisted, gives that a moment to go out, and frees the sealer. */
 void sealer_stop(Sealer *sealer);

@@ -5,6 +5,11 @@
 #include "transport/s3.h"
 #include "transport/smtp.h"
 
+enum {
+    /* This many doublings take any retry_min to any retry_max. */
+    MAX_DOUBLINGS = 31
+};
+
 struct TransportClient {
     SmtpClient smtp;
     S3Client s3;
@@ -48,4 +53,19 @@ SendResult transport_send_once(const Outgoing *outgoing, const int *abandon, GSt
     g_autoptr(TransportClient) client = transport_client_new(abandon);
 
     return transport_send(client, outgoing, detail);
+}
+
+int64_t backoff_delay(const Config *config, uint32_t earlier_failures)
+{
+    const uint64_t seconds = (uint64_t)config->retry_min << MIN(earlier_failures, MAX_DOUBLINGS);
+
+    return (int64_t)MIN(seconds, config->retry_max) * G_USEC_PER_SEC;
+}
+
+void backoff_fail(Backoff *backoff, const Config *config, int64_t now)
+{
+    if (now < backoff->until)
+        return;
+    backoff->until = now + backoff_delay(config, backoff->failures);
+    backoff->failures++;
 }

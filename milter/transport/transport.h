@@ -50,4 +50,17 @@ SendResult transport_send(TransportClient *client, const Outgoing *outgoing, GSt
 /* transport_send on a connection of its own, which it closes. */
 SendResult transport_send_once(const Outgoing *outgoing, const int *abandon, GString *detail);
 
+/*
+ * A destination that is in trouble is left alone for retry_min, and twice as long after each
+ * further failure, up to retry_max. Starts as zeros. Times are monotonic microseconds.
+ */
+typedef struct {
+    uint32_t failures; /* in a row */
+    int64_t until;
+} Backoff;
+
+int64_t backoff_delay(const Config *config, uint32_t earlier_failures);
+/* Parallel attempts that fail together count once. */
+void backoff_fail(Backoff *backoff, const Config *config, int64_t now);
+
 #endif
