@@ -49,7 +49,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/filter/header-checks.c milter/filter/header-checks.h \
 	milter/filter/originals.c milter/filter/originals.h \
 	milter/filter/rspamd.c milter/filter/rspamd.h \
-	milter/policy/canonical.c milter/policy/canonical.h \
 	milter/policy/expand.c milter/policy/expand.h \
 	milter/policy/input.c milter/policy/input.h \
 	milter/policy/maps.c milter/policy/maps.h \

@@ -5,12 +5,11 @@
  */
 #include "policy/expand.h"
 
+#include <string.h>
+
 #include "address/address.h"
 #include "config/tables.h"
-#include "policy/canonical.h"
 #include "policy/maps.h"
-
-#include <string.h>
 
 struct Expander {
     const Site *site;

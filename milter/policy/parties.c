@@ -5,7 +5,6 @@
 
 #include "address/address.h"
 #include "address/network.h"
-#include "policy/canonical.h"
 #include "policy/maps.h"
 #include "policy/people.h"
 #include "util/text.h"

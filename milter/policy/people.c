@@ -5,7 +5,6 @@
 
 #include "address/address.h"
 #include "config/tables.h"
-#include "policy/canonical.h"
 #include "policy/expand.h"
 #include "policy/maps.h"
 #include "util/log.h"

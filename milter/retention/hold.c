@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "address/address.h"
-#include "policy/canonical.h"
+#include "policy/maps.h"
 #include "policy/people.h"
 #include "postfix/postconf.h"
 #include "postfix/postmap.h"
