@@ -23,7 +23,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/ctl/erase.c \
 	milter/ctl/explain.c \
 	milter/ctl/fetch.c \
-	milter/ctl/key.c \
 	milter/ctl/prune.c \
 	milter/ctl/queue.c \
 	milter/ctl/removal.c milter/ctl/removal.h \
