@@ -20,12 +20,10 @@ milter_libdaemon_a_SOURCES = \
 	milter/ctl/audit.c \
 	milter/ctl/commands.h \
 	milter/ctl/entries.c milter/ctl/entries.h \
-	milter/ctl/erase.c \
 	milter/ctl/explain.c \
 	milter/ctl/fetch.c \
-	milter/ctl/prune.c \
 	milter/ctl/queue.c \
-	milter/ctl/removal.c milter/ctl/removal.h \
+	milter/ctl/removal.c \
 	milter/ctl/requeue.c \
 	milter/ctl/seal.c \
 	milter/ctl/show.c \

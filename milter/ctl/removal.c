@@ -1,6 +1,10 @@
-/* See removal.h. */
-#include "ctl/removal.h"
-
+/*
+ * mailscribe-ctl prune and erase. Removes records from a rule's Maildirs, for prune and erase. A
+ * signed notice names each record, and is on stable storage before the record goes, so the archive
+ * verifies at every moment. A record that is held, retained, altered or unreadable stays. The
+ * configuration and the holds are read again before and after each notice, and while a hold is in
+ * doubt nothing goes.
+ */
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -9,15 +13,29 @@
 #include <sysexits.h>
 #include <unistd.h>
 
+#include "config/config.h"
 #include "ctl/commands.h"
 #include "ctl/entries.h"
 #include "filter/originals.h"
 #include "retention/custody.h"
 #include "retention/dates.h"
+#include "retention/examine.h"
 #include "retention/notice.h"
 #include "retention/scan.h"
+#include "search/filter.h"
 #include "util/period.h"
 #include "util/utc.h"
+
+/* All members are borrowed. */
+typedef struct {
+    const ConfigRule *rule;
+    const Filter *filters;
+    size_t filter_count;
+    bool is_expiry; /* a record then stays unless every rule has a `retain` */
+    bool overrides_retention;
+    const char *reason;
+    bool dry_run;
+} Removal;
 
 enum {
     /* This keeps a notice under a megabyte. */
@@ -45,7 +63,11 @@ typedef struct {
     int status; /* of the last failure */
 } Run;
 
-const ConfigRule *removal_find_rule(const Config *config, const char *name, int *status)
+/*
+ * The rule of that name, borrowed, if it has a Maildir. Otherwise prints why not, and sets
+ * `*status`.
+ */
+static const ConfigRule *removal_find_rule(const Config *config, const char *name, int *status)
 {
     const ConfigRule *rule = config_find_rule(config, name);
 
@@ -382,7 +404,8 @@ static void summarize(const Run *run)
     fputs(".\n", stderr);
 }
 
-int removal_run(const Config *config, const Removal *removal)
+/* Prints a line for each record and a summary. Returns the exit status. */
+static int removal_run(const Config *config, const Removal *removal)
 {
     g_autoptr(GError) error = NULL;
     /* This makes root the daemon's user, who must own the notices. */
@@ -402,4 +425,110 @@ int removal_run(const Config *config, const Removal *removal)
     }
     summarize(&run);
     return run.status;
+}
+
+/* mailscribe-ctl prune: lists the records that are past a rule's `retain`, or removes them. */
+
+/* The latest time of receipt whose retention has ended, or else 1. Months differ, so it is sought.
+ */
+static int64_t latest_expired(const Retention *retention, int64_t now)
+{
+    int64_t expired = 1;
+
+    for (int64_t retained = now; retained - expired > 1;) {
+        const int64_t middle = expired + (retained - expired) / 2;
+
+        if (retention_end(retention, middle) <= now)
+            expired = middle;
+        else
+            retained = middle;
+    }
+    return expired;
+}
+
+int ctl_prune(Config *config, int argc, char **argv)
+{
+    gboolean delete = FALSE;
+    const GOptionEntry options[] = {{"delete", 0, 0, G_OPTION_ARG_NONE, &delete,
+                                     "Remove the records, and leave a signed notice", NULL},
+                                    {0}};
+    int status = EX_OK;
+
+    if (!ctl_parse_options(options, "RULE", &argc, &argv))
+        return EX_USAGE;
+    if (argc != 2)
+        return ctl_fail(EX_USAGE, "usage: prune [--delete] RULE");
+    const ConfigRule *rule = removal_find_rule(config, argv[1], &status);
+
+    if (rule == NULL)
+        return status;
+    if (!retention_is_set(&rule->destination.retention))
+        return ctl_fail(EX_CONFIG, "[journal %s] has no \"retain\", so its records never expire",
+                        rule->name);
+    g_autofree char *until =
+        period_format_time(latest_expired(&rule->destination.retention, utc_now()));
+    g_autofree char *reason =
+        g_strdup_printf("rule %s retains nothing up to %s", rule->name, until);
+    const Removal removal = {.rule = rule,
+                             .filters = &(Filter){MAILSCRIBE_FILTER_UNTIL, until},
+                             .filter_count = 1,
+                             .is_expiry = true,
+                             .reason = reason,
+                             .dry_run = !delete};
+
+    return removal_run(config, &removal);
+}
+
+/* mailscribe-ctl erase: removes the records that a search names, and leaves a signed notice. */
+
+int ctl_erase(Config *config, int argc, char **argv)
+{
+    g_autoptr(GArray) filters = g_array_new(FALSE, FALSE, sizeof(Filter));
+    g_autofree char *reason = g_strdup("");
+    gboolean overrides_retention = FALSE;
+    gboolean dry_run = FALSE;
+    const GOptionEntry options[] = {
+        {"reason", 0, 0, G_OPTION_ARG_STRING, &reason,
+         "Why; it is kept for good, so name a case and not a person", "TEXT"},
+        {"override-retention", 0, 0, G_OPTION_ARG_NONE, &overrides_retention,
+         "Also remove records that are within retain", NULL},
+        {"dry-run", 'n', 0, G_OPTION_ARG_NONE, &dry_run,
+         "Only list the records, with sender, subject and parties", NULL},
+        {0}};
+    const Usage usage = {
+        .operands = "RULE",
+        .summary = "Remove the records that 'mailscribe search' finds with the same filters,\n"
+                   "but for those under legal hold or within the rule's retain.\n" FILTER_SUMMARY,
+        .tables = {{filter_options, filters}, {options, NULL}}};
+    g_autoptr(GError) error = NULL;
+    int status = EX_OK;
+
+    argc = options_parse(&usage, argc, argv);
+    g_strstrip(reason);
+    /* The workers make their own queries; this one only checks the values. */
+    g_autoptr(MailscribeQuery) query = filter_query(filters, &error);
+
+    if (query == NULL)
+        options_fail("%s", error->message);
+    if (argc > 2)
+        options_fail("erase: unexpected argument \"%s\"", argv[2]);
+    if (argc < 2)
+        options_fail("usage: erase RULE FILTER... --reason=TEXT");
+    if (filters->len == 0)
+        options_fail("erase needs a filter, such as --person or --message-id");
+    if (!dry_run && *reason == '\0')
+        options_fail("erase needs a --reason for its notice, or --dry-run");
+    if (!g_utf8_validate(reason, -1, NULL))
+        options_fail("the reason is not in UTF-8");
+
+    g_autofree char *noted_reason =
+        g_strconcat(reason, overrides_retention ? " (retention overridden)" : "", NULL);
+    const Removal removal = {.rule = removal_find_rule(config, argv[1], &status),
+                             .filters = (const Filter *)filters->data,
+                             .filter_count = filters->len,
+                             .overrides_retention = overrides_retention,
+                             .reason = noted_reason,
+                             .dry_run = dry_run};
+
+    return removal.rule != NULL ? removal_run(config, &removal) : status;
 }
