@@ -61,7 +61,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/retention/custody.c milter/retention/custody.h \
 	milter/retention/dates.c milter/retention/dates.h \
 	milter/retention/examine.c milter/retention/examine.h \
-	milter/retention/hold.c milter/retention/hold.h \
 	milter/retention/notice.c milter/retention/notice.h \
 	milter/retention/scan.c milter/retention/scan.h \
 	milter/seal/audit-result.c milter/seal/audit-result.h \

@@ -12,7 +12,7 @@
 #include "filter/rspamd.h"
 #include "policy/people.h"
 #include "policy/token.h"
-#include "retention/hold.h"
+#include "retention/custody.h"
 #include "setup/access.h"
 #include "setup/doctor.h"
 #include "util/quantity.h"
