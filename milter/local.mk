@@ -65,7 +65,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/retention/scan.c milter/retention/scan.h \
 	milter/seal/audit-result.c milter/seal/audit-result.h \
 	milter/seal/chain.c milter/seal/chain.h \
-	milter/seal/ledger.c milter/seal/ledger.h \
 	milter/seal/node-key.c milter/seal/node-key.h \
 	milter/seal/reconcile.c \
 	milter/seal/schedule.c \
