@@ -63,7 +63,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/retention/examine.c milter/retention/examine.h \
 	milter/retention/notice.c milter/retention/notice.h \
 	milter/retention/scan.c milter/retention/scan.h \
-	milter/seal/audit-result.c milter/seal/audit-result.h \
 	milter/seal/chain.c milter/seal/chain.h \
 	milter/seal/node-key.c milter/seal/node-key.h \
 	milter/seal/reconcile.c \

@@ -12,7 +12,6 @@
 #include "ctl/commands.h"
 #include "ctl/entries.h"
 #include "evidence/audit.h"
-#include "seal/audit-result.h"
 #include "seal/node-key.h"
 #include "seal/state-file.h"
 #include "util/utc.h"

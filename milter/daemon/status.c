@@ -11,7 +11,7 @@
 
 #include "config/config.h"
 #include "daemon/service.h"
-#include "seal/audit-result.h"
+#include "seal/state-file.h"
 #include "util/file.h"
 #include "util/metrics.h"
 #include "util/report.h"
