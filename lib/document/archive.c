@@ -79,7 +79,8 @@ static DocumentGap cause_of_failure(Unpacker *unpacker)
 {
     const char *message = ARCHIVE(error_string)(unpacker);
 
-    if (ARCHIVE(read_has_encrypted_entries)(unpacker) > 0 ||
+    /* Asking about entries before the format is known crashes libarchive. */
+    if ((ARCHIVE(format)(unpacker) != 0 && ARCHIVE(read_has_encrypted_entries)(unpacker) > 0) ||
         (message != NULL && strcasestr(message, "encrypt") != NULL))
         return DOCUMENT_ENCRYPTED;
     return message != NULL && strcasestr(message, "unsupported") != NULL ? DOCUMENT_UNKNOWN
@@ -144,7 +145,7 @@ static bool is_furniture(const char *name)
         "mimetype",     "[Content_Types].xml", "META-INF/manifest.xml", "manifest.rdf",
         "layout-cache", "Configurations2/*",   "Thumbnails/*",          "docProps/thumbnail.*",
         "Fonts/*",      "*/fonts/*",           "*/printerSettings/*",   "*/theme/*",
-        "word/styles*", "xl/styles.xml",       "ObjectReplacements/*",  "xl/calcChain.xml",
+        "word/styles*", "xl/styles.xml",       "ObjectReplacements/*",  "xl/calcChain.xml", "Pictures/TablePreview*",
     };
 
     for (size_t i = 0; i < G_N_ELEMENTS(patterns); i++) {

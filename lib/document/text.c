@@ -228,6 +228,18 @@ static void read_other_xml(const Document *document, const char *text)
         read_markup(document, text);
 }
 
+/* Text without a label is read as Western, which seldom has two bytes beyond ASCII in a row. */
+static bool is_in_unknown_charset(const char *data, size_t size)
+{
+    size_t high = 0;
+
+    if (g_utf8_validate_len(data, size, NULL))
+        return false;
+    for (size_t i = 1; i < size; i++)
+        high += (data[i - 1] & data[i] & 0x80) != 0;
+    return high > size / 16;
+}
+
 void document_read_text(const Document *document, GBytes *file, const char *name, const char *type,
                         uint32_t codepage)
 {
@@ -263,6 +275,8 @@ void document_read_text(const Document *document, GBytes *file, const char *name
         put_string(document, text);
         if (strstr(text, "-----BEGIN PGP MESSAGE-----") != NULL)
             document_gap(document, DOCUMENT_ENCRYPTED);
+        if (!wide && codepage == CODEPAGE_UNKNOWN && is_in_unknown_charset(data, size))
+            document_gap(document, DOCUMENT_UNKNOWN);
         /* PostScript is a program, which draws its words in pieces. */
         if (g_str_has_prefix(start, "%!PS"))
             document_gap(document, DOCUMENT_UNKNOWN);

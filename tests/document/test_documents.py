@@ -185,6 +185,12 @@ def test_text_as_people_save_it(read, encoding, form):
     assert_read(read(form.format(SENTENCE).encode(encoding)), SENTENCE)
 
 
+def test_text_in_a_code_page_that_nothing_names(read):
+    assert_read(read("Kündigung à Genève".encode("cp1252")), "Kündigung")
+    for text, encoding in ("1; договор", "cp1251"), ("1; 請求書", "sjis"):
+        assert read(text.encode(encoding)).gaps == {"unknown"}
+
+
 def test_markup_in_the_encoding_that_it_declares(read):
     assert_read(read("<html><meta charset=koi8-r><td>до<b>говор</b><td>caf&eacute;".encode("koi8-r")), "договор café")
     assert_read(read('<?xml version="1.0" encoding="Shift_JIS"?><a> 請求書 caf&#233;</a>'.encode("sjis")), "請求書 café")
@@ -225,6 +231,10 @@ def test_a_truncated_file_is_damaged(read, kept):
     words = " ".join(map(str, range(3000))).encode()
     for whole in word_file(), pdf("a"), zipped({"a": words}), gzip.compress(words), b"{\\rtf1 " + words + b"}":
         assert "damaged" in read(whole[: int(len(whole) * kept)]).gaps, whole[:8]
+
+
+def test_a_damaged_start_of_a_compressed_file(read):
+    assert read(gzip.compress(b"")[:10] + b"\xff" * 20).gaps == {"damaged"}
 
 
 def test_an_unknown_file(read):
@@ -334,6 +344,22 @@ ORIGINALS = {
 }
 
 
+@pytest.fixture
+def libreoffice(tmp_path, tmp_path_factory):
+    def convert(data, source, target):
+        (tmp_path / f"a.{source}").write_bytes(data)
+        profile = f"-env:UserInstallation=file://{tmp_path_factory.getbasetemp()}/libreoffice"
+        run("soffice", profile, "--headless", "--convert-to", target, "--outdir", tmp_path, tmp_path / f"a.{source}")
+        return (tmp_path / f"a.{target}").read_bytes()
+
+    return convert
+
+
+def test_open_document_with_a_password(read):
+    manifest = '<manifest:file-entry manifest:full-path="content.xml"><manifest:encryption-data/></manifest:file-entry>'
+    assert read(zipped({"content.xml": bytes(range(256)), "META-INF/manifest.xml": manifest})).gaps == {"encrypted"}
+
+
 def test_flat_open_document(read):
     assert_read(read(LETTER), SENTENCE, *ORIGINALS["fodt"][1])
 
@@ -343,11 +369,57 @@ def test_flat_open_document(read):
     "conversion",
     "fodt-odt fodt-docx fodt-doc fodt-rtf docx-odt docx-doc docx-rtf xlsx-ods xlsx-xls fodp-odp fodp-pptx fodp-ppt".split(),
 )
-def test_what_libreoffice_writes(read, tmp_path, tmp_path_factory, conversion):
+def test_what_libreoffice_writes(read, libreoffice, conversion):
     source, target = conversion.split("-")
     make, words = ORIGINALS[source]
-    (tmp_path / f"a.{source}").write_bytes(make())
-    profile = f"-env:UserInstallation=file://{tmp_path_factory.getbasetemp()}/libreoffice"
-    run("soffice", profile, "--headless", "--convert-to", target, "--outdir", tmp_path, tmp_path / f"a.{source}")
-    found = read((tmp_path / f"a.{target}").read_bytes())
+    found = read(libreoffice(make(), source, target))
     assert_read(found._replace(text=found.text.replace("[", " ").replace("]", " ")), *SCRIPTS, *words)
+
+
+LOCKER = """
+import java.io.*;
+import org.apache.poi.hssf.record.crypto.Biff8EncryptionKey;
+import org.apache.poi.poifs.crypt.*;
+import org.apache.poi.poifs.filesystem.POIFSFileSystem;
+
+class Lock {
+    public static void main(String[] folder) throws Exception {
+        var storage = new POIFSFileSystem();
+        var encryptor = new EncryptionInfo(EncryptionMode.standard).getEncryptor();
+        encryptor.confirmPassword("a");
+        try (var out = encryptor.getDataStream(storage)) {
+            new FileInputStream(folder[0] + "/a.docx").transferTo(out);
+        }
+        storage.writeFilesystem(new FileOutputStream(folder[0] + "/locked.docx"));
+        var word = new org.apache.poi.hwpf.HWPFDocument(new FileInputStream(folder[0] + "/a.doc"));
+        var slides = new org.apache.poi.hslf.usermodel.HSLFSlideShow();
+        Biff8EncryptionKey.setCurrentUserPassword("a");
+        word.write(new File(folder[0] + "/locked.doc"));
+        slides.write(new FileOutputStream(folder[0] + "/locked.ppt"));
+        new org.apache.poi.hssf.usermodel.HSSFWorkbook().write(new File(folder[0] + "/locked.xls"));
+    }
+}
+"""
+
+
+@pytest.mark.peer
+def test_office_files_with_a_password(read, libreoffice, tmp_path):
+    libreoffice(word_file(), "docx", "doc")
+    (tmp_path / "Lock.java").write_text(LOCKER)
+    jars = ":".join(f"/usr/share/java/{name}.jar" for name in ("poi", "poi-scratchpad", "commons-codec", "commons-math3"))
+    run("java", "-cp", jars, tmp_path / "Lock.java", tmp_path)
+    for kind in "docx", "doc", "xls", "ppt":
+        assert read((tmp_path / f"locked.{kind}").read_bytes()).gaps == {"encrypted"}, kind
+
+
+@pytest.mark.peer
+def test_a_word_file_without_a_table_stream_goes_to_catdoc(read, libreoffice):
+    early = libreoffice(word_file(), "docx", "doc").replace("1Table".encode("utf-16-le"), "2Table".encode("utf-16-le"))
+    assert_read(read(early), SENTENCE)
+    assert read(early, "/nonexistent").gaps == {"no program"}
+
+
+@pytest.mark.peer
+@pytest.mark.parametrize("target", ["doc", "rtf", "odt"])
+def test_a_scan_in_other_formats(read, libreoffice, target):
+    assert read(libreoffice(word_file(image=picture(1240, 1754, "JPEG")), "docx", target)).gaps == {"scanned"}
