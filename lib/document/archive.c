@@ -142,10 +142,12 @@ static Kind kind_of_zip(const Document *document, GBytes *file)
 static bool is_furniture(const char *name)
 {
     static const char *const patterns[] = {
-        "mimetype",     "[Content_Types].xml", "META-INF/manifest.xml", "manifest.rdf",
-        "layout-cache", "Configurations2/*",   "Thumbnails/*",          "docProps/thumbnail.*",
-        "Fonts/*",      "*/fonts/*",           "*/printerSettings/*",   "*/theme/*",
-        "word/styles*", "xl/styles.xml",       "ObjectReplacements/*",  "xl/calcChain.xml", "Pictures/TablePreview*",
+        "mimetype",         "[Content_Types].xml",    "META-INF/manifest.xml",
+        "manifest.rdf",     "layout-cache",           "Configurations2/*",
+        "Thumbnails/*",     "docProps/thumbnail.*",   "Fonts/*",
+        "*/fonts/*",        "*/printerSettings/*",    "*/theme/*",
+        "word/styles*",     "xl/styles.xml",          "ObjectReplacements/*",
+        "xl/calcChain.xml", "Pictures/TablePreview*",
     };
 
     for (size_t i = 0; i < G_N_ELEMENTS(patterns); i++) {

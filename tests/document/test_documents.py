@@ -1,5 +1,6 @@
 """The text of files that other programs wrote, read in the workers' sandbox."""
 
+import base64
 import bz2
 import ctypes
 import gzip
@@ -15,7 +16,7 @@ import docx
 import openpyxl
 import pytest
 from docx.oxml import parse_xml
-from harness import BUILD, LOOPBACK, open_folder, run
+from harness import BUILD, CLI, LOOPBACK, open_folder, run
 from PIL import Image
 from reportlab.lib.utils import ImageReader
 from reportlab.pdfbase import cidfonts, pdfmetrics
@@ -203,6 +204,12 @@ def test_nested_archives(read):
     assert found.names == ["Verträge/請求書.zip", "a.docx", "b", "c"]
     assert found.paths == {"file/Verträge/請求書.zip/a.docx", "file/Verträge/請求書.zip/b"}
     assert found.mails == [mail.replace("\n", " ")]
+
+
+@pytest.mark.parametrize("form", ["msg", "tnef"])
+def test_outlook_files_are_mail(read, form):
+    found = read(zipped({"a": run(CLI, "convert", "--to", form, input=b"From: ann@example.com\n\nbody\n").stdout}))
+    assert (len(found.mails), found.gaps) == (1, set())
 
 
 @pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
@@ -406,7 +413,8 @@ class Lock {
 def test_office_files_with_a_password(read, libreoffice, tmp_path):
     libreoffice(word_file(), "docx", "doc")
     (tmp_path / "Lock.java").write_text(LOCKER)
-    jars = ":".join(f"/usr/share/java/{name}.jar" for name in ("poi", "poi-scratchpad", "commons-codec", "commons-math3"))
+    libraries = "poi", "poi-scratchpad", "commons-codec", "commons-math3", "commons-collections4"
+    jars = ":".join(f"/usr/share/java/{name}.jar" for name in libraries)
     run("java", "-cp", jars, tmp_path / "Lock.java", tmp_path)
     for kind in "docx", "doc", "xls", "ppt":
         assert read((tmp_path / f"locked.{kind}").read_bytes()).gaps == {"encrypted"}, kind
@@ -423,3 +431,19 @@ def test_a_word_file_without_a_table_stream_goes_to_catdoc(read, libreoffice):
 @pytest.mark.parametrize("target", ["doc", "rtf", "odt"])
 def test_a_scan_in_other_formats(read, libreoffice, target):
     assert read(libreoffice(word_file(image=picture(1240, 1754, "JPEG")), "docx", target)).gaps == {"scanned"}
+
+
+@pytest.mark.peer
+@pytest.mark.parametrize("target", ["emf", "wmf"])
+def test_the_words_of_a_metafile(read, libreoffice, target):
+    width = 'xmlns:svg="urn:oasis:names:tc:opendocument:xmlns:svg-compatible:1.0" svg:width="20cm"'
+    slide = flat_document("presentation", f"<draw:page>{BOX.format(width, 'Kündigung')}</draw:page>")
+    assert_read(read(libreoffice(slide, "fodp", target)), "Kündigung")
+
+
+@pytest.mark.peer
+@pytest.mark.parametrize("target", ["odt", "docx", "doc"])
+def test_an_embedded_workbook(read, libreoffice, target):
+    sheet = base64.b64encode(libreoffice(workbook(), "xlsx", "xls")).decode()
+    frame = f"<draw:frame><draw:object-ole><office:binary-data>{sheet}</office:binary-data></draw:object-ole></draw:frame>"
+    assert " 5512090817 " in read(libreoffice(flat_document("text", f"<text:p>{frame}</text:p>"), "fodt", target)).text
