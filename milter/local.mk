@@ -99,13 +99,14 @@ milter_libdaemon_a_SOURCES = \
 	milter/transport/smtp-session.c milter/transport/smtp-session.h \
 	milter/transport/transfer.c milter/transport/transfer.h \
 	milter/transport/transport.c milter/transport/transport.h \
-	milter/util/disk.c milter/util/disk.h \
+	milter/util/disk.h \
 	milter/util/encoding.c milter/util/encoding.h \
 	milter/util/failure.h \
 	milter/util/file-stamp.c milter/util/file-stamp.h \
 	milter/util/log.c milter/util/log.h \
 	milter/util/metrics.c milter/util/metrics.h \
 	milter/util/quantity.c milter/util/quantity.h \
+	milter/util/state.c milter/util/state.h \
 	milter/util/textfile.c milter/util/textfile.h \
 	milter/util/watched.c milter/util/watched.h \
 	milter/worker/channel.c milter/worker/channel.h \

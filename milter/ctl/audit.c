@@ -3,6 +3,7 @@
  * report, and leaves the outcome for status. That program reads the mail, so this one, with the
  * key, need not.
  */
+#include <errno.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/wait.h>
@@ -149,7 +150,7 @@ static int audit_rule(const Config *config, const ConfigRule *rule, const GPtrAr
     if (accept && !exists(files.failed))
         return ctl_fail(EX_NOINPUT, "the last audit of %s left no findings to accept", rule->name);
     if (accept && rename(files.failed, files.accepted) != 0) {
-        disk_fail(&error, "cannot rename %s", files.failed);
+        report_errno(&error, errno, "cannot rename %s", files.failed);
         return entries_fail(NULL, error);
     }
     const AuditResult result = audit(config, &files, folders);

@@ -1,6 +1,7 @@
 /* See entries.h. */
 #include "ctl/entries.h"
 
+#include <errno.h>
 #include <grp.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -10,6 +11,7 @@
 
 #include "ctl/commands.h"
 #include "deliver/route.h"
+#include "util/state.h"
 #include "util/utc.h"
 
 static bool become_owner(const Store *store, GError **error)
@@ -17,11 +19,11 @@ static bool become_owner(const Store *store, GError **error)
     struct stat folder;
 
     if (fstat(store->root, &folder) != 0)
-        return disk_fail(error, "cannot examine %s", store->path);
+        return report_errno(error, errno, "cannot examine %s", store->path);
     if (geteuid() != 0 || folder.st_uid == 0)
         return true;
     if (setgroups(0, NULL) != 0 || setgid(folder.st_gid) != 0 || setuid(folder.st_uid) != 0)
-        return disk_fail(error, "cannot become the owner of %s", store->path);
+        return report_errno(error, errno, "cannot become the owner of %s", store->path);
 #ifdef MAILSCRIBE_SANITIZED
     /* The leak checker traces the process, which a change of user forbids. */
     prctl(PR_SET_DUMPABLE, 1);
@@ -69,24 +71,30 @@ Entry *entries_find(const Store *store, const char *name, bool even_damaged, GEr
 
         if (entry != NULL)
             return entry;
-        if (!g_error_matches(trouble, SPOOL_ERROR, SPOOL_ERROR_MISSING)) {
+        if (!g_error_matches(trouble, G_FILE_ERROR, G_FILE_ERROR_NOENT)) {
             g_propagate_error(error, g_steal_pointer(&trouble));
             return NULL;
         }
     }
-    g_set_error_literal(error, SPOOL_ERROR, SPOOL_ERROR_MISSING, "the queue has no such entry");
+    g_set_error_literal(error, G_FILE_ERROR, G_FILE_ERROR_NOENT, "the queue has no such entry");
     return NULL;
+}
+
+static int exit_status_of(const GError *error)
+{
+    if (g_error_matches(error, G_FILE_ERROR, G_FILE_ERROR_NOENT))
+        return EX_NOINPUT;
+    if (g_error_matches(error, G_FILE_ERROR, G_FILE_ERROR_ACCES))
+        return EX_NOPERM;
+    if (g_error_matches(error, STATE_ERROR, STATE_ERROR_DAMAGED) ||
+        g_error_matches(error, STATE_ERROR, STATE_ERROR_NEWER))
+        return EX_DATAERR;
+    return EX_IOERR;
 }
 
 int entries_fail(const char *name, const GError *error)
 {
-    static const int statuses[] = {
-        [SPOOL_ERROR_IO] = EX_IOERR,      [SPOOL_ERROR_FULL] = EX_IOERR,
-        [SPOOL_ERROR_LOCKED] = EX_IOERR,  [SPOOL_ERROR_MISSING] = EX_NOINPUT,
-        [SPOOL_ERROR_DENIED] = EX_NOPERM, [SPOOL_ERROR_DAMAGED] = EX_DATAERR,
-        [SPOOL_ERROR_NEWER] = EX_DATAERR,
-    };
-    const int status = error->domain == SPOOL_ERROR ? statuses[error->code] : EX_IOERR;
+    const int status = exit_status_of(error);
 
     if (name == NULL)
         return terminal_fail(status, "%s", error->message);

@@ -12,7 +12,7 @@
 #include "mailbox/parallel.h"
 #include "transport/s3.h"
 #include "util/checksum.h"
-#include "util/disk.h"
+#include "util/file.h"
 #include "util/period.h"
 #include "util/utc.h"
 
@@ -60,12 +60,12 @@ struct MirrorFile {
 /* Creates the folder if it is missing. The caller owns the result. */
 static Mirror *mirror_open(const char *path, GError **error)
 {
-    if (!disk_make_folder(path, error))
+    if (!file_make_dirs(path, error))
         return NULL;
     const int fd = open(path, FOLDER_FLAGS);
 
     if (fd < 0) {
-        disk_fail(error, "cannot open %s", path);
+        report_errno(error, errno, "cannot open %s", path);
         return NULL;
     }
     return g_memdup2(&(Mirror){g_strdup(path), fd}, sizeof(Mirror));
@@ -136,8 +136,8 @@ static int open_subfolder(const Mirror *mirror, const char *path)
     int folder = openat(mirror->fd, ".", FOLDER_FLAGS);
 
     for (char **step = steps; *step != NULL && folder >= 0; step++) {
-        g_auto(DiskFd) parent = folder;
-        const bool exists = mkdirat(parent, *step, DISK_FOLDER_MODE) == 0 || errno == EEXIST;
+        g_auto(AutoFd) parent = folder;
+        const bool exists = mkdirat(parent, *step, PRIVATE_DIR_MODE) == 0 || errno == EEXIST;
 
         folder = exists ? openat(parent, *step, FOLDER_FLAGS | O_NOFOLLOW) : -1;
     }
@@ -155,9 +155,10 @@ static MirrorFile *mirror_file_new(const Mirror *mirror, const char *name, const
     file->name = g_path_get_basename(path);
     file->draft = g_strdup_printf(".fetch-%08x%08x", g_random_int(), g_random_int());
     file->folder = open_subfolder(mirror, folder);
-    file->fd = file->folder < 0 ? -1
-                                : openat(file->folder, file->draft,
-                                         O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, DISK_FILE_MODE);
+    file->fd = file->folder < 0
+                   ? -1
+                   : openat(file->folder, file->draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC,
+                            PRIVATE_FILE_MODE);
     file->failure = file->fd < 0 ? errno : 0;
     return file;
 }
@@ -167,7 +168,7 @@ static bool mirror_file_write(const uint8_t *data, size_t size, void *context)
 {
     MirrorFile *file = context;
 
-    if (file->failure == 0 && !disk_write(file->fd, data, size, file->size))
+    if (file->failure == 0 && !file_write_at(file->fd, data, size, file->size))
         file->failure = errno;
     file->size += size;
     return file->failure == 0;
@@ -184,8 +185,7 @@ static bool mirror_file_close(MirrorFile *file, bool whole, GError **error)
     if (file->fd >= 0 && (!whole || file->failure != 0))
         unlinkat(file->folder, file->draft, 0);
     file->fd = -1;
-    errno = file->failure;
-    return file->failure == 0 || disk_fail(error, "cannot write %s", file->path);
+    return file->failure == 0 || report_errno(error, file->failure, "cannot write %s", file->path);
 }
 
 static void mirror_file_free(MirrorFile *file)
@@ -193,7 +193,7 @@ static void mirror_file_free(MirrorFile *file)
     if (file == NULL)
         return;
     mirror_file_close(file, false, NULL);
-    disk_close(file->folder);
+    file_close(file->folder);
     g_free(file->path);
     g_free(file->name);
     g_free(file->draft);

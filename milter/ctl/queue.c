@@ -7,6 +7,7 @@
 #include "ctl/commands.h"
 #include "ctl/entries.h"
 #include "deliver/route.h"
+#include "util/state.h"
 
 #define COLUMNS "%-22s  %-10s  %5s  %5s  "
 
@@ -104,7 +105,7 @@ static void list_unreadable(Listing *listing, StoreFolder folder, const EntryId 
                             const GError *error)
 {
     const bool damaged =
-        folder == STORE_DAMAGED || g_error_matches(error, SPOOL_ERROR, SPOOL_ERROR_DAMAGED);
+        folder == STORE_DAMAGED || g_error_matches(error, STATE_ERROR, STATE_ERROR_DAMAGED);
     json_auto_t *row =
         json_pack("{s:s, s:s, s:o}", "id", id->text, "state", damaged ? "damaged" : "unreadable",
                   "error", entries_text(error != NULL ? error->message : "it was set aside"));
@@ -126,7 +127,7 @@ static void list_entry(Listing *listing, StoreFolder folder, const EntryId *id)
     }
     if (entry != NULL)
         entry_verify_mail(entry, &error);
-    if (!g_error_matches(error, SPOOL_ERROR, SPOOL_ERROR_MISSING))
+    if (!g_error_matches(error, G_FILE_ERROR, G_FILE_ERROR_NOENT))
         list_unreadable(listing, folder, id, error);
 }
 
@@ -158,7 +159,7 @@ int ctl_queue(Config *config, int argc, char **argv)
     Listing listing = {.config = config, .store = store, .as_json = as_json, .outages = outages};
 
     /* Until the daemon has run there is no spool, and so nothing in it. */
-    if (store == NULL && !g_error_matches(error, SPOOL_ERROR, SPOOL_ERROR_MISSING))
+    if (store == NULL && !g_error_matches(error, G_FILE_ERROR, G_FILE_ERROR_NOENT))
         return entries_fail(NULL, error);
     if (as_json)
         fputs("{\"records\": [", stdout);

@@ -38,7 +38,7 @@ static bool requeue_found(const EntryId *id, void *context)
 
     if (entry != NULL)
         requeue_entry(requeue, entry);
-    else if (!g_error_matches(error, SPOOL_ERROR, SPOOL_ERROR_MISSING))
+    else if (!g_error_matches(error, G_FILE_ERROR, G_FILE_ERROR_NOENT))
         requeue->status = entries_fail(id->text, error);
     return true;
 }

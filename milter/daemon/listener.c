@@ -12,7 +12,7 @@
 #include <systemd/sd-daemon.h>
 #include <unistd.h>
 
-#include "util/disk.h"
+#include "util/file.h"
 #include "util/report.h"
 
 /* The user that the daemon runs as, and the group of its socket. */
@@ -186,7 +186,7 @@ bool listener_open(Listener *listener, const Config *config, const Account *acco
 
 void listener_nudge(const Listener *listener)
 {
-    g_auto(DiskFd) fd =
+    g_auto(AutoFd) fd =
         socket(listener->address.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 
     /* If this fails, the next one comes a second later. */

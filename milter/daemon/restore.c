@@ -4,8 +4,8 @@
 #include <errno.h>
 #include <unistd.h>
 
-#include "util/disk.h"
 #include "util/report.h"
+#include "util/state.h"
 #include "util/text.h"
 
 #define ID_PARAMETER "original="
@@ -107,7 +107,7 @@ char *restore_prepare(const Transaction *transaction, WorkerRewrite *rewrite, GE
 {
     g_autoptr(GBytes) mail = spool_draft_bytes(transaction->draft, error);
     g_autoptr(GBytes) body =
-        mail != NULL ? disk_load(rewrite->body_fd, rewrite->body_size, error) : NULL;
+        mail != NULL ? state_load(rewrite->body_fd, rewrite->body_size, error) : NULL;
 
     if (body == NULL)
         return NULL;
@@ -238,8 +238,8 @@ static RestoreAction choose(Restore *restore, const Transaction *transaction)
 
     restore->original =
         originals_load(transaction->config, restore_find_id(transaction->trace), &error);
-    const bool is_lost = g_error_matches(error, SPOOL_ERROR, SPOOL_ERROR_MISSING) ||
-                         g_error_matches(error, SPOOL_ERROR, SPOOL_ERROR_DAMAGED);
+    const bool is_lost = g_error_matches(error, G_FILE_ERROR, G_FILE_ERROR_NOENT) ||
+                         g_error_matches(error, STATE_ERROR, STATE_ERROR_DAMAGED);
 
     if (!decision->from_site && is_lost)
         return RESTORE_UNKNOWN;

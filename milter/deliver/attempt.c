@@ -9,6 +9,7 @@
 #include "deliver/route.h"
 #include "util/log.h"
 #include "util/metrics.h"
+#include "util/state.h"
 #include "util/utc.h"
 
 enum {
@@ -185,10 +186,10 @@ bool attempt_set_aside(Spool *spool, const EntryId *id, const GError *error)
 {
     g_autoptr(GError) trouble = NULL;
 
-    if (!g_error_matches(error, SPOOL_ERROR, SPOOL_ERROR_DAMAGED))
-        return g_error_matches(error, SPOOL_ERROR, SPOOL_ERROR_MISSING);
+    if (!g_error_matches(error, STATE_ERROR, STATE_ERROR_DAMAGED))
+        return g_error_matches(error, G_FILE_ERROR, G_FILE_ERROR_NOENT);
     if (!spool_set_aside(spool, id, &trouble))
-        return g_error_matches(trouble, SPOOL_ERROR, SPOOL_ERROR_MISSING);
+        return g_error_matches(trouble, G_FILE_ERROR, G_FILE_ERROR_NOENT);
     log_error("entry %s is damaged, and is set aside in %s/damaged: %s", id->text,
               spool_store(spool)->path, error->message);
     return true;
@@ -365,7 +366,7 @@ static Attempt conclude(const Delivery *delivery, SendResult result)
     report(delivery, result, disposition);
     if (!spool_save(delivery->shared->spool, delivery->entry, delivery->index, false, &error)) {
         /* The record is tried again, unless an administrator has removed the entry. */
-        if (g_error_matches(error, SPOOL_ERROR, SPOOL_ERROR_MISSING))
+        if (g_error_matches(error, G_FILE_ERROR, G_FILE_ERROR_NOENT))
             return (Attempt){.tried = false};
         log_error("entry %s: %s", delivery->entry->id.text, error->message);
         if (!send_result_pauses(result))

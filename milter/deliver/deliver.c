@@ -8,6 +8,7 @@
 #include "deliver/attempt.h"
 #include "deliver/route.h"
 #include "util/log.h"
+#include "util/state.h"
 
 /* Waiting records that are on disk only, because DELIVER_WINDOW was reached. */
 typedef struct {
@@ -306,7 +307,7 @@ static void count_unreadable(Scan *scan, const EntryId *id, const GError *error)
 {
     if (scan->unread++ == 0)
         log_error("entry %s is left alone: %s", id->text, error->message);
-    if (!g_error_matches(error, SPOOL_ERROR, SPOOL_ERROR_NEWER))
+    if (!g_error_matches(error, STATE_ERROR, STATE_ERROR_NEWER))
         scan->retry_soon = true;
 }
 

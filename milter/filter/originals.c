@@ -21,8 +21,8 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
-#include "util/disk.h"
 #include "util/encoding.h"
+#include "util/state.h"
 #include "util/utc.h"
 
 #define MAGIC "mailscribe kept original\n"
@@ -111,13 +111,13 @@ static bool leaves_room(const Config *config, int folder, uint64_t size, GError 
     struct statvfs disk;
 
     if (fstatvfs(folder, &disk) != 0)
-        return disk_fail(error, "cannot measure the disk of %s", config->state_dir);
+        return report_errno(error, errno, "cannot measure the disk of %s", config->state_dir);
     const uint64_t available = (uint64_t)disk.f_bavail * disk.f_frsize;
 
     if (disk.f_blocks == 0 ||
         (available >= size && (available - size) / 2 >= config->spool_min_free))
         return true;
-    g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_FULL,
+    g_set_error(error, STATE_ERROR, STATE_ERROR_FULL,
                 "the disk of %s has less than twice min_free left", config->state_dir);
     return false;
 }
@@ -129,24 +129,25 @@ static char *write_file(const Config *config, const GByteArray *head, GBytes *ma
     const size_t size = g_bytes_get_size(mail);
     uint8_t secret[ORIGINAL_ID_LENGTH / 2];
 
-    if (!disk_make_folder(path, error))
+    if (!file_make_dirs(path, error))
         return NULL;
-    g_auto(DiskFd) folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    g_auto(AutoFd) folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 
     if (folder < 0 || getrandom(secret, sizeof secret, 0) != sizeof secret) {
-        disk_fail(error, "cannot begin a file in %s", path);
+        report_errno(error, errno, "cannot begin a file in %s", path);
         return NULL;
     }
     if (!leaves_room(config, folder, head->len + size, error))
         return NULL;
     g_autofree char *id = checksum_hex(secret, sizeof secret);
-    g_auto(DiskFd) fd = openat(folder, id, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, DISK_FILE_MODE);
+    g_auto(AutoFd) fd =
+        openat(folder, id, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, PRIVATE_FILE_MODE);
 
-    if (fd >= 0 && disk_write(fd, head->data, head->len, 0) &&
-        disk_write(fd, g_bytes_get_data(mail, NULL), size, head->len) && fsync(fd) == 0 &&
+    if (fd >= 0 && file_write_at(fd, head->data, head->len, 0) &&
+        file_write_at(fd, g_bytes_get_data(mail, NULL), size, head->len) && fsync(fd) == 0 &&
         fsync(folder) == 0)
         return g_steal_pointer(&id);
-    disk_fail(error, "cannot write to %s", path);
+    report_errno(error, errno, "cannot write to %s", path);
     if (fd >= 0)
         unlinkat(folder, id, 0);
     return NULL;
@@ -171,7 +172,7 @@ char *originals_keep(Originals *originals, const Config *config, const Original 
     if (atomic_fetch_add(&originals->size, size) + size <= config->originals_max_size)
         id = write_file(config, head, original->mail, error);
     else
-        g_set_error_literal(error, SPOOL_ERROR, SPOOL_ERROR_FULL, "originals_max_size is reached");
+        g_set_error_literal(error, STATE_ERROR, STATE_ERROR_FULL, "originals_max_size is reached");
     if (id == NULL)
         give_back(originals, size);
     return id;
@@ -185,22 +186,22 @@ Original *originals_load(const Config *config, const char *id, GError **error)
     struct stat status;
 
     errno = ENOENT;
-    g_auto(DiskFd) fd = is_id(id) ? open(path, O_RDONLY | O_NOFOLLOW | O_CLOEXEC) : -1;
+    g_auto(AutoFd) fd = is_id(id) ? open(path, O_RDONLY | O_NOFOLLOW | O_CLOEXEC) : -1;
 
     if (fd < 0 || fstat(fd, &status) != 0) {
-        disk_fail(error, "cannot open it in %s", folder);
+        report_errno(error, errno, "cannot open it in %s", folder);
         return NULL;
     }
     if (has_expired(config, &status)) {
-        g_set_error_literal(error, SPOOL_ERROR, SPOOL_ERROR_MISSING,
+        g_set_error_literal(error, G_FILE_ERROR, G_FILE_ERROR_NOENT,
                             "it is older than keep_originals");
         return NULL;
     }
-    g_autoptr(GBytes) file = disk_load(fd, (uint64_t)status.st_size, error);
+    g_autoptr(GBytes) file = state_load(fd, (uint64_t)status.st_size, error);
     Original *original = file != NULL ? unpack(file) : NULL;
 
     if (file != NULL && original == NULL)
-        g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_DAMAGED,
+        g_set_error(error, STATE_ERROR, STATE_ERROR_DAMAGED,
                     "its file in %s is damaged, or from a later version", folder);
     return original;
 }
@@ -221,7 +222,7 @@ static GPtrArray *list_ids(const Config *config, GError **error)
     g_autoptr(DIR) folder = opendir(path);
 
     if (folder == NULL && errno != ENOENT) {
-        disk_fail(error, "cannot read %s", path);
+        report_errno(error, errno, "cannot read %s", path);
         return NULL;
     }
     GPtrArray *ids = g_ptr_array_new_with_free_func(g_free);
@@ -252,7 +253,7 @@ bool originals_expire(Originals *originals, const Config *config, GError **error
             if (unlink(path) == 0 || errno == ENOENT)
                 continue;
             if (sound)
-                sound = disk_fail(error, "cannot remove %s", path);
+                sound = report_errno(error, errno, "cannot remove %s", path);
         }
         measured += (uint64_t)status.st_size;
     }
@@ -270,14 +271,14 @@ bool originals_erase(const Config *config, OriginalTest is_meant, void *context,
     *count = 0;
     for (guint i = 0; ids != NULL && i < ids->len; i++) {
         g_autofree char *path = path_of(config, ids->pdata[i]);
-        g_auto(DiskFd) fd = open(path, O_RDONLY | O_NOFOLLOW | O_CLOEXEC);
+        g_auto(AutoFd) fd = open(path, O_RDONLY | O_NOFOLLOW | O_CLOEXEC);
         struct stat status;
 
         if (fd < 0 && errno == ENOENT)
             continue;
         if (fd < 0 || fstat(fd, &status) != 0)
-            return disk_fail(error, "cannot read %s", path);
-        g_autoptr(GBytes) file = disk_load(fd, (uint64_t)status.st_size, error);
+            return report_errno(error, errno, "cannot read %s", path);
+        g_autoptr(GBytes) file = state_load(fd, (uint64_t)status.st_size, error);
 
         if (file == NULL)
             return false;
@@ -286,7 +287,7 @@ bool originals_erase(const Config *config, OriginalTest is_meant, void *context,
         if (original != NULL && !is_meant(original->mail, original->envelope, context))
             continue;
         if (!dry_run && unlink(path) != 0 && errno != ENOENT)
-            return disk_fail(error, "cannot remove %s", path);
+            return report_errno(error, errno, "cannot remove %s", path);
         ++*count;
     }
     return ids != NULL;

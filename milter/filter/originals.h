@@ -33,7 +33,7 @@ typedef struct {
  */
 char *originals_keep(Originals *originals, const Config *config, const Original *original,
                      GError **error);
-/* SPOOL_ERROR_MISSING if `id` names none, or one that has expired. The caller owns the result. */
+/* G_FILE_ERROR_NOENT if `id` names none, or one that has expired. The caller owns the result. */
 Original *originals_load(const Config *config, const char *id, GError **error);
 void originals_remove(Originals *originals, const Config *config, const char *id);
 /* Removes those that have expired, and measures the rest. */

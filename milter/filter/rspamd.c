@@ -4,7 +4,7 @@
 #include <jansson.h>
 
 #include "transport/transfer.h"
-#include "util/disk.h"
+#include "util/file.h"
 #include "util/text.h"
 
 #define WITHOUT_DMARC "{\"symbols_disabled\": [\"DMARC_CHECK\", \"WHITELIST_DMARC\"]}"
@@ -38,7 +38,7 @@ static size_t read_mail(char *buffer, size_t size, size_t count, void *context)
 
     if (scan->sent < head_size)
         memcpy(buffer, head + scan->sent, taken);
-    else if (!disk_read(scan->body_fd, buffer, taken, scan->sent - head_size))
+    else if (!file_read_at(scan->body_fd, buffer, taken, scan->sent - head_size))
         return CURL_READFUNC_ABORT;
     scan->sent += taken;
     return taken;

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "transport/transport.h"
-#include "util/disk.h"
+#include "util/file.h"
 #include "util/report.h"
 #include "util/utc.h"
 
@@ -73,12 +73,12 @@ static bool overwrite(const Notice *notice, const char *path, size_t size, const
     g_autofree char *padded = g_strnfill(MAX(size, length), '\n');
     g_autofree char *filed = g_strdup_printf("%s/.Manifests/new/%" PRId64 ".%s.mailscribe",
                                              notice->maildir->path, letter->time, letter->id);
-    g_auto(DiskFd) fd = open(path, O_WRONLY | O_NOFOLLOW | O_CLOEXEC);
+    g_auto(AutoFd) fd = open(path, O_WRONLY | O_NOFOLLOW | O_CLOEXEC);
 
     memcpy(padded, g_bytes_get_data(mail, NULL), length);
-    if (fd < 0 || !disk_write(fd, padded, MAX(size, length), 0) || fdatasync(fd) != 0 ||
+    if (fd < 0 || !file_write_at(fd, padded, MAX(size, length), 0) || fdatasync(fd) != 0 ||
         ftruncate(fd, (off_t)length) != 0)
-        return disk_fail(error, "the disk is full, and %s cannot make room", path);
+        return report_errno(error, errno, "the disk is full, and %s cannot make room", path);
     (void)rename(path, filed);
     return true;
 }

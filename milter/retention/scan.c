@@ -8,7 +8,7 @@
 
 #include "mailbox/mailbox.h"
 #include "mailbox/parallel.h"
-#include "util/disk.h"
+#include "util/file.h"
 #include "util/limit.h"
 #include "util/memory.h"
 #include "util/report.h"
@@ -106,7 +106,7 @@ static GPtrArray *list_own_files(const Config *config, const char *maildir, cons
 /* The caller owns the result. */
 static GBytes *load(const char *path, Skipped *why, GError **error)
 {
-    g_auto(DiskFd) fd = open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    g_auto(AutoFd) fd = open(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
     struct stat status;
     GBytes *content = NULL;
 
@@ -117,11 +117,11 @@ static GBytes *load(const char *path, Skipped *why, GError **error)
         *why = SKIPPED_OUTSIDE;
         report_error(error, MAILSCRIBE_ERROR_IO, "it is a link");
     } else if (fd < 0 || fstat(fd, &status) != 0) {
-        disk_fail(error, "cannot open it");
+        report_errno(error, errno, "cannot open it");
     } else if (limit_check(LIMIT_MESSAGE_SIZE, (uint64_t)status.st_size, error)) {
         content = memory_load_file(fd, (uint64_t)status.st_size, MEMORY_KEPT_HEAP);
         if (content == NULL)
-            disk_fail(error, "cannot read it");
+            report_errno(error, errno, "cannot read it");
     }
     return content;
 }

@@ -1,6 +1,7 @@
 /* See chain.h. */
 #include "seal/chain.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <string.h>
@@ -34,7 +35,7 @@ static bool write_zeros(const Ledger *ledger, uint64_t from, uint64_t to)
 {
     g_autofree char *zeros = g_malloc0(to - from);
 
-    return disk_write(ledger->fd, zeros, to - from, from);
+    return file_write_at(ledger->fd, zeros, to - from, from);
 }
 
 /* Old lines are erased before the heading changes, or a crash would have them listed twice. */
@@ -46,8 +47,8 @@ static bool bring_up_to_date(Ledger *ledger, GError **error)
 
     ledger->outdated =
         !write_zeros(ledger, end_of(ledger), ledger->size) || fdatasync(ledger->fd) != 0 ||
-        !disk_write(ledger->fd, heading, HEADING_SIZE, 0) || fdatasync(ledger->fd) != 0;
-    return !ledger->outdated || disk_fail(error, "cannot write %s", ledger->path);
+        !file_write_at(ledger->fd, heading, HEADING_SIZE, 0) || fdatasync(ledger->fd) != 0;
+    return !ledger->outdated || report_errno(error, errno, "cannot write %s", ledger->path);
 }
 
 static bool read_lines(Ledger *ledger, GError **error)
@@ -81,7 +82,7 @@ static bool open_file(Ledger *ledger, GError **error)
         !state_file_write(ledger->path, heading, HEADING_SIZE, error))
         return false;
     ledger->fd = open(ledger->path, O_WRONLY | O_CLOEXEC);
-    return ledger->fd >= 0 || disk_fail(error, "cannot open %s", ledger->path);
+    return ledger->fd >= 0 || report_errno(error, errno, "cannot open %s", ledger->path);
 }
 
 Ledger *ledger_open(const char *path, uint64_t number, GError **error)
@@ -103,7 +104,7 @@ void ledger_free(Ledger *ledger)
 {
     if (ledger == NULL)
         return;
-    disk_close(ledger->fd);
+    file_close(ledger->fd);
     g_string_free(ledger->lines, TRUE);
     g_free(ledger->path);
     g_free(ledger);
@@ -117,15 +118,15 @@ bool ledger_reserve(Ledger *ledger, GError **error)
         write_zeros(ledger, ledger->size, ledger->size + WANTED_ROOM))
         ledger->size += WANTED_ROOM;
     return ledger->size >= end_of(ledger) + LEAST_ROOM ||
-           disk_fail(error, "cannot extend %s", ledger->path);
+           report_errno(error, errno, "cannot extend %s", ledger->path);
 }
 
 bool ledger_append(Ledger *ledger, const char *line, GError **error)
 {
     if (!bring_up_to_date(ledger, error))
         return false;
-    if (!disk_write(ledger->fd, line, strlen(line), end_of(ledger)))
-        return disk_fail(error, "cannot write %s", ledger->path);
+    if (!file_write_at(ledger->fd, line, strlen(line), end_of(ledger)))
+        return report_errno(error, errno, "cannot write %s", ledger->path);
     g_string_append(ledger->lines, line);
     ledger->size = MAX(ledger->size, end_of(ledger));
     return true;
@@ -133,7 +134,7 @@ bool ledger_append(Ledger *ledger, const char *line, GError **error)
 
 bool ledger_sync(const Ledger *ledger, GError **error)
 {
-    return fdatasync(ledger->fd) == 0 || disk_fail(error, "cannot sync %s", ledger->path);
+    return fdatasync(ledger->fd) == 0 || report_errno(error, errno, "cannot sync %s", ledger->path);
 }
 
 bool ledger_renumber(Ledger *ledger, uint64_t number, GError **error)
@@ -303,7 +304,7 @@ static bool read_or_begin(Chain *chain, GError **error)
 
     if (settings != NULL)
         return read_settings(chain, settings, error);
-    if (!g_error_matches(trouble, SPOOL_ERROR, SPOOL_ERROR_MISSING)) {
+    if (!g_error_matches(trouble, G_FILE_ERROR, G_FILE_ERROR_NOENT)) {
         g_propagate_error(error, g_steal_pointer(&trouble));
         return false;
     }
@@ -408,7 +409,7 @@ bool chain_seal(Chain *chain, const NodeKey *key, const char *more, bool is_visi
     const uint64_t number = MAX(chain->last + 1, skips ? (uint64_t)MAX(now, 0) : 0);
 
     if (skips && chain->delivered < chain->last) {
-        g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_IO,
+        g_set_error(error, G_FILE_ERROR, G_FILE_ERROR_FAILED,
                     "the manifests that came back from a backup must reach %s first",
                     chain->destination);
         return false;

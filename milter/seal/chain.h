@@ -4,7 +4,7 @@
 
 #include "evidence/statement.h"
 #include "seal/node-key.h"
-#include "util/disk.h"
+#include "util/file.h"
 
 /*
  * The lines of the records that a destination has taken since its last manifest. One file is used

@@ -76,7 +76,7 @@ NodeKey *node_key_read(const Config *config, GError **error)
         return NULL;
     }
     if (stat(path, &status) != 0 || (status.st_mode & (S_IWGRP | S_IRWXO)) != 0) {
-        g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_DENIED,
+        g_set_error(error, G_FILE_ERROR, G_FILE_ERROR_ACCES,
                     "the signing key is open to other users; run: chmod 600 %s", path);
         return NULL;
     }
@@ -96,7 +96,7 @@ static NodeKey *create_key(const Config *config, const char *node, const char *e
     uint8_t seed[MAILSCRIBE_SEED_SIZE];
 
     if (getrandom(seed, sizeof seed, 0) != sizeof seed) {
-        disk_fail(error, "cannot make a signing key");
+        report_errno(error, errno, "cannot make a signing key");
         return NULL;
     }
     g_autoptr(MailscribeKey) key = mailscribe_key_new(node, seed, error);
@@ -117,7 +117,7 @@ NodeKey *node_key_load(const Config *config, GError **error)
     g_autoptr(GError) trouble = NULL;
     NodeKey *key = node_key_read(config, &trouble);
 
-    if (g_error_matches(trouble, SPOOL_ERROR, SPOOL_ERROR_MISSING)) {
+    if (g_error_matches(trouble, G_FILE_ERROR, G_FILE_ERROR_NOENT)) {
         /* With the suffix, a host that has lost its state starts new chains instead of forks. */
         g_autofree char *node = g_strdup_printf("%s/%08" PRIx32, config->hostname, g_random_int());
 

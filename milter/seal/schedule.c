@@ -240,7 +240,7 @@ static bool send_oldest(Schedule *schedule, const Config *config, GError **error
 
     /* It may be in the middle of a move, and a manifest at the old place would leave a gap. */
     if (number > 1 && is_missing_maildir(target)) {
-        g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_MISSING,
+        g_set_error(error, G_FILE_ERROR, G_FILE_ERROR_NOENT,
                     "%s is gone; if it has moved, correct \"deliver\" and reload",
                     target->destination->path);
         return false;
@@ -270,8 +270,8 @@ static bool send_oldest(Schedule *schedule, const Config *config, GError **error
     if (content == NULL)
         return false;
     if (!transmit(target, &mail, detail)) {
-        g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_IO, "cannot send number %" PRIu64 ": %.500s",
-                    number, detail->str);
+        g_set_error(error, G_FILE_ERROR, G_FILE_ERROR_FAILED,
+                    "cannot send number %" PRIu64 ": %.500s", number, detail->str);
         return false;
     }
     log_info("manifest %" PRIu64 " went to %s (%.500s)", number, target->name, detail->str);

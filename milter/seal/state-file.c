@@ -1,11 +1,11 @@
 /* See state-file.h. */
 #include "seal/state-file.h"
 
-#include <fcntl.h>
-#include <stdio.h>
+#include <errno.h>
 #include <sysexits.h>
 #include <unistd.h>
 
+#include "util/state.h"
 #include "util/textfile.h"
 
 /* The small files under STATE_DIR/seal, which docs/evidence-formats.md describes. */
@@ -14,23 +14,15 @@ enum {
     FORMAT_VERSION = 1
 };
 
-/* Not g_file_set_contents_full, which skips the sync on Btrfs and ignores a folder's failure. */
 bool state_file_write(const char *path, const void *data, size_t size, GError **error)
 {
     g_autofree char *parent = g_path_get_dirname(path);
-    g_autofree char *draft = g_strconcat(path, ".tmp", NULL);
 
-    if (!disk_make_folder(parent, error))
+    if (!file_make_dirs(parent, error))
         return false;
-    g_auto(DiskFd) folder = open(parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    g_auto(DiskFd) fd = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, DISK_FILE_MODE);
-
-    if (folder >= 0 && fd >= 0 && disk_write(fd, data, size, 0) && fdatasync(fd) == 0 &&
-        rename(draft, path) == 0 && fsync(folder) == 0)
-        return true;
-    disk_fail(error, "cannot write %s", path);
-    unlink(draft);
-    return false;
+    if (!file_save(path, data, size, PRIVATE_FILE_MODE, FILE_DURABLE))
+        return report_errno(error, errno, "cannot write %s", path);
+    return true;
 }
 
 GKeyFile *state_file_new(const char *kind)
@@ -51,13 +43,13 @@ bool state_file_save(GKeyFile *settings, const char *path, GError **error)
 
 bool state_file_damaged(const char *path, GError **error)
 {
-    g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_DAMAGED, "%s is damaged", path);
+    g_set_error(error, STATE_ERROR, STATE_ERROR_DAMAGED, "%s is damaged", path);
     return false;
 }
 
 bool state_file_newer(const char *path, GError **error)
 {
-    g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_NEWER, "%s is of a later mailscribe", path);
+    g_set_error(error, STATE_ERROR, STATE_ERROR_NEWER, "%s is of a later mailscribe", path);
     return false;
 }
 
@@ -65,7 +57,7 @@ static bool parse(GKeyFile *settings, const char *path, const char *kind, const 
                   GError **error)
 {
     if (access(path, R_OK) != 0)
-        return disk_fail(error, "cannot read %s", path);
+        return report_errno(error, errno, "cannot read %s", path);
     g_autofree char *text = textfile_read_text(path, error);
 
     if (text == NULL)
@@ -111,7 +103,7 @@ bool audit_result_read(const Config *config, const char *rule, AuditResult *resu
 
     *result = (AuditResult){.status = EX_IOERR};
     if (settings == NULL)
-        return !g_error_matches(error, SPOOL_ERROR, SPOOL_ERROR_MISSING);
+        return !g_error_matches(error, G_FILE_ERROR, G_FILE_ERROR_NOENT);
     result->time = g_key_file_get_int64(settings, KIND, "time", NULL);
     result->status = g_key_file_get_integer(settings, KIND, "status", NULL);
     result->findings = g_key_file_get_uint64(settings, KIND, "findings", NULL);

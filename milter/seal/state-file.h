@@ -3,7 +3,7 @@
 #define SEAL_STATE_FILE_H
 
 #include "config/config.h"
-#include "util/disk.h"
+#include "util/state.h"
 
 #define SEAL_FOLDER "seal"
 
@@ -14,7 +14,7 @@ bool state_file_write(const char *path, const void *data, size_t size, GError **
 GKeyFile *state_file_new(const char *kind);
 bool state_file_save(GKeyFile *settings, const char *path, GError **error);
 /*
- * Fails with SPOOL_ERROR_MISSING if there is no such file, and unless it has each of the
+ * Fails with G_FILE_ERROR_NOENT if there is no such file, and unless it has each of the
  * NULL-terminated `keys`. The caller owns the result.
  */
 GKeyFile *state_file_load(const char *path, const char *kind, const char *const *keys,

@@ -1,14 +1,14 @@
 /* See survey.h. */
 #include "setup/survey.h"
 
-#include "util/disk.h"
-#include "util/text.h"
-
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
+
+#include "util/file.h"
+#include "util/text.h"
 
 const PostfixService *survey_find_service(const Survey *survey, const char *name)
 {
@@ -303,7 +303,7 @@ bool survey_postfix_runs(const Survey *survey)
     g_autofree char *path = g_build_filename(
         survey->us.queue, postconf_get(survey->postconf, NULL, "process_id_directory"),
         "master.pid", NULL);
-    g_auto(DiskFd) fd = open(path, O_RDONLY | O_CLOEXEC);
+    g_auto(AutoFd) fd = open(path, O_RDONLY | O_CLOEXEC);
 
     /* Only root may open the file. To others, one that is there counts as locked. */
     if (fd < 0)

@@ -1,12 +1,14 @@
 /* See entry.h. */
 #include "spool/entry.h"
 
+#include <errno.h>
 #include <inttypes.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <zlib.h>
 
 #include "config/destination.h"
+#include "util/state.h"
 
 /* The format of a spool entry, which docs/spool.md describes. */
 
@@ -110,7 +112,7 @@ bool entry_pack(GByteArray *out, uint64_t mail_size, uint32_t mail_checksum,
     const guint metadata_size = out->len - start;
 
     if (metadata_size > MAX_METADATA_SIZE || rules->len == 0 || rules->len > MAX_RECORDS) {
-        g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_IO,
+        g_set_error(error, G_FILE_ERROR, G_FILE_ERROR_FAILED,
                     "cannot spool an envelope of %u bytes for %u destinations", metadata_size,
                     rules->len);
         return false;
@@ -133,13 +135,14 @@ bool entry_pack(GByteArray *out, uint64_t mail_size, uint32_t mail_checksum,
 
 static bool damaged(GError **error, const char *why)
 {
-    g_set_error_literal(error, SPOOL_ERROR, SPOOL_ERROR_DAMAGED, why);
+    g_set_error_literal(error, STATE_ERROR, STATE_ERROR_DAMAGED, why);
     return false;
 }
 
 static bool read_part(const Entry *entry, void *data, size_t size, uint64_t offset, GError **error)
 {
-    return disk_read(entry->fd, data, size, offset) || disk_fail(error, "cannot read the entry");
+    return file_read_at(entry->fd, data, size, offset) ||
+           report_errno(error, errno, "cannot read the entry");
 }
 
 static bool read_signature(Entry *entry, const uint8_t signature[SIGNATURE_SIZE], GError **error)
@@ -152,7 +155,7 @@ static bool read_signature(Entry *entry, const uint8_t signature[SIGNATURE_SIZE]
         return damaged(error, "it does not end as an entry does");
     if (version <= ENTRY_VERSION)
         return true;
-    g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_NEWER,
+    g_set_error(error, STATE_ERROR, STATE_ERROR_NEWER,
                 "its format is version %" PRIu32 ", and this release reads up to version %d",
                 version, ENTRY_VERSION);
     return false;
@@ -163,7 +166,7 @@ static bool read_footer(Entry *entry, uint8_t footer[FOOTER_SIZE], GError **erro
     struct stat status;
 
     if (fstat(entry->fd, &status) != 0)
-        return disk_fail(error, "cannot read the entry");
+        return report_errno(error, errno, "cannot read the entry");
     if (!S_ISREG(status.st_mode))
         return damaged(error, "it is not a file");
     if (status.st_size < FOOTER_SIZE)
@@ -227,8 +230,8 @@ bool entry_write_status(const Entry *entry, uint32_t index, int fd, GError **err
     g_autoptr(GByteArray) data = g_byte_array_sized_new(ENTRY_STATUS_SIZE);
 
     pack_status(data, &entry->records[index].status);
-    return disk_write(fd, data->data, data->len, status_offset(entry, index)) ||
-           disk_fail(error, "cannot update the entry");
+    return file_write_at(fd, data->data, data->len, status_offset(entry, index)) ||
+           report_errno(error, errno, "cannot update the entry");
 }
 
 Entry *entry_read(int fd, const EntryId *id, GError **error)
@@ -249,7 +252,7 @@ void entry_free(Entry *entry)
 {
     if (entry == NULL)
         return;
-    disk_close(entry->fd);
+    file_close(entry->fd);
     mailscribe_envelope_free(entry->envelope);
     g_string_chunk_free(entry->strings);
     for (uint32_t i = 0; i < entry->count; i++)
@@ -277,7 +280,7 @@ bool entry_verify_mail(const Entry *entry, GError **error)
 
 GBytes *entry_mail(const Entry *entry, GError **error)
 {
-    return disk_load(entry->fd, entry->mail_size, error);
+    return state_load(entry->fd, entry->mail_size, error);
 }
 
 bool entry_is_delivered(const Entry *entry)

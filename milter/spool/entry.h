@@ -7,8 +7,8 @@
 #define SPOOL_ENTRY_H
 
 #include "config/config.h"
-#include "util/disk.h"
 #include "util/encoding.h"
+#include "util/state.h"
 
 enum {
     ENTRY_VERSION = 3, /* the one that is written; all are read */

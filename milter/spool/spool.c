@@ -1,4 +1,6 @@
 /* The daemon's side of the spool: its lock, its caps, and how drafts and entries come and go. */
+#include "spool/spool.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -8,8 +10,8 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
-#include "spool/spool.h"
 #include "util/pack.h"
+#include "util/state.h"
 
 enum {
     /* Entries count in whole blocks, as they do on the disk. */
@@ -99,8 +101,8 @@ static bool lock_store(const Store *store, GError **error)
     if (flock(store->root, LOCK_EX | LOCK_NB) == 0)
         return true;
     if (errno != EWOULDBLOCK)
-        return disk_fail(error, "cannot lock %s", store->path);
-    g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_LOCKED, "another daemon is using %s", store->path);
+        return report_errno(error, errno, "cannot lock %s", store->path);
+    g_set_error(error, STATE_ERROR, STATE_ERROR_LOCKED, "another daemon is using %s", store->path);
     return false;
 }
 
@@ -177,7 +179,7 @@ static bool check_cap(Spool *spool, GError **error)
 
     if (spool->max_size == 0 || spool->size < spool->max_size)
         return true;
-    g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_FULL,
+    g_set_error(error, STATE_ERROR, STATE_ERROR_FULL,
                 "the spool is full: it holds %" PRIu64 " bytes, and max_size is %" PRIu64,
                 spool->size, spool->max_size);
     return false;
@@ -189,14 +191,14 @@ static bool check_floor(Spool *spool, uint64_t size, GError **error)
     struct statvfs disk;
 
     if (fstatvfs(spool->store->root, &disk) != 0)
-        return disk_fail(error, "cannot measure the disk of %s", spool->store->path);
+        return report_errno(error, errno, "cannot measure the disk of %s", spool->store->path);
     const uint64_t available = (uint64_t)disk.f_bavail * disk.f_frsize;
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
 
     /* Some file systems, such as a tmpfs without a limit, give no size at all. */
     if (disk.f_blocks == 0 || (available >= size && available - size >= spool->min_free))
         return true;
-    g_set_error(error, SPOOL_ERROR, SPOOL_ERROR_FULL,
+    g_set_error(error, STATE_ERROR, STATE_ERROR_FULL,
                 "the spool's disk is full: %" PRIu64 " bytes are free, and min_free is %" PRIu64,
                 available, spool->min_free);
     return false;
@@ -232,8 +234,8 @@ static bool sync_queue(Spool *spool, GError **error)
         else
             run_sync(sync, spool->store->folders[STORE_QUEUE]);
     }
-    errno = sync->failure;
-    return ticket > sync->failed || disk_fail(error, "cannot sync %s", spool->store->path);
+    return ticket > sync->failed ||
+           report_errno(error, sync->failure, "cannot sync %s", spool->store->path);
 }
 
 /* Moves a complete, synced draft into the queue durably. */
@@ -242,7 +244,7 @@ static bool admit(Spool *spool, const EntryId *id, uint64_t file_size, GError **
     const int *folders = spool->store->folders;
 
     if (renameat(folders[STORE_DRAFTS], id->text, folders[STORE_QUEUE], id->text) != 0)
-        return disk_fail(error, "cannot add to %s", spool->store->path);
+        return report_errno(error, errno, "cannot add to %s", spool->store->path);
     if (!sync_queue(spool, error)) {
         unlinkat(folders[STORE_QUEUE], id->text, 0);
         return false;
@@ -273,7 +275,7 @@ static void release(Spool *spool, uint64_t file_size)
 bool spool_remove(Spool *spool, const Entry *entry, GError **error)
 {
     if (unlinkat(spool->store->folders[STORE_QUEUE], entry->id.text, 0) != 0)
-        return errno == ENOENT || disk_fail(error, "cannot remove the entry");
+        return errno == ENOENT || report_errno(error, errno, "cannot remove the entry");
     release(spool, entry->file_size);
     return true;
 }
@@ -293,7 +295,7 @@ bool spool_set_aside(Spool *spool, const EntryId *id, GError **error)
     const uint64_t file_size = file_size_in_queue(spool, id);
 
     if (renameat(folders[STORE_QUEUE], id->text, folders[STORE_DAMAGED], id->text) != 0)
-        return disk_fail(error, "cannot set the entry aside");
+        return report_errno(error, errno, "cannot set the entry aside");
     release(spool, file_size);
     return true;
 }
@@ -351,9 +353,9 @@ static bool write_out(SpoolDraft *draft, const void *data, size_t size, GError *
         return false;
     if (draft->fd < 0)
         draft->fd = openat(drafts_folder(draft), draft->id.text,
-                           O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, DISK_FILE_MODE);
-    if (draft->fd < 0 || !disk_write(draft->fd, data, size, draft->written))
-        return disk_fail(error, "cannot write to %s", spool_store(draft->spool)->path);
+                           O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, PRIVATE_FILE_MODE);
+    if (draft->fd < 0 || !file_write_at(draft->fd, data, size, draft->written))
+        return report_errno(error, errno, "cannot write to %s", spool_store(draft->spool)->path);
     draft->written += size;
     return true;
 }
@@ -389,7 +391,7 @@ GBytes *spool_draft_bytes(SpoolDraft *draft, GError **error)
     if (draft->fd < 0 && draft->failure == NULL)
         return g_bytes_new(draft->buffer->data, draft->buffer->len);
     flush(draft);
-    return is_sound(draft, error) ? disk_load(draft->fd, draft->written, error) : NULL;
+    return is_sound(draft, error) ? state_load(draft->fd, draft->written, error) : NULL;
 }
 
 int spool_draft_open(SpoolDraft *draft, GError **error)
@@ -401,7 +403,7 @@ int spool_draft_open(SpoolDraft *draft, GError **error)
     const int fd = openat(drafts_folder(draft), draft->id.text, O_RDONLY | O_CLOEXEC);
 
     if (fd < 0)
-        disk_fail(error, "cannot reopen a draft in %s", spool_store(draft->spool)->path);
+        report_errno(error, errno, "cannot reopen a draft in %s", spool_store(draft->spool)->path);
     return fd;
 }
 
@@ -419,7 +421,8 @@ static bool commit(SpoolDraft *draft, const MailscribeEnvelope *envelope, const 
         !write_out(draft, rest->data, rest->len, error))
         return false;
     if (fdatasync(draft->fd) != 0)
-        return disk_fail(error, "cannot sync a draft in %s", spool_store(draft->spool)->path);
+        return report_errno(error, errno, "cannot sync a draft in %s",
+                            spool_store(draft->spool)->path);
     return admit(draft->spool, &draft->id, draft->written, error);
 }
 
@@ -446,7 +449,7 @@ void spool_draft_free(SpoolDraft *draft)
         announce(draft->spool, &draft->id, draft->received, draft->rules);
     else if (draft->fd >= 0)
         unlinkat(drafts_folder(draft), draft->id.text, 0);
-    disk_close(draft->fd);
+    file_close(draft->fd);
     g_byte_array_unref(draft->buffer);
     g_clear_error(&draft->failure);
     g_free(draft);

@@ -6,6 +6,8 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "util/state.h"
+
 enum {
     FOLDER_FLAGS = O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC,
     /* Without O_NONBLOCK, a stray FIFO would block the open for ever. */
@@ -22,11 +24,11 @@ static bool open_folders(Store *store, GError **error)
 {
     store->root = open(store->path, FOLDER_FLAGS);
     if (store->root < 0)
-        return disk_fail(error, "cannot open %s", store->path);
+        return report_errno(error, errno, "cannot open %s", store->path);
     for (size_t i = 0; i < STORE_FOLDERS; i++) {
         store->folders[i] = openat(store->root, folder_names[i], FOLDER_FLAGS);
         if (store->folders[i] < 0)
-            return disk_fail(error, "cannot open %s/%s", store->path, folder_names[i]);
+            return report_errno(error, errno, "cannot open %s/%s", store->path, folder_names[i]);
     }
     return true;
 }
@@ -42,7 +44,7 @@ Store *store_open(const char *state_dir, bool create, GError **error)
     for (size_t i = 0; create && i < STORE_FOLDERS; i++) {
         g_autofree char *path = g_build_filename(store->path, folder_names[i], NULL);
 
-        if (!disk_make_folder(path, error))
+        if (!file_make_dirs(path, error))
             return NULL;
     }
     return open_folders(store, error) ? g_steal_pointer(&store) : NULL;
@@ -53,8 +55,8 @@ void store_free(Store *store)
     if (store == NULL)
         return;
     for (size_t i = 0; i < STORE_FOLDERS; i++)
-        disk_close(store->folders[i]);
-    disk_close(store->root);
+        file_close(store->folders[i]);
+    file_close(store->root);
     g_free(store->path);
     g_free(store);
 }
@@ -84,13 +86,13 @@ bool store_walk(const Store *store, StoreFolder folder, StoreVisitor visit, void
 
     if (listing != NULL)
         walk(listing, visit, context);
-    const bool walked =
-        errno == 0 || disk_fail(error, "cannot list %s/%s", store->path, folder_names[folder]);
+    const bool walked = errno == 0 || report_errno(error, errno, "cannot list %s/%s", store->path,
+                                                   folder_names[folder]);
 
     if (listing != NULL)
         closedir(listing);
     else
-        disk_close(fd);
+        file_close(fd);
     return walked;
 }
 
@@ -101,20 +103,20 @@ Entry *store_load(const Store *store, StoreFolder folder, const EntryId *id, GEr
     if (fd >= 0)
         return entry_read(fd, id, error);
     if (errno == ELOOP)
-        g_set_error_literal(error, SPOOL_ERROR, SPOOL_ERROR_DAMAGED, "it is a symbolic link");
+        g_set_error_literal(error, STATE_ERROR, STATE_ERROR_DAMAGED, "it is a symbolic link");
     else
-        disk_fail(error, "cannot open the entry");
+        report_errno(error, errno, "cannot open the entry");
     return NULL;
 }
 
 bool store_save(const Store *store, const Entry *entry, uint32_t index, bool durable,
                 GError **error)
 {
-    g_auto(DiskFd) fd = openat(store->folders[STORE_QUEUE], entry->id.text, O_WRONLY | FILE_FLAGS);
+    g_auto(AutoFd) fd = openat(store->folders[STORE_QUEUE], entry->id.text, O_WRONLY | FILE_FLAGS);
 
     if (fd < 0)
-        return disk_fail(error, "cannot update the entry");
+        return report_errno(error, errno, "cannot update the entry");
     if (!entry_write_status(entry, index, fd, error))
         return false;
-    return !durable || fdatasync(fd) == 0 || disk_fail(error, "cannot sync the entry");
+    return !durable || fdatasync(fd) == 0 || report_errno(error, errno, "cannot sync the entry");
 }

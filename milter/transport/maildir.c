@@ -13,7 +13,7 @@
 #include <unistd.h>
 #include <zlib.h>
 
-#include "util/disk.h"
+#include "util/file.h"
 #include "util/log.h"
 #include "util/rope.h"
 #include "util/utc.h"
@@ -44,7 +44,7 @@ static bool drain(Compressor *compressor, int flush)
         deflate(stream, flush);
         const size_t size = BUFFER_SIZE - stream->avail_out;
 
-        if (!disk_write(compressor->fd, compressor->buffer, size, compressor->written))
+        if (!file_write_at(compressor->fd, compressor->buffer, size, compressor->written))
             return false;
         compressor->written += size;
     } while (stream->avail_out == 0);
@@ -104,7 +104,7 @@ static bool find_group(const char *name, gid_t *group, GError **error)
 
     if (found == NULL) {
         errno = failure != 0 ? failure : ENOENT;
-        return disk_fail(error, "cannot find the group %s", name);
+        return report_errno(error, errno, "cannot find the group %s", name);
     }
     *group = found->gr_gid;
     return true;
@@ -124,8 +124,8 @@ static bool share_file(const char *path, const struct stat *status, gid_t group,
     if (lchown(path, (uid_t)-1, group) == 0 && chmod(path, mode) == 0)
         return true;
     return errno == ENOENT ||
-           disk_fail(error, "cannot give %s to its group, of which our account must be a member",
-                     path);
+           report_errno(error, errno,
+                        "cannot give %s to its group, of which our account must be a member", path);
 }
 
 /* A folder is changed after all that is in it, so one that is shared needs no second look. */
@@ -138,7 +138,7 @@ static bool share_tree(const char *top, gid_t group, GError **error)
     /* With the dot, `top` itself may be a link. No other is followed. */
     g_autofree char *start = g_build_filename(top, ".", NULL);
     FTS *tree = fts_open((char *const[]){start, NULL}, FTS_PHYSICAL | FTS_NOCHDIR, NULL);
-    bool shared = tree != NULL || disk_fail(error, "cannot read %s", top);
+    bool shared = tree != NULL || report_errno(error, errno, "cannot read %s", top);
 
     for (const FTSENT *entry; shared && (entry = fts_read(tree)) != NULL;) {
         if (entry->fts_info == FTS_F || entry->fts_info == FTS_DP)
@@ -168,7 +168,7 @@ static bool allow_passage(const char *folder, GError **error)
 
     return (stat(folder, &status) == 0 &&
             chmod(folder, (status.st_mode & ALLPERMS) | S_IXGRP | S_IXOTH) == 0) ||
-           disk_fail(error, "cannot let the Maildir's group through %s", folder);
+           report_errno(error, errno, "cannot let the Maildir's group through %s", folder);
 }
 
 /* The folders that we make above a Maildir must not keep its group out. */
@@ -177,7 +177,7 @@ static bool make_parents(const char *path, GError **error)
     g_autofree char *parent = g_path_get_dirname(path);
 
     return g_file_test(parent, G_FILE_TEST_IS_DIR) ||
-           (make_parents(parent, error) && disk_make_folder(parent, error) &&
+           (make_parents(parent, error) && file_make_dirs(parent, error) &&
             allow_passage(parent, error));
 }
 
@@ -189,7 +189,7 @@ static bool make_maildir(const char *path, GError **error)
         g_autofree char *folder = g_build_filename(path, folders[i], NULL);
 
         if (!g_file_test(folder, G_FILE_TEST_IS_DIR) &&
-            !(make_parents(path, error) && disk_make_folder(folder, error)))
+            !(make_parents(path, error) && file_make_dirs(folder, error)))
             return false;
     }
     return true;
@@ -202,9 +202,10 @@ static bool make_subfolder(const char *path, GError **error)
 
     if (!make_maildir(path, error))
         return false;
-    g_auto(DiskFd) fd = open(marker, O_RDONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, DISK_FILE_MODE);
+    g_auto(AutoFd) fd =
+        open(marker, O_RDONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, PRIVATE_FILE_MODE);
 
-    return fd >= 0 || disk_fail(error, "cannot create %s", marker);
+    return fd >= 0 || report_errno(error, errno, "cannot create %s", marker);
 }
 
 /*
@@ -224,31 +225,31 @@ static char *name_for(const Outgoing *outgoing)
 static bool write_file(const char *path, const Outgoing *outgoing, gid_t group, GError **error)
 {
     const int flags = O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC;
-    g_auto(DiskFd) fd = open(path, flags, DISK_FILE_MODE);
+    g_auto(AutoFd) fd = open(path, flags, PRIVATE_FILE_MODE);
 
     /* An existing file was left by an interrupted attempt. */
     if (fd < 0 && errno == EEXIST && unlink(path) == 0)
-        fd = open(path, flags, DISK_FILE_MODE);
+        fd = open(path, flags, PRIVATE_FILE_MODE);
     if (fd < 0)
-        return disk_fail(error, "cannot create %s", path);
+        return report_errno(error, errno, "cannot create %s", path);
     if (group != NO_GROUP &&
         (fchown(fd, (uid_t)-1, group) != 0 || fchmod(fd, GROUP_FILE_MODE) != 0))
-        return disk_fail(error, "cannot give %s to its group", path);
-    const bool written =
-        outgoing->destination->compress == COMPRESS_GZIP
-            ? compress_to_file(outgoing->content, fd) || disk_fail(error, "cannot write %s", path)
-            : mailscribe_output_write(outgoing->content, fd, error);
+        return report_errno(error, errno, "cannot give %s to its group", path);
+    const bool written = outgoing->destination->compress == COMPRESS_GZIP
+                             ? compress_to_file(outgoing->content, fd) ||
+                                   report_errno(error, errno, "cannot write %s", path)
+                             : mailscribe_output_write(outgoing->content, fd, error);
 
-    return written && (fdatasync(fd) == 0 || disk_fail(error, "cannot sync %s", path));
+    return written && (fdatasync(fd) == 0 || report_errno(error, errno, "cannot sync %s", path));
 }
 
 static bool publish(const char *draft, const char *maildir, const char *name, GError **error)
 {
     g_autofree char *path = g_build_filename(maildir, "new", NULL);
-    g_auto(DiskFd) folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    g_auto(AutoFd) folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 
     return (folder >= 0 && renameat(AT_FDCWD, draft, folder, name) == 0 && fsync(folder) == 0) ||
-           disk_fail(error, "cannot add to %s", path);
+           report_errno(error, errno, "cannot add to %s", path);
 }
 
 SendResult maildir_send(const Outgoing *outgoing, GString *detail)

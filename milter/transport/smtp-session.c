@@ -6,7 +6,7 @@
 #include <string.h>
 
 #include "util/batch.h"
-#include "util/disk.h"
+#include "util/file.h"
 #include "util/text.h"
 
 /* Commands and replies on an open connection to an SMTP or LMTP server. */
@@ -442,7 +442,7 @@ static bool start_tls(Handshake *handshake)
         return fail_misconfigured(handshake, "the server does not offer STARTTLS");
     if (!expect(handshake, command(handshake, "STARTTLS"), REPLY_READY))
         return false;
-    g_auto(DiskFd) socket = fcntl(stream->socket, F_DUPFD_CLOEXEC, 0);
+    g_auto(AutoFd) socket = fcntl(stream->socket, F_DUPFD_CLOEXEC, 0);
     const bool prepared =
         prepare(handshake, "https") &&
         TRANSFER_SET(stream->transfer, CURLOPT_OPENSOCKETFUNCTION, lend_socket) &&

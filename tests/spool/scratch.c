@@ -105,7 +105,7 @@ Entry *scratch_read(GBytes *bytes, GError **error)
     const int fd = memfd_create("entry", MFD_CLOEXEC);
     const EntryId id = entry_id_new();
 
-    g_assert_true(disk_write(fd, g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes), 0));
+    g_assert_true(file_write_at(fd, g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes), 0));
     return entry_read(fd, &id, error);
 }
 

@@ -125,9 +125,9 @@ static void test_every_byte_changed(void)
                           entry->records[0].status.state == ENTRY_WAITING &&
                           entry->records[1].status.state == ENTRY_WAITING);
         else if (at > size - VERSION_FROM_END && at < size - VERSION_FROM_END + VERSION_SIZE)
-            g_assert_error(error, SPOOL_ERROR, SPOOL_ERROR_NEWER);
+            g_assert_error(error, STATE_ERROR, STATE_ERROR_NEWER);
         else
-            g_assert_error(error, SPOOL_ERROR, SPOOL_ERROR_DAMAGED);
+            g_assert_error(error, STATE_ERROR, STATE_ERROR_DAMAGED);
     }
 }
 

@@ -70,7 +70,7 @@ static void test_mail_comes_back(Scratch *scratch, G_GNUC_UNUSED const void *set
         if (count % 3 != 1)
             assert_holds(spool_draft_bytes(draft, NULL), mail);
         if (count % 2 == 0) {
-            g_auto(DiskFd) fd = spool_draft_open(draft, NULL);
+            g_auto(AutoFd) fd = spool_draft_open(draft, NULL);
 
             g_assert_cmpint(fcntl(fd, F_GETFL) & O_ACCMODE, ==, O_RDONLY);
             assert_holds(mailscribe_read_fd(fd, NULL), mail);
@@ -120,7 +120,7 @@ static void test_second_daemon(Scratch *scratch, G_GNUC_UNUSED const void *setti
     g_autoptr(GError) error = NULL;
 
     g_assert_null(spool_open(scratch->config, &error));
-    g_assert_error(error, SPOOL_ERROR, SPOOL_ERROR_LOCKED);
+    g_assert_error(error, STATE_ERROR, STATE_ERROR_LOCKED);
 }
 
 static void test_cap(Scratch *scratch, G_GNUC_UNUSED const void *settings)
@@ -132,7 +132,7 @@ static void test_cap(Scratch *scratch, G_GNUC_UNUSED const void *settings)
     spool_close(scratch->spool);
     scratch->spool = spool_open(scratch->config, NULL);
     g_assert_null(spool_draft_new(scratch->spool, &error));
-    g_assert_error(error, SPOOL_ERROR, SPOOL_ERROR_FULL);
+    g_assert_error(error, STATE_ERROR, STATE_ERROR_FULL);
 
     unlinkat(spool_store(scratch->spool)->folders[STORE_QUEUE], first.text, 0);
     g_assert_true(spool_measure(scratch->spool, NULL));
@@ -155,7 +155,7 @@ static void test_floor(Scratch *scratch, G_GNUC_UNUSED const void *settings)
     g_assert_false(spool_draft_append(draft, large, strlen(large), NULL));
     spool_reconfigure(scratch->spool, scratch->config);
     g_assert_false(spool_draft_commit(draft, envelope, scratch->config->rules, &error));
-    g_assert_error(error, SPOOL_ERROR, SPOOL_ERROR_FULL);
+    g_assert_error(error, STATE_ERROR, STATE_ERROR_FULL);
     g_assert_cmpuint(scratch_count(scratch, QUEUE), ==, 0);
 }
 
@@ -175,7 +175,7 @@ static void test_failed_write(Scratch *scratch, G_GNUC_UNUSED const void *settin
     setrlimit(RLIMIT_FSIZE, &usual);
     spool_draft_free(draft);
     g_assert_false(committed);
-    g_assert_error(error, SPOOL_ERROR, SPOOL_ERROR_IO);
+    g_assert_error(error, G_FILE_ERROR, G_FILE_ERROR_FAILED);
     g_assert_cmpuint(scratch_count(scratch, DRAFTS) + scratch_count(scratch, QUEUE), ==, 0);
 }
 
