@@ -210,7 +210,7 @@ static SendResult render_and_send(const Delivery *delivery, TransportClient *cli
     const char *address = delivery->route.destination->address;
     g_autoptr(Rope) record = render_record(delivery->shared, delivery->config, delivery->entry,
                                            delivery->index, address, &error);
-    g_autoptr(Listing) listing =
+    g_autoptr(Reservation) reservation =
         record != NULL
             ? sealer_sign(delivery->shared->sealer, delivery->route.destination, &record, &error)
             : NULL;
@@ -226,13 +226,13 @@ static SendResult render_and_send(const Delivery *delivery, TransportClient *cli
         .is_new = delivery->is_new,
         .content = record};
 
-    if (listing == NULL) {
+    if (reservation == NULL) {
         g_string_printf(delivery->detail, "cannot make the record: %s", error->message);
         return SEND_DEFERRED;
     }
     const SendResult result = transport_send(client, &outgoing, delivery->detail);
 
-    if (result != SEND_DELIVERED || listing_commit(listing, &error))
+    if (result != SEND_DELIVERED || sealer_commit(reservation, &error))
         return result;
     g_string_printf(delivery->detail, "cannot note the record for its manifest: %s",
                     error->message);

@@ -213,9 +213,9 @@ GPtrArray *chain_list(const Config *config)
 {
     GPtrArray *destinations = g_ptr_array_new_with_free_func(g_free);
     g_autofree char *parent = g_build_filename(config->state_dir, SEAL_FOLDER, NULL);
-    g_autoptr(GDir) listing = g_dir_open(parent, 0, NULL);
+    g_autoptr(GDir) reservation = g_dir_open(parent, 0, NULL);
 
-    for (const char *name; listing != NULL && (name = g_dir_read_name(listing)) != NULL;) {
+    for (const char *name; reservation != NULL && (name = g_dir_read_name(reservation)) != NULL;) {
         g_autofree char *folder = g_build_filename(parent, name, NULL);
         g_autoptr(GKeyFile) settings = load_settings(folder, NULL);
         g_autofree char *escaped =

@@ -51,8 +51,8 @@ struct Sealer {
     Config *config;
     NodeKey *key;
     GPtrArray *schedules; /* never removed */
-    GQueue listings;      /* those in progress, oldest first */
-    uint64_t listings_begun;
+    GQueue reservations;  /* those in progress, oldest first */
+    uint64_t reservations_made;
     bool reconciling;
     int64_t reconcile_due; /* monotonic */
 };

@@ -15,7 +15,7 @@ enum {
     COPY_BLOCK_SIZE = 512
 };
 
-struct Listing {
+struct Reservation {
     Sealer *sealer;
     Schedule *schedule; /* NULL if the destination gets no manifests */
     char *line;
@@ -236,79 +236,80 @@ static Schedule *schedule_for(Sealer *sealer, const ConfigDestination *destinati
 }
 
 /* With the lock held. */
-static bool begin_listing(Listing *listing, const ConfigDestination *destination, GError **error)
+static bool reserve(Reservation *reservation, const ConfigDestination *destination, GError **error)
 {
-    Sealer *sealer = listing->sealer;
+    Sealer *sealer = reservation->sealer;
     Schedule *schedule = schedule_for(sealer, destination);
 
     if (schedule == NULL)
         return true;
     if (!schedule_open(schedule, error) || !ledger_reserve(schedule->chain->ledger, error))
         return false;
-    listing->schedule = schedule;
-    listing->serial = ++sealer->listings_begun;
-    listing->link.data = listing;
-    g_queue_push_tail_link(&sealer->listings, &listing->link);
+    reservation->schedule = schedule;
+    reservation->serial = ++sealer->reservations_made;
+    reservation->link.data = reservation;
+    g_queue_push_tail_link(&sealer->reservations, &reservation->link);
     return true;
 }
 
-Listing *sealer_sign(Sealer *sealer, const ConfigDestination *destination, Rope **record,
-                     GError **error)
+Reservation *sealer_sign(Sealer *sealer, const ConfigDestination *destination, Rope **record,
+                         GError **error)
 {
-    g_autoptr(Listing) listing = g_new0(Listing, 1);
+    g_autoptr(Reservation) reservation = g_new0(Reservation, 1);
 
-    listing->sealer = sealer;
+    reservation->sealer = sealer;
     g_mutex_lock(&sealer->lock);
     g_autoptr(Config) config = config_ref(sealer->config);
     g_autoptr(NodeKey) key = node_key_ref(sealer->key);
-    const bool begun = begin_listing(listing, destination, error);
+    const bool begun = reserve(reservation, destination, error);
 
     g_mutex_unlock(&sealer->lock);
     if (begun && config->sign)
-        listing->line = mailscribe_sign(key->key, config->signing_domain, record, error);
-    return begun && (listing->line != NULL || !config->sign) ? g_steal_pointer(&listing) : NULL;
+        reservation->line = mailscribe_sign(key->key, config->signing_domain, record, error);
+    return begun && (reservation->line != NULL || !config->sign) ? g_steal_pointer(&reservation)
+                                                                 : NULL;
 }
 
-bool listing_commit(const Listing *listing, GError **error)
+bool sealer_commit(const Reservation *reservation, GError **error)
 {
-    Schedule *schedule = listing->schedule;
+    Schedule *schedule = reservation->schedule;
 
     if (schedule == NULL)
         return true;
     Ledger *ledger = schedule->chain->ledger;
 
-    g_mutex_lock(&listing->sealer->lock);
+    g_mutex_lock(&reservation->sealer->lock);
     const bool was_empty = ledger->lines->len == 0;
-    const bool appended = ledger_append(ledger, listing->line, error);
+    const bool appended = ledger_append(ledger, reservation->line, error);
 
     if (was_empty || ledger->lines->len >= FULL_LEDGER_SIZE)
         schedule_wake(schedule);
-    g_mutex_unlock(&listing->sealer->lock);
+    g_mutex_unlock(&reservation->sealer->lock);
     return appended && ledger_sync(ledger, error);
 }
 
-void listing_free(Listing *listing)
+void reservation_free(Reservation *reservation)
 {
-    if (listing == NULL)
+    if (reservation == NULL)
         return;
-    if (listing->schedule != NULL) {
-        g_mutex_lock(&listing->sealer->lock);
-        g_queue_unlink(&listing->sealer->listings, &listing->link);
-        g_cond_broadcast(&listing->sealer->changed);
-        g_mutex_unlock(&listing->sealer->lock);
+    if (reservation->schedule != NULL) {
+        g_mutex_lock(&reservation->sealer->lock);
+        g_queue_unlink(&reservation->sealer->reservations, &reservation->link);
+        g_cond_broadcast(&reservation->sealer->changed);
+        g_mutex_unlock(&reservation->sealer->lock);
     }
-    g_free(listing->line);
-    g_free(listing);
+    g_free(reservation->line);
+    g_free(reservation);
 }
 
 /* With the lock held. A record is in the archive a moment before it is in the ledger. */
-static void await_listings(Sealer *sealer)
+static void await_reservations(Sealer *sealer)
 {
     const int64_t deadline = g_get_monotonic_time() + GRACE_MICROSECONDS;
-    const uint64_t begun = sealer->listings_begun;
-    const Listing *oldest;
+    const uint64_t begun = sealer->reservations_made;
+    const Reservation *oldest;
 
-    while ((oldest = g_queue_peek_head(&sealer->listings)) != NULL && oldest->serial <= begun &&
+    while ((oldest = g_queue_peek_head(&sealer->reservations)) != NULL && oldest->serial <= begun &&
            g_cond_wait_until(&sealer->changed, &sealer->lock, deadline))
         continue;
 }
@@ -318,7 +319,7 @@ bool sealer_seal(Sealer *sealer, GError **error)
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&sealer->lock);
     bool sealed = true;
 
-    await_listings(sealer);
+    await_reservations(sealer);
     sealer->reconcile_due = 0;
     reconcile_if_due(sealer);
     for (guint i = 0; i < sealer->schedules->len; i++) {

@@ -17,18 +17,18 @@ void sealer_reconfigure(Sealer *sealer, Config *config);
 void sealer_stop(Sealer *sealer);
 
 /* A signed record's claim to a place in a manifest. */
-typedef struct Listing Listing;
+typedef struct Reservation Reservation;
 
 /*
  * Signs `*record`, unless signing is off. Fails if it could not be listed afterwards, and must then
  * not be sent. The caller owns the result, and frees it once the attempt is over.
  */
-Listing *sealer_sign(Sealer *sealer, const ConfigDestination *destination, Rope **record,
-                     GError **error);
+Reservation *sealer_sign(Sealer *sealer, const ConfigDestination *destination, Rope **record,
+                         GError **error);
 /* Call once the record is delivered. Only after it succeeds may the record leave the spool. */
-bool listing_commit(const Listing *listing, GError **error);
-void listing_free(Listing *listing);
-G_DEFINE_AUTOPTR_CLEANUP_FUNC(Listing, listing_free)
+bool sealer_commit(const Reservation *reservation, GError **error);
+void reservation_free(Reservation *reservation);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Reservation, reservation_free)
 
 /* Makes each destination's next manifest now, and does not wait for its delivery. */
 bool sealer_seal(Sealer *sealer, GError **error);

@@ -62,11 +62,11 @@ void store_free(Store *store)
 }
 
 /* Leaves the reason for an early end in errno, and otherwise 0. */
-static void walk(DIR *listing, StoreVisitor visit, void *context)
+static void walk(DIR *dir, StoreVisitor visit, void *context)
 {
     for (;;) {
         errno = 0;
-        const struct dirent *file = readdir(listing);
+        const struct dirent *file = readdir(dir);
         EntryId id;
 
         if (file == NULL)
@@ -82,15 +82,15 @@ bool store_walk(const Store *store, StoreFolder folder, StoreVisitor visit, void
 {
     /* Each walk opens the folder anew, so that concurrent walks do not share a position. */
     const int fd = openat(store->folders[folder], ".", FOLDER_FLAGS);
-    DIR *listing = fd >= 0 ? fdopendir(fd) : NULL;
+    DIR *dir = fd >= 0 ? fdopendir(fd) : NULL;
 
-    if (listing != NULL)
-        walk(listing, visit, context);
+    if (dir != NULL)
+        walk(dir, visit, context);
     const bool walked = errno == 0 || report_errno(error, errno, "cannot list %s/%s", store->path,
                                                    folder_names[folder]);
 
-    if (listing != NULL)
-        closedir(listing);
+    if (dir != NULL)
+        closedir(dir);
     else
         file_close(fd);
     return walked;
