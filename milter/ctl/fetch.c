@@ -286,7 +286,7 @@ static bool is_expiry(const Fetch *fetch, const S3Version *version)
 }
 
 /* Servers differ in where a page has its delete markers, so those are read first. */
-static void note_expiries(Fetch *fetch, const GPtrArray *page)
+static void collect_expiries(Fetch *fetch, const GPtrArray *page)
 {
     for (guint i = 0; i < page->len; i++) {
         const S3Version *version = page->pdata[i];
@@ -336,7 +336,7 @@ static bool fetch_page(Fetch *fetch, const GPtrArray *page, const char *last_day
     const ParallelOptions threads = {.jobs = fetch->bucket->connections};
 
     g_ptr_array_set_size(fetch->wanted, 0);
-    note_expiries(fetch, page);
+    collect_expiries(fetch, page);
     for (guint i = 0; i < page->len; i++) {
         S3Version *version = page->pdata[i];
         const char *name = name_of(fetch, version);

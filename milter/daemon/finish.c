@@ -33,7 +33,7 @@ typedef struct {
 
 enum {
     MAX_VALUE = 400,
-    MAX_NOTES = 3
+    MAX_REASONS = 3
 };
 
 /* Escapes the characters in `special`, so that a sender cannot forge a field of the log line. */
@@ -86,7 +86,7 @@ static void append_conversion(GString *line, const Summary *summary)
     }
     g_autoptr(GString) reason = g_string_new(summary->notes->pdata[0]);
 
-    for (guint i = 1; i < MIN(notes, MAX_NOTES); i++)
+    for (guint i = 1; i < MIN(notes, MAX_REASONS); i++)
         g_string_append_printf(reason, "; %s", (const char *)summary->notes->pdata[i]);
     append_quoted(line, "reason", reason->str);
 }
@@ -331,7 +331,7 @@ static void process(Finish *finish)
                             "cannot be kept as it came; use Postfix or Sendmail";
         return;
     }
-    metrics_note_lookups(transaction->lookup_error);
+    metrics_set_lookup_error(transaction->lookup_error);
     if (transaction->lookup_error != NULL) {
         summary->deferral = transaction->lookup_error->message;
         return;

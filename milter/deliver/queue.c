@@ -38,7 +38,7 @@ uint32_t queue_size(const DestinationQueue *queue)
            queue->held.length;
 }
 
-static void note_oldest(void *item, void *context)
+static void keep_oldest(void *item, void *context)
 {
     const Task *task = item;
     int64_t *oldest = context;
@@ -50,9 +50,9 @@ int64_t queue_oldest(const DestinationQueue *queue)
 {
     int64_t oldest = QUEUE_NEVER;
 
-    g_sequence_foreach(queue->waiting, note_oldest, &oldest);
-    g_ptr_array_foreach(queue->running, note_oldest, &oldest);
-    g_list_foreach(queue->held.head, note_oldest, &oldest);
+    g_sequence_foreach(queue->waiting, keep_oldest, &oldest);
+    g_ptr_array_foreach(queue->running, keep_oldest, &oldest);
+    g_list_foreach(queue->held.head, keep_oldest, &oldest);
     return oldest;
 }
 
@@ -141,8 +141,8 @@ static void resume(DestinationQueue *queue)
     queue->backoff = (Backoff){0};
 }
 
-static void note_delivery(DestinationQueue *queue, const Task *task, const Config *config,
-                          int64_t now)
+static void count_delivery(DestinationQueue *queue, const Task *task, const Config *config,
+                           int64_t now)
 {
     /* A held record that passes shows that its refusal was not about it. */
     if (task->held_after != 0)
@@ -157,8 +157,8 @@ static void note_delivery(DestinationQueue *queue, const Task *task, const Confi
 }
 
 /* A record or a sender that fails time and again says nothing new, and must slow down no other. */
-static void note_failure(DestinationQueue *queue, const Task *task, const Config *config,
-                         int64_t now)
+static void count_failure(DestinationQueue *queue, const Task *task, const Config *config,
+                          int64_t now)
 {
     const bool first_failure = task->deferrals == 0 && task->held_after == 0;
 
@@ -170,18 +170,18 @@ static void note_failure(DestinationQueue *queue, const Task *task, const Config
     }
 }
 
-static void note_refusal(DestinationQueue *queue, const Task *task, const Config *config,
-                         int64_t now)
+static void count_refusal(DestinationQueue *queue, const Task *task, const Config *config,
+                          int64_t now)
 {
     if (!queue_fails_everyone(queue))
         resume(queue);
-    note_failure(queue, task, config, now);
+    count_failure(queue, task, config, now);
 }
 
 void queue_hold(DestinationQueue *queue, Task *task, const Config *config, int64_t now)
 {
     queue_drop(queue, task);
-    note_refusal(queue, task, config, now);
+    count_refusal(queue, task, config, now);
     if (task->held_after == 0 && queue->held.length == 0) {
         queue->rounds = 0;
         begin_round(queue, config, now);
@@ -196,17 +196,17 @@ bool queue_finish(DestinationQueue *queue, Task *task, SendResult result, const 
     queue_drop(queue, task);
     switch (result) {
     case SEND_DELIVERED:
-        note_delivery(queue, task, config, now);
+        count_delivery(queue, task, config, now);
         return false;
     case SEND_NO_MAILBOX:
         resume(queue);
         return false;
     case SEND_REFUSED:
     case SEND_TOO_LARGE:
-        note_refusal(queue, task, config, now);
+        count_refusal(queue, task, config, now);
         return false;
     case SEND_DEFERRED:
-        note_failure(queue, task, config, now);
+        count_failure(queue, task, config, now);
         queue_add(queue, task, now + backoff_delay(config, task->deferrals));
         if (task->deferrals < UINT8_MAX)
             task->deferrals++;

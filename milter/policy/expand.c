@@ -48,7 +48,7 @@ static void follow_virtual(Walk *walk, const char *address);
 static void follow_aliases(Walk *walk, const char *address, bool is_member);
 
 /* Returns the address's key, which the expander owns. */
-static const char *note_party(Expander *expander, const char *address)
+static const char *add_party(Expander *expander, const char *address)
 {
     char *key = address_key(address);
     const char *known = g_hash_table_lookup(expander->parties, key);
@@ -61,11 +61,11 @@ static const char *note_party(Expander *expander, const char *address)
     return known;
 }
 
-static void note_step(Walk *walk, const char *from, const char *to)
+static void add_step(Walk *walk, const char *from, const char *to)
 {
     Expander *expander = walk->expander;
-    gpointer from_key = (gpointer)note_party(expander, from);
-    gpointer to_key = (gpointer)note_party(expander, to);
+    gpointer from_key = (gpointer)add_party(expander, from);
+    gpointer to_key = (gpointer)add_party(expander, to);
 
     if (from_key == to_key)
         return;
@@ -80,13 +80,13 @@ static void note_step(Walk *walk, const char *from, const char *to)
 
 static void reach(Walk *walk, const char *address)
 {
-    if (g_hash_table_add(walk->reached_keys, (gpointer)note_party(walk->expander, address)))
+    if (g_hash_table_add(walk->reached_keys, (gpointer)add_party(walk->expander, address)))
         g_ptr_array_add(walk->reached, g_strdup(address));
 }
 
 static void reach_mailbox(Walk *walk, const char *address)
 {
-    walk->keeps_copy |= note_party(walk->expander, address) == walk->given_key;
+    walk->keeps_copy |= add_party(walk->expander, address) == walk->given_key;
     reach(walk, address);
 }
 
@@ -132,7 +132,7 @@ static void leave(Walk *walk, const char *entry)
 
 static void follow_virtual(Walk *walk, const char *address)
 {
-    const char *key = note_party(walk->expander, address);
+    const char *key = add_party(walk->expander, address);
     g_auto(GStrv) targets =
         maps_map(&walk->expander->virtuals, address, walk->expander->propagates);
     g_autofree char *entry = g_strconcat("virtual ", key, NULL);
@@ -143,7 +143,7 @@ static void follow_virtual(Walk *walk, const char *address)
     if (visit != VISIT_FIRST)
         return;
     for (char **target = targets; *target != NULL && take_step(walk, address); target++) {
-        note_step(walk, address, *target);
+        add_step(walk, address, *target);
         follow_virtual(walk, *target);
     }
     leave(walk, entry);
@@ -154,7 +154,7 @@ static void follow(Walk *walk, const char *address)
 {
     g_autofree char *canonical = canonical_recipient(walk->expander->site, address);
 
-    note_step(walk, address, canonical);
+    add_step(walk, address, canonical);
     follow_virtual(walk, canonical);
 }
 
@@ -186,10 +186,10 @@ static void follow_target(Walk *walk, const char *alias, const char *target, boo
 
     if (address[0] == '\0')
         return;
-    note_step(walk, alias, address);
+    add_step(walk, alias, address);
     if (is_mailbox)
         reach_mailbox(walk, address);
-    else if (site_has_aliases(site, note_party(walk->expander, address)))
+    else if (site_has_aliases(site, add_party(walk->expander, address)))
         follow_aliases(walk, address, is_member);
     else
         follow(walk, address);
@@ -236,7 +236,7 @@ static bool only_mta_resolves(const Site *site, const char *key)
 static bool follow_route(Walk *walk, const char *address)
 {
     const Site *site = walk->expander->site;
-    const char *key = note_party(walk->expander, address);
+    const char *key = add_party(walk->expander, address);
 
     if (!site_has_aliases(site, key) || !site_is_source_routed(site, key))
         return false;
@@ -244,9 +244,9 @@ static bool follow_route(Walk *walk, const char *address)
     g_autofree char *end = site_follow_route(site, key);
     g_autofree char *next = address_clean(end);
 
-    if (!address_is_valid(next) || only_mta_resolves(site, note_party(walk->expander, next)))
+    if (!address_is_valid(next) || only_mta_resolves(site, add_party(walk->expander, next)))
         return false;
-    note_step(walk, address, next);
+    add_step(walk, address, next);
     follow_aliases(walk, next, false);
     return true;
 }
@@ -258,7 +258,7 @@ static void follow_aliases(Walk *walk, const char *address, bool is_member)
 
     g_autofree char *name = NULL;
     g_auto(GStrv) targets =
-        look_up_alias(walk->expander, note_party(walk->expander, address), &name);
+        look_up_alias(walk->expander, add_party(walk->expander, address), &name);
 
     if (targets == NULL) {
         if (is_member)
@@ -296,7 +296,7 @@ static void record(const Walk *walk, const char *given)
     if (reached_itself || others == 0)
         mailscribe_envelope_add_recipient(envelope, given, MAILSCRIBE_REDIRECTION_NONE, NULL);
     for (guint i = 0; others > 0 && i < walk->reached->len; i++)
-        if (note_party(walk->expander, walk->reached->pdata[i]) != walk->given_key)
+        if (add_party(walk->expander, walk->reached->pdata[i]) != walk->given_key)
             mailscribe_envelope_add_recipient(envelope, walk->reached->pdata[i], redirection,
                                               given);
 }
@@ -308,19 +308,19 @@ void expander_add(Expander *expander, const char *given, const GPtrArray *arrive
     g_autoptr(GHashTable) reached_keys = g_hash_table_new(NULL, NULL);
     g_autoptr(GPtrArray) reached = g_ptr_array_new_with_free_func(g_free);
     Walk walk = {.expander = expander,
-                 .given_key = note_party(expander, given),
+                 .given_key = add_party(expander, given),
                  .open = open,
                  .closed = closed,
                  .reached_keys = reached_keys,
                  .reached = reached};
     g_autofree char *routed = site_follow_route(expander->site, walk.given_key);
 
-    note_party(expander, routed);
+    add_party(expander, routed);
     if (only_mta_resolves(expander->site, walk.given_key))
         expander->complete = false;
     if (arrived != NULL) {
         for (guint i = 0; i < arrived->len; i++) {
-            note_step(&walk, given, arrived->pdata[i]);
+            add_step(&walk, given, arrived->pdata[i]);
             follow_aliases(&walk, arrived->pdata[i], false);
         }
     } else if (site_maps_addresses(expander->site)) {

@@ -9,12 +9,12 @@
 #include <string.h>
 
 enum {
-    MAX_NOTED_HEADER = 4096
+    MAX_KEPT_HEADER = 4096
 };
 
 static char *unfolded(const char *value)
 {
-    return g_strstrip(g_strdelimit(g_strndup(value, MAX_NOTED_HEADER), "\r\n\t", ' '));
+    return g_strstrip(g_strdelimit(g_strndup(value, MAX_KEPT_HEADER), "\r\n\t", ' '));
 }
 
 /* Whether a Received header tells of local submission, or of an internal client without a login. */

@@ -355,7 +355,7 @@ static bool connect_and_read_greeting(Handshake *handshake)
 }
 
 /* Keywords ignore case, and "AUTH=LOGIN" is the form of servers from before RFC 2554. */
-static void note_extension(const char *line, void *context)
+static void parse_extension(const char *line, void *context)
 {
     static const char *const names[] = {"PIPELINING", "8BITMIME", "SIZE",
                                         "SMTPUTF8",   "STARTTLS", "AUTH"};
@@ -390,7 +390,7 @@ static unsigned say_hello(Handshake *handshake, const char *verb)
     session->extensions = 0;
     session->max_size = 0;
     handshake->mechanisms = 0;
-    session->stream.on_line = note_extension;
+    session->stream.on_line = parse_extension;
     session->stream.context = handshake;
     const unsigned code = command(handshake, hello);
 

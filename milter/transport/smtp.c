@@ -271,8 +271,8 @@ static bool is_final(SendResult result)
 }
 
 /* True if the result is final, so that no further server is tried. */
-static bool note_result(Failover *failover, const char *server, SendResult result,
-                        const GString *detail)
+static bool add_result(Failover *failover, const char *server, SendResult result,
+                       const GString *detail)
 {
     if (is_final(result))
         g_string_truncate(failover->detail, 0);
@@ -314,7 +314,7 @@ static bool try_open_session(Failover *failover)
     if (!outcome.sent_data && !is_final(outcome.result))
         return false;
     failover->skipped = g_steal_pointer(&server);
-    return note_result(failover, failover->skipped, outcome.result, detail);
+    return add_result(failover, failover->skipped, outcome.result, detail);
 }
 
 static bool try_server(Failover *failover, const Location *server)
@@ -341,7 +341,7 @@ static bool try_server(Failover *failover, const Location *server)
         client->answered = true;
         result = transact(client, outgoing, detail).result;
     }
-    return note_result(failover, name, result, detail);
+    return add_result(failover, name, result, detail);
 }
 
 static bool try_mx_hosts(Failover *failover, const Location *domain)
@@ -358,7 +358,7 @@ static bool try_mx_hosts(Failover *failover, const Location *domain)
             return true;
     }
     if (!found)
-        note_result(failover, domain->host, mx_search_failure(search, detail), detail);
+        add_result(failover, domain->host, mx_search_failure(search, detail), detail);
     return false;
 }
 

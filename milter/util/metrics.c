@@ -109,7 +109,7 @@ void metrics_count_accepted(Conversion conversion, bool journaled, int64_t micro
     g_mutex_unlock(&lock);
 }
 
-void metrics_note_lookups(const GError *error)
+void metrics_set_lookup_error(const GError *error)
 {
     g_mutex_lock(&lock);
     g_strlcpy(counters.lookup_error, error != NULL ? error->message : "",

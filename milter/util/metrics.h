@@ -53,7 +53,7 @@ const char *record_result_name(RecordResult result);
 void metrics_count_accepted(Conversion conversion, bool journaled, int64_t microseconds);
 void metrics_count_deferred(bool spool_failed, int64_t microseconds);
 /* The outcome of the last message's look-ups; `error` is NULL if they went well. */
-void metrics_note_lookups(const GError *error);
+void metrics_set_lookup_error(const GError *error);
 void metrics_count_fault(Fault fault);
 /* Makes the counters of a destination appear, at zero. */
 void metrics_add_destination(const char *destination);
