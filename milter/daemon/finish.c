@@ -23,7 +23,7 @@ typedef struct {
     const char *queue_id;
     Conversion conversion;
     uint32_t attachments;
-    GPtrArray *notes;    /* of strings: why the conversion ended as it did; may be NULL */
+    GPtrArray *reasons;  /* of strings: why the conversion ended as it did; may be NULL */
     bool signature_lost; /* the mail names an original, and does not get it back */
     bool journaled;
     const char *deferral; /* why the MTA was told to try again, or NULL if it was not */
@@ -71,23 +71,23 @@ static void append_quoted(GString *line, const char *key, const char *text)
 
 static void append_conversion(GString *line, const Summary *summary)
 {
-    const guint notes = summary->notes != NULL ? summary->notes->len : 0;
+    const guint reasons = summary->reasons != NULL ? summary->reasons->len : 0;
 
     g_string_append_printf(line, " tnef=%s", conversion_name(summary->conversion));
     if (summary->conversion == CONVERSION_CONVERTED || summary->conversion == CONVERSION_SALVAGED ||
         summary->conversion == CONVERSION_BLOCKED)
         g_string_append_printf(line, " attachments=%" PRIu32, summary->attachments);
-    if (notes == 0)
+    if (reasons == 0)
         return;
     /* Warnings may quote private file names, so after a success they are only counted. */
     if (summary->conversion == CONVERSION_CONVERTED) {
-        g_string_append_printf(line, " warnings=%u", notes);
+        g_string_append_printf(line, " warnings=%u", reasons);
         return;
     }
-    g_autoptr(GString) reason = g_string_new(summary->notes->pdata[0]);
+    g_autoptr(GString) reason = g_string_new(summary->reasons->pdata[0]);
 
-    for (guint i = 1; i < MIN(notes, MAX_REASONS); i++)
-        g_string_append_printf(reason, "; %s", (const char *)summary->notes->pdata[i]);
+    for (guint i = 1; i < MIN(reasons, MAX_REASONS); i++)
+        g_string_append_printf(reason, "; %s", (const char *)summary->reasons->pdata[i]);
     append_quoted(line, "reason", reason->str);
 }
 
@@ -163,7 +163,7 @@ typedef struct {
 /* Notes `reason` for the log line, and returns `result`. */
 static Conversion because(Finish *finish, Conversion result, const char *reason)
 {
-    g_ptr_array_insert(finish->summary.notes, 0, g_strdup(reason));
+    g_ptr_array_insert(finish->summary.reasons, 0, g_strdup(reason));
     return result;
 }
 
@@ -235,7 +235,7 @@ static Conversion convert_in_worker(Finish *finish)
                                  .server_port = transaction->server_port};
 
         finish->rewrite = filter_rewrite(transaction->service->workers, &mail, options, &progress,
-                                         finish->summary.notes, &error);
+                                         finish->summary.reasons, &error);
         close(fd);
     }
     if (finish->rewrite == NULL)
@@ -291,7 +291,7 @@ static Conversion restore_or_convert(Finish *finish)
     if (restore->action == RESTORE_DEFER)
         finish->summary.deferral = restore->reason;
     if (restore->reason != NULL)
-        g_ptr_array_add(finish->summary.notes, g_strdup(restore->reason));
+        g_ptr_array_add(finish->summary.reasons, g_strdup(restore->reason));
     finish->summary.signature_lost = restore->reason != NULL;
     if (restore->action == RESTORE_UNKNOWN)
         return convert(finish);
@@ -354,12 +354,12 @@ static void process(Finish *finish)
 
 sfsistat finish_message(const Mta *mta, Transaction *transaction)
 {
-    g_autoptr(GPtrArray) notes = g_ptr_array_new_with_free_func(g_free);
+    g_autoptr(GPtrArray) reasons = g_ptr_array_new_with_free_func(g_free);
     Finish finish = {
         .mta = mta,
         .transaction = transaction,
         .summary = {.queue_id = mta_macro(mta, "i"),
-                    .notes = notes,
+                    .reasons = reasons,
                     .started = g_get_monotonic_time()},
     };
     const bool entered = transaction->admitted && inflight_enter(STAGE_FINISHING, UINT32_MAX);
