@@ -68,7 +68,7 @@ static char *key_of(const Listing *listing, const EntryRecord *record)
     return destination_identity(route.destination);
 }
 
-static bool note_outages(const EntryId *id, void *context)
+static bool collect_outages(const EntryId *id, void *context)
 {
     Listing *listing = context;
     g_autoptr(Entry) entry = store_load(listing->store, STORE_QUEUE, id, NULL);
@@ -133,7 +133,7 @@ static void list_entry(Listing *listing, StoreFolder folder, const EntryId *id)
 
 static bool list_all(Listing *listing, GError **error)
 {
-    if (!store_walk(listing->store, STORE_QUEUE, note_outages, listing, error))
+    if (!store_walk(listing->store, STORE_QUEUE, collect_outages, listing, error))
         return false;
     for (StoreFolder folder = STORE_QUEUE; folder <= STORE_DAMAGED; folder++) {
         g_autoptr(GArray) ids = entries_list(listing->store, folder, error);
