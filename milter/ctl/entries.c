@@ -49,7 +49,7 @@ static int by_age(const void *a, const void *b)
     return memcmp(a, b, sizeof(EntryId));
 }
 
-GArray *entries_list(const Store *store, StoreFolder folder, GError **error)
+GArray *entries_list(const Store *store, StoreDir folder, GError **error)
 {
     g_autoptr(GArray) ids = g_array_new(FALSE, FALSE, sizeof(EntryId));
 
@@ -62,10 +62,10 @@ GArray *entries_list(const Store *store, StoreFolder folder, GError **error)
 Entry *entries_find(const Store *store, const char *name, bool even_damaged, GError **error)
 {
     g_autofree char *upper = g_ascii_strup(name, -1);
-    const StoreFolder last = even_damaged ? STORE_DAMAGED : STORE_QUEUE;
+    const StoreDir last = even_damaged ? STORE_DAMAGED : STORE_QUEUE;
     EntryId id;
 
-    for (StoreFolder folder = STORE_QUEUE; folder <= last && entry_id_parse(upper, &id); folder++) {
+    for (StoreDir folder = STORE_QUEUE; folder <= last && entry_id_parse(upper, &id); folder++) {
         g_autoptr(GError) trouble = NULL;
         Entry *entry = store_load(store, folder, &id, &trouble);
 

@@ -13,7 +13,7 @@
  */
 Store *entries_open(const Config *config, GError **error);
 /* Of EntryId, oldest first. The caller owns the result. */
-GArray *entries_list(const Store *store, StoreFolder folder, GError **error);
+GArray *entries_list(const Store *store, StoreDir folder, GError **error);
 /* The entry that a user has named, from the queue or the damaged. The caller owns the result. */
 Entry *entries_find(const Store *store, const char *name, bool even_damaged, GError **error);
 

@@ -101,7 +101,7 @@ static void list_record(Listing *listing, const Entry *entry, uint32_t index)
     print_row(listing, row);
 }
 
-static void list_unreadable(Listing *listing, StoreFolder folder, const EntryId *id,
+static void list_unreadable(Listing *listing, StoreDir folder, const EntryId *id,
                             const GError *error)
 {
     const bool damaged =
@@ -113,7 +113,7 @@ static void list_unreadable(Listing *listing, StoreFolder folder, const EntryId 
     print_row(listing, row);
 }
 
-static void list_entry(Listing *listing, StoreFolder folder, const EntryId *id)
+static void list_entry(Listing *listing, StoreDir folder, const EntryId *id)
 {
     g_autoptr(GError) error = NULL;
     g_autoptr(Entry) entry = store_load(listing->store, folder, id, &error);
@@ -135,7 +135,7 @@ static bool list_all(Listing *listing, GError **error)
 {
     if (!store_walk(listing->store, STORE_QUEUE, collect_outages, listing, error))
         return false;
-    for (StoreFolder folder = STORE_QUEUE; folder <= STORE_DAMAGED; folder++) {
+    for (StoreDir folder = STORE_QUEUE; folder <= STORE_DAMAGED; folder++) {
         g_autoptr(GArray) ids = entries_list(listing->store, folder, error);
 
         if (ids == NULL)

@@ -14,7 +14,7 @@ enum {
     FILE_FLAGS = O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC
 };
 
-static const char *const folder_names[STORE_FOLDERS] = {
+static const char *const folder_names[STORE_DIRS] = {
     [STORE_DRAFTS] = "drafts",
     [STORE_QUEUE] = "queue",
     [STORE_DAMAGED] = "damaged",
@@ -25,7 +25,7 @@ static bool open_folders(Store *store, GError **error)
     store->root = open(store->path, FOLDER_FLAGS);
     if (store->root < 0)
         return report_errno(error, errno, "cannot open %s", store->path);
-    for (size_t i = 0; i < STORE_FOLDERS; i++) {
+    for (size_t i = 0; i < STORE_DIRS; i++) {
         store->folders[i] = openat(store->root, folder_names[i], FOLDER_FLAGS);
         if (store->folders[i] < 0)
             return report_errno(error, errno, "cannot open %s/%s", store->path, folder_names[i]);
@@ -39,9 +39,9 @@ Store *store_open(const char *state_dir, bool create, GError **error)
 
     store->path = g_build_filename(state_dir, "spool", NULL);
     store->root = -1;
-    for (size_t i = 0; i < STORE_FOLDERS; i++)
+    for (size_t i = 0; i < STORE_DIRS; i++)
         store->folders[i] = -1;
-    for (size_t i = 0; create && i < STORE_FOLDERS; i++) {
+    for (size_t i = 0; create && i < STORE_DIRS; i++) {
         g_autofree char *path = g_build_filename(store->path, folder_names[i], NULL);
 
         if (!file_make_dirs(path, error))
@@ -54,7 +54,7 @@ void store_free(Store *store)
 {
     if (store == NULL)
         return;
-    for (size_t i = 0; i < STORE_FOLDERS; i++)
+    for (size_t i = 0; i < STORE_DIRS; i++)
         file_close(store->folders[i]);
     file_close(store->root);
     g_free(store->path);
@@ -77,7 +77,7 @@ static void walk(DIR *dir, StoreVisitor visit, void *context)
     errno = 0;
 }
 
-bool store_walk(const Store *store, StoreFolder folder, StoreVisitor visit, void *context,
+bool store_walk(const Store *store, StoreDir folder, StoreVisitor visit, void *context,
                 GError **error)
 {
     /* Each walk opens the folder anew, so that concurrent walks do not share a position. */
@@ -96,7 +96,7 @@ bool store_walk(const Store *store, StoreFolder folder, StoreVisitor visit, void
     return walked;
 }
 
-Entry *store_load(const Store *store, StoreFolder folder, const EntryId *id, GError **error)
+Entry *store_load(const Store *store, StoreDir folder, const EntryId *id, GError **error)
 {
     const int fd = openat(store->folders[folder], id->text, O_RDONLY | FILE_FLAGS);
 

@@ -12,13 +12,13 @@ typedef enum {
     STORE_DRAFTS,
     STORE_QUEUE,
     STORE_DAMAGED,
-    STORE_FOLDERS
-} StoreFolder;
+    STORE_DIRS
+} StoreDir;
 
 typedef struct {
     char *path;
     int root;
-    int folders[STORE_FOLDERS];
+    int folders[STORE_DIRS];
 } Store;
 
 /* Follows no symbolic link below `state_dir`. The caller owns the result. */
@@ -29,11 +29,11 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Store, store_free)
 /* Returns false to end the walk. */
 typedef bool (*StoreVisitor)(const EntryId *id, void *context);
 /* Visits, in no order, each file of `folder` that is named as an entry. */
-bool store_walk(const Store *store, StoreFolder folder, StoreVisitor visit, void *context,
+bool store_walk(const Store *store, StoreDir folder, StoreVisitor visit, void *context,
                 GError **error);
 
 /* The caller owns the result. */
-Entry *store_load(const Store *store, StoreFolder folder, const EntryId *id, GError **error);
+Entry *store_load(const Store *store, StoreDir folder, const EntryId *id, GError **error);
 /* Stores the status of one record of an entry in the queue. */
 bool store_save(const Store *store, const Entry *entry, uint32_t index, bool durable,
                 GError **error);
