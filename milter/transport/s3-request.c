@@ -300,10 +300,10 @@ static SendResult classify_status(unsigned status, const char *code)
 }
 
 /* A bucket in another region is told by a 301 or a 400, in a header or in the error's text. */
-static void append_region(GString *reason, const Exchange *exchange, const XmlElement *error)
+static void append_region(GString *reason, const Exchange *exchange, const S3Xml *error)
 {
-    const char *region = exchange->region != NULL ? exchange->region : xml_text(error, "Region");
-    const char *endpoint = xml_text(error, "Endpoint");
+    const char *region = exchange->region != NULL ? exchange->region : s3_xml_text(error, "Region");
+    const char *endpoint = s3_xml_text(error, "Endpoint");
 
     if (region[0] != '\0' && !g_str_equal(region, exchange->request->destination->region))
         g_string_append_printf(reason, " (the bucket needs region = %.40s, and its endpoint)",
@@ -315,18 +315,18 @@ static void append_region(GString *reason, const Exchange *exchange, const XmlEl
 static void describe_status(const Exchange *exchange)
 {
     S3Response *response = exchange->response;
-    g_autoptr(XmlElement) error =
-        response->status != HTTP_OK ? xml_parse(response->body, "Error") : NULL;
+    g_autoptr(S3Xml) error =
+        response->status != HTTP_OK ? s3_xml_parse(response->body, "Error") : NULL;
     GString *reason = g_string_new(NULL);
 
-    response->code = g_strndup(xml_text(error, "Code"), MAX_CODE_LENGTH);
+    response->code = g_strndup(s3_xml_text(error, "Code"), MAX_CODE_LENGTH);
     response->result = classify_status(response->status, response->code);
     g_string_printf(reason, "HTTP %u%s%s", response->status, error != NULL ? " " : "",
                     response->code);
     if (response->result == SEND_MISCONFIGURED)
         append_region(reason, exchange, error);
     if (error != NULL)
-        g_string_append_printf(reason, ": %.300s", xml_text(error, "Message"));
+        g_string_append_printf(reason, ": %.300s", s3_xml_text(error, "Message"));
     response->reason = g_string_free(reason, FALSE);
 }
 
@@ -401,7 +401,7 @@ static S3Response *ask_addressing(S3Client *client, const ConfigDestination *des
         g_strconcat("list-type=2&max-keys=1&prefix=", prefix, prefix[0] != '\0' ? "%2F" : "", NULL);
     const S3Request request = {.destination = destination, .query = query};
     g_autoptr(S3Response) response = try_until_final(client->transfer, &request, true);
-    g_autoptr(XmlElement) listing = xml_parse(response->body, "ListBucketResult");
+    g_autoptr(S3Xml) listing = s3_xml_parse(response->body, "ListBucketResult");
 
     if (response->status == HTTP_NO_RESPONSE || response->result == SEND_DEFERRED ||
         response->result == SEND_UNREACHABLE)
@@ -457,20 +457,20 @@ enum {
 };
 
 typedef struct {
-    XmlElement *open[MAX_DEPTH + 1]; /* the first stands for the document */
+    S3Xml *open[MAX_DEPTH + 1]; /* the first stands for the document */
     size_t depth;
     size_t count;
 } Parser;
 
-static XmlElement *element_new(const char *name)
+static S3Xml *element_new(const char *name)
 {
-    const XmlElement element = {g_strdup(name), g_string_new(NULL),
-                                g_ptr_array_new_with_free_func((GDestroyNotify)xml_free)};
+    const S3Xml element = {g_strdup(name), g_string_new(NULL),
+                           g_ptr_array_new_with_free_func((GDestroyNotify)s3_xml_free)};
 
     return g_memdup2(&element, sizeof element);
 }
 
-void xml_free(XmlElement *element)
+void s3_xml_free(S3Xml *element)
 {
     if (element == NULL)
         return;
@@ -490,7 +490,7 @@ static void on_start(G_GNUC_UNUSED GMarkupParseContext *markup, const char *name
         g_set_error_literal(error, G_MARKUP_ERROR, G_MARKUP_ERROR_PARSE, "past a limit");
         return;
     }
-    XmlElement *element = element_new(name);
+    S3Xml *element = element_new(name);
 
     g_ptr_array_add(parser->open[parser->depth]->children, element);
     parser->open[++parser->depth] = element;
@@ -512,11 +512,11 @@ static void on_text(G_GNUC_UNUSED GMarkupParseContext *markup, const char *text,
     g_string_append_len(parser->open[parser->depth]->text, text, (gssize)size);
 }
 
-XmlElement *xml_parse(const GString *text, const char *root_name)
+S3Xml *s3_xml_parse(const GString *text, const char *root_name)
 {
     static const GMarkupParser callbacks = {
         .start_element = on_start, .end_element = on_end, .text = on_text};
-    g_autoptr(XmlElement) document = element_new("");
+    g_autoptr(S3Xml) document = element_new("");
     Parser parser = {.open = {document}};
     g_autoptr(GMarkupParseContext) markup =
         g_markup_parse_context_new(&callbacks, G_MARKUP_TREAT_CDATA_AS_TEXT, &parser, NULL);
@@ -524,16 +524,16 @@ XmlElement *xml_parse(const GString *text, const char *root_name)
     if (!g_markup_parse_context_parse(markup, text->str, (gssize)text->len, NULL) ||
         !g_markup_parse_context_end_parse(markup, NULL) || document->children->len != 1)
         return NULL;
-    const XmlElement *root = document->children->pdata[0];
+    const S3Xml *root = document->children->pdata[0];
 
     return strcmp(root->name, root_name) == 0 ? g_ptr_array_steal_index(document->children, 0)
                                               : NULL;
 }
 
-const char *xml_text(const XmlElement *parent, const char *name)
+const char *s3_xml_text(const S3Xml *parent, const char *name)
 {
     for (guint i = 0; parent != NULL && i < parent->children->len; i++) {
-        const XmlElement *child = parent->children->pdata[i];
+        const S3Xml *child = parent->children->pdata[i];
 
         if (strcmp(child->name, name) == 0)
             return child->text->str;

@@ -65,15 +65,15 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(S3Response, s3_response_free)
 typedef struct {
     char *name;
     GString *text;
-    GPtrArray *children; /* of XmlElement */
-} XmlElement;
+    GPtrArray *children; /* of S3Xml */
+} S3Xml;
 
 /* The root, or NULL if `text` is malformed or its root has another name. The caller owns it. */
-XmlElement *xml_parse(const GString *text, const char *root_name);
-void xml_free(XmlElement *element);
-G_DEFINE_AUTOPTR_CLEANUP_FUNC(XmlElement, xml_free)
+S3Xml *s3_xml_parse(const GString *text, const char *root_name);
+void s3_xml_free(S3Xml *element);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(S3Xml, s3_xml_free)
 
 /* The text of the first child of that name, borrowed; empty if it or `parent` is missing. */
-const char *xml_text(const XmlElement *parent, const char *name);
+const char *s3_xml_text(const S3Xml *parent, const char *name);
 
 #endif

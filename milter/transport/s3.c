@@ -42,11 +42,12 @@ BucketLock s3_ask_lock(S3Client *client, const ConfigDestination *destination, S
 {
     const S3Request request = {.destination = destination, .query = "object-lock="};
     g_autoptr(S3Response) response = s3_request(client, &request);
-    g_autoptr(XmlElement) lock = xml_parse(response->body, "ObjectLockConfiguration");
+    g_autoptr(S3Xml) lock = s3_xml_parse(response->body, "ObjectLockConfiguration");
 
     *failure = response->result == SEND_MISCONFIGURED ? SEND_MISCONFIGURED : SEND_UNREACHABLE;
     g_string_assign(detail, response->reason);
-    if (response->status == HTTP_OK && g_str_equal(xml_text(lock, "ObjectLockEnabled"), "Enabled"))
+    if (response->status == HTTP_OK &&
+        g_str_equal(s3_xml_text(lock, "ObjectLockEnabled"), "Enabled"))
         return BUCKET_LOCKS;
     if (response->status == HTTP_OK || is_about_object_lock(response)) {
         g_string_assign(detail, CANNOT_LOCK);
@@ -300,38 +301,38 @@ static void version_free(void *item)
 }
 
 /* NULL for a malformed key. Keys are asked for escaped, since XML cannot hold all characters. */
-static char *read_key(const XmlElement *page, const char *text)
+static char *read_key(const S3Xml *page, const char *text)
 {
     g_autofree char *key = g_strdup(text);
 
-    if (!g_str_equal(xml_text(page, "EncodingType"), "url"))
+    if (!g_str_equal(s3_xml_text(page, "EncodingType"), "url"))
         return g_steal_pointer(&key);
     return g_uri_unescape_string(g_strdelimit(key, "+", ' '), NULL);
 }
 
-static bool add_version(GPtrArray *versions, const XmlElement *page, const XmlElement *element)
+static bool add_version(GPtrArray *versions, const S3Xml *page, const S3Xml *element)
 {
     S3Version *version = g_new0(S3Version, 1);
 
     g_ptr_array_add(versions, version);
-    version->key = read_key(page, xml_text(element, "Key"));
-    version->id = g_strdup(xml_text(element, "VersionId"));
-    version->modified = g_strdup(xml_text(element, "LastModified"));
-    version->etag = g_strdup(xml_text(element, "ETag"));
+    version->key = read_key(page, s3_xml_text(element, "Key"));
+    version->id = g_strdup(s3_xml_text(element, "VersionId"));
+    version->modified = g_strdup(s3_xml_text(element, "LastModified"));
+    version->etag = g_strdup(s3_xml_text(element, "ETag"));
     version->is_latest = g_str_equal(element->name, "Contents") ||
-                         g_str_equal(xml_text(element, "IsLatest"), "true");
+                         g_str_equal(s3_xml_text(element, "IsLatest"), "true");
     version->is_delete_marker = g_str_equal(element->name, "DeleteMarker");
     return version->key != NULL && version->key[0] != '\0' &&
            (version->is_delete_marker ||
-            g_ascii_string_to_unsigned(xml_text(element, "Size"), 10, 0, G_MAXINT64, &version->size,
-                                       NULL));
+            g_ascii_string_to_unsigned(s3_xml_text(element, "Size"), 10, 0, G_MAXINT64,
+                                       &version->size, NULL));
 }
 
 /* AWS escapes the marker as it does the keys, and Ceph does not. The page's last key tells which.
  */
-static char *read_key_marker(const XmlElement *page, const GPtrArray *versions)
+static char *read_key_marker(const S3Xml *page, const GPtrArray *versions)
 {
-    const char *text = xml_text(page, "NextKeyMarker");
+    const char *text = s3_xml_text(page, "NextKeyMarker");
     const char *last = "";
 
     for (guint i = 0; i < versions->len; i++) {
@@ -344,15 +345,15 @@ static char *read_key_marker(const XmlElement *page, const GPtrArray *versions)
 }
 
 /* False if the next page would be this one again, or if it is not said whether one follows. */
-static bool advance(S3Listing *listing, const XmlElement *page, const GPtrArray *versions)
+static bool advance(S3Listing *listing, const S3Xml *page, const GPtrArray *versions)
 {
-    const char *truncated = xml_text(page, "IsTruncated");
+    const char *truncated = s3_xml_text(page, "IsTruncated");
 
     listing->ended = g_str_equal(truncated, "false");
     if (!g_str_equal(truncated, "true"))
         return listing->ended;
-    const char *version =
-        xml_text(page, listing->without_versions ? "NextContinuationToken" : "NextVersionIdMarker");
+    const char *version = s3_xml_text(page, listing->without_versions ? "NextContinuationToken"
+                                                                      : "NextVersionIdMarker");
     g_autofree char *key =
         listing->without_versions ? g_strdup("") : read_key_marker(page, versions);
     const char *position = listing->without_versions ? version : key;
@@ -372,14 +373,14 @@ static bool advance(S3Listing *listing, const XmlElement *page, const GPtrArray 
 GPtrArray *s3_read_page(const GString *xml, S3Listing *listing)
 {
     static const char *const items[] = {"Version", "DeleteMarker", "Contents", NULL};
-    g_autoptr(XmlElement) page =
-        xml_parse(xml, listing->without_versions ? "ListBucketResult" : "ListVersionsResult");
+    g_autoptr(S3Xml) page =
+        s3_xml_parse(xml, listing->without_versions ? "ListBucketResult" : "ListVersionsResult");
     g_autoptr(GPtrArray) versions = g_ptr_array_new_with_free_func(version_free);
 
     if (page == NULL)
         return NULL;
     for (guint i = 0; i < page->children->len; i++) {
-        const XmlElement *element = page->children->pdata[i];
+        const S3Xml *element = page->children->pdata[i];
 
         if (g_strv_contains(items, element->name) && !add_version(versions, page, element))
             return NULL;
@@ -419,14 +420,14 @@ static S3Response *ask_for_page(S3Client *client, const ConfigDestination *desti
 /* A 403 does not count: there the versions exist, and hidden ones would be missed in silence. */
 static bool lacks_versions(const S3Response *response)
 {
-    g_autoptr(XmlElement) objects = NULL;
+    g_autoptr(S3Xml) objects = NULL;
 
     if (response->status == HTTP_NOT_IMPLEMENTED || response->status == HTTP_METHOD_NOT_ALLOWED)
         return true;
     if (response->status == HTTP_BAD_REQUEST)
         return response->result == SEND_MISCONFIGURED;
     /* A server that ignores the parameter lists its objects. */
-    objects = xml_parse(response->body, "ListBucketResult");
+    objects = s3_xml_parse(response->body, "ListBucketResult");
     return objects != NULL;
 }
 
