@@ -350,7 +350,7 @@ static bool collect_record(Job *job, Cursor *details, int *result_fd, uint64_t r
         return false;
     close(*result_fd);
     *result_fd = -1;
-    details->failed |= !check_record(job->result);
+    details->failed |= !wire_check_record(job->result);
     return true;
 }
 

@@ -145,7 +145,7 @@ WorkerRewrite *wire_get_rewrite(Cursor *in)
         g_ptr_array_add(rewrite->header_edits, edit);
         edit->name = encoding_get_text(in);
         edit->value = encoding_get_text(in);
-        in->failed |= !check_header_edit(edit);
+        in->failed |= !wire_check_header_edit(edit);
     }
     return in->failed ? NULL : g_steal_pointer(&rewrite);
 }
@@ -217,13 +217,13 @@ static bool is_value(const char *value, size_t column)
     return strlen(value) <= MAX_VALUE;
 }
 
-bool check_header_edit(const MailscribeHeaderEdit *edit)
+bool wire_check_header_edit(const MailscribeHeaderEdit *edit)
 {
     return edit->name != NULL && is_name(edit->name) && !is_protected(edit->name) &&
            (edit->value == NULL || is_value(edit->value, strlen(edit->name) + strlen(": ")));
 }
 
-bool check_record(GBytes *record)
+bool wire_check_record(GBytes *record)
 {
     size_t size = 0;
     const uint8_t *data = g_bytes_get_data(record, &size);

@@ -27,7 +27,7 @@ void fuzz_one(GBytes *input)
     g_autoptr(GPtrArray) warnings = g_ptr_array_new_with_free_func(g_free);
     Cursor in = cursor_over(input);
 
-    check_record(input);
+    wire_check_record(input);
     wire_get_warnings(&in, warnings);
     g_autoptr(WorkerRewrite) rewrite = wire_get_rewrite(&in);
 

@@ -5,7 +5,7 @@ static bool passes(const char *name, const char *value)
 {
     const MailscribeHeaderEdit edit = {(char *)name, (char *)value};
 
-    return check_header_edit(&edit);
+    return wire_check_header_edit(&edit);
 }
 
 static void test_header_names(void)
@@ -47,11 +47,11 @@ static void test_records(void)
     };
     g_autoptr(GBytes) good = g_bytes_new_static("a: b\r\n\r\n.\r\n", 11);
 
-    g_assert_true(check_record(good));
+    g_assert_true(wire_check_record(good));
     for (size_t i = 0; i < G_N_ELEMENTS(refused); i++) {
         g_autoptr(GBytes) bad = g_bytes_new_static(refused[i], strlen(refused[i]));
 
-        g_assert_false(check_record(bad));
+        g_assert_false(wire_check_record(bad));
     }
 }
 
