@@ -214,7 +214,7 @@ void sealer_stop(Sealer *sealer)
 static void copy_destination(Schedule *schedule, const ConfigDestination *destination)
 {
     schedule->copy_strings = g_string_chunk_new(COPY_BLOCK_SIZE);
-    schedule->copy = stored_destination_copy(destination, schedule->copy_strings);
+    schedule->copy = entry_copy_destination(destination, schedule->copy_strings);
     schedule->destination = &schedule->copy;
 }
 

@@ -108,7 +108,7 @@ bool entry_pack(GByteArray *out, uint64_t mail_size, uint32_t mail_checksum,
 
     encoding_put_envelope(out, envelope);
     for (guint i = 0; i < rules->len; i++)
-        stored_rule_put(out, rules->pdata[i]);
+        entry_put_rule(out, rules->pdata[i]);
     const guint metadata_size = out->len - start;
 
     if (metadata_size > MAX_METADATA_SIZE || rules->len == 0 || rules->len > MAX_RECORDS) {
@@ -203,7 +203,7 @@ static bool read_metadata(Entry *entry, const uint8_t footer[FOOTER_SIZE], GErro
     entry->envelope =
         entry->version >= 3 ? encoding_get_envelope(&cursor) : encoding_get_old_envelope(&cursor);
     for (uint32_t i = 0; i < count && !cursor.failed; i++)
-        stored_rule_get(&cursor, entry->version, entry->strings, &entry->records[i].rule);
+        entry_get_rule(&cursor, entry->version, entry->strings, &entry->records[i].rule);
     return (!cursor.failed && cursor_left(&cursor) == 0) ||
            damaged(error, "its envelope is malformed");
 }
@@ -256,7 +256,7 @@ void entry_free(Entry *entry)
     mailscribe_envelope_free(entry->envelope);
     g_string_chunk_free(entry->strings);
     for (uint32_t i = 0; i < entry->count; i++)
-        stored_rule_clear(&entry->records[i].rule);
+        entry_clear_rule(&entry->records[i].rule);
     g_free(entry->records);
     g_free(entry);
 }
@@ -383,7 +383,7 @@ static void put_field(GByteArray *out, const RuleField *field, const ConfigRule 
     }
 }
 
-void stored_rule_put(GByteArray *out, const ConfigRule *rule)
+void entry_put_rule(GByteArray *out, const ConfigRule *rule)
 {
     for (size_t i = 0; i < G_N_ELEMENTS(rule_fields); i++)
         put_field(out, &rule_fields[i], rule);
@@ -430,7 +430,7 @@ static bool is_complete(const ConfigDestination *to)
     return to->host != NULL || (to->transport == TRANSPORT_LMTP && to->path != NULL);
 }
 
-void stored_rule_get(Cursor *in, uint32_t version, GStringChunk *strings, ConfigRule *rule)
+void entry_get_rule(Cursor *in, uint32_t version, GStringChunk *strings, ConfigRule *rule)
 {
     ConfigDestination *destination = &rule->destination;
 
@@ -450,22 +450,22 @@ void stored_rule_get(Cursor *in, uint32_t version, GStringChunk *strings, Config
         destination->locations = locations_parse(destination->url, NULL);
 }
 
-void stored_rule_clear(ConfigRule *rule)
+void entry_clear_rule(ConfigRule *rule)
 {
     g_clear_pointer(&rule->withheld, g_strfreev);
     g_clear_pointer(&rule->destination.locations, g_ptr_array_unref);
 }
 
-ConfigDestination stored_destination_copy(const ConfigDestination *destination,
-                                          GStringChunk *strings)
+ConfigDestination entry_copy_destination(const ConfigDestination *destination,
+                                         GStringChunk *strings)
 {
     ConfigRule rule = {.name = (char *)"", .destination = *destination};
     g_autoptr(GByteArray) stored = g_byte_array_new();
 
-    stored_rule_put(stored, &rule);
+    entry_put_rule(stored, &rule);
     Cursor in = cursor_over_memory(stored->data, stored->len);
 
     rule = (ConfigRule){0};
-    stored_rule_get(&in, ENTRY_VERSION, strings, &rule);
+    entry_get_rule(&in, ENTRY_VERSION, strings, &rule);
     return rule.destination;
 }

@@ -100,13 +100,13 @@ void entry_status_set_error(EntryStatus *status, const char *text);
 
 /* The copy of a journal rule that a spool entry keeps for each of its records. */
 
-void stored_rule_put(GByteArray *out, const ConfigRule *rule);
+void entry_put_rule(GByteArray *out, const ConfigRule *rule);
 /* Fails the cursor on bad data. The rule's strings belong to `strings`. */
-void stored_rule_get(Cursor *in, uint32_t version, GStringChunk *strings, ConfigRule *rule);
+void entry_get_rule(Cursor *in, uint32_t version, GStringChunk *strings, ConfigRule *rule);
 /* Frees the rest of what that has read. */
-void stored_rule_clear(ConfigRule *rule);
+void entry_clear_rule(ConfigRule *rule);
 /* Without password or alternate. Its strings belong to `strings`, its locations to the caller. */
-ConfigDestination stored_destination_copy(const ConfigDestination *destination,
-                                          GStringChunk *strings);
+ConfigDestination entry_copy_destination(const ConfigDestination *destination,
+                                         GStringChunk *strings);
 
 #endif

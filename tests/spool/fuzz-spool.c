@@ -27,17 +27,17 @@ static void read_envelope_and_rule(GBytes *input)
     const Config config = {.rules = no_rules};
     ConfigRule rule = {0};
 
-    stored_rule_get(&in, ENTRY_VERSION, strings, &rule);
+    entry_get_rule(&in, ENTRY_VERSION, strings, &rule);
     if (in.failed) {
-        stored_rule_clear(&rule);
+        entry_clear_rule(&rule);
         return;
     }
     const Route route = route_find(&config, &rule, true);
 
     g_free(destination_identity(route.destination));
     encoding_put_envelope(again, envelope);
-    stored_rule_put(again, &rule);
-    stored_rule_clear(&rule);
+    entry_put_rule(again, &rule);
+    entry_clear_rule(&rule);
     g_assert_cmpmem(again->data, again->len, in.data, in.offset);
 }
 
