@@ -24,9 +24,7 @@ milter_libdaemon_a_SOURCES = \
 	milter/ctl/fetch.c \
 	milter/ctl/queue.c \
 	milter/ctl/removal.c \
-	milter/ctl/requeue.c \
 	milter/ctl/seal.c \
-	milter/ctl/show.c \
 	milter/ctl/status.c \
 	milter/daemon/callbacks.c milter/daemon/callbacks.h \
 	milter/daemon/client.c milter/daemon/client.h \
