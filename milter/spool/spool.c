@@ -18,7 +18,7 @@ enum {
     BLOCK_SIZE = 4096
 };
 
-/* Group commit: one fsync of the queue's folder covers all commits that precede it. */
+/* Group commit: one fsync of the queue's directory covers all commits that precede it. */
 typedef struct {
     GMutex lock;
     GCond ended;
@@ -52,7 +52,7 @@ static uint64_t file_size_in_queue(const Spool *spool, const EntryId *id)
 {
     struct stat status;
 
-    if (fstatat(spool->store->folders[STORE_QUEUE], id->text, &status, AT_SYMLINK_NOFOLLOW) != 0)
+    if (fstatat(spool->store->dirs[STORE_QUEUE], id->text, &status, AT_SYMLINK_NOFOLLOW) != 0)
         return 0;
     return (uint64_t)status.st_size;
 }
@@ -92,7 +92,7 @@ static bool remove_draft(const EntryId *id, void *context)
 {
     const Store *store = context;
 
-    unlinkat(store->folders[STORE_DRAFTS], id->text, 0);
+    unlinkat(store->dirs[STORE_DRAFTS], id->text, 0);
     return true;
 }
 
@@ -232,7 +232,7 @@ static bool sync_queue(Spool *spool, GError **error)
         if (sync->running)
             g_cond_wait(&sync->ended, &sync->lock);
         else
-            run_sync(sync, spool->store->folders[STORE_QUEUE]);
+            run_sync(sync, spool->store->dirs[STORE_QUEUE]);
     }
     return ticket > sync->failed ||
            report_errno(error, sync->failure, "cannot sync %s", spool->store->path);
@@ -241,12 +241,12 @@ static bool sync_queue(Spool *spool, GError **error)
 /* Moves a complete, synced draft into the queue durably. */
 static bool admit(Spool *spool, const EntryId *id, uint64_t file_size, GError **error)
 {
-    const int *folders = spool->store->folders;
+    const int *dirs = spool->store->dirs;
 
-    if (renameat(folders[STORE_DRAFTS], id->text, folders[STORE_QUEUE], id->text) != 0)
+    if (renameat(dirs[STORE_DRAFTS], id->text, dirs[STORE_QUEUE], id->text) != 0)
         return report_errno(error, errno, "cannot add to %s", spool->store->path);
     if (!sync_queue(spool, error)) {
-        unlinkat(folders[STORE_QUEUE], id->text, 0);
+        unlinkat(dirs[STORE_QUEUE], id->text, 0);
         return false;
     }
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
@@ -274,7 +274,7 @@ static void release(Spool *spool, uint64_t file_size)
 
 bool spool_remove(Spool *spool, const Entry *entry, GError **error)
 {
-    if (unlinkat(spool->store->folders[STORE_QUEUE], entry->id.text, 0) != 0)
+    if (unlinkat(spool->store->dirs[STORE_QUEUE], entry->id.text, 0) != 0)
         return errno == ENOENT || report_errno(error, errno, "cannot remove the entry");
     release(spool, entry->file_size);
     return true;
@@ -291,10 +291,10 @@ bool spool_save(Spool *spool, Entry *entry, uint32_t index, bool durable, GError
 
 bool spool_set_aside(Spool *spool, const EntryId *id, GError **error)
 {
-    const int *folders = spool->store->folders;
+    const int *dirs = spool->store->dirs;
     const uint64_t file_size = file_size_in_queue(spool, id);
 
-    if (renameat(folders[STORE_QUEUE], id->text, folders[STORE_DAMAGED], id->text) != 0)
+    if (renameat(dirs[STORE_QUEUE], id->text, dirs[STORE_DAMAGED], id->text) != 0)
         return report_errno(error, errno, "cannot set the entry aside");
     release(spool, file_size);
     return true;
@@ -322,9 +322,9 @@ struct SpoolDraft {
     const GPtrArray *rules; /* likewise */
 };
 
-static int drafts_folder(const SpoolDraft *draft)
+static int drafts_dir(const SpoolDraft *draft)
 {
-    return spool_store(draft->spool)->folders[STORE_DRAFTS];
+    return spool_store(draft->spool)->dirs[STORE_DRAFTS];
 }
 
 SpoolDraft *spool_draft_new(Spool *spool, GError **error)
@@ -352,8 +352,8 @@ static bool write_out(SpoolDraft *draft, const void *data, size_t size, GError *
     if (!check_floor(draft->spool, size, error))
         return false;
     if (draft->fd < 0)
-        draft->fd = openat(drafts_folder(draft), draft->id.text,
-                           O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, PRIVATE_FILE_MODE);
+        draft->fd = openat(drafts_dir(draft), draft->id.text, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC,
+                           PRIVATE_FILE_MODE);
     if (draft->fd < 0 || !file_write_at(draft->fd, data, size, draft->written))
         return report_errno(error, errno, "cannot write to %s", spool_store(draft->spool)->path);
     draft->written += size;
@@ -400,7 +400,7 @@ int spool_draft_open(SpoolDraft *draft, GError **error)
     flush(draft);
     if (!is_sound(draft, error))
         return -1;
-    const int fd = openat(drafts_folder(draft), draft->id.text, O_RDONLY | O_CLOEXEC);
+    const int fd = openat(drafts_dir(draft), draft->id.text, O_RDONLY | O_CLOEXEC);
 
     if (fd < 0)
         report_errno(error, errno, "cannot reopen a draft in %s", spool_store(draft->spool)->path);
@@ -448,7 +448,7 @@ void spool_draft_free(SpoolDraft *draft)
     if (draft->committed)
         announce(draft->spool, &draft->id, draft->received, draft->rules);
     else if (draft->fd >= 0)
-        unlinkat(drafts_folder(draft), draft->id.text, 0);
+        unlinkat(drafts_dir(draft), draft->id.text, 0);
     file_close(draft->fd);
     g_byte_array_unref(draft->buffer);
     g_clear_error(&draft->failure);

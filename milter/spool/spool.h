@@ -11,7 +11,7 @@
 typedef struct Spool Spool;
 typedef struct SpoolDraft SpoolDraft;
 
-/* Creates the folders, locks out a second daemon and removes old drafts. The caller owns it. */
+/* Creates the directories, locks out a second daemon and removes old drafts. The caller owns it. */
 Spool *spool_open(Config *config, GError **error);
 /* Takes the limits of a new configuration. */
 void spool_reconfigure(Spool *spool, Config *config);
@@ -58,7 +58,7 @@ const Store *spool_store(const Spool *spool);
 bool spool_save(Spool *spool, Entry *entry, uint32_t index, bool durable, GError **error);
 /* Removes an entry whose records are all delivered. */
 bool spool_remove(Spool *spool, const Entry *entry, GError **error);
-/* Moves an entry to the folder of damaged ones. */
+/* Moves an entry to the directory of damaged ones. */
 bool spool_set_aside(Spool *spool, const EntryId *id, GError **error);
 /* What the entries take up, as it counts towards the cap. */
 uint64_t spool_size(Spool *spool);

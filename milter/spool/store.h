@@ -1,7 +1,7 @@
 /*
- * The spool's folders, as the daemon and mailscribe-ctl both use them. They need no lock between
- * them: entries appear and vanish atomically, the daemon rewrites only the status of a waiting
- * record, and mailscribe-ctl only that of a failed one.
+ * The spool's directories, as the daemon and mailscribe-ctl both use them. They need no lock
+ * between them: entries appear and vanish atomically, the daemon rewrites only the status of a
+ * waiting record, and mailscribe-ctl only that of a failed one.
  */
 #ifndef SPOOL_STORE_H
 #define SPOOL_STORE_H
@@ -18,7 +18,7 @@ typedef enum {
 typedef struct {
     char *path;
     int root;
-    int folders[STORE_DIRS];
+    int dirs[STORE_DIRS];
 } Store;
 
 /* Follows no symbolic link below `state_dir`. The caller owns the result. */
@@ -28,12 +28,12 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Store, store_free)
 
 /* Returns false to end the walk. */
 typedef bool (*StoreVisitor)(const EntryId *id, void *context);
-/* Visits, in no order, each file of `folder` that is named as an entry. */
-bool store_walk(const Store *store, StoreDir folder, StoreVisitor visit, void *context,
+/* Visits, in no order, each file of `dir` that is named as an entry. */
+bool store_walk(const Store *store, StoreDir dir, StoreVisitor visit, void *context,
                 GError **error);
 
 /* The caller owns the result. */
-Entry *store_load(const Store *store, StoreDir folder, const EntryId *id, GError **error);
+Entry *store_load(const Store *store, StoreDir dir, const EntryId *id, GError **error);
 /* Stores the status of one record of an entry in the queue. */
 bool store_save(const Store *store, const Entry *entry, uint32_t index, bool durable,
                 GError **error);

@@ -134,7 +134,7 @@ static void test_cap(Scratch *scratch, G_GNUC_UNUSED const void *settings)
     g_assert_null(spool_draft_new(scratch->spool, &error));
     g_assert_error(error, STATE_ERROR, STATE_ERROR_FULL);
 
-    unlinkat(spool_store(scratch->spool)->folders[STORE_QUEUE], first.text, 0);
+    unlinkat(spool_store(scratch->spool)->dirs[STORE_QUEUE], first.text, 0);
     g_assert_true(spool_measure(scratch->spool, NULL));
     g_assert_cmpuint(spool_size(scratch->spool), ==, BLOCK);
     scratch_commit(scratch, SCRATCH_MAIL);
