@@ -237,8 +237,9 @@ static bool store(Loader *loader, const Key *key, const Statement *statement, GE
         return fail(loader, statement->line, error, "%s: already set on line %u", key->name,
                     earlier);
     g_hash_table_insert(target->lines, (gpointer)key, GUINT_TO_POINTER(statement->line));
-    return value_store(key, target->base, statement->value, loader->folder, &problem) ||
-           fail(loader, statement->line, error, "%s: %s", key->name, problem->message);
+    if (!value_store(key, target->base, statement->value, loader->folder, &problem))
+        return fail(loader, statement->line, error, "%s: %s", key->name, problem->message);
+    return true;
 }
 
 static bool apply_setting(Loader *loader, const Statement *statement, GError **error)
@@ -320,9 +321,10 @@ static bool defer_to_postfix(Loader *loader, GError **error)
         g_clear_pointer(&config->recipient_delimiter, g_free);
     if (line_of(&loader->global, "tnef", "max_size") == 0)
         config->max_converted_size = 0;
-    return access(main_cf, R_OK) == 0 ||
-           fail(loader, line_of(&loader->global, "expansion", "postfix"), error,
-                "postfix: cannot read %s: %s", main_cf, g_strerror(errno));
+    if (access(main_cf, R_OK) != 0)
+        return fail(loader, line_of(&loader->global, "expansion", "postfix"), error,
+                    "postfix: cannot read %s: %s", main_cf, g_strerror(errno));
+    return true;
 }
 
 static bool check_blocked_types(const Loader *loader, GError **error)
@@ -331,8 +333,10 @@ static bool check_blocked_types(const Loader *loader, GError **error)
     g_autoptr(Blocklist) list =
         blocklist_new((const char *const *)loader->config->blocked_types, &problem);
 
-    return list != NULL || fail(loader, line_of(&loader->global, "tnef", "blocked_types"), error,
-                                "blocked_types: %s", problem->message);
+    if (list == NULL)
+        return fail(loader, line_of(&loader->global, "tnef", "blocked_types"), error,
+                    "blocked_types: %s", problem->message);
+    return true;
 }
 
 static bool finish(Loader *loader, GError **error)

@@ -271,9 +271,10 @@ static bool read_password(ConfigDestination *destination, GError **error)
     /* An S3 secret has no white space, so any is from the editor that saved it. */
     if (destination->transport == TRANSPORT_S3)
         g_strstrip(destination->password);
-    return destination->password[0] != '\0' ||
-           report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "the first line of %s is empty",
-                        destination->password_file);
+    if (destination->password[0] == '\0')
+        return report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "the first line of %s is empty",
+                            destination->password_file);
+    return true;
 }
 
 /* What is wrong with the settings as a whole, or NULL. */
@@ -378,9 +379,10 @@ static bool complete_endpoint(ConfigDestination *destination, GError **error)
     if (typed == NULL)
         return true;
     destination->endpoint = endpoint_parse(typed);
-    return destination->endpoint != NULL ||
-           report_error(error, MAILSCRIBE_ERROR_ARGUMENT,
-                        "expected https://host[:port], or http:// with a loopback address");
+    if (destination->endpoint == NULL)
+        return report_error(error, MAILSCRIBE_ERROR_ARGUMENT,
+                            "expected https://host[:port], or http:// with a loopback address");
+    return true;
 }
 
 bool destination_complete(RuleDraft *draft, const char **blamed, GError **error)

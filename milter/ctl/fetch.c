@@ -185,7 +185,9 @@ static bool mirror_file_close(MirrorFile *file, bool whole, GError **error)
     if (file->fd >= 0 && (!whole || file->failure != 0))
         unlinkat(file->folder, file->draft, 0);
     file->fd = -1;
-    return file->failure == 0 || report_errno(error, file->failure, "cannot write %s", file->path);
+    if (file->failure != 0)
+        return report_errno(error, file->failure, "cannot write %s", file->path);
+    return true;
 }
 
 static void mirror_file_free(MirrorFile *file)

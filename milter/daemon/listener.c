@@ -71,7 +71,9 @@ bool account_make_folder(const Account *account, const char *path, mode_t mode, 
                       account_hand_over(folder, account->user, account->group);
 
     umask(mask);
-    return made || report_errno(error, errno, "cannot create the folder %s", path);
+    if (!made)
+        return report_errno(error, errno, "cannot create the folder %s", path);
+    return true;
 }
 
 bool account_assume(const Account *account, GError **error)
@@ -113,7 +115,9 @@ static bool remove_stale(const char *path, GError **error)
     close(probe);
     if (failure != ECONNREFUSED)
         return report_errno(error, failure, "cannot listen on %s", path);
-    return unlink(path) == 0 || report_errno(error, errno, "cannot remove the stale %s", path);
+    if (unlink(path) != 0)
+        return report_errno(error, errno, "cannot remove the stale %s", path);
+    return true;
 }
 
 static bool open_spec(const char *spec, GError **error)
@@ -141,8 +145,9 @@ static bool open_unix(Listener *listener, const char *path, const Config *config
     if (!opened)
         return false;
     listener->path = g_strdup(path);
-    return account_hand_over(path, account->user, account->socket_group) ||
-           report_errno(error, errno, "cannot set the owner and group of %s", path);
+    if (!account_hand_over(path, account->user, account->socket_group))
+        return report_errno(error, errno, "cannot set the owner and group of %s", path);
+    return true;
 }
 
 static bool open_inherited(int count, GError **error)

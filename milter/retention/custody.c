@@ -28,9 +28,11 @@ static bool lookups_succeeded(const Hold *hold, GError **error)
 {
     const GError *failure = site_error(hold->site);
 
-    return failure == NULL ||
-           report_error(error, MAILSCRIBE_ERROR_IO, "legal_hold of [journal %s] cannot be read: %s",
-                        hold->rule->name, failure->message);
+    if (failure != NULL)
+        return report_error(error, MAILSCRIBE_ERROR_IO,
+                            "legal_hold of [journal %s] cannot be read: %s", hold->rule->name,
+                            failure->message);
+    return true;
 }
 
 static bool refuse(const Hold *hold, const char *what, const char *fault, GError **error)

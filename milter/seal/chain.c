@@ -48,7 +48,9 @@ static bool bring_up_to_date(Ledger *ledger, GError **error)
     ledger->outdated =
         !write_zeros(ledger, end_of(ledger), ledger->size) || fdatasync(ledger->fd) != 0 ||
         !file_write_at(ledger->fd, heading, HEADING_SIZE, 0) || fdatasync(ledger->fd) != 0;
-    return !ledger->outdated || report_errno(error, errno, "cannot write %s", ledger->path);
+    if (ledger->outdated)
+        return report_errno(error, errno, "cannot write %s", ledger->path);
+    return true;
 }
 
 static bool read_lines(Ledger *ledger, GError **error)
@@ -82,7 +84,9 @@ static bool open_file(Ledger *ledger, GError **error)
         !state_file_write(ledger->path, heading, HEADING_SIZE, error))
         return false;
     ledger->fd = open(ledger->path, O_WRONLY | O_CLOEXEC);
-    return ledger->fd >= 0 || report_errno(error, errno, "cannot open %s", ledger->path);
+    if (ledger->fd < 0)
+        return report_errno(error, errno, "cannot open %s", ledger->path);
+    return true;
 }
 
 Ledger *ledger_open(const char *path, uint64_t number, GError **error)
@@ -117,8 +121,9 @@ bool ledger_reserve(Ledger *ledger, GError **error)
     if (ledger->size < end_of(ledger) + WANTED_ROOM &&
         write_zeros(ledger, ledger->size, ledger->size + WANTED_ROOM))
         ledger->size += WANTED_ROOM;
-    return ledger->size >= end_of(ledger) + LEAST_ROOM ||
-           report_errno(error, errno, "cannot extend %s", ledger->path);
+    if (ledger->size < end_of(ledger) + LEAST_ROOM)
+        return report_errno(error, errno, "cannot extend %s", ledger->path);
+    return true;
 }
 
 bool ledger_append(Ledger *ledger, const char *line, GError **error)
@@ -134,7 +139,9 @@ bool ledger_append(Ledger *ledger, const char *line, GError **error)
 
 bool ledger_sync(const Ledger *ledger, GError **error)
 {
-    return fdatasync(ledger->fd) == 0 || report_errno(error, errno, "cannot sync %s", ledger->path);
+    if (fdatasync(ledger->fd) != 0)
+        return report_errno(error, errno, "cannot sync %s", ledger->path);
+    return true;
 }
 
 bool ledger_renumber(Ledger *ledger, uint64_t number, GError **error)

@@ -70,7 +70,9 @@ static bool parse(GKeyFile *settings, const char *path, const char *kind, const 
         return state_file_newer(path, error);
     while (*keys != NULL && g_key_file_has_key(settings, kind, *keys, NULL))
         keys++;
-    return (version == FORMAT_VERSION && *keys == NULL) || state_file_damaged(path, error);
+    if (version != FORMAT_VERSION || *keys != NULL)
+        return state_file_damaged(path, error);
+    return true;
 }
 
 GKeyFile *state_file_load(const char *path, const char *kind, const char *const *keys,

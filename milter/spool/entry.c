@@ -141,8 +141,9 @@ static bool damaged(GError **error, const char *why)
 
 static bool read_part(const Entry *entry, void *data, size_t size, uint64_t offset, GError **error)
 {
-    return file_read_at(entry->fd, data, size, offset) ||
-           report_errno(error, errno, "cannot read the entry");
+    if (!file_read_at(entry->fd, data, size, offset))
+        return report_errno(error, errno, "cannot read the entry");
+    return true;
 }
 
 static bool read_signature(Entry *entry, const uint8_t signature[SIGNATURE_SIZE], GError **error)
@@ -204,8 +205,9 @@ static bool read_metadata(Entry *entry, const uint8_t footer[FOOTER_SIZE], GErro
         entry->version >= 3 ? encoding_get_envelope(&cursor) : encoding_get_old_envelope(&cursor);
     for (uint32_t i = 0; i < count && !cursor.failed; i++)
         entry_get_rule(&cursor, entry->version, entry->strings, &entry->records[i].rule);
-    return (!cursor.failed && cursor_left(&cursor) == 0) ||
-           damaged(error, "its envelope is malformed");
+    if (cursor.failed || cursor_left(&cursor) != 0)
+        return damaged(error, "its envelope is malformed");
+    return true;
 }
 
 static uint64_t status_offset(const Entry *entry, uint32_t index)
@@ -230,8 +232,9 @@ bool entry_write_status(const Entry *entry, uint32_t index, int fd, GError **err
     g_autoptr(GByteArray) data = g_byte_array_sized_new(ENTRY_STATUS_SIZE);
 
     pack_status(data, &entry->records[index].status);
-    return file_write_at(fd, data->data, data->len, status_offset(entry, index)) ||
-           report_errno(error, errno, "cannot update the entry");
+    if (!file_write_at(fd, data->data, data->len, status_offset(entry, index)))
+        return report_errno(error, errno, "cannot update the entry");
+    return true;
 }
 
 Entry *entry_read(int fd, const EntryId *id, GError **error)
@@ -274,8 +277,9 @@ bool entry_verify_mail(const Entry *entry, GError **error)
             return false;
         checksum = entry_checksum(checksum, chunk, size);
     }
-    return checksum == entry->mail_checksum ||
-           damaged(error, "its mail does not match its checksum");
+    if (checksum != entry->mail_checksum)
+        return damaged(error, "its mail does not match its checksum");
+    return true;
 }
 
 GBytes *entry_mail(const Entry *entry, GError **error)

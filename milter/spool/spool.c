@@ -234,8 +234,9 @@ static bool sync_queue(Spool *spool, GError **error)
         else
             run_sync(sync, spool->store->dirs[STORE_QUEUE]);
     }
-    return ticket > sync->failed ||
-           report_errno(error, sync->failure, "cannot sync %s", spool->store->path);
+    if (ticket <= sync->failed)
+        return report_errno(error, sync->failure, "cannot sync %s", spool->store->path);
+    return true;
 }
 
 /* Moves a complete, synced draft into the queue durably. */

@@ -117,5 +117,7 @@ bool store_save(const Store *store, const Entry *entry, uint32_t index, bool dur
         return report_errno(error, errno, "cannot update the entry");
     if (!entry_write_status(entry, index, fd, error))
         return false;
-    return !durable || fdatasync(fd) == 0 || report_errno(error, errno, "cannot sync the entry");
+    if (durable && fdatasync(fd) != 0)
+        return report_errno(error, errno, "cannot sync the entry");
+    return true;
 }

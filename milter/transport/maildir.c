@@ -123,9 +123,11 @@ static bool share_file(const char *path, const struct stat *status, gid_t group,
         return true;
     if (lchown(path, (uid_t)-1, group) == 0 && chmod(path, mode) == 0)
         return true;
-    return errno == ENOENT ||
-           report_errno(error, errno,
-                        "cannot give %s to its group, of which our account must be a member", path);
+    if (errno != ENOENT)
+        return report_errno(error, errno,
+                            "cannot give %s to its group, of which our account must be a member",
+                            path);
+    return true;
 }
 
 /* A folder is changed after all that is in it, so one that is shared needs no second look. */
@@ -166,9 +168,10 @@ static bool allow_passage(const char *folder, GError **error)
 {
     struct stat status;
 
-    return (stat(folder, &status) == 0 &&
-            chmod(folder, (status.st_mode & ALLPERMS) | S_IXGRP | S_IXOTH) == 0) ||
-           report_errno(error, errno, "cannot let the Maildir's group through %s", folder);
+    if (stat(folder, &status) != 0 ||
+        chmod(folder, (status.st_mode & ALLPERMS) | S_IXGRP | S_IXOTH) != 0)
+        return report_errno(error, errno, "cannot let the Maildir's group through %s", folder);
+    return true;
 }
 
 /* The folders that we make above a Maildir must not keep its group out. */
@@ -205,7 +208,9 @@ static bool make_subfolder(const char *path, GError **error)
     g_auto(AutoFd) fd =
         open(marker, O_RDONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, PRIVATE_FILE_MODE);
 
-    return fd >= 0 || report_errno(error, errno, "cannot create %s", marker);
+    if (fd < 0)
+        return report_errno(error, errno, "cannot create %s", marker);
+    return true;
 }
 
 /*
@@ -248,8 +253,9 @@ static bool publish(const char *draft, const char *maildir, const char *name, GE
     g_autofree char *path = g_build_filename(maildir, "new", NULL);
     g_auto(AutoFd) folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 
-    return (folder >= 0 && renameat(AT_FDCWD, draft, folder, name) == 0 && fsync(folder) == 0) ||
-           report_errno(error, errno, "cannot add to %s", path);
+    if (folder < 0 || renameat(AT_FDCWD, draft, folder, name) != 0 || fsync(folder) != 0)
+        return report_errno(error, errno, "cannot add to %s", path);
+    return true;
 }
 
 SendResult maildir_send(const Outgoing *outgoing, GString *detail)

@@ -180,7 +180,9 @@ static bool read_more(SmtpStream *stream, Deadline deadline, GString *detail)
     }
     if (code == CURLE_GOT_NOTHING || code == CURLE_UNSUPPORTED_PROTOCOL)
         return fail(detail, "the server closed the connection");
-    return code == CURLE_OK || fail(detail, transfer_error(stream->transfer, code));
+    if (code != CURLE_OK)
+        return fail(detail, transfer_error(stream->transfer, code));
+    return true;
 }
 
 /* Takes at most `*allowance` bytes, and reduces it. The caller frees the result. */

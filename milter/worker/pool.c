@@ -267,8 +267,9 @@ static bool read_reply(Job *job, GBytes *reply, int *result_fd, GError **error)
     in.failed |= job->max_result_size > 0 && (uint64_t)status.st_size > job->max_result_size;
     if (!in.failed && !job->collect(job, &in, result_fd, (uint64_t)status.st_size))
         return result_file_failed(error);
-    return (!in.failed && cursor_left(&in) == 0) ||
-           worker_fault(error, FAULT_BAD_REPLY, "the worker's result is malformed");
+    if (in.failed || cursor_left(&in) != 0)
+        return worker_fault(error, FAULT_BAD_REPLY, "the worker's result is malformed");
+    return true;
 }
 
 /* Gives the job to `worker`, which it then keeps for another job or ends. */
