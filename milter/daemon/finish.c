@@ -286,7 +286,8 @@ static Conversion restore_or_convert(Finish *finish)
 {
     if (restore_find_id(finish->transaction->trace) == NULL)
         return convert(finish);
-    const Restore *restore = finish->restore = restore_plan(finish->transaction);
+    finish->restore = restore_plan(finish->transaction);
+    const Restore *restore = finish->restore;
 
     if (restore->action == RESTORE_DEFER)
         finish->summary.deferral = restore->reason;
@@ -302,8 +303,9 @@ static bool change_message(Finish *finish)
 {
     if (finish->rewrite != NULL && finish->rewrite->body_fd >= 0)
         return mta_apply(finish->mta, finish->transaction, finish->rewrite, &finish->error);
-    return finish->restore == NULL ||
-           restore_apply(finish->restore, finish->mta, finish->transaction, &finish->error);
+    if (finish->restore != NULL)
+        return restore_apply(finish->restore, finish->mta, finish->transaction, &finish->error);
+    return true;
 }
 
 static bool commit(Finish *finish)

@@ -177,13 +177,15 @@ bool listener_open(Listener *listener, const Config *config, const Account *acco
     const int inherited = sd_listen_fds(1);
     const char *path =
         g_str_has_prefix(config->socket, "unix:") ? strchr(config->socket, ':') + 1 : NULL;
+    bool opened;
 
     *listener = (Listener){.inherited = inherited != 0};
-
-    const bool opened = listener->inherited ? open_inherited(inherited, error)
-                        : path != NULL      ? open_unix(listener, path, config, account, error)
-                                            : open_spec(config->socket, error);
-
+    if (listener->inherited)
+        opened = open_inherited(inherited, error);
+    else if (path != NULL)
+        opened = open_unix(listener, path, config, account, error);
+    else
+        opened = open_spec(config->socket, error);
     if (opened)
         find_socket(listener);
     return opened;

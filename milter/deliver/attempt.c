@@ -210,10 +210,15 @@ static SendResult render_and_send(const Delivery *delivery, TransportClient *cli
     const char *address = delivery->route.destination->address;
     g_autoptr(Rope) record = render_record(delivery->shared, delivery->config, delivery->entry,
                                            delivery->index, address, &error);
-    g_autoptr(Reservation) reservation =
-        record != NULL
-            ? sealer_sign(delivery->shared->sealer, delivery->route.destination, &record, &error)
-            : NULL;
+    g_autoptr(Reservation) reservation = NULL;
+
+    if (record != NULL)
+        reservation =
+            sealer_sign(delivery->shared->sealer, delivery->route.destination, &record, &error);
+    if (reservation == NULL) {
+        g_string_printf(delivery->detail, "cannot make the record: %s", error->message);
+        return SEND_DEFERRED;
+    }
     const Outgoing outgoing = {
         .destination = delivery->route.destination,
         .sender = route_sender(delivery->config, &delivery->route, delivery->entry->envelope),
@@ -225,15 +230,12 @@ static SendResult render_and_send(const Delivery *delivery, TransportClient *cli
         .time = delivery->entry->envelope->received,
         .is_new = delivery->is_new,
         .content = record};
-
-    if (reservation == NULL) {
-        g_string_printf(delivery->detail, "cannot make the record: %s", error->message);
-        return SEND_DEFERRED;
-    }
     const SendResult result = transport_send(client, &outgoing, delivery->detail);
 
-    if (result != SEND_DELIVERED || sealer_commit(reservation, &error))
+    if (result != SEND_DELIVERED)
         return result;
+    if (sealer_commit(reservation, &error))
+        return SEND_DELIVERED;
     g_string_printf(delivery->detail, "cannot note the record for its manifest: %s",
                     error->message);
     return SEND_DEFERRED;
@@ -313,17 +315,22 @@ static void report(const Delivery *delivery, SendResult result, Disposition disp
         delivered ? RECORD_DELIVERED : (refused ? RECORD_REFUSED : RECORD_DEFERRED);
     const ConfigDestination *to = delivery->route.destination;
     const int64_t received = CLAMP(envelope->received, 0, record->status.last_attempt);
+    void (*log_line)(const char *format, ...) G_GNUC_PRINTF(1, 2) = log_warning;
 
     metrics_count_record(to->url, counted);
     if (delivered && unparsed)
         metrics_count_unparsed_record();
-    (delivered ? log_info : (needs_attention ? log_error : log_warning))(
-        "%s: entry=%s rule=%s destination=%s to=<%s> attempt=%" PRIu32 " delay=%" PRId64
-        "s%s status=%s (%.500s)%s",
-        envelope->queue_id != NULL ? envelope->queue_id : "NOQUEUE", delivery->entry->id.text,
-        record->rule.name, to->url, to->address != NULL ? to->address : "", record->status.attempts,
-        record->status.last_attempt - received, unparsed ? " original=unparsed" : "",
-        record_result_name(counted), delivery->detail->str, sequels[disposition]);
+    if (delivered)
+        log_line = log_info;
+    else if (needs_attention)
+        log_line = log_error;
+    log_line("%s: entry=%s rule=%s destination=%s to=<%s> attempt=%" PRIu32 " delay=%" PRId64
+             "s%s status=%s (%.500s)%s",
+             envelope->queue_id != NULL ? envelope->queue_id : "NOQUEUE", delivery->entry->id.text,
+             record->rule.name, to->url, to->address != NULL ? to->address : "",
+             record->status.attempts, record->status.last_attempt - received,
+             unparsed ? " original=unparsed" : "", record_result_name(counted),
+             delivery->detail->str, sequels[disposition]);
 }
 
 static void move_to(Attempt *attempt, const Route *route)

@@ -348,9 +348,10 @@ static bool read_spool(Scan *scan, bool measure)
 {
     Spool *spool = scan->deliverer->shared.spool;
     g_autoptr(GError) error = NULL;
-    const bool walked = (!measure || spool_measure(spool, &error)) &&
-                        store_walk(spool_store(spool), STORE_QUEUE, scan_entry, scan, &error);
+    bool walked = !measure || spool_measure(spool, &error);
 
+    if (walked)
+        walked = store_walk(spool_store(spool), STORE_QUEUE, scan_entry, scan, &error);
     if (!walked)
         log_error("%s", error->message);
     if (scan->unread > 1)

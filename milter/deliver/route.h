@@ -4,7 +4,7 @@
 
 #include "config/config.h"
 
-/* Borrspooled from the arguments of route_find. */
+/* Borrowed from the arguments of route_find. */
 typedef struct {
     const ConfigDestination *destination;
     bool has_alternate; /* a refused record can go to the alternate */
@@ -17,7 +17,7 @@ typedef struct {
 Route route_find(const Config *config, const ConfigRule *spooled, bool to_alternate);
 
 /*
- * MAIL FROM for the record of the mail that came with `envelope`, borrspooled; empty for the null
+ * MAIL FROM for the record of the mail that came with `envelope`, borrowed; empty for the null
  * sender. That is used for the record of a record's bounce, which would otherwise bounce in turn.
  */
 const char *route_sender(const Config *config, const Route *route,

@@ -283,11 +283,16 @@ bool spool_remove(Spool *spool, const Entry *entry, GError **error)
 
 bool spool_save(Spool *spool, Entry *entry, uint32_t index, bool durable, GError **error)
 {
-    /* Statuses are reread after the write, so one of two concurrent deliveries sees both. */
-    if (!entry_is_delivered(entry) && (!store_save(spool->store, entry, index, durable, error) ||
-                                       !entry_read_statuses(entry, error)))
-        return false;
-    return !entry_is_delivered(entry) || spool_remove(spool, entry, error);
+    if (!entry_is_delivered(entry)) {
+        if (!store_save(spool->store, entry, index, durable, error))
+            return false;
+        /* Statuses are reread after the write, so one of two concurrent deliveries sees both. */
+        if (!entry_read_statuses(entry, error))
+            return false;
+    }
+    if (entry_is_delivered(entry))
+        return spool_remove(spool, entry, error);
+    return true;
 }
 
 bool spool_set_aside(Spool *spool, const EntryId *id, GError **error)
@@ -363,8 +368,11 @@ static bool write_out(SpoolDraft *draft, const void *data, size_t size, GError *
 
 static void write_mail(SpoolDraft *draft, const void *data, size_t size)
 {
-    if (draft->failure == NULL && (size > 0 || draft->fd < 0) &&
-        write_out(draft, data, size, &draft->failure))
+    const bool nothing_to_do = size == 0 && draft->fd >= 0;
+
+    if (draft->failure != NULL || nothing_to_do)
+        return;
+    if (write_out(draft, data, size, &draft->failure))
         draft->checksum = entry_checksum(draft->checksum, data, size);
 }
 
@@ -433,7 +441,8 @@ bool spool_draft_commit(SpoolDraft *draft, const MailscribeEnvelope *envelope,
     g_assert(!draft->committed);
     draft->received = envelope->received;
     draft->rules = rules;
-    draft->committed = draft->failure == NULL && commit(draft, envelope, rules, &draft->failure);
+    if (draft->failure == NULL)
+        draft->committed = commit(draft, envelope, rules, &draft->failure);
     return is_sound(draft, error);
 }
 

@@ -179,9 +179,10 @@ static bool make_parents(const char *path, GError **error)
 {
     g_autofree char *parent = g_path_get_dirname(path);
 
-    return g_file_test(parent, G_FILE_TEST_IS_DIR) ||
-           (make_parents(parent, error) && file_make_dirs(parent, error) &&
-            allow_passage(parent, error));
+    if (g_file_test(parent, G_FILE_TEST_IS_DIR))
+        return true;
+    return make_parents(parent, error) && file_make_dirs(parent, error) &&
+           allow_passage(parent, error);
 }
 
 static bool make_maildir(const char *path, GError **error)
@@ -191,8 +192,9 @@ static bool make_maildir(const char *path, GError **error)
     for (size_t i = 0; i < G_N_ELEMENTS(folders); i++) {
         g_autofree char *folder = g_build_filename(path, folders[i], NULL);
 
-        if (!g_file_test(folder, G_FILE_TEST_IS_DIR) &&
-            !(make_parents(path, error) && file_make_dirs(folder, error)))
+        if (g_file_test(folder, G_FILE_TEST_IS_DIR))
+            continue;
+        if (!make_parents(path, error) || !file_make_dirs(folder, error))
             return false;
     }
     return true;
@@ -240,12 +242,15 @@ static bool write_file(const char *path, const Outgoing *outgoing, gid_t group, 
     if (group != NO_GROUP &&
         (fchown(fd, (uid_t)-1, group) != 0 || fchmod(fd, GROUP_FILE_MODE) != 0))
         return report_errno(error, errno, "cannot give %s to its group", path);
-    const bool written = outgoing->destination->compress == COMPRESS_GZIP
-                             ? compress_to_file(outgoing->content, fd) ||
-                                   report_errno(error, errno, "cannot write %s", path)
-                             : mailscribe_output_write(outgoing->content, fd, error);
-
-    return written && (fdatasync(fd) == 0 || report_errno(error, errno, "cannot sync %s", path));
+    if (outgoing->destination->compress == COMPRESS_GZIP) {
+        if (!compress_to_file(outgoing->content, fd))
+            return report_errno(error, errno, "cannot write %s", path);
+    } else if (!file_write_rope(fd, outgoing->content, error)) {
+        return false;
+    }
+    if (fdatasync(fd) != 0)
+        return report_errno(error, errno, "cannot sync %s", path);
+    return true;
 }
 
 static bool publish(const char *draft, const char *maildir, const char *name, GError **error)

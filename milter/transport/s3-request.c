@@ -242,23 +242,25 @@ static bool prepare(Exchange *exchange, const char *url, const struct curl_slist
 {
     const S3Request *request = exchange->request;
     Transfer *transfer = exchange->transfer;
+    const bool prepared =
+        transfer_prepare(transfer, request->destination, url) && headers != NULL &&
+        TRANSFER_SET(transfer, CURLOPT_HTTPHEADER, headers) &&
+        TRANSFER_SET(transfer, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1) &&
+        TRANSFER_SET(transfer, CURLOPT_PATH_AS_IS, 1L) &&
+        TRANSFER_SET(transfer, CURLOPT_LOW_SPEED_LIMIT, (long)MIN_DATA_RATE) &&
+        TRANSFER_SET(transfer, CURLOPT_LOW_SPEED_TIME, (long)request->destination->timeout) &&
+        TRANSFER_SET(transfer, CURLOPT_HEADERFUNCTION, on_header) &&
+        TRANSFER_SET(transfer, CURLOPT_HEADERDATA, exchange) &&
+        TRANSFER_SET(transfer, CURLOPT_WRITEFUNCTION, on_body) &&
+        TRANSFER_SET(transfer, CURLOPT_WRITEDATA, exchange);
 
-    return transfer_prepare(transfer, request->destination, url) && headers != NULL &&
-           TRANSFER_SET(transfer, CURLOPT_HTTPHEADER, headers) &&
-           TRANSFER_SET(transfer, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1) &&
-           TRANSFER_SET(transfer, CURLOPT_PATH_AS_IS, 1L) &&
-           TRANSFER_SET(transfer, CURLOPT_LOW_SPEED_LIMIT, (long)MIN_DATA_RATE) &&
-           TRANSFER_SET(transfer, CURLOPT_LOW_SPEED_TIME, (long)request->destination->timeout) &&
-           TRANSFER_SET(transfer, CURLOPT_HEADERFUNCTION, on_header) &&
-           TRANSFER_SET(transfer, CURLOPT_HEADERDATA, exchange) &&
-           TRANSFER_SET(transfer, CURLOPT_WRITEFUNCTION, on_body) &&
-           TRANSFER_SET(transfer, CURLOPT_WRITEDATA, exchange) &&
-           (request->upload == NULL ||
-            (TRANSFER_SET(transfer, CURLOPT_UPLOAD, 1L) &&
-             TRANSFER_SET(transfer, CURLOPT_INFILESIZE_LARGE,
-                          (curl_off_t)rope_size(request->upload)) &&
-             TRANSFER_SET(transfer, CURLOPT_READFUNCTION, on_upload_wanted) &&
-             TRANSFER_SET(transfer, CURLOPT_READDATA, exchange)));
+    if (!prepared || request->upload == NULL)
+        return prepared;
+    return TRANSFER_SET(transfer, CURLOPT_UPLOAD, 1L) &&
+           TRANSFER_SET(transfer, CURLOPT_INFILESIZE_LARGE,
+                        (curl_off_t)rope_size(request->upload)) &&
+           TRANSFER_SET(transfer, CURLOPT_READFUNCTION, on_upload_wanted) &&
+           TRANSFER_SET(transfer, CURLOPT_READDATA, exchange);
 }
 
 static void run(Exchange *exchange)

@@ -117,11 +117,15 @@ static bool is_line_end(uint8_t byte)
 static bool put_missing(Stuffer *stuffer, uint8_t next)
 {
     const bool after_return = stuffer->previous == '\r';
+    const bool before_feed = next == '\n';
 
-    if (after_return != (next == '\n') &&
-        !batch_put(&stuffer->batch, after_return ? "\n" : "\r", 1))
+    if (after_return && !before_feed && !batch_put(&stuffer->batch, "\n", 1))
         return false;
-    return next != '.' || !is_line_end(stuffer->previous) || batch_put(&stuffer->batch, ".", 1);
+    if (before_feed && !after_return && !batch_put(&stuffer->batch, "\r", 1))
+        return false;
+    if (next == '.' && is_line_end(stuffer->previous))
+        return batch_put(&stuffer->batch, ".", 1);
+    return true;
 }
 
 static bool stuff_chunk(const uint8_t *data, size_t size, void *context)
@@ -549,9 +553,13 @@ static bool shake_hands(Handshake *handshake)
 {
     if (!connect_and_read_greeting(handshake) || !greet(handshake))
         return false;
-    if (needs_starttls(handshake->request) && !(start_tls(handshake) && greet(handshake)))
-        return false;
-    return handshake->request->destination->username == NULL || log_in(handshake);
+    if (needs_starttls(handshake->request)) {
+        if (!start_tls(handshake) || !greet(handshake))
+            return false;
+    }
+    if (handshake->request->destination->username != NULL)
+        return log_in(handshake);
+    return true;
 }
 
 SmtpSession *smtp_session_open(const SessionRequest *request, SendResult *failure, GString *detail)

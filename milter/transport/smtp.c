@@ -214,10 +214,10 @@ static SmtpOutcome run_transaction(SmtpSession *session, const Outgoing *outgoin
     for (Step step = STEP_MAIL; step <= last; step++) {
         const size_t length =
             offers(session, EXTENSION_PIPELINING) ? strlen(unsent) : strcspn(unsent, "\n") + 1;
-        const unsigned code = smtp_stream_write(stream, unsent, length, detail)
-                                  ? smtp_stream_read_reply(stream, stream->timeout, detail)
-                                  : SMTP_NO_REPLY;
+        unsigned code = SMTP_NO_REPLY;
 
+        if (smtp_stream_write(stream, unsent, length, detail))
+            code = smtp_stream_read_reply(stream, stream->timeout, detail);
         unsent += length;
         if (step == STEP_DATA ? code != REPLY_START_DATA : !is_positive(code))
             return failed_at(outgoing, step, code, detail);
@@ -366,9 +366,10 @@ static void try_servers(Failover *failover, const GPtrArray *servers)
 {
     for (guint i = 0; i < servers->len; i++) {
         const Location *server = servers->pdata[i];
+        const bool settled = server->transport == TRANSPORT_MX ? try_mx_hosts(failover, server)
+                                                               : try_server(failover, server);
 
-        if (server->transport == TRANSPORT_MX ? try_mx_hosts(failover, server)
-                                              : try_server(failover, server))
+        if (settled)
             return;
     }
 }
