@@ -93,9 +93,10 @@ static int run_verify(const AuditFiles *files, const GPtrArray *folders, char **
     g_ptr_array_add(command, NULL);
     if (!g_spawn_sync(NULL, (char **)command->pdata, NULL, G_SPAWN_SEARCH_PATH, NULL, NULL, output,
                       NULL, &status, &error))
-        return ctl_fail(EX_UNAVAILABLE, "%s", error->message);
+        return terminal_fail(EX_UNAVAILABLE, "%s", error->message);
     if (!WIFEXITED(status))
-        return ctl_fail(EX_SOFTWARE, "mailscribe verify was killed by signal %d", WTERMSIG(status));
+        return terminal_fail(EX_SOFTWARE, "mailscribe verify was killed by signal %d",
+                             WTERMSIG(status));
     return WEXITSTATUS(status);
 }
 
@@ -109,12 +110,12 @@ static int keep_report(const AuditFiles *files, const char *output, AuditResult 
 
     result->findings = json_array_size(json_object_get(report, "findings"));
     if (report == NULL || !state_file_write(path, output, strlen(output), &error))
-        return ctl_fail(EX_IOERR, "cannot keep the report: %s", error->message);
+        return terminal_fail(EX_IOERR, "cannot keep the report: %s", error->message);
     if (result->status != EX_OK)
-        return ctl_fail(result->status, "the archive does NOT verify: %zu finding%s, in %s",
-                        (size_t)result->findings, result->findings == 1 ? "" : "s", path);
+        return terminal_fail(result->status, "the archive does NOT verify: %zu finding%s, in %s",
+                             (size_t)result->findings, result->findings == 1 ? "" : "s", path);
     unlink(files->failed);
-    ctl_print("There is no new finding. The report is %s.", path);
+    terminal_print("There is no new finding. The report is %s.", path);
     return EX_OK;
 }
 
@@ -125,7 +126,7 @@ static AuditResult audit(const Config *config, const AuditFiles *files, const GP
     g_autofree char *output = NULL;
 
     if (!write_keys(config, files->keys, &error)) {
-        result.status = ctl_fail(EX_CONFIG, "%s", error->message);
+        result.status = terminal_fail(EX_CONFIG, "%s", error->message);
         return result;
     }
     result.status = run_verify(files, folders, &output);
@@ -148,7 +149,8 @@ static int audit_rule(const Config *config, const ConfigRule *rule, const GPtrAr
     if (spool == NULL)
         return entries_fail(NULL, error);
     if (accept && !exists(files.failed))
-        return ctl_fail(EX_NOINPUT, "the last audit of %s left no findings to accept", rule->name);
+        return terminal_fail(EX_NOINPUT, "the last audit of %s left no findings to accept",
+                             rule->name);
     if (accept && rename(files.failed, files.accepted) != 0) {
         report_errno(&error, errno, "cannot rename %s", files.failed);
         return entries_fail(NULL, error);
@@ -167,19 +169,20 @@ int ctl_audit(Config *config, int argc, char **argv)
                                     {0}};
     g_autoptr(GPtrArray) folders = g_ptr_array_new();
 
-    if (!ctl_parse_options(options, "RULE [FOLDER]...", &argc, &argv))
-        return EX_USAGE;
+    argc = options_parse(&(Usage){.operands = "RULE [FOLDER]...", .tables = {{options, NULL}}},
+                         argc, argv);
     if (argc < 2)
-        return ctl_fail(EX_USAGE, "audit needs the name of a rule");
+        return terminal_fail(EX_USAGE, "audit needs the name of a rule");
     const ConfigRule *rule = config_find_rule(config, argv[1]);
 
     if (rule == NULL)
-        return ctl_fail(EX_USAGE, "%s has no [journal %s]", config->path, argv[1]);
+        return terminal_fail(EX_USAGE, "%s has no [journal %s]", config->path, argv[1]);
     add_maildirs(folders, rule);
     for (int i = 2; i < argc; i++)
         g_ptr_array_add(folders, argv[i]);
     if (argc == 2 && rule->destination.transport != TRANSPORT_MAILDIR)
-        return ctl_fail(EX_USAGE, "[journal %s] delivers to %s; name a folder with a copy of that",
-                        rule->name, rule->destination.url);
+        return terminal_fail(EX_USAGE,
+                             "[journal %s] delivers to %s; name a folder with a copy of that",
+                             rule->name, rule->destination.url);
     return audit_rule(config, rule, folders, accept);
 }

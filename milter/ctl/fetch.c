@@ -259,14 +259,15 @@ static int fetch_version(size_t index, void *context)
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&fetch->lock);
 
     if (!kept)
-        return fetch->status = ctl_fail(EX_IOERR, "%s", error->message);
+        return fetch->status = terminal_fail(EX_IOERR, "%s", error->message);
     if (result == DOWNLOAD_WHOLE) {
         fetch->fetched++;
     } else if (result == DOWNLOAD_ARCHIVED) {
         if (fetch->archived++ == 0)
             fetch->first_archived = g_strdup(version->key);
     } else {
-        fetch->status = ctl_fail(EX_UNAVAILABLE, "cannot fetch %s: %s", version->key, detail->str);
+        fetch->status =
+            terminal_fail(EX_UNAVAILABLE, "cannot fetch %s: %s", version->key, detail->str);
     }
     return result == DOWNLOAD_UNREACHABLE;
 }
@@ -323,7 +324,7 @@ static void report_tampering(Fetch *fetch, const S3Version *version)
     if (finding == NULL)
         return;
     fetch->findings++;
-    ctl_print("%s: the version of %s %s", version->key, version->modified, finding);
+    terminal_print("%s: the version of %s %s", version->key, version->modified, finding);
 }
 
 static bool is_after(const char *name, const char *last_day)
@@ -382,8 +383,8 @@ static bool fetch_range(Fetch *fetch, const char *start, const char *first_day,
 
         g_async_queue_push(fetch->clients, client);
         if (page == NULL)
-            fetch->status = ctl_fail(status_for(failure), "cannot list %s: %s", fetch->bucket->url,
-                                     detail->str);
+            fetch->status = terminal_fail(status_for(failure), "cannot list %s: %s",
+                                          fetch->bucket->url, detail->str);
         if (page == NULL || !fetch_page(fetch, page, last_day, &listing))
             return false;
     }
@@ -422,7 +423,7 @@ static void fetch_bucket(Fetch *fetch, const ConfigDestination *bucket)
         g_async_queue_push(clients, g_memdup2(&unconnected, sizeof unconnected));
     if (!s3_select_bucket(first, bucket, &failure, detail)) {
         fetch->status =
-            ctl_fail(status_for(failure), "cannot list %s: %s", bucket->url, detail->str);
+            terminal_fail(status_for(failure), "cannot list %s: %s", bucket->url, detail->str);
         return;
     }
     /* A writer that addressed the bucket's own host by path has put its name before each key. */
@@ -443,18 +444,19 @@ static void fetch_bucket(Fetch *fetch, const ConfigDestination *bucket)
 static void print_summary(Fetch *fetch)
 {
     if (fetch->without_versions)
-        ctl_print("The server lists no versions, so only verify can tell what was deleted or "
-                  "replaced.");
+        terminal_print("The server lists no versions, so only verify can tell what was deleted or "
+                       "replaced.");
     if (fetch->expired > 0)
-        ctl_print("Expired after retain: %" PRIu64 ".", fetch->expired);
-    ctl_print("Fetched %" PRIu64 "; already there: %" PRIu64 "; reported: %" PRIu64 ".",
-              fetch->fetched, fetch->present, fetch->findings);
+        terminal_print("Expired after retain: %" PRIu64 ".", fetch->expired);
+    terminal_print("Fetched %" PRIu64 "; already there: %" PRIu64 "; reported: %" PRIu64 ".",
+                   fetch->fetched, fetch->present, fetch->findings);
     if (fetch->archived > 0)
-        fetch->status = ctl_fail(EX_UNAVAILABLE,
-                                 "not fetched, because they are in an archival storage class: "
-                                 "%" PRIu64 ", such as %s. Restore them (aws s3api restore-object, "
-                                 "or a batch job), and run fetch again once that is done",
-                                 fetch->archived, fetch->first_archived);
+        fetch->status =
+            terminal_fail(EX_UNAVAILABLE,
+                          "not fetched, because they are in an archival storage class: "
+                          "%" PRIu64 ", such as %s. Restore them (aws s3api restore-object, "
+                          "or a batch job), and run fetch again once that is done",
+                          fetch->archived, fetch->first_archived);
 }
 
 static int fetch_rule(Fetch *fetch, const ConfigRule *rule, const char *folder)
@@ -466,7 +468,7 @@ static int fetch_rule(Fetch *fetch, const ConfigRule *rule, const char *folder)
         g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
 
     if (mirror == NULL)
-        return ctl_fail(EX_IOERR, "%s", error->message);
+        return terminal_fail(EX_IOERR, "%s", error->message);
     fetch->mirror = mirror;
     fetch->wanted = wanted;
     fetch->expired_keys = expired_keys;
@@ -490,8 +492,8 @@ static bool parse_day(const char *option, const char *text, bool at_end, char **
     if (text == NULL)
         return true;
     if (!period_parse(text, &period))
-        return ctl_fail(false, "%s takes a date like " PERIOD_EXAMPLES ", not \"%s\"", option,
-                        text);
+        return terminal_fail(false, "%s takes a date like " PERIOD_EXAMPLES ", not \"%s\"", option,
+                             text);
     *day = utc_format(at_end ? period.last : period.first, S3_DAY_FORMAT);
     return true;
 }
@@ -510,20 +512,20 @@ int ctl_fetch(Config *config, int argc, char **argv)
         {"until", 0, 0, G_OPTION_ARG_STRING, &until, "Only records of that day or earlier", "DATE"},
         {0}};
 
-    if (!ctl_parse_options(options, "RULE", &argc, &argv) ||
-        !parse_day("--since", since, false, &first_day) ||
+    argc = options_parse(&(Usage){.operands = "RULE", .tables = {{options, NULL}}}, argc, argv);
+    if (!parse_day("--since", since, false, &first_day) ||
         !parse_day("--until", until, true, &last_day))
         return EX_USAGE;
     if (argc != 2 || folder == NULL)
-        return ctl_fail(EX_USAGE, "usage: fetch RULE -C DIR [--since DATE] [--until DATE]");
+        return terminal_fail(EX_USAGE, "usage: fetch RULE -C DIR [--since DATE] [--until DATE]");
     if (first_day != NULL && is_after(first_day, last_day))
-        return ctl_fail(EX_USAGE, "--since is later than --until");
+        return terminal_fail(EX_USAGE, "--since is later than --until");
     const ConfigRule *rule = config_find_rule(config, argv[1]);
 
     if (rule == NULL)
-        return ctl_fail(EX_USAGE, "%s has no [journal %s]", config->path, argv[1]);
+        return terminal_fail(EX_USAGE, "%s has no [journal %s]", config->path, argv[1]);
     if (rule->destination.transport != TRANSPORT_S3)
-        return ctl_fail(EX_CONFIG, "[journal %s] delivers to %s; only a bucket can be fetched",
-                        rule->name, rule->destination.url);
+        return terminal_fail(EX_CONFIG, "[journal %s] delivers to %s; only a bucket can be fetched",
+                             rule->name, rule->destination.url);
     return fetch_rule(&(Fetch){.first_day = first_day, .last_day = last_day}, rule, folder);
 }

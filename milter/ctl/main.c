@@ -48,7 +48,7 @@ static int run(const char *path, int argc, char **argv)
     while (command->name != NULL && !g_str_equal(command->name, argv[0]))
         command++;
     if (command->name == NULL)
-        return ctl_fail(EX_USAGE, "unknown command \"%s\"; try --help", argv[0]);
+        return terminal_fail(EX_USAGE, "unknown command \"%s\"; try --help", argv[0]);
 
     g_autoptr(GError) error = NULL;
     /* Help must not depend on a configuration that the user may not read. */
@@ -58,7 +58,7 @@ static int run(const char *path, int argc, char **argv)
         helps ? config_parse(path, nothing, &error) : config_load(path, &error);
 
     if (config == NULL)
-        return ctl_fail(EX_CONFIG, "%s", error->message);
+        return terminal_fail(EX_CONFIG, "%s", error->message);
 
     return terminal_flush(command->run(config, argc, argv));
 }
@@ -81,14 +81,14 @@ int main(int argc, char **argv)
 
     examine_serve_if_asked(argc, argv);
     setlocale(LC_CTYPE, "");
-    g_set_prgname(CTL_PROGRAM);
+    g_set_prgname("mailscribe-ctl");
     mailscribe_init();
     argc = options_parse(&usage, argc, argv);
     if (version) {
-        ctl_print(CTL_PROGRAM " %s", mailscribe_version());
+        terminal_print("mailscribe-ctl %s", mailscribe_version());
         return EX_OK;
     }
     if (argc < 2)
-        return ctl_fail(EX_USAGE, "a command is missing; try --help");
+        return terminal_fail(EX_USAGE, "a command is missing; try --help");
     return run(path != NULL ? path : CONFIG_DEFAULT_PATH, argc - 1, argv + 1);
 }

@@ -52,18 +52,18 @@ static int report(const json_t *chains)
     int status = EX_OK;
 
     if (json_array_size(chains) == 0)
-        ctl_print("No destination gets manifests; see \"manifests\" in mailscribe.conf(5).");
+        terminal_print("No destination gets manifests; see \"manifests\" in mailscribe.conf(5).");
     for (size_t i = 0; i < json_array_size(chains); i++) {
         const json_t *chain = json_array_get(chains, i);
         const char *destination = entries_get(chain, "destination");
 
         if (entries_number(chain, "waiting") == 0)
-            ctl_print("Manifest %" JSON_INTEGER_FORMAT " has reached %s.",
-                      entries_number(chain, "delivered"), destination);
+            terminal_print("Manifest %" JSON_INTEGER_FORMAT " has reached %s.",
+                           entries_number(chain, "delivered"), destination);
         else
-            status =
-                ctl_fail(EX_TEMPFAIL, "the manifest for %s is made, but waits: %s", destination,
-                         has_failed(chain) ? entries_get(chain, "error") : "it is being sent");
+            status = terminal_fail(
+                EX_TEMPFAIL, "the manifest for %s is made, but waits: %s", destination,
+                has_failed(chain) ? entries_get(chain, "error") : "it is being sent");
     }
     return status;
 }
@@ -122,7 +122,7 @@ static int adopt(const Config *config, const char *path)
     json_auto_t *report = file != NULL ? audit_report_parse(file, &error) : NULL;
 
     if (report == NULL)
-        return ctl_fail(EX_NOINPUT, "%s: %s", path, error->message);
+        return terminal_fail(EX_NOINPUT, "%s: %s", path, error->message);
     /* This makes root the daemon's user, who must own the file. */
     g_autoptr(Store) spool = entries_open(config, &error);
     g_autoptr(NodeKey) key = spool != NULL ? node_key_read(config, &error) : NULL;
@@ -135,14 +135,15 @@ static int adopt(const Config *config, const char *path)
     const size_t count = adopt_records(lines, json_object_get(report, "unlisted"));
 
     if (destination == NULL)
-        return ctl_fail(EX_DATAERR,
-                        "%s must have one open chain of %s; run 'mailscribe-ctl seal', and then "
-                        "verify one archive",
-                        path, key->node);
+        return terminal_fail(
+            EX_DATAERR,
+            "%s must have one open chain of %s; run 'mailscribe-ctl seal', and then "
+            "verify one archive",
+            path, key->node);
     if (!chain_adopt(config, destination, lines->str, &error))
         return entries_fail(NULL, error);
-    ctl_print("The next manifest for %s adopts %zu record%s.", destination, count,
-              count == 1 ? "" : "s");
+    terminal_print("The next manifest for %s adopts %zu record%s.", destination, count,
+                   count == 1 ? "" : "s");
     return EX_OK;
 }
 
@@ -155,15 +156,14 @@ int ctl_seal(Config *config, int argc, char **argv)
         {0}};
     g_autoptr(GError) error = NULL;
 
-    if (!ctl_parse_options(options, NULL, &argc, &argv))
-        return EX_USAGE;
+    options_parse(&(Usage){.tables = {{options, NULL}}}, argc, argv);
     const int status = path != NULL ? adopt(config, path) : EX_OK;
 
     if (status != EX_OK)
         return status;
     g_free(ctl_request(config, "seal", &error));
     if (error != NULL && error->domain == CTL_REFUSED)
-        return ctl_fail(EX_IOERR, "%s", error->message);
+        return terminal_fail(EX_IOERR, "%s", error->message);
     json_auto_t *chains = error == NULL ? await_chains(config, &error) : NULL;
 
     return error != NULL ? ctl_request_failed(error) : report(chains);
@@ -190,8 +190,7 @@ int ctl_key(Config *config, int argc, char **argv)
         {0}};
     g_autoptr(GError) error = NULL;
 
-    if (!ctl_parse_options(options, NULL, &argc, &argv))
-        return EX_USAGE;
+    options_parse(&(Usage){.tables = {{options, NULL}}}, argc, argv);
     if (rotate)
         g_free(ctl_request(config, "rotate-key", &error));
     if (error != NULL)

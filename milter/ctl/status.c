@@ -23,7 +23,7 @@ static json_t *find_warnings(const Config *config)
 static void print_sentences(const char *title, const json_t *sentences)
 {
     for (size_t i = 0; i < json_array_size(sentences); i++)
-        ctl_print("%-15s%s", title, json_string_value(json_array_get(sentences, i)));
+        terminal_print("%-15s%s", title, json_string_value(json_array_get(sentences, i)));
 }
 
 /* The counts in `object` that are not zero. */
@@ -59,7 +59,7 @@ static void print_disks(const json_t *disks)
         const json_t *disk = json_array_get(disks, i);
         g_autofree char *room = health_room(disk);
 
-        ctl_print("%-15s%s: %s", "Disk:", health_text(disk, "path"), room);
+        terminal_print("%-15s%s: %s", "Disk:", health_text(disk, "path"), room);
     }
 }
 
@@ -68,7 +68,7 @@ static void print_manifests(const json_t *chains)
     for (size_t i = 0; i < json_array_size(chains); i++) {
         const json_t *chain = json_array_get(chains, i);
 
-        ctl_print("%-15s%s", "Manifests:", health_text(chain, "destination"));
+        terminal_print("%-15s%s", "Manifests:", health_text(chain, "destination"));
         printf("%-15sdelivered %" PRIu64 ", waiting %" PRIu64 ", age %" PRIu64 " s\n", "",
                health_number(chain, "delivered"), health_number(chain, "waiting"),
                health_number(chain, "age"));
@@ -86,9 +86,9 @@ static void print_audits(const json_t *audits)
         const json_t *audit = json_array_get(audits, i);
         g_autofree char *time = period_format_time((int64_t)health_number(audit, "time"));
 
-        ctl_print("%-15s%s %s at %s", "Audit:", health_text(audit, "rule"),
-                  health_number(audit, "status") == 0 ? "passed" : "failed",
-                  time != NULL ? time : "an unknown time");
+        terminal_print("%-15s%s %s at %s", "Audit:", health_text(audit, "rule"),
+                       health_number(audit, "status") == 0 ? "passed" : "failed",
+                       time != NULL ? time : "an unknown time");
     }
 }
 
@@ -99,9 +99,9 @@ static void print_status(const json_t *status)
     const json_t *warnings = json_object_get(status, "warnings");
     const uint64_t minutes = health_number(status, "uptime") / 60;
 
-    ctl_print("mailscribe-milter %s is %s (pid %" PRIu64 ", up %" PRIu64 " h %" PRIu64 " min)",
-              health_text(status, "version"), health_text(status, "state"),
-              health_number(status, "pid"), minutes / 60, minutes % 60);
+    terminal_print("mailscribe-milter %s is %s (pid %" PRIu64 ", up %" PRIu64 " h %" PRIu64 " min)",
+                   health_text(status, "version"), health_text(status, "state"),
+                   health_number(status, "pid"), minutes / 60, minutes % 60);
     print_counts("Messages:", json_object_get(status, "messages"));
     print_counts("Conversions:", json_object_get(status, "conversions"));
     print_counts("Worker faults:", json_object_get(status, "worker_faults"));
@@ -110,10 +110,10 @@ static void print_status(const json_t *status)
     for (size_t i = 0; i < json_array_size(destinations); i++) {
         json_t *destination = json_array_get(destinations, i);
 
-        ctl_print("%-15s%s", "Destination:", health_text(destination, "url"));
+        terminal_print("%-15s%s", "Destination:", health_text(destination, "url"));
         print_counts("", destination);
         if (health_text(destination, "paused")[0] != '\0')
-            ctl_print("%-15spaused: %s", "", health_text(destination, "paused"));
+            terminal_print("%-15spaused: %s", "", health_text(destination, "paused"));
     }
     print_manifests(json_object_get(status, "manifests"));
     print_audits(json_object_get(status, "audits"));
@@ -164,10 +164,9 @@ int ctl_status(Config *config, int argc, char **argv)
                                      "SECONDS"},
                                     {0}};
 
-    if (!ctl_parse_options(options, NULL, &argc, &argv))
-        return EX_USAGE;
+    options_parse(&(Usage){.tables = {{options, NULL}}}, argc, argv);
     if (max_age < 0)
-        return ctl_fail(EX_USAGE, "--max-age must not be negative");
+        return terminal_fail(EX_USAGE, "--max-age must not be negative");
     return report(config, as_json, (uint64_t)max_age);
 }
 
@@ -177,8 +176,7 @@ static int relay(const Config *config, const char *request, int argc, char **arg
 {
     g_autoptr(GError) error = NULL;
 
-    if (!ctl_parse_options(NULL, NULL, &argc, &argv))
-        return EX_USAGE;
+    options_parse(&(Usage){0}, argc, argv);
     g_autofree char *reply = ctl_request(config, request, &error);
 
     if (reply == NULL)

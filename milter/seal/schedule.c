@@ -6,8 +6,7 @@
 
 #include "evidence/canonical.h"
 #include "evidence/statement.h"
-#include "mailbox/archive.h"
-#include "mailbox/list.h"
+#include "mailbox/mailbox.h"
 #include "seal/sealer-private.h"
 #include "transport/transfer.h"
 #include "util/log.h"
@@ -397,7 +396,7 @@ enum {
 /* A regular destination's Maildir. All is borrowed. */
 typedef struct {
     const char *path;
-    const GPtrArray *manifests; /* of ArchiveFile */
+    const GPtrArray *manifests; /* of MailboxFile */
 } Maildir;
 
 /* The search for a chain's highest manifest. */
@@ -427,11 +426,11 @@ char *reconcile_manifest_id(const Schedule *schedule, GBytes *manifest, uint64_t
     return g_strdup_printf("%s%s%" PRIu64, start, tag, number);
 }
 
-/* Lets go of the lock. Of ArchiveFile, and empty if there is no such folder. The caller owns it. */
+/* Lets go of the lock. Of MailboxFile, and empty if there is no such folder. The caller owns it. */
 static GPtrArray *list_files(Sealer *sealer, const char *folder)
 {
     g_mutex_unlock(&sealer->lock);
-    GPtrArray *files = archive_list((const char *const[]){folder, NULL}, NULL);
+    GPtrArray *files = mailbox_list((const char *const[]){folder, NULL}, NULL);
 
     g_mutex_lock(&sealer->lock);
     return files != NULL ? files : g_ptr_array_new();
@@ -439,7 +438,7 @@ static GPtrArray *list_files(Sealer *sealer, const char *folder)
 
 static const char *file_name(const GPtrArray *files, guint index)
 {
-    return strrchr(((const ArchiveFile *)files->pdata[index])->path, '/') + 1;
+    return strrchr(((const MailboxFile *)files->pdata[index])->path, '/') + 1;
 }
 
 static bool has_name_with(const GPtrArray *files, const char *text)
@@ -452,7 +451,7 @@ static bool has_name_with(const GPtrArray *files, const char *text)
 }
 
 /* The signature is not checked: its key may be younger than the backup. An audit checks it. */
-static bool keep_if_highest(const ArchiveMessage *message, void *context)
+static bool keep_if_highest(const MailboxMessage *message, void *context)
 {
     HeadSearch *search = context;
     bool stamped = false;
@@ -479,7 +478,10 @@ static Statement *read_head(Sealer *sealer, const char *const *paths, const char
     g_autoptr(GError) error = NULL;
 
     g_mutex_unlock(&sealer->lock);
-    if (!archive_read(paths, &(ParallelOptions){.jobs = 1}, keep_if_highest, &search, &error))
+    if (!mailbox_read(
+            paths,
+            &(MailboxReader){.visit = keep_if_highest, .context = &search, .parallel.jobs = 1},
+            &error))
         log_error("cannot compare the state with the archive: %s", error->message);
     g_mutex_lock(&sealer->lock);
     return search.head;
@@ -505,7 +507,7 @@ static void find_forgotten_chains(Sealer *sealer, const Maildir *maildir)
     for (guint i = 0; i < sealer->schedules->len; i++)
         g_hash_table_add(tags, chain_tag(sealer->schedules->pdata[i]));
     for (guint i = 0; i < maildir->manifests->len && sealer->schedules->len < MAX_CHAINS; i++) {
-        const ArchiveFile *file = maildir->manifests->pdata[i];
+        const MailboxFile *file = maildir->manifests->pdata[i];
         const char *tag = find_tag(file_name(maildir->manifests, i));
 
         if (tag == NULL || !g_hash_table_add(tags, g_strndup(tag, TAG_LENGTH)))
@@ -539,7 +541,7 @@ static void catch_up(Schedule *schedule, const Maildir *maildir)
 
     for (guint i = 0; i < maildir->manifests->len; i++) {
         if (may_be_later(schedule, tag, file_name(maildir->manifests, i)))
-            g_ptr_array_add(paths, ((ArchiveFile *)maildir->manifests->pdata[i])->path);
+            g_ptr_array_add(paths, ((MailboxFile *)maildir->manifests->pdata[i])->path);
     }
     g_ptr_array_add(paths, NULL);
     g_autofree char *destination = canonical_word(schedule->name, strlen(schedule->name));

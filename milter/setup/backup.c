@@ -49,7 +49,7 @@ char *backup_make(const char *path, GError **error)
 
     if (content == NULL || !write_like(backup, content, path, error))
         return NULL;
-    ctl_print("# Kept %s", backup);
+    terminal_print("# Kept %s", backup);
     return g_steal_pointer(&backup);
 }
 
