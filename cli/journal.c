@@ -5,6 +5,7 @@
 #include <string.h>
 #include <time.h>
 
+#include "journal/write.h"
 #include "mailbox/mbox.h"
 #include "output.h"
 #include "util/period.h"
@@ -193,7 +194,7 @@ static int write_record(const Request *request, const char *target)
         return terminal_fail(EX_DATAERR, "%s: is not mail; run 'mailscribe convert' on it first",
                              input.name);
     g_autoptr(MailscribeOutput) record =
-        mailscribe_journal(input.file, request->envelope, request->record, input.warnings, &error);
+        journal_write(input.file, input.bytes, request->envelope, request->record, input.warnings, &error);
 
     status = input_report(&input, error);
     return record != NULL ? output_save(target, &input, record) : status;

@@ -107,6 +107,7 @@ lib_libcore_a_SOURCES = \
 	lib/journal/original.c \
 	lib/journal/outer.c \
 	lib/journal/read.c lib/journal/read.h \
+	lib/journal/seven-bit.c \
 	lib/journal/smtp-safe.c lib/journal/smtp-safe.h \
 	lib/journal/summary.c \
 	lib/journal/write.c lib/journal/write.h \

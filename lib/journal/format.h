@@ -23,6 +23,8 @@
 /* A record with such names. A signature of version 1 may not rule out that they were added later.
  */
 #define JOURNAL_VERSION_WITH_NAMES "2"
+/* In a message/rfc822 part's Content-Disposition: it is re-encoded, and only the .msg is exact. */
+#define JOURNAL_COPY_PARAMETER "x-mailscribe-copy"
 #define JOURNAL_NEWLINE_LF "LF"
 /* The line in the epilogue after which the repairs of smtp-safe.h follow, in base64. */
 #define JOURNAL_REPAIRS_LINE "X-Mailscribe-Repairs:"

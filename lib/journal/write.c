@@ -42,7 +42,6 @@ static void start_part(Parts *parts, const char *disposition, const char *encodi
     if (encoding != NULL)
         rope_printf(parts->body, "Content-Transfer-Encoding: %s" CRLF, encoding);
     rope_printf(parts->body, "Content-Type: %s" CRLF CRLF, type);
-    parts->eight_bit |= g_strcmp0(encoding, "8bit") == 0;
 }
 
 static bool has_long_line(const char *lines)
@@ -67,46 +66,64 @@ static char *quoted_printable(const char *text)
     return encoded;
 }
 
-/* Whether quoted-printable has folded a line of addresses, which piler would cut at the fold. */
-static bool folds_an_address(const char *encoded)
+/*
+ * Takes the soft breaks out of the lines of addresses, which piler would cut there. Such a line is
+ * longer than RFC 2045 allows, but no longer than SMTP does.
+ */
+static void unfold_addresses(char *encoded)
 {
+    char *out = encoded;
+    const char *line = out;
     bool is_free_text = false;
     bool continued = false;
 
-    for (size_t length; *encoded != '\0'; encoded += length + (encoded[length] != '\0')) {
-        length = strcspn(encoded, "\n");
+    for (size_t length; *encoded != '\0'; encoded += length) {
+        const size_t width = strcspn(encoded, "\n");
+
+        length = width + (encoded[width] != '\0');
         if (!continued) {
             is_free_text = g_str_has_prefix(encoded, "Subject:") ||
                            g_str_has_prefix(encoded, "Message-Id:") ||
                            g_str_has_prefix(encoded, "Label:");
         }
-        continued = length > 0 && encoded[length - 1] == '=';
-        if (continued && !is_free_text)
-            return true;
+        if (continued && !is_free_text && (size_t)(out - line) + width <= JOURNAL_MAX_LINE)
+            out -= strlen("=\n");
+        else
+            line = out;
+        continued = width > 0 && encoded[width - 1] == '=';
+        memmove(out, encoded, length);
+        out += length;
     }
-    return false;
+    *out = '\0';
 }
 
 /*
  * An MTA that downgrades 8-bit parts breaks the record's signature, so the Envelope-Part is 8bit
- * only where the original already is, or where encoding would cost piler a recipient. piler reads
- * only records with `rfc822`, which may be NULL.
+ * only where the original already is. piler reads only records that are `with_mail`.
  */
-static void add_envelope_part(Parts *parts, const char *lines, GBytes *rfc822)
+static void add_envelope_part(Parts *parts, const char *lines, bool with_mail)
 {
     const bool ascii = text_is_ascii(lines, strlen(lines));
-    const bool too_long = has_long_line(lines);
-    g_autofree char *encoded = too_long || !ascii ? quoted_printable(lines) : NULL;
+    const bool needs_encoding = has_long_line(lines) || (!ascii && !parts->eight_bit);
+    g_autofree char *encoded = needs_encoding ? quoted_printable(lines) : NULL;
 
-    if (encoded != NULL && !too_long && rfc822 != NULL &&
-        (parts->eight_bit || folds_an_address(encoded)))
-        g_clear_pointer(&encoded, g_free);
+    if (encoded != NULL && with_mail)
+        unfold_addresses(encoded);
     g_autofree char *text = text_with_newlines(encoded != NULL ? encoded : lines, CRLF);
     const char *plain = ascii ? "7bit" : "8bit";
 
     start_part(parts, NULL, encoded != NULL ? "quoted-printable" : plain,
                ascii ? "text/plain; charset=\"us-ascii\"" : "text/plain; charset=\"utf-8\"");
     rope_append_text(parts->body, text);
+}
+
+/* mailparser, and so Open Archiver, reads an attached mail only if it is inline. */
+static void add_mail_part(Parts *parts, GBytes *mail, bool is_copy)
+{
+    const char *disposition = is_copy ? "inline; " JOURNAL_COPY_PARAMETER "=7bit" : "inline";
+
+    start_part(parts, disposition, parts->eight_bit ? "8bit" : NULL, "message/rfc822");
+    rope_append_rope(parts->body, smtp_safe_encode(mail, &parts->repairs));
 }
 
 /* Takes over `msg`. */
@@ -132,22 +149,18 @@ static void close_parts(Parts *parts, const GPtrArray *epilogue)
 
 /* Takes over `msg`. Either it or `rfc822` may be NULL. The caller owns the result. */
 static Rope *assemble(GPtrArray *fields, const GPtrArray *epilogue, const JournalSummary *summary,
-                      const char *lines, GBytes *rfc822, Rope *msg)
+                      const char *lines, GBytes *rfc822, bool is_copy, Rope *msg)
 {
     g_autofree char *digits = checksum_hex(digest_value(summary->digest), BOUNDARY_DIGEST_SIZE);
     g_autofree char *boundary = g_strdup_printf("_journal_%s_", digits);
     Parts parts = {.body = rope_new(), .boundary = boundary};
     Rope *record = rope_new();
-    const bool eight_bit_mail =
-        rfc822 != NULL && !text_is_ascii(g_bytes_get_data(rfc822, NULL), g_bytes_get_size(rfc822));
 
-    parts.eight_bit = eight_bit_mail;
-    add_envelope_part(&parts, lines, rfc822);
-    if (rfc822 != NULL) {
-        /* mailparser, and so Open Archiver, reads an attached mail only if it is inline. */
-        start_part(&parts, "inline", eight_bit_mail ? "8bit" : NULL, "message/rfc822");
-        rope_append_rope(parts.body, smtp_safe_encode(rfc822, &parts.repairs));
-    }
+    parts.eight_bit =
+        rfc822 != NULL && !text_is_ascii(g_bytes_get_data(rfc822, NULL), g_bytes_get_size(rfc822));
+    add_envelope_part(&parts, lines, rfc822 != NULL);
+    if (rfc822 != NULL)
+        add_mail_part(&parts, rfc822, is_copy);
     if (msg != NULL)
         add_msg_part(&parts, msg);
     close_parts(&parts, epilogue);
@@ -198,12 +211,10 @@ static Rope *proportionate_msg(GBytes *saved, GBytes *mail, const ImportDelivery
 }
 
 /* With a `reason`, the mail is not parsed, and the record holds message/rfc822 and names it. */
-static Rope *write_record(GBytes *saved, const MailscribeEnvelope *envelope,
+static Rope *write_record(GBytes *saved, GBytes *mail, const MailscribeEnvelope *envelope,
                           const MailscribeRecordOptions *options, const char *reason,
                           GPtrArray *warnings)
 {
-    /* The record holds the bytes as they were saved, but describes the mail that they stand for. */
-    g_autoptr(GBytes) mail = reason == NULL ? mime_to_wire_form(saved, NULL) : g_bytes_ref(saved);
     g_autoptr(JournalSummary) summary = journal_summary_new(saved, mail, envelope, reason == NULL);
     g_autoptr(GPtrArray) bcc = g_ptr_array_new();
     g_autofree char *lines = journal_lines(summary, envelope, options, bcc);
@@ -225,9 +236,14 @@ static Rope *write_record(GBytes *saved, const MailscribeEnvelope *envelope,
     g_autoptr(GPtrArray) epilogue = compose_fields_new();
     g_autoptr(GPtrArray) fields =
         journal_outer_headers(summary, envelope, options, lines, reason, epilogue);
-    const bool with_mail = msg == NULL || options->format == MAILSCRIBE_RECORD_BOTH;
 
-    return assemble(fields, epilogue, summary, lines, with_mail ? saved : NULL, msg);
+    if (msg == NULL)
+        return assemble(fields, epilogue, summary, lines, saved, false, NULL);
+    if (options->format != MAILSCRIBE_RECORD_BOTH)
+        return assemble(fields, epilogue, summary, lines, NULL, false, msg);
+    g_autoptr(GBytes) copy = NULL;
+
+    return assemble(fields, epilogue, summary, lines, copy != NULL ? copy : saved, copy != NULL, msg);
 }
 
 static const MailscribeRecordOptions *or_defaults(const MailscribeRecordOptions *options)
@@ -237,6 +253,15 @@ static const MailscribeRecordOptions *or_defaults(const MailscribeRecordOptions 
     return options != NULL ? options : &defaults;
 }
 
+Rope *journal_write(GBytes *saved, GBytes *mail, const MailscribeEnvelope *envelope,
+                    const MailscribeRecordOptions *options, GPtrArray *warnings, GError **error)
+{
+    if (envelope->recipients->len > 0)
+        return write_record(saved, mail, envelope, or_defaults(options), NULL, warnings);
+    report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "a journal record needs a recipient");
+    return NULL;
+}
+
 MailscribeOutput *mailscribe_journal(GBytes *mail, const MailscribeEnvelope *envelope,
                                      const MailscribeRecordOptions *options, GPtrArray *warnings,
                                      GError **error)
@@ -244,10 +269,9 @@ MailscribeOutput *mailscribe_journal(GBytes *mail, const MailscribeEnvelope *env
     if (!GUARD(mail != NULL, error) || !GUARD(envelope != NULL, error) ||
         !GUARD(options == NULL || options->format <= MAILSCRIBE_RECORD_BOTH, error))
         return NULL;
-    if (envelope->recipients->len > 0)
-        return write_record(mail, envelope, or_defaults(options), NULL, warnings);
-    report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "a journal record needs a recipient");
-    return NULL;
+    g_autoptr(GBytes) wire_form = mailscribe_undo_saving(mail, NULL);
+
+    return journal_write(mail, wire_form, envelope, options, warnings, error);
 }
 
 MailscribeOutput *mailscribe_journal_unparsed(GBytes *mail, const MailscribeEnvelope *envelope,
@@ -255,6 +279,6 @@ MailscribeOutput *mailscribe_journal_unparsed(GBytes *mail, const MailscribeEnve
                                               const char *reason)
 {
     g_return_val_if_fail(mail != NULL && envelope != NULL, NULL);
-    return write_record(mail, envelope, or_defaults(options),
+    return write_record(mail, mail, envelope, or_defaults(options),
                         reason != NULL ? reason : "not parsed", NULL);
 }

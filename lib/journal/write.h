@@ -6,12 +6,21 @@
 
 #include "mime/header.h"
 #include "util/checksum.h"
+#include "util/rope.h"
+
+/*
+ * mailscribe_journal for a caller that has the mail as SMTP carries it. The record describes `mail`
+ * and holds `saved`, which differs only for a file that was re-encoded. The caller owns the result.
+ */
+Rope *journal_write(GBytes *saved, GBytes *mail, const MailscribeEnvelope *envelope,
+                    const MailscribeRecordOptions *options, GPtrArray *warnings, GError **error);
 
 /* What a record says of its mail. The text is untrusted, but valid UTF-8 on one line. */
 typedef struct {
     bool parsed;
     char *subject; /* empty if there is none; decoded only if `parsed` */
     char *message_id;
+    bool is_resent; /* so To and Cc tell of an earlier journey */
     bool has_date;
     int64_t date;
     GPtrArray *from; /* these three hold MimeAddress, and may be empty */
@@ -53,5 +62,11 @@ char *journal_lines(const JournalSummary *summary, const MailscribeEnvelope *env
 GPtrArray *journal_outer_headers(const JournalSummary *summary, const MailscribeEnvelope *envelope,
                                  const MailscribeRecordOptions *options, const char *lines,
                                  const char *fallback, GPtrArray *epilogue);
+
+/*
+ * The mail with its 8-bit headers and parts encoded, and none labelled 8bit or binary. NULL if that
+ * changes nothing, or if the mail is past a limit. The caller owns the result.
+ */
+GBytes *journal_seven_bit_copy(GBytes *mail);
 
 #endif
