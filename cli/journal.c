@@ -193,8 +193,8 @@ static int write_record(const Request *request, const char *target)
     if (mailscribe_detect(input.bytes) != MAILSCRIBE_FORMAT_MIME)
         return terminal_fail(EX_DATAERR, "%s: is not mail; run 'mailscribe convert' on it first",
                              input.name);
-    g_autoptr(MailscribeOutput) record =
-        journal_write(input.file, input.bytes, request->envelope, request->record, input.warnings, &error);
+    g_autoptr(MailscribeOutput) record = journal_write(input.file, input.bytes, request->envelope,
+                                                       request->record, input.warnings, &error);
 
     status = input_report(&input, error);
     return record != NULL ? output_save(target, &input, record) : status;

@@ -106,7 +106,7 @@ static bool are_mailboxes(const GPtrArray *addresses)
 static bool knows_bcc(const JournalSummary *summary, const MailscribeEnvelope *envelope)
 {
     return envelope->sender_is_local && envelope->forwarder == NULL && summary->parsed &&
-           !summary->is_resent &&           are_mailboxes(summary->to) && are_mailboxes(summary->cc);
+           !summary->is_resent && are_mailboxes(summary->to) && are_mailboxes(summary->cc);
 }
 
 /* The recipient, or as the forwarder's if nothing else has redirected it. Borrowed. */

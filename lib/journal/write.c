@@ -243,7 +243,8 @@ static Rope *write_record(GBytes *saved, GBytes *mail, const MailscribeEnvelope 
         return assemble(fields, epilogue, summary, lines, NULL, false, msg);
     g_autoptr(GBytes) copy = NULL;
 
-    return assemble(fields, epilogue, summary, lines, copy != NULL ? copy : saved, copy != NULL, msg);
+    return assemble(fields, epilogue, summary, lines, copy != NULL ? copy : saved, copy != NULL,
+                    msg);
 }
 
 static const MailscribeRecordOptions *or_defaults(const MailscribeRecordOptions *options)

@@ -57,6 +57,9 @@ static void add_misconfigured(json_t *problems, const json_t *destinations)
         if (json_is_true(json_object_get(destination, "misconfigured")))
             add_problem(problems, "%s is paused, because it refuses our settings: %s",
                         health_text(destination, "url"), health_text(destination, "paused"));
+        if (health_text(destination, "refusing")[0] != '\0')
+            add_problem(problems, "%s has refused a record, and taken none since: %s",
+                        health_text(destination, "url"), health_text(destination, "refusing"));
     }
 }
 

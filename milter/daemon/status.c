@@ -188,14 +188,16 @@ static void put_counters(json_t *status, const Counters *counters, const GPtrArr
         const DestinationCounters *counted =
             &g_array_index(counters->destinations, DestinationCounters, i);
         const DeliverPause *pause = pause_of(pauses, counted->url);
+        const bool paused = pause != NULL && !pause->in_doubt;
         json_t *destination = json_object();
 
         put_text(destination, "url", counted->url);
         for (RecordResult result = 0; result <= RECORD_REFUSED; result++)
             put_number(destination, record_result_name(result), counted->records[result]);
-        put_text(destination, "paused", pause != NULL ? pause->reason : NULL);
+        put_text(destination, "paused", paused ? pause->reason : NULL);
+        put_text(destination, "refusing", pause != NULL && !paused ? pause->reason : NULL);
         json_object_set_new(destination, "misconfigured",
-                            json_boolean(pause != NULL && pause->misconfigured));
+                            json_boolean(paused && pause->misconfigured));
         json_array_append_new(destinations, destination);
     }
     json_object_set_new(status, "destinations", destinations);

@@ -176,7 +176,12 @@ static bool return_task(Dispatcher *dispatcher, Task *task, const Attempt *attem
         stays = queue_finish(queue, task, attempt->result, config, now);
     deliver_pause_free(dispatcher->pause);
     dispatcher->pause = attempt->pause;
-    if (!send_result_pauses(attempt->result) && !queue_fails_everyone(queue))
+    if (send_result_pauses(attempt->result) || queue_fails_everyone(queue))
+        return stays;
+    /* A site with one or two senders never pauses, and must still see the reply. */
+    if (attempt->held)
+        dispatcher->pause->in_doubt = true;
+    else
         g_clear_pointer(&dispatcher->pause, deliver_pause_free);
     return stays;
 }

@@ -42,11 +42,12 @@ typedef struct {
 
 DeliverBacklog deliver_backlog(Deliverer *deliverer);
 
-/* A destination whose records wait because of the destination itself. It owns its strings. */
+/* A destination whose records wait because of what it last said. It owns its strings. */
 typedef struct {
     char *url;
     char *reason;       /* printable */
     bool misconfigured; /* it answers, but refuses our settings */
+    bool in_doubt;      /* no pause: it holds records that may be at fault themselves */
 } DeliverPause;
 
 void deliver_pause_free(void *item);

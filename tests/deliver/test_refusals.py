@@ -43,6 +43,19 @@ def test_records_drain_by_themselves_even_after_a_restart(start, postfix, archiv
     assert len(archive.deliveries) == records
 
 
+def test_a_site_with_one_sender_sees_the_refusal(start, postfix, archive):
+    archive.replies["DATA"] = REPLIES[0]
+    milter = start(rule(archive.url))
+    postfix.send(letter())
+    wait_for(lambda: REPLIES[0] in " ".join(status(milter)["problems"]), "the problem")
+    shown = milter.ctl("status", check=False)
+    assert shown.returncode == 75 and REPLIES[0].encode() in shown.stdout and not paused(milter)
+    archive.replies.clear()
+    milter.ctl("flush")
+    wait_empty(milter)
+    wait_for(lambda: not status(milter)["problems"], "the problem to end")
+
+
 @pytest.mark.parametrize("reply", [REPLIES[0], "451 4.7.1 Later"])
 def test_one_sender_pauses_nobody(start, postfix, archive, reply):
     archive.replies["DATA"] = refusing(reply, b"Letter bad")
