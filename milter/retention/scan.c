@@ -119,7 +119,7 @@ static GBytes *load(const char *path, Skipped *why, GError **error)
     } else if (fd < 0 || fstat(fd, &status) != 0) {
         report_errno(error, errno, "cannot open it");
     } else if (limit_check(LIMIT_MESSAGE_SIZE, (uint64_t)status.st_size, error)) {
-        content = memory_load_file(fd, (uint64_t)status.st_size, MEMORY_KEPT_HEAP);
+        content = file_load(fd, (uint64_t)status.st_size, MEMORY_KEPT_HEAP);
         if (content == NULL)
             report_errno(error, errno, "cannot read it");
     }
