@@ -21,7 +21,6 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
-#include "util/encoding.h"
 #include "util/state.h"
 #include "util/utc.h"
 

@@ -7,7 +7,6 @@
 #define SPOOL_ENTRY_H
 
 #include "config/config.h"
-#include "util/encoding.h"
 #include "util/state.h"
 
 enum {

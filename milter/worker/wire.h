@@ -14,7 +14,7 @@
 
 #include <mailscribe.h>
 
-#include "util/encoding.h"
+#include "util/state.h"
 #include "worker/pool.h"
 
 #define WORKER_OPTION "--worker"
