@@ -72,7 +72,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/setup/config-edit.c milter/setup/config-edit.h \
 	milter/setup/doctor.c milter/setup/doctor.h \
 	milter/setup/doctor-agreement.c \
-	milter/setup/doctor-archive.c \
 	milter/setup/doctor-daemon.c \
 	milter/setup/doctor-holes.c \
 	milter/setup/doctor-milters.c \
