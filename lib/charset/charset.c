@@ -45,37 +45,54 @@ static bool converter_lock(Converter *converter, const char *to, const char *fro
     return false;
 }
 
-/* Appends U+FFFD for each byte that does not convert, and returns whether all did. */
-static bool converter_run(const Converter *converter, GString *out, const void *data, size_t size)
+/*
+ * Converts up to the first byte that does not convert, and leaves `input` and `size` at that.
+ * Returns whether there was none.
+ */
+static bool converter_run(const Converter *converter, GString *out, char **input, size_t *size)
 {
     char buffer[CONVERT_BUFFER_SIZE];
-    char *input = (char *)data;
-    bool valid = true;
-    bool flushed = false;
+    size_t result;
+    bool is_full;
 
-    while (!flushed) {
+    do {
         char *output = buffer;
         size_t room = sizeof buffer;
 
-        /* A last call without input flushes the letter that CP1255 and CP1258 buffer. */
-        flushed = size == 0;
-        const size_t result =
-            iconv(converter->descriptor, flushed ? NULL : &input, &size, &output, &room);
-        const bool stuck = result == (size_t)-1 && errno != E2BIG;
-
+        result = iconv(converter->descriptor, input, size, &output, &room);
+        is_full = result == (size_t)-1 && errno == E2BIG;
         g_string_append_len(out, buffer, output - buffer);
-        if (stuck && size > 0 && *input == GBK_EURO[0] && converter->has_gbk_euro) {
-            g_string_append(out, "€");
-        } else if (stuck) {
-            g_string_append(out, REPLACEMENT);
-            valid = false;
-        }
-        if (stuck && size > 0) {
+    } while (is_full);
+    return result != (size_t)-1;
+}
+
+/* Appends the letter that CP1255 and CP1258 hold back, and resets the converter for its next use.
+ */
+static bool converter_finish(const Converter *converter, GString *out)
+{
+    size_t size = 0;
+
+    return converter_run(converter, out, NULL, &size);
+}
+
+/* Appends U+FFFD for each byte that does not decode, and returns whether all did. */
+static bool converter_decode(const Converter *converter, GString *out, const void *data,
+                             size_t size)
+{
+    char *input = (char *)data;
+    bool valid = true;
+
+    while (size > 0 && !converter_run(converter, out, &input, &size)) {
+        const bool is_euro = size > 0 && *input == GBK_EURO[0] && converter->has_gbk_euro;
+
+        g_string_append(out, is_euro ? "€" : REPLACEMENT);
+        valid &= is_euro;
+        if (size > 0) {
             input++;
             size--;
         }
     }
-    return valid;
+    return converter_finish(converter, out) && valid;
 }
 
 /* Appends UTF-8 without its NULs. */
@@ -143,7 +160,7 @@ static bool decode_with_iconv(GString *out, const Codepage *row, const void *dat
         return false;
     }
     g_autoptr(GString) text = g_string_sized_new(size);
-    const bool valid = converter_run(converter, text, data, size);
+    const bool valid = converter_decode(converter, text, data, size);
 
     g_mutex_unlock(&converter->lock);
     return decode_utf8(out, text->str, text->len) && valid;
@@ -310,8 +327,11 @@ GBytes *charset_encode(uint32_t codepage, const char *text)
     if (row->decoder == NULL || !converter_lock(converter, row->decoder, "UTF-8"))
         return NULL;
     g_autoptr(GString) encoded = g_string_sized_new(size);
-    const bool fits = converter_run(converter, encoded, text, size);
+    char *input = (char *)text;
+    size_t left = size;
+    bool fits = converter_run(converter, encoded, &input, &left);
 
+    fits &= converter_finish(converter, encoded);
     g_mutex_unlock(&converter->lock);
     return fits ? g_string_free_to_bytes(g_steal_pointer(&encoded)) : NULL;
 }

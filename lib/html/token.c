@@ -13,10 +13,6 @@ enum {
     REPLACEMENT_CHARACTER = 0xFFFD
 };
 
-enum {
-    MAX_NAME_LENGTH = 16
-};
-
 typedef struct {
     char name[MAX_ENTITY_LENGTH + 1];
     uint16_t code;
@@ -128,6 +124,13 @@ const char *html_append_reference(GString *out, const char *at, const char *end)
     return at != NULL && at < end && *at == ';' ? at + 1 : at;
 }
 
+static const char *find_or_end(const char *at, const char *end, char wanted)
+{
+    const char *found = memchr(at, wanted, (size_t)(end - at));
+
+    return found != NULL ? found : end;
+}
+
 char *html_span_decode(HtmlSpan span)
 {
     GString *out = g_string_sized_new((size_t)(span.end - span.start));
@@ -135,10 +138,11 @@ char *html_span_decode(HtmlSpan span)
     for (const char *at = span.start; at < span.end;) {
         const char *next = html_append_reference(out, at, span.end);
 
-        if (next == NULL)
-            g_string_append_c(out, *at++);
-        else
-            at = next;
+        if (next == NULL) {
+            next = find_or_end(at + 1, span.end, '&');
+            g_string_append_len(out, at, next - at);
+        }
+        at = next;
     }
     return g_string_free(out, FALSE);
 }
@@ -163,17 +167,34 @@ HtmlSpan html_span(const char *text)
     return (HtmlSpan){text, text + strlen(text)};
 }
 
+/* g_ascii_tolower is a call into the library. */
+static char lower(char c)
+{
+    return g_ascii_isupper(c) ? (char)(c - 'A' + 'a') : c;
+}
+
+/* Whether `word`, which ends at a space, is the span in lower case. */
+static bool is_word(HtmlSpan span, const char *word)
+{
+    for (; span.start<span.end && * word> ' '; span.start++, word++) {
+        if (*word != lower(*span.start))
+            return false;
+    }
+    return span.start == span.end && *word == ' ';
+}
+
+/* Each tag is looked up a dozen times, and few words share its first letter. */
 bool html_span_in(HtmlSpan span, const char *words)
 {
-    char word[MAX_NAME_LENGTH + 3] = " ";
-    const size_t length = (size_t)(span.end - span.start);
-
-    if (length == 0 || length > MAX_NAME_LENGTH)
+    if (span.start == span.end || !g_ascii_isalpha(*span.start))
         return false;
-    for (size_t i = 0; i < length; i++)
-        word[i + 1] = span.start[i] != '\0' ? g_ascii_tolower(span.start[i]) : '?';
-    word[length + 1] = ' ';
-    return strstr(words, word) != NULL;
+    const char first = lower(*span.start);
+
+    for (const char *at = strchr(words, first); at != NULL; at = strchr(at + 1, first)) {
+        if (at[-1] == ' ' && is_word(span, at))
+            return true;
+    }
+    return false;
 }
 
 static const char *skip_spaces(const char *at, const char *end)
@@ -181,13 +202,6 @@ static const char *skip_spaces(const char *at, const char *end)
     while (at < end && g_ascii_isspace(*at))
         at++;
     return at;
-}
-
-static const char *find_or_end(const char *at, const char *end, char wanted)
-{
-    const char *found = memchr(at, wanted, (size_t)(end - at));
-
-    return found != NULL ? found : end;
 }
 
 static const char *name_end(const char *at, const char *end)

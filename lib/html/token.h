@@ -34,7 +34,7 @@ bool html_next_attribute(HtmlSpan *rest, HtmlSpan *name, HtmlSpan *value);
 char *html_attribute(const HtmlToken *token, const char *name);
 
 HtmlSpan html_span(const char *text);
-/* Whether the span is one of the lower-case `words`, each of which has a space on both sides. */
+/* Whether the span is one of `words`: names in lower case, each with a space on both sides. */
 bool html_span_in(HtmlSpan span, const char *words);
 /* If a character reference starts at `at`, appends the character and returns its end; else NULL. */
 const char *html_append_reference(GString *out, const char *at, const char *end);

@@ -115,22 +115,26 @@ static GBytes *decode_quoted_printable(const char *text, size_t size)
     char *data = g_malloc(size);
     char *out = data;
 
-    for (const char *sign; (sign = memchr(text, '=', (size_t)(end - text))) != NULL;) {
-        const int byte = end - sign > 2 ? text_hex_pair(sign + 1) : -1;
-
-        out = mempcpy(out, text, (size_t)(sign - text));
-        if (byte >= 0) {
-            *out++ = (char)byte;
-            text = sign + 3;
+    /* Byte by byte: outside English, escapes lie too close together for a search to pay. */
+    while (text < end) {
+        if (*text != '=') {
+            *out++ = *text++;
             continue;
         }
-        text = after_soft_break(sign + 1, end);
-        if (text == NULL) {
-            *out++ = '=';
-            text = sign + 1;
+        const int byte = end - text > 2 ? text_hex_pair(text + 1) : -1;
+
+        if (byte >= 0) {
+            *out++ = (char)byte;
+            text += 3;
+            continue;
         }
+        const char *next_line = after_soft_break(text + 1, end);
+
+        if (next_line != NULL)
+            text = next_line;
+        else
+            *out++ = *text++;
     }
-    out = mempcpy(out, text, (size_t)(end - text));
     return g_bytes_new_take(data, (size_t)(out - data));
 }
 

@@ -158,7 +158,6 @@ static bool write_multiple(const MsgTarget *target, uint16_t id, const MapiProp 
 }
 
 /* Leaves out an empty string, and with a warning what the format cannot name. */
-/* Leaves out an empty string, and with a warning what the format cannot name. */
 static bool write_property(const MsgTarget *target, const MapiProp *prop)
 {
     uint16_t id;

@@ -126,7 +126,15 @@ static const uint8_t *find_anchor(const LayoutFinder *finder, const uint8_t *dat
 
     while (length < MIN(finder->left, (size_t)ANCHOR_SIZE) && finder->text[length] != '\n')
         length++;
-    return memmem(data, MIN(size, (size_t)ANCHOR_RANGE), finder->text, length);
+    const uint8_t *end = data + MIN(size, (size_t)ANCHOR_RANGE);
+
+    /* Not memmem, which would build a table for each accented letter of a text in Latin-1. */
+    for (const uint8_t *at = data; (size_t)(end - at) >= length; at++) {
+        at = memchr(at, finder->text[0], (size_t)(end - at) - length + 1);
+        if (at == NULL || common_prefix(at, finder->text, length) == length)
+            return at;
+    }
+    return NULL;
 }
 
 /* A property may have more than the mail's text as well as less, so both sides may skip ahead. */

@@ -5,6 +5,7 @@
 
 #include "charset/charset.h"
 #include "rtf/document.h"
+#include "util/text.h"
 
 enum {
     HIGH_SURROGATES = 0xD800,
@@ -151,7 +152,7 @@ static void read_hexadecimal(RtfReader *reader, const uint8_t *digits, size_t si
 
     g_byte_array_set_size(binary, length + (guint)size / 2 + 1);
     for (size_t i = 0; i < size; i++) {
-        const int value = (digits[i] & 0xF) + (digits[i] > '9' ? 9 : 0);
+        const int value = text_hex_value((char)digits[i]);
 
         if (!g_ascii_isxdigit(digits[i]))
             continue;

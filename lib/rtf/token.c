@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#include "util/text.h"
+
 /* The byte that is `distance` ahead, or 0 past the end. */
 static inline uint8_t peek(const Cursor *input, size_t distance)
 {
@@ -70,7 +72,7 @@ static void read_control(Cursor *input, RtfToken *token)
     } else if (cursor_u8(input) == '\'') {
         token->kind = RTF_TOKEN_BYTE;
         for (int i = 0; i < 2 && g_ascii_isxdigit(peek(input, 0)); i++)
-            token->number = token->number * 16 + g_ascii_xdigit_value((char)cursor_u8(input));
+            token->number = token->number * 16 + text_hex_value((char)cursor_u8(input));
     } else {
         token->word[0] = (char)first;
         token->word[1] = '\0';

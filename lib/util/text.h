@@ -25,12 +25,18 @@ bool text_has_prefix(const char *text, const char *prefix);
 /* Case-blind for ASCII. NULL equals nothing. */
 bool text_equal(const char *a, const char *b);
 
+/* `digit` is hexadecimal. */
+static inline int text_hex_value(char digit)
+{
+    return (digit & 0xF) + (digit > '9' ? 9 : 0);
+}
+
 /* The value of two hexadecimal digits, or -1. Reads no further than a character that is none. */
 static inline int text_hex_pair(const char *text)
 {
     if (!g_ascii_isxdigit(text[0]) || !g_ascii_isxdigit(text[1]))
         return -1;
-    return g_ascii_xdigit_value(text[0]) * 16 + g_ascii_xdigit_value(text[1]);
+    return text_hex_value(text[0]) * 16 + text_hex_value(text[1]);
 }
 
 #endif
