@@ -71,11 +71,20 @@ static MimePart *scan(GBytes *mail)
     return whole != NULL ? whole : g_steal_pointer(&headers);
 }
 
+/* RFC 5322 asks for Resent-From, but some programs write only the recipients. */
+static bool is_resent(const MimePart *mail)
+{
+    return mime_header_find(mail, "Resent-From") != NULL ||
+           mime_header_find(mail, "Resent-To") != NULL ||
+           mime_header_find(mail, "Resent-Cc") != NULL;
+}
+
 static void read_headers(JournalSummary *summary, const MimePart *mail)
 {
     summary->parsed = true;
     summary->subject = take_line(mime_header_text(mail, "Subject"));
     summary->message_id = take_line(mime_header_value(mail, "Message-ID"));
+    summary->is_resent = is_resent(mail);
     summary->has_date = mime_header_date(mail, "Date", &summary->date);
     summary->from = mime_header_addresses(mail, "From");
     summary->to = mime_header_addresses(mail, "To");
