@@ -9,7 +9,10 @@ import pytest
 sys.path.insert(0, str(Path(__file__).parent / "support"))
 
 import harness  # noqa: E402
+import msgfile  # noqa: E402
 from sink import Sink  # noqa: E402
+
+harness.OUTPUT_CHECKS.append(msgfile.check_output)
 
 
 def pytest_configure(config):
@@ -43,15 +46,6 @@ def corpus():
     if not os.environ.get("MAILSCRIBE_CORPUS"):
         pytest.skip("MAILSCRIBE_CORPUS is not set")
     return Path(os.environ["MAILSCRIBE_CORPUS"]).resolve()
-
-
-@pytest.fixture(scope="session")
-def checker(corpus):
-    """checker(name, *arguments, check=True) runs an independent checker from beside the corpus."""
-    tools = corpus.parent / "tools"
-    return lambda name, *arguments, **options: harness.run(
-        sys.executable, "-B", tools / name, *arguments, **options
-    )
 
 
 @pytest.fixture

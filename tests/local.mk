@@ -72,6 +72,7 @@ tests_support_libsupport_a_SOURCES = \
 	tests/rtf/samples.c tests/rtf/samples.h \
 	tests/spool/scratch.c tests/spool/scratch.h \
 	tests/support/fuzz.c tests/support/fuzz.h \
+	tests/support/keep-msg.c \
 	tests/support/model-equal.c tests/support/model-equal.h \
 	tests/support/random-message.c tests/support/random-message.h \
 	tests/support/record-check.c tests/support/record-check.h \
@@ -106,6 +107,10 @@ if FUZZING
 check_PROGRAMS += $(fuzz_targets)
 endif
 
+# See tests/support/keep-msg.c.
+msg_folder = $(abs_builddir)/tests/written
+$(c_tests): private AM_LDFLAGS += -Wl,--wrap=msg_write -Wl,-u,__wrap_msg_write
+
 # These need nothing of libtool, which takes longer than the linker.
 $(c_tests) $(fuzz_targets): private LINK = \
 	$(CCLD) $(AM_CFLAGS) $(CFLAGS) $(AM_LDFLAGS) $(LDFLAGS) -o $@
@@ -117,12 +122,18 @@ EXTRA_DIST += $(test_data) tests/conftest.py $(srcdir)/tests/*/*.py
 AM_TESTS_ENVIRONMENT = export G_SLICE=always-malloc G_DEBUG=fatal-warnings \
 	ASAN_OPTIONS="intercept_tls_get_addr=0:$$ASAN_OPTIONS";
 
+LOG_COMPILER = env MAILSCRIBE_MSG_FOLDER=$(msg_folder)
+
 # Most of these tests wait for servers, so more of them run at once than there are cores.
 PYTESTFLAGS = --numprocesses=4 --dist=loadfile --durations=12
 pytest = $(AM_TESTS_ENVIRONMENT) MAILSCRIBE_BUILD=$(abs_builddir) PYTHONDONTWRITEBYTECODE=1 \
 	$(PYTHON) -m pytest -q -rsfE -p no:cacheprovider $(PYTESTFLAGS) $(srcdir)/tests
 
+clean-local:
+	rm -rf $(msg_folder)
+
 check-local: check-TESTS
+	$(PYTHON) -B $(srcdir)/tests/support/msgfile.py $(msg_folder) && rm -r $(msg_folder)
 if FUZZING
 	$(srcdir)/scripts/fuzz -runs=500 $(fuzz_targets)
 endif

@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date, datetime
 
 import olefile
+import msgfile
 import pytest
 
 from agenda import BERLIN, NEW_YORK, utc
@@ -76,7 +77,7 @@ def test_a_rule_has_the_published_layout(rule):
     assert pattern.for_appointment() in streams(Stored(invitation(event(TIMES, "RRULE:" + rule))))
 
 
-def test_deleted_and_changed_instances(checker, tmp_path):
+def test_deleted_and_changed_instances():
     moved = event(SECOND, "DTSTART:20260318T130000Z", "DURATION:PT1H", "SUMMARY:Über", "LOCATION:Hall",
                   "DESCRIPTION:Only this time")
     dropped = event("RECURRENCE-ID:20260407T080000Z", "STATUS:CANCELLED")
@@ -89,8 +90,7 @@ def test_deleted_and_changed_instances(checker, tmp_path):
     assert stored.files() == []
     back = stored.back()
     assert [back.events()[1][name] for name in ("SUMMARY", "DESCRIPTION")] == ["Über", "Only this time"]
-    (tmp_path / "a.msg").write_bytes(stored.msg)
-    checker("check-msg", "--received", tmp_path / "a.msg")
+    msgfile.check(stored.msg, received=True)
 
 
 @pytest.mark.parametrize("status, kind", [("ACCEPTED", "Pos"), ("tentative", "Tent"), ("DECLINED", "Neg")])
@@ -127,7 +127,7 @@ def test_one_instance_is_cancelled(times):
     assert back.when(back.events()[0], "RECURRENCE-ID") == utc(2026, 3, 17, 9)
 
 
-def test_the_mail_keeps_its_subject_and_recipients(checker, tmp_path):
+def test_the_mail_keeps_its_subject_and_recipients():
     people = ["ORGANIZER;CN=Olga:mailto:olga@example.com", "ATTENDEE;PARTSTAT=ACCEPTED:mailto:bob@example.com",
               'ATTENDEE;ROLE=OPT-PARTICIPANT;CN="Doe; Cy: PhD":mailto:cy@example.com',
               "ATTENDEE;CUTYPE=ROOM;CN=Hall:invalid:nomail"]
@@ -142,8 +142,7 @@ def test_the_mail_keeps_its_subject_and_recipients(checker, tmp_path):
     assert (found["SUMMARY"], found["ORGANIZER"]) == ("Review", "mailto:olga@example.com")
     assert found["ATTENDEE"].params["PARTSTAT"] == "ACCEPTED"
     assert (back.mail["To"], back.mail["Cc"]) == ("Bob <bob@example.com>", None)
-    (tmp_path / "a.msg").write_bytes(stored.msg)
-    checker("check-msg", "--received", tmp_path / "a.msg")
+    msgfile.check(stored.msg, received=True)
 
 
 @pytest.mark.parametrize("text, body", [("", "Dial 555,\r\nthen 1."), ("Dial 555, then 1.", "Dial 555, then 1."),

@@ -10,6 +10,7 @@ import subprocess
 from types import SimpleNamespace
 
 import olefile
+import msgfile
 import pytest
 from harness import parse, wait_for
 from daemon_fixtures import *  # noqa: F403
@@ -88,10 +89,9 @@ def test_winmail_is_converted_and_journaled(site, winmail, tag, mailscribe):
     assert original(mailscribe, site, tag) == winmail
 
 
-def test_the_msg_passes_the_independent_checker(site, winmail, tag, checker, tmp_path):
+def test_the_msg_passes_the_independent_checker(site, winmail, tag):
     site.mta.send(winmail)
-    (tmp_path / "original.msg").write_bytes(msg_of(site.daemon.record(tag)))
-    checker("check-msg", "--received", tmp_path / "original.msg")
+    msgfile.check(msg_of(site.daemon.record(tag)), received=True)
 
 
 def test_the_log_line_has_the_queue_id_and_no_subject(site, winmail, tag):

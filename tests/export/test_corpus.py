@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 
+import conversion_score
 import harness
 import olefile
 import viewer
@@ -12,9 +13,9 @@ from reading import convert, converted, is_fit_for_smtp, shape
 BODY_STREAM = "__substg1.0_1000001F"
 
 
-def test_the_checker_passes_every_file(checker, corpus):
-    score = checker("check-conversion", corpus, harness.CLI, "convert").stdout.split()
-    assert score[0] == score[2] != b"0"
+def test_the_checker_passes_every_file(corpus):
+    faults = conversion_score.judge(corpus, [harness.CLI, "convert"])
+    assert faults and {name: found for name, found in faults.items() if found} == {}
 
 
 def test_real_mail_converts_once(corpus):

@@ -7,6 +7,7 @@ from email.message import EmailMessage
 from pathlib import Path
 
 import olefile
+import msgfile
 import pytest
 from harness import parse, run
 
@@ -144,19 +145,19 @@ class Contents:
         return {key: value for key, value in found.items() if value != ""}
 
 
-def test_corpus_is_rewritten_without_loss(mailscribe, corpus, checker, tmp_path):
+def test_corpus_is_rewritten_without_loss(mailscribe, corpus):
     paths = sorted((corpus / "msg").glob("*.msg"))
     assert paths
     for path in paths:
         result = mailscribe("convert", "--to", "msg", path)
         assert result.stdout != path.read_bytes() and result.stderr == b"", path.name
         assert Contents(result.stdout).read() == Contents(path.read_bytes()).read(), path.name
-        (tmp_path / path.name).write_bytes(result.stdout)
-    checker("check-msg", *tmp_path.iterdir())
 
 
-def test_generated_files_conform(checker, written):
-    checker("check-msg", "--received", *written)
+def test_generated_files_conform(written):
+    assert written
+    for path in written:
+        msgfile.check(path.read_bytes(), received=True)
 
 
 def test_damaged_file_gets_one_clear_line(mailscribe, written):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import dkim
 import harness
+import msgfile
 import pytest
 import rebuild
 import sizes
@@ -162,7 +163,7 @@ def test_the_tool_says_which_fault(mailscribe, sample):
         assert words in result.stderr
 
 
-def test_corpus(mailscribe, corpus, checker, tmp_path):
+def test_corpus(mailscribe, corpus):
     folders = ("mime", "tnef-eml", "journal")
     mails = [path for folder in folders for path in sorted((corpus / folder).iterdir())]
     assert mails
@@ -170,8 +171,7 @@ def test_corpus(mailscribe, corpus, checker, tmp_path):
         file = as_msg(mailscribe, path.read_bytes())
         assert mailscribe("original", input=file).stdout == path.read_bytes(), path.name
         assert rebuild.rebuild(file) == path.read_bytes(), path.name
-        (tmp_path / f"{path.name}.msg").write_bytes(file)
-    checker("check-msg", "--received", *tmp_path.iterdir())
+        msgfile.check(file, received=True)
 
 
 def files_in(message):

@@ -26,6 +26,8 @@ PATIENCE = 120.0  # seconds; only a test that fails waits this long
 RUN_TIMEOUT = 600.0  # seconds that one program may take, unless its test gives it more
 # For the control tool and make-sample, where it is a third of each run and a leak harms nobody.
 NO_LEAK_CHECK = {"LSAN_OPTIONS": "detect_leaks=0"}
+# Each .msg and record that a test gets from us goes through these. The demo and benchmarks have none.
+OUTPUT_CHECKS: list[Callable[[bytes], None]] = []
 
 T = TypeVar("T")
 
@@ -48,7 +50,20 @@ def run(
     if check and result.returncode != 0:
         said = (result.stdout[-3000:] + result.stderr[-6000:]).decode(errors="replace")
         raise RuntimeError(f"{' '.join(words[:12])} exited with {result.returncode}:\n{said}")
+    if OUTPUT_CHECKS and command[0] == CLI and result.returncode == 0 and {"journal", "msg", "--to=msg"} & set(words[1:]):
+        check_outputs(result.stdout, *_written_files(words))
     return result
+
+
+def _written_files(words: list[str]) -> list[bytes]:
+    places = [Path(value) for flag, value in zip(words, words[1:]) if flag in ("-o", "--output", "-C")]
+    return [file.read_bytes() for place in places for file in [place, *place.rglob("*.msg")] if file.is_file()]
+
+
+def check_outputs(*outputs: bytes) -> None:
+    for check in OUTPUT_CHECKS:
+        for output in outputs:
+            check(output)
 
 
 def parse(mail: bytes) -> EmailMessage:

@@ -5,7 +5,7 @@ import signal
 import subprocess
 from pathlib import Path
 
-from harness import CTL, MILTER, PATIENCE, listens, run, wait_for
+from harness import CTL, MILTER, PATIENCE, check_outputs, listens, run, wait_for
 
 MAILDIR_RULE = """
 [journal archive]
@@ -86,7 +86,9 @@ class Milter:
     def records(self, holding: bytes = b"") -> list[bytes]:
         """The records in the Maildir that contain `holding`."""
         found = (path.read_bytes() for path in sorted(self.maildir.glob("new/*")))
-        return [record for record in found if holding in record]
+        wanted = [record for record in found if holding in record]
+        check_outputs(*wanted)
+        return wanted
 
     def wait_records(self, count: int = 1, holding: bytes = b"") -> list[bytes]:
         def enough() -> list[bytes] | None:

@@ -6,7 +6,7 @@ from typing import Any
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import SMTP, Envelope, Session
 
-from harness import LOOPBACK, PATIENCE, free_port, wait_for
+from harness import LOOPBACK, PATIENCE, check_outputs, free_port, wait_for
 
 
 @dataclass
@@ -41,6 +41,7 @@ class Sink:
         if self._controller is not None:
             self._controller.stop()
         self._controller = None
+        check_outputs(*(delivery.data for delivery in self.deliveries))
 
     def wait(self, count: int = 1, holding: bytes = b"") -> list[Delivery]:
         """The deliveries that contain `holding`, once there are at least `count`."""
