@@ -180,7 +180,6 @@ lib_libcore_a_SOURCES = \
 	lib/util/cursor.c lib/util/cursor.h \
 	lib/util/file.c lib/util/file.h \
 	lib/util/guard.h \
-	lib/util/io.h \
 	lib/util/lazy.c lib/util/lazy.h \
 	lib/util/limit.c lib/util/limit.h \
 	lib/util/memory.c lib/util/memory.h \

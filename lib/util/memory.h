@@ -18,10 +18,4 @@ void memory_keep_heap(void);
 /* In huge pages, where it is large enough and the kernel has them. The caller frees it. */
 void *memory_allocate_large(size_t size);
 
-/*
- * The first `size` bytes of a file that does not shrink, or NULL and errno. Up to `max_copied` they
- * are read; more are mapped, which is slower but takes no heap. The caller owns the result.
- */
-GBytes *memory_load_file(int fd, uint64_t size, uint64_t max_copied);
-
 #endif
