@@ -204,7 +204,7 @@ static void mirror_file_free(MirrorFile *file)
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(MirrorFile, mirror_file_free)
 
-/* mailscribe-ctl fetch. */
+/* The command itself. */
 
 typedef struct {
     char *first_day; /* in S3_DAY_FORMAT; NULL for no bound */

@@ -1,4 +1,4 @@
-/* mailscribe-ctl queue: a row for each undelivered record, printed as it is read. */
+/* mailscribe-ctl queue, requeue and show. The first prints a row for each undelivered record. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-/* mailscribe-ctl seal: has the next manifests made now, and waits until they are delivered. */
+/* mailscribe-ctl seal and key. The first has the next manifests made, and awaits their delivery. */
 #include <stdio.h>
 #include <string.h>
 #include <sysexits.h>

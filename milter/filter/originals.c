@@ -1,5 +1,5 @@
 /*
- * See originals.h. A file holds, in the forms of util/encoding.h:
+ * See originals.h. A file holds, in the forms of util/state.h:
  *
  *     MAGIC and a byte for the version
  *     the envelope, the names of the edited headers, the digest of the converted body
