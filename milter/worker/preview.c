@@ -2,6 +2,7 @@
 #include "worker/preview.h"
 
 #include "mime/entity.h"
+#include "mime/header.h"
 #include "util/report.h"
 #include "util/text.h"
 #include "worker/wire.h"
@@ -10,6 +11,44 @@ enum {
     /* Leaves room in a reply for the warnings and the edits. */
     MAX_PREVIEW = WIRE_MAX_REPLY / 4 * 3
 };
+
+/*
+ * The header as the site's patterns expect it, or NULL if it has nothing encoded. Our encoded words
+ * and split parameters would hide "Grüße.docm" from a pattern for the extension. What is not ASCII
+ * becomes "_", since some sites refuse raw 8-bit headers. The caller frees the result.
+ */
+static char *decoded_header(const MimePart *part, const MimeHeader *header, const char *name)
+{
+    const bool is_type = text_equal(name, "Content-Type");
+    const char *parameter = is_type ? "name" : "filename";
+    g_autofree char *value = mime_header_unfold(part, header);
+    g_autofree char *text = NULL;
+
+    if (!is_type && !text_equal(name, "Content-Disposition")) {
+        g_autofree char *words = strstr(value, "=?") != NULL ? mime_decode_words(value) : NULL;
+
+        text = words != NULL ? g_strdup_printf("%s: %s", name, words) : NULL;
+    } else if (strstr(value, "=?") != NULL || strstr(value, "name*") != NULL) {
+        g_autofree char *token = mime_header_token(part, name);
+        g_autofree char *file = mime_header_parameter(part, name, parameter);
+
+        if (token != NULL && file != NULL)
+            text = g_strdup_printf("%s: %s; %s=\"%s\"", name, token, parameter, file);
+    }
+    if (text == NULL)
+        return NULL;
+    GString *ascii = g_string_new(NULL);
+
+    for (const char *at = text; *at != '\0'; at = g_utf8_find_next_char(at, NULL))
+        g_string_append_c(ascii, g_ascii_isprint(*at) ? *at : '_');
+    return g_string_free(ascii, FALSE);
+}
+
+static void put_header(GByteArray *out, HeaderPlace place, const char *text)
+{
+    pack_u8(out, (uint8_t)place);
+    encoding_put_text(out, text);
+}
 
 /* Appends to `out`, unless that is NULL, each header that is not yet in `seen`. */
 static void put_headers(GByteArray *out, GHashTable *seen, const MimePart *part)
@@ -33,10 +72,13 @@ static void put_headers(GByteArray *out, GHashTable *seen, const MimePart *part)
         const bool is_new = g_hash_table_add(seen, g_strdup_printf("%d%s", place, text->str));
         const bool is_trace = place == PLACE_TOP && text_equal(name, "X-Mailscribe-TNEF");
 
-        if (out != NULL && is_new && !is_trace) {
-            pack_u8(out, (uint8_t)place);
-            encoding_put_text(out, text->str);
-        }
+        if (out == NULL || !is_new || is_trace)
+            continue;
+        g_autofree char *decoded = decoded_header(part, header, name);
+
+        put_header(out, place, text->str);
+        if (decoded != NULL)
+            put_header(out, place, decoded);
     }
     for (guint i = 0; i < part->children->len; i++)
         put_headers(out, seen, part->children->pdata[i]);

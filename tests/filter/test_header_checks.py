@@ -12,7 +12,7 @@ from stack import running_stack
 pytestmark = pytest.mark.root
 
 MACRO = w.file("invoice.docm")
-FOLDED = w.file("a long name that cannot share its line with the type of the file.docm")
+FOLDED = w.file("a name that cannot share a line with its type.docm")
 ATTACHED = w.message(w.tnef({w.SUBJECT: "Cheap pills", w.BODY: "Inner"}, [MACRO]))
 BY_NAME = r"/name=.*\.docm/"
 BY_SUBJECT = "/^Subject: .*pills/"
@@ -82,6 +82,16 @@ def test_as_cleanup_would(folder, parameter, kind, rules, attachment, stopped):
         assert is_converted(stack, mail_with(w.file("report.pdf")))
         assert is_converted(stack, mail_with(attachment)) != stopped
         assert postfix_stops(stack, mail_with(attachment)) == stopped
+
+
+def test_our_encoding_of_a_header_hides_nothing_from_the_checks(folder):
+    rules = "\n".join(f"{pattern} REJECT" for pattern in (r'/name="[^"]*\.docm"/', BY_SUBJECT, "/[^[:print:][:space:]]/"))
+    with running_stack(folder, "header_checks = " + table(folder, "checks", rules)) as stack:
+        for stem in ("Grüße", "x" * 90, "Отчёт " * 15):
+            assert not is_converted(stack, mail_with(w.file(f"{stem}.docm")))
+            assert is_converted(stack, mail_with(w.file(f"{stem}.docx")))
+        for subject, harmless in (("Дешёвые pills", False), ("Дешёвые bills", True)):
+            assert is_converted(stack, mail_with(w.message(w.tnef({w.SUBJECT: subject, w.BODY: "Inner"})))) == harmless
 
 
 def add_service(stack, options, more=""):
