@@ -1,24 +1,12 @@
-/*
- * See header-checks.h. A folded header is a key of several lines, which only "postmap -h" takes. So
- * each mail costs one run of it for each different list of tables: as a rule, one.
- */
+/* See header-checks.h. A mail costs one run of postmap for each different list of tables. */
 #include "filter/header-checks.h"
 
-#include <errno.h>
 #include <netdb.h>
-#include <poll.h>
-#include <signal.h>
-#include <stdio.h>
-#include <sys/mman.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #include "filter/filter.h"
 #include "postfix/postconf.h"
 #include "postfix/postmap.h"
-#include "util/disk.h"
 #include "util/file-stamp.h"
-#include "util/report.h"
 #include "util/text.h"
 
 static const char *const parameters[PLACE_COUNT] = {
@@ -34,9 +22,7 @@ typedef struct {
 } Cleanup;
 
 struct HeaderChecks {
-    char *program;
-    char *folder;
-    char *queue;
+    PostmapCommand postmap;
     GPtrArray *cleanups;
 };
 
@@ -199,10 +185,10 @@ bool header_checks_find(const char *folder, const char *port, HeaderChecks **che
         return true;
     *checks = g_new(HeaderChecks, 1);
     **checks = (HeaderChecks){
-        .program = g_build_filename(postconf_get(cache.expanded, NULL, "command_directory"),
-                                    "postmap", NULL),
-        .folder = g_strdup(folder),
-        .queue = g_strdup(postconf_get(cache.expanded, NULL, "queue_directory")),
+        .postmap.program = g_build_filename(postconf_get(cache.expanded, NULL, "command_directory"),
+                                            "postmap", NULL),
+        .postmap.folder = g_strdup(folder),
+        .postmap.queue = g_strdup(postconf_get(cache.expanded, NULL, "queue_directory")),
         .cleanups = g_steal_pointer(&cleanups)};
     return true;
 }
@@ -210,91 +196,10 @@ bool header_checks_find(const char *folder, const char *port, HeaderChecks **che
 void header_checks_free(HeaderChecks *checks)
 {
     g_ptr_array_unref(checks->cleanups);
-    g_free(checks->program);
-    g_free(checks->folder);
-    g_free(checks->queue);
+    g_free(checks->postmap.program);
+    g_free(checks->postmap.folder);
+    g_free(checks->postmap.queue);
     g_free(checks);
-}
-
-static bool read_to_end(int fd, GString *output, GError **error)
-{
-    const int64_t deadline =
-        g_get_monotonic_time() + (int64_t)POSTMAP_TIMEOUT_SECONDS * G_USEC_PER_SEC;
-    struct pollfd watched = {.fd = fd, .events = POLLIN};
-    char data[BUFSIZ];
-
-    while (output->len <= POSTMAP_MAX_ANSWER) {
-        const int64_t left_ms = (deadline - g_get_monotonic_time()) / 1000;
-
-        if (left_ms <= 0 || poll(&watched, 1, (int)left_ms) == 0)
-            return report_errno(error, ETIMEDOUT, "postmap");
-        const ssize_t size = read(fd, data, sizeof data);
-
-        if (size <= 0)
-            return size == 0 || report_errno(error, errno, "postmap");
-        g_string_append_len(output, data, size);
-    }
-    return report_errno(error, EMSGSIZE, "postmap's answer");
-}
-
-/* Appends what postmap prints. A miss and a failure have the same exit status, which is ignored. */
-static bool run_postmap(const HeaderChecks *checks, GStrv argv, const char *input, int complaints,
-                        GString *output, GError **error)
-{
-    const char *directory = access(checks->queue, X_OK) == 0 ? checks->queue : NULL;
-    g_auto(DiskFd) keys = memfd_create("headers", MFD_CLOEXEC);
-    g_auto(DiskFd) answers = -1;
-    pid_t pid;
-
-    if (keys < 0 || !disk_write(keys, input, strlen(input), 0))
-        return report_errno(error, errno, "no room for the headers");
-    if (!g_spawn_async_with_pipes_and_fds(directory, (const char *const *)argv, NULL,
-                                          G_SPAWN_DO_NOT_REAP_CHILD | G_SPAWN_CLOEXEC_PIPES, NULL,
-                                          NULL, keys, -1, complaints, NULL, NULL, 0, &pid, NULL,
-                                          &answers, NULL, error))
-        return false;
-    const bool ended = read_to_end(answers, output, error);
-
-    kill(pid, SIGKILL);
-    while (waitpid(pid, NULL, 0) < 0 && errno == EINTR)
-        continue;
-    return ended;
-}
-
-/*
- * A line of header, tab and action for each match, or NULL. The caller frees the result. A last
- * header, which has a table of its own, proves that all before it were looked up.
- */
-static char *look_up(const HeaderChecks *checks, const char *tables, const char *headers,
-                     GError **error)
-{
-    g_autofree char *marker = g_uuid_string_random();
-    g_autofree char *marker_table = g_strdup_printf("inline:{%s:=DUNNO}", marker);
-    g_autofree char *input = g_strdup_printf("%s%s:\n\n", headers, marker);
-    g_autofree char *direct = postmap_without_proxy(tables);
-    g_auto(GStrv) names = postconf_split(direct);
-    g_autoptr(GStrvBuilder) builder = g_strv_builder_new();
-    g_autoptr(GString) output = g_string_new(NULL);
-    g_auto(DiskFd) complaints = memfd_create("complaints", MFD_CLOEXEC);
-    char complaint[BUFSIZ] = "postmap has ended";
-
-    g_strv_builder_add_many(builder, checks->program, "-c", checks->folder, "-hq", "-",
-                            marker_table, NULL);
-    g_strv_builder_addv(builder, (const char **)names);
-    g_auto(GStrv) argv = g_strv_builder_end(builder);
-
-    if (!run_postmap(checks, argv, input, complaints, output, error))
-        return NULL;
-    if (strstr(output->str, marker) != NULL)
-        return g_string_free(g_steal_pointer(&output), FALSE);
-    const ssize_t size = pread(complaints, complaint, sizeof complaint - 1, 0);
-
-    if (size > 0)
-        complaint[size] = '\0';
-    g_autofree char *line = text_one_line(complaint);
-
-    g_set_error_literal(error, G_FILE_ERROR, G_FILE_ERROR_FAILED, line);
-    return NULL;
 }
 
 /*
@@ -321,7 +226,7 @@ static bool tables_accept(const HeaderChecks *checks, const char *tables, const 
                           GError **error)
 {
     g_autoptr(GError) trouble = NULL;
-    g_autofree char *output = look_up(checks, tables, headers, &trouble);
+    g_autofree char *output = postmap_match_headers(&checks->postmap, tables, headers, &trouble);
 
     if (output == NULL)
         return unavailable(error, tables, trouble);
@@ -395,7 +300,8 @@ bool header_checks_probe(const char *folder, GError **error)
 
         for (size_t place = 0; place < PLACE_COUNT; place++) {
             const char *tables = cleanup->tables[place];
-            g_autofree char *output = look_up(checks, tables, "X-Probe: 1\n", &trouble);
+            g_autofree char *output =
+                postmap_match_headers(&checks->postmap, tables, "X-Probe: 1\n", &trouble);
 
             if (output == NULL)
                 return unavailable(error, tables, trouble);

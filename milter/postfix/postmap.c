@@ -5,15 +5,17 @@
  */
 #include "postfix/postmap.h"
 
-#include "util/disk.h"
-#include "util/failure.h"
+#include "postfix/postconf.h"
 #include "util/file-stamp.h"
+#include "util/file.h"
+#include "util/report.h"
 #include "util/text.h"
 
 #include <errno.h>
 #include <poll.h>
 #include <signal.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -90,23 +92,7 @@ static char *outside_chroot(const char *table, const char *queue)
     return g_string_free(name, FALSE);
 }
 
-static bool spawn(Postmap *postmap, const char *queue, const char *const *argv, GError **error)
-{
-    /* A container may share Postfix's configuration with us, but not its queue. */
-    const char *directory = access(queue, X_OK) == 0 ? queue : NULL;
-    int ends[2];
-
-    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
-        return system_failure(error, errno, "cannot connect postmap");
-    g_auto(DiskFd) theirs = ends[1];
-
-    postmap->dialogue = ends[0];
-    return g_spawn_async_with_pipes_and_fds(
-        directory, argv, NULL, G_SPAWN_DO_NOT_REAP_CHILD | G_SPAWN_CLOEXEC_PIPES, NULL, NULL,
-        theirs, theirs, -1, NULL, NULL, 0, &postmap->pid, NULL, NULL, &postmap->complaints, error);
-}
-
-Postmap *postmap_start(const PostmapCommand *command, const char *table, GError **error)
+static Postmap *postmap_new(const char *table)
 {
     Postmap *postmap = g_new(Postmap, 1);
 
@@ -115,15 +101,43 @@ Postmap *postmap_start(const PostmapCommand *command, const char *table, GError 
                          .marker = g_uuid_string_random(),
                          .files = stamp_files(table),
                          .started = g_get_monotonic_time()};
+    return postmap;
+}
 
+/* The keys come from the file `keys`, or through the dialogue if that is -1. */
+static bool spawn(Postmap *postmap, const PostmapCommand *command, const char *option,
+                  const char *tables, int keys, GError **error)
+{
+    /* A container may share Postfix's configuration with us, but not its queue. */
+    const char *directory = access(command->queue, X_OK) == 0 ? command->queue : NULL;
+    g_autofree char *direct = postmap_without_proxy(tables);
+    g_autofree char *reachable = outside_chroot(direct, command->queue);
+    g_auto(GStrv) names = postconf_split(reachable);
+    g_autoptr(GStrvBuilder) builder = g_strv_builder_new();
+    int ends[2];
+
+    g_strv_builder_add_many(builder, command->program, "-c", command->folder, option, "-", NULL);
+    g_strv_builder_addv(builder, (const char **)names);
+    g_auto(GStrv) argv = g_strv_builder_end(builder);
+
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
+        return report_errno(error, errno, "cannot connect postmap");
+    g_auto(AutoFd) theirs = ends[1];
+
+    postmap->dialogue = ends[0];
+    return g_spawn_async_with_pipes_and_fds(
+        directory, (const char *const *)argv, NULL,
+        G_SPAWN_DO_NOT_REAP_CHILD | G_SPAWN_CLOEXEC_PIPES, NULL, NULL, keys >= 0 ? keys : theirs,
+        theirs, -1, NULL, NULL, 0, &postmap->pid, NULL, NULL, &postmap->complaints, error);
+}
+
+Postmap *postmap_start(const PostmapCommand *command, const char *table, GError **error)
+{
+    Postmap *postmap = postmap_new(table);
     g_autofree char *padding = g_strnfill(PADDING_BYTES, 'x');
-    g_autofree char *markers = g_strdup_printf("inline:{%s=%s}", postmap->marker, padding);
-    g_autofree char *direct = postmap_without_proxy(table);
-    g_autofree char *name = outside_chroot(direct, command->queue);
-    const char *const argv[] = {
-        command->program, "-c", command->folder, "-q", "-", markers, name, NULL};
+    g_autofree char *tables = g_strdup_printf("inline:{%s=%s} %s", postmap->marker, padding, table);
 
-    if (!spawn(postmap, command->queue, argv, error))
+    if (!spawn(postmap, command, "-q", tables, -1, error))
         g_clear_pointer(&postmap, postmap_free);
     return postmap;
 }
@@ -135,8 +149,8 @@ void postmap_free(Postmap *postmap)
         while (waitpid(postmap->pid, NULL, 0) < 0 && errno == EINTR)
             continue;
     }
-    disk_close(postmap->dialogue);
-    disk_close(postmap->complaints);
+    file_close(postmap->dialogue);
+    file_close(postmap->complaints);
     g_free(postmap->marker);
     g_free(postmap->last_complaint);
     g_array_unref(postmap->files);
@@ -156,7 +170,7 @@ static void read_complaints(Postmap *postmap)
     const ssize_t size = read(postmap->complaints, text, sizeof text - 1);
 
     if (size <= 0) {
-        disk_close(postmap->complaints);
+        file_close(postmap->complaints);
         postmap->complaints = -1;
         return;
     }
@@ -201,7 +215,7 @@ static bool read_more(Postmap *postmap, GString *output, int64_t deadline, GErro
     if (size <= 0)
         return report_end(postmap, error);
     g_string_append_len(output, data, size);
-    return output->len <= POSTMAP_MAX_ANSWER || system_failure(error, EMSGSIZE, "its answer");
+    return output->len <= POSTMAP_MAX_ANSWER || report_errno(error, EMSGSIZE, "its answer");
 }
 
 /* Reads up to the marker's line, and leaves in `output` what came before it. */
@@ -249,4 +263,24 @@ bool postmap_query(Postmap *postmap, const char *key, char **value, GError **err
     if (tab != NULL)
         *value = g_strstrip(g_strdelimit(g_strdup(tab), "\r\n", ' '));
     return true;
+}
+
+/* A miss and a failure have the same exit status: only the marker proves that all were looked up.
+ */
+char *postmap_match_headers(const PostmapCommand *command, const char *tables, const char *headers,
+                            GError **error)
+{
+    g_auto(AutoFd) keys = memfd_create("headers", MFD_CLOEXEC);
+    Postmap *postmap = postmap_new("");
+    g_autofree char *all = g_strdup_printf("inline:{%s:=DUNNO} %s", postmap->marker, tables);
+    g_autofree char *input = g_strdup_printf("%s%s:\n\n", headers, postmap->marker);
+    GString *output = g_string_new(NULL);
+    bool answered = false;
+
+    if (keys < 0 || !file_write_at(keys, input, strlen(input), 0))
+        report_errno(error, errno, "no room for the headers");
+    else if (spawn(postmap, command, "-hq", all, keys, error))
+        answered = read_answer(postmap, output, error);
+    postmap_free(postmap);
+    return g_string_free(output, !answered);
 }

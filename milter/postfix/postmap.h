@@ -41,4 +41,12 @@ bool postmap_query(Postmap *postmap, const char *key, char **value, GError **err
 /* False once the process is old, or a file of its table has changed. */
 bool postmap_is_current(const Postmap *postmap);
 
+/*
+ * Puts `headers`, each ended by LF, to a list of tables in a process of its own: a folded header is
+ * a key of several lines, which only "postmap -h" takes. The result has the header, a tab and the
+ * action for each match. The caller frees it.
+ */
+char *postmap_match_headers(const PostmapCommand *command, const char *tables, const char *headers,
+                            GError **error);
+
 #endif
