@@ -550,8 +550,8 @@ static TextMatch find(const char *text, const CompareBody *body, bool seeks_text
         g_autofree Search *search = g_new0(Search, 1);
 
         search->body = body;
-        search->text_source = (LetterSource){text, false, 0};
-        search->body_source = (LetterSource){body->outline, true, 0};
+        search->text_source = (LetterSource){.text = text};
+        search->body_source = (LetterSource){.text = body->outline, .has_marks = true};
         search->max_work = MIN(*work_left, size * WORK_PER_BYTE + WORK_ALLOWANCE);
         search->seeks_text = seeks_text;
         search->rewrites = rewrites;

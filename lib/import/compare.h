@@ -77,7 +77,8 @@ typedef enum {
 typedef struct {
     const char *text; /* UTF-8 */
     bool has_marks;
-    size_t work; /* the count of bytes examined */
+    size_t work;       /* the count of bytes examined */
+    HtmlSpan last_url; /* the last one that was scanned */
 } LetterSource;
 
 /* A position in a text. Copies read on independently. */

@@ -21,14 +21,27 @@ static gunichar char_before(const char *text, const char *at)
     return at > text ? g_utf8_get_char(g_utf8_prev_char(at)) : ' ';
 }
 
-/* So that 1.50 differs from 150, and -5 from 5. */
+static bool is_currency(gunichar c)
+{
+    return g_unichar_type(c) == G_UNICODE_CURRENCY_SYMBOL;
+}
+
+/* So that 1.50 differs from 150, .5 from 5, and -5, (-5) and -$5 from 5 and $5. */
 static bool is_within_figure(const char *text, const char *at, gunichar c)
 {
-    if (!g_ascii_isdigit(*g_utf8_next_char(at)))
+    if (c != '.' && c != ',' && c != '-')
         return false;
-    if (c == '.' || c == ',')
-        return g_unichar_isdigit(char_before(text, at));
-    return c == '-' && g_unichar_isspace(char_before(text, at));
+    const char *next = g_utf8_next_char(at);
+
+    if (c == '-' && is_currency(g_utf8_get_char(next)))
+        next = g_utf8_next_char(next);
+    if (!g_ascii_isdigit(*next))
+        return false;
+    const gunichar before = char_before(text, at);
+    const bool starts_figure =
+        g_unichar_isspace(before) || before == '(' || before == '=' || before == '$';
+
+    return starts_figure || (c != '-' && g_unichar_isdigit(before));
 }
 
 /* False for spacing, punctuation and accents. */
@@ -156,11 +169,22 @@ Note letter_note(const Letter *letter)
         if (note.end != NULL)
             return note;
     }
-    const char *end = letter->starts_word ? html_url_end(letter->at) : NULL;
+    /* A URL is scanned once, and no other starts within it: else "a://a://..." is quadratic. */
+    HtmlSpan *url = &letter->source->last_url;
 
-    if (end != NULL)
-        letter->source->work += (size_t)(end - letter->at);
-    return (Note){{letter->at, end}, end, '\0'};
+    if (letter->starts_word &&
+        (url->end == NULL || letter->at < url->start || letter->at >= url->end)) {
+        const char *end = html_url_end(letter->at);
+
+        if (end != NULL) {
+            *url = (HtmlSpan){letter->at, end};
+            letter->source->work += (size_t)(end - letter->at);
+        }
+    }
+    if (letter->at != url->start || url->end - url->start > MAX_NOTE_LENGTH)
+        return (Note){{letter->at, NULL}, NULL, '\0'};
+    letter->source->work += (size_t)(url->end - url->start);
+    return (Note){*url, url->end, '\0'};
 }
 
 const char *letter_marker_end(const Letter *letter)
@@ -241,7 +265,7 @@ static void mark_labels(char *outline)
 
 static void read_outline(CompareBody *body)
 {
-    LetterSource source = {body->outline, true, 0};
+    LetterSource source = {.text = body->outline, .has_marks = true};
     const char *description_end = body->outline;
 
     for (Letter letter = letter_first(&source); letter.kind != LETTER_END; letter_next(&letter)) {
