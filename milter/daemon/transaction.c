@@ -248,7 +248,10 @@ const char *mta_macro(const Mta *mta, const char *name)
 
 sfsistat mta_tempfail(const Mta *mta, const char *text)
 {
-    smfi_setreply(mta->context, (char *)"451", (char *)"4.3.0", (char *)text);
+    /* An MTA does not connect to us again within a session, so a stop must end the session too. */
+    const char *code = inflight_phase() == PHASE_RUNNING ? "451" : "421";
+
+    smfi_setreply(mta->context, (char *)code, (char *)"4.3.0", (char *)text);
     return SMFIS_TEMPFAIL;
 }
 

@@ -83,7 +83,7 @@ bool mta_can_apply(const Transaction *transaction, const WorkerRewrite *rewrite,
 /* After a failure the message may be half changed, and must be tempfailed. */
 bool mta_apply(const Mta *mta, const Transaction *transaction, const WorkerRewrite *rewrite,
                GError **error);
-/* Sets the text of a 451 and returns SMFIS_TEMPFAIL. */
+/* Sets the text of a 451, or of a 421 while we stop, and returns SMFIS_TEMPFAIL. */
 sfsistat mta_tempfail(const Mta *mta, const char *text);
 
 #endif

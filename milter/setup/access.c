@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <grp.h>
+#include <netdb.h>
 #include <pwd.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -78,6 +79,17 @@ int access_connect(const AccessContext *context, const char *path)
         g_strlcpy(address.sun_path, path, sizeof address.sun_path);
         _exit(connect(fd, (struct sockaddr *)&address, sizeof address) == 0 ? 0 : errno);
     }
+    return result_of(child);
+}
+
+int access_resolve(const AccessContext *context, const char *host, int family)
+{
+    const struct addrinfo hints = {.ai_family = family, .ai_socktype = SOCK_STREAM};
+    struct addrinfo *found;
+    pid_t child = fork_into(context);
+
+    if (child == 0)
+        _exit(getaddrinfo(host, NULL, &hints, &found) == 0 ? 0 : EHOSTUNREACH);
     return result_of(child);
 }
 

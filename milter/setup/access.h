@@ -22,6 +22,8 @@ AccessContext access_as_postfix(const Survey *survey, const Entrance *entrance);
 int access_from(const AccessContext *context, const char *path, int mode);
 /* The same for connect(2) to a unix socket. */
 int access_connect(const AccessContext *context, const char *path);
+/* EHOSTUNREACH if `host` has no address of that family. */
+int access_resolve(const AccessContext *context, const char *host, int family);
 /* lists_table_failures as `user`, or NULL if we cannot become it. The caller owns the result. */
 GStrv access_try_tables(const char *user, const Config *config);
 /* The same for header_checks and its like. */

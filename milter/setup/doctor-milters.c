@@ -12,6 +12,7 @@
 
 #include <errno.h>
 #include <string.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 typedef struct {
@@ -72,9 +73,38 @@ void doctor_check_order(Doctor *doctor, const char *mail, const GArray *others, 
     }
 }
 
-bool doctor_check_socket(Doctor *doctor, const Survey *survey, const Entrance *entrance,
-                         const char *path)
+/* Postfix finds a host only by its inet_protocols, and a name only by what its chroot holds. */
+static bool check_host(Doctor *doctor, const Survey *survey, const Entrance *entrance,
+                       const char *spelled)
 {
+    const Postconf *postconf = survey->postconf;
+    const PostfixService *caller = entrance->caller;
+    const bool has_ipv4 = postconf_has_item(postconf, caller, "inet_protocols", "ipv4");
+    const bool has_ipv6 = postconf_has_item(postconf, caller, "inet_protocols", "ipv6");
+    const int family = has_ipv4 == has_ipv6 ? AF_UNSPEC : has_ipv4 ? AF_INET : AF_INET6;
+    const AccessContext context = access_as_postfix(survey, entrance);
+    g_autofree char *host = g_strstrip(g_strdelimit(g_strdup(spelled), "[]", ' '));
+
+    if (access_resolve(&context, host, family) != EHOSTUNREACH)
+        return true;
+    doctor_say(doctor, FINDING_PROBLEM,
+               "give socket under [milter] a numeric address that inet_protocols allows",
+               "Postfix cannot find the host %s %swith inet_protocols = %s, and would hold back "
+               "all mail.",
+               host, caller->chrooted ? "from its chroot " : "",
+               postconf_get(postconf, caller, "inet_protocols"));
+    return false;
+}
+
+bool doctor_check_socket(Doctor *doctor, const Survey *survey, const Entrance *entrance,
+                         const char *socket)
+{
+    const char *path = milter_entry_unix_path(socket);
+    const char *at = strchr(socket, '@');
+
+    if (path == NULL)
+        return at == NULL || check_host(doctor, survey, entrance, at + 1);
+
     AccessContext context = access_as_postfix(survey, entrance);
     int result = access_connect(&context, path);
     const char *real = milter_entry_unix_path(survey->us.socket);
@@ -108,8 +138,7 @@ static bool check_socket(const Checker *checker, const Entrance *entrance)
     bool chrooted = entrance->caller->chrooted;
 
     if (milter_entry_reaches_us(us, entrance->ours, chrooted))
-        return path == NULL ||
-               doctor_check_socket(checker->doctor, checker->survey, entrance, path);
+        return doctor_check_socket(checker->doctor, checker->survey, entrance, socket);
     if (path == NULL)
         doctor_say(checker->doctor, FINDING_PROBLEM, checker->lists,
                    "Postfix does not understand %s in %s: it writes inet:host:port.",

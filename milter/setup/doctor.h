@@ -40,10 +40,10 @@ void doctor_check_daemon(Doctor *doctor);
 bool doctor_check_intake(Doctor *doctor);
 /* Has the running daemon try Postfix's tables, with the rights and the view that it really has. */
 void doctor_check_daemons_tables(Doctor *doctor);
-/* Whether the process that calls the milters of `entrance` can connect to the unix socket `path`.
+/* Whether the process that calls the milters of `entrance` can reach `socket`, as libmilter has it.
  */
 bool doctor_check_socket(Doctor *doctor, const Survey *survey, const Entrance *entrance,
-                         const char *path);
+                         const char *socket);
 /* One destination other than a Maildir. */
 void doctor_check_archive(Doctor *doctor, const ConfigDestination *destination);
 /* Whether each way into Postfix leads to our socket, and what happens when we fail. */

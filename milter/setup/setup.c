@@ -12,8 +12,8 @@
 #include "setup/doctor.h"
 #include "setup/milter-list.h"
 #include "setup/plan.h"
-#include "util/failure.h"
 #include "util/quantity.h"
+#include "util/report.h"
 #include "util/textfile.h"
 
 #include <errno.h>
@@ -63,8 +63,6 @@ static void set_key(Setup *setup, const char *section, const char *key, const ch
 /* Rspamd sees only the winmail.dat, so the daemon has it judge what comes out of that too. */
 static void plan_rspamd(Setup *setup)
 {
-    /* The controller comes first: the normal worker may learn from a second scan. */
-    static const char *const ports[] = {"11334", "11333"};
     const char *milter = survey_rspamd_before_us(setup->survey);
 
     if (milter == NULL || setup->config->rspamd_url != NULL ||
@@ -73,20 +71,23 @@ static void plan_rspamd(Setup *setup)
 
     g_autofree char *socket = milter_entry_socket(milter);
     const char *at = milter_entry_unix_path(socket) == NULL ? strchr(socket, '@') : NULL;
+    const char *host = at != NULL ? at + 1 : "127.0.0.1";
+    g_autofree char *controller = g_strdup_printf("http://%s:11334", host);
+    g_autofree char *worker = g_strdup_printf("http://%s:11333", host);
 
-    for (size_t i = 0; i < G_N_ELEMENTS(ports); i++) {
-        g_autofree char *url =
-            g_strdup_printf("http://%s:%s", at != NULL ? at + 1 : "127.0.0.1", ports[i]);
-
-        if (rspamd_probe(url, NULL)) {
-            set_key(setup, "tnef", "rspamd", url);
-            return;
-        }
+    /* The controller comes first: the normal worker may learn from a second scan. */
+    if (rspamd_probe(controller, NULL)) {
+        set_key(setup, "tnef", "rspamd", controller);
+    } else if (rspamd_probe(worker, NULL)) {
+        set_key(setup, "tnef", "rspamd", worker);
+    } else {
+        /* Without the key, mail would be converted unjudged. */
+        set_key(setup, "tnef", "rspamd", controller);
+        ctl_print("# Left to you: Rspamd (%s) answers on neither of its usual HTTP ports, and no "
+                  "winmail.dat is converted until it does. Let this host in at %s (secure_ip), or "
+                  "correct rspamd under [tnef].",
+                  milter, controller);
     }
-    ctl_print(
-        "# Left to you: Rspamd (%s) answers on neither of its usual HTTP ports. Until you set "
-        "rspamd under [tnef], it does not judge converted content.",
-        milter);
 }
 
 static void plan_settings(Setup *setup)
@@ -169,7 +170,7 @@ static bool make_socket_folder(const Setup *setup, GError **error)
     return (mkdir(folder, S_IRWXU) == 0 &&
             chown(folder, owner, account != NULL ? account->pw_gid : getegid()) == 0 &&
             chmod(folder, SOCKET_FOLDER_MODE) == 0) ||
-           system_failure(error, errno, "cannot create the folder %s", folder);
+           report_errno(error, errno, "cannot create the folder %s", folder);
 }
 
 /* A setting from which the daemon learns who gets a mail, and in which the two differ, or NULL. */
@@ -250,10 +251,9 @@ static void check_sockets(Setup *setup)
     for (guint i = 0; (entrance = survey_entrance(setup->survey, i)) != NULL; i++) {
         g_autofree char *entry = milter_list_our_entry(setup->survey, entrance);
         g_autofree char *socket = milter_entry_socket(entry);
-        const char *path = milter_entry_unix_path(socket);
 
-        if (entrance->needs_us && path != NULL)
-            doctor_check_socket(&setup->doctor, setup->survey, entrance, path);
+        if (entrance->needs_us)
+            doctor_check_socket(&setup->doctor, setup->survey, entrance, socket);
     }
 }
 
@@ -378,6 +378,9 @@ static int connect_postfix(const Config *config, const char *folder, bool applie
     setup.doctor.config = planned;
     check_other_instances(&setup);
     check_socket_move(&setup);
+    /* A unix socket can be tried only once the daemon has made it. */
+    if (milter_entry_unix_path(config->socket) == NULL)
+        check_sockets(&setup);
     /* Anyone may look at the plan, but only root can try things as the daemon's user. */
     if (applies || geteuid() == 0)
         doctor_check_intake(&setup.doctor);

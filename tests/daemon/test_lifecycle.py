@@ -180,7 +180,7 @@ def test_a_drain_that_is_cut_short_changes_nothing(start, folder, winmail, timeo
         for _ in range(signals):
             os.kill(daemon.pid, signal.SIGTERM)
             daemon.wait_log("stopping")
-        assert stuck.verdict() == b"451", daemon.log()
+        assert stuck.verdict() == b"421", daemon.log()
         assert {command for command, _ in stuck.changes} <= {b"p"}
         assert daemon.process.wait(PATIENCE) == 0
     assert 'reason="the daemon is stopping" journal=-' in daemon.last_line()

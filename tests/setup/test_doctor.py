@@ -173,6 +173,8 @@ def test_empty_file_of_people_and_open_password(examine):
 def test_inet_socket_in_both_spellings(folder):
     port = free_port()
     postfix = Postfix(folder / "postfix", f"inet:{port}@localhost", 0, chroot=True)
+    (postfix.queue / "etc").mkdir()
+    (postfix.queue / "etc/hosts").write_text(f"{LOOPBACK} localhost\n")
     with Milter(folder / "milter", socket=f"inet:{LOOPBACK}:{port}") as milter:
         assert doctor(milter, postfix)[0] == 0
         postfix.tool("postconf", "-e", f"smtpd_milters=inet:{port}@localhost")

@@ -1,13 +1,17 @@
 """After setup on a running Postfix, mail and bounces flow; or else setup has changed nothing."""
 
+import json
+import re
+import signal
 import smtplib
 from socketserver import StreamRequestHandler, ThreadingUnixStreamServer
 from threading import Thread
 
 import pytest
-from harness import CTL, parse, run, wait_for
+from harness import CTL, free_port, parse, run, wait_for
 from milter import Milter
 from mta import Postfix
+from peer import Peer
 from rig import unique
 from shipped import complaints, control, doctor, files, milter_beside, set_up
 
@@ -216,3 +220,39 @@ def test_a_postfix_that_can_disconnect_clients_is_told_to(folder, sink, action):
         assert postfix.tool("postconf", "-h", "smtpd_milters") == b"{unix:mailscribe/milter.sock,default_action=shutdown}\n"
         with postfix:
             check_flow(postfix, sink, milter)
+
+
+@pytest.mark.parametrize("socket, remedy", [
+    ("inet6:{}@[::1]", lambda postfix: postfix.tool("postconf", "-e", "inet_protocols = all")),
+    ("inet:{}@localhost", lambda postfix: (postfix.queue / "etc/hosts").write_text("127.0.0.1 localhost\n")),
+], ids=["protocol", "chroot"])
+def test_a_host_that_postfix_cannot_find(folder, sink, socket, remedy):
+    postfix = site(folder, sink, chroot=True)
+    (postfix.queue / "etc").mkdir()
+    (postfix.queue / "etc/resolv.conf").write_text("options attempts:0\n")  # no name server is asked
+    milter = milter_beside(postfix)
+    milter.config.write_text(re.sub("(?m)^socket =.*", f"socket = {socket.format(free_port())}", milter.config.read_text()))
+    with milter:
+        check_refusal(milter, postfix, "Postfix cannot find the host")
+        remedy(postfix)
+        set_up(milter, postfix, "--apply")
+        with postfix:
+            check_flow(postfix, sink, milter)
+
+
+def test_a_client_that_a_stop_turns_away_is_disconnected(folder, sink):
+    """Or Postfix would answer 451 for as long as it stays, even once we are back."""
+    postfix = site(folder, sink)
+    with milter_beside(postfix) as milter:
+        set_up(milter, postfix, "--apply")
+        with postfix, Peer(postfix.queue / "mailscribe/milter.sock") as stalled, postfix.connect() as late:
+            late.sendmail("x@example.net", "bob@example.com", b"Subject: early\r\n\r\n")
+            stalled.begin()
+            wait_for(lambda: json.loads(milter.ctl("status", "--json", check=False).stdout)["messages"]["in_progress"], "the mail")
+            milter.process.send_signal(signal.SIGTERM)
+            wait_for(lambda: "stopping" in milter.log(), "the drain")
+            milter.process.send_signal(signal.SIGINT)
+            with pytest.raises(smtplib.SMTPResponseException) as refusal:
+                wait_for(lambda: late.sendmail("x@example.net", "bob@example.com", b"Subject: late\r\n\r\n"), "a refusal")
+            assert refusal.value.smtp_code == 421
+            milter.process.wait()

@@ -16,7 +16,6 @@ OURS = "unix:mailscribe/milter.sock"
 RSPAMD_HOST = own_host(2)
 
 
-
 @pytest.fixture(scope="module")
 def rspamd():
     with open_folder() as folder:
@@ -115,3 +114,19 @@ def test_setup(site):
     assert set(site.try_all_ways().values()) == {(True, True)}
     set_up(site.milter, site.postfix, "--undo")
     assert files(site.milter, site.postfix) == before
+
+
+def test_nothing_is_converted_unjudged_where_rspamd_has_no_http_port(folder, sink, sample):
+    rspamd = Rspamd(folder / "rspamd")
+    config = folder / "rspamd/rspamd.conf"
+    proxy = f'bind_socket = "{LOOPBACK}:{rspamd.port}";'
+    config.write_text(config.read_text().replace(proxy, f'{proxy} bind_socket = "{own_host(3)}:11332";'))
+    with rspamd:
+        postfix = Postfix(folder / "postfix", None, sink.port, f"smtpd_milters = inet:{own_host(3)}:11332")
+        with milter_beside(postfix) as milter:
+            assert "no winmail.dat is converted until it does" in set_up(milter, postfix, "--apply")
+            assert "PROBLEM  No winmail.dat is converted" in doctor(milter, postfix)[1]
+            with postfix:
+                postfix.send(sample())
+                assert b"X-Mailscribe-TNEF" not in sink.wait()[0].data
+            assert " tnef=unavailable" in milter.log()
