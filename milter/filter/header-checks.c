@@ -202,22 +202,36 @@ void header_checks_free(HeaderChecks *checks)
     g_free(checks);
 }
 
+static bool is_action(const char *text, const char *const *actions)
+{
+    for (; *actions != NULL; actions++) {
+        if (text_has_prefix(text, *actions) && g_ascii_isspace(text[strlen(*actions)]))
+            return true;
+    }
+    return false;
+}
+
 /*
- * The first action in postmap's output that takes mail off its way, or NULL. A header may have tabs
- * of its own; if one is mistaken for the start of an action, the mail only stays as it came.
+ * The first action in postmap's output that takes mail off its way, or that disarms a file by
+ * changing its name or type; or NULL. A header may have tabs of its own; if one is mistaken for the
+ * start of an action, the mail only stays as it came.
  */
 static const char *find_objection(const char *output)
 {
-    static const char *const actions[] = {"REJECT", "HOLD", "DISCARD", "REDIRECT", "FILTER"};
+    static const char *const stops[] = {"REJECT", "HOLD", "DISCARD", "REDIRECT", "FILTER", NULL};
+    static const char *const edits[] = {"REPLACE", "IGNORE", "STRIP", NULL};
+    bool describes_file = false;
 
-    for (const char *tab = strchr(output, '\t'); tab != NULL; tab = strchr(tab + 1, '\t')) {
-        const bool is_fold = tab > output && tab[-1] == '\n';
+    for (const char *at = output; *at != '\0'; at++) {
+        const bool starts_line = at == output || at[-1] == '\n';
 
-        for (size_t i = 0; !is_fold && i < G_N_ELEMENTS(actions); i++) {
-            if (text_has_prefix(tab + 1, actions[i]) &&
-                g_ascii_isspace(tab[1 + strlen(actions[i])]))
-                return tab + 1;
-        }
+        if (starts_line && !g_ascii_isspace(*at))
+            describes_file =
+                text_has_prefix(at, "Content-Type:") || text_has_prefix(at, "Content-Disposition:");
+        if (starts_line || *at != '\t')
+            continue;
+        if (is_action(at + 1, stops) || (describes_file && is_action(at + 1, edits)))
+            return at + 1;
     }
     return NULL;
 }

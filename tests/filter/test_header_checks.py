@@ -94,6 +94,13 @@ def test_our_encoding_of_a_header_hides_nothing_from_the_checks(folder):
             assert is_converted(stack, mail_with(w.message(w.tnef({w.SUBJECT: subject, w.BODY: "Inner"})))) == harmless
 
 
+@pytest.mark.parametrize("action", ["REPLACE Content-Type: text/plain", "IGNORE", "STRIP"])
+def test_a_file_that_the_site_would_disarm_stays_inside(folder, action):
+    with running_stack(folder, "header_checks = " + table(folder, "checks", f"{BY_NAME} {action}\n{BY_SUBJECT} IGNORE")) as stack:
+        assert not is_converted(stack, mail_with(FOLDED))
+        assert is_converted(stack, mail_with(w.message(w.tnef({w.SUBJECT: "Cheap pills", w.BODY: "Inner"}))))
+
+
 def add_service(stack, options, more=""):
     """Returns the port of a new smtpd."""
     port = free_port()
