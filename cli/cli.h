@@ -16,6 +16,7 @@ int cli_journal(int argc, char **argv);
 int cli_original(int argc, char **argv);
 int cli_search(int argc, char **argv);
 int cli_export(int argc, char **argv);
+int cli_index(int argc, char **argv);
 int cli_verify(int argc, char **argv);
 
 /* Tables that several commands take. The context of --jobs is the unsigned that it sets. */

@@ -1,6 +1,7 @@
 /* See export-form.h. */
 #include "export-form.h"
 
+#include <mailscribe.h>
 #include <string.h>
 #include <time.h>
 
@@ -12,25 +13,6 @@ static GBytes *to_bytes(MailscribeOutput *output)
     g_autoptr(MailscribeOutput) owned = output;
 
     return owned != NULL ? mailscribe_output_bytes(owned) : NULL;
-}
-
-/*
- * The original, from the first reading that gives it back unaltered; `record` becomes that reading.
- * The caller owns the result.
- */
-static GBytes *find_original(const ArchiveMessage *message, GBytes **record, GPtrArray *warnings,
-                             GError **error)
-{
-    for (GBytes *const *reading = message->readings; *reading != NULL; reading++) {
-        GBytes *mail =
-            to_bytes(mailscribe_original(*reading, warnings, reading[1] == NULL ? error : NULL));
-
-        if (mail != NULL) {
-            *record = *reading;
-            return mail;
-        }
-    }
-    return NULL;
 }
 
 /* A From line, the mail with LF line ends and mboxrd's quoting, and a blank line. */
@@ -58,18 +40,17 @@ static GBytes *as_mbox_entry(GBytes *mail, const MailscribeMatch *match)
     return g_string_free_to_bytes(entry);
 }
 
-GBytes *export_form_render(ExportForm form, const ArchiveMessage *message,
-                           const MailscribeMatch *match, GPtrArray *warnings, GError **error)
+GBytes *export_form_render(ExportForm form, GBytes *message, const Finding *finding,
+                           GPtrArray *warnings, GError **error)
 {
-    GBytes *record = message->readings[0];
+    const MailscribeMatch *match = finding->match;
     g_autoptr(GError) failure = NULL;
 
-    if (form == EXPORT_RECORD) {
-        if (message->readings[1] != NULL)
-            g_bytes_unref(find_original(message, &record, NULL, NULL));
-        return g_bytes_ref(record);
-    }
-    g_autoptr(GBytes) mail = find_original(message, &record, warnings, &failure);
+    if (form == EXPORT_RECORD)
+        return g_bytes_ref(message);
+    g_autoptr(GBytes) mail = finding->kind == MESSAGE_MAIL
+                                 ? g_bytes_ref(message)
+                                 : to_bytes(mailscribe_original(message, warnings, &failure));
     /* Exchange's own .msg files do not keep the mail's bytes. */
     const bool has_only_msg =
         mail == NULL && match->msg != NULL &&

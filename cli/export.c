@@ -7,12 +7,13 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "export-form.h"
 #include "load-file.h"
-#include "output.h"
 #include "util/checksum.h"
+#include "util/file.h"
 
 #define LOAD_FILE_NAME "loadfile.csv"
 #define MBOX_NAME "export.mbox"
@@ -52,27 +53,22 @@ static int save(const char *path, GBytes *content)
 
     if (fd < 0)
         return terminal_fail(EX_CANTCREAT, "%s: cannot create: %s", path, g_strerror(errno));
-    const int status = write_bytes(fd, content) ? EX_OK : fail_to_write(path);
+    const int status = file_write(fd, g_bytes_get_data(content, NULL), g_bytes_get_size(content)) ? EX_OK : fail_to_write(path);
 
     return close(fd) == 0 || status != EX_OK ? status : fail_to_write(path);
 }
 
-/* Returns the load file's cells from `received` on, of which the last is the digest. */
-static char *export_record(Finder *finder, const ArchiveMessage *message,
-                           const MailscribeMatch *match, size_t serial)
+/* Returns the load file's cells from `received` on, the file's digest and the record's identity. */
+static char *export_record(Finder *finder, const MailboxMessage *message, const Reply *reply,
+                           size_t serial)
 {
     const Export *export = finder->context;
-    g_autoptr(GPtrArray) warnings = g_ptr_array_new_with_free_func(g_free);
-    g_autoptr(GError) error = NULL;
-    g_autoptr(GBytes) content = export_form_render(export->form, message, match, warnings, &error);
+    const Finding *finding = reply->finding;
+    GBytes *content = reply->exported;
     uint8_t digest[SHA256_SIZE];
 
-    terminal_warn_of(message->location, warnings);
-    if (content == NULL) {
-        g_prefix_error(&error, "not exported: ");
-        finder_note_damage(finder, message, error);
+    if (content == NULL || finding->identity == NULL || strlen(finding->identity) != DIGEST_DIGITS)
         return NULL;
-    }
     g_autofree char *path = provisional_path(export, serial);
     const int status = save(path, content);
 
@@ -82,11 +78,33 @@ static char *export_record(Finder *finder, const ArchiveMessage *message,
     }
     checksum_sha256(g_bytes_get_data(content, NULL), g_bytes_get_size(content), digest);
     g_autofree char *digits = checksum_hex(digest, sizeof digest);
+    g_autofree char *cells = load_file_cells(message, finding->match, digits, finder->query->zone);
 
-    g_autofree char *cells = load_file_cells(message, match, digits);
+    return g_strconcat(cells, digits, finding->identity, NULL);
+}
 
-    /* The row, and then the digest once more for SHA256SUMS. */
-    return g_strconcat(cells, digits, NULL);
+/* Of the deliveries of one record, keeps the first in the order of `found`. */
+static int drop_repeats(const Export *export, GPtrArray *found)
+{
+    g_autoptr(GHashTable) seen = g_hash_table_new(g_str_hash, g_str_equal);
+    guint kept = 0;
+
+    for (guint i = 0; i < found->len; i++) {
+        Found *one = found->pdata[i];
+        g_autofree char *path = provisional_path(export, one->serial);
+
+        if (g_hash_table_add(seen, strchr(one->text, '\0') - DIGEST_DIGITS)) {
+            found->pdata[i] = found->pdata[kept];
+            found->pdata[kept++] = one;
+        } else if (unlink(path) != 0) {
+            return fail_to_write(path);
+        }
+    }
+    if (kept < found->len)
+        terminal_note("%u repeated deliver%s left out", found->len - kept,
+                      found->len - kept == 1 ? "y is" : "ies are");
+    g_ptr_array_set_size(found, (gint)kept);
+    return EX_OK;
 }
 
 static int listed_open(Listed *file, const Export *export, const char *name)
@@ -145,14 +163,14 @@ static int place(const Export *export, const Found *found, guint number, const L
             ? g_strdup(MBOX_NAME)
             : g_strdup_printf("%06u.%s", number, export->form == EXPORT_MSG ? "msg" : "eml");
     g_autofree char *path = g_build_filename(export->path, name, NULL);
-    const size_t length = strlen(found->text) - DIGEST_DIGITS;
+    const size_t length = strlen(found->text) - 2 * (size_t)DIGEST_DIGITS;
     g_autofree char *row =
         g_strdup_printf("%u,%s,%.*s\r\n", number, name, (int)length, found->text);
 
     listed_write(load_file, row, strlen(row));
     if (export->form == EXPORT_MBOX)
         return move_into_mbox(provisional, mbox);
-    g_string_append_printf(sums, "%s  %s\n", found->text + length, name);
+    g_string_append_printf(sums, "%.*s  %s\n", DIGEST_DIGITS, found->text + length, name);
     return rename(provisional, path) == 0 ? EX_OK : fail_to_write(path);
 }
 
@@ -217,10 +235,14 @@ int cli_export(int argc, char **argv)
         options_fail("export needs -C and a folder");
     export.path = directory;
     export.form = (ExportForm)options_choose("--as", form, forms);
+    finder.request.form = export.form;
+    finder.request.details = true;
     int status = prepare_folder(export.path);
 
     if (status == EX_OK)
         status = finder_run(&finder);
+    if (status == EX_OK)
+        status = drop_repeats(&export, finder.found);
     if (status == EX_OK)
         status = finish(&export, finder.found);
     return status != EX_OK ? status : finder_summarize(&finder, "exported");

@@ -3,10 +3,13 @@
 
 #include <string.h>
 
+#include "worker/converter.h"
+
 void finder_init(Finder *finder, FinderTake take, void *context)
 {
     *finder = (Finder){.take = take,
                        .context = context,
+.request = {.form = EXPORT_NOTHING},
                        .paths = g_ptr_array_new(),
                        .parallel = {.progress = terminal_progress},
                        .found = g_ptr_array_new_with_free_func(g_free)};
@@ -26,10 +29,13 @@ void finder_parse(Finder *finder, const GOptionEntry *options, const char *opera
 {
     g_autoptr(GArray) filters = g_array_new(FALSE, FALSE, sizeof(Filter));
     g_autoptr(GError) error = NULL;
+    const GOptionEntry index_option[] = {
+        {"no-index", 0, 0, G_OPTION_ARG_NONE, &finder->ignores_index, "Read every record, even if there is an index", NULL}, {0}};
     const Usage usage = {.operands = operands,
                          .summary = summary,
                          .tables = {{filter_options, filters},
                                     {options, NULL},
+{index_option, NULL},
                                     {cli_jobs_option, &finder->parallel.jobs},
                                     {cli_quiet_option, NULL}}};
 
@@ -37,16 +43,17 @@ void finder_parse(Finder *finder, const GOptionEntry *options, const char *opera
     finder->query = filter_query(filters, &error);
     if (finder->query == NULL)
         options_fail("%s", error->message);
+    finder->request.query = finder->query;
     if (argc < 2)
         options_fail("%s needs an archive: a Maildir, an mbox, a folder or a file", argv[0]);
     for (int i = 1; i < argc; i++)
         g_ptr_array_add(finder->paths, strcmp(argv[i], "-") == 0 ? (char *)"/dev/stdin" : argv[i]);
 }
 
-void finder_note_damage(Finder *finder, const ArchiveMessage *message, const GError *error)
+static void note_damage(Finder *finder, const MailboxMessage *message, const char *cause)
 {
-    terminal_fail_with(message->location, error);
-    if (error->code == MAILSCRIBE_ERROR_IO)
+    terminal_fail(EX_DATAERR, "%s: %s", message->location, cause);
+    if (g_error_matches(message->error, MAILSCRIBE_ERROR, MAILSCRIBE_ERROR_IO))
         finder->unreadable++;
     else
         finder->damaged++;
@@ -57,62 +64,72 @@ void finder_stop(Finder *finder, int status)
     finder->failure = status;
 }
 
-static void keep(Finder *finder, const ArchiveMessage *message, const MailscribeMatch *match)
+static void keep(Finder *finder, const MailboxMessage *message, const Reply *reply)
 {
     const size_t serial = ++finder->matches;
-    g_autofree char *text = finder->take(finder, message, match, serial);
+    g_autofree char *text = finder->take(finder, message, reply, serial);
 
     if (text == NULL)
         return;
     const size_t size = strlen(text) + 1;
     Found *found = g_malloc(sizeof *found + size);
 
-    *found = (Found){match->received, message->number, serial};
+    *found = (Found){reply->finding->match->received, message->number, serial};
     memcpy(found->text, text, size);
     g_mutex_lock(&finder->lock);
     g_ptr_array_add(finder->found, found);
     g_mutex_unlock(&finder->lock);
 }
 
-/* Tries each reading until one is sound. If none is, the first one counts. */
-static bool match_readings(const MailscribeQuery *query, GBytes *const *readings,
-                           MailscribeMatch **match, GError **error)
+static void count_record(Finder *finder, uint32_t causes)
 {
-    if (mailscribe_query_match(query, readings[0], match, error))
-        return true;
-    while (*++readings != NULL) {
-        g_autoptr(MailscribeMatch) other = NULL;
-
-        if (mailscribe_query_match(query, *readings, &other, NULL)) {
-            mailscribe_match_free(*match);
-            *match = g_steal_pointer(&other);
-            g_clear_error(error);
-            return true;
-        }
-    }
-    return false;
+    finder->records++;
+    if (causes == 0)
+        return;
+    finder->unsearched++;
+    for (size_t i = 0; i < GAP_CAUSES; i++)
+        finder->causes[i] += (causes >> i) & 1U;
 }
 
-static bool visit(const ArchiveMessage *message, void *context)
+static bool wants(const MailboxFile *file, void *context)
 {
     Finder *finder = context;
-    g_autoptr(MailscribeMatch) match = NULL;
+    const IndexEntry *excluded = index_search_excludes(finder->index, file);
+
+    if (excluded != NULL && excluded->kind == ENTRY_MESSAGE)
+        count_record(finder, excluded->causes);
+    return excluded == NULL;
+}
+
+static void take_reply(Finder *finder, const MailboxMessage *message, const Reply *reply)
+{
+    const Finding *finding = reply->finding;
+
+    if (finding->kind != MESSAGE_STATEMENT)
+        count_record(finder, finding->causes);
+    terminal_warn_of(message->location, reply->warnings);
+    if (finding->fault != NULL)
+        note_damage(finder, message, finding->fault);
+    if (finding->match != NULL)
+        keep(finder, message, reply);
+}
+
+static bool visit(const MailboxMessage *message, void *context)
+{
+    Finder *finder = context;
+    g_auto(Reply) reply = {0};
     g_autoptr(GError) error = NULL;
 
     if (message->error != NULL) {
-        finder_note_damage(finder, message, message->error);
-    } else if (match_readings(finder->query, message->readings, &match, &error)) {
-        finder->records++;
-    } else if (match == NULL && mailscribe_is_note(message->readings[0])) {
-        return true;
-    } else if (error->code == MAILSCRIBE_ERROR_FORMAT) {
-        terminal_note("%s: warning: %s", message->location, error->message);
-    } else {
-        finder->records++;
-        finder_note_damage(finder, message, error);
+        note_damage(finder, message, message->error->message);
+    } else if (examine_match(finder->workers, &finder->request, message, &reply, &error)) {
+        take_reply(finder, message, &reply);
+    } else if (!g_error_matches(error, WORKER_ERROR, WORKER_ERROR_UNAVAILABLE)) {
+        count_record(finder, 0);
+        note_damage(finder, message, error->message);
+    } else if (atomic_exchange(&finder->failure, EX_OSERR) == EX_OK) {
+        terminal_fail(EX_OSERR, "%s", error->message);
     }
-    if (match != NULL)
-        keep(finder, message, match);
     return finder->failure == EX_OK;
 }
 
@@ -131,14 +148,41 @@ static int compare_found(gconstpointer left, gconstpointer right)
 int finder_run(Finder *finder)
 {
     g_autoptr(GError) error = NULL;
+    g_autofree char *programs = converter_programs();
+    g_autoptr(Confined) workers = examine_workers_new();
+    g_autoptr(IndexSearch) index = index_search_new(finder->query, programs);
+    const MailboxReader reader = {.visit = visit,
+                                  .wants = finder->ignores_index ? NULL : wants,
+                                  .context = finder,
+                                  .parallel = finder->parallel,
+                                  .period = &finder->query->period};
 
+    finder->workers = workers;
+    finder->index = index;
     g_ptr_array_add(finder->paths, NULL);
-    if (!archive_read((const char *const *)finder->paths->pdata, &finder->parallel, visit, finder,
-                      &error))
+    if (!mailbox_read((const char *const *)finder->paths->pdata, &reader, &error))
         return terminal_fail(EX_NOINPUT, "%s", error->message);
     terminal_end_progress();
     g_ptr_array_sort(finder->found, compare_found);
     return finder->failure;
+}
+
+static void summarize_unsearched(const Finder *finder)
+{
+    const size_t count = finder->unsearched;
+    g_autoptr(GString) causes = g_string_new(NULL);
+
+    for (DocumentGap i = 0; (int)i < GAP_CAUSES; i++) {
+        if (finder->causes[i] > 0)
+            g_string_append_printf(causes, "%s%zu %s", causes->len > 0 ? ", " : "",
+                                   (size_t)finder->causes[i], match_cause_name(i));
+    }
+    if (count > 0)
+        terminal_note("%zu record%s could not be searched in full (%s)%s", count,
+                      count == 1 ? "" : "s", causes->str,
+                      finder->query->wants_unsearched ? "" : "; --unsearched selects them");
+    if (finder->causes[DOCUMENT_NO_PROGRAM] > 0)
+        terminal_note("PDF needs pdftotext (poppler-utils), and DOC, XLS and PPT need catdoc");
 }
 
 int finder_summarize(const Finder *finder, const char *verb)
@@ -149,6 +193,7 @@ int finder_summarize(const Finder *finder, const char *verb)
 
     terminal_note("%u of %zu record%s %s", finder->found->len, records, records == 1 ? "" : "s",
                   verb);
+    summarize_unsearched(finder);
     if (damaged + unreadable == 0)
         return EX_OK;
     return terminal_fail(damaged > 0 ? EX_DATAERR : EX_NOINPUT,

@@ -1,7 +1,7 @@
 /*
  * What search and export have in common: their options, the search of the archives, and the order
  * of the results. A record that is damaged or unreadable is named, and the search goes on.
- * Manifests and notices are passed over.
+ * Plain mail counts as a record. Manifests and notices are passed over.
  */
 #ifndef CLI_FINDER_H
 #define CLI_FINDER_H
@@ -9,7 +9,8 @@
 #include <stdatomic.h>
 
 #include "cli.h"
-#include "mailbox/archive.h"
+#include "examine.h"
+#include "index/index.h"
 #include "search/filter.h"
 
 /* What a command keeps of one matching record. It is one allocation, since there may be millions.
@@ -25,23 +26,29 @@ typedef struct Finder Finder;
 
 /*
  * Called for each matching record, from any thread. Returns the text to keep, which the finder
- * frees; or NULL after finder_note_damage or finder_stop.
+ * frees; or NULL to keep nothing.
  */
-typedef char *(*FinderTake)(Finder *finder, const ArchiveMessage *message,
-                            const MailscribeMatch *match, size_t serial);
+typedef char *(*FinderTake)(Finder *finder, const MailboxMessage *message, const Reply *reply,
+                            size_t serial);
 
 struct Finder {
     FinderTake take;
-    void *context; /* the command's */
+    void *context;   /* the command's */
+    Request request; /* the command sets all but the query */
     MailscribeQuery *query;
     GPtrArray *paths; /* borrowed strings */
     ParallelOptions parallel;
+    gboolean ignores_index;
+    IndexSearch *index; /* these two only within finder_run */
+    Confined *workers;
     GMutex lock;      /* for `found` */
     GPtrArray *found; /* of Found; after finder_run the oldest comes first */
     atomic_size_t records;
     atomic_size_t matches;
     atomic_size_t damaged;
     atomic_size_t unreadable;
+    atomic_size_t unsearched;         /* records that passed all filters but the text */
+    atomic_size_t causes[GAP_CAUSES]; /* of those; one may have several */
     atomic_int failure; /* the status that ended the run, or EX_OK */
 };
 
@@ -55,7 +62,6 @@ void finder_parse(Finder *finder, const GOptionEntry *options, const char *opera
 
 /* Returns EX_OK if it reached the end, whatever it met on the way. */
 int finder_run(Finder *finder);
-void finder_note_damage(Finder *finder, const ArchiveMessage *message, const GError *error);
 void finder_stop(Finder *finder, int status);
 /* Prints the counts, with `verb` for the matches, and returns the status of a run that reached its
  * end. */

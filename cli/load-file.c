@@ -52,11 +52,11 @@ static void append_names(GString *row, char **names)
     append_cell(row, cell);
 }
 
-char *load_file_cells(const ArchiveMessage *message, const MailscribeMatch *match,
-                      const char *sha256)
+char *load_file_cells(const MailboxMessage *message, const MailscribeMatch *match,
+                      const char *sha256, GTimeZone *zone)
 {
     static const char *const types[] = {"To", "Cc", "Bcc", "Recipient"};
-    g_autofree char *received = period_format_time(match->received);
+    g_autofree char *received = period_format_time_in(zone, match->received);
     GString *row = g_string_new(NULL);
 
     append_cell(row, received);

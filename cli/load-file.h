@@ -13,8 +13,8 @@
     "number,file,received,sender,on_behalf_of,to,cc,bcc,other_recipients,subject,message_id,"      \
     "label,source,sha256,login,sender_names,recipient_names\r\n"
 
-/* The cells from `received` on. The caller frees the result. */
-char *load_file_cells(const ArchiveMessage *message, const MailscribeMatch *match,
-                      const char *sha256);
+/* The cells from `received` on. `zone` may be NULL. The caller frees the result. */
+char *load_file_cells(const MailboxMessage *message, const MailscribeMatch *match,
+                      const char *sha256, GTimeZone *zone);
 
 #endif

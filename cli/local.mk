@@ -5,10 +5,12 @@ cli_mailscribe_SOURCES = \
 	cli/cli.h \
 	cli/convert.c cli/convert.h \
 	cli/convert-mailbox.c \
+	cli/examine.c cli/examine.h \
 	cli/export.c \
 	cli/export-form.c cli/export-form.h \
 	cli/extract.c \
 	cli/finder.c cli/finder.h \
+	cli/index.c \
 	cli/input.c cli/input.h \
 	cli/inspect.c \
 	cli/journal.c \

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "cli.h"
+#include "examine.h"
 
 enum {
     MAX_JOBS = 256
@@ -23,6 +24,7 @@ static const Command commands[] = {
     {"original", cli_original, "print the exact mail inside a journal record or our .msg"},
     {"search", cli_search, "list the records of an archive by person, date or words"},
     {"export", cli_export, "write the matching records, or their mail, into a folder"},
+    {"index", cli_index, "make or update the index that speeds up search and export"},
     {"verify", cli_verify, "check that an archive is whole and unaltered"},
 };
 
@@ -74,6 +76,7 @@ static void print_help(FILE *stream)
 
 int main(int argc, char **argv)
 {
+    cli_serve_if_asked(argc, argv);
     g_set_prgname("mailscribe");
     /* A closed pipe and a file size limit are write errors, and are reported as such. */
     signal(SIGPIPE, SIG_IGN);

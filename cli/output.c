@@ -104,16 +104,13 @@ bool output_equals(const MailscribeOutput *content, GBytes *message)
     return g_bytes_equal(bytes, message);
 }
 
-bool write_bytes(int fd, GBytes *bytes)
-{
-    return file_write(fd, g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes));
-}
-
 int output_write_bytes(const Output *output, GBytes *bytes)
 {
     g_autoptr(GBytes) escaped = output->is_terminal ? terminal_escape(bytes) : g_bytes_ref(bytes);
+    size_t size;
+    const void *data = g_bytes_get_data(escaped, &size);
 
-    return write_bytes(output->fd, escaped) ? EX_OK : fail_to_write(output);
+    return file_write(output->fd, data, size) ? EX_OK : fail_to_write(output);
 }
 
 int output_write(const Output *output, const MailscribeOutput *content)

@@ -35,7 +35,4 @@ int output_save(const char *path, const Input *input, const MailscribeOutput *co
 
 bool output_equals(const MailscribeOutput *content, GBytes *message);
 
-/* False with errno set if not all could be written. */
-bool write_bytes(int fd, GBytes *bytes);
-
 #endif

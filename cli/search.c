@@ -23,10 +23,33 @@ static void append_names(GString *column, const char *label, char *const *names)
         append_field(column, *names, names[1] != NULL ? "," : "");
 }
 
-static char *format_line(G_GNUC_UNUSED Finder *finder, const ArchiveMessage *message,
-                         const MailscribeMatch *match, G_GNUC_UNUSED size_t serial)
+/* An indented line for each hit, and for each thing that could not be read. */
+static void append_details(GString *lines, const Finding *finding)
 {
-    g_autofree char *received = period_format_time(match->received);
+    for (guint i = 0; i < finding->hits->len; i++) {
+        const Hit *hit = &g_array_index(finding->hits, Hit, i);
+
+        g_string_append(lines, "\n\t");
+        append_field(lines, hit->path, hit->path != NULL ? ", " : "");
+        append_field(lines, match_field_name(hit->field), ": ");
+        append_field(lines, hit->excerpt.before, "[");
+        append_field(lines, hit->excerpt.words, "]");
+        append_field(lines, hit->excerpt.after, "");
+    }
+    for (guint i = 0; i < finding->gaps->len; i++) {
+        const Gap *gap = &g_array_index(finding->gaps, Gap, i);
+
+        g_string_append(lines, "\n\t");
+        append_field(lines, gap->path, gap->path != NULL ? ", " : "");
+        g_string_append_printf(lines, "not searched: %s", match_cause_name(gap->cause));
+    }
+}
+
+static char *format_line(Finder *finder, const MailboxMessage *message, const Reply *reply,
+                         G_GNUC_UNUSED size_t serial)
+{
+    const MailscribeMatch *match = reply->finding->match;
+    g_autofree char *received = period_format_time_in(finder->query->zone, match->received);
     g_autoptr(GString) others = g_string_new(NULL);
     GString *line = g_string_new(NULL);
 
@@ -43,6 +66,7 @@ static char *format_line(G_GNUC_UNUSED Finder *finder, const ArchiveMessage *mes
     append_names(others, "sender", match->sender_names);
     append_names(others, "via", match->recipient_names);
     append_field(line, message->location, others->str);
+    append_details(line, reply->finding);
     return g_string_free(line, FALSE);
 }
 
@@ -61,11 +85,33 @@ static json_t *json_names(char *const *names)
     return array;
 }
 
-static char *format_json(G_GNUC_UNUSED Finder *finder, const ArchiveMessage *message,
-                         const MailscribeMatch *match, G_GNUC_UNUSED size_t serial)
+static void add_json_details(json_t *object, const Finding *finding)
 {
+    json_t *hits = json_array();
+    json_t *gaps = json_array();
+
+    for (guint i = 0; i < finding->hits->len; i++) {
+        const Hit *hit = &g_array_index(finding->hits, Hit, i);
+
+        json_array_append_new(hits, json_pack("{s:s?, s:s, s:s, s:s, s:s}", "file", hit->path, "field",
+                                              match_field_name(hit->field), "before", hit->excerpt.before,
+                                              "words", hit->excerpt.words, "after", hit->excerpt.after));
+    }
+    for (guint i = 0; i < finding->gaps->len; i++) {
+        const Gap *gap = &g_array_index(finding->gaps, Gap, i);
+
+        json_array_append_new(gaps, json_pack("{s:s?, s:s}", "file", gap->path, "cause", match_cause_name(gap->cause)));
+    }
+    json_object_set_new(object, "hits", hits);
+    json_object_set_new(object, "unsearched", gaps);
+}
+
+static char *format_json(Finder *finder, const MailboxMessage *message, const Reply *reply,
+                         G_GNUC_UNUSED size_t serial)
+{
+    const MailscribeMatch *match = reply->finding->match;
     g_autofree char *path = g_utf8_make_valid(message->path, -1);
-    g_autofree char *received = period_format_time(match->received);
+    g_autofree char *received = period_format_time_in(finder->query->zone, match->received);
     GString *text = g_string_new(NULL);
     json_t *recipients = json_array();
 
@@ -84,6 +130,10 @@ static char *format_json(G_GNUC_UNUSED Finder *finder, const ArchiveMessage *mes
         "recipients", recipients, "login", match->login, "sender_names",
         json_names(match->sender_names), "recipient_names", json_names(match->recipient_names));
 
+    if (reply->finding->kind == MESSAGE_MAIL)
+        json_object_set_new(object, "plain_mail", json_true());
+    if (finder->request.details)
+        add_json_details(object, reply->finding);
     json_dump_callback(object, append_json, text, JSON_COMPACT | JSON_ENSURE_ASCII);
     json_decref(object);
     return g_string_free(text, FALSE);
@@ -104,8 +154,10 @@ static void print_found(const GPtrArray *found, bool as_json)
 int cli_search(int argc, char **argv)
 {
     gboolean as_json = FALSE;
+    gboolean shows_hits = FALSE;
     const GOptionEntry options[] = {
         {"json", 0, 0, G_OPTION_ARG_NONE, &as_json, "Print one JSON array, for scripts", NULL},
+{"hits", 0, 0, G_OPTION_ARG_NONE, &shows_hits, "Show where each term was found, and what was not searched", NULL},
         {0}};
     g_auto(Finder) finder;
 
@@ -116,6 +168,7 @@ int cli_search(int argc, char **argv)
                  "sender's login and any other names in the record follow in one more "
                  "column.\n" FILTER_SUMMARY,
                  argc, argv);
+    finder.request.details = shows_hits;
     if (as_json)
         finder.take = format_json;
     int status = finder_run(&finder);

@@ -99,6 +99,9 @@ lib_libcore_a_SOURCES = \
 	lib/import/text.c \
 	lib/import/tnef.c \
 	lib/import/walk.c \
+	lib/index/index.c lib/index/index.h \
+	lib/index/segment.c lib/index/segment.h \
+	lib/index/tokens.c lib/index/tokens.h \
 	lib/inspect/inspect.c lib/inspect/inspect.h \
 	lib/inspect/text.c \
 	lib/journal/envelope.c \
@@ -162,9 +165,10 @@ lib_libcore_a_SOURCES = \
 	lib/rtf/rtf.h \
 	lib/rtf/text.c \
 	lib/rtf/token.c lib/rtf/token.h \
+	lib/search/expression.c lib/search/expression.h \
 	lib/search/filter.c lib/search/filter.h \
-	lib/search/full-text.c \
-	lib/search/match.c \
+	lib/search/mail.c lib/search/mail.h \
+	lib/search/match.c lib/search/match.h \
 	lib/search/query.c lib/search/query.h \
 	lib/search/words.c lib/search/words.h \
 	lib/tnef/attribute.c \

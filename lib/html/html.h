@@ -10,6 +10,11 @@
 
 /* What a reader would see, as plain text with LF line ends. Hidden elements are left out. */
 char *html_to_text(const char *html);
+/*
+ * Every word, for a search. What would part a phrase of the visible text follows it: hidden
+ * elements, the targets of links and the descriptions of pictures.
+ */
+char *html_to_words(const char *html);
 
 /* Where the HTML has what plain text cannot hold. */
 enum {

@@ -287,3 +287,49 @@ char *html_to_outline(const char *html)
 {
     return render(html, true);
 }
+
+static void append_attribute(GString *out, const HtmlToken *token, const char *name)
+{
+    g_autofree char *value = html_attribute(token, name);
+
+    if (value != NULL && !text_has_prefix(value, "cid:"))
+        g_string_append_printf(out, "\n%s\n", value);
+}
+
+/* With `out` for `aside`, hidden elements stay in their place. */
+static void append_words(GString *out, GString *aside, HtmlSpan rest)
+{
+    HtmlToken token = {0};
+
+    while (html_next_token(&rest, &token)) {
+        const bool opens = token.kind == HTML_OPEN;
+
+        if (token.kind == HTML_TEXT) {
+            g_autofree char *text = html_span_decode(token.whole);
+
+            g_string_append(out, text);
+        } else if (opens && out != aside && is_hidden(&token)) {
+            const char *start = token.whole.start;
+
+            skip_element(&rest, &token);
+            append_words(aside, aside, (HtmlSpan){start, rest.start});
+            g_string_append_c(aside, '\n');
+        } else if (opens && html_span_in(token.name, " a area ")) {
+            append_attribute(aside, &token, "href");
+        } else if (opens && html_span_in(token.name, " img ")) {
+            append_attribute(aside, &token, "alt");
+        } else if ((opens || token.kind == HTML_CLOSE) &&
+                   html_span_in(token.name, PARAGRAPHS LINES "br td th option button ")) {
+            g_string_append_c(out, '\n');
+        }
+    }
+}
+
+char *html_to_words(const char *html)
+{
+    GString *out = g_string_new(NULL);
+    g_autoptr(GString) aside = g_string_new("\n");
+
+    append_words(out, aside, html_span(html));
+    return g_string_free(g_string_append(out, aside->str), FALSE);
+}

@@ -1,6 +1,8 @@
 /* The steps that make a message of a mail, and any input into the model. See import.h. */
 #include "import/import.h"
 
+#include <time.h>
+
 #include "charset/charset.h"
 #include "import/locate.h"
 #include "import/private.h"
@@ -8,6 +10,7 @@
 #include "msg/msg.h"
 #include "tnef/tnef.h"
 #include "util/cursor.h"
+#include "util/lazy.h"
 #include "util/limit.h"
 #include "util/text.h"
 
@@ -182,4 +185,18 @@ Rope *import_original(GBytes *msg_file, GPtrArray *warnings, GError **error)
         message != NULL ? original_rebuild(message, g_bytes_get_size(msg_file), error) : NULL;
 
     return mail != NULL ? rope_of_bytes(mail) : NULL;
+}
+
+/* Not in init.c, since the file tool's workers call it. */
+void mailscribe_preload(void)
+{
+    lazy_load(&lazy_gmime);
+    lazy_load(&lazy_gsf);
+    lazy_load(&lazy_ical);
+    charset_preload();
+    tzset();
+    g_date_time_unref(g_date_time_new_now_local());
+    g_date_time_unref(g_date_time_new_now_utc());
+    /* GLib seeds its generator from a device file. */
+    g_random_int();
 }

@@ -7,9 +7,7 @@
 #include <gsf/gsf.h>
 #include <libical/ical.h>
 #include <mailscribe/core.h>
-#include <time.h>
 
-#include "charset/charset.h"
 #include "util/lazy.h"
 
 __attribute__((used)) static const GCallback linked[] = {
@@ -20,15 +18,4 @@ void mailscribe_init(void)
     lazy_load(&lazy_gmime);
     lazy_load(&lazy_gsf);
     lazy_load(&lazy_ical);
-}
-
-void mailscribe_preload(void)
-{
-    mailscribe_init();
-    charset_preload();
-    tzset();
-    g_date_time_unref(g_date_time_new_now_local());
-    g_date_time_unref(g_date_time_new_now_utc());
-    /* GLib seeds its generator from a device file. */
-    g_random_int();
 }

@@ -21,6 +21,8 @@ bool import_is_named_msg(const char *name, const char *type);
 
 /* Whether the part is plain text or HTML that is shown in place: neither a file nor TNEF. */
 bool import_is_body_text(const MimePart *part);
+/* Its decoded `data` in UTF-8, unflowed, and still HTML if it was. The caller frees the result. */
+char *import_body_text(const MimePart *part, GBytes *data);
 
 typedef struct {
     size_t start; /* of the begin line, in the text that was searched */

@@ -3,6 +3,7 @@
 
 #include "charset/charset.h"
 #include "html/html.h"
+#include "import/locate.h"
 #include "import/private.h"
 #include "mime/header.h"
 #include "rtf/rtf.h"
@@ -109,6 +110,11 @@ char *import_piece_text(const Piece *piece)
     if (!has_parameter(piece->part, "format", "flowed"))
         return g_steal_pointer(&text);
     return unflow(text, has_parameter(piece->part, "delsp", "yes"));
+}
+
+char *import_body_text(const MimePart *part, GBytes *data)
+{
+    return import_piece_text(&(Piece){part, data, text_equal(part->type, "text/html"), {0}});
 }
 
 char *import_pieces_as_text(const GPtrArray *pieces)

@@ -28,6 +28,11 @@ static void recipient_free(gpointer data)
     g_free(recipient);
 }
 
+GPtrArray *journal_recipients_new(void)
+{
+    return g_ptr_array_new_with_free_func(recipient_free);
+}
+
 void journal_record_free(JournalRecord *record)
 {
     if (record == NULL)
@@ -140,7 +145,8 @@ static void find_envelope(JournalRecord *record, GBytes *first_part)
         read_envelope(record, part);
 }
 
-static void find_original(JournalRecord *record, GBytes *later_part)
+/* Sets `is_copy` if the mail that it finds was re-encoded. */
+static void find_original(JournalRecord *record, GBytes *later_part, bool *is_copy)
 {
     g_autoptr(MimePart) part = mime_scan_headers(later_part, NULL);
     g_autoptr(GBytes) content = part != NULL ? mime_part_decode(part) : NULL;
@@ -148,8 +154,13 @@ static void find_original(JournalRecord *record, GBytes *later_part)
     if (content == NULL)
         return;
     if (text_equal(part->type, "message/rfc822") || text_equal(part->type, "message/global")) {
-        if (record->rfc822 == NULL)
-            record->rfc822 = g_steal_pointer(&content);
+        if (record->rfc822 != NULL)
+            return;
+        g_autofree char *copy =
+            mime_header_parameter(part, "Content-Disposition", JOURNAL_COPY_PARAMETER);
+
+        record->rfc822 = g_steal_pointer(&content);
+        *is_copy = copy != NULL;
     } else if (record->msg == NULL && (text_equal(part->type, "application/vnd.ms-outlook") ||
                                        cfb_has_signature(content))) {
         record->msg = g_steal_pointer(&content);
@@ -325,7 +336,7 @@ JournalRecord *journal_read_if(const MimePart *mail, JournalTest needs_original,
     g_autoptr(JournalRecord) record = g_new0(JournalRecord, 1);
     TopParts top = {.parts = parts};
 
-    record->recipients = g_ptr_array_new_with_free_func(recipient_free);
+    record->recipients = journal_recipients_new();
     split_parts(&top, mail);
     if (parts->len > 0)
         find_envelope(record, parts->pdata[0]);
@@ -336,9 +347,12 @@ JournalRecord *journal_read_if(const MimePart *mail, JournalTest needs_original,
     read_own_headers(record, mail, &top, warnings);
     const bool reads_original =
         !marked || needs_original == NULL || needs_original(record, context);
+    bool is_copy = false;
 
     for (guint i = 1; reads_original && i < parts->len; i++)
-        find_original(record, parts->pdata[i]);
+        find_original(record, parts->pdata[i], &is_copy);
+    if (is_copy && record->msg != NULL)
+        g_clear_pointer(&record->rfc822, g_bytes_unref);
     if (!marked && record->rfc822 == NULL && record->msg == NULL)
         return NULL;
     if (!top.closed)

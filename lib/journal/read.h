@@ -37,6 +37,9 @@ typedef struct {
  */
 JournalRecord *journal_read(const MimePart *mail, GPtrArray *warnings);
 
+/* An empty array that frees its MailscribeRecipientLine. The caller owns it. */
+GPtrArray *journal_recipients_new(void);
+
 /* A test of a record, of which only the headers and the Envelope-Part have been read. */
 typedef bool (*JournalTest)(const JournalRecord *record, const void *context);
 

@@ -2,10 +2,10 @@
 #ifndef SEARCH_FILTER_H
 #define SEARCH_FILTER_H
 
-#include <mailscribe.h>
+#include "search/query.h"
 
 typedef struct {
-    MailscribeFilter filter;
+    unsigned option; /* an index in filter_options */
     const char *value;
 } Filter;
 
@@ -16,6 +16,6 @@ typedef struct {
 extern const GOptionEntry filter_options[];
 
 /* The query for an array of Filter; NULL if a value is wrong. The caller owns the result. */
-MailscribeQuery *filter_query(const GArray *filters, GError **error);
+Query *filter_query(const GArray *filters, GError **error);
 
 #endif

@@ -5,24 +5,29 @@
 
 #include "address/address.h"
 #include "address/person.h"
-#include "search/words.h"
 #include "util/guard.h"
+#include "util/pack.h"
 #include "util/report.h"
+#include "util/text.h"
 
-/* A search knows nothing of the site. Records name the mailbox behind any other delimiter. */
-#define DELIMITERS "+"
+enum {
+    /* In a query's source, beside the values of MailscribeFilter. */
+    SOURCE_LINES = 0xFF
+};
 
 Query *mailscribe_query_new(void)
 {
     Query *query = g_new(Query, 1);
 
-    *query = (Query){.people = address_keys_new(),
-                     .senders = address_keys_new(),
-                     .recipients = address_keys_new(),
-                     .message_ids = g_ptr_array_new_with_free_func(g_free),
+    *query = (Query){.message_ids = g_ptr_array_new_with_free_func(g_free),
                      .labels = g_ptr_array_new_with_free_func(g_free),
-                     .terms = g_ptr_array_new_with_free_func(g_free),
-                     .period = {INT64_MIN, INT64_MAX}};
+                     .terms = expression_terms_new(),
+                     .text = expression_new(EXPRESSION_ALL),
+                     .period = {INT64_MIN, INT64_MAX},
+                     .source = g_byte_array_new()};
+    for (size_t i = 0; i < QUERY_PEOPLE_FILTERS; i++)
+        query->people[i] = (Persons){address_keys_new(),
+                                    g_ptr_array_new_with_free_func((GDestroyNotify)g_strfreev)};
     return query;
 }
 
@@ -30,12 +35,16 @@ void mailscribe_query_free(Query *query)
 {
     if (query == NULL)
         return;
-    g_hash_table_unref(query->people);
-    g_hash_table_unref(query->senders);
-    g_hash_table_unref(query->recipients);
+    for (size_t i = 0; i < QUERY_PEOPLE_FILTERS; i++) {
+        g_hash_table_unref(query->people[i].keys);
+        g_ptr_array_unref(query->people[i].names);
+    }
     g_ptr_array_unref(query->message_ids);
     g_ptr_array_unref(query->labels);
-    g_ptr_array_unref(query->terms);
+    g_array_unref(query->terms);
+    expression_free(query->text);
+    g_clear_pointer(&query->zone, g_time_zone_unref);
+    g_byte_array_unref(query->source);
     g_free(query);
 }
 
@@ -89,35 +98,75 @@ static GPtrArray *split_people(const char *text)
     return entries;
 }
 
-static bool add_people(GHashTable *people, const char *value, GError **error)
+/* Word order, commas and the dots of initials differ from one mail client to the next. */
+static bool add_name(Persons *people, const char *entry)
+{
+    g_autofree char *bare = g_strdelimit(g_strdup(entry), "\",.", ' ');
+    g_autofree char *folded = words_fold(bare);
+
+    if (*folded != '\0')
+        g_ptr_array_add(people->names, g_strsplit(folded, " ", -1));
+    return *folded != '\0';
+}
+
+static bool add_person(Persons *people, const char *entry)
+{
+    const bool is_directory_name = entry[0] == '[';
+    const bool has_words = !is_directory_name && strpbrk(entry, " ,") != NULL;
+
+    if (has_words && strchr(entry, '@') == NULL)
+        return add_name(people, entry);
+    if (has_words && strchr(entry, '"') == NULL)
+        return false;
+    /* A record may hold what no rule can list, such as "<>" or a directory name. */
+    if (!person_add(people->keys, entry, true))
+        g_hash_table_add(people->keys, address_key(entry));
+    /* One word may be a login, or a part of a name. */
+    return strpbrk(entry, "@.\\[<") != NULL || add_name(people, entry);
+}
+
+static bool add_people(Persons *people, const char *value, GError **error)
 {
     g_autoptr(GPtrArray) entries = split_people(value);
     bool valid = entries->len > 0;
 
-    /* Records hold no display names, and "Ann Lee" would silently match nobody. */
-    for (guint i = 0; valid && i < entries->len; i++) {
-        const char *entry = entries->pdata[i];
-
-        valid = entry[0] == '[' || strchr(entry, '"') != NULL || strpbrk(entry, " ,") == NULL;
-    }
-    if (!valid)
-        return refuse(error, value, "an address or a domain");
-    for (guint i = 0; i < entries->len; i++) {
-        /* A record may hold what no rule can list, such as "<>" or a directory name. */
-        if (!person_add(people, entries->pdata[i], true))
-            g_hash_table_add(people, address_key(entries->pdata[i]));
-    }
-    return true;
+    for (guint i = 0; valid && i < entries->len; i++)
+        valid = add_person(people, entries->pdata[i]);
+    return valid || refuse(error, value, "an address, a domain or a name");
 }
 
-bool query_lists(GHashTable *people, const char *name)
+char *query_address(const char *address)
 {
-    g_autofree char *key = address_key(name);
+    char *key = address_key(address);
 
     if (g_str_has_suffix(key, "."))
         key[strlen(key) - 1] = '\0';
-    return g_hash_table_contains(people, key) || person_has_address(people, key, DELIMITERS) ||
-           person_has_login(people, key, DELIMITERS);
+    return key;
+}
+
+bool persons_have_address(const Persons *people, const char *address)
+{
+    g_autofree char *key = query_address(address);
+
+    return g_hash_table_contains(people->keys, key) ||
+           person_has_address(people->keys, key, QUERY_DELIMITERS) ||
+           person_has_login(people->keys, key, QUERY_DELIMITERS);
+}
+
+bool persons_have_name(const Persons *people, const char *display_name)
+{
+    g_autofree char *folded =
+        display_name != NULL && people->names->len > 0 ? words_fold(display_name) : NULL;
+
+    for (guint i = 0; folded != NULL && i < people->names->len; i++) {
+        char *const *word = people->names->pdata[i];
+
+        while (*word != NULL && words_find(folded, *word, WORDS_WHOLE) != NULL)
+            word++;
+        if (*word == NULL)
+            return true;
+    }
+    return false;
 }
 
 static bool narrow_period(Query *query, MailscribeFilter filter, const char *value, GError **error)
@@ -125,7 +174,7 @@ static bool narrow_period(Query *query, MailscribeFilter filter, const char *val
     Period given;
     Period period = query->period;
 
-    if (!period_parse(value, &given))
+    if (!period_parse_in(query->zone, value, &given))
         return refuse(error, value, "a date such as " PERIOD_EXAMPLES);
     if (filter == MAILSCRIBE_FILTER_SINCE)
         period.first = MAX(period.first, given.first);
@@ -149,30 +198,111 @@ static bool add_text(GPtrArray *texts, char *text)
     return !is_empty;
 }
 
-bool mailscribe_query_add(Query *query, MailscribeFilter filter, const char *value, GError **error)
+static bool add_expression(Query *query, Expression *parent, const char *value, GError **error)
 {
-    if (!GUARD(query != NULL, error) || !GUARD(value != NULL, error))
-        return false;
-    if (!g_utf8_validate(value, -1, NULL))
-        return refuse(error, value, "UTF-8");
+    g_autoptr(GError) failure = NULL;
+    Expression *expression = expression_parse(value, query->terms, &failure);
+
+    if (expression == NULL)
+        return report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "in '%s': %s", value,
+                            failure->message);
+    g_ptr_array_add(parent->operands, expression);
+    return true;
+}
+
+/* Returns true. */
+static bool add_source(Query *query, uint8_t kind, const char *value)
+{
+    pack_u8(query->source, kind);
+    pack_data(query->source, value, strlen(value) + 1);
+    return true;
+}
+
+bool query_add_lines(Query *query, const char *lines, GError **error)
+{
+    g_autoptr(Expression) any = expression_new(EXPRESSION_ANY);
+    g_auto(GStrv) split = g_strsplit_set(lines, "\r\n", -1);
+
+    for (char **line = split; *line != NULL; line++) {
+        if (!text_is_blank(*line) && !add_expression(query, any, *line, error))
+            return false;
+    }
+    if (any->operands->len == 0)
+        return report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "it has no terms");
+    g_ptr_array_add(query->text->operands, g_steal_pointer(&any));
+    return add_source(query, SOURCE_LINES, lines);
+}
+
+static bool add_filter(Query *query, MailscribeFilter filter, const char *value, GError **error)
+{
     switch (filter) {
     case MAILSCRIBE_FILTER_PERSON:
-        return add_people(query->people, value, error);
     case MAILSCRIBE_FILTER_FROM:
-        return add_people(query->senders, value, error);
     case MAILSCRIBE_FILTER_TO:
-        return add_people(query->recipients, value, error);
-    case MAILSCRIBE_FILTER_SINCE:
-    case MAILSCRIBE_FILTER_UNTIL:
-        return narrow_period(query, filter, value, error);
+        return add_people(&query->people[filter], value, error);
     case MAILSCRIBE_FILTER_MESSAGE_ID:
         return add_text(query->message_ids, query_message_id(value)) ||
                refuse(error, value, "a Message-ID");
     case MAILSCRIBE_FILTER_LABEL:
         return add_text(query->labels, words_fold(value)) || refuse(error, value, "a label");
     case MAILSCRIBE_FILTER_TEXT:
-        return words_parse_terms(query->terms, value) || refuse(error, value, "a word");
+        return add_expression(query, query->text, value, error);
+    default:
+        return report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "there is no filter number %d",
+                            (int)filter);
     }
-    return report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "there is no filter number %d",
-                        (int)filter);
+}
+
+bool mailscribe_query_add(Query *query, MailscribeFilter filter, const char *value, GError **error)
+{
+    if (!GUARD(query != NULL, error) || !GUARD(value != NULL, error))
+        return false;
+    if (!g_utf8_validate(value, -1, NULL))
+        return refuse(error, value, "UTF-8");
+    if (filter == MAILSCRIBE_FILTER_SINCE || filter == MAILSCRIBE_FILTER_UNTIL)
+        return narrow_period(query, filter, value, error);
+    return add_filter(query, filter, value, error) && add_source(query, (uint8_t)filter, value);
+}
+
+void query_pack(const Query *query, GByteArray *out)
+{
+    pack_u32(out, query->source->len);
+    pack_data(out, query->source->data, query->source->len);
+    pack_u64(out, (uint64_t)query->period.first);
+    pack_u64(out, (uint64_t)query->period.last);
+    pack_u8(out, query->wants_unsearched);
+}
+
+/* What was accepted once is accepted again. The caller owns the result. */
+static Query *parse_source(Cursor source)
+{
+    Query *query = mailscribe_query_new();
+    size_t size;
+
+    while (cursor_left(&source) > 0) {
+        const uint8_t kind = cursor_u8(&source);
+        const char *value = (const char *)cursor_terminated(&source, 1, &size);
+
+        if (kind == SOURCE_LINES)
+            query_add_lines(query, value, NULL);
+        else
+            mailscribe_query_add(query, kind, value, NULL);
+    }
+    return query;
+}
+
+const Query *query_unpack(Cursor *in)
+{
+    static Query *last;
+    const Cursor source = cursor_sub(in, cursor_u32(in));
+
+    if (last == NULL || last->source->len != source.size ||
+        (source.size > 0 && memcmp(last->source->data, source.data, source.size) != 0)) {
+        mailscribe_query_free(last);
+        last = parse_source(source);
+    }
+    last->period.first = (int64_t)cursor_u64(in);
+    last->period.last = (int64_t)cursor_u64(in);
+    last->wants_unsearched = cursor_u8(in) != 0;
+    return last;
 }

@@ -1,32 +1,72 @@
-/* A query, and the test of one journal record against it. <mailscribe/search.h> has the rules. */
+/* A query: what people ask of an archive. <mailscribe/search.h> has the rules. */
 #ifndef SEARCH_QUERY_H
 #define SEARCH_QUERY_H
 
 #include <mailscribe/search.h>
 
+#include "search/expression.h"
+#include "util/cursor.h"
 #include "util/period.h"
 
-/* Each member holds keys, as they are compared. An empty one passes everything. */
+/* A search knows nothing of the site. Records name the mailbox behind any other delimiter. */
+#define QUERY_DELIMITERS "+"
+
+/* Those whom one of the three filters for people names. If it names nobody, all records pass. */
+typedef struct {
+    GHashTable *keys; /* see address/person.h */
+    GPtrArray *names; /* of GStrv: the folded words of a display name */
+} Persons;
+
+enum {
+    QUERY_PEOPLE_FILTERS = MAILSCRIBE_FILTER_TO + 1
+};
+
 typedef struct MailscribeQuery {
-    GHashTable *people;
-    GHashTable *senders;
-    GHashTable *recipients;
-    GPtrArray *message_ids;
-    GPtrArray *labels;
-    GPtrArray *terms;
+    Persons people[QUERY_PEOPLE_FILTERS]; /* by MailscribeFilter */
+    GPtrArray *message_ids;              /* as they are compared; if none, all pass */
+    GPtrArray *labels;                   /* likewise */
+    GArray *terms;                       /* of Term */
+    Expression *text;                    /* over `terms` */
     Period period;
+    GTimeZone *zone;      /* of the dates that are added, and of those shown; NULL for UTC */
+    bool wants_unsearched; /* what could not be read in full passes, whatever `text` says */
+    GByteArray *source;   /* for query_pack */
 } Query;
 
-/* Whether `people`, one of a query's three sets, has a name that stands in a record. */
-bool query_lists(GHashTable *people, const char *name);
+/* Adds a text filter that is met by any one line of `lines`. */
+bool query_add_lines(Query *query, const char *lines, GError **error);
 
-/* Without angle brackets and white space, in lower case. The caller frees the result. */
+/* For another process, which gets all but the zone. */
+void query_pack(const Query *query, GByteArray *out);
+/* Borrowed until the next call. It is parsed only if it differs from the last. Not for threads. */
+const Query *query_unpack(Cursor *in);
+
+static inline bool query_has_period(const Query *query)
+{
+    return query->period.first != INT64_MIN || query->period.last != INT64_MAX;
+}
+
+static inline bool query_is_empty(const Query *query)
+{
+    return query->source->len == 0 && !query_has_period(query) && !query->wants_unsearched;
+}
+
+static inline bool query_reads_text(const Query *query)
+{
+    return query->terms->len > 0 || query->wants_unsearched;
+}
+
+static inline bool persons_are_none(const Persons *people)
+{
+    return g_hash_table_size(people->keys) == 0 && people->names->len == 0;
+}
+
+/* Whether they include an address or a login; or a display name, which may be NULL. */
+bool persons_have_address(const Persons *people, const char *address);
+bool persons_have_name(const Persons *people, const char *display_name);
+
+/* Each of these is the form in which a record's value is compared. The caller frees it. */
+char *query_address(const char *address);
 char *query_message_id(const char *text);
-
-/*
- * Every address and login that a record names, perhaps more than once, borrowed from it. A login is
- * without its DOMAIN\. The caller owns the array.
- */
-GPtrArray *match_names(const MailscribeMatch *match);
 
 #endif

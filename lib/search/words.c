@@ -1,100 +1,231 @@
 /* See words.h. */
 #include "search/words.h"
 
+#include <stdint.h>
 #include <string.h>
 
 enum {
     ASCII_END = 0x80,
-    DOTLESS_I = 0x131,
-    COMBINING_DOT_ABOVE = 0x307,
-    LEFT_SINGLE_QUOTE = 0x2018,
-    RIGHT_SINGLE_QUOTE = 0x2019,
-    LEFT_DOUBLE_QUOTE = 0x201C,
-    LOW_DOUBLE_QUOTE = 0x201E
+    EXCERPT_MARGIN = 60 /* characters on each side */
 };
 
-static void append_space(GString *out)
+typedef struct {
+    gunichar first;
+    gunichar last;
+} Range;
+
+typedef struct {
+    GString *out;
+    gunichar last;    /* in `out`, or 0 */
+    bool after_space; /* which is written only once something follows it */
+    bool after_newline;
+} Folding;
+
+static bool is_in(gunichar c, const Range *ranges, size_t count)
 {
-    if (out->len > 0 && out->str[out->len - 1] != ' ')
-        g_string_append_c(out, ' ');
+    for (size_t i = 0; i < count && c >= ranges[i].first; i++) {
+        if (c <= ranges[i].last)
+            return true;
+    }
+    return false;
 }
 
-/* `c` is folded and decomposed already. Turkish has four letters i, which all become one. */
-static void append_character(GString *out, gunichar c)
+/* Marks that writers leave out at will. Those of Indic scripts, Thai and kana make other words. */
+static bool is_accent(gunichar c)
 {
-    const bool follows_i = out->len > 0 && out->str[out->len - 1] == 'i';
+    static const Range scripts[] = {{0x0300, 0x06FF}, {0x1AB0, 0x1AFF}, {0x1DC0, 0x1DFF},
+                                    {0x20D0, 0x20FF}, {0xFE00, 0xFE2F}, {0xE0100, 0xE01EF}};
 
-    if (g_unichar_isspace(c))
-        append_space(out);
-    else if (c == DOTLESS_I)
-        g_string_append_c(out, 'i');
-    else if (c == LEFT_SINGLE_QUOTE || c == RIGHT_SINGLE_QUOTE)
-        g_string_append_c(out, '\'');
-    else if (c >= LEFT_DOUBLE_QUOTE && c <= LOW_DOUBLE_QUOTE)
-        g_string_append_c(out, '"');
-    else if (g_unichar_type(c) != G_UNICODE_FORMAT && !(c == COMBINING_DOT_ABOVE && follows_i))
-        g_string_append_unichar(out, c);
+    return is_in(c, scripts, G_N_ELEMENTS(scripts)) && g_unichar_ismark(c);
+}
+
+/* Thai, Lao, Burmese, Khmer, Chinese and Japanese, whose lines may end within a word. */
+static bool is_unspaced(gunichar c)
+{
+    static const Range scripts[] = {{0x0E00, 0x0EFF}, {0x1000, 0x109F}, {0x1780, 0x17FF},
+                                    {0x2E80, 0x312F}, {0x31A0, 0x9FFF}, {0xF900, 0xFAFF},
+                                    {0x20000, 0x3FFFF}};
+
+    return is_in(c, scripts, G_N_ELEMENTS(scripts));
+}
+
+/* How a character is typed that Unicode does not decompose, or not usefully; else NULL. */
+static const char *typed_as(gunichar c)
+{
+    static const struct {
+        gunichar character;
+        const char *typed;
+    } table[] = {{0x00B4, "'"},  {0x00DF, "ss"}, {0x00E6, "ae"}, {0x00F0, "d"},  {0x00F8, "o"},
+                 {0x00FE, "th"}, {0x0111, "d"},  {0x0127, "h"},  {0x0142, "l"},  {0x0153, "oe"},
+                 {0x0167, "t"},  {0x02BC, "'"},  {0x0640, ""},   {0x2010, "-"},  {0x2012, "-"},
+                 {0x2013, "-"},  {0x2018, "'"},  {0x2019, "'"},  {0x201C, "\""}, {0x201D, "\""},
+                 {0x201E, "\""}, {0x2120, " sm"}, {0x2122, " tm"}, {0x2212, "-"}};
+
+    for (size_t i = 0; i < G_N_ELEMENTS(table) && c >= table[i].character; i++) {
+        if (c == table[i].character)
+            return table[i].typed;
+    }
+    return NULL;
+}
+
+static inline void fold_ascii(Folding *folding, char c)
+{
+    if ((uint8_t)c <= ' ' || (c == '>' && folding->after_newline)) {
+        folding->after_space = folding->last != 0;
+        folding->after_newline |= c == '\n';
+        return;
+    }
+    if (folding->after_space)
+        g_string_append_c(folding->out, ' ');
+    g_string_append_c(folding->out, c >= 'A' && c <= 'Z' ? (char)(c - 'A' + 'a') : c);
+    *folding = (Folding){.out = folding->out, .last = (gunichar)c};
+}
+
+/* Puts syllables together again, so that half of one is never found. */
+static void append_composed(Folding *folding, gunichar c)
+{
+    GString *out = folding->out;
+    gunichar composed;
+
+    if (folding->after_space) {
+        if (!is_unspaced(folding->last) || !is_unspaced(c))
+            g_string_append_c(out, ' ');
+    } else if (folding->last >= ASCII_END && g_unichar_compose(folding->last, c, &composed)) {
+        g_string_truncate(out, out->len - (size_t)g_unichar_to_utf8(folding->last, NULL));
+        c = composed;
+    }
+    g_string_append_unichar(out, c);
+    *folding = (Folding){.out = out, .last = c};
+}
+
+static bool fold_as_typed(Folding *folding, gunichar c)
+{
+    const char *typed = typed_as(c);
+
+    for (const char *at = typed; at != NULL && *at != '\0'; at++)
+        fold_ascii(folding, *at);
+    return typed != NULL;
+}
+
+static void fold_decomposed(Folding *folding, gunichar part)
+{
+    if (is_accent(part) || g_unichar_type(part) == G_UNICODE_FORMAT)
+        return;
+    /* By way of upper case, the Greek final sigma and the Turkish i join their fellows. */
+    const gunichar c = g_unichar_isspace(part) ? ' ' : g_unichar_tolower(g_unichar_toupper(part));
+
+    if (c < ASCII_END)
+        fold_ascii(folding, (char)c);
+    else if (!fold_as_typed(folding, c))
+        append_composed(folding, c);
 }
 
 /* One character at a time, because GLib's normalisation of a whole text is slow on many accents. */
-static void append_folded(GString *out, const char *character, size_t size)
+static void fold_character(Folding *folding, gunichar c)
 {
-    g_autofree char *folded = g_utf8_casefold(character, (gssize)size);
     gunichar parts[G_UNICHAR_MAX_DECOMPOSITION_LENGTH];
 
-    for (const char *c = folded; *c != '\0'; c = g_utf8_next_char(c)) {
-        const size_t count =
-            g_unichar_fully_decompose(g_utf8_get_char(c), TRUE, parts, G_N_ELEMENTS(parts));
+    if (fold_as_typed(folding, c))
+        return;
+    const size_t count = g_unichar_fully_decompose(c, TRUE, parts, G_N_ELEMENTS(parts));
 
-        for (size_t i = 0; i < count; i++)
-            append_character(out, g_unichar_tolower(parts[i]));
+    for (size_t i = 0; i < count; i++)
+        fold_decomposed(folding, parts[i]);
+}
+
+/* Returns the character of `text` that gives the byte at `offset` in `out`, or the text's end. */
+static const char *fold_until(GString *out, const char *text, size_t offset)
+{
+    Folding folding = {.out = g_string_truncate(out, 0)};
+    const char *at = text;
+
+    while (*at != '\0') {
+        const bool is_ascii = (uint8_t)*at < ASCII_END;
+
+        if (is_ascii)
+            fold_ascii(&folding, *at);
+        else
+            fold_character(&folding, g_utf8_get_char(at));
+        if (out->len > offset)
+            break;
+        at = is_ascii ? at + 1 : g_utf8_next_char(at);
     }
+    return at;
+}
+
+void words_fold_into(GString *folded, const char *text)
+{
+    fold_until(folded, text, SIZE_MAX);
 }
 
 char *words_fold(const char *text)
 {
-    GString *out = g_string_sized_new(strlen(text));
+    GString *folded = g_string_new(NULL);
 
-    for (const char *c = text, *next; *c != '\0'; c = next) {
-        next = g_utf8_next_char(c);
-        if ((guchar)*c >= ASCII_END)
-            append_folded(out, c, (size_t)(next - c));
-        else if (g_ascii_isspace(*c))
-            append_space(out);
-        else
-            g_string_append_c(out, g_ascii_isupper(*c) ? (char)(*c - 'A' + 'a') : *c);
-    }
-    return g_strchomp(g_string_free(out, FALSE));
+    words_fold_into(folded, text);
+    return g_string_free(folded, FALSE);
 }
 
-static void add_term(GPtrArray *terms, char *text)
+static bool is_letter(gunichar c)
 {
-    if (*g_strstrip(text) != '\0')
-        g_ptr_array_add(terms, g_strdup(text));
+    return g_unichar_isalnum(c) || g_unichar_ismark(c);
 }
 
-bool words_parse_terms(GPtrArray *terms, const char *text)
+static bool is_edge(const char *text, const char *at, WordsEdges edges)
 {
-    const guint before = terms->len;
-    g_autofree char *folded = words_fold(text);
-    g_auto(GStrv) pieces = g_strsplit(folded, "\"", -1);
+    if (at == text)
+        return true;
+    const gunichar left = g_utf8_get_char(g_utf8_prev_char(at));
+    const gunichar right = g_utf8_get_char(at);
 
-    /* Every second piece stood in quotes. */
-    for (size_t i = 0; pieces[i] != NULL; i++) {
-        g_auto(GStrv) words = g_strsplit(pieces[i], " ", i % 2 == 1 ? 1 : -1);
-
-        for (char **word = words; *word != NULL; word++)
-            add_term(terms, *word);
-    }
-    return terms->len > before;
+    if (!is_letter(left) || !is_letter(right) || is_unspaced(left) != is_unspaced(right))
+        return true;
+    return is_unspaced(left) && !g_unichar_ismark(right) && !(edges & WORDS_EVIDENT);
 }
 
-void words_strike_found(GPtrArray *missing, const char *text)
+const char *words_find(const char *text, const char *term, WordsEdges edges)
 {
-    g_autofree char *folded = text != NULL && missing->len > 0 ? words_fold(text) : NULL;
+    const size_t size = strlen(term);
 
-    for (guint i = missing->len; folded != NULL && i-- > 0;) {
-        if (strstr(folded, missing->pdata[i]) != NULL)
-            g_ptr_array_remove_index_fast(missing, i);
+    for (const char *at = text; (at = strstr(at, term)) != NULL; at++) {
+        if ((!(edges & WORDS_AT_START) || is_edge(text, at, edges)) &&
+            (!(edges & WORDS_AT_END) || is_edge(text, at + size, edges)))
+            return at;
     }
+    return NULL;
+}
+
+/* With one space for each run of white space and control characters. The caller frees it. */
+static char *on_one_line(const char *start, const char *end)
+{
+    GString *line = g_string_new(NULL);
+
+    for (const char *at = start; at < end; at = g_utf8_next_char(at)) {
+        const gunichar c = g_utf8_get_char(at);
+
+        if (!g_unichar_isspace(c) && !g_unichar_iscntrl(c))
+            g_string_append_unichar(line, c);
+        else if (!g_str_has_suffix(line->str, " "))
+            g_string_append_c(line, ' ');
+    }
+    return g_string_free(line, FALSE);
+}
+
+Excerpt words_excerpt(const char *text, size_t offset, size_t size)
+{
+    g_autoptr(GString) folded = g_string_new(NULL);
+    const char *start = fold_until(folded, text, offset);
+    const char *end = g_utf8_next_char(fold_until(folded, text, offset + size - 1));
+
+    while (g_unichar_ismark(g_utf8_get_char(end)))
+        end = g_utf8_next_char(end);
+    const char *first = start;
+    const char *last = end;
+
+    for (size_t i = 0; i < EXCERPT_MARGIN; i++) {
+        first = first > text ? g_utf8_prev_char(first) : first;
+        last = *last != '\0' ? g_utf8_next_char(last) : last;
+    }
+    return (Excerpt){g_strchug(on_one_line(first, start)), on_one_line(start, end),
+                     g_strchomp(on_one_line(end, last))};
 }

@@ -1,8 +1,8 @@
 /*
- * Finds words and phrases in text. Both are compared in a folded form, in which letter case, the
- * kind and amount of white space, invisible characters and Unicode's variant spellings do not
- * count. A word is also found within a longer one, since Chinese and Japanese do not mark where
- * words end.
+ * Finds words and phrases in text. Both are compared in a folded form, in which these do not count:
+ * letter case, accents, the kind and amount of white space, the ">" that quotes a line, invisible
+ * characters, Unicode's variant spellings, and spaces within scripts that are written without any.
+ * All text is valid UTF-8.
  */
 #ifndef SEARCH_WORDS_H
 #define SEARCH_WORDS_H
@@ -10,22 +10,32 @@
 #include <glib.h>
 #include <stdbool.h>
 
-/* `text` is valid UTF-8. The caller frees the result. */
+/* The caller frees the result. */
 char *words_fold(const char *text);
+/* Replaces the content of `folded`. */
+void words_fold_into(GString *folded, const char *text);
 
-/*
- * Appends to `terms`, which frees with g_free, each word of `text` and each phrase in double
- * quotes, folded. False if there is none.
- */
-bool words_parse_terms(GPtrArray *terms, const char *text);
+/* Which ends of a term must be ends of words in the text. */
+typedef enum {
+    WORDS_ANYWHERE = 0,
+    WORDS_AT_START = 1 << 0,
+    WORDS_AT_END = 1 << 1,
+    WORDS_WHOLE = WORDS_AT_START | WORDS_AT_END,
+    /* Chinese, Japanese and Thai may end a word after any letter. With this, they never do. */
+    WORDS_EVIDENT = 1 << 2,
+} WordsEdges;
 
-/* Removes from `missing`, an array of borrowed terms, those that `text` has. It may be NULL. */
-void words_strike_found(GPtrArray *missing, const char *text);
+/* The first place of `term` in `text`, borrowed, or NULL. Both are folded. */
+const char *words_find(const char *text, const char *term, WordsEdges edges);
 
-/*
- * The same for all the text of `input`, which is mail, TNEF or a .msg. False if some are left and a
- * part of `input` could not be searched.
- */
-bool words_strike_found_in_mail(GPtrArray *missing, GBytes *input, GError **error);
+/* Words as they were written, with their surroundings. Each string is on one line. */
+typedef struct {
+    char *before;
+    char *words;
+    char *after;
+} Excerpt;
+
+/* For `size` bytes at `offset` in the folded form of `text`. The caller frees the strings. */
+Excerpt words_excerpt(const char *text, size_t offset, size_t size);
 
 #endif

@@ -2,6 +2,7 @@
 #ifndef UTIL_PERIOD_H
 #define UTIL_PERIOD_H
 
+#include <glib.h>
 #include <stdbool.h>
 #include <stdint.h>
 
@@ -21,5 +22,11 @@ bool period_parse(const char *text, Period *period);
 
 /* In ISO 8601 and UTC, or NULL for 0, which stands for an unknown time. The caller frees it. */
 char *period_format_time(int64_t unix_time);
+
+/* A zone such as Europe/Berlin, UTC or +01:00; else NULL. The caller owns the result. */
+GTimeZone *period_find_zone(const char *name);
+/* The same two, in `zone` unless that is NULL. */
+bool period_parse_in(GTimeZone *zone, const char *text, Period *period);
+char *period_format_time_in(GTimeZone *zone, int64_t unix_time);
 
 #endif

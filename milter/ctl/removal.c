@@ -17,20 +17,22 @@
 #include "ctl/commands.h"
 #include "ctl/entries.h"
 #include "filter/originals.h"
+#include "index/index.h"
 #include "retention/custody.h"
 #include "retention/dates.h"
 #include "retention/examine.h"
 #include "retention/notice.h"
 #include "retention/scan.h"
 #include "search/filter.h"
+#include "util/file.h"
 #include "util/period.h"
 #include "util/utc.h"
 
 /* All members are borrowed. */
 typedef struct {
     const ConfigRule *rule;
-    const Filter *filters;
-    size_t filter_count;
+    const Query *query;
+    bool takes_loose; /* see Finding */
     bool is_expiry; /* a record then stays unless every rule has a `retain` */
     bool overrides_retention;
     const char *reason;
@@ -57,6 +59,8 @@ typedef struct {
     size_t held;
     size_t retained;
     size_t misdated;
+    size_t loose;
+    size_t unsearched;
     uint32_t originals;
     bool originals_searched;
     bool halted;
@@ -104,11 +108,6 @@ static void leave(Run *run, int status, const char *path, const char *cause)
         run->status = status;
 }
 
-static void take(Record *record, void *context)
-{
-    g_ptr_array_add(((Run *)context)->records, record);
-}
-
 static void skip(const char *path, Skipped why, const char *cause, void *context)
 {
     Run *run = context;
@@ -127,6 +126,27 @@ static char *describe(const Record *record)
                            record->sender != NULL ? record->sender : "<>", record->other_parties,
                            record->other_parties == 1 ? "y" : "ies",
                            record->subject != NULL ? record->subject : "(no subject)");
+}
+
+static bool is_meant(const Removal *removal, const Record *record)
+{
+    return record->verdict == RECORD_PASSES ||
+           (record->verdict == RECORD_PASSES_LOOSELY && removal->takes_loose);
+}
+
+static void take(Record *record, void *context)
+{
+    Run *run = context;
+
+    if (is_meant(run->removal, record)) {
+        g_ptr_array_add(run->records, record);
+        return;
+    }
+    if (record->verdict == RECORD_UNSEARCHED)
+        run->unsearched++;
+    else
+        run->loose++;
+    record_free(record);
 }
 
 static void list(Run *run, const Record *record)
@@ -208,7 +228,7 @@ static GPtrArray *sift(Run *run, void *const *records, size_t count)
 static void sync_folder(void *path, G_GNUC_UNUSED void *value, void *context)
 {
     Run *run = context;
-    g_auto(DiskFd) fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    g_auto(AutoFd) fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 
     if (fd < 0 || fsync(fd) != 0)
         run->status =
@@ -289,7 +309,7 @@ static void find_records(Run *run)
 {
     const Removal *removal = run->removal;
     g_autoptr(GPtrArray) manifests = g_ptr_array_new_with_free_func((GDestroyNotify)manifest_free);
-    const Scan scan = {.question = {removal->filters, removal->filter_count, run->key->verifiers},
+    const Scan scan = {.question = {removal->query, run->key->verifiers},
                        .take = take,
                        .skip = skip,
                        .context = run,
@@ -318,11 +338,11 @@ static bool original_may_go(GBytes *mail, const MailscribeEnvelope *envelope, vo
 {
     const OriginalSearch *search = context;
     const Removal *removal = search->run->removal;
-    const Question question = {removal->filters, removal->filter_count, NULL};
+    const Question question = {removal->query, NULL};
     g_autoptr(GError) error = NULL;
     g_autoptr(Record) record =
         examine_mail(search->workers, &question, mail, envelope, removal->rule->label, &error);
-    const bool may = record != NULL && !custody_is_held(search->custody, record->names, &error);
+    const bool may = record != NULL && is_meant(removal, record) && !custody_is_held(search->custody, record->names, &error);
 
     if (error != NULL)
         leave(search->run, EX_DATAERR, "the original of a converted mail", error->message);
@@ -346,6 +366,15 @@ static void erase_originals(Run *run)
         run->status = entries_fail(NULL, error);
 }
 
+/* Even if nothing was removed now: an earlier run may have been cut short. */
+static void clear_index(Run *run)
+{
+    g_autoptr(GError) error = NULL;
+
+    if (!index_sweep(run->maildir, &error))
+        run->status = terminal_fail(EX_IOERR, "the index may still hold words of removed records: %s", error->message);
+}
+
 static void clear_maildir(Run *run, const ConfigDestination *destination)
 {
     g_autofree char *maildir = realpath(destination->path, NULL);
@@ -356,7 +385,7 @@ static void clear_maildir(Run *run, const ConfigDestination *destination)
     if (maildir == NULL) {
         g_autoptr(GError) error = NULL;
 
-        disk_fail(&error, "cannot open %s", destination->path);
+        report_errno(&error, errno, "cannot open %s", destination->path);
         run->status = entries_fail(NULL, error);
         return;
     }
@@ -372,8 +401,10 @@ static void clear_maildir(Run *run, const ConfigDestination *destination)
 
     for (guint i = 0; run->removal->dry_run && i < going->len; i++)
         list(run, going->pdata[i]);
-    if (!run->removal->dry_run)
+    if (!run->removal->dry_run) {
         remove_records(run, going);
+        clear_index(run);
+    }
     if (!run->removal->is_expiry && !run->halted && !run->originals_searched)
         erase_originals(run);
 }
@@ -397,6 +428,10 @@ static void summarize(const Run *run)
     if (run->misdated > 0)
         fprintf(stderr, "; %zu kept since the manifests show them to be younger than their dates",
                 run->misdated);
+    if (run->loose > 0)
+        fprintf(stderr, "; %zu kept since they match only by a header, a part of a word or unread text (--loose erases them too)", run->loose);
+    if (run->unsearched > 0)
+        fprintf(stderr, "; %zu could not be searched in full (see search --unsearched)", run->unsearched);
     if (removal->is_expiry && removal->dry_run && run->removed > 0)
         fputs("; --delete does it", stderr);
     if (!removal->is_expiry && run->retained > 0)
@@ -465,14 +500,15 @@ int ctl_prune(Config *config, int argc, char **argv)
     if (!retention_is_set(&rule->destination.retention))
         return ctl_fail(EX_CONFIG, "[journal %s] has no \"retain\", so its records never expire",
                         rule->name);
-    g_autofree char *until =
-        period_format_time(latest_expired(&rule->destination.retention, utc_now()));
+    g_autoptr(MailscribeQuery) query = mailscribe_query_new();
+
+    query->period.last = latest_expired(&rule->destination.retention, utc_now());
+    g_autofree char *until = period_format_time(query->period.last);
     g_autofree char *reason =
         g_strdup_printf("rule %s retains nothing up to %s", rule->name, until);
     const Removal removal = {.rule = rule,
-                             .filters = &(Filter){MAILSCRIBE_FILTER_UNTIL, until},
-                             .filter_count = 1,
-                             .is_expiry = true,
+                             .query = query,
+.is_expiry = true,
                              .reason = reason,
                              .dry_run = !delete};
 
@@ -486,12 +522,14 @@ int ctl_erase(Config *config, int argc, char **argv)
     g_autoptr(GArray) filters = g_array_new(FALSE, FALSE, sizeof(Filter));
     g_autofree char *reason = g_strdup("");
     gboolean overrides_retention = FALSE;
+    gboolean takes_loose = FALSE;
     gboolean dry_run = FALSE;
     const GOptionEntry options[] = {
         {"reason", 0, 0, G_OPTION_ARG_STRING, &reason,
          "Why; it is kept for good, so name a case and not a person", "TEXT"},
         {"override-retention", 0, 0, G_OPTION_ARG_NONE, &overrides_retention,
          "Also remove records that are within retain", NULL},
+        {"loose", 0, 0, G_OPTION_ARG_NONE, &takes_loose, "Also remove records that match only by a header or a part of a word", NULL},
         {"dry-run", 'n', 0, G_OPTION_ARG_NONE, &dry_run,
          "Only list the records, with sender, subject and parties", NULL},
         {0}};
@@ -505,7 +543,6 @@ int ctl_erase(Config *config, int argc, char **argv)
 
     argc = options_parse(&usage, argc, argv);
     g_strstrip(reason);
-    /* The workers make their own queries; this one only checks the values. */
     g_autoptr(MailscribeQuery) query = filter_query(filters, &error);
 
     if (query == NULL)
@@ -514,7 +551,9 @@ int ctl_erase(Config *config, int argc, char **argv)
         options_fail("erase: unexpected argument \"%s\"", argv[2]);
     if (argc < 2)
         options_fail("usage: erase RULE FILTER... --reason=TEXT");
-    if (filters->len == 0)
+    if (query->wants_unsearched && query->terms->len > 0)
+        options_fail("erase takes words or --unsearched, not both");
+    if (query_is_empty(query))
         options_fail("erase needs a filter, such as --person or --message-id");
     if (!dry_run && *reason == '\0')
         options_fail("erase needs a --reason for its notice, or --dry-run");
@@ -524,9 +563,9 @@ int ctl_erase(Config *config, int argc, char **argv)
     g_autofree char *noted_reason =
         g_strconcat(reason, overrides_retention ? " (retention overridden)" : "", NULL);
     const Removal removal = {.rule = removal_find_rule(config, argv[1], &status),
-                             .filters = (const Filter *)filters->data,
-                             .filter_count = filters->len,
-                             .overrides_retention = overrides_retention,
+                             .query = query,
+.takes_loose = takes_loose,
+.overrides_retention = overrides_retention,
                              .reason = noted_reason,
                              .dry_run = dry_run};
 

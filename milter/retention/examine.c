@@ -1,5 +1,5 @@
 /*
- * See examine.h. A request is the verifiers, the filters, an envelope and a label if the file is
+ * See examine.h. A request is the verifiers, the query, an envelope and a label if the file is
  * mail that has no record, and the file. A reply is an Answer, and what goes with that.
  */
 #include "retention/examine.h"
@@ -8,24 +8,20 @@
 
 #include "address/address.h"
 #include "evidence/statement.h"
+#include "journal/write.h"
 #include "mailbox/mbox.h"
 #include "mailbox/stream.h"
-#include "search/query.h"
-#include "util/lazy.h"
+#include "search/match.h"
 #include "util/report.h"
+#include "worker/converter.h"
 
 typedef enum {
     ANSWER_NOTHING,
     ANSWER_RECORD,
+    ANSWER_UNSEARCHED,
     ANSWER_MANIFEST,
     ANSWER_ERROR,
 } Answer;
-
-/* A Question, as the worker reads it. */
-typedef struct {
-    char *verifiers;
-    MailscribeQuery *query;
-} Inquiry;
 
 void record_free(Record *record)
 {
@@ -119,13 +115,14 @@ static void put_names(GByteArray *reply, const MailscribeMatch *match)
 
 static bool is_asked_for(const Query *query, const MailscribeMatch *match, const char *address)
 {
-    const guint people = g_hash_table_size(query->people) + g_hash_table_size(query->senders) +
-                         g_hash_table_size(query->recipients);
+    bool asks_for_people = false;
 
-    if (people == 0)
-        return address_equal(match->sender, address);
-    return query_lists(query->people, address) || query_lists(query->senders, address) ||
-           query_lists(query->recipients, address);
+    for (size_t i = 0; i < QUERY_PEOPLE_FILTERS; i++) {
+        if (persons_have_address(&query->people[i], address))
+            return true;
+        asks_for_people |= !persons_are_none(&query->people[i]);
+    }
+    return !asks_for_people && address_equal(match->sender, address);
 }
 
 static uint32_t count_other_parties(const Query *query, const MailscribeMatch *match)
@@ -153,20 +150,22 @@ static char *entry_of(GBytes *mail, const char *verifiers, GError **error)
     return audit != NULL ? mailscribe_audit_entry(audit, mail, &time, error) : NULL;
 }
 
-static bool put_record(GByteArray *reply, const Inquiry *inquiry, GBytes *mail,
-                       const MailscribeMatch *match, GError **error)
+static bool put_record(GByteArray *reply, const Question *question, GBytes *mail,
+                       const Finding *finding, GError **error)
 {
+    const MailscribeMatch *match = finding->match;
     g_auto(SignedMail) outer = {0};
     g_autofree char *entry = NULL;
 
-    if (inquiry->verifiers != NULL) {
+    if (question->verifiers != NULL) {
         /* An altered record is evidence, and its date and people cannot be believed. */
-        entry = entry_of(mail, inquiry->verifiers, error);
+        entry = entry_of(mail, question->verifiers, error);
         if (entry == NULL)
             return false;
         outer = dkim_read(mail);
     }
     pack_u8(reply, ANSWER_RECORD);
+    pack_u8(reply, finding->is_loose);
     encoding_put_text(reply, entry);
     put_id(reply, entry != NULL ? outer.message_id : "");
     pack_u8(reply, outer.state != DKIM_ABSENT);
@@ -175,7 +174,7 @@ static bool put_record(GByteArray *reply, const Inquiry *inquiry, GBytes *mail,
     encoding_put_text(reply, match->sender);
     encoding_put_text(reply, match->subject);
     encoding_put_text(reply, match->message_id);
-    pack_u32(reply, count_other_parties(inquiry->query, match));
+    pack_u32(reply, count_other_parties(question->query, match));
     return true;
 }
 
@@ -183,6 +182,7 @@ static Record *get_record(Cursor *in)
 {
     Record *record = g_new0(Record, 1);
 
+    record->verdict = cursor_u8(in) != 0 ? RECORD_PASSES_LOOSELY : RECORD_PASSES;
     record->entry = encoding_get_text(in);
     record->id = cursor_u64(in);
     record->is_signed = cursor_u8(in) != 0;
@@ -223,33 +223,25 @@ static GBytes *unpack(GBytes *file, GError **error)
 }
 
 /* Leaves `reply` empty for a file that is of no interest. */
-static bool answer(GByteArray *reply, const Inquiry *inquiry, GBytes *file, GError **error)
+static bool answer(GByteArray *reply, const Question *question, GBytes *file, GError **error)
 {
     g_autoptr(GBytes) mail = unpack(file, error);
-    g_autoptr(MailscribeMatch) match = NULL;
-    g_autoptr(GError) failure = NULL;
 
     if (mail == NULL)
         return false;
     if (mailscribe_is_note(mail))
-        return inquiry->verifiers == NULL || answer_for_note(reply, mail, error);
-    if (mailscribe_query_match(inquiry->query, mail, &match, &failure))
-        return match == NULL || put_record(reply, inquiry, mail, match, error);
-    if (failure->code == MAILSCRIBE_ERROR_FORMAT)
+        return question->verifiers == NULL || answer_for_note(reply, mail, error);
+    g_autoptr(Finding) finding =
+        match_message(question->query, mail, (MatchOptions){.convert = converter_run});
+
+    if (finding->kind != MESSAGE_RECORD)
         return true;
-    g_propagate_error(error, g_steal_pointer(&failure));
-    return false;
-}
-
-static bool get_filters(Cursor *request, const Inquiry *inquiry, GError **error)
-{
-    for (uint32_t count = cursor_u32(request); count > 0; count--) {
-        const MailscribeFilter filter = cursor_u8(request);
-        g_autofree char *value = encoding_get_text(request);
-
-        if (!mailscribe_query_add(inquiry->query, filter, value, error))
-            return false;
-    }
+    if (finding->fault != NULL)
+        return report_error(error, MAILSCRIBE_ERROR_DAMAGED, "%s", finding->fault);
+    if (finding->match != NULL)
+        return put_record(reply, question, mail, finding, error);
+    if (finding->causes != 0)
+        pack_u8(reply, ANSWER_UNSEARCHED);
     return true;
 }
 
@@ -264,7 +256,7 @@ static GBytes *get_file(Cursor *request, GError **error)
     options->format = MAILSCRIBE_RECORD_RFC822;
     options->label = encoding_get_text(request);
     g_autoptr(GBytes) mail = cursor_bytes(request, cursor_left(request));
-    g_autoptr(MailscribeOutput) record = mailscribe_journal(mail, envelope, options, NULL, error);
+    g_autoptr(MailscribeOutput) record = journal_write(mail, mail, envelope, options, NULL, error);
 
     return record != NULL ? mailscribe_output_bytes(record) : NULL;
 }
@@ -272,14 +264,12 @@ static GBytes *get_file(Cursor *request, GError **error)
 static void serve(Cursor *request, GByteArray *reply)
 {
     g_autofree char *verifiers = encoding_get_text(request);
-    g_autoptr(MailscribeQuery) query = mailscribe_query_new();
-    const Inquiry inquiry = {verifiers, query};
+    const Question question = {query_unpack(request), verifiers};
     g_autoptr(GError) error = NULL;
-    g_autoptr(GBytes) file =
-        get_filters(request, &inquiry, &error) ? get_file(request, &error) : NULL;
+    g_autoptr(GBytes) file = get_file(request, &error);
 
     if (file != NULL)
-        answer(reply, &inquiry, file, &error);
+        answer(reply, &question, file, &error);
     if (error != NULL) {
         pack_u8(reply, ANSWER_ERROR);
         encoding_put_text(reply, error->message);
@@ -290,9 +280,6 @@ static void serve(Cursor *request, GByteArray *reply)
 
 void examine_serve_if_asked(int argc, char **argv)
 {
-    /* Nothing can be loaded in the sandbox. */
-    if (argc > 1 && g_str_equal(argv[1], WORKER_OPTION))
-        lazy_load(&lazy_archive);
     confined_serve_if_asked(argc, argv, serve);
 }
 
@@ -300,13 +287,10 @@ void examine_serve_if_asked(int argc, char **argv)
 static GByteArray *request_new(const Confined *workers, const Question *question)
 {
     GByteArray *request = confined_request_new(workers);
+    g_autoptr(MailscribeQuery) all = question->query == NULL ? mailscribe_query_new() : NULL;
 
     encoding_put_text(request, question->verifiers);
-    pack_u32(request, (uint32_t)question->filter_count);
-    for (size_t i = 0; i < question->filter_count; i++) {
-        pack_u8(request, (uint8_t)question->filters[i].filter);
-        encoding_put_text(request, question->filters[i].value);
-    }
+    query_pack(all != NULL ? all : question->query, request);
     return request;
 }
 
@@ -334,6 +318,8 @@ static bool ask(Confined *workers, const Question *question, const GByteArray *r
         return report_error(error, MAILSCRIBE_ERROR_DAMAGED, "%s", cause);
     if (in.failed || (found != NULL && question->verifiers != NULL && !is_one_entry(found->entry)))
         return report_error(error, MAILSCRIBE_ERROR_DAMAGED, "the worker's reply is malformed");
+    if (kind == ANSWER_UNSEARCHED)
+        found = g_memdup2(&(Record){.verdict = RECORD_UNSEARCHED}, sizeof(Record));
     *record = g_steal_pointer(&found);
     *manifest = g_steal_pointer(&times);
     return true;

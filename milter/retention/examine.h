@@ -5,18 +5,24 @@
 #ifndef RETENTION_EXAMINE_H
 #define RETENTION_EXAMINE_H
 
-#include "search/filter.h"
+#include "search/query.h"
 #include "worker/confined.h"
 
 /* All members are borrowed. */
 typedef struct {
-    const Filter *filters;
-    size_t filter_count;
+    const Query *query; /* NULL passes all */
     const char *verifiers; /* the node's public keys; if NULL, no signature or manifest is read */
 } Question;
 
-/* A record that passes the filters. It owns its strings. */
+typedef enum {
+    RECORD_PASSES,
+    RECORD_PASSES_LOOSELY, /* see Finding */
+    RECORD_UNSEARCHED,     /* the text that could be read does not pass; nothing else is set */
+} RecordVerdict;
+
+/* A record that passes the filters, or might. It owns its strings. */
 typedef struct {
+    RecordVerdict verdict;
     char *path;  /* for the caller to set */
     char *entry; /* for a notice; NULL without `verifiers` */
     uint64_t id; /* a digest of its own Message-ID */

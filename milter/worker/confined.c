@@ -4,6 +4,8 @@
 #include <sysexits.h>
 #include <unistd.h>
 
+#include "util/lazy.h"
+#include "worker/converter.h"
 #include "worker/process.h"
 #include "worker/serve.h"
 
@@ -30,9 +32,17 @@ static bool answer_one(ConfinedJob job)
     return channel_send(&channel, reply, NULL) == CHANNEL_OK;
 }
 
+/* Nothing can be loaded or started in the sandbox. */
+static void prepare(void)
+{
+    converter_start();
+    document_preload();
+    lazy_load(&lazy_archive);
+}
+
 void confined_serve_if_asked(int argc, char **argv, ConfinedJob job)
 {
-    if (!worker_enter_if_asked(argc, argv))
+    if (!worker_enter_if_asked(argc, argv, prepare))
         return;
     while (answer_one(job))
         continue;
@@ -75,6 +85,7 @@ GBytes *confined_run(Confined *confined, const GByteArray *request, GError **err
     }
     g_autoptr(GError) failure = NULL;
 
+    worker->max_reply = MIN(confined->limits.memory, UINT32_MAX);
     reply = worker_exchange(worker, request, NULL, confined->timeout, NULL, &failure);
     if (reply != NULL) {
         g_async_queue_push(confined->idle, worker);

@@ -8,7 +8,7 @@
 
 #include "worker/wire.h"
 
-/* Runs in the sandbox. The reply may have WIRE_MAX_REPLY bytes. */
+/* Runs in the sandbox. It may use converter_run. */
 typedef void (*ConfinedJob)(Cursor *request, GByteArray *reply);
 
 /* If this process was started as a worker, serves `job` and never returns. Call it first in main.

@@ -44,6 +44,7 @@ static char **clean_environment(void)
 {
     static const char *const kept[] = {
         "LD_LIBRARY_PATH",
+        "PATH", /* see converter.h */
 #ifdef MAILSCRIBE_SANITIZED
         "ASAN_OPTIONS",
         "UBSAN_OPTIONS",
@@ -116,7 +117,7 @@ static int spawn(pid_t *pid, const SandboxLimits *limits, int channel)
 
 Worker *worker_start(const SandboxLimits *limits, GError **error)
 {
-    Worker worker = {.limits = *limits, .idle_since = g_get_monotonic_time()};
+    Worker worker = {.limits = *limits, .max_reply = WIRE_MAX_REPLY, .idle_since = g_get_monotonic_time()};
     int ends[2];
 
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0) {
@@ -248,7 +249,7 @@ GBytes *worker_exchange(Worker *worker, const GByteArray *request, const JobFile
     ChannelStatus status = channel_send(&channel, request, files);
 
     if (status == CHANNEL_OK)
-        status = channel_receive(&channel, WIRE_MAX_REPLY, &reply, NULL);
+        status = channel_receive(&channel, worker->max_reply, &reply, NULL);
     if (status != CHANNEL_OK)
         diagnose(&wait, status, FAULT_CRASH, error);
     worker->jobs++;

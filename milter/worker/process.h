@@ -15,6 +15,7 @@ typedef struct {
     pid_t pid; /* 0 once it has ended */
     int fd;
     SandboxLimits limits;
+    size_t max_reply; /* WIRE_MAX_REPLY, unless its user raises that */
     bool greeted;
     uint32_t jobs;
     int64_t idle_since; /* monotonic */

@@ -8,6 +8,7 @@
 #include <sysexits.h>
 #include <unistd.h>
 
+#include "journal/write.h"
 #include "util/memory.h"
 #include "util/report.h"
 #include "worker/channel.h"
@@ -61,7 +62,7 @@ static bool run_render(Task *task, GError **error)
     g_autoptr(MailscribeEnvelope) envelope = encoding_get_envelope(&task->arguments);
     g_autoptr(MailscribeRecordOptions) options = wire_get_record_options(&task->arguments);
     g_autoptr(MailscribeOutput) record =
-        mailscribe_journal(task->mail, envelope, options, task->warnings, error);
+        journal_write(task->mail, task->mail, envelope, options, task->warnings, error);
 
     return record != NULL && write_result(task, record, error);
 }
@@ -135,13 +136,15 @@ static bool start(const SandboxLimits *limits)
     return channel_send(&channel, greeting, NULL) == CHANNEL_OK && confined;
 }
 
-bool worker_enter_if_asked(int argc, char **argv)
+bool worker_enter_if_asked(int argc, char **argv, void (*prepare)(void))
 {
     if (argc != 4 || strcmp(argv[1], WORKER_OPTION) != 0)
         return false;
     const SandboxLimits limits = {.memory = g_ascii_strtoull(argv[2], NULL, 10),
                                   .result_size = g_ascii_strtoull(argv[3], NULL, 10)};
 
+    if (prepare != NULL)
+        prepare();
     if (!start(&limits))
         _exit(EX_OSERR);
     return true;
@@ -149,7 +152,7 @@ bool worker_enter_if_asked(int argc, char **argv)
 
 void worker_serve_if_asked(int argc, char **argv)
 {
-    if (!worker_enter_if_asked(argc, argv))
+    if (!worker_enter_if_asked(argc, argv, NULL))
         return;
     while (serve_one())
         continue;

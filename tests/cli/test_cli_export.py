@@ -23,7 +23,7 @@ def archive(tmp_path_factory):
     root = tmp_path_factory.mktemp("archive")
     for day, (mail, form) in enumerate(zip(MAILS, ["rfc822", "msg", "both"]), 1):
         put(root / f"new/{9 - day}", record(mail, "--format", form, "--received", f"2026-03-0{day}T09:00:00Z"))
-    put(root / "new/other", record(PLAIN, "--rcpt", "cy@example.com"))
+    put(root / "new/other", record(PLAIN.replace(b"bob@", b"cy@"), "--rcpt", "cy@example.com"))
     return root
 
 

@@ -10,7 +10,7 @@ import harness
 import pytest
 from cli_support import PLAIN, file_names, on_terminal, put, too_deep, with_full_disk
 
-COMMANDS = ["convert", "extract", "inspect", "journal", "original", "search", "export", "verify"]
+COMMANDS = ["convert", "extract", "inspect", "journal", "original", "search", "export", "index", "verify"]
 
 
 def test_version_and_help(mailscribe):

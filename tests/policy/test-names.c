@@ -3,7 +3,7 @@
 #include "policy/people.h"
 #include "policy/policy.h"
 #include "policy/scratch.h"
-#include "search/query.h"
+#include "search/match.h"
 #include "util/rope.h"
 
 #include <string.h>

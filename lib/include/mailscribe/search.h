@@ -6,7 +6,10 @@
 
 G_BEGIN_DECLS
 
-/* A person is an address, "@domain", ".domain", or a word that is a login or a domain. */
+/*
+ * A person is an address, "@domain", ".domain", a login, a domain or words of a display name. People
+ * are looked for in the envelope and in the mail's own address headers.
+ */
 typedef enum {
     MAILSCRIBE_FILTER_PERSON, /* is a sender or a recipient */
     MAILSCRIBE_FILTER_FROM,   /* is the sender under any name, the author or the login */
@@ -15,7 +18,7 @@ typedef enum {
     MAILSCRIBE_FILTER_UNTIL,  /* likewise: received in it or earlier */
     MAILSCRIBE_FILTER_MESSAGE_ID,
     MAILSCRIBE_FILTER_LABEL,
-    MAILSCRIBE_FILTER_TEXT, /* words, and phrases in double quotes, all of which the mail has */
+    MAILSCRIBE_FILTER_TEXT, /* words and phrases, in the language of mailscribe(1)'s --text */
 } MailscribeFilter;
 
 typedef struct MailscribeQuery MailscribeQuery;
@@ -59,8 +62,8 @@ typedef struct {
 /*
  * Sets `*match`, which the caller then owns, if the record passes the query, and else to NULL.
  * Returns false with MAILSCRIBE_ERROR_FORMAT for mail that is no record, and with another code for
- * a damaged record. `*match` may be set even then, from the part that can be read. Only a query
- * with words looks inside the original, and so finds damage there.
+ * a damaged record. `*match` may be set even then, from the part that can be read. Words are
+ * not found in the documents for which the mailscribe command runs a program, such as PDF.
  */
 bool mailscribe_query_match(const MailscribeQuery *query, GBytes *record, MailscribeMatch **match,
                             GError **error);
