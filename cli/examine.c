@@ -248,7 +248,8 @@ void cli_serve_if_asked(int argc, char **argv)
 
 Confined *examine_workers_new(void)
 {
-    return confined_new(limit_value(LIMIT_SEARCH_MEMORY), (uint32_t)limit_value(LIMIT_SEARCH_SECONDS));
+    return confined_new(limit_value(LIMIT_SEARCH_MEMORY),
+                        (uint32_t)limit_value(LIMIT_SEARCH_SECONDS));
 }
 
 static bool is_well_formed(const Cursor *reply, GError **error)
@@ -293,7 +294,8 @@ char *examine_tokens(Confined *workers, GBytes *message, IndexEntry *entry, GErr
     g_autoptr(GByteArray) out = confined_request_new(workers);
 
     pack_u8(out, TASK_TOKENS);
-    g_autoptr(GBytes) answer = put_message(out, message, error) ? confined_run(workers, out, error) : NULL;
+    g_autoptr(GBytes) answer =
+        put_message(out, message, error) ? confined_run(workers, out, error) : NULL;
 
     if (answer == NULL)
         return NULL;

@@ -33,7 +33,8 @@ typedef struct {
 void reply_clear(Reply *reply);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Reply, reply_clear)
 
-/* Tries each reading until one is sound. If none is, the first one counts. `reply` starts as {0}. */
+/* Tries each reading until one is sound. If none is, the first one counts. `reply` starts as {0}.
+ */
 bool examine_match(Confined *workers, const Request *request, const MailboxMessage *message,
                    Reply *reply, GError **error);
 /* As tokens_of_message, or NULL. */

@@ -13,8 +13,9 @@ typedef enum {
 } ExportForm;
 
 /*
- * For a `message` that has matched. Plain mail is its own record and original. Fails if the original
- * is missing or was altered. It parses mail, so it runs in a worker. The caller owns the result.
+ * For a `message` that has matched. Plain mail is its own record and original. Fails if the
+ * original is missing or was altered. It parses mail, so it runs in a worker. The caller owns the
+ * result.
  */
 GBytes *export_form_render(ExportForm form, GBytes *message, const Finding *finding,
                            GPtrArray *warnings, GError **error);

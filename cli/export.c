@@ -53,7 +53,9 @@ static int save(const char *path, GBytes *content)
 
     if (fd < 0)
         return terminal_fail(EX_CANTCREAT, "%s: cannot create: %s", path, g_strerror(errno));
-    const int status = file_write(fd, g_bytes_get_data(content, NULL), g_bytes_get_size(content)) ? EX_OK : fail_to_write(path);
+    const int status = file_write(fd, g_bytes_get_data(content, NULL), g_bytes_get_size(content))
+                           ? EX_OK
+                           : fail_to_write(path);
 
     return close(fd) == 0 || status != EX_OK ? status : fail_to_write(path);
 }

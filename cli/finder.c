@@ -9,7 +9,7 @@ void finder_init(Finder *finder, FinderTake take, void *context)
 {
     *finder = (Finder){.take = take,
                        .context = context,
-.request = {.form = EXPORT_NOTHING},
+                       .request = {.form = EXPORT_NOTHING},
                        .paths = g_ptr_array_new(),
                        .parallel = {.progress = terminal_progress},
                        .found = g_ptr_array_new_with_free_func(g_free)};
@@ -29,13 +29,15 @@ void finder_parse(Finder *finder, const GOptionEntry *options, const char *opera
 {
     g_autoptr(GArray) filters = g_array_new(FALSE, FALSE, sizeof(Filter));
     g_autoptr(GError) error = NULL;
-    const GOptionEntry index_option[] = {
-        {"no-index", 0, 0, G_OPTION_ARG_NONE, &finder->ignores_index, "Read every record, even if there is an index", NULL}, {0}};
+    const GOptionEntry index_option[] = {{"no-index", 0, 0, G_OPTION_ARG_NONE,
+                                          &finder->ignores_index,
+                                          "Read every record, even if there is an index", NULL},
+                                         {0}};
     const Usage usage = {.operands = operands,
                          .summary = summary,
                          .tables = {{filter_options, filters},
                                     {options, NULL},
-{index_option, NULL},
+                                    {index_option, NULL},
                                     {cli_jobs_option, &finder->parallel.jobs},
                                     {cli_quiet_option, NULL}}};
 

@@ -49,7 +49,7 @@ struct Finder {
     atomic_size_t unreadable;
     atomic_size_t unsearched;         /* records that passed all filters but the text */
     atomic_size_t causes[GAP_CAUSES]; /* of those; one may have several */
-    atomic_int failure; /* the status that ended the run, or EX_OK */
+    atomic_int failure;               /* the status that ended the run, or EX_OK */
 };
 
 void finder_init(Finder *finder, FinderTake take, void *context);

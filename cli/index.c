@@ -52,7 +52,8 @@ static char *describe(const MailboxFile *file, IndexEntry *entry, bool *stop, vo
 {
     Description description = {indexer, entry, NULL};
 
-    mailbox_read_file(file, &(MailboxReader){.visit = visit, .context = &description, .parallel = {.jobs = 1}});
+    mailbox_read_file(
+        file, &(MailboxReader){.visit = visit, .context = &description, .parallel = {.jobs = 1}});
     *stop = description.indexer->lacks_workers;
     return description.tokens;
 }
@@ -87,8 +88,9 @@ int cli_index(int argc, char **argv)
         {"remove", 0, 0, G_OPTION_ARG_NONE, &removes, "Remove the index instead", NULL}, {0}};
     const Usage usage = {
         .operands = "ARCHIVE",
-        .summary = "Make or update the index of a Maildir or folder, in subfolders named\n" INDEX_FOLDER
-                   ". It makes search and export faster, and never changes an answer.",
+        .summary =
+            "Make or update the index of a Maildir or folder, in subfolders named\n" INDEX_FOLDER
+            ". It makes search and export faster, and never changes an answer.",
         .tables = {{options, NULL}, {cli_jobs_option, &jobs}, {cli_quiet_option, NULL}}};
     g_autoptr(GError) error = NULL;
 

@@ -93,14 +93,16 @@ static void add_json_details(json_t *object, const Finding *finding)
     for (guint i = 0; i < finding->hits->len; i++) {
         const Hit *hit = &g_array_index(finding->hits, Hit, i);
 
-        json_array_append_new(hits, json_pack("{s:s?, s:s, s:s, s:s, s:s}", "file", hit->path, "field",
-                                              match_field_name(hit->field), "before", hit->excerpt.before,
-                                              "words", hit->excerpt.words, "after", hit->excerpt.after));
+        json_array_append_new(hits,
+                              json_pack("{s:s?, s:s, s:s, s:s, s:s}", "file", hit->path, "field",
+                                        match_field_name(hit->field), "before", hit->excerpt.before,
+                                        "words", hit->excerpt.words, "after", hit->excerpt.after));
     }
     for (guint i = 0; i < finding->gaps->len; i++) {
         const Gap *gap = &g_array_index(finding->gaps, Gap, i);
 
-        json_array_append_new(gaps, json_pack("{s:s?, s:s}", "file", gap->path, "cause", match_cause_name(gap->cause)));
+        json_array_append_new(gaps, json_pack("{s:s?, s:s}", "file", gap->path, "cause",
+                                              match_cause_name(gap->cause)));
     }
     json_object_set_new(object, "hits", hits);
     json_object_set_new(object, "unsearched", gaps);
@@ -157,7 +159,8 @@ int cli_search(int argc, char **argv)
     gboolean shows_hits = FALSE;
     const GOptionEntry options[] = {
         {"json", 0, 0, G_OPTION_ARG_NONE, &as_json, "Print one JSON array, for scripts", NULL},
-{"hits", 0, 0, G_OPTION_ARG_NONE, &shows_hits, "Show where each term was found, and what was not searched", NULL},
+        {"hits", 0, 0, G_OPTION_ARG_NONE, &shows_hits,
+         "Show where each term was found, and what was not searched", NULL},
         {0}};
     g_auto(Finder) finder;
 

@@ -121,13 +121,13 @@ IndexSearch *index_search_new(const Query *query, const char *programs)
 {
     IndexSearch *search = g_new(IndexSearch, 1);
 
-    *search = (IndexSearch){
-        .query = query,
-        .maker = maker_of(programs),
-        .for_envelope = tokens_for_envelope(query),
-        .for_text = tokens_for_text(query),
-        .asks_for_envelope = query->message_ids->len + query->labels->len > 0,
-        .folders = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)g_array_unref)};
+    *search = (IndexSearch){.query = query,
+                            .maker = maker_of(programs),
+                            .for_envelope = tokens_for_envelope(query),
+                            .for_text = tokens_for_text(query),
+                            .asks_for_envelope = query->message_ids->len + query->labels->len > 0,
+                            .folders = g_hash_table_new_full(g_str_hash, g_str_equal, g_free,
+                                                             (GDestroyNotify)g_array_unref)};
     for (size_t i = 0; i < QUERY_PEOPLE_FILTERS; i++)
         search->asks_for_envelope |= !persons_are_none(&query->people[i]);
     g_mutex_init(&search->lock);
@@ -301,7 +301,8 @@ static bool sweep_folder(const char *folder, bool keeps_current, GError **error)
         return report_errno(error, errno, "cannot sync %s/" INDEX_FOLDER, folder);
     g_autofree char *path = g_build_filename(folder, INDEX_FOLDER, NULL);
 
-    return keeps_current || rmdir(path) == 0 || report_errno(error, errno, "cannot remove %s", path);
+    return keeps_current || rmdir(path) == 0 ||
+           report_errno(error, errno, "cannot remove %s", path);
 }
 
 /* The listing of an archive will not do: it lacks the folders whose last file has gone. */
@@ -498,7 +499,8 @@ static bool store_batch(const Batch *batch, const char *folder, const char *make
     /* A file may have been erased meanwhile. The next run takes the others again. */
     if (!is_current(batch))
         return true;
-    g_auto(AutoFd) fd = openat(dirfd(index), name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, PRIVATE_FILE_MODE);
+    g_auto(AutoFd) fd =
+        openat(dirfd(index), name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, PRIVATE_FILE_MODE);
     Access access = batch->access;
 
     access.mode = (access.mode & DEFFILEMODE) | S_IRUSR;
@@ -592,7 +594,8 @@ static int by_name(const void *left, const void *right)
                   strrchr(((const Pending *)right)->file->path, '/'));
 }
 
-/* Of Pending: those of `files` that the index lacks. NULL on failure. The caller owns the result. */
+/* Of Pending: those of `files` that the index lacks. NULL on failure. The caller owns the result.
+ */
 static GArray *find_pending(const char *folder, const GPtrArray *files, const char *maker,
                             IndexUpdate *update, GError **error)
 {

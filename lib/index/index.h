@@ -24,8 +24,8 @@ void index_search_free(IndexSearch *search);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(IndexSearch, index_search_free)
 
 /*
- * If the file is known not to match, its entry, borrowed, with the `causes` that match_message would
- * give. NULL if it must be read. Safe from any thread.
+ * If the file is known not to match, its entry, borrowed, with the `causes` that match_message
+ * would give. NULL if it must be read. Safe from any thread.
  */
 const IndexEntry *index_search_excludes(IndexSearch *search, const MailboxFile *file);
 
@@ -48,7 +48,8 @@ typedef struct {
 /* Makes or updates the index of each folder of `archive`, which is a directory. */
 bool index_update(const char *archive, IndexUpdate *update, GError **error);
 
-/* Removes, for good, each segment within `archive` that knows of a file which is gone or changed. */
+/* Removes, for good, each segment within `archive` that knows of a file which is gone or changed.
+ */
 bool index_sweep(const char *archive, GError **error);
 /* Removes every index within `archive`. */
 bool index_remove(const char *archive, GError **error);

@@ -75,7 +75,8 @@ static _Thread_local Segment *opening;
 
 static uint32_t page_checksum(const uint8_t *page, uint64_t offset, const char *name)
 {
-    const uLong salt = crc32((uint32_t)(offset / PAGE_BYTES), (const Bytef *)name, (uInt)strlen(name));
+    const uLong salt =
+        crc32((uint32_t)(offset / PAGE_BYTES), (const Bytef *)name, (uInt)strlen(name));
 
     return GUINT32_TO_LE((uint32_t)crc32(salt, page, CONTENT_BYTES));
 }
@@ -202,7 +203,8 @@ Segment *segment_new(GError **error)
     g_autoptr(Segment) segment = allocate();
     int reserved = CHECKSUM_BYTES;
 
-    expect(segment, sqlite3_open_v2(":memory:", &segment->database, SQLITE_OPEN_READWRITE, NULL) == SQLITE_OK);
+    expect(segment, sqlite3_open_v2(":memory:", &segment->database, SQLITE_OPEN_READWRITE, NULL) ==
+                        SQLITE_OK);
     if (has_failed(segment, error))
         return NULL;
     sqlite3_file_control(segment->database, NULL, SQLITE_FCNTL_RESERVE_BYTES, &reserved);
@@ -246,7 +248,8 @@ static bool load_entries(Segment *segment)
     sqlite3_stmt *statement = prepare(segment, "SELECT maker, entries FROM segment");
     const bool found = sqlite3_step(statement) == SQLITE_ROW;
     const void *packed = found ? sqlite3_column_blob(statement, 1) : NULL;
-    Cursor in = cursor_over_memory(packed, packed != NULL ? (size_t)sqlite3_column_bytes(statement, 1) : 0);
+    Cursor in =
+        cursor_over_memory(packed, packed != NULL ? (size_t)sqlite3_column_bytes(statement, 1) : 0);
 
     while (cursor_left(&in) > 0) {
         IndexEntry entry = {.stamp = cursor_u64(&in)};
@@ -295,7 +298,8 @@ Segment *segment_open(int folder, const char *name)
     segment->size = (uint64_t)status.st_size;
     g_once(&registered, register_vfs, NULL);
     opening = segment;
-    const int result = sqlite3_open_v2("/segment", &segment->database, SQLITE_OPEN_READONLY, VFS_NAME);
+    const int result =
+        sqlite3_open_v2("/segment", &segment->database, SQLITE_OPEN_READONLY, VFS_NAME);
 
     opening = NULL;
     return result == SQLITE_OK && load_entries(segment) ? g_steal_pointer(&segment) : NULL;

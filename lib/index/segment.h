@@ -1,7 +1,8 @@
 /*
  * One file of an index: an SQLite database with an FTS5 table, made in memory and never changed.
  * SQLite does not notice all damage, so each page ends in a checksum of its content, its place and
- * the file's name. Whatever is read from a segment is therefore as it was written, or the call fails.
+ * the file's name. Whatever is read from a segment is therefore as it was written, or the call
+ * fails.
  */
 #ifndef INDEX_SEGMENT_H
 #define INDEX_SEGMENT_H
@@ -25,7 +26,8 @@ GBytes *segment_finish(Segment *segment, const char *name, const char *maker, GE
 /* Of IndexEntry, borrowed. */
 const GArray *segment_entries(const Segment *segment);
 bool segment_is_made_by(const Segment *segment, const char *maker);
-/* Sets `passes[i]` for each entry that meets the `expression` of FTS5, or for all if that is NULL. */
+/* Sets `passes[i]` for each entry that meets the `expression` of FTS5, or for all if that is NULL.
+ */
 bool segment_select(Segment *segment, const char *expression, bool *passes);
 /* Reads every page. */
 bool segment_is_sound(Segment *segment);

@@ -48,7 +48,8 @@ static Token run_at(const char *start)
     const char *end = start;
 
     for (; run.length < RUN_LENGTH && is_in_token(*end); end = g_utf8_next_char(end))
-        run.length += (uint8_t)*end > SCHAR_MAX && g_utf8_get_char(end) >= FIRST_WIDE_CHARACTER ? 2 : 1;
+        run.length +=
+            (uint8_t)*end > SCHAR_MAX && g_utf8_get_char(end) >= FIRST_WIDE_CHARACTER ? 2 : 1;
     memcpy(run.text, start, (size_t)(end - start));
     return run;
 }
@@ -74,7 +75,8 @@ static Token whole_token(KeyKind kind, const char *key)
 
 static void collect(Collection *collection, Token token)
 {
-    if (collection->tokens->len > MAX_TOKENS_SIZE || g_hash_table_contains(collection->seen, token.text))
+    if (collection->tokens->len > MAX_TOKENS_SIZE ||
+        g_hash_table_contains(collection->seen, token.text))
         return;
     g_hash_table_add(collection->seen, g_string_chunk_insert(collection->strings, token.text));
     g_string_append(collection->tokens, token.text);
@@ -165,7 +167,8 @@ static char *join(GPtrArray *operands, ExpressionKind kind)
     if (operands->len <= 1)
         return operands->len == 1 ? g_strdup(operands->pdata[0]) : NULL;
     g_ptr_array_add(operands, NULL);
-    g_autofree char *list = g_strjoinv(kind == EXPRESSION_ANY ? " OR " : " AND ", (char **)owned->pdata);
+    g_autofree char *list =
+        g_strjoinv(kind == EXPRESSION_ANY ? " OR " : " AND ", (char **)owned->pdata);
 
     return g_strconcat("(", list, ")", NULL);
 }

@@ -21,7 +21,8 @@ static gboolean add_filter(const char *option, const char *value, void *filters,
     while (strcmp(filter_options[filter.option].long_name, option + strlen("--")) != 0)
         filter.option++;
     /* The zone applies to the dates on both sides of it. */
-    g_array_insert_val(filters, filter.option == FILTER_ZONE ? 0 : ((GArray *)filters)->len, filter);
+    g_array_insert_val(filters, filter.option == FILTER_ZONE ? 0 : ((GArray *)filters)->len,
+                       filter);
     return TRUE;
 }
 
@@ -35,7 +36,8 @@ const GOptionEntry filter_options[] = {
         FILTER("person", "WHO", "Sent or received by an address, a name, or anyone at @DOMAIN"),
     [MAILSCRIBE_FILTER_FROM] = FILTER("from", "WHO", "Sent by WHO"),
     [MAILSCRIBE_FILTER_TO] = FILTER("to", "WHO", "Received by WHO, also as Bcc or through a list"),
-    [MAILSCRIBE_FILTER_SINCE] = FILTER("since", "DATE", "Received on DATE or later, as in 2026-03-01"),
+    [MAILSCRIBE_FILTER_SINCE] =
+        FILTER("since", "DATE", "Received on DATE or later, as in 2026-03-01"),
     [MAILSCRIBE_FILTER_UNTIL] = FILTER("until", "DATE", "Received on DATE or earlier"),
     [MAILSCRIBE_FILTER_MESSAGE_ID] = FILTER("message-id", "ID", "With that Message-ID"),
     [MAILSCRIBE_FILTER_LABEL] = FILTER("label", "TEXT", "With that label"),
@@ -45,7 +47,8 @@ const GOptionEntry filter_options[] = {
     [FILTER_TEXT_FILE] = FILTER("text-file", "FILE", "With any line of FILE, each a QUERY"),
     [FILTER_UNSEARCHED] = {"unsearched", 0, G_OPTION_FLAG_NO_ARG, G_OPTION_ARG_CALLBACK, add_filter,
                            "Not readable in full, whatever words it has", NULL},
-    [FILTER_ZONE] = FILTER("zone", "ZONE", "Read and show dates in ZONE, as in Europe/Berlin (default: UTC)"),
+    [FILTER_ZONE] =
+        FILTER("zone", "ZONE", "Read and show dates in ZONE, as in Europe/Berlin (default: UTC)"),
     {0}};
 
 static bool add_text_file(Query *query, const char *path, GError **error)

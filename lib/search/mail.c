@@ -84,8 +84,8 @@ static void role_party(const MapiProps *props, MapiRole role, MailParty party, v
 /* Parsing the stored headers is slow, so it is done only for those that have no properties. */
 static bool has_rare_parties(const char *headers)
 {
-    static const char *const names[] = {"Resent-",       "Return-Path:", "Delivered-To:",
-                                        "X-Original-To:", "Envelope-To:", "Reply-To:"};
+    static const char *const names[] = {
+        "Resent-", "Return-Path:", "Delivered-To:", "X-Original-To:", "Envelope-To:", "Reply-To:"};
 
     for (const char *line = headers; line != NULL; line = strchr(line, '\n')) {
         line += *line == '\n';
@@ -283,7 +283,8 @@ static void read_leaf(Place place, const MimePart *part)
     if (tnef != NULL || (!import_is_body_text(part) && !is_broken)) {
         g_autofree char *name = mime_header_filename(part);
 
-        read_file(place, name, part->type, tnef != NULL ? import_tnef_codepage(part) : part->codepage, data);
+        read_file(place, name, part->type,
+                  tnef != NULL ? import_tnef_codepage(part) : part->codepage, data);
         return;
     }
     g_autofree char *text = reads_text(place) ? import_body_text(part, data) : NULL;
@@ -349,29 +350,39 @@ static void read_bodies(Place place, const MapiProps *props)
 {
     const int64_t native = mapi_get_int(props, PID_NATIVE_BODY, 0);
     const uint32_t codepage = (uint32_t)mapi_get_int(props, PID_INTERNET_CODEPAGE, 0);
-    g_autofree char *text = charset_resolve_escapes(g_strdup(mapi_get_text(props, PID_BODY)), codepage);
+    g_autofree char *text =
+        charset_resolve_escapes(g_strdup(mapi_get_text(props, PID_BODY)), codepage);
     GBytes *bytes = mapi_get_binary(props, PID_HTML);
     const size_t size = bytes != NULL ? g_bytes_get_size(bytes) : 0;
-    g_autofree char *html =
-        size > 0 ? html_decode(g_bytes_get_data(bytes, NULL), size, codepage, mapi_ansi_codepage(props))
-                 : g_strdup(mapi_get_text(props, PID_HTML));
+    g_autofree char *html = size > 0 ? html_decode(g_bytes_get_data(bytes, NULL), size, codepage,
+                                                   mapi_ansi_codepage(props))
+                                     : g_strdup(mapi_get_text(props, PID_HTML));
 
     give_html(place, html);
     give_plain(place, text);
     /* Beside native HTML, the RTF is only a copy of it. */
-    if (mapi_find(props, PID_RTF_COMPRESSED) != NULL && (native != NATIVE_BODY_HTML || html == NULL))
+    if (mapi_find(props, PID_RTF_COMPRESSED) != NULL &&
+        (native != NATIVE_BODY_HTML || html == NULL))
         read_rtf_body(place, props);
 }
 
 /* Whether it is read on its own, or is meant for programs. */
 static bool is_no_field(const MapiKey *key)
 {
-    static const MapiKey *const keys[] = {
-        PID_BODY,          PID_HTML,           PID_TRANSPORT_MESSAGE_HEADERS,
-        PID_MESSAGE_CLASS, PID_CONTENT_CLASS,  PID_APPOINTMENT_MESSAGE_CLASS,
-        PID_CONTENT_TYPE,  PID_IN_REPLY_TO_ID, PID_INTERNET_REFERENCES,
-        PID_SENDER_ADDRESS_TYPE, PID_SENT_REPRESENTING_ADDRESS_TYPE, PID_RECEIVED_BY_ADDRESS_TYPE,
-        PID_RECEIVED_REPRESENTING_ADDRESS_TYPE, PID_TIME_ZONE_DESCRIPTION};
+    static const MapiKey *const keys[] = {PID_BODY,
+                                          PID_HTML,
+                                          PID_TRANSPORT_MESSAGE_HEADERS,
+                                          PID_MESSAGE_CLASS,
+                                          PID_CONTENT_CLASS,
+                                          PID_APPOINTMENT_MESSAGE_CLASS,
+                                          PID_CONTENT_TYPE,
+                                          PID_IN_REPLY_TO_ID,
+                                          PID_INTERNET_REFERENCES,
+                                          PID_SENDER_ADDRESS_TYPE,
+                                          PID_SENT_REPRESENTING_ADDRESS_TYPE,
+                                          PID_RECEIVED_BY_ADDRESS_TYPE,
+                                          PID_RECEIVED_REPRESENTING_ADDRESS_TYPE,
+                                          PID_TIME_ZONE_DESCRIPTION};
 
     for (size_t i = 0; i < G_N_ELEMENTS(keys); i++) {
         if (mapi_key_equal(key, keys[i]))

@@ -250,12 +250,13 @@ static MailscribeMatch *match_of_mail(const MimePart *head)
     const char *sender = !text_is_blank(return_path) ? return_path : author;
     MailscribeMatch *match = g_new(MailscribeMatch, 1);
 
-    *match = (MailscribeMatch){.received = delivery_time(head),
-                               .sender = g_strdup(sender != NULL ? sender : "<>"),
-                               .on_behalf_of = address_equal(sender, author) ? NULL : g_strdup(author),
-                               .subject = mime_header_text(head, "Subject"),
-                               .message_id = mime_header_value(head, "Message-ID"),
-                               .recipients = recipients_of_mail(head)};
+    *match =
+        (MailscribeMatch){.received = delivery_time(head),
+                          .sender = g_strdup(sender != NULL ? sender : "<>"),
+                          .on_behalf_of = address_equal(sender, author) ? NULL : g_strdup(author),
+                          .subject = mime_header_text(head, "Subject"),
+                          .message_id = mime_header_value(head, "Message-ID"),
+                          .recipients = recipients_of_mail(head)};
     return match;
 }
 
@@ -415,7 +416,8 @@ static void test_piece(Field field, const char *path, const char *text, void *co
         if (test->terms[i] == TRUTH_NO && test->options.details && !term->is_negated &&
             hits->len < MAX_HITS) {
             const size_t offset = (size_t)(found - test->folded->str);
-            const Hit hit = {field, g_strdup(path), words_excerpt(text, offset, strlen(term->text))};
+            const Hit hit = {field, g_strdup(path),
+                             words_excerpt(text, offset, strlen(term->text))};
 
             g_array_append_val(hits, hit);
         }
@@ -538,8 +540,8 @@ static MailscribeMatch *match_of_other(Test *test)
         test->finding->kind = MESSAGE_STATEMENT;
     } else if (mime_header_find(head, JOURNAL_MARKER_HEADER) != NULL) {
         report_warning(test->faults, "the record's envelope cannot be read");
-    } else if (head->headers_end == head->body || (mime_header_find(head, "From") == NULL &&
-                                                   mime_header_find(head, "Date") == NULL)) {
+    } else if (head->headers_end == head->body ||
+               (mime_header_find(head, "From") == NULL && mime_header_find(head, "Date") == NULL)) {
         /* Every whole mail has a From or a Date, and a blank line after its headers. */
         report_warning(test->faults, "it is no mail, or its headers are damaged");
     } else {
@@ -552,7 +554,8 @@ static MailscribeMatch *match_of_other(Test *test)
 static void test_message(Test *test)
 {
     Finding *finding = test->finding;
-    g_autoptr(JournalRecord) record = journal_read_if(test->head, needs_original, test, test->faults);
+    g_autoptr(JournalRecord) record =
+        journal_read_if(test->head, needs_original, test, test->faults);
 
     test->record = record;
     g_autoptr(MailscribeMatch) match =

@@ -27,7 +27,7 @@ Query *mailscribe_query_new(void)
                      .source = g_byte_array_new()};
     for (size_t i = 0; i < QUERY_PEOPLE_FILTERS; i++)
         query->people[i] = (Persons){address_keys_new(),
-                                    g_ptr_array_new_with_free_func((GDestroyNotify)g_strfreev)};
+                                     g_ptr_array_new_with_free_func((GDestroyNotify)g_strfreev)};
     return query;
 }
 

@@ -23,14 +23,14 @@ enum {
 
 typedef struct MailscribeQuery {
     Persons people[QUERY_PEOPLE_FILTERS]; /* by MailscribeFilter */
-    GPtrArray *message_ids;              /* as they are compared; if none, all pass */
-    GPtrArray *labels;                   /* likewise */
-    GArray *terms;                       /* of Term */
-    Expression *text;                    /* over `terms` */
+    GPtrArray *message_ids;               /* as they are compared; if none, all pass */
+    GPtrArray *labels;                    /* likewise */
+    GArray *terms;                        /* of Term */
+    Expression *text;                     /* over `terms` */
     Period period;
-    GTimeZone *zone;      /* of the dates that are added, and of those shown; NULL for UTC */
+    GTimeZone *zone;       /* of the dates that are added, and of those shown; NULL for UTC */
     bool wants_unsearched; /* what could not be read in full passes, whatever `text` says */
-    GByteArray *source;   /* for query_pack */
+    GByteArray *source;    /* for query_pack */
 } Query;
 
 /* Adds a text filter that is met by any one line of `lines`. */

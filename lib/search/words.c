@@ -42,8 +42,8 @@ static bool is_accent(gunichar c)
 /* Thai, Lao, Burmese, Khmer, Chinese and Japanese, whose lines may end within a word. */
 static bool is_unspaced(gunichar c)
 {
-    static const Range scripts[] = {{0x0E00, 0x0EFF}, {0x1000, 0x109F}, {0x1780, 0x17FF},
-                                    {0x2E80, 0x312F}, {0x31A0, 0x9FFF}, {0xF900, 0xFAFF},
+    static const Range scripts[] = {{0x0E00, 0x0EFF},  {0x1000, 0x109F}, {0x1780, 0x17FF},
+                                    {0x2E80, 0x312F},  {0x31A0, 0x9FFF}, {0xF900, 0xFAFF},
                                     {0x20000, 0x3FFFF}};
 
     return is_in(c, scripts, G_N_ELEMENTS(scripts));
@@ -55,10 +55,10 @@ static const char *typed_as(gunichar c)
     static const struct {
         gunichar character;
         const char *typed;
-    } table[] = {{0x00B4, "'"},  {0x00DF, "ss"}, {0x00E6, "ae"}, {0x00F0, "d"},  {0x00F8, "o"},
-                 {0x00FE, "th"}, {0x0111, "d"},  {0x0127, "h"},  {0x0142, "l"},  {0x0153, "oe"},
-                 {0x0167, "t"},  {0x02BC, "'"},  {0x0640, ""},   {0x2010, "-"},  {0x2012, "-"},
-                 {0x2013, "-"},  {0x2018, "'"},  {0x2019, "'"},  {0x201C, "\""}, {0x201D, "\""},
+    } table[] = {{0x00B4, "'"},  {0x00DF, "ss"},  {0x00E6, "ae"},  {0x00F0, "d"},  {0x00F8, "o"},
+                 {0x00FE, "th"}, {0x0111, "d"},   {0x0127, "h"},   {0x0142, "l"},  {0x0153, "oe"},
+                 {0x0167, "t"},  {0x02BC, "'"},   {0x0640, ""},    {0x2010, "-"},  {0x2012, "-"},
+                 {0x2013, "-"},  {0x2018, "'"},   {0x2019, "'"},   {0x201C, "\""}, {0x201D, "\""},
                  {0x201E, "\""}, {0x2120, " sm"}, {0x2122, " tm"}, {0x2212, "-"}};
 
     for (size_t i = 0; i < G_N_ELEMENTS(table) && c >= table[i].character; i++) {

@@ -53,8 +53,8 @@ static GDateTime *after(GDateTime *first, size_t given)
 GTimeZone *period_find_zone(const char *name)
 {
     /* GLib also takes POSIX rules, in which UTC+1 is an hour west of Greenwich. */
-    const bool is_rule = g_ascii_isalpha(*name) && strchr(name, '/') == NULL &&
-                         strpbrk(name, G_CSET_DIGITS) != NULL;
+    const bool is_rule =
+        g_ascii_isalpha(*name) && strchr(name, '/') == NULL && strpbrk(name, G_CSET_DIGITS) != NULL;
 
     return *name != '\0' && !is_rule ? g_time_zone_new_identifier(name) : NULL;
 }
@@ -66,7 +66,8 @@ bool period_parse_in(GTimeZone *zone, const char *text, Period *period)
     const char *offset = g_strchug(trimmed + given);
     const bool has_time = given == TO_MINUTE || given == TO_SECOND;
 
-    if (!has_time && (*offset != '\0' || (given != TO_YEAR && given != TO_MONTH && given != TO_DAY)))
+    if (!has_time &&
+        (*offset != '\0' || (given != TO_YEAR && given != TO_MONTH && given != TO_DAY)))
         return false;
     g_autofree char *whole =
         g_strdup_printf("%.*s%s%s", (int)given, trimmed, &FIRST_SECOND[given], offset);

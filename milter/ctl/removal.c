@@ -33,7 +33,7 @@ typedef struct {
     const ConfigRule *rule;
     const Query *query;
     bool takes_loose; /* see Finding */
-    bool is_expiry; /* a record then stays unless every rule has a `retain` */
+    bool is_expiry;   /* a record then stays unless every rule has a `retain` */
     bool overrides_retention;
     const char *reason;
     bool dry_run;
@@ -342,7 +342,8 @@ static bool original_may_go(GBytes *mail, const MailscribeEnvelope *envelope, vo
     g_autoptr(GError) error = NULL;
     g_autoptr(Record) record =
         examine_mail(search->workers, &question, mail, envelope, removal->rule->label, &error);
-    const bool may = record != NULL && is_meant(removal, record) && !custody_is_held(search->custody, record->names, &error);
+    const bool may = record != NULL && is_meant(removal, record) &&
+                     !custody_is_held(search->custody, record->names, &error);
 
     if (error != NULL)
         leave(search->run, EX_DATAERR, "the original of a converted mail", error->message);
@@ -372,7 +373,8 @@ static void clear_index(Run *run)
     g_autoptr(GError) error = NULL;
 
     if (!index_sweep(run->maildir, &error))
-        run->status = terminal_fail(EX_IOERR, "the index may still hold words of removed records: %s", error->message);
+        run->status = terminal_fail(
+            EX_IOERR, "the index may still hold words of removed records: %s", error->message);
 }
 
 static void clear_maildir(Run *run, const ConfigDestination *destination)
@@ -429,9 +431,13 @@ static void summarize(const Run *run)
         fprintf(stderr, "; %zu kept since the manifests show them to be younger than their dates",
                 run->misdated);
     if (run->loose > 0)
-        fprintf(stderr, "; %zu kept since they match only by a header, a part of a word or unread text (--loose erases them too)", run->loose);
+        fprintf(stderr,
+                "; %zu kept since they match only by a header, a part of a word or unread text "
+                "(--loose erases them too)",
+                run->loose);
     if (run->unsearched > 0)
-        fprintf(stderr, "; %zu could not be searched in full (see search --unsearched)", run->unsearched);
+        fprintf(stderr, "; %zu could not be searched in full (see search --unsearched)",
+                run->unsearched);
     if (removal->is_expiry && removal->dry_run && run->removed > 0)
         fputs("; --delete does it", stderr);
     if (!removal->is_expiry && run->retained > 0)
@@ -506,11 +512,8 @@ int ctl_prune(Config *config, int argc, char **argv)
     g_autofree char *until = period_format_time(query->period.last);
     g_autofree char *reason =
         g_strdup_printf("rule %s retains nothing up to %s", rule->name, until);
-    const Removal removal = {.rule = rule,
-                             .query = query,
-.is_expiry = true,
-                             .reason = reason,
-                             .dry_run = !delete};
+    const Removal removal = {
+        .rule = rule, .query = query, .is_expiry = true, .reason = reason, .dry_run = !delete};
 
     return removal_run(config, &removal);
 }
@@ -529,7 +532,8 @@ int ctl_erase(Config *config, int argc, char **argv)
          "Why; it is kept for good, so name a case and not a person", "TEXT"},
         {"override-retention", 0, 0, G_OPTION_ARG_NONE, &overrides_retention,
          "Also remove records that are within retain", NULL},
-        {"loose", 0, 0, G_OPTION_ARG_NONE, &takes_loose, "Also remove records that match only by a header or a part of a word", NULL},
+        {"loose", 0, 0, G_OPTION_ARG_NONE, &takes_loose,
+         "Also remove records that match only by a header or a part of a word", NULL},
         {"dry-run", 'n', 0, G_OPTION_ARG_NONE, &dry_run,
          "Only list the records, with sender, subject and parties", NULL},
         {0}};
@@ -564,8 +568,8 @@ int ctl_erase(Config *config, int argc, char **argv)
         g_strconcat(reason, overrides_retention ? " (retention overridden)" : "", NULL);
     const Removal removal = {.rule = removal_find_rule(config, argv[1], &status),
                              .query = query,
-.takes_loose = takes_loose,
-.overrides_retention = overrides_retention,
+                             .takes_loose = takes_loose,
+                             .overrides_retention = overrides_retention,
                              .reason = noted_reason,
                              .dry_run = dry_run};
 

@@ -10,7 +10,7 @@
 
 /* All members are borrowed. */
 typedef struct {
-    const Query *query; /* NULL passes all */
+    const Query *query;    /* NULL passes all */
     const char *verifiers; /* the node's public keys; if NULL, no signature or manifest is read */
 } Question;
 

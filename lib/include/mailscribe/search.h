@@ -7,8 +7,8 @@
 G_BEGIN_DECLS
 
 /*
- * A person is an address, "@domain", ".domain", a login, a domain or words of a display name. People
- * are looked for in the envelope and in the mail's own address headers.
+ * A person is an address, "@domain", ".domain", a login, a domain or words of a display name.
+ * People are looked for in the envelope and in the mail's own address headers.
  */
 typedef enum {
     MAILSCRIBE_FILTER_PERSON, /* is a sender or a recipient */
