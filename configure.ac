@@ -37,7 +37,7 @@ MAILSCRIBE_SONAME([EXPAT_SONAME], [libexpat], [XML_ParserCreate])
 MAILSCRIBE_SONAME([SQLITE_SONAME], [libsqlite3], [sqlite3_open_v2])
 
 PKG_CHECK_MODULES([SECCOMP], [libseccomp])
-PKG_CHECK_MODULES([DAEMON], [libcurl libseccomp libsystemd])
+PKG_CHECK_MODULES([DAEMON], [libcurl libdeflate libseccomp libsystemd libzstd])
 AC_CHECK_LIB([resolv], [ns_initparse], [DAEMON_LIBS="$DAEMON_LIBS -lresolv"])
 AC_CHECK_HEADER([libmilter/mfapi.h], [], [AC_MSG_ERROR([libmilter's headers are missing])])
 AC_CHECK_LIB([milter], [smfi_main], [DAEMON_LIBS="$DAEMON_LIBS -lmilter -pthread"],
