@@ -94,6 +94,16 @@ echo 'retain = 1y' >>/etc/mailscribe/mailscribe.conf
 systemctl start mailscribe-prune@archive.service
 test "$(systemctl is-enabled mailscribe-prune@archive.timer)" = disabled
 
+# The audit passes, fails once a record is gone, and passes again when that is back.
+test "$(systemctl is-enabled mailscribe-audit@archive.timer)" = disabled
+systemctl start mailscribe-audit@archive.service
+record=$(ls /var/lib/mailscribe/journal/new/* | head -n 1)
+mv "$record" /root/record
+if systemctl start mailscribe-audit@archive.service; then exit 1; fi
+mailscribe-ctl status | grep 'archive has findings: 1'
+mv /root/record "$record"
+systemctl start mailscribe-audit@archive.service
+
 # A second instance is refused our socket, and gets a daemon of its own as the refusal advises.
 postmulti -e init
 postmulti -I postfix-out -e create
