@@ -91,6 +91,7 @@ bool retention_parse(const char *text, Retention *retention, GError **error)
     const char *rest = text;
 
     do {
+        const char *term = rest;
         g_autofree char *number = take(&rest, G_CSET_DIGITS ".");
         g_autofree char *name = take(&rest, G_CSET_a_2_z G_CSET_A_2_Z);
         const Unit *unit = find_unit(name);
@@ -99,7 +100,12 @@ bool retention_parse(const char *text, Retention *retention, GError **error)
         if (!count_halves(number, &halves))
             return refuse(text, NULL, error);
         if (unit == NULL) {
-            g_autofree char *meant = probably_meant(halves / 2, name);
+            g_autofree char *mended = probably_meant((halves + 1) / 2, name);
+            /* The other terms stay, or the advice would be a shorter period. */
+            g_autofree char *meant = mended == NULL
+                                         ? NULL
+                                         : g_strdup_printf("%.*s%s%s%s", (int)(term - text), text,
+                                                           mended, *rest != '\0' ? " " : "", rest);
 
             return refuse(text, meant, error);
         }
