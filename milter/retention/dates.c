@@ -3,7 +3,10 @@
 
 enum {
     /* A manifest follows its records within minutes, unless the daemon stops in between. */
-    SEALING_SECONDS = 24 * 3600
+    SEALING_SECONDS = 24 * 3600,
+    LEAP_SECONDS = 7 * 24 * 3600,
+    /* Until it has a day's manifests, an archive has kept no time that could speak against ours. */
+    MANIFESTS_IN_A_DAY = 24
 };
 
 /* What the chains say of one Message-ID. */
@@ -128,4 +131,24 @@ void dates_check(const GPtrArray *records, GPtrArray *manifests, int64_t now)
 
         record->aged_from = MAX(record->time, is_pending ? latest : witness->earliest);
     }
+}
+
+int64_t dates_find_leap(const GPtrArray *manifests, int64_t now)
+{
+    const int64_t week_ago = now - LEAP_SECONDS;
+    int64_t before = 0;
+    int64_t after = now;
+    size_t earlier = 0;
+
+    for (guint i = 0; i < manifests->len; i++) {
+        const int64_t time = ((const Manifest *)manifests->pdata[i])->time;
+
+        if (time <= week_ago) {
+            before = MAX(before, time);
+            earlier++;
+        } else {
+            after = MIN(after, time);
+        }
+    }
+    return earlier >= MANIFESTS_IN_A_DAY && after - before > LEAP_SECONDS ? before : 0;
 }

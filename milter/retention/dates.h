@@ -13,4 +13,10 @@
  */
 void dates_check(const GPtrArray *records, GPtrArray *manifests, int64_t now);
 
+/*
+ * A clock that is set ahead looks like a server that was down, so neither is believed for a week.
+ * Returns the time from which the manifests have lately leapt by more than a week, or else 0.
+ */
+int64_t dates_find_leap(const GPtrArray *manifests, int64_t now);
+
 #endif
