@@ -175,11 +175,9 @@ static void check_end(const MailscribeAudit *audit, AuditChain *chain)
     else
         report(audit, VERDICT_OVERDUE, NULL,
                "the chain of %s stops at %s, with manifest %" PRIu64
-               "; later ones were removed, or the node %s",
-               chain->name, until.text, summary->last,
-               summary->closed
-                   ? "delivers elsewhere: then audit that archive with it, or give --until"
-                   : "is down, was retired or delivers elsewhere");
+               "; later ones were removed, or the node is down, was retired or delivers "
+               "elsewhere, in which case give that archive too",
+               chain->name, until.text, summary->last);
 }
 
 /* A manifest holds the digest of the one before, so the last that was seen stands for them all. */

@@ -8,8 +8,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "seal/chain.h"
 #include "transport/transport.h"
 #include "util/file.h"
+#include "util/log.h"
 #include "util/report.h"
 #include "util/utc.h"
 
@@ -59,6 +61,16 @@ static bool deliver(const Notice *notice, const Letter *letter, GString *detail)
     const int abandon = 0;
 
     return transport_send_once(&outgoing, &abandon, detail) == SEND_DELIVERED;
+}
+
+/* The erasure stands without it, and the state's disk may be the one that is full. */
+static void keep_copy(const Notice *notice, const Letter *letter)
+{
+    g_autoptr(GBytes) mail = rope_flatten(letter->content);
+    g_autoptr(GError) error = NULL;
+
+    if (!chain_keep_notice(notice->config, notice->maildir->url, letter->id, mail, &error))
+        log_warning("the state gets no copy of the notice: %s", error->message);
 }
 
 /*
@@ -122,8 +134,11 @@ size_t notice_store(const Notice *notice, Record *const *records, size_t count,
     *replaced = NULL;
     if (letter.content == NULL)
         return 0;
-    if (deliver(notice, &letter, detail))
+    if (deliver(notice, &letter, detail)) {
+        if (!notice->is_expiry)
+            keep_copy(notice, &letter);
         return count;
+    }
     if (g_str_has_suffix(detail->str, g_strerror(ENOSPC)) ||
         g_str_has_suffix(detail->str, g_strerror(EDQUOT)))
         return store_in_place(notice, records, count, replaced, error);

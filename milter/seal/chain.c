@@ -164,6 +164,7 @@ void ledger_advance(Ledger *ledger, uint64_t number)
 #define MANIFEST_SUFFIX "manifest"
 #define STAMP_SUFFIX "tsr"
 #define ADOPTED "adopted"
+#define NOTICE_SUFFIX ".eml"
 #define NANOSECONDS INT64_C(1000000000)
 
 /* The caller frees the result. */
@@ -465,6 +466,35 @@ bool chain_adopt(const Config *config, const char *destination, const char *line
     g_autoptr(GKeyFile) settings = load_settings(folder, error);
 
     return settings != NULL && state_file_write(path, lines, strlen(lines), error);
+}
+
+bool chain_keep_notice(const Config *config, const char *destination, const char *id, GBytes *mail,
+                       GError **error)
+{
+    g_autofree char *folder = folder_of(config, destination);
+    g_autofree char *path = g_strconcat(folder, "/", id, NOTICE_SUFFIX, NULL);
+
+    return access(folder, F_OK) != 0 ||
+           state_file_write(path, g_bytes_get_data(mail, NULL), g_bytes_get_size(mail), error);
+}
+
+GPtrArray *chain_notice_ids(const Chain *chain)
+{
+    GPtrArray *ids = g_ptr_array_new_with_free_func(g_free);
+    g_autoptr(GDir) listing = g_dir_open(chain->folder, 0, NULL);
+
+    for (const char *name; listing != NULL && (name = g_dir_read_name(listing)) != NULL;) {
+        if (g_str_has_suffix(name, NOTICE_SUFFIX))
+            g_ptr_array_add(ids, g_strndup(name, strlen(name) - strlen(NOTICE_SUFFIX)));
+    }
+    return ids;
+}
+
+GBytes *chain_notice(const Chain *chain, const char *id, GError **error)
+{
+    g_autofree char *path = g_strconcat(chain->folder, "/", id, NOTICE_SUFFIX, NULL);
+
+    return textfile_read(path, error);
 }
 
 GBytes *chain_stamp(const Chain *chain, uint64_t number)

@@ -80,6 +80,17 @@ bool chain_catch_up(Chain *chain, const Statement *head, GError **error);
 /* Leaves lines for the next manifest of an existing chain. Another process may call this. */
 bool chain_adopt(const Config *config, const char *destination, const char *lines, GError **error);
 
+/*
+ * Keeps the mail of an erasure notice, in case the archive comes back from a backup without it.
+ * Does nothing if the destination has no chain. Another process may call this.
+ */
+bool chain_keep_notice(const Config *config, const char *destination, const char *id, GBytes *mail,
+                       GError **error);
+/* The caller owns the array and its strings. */
+GPtrArray *chain_notice_ids(const Chain *chain);
+/* The caller owns the result. */
+GBytes *chain_notice(const Chain *chain, const char *id, GError **error);
+
 /* A manifest from number `delivered` on. The caller owns the result. */
 GBytes *chain_manifest(const Chain *chain, uint64_t number, GError **error);
 /* NULL if none is stored, and empty if the authority gave none. The caller owns the result. */

@@ -14,6 +14,8 @@
 
 enum {
     IDLE_SEAL_SECONDS = 3600,
+    /* The time to correct "deliver". After it, a Maildir that is gone was meant to go. */
+    MOVE_SECONDS = 15 * 60,
     /* Waits are monotonic and manifests go by the calendar, so a clock that is set is noticed. */
     MAX_WAIT_SECONDS = 60,
     STAMP_TIMEOUT_SECONDS = 15,
@@ -66,6 +68,30 @@ static bool is_missing_maildir(const Schedule *schedule)
 {
     return is_maildir(schedule) && access(schedule->destination->path, F_OK) != 0 &&
            errno == ENOENT;
+}
+
+static bool fail_as_gone(const Schedule *schedule, GError **error)
+{
+    g_set_error(
+        error, G_FILE_ERROR, G_FILE_ERROR_NOENT,
+        "%s is gone; if it has moved, correct \"deliver\" and reload, and if not, make that "
+        "folder again",
+        schedule->destination->path);
+    return false;
+}
+
+bool schedule_takes_records(Schedule *schedule, GError **error)
+{
+    const bool has_existed = schedule->chain->delivered > 0 || schedule_has_unlisted(schedule);
+    const int64_t now = utc_now();
+
+    if (!has_existed || !is_missing_maildir(schedule)) {
+        schedule->missed_at = 0;
+        return true;
+    }
+    if (schedule->missed_at == 0 || schedule->missed_at > now)
+        schedule->missed_at = now;
+    return now - schedule->missed_at >= MOVE_SECONDS || fail_as_gone(schedule, error);
 }
 
 bool schedule_is_stranded(const Schedule *schedule)
@@ -238,12 +264,8 @@ static bool send_oldest(Schedule *schedule, const Config *config, GError **error
     const char *address = target->destination->address;
 
     /* It may be in the middle of a move, and a manifest at the old place would leave a gap. */
-    if (number > 1 && is_missing_maildir(target)) {
-        g_set_error(error, G_FILE_ERROR, G_FILE_ERROR_NOENT,
-                    "%s is gone; if it has moved, correct \"deliver\" and reload",
-                    target->destination->path);
-        return false;
-    }
+    if (number > 1 && is_missing_maildir(target))
+        return fail_as_gone(target, error);
     g_autoptr(GBytes) manifest = chain_manifest(schedule->chain, number, error);
 
     if (manifest == NULL)
@@ -384,6 +406,7 @@ void schedule_retry(Schedule *schedule)
 
 #define MANIFEST_FOLDER ".Manifests"
 #define MANIFEST_MARK ".manifest-"
+#define NOTICE_MARK ".notice-"
 
 enum {
     RECONCILE_SECONDS = 3600,
@@ -601,6 +624,48 @@ static bool has_moved_to(const Schedule *schedule, const Maildir *maildir)
     return files != NULL && has_name_with(files, name);
 }
 
+static void return_notice(const Chain *chain, const Schedule *owner, const char *id)
+{
+    g_autoptr(GError) error = NULL;
+    g_autoptr(GBytes) file = chain_notice(chain, id, &error);
+
+    if (file == NULL) {
+        log_error("%s", error->message);
+        return;
+    }
+    g_autoptr(Rope) content = rope_of_bytes(file);
+    g_autoptr(GString) detail = g_string_new(NULL);
+    const Outgoing mail = {.destination = owner->destination,
+                           .id = id,
+                           .time = utc_now(),
+                           .is_manifest = true,
+                           .content = content};
+
+    if (transmit(owner, &mail, detail))
+        log_warning("%s had lost an erasure notice, as after a restore, and has it again (%.500s)",
+                    owner->name, detail->str);
+    else
+        log_error("cannot give %s a notice that it has lost: %.500s", owner->name, detail->str);
+}
+
+/* A backup brings erased records back without their notice, and they would pass for intact. */
+static void return_notices(const Chain *chain, const Schedule *owner, const Maildir *maildir)
+{
+    g_autoptr(GPtrArray) ids = chain_notice_ids(chain);
+    g_autoptr(GHashTable) present = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+
+    for (guint i = 0; ids->len > 0 && i < maildir->manifests->len; i++) {
+        const char *mark = strstr(file_name(maildir->manifests, i), NOTICE_MARK);
+
+        if (mark != NULL)
+            g_hash_table_add(present, g_strndup(mark + 1, strcspn(mark + 1, ".")));
+    }
+    for (guint i = 0; i < ids->len; i++) {
+        if (!g_hash_table_contains(present, ids->pdata[i]) && !is_missing_maildir(owner))
+            return_notice(chain, owner, ids->pdata[i]);
+    }
+}
+
 static void reconcile_with(Schedule *owner)
 {
     Sealer *sealer = owner->sealer;
@@ -622,8 +687,10 @@ static void reconcile_with(Schedule *owner)
             schedule_retry(schedule);
             schedule_wake(owner);
         }
-        if (schedule == owner || schedule->moved_to == owner)
+        if (schedule == owner || schedule->moved_to == owner) {
             catch_up(schedule, &maildir);
+            return_notices(schedule->chain, owner, &maildir);
+        }
     }
 }
 

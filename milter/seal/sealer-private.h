@@ -40,6 +40,7 @@ typedef struct Schedule {
     Backoff backoff;
     char *error;
     bool reported_stranded;
+    int64_t missed_at; /* when a record first found its Maildir gone, or 0 */
 } Schedule;
 
 struct Sealer {
@@ -70,6 +71,11 @@ void schedule_free(void *item);
 /* Opens the chain, unless it is open. */
 bool schedule_open(Schedule *schedule, GError **error);
 bool schedule_has_unlisted(const Schedule *schedule);
+/*
+ * Fails for a while if its Maildir has vanished. That may be on the move, and a record that made it
+ * again at the old place would split the archive. The chain must be open.
+ */
+bool schedule_takes_records(Schedule *schedule, GError **error);
 /* Call reconcile_if_due first. */
 bool schedule_seal(Schedule *schedule, GError **error);
 /* Whether it has left, and there is no way to where its manifests belong. */

@@ -243,7 +243,8 @@ static bool reserve(Reservation *reservation, const ConfigDestination *destinati
 
     if (schedule == NULL)
         return true;
-    if (!schedule_open(schedule, error) || !ledger_reserve(schedule->chain->ledger, error))
+    if (!schedule_open(schedule, error) || !schedule_takes_records(schedule, error) ||
+        !ledger_reserve(schedule->chain->ledger, error))
         return false;
     reservation->schedule = schedule;
     reservation->serial = ++sealer->reservations_made;

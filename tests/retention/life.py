@@ -203,9 +203,15 @@ class Life:
         found = verdicts(self.verify(self.node.maildir, f"--previous={self.report}", *self.known))
         assert found or not lost, "a restore lost records unnoticed"
         assert "reappeared" in found or not back, "a restore brought back erased records unnoticed"
-        # Those that are back are kept as any other, and the incident is accepted.
-        self.records = dict(self.backup)
-        self.erased -= back
+        # Those that are back are erased again, with the holds lifted, and the loss is accepted.
+        self.records = {number: mail for number, mail in self.backup.items() if number not in back}
+        held, self.held = self.held, set()
+        self.configure()
+        for number in back:
+            again = [f"--message-id={number}@letters.example.com", "--override-retention"]
+            self.node.ctl("erase", "archive", "--reason=case", *again)
+        self.held = held
+        self.configure()
         self.report = self.save(self.verify(self.node.maildir, f"--previous={self.report}", *self.known))
         self.known = [f"--accept={self.report}"]
 
@@ -254,7 +260,8 @@ class Life:
         person, override = self.chance.choice(PEOPLE), self.chance.random() < 0.6
         hers = {number for number, mail in self.records.items() if mail.person == person}
         free = set() if person in self.held else hers
-        arguments = ["erase", "archive", f"--person={person}", "--reason=case"] + ["--override-retention"] * override
+        arguments = ["erase", "archive", f"--person={person}", "--reason=case"]
+        arguments += ["--override-retention"] * override
         status = self.node.ctl(*arguments, check=False).returncode
         gone = self.forget(free, free) if override else self.forget(*self.expired(free))
         assert status == (0 if gone == hers else os.EX_NOPERM), f"erase exited with {status}"

@@ -10,7 +10,7 @@ import pytest
 from archive import rule, status
 from bucket_server import Bucket
 from clock import DAY, YEAR, Clock
-from harness import CLI, LOOPBACK
+from harness import CLI, LOOPBACK, wait_for
 from milter import MAILDIR_RULE
 from node import attachments, store, verdicts, verify
 from node_fixtures import *  # noqa: F403
@@ -105,6 +105,42 @@ def test_no_manifest_goes_to_the_old_place_during_a_move(start):
     assert node.verify()["counts"] == {"intact": 1} and not old.exists()
 
 
+def test_mail_that_comes_during_a_move_waits_for_the_new_place(start):
+    node = start()
+    sealed(node, 1)
+    old, node.maildir = node.maildir, node.maildir.rename(node.folder / "moved")
+    node.submit(2)
+    wait_for(lambda: "if it has moved" in node.log(), "the record to be deferred")
+    reload(node, MOVED_RULE)
+    sealed(node, 3)
+    assert node.verify()["counts"] == {"intact": 3} and not old.exists()
+
+
+def test_a_maildir_that_stays_away_is_made_again(start, folder):
+    clock, node = Clock(folder), start()
+    node.env = clock.env
+    sealed(start(), 1)
+    shutil.rmtree(node.maildir)
+    node.submit(2)
+    wait_for(lambda: "if it has moved" in node.log(), "the record to be deferred")
+    clock.set(1000)
+    node.ctl("flush")
+    node.wait_records()
+
+
+def test_an_archive_that_no_rule_has_any_more_ends_where_the_auditor_says(start, later):
+    node = start()
+    sealed(node, 1)
+    reload(node, MOVED_RULE)
+    sealed(node, 2)
+    assert verdicts(later(node.keys(), node.maildir)) == ["overdue"]
+    together = node.verify(node.folder / "moved")
+    assert together["intact"] and together["chains"][0]["closed"]
+    keys = retired(node.keys(), together)
+    assert later(keys, node.maildir)["counts"] == {"intact": 1}
+    assert verdicts(later(keys, node.folder / "moved")) == ["overdue"]
+
+
 def test_a_maildir_that_left_while_the_daemon_was_dead_gets_its_manifest(start):
     node = start()
     node.journal(1)
@@ -191,6 +227,23 @@ def test_a_record_that_is_back_after_its_erasure(start):
     path.write_bytes(record)
     (finding,) = node.verify()["findings"]
     assert finding["verdict"] == "reappeared" and "case 1" in finding["detail"]
+
+
+@pytest.mark.parametrize("settings", [MAILDIR_RULE, MOVED_RULE], ids=["in place", "elsewhere"])
+def test_a_restored_archive_gets_back_the_notices_of_later_erasures(start, folder, settings):
+    node = start()
+    sealed(node, 1, 2)
+    shutil.copytree(node.maildir, folder / "backup")
+    erase = ["erase", "--message-id=1@letters.example.com", "--reason=case 1", "archive"]
+    node.ctl(*erase)
+    node.stop()
+    shutil.rmtree(node.maildir)
+    node.maildir = (folder / "backup").rename(node.folder / "moved" if settings == MOVED_RULE else node.maildir)
+    start(settings).ctl("seal")
+    node.ctl("seal")
+    assert verdicts(node.verify()) == ["reappeared"] and len(node.notes("notice")) == 1
+    node.ctl(*erase)
+    assert node.verify()["counts"] == {"intact": 1, "erased": 1}
 
 
 def retired(keys, report):
