@@ -17,7 +17,7 @@
 
 #include "filter/header-checks.h"
 #include "policy/people.h"
-#include "util/disk.h"
+#include "util/file.h"
 
 enum {
     CHILD_CANNOT_TELL = 255
@@ -113,7 +113,7 @@ static GPtrArray *header_checks_failures(const Config *config)
 static GStrv failures_as(const char *user, GPtrArray *(*find_failures)(const Config *),
                          const Config *config)
 {
-    g_auto(DiskFd) report = memfd_create("failures", MFD_CLOEXEC);
+    g_auto(AutoFd) report = memfd_create("failures", MFD_CLOEXEC);
     pid_t child = report >= 0 ? fork_into(&(AccessContext){.user = user, .folder = "/"}) : -1;
 
     if (child == 0) {
@@ -129,7 +129,7 @@ static GStrv failures_as(const char *user, GPtrArray *(*find_failures)(const Con
     const size_t size = (size_t)MAX(lseek(report, 0, SEEK_END), 0);
     g_autofree char *text = g_malloc0(size + 1);
 
-    return disk_read(report, text, size, 0) ? g_strsplit(text, "\n", -1) : NULL;
+    return file_read_at(report, text, size, 0) ? g_strsplit(text, "\n", -1) : NULL;
 }
 
 GStrv access_try_tables(const char *user, const Config *config)
