@@ -12,6 +12,7 @@
 #include "setup/doctor.h"
 #include "setup/milter-list.h"
 #include "setup/plan.h"
+#include "util/options.h"
 #include "util/quantity.h"
 #include "util/report.h"
 #include "util/textfile.h"
@@ -83,10 +84,11 @@ static void plan_rspamd(Setup *setup)
     } else {
         /* Without the key, mail would be converted unjudged. */
         set_key(setup, "tnef", "rspamd", controller);
-        ctl_print("# Left to you: Rspamd (%s) answers on neither of its usual HTTP ports, and no "
-                  "winmail.dat is converted until it does. Let this host in at %s (secure_ip), or "
-                  "correct rspamd under [tnef].",
-                  milter, controller);
+        terminal_print(
+            "# Left to you: Rspamd (%s) answers on neither of its usual HTTP ports, and no "
+            "winmail.dat is converted until it does. Let this host in at %s (secure_ip), or "
+            "correct rspamd under [tnef].",
+            milter, controller);
     }
 }
 
@@ -143,18 +145,18 @@ static void print_plan(const Setup *setup)
     const Entrance *entrance;
 
     if (setup->settings->len > 0) {
-        ctl_print("# In %s:", setup->config->path);
-        ctl_print_lines("", setup->settings->str);
+        terminal_print("# In %s:", setup->config->path);
+        terminal_print_lines("", setup->settings->str);
     }
     if (commands != NULL) {
-        ctl_print("# In %s:", setup->survey->folder);
-        ctl_print_lines("", commands);
+        terminal_print("# In %s:", setup->survey->folder);
+        terminal_print_lines("", commands);
     }
     for (guint i = 0; (entrance = survey_entrance(setup->survey, i)) != NULL; i++)
         if (plan_manual_step(entrance) != NULL &&
             (entrance->needs_us || !setup->survey->after_filter))
-            ctl_print("# Left to you, for %s: %s", entrance->service->name,
-                      plan_manual_step(entrance));
+            terminal_print("# Left to you, for %s: %s", entrance->service->name,
+                           plan_manual_step(entrance));
 }
 
 static bool make_socket_folder(const Setup *setup, GError **error)
@@ -264,7 +266,7 @@ static bool has_obstacles(const Setup *setup)
 
 static int refuse(const Setup *setup, int status)
 {
-    return ctl_fail(status, "nothing was changed.%s", setup->doctor.obstacles->str);
+    return terminal_fail(status, "nothing was changed.%s", setup->doctor.obstacles->str);
 }
 
 /* Has the daemon load the file and prove itself. Returns whether it needs a restart for that. */
@@ -291,11 +293,11 @@ static void put_back_our_file(const Setup *setup, const char *backup)
     if (backup == NULL)
         return;
     if (!backup_restore(backup, setup->config->path, &error)) {
-        ctl_fail(EX_CANTCREAT, "copy %s back: %s", backup, error->message);
+        terminal_fail(EX_CANTCREAT, "copy %s back: %s", backup, error->message);
         return;
     }
     unlink(backup);
-    ctl_print("# Put back %s", setup->config->path);
+    terminal_print("# Put back %s", setup->config->path);
     g_free(ctl_request(setup->config, "reload", NULL));
 }
 
@@ -328,7 +330,7 @@ static int apply(Setup *setup, GBytes *content)
     if (setup->settings->len > 0) {
         backup = change_our_file(setup, content, &error);
         if (backup == NULL)
-            return ctl_fail(EX_CANTCREAT, "%s", error->message);
+            return terminal_fail(EX_CANTCREAT, "%s", error->message);
     }
     if (status != NULL && try_daemon(setup))
         step = "restart";
@@ -340,19 +342,21 @@ static int apply(Setup *setup, GBytes *content)
         return refuse(setup, EX_CONFIG);
     }
     if (step != NULL && postfix_runs)
-        return ctl_fail(EX_TEMPFAIL,
-                        "Postfix was not changed, since our socket has moved: %s the daemon, and "
-                        "run setup again",
-                        step);
+        return terminal_fail(
+            EX_TEMPFAIL,
+            "Postfix was not changed, since our socket has moved: %s the daemon, and "
+            "run setup again",
+            step);
     if (setup->edits->len > 0 &&
         !postfix_edits_commit(setup->edits, setup->survey->folder, &error)) {
         put_back_our_file(setup, backup);
-        return ctl_fail(EX_CANTCREAT, "%s", error->message);
+        return terminal_fail(EX_CANTCREAT, "%s", error->message);
     }
     if (setup->edits->len > 0 && !postfix_reload(setup->survey, &error))
-        return ctl_fail(EX_UNAVAILABLE, "%s", error->message);
+        return terminal_fail(EX_UNAVAILABLE, "%s", error->message);
     if (step != NULL)
-        ctl_print("# Before Postfix starts, %s the daemon and run mailscribe-ctl doctor.", step);
+        terminal_print("# Before Postfix starts, %s the daemon and run mailscribe-ctl doctor.",
+                       step);
     return EX_OK;
 }
 
@@ -368,13 +372,13 @@ static int connect_postfix(const Config *config, const char *folder, bool applie
     g_autoptr(GError) error = NULL;
 
     if (!make_plan(&setup, folder, &error))
-        return ctl_fail(EX_CONFIG, "setup cannot read the configuration: %s", error->message);
+        return terminal_fail(EX_CONFIG, "setup cannot read the configuration: %s", error->message);
 
     g_autoptr(GBytes) content = g_bytes_new(setup.text, strlen(setup.text));
     g_autoptr(Config) planned = config_parse(config->path, content, &error);
 
     if (planned == NULL)
-        return ctl_fail(EX_CONFIG, "nothing was changed: %s", error->message);
+        return terminal_fail(EX_CONFIG, "nothing was changed: %s", error->message);
     setup.doctor.config = planned;
     check_other_instances(&setup);
     check_socket_move(&setup);
@@ -393,11 +397,11 @@ static int connect_postfix(const Config *config, const char *folder, bool applie
     if (status != EX_OK)
         return status;
     if (setup.settings->len == 0 && setup.edits->len == 0)
-        ctl_print("# There is nothing for setup to change.");
+        terminal_print("# There is nothing for setup to change.");
     else if (applies)
-        ctl_print("# Done. mailscribe-ctl doctor checks the result.");
+        terminal_print("# Done. mailscribe-ctl doctor checks the result.");
     else
-        ctl_print("# Nothing was changed. setup --apply makes these changes.");
+        terminal_print("# Nothing was changed. setup --apply makes these changes.");
     return EX_OK;
 }
 
@@ -418,8 +422,7 @@ int ctl_setup(Config *config, int argc, char **argv)
         {0},
     };
 
-    if (!ctl_parse_options(options, NULL, &argc, &argv))
-        return EX_USAGE;
+    options_parse(&(Usage){.tables = {{options, NULL}}}, argc, argv);
 
     const char *folder = named != NULL ? named : config->postfix_folder;
 
