@@ -5,7 +5,6 @@
 #include <jansson.h>
 
 #include "spool/store.h"
-#include "util/disk.h"
 
 /*
  * Opens the spool. Root then becomes its owner for good, so that nothing that the daemon's account
