@@ -55,7 +55,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/postfix/instance.c milter/postfix/instance.h \
 	milter/postfix/postconf.c milter/postfix/postconf.h \
 	milter/postfix/postmap.c milter/postfix/postmap.h \
-	milter/postfix/table.c milter/postfix/table.h \
 	milter/retention/custody.c milter/retention/custody.h \
 	milter/retention/dates.c milter/retention/dates.h \
 	milter/retention/examine.c milter/retention/examine.h \

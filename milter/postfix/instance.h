@@ -5,7 +5,7 @@
 #ifndef POSTFIX_INSTANCE_H
 #define POSTFIX_INSTANCE_H
 
-#include "postfix/table.h"
+#include "postfix/postmap.h"
 
 typedef struct PostfixInstance PostfixInstance;
 /* An immutable, reference-counted snapshot of main.cf. */
