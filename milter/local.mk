@@ -95,7 +95,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/transport/smtp-session.c milter/transport/smtp-session.h \
 	milter/transport/transfer.c milter/transport/transfer.h \
 	milter/transport/transport.c milter/transport/transport.h \
-	milter/util/file-stamp.c milter/util/file-stamp.h \
 	milter/util/log.c milter/util/log.h \
 	milter/util/metrics.c milter/util/metrics.h \
 	milter/util/quantity.c milter/util/quantity.h \

@@ -6,8 +6,8 @@
 #include "filter/filter.h"
 #include "postfix/postconf.h"
 #include "postfix/postmap.h"
-#include "util/file-stamp.h"
 #include "util/text.h"
+#include "util/watched.h"
 
 static const char *const parameters[PLACE_COUNT] = {
     [PLACE_TOP] = "header_checks",

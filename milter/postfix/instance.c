@@ -6,10 +6,10 @@
 
 #include "address/address.h"
 #include "postfix/postconf.h"
-#include "util/file-stamp.h"
 #include "util/report.h"
 #include "util/text.h"
 #include "util/textfile.h"
+#include "util/watched.h"
 
 /* The settings and tables of one Postfix instance. */
 

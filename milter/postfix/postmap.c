@@ -11,10 +11,10 @@
 #include <unistd.h>
 
 #include "postfix/postconf.h"
-#include "util/file-stamp.h"
 #include "util/file.h"
 #include "util/report.h"
 #include "util/text.h"
+#include "util/watched.h"
 
 /*
  * One long-lived "postmap -q -" process, which answers for one table. postmap buffers its output
