@@ -75,9 +75,8 @@ milter_libdaemon_a_SOURCES = \
 	milter/setup/doctor-holes.c \
 	milter/setup/doctor-milters.c \
 	milter/setup/doctor-sendmail.c \
-	milter/setup/milter-entry.c milter/setup/milter-entry.h \
 	milter/setup/milter-list.c milter/setup/milter-list.h \
-	milter/setup/milter-order.c milter/setup/milter-order.h \
+	milter/setup/milters.c milter/setup/milters.h \
 	milter/setup/plan.c milter/setup/plan.h \
 	milter/setup/postfix-edit.c milter/setup/postfix-edit.h \
 	milter/setup/setup.c milter/setup/setup.h \

@@ -7,8 +7,7 @@
 
 #include "config/config.h"
 #include "postfix/postconf.h"
-#include "setup/milter-entry.h"
-#include "setup/milter-order.h"
+#include "setup/milters.h"
 
 typedef enum {
     ENTRANCE_SMTP,
