@@ -75,7 +75,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/setup/doctor-holes.c \
 	milter/setup/doctor-milters.c \
 	milter/setup/doctor-sendmail.c \
-	milter/setup/milter-list.c milter/setup/milter-list.h \
 	milter/setup/milters.c milter/setup/milters.h \
 	milter/setup/plan.c milter/setup/plan.h \
 	milter/setup/postfix-edit.c milter/setup/postfix-edit.h \

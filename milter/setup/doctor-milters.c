@@ -2,18 +2,16 @@
  * The checks of doctor for an MTA's milter lists: their order, and under Postfix whether each way
  * in leads to us. Postfix's fixes come from the plan.
  */
-#include "setup/doctor.h"
-
-#include "setup/access.h"
-#include "setup/milter-list.h"
-#include "setup/plan.h"
-#include "setup/table-source.h"
-#include "util/text.h"
-
 #include <errno.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
+
+#include "setup/access.h"
+#include "setup/doctor.h"
+#include "setup/plan.h"
+#include "setup/table-source.h"
+#include "util/text.h"
 
 typedef struct {
     Doctor *doctor;

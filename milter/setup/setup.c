@@ -4,18 +4,6 @@
  * can take that mail. If it cannot, our configuration is put back.
  */
 #include "setup/setup.h"
-#include "daemon/client.h"
-#include "filter/rspamd.h"
-#include "setup/access.h"
-#include "setup/backup.h"
-#include "setup/config-edit.h"
-#include "setup/doctor.h"
-#include "setup/milter-list.h"
-#include "setup/plan.h"
-#include "util/options.h"
-#include "util/quantity.h"
-#include "util/report.h"
-#include "util/textfile.h"
 
 #include <errno.h>
 #include <pwd.h>
@@ -23,6 +11,18 @@
 #include <sys/stat.h>
 #include <sysexits.h>
 #include <unistd.h>
+
+#include "daemon/client.h"
+#include "filter/rspamd.h"
+#include "setup/access.h"
+#include "setup/backup.h"
+#include "setup/config-edit.h"
+#include "setup/doctor.h"
+#include "setup/plan.h"
+#include "util/options.h"
+#include "util/quantity.h"
+#include "util/report.h"
+#include "util/textfile.h"
 
 enum {
     /* With the set-gid bit the socket takes the folder's group, which is Postfix's. */

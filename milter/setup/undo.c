@@ -3,19 +3,18 @@
  * milter list gets back its text from the copy that setup kept, but only if all mail still meets
  * the same milters with that: so what was edited since stays. Changes are tried on a scratch copy.
  */
-#include "daemon/client.h"
-#include "setup/backup.h"
-#include "setup/config-edit.h"
-#include "setup/milter-list.h"
-#include "setup/plan.h"
-#include "setup/setup.h"
-#include "util/quantity.h"
-#include "util/textfile.h"
-
 #include <string.h>
 #include <sysexits.h>
 #include <unistd.h>
 #include <utime.h>
+
+#include "daemon/client.h"
+#include "setup/backup.h"
+#include "setup/config-edit.h"
+#include "setup/plan.h"
+#include "setup/setup.h"
+#include "util/quantity.h"
+#include "util/textfile.h"
 
 #define CLASSES "internal_mail_filter_classes"
 
