@@ -67,17 +67,15 @@ milter_libdaemon_a_SOURCES = \
 	milter/seal/sealer-private.h \
 	milter/seal/state-file.c milter/seal/state-file.h \
 	milter/setup/access.c milter/setup/access.h \
-	milter/setup/backup.c milter/setup/backup.h \
-	milter/setup/config-edit.c milter/setup/config-edit.h \
 	milter/setup/doctor.c milter/setup/doctor.h \
 	milter/setup/doctor-agreement.c \
 	milter/setup/doctor-daemon.c \
 	milter/setup/doctor-holes.c \
 	milter/setup/doctor-milters.c \
 	milter/setup/doctor-sendmail.c \
+	milter/setup/edit.c milter/setup/edit.h \
 	milter/setup/milters.c milter/setup/milters.h \
 	milter/setup/plan.c milter/setup/plan.h \
-	milter/setup/postfix-edit.c milter/setup/postfix-edit.h \
 	milter/setup/setup.c milter/setup/setup.h \
 	milter/setup/survey.c milter/setup/survey.h \
 	milter/setup/table-source.c milter/setup/table-source.h \

@@ -2,7 +2,7 @@
 #ifndef SETUP_PLAN_H
 #define SETUP_PLAN_H
 
-#include "setup/postfix-edit.h"
+#include "setup/edit.h"
 #include "setup/survey.h"
 
 /*

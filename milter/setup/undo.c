@@ -9,8 +9,7 @@
 #include <utime.h>
 
 #include "daemon/client.h"
-#include "setup/backup.h"
-#include "setup/config-edit.h"
+#include "setup/edit.h"
 #include "setup/plan.h"
 #include "setup/setup.h"
 #include "util/quantity.h"
