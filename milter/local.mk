@@ -78,7 +78,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/setup/plan.c milter/setup/plan.h \
 	milter/setup/setup.c milter/setup/setup.h \
 	milter/setup/survey.c milter/setup/survey.h \
-	milter/setup/table-source.c milter/setup/table-source.h \
 	milter/setup/undo.c \
 	milter/spool/entry.c milter/spool/entry.h \
 	milter/spool/spool.c milter/spool/spool.h \

@@ -1,9 +1,8 @@
 /* The checks of doctor for mail and recipients that Postfix keeps from a milter in any order. */
-#include "setup/doctor.h"
-
-#include "setup/table-source.h"
-
 #include <string.h>
+
+#include "setup/doctor.h"
+#include "setup/survey.h"
 
 #define SECOND_HOP "journal on a second hop, as docs/configuring.md describes"
 

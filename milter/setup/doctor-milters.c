@@ -10,7 +10,7 @@
 #include "setup/access.h"
 #include "setup/doctor.h"
 #include "setup/plan.h"
-#include "setup/table-source.h"
+#include "setup/survey.h"
 #include "util/text.h"
 
 typedef struct {

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "address/network.h"
-#include "setup/table-source.h"
+#include "setup/survey.h"
 #include "util/text.h"
 
 /* The value of smtpd_milters or non_smtpd_milters, as it is and as it should be. */
