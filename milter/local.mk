@@ -70,7 +70,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/setup/doctor.c milter/setup/doctor.h \
 	milter/setup/doctor-agreement.c \
 	milter/setup/doctor-daemon.c \
-	milter/setup/doctor-holes.c \
 	milter/setup/doctor-milters.c \
 	milter/setup/doctor-sendmail.c \
 	milter/setup/edit.c milter/setup/edit.h \
