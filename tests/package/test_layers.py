@@ -13,7 +13,7 @@ TIERS = [
     "lib/import lib/export lib/journal lib/inspect lib/evidence lib/search lib/index lib/mailbox",
     "milter/util milter/address milter/postfix milter/config milter/policy milter/filter milter/spool"
     " milter/worker milter/transport milter/seal milter/deliver milter/retention",
-    "milter/daemon milter/ctl milter/setup cli",
+    "milter/daemon milter/ctl milter/setup milter/ingest cli",
 ]
 TIER_OF = {folder: tier for tier, folders in enumerate(TIERS) for folder in folders.split()}
 SOURCES = [path for top in ("lib", "milter", "cli") for path in (SOURCE / top).rglob("*.[ch]")]
