@@ -37,10 +37,13 @@ static void set_party(MapiProps *props, MapiRole role, const char *name, const c
 {
     g_autofree char *display_name = one_line_or_null(name);
     g_autofree char *mailbox = one_line_or_null(address);
+    const bool is_receiver =
+        role == MAPI_ROLE_RECEIVED_BY || role == MAPI_ROLE_RECEIVED_REPRESENTING;
 
     if (display_name == NULL && mailbox == NULL)
         mailbox = g_strdup("unknown");
-    mapi_party_set(props, role, display_name, "SMTP", mailbox != NULL ? mailbox : display_name);
+    mapi_party_write(props, role, is_receiver ? MAPI_PARTY_FOR_DISPLAY : MAPI_PARTY_FOR_REPLY,
+                     display_name, "SMTP", mailbox != NULL ? mailbox : display_name);
 }
 
 static void import_originators(MapiProps *props, const MimePart *mail)

@@ -307,21 +307,16 @@ GBytes *mapi_party_entry_id(const char *name, const char *type, const char *addr
     return g_byte_array_free_to_bytes(entry_id);
 }
 
-static void set_address(MapiProps *props, const RoleKeys *keys, const char *type,
-                        const char *address)
+static void set_search_key(MapiProps *props, const MapiKey *key, const MapiParty *party)
 {
-    g_autofree char *joined = g_strconcat(type, ":", address, NULL);
+    g_autofree char *joined = g_strconcat(party->type, ":", party->address, NULL);
     g_autofree char *search_key = g_ascii_strup(joined, -1);
 
-    mapi_set_string(props, keys->type, type);
-    mapi_set_string(props, keys->address, address);
-    mapi_set_data(props, keys->search_key, search_key, strlen(search_key) + 1);
-    if (text_equal(type, "SMTP"))
-        mapi_set_string(props, keys->smtp, address);
+    mapi_set_data(props, key, search_key, strlen(search_key) + 1);
 }
 
-void mapi_party_set(MapiProps *props, MapiRole role, const char *name, const char *type,
-                    const char *address)
+void mapi_party_write(MapiProps *props, MapiRole role, MapiPartyDetail detail, const char *name,
+                      const char *type, const char *address)
 {
     const RoleKeys *keys = &roles[role];
     const MapiKey *const group[] = {keys->name, keys->type,     keys->address,
@@ -336,12 +331,26 @@ void mapi_party_set(MapiProps *props, MapiRole role, const char *name, const cha
         mapi_remove(props, group[i]);
     if (party->name == NULL)
         return;
-    g_autoptr(GBytes) entry_id = mapi_party_entry_id(party->name, party->type, party->address);
-
     mapi_set_string(props, keys->name, party->name);
-    mapi_set_binary(props, keys->entry_id, entry_id);
-    if (party->address != NULL)
-        set_address(props, keys, party->type, party->address);
+    if (detail >= MAPI_PARTY_FOR_REPLY) {
+        g_autoptr(GBytes) entry_id = mapi_party_entry_id(party->name, party->type, party->address);
+
+        mapi_set_binary(props, keys->entry_id, entry_id);
+    }
+    if (party->address == NULL)
+        return;
+    mapi_set_string(props, keys->type, party->type);
+    mapi_set_string(props, keys->address, party->address);
+    if (detail >= MAPI_PARTY_COMPLETE)
+        set_search_key(props, keys->search_key, party);
+    if (detail >= MAPI_PARTY_FOR_REPLY && text_equal(party->type, "SMTP"))
+        mapi_set_string(props, keys->smtp, party->address);
+}
+
+void mapi_party_set(MapiProps *props, MapiRole role, const char *name, const char *type,
+                    const char *address)
+{
+    mapi_party_write(props, role, MAPI_PARTY_COMPLETE, name, type, address);
 }
 
 static size_t entry_padding(size_t size)

@@ -100,6 +100,17 @@ MapiParty *mapi_party_get(const MapiProps *props, MapiRole role);
 void mapi_party_set(MapiProps *props, MapiRole role, const char *name, const char *type,
                     const char *address);
 
+/* How much of the group is written. Each property is a stream in a .msg, and streams are slow. */
+typedef enum {
+    MAPI_PARTY_FOR_DISPLAY, /* name, address and its type */
+    MAPI_PARTY_FOR_REPLY,   /* also the entry id and the SMTP address */
+    MAPI_PARTY_COMPLETE,    /* also the search key, which is the address in capitals */
+} MapiPartyDetail;
+
+/* As mapi_party_set. What is not written of the group is removed. */
+void mapi_party_write(MapiProps *props, MapiRole role, MapiPartyDetail detail, const char *name,
+                      const char *type, const char *address);
+
 /* A one-off or directory entry id, or NULL for any other. The caller owns the result. */
 MapiParty *mapi_party_from_entry_id(GBytes *entry_id, uint32_t codepage);
 /* A one-off entry id. The caller owns the result. */

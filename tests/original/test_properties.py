@@ -129,9 +129,8 @@ def test_search_key_and_conversation_index(write):
 )
 def test_received_by_the_only_mailbox(journal, recipients, name, address, to_me, cc_me):
     message = journal(HEAD + "\nHello\n", "--rcpt", recipients).storage
-    for name_id, type_id, address_id, entry_id in [(0x40, 0x75, 0x76, 0x3F), (0x44, 0x77, 0x78, 0x43)]:
+    for name_id, type_id, address_id in [(0x40, 0x75, 0x76), (0x44, 0x77, 0x78)]:
         assert [text(message, ident) for ident in (name_id, type_id, address_id)] == [name, name and "SMTP", address]
-        assert message.value(entry_id, "b")[24:].decode("utf-16le") == (name and f"{name}\0SMTP\0{address}\0")
     assert (message.scalar(0x57, "f"), message.scalar(0x58, "f")) == (to_me, cc_me)
 
 
