@@ -84,6 +84,7 @@ test_data = \
 	tests/daemon/version-1.original \
 	tests/evidence/version-1 \
 	tests/evidence/version-2 \
+	tests/journal/record-7bit.eml \
 	tests/journal/record-v1.eml \
 	tests/journal/record-v2.eml \
 	tests/msg/ReadMsg.java \

@@ -241,7 +241,8 @@ static Rope *write_record(GBytes *saved, GBytes *mail, const MailscribeEnvelope 
         return assemble(fields, epilogue, summary, lines, saved, false, NULL);
     if (options->format != MAILSCRIBE_RECORD_BOTH)
         return assemble(fields, epilogue, summary, lines, NULL, false, msg);
-    g_autoptr(GBytes) copy = NULL;
+    /* The .msg holds the exact mail, so the other need not risk the signature on a 7-bit relay. */
+    g_autoptr(GBytes) copy = journal_seven_bit_copy(mail);
 
     return assemble(fields, epilogue, summary, lines, copy != NULL ? copy : saved, copy != NULL,
                     msg);

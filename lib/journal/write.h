@@ -64,8 +64,9 @@ GPtrArray *journal_outer_headers(const JournalSummary *summary, const Mailscribe
                                  const char *fallback, GPtrArray *epilogue);
 
 /*
- * The mail with its 8-bit headers and parts encoded, and none labelled 8bit or binary. NULL if that
- * changes nothing, or if the mail is past a limit. The caller owns the result.
+ * The mail with its 8-bit headers and parts encoded, none labelled 8bit or binary, and its missing
+ * boundaries and blank lines supplied. NULL if that changes nothing, or if the mail is past a
+ * limit. The caller owns the result.
  */
 GBytes *journal_seven_bit_copy(GBytes *mail);
 

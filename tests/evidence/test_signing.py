@@ -11,7 +11,7 @@ import pytest
 from archive import letter, rule, wait_empty, wait_row
 from harness import MILTER, run
 from milter import MAILDIR_RULE
-from mta import Postfix
+from mta import Postfix, Sendmail
 from node import store, verdicts, verify
 from node_fixtures import *  # noqa: F403
 
@@ -162,17 +162,38 @@ def test_records_and_manifests_survive_a_seven_bit_relay(start, archive, folder,
     seven_bit = "smtp_discard_ehlo_keywords = 8bitmime smtputf8\nsmtputf8_enable = no"
     with Postfix(folder / "relay", None, archive.port, seven_bit) as relay:
         url = f"smtp://127.0.0.1:{relay.port}"
-        node = start(rule(url, manifests="yes", format="msg") + rule(url, "mail", "mail@archive.example.com", format="rfc822"))
-        node.journal(sample("--crlf"), *AWKWARD[:2])
+        node = start(rule(url, manifests="yes") + rule(url, "mail", "mail@archive.example.com", format="rfc822"))
+        node.journal(sample("--crlf"), *AWKWARD[:2], letter("labelled", headers=EIGHT_BIT))
         node.ctl("seal")
-        deliveries = archive.wait(7)
-    msg = [one.data for one in deliveries if one.recipients == ["journal@archive.example.com"]]
-    (rfc822,) = [one.data for one in deliveries if one.data not in msg and b"Letter plain" in one.data]
-    (downgraded,) = [one.data for one in deliveries if one.data not in msg and b"Letter Gr" in one.data]
+        deliveries = archive.wait(9)
+    usual = [one.data for one in deliveries if one.recipients == ["journal@archive.example.com"]]
+    (rfc822,) = [one.data for one in deliveries if one.data not in usual and b"Letter plain" in one.data]
+    (downgraded,) = [one.data for one in deliveries if one.data not in usual and b"Letter Gr" in one.data]
 
-    assert downgraded not in msg and not dkimpy_accepts(downgraded, dns_record(node))
-    assert verify(node.keys(), store(folder / "kept", msg))["counts"] == {"intact": 3}
+    assert downgraded not in usual and not dkimpy_accepts(downgraded, dns_record(node))
+    assert verify(node.keys(), store(folder / "kept", usual))["counts"] == {"intact": 4}
     assert dkimpy_accepts(rfc822, dns_record(node))
+
+
+@pytest.mark.root
+def test_records_of_broken_mime_survive_sendmail(start, archive, folder):
+    """Sendmail rewrites the structure of all that it relays."""
+    parts = [
+        "--b\n\nnever closed", "no parts", "--b \n\npadded\n--b-- ", "--b\n--b\nX-Only: headers\n--b--",
+        "--b\nX-Spaced : y\nno blank line\n--b--", f"--b\n{'Q' * 200}:debris\n\ntext\n--b--",
+        "--b\nContent-Type: multipart/mixed; boundary=ü\n\n--ü\n\ninner\n--b--",
+        "--b\nContent-Type: message/rfc822\n\n--b--",
+        "--b\nContent-Type: message/rfc822\n\nFrom ann Mon Jan  1 00:00:00 2024\nSubject: x\n--b--",
+        "--b\nContent-Type: message/rfc822\nContent-Transfer-Encoding: base64\n\nU3ViamVjdDogeAoKeQo=\n--b--",
+    ]
+    mixed = "MIME-Version: 1.0\r\nContent-Type: multipart/mixed; boundary=b\r\n"
+    mails = [letter(n, f"{text}\n".replace("\n", "\r\n").encode(), mixed) for n, text in enumerate(parts)]
+    with Sendmail(folder / "relay", None, archive.port) as relay:
+        node = start(rule(f"smtp://127.0.0.1:{relay.port}", manifests="yes"))
+        node.journal(*mails)
+        node.ctl("seal")
+        relayed = [one.data for one in archive.wait(len(mails) + 1)]
+    assert verify(node.keys(), store(folder / "kept", relayed))["counts"] == {"intact": len(mails)}
 
 
 @pytest.mark.root

@@ -247,7 +247,8 @@ static void test_formats(Fixture *f, G_GNUC_UNUSED gconstpointer data)
         make_record(f, MAIL);
         g_assert_true(g_bytes_equal(first, f->bytes));
         g_assert_true((f->record->msg != NULL) == (format != MAILSCRIBE_RECORD_RFC822));
-        g_assert_true((f->record->rfc822 != NULL) == (format != MAILSCRIBE_RECORD_MSG));
+        /* The mail is 8-bit, and the reader passes over its re-encoded copy. */
+        g_assert_true((f->record->rfc822 != NULL) == (format == MAILSCRIBE_RECORD_RFC822));
         assert_original(f, MAIL);
     }
     g_assert_cmpuint(f->warnings->len, ==, 0);

@@ -57,7 +57,7 @@ def test_notmuch(record, tmp_path):
 def test_our_own_commands(record, mailscribe, tmp_path):
     (tmp_path / "record").write_bytes(record)
     original = mailscribe("original", input=record).stdout
-    assert original in record and b"quince" in original
+    assert (original in record) == original.isascii() and b"quince" in original
     assert len(mailscribe("search", "--text", "quince", tmp_path / "record").stdout.splitlines()) == 1
     for form, expected in (("eml", original), ("msg", parse(record).get_payload(2).get_content())):
         mailscribe("export", "--as", form, "-C", tmp_path / form, tmp_path / "record")

@@ -48,6 +48,7 @@ def test_mailmans_name_for_gb2312(mailscribe):
 @pytest.mark.parametrize("header, kind", [
     (b"To: cy@example.com", "Bcc"), (b"To: undisclosed-recipients:;", "Bcc"), (b"Subject: no To", "Bcc"),
     (b'To: "\x1b$B;3ED" <bob@example.com>', "Recipient"), (b"Cc: Bob Roe", "Recipient"), (b"To: bob", "Recipient"),
+    (b"Resent-To: bob@example.com\nTo: cy@example.com", "Recipient"), (b"Resent-From: cy@example.com", "Recipient"),
 ])
 def test_bcc_only_if_to_and_cc_could_be_read(mailscribe, header, kind):
     record = journal(mailscribe, header, "bob@example.com")

@@ -6,6 +6,7 @@ import json
 import random
 import re
 import zlib
+from pathlib import Path
 from email.message import EmailMessage
 from pathlib import Path
 
@@ -69,11 +70,10 @@ def test_fit_mail_is_attached_as_it_is(journal):
     assert b"\r\nContent-Type: message/rfc822\r\n\r\n" + MAIL + b"\r\n--" in journal(MAIL, "rfc822")
 
 
-@pytest.mark.parametrize("form", ["rfc822", "both"])
-def test_8bit_original_as_piler_needs_it(journal, form):
+def test_8bit_original_as_piler_needs_it(journal):
     """piler reads the original in the Envelope-Part's charset, and only up to the last header."""
     mail = MAIL.replace(b"\r\n\r\n", b"\r\nContent-Type: text/plain; charset=latin1\r\n\r\nGr\xfc\xdfe. ")
-    record = journal(mail, form)
+    record = journal(mail, "rfc822")
     assert parse(record).get_payload(0).get_content_charset() == "us-ascii"
     assert b"\r\nContent-Transfer-Encoding: 8bit\r\nContent-Type: message/rfc822\r\n\r\n" + mail in record
 
@@ -94,6 +94,59 @@ def test_nothing_for_an_mta_to_downgrade(journal, form, mail):
     assert record.isascii()
     assert "8bit" not in [part["Content-Transfer-Encoding"] for part in parse(record).walk()]
     assert "Label: Prüfung" in parse(record).get_payload(0).get_content().splitlines()
+
+
+EIGHT_BIT = (
+    "From: Zoë <zoe@example.com>\nTo: bob@example.com\nSubject: Grüße\nMIME-Version: 1.0\n"
+    "Content-Type: multipart/mixed; boundary=b\nContent-Transfer-Encoding: 8bit\n\nPräambel\n"
+    "--b\nContent-Type: text/plain; charset=utf-8\nContent-Transfer-Encoding: 8bit\n\nQuitten für Köln\n"
+    "--b\nContent-Type: text/plain; charset=utf-8\nContent-Transfer-Encoding: quoted-printable\n\nh=C3=A4lb über\n"
+    "--b\nContent-Type: text/html\nContent-Transfer-Encoding: 8BIT\n\n<p>Only the label</p>\n"
+    '--b\nContent-Type: application/pdf\nContent-Disposition: attachment; filename="Maße.pdf"\n'
+    "Content-Transfer-Encoding: binary\n\n%PDF\0\r1\n"
+    "--b\nContent-Type: message/rfc822\nContent-Transfer-Encoding: 8bit\n\nSubject: Früher\n\nunlabelled: ß\n"
+    "--b--\n"
+).encode()
+
+
+@pytest.mark.parametrize("newline", [b"\n", b"\r\n"])
+def test_the_mail_beside_a_msg_is_a_seven_bit_copy(journal, mailscribe, newline):
+    mail = EIGHT_BIT.replace(b"\n", newline)
+    record = journal(mail, "both")
+    copy = parse(record).get_payload(1).get_content()
+
+    assert record.isascii() and not re.search(rb"(?i)encoding: (8bit|binary)", record)
+    assert (copy["From"], copy["Subject"]) == ("Zoë <zoe@example.com>", "Grüße")
+    assert [(part.get_filename(), part.get_payload(decode=True)) for part in copy.walk() if not part.is_multipart()] == [
+        (None, "Quitten für Köln".encode()), (None, "hälb über".encode()), (None, b"<p>Only the label</p>"),
+        ("Maße.pdf", b"%PDF\0\r1"), (None, "unlabelled: ß".encode())]
+    result = mailscribe("original", input=record)
+    assert (result.stdout, result.stderr) == (mail, b"")
+
+
+def test_a_stored_record_with_a_seven_bit_copy(mailscribe):
+    stored = Path(__file__).parent / "record-7bit.eml"
+    result = mailscribe("original", stored)
+    assert (result.stdout, result.stderr) == (EIGHT_BIT, b"")
+    assert len(mailscribe("search", "--text", "Köln", stored).stdout.splitlines()) == 1
+
+
+def test_a_copy_does_not_pass_for_the_original(journal, mailscribe):
+    record = journal(EIGHT_BIT, "both")
+    boundary = b"\r\n--" + parse(record).get_boundary().encode()
+    parts = record.split(boundary)
+    result = mailscribe("original", input=boundary.join(parts[:3] + parts[4:]), check=False)
+    assert (result.returncode, result.stdout) == (65, b"")
+
+
+@pytest.mark.parametrize("form", ["rfc822", "both"])
+def test_a_long_line_of_addresses_stays_whole_in_seven_bits(journal, form):
+    """piler cuts an address at a soft break."""
+    address = "a" * 60 + "@" + "b" * 40 + ".example.com"
+    record = journal(MAIL, form, "--label", "Prüfung " * 20, "--rcpt", address, "ü" * 400 + "@example.com")
+    assert record.isascii() and f": {address}\r\n".encode() in record
+    assert max(map(len, record.split(b"\r\n"))) <= 998
+    assert f": {'ü' * 400}@example.com" in parse(record).get_payload(0).get_content()
 
 
 @pytest.mark.parametrize("form", ["msg", "both"])

@@ -27,7 +27,7 @@ def test_record_arrives_unchanged(start, postfix, mailscribe, pipelining):
     with Archive(pipelining, data_size_limit=1000000) as archive:
         # Nothing listens at the proxy, so a record that went by it would not arrive.
         proxy = f"socks5://{LOOPBACK}:{free_port()}"
-        settings = rule(archive.url, format="both", envelope_sender="reports@example.com")
+        settings = rule(archive.url, format="rfc822", envelope_sender="reports@example.com")
         milter = start(settings, env={"all_proxy": proxy, "smtp_proxy": proxy, "no_proxy": ""})
         postfix.send(mail)
         (record,) = archive.wait()
