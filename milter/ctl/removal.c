@@ -8,6 +8,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sysexits.h>
@@ -35,6 +36,7 @@ typedef struct {
     bool takes_loose; /* see Finding */
     bool is_expiry;   /* a record then stays unless every rule has a `retain` */
     bool overrides_retention;
+    bool trusts_clock;
     const char *reason;
     bool dry_run;
 } Removal;
@@ -43,6 +45,8 @@ enum {
     /* This keeps a notice under a megabyte. */
     RECORDS_PER_NOTICE = 4096
 };
+
+#define TRUST_CLOCK_HELP "Go on although the time has lately leapt by over a week"
 
 typedef struct {
     const Config *config;
@@ -54,6 +58,7 @@ typedef struct {
     const ConfigDestination *destination;
     const char *maildir;
     GPtrArray *records; /* those that pass the filters */
+    int64_t leap;       /* see dates_find_leap */
 
     size_t removed;
     size_t held;
@@ -94,6 +99,19 @@ static void halt(Run *run, int status, const char *what, const GError *error)
     run->halted = true;
     run->status = ctl_fail(status, "%s is removed: %s%s", run->removed > 0 ? "no more" : "nothing",
                            what, error->message);
+}
+
+static void halt_for_clock(Run *run)
+{
+    g_autofree char *before = period_format_time(run->leap);
+    g_autofree char *now = period_format_time(run->now);
+
+    run->halted = true;
+    run->status = ctl_fail(EX_TEMPFAIL,
+                           "nothing is removed from %s: its manifests break off at %s for over a "
+                           "week, and the clock says %s. If that is right, give --trust-clock, or "
+                           "let the daemon run for a week",
+                           run->maildir, before, now);
 }
 
 static void halt_for_hold(Run *run, const GError *error)
@@ -279,6 +297,22 @@ static void remove_some(Run *run, GPtrArray *batch)
     g_ptr_array_remove_range(batch, 0, (guint)named);
 }
 
+/* An interrupt waits, since a record that outlives its erasure notice is a finding. */
+static void remove_some_undisturbed(Run *run, GPtrArray *batch)
+{
+    sigset_t interrupts;
+    sigset_t before;
+
+    sigemptyset(&interrupts);
+    sigaddset(&interrupts, SIGHUP);
+    sigaddset(&interrupts, SIGINT);
+    sigaddset(&interrupts, SIGTERM);
+    pthread_sigmask(SIG_BLOCK, &interrupts, &before);
+    remove_some(run, batch);
+    fflush(stdout);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+}
+
 static void remove_records(Run *run, const GPtrArray *records)
 {
     g_autoptr(GPtrArray) waiting = g_ptr_array_new();
@@ -292,7 +326,7 @@ static void remove_records(Run *run, const GPtrArray *records)
         g_ptr_array_unref(waiting);
         waiting = batch;
         if (waiting->len > 0)
-            remove_some(run, waiting);
+            remove_some_undisturbed(run, waiting);
     }
 }
 
@@ -324,6 +358,7 @@ static void find_records(Run *run)
         halt(run, EX_OSERR, "", error);
     } else {
         dates_check(run->records, manifests, utc_now());
+        run->leap = removal->trusts_clock ? 0 : dates_find_leap(manifests, run->now);
         g_ptr_array_sort(run->records, by_age);
     }
 }
@@ -401,6 +436,10 @@ static void clear_maildir(Run *run, const ConfigDestination *destination)
         return;
     g_autoptr(GPtrArray) going = sift(run, records->pdata, records->len);
 
+    if (going->len > 0 && run->leap != 0) {
+        halt_for_clock(run);
+        return;
+    }
     for (guint i = 0; run->removal->dry_run && i < going->len; i++)
         list(run, going->pdata[i]);
     if (!run->removal->dry_run) {
@@ -490,15 +529,18 @@ static int64_t latest_expired(const Retention *retention, int64_t now)
 int ctl_prune(Config *config, int argc, char **argv)
 {
     gboolean delete = FALSE;
-    const GOptionEntry options[] = {{"delete", 0, 0, G_OPTION_ARG_NONE, &delete,
-                                     "Remove the records, and leave a signed notice", NULL},
-                                    {0}};
+    gboolean trusts_clock = FALSE;
+    const GOptionEntry options[] = {
+        {"delete", 0, 0, G_OPTION_ARG_NONE, &delete,
+         "Remove the records, and leave a signed notice", NULL},
+        {"trust-clock", 0, 0, G_OPTION_ARG_NONE, &trusts_clock, TRUST_CLOCK_HELP, NULL},
+        {0}};
     int status = EX_OK;
 
     if (!ctl_parse_options(options, "RULE", &argc, &argv))
         return EX_USAGE;
     if (argc != 2)
-        return ctl_fail(EX_USAGE, "usage: prune [--delete] RULE");
+        return ctl_fail(EX_USAGE, "usage: prune [--delete] [--trust-clock] RULE");
     const ConfigRule *rule = removal_find_rule(config, argv[1], &status);
 
     if (rule == NULL)
@@ -512,8 +554,12 @@ int ctl_prune(Config *config, int argc, char **argv)
     g_autofree char *until = period_format_time(query->period.last);
     g_autofree char *reason =
         g_strdup_printf("rule %s retains nothing up to %s", rule->name, until);
-    const Removal removal = {
-        .rule = rule, .query = query, .is_expiry = true, .reason = reason, .dry_run = !delete};
+    const Removal removal = {.rule = rule,
+                             .query = query,
+                             .is_expiry = true,
+                             .trusts_clock = trusts_clock,
+                             .reason = reason,
+                             .dry_run = !delete};
 
     return removal_run(config, &removal);
 }
@@ -526,12 +572,14 @@ int ctl_erase(Config *config, int argc, char **argv)
     g_autofree char *reason = g_strdup("");
     gboolean overrides_retention = FALSE;
     gboolean takes_loose = FALSE;
+    gboolean trusts_clock = FALSE;
     gboolean dry_run = FALSE;
     const GOptionEntry options[] = {
         {"reason", 0, 0, G_OPTION_ARG_STRING, &reason,
          "Why; it is kept for good, so name a case and not a person", "TEXT"},
         {"override-retention", 0, 0, G_OPTION_ARG_NONE, &overrides_retention,
          "Also remove records that are within retain", NULL},
+        {"trust-clock", 0, 0, G_OPTION_ARG_NONE, &trusts_clock, TRUST_CLOCK_HELP, NULL},
         {"loose", 0, 0, G_OPTION_ARG_NONE, &takes_loose,
          "Also remove records that match only by a header or a part of a word", NULL},
         {"dry-run", 'n', 0, G_OPTION_ARG_NONE, &dry_run,
@@ -570,6 +618,7 @@ int ctl_erase(Config *config, int argc, char **argv)
                              .query = query,
                              .takes_loose = takes_loose,
                              .overrides_retention = overrides_retention,
+                             .trusts_clock = trusts_clock,
                              .reason = noted_reason,
                              .dry_run = dry_run};
 

@@ -208,7 +208,7 @@ class Life:
         held, self.held = self.held, set()
         self.configure()
         for number in back:
-            again = [f"--message-id={number}@letters.example.com", "--override-retention"]
+            again = [f"--message-id={number}@letters.example.com", "--override-retention", "--trust-clock"]
             self.node.ctl("erase", "archive", "--reason=case", *again)
         self.held = held
         self.configure()
@@ -253,14 +253,14 @@ class Life:
 
     def prune(self) -> None:
         self.seal()
-        self.node.ctl("prune", "archive", "--delete")
+        self.node.ctl("prune", "archive", "--delete", "--trust-clock")
         self.forget(*self.expired({number for number, mail in self.records.items() if mail.person not in self.held}))
 
     def erase(self) -> None:
         person, override = self.chance.choice(PEOPLE), self.chance.random() < 0.6
         hers = {number for number, mail in self.records.items() if mail.person == person}
         free = set() if person in self.held else hers
-        arguments = ["erase", "archive", f"--person={person}", "--reason=case"]
+        arguments = ["erase", "archive", f"--person={person}", "--reason=case", "--trust-clock"]
         arguments += ["--override-retention"] * override
         status = self.node.ctl(*arguments, check=False).returncode
         gone = self.forget(free, free) if override else self.forget(*self.expired(free))

@@ -295,6 +295,37 @@ def test_a_clock_that_was_ahead_once_does_not_keep_later_mail_for_ever(folder):
     assert len(listed(node.ctl("prune", "archive", "--delete"))) == 5
 
 
+@pytest.mark.parametrize("command", [["prune", "--delete"], ["erase", "--until=2999", "--reason=case 1"]])
+@pytest.mark.parametrize("cure", ["a week", "--trust-clock"])
+def test_a_clock_that_has_leapt_ahead_removes_nothing(folder, command, cure):
+    clock, node = Clock(folder), Node(folder / "node", RETAINING)
+    node.env = clock.env
+    with node:
+        node.journal(1)
+        for _ in range(24):
+            node.ctl("seal")
+        # The daemon's own manifests at the new time do not make that right.
+        for days in (0, 0, 3):
+            clock.set(10 * YEAR + days * DAY)
+            result = node.ctl(*command, "archive", check=False)
+            assert result.returncode == os.EX_TEMPFAIL and b"--trust-clock" in result.stderr
+            node.ctl("seal")
+        assert node.records() and not node.notes("notice")
+        if cure == "a week":
+            clock.set(10 * YEAR + 8 * DAY)
+        node.ctl(*command, "archive", *[cure] * cure.startswith("--"))
+        assert not node.records()
+
+
+@pytest.mark.parametrize("name", ["INT", "TERM", "HUP"])
+def test_an_interrupted_erasure_removes_what_its_notice_names(site, folder, name):
+    node = site()
+    tracer = ["strace", "-o", folder / "trace", "-e", f"inject=fdatasync:signal={name}:when=1"]
+    result = run(*tracer, CTL, "-c", node.config, *COMMANDS[1], "archive", check=False, env=NO_LEAK_CHECK)
+    assert result.returncode == -signal.Signals[f"SIG{name}"] and result.stdout.count(b"\n") == 2
+    assert node.verify()["counts"] == {"intact": 0, "erased": 2}
+
+
 def test_erase_spares_what_is_retained_and_shows_who_else_is_concerned(site):
     node = site()
     crowd = " ".join(f"--rcpt=p{number}@example.com" for number in range(148))
