@@ -1,7 +1,7 @@
 /*
- * Converts any format to any other. In mail, it finds the TNEF of each message, attached ones
- * included, and decides what may be converted; place.c builds the new parts, and mime/splice.c
- * writes them.
+ * Converts any format to any other. In mail, it decides what may be converted of the TNEF that the
+ * merge has found in each message, attached ones included; place.c builds the new parts, and
+ * mime/splice.c writes them.
  */
 #include <inttypes.h>
 #include <mailscribe/convert.h>
@@ -27,40 +27,14 @@ typedef struct {
     ContentJob content;
     Blocklist *blocklist;
     bool keep_tnef;
-    bool in_signed; /* under a signature: TNEF is only looked for */
+    bool in_signed; /* the whole message is under a signature: TNEF is only looked for */
     bool saw_signed;
     bool saw_unreadable;
     bool saw_incomplete;
     uint32_t attachments;
 } Job;
 
-/* The walk over one message. */
-typedef struct {
-    Job *job;
-    Splice *splice;
-    GPtrArray *tnef_parts; /* of MimePart */
-    GPtrArray *streams;    /* of GBytes, one for each */
-} Walk;
-
-typedef bool (*Visitor)(Walk *walk, const MimePart *part, GError **error);
-
 static bool rewrite_message(Job *job, const MimePart *mail, Change **change, GError **error);
-
-/* Calls `visit` for every part that is not a multipart. */
-static bool walk_parts(Walk *walk, const MimePart *part, Visitor visit, GError **error)
-{
-    const bool was_signed = walk->job->in_signed;
-    bool ok = true;
-
-    if (part->kind != MIME_PART_MULTIPART)
-        return visit(walk, part, error);
-    walk->job->in_signed |=
-        text_equal(part->type, "multipart/signed") || text_equal(part->type, "multipart/encrypted");
-    for (guint i = 0; ok && i < part->children->len; i++)
-        ok = walk_parts(walk, part->children->pdata[i], visit, error);
-    walk->job->in_signed = was_signed;
-    return ok;
-}
 
 /* Returns the length to cut the job's boundaries back to. */
 static gint push_boundaries(Job *job, const MimePart *part)
@@ -84,8 +58,10 @@ static bool has_blocked_block(const Job *job, const Uuencoded *found)
     return false;
 }
 
-static bool visit_uuencoded(Walk *walk, const MimePart *part, GError **error)
+static bool unpack_uuencoded(Job *job, Splice *splice, const MailPart *leaf, GError **error)
 {
+    const MimePart *part = leaf->part;
+
     if (!text_equal(part->type, "text/plain") || !import_is_body_text(part))
         return true;
     g_autoptr(GBytes) text = mime_part_decode(part);
@@ -95,10 +71,11 @@ static bool visit_uuencoded(Walk *walk, const MimePart *part, GError **error)
         return true;
     if (!limit_check(LIMIT_ATTACHMENTS, found->blocks->len, error))
         return false;
-    if (walk->job->in_signed || strstr(found->text, "-----BEGIN PGP SIGNED MESSAGE-----") != NULL)
-        walk->job->saw_signed = true;
-    else if (!has_blocked_block(walk->job, found))
-        splice_replace(walk->splice, part, uuencoded_entities(found, part));
+    if (job->in_signed || leaf->is_signed ||
+        strstr(found->text, "-----BEGIN PGP SIGNED MESSAGE-----") != NULL)
+        job->saw_signed = true;
+    else if (!has_blocked_block(job, found))
+        splice_replace(splice, part, uuencoded_entities(found, part));
     return true;
 }
 
@@ -118,68 +95,73 @@ static Change *change_of_attached(const MimePart *part, Rope *mail)
     return change;
 }
 
-static bool visit_attached(Walk *walk, const MimePart *part, GError **error)
+static bool rewrite_attached(Job *job, Splice *splice, const MailPart *leaf, GError **error)
 {
+    const MimePart *part = leaf->part;
     g_autoptr(GBytes) bytes = mime_part_decode(part);
-    ContentJob *job = &walk->job->content;
     Change *change = NULL;
 
     if (!mailscribe_may_hold_tnef(g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes)))
         return true;
-    if (!limit_check(LIMIT_EMBEDDING_DEPTH, job->depth + 1, error))
+    if (!limit_check(LIMIT_EMBEDDING_DEPTH, job->content.depth + 1, error))
         return false;
     g_autoptr(MimePart) mail = mime_scan(bytes, error);
-    const gint outside = push_boundaries(walk->job, part);
+    const gint outside = push_boundaries(job, part);
+    const bool was_signed = job->in_signed;
 
-    job->depth++;
-    const bool ok = mail != NULL && rewrite_message(walk->job, mail, &change, error);
+    job->in_signed |= leaf->is_signed;
+    job->content.depth++;
+    const bool ok = mail != NULL && rewrite_message(job, mail, &change, error);
 
-    job->depth--;
-    g_ptr_array_set_size(job->boundaries, outside);
+    job->content.depth--;
+    job->in_signed = was_signed;
+    g_ptr_array_set_size(job->content.boundaries, outside);
     if (change != NULL)
-        splice_change(walk->splice, part, change_of_attached(part, change_apply(change, mail)));
+        splice_change(splice, part, change_of_attached(part, change_apply(change, mail)));
     return ok;
 }
 
-static bool visit_part(Walk *walk, const MimePart *part, GError **error)
+static void warn_of_missed_tnef(const Job *job, const MimePart *part)
 {
-    if (mime_part_is_mail(part))
-        return visit_attached(walk, part, error);
-    g_autoptr(GBytes) stream = import_find_tnef(part);
-
-    if (stream == NULL) {
-        if (import_part_hides_tnef(part))
-            report_warning(walk->job->content.warnings,
-                           "winmail.dat is left as it is: a header line or a boundary of the MIME "
-                           "around it is malformed");
-        else if (import_has_tnef_type(part))
-            report_warning(walk->job->content.warnings,
-                           "a part of type %s is not TNEF, and is left as it is", part->type);
-    } else if (walk->job->in_signed) {
-        walk->job->saw_signed = true;
-    } else {
-        g_ptr_array_add(walk->tnef_parts, (gpointer)part);
-        g_ptr_array_add(walk->streams, g_steal_pointer(&stream));
-    }
-    return limit_check(LIMIT_TNEF_STREAMS, walk->streams->len, error);
+    if (import_part_hides_tnef(part))
+        report_warning(job->content.warnings,
+                       "winmail.dat is left as it is: a header line or a boundary of the MIME "
+                       "around it is malformed");
+    else if (import_has_tnef_type(part))
+        report_warning(job->content.warnings, "a part of type %s is not TNEF, and is left as it is",
+                       part->type);
 }
 
-/* Begins the part's merge. The caller owns the result, and `message`, which the merge uses. */
-static Content *read_content(Job *job, Merge *merge, const MimePart *part, GBytes *stream,
-                             MapiMessage **message, GError **error)
+/* Rewrites attached mail, and adds to the merge the TNEF that may be converted. */
+static bool select_part(Job *job, const PlaceTarget *target, const MailPart *found, GError **error)
 {
-    bool damaged;
-    g_autofree char *name = mime_header_filename(part);
+    if (mime_part_is_mail(found->part))
+        return rewrite_attached(job, target->splice, found, error);
+    if (found->tnef == NULL)
+        warn_of_missed_tnef(job, found->part);
+    else if (job->in_signed || found->is_signed)
+        job->saw_signed = true;
+    else
+        import_merge_add(target->merge, found->part, found->tnef);
+    return limit_check(LIMIT_TNEF_STREAMS, target->merge->winmails->len, error);
+}
 
-    *message = import_wrap_if_named_msg(
-        content_read_tnef(&job->content, stream, import_tnef_codepage(part), &damaged, error), name,
-        part->type);
-    if (*message == NULL)
+/* Reads the winmail.dat, and begins its merge. The caller owns the result. */
+static Content *read_content(Job *job, Merge *merge, Winmail *winmail, GError **error)
+{
+    const MimePart *part = winmail->part;
+    g_autofree char *name = mime_header_filename(part);
+    bool damaged;
+    MapiMessage *message = content_read_tnef(&job->content, winmail->stream,
+                                             import_tnef_codepage(part), &damaged, error);
+
+    if (message == NULL)
         return NULL;
-    import_merge_begin(merge, part, *message, job->content.warnings);
+    winmail->message = import_wrap_if_named_msg(message, name, part->type);
+    import_merge_begin(merge, winmail, job->content.warnings);
     const gint outside = push_boundaries(job, part);
     g_autoptr(Content) content =
-        content_of_message(&job->content, *message, merge->mail, damaged, error);
+        content_of_message(&job->content, winmail->message, merge->mail, damaged, error);
 
     g_ptr_array_set_size(job->content.boundaries, outside);
     if (content != NULL && content->incomplete && content_is_empty(content)) {
@@ -189,12 +171,10 @@ static Content *read_content(Job *job, Merge *merge, const MimePart *part, GByte
     return g_steal_pointer(&content);
 }
 
-static bool convert_part(Job *job, const PlaceTarget *target, const MimePart *part, GBytes *stream,
-                         GError **error)
+static bool convert_winmail(Job *job, const PlaceTarget *target, Winmail *winmail, GError **error)
 {
     g_autoptr(GError) failure = NULL;
-    g_autoptr(MapiMessage) message = NULL;
-    g_autoptr(Content) content = read_content(job, target->merge, part, stream, &message, &failure);
+    g_autoptr(Content) content = read_content(job, target->merge, winmail, &failure);
 
     if (limit_is_error(failure)) {
         g_propagate_error(error, g_steal_pointer(&failure));
@@ -207,7 +187,7 @@ static bool convert_part(Job *job, const PlaceTarget *target, const MimePart *pa
     }
     const bool withheld = blocklist_withhold(job->blocklist, content);
     const bool keep = job->keep_tnef || content->incomplete || withheld;
-    const bool changed = place_content(target, stream, content, keep);
+    const bool changed = place_content(target, winmail->stream, content, keep);
 
     if (!changed)
         return true;
@@ -218,22 +198,22 @@ static bool convert_part(Job *job, const PlaceTarget *target, const MimePart *pa
     return true;
 }
 
-static bool convert_parts(Job *job, const MimePart *mail, Change **change, GError **error)
+static bool convert_parts(Job *job, Merge *merge, Change **change, GError **error)
 {
-    g_autoptr(Splice) splice = splice_new(mail);
-    g_autoptr(GPtrArray) parts = g_ptr_array_new();
-    g_autoptr(GPtrArray) streams = g_ptr_array_new_with_free_func((GDestroyNotify)g_bytes_unref);
-    Walk walk = {job, splice, parts, streams};
+    g_autoptr(Splice) splice = splice_new(merge->mail);
+    g_autoptr(Existing) existing = existing_new(merge);
+    const PlaceTarget target = {merge, splice, existing};
 
-    if (!walk_parts(&walk, mail, visit_part, error))
-        return false;
-    g_autoptr(Merge) merge = parts->len > 0 ? import_merge_new(mail, parts, NULL) : NULL;
-    g_autoptr(Existing) existing = existing_new(mail);
-    const PlaceTarget target = {merge, splice, existing, parts};
-
-    for (guint i = 0; i < parts->len; i++) {
-        if (!convert_part(job, &target, parts->pdata[i], streams->pdata[i], error))
+    for (guint i = 0; i < merge->parts->len; i++) {
+        if (!select_part(job, &target, import_merge_part(merge, i), error))
             return false;
+    }
+    for (guint i = 0; i < merge->winmails->len; i++) {
+        Winmail *winmail = merge->winmails->pdata[i];
+
+        if (!convert_winmail(job, &target, winmail, error))
+            return false;
+        g_clear_pointer(&winmail->message, mapi_message_free);
     }
     *change = splice_finish(splice);
     return true;
@@ -242,23 +222,29 @@ static bool convert_parts(Job *job, const MimePart *mail, Change **change, GErro
 /* Uuencoded files first become MIME parts, a step that stands only if a conversion follows it. */
 static bool rewrite_message(Job *job, const MimePart *mail, Change **change, GError **error)
 {
+    g_autoptr(Merge) merge = import_merge_new(mail);
     g_autoptr(Splice) splice = splice_new(mail);
-    Walk walk = {.job = job, .splice = splice};
 
-    if (!walk_parts(&walk, mail, visit_uuencoded, error))
-        return false;
+    for (guint i = 0; i < merge->parts->len; i++) {
+        if (!unpack_uuencoded(job, splice, import_merge_part(merge, i), error))
+            return false;
+    }
     g_autoptr(Change) first = splice_finish(splice);
 
     if (first == NULL)
-        return convert_parts(job, mail, change, error);
+        return convert_parts(job, merge, change, error);
     g_autoptr(Rope) whole = change_write_head(first, mail);
 
     rope_append_rope(whole, g_steal_pointer(&first->body));
     g_autoptr(GBytes) bytes = rope_flatten(whole);
     g_autoptr(MimePart) unpacked = mime_scan(bytes, error);
+
+    if (unpacked == NULL)
+        return false;
+    g_autoptr(Merge) unpacked_merge = import_merge_new(unpacked);
     g_autoptr(Change) second = NULL;
 
-    if (unpacked == NULL || !convert_parts(job, unpacked, &second, error))
+    if (!convert_parts(job, unpacked_merge, &second, error))
         return false;
     if (second == NULL)
         return true;

@@ -16,26 +16,18 @@
  */
 
 struct Existing {
-    GPtrArray *parts;
+    const Merge *merge;
     GHashTable *undigested; /* from a Content-Type to the array of parts that have it */
     GHashTable *digests;    /* of the other parts, each with its Content-Type */
     GHashTable *calendars;  /* of digests */
     FileSet *files;
 };
 
-static void collect(GPtrArray *parts, const MimePart *part)
-{
-    g_ptr_array_add(parts, (gpointer)part);
-    for (guint i = 0; part->kind == MIME_PART_MULTIPART && i < part->children->len; i++)
-        collect(parts, part->children->pdata[i]);
-}
-
-Existing *existing_new(const MimePart *mail)
+Existing *existing_new(const Merge *merge)
 {
     Existing *existing = g_new0(Existing, 1);
 
-    existing->parts = g_ptr_array_new();
-    collect(existing->parts, mail);
+    existing->merge = merge;
     return existing;
 }
 
@@ -43,7 +35,6 @@ void existing_free(Existing *existing)
 {
     if (existing == NULL)
         return;
-    g_ptr_array_unref(existing->parts);
     g_clear_pointer(&existing->undigested, g_hash_table_unref);
     g_clear_pointer(&existing->digests, g_hash_table_unref);
     g_clear_pointer(&existing->calendars, g_hash_table_unref);
@@ -96,8 +87,9 @@ static void index_types(Existing *existing)
     existing->digests = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
     existing->undigested =
         g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)g_ptr_array_unref);
-    for (guint i = 0; i < existing->parts->len; i++) {
-        g_autofree char *value = mime_header_value(existing->parts->pdata[i], "Content-Type");
+    for (guint i = 0; i < existing->merge->parts->len; i++) {
+        const MimePart *part = import_merge_part(existing->merge, i)->part;
+        g_autofree char *value = mime_header_value(part, "Content-Type");
         g_autofree char *type = without_spaces(value != NULL ? value : "");
         GPtrArray *parts = g_hash_table_lookup(existing->undigested, type);
 
@@ -105,7 +97,7 @@ static void index_types(Existing *existing)
             parts = g_ptr_array_new();
             g_hash_table_insert(existing->undigested, g_steal_pointer(&type), parts);
         }
-        g_ptr_array_add(parts, existing->parts->pdata[i]);
+        g_ptr_array_add(parts, (gpointer)part);
     }
 }
 
@@ -174,8 +166,8 @@ static bool existing_has_calendar(Existing *existing, GBytes *calendar)
 
     if (existing->calendars == NULL) {
         existing->calendars = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
-        for (guint i = 0; i < existing->parts->len; i++) {
-            const MimePart *part = existing->parts->pdata[i];
+        for (guint i = 0; i < existing->merge->parts->len; i++) {
+            const MimePart *part = import_merge_part(existing->merge, i)->part;
             g_autoptr(GBytes) present =
                 text_equal(part->type, "text/calendar") ? mime_part_decode(part) : NULL;
 
@@ -186,14 +178,14 @@ static bool existing_has_calendar(Existing *existing, GBytes *calendar)
     return g_hash_table_contains(existing->calendars, digest);
 }
 
-static void add_file(FileSet *files, MimePart *part)
+static void add_file(FileSet *files, const MimePart *part)
 {
     g_autofree char *name = part->kind == MIME_PART_LEAF ? mime_header_filename(part) : NULL;
     g_autoptr(GBytes) data =
         name != NULL && !import_has_tnef_type(part) ? mime_part_decode(part) : NULL;
 
     if (data != NULL)
-        import_file_set_add(files, name, data, part);
+        import_file_set_add(files, name, data, (gpointer)part);
 }
 
 /* Whether some part is that file, as import_file_set_find judges it. */
@@ -201,8 +193,8 @@ static bool existing_has_file(Existing *existing, const ContentFile *file)
 {
     if (existing->files == NULL) {
         existing->files = import_file_set_new();
-        for (guint i = 0; i < existing->parts->len; i++)
-            add_file(existing->files, existing->parts->pdata[i]);
+        for (guint i = 0; i < existing->merge->parts->len; i++)
+            add_file(existing->files, import_merge_part(existing->merge, i)->part);
     }
     return import_file_set_find(existing->files, file->name, file->transport_name,
                                 file->dataless ? NULL : file->data) != NULL;
@@ -262,7 +254,7 @@ static Entity *tnef_body_over(const PlaceTarget *target, const MergeResult *resu
                               Content *content, bool keep)
 {
     const MailBody *own = result->own;
-    const bool tnef_stays = keep || target->tnef_parts->len > 1;
+    const bool tnef_stays = keep || target->merge->winmails->len > 1;
     GPtrArray *forms = entity_list_new();
 
     /* A blank part's charset still tells how to read any TNEF that stays. */
@@ -339,7 +331,7 @@ static bool can_stand_alone(const Merge *merge, const Content *content)
         return false;
     if (is_blank(own) || content->signed_mail == NULL)
         return is_blank(own);
-    g_autoptr(Merge) inside = import_merge_new(content->signed_mail, NULL, NULL);
+    g_autoptr(Merge) inside = import_merge_new(content->signed_mail);
 
     return import_merge_mail_has(inside, own->text);
 }

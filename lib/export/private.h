@@ -122,8 +122,8 @@ GPtrArray *uuencoded_entities(const Uuencoded *found, const MimePart *part);
 /* place.c: the parts that a message has already. */
 typedef struct Existing Existing;
 
-/* `mail` must outlive the result, which the caller owns. Attached messages count as files. */
-Existing *existing_new(const MimePart *mail);
+/* `merge` must outlive the result, which the caller owns. Attached messages count as files. */
+Existing *existing_new(const Merge *merge);
 void existing_free(Existing *existing);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Existing, existing_free)
 
@@ -132,7 +132,6 @@ typedef struct {
     Merge *merge;
     Splice *splice;
     Existing *existing;
-    const GPtrArray *tnef_parts; /* of MimePart */
 } PlaceTarget;
 
 /*

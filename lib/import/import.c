@@ -60,16 +60,17 @@ MapiMessage *import_message(ImportJob *job, const MimePart *root, unsigned depth
 
     if (job->failure != NULL || !limit_check(LIMIT_EMBEDDING_DEPTH, depth, &job->failure))
         return draft.message;
+    g_autoptr(Merge) merge = import_merge_new(root);
     const MimePart *content = import_smime(&draft, root);
 
+    draft.merge = merge;
     import_view_init(&view);
     g_autoptr(GPtrArray) pieces = content != NULL ? import_walk(&draft, content, &view) : NULL;
 
-    if (draft.streams != NULL) {
-        import_adopt_tnef(&draft, root, pieces, &view);
-    } else {
+    if (merge->winmails->len > 0)
+        import_adopt_tnef(&draft, pieces, &view);
+    else
         import_set_body(draft.message, &view);
-    }
     import_headers(&draft, root);
     import_report(&draft, root);
     import_invitation(&draft, root);

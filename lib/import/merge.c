@@ -98,12 +98,12 @@ static bool is_sequence(const MimePart *part)
     return !g_strv_contains(wholes, part->type) && !mime_part_is_alternative(part);
 }
 
-static void find_bodies(Merge *merge, const MimePart *part, GHashTable *around_tnef)
+static void add_bodies(Merge *merge, const MimePart *part, GHashTable *around_tnef)
 {
     if (part->kind == MIME_PART_MULTIPART &&
         (is_sequence(part) || g_hash_table_contains(around_tnef, part))) {
         for (guint i = 0; i < part->children->len; i++)
-            find_bodies(merge, part->children->pdata[i], around_tnef);
+            add_bodies(merge, part->children->pdata[i], around_tnef);
         return;
     }
     MailBody *own = g_new0(MailBody, 1);
@@ -120,20 +120,59 @@ static size_t work_for(size_t size)
     return MIN(size, (SIZE_MAX - WORK_ALLOWANCE) / WORK_PER_BYTE) * WORK_PER_BYTE + WORK_ALLOWANCE;
 }
 
-Merge *import_merge_new(const MimePart *mail, const GPtrArray *tnef_parts, GHashTable *texts)
+static void find_bodies(Merge *merge)
 {
-    Merge *merge = g_new(Merge, 1);
+    if (merge->bodies != NULL)
+        return;
     g_autoptr(GHashTable) around_tnef = g_hash_table_new(NULL, NULL);
 
-    *merge = (Merge){.mail = mail,
-                     .bodies = g_ptr_array_new_with_free_func(mail_body_free),
-                     .texts = texts,
-                     .work_left = work_for(mail->end - mail->start)};
-    for (guint i = 0; tnef_parts != NULL && i < tnef_parts->len; i++) {
-        for (const MimePart *part = tnef_parts->pdata[i]; part != NULL; part = part->parent)
+    for (guint i = 0; i < merge->winmails->len; i++) {
+        const Winmail *winmail = merge->winmails->pdata[i];
+
+        for (const MimePart *part = winmail->part; part != NULL; part = part->parent)
             g_hash_table_add(around_tnef, (gpointer)part);
     }
-    find_bodies(merge, mail, around_tnef);
+    merge->bodies = g_ptr_array_new_with_free_func(mail_body_free);
+    add_bodies(merge, merge->mail, around_tnef);
+}
+
+static void walk(GArray *parts, const MimePart *part, bool is_signed)
+{
+    const MailPart found = {part, import_find_tnef(part), is_signed};
+
+    g_array_append_val(parts, found);
+    if (part->kind != MIME_PART_MULTIPART)
+        return;
+    is_signed |=
+        text_equal(part->type, "multipart/signed") || text_equal(part->type, "multipart/encrypted");
+    for (guint i = 0; i < part->children->len; i++)
+        walk(parts, part->children->pdata[i], is_signed);
+}
+
+static void mail_part_clear(gpointer part)
+{
+    g_bytes_unref(((MailPart *)part)->tnef);
+}
+
+static void winmail_free(gpointer data)
+{
+    Winmail *winmail = data;
+
+    g_bytes_unref(winmail->stream);
+    mapi_message_free(winmail->message);
+    g_free(winmail);
+}
+
+Merge *import_merge_new(const MimePart *mail)
+{
+    Merge *merge = g_new(Merge, 1);
+
+    *merge = (Merge){.mail = mail,
+                     .parts = g_array_new(FALSE, FALSE, sizeof(MailPart)),
+                     .winmails = g_ptr_array_new_with_free_func(winmail_free),
+                     .work_left = work_for(mail->end - mail->start)};
+    g_array_set_clear_func(merge->parts, mail_part_clear);
+    walk(merge->parts, mail, false);
     return merge;
 }
 
@@ -141,8 +180,20 @@ void import_merge_free(Merge *merge)
 {
     if (merge == NULL)
         return;
-    g_ptr_array_unref(merge->bodies);
+    g_array_unref(merge->parts);
+    g_ptr_array_unref(merge->winmails);
+    g_clear_pointer(&merge->bodies, g_ptr_array_unref);
     g_free(merge);
+}
+
+Winmail *import_merge_add(Merge *merge, const MimePart *part, GBytes *stream)
+{
+    Winmail *winmail = g_new(Winmail, 1);
+
+    g_assert(merge->bodies == NULL);
+    *winmail = (Winmail){part, g_bytes_ref(stream), NULL};
+    g_ptr_array_add(merge->winmails, winmail);
+    return winmail;
 }
 
 /* Outlook gives a mail and its winmail.dat the same key (MS-OXTNEF 5.2.2). Relays refold it. */
@@ -173,12 +224,12 @@ static CharsetGuess sender_charset(const MapiProps *props)
     return (CharsetGuess){.likely = internet, .other = ansi};
 }
 
-void import_merge_begin(Merge *merge, const MimePart *part, const MapiMessage *message,
-                        GPtrArray *warnings)
+void import_merge_begin(Merge *merge, const Winmail *winmail, GPtrArray *warnings)
 {
-    merge->part = part;
-    merge->message = message;
-    merge->charset = sender_charset(message->props);
+    find_bodies(merge);
+    merge->part = winmail->part;
+    merge->message = winmail->message;
+    merge->charset = sender_charset(winmail->message->props);
     check_correlator(merge, warnings);
     for (guint i = 0; i < merge->bodies->len; i++) {
         if (((const MailBody *)merge->bodies->pdata[i])->unlabelled)
@@ -408,6 +459,7 @@ bool import_merge_mail_has(Merge *merge, const char *text)
     g_auto(Body) body = {.text = g_strdup(text)};
     g_autoptr(CompareBody) sought = compare_body_new(&body, NULL);
 
+    find_bodies(merge);
     return find_repeat(merge, &body, sought) != NULL;
 }
 

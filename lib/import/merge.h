@@ -1,6 +1,7 @@
 /*
- * Joins the body in a winmail.dat to the mail around it. This is the only place that decides how:
- * conversion to MIME, the .msg and extraction all render its result.
+ * Finds each winmail.dat of a message with its neighbours, and joins its body to the mail around
+ * it. This is the only place that decides how. Its two consumers render the result: export/place.c
+ * as MIME, and tnef.c as one message for the .msg, TNEF and extraction.
  *
  * The TNEF's body replaces one of the mail only if every word of it was found there, or has been
  * added there. The TNEF's body is left out only if every word of it was found in the mail's.
@@ -29,31 +30,48 @@ typedef struct {
     bool replaced;   /* one has replaced it */
 } MailBody;
 
-/* One message with its TNEF parts. */
+/* A part of the message. An attached mail is one part, and has a merge of its own. */
+typedef struct {
+    const MimePart *part;
+    GBytes *tnef;   /* its decoded content if that is TNEF, else NULL */
+    bool is_signed; /* it lies within multipart/signed or multipart/encrypted */
+} MailPart;
+
+/* A winmail.dat that is merged. */
+typedef struct {
+    const MimePart *part; /* the TNEF part, or the text in which it is uuencoded */
+    GBytes *stream;
+    MapiMessage *message; /* owned; the consumer reads it from `stream`, and may take it back */
+} Winmail;
+
 typedef struct {
     const MimePart *mail;
-    GPtrArray *bodies; /* of MailBody, in order */
-    GHashTable *texts;
-    size_t work_left;  /* for comparisons; once it is spent, both bodies are shown */
-    bool has_replaced; /* a message has one formatted body, so only one of `bodies` is replaced */
+    GArray *parts;       /* of MailPart: all, multiparts too, in the order in which they start */
+    GPtrArray *winmails; /* of Winmail */
+    GPtrArray *bodies;   /* of MailBody, in order; NULL until a winmail.dat is begun */
+    GHashTable *texts;   /* borrowed, or NULL: from text parts to what the consumer shows of them */
+    size_t work_left;    /* for comparisons; once it is spent, both bodies are shown */
+    bool has_replaced;   /* a message has one formatted body, so only one of `bodies` is replaced */
     /* Of the winmail.dat at hand: */
     const MimePart *part;
     const MapiMessage *message;
     CharsetGuess charset; /* for the mail's unlabelled text */
 } Merge;
 
-/*
- * `tnef_parts` is an array of MimePart, or NULL. `texts` maps the mail's text parts to their GBytes
- * if the caller has decoded them, or is NULL. `mail` and `texts` must outlive the result, which the
- * caller owns.
- */
-Merge *import_merge_new(const MimePart *mail, const GPtrArray *tnef_parts, GHashTable *texts);
+/* Walks `mail`, which must outlive the result. The caller owns that. */
+Merge *import_merge_new(const MimePart *mail);
 void import_merge_free(Merge *merge);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Merge, import_merge_free)
 
-/* Selects the winmail.dat in `part`, and borrows its `message` until the next call. */
-void import_merge_begin(Merge *merge, const MimePart *part, const MapiMessage *message,
-                        GPtrArray *warnings);
+static inline const MailPart *import_merge_part(const Merge *merge, guint index)
+{
+    return &g_array_index(merge->parts, MailPart, index);
+}
+
+/* Includes a stream in the merge. All are added before the first is begun. The merge owns it. */
+Winmail *import_merge_add(Merge *merge, const MimePart *part, GBytes *stream);
+/* Makes `winmail`, whose message has been read, the one at hand. */
+void import_merge_begin(Merge *merge, const Winmail *winmail, GPtrArray *warnings);
 
 typedef enum {
     MERGE_MAIL_BODY, /* the TNEF's body adds nothing, or there is none */

@@ -5,6 +5,7 @@
 #include "charset/charset.h"
 #include "import/body.h"
 #include "import/import.h"
+#include "import/merge.h"
 #include "mapi/message.h"
 
 #define IMPORT_UNNAMED_MESSAGE "Attached message"
@@ -27,15 +28,9 @@ typedef struct {
     ImportJob *job;
     MapiMessage *message;
     unsigned depth;
-    GPtrArray *streams; /* owned: the mail's TNEF until that is merged, or NULL */
-    bool text_only;     /* inside signed content, whose files are in the signed attachment */
+    Merge *merge;   /* borrowed */
+    bool text_only; /* inside signed content, whose files are in the signed attachment */
 } Draft;
-
-/* A winmail.dat of the mail. */
-typedef struct {
-    const MimePart *part;
-    MapiMessage *message; /* owned */
-} TnefPart;
 
 /* An inline text part: text/plain or text/html that is no attachment. */
 typedef struct {
@@ -106,8 +101,7 @@ void import_mark_inline(MapiMessage *message, const char *html);
 /* Returns false if the stream must be kept as a file, for what could not be read of it. */
 bool import_tnef(Draft *draft, const MimePart *part, GBytes *stream);
 /* Makes the draft's TNEF its message, with what the walk found beside that. */
-void import_adopt_tnef(Draft *draft, const MimePart *mail, const GPtrArray *pieces,
-                       const View *view);
+void import_adopt_tnef(Draft *draft, const GPtrArray *pieces, const View *view);
 
 /* class.c. Returns the part that holds the text for the body, borrowed, or NULL if none does. */
 const MimePart *import_smime(Draft *draft, const MimePart *root);

@@ -156,7 +156,7 @@ static void attach_damage_note(const Draft *draft)
 }
 
 /* Takes over `message`, which came from a winmail.dat that is not the draft's own. */
-static void import_attach_nested_tnef(const Draft *draft, MapiMessage *message)
+static void attach_nested_tnef(const Draft *draft, MapiMessage *message)
 {
     const GPtrArray *rows = draft->message->attachments;
 
@@ -165,26 +165,12 @@ static void import_attach_nested_tnef(const Draft *draft, MapiMessage *message)
                     IMPORT_TNEF_TYPE);
 }
 
-static void tnef_part_free(gpointer stream)
-{
-    mapi_message_free(((TnefPart *)stream)->message);
-    g_free(stream);
-}
-
-static void add_stream(Draft *draft, const MimePart *part, MapiMessage *message)
-{
-    if (draft->streams == NULL)
-        draft->streams = g_ptr_array_new_with_free_func(tnef_part_free);
-    g_ptr_array_add(draft->streams, g_memdup2(&(TnefPart){part, message}, sizeof(TnefPart)));
-    if (draft->job->failure == NULL)
-        limit_check(LIMIT_ATTACHMENTS, draft->streams->len, &draft->job->failure);
-}
-
 bool import_tnef(Draft *draft, const MimePart *part, GBytes *stream)
 {
     g_autofree char *name = mime_header_filename(part);
     const bool is_mail = import_is_named_msg(name, part->type);
-    const unsigned depth = draft->depth + (is_mail || draft->streams != NULL);
+    const GPtrArray *winmails = draft->merge->winmails;
+    const unsigned depth = draft->depth + (is_mail || winmails->len > 0);
     bool damaged = false;
     MapiMessage *message =
         read_stream(draft->job, stream, import_tnef_codepage(part), depth, &damaged);
@@ -193,7 +179,9 @@ bool import_tnef(Draft *draft, const MimePart *part, GBytes *stream)
         import_complete_body(draft->job, message->props);
         import_attach_message(draft, NULL, message);
     } else if (message != NULL) {
-        add_stream(draft, part, message);
+        import_merge_add(draft->merge, part, stream)->message = message;
+        if (draft->job->failure == NULL)
+            limit_check(LIMIT_ATTACHMENTS, winmails->len, &draft->job->failure);
     }
     if (message != NULL && !damaged)
         return true;
@@ -207,7 +195,7 @@ bool import_tnef(Draft *draft, const MimePart *part, GBytes *stream)
 
 /* A winmail.dat after the merge. */
 typedef struct {
-    TnefPart *stream;
+    Winmail *winmail;
     Body body;
     MergeResult result;
     CharsetGuess charset;
@@ -222,20 +210,21 @@ static void merged_clear(gpointer data)
     import_merge_result_clear(&merged->result);
 }
 
-/* An array of Merged, which borrow from `merge`. The caller owns it. */
-static GArray *merge_streams(const Draft *draft, Merge *merge)
+/* An array of Merged, which borrow from the merge. The caller owns it. */
+static GArray *merge_winmails(const Draft *draft)
 {
+    Merge *merge = draft->merge;
     GArray *all = g_array_new(FALSE, FALSE, sizeof(Merged));
 
     g_array_set_clear_func(all, merged_clear);
-    for (guint i = 0; i < draft->streams->len; i++) {
-        TnefPart *stream = draft->streams->pdata[i];
-        Merged merged = {.stream = stream, .result.choice = MERGE_BOTH};
+    for (guint i = 0; i < merge->winmails->len; i++) {
+        Winmail *winmail = merge->winmails->pdata[i];
+        Merged merged = {.winmail = winmail, .result.choice = MERGE_BOTH};
 
-        import_merge_begin(merge, stream->part, stream->message, draft->job->warnings);
+        import_merge_begin(merge, winmail, draft->job->warnings);
         merged.charset = merge->charset;
         merged.too_large =
-            !import_read_bounded_body(draft->job, stream->message->props, &merged.body);
+            !import_read_bounded_body(draft->job, winmail->message->props, &merged.body);
         if (!merged.too_large)
             merged.result = import_merge_body(merge, &merged.body);
         g_array_append_val(all, merged);
@@ -243,8 +232,8 @@ static GArray *merge_streams(const Draft *draft, Merge *merge)
     return all;
 }
 
-/* The stream that becomes the message: the one whose body took the mail's place, else the first. */
-static Merged *main_stream(GArray *all)
+/* The one that becomes the message: that whose body took the mail's place, else the first. */
+static Merged *main_winmail(GArray *all)
 {
     for (guint i = 0; i < all->len; i++) {
         if (g_array_index(all, Merged, i).result.choice == MERGE_TNEF_BODY)
@@ -299,7 +288,7 @@ static void adopt_attachments(MapiMessage *message, MapiMessage *outer, const GA
             import_file_set_add(files, mapi_attachment_name(file), data, file);
     }
     for (guint i = 0; i < all->len && g_hash_table_size(files) > 0; i++)
-        match_files(g_array_index(all, Merged, i).stream->message, files, matched);
+        match_files(g_array_index(all, Merged, i).winmail->message, files, matched);
     for (guint i = 0; i < outer->attachments->len; i++) {
         if (!g_hash_table_contains(matched, outer->attachments->pdata[i]))
             g_ptr_array_add(message->attachments, g_steal_pointer(&outer->attachments->pdata[i]));
@@ -324,7 +313,7 @@ static void drop_body(const MapiMessage *message)
 static void split(const GPtrArray *pieces, const Merged *merged, GPtrArray *above, GPtrArray *below)
 {
     const MimePart *own = merged->result.own != NULL ? merged->result.own->part : NULL;
-    const MimePart *place = own != NULL ? own : merged->stream->part;
+    const MimePart *place = own != NULL ? own : merged->winmail->part;
 
     for (guint i = 0; i < pieces->len; i++) {
         const size_t start = ((const Piece *)pieces->pdata[i])->part->start;
@@ -439,41 +428,37 @@ static void show_main_body(const Draft *draft, Merged *merged, const View *view)
         attach_texts(draft, view);
 }
 
-static void attach_stream(const Draft *draft, const Merged *merged)
+static void attach_winmail(const Draft *draft, const Merged *merged)
 {
     if (merged->result.choice == MERGE_MAIL_BODY)
-        drop_body(merged->stream->message);
+        drop_body(merged->winmail->message);
     else if (!merged->too_large)
-        import_store_body(merged->stream->message->props, &merged->body);
-    import_attach_nested_tnef(draft, g_steal_pointer(&merged->stream->message));
+        import_store_body(merged->winmail->message->props, &merged->body);
+    attach_nested_tnef(draft, g_steal_pointer(&merged->winmail->message));
 }
 
-void import_adopt_tnef(Draft *draft, const MimePart *mail, const GPtrArray *pieces,
-                       const View *view)
+void import_adopt_tnef(Draft *draft, const GPtrArray *pieces, const View *view)
 {
-    g_autoptr(GPtrArray) parts = g_ptr_array_new();
     g_autoptr(GHashTable) texts = g_hash_table_new(NULL, NULL);
 
-    for (guint i = 0; i < draft->streams->len; i++)
-        g_ptr_array_add(parts, (gpointer)((const TnefPart *)draft->streams->pdata[i])->part);
     for (guint i = 0; i < pieces->len; i++) {
         const Piece *piece = pieces->pdata[i];
 
         g_hash_table_insert(texts, (gpointer)piece->part, piece->data);
     }
-    g_autoptr(Merge) merge = import_merge_new(mail, parts, texts);
-    g_autoptr(GArray) all = merge_streams(draft, merge);
+    draft->merge->texts = texts;
+    g_autoptr(GArray) all = merge_winmails(draft);
     g_autoptr(MapiMessage) outer = draft->message;
-    Merged *chosen = main_stream(all);
+    Merged *chosen = main_winmail(all);
 
     for (guint i = 0; i < pieces->len; i++)
         ((Piece *)pieces->pdata[i])->charset = chosen->charset;
-    adopt_attachments(chosen->stream->message, outer, all);
-    draft->message = g_steal_pointer(&chosen->stream->message);
+    adopt_attachments(chosen->winmail->message, outer, all);
+    draft->message = g_steal_pointer(&chosen->winmail->message);
     show_main_body(draft, chosen, view);
     for (guint i = 0; i < all->len; i++) {
         if (&g_array_index(all, Merged, i) != chosen)
-            attach_stream(draft, &g_array_index(all, Merged, i));
+            attach_winmail(draft, &g_array_index(all, Merged, i));
     }
-    g_clear_pointer(&draft->streams, g_ptr_array_unref);
+    draft->merge->texts = NULL;
 }

@@ -1,4 +1,4 @@
-/* Sorts the parts of a mail into texts to show, TNEF and attachments. Every leaf goes somewhere. */
+/* Sorts the parts around a mail's TNEF into texts and attachments. Every leaf goes somewhere. */
 #include <string.h>
 
 #include "charset/charset.h"
@@ -20,6 +20,7 @@ typedef struct {
     Draft *draft;
     GPtrArray *pieces;          /* owns them */
     const MimePart *named_text; /* the first text that has a file name, yet asks to be shown */
+    guint passed;               /* the merge's parts that lie behind */
 } Walk;
 
 static void walk_part(Walk *walk, const MimePart *part, View *view);
@@ -193,10 +194,20 @@ static void walk_file(Walk *walk, const MimePart *part, View *view)
         import_attach_part(walk->draft, part, data);
 }
 
+/* What the merge has found in the part, borrowed, or NULL. Parts come here in the merge's order. */
+static GBytes *tnef_in(Walk *walk, const MimePart *part)
+{
+    const Merge *merge = walk->draft->merge;
+
+    while (import_merge_part(merge, walk->passed)->part != part)
+        walk->passed++;
+    return import_merge_part(merge, walk->passed)->tnef;
+}
+
 static void walk_leaf(Walk *walk, const MimePart *part, View *view)
 {
     Draft *draft = walk->draft;
-    g_autoptr(GBytes) stream = draft->text_only ? NULL : import_find_tnef(part);
+    GBytes *stream = draft->text_only ? NULL : tnef_in(walk, part);
 
     if (stream != NULL) {
         import_note_decoded(draft, part, stream);
@@ -307,11 +318,11 @@ static void walk_part(Walk *walk, const MimePart *part, View *view)
 
 GPtrArray *import_walk(Draft *draft, const MimePart *part, View *view)
 {
-    Walk walk = {draft, g_ptr_array_new_with_free_func(piece_free), NULL};
+    Walk walk = {.draft = draft, .pieces = g_ptr_array_new_with_free_func(piece_free)};
 
     walk_part(&walk, part, view);
     /* Some mailers give the body itself a file name. */
-    if (view->rich->len == 0 && draft->streams == NULL && walk.named_text != NULL &&
+    if (view->rich->len == 0 && draft->merge->winmails->len == 0 && walk.named_text != NULL &&
         walk.named_text->end - walk.named_text->body <= MAX_REPEATED_SIZE) {
         g_autoptr(GBytes) text = mime_part_decode(walk.named_text);
 
