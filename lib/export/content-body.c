@@ -277,7 +277,10 @@ bool content_add_bodies(ContentBuilder *builder, GError **error)
     g_autoptr(GHashTable) objects = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
     g_autoptr(GHashTable) unpreviewed = g_hash_table_new(NULL, NULL);
     Placer placer = {builder, marked, objects, unpreviewed, NULL};
-    const RtfRenderOptions placing = {place_attachment, place_object, &placer, 0};
+    const RtfRenderOptions placing = {.place_attachment = place_attachment,
+                                      .place_object = place_object,
+                                      .context = &placer,
+                                      .room = builder->job->room};
     const bool read = import_body_read(&content->body, builder->message->props, &placing,
                                        builder->job->warnings, error);
 

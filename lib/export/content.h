@@ -15,6 +15,7 @@ typedef struct {
     GPtrArray *warnings;   /* borrowed; may be NULL */
     GPtrArray *boundaries; /* borrowed, of the multiparts that will enclose the content; or NULL */
     bool keeps_source;     /* the caller keeps the outermost TNEF if the content is incomplete */
+    uint64_t *room;        /* for the HTML that comes of RTF, as in RtfRenderOptions; or NULL */
     unsigned depth;
     size_t streams;
     size_t files;

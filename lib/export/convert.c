@@ -26,6 +26,7 @@
 typedef struct {
     ContentJob content;
     Blocklist *blocklist;
+    uint64_t room; /* what is left of the cap for RTF bodies; UINT64_MAX without a cap */
     bool keep_tnef;
     bool in_signed; /* the whole message is under a signature: TNEF is only looked for */
     bool saw_signed;
@@ -146,6 +147,16 @@ static bool select_part(Job *job, const PlaceTarget *target, const MailPart *fou
     return limit_check(LIMIT_TNEF_STREAMS, target->merge->winmails->len, error);
 }
 
+/* HTML from RTF is sure to be written only if the mail has no HTML that may say the same. */
+static bool has_html_body(const Merge *merge)
+{
+    for (guint i = 0; i < merge->bodies->len; i++) {
+        if (((const MailBody *)merge->bodies->pdata[i])->html != NULL)
+            return true;
+    }
+    return false;
+}
+
 /* Reads the winmail.dat, and begins its merge. The caller owns the result. */
 static Content *read_content(Job *job, Merge *merge, Winmail *winmail, GError **error)
 {
@@ -159,6 +170,7 @@ static Content *read_content(Job *job, Merge *merge, Winmail *winmail, GError **
         return NULL;
     winmail->message = import_wrap_if_named_msg(message, name, part->type);
     import_merge_begin(merge, winmail, job->content.warnings);
+    job->content.room = has_html_body(merge) ? NULL : &job->room;
     const gint outside = push_boundaries(job, part);
     g_autoptr(Content) content =
         content_of_message(&job->content, winmail->message, merge->mail, damaged, error);
@@ -330,13 +342,27 @@ static bool plan_rewrite(MailscribeRewrite *rewrite, const MimePart *mail,
     g_autoptr(Blocklist) blocklist = blocklist_new(options->blocked_types, error);
     Job job = {.content = {.warnings = warnings, .boundaries = boundaries, .keeps_source = true},
                .blocklist = blocklist,
+               .room = options->max_size > 0 ? options->max_size : UINT64_MAX,
                .keep_tnef = options->keep_tnef,
                .in_signed =
                    options->skip_dkim_signed && mime_header_find(mail, "DKIM-Signature") != NULL};
     g_autoptr(Change) change = NULL;
+    g_autoptr(GError) failure = NULL;
 
-    if (blocklist == NULL || !rewrite_message(&job, mail, &change, error))
+    if (blocklist == NULL)
         return false;
+    if (!rewrite_message(&job, mail, &change, &failure)) {
+        if (job.room > 0) {
+            g_propagate_error(error, g_steal_pointer(&failure));
+            return false;
+        }
+        report_warning(warnings,
+                       "winmail.dat is left as it is: its body alone would pass the cap of %" PRIu64
+                       " bytes",
+                       options->max_size);
+        rewrite->outcome = MAILSCRIBE_OUTCOME_TOO_LARGE;
+        return true;
+    }
     g_autofree char *blocked = blocklist_met(blocklist);
 
     warn_of_blocked(warnings, blocked);

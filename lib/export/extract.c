@@ -6,6 +6,7 @@
 #include "export/private.h"
 #include "import/import.h"
 #include "journal/read.h"
+#include "msg/msg.h"
 #include "util/guard.h"
 #include "util/limit.h"
 #include "util/text.h"
@@ -115,14 +116,23 @@ static bool add_content(Extraction *extraction, const Content *content, GError *
     return content->signed_mail == NULL || add_signed(extraction, content->signed_mail, error);
 }
 
+static MapiMessage *read_message(ContentJob *job, GBytes *input, bool *damaged, GError **error)
+{
+    switch (mailscribe_detect(input)) {
+    case MAILSCRIBE_FORMAT_TNEF:
+        return content_read_tnef(job, input, CODEPAGE_UNKNOWN, damaged, error);
+    case MAILSCRIBE_FORMAT_MSG:
+        return msg_read(input, job->warnings, error);
+    default:
+        return import_content(input, job->warnings, error);
+    }
+}
+
 static bool add_message(Extraction *extraction, GBytes *input, GError **error)
 {
     ContentJob *job = &extraction->job;
     bool damaged = false;
-    g_autoptr(MapiMessage) message =
-        mailscribe_detect(input) == MAILSCRIBE_FORMAT_TNEF
-            ? content_read_tnef(job, input, CODEPAGE_UNKNOWN, &damaged, error)
-            : import_input(input, job->warnings, error);
+    g_autoptr(MapiMessage) message = read_message(job, input, &damaged, error);
     g_autoptr(Content) content =
         message != NULL ? content_of_message(job, message, NULL, damaged, error) : NULL;
 

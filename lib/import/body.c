@@ -87,7 +87,9 @@ static RtfPlacement place_any_attachment(size_t index G_GNUC_UNUSED, void *body)
 static RtfBody *render(Body *body, GBytes *rtf, const MapiProps *props,
                        const RtfRenderOptions *placing, GPtrArray *warnings, GError **error)
 {
-    RtfRenderOptions options = {place_any_attachment, place_any_object, body, 0};
+    RtfRenderOptions options = {.place_attachment = place_any_attachment,
+                                .place_object = place_any_object,
+                                .context = body};
 
     if (placing != NULL)
         options = *placing;

@@ -173,7 +173,7 @@ static bool show_text(const Draft *draft, char *text)
     import_body_add_to_html(&body, NULL, text);
     import_set_text(props, body.text);
     if (body.html != NULL)
-        import_set_html(props, body.html, NULL);
+        import_set_html(props, body.html);
     return true;
 }
 

@@ -356,10 +356,10 @@ static void place_meeting(MapiProps *props, const MimePart *mail)
                        (TnefOffset){seconds != 0 || strstr(value, "+0000") != NULL, seconds});
 }
 
-static void import_identity(MapiMessage *message, const MimePart *mail)
+static void import_identity(MapiMessage *message, const MimePart *mail, size_t max_rows)
 {
     place_meeting(message->props, mail);
-    import_people(message, mail);
+    import_people(message, mail, max_rows);
     import_subject(message->props, mail);
     copy_header(message->props, PID_INTERNET_MESSAGE_ID, mail, "Message-ID");
 }
@@ -368,7 +368,7 @@ void import_outer_headers(MapiMessage *message, const MimePart *mail)
 {
     int64_t sent;
 
-    import_identity(message, mail);
+    import_identity(message, mail, SIZE_MAX);
     if (read_date(mail, 0, &sent))
         mapi_set_time(message->props, PID_CLIENT_SUBMIT_TIME, sent);
 }
@@ -377,7 +377,7 @@ void import_headers(const Draft *draft, const MimePart *mail)
 {
     MapiProps *props = draft->message->props;
 
-    import_identity(draft->message, mail);
+    import_identity(draft->message, mail, draft->job->max_recipients);
     import_reply_to(draft->message, mail);
     import_finish_people(draft->message);
     import_dates(draft, mail);

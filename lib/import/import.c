@@ -12,12 +12,18 @@
 #include "util/cursor.h"
 #include "util/lazy.h"
 #include "util/limit.h"
+#include "util/report.h"
 #include "util/text.h"
+
+#define TOO_MANY_RECIPIENTS "a .msg with so many recipients is out of proportion to the mail"
 
 enum {
     /* A body takes many times its size in memory, as text, HTML, RTF and UTF-16. */
     MAX_BODY_TEXT = 8 * 1024 * 1024,
     MAX_INVITATIONS = 16,
+    /* What a recipient takes in a .msg at least: a storage, its properties, a name and an address.
+     */
+    LEAST_RECIPIENT_SIZE = 704,
     FLAG_READ = 0x01,
     FLAG_UNMODIFIED = 0x02,
     FLAG_HAS_ATTACHMENTS = 0x10
@@ -53,6 +59,24 @@ static void set_state(const MapiMessage *message)
         mapi_remove(message->props, PID_SMART_NO_ATTACH);
 }
 
+/* Reading addresses and dates loads GMime, which takes as long as extracting a small mail. */
+static bool needs_headers(const Draft *draft, const MimePart *root)
+{
+    const bool is_ordinary =
+        mapi_message_is(draft->message, "IPM.Note") && !text_equal(root->type, "multipart/report");
+
+    return !draft->job->content_only || draft->depth > 0 || !is_ordinary;
+}
+
+static void count_recipients(ImportJob *job, const MapiMessage *message)
+{
+    job->recipients += message->recipients->len;
+    if (job->failure != NULL || !limit_check(LIMIT_RECIPIENTS, job->recipients, &job->failure))
+        return;
+    if (job->recipients > job->max_recipients)
+        report_error(&job->failure, MAILSCRIBE_ERROR_LIMIT, TOO_MANY_RECIPIENTS);
+}
+
 MapiMessage *import_message(ImportJob *job, const MimePart *root, unsigned depth)
 {
     Draft draft = {.job = job, .message = mapi_message_new(), .depth = depth};
@@ -70,36 +94,48 @@ MapiMessage *import_message(ImportJob *job, const MimePart *root, unsigned depth
     if (merge->winmails->len > 0)
         import_adopt_tnef(&draft, pieces, &view);
     else
-        import_set_body(draft.message, &view);
-    import_headers(&draft, root);
+        import_set_body(&draft, &view);
+    if (needs_headers(&draft, root))
+        import_headers(&draft, root);
     import_report(&draft, root);
     import_invitation(&draft, root);
     set_state(draft.message);
-    job->recipients += draft.message->recipients->len;
-    if (job->failure == NULL)
-        limit_check(LIMIT_RECIPIENTS, job->recipients, &job->failure);
+    count_recipients(job, draft.message);
     return draft.message;
 }
 
-MapiMessage *import_mail(GBytes *mail, int64_t received, DecodingLog *log, GPtrArray *warnings,
-                         GError **error)
+/* `job` comes with what its caller chooses. The caller owns the result. */
+static MapiMessage *run_job(ImportJob job, GBytes *mail, GError **error)
 {
     g_autoptr(MimePart) root = mime_scan(mail, error);
-    ImportJob job = {.log = log,
-                     .warnings = warnings,
-                     .received = received,
-                     .invitations_left = log != NULL ? MAX_INVITATIONS : 0,
-                     .text_left = MAX_BODY_TEXT,
-                     .encoded_left = 3 * g_bytes_get_size(mail)};
 
     if (root == NULL)
         return NULL;
+    job.invitations_left = job.log != NULL ? MAX_INVITATIONS : 0;
+    job.text_left = MAX_BODY_TEXT;
+    job.encoded_left = 3 * g_bytes_get_size(mail);
     g_autoptr(MapiMessage) message = import_message(&job, root, 0);
 
     if (job.failure == NULL)
         return g_steal_pointer(&message);
     g_propagate_error(error, job.failure);
     return NULL;
+}
+
+MapiMessage *import_mail(GBytes *mail, int64_t received, DecodingLog *log, GPtrArray *warnings,
+                         GError **error)
+{
+    const ImportJob job = {
+        .log = log, .warnings = warnings, .received = received, .max_recipients = SIZE_MAX};
+
+    return run_job(job, mail, error);
+}
+
+MapiMessage *import_content(GBytes *mail, GPtrArray *warnings, GError **error)
+{
+    const ImportJob job = {.warnings = warnings, .max_recipients = SIZE_MAX, .content_only = true};
+
+    return run_job(job, mail, error);
 }
 
 bool import_is_nested_tnef(const MapiAttachment *attachment)
@@ -165,10 +201,22 @@ static void add_delivery(MapiMessage *message, const ImportDelivery *delivery, D
 Rope *import_mail_as_msg(GBytes *saved, GBytes *mail, const ImportDelivery *delivery,
                          GPtrArray *warnings, GError **error)
 {
+    const size_t max_rows =
+        delivery->max_size > 0 ? delivery->max_size / LEAST_RECIPIENT_SIZE : SIZE_MAX;
+    const size_t bcc_rows = delivery->bcc != NULL ? delivery->bcc->len : 0;
+
+    if (bcc_rows > max_rows) {
+        report_error(error, MAILSCRIBE_ERROR_LIMIT, TOO_MANY_RECIPIENTS);
+        return NULL;
+    }
     g_autoptr(Digest) own_digest = delivery->digest == NULL ? digest_start(saved) : NULL;
     Digest *digest = own_digest != NULL ? own_digest : delivery->digest;
     g_autoptr(DecodingLog) log = decoding_log_new();
-    g_autoptr(MapiMessage) message = import_mail(mail, delivery->received, log, warnings, error);
+    const ImportJob job = {.log = log,
+                           .warnings = warnings,
+                           .received = delivery->received,
+                           .max_recipients = max_rows};
+    g_autoptr(MapiMessage) message = run_job(job, mail, error);
 
     if (message == NULL)
         return NULL;

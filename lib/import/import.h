@@ -23,6 +23,12 @@
 MapiMessage *import_mail(GBytes *mail, int64_t received, DecodingLog *log, GPtrArray *warnings,
                          GError **error);
 
+/*
+ * As import_mail, for a caller that wants only bodies and files: what adds nothing to those may be
+ * missing. The caller owns the result.
+ */
+MapiMessage *import_content(GBytes *mail, GPtrArray *warnings, GError **error);
+
 /* The MIME tag of an embedded message that was a winmail.dat, and so is no mail of its own. */
 #define IMPORT_TNEF_TYPE "application/ms-tnef"
 bool import_is_nested_tnef(const MapiAttachment *attachment);
@@ -49,6 +55,7 @@ typedef struct {
     const GPtrArray *bcc;   /* addresses to add as Bcc rows, or NULL */
     const char *mailbox;    /* that received the mail, if it is the only one, or NULL */
     Digest *digest;         /* of the mail, if the caller has it already, or NULL */
+    uint64_t max_size; /* unless 0, mail whose recipients alone would take more fails at once */
 } ImportDelivery;
 
 /*

@@ -93,7 +93,7 @@ static bool has_report_rows(const MapiMessage *message)
             mapi_find(first, PID_REPORT_TEXT) != NULL);
 }
 
-void import_people(MapiMessage *message, const MimePart *mail)
+void import_people(MapiMessage *message, const MimePart *mail, size_t max_rows)
 {
     bool replaced = false;
 
@@ -107,8 +107,8 @@ void import_people(MapiMessage *message, const MimePart *mail)
             g_ptr_array_set_size(message->recipients, 0);
             replaced = true;
         }
-        /* One row past the limit is enough for the caller to refuse the mail. */
-        for (guint i = 0; i < addresses->len && i <= limit_value(LIMIT_RECIPIENTS); i++) {
+        for (guint i = 0; i < addresses->len && i <= MIN(max_rows, limit_value(LIMIT_RECIPIENTS));
+             i++) {
             const MimeAddress *address = addresses->pdata[i];
 
             import_add_recipient(message, kinds[kind].type, address->name, address->address);

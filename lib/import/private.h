@@ -21,6 +21,8 @@ typedef struct {
     size_t invitations_left; /* that may still become meeting messages */
     size_t attachments;
     size_t recipients;
+    size_t max_recipients; /* more would make a .msg too large; SIZE_MAX if there is no cap */
+    bool content_only;     /* only bodies and files are wanted: see import_content */
 } ImportJob;
 
 /* One message. */
@@ -59,7 +61,8 @@ MapiMessage *import_message(ImportJob *job, const MimePart *root, unsigned depth
 void import_headers(const Draft *draft, const MimePart *mail);
 
 /* people.c */
-void import_people(MapiMessage *message, const MimePart *mail);
+/* Stops one row past `max_rows` for each header, which is enough for the caller to refuse it. */
+void import_people(MapiMessage *message, const MimePart *mail, size_t max_rows);
 void import_reply_to(MapiMessage *message, const MimePart *mail);
 /* Fills in what Outlook needs of each party, and lists the recipients in the display names. */
 void import_finish_people(MapiMessage *message);
@@ -73,9 +76,9 @@ char *import_pieces_as_text(const GPtrArray *pieces);
 /* With `more_follows`, the last document is left open too. */
 char *import_pieces_as_html(const GPtrArray *pieces, bool more_follows);
 void import_set_text(MapiProps *props, const char *text);
-/* `html` is UTF-8. `source`, or NULL, is stored instead if it holds the same bytes. */
-void import_set_html(MapiProps *props, const char *html, GBytes *source);
-void import_set_body(MapiMessage *message, const View *view);
+/* `html` is UTF-8. */
+void import_set_html(MapiProps *props, const char *html);
+void import_set_body(const Draft *draft, const View *view);
 /* Fills in a zeroed `body`. False if it is too large to be read. */
 bool import_read_bounded_body(ImportJob *job, const MapiProps *props, Body *body);
 /* Adds the forms of `body` that Outlook or a search engine needs, and that `props` lacks. */

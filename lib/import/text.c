@@ -181,7 +181,7 @@ void import_set_text(MapiProps *props, const char *text)
               (MapiValue){.string = text_with_newlines(text, "\r\n")});
 }
 
-static void import_set_rtf_of_html(MapiProps *props, const char *html)
+static void set_rtf_of_html(MapiProps *props, const char *html)
 {
     g_autoptr(GBytes) rtf = rtf_encapsulate_html(html);
     g_autoptr(GBytes) compressed = rtf_compress(rtf);
@@ -190,21 +190,28 @@ static void import_set_rtf_of_html(MapiProps *props, const char *html)
     mapi_set_bool(props, PID_RTF_IN_SYNC, true);
 }
 
-void import_set_html(MapiProps *props, const char *html, GBytes *source)
+static void set_html(MapiProps *props, const char *html, GBytes *source, bool with_rtf)
 {
     char *declared = html_declare_utf8(html);
     g_autoptr(GBytes) bytes = g_bytes_new_take(declared, strlen(declared));
 
-    /* The stored original can refer to the source, but not to a copy. */
+    /* The stored original can refer to `source`, which may be NULL, but not to a copy. */
     mapi_set_binary(props, PID_HTML,
                     source != NULL && g_bytes_equal(source, bytes) ? source : bytes);
     mapi_set_int(props, PID_INTERNET_CODEPAGE, CODEPAGE_UTF8);
     mapi_set_int(props, PID_NATIVE_BODY, NATIVE_BODY_HTML);
-    import_set_rtf_of_html(props, declared);
+    if (with_rtf)
+        set_rtf_of_html(props, declared);
 }
 
-void import_set_body(MapiMessage *message, const View *view)
+void import_set_html(MapiProps *props, const char *html)
 {
+    set_html(props, html, NULL, true);
+}
+
+void import_set_body(const Draft *draft, const View *view)
+{
+    MapiMessage *message = draft->message;
     g_autofree char *text = import_pieces_as_text(view->plain);
 
     import_set_text(message->props, text);
@@ -215,7 +222,8 @@ void import_set_body(MapiMessage *message, const View *view)
     }
     g_autofree char *html = import_pieces_as_html(view->rich, false);
 
-    import_set_html(message->props, html, ((const Piece *)view->rich->pdata[0])->data);
+    set_html(message->props, html, ((const Piece *)view->rich->pdata[0])->data,
+             !draft->job->content_only);
     import_mark_inline(message, html);
 }
 
@@ -297,9 +305,9 @@ void import_store_body(MapiProps *props, const Body *body)
         return;
     }
     if (body->source == BODY_HTML && !outlook_can_read(props, body->html))
-        import_set_html(props, body->html, NULL);
+        import_set_html(props, body->html);
     else if (body->source == BODY_HTML && size_of(props, PID_RTF_COMPRESSED) == 0)
-        import_set_rtf_of_html(props, body->html);
+        set_rtf_of_html(props, body->html);
     /* Otherwise Outlook would make new RTF from the plain text. */
     mapi_set_bool(props, PID_RTF_IN_SYNC, true);
     mapi_set_int(props, PID_NATIVE_BODY,

@@ -358,7 +358,7 @@ static void add_to_html(MapiMessage *message, const Body *body, const View *abov
     g_autofree char *bottom = block_of(below->rich);
     g_autofree char *html = import_html_insert(plain != NULL ? plain : body->html, top, bottom);
 
-    import_set_html(message->props, html, NULL);
+    import_set_html(message->props, html);
     import_mark_inline(message, html);
 }
 
@@ -419,7 +419,7 @@ static void show_main_body(const Draft *draft, Merged *merged, const View *view)
 {
     if (merged->result.choice == MERGE_MAIL_BODY) {
         drop_body(draft->message);
-        import_set_body(draft->message, view);
+        import_set_body(draft, view);
         return;
     }
     const bool shown = !merged->too_large && show_with_mail(draft->message, merged, view);

@@ -195,14 +195,15 @@ static const char *only_mailbox(const MailscribeEnvelope *envelope)
  * Every part and recipient costs about 2 KB in a .msg, so a small mail could make a record that the
  * archive refuses. The caller owns the result.
  */
-static Rope *proportionate_msg(GBytes *saved, GBytes *mail, const ImportDelivery *delivery,
+static Rope *proportionate_msg(GBytes *saved, GBytes *mail, ImportDelivery delivery,
                                GPtrArray *warnings, GError **error)
 {
-    g_autoptr(Rope) msg = import_mail_as_msg(saved, mail, delivery, warnings, error);
     const uint64_t size = g_bytes_get_size(saved);
 
-    if (msg == NULL ||
-        base64_encoded_size(rope_size(msg)) <= size * MAX_MSG_FACTOR + MAX_MSG_ALLOWANCE)
+    delivery.max_size = (size * MAX_MSG_FACTOR + MAX_MSG_ALLOWANCE) / 4 * 3; /* before base64 */
+    g_autoptr(Rope) msg = import_mail_as_msg(saved, mail, &delivery, warnings, error);
+
+    if (msg == NULL || rope_size(msg) <= delivery.max_size)
         return g_steal_pointer(&msg);
     report_error(error, MAILSCRIBE_ERROR_LIMIT,
                  "a .msg of %" PRIu64 " bytes is out of proportion to a mail of %" PRIu64,
@@ -228,7 +229,7 @@ static Rope *write_record(GBytes *saved, GBytes *mail, const MailscribeEnvelope 
 
     reason = reason != NULL ? reason : options->fallback;
     if (reason == NULL && options->format != MAILSCRIBE_RECORD_RFC822)
-        msg = proportionate_msg(saved, mail, &delivery, warnings, &failure);
+        msg = proportionate_msg(saved, mail, delivery, warnings, &failure);
     if (failure != NULL) {
         reason = failure->message;
         report_warning(warnings, "the record holds message/rfc822 and no .msg: %s", reason);

@@ -462,7 +462,7 @@ void rtf_document_end_cell(RtfDocument *document, int32_t depth)
     if (document->tables[depth - 1] == NULL)
         document->tables[depth - 1] = table_new();
     table_add_cell(document->tables[depth - 1], content);
-    document->size += CELL_SIZE;
+    document->cells++;
 }
 
 void rtf_document_end_row(RtfDocument *document, int32_t depth, const RtfRowFormat *format,
@@ -475,6 +475,11 @@ void rtf_document_end_row(RtfDocument *document, int32_t depth, const RtfRowForm
 }
 
 uint64_t rtf_document_size(const RtfDocument *document)
+{
+    return rtf_document_least_size(document) + document->cells * CELL_SIZE;
+}
+
+uint64_t rtf_document_least_size(const RtfDocument *document)
 {
     return document->size + document->paragraph.html->len;
 }

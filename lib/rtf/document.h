@@ -250,7 +250,8 @@ typedef struct {
     RtfFlow flows[RTF_MAX_TABLE_DEPTH + 1]; /* the body, then the current cell at each depth */
     RtfTable *tables[RTF_MAX_TABLE_DEPTH];  /* the table that is open in each flow, or NULL */
     int32_t depth;                          /* no deeper flow is in use */
-    uint64_t size;                          /* of the HTML, without the current paragraph */
+    uint64_t size;                          /* of the HTML of the paragraphs that have ended */
+    uint64_t cells;
 } RtfDocument;
 
 void rtf_document_init(RtfDocument *document, size_t rtf_size);
@@ -263,8 +264,9 @@ void rtf_document_end_cell(RtfDocument *document, int32_t depth);
 void rtf_document_end_row(RtfDocument *document, int32_t depth, const RtfRowFormat *format,
                           const GArray *cells);
 
-/* About how many bytes the result has so far. */
+/* How many bytes the HTML has so far: about, and at least. */
 uint64_t rtf_document_size(const RtfDocument *document);
+uint64_t rtf_document_least_size(const RtfDocument *document);
 /* The caller frees both strings, and must still clear the document. */
 void rtf_document_finish(RtfDocument *document, char **html, char **text);
 

@@ -283,9 +283,16 @@ static Step read_token(RtfReader *reader, GError **error)
     }
 }
 
+static uint64_t least_html_size(const RtfReader *reader)
+{
+    return reader->origin == RTF_FROM_HTML ? reader->recovered->len
+                                           : rtf_document_least_size(&reader->document);
+}
+
 static bool read_tokens(RtfReader *reader, GError **error)
 {
     const uint64_t max_size = limit_value(LIMIT_RTF_SIZE);
+    uint64_t *room = reader->options->room;
     Step step = STEP_MORE;
 
     while (step == STEP_MORE) {
@@ -295,7 +302,14 @@ static bool read_tokens(RtfReader *reader, GError **error)
 
         if (step != STEP_FAILED && size > max_size)
             return limit_check(LIMIT_RTF_SIZE, size, error);
+        if (step != STEP_FAILED && room != NULL && least_html_size(reader) > *room) {
+            *room = 0;
+            return report_error(error, MAILSCRIBE_ERROR_LIMIT,
+                                "the RTF body is too large to be used");
+        }
     }
+    if (step == STEP_DONE && room != NULL)
+        *room -= least_html_size(reader);
     return step == STEP_DONE;
 }
 

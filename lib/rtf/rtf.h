@@ -44,6 +44,11 @@ typedef struct {
     RtfPlacement (*place_object)(RtfObjectKind kind, GBytes *data, void *context);
     void *context;
     uint32_t codepage; /* for RTF that names none */
+    /*
+     * The bytes of HTML that the caller can still use, or NULL for any number. The result is taken
+     * from it. Once the HTML is sure to be larger, rendering fails as past a limit and leaves 0.
+     */
+    uint64_t *room;
 } RtfRenderOptions;
 
 typedef struct {

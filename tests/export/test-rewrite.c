@@ -79,6 +79,27 @@ static void test_size_cap_is_exact(void)
     g_assert_cmpint(outcome_of(mail, options, "cap"), ==, MAILSCRIBE_OUTCOME_TOO_LARGE);
 }
 
+static void test_large_rtf_stops_at_the_cap(void)
+{
+    g_autoptr(GString) rtf = g_string_new("{\\rtf1 ");
+    g_autoptr(MapiMessage) message = mapi_message_new();
+    g_autoptr(Rope) whole = rope_new();
+
+    for (int i = 0; i < 2000; i++)
+        g_string_append(rtf, i % 2 == 0 ? "A line\\par " : "\\intbl a\\cell\\row\\pard ");
+    g_string_append_c(rtf, '}');
+    mapi_set_data(message->props, PID_RTF_COMPRESSED, rtf->str, rtf->len);
+    rope_append_text(whole, "Content-Type: application/ms-tnef\r\n\r\n");
+    rope_append_rope(whole, tnef_write(message, NULL));
+    g_autoptr(GBytes) mail = rope_flatten(whole);
+    g_autoptr(GBytes) output = mails_convert(mail, NULL);
+    MailscribeConvertOptions options = {.max_size = g_bytes_get_size(output)};
+
+    g_assert_cmpint(outcome_of(mail, options, NULL), ==, MAILSCRIBE_OUTCOME_CONVERTED);
+    options.max_size /= 10;
+    g_assert_cmpint(outcome_of(mail, options, "body alone"), ==, MAILSCRIBE_OUTCOME_TOO_LARGE);
+}
+
 static void test_header_edits(void)
 {
     const MailscribeConvertOptions options = {.keep_tnef = true};
@@ -185,6 +206,7 @@ int main(int argc, char **argv)
     mailscribe_init();
     g_test_add_func("/rewrite/outcomes", test_outcomes);
     g_test_add_func("/rewrite/size-cap-is-exact", test_size_cap_is_exact);
+    g_test_add_func("/rewrite/large-rtf-stops-at-the-cap", test_large_rtf_stops_at_the_cap);
     g_test_add_func("/rewrite/header-edits", test_header_edits);
     g_test_add_func("/rewrite/replace-after-add-only-removes", test_replace_after_add_only_removes);
     g_test_add_func("/rewrite/ordinary-mail-is-ruled-out", test_ordinary_mail_is_ruled_out);

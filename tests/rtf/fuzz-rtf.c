@@ -73,7 +73,7 @@ static void check_markup(const char *html)
 
 static void check_rendering(GBytes *rtf)
 {
-    static const RtfRenderOptions options = {place_attachment, place_object, NULL, 0};
+    static const RtfRenderOptions options = {place_attachment, place_object, NULL, 0, NULL};
     g_autoptr(RtfBody) body = rtf_render(rtf, &options, NULL, NULL);
 
     if (body == NULL)

@@ -54,7 +54,7 @@ static RtfPlacement place_object(RtfObjectKind kind, GBytes *data, void *context
 
 static RtfBody *render(const char *text, GPtrArray *warnings, GError **error)
 {
-    static const RtfRenderOptions options = {place_attachment, place_object, NULL, 1250};
+    static const RtfRenderOptions options = {place_attachment, place_object, NULL, 1250, NULL};
     g_autoptr(GBytes) rtf = g_bytes_new(text, strlen(text));
 
     return rtf_render(rtf, &options, warnings, error);
