@@ -285,3 +285,15 @@ def test_outlooks_own_files_come_back(mailscribe, corpus):
         assert {name: ours[name] for name in expected} == expected, path.name
         compared += 1
     assert compared > 0
+
+
+@pytest.mark.parametrize("where", ["header", "envelope"])
+@pytest.mark.parametrize("count", [200, 1000])
+def test_too_many_recipients_are_found_out_before_the_msg_is_built(mailscribe, where, count):
+    people = [f"p{index}@example.com" for index in range(count)]
+    mail = ("Cc: " + ",\n ".join(people if where == "header" else people[:1]) + "\n\nHello\n").encode()
+    recipients = ",".join(people if where == "envelope" else people[:1])
+    record = mailscribe("journal", "--local", "--from=ann@example.com", "--rcpt", recipients, input=mail).stdout
+    assert (b"so many recipients" in record) == (count == 1000)
+    assert (b"application/vnd.ms-outlook" in record) == (count == 200)
+    assert mailscribe("original", input=record).stdout == mail
