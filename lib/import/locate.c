@@ -157,21 +157,10 @@ static Span header_token(Span rest)
     return (Span){start, semicolon != NULL ? semicolon : rest.start};
 }
 
-/* Without the colon, a mail could repeat a label to have one stretch of text decoded many times. */
-static bool starts_header(Span span, const char *name)
-{
-    if (!starts_with(span, name))
-        return false;
-    span.start += strlen(name);
-    while (starts_with(span, " ") || starts_with(span, "\t"))
-        span.start++;
-    return starts_with(span, ":");
-}
-
 /* Returns whether the header itself announces TNEF. */
 static bool read_content_header(Span rest, ContentHeaders *labels)
 {
-    if (starts_header(rest, "content-type")) {
+    if (mime_header_at(rest.start, rest.end, "Content-Type") != NULL) {
         const Span token = header_token(rest);
 
         labels->message |= contains(token, "message");
@@ -180,7 +169,7 @@ static bool read_content_header(Span rest, ContentHeaders *labels)
                              contains(token, "text/html") || contains(token, "font/");
         return contains(token, "tnef");
     }
-    if (starts_header(rest, "content-transfer-encoding")) {
+    if (mime_header_at(rest.start, rest.end, "Content-Transfer-Encoding") != NULL) {
         const Span token = header_token(rest);
 
         labels->base64 |= contains(token, "base64");

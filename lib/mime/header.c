@@ -330,15 +330,27 @@ static char *copy_value(const char *at, const char *end, size_t max_length)
     return g_strstrip(g_string_free(value, FALSE));
 }
 
-char *mime_header_search(const char *mail, size_t size, const char *name, size_t max_length)
+const char *mime_header_at(const char *line, const char *end, const char *name)
 {
     const size_t length = strlen(name);
 
-    for (size_t at = 0; size - at > length;) {
-        const char *line = mail + at;
+    if ((size_t)(end - line) <= length || g_ascii_strncasecmp(line, name, length) != 0)
+        return NULL;
+    const char *at = line + length;
 
-        if (line[length] == ':' && g_ascii_strncasecmp(line, name, length) == 0)
-            return copy_value(line + length + 1, mail + size, max_length);
+    while (at < end && (*at == ' ' || *at == '\t'))
+        at++;
+    return at < end && *at == ':' ? at + 1 : NULL;
+}
+
+char *mime_header_search(const char *mail, size_t size, const char *name, size_t max_length)
+{
+    for (size_t at = 0; at < size;) {
+        const char *line = mail + at;
+        const char *value = mime_header_at(line, mail + size, name);
+
+        if (value != NULL)
+            return copy_value(value, mail + size, max_length);
         const char *newline = memchr(line, '\n', size - at);
 
         if (newline == NULL || newline == line || (newline == line + 1 && *line == '\r'))

@@ -9,10 +9,19 @@
 #include "mime/part.h"
 
 /*
- * For mail that is not scanned: the unfolded and trimmed value of the first header of that name
- * before the first empty line, cut at `max_length` bytes, or NULL. Nothing is decoded.
+ * For mail that may not be scanned, as in the process that talks to the MTA. These two keep no
+ * structure and decode nothing.
+ */
+
+/* What follows the colon if a header of that name starts at `line`, borrowed; else NULL. */
+const char *mime_header_at(const char *line, const char *end, const char *name);
+/*
+ * The unfolded and trimmed value of the first header of that name before the first empty line, cut
+ * at `max_length` bytes, or NULL.
  */
 char *mime_header_search(const char *mail, size_t size, const char *name, size_t max_length);
+
+/* For scanned mail. */
 
 /* Borrowed from the part, or NULL. */
 const MimeHeader *mime_header_find(const MimePart *part, const char *name);
