@@ -41,10 +41,10 @@ char *calendar_notice(const MapiMessage *message);
  */
 
 typedef enum {
-    INVITATION_NOT_STORED,    /* the message is unchanged */
-    INVITATION_STORED_PARTLY, /* the calendar also has what the properties do not, such as files */
-    INVITATION_STORED,
-} InvitationResult;
+    CALENDAR_NOT_STORED,    /* the message is unchanged */
+    CALENDAR_STORED_PARTLY, /* the calendar also has what the properties do not, such as files */
+    CALENDAR_STORED,
+} CalendarStored;
 
 /*
  * Makes `message`, which has its mail's subject and people, the request, reply or cancellation in
@@ -52,7 +52,7 @@ typedef enum {
  * NULL, for the caller to free. `error` is set if an invitation is not stored, but not for a
  * calendar that is no invitation.
  */
-InvitationResult invitation_store(GBytes *data, uint32_t codepage, MapiMessage *message,
-                                  char **text, GError **error);
+CalendarStored calendar_store_invitation(GBytes *data, uint32_t codepage, MapiMessage *message,
+                                         char **text, GError **error);
 
 #endif

@@ -281,16 +281,20 @@ static bool add_recurrence_id(const Job *job, icalcomponent *event, const Zone *
             event_add_wall(event, ICAL_RECURRENCEID_PROPERTY, day_of(props, zone, original), NULL);
         else
             add_instant(job, event, ICAL_RECURRENCEID_PROPERTY, original, zone);
-    } else if (!item_instance_day(props, &original) ||
-               (!all_day && (!has_offset || zone == NULL))) {
+        return true;
+    }
+    /* Else the day is in the GlobalObjectId, and the time is that of the series. */
+    const bool has_day = item_instance_day(props, &original);
+    const bool has_time = has_offset && zone != NULL;
+
+    if (!has_day || (!all_day && !has_time))
         return report_error(error, MAILSCRIBE_ERROR_DAMAGED,
                             "the message does not say which instance of the series it is about");
-    } else if (all_day) {
+    if (all_day)
         event_add_wall(event, ICAL_RECURRENCEID_PROPERTY, original, NULL);
-    } else {
+    else
         add_instant(job, event, ICAL_RECURRENCEID_PROPERTY,
                     zone_to_instant(zone, original + offset), zone);
-    }
     return true;
 }
 
@@ -310,6 +314,12 @@ static void series_absorb_exceptions(Job *job)
     }
 }
 
+/* A reply or a cancellation needs no times. */
+static bool finds_event_by_uid(const Job *job)
+{
+    return job->method == ICAL_METHOD_REPLY || job->method == ICAL_METHOD_CANCEL;
+}
+
 static bool render_single(Job *job, const Zones *zones, GError **error)
 {
     const MapiProps *props = job->message->props;
@@ -319,9 +329,9 @@ static bool render_single(Job *job, const Zones *zones, GError **error)
     int64_t end;
 
     if (!get_span(job, &start, &end)) {
-        /* A reply or a cancellation finds its event by the UID alone. */
-        if (!add_local_span(job, event, zones->start) && job->method != ICAL_METHOD_REPLY &&
-            job->method != ICAL_METHOD_CANCEL)
+        const bool has_local_span = add_local_span(job, event, zones->start);
+
+        if (!has_local_span && !finds_event_by_uid(job))
             return report_error(error, MAILSCRIBE_ERROR_DAMAGED,
                                 "the appointment has no usable start and end");
     } else if (mapi_get_bool(props, PID_APPOINTMENT_SUB_TYPE) && end - start > DAY / 2) {
@@ -335,7 +345,9 @@ static bool render_single(Job *job, const Zones *zones, GError **error)
         add_instant(job, event, ICAL_DTEND_PROPERTY, end, zones->end);
     }
     series_absorb_exceptions(job);
-    return !is_instance(props) || add_recurrence_id(job, event, zones->series, error);
+    if (!is_instance(props))
+        return true;
+    return add_recurrence_id(job, event, zones->series, error);
 }
 
 /* By day, since a series has at most one instance on each. */
@@ -479,8 +491,7 @@ static bool is_whole_series(Job *job, const Zone *zone)
     if (is_instance(props) || job->method == ICAL_METHOD_COUNTER)
         return false;
     /* A reply or a cancellation works without the pattern, so a bad one must not fail it. */
-    if ((job->method == ICAL_METHOD_REPLY || job->method == ICAL_METHOD_CANCEL) &&
-        !series_is_usable(job, zone))
+    if (finds_event_by_uid(job) && !series_is_usable(job, zone))
         return false;
     return mapi_get_int(props, PID_RECURRING, has_pattern) != 0 ||
            mapi_get_bool(props, PID_IS_RECURRING);

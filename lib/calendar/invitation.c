@@ -74,8 +74,9 @@ static bool find_response(Invitation *invitation, GError **error)
                         invitation->message) != invitation->response)
             return meeting_inexpressible("a reply with several answers", error);
     }
-    return invitation->response != RESPONSE_NONE ||
-           meeting_inexpressible("a reply that neither accepts nor declines", error);
+    if (invitation->response == RESPONSE_NONE)
+        return meeting_inexpressible("a reply that neither accepts nor declines", error);
+    return true;
 }
 
 static bool is_complete(const Invitation *invitation, GError **error)
@@ -88,8 +89,9 @@ static bool is_complete(const Invitation *invitation, GError **error)
     if (!meeting->has_span && invitation->method != METHOD_REPLY &&
         invitation->method != METHOD_CANCEL)
         return report_error(error, MAILSCRIBE_ERROR_DAMAGED, "the event has no start");
-    return invitation->method != METHOD_COUNTER || meeting->pattern == NULL ||
-           meeting_inexpressible("a new time proposed for a series", error);
+    if (invitation->method == METHOD_COUNTER && meeting->pattern != NULL)
+        return meeting_inexpressible("a new time proposed for a series", error);
+    return true;
 }
 
 static const char *class_of(const Invitation *invitation)
@@ -161,10 +163,11 @@ static void store_proposal(Meeting *meeting, MapiProps *props)
     mapi_set_time(props, PID_APPOINTMENT_PROPOSED_END_WHOLE, proposed.end.instant);
     mapi_set_int(props, PID_APPOINTMENT_PROPOSED_DURATION,
                  (int32_t)((proposed.end.instant - proposed.start.instant) / MINUTE));
-    if (meeting_read_time(meeting, meeting->event, "X-MS-OLK-ORIGINALSTART", &present.start,
-                          NULL) &&
-        meeting_read_time(meeting, meeting->event, "X-MS-OLK-ORIGINALEND", &present.end, NULL) &&
-        present.start.instant <= present.end.instant)
+    if (!meeting_read_time(meeting, meeting->event, "X-MS-OLK-ORIGINALSTART", &present.start,
+                           NULL) ||
+        !meeting_read_time(meeting, meeting->event, "X-MS-OLK-ORIGINALEND", &present.end, NULL))
+        return;
+    if (present.start.instant <= present.end.instant)
         meeting->span = present;
 }
 
@@ -185,8 +188,8 @@ static bool has_extras(const Component *calendar)
     return false;
 }
 
-InvitationResult invitation_store(GBytes *data, uint32_t codepage, MapiMessage *message,
-                                  char **text, GError **error)
+CalendarStored calendar_store_invitation(GBytes *data, uint32_t codepage, MapiMessage *message,
+                                         char **text, GError **error)
 {
     g_autoptr(Component) calendar = component_parse(data, codepage, error);
     const Method method = calendar != NULL ? method_of(calendar) : METHOD_OTHER;
@@ -195,7 +198,7 @@ InvitationResult invitation_store(GBytes *data, uint32_t codepage, MapiMessage *
 
     *text = NULL;
     if (meeting == NULL || !is_complete(&invitation, error) || !find_response(&invitation, error))
-        return INVITATION_NOT_STORED;
+        return CALENDAR_NOT_STORED;
     store_state(&invitation, message->props);
     store_details(&invitation, message->props);
     meeting_store_labels(meeting->event, message->props);
@@ -208,6 +211,6 @@ InvitationResult invitation_store(GBytes *data, uint32_t codepage, MapiMessage *
     /* The properties take an answer to be that of the mail's author. */
     if (has_extras(calendar) || !shows_organizer ||
         (is_answer(&invitation) && meeting_find_author(meeting->event, message) == NULL))
-        return INVITATION_STORED_PARTLY;
-    return INVITATION_STORED;
+        return CALENDAR_STORED_PARTLY;
+    return CALENDAR_STORED;
 }

@@ -20,10 +20,7 @@ enum {
 };
 
 enum {
-    MAX_DELETED = 10000
-};
-
-enum {
+    MAX_DELETED = 10000,
     MAX_ZONES = 8,
     MAX_EVENTS = 1000,
     MAX_TZID_LENGTH = 500
@@ -134,7 +131,9 @@ static bool read_original(Meeting *meeting, const Component *event, Moment *orig
         return false;
     g_autofree char *range = line_parameter(component_line(event, "RECURRENCE-ID"), "RANGE");
 
-    return range == NULL || meeting_inexpressible("a change to a range of instances", error);
+    if (range != NULL)
+        return meeting_inexpressible("a change to a range of instances", error);
+    return true;
 }
 
 static bool choose_days(const Recur *rule, Pattern *pattern)
@@ -199,9 +198,12 @@ static bool choose_pattern(const Recur *rule, const Moment *start, Pattern *patt
     pattern->first_weekday = rule->first_weekday;
     pattern->endless =
         rule->count == 0 && (rule->until.form == FORM_NONE || !clock_is_valid(rule->until.wall));
-    return keeps_time_of_day(rule, clock_wall(start->wall)) &&
-           (rule->frequency < FREQUENCY_MONTHLY ? choose_days(rule, pattern)
-                                                : choose_months(rule, pattern, skips)) &&
+    if (!keeps_time_of_day(rule, clock_wall(start->wall)))
+        return false;
+    const bool chosen = rule->frequency < FREQUENCY_MONTHLY ? choose_days(rule, pattern)
+                                                            : choose_months(rule, pattern, skips);
+
+    return chosen &&
            pattern->interval <= (pattern->type == PATTERN_DAY ? MAX_DAYS : MAX_WEEKS_OR_MONTHS);
 }
 
@@ -237,8 +239,9 @@ static bool list_starts(const Meeting *meeting, const Recur *rule, GArray *walls
             return meeting_inexpressible("so long a series", error);
         g_array_append_val(walls, wall);
     }
-    return walls->len > 0 ||
-           report_error(error, MAILSCRIBE_ERROR_DAMAGED, "the series ends before it starts");
+    if (walls->len == 0)
+        return report_error(error, MAILSCRIBE_ERROR_DAMAGED, "the series ends before it starts");
+    return true;
 }
 
 static bool has_day_in_every_month(const Pattern *pattern, const GArray *walls)
@@ -290,8 +293,9 @@ static bool read_rule(Meeting *meeting, const char *text, GError **error)
     if (!timeline_as_zone(span->start.timeline, &g_array_index(walls, int64_t, 0), walls->len,
                           &meeting->zone))
         return meeting_inexpressible("a series whose zone has no one yearly rule", error);
-    return set_length(pattern, span, &meeting->zone) ||
-           meeting_inexpressible("the length of the first instance", error);
+    if (!set_length(pattern, span, &meeting->zone))
+        return meeting_inexpressible("the length of the first instance", error);
+    return true;
 }
 
 /* The day of the instance that `moment` names, if the series has one then. */
@@ -351,7 +355,8 @@ static bool read_dates(Meeting *meeting, const ContentLine *line, GHashTable *de
 }
 
 /* The instant that a changed instance's time has in the series' zone. False if it has none. */
-static bool place(const Meeting *meeting, const Span *span, const Moment *moment, int64_t *instant)
+static bool instant_in_series(const Meeting *meeting, const Span *span, const Moment *moment,
+                              int64_t *instant)
 {
     const Zone *zone = &meeting->zone;
 
@@ -385,8 +390,8 @@ static bool read_changed(Meeting *meeting, const Component *event, GHashTable *d
         return false;
     ChangedInstance changed = {event, day + meeting->pattern->start_offset, 0, 0, span.all_day};
 
-    if (!place(meeting, &span, &span.start, &changed.start) ||
-        !place(meeting, &span, &span.end, &changed.end))
+    if (!instant_in_series(meeting, &span, &span.start, &changed.start) ||
+        !instant_in_series(meeting, &span, &span.end, &changed.end))
         return meeting_inexpressible("the time of a changed instance", error);
     g_array_append_val(meeting->changed, changed);
     return true;

@@ -105,8 +105,12 @@ static bool take_line(Parser *parser, const char *start, size_t length)
 
     if (!split_line(text, &line))
         return true;
-    if (text_equal(line.name, "END"))
-        return parser->depth-- > 0 && text_equal(line.value, current->name);
+    if (text_equal(line.name, "END")) {
+        if (parser->depth == 0)
+            return false;
+        parser->depth--;
+        return text_equal(line.value, current->name);
+    }
     if (!text_equal(line.name, "BEGIN")) {
         line.name = g_steal_pointer(&text);
         g_array_append_val(current->lines, line);
@@ -274,6 +278,15 @@ static bool take_letter(const char **text, char letter)
     return found;
 }
 
+/* Reads a sign if there is one, and returns 1 or -1. */
+static int take_sign(const char **text)
+{
+    if (take_letter(text, '-'))
+        return -1;
+    take_letter(text, '+');
+    return 1;
+}
+
 /* Reads HHMM, and SS if it follows. */
 static bool take_time_of_day(const char **text, int32_t *seconds)
 {
@@ -337,7 +350,7 @@ bool value_duration(const char *text, Duration *duration)
 {
     if (text == NULL)
         return false;
-    const int sign = !take_letter(&text, '+') && take_letter(&text, '-') ? -1 : 1;
+    const int sign = take_sign(&text);
 
     if (!take_letter(&text, 'P') || *text == '\0')
         return false;
@@ -355,11 +368,11 @@ bool value_offset(const char *text, int32_t *offset)
 {
     if (text == NULL)
         return false;
-    const bool west = !take_letter(&text, '+') && take_letter(&text, '-');
+    const int sign = take_sign(&text);
 
     if (!take_time_of_day(&text, offset))
         return false;
-    *offset = west ? -*offset : *offset;
+    *offset *= sign;
     return *text == '\0';
 }
 
@@ -441,12 +454,19 @@ static bool read_rule_part(const char *name, const char *value, Recur *recur)
         if (text_equal(name, numbers[i].name))
             return value_number(value, numbers[i].lowest, numbers[i].highest, numbers[i].number);
     }
-    return (text_equal(name, "FREQ") && read_frequency(value, recur)) ||
-           (text_equal(name, "UNTIL") && value_time(value, &recur->until)) ||
-           (text_equal(name, "WKST") && read_weekday(value, &recur->first_weekday)) ||
-           (text_equal(name, "BYDAY") && read_weekdays(value, recur)) ||
-           (text_equal(name, "BYMONTHDAY") && read_month_days(value, recur)) ||
-           (text_equal(name, "BYSETPOS") && read_position(value, recur));
+    if (text_equal(name, "FREQ"))
+        return read_frequency(value, recur);
+    if (text_equal(name, "UNTIL"))
+        return value_time(value, &recur->until);
+    if (text_equal(name, "WKST"))
+        return read_weekday(value, &recur->first_weekday);
+    if (text_equal(name, "BYDAY"))
+        return read_weekdays(value, recur);
+    if (text_equal(name, "BYMONTHDAY"))
+        return read_month_days(value, recur);
+    if (text_equal(name, "BYSETPOS"))
+        return read_position(value, recur);
+    return false;
 }
 
 bool value_recur(const char *text, Recur *recur)

@@ -11,10 +11,10 @@ enum {
     PATTERN_VERSION = 0x3004,
     APPOINTMENT_VERSION = 0x3006,
     VERSION_WITH_HIGHLIGHT = 0x3009,
-    RECUR_DAILY = 0x200A,
-    RECUR_WEEKLY = 0x200B,
-    RECUR_MONTHLY = 0x200C,
-    RECUR_YEARLY = 0x200D,
+    RECURS_DAILY = 0x200A,
+    RECURS_WEEKLY = 0x200B,
+    RECURS_MONTHLY = 0x200C,
+    RECURS_YEARLY = 0x200D,
     END_BY_DATE = 0x2021,
     END_BY_COUNT = 0x2022,
     END_NEVER = 0x2023,
@@ -109,10 +109,10 @@ static bool read_rule(Cursor *cursor, Pattern *pattern, GError **error)
     if (type == PATTERN_DAY)
         pattern->interval /= DAY_MINUTES;
     pattern->yearly =
-        type >= PATTERN_MONTH && frequency == RECUR_YEARLY && pattern->interval % YEAR_MONTHS == 0;
-    return (read_days(cursor, pattern) && pattern->interval > 0 &&
-            pattern->interval <= MAX_INTERVAL) ||
-           damaged(error);
+        type >= PATTERN_MONTH && frequency == RECURS_YEARLY && pattern->interval % YEAR_MONTHS == 0;
+    if (pattern->interval == 0 || pattern->interval > MAX_INTERVAL || !read_days(cursor, pattern))
+        return damaged(error);
+    return true;
 }
 
 static bool read_range(Cursor *cursor, Pattern *pattern)
@@ -235,8 +235,12 @@ static Pattern *read_pattern(Cursor *cursor, GError **error)
 {
     g_autoptr(Pattern) pattern = pattern_new();
 
-    if (!read_rule(cursor, pattern, error) || !(read_range(cursor, pattern) || damaged(error)))
+    if (!read_rule(cursor, pattern, error))
         return NULL;
+    if (!read_range(cursor, pattern)) {
+        damaged(error);
+        return NULL;
+    }
     return g_steal_pointer(&pattern);
 }
 
@@ -252,8 +256,12 @@ Pattern *pattern_of_appointment(GBytes *blob, uint32_t codepage, GError **error)
     Cursor cursor = cursor_over(blob);
     g_autoptr(Pattern) pattern = read_pattern(&cursor, error);
 
-    if (pattern == NULL || !(read_instances(&cursor, codepage, pattern) || damaged(error)))
+    if (pattern == NULL)
         return NULL;
+    if (!read_instances(&cursor, codepage, pattern)) {
+        damaged(error);
+        return NULL;
+    }
     return g_steal_pointer(&pattern);
 }
 
@@ -274,8 +282,8 @@ static void pack_time(GByteArray *out, int64_t wall)
 static uint16_t frequency_of(const Pattern *pattern)
 {
     if (pattern->type < PATTERN_MONTH)
-        return pattern->type == PATTERN_DAY ? RECUR_DAILY : RECUR_WEEKLY;
-    return pattern->yearly ? RECUR_YEARLY : RECUR_MONTHLY;
+        return pattern->type == PATTERN_DAY ? RECURS_DAILY : RECURS_WEEKLY;
+    return pattern->yearly ? RECURS_YEARLY : RECURS_MONTHLY;
 }
 
 /* FirstDateTime: the earliest day, week or month since 1601 that the interval does not skip. */
@@ -427,7 +435,7 @@ void pattern_store(const Pattern *pattern, MapiProps *props)
     pack_range(out, pattern);
     pack_instances(out, pattern);
     mapi_set_data(props, PID_APPOINTMENT_RECUR, out->data, out->len);
-    mapi_set_int(props, PID_RECURRENCE_TYPE, 1 + frequency_of(pattern) - RECUR_DAILY);
+    mapi_set_int(props, PID_RECURRENCE_TYPE, 1 + frequency_of(pattern) - RECURS_DAILY);
     mapi_set_time(props, PID_CLIP_START, pattern->first_day);
     mapi_set_time(props, PID_CLIP_END,
                   pattern->endless ? clock_from_minutes(ENDLESS_DATE) : pattern->last_day);

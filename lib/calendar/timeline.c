@@ -287,10 +287,10 @@ bool timeline_as_zone(const Timeline *timeline, const int64_t *walls, size_t cou
     const size_t next = count_past(timeline, walls[0]);
     const ZoneChange fixed = {.offset = whole_minutes(offset_at(timeline, walls[0]))};
     /* The coming changes are tried first, then those around the start, then none at all. */
-    bool found =
-        (rules_from(timeline, next, zone) && agrees(timeline, walls, count, zone)) ||
-        (next > 0 && rules_from(timeline, next - 1, zone) && agrees(timeline, walls, count, zone));
+    bool found = rules_from(timeline, next, zone) && agrees(timeline, walls, count, zone);
 
+    if (!found && next > 0)
+        found = rules_from(timeline, next - 1, zone) && agrees(timeline, walls, count, zone);
     if (!found) {
         zone->standard = zone->daylight = fixed;
         found = agrees(timeline, walls, count, zone);

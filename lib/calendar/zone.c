@@ -115,7 +115,9 @@ bool zone_of_definition(const MapiProps *props, const MapiKey *key, Zone *zone, 
 
     if (blob == NULL || g_bytes_get_size(blob) == 0)
         return false;
-    return read_definition(blob, zone) || report_damage(key, warnings);
+    if (!read_definition(blob, zone))
+        return report_damage(key, warnings);
+    return true;
 }
 
 static bool zone_of_struct(const MapiProps *props, Zone *zone, GPtrArray *warnings)

@@ -7,6 +7,13 @@
 #define CFB_ROOT_NAME "Root Entry"
 #define CFB_NO_ENTRY UINT32_C(0xFFFFFFFF)
 
+/* The types of a directory entry. */
+enum {
+    CFB_TYPE_STORAGE = 1,
+    CFB_TYPE_STREAM = 2,
+    CFB_TYPE_ROOT = 5
+};
+
 enum {
     CFB_HEADER_SIZE = 512,
     CFB_DIRECTORY_START_AT = 48, /* in the header */

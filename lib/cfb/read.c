@@ -21,13 +21,10 @@
 
 enum {
     SECTOR_SHIFT_AT = 30,
-    HEADER_FAT_SECTORS = 109,
+    HEADER_DIFAT_SIZE = 109,
     SMALL_SECTOR_SHIFT = 9,
     LARGE_SECTOR_SHIFT = 12,
-    MINI_SECTOR_SHIFT = 6,
-    ENTRY_STORAGE = 1,
-    ENTRY_STREAM = 2,
-    ENTRY_ROOT = 5
+    MINI_SECTOR_SHIFT = 6
 };
 
 /* The file's sectors, or the mini stream's. */
@@ -152,25 +149,25 @@ static Cursor claim_sector(Reader *reader, uint32_t sector)
     return cursor_sub(&data, MIN(reader->regular.size, cursor_left(&data)));
 }
 
-/* `list` names the table's first sectors, and the chain from `next_list` the others. */
-static bool read_fat(Reader *reader, uint32_t count, Cursor list, uint32_t next_list)
+/* `difat` names the table's first sectors, and the chain from `next_difat` the others. */
+static bool read_fat(Reader *reader, uint32_t count, Cursor difat, uint32_t next_difat)
 {
     const size_t size = reader->regular.size;
     g_autoptr(GByteArray) table = g_byte_array_new();
 
     /* What the table says of sectors past the end of the file is of no use. */
     for (uint32_t i = 0; i < count && table->len / sizeof count < reader->regular.count; i++) {
-        if (cursor_left(&list) == 0) {
-            Cursor sector = claim_sector(reader, next_list);
+        if (cursor_left(&difat) == 0) {
+            Cursor sector = claim_sector(reader, next_difat);
 
             if (sector.failed)
                 return false;
-            list = cursor_sub(&sector, size - sizeof next_list);
-            next_list = cursor_u32(&sector);
+            difat = cursor_sub(&sector, size - sizeof next_difat);
+            next_difat = cursor_u32(&sector);
             if (sector.failed)
                 return damaged(reader, "it is cut short");
         }
-        const Cursor sector = claim_sector(reader, cursor_u32(&list));
+        const Cursor sector = claim_sector(reader, cursor_u32(&difat));
 
         if (sector.failed)
             return false;
@@ -223,9 +220,9 @@ static bool read_child(Reader *reader, const Entry *entry, CfbNode *parent, size
 {
     g_autofree char *name = entry_name(entry);
 
-    if (entry->type == ENTRY_STORAGE)
+    if (entry->type == CFB_TYPE_STORAGE)
         return read_storage(reader, entry, cfb_add_storage(parent, name), depth + 1);
-    if (entry->type != ENTRY_STREAM)
+    if (entry->type != CFB_TYPE_STREAM)
         return damaged(reader, "a directory entry is neither a storage nor a stream");
     Sectors *sectors = entry->size < reader->mini_cutoff ? &reader->mini : &reader->regular;
     g_autoptr(GBytes) data = read_chain(reader, sectors, entry->start, entry->size);
@@ -277,10 +274,10 @@ static bool read_tables(Reader *reader, GBytes *file)
     reader->mini_cutoff = cursor_u32(&header);
     const uint32_t mini_fat = cursor_u32(&header);
     const uint32_t mini_fat_count = cursor_u32(&header);
-    const uint32_t next_list = cursor_u32(&header);
+    const uint32_t next_difat = cursor_u32(&header);
 
-    cursor_skip(&header, sizeof(uint32_t)); /* the number of further lists */
-    const Cursor list = cursor_sub(&header, HEADER_FAT_SECTORS * sizeof(uint32_t));
+    cursor_skip(&header, sizeof(uint32_t)); /* the number of further DIFAT sectors */
+    const Cursor difat = cursor_sub(&header, HEADER_DIFAT_SIZE * sizeof(uint32_t));
 
     if (header.failed)
         return damaged(reader, "it is cut short");
@@ -291,7 +288,7 @@ static bool read_tables(Reader *reader, GBytes *file)
     if (header.failed)
         return damaged(reader, "it is cut short");
     sectors_init(&reader->regular, cursor_bytes(&header, cursor_left(&header)), (size_t)1 << shift);
-    if (!read_fat(reader, fat_count, list, next_list))
+    if (!read_fat(reader, fat_count, difat, next_difat))
         return false;
     reader->directory = read_chain(reader, &reader->regular, directory, WHOLE_CHAIN);
     if (reader->directory == NULL)
@@ -308,7 +305,7 @@ static bool read_root(Reader *reader, CfbNode *root)
 
     if (!read_entry(reader, 0, &entry))
         return false;
-    if (entry.type != ENTRY_ROOT)
+    if (entry.type != CFB_TYPE_ROOT)
         return damaged(reader, "its directory does not start with the root");
     GBytes *mini_stream = read_chain(reader, &reader->regular, entry.start, entry.size);
 

@@ -24,7 +24,6 @@ enum {
     CHILD_AT = 76,
     TYPE_AT = 66,
     START_AT = 116,
-    TYPE_STORAGE = 1,
     RED = 0,
     BLACK = 1,
     /*
@@ -173,7 +172,9 @@ static bool finish(const Writer *writer, GsfOutput *output, bool ok)
     const bool closed = gsf_output_close(output);
 
     g_object_unref(output);
-    return ok && (closed || write_failed(writer));
+    if (ok && !closed)
+        return write_failed(writer);
+    return ok;
 }
 
 static bool write_stream(Writer *writer, GBytes *data, GsfOutput *output)
@@ -235,8 +236,11 @@ static bool write_storage(Writer *writer, const CfbNode *storage, GsfOutput *out
                             "a storage cannot hold the name %s twice", repeated->name);
     }
     gsf_outfile_msole_set_class_id((GsfOutfileMSOle *)output, storage->clsid);
-    if (count > GROUP_SIZE ? !write_groups(writer, children, entries, output)
-                           : !write_children(writer, children->pdata, entries, count, output))
+    const bool written = count > GROUP_SIZE
+                             ? write_groups(writer, children, entries, output)
+                             : write_children(writer, children->pdata, entries, count, output);
+
+    if (!written)
         return false;
     links_at(writer, entry)->child =
         link_tree(writer, entries, count, g_bit_storage(count + 1) - 1);
@@ -277,7 +281,7 @@ static bool relink_directory(const Writer *writer)
         else
             memset(copied->data + entry, 0, CFB_ENTRY_SIZE);
         /* libgsf writes "end of chain" here, where MS-CFB 2.6.1 and strict readers demand 0. */
-        if (copied->data[entry + TYPE_AT] == TYPE_STORAGE)
+        if (copied->data[entry + TYPE_AT] == CFB_TYPE_STORAGE)
             pack_u32_at(copied, entry + START_AT, 0);
         copied->data[entry + COLOUR_AT] = links->colour;
         pack_u32_at(copied, entry + LEFT_AT, links->left);
@@ -348,10 +352,14 @@ Rope *cfb_write(const CfbNode *storage, GError **error)
     GsfOutput *root = (GsfOutput *)gsf_outfile_msole_new(&sink->parent);
 
     add_entry(&writer, CFB_ROOT_NAME);
+    bool ok = write_storage(&writer, storage, root);
+
+    ok = finish(&writer, root, ok);
     /* libgsf reports success even when its sink has failed. */
-    const bool ok = finish(&writer, root, write_storage(&writer, storage, root)) &&
-                    (gsf_output_error(&sink->parent) == NULL || write_failed(&writer)) &&
-                    relink_directory(&writer);
+    if (ok && gsf_output_error(&sink->parent) != NULL)
+        ok = write_failed(&writer);
+    if (ok)
+        ok = relink_directory(&writer);
     Rope *rope = ok ? sink_to_rope(sink) : NULL;
 
     g_clear_pointer(&sink->copied, g_byte_array_unref);

@@ -20,7 +20,7 @@ enum {
 
 struct Blocklist {
     GPtrArray *types; /* extensions without their dot, and MIME types */
-    GPtrArray *met;   /* borrowed from `types`, or static */
+    GPtrArray *found; /* borrowed from `types`, or static */
     ContentJob job;   /* counts what is read of attached files against the limits */
 };
 
@@ -101,7 +101,7 @@ Blocklist *blocklist_new(const char *const *items, GError **error)
     g_autoptr(Blocklist) list = g_new0(Blocklist, 1);
 
     list->types = g_ptr_array_new_with_free_func(g_free);
-    list->met = g_ptr_array_new();
+    list->found = g_ptr_array_new();
     if (items == NULL)
         return g_steal_pointer(&list);
     /* "-py" alone must not turn off all the rest. */
@@ -122,34 +122,35 @@ Blocklist *blocklist_new(const char *const *items, GError **error)
 void blocklist_free(Blocklist *list)
 {
     g_ptr_array_unref(list->types);
-    g_ptr_array_unref(list->met);
+    g_ptr_array_unref(list->found);
     g_free(list);
 }
 
-/* Returns true, for the caller to pass on. */
-static bool meet(Blocklist *list, const char *type)
+static void note_found(Blocklist *list, const char *type)
 {
-    if (list->met->len < MAX_TYPES_NAMED &&
-        !g_ptr_array_find_with_equal_func(list->met, type, g_str_equal, NULL))
-        g_ptr_array_add(list->met, (gpointer)type);
-    return true;
+    if (list->found->len < MAX_TYPES_NAMED &&
+        !g_ptr_array_find_with_equal_func(list->found, type, g_str_equal, NULL))
+        g_ptr_array_add(list->found, (gpointer)type);
 }
 
-char *blocklist_met(const Blocklist *list)
+char *blocklist_found(const Blocklist *list)
 {
     GString *types = g_string_new(NULL);
 
-    for (guint i = 0; i < list->met->len; i++)
-        g_string_append_printf(types, "%s%s", i > 0 ? ", " : "", (char *)list->met->pdata[i]);
+    for (guint i = 0; i < list->found->len; i++)
+        g_string_append_printf(types, "%s%s", i > 0 ? ", " : "", (char *)list->found->pdata[i]);
     return g_string_free(types, types->len == 0);
 }
 
+/* This and the tests that are built on it note the type that they find. */
 static bool is_listed(Blocklist *list, const char *type)
 {
     guint index;
 
-    return g_ptr_array_find_with_equal_func(list->types, type, g_str_equal, &index) &&
-           meet(list, list->types->pdata[index]);
+    if (!g_ptr_array_find_with_equal_func(list->types, type, g_str_equal, &index))
+        return false;
+    note_found(list, list->types->pdata[index]);
+    return true;
 }
 
 static bool has_type(Blocklist *list, const char *type)
@@ -257,7 +258,10 @@ static bool mail_has_blocked(Blocklist *list, GBytes *data)
 {
     g_autoptr(MimePart) mail = mime_scan(data, NULL);
 
-    return mail == NULL ? meet(list, "eml") : part_has_blocked(list, mail);
+    if (mail != NULL)
+        return part_has_blocked(list, mail);
+    note_found(list, "eml");
+    return true;
 }
 
 static bool msg_has_blocked(Blocklist *list, GBytes *data)
@@ -267,9 +271,12 @@ static bool msg_has_blocked(Blocklist *list, GBytes *data)
     g_autoptr(Content) content =
         message != NULL ? content_of_message(&list->job, message, NULL, false, &error) : NULL;
 
-    if (content == NULL)
-        return limit_is_error(error) && meet(list, "msg");
-    return blocklist_withhold(list, content);
+    if (content != NULL)
+        return blocklist_withhold(list, content);
+    if (!limit_is_error(error))
+        return false;
+    note_found(list, "msg");
+    return true;
 }
 
 /*
@@ -310,13 +317,16 @@ static bool holds_blocked(Blocklist *list, const char *name, const char *type, G
     const char *extension = name != NULL ? strrchr(name, '.') : NULL;
     bool found = false;
 
-    if (!limit_check(LIMIT_EMBEDDING_DEPTH, ++list->job.depth, NULL)) {
-        found = meet(list, "eml");
+    list->job.depth++;
+    if (!limit_check(LIMIT_EMBEDDING_DEPTH, list->job.depth, NULL)) {
+        note_found(list, "eml");
+        found = true;
     } else if (import_is_named_msg(name, type) && msg_has_signature(data)) {
         found = msg_has_blocked(list, data);
     } else if (text_equal(extension, ".eml") || text_has_prefix(type, "message/")) {
         found = mail_has_blocked(list, data);
-    } else if (text_equal(extension, ".p7m") || (type != NULL && strstr(type, "pkcs7-mime"))) {
+    } else if (text_equal(extension, ".p7m") ||
+               (type != NULL && strstr(type, "pkcs7-mime") != NULL)) {
         g_autoptr(GBytes) content = signed_content(data);
 
         found = mail_has_blocked(list, content);

@@ -7,7 +7,7 @@
 
 #include "export/content.h"
 
-/* A list of types, which remembers those that it has met. One thread uses it at a time. */
+/* A list of types, which remembers those that it has found. One thread uses it at a time. */
 typedef struct Blocklist Blocklist;
 
 /* `items` are MailscribeConvertOptions.blocked_types. The caller owns the result. */
@@ -23,7 +23,7 @@ bool blocklist_withhold(Blocklist *list, Content *content);
 /* Whether a file with no other name and no declared type is blocked. */
 bool blocklist_has_file(Blocklist *list, const char *name, GBytes *data);
 
-/* The first few types that it has met, as "exe, js", or NULL. The caller frees the result. */
-char *blocklist_met(const Blocklist *list);
+/* The first few types that it has found, as "exe, js", or NULL. The caller frees the result. */
+char *blocklist_found(const Blocklist *list);
 
 #endif

@@ -270,7 +270,7 @@ static bool rewrite_message(Job *job, const MimePart *mail, Change **change, GEr
     return true;
 }
 
-/* Appends the header that says what a conversion did. `blocked` is blocklist_met's answer. */
+/* Appends the header that says what a conversion did. `blocked` is blocklist_found's answer. */
 static void add_trace_header(GPtrArray *fields, const char *blocked, bool incomplete,
                              bool keep_tnef, uint32_t attachments)
 {
@@ -363,7 +363,7 @@ static bool plan_rewrite(MailscribeRewrite *rewrite, const MimePart *mail,
         rewrite->outcome = MAILSCRIBE_OUTCOME_TOO_LARGE;
         return true;
     }
-    g_autofree char *blocked = blocklist_met(blocklist);
+    g_autofree char *blocked = blocklist_found(blocklist);
 
     warn_of_blocked(warnings, blocked);
     if (job.saw_signed)
@@ -466,7 +466,7 @@ static Rope *file_to_mail(GBytes *input, const MailscribeConvertOptions *options
         return NULL;
     g_autoptr(GPtrArray) headers = headers_of_message(message, HEADERS_WITH_BCC);
     const bool withheld = blocklist_withhold(blocklist, content);
-    g_autofree char *blocked = blocklist_met(blocklist);
+    g_autofree char *blocked = blocklist_found(blocklist);
     Entity *kept = NULL;
 
     warn_of_blocked(warnings, blocked);

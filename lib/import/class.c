@@ -189,8 +189,8 @@ void import_invitation(const Draft *draft, const MimePart *root)
     g_autoptr(GBytes) data = mime_part_decode(part);
     g_autoptr(GError) failure = NULL;
     g_autofree char *text = NULL;
-    const InvitationResult result =
-        invitation_store(data, part->codepage, message, &text, &failure);
+    const CalendarStored result =
+        calendar_store_invitation(data, part->codepage, message, &text, &failure);
 
     job->invitations_left--;
     job->attachments += message->attachments->len - files;
@@ -201,7 +201,7 @@ void import_invitation(const Draft *draft, const MimePart *root)
     if (text != NULL && !show_text(draft, text))
         return;
     /* The properties now hold all that the calendar did. */
-    if (result == INVITATION_STORED)
+    if (result == CALENDAR_STORED)
         remove_file(message, data);
 }
 

@@ -173,7 +173,7 @@ static Cursor next_emf_record(Cursor *file, uint32_t *type)
 }
 
 /* The part of the record that its next two fields, an offset and a size, point to. */
-static Cursor follow(Cursor *record)
+static Cursor read_offset_and_size(Cursor *record)
 {
     Cursor target = *record;
 
@@ -183,9 +183,9 @@ static Cursor follow(Cursor *record)
 
 static OleLayer locate_in_emf(Cursor record)
 {
-    const Cursor info = follow(&record);
+    const Cursor info = read_offset_and_size(&record);
 
-    return (OleLayer){.info = info, .pixels = follow(&record)};
+    return (OleLayer){.info = info, .pixels = read_offset_and_size(&record)};
 }
 
 bool ole_bitmap_in_emf(GBytes *file, OleBitmap *bitmap)

@@ -24,8 +24,9 @@ enum {
     MAX_PREVIEWS = 4
 };
 
+/* The header of MacBinary. */
 enum {
-    BLOCK_SIZE = 128,
+    MACBINARY_BLOCK_SIZE = 128,
     MAX_NAME_SIZE = 63,
     FIRST_ZERO_OFFSET = 74,
     SECOND_ZERO_OFFSET = 82,
@@ -42,14 +43,14 @@ typedef struct {
 } Unwrapper;
 
 /* The next length-prefixed field, in units of `unit` bytes. */
-static Cursor counted(Cursor *cursor, size_t unit)
+static Cursor read_counted(Cursor *cursor, size_t unit)
 {
     const uint32_t count = cursor_u32(cursor);
 
     return cursor_sub(cursor, (size_t)MIN(count, G_MAXINT32) * unit);
 }
 
-static GBytes *all_of(Cursor cursor)
+static GBytes *rest_as_bytes(Cursor cursor)
 {
     return cursor_bytes(&cursor, cursor_left(&cursor));
 }
@@ -79,7 +80,8 @@ static char *packaged_name(uint32_t codepage, Cursor label, Cursor path)
 {
     g_autofree char *caption = charset_decode(codepage, label.data, label.size);
     g_autofree char *location = charset_decode(codepage, path.data, path.size);
-    const char *name = strchr(caption, '.') == NULL && strchr(location, '.') ? location : caption;
+    const char *name =
+        strchr(caption, '.') == NULL && strchr(location, '.') != NULL ? location : caption;
     const char *separator = strrchr(name, '\\');
 
     name = separator != NULL ? separator + 1 : name;
@@ -99,13 +101,13 @@ static OleFile *from_packager(const Unwrapper *unwrapper, Cursor native)
     cursor_skip(&native, sizeof(uint16_t));
     if (cursor_u16(&native) != PACKAGER_EMBEDDED)
         return NULL;
-    const Cursor path = counted(&native, 1);
-    g_autoptr(GBytes) data = all_of(counted(&native, 1));
+    const Cursor path = read_counted(&native, 1);
+    g_autoptr(GBytes) data = rest_as_bytes(read_counted(&native, 1));
 
     if (data == NULL)
         return NULL;
-    const Cursor wide_path = counted(&native, 2);
-    const Cursor wide_label = counted(&native, 2);
+    const Cursor wide_path = read_counted(&native, 2);
+    const Cursor wide_label = read_counted(&native, 2);
     OleFile *file = ole_file_new(data, NULL);
 
     if (!native.failed)
@@ -121,7 +123,7 @@ static OleFile *from_packager(const Unwrapper *unwrapper, Cursor native)
 /* The data of an OLE 1.0 server: the Packager's wrapper, or a plain file such as Paintbrush's. */
 static OleFile *from_native(Unwrapper *unwrapper, Cursor native)
 {
-    g_autoptr(GBytes) data = all_of(native);
+    g_autoptr(GBytes) data = rest_as_bytes(native);
     OleFile *file = from_packager(unwrapper, native);
 
     return file != NULL ? file : from_content(unwrapper, data);
@@ -138,7 +140,7 @@ static OleFile *from_preview(Unwrapper *unwrapper, GBytes *stream)
 
     cursor_skip(&cursor, MAX(device_size, sizeof device_size) - sizeof device_size);
     cursor_skip(&cursor, 6 * sizeof(uint32_t));
-    g_autoptr(GBytes) data = all_of(counted(&cursor, 1));
+    g_autoptr(GBytes) data = rest_as_bytes(read_counted(&cursor, 1));
 
     return from_content(unwrapper, data);
 }
@@ -197,8 +199,8 @@ static OleFile *from_pasted_emf(Unwrapper *unwrapper, GBytes *stream)
         return NULL;
     Cursor cursor = cursor_over(stream);
 
-    counted(&cursor, 1);
-    g_autoptr(GBytes) rest = all_of(cursor);
+    read_counted(&cursor, 1);
+    g_autoptr(GBytes) rest = rest_as_bytes(cursor);
 
     return rest != NULL && text_equal(ole_extension(rest), "emf") ? from_content(unwrapper, rest)
                                                                   : NULL;
@@ -249,11 +251,11 @@ static OleFile *from_compound(Unwrapper *unwrapper, GBytes *object)
 static OleFile *from_ole1_picture(Unwrapper *unwrapper, Cursor *cursor, Cursor class_name)
 {
     cursor_skip(cursor, 2 * sizeof(uint32_t));
-    Cursor picture = counted(cursor, 1);
+    Cursor picture = read_counted(cursor, 1);
 
     if (cursor_match(&class_name, "METAFILEPICT", strlen("METAFILEPICT")))
         cursor_skip(&picture, METAFILE_PICTURE_HEADER_SIZE);
-    g_autoptr(GBytes) data = all_of(picture);
+    g_autoptr(GBytes) data = rest_as_bytes(picture);
 
     return from_content(unwrapper, data);
 }
@@ -264,22 +266,22 @@ static OleFile *from_ole1(Unwrapper *unwrapper, GBytes *object)
 
     cursor_skip(&cursor, sizeof(uint32_t)); /* the version, which may be anything */
     const uint32_t format = cursor_u32(&cursor);
-    const Cursor class_name = counted(&cursor, 1);
+    const Cursor class_name = read_counted(&cursor, 1);
 
     if (format == OLE1_STATIC || format == OLE1_PRESENTATION)
         return from_ole1_picture(unwrapper, &cursor, class_name);
     if (format != OLE1_EMBEDDED && format != OLE1_LINKED)
         return NULL;
-    counted(&cursor, 1); /* topic */
-    counted(&cursor, 1); /* item */
-    const Cursor native = counted(&cursor, 1);
+    read_counted(&cursor, 1); /* topic */
+    read_counted(&cursor, 1); /* item */
+    const Cursor native = read_counted(&cursor, 1);
 
     if (format == OLE1_LINKED) {
         /* `native` was the link's network name. Skip to the class name of its presentation. */
         cursor_skip(&cursor, 4 * sizeof(uint32_t));
-        return from_ole1_picture(unwrapper, &cursor, counted(&cursor, 1));
+        return from_ole1_picture(unwrapper, &cursor, read_counted(&cursor, 1));
     }
-    g_autoptr(GBytes) data = all_of(native);
+    g_autoptr(GBytes) data = rest_as_bytes(native);
     const bool compound = data != NULL && cfb_has_signature(data);
     OleFile *file = compound ? from_compound(unwrapper, data) : from_native(unwrapper, native);
 
@@ -288,7 +290,7 @@ static OleFile *from_ole1(Unwrapper *unwrapper, GBytes *object)
     if (ole_needs_preview(file)) {
         /* The presentation follows, with a version and a format of its own. */
         cursor_skip(&cursor, 2 * sizeof(uint32_t));
-        file->preview = from_ole1_picture(unwrapper, &cursor, counted(&cursor, 1));
+        file->preview = from_ole1_picture(unwrapper, &cursor, read_counted(&cursor, 1));
     }
     return file;
 }
@@ -324,7 +326,7 @@ static uint16_t crc16(const uint8_t *data, size_t size)
 OleFile *ole_unwrap_macbinary(GBytes *data)
 {
     Cursor cursor = cursor_over(data);
-    const uint8_t *header = cursor_take(&cursor, BLOCK_SIZE);
+    const uint8_t *header = cursor_take(&cursor, MACBINARY_BLOCK_SIZE);
 
     if (header == NULL || header[0] != 0 || header[FIRST_ZERO_OFFSET] != 0 ||
         header[SECOND_ZERO_OFFSET] != 0)
@@ -343,14 +345,15 @@ OleFile *ole_unwrap_macbinary(GBytes *data)
 
     if (cursor_u16_be(&cursor) != (first_version ? 0 : crc16(header, CRC_OFFSET)))
         return NULL;
-    cursor_seek(&cursor, BLOCK_SIZE + (extra_size + BLOCK_SIZE - 1) / BLOCK_SIZE * BLOCK_SIZE);
+    cursor_seek(&cursor, MACBINARY_BLOCK_SIZE + (extra_size + MACBINARY_BLOCK_SIZE - 1) /
+                                                    MACBINARY_BLOCK_SIZE * MACBINARY_BLOCK_SIZE);
     g_autoptr(GBytes) fork = cursor_bytes(&cursor, data_size);
 
     /* A file with only a resource fork stays wrapped. */
     if (fork == NULL || (data_size == 0 && resource_size > 0))
         return NULL;
     /* Version I has no CRC, so its size must fit. */
-    if (first_version && cursor_left(&cursor) >= (uint64_t)resource_size + 2 * BLOCK_SIZE)
+    if (first_version && cursor_left(&cursor) >= (uint64_t)resource_size + 2 * MACBINARY_BLOCK_SIZE)
         return NULL;
     OleFile *file = ole_file_new(fork, NULL);
 

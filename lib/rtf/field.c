@@ -180,8 +180,11 @@ static RTF_HANDLER(on_form_field)
 /* The chosen entry of a drop-down list is appended to the instruction as its argument. */
 static RTF_HANDLER(on_list_entry)
 {
-    if (reader->group->destination == RTF_TO_FIELD &&
-        reader->form.entries++ == form_choice(&reader->form))
+    const bool in_field = reader->group->destination == RTF_TO_FIELD;
+    const bool is_chosen = in_field && reader->form.entries == form_choice(&reader->form);
+
+    reader->form.entries += in_field;
+    if (is_chosen)
         rtf_text_put(reader, " ");
     else
         rtf_skip_group(reader, keyword, number);

@@ -206,7 +206,9 @@ static void end_object_data(RtfReader *reader)
     const RtfPlacement placement = place(reader, RTF_OBJECT_OLE);
 
     reader->skip_fallback = placement.content_id != NULL;
-    reader->result_is_icon = insert_sized(reader, placement) && !placement.needs_preview;
+    const bool inserted = insert_sized(reader, placement);
+
+    reader->result_is_icon = inserted && !placement.needs_preview;
 }
 
 static RTF_HANDLER(on_object_data)

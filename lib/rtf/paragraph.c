@@ -71,7 +71,7 @@ void rtf_style_length(GString *out, const char *property, int32_t twips)
     g_string_append_c(out, ';');
 }
 
-static void rtf_style_colour(GString *out, const char *property, int32_t colour)
+static void append_colour(GString *out, const char *property, int32_t colour)
 {
     if (colour != 0)
         g_string_append_printf(out, "%s:#%06x;", property, (unsigned)(colour - RTF_COLOUR_SET));
@@ -121,7 +121,7 @@ static void append_background(GString *out, const RtfBox *box)
 
         colour |= mixed << 8 * i;
     }
-    rtf_style_colour(out, "background-color", colour);
+    append_colour(out, "background-color", colour);
     /* As in Word, the automatic colour of text is the one that can be read. */
     g_string_append(out, brightness(colour) < DARK ? "color:#ffffff;" : "color:#000000;");
 }
@@ -305,8 +305,8 @@ static void open_run(RtfParagraph *paragraph, const RtfTextFormat *format)
     const size_t style = rtf_style_begin(g_string_append(html, "<span"));
 
     rtf_style_font(html, format, &paragraph->base);
-    rtf_style_colour(html, "color", format->colour);
-    rtf_style_colour(html, "background-color", format->background);
+    append_colour(html, "color", format->colour);
+    append_colour(html, "background-color", format->background);
     if (format->effects & RTF_CAPITALS)
         g_string_append(html, "text-transform:uppercase;");
     if (format->effects & RTF_SMALL_CAPITALS)
@@ -343,10 +343,11 @@ static void use_format(RtfParagraph *paragraph, const RtfTextFormat *wanted)
     if (paragraph->run_open && memcmp(format, &paragraph->run, sizeof *format) == 0)
         return;
     close_run(paragraph);
-    if (format->link != paragraph->run.link)
+    if (format->link != paragraph->run.link) {
         close_elements(paragraph);
-    if (format->link != paragraph->run.link)
-        open_link(paragraph, format->link);
+        if (format->link != NULL)
+            open_link(paragraph, format->link);
+    }
     open_run(paragraph, format);
 }
 

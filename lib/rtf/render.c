@@ -12,10 +12,7 @@
 #include "util/text.h"
 
 enum {
-    INDEX_SIZE = 1024 /* some three times the number of keywords, so that searches end soon */
-};
-
-enum {
+    INDEX_SIZE = 1024,  /* some three times the number of keywords, so that searches end soon */
     ORIGIN_TOKENS = 10, /* MS-OXRTFEX: \fromhtml or \fromtext must be among the first ten */
     LINK_CHUNK_SIZE = 1024
 };

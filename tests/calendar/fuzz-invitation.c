@@ -59,7 +59,7 @@ void fuzz_one(GBytes *input)
     mapi_party_set(message->props, MAPI_ROLE_AUTHOR, "A", "SMTP", "a@example.com");
     const size_t count = mapi_props_count(message->props);
 
-    if (invitation_store(input, 0, message, &text, &error) == INVITATION_NOT_STORED) {
+    if (calendar_store_invitation(input, 0, message, &text, &error) == CALENDAR_NOT_STORED) {
         g_assert_cmpuint(mapi_props_count(message->props), ==, count);
         g_assert_cmpuint(message->recipients->len + message->attachments->len, ==, 0);
         return;
