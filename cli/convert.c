@@ -188,7 +188,7 @@ int cli_convert(int argc, char **argv)
     g_autoptr(GError) error = NULL;
 
     settings->blocked_types = (const char *const *)types;
-    g_autoptr(Blocklist) blocklist = blocklist_new(settings->blocked_types, &error);
+    g_autoptr(Blocklist) blocklist = export_blocklist_new(settings->blocked_types, &error);
 
     if (blocklist == NULL)
         return terminal_fail(EX_USAGE, "--block: %s", error->message);

@@ -96,7 +96,7 @@ static bool apply_item(Blocklist *list, const char *item, GError **error)
     return true;
 }
 
-Blocklist *blocklist_new(const char *const *items, GError **error)
+Blocklist *export_blocklist_new(const char *const *items, GError **error)
 {
     g_autoptr(Blocklist) list = g_new0(Blocklist, 1);
 
@@ -119,7 +119,7 @@ Blocklist *blocklist_new(const char *const *items, GError **error)
     return g_steal_pointer(&list);
 }
 
-void blocklist_free(Blocklist *list)
+void export_blocklist_free(Blocklist *list)
 {
     g_ptr_array_unref(list->types);
     g_ptr_array_unref(list->found);
@@ -133,7 +133,7 @@ static void note_found(Blocklist *list, const char *type)
         g_ptr_array_add(list->found, (gpointer)type);
 }
 
-char *blocklist_found(const Blocklist *list)
+char *export_blocklist_found(const Blocklist *list)
 {
     GString *types = g_string_new(NULL);
 
@@ -221,7 +221,7 @@ static char *without_blocked(Blocklist *list, GBytes *text)
     for (guint i = 0; i < blocks->len; i++) {
         const UuBlock *block = blocks->pdata[i];
 
-        if (!blocklist_has_file(list, block->name, block->data))
+        if (!export_blocklist_has_file(list, block->name, block->data))
             continue;
         g_string_append_len(rest, data + copied, (gssize)(block->start - copied));
         /* Or the lines around it could join to form another block. */
@@ -272,7 +272,7 @@ static bool msg_has_blocked(Blocklist *list, GBytes *data)
         message != NULL ? content_of_message(&list->job, message, NULL, false, &error) : NULL;
 
     if (content != NULL)
-        return blocklist_withhold(list, content);
+        return export_blocklist_withhold(list, content);
     if (!limit_is_error(error))
         return false;
     note_found(list, "msg");
@@ -335,7 +335,7 @@ static bool holds_blocked(Blocklist *list, const char *name, const char *type, G
     return found;
 }
 
-bool blocklist_has_file(Blocklist *list, const char *name, GBytes *data)
+bool export_blocklist_has_file(Blocklist *list, const char *name, GBytes *data)
 {
     if (list->types->len == 0)
         return false;
@@ -370,7 +370,7 @@ static bool withhold_files(Blocklist *list, Content *content)
             content_drop_file(content, i);
             found = true;
         } else {
-            found |= file->message != NULL && blocklist_withhold(list, file->message);
+            found |= file->message != NULL && export_blocklist_withhold(list, file->message);
             i++;
         }
     }
@@ -391,7 +391,7 @@ static bool withhold_uuencoded(Blocklist *list, Body *body)
     return true;
 }
 
-bool blocklist_withhold(Blocklist *list, Content *content)
+bool export_blocklist_withhold(Blocklist *list, Content *content)
 {
     if (list->types->len == 0)
         return false;
@@ -399,7 +399,7 @@ bool blocklist_withhold(Blocklist *list, Content *content)
 
     found |= withhold_uuencoded(list, &content->body);
     for (guint i = 0; i < content->nested->len; i++)
-        found |= blocklist_withhold(list, content->nested->pdata[i]);
+        found |= export_blocklist_withhold(list, content->nested->pdata[i]);
     if (content->signed_mail != NULL && part_has_blocked(list, content->signed_mail)) {
         g_clear_pointer(&content->signed_mail, mime_part_free);
         found = true;

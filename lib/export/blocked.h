@@ -11,19 +11,19 @@
 typedef struct Blocklist Blocklist;
 
 /* `items` are MailscribeConvertOptions.blocked_types. The caller owns the result. */
-Blocklist *blocklist_new(const char *const *items, GError **error);
-void blocklist_free(Blocklist *list);
-G_DEFINE_AUTOPTR_CLEANUP_FUNC(Blocklist, blocklist_free)
+Blocklist *export_blocklist_new(const char *const *items, GError **error);
+void export_blocklist_free(Blocklist *list);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Blocklist, export_blocklist_free)
 
 /*
  * Takes the blocked files out of `content`, at every depth. What cannot be edited, such as signed
  * mail or an attached .eml file, goes as a whole. Returns whether there were any.
  */
-bool blocklist_withhold(Blocklist *list, Content *content);
+bool export_blocklist_withhold(Blocklist *list, Content *content);
 /* Whether a file with no other name and no declared type is blocked. */
-bool blocklist_has_file(Blocklist *list, const char *name, GBytes *data);
+bool export_blocklist_has_file(Blocklist *list, const char *name, GBytes *data);
 
 /* The first few types that it has found, as "exe, js", or NULL. The caller frees the result. */
-char *blocklist_found(const Blocklist *list);
+char *export_blocklist_found(const Blocklist *list);
 
 #endif

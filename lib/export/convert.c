@@ -53,7 +53,7 @@ static bool has_blocked_block(const Job *job, const Uuencoded *found)
     for (guint i = 0; i < found->blocks->len; i++) {
         const UuBlock *block = found->blocks->pdata[i];
 
-        if (blocklist_has_file(job->blocklist, block->name, block->data))
+        if (export_blocklist_has_file(job->blocklist, block->name, block->data))
             return true;
     }
     return false;
@@ -197,7 +197,7 @@ static bool convert_winmail(Job *job, const PlaceTarget *target, Winmail *winmai
         job->saw_unreadable = true;
         return true;
     }
-    const bool withheld = blocklist_withhold(job->blocklist, content);
+    const bool withheld = export_blocklist_withhold(job->blocklist, content);
     const bool keep = job->keep_tnef || content->incomplete || withheld;
     const bool changed = place_content(target, winmail->stream, content, keep);
 
@@ -270,7 +270,8 @@ static bool rewrite_message(Job *job, const MimePart *mail, Change **change, GEr
     return true;
 }
 
-/* Appends the header that says what a conversion did. `blocked` is blocklist_found's answer. */
+/* Appends the header that says what a conversion did. `blocked` is export_blocklist_found's answer.
+ */
 static void add_trace_header(GPtrArray *fields, const char *blocked, bool incomplete,
                              bool keep_tnef, uint32_t attachments)
 {
@@ -339,7 +340,7 @@ static bool plan_rewrite(MailscribeRewrite *rewrite, const MimePart *mail,
                          GError **error)
 {
     g_autoptr(GPtrArray) boundaries = g_ptr_array_new();
-    g_autoptr(Blocklist) blocklist = blocklist_new(options->blocked_types, error);
+    g_autoptr(Blocklist) blocklist = export_blocklist_new(options->blocked_types, error);
     Job job = {.content = {.warnings = warnings, .boundaries = boundaries, .keeps_source = true},
                .blocklist = blocklist,
                .room = options->max_size > 0 ? options->max_size : UINT64_MAX,
@@ -363,7 +364,7 @@ static bool plan_rewrite(MailscribeRewrite *rewrite, const MimePart *mail,
         rewrite->outcome = MAILSCRIBE_OUTCOME_TOO_LARGE;
         return true;
     }
-    g_autofree char *blocked = blocklist_found(blocklist);
+    g_autofree char *blocked = export_blocklist_found(blocklist);
 
     warn_of_blocked(warnings, blocked);
     if (job.saw_signed)
@@ -448,7 +449,7 @@ static Rope *file_to_mail(GBytes *input, const MailscribeConvertOptions *options
                           GPtrArray *warnings, GError **error)
 {
     g_autoptr(Blocklist) blocklist =
-        blocklist_new(options != NULL ? options->blocked_types : NULL, error);
+        export_blocklist_new(options != NULL ? options->blocked_types : NULL, error);
 
     if (blocklist == NULL)
         return NULL;
@@ -465,8 +466,8 @@ static Rope *file_to_mail(GBytes *input, const MailscribeConvertOptions *options
     if (content == NULL)
         return NULL;
     g_autoptr(GPtrArray) headers = headers_of_message(message, HEADERS_WITH_BCC);
-    const bool withheld = blocklist_withhold(blocklist, content);
-    g_autofree char *blocked = blocklist_found(blocklist);
+    const bool withheld = export_blocklist_withhold(blocklist, content);
+    g_autofree char *blocked = export_blocklist_found(blocklist);
     Entity *kept = NULL;
 
     warn_of_blocked(warnings, blocked);

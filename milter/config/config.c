@@ -331,7 +331,7 @@ static bool check_blocked_types(const Loader *loader, GError **error)
 {
     g_autoptr(GError) problem = NULL;
     g_autoptr(Blocklist) list =
-        blocklist_new((const char *const *)loader->config->blocked_types, &problem);
+        export_blocklist_new((const char *const *)loader->config->blocked_types, &problem);
 
     if (list == NULL)
         return fail(loader, line_of(&loader->global, "tnef", "blocked_types"), error,
