@@ -14,11 +14,14 @@
 #include <sysexits.h>
 #include <unistd.h>
 
+#include "address/address.h"
+#include "address/person.h"
 #include "config/config.h"
 #include "ctl/commands.h"
 #include "ctl/entries.h"
 #include "filter/originals.h"
 #include "index/index.h"
+#include "policy/site.h"
 #include "retention/custody.h"
 #include "retention/dates.h"
 #include "retention/examine.h"
@@ -52,6 +55,7 @@ typedef struct {
     const Config *config;
     const Removal *removal;
     const NodeKey *key;
+    const Site *site; /* NULL for an expiry, which names nobody */
     int64_t now;
 
     /* The Maildir at hand. */
@@ -146,17 +150,51 @@ static char *describe(const Record *record)
                            record->subject != NULL ? record->subject : "(no subject)");
 }
 
-static bool is_meant(const Removal *removal, const Record *record)
+/* Whether only a bare word lists that address. To a rule, such a word is a login in our domains. */
+static bool is_namesake(const Run *run, const Persons *people, const char *name)
 {
-    return record->verdict == RECORD_PASSES ||
-           (record->verdict == RECORD_PASSES_LOOSELY && removal->takes_loose);
+    g_autofree char *key = query_address(name);
+
+    return address_domain(key) != NULL && config_knows_domains(run->config) &&
+           !g_hash_table_contains(people->keys, key) &&
+           !person_has_address(people->keys, key, QUERY_DELIMITERS) &&
+           !site_is_local(run->site, key);
+}
+
+static bool may_pass_by_namesake(const Run *run, MailscribeFilter filter, const Record *record)
+{
+    const Persons *people = &run->removal->query->people[filter];
+    bool has_namesake = false;
+    bool has_person = false;
+
+    for (char **name = record->names; name != NULL && *name != NULL; name++) {
+        if (!persons_have_address(people, *name))
+            continue;
+        if (is_namesake(run, people, *name))
+            has_namesake = true;
+        else
+            has_person = true;
+    }
+    /* The names do not tell who of the two was the sender. */
+    return has_namesake && (!has_person || filter != MAILSCRIBE_FILTER_PERSON);
+}
+
+static bool is_meant(const Run *run, const Record *record)
+{
+    if (run->removal->takes_loose)
+        return record->verdict == RECORD_PASSES || record->verdict == RECORD_PASSES_LOOSELY;
+    for (int filter = 0; run->site != NULL && filter < QUERY_PEOPLE_FILTERS; filter++) {
+        if (may_pass_by_namesake(run, (MailscribeFilter)filter, record))
+            return false;
+    }
+    return record->verdict == RECORD_PASSES;
 }
 
 static void take(Record *record, void *context)
 {
     Run *run = context;
 
-    if (is_meant(run->removal, record)) {
+    if (is_meant(run, record)) {
         g_ptr_array_add(run->records, record);
         return;
     }
@@ -377,7 +415,7 @@ static bool original_may_go(GBytes *mail, const MailscribeEnvelope *envelope, vo
     g_autoptr(GError) error = NULL;
     g_autoptr(Record) record =
         examine_mail(search->workers, &question, mail, envelope, removal->rule->label, &error);
-    const bool may = record != NULL && is_meant(removal, record) &&
+    const bool may = record != NULL && is_meant(search->run, record) &&
                      !custody_is_held(search->custody, record->names, &error);
 
     if (error != NULL)
@@ -471,8 +509,8 @@ static void summarize(const Run *run)
                 run->misdated);
     if (run->loose > 0)
         fprintf(stderr,
-                "; %zu kept since they match only by a header, a part of a word or unread text "
-                "(--loose erases them too)",
+                "; %zu kept since they match only by a header, a namesake in another domain, "
+                "a part of a word or unread text (--loose erases them too)",
                 run->loose);
     if (run->unsearched > 0)
         fprintf(stderr, "; %zu could not be searched in full (see search --unsearched)",
@@ -494,7 +532,8 @@ static int removal_run(const Config *config, const Removal *removal)
 
     if (key == NULL)
         return entries_fail(NULL, error);
-    Run run = {.config = config, .removal = removal, .key = key, .now = utc_now()};
+    g_autoptr(Site) site = removal->is_expiry ? NULL : site_new(config);
+    Run run = {.config = config, .removal = removal, .key = key, .site = site, .now = utc_now()};
 
     for (const ConfigDestination *to = &removal->rule->destination; to != NULL && !run.halted;
          to = to->alternate) {
@@ -503,6 +542,9 @@ static int removal_run(const Config *config, const Removal *removal)
         else if (!removal->is_expiry)
             ctl_fail(EX_OK, "warning: the records at %s are not erased", to->url);
     }
+    if (run.loose > 0 && site != NULL && site_error(site) != NULL)
+        run.status = ctl_fail(EX_TEMPFAIL, "cannot tell which domains are ours: %s",
+                              site_error(site)->message);
     summarize(&run);
     return run.status;
 }
@@ -581,7 +623,7 @@ int ctl_erase(Config *config, int argc, char **argv)
          "Also remove records that are within retain", NULL},
         {"trust-clock", 0, 0, G_OPTION_ARG_NONE, &trusts_clock, TRUST_CLOCK_HELP, NULL},
         {"loose", 0, 0, G_OPTION_ARG_NONE, &takes_loose,
-         "Also remove records that match only by a header or a part of a word", NULL},
+         "Also remove records that match only by a header, a namesake or a part of a word", NULL},
         {"dry-run", 'n', 0, G_OPTION_ARG_NONE, &dry_run,
          "Only list the records, with sender, subject and parties", NULL},
         {0}};
