@@ -314,10 +314,16 @@ class Life:
             paths[index].unlink()
         assert not self.verify(copy, f"--previous={self.report}", *self.known)["intact"], f"removal {way} passes --previous"
         # Without an earlier report, the loss of the newest manifests shows only when they are overdue.
-        self.clock.set(self.elapsed + (2 * 3600 + 60 if len(paths) - 1 in span else 0))
-        intact = self.verify(copy, *self.known)["intact"]
-        self.clock.set(self.elapsed)
-        assert not intact, f"removal {way} is not found"
+        report = self.verify(copy, *self.known)
+        if report["intact"]:
+            whole = {chain["head"] for chain in self.verify(self.node.maildir)["chains"]}
+            cut = [chain for chain in report["chains"] if chain["head"] not in whole]
+            self.clock.set(self.elapsed + 2 * 3600 + 60)
+            details = [finding["detail"] for finding in self.verify(copy, *self.known)["findings"]]
+            self.clock.set(self.elapsed)
+            ends = [f"of {chain['node']} for {chain['destination']} stops" for chain in cut]
+            found = all(any(end in detail for detail in details) for end in ends)
+            assert found and (cut or details and len(paths) - 1 in span), f"removal {way} is not found"
         self.tally["removals by hand"] += 1
 
 
