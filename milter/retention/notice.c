@@ -63,14 +63,18 @@ static bool deliver(const Notice *notice, const Letter *letter, GString *detail)
     return transport_send_once(&outgoing, &abandon, detail) == SEND_DELIVERED;
 }
 
-/* The erasure stands without it, and the state's disk may be the one that is full. */
-static void keep_copy(const Notice *notice, const Letter *letter)
+/* In the state, from where the daemon gives it to a Maildir that lacks it. */
+static bool keep_copy(const Notice *notice, const Letter *letter)
 {
     g_autoptr(GBytes) mail = rope_flatten(letter->content);
+    g_autoptr(GPtrArray) chains = chain_list(notice->config);
     g_autoptr(GError) error = NULL;
 
+    if (!g_ptr_array_find_with_equal_func(chains, notice->maildir->url, g_str_equal, NULL))
+        return false;
     if (!chain_keep_notice(notice->config, notice->maildir->url, letter->id, mail, &error))
         log_warning("the state gets no copy of the notice: %s", error->message);
+    return error == NULL;
 }
 
 /*
@@ -92,6 +96,22 @@ static bool overwrite(const Notice *notice, const char *path, size_t size, const
         ftruncate(fd, (off_t)length) != 0)
         return report_errno(error, errno, "the disk is full, and %s cannot make room", path);
     (void)rename(path, filed);
+    return true;
+}
+
+/* A file system that copies on write cannot overwrite when full, so the state has the notice first.
+ */
+static bool exchange(const Notice *notice, const char *path, const Letter *letter)
+{
+    g_auto(AutoFd) folder = open(notice->maildir->path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    g_autoptr(GString) detail = g_string_new(NULL);
+
+    if (folder < 0 || !keep_copy(notice, letter) || unlink(path) != 0)
+        return false;
+    /* Only then are the record's blocks free. */
+    (void)syncfs(folder);
+    if (!deliver(notice, letter, detail))
+        log_warning("a notice waits in the state until 'mailscribe-ctl seal': %s", detail->str);
     return true;
 }
 
@@ -118,8 +138,12 @@ static size_t store_in_place(const Notice *notice, Record *const *records, size_
         if (host == NULL ||
             rope_size(letter.content) > (uint64_t)largest.st_blocks * STAT_BLOCK_SIZE)
             continue;
+        if (!overwrite(notice, host->path, (size_t)largest.st_size, &letter, error) &&
+            !exchange(notice, host->path, &letter))
+            return 0;
+        g_clear_error(error);
         *replaced = host;
-        return overwrite(notice, host->path, (size_t)largest.st_size, &letter, error) ? count : 0;
+        return count;
     }
     report_error(error, MAILSCRIBE_ERROR_IO, "the disk is full, and no record can make room");
     return 0;

@@ -424,19 +424,26 @@ def test_the_maildir_is_never_left(site, folder, command, way):
 
 @pytest.mark.root
 @pytest.mark.parametrize("command", COMMANDS)
-@pytest.mark.parametrize("shortage", ["blocks", "inodes"])
+@pytest.mark.parametrize("shortage", ["blocks", "inodes", "btrfs"])
 def test_a_full_disk_is_freed(site, folder, command, shortage):
-    if run("unshare", "-m", "mount", "-t", "tmpfs", "probe", folder, check=False).returncode != 0:
-        pytest.skip("no file system can be mounted here")
+    mount = "mount -t tmpfs -o size=4m,nr_inodes=300 archive"
+    if shortage == "btrfs":
+        mount = f"truncate -s 200M {folder}/image && mkfs.btrfs -qf {folder}/image && mount -o loop {folder}/image"
+    if run("unshare", "-m", "sh", "-c", f"{mount} {folder}", check=False).returncode != 0:
+        pytest.skip("no such file system can be mounted here")
     node = site()
     old = add_history(node, *["--rcpt=bob@example.com"] * 120)
+    assert all(path.stat().st_size > 2048 for path in old), "Btrfs would keep them among its metadata"
     before, after = node.maildir.rename(folder / "before"), folder / "after"
     node.maildir.mkdir()
-    fill = "cat /dev/zero >$disk/tmp/0" if shortage == "blocks" else "seq 300 | (cd $disk/tmp && xargs touch)"
+    fill = "for n in 1 2 3 4; do sync -f $disk; cat /dev/zero >$disk/tmp/$n; done"
+    fill += "; n=5; while head -c 4096 /dev/zero >$disk/tmp/$n; do n=$((n + 1)); done; false"
+    if shortage == "inodes":
+        fill = "seq 300 | (cd $disk/tmp && xargs touch)"
     script = f"""disk={node.maildir}
-        mount -t tmpfs -o size=4m,nr_inodes=300 archive $disk && cp -a {before}/. $disk || exit
+        {mount} $disk && cp -a {before}/. $disk || exit
         {fill} && exit 1
-        "$@" && cp -a $disk {after}"""
+        "$@" && cp -a $disk {after} && rm {after}/tmp/*"""
     run("unshare", "-m", "sh", "-c", script, "sh", CTL, "-c", node.config, *command, "archive", env=NO_LEAK_CHECK)
     after.replace(node.maildir)
     assert not any(path.exists() for path in old) and node.verify()["intact"]
