@@ -183,6 +183,9 @@ static void write_tag(Writer *writer, const HtmlToken *token)
 {
     const bool opens = token->kind == HTML_OPEN;
 
+    /* Most of Word's tags, which need none of the tests below. */
+    if (html_span_in(token->name, " span o:p "))
+        return;
     write_block_edge(writer, token);
     if (html_span_in(token->name, " pre ")) {
         writer->preformatted = opens;

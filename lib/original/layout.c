@@ -127,14 +127,14 @@ static const uint8_t *find_anchor(const LayoutFinder *finder, const uint8_t *dat
     while (length < MIN(finder->left, (size_t)ANCHOR_SIZE) && finder->text[length] != '\n')
         length++;
     const uint8_t *end = data + MIN(size, (size_t)ANCHOR_RANGE);
+    size_t key = 0;
 
-    /* Not memmem, which would build a table for each accented letter of a text in Latin-1. */
-    for (const uint8_t *at = data; (size_t)(end - at) >= length; at++) {
-        at = memchr(at, finder->text[0], (size_t)(end - at) - length + 1);
-        if (at == NULL || common_prefix(at, finder->text, length) == length)
-            return at;
-    }
-    return NULL;
+    /* Text in Latin-1 differs at each accent, and one look for that byte rules most anchors out. */
+    while (key + 1 < length && finder->text[key] < 0x80)
+        key++;
+    if (memchr(data, finder->text[key], (size_t)(end - data)) == NULL)
+        return NULL;
+    return memmem(data, (size_t)(end - data), finder->text, length);
 }
 
 /* A property may have more than the mail's text as well as less, so both sides may skip ahead. */
