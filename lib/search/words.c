@@ -133,6 +133,34 @@ static void fold_character(Folding *folding, gunichar c)
         fold_decomposed(folding, parts[i]);
 }
 
+/*
+ * As fold_ascii for the rest of a line, up to `size` bytes in all, but without a branch that is hard
+ * to predict. The last character was no space. Returns where it stopped.
+ */
+static const char *fold_ascii_line(Folding *folding, const char *text, size_t size)
+{
+    GString *out = folding->out;
+    const size_t room = MIN(size, out->allocated_len - 1) - out->len;
+    char *end = out->str + out->len;
+    bool after_space = false;
+    size_t i = 0;
+
+    for (; i < room && (int8_t)text[i] > 0 && text[i] != '\n'; i++) {
+        const uint8_t c = (uint8_t)text[i];
+        const bool is_space = c <= ' ';
+
+        *end = (char)(MAX(c, ' ') + ((uint8_t)(c - 'A') <= 'Z' - 'A') * ('a' - 'A'));
+        end += !(is_space & after_space);
+        after_space = is_space;
+    }
+    end -= after_space;
+    *end = '\0';
+    out->len = (size_t)(end - out->str);
+    folding->after_space = after_space;
+    folding->last = (gunichar)end[-1];
+    return text + i;
+}
+
 /* Returns the character of `text` that gives the byte at `offset` in `out`, or the text's end. */
 static const char *fold_until(GString *out, const char *text, size_t offset)
 {
@@ -148,7 +176,9 @@ static const char *fold_until(GString *out, const char *text, size_t offset)
             fold_character(&folding, g_utf8_get_char(at));
         if (out->len > offset)
             break;
-        at = is_ascii ? at + 1 : g_utf8_next_char(at);
+        const bool ends_in_ascii = is_ascii && folding.last != 0 && !folding.after_space;
+
+        at = ends_in_ascii ? fold_ascii_line(&folding, at + 1, offset) : g_utf8_next_char(at);
     }
     return at;
 }

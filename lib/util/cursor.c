@@ -17,31 +17,6 @@ Cursor cursor_over(GBytes *bytes)
     return cursor;
 }
 
-uint64_t cursor_uint(Cursor *cursor, size_t size)
-{
-    const uint8_t *data = cursor_take(cursor, size);
-    uint64_t value = 0;
-
-    while (data != NULL && size-- > 0)
-        value = value << 8 | data[size];
-    return value;
-}
-
-uint16_t cursor_u16(Cursor *cursor)
-{
-    return (uint16_t)cursor_uint(cursor, sizeof(uint16_t));
-}
-
-uint32_t cursor_u32(Cursor *cursor)
-{
-    return (uint32_t)cursor_uint(cursor, sizeof(uint32_t));
-}
-
-uint64_t cursor_u64(Cursor *cursor)
-{
-    return cursor_uint(cursor, sizeof(uint64_t));
-}
-
 uint16_t cursor_u16_be(Cursor *cursor)
 {
     return __builtin_bswap16(cursor_u16(cursor));

@@ -8,6 +8,7 @@
 #include <glib.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <string.h>
 
 typedef struct {
     GBytes *owner; /* borrowed; NULL over plain memory */
@@ -44,10 +45,31 @@ static inline uint8_t cursor_u8(Cursor *cursor)
 }
 
 /* Little-endian unless the name says otherwise. cursor_uint reads 1 to 8 bytes. */
-uint64_t cursor_uint(Cursor *cursor, size_t size);
-uint16_t cursor_u16(Cursor *cursor);
-uint32_t cursor_u32(Cursor *cursor);
-uint64_t cursor_u64(Cursor *cursor);
+static inline uint64_t cursor_uint(Cursor *cursor, size_t size)
+{
+    const uint8_t *data = cursor_take(cursor, size);
+    uint64_t value = 0;
+
+    if (data != NULL)
+        memcpy(&value, data, size);
+    return GUINT64_FROM_LE(value);
+}
+
+static inline uint16_t cursor_u16(Cursor *cursor)
+{
+    return (uint16_t)cursor_uint(cursor, sizeof(uint16_t));
+}
+
+static inline uint32_t cursor_u32(Cursor *cursor)
+{
+    return (uint32_t)cursor_uint(cursor, sizeof(uint32_t));
+}
+
+static inline uint64_t cursor_u64(Cursor *cursor)
+{
+    return cursor_uint(cursor, sizeof(uint64_t));
+}
+
 uint16_t cursor_u16_be(Cursor *cursor);
 uint32_t cursor_u32_be(Cursor *cursor);
 

@@ -8,17 +8,17 @@ from pathlib import Path
 from harness import SOURCE, run
 from unpack import CACHE
 
-COMMIT = "7a47278"
+COMMITS = {"0.1": "7a47278", "0.2": "6dcf958"}
 VERSION = "0.1"
 
 
 @functools.cache
-def previous_build() -> Path:
+def previous_build(version: str = VERSION) -> Path:
     """The tree is built once and kept. MAILSCRIBE_PREVIOUS names one that is built already."""
-    tree = Path(os.environ.get("MAILSCRIBE_PREVIOUS", CACHE / f"release-{VERSION}"))
+    tree = Path(os.environ.get("MAILSCRIBE_PREVIOUS", CACHE / f"release-{version}"))
     if not (tree / "milter/mailscribe-milter").exists():
         tree.mkdir(parents=True, exist_ok=True)
-        run("tar", "-x", "-C", tree, input=run("git", "-C", SOURCE, "archive", COMMIT).stdout)
+        run("tar", "-x", "-C", tree, input=run("git", "-C", SOURCE, "archive", COMMITS[version]).stdout)
         run(tree / "scripts/build", env={"MAKEFLAGS": ""})
     return tree
 
