@@ -34,7 +34,7 @@ static bool visit(const MailboxMessage *message, void *context)
     if (message->error == NULL && message->number == 0 && message->readings[1] == NULL)
         description->tokens =
             examine_tokens(indexer->workers, message->readings[0], description->entry, &error);
-    if (g_error_matches(error, WORKER_ERROR, WORKER_ERROR_UNAVAILABLE)) {
+    if (error != NULL && g_error_matches(error, WORKER_ERROR, WORKER_ERROR_UNAVAILABLE)) {
         if (!atomic_exchange(&indexer->lacks_workers, true))
             terminal_fail(EX_OSERR, "%s", error->message);
         return false;

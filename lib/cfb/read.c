@@ -91,23 +91,24 @@ static bool claim(const Reader *reader, Sectors *sectors, uint32_t sector)
     return true;
 }
 
-static bool append_run(const Reader *reader, const Sectors *sectors, uint32_t first, size_t size,
-                       Rope *out)
+/* The caller owns the result. */
+static GBytes *slice_run(const Reader *reader, const Sectors *sectors, uint32_t first, size_t size)
 {
     Cursor data = cursor_over(sectors->data);
 
     cursor_seek(&data, first * sectors->size);
-    if (cursor_take(&data, size) == NULL)
-        return damaged(reader, "it is cut short");
-    rope_append_slice(out, sectors->data, first * sectors->size, size);
-    return true;
+    GBytes *run = cursor_bytes(&data, size);
+
+    if (run == NULL)
+        damaged(reader, "it is cut short");
+    return run;
 }
 
 /* Consecutive sectors become one slice. The caller owns the result. */
 static GBytes *read_chain(const Reader *reader, Sectors *sectors, uint32_t sector, uint64_t size)
 {
     const Cursor table = cursor_over(sectors->table);
-    g_autoptr(Rope) runs = rope_new();
+    g_autoptr(Rope) runs = NULL; /* most streams are one run */
     uint32_t first = sector;
     size_t run_size = 0;
 
@@ -127,14 +128,18 @@ static GBytes *read_chain(const Reader *reader, Sectors *sectors, uint32_t secto
             return NULL;
         }
         if (left == 0 || next != sector + 1) {
-            if (!append_run(reader, sectors, first, run_size, runs))
-                return NULL;
+            g_autoptr(GBytes) run = slice_run(reader, sectors, first, run_size);
+
+            if (run == NULL || (left == 0 && runs == NULL))
+                return g_steal_pointer(&run);
+            runs = runs != NULL ? runs : rope_new();
+            rope_append_bytes(runs, run);
             first = next;
             run_size = 0;
         }
         sector = next;
     }
-    return rope_flatten(runs);
+    return runs != NULL ? rope_flatten(runs) : g_bytes_new(NULL, 0);
 }
 
 /* A cursor over one of the file's own sectors, which it claims; failed if it cannot. */

@@ -15,13 +15,19 @@ static void key_append(CfbKey *key, gunichar unit)
 static CfbKey key_of(const char *name)
 {
     CfbKey key = {0};
+    size_t ascii = 0;
 
-    for (const char *next = name; *next != '\0'; next = g_utf8_next_char(next)) {
-        const gunichar c = (uint8_t)*next < 0x80 ? (gunichar)*next : g_utf8_get_char(next);
+    /* Nearly every name is ASCII, and each value of a .msg is looked up by one. */
+    for (; ascii < CFB_MAX_NAME && (int8_t)name[ascii] > 0; ascii++) {
+        const uint8_t c = (uint8_t)name[ascii];
 
-        if (c < 0x80) {
-            key_append(&key, c >= 'a' && c <= 'z' ? c - 'a' + 'A' : c);
-        } else if (c <= 0xFFFF) {
+        key.upper[ascii] = (uint16_t)(c - ((uint8_t)(c - 'a') <= 'z' - 'a') * ('a' - 'A'));
+    }
+    key.length = ascii;
+    for (const char *next = name + ascii; *next != '\0'; next = g_utf8_next_char(next)) {
+        const gunichar c = g_utf8_get_char(next);
+
+        if (c <= 0xFFFF) {
             key_append(&key, g_unichar_toupper(c));
         } else {
             key_append(&key, 0xD800 + ((c - 0x10000) >> 10));

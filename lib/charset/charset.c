@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <iconv.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "charset/codepage.h"
@@ -122,6 +123,27 @@ static bool decode_utf8(GString *out, const char *data, size_t size)
     return valid;
 }
 
+/* Copies little-endian units for as long as four at a time are ASCII, and none of them is 0. */
+static void copy_ascii_units(GString *out, Cursor *units)
+{
+    const uint64_t ones = 0x0001000100010001;
+    char letters[BUFSIZ];
+    size_t count = 0;
+    Cursor ahead = *units;
+
+    for (; count < sizeof letters; count += sizeof(uint32_t)) {
+        const uint64_t four = cursor_u64(&ahead);
+        const uint64_t pairs = (four | four >> 8) & 0x0000FFFF0000FFFF;
+        const uint32_t packed = GUINT32_TO_LE((uint32_t)(pairs | pairs >> 16));
+
+        if (((four | (four - ones)) & 0xFF80 * ones) != 0)
+            break;
+        memcpy(letters + count, &packed, sizeof packed);
+    }
+    cursor_skip(units, 2 * count);
+    g_string_append_len(out, letters, (gssize)count);
+}
+
 static bool decode_utf16(GString *out, const void *data, size_t size, bool big_endian)
 {
     uint16_t (*const read_unit)(Cursor *) = big_endian ? cursor_u16_be : cursor_u16;
@@ -147,6 +169,8 @@ static bool decode_utf16(GString *out, const void *data, size_t size, bool big_e
             g_string_append_unichar(out, c);
         else if (c != 0)
             g_string_append_c(out, (char)c);
+        if (c > ' ' && c < 0x80 && !big_endian)
+            copy_ascii_units(out, &cursor);
     }
     return valid;
 }

@@ -117,6 +117,28 @@ struct IndexSearch {
     GHashTable *folders; /* by path, a GArray of the IndexEntry that are excluded, by stamp */
 };
 
+/*
+ * Where a thread last looked. A listing has the files of a directory in a row, and to walk the
+ * whole path of each would be most of a search's time.
+ */
+typedef struct {
+    char *path;             /* with its last slash */
+    const GArray *excluded; /* borrowed */
+    int fd;
+} Directory;
+
+static void directory_free(gpointer data)
+{
+    Directory *directory = data;
+
+    if (directory->fd >= 0)
+        file_close(directory->fd);
+    g_free(directory->path);
+    g_free(directory);
+}
+
+static GPrivate last_directory = G_PRIVATE_INIT(directory_free);
+
 IndexSearch *index_search_new(const Query *query, const char *programs)
 {
     IndexSearch *search = g_new(IndexSearch, 1);
@@ -136,6 +158,7 @@ IndexSearch *index_search_new(const Query *query, const char *programs)
 
 void index_search_free(IndexSearch *search)
 {
+    g_private_replace(&last_directory, NULL);
     g_free(search->maker);
     g_free(search->for_envelope);
     g_free(search->for_text);
@@ -205,10 +228,15 @@ static GArray *load_excluded(const IndexSearch *search, const char *folder)
     return excluded;
 }
 
-const IndexEntry *index_search_excludes(IndexSearch *search, const MailboxFile *file)
+/* The directory whose path is the first `size` bytes of the file's. Borrowed. */
+static const Directory *enter_directory(IndexSearch *search, const MailboxFile *file, size_t size)
 {
+    Directory *directory = g_private_get(&last_directory);
+
+    if (directory != NULL && strncmp(directory->path, file->path, size) == 0 &&
+        directory->path[size] == '\0')
+        return directory;
     g_autofree char *folder = folder_of(file);
-    struct stat status;
 
     g_mutex_lock(&search->lock);
     GArray *excluded = g_hash_table_lookup(search->folders, folder);
@@ -218,7 +246,22 @@ const IndexEntry *index_search_excludes(IndexSearch *search, const MailboxFile *
         g_hash_table_insert(search->folders, g_steal_pointer(&folder), excluded);
     }
     g_mutex_unlock(&search->lock);
-    if (excluded->len == 0 || !stat_file(file, &status))
+    directory = g_new(Directory, 1);
+    *directory = (Directory){.path = g_strndup(file->path, size), .excluded = excluded};
+    directory->fd = open(size > 0 ? directory->path : ".", O_PATH | O_DIRECTORY | O_CLOEXEC);
+    g_private_replace(&last_directory, directory);
+    return directory;
+}
+
+const IndexEntry *index_search_excludes(IndexSearch *search, const MailboxFile *file)
+{
+    const char *slash = strrchr(file->path, '/');
+    const char *name = slash != NULL ? slash + 1 : file->path;
+    const Directory *directory = enter_directory(search, file, (size_t)(name - file->path));
+    const GArray *excluded = directory->excluded;
+    struct stat status;
+
+    if (excluded->len == 0 || fstatat(directory->fd, name, &status, 0) != 0)
         return NULL;
     const IndexEntry wanted = {.stamp = stamp_of(&status, file->in_maildir)};
 

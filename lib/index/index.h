@@ -18,7 +18,7 @@
 /* The indexes of all folders, for one query. */
 typedef struct IndexSearch IndexSearch;
 
-/* Borrows the query. The caller owns the result. */
+/* Borrows the query. There is one at a time. The caller owns the result. */
 IndexSearch *index_search_new(const Query *query, const char *programs);
 void index_search_free(IndexSearch *search);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(IndexSearch, index_search_free)

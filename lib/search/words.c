@@ -134,8 +134,8 @@ static void fold_character(Folding *folding, gunichar c)
 }
 
 /*
- * As fold_ascii for the rest of a line, up to `size` bytes in all, but without a branch that is hard
- * to predict. The last character was no space. Returns where it stopped.
+ * As fold_ascii for the rest of a line, up to `size` bytes in all, but without a branch that is
+ * hard to predict. The last character was no space. Returns where it stopped.
  */
 static const char *fold_ascii_line(Folding *folding, const char *text, size_t size)
 {

@@ -125,7 +125,7 @@ def archive(tmp_path):
 
 def opened(archive, *filters):
     trace = run("strace", "-f", "-e", "trace=openat", CLI, "search", *filters, archive, env=os.environ | NO_LEAK_CHECK).stderr
-    return len(re.findall(rb'openat\(AT_FDCWD, "[^"]*/new/', trace))
+    return len(re.findall(rb'openat\(AT_FDCWD, "[^"]*/new/[^"]', trace))
 
 
 def test_only_candidates_are_read_and_damage_is_mended(mailscribe, archive):
