@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "calendar/calendar.h"
 #include "charset/charset.h"
 #include "html/html.h"
 #include "import/body.h"
@@ -443,9 +444,11 @@ static void read_message(Place place, const MapiMessage *message)
 {
     if (reads_text(place)) {
         g_autofree char *subject = mapi_message_subject(message);
+        g_autofree char *notice = calendar_notice(message);
 
         give(place, FIELD_SUBJECT, subject);
         message_parties(message, give_party, &place);
+        give(place, FIELD_BODY, notice);
         read_bodies(place, message->props);
         if (!mapi_message_is(message, "IPM.Note"))
             read_item_fields(place, message->props);

@@ -138,6 +138,12 @@ def test_exchanges_own_report(tmp_path):
         assert subjects(*filters, "--since", "2025-04-15", "--until", "2025-04-15", path) == "Lunch"
 
 
+def test_voting_options_are_text(corpus, tmp_path):
+    mail = letter()
+    mail.add_attachment((corpus / "tnef/MimeKit--christmas.tnef").read_bytes(), "application", "ms-tnef", filename="winmail.dat")
+    assert subjects("--text", '"maybe"', put(tmp_path / "r", record(mail))) == "Lunch"
+
+
 def test_the_real_exchange_report(corpus):
     (found,) = search("--text", "blk_unregister_queue freeze", corpus / "journal")
     assert found["received"].startswith("2025-04-15") and found["recipients"]
