@@ -5,28 +5,34 @@ import sys
 import tempfile
 from pathlib import Path
 
+import archives
 import files
-import searching
 import servers
+import survey
+import verifying
 from harness import open_folder
 
 IN_MEMORY = {
     each.__name__: each
-    for each in (files.start, files.extract, files.maildir, files.large, files.scaling, searching.search, searching.verify)
+    for each in (files.start, files.extract, files.maildir, files.large, files.scaling, verifying.verify, survey.survey)
 }
 ON_DISK = {
     each.__name__: each
     for each in (servers.small, servers.big, servers.latency, servers.tables, servers.s3, servers.memory)
 }
+LARGE = {each.__name__: each for each in (archives.finding, archives.indexing)}
 
 
 def main() -> None:
-    for name in sys.argv[1:] or [*ON_DISK, *IN_MEMORY]:
+    for name in sys.argv[1:] or [*ON_DISK, *IN_MEMORY, *LARGE]:
         if name in IN_MEMORY:
             with tempfile.TemporaryDirectory(dir="/dev/shm") as scratch:
                 IN_MEMORY[name](Path(scratch))
+        elif name in LARGE:
+            with tempfile.TemporaryDirectory(dir="/var/tmp") as scratch:
+                LARGE[name](Path(scratch))
         elif name not in ON_DISK:
-            sys.exit(f"no benchmark {name}; there are: {' '.join([*ON_DISK, *IN_MEMORY])}")
+            sys.exit(f"no benchmark {name}; there are: {' '.join([*ON_DISK, *IN_MEMORY, *LARGE])}")
         elif os.geteuid() != 0:
             print(f"Skipped {name}: a private Postfix needs root.")
         else:
