@@ -114,7 +114,6 @@ lib_libcore_a_SOURCES = \
 	lib/journal/smtp-safe.c lib/journal/smtp-safe.h \
 	lib/journal/summary.c \
 	lib/journal/write.c lib/journal/write.h \
-	lib/mailbox/archive.h \
 	lib/mailbox/list.c lib/mailbox/list.h \
 	lib/mailbox/mailbox.h \
 	lib/mailbox/mbox.c lib/mailbox/mbox.h \
