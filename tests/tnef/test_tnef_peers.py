@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import shutil
 
 import harness
 import pytest
@@ -15,8 +14,6 @@ PEERS = {
 
 def unpack_with(peer, stream, tmp_path):
     """The SHA-256 of each file that the peer saves, by its name."""
-    if not shutil.which(peer):
-        pytest.skip(f"{peer} is not installed")
     folder = tmp_path / hashlib.sha256(stream).hexdigest()[:8]
     folder.mkdir(exist_ok=True)
     (tmp_path / "winmail.dat").write_bytes(stream)
