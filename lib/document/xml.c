@@ -418,7 +418,7 @@ void document_read_xml(const Document *document, GBytes *file)
 
 bool document_is_office_xml(GBytes *file)
 {
-    static const char *const namespaces[] = {"=\"" OPEN_DOCUMENT,
+    static const char *const namespaces[] = {("=\"" OPEN_DOCUMENT),
                                              "=\"http://schemas.openxmlformats.org/",
                                              "=\"http://schemas.microsoft.com/office/",
                                              "=\"urn:schemas-microsoft-com:office:spreadsheet"};
