@@ -528,7 +528,8 @@ static void count_entries(const Segment *segment, size_t *count, size_t *opaque)
 /* The checksums tell a file that is half written, so it needs no other name and no sync. */
 static bool store_batch(const Batch *batch, const char *folder, const char *maker, GError **error)
 {
-    g_autofree char *name = g_strdup_printf("%08x%08x.sqlite", g_random_int(), g_random_int());
+    /* Hidden, so that programs which read a tree of mail pass it over. */
+    g_autofree char *name = g_strdup_printf(".%08x%08x.sqlite", g_random_int(), g_random_int());
     g_autoptr(GBytes) content = segment_finish(batch->segment, name, maker, error);
 
     if (content == NULL)
