@@ -67,7 +67,14 @@ static void decide(const Config *config, const char *line, const char *client)
     for (char **address = addresses; *address != NULL; address++)
         g_ptr_array_add(recipients, *address);
 
-    PolicyInput mail = {addresses[0], NULL, client, recipients, recipients, NULL, line, recipients};
+    PolicyInput mail = {
+        .sender = addresses[0],
+        .client_address = client,
+        .recipients = recipients,
+        .orcpts = recipients,
+        .mail_addr = line,
+        .rcpt_addrs = recipients,
+    };
     g_autoptr(PolicyDecision) decision = policy_decide(config, NULL, &mail, NULL);
 
     g_assert(recipients->len == 0 || decision->envelope->recipients->len > 0);
