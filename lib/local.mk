@@ -194,6 +194,5 @@ lib_libcore_a_SOURCES = \
 	lib/util/rope.c lib/util/rope.h \
 	lib/util/terminal.c lib/util/terminal.h \
 	lib/util/text.c lib/util/text.h \
-	lib/util/thread.c lib/util/thread.h \
 	lib/util/utc.c lib/util/utc.h \
 	lib/util/vector.c lib/util/vector.h

@@ -7,7 +7,6 @@
 #include <nettle/version.h>
 #include <zlib.h>
 
-#include "util/thread.h"
 #include "util/vector.h"
 
 /* Since Nettle 4, a digest function takes no size. */
@@ -18,8 +17,6 @@
 #endif
 
 struct Digest {
-    HelperThread helper;
-    GBytes *data;
     uint8_t value[SHA256_SIZE];
 };
 
@@ -113,35 +110,20 @@ char *checksum_hex(const void *data, size_t size)
     return text;
 }
 
-static void *compute_digest(void *context)
-{
-    Digest *digest = context;
-
-    checksum_sha256(g_bytes_get_data(digest->data, NULL), g_bytes_get_size(digest->data),
-                    digest->value);
-    return NULL;
-}
-
 Digest *digest_start(GBytes *data)
 {
     Digest *digest = g_new0(Digest, 1);
 
-    digest->data = g_bytes_ref(data);
-    digest->helper = thread_start(g_bytes_get_size(data), compute_digest, digest);
+    checksum_sha256(g_bytes_get_data(data, NULL), g_bytes_get_size(data), digest->value);
     return digest;
 }
 
 const uint8_t *digest_value(Digest *digest)
 {
-    thread_join(&digest->helper);
     return digest->value;
 }
 
 void digest_free(Digest *digest)
 {
-    if (digest == NULL)
-        return;
-    thread_join(&digest->helper);
-    g_bytes_unref(digest->data);
     g_free(digest);
 }

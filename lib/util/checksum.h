@@ -34,12 +34,12 @@ void checksum_add(Sha256 *hash, const void *data, size_t size);
 bool checksum_sink(const uint8_t *data, size_t size, void *hash);
 void checksum_end(Sha256 *hash, uint8_t digest[SHA256_SIZE]);
 
-/* A SHA-256 that is computed while the caller goes on. */
+/* A SHA-256 that is computed once, for several users. */
 typedef struct Digest Digest;
 
-/* Takes a reference. The caller owns the result. */
+/* The caller owns the result. */
 Digest *digest_start(GBytes *data);
-/* Waits for its SHA256_SIZE bytes, which are borrowed. */
+/* Its SHA256_SIZE bytes, which are borrowed. */
 const uint8_t *digest_value(Digest *digest);
 void digest_free(Digest *digest);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Digest, digest_free)

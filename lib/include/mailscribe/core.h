@@ -36,9 +36,6 @@ typedef enum {
 /*
  * Sets up GMime, libgsf and libical, which otherwise happens when a call first needs one. Further
  * calls do nothing.
- *
- * Other calls may use threads for a large message. They end them before they return, and do
- * without where none can be started.
  */
 void mailscribe_init(void);
 
