@@ -50,6 +50,7 @@ static char *format_line(Finder *finder, const MailboxMessage *message, const Re
 {
     const MailscribeMatch *match = reply->finding->match;
     g_autofree char *received = period_format_time_in(finder->query->zone, match->received);
+    g_autofree char *imported = period_format_time_in(finder->query->zone, match->imported);
     g_autoptr(GString) others = g_string_new(NULL);
     GString *line = g_string_new(NULL);
 
@@ -65,6 +66,8 @@ static char *format_line(Finder *finder, const MailboxMessage *message, const Re
     append_names(others, "login", (char *[]){match->login, NULL});
     append_names(others, "sender", match->sender_names);
     append_names(others, "via", match->recipient_names);
+    append_names(others, "imported", (char *[]){imported, NULL});
+    append_names(others, "envelope", (char *[]){match->envelope_source, NULL});
     append_field(line, message->location, others->str);
     append_details(line, reply->finding);
     return g_string_free(line, FALSE);
@@ -114,6 +117,7 @@ static char *format_json(Finder *finder, const MailboxMessage *message, const Re
     const MailscribeMatch *match = reply->finding->match;
     g_autofree char *path = g_utf8_make_valid(message->path, -1);
     g_autofree char *received = period_format_time_in(finder->query->zone, match->received);
+    g_autofree char *imported = period_format_time_in(finder->query->zone, match->imported);
     GString *text = g_string_new(NULL);
     json_t *recipients = json_array();
 
@@ -132,6 +136,10 @@ static char *format_json(Finder *finder, const MailboxMessage *message, const Re
         "recipients", recipients, "login", match->login, "sender_names",
         json_names(match->sender_names), "recipient_names", json_names(match->recipient_names));
 
+    if (imported != NULL) {
+        json_object_set_new(object, "imported", json_string(imported));
+        json_object_set_new(object, "envelope_source", json_string(match->envelope_source));
+    }
     if (reply->finding->kind == MESSAGE_MAIL)
         json_object_set_new(object, "plain_mail", json_true());
     if (finder->request.details)

@@ -18,6 +18,7 @@
 #include "util/checksum.h"
 #include "util/guard.h"
 #include "util/limit.h"
+#include "util/period.h"
 #include "util/report.h"
 
 enum {
@@ -331,13 +332,15 @@ static json_t *describe_journal(Inspector *inspector, const MimePart *mail)
 
     if (record == NULL)
         return json_null();
+    g_autofree char *imported = period_format_time(record->imported);
     const struct {
         const char *name;
         const char *value;
     } lines[] = {{"sender", record->sender},   {"on_behalf_of", record->on_behalf_of},
                  {"subject", record->subject}, {"message_id", record->message_id},
                  {"label", record->label},     {"mailbox", record->mailbox},
-                 {"sent", record->sent},       {"received", record->received}};
+                 {"sent", record->sent},       {"received", record->received},
+                 {"imported", imported},       {"envelope_source", record->envelope_source}};
     json_t *object = json_object();
 
     for (size_t i = 0; i < G_N_ELEMENTS(lines); i++)

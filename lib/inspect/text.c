@@ -195,10 +195,12 @@ static void add_journal_recipient(GString *out, int depth, const json_t *recipie
 
 static void add_journal(GString *out, const json_t *journal)
 {
-    static const char *const lines[][2] = {{"sender", "Sender"},   {"on_behalf_of", "On-Behalf-Of"},
-                                           {"subject", "Subject"}, {"message_id", "Message-ID"},
-                                           {"label", "Label"},     {"mailbox", "Mailbox"},
-                                           {"sent", "SentUtc"},    {"received", "ReceivedUtc"}};
+    static const char *const lines[][2] = {
+        {"sender", "Sender"},     {"on_behalf_of", "On-Behalf-Of"},
+        {"subject", "Subject"},   {"message_id", "Message-ID"},
+        {"label", "Label"},       {"mailbox", "Mailbox"},
+        {"sent", "SentUtc"},      {"received", "ReceivedUtc"},
+        {"imported", "Imported"}, {"envelope_source", "Envelope source"}};
 
     add_line(out, 0, "Journal envelope");
     for (size_t i = 0; i < G_N_ELEMENTS(lines); i++) {

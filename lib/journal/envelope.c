@@ -25,7 +25,8 @@ void mailscribe_envelope_add_recipient(MailscribeEnvelope *envelope, const char 
     g_return_if_fail(redirection <= MAILSCRIBE_REDIRECTION_FORWARDED);
     MailscribeRecipient *recipient = g_new(MailscribeRecipient, 1);
 
-    *recipient = (MailscribeRecipient){g_strdup(address), redirection, g_strdup(original)};
+    *recipient = (MailscribeRecipient){
+        .address = g_strdup(address), .redirection = redirection, .original = g_strdup(original)};
     g_ptr_array_add(envelope->recipients, recipient);
 }
 

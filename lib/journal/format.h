@@ -23,6 +23,16 @@
 /* A record with such names. A signature of version 1 may not rule out that they were added later.
  */
 #define JOURNAL_VERSION_WITH_NAMES "2"
+/* A record of earlier mail. It may have names too, and only it has the next two headers. */
+#define JOURNAL_VERSION_IMPORTED "3"
+#define JOURNAL_IMPORTED_HEADER "X-Mailscribe-Imported"
+#define JOURNAL_SOURCE_HEADER "X-Mailscribe-Envelope-Source"
+#define JOURNAL_SOURCE_REPORT "journal-report"
+#define JOURNAL_SOURCE_DELIVERY "delivery-headers"
+#define JOURNAL_SOURCE_PARTLY_INFERRED "partly-inferred"
+#define JOURNAL_SOURCE_INFERRED "inferred"
+/* The Message-ID of such a record starts so, and no other's. Manifests thereby tell them apart. */
+#define JOURNAL_IMPORT_ID_PREFIX "import-"
 /* In a message/rfc822 part's Content-Disposition: it is re-encoded, and only the .msg is exact. */
 #define JOURNAL_COPY_PARAMETER "x-mailscribe-copy"
 #define JOURNAL_NEWLINE_LF "LF"

@@ -114,7 +114,8 @@ static MailscribeRecipient with_forwarder(const MailscribeRecipient *recipient, 
 {
     if (recipient->redirection != MAILSCRIBE_REDIRECTION_NONE && recipient->original != NULL)
         return *recipient;
-    return (MailscribeRecipient){recipient->address, MAILSCRIBE_REDIRECTION_FORWARDED, forwarder};
+    return (MailscribeRecipient){recipient->address, MAILSCRIBE_REDIRECTION_FORWARDED, forwarder,
+                                 recipient->type};
 }
 
 static void append_recipient(GString *out, const char *type, const MailscribeRecipient *recipient)
@@ -156,11 +157,13 @@ static void append_recipients(GString *out, const JournalSummary *summary,
 
         if (type == NULL && recipient.address != NULL && g_tree_lookup(hidden, recipient.address))
             continue;
-        if (type == NULL && others_are_blind && recipient.address != NULL &&
+        if (recipient.type != NULL)
+            type = recipient.type;
+        else if (type == NULL)
+            type = others_are_blind ? "Bcc" : "Recipient";
+        if (strcmp(type, "Bcc") == 0 && recipient.address != NULL &&
             add_once(blind, address_key(recipient.address)))
             g_ptr_array_add(bcc, recipient.address);
-        if (type == NULL)
-            type = others_are_blind ? "Bcc" : "Recipient";
         append_recipient(out, type, &recipient);
         if (!add_once(written, g_strdup(out->str + start)))
             g_string_truncate(out, start);

@@ -10,6 +10,7 @@
 #include "journal/format.h"
 #include "mime/compose.h"
 #include "util/text.h"
+#include "util/utc.h"
 
 enum {
     MAX_VALUE_BYTES = 900,
@@ -149,8 +150,16 @@ static void add_version_and_names(GPtrArray *fields, GPtrArray *epilogue,
     size += add_names(names, JOURNAL_SENDER_NAMES_HEADER, envelope->sender_names, NULL);
     size += add_names(names, JOURNAL_RECIPIENT_NAMES_HEADER, envelope->recipient_names,
                       options->withheld);
-    compose_ascii(fields, JOURNAL_VERSION_HEADER,
-                  size > 0 ? JOURNAL_VERSION_WITH_NAMES : JOURNAL_VERSION);
+    if (options->imported != 0) {
+        compose_ascii(fields, JOURNAL_VERSION_HEADER, JOURNAL_VERSION_IMPORTED);
+        compose_ascii(fields, JOURNAL_IMPORTED_HEADER, utc_text(options->imported).text);
+        add_bounded(fields, compose_ascii, JOURNAL_SOURCE_HEADER,
+                    options->envelope_source != NULL ? options->envelope_source
+                                                     : JOURNAL_SOURCE_INFERRED);
+    } else {
+        compose_ascii(fields, JOURNAL_VERSION_HEADER,
+                      size > 0 ? JOURNAL_VERSION_WITH_NAMES : JOURNAL_VERSION);
+    }
     g_ptr_array_extend_and_steal(size <= MAX_NAMES_BYTES ? fields : epilogue,
                                  g_steal_pointer(&names));
 }

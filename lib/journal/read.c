@@ -11,6 +11,7 @@
 #include "util/base64.h"
 #include "util/report.h"
 #include "util/text.h"
+#include "util/utc.h"
 
 enum {
     /* Three in a record of ours; a gateway may add a footer or two. */
@@ -37,10 +38,11 @@ void journal_record_free(JournalRecord *record)
 {
     if (record == NULL)
         return;
-    char *texts[] = {record->sender,   record->on_behalf_of,   record->subject, record->message_id,
-                     record->label,    record->mailbox,        record->sent,    record->received,
-                     record->queue_id, record->client_address, record->host,    record->sha256,
-                     record->fallback, record->login};
+    char *texts[] = {record->sender,         record->on_behalf_of, record->subject,
+                     record->message_id,     record->label,        record->mailbox,
+                     record->sent,           record->received,     record->queue_id,
+                     record->client_address, record->host,         record->sha256,
+                     record->fallback,       record->login,        record->envelope_source};
 
     for (size_t i = 0; i < G_N_ELEMENTS(texts); i++)
         g_free(texts[i]);
@@ -304,13 +306,25 @@ static GStrv read_names(const MimePart *mail, const TopParts *top, const char *f
     return names;
 }
 
+static void read_import(JournalRecord *record, const MimePart *mail, GPtrArray *warnings)
+{
+    g_autofree char *time = mime_header_value(mail, JOURNAL_IMPORTED_HEADER);
+
+    record->envelope_source = mime_header_value(mail, JOURNAL_SOURCE_HEADER);
+    if (!utc_parse(time, &record->imported))
+        report_warning(warnings, "the record does not say when it was imported");
+}
+
 static void read_own_headers(JournalRecord *record, const MimePart *mail, const TopParts *top,
                              GPtrArray *warnings)
 {
     g_autofree char *version = mime_header_value(mail, JOURNAL_VERSION_HEADER);
     g_auto(GStrv) login = NULL;
 
-    if (text_equal(version, JOURNAL_VERSION_WITH_NAMES)) {
+    if (text_equal(version, JOURNAL_VERSION_IMPORTED))
+        read_import(record, mail, warnings);
+    if (text_equal(version, JOURNAL_VERSION_WITH_NAMES) ||
+        text_equal(version, JOURNAL_VERSION_IMPORTED)) {
         login = read_names(mail, top, JOURNAL_LOGIN_HEADER);
         record->sender_names = read_names(mail, top, JOURNAL_SENDER_NAMES_HEADER);
         record->recipient_names = read_names(mail, top, JOURNAL_RECIPIENT_NAMES_HEADER);

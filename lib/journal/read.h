@@ -29,6 +29,8 @@ typedef struct {
     char *login;    /* or else the Mailbox line */
     GStrv sender_names;
     GStrv recipient_names;
+    int64_t imported;      /* the Unix time at which earlier mail was imported; else 0 */
+    char *envelope_source; /* of that: a word of format.h */
 } JournalRecord;
 
 /*

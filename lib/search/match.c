@@ -118,6 +118,7 @@ void mailscribe_match_free(MailscribeMatch *match)
     g_free(match->login);
     g_strfreev(match->sender_names);
     g_strfreev(match->recipient_names);
+    g_free(match->envelope_source);
     g_free(match);
 }
 
@@ -188,7 +189,9 @@ static MailscribeMatch *match_of_record(const JournalRecord *record, const MimeP
                                .msg = record->msg != NULL ? g_bytes_ref(record->msg) : NULL,
                                .login = g_strdup(record->login),
                                .sender_names = g_strdupv(record->sender_names),
-                               .recipient_names = g_strdupv(record->recipient_names)};
+                               .recipient_names = g_strdupv(record->recipient_names),
+                               .imported = record->imported,
+                               .envelope_source = g_strdup(record->envelope_source)};
     return match;
 }
 

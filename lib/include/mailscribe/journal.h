@@ -21,6 +21,8 @@ typedef struct {
     char *address;
     MailscribeRedirection redirection;
     char *original; /* the list or forwarding address that the sender gave, or NULL */
+    /* Static: "To", "Cc", "Bcc" or "Recipient". By default NULL, and the mail's headers decide. */
+    const char *type;
 } MailscribeRecipient;
 
 /*
@@ -69,6 +71,10 @@ typedef struct {
     char *fallback;
     /* Recipients and recipient_names to leave out, unless To or Cc shows them; or NULL. */
     char **withheld;
+    /* If not 0, the Unix time at which the mail was taken from a mailbox, long after its receipt.
+     */
+    int64_t imported;
+    const char *envelope_source; /* static: a word for where its envelope then comes from */
 } MailscribeRecordOptions;
 
 /* The defaults. The caller owns the result. */

@@ -57,6 +57,9 @@ typedef struct {
     char **sender_names; /* the sender's other addresses, as before or after rewriting */
     char **recipient_names; /* other addresses that the mail passed, such as a member's who forwards
                                it */
+    int64_t imported;       /* the Unix time at which earlier mail was imported; else 0 */
+    char *envelope_source; /* of that: journal-report, delivery-headers, partly-inferred or inferred
+                            */
 } MailscribeMatch;
 
 /*
