@@ -56,7 +56,9 @@ static void testify(GHashTable *witnesses, const Manifest *manifest, int64_t ear
 
         if (witness != NULL) {
             witness->is_listed = true;
-            witness->earliest = MAX(witness->earliest, MAX(earliest, listed->time));
+            witness->earliest = MAX(witness->earliest, listed->time);
+            if (!listed->is_imported)
+                witness->earliest = MAX(witness->earliest, earliest);
         }
     }
 }

@@ -1,6 +1,7 @@
 /*
  * A record is dated by the daemon's clock, which may have been wrong. The chains tell how early it
- * can have come: not before the manifests that precede its own.
+ * can have come: not before the manifests that precede its own. That does not hold for one that
+ * a manifest lists as imported.
  */
 #ifndef RETENTION_DATES_H
 #define RETENTION_DATES_H

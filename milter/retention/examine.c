@@ -8,6 +8,7 @@
 
 #include "address/address.h"
 #include "evidence/statement.h"
+#include "journal/format.h"
 #include "journal/write.h"
 #include "mailbox/mbox.h"
 #include "mailbox/stream.h"
@@ -81,6 +82,7 @@ static void put_manifest(GByteArray *reply, const Statement *statement)
 
         put_id(reply, listed->message_id);
         pack_u64(reply, (uint64_t)listed->time);
+        pack_u8(reply, g_str_has_prefix(listed->message_id, "<" JOURNAL_IMPORT_ID_PREFIX) != 0);
     }
 }
 
@@ -100,6 +102,7 @@ static Manifest *get_manifest(Cursor *in)
         Listed listed = {.id = cursor_u64(in)};
 
         listed.time = (int64_t)cursor_u64(in);
+        listed.is_imported = cursor_u8(in) != 0;
         g_array_append_val(manifest->listed, listed);
     }
     return manifest;

@@ -42,6 +42,7 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Record, record_free)
 typedef struct {
     uint64_t id; /* as in Record */
     int64_t time;
+    bool is_imported; /* its time is that of its mail, and not the node's clock */
 } Listed;
 
 /* The times in a manifest, whoever has signed it. */

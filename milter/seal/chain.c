@@ -8,6 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "address/address.h"
 #include "seal/state-file.h"
 #include "util/log.h"
 #include "util/textfile.h"
@@ -328,6 +329,59 @@ static char *folder_of(const Config *config, const char *destination)
     return g_strdup_printf("%s/" SEAL_FOLDER "/%.16s", config->state_dir, digest);
 }
 
+bool chain_gets_manifests(const Config *config, const ConfigDestination *destination)
+{
+    return config->sign &&
+           (destination->manifests == MANIFESTS_AUTO ? !config_is_mail_server(destination)
+                                                     : destination->manifests == MANIFESTS_YES);
+}
+
+char *chain_name_of(const ConfigDestination *destination, bool with_endpoint)
+{
+    if (config_is_mail_server(destination) && destination->address != NULL) {
+        g_autofree char *address = address_key(destination->address);
+
+        return g_strconcat(destination->url, "/", address, NULL);
+    }
+    return with_endpoint ? g_strconcat(destination->url, "@", destination->endpoint, NULL)
+                         : g_strdup(destination->url);
+}
+
+bool chain_is_wanted(const Config *config, const ConfigDestination *destination)
+{
+    g_autofree char *name = chain_name_of(destination, true);
+
+    for (guint i = 0; i < config->rules->len; i++) {
+        const ConfigDestination *other =
+            &((const ConfigRule *)config->rules->pdata[i])->destination;
+        g_autofree char *other_name = chain_name_of(other, true);
+
+        if (g_str_equal(name, other_name) && chain_gets_manifests(config, other))
+            return true;
+    }
+    return false;
+}
+
+char *chain_find(const Config *config, const ConfigDestination *destination, int64_t *since)
+{
+    for (int with_endpoint = 0; with_endpoint <= 1; with_endpoint++) {
+        g_autofree char *name = chain_name_of(destination, with_endpoint);
+        g_autofree char *folder = folder_of(config, name);
+        g_autoptr(GKeyFile) settings = load_settings(folder, NULL);
+
+        if (settings == NULL)
+            return NULL;
+        g_autofree char *endpoint = g_key_file_get_string(settings, KIND, "endpoint", NULL);
+
+        if (endpoint == NULL ||
+            g_str_equal(endpoint, destination->endpoint != NULL ? destination->endpoint : "")) {
+            *since = g_key_file_get_int64(settings, KIND, "since", NULL);
+            return g_steal_pointer(&name);
+        }
+    }
+    return NULL;
+}
+
 Chain *chain_open(const Config *config, const char *destination, GError **error)
 {
     Chain *chain = g_new0(Chain, 1);
@@ -409,6 +463,32 @@ static bool skip_to(Chain *chain, uint64_t number, GError **error)
     return true;
 }
 
+/* The paths of the files that chain_adopt has left. The caller owns the array. */
+static GPtrArray *list_adopted(const char *folder)
+{
+    GPtrArray *paths = g_ptr_array_new_with_free_func(g_free);
+    g_autoptr(GDir) listing = g_dir_open(folder, 0, NULL);
+
+    for (const char *name; listing != NULL && (name = g_dir_read_name(listing)) != NULL;) {
+        if (g_str_has_prefix(name, ADOPTED))
+            g_ptr_array_add(paths, g_build_filename(folder, name, NULL));
+    }
+    return paths;
+}
+
+/* Appends their lines. A file that cannot be read stays for a later manifest. */
+static void read_adopted(GPtrArray *paths, GString *lines)
+{
+    for (guint i = paths->len; i-- > 0;) {
+        g_autofree char *text = NULL;
+
+        if (g_file_get_contents(paths->pdata[i], &text, NULL, NULL))
+            g_string_append(lines, text);
+        else
+            g_ptr_array_remove_index(paths, i);
+    }
+}
+
 bool chain_seal(Chain *chain, const NodeKey *key, const char *more, bool is_visible, GError **error)
 {
     const int64_t now = utc_now();
@@ -422,17 +502,15 @@ bool chain_seal(Chain *chain, const NodeKey *key, const char *more, bool is_visi
                     chain->destination);
         return false;
     }
-    g_autofree char *adopted_path = g_build_filename(chain->folder, ADOPTED, NULL);
-    g_autofree char *adopted = NULL;
+    g_autoptr(GPtrArray) adopted = list_adopted(chain->folder);
+    g_autoptr(GString) extra = g_string_new(more);
 
-    g_file_get_contents(adopted_path, &adopted, NULL, NULL);
-    g_autofree char *extra = g_strconcat(more, adopted, NULL);
-
-    if (!make_manifest(chain, key, number, now, extra, error) ||
+    read_adopted(adopted, extra);
+    if (!make_manifest(chain, key, number, now, extra->str, error) ||
         (skips && !skip_to(chain, number, error)))
         return false;
-    if (adopted != NULL)
-        unlink(adopted_path);
+    for (guint i = 0; i < adopted->len; i++)
+        unlink(adopted->pdata[i]);
     chain->last = number;
     chain->last_time = now;
     chain->owes_trace = false;
@@ -462,7 +540,9 @@ bool chain_catch_up(Chain *chain, const Statement *head, GError **error)
 bool chain_adopt(const Config *config, const char *destination, const char *lines, GError **error)
 {
     g_autofree char *folder = folder_of(config, destination);
-    g_autofree char *path = g_build_filename(folder, ADOPTED, NULL);
+    /* A file for each call, since the daemon may be just about to remove an earlier one. */
+    g_autofree char *unique = g_uuid_string_random();
+    g_autofree char *path = g_strconcat(folder, "/" ADOPTED "-", unique, NULL);
     g_autoptr(GKeyFile) settings = load_settings(folder, error);
 
     return settings != NULL && state_file_write(path, lines, strlen(lines), error);
@@ -495,6 +575,14 @@ GBytes *chain_notice(const Chain *chain, const char *id, GError **error)
     g_autofree char *path = g_strconcat(chain->folder, "/", id, NOTICE_SUFFIX, NULL);
 
     return textfile_read(path, error);
+}
+
+bool chain_has_adopted(const Config *config, const char *destination)
+{
+    g_autofree char *folder = folder_of(config, destination);
+    g_autoptr(GPtrArray) paths = list_adopted(folder);
+
+    return paths->len > 0;
 }
 
 GBytes *chain_stamp(const Chain *chain, uint64_t number)

@@ -61,6 +61,14 @@ typedef struct {
     bool owes_trace;      /* no manifest says so yet */
 } Chain;
 
+/* Whether the destination asks for manifests; and whether any does that has the same archive. */
+bool chain_gets_manifests(const Config *config, const ConfigDestination *destination);
+bool chain_is_wanted(const Config *config, const ConfigDestination *destination);
+/* Only a bucket whose name is taken needs its endpoint. The caller frees the result. */
+char *chain_name_of(const ConfigDestination *destination, bool with_endpoint);
+/* The name of its stored chain, or NULL, and when that began. The caller frees the result. */
+char *chain_find(const Config *config, const ConfigDestination *destination, int64_t *since);
+
 /* The destinations that have a chain. The caller owns the array and its strings. */
 GPtrArray *chain_list(const Config *config);
 /* Begins the chain if there is none. The caller owns the result. */
@@ -79,6 +87,7 @@ void chain_mark_restored(Chain *chain);
 bool chain_catch_up(Chain *chain, const Statement *head, GError **error);
 /* Leaves lines for the next manifest of an existing chain. Another process may call this. */
 bool chain_adopt(const Config *config, const char *destination, const char *lines, GError **error);
+bool chain_has_adopted(const Config *config, const char *destination);
 
 /*
  * Keeps the mail of an erasure notice, in case the archive comes back from a backup without it.
