@@ -22,6 +22,7 @@ milter_libdaemon_a_SOURCES = \
 	milter/ctl/entries.c milter/ctl/entries.h \
 	milter/ctl/explain.c \
 	milter/ctl/fetch.c \
+	milter/ctl/import.c \
 	milter/ctl/queue.c \
 	milter/ctl/removal.c \
 	milter/ctl/seal.c \
@@ -44,6 +45,11 @@ milter_libdaemon_a_SOURCES = \
 	milter/filter/header-checks.c milter/filter/header-checks.h \
 	milter/filter/originals.c milter/filter/originals.h \
 	milter/filter/rspamd.c milter/filter/rspamd.h \
+	milter/ingest/copy.c milter/ingest/copy.h \
+	milter/ingest/envelope.c milter/ingest/envelope.h \
+	milter/ingest/feed.c milter/ingest/feed.h \
+	milter/ingest/ingest.c milter/ingest/ingest.h \
+	milter/ingest/register.c milter/ingest/register.h \
 	milter/policy/expand.c milter/policy/expand.h \
 	milter/policy/input.c milter/policy/input.h \
 	milter/policy/maps.c milter/policy/maps.h \

@@ -84,6 +84,8 @@ test_data = \
 	tests/daemon/version-1.original \
 	tests/evidence/version-1 \
 	tests/evidence/version-2 \
+	tests/ingest/record-v3.eml \
+	tests/ingest/register-1.sql \
 	tests/journal/record-7bit.eml \
 	tests/journal/record-v1.eml \
 	tests/journal/record-v2.eml \

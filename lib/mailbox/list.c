@@ -23,6 +23,8 @@ typedef struct {
     GQueue pending;       /* of Folder */
     const Period *period; /* may be NULL */
     bool whole_tree;      /* for mailbox_list_tree */
+    void (*visit)(const MailboxFile *file, void *context); /* for mailbox_walk */
+    void *context;
 } Listing;
 
 typedef struct {
@@ -39,6 +41,15 @@ static MailboxFile *add_file(Listing *listing, const char *path, MailboxFileKind
     memcpy(file->path, path, size);
     g_ptr_array_add(listing->files, file);
     return file;
+}
+
+static void hand_on_files(Listing *listing)
+{
+    if (listing->visit == NULL)
+        return;
+    for (guint i = 0; i < listing->files->len; i++)
+        listing->visit(listing->files->pdata[i], listing->context);
+    g_ptr_array_set_size(listing->files, 0);
 }
 
 static void add_folder(Listing *listing, const char *path, bool holds_no_mail)
@@ -202,6 +213,7 @@ static int read_entries(Listing *listing, const Folder *folder, DIR *entries)
 
         add_entry(listing, path, type,
                   folder->holds_no_mail || is_bookkeeping || is_tmp || is_hidden, in_maildir);
+        hand_on_files(listing);
     }
     return errno;
 }
@@ -248,6 +260,22 @@ GPtrArray *mailbox_list_period(const char *const *paths, const Period *period, G
 GPtrArray *mailbox_list(const char *const *paths, GError **error)
 {
     return mailbox_list_period(paths, NULL, error);
+}
+
+void mailbox_walk(const char *path, void (*visit)(const MailboxFile *file, void *context),
+                  void *context)
+{
+    g_autoptr(GPtrArray) files = g_ptr_array_new_with_free_func(g_free);
+    g_autoptr(GHashTable) seen = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    Listing listing = {.files = files, .seen = seen, .visit = visit, .context = context};
+    struct stat status;
+    const int failure = stat(path, &status) != 0 ? errno : 0;
+
+    if (failure == 0 && S_ISDIR(status.st_mode))
+        list_folders(&listing, path);
+    else
+        add_file(&listing, path, MAILBOX_MAIL)->failure = failure;
+    hand_on_files(&listing);
 }
 
 GPtrArray *mailbox_list_tree(const char *root)

@@ -34,6 +34,12 @@ GPtrArray *mailbox_list(const char *const *paths, GError **error);
 /* Likewise, less the subfolders that are named for a month or day outside `period`, if given. */
 GPtrArray *mailbox_list_period(const char *const *paths, const Period *period, GError **error);
 /*
+ * Visits the files that mailbox_list would give for `path`, as it finds them, so that their names
+ * take no memory. One that does not exist is visited as a failure.
+ */
+void mailbox_walk(const char *path, void (*visit)(const MailboxFile *file, void *context),
+                  void *context);
+/*
  * All that a copy of the folder `root` needs, each folder before its content. Links to folders are
  * not followed. Left out are only the indexes, which would be stale. The caller owns the array.
  */
@@ -51,6 +57,7 @@ typedef struct {
     /* The message, then NULL; see mbox_read_message for the others. Empty if there is an error. */
     GBytes *readings[MBOX_MAX_READINGS + 1];
     int64_t modified; /* the Unix time of the file, if that is one message; else 0 */
+    GBytes *entry;    /* the message as it is stored, with its From line if it has one */
     bool is_late;     /* it came while the mailbox was being read */
     bool is_partial;  /* the reading is only the start that has_enough accepted */
 } MailboxMessage;

@@ -61,6 +61,7 @@ static int visit_message(const MailboxReader *reader, MailboxMessage message, GB
         message.number > 0 ? g_strdup_printf("%s, message %zu", message.path, message.number)
                            : NULL;
 
+    message.entry = entry;
     message.location = numbered != NULL ? numbered : message.path;
     for (guint i = 0; i < readings->len; i++)
         message.readings[i] = readings->pdata[i];

@@ -15,6 +15,7 @@ int ctl_queue(Config *config, int argc, char **argv);
 int ctl_flush(Config *config, int argc, char **argv);
 int ctl_show(Config *config, int argc, char **argv);
 int ctl_fetch(Config *config, int argc, char **argv);
+int ctl_import(Config *config, int argc, char **argv);
 int ctl_requeue(Config *config, int argc, char **argv);
 int ctl_explain(Config *config, int argc, char **argv);
 int ctl_key(Config *config, int argc, char **argv);

@@ -3,6 +3,7 @@
 
 #include <locale.h>
 
+#include "ingest/copy.h"
 #include "retention/examine.h"
 #include "setup/setup.h"
 
@@ -20,6 +21,7 @@ static const Command commands[] = {
     {"flush", ctl_flush, "Try every waiting record now"},
     {"show", ctl_show, "Print the envelope of a spool entry, or its mail"},
     {"fetch", ctl_fetch, "Copy the records and manifests in a bucket to a folder"},
+    {"import", ctl_import, "Take earlier mail from mailboxes or files into a rule's archive"},
     {"requeue", ctl_requeue, "Make failed records wait for delivery again"},
     {"key", ctl_key, "Print the public key that an auditor needs, or replace the key"},
     {"seal", ctl_seal, "List the delivered records in a signed manifest now"},
@@ -79,6 +81,8 @@ int main(int argc, char **argv)
                          .has_commands = true,
                          .tables = {{options, NULL}}};
 
+    feed_serve_if_asked(argc, argv);
+    copy_offer_job();
     examine_serve_if_asked(argc, argv);
     setlocale(LC_CTYPE, "");
     g_set_prgname("mailscribe-ctl");

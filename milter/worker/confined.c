@@ -15,6 +15,13 @@ struct Confined {
     GAsyncQueue *idle; /* of Worker */
 };
 
+static ConfinedJob second_job;
+
+void confined_offer_second(ConfinedJob job)
+{
+    second_job = job;
+}
+
 static bool answer_one(ConfinedJob job)
 {
     const Channel channel = {.fd = WORKER_CHANNEL_FD};
@@ -27,6 +34,8 @@ static bool answer_one(ConfinedJob job)
 
     /* The command ends a job that is late. The alarm is for when the command has died. */
     alarm(2 * cursor_u32(&in));
+    if (cursor_u8(&in) != 0)
+        job = second_job;
     job(&in, reply);
     alarm(0);
     return channel_send(&channel, reply, NULL) == CHANNEL_OK;
@@ -64,12 +73,23 @@ void confined_free(Confined *confined)
     g_free(confined);
 }
 
-GByteArray *confined_request_new(const Confined *confined)
+static GByteArray *request_new(const Confined *confined, bool is_for_second)
 {
     GByteArray *request = g_byte_array_new();
 
     pack_u32(request, confined->timeout);
+    pack_u8(request, is_for_second);
     return request;
+}
+
+GByteArray *confined_request_new(const Confined *confined)
+{
+    return request_new(confined, false);
+}
+
+GByteArray *confined_second_request_new(const Confined *confined)
+{
+    return request_new(confined, true);
 }
 
 GBytes *confined_run(Confined *confined, const GByteArray *request, GError **error)

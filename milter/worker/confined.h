@@ -15,6 +15,9 @@ typedef void (*ConfinedJob)(Cursor *request, GByteArray *reply);
  */
 void confined_serve_if_asked(int argc, char **argv, ConfinedJob job);
 
+/* For a program with two jobs. Call it before that. */
+void confined_offer_second(ConfinedJob job);
+
 /* A worker for each thread that runs a request, started when it is needed. */
 typedef struct Confined Confined;
 
@@ -25,6 +28,8 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Confined, confined_free)
 
 /* A request, to which the caller appends what the job reads. The caller owns the result. */
 GByteArray *confined_request_new(const Confined *confined);
+/* The same, for the second job. */
+GByteArray *confined_second_request_new(const Confined *confined);
 /*
  * The reply, which the caller owns and must not trust. WORKER_ERROR_UNAVAILABLE means that no
  * worker can be had; any other error is about this request. Safe from any thread.
