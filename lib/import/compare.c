@@ -105,9 +105,11 @@ static void read_target(Search *search, const Place *place, const Note *note, co
     /* Square brackets there hold a picture, and a URL in a paragraph of its own is a footer's. */
     if (is_start && note->bracket != '<')
         return;
-    if (is_new &&
-        (!url_is_web(note->inside) || text_has_prefix(target.start, "mailto:") ||
-         ((is_start ? after : place->text).line_ends > 1 && !is_amid_words(search, place))))
+    const bool is_own_paragraph = (is_start ? after : place->text).line_ends > 1;
+    const bool may_be_rewritten =
+        url_is_web(note->inside) && !text_has_prefix(target.start, "mailto:");
+
+    if (is_new && (!may_be_rewritten || (is_own_paragraph && !is_amid_words(search, place))))
         return;
     Place *next = add_reading(search, place);
 
@@ -192,7 +194,7 @@ static char *transliterate(gunichar c, const char *language)
                                  : g_strdup(utf8);
     g_autofree char *ascii = g_str_to_ascii(plain, language);
 
-    return letters_key(html_span(ascii));
+    return letter_key(html_span(ascii));
 }
 
 static void add_substitute(Search *search, const Place *place, bool in_text, const Letter *rest)
@@ -260,8 +262,7 @@ static bool is_meaningful(gunichar symbol)
     return symbol >= FIRST_EMOJI || g_unichar_type(symbol) == G_UNICODE_CURRENCY_SYMBOL;
 }
 
-/* Fonts give the same smiley or arrow from different blocks. Within one, as ✓ and ✗, they differ.
- */
+/* Fonts take one smiley or arrow from different blocks. Within one, as ✓ and ✗, they differ. */
 static bool may_look_alike(gunichar a, gunichar b)
 {
     return a >> 8 != b >> 8 && !(is_meaningful(a) && is_meaningful(b));
@@ -325,6 +326,28 @@ static bool letters_agree(const Letter *text, const Letter *body)
            !follows_digit(text) || !follows_digit(body);
 }
 
+/* A note in the body's own brackets, with no mark or further bracket inside. */
+static bool is_plain_bracketed(const Note *note)
+{
+    return note->bracket != '\0' && note->end != NULL &&
+           strcspn(note->inside.start, "]>" HTML_MARKS) >=
+               (size_t)(note->inside.end - note->inside.start);
+}
+
+/* The text has a bullet such as "*" where the body spells out a marker of its own. */
+static void read_bullet_for_marker(Search *search, const Place *place)
+{
+    const bool both_start_line = place->body.line_ends > 0 && place->text.line_ends > 0;
+
+    if (!both_start_line || !letter_follows_bullet(&place->text) ||
+        letter_follows_bullet(&place->body))
+        return;
+    const char *end = letter_marker_end(&place->body);
+
+    if (end != NULL)
+        add_reading(search, place)->body = letter_after(&place->body, end);
+}
+
 static void find_readings(Search *search, const Place *place)
 {
     const Note note = letter_note(&place->text);
@@ -344,19 +367,10 @@ static void find_readings(Search *search, const Place *place)
     }
     if (note_adds_nothing(search->body, &place->text, &note))
         add_reading(search, place)->text = letter_after(&place->text, note.end);
-    if (body_note.bracket != '\0' && body_note.end != NULL &&
-        strcspn(body_note.inside.start, "]>" HTML_MARKS) >=
-            (size_t)(body_note.inside.end - body_note.inside.start) &&
-        note_adds_nothing(search->body, &place->body, &body_note))
+    if (is_plain_bracketed(&body_note) && note_adds_nothing(search->body, &place->body, &body_note))
         add_reading(search, place)->body = letter_after(&place->body, body_note.end);
     read_rewritten_url(search, place, &note, &body_note);
-    if (place->body.line_ends > 0 && place->text.line_ends > 0 &&
-        letter_follows_bullet(&place->text) && !letter_follows_bullet(&place->body)) {
-        const char *end = letter_marker_end(&place->body);
-
-        if (end != NULL)
-            add_reading(search, place)->body = letter_after(&place->body, end);
-    }
+    read_bullet_for_marker(search, place);
 }
 
 /* Different readings soon meet again. Notes the place, and returns whether one has been here. */
@@ -505,12 +519,12 @@ static GHashTable *rewritten_urls(const Search *search, guint latest)
 }
 
 /* Finds what is sought in runs of at least `min_run` letters, of which the last may be shorter. */
-static TextMatch find_runs(Search *search, size_t min_run)
+static CompareMatch find_runs(Search *search, size_t min_run)
 {
     Place place = {.text = letter_first(&search->text_source),
                    .body = letter_first(&search->body_source)};
     Letter *searched = search->seeks_text ? &place.body : &place.text;
-    TextMatch match = {0};
+    CompareMatch match = {0};
 
     while (has_work_left(search)) {
         Place run = longest_run(search, place);
@@ -530,7 +544,7 @@ static TextMatch find_runs(Search *search, size_t min_run)
         } while (!can_resume(search, &place));
     }
     if (!match.found)
-        return (TextMatch){0};
+        return (CompareMatch){0};
     match.below = start_of_below(search, place.text, &match.splits_line);
     match.letters = place.letters;
     match.text_lossy = place.text_lossy;
@@ -539,10 +553,11 @@ static TextMatch find_runs(Search *search, size_t min_run)
     return match;
 }
 
-static TextMatch find(const char *text, const CompareBody *body, bool seeks_text, size_t *work_left)
+static CompareMatch find_match(const char *text, const CompareBody *body, bool seeks_text,
+                               size_t *work_left)
 {
     static const size_t min_runs[] = {SIZE_MAX, MIN_RUN}; /* best in one piece */
-    TextMatch match = {0};
+    CompareMatch match = {0};
 
     for (size_t i = 0; i < G_N_ELEMENTS(min_runs) && !match.found && *work_left > 0; i++) {
         const size_t size = strlen(text) + (seeks_text ? strlen(body->outline) : strlen(text));
@@ -561,28 +576,28 @@ static TextMatch find(const char *text, const CompareBody *body, bool seeks_text
     return match;
 }
 
-void text_match_clear(TextMatch *match)
+void compare_match_clear(CompareMatch *match)
 {
     g_clear_pointer(&match->rewritten, g_hash_table_unref);
 }
 
-TextMatch compare_find_body(const char *text, const CompareBody *body, size_t *work_left)
+CompareMatch compare_find_body(const char *text, const CompareBody *body, size_t *work_left)
 {
     /* A body without letters, such as ":-)", can only be compared as it stands. */
     if (body->symbols != NULL && strstr(text, body->symbols) == NULL)
-        return (TextMatch){0};
-    return find(text, body, false, work_left);
+        return (CompareMatch){0};
+    return find_match(text, body, false, work_left);
 }
 
-TextMatch compare_find_text(const char *text, const CompareBody *body, size_t *work_left)
+CompareMatch compare_find_text(const char *text, const CompareBody *body, size_t *work_left)
 {
-    return find(text, body, true, work_left);
+    return find_match(text, body, true, work_left);
 }
 
 bool compare_has(const char *text, const Body *body, size_t *work_left)
 {
     g_autoptr(CompareBody) sought_body = compare_body_new(body, NULL);
-    g_auto(TextMatch) match = compare_find_body(text, sought_body, work_left);
+    g_auto(CompareMatch) match = compare_find_body(text, sought_body, work_left);
 
     return match.found && !match.text_lossy && match.rewritten == NULL;
 }

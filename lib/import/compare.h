@@ -42,18 +42,18 @@ typedef struct {
     size_t above;     /* the text has words of its own before this offset, unless it is 0 */
     size_t below;     /* and from this offset on, unless that is its end */
     bool splits_line; /* such words share a line with the match */
-} TextMatch;
+} CompareMatch;
 
-void text_match_clear(TextMatch *match);
-G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(TextMatch, text_match_clear)
+void compare_match_clear(CompareMatch *match);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(CompareMatch, compare_match_clear)
 
 /*
  * These take the bytes that they examine from `work_left`, and find nothing once that is spent. One
  * call examines at most a fixed multiple of its input. `text` is UTF-8.
  */
-TextMatch compare_find_body(const char *text, const CompareBody *body, size_t *work_left);
+CompareMatch compare_find_body(const char *text, const CompareBody *body, size_t *work_left);
 /* Finds the text in the body, of which it may lack whole lines and the end. */
-TextMatch compare_find_text(const char *text, const CompareBody *body, size_t *work_left);
+CompareMatch compare_find_text(const char *text, const CompareBody *body, size_t *work_left);
 /* Whether the text has all of the body, with no character lost and no URL changed. */
 bool compare_has(const char *text, const Body *body, size_t *work_left);
 
@@ -63,7 +63,7 @@ struct CompareBody {
     char *outline;         /* see html_to_outline */
     const char *last_word; /* the last letter in it, not counting descriptions of pictures */
     char *symbols;         /* all of its text, if that has no letters */
-    GHashTable *names;     /* the letters_key of each of its links, pictures and files */
+    GHashTable *names;     /* the letter_key of each of its links, pictures and files */
 };
 
 typedef enum {
@@ -117,7 +117,7 @@ bool letter_follows_bullet(const Letter *letter);
 /* The target of the link, or the description of the picture, whose mark is at `mark`. */
 HtmlSpan mark_value(const char *mark);
 /* Only letters and digits, since mailers wrap and escape a URL. The caller frees the result. */
-char *letters_key(HtmlSpan name);
+char *letter_key(HtmlSpan name);
 bool url_is_web(HtmlSpan url);
 bool urls_share_host(HtmlSpan a, HtmlSpan b);
 

@@ -217,7 +217,7 @@ bool letter_follows_bullet(const Letter *letter)
     return false;
 }
 
-char *letters_key(HtmlSpan name)
+char *letter_key(HtmlSpan name)
 {
     g_autofree char *unwrapped = g_strndup(name.start, (size_t)(name.end - name.start));
     const bool is_url = strstr(unwrapped, "://") != NULL;
@@ -242,7 +242,7 @@ char *letters_key(HtmlSpan name)
 static void add_name(CompareBody *body, const char *name)
 {
     if (name != NULL)
-        g_hash_table_add(body->names, letters_key(html_span(name)));
+        g_hash_table_add(body->names, letter_key(html_span(name)));
 }
 
 HtmlSpan mark_value(const char *mark)
@@ -272,7 +272,7 @@ static void read_outline(CompareBody *body)
         if (letter.c == HTML_MARK_PICTURE)
             description_end = mark_value(letter.at).end;
         if (letter.c == HTML_MARK_PICTURE || letter.c == HTML_MARK_LINK)
-            g_hash_table_add(body->names, letters_key(mark_value(letter.at)));
+            g_hash_table_add(body->names, letter_key(mark_value(letter.at)));
         else if (letter.kind == LETTER_ALNUM && letter.at >= description_end)
             body->last_word = letter.at;
     }
@@ -348,7 +348,7 @@ bool urls_share_host(HtmlSpan a, HtmlSpan b)
 
 static bool is_known(const CompareBody *body, HtmlSpan name)
 {
-    g_autofree char *key = letters_key(name);
+    g_autofree char *key = letter_key(name);
 
     return g_hash_table_contains(body->names, key);
 }

@@ -242,7 +242,7 @@ static bool text_repeats_body(Merge *merge, const char *text, const CompareBody 
 {
     if (text == NULL)
         return false;
-    g_auto(TextMatch) match = compare_find_body(text, tnef, &merge->work_left);
+    g_auto(CompareMatch) match = compare_find_body(text, tnef, &merge->work_left);
 
     return match.found && !match.text_lossy;
 }
@@ -292,7 +292,7 @@ static char *lines_or_null(const char *start, size_t length)
 
 /* Whether the TNEF's body has every word of `text`, but for those that are put in `result`. */
 static bool body_covers_text(Merge *merge, const char *text, const CompareBody *tnef,
-                             TextMatch *match, MergeResult *result)
+                             CompareMatch *match, MergeResult *result)
 {
     *match = compare_find_body(text, tnef, &merge->work_left);
     if (!match->found) {
@@ -365,7 +365,7 @@ static bool replace(Merge *merge, MailBody *own, Body *body, const CompareBody *
                     MergeResult *result)
 {
     g_auto(MergeResult) found = {.choice = MERGE_TNEF_BODY, .own = own};
-    g_auto(TextMatch) match = {0};
+    g_auto(CompareMatch) match = {0};
 
     if (!body_covers_text(merge, own->text, tnef, &match, &found))
         return false;
@@ -477,7 +477,7 @@ void import_body_restore_symbols(Body *body)
 {
     g_autoptr(CompareBody) html = compare_body_new(body, NULL);
     size_t work_left = work_for(strlen(body->text));
-    g_auto(TextMatch) match = compare_find_body(body->text, html, &work_left);
+    g_auto(CompareMatch) match = compare_find_body(body->text, html, &work_left);
 
     if (!match.found || !match.text_lossy || match.body_lossy || match.rewritten != NULL ||
         match.passed > 0 || body->text[match.below] != '\0')
