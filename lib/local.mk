@@ -192,6 +192,7 @@ lib_libcore_a_SOURCES = \
 	lib/util/report.c lib/util/report.h \
 	lib/util/retention.c lib/util/retention.h \
 	lib/util/rope.c lib/util/rope.h \
+	lib/util/sqlite.h \
 	lib/util/terminal.c lib/util/terminal.h \
 	lib/util/text.c lib/util/text.h \
 	lib/util/utc.c lib/util/utc.h \

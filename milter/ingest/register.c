@@ -3,31 +3,14 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <sqlite3.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "journal/format.h"
 #include "seal/chain.h"
-#include "util/lazy.h"
+#include "util/sqlite.h"
 #include "util/state.h"
 #include "util/utc.h"
-
-#define sqlite3_bind_blob LAZY(lazy_sqlite, sqlite3_bind_blob)
-#define sqlite3_bind_int64 LAZY(lazy_sqlite, sqlite3_bind_int64)
-#define sqlite3_bind_text LAZY(lazy_sqlite, sqlite3_bind_text)
-#define sqlite3_close LAZY(lazy_sqlite, sqlite3_close)
-#define sqlite3_column_blob LAZY(lazy_sqlite, sqlite3_column_blob)
-#define sqlite3_column_bytes LAZY(lazy_sqlite, sqlite3_column_bytes)
-#define sqlite3_column_int64 LAZY(lazy_sqlite, sqlite3_column_int64)
-#define sqlite3_column_text LAZY(lazy_sqlite, sqlite3_column_text)
-#define sqlite3_errstr LAZY(lazy_sqlite, sqlite3_errstr)
-#define sqlite3_exec LAZY(lazy_sqlite, sqlite3_exec)
-#define sqlite3_finalize LAZY(lazy_sqlite, sqlite3_finalize)
-#define sqlite3_open_v2 LAZY(lazy_sqlite, sqlite3_open_v2)
-#define sqlite3_prepare_v2 LAZY(lazy_sqlite, sqlite3_prepare_v2)
-#define sqlite3_reset LAZY(lazy_sqlite, sqlite3_reset)
-#define sqlite3_step LAZY(lazy_sqlite, sqlite3_step)
 
 enum {
     REGISTER_VERSION = 1,
