@@ -40,6 +40,7 @@ milter_libdaemon_a_SOURCES = \
 	milter/deliver/attempt.c milter/deliver/attempt.h \
 	milter/deliver/deliver.c milter/deliver/deliver.h \
 	milter/deliver/queue.c milter/deliver/queue.h \
+	milter/deliver/render.c milter/deliver/render.h \
 	milter/deliver/route.c milter/deliver/route.h \
 	milter/filter/filter.c milter/filter/filter.h \
 	milter/filter/header-checks.c milter/filter/header-checks.h \
@@ -85,6 +86,7 @@ milter_libdaemon_a_SOURCES = \
 	milter/setup/survey.c milter/setup/survey.h \
 	milter/setup/undo.c \
 	milter/spool/entry.c milter/spool/entry.h \
+	milter/spool/slots.c milter/spool/slots.h \
 	milter/spool/spool.c milter/spool/spool.h \
 	milter/spool/store.c milter/spool/store.h \
 	milter/transport/maildir.c milter/transport/maildir.h \

@@ -32,6 +32,7 @@ c_tests = \
 	tests/rtf/test-compress \
 	tests/rtf/test-render \
 	tests/spool/test-entry \
+	tests/spool/test-slots \
 	tests/spool/test-spool \
 	tests/tnef/test-attributes \
 	tests/tnef/test-damage \
@@ -94,7 +95,7 @@ test_data = \
 	tests/original/version-1.msg \
 	tests/original/version-2.msg \
 	tests/package/container \
-	tests/spool/version-1.entry \
+	tests/spool/version-1.entry tests/spool/version-1.slot \
 	tests/spool/version-2.entry \
 	tests/spool/version-3.entry
 

@@ -211,10 +211,43 @@ static Rope *proportionate_msg(GBytes *saved, GBytes *mail, ImportDelivery deliv
     return NULL;
 }
 
+/* The caller frees the result. */
+static char *join_addresses(const GPtrArray *addresses)
+{
+    GString *text = g_string_new(NULL);
+
+    for (guint i = 0; i < addresses->len; i++)
+        g_string_append_printf(text, "%s\n", (const char *)addresses->pdata[i]);
+    return g_string_free(text, FALSE);
+}
+
+/*
+ * Of a record's options, only the Bcc rows that they leave change its .msg. So `built`, unless it is
+ * NULL, keeps the GBytes of each by those rows. The caller owns the result.
+ */
+static Rope *shared_msg(GBytes *saved, GBytes *mail, ImportDelivery delivery, GHashTable *built,
+                        GPtrArray *warnings, GError **error)
+{
+    if (built == NULL)
+        return proportionate_msg(saved, mail, delivery, warnings, error);
+    g_autofree char *rows = join_addresses(delivery.bcc);
+    GBytes *bytes = g_hash_table_lookup(built, rows);
+
+    if (bytes == NULL) {
+        g_autoptr(Rope) msg = proportionate_msg(saved, mail, delivery, warnings, error);
+
+        if (msg == NULL)
+            return NULL;
+        bytes = rope_flatten(msg);
+        g_hash_table_insert(built, g_steal_pointer(&rows), bytes);
+    }
+    return rope_of_bytes(bytes);
+}
+
 /* With a `reason`, the mail is not parsed, and the record holds message/rfc822 and names it. */
 static Rope *write_record(GBytes *saved, GBytes *mail, const MailscribeEnvelope *envelope,
                           const MailscribeRecordOptions *options, const char *reason,
-                          GPtrArray *warnings)
+                          GHashTable *built, GPtrArray *warnings)
 {
     g_autoptr(JournalSummary) summary = journal_summary_new(saved, mail, envelope, reason == NULL);
     g_autoptr(GPtrArray) bcc = g_ptr_array_new();
@@ -229,7 +262,7 @@ static Rope *write_record(GBytes *saved, GBytes *mail, const MailscribeEnvelope 
 
     reason = reason != NULL ? reason : options->fallback;
     if (reason == NULL && options->format != MAILSCRIBE_RECORD_RFC822)
-        msg = proportionate_msg(saved, mail, delivery, warnings, &failure);
+        msg = shared_msg(saved, mail, delivery, built, warnings, &failure);
     if (failure != NULL) {
         reason = failure->message;
         report_warning(warnings, "the record holds message/rfc822 and no .msg: %s", reason);
@@ -256,13 +289,35 @@ static const MailscribeRecordOptions *or_defaults(const MailscribeRecordOptions 
     return options != NULL ? options : &defaults;
 }
 
+static bool has_recipient(const MailscribeEnvelope *envelope, GError **error)
+{
+    return envelope->recipients->len > 0 ||
+           report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "a journal record needs a recipient");
+}
+
 Rope *journal_write(GBytes *saved, GBytes *mail, const MailscribeEnvelope *envelope,
                     const MailscribeRecordOptions *options, GPtrArray *warnings, GError **error)
 {
-    if (envelope->recipients->len > 0)
-        return write_record(saved, mail, envelope, or_defaults(options), NULL, warnings);
-    report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "a journal record needs a recipient");
-    return NULL;
+    if (!has_recipient(envelope, error))
+        return NULL;
+    return write_record(saved, mail, envelope, or_defaults(options), NULL, NULL, warnings);
+}
+
+GPtrArray *journal_write_several(GBytes *mail, const MailscribeEnvelope *envelope,
+                                 const GPtrArray *options, GError **error)
+{
+    if (!has_recipient(envelope, error))
+        return NULL;
+    g_autoptr(GBytes) wire_form = mailscribe_undo_saving(mail, NULL);
+    g_autoptr(GHashTable) built = NULL;
+    GPtrArray *records = g_ptr_array_new_with_free_func((GDestroyNotify)rope_free);
+
+    if (options->len > 1)
+        built = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)g_bytes_unref);
+    for (guint i = 0; i < options->len; i++)
+        g_ptr_array_add(records,
+                        write_record(mail, wire_form, envelope, options->pdata[i], NULL, built, NULL));
+    return records;
 }
 
 MailscribeOutput *mailscribe_journal(GBytes *mail, const MailscribeEnvelope *envelope,
@@ -283,5 +338,5 @@ MailscribeOutput *mailscribe_journal_unparsed(GBytes *mail, const MailscribeEnve
 {
     g_return_val_if_fail(mail != NULL && envelope != NULL, NULL);
     return write_record(mail, mail, envelope, or_defaults(options),
-                        reason != NULL ? reason : "not parsed", NULL);
+                        reason != NULL ? reason : "not parsed", NULL, NULL);
 }

@@ -14,6 +14,12 @@
  */
 Rope *journal_write(GBytes *saved, GBytes *mail, const MailscribeEnvelope *envelope,
                     const MailscribeRecordOptions *options, GPtrArray *warnings, GError **error);
+/*
+ * mailscribe_journal for each of the MailscribeRecordOptions in `options`, with the same bytes, but
+ * with one .msg for those that can share it. The caller owns the array of Rope.
+ */
+GPtrArray *journal_write_several(GBytes *mail, const MailscribeEnvelope *envelope,
+                                 const GPtrArray *options, GError **error);
 
 /* What a record says of its mail. The text is untrusted, but valid UTF-8 on one line. */
 typedef struct {

@@ -43,6 +43,7 @@ typedef enum {
 typedef enum {
     COMPRESS_NONE,
     COMPRESS_GZIP,
+    COMPRESS_ZSTD,
 } Compression;
 
 typedef enum {

@@ -46,7 +46,7 @@ static const char *const manifests_choices[] = {"auto", "yes", "no", NULL};
 static const char *const starts[] = {"receipt", "year_end", NULL};
 static const char *const lock_modes[] = {"compliance", "governance", NULL};
 static const char *const folder_choices[] = {"none", "daily", "monthly", NULL};
-static const char *const compressions[] = {"none", "gzip", NULL};
+static const char *const compressions[] = {"none", "gzip", "zstd", NULL};
 
 const Key config_keys[] = {
     {GLOBAL("milter", "socket", SOCKET, socket)},

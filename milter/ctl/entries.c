@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <grp.h>
+#include <pwd.h>
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
@@ -10,7 +11,10 @@
 #include <unistd.h>
 
 #include "ctl/commands.h"
+#include "daemon/client.h"
 #include "deliver/route.h"
+#include "spool/slots.h"
+#include "spool/spool.h"
 #include "util/state.h"
 #include "util/utc.h"
 
@@ -22,7 +26,11 @@ static bool become_owner(const Store *store, GError **error)
         return report_errno(error, errno, "cannot examine %s", store->path);
     if (geteuid() != 0 || folder.st_uid == 0)
         return true;
-    if (setgroups(0, NULL) != 0 || setgid(folder.st_gid) != 0 || setuid(folder.st_uid) != 0)
+    /* Its groups let it write to a Maildir that has a `group`. */
+    const struct passwd *owner = getpwuid(folder.st_uid);
+    const int grouped = owner != NULL ? initgroups(owner->pw_name, folder.st_gid) : setgroups(0, NULL);
+
+    if (grouped != 0 || setgid(folder.st_gid) != 0 || setuid(folder.st_uid) != 0)
         return report_errno(error, errno, "cannot become the owner of %s", store->path);
 #ifdef MAILSCRIBE_SANITIZED
     /* The leak checker traces the process, which a change of user forbids. */
@@ -63,8 +71,14 @@ Entry *entries_find(const Store *store, const char *name, bool even_damaged, GEr
 {
     g_autofree char *upper = g_ascii_strup(name, -1);
     const StoreDir last = even_damaged ? STORE_DAMAGED : STORE_QUEUE;
+    /* An entry is in the queue before it leaves its slot, so the slots come first. */
+    g_autoptr(GPtrArray) fresh = slots_read(store);
     EntryId id;
 
+    for (guint i = 0; i < fresh->len; i++) {
+        if (strcmp(((const Entry *)fresh->pdata[i])->id.text, upper) == 0)
+            return g_ptr_array_steal_index(fresh, i);
+    }
     for (StoreDir folder = STORE_QUEUE; folder <= last && entry_id_parse(upper, &id); folder++) {
         g_autoptr(GError) trouble = NULL;
         Entry *entry = store_load(store, folder, &id, &trouble);
@@ -78,6 +92,26 @@ Entry *entries_find(const Store *store, const char *name, bool even_damaged, GEr
     }
     g_set_error_literal(error, G_FILE_ERROR, G_FILE_ERROR_NOENT, "the queue has no such entry");
     return NULL;
+}
+
+bool entries_wipe_delivered(Config *config, GError **error)
+{
+    g_autoptr(GError) trouble = NULL;
+    g_autofree char *reply = ctl_request(config, "settle", &trouble);
+
+    if (reply != NULL)
+        return true;
+    /* A daemon that was killed has left the slots as they were. One that runs has the lock. */
+    Spool *spool = spool_open(config, NULL);
+
+    if (spool == NULL) {
+        g_propagate_error(error, g_steal_pointer(&trouble));
+        return false;
+    }
+    const bool settled = spool_settle(spool, error);
+
+    spool_close(spool);
+    return settled;
 }
 
 static int exit_status_of(const GError *error)

@@ -13,8 +13,13 @@
 Store *entries_open(const Config *config, GError **error);
 /* Of EntryId, oldest first. The caller owns the result. */
 GArray *entries_list(const Store *store, StoreDir folder, GError **error);
-/* The entry that a user has named, from the queue or the damaged. The caller owns the result. */
+/*
+ * The entry that a user has named, from a slot, the queue or the damaged. The caller owns the
+ * result.
+ */
 Entry *entries_find(const Store *store, const char *name, bool even_damaged, GError **error);
+/* Wipes what delivered mail has left in the spool's slots, with or without the daemon. */
+bool entries_wipe_delivered(Config *config, GError **error);
 
 /* Prints `error`, about `name` unless that is NULL, and returns its sysexits status. */
 int entries_fail(const char *name, const GError *error);

@@ -10,6 +10,7 @@
 #include "ctl/entries.h"
 #include "daemon/client.h"
 #include "deliver/route.h"
+#include "spool/slots.h"
 #include "util/state.h"
 
 #define COLUMNS "%-22s  %-10s  %5s  %5s  "
@@ -116,16 +117,21 @@ static void list_unreadable(Listing *listing, StoreDir folder, const EntryId *id
     print_row(listing, row);
 }
 
+static void list_records(Listing *listing, const Entry *entry)
+{
+    for (uint32_t i = 0; i < entry->count; i++) {
+        if (entry->records[i].status.state != ENTRY_DELIVERED)
+            list_record(listing, entry, i);
+    }
+}
+
 static void list_entry(Listing *listing, StoreDir folder, const EntryId *id)
 {
     g_autoptr(GError) error = NULL;
     g_autoptr(Entry) entry = store_load(listing->store, folder, id, &error);
 
     if (entry != NULL && folder == STORE_QUEUE) {
-        for (uint32_t i = 0; i < entry->count; i++) {
-            if (entry->records[i].status.state != ENTRY_DELIVERED)
-                list_record(listing, entry, i);
-        }
+        list_records(listing, entry);
         return;
     }
     if (entry != NULL)
@@ -134,19 +140,38 @@ static void list_entry(Listing *listing, StoreDir folder, const EntryId *id)
         list_unreadable(listing, folder, id, error);
 }
 
+static bool list_folder(Listing *listing, StoreDir folder, GTree *unlisted, GError **error)
+{
+    g_autoptr(GArray) ids = entries_list(listing->store, folder, error);
+
+    for (guint i = 0; ids != NULL && i < ids->len; i++) {
+        const EntryId *id = &g_array_index(ids, EntryId, i);
+
+        g_tree_remove(unlisted, id->text);
+        list_entry(listing, folder, id);
+    }
+    return ids != NULL;
+}
+
+static gboolean list_fresh(G_GNUC_UNUSED void *id, void *entry, void *listing)
+{
+    list_records(listing, entry);
+    return FALSE;
+}
+
+/* The slots are read first, since their entries may move to the queue meanwhile. */
 static bool list_all(Listing *listing, GError **error)
 {
-    if (!store_walk(listing->store, STORE_QUEUE, collect_outages, listing, error))
-        return false;
-    for (StoreDir folder = STORE_QUEUE; folder <= STORE_DAMAGED; folder++) {
-        g_autoptr(GArray) ids = entries_list(listing->store, folder, error);
+    g_autoptr(GPtrArray) fresh = slots_read(listing->store);
+    g_autoptr(GTree) unlisted = g_tree_new((GCompareFunc)strcmp);
 
-        if (ids == NULL)
-            return false;
-        for (guint i = 0; i < ids->len; i++)
-            list_entry(listing, folder, &g_array_index(ids, EntryId, i));
-    }
-    return true;
+    for (guint i = 0; i < fresh->len; i++)
+        g_tree_insert(unlisted, ((Entry *)fresh->pdata[i])->id.text, fresh->pdata[i]);
+    if (!store_walk(listing->store, STORE_QUEUE, collect_outages, listing, error) ||
+        !list_folder(listing, STORE_QUEUE, unlisted, error))
+        return false;
+    g_tree_foreach(unlisted, list_fresh, listing);
+    return list_folder(listing, STORE_DAMAGED, unlisted, error);
 }
 
 int ctl_queue(Config *config, int argc, char **argv)

@@ -523,7 +523,7 @@ static void summarize(const Run *run)
 }
 
 /* Prints a line for each record and a summary. Returns the exit status. */
-static int removal_run(const Config *config, const Removal *removal)
+static int removal_run(Config *config, const Removal *removal)
 {
     g_autoptr(GError) error = NULL;
     /* This makes root the daemon's user, who must own the notices. */
@@ -542,6 +542,8 @@ static int removal_run(const Config *config, const Removal *removal)
         else if (!removal->is_expiry)
             ctl_fail(EX_OK, "warning: the records at %s are not erased", to->url);
     }
+    if (!removal->is_expiry && !removal->dry_run && !entries_wipe_delivered(config, &error))
+        run.status = ctl_fail(EX_TEMPFAIL, "the spool may still hold copies: %s", error->message);
     if (run.loose > 0 && site != NULL && site_error(site) != NULL)
         run.status = ctl_fail(EX_TEMPFAIL, "cannot tell which domains are ours: %s",
                               site_error(site)->message);

@@ -194,7 +194,7 @@ static bool keep_if_signed(Finish *finish, GError **error)
 {
     const Transaction *transaction = finish->transaction;
 
-    if (finish->rewrite->body_fd < 0 || transaction->config->dkim_signed != DKIM_SIGNED_LOCAL ||
+    if (finish->rewrite->body == NULL || transaction->config->dkim_signed != DKIM_SIGNED_LOCAL ||
         transaction_count_headers(transaction, "DKIM-Signature") == 0)
         return true;
     finish->kept = restore_prepare(transaction, finish->rewrite, error);
@@ -217,15 +217,15 @@ static Conversion convert_in_worker(Finish *finish)
     const WorkerProgress progress = {carry_on, finish};
     g_autofree MailscribeConvertOptions *options = mailscribe_convert_options_new();
     g_autoptr(GError) error = NULL;
-    const int fd = spool_draft_open(transaction->draft, &error);
+    g_autoptr(GBytes) content = spool_draft_bytes(transaction->draft, &error);
+    g_auto(AutoFd) fd = spool_draft_open(transaction->draft);
 
     options->keep_tnef = transaction->config->tnef_mode == TNEF_MODE_ADD;
     options->skip_dkim_signed = transaction->decision->skip_dkim_signed;
     options->max_size = transaction->decision->max_converted_size;
-    if (fd >= 0) {
+    if (content != NULL) {
         const FilterMail mail = {.config = transaction->config,
-                                 .fd = fd,
-                                 .size = transaction->size,
+                                 .content = {content, fd},
                                  .sender = transaction->sender,
                                  .recipients = transaction->recipients,
                                  .login = transaction->login,
@@ -236,7 +236,6 @@ static Conversion convert_in_worker(Finish *finish)
 
         finish->rewrite = filter_rewrite(transaction->service->workers, &mail, options, &progress,
                                          finish->summary.reasons, &error);
-        close(fd);
     }
     if (finish->rewrite == NULL)
         return because(finish, conversion_of_failure(error), error->message);
@@ -301,7 +300,7 @@ static Conversion restore_or_convert(Finish *finish)
 
 static bool change_message(Finish *finish)
 {
-    if (finish->rewrite != NULL && finish->rewrite->body_fd >= 0)
+    if (finish->rewrite != NULL && finish->rewrite->body != NULL)
         return mta_apply(finish->mta, finish->transaction, finish->rewrite, &finish->error);
     if (finish->restore != NULL)
         return restore_apply(finish->restore, finish->mta, finish->transaction, &finish->error);

@@ -42,6 +42,7 @@ typedef struct {
     int64_t next_metrics;
     int64_t next_expiry;
     bool metrics_failing;
+    bool tidying_fails;
     int64_t drain_end;
 } Loop;
 
@@ -132,6 +133,8 @@ static char *answer(const char *request, void *context, GError **error)
         deliver_flush(loop->service->deliverer);
         return g_strdup("");
     }
+    if (strcmp(request, "settle") == 0)
+        return spool_settle(loop->service->spool, error) ? g_strdup("") : NULL;
     if (strcmp(request, "try-tables") == 0) {
         g_autoptr(GPtrArray) failures = lists_table_failures(loop->service->config);
 
@@ -218,6 +221,15 @@ static void expire_originals(Loop *loop)
     loop->next_expiry = seconds_from_now(MIN(EXPIRY_SECONDS, config->originals_lifetime));
 }
 
+static void tidy_spool(Loop *loop)
+{
+    g_autoptr(GError) error = NULL;
+
+    if (!spool_tidy(loop->service->spool, &error) && !loop->tidying_fails)
+        log_warning("%s", error->message);
+    loop->tidying_fails = error != NULL;
+}
+
 static void do_housekeeping(Loop *loop)
 {
     const int64_t now = g_get_monotonic_time();
@@ -225,6 +237,8 @@ static void do_housekeeping(Loop *loop)
     if (now >= loop->next_tidy) {
         loop->next_tidy = now + TICK_MS * 1000;
         worker_pool_tidy(loop->service->workers);
+        deliver_tidy(loop->service->deliverer);
+        tidy_spool(loop);
         if (inflight_count(STAGE_RECEIVING) == 0)
             malloc_trim(0);
         if (inflight_count(STAGE_DECIDING) + inflight_count(STAGE_CONVERTING) > 0)

@@ -106,10 +106,8 @@ static GArray *fields_of(GBytes *mail, guint most)
 char *restore_prepare(const Transaction *transaction, WorkerRewrite *rewrite, GError **error)
 {
     g_autoptr(GBytes) mail = spool_draft_bytes(transaction->draft, error);
-    g_autoptr(GBytes) body =
-        mail != NULL ? state_load(rewrite->body_fd, rewrite->body_size, error) : NULL;
 
-    if (body == NULL)
+    if (mail == NULL)
         return NULL;
     g_autoptr(GArray) fields = fields_of(mail, MAX_HEADERS);
     g_autofree char **edited = g_new0(char *, rewrite->header_edits->len + 1);
@@ -129,7 +127,7 @@ char *restore_prepare(const Transaction *transaction, WorkerRewrite *rewrite, GE
                      fields == NULL ? "it has too many headers" : "it has no trace header");
         return NULL;
     }
-    digest_body(body, original.converted);
+    digest_body(rewrite->body, original.converted);
     char *id =
         originals_keep(&transaction->service->originals, transaction->config, &original, error);
 

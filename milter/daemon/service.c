@@ -139,7 +139,12 @@ void service_stop_delivery(Service *service)
 
 void service_stop(Service *service)
 {
+    g_autoptr(GError) error = NULL;
+
     service_stop_delivery(service);
+    /* What stays in a slot is taken up at the next start. */
+    if (service->spool != NULL && !spool_settle(service->spool, &error))
+        log_warning("%s", error->message);
     if (inflight_count(STAGE_FINISHING) == 0)
         g_clear_pointer(&service->workers, worker_pool_free);
     if (inflight_count(STAGE_RECEIVING) == 0) {

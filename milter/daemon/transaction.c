@@ -275,19 +275,13 @@ static bool edit_header(const Mta *mta, const MailscribeHeaderEdit *edit, int pr
 /* Postfix fails the message if anything, even smfi_progress, comes between these calls. */
 static bool replace_body(const Mta *mta, const WorkerRewrite *rewrite, GError **error)
 {
-    g_autofree unsigned char *chunk = g_malloc(MILTER_CHUNK_SIZE);
-    uint64_t offset = 0;
+    size_t size = 0;
+    const unsigned char *body = g_bytes_get_data(rewrite->body, &size);
 
-    do {
-        const size_t size = MIN(rewrite->body_size - offset, MILTER_CHUNK_SIZE);
-
-        errno = EIO;
-        if (pread(rewrite->body_fd, chunk, size, (off_t)offset) != (ssize_t)size)
-            return report_errno(error, errno, "cannot read the new body");
-        if (smfi_replacebody(mta->context, chunk, (int)size) != MI_SUCCESS)
-            return report_errno(error, errno, "cannot give the new body to the MTA");
-        offset += size;
-    } while (offset < rewrite->body_size);
+    errno = EIO;
+    /* libmilter cuts it into chunks. */
+    if (size > INT_MAX || smfi_replacebody(mta->context, (unsigned char *)body, (int)size) != MI_SUCCESS)
+        return report_errno(error, errno, "cannot give the new body to the MTA");
     return true;
 }
 

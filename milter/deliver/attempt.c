@@ -13,174 +13,38 @@
 #include "util/utc.h"
 
 enum {
-    /* A worker can die of an unrelated cause, so the .msg is given up only after several. */
-    MAX_WORKER_FAULTS = 3,
-    /* A time-out counts double, since it is likely to recur and costly to repeat. */
-    FAULTS_PER_TIMEOUT = 2,
-    FAULT_PAUSE_MICROSECONDS = 100 * 1000
+    /* The mail of one batch, unless it has only one. */
+    MAX_BATCH_SIZE = 1024 * 1024
 };
 
-/* These texts go into records, so changing one changes the bytes of waiting records. */
-static const char *const reasons[] = {
-    [UNPARSED_TOO_LARGE] = "the message is larger than max_message_size",
-    [UNPARSED_REFUSED] = "the message is past a limit",
-    [UNPARSED_FAULT] = "the message made a worker fail",
-};
-
-#define REFUSED_SIZE_REASON "the record with a .msg is larger than the archive takes"
-
-/* The record's part of its Message-ID. The caller frees the result. */
-static char *render_id(const Entry *entry, uint32_t index)
-{
-    return g_strdup_printf("%s-%u", entry->id.text, index + 1);
-}
-
-static MailscribeRecordOptions *options_for(const AttemptContext *shared, const Entry *entry,
-                                            uint32_t index, const char *address)
-{
-    const ConfigRule *rule = &entry->records[index].rule;
-    MailscribeRecordOptions *options = mailscribe_record_options_new();
-
-    options->format = rule->format;
-    options->id = render_id(entry, index);
-    options->from = g_strdup(rule->from);
-    options->to = g_strdup(address);
-    options->label = g_strdup(rule->label);
-    options->withheld = g_strdupv(rule->withheld);
-    if (entry->records[index].status.without_msg)
-        options->fallback = g_strdup(REFUSED_SIZE_REASON);
-    if (address != NULL)
-        options->token = token_make(shared->key, options->id, address);
-    return options;
-}
-
-static bool is_wanted(void *context)
-{
-    const AttemptContext *shared = context;
-
-    return !g_atomic_int_get(&shared->abandon);
-}
-
-static GBytes *render_in_worker(AttemptContext *shared, const Config *config, const Entry *entry,
-                                const MailscribeEnvelope *envelope,
-                                const MailscribeRecordOptions *options, GError **error)
-{
-    const WorkerProgress progress = {.carry_on = is_wanted, .context = shared};
-    const int64_t timeout = (int64_t)config->worker_timeout * G_USEC_PER_SEC;
-
-    for (unsigned faults = 0;; g_usleep(FAULT_PAUSE_MICROSECONDS)) {
-        const int64_t start = g_get_monotonic_time();
-        g_autoptr(GError) trouble = NULL;
-        GBytes *record = worker_render(shared->workers, entry->fd, entry->mail_size, envelope,
-                                       options, &progress, NULL, &trouble);
-
-        if (record != NULL)
-            return record;
-        faults += g_get_monotonic_time() - start >= timeout ? FAULTS_PER_TIMEOUT : 1;
-        if (!g_error_matches(trouble, WORKER_ERROR, WORKER_ERROR_FAULT) ||
-            faults >= MAX_WORKER_FAULTS) {
-            g_propagate_error(error, g_steal_pointer(&trouble));
-            return NULL;
-        }
-    }
-}
-
-static Unparsed unparsed_for(const GError *trouble, const Config *config, const Entry *entry)
-{
-    if (g_error_matches(trouble, WORKER_ERROR, WORKER_ERROR_FAULT))
-        return UNPARSED_FAULT;
-    if (!g_error_matches(trouble, WORKER_ERROR, WORKER_ERROR_REFUSED))
-        return UNPARSED_NO;
-    return entry->mail_size > config->max_message_size ? UNPARSED_TOO_LARGE : UNPARSED_REFUSED;
-}
-
-static void log_fallback(const Entry *entry, const char *reason)
-{
-    const char *queue_id = entry->envelope->queue_id;
-
-    log_warning("%s: entry %s is journaled as message/rfc822: %.500s",
-                queue_id != NULL ? queue_id : "NOQUEUE", entry->id.text, reason);
-}
-
-/* A worker that finds the mail past a limit makes the record without a .msg, and says so in it. */
-static void report_own_fallback(const Entry *entry, GBytes *record)
-{
-    static const char name[] = "\r\n" MAILSCRIBE_FALLBACK_HEADER ":";
-    size_t size = 0;
-    const char *text = g_bytes_get_data(record, &size);
-    const char *end = memmem(text, size, "\r\n\r\n", 4);
-    const char *field =
-        end != NULL ? memmem(text, (size_t)(end - text), name, sizeof name - 1) : NULL;
-
-    if (field == NULL)
-        return;
-    field += sizeof name - 1;
-    g_autofree char *reason = g_strndup(field, strcspn(field, "\r"));
-
-    log_fallback(entry, g_strstrip(reason));
-}
-
-/* The record is sent even if its status cannot be stored. */
-static void mark_unparsed(const AttemptContext *shared, Entry *entry, uint32_t index,
-                          Unparsed unparsed, const GError *cause)
-{
-    g_autoptr(GError) error = NULL;
-
-    entry->records[index].status.unparsed = unparsed;
-    log_fallback(entry, cause->message);
-    if (!store_save(spool_store(shared->spool), entry, index, true, &error))
-        log_error("entry %s: %s", entry->id.text, error->message);
-}
-
-/*
- * The record for the journal at `address`; every attempt on one route gives the same bytes. Mail
- * that a worker refuses, or dies of repeatedly, is marked in the entry and never parsed again.
- * Fails only for a temporary cause. The caller owns the result.
- */
-static Rope *render_record(AttemptContext *shared, const Config *config, Entry *entry,
-                           uint32_t index, const char *address, GError **error)
-{
-    g_autoptr(MailscribeRecordOptions) options = options_for(shared, entry, index, address);
-    const EntryStatus *status = &entry->records[index].status;
-    MailscribeEnvelope envelope = *entry->envelope;
-
-    /* The host is the domain of the record's Sender and Message-ID, which must be qualified. */
-    if (envelope.host != NULL && strchr(envelope.host, '.') == NULL)
-        envelope.host = config->helo_name;
-    if (status->unparsed == UNPARSED_NO) {
-        g_autoptr(GError) trouble = NULL;
-        g_autoptr(GBytes) record =
-            render_in_worker(shared, config, entry, &envelope, options, &trouble);
-
-        if (record != NULL && status->attempts == 0 && !status->without_msg)
-            report_own_fallback(entry, record);
-        if (record != NULL)
-            return rope_of_bytes(record);
-        const Unparsed unparsed = unparsed_for(trouble, config, entry);
-
-        if (unparsed == UNPARSED_NO) {
-            g_propagate_error(error, g_steal_pointer(&trouble));
-            return NULL;
-        }
-        mark_unparsed(shared, entry, index, unparsed, trouble);
-    }
-    g_autoptr(GBytes) mail = entry_mail(entry, error);
-
-    if (mail == NULL)
-        return NULL;
-    return mailscribe_journal_unparsed(mail, &envelope, options, reasons[status->unparsed]);
-}
-
+/* One record on its way. */
 typedef struct {
     AttemptContext *shared;
     const Config *config;
+    Attempt *attempt;
     Entry *entry;
     uint32_t index;
-    bool is_new;
-    RefusalScope scope;
     Route route;
-    GString *detail;
+    char *id;
+    Outgoing outgoing;
+    Rendering rendering;
+    Reservation *reservation;
+    bool tried;
+    Receipt receipt; /* if it was */
 } Delivery;
+
+static void delivery_free(void *item)
+{
+    Delivery *delivery = item;
+
+    reservation_free(delivery->reservation);
+    rope_free(delivery->rendering.record);
+    g_clear_error(&delivery->rendering.error);
+    g_string_free(delivery->receipt.detail, TRUE);
+    g_free(delivery->id);
+    entry_free(delivery->entry);
+    g_free(delivery);
+}
 
 bool attempt_set_aside(Spool *spool, const EntryId *id, const GError *error)
 {
@@ -195,65 +59,116 @@ bool attempt_set_aside(Spool *spool, const EntryId *id, const GError *error)
     return true;
 }
 
-static Attempt unreadable(Spool *spool, const EntryId *id, const GError *error)
+/* Sending. */
+
+static void defer(Delivery *delivery, const char *what, const GError *error)
 {
-    if (attempt_set_aside(spool, id, error))
-        return (Attempt){.tried = false};
-    log_error("entry %s: %s", id->text, error->message);
-    return (Attempt){.tried = true, .result = SEND_DEFERRED};
+    delivery->tried = true;
+    delivery->receipt.result = SEND_DEFERRED;
+    g_string_printf(delivery->receipt.detail, "%s: %s", what, error->message);
 }
 
-static SendResult render_and_send(const Delivery *delivery, TransportClient *client)
+static bool sign(Delivery *delivery)
 {
+    Rendering *rendering = &delivery->rendering;
+
+    if (rendering->record != NULL)
+        delivery->reservation = sealer_sign(delivery->shared->sealer, delivery->route.destination,
+                                            &rendering->record, &rendering->error);
+    if (delivery->reservation == NULL)
+        defer(delivery, "cannot make the record", rendering->error);
+    delivery->outgoing.content = rendering->record;
+    return delivery->reservation != NULL;
+}
+
+/* A record may leave the spool only once its manifest's ledger has it. */
+static void enter_in_ledger(Delivery *const *sent, size_t count)
+{
+    Reservation *reservations[QUEUE_MAX_BATCH] = {0};
     g_autoptr(GError) error = NULL;
-    g_autofree char *id = render_id(delivery->entry, delivery->index);
-    const char *address = delivery->route.destination->address;
-    g_autoptr(Rope) record = render_record(delivery->shared, delivery->config, delivery->entry,
-                                           delivery->index, address, &error);
-    g_autoptr(Reservation) reservation = NULL;
+    size_t delivered = 0;
 
-    if (record != NULL)
-        reservation =
-            sealer_sign(delivery->shared->sealer, delivery->route.destination, &record, &error);
-    if (reservation == NULL) {
-        g_string_printf(delivery->detail, "cannot make the record: %s", error->message);
-        return SEND_DEFERRED;
-    }
-    const Outgoing outgoing = {
-        .destination = delivery->route.destination,
-        .sender = route_sender(delivery->config, &delivery->route, delivery->entry->envelope),
-        .address = address,
-        .helo_name = delivery->config->helo_name,
-        .hostname = delivery->config->hostname,
-        .node = delivery->entry->envelope->host,
-        .id = id,
-        .time = delivery->entry->envelope->received,
-        .is_new = delivery->is_new,
-        .content = record};
-    const SendResult result = transport_send(client, &outgoing, delivery->detail);
-
-    if (result != SEND_DELIVERED)
-        return result;
-    if (sealer_commit(reservation, &error))
-        return SEND_DELIVERED;
-    g_string_printf(delivery->detail, "cannot note the record for its manifest: %s",
-                    error->message);
-    return SEND_DEFERRED;
+    for (; delivered < count && sent[delivered]->receipt.result == SEND_DELIVERED; delivered++)
+        reservations[delivered] = sent[delivered]->reservation;
+    if (sealer_commit(reservations, delivered, &error))
+        return;
+    for (size_t i = 0; i < delivered; i++)
+        defer(sent[i], "cannot note the record for its manifest", error);
 }
 
-/* Never gives SEND_TOO_LARGE: such a record is sent again without its .msg, or is refused. */
-static SendResult send_with_size_fallback(const Delivery *delivery, TransportClient *client)
+static void render_and_send(Delivery *const *batch, size_t count, TransportClient *client)
+{
+    Rendering *renderings[QUEUE_MAX_BATCH] = {0};
+    Delivery *ready[QUEUE_MAX_BATCH];
+    Outgoing outgoing[QUEUE_MAX_BATCH] = {0};
+    Receipt receipts[QUEUE_MAX_BATCH];
+    size_t ready_count = 0;
+
+    for (size_t i = 0; i < count; i++)
+        renderings[i] = &batch[i]->rendering;
+    renderer_run(batch[0]->shared->renderer, batch[0]->config, renderings, count);
+    for (size_t i = 0; i < count; i++) {
+        if (!sign(batch[i]))
+            continue;
+        ready[ready_count] = batch[i];
+        outgoing[ready_count] = batch[i]->outgoing;
+        receipts[ready_count++] = batch[i]->receipt;
+    }
+    const size_t tried = transport_send_batch(client, outgoing, ready_count, receipts);
+
+    for (size_t i = 0; i < tried; i++) {
+        ready[i]->tried = true;
+        ready[i]->receipt = receipts[i];
+    }
+    enter_in_ledger(ready, tried);
+}
+
+/* Leaves no SEND_TOO_LARGE: the record is sent again without its .msg, or is refused. */
+static void send_smaller(Delivery *delivery, TransportClient *client)
 {
     EntryRecord *record = &delivery->entry->records[delivery->index];
-    SendResult result = render_and_send(delivery, client);
 
-    if (result == SEND_TOO_LARGE && record->rule.format != MAILSCRIBE_RECORD_RFC822 &&
-        record->status.unparsed == UNPARSED_NO && !record->status.without_msg) {
+    if (record->rule.format != MAILSCRIBE_RECORD_RFC822 && record->status.unparsed == UNPARSED_NO &&
+        !record->status.without_msg) {
         record->status.without_msg = true;
-        log_fallback(delivery->entry, delivery->detail->str);
-        result = render_and_send(delivery, client);
+        render_log_fallback(delivery->entry, delivery->receipt.detail->str);
+        g_clear_pointer(&delivery->reservation, reservation_free);
+        g_clear_pointer(&delivery->rendering.record, rope_free);
+        render_and_send(&delivery, 1, client);
     }
-    return result == SEND_TOO_LARGE ? SEND_REFUSED : result;
+    if (delivery->receipt.result == SEND_TOO_LARGE)
+        delivery->receipt.result = SEND_REFUSED;
+}
+
+/* The sealer is asked first, since connecting would make a Maildir that it finds to be gone. */
+static bool reach(Delivery *delivery, TransportClient *client)
+{
+    g_autoptr(GError) error = NULL;
+
+    if (sealer_takes_records(delivery->shared->sealer, delivery->route.destination, &error))
+        return transport_connect(client, &delivery->outgoing, &delivery->receipt);
+    defer(delivery, "cannot make the record", error);
+    return false;
+}
+
+/* Nothing is rendered for a destination that does not answer. */
+static void send_batch(Delivery *const *batch, size_t count, const char *key,
+                       TransportClient *client)
+{
+    Delivery *first = batch[0];
+    const bool answers = reach(first, client);
+
+    renderer_set_answering(first->shared->renderer, key, answers);
+    if (answers)
+        render_and_send(batch, count, client);
+    else
+        first->tried = true;
+    for (size_t i = 0; i < count; i++) {
+        if (batch[i]->receipt.result == SEND_TOO_LARGE)
+            send_smaller(batch[i], client);
+        if (send_result_pauses(batch[i]->receipt.result))
+            renderer_set_answering(first->shared->renderer, key, false);
+    }
 }
 
 /* What becomes of a record after an attempt. */
@@ -273,9 +188,9 @@ static Disposition disposition_of(const Delivery *delivery, SendResult result)
         return DISPOSITION_ALTERNATE;
     if (result != SEND_REFUSED)
         return DISPOSITION_DEFERRED;
-    if (delivery->route.has_alternate && delivery->scope != REFUSAL_OF_ALL)
+    if (delivery->route.has_alternate && delivery->attempt->scope != REFUSAL_OF_ALL)
         return DISPOSITION_ALTERNATE;
-    return delivery->scope == REFUSAL_OF_RECORD ? DISPOSITION_FAILED : DISPOSITION_HELD;
+    return delivery->attempt->scope == REFUSAL_OF_RECORD ? DISPOSITION_FAILED : DISPOSITION_HELD;
 }
 
 static void update_status(const Delivery *delivery, SendResult result, Disposition disposition,
@@ -287,7 +202,7 @@ static void update_status(const Delivery *delivery, SendResult result, Dispositi
     /* The alternate, or the archive on another day, may have room for the .msg. */
     status->without_msg &=
         disposition == DISPOSITION_DELIVERED || disposition == DISPOSITION_DEFERRED;
-    entry_status_set_error(status, result == SEND_DELIVERED ? "" : delivery->detail->str);
+    entry_status_set_error(status, result == SEND_DELIVERED ? "" : delivery->receipt.detail->str);
     if (result == SEND_DELIVERED)
         status->state = ENTRY_DELIVERED;
     else if (disposition == DISPOSITION_ALTERNATE)
@@ -330,7 +245,7 @@ static void report(const Delivery *delivery, SendResult result, Disposition disp
              record->rule.name, to->url, to->address != NULL ? to->address : "",
              record->status.attempts, record->status.last_attempt - received,
              unparsed ? " original=unparsed" : "", record_result_name(counted),
-             delivery->detail->str, sequels[disposition]);
+             delivery->receipt.detail->str, sequels[disposition]);
 }
 
 static void move_to(Attempt *attempt, const Route *route)
@@ -353,68 +268,145 @@ void deliver_pause_free(void *item)
 static DeliverPause *pause_for(const Delivery *delivery, SendResult result)
 {
     const DeliverPause pause = {.url = g_strdup(delivery->route.destination->url),
-                                .reason = mailscribe_printable(delivery->detail->str),
+                                .reason = mailscribe_printable(delivery->receipt.detail->str),
                                 .misconfigured =
                                     result == SEND_MISCONFIGURED || result == SEND_REFUSED};
 
     return g_memdup2(&pause, sizeof pause);
 }
 
-static Attempt conclude(const Delivery *delivery, SendResult result)
+static void conclude(const Delivery *delivery)
 {
     EntryRecord *record = &delivery->entry->records[delivery->index];
-    const char *sender = delivery->entry->envelope->sender;
-    g_autofree char *sender_key = address_key(sender != NULL ? sender : "");
+    const SendResult result = delivery->receipt.result;
     const Disposition disposition = disposition_of(delivery, result);
-    Attempt attempt = {.tried = true, .result = result, .sender = g_str_hash(sender_key)};
+    Attempt *attempt = delivery->attempt;
     g_autoptr(GError) error = NULL;
 
+    attempt->result = result;
     update_status(delivery, result, disposition, &record->status);
     report(delivery, result, disposition);
     if (!spool_save(delivery->shared->spool, delivery->entry, delivery->index, false, &error)) {
         /* The record is tried again, unless an administrator has removed the entry. */
         if (g_error_matches(error, G_FILE_ERROR, G_FILE_ERROR_NOENT))
-            return (Attempt){.tried = false};
+            return;
         log_error("entry %s: %s", delivery->entry->id.text, error->message);
         if (!send_result_pauses(result))
-            attempt.result = SEND_DEFERRED;
+            attempt->result = SEND_DEFERRED;
     } else if (disposition == DISPOSITION_ALTERNATE) {
         const Route alternate = route_find(delivery->config, &record->rule, true);
 
-        move_to(&attempt, &alternate);
+        move_to(attempt, &alternate);
     } else {
-        attempt.held = disposition == DISPOSITION_HELD;
-        attempt.failed = disposition == DISPOSITION_FAILED;
+        attempt->held = disposition == DISPOSITION_HELD;
+        attempt->failed = disposition == DISPOSITION_FAILED;
+    }
+    attempt->tried = true;
+    if (attempt->result != SEND_DELIVERED) {
+        const char *sender = delivery->entry->envelope->sender;
+        g_autofree char *sender_key = address_key(sender != NULL ? sender : "");
+
+        attempt->sender = g_str_hash(sender_key);
     }
     if (result != SEND_DELIVERED)
-        attempt.pause = pause_for(delivery, result);
-    return attempt;
+        attempt->pause = pause_for(delivery, result);
 }
 
-Attempt attempt_run(AttemptContext *shared, const Config *config, const char *key, const Task *task,
-                    RefusalScope scope, TransportClient *client)
-{
-    g_autoptr(GError) error = NULL;
-    g_autoptr(Entry) entry = store_load(spool_store(shared->spool), STORE_QUEUE, &task->id, &error);
-    Attempt untried = {.tried = false};
+/* The batch. */
 
-    if (entry == NULL)
-        return unreadable(shared->spool, &task->id, error);
+static void note_unreadable(Spool *spool, Attempt *attempt, const GError *error)
+{
+    if (attempt_set_aside(spool, &attempt->task->id, error))
+        return;
+    log_error("entry %s: %s", attempt->task->id.text, error->message);
+    attempt->tried = true;
+    attempt->result = SEND_DEFERRED;
+}
+
+/* Takes over `entry`. The caller owns the result. */
+static Delivery *delivery_new(AttemptContext *shared, const Config *config, Attempt *attempt,
+                              Entry *entry, const Route *route)
+{
+    const uint32_t index = attempt->task->index;
+    Delivery *delivery = g_new(Delivery, 1);
+
+    *delivery = (Delivery){
+        .shared = shared,
+        .config = config,
+        .attempt = attempt,
+        .entry = entry,
+        .index = index,
+        .route = *route,
+        .id = render_id(entry, index),
+        .rendering = {.entry = entry, .index = index, .address = route->destination->address},
+        .receipt = {.detail = g_string_new(NULL)}};
+    delivery->outgoing =
+        (Outgoing){.destination = route->destination,
+                   .sender = route_sender(config, route, entry->envelope),
+                   .address = route->destination->address,
+                   .helo_name = config->helo_name,
+                   .hostname = config->hostname,
+                   .node = entry->envelope->host,
+                   .id = delivery->id,
+                   .time = entry->envelope->received,
+                   .is_new = attempt->task->is_new && entry->records[index].status.attempts == 0};
+    return delivery;
+}
+
+/* NULL if there is nothing to send, and then `attempt` says why. The caller owns the result. */
+static Delivery *load(AttemptContext *shared, const Config *config, const char *key,
+                      Attempt *attempt, uint64_t max_size)
+{
+    const Task *task = attempt->task;
+    g_autoptr(GError) error = NULL;
+    g_autoptr(Entry) entry = spool_load(shared->spool, &task->id, &error);
+
+    if (entry == NULL) {
+        note_unreadable(shared->spool, attempt, error);
+        return NULL;
+    }
     if (task->index >= entry->count || entry->records[task->index].status.state != ENTRY_WAITING)
-        return untried;
+        return NULL;
     const EntryRecord *record = &entry->records[task->index];
     const Route route = route_find(config, &record->rule, record->status.to_alternate);
     g_autofree char *right_key = destination_identity(route.destination);
 
-    if (strcmp(right_key, key) != 0) {
-        move_to(&untried, &route);
-        return untried;
-    }
-    if (!entry_verify_mail(entry, &error))
-        return unreadable(shared->spool, &task->id, error);
-    g_autoptr(GString) detail = g_string_new(NULL);
-    const bool is_new = task->is_new && record->status.attempts == 0;
-    const Delivery delivery = {shared, config, entry, task->index, is_new, scope, route, detail};
+    if (strcmp(right_key, key) != 0)
+        move_to(attempt, &route);
+    else if (entry->mail_size > max_size)
+        attempt->postponed = true;
+    else if (!entry_verify_mail(entry, &error))
+        note_unreadable(shared->spool, attempt, error);
+    else
+        return delivery_new(shared, config, attempt, g_steal_pointer(&entry), &route);
+    return NULL;
+}
 
-    return conclude(&delivery, send_with_size_fallback(&delivery, client));
+void attempt_run(AttemptContext *shared, const Config *config, const char *key,
+                 TransportClient *client, Attempt *attempts, size_t count)
+{
+    Delivery *batch[QUEUE_MAX_BATCH];
+    size_t loaded = 0;
+    uint64_t room = MAX_BATCH_SIZE;
+
+    for (size_t i = 0; i < count; i++) {
+        attempts[i].postponed = i > 0 && attempts[i - 1].postponed;
+        if (attempts[i].postponed)
+            continue;
+        Delivery *delivery = load(shared, config, key, &attempts[i], loaded > 0 ? room : UINT64_MAX);
+
+        if (delivery == NULL)
+            continue;
+        batch[loaded++] = delivery;
+        room -= MIN(room, delivery->entry->mail_size);
+    }
+    if (loaded > 0)
+        send_batch(batch, loaded, key, client);
+    for (size_t i = 0; i < loaded; i++) {
+        if (batch[i]->tried)
+            conclude(batch[i]);
+        else
+            batch[i]->attempt->postponed = true;
+        delivery_free(batch[i]);
+    }
 }

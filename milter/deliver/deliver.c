@@ -110,8 +110,12 @@ static void enqueue(Dispatcher *dispatcher, Task *task, bool from_scan)
     if (queue_size(&dispatcher->queue) < dispatcher->deliverer->window) {
         if (from_scan && dispatcher->overflow.count > 0)
             dispatcher->overflow.count--;
+        const int64_t planned = queue_next_time(&dispatcher->queue);
+
         queue_add(&dispatcher->queue, task, g_get_monotonic_time());
-        dispatch_wake(dispatcher);
+        /* A thread is already due for the batch that is gathering. */
+        if (queue_next_time(&dispatcher->queue) < planned || dispatcher->idle == 0)
+            dispatch_wake(dispatcher);
         return;
     }
     /* A record that a scan finds is already in the overflow count. */
@@ -157,13 +161,17 @@ static RefusalScope scope_of_refusal(const DestinationQueue *queue, const Task *
 }
 
 /* Takes over the attempt's `pause`. True if the task stays in this queue. */
-static bool return_task(Dispatcher *dispatcher, Task *task, const Attempt *attempt,
-                        const Config *config)
+static bool return_task(Dispatcher *dispatcher, const Attempt *attempt, const Config *config)
 {
     DestinationQueue *queue = &dispatcher->queue;
     const int64_t now = g_get_monotonic_time();
+    Task *task = attempt->task;
     bool stays = true;
 
+    if (attempt->postponed) {
+        queue_put_back(queue, task);
+        return true;
+    }
     if (!attempt->tried) {
         queue_drop(queue, task);
         return false;
@@ -186,29 +194,56 @@ static bool return_task(Dispatcher *dispatcher, Task *task, const Attempt *attem
     return stays;
 }
 
+/* The batch that begins with `first`. A worker may see no more mail than its `jobs`. */
+static size_t gather(DestinationQueue *queue, Task *first, const Config *config, Attempt *attempts)
+{
+    const size_t most = MIN(queue->batch_size, config->worker_jobs);
+    const int64_t now = g_get_monotonic_time();
+    size_t count = 0;
+
+    for (Task *task = first; task != NULL; task = count < most ? queue_take_more(queue, now) : NULL)
+        attempts[count++] = (Attempt){.task = task, .scope = scope_of_refusal(queue, task)};
+    return count;
+}
+
+static void pace(DestinationQueue *queue, const Attempt *attempts, size_t count, int64_t started)
+{
+    uint32_t delivered = 0;
+    bool any_failed = false;
+
+    for (const Attempt *attempt = attempts; attempt < attempts + count; attempt++) {
+        delivered += attempt->tried;
+        any_failed |= attempt->tried && attempt->result != SEND_DELIVERED;
+    }
+    queue_pace(queue, any_failed ? 0 : delivered, g_get_monotonic_time() - started);
+}
+
 /* Called and returns with the lock held. */
-static void run_task(Dispatcher *dispatcher, Task *task, TransportClient *client)
+static void run_batch(Dispatcher *dispatcher, Task *first, TransportClient *client)
 {
     Deliverer *deliverer = dispatcher->deliverer;
     g_autoptr(Config) config = config_ref(deliverer->config);
     DestinationQueue *queue = &dispatcher->queue;
     const uint64_t flushes = deliverer->flushes;
-    const RefusalScope scope = scope_of_refusal(queue, task);
+    const int64_t started = g_get_monotonic_time();
+    Attempt attempts[QUEUE_MAX_BATCH];
+    const size_t count = gather(queue, first, config, attempts);
 
+    dispatch_wake(dispatcher);
     g_mutex_unlock(&deliverer->lock);
-    const Attempt attempt =
-        attempt_run(&deliverer->shared, config, dispatcher->key, task, scope, client);
-
+    attempt_run(&deliverer->shared, config, dispatcher->key, client, attempts, count);
     g_mutex_lock(&deliverer->lock);
-    if (!return_task(dispatcher, task, &attempt, config))
-        retire(deliverer, task, &attempt);
-    g_free(attempt.next_key);
-    /* A flush during the attempt applies to this record too, which may have been requeued. */
-    if (flushes != deliverer->flushes) {
-        queue_flush(queue);
-        if (attempt.failed)
+    pace(queue, attempts, count, started);
+    for (const Attempt *attempt = attempts; attempt < attempts + count; attempt++) {
+        if (!return_task(dispatcher, attempt, config))
+            retire(deliverer, attempt->task, attempt);
+        g_free(attempt->next_key);
+        if (flushes != deliverer->flushes && attempt->failed)
             scan_request(deliverer);
     }
+    /* A flush during the attempt applies to these records too, which may have been requeued. */
+    if (flushes != deliverer->flushes)
+        queue_flush(queue);
     if (deliverer->stopping)
         g_cond_broadcast(&deliverer->changed);
 }
@@ -254,8 +289,7 @@ static void *serve(void *context)
         Task *task = queue_take(&dispatcher->queue, deliverer->config, now);
 
         if (task != NULL) {
-            dispatch_wake(dispatcher);
-            run_task(dispatcher, task, client);
+            run_batch(dispatcher, task, client);
             refill_if_low(dispatcher);
             hang_up_at = g_get_monotonic_time() + LINGER_MICROSECONDS;
         } else if (now >= hang_up_at) {
@@ -282,7 +316,7 @@ static void dispatch_wake(Dispatcher *dispatcher)
         return;
     if (dispatcher->idle > 0) {
         g_cond_signal(&dispatcher->wake);
-    } else if (dispatcher->threads->len <= dispatcher->queue.running->len) {
+    } else if (dispatcher->threads->len <= dispatcher->queue.batches) {
         GThread *thread = g_thread_try_new("deliver", serve, dispatcher, &error);
 
         /* The next record, flush or scan tries again. */
@@ -335,7 +369,7 @@ static bool scan_entry(const EntryId *id, void *context)
     Scan *scan = context;
     Spool *spool = scan->deliverer->shared.spool;
     g_autoptr(GError) error = NULL;
-    g_autoptr(Entry) entry = store_load(spool_store(spool), STORE_QUEUE, id, &error);
+    g_autoptr(Entry) entry = spool_load(spool, id, &error);
 
     if (entry != NULL && entry_is_delivered(entry))
         spool_remove(spool, entry, &error);
@@ -356,7 +390,7 @@ static bool read_spool(Scan *scan, bool measure)
     bool walked = !measure || spool_measure(spool, &error);
 
     if (walked)
-        walked = store_walk(spool_store(spool), STORE_QUEUE, scan_entry, scan, &error);
+        walked = spool_walk(spool, scan_entry, scan, &error);
     if (!walked)
         log_error("%s", error->message);
     if (scan->unread > 1)
@@ -484,8 +518,10 @@ Deliverer *deliver_start_with_window(Config *config, Spool *spool, WorkerPool *w
         return NULL;
     Deliverer *deliverer = g_new0(Deliverer, 1);
 
-    deliverer->shared =
-        (AttemptContext){.spool = spool, .workers = workers, .key = key, .sealer = sealer};
+    deliverer->shared = (AttemptContext){
+        .spool = spool,
+        .renderer = renderer_new(spool, workers, key, &deliverer->shared.abandon),
+        .sealer = sealer};
     g_mutex_init(&deliverer->lock);
     g_cond_init(&deliverer->changed);
     deliverer->config = config_ref(config);
@@ -538,6 +574,11 @@ void deliver_reconfigure(Deliverer *deliverer, Config *config)
     flush_all(deliverer);
 }
 
+void deliver_tidy(Deliverer *deliverer)
+{
+    renderer_tidy(deliverer->shared.renderer);
+}
+
 void deliver_flush(Deliverer *deliverer)
 {
     sealer_flush(deliverer->shared.sealer);
@@ -587,6 +628,7 @@ void deliver_stop(Deliverer *deliverer)
         g_thread_join(deliverer->scanner);
     g_hash_table_unref(deliverer->dispatchers);
     sealer_stop(deliverer->shared.sealer);
+    renderer_free(deliverer->shared.renderer);
     g_hash_table_unref(deliverer->tasks);
     g_ptr_array_unref(deliverer->failed_in_scan);
     config_unref(deliverer->config);

@@ -24,6 +24,8 @@ Deliverer *deliver_start(Config *config, Spool *spool, WorkerPool *workers, cons
 Deliverer *deliver_start_with_window(Config *config, Spool *spool, WorkerPool *workers,
                                      const TokenKey *key, uint32_t window, GError **error);
 void deliver_reconfigure(Deliverer *deliverer, Config *config);
+/* Call it every second. */
+void deliver_tidy(Deliverer *deliverer);
 /* Rereads the spool and tries every waiting record now. */
 void deliver_flush(Deliverer *deliverer);
 /* Gives deliveries in progress a moment to end, and frees the deliverer. The rest stays spooled. */

@@ -6,6 +6,7 @@ void queue_init(DestinationQueue *queue)
     *queue = (DestinationQueue){.waiting = g_sequence_new(NULL),
                                 .running = g_ptr_array_new(),
                                 .connections = 1,
+                                .batch_size = 1,
                                 .failing_senders = g_hash_table_new(NULL, NULL)};
 }
 
@@ -75,17 +76,23 @@ static int64_t next_retry_time(const DestinationQueue *queue)
     return queue->retries > 0 ? 0 : queue->next_round;
 }
 
+static bool is_going_well(const DestinationQueue *queue)
+{
+    return queue->backoff.failures == 0 && g_hash_table_size(queue->failing_senders) == 0;
+}
+
 int64_t queue_next_time(const DestinationQueue *queue)
 {
     const uint32_t allowed = queue->backoff.failures > 0 ? 1 : queue->connections;
     int64_t due = next_retry_time(queue);
 
-    if (queue->running->len >= allowed)
+    if (queue->batches >= allowed)
         return QUEUE_NEVER;
     if (!g_sequence_is_empty(queue->waiting)) {
         const Task *first = g_sequence_get(g_sequence_get_begin_iter(queue->waiting));
+        const bool is_full = (uint32_t)g_sequence_get_length(queue->waiting) >= queue->batch_size;
 
-        due = MIN(due, first->due);
+        due = MIN(due, is_full ? first->due : MAX(first->due, queue->gather_until));
     }
     return MAX(due, queue->backoff.until);
 }
@@ -119,6 +126,15 @@ static Task *take_waiting(DestinationQueue *queue, int64_t now)
     return task;
 }
 
+static Task *begin(DestinationQueue *queue, Task *task, bool follows)
+{
+    task->attempt = ++queue->attempts;
+    task->follows = follows;
+    queue->batches += !follows;
+    g_ptr_array_add(queue->running, task);
+    return task;
+}
+
 Task *queue_take(DestinationQueue *queue, const Config *config, int64_t now)
 {
     if (queue_next_time(queue) > now)
@@ -126,14 +142,43 @@ Task *queue_take(DestinationQueue *queue, const Config *config, int64_t now)
     Task *task =
         next_retry_time(queue) <= now ? take_held(queue, config, now) : take_waiting(queue, now);
 
-    task->attempt = ++queue->attempts;
-    g_ptr_array_add(queue->running, task);
-    return task;
+    queue->gather_until = now + QUEUE_GATHER_MICROSECONDS;
+    return begin(queue, task, false);
+}
+
+/* A record that has failed before would be likely to end the batch, so it goes alone. */
+Task *queue_take_more(DestinationQueue *queue, int64_t now)
+{
+    const Task *last = queue->running->pdata[queue->running->len - 1];
+
+    if (!is_going_well(queue) || g_sequence_is_empty(queue->waiting))
+        return NULL;
+    const Task *next = g_sequence_get(g_sequence_get_begin_iter(queue->waiting));
+
+    if (next->due > now || next->deferrals > 0 || last->deferrals > 0 || last->held_after != 0)
+        return NULL;
+    return begin(queue, take_waiting(queue, now), true);
+}
+
+void queue_pace(DestinationQueue *queue, uint32_t count, int64_t microseconds)
+{
+    const int64_t fitting = count * (int64_t)QUEUE_BATCH_MICROSECONDS / MAX(microseconds, 1);
+
+    queue->batch_size = (uint32_t)CLAMP(fitting, 1, QUEUE_MAX_BATCH);
 }
 
 void queue_drop(DestinationQueue *queue, Task *task)
 {
     g_ptr_array_remove_fast(queue->running, task);
+    queue->batches -= !task->follows;
+}
+
+void queue_put_back(DestinationQueue *queue, Task *task)
+{
+    queue_drop(queue, task);
+    queue_add(queue, task, task->due);
+    /* What did not fit into one batch has been gathered long enough. */
+    queue->gather_until = 0;
 }
 
 static void resume(DestinationQueue *queue)
@@ -231,5 +276,5 @@ void queue_flush(DestinationQueue *queue)
 {
     g_sequence_foreach(queue->waiting, make_due, NULL);
     queue->retries = queue_fails_everyone(queue) ? MIN(queue->held.length, 1) : queue->held.length;
-    queue->backoff.until = 0;
+    queue->backoff.until = queue->gather_until = 0;
 }

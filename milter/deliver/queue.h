@@ -7,6 +7,9 @@
  * held. It is refused for good only if another is then delivered and it is refused again. If the
  * records of several senders fail in a row, the fault is the destination's, and the queue pauses.
  *
+ * While all goes well, records leave in batches. One that comes alone leaves at once; those that
+ * follow it closely are gathered for a moment.
+ *
  * Nothing here locks or reads the clock; times are monotonic microseconds.
  */
 #ifndef DELIVER_QUEUE_H
@@ -24,7 +27,11 @@ enum {
     QUEUE_RETRIES_PER_ROUND = 5,
     /* After a general refusal none is final for this many deliveries: a quota may soon be met
      * again. */
-    QUEUE_DELIVERIES_TO_TRUST = 10
+    QUEUE_DELIVERIES_TO_TRUST = 10,
+    QUEUE_MAX_BATCH = 32,
+    QUEUE_GATHER_MICROSECONDS = 25 * 1000,
+    /* A batch should take no longer, so that a slow destination gets all its connections used. */
+    QUEUE_BATCH_MICROSECONDS = 200 * 1000
 };
 
 /* One record in the spool. Its entry is read again for every attempt. */
@@ -32,6 +39,7 @@ typedef struct {
     EntryId id;
     uint8_t deferrals;
     bool is_new; /* committed by this process, and not yet tried */
+    bool follows; /* it runs in another task's batch */
     uint32_t index;
     int64_t received; /* Unix time */
     int64_t due;
@@ -43,7 +51,10 @@ typedef struct {
 typedef struct {
     GSequence *waiting; /* of Task, by due time */
     GPtrArray *running; /* of Task */
+    uint32_t batches;   /* that they are in */
     uint32_t connections;
+    uint32_t batch_size;  /* the most that the next batch may have */
+    int64_t gather_until; /* a smaller one waits until then */
     Backoff backoff;
     uint64_t attempts;           /* begun so far */
     uint64_t last_delivery;      /* the number of that attempt */
@@ -69,6 +80,10 @@ int64_t queue_oldest(const DestinationQueue *queue);
 int64_t queue_next_time(const DestinationQueue *queue);
 /* A task to run now, or NULL. It goes back through queue_finish, queue_hold or queue_drop. */
 Task *queue_take(DestinationQueue *queue, const Config *config, int64_t now);
+/* A further task for the batch of the last queue_take, or NULL. */
+Task *queue_take_more(DestinationQueue *queue, int64_t now);
+/* Sizes the next batches by one that has ended: it got `count` records through, and none failed. */
+void queue_pace(DestinationQueue *queue, uint32_t count, int64_t microseconds);
 
 /* True while the destination defers or refuses the records of any sender. */
 bool queue_fails_everyone(const DestinationQueue *queue);
@@ -82,6 +97,8 @@ bool queue_finish(DestinationQueue *queue, Task *task, SendResult result, const 
 void queue_hold(DestinationQueue *queue, Task *task, const Config *config, int64_t now);
 /* Forgets a running task that did not reach the destination. */
 void queue_drop(DestinationQueue *queue, Task *task);
+/* Lets a running task that was not tried wait as before. */
+void queue_put_back(DestinationQueue *queue, Task *task);
 /* Makes every task due. A destination that is still down gets just one of them. */
 void queue_flush(DestinationQueue *queue);
 

@@ -26,9 +26,9 @@ WorkerRewrite *filter_rewrite(WorkerPool *pool, const FilterMail *mail,
         return NULL;
     const bool previewed = checks != NULL || config->rspamd_url != NULL;
     g_autoptr(WorkerRewrite) rewrite =
-        worker_rewrite(pool, mail->fd, mail->size, &blocking, previewed, progress, warnings, error);
+        worker_rewrite(pool, &mail->content, &blocking, previewed, progress, warnings, error);
 
-    if (rewrite == NULL || rewrite->body_fd < 0)
+    if (rewrite == NULL || rewrite->body == NULL)
         return g_steal_pointer(&rewrite);
     if (checks != NULL && !header_checks_accept(checks, rewrite->preview.new_headers, error))
         return NULL;

@@ -18,8 +18,7 @@ typedef enum {
 /* Everything is borrowed, and any string may be NULL. */
 typedef struct {
     const Config *config;
-    int fd; /* its first `size` bytes are the mail */
-    uint64_t size;
+    WorkerMail content;
     const char *sender;          /* as in MAIL FROM */
     const GPtrArray *recipients; /* as in RCPT TO */
     const char *login;

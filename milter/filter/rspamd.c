@@ -21,8 +21,7 @@ typedef struct {
     const FilterMail *envelope;
     const WorkerProgress *progress; /* or NULL */
     GBytes *head;
-    int body_fd;
-    uint64_t body_size;
+    GBytes *body;
     uint64_t sent;
 } Scan;
 
@@ -31,15 +30,13 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(json_t, json_decref)
 static size_t read_mail(char *buffer, size_t size, size_t count, void *context)
 {
     Scan *scan = context;
-    size_t head_size;
-    const char *head = g_bytes_get_data(scan->head, &head_size);
-    const uint64_t end = scan->sent < head_size ? head_size : head_size + scan->body_size;
-    const size_t taken = MIN(size * count, end - scan->sent);
+    const size_t head_size = g_bytes_get_size(scan->head);
+    GBytes *part = scan->sent < head_size ? scan->head : scan->body;
+    const size_t offset = scan->sent < head_size ? scan->sent : scan->sent - head_size;
+    const size_t taken = MIN(size * count, g_bytes_get_size(part) - offset);
 
-    if (scan->sent < head_size)
-        memcpy(buffer, head + scan->sent, taken);
-    else if (!file_read_at(scan->body_fd, buffer, taken, scan->sent - head_size))
-        return CURL_READFUNC_ABORT;
+    if (taken > 0)
+        memcpy(buffer, (const char *)g_bytes_get_data(part, NULL) + offset, taken);
     scan->sent += taken;
     return taken;
 }
@@ -114,7 +111,7 @@ static char *post(Scan *scan, const struct curl_slist *headers, GString *answer)
     const ConfigDestination server = {.timeout = TIMEOUT_SECONDS};
     g_autofree char *url =
         g_strconcat(scan->url, g_str_has_suffix(scan->url, "/") ? "" : "/", "checkv2", NULL);
-    const uint64_t size = g_bytes_get_size(scan->head) + scan->body_size;
+    const uint64_t size = g_bytes_get_size(scan->head) + g_bytes_get_size(scan->body);
     int abandon = 0;
     Transfer *transfer = transfer_new(&abandon);
     char *failure = NULL;
@@ -210,8 +207,7 @@ static bool has_lost_dmarc(const Scan *converted, const json_t *verdict)
     Scan original = *converted;
 
     original.head = nothing;
-    original.body_fd = converted->envelope->fd;
-    original.body_size = converted->envelope->size;
+    original.body = converted->envelope->content.bytes;
     g_autoptr(json_t) before = ask(&original, NULL, NULL);
 
     return has_symbol(before, "DMARC_POLICY_ALLOW") ||
@@ -258,8 +254,7 @@ bool rspamd_accepts(const FilterMail *mail, const WorkerRewrite *rewrite,
                  .envelope = mail,
                  .progress = progress,
                  .head = rewrite->preview.head,
-                 .body_fd = rewrite->body_fd,
-                 .body_size = rewrite->body_size};
+                 .body = rewrite->body};
     g_autoptr(json_t) verdict = ask(&scan, NULL, error);
 
     if (verdict == NULL)
@@ -275,8 +270,9 @@ bool rspamd_probe(const char *url, GError **error)
 {
     static const char text[] = "Subject: mailscribe probe\r\n\r\nprobe\r\n";
     g_autoptr(GBytes) head = g_bytes_new_static(text, strlen(text));
+    g_autoptr(GBytes) body = g_bytes_new_static("", 0);
     const FilterMail envelope = {.client_address = "127.0.0.1"};
-    Scan scan = {.url = url, .envelope = &envelope, .head = head, .body_fd = -1};
+    Scan scan = {.url = url, .envelope = &envelope, .head = head, .body = body};
     g_autoptr(json_t) verdict = ask(&scan, NULL, error);
 
     return verdict != NULL;

@@ -253,6 +253,18 @@ static bool reserve(Reservation *reservation, const ConfigDestination *destinati
     return true;
 }
 
+bool sealer_takes_records(Sealer *sealer, const ConfigDestination *destination, GError **error)
+{
+    g_autoptr(Reservation) trial = g_new0(Reservation, 1);
+
+    trial->sealer = sealer;
+    g_mutex_lock(&sealer->lock);
+    const bool takes = reserve(trial, destination, error);
+
+    g_mutex_unlock(&sealer->lock);
+    return takes;
+}
+
 Reservation *sealer_sign(Sealer *sealer, const ConfigDestination *destination, Rope **record,
                          GError **error)
 {
@@ -271,22 +283,32 @@ Reservation *sealer_sign(Sealer *sealer, const ConfigDestination *destination, R
                                                                  : NULL;
 }
 
-bool sealer_commit(const Reservation *reservation, GError **error)
+static bool append_line(const Reservation *reservation, GError **error)
 {
-    Schedule *schedule = reservation->schedule;
-
-    if (schedule == NULL)
-        return true;
-    Ledger *ledger = schedule->chain->ledger;
-
-    g_mutex_lock(&reservation->sealer->lock);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&reservation->sealer->lock);
+    Ledger *ledger = reservation->schedule->chain->ledger;
     const bool was_empty = ledger->lines->len == 0;
     const bool appended = ledger_append(ledger, reservation->line, error);
 
     if (was_empty || ledger->lines->len >= FULL_LEDGER_SIZE)
-        schedule_wake(schedule);
-    g_mutex_unlock(&reservation->sealer->lock);
-    return appended && ledger_sync(ledger, error);
+        schedule_wake(reservation->schedule);
+    return appended;
+}
+
+bool sealer_commit(Reservation *const *reservations, size_t count, GError **error)
+{
+    for (size_t i = 0; i < count; i++) {
+        const Schedule *schedule = reservations[i]->schedule;
+        const bool ends_run = i + 1 == count || reservations[i + 1]->schedule != schedule;
+
+        if (schedule == NULL)
+            continue;
+        if (!append_line(reservations[i], error))
+            return false;
+        if (ends_run && !ledger_sync(schedule->chain->ledger, error))
+            return false;
+    }
+    return true;
 }
 
 void reservation_free(Reservation *reservation)

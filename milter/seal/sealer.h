@@ -16,6 +16,9 @@ void sealer_reconfigure(Sealer *sealer, Config *config);
 /* Lists what is unlisted, gives that a moment to go out, and frees the sealer. */
 void sealer_stop(Sealer *sealer);
 
+/* Fails if sealer_sign would, because no record for the destination could be listed now. */
+bool sealer_takes_records(Sealer *sealer, const ConfigDestination *destination, GError **error);
+
 /* A signed record's claim to a place in a manifest. */
 typedef struct Reservation Reservation;
 
@@ -25,8 +28,8 @@ typedef struct Reservation Reservation;
  */
 Reservation *sealer_sign(Sealer *sealer, const ConfigDestination *destination, Rope **record,
                          GError **error);
-/* Call once the record is delivered. Only after it succeeds may the record leave the spool. */
-bool sealer_commit(const Reservation *reservation, GError **error);
+/* Call once the records are delivered. Only after it succeeds may they leave the spool. */
+bool sealer_commit(Reservation *const *reservations, size_t count, GError **error);
 void reservation_free(Reservation *reservation);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Reservation, reservation_free)
 

@@ -3,9 +3,9 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <libdeflate.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <zlib.h>
 
 #include "config/destination.h"
 #include "util/state.h"
@@ -25,6 +25,7 @@ enum {
     MAX_RECORDS = 65535,
     /* EntryStatus.without_msg is stored as a further value of Unparsed, which implies it. */
     STORED_WITHOUT_MSG = 4,
+    STRINGS_SIZE = 512,
     VERIFY_CHUNK_SIZE = 64 * 1024
 };
 
@@ -47,7 +48,7 @@ bool entry_id_parse(const char *text, EntryId *id)
 
 uint32_t entry_checksum(uint32_t checksum, const void *data, size_t size)
 {
-    return size > 0 ? (uint32_t)crc32_z(checksum, data, size) : checksum;
+    return size > 0 ? libdeflate_crc32(checksum, data, size) : checksum;
 }
 
 void entry_status_set_error(EntryStatus *status, const char *text)
@@ -100,13 +101,14 @@ static EntryStatus read_status(const uint8_t data[ENTRY_STATUS_SIZE])
 }
 
 bool entry_pack(GByteArray *out, uint64_t mail_size, uint32_t mail_checksum,
-                const MailscribeEnvelope *envelope, const GPtrArray *rules, Unparsed unparsed,
+                const MailscribeEnvelope *envelope, const char *helo_name, const GPtrArray *rules, Unparsed unparsed,
                 GError **error)
 {
     const EntryStatus status = {.state = ENTRY_WAITING, .unparsed = unparsed};
     const guint start = out->len;
 
     encoding_put_envelope(out, envelope);
+    encoding_put_text(out, helo_name);
     for (guint i = 0; i < rules->len; i++)
         entry_put_rule(out, rules->pdata[i]);
     const guint metadata_size = out->len - start;
@@ -141,7 +143,9 @@ static bool damaged(GError **error, const char *why)
 
 static bool read_part(const Entry *entry, void *data, size_t size, uint64_t offset, GError **error)
 {
-    if (!file_read_at(entry->fd, data, size, offset))
+    if (entry->image != NULL)
+        memcpy(data, (const char *)g_bytes_get_data(entry->image, NULL) + offset, size);
+    else if (!file_read_at(entry->fd, data, size, offset))
         return report_errno(error, errno, "cannot read the entry");
     return true;
 }
@@ -164,15 +168,8 @@ static bool read_signature(Entry *entry, const uint8_t signature[SIGNATURE_SIZE]
 
 static bool read_footer(Entry *entry, uint8_t footer[FOOTER_SIZE], GError **error)
 {
-    struct stat status;
-
-    if (fstat(entry->fd, &status) != 0)
-        return report_errno(error, errno, "cannot read the entry");
-    if (!S_ISREG(status.st_mode))
-        return damaged(error, "it is not a file");
-    if (status.st_size < FOOTER_SIZE)
+    if (entry->file_size < FOOTER_SIZE)
         return damaged(error, "it is too short");
-    entry->file_size = (uint64_t)status.st_size;
     return read_part(entry, footer, FOOTER_SIZE, entry->file_size - FOOTER_SIZE, error) &&
            read_signature(entry, footer + FOOTER_SIZE - SIGNATURE_SIZE, error);
 }
@@ -203,6 +200,7 @@ static bool read_metadata(Entry *entry, const uint8_t footer[FOOTER_SIZE], GErro
     entry->records = g_new0(EntryRecord, count);
     entry->envelope =
         entry->version >= 3 ? encoding_get_envelope(&cursor) : encoding_get_old_envelope(&cursor);
+    entry->helo_name = entry->version >= 3 ? encoding_get_text(&cursor) : NULL;
     for (uint32_t i = 0; i < count && !cursor.failed; i++)
         entry_get_rule(&cursor, entry->version, entry->strings, &entry->records[i].rule);
     if (cursor.failed || cursor_left(&cursor) != 0)
@@ -215,7 +213,7 @@ static uint64_t status_offset(const Entry *entry, uint32_t index)
     return entry->file_size - FOOTER_SIZE - (uint64_t)(entry->count - index) * ENTRY_STATUS_SIZE;
 }
 
-bool entry_read_statuses(Entry *entry, GError **error)
+static bool read_statuses(Entry *entry, GError **error)
 {
     const size_t size = (size_t)entry->count * ENTRY_STATUS_SIZE;
     g_autofree uint8_t *data = g_malloc(size);
@@ -237,18 +235,45 @@ bool entry_write_status(const Entry *entry, uint32_t index, int fd, GError **err
     return true;
 }
 
-Entry *entry_read(int fd, const EntryId *id, GError **error)
+static bool read_entry(Entry *entry, GError **error)
 {
-    g_autoptr(Entry) entry = g_new0(Entry, 1);
     uint8_t footer[FOOTER_SIZE] = {0};
 
-    entry->id = *id;
-    entry->fd = fd;
-    entry->strings = g_string_chunk_new(512);
-    if (!read_footer(entry, footer, error) || !read_metadata(entry, footer, error) ||
-        !entry_read_statuses(entry, error))
-        return NULL;
-    return g_steal_pointer(&entry);
+    return read_footer(entry, footer, error) && read_metadata(entry, footer, error) &&
+           read_statuses(entry, error);
+}
+
+static Entry *entry_new(const EntryId *id, int fd)
+{
+    const Entry entry = {.id = *id, .fd = fd, .strings = g_string_chunk_new(STRINGS_SIZE)};
+
+    return g_memdup2(&entry, sizeof entry);
+}
+
+static bool measure_file(Entry *entry, GError **error)
+{
+    struct stat status;
+
+    if (fstat(entry->fd, &status) != 0)
+        return report_errno(error, errno, "cannot read the entry");
+    entry->file_size = (uint64_t)status.st_size;
+    return S_ISREG(status.st_mode) || damaged(error, "it is not a file");
+}
+
+Entry *entry_read(int fd, const EntryId *id, GError **error)
+{
+    g_autoptr(Entry) entry = entry_new(id, fd);
+
+    return measure_file(entry, error) && read_entry(entry, error) ? g_steal_pointer(&entry) : NULL;
+}
+
+Entry *entry_parse(GBytes *image, const EntryId *id, GError **error)
+{
+    g_autoptr(Entry) entry = entry_new(id, -1);
+
+    entry->image = g_bytes_ref(image);
+    entry->file_size = g_bytes_get_size(image);
+    return read_entry(entry, error) ? g_steal_pointer(&entry) : NULL;
 }
 
 void entry_free(Entry *entry)
@@ -256,7 +281,9 @@ void entry_free(Entry *entry)
     if (entry == NULL)
         return;
     file_close(entry->fd);
+    g_bytes_unref(entry->image);
     mailscribe_envelope_free(entry->envelope);
+    g_free(entry->helo_name);
     g_string_chunk_free(entry->strings);
     for (uint32_t i = 0; i < entry->count; i++)
         entry_clear_rule(&entry->records[i].rule);
@@ -267,6 +294,8 @@ void entry_free(Entry *entry)
 /* The file is read and not mapped, so that a bad sector gives an error and not SIGBUS. */
 bool entry_verify_mail(const Entry *entry, GError **error)
 {
+    if (entry->image != NULL)
+        return true;
     g_autofree uint8_t *chunk = g_malloc(MIN(entry->mail_size, VERIFY_CHUNK_SIZE));
     uint32_t checksum = 0;
 
@@ -284,6 +313,8 @@ bool entry_verify_mail(const Entry *entry, GError **error)
 
 GBytes *entry_mail(const Entry *entry, GError **error)
 {
+    if (entry->image != NULL)
+        return g_bytes_new_from_bytes(entry->image, 0, entry->mail_size);
     return state_load(entry->fd, entry->mail_size, error);
 }
 
@@ -303,7 +334,7 @@ G_STATIC_ASSERT(MAILSCRIBE_RECORD_RFC822 == 1 && MAILSCRIBE_RECORD_BOTH == 2);
 G_STATIC_ASSERT(TRANSPORT_SMTP == 1 && TRANSPORT_SMTPS == 2);
 G_STATIC_ASSERT(STARTTLS_REQUIRED == 1 && STARTTLS_OFF == 2);
 G_STATIC_ASSERT(TRANSPORT_LMTP == 3 && TRANSPORT_MX == 4 && TRANSPORT_S3 == 5);
-G_STATIC_ASSERT(LOCK_GOVERNANCE == 1 && COMPRESS_GZIP == 1);
+G_STATIC_ASSERT(LOCK_GOVERNANCE == 1 && COMPRESS_GZIP == 1 && COMPRESS_ZSTD == 2);
 G_STATIC_ASSERT(FOLDERS_DAILY == 1 && FOLDERS_MONTHLY == 2);
 G_STATIC_ASSERT(MANIFESTS_YES == 1 && MANIFESTS_NO == 2);
 G_STATIC_ASSERT(RETAIN_FROM_YEAR_END == 1);
@@ -351,7 +382,7 @@ static const RuleField rule_fields[] = {
 
     {2, FIELD_CHOICE, OF_DESTINATION(manifests), MANIFESTS_NO},
     {2, FIELD_CHOICE, OF_DESTINATION(folders), FOLDERS_MONTHLY},
-    {2, FIELD_CHOICE, OF_DESTINATION(compress), COMPRESS_GZIP},
+    {2, FIELD_CHOICE, OF_DESTINATION(compress), COMPRESS_ZSTD},
     {2, FIELD_CHOICE, OF_DESTINATION(lock), LOCK_GOVERNANCE},
     {2, FIELD_U32, OF_DESTINATION(retention.days)},
     {2, FIELD_TEXT, OF_DESTINATION(name_server)},

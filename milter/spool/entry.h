@@ -59,12 +59,14 @@ typedef struct {
 
 typedef struct {
     EntryId id;
-    int fd; /* read-only; the file starts with the mail */
+    int fd;        /* read-only; the file starts with the mail. -1 for an entry in memory */
+    GBytes *image; /* of an entry in memory: what its file would hold */
     uint32_t version;
     uint64_t file_size;
     uint64_t mail_size;
     uint32_t mail_checksum;
     MailscribeEnvelope *envelope;
+    char *helo_name; /* ours on receipt; NULL before version 3 */
     uint32_t count;
     EntryRecord *records;
     GStringChunk *strings; /* holds those of the records */
@@ -75,11 +77,13 @@ uint32_t entry_checksum(uint32_t checksum, const void *data, size_t size);
 
 /* Appends all that follows the mail, with a waiting record for each ConfigRule in `rules`. */
 bool entry_pack(GByteArray *out, uint64_t mail_size, uint32_t mail_checksum,
-                const MailscribeEnvelope *envelope, const GPtrArray *rules, Unparsed unparsed,
+                const MailscribeEnvelope *envelope, const char *helo_name, const GPtrArray *rules, Unparsed unparsed,
                 GError **error);
 
 /* Reads all but the mail. Takes over `fd`, even on failure. The caller owns the result. */
 Entry *entry_read(int fd, const EntryId *id, GError **error);
+/* The same for an entry in memory, whose mail the caller vouches for. It keeps a reference. */
+Entry *entry_parse(GBytes *image, const EntryId *id, GError **error);
 void entry_free(Entry *entry);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Entry, entry_free)
 
@@ -90,8 +94,6 @@ GBytes *entry_mail(const Entry *entry, GError **error);
 
 /* Writes the status of one record through `fd`, a writable descriptor of the entry's file. */
 bool entry_write_status(const Entry *entry, uint32_t index, int fd, GError **error);
-/* Rereads the statuses, which other threads and mailscribe-ctl may have changed. */
-bool entry_read_statuses(Entry *entry, GError **error);
 bool entry_is_delivered(const Entry *entry);
 
 /* Keeps as much of `text` as fits, made printable. */

@@ -10,13 +10,9 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
+#include "spool/slots.h"
 #include "util/pack.h"
 #include "util/state.h"
-
-enum {
-    /* Entries count in whole blocks, as they do on the disk. */
-    BLOCK_SIZE = 4096
-};
 
 /* Group commit: one fsync of the queue's directory covers all commits that precede it. */
 typedef struct {
@@ -31,22 +27,20 @@ typedef struct {
 
 struct Spool {
     Store *store;
+    Slots *slots;
     SharedSync sync;
+    int large_drafts; /* atomic; those in memory beyond SMALL_DRAFT_SIZE */
 
     GMutex lock; /* for all below */
     uint64_t max_size;
     uint64_t min_free;
     uint64_t max_message_size;
-    uint64_t size;
+    const char *helo_name; /* interned */
+    uint64_t size;  /* of the queue */
     uint64_t churn; /* all that was ever added to or taken from `size` */
     SpoolListener listener;
     void *listener_context;
 };
-
-static uint64_t in_blocks(uint64_t size)
-{
-    return (size + BLOCK_SIZE - 1) / BLOCK_SIZE * BLOCK_SIZE;
-}
 
 static uint64_t file_size_in_queue(const Spool *spool, const EntryId *id)
 {
@@ -66,7 +60,7 @@ static bool measure_entry(const EntryId *id, void *context)
 {
     Measure *measure = context;
 
-    measure->size += in_blocks(file_size_in_queue(measure->spool, id));
+    measure->size += store_blocks(file_size_in_queue(measure->spool, id));
     return true;
 }
 
@@ -106,6 +100,8 @@ static bool lock_store(const Store *store, GError **error)
     return false;
 }
 
+static bool move_to_queue(const Entry *entry, void *context, GError **error);
+
 Spool *spool_open(Config *config, GError **error)
 {
     g_autoptr(Store) store = store_open(config->state_dir, true, error);
@@ -120,7 +116,8 @@ Spool *spool_open(Config *config, GError **error)
     g_mutex_init(&spool->sync.lock);
     g_cond_init(&spool->sync.ended);
     spool_reconfigure(spool, config);
-    if (spool_measure(spool, error))
+    spool->slots = slots_open(spool->store, move_to_queue, spool, error);
+    if (spool->slots != NULL && spool_measure(spool, error))
         return spool;
     spool_close(spool);
     return NULL;
@@ -133,12 +130,24 @@ void spool_reconfigure(Spool *spool, Config *config)
     spool->max_size = config->spool_max_size;
     spool->min_free = config->spool_min_free;
     spool->max_message_size = config->max_message_size;
+    spool->helo_name = g_intern_string(config->helo_name);
+}
+
+bool spool_tidy(Spool *spool, GError **error)
+{
+    return slots_tidy(spool->slots, error);
+}
+
+bool spool_settle(Spool *spool, GError **error)
+{
+    return slots_clear(spool->slots, error);
 }
 
 void spool_close(Spool *spool)
 {
     if (spool == NULL)
         return;
+    slots_free(spool->slots);
     store_free(spool->store);
     g_cond_clear(&spool->sync.ended);
     g_mutex_clear(&spool->sync.lock);
@@ -163,25 +172,19 @@ uint64_t spool_size(Spool *spool)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
 
-    return spool->size;
-}
-
-static bool is_too_large_to_parse(Spool *spool, uint64_t mail_size)
-{
-    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
-
-    return mail_size > spool->max_message_size;
+    return spool->size + slots_size(spool->slots);
 }
 
 static bool check_cap(Spool *spool, GError **error)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
+    const uint64_t size = spool->size + slots_size(spool->slots);
 
-    if (spool->max_size == 0 || spool->size < spool->max_size)
+    if (spool->max_size == 0 || size < spool->max_size)
         return true;
     g_set_error(error, STATE_ERROR, STATE_ERROR_FULL,
                 "the spool is full: it holds %" PRIu64 " bytes, and max_size is %" PRIu64,
-                spool->size, spool->max_size);
+                size, spool->max_size);
     return false;
 }
 
@@ -239,11 +242,13 @@ static bool sync_queue(Spool *spool, GError **error)
     return true;
 }
 
-/* Moves a complete, synced draft into the queue durably. */
-static bool admit(Spool *spool, const EntryId *id, uint64_t file_size, GError **error)
+/* Moves the complete file `fd` from the drafts into the queue, durably. */
+static bool admit(Spool *spool, const EntryId *id, int fd, uint64_t file_size, GError **error)
 {
     const int *dirs = spool->store->dirs;
 
+    if (fdatasync(fd) != 0)
+        return report_errno(error, errno, "cannot sync a draft in %s", spool->store->path);
     if (renameat(dirs[STORE_DRAFTS], id->text, dirs[STORE_QUEUE], id->text) != 0)
         return report_errno(error, errno, "cannot add to %s", spool->store->path);
     if (!sync_queue(spool, error)) {
@@ -252,9 +257,33 @@ static bool admit(Spool *spool, const EntryId *id, uint64_t file_size, GError **
     }
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
 
-    spool->size += in_blocks(file_size);
-    spool->churn += in_blocks(file_size);
+    spool->size += store_blocks(file_size);
+    spool->churn += store_blocks(file_size);
     return true;
+}
+
+static int create_draft_file(const Spool *spool, const EntryId *id)
+{
+    return openat(spool->store->dirs[STORE_DRAFTS], id->text, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC,
+                  PRIVATE_FILE_MODE);
+}
+
+/* The mail has been accepted, so min_free does not hold it back. */
+static bool move_to_queue(const Entry *entry, void *context, GError **error)
+{
+    Spool *spool = context;
+    g_auto(AutoFd) fd = create_draft_file(spool, &entry->id);
+    bool written =
+        fd >= 0 && file_write_at(fd, g_bytes_get_data(entry->image, NULL), entry->file_size, 0);
+
+    if (!written)
+        report_errno(error, errno, "cannot write to %s", spool->store->path);
+    for (uint32_t i = 0; written && i < entry->count; i++)
+        written = entry_write_status(entry, i, fd, error);
+    if (written && admit(spool, &entry->id, fd, entry->file_size, error))
+        return true;
+    remove_draft(&entry->id, spool->store);
+    return false;
 }
 
 static void announce(Spool *spool, const EntryId *id, int64_t received, const GPtrArray *rules)
@@ -269,8 +298,8 @@ static void release(Spool *spool, uint64_t file_size)
 {
     G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&spool->lock);
 
-    spool->size -= MIN(in_blocks(file_size), spool->size);
-    spool->churn += in_blocks(file_size);
+    spool->size -= MIN(store_blocks(file_size), spool->size);
+    spool->churn += store_blocks(file_size);
 }
 
 bool spool_remove(Spool *spool, const Entry *entry, GError **error)
@@ -281,18 +310,43 @@ bool spool_remove(Spool *spool, const Entry *entry, GError **error)
     return true;
 }
 
-bool spool_save(Spool *spool, Entry *entry, uint32_t index, bool durable, GError **error)
+/* An entry is in the queue before it leaves its slot, so these look at the slots first. */
+
+bool spool_walk(Spool *spool, StoreVisitor visit, void *context, GError **error)
 {
-    if (!entry_is_delivered(entry)) {
-        if (!store_save(spool->store, entry, index, durable, error))
-            return false;
-        /* Statuses are reread after the write, so one of two concurrent deliveries sees both. */
-        if (!entry_read_statuses(entry, error))
-            return false;
+    g_autoptr(GArray) ids = slots_list(spool->slots);
+
+    for (guint i = 0; i < ids->len; i++) {
+        if (!visit(&g_array_index(ids, EntryId, i), context))
+            return true;
     }
+    return store_walk(spool->store, STORE_QUEUE, visit, context, error);
+}
+
+Entry *spool_load(Spool *spool, const EntryId *id, GError **error)
+{
+    Entry *entry = slots_load(spool->slots, id);
+
+    return entry != NULL ? entry : store_load(spool->store, STORE_QUEUE, id, error);
+}
+
+bool spool_save(Spool *spool, const Entry *entry, uint32_t index, bool durable, GError **error)
+{
+    const bool delivered = entry->records[index].status.state == ENTRY_DELIVERED;
+
+    if (delivered && slots_mark_delivered(spool->slots, &entry->id, index))
+        return true;
     if (entry_is_delivered(entry))
         return spool_remove(spool, entry, error);
-    return true;
+    if (!slots_move(spool->slots, &entry->id, error) ||
+        !store_save(spool->store, entry, index, durable, error))
+        return false;
+    if (!delivered)
+        return true;
+    /* The statuses are read after the write, so one of two concurrent deliveries sees both. */
+    g_autoptr(Entry) stored = store_load(spool->store, STORE_QUEUE, &entry->id, NULL);
+
+    return stored == NULL || !entry_is_delivered(stored) || spool_remove(spool, stored, error);
 }
 
 bool spool_set_aside(Spool *spool, const EntryId *id, GError **error)
@@ -308,13 +362,12 @@ bool spool_set_aside(Spool *spool, const EntryId *id, GError **error)
 
 enum {
     FIRST_BUFFER_SIZE = 16 * 1024,
-    MAX_BUFFER_SIZE = 60 * 1024
+    SMALL_DRAFT_SIZE = 60 * 1024,
+    LARGE_DRAFT_SIZE = 2000 * 1024,
+    MAX_LARGE_DRAFTS = 16
 };
 
-/*
- * A message on its way into the spool. It stays in memory while it is small: most mail is written
- * with its envelope in one call, and mail that is not committed never reaches the disk.
- */
+/* A message on its way into the spool. It gets a file of its own only if it outgrows memory. */
 struct SpoolDraft {
     Spool *spool;
     EntryId id;
@@ -322,6 +375,7 @@ struct SpoolDraft {
     uint64_t written;   /* bytes in the file */
     uint32_t checksum;  /* of those */
     GByteArray *buffer; /* what follows them */
+    bool is_large;      /* it counts in Spool.large_drafts */
     GError *failure;    /* of a write; the draft is then incomplete, and every later call fails */
     bool committed;
     int64_t received;       /* once it is committed */
@@ -358,8 +412,7 @@ static bool write_out(SpoolDraft *draft, const void *data, size_t size, GError *
     if (!check_floor(draft->spool, size, error))
         return false;
     if (draft->fd < 0)
-        draft->fd = openat(drafts_dir(draft), draft->id.text, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC,
-                           PRIVATE_FILE_MODE);
+        draft->fd = create_draft_file(draft->spool, &draft->id);
     if (draft->fd < 0 || !file_write_at(draft->fd, data, size, draft->written))
         return report_errno(error, errno, "cannot write to %s", spool_store(draft->spool)->path);
     draft->written += size;
@@ -382,15 +435,35 @@ static void flush(SpoolDraft *draft)
     g_byte_array_set_size(draft->buffer, 0);
 }
 
+static bool may_grow_large(SpoolDraft *draft)
+{
+    int *count = &draft->spool->large_drafts;
+
+    if (draft->is_large)
+        return true;
+    draft->is_large = g_atomic_int_add(count, 1) < MAX_LARGE_DRAFTS;
+    if (!draft->is_large)
+        g_atomic_int_add(count, -1);
+    return draft->is_large;
+}
+
+static bool has_room(SpoolDraft *draft, size_t size)
+{
+    const size_t total = draft->buffer->len + size;
+
+    return total <= SMALL_DRAFT_SIZE ||
+           (draft->fd < 0 && total <= LARGE_DRAFT_SIZE && may_grow_large(draft));
+}
+
 bool spool_draft_append(SpoolDraft *draft, const void *data, size_t size, GError **error)
 {
     g_assert(!draft->committed);
-    if (draft->buffer->len + size > MAX_BUFFER_SIZE)
-        flush(draft);
-    if (size > MAX_BUFFER_SIZE)
-        write_mail(draft, data, size);
-    else
+    if (has_room(draft, size)) {
         pack_data(draft->buffer, data, size);
+    } else {
+        flush(draft);
+        write_mail(draft, data, size);
+    }
     return is_sound(draft, error);
 }
 
@@ -398,41 +471,45 @@ GBytes *spool_draft_bytes(SpoolDraft *draft, GError **error)
 {
     g_assert(!draft->committed);
     if (draft->fd < 0 && draft->failure == NULL)
-        return g_bytes_new(draft->buffer->data, draft->buffer->len);
+        return g_bytes_new_static(draft->buffer->data, draft->buffer->len);
     flush(draft);
     return is_sound(draft, error) ? state_load(draft->fd, draft->written, error) : NULL;
 }
 
-int spool_draft_open(SpoolDraft *draft, GError **error)
+int spool_draft_open(const SpoolDraft *draft)
 {
-    g_assert(!draft->committed);
-    flush(draft);
-    if (!is_sound(draft, error))
-        return -1;
-    const int fd = openat(drafts_dir(draft), draft->id.text, O_RDONLY | O_CLOEXEC);
-
-    if (fd < 0)
-        report_errno(error, errno, "cannot reopen a draft in %s", spool_store(draft->spool)->path);
-    return fd;
+    return draft->fd >= 0 ? openat(drafts_dir(draft), draft->id.text, O_RDONLY | O_CLOEXEC) : -1;
 }
 
 static bool commit(SpoolDraft *draft, const MailscribeEnvelope *envelope, const GPtrArray *rules,
                    GError **error)
 {
-    GByteArray *rest = draft->buffer;
-    const uint64_t mail_size = draft->written + rest->len;
-    const uint32_t checksum = entry_checksum(draft->checksum, rest->data, rest->len);
-    /* The fallback is decided on receipt, so that a new limit does not change the record. */
-    const Unparsed unparsed =
-        is_too_large_to_parse(draft->spool, mail_size) ? UNPARSED_TOO_LARGE : UNPARSED_NO;
+    Spool *spool = draft->spool;
+    GByteArray *buffer = draft->buffer;
+    const size_t mail_end = buffer->len;
+    const uint64_t mail_size = draft->written + mail_end;
+    const uint32_t mail_checksum = entry_checksum(draft->checksum, buffer->data, mail_end);
 
-    if (!entry_pack(rest, mail_size, checksum, envelope, rules, unparsed, error) ||
-        !write_out(draft, rest->data, rest->len, error))
+    /* These are fixed on receipt, so that a new configuration does not change the record. */
+    g_mutex_lock(&spool->lock);
+    const Unparsed unparsed = mail_size > spool->max_message_size ? UNPARSED_TOO_LARGE : UNPARSED_NO;
+    const char *helo_name = spool->helo_name;
+
+    g_mutex_unlock(&spool->lock);
+    if (!entry_pack(buffer, mail_size, mail_checksum, envelope, helo_name, rules, unparsed, error) ||
+        !check_floor(spool, buffer->len, error))
         return false;
-    if (fdatasync(draft->fd) != 0)
-        return report_errno(error, errno, "cannot sync a draft in %s",
-                            spool_store(draft->spool)->path);
-    return admit(draft->spool, &draft->id, draft->written, error);
+    const uint32_t checksum =
+        entry_checksum(mail_checksum, buffer->data + mail_end, buffer->len - mail_end);
+    g_autoptr(GBytes) rest = g_byte_array_free_to_bytes(g_steal_pointer(&draft->buffer));
+    const SlotsResult result =
+        draft->fd < 0 ? slots_put(spool->slots, &draft->id, rest, checksum, rules->len, error)
+                      : SLOTS_NO_ROOM;
+
+    if (result != SLOTS_NO_ROOM)
+        return result == SLOTS_STORED;
+    return write_out(draft, g_bytes_get_data(rest, NULL), g_bytes_get_size(rest), error) &&
+           admit(spool, &draft->id, draft->fd, draft->written, error);
 }
 
 bool spool_draft_commit(SpoolDraft *draft, const MailscribeEnvelope *envelope,
@@ -460,7 +537,9 @@ void spool_draft_free(SpoolDraft *draft)
     else if (draft->fd >= 0)
         unlinkat(drafts_dir(draft), draft->id.text, 0);
     file_close(draft->fd);
-    g_byte_array_unref(draft->buffer);
+    g_clear_pointer(&draft->buffer, g_byte_array_unref);
+    if (draft->is_large)
+        g_atomic_int_add(&draft->spool->large_drafts, -1);
     g_clear_error(&draft->failure);
     g_free(draft);
 }

@@ -1,6 +1,7 @@
 /*
  * The durable spool. A message is received into a draft, which becomes an entry only when it is
- * committed. Safe from any thread, though one draft is used by one thread at a time.
+ * committed. A new entry goes into a slot (slots.h) if it can, and into the queue only if it has to
+ * wait. Safe from any thread, though one draft is used by one thread at a time.
  */
 #ifndef SPOOL_SPOOL_H
 #define SPOOL_SPOOL_H
@@ -15,15 +16,22 @@ typedef struct SpoolDraft SpoolDraft;
 Spool *spool_open(Config *config, GError **error);
 /* Takes the limits of a new configuration. */
 void spool_reconfigure(Spool *spool, Config *config);
+/* Call it every second: queues the entries that are kept waiting, and wipes delivered mail. */
+bool spool_tidy(Spool *spool, GError **error);
+/* Leaves nothing on the disk but the entries in the queue. */
+bool spool_settle(Spool *spool, GError **error);
 void spool_close(Spool *spool);
 
 /* Fails when the spool is at max_size or its disk at min_free. The caller owns the result. */
 SpoolDraft *spool_draft_new(Spool *spool, GError **error);
 bool spool_draft_append(SpoolDraft *draft, const void *data, size_t size, GError **error);
-/* The mail so far, valid until the next append. The caller owns the result. */
+/* The mail so far, valid until the next append or the commit. The caller owns the result. */
 GBytes *spool_draft_bytes(SpoolDraft *draft, GError **error);
-/* A read-only descriptor whose file starts with the mail, or -1. The caller closes it. */
-int spool_draft_open(SpoolDraft *draft, GError **error);
+/*
+ * After spool_draft_bytes: a read-only descriptor whose file starts with the mail, which the caller
+ * closes; or -1, as for all mail that is in memory.
+ */
+int spool_draft_open(const SpoolDraft *draft);
 
 /*
  * Makes the draft an entry, owed to the destination of each ConfigRule in `rules`. On true it is
@@ -51,11 +59,15 @@ void spool_listen(Spool *spool, SpoolListener listener, void *context);
 
 /* Borrowed. */
 const Store *spool_store(const Spool *spool);
+/* Visits each entry, in no order, and twice if it moves to the queue meanwhile. */
+bool spool_walk(Spool *spool, StoreVisitor visit, void *context, GError **error);
+/* The caller owns the result. */
+Entry *spool_load(Spool *spool, const EntryId *id, GError **error);
 /*
  * Stores the status of one record, and removes the entry once all its records are delivered.
  * Unless `durable`, a power cut may undo it.
  */
-bool spool_save(Spool *spool, Entry *entry, uint32_t index, bool durable, GError **error);
+bool spool_save(Spool *spool, const Entry *entry, uint32_t index, bool durable, GError **error);
 /* Removes an entry whose records are all delivered. */
 bool spool_remove(Spool *spool, const Entry *entry, GError **error);
 /* Moves an entry to the directory of damaged ones. */

@@ -9,6 +9,7 @@
 #include "util/state.h"
 
 enum {
+    BLOCK_SIZE = 4096,
     DIR_FLAGS = O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC,
     /* Without O_NONBLOCK, a stray FIFO would block the open for ever. */
     FILE_FLAGS = O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC
@@ -59,6 +60,11 @@ void store_free(Store *store)
     file_close(store->root);
     g_free(store->path);
     g_free(store);
+}
+
+uint64_t store_blocks(uint64_t size)
+{
+    return (size + BLOCK_SIZE - 1) / BLOCK_SIZE * BLOCK_SIZE;
 }
 
 /* Leaves the reason for an early end in errno, and otherwise 0. */

@@ -26,6 +26,9 @@ Store *store_open(const char *state_dir, bool create, GError **error);
 void store_free(Store *store);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Store, store_free)
 
+/* The size of an entry as it counts towards the cap: in whole blocks, as on the disk. */
+uint64_t store_blocks(uint64_t size);
+
 /* Returns false to end the walk. */
 typedef bool (*StoreVisitor)(const EntryId *id, void *context);
 /* Visits, in no order, each file of `dir` that is named as an entry. */

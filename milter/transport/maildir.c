@@ -12,13 +12,14 @@
 #include <sys/stat.h>
 #include <unistd.h>
 #include <zlib.h>
+#include <zstd.h>
 
 #include "util/file.h"
 #include "util/log.h"
 #include "util/rope.h"
 #include "util/utc.h"
 
-/* Writes a message in gzip's format, in which Dovecot can read mail. */
+/* Writes a message in gzip's or zstd's format, in which Dovecot can read mail. */
 
 enum {
     /* zlib writes a gzip header for a window size that has 16 added. */
@@ -65,7 +66,7 @@ static bool compress_chunk(const uint8_t *data, size_t size, void *context)
 }
 
 /* Writes from the start of the file. On false, errno has the cause. */
-static bool compress_to_file(const Rope *message, int fd)
+static bool write_gzip(const Rope *message, int fd)
 {
     g_autofree Compressor *compressor = g_new0(Compressor, 1);
 
@@ -79,6 +80,50 @@ static bool compress_to_file(const Rope *message, int fd)
         rope_emit(message, compress_chunk, compressor) && drain(compressor, Z_FINISH);
 
     deflateEnd(&compressor->stream);
+    return written;
+}
+
+typedef struct {
+    ZSTD_CCtx *context;
+    int fd;
+} ZstdWriter;
+
+static bool feed_zstd(const ZstdWriter *writer, ZSTD_inBuffer input, ZSTD_EndDirective directive)
+{
+    g_autofree uint8_t *buffer = g_malloc(BUFFER_SIZE);
+    size_t unflushed = 0;
+
+    do {
+        ZSTD_outBuffer output = {buffer, BUFFER_SIZE, 0};
+
+        unflushed = ZSTD_compressStream2(writer->context, &output, &input, directive);
+        errno = ENOMEM;
+        if (ZSTD_isError(unflushed) || !file_write(writer->fd, buffer, output.pos))
+            return false;
+    } while (directive == ZSTD_e_end ? unflushed > 0 : input.pos < input.size);
+    return true;
+}
+
+static bool zstd_chunk(const uint8_t *data, size_t size, void *writer)
+{
+    return feed_zstd(writer, (ZSTD_inBuffer){data, size, 0}, ZSTD_e_continue);
+}
+
+/* Like write_gzip. Knowing the size, zstd takes no more memory than the message needs. */
+static bool write_zstd(const Rope *message, int fd)
+{
+    ZstdWriter writer = {ZSTD_createCCtx(), fd};
+
+    if (writer.context == NULL) {
+        errno = ENOMEM;
+        return false;
+    }
+    ZSTD_CCtx_setPledgedSrcSize(writer.context, rope_size(message));
+    ZSTD_CCtx_setParameter(writer.context, ZSTD_c_checksumFlag, 1);
+    const bool written =
+        rope_emit(message, zstd_chunk, &writer) && feed_zstd(&writer, (ZSTD_inBuffer){0}, ZSTD_e_end);
+
+    ZSTD_freeCCtx(writer.context);
     return written;
 }
 
@@ -224,72 +269,168 @@ static char *name_for(const Outgoing *outgoing)
     GString *name = g_string_new(NULL);
 
     g_string_printf(name, "%" PRId64 ".%s.mailscribe", outgoing->time, outgoing->id);
-    if (outgoing->destination->compress == COMPRESS_GZIP)
+    if (outgoing->destination->compress != COMPRESS_NONE)
         g_string_append_printf(name, ",S=%" PRIu64, rope_size(outgoing->content));
     return g_string_free(name, FALSE);
 }
 
-static bool write_file(const char *path, const Outgoing *outgoing, gid_t group, GError **error)
-{
-    const int flags = O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC;
-    g_auto(AutoFd) fd = open(path, flags, PRIVATE_FILE_MODE);
+/* The Maildir, or subfolder of one, that takes a message. */
+typedef struct {
+    char *subfolder; /* NULL for the top */
+    char *path;
+    gid_t group;
+} Folder;
 
-    /* An existing file was left by an interrupted attempt. */
-    if (fd < 0 && errno == EEXIST && unlink(path) == 0)
-        fd = open(path, flags, PRIVATE_FILE_MODE);
-    if (fd < 0)
-        return report_errno(error, errno, "cannot create %s", path);
-    if (group != NO_GROUP &&
-        (fchown(fd, (uid_t)-1, group) != 0 || fchmod(fd, GROUP_FILE_MODE) != 0))
-        return report_errno(error, errno, "cannot give %s to its group", path);
-    if (outgoing->destination->compress == COMPRESS_GZIP) {
-        if (!compress_to_file(outgoing->content, fd))
-            return report_errno(error, errno, "cannot write %s", path);
-    } else if (!file_write_rope(fd, outgoing->content, error)) {
-        return false;
-    }
-    if (fdatasync(fd) != 0)
-        return report_errno(error, errno, "cannot sync %s", path);
-    return true;
+static void folder_clear(Folder *folder)
+{
+    g_free(folder->subfolder);
+    g_free(folder->path);
+}
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Folder, folder_clear)
+
+static bool fail(Receipt *receipt, SendResult result, const GError *error)
+{
+    receipt->result = result;
+    g_string_assign(receipt->detail, error->message);
+    return false;
 }
 
-static bool publish(const char *draft, const char *maildir, const char *name, GError **error)
-{
-    g_autofree char *path = g_build_filename(maildir, "new", NULL);
-    g_auto(AutoFd) folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-
-    if (folder < 0 || renameat(AT_FDCWD, draft, folder, name) != 0 || fsync(folder) != 0)
-        return report_errno(error, errno, "cannot add to %s", path);
-    return true;
-}
-
-SendResult maildir_send(const Outgoing *outgoing, GString *detail)
+static bool prepare_folder(Folder *folder, const Outgoing *outgoing, Receipt *failure)
 {
     const char *top = outgoing->destination->path;
-    g_autofree char *subfolder = subfolder_for(outgoing);
-    g_autofree char *maildir = g_build_filename(top, subfolder, NULL);
-    g_autofree char *name = name_for(outgoing);
-    g_autofree char *draft = g_build_filename(maildir, "tmp", name, NULL);
     g_autoptr(GError) error = NULL;
-    gid_t group = NO_GROUP;
 
-    if (!make_maildir(top, &error) || (subfolder != NULL && !make_subfolder(maildir, &error))) {
-        g_string_assign(detail, error->message);
-        return SEND_UNREACHABLE;
+    folder->subfolder = subfolder_for(outgoing);
+    folder->path = g_build_filename(top, folder->subfolder, NULL);
+    if (!make_maildir(top, &error) ||
+        (folder->subfolder != NULL && !make_subfolder(folder->path, &error)))
+        return fail(failure, SEND_UNREACHABLE, error);
+    if (!find_group(outgoing->destination->group, &folder->group, &error) ||
+        !share_tree(top, folder->group, &error) || !share_tree(folder->path, folder->group, &error))
+        return fail(failure, SEND_MISCONFIGURED, error);
+    return true;
+}
+
+bool maildir_prepare(const Outgoing *outgoing, Receipt *failure)
+{
+    g_auto(Folder) folder = {0};
+
+    return prepare_folder(&folder, outgoing, failure);
+}
+
+/* A message in tmp. */
+typedef struct {
+    char *name;
+    char *path;
+    int fd;
+} Draft;
+
+static bool write_content(const Draft *draft, const Outgoing *outgoing, GError **error)
+{
+    const Compression compression = outgoing->destination->compress;
+
+    if (compression == COMPRESS_NONE)
+        return file_write_rope(draft->fd, outgoing->content, error);
+    const bool written = compression == COMPRESS_GZIP ? write_gzip(outgoing->content, draft->fd)
+                                                      : write_zstd(outgoing->content, draft->fd);
+
+    return written || report_errno(error, errno, "cannot write %s", draft->path);
+}
+
+static bool write_draft(Draft *draft, const Folder *folder, const Outgoing *outgoing, GError **error)
+{
+    const int flags = O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC;
+
+    draft->name = name_for(outgoing);
+    draft->path = g_build_filename(folder->path, "tmp", draft->name, NULL);
+    draft->fd = open(draft->path, flags, PRIVATE_FILE_MODE);
+    /* An existing file was left by an interrupted attempt. */
+    if (draft->fd < 0 && errno == EEXIST && unlink(draft->path) == 0)
+        draft->fd = open(draft->path, flags, PRIVATE_FILE_MODE);
+    if (draft->fd < 0)
+        return report_errno(error, errno, "cannot create %s", draft->path);
+    if (folder->group != NO_GROUP && (fchown(draft->fd, (uid_t)-1, folder->group) != 0 ||
+                                      fchmod(draft->fd, GROUP_FILE_MODE) != 0))
+        return report_errno(error, errno, "cannot give %s to its group", draft->path);
+    if (!write_content(draft, outgoing, error))
+        return false;
+    /* This only starts the writing, so that the first sync commits the journal for all. */
+    sync_file_range(draft->fd, 0, 0, SYNC_FILE_RANGE_WRITE);
+    return true;
+}
+
+static bool publish(const Folder *folder, const Draft *drafts, size_t count, GError **error)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (fdatasync(drafts[i].fd) != 0)
+            return report_errno(error, errno, "cannot sync %s", drafts[i].path);
     }
-    if (!find_group(outgoing->destination->group, &group, &error) ||
-        !share_tree(top, group, &error) || !share_tree(maildir, group, &error)) {
-        g_string_assign(detail, error->message);
-        return SEND_MISCONFIGURED;
+    g_autofree char *path = g_build_filename(folder->path, "new", NULL);
+    g_auto(AutoFd) fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    bool added = fd >= 0;
+
+    for (size_t i = 0; added && i < count; i++)
+        added = renameat(AT_FDCWD, drafts[i].path, fd, drafts[i].name) == 0;
+    return (added && fsync(fd) == 0) || report_errno(error, errno, "cannot add to %s", path);
+}
+
+/* As maildir_send, for messages that share their folder. */
+static size_t send_to_folder(const Outgoing *batch, size_t count, Receipt *receipts)
+{
+    g_auto(Folder) folder = {0};
+    g_autoptr(GError) unwritten = NULL;
+    g_autoptr(GError) unpublished = NULL;
+    g_autofree Draft *drafts = g_new(Draft, count);
+    size_t written = 0;
+
+    if (!prepare_folder(&folder, batch, receipts))
+        return 1;
+    while (written < count && write_draft(&drafts[written], &folder, &batch[written], &unwritten))
+        written++;
+    const size_t tried = MIN(written + 1, count);
+
+    if (written > 0)
+        publish(&folder, drafts, written, &unpublished);
+    for (size_t i = 0; i < tried; i++) {
+        const GError *error = i < written ? unpublished : unwritten;
+
+        if (error != NULL) {
+            fail(&receipts[i], SEND_DEFERRED, error);
+            unlink(drafts[i].path);
+        } else {
+            receipts[i].result = SEND_DELIVERED;
+            g_string_printf(receipts[i].detail, "%s%snew/%s",
+                            folder.subfolder != NULL ? folder.subfolder : "",
+                            folder.subfolder != NULL ? "/" : "", drafts[i].name);
+        }
+        file_close(drafts[i].fd);
+        g_free(drafts[i].path);
+        g_free(drafts[i].name);
     }
-    if (write_file(draft, outgoing, group, &error) && publish(draft, maildir, name, &error)) {
-        g_string_printf(detail, "%s%snew/%s", subfolder != NULL ? subfolder : "",
-                        subfolder != NULL ? "/" : "", name);
-        return SEND_DELIVERED;
-    }
-    unlink(draft);
-    g_string_assign(detail, error->message);
-    return SEND_DEFERRED;
+    return tried;
+}
+
+static bool have_one_folder(const Outgoing *first, const Outgoing *second)
+{
+    g_autofree char *subfolder = subfolder_for(first);
+    g_autofree char *other = subfolder_for(second);
+
+    return g_strcmp0(subfolder, other) == 0 &&
+           g_strcmp0(first->destination->group, second->destination->group) == 0;
+}
+
+size_t maildir_send(const Outgoing *batch, size_t count, Receipt *receipts)
+{
+    size_t tried = 0;
+
+    do {
+        size_t end = tried + 1;
+
+        while (end < count && have_one_folder(&batch[tried], &batch[end]))
+            end++;
+        tried += send_to_folder(batch + tried, end - tried, receipts + tried);
+    } while (tried < count && receipts[tried - 1].result == SEND_DELIVERED);
+    return tried;
 }
 
 static bool share_maildir(const ConfigDestination *to, const char *state_dir, GError **error)

@@ -4,8 +4,10 @@
 
 #include "transport/transport.h"
 
-/* Creates the Maildir if it is missing. A delivered message is on stable storage. */
-SendResult maildir_send(const Outgoing *outgoing, GString *detail);
+/* Creates the Maildir, and the message's folder in it, if they are missing. */
+bool maildir_prepare(const Outgoing *outgoing, Receipt *failure);
+/* As transport_send_batch. It prepares the folders. A delivered message is on stable storage. */
+size_t maildir_send(const Outgoing *batch, size_t count, Receipt *receipts);
 
 /*
  * Opens each Maildir that has a `group` to it, with the records that are already there. They may be

@@ -19,6 +19,7 @@
 typedef struct {
     const int *abandon;
     Transfer *transfer;
+    bool was_down; /* at the last s3_send */
 
     char *bucket;        /* the identity of the destination that the rest was learnt of, or NULL */
     bool virtual_hosted; /* the endpoint is the bucket's own host, so that no path names it */

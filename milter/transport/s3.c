@@ -266,6 +266,27 @@ static SendResult store_under_free_name(S3Client *client, const Outgoing *outgoi
     return store_as(client, outgoing, suffix, detail);
 }
 
+bool s3_connect(S3Client *client, const ConfigDestination *destination, Receipt *failure)
+{
+    const S3Request probe = {.destination = destination, .query = "object-lock="};
+    g_autoptr(S3Response) response = client->was_down ? s3_request(client, &probe) : NULL;
+
+    /* Any answer will do, since the keys may have no right to ask. */
+    if (response != NULL && response->status == HTTP_NO_RESPONSE) {
+        failure->result = response->result;
+        g_string_assign(failure->detail, response->reason);
+        s3_disconnect(client);
+        return false;
+    }
+    SendResult result;
+
+    if (s3_select_bucket(client, destination, &result, failure->detail) &&
+        check_lock(client, destination, &result, failure->detail))
+        return true;
+    failure->result = result;
+    return false;
+}
+
 SendResult s3_send(S3Client *client, const Outgoing *outgoing, GString *detail)
 {
     SendResult result;
@@ -277,6 +298,7 @@ SendResult s3_send(S3Client *client, const Outgoing *outgoing, GString *detail)
     /* The next try may have other keys, or meet another server. */
     if (send_result_pauses(result))
         s3_disconnect(client);
+    client->was_down = result == SEND_UNREACHABLE;
     return result;
 }
 

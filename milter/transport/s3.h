@@ -17,6 +17,9 @@ char *s3_key(const ConfigDestination *destination, const char *name);
 /* The Content-MD5 header of an upload, for S3Request.headers. The caller frees the result. */
 char *s3_md5_header(const Rope *content);
 
+/* Makes a request only to learn about the bucket, or if it was down when last tried. */
+bool s3_connect(S3Client *client, const ConfigDestination *destination, Receipt *failure);
+
 /* Never replaces an object, and stores no second one for the same bytes. */
 SendResult s3_send(S3Client *client, const Outgoing *outgoing, GString *detail);
 

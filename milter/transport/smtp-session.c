@@ -143,7 +143,8 @@ static bool stuff_chunk(const uint8_t *data, size_t size, void *context)
     return true;
 }
 
-bool smtp_dot_stuff(const Rope *message, RopeSink sink, void *context)
+/* The closing dot and `sequel` go in one piece, since the server may answer that dot at once. */
+static bool stuff(const Rope *message, const char *sequel, RopeSink sink, void *context)
 {
     g_autofree uint8_t *space = g_malloc(BATCH_SIZE);
     Stuffer stuffer = {.batch = {sink, context, space, BATCH_SIZE, 0}, .previous = '\n'};
@@ -153,8 +154,14 @@ bool smtp_dot_stuff(const Rope *message, RopeSink sink, void *context)
     const char *end = stuffer.previous == '\n'   ? ".\r\n"
                       : stuffer.previous == '\r' ? "\n.\r\n"
                                                  : "\r\n.\r\n";
+    g_autofree char *tail = g_strconcat(end, sequel, NULL);
 
-    return batch_put(&stuffer.batch, end, strlen(end)) && batch_flush(&stuffer.batch);
+    return batch_put(&stuffer.batch, tail, strlen(tail)) && batch_flush(&stuffer.batch);
+}
+
+bool smtp_dot_stuff(const Rope *message, RopeSink sink, void *context)
+{
+    return stuff(message, "", sink, context);
 }
 
 typedef struct {
@@ -169,9 +176,10 @@ static bool upload_chunk(const uint8_t *data, size_t size, void *context)
     return write_all(upload->stream, (const char *)data, size, POLLOUT | POLLIN, upload->detail);
 }
 
-bool smtp_stream_write_message(SmtpStream *stream, const Rope *message, GString *detail)
+bool smtp_stream_write_message(SmtpStream *stream, const Rope *message, const char *sequel,
+                               GString *detail)
 {
-    return smtp_dot_stuff(message, upload_chunk, &(Upload){stream, detail});
+    return stuff(message, sequel, upload_chunk, &(Upload){stream, detail});
 }
 
 static bool read_more(SmtpStream *stream, Deadline deadline, GString *detail)

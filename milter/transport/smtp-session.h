@@ -30,8 +30,12 @@ typedef struct {
 bool smtp_stream_has_input(SmtpStream *stream);
 
 bool smtp_stream_write(SmtpStream *stream, const char *commands, size_t size, GString *detail);
-/* Writes a message as DATA takes it, and also fails as soon as the server speaks out of turn. */
-bool smtp_stream_write_message(SmtpStream *stream, const Rope *message, GString *detail);
+/*
+ * Writes a message as DATA takes it, with the commands of `sequel` behind it. It also fails as soon
+ * as the server speaks out of turn.
+ */
+bool smtp_stream_write_message(SmtpStream *stream, const Rope *message, const char *sequel,
+                               GString *detail);
 
 /* The code of the next reply, whose text goes into `detail`, or SMTP_NO_REPLY. */
 unsigned smtp_stream_read_reply(SmtpStream *stream, uint32_t timeout, GString *detail);

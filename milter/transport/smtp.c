@@ -175,11 +175,33 @@ static SmtpOutcome failed_at(const Outgoing *outgoing, Step step, unsigned code,
     return outcome;
 }
 
-static SmtpOutcome send_content(SmtpStream *stream, const Outgoing *outgoing, GString *detail)
+static bool is_safe_in_command(const char *address)
+{
+    for (const char *at = address; *at != '\0'; at++) {
+        if (g_ascii_iscntrl(*at) || *at == '<' || *at == '>')
+            return false;
+    }
+    return true;
+}
+
+static bool can_be_sent(const Outgoing *outgoing)
+{
+    return outgoing->destination->locations != NULL && outgoing->address != NULL &&
+           is_safe_in_command(outgoing->address) && is_safe_in_command(outgoing->sender);
+}
+
+static bool is_past_size(const SmtpSession *session, const Outgoing *outgoing)
+{
+    return session->max_size > 0 && outgoing->content != NULL &&
+           rope_size(outgoing->content) > session->max_size;
+}
+
+static SmtpOutcome send_content(SmtpStream *stream, const Outgoing *outgoing, const char *sequel,
+                                GString *detail)
 {
     unsigned code = SMTP_NO_REPLY;
 
-    if (!smtp_stream_write_message(stream, outgoing->content, detail)) {
+    if (!smtp_stream_write_message(stream, outgoing->content, sequel, detail)) {
         /* A server that refuses early may stop reading, or hang up, before we see its reply. */
         if (smtp_stream_has_input(stream) && stream->input->len > 0)
             code = smtp_stream_read_reply(stream, stream->timeout, detail);
@@ -192,17 +214,20 @@ static SmtpOutcome send_content(SmtpStream *stream, const Outgoing *outgoing, GS
 }
 
 /* If `outgoing` has no content, it ends after RCPT TO, and success is SEND_DELIVERED. */
-static SmtpOutcome run_transaction(SmtpSession *session, const Outgoing *outgoing, GString *detail)
+static SmtpOutcome run_transaction(SmtpClient *client, const Outgoing *outgoing,
+                                   const Outgoing *next, GString *detail)
 {
+    SmtpSession *session = client->session;
     SmtpStream *stream = &session->stream;
-    const uint64_t size = outgoing->content != NULL ? rope_size(outgoing->content) : 0;
+    const bool announced = client->announced;
 
-    if (session->max_size > 0 && size > session->max_size) {
+    client->announced = client->unused = false;
+    if (is_past_size(session, outgoing)) {
         g_string_printf(detail, "its %" PRIu64 " bytes are past the server's SIZE of %" PRIu64,
-                        size, session->max_size);
+                        rope_size(outgoing->content), session->max_size);
         return (SmtpOutcome){.result = SEND_TOO_LARGE, .can_quit = true};
     }
-    g_autofree char *commands = commands_for(session, outgoing);
+    g_autofree char *commands = announced ? g_strdup("") : commands_for(session, outgoing);
     const Step last = outgoing->content != NULL ? STEP_DATA : STEP_RCPT;
     const char *unsent = commands;
 
@@ -224,13 +249,23 @@ static SmtpOutcome run_transaction(SmtpSession *session, const Outgoing *outgoin
     }
     if (outgoing->content == NULL)
         return (SmtpOutcome){.result = SEND_DELIVERED, .can_quit = true};
-    return send_content(stream, outgoing, detail);
+    const bool can_announce = next != NULL && offers(session, EXTENSION_PIPELINING) &&
+                              can_be_sent(next) && !is_past_size(session, next);
+    g_autofree char *sequel = can_announce ? commands_for(session, next) : NULL;
+    SmtpOutcome outcome = send_content(stream, outgoing, sequel != NULL ? sequel : "", detail);
+
+    /* After a failure the next message is not sent, and only hanging up ends its DATA. */
+    client->announced = sequel != NULL;
+    outcome.can_quit &= sequel == NULL || outcome.result == SEND_DELIVERED;
+    return outcome;
 }
 
 /* One message's way down the list of servers. */
 typedef struct {
     SmtpClient *client;
     const Outgoing *outgoing;
+    const Outgoing *next; /* or NULL */
+    bool only_connect;    /* an open session counts as SEND_DELIVERED */
     GString *detail;
     char *skipped; /* the server that has already deferred this message, or NULL */
     bool several;  /* there is more than one server, so `detail` names them */
@@ -242,6 +277,7 @@ typedef struct {
 static void close_session(SmtpClient *client, bool send_quit)
 {
     smtp_session_close(g_steal_pointer(&client->session), send_quit);
+    client->announced = false;
     g_clear_pointer(&client->server, g_free);
     g_clear_pointer(&client->settings, g_free);
 }
@@ -286,32 +322,40 @@ static bool add_result(Failover *failover, const char *server, SendResult result
 }
 
 /* The session is kept only after a transaction that ran to its end and got a final answer. */
-static SmtpOutcome transact(SmtpClient *client, const Outgoing *outgoing, GString *detail)
+static SmtpOutcome transact(const Failover *failover, GString *detail)
 {
-    const SmtpOutcome outcome = run_transaction(client->session, outgoing, detail);
+    SmtpClient *client = failover->client;
+    const SmtpOutcome outcome = run_transaction(client, failover->outgoing, failover->next, detail);
 
     if (!(is_final(outcome.result) && outcome.sent_data && outcome.can_quit))
         close_session(client, outcome.can_quit);
     return outcome;
 }
 
-static bool try_open_session(Failover *failover)
+/* Closes a session that is of no further use. */
+static bool has_session(SmtpClient *client, const Outgoing *outgoing)
 {
-    SmtpClient *client = failover->client;
-    g_autofree char *settings = describe_settings(failover->outgoing);
-    g_autoptr(GString) detail = g_string_new(NULL);
+    if (client->session == NULL || client->announced)
+        return client->session != NULL;
+    g_autofree char *settings = describe_settings(outgoing);
+    const bool has_expired = !client->unused && g_get_monotonic_time() >= client->expires;
 
     /* Input between transactions is a 421, or a stray reply that would be taken for the next. */
-    if (strcmp(settings, client->settings) != 0 || failover->started >= client->expires ||
-        smtp_stream_has_input(&client->session->stream)) {
+    if (strcmp(settings, client->settings) != 0 || has_expired ||
+        smtp_stream_has_input(&client->session->stream))
         close_session(client, true);
-        return false;
-    }
-    g_autofree char *server = g_strdup(client->server);
-    const SmtpOutcome outcome = transact(client, failover->outgoing, detail);
+    return client->session != NULL;
+}
+
+static bool try_open_session(Failover *failover)
+{
+    const bool was_unused = failover->client->unused;
+    g_autoptr(GString) detail = g_string_new(NULL);
+    g_autofree char *server = g_strdup(failover->client->server);
+    const SmtpOutcome outcome = transact(failover, detail);
 
     /* Servers time sessions out and limit their messages, so a new one gets its own chance. */
-    if (!outcome.sent_data && !is_final(outcome.result))
+    if (!was_unused && !outcome.sent_data && !is_final(outcome.result))
         return false;
     failover->skipped = g_steal_pointer(&server);
     return add_result(failover, failover->skipped, outcome.result, detail);
@@ -338,8 +382,8 @@ static bool try_server(Failover *failover, const Location *server)
         client->server = g_strdup(name);
         client->settings = describe_settings(outgoing);
         client->expires = failover->failures > 0 ? g_get_monotonic_time() + stay : G_MAXINT64;
-        client->answered = true;
-        result = transact(client, outgoing, detail).result;
+        client->answered = client->unused = true;
+        result = failover->only_connect ? SEND_DELIVERED : transact(failover, detail).result;
     }
     return add_result(failover, name, result, detail);
 }
@@ -374,34 +418,48 @@ static void try_servers(Failover *failover, const GPtrArray *servers)
     }
 }
 
-static bool is_safe_in_command(const char *address)
-{
-    for (const char *at = address; *at != '\0'; at++) {
-        if (g_ascii_iscntrl(*at) || *at == '<' || *at == '>')
-            return false;
-    }
-    return true;
-}
-
-SendResult smtp_send(SmtpClient *client, const Outgoing *outgoing, GString *detail)
+static SendResult run(SmtpClient *client, const Outgoing *outgoing, const Outgoing *next,
+                      bool only_connect, GString *detail)
 {
     const ConfigDestination *destination = outgoing->destination;
     const GPtrArray *servers = destination->locations;
 
-    if (servers == NULL || outgoing->address == NULL || !is_safe_in_command(outgoing->address) ||
-        !is_safe_in_command(outgoing->sender)) {
+    if (!can_be_sent(outgoing)) {
         g_string_assign(detail, "the server, address or envelope sender cannot be used in SMTP");
         return SEND_MISCONFIGURED;
     }
     Failover failover = {.client = client,
                          .outgoing = outgoing,
+                         .next = next,
+                         .only_connect = only_connect,
                          .detail = g_string_truncate(detail, 0),
                          .several = servers->len > 1 || destination->transport == TRANSPORT_MX,
                          .started = g_get_monotonic_time(),
                          .result = SEND_UNREACHABLE};
 
-    if (client->session == NULL || !try_open_session(&failover))
+    if (!has_session(client, outgoing))
+        try_servers(&failover, servers);
+    else if (only_connect)
+        return SEND_DELIVERED;
+    else if (!try_open_session(&failover))
         try_servers(&failover, servers);
     g_free(failover.skipped);
     return failover.result;
+}
+
+bool smtp_connect(SmtpClient *client, const Outgoing *outgoing, Receipt *failure)
+{
+    failure->result = run(client, outgoing, NULL, true, failure->detail);
+    return failure->result == SEND_DELIVERED;
+}
+
+SendResult smtp_send_before(SmtpClient *client, const Outgoing *outgoing, const Outgoing *next,
+                            GString *detail)
+{
+    return run(client, outgoing, next, false, detail);
+}
+
+SendResult smtp_send(SmtpClient *client, const Outgoing *outgoing, GString *detail)
+{
+    return smtp_send_before(client, outgoing, NULL, detail);
 }

@@ -33,19 +33,57 @@ void transport_client_free(TransportClient *client)
     g_free(client);
 }
 
-SendResult transport_send(TransportClient *client, const Outgoing *outgoing, GString *detail)
+static bool has_password(const ConfigDestination *destination, Receipt *failure)
+{
+    if (destination->username == NULL || destination->password != NULL)
+        return true;
+    failure->result = SEND_MISCONFIGURED;
+    g_string_assign(failure->detail, "the rule is gone, and its password with it");
+    return false;
+}
+
+bool transport_connect(TransportClient *client, const Outgoing *outgoing, Receipt *failure)
 {
     const ConfigDestination *destination = outgoing->destination;
 
     if (destination->transport == TRANSPORT_MAILDIR)
-        return maildir_send(outgoing, detail);
-    if (destination->username != NULL && destination->password == NULL) {
-        g_string_assign(detail, "the rule is gone, and its password with it");
-        return SEND_MISCONFIGURED;
-    }
+        return maildir_prepare(outgoing, failure);
+    if (!has_password(destination, failure))
+        return false;
     if (destination->transport == TRANSPORT_S3)
-        return s3_send(&client->s3, outgoing, detail);
-    return smtp_send(&client->smtp, outgoing, detail);
+        return s3_connect(&client->s3, destination, failure);
+    return smtp_connect(&client->smtp, outgoing, failure);
+}
+
+size_t transport_send_batch(TransportClient *client, const Outgoing *batch, size_t count,
+                            Receipt *receipts)
+{
+    if (count > 0 && batch->destination->transport == TRANSPORT_MAILDIR)
+        return maildir_send(batch, count, receipts);
+    for (size_t i = 0; i < count; i++) {
+        const ConfigDestination *destination = batch[i].destination;
+        const bool more = i + 1 < count && batch[i + 1].destination == destination;
+        Receipt *receipt = &receipts[i];
+
+        if (!has_password(destination, receipt))
+            return i + 1;
+        if (destination->transport == TRANSPORT_S3)
+            receipt->result = s3_send(&client->s3, &batch[i], receipt->detail);
+        else
+            receipt->result =
+                smtp_send_before(&client->smtp, &batch[i], more ? &batch[i + 1] : NULL, receipt->detail);
+        if (receipt->result != SEND_DELIVERED)
+            return i + 1;
+    }
+    return count;
+}
+
+SendResult transport_send(TransportClient *client, const Outgoing *outgoing, GString *detail)
+{
+    Receipt receipt = {.detail = detail};
+
+    transport_send_batch(client, outgoing, 1, &receipt);
+    return receipt.result;
 }
 
 SendResult transport_send_once(const Outgoing *outgoing, const int *abandon, GString *detail)

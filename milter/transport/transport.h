@@ -1,4 +1,4 @@
-/* Sends one record or manifest to a destination of any kind. */
+/* Sends records and manifests to a destination of any kind. */
 #ifndef TRANSPORT_TRANSPORT_H
 #define TRANSPORT_TRANSPORT_H
 
@@ -37,6 +37,12 @@ typedef struct {
     const Rope *content;
 } Outgoing;
 
+/* What became of a message. The text may come from a server. */
+typedef struct {
+    SendResult result;
+    GString *detail; /* the caller's */
+} Receipt;
+
 /* Keeps a connection open between messages. One thread uses it at a time. */
 typedef struct TransportClient TransportClient;
 
@@ -45,7 +51,15 @@ TransportClient *transport_client_new(const int *abandon);
 void transport_client_free(TransportClient *client);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(TransportClient, transport_client_free)
 
-/* Describes the result in `detail`, whose text may come from a server. */
+/* Finds out, as cheaply as it can, whether the destination answers. It needs no content. */
+bool transport_connect(TransportClient *client, const Outgoing *outgoing, Receipt *failure);
+/*
+ * Sends messages for one archive in order, and gives the number that it has tried and that have a
+ * receipt: it stops at a failure. The delivered ones come first.
+ */
+size_t transport_send_batch(TransportClient *client, const Outgoing *batch, size_t count,
+                            Receipt *receipts);
+/* A batch of one. */
 SendResult transport_send(TransportClient *client, const Outgoing *outgoing, GString *detail);
 /* transport_send on a connection of its own, which it closes. */
 SendResult transport_send_once(const Outgoing *outgoing, const int *abandon, GString *detail);

@@ -20,6 +20,8 @@ enum {
     MAX_IDLE_MICROSECONDS = 5 * G_USEC_PER_SEC,
     /* A worker is ended after a mail this large, to give its memory back to the system. */
     LARGE_MAIL = 32 * 1024 * 1024,
+    /* Results that fill a buffer further are not copied: they keep it, and the worker gets another. */
+    MAX_REUSED_BUFFER = 8 * 1024 * 1024,
     /* A record holds the mail at most twice, in base64 of what may be UTF-16. */
     MAX_RESULT_GROWTH = 4,
     /* Workers that are started for one job, when each ends before taking it. */
@@ -30,17 +32,14 @@ typedef struct Job Job;
 
 struct Job {
     JobKind kind;
-    int mail_fd;
-    uint64_t mail_size;
+    const WorkerMail *mails;
+    size_t count;
     const GByteArray *arguments;
     const WorkerProgress *progress;
     GPtrArray *warnings;
-    /*
-     * Turns the end of the reply and the sealed result file into `result`, and may take over the
-     * descriptor by setting it to -1. It fails the cursor if the worker answered nonsense, and
-     * returns false with errno if the file cannot be read.
-     */
-    bool (*collect)(Job *job, Cursor *details, int *result_fd, uint64_t result_size);
+    /* Turns the end of the reply and the output into `result`. Nonsense fails the cursor. */
+    void (*collect)(Job *job, Cursor *details, GBytes *output);
+    size_t records;           /* that are due */
     uint64_t max_result_size; /* 0 for no cap */
     bool with_preview;
     void *result;
@@ -240,19 +239,73 @@ static void leave_queue(WorkerPool *pool, const Job *job)
     g_mutex_unlock(&pool->lock);
 }
 
-static bool result_file_failed(GError **error)
+static bool buffer_failed(GError **error)
 {
-    g_set_error(error, WORKER_ERROR, WORKER_ERROR_UNAVAILABLE,
-                "cannot hold the worker's result: %s", g_strerror(errno));
+    g_set_error(error, WORKER_ERROR, WORKER_ERROR_UNAVAILABLE, "cannot use the worker's buffer: %s",
+                g_strerror(errno));
     return false;
 }
 
-/* The seals keep the worker from changing the result once we have looked at it. */
-static bool read_reply(Job *job, GBytes *reply, int *result_fd, GError **error)
+static uint64_t mail_size_of(const Job *job)
+{
+    uint64_t size = 0;
+
+    for (size_t i = 0; i < job->count; i++)
+        size += g_bytes_get_size(job->mails[i].bytes);
+    return size;
+}
+
+static bool has_mail_file(const Job *job)
+{
+    return job->count == 1 && job->mails->fd >= 0;
+}
+
+/* The buffer keeps its pages from job to job. The worker shares its position, and writes there. */
+static bool fill_buffer(Worker *worker, const Job *job)
+{
+    if (worker->buffer < 0)
+        worker->buffer = memfd_create("result", MFD_CLOEXEC | MFD_ALLOW_SEALING);
+    bool filled = worker->buffer >= 0 && lseek(worker->buffer, 0, SEEK_SET) == 0;
+
+    for (size_t i = 0; filled && i < job->count && !has_mail_file(job); i++) {
+        size_t size = 0;
+        const void *mail = g_bytes_get_data(job->mails[i].bytes, &size);
+
+        filled = file_write(worker->buffer, mail, size);
+    }
+    return filled;
+}
+
+/* What the worker has written from `start` on, where it cannot change it. The caller owns it. */
+static GBytes *take_output(Worker *worker, uint64_t start)
+{
+    const off_t end = lseek(worker->buffer, 0, SEEK_CUR);
+
+    if (end < (off_t)start)
+        return NULL;
+    const size_t size = (size_t)end - start;
+
+    if (end <= MAX_REUSED_BUFFER) {
+        g_autofree void *copy = g_malloc(size);
+
+        if (!file_read_at(worker->buffer, copy, size, start))
+            return NULL;
+        return g_bytes_new_take(g_steal_pointer(&copy), size);
+    }
+    g_auto(AutoFd) fd = worker->buffer;
+
+    worker->buffer = -1;
+    if (fcntl(fd, F_ADD_SEALS, F_SEAL_WRITE | F_SEAL_SHRINK | F_SEAL_GROW) != 0)
+        return NULL;
+    g_autoptr(GBytes) whole = wire_load(fd, (uint64_t)end);
+
+    return whole != NULL ? g_bytes_new_from_bytes(whole, start, size) : NULL;
+}
+
+static bool read_reply(Worker *worker, Job *job, GBytes *reply, GError **error)
 {
     Cursor in = cursor_over(reply);
     g_autofree char *refusal = encoding_get_text(&in);
-    struct stat status;
 
     wire_get_warnings(&in, job->warnings);
     if (refusal != NULL && !in.failed) {
@@ -261,40 +314,47 @@ static bool read_reply(Job *job, GBytes *reply, int *result_fd, GError **error)
         g_set_error(error, WORKER_ERROR, WORKER_ERROR_REFUSED, "%.1000s", printable);
         return false;
     }
-    if (fcntl(*result_fd, F_ADD_SEALS, F_SEAL_WRITE | F_SEAL_SHRINK | F_SEAL_GROW) != 0 ||
-        fstat(*result_fd, &status) != 0)
-        return result_file_failed(error);
-    in.failed |= job->max_result_size > 0 && (uint64_t)status.st_size > job->max_result_size;
-    if (!in.failed && !job->collect(job, &in, result_fd, (uint64_t)status.st_size))
-        return result_file_failed(error);
+    g_autoptr(GBytes) output = take_output(worker, has_mail_file(job) ? 0 : mail_size_of(job));
+
+    if (output == NULL)
+        return buffer_failed(error);
+    in.failed |= job->max_result_size > 0 && g_bytes_get_size(output) > job->max_result_size;
+    if (!in.failed)
+        job->collect(job, &in, output);
     if (in.failed || cursor_left(&in) != 0)
         return worker_fault(error, FAULT_BAD_REPLY, "the worker's result is malformed");
     return true;
 }
 
-/* Gives the job to `worker`, which it then keeps for another job or ends. */
-static bool run_on(WorkerPool *pool, Worker *worker, const Config *config, Job *job, GError **error)
+static bool exchange(Worker *worker, const Config *config, Job *job, GError **error)
 {
+    if (!fill_buffer(worker, job))
+        return buffer_failed(error);
+    if (!worker_await_greeting(worker, job->progress, error))
+        return false;
+    const JobFiles files = {has_mail_file(job) ? job->mails->fd : worker->buffer, worker->buffer};
     g_autoptr(GByteArray) request = g_byte_array_new();
-    g_autoptr(GBytes) reply = NULL;
-    JobFiles files = {job->mail_fd, memfd_create("result", MFD_CLOEXEC | MFD_ALLOW_SEALING)};
 
     pack_u8(request, (uint8_t)job->kind);
     pack_u32(request, config->worker_timeout);
-    pack_u64(request, job->mail_size);
+    pack_u64(request, mail_size_of(job));
     pack_data(request, job->arguments->data, job->arguments->len);
-    if (files.result < 0)
-        result_file_failed(error);
-    else if (worker_await_greeting(worker, job->progress, error))
-        reply =
-            worker_exchange(worker, request, &files, config->worker_timeout, job->progress, error);
-    if (reply == NULL || job->mail_size >= LARGE_MAIL || !is_fit(worker, config))
-        g_clear_pointer(&worker, worker_free);
-    const bool done = reply != NULL && read_reply(job, reply, &files.result, error);
+    g_autoptr(GBytes) reply =
+        worker_exchange(worker, request, &files, config->worker_timeout, job->progress, error);
 
-    if (files.result >= 0)
-        close(files.result);
-    if (done && worker != NULL)
+    /* Each mail counts as a job. */
+    worker->jobs += (uint32_t)job->count - 1;
+    if (mail_size_of(job) >= LARGE_MAIL)
+        worker_end(worker);
+    return reply != NULL && read_reply(worker, job, reply, error);
+}
+
+/* Gives the job to `worker`, which it then keeps for another job or ends. */
+static bool run_on(WorkerPool *pool, Worker *worker, const Config *config, Job *job, GError **error)
+{
+    const bool done = exchange(worker, config, job, error);
+
+    if (done && worker->pid != 0 && is_fit(worker, config))
         keep_idle(pool, worker);
     else
         worker_free(worker);
@@ -311,6 +371,8 @@ static bool run_in_queue(WorkerPool *pool, const Config *config, Job *job, GErro
         Worker *worker = g_queue_pop_head(&pool->idle);
 
         g_mutex_unlock(&pool->lock);
+        if (worker != NULL && worker->jobs + job->count > config->worker_jobs)
+            g_clear_pointer(&worker, worker_free);
         if (worker == NULL) {
             starts++;
             worker = start_worker(config, &trouble);
@@ -330,7 +392,7 @@ static bool run_in_pool(WorkerPool *pool, Job *job, GError **error)
 {
     g_autoptr(Config) config = current_config(pool);
 
-    if (job->mail_size > config->max_message_size) {
+    if (mail_size_of(job) > config->max_message_size) {
         g_set_error(error, WORKER_ERROR, WORKER_ERROR_REFUSED,
                     "the message is larger than max_message_size (%" PRIu64 " bytes)",
                     config->max_message_size);
@@ -344,61 +406,75 @@ static bool run_in_pool(WorkerPool *pool, Job *job, GError **error)
     return done;
 }
 
-static bool collect_record(Job *job, Cursor *details, int *result_fd, uint64_t result_size)
+static void collect_records(Job *job, Cursor *details, GBytes *output)
 {
-    job->result = wire_load(*result_fd, result_size);
-    if (job->result == NULL)
-        return false;
-    close(*result_fd);
-    *result_fd = -1;
-    details->failed |= !wire_check_record(job->result);
-    return true;
+    GPtrArray *records = g_ptr_array_new_with_free_func((GDestroyNotify)g_bytes_unref);
+    size_t offset = 0;
+
+    job->result = records;
+    while (records->len < job->records && !details->failed) {
+        const uint64_t size = cursor_u64(details);
+
+        details->failed |= size > g_bytes_get_size(output) - offset;
+        if (details->failed)
+            return;
+        GBytes *record = g_bytes_new_from_bytes(output, offset, size);
+
+        g_ptr_array_add(records, record);
+        details->failed |= !wire_check_record(record);
+        offset += size;
+    }
 }
 
-GBytes *worker_render(WorkerPool *pool, int mail_fd, uint64_t size,
-                      const MailscribeEnvelope *envelope, const MailscribeRecordOptions *options,
-                      const WorkerProgress *progress, GPtrArray *warnings, GError **error)
+GPtrArray *worker_render(WorkerPool *pool, const RenderJob *jobs, size_t count,
+                         const WorkerProgress *progress, GError **error)
 {
     g_autoptr(GByteArray) arguments = g_byte_array_new();
+    g_autofree WorkerMail *mails = g_new(WorkerMail, count);
     Job job = {.kind = JOB_RENDER,
-               .mail_fd = mail_fd,
-               .mail_size = size,
+               .mails = mails,
+               .count = count,
                .arguments = arguments,
                .progress = progress,
-               .warnings = warnings,
-               .collect = collect_record};
+               .collect = collect_records};
 
-    encoding_put_envelope(arguments, envelope);
-    wire_put_record_options(arguments, options);
-    if (run_in_pool(pool, &job, error))
-        return job.result;
-    g_bytes_unref(job.result);
-    return NULL;
+    for (size_t i = 0; i < count; i++) {
+        const GPtrArray *options = jobs[i].options;
+
+        mails[i] = jobs[i].mail;
+        job.records += options->len;
+        pack_u64(arguments, g_bytes_get_size(mails[i].bytes));
+        encoding_put_envelope(arguments, jobs[i].envelope);
+        pack_u32(arguments, options->len);
+        for (guint j = 0; j < options->len; j++)
+            wire_put_record_options(arguments, options->pdata[j]);
+    }
+    const bool done = run_in_pool(pool, &job, error);
+    g_autoptr(GPtrArray) records = job.result;
+
+    return done ? g_steal_pointer(&records) : NULL;
 }
 
-static bool collect_rewrite(Job *job, Cursor *details, int *result_fd, uint64_t result_size)
+static void collect_rewrite(Job *job, Cursor *details, GBytes *output)
 {
     WorkerRewrite *rewrite = wire_get_rewrite(details);
 
     if (rewrite != NULL && wire_outcome_changes_mail(rewrite->outcome)) {
-        rewrite->body_fd = *result_fd;
-        rewrite->body_size = result_size;
-        *result_fd = -1;
+        rewrite->body = g_bytes_ref(output);
         if (job->with_preview)
             preview_get(details, &rewrite->preview);
     }
     job->result = rewrite;
-    return true;
 }
 
-WorkerRewrite *worker_rewrite(WorkerPool *pool, int mail_fd, uint64_t size,
+WorkerRewrite *worker_rewrite(WorkerPool *pool, const WorkerMail *mail,
                               const MailscribeConvertOptions *options, bool with_preview,
                               const WorkerProgress *progress, GPtrArray *warnings, GError **error)
 {
     g_autoptr(GByteArray) arguments = g_byte_array_new();
     Job job = {.kind = JOB_REWRITE,
-               .mail_fd = mail_fd,
-               .mail_size = size,
+               .mails = mail,
+               .count = 1,
                .arguments = arguments,
                .progress = progress,
                .warnings = warnings,
@@ -406,6 +482,7 @@ WorkerRewrite *worker_rewrite(WorkerPool *pool, int mail_fd, uint64_t size,
                .max_result_size = options->max_size,
                .with_preview = with_preview};
 
+    pack_u64(arguments, g_bytes_get_size(mail->bytes));
     wire_put_convert_options(arguments, options);
     pack_u8(arguments, with_preview);
     if (run_in_pool(pool, &job, error))

@@ -1,7 +1,7 @@
 /*
  * The sandboxed processes that convert mail and render records. Calls block until the job is done,
- * and are safe from any thread. A worker gets a read-only descriptor whose first `size` bytes are
- * the mail.
+ * and are safe from any thread. A worker gets its mail and gives its results through a buffer of
+ * its own. They are copied out, or sealed, before they are checked.
  *
  * A worker is the running program, started anew: the main function of a program that makes a pool
  * must begin with worker_serve_if_asked (worker/serve.h).
@@ -38,23 +38,36 @@ typedef struct {
     void *context;
 } WorkerProgress;
 
-/* mailscribe_journal in a worker. The caller owns the result. */
-GBytes *worker_render(WorkerPool *pool, int mail_fd, uint64_t size,
-                      const MailscribeEnvelope *envelope, const MailscribeRecordOptions *options,
-                      const WorkerProgress *progress, GPtrArray *warnings, GError **error);
+/* Both are borrowed. */
+typedef struct {
+    GBytes *bytes;
+    int fd; /* read-only, of a file that starts with the mail, which spares a copy; or -1 */
+} WorkerMail;
 
-/* A MailscribeRewrite that has been checked, with its body in a file that nobody can change. */
+typedef struct {
+    WorkerMail mail;
+    const MailscribeEnvelope *envelope;
+    const GPtrArray *options; /* of MailscribeRecordOptions, one for each record */
+} RenderJob;
+
+/*
+ * mailscribe_journal in one worker, for at most `[workers] jobs` mails. Gives all their records in
+ * order, as an array of GBytes that the caller owns, or none.
+ */
+GPtrArray *worker_render(WorkerPool *pool, const RenderJob *jobs, size_t count,
+                         const WorkerProgress *progress, GError **error);
+
+/* A MailscribeRewrite that has been checked. */
 typedef struct {
     MailscribeOutcome outcome;
     GPtrArray *header_edits; /* of MailscribeHeaderEdit */
     uint32_t attachments;
-    int body_fd; /* -1 if the mail is unchanged */
-    uint64_t body_size;
+    GBytes *body; /* NULL if the mail is unchanged */
     Preview preview; /* of changed mail, if it was asked for */
 } WorkerRewrite;
 
 /* mailscribe_rewrite in a worker. The caller owns the result. */
-WorkerRewrite *worker_rewrite(WorkerPool *pool, int mail_fd, uint64_t size,
+WorkerRewrite *worker_rewrite(WorkerPool *pool, const WorkerMail *mail,
                               const MailscribeConvertOptions *options, bool with_preview,
                               const WorkerProgress *progress, GPtrArray *warnings, GError **error);
 void worker_rewrite_free(WorkerRewrite *rewrite);

@@ -118,7 +118,7 @@ static int spawn(pid_t *pid, const SandboxLimits *limits, int channel)
 Worker *worker_start(const SandboxLimits *limits, GError **error)
 {
     Worker worker = {
-        .limits = *limits, .max_reply = WIRE_MAX_REPLY, .idle_since = g_get_monotonic_time()};
+        .buffer = -1, .limits = *limits, .max_reply = WIRE_MAX_REPLY, .idle_since = g_get_monotonic_time()};
     int ends[2];
 
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0) {
@@ -138,8 +138,8 @@ Worker *worker_start(const SandboxLimits *limits, GError **error)
     return g_memdup2(&worker, sizeof worker);
 }
 
-/* Returns the wait status, which shows the first cause of death if SIGKILL came second. */
-static int end_process(Worker *worker)
+/* The status shows the first cause of death if SIGKILL came second. */
+int worker_end(Worker *worker)
 {
     int status = 0;
 
@@ -156,8 +156,9 @@ void worker_free(Worker *worker)
 {
     if (worker == NULL)
         return;
-    end_process(worker);
+    worker_end(worker);
     close(worker->fd);
+    file_close(worker->buffer);
     g_free(worker);
 }
 
@@ -194,7 +195,7 @@ static bool wait_for_worker(short events, void *context)
 /* Ends a worker whose channel has failed, and says why. `crash` is what a death counts as. */
 static void diagnose(Wait *wait, ChannelStatus failure, Fault crash, GError **error)
 {
-    const int status = end_process(wait->worker);
+    const int status = worker_end(wait->worker);
     const bool starting = crash == FAULT_START;
 
     if (wait->abandoned != NULL)

@@ -14,6 +14,7 @@ enum {
 typedef struct {
     pid_t pid; /* 0 once it has ended */
     int fd;
+    int buffer; /* a memory file for its mail and results, or -1; closed with the worker */
     SandboxLimits limits;
     size_t max_reply; /* WIRE_MAX_REPLY, unless its user raises that */
     bool greeted;
@@ -23,7 +24,9 @@ typedef struct {
 
 /* Returns without waiting for the process to get ready. The caller owns the result. */
 Worker *worker_start(const SandboxLimits *limits, GError **error);
-/* Kills and reaps the process. */
+/* Kills and reaps the process, and gives its wait status. */
+int worker_end(Worker *worker);
+/* Ends it first. */
 void worker_free(Worker *worker);
 bool worker_has_ended(Worker *worker);
 

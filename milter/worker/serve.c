@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "journal/write.h"
+#include "journal/write.h"
 #include "util/memory.h"
 #include "util/report.h"
 #include "worker/channel.h"
@@ -60,11 +61,19 @@ static bool run_rewrite(Task *task, GError **error)
 static bool run_render(Task *task, GError **error)
 {
     g_autoptr(MailscribeEnvelope) envelope = encoding_get_envelope(&task->arguments);
-    g_autoptr(MailscribeRecordOptions) options = wire_get_record_options(&task->arguments);
-    g_autoptr(MailscribeOutput) record =
-        journal_write(task->mail, task->mail, envelope, options, task->warnings, error);
+    g_autoptr(GPtrArray) options =
+        g_ptr_array_new_with_free_func((GDestroyNotify)mailscribe_record_options_free);
 
-    return record != NULL && write_result(task, record, error);
+    for (uint32_t left = cursor_u32(&task->arguments); left > 0; left--)
+        g_ptr_array_add(options, wire_get_record_options(&task->arguments));
+    g_autoptr(GPtrArray) records = journal_write_several(task->mail, envelope, options, error);
+
+    for (guint i = 0; records != NULL && i < records->len; i++) {
+        if (!write_result(task, records->pdata[i], error))
+            return false;
+        pack_u64(task->details, rope_size(records->pdata[i]));
+    }
+    return records != NULL;
 }
 
 /* The caller owns the reply. */
@@ -77,15 +86,22 @@ static GByteArray *run_job(GBytes *request, const JobFiles *files)
     const JobKind kind = cursor_u8(&in);
 
     alarm(cursor_u32(&in) + ALARM_GRACE_SECONDS);
-    g_autoptr(GBytes) mail = wire_load(files->mail, cursor_u64(&in));
-    Task task = {in, mail, files->result, details, warnings};
+    g_autoptr(GBytes) mails = wire_load(files->mail, cursor_u64(&in));
+    Task task = {in, NULL, files->result, details, warnings};
 
-    if (mail == NULL)
+    if (mails == NULL)
         report_errno(&error, errno, "cannot read the message");
-    else if (kind == JOB_REWRITE)
-        run_rewrite(&task, &error);
-    else
-        run_render(&task, &error);
+    for (size_t offset = 0; error == NULL && cursor_left(&task.arguments) > 0;) {
+        const size_t size = cursor_u64(&task.arguments);
+        g_autoptr(GBytes) mail = g_bytes_new_from_bytes(mails, offset, size);
+
+        task.mail = mail;
+        if (kind == JOB_REWRITE)
+            run_rewrite(&task, &error);
+        else
+            run_render(&task, &error);
+        offset += size;
+    }
     alarm(0);
     GByteArray *reply = g_byte_array_new();
 

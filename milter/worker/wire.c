@@ -119,8 +119,7 @@ void worker_rewrite_free(WorkerRewrite *rewrite)
 {
     if (rewrite == NULL)
         return;
-    if (rewrite->body_fd >= 0)
-        close(rewrite->body_fd);
+    g_bytes_unref(rewrite->body);
     g_ptr_array_unref(rewrite->header_edits);
     preview_clear(&rewrite->preview);
     g_free(rewrite);
@@ -131,7 +130,6 @@ WorkerRewrite *wire_get_rewrite(Cursor *in)
     g_autoptr(WorkerRewrite) rewrite = g_new0(WorkerRewrite, 1);
     const uint8_t outcome = cursor_u8(in);
 
-    rewrite->body_fd = -1;
     rewrite->header_edits = g_ptr_array_new_with_free_func(free_edit);
     rewrite->outcome = outcome;
     rewrite->attachments = cursor_u32(in);

@@ -3,11 +3,14 @@
  * version. The daemon trusts nothing in a reply.
  *
  *   greeting  text: NULL, or why the worker could not start
- *   request   u8 JobKind, u32 seconds, u64 size of the mail, then the arguments of that kind
+ *   request   u8 JobKind, u32 seconds, u64 size of all the mail; then for each mail its u64 size
+ *             and the arguments of that kind
  *   reply     text: NULL, or why the library refused; the warnings; for a rewrite, its edits
- *             and perhaps its preview
+ *             and perhaps its preview; for each record, its u64 size
  *
- * The new body or the record goes into the job's result file.
+ * The mails are at the start of the job's mail file. The new body or the records are written to its
+ * result file, where that stands. The two are one file, the worker's buffer, unless the mail is
+ * large.
  */
 #ifndef WORKER_WIRE_H
 #define WORKER_WIRE_H

@@ -225,7 +225,7 @@ def test_local_submission(site, winmail, tag):
 
 def test_a_spool_that_cannot_be_written_gives_451(site, winmail, tag):
     daemon = site.restart()
-    (daemon.state / "spool/drafts").rmdir()
+    (daemon.state / "spool/slots").rmdir()
     for mail in (winmail, plain(tag)):
         with pytest.raises(smtplib.SMTPDataError) as refusal:
             site.mta.send(mail)

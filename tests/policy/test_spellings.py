@@ -4,7 +4,8 @@ import random
 import re
 
 import pytest
-from harness import open_folder, wait_for
+from archive import wait_empty
+from harness import open_folder
 from milter import MAILDIR_RULE, Milter
 from mta import Postfix, Sendmail
 from shipped import recorded
@@ -80,7 +81,7 @@ def test_whoever_gets_the_mail_is_in_the_record(site):
     milter.wait_records(len(accepted))
     submit(mta, outsider, outsider, b"Subject: the last\r\n\r\n")
     sink.wait(1, b"the last")
-    wait_for(lambda: not any(milter.state.glob("spool/queue/*")), "an empty spool")
+    wait_empty(milter)
     for_bob = b"".join(path.read_bytes() for path in milter.folder.glob("bob/new/*"))
 
     bobs, spared = 0, 0

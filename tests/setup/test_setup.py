@@ -5,7 +5,8 @@ import shutil
 import socket
 
 import pytest
-from harness import CTL, LOOPBACK, free_port, parse, run, wait_for
+from archive import wait_empty
+from harness import CTL, LOOPBACK, free_port, parse, run
 from mta import Postfix, Sendmail
 from shipped import complaints, control, default_milter, doctor, files, milter_beside, own_host, paste, set_up, snippet
 
@@ -152,7 +153,7 @@ def test_mail_through_a_content_filter_gets_one_record(folder, sink, mend):
             postfix.send(b"Subject: by-smtp\n\n")
             postfix.tool("sendmail", "bob@example.com", input=b"Subject: local\n\n")
             sink.wait(2)
-        wait_for(lambda: not any(milter.state.glob("spool/queue/*")), "an empty spool")
+        wait_empty(milter)
         assert sorted(parse(record)["Subject"] for record in milter.records()) == ["by-smtp", "local"]
 
 

@@ -3,7 +3,8 @@
 import smtplib
 
 import pytest
-from harness import free_port, parse, wait_for
+from archive import wait_empty
+from harness import free_port, parse
 from mta import Postfix, Sendmail
 from shipped import default_milter, doctor, envelope_lines, milter_beside, recipient_lines, set_up, snippet
 
@@ -93,7 +94,7 @@ def test_second_hop(folder, sink):
         submit_undeliverable(postfix)
         returned = sink.wait(3, b"X-MS-Journal-Report:")
         assert {delivery.recipients[0] for delivery in returned} == {"box@archive.example.com"}
-        wait_for(lambda: not any(milter.state.glob("spool/queue/*")), "an empty spool")
+        wait_empty(milter)
         subjects = sorted(parse(record)["Subject"] for record in milter.records())
         assert subjects == ["Undelivered Mail Returned to Sender", "hop", "local"]
         status, said = doctor(milter, postfix)

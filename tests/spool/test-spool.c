@@ -15,7 +15,7 @@
 enum {
     BLOCK = 4096,
     THREADS = 8,
-    COMMITS_EACH = 10
+    COMMITS_EACH = 20
 };
 
 static void set_up(Scratch *scratch, const void *settings)
@@ -33,10 +33,15 @@ static Entry *load(const Scratch *scratch, const char *name)
     EntryId id;
 
     g_assert_true(entry_id_parse(name, &id));
-    Entry *entry = store_load(spool_store(scratch->spool), STORE_QUEUE, &id, NULL);
+    Entry *entry = spool_load(scratch->spool, &id, NULL);
 
     g_assert_nonnull(entry);
     return entry;
+}
+
+static void settle(const Scratch *scratch)
+{
+    g_assert_true(spool_settle(scratch->spool, NULL));
 }
 
 static void assert_holds(GBytes *taken, const GByteArray *expected)
@@ -55,10 +60,10 @@ static void append_random(SpoolDraft *draft, GByteArray *mail, guint size)
     g_assert_true(spool_draft_append(draft, mail->data + mail->len - size, size, NULL));
 }
 
-/* Each prefix of the pieces is a mail: empty, in memory, partly written, and in large writes. */
+/* Each prefix of the pieces is a mail: empty, in memory, and in a file. */
 static void test_mail_comes_back(Scratch *scratch, G_GNUC_UNUSED const void *settings)
 {
-    static const guint pieces[] = {1, 10000, 51439, 1, 65535, 0, 300, 200000, 17};
+    static const guint pieces[] = {1, 10000, 51439, 1, 65535, 0, 300, 200000, 2000000, 17};
     g_autoptr(MailscribeEnvelope) envelope = scratch_envelope();
 
     for (size_t count = 0; count <= G_N_ELEMENTS(pieces); count++) {
@@ -67,13 +72,15 @@ static void test_mail_comes_back(Scratch *scratch, G_GNUC_UNUSED const void *set
 
         for (size_t i = 0; i < count; i++)
             append_random(draft, mail, pieces[i]);
-        if (count % 3 != 1)
+        if (count % 3 != 1) {
             assert_holds(spool_draft_bytes(draft, NULL), mail);
-        if (count % 2 == 0) {
-            g_auto(AutoFd) fd = spool_draft_open(draft, NULL);
+            g_auto(AutoFd) fd = spool_draft_open(draft);
 
-            g_assert_cmpint(fcntl(fd, F_GETFL) & O_ACCMODE, ==, O_RDONLY);
-            assert_holds(mailscribe_read_fd(fd, NULL), mail);
+            g_assert_true((fd >= 0) == (mail->len > 2000000));
+            if (fd >= 0) {
+                g_assert_cmpint(fcntl(fd, F_GETFL) & O_ACCMODE, ==, O_RDONLY);
+                assert_holds(mailscribe_read_fd(fd, NULL), mail);
+            }
         }
         g_assert_true(spool_draft_commit(draft, envelope, scratch->config->rules, NULL));
         g_autoptr(Entry) entry = load(scratch, spool_draft_id(draft));
@@ -87,8 +94,12 @@ static void test_mail_comes_back(Scratch *scratch, G_GNUC_UNUSED const void *set
 static void test_modes(Scratch *scratch, G_GNUC_UNUSED const void *settings)
 {
     const EntryId id = scratch_commit(scratch, SCRATCH_MAIL);
-    g_autoptr(Entry) entry = load(scratch, id.text);
     struct stat status;
+
+    g_assert_cmpint(fstatat(spool_store(scratch->spool)->root, "slots/0", &status, 0), ==, 0);
+    g_assert_cmpuint(status.st_mode & ALLPERMS, ==, 0600);
+    settle(scratch);
+    g_autoptr(Entry) entry = load(scratch, id.text);
 
     g_assert_cmpint(fstat(entry->fd, &status), ==, 0);
     g_assert_cmpuint(status.st_mode & ALLPERMS, ==, 0600);
@@ -104,7 +115,7 @@ static void test_drafts_leave_nothing(Scratch *scratch, G_GNUC_UNUSED const void
 
     append_random(draft, mail, 10000);
     g_assert_cmpuint(scratch_count(scratch, DRAFTS), ==, 0);
-    append_random(draft, mail, 100000);
+    append_random(draft, mail, 3000000);
     g_assert_cmpuint(scratch_count(scratch, DRAFTS), ==, 1);
     spool_draft_free(draft);
     g_assert_cmpuint(scratch_count(scratch, DRAFTS), ==, 0);
@@ -134,6 +145,7 @@ static void test_cap(Scratch *scratch, G_GNUC_UNUSED const void *settings)
     g_assert_null(spool_draft_new(scratch->spool, &error));
     g_assert_error(error, STATE_ERROR, STATE_ERROR_FULL);
 
+    settle(scratch);
     unlinkat(spool_store(scratch->spool)->dirs[STORE_QUEUE], first.text, 0);
     g_assert_true(spool_measure(scratch->spool, NULL));
     g_assert_cmpuint(spool_size(scratch->spool), ==, BLOCK);
@@ -145,7 +157,7 @@ static void test_floor(Scratch *scratch, G_GNUC_UNUSED const void *settings)
 {
     g_autoptr(MailscribeEnvelope) envelope = scratch_envelope();
     g_autoptr(SpoolDraft) draft = spool_draft_new(scratch->spool, NULL);
-    g_autofree char *large = g_strnfill(100000, 'x');
+    g_autofree char *large = g_strnfill(3000000, 'x');
     Config strict = *scratch->config;
     g_autoptr(GError) error = NULL;
 
@@ -188,6 +200,7 @@ static void test_goes_with_last_record(Scratch *scratch, G_GNUC_UNUSED const voi
 
     first->records[0].status.state = ENTRY_DELIVERED;
     g_assert_true(spool_save(scratch->spool, first, 0, false, NULL));
+    settle(scratch);
     g_assert_cmpuint(scratch_count(scratch, QUEUE), ==, 1);
     second->records[1].status.state = ENTRY_DELIVERED;
     g_assert_true(spool_save(scratch->spool, second, 1, false, NULL));
@@ -211,6 +224,8 @@ static void test_concurrent_commits(Scratch *scratch, G_GNUC_UNUSED const void *
     g_assert_true(spool_measure(scratch->spool, NULL));
     for (size_t i = 0; i < THREADS; i++)
         g_thread_join(threads[i]);
+    g_assert_cmpuint(spool_size(scratch->spool), ==, THREADS * COMMITS_EACH * BLOCK);
+    settle(scratch);
     g_assert_cmpuint(scratch_count(scratch, QUEUE), ==, THREADS * COMMITS_EACH);
     g_assert_true(spool_measure(scratch->spool, NULL));
     g_assert_cmpuint(spool_size(scratch->spool), ==, THREADS * COMMITS_EACH * BLOCK);

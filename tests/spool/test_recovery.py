@@ -1,5 +1,6 @@
 """What the spool survives: restarts, reloads, damage, poison, and its own limits."""
 
+import itertools
 import os
 import re
 import shutil
@@ -11,7 +12,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from archive import entries, letter, queue, rule, status, wait_empty, wait_row
+from archive import HANG, entries, letter, queue, rule, status, wait_empty, wait_row
 from harness import LOOPBACK, free_port, is_sanitized, parse, wait_for
 from milter import MAILDIR_RULE, Milter
 from spool_fixtures import *  # noqa: F403
@@ -70,6 +71,76 @@ def test_version_3_entry_is_delivered(folder, mailscribe):
     assert sample.startswith(mailscribe("original", input=first).stdout)
 
 
+SLOT = (Path(__file__).parent / "version-1.slot").read_bytes()
+
+
+def plant_slots(folder, *contents):
+    milter = plant(folder)
+    for name in ("slots", "drafts", "damaged"):
+        (milter.state / "spool" / name).mkdir()
+    for number, content in enumerate(contents):
+        (milter.state / f"spool/slots/{number}").write_bytes(content)
+    return milter
+
+
+def spooled_bytes(milter):
+    return b"".join(path.read_bytes() for path in milter.state.glob("spool/*/*"))
+
+
+def test_version_1_slot_is_listed_shown_and_delivered(folder, mailscribe):
+    """Its second record is marked as delivered. Beside it are a torn slot and one of a later release."""
+    later = SLOT[:8] + struct.pack("<I", 2) + SLOT[12:]
+    milter = plant_slots(folder, SLOT.replace(b"agreed", b"argued"), SLOT, later)
+    (row,) = queue(milter)
+    assert (row["id"], row["rule"], row["state"]) == ("060EF96E1A2C4012345678", "archive", "waiting")
+    mail = milter.ctl("show", "--mail", row["id"]).stdout
+    assert mail.endswith(b"agreed on everything.\r\n")
+    with milter:
+        wait_for(lambda: status(milter)["spool"]["bytes"] == 0, "the delivery")
+    (record,) = milter.records()
+    assert mailscribe("original", input=record).stdout == mail
+    assert spooled_bytes(milter) == later and "version 2" in milter.log()
+
+
+def test_mail_in_its_first_try_is_counted_and_survives_a_kill(start, postfix, archive):
+    archive.replies["DATA"] = HANG
+    milter = start(rule(archive.url))
+    postfix.send(letter())
+    assert status(milter)["spool"]["waiting"] == 1 and len(queue(milter)) == 1
+    wait_for(lambda: archive.offers, "the first try")
+    milter.stop(signal.SIGKILL)
+    archive.replies.clear()
+    milter.start()
+    wait_empty(milter)
+    assert archive.offers[-1].data == archive.offers[0].data and len(archive.offers) == 2
+
+
+def test_mail_that_is_kept_waiting_moves_to_the_queue(start, postfix, archive):
+    archive.replies["EHLO"] = HANG
+    milter = start(rule(archive.url))
+    postfix.send(letter())
+    wait_for(lambda: [path.parent.name for path in entries(milter)] == ["queue"], "the move")
+    archive.replies.clear()
+    archive.wait()
+    wait_empty(milter)
+
+
+@pytest.mark.parametrize("end", ["idle", "stop", "erase", "kill and erase"])
+def test_delivered_mail_does_not_linger(start, postfix, end):
+    milter = start(MAILDIR_RULE)
+    postfix.send(letter("long", b"Secret.\r\n" * 500))
+    postfix.send(letter("short"))
+    milter.wait_records(2)
+    wait_empty(milter)
+    if end == "idle":
+        wait_for(lambda: not spooled_bytes(milter), "the slots to be emptied")
+    if end in ("stop", "kill and erase"):
+        milter.stop(signal.SIGTERM if end == "stop" else signal.SIGKILL)
+    if "erase" in end:
+        milter.ctl("erase", "archive", "--reason", "Asked for", "--message-id", "long@letters.example.com")
+    assert not spooled_bytes(milter)
+
+
 def test_damage_is_set_aside_and_later_versions_are_left(folder):
     later = VERSION_1[:-12] + struct.pack("<I", 4) + VERSION_1[-8:]
     damaged = [
@@ -97,7 +168,14 @@ def test_damage_is_set_aside_and_later_versions_are_left(folder):
     assert salvage.returncode == os.EX_DATAERR and b"argued" in salvage.stdout
 
 
-def test_entry_is_synced_before_the_mta_is_answered(start, postfix, folder):
+@pytest.mark.parametrize(
+    "lines, expected",
+    [
+        (1, ["fsync slots", "pwrite64 slots", "fdatasync slots"]),
+        (300_000, ["pwrite64 drafts", "fdatasync drafts", "renameat drafts", "fsync queue"]),
+    ],
+)
+def test_entry_is_synced_before_the_mta_is_answered(start, postfix, folder, lines, expected):
     milter = start(rule(f"smtp://{LOOPBACK}:{free_port()}"))
     trace = folder / "trace"
     calls = "trace=fdatasync,fsync,renameat,renameat2,pwrite64,write,writev"
@@ -105,20 +183,15 @@ def test_entry_is_synced_before_the_mta_is_answered(start, postfix, folder):
     with subprocess.Popen(command, stderr=subprocess.PIPE) as strace:
         if b"attached" not in strace.stderr.readline():
             pytest.skip("processes cannot be traced here")
-        postfix.send(letter())
+        postfix.send(letter(body=b"Hello.\r\n" * lines))
         strace.terminate()
-    lines = trace.read_text().splitlines()
-    thread = next(line.split()[0] for line in lines if "/drafts/" in line)
-    own = "\n".join(line for line in lines if line.split()[0] == thread)
-    call_and_place = r"(\w+?)2?\(\d+<(?:[^>]*/(drafts|queue)|(socket))"
-    steps = re.findall(call_and_place, own[own.index("pwrite") :])
-    assert [(call, place) for call, place, _ in steps[:4]] == [
-        ("pwrite64", "drafts"),
-        ("fdatasync", "drafts"),
-        ("renameat", "drafts"),
-        ("fsync", "queue"),
-    ]
-    assert steps[4][2] == "socket"
+    traced = trace.read_text().splitlines()
+    # libmilter may change threads within a message, but not within its end.
+    thread = next(line.split()[0] for line in traced if re.search("fdatasync.*/(slots|drafts)/", line))
+    own = "\n".join(line for line in traced if line.split()[0] == thread)
+    steps = re.findall(r"(\w+?)2?\(\d+<(?:[^>]*/spool/(\w+)|socket)", own)
+    named = [step for step, _ in itertools.groupby(f"{call} {place}" if place else "answer" for call, place in steps)]
+    assert " ".join([*expected, "answer"]) in " ".join(named)
 
 
 def test_same_bytes_after_a_kill_and_a_new_configuration(start, postfix, archive):
@@ -161,6 +234,7 @@ def test_maildir_is_made_and_made_again(start, postfix):
         assert record.parent.name == "new" and (maildir / "cur").is_dir()
         assert [stat.S_IMODE(path.stat().st_mode) for path in (record, maildir)] == [0o600, 0o700]
         shutil.rmtree(maildir)
+        maildir.mkdir(0o700)
 
 
 def assert_deferred(postfix):

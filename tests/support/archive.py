@@ -170,8 +170,15 @@ def wait_row(milter: Milter, state: str = "waiting", attempts: int = 1) -> dict[
     return wait_for(found, f"a {state} record after {attempts} attempts")
 
 
+def is_in_use(slot: Path) -> bool:
+    with open(slot, "rb") as file:
+        return file.read(8) == b"MSCSLOT\n"
+
+
 def entries(milter: Milter) -> list[Path]:
-    return sorted(milter.state.glob("spool/queue/*"))
+    """The files that hold an entry. The slots are read first, since entries move from them to the queue."""
+    slots = [slot for slot in milter.state.glob("spool/slots/*") if is_in_use(slot)]
+    return sorted(milter.state.glob("spool/queue/*")) + slots
 
 
 def wait_empty(milter: Milter) -> None:

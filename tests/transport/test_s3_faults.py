@@ -71,7 +71,7 @@ def test_only_a_stored_object_counts_as_delivered(start, postfix, server):
     server.answer = lambda _, body: STORED if body else error(404, "NoSuchKey")
     milter.ctl("flush")
     wait_empty(milter)
-    assert len({path for path, _ in server.requests}) == 1
+    assert len({path for path, _ in server.requests} - {"/bucket?object-lock="}) == 1
     assert len({body for _, body in server.requests if body}) == 1
     assert "\x1b" not in milter.log()
 
