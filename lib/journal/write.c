@@ -222,8 +222,8 @@ static char *join_addresses(const GPtrArray *addresses)
 }
 
 /*
- * Of a record's options, only the Bcc rows that they leave change its .msg. So `built`, unless it is
- * NULL, keeps the GBytes of each by those rows. The caller owns the result.
+ * Of a record's options, only the Bcc rows that they leave change its .msg. So `built`, unless it
+ * is NULL, keeps the GBytes of each by those rows. The caller owns the result.
  */
 static Rope *shared_msg(GBytes *saved, GBytes *mail, ImportDelivery delivery, GHashTable *built,
                         GPtrArray *warnings, GError **error)
@@ -313,10 +313,11 @@ GPtrArray *journal_write_several(GBytes *mail, const MailscribeEnvelope *envelop
     GPtrArray *records = g_ptr_array_new_with_free_func((GDestroyNotify)rope_free);
 
     if (options->len > 1)
-        built = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)g_bytes_unref);
+        built =
+            g_hash_table_new_full(g_str_hash, g_str_equal, g_free, (GDestroyNotify)g_bytes_unref);
     for (guint i = 0; i < options->len; i++)
-        g_ptr_array_add(records,
-                        write_record(mail, wire_form, envelope, options->pdata[i], NULL, built, NULL));
+        g_ptr_array_add(
+            records, write_record(mail, wire_form, envelope, options->pdata[i], NULL, built, NULL));
     return records;
 }
 

@@ -28,7 +28,8 @@ static bool become_owner(const Store *store, GError **error)
         return true;
     /* Its groups let it write to a Maildir that has a `group`. */
     const struct passwd *owner = getpwuid(folder.st_uid);
-    const int grouped = owner != NULL ? initgroups(owner->pw_name, folder.st_gid) : setgroups(0, NULL);
+    const int grouped =
+        owner != NULL ? initgroups(owner->pw_name, folder.st_gid) : setgroups(0, NULL);
 
     if (grouped != 0 || setgid(folder.st_gid) != 0 || setuid(folder.st_uid) != 0)
         return report_errno(error, errno, "cannot become the owner of %s", store->path);

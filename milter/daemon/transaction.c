@@ -280,7 +280,8 @@ static bool replace_body(const Mta *mta, const WorkerRewrite *rewrite, GError **
 
     errno = EIO;
     /* libmilter cuts it into chunks. */
-    if (size > INT_MAX || smfi_replacebody(mta->context, (unsigned char *)body, (int)size) != MI_SUCCESS)
+    if (size > INT_MAX ||
+        smfi_replacebody(mta->context, (unsigned char *)body, (int)size) != MI_SUCCESS)
         return report_errno(error, errno, "cannot give the new body to the MTA");
     return true;
 }

@@ -116,6 +116,7 @@ static void render_and_send(Delivery *const *batch, size_t count, TransportClien
     }
     const size_t tried = transport_send_batch(client, outgoing, ready_count, receipts);
 
+    g_assert(tried <= ready_count);
     for (size_t i = 0; i < tried; i++) {
         ready[i]->tried = true;
         ready[i]->receipt = receipts[i];
@@ -393,7 +394,8 @@ void attempt_run(AttemptContext *shared, const Config *config, const char *key,
         attempts[i].postponed = i > 0 && attempts[i - 1].postponed;
         if (attempts[i].postponed)
             continue;
-        Delivery *delivery = load(shared, config, key, &attempts[i], loaded > 0 ? room : UINT64_MAX);
+        Delivery *delivery =
+            load(shared, config, key, &attempts[i], loaded > 0 ? room : UINT64_MAX);
 
         if (delivery == NULL)
             continue;

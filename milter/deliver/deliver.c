@@ -518,10 +518,10 @@ Deliverer *deliver_start_with_window(Config *config, Spool *spool, WorkerPool *w
         return NULL;
     Deliverer *deliverer = g_new0(Deliverer, 1);
 
-    deliverer->shared = (AttemptContext){
-        .spool = spool,
-        .renderer = renderer_new(spool, workers, key, &deliverer->shared.abandon),
-        .sealer = sealer};
+    deliverer->shared =
+        (AttemptContext){.spool = spool,
+                         .renderer = renderer_new(spool, workers, key, &deliverer->shared.abandon),
+                         .sealer = sealer};
     g_mutex_init(&deliverer->lock);
     g_cond_init(&deliverer->changed);
     deliverer->config = config_ref(config);

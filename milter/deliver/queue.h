@@ -38,7 +38,7 @@ enum {
 typedef struct {
     EntryId id;
     uint8_t deferrals;
-    bool is_new; /* committed by this process, and not yet tried */
+    bool is_new;  /* committed by this process, and not yet tried */
     bool follows; /* it runs in another task's batch */
     uint32_t index;
     int64_t received; /* Unix time */

@@ -60,12 +60,13 @@ Renderer *renderer_new(Spool *spool, WorkerPool *workers, const TokenKey *key, c
 {
     Renderer *renderer = g_new(Renderer, 1);
 
-    *renderer = (Renderer){.spool = spool,
-                           .workers = workers,
-                           .key = key,
-                           .abandon = abandon,
-                           .answering = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL),
-                           .spares = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free)};
+    *renderer =
+        (Renderer){.spool = spool,
+                   .workers = workers,
+                   .key = key,
+                   .abandon = abandon,
+                   .answering = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL),
+                   .spares = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free)};
     g_mutex_init(&renderer->lock);
     g_cond_init(&renderer->made);
     return renderer;

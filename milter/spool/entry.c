@@ -101,8 +101,8 @@ static EntryStatus read_status(const uint8_t data[ENTRY_STATUS_SIZE])
 }
 
 bool entry_pack(GByteArray *out, uint64_t mail_size, uint32_t mail_checksum,
-                const MailscribeEnvelope *envelope, const char *helo_name, const GPtrArray *rules, Unparsed unparsed,
-                GError **error)
+                const MailscribeEnvelope *envelope, const char *helo_name, const GPtrArray *rules,
+                Unparsed unparsed, GError **error)
 {
     const EntryStatus status = {.state = ENTRY_WAITING, .unparsed = unparsed};
     const guint start = out->len;

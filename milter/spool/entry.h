@@ -77,8 +77,8 @@ uint32_t entry_checksum(uint32_t checksum, const void *data, size_t size);
 
 /* Appends all that follows the mail, with a waiting record for each ConfigRule in `rules`. */
 bool entry_pack(GByteArray *out, uint64_t mail_size, uint32_t mail_checksum,
-                const MailscribeEnvelope *envelope, const char *helo_name, const GPtrArray *rules, Unparsed unparsed,
-                GError **error);
+                const MailscribeEnvelope *envelope, const char *helo_name, const GPtrArray *rules,
+                Unparsed unparsed, GError **error);
 
 /* Reads all but the mail. Takes over `fd`, even on failure. The caller owns the result. */
 Entry *entry_read(int fd, const EntryId *id, GError **error);

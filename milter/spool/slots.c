@@ -80,8 +80,8 @@ static Entry *entry_of(const Content *content, GError **error)
 }
 
 /*
- * Takes the entry `image` with the marks in `header`, unless it is torn. A CRC cannot tell apart two
- * runs that each end in their own CRC, as footers do, so the entry's own are checked too.
+ * Takes the entry `image` with the marks in `header`, unless it is torn. A CRC cannot tell apart
+ * two runs that each end in their own CRC, as footers do, so the entry's own are checked too.
  */
 static bool take_content(Content *content, GBytes *image, Cursor *header, GError **error)
 {
@@ -194,7 +194,7 @@ enum {
 typedef struct {
     GMutex lock;
     unsigned number;
-    int fd; /* -1 until it is needed */
+    int fd; /* -1 while it is not in use */
     Content content;
     int64_t changed;
     int64_t first_used; /* since the file was empty; 0 while it is */
@@ -479,8 +479,18 @@ static void bypass(Slots *slots)
     slots->bypass_until = g_get_monotonic_time() + BYPASS_TIME;
 }
 
+/* With the slot's lock held. A file that is closed is known to be empty on stable storage. */
+static bool retire_file(Slot *slot)
+{
+    if (!empty_file(slot) || fdatasync(slot->fd) != 0)
+        return false;
+    close(slot->fd);
+    slot->fd = -1;
+    return true;
+}
+
 /* One failure does not spare the other files, and the first is reported. */
-static bool clear_unchanged_since(Slots *slots, int64_t time, bool durable, GError **error)
+static bool clear_unchanged_since(Slots *slots, int64_t time, GError **error)
 {
     bool cleared = true;
 
@@ -494,7 +504,7 @@ static bool clear_unchanged_since(Slots *slots, int64_t time, bool durable, GErr
             bypass(slots);
         if (slot->content.image != NULL && !move_out(slots, slot, first_error))
             cleared = false;
-        else if (!empty_file(slot) || (durable && fdatasync(slot->fd) != 0))
+        else if (!retire_file(slot))
             cleared = report_errno(first_error, errno, "cannot empty %s/" FOLDER "/%u",
                                    slots->store->path, slot->number);
     }
@@ -503,10 +513,10 @@ static bool clear_unchanged_since(Slots *slots, int64_t time, bool durable, GErr
 
 bool slots_tidy(Slots *slots, GError **error)
 {
-    return clear_unchanged_since(slots, g_get_monotonic_time() - MAX_WAIT, false, error);
+    return clear_unchanged_since(slots, g_get_monotonic_time() - MAX_WAIT, error);
 }
 
 bool slots_clear(Slots *slots, GError **error)
 {
-    return clear_unchanged_since(slots, G_MAXINT64, true, error);
+    return clear_unchanged_since(slots, G_MAXINT64, error);
 }

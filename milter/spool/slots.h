@@ -45,7 +45,8 @@ GArray *slots_list(Slots *slots);
 /* What the entries take up. */
 uint64_t slots_size(Slots *slots);
 
-/* Moves entries that have waited for a second, and empties the files that have been free so long. */
+/* Moves entries that have waited for a second, and empties the files that have been free so long.
+ */
 bool slots_tidy(Slots *slots, GError **error);
 /* Moves every entry, and empties every file on stable storage. */
 bool slots_clear(Slots *slots, GError **error);

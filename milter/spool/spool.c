@@ -36,8 +36,8 @@ struct Spool {
     uint64_t min_free;
     uint64_t max_message_size;
     const char *helo_name; /* interned */
-    uint64_t size;  /* of the queue */
-    uint64_t churn; /* all that was ever added to or taken from `size` */
+    uint64_t size;         /* of the queue */
+    uint64_t churn;        /* all that was ever added to or taken from `size` */
     SpoolListener listener;
     void *listener_context;
 };
@@ -183,8 +183,8 @@ static bool check_cap(Spool *spool, GError **error)
     if (spool->max_size == 0 || size < spool->max_size)
         return true;
     g_set_error(error, STATE_ERROR, STATE_ERROR_FULL,
-                "the spool is full: it holds %" PRIu64 " bytes, and max_size is %" PRIu64,
-                size, spool->max_size);
+                "the spool is full: it holds %" PRIu64 " bytes, and max_size is %" PRIu64, size,
+                spool->max_size);
     return false;
 }
 
@@ -492,11 +492,13 @@ static bool commit(SpoolDraft *draft, const MailscribeEnvelope *envelope, const 
 
     /* These are fixed on receipt, so that a new configuration does not change the record. */
     g_mutex_lock(&spool->lock);
-    const Unparsed unparsed = mail_size > spool->max_message_size ? UNPARSED_TOO_LARGE : UNPARSED_NO;
+    const Unparsed unparsed =
+        mail_size > spool->max_message_size ? UNPARSED_TOO_LARGE : UNPARSED_NO;
     const char *helo_name = spool->helo_name;
 
     g_mutex_unlock(&spool->lock);
-    if (!entry_pack(buffer, mail_size, mail_checksum, envelope, helo_name, rules, unparsed, error) ||
+    if (!entry_pack(buffer, mail_size, mail_checksum, envelope, helo_name, rules, unparsed,
+                    error) ||
         !check_floor(spool, buffer->len, error))
         return false;
     const uint32_t checksum =

@@ -120,8 +120,8 @@ static bool write_zstd(const Rope *message, int fd)
     }
     ZSTD_CCtx_setPledgedSrcSize(writer.context, rope_size(message));
     ZSTD_CCtx_setParameter(writer.context, ZSTD_c_checksumFlag, 1);
-    const bool written =
-        rope_emit(message, zstd_chunk, &writer) && feed_zstd(&writer, (ZSTD_inBuffer){0}, ZSTD_e_end);
+    const bool written = rope_emit(message, zstd_chunk, &writer) &&
+                         feed_zstd(&writer, (ZSTD_inBuffer){0}, ZSTD_e_end);
 
     ZSTD_freeCCtx(writer.context);
     return written;
@@ -337,7 +337,8 @@ static bool write_content(const Draft *draft, const Outgoing *outgoing, GError *
     return written || report_errno(error, errno, "cannot write %s", draft->path);
 }
 
-static bool write_draft(Draft *draft, const Folder *folder, const Outgoing *outgoing, GError **error)
+static bool write_draft(Draft *draft, const Folder *folder, const Outgoing *outgoing,
+                        GError **error)
 {
     const int flags = O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC;
 

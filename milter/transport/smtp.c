@@ -436,12 +436,11 @@ static SendResult run(SmtpClient *client, const Outgoing *outgoing, const Outgoi
                          .several = servers->len > 1 || destination->transport == TRANSPORT_MX,
                          .started = g_get_monotonic_time(),
                          .result = SEND_UNREACHABLE};
+    const bool is_open = has_session(client, outgoing);
 
-    if (!has_session(client, outgoing))
-        try_servers(&failover, servers);
-    else if (only_connect)
+    if (is_open && only_connect)
         return SEND_DELIVERED;
-    else if (!try_open_session(&failover))
+    if (!is_open || !try_open_session(&failover))
         try_servers(&failover, servers);
     g_free(failover.skipped);
     return failover.result;

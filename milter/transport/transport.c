@@ -70,8 +70,8 @@ size_t transport_send_batch(TransportClient *client, const Outgoing *batch, size
         if (destination->transport == TRANSPORT_S3)
             receipt->result = s3_send(&client->s3, &batch[i], receipt->detail);
         else
-            receipt->result =
-                smtp_send_before(&client->smtp, &batch[i], more ? &batch[i + 1] : NULL, receipt->detail);
+            receipt->result = smtp_send_before(&client->smtp, &batch[i],
+                                               more ? &batch[i + 1] : NULL, receipt->detail);
         if (receipt->result != SEND_DELIVERED)
             return i + 1;
     }

@@ -20,7 +20,8 @@ enum {
     MAX_IDLE_MICROSECONDS = 5 * G_USEC_PER_SEC,
     /* A worker is ended after a mail this large, to give its memory back to the system. */
     LARGE_MAIL = 32 * 1024 * 1024,
-    /* Results that fill a buffer further are not copied: they keep it, and the worker gets another. */
+    /* Results that fill a buffer further are not copied: they keep it, and the worker gets another.
+     */
     MAX_REUSED_BUFFER = 8 * 1024 * 1024,
     /* A record holds the mail at most twice, in base64 of what may be UTF-16. */
     MAX_RESULT_GROWTH = 4,

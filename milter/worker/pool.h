@@ -62,7 +62,7 @@ typedef struct {
     MailscribeOutcome outcome;
     GPtrArray *header_edits; /* of MailscribeHeaderEdit */
     uint32_t attachments;
-    GBytes *body; /* NULL if the mail is unchanged */
+    GBytes *body;    /* NULL if the mail is unchanged */
     Preview preview; /* of changed mail, if it was asked for */
 } WorkerRewrite;
 

@@ -117,8 +117,10 @@ static int spawn(pid_t *pid, const SandboxLimits *limits, int channel)
 
 Worker *worker_start(const SandboxLimits *limits, GError **error)
 {
-    Worker worker = {
-        .buffer = -1, .limits = *limits, .max_reply = WIRE_MAX_REPLY, .idle_since = g_get_monotonic_time()};
+    Worker worker = {.buffer = -1,
+                     .limits = *limits,
+                     .max_reply = WIRE_MAX_REPLY,
+                     .idle_since = g_get_monotonic_time()};
     int ends[2];
 
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0) {

@@ -9,7 +9,6 @@
 #include <unistd.h>
 
 #include "journal/write.h"
-#include "journal/write.h"
 #include "util/memory.h"
 #include "util/report.h"
 #include "worker/channel.h"

@@ -1,47 +1,222 @@
 """Sends mail through Postfix while all that can fail does, then checks and verifies every record.
 
-usage: unshare -m python3 soak.py MESSAGES   (as root; the mount needs its own namespace)
-Prints its figures as JSON, and exits with 1 if a promise was broken.
+usage: unshare -m python3 soak.py MESSAGES   (as root; the mounts need their own namespace)
+Prints its progress on standard error and its figures as JSON, and exits with 1 if a promise was
+broken. It keeps each record as a file under /tmp until the end, and a few bytes of it in memory.
 """
 
+import array
 import contextlib
 import itertools
 import json
-import logging
+import os
 import random
 import re
 import signal
-import smtplib
+import socket
 import sys
 import threading
 import time
-from collections import Counter, defaultdict
+import zlib
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "support"))
 
-from archive import DROP, Archive, entries, letter, rule  # noqa: E402
-from harness import CLI, MAKE_SAMPLE, open_folder, run, wait_for  # noqa: E402
+from archive import DROP, entries, letter, rule  # noqa: E402
+from harness import CLI, LOOPBACK, MAKE_SAMPLE, PATIENCE, free_port, open_folder, run, wait_for  # noqa: E402
 from milter import Milter  # noqa: E402
 from minio import Minio, find_minio  # noqa: E402
 from mta import Postfix  # noqa: E402
-from sink import Sink  # noqa: E402
 
-CLIENTS = 4
-DISK_SIZE = "8m"
+CLIENTS = 8
+LONGEST_PACE = 2000
+MOST_IN_BUCKET = 5000  # MinIO takes several times as long for a record as all else together
+MOST_ORIGINALS = 2000  # each costs a process
+MOST_UNRELAYED = 2000
+FILES_IN_FOLDER = 10000
+AUDIT_SECONDS = 7200
 FULL = re.compile("disk is full|No space left")
 TAG = re.compile(rb"<(\d+)@letters\.example\.com>")
 
 
-class Clients:
-    """Send numbered mail, a new number for every try, until they are stopped."""
+def number_of(data: bytes) -> int:
+    found = TAG.search(data)
+    assert found is not None
+    return int(found[1])
 
-    def __init__(self, postfix: Postfix) -> None:
-        self.postfix = postfix
+
+class Tally:
+    """A 32-bit value for each mail's number, at first 0."""
+
+    def __init__(self) -> None:
+        self.values = array.array("I")
+        self.count = 0
+        self.lock = threading.Lock()
+
+    def __getitem__(self, number: int) -> int:
+        return self.values[number] if number < len(self.values) else 0
+
+    def __iter__(self) -> Iterator[int]:
+        """The numbers that have a value."""
+        return itertools.compress(itertools.count(), self.values)
+
+    def set_default(self, number: int, value: int = 1) -> int:
+        with self.lock:
+            self.values.extend([0] * (number + 1 - len(self.values)))
+            if self.values[number] == 0:
+                self.values[number] = value
+                self.count += 1
+            return self.values[number]
+
+    def lacking(self, wanted: "Tally") -> int:
+        return sum(self[number] == 0 for number in wanted)
+
+
+class Stream:
+    """One end of an SMTP connection. What is put is sent before the next wait."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        self.connection, self.input, self.output = connection, bytearray(), bytearray()
+
+    def until(self, end: bytes) -> bytes:
+        searched = 0
+        while (found := self.input.find(end, searched)) < 0:
+            searched = max(len(self.input) - len(end), 0)
+            if self.output:
+                self.connection.sendall(self.output)
+                self.output.clear()
+            if not (more := self.connection.recv(1 << 16)):
+                raise ConnectionError("closed")
+            self.input += more
+        taken = bytes(self.input[: found + len(end)])
+        del self.input[: len(taken)]
+        return taken
+
+    def code(self) -> int:
+        while (line := self.until(b"\r\n"))[3:4] == b"-":
+            pass
+        return int(line[:3])
+
+
+class Server:
+    """An SMTP server that notes which mail it has had. aiosmtpd would take longer than all the rest.
+
+    `trouble` is a step (MAIL, RCPT, or DATA for its end), and the reply to it or DROP.
+    """
+
+    def __init__(self) -> None:
+        self.port, self.taken = free_port(), Tally()
+        self.trouble: tuple[bytes, str] | None = None
+        self.troubled = 0
+        self.sockets: set[socket.socket] = set()
+
+    def start(self) -> None:
+        listener = socket.create_server((LOOPBACK, self.port), backlog=128)
+        self.acceptor = threading.Thread(target=self.accept, args=[listener], daemon=True)
+        self.listener = listener
+        self.acceptor.start()
+
+    def stop(self) -> None:
+        self.listener.shutdown(socket.SHUT_RDWR)
+        self.acceptor.join()
+        for connection in list(self.sockets):
+            with contextlib.suppress(OSError):
+                connection.shutdown(socket.SHUT_RDWR)
+
+    def accept(self, listener: socket.socket) -> None:
+        with listener, contextlib.suppress(OSError):
+            while True:
+                connection = listener.accept()[0]
+                self.sockets.add(connection)
+                threading.Thread(target=self.serve, args=[connection], daemon=True).start()
+
+    def answer(self, stream: Stream, step: bytes) -> bool:
+        """Whether the answer was positive."""
+        bad_step, reply = self.trouble or (b"", "")
+        if step != bad_step:
+            return True
+        self.troubled += 1
+        if reply == DROP:
+            raise ConnectionError(DROP)
+        stream.output += reply.encode() + b"\r\n"
+        return False
+
+    def serve(self, connection: socket.socket) -> None:
+        stream = Stream(connection)
+        passed: set[bytes] = set()
+        stream.output += b"220 sink.example.com ESMTP\r\n"
+        with connection, contextlib.suppress(OSError):
+            while (step := stream.until(b"\r\n")[:4]) != b"QUIT":
+                if step == b"EHLO":
+                    stream.output += b"250-sink.example.com\r\n250-8BITMIME\r\n250 PIPELINING\r\n"
+                elif step == b"DATA" and not {b"MAIL", b"RCPT"} <= passed:
+                    stream.output += b"503 Not yet\r\n"
+                elif step == b"DATA":
+                    stream.output += b"354 Go on\r\n"
+                    data = stream.until(b"\r\n.\r\n")[:-3].replace(b"\r\n.", b"\r\n")
+                    passed.clear()
+                    self.note_offer(data)
+                    if self.answer(stream, step):
+                        self.take(data)
+                        stream.output += b"250 Kept\r\n"
+                elif self.answer(stream, step):
+                    passed.add(step)
+                    stream.output += b"250 OK\r\n"
+            connection.sendall(stream.output + b"221 Bye\r\n")
+        self.sockets.discard(connection)
+
+    def note_offer(self, data: bytes) -> None:
+        pass
+
+    def take(self, data: bytes) -> None:
+        self.taken.set_default(number_of(data))
+
+
+def is_manifest(data: bytes) -> bool:
+    return b"\r\nX-Mailscribe-Note: manifest\r\n" in data
+
+
+class Archive(Server):
+    """Keeps each delivery in a file. `taken` has the serial number of each mail's first record."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        self.folder, self.checksums = folder, Tally()
+        self.serials, self.records = itertools.count(1), itertools.count()
+        self.changed: set[int] = set()
+
+    def path(self, serial: int) -> Path:
+        return self.folder / f"{serial // FILES_IN_FOLDER}/{serial}"
+
+    def note_offer(self, data: bytes) -> None:
+        checksum = zlib.crc32(data) or 1
+        if not is_manifest(data) and self.checksums.set_default(number_of(data), checksum) != checksum:
+            self.changed.add(number_of(data))
+
+    def take(self, data: bytes) -> None:
+        serial = next(self.serials)
+        path = self.path(serial)
+        if not os.path.isdir(path.parent):
+            path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(data)
+        if not is_manifest(data):
+            self.taken.set_default(number_of(data), serial)
+            next(self.records)
+
+
+class Clients:
+    """Send numbered mail, a new number for every try, until they are stopped.
+
+    Every `stride`th mail is for Carol too, whose mail is also kept in the bucket.
+    """
+
+    def __init__(self, postfix: Postfix, mailbox: Server, stride: int) -> None:
+        self.postfix, self.mailbox, self.stride = postfix, mailbox, stride
         self.numbers = itertools.count()
-        self.accepted: list[int] = []
+        self.accepted = Tally()
         self.refusals: list[int] = []
         self.stopped = False
         self.tnef = run(MAKE_SAMPLE, "--crlf", "--message-id", "<N@letters.example.com>").stdout
@@ -50,26 +225,52 @@ class Clients:
     def mail(self, number: int) -> bytes:
         if number % 5 == 0:
             return self.tnef.replace(b"<N@", b"<%d@" % number)
-        return letter(number, b".%70d\r\n" % number * (1500 if number % 17 == 0 else 30))
+        lines = 30000 if number % 10007 == 10006 else 1500 if number % 97 == 3 else 30
+        return letter(number, b".%70d\r\n" % number * lines)
+
+    def send_one(self, stream: Stream, number: int) -> int:
+        """The first code that is not positive, or else the last."""
+        people = [b"bob", b"carol"] if number % self.stride == 0 else [b"bob"]
+        stream.output += b"MAIL FROM:<alice@example.com>\r\n"
+        stream.output += b"".join(b"RCPT TO:<%s@example.com>\r\n" % name for name in people) + b"DATA\r\n"
+        for _ in range(len(people) + 2):
+            if (code := stream.code()) >= 400:
+                return code
+        stream.output += self.mail(number).replace(b"\r\n.", b"\r\n..") + b".\r\n"
+        return stream.code()
+
+    def session(self, stream: Stream) -> int | None:
+        """Gives the refusal that ended it. Postfix refuses for as long as a session has lost its milter."""
+        if (code := stream.code()) < 400:
+            stream.output += b"EHLO client.example.com\r\n"
+            code = stream.code()
+        while code < 400 and not self.stopped:
+            if self.accepted.count - self.mailbox.taken.count > MOST_UNRELAYED:
+                time.sleep(0.05)
+            elif (code := self.send_one(stream, number := next(self.numbers))) < 400:
+                self.accepted.set_default(number)
+        return code if code >= 400 else None
 
     def send(self) -> None:
         while not self.stopped:
-            number = next(self.numbers)
-            try:
-                self.postfix.send(self.mail(number))
-                self.accepted.append(number)
-            except smtplib.SMTPResponseException as error:
-                self.refusals.append(error.smtp_code)
+            with socket.create_connection((LOOPBACK, self.postfix.port), PATIENCE) as connection:
+                refusal = self.session(Stream(connection))
+            if refusal is not None:
+                self.refusals.append(refusal)
                 time.sleep(0.02)
 
     def wait(self, more: int) -> None:
-        """Refusals count too: a backlog can fill the disk while the archive takes nothing."""
-        goal = len(self.accepted) + len(self.refusals) + more
-        wait_for(lambda: len(self.accepted) + len(self.refusals) >= goal, "the clients to get on")
+        """A refusal counts for many: a backlog can fill the disk while the archive takes nothing."""
+
+        def progress() -> int:
+            return self.accepted.count + len(self.refusals) * max(more // 100, 1)
+
+        goal = progress() + more
+        wait_for(lambda: progress() >= goal, "the clients to get on")
 
     def wait_accepted(self) -> None:
-        before = len(self.accepted)
-        wait_for(lambda: len(self.accepted) > before, "mail to be accepted again")
+        before = self.accepted.count
+        wait_for(lambda: self.accepted.count > before, "mail to be accepted again")
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
@@ -94,10 +295,14 @@ class Mayhem:
         self.clients.wait(random.randint(2, self.pace))
 
     def kill(self) -> None:
+        assert self.milter.process is not None
+        self.counts["crashes"] += self.milter.process.poll() is not None
         self.milter.stop(signal.SIGKILL)
+        self.counts["deepest_spool"] = max(self.counts["deepest_spool"], len(entries(self.milter)))
+        for folder in (self.milter.folder, self.clients.postfix.folder):
+            os.truncate(folder / "log", 0)
         self.milter.start()
         self.counts["kills"] += 1
-        self.counts["deepest_spool"] = max(self.counts["deepest_spool"], len(entries(self.milter)))
 
     def outage(self) -> None:
         self.archive.stop()
@@ -110,17 +315,14 @@ class Mayhem:
             self.minio.start()
         self.counts["outages"] += 1
 
-    def bad_replies(self, name: str, step: str, reply: str) -> None:
-        def counted(_: object) -> str:
-            self.counts[name] += 1
-            return reply
-
-        before = self.counts[name]
-        self.archive.replies = {step: counted}
+    def bad_replies(self, name: str, step: bytes, reply: str) -> None:
+        before = self.archive.troubled
+        self.archive.trouble = (step, reply)
         self.milter.ctl("flush")
         self.pass_mail()
-        wait_for(lambda: self.counts[name] > before, name)
-        self.archive.replies = {}
+        wait_for(lambda: self.archive.troubled > before, name)
+        self.archive.trouble = None
+        self.counts[name] += self.archive.troubled - before
 
     def full_disk(self) -> None:
         """The filler takes all that deliveries free, until mail has been refused for it."""
@@ -141,86 +343,79 @@ class Mayhem:
     def round(self) -> None:
         for trouble in (
             self.outage,
-            lambda: self.bad_replies("4xx", random.choice(["MAIL", "RCPT", "DATA"]), "451 Later"),
-            lambda: self.bad_replies("5xx", random.choice(["RCPT", "DATA"]), "550 No"),
-            lambda: self.bad_replies("drops", "DATA", DROP),
+            lambda: self.bad_replies("4xx", random.choice([b"MAIL", b"RCPT", b"DATA"]), "451 Later"),
+            lambda: self.bad_replies("5xx", random.choice([b"RCPT", b"DATA"]), "550 No"),
+            lambda: self.bad_replies("drops", b"DATA", DROP),
             self.full_disk,
         ):
             trouble()
             self.milter.ctl("requeue", "--all")
+            self.milter.ctl("flush")
             self.clients.wait_accepted()
             self.milter.ctl("seal", check=False)
-            self.pass_mail()
+            # Long enough to catch up, so that the kill also meets mail in its first try.
+            for _ in range(3):
+                self.pass_mail()
             self.kill()
-
-
-def is_manifest(data: bytes) -> bool:
-    return b"\r\nX-Mailscribe-Note: manifest\r\n" in data
-
-
-def save(archive: Archive, folder: Path) -> Path:
-    folder.mkdir()
-    for number, delivery in enumerate(archive.deliveries):
-        (folder / str(number)).write_bytes(delivery.data)
-    return folder
 
 
 def audit_bucket(milter: Milter, clients: Clients, folder: Path) -> dict[str, int]:
     milter.ctl("fetch", "bucket", "-C", folder)
-    records = [path.read_bytes() for path in folder.glob("2*/**/*") if path.is_file()]
-    stored = Counter(int(TAG.findall(record)[0]) for record in records)
+    stored = Counter(number_of(path.read_bytes()) for path in folder.glob("2*/**/*") if path.is_file())
     return {
-        "bucket_records": len(records),
-        "bucket_missing": len(set(clients.accepted) - stored.keys()),
-        "bucket_duplicates": len(records) - len(stored),
+        "bucket_records": stored.total(),
+        "bucket_missing": sum(number % clients.stride == 0 and number not in stored for number in clients.accepted),
+        "bucket_duplicates": stored.total() - len(stored),
         "bucket_findings": verify(milter, folder)["findings"],
     }
 
 
 def verify(milter: Milter, folder: Path) -> dict[str, int]:
-    result = run(CLI, "verify", "--json", "--keys=-", folder, input=milter.ctl("key").stdout, check=False)
+    keys = milter.ctl("key").stdout
+    result = run(CLI, "verify", "--json", "--keys=-", folder, input=keys, check=False, timeout=AUDIT_SECONDS)
     report: Any = json.loads(result.stdout)
-    for finding in report["findings"]:
+    for finding in report["findings"][:100]:
         print(finding, file=sys.stderr)
     manifests = sum(chain["manifests"] for chain in report["chains"])
     return {"findings": len(report["findings"]), "verified": report["counts"]["intact"], "manifests": manifests}
 
 
-def audit(clients: Clients, archive: Archive, mailbox: Sink, most: int) -> dict[str, int]:
-    """Takes the original out of at most `most` records, since that costs a process each."""
-
-    def number_of(data: bytes) -> int:
-        return int(TAG.findall(data)[0])
-
-    accepted = set(clients.accepted)
-    wait_for(lambda: accepted <= {number_of(one.data) for one in mailbox.deliveries}, "the mail")
-    versions = defaultdict(set)
-    for offer in archive.offers:
-        if not is_manifest(offer.data):
-            versions[number_of(offer.data)].add(offer.data)
-    delivered = [one.data for one in archive.deliveries if not is_manifest(one.data)]
-    records = {number_of(data): data for data in delivered}
+def audit(clients: Clients, archive: Archive, messages: int) -> dict[str, int]:
+    accepted, journaled, records = clients.accepted, archive.taken, next(archive.records)
+    wait_for(lambda: clients.mailbox.taken.lacking(accepted) == 0, "the mail")
+    sample = random.sample(list(journaled), min(2 * messages, MOST_ORIGINALS, journaled.count))
     return {
-        "accepted": len(accepted),
+        "accepted": accepted.count,
         "deferred": len(clients.refusals),
-        "records": len(delivered),
-        "duplicates": len(delivered) - len(records),
-        "records_of_deferred_mail": len(records.keys() - accepted),
-        "missing": len(accepted - records.keys()),
+        "records": records,
+        "duplicates": records - journaled.count,
+        "records_of_deferred_mail": accepted.lacking(journaled),
+        "missing": journaled.lacking(accepted),
         "rejected": sum(code >= 500 for code in clients.refusals),
-        "changed_between_tries": sum(len(seen) > 1 for seen in versions.values()),
+        "changed_between_tries": len(archive.changed),
+        "originals_compared": len(sample),
         "wrong_originals": sum(
-            run(CLI, "original", input=record).stdout != clients.mail(number)
-            for number, record in random.sample(list(records.items()), min(most, len(records)))
+            run(CLI, "original", archive.path(journaled[number])).stdout != clients.mail(number) for number in sample
         ),
     }
 
 
+def mount_memory(stack: contextlib.ExitStack, folder: Path, options: str) -> None:
+    folder.mkdir()
+    run("mount", "-t", "tmpfs", "-o", options, "soak", folder)
+    stack.callback(run, "umount", "--lazy", folder)
+
+
 def soak(folder: Path, messages: int) -> dict[str, int]:
+    start, pace = time.monotonic(), min(max(messages // 100, 4), LONGEST_PACE)
+
+    def tell(text: str) -> None:
+        print(f"{time.monotonic() - start:6.0f} s: {text}", file=sys.stderr, flush=True)
+
     with contextlib.ExitStack() as stack:
-        archive, mailbox = Archive(), Sink()
-        stack.enter_context(archive)
-        stack.enter_context(mailbox)
+        archive, mailbox = Archive(folder / "archive"), Server()
+        for server in (archive, mailbox):
+            server.start()
         # With no floor, the disk fills to its last block.
         limits = "[spool]\nmin_free = 0\nretry_min = 1s\nretry_max = 2s\n"
         limits += "[evidence]\nseal_interval = 1s\n"
@@ -228,17 +423,20 @@ def soak(folder: Path, messages: int) -> dict[str, int]:
         minio = stack.enter_context(Minio(program, folder / "minio")) if program else None
         if minio is not None:
             minio.make_bucket("journal")
-            limits += minio.rule("journal", retain="1d")
-        milter = Milter(folder / "milter", rule(archive.url, manifests="yes") + limits)
-        milter.state.mkdir()
-        run("mount", "-t", "tmpfs", "-o", f"size={DISK_SIZE},mode=700", "spool", milter.state)
-        stack.callback(run, "umount", "--lazy", milter.state)
+            limits += minio.rule("journal", retain="1d", people="carol@example.com")
+        milter = Milter(folder / "milter", rule(f"smtp://{LOOPBACK}:{archive.port}", manifests="yes") + limits)
+        mount_memory(stack, milter.state, f"size={8000 + 50 * pace}k,mode=700")
+        # Postfix is not on trial, so it need not wait for a disk.
+        mount_memory(stack, folder / "mta", "mode=755")
         stack.enter_context(milter)
-        clients = Clients(stack.enter_context(Postfix(folder / "mta", milter.socket, mailbox.port)))
-        mayhem = Mayhem(milter, archive, clients, max(messages // 100, 4), minio)
+        postfix = stack.enter_context(Postfix(folder / "mta", milter.socket, mailbox.port))
+        clients = Clients(postfix, mailbox, max(messages // MOST_IN_BUCKET, 1))
+        mayhem = Mayhem(milter, archive, clients, pace, minio)
         with clients.running():
-            while len(clients.accepted) < messages:
+            while clients.accepted.count < messages:
                 mayhem.round()
+                rate = clients.accepted.count / (time.monotonic() - start)
+                tell(f"{clients.accepted.count} accepted, {rate:.0f}/s, {archive.taken.count} journaled, {mayhem.counts['kills']} kills")
 
         def drained() -> bool:
             milter.ctl("requeue", "--all")
@@ -246,21 +444,22 @@ def soak(folder: Path, messages: int) -> dict[str, int]:
             return not entries(milter)
 
         wait_for(drained, "the spool to drain")
+        tell("comparing")
         damaged = len(list(milter.state.glob("spool/damaged/*")))
-        figures = audit(clients, archive, mailbox, most=2 * messages)
+        figures = audit(clients, archive, messages)
         milter.ctl("seal")
-        figures |= verify(milter, save(archive, folder / "archive"))
+        tell(f"verifying; so far {figures}")
+        figures |= verify(milter, archive.folder)
         if minio is not None:
             figures |= audit_bucket(milter, clients, folder / "fetched")
-    return figures | {"damaged": damaged} | dict(mayhem.counts)
+    return figures | {"damaged": damaged, "seconds": round(time.monotonic() - start)} | dict(mayhem.counts)
 
 
 def main() -> int:
-    logging.getLogger("mail.log").setLevel(logging.CRITICAL)
     with open_folder() as folder:
         figures = soak(folder, int(sys.argv[1]))
     print(json.dumps(figures, indent=2))
-    broken = ("missing", "rejected", "changed_between_tries", "wrong_originals", "damaged", "findings",
+    broken = ("missing", "rejected", "changed_between_tries", "wrong_originals", "damaged", "findings", "crashes",
               "bucket_missing", "bucket_duplicates", "bucket_findings")
     return int(any(figures.get(name) for name in broken))
 

@@ -95,8 +95,8 @@ GBytes *scratch_entry(void)
     g_ptr_array_add(rules, &archive);
     g_ptr_array_add(rules, &legal);
     pack_data(out, SCRATCH_MAIL, strlen(SCRATCH_MAIL));
-    g_assert_true(entry_pack(out, out->len, entry_checksum(0, out->data, out->len), envelope, "mx.example.com", rules,
-                             UNPARSED_NO, NULL));
+    g_assert_true(entry_pack(out, out->len, entry_checksum(0, out->data, out->len), envelope,
+                             "mx.example.com", rules, UNPARSED_NO, NULL));
     return g_byte_array_free_to_bytes(out);
 }
 
