@@ -15,8 +15,13 @@ check_PROGRAMS =
 EXTRA_PROGRAMS =
 CLEANFILES =
 dist_man_MANS =
-EXTRA_DIST = CONTRIBUTING.md LICENSE NEWS README.md SECURITY.md debian docs scripts \
-	.clang-format .clang-tidy
+EXTRA_DIST = LICENSE debian scripts .clang-format .clang-tidy
+
+# The manual keeps its layout, so that its links work where it is installed.
+nobase_dist_doc_DATA = CONTRIBUTING.md NEWS README.md SECURITY.md \
+	docs/architecture.md docs/archive.md docs/compatibility.md docs/conversion.md docs/formats.md \
+	docs/installing.md docs/journaling.md docs/legal-request.md docs/mail-servers.md \
+	docs/operating.md docs/performance.md docs/security.md
 
 include lib/local.mk
 include cli/local.mk

@@ -51,7 +51,8 @@ def fields_of(value):
 def test_every_field_and_type_is_documented(mailscribe, inspect, sample):
     record = mailscribe(*JOURNAL, "--rcpt", "bob@example.com", input=PLAIN).stdout
     tops = [inspect(record), *(inspect(sample(f"--random={seed}")) for seed in range(1, 5))]
-    documented = set(re.findall(r"`(\w+)`", (harness.SOURCE / "docs/command-line.md").read_text()))
+    manual = (harness.SOURCE / "man/mailscribe.1").read_text().split(".SH JSON")[1]
+    documented = set(re.findall(r"\\fB(\w+)", manual))
     types = set(re.findall(r'"type": "([a-z0-9]+)"', json.dumps(tops)))
     assert set(fields_of(tops)) | types <= documented
     assert len(types) > 12

@@ -73,7 +73,7 @@ def test_every_line_of_the_sample_can_be_switched_on(tmp_path):
     check_is_valid(tmp_path, settings)
 
 
-@pytest.mark.parametrize("page", ["configuring.md", "rules.md", "storage.md", "retention.md"])
+@pytest.mark.parametrize("page", ["conversion.md", "journaling.md", "archive.md", "legal-request.md", "operating.md"])
 def test_examples_in_the_docs_are_valid(tmp_path, page):
     examples = re.findall(r"```ini\n(.*?)```", (SOURCE / "docs" / page).read_text(), re.S)
     assert examples

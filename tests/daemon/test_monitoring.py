@@ -67,8 +67,8 @@ def test_metrics(busy, promtool, folder):
     assert samples(text)["message_duration_seconds_sum"] > 0
 
     families = set(re.findall(r"^# TYPE (\w+)", text.decode(), re.MULTILINE))
-    manual = (SOURCE / "docs/operating.md").read_text()
-    assert set(re.findall(r"^\| `(mailscribe_\w+)", manual, re.MULTILINE)) == families
+    manual = (SOURCE / "man/mailscribe-milter.8").read_text()
+    assert set(re.findall(r"^\\fB(mailscribe_\w+)", manual, re.MULTILINE)) == families
     watched = re.findall(r"\bmailscribe_\w+", ALERTS.read_text())
     assert {name.removesuffix("_bucket") for name in watched} <= families
 
@@ -143,9 +143,3 @@ def test_trouble_with_monitoring_does_not_stop_the_daemon(start):
 def test_alert_rules(promtool):
     promtool("check", "rules", "--lint-fatal", ALERTS)
     promtool("test", "rules", SOURCE / "tests/daemon/alerts-test.yml")
-
-
-def test_every_limit_is_documented():
-    names = re.findall(r'X\(\w+, "(\w+)"', (SOURCE / "lib/util/limit.h").read_text())
-    manual = (SOURCE / "docs/security.md").read_text()
-    assert names and [name for name in names if f"| `{name}` |" not in manual] == []

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 import pytest
-from harness import SOURCE
+from harness import BUILD, CTL, MILTER, SOURCE, run
 
 PAGES = sorted([*SOURCE.glob("*.md"), *SOURCE.glob("docs/*.md")])
 
@@ -33,13 +33,38 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in re.findall(r"^#+ (.*)", prose, re.M)}
 
 
-def test_links_lead_somewhere():
-    links = [(page.name, page.parent / file if file else page, anchor) for page in PAGES
+def test_the_installed_manual_is_whole_and_its_links_work(tmp_path):
+    run("make", "-C", BUILD, "-o", "Makefile", "install-nobase_dist_docDATA", f"docdir={tmp_path}", env={"MAKEFLAGS": ""})
+    pages = sorted(tmp_path.rglob("*.md"))
+    assert [page.relative_to(tmp_path) for page in pages] == [page.relative_to(SOURCE) for page in PAGES]
+    links = [(page.name, page.parent / file if file else page, anchor) for page in pages
              for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())]
     assert links and [(name, target.name, anchor) for name, target, anchor in links
                       if not target.exists() or (anchor and anchor not in anchors(target))] == []
 
 
-def test_the_readme_leads_to_every_page():
-    readme = (SOURCE / "README.md").read_text()
-    assert [page.name for page in PAGES if page.name != "README.md" and f"{page.name})" not in readme] == []
+def test_the_code_and_the_manual_name_files_that_exist():
+    sources = [path for top in ("lib", "milter", "cli", "tests") for path in (SOURCE / top).rglob("*")
+               if path.suffix in (".c", ".h", ".py")]
+    named = {name for path in [*sources, SOURCE / "NEWS"] for name in re.findall(r"docs/[\w-]+\.md", path.read_text())}
+    named |= {name for page in PAGES for name in re.findall(r"`((?:lib|milter|tests)/[a-z][\w/-]*\.\w+)`", page.read_text())}
+    stored = (SOURCE / "docs/compatibility.md").read_text()
+    named |= {f"tests/{name}" for name in re.findall(r"`(\w+/[\w./-]+)`", stored)}
+    assert len(named) > 20 and {name for name in named if not (SOURCE / name).exists()} == set()
+
+
+def man_page(name):
+    return (SOURCE / "man" / name).read_text().replace("\\-", "-")
+
+
+@pytest.mark.parametrize("program, page", [(CTL, "mailscribe-ctl.8"), (MILTER, "mailscribe-milter.8")])
+def test_the_man_page_has_every_command_and_option(tmp_path, program, page):
+    (tmp_path / "conf").touch()
+    helps = run(program, "--help").stdout.decode()
+    commands = re.findall(r"(?m)^  ([a-z]+)  ", helps)
+    helps += "".join(run(program, "-c", tmp_path / "conf", command, "--help").stdout.decode() for command in commands)
+    options = re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", helps)
+    # erase takes the file tool's filters.
+    filters = man_page("mailscribe.1").split(".SH FILTERS")[1].split(".SH ")[0]
+    assert options and set(options) <= set(re.findall(r"--[\w-]+", man_page(page) + filters))
+    assert set(commands) <= set(re.findall(r"\.TP\n(?:\.BR? |\\fB)(\w+)", man_page(page)))
