@@ -1,4 +1,4 @@
-# mailscribe in an image of its own. docs/containers.md shows how to use it, and how to add it to
+# mailscribe in an image of its own. docs/mail-servers.md shows how to use it, and how to add it to
 # the image of a Postfix instead.
 ARG BASE=debian:13-slim
 

@@ -2,7 +2,7 @@
  * Makes any mail fit for a message/rfc822 part, and restores it. Such a part may not be encoded,
  * yet SMTP carries only short CRLF lines without NULs. So the mail is changed much as an MTA would
  * change it, and a list of repairs undoes that. Mail that is fit as it stands needs none.
- * docs/records.md describes the list.
+ * docs/formats.md describes the list.
  */
 #ifndef JOURNAL_SMTP_SAFE_H
 #define JOURNAL_SMTP_SAFE_H

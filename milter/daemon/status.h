@@ -4,7 +4,7 @@
 
 #include "daemon/service.h"
 
-/* docs/operating.md describes both. The caller frees the result. */
+/* The man pages describe both. The caller frees the result. */
 char *status_as_json(const Service *service);
 char *status_as_prometheus(const Service *service);
 

@@ -8,7 +8,7 @@
 #include "util/state.h"
 #include "util/textfile.h"
 
-/* The small files under STATE_DIR/seal, which docs/evidence-formats.md describes. */
+/* The small files under STATE_DIR/seal, which docs/formats.md describes. */
 
 enum {
     FORMAT_VERSION = 1

@@ -1,4 +1,4 @@
-/* The small files under STATE_DIR/seal, which docs/evidence-formats.md describes. */
+/* The small files under STATE_DIR/seal, which docs/formats.md describes. */
 #ifndef SEAL_STATE_FILE_H
 #define SEAL_STATE_FILE_H
 

@@ -301,7 +301,7 @@ void doctor_check_milters(Doctor *doctor, const Survey *survey)
 
 /* The checks of doctor for mail and recipients that Postfix keeps from a milter in any order. */
 
-#define SECOND_HOP "journal on a second hop, as docs/configuring.md describes"
+#define SECOND_HOP "journal on a second hop, as docs/mail-servers.md describes"
 
 static const char *const action_parameters[] = {
     "smtpd_client_restrictions",

@@ -208,7 +208,7 @@ def test_blind_recipients_are_rows_of_the_msg(journal):
 
 
 def test_repairs_as_documented(journal):
-    """The steps of docs/records.md, without our code."""
+    """The steps of docs/formats.md, without our code."""
     record = journal(UNFIT, "rfc822").replace(b"\r\n", b"\n")
     _, _, part, epilogue = record.split(b"\n--" + parse(record).get_boundary().encode())
     text = part.split(b"\n\n", 1)[1]

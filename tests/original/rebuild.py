@@ -1,4 +1,4 @@
-"""Rebuilds the mail inside a .msg from docs/original.md alone: it shares no code with mailscribe.
+"""Rebuilds the mail inside a .msg from docs/formats.md alone: it shares no code with mailscribe.
 
 usage: rebuild.py FILE.msg > MAIL
 """

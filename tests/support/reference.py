@@ -1,4 +1,4 @@
-"""A second writer of signed records and manifests, from docs/evidence-formats.md.
+"""A second writer of signed records and manifests, from docs/formats.md.
 
 It shares no code with the product, and can make an archive of any age or size.
 """
