@@ -25,8 +25,8 @@ GBytes *state_load(int fd, uint64_t size, GError **error);
 
 /*
  * The binary form of texts and envelopes, in spool entries and in requests to workers. It is
- * stored, so it must not change: see docs/formats.md. A reader fails the cursor on bad data, and the
- * caller owns what it returns.
+ * stored, so it must not change: see docs/formats.md. A reader fails the cursor on bad data, and
+ * the caller owns what it returns.
  */
 
 /* NULL is a value, distinct from the empty text. */
