@@ -1,6 +1,7 @@
 /* See examine.h. Each put_ function has its get_ function below it. */
 #include "examine.h"
 
+#include "evidence/audit.h"
 #include "journal/read.h"
 #include "util/limit.h"
 #include "util/report.h"
@@ -61,10 +62,12 @@ static void get_list(Cursor *in, GPtrArray *texts)
 
 static void put_match(GByteArray *out, const MailscribeMatch *match)
 {
-    const char *const texts[] = {match->on_behalf_of, match->mailbox, match->subject,
-                                 match->message_id,   match->label,   match->login};
+    const char *const texts[] = {match->on_behalf_of,   match->mailbox, match->subject,
+                                 match->message_id,     match->label,   match->login,
+                                 match->envelope_source};
 
     pack_u64(out, (uint64_t)match->received);
+    pack_u64(out, (uint64_t)match->imported);
     encoding_put_text(out, match->sender);
     for (size_t i = 0; i < G_N_ELEMENTS(texts); i++)
         encoding_put_text(out, texts[i]);
@@ -84,10 +87,12 @@ static void put_match(GByteArray *out, const MailscribeMatch *match)
 static MailscribeMatch *get_match(Cursor *in)
 {
     MailscribeMatch *match = g_new0(MailscribeMatch, 1);
-    char **const texts[] = {&match->on_behalf_of, &match->mailbox, &match->subject,
-                            &match->message_id,   &match->label,   &match->login};
+    char **const texts[] = {&match->on_behalf_of,   &match->mailbox, &match->subject,
+                            &match->message_id,     &match->label,   &match->login,
+                            &match->envelope_source};
 
     match->received = (int64_t)cursor_u64(in);
+    match->imported = (int64_t)cursor_u64(in);
     match->sender = get_required(in);
     for (size_t i = 0; i < G_N_ELEMENTS(texts); i++)
         *texts[i] = get_optional(in);
@@ -270,12 +275,16 @@ bool examine_match(Confined *workers, const Request *request, const MailboxMessa
                    Reply *reply, GError **error)
 {
     g_autoptr(GByteArray) out = confined_request_new(workers);
+    /* What is exported must be what was signed, and what is verified. */
+    GBytes *const signed_one[] = {
+        request->form != EXPORT_NOTHING ? audit_signed_reading(message->readings) : NULL, NULL};
+    GBytes *const *readings = signed_one[0] != NULL ? signed_one : message->readings;
 
     pack_u8(out, TASK_MATCH);
     query_pack(request->query, out);
     pack_u8(out, request->details);
     pack_u8(out, (uint8_t)request->form);
-    for (GBytes *const *reading = message->readings; *reading != NULL; reading++) {
+    for (GBytes *const *reading = readings; *reading != NULL; reading++) {
         if (!put_message(out, *reading, error))
             return false;
     }

@@ -5,7 +5,9 @@
 #include <string.h>
 #include <time.h>
 
+#include "export/page.h"
 #include "mailbox/mbox.h"
+#include "util/state.h"
 
 /* Takes over `output`, which may be NULL. The caller owns the result. */
 static GBytes *to_bytes(MailscribeOutput *output)
@@ -13,6 +15,17 @@ static GBytes *to_bytes(MailscribeOutput *output)
     g_autoptr(MailscribeOutput) owned = output;
 
     return owned != NULL ? mailscribe_output_bytes(owned) : NULL;
+}
+
+static void drop_carriage_returns(GString *text)
+{
+    size_t kept = 0;
+
+    for (size_t i = 0; i < text->len; i++) {
+        if (text->str[i] != '\r' || text->str[i + 1] != '\n')
+            text->str[kept++] = text->str[i];
+    }
+    g_string_truncate(text, kept);
 }
 
 /* A From line, the mail with LF line ends and mboxrd's quoting, and a blank line. */
@@ -25,19 +38,72 @@ static GBytes *as_mbox_entry(GBytes *mail, const MailscribeMatch *match)
     GString *entry = g_string_new(NULL);
     char date[sizeof "Thu Jan  1 00:00:00 -2147483648"] = "";
     struct tm utc;
-    size_t kept = 0;
 
     if (gmtime_r(&received, &utc) != NULL)
         strftime(date, sizeof date, "%a %b %e %T %Y", &utc);
     g_string_printf(entry, "From %s %s\n", g_strdelimit(sender, " ", '_'), date);
     mbox_append_quoted(entry, wire_form, MBOX_QUOTING_RD);
-    for (size_t i = 0; i < entry->len; i++) {
-        if (entry->str[i] != '\r' || entry->str[i + 1] != '\n')
-            entry->str[kept++] = entry->str[i];
-    }
-    g_string_truncate(entry, kept);
-    g_string_append(entry, entry->str[kept - 1] == '\n' ? "\n" : "\n\n");
+    drop_carriage_returns(entry);
+    g_string_append(entry, entry->str[entry->len - 1] == '\n' ? "\n" : "\n\n");
     return g_string_free_to_bytes(entry);
+}
+
+/* As the milter's defaults have it, programs stay inside winmail.dat. */
+static GBytes *as_delivered(GBytes *mail, GPtrArray *warnings, GError **error)
+{
+    const MailscribeConvertOptions options = {.blocked_types = (const char *[]){"default", NULL}};
+    g_autoptr(GBytes) wire_form = mailscribe_undo_saving(mail, NULL);
+    g_autoptr(GBytes) converted =
+        to_bytes(mailscribe_convert(wire_form, MAILSCRIBE_FORMAT_MIME, &options, warnings, error));
+
+    if (converted == NULL)
+        return NULL;
+    size_t size;
+    const char *data = g_bytes_get_data(converted, &size);
+    GString *text = g_string_new_len(data, (gssize)size);
+
+    /* In a binary part, CRLF is data. */
+    if (strlen(text->str) == size)
+        drop_carriage_returns(text);
+    return g_string_free_to_bytes(text);
+}
+
+static GBytes *as_page(GBytes *mail, GPtrArray *warnings, GError **error)
+{
+    g_autoptr(GString) html = g_string_new(NULL);
+    g_autoptr(GPtrArray) files = page_render_mail(html, mail, warnings, error);
+
+    if (files == NULL)
+        return NULL;
+    GByteArray *out = g_byte_array_new();
+
+    encoding_put_text(out, html->str);
+    for (guint i = 0; i < files->len; i++) {
+        const PageFile *file = files->pdata[i];
+
+        encoding_put_text(out, file->name);
+        pack_u32(out, (uint32_t)g_bytes_get_size(file->data));
+        pack_bytes(out, file->data);
+    }
+    return g_byte_array_free_to_bytes(out);
+}
+
+GPtrArray *export_form_read_page(GBytes *rendered, char **html)
+{
+    g_autoptr(GPtrArray) files = page_files_new();
+    Cursor in = cursor_over(rendered);
+
+    *html = encoding_get_text(&in);
+    while (!in.failed && cursor_left(&in) > 0) {
+        PageFile *file = g_new(PageFile, 1);
+
+        file->name = encoding_get_text(&in);
+        file->data = cursor_bytes(&in, cursor_u32(&in));
+        g_ptr_array_add(files, file);
+        if (file->name == NULL || !page_is_file_name(file->name))
+            return NULL;
+    }
+    return in.failed || *html == NULL ? NULL : g_steal_pointer(&files);
 }
 
 GBytes *export_form_render(ExportForm form, GBytes *message, const Finding *finding,
@@ -70,6 +136,10 @@ GBytes *export_form_render(ExportForm form, GBytes *message, const Finding *find
         mail =
             to_bytes(mailscribe_convert(match->msg, MAILSCRIBE_FORMAT_MIME, NULL, warnings, error));
     }
-    return mail != NULL && form == EXPORT_MBOX ? as_mbox_entry(mail, match)
-                                               : g_steal_pointer(&mail);
+    if (mail == NULL || form == EXPORT_EML)
+        return g_steal_pointer(&mail);
+    if (form == EXPORT_MBOX)
+        return as_mbox_entry(mail, match);
+    return form == EXPORT_MAILDIR ? as_delivered(mail, warnings, error)
+                                  : as_page(mail, warnings, error);
 }

@@ -21,6 +21,7 @@ void finder_clear(Finder *finder)
     mailscribe_query_free(finder->query);
     g_ptr_array_unref(finder->paths);
     g_ptr_array_unref(finder->found);
+    g_clear_pointer(&finder->remarks, g_ptr_array_unref);
     g_mutex_clear(&finder->lock);
 }
 
@@ -52,9 +53,21 @@ void finder_parse(Finder *finder, const GOptionEntry *options, const char *opera
         g_ptr_array_add(finder->paths, strcmp(argv[i], "-") == 0 ? (char *)"/dev/stdin" : argv[i]);
 }
 
+void finder_remark(Finder *finder, const char *location, const char *text)
+{
+    if (finder->remarks == NULL)
+        return;
+    g_autofree char *line = g_strconcat(location, ": ", text, NULL);
+
+    g_mutex_lock(&finder->lock);
+    g_ptr_array_add(finder->remarks, mailscribe_printable(line));
+    g_mutex_unlock(&finder->lock);
+}
+
 static void note_damage(Finder *finder, const MailboxMessage *message, const char *cause)
 {
     terminal_fail(EX_DATAERR, "%s: %s", message->location, cause);
+    finder_remark(finder, message->location, cause);
     if (g_error_matches(message->error, MAILSCRIBE_ERROR, MAILSCRIBE_ERROR_IO))
         finder->unreadable++;
     else
@@ -83,14 +96,20 @@ static void keep(Finder *finder, const MailboxMessage *message, const Reply *rep
     g_mutex_unlock(&finder->lock);
 }
 
-static void count_record(Finder *finder, uint32_t causes)
+static void count_record(Finder *finder, const char *location, uint32_t causes)
 {
     finder->records++;
     if (causes == 0)
         return;
     finder->unsearched++;
-    for (size_t i = 0; i < GAP_CAUSES; i++)
-        finder->causes[i] += (causes >> i) & 1U;
+    for (DocumentGap i = 0; (int)i < GAP_CAUSES; i++) {
+        if ((causes & 1U << i) == 0)
+            continue;
+        g_autofree char *text = g_strconcat("not searched in full: ", match_cause_name(i), NULL);
+
+        finder->causes[i]++;
+        finder_remark(finder, location, text);
+    }
 }
 
 static bool wants(const MailboxFile *file, void *context)
@@ -99,7 +118,7 @@ static bool wants(const MailboxFile *file, void *context)
     const IndexEntry *excluded = index_search_excludes(finder->index, file);
 
     if (excluded != NULL && excluded->kind == ENTRY_MESSAGE)
-        count_record(finder, excluded->causes);
+        count_record(finder, file->path, excluded->causes);
     return excluded == NULL;
 }
 
@@ -108,7 +127,7 @@ static void take_reply(Finder *finder, const MailboxMessage *message, const Repl
     const Finding *finding = reply->finding;
 
     if (finding->kind != MESSAGE_STATEMENT)
-        count_record(finder, finding->causes);
+        count_record(finder, message->location, finding->causes);
     terminal_warn_of(message->location, reply->warnings);
     if (finding->fault != NULL)
         note_damage(finder, message, finding->fault);
@@ -127,7 +146,7 @@ static bool visit(const MailboxMessage *message, void *context)
     } else if (examine_match(finder->workers, &finder->request, message, &reply, &error)) {
         take_reply(finder, message, &reply);
     } else if (!g_error_matches(error, WORKER_ERROR, WORKER_ERROR_UNAVAILABLE)) {
-        count_record(finder, 0);
+        count_record(finder, message->location, 0);
         note_damage(finder, message, error->message);
     } else if (atomic_exchange(&finder->failure, EX_OSERR) == EX_OK) {
         terminal_fail(EX_OSERR, "%s", error->message);
@@ -169,19 +188,26 @@ int finder_run(Finder *finder)
     return finder->failure;
 }
 
-static void summarize_unsearched(const Finder *finder)
+char *finder_causes(const Finder *finder)
 {
-    const size_t count = finder->unsearched;
-    g_autoptr(GString) causes = g_string_new(NULL);
+    GString *causes = g_string_new(NULL);
 
     for (DocumentGap i = 0; (int)i < GAP_CAUSES; i++) {
         if (finder->causes[i] > 0)
             g_string_append_printf(causes, "%s%zu %s", causes->len > 0 ? ", " : "",
                                    (size_t)finder->causes[i], match_cause_name(i));
     }
+    return g_string_free(causes, FALSE);
+}
+
+static void summarize_unsearched(const Finder *finder)
+{
+    const size_t count = finder->unsearched;
+    g_autofree char *causes = finder_causes(finder);
+
     if (count > 0)
         terminal_note("%zu record%s could not be searched in full (%s)%s", count,
-                      count == 1 ? "" : "s", causes->str,
+                      count == 1 ? "" : "s", causes,
                       finder->query->wants_unsearched ? "" : "; --unsearched selects them");
     if (finder->causes[DOCUMENT_NO_PROGRAM] > 0)
         terminal_note("PDF needs pdftotext (poppler-utils), and DOC, XLS and PPT need catdoc");

@@ -41,8 +41,9 @@ struct Finder {
     gboolean ignores_index;
     IndexSearch *index; /* these two only within finder_run */
     Confined *workers;
-    GMutex lock;      /* for `found` */
-    GPtrArray *found; /* of Found; after finder_run the oldest comes first */
+    GMutex lock;        /* for `found` and `remarks` */
+    GPtrArray *remarks; /* if the command sets it, gets a line on each record that fell short */
+    GPtrArray *found;   /* of Found; after finder_run the oldest comes first */
     atomic_size_t records;
     atomic_size_t matches;
     atomic_size_t damaged;
@@ -62,6 +63,10 @@ void finder_parse(Finder *finder, const GOptionEntry *options, const char *opera
 
 /* Returns EX_OK if it reached the end, whatever it met on the way. */
 int finder_run(Finder *finder);
+/* Adds a line to `remarks`, if there are any. Safe from any thread. */
+void finder_remark(Finder *finder, const char *location, const char *text);
+/* Such as "2 encrypted, 1 scanned". The caller frees the result. */
+char *finder_causes(const Finder *finder);
 void finder_stop(Finder *finder, int status);
 /* Prints the counts, with `verb` for the matches, and returns the status of a run that reached its
  * end. */

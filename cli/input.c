@@ -67,3 +67,15 @@ void input_clear(Input *input)
     g_clear_pointer(&input->file, g_bytes_unref);
     g_clear_pointer(&input->warnings, g_ptr_array_unref);
 }
+
+int input_read_keys(Input *input, const char *path, MailscribeAudit **audit)
+{
+    g_autoptr(GError) error = NULL;
+    const int status = input_read(input, path);
+
+    if (status != EX_OK)
+        return status;
+    *audit = mailscribe_audit_new(input->file, &error);
+    /* Not EX_DATAERR, which says that a record has a finding. */
+    return *audit != NULL ? EX_OK : terminal_fail(EX_CONFIG, "%s: %s", input->name, error->message);
+}

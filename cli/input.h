@@ -21,6 +21,8 @@ typedef struct {
 int input_open(Input *input, const char *path);
 /* Likewise, for a command that takes one message: an mbox of several is a failure. */
 int input_read(Input *input, const char *path);
+/* Likewise, for the file of --keys. The caller owns `*audit`. */
+int input_read_keys(Input *input, const char *path, MailscribeAudit **audit);
 /* Reports an input that is no message at all, such as a PDF, and returns the status. */
 int input_require_message(const Input *input);
 /* Prints the warnings and forgets them. Then reports `error`, if any, and returns the status. */

@@ -52,8 +52,14 @@ static void append_names(GString *row, char **names)
     append_cell(row, cell);
 }
 
-char *load_file_cells(const MailboxMessage *message, const MailscribeMatch *match,
-                      const char *sha256, GTimeZone *zone)
+/* Takes over `row`. */
+static char *without_last_comma(GString *row)
+{
+    return g_string_free(g_string_truncate(row, row->len - strlen(",")), FALSE);
+}
+
+char *load_file_first_cells(const MailboxMessage *message, const MailscribeMatch *match,
+                            GTimeZone *zone)
 {
     static const char *const types[] = {"To", "Cc", "Bcc", "Recipient"};
     g_autofree char *received = period_format_time_in(zone, match->received);
@@ -68,10 +74,24 @@ char *load_file_cells(const MailboxMessage *message, const MailscribeMatch *matc
     append_cell(row, match->message_id);
     append_cell(row, match->label);
     append_cell(row, message->location);
-    g_string_append_printf(row, "%s,", sha256);
+    return without_last_comma(row);
+}
+
+char *load_file_last_cells(const Finding *finding, const char *signature, GTimeZone *zone)
+{
+    const MailscribeMatch *match = finding->match;
+    g_autofree char *imported = period_format_time_in(zone, match->imported);
+    g_autoptr(GString) files = g_string_new(NULL);
+    GString *row = g_string_new(NULL);
+
+    for (guint i = 0; i < finding->files->len; i++)
+        g_string_append(g_string_append(files, i > 0 ? "; " : ""), finding->files->pdata[i]);
     append_cell(row, match->login);
     append_names(row, match->sender_names);
     append_names(row, match->recipient_names);
-    g_string_truncate(row, row->len - strlen(","));
-    return g_string_free(row, FALSE);
+    append_cell(row, files->str);
+    append_cell(row, signature);
+    append_cell(row, imported);
+    append_cell(row, match->envelope_source);
+    return without_last_comma(row);
 }

@@ -11,10 +11,13 @@
 #define LOAD_FILE_HEADER                                                                           \
     "\xEF\xBB\xBF"                                                                                 \
     "number,file,received,sender,on_behalf_of,to,cc,bcc,other_recipients,subject,message_id,"      \
-    "label,source,sha256,login,sender_names,recipient_names\r\n"
+    "label,source,sha256,login,sender_names,recipient_names,attachments,signature,imported,"       \
+    "envelope_source\r\n"
 
-/* The cells from `received` on. `zone` may be NULL. The caller frees the result. */
-char *load_file_cells(const MailboxMessage *message, const MailscribeMatch *match,
-                      const char *sha256, GTimeZone *zone);
+/* The cells from `received` to `source`. `zone` may be NULL. The caller frees the result. */
+char *load_file_first_cells(const MailboxMessage *message, const MailscribeMatch *match,
+                            GTimeZone *zone);
+/* Those after `sha256`. The caller frees the result. */
+char *load_file_last_cells(const Finding *finding, const char *signature, GTimeZone *zone);
 
 #endif

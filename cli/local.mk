@@ -8,6 +8,7 @@ cli_mailscribe_SOURCES = \
 	cli/examine.c cli/examine.h \
 	cli/export.c \
 	cli/export-form.c cli/export-form.h \
+	cli/export-report.c cli/export-report.h \
 	cli/extract.c \
 	cli/finder.c cli/finder.h \
 	cli/index.c \

@@ -42,6 +42,7 @@ typedef struct {
     GStrv keys; /* these three are files */
     GStrv previous;
     GStrv accepted;
+    char *digest; /* of an export */
     gboolean as_json;
     char **paths; /* part of argv */
     Retention retention;
@@ -273,13 +274,16 @@ static void verify_report_add(VerifyReport *report, const MailscribeVerdict *ver
     report->has_lines = true;
 }
 
-static void finish_json(const VerifyReport *report, const GPtrArray *chains)
+/* `digest` is that of an export, or NULL. */
+static void finish_json(const VerifyReport *report, const GPtrArray *chains, const char *digest)
 {
     g_autofree char *counts = dump(report->counts);
 
     printf("%s],\n", report->findings > 0 ? "" : JSON_START);
     for (size_t i = 0; i < SECTION_COUNT; i++)
         printf("\"%s\":[%s],\n", section_names[i], report->sections[i]->str);
+    if (digest != NULL)
+        printf("\"export_digest\":\"%s\",\n", digest);
     fputs("\"chains\":[", stdout);
     for (guint i = 0; i < chains->len; i++) {
         const MailscribeChain *chain = chains->pdata[i];
@@ -329,34 +333,57 @@ static void print_advice(const VerifyReport *report, const GPtrArray *chains)
              "records.");
 }
 
-static void finish_text(const VerifyReport *report, const GPtrArray *chains)
+static void print_counts(const VerifyReport *report)
 {
     const char *separator = "Counts:     ";
 
-    if (report->has_lines)
-        putchar('\n');
-    for (guint i = 0; i < chains->len; i++)
-        print_chain(chains->pdata[i]);
     for (void *at = json_object_iter(report->counts); at != NULL;
          at = json_object_iter_next(report->counts, at), separator = ", ")
         printf("%s%" JSON_INTEGER_FORMAT " %s", separator,
                json_integer_value(json_object_iter_value(at)), json_object_iter_key(at));
     putchar('\n');
-    print_advice(report, chains);
+}
+
+static void print_conclusion(const VerifyReport *report, const char *noun)
+{
     if (report->findings == 0 && count_of(report->counts, "known") > 0)
         puts("There is no finding but the known ones.");
     else if (report->findings == 0)
-        puts("The archive is intact: there is no finding.");
+        printf("The %s is intact: there is no finding.\n", noun);
     else
-        printf("The archive does NOT verify: %" PRIu64 " finding%s.\n", report->findings,
+        printf("The %s does NOT verify: %" PRIu64 " finding%s.\n", noun, report->findings,
                report->findings == 1 ? "" : "s");
+}
+
+static void finish_text(const VerifyReport *report, const GPtrArray *chains)
+{
+    if (report->has_lines)
+        putchar('\n');
+    for (guint i = 0; i < chains->len; i++)
+        print_chain(chains->pdata[i]);
+    print_counts(report);
+    print_advice(report, chains);
+    print_conclusion(report, "archive");
+}
+
+static void finish_export_text(const VerifyReport *report, const char *digest, bool was_compared)
+{
+    if (report->has_lines)
+        putchar('\n');
+    if (digest != NULL)
+        printf("Digest:     %s\n", digest);
+    print_counts(report);
+    if (digest != NULL && !was_compared)
+        puts("The list of files is not signed, and could have been rewritten to hide a removal.\n"
+             "To rule that out, give the digest that export printed, with --digest.");
+    print_conclusion(report, "export");
 }
 
 /* `chains` is of MailscribeChain. */
 static void verify_report_finish(const VerifyReport *report, const GPtrArray *chains)
 {
     if (report->as_json)
-        finish_json(report, chains);
+        finish_json(report, chains, NULL);
     else if (!terminal_is_quiet)
         finish_text(report, chains);
 }
@@ -366,6 +393,7 @@ static void request_clear(Request *request)
     g_strfreev(request->keys);
     g_strfreev(request->previous);
     g_strfreev(request->accepted);
+    g_free(request->digest);
 }
 
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Request, request_clear)
@@ -410,6 +438,16 @@ static gboolean set_retain_from(const char *option, const char *value, void *con
     return TRUE;
 }
 
+/* Whoever asks what only manifests can answer has an archive, whatever its folder holds now. */
+static bool can_be_export(const Request *request)
+{
+    const MailscribeAuditOptions *limits = &request->limits;
+
+    return request->paths[1] == NULL && request->previous == NULL &&
+           !retention_is_set(&request->retention) && limits->expired_before == 0 &&
+           limits->since == 0 && limits->until == 0;
+}
+
 static void parse_request(Request *request, int argc, char **argv)
 {
     const GOptionEntry options[] = {
@@ -421,6 +459,8 @@ static void parse_request(Request *request, int argc, char **argv)
          "All that this --json report saw must be here, or have a notice", "REPORT"},
         {"accept", 0, 0, G_OPTION_ARG_FILENAME_ARRAY, &request->accepted,
          "Count that report's findings as known", "REPORT"},
+        {"digest", 0, 0, G_OPTION_ARG_STRING, &request->digest,
+         "The folder is the export that had this digest", "SHA256"},
         {"retain", 0, 0, G_OPTION_ARG_CALLBACK, set_retain,
          "Records may have expired after, say, 7y, and no sooner", "PERIOD"},
         {"retain-from", 0, 0, G_OPTION_ARG_CALLBACK, set_retain_from,
@@ -437,7 +477,8 @@ static void parse_request(Request *request, int argc, char **argv)
         .operands = "--keys=FILE ARCHIVE...",
         .summary =
             "Check the records in Maildirs, mbox files and folders against their signatures\n"
-            "and manifests. Name each finding, and exit with 65 if there is one.",
+            "and manifests, or an export against its signatures and checksums. Name each\n"
+            "finding, and exit with 65 if there is one.",
         .tables = {{options, request},
                    {cli_jobs_option, &request->parallel.jobs},
                    {cli_quiet_option, NULL}}};
@@ -458,19 +499,14 @@ static void parse_request(Request *request, int argc, char **argv)
             argv[i] = (char *)"/dev/stdin";
     }
     request->paths = argv + 1;
-}
+    if (request->digest == NULL)
+        return;
+    const size_t digits = strspn(g_strstrip(request->digest), G_CSET_DIGITS "abcdefABCDEF");
 
-/* Of an mbox's readings, the one that was signed, or else the likeliest. Borrowed. */
-static GBytes *signed_reading(const MailscribeAudit *audit, GBytes *const *readings)
-{
-    for (size_t i = 0; readings[1] != NULL && readings[i] != NULL; i++) {
-        int64_t time = 0;
-        g_autofree char *line = mailscribe_audit_entry(audit, readings[i], &time, NULL);
-
-        if (line != NULL)
-            return readings[i];
-    }
-    return readings[0];
+    if (digits != 2 * (size_t)SHA256_SIZE || request->digest[digits] != '\0')
+        options_fail("--digest takes the 64 hexadecimal digits that export printed");
+    if (!can_be_export(request))
+        options_fail("--digest is for one export, which has no manifests, period or retention");
 }
 
 static bool visit(const MailboxMessage *message, void *context)
@@ -479,9 +515,9 @@ static bool visit(const MailboxMessage *message, void *context)
 
     if (message->error == NULL) {
         const AuditFile file = {message->location, message->modified, message->is_late};
+        GBytes *reading = audit_signed_reading(message->readings);
 
-        audit_add(verification->audit, signed_reading(verification->audit, message->readings),
-                  &file);
+        audit_add(verification->audit, reading != NULL ? reading : message->readings[0], &file);
         return true;
     }
     const MailscribeVerdict verdict = {.name = "unreadable",
@@ -531,6 +567,24 @@ static int read_reports(const Request *request, Verification *verification)
     return status;
 }
 
+static int verify_export(const Request *request, Verification *verification)
+{
+    const VerifyReport *report = &verification->report;
+    const char *path = request->paths[0];
+
+    if (!g_file_test(path, G_FILE_TEST_IS_DIR))
+        return terminal_fail(EX_NOINPUT, "%s: is no folder", path);
+    g_autofree char *digest =
+        audit_export(verification->audit, path, request->digest, take_verdict, verification);
+    g_autoptr(GPtrArray) no_chains = g_ptr_array_new();
+
+    if (report->as_json)
+        finish_json(report, no_chains, digest);
+    else if (!terminal_is_quiet)
+        finish_export_text(report, digest, request->digest != NULL);
+    return terminal_flush(report->findings > 0 ? EX_DATAERR : EX_OK);
+}
+
 static int verify(const Request *request, Verification *verification)
 {
     MailscribeAudit *audit = verification->audit;
@@ -545,6 +599,8 @@ static int verify(const Request *request, Verification *verification)
     audit->options = request->limits;
     audit->options.now = request->limits.until != 0 ? MIN(now, request->limits.until) : now;
     audit->retention = request->retention;
+    if (request->digest != NULL || (can_be_export(request) && audit_is_export(request->paths[0])))
+        return verify_export(request, verification);
     if (!mailbox_read((const char *const *)request->paths, &reader, &error))
         return terminal_fail(EX_NOINPUT, "%s", error->message);
     terminal_end_progress();
@@ -557,18 +613,13 @@ int cli_verify(int argc, char **argv)
 {
     g_auto(Request) request = {.parallel.progress = terminal_progress};
     g_auto(Input) keys = {0};
-    g_autoptr(GError) error = NULL;
+    g_autoptr(MailscribeAudit) audit = NULL;
 
     parse_request(&request, argc, argv);
-    int status = input_read(&keys, request.keys[0]);
+    int status = input_read_keys(&keys, request.keys[0], &audit);
 
     if (status != EX_OK)
         return status;
-    g_autoptr(MailscribeAudit) audit = mailscribe_audit_new(keys.file, &error);
-
-    /* Not EX_DATAERR, which says that the archive has a finding. */
-    if (audit == NULL)
-        return terminal_fail(EX_CONFIG, "%s: %s", keys.name, error->message);
     Verification verification = {.audit = audit, .report = verify_report_new(request.as_json)};
 
     g_mutex_init(&verification.lock);

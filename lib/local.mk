@@ -61,6 +61,7 @@ lib_libcore_a_SOURCES = \
 	lib/document/xml.c \
 	lib/evidence/audit.c lib/evidence/audit.h \
 	lib/evidence/audit-chains.c \
+	lib/evidence/audit-export.c \
 	lib/evidence/audit-records.c \
 	lib/evidence/canonical.c lib/evidence/canonical.h \
 	lib/evidence/dkim.c lib/evidence/dkim.h \
@@ -75,13 +76,17 @@ lib_libcore_a_SOURCES = \
 	lib/export/convert.c \
 	lib/export/extract.c \
 	lib/export/headers.c \
+	lib/export/page.c lib/export/page.h \
+	lib/export/page-frame.c \
 	lib/export/place.c \
 	lib/export/private.h \
 	lib/export/render.c \
 	lib/export/uuencoded.c \
 	lib/html/charset.c \
+	lib/html/css.c \
 	lib/html/html.h \
 	lib/html/plain.c \
+	lib/html/sanitize.c lib/html/sanitize.h \
 	lib/html/token.c lib/html/token.h \
 	lib/html/url.c \
 	lib/import/attach.c \

@@ -53,6 +53,7 @@ fuzz_targets = \
 	tests/document/fuzz-document \
 	tests/evidence/fuzz-statement \
 	tests/export/fuzz-splice \
+	tests/html/fuzz-sanitize \
 	tests/import/fuzz-load \
 	tests/journal/fuzz-record \
 	tests/msg/fuzz-msg \

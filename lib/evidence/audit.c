@@ -327,6 +327,38 @@ char *mailscribe_audit_entry(const MailscribeAudit *audit, GBytes *record, int64
     return NULL;
 }
 
+GBytes *audit_signed_reading(GBytes *const *readings)
+{
+    if (readings[1] == NULL)
+        return readings[0];
+    for (size_t i = 0; readings[i] != NULL; i++) {
+        g_auto(SignedMail) mail = dkim_read(readings[i]);
+
+        if (mail.state == DKIM_BODY_INTACT)
+            return readings[i];
+    }
+    return NULL;
+}
+
+Verdict audit_check_record(const MailscribeAudit *audit, GBytes *record, const char **detail)
+{
+    g_auto(SignedMail) mail = dkim_read(record);
+    const MentionKind kind = classify(audit, &mail, true, detail);
+    const int64_t accepted_before = audit->options.unsigned_before;
+
+    if (kind == MENTION_SIGNED)
+        return mail.readdressed ? VERDICT_READDRESSED : VERDICT_INTACT;
+    if (kind == MENTION_UNSIGNED && accepted_before != 0 && mail.time != TIME_UNKNOWN &&
+        mail.time < accepted_before)
+        return VERDICT_ACCEPTED;
+    return kind == MENTION_ALTERED ? VERDICT_ALTERED : VERDICT_UNSIGNED;
+}
+
+const char *audit_verdict_name(Verdict verdict)
+{
+    return verdict_names[verdict];
+}
+
 json_t *audit_report_parse(GBytes *file, GError **error)
 {
     Cursor in = cursor_over(file);

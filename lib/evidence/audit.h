@@ -137,12 +137,45 @@ typedef struct {
 /* mailscribe_audit_add, for a live archive. */
 void audit_add(MailscribeAudit *audit, GBytes *message, const AuditFile *file);
 
+/*
+ * Of the NULL-terminated readings of a message, the only one, or the one whose body was signed, or
+ * else NULL. Borrowed.
+ */
+GBytes *audit_signed_reading(GBytes *const *readings);
+
+/*
+ * What its signature alone says of a record: intact, readdressed, accepted, altered or unsigned.
+ * For a finding, `*detail` is set to a static string. Safe from any thread.
+ */
+Verdict audit_check_record(const MailscribeAudit *audit, GBytes *record, const char **detail);
+/* Static. */
+const char *audit_verdict_name(Verdict verdict);
+
 /* The output of verify --json. The caller owns the result. */
 json_t *audit_report_parse(GBytes *file, GError **error);
 /* What an earlier audit saw: a chain up to `head`, and a record that was unlisted or erased. */
 void audit_expect_chain(MailscribeAudit *audit, const char *node, const char *destination,
                         uint64_t number, const char *head);
 void audit_expect_record(MailscribeAudit *audit, const ListedRecord *record, bool erased);
+
+/* audit-export.c: the folder that mailscribe export has written, which has no manifests. */
+
+#define EXPORT_SUMS_NAME "SHA256SUMS"
+#define EXPORT_LOAD_FILE_NAME "loadfile.csv"
+#define EXPORT_REPORT_NAME "report.txt"
+/* The lines of the report that are read back. */
+#define EXPORT_FORM_LINE "\nForm:       "
+#define EXPORT_COUNT_LINE "\nExported:   "
+
+/* Never true of a Maildir, so that planting files in an archive does not get it a lighter audit. */
+bool audit_is_export(const char *path);
+/*
+ * In place of audit_add and mailscribe_audit_finish. `digest` is what the SHA-256 of the list of
+ * checksums must be, in hexadecimal, or NULL. Returns what it is, or NULL if there is no list. The
+ * caller frees the result.
+ */
+char *audit_export(MailscribeAudit *audit, const char *path, const char *digest,
+                   MailscribeVerdictFunc report, void *context);
 
 /* The rest is for the audit's own files. */
 

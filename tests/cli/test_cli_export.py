@@ -31,7 +31,8 @@ def export(form, target, *arguments, check=True):
     """The rows of the load file, once sha256sum has accepted every file of the export."""
     result = harness.run(harness.CLI, "export", "--as", form, "-C", target, *arguments, check=check)
     checked = harness.run("env", "-C", target, "sha256sum", "--strict", "-c", "SHA256SUMS").stdout.decode()
-    assert {line.removesuffix(": OK") for line in checked.splitlines()} == set(os.listdir(target)) - {"SHA256SUMS"}
+    files = {str(path.relative_to(target)) for path in target.rglob("*") if path.is_file()}
+    assert {line.removesuffix(": OK") for line in checked.splitlines()} == files - {"SHA256SUMS"}
     with open(target / "loadfile.csv", encoding="utf-8-sig", newline="") as file:
         return list(csv.DictReader(file)), result
 
@@ -88,7 +89,8 @@ def test_the_load_file_has_the_whole_envelope(tmp_path):
         "on_behalf_of": "ann@example.com", "to": "bob@example.com", "cc": "",
         "bcc": "cy@example.com; di@example.com (via board@example.com)", "other_recipients": "",
         "subject": 'Grüße, "Bob"', "message_id": "<1@example.com>", "label": "Hold", "source": str(source),
-        "login": "CORP\\ann", "sender_names": "", "recipient_names": "",
+        "login": "CORP\\ann", "sender_names": "", "recipient_names": "", "attachments": "", "signature": "not verified",
+        "imported": "", "envelope_source": "",
     }
 
 
