@@ -93,6 +93,31 @@ def show_audit(folder: Path) -> None:
     verify(f"The same after {BLIND_COPY} is edited out", folder / "edited")
 
 
+def find_word(folder: Path) -> str | None:
+    """A word that only an attached text has; failing that, one from an attachment's name."""
+    with tempfile.TemporaryDirectory() as files:
+        run(CLI, "extract", "-C", files, folder / "before.eml", check=False)
+        texts = {path.name: path.read_bytes().decode(errors="replace") for path in sorted(Path(files).iterdir())}
+    bodies = "".join(texts.pop(name, "") for name in ("body.txt", "body.html"))
+    names = " ".join(Path(name).stem for name in texts)
+    inside = " ".join(text for name, text in texts.items() if name.endswith((".txt", ".csv")))
+    words = [word for word in re.findall(r"[^\W\d_]{4,}", inside) if word not in bodies + names]
+    return words[-1] if words else next(iter(re.findall(r"[^\W_]+", names)), None)
+
+
+def show_search(folder: Path) -> None:
+    def attempt(title: str, *words: str) -> None:
+        result = run("env", "-C", folder, CLI, *words, check=False)
+        text = (result.stdout + result.stderr).decode().replace("\t", "  ")
+        show(f"{title}: mailscribe {' '.join(words)}", text)
+
+    word = find_word(folder)
+    query = ["--text", word] if word else ["--person", BLIND_COPY]
+    keys, archive = (["--keys", "keys"], "journal") if (folder / "keys").exists() else ([], "record.eml")
+    attempt("A search inside the attachments" if word else "A search", "search", "--hits", *query, archive)
+    attempt("The same for a lawyer", "export", "--as", "html", *query, *keys, "-C", "export", archive)
+
+
 def main() -> None:
     path = Path(sys.argv[1]) if len(sys.argv) > 1 else SOURCE / "examples/winmail.eml"
     kind = json.loads(run(CLI, "inspect", "--json", "--", path).stdout)["format"]
@@ -106,7 +131,9 @@ def main() -> None:
     report(folder, mail, delivered, record)
     if (folder / "keys").exists():
         show_audit(folder)
+    show_search(folder)
     print(f"\nThe files are in {folder}: {', '.join(sorted(os.listdir(folder)))}")
+    print(f"Open this page in a browser: {folder}/export/index.html")
 
 
 if __name__ == "__main__":
