@@ -272,7 +272,7 @@ def visible(message):
 
 
 def test_outlooks_own_files_come_back(mailscribe, corpus):
-    """Each received file is made mail and then a .msg again. docs/msg.md lists the other differences."""
+    """Each received file is made mail and then a .msg again. docs/formats.md lists the other differences."""
     compared = 0
     for path in sorted((corpus / "msg").glob("*.msg")):
         # Rewriting only turns 8-bit strings into Unicode.
