@@ -85,24 +85,24 @@ static const ConfigRule *removal_find_rule(const Config *config, const char *nam
     const ConfigRule *rule = config_find_rule(config, name);
 
     if (rule == NULL) {
-        *status = ctl_fail(EX_USAGE, "%s has no [journal %s]", config->path, name);
+        *status = terminal_fail(EX_USAGE, "%s has no [journal %s]", config->path, name);
         return NULL;
     }
     for (const ConfigDestination *to = &rule->destination; to != NULL; to = to->alternate) {
         if (to->transport == TRANSPORT_MAILDIR)
             return rule;
     }
-    *status = ctl_fail(EX_CONFIG,
-                       "[journal %s] delivers to %s; records can be removed only from a Maildir",
-                       rule->name, rule->destination.url);
+    *status = terminal_fail(
+        EX_CONFIG, "[journal %s] delivers to %s; records can be removed only from a Maildir",
+        rule->name, rule->destination.url);
     return NULL;
 }
 
 static void halt(Run *run, int status, const char *what, const GError *error)
 {
     run->halted = true;
-    run->status = ctl_fail(status, "%s is removed: %s%s", run->removed > 0 ? "no more" : "nothing",
-                           what, error->message);
+    run->status = terminal_fail(status, "%s is removed: %s%s",
+                                run->removed > 0 ? "no more" : "nothing", what, error->message);
 }
 
 static void halt_for_clock(Run *run)
@@ -111,11 +111,12 @@ static void halt_for_clock(Run *run)
     g_autofree char *now = period_format_time(run->now);
 
     run->halted = true;
-    run->status = ctl_fail(EX_TEMPFAIL,
-                           "nothing is removed from %s: its manifests break off at %s for over a "
-                           "week, and the clock says %s. If that is right, give --trust-clock, or "
-                           "let the daemon run for a week",
-                           run->maildir, before, now);
+    run->status =
+        terminal_fail(EX_TEMPFAIL,
+                      "nothing is removed from %s: its manifests break off at %s for over a "
+                      "week, and the clock says %s. If that is right, give --trust-clock, or "
+                      "let the daemon run for a week",
+                      run->maildir, before, now);
 }
 
 static void halt_for_hold(Run *run, const GError *error)
@@ -125,7 +126,7 @@ static void halt_for_hold(Run *run, const GError *error)
 
 static void leave(Run *run, int status, const char *path, const char *cause)
 {
-    ctl_fail(status, "%s stays: %s", path, cause);
+    terminal_fail(status, "%s stays: %s", path, cause);
     if (status != EX_OK)
         run->status = status;
 }
@@ -211,9 +212,9 @@ static void list(Run *run, const Record *record)
     g_autofree char *description = describe(record);
 
     if (run->removal->dry_run && !run->removal->is_expiry)
-        ctl_print("%s %s %s", time, record->path, description);
+        terminal_print("%s %s %s", time, record->path, description);
     else
-        ctl_print("%s %s", time, record->path);
+        terminal_print("%s %s", time, record->path);
     run->removed++;
 }
 
@@ -235,7 +236,7 @@ static void count_retained(Run *run, const Custody *custody, const Record *recor
     g_autofree char *end = period_format_time(custody_retains_until(custody, record->aged_from));
     g_autofree char *description = describe(record);
 
-    ctl_fail(EX_NOPERM, "%s stays until %s; %s", record->path, end, description);
+    terminal_fail(EX_NOPERM, "%s stays until %s; %s", record->path, end, description);
 }
 
 /* Counts a record that must stay, and says why. */
@@ -288,7 +289,7 @@ static void sync_folder(void *path, G_GNUC_UNUSED void *value, void *context)
 
     if (fd < 0 || fsync(fd) != 0)
         run->status =
-            ctl_fail(EX_IOERR, "cannot sync %s: %s", (const char *)path, g_strerror(errno));
+            terminal_fail(EX_IOERR, "cannot sync %s: %s", (const char *)path, g_strerror(errno));
 }
 
 static void unlink_records(Run *run, const GPtrArray *records, GHashTable *folders)
@@ -540,13 +541,14 @@ static int removal_run(Config *config, const Removal *removal)
         if (to->transport == TRANSPORT_MAILDIR)
             clear_maildir(&run, to);
         else if (!removal->is_expiry)
-            ctl_fail(EX_OK, "warning: the records at %s are not erased", to->url);
+            terminal_fail(EX_OK, "warning: the records at %s are not erased", to->url);
     }
     if (!removal->is_expiry && !removal->dry_run && !entries_wipe_delivered(config, &error))
-        run.status = ctl_fail(EX_TEMPFAIL, "the spool may still hold copies: %s", error->message);
+        run.status =
+            terminal_fail(EX_TEMPFAIL, "the spool may still hold copies: %s", error->message);
     if (run.loose > 0 && site != NULL && site_error(site) != NULL)
-        run.status = ctl_fail(EX_TEMPFAIL, "cannot tell which domains are ours: %s",
-                              site_error(site)->message);
+        run.status = terminal_fail(EX_TEMPFAIL, "cannot tell which domains are ours: %s",
+                                   site_error(site)->message);
     summarize(&run);
     return run.status;
 }
@@ -581,17 +583,16 @@ int ctl_prune(Config *config, int argc, char **argv)
         {0}};
     int status = EX_OK;
 
-    if (!ctl_parse_options(options, "RULE", &argc, &argv))
-        return EX_USAGE;
+    argc = options_parse(&(Usage){.operands = "RULE", .tables = {{options, NULL}}}, argc, argv);
     if (argc != 2)
-        return ctl_fail(EX_USAGE, "usage: prune [--delete] [--trust-clock] RULE");
+        return terminal_fail(EX_USAGE, "usage: prune [--delete] [--trust-clock] RULE");
     const ConfigRule *rule = removal_find_rule(config, argv[1], &status);
 
     if (rule == NULL)
         return status;
     if (!retention_is_set(&rule->destination.retention))
-        return ctl_fail(EX_CONFIG, "[journal %s] has no \"retain\", so its records never expire",
-                        rule->name);
+        return terminal_fail(
+            EX_CONFIG, "[journal %s] has no \"retain\", so its records never expire", rule->name);
     g_autoptr(MailscribeQuery) query = mailscribe_query_new();
 
     query->period.last = latest_expired(&rule->destination.retention, utc_now());
