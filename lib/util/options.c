@@ -228,10 +228,3 @@ int options_parse(const Usage *usage, int argc, char **argv)
         options_fail("%s: unexpected argument \"%s\"", argv[0], argv[1]);
     return count;
 }
-
-bool ctl_parse_options(const GOptionEntry *options, const char *operands, int *argc, char ***argv)
-{
-    *argc =
-        options_parse(&(Usage){.operands = operands, .tables = {{options, NULL}}}, *argc, *argv);
-    return true;
-}

@@ -36,11 +36,4 @@ void terminal_end_progress(void);
 /* Keeps lines and tabs, and escapes every other control character. The caller owns the result. */
 GBytes *terminal_escape(GBytes *text);
 
-/* The earlier names, until their callers are renamed. */
-#define ctl_fail terminal_fail
-#define ctl_print terminal_print
-#define ctl_print_lines terminal_print_lines
-#define CTL_PROGRAM "mailscribe-ctl"
-bool ctl_parse_options(const GOptionEntry *options, const char *operands, int *argc, char ***argv);
-
 #endif
