@@ -119,7 +119,7 @@ lib_libcore_a_SOURCES = \
 	lib/journal/smtp-safe.c lib/journal/smtp-safe.h \
 	lib/journal/summary.c \
 	lib/journal/write.c lib/journal/write.h \
-	lib/mailbox/list.c lib/mailbox/list.h \
+	lib/mailbox/list.c \
 	lib/mailbox/mailbox.h \
 	lib/mailbox/mbox.c lib/mailbox/mbox.h \
 	lib/mailbox/parallel.c lib/mailbox/parallel.h \
