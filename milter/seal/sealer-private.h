@@ -1,6 +1,6 @@
 /*
- * The sealer's state, shared by its interface (sealer.c), the chains' threads (schedule.c) and the
- * comparison with the Maildirs (reconcile.c).
+ * The sealer's state, shared by its interface (sealer.c) and the chains' threads, which also
+ * compare them with the Maildirs (schedule.c).
  */
 #ifndef SEAL_SEALER_PRIVATE_H
 #define SEAL_SEALER_PRIVATE_H
