@@ -149,12 +149,9 @@ check-peers: all $(check_PROGRAMS)
 	$(pytest) -m peer
 .PHONY: check-peers
 
-EXTRA_PROGRAMS += tests/bench/idle-milter
-tests_bench_idle_milter_LDADD = $(DAEMON_LIBS)
-CLEANFILES += tests/bench/idle-milter
 
 # make bench BENCH="small latency" runs only those.
-bench: all tests/support/make-sample tests/bench/idle-milter
+bench: all tests/support/make-sample
 	MAILSCRIBE_BUILD=$(abs_builddir) PYTHONPATH=$(srcdir)/tests/support \
 		$(PYTHON) -B $(srcdir)/tests/bench/bench.py $(BENCH)
 .PHONY: bench
