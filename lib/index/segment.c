@@ -2,35 +2,13 @@
 #include "index/segment.h"
 
 #include <fcntl.h>
-#include <sqlite3.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <zlib.h>
 
 #include "util/file.h"
-#include "util/lazy.h"
 #include "util/pack.h"
-
-#define sqlite3_bind_blob LAZY(lazy_sqlite, sqlite3_bind_blob)
-#define sqlite3_bind_int64 LAZY(lazy_sqlite, sqlite3_bind_int64)
-#define sqlite3_bind_text LAZY(lazy_sqlite, sqlite3_bind_text)
-#define sqlite3_close LAZY(lazy_sqlite, sqlite3_close)
-#define sqlite3_column_blob LAZY(lazy_sqlite, sqlite3_column_blob)
-#define sqlite3_column_bytes LAZY(lazy_sqlite, sqlite3_column_bytes)
-#define sqlite3_column_int64 LAZY(lazy_sqlite, sqlite3_column_int64)
-#define sqlite3_column_text LAZY(lazy_sqlite, sqlite3_column_text)
-#define sqlite3_errmsg LAZY(lazy_sqlite, sqlite3_errmsg)
-#define sqlite3_exec LAZY(lazy_sqlite, sqlite3_exec)
-#define sqlite3_file_control LAZY(lazy_sqlite, sqlite3_file_control)
-#define sqlite3_finalize LAZY(lazy_sqlite, sqlite3_finalize)
-#define sqlite3_free LAZY(lazy_sqlite, sqlite3_free)
-#define sqlite3_open_v2 LAZY(lazy_sqlite, sqlite3_open_v2)
-#define sqlite3_prepare_v2 LAZY(lazy_sqlite, sqlite3_prepare_v2)
-#define sqlite3_reset LAZY(lazy_sqlite, sqlite3_reset)
-#define sqlite3_serialize LAZY(lazy_sqlite, sqlite3_serialize)
-#define sqlite3_step LAZY(lazy_sqlite, sqlite3_step)
-#define sqlite3_vfs_find LAZY(lazy_sqlite, sqlite3_vfs_find)
-#define sqlite3_vfs_register LAZY(lazy_sqlite, sqlite3_vfs_register)
+#include "util/sqlite.h"
 
 #define VFS_NAME "mailscribe"
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import archives
 import files
+import importing
 import servers
 import survey
 import verifying
@@ -18,7 +19,7 @@ IN_MEMORY = {
 }
 ON_DISK = {
     each.__name__: each
-    for each in (servers.small, servers.big, servers.latency, servers.tables, servers.s3, servers.memory)
+    for each in (servers.small, servers.big, servers.latency, servers.tables, servers.s3, servers.memory, importing.importing)
 }
 LARGE = {each.__name__: each for each in (archives.finding, archives.indexing)}
 

@@ -1,6 +1,7 @@
 """mailscribe-ctl import: earlier mail becomes signed and listed records, each once."""
 
 import bz2
+import csv
 import gzip
 import json
 import lzma
@@ -114,6 +115,21 @@ def test_the_envelope_and_the_date_have_the_best_source_and_name_it(start, folde
         "backdated": ("inferred", "2018-01-15T10:31:00Z", "ann@example.com", ["To bob@example.com"]),
         "future": ("inferred", "2018-03-07T09:00:00Z", "ann@example.com", ["To bob@example.com"]),
     }
+
+
+def test_search_and_the_load_file_show_the_import(start, folder, mailscribe):
+    node = start()
+    node.journal(1)
+    take(node, store(folder / "mail", [mail("old")]))
+    when = envelopes(node.maildir)["old"]["imported"]
+    shown = mailscribe("search", node.maildir).stdout.decode().splitlines()
+    assert sorted(line.endswith(f"\timported={when} envelope=inferred") for line in shown) == [False, True]
+    (found,) = json.loads(mailscribe("search", "--json", "--until=2018", node.maildir).stdout)
+    assert (found["imported"], found["envelope_source"]) == (when, "inferred")
+    mailscribe("export", "--as=record", "-C", folder / "out", node.maildir)
+    (load_file,) = (folder / "out").glob("*.csv")
+    rows = csv.DictReader(load_file.read_text(encoding="utf-8-sig").splitlines())
+    assert sorted((row["imported"], row["envelope_source"]) for row in rows) == [("", ""), (when, "inferred")]
 
 
 def test_the_mark_is_signed_and_cannot_be_given_to_a_live_record(start, folder):
