@@ -81,6 +81,7 @@ tests_support_libsupport_a_SOURCES = \
 	tests/tnef/stream.c tests/tnef/stream.h
 
 test_data = \
+	tests/bench/defang-filter.pl \
 	tests/clients/thunderbird.js \
 	tests/daemon/alerts-test.yml \
 	tests/daemon/version-1.original \

@@ -14,7 +14,7 @@
 #include "util/utc.h"
 
 /*
- * What became of one message: its log line, and its share of the counters. docs/operating.md
+ * What became of one message: its log line, and its share of the counters. The man page
  * describes the line.
  */
 

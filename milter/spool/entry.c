@@ -10,7 +10,7 @@
 #include "config/destination.h"
 #include "util/state.h"
 
-/* The format of a spool entry, which docs/spool.md describes. */
+/* The format of a spool entry, which docs/formats.md describes. */
 
 #define MAGIC "MSCRIBE\n"
 

@@ -1,5 +1,5 @@
 /*
- * The format of a spool entry, which docs/spool.md describes: the mail, its envelope, a rule and a
+ * The format of a spool entry, which docs/formats.md describes: the mail, its envelope, a rule and a
  * status for each record, and a footer. Only a status is ever rewritten, in place, so progress can
  * be noted on a full disk.
  */

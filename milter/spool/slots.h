@@ -1,7 +1,7 @@
 /*
  * Slots: a few files that hold new entries until their first try. They are overwritten in place, so
  * a commit is one sync, with no change to a directory. Each entry in a slot is in memory too, and
- * the file is read only after a crash. docs/spool.md has the format. Safe from any thread.
+ * the file is read only after a crash. docs/formats.md has the format. Safe from any thread.
  */
 #ifndef SPOOL_SLOTS_H
 #define SPOOL_SLOTS_H

@@ -4,7 +4,7 @@
 
 #include "transport/s3-request.h"
 
-/* Delivery to an S3 bucket. docs/storage.md gives the names of the objects. */
+/* Delivery to an S3 bucket. docs/journaling.md gives the names of the objects. */
 
 /* Below the destination's prefix, an object's name starts with its day, or with this and its day.
  */

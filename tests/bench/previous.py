@@ -8,8 +8,8 @@ from pathlib import Path
 from harness import SOURCE, run
 from unpack import CACHE
 
-COMMITS = {"0.1": "7a47278", "0.2": "6dcf958"}
-VERSION = "0.1"
+COMMITS = {"0.2": "6dcf958", "0.2": "6dcf958"}
+VERSION = "0.2"
 
 
 @functools.cache

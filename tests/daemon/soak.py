@@ -19,7 +19,7 @@ import threading
 import time
 import zlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -340,7 +340,7 @@ class Mayhem:
         filler.unlink()
         self.counts["full_disks"] += 1
 
-    def round(self) -> None:
+    def round(self, report: Callable[[], None]) -> None:
         for trouble in (
             self.outage,
             lambda: self.bad_replies("4xx", random.choice([b"MAIL", b"RCPT", b"DATA"]), "451 Later"),
@@ -357,6 +357,7 @@ class Mayhem:
             for _ in range(3):
                 self.pass_mail()
             self.kill()
+            report()
 
 
 def audit_bucket(milter: Milter, clients: Clients, folder: Path) -> dict[str, int]:
@@ -432,11 +433,15 @@ def soak(folder: Path, messages: int) -> dict[str, int]:
         postfix = stack.enter_context(Postfix(folder / "mta", milter.socket, mailbox.port))
         clients = Clients(postfix, mailbox, max(messages // MOST_IN_BUCKET, 1))
         mayhem = Mayhem(milter, archive, clients, pace, minio)
+
+        def report() -> None:
+            count = clients.accepted.count
+            rate = count / (time.monotonic() - start)
+            tell(f"{count} accepted, {rate:.0f}/s, {archive.taken.count} journaled, {mayhem.counts['kills']} kills")
+
         with clients.running():
             while clients.accepted.count < messages:
-                mayhem.round()
-                rate = clients.accepted.count / (time.monotonic() - start)
-                tell(f"{clients.accepted.count} accepted, {rate:.0f}/s, {archive.taken.count} journaled, {mayhem.counts['kills']} kills")
+                mayhem.round(report)
 
         def drained() -> bool:
             milter.ctl("requeue", "--all")
