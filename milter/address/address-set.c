@@ -397,6 +397,9 @@ static void group_free(gpointer data)
     g_free(group->text);
     g_free(group->table);
     g_free(group->key);
+    g_clear_pointer(&group->members, g_hash_table_unref);
+    g_clear_pointer(&group->sources, g_array_unref);
+    g_mutex_clear(&group->lock);
     g_free(group);
 }
 
@@ -476,7 +479,8 @@ void address_set_add_group(AddressSet *set, const char *text, const char *table,
 {
     AddressGroup *group = g_new(AddressGroup, 1);
 
-    *group = (AddressGroup){g_strdup(text), g_strdup(table), g_strdup(key), 0};
+    *group = (AddressGroup){.text = g_strdup(text), .table = g_strdup(table), .key = g_strdup(key)};
+    g_mutex_init(&group->lock);
     g_ptr_array_add(set->groups, group);
 }
 

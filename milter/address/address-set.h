@@ -40,6 +40,12 @@ typedef struct {
     char *table;   /* NULL for a list's members */
     char *key;     /* or the list's address; NULL for a table of people */
     gint is_empty; /* atomic: it had no members at the last look, and that is logged */
+
+    /* The members of a long list, which hold while the files that they came from are unchanged. */
+    GMutex lock;
+    GHashTable *members; /* or NULL */
+    FileStamps *sources;
+    int64_t expires; /* monotonic */
 } AddressGroup;
 
 typedef struct {

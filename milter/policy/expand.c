@@ -19,6 +19,7 @@ struct Expander {
     bool propagates; /* virtual(5) hands on an extension that its entry lacks */
     GHashTable *parties;
     GHashTable *successors; /* for a party, a GPtrArray of those that it leads to in one step */
+    GPtrArray *includes;    /* the paths of :include: files */
     size_t max_depth;
     size_t steps_left;
     int64_t deadline; /* monotonic */
@@ -171,6 +172,7 @@ static void follow_include(Walk *walk, const char *alias, const char *path)
     g_autoptr(GHashTable) table =
         path[0] == '/' ? watched_pool_table(walk->expander->site->config->includes, path) : NULL;
 
+    g_ptr_array_add(walk->expander->includes, g_strdup(path));
     if (table != NULL)
         follow_targets(walk, alias, g_hash_table_lookup(table, TABLES_MEMBERS), true);
     else
@@ -363,6 +365,7 @@ Expander *expander_new(const Site *site, MailscribeEnvelope *envelope)
                       site_postfix_has(site, "propagate_unmatched_extensions", "virtual"),
         .parties = address_keys_new(),
         .successors = g_hash_table_new_full(NULL, NULL, NULL, (GDestroyNotify)g_ptr_array_unref),
+        .includes = g_ptr_array_new_with_free_func(g_free),
         .max_depth =
             limit_of(site, "virtual_alias_recursion_limit", EXPAND_MAX_DEPTH, EXPAND_HIGHEST_DEPTH),
         .steps_left = limit_of(site, "virtual_alias_expansion_limit", EXPAND_MAX_STEPS, SIZE_MAX),
@@ -376,6 +379,7 @@ void expander_free(Expander *expander)
     maps_clear(&expander->virtuals);
     maps_clear(&expander->aliases);
     g_hash_table_unref(expander->successors);
+    g_ptr_array_unref(expander->includes);
     g_hash_table_unref(expander->parties);
     g_free(expander);
 }
@@ -414,6 +418,30 @@ bool expander_is_complete(const Expander *expander)
 bool expander_has_virtuals(const Expander *expander)
 {
     return !maps_are_empty(&expander->virtuals);
+}
+
+static void stamp_watched(FileStamps *stamps, const GPtrArray *files)
+{
+    for (guint i = 0; files != NULL && i < files->len; i++)
+        file_stamps_add(stamps, watched_path(files->pdata[i]));
+}
+
+FileStamps *expander_sources(const Expander *expander)
+{
+    const Site *site = expander->site;
+    const Config *config = site->config;
+    g_autoptr(FileStamps) stamps = file_stamps_new();
+
+    stamp_watched(stamps, config->virtuals);
+    stamp_watched(stamps, config->aliases);
+    stamp_watched(stamps, config->local_domains != NULL ? config->local_domains->files : NULL);
+    stamp_watched(stamps, config->alias_domains != NULL ? config->alias_domains->files : NULL);
+    for (guint i = 0; i < expander->includes->len; i++)
+        file_stamps_add(stamps, expander->includes->pdata[i]);
+    if (site_error(site) != NULL || !lookups_stamp(site->lookups, stamps) ||
+        !file_stamps_predate(stamps, lookups_begun(site->lookups)))
+        return NULL;
+    return g_steal_pointer(&stamps);
 }
 
 GHashTable *expand_parties(const Site *site, const char *given)

@@ -42,6 +42,11 @@ bool expander_runs_command(const Expander *expander);
  * recipients. */
 bool expander_is_complete(const Expander *expander);
 bool expander_has_virtuals(const Expander *expander);
+/*
+ * The files that the expansion so far depends on, which the caller owns. NULL if they would not show
+ * every change: a server was asked, a look-up failed, or a file is too fresh.
+ */
+FileStamps *expander_sources(const Expander *expander);
 
 /* The expander_parties of one address alone. The caller owns the result. */
 GHashTable *expand_parties(const Site *site, const char *given);

@@ -12,6 +12,13 @@
 
 /* Whether an address is among the people of an AddressSet, its tables and groups included. */
 
+enum {
+    /* A shorter list costs less to expand for every message than to watch. */
+    LONG_LIST = 20,
+    /* In case a file could not be read, and was used as it last was. */
+    REMEMBER_MICROSECONDS = 60 * G_USEC_PER_SEC
+};
+
 struct People {
     const Site *site;
     Doubt doubt;
@@ -20,23 +27,52 @@ struct People {
     bool complete;     /* all the members are known */
 };
 
-static GHashTable *members_of_list(const Site *site, const char *name, bool *complete)
+/* NULL unless they are certain to be the present members. The caller owns a reference. */
+static GHashTable *remembered_members(AddressGroup *group)
 {
-    g_autofree char *list = site_address(site, name);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&group->lock);
+
+    if (group->members == NULL || g_get_monotonic_time() >= group->expires ||
+        !file_stamps_are_current(group->sources))
+        return NULL;
+    return g_hash_table_ref(group->members);
+}
+
+static void remember_members(AddressGroup *group, const Expander *expander)
+{
+    FileStamps *sources = expander_sources(expander);
+    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&group->lock);
+
+    g_clear_pointer(&group->members, g_hash_table_unref);
+    g_clear_pointer(&group->sources, g_array_unref);
+    group->members = sources != NULL ? g_hash_table_ref(expander_parties(expander)) : NULL;
+    group->sources = sources;
+    group->expires = g_get_monotonic_time() + REMEMBER_MICROSECONDS;
+}
+
+static GHashTable *members_of_list(const Site *site, AddressGroup *group, bool *complete)
+{
+    GHashTable *remembered = remembered_members(group);
+
+    if (remembered != NULL)
+        return remembered;
+    g_autofree char *list = site_address(site, group->key);
     g_autoptr(Expander) expander = expander_new(site, NULL);
 
     expander_add(expander, list, NULL);
     *complete &= expander_is_complete(expander);
+    if (expander_is_complete(expander) && g_hash_table_size(expander_parties(expander)) >= LONG_LIST)
+        remember_members(group, expander);
     /* An address that leads nowhere is no list. */
     if (g_hash_table_size(expander_parties(expander)) == 1)
         return address_keys_new();
     return g_hash_table_ref(expander_parties(expander));
 }
 
-GHashTable *people_of_group(const Site *site, const AddressGroup *group, bool *complete)
+GHashTable *people_of_group(const Site *site, AddressGroup *group, bool *complete)
 {
     if (group->table == NULL)
-        return members_of_list(site, group->key, complete);
+        return members_of_list(site, group, complete);
 
     const char *value = lookups_get(site->lookups, group->table, group->key);
     g_auto(GStrv) members = tables_split_targets(value != NULL ? value : "");

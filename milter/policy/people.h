@@ -28,8 +28,8 @@ bool people_has_name(const People *people, const char *name);
 /* The addresses and logins that are listed one by one, as keys. The caller owns the result. */
 GPtrArray *people_addresses(const People *people);
 
-/* The keys of list.h for a group that has a key. The caller owns the result. */
-GHashTable *people_of_group(const Site *site, const AddressGroup *group, bool *complete);
+/* The keys of list.h for a group that has a key. The caller owns a reference. */
+GHashTable *people_of_group(const Site *site, AddressGroup *group, bool *complete);
 
 /* Finds the entries of a configuration that match nobody, and the tables that cannot be asked. */
 

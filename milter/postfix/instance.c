@@ -215,6 +215,7 @@ struct Lookups {
     PostfixSettings *settings;
     GHashTable *answers; /* "table\nkey" to its value, or to NULL for a miss */
     GError *error;
+    int64_t begun;
 };
 
 Lookups *lookups_new(PostfixInstance *instance)
@@ -222,6 +223,7 @@ Lookups *lookups_new(PostfixInstance *instance)
     Lookups *lookups = g_new0(Lookups, 1);
 
     lookups->instance = instance;
+    lookups->begun = g_get_real_time();
     return lookups;
 }
 
@@ -236,6 +238,30 @@ void lookups_free(Lookups *lookups)
 const GError *lookups_error(const Lookups *lookups)
 {
     return lookups->error;
+}
+
+int64_t lookups_begun(const Lookups *lookups)
+{
+    return lookups->begun;
+}
+
+bool lookups_stamp(const Lookups *lookups, FileStamps *stamps)
+{
+    if (lookups->settings == NULL)
+        return true;
+    g_autoptr(GHashTable) tables = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    GHashTableIter answers;
+    gpointer question;
+
+    file_stamps_extend(stamps, lookups->settings->files);
+    g_hash_table_iter_init(&answers, lookups->answers);
+    while (g_hash_table_iter_next(&answers, &question, NULL)) {
+        char *table = g_strndup(question, strcspn(question, "\n"));
+
+        if (g_hash_table_add(tables, table) && !postfix_table_stamp(table, stamps))
+            return false;
+    }
+    return true;
 }
 
 static bool can_ask(Lookups *lookups)

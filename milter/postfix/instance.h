@@ -43,6 +43,10 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Lookups, lookups_free)
 
 /* The first failure, or NULL. */
 const GError *lookups_error(const Lookups *lookups);
+/* The real time of lookups_new, which is before any of its answers. */
+int64_t lookups_begun(const Lookups *lookups);
+/* Adds the files behind the answers so far. False if an answer came from elsewhere. */
+bool lookups_stamp(const Lookups *lookups, FileStamps *stamps);
 
 /* See postfix_settings_list. */
 const char *const *lookups_list(Lookups *lookups, const char *parameter);

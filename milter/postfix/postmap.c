@@ -14,7 +14,6 @@
 #include "util/file.h"
 #include "util/report.h"
 #include "util/text.h"
-#include "util/watched.h"
 
 /*
  * One long-lived "postmap -q -" process, which answers for one table. postmap buffers its output
@@ -343,6 +342,18 @@ bool postfix_table_takes_parts(const char *name)
         name += strspn(name, ":{ \t");
     }
     return !has_type(name, pattern_types);
+}
+
+bool postfix_table_stamp(const char *name, FileStamps *stamps)
+{
+    static const char *const in_files[] = {"btree", "cdb",    "hash",     "lmdb",
+                                           "pcre",  "regexp", "texthash", NULL};
+    static const char *const in_name[] = {"inline", "static", NULL};
+    g_autofree char *table = postmap_without_proxy(name);
+    g_autoptr(FileStamps) files = stamp_files(table);
+
+    file_stamps_extend(stamps, files);
+    return has_type(table, in_name) || (has_type(table, in_files) && files->len > 0);
 }
 
 PostfixTable *postfix_table_new(const PostmapCommand *command, const char *name)

@@ -5,6 +5,8 @@
 #include <glib.h>
 #include <stdbool.h>
 
+#include "util/watched.h"
+
 /*
  * One long-lived "postmap -q -" process, which answers for one table. Only Postfix's own program
  * has the drivers for every type of table, and it keeps their passwords out of our memory. One
@@ -63,6 +65,8 @@ typedef struct PostfixTable PostfixTable;
 bool postfix_table_is_name(const char *text);
 /* False for regexp and its like, which Postfix asks only for whole addresses. */
 bool postfix_table_takes_parts(const char *name);
+/* Adds the table's files. False if its answers can change without them, as a server's do. */
+bool postfix_table_stamp(const char *name, FileStamps *stamps);
 
 /* Starts nothing yet. `command` must outlive the result, which the caller owns. */
 PostfixTable *postfix_table_new(const PostmapCommand *command, const char *name);

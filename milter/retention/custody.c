@@ -72,7 +72,7 @@ static bool table_is_empty(const Site *site, const char *table)
     return content != NULL && content[0] == '\0';
 }
 
-static bool check_group(const Hold *hold, const AddressGroup *group, GError **error)
+static bool check_group(const Hold *hold, AddressGroup *group, GError **error)
 {
     bool complete = true;
     bool empty = false;

@@ -1,7 +1,6 @@
 /* See sealer.h, and sealer-private.h for how the work is divided. */
 #include <string.h>
 
-#include "address/address.h"
 #include "seal/sealer-private.h"
 #include "spool/entry.h"
 #include "util/log.h"
@@ -22,13 +21,6 @@ struct Reservation {
     uint64_t serial;
     GList link;
 };
-
-static bool gets_manifests(const Config *config, const ConfigDestination *destination)
-{
-    return config->sign &&
-           (destination->manifests == MANIFESTS_AUTO ? !config_is_mail_server(destination)
-                                                     : destination->manifests == MANIFESTS_YES);
-}
 
 /* With the lock held. Borrowed; NULL if there is none and `create` is not set. */
 static Schedule *find_schedule(Sealer *sealer, const char *name, bool create)
@@ -55,11 +47,6 @@ static const char *endpoint_of(const ConfigDestination *destination)
 /* With the lock held. Rules that share an archive share its chain. The caller frees the result. */
 static char *chain_name(Sealer *sealer, const ConfigDestination *destination)
 {
-    if (config_is_mail_server(destination) && destination->address != NULL) {
-        g_autofree char *address = address_key(destination->address);
-
-        return g_strconcat(destination->url, "/", address, NULL);
-    }
     const Schedule *namesake = destination->transport == TRANSPORT_S3
                                    ? find_schedule(sealer, destination->url, false)
                                    : NULL;
@@ -67,16 +54,14 @@ static char *chain_name(Sealer *sealer, const ConfigDestination *destination)
         namesake != NULL && namesake->chain != NULL ? namesake->chain->endpoint : NULL;
 
     /* Two servers may each have a bucket of one name. The first keeps the plain name. */
-    if (taken_by != NULL && strcmp(taken_by, endpoint_of(destination)) != 0)
-        return g_strconcat(destination->url, "@", endpoint_of(destination), NULL);
-    return g_strdup(destination->url);
+    return chain_name_of(destination, taken_by != NULL && strcmp(taken_by, endpoint_of(destination)) != 0);
 }
 
 /* With the lock held. `destination` belongs to the sealer's configuration. */
 static void configure_schedule(Sealer *sealer, const ConfigDestination *destination, bool is_first)
 {
     g_autofree char *name = chain_name(sealer, destination);
-    const bool wanted = gets_manifests(sealer->config, destination);
+    const bool wanted = chain_gets_manifests(sealer->config, destination);
     Schedule *schedule = find_schedule(sealer, name, wanted && is_first);
 
     if (schedule == NULL || schedule->regular)
@@ -222,7 +207,7 @@ static void copy_destination(Schedule *schedule, const ConfigDestination *destin
 static Schedule *schedule_for(Sealer *sealer, const ConfigDestination *destination)
 {
     g_autofree char *name = chain_name(sealer, destination);
-    const bool wanted = gets_manifests(sealer->config, destination);
+    const bool wanted = chain_gets_manifests(sealer->config, destination);
     Schedule *schedule = find_schedule(sealer, name, wanted);
 
     /* Another rule may ask for manifests in the same archive, and those must list every record. */

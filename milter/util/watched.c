@@ -69,6 +69,26 @@ void file_stamps_add(FileStamps *stamps, const char *path)
     g_array_append_val(stamps, file);
 }
 
+void file_stamps_extend(FileStamps *stamps, const FileStamps *more)
+{
+    for (guint i = 0; i < more->len; i++) {
+        StampedFile file = g_array_index(more, StampedFile, i);
+
+        file.path = g_strdup(file.path);
+        g_array_append_val(stamps, file);
+    }
+}
+
+/* The margin covers a coarse clock, and the time for which an emptied file keeps its last table. */
+bool file_stamps_predate(const FileStamps *stamps, int64_t time)
+{
+    for (guint i = 0; i < stamps->len; i++) {
+        if (g_array_index(stamps, StampedFile, i).stamp.changed > time - COARSE_TICK_MICROSECONDS)
+            return false;
+    }
+    return true;
+}
+
 bool file_stamps_are_current(const FileStamps *stamps)
 {
     for (guint i = 0; i < stamps->len; i++) {

@@ -29,6 +29,10 @@ FileStamps *file_stamps_new(void);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(FileStamps, g_array_unref)
 /* Call before reading the file. */
 void file_stamps_add(FileStamps *stamps, const char *path);
+/* Copies those of `more`. */
+void file_stamps_extend(FileStamps *stamps, const FileStamps *more);
+/* For stamps that were added after the reading: whether no file has changed since the real `time`. */
+bool file_stamps_predate(const FileStamps *stamps, int64_t time);
 /* Whether each file is certain to be as it was when it was added. */
 bool file_stamps_are_current(const FileStamps *stamps);
 

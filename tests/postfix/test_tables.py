@@ -181,6 +181,27 @@ def test_a_burst_opens_few_connections(folder, proxy, most):
         server.shutdown()
 
 
+def test_a_long_list_is_remembered_only_until_it_changes(folder):
+    members = ", ".join(f"user{number}@example.org" for number in range(50))
+    virtual, included = folder / "virtual", folder / "included"
+    virtual.write_text(f"hashed@example.org {members}\n")
+    included.write_text(members + "\n")
+    main = f"virtual_alias_maps = hash:{virtual}\nalias_maps = inline:{{ {{listed = :include:{included}}} }}"
+    rules = rule("hashed", "people = members:hashed@example.org") + rule("listed", "people = members:listed@example.com")
+    with running_stack(folder, main, rules, indexed=[("postmap", virtual)]) as stack:
+        time.sleep(2.1)  # nothing is remembered of files that are newer than this
+        for address, expected in [("user7", ["hashed", "listed"]), ("new", []), ("user8", ["hashed", "listed"])]:
+            stack.send(f"{address}@example.org")
+            assert stack.rules() == ["archive", *expected]
+        included.write_text(members + ", new@example.org\n")
+        stack.send("new@example.org")
+        assert stack.rules() == ["archive", "listed"]
+        virtual.write_text(f"hashed@example.org {members}, new@example.org\n")
+        stack.postfix.tool("postmap", virtual)
+        stack.send("new@example.org")
+        assert stack.rules() == ["archive", "hashed", "listed"]
+
+
 def test_people_by_table_group_and_list(folder):
     groups = sqlite_table(folder, [("traders", "ann@example.org"), ("traders", "bob")])
     main = "virtual_alias_maps = inline:{ {board@example.org = carl@example.org, dora} }"

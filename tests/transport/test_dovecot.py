@@ -1,6 +1,5 @@
 """A real Dovecot takes records by LMTP, and reads the Maildirs that the daemon writes."""
 
-import gzip
 import re
 import time
 
@@ -46,16 +45,16 @@ def test_lmtp_to_an_unknown_mailbox_pauses(start, postfix, dovecot):
     wait_for(lambda: "refuses our settings" in str(status(milter)["problems"]), "the status")
 
 
-@pytest.mark.parametrize("folders, name", [("daily", "%Y-%m-%d"), ("monthly", "%Y-%m")])
-def test_dovecot_reads_compressed_subfolders(start, postfix, dovecot, mailscribe, folders, name):
-    milter = start(rule("maildir:{folder}/journal", folders=folders, compress="gzip"))
+@pytest.mark.parametrize("folders, name, method", [("daily", "%Y-%m-%d", "gzip"), ("monthly", "%Y-%m", "zstd")])
+def test_dovecot_reads_compressed_subfolders(start, postfix, dovecot, mailscribe, folders, name, method):
+    milter = start(rule("maildir:{folder}/journal", folders=folders, compress=method))
     mail = letter(folders, b"Many lines.\r\n" * 20000)
     postfix.send(mail)
     wait_empty(milter)
     milter.stop()
     (path,) = milter.maildir.glob(".2*/new/*")
     mailbox = time.strftime(name, time.gmtime(int(path.name.partition(".")[0])))
-    record = gzip.decompress(path.read_bytes())
+    record = run(method, "-dc", input=path.read_bytes()).stdout
     assert path.parents[1].name == f".{mailbox}" and path.stat().st_size < len(record) / 2
     assert mailscribe("original", path).stdout == mail
     assert f"Letter {folders}".encode() in mailscribe("search", "--text", "many", milter.maildir).stdout
