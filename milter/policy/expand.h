@@ -43,8 +43,8 @@ bool expander_runs_command(const Expander *expander);
 bool expander_is_complete(const Expander *expander);
 bool expander_has_virtuals(const Expander *expander);
 /*
- * The files that the expansion so far depends on, which the caller owns. NULL if they would not show
- * every change: a server was asked, a look-up failed, or a file is too fresh.
+ * The files that the expansion so far depends on, which the caller owns. NULL if they would not
+ * show every change: a server was asked, a look-up failed, or a file is too fresh.
  */
 FileStamps *expander_sources(const Expander *expander);
 

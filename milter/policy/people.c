@@ -61,7 +61,8 @@ static GHashTable *members_of_list(const Site *site, AddressGroup *group, bool *
 
     expander_add(expander, list, NULL);
     *complete &= expander_is_complete(expander);
-    if (expander_is_complete(expander) && g_hash_table_size(expander_parties(expander)) >= LONG_LIST)
+    if (expander_is_complete(expander) &&
+        g_hash_table_size(expander_parties(expander)) >= LONG_LIST)
         remember_members(group, expander);
     /* An address that leads nowhere is no list. */
     if (g_hash_table_size(expander_parties(expander)) == 1)

@@ -54,7 +54,8 @@ static char *chain_name(Sealer *sealer, const ConfigDestination *destination)
         namesake != NULL && namesake->chain != NULL ? namesake->chain->endpoint : NULL;
 
     /* Two servers may each have a bucket of one name. The first keeps the plain name. */
-    return chain_name_of(destination, taken_by != NULL && strcmp(taken_by, endpoint_of(destination)) != 0);
+    return chain_name_of(destination,
+                         taken_by != NULL && strcmp(taken_by, endpoint_of(destination)) != 0);
 }
 
 /* With the lock held. `destination` belongs to the sealer's configuration. */

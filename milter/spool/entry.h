@@ -1,7 +1,7 @@
 /*
- * The format of a spool entry, which docs/formats.md describes: the mail, its envelope, a rule and a
- * status for each record, and a footer. Only a status is ever rewritten, in place, so progress can
- * be noted on a full disk.
+ * The format of a spool entry, which docs/formats.md describes: the mail, its envelope, a rule and
+ * a status for each record, and a footer. Only a status is ever rewritten, in place, so progress
+ * can be noted on a full disk.
  */
 #ifndef SPOOL_ENTRY_H
 #define SPOOL_ENTRY_H

@@ -31,7 +31,8 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(FileStamps, g_array_unref)
 void file_stamps_add(FileStamps *stamps, const char *path);
 /* Copies those of `more`. */
 void file_stamps_extend(FileStamps *stamps, const FileStamps *more);
-/* For stamps that were added after the reading: whether no file has changed since the real `time`. */
+/* For stamps that were added after the reading: whether no file has changed since the real `time`.
+ */
 bool file_stamps_predate(const FileStamps *stamps, int64_t time);
 /* Whether each file is certain to be as it was when it was added. */
 bool file_stamps_are_current(const FileStamps *stamps);

@@ -10,6 +10,7 @@ import files
 import importing
 import servers
 import survey
+import throughput
 import verifying
 from harness import open_folder
 
@@ -19,7 +20,8 @@ IN_MEMORY = {
 }
 ON_DISK = {
     each.__name__: each
-    for each in (servers.small, servers.big, servers.latency, servers.tables, servers.s3, servers.memory, importing.importing)
+    for each in (throughput.small, throughput.headers, throughput.big, throughput.starttls, throughput.virtual,
+                 throughput.conversion, throughput.destinations, servers.latency, servers.tables, servers.s3, servers.memory, importing.importing)
 }
 LARGE = {each.__name__: each for each in (archives.finding, archives.indexing)}
 

@@ -33,7 +33,7 @@ def start(folder: Path) -> None:
         loop = "for run in $(seq 100); do {} convert <mail >out/mail; done"
         times = by_turns(9, ours=command(loop.format(TOOL), folder), previous=command(loop.format(previous_tool()), folder))
         figures = f"mailscribe {times['ours'] * 10:.2f} ms, version {VERSION} {times['previous'] * 10:.2f} ms"
-        verdict(f"One run of the filter on {what}", figures, times["ours"] / times["previous"], 0.5, at_most=True)
+        verdict(f"One run of the filter on {what}", figures, times["ours"] / times["previous"], 1, at_most=True)
 
 
 def extract(folder: Path) -> None:

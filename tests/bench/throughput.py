@@ -80,7 +80,8 @@ def flood(postfix: Postfix, mails: list[bytes], count: int, *ends: Condition) ->
             if time.perf_counter() - start > PATIENCE:
                 raise TimeoutError(postfix.log()[-2000:])
             time.sleep(0.005)
-        return count / (time.perf_counter() - start)
+        seconds = time.perf_counter() - start
+    return count / seconds
 
 
 @dataclass
@@ -189,26 +190,29 @@ def contend(folder: Path, name: str, make_archive: ArchiveMaker, mails: list[byt
         stack.callback(shutil.rmtree, place, ignore_errors=True)
         archive = stack.enter_context(make_archive(place, count))
         relayed = stack.enter_context(sink(relay, count))
-        if name == "always_bcc":
-            postfix = Postfix(place / "postfix", None, relay, ROOMY + archive.main, archive.master)
-            return Result(flood(stack.enter_context(postfix), mails, count, relayed, archive.is_full))
-        milter = Milter(place / "milter", "[tnef]\nmax_size = 1G\n" + archive.rules)
-        if name == "previous":
-            milter.program = previous_build() / "milter/mailscribe-milter"
-        postfix = stack.enter_context(Postfix(place / "postfix", stack.enter_context(milter).socket, relay, ROOMY))
-        assert milter.process is not None
-        pid = milter.process.pid
-        before = [processor_seconds(pid, own) for own in (True, False)]
+        socket = process = None
+        if name != "always_bcc":
+            milter = Milter(place / "milter", "[tnef]\nmax_size = 1G\n" + archive.rules)
+            if name == "previous":
+                milter.program = previous_build() / "milter/mailscribe-milter"
+            socket, process = stack.enter_context(milter).socket, milter.process
+        main = ROOMY + ("" if socket else archive.main)
+        postfix = stack.enter_context(Postfix(place / "postfix", socket, relay, main, archive.master))
+
+        def spent() -> list[float]:
+            return [processor_seconds(process.pid, own) for own in (True, False)] if process else []
+
+        before = spent()
         rate = flood(postfix, mails, count, relayed, archive.is_full)
-        after = [processor_seconds(pid, own) for own in (True, False)]
-        return Result(rate, *((end - start) * 1000 / count for start, end in zip(before, after)))
+        costs = [(end - start) * 1000 / count for start, end in zip(before, spent())]
+    return Result(rate, *costs)
 
 
 def medians(**trials: Callable[[], Result]) -> dict[str, Result]:
     """Runs them by turns, after one round to warm up."""
     rounds = [{name: trial() for name, trial in trials.items()} for _ in range(ROUNDS + 1)][1:]
     columns = {name: zip(*(vars(each[name]).values() for each in rounds)) for name in trials}
-    return {name: Result(*map(statistics.median, values)) for name, values in columns.items()}
+    return {name: Result(*(float(statistics.median(column)) for column in values)) for name, values in columns.items()}
 
 
 def compare(
