@@ -93,10 +93,10 @@ int access_resolve(const AccessContext *context, const char *host, int family)
     return result_of(child);
 }
 
-AccessContext access_as_postfix(const Survey *survey, const Entrance *entrance)
+AccessContext access_as_postfix(const Survey *survey, const Ingress *ingress)
 {
     return (AccessContext){.user = postconf_get(survey->postconf, NULL, "mail_owner"),
-                           .root = entrance->caller->chrooted ? survey->us.queue : NULL,
+                           .root = ingress->caller->chrooted ? survey->us.queue : NULL,
                            .folder = survey->us.queue};
 }
 

@@ -15,8 +15,8 @@ typedef struct {
     const char *folder; /* or NULL */
 } AccessContext;
 
-/* That of the Postfix process which calls the milters of `entrance`. It borrows from `survey`. */
-AccessContext access_as_postfix(const Survey *survey, const Entrance *entrance);
+/* That of the Postfix process which calls the milters of `ingress`. It borrows from `survey`. */
+AccessContext access_as_postfix(const Survey *survey, const Ingress *ingress);
 
 /* access(2) from `context`: 0, an errno or ACCESS_UNKNOWN. */
 int access_from(const AccessContext *context, const char *path, int mode);

@@ -280,18 +280,18 @@ static void check_forward_files(Doctor *doctor, const Survey *survey)
                file != NULL ? file : "a .forward file");
 }
 
-static void check_entrances(Doctor *doctor, const Survey *survey)
+static void check_ingresses(Doctor *doctor, const Survey *survey)
 {
-    const Entrance *entrance;
+    const Ingress *ingress;
 
-    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++) {
-        if (entrance->kind == ENTRANCE_BOUNCE || entrance_calls_us(entrance) ||
-            survey_other_pass_calls_us(survey, entrance))
+    for (guint i = 0; (ingress = survey_ingress(survey, i)) != NULL; i++) {
+        if (ingress->kind == INGRESS_BOUNCE || ingress_calls_us(ingress) ||
+            survey_other_pass_calls_us(survey, ingress))
             continue;
         doctor_say(doctor, FINDING_WARNING, "mailscribe-ctl setup",
                    "We do not see %s: if Sieve redirects that way, signed mail that was converted "
                    "fails DKIM.",
-                   entrance->mail);
+                   ingress->mail);
     }
 }
 
@@ -311,7 +311,7 @@ void doctor_check_signed(Doctor *doctor, const Survey *survey)
         return;
     check_forward_files(doctor, survey);
     if (survey != NULL)
-        check_entrances(doctor, survey);
+        check_ingresses(doctor, survey);
     doctor_say(doctor, FINDING_NOTE, "have the mailbox server send through this MTA; or " SPARE,
                "Signed mail gets its original back only on this node. It fails DKIM if it is "
                "redirected through another MTA, or fetched by IMAP or POP and sent on.");

@@ -72,15 +72,15 @@ void doctor_check_order(Doctor *doctor, const char *mail, const GArray *others, 
 }
 
 /* Postfix finds a host only by its inet_protocols, and a name only by what its chroot holds. */
-static bool check_host(Doctor *doctor, const Survey *survey, const Entrance *entrance,
+static bool check_host(Doctor *doctor, const Survey *survey, const Ingress *ingress,
                        const char *spelled)
 {
     const Postconf *postconf = survey->postconf;
-    const PostfixService *caller = entrance->caller;
+    const PostfixService *caller = ingress->caller;
     const bool has_ipv4 = postconf_has_item(postconf, caller, "inet_protocols", "ipv4");
     const bool has_ipv6 = postconf_has_item(postconf, caller, "inet_protocols", "ipv6");
     const int family = has_ipv4 == has_ipv6 ? AF_UNSPEC : has_ipv4 ? AF_INET : AF_INET6;
-    const AccessContext context = access_as_postfix(survey, entrance);
+    const AccessContext context = access_as_postfix(survey, ingress);
     g_autofree char *host = g_strstrip(g_strdelimit(g_strdup(spelled), "[]", ' '));
 
     if (access_resolve(&context, host, family) != EHOSTUNREACH)
@@ -94,16 +94,16 @@ static bool check_host(Doctor *doctor, const Survey *survey, const Entrance *ent
     return false;
 }
 
-bool doctor_check_socket(Doctor *doctor, const Survey *survey, const Entrance *entrance,
+bool doctor_check_socket(Doctor *doctor, const Survey *survey, const Ingress *ingress,
                          const char *socket)
 {
     const char *path = milter_entry_unix_path(socket);
     const char *at = strchr(socket, '@');
 
     if (path == NULL)
-        return at == NULL || check_host(doctor, survey, entrance, at + 1);
+        return at == NULL || check_host(doctor, survey, ingress, at + 1);
 
-    AccessContext context = access_as_postfix(survey, entrance);
+    AccessContext context = access_as_postfix(survey, ingress);
     int result = access_connect(&context, path);
     const char *real = milter_entry_unix_path(survey->us.socket);
 
@@ -128,36 +128,36 @@ bool doctor_check_socket(Doctor *doctor, const Survey *survey, const Entrance *e
     return result <= 0;
 }
 
-static bool check_socket(const Checker *checker, const Entrance *entrance)
+static bool check_socket(const Checker *checker, const Ingress *ingress)
 {
     const OurSocket *us = &checker->survey->us;
-    g_autofree char *socket = milter_entry_socket(entrance->ours);
+    g_autofree char *socket = milter_entry_socket(ingress->ours);
     const char *path = milter_entry_unix_path(socket);
-    bool chrooted = entrance->caller->chrooted;
+    bool chrooted = ingress->caller->chrooted;
 
-    if (milter_entry_reaches_us(us, entrance->ours, chrooted))
-        return doctor_check_socket(checker->doctor, checker->survey, entrance, socket);
+    if (milter_entry_reaches_us(us, ingress->ours, chrooted))
+        return doctor_check_socket(checker->doctor, checker->survey, ingress, socket);
     if (path == NULL)
         doctor_say(checker->doctor, FINDING_PROBLEM, checker->lists,
-                   "Postfix does not understand %s in %s: it writes inet:host:port.",
-                   entrance->ours, entrance->parameter);
+                   "Postfix does not understand %s in %s: it writes inet:host:port.", ingress->ours,
+                   ingress->parameter);
     else
         doctor_say(checker->doctor, FINDING_PROBLEM, checker->lists,
                    "Postfix's %s cannot reach our socket %s: %sit looks for %s%s%s, and would hold "
                    "back all mail.",
-                   entrance->caller->command, milter_entry_unix_path(us->socket),
+                   ingress->caller->command, milter_entry_unix_path(us->socket),
                    chrooted ? "from its chroot " : "", chrooted || path[0] != '/' ? us->queue : "",
                    path[0] != '/' ? "/" : "", path);
     return false;
 }
 
-static void check_options(const Checker *checker, const Entrance *entrance)
+static void check_options(const Checker *checker, const Ingress *ingress)
 {
-    g_autofree char *action = milter_list_our_option(checker->survey, entrance, "default_action");
-    g_autofree char *protocol = milter_list_our_option(checker->survey, entrance, "protocol");
+    g_autofree char *action = milter_list_our_option(checker->survey, ingress, "default_action");
+    g_autofree char *protocol = milter_list_our_option(checker->survey, ingress, "protocol");
 
     if (text_equal(action, "tempfail") && checker->survey->has_shutdown &&
-        entrance->kind == ENTRANCE_SMTP)
+        ingress->kind == INGRESS_SMTP)
         doctor_say(checker->doctor, FINDING_WARNING, checker->lists,
                    "If we fail, a client that stays connected gets 451 for all its mail (default "
                    "action tempfail).");
@@ -179,11 +179,11 @@ static void check_options(const Checker *checker, const Entrance *entrance)
 }
 
 /* One result of smtpd_milter_maps takes the place of smtpd_milters. */
-static void check_mapped_list(const Checker *checker, const Entrance *entrance, const char *table,
+static void check_mapped_list(const Checker *checker, const Ingress *ingress, const char *table,
                               const char *list)
 {
     g_auto(GStrv) milters = postconf_split(list);
-    g_autofree char *ours = milter_list_our_entry(checker->survey, entrance);
+    g_autofree char *ours = milter_list_our_entry(checker->survey, ingress);
     g_autofree char *fix = g_strdup_printf("name %s in each entry of that table", ours);
 
     for (char **milter = milters; *milter != NULL; milter++)
@@ -194,10 +194,10 @@ static void check_mapped_list(const Checker *checker, const Entrance *entrance, 
                list, table);
 }
 
-static void check_milter_maps(const Checker *checker, const Entrance *entrance)
+static void check_milter_maps(const Checker *checker, const Ingress *ingress)
 {
     g_auto(GStrv) tables = postconf_split(
-        postconf_get(checker->survey->postconf, entrance->caller, "smtpd_milter_maps"));
+        postconf_get(checker->survey->postconf, ingress->caller, "smtpd_milter_maps"));
 
     for (char **table = tables; *table != NULL; table++) {
         g_auto(GStrv) lists = table_source_results(*table);
@@ -207,25 +207,25 @@ static void check_milter_maps(const Checker *checker, const Entrance *entrance)
                        "smtpd_milter_maps has %s, which we cannot list: its clients may bypass us.",
                        *table);
         for (guint i = 0; lists != NULL && lists[i] != NULL; i++)
-            check_mapped_list(checker, entrance, *table, lists[i]);
+            check_mapped_list(checker, ingress, *table, lists[i]);
     }
 }
 
-static void report_bypass(const Checker *checker, const Entrance *entrance)
+static void report_bypass(const Checker *checker, const Ingress *ingress)
 {
-    const char *manual = plan_manual_step(entrance);
+    const char *manual = plan_manual_step(ingress);
     const char *fix = manual != NULL ? manual : checker->lists;
 
-    if (entrance->kind == ENTRANCE_BOUNCE)
+    if (ingress->kind == INGRESS_BOUNCE)
         doctor_say(checker->doctor, FINDING_WARNING, fix,
                    "Bounces that Postfix writes bypass us, and are not journaled.");
     else
         doctor_say(checker->doctor, FINDING_PROBLEM, fix,
-                   "%s bypasses us%s: it is neither journaled nor converted.", entrance->mail,
-                   entrance->milters_disabled ? " (no_milters)" : "");
+                   "%s bypasses us%s: it is neither journaled nor converted.", ingress->mail,
+                   ingress->milters_disabled ? " (no_milters)" : "");
 }
 
-static void check_bounces(const Checker *checker, const Entrance *bounce)
+static void check_bounces(const Checker *checker, const Ingress *bounce)
 {
     const char *check = plan_check_that_refuses(checker->survey, bounce);
 
@@ -236,38 +236,38 @@ static void check_bounces(const Checker *checker, const Entrance *bounce)
                    check);
 }
 
-static void check_entrance(const Checker *checker, const Entrance *entrance)
+static void check_ingress(const Checker *checker, const Ingress *ingress)
 {
-    bool elsewhere = survey_other_pass_calls_us(checker->survey, entrance);
+    bool elsewhere = survey_other_pass_calls_us(checker->survey, ingress);
 
-    if (!entrance_calls_us(entrance)) {
+    if (!ingress_calls_us(ingress)) {
         if (!elsewhere)
-            report_bypass(checker, entrance);
+            report_bypass(checker, ingress);
         return;
     }
-    if (check_socket(checker, entrance))
-        doctor_say(checker->doctor, FINDING_OK, NULL, "%s comes to us.", entrance->mail);
-    if (elsewhere && entrance->filtered)
+    if (check_socket(checker, ingress))
+        doctor_say(checker->doctor, FINDING_OK, NULL, "%s comes to us.", ingress->mail);
+    if (elsewhere && ingress->filtered)
         doctor_say(checker->doctor, FINDING_WARNING, checker->lists,
                    "%s comes to us before and after content_filter, and is journaled twice.",
-                   entrance->mail);
-    check_options(checker, entrance);
-    if (entrance->needs_us)
-        doctor_check_order(checker->doctor, entrance->mail, entrance->others, entrance->direction,
+                   ingress->mail);
+    check_options(checker, ingress);
+    if (ingress->needs_us)
+        doctor_check_order(checker->doctor, ingress->mail, ingress->others, ingress->direction,
                            checker->lists);
-    if (entrance->kind == ENTRANCE_SMTP)
-        check_milter_maps(checker, entrance);
-    if (entrance->kind == ENTRANCE_BOUNCE)
-        check_bounces(checker, entrance);
+    if (ingress->kind == INGRESS_SMTP)
+        check_milter_maps(checker, ingress);
+    if (ingress->kind == INGRESS_BOUNCE)
+        check_bounces(checker, ingress);
 }
 
 static void check_clients(const Checker *checker)
 {
-    const Entrance *entrance;
+    const Ingress *ingress;
     bool owned = false;
 
-    for (guint i = 0; (entrance = survey_entrance(checker->survey, i)) != NULL; i++)
-        owned |= plan_owns_milter_maps(checker->survey, entrance);
+    for (guint i = 0; (ingress = survey_ingress(checker->survey, i)) != NULL; i++)
+        owned |= plan_owns_milter_maps(checker->survey, ingress);
     if (owned)
         doctor_say(checker->doctor, FINDING_WARNING, checker->clients,
                    "mynetworks or the milters have changed since setup wrote smtpd_milter_maps: "
@@ -291,10 +291,10 @@ void doctor_check_milters(Doctor *doctor, const Survey *survey)
             : postfix_edits_commands(plan->lists, survey->folder);
     g_autofree char *clients = postfix_edits_commands(plan->clients, survey->folder);
     const Checker checker = {doctor, survey, lists, clients};
-    const Entrance *entrance;
+    const Ingress *ingress;
 
-    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++)
-        check_entrance(&checker, entrance);
+    for (guint i = 0; (ingress = survey_ingress(survey, i)) != NULL; i++)
+        check_ingress(&checker, ingress);
     if (clients != NULL)
         check_clients(&checker);
 }
@@ -318,19 +318,19 @@ static const char *const action_parameters[] = {
     "milter_header_checks",
 };
 
-static void check_table(Doctor *doctor, const Entrance *entrance, const char *table)
+static void check_table(Doctor *doctor, const Ingress *ingress, const char *table)
 {
     static const char *const readdressing[] = {"BCC", "REDIRECT"};
     g_auto(GStrv) results = table_source_results(table);
 
-    if (!entrance->needs_us && table_source_has_action(results, "FILTER"))
+    if (!ingress->needs_us && table_source_has_action(results, "FILTER"))
         doctor_say(
             doctor, FINDING_WARNING,
             "make that filter hand mail back to a port that calls us, or take the action out",
             "A FILTER action in %s takes the place of content_filter: such mail skips the "
             "second hop, and has no record.",
             table);
-    for (size_t i = 0; entrance->needs_us && i < G_N_ELEMENTS(readdressing); i++)
+    for (size_t i = 0; ingress->needs_us && i < G_N_ELEMENTS(readdressing); i++)
         if (table_source_has_action(results, readdressing[i]))
             doctor_say(doctor, FINDING_WARNING,
                        "use a virtual alias, sender_bcc_maps or recipient_bcc_maps in its place",
@@ -338,27 +338,27 @@ static void check_table(Doctor *doctor, const Entrance *entrance, const char *ta
                        readdressing[i], table);
 }
 
-static void check_actions(Doctor *doctor, const Survey *survey, const Entrance *entrance)
+static void check_actions(Doctor *doctor, const Survey *survey, const Ingress *ingress)
 {
     const PostfixService *cleanup = survey_find_service(
-        survey, postconf_get(survey->postconf, entrance->service, "cleanup_service_name"));
+        survey, postconf_get(survey->postconf, ingress->service, "cleanup_service_name"));
 
     for (size_t i = 0; i < G_N_ELEMENTS(action_parameters); i++) {
         const char *name = action_parameters[i];
         bool by_smtpd = g_str_has_prefix(name, "smtpd_");
         g_auto(GStrv) items = postconf_split(
-            postconf_get(survey->postconf, by_smtpd ? entrance->service : cleanup, name));
+            postconf_get(survey->postconf, by_smtpd ? ingress->service : cleanup, name));
 
         for (char **item = items; *item != NULL; item++)
-            if (strchr(*item, ':') != NULL && (!by_smtpd || entrance->kind == ENTRANCE_SMTP))
-                check_table(doctor, entrance, *item);
+            if (strchr(*item, ':') != NULL && (!by_smtpd || ingress->kind == INGRESS_SMTP))
+                check_table(doctor, ingress, *item);
     }
 }
 
-static void check_earlier_milters(Doctor *doctor, const Entrance *entrance)
+static void check_earlier_milters(Doctor *doctor, const Ingress *ingress)
 {
-    for (guint i = 0; i < entrance->others->len; i++) {
-        const OtherMilter *milter = &g_array_index(entrance->others, OtherMilter, i);
+    for (guint i = 0; i < ingress->others->len; i++) {
+        const OtherMilter *milter = &g_array_index(ingress->others, OtherMilter, i);
 
         if (milter->before_us)
             doctor_say(doctor, FINDING_NOTE,
@@ -370,9 +370,9 @@ static void check_earlier_milters(Doctor *doctor, const Entrance *entrance)
 }
 
 /* A filter that is a pipe service usually hands mail back with the sendmail command. */
-static void check_filter(Doctor *doctor, const Survey *survey, const Entrance *entrance)
+static void check_filter(Doctor *doctor, const Survey *survey, const Ingress *ingress)
 {
-    const char *filter = postconf_get(survey->postconf, entrance->service, "content_filter");
+    const char *filter = postconf_get(survey->postconf, ingress->service, "content_filter");
     g_autofree char *transport = g_strndup(filter, strcspn(filter, ":"));
     const PostfixService *service = survey_find_service(survey, transport);
 
@@ -404,15 +404,15 @@ static void check_copies(Doctor *doctor, const Survey *survey)
 
 void doctor_check_holes(Doctor *doctor, const Survey *survey)
 {
-    const Entrance *entrance;
+    const Ingress *ingress;
 
-    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++) {
-        if (entrance->kind == ENTRANCE_BOUNCE || (entrance->reinjection && !entrance->needs_us))
+    for (guint i = 0; (ingress = survey_ingress(survey, i)) != NULL; i++) {
+        if (ingress->kind == INGRESS_BOUNCE || (ingress->reinjection && !ingress->needs_us))
             continue;
-        check_actions(doctor, survey, entrance);
-        if (entrance_calls_us(entrance)) {
-            check_earlier_milters(doctor, entrance);
-            check_filter(doctor, survey, entrance);
+        check_actions(doctor, survey, ingress);
+        if (ingress_calls_us(ingress)) {
+            check_earlier_milters(doctor, ingress);
+            check_filter(doctor, survey, ingress);
         }
     }
     check_copies(doctor, survey);

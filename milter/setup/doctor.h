@@ -40,9 +40,9 @@ void doctor_check_daemon(Doctor *doctor);
 bool doctor_check_intake(Doctor *doctor);
 /* Has the running daemon try Postfix's tables, with the rights and the view that it really has. */
 void doctor_check_daemons_tables(Doctor *doctor);
-/* Whether the process that calls the milters of `entrance` can reach `socket`, as libmilter has it.
+/* Whether the process that calls the milters of `ingress` can reach `socket`, as libmilter has it.
  */
-bool doctor_check_socket(Doctor *doctor, const Survey *survey, const Entrance *entrance,
+bool doctor_check_socket(Doctor *doctor, const Survey *survey, const Ingress *ingress,
                          const char *socket);
 /* One destination other than a Maildir. */
 void doctor_check_archive(Doctor *doctor, const ConfigDestination *destination);

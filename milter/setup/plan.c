@@ -58,11 +58,11 @@ bool milter_list_refers_to_list(const Survey *survey, const PostfixService *serv
     return names_a_list(survey, postconf_get(survey->as_written, service, parameter), 0);
 }
 
-char *milter_list_our_option(const Survey *survey, const Entrance *entrance, const char *name)
+char *milter_list_our_option(const Survey *survey, const Ingress *ingress, const char *name)
 {
-    g_auto(GStrv) words = milter_entry_words(entrance->ours != NULL ? entrance->ours : "");
+    g_auto(GStrv) words = milter_entry_words(ingress->ours != NULL ? ingress->ours : "");
     g_autofree char *parameter = g_strconcat("milter_", name, NULL);
-    const char *value = postconf_get(survey->postconf, entrance->caller, parameter);
+    const char *value = postconf_get(survey->postconf, ingress->caller, parameter);
 
     for (guint i = 0; words[i] != NULL; i++)
         if (g_str_equal(words[i], name) && words[i + 1] != NULL)
@@ -70,21 +70,21 @@ char *milter_list_our_option(const Survey *survey, const Entrance *entrance, con
     return g_strdup(value);
 }
 
-char *milter_list_our_entry(const Survey *survey, const Entrance *entrance)
+char *milter_list_our_entry(const Survey *survey, const Ingress *ingress)
 {
-    g_auto(GStrv) words = milter_entry_words(entrance->ours != NULL ? entrance->ours : "");
-    g_autofree char *action = milter_list_our_option(survey, entrance, "default_action");
-    g_autofree char *protocol = milter_list_our_option(survey, entrance, "protocol");
+    g_auto(GStrv) words = milter_entry_words(ingress->ours != NULL ? ingress->ours : "");
+    g_autofree char *action = milter_list_our_option(survey, ingress, "default_action");
+    g_autofree char *protocol = milter_list_our_option(survey, ingress, "protocol");
     const char *best_action = survey->has_shutdown ? "shutdown" : "tempfail";
     bool override_action = !text_equal(action, best_action) && !text_equal(action, "shutdown");
     bool override_protocol = !g_str_has_prefix(protocol, "6");
-    bool reaches = entrance->ours != NULL &&
-                   milter_entry_reaches_us(&survey->us, entrance->ours, entrance->caller->chrooted);
+    bool reaches = ingress->ours != NULL &&
+                   milter_entry_reaches_us(&survey->us, ingress->ours, ingress->caller->chrooted);
     g_autofree char *socket = reaches ? g_strdup(words[0]) : milter_entry_for_us(&survey->us);
     g_autoptr(GString) options = g_string_new(NULL);
 
     if (reaches && !override_action && !override_protocol)
-        return g_strdup(entrance->ours);
+        return g_strdup(ingress->ours);
     for (guint i = 1; i + 1 < g_strv_length(words); i += 2)
         if (!(override_action && g_str_equal(words[i], "default_action")) &&
             !(override_protocol && g_str_equal(words[i], "protocol")))
@@ -112,19 +112,19 @@ static void append_others(GString *list, const GArray *others, Direction directi
             append(list, g_array_index(others, OtherMilter, i).name);
 }
 
-char *milter_list_wanted(const Survey *survey, const Entrance *entrance, Direction direction)
+char *milter_list_wanted(const Survey *survey, const Ingress *ingress, Direction direction)
 {
-    g_autofree char *ours = milter_list_our_entry(survey, entrance);
+    g_autofree char *ours = milter_list_our_entry(survey, ingress);
 
-    if (entrance->milters_disabled)
+    if (ingress->milters_disabled)
         return g_steal_pointer(&ours);
 
     GString *list = g_string_new(NULL);
 
-    append_others(list, entrance->others, direction, true);
-    if (entrance->needs_us)
+    append_others(list, ingress->others, direction, true);
+    if (ingress->needs_us)
         append(list, ours);
-    append_others(list, entrance->others, direction, false);
+    append_others(list, ingress->others, direction, false);
     return g_string_free(list, FALSE);
 }
 
@@ -142,10 +142,10 @@ static char *entry_as_variable(const Survey *survey, const char *written, const 
     return g_strdup(entry);
 }
 
-char *milter_list_with_variables(const Survey *survey, const Entrance *entrance, const char *list)
+char *milter_list_with_variables(const Survey *survey, const Ingress *ingress, const char *list)
 {
     g_autofree char *written =
-        g_strjoin(" ", postconf_get(survey->as_written, entrance->caller, entrance->parameter),
+        g_strjoin(" ", postconf_get(survey->as_written, ingress->caller, ingress->parameter),
                   postconf_get(survey->as_written, NULL, "smtpd_milters"), NULL);
     g_auto(GStrv) entries = postconf_split(list);
     GString *unexpanded = g_string_new(NULL);
@@ -158,20 +158,19 @@ char *milter_list_with_variables(const Survey *survey, const Entrance *entrance,
     return g_string_free(unexpanded, FALSE);
 }
 
-/* The changes that put us in the right place on every entrance of a Postfix. */
+/* The changes that put us in the right place on every ingress of a Postfix. */
 
 /* What cleanup(8) applies to mail as soon as that passes milters. */
 static const char *const content_checks[] = {"header_checks", "mime_header_checks",
                                              "nested_header_checks", "body_checks",
                                              "milter_header_checks"};
 
-const char *plan_manual_step(const Entrance *entrance)
+const char *plan_manual_step(const Ingress *ingress)
 {
-    if (entrance->proxied)
+    if (ingress->proxied)
         return "smtpd_proxy_filter hides mail from milters: list us in smtpd_milters of the "
                "service that takes it back from the filter";
-    if (entrance->kind == ENTRANCE_PICKUP && entrance->milters_disabled &&
-        entrance->others->len > 0)
+    if (ingress->kind == INGRESS_PICKUP && ingress->milters_disabled && ingress->others->len > 0)
         return "take no_milters out of receive_override_options, if the other milters in "
                "non_smtpd_milters may see this mail too";
     return NULL;
@@ -200,7 +199,7 @@ static bool can_refuse(const char *table)
            table_source_has_action(results, "DISCARD") || table_source_has_action(results, "HOLD");
 }
 
-const char *plan_check_that_refuses(const Survey *survey, const Entrance *bounce)
+const char *plan_check_that_refuses(const Survey *survey, const Ingress *bounce)
 {
     for (size_t i = 0; i < G_N_ELEMENTS(content_checks); i++) {
         g_auto(GStrv) tables =
@@ -214,7 +213,7 @@ const char *plan_check_that_refuses(const Survey *survey, const Entrance *bounce
 }
 
 /* Whether the site itself passes bounces through checks or milters, and loses none by that. */
-static bool site_filters_bounces(const Survey *survey, const Entrance *bounce)
+static bool site_filters_bounces(const Survey *survey, const Ingress *bounce)
 {
     bool filtered = bounce->others->len > 0;
 
@@ -223,7 +222,7 @@ static bool site_filters_bounces(const Survey *survey, const Entrance *bounce)
     return filtered && !bounce->milters_disabled && plan_check_that_refuses(survey, bounce) == NULL;
 }
 
-static bool has_own_cleanup(const Entrance *bounce)
+static bool has_own_cleanup(const Ingress *bounce)
 {
     return g_str_equal(bounce->caller->name, BOUNCE_CLEANUP "/unix");
 }
@@ -232,20 +231,20 @@ static bool has_own_cleanup(const Entrance *bounce)
  * A milter or check that refuses a bounce loses it. So bounces get a cleanup service that has none,
  * and that those which the site adds later do not reach either.
  */
-static bool needs_own_cleanup(const Survey *survey, const Entrance *bounce)
+static bool needs_own_cleanup(const Survey *survey, const Ingress *bounce)
 {
-    const Entrance *other;
+    const Ingress *other;
 
-    if (bounce->kind != ENTRANCE_BOUNCE || has_own_cleanup(bounce))
+    if (bounce->kind != INGRESS_BOUNCE || has_own_cleanup(bounce))
         return false;
-    for (guint i = 0; (other = survey_entrance(survey, i)) != NULL; i++)
+    for (guint i = 0; (other = survey_ingress(survey, i)) != NULL; i++)
         if (other->caller == bounce->caller && !other->needs_us && !other->milters_disabled)
             return true;
     return !site_filters_bounces(survey, bounce);
 }
 
 /* The new service rewrites addresses like the one whose place it takes. */
-static void add_bounce_cleanup(Plan *plan, const Survey *survey, const Entrance *bounce)
+static void add_bounce_cleanup(Plan *plan, const Survey *survey, const Ingress *bounce)
 {
     g_autofree char *list = milter_list_wanted(survey, bounce, bounce->direction);
     g_autofree char *unexpanded = milter_list_with_variables(survey, bounce, list);
@@ -257,7 +256,7 @@ static void add_bounce_cleanup(Plan *plan, const Survey *survey, const Entrance 
     postfix_edits_set(plan->lists, bounce->service->name, "cleanup_service_name", BOUNCE_CLEANUP);
 }
 
-static void plan_bounces(Plan *plan, const Survey *survey, const Entrance *bounce)
+static void plan_bounces(Plan *plan, const Survey *survey, const Ingress *bounce)
 {
     const bool moves = needs_own_cleanup(survey, bounce);
     g_autofree char *classes =
@@ -277,33 +276,33 @@ static void plan_bounces(Plan *plan, const Survey *survey, const Entrance *bounc
 }
 
 /* False where the list has no effect, or will have none. */
-static bool list_matters(const Survey *survey, const Entrance *entrance)
+static bool list_matters(const Survey *survey, const Ingress *ingress)
 {
-    if (entrance->milters_disabled && (!entrance->needs_us || plan_manual_step(entrance) != NULL))
+    if (ingress->milters_disabled && (!ingress->needs_us || plan_manual_step(ingress) != NULL))
         return false;
-    return !needs_own_cleanup(survey, entrance);
+    return !needs_own_cleanup(survey, ingress);
 }
 
-static bool inherits(const Survey *survey, const Entrance *entrance)
+static bool inherits(const Survey *survey, const Ingress *ingress)
 {
-    return !postconf_overrides(survey->postconf, entrance->caller, entrance->parameter);
+    return !postconf_overrides(survey->postconf, ingress->caller, ingress->parameter);
 }
 
-/* The entrance whose list goes into main.cf: of those that inherit it, the public port if any. */
-static const Entrance *choose_for_main(const Survey *survey, const char *parameter)
+/* The ingress whose list goes into main.cf: of those that inherit it, the public port if any. */
+static const Ingress *choose_for_main(const Survey *survey, const char *parameter)
 {
-    const Entrance *chosen = NULL;
-    const Entrance *entrance;
+    const Ingress *chosen = NULL;
+    const Ingress *ingress;
 
-    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++) {
-        if (!g_str_equal(entrance->parameter, parameter) || !inherits(survey, entrance) ||
-            !list_matters(survey, entrance) ||
-            (entrance->milters_disabled && entrance->others->len > 0))
+    for (guint i = 0; (ingress = survey_ingress(survey, i)) != NULL; i++) {
+        if (!g_str_equal(ingress->parameter, parameter) || !inherits(survey, ingress) ||
+            !list_matters(survey, ingress) ||
+            (ingress->milters_disabled && ingress->others->len > 0))
             continue;
-        if (entrance->direction == DIRECTION_INCOMING)
-            return entrance;
+        if (ingress->direction == DIRECTION_INCOMING)
+            return ingress;
         if (chosen == NULL)
-            chosen = entrance;
+            chosen = ingress;
     }
     return chosen;
 }
@@ -315,11 +314,11 @@ static const Entrance *choose_for_main(const Survey *survey, const char *paramet
  */
 static void plan_lists(Plan *plan, const Survey *survey, const char *parameter, bool *main_changed)
 {
-    const Entrance *chosen = choose_for_main(survey, parameter);
+    const Ingress *chosen = choose_for_main(survey, parameter);
     g_autofree char *old_main = milter_list_current(survey, NULL, parameter);
     g_autofree char *new_main =
         chosen != NULL ? milter_list_wanted(survey, chosen, chosen->direction) : g_strdup(old_main);
-    const Entrance *entrance;
+    const Ingress *ingress;
 
     if (chosen != NULL &&
         (!g_str_equal(old_main, new_main) ||
@@ -329,45 +328,45 @@ static void plan_lists(Plan *plan, const Survey *survey, const char *parameter, 
         postfix_edits_set(plan->lists, NULL, parameter, unexpanded);
         *main_changed = true;
     }
-    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++) {
-        if (!g_str_equal(entrance->parameter, parameter) || !list_matters(survey, entrance))
+    for (guint i = 0; (ingress = survey_ingress(survey, i)) != NULL; i++) {
+        if (!g_str_equal(ingress->parameter, parameter) || !list_matters(survey, ingress))
             continue;
 
-        g_autofree char *own = milter_list_current(survey, entrance->caller, parameter);
-        g_autofree char *wanted = milter_list_wanted(survey, entrance, entrance->direction);
-        g_autofree char *unexpanded = milter_list_with_variables(survey, entrance, wanted);
+        g_autofree char *own = milter_list_current(survey, ingress->caller, parameter);
+        g_autofree char *wanted = milter_list_wanted(survey, ingress, ingress->direction);
+        g_autofree char *unexpanded = milter_list_with_variables(survey, ingress, wanted);
         bool refers_to_main =
-            *main_changed && milter_list_refers_to_list(survey, entrance->caller, parameter);
+            *main_changed && milter_list_refers_to_list(survey, ingress->caller, parameter);
 
-        if (inherits(survey, entrance) ? !g_str_equal(wanted, new_main)
-                                       : !g_str_equal(wanted, own) || refers_to_main)
-            postfix_edits_set(plan->lists, entrance->caller->name, parameter, unexpanded);
+        if (inherits(survey, ingress) ? !g_str_equal(wanted, new_main)
+                                      : !g_str_equal(wanted, own) || refers_to_main)
+            postfix_edits_set(plan->lists, ingress->caller->name, parameter, unexpanded);
     }
 }
 
-static void enable_milters(Plan *plan, const Survey *survey, const Entrance *entrance)
+static void enable_milters(Plan *plan, const Survey *survey, const Ingress *ingress)
 {
-    const PostfixService *service = entrance->service;
+    const PostfixService *service = ingress->service;
     g_autofree char *options =
         changed_list(survey, service, "receive_override_options", "no_milters", false);
 
-    if (entrance->kind == ENTRANCE_BOUNCE)
-        plan_bounces(plan, survey, entrance);
-    else if (entrance->milters_disabled && plan_manual_step(entrance) == NULL)
+    if (ingress->kind == INGRESS_BOUNCE)
+        plan_bounces(plan, survey, ingress);
+    else if (ingress->milters_disabled && plan_manual_step(ingress) == NULL)
         postfix_edits_set(plan->lists, service->name, "receive_override_options", options);
 }
 
-bool plan_owns_milter_maps(const Survey *survey, const Entrance *entrance)
+bool plan_owns_milter_maps(const Survey *survey, const Ingress *ingress)
 {
-    return g_str_has_prefix(postconf_get(survey->as_written, entrance->caller, "smtpd_milter_maps"),
+    return g_str_has_prefix(postconf_get(survey->as_written, ingress->caller, "smtpd_milter_maps"),
                             "$" MAPS_VARIABLE);
 }
 
 /* A table that gives `list` to mynetworks, or NULL if it cannot be written. The caller frees it. */
-static char *table_for_mynetworks(const Survey *survey, const Entrance *entrance, const char *list)
+static char *table_for_mynetworks(const Survey *survey, const Ingress *ingress, const char *list)
 {
     g_auto(GStrv) networks =
-        postconf_split(postconf_get(survey->postconf, entrance->caller, "mynetworks"));
+        postconf_split(postconf_get(survey->postconf, ingress->caller, "mynetworks"));
     g_auto(GStrv) version =
         g_strsplit(postconf_get(survey->postconf, NULL, "mail_version"), ".", 3);
     g_autoptr(GString) rules = g_string_new(NULL);
@@ -387,18 +386,18 @@ static char *table_for_mynetworks(const Survey *survey, const Entrance *entrance
 }
 
 /* A public port also takes mail from mynetworks, which the milter that verifies there signs. */
-static void plan_clients(Plan *plan, const Survey *survey, const Entrance *entrance, guint number)
+static void plan_clients(Plan *plan, const Survey *survey, const Ingress *ingress, guint number)
 {
-    const char *current = postconf_get(survey->postconf, entrance->caller, "smtpd_milter_maps");
-    bool owned = plan_owns_milter_maps(survey, entrance);
-    g_autofree char *incoming = milter_list_wanted(survey, entrance, DIRECTION_INCOMING);
-    g_autofree char *outgoing = milter_list_wanted(survey, entrance, DIRECTION_OUTGOING);
-    g_autofree char *unexpanded = milter_list_with_variables(survey, entrance, outgoing);
-    g_autofree char *expanded = table_for_mynetworks(survey, entrance, outgoing);
-    g_autofree char *table = table_for_mynetworks(survey, entrance, unexpanded);
+    const char *current = postconf_get(survey->postconf, ingress->caller, "smtpd_milter_maps");
+    bool owned = plan_owns_milter_maps(survey, ingress);
+    g_autofree char *incoming = milter_list_wanted(survey, ingress, DIRECTION_INCOMING);
+    g_autofree char *outgoing = milter_list_wanted(survey, ingress, DIRECTION_OUTGOING);
+    g_autofree char *unexpanded = milter_list_with_variables(survey, ingress, outgoing);
+    g_autofree char *expanded = table_for_mynetworks(survey, ingress, outgoing);
+    g_autofree char *table = table_for_mynetworks(survey, ingress, unexpanded);
     g_autofree char *variable = g_strdup_printf("$" MAPS_VARIABLE "_%u", number);
     const char *reference =
-        owned ? postconf_get(survey->as_written, entrance->caller, "smtpd_milter_maps") : variable;
+        owned ? postconf_get(survey->as_written, ingress->caller, "smtpd_milter_maps") : variable;
     bool useful = survey->config->tnef_mode != TNEF_MODE_OFF && !g_str_equal(incoming, outgoing);
 
     if (owned ? g_str_equal(current, expanded != NULL ? expanded : "")
@@ -406,18 +405,18 @@ static void plan_clients(Plan *plan, const Survey *survey, const Entrance *entra
         return;
     postfix_edits_set(plan->clients, NULL, reference + 1, table != NULL ? table : "");
     if (!owned)
-        postfix_edits_set(plan->clients, entrance->caller->name, "smtpd_milter_maps", reference);
+        postfix_edits_set(plan->clients, ingress->caller->name, "smtpd_milter_maps", reference);
 }
 
 static bool socket_is_outside_chroot(const Survey *survey)
 {
-    const Entrance *entrance;
+    const Ingress *ingress;
 
-    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++) {
-        g_autofree char *entry = milter_list_our_entry(survey, entrance);
+    for (guint i = 0; (ingress = survey_ingress(survey, i)) != NULL; i++) {
+        g_autofree char *entry = milter_list_our_entry(survey, ingress);
 
-        if (entrance->needs_us &&
-            !milter_entry_reaches_us(&survey->us, entry, entrance->caller->chrooted))
+        if (ingress->needs_us &&
+            !milter_entry_reaches_us(&survey->us, entry, ingress->caller->chrooted))
             return true;
     }
     return false;
@@ -431,7 +430,7 @@ char *plan_chroot_socket(const Survey *survey)
 Plan *plan_new(const Survey *survey)
 {
     Plan *plan = g_new(Plan, 1);
-    const Entrance *entrance;
+    const Ingress *ingress;
     bool main_changed = false;
     guint public_ports = 0;
 
@@ -442,12 +441,12 @@ Plan *plan_new(const Survey *survey)
     }
     plan_lists(plan, survey, "smtpd_milters", &main_changed);
     plan_lists(plan, survey, "non_smtpd_milters", &main_changed);
-    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++) {
-        if (!entrance->needs_us)
+    for (guint i = 0; (ingress = survey_ingress(survey, i)) != NULL; i++) {
+        if (!ingress->needs_us)
             continue;
-        enable_milters(plan, survey, entrance);
-        if (entrance->direction == DIRECTION_INCOMING)
-            plan_clients(plan, survey, entrance, ++public_ports);
+        enable_milters(plan, survey, ingress);
+        if (ingress->direction == DIRECTION_INCOMING)
+            plan_clients(plan, survey, ingress, ++public_ports);
     }
     return plan;
 }

@@ -18,17 +18,17 @@ bool milter_list_refers_to_list(const Survey *survey, const PostfixService *serv
                                 const char *parameter);
 
 /* Our entry as it stands, or else mended: with the socket, default action and protocol we need. */
-char *milter_list_our_entry(const Survey *survey, const Entrance *entrance);
-/* With us in our place if the entrance needs us, and without milters that are turned off there. */
-char *milter_list_wanted(const Survey *survey, const Entrance *entrance, Direction direction);
-/* `list` with the site's own $names for the milters that the entrance names that way. */
-char *milter_list_with_variables(const Survey *survey, const Entrance *entrance, const char *list);
+char *milter_list_our_entry(const Survey *survey, const Ingress *ingress);
+/* With us in our place if the ingress needs us, and without milters that are turned off there. */
+char *milter_list_wanted(const Survey *survey, const Ingress *ingress, Direction direction);
+/* `list` with the site's own $names for the milters that the ingress names that way. */
+char *milter_list_with_variables(const Survey *survey, const Ingress *ingress, const char *list);
 
 /* The value of a milter_NAME parameter that holds for our entry, whose braces may set NAME. */
-char *milter_list_our_option(const Survey *survey, const Entrance *entrance, const char *name);
+char *milter_list_our_option(const Survey *survey, const Ingress *ingress, const char *name);
 
 /*
- * The changes that put us in the right place on every entrance of a Postfix. They leave each other
+ * The changes that put us in the right place on every ingress of a Postfix. They leave each other
  * milter running where it runs now, off where it is off, and with its own default action. Each list
  * of edits is complete in itself, so doctor can print it as a fix; setup makes them all.
  */
@@ -52,11 +52,11 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Plan, plan_free)
 
 /* The place for our socket that a chrooted Postfix reaches. The caller frees the result. */
 char *plan_chroot_socket(const Survey *survey);
-/* What an administrator must do for an entrance that no edit can mend, or NULL. A constant. */
-const char *plan_manual_step(const Entrance *entrance);
-/* Whether the entrance's smtpd_milter_maps is one that a plan made. */
-bool plan_owns_milter_maps(const Survey *survey, const Entrance *entrance);
+/* What an administrator must do for an ingress that no edit can mend, or NULL. A constant. */
+const char *plan_manual_step(const Ingress *ingress);
+/* Whether the ingress's smtpd_milter_maps is one that a plan made. */
+bool plan_owns_milter_maps(const Survey *survey, const Ingress *ingress);
 /* The parameter, such as header_checks, by which a bounce may be refused or held, or NULL. */
-const char *plan_check_that_refuses(const Survey *survey, const Entrance *bounce);
+const char *plan_check_that_refuses(const Survey *survey, const Ingress *bounce);
 
 #endif

@@ -141,7 +141,7 @@ static bool make_plan(Setup *setup, const char *folder, GError **error)
 static void print_plan(const Setup *setup)
 {
     g_autofree char *commands = postfix_edits_commands(setup->edits, setup->survey->folder);
-    const Entrance *entrance;
+    const Ingress *ingress;
 
     if (setup->settings->len > 0) {
         terminal_print("# In %s:", setup->config->path);
@@ -151,11 +151,11 @@ static void print_plan(const Setup *setup)
         terminal_print("# In %s:", setup->survey->folder);
         terminal_print_lines("", commands);
     }
-    for (guint i = 0; (entrance = survey_entrance(setup->survey, i)) != NULL; i++)
-        if (plan_manual_step(entrance) != NULL &&
-            (entrance->needs_us || !setup->survey->after_filter))
-            terminal_print("# Left to you, for %s: %s", entrance->service->name,
-                           plan_manual_step(entrance));
+    for (guint i = 0; (ingress = survey_ingress(setup->survey, i)) != NULL; i++)
+        if (plan_manual_step(ingress) != NULL &&
+            (ingress->needs_us || !setup->survey->after_filter))
+            terminal_print("# Left to you, for %s: %s", ingress->service->name,
+                           plan_manual_step(ingress));
 }
 
 static bool make_socket_folder(const Setup *setup, GError **error)
@@ -247,14 +247,14 @@ static void check_socket_move(Setup *setup)
 
 static void check_sockets(Setup *setup)
 {
-    const Entrance *entrance;
+    const Ingress *ingress;
 
-    for (guint i = 0; (entrance = survey_entrance(setup->survey, i)) != NULL; i++) {
-        g_autofree char *entry = milter_list_our_entry(setup->survey, entrance);
+    for (guint i = 0; (ingress = survey_ingress(setup->survey, i)) != NULL; i++) {
+        g_autofree char *entry = milter_list_our_entry(setup->survey, ingress);
         g_autofree char *socket = milter_entry_socket(entry);
 
-        if (entrance->needs_us)
-            doctor_check_socket(&setup->doctor, setup->survey, entrance, socket);
+        if (ingress->needs_us)
+            doctor_check_socket(&setup->doctor, setup->survey, ingress, socket);
     }
 }
 

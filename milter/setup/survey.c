@@ -92,29 +92,29 @@ static bool looks_like_reinjection(const Survey *survey, const PostfixService *s
                               "no_unknown_recipient_checks"));
 }
 
-static void read_milters(const Survey *survey, Entrance *entrance)
+static void read_milters(const Survey *survey, Ingress *ingress)
 {
     g_auto(GStrv) milters =
-        postconf_split(postconf_get(survey->postconf, entrance->caller, entrance->parameter));
+        postconf_split(postconf_get(survey->postconf, ingress->caller, ingress->parameter));
 
-    entrance->others = milter_order_new();
+    ingress->others = milter_order_new();
     for (char **milter = milters; *milter != NULL; milter++) {
         g_autofree char *entry = milter_entry_compact(*milter);
         g_autofree char *socket = milter_entry_socket(entry);
 
         if (!milter_entry_means_us(&survey->us, entry))
-            milter_order_add(entrance->others, entry, socket, entrance->ours == NULL);
-        else if (entrance->ours == NULL)
-            entrance->ours = g_steal_pointer(&entry);
+            milter_order_add(ingress->others, entry, socket, ingress->ours == NULL);
+        else if (ingress->ours == NULL)
+            ingress->ours = g_steal_pointer(&entry);
     }
 }
 
-static void add_entrance(Survey *survey, const PostfixService *service, EntranceKind kind)
+static void add_ingress(Survey *survey, const PostfixService *service, IngressKind kind)
 {
     const Postconf *postconf = survey->postconf;
     const PostfixService *cleanup =
         survey_find_service(survey, postconf_get(postconf, service, "cleanup_service_name"));
-    Entrance entrance = {
+    Ingress ingress = {
         .kind = kind,
         .service = service,
         .caller = cleanup != NULL ? cleanup : service,
@@ -126,56 +126,56 @@ static void add_entrance(Survey *survey, const PostfixService *service, Entrance
     };
 
     switch (kind) {
-    case ENTRANCE_SMTP:
-        entrance.mail = g_strdup_printf("Mail by SMTP on %s", service->name);
-        entrance.caller = service;
-        entrance.parameter = "smtpd_milters";
-        entrance.proxied = is_set(survey, service, "smtpd_proxy_filter");
-        entrance.filtered |= entrance.proxied;
+    case INGRESS_SMTP:
+        ingress.mail = g_strdup_printf("Mail by SMTP on %s", service->name);
+        ingress.caller = service;
+        ingress.parameter = "smtpd_milters";
+        ingress.proxied = is_set(survey, service, "smtpd_proxy_filter");
+        ingress.filtered |= ingress.proxied;
         if (!is_for_submission(survey, service))
-            entrance.direction = DIRECTION_INCOMING;
+            ingress.direction = DIRECTION_INCOMING;
         break;
-    case ENTRANCE_PICKUP:
-        entrance.mail = g_strdup("Mail submitted locally with the sendmail command");
+    case INGRESS_PICKUP:
+        ingress.mail = g_strdup("Mail submitted locally with the sendmail command");
         break;
-    case ENTRANCE_BOUNCE:
-        entrance.mail = g_strdup("Each bounce that Postfix writes");
-        entrance.milters_disabled =
+    case INGRESS_BOUNCE:
+        ingress.mail = g_strdup("Each bounce that Postfix writes");
+        ingress.milters_disabled =
             !postconf_has_item(postconf, service, "internal_mail_filter_classes", "bounce");
-        entrance.filtered = false;
+        ingress.filtered = false;
         break;
     }
-    read_milters(survey, &entrance);
-    g_array_append_val(survey->entrances, entrance);
+    read_milters(survey, &ingress);
+    g_array_append_val(survey->ingresses, ingress);
 }
 
-static void entrance_clear(gpointer data)
+static void ingress_clear(gpointer data)
 {
-    Entrance *entrance = data;
+    Ingress *ingress = data;
 
-    g_free(entrance->mail);
-    g_free(entrance->ours);
-    g_array_unref(entrance->others);
+    g_free(ingress->mail);
+    g_free(ingress->ours);
+    g_array_unref(ingress->others);
 }
 
-const Entrance *survey_entrance(const Survey *survey, guint index)
+const Ingress *survey_ingress(const Survey *survey, guint index)
 {
-    return index < survey->entrances->len ? &g_array_index(survey->entrances, Entrance, index)
+    return index < survey->ingresses->len ? &g_array_index(survey->ingresses, Ingress, index)
                                           : NULL;
 }
 
-bool entrance_calls_us(const Entrance *entrance)
+bool ingress_calls_us(const Ingress *ingress)
 {
-    return entrance->ours != NULL && !entrance->milters_disabled && !entrance->proxied;
+    return ingress->ours != NULL && !ingress->milters_disabled && !ingress->proxied;
 }
 
-bool survey_other_pass_calls_us(const Survey *survey, const Entrance *entrance)
+bool survey_other_pass_calls_us(const Survey *survey, const Ingress *ingress)
 {
-    const Entrance *other;
+    const Ingress *other;
 
-    for (guint i = 0; (other = survey_entrance(survey, i)) != NULL; i++)
-        if (entrance_calls_us(other) && ((entrance->filtered && other->reinjection) ||
-                                         (other->filtered && entrance->reinjection)))
+    for (guint i = 0; (other = survey_ingress(survey, i)) != NULL; i++)
+        if (ingress_calls_us(other) && ((ingress->filtered && other->reinjection) ||
+                                        (other->filtered && ingress->reinjection)))
             return true;
     return false;
 }
@@ -184,16 +184,16 @@ static void find_reinjection_ports(Survey *survey)
 {
     bool has_filter = false;
 
-    for (guint i = 0; i < survey->entrances->len; i++)
-        has_filter |= survey_entrance(survey, i)->filtered;
-    for (guint i = 0; has_filter && i < survey->entrances->len; i++) {
-        Entrance *entrance = &g_array_index(survey->entrances, Entrance, i);
+    for (guint i = 0; i < survey->ingresses->len; i++)
+        has_filter |= survey_ingress(survey, i)->filtered;
+    for (guint i = 0; has_filter && i < survey->ingresses->len; i++) {
+        Ingress *ingress = &g_array_index(survey->ingresses, Ingress, i);
 
-        entrance->reinjection = entrance->kind == ENTRANCE_SMTP && !entrance->filtered &&
-                                looks_like_reinjection(survey, entrance->service);
+        ingress->reinjection = ingress->kind == INGRESS_SMTP && !ingress->filtered &&
+                               looks_like_reinjection(survey, ingress->service);
         /* Signatures were verified on the first pass, so a DKIM milter here is a signer. */
-        if (entrance->reinjection)
-            entrance->direction = DIRECTION_OUTGOING;
+        if (ingress->reinjection)
+            ingress->direction = DIRECTION_OUTGOING;
     }
 }
 
@@ -204,20 +204,20 @@ static bool belongs_after_filter(const Survey *survey)
     bool required = survey->config->trust_orcpt;
     bool called_before = false;
     bool called_after = false;
-    const Entrance *entrance;
+    const Ingress *ingress;
 
-    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++) {
-        bool calls_us = entrance->kind == ENTRANCE_SMTP && entrance_calls_us(entrance);
+    for (guint i = 0; (ingress = survey_ingress(survey, i)) != NULL; i++) {
+        bool calls_us = ingress->kind == INGRESS_SMTP && ingress_calls_us(ingress);
 
-        has_port |= entrance->reinjection;
-        required |= entrance->proxied;
-        called_before |= calls_us && entrance->filtered;
-        called_after |= calls_us && entrance->reinjection;
+        has_port |= ingress->reinjection;
+        required |= ingress->proxied;
+        called_before |= calls_us && ingress->filtered;
+        called_after |= calls_us && ingress->reinjection;
     }
     return has_port && (required || (called_after && !called_before));
 }
 
-static void find_entrances(Survey *survey)
+static void find_ingresses(Survey *survey)
 {
     const GPtrArray *services = survey->postconf->services;
 
@@ -225,19 +225,19 @@ static void find_entrances(Survey *survey)
         const PostfixService *service = services->pdata[i];
 
         if (g_str_equal(service->command, "smtpd"))
-            add_entrance(survey, service, ENTRANCE_SMTP);
+            add_ingress(survey, service, INGRESS_SMTP);
         else if (g_str_equal(service->command, "pickup"))
-            add_entrance(survey, service, ENTRANCE_PICKUP);
+            add_ingress(survey, service, INGRESS_PICKUP);
         else if (g_str_equal(service->command, "bounce") && survey->config->rules->len > 0)
-            add_entrance(survey, service, ENTRANCE_BOUNCE);
+            add_ingress(survey, service, INGRESS_BOUNCE);
     }
     find_reinjection_ports(survey);
     survey->after_filter = belongs_after_filter(survey);
-    for (guint i = 0; i < survey->entrances->len; i++) {
-        Entrance *entrance = &g_array_index(survey->entrances, Entrance, i);
+    for (guint i = 0; i < survey->ingresses->len; i++) {
+        Ingress *ingress = &g_array_index(survey->ingresses, Ingress, i);
 
-        entrance->needs_us = survey->after_filter ? !entrance->filtered
-                                                  : !entrance->reinjection && !entrance->proxied;
+        ingress->needs_us =
+            survey->after_filter ? !ingress->filtered : !ingress->reinjection && !ingress->proxied;
     }
 }
 
@@ -262,15 +262,15 @@ Survey *survey_new(const Config *config, const char *socket, const char *folder,
     survey->us = (OurSocket){postconf_get(postconf, NULL, "queue_directory"), socket};
     survey->postconf = g_steal_pointer(&postconf);
     survey->as_written = as_written;
-    survey->entrances = g_array_new(FALSE, FALSE, sizeof(Entrance));
-    g_array_set_clear_func(survey->entrances, entrance_clear);
-    find_entrances(survey);
+    survey->ingresses = g_array_new(FALSE, FALSE, sizeof(Ingress));
+    g_array_set_clear_func(survey->ingresses, ingress_clear);
+    find_ingresses(survey);
     return survey;
 }
 
 void survey_free(Survey *survey)
 {
-    g_array_unref(survey->entrances);
+    g_array_unref(survey->ingresses);
     postconf_free(survey->postconf);
     postconf_free(survey->as_written);
     g_free(survey->folder);
@@ -279,25 +279,25 @@ void survey_free(Survey *survey)
 
 bool survey_reaches_us(const Survey *survey)
 {
-    const Entrance *entrance;
+    const Ingress *ingress;
 
-    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++)
-        if (entrance_calls_us(entrance) &&
-            milter_entry_reaches_us(&survey->us, entrance->ours, entrance->caller->chrooted))
+    for (guint i = 0; (ingress = survey_ingress(survey, i)) != NULL; i++)
+        if (ingress_calls_us(ingress) &&
+            milter_entry_reaches_us(&survey->us, ingress->ours, ingress->caller->chrooted))
             return true;
     return false;
 }
 
 const char *survey_rspamd_before_us(const Survey *survey)
 {
-    const Entrance *entrance;
+    const Ingress *ingress;
 
-    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++) {
-        for (guint j = 0; !entrance->milters_disabled && j < entrance->others->len; j++) {
-            const OtherMilter *milter = &g_array_index(entrance->others, OtherMilter, j);
+    for (guint i = 0; (ingress = survey_ingress(survey, i)) != NULL; i++) {
+        for (guint j = 0; !ingress->milters_disabled && j < ingress->others->len; j++) {
+            const OtherMilter *milter = &g_array_index(ingress->others, OtherMilter, j);
 
             if (milter->kind == MILTER_RSPAMD &&
-                milter_belongs_before_us(entrance->others, j, entrance->direction))
+                milter_belongs_before_us(ingress->others, j, ingress->direction))
                 return milter->name;
         }
     }

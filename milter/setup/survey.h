@@ -12,14 +12,15 @@
 #include "postfix/postconf.h"
 #include "setup/milters.h"
 
+/* An ingress is one of those ways: a service of master.cf that puts mail into the queue. */
 typedef enum {
-    ENTRANCE_SMTP,
-    ENTRANCE_PICKUP, /* the sendmail command */
-    ENTRANCE_BOUNCE, /* Postfix's own notices; surveyed only if there is a journal rule */
-} EntranceKind;
+    INGRESS_SMTP,
+    INGRESS_PICKUP, /* the sendmail command */
+    INGRESS_BOUNCE, /* Postfix's own notices; surveyed only if there is a journal rule */
+} IngressKind;
 
 typedef struct {
-    EntranceKind kind;
+    IngressKind kind;
     const PostfixService *service;
     const PostfixService *caller; /* the one that talks to milters: smtpd itself, or cleanup */
     const char *parameter;        /* that lists its milters */
@@ -32,7 +33,7 @@ typedef struct {
     bool filtered;    /* its mail goes to a content filter, and comes in again by another way */
     bool reinjection; /* that other way */
     bool needs_us;
-} Entrance;
+} Ingress;
 
 typedef struct {
     const Config *config;
@@ -42,7 +43,7 @@ typedef struct {
     OurSocket us;
     /* Postfix has the default action "shutdown", which makes an SMTP client connect anew. */
     bool has_shutdown;
-    GArray *entrances; /* of Entrance */
+    GArray *ingresses; /* of Ingress */
     bool after_filter; /* we are needed after the content filter, and not before it */
 } Survey;
 
@@ -55,13 +56,13 @@ void survey_free(Survey *survey);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Survey, survey_free)
 
 /* Borrowed. NULL past the last. */
-const Entrance *survey_entrance(const Survey *survey, guint index);
+const Ingress *survey_ingress(const Survey *survey, guint index);
 /* The service of master.cf with this name and the type unix, borrowed, or NULL. */
 const PostfixService *survey_find_service(const Survey *survey, const char *name);
-bool entrance_calls_us(const Entrance *entrance);
-/* Whether the mail of this entrance meets us on the other side of a content filter. */
-bool survey_other_pass_calls_us(const Survey *survey, const Entrance *entrance);
-/* Whether any entrance gets to our socket. */
+bool ingress_calls_us(const Ingress *ingress);
+/* Whether the mail of this ingress meets us on the other side of a content filter. */
+bool survey_other_pass_calls_us(const Survey *survey, const Ingress *ingress);
+/* Whether any ingress gets to our socket. */
 bool survey_reaches_us(const Survey *survey);
 /* The milter entry of an Rspamd that judges mail before us, borrowed, or NULL. */
 const char *survey_rspamd_before_us(const Survey *survey);

@@ -77,10 +77,10 @@ static Survey *survey_copy(const Undo *undo, guint number, const GPtrArray *edit
 
 static bool names_us(const Survey *survey)
 {
-    const Entrance *entrance;
+    const Ingress *ingress;
 
-    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++)
-        if (entrance->ours != NULL)
+    for (guint i = 0; (ingress = survey_ingress(survey, i)) != NULL; i++)
+        if (ingress->ours != NULL)
             return true;
     return false;
 }
@@ -247,7 +247,7 @@ static char *describe_outcome(const Undo *undo, GError **error)
 {
     g_autoptr(GPtrArray) edits = edits_for(undo);
     g_autoptr(Survey) survey = survey_copy(undo, 0, edits, error);
-    const Entrance *entrance;
+    const Ingress *ingress;
 
     if (survey == NULL)
         return NULL;
@@ -263,11 +263,11 @@ static char *describe_outcome(const Undo *undo, GError **error)
     GString *outcome = g_string_new(NULL);
 
     g_string_printf(outcome, "%s\n%s", smtpd, non_smtpd);
-    for (guint i = 0; (entrance = survey_entrance(survey, i)) != NULL; i++) {
-        g_autofree char *list = milter_list_current(survey, entrance->caller, entrance->parameter);
+    for (guint i = 0; (ingress = survey_ingress(survey, i)) != NULL; i++) {
+        g_autofree char *list = milter_list_current(survey, ingress->caller, ingress->parameter);
 
-        if (entrance->kind != ENTRANCE_BOUNCE)
-            g_string_append_printf(outcome, "\n%s", entrance->milters_disabled ? "" : list);
+        if (ingress->kind != INGRESS_BOUNCE)
+            g_string_append_printf(outcome, "\n%s", ingress->milters_disabled ? "" : list);
     }
     return g_string_free(outcome, FALSE);
 }
@@ -432,16 +432,16 @@ static bool undo_our_file(const Survey *survey, bool dry_run, GError **error)
 /* Tables in files of their own are the site's, and setup edits none. */
 static void report_tables(const Undo *undo)
 {
-    const Entrance *entrance;
+    const Ingress *ingress;
 
-    for (guint i = 0; (entrance = survey_entrance(undo->now, i)) != NULL; i++) {
-        const char *maps = postconf_get(undo->now->postconf, entrance->caller, "smtpd_milter_maps");
+    for (guint i = 0; (ingress = survey_ingress(undo->now, i)) != NULL; i++) {
+        const char *maps = postconf_get(undo->now->postconf, ingress->caller, "smtpd_milter_maps");
 
-        if (entrance->kind == ENTRANCE_SMTP && maps[0] != '\0' &&
-            !plan_owns_milter_maps(undo->now, entrance))
+        if (ingress->kind == INGRESS_SMTP && maps[0] != '\0' &&
+            !plan_owns_milter_maps(undo->now, ingress))
             terminal_print(
                 "# Left to you, for %s: see that smtpd_milter_maps no longer names our socket.",
-                entrance->service->name);
+                ingress->service->name);
     }
 }
 
