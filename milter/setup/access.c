@@ -30,7 +30,7 @@ static bool enter(const AccessContext *context, const struct passwd *account)
 
     if (change && (initgroups(account->pw_name, account->pw_gid) != 0 || setgid(account->pw_gid)))
         return false;
-    if (context->folder != NULL && chdir(context->folder) != 0)
+    if (context->cwd != NULL && chdir(context->cwd) != 0)
         return false;
     if (context->root != NULL && (chroot(context->root) != 0 || chdir("/") != 0))
         return false;
@@ -97,7 +97,7 @@ AccessContext access_as_postfix(const Survey *survey, const Ingress *ingress)
 {
     return (AccessContext){.user = postconf_get(survey->postconf, NULL, "mail_owner"),
                            .root = ingress->caller->chrooted ? survey->us.queue : NULL,
-                           .folder = survey->us.queue};
+                           .cwd = survey->us.queue};
 }
 
 static GPtrArray *header_checks_failures(const Config *config)
@@ -114,7 +114,7 @@ static GStrv failures_as(const char *user, GPtrArray *(*find_failures)(const Con
                          const Config *config)
 {
     g_auto(AutoFd) report = memfd_create("failures", MFD_CLOEXEC);
-    pid_t child = report >= 0 ? fork_into(&(AccessContext){.user = user, .folder = "/"}) : -1;
+    pid_t child = report >= 0 ? fork_into(&(AccessContext){.user = user, .cwd = "/"}) : -1;
 
     if (child == 0) {
         const GPtrArray *failures = find_failures(config);

@@ -11,8 +11,8 @@ enum {
 /* The user, chroot and working directory with which a path is opened. */
 typedef struct {
     const char *user;
-    const char *root;   /* or NULL */
-    const char *folder; /* or NULL */
+    const char *root; /* or NULL */
+    const char *cwd;  /* or NULL */
 } AccessContext;
 
 /* That of the Postfix process which calls the milters of `ingress`. It borrows from `survey`. */

@@ -288,8 +288,8 @@ void doctor_check_milters(Doctor *doctor, const Survey *survey)
         plan->new_socket != NULL
             ? g_strdup_printf("set socket = %s under [milter], as mailscribe-ctl setup does",
                               plan->new_socket)
-            : postfix_edits_commands(plan->lists, survey->folder);
-    g_autofree char *clients = postfix_edits_commands(plan->clients, survey->folder);
+            : postfix_edits_commands(plan->lists, survey->config_dir);
+    g_autofree char *clients = postfix_edits_commands(plan->clients, survey->config_dir);
     const Checker checker = {doctor, survey, lists, clients};
     const Ingress *ingress;
 

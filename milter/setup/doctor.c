@@ -43,10 +43,11 @@ void doctor_say(Doctor *doctor, Finding finding, const char *fix, const char *fo
     }
 }
 
-static void check_postfix(Doctor *doctor, const char *folder)
+static void check_postfix(Doctor *doctor, const char *config_dir)
 {
     g_autoptr(GError) error = NULL;
-    g_autoptr(Survey) survey = survey_new(doctor->config, doctor->config->socket, folder, &error);
+    g_autoptr(Survey) survey =
+        survey_new(doctor->config, doctor->config->socket, config_dir, &error);
 
     if (survey == NULL) {
         doctor_say(doctor, FINDING_PROBLEM, "name the folder of main.cf with --postfix-config",
@@ -55,7 +56,7 @@ static void check_postfix(Doctor *doctor, const char *folder)
     }
     if (!survey_postfix_runs(survey))
         doctor_say(doctor, FINDING_WARNING, "start it",
-                   "Postfix (%s) is not running: no mail flows.", survey->folder);
+                   "Postfix (%s) is not running: no mail flows.", survey->config_dir);
     doctor_check_milters(doctor, survey);
     if (doctor->config->rules->len > 0)
         doctor_check_holes(doctor, survey);
@@ -70,18 +71,19 @@ static void check_sendmail(Doctor *doctor, const char *path)
 }
 
 /* Checks the MTAs that the options name, or else the one that is installed. */
-static void check_mta(Doctor *doctor, const char *folder, const char *sendmail_cf, bool no_postfix)
+static void check_mta(Doctor *doctor, const char *config_dir, const char *sendmail_cf,
+                      bool no_postfix)
 {
     g_autofree char *postconf = postconf_find_program();
 
     if (sendmail_cf != NULL)
         check_sendmail(doctor, sendmail_cf);
-    if (no_postfix || (sendmail_cf != NULL && folder == NULL))
+    if (no_postfix || (sendmail_cf != NULL && config_dir == NULL))
         return;
-    if (folder == NULL)
-        folder = doctor->config->postfix_folder;
-    if (folder != NULL || postconf != NULL)
-        check_postfix(doctor, folder);
+    if (config_dir == NULL)
+        config_dir = doctor->config->postfix_folder;
+    if (config_dir != NULL || postconf != NULL)
+        check_postfix(doctor, config_dir);
     else if (g_file_test(SENDMAIL_CF, G_FILE_TEST_EXISTS))
         check_sendmail(doctor, SENDMAIL_CF);
     else
@@ -91,11 +93,11 @@ static void check_mta(Doctor *doctor, const char *folder, const char *sendmail_c
 
 int ctl_doctor(Config *config, int argc, char **argv)
 {
-    g_autofree char *folder = NULL;
+    g_autofree char *config_dir = NULL;
     g_autofree char *sendmail_cf = NULL;
     gboolean no_postfix = FALSE;
     const GOptionEntry options[] = {
-        {"postfix-config", 0, 0, G_OPTION_ARG_FILENAME, &folder,
+        {"postfix-config", 0, 0, G_OPTION_ARG_FILENAME, &config_dir,
          "Check the Postfix whose main.cf is in DIR", "DIR"},
         {"sendmail-config", 0, 0, G_OPTION_ARG_FILENAME, &sendmail_cf,
          "Check the Sendmail whose sendmail.cf is FILE", "FILE"},
@@ -108,7 +110,7 @@ int ctl_doctor(Config *config, int argc, char **argv)
     options_parse(&(Usage){.tables = {{options, NULL}}}, argc, argv);
     doctor_say(&doctor, FINDING_OK, NULL, "The configuration %s is valid.", config->path);
     doctor_check_daemon(&doctor);
-    check_mta(&doctor, folder, sendmail_cf, no_postfix);
+    check_mta(&doctor, config_dir, sendmail_cf, no_postfix);
 
     guint problems = doctor.counts[FINDING_PROBLEM];
     guint warnings = doctor.counts[FINDING_WARNING];

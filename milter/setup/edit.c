@@ -178,7 +178,7 @@ char *config_edit_set(const char *text, const char *section, const char *key, co
 
 /* Changes to Postfix's configuration, which postconf makes and people can paste. */
 
-#define DEFAULT_FOLDER "/etc/postfix"
+#define DEFAULT_CONFIG_DIR "/etc/postfix"
 
 /* In the order in which they are made: main.cf, which all services inherit, changes last. */
 typedef enum {
@@ -270,12 +270,12 @@ static GPtrArray *settings_of(const GPtrArray *edits, EditKind kind)
     return settings;
 }
 
-char *postfix_edits_commands(const GPtrArray *edits, const char *folder)
+char *postfix_edits_commands(const GPtrArray *edits, const char *config_dir)
 {
-    g_autofree char *quoted_folder = g_shell_quote(folder);
-    g_autofree char *program = g_str_equal(folder, DEFAULT_FOLDER)
+    g_autofree char *quoted_dir = g_shell_quote(config_dir);
+    g_autofree char *program = g_str_equal(config_dir, DEFAULT_CONFIG_DIR)
                                    ? g_strdup("postconf")
-                                   : g_strconcat("postconf -c ", quoted_folder, NULL);
+                                   : g_strconcat("postconf -c ", quoted_dir, NULL);
     g_autoptr(GString) lines = g_string_new(NULL);
 
     for (EditKind kind = 0; kind < EDIT_KINDS; kind++) {
@@ -290,7 +290,7 @@ char *postfix_edits_commands(const GPtrArray *edits, const char *folder)
     return lines->len > 0 ? g_strdup(lines->str + 1) : NULL;
 }
 
-bool postfix_edits_apply(const GPtrArray *edits, const char *folder, GError **error)
+bool postfix_edits_apply(const GPtrArray *edits, const char *config_dir, GError **error)
 {
     g_autofree char *program = postconf_find_program();
 
@@ -303,7 +303,7 @@ bool postfix_edits_apply(const GPtrArray *edits, const char *folder, GError **er
         g_ptr_array_add(arguments, NULL);
 
         g_autofree char *output =
-            postfix_run(program, folder, (const char *const *)arguments->pdata, error);
+            postfix_run(program, config_dir, (const char *const *)arguments->pdata, error);
 
         if (output == NULL)
             return false;
@@ -311,16 +311,16 @@ bool postfix_edits_apply(const GPtrArray *edits, const char *folder, GError **er
     return true;
 }
 
-bool postfix_edits_commit(const GPtrArray *edits, const char *folder, GError **error)
+bool postfix_edits_commit(const GPtrArray *edits, const char *config_dir, GError **error)
 {
-    g_autofree char *main_cf = g_build_filename(folder, "main.cf", NULL);
-    g_autofree char *master_cf = g_build_filename(folder, "master.cf", NULL);
+    g_autofree char *main_cf = g_build_filename(config_dir, "main.cf", NULL);
+    g_autofree char *master_cf = g_build_filename(config_dir, "master.cf", NULL);
     g_autofree char *main_copy = backup_make(main_cf, error);
     g_autofree char *master_copy = main_copy != NULL ? backup_make(master_cf, error) : NULL;
 
     if (master_copy == NULL)
         return false;
-    if (postfix_edits_apply(edits, folder, error))
+    if (postfix_edits_apply(edits, config_dir, error))
         return true;
 
     bool restored = backup_restore(main_copy, main_cf, NULL);
@@ -339,7 +339,7 @@ bool postfix_reload(const Survey *survey, GError **error)
     g_autofree char *program = g_build_filename(
         postconf_get(survey->postconf, NULL, "command_directory"), "postfix", NULL);
     g_autofree char *output =
-        postfix_run(program, survey->folder, (const char *const[]){"reload", NULL}, error);
+        postfix_run(program, survey->config_dir, (const char *const[]){"reload", NULL}, error);
 
     if (output == NULL)
         g_prefix_error(error, "the changes are made, but Postfix still needs a reload: ");

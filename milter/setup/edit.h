@@ -49,11 +49,11 @@ void postfix_edits_remove_service(GPtrArray *edits, const char *service);
 void postfix_edits_add_all(GPtrArray *edits, const GPtrArray *more);
 
 /* A shell command on each line, or NULL if there are no edits. The caller frees the result. */
-char *postfix_edits_commands(const GPtrArray *edits, const char *folder);
+char *postfix_edits_commands(const GPtrArray *edits, const char *config_dir);
 /* After a failure some of the edits may have been made. */
-bool postfix_edits_apply(const GPtrArray *edits, const char *folder, GError **error);
+bool postfix_edits_apply(const GPtrArray *edits, const char *config_dir, GError **error);
 /* Keeps a copy of both files, and makes all of the edits or none. */
-bool postfix_edits_commit(const GPtrArray *edits, const char *folder, GError **error);
+bool postfix_edits_commit(const GPtrArray *edits, const char *config_dir, GError **error);
 /* Does nothing if Postfix is not running. */
 bool postfix_reload(const Survey *survey, GError **error);
 

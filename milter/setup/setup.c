@@ -102,15 +102,15 @@ static void plan_settings(Setup *setup)
     if (setup->new_socket != NULL)
         set_key(setup, "milter", "socket", setup->new_socket);
     if (config->postfix_folder == NULL)
-        set_key(setup, "expansion", "postfix", setup->survey->folder);
+        set_key(setup, "expansion", "postfix", setup->survey->config_dir);
     if (fitting != 0 && config->max_converted_size > fitting && max_size != NULL)
         set_key(setup, "tnef", "max_size", size);
 }
 
-static bool plan_postfix(Setup *setup, const char *folder, GError **error)
+static bool plan_postfix(Setup *setup, const char *config_dir, GError **error)
 {
     const char *socket = setup->new_socket != NULL ? setup->new_socket : setup->config->socket;
-    g_autoptr(Survey) survey = survey_new(setup->config, socket, folder, error);
+    g_autoptr(Survey) survey = survey_new(setup->config, socket, config_dir, error);
 
     if (survey == NULL)
         return false;
@@ -119,7 +119,7 @@ static bool plan_postfix(Setup *setup, const char *folder, GError **error)
 
     if (plan->new_socket != NULL && setup->new_socket == NULL) {
         setup->new_socket = g_strdup(plan->new_socket);
-        return plan_postfix(setup, folder, error);
+        return plan_postfix(setup, config_dir, error);
     }
     postfix_edits_add_all(setup->edits, plan->lists);
     postfix_edits_add_all(setup->edits, plan->clients);
@@ -127,10 +127,10 @@ static bool plan_postfix(Setup *setup, const char *folder, GError **error)
     return true;
 }
 
-static bool make_plan(Setup *setup, const char *folder, GError **error)
+static bool make_plan(Setup *setup, const char *config_dir, GError **error)
 {
     setup->text = textfile_read_text(setup->config->path, error);
-    if (setup->text == NULL || !plan_postfix(setup, folder, error))
+    if (setup->text == NULL || !plan_postfix(setup, config_dir, error))
         return false;
     plan_settings(setup);
     plan_rspamd(setup);
@@ -140,7 +140,7 @@ static bool make_plan(Setup *setup, const char *folder, GError **error)
 /* All but the commands are comments, so that the output can be pasted into a shell. */
 static void print_plan(const Setup *setup)
 {
-    g_autofree char *commands = postfix_edits_commands(setup->edits, setup->survey->folder);
+    g_autofree char *commands = postfix_edits_commands(setup->edits, setup->survey->config_dir);
     const Ingress *ingress;
 
     if (setup->settings->len > 0) {
@@ -148,7 +148,7 @@ static void print_plan(const Setup *setup)
         terminal_print_lines("", setup->settings->str);
     }
     if (commands != NULL) {
-        terminal_print("# In %s:", setup->survey->folder);
+        terminal_print("# In %s:", setup->survey->config_dir);
         terminal_print_lines("", commands);
     }
     for (guint i = 0; (ingress = survey_ingress(setup->survey, i)) != NULL; i++)
@@ -204,14 +204,14 @@ static void check_other_instances(Setup *setup)
 {
     const Survey *survey = setup->survey;
     g_autoptr(GPtrArray) others = survey_other_instances(survey);
-    const bool reads_ours = g_strcmp0(setup->config->postfix_folder, survey->folder) == 0;
+    const bool reads_ours = g_strcmp0(setup->config->postfix_folder, survey->config_dir) == 0;
     g_autofree char *instance = g_path_get_basename(survey->us.queue);
     g_autofree char *fix = g_strdup_printf(
         "give this instance a daemon of its own: copy %s to %s.conf beside it, with another "
         "state_dir and Maildir below the present state_dir, socket = "
         "unix:%s/mailscribe/milter.sock and postfix = %s; "
         "systemctl enable --now mailscribe@%s; and run setup with -c and that file",
-        setup->config->path, instance, survey->us.queue, survey->folder, instance);
+        setup->config->path, instance, survey->us.queue, survey->config_dir, instance);
 
     for (guint i = 0; i < others->len; i++) {
         const Survey *other = others->pdata[i];
@@ -220,12 +220,12 @@ static void check_other_instances(Setup *setup)
         if (setup->new_socket != NULL && survey_reaches_us(other))
             doctor_say(&setup->doctor, FINDING_PROBLEM, fix,
                        "Moving the socket into this chroot would cut off the Postfix in %s.",
-                       other->folder);
+                       other->config_dir);
         else if (difference != NULL && !reads_ours)
             doctor_say(&setup->doctor, FINDING_PROBLEM, fix,
                        "The daemon serves the Postfix in %s, which has another %s: records would "
                        "name the wrong recipients.",
-                       other->folder, difference);
+                       other->config_dir, difference);
     }
 }
 
@@ -237,7 +237,7 @@ static void check_socket_move(Setup *setup)
     if (setup->new_socket == NULL || !survey_postfix_runs(setup->survey))
         return;
 
-    g_autoptr(Survey) now = survey_new(config, config->socket, setup->survey->folder, NULL);
+    g_autoptr(Survey) now = survey_new(config, config->socket, setup->survey->config_dir, NULL);
 
     if (now != NULL && survey_reaches_us(now))
         doctor_say(&setup->doctor, FINDING_PROBLEM, "stop Postfix, and run setup again",
@@ -347,7 +347,7 @@ static int apply(Setup *setup, GBytes *content)
             "run setup again",
             step);
     if (setup->edits->len > 0 &&
-        !postfix_edits_commit(setup->edits, setup->survey->folder, &error)) {
+        !postfix_edits_commit(setup->edits, setup->survey->config_dir, &error)) {
         put_back_our_file(setup, backup);
         return terminal_fail(EX_CANTCREAT, "%s", error->message);
     }
@@ -359,7 +359,7 @@ static int apply(Setup *setup, GBytes *content)
     return EX_OK;
 }
 
-static int connect_postfix(const Config *config, const char *folder, bool applies)
+static int connect_postfix(const Config *config, const char *config_dir, bool applies)
 {
     g_auto(Setup) setup = {
         .config = config,
@@ -370,7 +370,7 @@ static int connect_postfix(const Config *config, const char *folder, bool applie
     };
     g_autoptr(GError) error = NULL;
 
-    if (!make_plan(&setup, folder, &error))
+    if (!make_plan(&setup, config_dir, &error))
         return terminal_fail(EX_CONFIG, "setup cannot read the configuration: %s", error->message);
 
     g_autoptr(GBytes) content = g_bytes_new(setup.text, strlen(setup.text));
@@ -423,8 +423,8 @@ int ctl_setup(Config *config, int argc, char **argv)
 
     options_parse(&(Usage){.tables = {{options, NULL}}}, argc, argv);
 
-    const char *folder = named != NULL ? named : config->postfix_folder;
+    const char *config_dir = named != NULL ? named : config->postfix_folder;
 
-    return undoes ? setup_undo(config, folder, dry_run)
-                  : connect_postfix(config, folder, applies && !dry_run);
+    return undoes ? setup_undo(config, config_dir, dry_run)
+                  : connect_postfix(config, config_dir, applies && !dry_run);
 }

@@ -8,7 +8,7 @@
 
 int ctl_doctor(Config *config, int argc, char **argv);
 int ctl_setup(Config *config, int argc, char **argv);
-/* setup --undo. `folder` is NULL for Postfix's default. */
-int setup_undo(const Config *config, const char *folder, bool dry_run);
+/* setup --undo. `config_dir` is NULL for Postfix's default. */
+int setup_undo(const Config *config, const char *config_dir, bool dry_run);
 
 #endif

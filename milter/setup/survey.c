@@ -241,9 +241,10 @@ static void find_ingresses(Survey *survey)
     }
 }
 
-Survey *survey_new(const Config *config, const char *socket, const char *folder, GError **error)
+Survey *survey_new(const Config *config, const char *socket, const char *config_dir, GError **error)
 {
-    g_autofree char *absolute = folder != NULL ? g_canonicalize_filename(folder, NULL) : NULL;
+    g_autofree char *absolute =
+        config_dir != NULL ? g_canonicalize_filename(config_dir, NULL) : NULL;
     g_autoptr(Postconf) postconf = postconf_read(absolute, POSTCONF_EXPANDED, error);
     Postconf *as_written =
         postconf != NULL ? postconf_read(absolute, POSTCONF_AS_WRITTEN, error) : NULL;
@@ -257,7 +258,7 @@ Survey *survey_new(const Config *config, const char *socket, const char *folder,
     survey->has_shutdown =
         defaults != NULL && postconf_has_item(defaults, NULL, "milter_default_action", "shutdown");
     survey->config = config;
-    survey->folder =
+    survey->config_dir =
         g_strdup(absolute != NULL ? absolute : postconf_get(postconf, NULL, "config_directory"));
     survey->us = (OurSocket){postconf_get(postconf, NULL, "queue_directory"), socket};
     survey->postconf = g_steal_pointer(&postconf);
@@ -273,7 +274,7 @@ void survey_free(Survey *survey)
     g_array_unref(survey->ingresses);
     postconf_free(survey->postconf);
     postconf_free(survey->as_written);
-    g_free(survey->folder);
+    g_free(survey->config_dir);
     g_free(survey);
 }
 
@@ -317,10 +318,10 @@ bool survey_postfix_runs(const Survey *survey)
     return flock(fd, LOCK_SH | LOCK_NB) != 0;
 }
 
-/* Adds the real path of `folder` to `seen`, and says whether it was new. */
-static bool is_new_folder(GHashTable *seen, const char *folder)
+/* Adds the real path of `config_dir` to `seen`, and says whether it was new. */
+static bool is_new_dir(GHashTable *seen, const char *config_dir)
 {
-    char *real = realpath(folder, NULL);
+    char *real = realpath(config_dir, NULL);
 
     return real != NULL && g_hash_table_add(seen, real);
 }
@@ -343,17 +344,17 @@ GPtrArray *survey_other_instances(const Survey *survey)
         g_strv_builder_addv(builder, (const char **)secondaries);
     }
 
-    g_auto(GStrv) folders = g_strv_builder_end(builder);
+    g_auto(GStrv) config_dirs = g_strv_builder_end(builder);
 
-    is_new_folder(seen, survey->folder);
-    for (char **folder = folders; *folder != NULL; folder++) {
-        if (!is_new_folder(seen, *folder))
+    is_new_dir(seen, survey->config_dir);
+    for (char **config_dir = config_dirs; *config_dir != NULL; config_dir++) {
+        if (!is_new_dir(seen, *config_dir))
             continue;
 
-        g_autoptr(Survey) other = survey_new(config, config->socket, *folder, NULL);
+        g_autoptr(Survey) other = survey_new(config, config->socket, *config_dir, NULL);
 
         if (other != NULL &&
-            (survey_reaches_us(other) || g_strcmp0(*folder, config->postfix_folder) == 0))
+            (survey_reaches_us(other) || g_strcmp0(*config_dir, config->postfix_folder) == 0))
             g_ptr_array_add(others, g_steal_pointer(&other));
     }
     return others;

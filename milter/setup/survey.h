@@ -39,7 +39,7 @@ typedef struct {
     const Config *config;
     Postconf *postconf;
     Postconf *as_written;
-    char *folder; /* of main.cf; absolute */
+    char *config_dir; /* of main.cf; absolute */
     OurSocket us;
     /* Postfix has the default action "shutdown", which makes an SMTP client connect anew. */
     bool has_shutdown;
@@ -48,10 +48,11 @@ typedef struct {
 } Survey;
 
 /*
- * `folder` is NULL for Postfix's default. `socket` is ours, and like `config` must outlive the
+ * `config_dir` is NULL for Postfix's default. `socket` is ours, and like `config` must outlive the
  * result, which the caller owns.
  */
-Survey *survey_new(const Config *config, const char *socket, const char *folder, GError **error);
+Survey *survey_new(const Config *config, const char *socket, const char *config_dir,
+                   GError **error);
 void survey_free(Survey *survey);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Survey, survey_free)
 

@@ -59,7 +59,7 @@ static void backdate_scratch(const Undo *undo)
 static Survey *survey_copy(const Undo *undo, guint number, const GPtrArray *edits, GError **error)
 {
     for (size_t i = 0; i < G_N_ELEMENTS(postfix_files); i++) {
-        g_autofree char *real = g_build_filename(undo->now->folder, postfix_files[i], NULL);
+        g_autofree char *real = g_build_filename(undo->now->config_dir, postfix_files[i], NULL);
         g_autofree char *source = number > 0 ? backup_name(real, number) : g_strdup(real);
         g_autofree char *target = g_build_filename(undo->scratch, postfix_files[i], NULL);
         g_autofree char *text = NULL;
@@ -88,7 +88,7 @@ static bool names_us(const Survey *survey)
 /* Only a setup that made no cleanup service for bounces set their filter class in main.cf. */
 static void read_copies(Undo *undo)
 {
-    g_autofree char *main_cf = g_build_filename(undo->now->folder, "main.cf", NULL);
+    g_autofree char *main_cf = g_build_filename(undo->now->config_dir, "main.cf", NULL);
 
     undo->set_classes = survey_find_service(undo->now, BOUNCE_CLEANUP) == NULL;
     for (guint number = backup_count(main_cf); number > 0 && undo->before == NULL; number--) {
@@ -351,7 +351,7 @@ static GStrv read_words(const char *path)
 static void restore_layout(const Undo *undo)
 {
     for (size_t i = 0; undo->before != NULL && i < G_N_ELEMENTS(postfix_files); i++) {
-        g_autofree char *path = g_build_filename(undo->now->folder, postfix_files[i], NULL);
+        g_autofree char *path = g_build_filename(undo->now->config_dir, postfix_files[i], NULL);
         g_autofree char *backup = backup_name(path, undo->before_number);
         g_auto(GStrv) words = read_words(path);
         g_auto(GStrv) earlier = read_words(backup);
@@ -415,7 +415,7 @@ static bool undo_our_file(const Survey *survey, bool dry_run, GError **error)
     restore_key(config, &text, "tnef", "max_size", size);
     /* Records outlive the set-up, and Postfix's tables say whose records a hold covers. */
     if (!has_legal_hold(config))
-        restore_key(config, &text, "expansion", "postfix", survey->folder);
+        restore_key(config, &text, "expansion", "postfix", survey->config_dir);
     restore_key(config, &text, "milter", "socket", socket);
     if (dry_run || g_str_equal(text, original))
         return true;
@@ -445,12 +445,12 @@ static void report_tables(const Undo *undo)
     }
 }
 
-int setup_undo(const Config *config, const char *folder, bool dry_run)
+int setup_undo(const Config *config, const char *config_dir, bool dry_run)
 {
     g_auto(Undo) undo = {.changes = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, g_free)};
     g_autoptr(GError) error = NULL;
 
-    undo.now = survey_new(config, config->socket, folder, &error);
+    undo.now = survey_new(config, config->socket, config_dir, &error);
     if (undo.now == NULL)
         return terminal_fail(EX_CONFIG, "setup cannot read the configuration: %s", error->message);
     if (!names_us(undo.now) && survey_find_service(undo.now, BOUNCE_CLEANUP) == NULL) {
@@ -462,13 +462,13 @@ int setup_undo(const Config *config, const char *folder, bool dry_run)
         return terminal_fail(EX_CONFIG, "nothing was changed: %s", error->message);
 
     g_autoptr(GPtrArray) edits = edits_for(&undo);
-    g_autofree char *commands = postfix_edits_commands(edits, undo.now->folder);
+    g_autofree char *commands = postfix_edits_commands(edits, undo.now->config_dir);
 
-    terminal_print("# In %s:", undo.now->folder);
+    terminal_print("# In %s:", undo.now->config_dir);
     terminal_print_lines("", commands);
     report_tables(&undo);
     if (!dry_run) {
-        if (!postfix_edits_commit(edits, undo.now->folder, &error))
+        if (!postfix_edits_commit(edits, undo.now->config_dir, &error))
             return terminal_fail(EX_CANTCREAT, "%s", error->message);
         restore_layout(&undo);
         if (!postfix_reload(undo.now, &error))
@@ -480,7 +480,7 @@ int setup_undo(const Config *config, const char *folder, bool dry_run)
     for (guint i = 0; i < others->len; i++)
         if (survey_reaches_us(others->pdata[i]))
             terminal_print("# The Postfix in %s still needs the daemon.",
-                           ((const Survey *)others->pdata[i])->folder);
+                           ((const Survey *)others->pdata[i])->config_dir);
     if (others->len == 0 && !undo_our_file(undo.now, dry_run, &error))
         return terminal_fail(EX_CANTCREAT, "our configuration stays as it is: %s", error->message);
     terminal_print(
