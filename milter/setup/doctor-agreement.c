@@ -25,20 +25,20 @@ static void check_size(Doctor *doctor, const Site *site, const Postconf *postcon
     g_autofree char *fix = g_strdup_printf("set max_size = %s under [tnef]", better);
 
     if (limit != 0 && cap >= limit)
-        doctor_say(doctor, FINDING_PROBLEM, fix,
+        doctor_say(doctor, SEVERITY_PROBLEM, fix,
                    "Converted mail may grow to %s, but Postfix's message_size_limit is "
                    "%" G_GUINT64_FORMAT " bytes: it would bounce what we made too large.",
                    ours, limit);
     else if (limit != 0 && cap > fitting)
-        doctor_say(doctor, FINDING_WARNING, fix,
+        doctor_say(doctor, SEVERITY_WARNING, fix,
                    "Converted mail may grow to %s, which leaves little room for the envelope "
                    "below Postfix's message_size_limit.",
                    ours);
     else if (limit == 0 || fitting - cap > NOTABLE_GAP)
-        doctor_say(doctor, FINDING_NOTE, limit != 0 ? fix : "raise max_size under [tnef]",
+        doctor_say(doctor, SEVERITY_NOTE, limit != 0 ? fix : "raise max_size under [tnef]",
                    "Postfix takes mail above %s, and such mail keeps its winmail.dat.", ours);
     else
-        doctor_say(doctor, FINDING_OK, NULL, "Converted mail fits Postfix's message_size_limit.");
+        doctor_say(doctor, SEVERITY_OK, NULL, "Converted mail fits Postfix's message_size_limit.");
 }
 
 static bool is_watched(const GPtrArray *files, const char *path)
@@ -93,7 +93,8 @@ static void check_overrides(Doctor *doctor, const Postconf *postconf)
             const char *own = postconf_get(postconf, service, read[j]);
 
             if (own[0] != '\0' && !g_str_equal(own, postconf_get(postconf, NULL, read[j])))
-                doctor_say(doctor, FINDING_WARNING, "set it in main.cf, or journal on a second hop",
+                doctor_say(doctor, SEVERITY_WARNING,
+                           "set it in main.cf, or journal on a second hop",
                            "master.cf gives %s its own %s, which we do not read: the recipients "
                            "that it adds are in no record.",
                            service->name, read[j]);
@@ -116,7 +117,7 @@ static void check_tables(Doctor *doctor, const Postconf *postconf, const char *p
         /* Postfix's default for alias_maps names NIS, whether or not the site has it. */
         if ((path != NULL && is_watched(files, path)) || g_str_has_prefix(*table, "nis:"))
             continue;
-        doctor_say(doctor, selective ? FINDING_WARNING : FINDING_NOTE, fix,
+        doctor_say(doctor, selective ? SEVERITY_WARNING : SEVERITY_NOTE, fix,
                    "We do not read %s from %s: records name its lists and not their members%s.",
                    *table, parameter, selective ? ", and rules miss the members' mail" : "");
     }
@@ -134,7 +135,7 @@ static void check_origin(Doctor *doctor, const Site *site, const Postconf *postc
     g_autofree char *fix = g_strdup_printf("set origin = %s under [expansion]", origin);
 
     if (!text_equal(origin, site->origin))
-        doctor_say(doctor, FINDING_WARNING, fix,
+        doctor_say(doctor, SEVERITY_WARNING, fix,
                    "Postfix completes bare names with @%s, and we with @%s.", origin, site->origin);
 }
 
@@ -152,10 +153,10 @@ static void check_domains(Doctor *doctor, const Site *site, const Postconf *post
         if (!address_domain_is_valid(*domain) || text_has_prefix(*domain, "localhost."))
             continue;
         if (doctor->config->aliases != NULL && !site_has_aliases(site, key))
-            doctor_say(doctor, FINDING_WARNING, fix,
+            doctor_say(doctor, SEVERITY_WARNING, fix,
                        "Postfix applies aliases to %s, and we do not.", *domain);
         else if (has_selective_rule(doctor->config, false) && !site_shares_mailboxes(site, key))
-            doctor_say(doctor, FINDING_WARNING, fix,
+            doctor_say(doctor, SEVERITY_WARNING, fix,
                        "Postfix delivers NAME@%s to the mailbox NAME: such mail escapes the rules "
                        "that list that person in another domain.",
                        *domain);
@@ -169,7 +170,7 @@ static void check_delimiter(Doctor *doctor, const Site *site, const Postconf *po
         g_strdup_printf("set recipient_delimiter = %s under [expansion]", theirs);
 
     if (theirs[strspn(theirs, site->delimiters)] != '\0')
-        doctor_say(doctor, FINDING_WARNING, fix,
+        doctor_say(doctor, SEVERITY_WARNING, fix,
                    "Postfix's recipient_delimiter is \"%s\", and ours is not: mail to an address "
                    "with an extension escapes the rules for that person.",
                    theirs);
@@ -178,11 +179,11 @@ static void check_delimiter(Doctor *doctor, const Site *site, const Postconf *po
 static void check_second_hop(Doctor *doctor, const Postconf *postconf)
 {
     if (postconf_get(postconf, NULL, "content_filter")[0] == '\0')
-        doctor_say(doctor, FINDING_WARNING, "set up the second hop, or set trust_orcpt = no",
+        doctor_say(doctor, SEVERITY_WARNING, "set up the second hop, or set trust_orcpt = no",
                    "trust_orcpt is on, but Postfix has no content_filter: ORCPT is then only what "
                    "a client claims.");
     else if (!postconf_has_item(postconf, NULL, "smtpd_discard_ehlo_keywords", "dsn"))
-        doctor_say(doctor, FINDING_WARNING, "add dsn to smtpd_discard_ehlo_keywords",
+        doctor_say(doctor, SEVERITY_WARNING, "add dsn to smtpd_discard_ehlo_keywords",
                    "Clients may send their own ORCPT, and so put false list names into records.");
 }
 
@@ -191,7 +192,7 @@ static void check_rspamd(Doctor *doctor, const Survey *survey)
     const char *milter = survey_rspamd_before_us(survey);
 
     if (milter != NULL && doctor->config->rspamd_url == NULL)
-        doctor_say(doctor, FINDING_WARNING,
+        doctor_say(doctor, SEVERITY_WARNING,
                    "run mailscribe-ctl setup --apply, or set rspamd under [tnef]",
                    "Rspamd (%s) sees only the winmail.dat, and does not judge the files and links "
                    "that we bring out.",
@@ -239,11 +240,11 @@ static bool check_settings(Doctor *doctor, const Survey *survey)
         survey != NULL ? doctor_fix_with_postfix(doctor, survey->postconf, NULL) : NULL;
 
     if (!has_domains)
-        doctor_say(doctor, FINDING_WARNING,
+        doctor_say(doctor, SEVERITY_WARNING,
                    postfix != NULL ? postfix : "set local_domains under [milter]",
                    "DKIM-signed mail is not converted, because your domains are not known.");
     if (!has_aliases)
-        doctor_say(doctor, FINDING_WARNING,
+        doctor_say(doctor, SEVERITY_WARNING,
                    postfix != NULL ? postfix : "set aliases and virtual under [expansion]",
                    "DKIM-signed mail is not converted, because your aliases are not known, and one "
                    "might forward it.");
@@ -273,7 +274,7 @@ static void check_forward_files(Doctor *doctor, const Survey *survey)
         return;
     g_autofree char *file = find_forward_file();
 
-    doctor_say(doctor, file != NULL ? FINDING_WARNING : FINDING_NOTE,
+    doctor_say(doctor, file != NULL ? SEVERITY_WARNING : SEVERITY_NOTE,
                "forward with an alias or with Sieve; or " SPARE,
                "No milter sees the mail that %s forwards: if it is signed and was converted, it "
                "fails DKIM.",
@@ -288,7 +289,7 @@ static void check_ingresses(Doctor *doctor, const Survey *survey)
         if (ingress->kind == INGRESS_BOUNCE || ingress_calls_us(ingress) ||
             survey_other_pass_calls_us(survey, ingress))
             continue;
-        doctor_say(doctor, FINDING_WARNING, "mailscribe-ctl setup",
+        doctor_say(doctor, SEVERITY_WARNING, "mailscribe-ctl setup",
                    "We do not see %s: if Sieve redirects that way, signed mail that was converted "
                    "fails DKIM.",
                    ingress->mail);
@@ -302,7 +303,7 @@ void doctor_check_signed(Doctor *doctor, const Survey *survey)
     if (config->tnef_mode == TNEF_MODE_OFF || config->dkim_signed == DKIM_SIGNED_NEVER)
         return;
     if (config->dkim_signed == DKIM_SIGNED_ALWAYS) {
-        doctor_say(doctor, FINDING_NOTE, "take out dkim_signed under [tnef]",
+        doctor_say(doctor, SEVERITY_NOTE, "take out dkim_signed under [tnef]",
                    "With dkim_signed = always, signed mail that is converted and forwarded fails "
                    "DKIM.");
         return;
@@ -312,7 +313,7 @@ void doctor_check_signed(Doctor *doctor, const Survey *survey)
     check_forward_files(doctor, survey);
     if (survey != NULL)
         check_ingresses(doctor, survey);
-    doctor_say(doctor, FINDING_NOTE, "have the mailbox server send through this MTA; or " SPARE,
+    doctor_say(doctor, SEVERITY_NOTE, "have the mailbox server send through this MTA; or " SPARE,
                "Signed mail gets its original back only on this node. It fails DKIM if it is "
                "redirected through another MTA, or fetched by IMAP or POP and sent on.");
 }

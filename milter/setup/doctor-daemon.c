@@ -42,14 +42,14 @@ static void check_server(Doctor *doctor, const ConfigDestination *server)
 
     smtp_disconnect(&client);
     if (result == SEND_DELIVERED)
-        doctor_say(doctor, FINDING_OK, NULL, "The archive %s takes mail for %s.", server->url,
+        doctor_say(doctor, SEVERITY_OK, NULL, "The archive %s takes mail for %s.", server->url,
                    server->address);
     else if (client.answered)
-        doctor_say(doctor, FINDING_PROBLEM, "check address, envelope_sender and helo_name",
+        doctor_say(doctor, SEVERITY_PROBLEM, "check address, envelope_sender and helo_name",
                    "The archive %s refuses mail for %s (%s): its records would stay in the spool.",
                    server->url, server->address, detail->str);
     else
-        doctor_say(doctor, FINDING_PROBLEM,
+        doctor_say(doctor, SEVERITY_PROBLEM,
                    "see that it runs, and check deliver, starttls, ca_file and the login",
                    "The archive %s does not answer as it should (%s): its records would wait in "
                    "the spool.",
@@ -80,13 +80,13 @@ static bool check_lock(Doctor *doctor, S3Client *client, const ConfigDestination
     const BucketLock lock = s3_ask_lock(client, bucket, &failure, detail);
 
     if (lock == BUCKET_LOCKS)
-        doctor_say(doctor, FINDING_OK, NULL, "The bucket of %s can lock objects.", bucket->url);
+        doctor_say(doctor, SEVERITY_OK, NULL, "The bucket of %s can lock objects.", bucket->url);
     else if (lock == BUCKET_CANNOT_LOCK)
-        doctor_say(doctor, FINDING_PROBLEM, "use a bucket with Object Lock, or remove retain",
+        doctor_say(doctor, SEVERITY_PROBLEM, "use a bucket with Object Lock, or remove retain",
                    "The bucket of %s cannot lock objects: its records would wait in the spool.",
                    bucket->url);
     else
-        doctor_say(doctor, FINDING_WARNING, "allow the keys s3:GetBucketObjectLockConfiguration",
+        doctor_say(doctor, SEVERITY_WARNING, "allow the keys s3:GetBucketObjectLockConfiguration",
                    "Whether the bucket of %s can lock objects is not known (%s).", bucket->url,
                    detail->str);
     return lock != BUCKET_CANNOT_LOCK;
@@ -106,15 +106,15 @@ static void check_put(Doctor *doctor, S3Client *client, const ConfigDestination 
     const bool allowed = s3_probe_put(client, &probe, detail) == SEND_DELIVERED;
 
     if (allowed && detail->len == 0)
-        doctor_say(doctor, FINDING_OK, NULL, "The keys may store records in %s.", bucket->url);
+        doctor_say(doctor, SEVERITY_OK, NULL, "The keys may store records in %s.", bucket->url);
     else if (allowed)
         doctor_say(
-            doctor, FINDING_WARNING, "delete that object",
+            doctor, SEVERITY_WARNING, "delete that object",
             "The server of %s ignores Content-MD5: it would not notice a damaged upload, and "
             "it has stored this test as %s.",
             bucket->url, detail->str);
     else
-        doctor_say(doctor, FINDING_PROBLEM,
+        doctor_say(doctor, SEVERITY_PROBLEM,
                    retention_is_set(&bucket->retention)
                        ? "allow the keys s3:PutObject and s3:PutObjectRetention"
                        : "allow the keys s3:PutObject",
@@ -132,13 +132,13 @@ static void check_bucket(Doctor *doctor, const ConfigDestination *bucket)
     const bool keys_known = page != NULL || strstr(detail->str, "AccessDenied") != NULL;
 
     if (page != NULL)
-        doctor_say(doctor, FINDING_OK, NULL, "The archive %s accepts the keys.", bucket->url);
+        doctor_say(doctor, SEVERITY_OK, NULL, "The archive %s accepts the keys.", bucket->url);
     else if (keys_known)
-        doctor_say(doctor, FINDING_WARNING,
+        doctor_say(doctor, SEVERITY_WARNING,
                    "allow the keys s3:ListBucket and s3:ListBucketVersions",
                    "The keys may not list %s, so fetch would fail.", bucket->url);
     else
-        doctor_say(doctor, FINDING_PROBLEM,
+        doctor_say(doctor, SEVERITY_PROBLEM,
                    "see that the bucket exists, and check endpoint, region, ca_file and the keys",
                    "The archive %s does not answer as it should (%s): its records would wait in "
                    "the spool.",
@@ -192,13 +192,13 @@ static bool check_folder(Doctor *doctor, const char *user, const char *what, con
     int result = access_from(&(AccessContext){.user = user}, as_folder, W_OK | X_OK);
 
     if (result == ACCESS_UNKNOWN)
-        doctor_say(doctor, FINDING_UNCHECKED, "run this as root",
+        doctor_say(doctor, SEVERITY_UNCHECKED, "run this as root",
                    "Whether the user %s can write to the %s %s was not checked.", user, what, path);
     else if (result != 0)
-        doctor_say(doctor, FINDING_PROBLEM, fix, "The user %s cannot write to the %s %s (%s): %s.",
+        doctor_say(doctor, SEVERITY_PROBLEM, fix, "The user %s cannot write to the %s %s (%s): %s.",
                    user, what, path, g_strerror(result), consequence);
     else
-        doctor_say(doctor, FINDING_OK, NULL, "The user %s can write to the %s %s.", user, what,
+        doctor_say(doctor, SEVERITY_OK, NULL, "The user %s can write to the %s %s.", user, what,
                    path);
     return result == 0;
 }
@@ -221,7 +221,7 @@ static void check_spool(Doctor *doctor, const char *user)
     g_autofree char *minimum = quantity_format(QUANTITY_BYTES, config->spool_min_free);
 
     if (available < config->spool_min_free)
-        doctor_say(doctor, FINDING_PROBLEM, "make room, or lower min_free under [spool]",
+        doctor_say(doctor, SEVERITY_PROBLEM, "make room, or lower min_free under [spool]",
                    "The spool's disk has %" G_GUINT64_FORMAT "M free, less than min_free (%s): "
                    "mail would be refused for now, with 451.",
                    available >> 20, minimum);
@@ -232,7 +232,7 @@ static void check_readable(Doctor *doctor, const char *user, const char *path)
     int result = access_from(&(AccessContext){.user = user}, path, R_OK);
 
     if (result > 0)
-        doctor_say(doctor, FINDING_PROBLEM, "give it the file with chown, chgrp or chmod",
+        doctor_say(doctor, SEVERITY_PROBLEM, "give it the file with chown, chgrp or chmod",
                    "The user %s cannot read %s (%s).", user, path, g_strerror(result));
 }
 
@@ -253,7 +253,7 @@ static void check_lists(Doctor *doctor, const char *user)
     for (guint i = 0; i < sets->len; i++)
         check_watched(doctor, user, ((const AddressSet *)sets->pdata[i])->files);
     for (guint i = 0; i < warnings->len; i++)
-        doctor_say(doctor, FINDING_WARNING, NULL, "%s.", (const char *)warnings->pdata[i]);
+        doctor_say(doctor, SEVERITY_WARNING, NULL, "%s.", (const char *)warnings->pdata[i]);
 }
 
 /* False if the user cannot ask them. */
@@ -262,12 +262,12 @@ static bool check_tables(Doctor *doctor, const char *user)
     g_auto(GStrv) failures = access_try_tables(user, doctor->config);
 
     if (failures == NULL)
-        doctor_say(doctor, FINDING_UNCHECKED, "run this as root",
+        doctor_say(doctor, SEVERITY_UNCHECKED, "run this as root",
                    "Whether the user %s can ask Postfix's tables was not checked.", user);
     for (char **failure = failures; failures != NULL && *failure != NULL; failure++) {
         g_autofree char *fix = access_fix_for_table(user, *failure);
 
-        doctor_say(doctor, FINDING_PROBLEM, fix, "Mail would be deferred, since the user %s %s.",
+        doctor_say(doctor, SEVERITY_PROBLEM, fix, "Mail would be deferred, since the user %s %s.",
                    user, *failure);
     }
     return failures == NULL || failures[0] == NULL;
@@ -279,16 +279,16 @@ void doctor_check_daemons_tables(Doctor *doctor)
     g_autofree char *failure = ctl_request(doctor->config, "try-tables", &error);
 
     if (failure == NULL)
-        doctor_say(doctor, FINDING_UNCHECKED, "restart the daemon",
+        doctor_say(doctor, SEVERITY_UNCHECKED, "restart the daemon",
                    "Whether the daemon can ask Postfix's tables was not checked (%s).",
                    error->message);
     else if (failure[0] != '\0')
-        doctor_say(doctor, FINDING_PROBLEM,
+        doctor_say(doctor, SEVERITY_PROBLEM,
                    "restart the daemon if its groups have changed; its unit hides /home, /root and "
                    "/tmp from it",
                    "Mail would be deferred, since the running daemon %s.", failure);
     else if (doctor->config->postfix_folder != NULL)
-        doctor_say(doctor, FINDING_OK, NULL, "The daemon can ask Postfix's tables.");
+        doctor_say(doctor, SEVERITY_OK, NULL, "The daemon can ask Postfix's tables.");
 }
 
 /* Mail that a filter cannot judge passes as it came. */
@@ -302,7 +302,7 @@ static void check_filters(Doctor *doctor, const char *user)
     if (failures != NULL && failures[0] != NULL) {
         g_autofree char *fix = access_fix_for_table(user, failures[0]);
 
-        doctor_say(doctor, FINDING_PROBLEM, fix,
+        doctor_say(doctor, SEVERITY_PROBLEM, fix,
                    "No winmail.dat is converted, since the user %s cannot ask Postfix's header "
                    "checks (%s).",
                    user, failures[0]);
@@ -310,10 +310,10 @@ static void check_filters(Doctor *doctor, const char *user)
     if (config->rspamd_url == NULL)
         return;
     if (rspamd_probe(config->rspamd_url, &error))
-        doctor_say(doctor, FINDING_OK, NULL, "Rspamd judges converted content at %s.",
+        doctor_say(doctor, SEVERITY_OK, NULL, "Rspamd judges converted content at %s.",
                    config->rspamd_url);
     else
-        doctor_say(doctor, FINDING_PROBLEM, "see that it runs, and check rspamd under [tnef]",
+        doctor_say(doctor, SEVERITY_PROBLEM, "see that it runs, and check rspamd under [tnef]",
                    "No winmail.dat is converted, since Rspamd does not answer (%s).",
                    error->message);
 }
@@ -328,16 +328,16 @@ static void check_hold(Doctor *doctor, const ConfigRule *rule)
         hold_survey(doctor->config, rule, &held, &read, &complete, &error);
 
     if (unused == NULL) {
-        doctor_say(doctor, FINDING_PROBLEM, NULL, "prune and erase would refuse the rule %s: %s.",
+        doctor_say(doctor, SEVERITY_PROBLEM, NULL, "prune and erase would refuse the rule %s: %s.",
                    rule->name, error->message);
         return;
     }
-    doctor_say(doctor, FINDING_OK, NULL,
+    doctor_say(doctor, SEVERITY_OK, NULL,
                "The legal_hold of the rule %s covers %" G_GUINT64_FORMAT " of %s%" G_GUINT64_FORMAT
                " records.",
                rule->name, held, complete ? "" : "the first ", read);
     for (guint i = 0; i < unused->len; i++)
-        doctor_say(doctor, FINDING_WARNING, "check its spelling",
+        doctor_say(doctor, SEVERITY_WARNING, "check its spelling",
                    "%s in the legal_hold of the rule %s covers no record.",
                    (const char *)unused->pdata[i], rule->name);
 }
@@ -353,7 +353,8 @@ static void check_token_key(Doctor *doctor, const char *user)
     g_autoptr(TokenKey) key = token_key_read(config->token_key_file, &error);
 
     if (key == NULL)
-        doctor_say(doctor, FINDING_PROBLEM, NULL, "The daemon would not start: %s", error->message);
+        doctor_say(doctor, SEVERITY_PROBLEM, NULL, "The daemon would not start: %s",
+                   error->message);
     check_readable(doctor, user, config->token_key_file);
 }
 
@@ -361,7 +362,7 @@ static void check_exclusion(Doctor *doctor, const ConfigRule *rule)
 {
     if (rule->exclude != NULL && rule->people == NULL && !config_knows_domains(doctor->config) &&
         doctor->config->alias_domains == NULL)
-        doctor_say(doctor, FINDING_WARNING,
+        doctor_say(doctor, SEVERITY_WARNING,
                    "set local_domains under [milter], or postfix under [expansion]",
                    "The rule %s cannot tell our people from outsiders, and so journals the mail "
                    "of those whom it excludes.",
@@ -383,7 +384,7 @@ static void check_secrets(Doctor *doctor, const char *user, const ConfigDestinat
     g_autofree char *fix = g_strdup_printf("chown %s %s && chmod 600 %s", user, quoted, quoted);
 
     if (stat(path, &status) == 0 && (status.st_mode & S_IROTH) != 0)
-        doctor_say(doctor, FINDING_WARNING, fix, "Every user can read the password in %s.", path);
+        doctor_say(doctor, SEVERITY_WARNING, fix, "Every user can read the password in %s.", path);
 }
 
 static bool is_among_problems(const json_t *status, const char *text)
@@ -412,7 +413,8 @@ static void check_rules(Doctor *doctor, const char *user, const json_t *status)
     g_autoptr(GHashTable) probed = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
 
     if (rules->len == 0)
-        doctor_say(doctor, FINDING_NOTE, NULL, "There is no [journal] rule: nothing is journaled.");
+        doctor_say(doctor, SEVERITY_NOTE, NULL,
+                   "There is no [journal] rule: nothing is journaled.");
     for (guint i = 0; i < rules->len; i++) {
         const ConfigRule *rule = rules->pdata[i];
 
@@ -440,7 +442,7 @@ static void repeat_status(Doctor *doctor, const json_t *status)
         const bool read_only = strstr(line, g_strerror(EROFS)) != NULL;
 
         doctor_say(
-            doctor, FINDING_PROBLEM,
+            doctor, SEVERITY_PROBLEM,
             read_only
                 ? "add it to ReadWritePaths with systemctl edit mailscribe, and restart the daemon"
                 : NULL,
@@ -453,10 +455,10 @@ static void repeat_status(Doctor *doctor, const json_t *status)
 
         if (reason[0] != '\0' && !is_among_problems(status, reason))
             doctor_say(
-                doctor, FINDING_PROBLEM, "once it is mended, mailscribe-ctl flush tries at once",
+                doctor, SEVERITY_PROBLEM, "once it is mended, mailscribe-ctl flush tries at once",
                 "The daemon has paused %s (%s): its records wait in the spool.", url, reason);
         else if (reason[0] == '\0' && records_wait && health_number(destination, "deferred") > 0)
-            doctor_say(doctor, FINDING_WARNING,
+            doctor_say(doctor, SEVERITY_WARNING,
                        "mailscribe-ctl queue lists them, and the log says why",
                        "%s has deferred records, and some still wait in the spool.", url);
     }
@@ -469,12 +471,12 @@ static json_t *check_running(Doctor *doctor)
     json_t *status = health_ask(doctor->config, HEALTH_MAX_AGE, &error);
 
     if (status != NULL)
-        doctor_say(doctor, FINDING_OK, NULL, "The daemon is running.");
+        doctor_say(doctor, SEVERITY_OK, NULL, "The daemon is running.");
     else if (g_error_matches(error, G_FILE_ERROR, G_FILE_ERROR_ACCES))
-        doctor_say(doctor, FINDING_UNCHECKED, "run this as root",
+        doctor_say(doctor, SEVERITY_UNCHECKED, "run this as root",
                    "Whether the daemon is running was not checked.");
     else
-        doctor_say(doctor, FINDING_PROBLEM, "systemctl start mailscribe",
+        doctor_say(doctor, SEVERITY_PROBLEM, "systemctl start mailscribe",
                    "The daemon is not running (%s): the MTA holds back all mail until it is.",
                    error->message);
     return status;
@@ -485,7 +487,7 @@ bool doctor_check_intake(Doctor *doctor)
     g_autofree char *user = access_daemon_user(doctor->config);
 
     if (doctor->config->user != NULL && getpwnam(user) == NULL)
-        doctor_say(doctor, FINDING_PROBLEM, "create it, or change user under [milter]",
+        doctor_say(doctor, SEVERITY_PROBLEM, "create it, or change user under [milter]",
                    "There is no user %s: the daemon would not start.", user);
     check_spool(doctor, user);
     check_lists(doctor, user);
@@ -501,7 +503,7 @@ void doctor_check_daemon(Doctor *doctor)
 
     repeat_status(doctor, status);
     if (g_str_has_prefix(config->socket, "inet") && strchr(config->socket, '@') == NULL)
-        doctor_say(doctor, FINDING_WARNING, "add @127.0.0.1 to socket",
+        doctor_say(doctor, SEVERITY_WARNING, "add @127.0.0.1 to socket",
                    "The socket %s is open on every interface: whoever reaches it can forge "
                    "records.",
                    config->socket);

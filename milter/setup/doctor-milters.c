@@ -24,12 +24,12 @@ typedef struct {
 static void check_early_signer(Doctor *doctor, const char *mail, const char *name, const char *fix)
 {
     if (doctor->config->dkim_signed == DKIM_SIGNED_ALWAYS)
-        doctor_say(doctor, FINDING_PROBLEM, fix,
+        doctor_say(doctor, SEVERITY_PROBLEM, fix,
                    "%s meets %s before us: if that signs it, converting a winmail.dat breaks that "
                    "signature.",
                    mail, name);
     else
-        doctor_say(doctor, FINDING_WARNING, fix,
+        doctor_say(doctor, SEVERITY_WARNING, fix,
                    "%s meets %s before us: if that signs it, it leaves with its winmail.dat.", mail,
                    name);
 }
@@ -39,11 +39,11 @@ static void check_late_verifier(Doctor *doctor, const char *mail, const OtherMil
                                 const char *fix)
 {
     if (milter->kind == MILTER_RSPAMD)
-        doctor_say(doctor, FINDING_PROBLEM, fix,
+        doctor_say(doctor, SEVERITY_PROBLEM, fix,
                    "%s meets Rspamd (%s) after us: signed mail that we convert fails DKIM there.",
                    mail, milter->name);
     else
-        doctor_say(doctor, FINDING_WARNING, fix,
+        doctor_say(doctor, SEVERITY_WARNING, fix,
                    "%s meets %s after us: if that verifies, signed mail that we convert fails "
                    "DKIM there.",
                    mail, milter->name);
@@ -65,7 +65,7 @@ void doctor_check_order(Doctor *doctor, const char *mail, const GArray *others, 
         else if (breaks_dkim && config->dkim_signed != DKIM_SIGNED_NEVER)
             check_late_verifier(doctor, mail, milter, fix);
         else if (!milter->before_us && config->rules->len > 0)
-            doctor_say(doctor, misplaced ? FINDING_WARNING : FINDING_NOTE, misplaced ? fix : NULL,
+            doctor_say(doctor, misplaced ? SEVERITY_WARNING : SEVERITY_NOTE, misplaced ? fix : NULL,
                        "%s runs after us: what it rejects or defers is already journaled.",
                        milter->name);
     }
@@ -85,7 +85,7 @@ static bool check_host(Doctor *doctor, const Survey *survey, const Ingress *ingr
 
     if (access_resolve(&context, host, family) != EHOSTUNREACH)
         return true;
-    doctor_say(doctor, FINDING_PROBLEM,
+    doctor_say(doctor, SEVERITY_PROBLEM,
                "give socket under [milter] a numeric address that inet_protocols allows",
                "Postfix cannot find the host %s %swith inet_protocols = %s, and would hold back "
                "all mail.",
@@ -108,18 +108,18 @@ bool doctor_check_socket(Doctor *doctor, const Survey *survey, const Ingress *in
     const char *real = milter_entry_unix_path(survey->us.socket);
 
     if (result == ACCESS_UNKNOWN)
-        doctor_say(doctor, FINDING_UNCHECKED, "run this as root",
+        doctor_say(doctor, SEVERITY_UNCHECKED, "run this as root",
                    "Whether Postfix may open the socket was not checked.");
     else if (result == ENOENT && access(real, F_OK) != 0)
-        doctor_say(doctor, FINDING_PROBLEM, "start or restart the daemon",
+        doctor_say(doctor, SEVERITY_PROBLEM, "start or restart the daemon",
                    "The socket %s does not exist: Postfix holds back all mail until it does.",
                    real);
     else if (result == ECONNREFUSED)
-        doctor_say(doctor, FINDING_PROBLEM, "start or restart the daemon",
+        doctor_say(doctor, SEVERITY_PROBLEM, "start or restart the daemon",
                    "Nothing listens on %s: Postfix holds back all mail.", real);
     else if (result != 0)
         doctor_say(
-            doctor, FINDING_PROBLEM,
+            doctor, SEVERITY_PROBLEM,
             result == EACCES ? "set socket_group to Postfix's group and socket_mode = 0660, "
                                "and let that group enter the socket's folder"
                              : "a symbolic link cannot lead out of a chroot: move the socket",
@@ -138,11 +138,11 @@ static bool check_socket(const Checker *checker, const Ingress *ingress)
     if (milter_entry_reaches_us(us, ingress->ours, chrooted))
         return doctor_check_socket(checker->doctor, checker->survey, ingress, socket);
     if (path == NULL)
-        doctor_say(checker->doctor, FINDING_PROBLEM, checker->lists,
+        doctor_say(checker->doctor, SEVERITY_PROBLEM, checker->lists,
                    "Postfix does not understand %s in %s: it writes inet:host:port.", ingress->ours,
                    ingress->parameter);
     else
-        doctor_say(checker->doctor, FINDING_PROBLEM, checker->lists,
+        doctor_say(checker->doctor, SEVERITY_PROBLEM, checker->lists,
                    "Postfix's %s cannot reach our socket %s: %sit looks for %s%s%s, and would hold "
                    "back all mail.",
                    ingress->caller->command, milter_entry_unix_path(us->socket),
@@ -158,23 +158,23 @@ static void check_options(const Checker *checker, const Ingress *ingress)
 
     if (text_equal(action, "tempfail") && checker->survey->has_shutdown &&
         ingress->kind == INGRESS_SMTP)
-        doctor_say(checker->doctor, FINDING_WARNING, checker->lists,
+        doctor_say(checker->doctor, SEVERITY_WARNING, checker->lists,
                    "If we fail, a client that stays connected gets 451 for all its mail (default "
                    "action tempfail).");
     else if (text_equal(action, "tempfail") || text_equal(action, "shutdown"))
-        doctor_say(checker->doctor, FINDING_OK, NULL,
+        doctor_say(checker->doctor, SEVERITY_OK, NULL,
                    "While we are down, Postfix makes mail wait.");
     else if (text_equal(action, "reject"))
-        doctor_say(checker->doctor, FINDING_PROBLEM, checker->lists,
+        doctor_say(checker->doctor, SEVERITY_PROBLEM, checker->lists,
                    "While we are down, Postfix rejects mail for good (default action reject).");
     else
-        doctor_say(checker->doctor, FINDING_PROBLEM, checker->lists,
+        doctor_say(checker->doctor, SEVERITY_PROBLEM, checker->lists,
                    "Postfix fails open (default action %s): while we are down, mail is not "
                    "journaled, and a message that we were rewriting can be damaged or lost.",
                    action);
     if (!g_str_has_prefix(protocol, "6"))
         doctor_say(
-            checker->doctor, FINDING_WARNING, checker->lists,
+            checker->doctor, SEVERITY_WARNING, checker->lists,
             "milter_protocol is not 6: Postfix cannot show us headers exactly as they came.");
 }
 
@@ -189,7 +189,7 @@ static void check_mapped_list(const Checker *checker, const Ingress *ingress, co
     for (char **milter = milters; *milter != NULL; milter++)
         if (milter_entry_means_us(&checker->survey->us, *milter))
             return;
-    doctor_say(checker->doctor, FINDING_WARNING, fix,
+    doctor_say(checker->doctor, SEVERITY_WARNING, fix,
                "smtpd_milter_maps gives some clients the milters \"%s\" (%s): they bypass us.",
                list, table);
 }
@@ -203,7 +203,7 @@ static void check_milter_maps(const Checker *checker, const Ingress *ingress)
         g_auto(GStrv) lists = table_source_results(*table);
 
         if (lists == NULL)
-            doctor_say(checker->doctor, FINDING_WARNING, "name our socket in each of its entries",
+            doctor_say(checker->doctor, SEVERITY_WARNING, "name our socket in each of its entries",
                        "smtpd_milter_maps has %s, which we cannot list: its clients may bypass us.",
                        *table);
         for (guint i = 0; lists != NULL && lists[i] != NULL; i++)
@@ -217,10 +217,10 @@ static void report_bypass(const Checker *checker, const Ingress *ingress)
     const char *fix = manual != NULL ? manual : checker->lists;
 
     if (ingress->kind == INGRESS_BOUNCE)
-        doctor_say(checker->doctor, FINDING_WARNING, fix,
+        doctor_say(checker->doctor, SEVERITY_WARNING, fix,
                    "Bounces that Postfix writes bypass us, and are not journaled.");
     else
-        doctor_say(checker->doctor, FINDING_PROBLEM, fix,
+        doctor_say(checker->doctor, SEVERITY_PROBLEM, fix,
                    "%s bypasses us%s: it is neither journaled nor converted.", ingress->mail,
                    ingress->milters_disabled ? " (no_milters)" : "");
 }
@@ -230,7 +230,7 @@ static void check_bounces(const Checker *checker, const Ingress *bounce)
     const char *check = plan_check_that_refuses(checker->survey, bounce);
 
     if (check != NULL)
-        doctor_say(checker->doctor, FINDING_PROBLEM, checker->lists,
+        doctor_say(checker->doctor, SEVERITY_PROBLEM, checker->lists,
                    "Postfix applies %s to its own bounces (internal_mail_filter_classes), and one "
                    "that is refused there never reaches the sender.",
                    check);
@@ -246,9 +246,9 @@ static void check_ingress(const Checker *checker, const Ingress *ingress)
         return;
     }
     if (check_socket(checker, ingress))
-        doctor_say(checker->doctor, FINDING_OK, NULL, "%s comes to us.", ingress->mail);
+        doctor_say(checker->doctor, SEVERITY_OK, NULL, "%s comes to us.", ingress->mail);
     if (elsewhere && ingress->filtered)
-        doctor_say(checker->doctor, FINDING_WARNING, checker->lists,
+        doctor_say(checker->doctor, SEVERITY_WARNING, checker->lists,
                    "%s comes to us before and after content_filter, and is journaled twice.",
                    ingress->mail);
     check_options(checker, ingress);
@@ -269,13 +269,13 @@ static void check_clients(const Checker *checker)
     for (guint i = 0; (ingress = survey_ingress(checker->survey, i)) != NULL; i++)
         owned |= plan_owns_milter_maps(checker->survey, ingress);
     if (owned)
-        doctor_say(checker->doctor, FINDING_WARNING, checker->clients,
+        doctor_say(checker->doctor, SEVERITY_WARNING, checker->clients,
                    "mynetworks or the milters have changed since setup wrote smtpd_milter_maps: "
                    "some clients get the old milters.");
     else
         doctor_say(checker->doctor,
-                   checker->doctor->config->dkim_signed == DKIM_SIGNED_ALWAYS ? FINDING_WARNING
-                                                                              : FINDING_NOTE,
+                   checker->doctor->config->dkim_signed == DKIM_SIGNED_ALWAYS ? SEVERITY_WARNING
+                                                                              : SEVERITY_NOTE,
                    checker->clients,
                    "Mail from mynetworks to the public port is signed before it comes to us, and "
                    "so cannot be converted on its way out.");
@@ -325,14 +325,14 @@ static void check_table(Doctor *doctor, const Ingress *ingress, const char *tabl
 
     if (!ingress->needs_us && table_source_has_action(results, "FILTER"))
         doctor_say(
-            doctor, FINDING_WARNING,
+            doctor, SEVERITY_WARNING,
             "make that filter hand mail back to a port that calls us, or take the action out",
             "A FILTER action in %s takes the place of content_filter: such mail skips the "
             "second hop, and has no record.",
             table);
     for (size_t i = 0; ingress->needs_us && i < G_N_ELEMENTS(readdressing); i++)
         if (table_source_has_action(results, readdressing[i]))
-            doctor_say(doctor, FINDING_WARNING,
+            doctor_say(doctor, SEVERITY_WARNING,
                        "use a virtual alias, sender_bcc_maps or recipient_bcc_maps in its place",
                        "A %s action in %s gives mail a recipient who is in no record.",
                        readdressing[i], table);
@@ -361,7 +361,7 @@ static void check_earlier_milters(Doctor *doctor, const Ingress *ingress)
         const OtherMilter *milter = &g_array_index(ingress->others, OtherMilter, i);
 
         if (milter->before_us)
-            doctor_say(doctor, FINDING_NOTE,
+            doctor_say(doctor, SEVERITY_NOTE,
                        "have it reject or mark mail, and add no recipients; or " SECOND_HOP,
                        "%s runs before us: mail that it quarantines is released without a record, "
                        "and recipients that it adds are in no record.",
@@ -377,7 +377,7 @@ static void check_filter(Doctor *doctor, const Survey *survey, const Ingress *in
     const PostfixService *service = survey_find_service(survey, transport);
 
     if (service != NULL && g_str_equal(service->command, "pipe"))
-        doctor_say(doctor, FINDING_NOTE, "have it hand mail back by SMTP, to a port on loopback",
+        doctor_say(doctor, SEVERITY_NOTE, "have it hand mail back by SMTP, to a port on loopback",
                    "If the content filter %s hands mail back with the sendmail command, that mail "
                    "is journaled twice.",
                    transport);
@@ -392,12 +392,12 @@ static void check_copies(Doctor *doctor, const Survey *survey)
         if (postconf_get(survey->postconf, NULL, copiers[i])[0] == '\0')
             continue;
         if (survey->after_filter)
-            doctor_say(doctor, FINDING_WARNING, "deliver records straight to the archive",
+            doctor_say(doctor, SEVERITY_WARNING, "deliver records straight to the archive",
                        "If records pass this Postfix and %s adds a recipient to them, they are "
                        "journaled again, without end.",
                        copiers[i]);
         else if (doctor->config->postfix_folder == NULL)
-            doctor_say(doctor, FINDING_WARNING, fix,
+            doctor_say(doctor, SEVERITY_WARNING, fix,
                        "The recipients that %s adds are in no record.", copiers[i]);
     }
 }
@@ -417,7 +417,7 @@ void doctor_check_holes(Doctor *doctor, const Survey *survey)
     }
     check_copies(doctor, survey);
     if (survey->after_filter)
-        doctor_say(doctor, FINDING_NOTE, "journal before the content filter",
+        doctor_say(doctor, SEVERITY_NOTE, "journal before the content filter",
                    "We journal after the content filter: mail that a policy service or a database "
                    "table sends elsewhere with FILTER has no record.");
 }

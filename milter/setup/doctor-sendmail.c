@@ -92,19 +92,19 @@ static void check_our_filter(const SendmailCf *cf, const char *fields, const cha
     const char *path = milter_entry_unix_path(socket);
 
     if (path != NULL && !milter_entry_leads_to_us(&cf->us, path, false))
-        doctor_say(cf->doctor, FINDING_PROBLEM, cf->our_line,
+        doctor_say(cf->doctor, SEVERITY_PROBLEM, cf->our_line,
                    "Sendmail looks for us at %s, but our socket is %s.", socket, cf->us.socket);
     if (flags != NULL && strchr(flags, 'R') != NULL)
-        doctor_say(cf->doctor, FINDING_PROBLEM, cf->our_line,
+        doctor_say(cf->doctor, SEVERITY_PROBLEM, cf->our_line,
                    "While we are down, Sendmail rejects mail for good (F=R).");
     else if (flags != NULL && strpbrk(flags, "T4") != NULL)
-        doctor_say(cf->doctor, FINDING_OK, NULL, "While we are down, Sendmail makes mail wait.");
+        doctor_say(cf->doctor, SEVERITY_OK, NULL, "While we are down, Sendmail makes mail wait.");
     else
-        doctor_say(cf->doctor, FINDING_PROBLEM, cf->our_line,
+        doctor_say(cf->doctor, SEVERITY_PROBLEM, cf->our_line,
                    "Sendmail fails open (no F=T): while we are down, mail is not journaled, and a "
                    "message that we were rewriting can be damaged.");
     if (read_timeout(timeouts) < WANTED_READ_SECONDS)
-        doctor_say(cf->doctor, FINDING_WARNING, cf->our_line,
+        doctor_say(cf->doctor, SEVERITY_WARNING, cf->our_line,
                    "Sendmail waits less than a minute for our replies, and would defer large mail "
                    "on a busy machine.");
 }
@@ -129,11 +129,11 @@ static void check_filters(const SendmailCf *cf, const char *mail, const char *li
         }
     }
     if (!found) {
-        doctor_say(cf->doctor, FINDING_PROBLEM, cf->our_line,
+        doctor_say(cf->doctor, SEVERITY_PROBLEM, cf->our_line,
                    "%s bypasses us: it is neither journaled nor converted.", mail);
         return;
     }
-    doctor_say(cf->doctor, FINDING_OK, NULL, "%s comes to us.", mail);
+    doctor_say(cf->doctor, SEVERITY_OK, NULL, "%s comes to us.", mail);
     doctor_check_order(cf->doctor, mail, others, direction,
                        "give each DAEMON_OPTIONS its own InputMailFilters=a;b, with us last on "
                        "the public port and before the signer on the submission port" REBUILD);
@@ -176,7 +176,7 @@ static void check_virtusertable(const SendmailCf *cf)
 {
     for (char **line = cf->lines; *line != NULL; line++)
         if (g_str_has_prefix(*line, "Kvirtuser") && cf->doctor->config->virtuals == NULL)
-            doctor_say(cf->doctor, FINDING_WARNING,
+            doctor_say(cf->doctor, SEVERITY_WARNING,
                        "name its source file as virtual under [expansion]",
                        "We do not read virtusertable: mail that it redirects matches every rule.");
 }
@@ -192,7 +192,7 @@ void doctor_check_sendmail(Doctor *doctor, const char *path)
     const SendmailCf cf = {doctor, lines, {"/", doctor->config->socket}, our_line};
 
     if (lines == NULL) {
-        doctor_say(doctor, FINDING_PROBLEM, "name sendmail.cf with --sendmail-config",
+        doctor_say(doctor, SEVERITY_PROBLEM, "name sendmail.cf with --sendmail-config",
                    "Sendmail's configuration cannot be read: %s", error->message);
         return;
     }
@@ -200,6 +200,6 @@ void doctor_check_sendmail(Doctor *doctor, const char *path)
     if (doctor->config->rules->len == 0)
         return;
     check_virtusertable(&cf);
-    doctor_say(doctor, FINDING_NOTE, NULL,
+    doctor_say(doctor, SEVERITY_NOTE, NULL,
                "Sendmail shows no milter its own bounces, so they are not journaled.");
 }

@@ -11,7 +11,7 @@
 #define FIX_PREFIX "         fix: "
 #define COMMAND_INDENT "              "
 
-void doctor_say(Doctor *doctor, Finding finding, const char *fix, const char *format, ...)
+void doctor_say(Doctor *doctor, Severity severity, const char *fix, const char *format, ...)
 {
     static const char *const labels[] = {"ok", "note", "note", "warning", "PROBLEM"};
     va_list arguments;
@@ -21,15 +21,15 @@ void doctor_say(Doctor *doctor, Finding finding, const char *fix, const char *fo
     va_end(arguments);
     if (!g_hash_table_add(doctor->said, g_strdup(text)))
         return;
-    doctor->counts[finding]++;
+    doctor->counts[severity]++;
     if (doctor->obstacles != NULL) {
-        if (finding == FINDING_PROBLEM || finding == FINDING_UNCHECKED)
+        if (severity == SEVERITY_PROBLEM || severity == SEVERITY_UNCHECKED)
             g_string_append_printf(doctor->obstacles, " %s%s%s%s", text,
                                    fix != NULL ? " Fix: " : "", fix != NULL ? fix : "",
                                    fix != NULL ? "." : "");
         return;
     }
-    terminal_print("%-8s %s", labels[finding], text);
+    terminal_print("%-8s %s", labels[severity], text);
     if (fix == NULL)
         return;
     if (strchr(fix, '\n') == NULL) {
@@ -50,12 +50,12 @@ static void check_postfix(Doctor *doctor, const char *config_dir)
         survey_new(doctor->config, doctor->config->socket, config_dir, &error);
 
     if (survey == NULL) {
-        doctor_say(doctor, FINDING_PROBLEM, "name the folder of main.cf with --postfix-config",
+        doctor_say(doctor, SEVERITY_PROBLEM, "name the folder of main.cf with --postfix-config",
                    "Postfix's configuration cannot be read: %s", error->message);
         return;
     }
     if (!survey_postfix_runs(survey))
-        doctor_say(doctor, FINDING_WARNING, "start it",
+        doctor_say(doctor, SEVERITY_WARNING, "start it",
                    "Postfix (%s) is not running: no mail flows.", survey->config_dir);
     doctor_check_milters(doctor, survey);
     if (doctor->config->rules->len > 0)
@@ -87,7 +87,7 @@ static void check_mta(Doctor *doctor, const char *config_dir, const char *sendma
     else if (g_file_test(SENDMAIL_CF, G_FILE_TEST_EXISTS))
         check_sendmail(doctor, SENDMAIL_CF);
     else
-        doctor_say(doctor, FINDING_NOTE, NULL,
+        doctor_say(doctor, SEVERITY_NOTE, NULL,
                    "There is no postconf command and no " SENDMAIL_CF ": no MTA was checked.");
 }
 
@@ -108,12 +108,12 @@ int ctl_doctor(Config *config, int argc, char **argv)
     Doctor doctor = {.config = config, .said = said};
 
     options_parse(&(Usage){.tables = {{options, NULL}}}, argc, argv);
-    doctor_say(&doctor, FINDING_OK, NULL, "The configuration %s is valid.", config->path);
+    doctor_say(&doctor, SEVERITY_OK, NULL, "The configuration %s is valid.", config->path);
     doctor_check_daemon(&doctor);
     check_mta(&doctor, config_dir, sendmail_cf, no_postfix);
 
-    guint problems = doctor.counts[FINDING_PROBLEM];
-    guint warnings = doctor.counts[FINDING_WARNING];
+    guint problems = doctor.counts[SEVERITY_PROBLEM];
+    guint warnings = doctor.counts[SEVERITY_WARNING];
 
     terminal_print("%u problem%s, %u warning%s.", problems, problems == 1 ? "" : "s", warnings,
                    warnings == 1 ? "" : "s");

@@ -5,18 +5,18 @@
 #include "setup/survey.h"
 
 typedef enum {
-    FINDING_OK,
-    FINDING_NOTE,
-    FINDING_UNCHECKED,
-    FINDING_WARNING, /* may be meant, but has a price */
-    FINDING_PROBLEM, /* mail or records would be lost, damaged or held up */
-    FINDING_KINDS
-} Finding;
+    SEVERITY_OK,
+    SEVERITY_NOTE,
+    SEVERITY_UNCHECKED,
+    SEVERITY_WARNING, /* may be meant, but has a price */
+    SEVERITY_PROBLEM, /* mail or records would be lost, damaged or held up */
+    SEVERITY_COUNT
+} Severity;
 
 typedef struct {
     const Config *config;
     GHashTable *said; /* the findings and commands so far, so that none is printed twice */
-    guint counts[FINDING_KINDS];
+    guint counts[SEVERITY_COUNT];
     /* If set, nothing is printed, and this collects the problems and what could not be checked. */
     GString *obstacles;
 } Doctor;
@@ -25,7 +25,7 @@ typedef struct {
  * Prints a finding, and `fix` below it unless that is NULL. A fix is advice, or commands on a line
  * each, which must be safe to paste.
  */
-void doctor_say(Doctor *doctor, Finding finding, const char *fix, const char *format, ...)
+void doctor_say(Doctor *doctor, Severity severity, const char *fix, const char *format, ...)
     G_GNUC_PRINTF(4, 5);
 
 /* Advice to ask Postfix, in place of our `key` unless that is NULL. The caller frees it. */

@@ -218,11 +218,11 @@ static void check_other_instances(Setup *setup)
         const char *difference = find_difference(survey, other);
 
         if (setup->new_socket != NULL && survey_reaches_us(other))
-            doctor_say(&setup->doctor, FINDING_PROBLEM, fix,
+            doctor_say(&setup->doctor, SEVERITY_PROBLEM, fix,
                        "Moving the socket into this chroot would cut off the Postfix in %s.",
                        other->config_dir);
         else if (difference != NULL && !reads_ours)
-            doctor_say(&setup->doctor, FINDING_PROBLEM, fix,
+            doctor_say(&setup->doctor, SEVERITY_PROBLEM, fix,
                        "The daemon serves the Postfix in %s, which has another %s: records would "
                        "name the wrong recipients.",
                        other->config_dir, difference);
@@ -240,7 +240,7 @@ static void check_socket_move(Setup *setup)
     g_autoptr(Survey) now = survey_new(config, config->socket, setup->survey->config_dir, NULL);
 
     if (now != NULL && survey_reaches_us(now))
-        doctor_say(&setup->doctor, FINDING_PROBLEM, "stop Postfix, and run setup again",
+        doctor_say(&setup->doctor, SEVERITY_PROBLEM, "stop Postfix, and run setup again",
                    "The socket must move into Postfix's chroot, but some of its services use it "
                    "where it is.");
 }
@@ -275,7 +275,7 @@ static bool try_daemon(Setup *setup)
     g_autofree char *reply = ctl_request(setup->config, "reload", &error);
 
     if (reply == NULL) {
-        doctor_say(&setup->doctor, FINDING_PROBLEM, NULL, "The daemon did not load %s (%s).",
+        doctor_say(&setup->doctor, SEVERITY_PROBLEM, NULL, "The daemon did not load %s (%s).",
                    setup->config->path, error->message);
         return false;
     }
@@ -322,7 +322,7 @@ static int apply(Setup *setup, GBytes *content)
     g_autoptr(GError) error = NULL;
 
     if (status == NULL && postfix_runs && setup->new_socket == NULL) {
-        doctor_say(&setup->doctor, FINDING_PROBLEM, "start it, and run setup again",
+        doctor_say(&setup->doctor, SEVERITY_PROBLEM, "start it, and run setup again",
                    "The daemon is not running, so Postfix would hold back all mail.");
         return refuse(setup, EX_TEMPFAIL);
     }
@@ -334,7 +334,7 @@ static int apply(Setup *setup, GBytes *content)
     if (status != NULL && try_daemon(setup))
         step = "restart";
     if (step != NULL && postfix_runs && setup->new_socket == NULL)
-        doctor_say(&setup->doctor, FINDING_PROBLEM, "restart it, and run setup again",
+        doctor_say(&setup->doctor, SEVERITY_PROBLEM, "restart it, and run setup again",
                    "The daemon runs with other settings than its file has.");
     if (has_obstacles(setup)) {
         put_back_our_file(setup, backup);
