@@ -27,7 +27,7 @@ typedef enum {
 void record_free(Record *record)
 {
     g_free(record->path);
-    g_free(record->entry);
+    g_free(record->notice_line);
     g_strfreev(record->names);
     g_free(record->sender);
     g_free(record->subject);
@@ -144,7 +144,7 @@ static uint32_t count_other_parties(const Query *query, const MailscribeMatch *m
 }
 
 /* The caller frees the result. */
-static char *entry_of(GBytes *mail, const char *verifiers, GError **error)
+static char *notice_line_of(GBytes *mail, const char *verifiers, GError **error)
 {
     g_autoptr(GBytes) keys = g_bytes_new_static(verifiers, strlen(verifiers));
     g_autoptr(MailscribeAudit) audit = mailscribe_audit_new(keys, error);
@@ -158,19 +158,19 @@ static bool put_record(GByteArray *reply, const Question *question, GBytes *mail
 {
     const MailscribeMatch *match = finding->match;
     g_auto(SignedMail) outer = {0};
-    g_autofree char *entry = NULL;
+    g_autofree char *notice_line = NULL;
 
     if (question->verifiers != NULL) {
         /* An altered record is evidence, and its date and people cannot be believed. */
-        entry = entry_of(mail, question->verifiers, error);
-        if (entry == NULL)
+        notice_line = notice_line_of(mail, question->verifiers, error);
+        if (notice_line == NULL)
             return false;
         outer = dkim_read(mail);
     }
     pack_u8(reply, ANSWER_RECORD);
     pack_u8(reply, finding->is_loose);
-    encoding_put_text(reply, entry);
-    put_id(reply, entry != NULL ? outer.message_id : "");
+    encoding_put_text(reply, notice_line);
+    put_id(reply, notice_line != NULL ? outer.message_id : "");
     pack_u8(reply, outer.state != DKIM_ABSENT);
     pack_u64(reply, (uint64_t)MAX(outer.time, match->received));
     put_names(reply, match);
@@ -186,7 +186,7 @@ static Record *get_record(Cursor *in)
     Record *record = g_new0(Record, 1);
 
     record->verdict = cursor_u8(in) != 0 ? RECORD_PASSES_LOOSELY : RECORD_PASSES;
-    record->entry = encoding_get_text(in);
+    record->notice_line = encoding_get_text(in);
     record->id = cursor_u64(in);
     record->is_signed = cursor_u8(in) != 0;
     record->time = (int64_t)cursor_u64(in);
@@ -298,10 +298,10 @@ static GByteArray *request_new(const Confined *workers, const Question *question
 }
 
 /* More than one line would let a worker have other records named in a signed notice. */
-static bool is_one_entry(const char *entry)
+static bool is_one_record_line(const char *notice_line)
 {
-    return entry != NULL && g_str_has_prefix(entry, "record ") &&
-           strcspn(entry, "\n") + 1 == strlen(entry);
+    return notice_line != NULL && g_str_has_prefix(notice_line, "record ") &&
+           strcspn(notice_line, "\n") + 1 == strlen(notice_line);
 }
 
 static bool ask(Confined *workers, const Question *question, const GByteArray *request,
@@ -319,7 +319,8 @@ static bool ask(Confined *workers, const Question *question, const GByteArray *r
 
     if (cause != NULL)
         return report_error(error, MAILSCRIBE_ERROR_DAMAGED, "%s", cause);
-    if (in.failed || (found != NULL && question->verifiers != NULL && !is_one_entry(found->entry)))
+    if (in.failed ||
+        (found != NULL && question->verifiers != NULL && !is_one_record_line(found->notice_line)))
         return report_error(error, MAILSCRIBE_ERROR_DAMAGED, "the worker's reply is malformed");
     if (kind == ANSWER_UNSEARCHED)
         found = g_memdup2(&(Record){.verdict = RECORD_UNSEARCHED}, sizeof(Record));

@@ -23,9 +23,9 @@ typedef enum {
 /* A record that passes the filters, or might. It owns its strings. */
 typedef struct {
     RecordVerdict verdict;
-    char *path;  /* for the caller to set */
-    char *entry; /* for a notice; NULL without `verifiers` */
-    uint64_t id; /* a digest of its own Message-ID */
+    char *path;        /* for the caller to set */
+    char *notice_line; /* NULL without `verifiers` */
+    uint64_t id;       /* a digest of its own Message-ID */
     bool is_signed;
     int64_t time;
     int64_t aged_from; /* see dates.h */

@@ -17,8 +17,8 @@
 
 enum {
     STAT_BLOCK_SIZE = 512,
-    /* No more entries are tried in the place of a record. */
-    MAX_ENTRIES_IN_PLACE = 256
+    /* No more lines are tried in the place of a record. */
+    MAX_LINES_IN_PLACE = 256
 };
 
 /* A notice as signed mail. */
@@ -37,13 +37,13 @@ G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Letter, letter_clear)
 
 static Letter compose(const Notice *notice, Record *const *records, size_t count, GError **error)
 {
-    g_autoptr(GString) entries = g_string_new(NULL);
+    g_autoptr(GString) lines = g_string_new(NULL);
     const int64_t now = utc_now();
 
     for (size_t i = 0; i < count; i++)
-        g_string_append(entries, records[i]->entry);
+        g_string_append(lines, records[i]->notice_line);
     g_autoptr(GBytes) statement = mailscribe_notice(notice->key->key, notice->is_expiry,
-                                                    notice->reason, now, entries->str, NULL);
+                                                    notice->reason, now, lines->str, NULL);
     const StatementMail mail = {.statement = statement, .to = notice->maildir->address};
 
     return (Letter){now, statement_mail_id("notice", statement),
@@ -119,7 +119,7 @@ static bool exchange(const Notice *notice, const char *path, const Letter *lette
 static size_t store_in_place(const Notice *notice, Record *const *records, size_t count,
                              const Record **replaced, GError **error)
 {
-    for (count = MIN(count, MAX_ENTRIES_IN_PLACE); count > 0; count /= 2) {
+    for (count = MIN(count, MAX_LINES_IN_PLACE); count > 0; count /= 2) {
         g_auto(Letter) letter = compose(notice, records, count, error);
         const Record *host = NULL;
         struct stat largest = {0};
