@@ -183,7 +183,9 @@ static bool read_statement(Statement *statement, GError **error)
     statement->follows = statement->number > 0 ? statement->number - 1 : 0;
     while (sound && *rest != '\0')
         sound = read_line(statement, cut(&rest, '\n'));
-    return sound || report_error(error, MAILSCRIBE_ERROR_DAMAGED, "it has a malformed line");
+    if (!sound)
+        return report_error(error, MAILSCRIBE_ERROR_DAMAGED, "it has a malformed line");
+    return true;
 }
 
 /* The caller owns the result. */

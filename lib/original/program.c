@@ -129,9 +129,11 @@ bool stored_unpack(StoredOriginal *stored, GBytes *value, uint64_t file_size, GE
         memcpy(stored->props_digest, props_digest, SHA256_SIZE);
         stored->program = read_program(&cursor, compression, program_size);
     }
-    return stored->program != NULL ||
-           report_error(error, MAILSCRIBE_ERROR_ALTERED,
-                        "the .msg was altered: the property that holds the original is damaged");
+    if (stored->program == NULL)
+        return report_error(
+            error, MAILSCRIBE_ERROR_ALTERED,
+            "the .msg was altered: the property that holds the original is damaged");
+    return true;
 }
 
 /* The interpreter. */
@@ -337,10 +339,12 @@ static bool check(StoredOriginal *stored, const MapiMessage *message, GError **e
                             "the .msg was altered: the mail rebuilt from it does not match the "
                             "stored SHA-256");
     properties_digest(message, stored->reproduced, digest);
-    return memcmp(digest, stored->props_digest, sizeof digest) == 0 ||
-           report_error(error, MAILSCRIBE_ERROR_ALTERED,
-                        "the .msg was altered: its subject, people, dates, body or attachments are "
-                        "not those that were written with the original");
+    if (memcmp(digest, stored->props_digest, sizeof digest) != 0)
+        return report_error(
+            error, MAILSCRIBE_ERROR_ALTERED,
+            "the .msg was altered: its subject, people, dates, body or attachments are "
+            "not those that were written with the original");
+    return true;
 }
 
 GBytes *original_rebuild(const MapiMessage *message, uint64_t file_size, GError **error)

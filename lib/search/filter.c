@@ -70,9 +70,10 @@ static bool set_zone(Query *query, const char *name, GError **error)
     if (query->zone != NULL)
         return report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "--zone is given twice");
     query->zone = period_find_zone(name);
-    return query->zone != NULL ||
-           report_error(error, MAILSCRIBE_ERROR_ARGUMENT,
-                        "'%s' is not a time zone such as Europe/Berlin or +01:00", name);
+    if (query->zone == NULL)
+        return report_error(error, MAILSCRIBE_ERROR_ARGUMENT,
+                            "'%s' is not a time zone such as Europe/Berlin or +01:00", name);
+    return true;
 }
 
 static bool apply(Query *query, const Filter *filter, GError **error)

@@ -168,10 +168,11 @@ static bool make_socket_folder(const Setup *setup, GError **error)
     if (g_file_test(folder, G_FILE_TEST_IS_DIR))
         return true;
     account = getpwnam(postconf_get(setup->survey->postconf, NULL, "mail_owner"));
-    return (mkdir(folder, S_IRWXU) == 0 &&
-            chown(folder, owner, account != NULL ? account->pw_gid : getegid()) == 0 &&
-            chmod(folder, SOCKET_FOLDER_MODE) == 0) ||
-           report_errno(error, errno, "cannot create the folder %s", folder);
+    if (mkdir(folder, S_IRWXU) != 0 ||
+        chown(folder, owner, account != NULL ? account->pw_gid : getegid()) != 0 ||
+        chmod(folder, SOCKET_FOLDER_MODE) != 0)
+        return report_errno(error, errno, "cannot create the folder %s", folder);
+    return true;
 }
 
 /* A setting from which the daemon learns who gets a mail, and in which the two differ, or NULL. */
