@@ -272,8 +272,7 @@ static int fetch_version(size_t index, void *context)
     return result == DOWNLOAD_UNREACHABLE;
 }
 
-/* Whether this is a delete marker, such as a lifecycle rule sets, on a record that was past retain.
- */
+/* Whether this is a delete marker, as a lifecycle rule sets, on a record that was past retain. */
 static bool is_expiry(const Fetch *fetch, const S3Version *version)
 {
     const char *name = name_of(fetch, version);

@@ -1,9 +1,8 @@
 /*
- * mailscribe-ctl prune and erase. Removes records from a rule's Maildirs, for prune and erase. A
- * signed notice names each record, and is on stable storage before the record goes, so the archive
- * verifies at every moment. A record that is held, retained, altered or unreadable stays. The
- * configuration and the holds are read again before and after each notice, and while a hold is in
- * doubt nothing goes.
+ * mailscribe-ctl prune and erase, which both remove records from a rule's Maildirs. A signed notice
+ * names each record, and is on stable storage before the record goes, so the archive verifies at
+ * every moment. A record that is held, retained, altered or unreadable stays. The configuration and
+ * the holds are read again before and after each notice, and while a hold is in doubt nothing goes.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -80,7 +79,7 @@ typedef struct {
  * The rule of that name, borrowed, if it has a Maildir. Otherwise prints why not, and sets
  * `*status`.
  */
-static const ConfigRule *removal_find_rule(const Config *config, const char *name, int *status)
+static const ConfigRule *find_maildir_rule(const Config *config, const char *name, int *status)
 {
     const ConfigRule *rule = config_find_rule(config, name);
 
@@ -555,7 +554,9 @@ static int removal_run(Config *config, const Removal *removal)
 
 /* mailscribe-ctl prune: lists the records that are past a rule's `retain`, or removes them. */
 
-/* The latest time of receipt whose retention has ended, or else 1. Months differ, so it is sought.
+/*
+ * The latest time of receipt whose retention has ended, or else 1. Months differ in length, so it
+ * is found by bisection.
  */
 static int64_t latest_expired(const Retention *retention, int64_t now)
 {
@@ -586,7 +587,7 @@ int ctl_prune(Config *config, int argc, char **argv)
     argc = options_parse(&(Usage){.operands = "RULE", .tables = {{options, NULL}}}, argc, argv);
     if (argc != 2)
         return terminal_fail(EX_USAGE, "usage: prune [--delete] [--trust-clock] RULE");
-    const ConfigRule *rule = removal_find_rule(config, argv[1], &status);
+    const ConfigRule *rule = find_maildir_rule(config, argv[1], &status);
 
     if (rule == NULL)
         return status;
@@ -659,7 +660,7 @@ int ctl_erase(Config *config, int argc, char **argv)
 
     g_autofree char *noted_reason =
         g_strconcat(reason, overrides_retention ? " (retention overridden)" : "", NULL);
-    const Removal removal = {.rule = removal_find_rule(config, argv[1], &status),
+    const Removal removal = {.rule = find_maildir_rule(config, argv[1], &status),
                              .query = query,
                              .takes_loose = takes_loose,
                              .overrides_retention = overrides_retention,

@@ -63,7 +63,7 @@ static bool deliver(const Notice *notice, const Letter *letter, GString *detail)
     return transport_send_once(&outgoing, &abandon, detail) == SEND_DELIVERED;
 }
 
-/* In the state, from where the daemon gives it to a Maildir that lacks it. */
+/* In the state directory, from where the daemon gives it to a Maildir that lacks it. */
 static bool keep_copy(const Notice *notice, const Letter *letter)
 {
     g_autoptr(GBytes) mail = rope_flatten(letter->content);
@@ -99,7 +99,9 @@ static bool overwrite(const Notice *notice, const char *path, size_t size, const
     return true;
 }
 
-/* A file system that copies on write cannot overwrite when full, so the state has the notice first.
+/*
+ * A copy-on-write file system cannot overwrite when it is full. So the notice goes into the state
+ * directory first, then the record is unlinked, and then the notice is delivered.
  */
 static bool exchange(const Notice *notice, const char *path, const Letter *letter)
 {

@@ -1,5 +1,4 @@
-/* The commands of mailscribe-ctl that examine the MTA and connect it. Each returns its exit status.
- */
+/* The commands of mailscribe-ctl that examine and connect the MTA. Each returns its status. */
 #ifndef SETUP_SETUP_H
 #define SETUP_SETUP_H
 
