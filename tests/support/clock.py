@@ -1,9 +1,13 @@
 """Moves the clock of programs with libfaketime, also while they run."""
 
+import os
 from pathlib import Path
 
 DAY = 86400
 YEAR = 365 * DAY
+# ASan reads the clock under its allocator's lock, to know when to release memory. That would start
+# libfaketime, which allocates, and the program would hang.
+ASAN_OPTIONS = "verify_asan_link_order=0:allocator_release_to_os_interval_ms=-1"
 
 
 class Clock:
@@ -20,7 +24,7 @@ class Clock:
             "FAKETIME_NO_CACHE": "1",
             "FAKETIME_DONT_FAKE_MONOTONIC": "1",
             "NO_FAKE_STAT": "1",
-            "ASAN_OPTIONS": "verify_asan_link_order=0",
+            "ASAN_OPTIONS": f"{ASAN_OPTIONS}:{os.environ.get('ASAN_OPTIONS', '')}",
         }
         self.set(0)
 
