@@ -69,7 +69,7 @@ static void invent_content_id(ContentFile *file)
 
     if (is_header_safe(file->content_id))
         return;
-    checksum_sha256(g_bytes_get_data(file->data, NULL), g_bytes_get_size(file->data), digest);
+    checksum_sha256_bytes(file->data, digest);
     g_autofree char *digits = checksum_hex(digest, ID_DIGEST_BYTES);
 
     g_free(file->content_id);
@@ -260,7 +260,7 @@ static RtfPlacement place_object(RtfObjectKind kind, GBytes *data, void *context
 
     if (placer->error != NULL)
         return (RtfPlacement){0};
-    checksum_sha256(g_bytes_get_data(data, NULL), g_bytes_get_size(data), digest);
+    checksum_sha256_bytes(data, digest);
     char *key = checksum_hex(digest, sizeof digest);
     ContentFile *file = g_hash_table_lookup(placer->objects, key);
 

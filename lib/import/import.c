@@ -180,7 +180,8 @@ MapiMessage *import_wrap_if_named_msg(MapiMessage *message, const char *name, co
     return carrier;
 }
 
-static void add_delivery(MapiMessage *message, const ImportDelivery *delivery, Digest *digest)
+static void add_delivery(MapiMessage *message, const ImportDelivery *delivery,
+                         const uint8_t *digest)
 {
     static const MapiKey *const times[] = {PID_CLIENT_SUBMIT_TIME, PID_MESSAGE_DELIVERY_TIME};
 
@@ -190,7 +191,7 @@ static void add_delivery(MapiMessage *message, const ImportDelivery *delivery, D
         import_add_bcc(message, delivery->bcc);
     import_received_by(message, delivery->mailbox);
     if (mapi_find(message->props, PID_SEARCH_KEY) == NULL)
-        mapi_set_data(message->props, PID_SEARCH_KEY, digest_value(digest), MAPI_GUID_SIZE);
+        mapi_set_data(message->props, PID_SEARCH_KEY, digest, MAPI_GUID_SIZE);
     /* Without its times, Outlook shows a message as a draft. */
     for (size_t i = 0; i < G_N_ELEMENTS(times); i++) {
         if (mapi_find(message->props, times[i]) == NULL)
@@ -209,8 +210,11 @@ Rope *import_mail_as_msg(GBytes *saved, GBytes *mail, const ImportDelivery *deli
         report_error(error, MAILSCRIBE_ERROR_LIMIT, TOO_MANY_RECIPIENTS);
         return NULL;
     }
-    g_autoptr(Digest) own_digest = delivery->digest == NULL ? digest_start(saved) : NULL;
-    Digest *digest = own_digest != NULL ? own_digest : delivery->digest;
+    uint8_t own_digest[SHA256_SIZE];
+    const uint8_t *digest = delivery->digest != NULL ? delivery->digest : own_digest;
+
+    if (delivery->digest == NULL)
+        checksum_sha256_bytes(saved, own_digest);
     g_autoptr(DecodingLog) log = decoding_log_new();
     const ImportJob job = {.log = log,
                            .warnings = warnings,

@@ -54,7 +54,7 @@ typedef struct {
     const char *message_id; /* for mail that has none, or NULL */
     const GPtrArray *bcc;   /* addresses to add as Bcc rows, or NULL */
     const char *mailbox;    /* that received the mail, if it is the only one, or NULL */
-    Digest *digest;         /* of the mail, if the caller has it already, or NULL */
+    const uint8_t *digest;  /* SHA-256 of the mail, if the caller has it already, or NULL */
     uint64_t max_size; /* unless 0, mail whose recipients alone would take more fails at once */
 } ImportDelivery;
 

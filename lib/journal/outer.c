@@ -170,7 +170,7 @@ GPtrArray *journal_outer_headers(const JournalSummary *summary, const Mailscribe
 {
     GPtrArray *fields = compose_fields_new();
     g_autofree char *id = record_id(summary, envelope, options, lines);
-    g_autofree char *digest = checksum_hex(digest_value(summary->digest), SHA256_SIZE);
+    g_autofree char *digest = checksum_hex(summary->digest, SHA256_SIZE);
 
     /* The loop token comes first, because the daemon searches only the start of the headers. */
     add_bounded(fields, compose_ascii, MAILSCRIBE_TOKEN_HEADER, options->token);

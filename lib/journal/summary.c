@@ -41,7 +41,7 @@ char *journal_derive_id(const JournalSummary *summary, const MailscribeEnvelope 
     g_autoptr(Rope) input = rope_new();
     uint8_t digest[SHA256_SIZE];
 
-    rope_append(input, digest_value(summary->digest), SHA256_SIZE);
+    rope_append(input, summary->digest, SHA256_SIZE);
     rope_printf(input, "%" PRId64 " %s ", envelope->received,
                 envelope->queue_id != NULL ? envelope->queue_id : "");
     rope_append_text(input, salt);
@@ -126,7 +126,7 @@ JournalSummary *journal_summary_new(GBytes *saved, GBytes *mail, const Mailscrib
 {
     JournalSummary *summary = g_new0(JournalSummary, 1);
 
-    summary->digest = digest_start(saved);
+    checksum_sha256_bytes(saved, summary->digest);
     g_autoptr(MimePart) headers = parse ? scan(mail) : NULL;
 
     if (headers != NULL)
@@ -149,6 +149,5 @@ void journal_summary_free(JournalSummary *summary)
     g_ptr_array_unref(summary->from);
     g_ptr_array_unref(summary->to);
     g_ptr_array_unref(summary->cc);
-    digest_free(summary->digest);
     g_free(summary);
 }

@@ -151,7 +151,7 @@ static void close_parts(Parts *parts, const GPtrArray *epilogue)
 static Rope *assemble(GPtrArray *fields, const GPtrArray *epilogue, const JournalSummary *summary,
                       const char *lines, GBytes *rfc822, bool is_copy, Rope *msg)
 {
-    g_autofree char *digits = checksum_hex(digest_value(summary->digest), BOUNDARY_DIGEST_SIZE);
+    g_autofree char *digits = checksum_hex(summary->digest, BOUNDARY_DIGEST_SIZE);
     g_autofree char *boundary = g_strdup_printf("_journal_%s_", digits);
     Parts parts = {.body = rope_new(), .boundary = boundary};
     Rope *record = rope_new();

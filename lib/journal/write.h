@@ -32,7 +32,7 @@ typedef struct {
     GPtrArray *from; /* these three hold MimeAddress, and may be empty */
     GPtrArray *to;
     GPtrArray *cc;
-    Digest *digest;
+    uint8_t digest[SHA256_SIZE];
 } JournalSummary;
 
 /*

@@ -41,8 +41,8 @@ void decoding_log_add_text(DecodingLog *log, GBytes *text);
  * log are referred to, not stored again. The program has been run, and seen to give the mail,
  * before this returns. `digest` is the mail's. Fails only past a limit.
  */
-bool original_store(MapiMessage *message, GBytes *mail, Digest *digest, const DecodingLog *log,
-                    GError **error);
+bool original_store(MapiMessage *message, GBytes *mail, const uint8_t digest[SHA256_SIZE],
+                    const DecodingLog *log, GError **error);
 
 /*
  * The mail, verified against its digest, from a message that was read from `file_size` bytes.

@@ -299,8 +299,8 @@ static GByteArray *try_program(GArray *spans, bool guess, const MapiMessage *mes
     return g_steal_pointer(&value);
 }
 
-bool original_store(MapiMessage *message, GBytes *mail, Digest *digest, const DecodingLog *log,
-                    GError **error)
+bool original_store(MapiMessage *message, GBytes *mail, const uint8_t digest[SHA256_SIZE],
+                    const DecodingLog *log, GError **error)
 {
     if (!limit_check(LIMIT_MESSAGE_SIZE, g_bytes_get_size(mail), error))
         return false;
@@ -316,7 +316,7 @@ bool original_store(MapiMessage *message, GBytes *mail, Digest *digest, const De
         packed = try_program(g_array_set_size(spans, 0), false, message, mail);
     if (packed == NULL)
         return report_error(error, MAILSCRIBE_ERROR_IO, "no memory to store the original");
-    memcpy(packed->data + STORED_MAIL_DIGEST_AT, digest_value(digest), SHA256_SIZE);
+    memcpy(packed->data + STORED_MAIL_DIGEST_AT, digest, SHA256_SIZE);
     g_autoptr(GBytes) value = g_byte_array_free_to_bytes(packed);
 
     mapi_set_binary(message->props, PID_STORED_ORIGINAL, value);

@@ -16,10 +16,6 @@
 #define FINISH(function, hash, size, digest) function(hash, size, digest)
 #endif
 
-struct Digest {
-    uint8_t value[SHA256_SIZE];
-};
-
 uint16_t checksum_sum16(const void *data, size_t size)
 {
     const uint8_t *bytes = data;
@@ -67,6 +63,11 @@ void checksum_sha256(const void *data, size_t size, uint8_t digest[SHA256_SIZE])
     checksum_end(&hash, digest);
 }
 
+void checksum_sha256_bytes(GBytes *bytes, uint8_t digest[SHA256_SIZE])
+{
+    checksum_sha256(g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes), digest);
+}
+
 void checksum_sha256_rope(const Rope *rope, uint8_t digest[SHA256_SIZE])
 {
     Sha256 hash;
@@ -108,22 +109,4 @@ char *checksum_hex(const void *data, size_t size)
 
     base16_encode_update(text, size, data);
     return text;
-}
-
-Digest *digest_start(GBytes *data)
-{
-    Digest *digest = g_new0(Digest, 1);
-
-    checksum_sha256(g_bytes_get_data(data, NULL), g_bytes_get_size(data), digest->value);
-    return digest;
-}
-
-const uint8_t *digest_value(Digest *digest)
-{
-    return digest->value;
-}
-
-void digest_free(Digest *digest)
-{
-    g_free(digest);
 }

@@ -17,6 +17,7 @@ uint16_t checksum_sum16(const void *data, size_t size);
 /* CRC-32 that starts at 0 and is not inverted: compressed RTF's, and that of .msg name buckets. */
 uint32_t checksum_crc32(const void *data, size_t size);
 void checksum_sha256(const void *data, size_t size, uint8_t digest[SHA256_SIZE]);
+void checksum_sha256_bytes(GBytes *bytes, uint8_t digest[SHA256_SIZE]);
 void checksum_sha256_rope(const Rope *rope, uint8_t digest[SHA256_SIZE]);
 void checksum_hmac_sha256(const void *key, size_t key_size, const void *data, size_t size,
                           uint8_t digest[SHA256_SIZE]);
@@ -33,15 +34,5 @@ void checksum_add(Sha256 *hash, const void *data, size_t size);
 /* checksum_add as a RopeSink. */
 bool checksum_sink(const uint8_t *data, size_t size, void *hash);
 void checksum_end(Sha256 *hash, uint8_t digest[SHA256_SIZE]);
-
-/* A SHA-256 that is computed once, for several users. */
-typedef struct Digest Digest;
-
-/* The caller owns the result. */
-Digest *digest_start(GBytes *data);
-/* Its SHA256_SIZE bytes, which are borrowed. */
-const uint8_t *digest_value(Digest *digest);
-void digest_free(Digest *digest);
-G_DEFINE_AUTOPTR_CLEANUP_FUNC(Digest, digest_free)
 
 #endif

@@ -21,10 +21,11 @@ static const GPtrArray *messages(void)
         all = g_ptr_array_new();
     while (all->len < MAILS) {
         g_autoptr(GBytes) mail = random_mail(all->len * 2);
-        g_autoptr(Digest) digest = digest_start(mail);
+        uint8_t digest[SHA256_SIZE];
         g_autoptr(DecodingLog) log = decoding_log_new();
         MapiMessage *message = import_mail(mail, 0, log, NULL, NULL);
 
+        checksum_sha256_bytes(mail, digest);
         g_assert_true(original_store(message, mail, digest, log, NULL));
         g_ptr_array_add(all, message);
     }

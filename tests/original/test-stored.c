@@ -282,7 +282,7 @@ static void test_wrong_hints_only_cost_space(void)
 {
     g_autoptr(GBytes) mail = g_bytes_new_static(FILE_TEXT FILE_TEXT, 2 * strlen(FILE_TEXT));
     g_autoptr(GBytes) other = random_mail(2);
-    g_autoptr(Digest) digest = digest_start(mail);
+    uint8_t digest[SHA256_SIZE];
 
     for (DecodingKind encoding = 0; encoding <= DECODING_UUENCODE; encoding++) {
         g_autoptr(MapiMessage) message = mapi_message_new();
@@ -292,6 +292,7 @@ static void test_wrong_hints_only_cost_space(void)
         decoding_log_add_text(log, mail);
         mapi_set_string(message->props, PID_BODY, FILE_TEXT "and then quite another text");
         mapi_set_binary(mapi_message_add_attachment(message)->props, PID_ATTACH_DATA, other);
+        checksum_sha256_bytes(mail, digest);
         g_assert_true(original_store(message, mail, digest, log, NULL));
         g_autoptr(GBytes) rebuilt = original_rebuild(message, 4096, NULL);
 
