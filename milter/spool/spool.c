@@ -14,21 +14,9 @@
 #include "util/pack.h"
 #include "util/state.h"
 
-/* Group commit: one fsync of the queue's directory covers all commits that precede it. */
-typedef struct {
-    GMutex lock;
-    GCond ended;
-    bool running;
-    uint64_t asked;  /* tickets given out */
-    uint64_t served; /* the last ticket that a finished fsync covers */
-    uint64_t failed; /* the last ticket that a failed one covers */
-    int failure;     /* its errno */
-} SharedSync;
-
 struct Spool {
     Store *store;
     Slots *slots;
-    SharedSync sync;
     int large_drafts; /* atomic; those in memory beyond SMALL_DRAFT_SIZE */
 
     GMutex lock; /* for all below */
@@ -113,8 +101,6 @@ Spool *spool_open(Config *config, GError **error)
 
     spool->store = g_steal_pointer(&store);
     g_mutex_init(&spool->lock);
-    g_mutex_init(&spool->sync.lock);
-    g_cond_init(&spool->sync.ended);
     spool_reconfigure(spool, config);
     spool->slots = slots_open(spool->store, move_to_queue, spool, error);
     if (spool->slots != NULL && spool_measure(spool, error))
@@ -149,8 +135,6 @@ void spool_close(Spool *spool)
         return;
     slots_free(spool->slots);
     store_free(spool->store);
-    g_cond_clear(&spool->sync.ended);
-    g_mutex_clear(&spool->sync.lock);
     g_mutex_clear(&spool->lock);
     g_free(spool);
 }
@@ -207,41 +191,6 @@ static bool check_floor(Spool *spool, uint64_t size, GError **error)
     return false;
 }
 
-/* Called and returns with the lock held. */
-static void run_sync(SharedSync *sync, int fd)
-{
-    const uint64_t covered = sync->asked;
-
-    sync->running = true;
-    g_mutex_unlock(&sync->lock);
-    const int failure = fsync(fd) == 0 ? 0 : errno;
-    g_mutex_lock(&sync->lock);
-    sync->running = false;
-    sync->served = covered;
-    if (failure != 0) {
-        sync->failed = covered;
-        sync->failure = failure;
-    }
-    g_cond_broadcast(&sync->ended);
-}
-
-static bool sync_queue(Spool *spool, GError **error)
-{
-    SharedSync *sync = &spool->sync;
-    G_GNUC_UNUSED g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&sync->lock);
-    const uint64_t ticket = ++sync->asked;
-
-    while (sync->served < ticket) {
-        if (sync->running)
-            g_cond_wait(&sync->ended, &sync->lock);
-        else
-            run_sync(sync, spool->store->dirs[STORE_QUEUE]);
-    }
-    if (ticket <= sync->failed)
-        return report_errno(error, sync->failure, "cannot sync %s", spool->store->path);
-    return true;
-}
-
 /* Moves the complete file `fd` from the drafts into the queue, durably. */
 static bool admit(Spool *spool, const EntryId *id, int fd, uint64_t file_size, GError **error)
 {
@@ -251,7 +200,8 @@ static bool admit(Spool *spool, const EntryId *id, int fd, uint64_t file_size, G
         return report_errno(error, errno, "cannot sync a draft in %s", spool->store->path);
     if (renameat(dirs[STORE_DRAFTS], id->text, dirs[STORE_QUEUE], id->text) != 0)
         return report_errno(error, errno, "cannot add to %s", spool->store->path);
-    if (!sync_queue(spool, error)) {
+    if (fsync(dirs[STORE_QUEUE]) != 0) {
+        report_errno(error, errno, "cannot sync %s", spool->store->path);
         unlinkat(dirs[STORE_QUEUE], id->text, 0);
         return false;
     }

@@ -53,9 +53,6 @@ static char **clean_environment(void)
     /* GLib's own allocator never gives memory back, and aborts without a word when it has none. */
     char **environment = g_environ_setenv(NULL, "G_SLICE", "always-malloc", TRUE);
 
-    /* A message is thousands of small blocks, and by default malloc keeps seven of each size. */
-    environment = g_environ_setenv(environment, "GLIBC_TUNABLES",
-                                   "glibc.malloc.tcache_count=256:glibc.malloc.mxfast=0", TRUE);
     for (size_t i = 0; i < G_N_ELEMENTS(kept); i++) {
         if (g_getenv(kept[i]) != NULL)
             environment = g_environ_setenv(environment, kept[i], g_getenv(kept[i]), TRUE);
