@@ -291,8 +291,9 @@ static const MailscribeRecordOptions *or_defaults(const MailscribeRecordOptions 
 
 static bool has_recipient(const MailscribeEnvelope *envelope, GError **error)
 {
-    return envelope->recipients->len > 0 ||
-           report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "a journal record needs a recipient");
+    if (envelope->recipients->len <= 0)
+        return report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "a journal record needs a recipient");
+    return true;
 }
 
 Rope *journal_write(GBytes *saved, GBytes *mail, const MailscribeEnvelope *envelope,
