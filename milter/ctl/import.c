@@ -5,6 +5,7 @@
  */
 #include <errno.h>
 #include <inttypes.h>
+#include <malloc.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -24,7 +25,7 @@
 enum {
     NICENESS = 10,
     /* Of lines. It keeps a manifest a small mail. */
-    BYTES_PER_MANIFEST = 768 * 1024,
+    BYTES_PER_MANIFEST = 512 * 1024,
     SEALING_MICROSECONDS = 10 * G_USEC_PER_SEC,
     POLL_MICROSECONDS = 10 * 1000
 };
@@ -296,6 +297,8 @@ int ctl_import(Config *config, int argc, char **argv)
                                  argv[i]);
         paths[i - 2] = argv[i];
     }
+    /* Each thread's own heap would keep the most that it has ever held. */
+    mallopt(M_ARENA_MAX, 1);
     /* Live mail comes first. It fails only if we are already lower. */
     (void)setpriority(PRIO_PROCESS, 0, NICENESS);
     return run(config, rule, paths, takes_all);

@@ -25,7 +25,8 @@ enum {
 
 /* A commit outlives a kill. One that a power cut undoes has its record sent again. */
 static const char kept_settings[] = "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL;"
-                                    "PRAGMA synchronous = NORMAL; BEGIN EXCLUSIVE; COMMIT";
+                                    "PRAGMA synchronous = NORMAL; PRAGMA cache_size = 128;"
+                                    "BEGIN EXCLUSIVE; COMMIT";
 static const char kept_tables[] =
     "BEGIN;"
     "CREATE TABLE record (id TEXT PRIMARY KEY, received INTEGER, imported INTEGER, stored INTEGER)"
@@ -35,7 +36,7 @@ static const char kept_tables[] =
     "PRAGMA user_version = 1; COMMIT";
 /* Its one transaction is never committed. */
 static const char scratch_tables[] =
-    "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; BEGIN;"
+    "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA cache_size = 128; BEGIN;"
     "CREATE TABLE named (id TEXT PRIMARY KEY) WITHOUT ROWID;"
     "CREATE TABLE copy (identity BLOB, weight INTEGER, digest BLOB, location TEXT, packed BLOB);"
     "CREATE INDEX by_mail ON copy (identity, weight DESC, digest);"
