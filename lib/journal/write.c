@@ -291,7 +291,7 @@ static const MailscribeRecordOptions *or_defaults(const MailscribeRecordOptions 
 
 static bool has_recipient(const MailscribeEnvelope *envelope, GError **error)
 {
-    if (envelope->recipients->len <= 0)
+    if (envelope->recipients->len == 0)
         return report_error(error, MAILSCRIBE_ERROR_ARGUMENT, "a journal record needs a recipient");
     return true;
 }
