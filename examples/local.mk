@@ -1,4 +1,4 @@
-# winmail.eml is the output of tests/support/make-sample.
+# winmail.eml is the output of tests/support/make-sample, with --attach for its two files.
 examplesdir = $(pkgdatadir)/examples
 dist_examples_DATA = examples/convert.c examples/winmail.eml
 
