@@ -14,7 +14,6 @@
 #include "export-report.h"
 #include "export/page.h"
 #include "input.h"
-#include "load-file.h"
 #include "util/checksum.h"
 #include "util/file.h"
 

@@ -15,7 +15,6 @@ cli_mailscribe_SOURCES = \
 	cli/input.c cli/input.h \
 	cli/inspect.c \
 	cli/journal.c \
-	cli/load-file.c cli/load-file.h \
 	cli/main.c \
 	cli/output.c cli/output.h \
 	cli/search.c \

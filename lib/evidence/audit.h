@@ -1,6 +1,6 @@
 /*
  * The audit of an archive. audit.c reads each message and keeps what it mentions; audit-chains.c
- * and audit-records.c then give the verdicts that docs/auditing.md explains.
+ * and audit-records.c then give the verdicts that mailscribe(1) explains.
  */
 #ifndef EVIDENCE_AUDIT_H
 #define EVIDENCE_AUDIT_H

@@ -47,7 +47,8 @@ static const char page_style[] = COMMON_STYLE
     ":where(section a[title]){color:#0b57b0;text-decoration:underline}"
     "section div{min-height:fit-content!important}"
     "section img,aside>img{max-width:100%;object-fit:contain}"
-    "section img:not([src]){font:11px sans-serif;outline:1px dashed #afb8c1}"
+    "section img:not([src]){display:inline-block;overflow:hidden;font:11px sans-serif;"
+    "outline:1px dashed #afb8c1}"
     "aside{clear:both;margin:1.5rem 0;padding-left:1rem;border-left:3px solid #d0d7de}"
     "aside>h2{margin:0 0 .3rem;color:#57606a;break-after:avoid}"
     "@media print{nav a{display:none}aside>img{max-height:90vh}"
@@ -58,8 +59,7 @@ static const char page_style[] = COMMON_STYLE
 static const char index_style[] = COMMON_STYLE
     "body{max-width:100rem}header p{margin:.2rem 0}"
     "input{font:inherit;margin:.7rem .7rem .7rem 0;padding:.35rem .5rem;width:24rem;max-width:90%}"
-    "main div{content-visibility:auto;contain-intrinsic-size:auto 6000px}"
-    "main.filtered div{content-visibility:visible}"
+    "main div{content-visibility:auto;contain-intrinsic-height:7000px}"
     "main>table{position:sticky;top:0;z-index:1;background:#f3f5f7}"
     "main :is(th,td){padding:.4rem .5rem;border-bottom:1px solid #d0d7de}"
     "main tr>:nth-child(1){width:4em}main tr>:nth-child(2){width:6.2em}"
@@ -67,20 +67,20 @@ static const char index_style[] = COMMON_STYLE
     "main tr{break-inside:avoid}main td>a{font-weight:600;text-decoration:none}"
     "main ul{list-style:none;margin:0;padding:0;font-size:13px}"
     "@media screen{main ul.long{max-height:11em;overflow:auto}}"
-    "@media print{main{font-size:11px}main ul{font-size:10px}main div{content-visibility:visible}"
+    "@media print{main{font-size:11px}main :is(ul,small){font-size:10px}"
+    "main div{content-visibility:visible}"
     "main>table{position:static}}";
 
 /* The only script of an export. Without it the index lacks nothing but its filter. */
 static const char index_script[] =
-    "const input=document.querySelector('input'),main=document.querySelector('main');"
-    "const rows=[...main.querySelectorAll('div tr')];let texts,timer;"
+    "const input=document.querySelector('input');let timer;"
     "function filter(){"
-    "const words=input.value.toLowerCase().split(/\\s+/).filter(Boolean);let shown=0;"
-    "texts=texts||rows.map(row=>row.textContent.toLowerCase());"
-    "rows.forEach((row,i)=>{row.hidden=!words.every(word=>texts[i].includes(word));"
-    "shown+=!row.hidden});"
-    "main.classList.toggle('filtered',shown<=1000);"
-    "document.querySelector('output').value=words.length?shown+' of '+rows.length+' rows':''}"
+    "const words=input.value.toLowerCase().split(/\\s+/).filter(Boolean);let all=0,shown=0;"
+    "for(const part of document.querySelectorAll('main>div')){let count=0;"
+    "for(const row of part.firstChild.rows){const text=row.textContent.toLowerCase();"
+    "row.hidden=!words.every(word=>text.includes(word));count+=!row.hidden;all++}"
+    "part.hidden=!count;part.style.containIntrinsicHeight=count*70+'px';shown+=count}"
+    "document.querySelector('output').value=words.length?shown+' of '+all+' rows':''}"
     "input.hidden=false;input.oninput=()=>{clearTimeout(timer);timer=setTimeout(filter,150)};";
 
 static void append_head(GString *html, const char *policy, const char *title, const char *style)

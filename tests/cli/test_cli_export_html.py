@@ -96,6 +96,23 @@ def test_winmail_is_opened(mailscribe, tmp_path):
     assert "report.pdf; Grüße.txt" in (out / "loadfile.csv").read_text()
 
 
+@pytest.mark.parametrize("options, shown", [(["-sign"], "At noon?"), (["-sign", "-nodetach"], "At noon?"), (["-encrypt"], "shown: encrypted")])
+def test_smime(tmp_path, options, shown):
+    key = tmp_path / "key.pem"
+    harness.run("openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=Ann", "-keyout", key, "-out", tmp_path / "ann.pem")
+    who = ["-signer", tmp_path / "ann.pem", "-inkey", key] if "-sign" in options else [tmp_path / "ann.pem"]
+    mail = harness.run("openssl", "smime", *options, "-from", "ann@example.com", *who, input=bytes(letter())).stdout
+    assert shown in (export(tmp_path, [mail]) / "000001/mail.html").read_text()
+
+
+def test_a_meeting_shows_when_and_where(tmp_path):
+    event = ["BEGIN:VEVENT", "UID:1", "SUMMARY:Audit", "DTSTART:20260304T133000Z", "LOCATION:Room <4>", "END:VEVENT"]
+    mail = letter()
+    mail.add_alternative("\n".join(["BEGIN:VCALENDAR", "METHOD:REQUEST", *event, "END:VCALENDAR"]), subtype="calendar")
+    page = (export(tmp_path, [mail]) / "000001/mail.html").read_text()
+    assert "2026-03-04 13:30 UTC" in page and "Room &lt;4&gt;" in page and "Inferred from headers" in page
+
+
 def test_no_file_keeps_a_name_that_runs_or_collides(tmp_path):
     mail = letter()
     names = ["mail.html", "a.svg", "setup.exe", "../../x.js", "A.pdf", "a.PDF", "a (2).pdf", "desktop.ini", "m.docm", "logo", "é" * 200 + ".pdf"]
