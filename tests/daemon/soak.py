@@ -253,8 +253,11 @@ class Clients:
 
     def send(self) -> None:
         while not self.stopped:
-            with socket.create_connection((LOOPBACK, self.postfix.port), PATIENCE) as connection:
-                refusal = self.session(Stream(connection))
+            try:
+                with socket.create_connection((LOOPBACK, self.postfix.port), PATIENCE) as connection:
+                    refusal = self.session(Stream(connection))
+            except ConnectionError:
+                refusal = 421  # as a client takes a lost connection
             if refusal is not None:
                 self.refusals.append(refusal)
                 time.sleep(0.02)
