@@ -158,6 +158,17 @@ def test_an_archive_cannot_pass_for_an_export(journal, keys, tmp_path):
     assert "no-manifests" in verdicts(verify(keys.read_bytes(), tmp_path / "out"))
 
 
+def test_imported_mail_is_marked_on_its_page(tmp_path):
+    with harness.open_folder() as folder, Node(folder / "node", MAILDIR_RULE) as node:
+        node.ctl("import", "archive", put(folder / "old/1.eml", letter()).parent)
+        node.wait_records()
+        (row,), _ = export("html", tmp_path / "out", node.maildir)
+    page = (tmp_path / "out" / row["file"]).read_text()
+    assert row["envelope_source"] == "inferred" and "Inferred from headers" in page
+    assert f"Imported<td><bdi>{row['imported']}<" in page
+    assert "<small>imported</small>" in (tmp_path / "out/index.html").read_text()
+
+
 def two_records(folder):
     put(folder / "1", record(WINMAIL, "--received", "2019-05-06T07:08:09Z"))
     put(folder / "2", record(plain_letter(), "--format", "rfc822"))
