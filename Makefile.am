@@ -21,7 +21,7 @@ EXTRA_DIST = LICENSE debian scripts .clang-format .clang-tidy
 nobase_dist_doc_DATA = CONTRIBUTING.md NEWS README.md SECURITY.md \
 	docs/architecture.md docs/archive.md docs/compatibility.md docs/conversion.md docs/formats.md \
 	docs/installing.md docs/journaling.md docs/legal-request.md docs/mail-servers.md \
-	docs/operating.md docs/performance.md docs/security.md
+	docs/operating.md docs/performance.md docs/security.md docs/export-page.png
 
 include lib/local.mk
 include cli/local.mk

@@ -43,6 +43,16 @@ def test_the_installed_manual_is_whole_and_its_links_work(tmp_path):
                       if not target.exists() or (anchor and anchor not in anchors(target))] == []
 
 
+def test_the_code_and_the_manual_name_files_that_exist():
+    sources = [path for top in ("lib", "milter", "cli", "tests") for path in (SOURCE / top).rglob("*")
+               if path.suffix in (".c", ".h", ".py")]
+    named = {name for path in [*sources, SOURCE / "NEWS"] for name in re.findall(r"docs/[\w-]+\.md", path.read_text())}
+    named |= {name for page in PAGES for name in re.findall(r"`((?:lib|milter|tests)/[a-z][\w/-]*\.\w+)`", page.read_text())}
+    stored = (SOURCE / "docs/compatibility.md").read_text()
+    named |= {f"tests/{name}" for name in re.findall(r"`(\w+/[\w./-]+)`", stored)}
+    assert len(named) > 20 and {name for name in named if not (SOURCE / name).exists()} == set()
+
+
 def man_page(name):
     return (SOURCE / "man" / name).read_text().replace("\\-", "-")
 
