@@ -387,3 +387,10 @@ def test_an_archive_and_a_report_of_version_2_verify():
     report = verify((samples / "keys").read_bytes(), "--previous", samples / "report.json", samples / "archive")
     assert report["counts"] == {"intact": 1, "restored": 1}
     assert [chain["closed"] for chain in report["chains"]] == [True, False, False]
+
+
+def test_an_export_of_version_1_verifies():
+    samples = SOURCE / "tests/evidence/version-1"
+    digest = "dbf9e8f4bbd17e088a2a2720329f1fde09142455fe7adae7f0d9671f12f22c54"
+    report = verify((samples / "keys").read_bytes(), "--digest", digest, samples / "export")
+    assert (report["counts"], report["export_digest"]) == ({"intact": 1}, digest)
