@@ -63,7 +63,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/postfix/postconf.c milter/postfix/postconf.h \
 	milter/postfix/postmap.c milter/postfix/postmap.h \
 	milter/retention/custody.c milter/retention/custody.h \
-	milter/retention/dates.c milter/retention/dates.h \
 	milter/retention/examine.c milter/retention/examine.h \
 	milter/retention/notice.c milter/retention/notice.h \
 	milter/retention/scan.c milter/retention/scan.h \

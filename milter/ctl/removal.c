@@ -22,7 +22,6 @@
 #include "index/index.h"
 #include "policy/site.h"
 #include "retention/custody.h"
-#include "retention/dates.h"
 #include "retention/examine.h"
 #include "retention/notice.h"
 #include "retention/scan.h"
