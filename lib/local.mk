@@ -112,7 +112,6 @@ lib_libcore_a_SOURCES = \
 	lib/journal/envelope.c \
 	lib/journal/format.h \
 	lib/journal/lines.c \
-	lib/journal/original.c \
 	lib/journal/outer.c \
 	lib/journal/read.c lib/journal/read.h \
 	lib/journal/seven-bit.c \
