@@ -10,6 +10,7 @@
 
 #include "evidence/audit.h"
 #include "evidence/canonical.h"
+#include "util/utc.h"
 
 enum {
     /* An idle node seals every hour. The second hour allows for delivery and for clocks. */
@@ -69,7 +70,7 @@ static bool is_linked(const ManifestSummary *manifests, size_t index)
 static void report_restore(const MailscribeAudit *audit, const AuditChain *chain,
                            const ManifestSummary *manifest)
 {
-    const TimeText time = canonical_time(manifest->time);
+    const UtcText time = utc_text(manifest->time);
 
     report(audit, VERDICT_RESTORED, NULL,
            "the state of %s came back from a backup that ends with manifest %" PRIu64
@@ -159,7 +160,7 @@ static bool is_closed_by_another(const MailscribeAudit *audit, const AuditChain 
 static void check_end(const MailscribeAudit *audit, AuditChain *chain)
 {
     MailscribeChain *summary = &chain->summary;
-    const TimeText until = canonical_time(summary->until);
+    const UtcText until = utc_text(summary->until);
     const bool is_closed = is_closed_by_another(audit, chain);
 
     summary->closed = is_closed || g_ptr_array_find(chain->closes, chain, NULL);

@@ -10,6 +10,7 @@
 #include "util/guard.h"
 #include "util/report.h"
 #include "util/text.h"
+#include "util/utc.h"
 
 enum {
     STRING_BLOCK_SIZE = 64 * 1024
@@ -196,7 +197,7 @@ static void add_manifest(MailscribeAudit *audit, AuditChain *chain, const Statem
 /* How a verdict cites the statement. The caller frees the result. */
 static char *cite(const Statement *statement)
 {
-    const TimeText time = canonical_time(statement->time);
+    const UtcText time = utc_text(statement->time);
 
     if (statement->kind == STATEMENT_MANIFEST)
         return g_strdup_printf("manifest %" PRIu64 " of %s lists it", statement->number,

@@ -7,9 +7,7 @@
 #include "util/base64.h"
 #include "util/batch.h"
 #include "util/cursor.h"
-
-#define TIME_FORMAT "%Y-%m-%dT%H:%M:%SZ"
-#define LAST_TIME INT64_C(253402300799)
+#include "util/utc.h"
 
 enum {
     MAX_BASE64_LENGTH = 128,
@@ -222,25 +220,14 @@ void body_hash_finish(BodyHash *body, uint8_t digest[SHA256_SIZE])
     checksum_end(&body->hash, digest);
 }
 
-TimeText canonical_time(int64_t unix_time)
-{
-    const time_t seconds = (time_t)CLAMP(unix_time, 0, LAST_TIME);
-    TimeText time = {""};
-    struct tm fields;
-
-    if (gmtime_r(&seconds, &fields) != NULL)
-        strftime(time.text, sizeof time.text, TIME_FORMAT, &fields);
-    return time;
-}
-
 bool canonical_read_time(const char *text, int64_t *unix_time)
 {
     struct tm fields = {0};
 
-    if (strptime(text, TIME_FORMAT, &fields) == NULL)
+    if (strptime(text, UTC_ISO_8601, &fields) == NULL)
         return false;
     *unix_time = timegm(&fields);
-    const TimeText proper = canonical_time(*unix_time);
+    const UtcText proper = utc_text(*unix_time);
 
     return strcmp(proper.text, text) == 0;
 }

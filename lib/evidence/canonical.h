@@ -58,13 +58,7 @@ void body_hash_finish(BodyHash *body, uint8_t digest[SHA256_SIZE]);
 
 /* Times, bytes and names in signed text. Each value has just one encoding. */
 
-/* "2027-01-31T23:59:59Z" */
-typedef struct {
-    char text[sizeof "YYYY-MM-DDThh:mm:ssZ"];
-} TimeText;
-
-/* A time outside the years 1970 to 9999 becomes the nearest within them. */
-TimeText canonical_time(int64_t unix_time);
+/* Takes only what utc_text writes. */
 bool canonical_read_time(const char *text, int64_t *unix_time);
 
 void canonical_append_base64(GString *out, const uint8_t *data, size_t size);

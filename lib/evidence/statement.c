@@ -9,6 +9,7 @@
 #include "util/guard.h"
 #include "util/report.h"
 #include "util/text.h"
+#include "util/utc.h"
 
 #define MAGIC "mailscribe-note "
 #define VERSION_1 MAGIC "1"
@@ -255,7 +256,7 @@ StatementTrust statement_check(const Statement *statement, const GPtrArray *keyr
 
 char *statement_record_line(const SignedMail *record)
 {
-    const TimeText time = canonical_time(record->time);
+    const UtcText time = utc_text(record->time);
     g_autofree char *fingerprint = g_base64_encode(record->fingerprint, SHA256_SIZE);
 
     return g_strconcat("record ", time.text, " ", fingerprint, " ", record->message_id, "\n", NULL);
@@ -288,7 +289,7 @@ char *statement_retention_line(const Retention *retention)
 /* The caller owns the result. */
 static GString *begin_statement(const MailscribeKey *key, StatementKind kind, int64_t time)
 {
-    const TimeText when = canonical_time(time);
+    const UtcText when = utc_text(time);
     GString *text = g_string_new(NULL);
 
     g_string_printf(text, VERSION_1 "\nkind %s\nnode %s\ntime %s\n", kind_names[kind],
@@ -342,7 +343,7 @@ GBytes *statement_write_manifest(const MailscribeKey *key, const ManifestDraft *
         return NULL;
     }
     g_autofree char *word = canonical_word(draft->destination, strlen(draft->destination));
-    const TimeText start = canonical_time(draft->since);
+    const UtcText start = utc_text(draft->since);
     const uint64_t next = last != NULL ? last->number + 1 : 1;
     GString *text = begin_statement(key, STATEMENT_MANIFEST, draft->time);
 
