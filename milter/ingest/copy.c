@@ -678,14 +678,14 @@ static GBytes *ask(Confined *workers, GByteArray *request, GBytes *content, GErr
     return NULL;
 }
 
-GBytes *copy_examine(Confined *workers, const CopySurvey *survey, const FeedItem *item,
+GBytes *copy_examine(Confined *workers, const CopyQuestion *question, const FeedItem *item,
                      GError **error)
 {
     g_autoptr(GByteArray) request = confined_second_request_new(workers);
 
     pack_u8(request, TASK_EXAMINE);
-    encoding_put_text(request, survey->verifiers);
-    encoding_put_texts(request, survey->hosts);
+    encoding_put_text(request, question->verifiers);
+    encoding_put_texts(request, question->hosts);
     pack_u64(request, (uint64_t)item->filed);
     pack_u8(request, item->in_archive);
     return ask(workers, request, item->content, error);

@@ -51,7 +51,7 @@ typedef struct {
     uint8_t identity[SHA256_SIZE];
     int64_t received;
     Dating dating;
-    bool passed_host; /* one of the survey's hosts has given it a Received header */
+    bool passed_host; /* one of the question's hosts has given it a Received header */
     char *sender;     /* empty if it is the null sender, or unknown */
     Basis sender_basis;
     char *login;
@@ -67,10 +67,10 @@ void copy_offer_job(void);
 typedef struct {
     const char *verifiers; /* the node's public keys */
     GStrv hosts;           /* its names */
-} CopySurvey;
+} CopyQuestion;
 
 /* A Copy in packed form. The caller owns the result. */
-GBytes *copy_examine(Confined *workers, const CopySurvey *survey, const FeedItem *item,
+GBytes *copy_examine(Confined *workers, const CopyQuestion *question, const FeedItem *item,
                      GError **error);
 /* NULL if it is malformed. The caller owns the result. */
 Copy *copy_unpack(GBytes *packed);

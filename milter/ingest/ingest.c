@@ -25,7 +25,7 @@ typedef void (*Handler)(Run *run, const FeedItem *item, TransportClient *client)
 
 struct Run {
     const Ingest *ingest;
-    CopySurvey survey;
+    CopyQuestion question;
     Confined *workers;
     GAsyncQueue *permits; /* one for each worker that may run */
     Handler handle;
@@ -104,7 +104,7 @@ static Copy *examine(Run *run, const FeedItem *item, GBytes **packed, GError **e
 {
     void *permit = g_async_queue_pop(run->permits);
 
-    *packed = copy_examine(run->workers, &run->survey, item, error);
+    *packed = copy_examine(run->workers, &run->question, item, error);
     g_async_queue_push(run->permits, permit);
     Copy *copy = *packed != NULL ? copy_unpack(*packed) : NULL;
 
@@ -130,7 +130,7 @@ static void read_statement(Run *run, const FeedItem *item, G_GNUC_UNUSED Transpo
     }
 }
 
-static void survey_copy(Run *run, const FeedItem *item, G_GNUC_UNUSED TransportClient *client)
+static void examine_copy(Run *run, const FeedItem *item, G_GNUC_UNUSED TransportClient *client)
 {
     g_autoptr(GError) error = NULL;
     g_autoptr(GBytes) packed = NULL;
@@ -428,7 +428,7 @@ int ingest_run(const Ingest *ingest, uint64_t tallies[TALLY_COUNT])
     g_autoptr(Confined) workers = confined_new(config->worker_memory, config->worker_timeout);
     g_autoptr(GAsyncQueue) permits = g_async_queue_new();
     Run run = {.ingest = ingest,
-               .survey = {ingest->key->verifiers, hosts},
+               .question = {ingest->key->verifiers, hosts},
                .workers = workers,
                .permits = permits,
                .tallies = tallies};
@@ -439,7 +439,7 @@ int ingest_run(const Ingest *ingest, uint64_t tallies[TALLY_COUNT])
     for (unsigned i = 0; i < MIN(cores, MAILDIR_THREADS); i++)
         g_async_queue_push(permits, permits);
     run_round(&run, read_statement, cores);
-    run_round(&run, survey_copy, cores + 1);
+    run_round(&run, examine_copy, cores + 1);
     run.total = run.done;
     run_round(&run, import_copy,
               to->transport == TRANSPORT_MAILDIR ? MAILDIR_THREADS : to->connections);
