@@ -154,7 +154,8 @@ def no_archive(*_: object) -> Iterator[Archive]:
 @contextlib.contextmanager
 def mimedefang(place: Path) -> Iterator[str]:
     """Gives its socket. Its paths are compiled in, so it gets a /usr and an /etc with its files."""
-    root, spool = unpack("mimedefang", "libconvert-tnef-perl"), place / "defang"
+    # The package needs Net::DNS to start, and does not say so.
+    root, spool = unpack("mimedefang", "libconvert-tnef-perl", "libnet-dns-perl"), place / "defang"
     spool.mkdir()
     shutil.chown(spool, NOBODY)
     # Its manual asks for a spool in memory.
@@ -166,13 +167,14 @@ def mimedefang(place: Path) -> Iterator[str]:
         mimedefang-multiplexor {common} -s {spool}/mx.sock -m {CLIENTS} -x {CLIENTS} -w 0 -r 100000 -q 100 -F {own_filter} &
         multiplexor=$!
         while [ ! -S {spool}/mx.sock ]; do sleep 0.1; done
-        mimedefang {common} -q -X -m {spool}/mx.sock -p inet:$0@{LOOPBACK} &
+        mimedefang {common} -q -X -m {spool}/mx.sock -p $0 &
         milter=$!
         wait; wait"""
-    port = free_port()
-    with running(*installed(root), "sh", "-c", mounts, root, work, "sh", "-c", script, port):
-        wait_for(lambda: listens(port), "MIMEDefang")
-        yield f"inet:{port}@{LOOPBACK}"
+    socket = spool / "milter.sock"
+    with running(*installed(root), "sh", "-c", mounts, root, work, "sh", "-c", script, socket):
+        wait_for(lambda: listens(socket), "MIMEDefang")
+        socket.chmod(0o666)
+        yield f"unix:{socket}"
 
 
 @dataclass
@@ -234,12 +236,15 @@ def small(folder: Path) -> None:
     compare(folder, "10 KB mail to an SMTP archive", smtp_archive, [plain_mail(10 * KB)], 2400, cost=0.68, rate=0.92)
 
 
-def headers(folder: Path) -> None:
-    mail = plain_mail(10 * KB)
+def with_40_headers(mail: bytes) -> bytes:
     hop = "Received: from mx{0}.example.net (mx{0}.example.net [192.0.2.{0}])\n\tby mx.example.com; Mon, 15 Jan 2024 10:30:00 +0000\n"
     added = [hop.format(number) for number in range(5)]
     added += [f"X-Filter-{number}: passed; score=0.{number}\n" for number in range(40 - len(added) - len(parse(mail)))]
-    compare(folder, "The same with 40 headers", smtp_archive, ["".join(added).encode() + mail], 2400, cost=0.78)
+    return "".join(added).encode() + mail
+
+
+def headers(folder: Path) -> None:
+    compare(folder, "The same with 40 headers", smtp_archive, [with_40_headers(plain_mail(10 * KB))], 2400, cost=0.78)
 
 
 def big(folder: Path) -> None:
