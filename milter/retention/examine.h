@@ -28,7 +28,7 @@ typedef struct {
     uint64_t id;       /* a digest of its own Message-ID */
     bool is_signed;
     int64_t time;
-    int64_t aged_from; /* see dates.h */
+    int64_t aged_from; /* see dates_check */
     GStrv names;       /* everybody whom it names, or NULL */
     char *sender;
     char *subject;
@@ -54,7 +54,7 @@ typedef struct {
     int64_t since;
     int64_t time;
     GArray *listed;
-    int64_t reached; /* for dates.h: the latest credible time of it and of all before it */
+    int64_t reached; /* for dates_check: the latest credible time of it and all before it */
 } Manifest;
 
 void manifest_free(Manifest *manifest);
