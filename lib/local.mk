@@ -54,6 +54,7 @@ lib_libcore_a_SOURCES = \
 	lib/document/cms.c \
 	lib/document/compound.c \
 	lib/document/document.c lib/document/document.h \
+	lib/document/number.c \
 	lib/document/pdf.c \
 	lib/document/picture.c \
 	lib/document/private.h \

@@ -113,14 +113,45 @@ typedef enum {
     KIND_CUT_ZIP,           /* its directory is lost, but its members can be read in turn */
 } Kind;
 
-static Kind kind_of_zip(const Document *document, GBytes *file)
+/* By its directory. NULL if that is lost. */
+static Unpacker *open_zip(GBytes *file)
 {
     g_autoptr(Unpacker) unpacker = ARCHIVE(read_new)();
-    struct archive_entry *entry;
 
     ARCHIVE(read_support_format_zip_seekable)(unpacker);
     ARCHIVE(read_set_options)(unpacker, "zip:!mac-ext");
-    if (!open_file(unpacker, file))
+    return open_file(unpacker, file) ? g_steal_pointer(&unpacker) : NULL;
+}
+
+/* The styles may lie behind the sheets. NULL for another package. The caller owns the result. */
+static Workbook *read_workbook(const Document *document, GBytes *file)
+{
+    g_autoptr(Unpacker) unpacker =
+        bytes_contain(file, SIZE_MAX, "xl/styles.xml") ? open_zip(file) : NULL;
+    Workbook *workbook = unpacker != NULL ? workbook_new() : NULL;
+    struct archive_entry *entry;
+
+    while (unpacker != NULL && ARCHIVE(read_next_header)(unpacker, &entry) == ARCHIVE_OK) {
+        const char *name = ARCHIVE(entry_pathname)(entry);
+
+        if (!text_equal(name, "xl/styles.xml") && !text_equal(name, "xl/workbook.xml"))
+            continue;
+        g_autoptr(GBytes) part =
+            document_may_open(document) ? unpack_member(document, unpacker) : NULL;
+
+        if (part == NULL)
+            break;
+        document_read_settings(document, part, workbook);
+    }
+    return workbook;
+}
+
+static Kind kind_of_zip(const Document *document, GBytes *file)
+{
+    g_autoptr(Unpacker) unpacker = open_zip(file);
+    struct archive_entry *entry;
+
+    if (unpacker == NULL)
         return KIND_CUT_ZIP;
     while (ARCHIVE(read_next_header)(unpacker, &entry) == ARCHIVE_OK) {
         const char *name = ARCHIVE(entry_pathname)(entry);
@@ -233,6 +264,8 @@ static bool read_entries(const Document *document, GBytes *file)
     }
     if (kind == KIND_CUT_ZIP)
         document_gap(document, DOCUMENT_DAMAGED);
+    g_autoptr(Workbook) workbook = kind == KIND_PACKAGE ? read_workbook(document, file) : NULL;
+    const Document package = {document->sink, document->path, document->satisfied, workbook};
     int status = open_file(unpacker, file) ? ARCHIVE_OK : ARCHIVE_FATAL;
 
     while (status == ARCHIVE_OK || status == ARCHIVE_WARN) {
@@ -245,7 +278,7 @@ static bool read_entries(const Document *document, GBytes *file)
             ARCHIVE(format)(unpacker) != ARCHIVE_FORMAT_ZIP)
             return false;
         if ((status == ARCHIVE_OK || status == ARCHIVE_WARN) &&
-            !read_entry(document, kind, unpacker, entry))
+            !read_entry(&package, kind, unpacker, entry))
             return true;
     }
     if (status != ARCHIVE_EOF)

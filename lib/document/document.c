@@ -196,7 +196,7 @@ void document_read_inner(const Document *outer, const char *name, GBytes *file)
 {
     const char *separator = name != NULL && *outer->path != '\0' ? "/" : "";
     g_autofree char *path = g_strconcat(outer->path, separator, name, NULL);
-    const Document inner = {outer->sink, path, outer->satisfied};
+    const Document inner = {outer->sink, path, outer->satisfied, NULL};
 
     read_file(&inner, file, name, NULL, CODEPAGE_UNKNOWN);
 }
@@ -205,7 +205,7 @@ void document_text(GBytes *file, const char *name, const char *mime_type, uint32
                    const DocumentSink *sink)
 {
     bool satisfied = false;
-    const Document document = {sink, name != NULL ? name : "", &satisfied};
+    const Document document = {sink, name != NULL ? name : "", &satisfied, NULL};
 
     if (sink->budget->deadline == 0)
         sink->budget->deadline =

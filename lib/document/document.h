@@ -25,6 +25,7 @@ typedef enum {
     CONVERTER_PDF,
     CONVERTER_DOC,
     CONVERTER_XLS,
+    CONVERTER_PDF_LINES, /* as they are set, with the hyphens at their ends */
 } Converter;
 
 typedef enum {

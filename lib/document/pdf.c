@@ -244,6 +244,41 @@ static bool is_cut(Span file)
     return find(file, "%%EOF") == NULL;
 }
 
+static const char *end_of_line(Span text)
+{
+    while (text.start < text.end && *text.start != '\n')
+        text.start++;
+    return text.start;
+}
+
+/*
+ * In reading order, pdftotext drops the hyphen at the end of a line, also that of "non-compete",
+ * and leaves no trace. So the lines around each one are given again, as they are set.
+ */
+static void read_hyphenated_lines(const Document *document, GBytes *file)
+{
+    g_autoptr(GBytes) text = NULL;
+    g_autoptr(GString) lines = g_string_new(NULL);
+    bool continues = false;
+
+    document_report_status(document, document->sink->convert(CONVERTER_PDF_LINES, file, &text));
+    if (text == NULL)
+        return;
+    for (Span rest = span_of(text); rest.start < rest.end;) {
+        const char *end = end_of_line(rest);
+        const bool is_hyphenated = end > rest.start && end[-1] == '-';
+
+        if (is_hyphenated || continues) {
+            g_string_append_len(lines, rest.start, end - rest.start);
+            g_string_append(lines, is_hyphenated ? "\n" : " |\n");
+        }
+        continues = is_hyphenated;
+        rest.start = end + (end < rest.end);
+    }
+    if (document_may_unpack(document, lines->len, lines->len))
+        document_put(document, lines->str, lines->len);
+}
+
 void document_read_pdf(const Document *document, GBytes *file)
 {
     g_autoptr(GBytes) text = NULL;
@@ -257,6 +292,8 @@ void document_read_pdf(const Document *document, GBytes *file)
     document_report_status(document, status);
     if (status == CONVERTER_DONE && is_cut(span_of(file)))
         document_gap(document, DOCUMENT_DAMAGED);
+    if (status == CONVERTER_DONE && document_continues(document))
+        read_hyphenated_lines(document, file);
     read_body(&pdf);
     if (pdf.names_attachment && !pdf.found_attachment)
         document_gap(document, DOCUMENT_UNKNOWN);

@@ -9,11 +9,15 @@
 #include "util/cursor.h"
 #include "util/lazy.h"
 
+/* What the cells of an XLSX file need of its other parts. */
+typedef struct Workbook Workbook;
+
 /* One file that is being read. */
 typedef struct {
     const DocumentSink *sink;
     const char *path;
     bool *satisfied; /* the sink wants no more */
+    const Workbook *workbook; /* for the parts of one; else NULL */
 } Document;
 
 extern LazyLibrary lazy_expat;
@@ -52,6 +56,23 @@ void document_find_pictures(const Document *document, GBytes *data);
 void document_blank_margin_codes(char *text);
 /* Whether the root element is in a namespace of Microsoft Office or OpenDocument. */
 bool document_is_office_xml(GBytes *file);
+
+/* The value of the attribute with that local name, borrowed; or NULL. */
+const char *document_xml_attribute(const char **attributes, const char *name);
+
+/* The caller owns the result. */
+Workbook *workbook_new(void);
+void workbook_free(Workbook *workbook);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC(Workbook, workbook_free)
+/* Takes each element of xl/workbook.xml and xl/styles.xml. */
+void workbook_note_element(Workbook *workbook, const char *element, const char **attributes);
+/*
+ * The ways in which a cell of that `style`, which may be NULL, shows the value, one on each line.
+ * NULL if it shows the plain number. The caller frees the result.
+ */
+char *workbook_show(const Workbook *workbook, const char *style, double value);
+/* Gives the part to workbook_note_element, and no text to the sink. */
+void document_read_settings(const Document *document, GBytes *part, Workbook *workbook);
 
 void document_read_pdf(const Document *document, GBytes *file);
 void document_read_rtf(const Document *document, GBytes *file);

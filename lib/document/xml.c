@@ -128,6 +128,8 @@ typedef struct {
     unsigned open[ROLE_COUNT]; /* how many elements of each role */
     bool is_open_document;
     bool in_shared_cell; /* its value is only an index into the shared strings */
+    char *cell_style;    /* of a cell that holds a number; else NULL */
+    Workbook *settings;  /* if set, it gets the elements, and there is no text */
     bool too_deep;
 } Reader;
 
@@ -221,6 +223,14 @@ static void append_value(Reader *reader, const char *value)
     char *end;
     const double number = g_ascii_strtod(value, &end);
 
+    if (*end == '\0' && reader->cell_style != NULL && reader->document->workbook != NULL) {
+        g_autofree char *formatted =
+            workbook_show(reader->document->workbook, reader->cell_style, number);
+
+        if (formatted != NULL &&
+            document_may_unpack(reader->document, strlen(formatted), reader->asides->len))
+            append_aside(reader, formatted);
+    }
     if (*end == '\0' && strlen(value) > DIGITS_SHOWN && strchr(value, '.') != NULL)
         value = g_ascii_formatd(shown, sizeof shown, "%.15g", number);
     append_text(reader, value);
@@ -264,7 +274,7 @@ static const char *local_name(const char *name)
     return colon != NULL ? colon + 1 : name;
 }
 
-static const char *find_attribute(const char **attributes, const char *name)
+const char *document_xml_attribute(const char **attributes, const char *name)
 {
     for (; *attributes != NULL; attributes += 2) {
         if (strcmp(local_name(*attributes), name) == 0)
@@ -278,9 +288,9 @@ static void read_attributes(Reader *reader, const char *element, const char **at
     char key[64];
     const size_t length = strlen(element);
 
-    if (strcmp(element, "Relationship") == 0 && find_attribute(attributes, "TargetMode") != NULL &&
-        find_attribute(attributes, "Target") != NULL)
-        append_aside(reader, find_attribute(attributes, "Target"));
+    if (strcmp(element, "Relationship") == 0 && document_xml_attribute(attributes, "TargetMode") != NULL &&
+        document_xml_attribute(attributes, "Target") != NULL)
+        append_aside(reader, document_xml_attribute(attributes, "Target"));
     if (length + 1 >= sizeof key)
         return;
     g_strlcpy(key, element, sizeof key);
@@ -308,6 +318,17 @@ static Role role_of(const Reader *reader, const char *element)
     return (Role)GPOINTER_TO_INT(g_hash_table_lookup(roles, element));
 }
 
+static void begin_cell(Reader *reader, const char **attributes)
+{
+    const char *type = document_xml_attribute(attributes, "t");
+    const char *style = document_xml_attribute(attributes, "s");
+    const bool is_number = type == NULL || strcmp(type, "n") == 0;
+
+    reader->in_shared_cell = g_strcmp0(type, "s") == 0;
+    g_free(reader->cell_style);
+    reader->cell_style = is_number ? g_strdup(style != NULL ? style : "0") : NULL;
+}
+
 static void on_start(void *context, const char *name, const char **attributes)
 {
     Reader *reader = context;
@@ -326,6 +347,8 @@ static void on_start(void *context, const char *name, const char **attributes)
     reader->roles[++reader->depth] = role;
     reader->open[role]++;
     read_attributes(reader, element, attributes);
+    if (reader->settings != NULL)
+        workbook_note_element(reader->settings, element, attributes);
     if (role == ROLE_ASIDE)
         begin_story(reader);
     else if (role == ROLE_PARAGRAPH)
@@ -333,7 +356,7 @@ static void on_start(void *context, const char *name, const char **attributes)
     else if (role == ROLE_SPACE || role == ROLE_HYPHEN)
         append_text(reader, role == ROLE_SPACE ? " " : "-");
     else if (role == ROLE_CELL)
-        reader->in_shared_cell = g_strcmp0(find_attribute(attributes, "t"), "s") == 0;
+        begin_cell(reader, attributes);
 }
 
 static void end_element(Reader *reader)
@@ -390,7 +413,7 @@ static void parse(Reader *reader, GBytes *file)
     }
 }
 
-void document_read_xml(const Document *document, GBytes *file)
+static void read_part(const Document *document, GBytes *file, Workbook *settings)
 {
     g_autoptr(GArray) stories = g_array_new(FALSE, FALSE, sizeof(Story));
     g_autoptr(GString) asides = g_string_new(NULL);
@@ -399,7 +422,8 @@ void document_read_xml(const Document *document, GBytes *file)
                      .parser = EXPAT(ParserCreate)(NULL),
                      .stories = stories,
                      .asides = asides,
-                     .pending = pending};
+                     .pending = pending,
+                     .settings = settings};
 
     EXPAT(SetUserData)(reader.parser, &reader);
     EXPAT(SetElementHandler)(reader.parser, on_start, on_end);
@@ -412,8 +436,21 @@ void document_read_xml(const Document *document, GBytes *file)
         end_element(&reader);
     g_autofree char *text = g_strstrip(end_story(&reader));
 
+    g_free(reader.cell_style);
+    if (settings != NULL)
+        return;
     document_put(document, text, strlen(text));
     document_put(document, asides->str, asides->len);
+}
+
+void document_read_xml(const Document *document, GBytes *file)
+{
+    read_part(document, file, NULL);
+}
+
+void document_read_settings(const Document *document, GBytes *part, Workbook *workbook)
+{
+    read_part(document, part, workbook);
 }
 
 bool document_is_office_xml(GBytes *file)

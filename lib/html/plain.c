@@ -299,6 +299,28 @@ static void append_attribute(GString *out, const HtmlToken *token, const char *n
         g_string_append_printf(out, "\n%s\n", value);
 }
 
+/* Outlook shows what <!--[if mso]> holds, but for Office's settings in an xml element. */
+static void append_conditional(GString *out, HtmlSpan comment)
+{
+    HtmlToken token = {0};
+
+    comment.start = memchr(comment.start, '>', (size_t)(comment.end - comment.start));
+    if (comment.start == NULL)
+        return;
+    comment.start++;
+    while (html_next_token(&comment, &token)) {
+        g_autofree char *text = token.kind == HTML_TEXT ? html_span_decode(token.whole) : NULL;
+
+        if (text != NULL)
+            g_string_append(out, text);
+        else if (token.kind == HTML_OPEN && html_span_in(token.name, " xml "))
+            skip_element(&comment, &token);
+        else if (html_span_in(token.name, PARAGRAPHS LINES "br td th "))
+            g_string_append_c(out, '\n');
+    }
+    g_string_append_c(out, '\n');
+}
+
 /* With `out` for `aside`, hidden elements stay in their place. */
 static void append_words(GString *out, GString *aside, HtmlSpan rest)
 {
@@ -321,6 +343,14 @@ static void append_words(GString *out, GString *aside, HtmlSpan rest)
             append_attribute(aside, &token, "href");
         } else if (opens && html_span_in(token.name, " img ")) {
             append_attribute(aside, &token, "alt");
+        } else if (opens && html_span_in(token.name, " input ")) {
+            append_attribute(aside, &token, "value");
+        } else if (token.kind == HTML_RAW && html_span_in(token.name, " title ")) {
+            g_autofree char *title = html_span_decode(token.whole);
+
+            g_string_append_printf(aside, "\n%s\n", title);
+        } else if (token.kind == HTML_COMMENT && text_has_prefix(token.whole.start, "<!--[if")) {
+            append_conditional(aside, token.whole);
         } else if ((opens || token.kind == HTML_CLOSE) &&
                    html_span_in(token.name, PARAGRAPHS LINES "br td th option button ")) {
             g_string_append_c(out, '\n');

@@ -82,17 +82,33 @@ static void role_party(const MapiProps *props, MapiRole role, MailParty party, v
           text_equal(found->name, address) ? NULL : found->name, address, context);
 }
 
+static bool has_two_addresses(const char *field)
+{
+    unsigned count = 0;
+
+    for (; *field != '\0' && (*field != '\n' || field[1] == ' ' || field[1] == '\t'); field++)
+        count += *field == '@';
+    return count > 1;
+}
+
 /* Parsing the stored headers is slow, so it is done only for those that have no properties. */
 static bool has_rare_parties(const char *headers)
 {
     static const char *const names[] = {
         "Resent-", "Return-Path:", "Delivered-To:", "X-Original-To:", "Envelope-To:", "Reply-To:"};
+    bool has_author = false;
 
     for (const char *line = headers; line != NULL; line = strchr(line, '\n')) {
         line += *line == '\n';
         for (size_t i = 0; i < G_N_ELEMENTS(names); i++) {
             if (g_ascii_toupper(*line) == names[i][0] && text_has_prefix(line, names[i]))
                 return true;
+        }
+        if (text_has_prefix(line, "From:")) {
+            /* The properties have one author. */
+            if (has_author || has_two_addresses(line))
+                return true;
+            has_author = true;
         }
     }
     return false;

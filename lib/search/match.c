@@ -378,10 +378,10 @@ static Truth test_people(Test *test, const MailscribeMatch *match)
     return least_of_people(test);
 }
 
-/* "Ann" is a word of no mail just because ann@example.com has sent it. */
+/* "Ann" is a word of no mail just because ann@example.com has sent it, but "example.com" is. */
 static bool is_in_scope(const Term *term, Field field, const char *path)
 {
-    if (field == FIELD_ADDRESS && strchr(term->text, '@') == NULL)
+    if (field == FIELD_ADDRESS && strpbrk(term->text, "@.") == NULL)
         return false;
     return term->scope == TERM_ANYWHERE ||
            (term->scope == TERM_IN_SUBJECT ? field == FIELD_SUBJECT : path != NULL);

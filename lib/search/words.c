@@ -68,6 +68,15 @@ static const char *typed_as(gunichar c)
     return NULL;
 }
 
+/* A line may end at the hyphen of "non-compete", so no space counts after a word's hyphen. */
+static bool needs_space(const Folding *folding)
+{
+    const GString *out = folding->out;
+
+    return folding->after_space &&
+           (folding->last != '-' || out->len < 2 || strchr(" -", out->str[out->len - 2]) != NULL);
+}
+
 static inline void fold_ascii(Folding *folding, char c)
 {
     if ((uint8_t)c <= ' ' || (c == '>' && folding->after_newline)) {
@@ -75,7 +84,7 @@ static inline void fold_ascii(Folding *folding, char c)
         folding->after_newline |= c == '\n';
         return;
     }
-    if (folding->after_space)
+    if (needs_space(folding))
         g_string_append_c(folding->out, ' ');
     g_string_append_c(folding->out, c >= 'A' && c <= 'Z' ? (char)(c - 'A' + 'a') : c);
     *folding = (Folding){.out = folding->out, .last = (gunichar)c};
@@ -87,7 +96,7 @@ static void append_composed(Folding *folding, gunichar c)
     GString *out = folding->out;
     gunichar composed;
 
-    if (folding->after_space) {
+    if (needs_space(folding)) {
         if (!is_unspaced(folding->last) || !is_unspaced(c))
             g_string_append_c(out, ' ');
     } else if (folding->last >= ASCII_END && g_unichar_compose(folding->last, c, &composed)) {
@@ -134,8 +143,8 @@ static void fold_character(Folding *folding, gunichar c)
 }
 
 /*
- * As fold_ascii for the rest of a line, up to `size` bytes in all, but without a branch that is
- * hard to predict. The last character was no space. Returns where it stopped.
+ * As fold_ascii up to a line's end, a hyphen or `size` bytes in all, but without a branch that is
+ * hard to predict. The last character was neither of those, nor a space. Returns where it stopped.
  */
 static const char *fold_ascii_line(Folding *folding, const char *text, size_t size)
 {
@@ -145,7 +154,7 @@ static const char *fold_ascii_line(Folding *folding, const char *text, size_t si
     bool after_space = false;
     size_t i = 0;
 
-    for (; i < room && (int8_t)text[i] > 0 && text[i] != '\n'; i++) {
+    for (; i < room && (int8_t)text[i] > 0 && text[i] != '\n' && text[i] != '-'; i++) {
         const uint8_t c = (uint8_t)text[i];
         const bool is_space = c <= ' ';
 
@@ -176,7 +185,7 @@ static const char *fold_until(GString *out, const char *text, size_t offset)
             fold_character(&folding, g_utf8_get_char(at));
         if (out->len > offset)
             break;
-        const bool ends_in_ascii = is_ascii && folding.last != 0 && !folding.after_space;
+        const bool ends_in_ascii = is_ascii && *at != '-' && folding.last != 0 && !folding.after_space;
 
         at = ends_in_ascii ? fold_ascii_line(&folding, at + 1, offset) : g_utf8_next_char(at);
     }

@@ -31,6 +31,7 @@ static const char *const commands[][MAX_ARGUMENTS] = {
     [CONVERTER_PDF] = {"pdftotext", "-enc", "UTF-8", INPUT, "-"},
     [CONVERTER_DOC] = {"catdoc", "-w", "-d", "utf-8", INPUT},
     [CONVERTER_XLS] = {"xls2csv", "-d", "utf-8", "-q0", "-c\t", "-f", "%Y-%m-%d", INPUT},
+    [CONVERTER_PDF_LINES] = {"pdftotext", "-raw", "-enc", "UTF-8", INPUT, "-"},
 };
 
 static Channel to_launcher = {.fd = -1};
@@ -55,7 +56,7 @@ char *converter_programs(void)
 {
     GString *line = g_string_new(NULL);
 
-    for (size_t i = 0; i < G_N_ELEMENTS(commands); i++) {
+    for (size_t i = 0; i <= CONVERTER_XLS; i++) {
         g_autofree char *path = find_program(i);
         struct stat file;
 

@@ -11,12 +11,14 @@ import socket
 import tarfile
 import zipfile
 from collections import namedtuple
+from datetime import datetime
 
 import docx
 import openpyxl
 import pytest
 from docx.oxml import parse_xml
 from harness import BUILD, CLI, LOOPBACK, open_folder, run
+from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 from PIL import Image
 from reportlab.lib.utils import ImageReader
 from reportlab.pdfbase import cidfonts, pdfmetrics
@@ -447,3 +449,26 @@ def test_an_embedded_workbook(read, libreoffice, target):
     sheet = base64.b64encode(libreoffice(workbook(), "xlsx", "xls")).decode()
     frame = f"<draw:frame><draw:object-ole><office:binary-data>{sheet}</office:binary-data></draw:object-ole></draw:frame>"
     assert " 5512090817 " in read(libreoffice(flat_document("text", f"<text:p>{frame}</text:p>"), "fodt", target)).text
+
+
+@pytest.mark.parametrize("epoch", [CALENDAR_WINDOWS_1900, CALENDAR_MAC_1904])
+def test_cells_as_they_are_shown(read, epoch):
+    day = datetime(2026, 3, 14, 15, 4, 5)
+    cells = [
+        (day, "mm-dd-yy", "3/14/2026", "14.03.2026", "14/03/2026", "2026-03-14"),
+        (day, '[$-409]dddd\\,\\ mmmm d", "yyyy;@', "Saturday, March 14, 2026"),
+        (day, "d-mmm-yy h:mm:ss AM/PM", "14-Mar-26 3:04:05 PM"),
+        (1234567.5, "#,##0.00", "1,234,567.50", "1.234.567,50", "1 234 567,50", "1234567.5"),
+        (-9876.545, '_("$"* #,##0.00_);[Red]_("$"* \\(#,##0.00\\)', "$(9,876.55)"),
+        (-4200, "#,##0\\ [$€-407]", "-4.200 €"),
+        (0.125, "0.0%", "12.5%"),
+        (78051120, "000-00-0000", "078-05-1120"),
+        (2500000, '0.0#,,"M"', "2.5M"),
+        (1e300, "yyyy"),
+        (1e300, "0.00"),
+    ]
+    book = openpyxl.Workbook()
+    book.epoch = epoch
+    for row, (value, code, *_) in enumerate(cells, 1):
+        book.active.cell(row, 1, value).number_format = code
+    assert_read(read(saved(book.save)), *(shown for cell in cells for shown in cell[2:]))

@@ -16,9 +16,10 @@ from harness import CLI, PATIENCE, open_folder, run, wait_for
 from reportlab.pdfgen.canvas import Canvas
 
 
-def pdf(text):
+def pdf(*lines):
     canvas = Canvas(io.BytesIO())
-    canvas.drawString(20, 700, text)
+    for number, line in enumerate(lines):
+        canvas.drawString(20, 700 - 14 * number, line)
     return canvas.getpdfdata()
 
 
@@ -53,6 +54,9 @@ def archive(request, tmp_path_factory):
         mail("names", From="Renate Okafor <ann@example.com>", Cc='"Müller, Jürgen" <jm@partner.example.com>', Resent_To="di@example.net", Reply_To="desk@example.net"),
         mail("vehicles", "A bike, the planning, a 401(k) or nothing."),
         mail("bike", "A car."),
+        mail("wrapped", "Ein- und Ausgang: a buy-\n> out - soon", files={"a.pdf": pdf("We signed a non-", "compete and a guaran-", "tee in Vienna")}),
+        mail("outlook", html='<title>Offer</title><!--[if mso]><xml>PixelsPerInch</xml><b>Wi</b>re<![endif]--><input value="Refund">'),
+        mail("authors", From="ann@example.com,\t Ida Lovelace <ida@example.org>"),
         mail("documents", files={"order.pdf": pdf("Tax 55120/90817"), "books.zip": zipped({"draft.docx": word_file("The indemnity is capped.")})}),
         mail("forward", files={"old.eml": mail("inner topic", files={"brief.rtf": rb"{\rtf1\ansi Ihre K\'fcndigung}"})}),
         opaque_signed(tmp_path_factory.mktemp("keys"), b"The tender is withdrawn."),
@@ -65,6 +69,10 @@ def archive(request, tmp_path_factory):
 TEXTS = {
     "Helene lodz soren straße αθηναι елка שלום nguyen finance": "accents",
     '"acme"': "accents",
+    'buy-out "ein- und" "out - soon" "a non-compete and" "guarantee in"': "wrapped",
+    "offer wire refund -pixels": "outlook",
+    "partner.example.com": "names",
+    "lovelace": "authors",
     "請求書 보고 사장": "asian",
     '"請求"': "asian",
     "사자 OR カス": "",
@@ -186,7 +194,7 @@ def test_a_record_that_was_delivered_twice_is_exported_once(mailscribe, tmp_path
     for name, content in {"1": once, "2": b"Received: again\n" + once.replace(b"\r\n", b"\n"), "3": other}.items():
         (tmp_path / "in" / name).write_bytes(content)
     mailscribe("export", "--as=eml", "-C", tmp_path / "out", tmp_path / "in")
-    assert sorted(os.listdir(tmp_path / "out")) == ["000001.eml", "000002.eml", "SHA256SUMS", "loadfile.csv"]
+    assert sorted(os.listdir(tmp_path / "out")) == ["000001.eml", "000002.eml", "SHA256SUMS", "loadfile.csv", "report.txt"]
     with open(tmp_path / "out/loadfile.csv", encoding="utf-8-sig") as file:
         assert sorted(Path(row["source"]).name for row in csv.DictReader(file)) == ["1", "3"]
 
