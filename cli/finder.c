@@ -143,6 +143,8 @@ static bool visit(const MailboxMessage *message, void *context)
 
     if (message->error != NULL) {
         note_damage(finder, message, message->error->message);
+    } else if (sieve_rules_out(finder->sieve, message->readings[0])) {
+        count_record(finder, message->location, 0);
     } else if (examine_match(finder->workers, &finder->request, message, &reply, &error)) {
         take_reply(finder, message, &reply);
     } else if (!g_error_matches(error, WORKER_ERROR, WORKER_ERROR_UNAVAILABLE)) {
@@ -172,6 +174,7 @@ int finder_run(Finder *finder)
     g_autofree char *programs = converter_programs();
     g_autoptr(Confined) workers = examine_workers_new();
     g_autoptr(IndexSearch) index = index_search_new(finder->query, programs);
+    g_autoptr(Sieve) sieve = sieve_new(finder->query);
     const MailboxReader reader = {.visit = visit,
                                   .wants = finder->ignores_index ? NULL : wants,
                                   .context = finder,
@@ -180,6 +183,7 @@ int finder_run(Finder *finder)
 
     finder->workers = workers;
     finder->index = index;
+    finder->sieve = sieve;
     g_ptr_array_add(finder->paths, NULL);
     if (!mailbox_read((const char *const *)finder->paths->pdata, &reader, &error))
         return terminal_fail(EX_NOINPUT, "%s", error->message);

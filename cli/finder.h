@@ -12,6 +12,7 @@
 #include "examine.h"
 #include "index/index.h"
 #include "search/filter.h"
+#include "search/sieve.h"
 
 /* What a command keeps of one matching record. It is one allocation, since there may be millions.
  */
@@ -39,7 +40,8 @@ struct Finder {
     GPtrArray *paths; /* borrowed strings */
     ParallelOptions parallel;
     gboolean ignores_index;
-    IndexSearch *index; /* these two only within finder_run */
+    IndexSearch *index; /* these three only within finder_run */
+    const Sieve *sieve;
     Confined *workers;
     GMutex lock;        /* for `found` and `remarks` */
     GPtrArray *remarks; /* if the command sets it, gets a line on each record that fell short */

@@ -173,6 +173,7 @@ lib_libcore_a_SOURCES = \
 	lib/search/mail.c lib/search/mail.h \
 	lib/search/match.c lib/search/match.h \
 	lib/search/query.c lib/search/query.h \
+	lib/search/sieve.c lib/search/sieve.h \
 	lib/search/words.c lib/search/words.h \
 	lib/tnef/attribute.c \
 	lib/tnef/private.h \

@@ -227,3 +227,21 @@ def test_a_user_who_is_not_root():
         shutil.chown(folder / "archive", "nobody")
         for words, said in ((["index"], b"1 file read"), (["search", "--text=merger"], b"1 of 1 record")):
             assert said in run("setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups", tool, *words, folder / "archive").stderr
+
+
+@pytest.mark.parametrize("newline", [b"\n", b"\r\n"])
+def test_a_person_who_stands_only_inside_the_msg(tmp_path, newline):
+    """Most records are ruled out by their bytes, which must lose none of these."""
+    headers = ["Sender", "Reply_To", "Bcc", "Return_Path", "Resent_Cc", "Delivered_To", "Envelope_To"]
+    mails = {name: mail(name, "x" * size, **{name: "Zoe.O_Hara+tag@Sub.Example.ORG"}) for size, name in enumerate(headers, 1)}
+    mails["long"] = mail("long", Cc=", ".join([f"p{n}@example.com" for n in range(300)] + ["zoe.o_hara@sub.example.org"]))
+    others = {"sharp": "From: a@example.com\nReply-To: straße@bücher.example\nSubject: sharp\n\nx\n".encode(), "none": mail("none")}
+    for name, each in (mails | others).items():
+        (tmp_path / name).write_bytes(record(each).replace(b"\r\n", b"\n").replace(b"\n", newline))
+    for person in ("zoe.o_hara@sub.example.org", "ZOE.O_HARA", "@sub.example.org", ".example.org"):
+        assert subjects("--person", person, tmp_path) == sorted(mails)
+    for person in ("straße@bücher.example", "@xn--bcher-kva.example"):
+        assert subjects("--person", person, tmp_path) == ["sharp"]
+    assert b"0 of 10 records" in run(CLI, "search", "--person=nobody@example.net", tmp_path).stderr
+    (tmp_path / "none").write_bytes((tmp_path / "none").read_bytes()[:-200])
+    assert subprocess.run([CLI, "search", "--person=nobody@example.net", tmp_path], capture_output=True).returncode == os.EX_DATAERR
