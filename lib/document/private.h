@@ -16,7 +16,7 @@ typedef struct Workbook Workbook;
 typedef struct {
     const DocumentSink *sink;
     const char *path;
-    bool *satisfied; /* the sink wants no more */
+    bool *satisfied;          /* the sink wants no more */
     const Workbook *workbook; /* for the parts of one; else NULL */
 } Document;
 

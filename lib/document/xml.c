@@ -288,7 +288,8 @@ static void read_attributes(Reader *reader, const char *element, const char **at
     char key[64];
     const size_t length = strlen(element);
 
-    if (strcmp(element, "Relationship") == 0 && document_xml_attribute(attributes, "TargetMode") != NULL &&
+    if (strcmp(element, "Relationship") == 0 &&
+        document_xml_attribute(attributes, "TargetMode") != NULL &&
         document_xml_attribute(attributes, "Target") != NULL)
         append_aside(reader, document_xml_attribute(attributes, "Target"));
     if (length + 1 >= sizeof key)

@@ -125,7 +125,8 @@ static inline bool has_clue(const Sieve *sieve, const void *data, size_t size, s
 /* What follows the first `text` and the line end after it; NULL if either is missing. */
 static const char *after_line(const char *start, const char *end, const char *text)
 {
-    const char *at = start != NULL ? memmem(start, (size_t)(end - start), text, strlen(text)) : NULL;
+    const char *at =
+        start != NULL ? memmem(start, (size_t)(end - start), text, strlen(text)) : NULL;
 
     if (at == NULL)
         return NULL;

@@ -185,7 +185,8 @@ static const char *fold_until(GString *out, const char *text, size_t offset)
             fold_character(&folding, g_utf8_get_char(at));
         if (out->len > offset)
             break;
-        const bool ends_in_ascii = is_ascii && *at != '-' && folding.last != 0 && !folding.after_space;
+        const bool ends_in_ascii =
+            is_ascii && *at != '-' && folding.last != 0 && !folding.after_space;
 
         at = ends_in_ascii ? fold_ascii_line(&folding, at + 1, offset) : g_utf8_next_char(at);
     }
