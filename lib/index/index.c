@@ -114,7 +114,7 @@ struct IndexSearch {
     char *for_text;
     bool asks_for_envelope;
     GMutex lock;
-    GHashTable *folders; /* by path, a GArray of the IndexEntry that are excluded, by stamp */
+    GHashTable *folders; /* by path, a table of the IndexEntry that are excluded */
 };
 
 /*
@@ -204,18 +204,22 @@ static void add_excluded(const IndexSearch *search, Segment *segment, GArray *ex
     }
 }
 
-static int by_stamp(const void *left, const void *right)
+/* The stamp's place in a table, or the free one where it belongs. A stamp is a hash already. */
+static IndexEntry *place_of(const GArray *table, uint64_t stamp)
 {
-    const uint64_t a = ((const IndexEntry *)left)->stamp;
-    const uint64_t b = ((const IndexEntry *)right)->stamp;
+    IndexEntry *entries = (IndexEntry *)table->data;
+    size_t place = stamp & (table->len - 1);
 
-    return (a > b) - (a < b);
+    while (entries[place].stamp != 0 && entries[place].stamp != stamp)
+        place = (place + 1) & (table->len - 1);
+    return &entries[place];
 }
 
-/* The caller owns the result. */
+/* A table for place_of, or an empty array. The caller owns the result. */
 static GArray *load_excluded(const IndexSearch *search, const char *folder)
 {
-    GArray *excluded = g_array_new(FALSE, FALSE, sizeof(IndexEntry));
+    g_autoptr(GArray) excluded = g_array_new(FALSE, FALSE, sizeof(IndexEntry));
+    GArray *table = g_array_new(FALSE, TRUE, sizeof(IndexEntry));
     g_autoptr(DIR) index = open_index(folder);
 
     for (const struct dirent *file; index != NULL && (file = next_in(index)) != NULL;) {
@@ -224,8 +228,14 @@ static GArray *load_excluded(const IndexSearch *search, const char *folder)
         if (segment != NULL)
             add_excluded(search, segment, excluded);
     }
-    g_array_sort(excluded, by_stamp);
-    return excluded;
+    if (excluded->len > 0)
+        g_array_set_size(table, 1U << g_bit_storage(excluded->len + excluded->len / 2));
+    for (guint i = 0; i < excluded->len; i++) {
+        const IndexEntry *entry = &g_array_index(excluded, IndexEntry, i);
+
+        *place_of(table, entry->stamp) = *entry;
+    }
+    return table;
 }
 
 /* The directory whose path is the first `size` bytes of the file's. Borrowed. */
@@ -263,9 +273,9 @@ const IndexEntry *index_search_excludes(IndexSearch *search, const MailboxFile *
 
     if (excluded->len == 0 || fstatat(directory->fd, name, &status, 0) != 0)
         return NULL;
-    const IndexEntry wanted = {.stamp = stamp_of(&status, file->in_maildir)};
+    const IndexEntry *entry = place_of(excluded, stamp_of(&status, file->in_maildir));
 
-    return bsearch(&wanted, excluded->data, excluded->len, sizeof wanted, by_stamp);
+    return entry->stamp != 0 ? entry : NULL;
 }
 
 static void add_present(GHashTable *stamps, const char *path, bool in_maildir)

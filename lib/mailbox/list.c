@@ -18,13 +18,13 @@ enum {
 };
 
 typedef struct {
-    GPtrArray *files;     /* of MailboxFile */
+    MailboxVisitFile visit;
+    void *context;
+    GByteArray *file;     /* the MailboxFile that is being visited */
     GHashTable *seen;     /* the device and inode of each folder so far */
     GQueue pending;       /* of Folder */
     const Period *period; /* may be NULL */
     bool whole_tree;      /* for mailbox_list_tree */
-    void (*visit)(const MailboxFile *file, void *context); /* for mailbox_walk */
-    void *context;
 } Listing;
 
 typedef struct {
@@ -32,24 +32,41 @@ typedef struct {
     char path[];
 } Folder;
 
-static MailboxFile *add_file(Listing *listing, const char *path, MailboxFileKind kind)
+static Listing listing_new(MailboxVisitFile visit, void *context)
 {
-    const size_t size = strlen(path) + 1;
-    MailboxFile *file = g_malloc0(sizeof *file + size);
-
-    file->kind = kind;
-    memcpy(file->path, path, size);
-    g_ptr_array_add(listing->files, file);
-    return file;
+    return (Listing){.visit = visit,
+                     .context = context,
+                     .file = g_byte_array_new(),
+                     .seen = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL)};
 }
 
-static void hand_on_files(Listing *listing)
+static void listing_clear(Listing *listing)
 {
-    if (listing->visit == NULL)
-        return;
-    for (guint i = 0; i < listing->files->len; i++)
-        listing->visit(listing->files->pdata[i], listing->context);
-    g_ptr_array_set_size(listing->files, 0);
+    g_byte_array_unref(listing->file);
+    g_hash_table_unref(listing->seen);
+}
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Listing, listing_clear)
+
+/* `facts` has all but the path. */
+static void add_file(Listing *listing, const char *path, const MailboxFile *facts)
+{
+    const size_t size = strlen(path) + 1;
+    MailboxFile *file =
+        (MailboxFile *)g_byte_array_set_size(listing->file, (guint)(sizeof *file + size))->data;
+
+    *file = *facts;
+    memcpy(file->path, path, size);
+    listing->visit(file, listing->context);
+}
+
+size_t mailbox_file_size(const MailboxFile *file)
+{
+    return sizeof *file + strlen(file->path) + 1;
+}
+
+static void keep_file(const MailboxFile *file, void *files)
+{
+    g_ptr_array_add(files, g_memdup2(file, mailbox_file_size(file)));
 }
 
 static void add_folder(Listing *listing, const char *path, bool holds_no_mail)
@@ -177,14 +194,15 @@ static void add_entry(Listing *listing, const char *path, unsigned char type, bo
     if (!listing->whole_tree && (is_no_mail || (type != DT_REG && type != DT_DIR)))
         return;
     if (type == DT_REG)
-        add_file(listing, path, is_no_mail ? MAILBOX_OTHER_FILE : MAILBOX_MAIL)->in_maildir =
-            in_maildir;
+        add_file(listing, path,
+                 &(MailboxFile){.kind = is_no_mail ? MAILBOX_OTHER_FILE : MAILBOX_MAIL,
+                                .in_maildir = in_maildir});
     else if (type != DT_DIR)
-        add_file(listing, path, type == DT_LNK ? MAILBOX_LINK : MAILBOX_SPECIAL);
+        add_file(listing, path, &(MailboxFile){.kind = type == DT_LNK ? MAILBOX_LINK : MAILBOX_SPECIAL});
     else if (listing->period == NULL || !is_outside(listing->period, path))
         add_folder(listing, path, is_no_mail);
     if (type == DT_DIR && listing->whole_tree)
-        add_file(listing, path, MAILBOX_FOLDER);
+        add_file(listing, path, &(MailboxFile){.kind = MAILBOX_FOLDER});
 }
 
 /* Returns errno or 0. */
@@ -193,15 +211,19 @@ static int read_entries(Listing *listing, const Folder *folder, DIR *entries)
     g_autofree char *base = g_path_get_basename(folder->path);
     const bool in_maildir = strcmp(base, "new") == 0 || strcmp(base, "cur") == 0;
     const bool is_maildir = has_subfolder(entries, "new") && has_subfolder(entries, "cur");
-    const char *separator = g_str_has_suffix(folder->path, "/") ? "" : "/";
+    g_autoptr(GString) joined = g_string_new(folder->path);
     const struct dirent *entry;
+
+    if (!g_str_has_suffix(folder->path, "/"))
+        g_string_append_c(joined, '/');
+    const size_t folder_size = joined->len;
 
     while (errno = 0, (entry = readdir(entries)) != NULL) {
         const char *name = entry->d_name;
 
         if (strcmp(name, ".") == 0 || strcmp(name, "..") == 0)
             continue;
-        g_autofree char *path = g_strconcat(folder->path, separator, name, NULL);
+        const char *path = g_string_append(g_string_truncate(joined, folder_size), name)->str;
 
         if (!in_maildir && matches_any(name, index_names) && !is_mailbox(path))
             continue;
@@ -213,7 +235,6 @@ static int read_entries(Listing *listing, const Folder *folder, DIR *entries)
 
         add_entry(listing, path, type,
                   folder->holds_no_mail || is_bookkeeping || is_tmp || is_hidden, in_maildir);
-        hand_on_files(listing);
     }
     return errno;
 }
@@ -232,29 +253,35 @@ static void list_folders(Listing *listing, const char *root)
         }
         /* A folder that has gone since its parent was listed holds nothing. */
         if (failure != 0 && failure != ENOENT)
-            add_file(listing, folder->path, MAILBOX_MAIL)->failure = failure;
+            add_file(listing, folder->path, &(MailboxFile){.failure = failure});
     }
+}
+
+bool mailbox_walk_period(const char *const *paths, const Period *period, MailboxVisitFile visit,
+                         void *context, GError **error)
+{
+    g_auto(Listing) listing = listing_new(visit, context);
+    struct stat status;
+
+    listing.period = period;
+    for (const char *const *path = paths; *path != NULL; path++) {
+        if (stat(*path, &status) != 0)
+            return report_error(error, MAILSCRIBE_ERROR_IO, "%s: cannot open: %s", *path,
+                                g_strerror(errno));
+        if (S_ISDIR(status.st_mode))
+            list_folders(&listing, *path);
+        else
+            add_file(&listing, *path, &(MailboxFile){.kind = MAILBOX_MAIL});
+    }
+    return true;
 }
 
 GPtrArray *mailbox_list_period(const char *const *paths, const Period *period, GError **error)
 {
     g_autoptr(GPtrArray) files = g_ptr_array_new_with_free_func(g_free);
-    g_autoptr(GHashTable) seen = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
-    Listing listing = {.files = files, .seen = seen, .period = period};
-    struct stat status;
 
-    for (const char *const *path = paths; *path != NULL; path++) {
-        if (stat(*path, &status) != 0) {
-            report_error(error, MAILSCRIBE_ERROR_IO, "%s: cannot open: %s", *path,
-                         g_strerror(errno));
-            return NULL;
-        }
-        if (S_ISDIR(status.st_mode))
-            list_folders(&listing, *path);
-        else
-            add_file(&listing, *path, MAILBOX_MAIL);
-    }
-    return g_steal_pointer(&files);
+    return mailbox_walk_period(paths, period, keep_file, files, error) ? g_steal_pointer(&files)
+                                                                       : NULL;
 }
 
 GPtrArray *mailbox_list(const char *const *paths, GError **error)
@@ -262,30 +289,26 @@ GPtrArray *mailbox_list(const char *const *paths, GError **error)
     return mailbox_list_period(paths, NULL, error);
 }
 
-void mailbox_walk(const char *path, void (*visit)(const MailboxFile *file, void *context),
-                  void *context)
+void mailbox_walk(const char *path, MailboxVisitFile visit, void *context)
 {
-    g_autoptr(GPtrArray) files = g_ptr_array_new_with_free_func(g_free);
-    g_autoptr(GHashTable) seen = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
-    Listing listing = {.files = files, .seen = seen, .visit = visit, .context = context};
+    g_auto(Listing) listing = listing_new(visit, context);
     struct stat status;
     const int failure = stat(path, &status) != 0 ? errno : 0;
 
     if (failure == 0 && S_ISDIR(status.st_mode))
         list_folders(&listing, path);
     else
-        add_file(&listing, path, MAILBOX_MAIL)->failure = failure;
-    hand_on_files(&listing);
+        add_file(&listing, path, &(MailboxFile){.failure = failure});
 }
 
 GPtrArray *mailbox_list_tree(const char *root)
 {
-    g_autoptr(GHashTable) seen = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
-    Listing listing = {
-        .files = g_ptr_array_new_with_free_func(g_free), .seen = seen, .whole_tree = true};
+    GPtrArray *files = g_ptr_array_new_with_free_func(g_free);
+    g_auto(Listing) listing = listing_new(keep_file, files);
 
+    listing.whole_tree = true;
     list_folders(&listing, root);
-    return listing.files;
+    return files;
 }
 
 char *mailbox_file_key(const MailboxFile *file)

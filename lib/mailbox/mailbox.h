@@ -33,18 +33,25 @@ typedef struct {
 GPtrArray *mailbox_list(const char *const *paths, GError **error);
 /* Likewise, less the subfolders that are named for a month or day outside `period`, if given. */
 GPtrArray *mailbox_list_period(const char *const *paths, const Period *period, GError **error);
+
+typedef void (*MailboxVisitFile)(const MailboxFile *file, void *context);
+
 /*
  * Visits the files that mailbox_list would give for `path`, as it finds them, so that their names
  * take no memory. One that does not exist is visited as a failure.
  */
-void mailbox_walk(const char *path, void (*visit)(const MailboxFile *file, void *context),
-                  void *context);
+void mailbox_walk(const char *path, MailboxVisitFile visit, void *context);
+/* Likewise those of mailbox_list_period, and fails as that does. */
+bool mailbox_walk_period(const char *const *paths, const Period *period, MailboxVisitFile visit,
+                         void *context, GError **error);
 /*
  * All that a copy of the folder `root` needs, each folder before its content. Links to folders are
  * not followed. Left out are only the indexes, which would be stale. The caller owns the array.
  */
 GPtrArray *mailbox_list_tree(const char *root);
 
+/* With its path. */
+size_t mailbox_file_size(const MailboxFile *file);
 /* The same for all names that a file takes, as in new/ and cur/. The caller frees the result. */
 char *mailbox_file_key(const MailboxFile *file);
 
@@ -66,7 +73,7 @@ typedef struct {
 typedef struct {
     /* Gets the messages in no fixed order. Returns false to end the run. */
     bool (*visit)(const MailboxMessage *message, void *context);
-    /* Returns false to leave a listed file unopened. */
+    /* Returns false to leave a file unopened. It may be asked as soon as the file is listed. */
     bool (*wants)(const MailboxFile *file, void *context);
     /* Is shown ever longer starts of a file of one message. Returns true to leave the rest unread.
      */

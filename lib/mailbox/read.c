@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -18,7 +19,9 @@ enum {
     /* The starts that has_enough is shown. */
     FIRST_START_SIZE = 4 << 10,
     LAST_START_SIZE = 256 << 10,
-    START_GROWTH = 4
+    START_GROWTH = 4,
+    /* Of the listed files that go to a thread at once. */
+    BUNDLE_BYTES = 64 << 10
 };
 
 /* One call of mailbox_read. */
@@ -26,9 +29,20 @@ typedef struct {
     const MailboxReader *reader;
     GPtrArray *files;     /* of MailboxFile: those of the present pass */
     GHashTable *listed;   /* the keys of all files so far, if late ones are wanted */
-    GMutex lock;          /* for `vanished` */
+    GMutex lock;          /* for `vanished`, and for `files` while they are sifted */
     GHashTable *vanished; /* the keys of files that were gone when their turn came */
+    bool is_sifted;       /* `wants` has seen the files of the present pass */
 } Run;
+
+/* One thread lists the files, while the others already ask `wants` about them. */
+typedef struct {
+    Run *run;
+    const char *const *paths;
+    unsigned jobs;
+    GByteArray *bundle;   /* of MailboxFile, each aligned */
+    GAsyncQueue *bundles; /* and at the end an empty one for each job */
+    GError *error;
+} Sifting;
 
 /* Some consecutive entries of an mbox. */
 typedef struct {
@@ -160,13 +174,102 @@ bool mailbox_read_file(const MailboxFile *file, const MailboxReader *reader)
     return visit_file(reader, file, 1) != VANISHED;
 }
 
+static bool is_wanted(const MailboxReader *reader, const MailboxFile *file)
+{
+    return file->failure != 0 || reader->wants == NULL || reader->wants(file, reader->context);
+}
+
+static guint size_in_bundle(const MailboxFile *file)
+{
+    const size_t size = mailbox_file_size(file);
+
+    return (guint)(size + -size % _Alignof(MailboxFile));
+}
+
+static void add_to_bundle(const MailboxFile *file, void *context)
+{
+    Sifting *sifting = context;
+    const guint size = size_in_bundle(file);
+
+    if (sifting->bundle->len > 0 && sifting->bundle->len + size > BUNDLE_BYTES) {
+        g_async_queue_push(sifting->bundles, sifting->bundle);
+        sifting->bundle = g_byte_array_sized_new(BUNDLE_BYTES);
+    }
+    GByteArray *bundle = sifting->bundle;
+
+    g_byte_array_set_size(bundle, bundle->len + size);
+    memcpy(bundle->data + bundle->len - size, file, mailbox_file_size(file));
+}
+
+static void list_in_bundles(Sifting *sifting)
+{
+    sifting->bundle = g_byte_array_new();
+    mailbox_walk_period(sifting->paths, sifting->run->reader->period, add_to_bundle, sifting,
+                        &sifting->error);
+    g_async_queue_push(sifting->bundles, sifting->bundle);
+    for (unsigned i = 0; i < sifting->jobs; i++)
+        g_async_queue_push(sifting->bundles, g_byte_array_new());
+}
+
+static int sift(size_t job, void *context)
+{
+    Sifting *sifting = context;
+    Run *run = sifting->run;
+
+    if (job == 0)
+        list_in_bundles(sifting);
+    while (true) {
+        g_autoptr(GByteArray) bundle = g_async_queue_pop(sifting->bundles);
+        const MailboxFile *file;
+
+        if (bundle->len == 0)
+            return GO_ON;
+        for (guint at = 0; at < bundle->len; at += size_in_bundle(file)) {
+            file = (const MailboxFile *)(bundle->data + at);
+            if (!is_wanted(run->reader, file))
+                continue;
+            g_mutex_lock(&run->lock);
+            g_ptr_array_add(run->files, g_memdup2(file, mailbox_file_size(file)));
+            g_mutex_unlock(&run->lock);
+        }
+    }
+}
+
+/* Lists only the files that are wanted, so that the others take no memory. */
+static bool list_wanted(Run *run, const char *const *paths, GError **error)
+{
+    g_autoptr(GAsyncQueue) bundles = g_async_queue_new_full((GDestroyNotify)g_byte_array_unref);
+    const ParallelOptions silent = {.jobs = parallel_jobs(&run->reader->parallel)};
+    Sifting sifting = {.run = run, .paths = paths, .jobs = silent.jobs, .bundles = bundles};
+
+    run->files = g_ptr_array_new_with_free_func(g_free);
+    run->is_sifted = true;
+    parallel_run(&silent, sifting.jobs, sift, &sifting);
+    if (sifting.error != NULL)
+        g_propagate_error(error, sifting.error);
+    return sifting.error == NULL;
+}
+
+/* To tell the late files, all must be known. */
+static bool list_files(Run *run, const char *const *paths, GError **error)
+{
+    const MailboxReader *reader = run->reader;
+
+    if (reader->wants != NULL && !reader->wants_late)
+        return list_wanted(run, paths, error);
+    run->files = mailbox_list_period(paths, reader->period, error);
+    for (guint i = 0; run->files != NULL && reader->wants_late && i < run->files->len; i++)
+        g_hash_table_add(run->listed, mailbox_file_key(run->files->pdata[i]));
+    return run->files != NULL;
+}
+
 static int visit_listed_file(size_t index, void *context)
 {
     Run *run = context;
     const MailboxReader *reader = run->reader;
     const MailboxFile *file = run->files->pdata[index];
 
-    if (file->failure == 0 && reader->wants != NULL && !reader->wants(file, reader->context))
+    if (!run->is_sifted && !is_wanted(reader, file))
         return GO_ON;
     const int status = visit_file(reader, file, run->files->len);
 
@@ -209,6 +312,7 @@ static void read_in_passes(Run *run, const char *const *paths)
         run->files = mailbox_list_period(paths, reader->period, NULL);
         if (run->files == NULL)
             return;
+        run->is_sifted = false;
         keep_unread(run);
     }
 }
@@ -219,14 +323,12 @@ bool mailbox_read(const char *const *paths, const MailboxReader *reader, GError 
     g_autoptr(GHashTable) vanished = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
     Run run = {.reader = reader, .listed = listed, .vanished = vanished};
 
-    run.files = mailbox_list_period(paths, reader->period, error);
-    if (run.files == NULL)
-        return false;
-    for (guint i = 0; reader->wants_late && i < run.files->len; i++)
-        g_hash_table_add(listed, mailbox_file_key(run.files->pdata[i]));
     g_mutex_init(&run.lock);
-    read_in_passes(&run, paths);
+    const bool is_listed = list_files(&run, paths, error);
+
+    if (is_listed)
+        read_in_passes(&run, paths);
     g_mutex_clear(&run.lock);
     g_clear_pointer(&run.files, g_ptr_array_unref);
-    return true;
+    return is_listed;
 }
