@@ -198,7 +198,8 @@ static void add_entry(Listing *listing, const char *path, unsigned char type, bo
                  &(MailboxFile){.kind = is_no_mail ? MAILBOX_OTHER_FILE : MAILBOX_MAIL,
                                 .in_maildir = in_maildir});
     else if (type != DT_DIR)
-        add_file(listing, path, &(MailboxFile){.kind = type == DT_LNK ? MAILBOX_LINK : MAILBOX_SPECIAL});
+        add_file(listing, path,
+                 &(MailboxFile){.kind = type == DT_LNK ? MAILBOX_LINK : MAILBOX_SPECIAL});
     else if (listing->period == NULL || !is_outside(listing->period, path))
         add_folder(listing, path, is_no_mail);
     if (type == DT_DIR && listing->whole_tree)
