@@ -321,7 +321,8 @@ def test_a_clock_that_has_leapt_ahead_removes_nothing(folder, command, cure):
 def test_an_interrupted_erasure_removes_what_its_notice_names(site, folder, name):
     node = site()
     tracer = ["strace", "-o", folder / "trace", "-e", f"inject=fdatasync:signal={name}:when=1"]
-    result = run(*tracer, CTL, "-c", node.config, *COMMANDS[1], "archive", check=False, env=NO_LEAK_CHECK)
+    # A suite that runs in the background or under nohup ignores some of these, and so would its programs.
+    result = run("env", "--default-signal", *tracer, CTL, "-c", node.config, *COMMANDS[1], "archive", check=False, env=NO_LEAK_CHECK)
     assert result.returncode == -signal.Signals[f"SIG{name}"] and result.stdout.count(b"\n") == 2
     assert node.verify()["counts"] == {"intact": 0, "erased": 2}
 
