@@ -1,8 +1,8 @@
 /* See <mailscribe/core.h>. */
 #include <mailscribe/core.h>
 
-#include "util/guard.h"
 #include "util/file.h"
+#include "util/guard.h"
 #include "util/text.h"
 
 GQuark mailscribe_error_quark(void)
