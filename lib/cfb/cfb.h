@@ -15,7 +15,7 @@ enum {
 /* What the format sorts siblings by. */
 typedef struct {
     size_t length;
-    uint16_t upper[CFB_MAX_NAME];
+    uint16_t upper[CFB_MAX_NAME + 1]; /* big-endian, for memcmp; zeros after the name */
 } CfbKey;
 
 /* A storage or a stream. Callers may set `clsid`, and only read the rest. */

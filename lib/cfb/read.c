@@ -24,7 +24,8 @@ enum {
     HEADER_DIFAT_SIZE = 109,
     SMALL_SECTOR_SHIFT = 9,
     LARGE_SECTOR_SHIFT = 12,
-    MINI_SECTOR_SHIFT = 6
+    MINI_SECTOR_SHIFT = 6,
+    USUAL_HEIGHT = 8 /* of a tree of siblings */
 };
 
 /* The file's sectors, or the mini stream's. */
@@ -42,6 +43,7 @@ typedef struct {
     uint32_t mini_cutoff;
     GBytes *directory;
     bool *visited;
+    GString *name; /* of the latest entry */
     GError **error;
 } Reader;
 
@@ -207,23 +209,23 @@ static bool read_entry(Reader *reader, uint32_t index, Entry *entry)
     return true;
 }
 
-/* The caller frees the result. */
-static char *entry_name(const Entry *entry)
+/* Borrowed until the next call. */
+static const char *entry_name(const Reader *reader, const Entry *entry)
 {
-    Cursor field =
-        cursor_over_memory(entry->name, MIN(entry->name_size, CFB_MAX_NAME * sizeof(uint16_t)));
+    const size_t room = MIN(entry->name_size, CFB_MAX_NAME * sizeof(uint16_t));
     size_t size = 0;
 
-    while (cursor_u16(&field) != 0)
+    while (size + 1 < room && (entry->name[size] | entry->name[size + 1]) != 0)
         size += sizeof(uint16_t);
-    return charset_decode(CODEPAGE_UTF16LE, entry->name, size);
+    charset_decode_append(g_string_truncate(reader->name, 0), CODEPAGE_UTF16LE, entry->name, size);
+    return reader->name->str;
 }
 
 static bool read_storage(Reader *reader, const Entry *entry, CfbNode *storage, size_t depth);
 
 static bool read_child(Reader *reader, const Entry *entry, CfbNode *parent, size_t depth)
 {
-    g_autofree char *name = entry_name(entry);
+    const char *name = entry_name(reader, entry);
 
     if (entry->type == CFB_TYPE_STORAGE)
         return read_storage(reader, entry, cfb_add_storage(parent, name), depth + 1);
@@ -237,24 +239,27 @@ static bool read_child(Reader *reader, const Entry *entry, CfbNode *parent, size
     return data != NULL;
 }
 
+/* From left to right, so that a sound file needs no sorting. */
 static bool read_storage(Reader *reader, const Entry *entry, CfbNode *storage, size_t depth)
 {
-    g_autoptr(GArray) pending = g_array_new(FALSE, FALSE, sizeof(uint32_t));
+    g_autoptr(GArray) pending = g_array_sized_new(FALSE, FALSE, sizeof(Entry), USUAL_HEIGHT);
 
     if (!limit_check(LIMIT_STORAGE_DEPTH, depth, reader->error))
         return false;
     memcpy(storage->clsid, entry->clsid, CFB_CLSID_SIZE);
-    g_array_append_vals(pending, &entry->child, 1);
-    for (guint i = 0; i < pending->len; i++) {
-        const uint32_t index = g_array_index(pending, uint32_t, i);
+    for (uint32_t index = entry->child; index != CFB_NO_ENTRY || pending->len > 0;) {
         Entry child;
 
-        if (index == CFB_NO_ENTRY)
-            continue;
-        if (!read_entry(reader, index, &child) || !read_child(reader, &child, storage, depth))
+        for (; index != CFB_NO_ENTRY; index = child.left) {
+            if (!read_entry(reader, index, &child))
+                return false;
+            g_array_append_val(pending, child);
+        }
+        child = g_array_index(pending, Entry, pending->len - 1);
+        g_array_set_size(pending, pending->len - 1);
+        if (!read_child(reader, &child, storage, depth))
             return false;
-        g_array_append_val(pending, child.left);
-        g_array_append_val(pending, child.right);
+        index = child.right;
     }
     if (cfb_sort(storage->children) != NULL)
         return damaged(reader, "two entries of a storage have the same name");
@@ -327,7 +332,8 @@ CfbNode *cfb_read(GBytes *file, GError **error)
         return NULL;
     }
     g_autoptr(CfbNode) root = cfb_new();
-    Reader reader = {.error = error};
+    g_autoptr(GString) name = g_string_new(NULL);
+    Reader reader = {.name = name, .error = error};
     const bool ok = read_tables(&reader, file) && read_root(&reader, root);
 
     sectors_clear(&reader.regular);

@@ -8,23 +8,36 @@
 static void key_append(CfbKey *key, gunichar unit)
 {
     if (key->length < CFB_MAX_NAME)
-        key->upper[key->length] = (uint16_t)unit;
+        key->upper[key->length] = GUINT16_TO_BE((uint16_t)unit);
     key->length++;
+}
+
+/* Nearly every name is ASCII. The fixed count lets the compiler use vectors. */
+static bool set_ascii_key(CfbKey *key, const char *name)
+{
+    uint8_t padded[CFB_MAX_NAME + 1] = {0};
+    uint8_t all = 0;
+
+    key->length = strnlen(name, sizeof padded);
+    memcpy(padded, name, key->length);
+    for (size_t i = 0; i < sizeof padded; i++) {
+        const uint8_t c = padded[i];
+        const uint8_t upper = (uint8_t)(c - ((uint8_t)(c - 'a') <= 'z' - 'a' ? 'a' - 'A' : 0));
+
+        key->upper[i] = GUINT16_TO_BE(upper);
+        all |= c;
+    }
+    return all < 0x80 && key->length <= CFB_MAX_NAME;
 }
 
 static CfbKey key_of(const char *name)
 {
-    CfbKey key = {0};
-    size_t ascii = 0;
+    CfbKey key;
 
-    /* Nearly every name is ASCII, and each value of a .msg is looked up by one. */
-    for (; ascii < CFB_MAX_NAME && (int8_t)name[ascii] > 0; ascii++) {
-        const uint8_t c = (uint8_t)name[ascii];
-
-        key.upper[ascii] = (uint16_t)(c - ((uint8_t)(c - 'a') <= 'z' - 'a') * ('a' - 'A'));
-    }
-    key.length = ascii;
-    for (const char *next = name + ascii; *next != '\0'; next = g_utf8_next_char(next)) {
+    if (set_ascii_key(&key, name))
+        return key;
+    key = (CfbKey){0};
+    for (const char *next = name; *next != '\0'; next = g_utf8_next_char(next)) {
         const gunichar c = g_utf8_get_char(next);
 
         if (c <= 0xFFFF) {
@@ -41,11 +54,7 @@ static int key_compare(const CfbKey *a, const CfbKey *b)
 {
     if (a->length != b->length)
         return a->length < b->length ? -1 : 1;
-    for (size_t i = 0; i < MIN(a->length, (size_t)CFB_MAX_NAME); i++) {
-        if (a->upper[i] != b->upper[i])
-            return a->upper[i] - b->upper[i];
-    }
-    return 0;
+    return memcmp(a->upper, b->upper, sizeof a->upper);
 }
 
 gint cfb_compare(gconstpointer a, gconstpointer b)
@@ -53,8 +62,19 @@ gint cfb_compare(gconstpointer a, gconstpointer b)
     return key_compare(&(*(const CfbNode *const *)a)->key, &(*(const CfbNode *const *)b)->key);
 }
 
+static bool is_ascending(const GPtrArray *nodes)
+{
+    for (guint i = 1; i < nodes->len; i++) {
+        if (cfb_compare(&nodes->pdata[i - 1], &nodes->pdata[i]) >= 0)
+            return false;
+    }
+    return true;
+}
+
 const CfbNode *cfb_sort(GPtrArray *nodes)
 {
+    if (is_ascending(nodes))
+        return NULL;
     g_ptr_array_sort(nodes, cfb_compare);
     for (guint i = 1; i < nodes->len; i++) {
         if (cfb_compare(&nodes->pdata[i - 1], &nodes->pdata[i]) == 0)
@@ -102,9 +122,9 @@ CfbNode *cfb_add_storage(CfbNode *storage, const char *name)
 
 void cfb_add_stream(CfbNode *storage, const char *name, GBytes *data)
 {
-    CfbNode *child = g_new0(CfbNode, 1);
+    CfbNode *child = g_new(CfbNode, 1);
 
-    child->data = g_bytes_ref(data);
+    *child = (CfbNode){.data = g_bytes_ref(data)};
     cfb_graft(storage, name, child);
 }
 

@@ -123,6 +123,24 @@ static bool decode_utf8(GString *out, const char *data, size_t size)
     return valid;
 }
 
+enum {
+    BLOCK_UNITS = 32
+};
+
+/* Whether all were ASCII, and none 0. The fixed count lets the compiler use vectors. */
+static inline bool narrow_block(char *restrict letters, const uint8_t *restrict units)
+{
+    uint8_t faults = 0;
+
+    for (size_t i = 0; i < BLOCK_UNITS; i++) {
+        const uint8_t low = units[2 * i];
+
+        letters[i] = (char)low;
+        faults |= (uint8_t)(units[2 * i + 1] | ((low | (low - 1)) & 0x80));
+    }
+    return faults == 0;
+}
+
 /* Copies little-endian units for as long as four at a time are ASCII, and none of them is 0. */
 static void copy_ascii_units(GString *out, Cursor *units)
 {
@@ -131,6 +149,11 @@ static void copy_ascii_units(GString *out, Cursor *units)
     size_t count = 0;
     Cursor ahead = *units;
 
+    while (count < sizeof letters && cursor_left(&ahead) >= 2 * BLOCK_UNITS &&
+           narrow_block(letters + count, ahead.data + ahead.offset)) {
+        cursor_skip(&ahead, 2 * BLOCK_UNITS);
+        count += BLOCK_UNITS;
+    }
     for (; count < sizeof letters; count += sizeof(uint32_t)) {
         const uint64_t four = cursor_u64(&ahead);
         const uint64_t pairs = (four | four >> 8) & 0x0000FFFF0000FFFF;

@@ -267,13 +267,20 @@ static bool read_property(const MsgSource *source, const Entry *entry, GTree *se
 static uint32_t tag_of(const CfbNode *node)
 {
     const size_t prefix = strlen(MSG_VALUE_PREFIX);
-    guint64 tag = 0;
+    uint32_t tag = 0;
 
     if (strlen(node->name) != prefix + MSG_HEX_DIGITS ||
-        !text_has_prefix(node->name, MSG_VALUE_PREFIX) ||
-        !g_ascii_string_to_unsigned(node->name + prefix, 16, 0, UINT32_MAX, &tag, NULL))
+        (memcmp(node->name, MSG_VALUE_PREFIX, prefix) != 0 &&
+         !text_has_prefix(node->name, MSG_VALUE_PREFIX)))
         return 0;
-    return mapi_scalar_size((MapiType)(tag & TYPE_MASK)) == 0 ? (uint32_t)tag : 0;
+    for (const char *digits = node->name + prefix; *digits != '\0'; digits += 2) {
+        const int pair = text_hex_pair(digits);
+
+        if (pair < 0)
+            return 0;
+        tag = tag << CHAR_BIT | (uint32_t)pair;
+    }
+    return mapi_scalar_size((MapiType)(tag & TYPE_MASK)) == 0 ? tag : 0;
 }
 
 /* Skips, with a warning, what it cannot make sense of. Fails only past a limit. */

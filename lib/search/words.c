@@ -6,6 +6,7 @@
 
 enum {
     ASCII_END = 0x80,
+    BLOCK_SIZE = 16,
     EXCERPT_MARGIN = 60 /* characters on each side */
 };
 
@@ -143,16 +144,37 @@ static void fold_character(Folding *folding, gunichar c)
 }
 
 /*
+ * Folds BLOCK_SIZE bytes, and returns whether that took no more than lower case. The fixed count
+ * lets the compiler use vectors.
+ */
+static inline bool fold_block(char *restrict out, const char *restrict text)
+{
+    uint8_t faults = 0;
+
+    for (size_t i = 0; i < BLOCK_SIZE; i++) {
+        const uint8_t c = (uint8_t)text[i];
+
+        out[i] = (char)(c + ((uint8_t)(c - 'A') <= 'Z' - 'A' ? 'a' - 'A' : 0));
+        faults |= (uint8_t)(((int8_t)c < ' ') | (c == '-') | ((c == ' ') & ((text - 1)[i] == ' ')));
+    }
+    return faults == 0;
+}
+
+/*
  * As fold_ascii up to a line's end, a hyphen or `size` bytes in all, but without a branch that is
  * hard to predict. The last character was neither of those, nor a space. Returns where it stopped.
  */
-static const char *fold_ascii_line(Folding *folding, const char *text, size_t size)
+static const char *fold_ascii_line(Folding *folding, const char *text, const char *text_end,
+ size_t size)
 {
     GString *out = folding->out;
-    const size_t room = MIN(size, out->allocated_len - 1) - out->len;
+    const size_t room = MIN(MIN(size, out->allocated_len - 1) - out->len, (size_t)(text_end - text));
     char *end = out->str + out->len;
-    bool after_space = false;
     size_t i = 0;
+
+    for (; i + BLOCK_SIZE <= room && fold_block(end, text + i); i += BLOCK_SIZE)
+        end += BLOCK_SIZE;
+    bool after_space = end[-1] == ' ';
 
     for (; i < room && (int8_t)text[i] > 0 && text[i] != '\n' && text[i] != '-'; i++) {
         const uint8_t c = (uint8_t)text[i];
@@ -174,9 +196,10 @@ static const char *fold_ascii_line(Folding *folding, const char *text, size_t si
 static const char *fold_until(GString *out, const char *text, size_t offset)
 {
     Folding folding = {.out = g_string_truncate(out, 0)};
+    const char *end = text + strlen(text);
     const char *at = text;
 
-    while (*at != '\0') {
+    while (at < end) {
         const bool is_ascii = (uint8_t)*at < ASCII_END;
 
         if (is_ascii)
@@ -188,7 +211,7 @@ static const char *fold_until(GString *out, const char *text, size_t offset)
         const bool ends_in_ascii =
             is_ascii && *at != '-' && folding.last != 0 && !folding.after_space;
 
-        at = ends_in_ascii ? fold_ascii_line(&folding, at + 1, offset) : g_utf8_next_char(at);
+        at = ends_in_ascii ? fold_ascii_line(&folding, at + 1, end, offset) : g_utf8_next_char(at);
     }
     return at;
 }
