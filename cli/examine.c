@@ -30,6 +30,23 @@ static GBytes *get_bytes(Cursor *in)
     return cursor_bytes(in, cursor_u32(in));
 }
 
+/* Returns where its size stands, for end_section. */
+static guint begin_section(GByteArray *out)
+{
+    pack_u32(out, 0);
+    return out->len - (guint)sizeof(uint32_t);
+}
+
+static void end_section(GByteArray *out, guint start)
+{
+    pack_u32_at(out, start, out->len - start - (guint)sizeof(uint32_t));
+}
+
+static Cursor get_section(Cursor *in)
+{
+    return cursor_sub(in, cursor_u32(in));
+}
+
 /* Valid UTF-8, or NULL. */
 static char *get_optional(Cursor *in)
 {
@@ -200,12 +217,10 @@ static void export_match(Reply *reply, ExportForm form, GBytes *message)
     }
 }
 
-static void serve_match(Cursor *in, GByteArray *out)
+static void serve_readings(const Request *request, Cursor *in, GByteArray *out)
 {
-    const Query *query = query_unpack(in);
-    const bool details = cursor_u8(in) != 0;
-    const ExportForm form = cursor_u8(in);
-    const MatchOptions options = {.details = details, .convert = converter_run};
+    const Query *query = request->query;
+    const MatchOptions options = {.details = request->details, .convert = converter_run};
     g_autoptr(GBytes) message = get_bytes(in);
     g_auto(Reply) reply = {.finding = match_message(query, message, options),
                            .warnings = g_ptr_array_new_with_free_func(g_free)};
@@ -221,9 +236,24 @@ static void serve_match(Cursor *in, GByteArray *out)
             message = g_steal_pointer(&reading);
         }
     }
-    if (reply.finding->match != NULL && form != EXPORT_NOTHING)
-        export_match(&reply, form, message);
+    if (reply.finding->match != NULL && request->form != EXPORT_NOTHING)
+        export_match(&reply, request->form, message);
     put_reply(out, &reply);
+}
+
+static void serve_match(Cursor *in, GByteArray *out)
+{
+    Request request = {.query = query_unpack(in)};
+
+    request.details = cursor_u8(in) != 0;
+    request.form = cursor_u8(in);
+    while (cursor_left(in) > 0) {
+        Cursor readings = get_section(in);
+        const guint section = begin_section(out);
+
+        serve_readings(&request, &readings, out);
+        end_section(out, section);
+    }
 }
 
 static void serve_tokens(Cursor *in, GByteArray *out)
@@ -271,21 +301,34 @@ static bool put_message(GByteArray *request, GBytes *message, GError **error)
     return true;
 }
 
-bool examine_match(Confined *workers, const Request *request, const MailboxMessage *message,
-                   Reply *reply, GError **error)
+static bool put_readings(GByteArray *out, const Request *request, const MailboxMessage *message,
+                         GError **error)
 {
-    g_autoptr(GByteArray) out = confined_request_new(workers);
     /* What is exported must be what was signed, and what is verified. */
     GBytes *const signed_one[] = {
         request->form != EXPORT_NOTHING ? audit_signed_reading(message->readings) : NULL, NULL};
     GBytes *const *readings = signed_one[0] != NULL ? signed_one : message->readings;
+    const guint section = begin_section(out);
+
+    for (GBytes *const *reading = readings; *reading != NULL; reading++) {
+        if (!put_message(out, *reading, error))
+            return false;
+    }
+    end_section(out, section);
+    return true;
+}
+
+bool examine_match(Confined *workers, const Request *request, const MailboxMessage *messages,
+                   size_t count, Reply *replies, GError **error)
+{
+    g_autoptr(GByteArray) out = confined_request_new(workers);
 
     pack_u8(out, TASK_MATCH);
     query_pack(request->query, out);
     pack_u8(out, request->details);
     pack_u8(out, (uint8_t)request->form);
-    for (GBytes *const *reading = readings; *reading != NULL; reading++) {
-        if (!put_message(out, *reading, error))
+    for (size_t i = 0; i < count; i++) {
+        if (!put_readings(out, request, &messages[i], error))
             return false;
     }
     g_autoptr(GBytes) answer = confined_run(workers, out, error);
@@ -294,7 +337,12 @@ bool examine_match(Confined *workers, const Request *request, const MailboxMessa
         return false;
     Cursor in = cursor_over(answer);
 
-    get_reply(&in, reply);
+    for (size_t i = 0; i < count; i++) {
+        Cursor section = get_section(&in);
+
+        get_reply(&section, &replies[i]);
+        in.failed |= section.failed;
+    }
     return is_well_formed(&in, error);
 }
 

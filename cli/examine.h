@@ -33,10 +33,12 @@ typedef struct {
 void reply_clear(Reply *reply);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Reply, reply_clear)
 
-/* Tries each reading until one is sound. If none is, the first one counts. `reply` starts as {0}.
+/*
+ * Gives `count` messages to one worker, which tries the readings of each until one is sound. If none
+ * is, the first one counts. The `replies` start as {0}. One bad message fails the whole call.
  */
-bool examine_match(Confined *workers, const Request *request, const MailboxMessage *message,
-                   Reply *reply, GError **error);
+bool examine_match(Confined *workers, const Request *request, const MailboxMessage *messages,
+                   size_t count, Reply *replies, GError **error);
 /* As tokens_of_message, or NULL. */
 char *examine_tokens(Confined *workers, GBytes *message, IndexEntry *entry, GError **error);
 

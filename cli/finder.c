@@ -3,7 +3,21 @@
 
 #include <string.h>
 
+#include "util/memory.h"
 #include "worker/converter.h"
+
+enum {
+    BATCH_MESSAGES = 32,
+    BATCH_BYTES = 160 << 10, /* a socket takes that much at once */
+    BATCH_FROM = 64          /* records */
+};
+
+/* Messages that go to a worker together, since the way there costs as much as reading one. */
+typedef struct {
+    MailboxMessage messages[BATCH_MESSAGES];
+    size_t count;
+    size_t bytes;
+} Batch;
 
 void finder_init(Finder *finder, FinderTake take, void *context)
 {
@@ -135,24 +149,79 @@ static void take_reply(Finder *finder, const MailboxMessage *message, const Repl
         keep(finder, message, reply);
 }
 
+/* If several fail together, each is tried alone, so that a crash costs one. */
+static void examine(Finder *finder, const MailboxMessage *messages, size_t count)
+{
+    Reply replies[BATCH_MESSAGES] = {0};
+    g_autoptr(GError) error = NULL;
+
+    if (examine_match(finder->workers, &finder->request, messages, count, replies, &error)) {
+        for (size_t i = 0; i < count; i++)
+            take_reply(finder, &messages[i], &replies[i]);
+    } else if (g_error_matches(error, WORKER_ERROR, WORKER_ERROR_UNAVAILABLE)) {
+        if (atomic_exchange(&finder->failure, EX_OSERR) == EX_OK)
+            terminal_fail(EX_OSERR, "%s", error->message);
+    } else if (count > 1) {
+        for (size_t i = 0; i < count && finder->failure == EX_OK; i++)
+            examine(finder, &messages[i], 1);
+    } else {
+        count_record(finder, messages->location, 0);
+        note_damage(finder, messages, error->message);
+    }
+    for (size_t i = 0; i < count; i++)
+        reply_clear(&replies[i]);
+}
+
+/* Frees the batch. */
+static void examine_batch(Finder *finder, Batch *batch)
+{
+    if (finder->failure == EX_OK)
+        examine(finder, batch->messages, batch->count);
+    for (size_t i = 0; i < batch->count; i++) {
+        g_free((char *)batch->messages[i].path);
+        g_free((char *)batch->messages[i].location);
+        g_bytes_unref(batch->messages[i].readings[0]);
+    }
+    g_free(batch);
+}
+
+/* A search of a few records is better spread over the workers, and an export gains nothing. */
+static bool may_wait(const Finder *finder, const MailboxMessage *message)
+{
+    return finder->records >= BATCH_FROM && finder->request.form == EXPORT_NOTHING &&
+           message->readings[1] == NULL && g_bytes_get_size(message->readings[0]) < BATCH_BYTES;
+}
+
+static void add_to_batch(Finder *finder, const MailboxMessage *message)
+{
+    Batch *batch = g_async_queue_try_pop(finder->batches);
+
+    if (batch == NULL)
+        batch = g_new0(Batch, 1);
+    batch->messages[batch->count++] =
+        (MailboxMessage){.path = g_strdup(message->path),
+                         .number = message->number,
+                         .location = g_strdup(message->location),
+                         .readings = {g_bytes_ref(message->readings[0])}};
+    batch->bytes += g_bytes_get_size(message->readings[0]);
+    if (batch->count == BATCH_MESSAGES || batch->bytes >= BATCH_BYTES)
+        examine_batch(finder, batch);
+    else
+        g_async_queue_push(finder->batches, batch);
+}
+
 static bool visit(const MailboxMessage *message, void *context)
 {
     Finder *finder = context;
-    g_auto(Reply) reply = {0};
-    g_autoptr(GError) error = NULL;
 
-    if (message->error != NULL) {
+    if (message->error != NULL)
         note_damage(finder, message, message->error->message);
-    } else if (sieve_rules_out(finder->sieve, message->readings[0])) {
+    else if (sieve_rules_out(finder->sieve, message->readings[0]))
         count_record(finder, message->location, 0);
-    } else if (examine_match(finder->workers, &finder->request, message, &reply, &error)) {
-        take_reply(finder, message, &reply);
-    } else if (!g_error_matches(error, WORKER_ERROR, WORKER_ERROR_UNAVAILABLE)) {
-        count_record(finder, message->location, 0);
-        note_damage(finder, message, error->message);
-    } else if (atomic_exchange(&finder->failure, EX_OSERR) == EX_OK) {
-        terminal_fail(EX_OSERR, "%s", error->message);
-    }
+    else if (may_wait(finder, message))
+        add_to_batch(finder, message);
+    else
+        examine(finder, message, 1);
     return finder->failure == EX_OK;
 }
 
@@ -175,6 +244,7 @@ int finder_run(Finder *finder)
     g_autoptr(Confined) workers = examine_workers_new();
     g_autoptr(IndexSearch) index = index_search_new(finder->query, programs);
     g_autoptr(Sieve) sieve = sieve_new(finder->query);
+    g_autoptr(GAsyncQueue) batches = g_async_queue_new();
     const MailboxReader reader = {.visit = visit,
                                   .wants = finder->ignores_index ? NULL : wants,
                                   .context = finder,
@@ -184,9 +254,13 @@ int finder_run(Finder *finder)
     finder->workers = workers;
     finder->index = index;
     finder->sieve = sieve;
+    finder->batches = batches;
+    memory_keep_heap();
     g_ptr_array_add(finder->paths, NULL);
     if (!mailbox_read((const char *const *)finder->paths->pdata, &reader, &error))
         return terminal_fail(EX_NOINPUT, "%s", error->message);
+    for (Batch *batch; (batch = g_async_queue_try_pop(batches)) != NULL;)
+        examine_batch(finder, batch);
     terminal_end_progress();
     g_ptr_array_sort(finder->found, compare_found);
     return finder->failure;

@@ -40,8 +40,9 @@ struct Finder {
     GPtrArray *paths; /* borrowed strings */
     ParallelOptions parallel;
     gboolean ignores_index;
-    IndexSearch *index; /* these three only within finder_run */
+    IndexSearch *index; /* these four only within finder_run */
     const Sieve *sieve;
+    GAsyncQueue *batches; /* that are not full yet */
     Confined *workers;
     GMutex lock;        /* for `found` and `remarks` */
     GPtrArray *remarks; /* if the command sets it, gets a line on each record that fell short */
