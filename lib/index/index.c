@@ -14,7 +14,7 @@
 
 enum {
     /* To be raised with each change of the segments, the tokens, or the text that is read. */
-    INDEX_VERSION = 1,
+    INDEX_VERSION = 2,
     /* A segment is made in memory, and made anew when one of its files goes. */
     SEGMENT_FILES = 8192,
     SEGMENT_TOKEN_BYTES = 32 << 20,

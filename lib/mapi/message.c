@@ -264,12 +264,15 @@ MapiParty *mapi_party_get(const MapiProps *props, MapiRole role)
     GBytes *entry_id = mapi_get_binary(props, keys->entry_id);
     GBytes *search_key = mapi_get_binary(props, keys->search_key);
     g_autoptr(MapiParty) party = g_new0(MapiParty, 1);
-    g_autoptr(MapiParty) entry =
-        entry_id != NULL ? mapi_party_from_entry_id(entry_id, mapi_ansi_codepage(props)) : NULL;
 
     fill_party(party, mapi_get_text(props, keys->name), mapi_get_text(props, keys->type),
                mapi_get_text(props, keys->address));
     fill_party(party, NULL, "SMTP", mapi_get_text(props, keys->smtp));
+    const bool is_whole = party->name != NULL && party->address != NULL && party->smtp != NULL;
+    g_autoptr(MapiParty) entry = entry_id != NULL && !is_whole
+                                     ? mapi_party_from_entry_id(entry_id, mapi_ansi_codepage(props))
+                                     : NULL;
+
     if (entry != NULL)
         fill_party(party, entry->name, entry->type, entry->address);
     if (search_key != NULL && party->smtp == NULL)

@@ -225,9 +225,9 @@ static Slot *slot_find(const MapiProps *props, const MapiKey *key)
 
 static Slot *slot_add(MapiProps *props, const MapiKey *key)
 {
-    Slot *slot = g_new0(Slot, 1);
+    Slot *slot = g_new(Slot, 1);
 
-    slot->prop.key = (MapiKey){.id = key->id, .name = g_strdup(key->name)};
+    *slot = (Slot){.prop.key = {.id = key->id, .name = g_strdup(key->name)}};
     if (key->set != NULL) {
         slot->set = *key->set;
         slot->prop.key.set = &slot->set;

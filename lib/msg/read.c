@@ -13,6 +13,7 @@
 enum {
     TYPE_NULL = 0x0001,
     TYPE_MASK = 0xFFFF,
+    TAG_PLACES = 509, /* a prime */
     EMPTY_STRING_SIZE = 2, /* as an entry gives it */
 };
 
@@ -229,17 +230,41 @@ static gint compare_tags(gconstpointer a, gconstpointer b)
            (GPOINTER_TO_UINT(a) < GPOINTER_TO_UINT(b));
 }
 
-/* A tree, since a file could choose tags that all collide in a hash table. */
-static bool is_new(GTree *seen, uint32_t tag)
-{
-    const gint before = g_tree_nnodes(seen);
+/*
+ * A set of tags. One whose place in the table is taken goes to the tree, since a file could choose
+ * tags that all collide.
+ */
+typedef struct {
+    uint32_t table[TAG_PLACES]; /* 0 is no tag */
+    GTree *others;
+} Tags;
 
-    g_tree_insert(seen, GUINT_TO_POINTER(tag), NULL);
-    return g_tree_nnodes(seen) > before;
+static void tags_clear(Tags *tags)
+{
+    g_clear_pointer(&tags->others, g_tree_unref);
+}
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Tags, tags_clear)
+
+static bool is_new(Tags *seen, uint32_t tag)
+{
+    uint32_t *place = &seen->table[tag % TAG_PLACES];
+
+    if (*place == tag)
+        return false;
+    if (*place == 0) {
+        *place = tag;
+        return true;
+    }
+    if (seen->others == NULL)
+        seen->others = g_tree_new(compare_tags);
+    const gint before = g_tree_nnodes(seen->others);
+
+    g_tree_insert(seen->others, GUINT_TO_POINTER(tag), NULL);
+    return g_tree_nnodes(seen->others) > before;
 }
 
 /* `seen` holds the tags already read, so that many entries cannot multiply one stream. */
-static bool read_property(const MsgSource *source, const Entry *entry, GTree *seen,
+static bool read_property(const MsgSource *source, const Entry *entry, Tags *seen,
                           MapiProps *props)
 {
     const uint16_t id = (uint16_t)(entry->tag >> 16);
@@ -286,13 +311,13 @@ static uint32_t tag_of(const CfbNode *node)
 /* Skips, with a warning, what it cannot make sense of. Fails only past a limit. */
 static bool read_properties(const MsgSource *source, MapiProps *props)
 {
-    g_autoptr(GTree) seen = g_tree_new(compare_tags);
+    g_auto(Tags) seen = {0};
     const GPtrArray *children = source->storage->children;
     Cursor entries = open_entries(source);
     Entry entry;
 
     while (next_entry(&entries, &entry)) {
-        if (!read_property(source, &entry, seen, props))
+        if (!read_property(source, &entry, &seen, props))
             return false;
     }
     if (entries.failed || cursor_left(&entries) > 0) {
@@ -302,7 +327,7 @@ static bool read_properties(const MsgSource *source, MapiProps *props)
     /* Careless writers store values that they do not list. */
     for (guint i = 0; i < children->len; i++) {
         entry = (Entry){.tag = tag_of(children->pdata[i])};
-        if (!read_property(source, &entry, seen, props))
+        if (!read_property(source, &entry, &seen, props))
             return false;
     }
     return true;

@@ -377,8 +377,10 @@ static void test_deep_file(void)
     }
     GByteArray *file = g_bytes_unref_to_array(file_of(root));
 
-    for (uint32_t i = 0; i < count; i++)
+    for (uint32_t i = 0; i < count; i++) {
         pack_u32_at(file, entry_at(file, i) + CHILD_AT, i + 1);
+        pack_u32_at(file, entry_at(file, i + 1) + LEFT_AT, UINT32_MAX);
+    }
     g_autoptr(GBytes) bytes = g_byte_array_free_to_bytes(file);
 
     g_assert_null(cfb_read(bytes, &error));

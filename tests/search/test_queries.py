@@ -218,6 +218,22 @@ def test_parsing_is_confined_and_a_crash_costs_one_record(tmp_path):
     assert tool.returncode == os.EX_DATAERR and b"/b: the worker" in complaints
 
 
+def test_a_crash_within_a_batch_loses_none_of_its_records(tmp_path):
+    one = record(mail("a"))
+    for number in range(101):
+        (tmp_path / str(number)).write_bytes(one)
+    os.mkfifo(tmp_path / "pipe")
+    command = [CLI, "search", "-j1", "--text=hello", *(tmp_path / str(name) for name in [*range(100), "pipe", 100])]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as tool:
+        with open(tmp_path / "pipe", "wb") as pipe:
+            (worker,) = Path(f"/proc/{tool.pid}/task/{tool.pid}/children").read_text().split()
+            os.kill(int(worker), signal.SIGKILL)
+            wait_for(lambda: "State:\tZ" in Path(f"/proc/{worker}/status").read_text(), "the worker's end")
+            pipe.write(one)
+        found, _ = tool.communicate(timeout=PATIENCE)
+    assert len(set(found.splitlines())) == 102 and tool.returncode == 0
+
+
 @pytest.mark.skipif(os.geteuid() != 0, reason="all other tests run as such a user")
 def test_a_user_who_is_not_root():
     with open_folder() as folder:
