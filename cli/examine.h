@@ -34,8 +34,8 @@ void reply_clear(Reply *reply);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Reply, reply_clear)
 
 /*
- * Gives `count` messages to one worker, which tries the readings of each until one is sound. If none
- * is, the first one counts. The `replies` start as {0}. One bad message fails the whole call.
+ * Gives `count` messages to one worker, which tries the readings of each until one is sound. If
+ * none is, the first one counts. The `replies` start as {0}. One bad message fails the whole call.
  */
 bool examine_match(Confined *workers, const Request *request, const MailboxMessage *messages,
                    size_t count, Reply *replies, GError **error);

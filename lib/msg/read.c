@@ -13,7 +13,7 @@
 enum {
     TYPE_NULL = 0x0001,
     TYPE_MASK = 0xFFFF,
-    TAG_PLACES = 509, /* a prime */
+    TAG_PLACES = 509,      /* a prime */
     EMPTY_STRING_SIZE = 2, /* as an entry gives it */
 };
 
@@ -264,8 +264,7 @@ static bool is_new(Tags *seen, uint32_t tag)
 }
 
 /* `seen` holds the tags already read, so that many entries cannot multiply one stream. */
-static bool read_property(const MsgSource *source, const Entry *entry, Tags *seen,
-                          MapiProps *props)
+static bool read_property(const MsgSource *source, const Entry *entry, Tags *seen, MapiProps *props)
 {
     const uint16_t id = (uint16_t)(entry->tag >> 16);
     const MapiType type = (MapiType)(entry->tag & TYPE_MASK);

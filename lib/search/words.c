@@ -165,10 +165,11 @@ static inline bool fold_block(char *restrict out, const char *restrict text)
  * hard to predict. The last character was neither of those, nor a space. Returns where it stopped.
  */
 static const char *fold_ascii_line(Folding *folding, const char *text, const char *text_end,
- size_t size)
+                                   size_t size)
 {
     GString *out = folding->out;
-    const size_t room = MIN(MIN(size, out->allocated_len - 1) - out->len, (size_t)(text_end - text));
+    const size_t room =
+        MIN(MIN(size, out->allocated_len - 1) - out->len, (size_t)(text_end - text));
     char *end = out->str + out->len;
     size_t i = 0;
 
