@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 from pathlib import Path
+from typing import Self
 
 from harness import CTL, MILTER, PATIENCE, check_outputs, listens, run, wait_for
 
@@ -37,7 +38,7 @@ class Milter:
             "local_domains = example.com\n" + settings.replace("{folder}", str(self.folder))
         )
 
-    def start(self, *wrapper: str, env: dict[str, str] | None = None) -> "Milter":
+    def start(self, *wrapper: str, env: dict[str, str] | None = None) -> Self:
         with open(self.folder / "log", "ab") as log:
             self.process = process = subprocess.Popen(
                 [*wrapper, str(self.program), "-c", str(self.config)],

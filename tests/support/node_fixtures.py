@@ -1,5 +1,8 @@
 """Fixtures for the tests of signatures, manifests and retention."""
 
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
 import pytest
 from milter import MAILDIR_RULE
 from node import Node
@@ -8,11 +11,11 @@ from archive import Archive
 
 
 @pytest.fixture
-def start(folder):
+def start(folder: Path) -> Iterator[Callable[..., Node]]:
     """start(settings) runs the test's daemon, or restarts it. Only a flush makes it try again."""
     node = Node(folder / "node")
 
-    def started(settings=MAILDIR_RULE):
+    def started(settings: str = MAILDIR_RULE) -> Node:
         node.stop()
         node.configure(f"{settings}\n[spool]\nretry_min = 1h\nretry_max = 1h\n")
         return node.start()
@@ -22,6 +25,6 @@ def start(folder):
 
 
 @pytest.fixture
-def archive():
+def archive() -> Iterator[Archive]:
     with Archive() as server:
         yield server

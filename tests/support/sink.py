@@ -1,7 +1,7 @@
 """An SMTP server on loopback that keeps what it is sent."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import SMTP, Envelope, Session
@@ -30,7 +30,7 @@ class Sink:
         self.deliveries.append(Delivery(envelope.mail_from or "", list(envelope.rcpt_tos), data))
         return "250 Kept"
 
-    def start(self) -> "Sink":
+    def start(self) -> Self:
         self._controller = Controller(
             self, self.host, self.port, server_hostname="sink.example.com", **self._options
         )
@@ -52,7 +52,7 @@ class Sink:
 
         return wait_for(enough, f"{count} deliveries")
 
-    def __enter__(self) -> "Sink":
+    def __enter__(self) -> Self:
         return self.start()
 
     def __exit__(self, *_: object) -> None:
