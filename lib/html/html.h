@@ -12,7 +12,8 @@
 char *html_to_text(const char *html);
 /*
  * Every word, for a search. What would part a phrase of the visible text follows it: hidden
- * elements, the targets of links and the descriptions of pictures.
+ * elements, the title, what only Outlook shows, the values of fields, the targets of links and the
+ * descriptions of pictures.
  */
 char *html_to_words(const char *html);
 
