@@ -6,8 +6,11 @@
 #include <time.h>
 
 #include "export/page.h"
+#include "journal/read.h"
+#include "journal/write.h"
 #include "mailbox/mbox.h"
 #include "util/state.h"
+#include "util/text.h"
 
 /* Takes over `output`, which may be NULL. The caller owns the result. */
 static GBytes *to_bytes(MailscribeOutput *output)
@@ -48,11 +51,40 @@ static GBytes *as_mbox_entry(GBytes *mail, const MailscribeMatch *match)
     return g_string_free_to_bytes(entry);
 }
 
+/*
+ * An imported record holds one person's copy, and may be restored to another, who must not learn of
+ * hidden recipients. The caller owns the result.
+ */
+static GBytes *as_anybodys_copy(GBytes *mail, const MailscribeMatch *match, GError **error)
+{
+    g_autoptr(GBytes) wire_form = mailscribe_undo_saving(mail, NULL);
+
+    if (match->imported == 0 || match->recipients->len < 2)
+        return g_steal_pointer(&wire_form);
+    g_autoptr(MimePart) head = mime_scan_headers(wire_form, error);
+    g_autoptr(GPtrArray) hidden = g_ptr_array_new();
+
+    for (guint i = 0; i < match->recipients->len; i++) {
+        const MailscribeRecipientLine *line = match->recipients->pdata[i];
+
+        if (text_equal(line->type, "To") || text_equal(line->type, "Cc"))
+            continue;
+        g_ptr_array_add(hidden, line->address);
+        if (line->original != NULL)
+            g_ptr_array_add(hidden, line->original);
+    }
+    g_ptr_array_add(hidden, NULL);
+    return head != NULL ? journal_conceal(head, (GStrv)hidden->pdata) : NULL;
+}
+
 /* As the milter's defaults have it, programs stay inside winmail.dat. */
-static GBytes *as_delivered(GBytes *mail, GPtrArray *warnings, GError **error)
+static GBytes *as_delivered(GBytes *mail, const MailscribeMatch *match, GPtrArray *warnings, GError **error)
 {
     const MailscribeConvertOptions options = {.blocked_types = (const char *[]){"default", NULL}};
-    g_autoptr(GBytes) wire_form = mailscribe_undo_saving(mail, NULL);
+    g_autoptr(GBytes) wire_form = as_anybodys_copy(mail, match, error);
+
+    if (wire_form == NULL)
+        return NULL;
     g_autoptr(GBytes) converted =
         to_bytes(mailscribe_convert(wire_form, MAILSCRIBE_FORMAT_MIME, &options, warnings, error));
 
@@ -126,6 +158,10 @@ GBytes *export_form_render(ExportForm form, GBytes *message, const Finding *find
         g_propagate_error(error, g_steal_pointer(&failure));
         return NULL;
     }
+    GBytes *found = form == EXPORT_MSG && match->imported != 0 ? journal_found_msg(message) : NULL;
+
+    if (found != NULL)
+        return found;
     if (form == EXPORT_MSG)
         return match->msg != NULL ? g_bytes_ref(match->msg)
                                   : to_bytes(mailscribe_convert(mail, MAILSCRIBE_FORMAT_MSG, NULL,
@@ -140,6 +176,6 @@ GBytes *export_form_render(ExportForm form, GBytes *message, const Finding *find
         return g_steal_pointer(&mail);
     if (form == EXPORT_MBOX)
         return as_mbox_entry(mail, match);
-    return form == EXPORT_MAILDIR ? as_delivered(mail, warnings, error)
+    return form == EXPORT_MAILDIR ? as_delivered(mail, match, warnings, error)
                                   : as_page(mail, warnings, error);
 }

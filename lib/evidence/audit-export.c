@@ -23,6 +23,7 @@ typedef struct {
     MailscribeAudit *audit;
     const char *root;
     GHashTable *sums; /* from each listed name to its digest; both borrowed */
+    GHashTable *replaced; /* the names of records for which the load file has another digest */
     bool holds_records;
 } ExportAudit;
 
@@ -94,7 +95,7 @@ static void read_sums(const ExportAudit *export, char *text)
         report(export, VERDICT_ALTERED, EXPORT_SUMS_NAME, "it has a line that is no checksum");
 }
 
-/* Each row starts with its number and its file. Returns how many there are. */
+/* Each row starts with its number and its file, and has its digest. Returns how many there are. */
 static uint64_t check_load_file(const ExportAudit *export)
 {
     g_autoptr(GBytes) file = load(export, EXPORT_LOAD_FILE_NAME);
@@ -111,8 +112,12 @@ static uint64_t check_load_file(const ExportAudit *export)
             row++;
         const char *name = row != NULL ? strsep(&row, is_quoted ? "\"" : ",") : "";
 
-        if (!g_hash_table_contains(export->sums, name) && !holds(export->root, name))
+        const char *listed = g_hash_table_lookup(export->sums, name);
+
+        if (listed == NULL && !holds(export->root, name))
             report(export, VERDICT_MISSING, name, "the load file lists it");
+        if (listed != NULL && export->holds_records && row != NULL && strcasestr(row, listed) == NULL)
+            g_hash_table_add(export->replaced, g_strdup(name));
     }
     if (file == NULL && !g_hash_table_contains(export->sums, EXPORT_LOAD_FILE_NAME))
         report(export, VERDICT_MISSING, EXPORT_LOAD_FILE_NAME, "every export has one");
@@ -120,7 +125,7 @@ static uint64_t check_load_file(const ExportAudit *export)
 }
 
 /* An export of the first release has no report, and is taken to hold records. */
-static void check_report(ExportAudit *export, uint64_t rows)
+static void check_report(ExportAudit *export)
 {
     g_autoptr(GBytes) file = load(export, EXPORT_REPORT_NAME);
     g_autofree char *text = text_of(file);
@@ -129,6 +134,8 @@ static void check_report(ExportAudit *export, uint64_t rows)
 
     export->holds_records =
         form == NULL || g_str_has_prefix(form + strlen(EXPORT_FORM_LINE), "record");
+    const uint64_t rows = check_load_file(export);
+
     if (count != NULL && g_ascii_strtoull(count + strlen(EXPORT_COUNT_LINE), NULL, 10) != rows)
         report(export, VERDICT_MISSING, EXPORT_LOAD_FILE_NAME,
                "it does not list as many records as the report counts");
@@ -150,6 +157,11 @@ static void check_file(const ExportAudit *export, const char *name, const char *
 
     if (verdict == VERDICT_INTACT && is_mail && export->holds_records)
         verdict = audit_check_record(export->audit, file, &detail);
+    /* Another record has a sound signature too. */
+    if (verdict < VERDICT_ALTERED && g_hash_table_contains(export->replaced, name)) {
+        verdict = VERDICT_ALTERED;
+        detail = "it is not the record that the load file describes";
+    }
     if (is_mail || verdict != VERDICT_INTACT)
         report(export, verdict, name, detail);
 }
@@ -191,7 +203,8 @@ char *audit_export(MailscribeAudit *audit, const char *path, const char *digest,
                    MailscribeVerdictFunc report_verdict, void *context)
 {
     g_autoptr(GHashTable) sums = g_hash_table_new(g_str_hash, g_str_equal);
-    ExportAudit export = {.audit = audit, .root = path, .sums = sums};
+    g_autoptr(GHashTable) replaced = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    ExportAudit export = {.audit = audit, .root = path, .sums = sums, .replaced = replaced};
     g_autoptr(GBytes) list = load(&export, EXPORT_SUMS_NAME);
 
     audit->report = report_verdict;
@@ -207,7 +220,7 @@ char *audit_export(MailscribeAudit *audit, const char *path, const char *digest,
     if (digest != NULL && !text_equal(digest, actual))
         report(&export, VERDICT_ALTERED, EXPORT_SUMS_NAME, "it does not have the given digest");
     read_sums(&export, text);
-    check_report(&export, check_load_file(&export));
+    check_report(&export);
     if (digest == NULL && !export.holds_records)
         report(&export, VERDICT_UNSIGNED, "",
                "only an export as records has signatures; check this one with --digest");

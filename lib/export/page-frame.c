@@ -161,10 +161,10 @@ static void append_recipients(GString *html, const MailscribeMatch *match, const
 static const char *envelope_origin(const Finding *finding)
 {
     static const char *const origins[][2] = {
-        {"journal-report", "Taken from an earlier journal report"},
+        {"journal-report", "As an earlier journal report states it; nothing proves who wrote that"},
         {"delivery-headers", "Taken from delivery headers; there may have been more recipients"},
-        {"partly-inferred", "Partly inferred from headers; there may have been more recipients"},
-        {"inferred", "Inferred from headers; there may have been more recipients"}};
+        {"partly-inferred", "Partly inferred; the time may be off, and recipients may be missing"},
+        {"inferred", "Inferred from headers; the time may be off, and recipients may be missing"}};
     const char *source = finding->match->envelope_source;
 
     if (finding->kind == MESSAGE_MAIL)

@@ -1,5 +1,9 @@
-/* What a caller gives for a record: the envelope and the options. See <mailscribe/journal.h>. */
+/* What a caller gives for a record: the envelope, the options, and a mail that hides its Bcc. */
 #include <mailscribe/journal.h>
+#include <string.h>
+
+#include "journal/write.h"
+#include "mime/header.h"
 
 static void recipient_free(gpointer data)
 {
@@ -64,4 +68,40 @@ void mailscribe_record_options_free(MailscribeRecordOptions *options)
     g_free(options->fallback);
     g_strfreev(options->withheld);
     g_free(options);
+}
+
+static bool reveals(const MimePart *head, const MimeHeader *header, GStrv hidden)
+{
+    static const char *const names[] = {"Received", "Delivered-To", "X-Original-To", "Envelope-To",
+                                        "X-Envelope-To"};
+    bool is_of_delivery = false;
+
+    if (mime_header_is(head, header, "Bcc") || mime_header_is(head, header, "Resent-Bcc"))
+        return true;
+    for (size_t i = 0; i < G_N_ELEMENTS(names); i++)
+        is_of_delivery |= mime_header_is(head, header, names[i]);
+    g_autofree char *value = is_of_delivery ? mime_header_unfold(head, header) : NULL;
+
+    for (; value != NULL && *hidden != NULL; hidden++) {
+        if (strcasestr(value, *hidden) != NULL)
+            return true;
+    }
+    return false;
+}
+
+GBytes *journal_conceal(const MimePart *head, GStrv hidden)
+{
+    g_autoptr(Rope) mail = rope_new();
+    size_t copied = 0;
+
+    for (guint i = 0; i < head->headers->len; i++) {
+        const MimeHeader *header = &g_array_index(head->headers, MimeHeader, i);
+
+        if (reveals(head, header, hidden)) {
+            rope_append_slice(mail, head->source, copied, header->start - copied);
+            copied = header->end;
+        }
+    }
+    rope_append_slice(mail, head->source, copied, g_bytes_get_size(head->source) - copied);
+    return rope_flatten(mail);
 }

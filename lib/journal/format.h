@@ -35,6 +35,8 @@
 #define JOURNAL_IMPORT_ID_PREFIX "import-"
 /* In a message/rfc822 part's Content-Disposition: it is re-encoded, and only the .msg is exact. */
 #define JOURNAL_COPY_PARAMETER "x-mailscribe-copy"
+/* In the same header of an imported record's last part: the file that the mail was taken out of. */
+#define JOURNAL_FOUND_PARAMETER "x-mailscribe-found"
 #define JOURNAL_NEWLINE_LF "LF"
 /* The line in the epilogue after which the repairs of smtp-safe.h follow, in base64. */
 #define JOURNAL_REPAIRS_LINE "X-Mailscribe-Repairs:"

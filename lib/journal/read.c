@@ -57,6 +57,7 @@ void journal_record_free(JournalRecord *record)
     g_bytes_unref(record->envelope_text);
     g_bytes_unref(record->rfc822);
     g_bytes_unref(record->msg);
+    g_bytes_unref(record->found_part);
     g_free(record);
 }
 
@@ -117,6 +118,10 @@ static void read_line(JournalRecord *record, const char *line)
         {"ReceivedUtc", &record->received}, {"Received", &record->received},
     };
 
+    /* Exchange has further lines, all in this form. */
+    const size_t name = strspn(line, G_CSET_A_2_Z G_CSET_a_2_z "-");
+
+    record->has_more |= *line != '\0' && line[name] != ':';
     for (size_t i = 0; i < G_N_ELEMENTS(fields); i++) {
         if (*fields[i].field == NULL)
             *fields[i].field = g_strdup(value_after(line, fields[i].name));
@@ -152,17 +157,32 @@ static void find_envelope(JournalRecord *record, GBytes *first_part)
         read_envelope(record, part);
 }
 
-/* Sets `is_copy` if the mail that it finds was re-encoded. */
-static void find_original(JournalRecord *record, GBytes *later_part, bool *is_copy)
+static bool is_found_part(const JournalRecord *record, const MimePart *part)
+{
+    g_autofree char *mark =
+        record->imported != 0
+            ? mime_header_parameter(part, "Content-Disposition", JOURNAL_FOUND_PARAMETER)
+            : NULL;
+
+    return mark != NULL;
+}
+
+/* Sets `is_copy` if the mail that it finds was re-encoded. False if the part is of no use. */
+static bool find_original(JournalRecord *record, GBytes *later_part, bool *is_copy)
 {
     g_autoptr(MimePart) part = mime_scan_headers(later_part, NULL);
+
+    if (part != NULL && record->found_part == NULL && is_found_part(record, part)) {
+        record->found_part = g_bytes_ref(later_part);
+        return true;
+    }
     g_autoptr(GBytes) content = part != NULL ? mime_part_decode(part) : NULL;
 
     if (content == NULL)
-        return;
+        return false;
     if (text_equal(part->type, "message/rfc822") || text_equal(part->type, "message/global")) {
         if (record->rfc822 != NULL)
-            return;
+            return false;
         g_autofree char *copy =
             mime_header_parameter(part, "Content-Disposition", JOURNAL_COPY_PARAMETER);
 
@@ -172,6 +192,7 @@ static void find_original(JournalRecord *record, GBytes *later_part, bool *is_co
                                        cfb_has_signature(content))) {
         record->msg = g_steal_pointer(&content);
     }
+    return content == NULL;
 }
 
 /* The top-level parts, found without looking into them. */
@@ -369,7 +390,7 @@ JournalRecord *journal_read_if(const MimePart *mail, JournalTest needs_original,
     bool is_copy = false;
 
     for (guint i = 1; reads_original && i < parts->len; i++)
-        find_original(record, parts->pdata[i], &is_copy);
+        record->has_more |= !find_original(record, parts->pdata[i], &is_copy);
     if (is_copy && record->msg != NULL)
         g_clear_pointer(&record->rfc822, g_bytes_unref);
     if (!marked && record->rfc822 == NULL && record->msg == NULL)
@@ -384,6 +405,18 @@ JournalRecord *journal_read_if(const MimePart *mail, JournalTest needs_original,
 JournalRecord *journal_read(const MimePart *mail, GPtrArray *warnings)
 {
     return journal_read_if(mail, NULL, NULL, warnings);
+}
+
+GBytes *journal_found_msg(GBytes *record)
+{
+    g_autoptr(MimePart) mail = mime_scan_headers(record, NULL);
+    const bool is_imported = mail != NULL && mime_header_find(mail, JOURNAL_IMPORTED_HEADER) != NULL;
+    g_autoptr(JournalRecord) read = is_imported ? journal_read(mail, NULL) : NULL;
+    g_autoptr(MimePart) part =
+        read != NULL && read->found_part != NULL ? mime_scan_headers(read->found_part, NULL) : NULL;
+    g_autoptr(GBytes) file = part != NULL ? mime_part_decode(part) : NULL;
+
+    return file != NULL && msg_has_signature(file) ? g_steal_pointer(&file) : NULL;
 }
 
 /* The exact mail inside a record or a .msg, checked against its stored SHA-256. */

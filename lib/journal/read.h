@@ -20,6 +20,7 @@ typedef struct {
     GBytes *envelope_text; /* the Envelope-Part in UTF-8 */
     GBytes *rfc822;        /* the original as mail, or NULL */
     GBytes *msg;           /* the original as a .msg file, or NULL */
+    bool has_more;         /* text or parts that none of these members holds */
     /* From the outer headers of our own records; else NULL. */
     char *queue_id;
     char *client_address;
@@ -31,6 +32,7 @@ typedef struct {
     GStrv recipient_names;
     int64_t imported;      /* the Unix time at which earlier mail was imported; else 0 */
     char *envelope_source; /* of that: a word of format.h */
+    GBytes *found_part;    /* of that, with its headers, or NULL; see journal_found_msg */
 } JournalRecord;
 
 /*
@@ -38,6 +40,9 @@ typedef struct {
  * original may be past any limit. Nothing is checked against `sha256`. The caller owns the result.
  */
 JournalRecord *journal_read(const MimePart *mail, GPtrArray *warnings);
+
+/* The .msg file from which the mail of `record` was imported, or NULL. The caller owns it. */
+GBytes *journal_found_msg(GBytes *record);
 
 /* An empty array that frees its MailscribeRecipientLine. The caller owns it. */
 GPtrArray *journal_recipients_new(void);

@@ -134,6 +134,14 @@ static void add_msg_part(Parts *parts, Rope *msg)
     rope_append_base64(parts->body, msg, BASE64_LINE_LENGTH, CRLF);
 }
 
+/* Under a type that no archiver takes for a second original. */
+static void add_found_part(Parts *parts, GBytes *file)
+{
+    start_part(parts, "attachment; filename=\"imported.bin\"; " JOURNAL_FOUND_PARAMETER "=yes",
+               "base64", "application/octet-stream");
+    rope_append_base64(parts->body, rope_of_bytes(file), BASE64_LINE_LENGTH, CRLF);
+}
+
 /* The repairs stand in the epilogue, where no archiver takes them for an attachment. */
 static void close_parts(Parts *parts, const GPtrArray *epilogue)
 {
@@ -149,7 +157,7 @@ static void close_parts(Parts *parts, const GPtrArray *epilogue)
 
 /* Takes over `msg`. Either it or `rfc822` may be NULL. The caller owns the result. */
 static Rope *assemble(GPtrArray *fields, const GPtrArray *epilogue, const JournalSummary *summary,
-                      const char *lines, GBytes *rfc822, bool is_copy, Rope *msg)
+                      const char *lines, GBytes *rfc822, bool is_copy, Rope *msg, GBytes *found_as)
 {
     g_autofree char *digits = checksum_hex(summary->digest, BOUNDARY_DIGEST_SIZE);
     g_autofree char *boundary = g_strdup_printf("_journal_%s_", digits);
@@ -163,6 +171,8 @@ static Rope *assemble(GPtrArray *fields, const GPtrArray *epilogue, const Journa
         add_mail_part(&parts, rfc822, is_copy);
     if (msg != NULL)
         add_msg_part(&parts, msg);
+    if (found_as != NULL)
+        add_found_part(&parts, found_as);
     close_parts(&parts, epilogue);
     compose_ascii(fields, JOURNAL_NEWLINE_HEADER,
                   parts.repairs.bare_lf ? JOURNAL_NEWLINE_LF : NULL);
@@ -272,14 +282,14 @@ static Rope *write_record(GBytes *saved, GBytes *mail, const MailscribeEnvelope 
         journal_outer_headers(summary, envelope, options, lines, reason, epilogue);
 
     if (msg == NULL)
-        return assemble(fields, epilogue, summary, lines, saved, false, NULL);
+        return assemble(fields, epilogue, summary, lines, saved, false, NULL, options->found_as);
     if (options->format != MAILSCRIBE_RECORD_BOTH)
-        return assemble(fields, epilogue, summary, lines, NULL, false, msg);
+        return assemble(fields, epilogue, summary, lines, NULL, false, msg, options->found_as);
     /* The .msg holds the exact mail, so the other need not risk the signature on a 7-bit relay. */
     g_autoptr(GBytes) copy = journal_seven_bit_copy(mail);
 
     return assemble(fields, epilogue, summary, lines, copy != NULL ? copy : saved, copy != NULL,
-                    msg);
+                    msg, options->found_as);
 }
 
 static const MailscribeRecordOptions *or_defaults(const MailscribeRecordOptions *options)

@@ -61,6 +61,12 @@ char *journal_lines(const JournalSummary *summary, const MailscribeEnvelope *env
                     const MailscribeRecordOptions *options, GPtrArray *bcc);
 
 /*
+ * The mail without its Bcc headers, and without the headers of delivery that name any of `hidden`.
+ * The caller owns the result.
+ */
+GBytes *journal_conceal(const MimePart *head, GStrv hidden);
+
+/*
  * The outer headers as MimeFields, without those that describe the body. `lines` is the
  * Envelope-Part, and `fallback` may be NULL. `epilogue` gets the fields that do not fit. The caller
  * owns the result.

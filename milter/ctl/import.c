@@ -9,7 +9,6 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
-#include <sys/file.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
@@ -21,6 +20,7 @@
 #include "ingest/ingest.h"
 #include "seal/chain.h"
 #include "seal/sealer.h"
+#include "spool/spool.h"
 
 enum {
     NICENESS = 10,
@@ -72,7 +72,7 @@ static bool is_sending(Sealer *sealer)
     return false;
 }
 
-/* With the spool's lock, which it gives up. What is not sent in time waits for the daemon. */
+/* With the spool's lock. What is not sent in time waits for the daemon. */
 static int seal_without_daemon(const Import *import)
 {
     const int64_t deadline = g_get_monotonic_time() + SEALING_MICROSECONDS;
@@ -84,7 +84,6 @@ static int seal_without_daemon(const Import *import)
             g_usleep(POLL_MICROSECONDS);
     }
     sealer_stop(sealer);
-    flock(import->spool->root, LOCK_UN);
     return error != NULL ? entries_fail(NULL, error) : EX_OK;
 }
 
@@ -96,8 +95,12 @@ static int seal(Import *import, bool is_last)
 
     import->unsealed = 0;
     do {
-        if (flock(import->spool->root, LOCK_EX | LOCK_NB) == 0)
-            return seal_without_daemon(import);
+        if (spool_borrow(import->spool)) {
+            const int status = seal_without_daemon(import);
+
+            spool_give_back(import->spool);
+            return status;
+        }
         g_clear_error(&error);
         g_free(ctl_request(import->config, is_last ? "status" : "seal", &error));
         if (error == NULL)

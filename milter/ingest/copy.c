@@ -7,6 +7,7 @@
 #include "evidence/statement.h"
 #include "journal/format.h"
 #include "journal/read.h"
+#include "journal/write.h"
 #include "mime/header.h"
 #include "msg/msg.h"
 #include "util/state.h"
@@ -16,7 +17,9 @@ enum {
     /* 1980. A clock that was never set shows an earlier time. */
     EARLIEST_TIME = 315532800,
     /* A clock in the wrong zone is up to this much ahead. */
-    MAX_LEAD_SECONDS = 24 * 3600
+    MAX_LEAD_SECONDS = 24 * 3600,
+    /* Mail servers give up on a mail after five days. */
+    MAX_TRANSIT_SECONDS = 5 * 24 * 3600
 };
 
 typedef enum {
@@ -93,7 +96,7 @@ static void copy_pack(GByteArray *out, const Copy *copy)
     pack_data(out, copy->identity, SHA256_SIZE);
     pack_u64(out, (uint64_t)copy->received);
     pack_u8(out, (uint8_t)copy->dating);
-    pack_u8(out, copy->passed_host);
+    pack_u64(out, (uint64_t)copy->passed_host);
     encoding_put_text(out, copy->sender != NULL ? copy->sender : "");
     pack_u8(out, (uint8_t)copy->sender_basis);
     encoding_put_text(out, copy->login);
@@ -121,7 +124,7 @@ Copy *copy_unpack(GBytes *packed)
         copy->identity[i] = cursor_u8(&in);
     copy->received = (int64_t)cursor_u64(&in);
     copy->dating = encoding_get_choice(&in, DATED_BY_REPORT);
-    copy->passed_host = cursor_u8(&in) != 0;
+    copy->passed_host = (int64_t)cursor_u64(&in);
     copy->sender = encoding_get_text(&in);
     copy->sender_basis = encoding_get_choice(&in, BASIS_REPORT);
     copy->login = encoding_get_text(&in);
@@ -142,11 +145,46 @@ Copy *copy_unpack(GBytes *packed)
 
 /* In the worker: the mail in a stored message. */
 
+static const char *const author_headers[] = {"From", "Sender", NULL};
+static const char *const shown_headers[] = {"To", "Cc", "Resent-To", "Resent-Cc", NULL};
+static const char *const blind_headers[] = {"Bcc", "Resent-Bcc", NULL};
+static const char *const sender_headers[] = {"Return-Path", "X-Envelope-From", NULL};
+static const char *const mailbox_headers[] = {"Delivered-To", NULL};
+static const char *const rcpt_headers[] = {"X-Original-To", "Envelope-To", "X-Envelope-To", NULL};
+
+/* The value of the first of the headers that the mail has, or NULL. The caller frees it. */
+static char *first_value(const MimePart *head, const char *const *names)
+{
+    char *value = NULL;
+
+    for (; value == NULL && *names != NULL; names++)
+        value = mime_header_value(head, *names);
+    return value;
+}
+
+/* Lower headers of the same name tell of earlier journeys. The caller owns the array. */
+static GPtrArray *topmost_mailboxes(const MimePart *head, const char *const *names)
+{
+    g_autofree char *value = first_value(head, names);
+    g_auto(GStrv) items = g_strsplit(value != NULL ? value : "", ",", 0);
+    GPtrArray *mailboxes = g_ptr_array_new_with_free_func(g_free);
+
+    for (char **item = items; *item != NULL; item++) {
+        g_autofree char *address = address_clean(*item);
+
+        if (address_is_valid(address))
+            g_ptr_array_add(mailboxes, g_steal_pointer(&address));
+    }
+    return mailboxes;
+}
+
 typedef struct {
     GBytes *saved;         /* the mail as it goes into the record */
     MimePart *head;        /* its headers */
     JournalRecord *report; /* that it came in, or NULL */
     MimePart *report_head;
+    bool is_converted;     /* from a .msg or winmail.dat that does not hold the mail's bytes */
+    const char *doubt;     /* why `report` is not believed; `saved` is then all of it */
     int64_t delivered; /* by a .msg, or 0 */
 } Opened;
 
@@ -160,13 +198,14 @@ static void opened_clear(Opened *opened)
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC(Opened, opened_clear)
 
 /* The caller owns the result. */
-static GBytes *mail_of_file(GBytes *file, int64_t *delivered, GPtrArray *warnings, GError **error)
+static GBytes *mail_of_file(Opened *opened, GBytes *file, GPtrArray *warnings, GError **error)
 {
     g_autoptr(MapiMessage) message = msg_has_signature(file) ? msg_read(file, NULL, NULL) : NULL;
     g_autoptr(Rope) mail = message != NULL ? mailscribe_original(file, NULL, NULL) : NULL;
 
-    if (message != NULL && !mapi_get_time(message->props, PID_MESSAGE_DELIVERY_TIME, delivered))
-        *delivered = 0;
+    if (message != NULL && !mapi_get_time(message->props, PID_MESSAGE_DELIVERY_TIME, &opened->delivered))
+        opened->delivered = 0;
+    opened->is_converted = mail == NULL;
     if (mail == NULL)
         mail = mailscribe_convert(file, MAILSCRIBE_FORMAT_MIME, NULL, warnings, error);
     return mail != NULL ? rope_flatten(mail) : NULL;
@@ -188,7 +227,7 @@ static bool open_mail(Opened *opened, GBytes *content, GPtrArray *warnings, GErr
     const bool is_mime = mailscribe_detect(content) == MAILSCRIBE_FORMAT_MIME;
 
     opened->saved =
-        is_mime ? g_bytes_ref(content) : mail_of_file(content, &opened->delivered, warnings, error);
+        is_mime ? g_bytes_ref(content) : mail_of_file(opened, content, warnings, error);
     if (opened->saved == NULL)
         return false;
     g_autoptr(GBytes) mail = mime_to_wire_form(opened->saved, NULL);
@@ -210,7 +249,82 @@ static GBytes *original_of(const JournalRecord *report, GBytes *whole, GError **
     return exact != NULL ? rope_flatten(exact) : NULL;
 }
 
-/* A report that holds no original is taken for the mail itself, so that nothing is lost. */
+/* The caller owns the array. */
+static GPtrArray *delivered_to(const MimePart *head)
+{
+    GPtrArray *mailboxes = topmost_mailboxes(head, mailbox_headers);
+
+    g_ptr_array_extend_and_steal(mailboxes, topmost_mailboxes(head, rcpt_headers));
+    return mailboxes;
+}
+
+/* Every address in its lines. The caller owns the array. */
+static GPtrArray *people_of(const JournalRecord *report)
+{
+    GPtrArray *people = g_ptr_array_new_with_free_func(g_free);
+
+    g_ptr_array_add(people, address_clean(report->sender));
+    for (guint i = 0; i < report->recipients->len; i++) {
+        const MailscribeRecipientLine *line = report->recipients->pdata[i];
+
+        g_ptr_array_add(people, address_clean(line->address));
+        if (line->original != NULL)
+            g_ptr_array_add(people, address_clean(line->original));
+    }
+    return people;
+}
+
+static bool was_delivered_to_a_party(const JournalRecord *report, const MimePart *head)
+{
+    g_autoptr(GPtrArray) mailboxes = delivered_to(head);
+    g_autoptr(GPtrArray) people = people_of(report);
+
+    for (guint i = 0; i < mailboxes->len; i++) {
+        for (guint j = 0; j < people->len; j++) {
+            if (address_equal(mailboxes->pdata[i], people->pdata[j]))
+                return true;
+        }
+    }
+    return false;
+}
+
+/* The time in a Received header's value, or 0. */
+static int64_t time_of_stamp(const char *received)
+{
+    const char *date = received != NULL ? strrchr(received, ';') : NULL;
+    int64_t time = 0;
+
+    return date != NULL && mime_parse_date(date + 1, &time) ? time : 0;
+}
+
+/* The time that a report claims, or 0. */
+static int64_t time_of_report(const JournalRecord *report, const MimePart *head)
+{
+    int64_t time = 0;
+
+    return utc_parse(report->received, &time) || mime_header_date(head, "Date", &time) ? time : 0;
+}
+
+/*
+ * Anybody can send a mail in the form of a report, and people forward real ones. Returns what
+ * shows that no server made this one for a journal's mailbox, or NULL.
+ */
+static const char *find_doubt(const JournalRecord *report, const MimePart *head)
+{
+    g_autofree char *stamp = mime_header_value(head, "Received");
+    const int64_t arrived = time_of_stamp(stamp);
+    const int64_t claimed = time_of_report(report, head);
+
+    if (report->has_more)
+        return "it holds more than a report does";
+    if (was_delivered_to_a_party(report, head))
+        return "it was delivered to somebody whom it names";
+    if (arrived != 0 && (claimed == 0 || ABS(arrived - claimed) > MAX_TRANSIT_SECONDS))
+        return "its date is not when it arrived";
+    return NULL;
+}
+
+/* A report that holds no original, or is in doubt, is taken for the mail itself. */
 static bool open_message(Opened *opened, GBytes *content, GPtrArray *warnings, GError **error)
 {
     if (!open_mail(opened, content, warnings, error))
@@ -219,22 +333,18 @@ static bool open_message(Opened *opened, GBytes *content, GPtrArray *warnings, G
 
     if (report == NULL || (report->rfc822 == NULL && report->msg == NULL))
         return true;
-    g_autoptr(GBytes) original = original_of(report, opened->head->source, error);
-
+    opened->doubt = find_doubt(report, opened->head);
     opened->report = g_steal_pointer(&report);
+    if (opened->doubt != NULL)
+        return true;
+    g_autoptr(GBytes) original = original_of(opened->report, opened->head->source, error);
+
     opened->report_head = g_steal_pointer(&opened->head);
     g_clear_pointer(&opened->saved, g_bytes_unref);
     return original != NULL && open_mail(opened, original, warnings, error);
 }
 
 /* In the worker: what a mail tells of itself. */
-
-static const char *const author_headers[] = {"From", "Sender", NULL};
-static const char *const shown_headers[] = {"To", "Cc", "Resent-To", "Resent-Cc", NULL};
-static const char *const blind_headers[] = {"Bcc", "Resent-Bcc", NULL};
-static const char *const sender_headers[] = {"Return-Path", "X-Envelope-From", NULL};
-static const char *const mailbox_headers[] = {"Delivered-To", NULL};
-static const char *const rcpt_headers[] = {"X-Original-To", "Envelope-To", "X-Envelope-To", NULL};
 
 static void hash_text(Sha256 *hash, const char *text)
 {
@@ -346,23 +456,22 @@ static void read_received(Copy *copy, const MimePart *head, GStrv hosts)
         if (!mime_header_is(head, header, "Received"))
             continue;
         g_autofree char *value = mime_header_unfold(head, header);
-        const char *date = strrchr(value, ';');
-        int64_t time = 0;
+        const bool is_ours = copy->passed_host == 0 && is_by_any(value, hosts);
+        const int64_t time = is_ours || copy->dating < DATED_BY_SERVER ? time_of_stamp(value) : 0;
 
-        if (copy->dating < DATED_BY_SERVER && date != NULL && mime_parse_date(date + 1, &time))
-            offer_time(copy, time, DATED_BY_SERVER);
-        copy->passed_host |= is_by_any(value, hosts);
+        offer_time(copy, time, DATED_BY_SERVER);
+        if (is_ours && time <= utc_now() + MAX_LEAD_SECONDS)
+            copy->passed_host = time;
     }
 }
 
 static void find_time(Copy *copy, const Opened *opened, int64_t filed, GStrv hosts)
 {
-    int64_t time = 0;
+    if (opened->report_head != NULL) {
+        g_autofree char *stamp = mime_header_value(opened->report_head, "Received");
 
-    if (opened->report != NULL) {
-        if (utc_parse(opened->report->received, &time))
-            offer_time(copy, time, DATED_BY_REPORT);
-        offer_date(copy, opened->report_head, "Date", DATED_BY_REPORT);
+        offer_time(copy, time_of_report(opened->report, opened->report_head), DATED_BY_REPORT);
+        offer_time(copy, time_of_stamp(stamp), DATED_BY_REPORT);
     }
     read_received(copy, opened->head, hosts);
     offer_date(copy, opened->head, "Delivery-Date", DATED_BY_SERVER);
@@ -370,32 +479,6 @@ static void find_time(Copy *copy, const Opened *opened, int64_t filed, GStrv hos
     offer_date(copy, opened->head, "Resent-Date", DATED_BY_SENDER);
     offer_date(copy, opened->head, "Date", DATED_BY_SENDER);
     offer_time(copy, filed, DATED_BY_FILE);
-}
-
-/* The value of the first of the headers that the mail has, or NULL. The caller frees it. */
-static char *first_value(const MimePart *head, const char *const *names)
-{
-    char *value = NULL;
-
-    for (; value == NULL && *names != NULL; names++)
-        value = mime_header_value(head, *names);
-    return value;
-}
-
-/* Lower headers of the same name tell of earlier journeys. The caller owns the array. */
-static GPtrArray *topmost_mailboxes(const MimePart *head, const char *const *names)
-{
-    g_autofree char *value = first_value(head, names);
-    g_auto(GStrv) items = g_strsplit(value != NULL ? value : "", ",", 0);
-    GPtrArray *mailboxes = g_ptr_array_new_with_free_func(g_free);
-
-    for (char **item = items; *item != NULL; item++) {
-        g_autofree char *address = address_clean(*item);
-
-        if (address_is_valid(address))
-            g_ptr_array_add(mailboxes, g_steal_pointer(&address));
-    }
-    return mailboxes;
 }
 
 static void read_delivery(Copy *copy, const MimePart *head)
@@ -487,8 +570,46 @@ static void read_report(Copy *copy, const JournalRecord *report)
     }
 }
 
-/* Anybody can write the header that marks one, so the text must be there too. */
-static bool read_statement(Copy *copy, GBytes *content)
+/* Holds and searches then cover them, though no line says that they got the mail. */
+static void add_recipient_names(Copy *copy, const GPtrArray *addresses)
+{
+    g_autoptr(GStrvBuilder) names = g_strv_builder_new();
+
+    if (copy->recipient_names != NULL)
+        g_strv_builder_addv(names, (const char **)copy->recipient_names);
+    for (guint i = 0; i < addresses->len; i++) {
+        if (address_is_valid(addresses->pdata[i]))
+            g_strv_builder_add(names, addresses->pdata[i]);
+    }
+    g_strfreev(copy->recipient_names);
+    copy->recipient_names = g_strv_builder_end(names);
+}
+
+static void read_envelope(Copy *copy, const Opened *opened)
+{
+    const bool is_believed = opened->report_head != NULL;
+
+    if (is_believed)
+        read_report(copy, opened->report);
+    else
+        read_headers(copy, opened->head);
+    if (opened->report == NULL)
+        return;
+    g_autoptr(GPtrArray) others =
+        is_believed ? delivered_to(opened->report_head) : people_of(opened->report);
+
+    add_recipient_names(copy, others);
+}
+
+static bool was_sent(GBytes *content)
+{
+    g_autoptr(MimePart) head = mime_scan_headers(content, NULL);
+
+    return head != NULL && mime_header_find(head, "Received") != NULL;
+}
+
+/* Anybody can send a mail that looks like one, so such a mail must have our signature. */
+static bool read_statement(Copy *copy, GBytes *content, GBytes *keys, bool in_archive)
 {
     bool stamped = false;
 
@@ -500,6 +621,12 @@ static bool read_statement(Copy *copy, GBytes *content)
 
     if (statement == NULL)
         return false;
+    if (!in_archive && was_sent(content)) {
+        g_autoptr(GPtrArray) keyring = keyring_parse(keys, NULL);
+
+        if (keyring == NULL || statement_check(statement, keyring) != STATEMENT_TRUSTED)
+            return false;
+    }
     g_autoptr(GStrvBuilder) ids = g_strv_builder_new();
 
     for (guint i = 0; i < statement->records->len; i++) {
@@ -517,11 +644,10 @@ static bool read_statement(Copy *copy, GBytes *content)
 }
 
 /* An altered record must not get a fresh signature. */
-static bool check_record(Copy *copy, GBytes *record, const char *verifiers, bool in_archive,
+static bool check_record(Copy *copy, GBytes *record, GBytes *keys, bool in_archive,
                          GError **error)
 {
     g_auto(SignedMail) mail = dkim_read(record);
-    g_autoptr(GBytes) keys = g_bytes_new_static(verifiers, strlen(verifiers));
     g_autoptr(GPtrArray) keyring = keyring_parse(keys, error);
 
     if (keyring == NULL)
@@ -540,6 +666,7 @@ static bool check_record(Copy *copy, GBytes *record, const char *verifiers, bool
 static bool examine(Cursor *request, GByteArray *result, GError **error)
 {
     g_autofree char *verifiers = encoding_get_text(request);
+    g_autoptr(GBytes) keys = g_bytes_new_static(verifiers, strlen(verifiers));
     g_auto(GStrv) hosts = encoding_get_texts(request);
     const int64_t filed = (int64_t)cursor_u64(request);
     const bool in_archive = cursor_u8(request) != 0;
@@ -547,18 +674,15 @@ static bool examine(Cursor *request, GByteArray *result, GError **error)
     g_autoptr(Copy) copy = copy_new();
     g_auto(Opened) opened = {0};
 
-    if (!read_statement(copy, content)) {
+    if (!read_statement(copy, content, keys, in_archive)) {
         if (!open_message(&opened, content, NULL, error))
             return false;
         if (opened.report != NULL && opened.report->sha256 != NULL &&
-            !check_record(copy, content, verifiers, in_archive, error))
+            !check_record(copy, content, keys, in_archive, error))
             return false;
         find_time(copy, &opened, filed, hosts);
         identify(copy, opened.head);
-        if (opened.report != NULL)
-            read_report(copy, opened.report);
-        else
-            read_headers(copy, opened.head);
+        read_envelope(copy, &opened);
     }
     copy_pack(result, copy);
     return true;
@@ -566,47 +690,28 @@ static bool examine(Cursor *request, GByteArray *result, GError **error)
 
 /* In the worker: the record. */
 
-static bool is_any_of(const MimePart *head, const MimeHeader *header, const char *const *names)
+/*
+ * What the record would lose of `content`, or NULL. A report need not repeat the mail in it. The
+ * caller owns the result.
+ */
+static GBytes *found_as(const Opened *opened, GBytes *content)
 {
-    for (; *names != NULL; names++) {
-        if (mime_header_is(head, header, *names))
-            return true;
-    }
-    return false;
-}
+    if (opened->report_head == NULL)
+        return opened->is_converted ? g_bytes_ref(content) : NULL;
+    size_t size;
+    size_t mail_size;
+    const char *report = g_bytes_get_data(content, &size);
+    const char *mail = g_bytes_get_data(opened->saved, &mail_size);
+    const char *place = memmem(report, size, mail, mail_size);
 
-static bool reveals(const MimePart *head, const MimeHeader *header, GStrv withheld)
-{
-    if (is_any_of(head, header, blind_headers))
-        return true;
-    if (!is_any_of(head, header, mailbox_headers) && !is_any_of(head, header, rcpt_headers) &&
-        !mime_header_is(head, header, "Received"))
-        return false;
-    g_autofree char *value = mime_header_unfold(head, header);
+    if (place == NULL)
+        return g_bytes_ref(content);
+    g_autoptr(Rope) cover = rope_new();
+    const size_t start = (size_t)(place - report);
 
-    for (; *withheld != NULL; withheld++) {
-        if (strcasestr(value, *withheld) != NULL)
-            return true;
-    }
-    return false;
-}
-
-/* The caller owns the result. */
-static GBytes *without_revealing_headers(const MimePart *head, GStrv withheld)
-{
-    g_autoptr(Rope) mail = rope_new();
-    size_t copied = 0;
-
-    for (guint i = 0; i < head->headers->len; i++) {
-        const MimeHeader *header = &g_array_index(head->headers, MimeHeader, i);
-
-        if (reveals(head, header, withheld)) {
-            rope_append_slice(mail, head->source, copied, header->start - copied);
-            copied = header->end;
-        }
-    }
-    rope_append_slice(mail, head->source, copied, g_bytes_get_size(head->source) - copied);
-    return rope_flatten(mail);
+    rope_append_slice(cover, content, 0, start);
+    rope_append_slice(cover, content, start + mail_size, size - start - mail_size);
+    return rope_flatten(cover);
 }
 
 static bool append_chunk(const uint8_t *data, size_t size, void *result)
@@ -633,8 +738,17 @@ static bool render(Cursor *request, GByteArray *result, GError **error)
     if (!open_message(&opened, content, warnings, error))
         return false;
     g_autoptr(GBytes) mail = options->withheld != NULL
-                                 ? without_revealing_headers(opened.head, options->withheld)
+                                 ? journal_conceal(opened.head, options->withheld)
                                  : g_bytes_ref(opened.saved);
+    g_autoptr(GBytes) found = found_as(&opened, content);
+
+    if (opened.doubt != NULL)
+        report_warning(warnings, "it is taken as ordinary mail, not as a journal report: %s",
+                       opened.doubt);
+    if (found != NULL && options->withheld != NULL)
+        report_warning(warnings, "only the mail in it is kept, since a recipient is withheld");
+    else
+        options->found_as = found;
     g_autoptr(Rope) record = mailscribe_journal(mail, envelope, options, NULL, error);
 
     wire_put_warnings(result, warnings);

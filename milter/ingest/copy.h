@@ -51,7 +51,7 @@ typedef struct {
     uint8_t identity[SHA256_SIZE];
     int64_t received;
     Dating dating;
-    bool passed_host; /* one of the question's hosts has given it a Received header */
+    int64_t passed_host; /* when one of the question's hosts last received it, or 0 */
     char *sender;     /* empty if it is the null sender, or unknown */
     Basis sender_basis;
     char *login;
@@ -79,7 +79,8 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Copy, copy_free)
 
 /*
  * The unsigned record, which the caller owns. `warnings` gets what was lost in making mail of a
- * .msg. Headers of delivery that name a withheld recipient are left out of the original.
+ * .msg. The file that the mail was taken out of is kept too. If a recipient is withheld, that file
+ * and the headers of delivery that name them are left out.
  */
 GBytes *copy_render(Confined *workers, GBytes *content, const MailscribeEnvelope *envelope,
                     const MailscribeRecordOptions *options, GPtrArray *warnings, GError **error);

@@ -16,7 +16,7 @@ struct Merged {
     MailscribeEnvelope *envelope; /* without recipients */
     Basis sender_basis;
     Dating dating;
-    bool passed_host;
+    int64_t passed_host;
     bool has_report;
     GArray *parties;
     GTree *seen; /* each party's basis and addresses */
@@ -95,7 +95,7 @@ void merged_add(Merged *merged, const Copy *copy)
         envelope->login = g_strdup(copy->login);
     add_names(&envelope->sender_names, copy->sender_names);
     add_names(&envelope->recipient_names, copy->recipient_names);
-    merged->passed_host |= copy->passed_host;
+    merged->passed_host = MAX(merged->passed_host, copy->passed_host);
     for (guint i = 0; i < copy->parties->len; i++) {
         const Party *party = &g_array_index(copy->parties, Party, i);
         g_autofree char *address = address_key(party->recipient.address);
@@ -156,7 +156,8 @@ static const char *source_of(const Merged *merged, const GArray *parties)
         weakest = MIN(weakest, g_array_index(parties, Party, i).basis);
         strongest = MAX(strongest, g_array_index(parties, Party, i).basis);
     }
-    if (weakest >= BASIS_DELIVERY)
+    /* The time is part of the envelope, and a file's may be that of its last copying. */
+    if (weakest >= BASIS_DELIVERY && merged->dating > DATED_BY_FILE)
         return weakest == BASIS_REPORT ? JOURNAL_SOURCE_REPORT : JOURNAL_SOURCE_DELIVERY;
     return strongest >= BASIS_DELIVERY ? JOURNAL_SOURCE_PARTLY_INFERRED : JOURNAL_SOURCE_INFERRED;
 }

@@ -16,7 +16,7 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Merged, merged_free)
 
 typedef struct {
     bool matches;
-    bool passed_host;             /* see Copy */
+    int64_t passed_host;          /* see Copy */
     MailscribeEnvelope *envelope; /* without a host; its time is 0 if nothing dates the mail */
     const char *source;           /* a word of journal/format.h */
     GStrv withheld;               /* or NULL */

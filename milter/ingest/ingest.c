@@ -283,7 +283,7 @@ static void store_if_due(Run *run, Delivery *delivery, TransportClient *client)
         count(run, TALLY_UNMATCHED, 1);
         return;
     }
-    if (mail->passed_host && mail->envelope->received >= run->ingest->journaled_since) {
+    if (mail->passed_host != 0 && mail->passed_host >= run->ingest->journaled_since) {
         count(run, TALLY_JOURNALED, 1);
         return;
     }

@@ -78,10 +78,32 @@ static bool remove_draft(const EntryId *id, void *context)
     return true;
 }
 
-static bool lock_store(const Store *store, GError **error)
+/* A borrower also locks the drafts, and so is told from a daemon, which lets go of them at once. */
+bool spool_borrow(const Store *store)
 {
+    if (flock(store->dirs[STORE_DRAFTS], LOCK_EX) != 0)
+        return false;
     if (flock(store->root, LOCK_EX | LOCK_NB) == 0)
         return true;
+    const int cause = errno;
+
+    flock(store->dirs[STORE_DRAFTS], LOCK_UN);
+    errno = cause;
+    return false;
+}
+
+void spool_give_back(const Store *store)
+{
+    flock(store->root, LOCK_UN);
+    flock(store->dirs[STORE_DRAFTS], LOCK_UN);
+}
+
+static bool lock_store(const Store *store, GError **error)
+{
+    if (spool_borrow(store)) {
+        flock(store->dirs[STORE_DRAFTS], LOCK_UN);
+        return true;
+    }
     if (errno != EWOULDBLOCK)
         return report_errno(error, errno, "cannot lock %s", store->path);
     g_set_error(error, STATE_ERROR, STATE_ERROR_LOCKED, "another daemon is using %s", store->path);

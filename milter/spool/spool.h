@@ -14,6 +14,12 @@ typedef struct SpoolDraft SpoolDraft;
 
 /* Creates the directories, locks out a second daemon and removes old drafts. The caller owns it. */
 Spool *spool_open(Config *config, GError **error);
+/*
+ * Takes the daemon's place for a moment, if none runs. spool_open meanwhile waits, and does not
+ * fail.
+ */
+bool spool_borrow(const Store *store);
+void spool_give_back(const Store *store);
 /* Takes the limits of a new configuration. */
 void spool_reconfigure(Spool *spool, Config *config);
 /* Call it every second: queues the entries that are kept waiting, and wipes delivered mail. */

@@ -11,16 +11,20 @@ import shutil
 import signal
 import sqlite3
 import subprocess
+import threading
 from email.utils import formatdate
 from pathlib import Path
 
 import pytest
 from archive import HANG, refusing, rule
 from bucket_server import Bucket
-from harness import CLI, CTL, LOOPBACK, parse, run, wait_for
+from harness import CLI, CTL, LOOPBACK, open_folder, parse, run, wait_for
 from milter import MAILDIR_RULE
-from node import store, verdicts, verify
+from minio import Minio, find_minio
+from mta import Postfix
+from node import Node, store, verdicts, verify
 from node_fixtures import archive, start  # noqa: F401
+from sink import Sink
 
 SENT = "Mon, 15 Jan 2018 10:30:00 +0000"
 RECEIVED = "Received: from out.example.org by old.example.com; Mon, 15 Jan 2018 12:31:00 +0200\n"
@@ -260,6 +264,20 @@ def test_a_bucket(start, folder):
     assert audit["intact"] and audit["counts"]["intact"] == 3
 
 
+@pytest.mark.peer
+def test_a_real_bucket_with_object_lock(start, folder):
+    program = find_minio() or pytest.skip("there is neither MinIO nor micromamba to install it")
+    with open_folder() as data, Minio(program, data) as minio:
+        minio.make_bucket("locked")
+        node = start(minio.rule("locked/old", "archive", retain="5y"))
+        source = store(folder / "mail", [mail("expired"), mail("young", date=formatdate())])
+        assert "2 imported" in take(node, source)
+        assert "0 imported" in take(node, source)
+        node.ctl("fetch", "archive", "-C", folder / "fetched")
+        audit = verify(node.keys(), folder / "fetched")
+    assert audit["intact"] and audit["counts"]["intact"] == 2
+
+
 def test_a_mail_server_that_refuses_one(start, archive, folder):
     node = start(rule(archive.url, manifests="yes"))
     source = store(folder / "mail", map(mail, range(3)))
@@ -344,3 +362,124 @@ def test_real_files(start, corpus):
     count = len(os.listdir(node.maildir / "new"))
     assert intact(node) == count > len(os.listdir(corpus / "msg"))
     assert "0 imported" in take(node, corpus / "msg", corpus / "journal", corpus / "tnef-eml")
+
+
+def arrived(to, date="Tue, 16 Jan 2018 08:00:05 +0000"):
+    return f"Return-Path: <zed@example.org>\nDelivered-To: {to}\nReceived: from x by old.example.com; {date}\n".encode()
+
+
+def found_as(record):
+    return {part.get_filename(): part for part in parse(record).walk()}["imported.bin"].get_payload(decode=True)
+
+
+REPORT = report(mail("inner"), "To: bob@example.com", "Bcc: di@example.com")
+
+
+@pytest.mark.parametrize(
+    "whole",
+    [
+        arrived("bob@example.com") + REPORT,
+        arrived("cy@example.com", "1 Mar 2020 09:00:00 +0000") + REPORT,
+        arrived("cy@example.com") + REPORT.replace(b"Sender: ", b"See what I found.\nSender: "),
+        arrived("cy@example.com") + REPORT.replace(b"--b--", b"--b\nContent-Type: text/plain\n\nThe price.\n--b--"),
+    ],
+    ids=["to a party", "backdated", "more text", "more parts"],
+)
+def test_mail_in_the_form_of_a_report_is_kept_whole_and_not_believed(start, folder, mailscribe, whole):
+    node = start()
+    assert "not as a journal report" in take(node, store(folder / "mail", [whole]))
+    assert mailscribe("original", input=node.records()[0]).stdout == whole
+    (found,) = envelopes(node.maildir).values()
+    assert (found["envelope_source"], found["sender"]) == ("delivery-headers", "zed@example.org")
+    assert found["received"] in ("2018-01-16T08:00:05Z", "2020-03-01T09:00:00Z") and len(lines(found)) == 1
+    assert len(mailscribe("search", "--person=di@example.com", node.maildir).stdout.splitlines()) == 1
+
+
+def test_a_report_keeps_its_cover_and_its_mailbox(start, folder, mailscribe):
+    node = start()
+    whole = arrived("journal@example.com") + REPORT
+    take(node, store(folder / "mail", [whole]))
+    (record,) = node.records()
+    assert mailscribe("original", input=record).stdout == mail("inner")
+    assert found_as(record) == whole.replace(mail("inner"), b"") and intact(node) == 1
+    assert lines(envelopes(node.maildir)["inner"]) == ["Bcc di@example.com", "To bob@example.com"]
+    assert len(mailscribe("search", "--person=journal@example.com", node.maildir).stdout.splitlines()) == 1
+
+
+@pytest.mark.parametrize("form", ["msg", "rfc822"])
+def test_a_foreign_msg_keeps_its_bytes(start, folder, mailscribe, corpus, form):
+    node = start(f"{MAILDIR_RULE}format = {form}\n")
+    files = sorted((corpus / "msg").glob("*.msg"))[:3]
+    take(node, *files)
+    assert mailscribe("original", input=node.records()[0]).stderr == b""
+    mailscribe("export", "--as=msg", "-C", folder / "out", node.maildir)
+    assert {path.read_bytes() for path in folder.glob("out/*.msg")} == {path.read_bytes() for path in files}
+
+
+def test_mail_is_not_left_out_for_its_looks(start, folder):
+    node = start("hostname = mx.example.com\n" + MAILDIR_RULE)
+    node.journal(1)
+    node.ctl("seal")
+    manifest = arrived("bob@example.com") + min(node.maildir.glob(".Manifests/new/*")).read_bytes()
+    assert "0 imported" in take(node, store(folder / "ours", [manifest]))
+    other = Node(folder / "other")
+    other.configure(MAILDIR_RULE)
+    other.start()
+    try:
+        assert "1 imported" in take(other, folder / "ours")
+    finally:
+        other.stop()
+    moved = f"Received: by new.example.com; {formatdate()}\nReceived: by mx.example.com; {SENT}\n"
+    assert "1 imported" in take(node, store(folder / "moved", [mail("moved", moved)]))
+
+
+def test_a_daemon_that_starts_waits_for_an_import_that_seals(start, archive, folder):
+    settings = rule(archive.url, manifests="yes")
+    node = start(settings)
+    source = store(folder / "mail", [mail(1)])
+    take(node, store(folder / "first", [mail(0)]))
+    node.stop()
+    before = len(archive.offers)
+    archive.replies["DATA"] = lambda offer: HANG if b"manifest.txt" in offer.original_content else None
+    with begin(node, source) as process:
+        wait_for(lambda: len(archive.offers) > before + 1, "the manifest")
+        threading.Timer(1, archive.replies.clear).start()
+        start(settings)
+    assert process.returncode == 0
+
+
+def test_a_time_that_no_header_gives_is_marked_as_inferred(start, folder):
+    node = start()
+    take(node, store(folder / "mail", [mail("x", delivered("bob@example.com").replace(RECEIVED, ""), date=None)]))
+    assert envelopes(node.maildir)["x"]["envelope_source"] == "partly-inferred"
+
+
+def test_restored_mail_does_not_reveal_hidden_recipients(start, folder, mailscribe):
+    node = start()
+    mails = [mail("sent", "Bcc: secret@example.com\n"), mail("got", delivered("secret@example.com"))]
+    take(node, store(folder / "mail", mails))
+    mailscribe("export", "--as=maildir", "--to=bob@example.com", "-C", folder / "out", node.maildir)
+    restored = [path.read_bytes() for path in folder.glob("out/cur/*")]
+    assert len(restored) == 2 and all(b"Hello." in each and b"secret" not in each for each in restored)
+
+
+def test_an_exported_record_cannot_be_replaced_by_another(start, folder, mailscribe):
+    node = start()
+    take(node, store(folder / "mail", [mail(1), mail(2)]))
+    out = folder / "out"
+    mailscribe("export", "--as=record", "-C", out, node.maildir)
+    assert verify(node.keys(), out)["intact"]
+    shutil.copy(out / "000001.eml", out / "000002.eml")
+    subprocess.run("sha256sum *.eml loadfile.csv report.txt > SHA256SUMS", shell=True, cwd=out, check=True)
+    assert verdicts(verify(node.keys(), out)) == ["altered"]
+
+
+@pytest.mark.peer
+@pytest.mark.root
+def test_a_real_mail_server(start, folder):
+    with Sink() as mailbox, Postfix(folder / "mta", None, mailbox.port) as postfix:
+        node = start(rule(f"smtp://{LOOPBACK}:{postfix.port}", manifests="yes"))
+        source = store(folder / "mail", [mail("plain", body=".\nGrüße\n"), REPORT])
+        assert "2 imported" in take(node, source)
+        mailbox.wait(3)
+        wait_for(lambda: verify(node.keys(), store(folder / "got", (each.data for each in mailbox.deliveries)))["counts"]["intact"] == 2, "the records")
