@@ -78,7 +78,8 @@ static GBytes *as_anybodys_copy(GBytes *mail, const MailscribeMatch *match, GErr
 }
 
 /* As the milter's defaults have it, programs stay inside winmail.dat. */
-static GBytes *as_delivered(GBytes *mail, const MailscribeMatch *match, GPtrArray *warnings, GError **error)
+static GBytes *as_delivered(GBytes *mail, const MailscribeMatch *match, GPtrArray *warnings,
+                            GError **error)
 {
     const MailscribeConvertOptions options = {.blocked_types = (const char *[]){"default", NULL}};
     g_autoptr(GBytes) wire_form = as_anybodys_copy(mail, match, error);

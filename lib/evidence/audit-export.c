@@ -22,7 +22,7 @@ enum {
 typedef struct {
     MailscribeAudit *audit;
     const char *root;
-    GHashTable *sums; /* from each listed name to its digest; both borrowed */
+    GHashTable *sums;     /* from each listed name to its digest; both borrowed */
     GHashTable *replaced; /* the names of records for which the load file has another digest */
     bool holds_records;
 } ExportAudit;
@@ -116,7 +116,8 @@ static uint64_t check_load_file(const ExportAudit *export)
 
         if (listed == NULL && !holds(export->root, name))
             report(export, VERDICT_MISSING, name, "the load file lists it");
-        if (listed != NULL && export->holds_records && row != NULL && strcasestr(row, listed) == NULL)
+        if (listed != NULL && export->holds_records && row != NULL &&
+            strcasestr(row, listed) == NULL)
             g_hash_table_add(export->replaced, g_strdup(name));
     }
     if (file == NULL && !g_hash_table_contains(export->sums, EXPORT_LOAD_FILE_NAME))

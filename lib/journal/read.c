@@ -410,7 +410,8 @@ JournalRecord *journal_read(const MimePart *mail, GPtrArray *warnings)
 GBytes *journal_found_msg(GBytes *record)
 {
     g_autoptr(MimePart) mail = mime_scan_headers(record, NULL);
-    const bool is_imported = mail != NULL && mime_header_find(mail, JOURNAL_IMPORTED_HEADER) != NULL;
+    const bool is_imported =
+        mail != NULL && mime_header_find(mail, JOURNAL_IMPORTED_HEADER) != NULL;
     g_autoptr(JournalRecord) read = is_imported ? journal_read(mail, NULL) : NULL;
     g_autoptr(MimePart) part =
         read != NULL && read->found_part != NULL ? mime_scan_headers(read->found_part, NULL) : NULL;

@@ -183,8 +183,8 @@ typedef struct {
     MimePart *head;        /* its headers */
     JournalRecord *report; /* that it came in, or NULL */
     MimePart *report_head;
-    bool is_converted;     /* from a .msg or winmail.dat that does not hold the mail's bytes */
-    const char *doubt;     /* why `report` is not believed; `saved` is then all of it */
+    bool is_converted; /* from a .msg or winmail.dat that does not hold the mail's bytes */
+    const char *doubt; /* why `report` is not believed; `saved` is then all of it */
     int64_t delivered; /* by a .msg, or 0 */
 } Opened;
 
@@ -203,7 +203,8 @@ static GBytes *mail_of_file(Opened *opened, GBytes *file, GPtrArray *warnings, G
     g_autoptr(MapiMessage) message = msg_has_signature(file) ? msg_read(file, NULL, NULL) : NULL;
     g_autoptr(Rope) mail = message != NULL ? mailscribe_original(file, NULL, NULL) : NULL;
 
-    if (message != NULL && !mapi_get_time(message->props, PID_MESSAGE_DELIVERY_TIME, &opened->delivered))
+    if (message != NULL &&
+        !mapi_get_time(message->props, PID_MESSAGE_DELIVERY_TIME, &opened->delivered))
         opened->delivered = 0;
     opened->is_converted = mail == NULL;
     if (mail == NULL)
@@ -226,8 +227,7 @@ static bool open_mail(Opened *opened, GBytes *content, GPtrArray *warnings, GErr
 {
     const bool is_mime = mailscribe_detect(content) == MAILSCRIBE_FORMAT_MIME;
 
-    opened->saved =
-        is_mime ? g_bytes_ref(content) : mail_of_file(opened, content, warnings, error);
+    opened->saved = is_mime ? g_bytes_ref(content) : mail_of_file(opened, content, warnings, error);
     if (opened->saved == NULL)
         return false;
     g_autoptr(GBytes) mail = mime_to_wire_form(opened->saved, NULL);
@@ -644,8 +644,7 @@ static bool read_statement(Copy *copy, GBytes *content, GBytes *keys, bool in_ar
 }
 
 /* An altered record must not get a fresh signature. */
-static bool check_record(Copy *copy, GBytes *record, GBytes *keys, bool in_archive,
-                         GError **error)
+static bool check_record(Copy *copy, GBytes *record, GBytes *keys, bool in_archive, GError **error)
 {
     g_auto(SignedMail) mail = dkim_read(record);
     g_autoptr(GPtrArray) keyring = keyring_parse(keys, error);

@@ -52,7 +52,7 @@ typedef struct {
     int64_t received;
     Dating dating;
     int64_t passed_host; /* when one of the question's hosts last received it, or 0 */
-    char *sender;     /* empty if it is the null sender, or unknown */
+    char *sender;        /* empty if it is the null sender, or unknown */
     Basis sender_basis;
     char *login;
     GStrv sender_names;

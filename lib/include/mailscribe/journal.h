@@ -75,7 +75,7 @@ typedef struct {
      */
     int64_t imported;
     const char *envelope_source; /* static: a word for where its envelope then comes from */
-    GBytes *found_as;            /* borrowed: the file that the mail was then taken out of, or NULL */
+    GBytes *found_as; /* borrowed: the file that the mail was then taken out of, or NULL */
 } MailscribeRecordOptions;
 
 /* The defaults. The caller owns the result. */
