@@ -8,9 +8,9 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <sys/mman.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
+#include "util/memory.h"
 #include "worker/process.h"
 #include "worker/wire.h"
 
@@ -20,9 +20,6 @@ enum {
     MAX_IDLE_MICROSECONDS = 5 * G_USEC_PER_SEC,
     /* A worker is ended after a mail this large, to give its memory back to the system. */
     LARGE_MAIL = 32 * 1024 * 1024,
-    /* Results that fill a buffer further are not copied: they keep it, and the worker gets another.
-     */
-    MAX_REUSED_BUFFER = 8 * 1024 * 1024,
     /* A record holds the mail at most twice, in base64 of what may be UTF-16. */
     MAX_RESULT_GROWTH = 4,
     /* Workers that are started for one job, when each ends before taking it. */
@@ -82,11 +79,31 @@ static Config *current_config(WorkerPool *pool)
     return config_ref(pool->config);
 }
 
+/* The seals keep the worker from taking mapped pages away, which would kill us with SIGBUS. */
+static bool make_buffer(WireBuffer *buffer)
+{
+    buffer->fd = memfd_create("buffer", MFD_CLOEXEC | MFD_ALLOW_SEALING);
+    return buffer->fd >= 0 && ftruncate(buffer->fd, WIRE_MAPPED_SIZE) == 0 &&
+           fcntl(buffer->fd, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_SEAL) == 0 &&
+           fcntl(buffer->fd, F_SETFL, O_APPEND) == 0 && wire_buffer_map(buffer);
+}
+
 static Worker *start_worker(const Config *config, GError **error)
 {
     const SandboxLimits limits = limits_of(config);
+    Worker *worker = worker_start(&limits, error);
 
-    return worker_start(&limits, error);
+    if (worker == NULL)
+        return NULL;
+    if (!make_buffer(&worker->buffer)) {
+        worker_fault(error, FAULT_START, "cannot make a worker's buffer: %s", g_strerror(errno));
+        worker_free(worker);
+        return NULL;
+    }
+    /* A new channel has room. A worker that does not get this sends no greeting. */
+    channel_send(&(Channel){.fd = worker->fd}, &(GByteArray){0},
+                 &(JobFiles){worker->buffer.fd, worker->buffer.fd});
+    return worker;
 }
 
 static void keep_idle(WorkerPool *pool, Worker *worker)
@@ -261,46 +278,34 @@ static bool has_mail_file(const Job *job)
     return job->count == 1 && job->mails->fd >= 0;
 }
 
-/* The buffer keeps its pages from job to job. The worker shares its position, and writes there. */
-static bool fill_buffer(Worker *worker, const Job *job)
+static bool fill_buffer(WireBuffer *buffer, const Job *job)
 {
-    if (worker->buffer < 0)
-        worker->buffer = memfd_create("result", MFD_CLOEXEC | MFD_ALLOW_SEALING);
-    bool filled = worker->buffer >= 0 && lseek(worker->buffer, 0, SEEK_SET) == 0;
-
-    for (size_t i = 0; filled && i < job->count && !has_mail_file(job); i++) {
+    buffer->used = 0;
+    for (size_t i = 0; i < job->count && !has_mail_file(job); i++) {
         size_t size = 0;
         const void *mail = g_bytes_get_data(job->mails[i].bytes, &size);
 
-        filled = file_write(worker->buffer, mail, size);
+        if (!wire_buffer_append(mail, size, buffer))
+            return false;
     }
-    return filled;
+    return true;
 }
 
-/* What the worker has written from `start` on, where it cannot change it. The caller owns it. */
-static GBytes *take_output(Worker *worker, uint64_t start)
+/* What the worker has appended up to `end`, where it cannot change it. The caller owns it. */
+static GBytes *take_output(Worker *worker, uint64_t end)
 {
-    const off_t end = lseek(worker->buffer, 0, SEEK_CUR);
+    const WireBuffer *buffer = &worker->buffer;
+    const size_t size = end - buffer->used;
 
-    if (end < (off_t)start)
-        return NULL;
-    const size_t size = (size_t)end - start;
+    if (end <= WIRE_MAPPED_SIZE) {
+        void *copy = memory_allocate_large(MAX(size, 1));
 
-    if (end <= MAX_REUSED_BUFFER) {
-        g_autofree void *copy = g_malloc(size);
-
-        if (!file_read_at(worker->buffer, copy, size, start))
-            return NULL;
-        return g_bytes_new_take(g_steal_pointer(&copy), size);
+        return g_bytes_new_take(memcpy(copy, buffer->mapped + buffer->used, size), size);
     }
-    g_auto(AutoFd) fd = worker->buffer;
+    worker_end(worker);
+    g_autoptr(GBytes) whole = wire_load(buffer->fd, end);
 
-    worker->buffer = -1;
-    if (fcntl(fd, F_ADD_SEALS, F_SEAL_WRITE | F_SEAL_SHRINK | F_SEAL_GROW) != 0)
-        return NULL;
-    g_autoptr(GBytes) whole = wire_load(fd, (uint64_t)end);
-
-    return whole != NULL ? g_bytes_new_from_bytes(whole, start, size) : NULL;
+    return whole != NULL ? g_bytes_new_from_bytes(whole, buffer->used, size) : NULL;
 }
 
 static bool read_reply(Worker *worker, Job *job, GBytes *reply, GError **error)
@@ -315,7 +320,11 @@ static bool read_reply(Worker *worker, Job *job, GBytes *reply, GError **error)
         g_set_error(error, WORKER_ERROR, WORKER_ERROR_REFUSED, "%.1000s", printable);
         return false;
     }
-    g_autoptr(GBytes) output = take_output(worker, has_mail_file(job) ? 0 : mail_size_of(job));
+    const uint64_t end = cursor_u64(&in);
+
+    if (end < worker->buffer.used || end > (uint64_t)MAX(lseek(worker->buffer.fd, 0, SEEK_END), 0))
+        return worker_fault(error, FAULT_BAD_REPLY, "the worker's result is not in its buffer");
+    g_autoptr(GBytes) output = take_output(worker, end);
 
     if (output == NULL)
         return buffer_failed(error);
@@ -329,15 +338,18 @@ static bool read_reply(Worker *worker, Job *job, GBytes *reply, GError **error)
 
 static bool exchange(Worker *worker, const Config *config, Job *job, GError **error)
 {
-    if (!fill_buffer(worker, job))
+    WireBuffer *buffer = &worker->buffer;
+
+    if (!fill_buffer(buffer, job))
         return buffer_failed(error);
     if (!worker_await_greeting(worker, job->progress, error))
         return false;
-    const JobFiles files = {has_mail_file(job) ? job->mails->fd : worker->buffer, worker->buffer};
+    const JobFiles files = {has_mail_file(job) ? job->mails->fd : buffer->fd, buffer->fd};
     g_autoptr(GByteArray) request = g_byte_array_new();
 
     pack_u8(request, (uint8_t)job->kind);
     pack_u32(request, config->worker_timeout);
+    pack_u64(request, buffer->used);
     pack_u64(request, mail_size_of(job));
     pack_data(request, job->arguments->data, job->arguments->len);
     g_autoptr(GBytes) reply =

@@ -1,7 +1,7 @@
 /*
  * The sandboxed processes that convert mail and render records. Calls block until the job is done,
  * and are safe from any thread. A worker gets its mail and gives its results through a buffer of
- * its own. They are copied out, or sealed, before they are checked.
+ * its own. They are copied out, or the worker is ended, before they are checked.
  *
  * A worker is the running program, started anew: the main function of a program that makes a pool
  * must begin with worker_serve_if_asked (worker/serve.h).

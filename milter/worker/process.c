@@ -7,6 +7,7 @@
 #include <poll.h>
 #include <signal.h>
 #include <spawn.h>
+#include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -114,7 +115,7 @@ static int spawn(pid_t *pid, const SandboxLimits *limits, int channel)
 
 Worker *worker_start(const SandboxLimits *limits, GError **error)
 {
-    Worker worker = {.buffer = -1,
+    Worker worker = {.buffer.fd = -1,
                      .limits = *limits,
                      .max_reply = WIRE_MAX_REPLY,
                      .idle_since = g_get_monotonic_time()};
@@ -157,7 +158,9 @@ void worker_free(Worker *worker)
         return;
     worker_end(worker);
     close(worker->fd);
-    file_close(worker->buffer);
+    if (worker->buffer.mapped != NULL)
+        munmap(worker->buffer.mapped, WIRE_MAPPED_SIZE);
+    file_close(worker->buffer.fd);
     g_free(worker);
 }
 

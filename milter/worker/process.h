@@ -14,7 +14,7 @@ enum {
 typedef struct {
     pid_t pid; /* 0 once it has ended */
     int fd;
-    int buffer; /* a memory file for its mail and results, or -1; closed with the worker */
+    WireBuffer buffer; /* if its user gives it one; freed with the worker */
     SandboxLimits limits;
     size_t max_reply; /* WIRE_MAX_REPLY, unless its user raises that */
     bool greeted;

@@ -21,11 +21,11 @@ enum {
 };
 
 static const Channel channel = {.fd = WORKER_CHANNEL_FD};
+static WireBuffer buffer;
 
 typedef struct {
     Cursor arguments;
     GBytes *mail;
-    int result_fd;
     GByteArray *details; /* the end of the reply */
     GPtrArray *warnings;
 } Task;
@@ -38,7 +38,8 @@ static bool write_result(const Task *task, const MailscribeOutput *output, GErro
     /* Large mail is mapped. Dropping its pages leaves room for the result; they are reread. */
     if (size > MEMORY_KEPT_HEAP)
         madvise((void *)mail, size, MADV_DONTNEED);
-    return mailscribe_output_write(output, task->result_fd, error);
+    return rope_emit(output, wire_buffer_append, &buffer) ||
+           report_errno(error, errno, "cannot write the result");
 }
 
 static bool run_rewrite(Task *task, GError **error)
@@ -85,8 +86,13 @@ static GByteArray *run_job(GBytes *request, const JobFiles *files)
     const JobKind kind = cursor_u8(&in);
 
     alarm(cursor_u32(&in) + ALARM_GRACE_SECONDS);
-    g_autoptr(GBytes) mails = wire_load(files->mail, cursor_u64(&in));
-    Task task = {in, NULL, files->result, details, warnings};
+    buffer.fd = files->result;
+    buffer.used = cursor_u64(&in);
+    const uint64_t total = cursor_u64(&in);
+    const bool is_mapped = total <= MIN(buffer.used, WIRE_MAPPED_SIZE);
+    g_autoptr(GBytes) mails =
+        is_mapped ? g_bytes_new_static(buffer.mapped, total) : wire_load(files->mail, total);
+    Task task = {in, NULL, details, warnings};
 
     if (mails == NULL)
         report_errno(&error, errno, "cannot read the message");
@@ -106,6 +112,7 @@ static GByteArray *run_job(GBytes *request, const JobFiles *files)
 
     encoding_put_text(reply, error != NULL ? error->message : NULL);
     wire_put_warnings(reply, warnings);
+    pack_u64(reply, buffer.used);
     if (error == NULL)
         pack_data(reply, details->data, details->len);
     return reply;
@@ -165,9 +172,24 @@ bool worker_enter_if_asked(int argc, char **argv, void (*prepare)(void))
     return true;
 }
 
+/* The sandbox allows no shared mapping, so this comes before it. */
+static void map_buffer(void)
+{
+    g_autoptr(GBytes) empty = NULL;
+    JobFiles files;
+
+    if (channel_receive(&channel, 0, &empty, &files) != CHANNEL_OK)
+        _exit(EX_OSERR);
+    buffer.fd = files.result;
+    if (!wire_buffer_map(&buffer))
+        _exit(EX_OSERR);
+    close(files.mail);
+    close(files.result);
+}
+
 void worker_serve_if_asked(int argc, char **argv)
 {
-    if (!worker_enter_if_asked(argc, argv, NULL))
+    if (!worker_enter_if_asked(argc, argv, map_buffer))
         return;
     while (serve_one())
         continue;

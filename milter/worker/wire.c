@@ -1,6 +1,8 @@
 /* See wire.h. */
 #include "worker/wire.h"
 
+#include <sys/mman.h>
+
 #include "util/file.h"
 #include "util/text.h"
 
@@ -146,6 +148,26 @@ WorkerRewrite *wire_get_rewrite(Cursor *in)
         in->failed |= !wire_check_header_edit(edit);
     }
     return in->failed ? NULL : g_steal_pointer(&rewrite);
+}
+
+bool wire_buffer_map(WireBuffer *buffer)
+{
+    void *mapped = mmap(NULL, WIRE_MAPPED_SIZE, PROT_READ | PROT_WRITE, MAP_SHARED, buffer->fd, 0);
+
+    buffer->mapped = mapped != MAP_FAILED ? mapped : NULL;
+    return buffer->mapped != NULL;
+}
+
+bool wire_buffer_append(const uint8_t *data, size_t size, void *buffer)
+{
+    WireBuffer *to = buffer;
+    const size_t offset = MIN(to->used, WIRE_MAPPED_SIZE);
+    const size_t fitting = MIN(size, WIRE_MAPPED_SIZE - offset);
+
+    if (fitting > 0)
+        memcpy(to->mapped + offset, data, fitting);
+    to->used += size;
+    return fitting == size || file_write(to->fd, data + fitting, size - fitting);
 }
 
 GBytes *wire_load(int fd, uint64_t size)

@@ -2,15 +2,15 @@
  * What the daemon and a worker say to each other. Both run the same binary, so the format has no
  * version. The daemon trusts nothing in a reply.
  *
+ *   buffer    an empty frame that brings the worker's buffer, before its sandbox closes
  *   greeting  text: NULL, or why the worker could not start
- *   request   u8 JobKind, u32 seconds, u64 size of all the mail; then for each mail its u64 size
- *             and the arguments of that kind
- *   reply     text: NULL, or why the library refused; the warnings; for a rewrite, its edits
- *             and perhaps its preview; for each record, its u64 size
+ *   request   u8 JobKind, u32 seconds, u64 bytes used of the buffer, u64 size of all the mail; then
+ *             for each mail its u64 size and the arguments of that kind
+ *   reply     text: NULL, or why the library refused; the warnings; u64 bytes used of the buffer;
+ *             for a rewrite, its edits and perhaps its preview; for each record, its u64 size
  *
- * The mails are at the start of the job's mail file. The new body or the records are written to its
- * result file, where that stands. The two are one file, the worker's buffer, unless the mail is
- * large.
+ * The mails are at the start of the job's mail file, which is the buffer unless the mail has a file
+ * of its own. The worker appends the new body or the records to the buffer.
  */
 #ifndef WORKER_WIRE_H
 #define WORKER_WIRE_H
@@ -25,7 +25,8 @@
 enum {
     WORKER_CHANNEL_FD = 3,
     WORKER_EXIT_MEMORY = 100,
-    WIRE_MAX_REPLY = 1024 * 1024
+    WIRE_MAX_REPLY = 1024 * 1024,
+    WIRE_MAPPED_SIZE = 32 * 1024 * 1024
 };
 
 typedef enum {
@@ -33,6 +34,20 @@ typedef enum {
     JOB_RENDER,
     JOB_KIND_COUNT
 } JobKind;
+
+/*
+ * A memory file that cannot shrink. Both sides map its first WIRE_MAPPED_SIZE bytes, whose pages
+ * serve job after job. What goes beyond is written to the file, and that job is the worker's last.
+ */
+typedef struct {
+    int fd;
+    uint8_t *mapped;
+    uint64_t used;
+} WireBuffer;
+
+/* Both set errno on failure. The second is a RopeSink. */
+bool wire_buffer_map(WireBuffer *buffer);
+bool wire_buffer_append(const uint8_t *data, size_t size, void *buffer);
 
 /* Each reader fails the cursor on bad data. The caller owns what a reader returns. */
 void wire_put_warnings(GByteArray *out, const GPtrArray *warnings);

@@ -1,12 +1,11 @@
 """Records leave in batches, and each still gets the fate that it would have had alone."""
 
-import os
 import re
-from pathlib import Path
 
 import pytest
 from archive import DROP, Archive, letter, queue, refusing, rule, status, wait_empty, wait_row
 from harness import LOOPBACK, free_port, is_sanitized, wait_for
+from rig import used_buffers
 from spool_fixtures import *  # noqa: F403
 
 pytestmark = pytest.mark.root
@@ -63,22 +62,16 @@ def test_poison_costs_the_rest_of_its_batch_no_msg(start, postfix, archive):
     assert numbers(each for each in archive.deliveries if b"original.msg" not in each.data) == [5]
 
 
-def written_to_workers(milter):
-    """Bytes in the workers' buffers. A job leaves its mail there."""
-    links = Path(f"/proc/{milter.process.pid}/fd").iterdir()
-    return sum(link.stat().st_size for link in links if "memfd:" in os.path.realpath(link))
-
-
 def test_nothing_is_rendered_until_the_destination_answers(start, postfix):
     port = free_port()
     milter = start(rule(f"smtp://{LOOPBACK}:{port}"))
     postfix.send(letter())
     wait_row(milter)
-    assert written_to_workers(milter) == 0
+    assert not used_buffers(milter.process.pid)
     with Archive(port=port) as archive:
         milter.ctl("flush")
         archive.wait()
-        assert written_to_workers(milter) > 0
+        assert used_buffers(milter.process.pid)
 
 
 @pytest.mark.parametrize("settings", [{}, {"format": "msg", "label": "Other"}, {"people": "bob@example.com", "bcc": "covered"}])

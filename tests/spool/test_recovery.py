@@ -15,6 +15,7 @@ import pytest
 from archive import HANG, entries, letter, queue, rule, status, wait_empty, wait_row
 from harness import LOOPBACK, free_port, is_sanitized, parse, wait_for
 from milter import MAILDIR_RULE, Milter
+from rig import used_buffers
 from spool_fixtures import *  # noqa: F403
 
 pytestmark = pytest.mark.root
@@ -299,7 +300,7 @@ class Workers:
                 os.kill(int(pid), how)
 
     def have_a_job(self):
-        return any("memfd:result" in os.path.realpath(fd) for fd in self.daemon.glob("fd/*"))
+        return used_buffers(int(self.daemon.name))
 
 
 def test_worker_killed_by_chance_does_not_cost_the_msg(start, postfix):

@@ -99,6 +99,16 @@ def descriptors(pid: int) -> list[str]:
     return found
 
 
+def used_buffers(pid: int) -> list[Path]:
+    """The memory files through which a daemon's workers have been given mail."""
+    found = []
+    for link in Path(f"/proc/{pid}/fd").iterdir():
+        with contextlib.suppress(FileNotFoundError):
+            if "memfd:" in os.readlink(link) and link.stat().st_blocks > 0:
+                found.append(link)
+    return found
+
+
 def memory(pid: int, field: str = "Pss") -> int:
     """In bytes; 0 if the process has ended."""
     with contextlib.suppress(OSError):
@@ -164,7 +174,7 @@ class Daemon(Milter):
 
     def wait_job(self) -> None:
         """Until a job has been given to a worker."""
-        wait_for(lambda: any("memfd:" in name for name in descriptors(self.pid)), "a job")
+        wait_for(lambda: used_buffers(self.pid), "a job")
 
 
 @contextlib.contextmanager

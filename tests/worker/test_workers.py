@@ -1,5 +1,6 @@
 """What happens to mail when real workers are killed, stopped, starved or made to lie."""
 
+import mmap
 import os
 import re
 import shutil
@@ -12,7 +13,7 @@ import pytest
 from harness import MILTER, free_port, is_sanitized, parse, wait_for
 from milter import MAILDIR_RULE
 from peer import Peer
-from rig import descriptors, memory, plain, process_state, process_status, sabotaged, tagged, unique
+from rig import descriptors, memory, plain, process_state, process_status, sabotaged, tagged, unique, used_buffers
 from daemon_fixtures import *  # noqa: F403
 
 pytestmark = pytest.mark.root
@@ -82,7 +83,7 @@ def test_ordinary_mail_needs_no_worker(start, tag):
 
 def test_a_crash_passes_the_mail_unconverted_and_journaled(start, winmail, tag, mailscribe):
     daemon = start()
-    with sabotaged(daemon.idle_worker(), "write:signal=KILL"):
+    with sabotaged(daemon.idle_worker(), "sendmsg:error=EINTR:signal=KILL"):
         assert submit(daemon, winmail) == []
     assert 'tnef=fault reason="the worker died of signal 9' in daemon.last_line()
     assert faults(daemon) == {"crash": 1}
@@ -103,13 +104,35 @@ def test_a_worker_that_dies_before_it_takes_the_job_costs_no_conversion(start, w
 
 def test_a_malformed_record_is_never_delivered(start, tag, mailscribe):
     daemon = start()
-    # The record now starts with a dot between bare line feeds.
-    with sabotaged(daemon.idle_worker(), "write:poke_enter=@arg2=0a2e0a:when=1"):
+    with sabotaged(daemon.idle_worker(), "sendmsg:delay_enter=600s"):
         submit(daemon, plain(tag))
-        record = daemon.record(tag)
+        daemon.wait_job()
+        with used_buffers(daemon.pid)[0].open("r+b") as file, mmap.mmap(file.fileno(), 65536) as buffer:
+            wait_for(lambda: buffer.find(b"X-MS-Journal-Report") > 0, "the record")
+            at = buffer.find(b"X-MS-Journal-Report")
+            buffer[at : at + 3] = b"\n.\n"
+    record = daemon.record(tag)
     assert faults(daemon) == {"bad_reply": 1}
     assert parse(record)["X-MS-Journal-Report"] is not None
     assert mailscribe("original", input=record).stdout == plain(tag)
+
+
+def test_a_workers_buffer_cannot_shrink(start, winmail):
+    daemon = start("")
+    assert submit(daemon, winmail)
+    with pytest.raises(PermissionError):
+        os.truncate(used_buffers(daemon.pid)[0], 0)
+
+
+def test_a_result_that_outgrows_the_mapping_is_whole_and_ends_its_worker(start, tag, mailscribe):
+    mail = plain(tag) + b"".join(b"%070d\r\n" % line for line in range(240_000))
+    daemon = start(MAILDIR_RULE + "format = both\n")
+    worker = daemon.idle_worker()
+    submit(daemon, mail)
+    record = daemon.record(tag)
+    assert len(mail) < 32 << 20 < len(record) and mail in record
+    assert mailscribe("original", input=record).stdout == mail
+    assert worker not in daemon.workers() and faults(daemon) == {}
 
 
 @unsanitized
