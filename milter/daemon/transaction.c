@@ -128,9 +128,9 @@ static char *unfolded(const char *value, size_t max_size)
     return g_strstrip(g_strdelimit(g_strndup(value, max_size), "\r\n\t", ' '));
 }
 
-static void note_header(Transaction *transaction, const char *name, const char *value)
+static void scan_header(Transaction *transaction, const char *name, const char *value)
 {
-    policy_headers_note(&transaction->headers, transaction->config, name, value);
+    policy_headers_scan(&transaction->headers, transaction->config, name, value);
     /* Mail above max_message_size is never edited, so its header names need not be kept. */
     if (transaction->size <= transaction->config->max_message_size)
         g_string_append_len(transaction->header_names, name, (gssize)strlen(name) + 1);
@@ -154,7 +154,7 @@ void transaction_add_header(Transaction *transaction, const char *name, const ch
     GString *out = transaction->unsaved;
     const size_t start = out->len;
 
-    note_header(transaction, name, value);
+    scan_header(transaction, name, value);
     g_string_append(out, name);
     g_string_append(out, separator);
     /* The MTA hands over folds as bare LF. */

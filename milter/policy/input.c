@@ -41,7 +41,7 @@ static bool is_trusted_hop(const Config *config, const char *received)
     return network_list_has(config->internal_clients, client);
 }
 
-void policy_headers_note(PolicyHeaders *headers, const Config *config, const char *name,
+void policy_headers_scan(PolicyHeaders *headers, const Config *config, const char *name,
                          const char *value)
 {
     const bool seeks_forwarder = headers->forwarder == NULL && !headers->past_trusted_hops;

@@ -14,7 +14,7 @@ typedef struct {
 } PolicyHeaders;
 
 /* Takes each header of the message, in order. */
-void policy_headers_note(PolicyHeaders *headers, const Config *config, const char *name,
+void policy_headers_scan(PolicyHeaders *headers, const Config *config, const char *name,
                          const char *value);
 void policy_headers_clear(PolicyHeaders *headers);
 

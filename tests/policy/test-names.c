@@ -44,7 +44,7 @@ static PolicyDecision *decide(const Config *config, Mail mail)
     for (char **line = lines; *line != NULL; line++) {
         g_auto(GStrv) field = g_strsplit(*line, ":", 2);
 
-        policy_headers_note(&headers, config, field[0], field[1]);
+        policy_headers_scan(&headers, config, field[0], field[1]);
     }
     const PolicyInput input = {.sender = mail.sender,
                                .login = mail.login,
