@@ -12,7 +12,7 @@
 /* The caller owns the result. */
 static json_t *find_warnings(const Config *config)
 {
-    g_autoptr(GPtrArray) found = lists_warnings(config);
+    g_autoptr(GPtrArray) found = people_warnings(config);
     json_t *warnings = json_array();
 
     for (guint i = 0; i < found->len; i++)

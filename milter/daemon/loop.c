@@ -136,7 +136,7 @@ static char *answer(const char *request, void *context, GError **error)
     if (strcmp(request, "settle") == 0)
         return spool_settle(loop->service->spool, error) ? g_strdup("") : NULL;
     if (strcmp(request, "try-tables") == 0) {
-        g_autoptr(GPtrArray) failures = lists_table_failures(loop->service->config);
+        g_autoptr(GPtrArray) failures = people_table_failures(loop->service->config);
 
         return g_strdup(failures->len > 0 ? failures->pdata[0] : "");
     }

@@ -144,8 +144,8 @@ static int run(Config *config, const Account *account)
 
 static int report_check(const Config *config)
 {
-    g_autoptr(GPtrArray) warnings = lists_warnings(config);
-    g_autoptr(GPtrArray) failures = lists_table_failures(config);
+    g_autoptr(GPtrArray) warnings = people_warnings(config);
+    g_autoptr(GPtrArray) failures = people_table_failures(config);
 
     for (guint i = 0; i < failures->len; i++)
         report_warning(warnings, "%s", (const char *)failures->pdata[i]);

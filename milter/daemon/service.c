@@ -47,7 +47,7 @@ int service_start(Service *service, Config *config, GError **error)
 
 void service_log_warnings(const Service *service)
 {
-    g_autoptr(GPtrArray) warnings = lists_warnings(service->config);
+    g_autoptr(GPtrArray) warnings = people_warnings(service->config);
 
     for (guint i = 0; i < warnings->len; i++)
         log_warning("%s", (const char *)warnings->pdata[i]);

@@ -199,7 +199,7 @@ static void add_set(GPtrArray *sets, AddressSet *set)
         g_ptr_array_add(sets, set);
 }
 
-GPtrArray *lists_all(const Config *config)
+GPtrArray *people_all_sets(const Config *config)
 {
     GPtrArray *sets = g_ptr_array_new();
 
@@ -220,7 +220,7 @@ GPtrArray *lists_all(const Config *config)
 /* Every AddressGroup, borrowed. The caller owns the array. */
 static GPtrArray *all_groups(const Config *config)
 {
-    g_autoptr(GPtrArray) sets = lists_all(config);
+    g_autoptr(GPtrArray) sets = people_all_sets(config);
     GPtrArray *groups = g_ptr_array_new();
 
     for (guint i = 0; i < sets->len; i++)
@@ -269,10 +269,10 @@ static void check_groups(GPtrArray *warnings, const Config *config)
             check_group(warnings, site, groups->pdata[i]);
 }
 
-GPtrArray *lists_warnings(const Config *config)
+GPtrArray *people_warnings(const Config *config)
 {
     GPtrArray *warnings = g_ptr_array_new_with_free_func(g_free);
-    g_autoptr(GPtrArray) sets = lists_all(config);
+    g_autoptr(GPtrArray) sets = people_all_sets(config);
 
     add_all(warnings, config->warnings);
     check_files(warnings, config->aliases);
@@ -323,7 +323,7 @@ static void add_failure(GPtrArray *failures, const Lookups *lookups)
         report_warning(failures, "%s", lookups_error(lookups)->message);
 }
 
-GPtrArray *lists_table_failures(const Config *config)
+GPtrArray *people_table_failures(const Config *config)
 {
     GPtrArray *failures = g_ptr_array_new_with_free_func(g_free);
     g_autoptr(PostfixInstance) postfix = postfix_instance_new(config->postfix_folder);

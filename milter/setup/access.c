@@ -134,7 +134,7 @@ static GStrv failures_as(const char *user, GPtrArray *(*find_failures)(const Con
 
 GStrv access_try_tables(const char *user, const Config *config)
 {
-    return failures_as(user, lists_table_failures, config);
+    return failures_as(user, people_table_failures, config);
 }
 
 GStrv access_try_header_checks(const char *user, const Config *config)

@@ -24,7 +24,7 @@ int access_from(const AccessContext *context, const char *path, int mode);
 int access_connect(const AccessContext *context, const char *path);
 /* EHOSTUNREACH if `host` has no address of that family. */
 int access_resolve(const AccessContext *context, const char *host, int family);
-/* lists_table_failures as `user`, or NULL if we cannot become it. The caller owns the result. */
+/* people_table_failures as `user`, or NULL if we cannot become it. The caller owns the result. */
 GStrv access_try_tables(const char *user, const Config *config);
 /* The same for header_checks and its like. */
 GStrv access_try_header_checks(const char *user, const Config *config);

@@ -245,8 +245,8 @@ static void check_watched(Doctor *doctor, const char *user, const GPtrArray *fil
 static void check_lists(Doctor *doctor, const char *user)
 {
     const Config *config = doctor->config;
-    g_autoptr(GPtrArray) sets = lists_all(config);
-    g_autoptr(GPtrArray) warnings = lists_warnings(config);
+    g_autoptr(GPtrArray) sets = people_all_sets(config);
+    g_autoptr(GPtrArray) warnings = people_warnings(config);
 
     check_watched(doctor, user, config->aliases);
     check_watched(doctor, user, config->virtuals);

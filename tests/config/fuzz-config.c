@@ -68,7 +68,7 @@ static bool may_leave_folder(GBytes *input)
 /* A table could name a server. */
 static bool asks_postfix(const Config *config)
 {
-    g_autoptr(GPtrArray) sets = lists_all(config);
+    g_autoptr(GPtrArray) sets = people_all_sets(config);
 
     for (guint i = 0; i < sets->len; i++)
         if (((const AddressSet *)sets->pdata[i])->groups->len > 0)
