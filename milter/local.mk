@@ -45,7 +45,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/filter/filter.c milter/filter/filter.h \
 	milter/filter/header-checks.c milter/filter/header-checks.h \
 	milter/filter/originals.c milter/filter/originals.h \
-	milter/filter/rspamd.c milter/filter/rspamd.h \
 	milter/ingest/copy.c milter/ingest/copy.h \
 	milter/ingest/envelope.c milter/ingest/envelope.h \
 	milter/ingest/feed.c milter/ingest/feed.h \

@@ -36,4 +36,13 @@ WorkerRewrite *filter_rewrite(WorkerPool *pool, const FilterMail *mail,
                               const MailscribeConvertOptions *options,
                               const WorkerProgress *progress, GPtrArray *warnings, GError **error);
 
+/* Asks Rspamd's HTTP interface about converted mail. Errors are of FILTER_ERROR. */
+
+/* Fails unless the configured Rspamd would deliver `rewrite`, which has a preview, unmarked. */
+bool rspamd_accepts(const FilterMail *mail, const WorkerRewrite *rewrite,
+                    const WorkerProgress *progress, GError **error);
+
+/* Whether the worker or controller at `url` gives a verdict on a small mail. */
+bool rspamd_probe(const char *url, GError **error);
+
 #endif

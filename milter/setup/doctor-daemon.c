@@ -9,7 +9,7 @@
 #include "config/destination.h"
 #include "daemon/client.h"
 #include "daemon/health.h"
-#include "filter/rspamd.h"
+#include "filter/filter.h"
 #include "policy/people.h"
 #include "policy/token.h"
 #include "retention/custody.h"

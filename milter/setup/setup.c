@@ -13,7 +13,7 @@
 #include <unistd.h>
 
 #include "daemon/client.h"
-#include "filter/rspamd.h"
+#include "filter/filter.h"
 #include "setup/access.h"
 #include "setup/doctor.h"
 #include "setup/edit.h"
