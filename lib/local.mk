@@ -182,7 +182,6 @@ lib_libcore_a_SOURCES = \
 	lib/tnef/tnef.h \
 	lib/tnef/write.c \
 	lib/util/base64.c lib/util/base64.h \
-	lib/util/batch.c lib/util/batch.h \
 	lib/util/checksum.c lib/util/checksum.h \
 	lib/util/core.c \
 	lib/util/cursor.c lib/util/cursor.h \

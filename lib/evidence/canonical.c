@@ -5,8 +5,8 @@
 #include <time.h>
 
 #include "util/base64.h"
-#include "util/batch.h"
 #include "util/cursor.h"
+#include "util/rope.h"
 #include "util/utc.h"
 
 enum {

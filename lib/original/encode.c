@@ -4,7 +4,7 @@
  */
 #include "original/private.h"
 #include "util/base64.h"
-#include "util/batch.h"
+#include "util/rope.h"
 
 enum {
     /* Raw bytes encoded at a time: a multiple of 3, and small, since coders nest on the stack. */

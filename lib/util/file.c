@@ -9,9 +9,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "util/batch.h"
 #include "util/limit.h"
 #include "util/memory.h"
+#include "util/rope.h"
 
 enum {
     MAX_COPIED_MESSAGE = 64 << 20,

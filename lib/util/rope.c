@@ -5,6 +5,8 @@
 
 #include "util/base64.h"
 
+/* Output as a list of pieces. */
+
 enum {
     MAX_NEWLINE = 4,
     /* Raw bytes encoded at a time: a multiple of 3 that stays in the processor's cache. */
@@ -245,4 +247,25 @@ GBytes *rope_flatten(const Rope *rope)
 
     rope_emit(rope, copy_chunk, &next);
     return g_bytes_new_take(data, rope->size);
+}
+
+/* Gathers small pieces for a sink that is costly to call. */
+
+bool batch_put(Batch *batch, const void *data, size_t size)
+{
+    if (size > batch->capacity - batch->used && !batch_flush(batch))
+        return false;
+    if (size >= batch->capacity)
+        return batch->sink(data, size, batch->context);
+    memcpy(batch->data + batch->used, data, size);
+    batch->used += size;
+    return true;
+}
+
+bool batch_flush(Batch *batch)
+{
+    const size_t size = batch->used;
+
+    batch->used = 0;
+    return size == 0 || batch->sink(batch->data, size, batch->context);
 }

@@ -1,7 +1,7 @@
 /*
  * Output as a list of pieces: copied text, references to existing bytes, and base64 that is encoded
- * only while it is written. Its size is known beforehand, and large data is never copied.
- * A rope is what the public interface calls MailscribeOutput.
+ * only while it is written. Its size is known beforehand, and large data is never copied. A rope is
+ * what the public interface calls MailscribeOutput.
  */
 #ifndef UTIL_ROPE_H
 #define UTIL_ROPE_H
@@ -42,5 +42,20 @@ bool rope_emit(const Rope *rope, RopeSink sink, void *context);
 
 /* In one piece; a rope that is a single reference is not copied. The caller owns the result. */
 GBytes *rope_flatten(const Rope *rope);
+
+/* Gathers small pieces for a sink that is costly to call. Large ones pass without a copy. */
+
+/* The caller provides the buffer `data`, and may write directly into its unused part. */
+typedef struct {
+    RopeSink sink;
+    void *context;
+    uint8_t *data;
+    size_t capacity;
+    size_t used;
+} Batch;
+
+/* Both return false if the sink stopped it. */
+bool batch_put(Batch *batch, const void *data, size_t size);
+bool batch_flush(Batch *batch);
 
 #endif

@@ -5,8 +5,8 @@
 #include <poll.h>
 #include <string.h>
 
-#include "util/batch.h"
 #include "util/file.h"
+#include "util/rope.h"
 #include "util/text.h"
 
 /* Commands and replies on an open connection to an SMTP or LMTP server. */
