@@ -14,7 +14,7 @@
 /* A rule's legal hold at one moment. */
 
 enum {
-    SURVEY_SECONDS = 20
+    COUNT_SECONDS = 20
 };
 
 struct Hold {
@@ -154,7 +154,7 @@ bool hold_covers(Hold *hold, GStrv names, GError **error)
 
     if (hold->rule->legal_hold == NULL)
         return false;
-    /* Every name is asked, since a survey goes through the answers. */
+    /* Every name is asked, since hold_count goes through the answers. */
     for (char **name = names; name != NULL && *name != NULL; name++)
         covered |= covers_name(hold, *name);
     return !lookups_succeeded(hold, error) || covered;
@@ -164,24 +164,24 @@ typedef struct {
     Hold *hold;
     uint64_t *held;
     uint64_t *read;
-} Survey;
+} Tally;
 
 static void count_record(Record *record, void *context)
 {
-    const Survey *survey = context;
+    const Tally *tally = context;
 
-    *survey->read += 1;
-    *survey->held += hold_covers(survey->hold, record->names, NULL);
+    *tally->read += 1;
+    *tally->held += hold_covers(tally->hold, record->names, NULL);
     record_free(record);
 }
 
-/* Whether the list.h key `entry` covers one of `names` by itself. */
-static bool entry_is_used(const Site *site, const char *entry, const GPtrArray *names)
+/* Whether `key`, of an AddressSet, covers one of `names` by itself. */
+static bool key_is_used(const Site *site, const char *key, const GPtrArray *names)
 {
     AddressSet *alone = address_set_new(LIST_OF_PEOPLE);
     bool used = false;
 
-    g_hash_table_add(alone->listed, g_strdup(entry));
+    g_hash_table_add(alone->listed, g_strdup(key));
     People *people = people_new(site, alone, DOUBT_INCLUDES);
 
     for (guint i = 0; !used && i < names->len; i++)
@@ -191,10 +191,10 @@ static bool entry_is_used(const Site *site, const char *entry, const GPtrArray *
     return used;
 }
 
-static void find_unused_entries(const Hold *hold, int64_t deadline, GPtrArray *unused)
+static void find_unused_keys(const Hold *hold, int64_t deadline, GPtrArray *unused)
 {
     g_autoptr(AddressView) view = address_set_view(hold->rule->legal_hold);
-    g_autoptr(GPtrArray) entries = address_view_keys(view);
+    g_autoptr(GPtrArray) keys = address_view_keys(view);
     g_autoptr(GPtrArray) names = g_ptr_array_new();
     GHashTableIter iterator;
     gpointer name;
@@ -205,19 +205,19 @@ static void find_unused_entries(const Hold *hold, int64_t deadline, GPtrArray *u
         if (covered != NULL)
             g_ptr_array_add(names, name);
     }
-    for (guint i = 0; i < entries->len && g_get_monotonic_time() < deadline; i++) {
-        const char *entry = entries->pdata[i];
-        const bool is_login = g_str_has_suffix(entry, "@");
+    for (guint i = 0; i < keys->len && g_get_monotonic_time() < deadline; i++) {
+        const char *key = keys->pdata[i];
+        const bool is_login = g_str_has_suffix(key, "@");
         g_autofree char *word =
-            g_strndup(entry + (entry[0] == '@'), strlen(entry) - is_login - (entry[0] == '@'));
+            g_strndup(key + (key[0] == '@'), strlen(key) - is_login - (key[0] == '@'));
         /* A word with a dot is listed both as a login and as a domain, and one use is enough. */
         g_autofree char *twin =
             is_login ? g_strconcat("@", word, NULL) : g_strconcat(word, "@", NULL);
-        const bool has_twin = g_ptr_array_find_with_equal_func(entries, twin, g_str_equal, NULL);
+        const bool has_twin = g_ptr_array_find_with_equal_func(keys, twin, g_str_equal, NULL);
 
-        if (has_twin && (is_login || entry_is_used(hold->site, twin, names)))
+        if (has_twin && (is_login || key_is_used(hold->site, twin, names)))
             continue;
-        if (!entry_is_used(hold->site, entry, names))
+        if (!key_is_used(hold->site, key, names))
             g_ptr_array_add(unused, g_steal_pointer(&word));
     }
 }
@@ -227,15 +227,15 @@ static void ignore_file(G_GNUC_UNUSED const char *path, G_GNUC_UNUSED Skipped wh
 {
 }
 
-GPtrArray *hold_survey(const Config *config, const ConfigRule *rule, uint64_t *held, uint64_t *read,
-                       bool *complete, GError **error)
+GPtrArray *hold_count(const Config *config, const ConfigRule *rule, uint64_t *held, uint64_t *read,
+                      bool *complete, GError **error)
 {
     g_autoptr(Hold) hold = hold_new(config, rule, error);
     g_autoptr(GError) failure = NULL;
-    const int64_t allowed = (int64_t)SURVEY_SECONDS * G_USEC_PER_SEC;
+    const int64_t allowed = (int64_t)COUNT_SECONDS * G_USEC_PER_SEC;
     const Scan scan = {.take = count_record,
                        .skip = ignore_file,
-                       .context = &(Survey){hold, held, read},
+                       .context = &(Tally){hold, held, read},
                        .deadline = g_get_monotonic_time() + allowed};
 
     *held = *read = 0;
@@ -258,7 +258,7 @@ GPtrArray *hold_survey(const Config *config, const ConfigRule *rule, uint64_t *h
     GPtrArray *unused = g_ptr_array_new_with_free_func(g_free);
 
     if (*complete && *read > 0)
-        find_unused_entries(hold, scan.deadline, unused);
+        find_unused_keys(hold, scan.deadline, unused);
     return unused;
 }
 

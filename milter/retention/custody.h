@@ -26,11 +26,11 @@ bool hold_covers(Hold *hold, GStrv names, GError **error);
 
 /*
  * Counts the records in the rule's Maildirs, and those that its hold covers, for 20 seconds at
- * most. Returns the hold's entries that cover none, if all were read; the caller owns the array and
+ * most. Returns the hold's people who are in none, if all were read; the caller owns the array and
  * its strings. Fails as hold_new does.
  */
-GPtrArray *hold_survey(const Config *config, const ConfigRule *rule, uint64_t *held, uint64_t *read,
-                       bool *complete, GError **error);
+GPtrArray *hold_count(const Config *config, const ConfigRule *rule, uint64_t *held, uint64_t *read,
+                      bool *complete, GError **error);
 
 /*
  * What the rules say, at one moment, about keeping the records in a Maildir. A record does not name

@@ -324,8 +324,7 @@ static void check_hold(Doctor *doctor, const ConfigRule *rule)
     uint64_t held = 0;
     uint64_t read = 0;
     bool complete = false;
-    g_autoptr(GPtrArray) unused =
-        hold_survey(doctor->config, rule, &held, &read, &complete, &error);
+    g_autoptr(GPtrArray) unused = hold_count(doctor->config, rule, &held, &read, &complete, &error);
 
     if (unused == NULL) {
         doctor_say(doctor, SEVERITY_PROBLEM, NULL, "prune and erase would refuse the rule %s: %s.",
