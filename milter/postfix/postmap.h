@@ -78,4 +78,14 @@ void postfix_table_free(PostfixTable *table);
  */
 bool postfix_table_get(PostfixTable *table, const char *key, char **value, GError **error);
 
+/* The results in one of Postfix's tables, read from its source: postmap cannot list most types. */
+
+/*
+ * What the entries of `table`, such as hash:/etc/postfix/access, give. NULL for a table that a
+ * server holds, or whose file cannot be read. The caller owns the result.
+ */
+GStrv table_source_results(const char *table);
+/* Whether one of those results, which may be NULL, is an action such as REJECT. */
+bool table_source_has_action(GStrv results, const char *action);
+
 #endif

@@ -7,6 +7,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "postfix/postmap.h"
 #include "setup/access.h"
 #include "setup/doctor.h"
 #include "setup/plan.h"

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "address/network.h"
+#include "postfix/postmap.h"
 #include "setup/survey.h"
 #include "util/text.h"
 
