@@ -24,7 +24,6 @@ pkgconfig_DATA = lib/mailscribe.pc
 
 lib_libcore_a_SOURCES = \
 	lib/address/address.c lib/address/address.h \
-	lib/address/person.c lib/address/person.h \
 	lib/calendar/calendar.h \
 	lib/calendar/clock.c \
 	lib/calendar/event.c \

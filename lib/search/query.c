@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "address/address.h"
-#include "address/person.h"
 #include "util/guard.h"
 #include "util/limit.h"
 #include "util/pack.h"

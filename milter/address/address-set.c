@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "address/address.h"
-#include "address/person.h"
 #include "util/report.h"
 #include "util/text.h"
 #include "util/textfile.h"

@@ -14,7 +14,6 @@
 #include <unistd.h>
 
 #include "address/address.h"
-#include "address/person.h"
 #include "config/config.h"
 #include "ctl/commands.h"
 #include "ctl/entries.h"
