@@ -27,15 +27,16 @@ milter_libdaemon_a_SOURCES = \
 	milter/ctl/removal.c \
 	milter/ctl/seal.c \
 	milter/ctl/status.c \
-	milter/daemon/callbacks.c milter/daemon/callbacks.h \
+	milter/daemon/callbacks.c \
 	milter/daemon/client.c milter/daemon/client.h \
 	milter/daemon/control.c milter/daemon/control.h \
-	milter/daemon/finish.c milter/daemon/finish.h \
+	milter/daemon/finish.c \
 	milter/daemon/health.c milter/daemon/health.h \
 	milter/daemon/listener.c milter/daemon/listener.h \
-	milter/daemon/restore.c milter/daemon/restore.h \
+	milter/daemon/private.h \
+	milter/daemon/restore.c \
 	milter/daemon/service.c milter/daemon/service.h \
-	milter/daemon/status.c milter/daemon/status.h \
+	milter/daemon/status.c \
 	milter/daemon/transaction.c milter/daemon/transaction.h \
 	milter/deliver/attempt.c milter/deliver/attempt.h \
 	milter/deliver/deliver.c milter/deliver/deliver.h \

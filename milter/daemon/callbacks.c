@@ -1,11 +1,9 @@
-/* See callbacks.h. */
-#include "daemon/callbacks.h"
-
+/* Our side of the milter protocol. See private.h. */
 #include <netdb.h>
 #include <netinet/in.h>
 #include <stdatomic.h>
 
-#include "daemon/finish.h"
+#include "daemon/private.h"
 #include "util/log.h"
 
 #define ACTIONS (SMFIF_ADDHDRS | SMFIF_CHGHDRS | SMFIF_CHGBODY)

@@ -1,10 +1,8 @@
-/* See finish.h. */
-#include "daemon/finish.h"
-
+/* The end of a message. See private.h. */
 #include <inttypes.h>
 #include <unistd.h>
 
-#include "daemon/restore.h"
+#include "daemon/private.h"
 #include "daemon/service.h"
 #include "daemon/transaction.h"
 #include "filter/filter.h"

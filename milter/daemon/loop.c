@@ -1,6 +1,4 @@
-/* See loop.h. */
-#include "daemon/loop.h"
-
+/* The main thread's work while libmilter serves. See private.h. */
 #include <errno.h>
 #include <inttypes.h>
 #include <libmilter/mfapi.h>
@@ -14,8 +12,8 @@
 #include <unistd.h>
 
 #include "daemon/control.h"
+#include "daemon/private.h"
 #include "daemon/service.h"
-#include "daemon/status.h"
 #include "policy/people.h"
 #include "util/log.h"
 #include "util/report.h"

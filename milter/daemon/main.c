@@ -8,9 +8,8 @@
 #include <sysexits.h>
 #include <unistd.h>
 
-#include "daemon/callbacks.h"
 #include "daemon/listener.h"
-#include "daemon/loop.h"
+#include "daemon/private.h"
 #include "policy/people.h"
 #include "util/log.h"
 #include "util/memory.h"

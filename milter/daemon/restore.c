@@ -1,9 +1,9 @@
-/* See restore.h. libmilter's prototypes lack const; it changes none of these strings. */
-#include "daemon/restore.h"
-
+/* Conversion breaks a DKIM signature, and mail that was to stay on the site may be redirected after
+ * all. See private.h. libmilter's prototypes lack const; it changes none of these strings. */
 #include <errno.h>
 #include <unistd.h>
 
+#include "daemon/private.h"
 #include "util/report.h"
 #include "util/state.h"
 #include "util/text.h"

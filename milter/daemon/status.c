@@ -1,6 +1,5 @@
-/* See status.h. The names of fields and metrics are a promise to the scripts that read them. */
-#include "daemon/status.h"
-
+/* The state of the running daemon, for people and for monitoring. See private.h. The names of
+ * fields and metrics are a promise to the scripts that read them. */
 #include <errno.h>
 #include <inttypes.h>
 #include <jansson.h>
@@ -10,6 +9,7 @@
 #include <unistd.h>
 
 #include "config/config.h"
+#include "daemon/private.h"
 #include "daemon/service.h"
 #include "seal/state-file.h"
 #include "util/file.h"

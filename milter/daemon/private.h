@@ -1,3 +1,29 @@
+/* What only the files of this folder call. */
+#ifndef DAEMON_PRIVATE_H
+#define DAEMON_PRIVATE_H
+
+#include "daemon/listener.h"
+#include "daemon/service.h"
+#include "daemon/transaction.h"
+
+/*
+ * Our side of the milter protocol. libmilter moves a connection from thread to thread, so all state
+ * hangs on its context.
+ */
+
+/* `service` must be started before smfi_main is called, and must last as long as the process. */
+bool callbacks_register(Service *service);
+/* Call before smfi_main if the MTA connects by TCP. */
+void callbacks_expect_tcp(void);
+
+/*
+ * The end of a message: convert it, commit the original, and only then change it. Trouble with the
+ * conversion lets the mail pass as it came. Trouble with the record or with a change tempfails it.
+ */
+
+/* Returns the answer for the MTA, having logged and counted the message. */
+sfsistat finish_message(const Mta *mta, Transaction *transaction);
+
 /*
  * Conversion breaks a DKIM signature, and mail that was to stay on the site may be redirected after
  * all. So its original is kept, under an id in the trace header, and put back when it leaves.
@@ -6,10 +32,6 @@
  * made and the signatures and the author that it had. The site's filters have seen that original,
  * but perhaps under the rules for another recipient, so a stranger's copy loses its id.
  */
-#ifndef DAEMON_RESTORE_H
-#define DAEMON_RESTORE_H
-
-#include "daemon/transaction.h"
 
 /* The id in the unfolded value of a trace header, borrowed, or NULL. */
 const char *restore_find_id(const char *trace);
@@ -43,5 +65,21 @@ Restore *restore_plan(const Transaction *transaction);
 bool restore_apply(const Restore *restore, const Mta *mta, const Transaction *transaction,
                    GError **error);
 void restore_free(Restore *restore);
+
+/* The main thread's work while libmilter serves: signals, control requests and housekeeping. */
+
+/* Call before any thread starts, so that the signals wait for loop_run. */
+void loop_hold_signals(void);
+/* Serves until it is told to stop and the messages in progress have ended. Returns a sysexit. */
+int loop_run(Service *service, const Listener *listener, GError **error);
+
+/* The state of the running daemon, for people and for monitoring. Main thread only. */
+
+/* The man pages describe both. The caller frees the result. */
+char *status_as_json(const Service *service);
+char *status_as_prometheus(const Service *service);
+
+/* Replaces the file in one step. Anyone may read it. */
+bool status_write_metrics(const Service *service, const char *path, GError **error);
 
 #endif
