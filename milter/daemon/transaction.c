@@ -297,9 +297,10 @@ bool mta_can_apply(const Transaction *transaction, const WorkerRewrite *rewrite,
 
         changes += MAX(present, 1);
     }
-    return changes <= MAX_HEADER_CHANGES ||
-           report_error(error, MAILSCRIBE_ERROR_LIMIT, "more than %d headers would have to change",
-                        MAX_HEADER_CHANGES);
+    if (changes > MAX_HEADER_CHANGES)
+        return report_error(error, MAILSCRIBE_ERROR_LIMIT,
+                            "more than %d headers would have to change", MAX_HEADER_CHANGES);
+    return true;
 }
 
 bool mta_apply(const Mta *mta, const Transaction *transaction, const WorkerRewrite *rewrite,

@@ -218,7 +218,9 @@ static bool read_more(Postmap *postmap, GString *output, int64_t deadline, GErro
     if (size <= 0)
         return report_end(postmap, error);
     g_string_append_len(output, data, size);
-    return output->len <= POSTMAP_MAX_ANSWER || report_errno(error, EMSGSIZE, "its answer");
+    if (output->len > POSTMAP_MAX_ANSWER)
+        return report_errno(error, EMSGSIZE, "its answer");
+    return true;
 }
 
 /* Reads up to the marker's line, and leaves in `output` what came before it. */
