@@ -97,6 +97,7 @@ test_data = \
 	tests/original/version-1.msg \
 	tests/original/version-2.msg \
 	tests/package/container \
+	tests/seal/version-1.result \
 	tests/spool/version-1.entry tests/spool/version-1.slot \
 	tests/spool/version-2.entry \
 	tests/spool/version-3.entry

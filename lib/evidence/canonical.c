@@ -189,7 +189,7 @@ void body_hash_update(BodyHash *body, const char *data, size_t size)
     body->held_return = ends_in_return;
 }
 
-static bool hash_batch(const uint8_t *data, size_t size, void *context)
+static bool hash_chunk(const uint8_t *data, size_t size, void *context)
 {
     body_hash_update(context, (const char *)data, size);
     return true;
@@ -198,15 +198,16 @@ static bool hash_batch(const uint8_t *data, size_t size, void *context)
 void body_hash_update_lines(BodyHash *body, const char *data, size_t size)
 {
     uint8_t room[LINE_BATCH_SIZE];
-    Batch batch = {.sink = hash_batch, .context = body, .data = room, .capacity = sizeof room};
+    RopeBuffer buffer = {
+        .sink = hash_chunk, .context = body, .data = room, .capacity = sizeof room};
     Cursor in = cursor_over_memory(data, size);
     size_t length = 0;
 
     for (const char *line; (line = take_line(&in, &length)) != NULL;) {
-        batch_put(&batch, line, length);
-        batch_put(&batch, "\r\n", 2);
+        rope_buffer_put(&buffer, line, length);
+        rope_buffer_put(&buffer, "\r\n", 2);
     }
-    batch_flush(&batch);
+    rope_buffer_flush(&buffer);
     if (in.offset < size)
         body_hash_update(body, data + in.offset, size - in.offset);
 }

@@ -93,7 +93,7 @@ bool coder_finish(Coder *coder)
 
 struct LayoutFilter {
     Cursor steps;
-    Batch out;
+    RopeBuffer out;
     /* The current step. */
     size_t keep;
     size_t drop;
@@ -132,7 +132,7 @@ static bool advance(LayoutFilter *filter)
 {
     while (filter->rounds == 0 || (filter->to_keep == 0 && filter->to_drop == 0)) {
         if (filter->rounds > 0) {
-            if (!batch_put(&filter->out, filter->insert, filter->insert_size))
+            if (!rope_buffer_put(&filter->out, filter->insert, filter->insert_size))
                 return false;
             filter->rounds--;
             filter->to_keep = filter->keep;
@@ -179,7 +179,7 @@ bool layout_filter_write(const uint8_t *data, size_t size, void *context)
         const size_t kept = MIN(size, filter->to_keep);
         const size_t dropped = MIN(size - kept, filter->to_drop);
 
-        if (!batch_put(&filter->out, data, kept))
+        if (!rope_buffer_put(&filter->out, data, kept))
             return false;
         filter->to_keep -= kept;
         filter->to_drop -= dropped;
@@ -191,5 +191,5 @@ bool layout_filter_write(const uint8_t *data, size_t size, void *context)
 
 bool layout_filter_finish(LayoutFilter *filter)
 {
-    return advance(filter) && filter->rounds == 0 && batch_flush(&filter->out);
+    return advance(filter) && filter->rounds == 0 && rope_buffer_flush(&filter->out);
 }

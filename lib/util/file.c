@@ -171,18 +171,18 @@ static bool write_chunk(const uint8_t *data, size_t size, void *context)
     return writer->failure == 0;
 }
 
-static bool gather(const uint8_t *data, size_t size, void *batch)
+static bool gather(const uint8_t *data, size_t size, void *buffer)
 {
-    return batch_put(batch, data, size);
+    return rope_buffer_put(buffer, data, size);
 }
 
 bool file_write_rope(int fd, const Rope *rope, GError **error)
 {
     g_autofree uint8_t *space = g_malloc(GATHER_SIZE);
     Writer writer = {.fd = fd};
-    Batch batch = {write_chunk, &writer, space, GATHER_SIZE, 0};
+    RopeBuffer buffer = {write_chunk, &writer, space, GATHER_SIZE, 0};
 
-    if (rope_emit(rope, gather, &batch) && batch_flush(&batch))
+    if (rope_emit(rope, gather, &buffer) && rope_buffer_flush(&buffer))
         return true;
     return report_error(error, MAILSCRIBE_ERROR_IO, "cannot write: %s", g_strerror(writer.failure));
 }

@@ -195,12 +195,12 @@ int options_parse(const Usage *usage, int argc, char **argv)
     g_autoptr(GArray) options = g_array_new(FALSE, FALSE, sizeof(Option));
     g_autoptr(GArray) long_options = g_array_new(TRUE, FALSE, sizeof(struct option));
     /* "+" stops at an operand, "-" returns it, and ":" silences getopt's own errors. */
-    g_autoptr(GString) letters = g_string_new(usage->has_commands ? "+:" : "-:");
+    g_autoptr(GString) letters = g_string_new(usage->of_program ? "+:" : "-:");
     Parser parser = {.options = options, .long_options = long_options, .letters = letters};
     int count = 1;
     int code;
 
-    command = usage->has_commands ? NULL : argv[0];
+    command = usage->of_program ? NULL : argv[0];
     for (size_t i = 0; i < OPTIONS_MAX_TABLES; i++)
         add_table(&parser, usage->tables[i]);
     add_table(&parser, (OptionTable){help_option, NULL});
@@ -225,6 +225,6 @@ int options_parse(const Usage *usage, int argc, char **argv)
         take_operand(&parser, argv[optind++], argv, &count);
     argv[count] = NULL;
     if (usage->operands == NULL && count > 1)
-        options_fail("%s: unexpected argument \"%s\"", argv[0], argv[1]);
+        options_fail("unexpected argument \"%s\"", argv[1]);
     return count;
 }

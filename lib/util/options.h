@@ -25,7 +25,7 @@ typedef struct {
 typedef struct {
     const char *operands; /* as the help shows them; NULL if there must be none */
     const char *summary;  /* may be NULL */
-    bool has_commands;    /* these are the program's own options, which end at the first operand */
+    bool of_program;      /* these are the program's own options, which end at the first operand */
     OptionTable tables[OPTIONS_MAX_TABLES];
 } Usage;
 

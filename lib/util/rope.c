@@ -251,21 +251,21 @@ GBytes *rope_flatten(const Rope *rope)
 
 /* Gathers small pieces for a sink that is costly to call. */
 
-bool batch_put(Batch *batch, const void *data, size_t size)
+bool rope_buffer_put(RopeBuffer *buffer, const void *data, size_t size)
 {
-    if (size > batch->capacity - batch->used && !batch_flush(batch))
+    if (size > buffer->capacity - buffer->used && !rope_buffer_flush(buffer))
         return false;
-    if (size >= batch->capacity)
-        return batch->sink(data, size, batch->context);
-    memcpy(batch->data + batch->used, data, size);
-    batch->used += size;
+    if (size >= buffer->capacity)
+        return buffer->sink(data, size, buffer->context);
+    memcpy(buffer->data + buffer->used, data, size);
+    buffer->used += size;
     return true;
 }
 
-bool batch_flush(Batch *batch)
+bool rope_buffer_flush(RopeBuffer *buffer)
 {
-    const size_t size = batch->used;
+    const size_t size = buffer->used;
 
-    batch->used = 0;
-    return size == 0 || batch->sink(batch->data, size, batch->context);
+    buffer->used = 0;
+    return size == 0 || buffer->sink(buffer->data, size, buffer->context);
 }

@@ -43,19 +43,20 @@ bool rope_emit(const Rope *rope, RopeSink sink, void *context);
 /* In one piece; a rope that is a single reference is not copied. The caller owns the result. */
 GBytes *rope_flatten(const Rope *rope);
 
-/* Gathers small pieces for a sink that is costly to call. Large ones pass without a copy. */
-
-/* The caller provides the buffer `data`, and may write directly into its unused part. */
+/*
+ * Gathers small pieces for a sink that is costly to call. Large ones pass without a copy. The
+ * caller provides `data`, and may write directly into its unused part.
+ */
 typedef struct {
     RopeSink sink;
     void *context;
     uint8_t *data;
     size_t capacity;
     size_t used;
-} Batch;
+} RopeBuffer;
 
 /* Both return false if the sink stopped it. */
-bool batch_put(Batch *batch, const void *data, size_t size);
-bool batch_flush(Batch *batch);
+bool rope_buffer_put(RopeBuffer *buffer, const void *data, size_t size);
+bool rope_buffer_flush(RopeBuffer *buffer);
 
 #endif

@@ -26,7 +26,7 @@ const char *tables_included_path(const char *target)
 const char *tables_source_path(const char *table)
 {
     static const char *const types[] = {
-        "hash:", "btree:", "lmdb:", "cdb:", "dbm:", "sdbm:", "texthash:", "file:"};
+        "hash:", "btree:", "lmdb:", "cdb:", "dbm:", "sdbm:", "texthash:"};
 
     if (text_has_prefix(table, "proxy:"))
         table += strlen("proxy:");

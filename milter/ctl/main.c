@@ -78,7 +78,7 @@ int main(int argc, char **argv)
     g_autofree char *summary = list_commands();
     const Usage usage = {.operands = "COMMAND [ARGUMENT...]",
                          .summary = summary,
-                         .has_commands = true,
+                         .of_program = true,
                          .tables = {{options, NULL}}};
 
     feed_serve_if_asked(argc, argv);

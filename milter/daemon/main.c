@@ -1,6 +1,5 @@
 /* mailscribe-milter: the command line, and the order in which the daemon starts and stops. */
 #include <fcntl.h>
-#include <getopt.h>
 #include <malloc.h>
 #include <stdio.h>
 #include <sys/resource.h>
@@ -13,69 +12,14 @@
 #include "policy/people.h"
 #include "util/log.h"
 #include "util/memory.h"
+#include "util/options.h"
 #include "util/report.h"
 #include "worker/serve.h"
 
 enum {
-    GO_ON = -1,
     /* libmilter's threads come and go, and each would otherwise leave a heap of its own behind. */
     MALLOC_ARENAS = 4
 };
-
-typedef struct {
-    const char *config_path;
-    bool check_only;
-} Options;
-
-static const char usage[] =
-    "Usage: mailscribe-milter [-c FILE] [-n]\n"
-    "Converts winmail.dat and journals mail for Postfix and Sendmail. Stays in the foreground.\n"
-    "\n"
-    "  -c, --config FILE  the configuration (default: " CONFIG_DEFAULT_PATH ")\n"
-    "  -n, --check        check the configuration and exit\n"
-    "  -h, --help         show this help\n"
-    "  -V, --version      show the version\n"
-    "\n"
-    "SIGHUP reloads the configuration. SIGTERM stops once the messages in progress have ended.\n";
-
-static int usage_error(void)
-{
-    fputs("Try 'mailscribe-milter --help'.\n", stderr);
-    return EX_USAGE;
-}
-
-/* Returns GO_ON or an exit status. */
-static int read_options(Options *options, int argc, char **argv)
-{
-    static const struct option known[] = {{"config", required_argument, NULL, 'c'},
-                                          {"check", no_argument, NULL, 'n'},
-                                          {"help", no_argument, NULL, 'h'},
-                                          {"version", no_argument, NULL, 'V'},
-                                          {NULL, 0, NULL, 0}};
-
-    for (int option; (option = getopt_long(argc, argv, "c:nhV", known, NULL)) != -1;) {
-        switch (option) {
-        case 'c':
-            options->config_path = optarg;
-            break;
-        case 'n':
-            options->check_only = true;
-            break;
-        case 'h':
-            fputs(usage, stdout);
-            return EX_OK;
-        case 'V':
-            printf("mailscribe-milter %s\n", mailscribe_version());
-            return EX_OK;
-        default:
-            return usage_error();
-        }
-    }
-    if (optind == argc)
-        return GO_ON;
-    fputs("mailscribe-milter: unexpected argument; name the configuration with -c\n", stderr);
-    return usage_error();
-}
 
 static void prepare_process(void)
 {
@@ -156,22 +100,35 @@ static int report_check(const Config *config)
 
 int main(int argc, char **argv)
 {
-    Options options = {.config_path = CONFIG_DEFAULT_PATH};
-    g_autoptr(GError) error = NULL;
-    Account account;
+    g_autofree char *path = NULL;
+    gboolean check_only = FALSE;
+    gboolean version = FALSE;
+    const GOptionEntry options[] = {
+        {"config", 'c', 0, G_OPTION_ARG_FILENAME, &path, "Read FILE, not " CONFIG_DEFAULT_PATH,
+         "FILE"},
+        {"check", 'n', 0, G_OPTION_ARG_NONE, &check_only, "Check the configuration and exit", NULL},
+        {"version", 'V', 0, G_OPTION_ARG_NONE, &version, "Print the version", NULL},
+        {0},
+    };
+    const Usage usage = {
+        .summary =
+            "Convert winmail.dat and journal mail for Postfix and Sendmail, in the foreground.\n"
+            "SIGHUP reloads. SIGTERM stops once the messages in progress have ended.",
+        .of_program = true,
+        .tables = {{options, NULL}}};
 
     worker_serve_if_asked(argc, argv);
-    const int status = read_options(&options, argc, argv);
-
-    if (status != GO_ON)
-        return status;
-    g_autoptr(Config) config = config_load(options.config_path, &error);
-
-    if (config == NULL || !account_find(&account, config, &error)) {
-        g_autofree char *reason = mailscribe_printable(error->message);
-
-        fprintf(stderr, "mailscribe-milter: %s\n", reason);
-        return EX_CONFIG;
+    g_set_prgname("mailscribe-milter");
+    options_parse(&usage, argc, argv);
+    if (version) {
+        terminal_print("mailscribe-milter %s", mailscribe_version());
+        return EX_OK;
     }
-    return options.check_only ? report_check(config) : run(config, &account);
+    g_autoptr(GError) error = NULL;
+    g_autoptr(Config) config = config_load(path != NULL ? path : CONFIG_DEFAULT_PATH, &error);
+    Account account;
+
+    if (config == NULL || !account_find(&account, config, &error))
+        return terminal_fail(EX_CONFIG, "%s", error->message);
+    return check_only ? report_check(config) : run(config, &account);
 }

@@ -104,7 +104,7 @@ bool smtp_stream_write(SmtpStream *stream, const char *commands, size_t size, GS
 }
 
 typedef struct {
-    Batch batch;
+    RopeBuffer buffer;
     uint8_t previous; /* the last byte taken */
 } Stuffer;
 
@@ -119,12 +119,12 @@ static bool put_missing(Stuffer *stuffer, uint8_t next)
     const bool after_return = stuffer->previous == '\r';
     const bool before_feed = next == '\n';
 
-    if (after_return && !before_feed && !batch_put(&stuffer->batch, "\n", 1))
+    if (after_return && !before_feed && !rope_buffer_put(&stuffer->buffer, "\n", 1))
         return false;
-    if (before_feed && !after_return && !batch_put(&stuffer->batch, "\r", 1))
+    if (before_feed && !after_return && !rope_buffer_put(&stuffer->buffer, "\r", 1))
         return false;
     if (next == '.' && is_line_end(stuffer->previous))
-        return batch_put(&stuffer->batch, ".", 1);
+        return rope_buffer_put(&stuffer->buffer, ".", 1);
     return true;
 }
 
@@ -135,7 +135,8 @@ static bool stuff_chunk(const uint8_t *data, size_t size, void *context)
     for (size_t done = 0; done < size;) {
         const size_t count = text_plain_span(data + done, size - done) + 1;
 
-        if (!put_missing(stuffer, data[done]) || !batch_put(&stuffer->batch, data + done, count))
+        if (!put_missing(stuffer, data[done]) ||
+            !rope_buffer_put(&stuffer->buffer, data + done, count))
             return false;
         done += count;
         stuffer->previous = data[done - 1];
@@ -147,7 +148,7 @@ static bool stuff_chunk(const uint8_t *data, size_t size, void *context)
 static bool stuff(const Rope *message, const char *sequel, RopeSink sink, void *context)
 {
     g_autofree uint8_t *space = g_malloc(BATCH_SIZE);
-    Stuffer stuffer = {.batch = {sink, context, space, BATCH_SIZE, 0}, .previous = '\n'};
+    Stuffer stuffer = {.buffer = {sink, context, space, BATCH_SIZE, 0}, .previous = '\n'};
 
     if (!rope_emit(message, stuff_chunk, &stuffer))
         return false;
@@ -156,7 +157,8 @@ static bool stuff(const Rope *message, const char *sequel, RopeSink sink, void *
                                                  : "\r\n.\r\n";
     g_autofree char *tail = g_strconcat(end, sequel, NULL);
 
-    return batch_put(&stuffer.batch, tail, strlen(tail)) && batch_flush(&stuffer.batch);
+    return rope_buffer_put(&stuffer.buffer, tail, strlen(tail)) &&
+           rope_buffer_flush(&stuffer.buffer);
 }
 
 bool smtp_dot_stuff(const Rope *message, RopeSink sink, void *context)

@@ -10,7 +10,7 @@ import pytest
 from archive import rule, status
 from bucket_server import Bucket
 from clock import DAY, YEAR, Clock
-from harness import CLI, LOOPBACK, wait_for
+from harness import CLI, LOOPBACK, SOURCE, wait_for
 from milter import MAILDIR_RULE
 from node import attachments, store, verdicts, verify
 from node_fixtures import *  # noqa: F403
@@ -352,3 +352,11 @@ def test_a_bucket_s_records_may_expire_at_the_end_of_retain(start, folder, later
     assert verdicts(later(keys, copy, seconds=29 * DAY)) == ["missing"]
     assert later(keys, copy, seconds=35 * DAY)["counts"] == {"intact": 0, "expired": 1}
     assert verdicts(later(keys, "--retain=1y", copy, seconds=35 * DAY)) == ["missing"]
+
+
+def test_the_stored_outcome_of_an_audit_is_read(start):
+    node = start()
+    (node.state / "audit").mkdir()
+    shutil.copy(SOURCE / "tests/seal/version-1.result", node.state / "audit/archive.result")
+    status = json.loads(node.ctl("status", "--json", check=False).stdout)
+    assert status["audits"] == [{"rule": "archive", "time": 1798761600, "status": 65, "findings": 3}]
