@@ -93,7 +93,7 @@ def archives(scratch: Path) -> Iterator[tuple[int, Path]]:
 
 
 def finding(scratch: Path) -> None:
-    previous = previous_build("0.2") / "cli/mailscribe"
+    previous = previous_build() / "cli/mailscribe"
     for count, folder in archives(scratch):
         records, scans = folder / "records", 1 if count >= TARGET_RECORDS else 3
         warm(records)

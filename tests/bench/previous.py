@@ -8,17 +8,16 @@ from pathlib import Path
 from harness import SOURCE, run
 from unpack import CACHE
 
-COMMITS = {"0.2": "6dcf958", "0.2": "6dcf958"}
-VERSION = "0.2"
+VERSION, COMMIT = "0.2", "6dcf958"
 
 
 @functools.cache
-def previous_build(version: str = VERSION) -> Path:
+def previous_build() -> Path:
     """The tree is built once and kept. MAILSCRIBE_PREVIOUS names one that is built already."""
-    tree = Path(os.environ.get("MAILSCRIBE_PREVIOUS", CACHE / f"release-{version}"))
+    tree = Path(os.environ.get("MAILSCRIBE_PREVIOUS", CACHE / f"release-{VERSION}"))
     if not (tree / "milter/mailscribe-milter").exists():
         tree.mkdir(parents=True, exist_ok=True)
-        run("tar", "-x", "-C", tree, input=run("git", "-C", SOURCE, "archive", COMMITS[version]).stdout)
+        run("tar", "-x", "-C", tree, input=run("git", "-C", SOURCE, "archive", COMMIT).stdout)
         run(tree / "scripts/build", env={"MAKEFLAGS": ""})
     return tree
 
