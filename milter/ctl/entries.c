@@ -98,7 +98,7 @@ Entry *entries_find(const Store *store, const char *name, bool even_damaged, GEr
 bool entries_wipe_delivered(Config *config, GError **error)
 {
     g_autoptr(GError) trouble = NULL;
-    g_autofree char *reply = ctl_request(config, "settle", &trouble);
+    g_autofree char *reply = control_request(config, "settle", &trouble);
 
     if (reply != NULL)
         return true;

@@ -102,11 +102,11 @@ static int seal(Import *import, bool is_last)
             return status;
         }
         g_clear_error(&error);
-        g_free(ctl_request(import->config, is_last ? "status" : "seal", &error));
+        g_free(control_request(import->config, is_last ? "status" : "seal", &error));
         if (error == NULL)
             return is_last ? ctl_seal(import->config, 1, (char *[]){(char *)"seal", NULL}) : EX_OK;
         g_usleep(POLL_MICROSECONDS);
-    } while (error->domain != CTL_REFUSED && g_get_monotonic_time() < deadline);
+    } while (error->domain != CONTROL_REFUSED && g_get_monotonic_time() < deadline);
     return terminal_fail(EX_TEMPFAIL, "the records are not listed yet: %s", error->message);
 }
 

@@ -255,7 +255,7 @@ static void announce(const Config *config, uint64_t records)
     g_autoptr(GError) error = NULL;
 
     if (records > 0)
-        g_free(ctl_request(config, "flush", &error));
+        g_free(control_request(config, "flush", &error));
     terminal_print("Requeued %" PRIu64 " failed record%s.", records, records == 1 ? "" : "s");
     if (error != NULL)
         terminal_print("Delivery follows the daemon's next start or flush: %s", error->message);

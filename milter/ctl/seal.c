@@ -38,7 +38,7 @@ static json_t *await_chains(const Config *config, GError **error)
     const int64_t deadline = g_get_monotonic_time() + MAX_WAIT_MICROSECONDS;
 
     for (;; g_usleep(POLL_MICROSECONDS)) {
-        g_autofree char *reply = ctl_request(config, "status", error);
+        g_autofree char *reply = control_request(config, "status", error);
         json_auto_t *status = reply != NULL ? json_loads(reply, 0, NULL) : NULL;
         json_t *chains = json_object_get(status, "manifests");
 
@@ -161,12 +161,12 @@ int ctl_seal(Config *config, int argc, char **argv)
 
     if (status != EX_OK)
         return status;
-    g_free(ctl_request(config, "seal", &error));
-    if (error != NULL && error->domain == CTL_REFUSED)
+    g_free(control_request(config, "seal", &error));
+    if (error != NULL && error->domain == CONTROL_REFUSED)
         return terminal_fail(EX_IOERR, "%s", error->message);
     json_auto_t *chains = error == NULL ? await_chains(config, &error) : NULL;
 
-    return error != NULL ? ctl_request_failed(error) : report(chains);
+    return error != NULL ? control_request_failed(error) : report(chains);
 }
 
 /* mailscribe-ctl key: prints the public half of the node's signing key, or has it replaced. */
@@ -192,9 +192,9 @@ int ctl_key(Config *config, int argc, char **argv)
 
     options_parse(&(Usage){.tables = {{options, NULL}}}, argc, argv);
     if (rotate)
-        g_free(ctl_request(config, "rotate-key", &error));
+        g_free(control_request(config, "rotate-key", &error));
     if (error != NULL)
-        return ctl_request_failed(error);
+        return control_request_failed(error);
     g_autoptr(NodeKey) key = node_key_read(config, &error);
 
     if (key == NULL)

@@ -136,7 +136,7 @@ static int report_silence(const GError *error, bool as_json)
 
     if (as_json)
         print_json(status);
-    return ctl_request_failed(error);
+    return control_request_failed(error);
 }
 
 static int report(const Config *config, bool as_json, uint64_t max_age)
@@ -177,10 +177,10 @@ static int relay(const Config *config, const char *request, int argc, char **arg
     g_autoptr(GError) error = NULL;
 
     options_parse(&(Usage){0}, argc, argv);
-    g_autofree char *reply = ctl_request(config, request, &error);
+    g_autofree char *reply = control_request(config, request, &error);
 
     if (reply == NULL)
-        return ctl_request_failed(error);
+        return control_request_failed(error);
     fputs(reply, stdout);
     return EX_OK;
 }

@@ -9,7 +9,7 @@
 #include "util/file.h"
 #include "util/report.h"
 
-GQuark ctl_refused_quark(void)
+GQuark control_refused_quark(void)
 {
     return g_quark_from_static_string("mailscribe-ctl-refused");
 }
@@ -28,7 +28,7 @@ static char *exchange(int fd, const char *request)
     return g_strndup(g_bytes_get_data(answer, NULL), g_bytes_get_size(answer));
 }
 
-char *ctl_request(const Config *config, const char *request, GError **error)
+char *control_request(const Config *config, const char *request, GError **error)
 {
     g_auto(AutoFd) fd = control_connect(config, error);
 
@@ -41,18 +41,18 @@ char *ctl_request(const Config *config, const char *request, GError **error)
     else if (g_str_has_prefix(answer, CONTROL_OK))
         return g_strdup(answer + strlen(CONTROL_OK));
     else if (g_str_has_prefix(answer, CONTROL_ERROR))
-        g_set_error_literal(error, CTL_REFUSED, 0, answer + strlen(CONTROL_ERROR));
+        g_set_error_literal(error, CONTROL_REFUSED, 0, answer + strlen(CONTROL_ERROR));
     else
         report_errno(error, EPROTO, "the daemon did not answer");
     return NULL;
 }
 
-int ctl_request_failed(const GError *error)
+int control_request_failed(const GError *error)
 {
     g_autofree char *reason = mailscribe_printable(error->message);
 
     fprintf(stderr, "mailscribe-ctl: %s\n", reason);
-    if (error->domain == CTL_REFUSED)
+    if (error->domain == CONTROL_REFUSED)
         return EX_CONFIG;
     return g_error_matches(error, G_FILE_ERROR, G_FILE_ERROR_ACCES) ? EX_NOPERM : EX_UNAVAILABLE;
 }

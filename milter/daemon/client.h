@@ -5,13 +5,13 @@
 #include "config/config.h"
 
 /* The daemon was reached, and said no. Any other failure is a G_FILE_ERROR. */
-#define CTL_REFUSED (ctl_refused_quark())
-GQuark ctl_refused_quark(void);
+#define CONTROL_REFUSED (control_refused_quark())
+GQuark control_refused_quark(void);
 
 /* `request` is status, metrics, flush, reload, seal or rotate-key. The caller frees the reply. */
-char *ctl_request(const Config *config, const char *request, GError **error);
+char *control_request(const Config *config, const char *request, GError **error);
 
-/* Prints an error of ctl_request, and returns the sysexits status that goes with it. */
-int ctl_request_failed(const GError *error);
+/* Prints an error of control_request, and returns the sysexits status that goes with it. */
+int control_request_failed(const GError *error);
 
 #endif

@@ -159,7 +159,7 @@ static json_t *find_problems(const json_t *status, uint64_t max_age)
 
 json_t *health_ask(const Config *config, uint64_t max_age, GError **error)
 {
-    g_autofree char *reply = ctl_request(config, "status", error);
+    g_autofree char *reply = control_request(config, "status", error);
 
     if (reply == NULL)
         return NULL;

@@ -12,7 +12,7 @@ enum {
 
 /*
  * The status as "status --json" shows it, with "problems", an array of sentences. Fails as
- * ctl_request does. The caller owns the result.
+ * control_request does. The caller owns the result.
  */
 json_t *health_ask(const Config *config, uint64_t max_age, GError **error);
 

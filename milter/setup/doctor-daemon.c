@@ -276,7 +276,7 @@ static bool check_tables(Doctor *doctor, const char *user)
 void doctor_check_daemons_tables(Doctor *doctor)
 {
     g_autoptr(GError) error = NULL;
-    g_autofree char *failure = ctl_request(doctor->config, "try-tables", &error);
+    g_autofree char *failure = control_request(doctor->config, "try-tables", &error);
 
     if (failure == NULL)
         doctor_say(doctor, SEVERITY_UNCHECKED, "restart the daemon",

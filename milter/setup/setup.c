@@ -273,7 +273,7 @@ static int refuse(const Setup *setup, int status)
 static bool try_daemon(Setup *setup)
 {
     g_autoptr(GError) error = NULL;
-    g_autofree char *reply = ctl_request(setup->config, "reload", &error);
+    g_autofree char *reply = control_request(setup->config, "reload", &error);
 
     if (reply == NULL) {
         doctor_say(&setup->doctor, SEVERITY_PROBLEM, NULL, "The daemon did not load %s (%s).",
@@ -298,7 +298,7 @@ static void put_back_our_file(const Setup *setup, const char *backup)
     }
     unlink(backup);
     terminal_print("# Put back %s", setup->config->path);
-    g_free(ctl_request(setup->config, "reload", NULL));
+    g_free(control_request(setup->config, "reload", NULL));
 }
 
 /* The name of the copy, which the caller frees, or NULL with an error. */
@@ -317,7 +317,7 @@ static char *change_our_file(const Setup *setup, GBytes *content, GError **error
 static int apply(Setup *setup, GBytes *content)
 {
     const bool postfix_runs = survey_postfix_runs(setup->survey);
-    g_autofree char *status = ctl_request(setup->config, "status", NULL);
+    g_autofree char *status = control_request(setup->config, "status", NULL);
     const char *step = status == NULL ? "start" : NULL;
     g_autofree char *backup = NULL;
     g_autoptr(GError) error = NULL;

@@ -425,7 +425,7 @@ static bool undo_our_file(const Survey *survey, bool dry_run, GError **error)
 
     if (backup == NULL || !backup_replace(config->path, content, error))
         return false;
-    g_free(ctl_request(config, "reload", NULL));
+    g_free(control_request(config, "reload", NULL));
     return true;
 }
 
