@@ -21,9 +21,9 @@ bool text_is_ascii(const void *data, size_t size)
     return (seen & UINT64_C(0x8080808080808080)) == 0;
 }
 
-size_t text_plain_span(const uint8_t *data, size_t size)
+size_t text_find_bare_eol_or_dot(const uint8_t *data, size_t size)
 {
-    size_t at = vector_plain_span(data, size);
+    size_t at = vector_find_bare_eol_or_dot(data, size);
 
     while (at + 1 < size && (data[at] == '\r') == (data[at + 1] == '\n') &&
            (data[at] != '\n' || data[at + 1] != '.'))

@@ -8,10 +8,10 @@
 
 bool text_is_ascii(const void *data, size_t size);
 /*
- * The offset of the first byte that SMTP cannot send next to the one after it: half of a CRLF, or
- * the end of a line before a dot. Failing that, of the last byte. `size` is not 0.
+ * Finds a bare CR, a bare LF or a leading dot: the offset of the CR, or of the byte before the LF
+ * or the dot. If there is none, that of the last byte. `size` is not 0.
  */
-size_t text_plain_span(const uint8_t *data, size_t size);
+size_t text_find_bare_eol_or_dot(const uint8_t *data, size_t size);
 /* True for NULL and for UTF-8 that is only white space, no-break spaces included. */
 bool text_is_blank(const char *text);
 /* Valid UTF-8, trimmed, with one space for each run of control characters and line separators. */

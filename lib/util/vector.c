@@ -181,7 +181,7 @@ size_t vector_sum(uint64_t *sum, const uint8_t *data, size_t size)
     return DISPATCH(sum, sum, data, size);
 }
 
-size_t vector_plain_span(const uint8_t *data, size_t size)
+size_t vector_find_bare_eol_or_dot(const uint8_t *data, size_t size)
 {
     return DISPATCH(plain_span, data, size);
 }

@@ -25,7 +25,7 @@ size_t vector_base64_encode(char *out, const uint8_t *data, size_t size);
 size_t vector_base64_decode(uint8_t **out, const uint8_t *text, size_t size);
 /* Adds bytes to `*sum` and returns how many. */
 size_t vector_sum(uint64_t *sum, const uint8_t *data, size_t size);
-/* Returns a count of bytes that text_plain_span would count too. */
-size_t vector_plain_span(const uint8_t *data, size_t size);
+/* Returns a count of bytes that text_find_bare_eol_or_dot would count too. */
+size_t vector_find_bare_eol_or_dot(const uint8_t *data, size_t size);
 
 #endif

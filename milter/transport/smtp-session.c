@@ -133,7 +133,7 @@ static bool stuff_chunk(const uint8_t *data, size_t size, void *context)
     Stuffer *stuffer = context;
 
     for (size_t done = 0; done < size;) {
-        const size_t count = text_plain_span(data + done, size - done) + 1;
+        const size_t count = text_find_bare_eol_or_dot(data + done, size - done) + 1;
 
         if (!put_missing(stuffer, data[done]) ||
             !rope_buffer_put(&stuffer->buffer, data + done, count))

@@ -251,7 +251,7 @@ bool wire_check_record(GBytes *record)
     if (size == 0 || data[0] == '\n' || data[size - 1] != '\n')
         return false;
     for (size_t at = 0;; at++) {
-        at += text_plain_span(data + at, size - at);
+        at += text_find_bare_eol_or_dot(data + at, size - at);
         if (at == size - 1)
             return true;
         if (data[at] != '\n' || data[at + 1] != '.')

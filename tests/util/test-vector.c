@@ -110,9 +110,10 @@ static void test_plain_span(gconstpointer portable)
             while (text->len < at)
                 g_string_append(text, text->len % 31 == 0 && text->len + 2 < at ? "\r\nx" : ".");
             if (at > 0)
-                g_assert_cmpuint(text_plain_span((uint8_t *)text->str, at), ==, at - 1);
+                g_assert_cmpuint(text_find_bare_eol_or_dot((uint8_t *)text->str, at), ==, at - 1);
             g_string_append_printf(text, "%s%64s", faults[i], "");
-            g_assert_cmpuint(text_plain_span((uint8_t *)text->str, text->len), ==, at + leads[i]);
+            g_assert_cmpuint(text_find_bare_eol_or_dot((uint8_t *)text->str, text->len), ==,
+                             at + leads[i]);
         }
     }
 }
