@@ -28,7 +28,6 @@ milter_libdaemon_a_SOURCES = \
 	milter/ctl/seal.c \
 	milter/ctl/status.c \
 	milter/daemon/callbacks.c \
-	milter/daemon/client.c milter/daemon/client.h \
 	milter/daemon/control.c milter/daemon/control.h \
 	milter/daemon/finish.c \
 	milter/daemon/health.c milter/daemon/health.h \

@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 #include "ctl/commands.h"
-#include "daemon/client.h"
+#include "daemon/control.h"
 #include "deliver/route.h"
 #include "spool/slots.h"
 #include "spool/spool.h"

@@ -16,7 +16,7 @@
 
 #include "ctl/commands.h"
 #include "ctl/entries.h"
-#include "daemon/client.h"
+#include "daemon/control.h"
 #include "ingest/ingest.h"
 #include "seal/chain.h"
 #include "seal/sealer.h"

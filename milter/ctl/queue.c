@@ -8,7 +8,7 @@
 #include "config/destination.h"
 #include "ctl/commands.h"
 #include "ctl/entries.h"
-#include "daemon/client.h"
+#include "daemon/control.h"
 #include "deliver/route.h"
 #include "spool/slots.h"
 #include "util/state.h"

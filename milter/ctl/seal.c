@@ -5,7 +5,7 @@
 
 #include "ctl/commands.h"
 #include "ctl/entries.h"
-#include "daemon/client.h"
+#include "daemon/control.h"
 #include "evidence/audit.h"
 #include "seal/chain.h"
 #include "seal/node-key.h"

@@ -4,7 +4,7 @@
 #include <sysexits.h>
 
 #include "ctl/commands.h"
-#include "daemon/client.h"
+#include "daemon/control.h"
 #include "daemon/health.h"
 #include "policy/people.h"
 #include "util/period.h"

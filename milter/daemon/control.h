@@ -1,6 +1,6 @@
 /*
- * The control socket, STATE_DIR/control. A client sends one request line. The daemon answers with
- * a line of CONTROL_OK or CONTROL_ERROR, then the reply or the reason, and closes the connection.
+ * The control socket, STATE_DIR/control. A client sends one request line. The daemon answers with a
+ * line of CONTROL_OK or CONTROL_ERROR, then the reply or the reason, and closes the connection.
  */
 #ifndef DAEMON_CONTROL_H
 #define DAEMON_CONTROL_H
@@ -23,5 +23,17 @@ void control_remove(const Config *config);
 void control_serve(int listener, ControlHandler handler, void *context);
 
 bool control_send(int fd, const char *text);
+
+/* Asks the running daemon, over its control socket. */
+
+/* The daemon was reached, and said no. Any other failure is a G_FILE_ERROR. */
+#define CONTROL_REFUSED (control_refused_quark())
+GQuark control_refused_quark(void);
+
+/* `request` is status, metrics, flush, reload, seal or rotate-key. The caller frees the reply. */
+char *control_request(const Config *config, const char *request, GError **error);
+
+/* Prints an error of control_request, and returns the sysexits status that goes with it. */
+int control_request_failed(const GError *error);
 
 #endif

@@ -3,7 +3,7 @@
 
 #include <inttypes.h>
 
-#include "daemon/client.h"
+#include "daemon/control.h"
 #include "util/utc.h"
 
 enum {

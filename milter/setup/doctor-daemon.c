@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "config/destination.h"
-#include "daemon/client.h"
+#include "daemon/control.h"
 #include "daemon/health.h"
 #include "filter/filter.h"
 #include "policy/people.h"

@@ -12,7 +12,7 @@
 #include <sysexits.h>
 #include <unistd.h>
 
-#include "daemon/client.h"
+#include "daemon/control.h"
 #include "filter/filter.h"
 #include "setup/access.h"
 #include "setup/doctor.h"

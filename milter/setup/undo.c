@@ -8,7 +8,7 @@
 #include <unistd.h>
 #include <utime.h>
 
-#include "daemon/client.h"
+#include "daemon/control.h"
 #include "setup/edit.h"
 #include "setup/plan.h"
 #include "setup/setup.h"
