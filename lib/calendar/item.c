@@ -10,7 +10,6 @@
 #include "mapi/message.h"
 #include "util/checksum.h"
 #include "util/cursor.h"
-#include "util/pack.h"
 #include "util/report.h"
 #include "util/text.h"
 

@@ -1,9 +1,7 @@
 /* Reads and writes recurrence patterns, and works out their days and their RRULE. See private.h. */
 #include "calendar/private.h"
-
 #include "charset/charset.h"
 #include "util/cursor.h"
-#include "util/pack.h"
 #include "util/report.h"
 #include "util/text.h"
 

@@ -1,13 +1,11 @@
 /* Reads and writes zones, converts times in them, and writes the VTIMEZONE. See private.h. */
-#include "calendar/private.h"
-
 #include <stdlib.h>
 #include <string.h>
 
 #include "calendar/item.h"
+#include "calendar/private.h"
 #include "charset/charset.h"
 #include "util/cursor.h"
-#include "util/pack.h"
 #include "util/report.h"
 #include "util/text.h"
 

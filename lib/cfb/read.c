@@ -6,14 +6,12 @@
  * Each sector and each directory entry may be claimed once, which bounds time and memory by the
  * file's size and finds every cycle.
  */
-#include "cfb/private.h"
-
 #include <string.h>
 
+#include "cfb/private.h"
 #include "charset/charset.h"
 #include "util/cursor.h"
 #include "util/limit.h"
-#include "util/pack.h"
 #include "util/report.h"
 
 #define LAST_REAL_SECTOR UINT32_C(0xFFFFFFFA)

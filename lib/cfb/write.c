@@ -13,7 +13,6 @@
 #include "util/cursor.h"
 #include "util/lazy.h"
 #include "util/limit.h"
-#include "util/pack.h"
 #include "util/report.h"
 
 enum {

@@ -8,7 +8,6 @@
 
 #include "charset/codepage.h"
 #include "util/cursor.h"
-#include "util/pack.h"
 #include "util/text.h"
 
 #define REPLACEMENT "\xEF\xBF\xBD"

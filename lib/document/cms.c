@@ -1,7 +1,6 @@
 /* S/MIME's containers (CMS, RFC 5652). Signed content needs no key, and is not verified here. */
 #include "document/private.h"
-
-#include "util/pack.h"
+#include "util/cursor.h"
 
 #define PKCS7 "\x06\x09\x2A\x86\x48\x86\xF7\x0D\x01\x07"
 #define SMIME_CONTENT "\x06\x0B\x2A\x86\x48\x86\xF7\x0D\x01\x09\x10\x01"

@@ -6,8 +6,8 @@
 #include <sys/stat.h>
 #include <zlib.h>
 
+#include "util/cursor.h"
 #include "util/file.h"
-#include "util/pack.h"
 #include "util/sqlite.h"
 
 #define VFS_NAME "mailscribe"

@@ -6,7 +6,6 @@
 #include "address/address.h"
 #include "charset/charset.h"
 #include "util/cursor.h"
-#include "util/pack.h"
 #include "util/text.h"
 
 enum {

@@ -7,7 +7,6 @@
 #include "util/checksum.h"
 #include "util/cursor.h"
 #include "util/limit.h"
-#include "util/pack.h"
 
 enum {
     GUID_STREAM = 0x0002,

@@ -7,8 +7,8 @@
 #include "charset/charset.h"
 #include "msg/format.h"
 #include "msg/msg.h"
+#include "util/cursor.h"
 #include "util/limit.h"
-#include "util/pack.h"
 #include "util/report.h"
 
 #define OBJECT_SIZE UINT64_C(0xFFFFFFFF)

@@ -1,12 +1,11 @@
 /* Bitmaps as PNG. Rows go to libpng one at a time; only run-length data is expanded whole. */
-#include "ole/private.h"
-
 #include <png.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "ole/private.h"
+#include "util/cursor.h"
 #include "util/limit.h"
-#include "util/pack.h"
 
 enum {
     FILE_HEADER_SIZE = 14,

@@ -3,7 +3,7 @@
 
 #include "original/private.h"
 #include "util/base64.h"
-#include "util/pack.h"
+#include "util/cursor.h"
 #include "util/text.h"
 
 enum {

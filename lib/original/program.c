@@ -7,8 +7,8 @@
 
 #include "cfb/cfb.h"
 #include "original/private.h"
+#include "util/cursor.h"
 #include "util/limit.h"
-#include "util/pack.h"
 #include "util/report.h"
 
 enum {

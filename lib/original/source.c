@@ -6,7 +6,7 @@
 
 #include "cfb/cfb.h"
 #include "original/private.h"
-#include "util/pack.h"
+#include "util/cursor.h"
 
 enum {
     /* A shorter value is smaller as a literal than as a COPY instruction. */

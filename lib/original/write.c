@@ -6,8 +6,8 @@
 #include <string.h>
 
 #include "original/private.h"
+#include "util/cursor.h"
 #include "util/limit.h"
-#include "util/pack.h"
 #include "util/report.h"
 
 enum {

@@ -2,14 +2,12 @@
  * Compressed RTF (MS-OXRTFCP). The format describes a ring; both directions here work in one flat
  * buffer that starts with the dictionary, and turn ring offsets into distances.
  */
-#include "rtf/rtf.h"
-
 #include <string.h>
 
+#include "rtf/rtf.h"
 #include "util/checksum.h"
 #include "util/cursor.h"
 #include "util/limit.h"
-#include "util/pack.h"
 #include "util/report.h"
 
 static const char dictionary[] =

@@ -2,10 +2,9 @@
  * Pictures, embedded objects, shapes and the places of attachments. Shapes are not drawn: their
  * words and pictures are kept, and so is the colour of the page.
  */
-#include "rtf/reader.h"
-
 #include "html/html.h"
-#include "util/pack.h"
+#include "rtf/reader.h"
+#include "util/cursor.h"
 #include "util/text.h"
 
 typedef enum {

@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "address/address.h"
+#include "util/cursor.h"
 #include "util/guard.h"
 #include "util/limit.h"
-#include "util/pack.h"
 #include "util/report.h"
 #include "util/text.h"
 

@@ -1,7 +1,7 @@
-/* See cursor.h. All bounds checks are in cursor_take. */
+/* See cursor.h. */
 #include "util/cursor.h"
 
-#include <string.h>
+/* The one way to read untrusted binary data. All bounds checks are in cursor_take. */
 
 Cursor cursor_over_memory(const void *data, size_t size)
 {
@@ -83,4 +83,65 @@ const uint8_t *cursor_terminated(Cursor *cursor, size_t unit, size_t *size)
         return NULL;
     *size = cursor->offset - start - unit;
     return cursor->data + start;
+}
+
+/* Appends little-endian values to a byte array. */
+
+void pack_data(GByteArray *out, const void *data, size_t size)
+{
+    g_assert(size <= G_MAXUINT);
+    if (size > 0)
+        g_byte_array_append(out, data, (guint)size);
+}
+
+void pack_uint(GByteArray *out, uint64_t value, size_t size)
+{
+    const uint64_t little = GUINT64_TO_LE(value);
+
+    g_assert(size <= sizeof little);
+    pack_data(out, &little, size);
+}
+
+void pack_u8(GByteArray *out, uint8_t value)
+{
+    pack_uint(out, value, sizeof value);
+}
+
+void pack_u16(GByteArray *out, uint16_t value)
+{
+    pack_uint(out, value, sizeof value);
+}
+
+void pack_u32(GByteArray *out, uint32_t value)
+{
+    pack_uint(out, value, sizeof value);
+}
+
+void pack_u64(GByteArray *out, uint64_t value)
+{
+    pack_uint(out, value, sizeof value);
+}
+
+void pack_bytes(GByteArray *out, GBytes *bytes)
+{
+    pack_data(out, g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes));
+}
+
+void pack_zeros(GByteArray *out, size_t count)
+{
+    const guint start = out->len;
+
+    g_assert(count <= G_MAXUINT - start);
+    if (count == 0)
+        return;
+    g_byte_array_set_size(out, start + (guint)count);
+    memset(out->data + start, 0, count);
+}
+
+void pack_u32_at(GByteArray *out, size_t offset, uint32_t value)
+{
+    const uint32_t little = GUINT32_TO_LE(value);
+
+    g_assert(offset + sizeof little <= out->len);
+    memcpy(out->data + offset, &little, sizeof little);
 }

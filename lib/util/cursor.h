@@ -87,4 +87,18 @@ GBytes *cursor_bytes(Cursor *cursor, size_t size);
  */
 const uint8_t *cursor_terminated(Cursor *cursor, size_t unit, size_t *size);
 
+/* Appends little-endian values to a byte array: the writer's counterpart of the cursor. */
+
+/* The low `size` bytes (1 to 8) of `value`. */
+void pack_uint(GByteArray *out, uint64_t value, size_t size);
+void pack_u8(GByteArray *out, uint8_t value);
+void pack_u16(GByteArray *out, uint16_t value);
+void pack_u32(GByteArray *out, uint32_t value);
+void pack_u64(GByteArray *out, uint64_t value);
+void pack_data(GByteArray *out, const void *data, size_t size);
+void pack_bytes(GByteArray *out, GBytes *bytes);
+void pack_zeros(GByteArray *out, size_t count);
+/* Overwrites four bytes that were appended earlier. */
+void pack_u32_at(GByteArray *out, size_t offset, uint32_t value);
+
 #endif

@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 #include "spool/slots.h"
-#include "util/pack.h"
+#include "util/cursor.h"
 #include "util/state.h"
 
 struct Spool {

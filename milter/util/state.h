@@ -6,7 +6,6 @@
 
 #include "util/cursor.h"
 #include "util/file.h"
-#include "util/pack.h"
 
 /* What can be wrong with a file in the state directory, beyond what errno says. */
 

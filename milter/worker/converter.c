@@ -14,7 +14,6 @@
 #include "util/cursor.h"
 #include "util/file.h"
 #include "util/limit.h"
-#include "util/pack.h"
 #include "worker/channel.h"
 #include "worker/sandbox.h"
 

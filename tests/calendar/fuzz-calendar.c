@@ -6,7 +6,6 @@
 #include "mapi/message.h"
 #include "support/fuzz.h"
 #include "util/cursor.h"
-#include "util/pack.h"
 
 static const char *const classes[] = {
     "IPM.Appointment",

@@ -5,7 +5,6 @@
 #include "cfb/private.h"
 #include "util/cursor.h"
 #include "util/limit.h"
-#include "util/pack.h"
 
 enum {
     SECTOR = 512,

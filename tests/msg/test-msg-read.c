@@ -3,7 +3,7 @@
 
 #include "msg/format.h"
 #include "msg/msg.h"
-#include "util/pack.h"
+#include "util/cursor.h"
 
 /* A storage being built. */
 typedef struct {

@@ -7,7 +7,7 @@
 #include "original/private.h"
 #include "original/random-mail.h"
 #include "original/round-trip.h"
-#include "util/pack.h"
+#include "util/cursor.h"
 
 #define FILE_TEXT "0123456789012345678901234567890123456789012345678901234567890123456789"
 

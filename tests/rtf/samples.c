@@ -5,7 +5,7 @@
 
 #include "cfb/cfb.h"
 #include "charset/charset.h"
-#include "util/pack.h"
+#include "util/cursor.h"
 
 enum {
     SOURCE_COPY = 0x00CC0020

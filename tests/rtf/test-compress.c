@@ -4,8 +4,8 @@
 
 #include "rtf/rtf.h"
 #include "rtf/samples.h"
+#include "util/cursor.h"
 #include "util/limit.h"
-#include "util/pack.h"
 
 /* The first example of MS-OXRTFCP. */
 #define EXAMPLE_RTF "{\\rtf1\\ansi\\ansicpg1252\\pard hello world}\r\n"

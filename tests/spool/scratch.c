@@ -6,7 +6,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "util/pack.h"
+#include "util/cursor.h"
 
 enum {
     RECEIVED = 1705314601,

@@ -5,7 +5,7 @@
 #include <mailscribe.h>
 
 #include "tnef/tnef.h"
-#include "util/pack.h"
+#include "util/cursor.h"
 
 /* A string literal as data and size, without the NUL that the compiler adds. */
 #define RAW(literal) (literal), sizeof(literal) - 1
