@@ -169,7 +169,7 @@ lib_libcore_a_SOURCES = \
 	lib/rtf/text.c \
 	lib/rtf/token.c lib/rtf/token.h \
 	lib/search/filter.c lib/search/filter.h \
-	lib/search/mail.c lib/search/mail.h \
+	lib/search/mail.c \
 	lib/search/match.c lib/search/match.h \
 	lib/search/query.c lib/search/query.h \
 	lib/search/sieve.c lib/search/sieve.h \

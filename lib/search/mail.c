@@ -1,6 +1,4 @@
-/* See mail.h. */
-#include "search/mail.h"
-
+/* The people and all the text of one mail. See match.h. */
 #include <string.h>
 
 #include "calendar/calendar.h"
@@ -13,6 +11,7 @@
 #include "msg/msg.h"
 #include "ole/ole.h"
 #include "rtf/rtf.h"
+#include "search/match.h"
 #include "tnef/tnef.h"
 #include "util/limit.h"
 #include "util/text.h"
