@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "util/period.h"
+#include "util/utc.h"
 
 static const char proof_of_records[] =
     "Each file is a journal record. If it is signed, 'mailscribe verify --keys KEYS FOLDER'\n"

@@ -8,7 +8,7 @@
 #include "journal/write.h"
 #include "mailbox/mbox.h"
 #include "output.h"
-#include "util/period.h"
+#include "util/utc.h"
 
 typedef struct {
     const char *source;

@@ -3,7 +3,7 @@
 #include <stdio.h>
 
 #include "finder.h"
-#include "util/period.h"
+#include "util/utc.h"
 
 static void append_field(GString *line, const char *text, const char *separator)
 {

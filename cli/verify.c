@@ -13,7 +13,7 @@
 #include "evidence/canonical.h"
 #include "input.h"
 #include "mailbox/mailbox.h"
-#include "util/period.h"
+#include "util/utc.h"
 
 /* The lists that follow the findings in JSON. */
 typedef enum {

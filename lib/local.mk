@@ -190,7 +190,6 @@ lib_libcore_a_SOURCES = \
 	lib/util/limit.c lib/util/limit.h \
 	lib/util/memory.c lib/util/memory.h \
 	lib/util/options.c lib/util/options.h \
-	lib/util/period.c lib/util/period.h \
 	lib/util/report.c lib/util/report.h \
 	lib/util/retention.c lib/util/retention.h \
 	lib/util/rope.c lib/util/rope.h \

@@ -1,11 +1,10 @@
 /* The index of an export, and what a page says above its mail. See page.h. */
-#include "export/page.h"
-
 #include <string.h>
 
+#include "export/page.h"
 #include "html/html.h"
 #include "util/checksum.h"
-#include "util/period.h"
+#include "util/utc.h"
 
 enum {
     /* A browser lays out only the tables that are in sight. */

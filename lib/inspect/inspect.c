@@ -18,8 +18,8 @@
 #include "util/checksum.h"
 #include "util/guard.h"
 #include "util/limit.h"
-#include "util/period.h"
 #include "util/report.h"
+#include "util/utc.h"
 
 enum {
     MAX_HEX_BYTES = 1024

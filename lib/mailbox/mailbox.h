@@ -8,7 +8,7 @@
 
 #include "mailbox/mbox.h"
 #include "mailbox/parallel.h"
-#include "util/period.h"
+#include "util/utc.h"
 
 typedef enum {
     MAILBOX_MAIL, /* a file that can hold messages; only mailbox_list_tree gives the others */

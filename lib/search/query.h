@@ -6,7 +6,7 @@
 
 #include "search/words.h"
 #include "util/cursor.h"
-#include "util/period.h"
+#include "util/utc.h"
 
 /*
  * The language of --text:

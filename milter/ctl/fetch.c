@@ -13,7 +13,6 @@
 #include "transport/s3.h"
 #include "util/checksum.h"
 #include "util/file.h"
-#include "util/period.h"
 #include "util/utc.h"
 
 /*

@@ -26,7 +26,6 @@
 #include "retention/scan.h"
 #include "search/filter.h"
 #include "util/file.h"
-#include "util/period.h"
 #include "util/utc.h"
 
 /* All members are borrowed. */

@@ -7,7 +7,7 @@
 #include "daemon/control.h"
 #include "daemon/health.h"
 #include "policy/people.h"
-#include "util/period.h"
+#include "util/utc.h"
 
 /* The caller owns the result. */
 static json_t *find_warnings(const Config *config)

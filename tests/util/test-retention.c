@@ -1,6 +1,6 @@
 /* Retention periods: what is read, what is refused, and when they end. */
-#include "util/period.h"
 #include "util/retention.h"
+#include "util/utc.h"
 
 static int64_t at(const char *text)
 {
