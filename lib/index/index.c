@@ -319,8 +319,9 @@ static bool claim_stamps(const Segment *segment, GHashTable *stamps)
 
 static bool remove_segment(DIR *index, const char *folder, const char *name, GError **error)
 {
-    return unlinkat(dirfd(index), name, 0) == 0 || errno == ENOENT ||
-           report_errno(error, errno, "cannot remove %s/" INDEX_FOLDER "/%s", folder, name);
+    if (unlinkat(dirfd(index), name, 0) != 0 && errno != ENOENT)
+        return report_errno(error, errno, "cannot remove %s/" INDEX_FOLDER "/%s", folder, name);
+    return true;
 }
 
 /*
@@ -329,8 +330,9 @@ static bool remove_segment(DIR *index, const char *folder, const char *name, GEr
  */
 static bool lock_index(DIR *index, const char *folder, GError **error)
 {
-    return flock(dirfd(index), LOCK_EX) == 0 ||
-           report_errno(error, errno, "cannot lock %s/" INDEX_FOLDER, folder);
+    if (flock(dirfd(index), LOCK_EX) != 0)
+        return report_errno(error, errno, "cannot lock %s/" INDEX_FOLDER, folder);
+    return true;
 }
 
 static bool sweep_folder(const char *folder, bool keeps_current, GError **error)
@@ -354,8 +356,9 @@ static bool sweep_folder(const char *folder, bool keeps_current, GError **error)
         return report_errno(error, errno, "cannot sync %s/" INDEX_FOLDER, folder);
     g_autofree char *path = g_build_filename(folder, INDEX_FOLDER, NULL);
 
-    return keeps_current || rmdir(path) == 0 ||
-           report_errno(error, errno, "cannot remove %s", path);
+    if (!keeps_current && rmdir(path) != 0)
+        return report_errno(error, errno, "cannot remove %s", path);
+    return true;
 }
 
 /* The listing of an archive will not do: it lacks the folders whose last file has gone. */

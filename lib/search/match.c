@@ -623,6 +623,7 @@ bool mailscribe_query_match(const Query *query, GBytes *record, MailscribeMatch 
     if (finding->kind != MESSAGE_RECORD)
         return report_error(error, MAILSCRIBE_ERROR_FORMAT, "it is mail, but no journal record");
     *match = g_steal_pointer(&finding->match);
-    return finding->fault == NULL ||
-           report_error(error, MAILSCRIBE_ERROR_DAMAGED, "%s", finding->fault);
+    if (finding->fault != NULL)
+        return report_error(error, MAILSCRIBE_ERROR_DAMAGED, "%s", finding->fault);
+    return true;
 }
