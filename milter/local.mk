@@ -3,7 +3,7 @@ noinst_LIBRARIES += milter/libdaemon.a
 daemon_link = milter/libdaemon.a $(core_link) $(DAEMON_LIBS)
 
 sbin_PROGRAMS += milter/mailscribe-milter milter/mailscribe-ctl
-milter_mailscribe_milter_SOURCES = milter/daemon/main.c milter/daemon/loop.c milter/daemon/loop.h
+milter_mailscribe_milter_SOURCES = milter/daemon/main.c milter/daemon/loop.c
 milter_mailscribe_milter_LDADD = $(daemon_link)
 milter_mailscribe_ctl_SOURCES = milter/ctl/main.c
 milter_mailscribe_ctl_LDADD = $(daemon_link)
