@@ -17,6 +17,7 @@ from harness import CTL, run
 from inputs import KB, MB
 from measure import verdict
 from milter import Milter
+from unpack import library_path, unpack
 
 MAILS = 3000
 ROUNDS = 3
@@ -74,7 +75,10 @@ def index_afresh(folder: Path, mailbox: Path) -> tuple[float, float]:
     shutil.rmtree(folder / "index", ignore_errors=True)
     (folder / "index").mkdir()
     (folder / "notmuch.conf").write_text(f"[database]\npath={folder}/index\nmail_root={mailbox}\n")
-    return timed(lambda: run("notmuch", f"--config={folder}/notmuch.conf", "new", "--quiet", timeout=PATIENCE))
+    notmuch = unpack("notmuch")
+    command = [notmuch / "usr/bin/notmuch", f"--config={folder}/notmuch.conf", "new", "--quiet"]
+    env = {"LD_LIBRARY_PATH": library_path(notmuch)}
+    return timed(lambda: run(*command, env=env, timeout=PATIENCE))
 
 
 def against_notmuch(folder: Path, mailbox: Path) -> None:
@@ -87,10 +91,7 @@ def against_notmuch(folder: Path, mailbox: Path) -> None:
 
 def importing(folder: Path) -> None:
     write_mailbox(folder / "mail", MAILS)
-    if shutil.which("notmuch") is None:
-        print("Skipped the rate of import: notmuch is not installed.")
-    else:
-        against_notmuch(folder, folder / "mail")
+    against_notmuch(folder, folder / "mail")
     write_mailbox(folder / "tenfold", 10 * MAILS)
     small, large = (import_afresh(folder, folder / name) for name in ("mail", "tenfold"))
     figures = f"{small[2]:.0f} MB and {large[2]:.0f} MB, in {large[0] / small[0]:.1f} times the time"
