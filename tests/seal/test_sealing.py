@@ -48,7 +48,8 @@ def test_search_and_export_pass_over_manifests(start, mailscribe, folder):
     node.ctl("seal")
     (node.maildir / "1.manifest").write_bytes(manifests(node)[0])
     for command in (["search"], ["export", "--as=eml", "-C", folder / "out"]):
-        (line,) = mailscribe(*command, node.maildir).stderr.splitlines()
+        said = mailscribe(*command, node.maildir).stderr.splitlines()
+        (line,) = [line for line in said if b"hand over this digest" not in line]
         assert b"1 of 1 record " in line
 
 
