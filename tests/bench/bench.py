@@ -20,7 +20,7 @@ IN_MEMORY = {
 }
 ON_DISK = {
     each.__name__: each
-    for each in (throughput.small, throughput.headers, throughput.big, throughput.starttls, throughput.virtual,
+    for each in (throughput.small, throughput.both, throughput.headers, throughput.big, throughput.starttls, throughput.virtual,
                  throughput.conversion, throughput.destinations, servers.latency, servers.tables, servers.s3, servers.memory, importing.importing)
 }
 LARGE = {each.__name__: each for each in (archives.finding, archives.indexing)}

@@ -102,10 +102,10 @@ def by_bcc(transport: str) -> str:
 
 
 @contextlib.contextmanager
-def smtp_archive(_: Path, count: int, name: str = "archive") -> Iterator[Archive]:
+def smtp_archive(_: Path, count: int, name: str = "archive", form: str = "msg") -> Iterator[Archive]:
     port = free_port()
     with sink(port, count) as is_full:
-        yield Archive(rule(f"smtp://{LOOPBACK}:{port}", name, format="msg"), by_bcc(f"relay:[{LOOPBACK}]:{port}"), is_full)
+        yield Archive(rule(f"smtp://{LOOPBACK}:{port}", name, format=form), by_bcc(f"relay:[{LOOPBACK}]:{port}"), is_full)
 
 
 @contextlib.contextmanager
@@ -234,6 +234,11 @@ def compare(
 
 def small(folder: Path) -> None:
     compare(folder, "10 KB mail to an SMTP archive", smtp_archive, [plain_mail(10 * KB)], 2400, cost=0.68, rate=0.92)
+
+
+def both(folder: Path) -> None:
+    archive = functools.partial(smtp_archive, form="both")
+    compare(folder, "10 KB mail to an SMTP archive, in its default format", archive, [plain_mail(10 * KB)], 2400, rate=0.92)
 
 
 def with_40_headers(mail: bytes) -> bytes:
