@@ -1,10 +1,9 @@
 /* See examine.h. Each put_ function has its get_ function below it. */
 #include "examine.h"
 
-#include "evidence/audit.h"
+#include "dispatch.h"
 #include "journal/read.h"
-#include "util/limit.h"
-#include "util/report.h"
+#include "search/sieve.h"
 #include "worker/converter.h"
 
 typedef enum {
@@ -17,34 +16,7 @@ void reply_clear(Reply *reply)
     g_clear_pointer(&reply->finding, finding_free);
     g_clear_pointer(&reply->exported, g_bytes_unref);
     g_clear_pointer(&reply->warnings, g_ptr_array_unref);
-}
-
-static void put_bytes(GByteArray *out, GBytes *bytes)
-{
-    pack_u32(out, (uint32_t)g_bytes_get_size(bytes));
-    pack_bytes(out, bytes);
-}
-
-static GBytes *get_bytes(Cursor *in)
-{
-    return cursor_bytes(in, cursor_u32(in));
-}
-
-/* Returns where its size stands, for end_section. */
-static guint begin_section(GByteArray *out)
-{
-    pack_u32(out, 0);
-    return out->len - (guint)sizeof(uint32_t);
-}
-
-static void end_section(GByteArray *out, guint start)
-{
-    pack_u32_at(out, start, out->len - start - (guint)sizeof(uint32_t));
-}
-
-static Cursor get_section(Cursor *in)
-{
-    return cursor_sub(in, cursor_u32(in));
+    g_clear_pointer(&reply->detail, g_free);
 }
 
 /* Valid UTF-8, or NULL. */
@@ -184,15 +156,16 @@ static void put_reply(GByteArray *out, const Reply *reply)
     pack_u8(out, finding->is_loose);
     put_details(out, finding);
     put_list(out, reply->warnings);
+    pack_u8(out, (uint8_t)reply->verdict);
+    encoding_put_text(out, reply->detail != NULL ? reply->detail : "");
     if (reply->exported != NULL)
-        put_bytes(out, reply->exported);
+        pack_counted(out, reply->exported);
 }
 
-static void get_reply(Cursor *in, Reply *reply)
+void examine_get_match(Cursor *in, Reply *reply)
 {
     Finding *finding = reply->finding = finding_new();
 
-    reply->warnings = g_ptr_array_new_with_free_func(g_free);
     finding->kind = encoding_get_choice(in, MESSAGE_STATEMENT);
     finding->fault = get_optional(in);
     finding->causes = cursor_u32(in);
@@ -201,8 +174,11 @@ static void get_reply(Cursor *in, Reply *reply)
     finding->match = get_match(in);
     finding->is_loose = cursor_u8(in) != 0;
     get_details(in, finding);
+    reply->warnings = g_ptr_array_new_with_free_func(g_free);
     get_list(in, reply->warnings);
-    reply->exported = cursor_left(in) > 0 ? get_bytes(in) : NULL;
+    reply->verdict = encoding_get_choice(in, VERDICT_UNSIGNED);
+    reply->detail = get_required(in);
+    reply->exported = cursor_left(in) > 0 ? cursor_counted(in) : NULL;
 }
 
 static void export_match(Reply *reply, ExportForm form, GBytes *message)
@@ -217,28 +193,71 @@ static void export_match(Reply *reply, ExportForm form, GBytes *message)
     }
 }
 
-static void serve_readings(const Request *request, Cursor *in, GByteArray *out)
-{
-    const Query *query = request->query;
-    const MatchOptions options = {.details = request->details, .convert = converter_run};
-    g_autoptr(GBytes) message = get_bytes(in);
-    g_auto(Reply) reply = {.finding = match_message(query, message, options),
-                           .warnings = g_ptr_array_new_with_free_func(g_free)};
+/* A Request, as the worker has it. */
+typedef struct {
+    Request request;
+    Sieve *sieve;
+    MailscribeAudit *audit; /* or NULL */
+} Matcher;
 
-    while (reply.finding->fault != NULL && cursor_left(in) > 0) {
-        g_autoptr(GBytes) reading = get_bytes(in);
-        g_autoptr(Finding) other = match_message(query, reading, options);
+/* Returns the reading that counts, and sets the reply's finding. */
+static GBytes *match_readings(const Request *request, GBytes *const *readings, Reply *reply)
+{
+    const MatchOptions options = {.details = request->details, .convert = converter_run};
+
+    reply->finding = match_message(request->query, readings[0], options);
+    for (size_t i = 1; reply->finding->fault != NULL && readings[i] != NULL; i++) {
+        g_autoptr(Finding) other = match_message(request->query, readings[i], options);
 
         if (other->fault == NULL) {
-            finding_free(reply.finding);
-            reply.finding = g_steal_pointer(&other);
-            g_bytes_unref(message);
-            message = g_steal_pointer(&reading);
+            finding_free(reply->finding);
+            reply->finding = g_steal_pointer(&other);
+            return readings[i];
         }
     }
+    return readings[0];
+}
+
+static void answer_match(GBytes *const *readings, GByteArray *out, void *context)
+{
+    const Matcher *matcher = context;
+    const Request *request = &matcher->request;
+    g_auto(Reply) reply = {.warnings = g_ptr_array_new_with_free_func(g_free)};
+
+    if (sieve_rules_out(matcher->sieve, readings[0])) {
+        reply.finding = finding_new();
+        put_reply(out, &reply);
+        return;
+    }
+    /* What is exported must be what was signed, and what is verified. */
+    GBytes *const signed_one[] = {
+        request->form != EXPORT_NOTHING ? audit_signed_reading(readings) : NULL, NULL};
+    GBytes *message =
+        match_readings(request, signed_one[0] != NULL ? signed_one : readings, &reply);
+
     if (reply.finding->match != NULL && request->form != EXPORT_NOTHING)
         export_match(&reply, request->form, message);
+    if (reply.finding->match != NULL && matcher->audit != NULL) {
+        const char *detail = NULL;
+
+        reply.verdict = audit_check_record(matcher->audit, message, &detail);
+        reply.detail = g_strdup(detail);
+    }
     put_reply(out, &reply);
+}
+
+GByteArray *examine_ask_match(const Request *request)
+{
+    GByteArray *out = g_byte_array_new();
+
+    pack_u8(out, TASK_MATCH);
+    query_pack(request->query, out);
+    pack_u8(out, request->details);
+    pack_u8(out, (uint8_t)request->form);
+    pack_u8(out, request->keys != NULL);
+    if (request->keys != NULL)
+        pack_counted(out, request->keys);
+    return out;
 }
 
 static void serve_match(Cursor *in, GByteArray *out)
@@ -247,20 +266,27 @@ static void serve_match(Cursor *in, GByteArray *out)
 
     request.details = cursor_u8(in) != 0;
     request.form = cursor_u8(in);
-    while (cursor_left(in) > 0) {
-        Cursor readings = get_section(in);
-        const guint section = begin_section(out);
+    g_autoptr(GBytes) keys = cursor_u8(in) != 0 ? cursor_counted(in) : NULL;
+    g_autoptr(MailscribeAudit) audit = keys != NULL ? mailscribe_audit_new(keys, NULL) : NULL;
+    g_autoptr(Sieve) sieve = sieve_new(request.query);
 
-        serve_readings(&request, &readings, out);
-        end_section(out, section);
-    }
+    /* The command has tried the keys. Without an answer, nothing passes for verified. */
+    if (keys == NULL || audit != NULL)
+        dispatch_serve(in, out, answer_match, &(Matcher){request, sieve, audit});
 }
 
-static void serve_tokens(Cursor *in, GByteArray *out)
+GByteArray *examine_ask_tokens(void)
 {
-    g_autoptr(GBytes) message = get_bytes(in);
+    GByteArray *out = g_byte_array_new();
+
+    pack_u8(out, TASK_TOKENS);
+    return out;
+}
+
+static void answer_tokens(GBytes *const *readings, GByteArray *out, G_GNUC_UNUSED void *context)
+{
     IndexEntry entry;
-    g_autofree char *tokens = tokens_of_message(message, converter_run, &entry);
+    g_autofree char *tokens = tokens_of_message(readings, converter_run, &entry);
 
     pack_u8(out, (uint8_t)entry.kind);
     pack_u64(out, (uint64_t)entry.received);
@@ -268,100 +294,23 @@ static void serve_tokens(Cursor *in, GByteArray *out)
     encoding_put_text(out, tokens);
 }
 
+char *examine_get_tokens(Cursor *in, IndexEntry *entry)
+{
+    entry->kind = encoding_get_choice(in, ENTRY_OPAQUE);
+    entry->received = (int64_t)cursor_u64(in);
+    entry->causes = cursor_u32(in);
+    return get_required(in);
+}
+
 static void serve(Cursor *request, GByteArray *reply)
 {
     if (cursor_u8(request) == TASK_MATCH)
         serve_match(request, reply);
     else
-        serve_tokens(request, reply);
+        dispatch_serve(request, reply, answer_tokens, NULL);
 }
 
 void cli_serve_if_asked(int argc, char **argv)
 {
-    confined_serve_if_asked(argc, argv, serve);
-}
-
-Confined *examine_workers_new(void)
-{
-    return confined_new(limit_value(LIMIT_SEARCH_MEMORY),
-                        (uint32_t)limit_value(LIMIT_SEARCH_SECONDS));
-}
-
-static bool is_well_formed(const Cursor *reply, GError **error)
-{
-    return !reply->failed ||
-           report_error(error, MAILSCRIBE_ERROR_DAMAGED, "the worker's reply is malformed");
-}
-
-static bool put_message(GByteArray *request, GBytes *message, GError **error)
-{
-    if (!limit_check(LIMIT_MESSAGE_SIZE, g_bytes_get_size(message), error))
-        return false;
-    put_bytes(request, message);
-    return true;
-}
-
-static bool put_readings(GByteArray *out, const Request *request, const MailboxMessage *message,
-                         GError **error)
-{
-    /* What is exported must be what was signed, and what is verified. */
-    GBytes *const signed_one[] = {
-        request->form != EXPORT_NOTHING ? audit_signed_reading(message->readings) : NULL, NULL};
-    GBytes *const *readings = signed_one[0] != NULL ? signed_one : message->readings;
-    const guint section = begin_section(out);
-
-    for (GBytes *const *reading = readings; *reading != NULL; reading++) {
-        if (!put_message(out, *reading, error))
-            return false;
-    }
-    end_section(out, section);
-    return true;
-}
-
-bool examine_match(Confined *workers, const Request *request, const MailboxMessage *messages,
-                   size_t count, Reply *replies, GError **error)
-{
-    g_autoptr(GByteArray) out = confined_request_new(workers);
-
-    pack_u8(out, TASK_MATCH);
-    query_pack(request->query, out);
-    pack_u8(out, request->details);
-    pack_u8(out, (uint8_t)request->form);
-    for (size_t i = 0; i < count; i++) {
-        if (!put_readings(out, request, &messages[i], error))
-            return false;
-    }
-    g_autoptr(GBytes) answer = confined_run(workers, out, error);
-
-    if (answer == NULL)
-        return false;
-    Cursor in = cursor_over(answer);
-
-    for (size_t i = 0; i < count; i++) {
-        Cursor section = get_section(&in);
-
-        get_reply(&section, &replies[i]);
-        in.failed |= section.failed;
-    }
-    return is_well_formed(&in, error);
-}
-
-char *examine_tokens(Confined *workers, GBytes *message, IndexEntry *entry, GError **error)
-{
-    g_autoptr(GByteArray) out = confined_request_new(workers);
-
-    pack_u8(out, TASK_TOKENS);
-    g_autoptr(GBytes) answer =
-        put_message(out, message, error) ? confined_run(workers, out, error) : NULL;
-
-    if (answer == NULL)
-        return NULL;
-    Cursor in = cursor_over(answer);
-
-    entry->kind = encoding_get_choice(&in, ENTRY_OPAQUE);
-    entry->received = (int64_t)cursor_u64(&in);
-    entry->causes = cursor_u32(&in);
-    g_autofree char *tokens = get_required(&in);
-
-    return is_well_formed(&in, error) ? g_steal_pointer(&tokens) : NULL;
+    dispatch_serve_if_asked(argc, argv, serve);
 }

@@ -131,7 +131,7 @@ GPtrArray *export_form_read_page(GBytes *rendered, char **html)
         PageFile *file = g_new(PageFile, 1);
 
         file->name = encoding_get_text(&in);
-        file->data = cursor_bytes(&in, cursor_u32(&in));
+        file->data = cursor_counted(&in);
         g_ptr_array_add(files, file);
         if (file->name == NULL || !page_is_file_name(file->name))
             return NULL;

@@ -161,8 +161,7 @@ static char *without_last_comma(GString *row)
     return g_string_free(g_string_truncate(row, row->len - strlen(",")), FALSE);
 }
 
-char *load_file_first_cells(const MailboxMessage *message, const MailscribeMatch *match,
-                            GTimeZone *zone)
+char *load_file_first_cells(const Place *place, const MailscribeMatch *match, GTimeZone *zone)
 {
     static const char *const types[] = {"To", "Cc", "Bcc", "Recipient"};
     g_autofree char *received = period_format_time_in(zone, match->received);
@@ -176,7 +175,7 @@ char *load_file_first_cells(const MailboxMessage *message, const MailscribeMatch
     append_cell(row, match->subject);
     append_cell(row, match->message_id);
     append_cell(row, match->label);
-    append_cell(row, message->location);
+    append_cell(row, place->location);
     return without_last_comma(row);
 }
 

@@ -39,8 +39,7 @@ char *export_report_text(const ExportReport *report, const Finder *finder);
     "envelope_source\r\n"
 
 /* The cells from `received` to `source`. `zone` may be NULL. The caller frees the result. */
-char *load_file_first_cells(const MailboxMessage *message, const MailscribeMatch *match,
-                            GTimeZone *zone);
+char *load_file_first_cells(const Place *place, const MailscribeMatch *match, GTimeZone *zone);
 /* Those after `sha256`. The caller frees the result. */
 char *load_file_last_cells(const Finding *finding, const char *signature, GTimeZone *zone);
 

@@ -45,7 +45,7 @@ typedef struct {
 typedef struct {
     const char *path;
     ExportForm form;
-    MailscribeAudit *audit; /* NULL without --keys */
+    GBytes *keys; /* NULL without --keys */
     ExportReport report;
     GHashTable *entries; /* from a serial to its Entry; under the finder's lock */
     atomic_size_t suspects;
@@ -76,7 +76,7 @@ static Entry *entry_of(const Export *export, const Found *found)
 
 static void export_clear(Export *export)
 {
-    mailscribe_audit_free(export->audit);
+    g_bytes_unref(export->keys);
     g_free(export->report.command);
     g_free(export->report.keys_digest);
     g_hash_table_unref(export->entries);
@@ -161,58 +161,53 @@ static int save_page(const char *folder, GBytes *rendered, const PageRecord *rec
     return status;
 }
 
-/* Sets the entry's verdict, and names a bad one. Returns it in words, which the caller frees. */
-static char *verify_record(Finder *finder, const MailboxMessage *message, Entry *entry)
+/* Names a bad verdict. Returns it in words, which the caller frees. */
+static char *judge_record(Finder *finder, const Place *place, const Reply *reply)
 {
     Export *export = finder->context;
 
-    if (export->audit == NULL)
+    if (export->keys == NULL)
         return g_strdup(NOT_VERIFIED);
-    GBytes *reading = audit_signed_reading(message->readings);
-    const char *detail = NULL;
+    if (reply->verdict < VERDICT_ALTERED)
+        return g_strconcat(audit_verdict_name(reply->verdict), " when it was exported", NULL);
+    char *words = g_strconcat(audit_verdict_name(reply->verdict), ": ", reply->detail, NULL);
 
-    entry->verdict = audit_check_record(export->audit,
-                                        reading != NULL ? reading : message->readings[0], &detail);
-    if (entry->verdict < VERDICT_ALTERED)
-        return g_strconcat(audit_verdict_name(entry->verdict), " when it was exported", NULL);
-    char *words = g_strconcat(audit_verdict_name(entry->verdict), ": ", detail, NULL);
-
-    terminal_fail(EX_DATAERR, "%s: %s", message->location, words);
-    finder_remark(finder, message->location, words);
+    terminal_fail(EX_DATAERR, "%s: %s", place->location, words);
+    finder_remark(finder, place->location, words);
     export->suspects++;
     return words;
 }
 
-static char *export_record(Finder *finder, const MailboxMessage *message, const Reply *reply,
-                           size_t serial)
+static char *export_record(Finder *finder, const Place *place, const Reply *reply, size_t serial)
 {
     const Export *export = finder->context;
     const Finding *finding = reply->finding;
     GTimeZone *zone = finder->query->zone;
     Entry *entry = g_new0(Entry, 1);
-    g_autofree char *verdict = verify_record(finder, message, entry);
+    g_autofree char *verdict = judge_record(finder, place, reply);
 
+    entry->verdict = reply->verdict;
     g_mutex_lock(&finder->lock);
     g_hash_table_insert(export->entries, GSIZE_TO_POINTER(serial), entry);
     g_mutex_unlock(&finder->lock);
     if (reply->exported == NULL || finding->identity == NULL)
         return NULL;
     for (guint i = 0; i < reply->warnings->len; i++)
-        finder_remark(finder, message->location, reply->warnings->pdata[i]);
+        finder_remark(finder, place->location, reply->warnings->pdata[i]);
     /* A copy that was tampered with is no repeat of the sound one. */
     entry->identity =
         g_strdup_printf("%s %d", finding->identity, entry->verdict >= VERDICT_ALTERED);
     entry->last_cells = load_file_last_cells(
-        finding, export->audit != NULL ? audit_verdict_name(entry->verdict) : NOT_VERIFIED, zone);
+        finding, export->keys != NULL ? audit_verdict_name(entry->verdict) : NOT_VERIFIED, zone);
     g_autofree char *path = provisional_path(export, serial);
-    const PageRecord record = {finding, zone, message->location, verdict,
+    const PageRecord record = {finding, zone, place->location, verdict,
                                entry->verdict >= VERDICT_ALTERED};
     const int status = export->form == EXPORT_HTML
                            ? save_page(path, reply->exported, &record, entry)
                            : save_bytes(path, reply->exported, &entry->digest);
 
     if (status == EX_OK)
-        return load_file_first_cells(message, finding->match, zone);
+        return load_file_first_cells(place, finding->match, zone);
     finder_stop(finder, status);
     return NULL;
 }
@@ -380,7 +375,7 @@ static char *final_name(const Export *export, const Found *found, guint number)
 }
 
 /* Gives the record its final place, and its row in the load file. */
-static int place(Export *export, const Found *found, guint number, guint count)
+static int place_record(Export *export, const Found *found, guint number, guint count)
 {
     g_autofree char *provisional = provisional_path(export, found->serial);
     g_autofree char *name = final_name(export, found, number);
@@ -414,7 +409,7 @@ static int place_all(Export *export, const GPtrArray *found)
     if (status == EX_OK)
         listed_write(&export->load_file, LOAD_FILE_HEADER, strlen(LOAD_FILE_HEADER));
     for (guint i = 0; status == EX_OK && i < found->len; i++)
-        status = place(export, found->pdata[i], i + 1, found->len);
+        status = place_record(export, found->pdata[i], i + 1, found->len);
     return listed_close(&export->load_file, export, listed_close(&export->mbox, export, status));
 }
 
@@ -474,12 +469,15 @@ static int prepare_folder(const Export *export)
 static int read_keys(Export *export, const char *path)
 {
     g_auto(Input) keys = {0};
-    const int status = input_read_keys(&keys, path, &export->audit);
+    g_autoptr(MailscribeAudit) audit = NULL;
+    const int status = input_read_keys(&keys, path, &audit);
 
-    if (status == EX_OK)
-        export->report.keys_digest =
-            digest_of(g_bytes_get_data(keys.file, NULL), g_bytes_get_size(keys.file));
-    return status;
+    if (status != EX_OK)
+        return status;
+    export->keys = g_bytes_ref(keys.file);
+    export->report.keys_digest =
+        digest_of(g_bytes_get_data(keys.file, NULL), g_bytes_get_size(keys.file));
+    return EX_OK;
 }
 
 int cli_export(int argc, char **argv)
@@ -528,6 +526,7 @@ int cli_export(int argc, char **argv)
     finder.remarks = g_ptr_array_new_with_free_func(g_free);
     int status = keys != NULL ? read_keys(&export, keys[0]) : EX_OK;
 
+    finder.request.keys = export.keys;
     if (status == EX_OK)
         status = prepare_folder(&export);
     if (status == EX_OK)

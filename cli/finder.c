@@ -6,19 +6,6 @@
 #include "util/memory.h"
 #include "worker/converter.h"
 
-enum {
-    BATCH_MESSAGES = 32,
-    BATCH_BYTES = 160 << 10, /* a socket takes that much at once */
-    BATCH_FROM = 64          /* records */
-};
-
-/* Messages that go to a worker together, since the way there costs as much as reading one. */
-typedef struct {
-    MailboxMessage messages[BATCH_MESSAGES];
-    size_t count;
-    size_t bytes;
-} Batch;
-
 void finder_init(Finder *finder, FinderTake take, void *context)
 {
     *finder = (Finder){.take = take,
@@ -78,11 +65,11 @@ void finder_remark(Finder *finder, const char *location, const char *text)
     g_mutex_unlock(&finder->lock);
 }
 
-static void note_damage(Finder *finder, const MailboxMessage *message, const char *cause)
+static void note_damage(Finder *finder, const char *location, const char *cause, bool is_unreadable)
 {
-    terminal_fail(EX_DATAERR, "%s: %s", message->location, cause);
-    finder_remark(finder, message->location, cause);
-    if (g_error_matches(message->error, MAILSCRIBE_ERROR, MAILSCRIBE_ERROR_IO))
+    terminal_fail(EX_DATAERR, "%s: %s", location, cause);
+    finder_remark(finder, location, cause);
+    if (is_unreadable)
         finder->unreadable++;
     else
         finder->damaged++;
@@ -91,28 +78,28 @@ static void note_damage(Finder *finder, const MailboxMessage *message, const cha
 void finder_stop(Finder *finder, int status)
 {
     finder->failure = status;
+    dispatch_stop(finder->dispatch);
 }
 
-static void keep(Finder *finder, const MailboxMessage *message, const Reply *reply)
+static void keep(Finder *finder, const Place *place, const Reply *reply)
 {
     const size_t serial = ++finder->matches;
-    g_autofree char *text = finder->take(finder, message, reply, serial);
+    g_autofree char *text = finder->take(finder, place, reply, serial);
 
     if (text == NULL)
         return;
     const size_t size = strlen(text) + 1;
     Found *found = g_malloc(sizeof *found + size);
 
-    *found = (Found){reply->finding->match->received, message->number, serial};
+    *found = (Found){reply->finding->match->received, place->spot.number, serial};
     memcpy(found->text, text, size);
     g_mutex_lock(&finder->lock);
     g_ptr_array_add(finder->found, found);
     g_mutex_unlock(&finder->lock);
 }
 
-static void count_record(Finder *finder, const char *location, uint32_t causes)
+static void count_causes(Finder *finder, const char *location, uint32_t causes)
 {
-    finder->records++;
     if (causes == 0)
         return;
     finder->unsearched++;
@@ -126,103 +113,59 @@ static void count_record(Finder *finder, const char *location, uint32_t causes)
     }
 }
 
-static bool wants(const MailboxFile *file, void *context)
+static void count_spared(const char *path, size_t number, uint32_t causes, void *finder)
 {
-    Finder *finder = context;
-    const IndexEntry *excluded = index_search_excludes(finder->index, file);
+    g_autofree char *location = mailbox_location(path, number);
 
-    if (excluded != NULL && excluded->kind == ENTRY_MESSAGE)
-        count_record(finder, file->path, excluded->causes);
-    return excluded == NULL;
+    count_causes(finder, location, causes);
 }
 
-static void take_reply(Finder *finder, const MailboxMessage *message, const Reply *reply)
+static void take_answer(const Place *place, Cursor *answer, void *context)
 {
-    const Finding *finding = reply->finding;
+    Finder *finder = context;
+    g_auto(Reply) reply = {0};
 
-    if (finding->kind != MESSAGE_STATEMENT)
-        count_record(finder, message->location, finding->causes);
-    terminal_warn_of(message->location, reply->warnings);
-    if (finding->fault != NULL)
-        note_damage(finder, message, finding->fault);
+    examine_get_match(answer, &reply);
+    const Finding *finding = reply.finding;
+
+    if (answer->failed || finding->kind == MESSAGE_STATEMENT)
+        return;
+    finder->records++;
+    count_causes(finder, place->location, finding->causes);
     if (finding->match != NULL)
-        keep(finder, message, reply);
+        terminal_warn_of(place->location, reply.warnings);
+    if (finding->fault != NULL)
+        note_damage(finder, place->location, finding->fault, false);
+    if (finding->match != NULL)
+        keep(finder, place, &reply);
 }
 
-/* If several fail together, each is tried alone, so that a crash costs one. */
-static void examine(Finder *finder, const MailboxMessage *messages, size_t count)
-{
-    Reply replies[BATCH_MESSAGES] = {0};
-    g_autoptr(GError) error = NULL;
-
-    if (examine_match(finder->workers, &finder->request, messages, count, replies, &error)) {
-        for (size_t i = 0; i < count; i++)
-            take_reply(finder, &messages[i], &replies[i]);
-    } else if (g_error_matches(error, WORKER_ERROR, WORKER_ERROR_UNAVAILABLE)) {
-        if (atomic_exchange(&finder->failure, EX_OSERR) == EX_OK)
-            terminal_fail(EX_OSERR, "%s", error->message);
-    } else if (count > 1) {
-        for (size_t i = 0; i < count && finder->failure == EX_OK; i++)
-            examine(finder, &messages[i], 1);
-    } else {
-        count_record(finder, messages->location, 0);
-        note_damage(finder, messages, error->message);
-    }
-    for (size_t i = 0; i < count; i++)
-        reply_clear(&replies[i]);
-}
-
-/* Frees the batch. */
-static void examine_batch(Finder *finder, Batch *batch)
-{
-    if (finder->failure == EX_OK)
-        examine(finder, batch->messages, batch->count);
-    for (size_t i = 0; i < batch->count; i++) {
-        g_free((char *)batch->messages[i].path);
-        g_free((char *)batch->messages[i].location);
-        g_bytes_unref(batch->messages[i].readings[0]);
-    }
-    g_free(batch);
-}
-
-/* A search of a few records is better spread over the workers, and an export gains nothing. */
-static bool may_wait(const Finder *finder, const MailboxMessage *message)
-{
-    return finder->records >= BATCH_FROM && finder->request.form == EXPORT_NOTHING &&
-           message->readings[1] == NULL && g_bytes_get_size(message->readings[0]) < BATCH_BYTES;
-}
-
-static void add_to_batch(Finder *finder, const MailboxMessage *message)
-{
-    Batch *batch = g_async_queue_try_pop(finder->batches);
-
-    if (batch == NULL)
-        batch = g_new0(Batch, 1);
-    batch->messages[batch->count++] =
-        (MailboxMessage){.path = g_strdup(message->path),
-                         .number = message->number,
-                         .location = g_strdup(message->location),
-                         .readings = {g_bytes_ref(message->readings[0])}};
-    batch->bytes += g_bytes_get_size(message->readings[0]);
-    if (batch->count == BATCH_MESSAGES || batch->bytes >= BATCH_BYTES)
-        examine_batch(finder, batch);
-    else
-        g_async_queue_push(finder->batches, batch);
-}
-
-static bool visit(const MailboxMessage *message, void *context)
+static void take_failure(const Place *place, const GError *error, void *context)
 {
     Finder *finder = context;
 
-    if (message->error != NULL)
-        note_damage(finder, message, message->error->message);
-    else if (sieve_rules_out(finder->sieve, message->readings[0]))
-        count_record(finder, message->location, 0);
-    else if (may_wait(finder, message))
-        add_to_batch(finder, message);
-    else
-        examine(finder, message, 1);
-    return finder->failure == EX_OK;
+    finder->records += error->domain == WORKER_ERROR;
+    note_damage(finder, place->location, error->message,
+                g_error_matches(error, MAILSCRIBE_ERROR, MAILSCRIBE_ERROR_IO));
+}
+
+static bool note_unopened(const MailboxMessage *message, void *finder)
+{
+    note_damage(finder, message->location, message->error->message, true);
+    return true;
+}
+
+static void sift(GPtrArray *files, void *finder)
+{
+    index_search_sift(((Finder *)finder)->index, files);
+}
+
+static bool take_file(const MailboxFile *file, int fd, const struct stat *status, void *context)
+{
+    const Finder *finder = context;
+
+    return dispatch_file(finder->dispatch, file, fd, status,
+                         index_search_spots(finder->index, file, status));
 }
 
 static int compare_found(gconstpointer left, gconstpointer right)
@@ -241,26 +184,29 @@ int finder_run(Finder *finder)
 {
     g_autoptr(GError) error = NULL;
     g_autofree char *programs = converter_programs();
-    g_autoptr(Confined) workers = examine_workers_new();
-    g_autoptr(IndexSearch) index = index_search_new(finder->query, programs);
-    g_autoptr(Sieve) sieve = sieve_new(finder->query);
-    g_autoptr(GAsyncQueue) batches = g_async_queue_new();
-    const MailboxReader reader = {.visit = visit,
-                                  .wants = finder->ignores_index ? NULL : wants,
+    g_autoptr(GByteArray) question = examine_ask_match(&finder->request);
+    g_autoptr(Dispatch) dispatch = dispatch_new(&(DispatchClient){.question = question,
+                                                                  .answer = take_answer,
+                                                                  .fail = take_failure,
+                                                                  .context = finder,
+                                                                  .parallel = finder->parallel});
+    g_autoptr(IndexSearch) index = index_search_new(finder->query, programs, count_spared, finder);
+    const MailboxReader reader = {.visit = note_unopened,
+                                  .take = take_file,
+                                  .sift = finder->ignores_index ? NULL : sift,
                                   .context = finder,
                                   .parallel = finder->parallel,
                                   .period = &finder->query->period};
 
-    finder->workers = workers;
     finder->index = index;
-    finder->sieve = sieve;
-    finder->batches = batches;
+    finder->dispatch = dispatch;
     memory_keep_heap();
     g_ptr_array_add(finder->paths, NULL);
     if (!mailbox_read((const char *const *)finder->paths->pdata, &reader, &error))
         return terminal_fail(EX_NOINPUT, "%s", error->message);
-    for (Batch *batch; (batch = g_async_queue_try_pop(batches)) != NULL;)
-        examine_batch(finder, batch);
+    if (!dispatch_flush(dispatch, &error))
+        return terminal_fail(EX_OSERR, "%s", error->message);
+    finder->records += index_search_spared(index);
     terminal_end_progress();
     g_ptr_array_sort(finder->found, compare_found);
     return finder->failure;

@@ -9,10 +9,10 @@
 #include <stdatomic.h>
 
 #include "cli.h"
+#include "dispatch.h"
 #include "examine.h"
 #include "index/index.h"
 #include "search/filter.h"
-#include "search/sieve.h"
 
 /* What a command keeps of one matching record. It is one allocation, since there may be millions.
  */
@@ -29,8 +29,7 @@ typedef struct Finder Finder;
  * Called for each matching record, from any thread. Returns the text to keep, which the finder
  * frees; or NULL to keep nothing.
  */
-typedef char *(*FinderTake)(Finder *finder, const MailboxMessage *message, const Reply *reply,
-                            size_t serial);
+typedef char *(*FinderTake)(Finder *finder, const Place *place, const Reply *reply, size_t serial);
 
 struct Finder {
     FinderTake take;
@@ -40,10 +39,8 @@ struct Finder {
     GPtrArray *paths; /* borrowed strings */
     ParallelOptions parallel;
     gboolean ignores_index;
-    IndexSearch *index; /* these four only within finder_run */
-    const Sieve *sieve;
-    GAsyncQueue *batches; /* that are not full yet */
-    Confined *workers;
+    IndexSearch *index; /* these two only within finder_run */
+    Dispatch *dispatch;
     GMutex lock;        /* for `found` and `remarks` */
     GPtrArray *remarks; /* if the command sets it, gets a line on each record that fell short */
     GPtrArray *found;   /* of Found; after finder_run the oldest comes first */

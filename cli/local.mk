@@ -5,6 +5,7 @@ cli_mailscribe_SOURCES = \
 	cli/cli.h \
 	cli/convert.c cli/convert.h \
 	cli/convert-mailbox.c \
+	cli/dispatch.c cli/dispatch.h \
 	cli/examine.c cli/examine.h \
 	cli/export.c \
 	cli/export-form.c cli/export-form.h \

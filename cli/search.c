@@ -45,7 +45,7 @@ static void append_details(GString *lines, const Finding *finding)
     }
 }
 
-static char *format_line(Finder *finder, const MailboxMessage *message, const Reply *reply,
+static char *format_line(Finder *finder, const Place *place, const Reply *reply,
                          G_GNUC_UNUSED size_t serial)
 {
     const MailscribeMatch *match = reply->finding->match;
@@ -68,7 +68,7 @@ static char *format_line(Finder *finder, const MailboxMessage *message, const Re
     append_names(others, "via", match->recipient_names);
     append_names(others, "imported", (char *[]){imported, NULL});
     append_names(others, "envelope", (char *[]){match->envelope_source, NULL});
-    append_field(line, message->location, others->str);
+    append_field(line, place->location, others->str);
     append_details(line, reply->finding);
     return g_string_free(line, FALSE);
 }
@@ -111,11 +111,11 @@ static void add_json_details(json_t *object, const Finding *finding)
     json_object_set_new(object, "unsearched", gaps);
 }
 
-static char *format_json(Finder *finder, const MailboxMessage *message, const Reply *reply,
+static char *format_json(Finder *finder, const Place *place, const Reply *reply,
                          G_GNUC_UNUSED size_t serial)
 {
     const MailscribeMatch *match = reply->finding->match;
-    g_autofree char *path = g_utf8_make_valid(message->path, -1);
+    g_autofree char *path = g_utf8_make_valid(place->file->path, -1);
     g_autofree char *received = period_format_time_in(finder->query->zone, match->received);
     g_autofree char *imported = period_format_time_in(finder->query->zone, match->imported);
     GString *text = g_string_new(NULL);
@@ -130,7 +130,7 @@ static char *format_json(Finder *finder, const MailboxMessage *message, const Re
     }
     json_t *object = json_pack(
         "{s:s, s:o, s:s?, s:s?, s:s?, s:s?, s:s?, s:s?, s:o, s:s?, s:o, s:o}", "path", path,
-        "number", message->number > 0 ? json_integer((json_int_t)message->number) : json_null(),
+        "number", place->spot.number > 0 ? json_integer(place->spot.number) : json_null(),
         "received", received, "sender", match->sender, "on_behalf_of", match->on_behalf_of,
         "subject", match->subject, "message_id", match->message_id, "label", match->label,
         "recipients", recipients, "login", match->login, "sender_names",

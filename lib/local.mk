@@ -104,9 +104,12 @@ lib_libcore_a_SOURCES = \
 	lib/import/text.c \
 	lib/import/tnef.c \
 	lib/import/walk.c \
-	lib/index/index.c lib/index/index.h \
+	lib/index/folder.c lib/index/folder.h \
+	lib/index/index.h \
+	lib/index/search.c \
 	lib/index/segment.c lib/index/segment.h \
 	lib/index/tokens.c lib/index/tokens.h \
+	lib/index/update.c \
 	lib/inspect/inspect.c lib/inspect/inspect.h \
 	lib/inspect/text.c \
 	lib/journal/envelope.c \

@@ -214,6 +214,12 @@ static void store_entries(Segment *segment, const char *maker)
         pack_u64(packed, (uint64_t)entry->received);
         pack_u8(packed, (uint8_t)entry->kind);
         pack_u8(packed, (uint8_t)entry->causes);
+        pack_u32(packed, entry->spot.number);
+        pack_u8(packed, entry->spot.is_whole_file);
+        if (!entry->spot.is_whole_file) {
+            pack_u64(packed, entry->spot.offset);
+            pack_u32(packed, entry->spot.size);
+        }
     }
     sqlite3_bind_text(statement, 1, maker, -1, SQLITE_STATIC);
     sqlite3_bind_blob(statement, 2, packed->data, (int)packed->len, SQLITE_STATIC);
@@ -235,6 +241,12 @@ static bool load_entries(Segment *segment)
         entry.received = (int64_t)cursor_u64(&in);
         entry.kind = cursor_u8(&in);
         entry.causes = cursor_u8(&in);
+        entry.spot.number = cursor_u32(&in);
+        entry.spot.is_whole_file = cursor_u8(&in) != 0;
+        if (!entry.spot.is_whole_file) {
+            entry.spot.offset = cursor_u64(&in);
+            entry.spot.size = cursor_u32(&in);
+        }
         g_array_append_val(segment->entries, entry);
     }
     segment->maker = found ? g_strdup((const char *)sqlite3_column_text(statement, 0)) : NULL;

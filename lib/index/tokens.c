@@ -127,15 +127,19 @@ static EntryKind kind_of(const Finding *finding)
     return ENTRY_MESSAGE;
 }
 
-char *tokens_of_message(GBytes *message, ConverterRun convert, IndexEntry *entry)
+char *tokens_of_message(GBytes *const *readings, ConverterRun convert, IndexEntry *entry)
 {
     g_autoptr(GHashTable) seen = g_hash_table_new(g_str_hash, g_str_equal);
     g_autoptr(GStringChunk) strings = g_string_chunk_new(STRING_CHUNK_SIZE);
     g_autoptr(GString) folded = g_string_new(NULL);
     Collection collection = {g_string_new(NULL), seen, strings, folded};
-    g_autoptr(Finding) finding =
-        match_trace(message, convert, &(MatchTrace){collect_address, collect_text, &collection});
+    const MatchTrace trace = {collect_address, collect_text, &collection};
+    g_autoptr(Finding) finding = match_trace(*readings, convert, &trace);
 
+    while (finding->fault != NULL && *++readings != NULL) {
+        finding_free(finding);
+        finding = match_trace(*readings, convert, &trace);
+    }
     *entry = (IndexEntry){.kind = kind_of(finding), .causes = finding->causes};
     if (entry->kind == ENTRY_MESSAGE) {
         entry->received = finding->match->received;

@@ -8,24 +8,30 @@
 #ifndef INDEX_TOKENS_H
 #define INDEX_TOKENS_H
 
+#include "mailbox/mailbox.h"
 #include "search/match.h"
 
 typedef enum {
     ENTRY_MESSAGE,
     ENTRY_STATEMENT,
-    ENTRY_OPAQUE, /* every search must read it, as one that is damaged, or an mbox */
+    ENTRY_OPAQUE, /* every search must read it, as one that is damaged */
+    ENTRY_MBOX,   /* a file whose messages have entries; its number is that of the last */
 } EntryKind;
 
-/* One file. */
+/* One message, or one mbox. */
 typedef struct {
     uint64_t stamp; /* of the file as it was: see index.h */
+    MailboxSpot spot;
     int64_t received;
     EntryKind kind;
     uint32_t causes; /* as in Finding */
 } IndexEntry;
 
-/* Sets all of `entry` but its stamp. Returns the tokens between spaces, for the caller to free. */
-char *tokens_of_message(GBytes *message, ConverterRun convert, IndexEntry *entry);
+/*
+ * Of the first of the NULL-terminated `readings` that is sound. Sets all of `entry` but its stamp
+ * and spot. Returns the tokens between spaces, for the caller to free.
+ */
+char *tokens_of_message(GBytes *const *readings, ConverterRun convert, IndexEntry *entry);
 
 /* Expressions of FTS5, or NULL where any message may pass. The caller frees the result. */
 char *tokens_for_text(const Query *query);

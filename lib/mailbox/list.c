@@ -59,6 +59,13 @@ static void add_file(Listing *listing, const char *path, const MailboxFile *fact
     listing->visit(file, listing->context);
 }
 
+const char *mailbox_file_name(const MailboxFile *file)
+{
+    const char *slash = strrchr(file->path, '/');
+
+    return slash != NULL ? slash + 1 : file->path;
+}
+
 size_t mailbox_file_size(const MailboxFile *file)
 {
     return sizeof *file + strlen(file->path) + 1;
@@ -316,7 +323,7 @@ char *mailbox_file_key(const MailboxFile *file)
 {
     if (!file->in_maildir)
         return g_strdup(file->path);
-    const char *name = strrchr(file->path, '/') + 1;
+    const char *name = mailbox_file_name(file);
     const size_t parent = (size_t)MAX(name - file->path - (ptrdiff_t)strlen("new/"), 0);
 
     return g_strdup_printf("%.*s%.*s", (int)parent, file->path, (int)strcspn(name, ":"), name);

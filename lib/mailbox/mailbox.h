@@ -6,6 +6,8 @@
 #ifndef MAILBOX_MAILBOX_H
 #define MAILBOX_MAILBOX_H
 
+#include <sys/stat.h>
+
 #include "mailbox/mbox.h"
 #include "mailbox/parallel.h"
 #include "util/utc.h"
@@ -50,10 +52,23 @@ bool mailbox_walk_period(const char *const *paths, const Period *period, Mailbox
  */
 GPtrArray *mailbox_list_tree(const char *root);
 
+/* Without its directory. Borrowed. */
+const char *mailbox_file_name(const MailboxFile *file);
 /* With its path. */
 size_t mailbox_file_size(const MailboxFile *file);
 /* The same for all names that a file takes, as in new/ and cur/. The caller frees the result. */
 char *mailbox_file_key(const MailboxFile *file);
+
+/* Where a message lies within its file. */
+typedef struct {
+    uint64_t offset; /* these two are of its entry in an mbox, if the file has that as it is */
+    uint32_t size;   /* 0 if not */
+    uint32_t number; /* as in MailboxMessage */
+    bool is_whole_file;
+} MailboxSpot;
+
+/* As in MailboxMessage. The caller frees the result. */
+char *mailbox_location(const char *path, size_t number);
 
 /* Everything in it is borrowed for the time of the visit. */
 typedef struct {
@@ -66,18 +81,22 @@ typedef struct {
     int64_t modified; /* the Unix time of the file, if that is one message; else 0 */
     GBytes *entry;    /* the message as it is stored, with its From line if it has one */
     bool is_late;     /* it came while the mailbox was being read */
-    bool is_partial;  /* the reading is only the start that has_enough accepted */
 } MailboxMessage;
 
 /* The functions are called from several threads at once. All but `visit` may be left zero. */
 typedef struct {
     /* Gets the messages in no fixed order. Returns false to end the run. */
     bool (*visit)(const MailboxMessage *message, void *context);
-    /* Returns false to leave a file unopened. It may be asked as soon as the file is listed. */
-    bool (*wants)(const MailboxFile *file, void *context);
-    /* Is shown ever longer starts of a file of one message. Returns true to leave the rest unread.
+    /*
+     * Takes over each open file instead, for another process to read; `visit` then gets only the
+     * errors. Returns false to end the run.
      */
-    bool (*has_enough)(GBytes *start, void *context);
+    bool (*take)(const MailboxFile *file, int fd, const struct stat *status, void *context);
+    /*
+     * Is shown the MailboxFile of the first listing, some at a time, and removes those that are to
+     * stay unopened. Not with `wants_late`.
+     */
+    void (*sift)(GPtrArray *files, void *context);
     void *context;
     ParallelOptions parallel;
     const Period *period; /* see mailbox_list_period */

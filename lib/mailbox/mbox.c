@@ -127,6 +127,11 @@ bool mbox_has_signature(const char *data, size_t size)
     return size > 0 && starts_with(first_line(data, data + size), data + size, FROM);
 }
 
+bool mbox_has_from_line(GBytes *content)
+{
+    return mbox_has_signature(g_bytes_get_data(content, NULL), g_bytes_get_size(content));
+}
+
 /* The closing delimiter of the first message, `end` if it lacks one, or NULL if it needs none. */
 static const char *find_closing_delimiter(const char *data, const char *end)
 {
@@ -264,7 +269,7 @@ GPtrArray *mbox_read_message(GBytes *entry)
 {
     GPtrArray *readings = g_ptr_array_new_with_free_func((GDestroyNotify)g_bytes_unref);
 
-    if (!mbox_has_signature(g_bytes_get_data(entry, NULL), g_bytes_get_size(entry))) {
+    if (!mbox_has_from_line(entry)) {
         g_ptr_array_add(readings, g_bytes_ref(entry));
         return readings;
     }

@@ -13,6 +13,8 @@ enum {
 
 /* Whether the first line that is not blank is a From line. */
 bool mbox_has_signature(const char *data, size_t size);
+/* Likewise, of all `content`. */
+bool mbox_has_from_line(GBytes *content);
 /* Whether the entry is a multipart that lacks its closing delimiter. */
 bool mbox_is_open_multipart(const char *entry, size_t size);
 /* Whether all that looks like a later From line lies inside the first message's multipart. */

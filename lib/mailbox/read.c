@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "mailbox/stream.h"
-#include "util/report.h"
+#include "util/file.h"
 
 enum {
     GO_ON = 0,
@@ -16,10 +16,6 @@ enum {
     VANISHED = 2,
     /* A busy mailbox always has something new, so the search for it must end. */
     MAX_PASSES = 4,
-    /* The starts that has_enough is shown. */
-    FIRST_START_SIZE = 4 << 10,
-    LAST_START_SIZE = 256 << 10,
-    START_GROWTH = 4,
     /* Of the listed files that go to a thread at once. */
     BUNDLE_BYTES = 64 << 10
 };
@@ -31,10 +27,9 @@ typedef struct {
     GHashTable *listed;   /* the keys of all files so far, if late ones are wanted */
     GMutex lock;          /* for `vanished`, and for `files` while they are sifted */
     GHashTable *vanished; /* the keys of files that were gone when their turn came */
-    bool is_sifted;       /* `wants` has seen the files of the present pass */
 } Run;
 
-/* One thread lists the files, while the others already ask `wants` about them. */
+/* One thread lists the files, while the others already sift them. */
 typedef struct {
     Run *run;
     const char *const *paths;
@@ -67,16 +62,19 @@ static int visit_errno(const MailboxReader *reader, const char *path, int failur
     return visit_error(reader, path, error);
 }
 
+char *mailbox_location(const char *path, size_t number)
+{
+    return number > 0 ? g_strdup_printf("%s, message %zu", path, number) : g_strdup(path);
+}
+
 /* `entry` is one message, with or without a From line. */
 static int visit_message(const MailboxReader *reader, MailboxMessage message, GBytes *entry)
 {
     g_autoptr(GPtrArray) readings = mbox_read_message(entry);
-    g_autofree char *numbered =
-        message.number > 0 ? g_strdup_printf("%s, message %zu", message.path, message.number)
-                           : NULL;
+    g_autofree char *location = mailbox_location(message.path, message.number);
 
     message.entry = entry;
-    message.location = numbered != NULL ? numbered : message.path;
+    message.location = location;
     for (guint i = 0; i < readings->len; i++)
         message.readings[i] = readings->pdata[i];
     return reader->visit(&message, reader->context) ? GO_ON : STOP;
@@ -111,45 +109,34 @@ static int visit_mbox(const MailboxReader *reader, const char *path, MailboxStre
     return error != NULL ? visit_error(reader, path, error) : GO_ON;
 }
 
-static bool has_from_line(GBytes *content)
-{
-    return mbox_has_signature(g_bytes_get_data(content, NULL), g_bytes_get_size(content));
-}
-
-/* The start with which the reader is content, or NULL. The caller owns the result. */
-static GBytes *read_enough(const MailboxReader *reader, MailboxStream *stream)
-{
-    for (size_t size = FIRST_START_SIZE; size <= LAST_START_SIZE; size *= START_GROWTH) {
-        g_autoptr(GBytes) start = mailbox_stream_peek(stream, size);
-
-        /* The start of an mbox says nothing of its other messages. */
-        if (start == NULL || has_from_line(start))
-            return NULL;
-        if (reader->has_enough(start, reader->context))
-            return g_steal_pointer(&start);
-    }
-    return NULL;
-}
-
 static int visit_open_file(const MailboxReader *reader, const MailboxFile *file, int fd,
                            unsigned file_count)
 {
     g_autoptr(MailboxStream) stream = mailbox_stream_new(fd);
-    g_autoptr(GBytes) content = reader->has_enough != NULL ? read_enough(reader, stream) : NULL;
-    MailboxMessage message = {
-        .path = file->path, .is_late = file->is_late, .is_partial = content != NULL};
+    g_autoptr(GBytes) content = NULL;
+    MailboxMessage message = {.path = file->path, .is_late = file->is_late};
     g_autoptr(GError) error = NULL;
     struct stat status;
 
-    if (content == NULL && !mailbox_stream_read_one(stream, file->in_maildir, &content, &error))
+    if (!mailbox_stream_read_one(stream, file->in_maildir, &content, &error))
         return visit_error(reader, file->path, error);
     if (content == NULL)
         return visit_mbox(reader, file->path, stream, file_count);
-    if (!file->in_maildir && has_from_line(content))
+    if (!file->in_maildir && mbox_has_from_line(content))
         return visit_message(reader, (MailboxMessage){.path = file->path, .number = 1}, content);
     if (fstat(fd, &status) == 0 && S_ISREG(status.st_mode))
         message.modified = status.st_mtime;
     return visit_message(reader, message, content);
+}
+
+static int hand_over(const MailboxReader *reader, const MailboxFile *file, int fd)
+{
+    struct stat status;
+
+    if (fstat(fd, &status) == 0)
+        return reader->take(file, fd, &status, reader->context) ? GO_ON : STOP;
+    file_close(fd);
+    return visit_errno(reader, file->path, errno);
 }
 
 static int visit_file(const MailboxReader *reader, const MailboxFile *file, unsigned file_count)
@@ -163,6 +150,8 @@ static int visit_file(const MailboxReader *reader, const MailboxFile *file, unsi
         return VANISHED;
     if (fd < 0)
         return visit_errno(reader, file->path, failure);
+    if (reader->take != NULL)
+        return hand_over(reader, file, fd);
     const int status = visit_open_file(reader, file, fd, file_count);
 
     close(fd);
@@ -172,11 +161,6 @@ static int visit_file(const MailboxReader *reader, const MailboxFile *file, unsi
 bool mailbox_read_file(const MailboxFile *file, const MailboxReader *reader)
 {
     return visit_file(reader, file, 1) != VANISHED;
-}
-
-static bool is_wanted(const MailboxReader *reader, const MailboxFile *file)
-{
-    return file->failure != 0 || reader->wants == NULL || reader->wants(file, reader->context);
 }
 
 static guint size_in_bundle(const MailboxFile *file)
@@ -211,27 +195,31 @@ static void list_in_bundles(Sifting *sifting)
         g_async_queue_push(sifting->bundles, g_byte_array_new());
 }
 
+static void sift_bundle(Run *run, const GByteArray *bundle)
+{
+    g_autoptr(GPtrArray) files = g_ptr_array_new();
+
+    for (guint at = 0; at < bundle->len; at += size_in_bundle(files->pdata[files->len - 1]))
+        g_ptr_array_add(files, bundle->data + at);
+    run->reader->sift(files, run->reader->context);
+    g_mutex_lock(&run->lock);
+    for (guint i = 0; i < files->len; i++)
+        g_ptr_array_add(run->files, g_memdup2(files->pdata[i], mailbox_file_size(files->pdata[i])));
+    g_mutex_unlock(&run->lock);
+}
+
 static int sift(size_t job, void *context)
 {
     Sifting *sifting = context;
-    Run *run = sifting->run;
 
     if (job == 0)
         list_in_bundles(sifting);
     while (true) {
         g_autoptr(GByteArray) bundle = g_async_queue_pop(sifting->bundles);
-        const MailboxFile *file;
 
         if (bundle->len == 0)
             return GO_ON;
-        for (guint at = 0; at < bundle->len; at += size_in_bundle(file)) {
-            file = (const MailboxFile *)(bundle->data + at);
-            if (!is_wanted(run->reader, file))
-                continue;
-            g_mutex_lock(&run->lock);
-            g_ptr_array_add(run->files, g_memdup2(file, mailbox_file_size(file)));
-            g_mutex_unlock(&run->lock);
-        }
+        sift_bundle(sifting->run, bundle);
     }
 }
 
@@ -243,19 +231,17 @@ static bool list_wanted(Run *run, const char *const *paths, GError **error)
     Sifting sifting = {.run = run, .paths = paths, .jobs = silent.jobs, .bundles = bundles};
 
     run->files = g_ptr_array_new_with_free_func(g_free);
-    run->is_sifted = true;
     parallel_run(&silent, sifting.jobs, sift, &sifting);
     if (sifting.error != NULL)
         g_propagate_error(error, sifting.error);
     return sifting.error == NULL;
 }
 
-/* To tell the late files, all must be known. */
 static bool list_files(Run *run, const char *const *paths, GError **error)
 {
     const MailboxReader *reader = run->reader;
 
-    if (reader->wants != NULL && !reader->wants_late)
+    if (reader->sift != NULL)
         return list_wanted(run, paths, error);
     run->files = mailbox_list_period(paths, reader->period, error);
     for (guint i = 0; run->files != NULL && reader->wants_late && i < run->files->len; i++)
@@ -268,9 +254,6 @@ static int visit_listed_file(size_t index, void *context)
     Run *run = context;
     const MailboxReader *reader = run->reader;
     const MailboxFile *file = run->files->pdata[index];
-
-    if (!run->is_sifted && !is_wanted(reader, file))
-        return GO_ON;
     const int status = visit_file(reader, file, run->files->len);
 
     if (status != VANISHED)
@@ -312,7 +295,6 @@ static void read_in_passes(Run *run, const char *const *paths)
         run->files = mailbox_list_period(paths, reader->period, NULL);
         if (run->files == NULL)
             return;
-        run->is_sifted = false;
         keep_unread(run);
     }
 }

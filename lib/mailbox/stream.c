@@ -59,6 +59,7 @@ struct MailboxStream {
     size_t capacity;
     size_t batch_size;
     bool at_end;
+    bool is_mended; /* see restart_as_saved_mbox */
     GError *error;
 };
 
@@ -261,12 +262,19 @@ static GBytes *view(const MailboxStream *stream)
 
 MailboxStream *mailbox_stream_new(int fd)
 {
-    MailboxStream *stream = g_new0(MailboxStream, 1);
     struct stat status;
+    const bool is_whole_file =
+        fstat(fd, &status) == 0 && S_ISREG(status.st_mode) && lseek(fd, 0, SEEK_CUR) == 0;
+
+    return mailbox_stream_new_sized(fd, is_whole_file ? (uint64_t)status.st_size : 0);
+}
+
+MailboxStream *mailbox_stream_new_sized(int fd, uint64_t size)
+{
+    MailboxStream *stream = g_new0(MailboxStream, 1);
 
     stream->fd = fd;
-    if (fstat(fd, &status) == 0 && S_ISREG(status.st_mode) && lseek(fd, 0, SEEK_CUR) == 0)
-        stream->file_size = (uint64_t)status.st_size;
+    stream->file_size = size;
     stream->blocks = g_byte_array_new();
     stream->is_probing = true;
     while (stream->pending_size < PROBE_SIZE && read_block(stream))
@@ -305,6 +313,11 @@ bool mailbox_stream_is_compressed(const MailboxStream *stream)
     return stream->compression != NULL;
 }
 
+bool mailbox_stream_is_verbatim(const MailboxStream *stream)
+{
+    return stream->file_size > 0 && stream->compression == NULL && !stream->is_mended;
+}
+
 void mailbox_stream_keep_binary(MailboxStream *stream)
 {
     g_autoptr(GBytes) start = view(stream);
@@ -318,12 +331,6 @@ void mailbox_stream_keep_binary(MailboxStream *stream)
     stream->size = 0;
     stream->at_end = false;
     fill(stream, PROBE_SIZE);
-}
-
-GBytes *mailbox_stream_peek(MailboxStream *stream, size_t size)
-{
-    fill(stream, size + 1);
-    return stream->size > size ? g_bytes_new_static(stream->data, size) : NULL;
 }
 
 /* The size of the entry at `start`; 0 if what has been decoded does not tell yet. */
@@ -386,6 +393,7 @@ static bool restart_as_saved_mbox(MailboxStream *stream, GBytes *file, bool one_
     stream->data = g_bytes_unref_to_data(g_steal_pointer(&mended), &stream->size);
     stream->capacity = stream->size;
     stream->at_end = true;
+    stream->is_mended = true;
     return holds_several(stream, one_is_expected);
 }
 

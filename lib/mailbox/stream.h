@@ -14,19 +14,17 @@ typedef struct MailboxStream MailboxStream;
 
 /* The caller owns the result, and keeps `fd` open or `file` alive. A later read reports errors. */
 MailboxStream *mailbox_stream_new(int fd);
+/* For a sandbox, in which a file cannot be examined. `size` is 0 unless it is a regular one. */
+MailboxStream *mailbox_stream_new_sized(int fd, uint64_t size);
 MailboxStream *mailbox_stream_new_for_bytes(GBytes *file);
 void mailbox_stream_free(MailboxStream *stream);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(MailboxStream, mailbox_stream_free)
 
 bool mailbox_stream_is_compressed(const MailboxStream *stream);
+/* Whether what it has given so far can be read again from the file, at the same offsets. */
+bool mailbox_stream_is_verbatim(const MailboxStream *stream);
 /* Before any read: if a compressed file holds no mail, the stream gives it as it is stored. */
 void mailbox_stream_keep_binary(MailboxStream *stream);
-
-/*
- * The first `size` bytes, or NULL if there are not more than that. The caller owns the result,
- * which is valid until the next call on the stream.
- */
-GBytes *mailbox_stream_peek(MailboxStream *stream, size_t size);
 
 /*
  * Sets `file` to all of the content, which the caller owns, if that is one message with or without

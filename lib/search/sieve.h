@@ -1,7 +1,7 @@
 /*
  * Spares a search for addresses the parsing of most records. It knows one layout, that in which we
- * write a record with a .msg, and only compares bytes, so it may run outside the sandbox. It looks
- * at the whole .msg, since the record's own headers lack Bcc, Reply-To and the like.
+ * write a record with a .msg, and only compares bytes. It looks at the whole .msg, since the
+ * record's own headers lack Bcc, Reply-To and the like.
  */
 #ifndef SEARCH_SIEVE_H
 #define SEARCH_SIEVE_H

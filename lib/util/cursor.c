@@ -72,6 +72,11 @@ GBytes *cursor_bytes(Cursor *cursor, size_t size)
     return g_bytes_new_from_bytes(cursor->owner, (size_t)(data - base), size);
 }
 
+GBytes *cursor_counted(Cursor *cursor)
+{
+    return cursor_bytes(cursor, cursor_u32(cursor));
+}
+
 const uint8_t *cursor_terminated(Cursor *cursor, size_t unit, size_t *size)
 {
     const size_t start = cursor->offset;
@@ -125,6 +130,12 @@ void pack_u64(GByteArray *out, uint64_t value)
 void pack_bytes(GByteArray *out, GBytes *bytes)
 {
     pack_data(out, g_bytes_get_data(bytes, NULL), g_bytes_get_size(bytes));
+}
+
+void pack_counted(GByteArray *out, GBytes *bytes)
+{
+    pack_u32(out, (uint32_t)g_bytes_get_size(bytes));
+    pack_bytes(out, bytes);
 }
 
 void pack_zeros(GByteArray *out, size_t count)

@@ -81,6 +81,8 @@ bool cursor_match(Cursor *cursor, const void *expected, size_t size);
 Cursor cursor_sub(Cursor *cursor, size_t size);
 /* The next `size` bytes, sharing the owner's memory, or NULL. The caller owns the result. */
 GBytes *cursor_bytes(Cursor *cursor, size_t size);
+/* Likewise, as many as a u32 before them says. */
+GBytes *cursor_counted(Cursor *cursor);
 /*
  * A string of 1- or 2-byte units that ends in a zero unit, borrowed, or NULL. `size` gets its
  * length in bytes without that unit.
@@ -97,6 +99,7 @@ void pack_u32(GByteArray *out, uint32_t value);
 void pack_u64(GByteArray *out, uint64_t value);
 void pack_data(GByteArray *out, const void *data, size_t size);
 void pack_bytes(GByteArray *out, GBytes *bytes);
+void pack_counted(GByteArray *out, GBytes *bytes);
 void pack_zeros(GByteArray *out, size_t count);
 /* Overwrites four bytes that were appended earlier. */
 void pack_u32_at(GByteArray *out, size_t offset, uint32_t value);

@@ -5,11 +5,18 @@
 #include <poll.h>
 #include <stdint.h>
 #include <sys/socket.h>
+#include <unistd.h>
 
 typedef union {
     struct cmsghdr header;
-    char space[CMSG_SPACE(sizeof(JobFiles))];
+    char space[CMSG_SPACE(CHANNEL_MAX_FILES * sizeof(int))];
 } Ancillary;
+
+void job_files_close(const JobFiles *files)
+{
+    for (size_t i = 0; i < files->count; i++)
+        close(files->fds[i]);
+}
 
 /* CHANNEL_OK if the call that has just failed is to be made again. */
 static ChannelStatus recover(const Channel *channel, short events)
@@ -42,15 +49,16 @@ ChannelStatus channel_send(const Channel *channel, const GByteArray *frame, cons
     uint32_t size = frame->len;
     struct iovec pieces[] = {{&size, sizeof size}, {frame->data, frame->len}};
     struct msghdr message = {.msg_iov = pieces, .msg_iovlen = G_N_ELEMENTS(pieces)};
-    Ancillary ancillary = {.header = {.cmsg_len = CMSG_LEN(sizeof *files),
+    const size_t files_size = files != NULL ? files->count * sizeof(int) : 0;
+    Ancillary ancillary = {.header = {.cmsg_len = CMSG_LEN(files_size),
                                       .cmsg_level = SOL_SOCKET,
                                       .cmsg_type = SCM_RIGHTS}};
     ChannelStatus status = CHANNEL_OK;
 
-    if (files != NULL) {
-        memcpy(ancillary.space + CMSG_LEN(0), files, sizeof *files);
+    if (files_size > 0) {
+        memcpy(ancillary.space + CMSG_LEN(0), files->fds, files_size);
         message.msg_control = &ancillary;
-        message.msg_controllen = sizeof ancillary;
+        message.msg_controllen = CMSG_SPACE(files_size);
     }
     while (status == CHANNEL_OK && message.msg_iovlen > 0) {
         const ssize_t count = sendmsg(channel->fd, &message, MSG_NOSIGNAL);
@@ -97,9 +105,9 @@ ChannelStatus channel_receive(const Channel *channel, size_t max_size, GBytes **
     if (size > max_size)
         return CHANNEL_TOO_LARGE;
     if (files != NULL) {
-        *files = (JobFiles){-1, -1};
-        if (ancillary.header.cmsg_len == CMSG_LEN(sizeof *files))
-            memcpy(files, ancillary.space + CMSG_LEN(0), sizeof *files);
+        files->count = (MAX(ancillary.header.cmsg_len, CMSG_LEN(0)) - CMSG_LEN(0)) / sizeof(int);
+        memset(files->fds, -1, sizeof files->fds);
+        memcpy(files->fds, ancillary.space + CMSG_LEN(0), files->count * sizeof(int));
     }
     g_autofree void *data = g_malloc(size);
 

@@ -20,17 +20,23 @@ typedef enum {
     CHANNEL_TOO_LARGE,
 } ChannelStatus;
 
+enum {
+    CHANNEL_MAX_FILES = 32
+};
+
 /* The descriptors that go with a job. */
 typedef struct {
-    int mail;
-    int result;
+    size_t count;
+    int fds[CHANNEL_MAX_FILES];
 } JobFiles;
+
+void job_files_close(const JobFiles *files);
 
 /* `files` may be NULL. */
 ChannelStatus channel_send(const Channel *channel, const GByteArray *frame, const JobFiles *files);
 /*
- * On CHANNEL_OK the caller owns `*frame`, and the descriptors in `files`, which are -1 if none
- * came. With NULL for `files`, descriptors are discarded.
+ * On CHANNEL_OK the caller owns `*frame`, and the descriptors in `files`; the others there are -1.
+ * With NULL for `files`, descriptors are discarded.
  */
 ChannelStatus channel_receive(const Channel *channel, size_t max_size, GBytes **frame,
                               JobFiles *files);

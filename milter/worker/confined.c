@@ -16,6 +16,17 @@ struct Confined {
 };
 
 static ConfinedJob second_job;
+static JobFiles job_files;
+
+const JobFiles *confined_files(void)
+{
+    return &job_files;
+}
+
+int confined_keep_file(void)
+{
+    return job_files.count > 0 ? job_files.fds[--job_files.count] : -1;
+}
 
 void confined_offer_second(ConfinedJob job)
 {
@@ -27,7 +38,7 @@ static bool answer_one(ConfinedJob job)
     const Channel channel = {.fd = WORKER_CHANNEL_FD};
     g_autoptr(GBytes) request = NULL;
 
-    if (channel_receive(&channel, UINT32_MAX, &request, NULL) != CHANNEL_OK)
+    if (channel_receive(&channel, UINT32_MAX, &request, &job_files) != CHANNEL_OK)
         return false;
     g_autoptr(GByteArray) reply = g_byte_array_new();
     Cursor in = cursor_over(request);
@@ -38,6 +49,7 @@ static bool answer_one(ConfinedJob job)
         job = second_job;
     job(&in, reply);
     alarm(0);
+    job_files_close(&job_files);
     return channel_send(&channel, reply, NULL) == CHANNEL_OK;
 }
 
@@ -94,6 +106,12 @@ GByteArray *confined_second_request_new(const Confined *confined)
 
 GBytes *confined_run(Confined *confined, const GByteArray *request, GError **error)
 {
+    return confined_run_with(confined, request, NULL, error);
+}
+
+GBytes *confined_run_with(Confined *confined, const GByteArray *request, const JobFiles *files,
+                          GError **error)
+{
     Worker *worker = g_async_queue_try_pop(confined->idle);
     GBytes *reply = NULL;
 
@@ -106,7 +124,7 @@ GBytes *confined_run(Confined *confined, const GByteArray *request, GError **err
     g_autoptr(GError) failure = NULL;
 
     worker->max_reply = MIN(confined->limits.memory, UINT32_MAX);
-    reply = worker_exchange(worker, request, NULL, confined->timeout, NULL, &failure);
+    reply = worker_exchange(worker, request, files, confined->timeout, NULL, &failure);
     if (reply != NULL) {
         g_async_queue_push(confined->idle, worker);
         return reply;

@@ -6,6 +6,7 @@
 #ifndef WORKER_CONFINED_H
 #define WORKER_CONFINED_H
 
+#include "worker/channel.h"
 #include "worker/wire.h"
 
 /* Runs in the sandbox. It may use converter_run. */
@@ -14,6 +15,11 @@ typedef void (*ConfinedJob)(Cursor *request, GByteArray *reply);
 /* If this process was started as a worker, serves `job` and never returns. Call it first in main.
  */
 void confined_serve_if_asked(int argc, char **argv, ConfinedJob job);
+
+/* For a job: the descriptors that came with its request. They are closed when it returns. */
+const JobFiles *confined_files(void);
+/* The last of them, which stays open and is the caller's. */
+int confined_keep_file(void);
 
 /* For a program with two jobs. Call it before that. */
 void confined_offer_second(ConfinedJob job);
@@ -35,5 +41,8 @@ GByteArray *confined_second_request_new(const Confined *confined);
  * worker can be had; any other error is about this request. Safe from any thread.
  */
 GBytes *confined_run(Confined *confined, const GByteArray *request, GError **error);
+/* Likewise, and lends the worker `files`, which it could not open itself. */
+GBytes *confined_run_with(Confined *confined, const GByteArray *request, const JobFiles *files,
+                          GError **error);
 
 #endif

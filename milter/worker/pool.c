@@ -102,7 +102,7 @@ static Worker *start_worker(const Config *config, GError **error)
     }
     /* A new channel has room. A worker that does not get this sends no greeting. */
     channel_send(&(Channel){.fd = worker->fd}, &(GByteArray){0},
-                 &(JobFiles){worker->buffer.fd, worker->buffer.fd});
+                 &(JobFiles){1, {[JOB_BUFFER_FILE] = worker->buffer.fd}});
     return worker;
 }
 
@@ -344,7 +344,9 @@ static bool exchange(Worker *worker, const Config *config, Job *job, GError **er
         return buffer_failed(error);
     if (!worker_await_greeting(worker, job->progress, error))
         return false;
-    const JobFiles files = {has_mail_file(job) ? job->mails->fd : buffer->fd, buffer->fd};
+    const JobFiles files = {2,
+                            {[JOB_BUFFER_FILE] = buffer->fd,
+                             [JOB_MAIL_FILE] = has_mail_file(job) ? job->mails->fd : buffer->fd}};
     g_autoptr(GByteArray) request = g_byte_array_new();
 
     pack_u8(request, (uint8_t)job->kind);

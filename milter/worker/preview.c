@@ -144,7 +144,7 @@ static void header_free(void *data)
 
 void preview_get(Cursor *in, Preview *preview)
 {
-    preview->head = cursor_bytes(in, cursor_u32(in));
+    preview->head = cursor_counted(in);
     preview->new_headers = g_ptr_array_new_with_free_func(header_free);
     while (!in->failed) {
         const HeaderPlace place = encoding_get_choice(in, PLACE_COUNT);

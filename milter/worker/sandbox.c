@@ -17,11 +17,12 @@
 #include <unistd.h>
 
 #include "util/report.h"
+#include "worker/channel.h"
 #include "worker/wire.h"
 
 enum {
     OVERFLOW_ID = 65534, /* the kernel's own "nobody" */
-    MAX_DESCRIPTORS = 8
+    MAX_DESCRIPTORS = 8 + CHANNEL_MAX_FILES
 };
 
 /* System calls are given by name, since not every architecture has them all. */

@@ -86,12 +86,12 @@ static GByteArray *run_job(GBytes *request, const JobFiles *files)
     const JobKind kind = cursor_u8(&in);
 
     alarm(cursor_u32(&in) + ALARM_GRACE_SECONDS);
-    buffer.fd = files->result;
+    buffer.fd = files->fds[JOB_BUFFER_FILE];
     buffer.used = cursor_u64(&in);
     const uint64_t total = cursor_u64(&in);
     const bool is_mapped = total <= MIN(buffer.used, WIRE_MAPPED_SIZE);
-    g_autoptr(GBytes) mails =
-        is_mapped ? g_bytes_new_static(buffer.mapped, total) : wire_load(files->mail, total);
+    g_autoptr(GBytes) mails = is_mapped ? g_bytes_new_static(buffer.mapped, total)
+                                        : wire_load(files->fds[JOB_MAIL_FILE], total);
     Task task = {in, NULL, details, warnings};
 
     if (mails == NULL)
@@ -127,8 +127,7 @@ static bool serve_one(void)
         return false;
     g_autoptr(GByteArray) reply = run_job(request, &files);
 
-    close(files.mail);
-    close(files.result);
+    job_files_close(&files);
     return channel_send(&channel, reply, NULL) == CHANNEL_OK;
 }
 
@@ -180,11 +179,10 @@ static void map_buffer(void)
 
     if (channel_receive(&channel, 0, &empty, &files) != CHANNEL_OK)
         _exit(EX_OSERR);
-    buffer.fd = files.result;
+    buffer.fd = files.fds[JOB_BUFFER_FILE];
     if (!wire_buffer_map(&buffer))
         _exit(EX_OSERR);
-    close(files.mail);
-    close(files.result);
+    job_files_close(&files);
 }
 
 void worker_serve_if_asked(int argc, char **argv)

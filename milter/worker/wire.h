@@ -35,6 +35,12 @@ typedef enum {
     JOB_KIND_COUNT
 } JobKind;
 
+/* The places in a request's JobFiles. */
+enum {
+    JOB_BUFFER_FILE,
+    JOB_MAIL_FILE
+};
+
 /*
  * A memory file that cannot shrink. Both sides map its first WIRE_MAPPED_SIZE bytes, whose pages
  * serve job after job. What goes beyond is written to the file, and that job is the worker's last.

@@ -4,11 +4,6 @@
 
 #include "mailbox/mailbox.h"
 
-enum {
-    FILE_SIZE = 100 * 1000,
-    ENOUGH = 10 * 1000
-};
-
 static const char *const folders[] = {"new",
                                       ".2026-01/new",
                                       ".2026-03/new",
@@ -41,36 +36,23 @@ static void test_period(void)
         g_assert_true(g_ptr_array_find_with_equal_func(seen, expected[i], g_str_equal, NULL));
 }
 
-static bool wants_inbox(const MailboxFile *file, G_GNUC_UNUSED void *context)
+static void keep_inbox(GPtrArray *files, G_GNUC_UNUSED void *context)
 {
-    return g_str_has_prefix(file->path, "./new/");
+    for (guint i = files->len; i-- > 0;) {
+        if (!g_str_has_prefix(((const MailboxFile *)files->pdata[i])->path, "./new/"))
+            g_ptr_array_remove_index(files, i);
+    }
 }
 
-static bool has_enough(GBytes *start, G_GNUC_UNUSED void *context)
+static void test_sifting(void)
 {
-    return g_bytes_get_size(start) >= ENOUGH;
-}
-
-static bool count_partial(const MailboxMessage *message, void *count)
-{
-    g_assert_true(message->is_partial);
-    g_assert_cmpuint(g_bytes_get_size(message->readings[0]), >=, ENOUGH);
-    g_assert_cmpuint(g_bytes_get_size(message->readings[0]), <, FILE_SIZE);
-    ++*(unsigned *)count;
-    return true;
-}
-
-static void test_start_of_wanted_file(void)
-{
-    unsigned count = 0;
-    const MailboxReader reader = {.visit = count_partial,
-                                  .wants = wants_inbox,
-                                  .has_enough = has_enough,
-                                  .context = &count,
-                                  .parallel.jobs = 1};
+    g_autoptr(GPtrArray) seen = g_ptr_array_new_with_free_func(g_free);
+    const MailboxReader reader = {
+        .visit = note_folder, .sift = keep_inbox, .context = seen, .parallel.jobs = 1};
 
     g_assert_true(mailbox_read((const char *const[]){".", NULL}, &reader, NULL));
-    g_assert_cmpuint(count, ==, 1);
+    g_assert_cmpuint(seen->len, ==, 1);
+    g_assert_cmpstr(seen->pdata[0], ==, "new");
 }
 
 static void remove_tree(const char *path)
@@ -86,17 +68,16 @@ int main(int argc, char **argv)
 {
     g_test_init(&argc, &argv, NULL);
     g_autofree char *root = g_dir_make_tmp(NULL, NULL);
-    g_autofree char *content = g_strnfill(FILE_SIZE, '\n');
 
     g_assert_no_errno(g_chdir(root));
     for (const char *const *folder = folders; *folder != NULL; folder++) {
         g_autofree char *path = g_build_filename(*folder, "1", NULL);
 
         g_assert_no_errno(g_mkdir_with_parents(*folder, 0700));
-        g_assert_true(g_file_set_contents(path, content, -1, NULL));
+        g_assert_true(g_file_set_contents(path, "\n", -1, NULL));
     }
     g_test_add_func("/mailbox/period", test_period);
-    g_test_add_func("/mailbox/start-of-wanted-file", test_start_of_wanted_file);
+    g_test_add_func("/mailbox/sifting", test_sifting);
     const int status = g_test_run();
 
     remove_tree(root);

@@ -58,15 +58,10 @@ static GBytes *done(GByteArray *out)
     return g_byte_array_free_to_bytes(out);
 }
 
-static void pack_counted(GByteArray *out, const void *data, size_t size)
+static void pack_with_size(GByteArray *out, const void *data, size_t size)
 {
     pack_u32(out, (uint32_t)size);
     pack_data(out, data, size);
-}
-
-static void pack_counted_bytes(GByteArray *out, GBytes *data)
-{
-    pack_counted(out, g_bytes_get_data(data, NULL), g_bytes_get_size(data));
 }
 
 static void pad_to(GByteArray *out, size_t multiple)
@@ -219,8 +214,8 @@ GBytes *sample_package(const char *label, const char *path, const char *wide_lab
     pack_data(out, label, strlen(label) + 1);
     pack_data(out, "C:\\icons.dll", sizeof "C:\\icons.dll");
     pack_u32(out, 3 << 16);
-    pack_counted(out, path, strlen(path) + 1);
-    pack_counted_bytes(out, file);
+    pack_with_size(out, path, strlen(path) + 1);
+    pack_counted(out, file);
     if (wide_label != NULL) {
         pack_wide(out, path);
         pack_wide(out, wide_label);
@@ -233,7 +228,7 @@ GBytes *sample_counted(GBytes *data)
 {
     GByteArray *out = g_byte_array_new();
 
-    pack_counted_bytes(out, data);
+    pack_counted(out, data);
     return done(out);
 }
 
@@ -245,7 +240,7 @@ GBytes *sample_preview(GBytes *picture)
     pack_u32(out, 3);
     pack_u32(out, 4);
     pack_zeros(out, 24);
-    pack_counted_bytes(out, picture);
+    pack_counted(out, picture);
     return done(out);
 }
 
@@ -288,7 +283,7 @@ static void pack_ole1_header(GByteArray *out, uint32_t format, const char *class
 {
     pack_u32(out, 0x501);
     pack_u32(out, format);
-    pack_counted(out, class_name, strlen(class_name) + 1);
+    pack_with_size(out, class_name, strlen(class_name) + 1);
 }
 
 GBytes *sample_ole1(const char *class_name, GBytes *native)
@@ -297,7 +292,7 @@ GBytes *sample_ole1(const char *class_name, GBytes *native)
 
     pack_ole1_header(out, 2, class_name);
     pack_u64(out, 0);
-    pack_counted_bytes(out, native);
+    pack_counted(out, native);
     return done(out);
 }
 
@@ -307,7 +302,7 @@ GBytes *sample_ole1_metafile(GBytes *wmf, bool linked)
 
     if (linked) {
         pack_ole1_header(out, 1, "PBrush");
-        pack_counted(out, "C:\\a.bmp", sizeof "C:\\a.bmp");
+        pack_with_size(out, "C:\\a.bmp", sizeof "C:\\a.bmp");
         pack_zeros(out, 16);
     }
     pack_ole1_header(out, 5, "METAFILEPICT");

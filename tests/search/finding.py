@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import zipfile
 from email.message import EmailMessage
 
@@ -29,6 +30,11 @@ def zipped(members: dict[str, bytes]) -> bytes:
         for name, content in members.items():
             archive.writestr(name, content)
     return out.getvalue()
+
+
+def mbox(*messages: bytes) -> bytes:
+    quoted = (re.sub(rb"(?m)^(>*From )", rb">\1", message) for message in messages)
+    return b"".join(b"From x Tue Mar  3 09:00:00 2026\n" + message + b"\n" for message in quoted)
 
 
 def subjects(*arguments: object) -> list[str]:

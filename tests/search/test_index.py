@@ -10,7 +10,7 @@ import time
 from contextlib import closing
 
 import pytest
-from finding import ENCRYPTED, UNKNOWN, mail, record, subjects, zipped
+from finding import ENCRYPTED, UNKNOWN, mail, mbox, record, subjects, zipped
 from harness import CLI, NO_LEAK_CHECK, run
 from milter import MAILDIR_RULE
 from node_fixtures import *  # noqa: F403
@@ -31,11 +31,17 @@ def random_message(chance):
         return "".join(word + chance.choice([" ", "\n", "", ", "]) for word in chance.sample(WORDS, 3))
 
     files = chance.choice([{}, {}, {"a.bin": UNKNOWN}, {f"{chance.choice(WORDS[:4])}.zip": zipped({"a.txt": text().encode()})}])
-    original = mail(chance.choice(WORDS), text() + chance.choice(["", "", "", f"\n{ENCRYPTED}"]), files=files, Date="1 Mar 2026 09:00 +0000",
+    original = mail(chance.choice(WORDS), text() + chance.choice(["", "", "\nFrom here", f"\n{ENCRYPTED}"]), files=files, Date="1 Mar 2026 09:00 +0000",
                     Cc=f"{chance.choice(NAMES)} <{chance.choice(ADDRESSES[:4])}>", Message_ID=f"<{chance.randrange(4)}@example.com>")
     envelope = [f"--from={chance.choice([*ADDRESSES, ''])}", f"--rcpt={chance.choice(ADDRESSES)}", f"--label={chance.choice(['Légal', 'hr'])}"]
     made = record(original, chance.choice(["msg", "rfc822", "both"]), f"2026-0{chance.randint(1, 3)}-15T09:00:00Z", *envelope)
     return chance.choice([made] * 6 + [original, gzip.compress(made), made[:-300]])
+
+
+def random_mbox(chance):
+    messages = (random_message(chance) for _ in range(chance.choice([1, 3, 6])))
+    content = mbox(*(gzip.decompress(each) if each.startswith(b"\x1f") else each for each in messages))
+    return chance.choice([content, content, gzip.compress(content), gzip.compress(content)[:-200]])
 
 
 def random_text(chance, depth=2):
@@ -67,6 +73,8 @@ def change_the_archive(chance, archive):
     third.write_bytes(fourth.read_bytes().ljust(before.st_size, b"\n"))
     os.utime(third, ns=(before.st_atime_ns, before.st_mtime_ns))
     (archive / "new" / f"late{chance.random()}").write_bytes(random_message(chance))
+    with open(chance.choice(sorted(archive.glob("box*"))), chance.choice(["ab", "wb"])) as box:
+        box.write(random_mbox(chance))
 
 
 def flip_bits(chance, archive):
@@ -100,7 +108,8 @@ def test_no_state_of_the_index_changes_an_answer(tmp_path, seed):
         (folder / "cur").mkdir(parents=True, exist_ok=True)
         (folder / "new").mkdir(exist_ok=True)
         (folder / "new" / str(number)).write_bytes(random_message(chance))
-    (tmp_path / "box").write_bytes(b"".join(b"From x Tue Mar  3 09:00:00 2026\n" + mail(word) + b"\n" for word in WORDS[:3]))
+    for number in range(5):
+        (tmp_path / f"box{number}").write_bytes(random_mbox(chance))
     found = 0
     for spoil in (None, None, None, change_the_archive, flip_bits, change_the_archive, cut_short, mix_pages, lose_the_words):
         run(CLI, "index", tmp_path)
@@ -139,6 +148,29 @@ def test_only_candidates_are_read_and_damage_is_mended(mailscribe, archive):
     assert mailscribe("index", archive).stderr == b"mailscribe: 3 files read, 0 unchanged\n"
     mailscribe("index", "--remove", archive)
     assert sorted(os.listdir(archive)) == ["cur", "new"]
+
+
+def bytes_read(path, *arguments):
+    """Of one file, by the command and its workers."""
+    trace = run("strace", "-f", "-P", path, "-e", "trace=read,pread64", CLI, *arguments, path, env=os.environ | NO_LEAK_CHECK).stderr
+    return sum(map(int, re.findall(rb"read.* = (\d+)\n", trace)))
+
+
+def test_of_an_mbox_only_candidates_are_read(mailscribe, archive):
+    """It has too many messages for one segment."""
+    box, date = archive / "box", "1 Mar 2026 09:00 +0000"
+    box.write_bytes(mbox(mail("first", "loquat", Date=date), *[mail("other", Date=date)] * 9000, mail("last", "loquat", Date=date)))
+    expected = answer("--text=loquat", box)
+    assert b"box, message 9002" in expected[1] and bytes_read(box, "search", "--text=loquat") > box.stat().st_size
+    assert mailscribe("index", box).stderr == b"mailscribe: 1 file read, 0 unchanged\n"
+    for lost in range(2):
+        assert answer("--text=loquat", box) == expected and 0 < bytes_read(box, "search", "--text=loquat") < 1000
+        sorted(segments(archive), key=os.path.getsize)[lost].unlink()
+        assert answer("--text=loquat", box) == expected
+        mailscribe("index", box)
+    assert mailscribe("index", archive).stderr == b"mailscribe: 3 files read, 1 unchanged\n"
+    assert mailscribe("index", box).stderr == b"mailscribe: 0 files read, 1 unchanged\n"
+    assert opened(archive, "--text=quince") == 1
 
 
 def test_a_record_that_is_rewritten_with_its_old_size_and_time(mailscribe, archive):
