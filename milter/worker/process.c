@@ -54,6 +54,9 @@ static char **clean_environment(void)
     /* GLib's own allocator never gives memory back, and aborts without a word when it has none. */
     char **environment = g_environ_setenv(NULL, "G_SLICE", "always-malloc", TRUE);
 
+    /* A message is hundreds of small blocks, of which glibc would keep only seven for the next. */
+    environment =
+        g_environ_setenv(environment, "GLIBC_TUNABLES", "glibc.malloc.tcache_count=256", TRUE);
     for (size_t i = 0; i < G_N_ELEMENTS(kept); i++) {
         if (g_getenv(kept[i]) != NULL)
             environment = g_environ_setenv(environment, kept[i], g_getenv(kept[i]), TRUE);
