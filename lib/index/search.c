@@ -234,46 +234,62 @@ static bool spare(const IndexSearch *search, const Excluded *excluded, const cha
     return excluded->is_record;
 }
 
-/*
- * Sifts the files from `first` that lie in its directory, by setting them to NULL, and returns the
- * next. To walk the whole path of each would be most of a search's time.
- */
-static guint sift_directory(IndexSearch *search, GPtrArray *files, guint first)
+/* How many files, from the first, lie in its directory. */
+static guint count_neighbours(const MailboxFile *const *files, guint count)
 {
-    const MailboxFile *model = files->pdata[first];
-    const size_t size = (size_t)(mailbox_file_name(model) - model->path);
-    const Folder *folder = find_folder(search, model);
-    g_autofree char *path = g_strndup(model->path, size);
+    const size_t size = (size_t)(mailbox_file_name(files[0]) - files[0]->path);
+    guint same = 1;
+
+    while (same < count && mailbox_file_name(files[same]) == files[same]->path + size &&
+           memcmp(files[same]->path, files[0]->path, size) == 0)
+        same++;
+    return same;
+}
+
+/* Of files in one directory, since to walk each whole path would be most of a search's time. */
+static void read_stamps(const MailboxFile *const *files, guint count, uint64_t *stamps)
+{
+    const size_t size = (size_t)(mailbox_file_name(files[0]) - files[0]->path);
+    g_autofree char *path = g_strndup(files[0]->path, size);
     g_auto(AutoFd) fd = open(size > 0 ? path : ".", O_PATH | O_DIRECTORY | O_CLOEXEC);
+    struct stat status;
+
+    for (guint i = 0; i < count; i++) {
+        if (files[i]->failure == 0 && fstatat(fd, files[i]->path + size, &status, 0) == 0)
+            stamps[i] = folder_stamp(&status, files[i]->in_maildir);
+    }
+}
+
+/* Sets those files of one directory to NULL that need not be read. */
+static void sift_neighbours(IndexSearch *search, const MailboxFile **files, guint count)
+{
+    const Folder *folder = find_folder(search, files[0]);
+    g_autofree uint64_t *stamps = g_new0(uint64_t, count);
     size_t spared = 0;
-    guint next = first;
 
-    for (; next < files->len; next++) {
-        const MailboxFile *file = files->pdata[next];
-        const char *name = mailbox_file_name(file);
-        struct stat status;
-
-        if (name != file->path + size || memcmp(file->path, path, size) != 0)
-            break;
-        if (folder->size == 0 || file->failure != 0 || fstatat(fd, name, &status, 0) != 0)
-            continue;
-        const Excluded *excluded = place_of(folder, folder_stamp(&status, file->in_maildir));
+    if (folder->size == 0)
+        return;
+    read_stamps(files, count, stamps);
+    for (guint i = 0; i < count; i++) {
+        const Excluded *excluded = place_of(folder, stamps[i]);
 
         if (excluded->stamp != 0) {
-            spared += spare(search, excluded, file->path, excluded->number);
-            files->pdata[next] = NULL;
+            spared += spare(search, excluded, files[i]->path, excluded->number);
+            files[i] = NULL;
         }
     }
     search->spared += spared;
-    return next;
 }
 
 void index_search_sift(IndexSearch *search, GPtrArray *files)
 {
+    const MailboxFile **all = (const MailboxFile **)files->pdata;
     guint kept = 0;
 
-    for (guint next = 0; next < files->len;)
-        next = sift_directory(search, files, next);
+    for (guint next = 0, count; next < files->len; next += count) {
+        count = count_neighbours(all + next, files->len - next);
+        sift_neighbours(search, all + next, count);
+    }
     for (guint i = 0; i < files->len; i++) {
         if (files->pdata[i] != NULL)
             files->pdata[kept++] = files->pdata[i];
