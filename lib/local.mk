@@ -53,11 +53,14 @@ lib_libcore_a_SOURCES = \
 	lib/document/cms.c \
 	lib/document/compound.c \
 	lib/document/document.c lib/document/document.h \
+	lib/document/escape.c \
+	lib/document/metafile.c \
 	lib/document/number.c \
 	lib/document/pdf.c \
 	lib/document/picture.c \
 	lib/document/private.h \
 	lib/document/text.c \
+	lib/document/xls.c \
 	lib/document/xml.c \
 	lib/evidence/audit.c lib/evidence/audit.h \
 	lib/evidence/audit-chains.c \
@@ -137,6 +140,7 @@ lib_libcore_a_SOURCES = \
 	lib/mime/gmime.h \
 	lib/mime/header.c lib/mime/header.h \
 	lib/mime/part.c lib/mime/part.h \
+	lib/mime/remark.c \
 	lib/mime/scan.c \
 	lib/mime/splice.c \
 	lib/msg/format.c lib/msg/format.h \

@@ -22,14 +22,6 @@ enum {
     WORD_HYPHEN = 0x1E,
     WORD_SOFT_HYPHEN = 0x1F,
 
-    /* Records of MS-XLS */
-    EXCEL_HEADER = 0x14,
-    EXCEL_FOOTER = 0x15,
-    EXCEL_FILE_PASS = 0x2F,
-    EXCEL_CONTINUE = 0x3C,
-    EXCEL_SHEET = 0x85,
-    EXCEL_TEXT_OBJECT = 0x1B6,
-
     /* Records of MS-PPT */
     SLIDES_CONTAINER = 0xF, /* as a version */
     SLIDES_WIDE_TEXT = 0xFA0,
@@ -38,11 +30,17 @@ enum {
     SLIDES_OBJECT = 0x1011,
     SLIDES_COMPRESSED = 1, /* as an object's instance */
 
+    /* MS-OLEPS */
+    PROPERTIES_COUNT_OFFSET = 24,
+    PROPERTY_CODEPAGE = 1,
+    PROPERTY_NARROW_TEXT = 30,
+    PROPERTY_WIDE_TEXT = 31,
+    SUMMARY_FOR_PROGRAMS = 1 << 7 | 1 << 9 | 1 << 18, /* template, revision and application */
+
     CODEPAGE_LATIN1 = 28591
 };
 
-/* Appends the rest of `in`, which is UTF-16 or has only the low byte of each unit. */
-static void append_units(GString *out, Cursor in, bool wide)
+void document_append_units(GString *out, Cursor in, bool wide)
 {
     const size_t size = cursor_left(&in);
 
@@ -51,7 +49,7 @@ static void append_units(GString *out, Cursor in, bool wide)
                               cursor_take(&in, size), size);
 }
 
-static void convert(const Document *document, Converter converter, GBytes *file)
+void document_read_converted(const Document *document, Converter converter, GBytes *file)
 {
     g_autoptr(GBytes) text = NULL;
 
@@ -108,7 +106,7 @@ static void read_word(const Document *document, GBytes *file, const CfbNode *roo
     GBytes *table = cfb_stream(root, word_flags(stream) & WORD_SECOND_TABLE ? "1Table" : "0Table");
 
     if (table == NULL) {
-        convert(document, CONVERTER_DOC, file);
+        document_read_converted(document, CONVERTER_DOC, file);
         return;
     }
     g_autoptr(GString) text = g_string_new(NULL);
@@ -136,46 +134,6 @@ static void read_word(const Document *document, GBytes *file, const CfbNode *roo
     put_word_text(document, text->str);
     if (pieces.failed)
         document_gap(document, DOCUMENT_DAMAGED);
-}
-
-/* xls2csv gives only the cells. This adds sheet names, margins, comments and text boxes. */
-static void read_workbook(const Document *document, GBytes *file, GBytes *stream, bool is_unicode)
-{
-    g_autoptr(GString) text = g_string_new(NULL);
-    Cursor in = cursor_over(stream);
-    size_t characters_due = 0;
-
-    while (cursor_left(&in) > 0) {
-        const uint16_t type = cursor_u16(&in);
-        Cursor record = cursor_sub(&in, cursor_u16(&in));
-
-        if (type == EXCEL_FILE_PASS) {
-            document_gap(document, DOCUMENT_ENCRYPTED);
-            return;
-        }
-        if (type == EXCEL_TEXT_OBJECT && is_unicode) {
-            cursor_skip(&record, 10);
-            characters_due = cursor_u16(&record);
-            g_string_append_c(text, '\n');
-        } else if (type == EXCEL_CONTINUE && characters_due > 0) {
-            const bool wide = cursor_u8(&record) & 1;
-
-            characters_due -= MIN(characters_due, cursor_left(&record) >> wide);
-            append_units(text, record, wide);
-        } else if (type == EXCEL_SHEET || type == EXCEL_HEADER || type == EXCEL_FOOTER) {
-            cursor_skip(&record, type == EXCEL_SHEET ? 7 : 1U + is_unicode);
-            const bool wide = is_unicode && (cursor_u8(&record) & 1);
-
-            g_string_append_c(text, '\n');
-            const size_t start = text->len;
-
-            append_units(text, record, wide);
-            if (type != EXCEL_SHEET)
-                document_blank_margin_codes(text->str + start);
-        }
-    }
-    convert(document, CONVERTER_XLS, file);
-    document_put(document, text->str, text->len);
 }
 
 static bool slides_are_encrypted(const CfbNode *root)
@@ -215,7 +173,7 @@ static void read_slides(const Document *document, GBytes *stream)
         const Cursor record = cursor_sub(&in, size);
 
         if (type == SLIDES_WIDE_TEXT || type == SLIDES_NARROW_TEXT || type == SLIDES_STRING) {
-            append_units(text, record, type != SLIDES_NARROW_TEXT);
+            document_append_units(text, record, type != SLIDES_NARROW_TEXT);
             g_string_append_c(text, '\n');
         } else if (type == SLIDES_OBJECT) {
             read_slide_object(document, record, version_and_instance >> 4 == SLIDES_COMPRESSED);
@@ -246,6 +204,57 @@ static void read_embedded(const Document *document, const CfbNode *storage, cons
             !document_may_unpack(document, g_bytes_get_size(object), 0))
             return;
         document_read_inner(document, NULL, object);
+    }
+}
+
+/* `unwanted` has a bit for each of the first numbers. */
+static void read_property_set(const Document *document, Cursor set, uint32_t unwanted)
+{
+    g_autoptr(GString) text = g_string_new(NULL);
+    uint32_t codepage = CODEPAGE_UNKNOWN;
+    Cursor list = set;
+
+    cursor_skip(&list, sizeof(uint32_t));
+    for (uint32_t count = cursor_u32(&list); count > 0 && !list.failed; count--) {
+        const uint32_t id = cursor_u32(&list);
+        Cursor value = set;
+
+        cursor_skip(&value, cursor_u32(&list));
+        const uint32_t type = cursor_u32(&value);
+        const size_t number = cursor_u32(&value);
+        const bool wide = type == PROPERTY_WIDE_TEXT;
+
+        if (id == PROPERTY_CODEPAGE)
+            codepage = (uint16_t)number;
+        if ((!wide && type != PROPERTY_NARROW_TEXT) || (id < 32 && (unwanted >> id & 1) != 0))
+            continue;
+        const size_t size = number << wide;
+        const uint8_t *data = cursor_take(&value, size);
+
+        if (data == NULL || !document_may_unpack(document, size, text->len + size))
+            break;
+        charset_decode_append(text, wide ? CODEPAGE_UTF16LE : codepage, data, size);
+        g_string_append_c(text, '\n');
+    }
+    document_put(document, text->str, text->len);
+}
+
+/* The title, the author, keywords and the like. `stream` may be NULL. */
+static void read_properties(const Document *document, GBytes *stream, uint32_t unwanted)
+{
+    if (stream == NULL)
+        return;
+    Cursor in = cursor_over(stream);
+
+    cursor_skip(&in, PROPERTIES_COUNT_OFFSET);
+    const uint32_t sets = cursor_u32(&in);
+
+    for (uint32_t i = 0; i < MIN(sets, 2); i++) {
+        Cursor set = cursor_over(stream);
+
+        cursor_skip(&in, 16);
+        cursor_skip(&set, cursor_u32(&in));
+        read_property_set(document, set, unwanted);
     }
 }
 
@@ -303,15 +312,17 @@ void document_read_compound(const Document *document, GBytes *file)
     if (cfb_stream(root, "WordDocument") != NULL) {
         read_word(document, file, root);
     } else if (cfb_stream(root, "Workbook") != NULL) {
-        read_workbook(document, file, cfb_stream(root, "Workbook"), true);
+        document_read_xls(document, file, cfb_stream(root, "Workbook"), true);
     } else if (cfb_stream(root, "Book") != NULL) {
-        read_workbook(document, file, cfb_stream(root, "Book"), false);
+        document_read_xls(document, file, cfb_stream(root, "Book"), false);
     } else if (cfb_stream(root, "PowerPoint Document") != NULL) {
         read_slides(document, cfb_stream(root, "PowerPoint Document"));
     } else {
         document_read_object(document, file);
         return;
     }
+    read_properties(document, cfb_stream(root, "\5SummaryInformation"), SUMMARY_FOR_PROGRAMS);
+    read_properties(document, cfb_stream(root, "\5DocumentSummaryInformation"), 0);
     read_embedded(document, cfb_storage(root, "ObjectPool"), "");
     read_embedded(document, root, "MBD");
     find_pictures(document, root);

@@ -70,6 +70,16 @@ typedef struct {
 void document_text(GBytes *file, const char *name, const char *mime_type, uint32_t codepage,
                    const DocumentSink *sink);
 
+/* What may stand in any text, and hides words. */
+typedef struct {
+    bool encrypted;
+    bool uuencoded; /* perhaps */
+    bool foreign;   /* yEnc, BinHex, or base64 outside MIME */
+} DocumentBlocks;
+
+/* It is for the sink to ask this of the text that it gets. */
+DocumentBlocks document_find_blocks(const char *text);
+
 /* Loads the libraries, for a process that is about to lose access to files. */
 void document_preload(void);
 

@@ -68,21 +68,37 @@ static int number_in(const char *text)
     return text != NULL ? (int)CLAMP(g_ascii_strtoll(text, NULL, 10), 0, INT_MAX) : 0;
 }
 
+void workbook_add_format(Workbook *workbook, int number, const char *code)
+{
+    if (strlen(code) <= MAX_FORMAT_SIZE)
+        g_hash_table_insert(workbook->formats, GINT_TO_POINTER(number), g_strdup(code));
+}
+
+void workbook_add_style(Workbook *workbook, int format)
+{
+    g_array_append_val(workbook->styles, format);
+}
+
+void workbook_count_from_1904(Workbook *workbook)
+{
+    workbook->counts_from_1904 = true;
+}
+
 void workbook_note_element(Workbook *workbook, const char *element, const char **attributes)
 {
     const int format = number_in(document_xml_attribute(attributes, "numFmtId"));
     const char *code = document_xml_attribute(attributes, "formatCode");
     const char *epoch = document_xml_attribute(attributes, "date1904");
 
-    if (epoch != NULL)
-        workbook->counts_from_1904 = text_equal(epoch, "1") || text_equal(epoch, "true");
+    if (text_equal(epoch, "1") || text_equal(epoch, "true"))
+        workbook_count_from_1904(workbook);
     /* Those of conditional formats come later, and may repeat a number. */
-    if (code != NULL && workbook->styles->len == 0 && strlen(code) <= MAX_FORMAT_SIZE)
-        g_hash_table_insert(workbook->formats, GINT_TO_POINTER(format), g_strdup(code));
+    if (code != NULL && workbook->styles->len == 0)
+        workbook_add_format(workbook, format, code);
     if (g_str_has_suffix(element, "Xfs"))
         workbook->in_cell_styles = strcmp(element, "cellXfs") == 0;
     if (workbook->in_cell_styles && strcmp(element, "xf") == 0)
-        g_array_append_val(workbook->styles, format);
+        workbook_add_style(workbook, format);
 }
 
 /* One on each line. NULL for General. */
@@ -320,11 +336,10 @@ static void show_number(GString *out, const char *pattern, double value)
     }
 }
 
-char *workbook_show(const Workbook *workbook, const char *style, double value)
+char *workbook_show(const Workbook *workbook, uint64_t style, double value)
 {
-    const guint index = (guint)number_in(style);
     const int number =
-        index < workbook->styles->len ? g_array_index(workbook->styles, int, index) : 0;
+        style < workbook->styles->len ? g_array_index(workbook->styles, int, style) : 0;
     const char *own = g_hash_table_lookup(workbook->formats, GINT_TO_POINTER(number));
     const char *format = own != NULL ? own : built_in_formats(number);
 

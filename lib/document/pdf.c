@@ -12,6 +12,7 @@
 enum {
     /* A scanned page may have a stamp, a page number or a line from the scanner as text. */
     STAMP_LETTERS = 100,
+    PAGE_WIDTH = 590, /* of A4 or Letter at 72 dpi */
     TRAILER_WINDOW = 2048,
     DICTIONARY_WINDOW = 4096
 };
@@ -121,18 +122,23 @@ static void read_strings(const Document *document, Span objects, const char *key
     }
 }
 
-/* Comments, and the values of form fields. */
+/* Comments, the values of form fields, properties, bookmarks, links and the names of files. */
 static void read_notes(const Document *document, Span objects)
 {
-    read_strings(document, objects, "/Contents");
-    read_strings(document, objects, "/V");
+    static const char *const keys[] = {"/Contents", "/V",   "/Title", "/Author", "/Subject",
+                                       "/Keywords", "/Alt", "/URI",   "/UF"};
+
+    for (size_t i = 0; i < G_N_ELEMENTS(keys); i++)
+        read_strings(document, objects, keys[i]);
 }
 
 typedef struct {
     const Document *document;
     GBytes *file;
     bool encrypted; /* perhaps without a password, so that the pages can be read */
-    bool has_large_picture;
+    bool has_page_picture;
+    bool has_other_picture; /* that is no logo */
+    bool has_xfa;           /* a form whose content is not on the pages */
     bool names_attachment;
     bool found_attachment;
 } Pdf;
@@ -156,10 +162,22 @@ static GBytes *decode_stream(const Pdf *pdf, Span dictionary, Span data)
 static void read_objects(Pdf *pdf, Span objects)
 {
     pdf->names_attachment |= has_name(objects, "/EF");
+    pdf->has_xfa |= has_name(objects, "/XFA");
     if (!pdf->encrypted)
         read_notes(pdf->document, objects);
     else if (has_name(objects, "/Popup"))
         document_gap(pdf->document, DOCUMENT_ENCRYPTED);
+}
+
+/* With text on its page, a picture in the shape of a sheet is a recognised scan or stationery. */
+static void note_picture(Pdf *pdf, uint32_t width, uint32_t height)
+{
+    const double shape = (double)height / MAX(width, 1);
+
+    if (width >= PAGE_WIDTH && shape > 1.25 && shape < 1.45)
+        pdf->has_page_picture = true;
+    else
+        pdf->has_other_picture |= document_is_large_picture(width, height);
 }
 
 static void read_stream(Pdf *pdf, Span dictionary, Span data)
@@ -167,8 +185,7 @@ static void read_stream(Pdf *pdf, Span dictionary, Span data)
     const bool is_file = has_name(dictionary, "/EmbeddedFile");
 
     if (has_name(dictionary, "/Image"))
-        pdf->has_large_picture |= document_is_large_picture(number_after(dictionary, "/Width"),
-                                                            number_after(dictionary, "/Height"));
+        note_picture(pdf, number_after(dictionary, "/Width"), number_after(dictionary, "/Height"));
     if (!(is_file || has_name(dictionary, "/ObjStm")) || !document_may_open(pdf->document))
         return;
     g_autoptr(GBytes) content = decode_stream(pdf, dictionary, data);
@@ -295,8 +312,9 @@ void document_read_pdf(const Document *document, GBytes *file)
     if (status == CONVERTER_DONE && document_continues(document))
         read_hyphenated_lines(document, file);
     read_body(&pdf);
-    if (pdf.names_attachment && !pdf.found_attachment)
+    if (pdf.has_xfa || (pdf.names_attachment && !pdf.found_attachment))
         document_gap(document, DOCUMENT_UNKNOWN);
-    if (letters_on_emptiest_page(span_of(text)) < (pdf.has_large_picture ? STAMP_LETTERS : 1))
+    if (pdf.has_other_picture ||
+        letters_on_emptiest_page(span_of(text)) < (pdf.has_page_picture ? STAMP_LETTERS : 1))
         document_gap(document, DOCUMENT_SCANNED);
 }

@@ -1,33 +1,26 @@
 /*
- * Pictures. Nothing reads the words in a bitmap, so one that could be a page or a screen counts as
- * scanned. A logo, an icon or a banner does not. A metafile has its words as text.
+ * Pictures. Nothing reads the words in a bitmap, so one that could be a page, a receipt or a piece
+ * of a screen counts as scanned. A logo, an icon or a rule does not.
  */
 #include "document/private.h"
 
 #include <string.h>
 
-#include "charset/charset.h"
 #include "mime/filetype.h"
 #include "util/text.h"
 
 enum {
-    /* A little under a screen of 640 by 480. A banner may have the pixels, but not the height. */
-    LARGE_PIXELS = 300000,
-    LARGE_HEIGHT = 450,
-    /* In a metafile, a record of this size is a large bitmap. */
-    LARGE_RECORD = 100000,
-
-    EMF_TEXT = 84,
-    WMF_PLACEABLE_SIZE = 22,
-    WMF_HEADER_SIZE = 18,
-    WMF_TEXT = 0x521,
-    WMF_EXTENDED_TEXT = 0xA32,
-    WMF_HAS_RECTANGLE = 6
+    /* Logos in signatures stay under both: 400 by 140, or 240 by 240. */
+    LARGE_PIXELS = 60000,
+    LARGE_WIDTH = 480,
+    /* Of a line of small print. */
+    LEAST_SIDE = 12
 };
 
 bool document_is_large_picture(uint32_t width, uint32_t height)
 {
-    return height >= LARGE_HEIGHT && (uint64_t)width * height >= LARGE_PIXELS;
+    return MIN(width, height) >= LEAST_SIDE &&
+           (width >= LARGE_WIDTH || (uint64_t)width * height >= LARGE_PIXELS);
 }
 
 typedef struct {
@@ -100,70 +93,6 @@ static Size webp_size(Cursor *in)
                           : (Size){both & mask, both >> 16 & mask};
 }
 
-static void append_line(GString *out, Cursor *in, size_t size, uint32_t codepage)
-{
-    const uint8_t *text = cursor_take(in, size);
-
-    if (text != NULL)
-        charset_decode_append(out, codepage, text, size);
-    g_string_append_c(out, '\n');
-}
-
-/* These two read one record, and return its size. */
-
-static size_t read_emf_record(Cursor *in, GString *out)
-{
-    Cursor header = *in;
-    const uint32_t type = cursor_u32(&header);
-    const size_t size = cursor_u32(&header);
-    Cursor record = cursor_sub(in, MAX(size, 2 * sizeof(uint32_t)));
-
-    if (type == EMF_TEXT) {
-        cursor_skip(&record, 44);
-        const size_t count = cursor_u32(&record);
-
-        cursor_seek(&record, cursor_u32(&record));
-        append_line(out, &record, 2 * count, CODEPAGE_UTF16LE);
-    }
-    return size;
-}
-
-static size_t read_wmf_record(Cursor *in, GString *out)
-{
-    const size_t size = 2 * (size_t)cursor_u32(in);
-    Cursor record = cursor_sub(in, size - sizeof(uint32_t));
-    const uint16_t type = cursor_u16(&record);
-
-    if (type == WMF_TEXT || type == WMF_EXTENDED_TEXT) {
-        cursor_skip(&record, type == WMF_TEXT ? 0 : 4);
-        const size_t count = cursor_u16(&record);
-
-        if (type == WMF_EXTENDED_TEXT && (cursor_u16(&record) & WMF_HAS_RECTANGLE) != 0)
-            cursor_skip(&record, 8);
-        append_line(out, &record, count, CODEPAGE_WESTERN);
-    }
-    return size;
-}
-
-static void read_metafile(const Document *document, GBytes *file, bool enhanced)
-{
-    g_autoptr(GString) text = g_string_new(NULL);
-    Cursor in = cursor_over(file);
-    size_t largest = 0;
-
-    if (!enhanced)
-        cursor_skip(&in,
-                    WMF_HEADER_SIZE + (BYTES_HAVE_AT(file, 0, "\xD7") ? WMF_PLACEABLE_SIZE : 0));
-    while (cursor_left(&in) > 0) {
-        const size_t size = enhanced ? read_emf_record(&in, text) : read_wmf_record(&in, text);
-
-        largest = MAX(largest, size);
-    }
-    document_put(document, text->str, text->len);
-    if (largest >= LARGE_RECORD)
-        document_gap(document, DOCUMENT_SCANNED);
-}
-
 /* What scanners, fax machines and cameras write, and nobody uses for a logo. */
 static bool is_photograph(GBytes *file, const char *extension)
 {
@@ -184,7 +113,7 @@ bool document_read_picture(const Document *document, GBytes *file)
     const char *extension = filetype_sniff(file);
 
     if (text_equal(extension, "emf") || text_equal(extension, "wmf")) {
-        read_metafile(document, file, text_equal(extension, "emf"));
+        document_read_metafile(document, file, text_equal(extension, "emf"));
         return true;
     }
     if (is_photograph(file, extension)) {

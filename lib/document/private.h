@@ -9,7 +9,7 @@
 #include "util/cursor.h"
 #include "util/lazy.h"
 
-/* What the cells of an XLSX file need of its other parts. */
+/* What the cells of a workbook need of its other parts. */
 typedef struct Workbook Workbook;
 
 /* One file that is being read. */
@@ -36,6 +36,8 @@ void document_read_inner(const Document *outer, const char *name, GBytes *file);
 /* Gives an outside program's text to the sink. The caller owns `*text`, which is never NULL. */
 ConverterStatus document_convert(const Document *document, Converter converter, GBytes *file,
                                  GBytes **text);
+/* The same, with any gap reported. */
+void document_read_converted(const Document *document, Converter converter, GBytes *file);
 /* Reports the gap that `status` means, if any. */
 void document_report_status(const Document *document, ConverterStatus status);
 
@@ -52,6 +54,10 @@ void document_preload_archives(void);
 bool document_is_large_picture(uint32_t width, uint32_t height);
 /* Reports a large PNG or JPEG file that lies somewhere in `data`. */
 void document_find_pictures(const Document *document, GBytes *data);
+/* Appends the rest of `in`, which is UTF-16 or has only the low byte of each unit. */
+void document_append_units(GString *out, Cursor in, bool wide);
+/* Whether text without a label, which is read as UTF-8 or as Western, seems to be neither. */
+bool document_is_in_unknown_charset(const char *data, size_t size);
 /* In a sheet's header or footer, codes such as &C and &"Arial,Bold" adjoin the words. */
 void document_blank_margin_codes(char *text);
 /* Whether the root element is in a namespace of Microsoft Office or OpenDocument. */
@@ -64,13 +70,17 @@ const char *document_xml_attribute(const char **attributes, const char *name);
 Workbook *workbook_new(void);
 void workbook_free(Workbook *workbook);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC(Workbook, workbook_free)
+void workbook_add_format(Workbook *workbook, int number, const char *code);
+/* Styles are numbered in the order in which they are added. */
+void workbook_add_style(Workbook *workbook, int format);
+void workbook_count_from_1904(Workbook *workbook);
 /* Takes each element of xl/workbook.xml and xl/styles.xml. */
 void workbook_note_element(Workbook *workbook, const char *element, const char **attributes);
 /*
- * The ways in which a cell of that `style`, which may be NULL, shows the value, one on each line.
+ * The ways in which a cell of that `style` shows the value, one on each line.
  * NULL if it shows the plain number. The caller frees the result.
  */
-char *workbook_show(const Workbook *workbook, const char *style, double value);
+char *workbook_show(const Workbook *workbook, uint64_t style, double value);
 /* Gives the part to workbook_note_element, and no text to the sink. */
 void document_read_settings(const Document *document, GBytes *part, Workbook *workbook);
 
@@ -78,6 +88,15 @@ void document_read_pdf(const Document *document, GBytes *file);
 void document_read_rtf(const Document *document, GBytes *file);
 void document_read_xml(const Document *document, GBytes *file);
 void document_read_compound(const Document *document, GBytes *file);
+/* `stream` is the file's Workbook or, before Unicode, its Book. */
+void document_read_xls(const Document *document, GBytes *file, GBytes *stream, bool is_unicode);
+void document_read_metafile(const Document *document, GBytes *file, bool enhanced);
+/* All the text, hidden or not, then comments and attributes, and the files in data: URLs. */
+void document_read_markup(const Document *document, const char *markup);
+/* iCalendar or vCard. */
+void document_read_card(const Document *document, const char *text);
+/* Gives the text as JSON's escapes make it, if it has any. */
+void document_read_escapes(const Document *document, const char *text);
 /* An OLE object, as a compound file or an OLE 1.0 stream. */
 void document_read_object(const Document *document, GBytes *object);
 /* `name`, `type` and `codepage` are as for document_text. */

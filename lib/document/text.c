@@ -1,4 +1,4 @@
-/* Files that are text: plain, HTML, XML, iCalendar and vCard, RTF, and mail. */
+/* Files that are text: plain, HTML, XML, RTF, and mail. */
 #include "document/private.h"
 
 #include <string.h>
@@ -6,6 +6,7 @@
 #include "charset/charset.h"
 #include "html/html.h"
 #include "html/token.h"
+#include "mime/header.h"
 #include "rtf/rtf.h"
 #include "rtf/token.h"
 #include "util/limit.h"
@@ -23,12 +24,20 @@ static void put_string(const Document *document, const char *text)
 /* Elements that may stand inside a word. */
 static const char inline_elements[] =
     " a abbr b bdi bdo big cite code em font i kbd mark nobr s small span strike strong tspan tt u"
-    " var wbr ";
+    " var wbr"
+    /* Those of text/enriched */
+    " bigger bold fixed italic smaller underline ";
 
-/* All the text, hidden or not, and after it the descriptions, values and targets of elements. */
-static void read_markup(const Document *document, const char *markup)
+static void read_inline_files(const Document *document, const char *markup)
 {
-    static const char *const attributes[] = {"alt", "title", "value", "href"};
+    g_autoptr(GPtrArray) files = html_inline_files(markup);
+
+    for (guint i = 0; files != NULL && i < files->len && document_may_open(document); i++)
+        document_read_inner(document, NULL, files->pdata[i]);
+}
+
+void document_read_markup(const Document *document, const char *markup)
+{
     g_autoptr(GString) text = g_string_new(NULL);
     g_autoptr(GString) asides = g_string_new(NULL);
     HtmlSpan rest = html_span(markup);
@@ -39,29 +48,24 @@ static void read_markup(const Document *document, const char *markup)
 
         if (token.kind == HTML_TEXT ||
             (token.kind == HTML_RAW && !html_span_in(token.name, " script style "))) {
-            g_autofree char *decoded = html_span_decode(token.whole);
-
-            g_string_append(text, decoded);
+            html_append_decoded(text, token.whole);
         } else if (is_tag && !html_span_in(token.name, inline_elements)) {
             g_string_append_c(text, '\n');
         }
-        for (size_t i = 0; token.kind == HTML_OPEN && i < G_N_ELEMENTS(attributes); i++) {
-            g_autofree char *value = html_attribute(&token, attributes[i]);
-
-            if (value != NULL)
-                g_string_append_printf(asides, "%s\n", value);
-        }
+        html_append_unshown(asides, &token);
     }
     document_put(document, text->str, text->len);
     document_put(document, asides->str, asides->len);
+    read_inline_files(document, markup);
 }
 
 /* The words after which the renderer leaves out what a mail's reader would not see. */
 static bool hides_text(const char *word)
 {
-    static const char *const words[] = {"v",       "deleted",    "header",  "headerl", "headerr",
-                                        "headerf", "footer",     "footerl", "footerr", "footerf",
-                                        "info",    "annotation", NULL};
+    static const char *const words[] = {
+        "v",       "deleted",  "header",  "headerl",    "headerr",  "headerf", "footer", "footerl",
+        "footerr", "footerf",  "info",    "annotation", "title",    "subject", "author", "keywords",
+        "doccomm", "category", "company", "manager",    "operator", NULL};
 
     return g_strv_contains(words, word);
 }
@@ -127,7 +131,7 @@ static void render_rtf(const Document *document, GBytes *rtf, bool with_objects)
     if (body != NULL && body->text != NULL)
         put_string(document, body->text);
     else if (body != NULL)
-        read_markup(document, body->html);
+        document_read_markup(document, body->html);
     if (body == NULL || warnings->len > 0)
         document_gap(document, limit_is_error(error) ? DOCUMENT_LIMIT : DOCUMENT_DAMAGED);
 }
@@ -140,27 +144,6 @@ void document_read_rtf(const Document *document, GBytes *file)
     render_rtf(document, file, revealed == NULL);
     if (revealed != NULL && document_continues(document))
         render_rtf(document, revealed, true);
-}
-
-/* iCalendar and vCard fold their lines in the middle of words, and escape their line ends. */
-static void read_unfolded(const Document *document, const char *text)
-{
-    g_autofree char *lines = text_with_newlines(text, "\n");
-    g_autoptr(GString) out = g_string_sized_new(strlen(lines));
-    bool escaped = false;
-
-    for (const char *c = lines; *c != '\0'; c++) {
-        if (c[0] == '\n' && (c[1] == ' ' || c[1] == '\t')) {
-            c++;
-            continue;
-        }
-        if (escaped)
-            g_string_append_c(out, g_ascii_tolower(*c) == 'n' ? '\n' : *c);
-        else if (*c != '\\')
-            g_string_append_c(out, *c);
-        escaped = !escaped && *c == '\\';
-    }
-    document_put(document, out->str, out->len);
 }
 
 /* Whether it starts with headers, among them one that only a mail program writes. */
@@ -225,11 +208,13 @@ static void read_other_xml(const Document *document, const char *text)
 {
     put_string(document, text);
     if (strchr(text, '&') != NULL || strstr(text, "<tspan") != NULL)
-        read_markup(document, text);
+        document_read_markup(document, text);
+    else
+        read_inline_files(document, text);
 }
 
-/* Text without a label is read as Western, which seldom has two bytes beyond ASCII in a row. */
-static bool is_in_unknown_charset(const char *data, size_t size)
+/* Western text seldom has two bytes beyond ASCII in a row. */
+bool document_is_in_unknown_charset(const char *data, size_t size)
 {
     size_t high = 0;
 
@@ -261,7 +246,7 @@ void document_read_text(const Document *document, GBytes *file, const char *name
     } else if (is_html(utf8, extension, type)) {
         g_autofree char *html = wide ? NULL : html_decode(data, size, codepage, CODEPAGE_UNKNOWN);
 
-        read_markup(document, wide ? text : html);
+        document_read_markup(document, wide ? text : html);
     } else if (document_is_office_xml(utf8)) {
         document_read_xml(document, file);
     } else if (g_str_has_prefix(start, "<?xml") || g_str_has_prefix(start, "<svg")) {
@@ -270,12 +255,18 @@ void document_read_text(const Document *document, GBytes *file, const char *name
 
         read_other_xml(document, wide ? text : xml);
     } else if (text_has_prefix(start, "BEGIN:VC")) {
-        read_unfolded(document, text);
+        document_read_card(document, text);
+    } else if (text_equal(type, "text/enriched") || text_equal(type, "text/richtext")) {
+        put_string(document, text);
+        document_read_markup(document, text);
+    } else if (text_has_prefix(type, "text/rfc822-headers")) {
+        g_autofree char *decoded = mime_decode_words(text);
+
+        put_string(document, decoded);
     } else {
         put_string(document, text);
-        if (strstr(text, "-----BEGIN PGP MESSAGE-----") != NULL)
-            document_gap(document, DOCUMENT_ENCRYPTED);
-        if (!wide && codepage == CODEPAGE_UNKNOWN && is_in_unknown_charset(data, size))
+        document_read_escapes(document, start);
+        if (!wide && codepage == CODEPAGE_UNKNOWN && document_is_in_unknown_charset(data, size))
             document_gap(document, DOCUMENT_UNKNOWN);
         /* PostScript is a program, which draws its words in pieces. */
         if (g_str_has_prefix(start, "%!PS"))

@@ -224,8 +224,8 @@ static void append_value(Reader *reader, const char *value)
     const double number = g_ascii_strtod(value, &end);
 
     if (*end == '\0' && reader->cell_style != NULL && reader->document->workbook != NULL) {
-        g_autofree char *formatted =
-            workbook_show(reader->document->workbook, reader->cell_style, number);
+        g_autofree char *formatted = workbook_show(
+            reader->document->workbook, g_ascii_strtoull(reader->cell_style, NULL, 10), number);
 
         if (formatted != NULL &&
             document_may_unpack(reader->document, strlen(formatted), reader->asides->len))

@@ -13,9 +13,11 @@ char *html_to_text(const char *html);
 /*
  * Every word, for a search. What would part a phrase of the visible text follows it: hidden
  * elements, the title, what only Outlook shows, the values of fields, the targets of links and the
- * descriptions of pictures.
+ * descriptions of elements. Comments, which no reader shows, are appended to `comments`.
  */
-char *html_to_words(const char *html);
+char *html_to_words(const char *html, GString *comments);
+/* The files in its data: URLs, but for fonts, as GBytes. NULL if there are none. */
+GPtrArray *html_inline_files(const char *html);
 
 /* Where the HTML has what plain text cannot hold. */
 enum {

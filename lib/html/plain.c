@@ -3,6 +3,7 @@
 
 #include "html/html.h"
 #include "html/token.h"
+#include "util/base64.h"
 #include "util/text.h"
 
 #define NO_BREAK_SPACE "\xC2\xA0"
@@ -291,78 +292,177 @@ char *html_to_outline(const char *html)
     return render(html, true);
 }
 
-static void append_attribute(GString *out, const HtmlToken *token, const char *name)
+/* A link to a shared file has the file's name with percent escapes. */
+static void append_value(GString *out, HtmlSpan span)
 {
-    g_autofree char *value = html_attribute(token, name);
+    g_autofree char *value = html_span_decode(span);
+    g_autofree char *plain = strchr(value, '%') != NULL ? g_uri_unescape_string(value, NULL) : NULL;
 
-    if (value != NULL && !text_has_prefix(value, "cid:"))
-        g_string_append_printf(out, "\n%s\n", value);
+    g_string_append_c(g_string_append(g_string_append_c(out, '\n'), value), '\n');
+    if (plain != NULL && g_utf8_validate(plain, -1, NULL))
+        g_string_append_c(g_string_append(out, plain), '\n');
 }
 
-/* Outlook shows what <!--[if mso]> holds, but for Office's settings in an xml element. */
-static void append_conditional(GString *out, HtmlSpan comment)
+/* Other meta elements, such as the generator and the viewport, are meant for programs. */
+static bool describes_page(const HtmlToken *meta)
 {
+    g_autofree char *name = html_attribute(meta, "name");
+    g_autofree char *key = name != NULL ? g_steal_pointer(&name) : html_attribute(meta, "property");
+
+    if (key == NULL)
+        return false;
+    const char *word = key + strcspn(key, ":.");
+
+    return html_span_in(html_span(*word != '\0' ? word + 1 : key),
+                        " description keywords author creator title subject abstract summary"
+                        " copyright comment ");
+}
+
+static bool starts_with(HtmlSpan span, const char *prefix)
+{
+    return (size_t)(span.end - span.start) >= strlen(prefix) && text_has_prefix(span.start, prefix);
+}
+
+static bool is_link(const HtmlToken *token, HtmlSpan target)
+{
+    const bool is_file =
+        starts_with(target, "data:") && memmem(target.start, (size_t)(target.end - target.start),
+                                               ";base64,", strlen(";base64,")) != NULL;
+
+    return !is_file && !starts_with(target, "cid:") && !html_span_in(token->name, " link base ");
+}
+
+static void append_attributes(GString *out, const HtmlToken *token)
+{
+    HtmlSpan rest = token->attributes;
+    HtmlSpan name;
+    HtmlSpan value;
+
+    while (html_next_attribute(&rest, &name, &value)) {
+        if (html_span_in(name, " alt title aria-label label placeholder summary value ") ||
+            (html_span_in(name, " href ") && is_link(token, value)) ||
+            (html_span_in(name, " content ") && describes_page(token)))
+            append_value(out, value);
+    }
+}
+
+/* Outlook shows what <!--[if mso]> holds. */
+static bool is_conditional(const HtmlToken *comment)
+{
+    return starts_with(comment->whole, "<!--[if");
+}
+
+/* What lies between the marks. It is empty for a declaration, and for what editors leave behind. */
+static HtmlSpan comment_content(const HtmlToken *comment)
+{
+    HtmlSpan span = comment->whole;
+
+    if (!starts_with(span, "<!--") || starts_with(span, "<!--[endif]") ||
+        starts_with(span, "<!--StartFragment-") || starts_with(span, "<!--EndFragment-"))
+        return (HtmlSpan){span.end, span.end};
+    const char *close = memchr(span.start, '>', (size_t)(span.end - span.start));
+
+    span.start = is_conditional(comment) && close != NULL ? close + 1 : span.start + strlen("<!--");
+    if (span.end - span.start >= 3 && memcmp(span.end - 3, "-->", 3) == 0)
+        span.end -= 3;
+    return span;
+}
+
+/* A comment may hold markup. Office keeps its settings there, in an xml element. */
+static void append_comment(GString *out, HtmlSpan rest)
+{
+    g_autoptr(GString) attributes = g_string_new("\n");
     HtmlToken token = {0};
 
-    comment.start = memchr(comment.start, '>', (size_t)(comment.end - comment.start));
-    if (comment.start == NULL)
-        return;
-    comment.start++;
-    while (html_next_token(&comment, &token)) {
-        g_autofree char *text = token.kind == HTML_TEXT ? html_span_decode(token.whole) : NULL;
-
-        if (text != NULL)
-            g_string_append(out, text);
-        else if (token.kind == HTML_OPEN && html_span_in(token.name, " xml "))
-            skip_element(&comment, &token);
-        else if (html_span_in(token.name, PARAGRAPHS LINES "br td th "))
-            g_string_append_c(out, '\n');
+    while (html_next_token(&rest, &token)) {
+        /* A "<" in prose opens a tag that never ends. */
+        if (token.kind == HTML_TEXT || (token.kind == HTML_OPEN && token.whole.end[-1] != '>')) {
+            html_append_decoded(out, token.whole);
+        } else if (token.kind == HTML_COMMENT) {
+            html_append_decoded(out, comment_content(&token));
+        } else if (token.kind == HTML_OPEN && html_span_in(token.name, " xml ")) {
+            skip_element(&rest, &token);
+        } else if (token.kind != HTML_RAW) {
+            append_attributes(attributes, &token);
+            if (html_span_in(token.name, PARAGRAPHS LINES "br td th "))
+                g_string_append_c(out, '\n');
+        }
     }
-    g_string_append_c(out, '\n');
+    g_string_append(out, attributes->str);
+}
+
+void html_append_unshown(GString *out, const HtmlToken *token)
+{
+    if (token->kind == HTML_OPEN)
+        append_attributes(out, token);
+    else if (token->kind == HTML_COMMENT)
+        append_comment(out, comment_content(token));
 }
 
 /* With `out` for `aside`, hidden elements stay in their place. */
-static void append_words(GString *out, GString *aside, HtmlSpan rest)
+static void append_words(GString *out, GString *aside, GString *comments, HtmlSpan rest)
 {
     HtmlToken token = {0};
 
     while (html_next_token(&rest, &token)) {
-        const bool opens = token.kind == HTML_OPEN;
+        const bool has_attributes =
+            token.kind == HTML_OPEN && token.attributes.start < token.attributes.end;
 
         if (token.kind == HTML_TEXT) {
-            g_autofree char *text = html_span_decode(token.whole);
-
-            g_string_append(out, text);
-        } else if (opens && out != aside && is_hidden(&token)) {
+            html_append_decoded(out, token.whole);
+        } else if (has_attributes && out != aside && is_hidden(&token)) {
             const char *start = token.whole.start;
 
             skip_element(&rest, &token);
-            append_words(aside, aside, (HtmlSpan){start, rest.start});
+            append_words(aside, aside, comments, (HtmlSpan){start, rest.start});
             g_string_append_c(aside, '\n');
-        } else if (opens && html_span_in(token.name, " a area ")) {
-            append_attribute(aside, &token, "href");
-        } else if (opens && html_span_in(token.name, " img ")) {
-            append_attribute(aside, &token, "alt");
-        } else if (opens && html_span_in(token.name, " input ")) {
-            append_attribute(aside, &token, "value");
-        } else if (token.kind == HTML_RAW && html_span_in(token.name, " title ")) {
-            g_autofree char *title = html_span_decode(token.whole);
-
-            g_string_append_printf(aside, "\n%s\n", title);
-        } else if (token.kind == HTML_COMMENT && text_has_prefix(token.whole.start, "<!--[if")) {
-            append_conditional(aside, token.whole);
-        } else if ((opens || token.kind == HTML_CLOSE) &&
-                   html_span_in(token.name, PARAGRAPHS LINES "br td th option button ")) {
-            g_string_append_c(out, '\n');
+        } else if (token.kind == HTML_RAW) {
+            if (html_span_in(token.name, " title "))
+                append_value(aside, token.whole);
+        } else if (token.kind == HTML_COMMENT) {
+            html_append_unshown(is_conditional(&token) ? aside : comments, &token);
+        } else {
+            if (has_attributes)
+                append_attributes(aside, &token);
+            if (html_span_in(token.name, PARAGRAPHS LINES "br td th option button "))
+                g_string_append_c(out, '\n');
         }
     }
 }
 
-char *html_to_words(const char *html)
+char *html_to_words(const char *html, GString *comments)
 {
     GString *out = g_string_new(NULL);
     g_autoptr(GString) aside = g_string_new("\n");
 
-    append_words(out, aside, html_span(html));
+    append_words(out, aside, comments, html_span(html));
     return g_string_free(g_string_append(out, aside->str), FALSE);
+}
+
+GPtrArray *html_inline_files(const char *html)
+{
+    const ptrdiff_t mark = strlen(";base64");
+    GPtrArray *files = NULL;
+
+    for (const char *at = html; (at = strstr(at, "data:")) != NULL;) {
+        const char *type = at + strlen("data:");
+
+        at = type + strcspn(type, ",:\"'<> \r\n");
+        if (*at != ',' || at - type < mark || !text_has_prefix(at - mark, ";base64"))
+            continue;
+        const bool is_font = memmem(type, (size_t)(at - type), "font", strlen("font")) != NULL;
+        const HtmlSpan digits = {at + 1, at + strcspn(at, "\"')<>")};
+
+        at = digits.end;
+        if (is_font)
+            continue;
+        g_autofree char *text = html_span_decode(digits);
+        g_autofree char *unescaped = g_uri_unescape_string(text, NULL);
+        const char *base64 = unescaped != NULL ? unescaped : text;
+
+        if (files == NULL)
+            files = g_ptr_array_new_with_free_func((GDestroyNotify)g_bytes_unref);
+        g_ptr_array_add(files, base64_decode(base64, strlen(base64)));
+    }
+    return files;
 }

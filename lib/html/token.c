@@ -131,10 +131,8 @@ static const char *find_or_end(const char *at, const char *end, char wanted)
     return found != NULL ? found : end;
 }
 
-char *html_span_decode(HtmlSpan span)
+void html_append_decoded(GString *out, HtmlSpan span)
 {
-    GString *out = g_string_sized_new((size_t)(span.end - span.start));
-
     for (const char *at = span.start; at < span.end;) {
         const char *next = html_append_reference(out, at, span.end);
 
@@ -144,6 +142,13 @@ char *html_span_decode(HtmlSpan span)
         }
         at = next;
     }
+}
+
+char *html_span_decode(HtmlSpan span)
+{
+    GString *out = g_string_sized_new((size_t)(span.end - span.start));
+
+    html_append_decoded(out, span);
     return g_string_free(out, FALSE);
 }
 

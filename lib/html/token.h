@@ -38,7 +38,12 @@ HtmlSpan html_span(const char *text);
 bool html_span_in(HtmlSpan span, const char *words);
 /* If a character reference starts at `at`, appends the character and returns its end; else NULL. */
 const char *html_append_reference(GString *out, const char *at, const char *end);
-/* With entities decoded. The caller frees the result. */
+/* With entities decoded. */
+void html_append_decoded(GString *out, HtmlSpan span);
+/* The same. The caller frees the result. */
 char *html_span_decode(HtmlSpan span);
+
+/* For a search. Appends the words in a comment, or in the attributes of an opening tag. */
+void html_append_unshown(GString *out, const HtmlToken *token);
 
 #endif

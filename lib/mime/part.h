@@ -66,6 +66,19 @@ char *mime_part_text(const MimePart *part);
 /* "\r\n" or "\n", static: the end of the line on which the part starts. */
 const char *mime_part_newline(const MimePart *part);
 
+/*
+ * Appends, in UTF-8, what people may have written in this part beside its subject, addresses and
+ * content: headers such as Keywords and Organization, the names of groups, and a multipart's
+ * preamble and epilogue. The notice that a message is in MIME format is left out.
+ */
+void mime_part_append_remarks(GString *out, const MimePart *part);
+/*
+ * Spares most mail the scan: false only if no part has remarks, is an attached mail or a fragment.
+ * `body` may lack the contents of the parts. Thread-Topic, which Outlook always writes, is no
+ * reason.
+ */
+bool mime_may_have_remarks(const char *headers, const GString *body);
+
 /* Whether its type is that of an attached mail, even if an encoding makes the part a leaf. */
 static inline bool mime_part_is_mail(const MimePart *part)
 {

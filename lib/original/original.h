@@ -50,4 +50,15 @@ bool original_store(MapiMessage *message, GBytes *mail, const uint8_t digest[SHA
  */
 GBytes *original_rebuild(const MapiMessage *message, uint64_t file_size, GError **error);
 
+/*
+ * The mail's headers and MIME structure, unverified, without most of the bodies and files that the
+ * message holds. NULL if there is no sound original. The caller owns the result.
+ */
+GBytes *original_outline(const MapiMessage *message);
+/*
+ * Cheaper still: appends only the bytes of the mail that are stored as they stood. Boundaries and
+ * all between them but the contents are among those. False if there is no sound original.
+ */
+bool original_append_literals(GString *out, const MapiMessage *message);
+
 #endif

@@ -144,6 +144,7 @@ typedef struct {
     GHashTable *objects; /* from an OLE object's GBytes to its CfbNode, or to NULL */
     GHashTable *reproduced;
     uint64_t work_left;
+    bool outline; /* bodies and files are left out */
 } Interpreter;
 
 /* Where instructions send their bytes. */
@@ -277,9 +278,51 @@ static bool run_encode(Interpreter *run, Output *output, unsigned nesting)
            layout_filter_finish(filter);
 }
 
+/* Passes over the operands of `op`. Returns whether it gives nothing but bodies and files. */
+static bool skip_operands(Cursor *in, uint8_t op, unsigned nesting)
+{
+    if (op == OP_COPY || op == OP_WHOLE) {
+        for (uint32_t rows = program_read_number(in); rows > 0 && !in->failed; rows--)
+            program_read_number(in);
+        const uint32_t id = program_read_number(in);
+
+        for (uint32_t names = program_read_number(in); names > 0 && !in->failed; names--)
+            read_counted(in);
+        if (op == OP_COPY) {
+            program_read_number(in);
+            program_read_number(in);
+        }
+        return id != PID_TRANSPORT_MESSAGE_HEADERS->id;
+    }
+    if (op == OP_LITERAL) {
+        read_counted(in);
+        return false;
+    }
+    bool is_content = true;
+
+    in->failed |= op != OP_ENCODE || nesting == PROGRAM_MAX_NESTING;
+    cursor_skip(in, cursor_u8(in) == CODING_ESCAPES ? CODING_SET_SIZE : 0);
+    read_counted(in);
+    for (uint8_t inner; (inner = cursor_u8(in)) != OP_END;)
+        is_content &= skip_operands(in, inner, nesting + 1);
+    return is_content && !in->failed;
+}
+
+static bool skip_content(Cursor *program)
+{
+    Cursor in = *program;
+
+    if (!skip_operands(&in, cursor_u8(&in), 0))
+        return false;
+    *program = in;
+    return true;
+}
+
 static bool run_sequence(Interpreter *run, Output *output, unsigned nesting)
 {
     for (bool sound = true; sound;) {
+        if (run->outline && nesting == 0 && skip_content(&run->program))
+            continue;
         const uint8_t op = cursor_u8(&run->program);
 
         if (op == OP_END)
@@ -302,18 +345,29 @@ static void free_object(gpointer root)
     cfb_free(root);
 }
 
-bool program_run(StoredOriginal *stored, const MapiMessage *message, RopeSink sink, void *context)
+static bool interpret(StoredOriginal *stored, const MapiMessage *message, bool outline,
+                      RopeSink sink, void *context)
 {
     g_autoptr(GHashTable) objects = g_hash_table_new_full(NULL, NULL, NULL, free_object);
 
     if (stored->reproduced == NULL)
         stored->reproduced = g_hash_table_new(NULL, NULL);
-    Interpreter run = {cursor_over(stored->program), message, objects, stored->reproduced,
-                       stored->mail_size * MAX_WORK_FACTOR + WORK_SLACK};
+    Interpreter run = {cursor_over(stored->program),
+                       message,
+                       objects,
+                       stored->reproduced,
+                       stored->mail_size * MAX_WORK_FACTOR + WORK_SLACK,
+                       outline};
     uint64_t missing = stored->mail_size;
     Output output = {sink, context, &missing};
 
-    return run_sequence(&run, &output, 0) && missing == 0 && cursor_left(&run.program) == 0;
+    return run_sequence(&run, &output, 0) && (missing == 0 || outline) &&
+           cursor_left(&run.program) == 0;
+}
+
+bool program_run(StoredOriginal *stored, const MapiMessage *message, RopeSink sink, void *context)
+{
+    return interpret(stored, message, false, sink, context);
 }
 
 static bool append_chunk(const uint8_t *data, size_t size, void *context)
@@ -364,4 +418,50 @@ GBytes *original_rebuild(const MapiMessage *message, uint64_t file_size, GError 
 
     program_run(&stored, message, append_chunk, &end);
     return g_bytes_new_take(mail, (size_t)(end - mail));
+}
+
+static bool grow_outline(const uint8_t *data, size_t size, void *outline)
+{
+    g_string_append_len(outline, (const char *)data, (gssize)size);
+    return true;
+}
+
+static bool unpack_from(StoredOriginal *stored, const MapiMessage *message)
+{
+    GBytes *value = mapi_get_binary(message->props, PID_STORED_ORIGINAL);
+
+    return value != NULL && stored_unpack(stored, value, limit_value(LIMIT_MESSAGE_SIZE), NULL);
+}
+
+bool original_append_literals(GString *out, const MapiMessage *message)
+{
+    g_auto(StoredOriginal) stored = {0};
+
+    if (!unpack_from(&stored, message))
+        return false;
+    Cursor in = cursor_over(stored.program);
+
+    for (uint8_t op; (op = cursor_u8(&in)) != OP_END;) {
+        if (op == OP_LITERAL) {
+            const Cursor literal = read_counted(&in);
+
+            g_string_append_len(out, (const char *)literal.data, (gssize)cursor_left(&literal));
+        } else {
+            skip_operands(&in, op, 0);
+        }
+    }
+    return !in.failed;
+}
+
+GBytes *original_outline(const MapiMessage *message)
+{
+    g_auto(StoredOriginal) stored = {0};
+
+    if (!unpack_from(&stored, message))
+        return NULL;
+    g_autoptr(GString) outline = g_string_sized_new(PROGRAM_SLACK);
+
+    if (!interpret(&stored, message, true, grow_outline, outline))
+        return NULL;
+    return g_string_free_to_bytes(g_steal_pointer(&outline));
 }

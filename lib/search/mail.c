@@ -10,6 +10,7 @@
 #include "mime/header.h"
 #include "msg/msg.h"
 #include "ole/ole.h"
+#include "original/original.h"
 #include "rtf/rtf.h"
 #include "search/match.h"
 #include "tnef/tnef.h"
@@ -18,6 +19,7 @@
 
 #define UNNAMED_FILE "attachment"
 #define UNNAMED_MAIL "attached mail"
+#define INLINE_FILE "inline file"
 
 /* A mail, or a mail within it. */
 typedef struct {
@@ -31,6 +33,7 @@ typedef struct {
 static void read_mail(Place place, GBytes *mail, uint32_t codepage);
 static void read_message(Place place, const MapiMessage *message);
 static void read_part(Place place, const MimePart *part);
+static void read_text(Place place, Field field, const char *text);
 
 static void header_parties(const MimePart *head, MailParty party, void *context)
 {
@@ -150,13 +153,6 @@ static void give(Place place, Field field, const char *text)
         place.sink->text(field, place.path, text, place.sink->context);
 }
 
-static void give_html(Place place, const char *html)
-{
-    g_autofree char *words = html != NULL ? html_to_words(html) : NULL;
-
-    give(place, FIELD_BODY, words);
-}
-
 static void give_party(G_GNUC_UNUSED Side side, const char *name, const char *address, void *place)
 {
     give(*(Place *)place, FIELD_NAME, name);
@@ -186,7 +182,7 @@ static Place at_path(const void *around, const char *path)
 
 static bool on_text(const char *path, const char *text, void *around)
 {
-    give(at_path(around, path), FIELD_BODY, text);
+    read_text(at_path(around, path), FIELD_BODY, text);
     return true;
 }
 
@@ -220,11 +216,17 @@ static void on_signed_mail(G_GNUC_UNUSED const char *path, GBytes *mail, void *a
     read_mail(*(const Place *)around, mail, CODEPAGE_UNKNOWN);
 }
 
+/* The caller frees the result. */
+static char *path_within(Place place, const char *name)
+{
+    return place.path != NULL ? g_strconcat(place.path, "/", name, NULL) : g_strdup(name);
+}
+
 /* Gives an attachment's name, if it has one, and returns its path. The caller frees that. */
 static char *name_file(Place place, const char *name, const char *fallback)
 {
     const char *shown = text_is_blank(name) ? fallback : name;
-    char *path = place.path != NULL ? g_strconcat(place.path, "/", shown, NULL) : g_strdup(shown);
+    char *path = path_within(place, shown);
 
     if (place.path == NULL && place.sink->files != NULL)
         g_ptr_array_add(place.sink->files, g_strdup(shown));
@@ -232,15 +234,9 @@ static char *name_file(Place place, const char *name, const char *fallback)
     return path;
 }
 
-static void read_file(Place place, const char *name, const char *type, uint32_t codepage,
-                      GBytes *data)
+static void read_document(Place place, const char *path, const char *name, const char *type,
+                          uint32_t codepage, GBytes *data)
 {
-    /* A winmail.dat is the mail's own content. */
-    if (tnef_has_signature(data) && !import_is_named_msg(name, type)) {
-        read_mail(place, data, codepage);
-        return;
-    }
-    g_autofree char *path = name_file(place, name, UNNAMED_FILE);
     const DocumentSink sink = {.text = on_text,
                                .name = on_name,
                                .mail = text_equal(name, "smime.p7m") ? on_signed_mail : on_mail,
@@ -253,6 +249,19 @@ static void read_file(Place place, const char *name, const char *type, uint32_t 
         document_text(data, path, type, codepage, &sink);
 }
 
+static void read_file(Place place, const char *name, const char *type, uint32_t codepage,
+                      GBytes *data)
+{
+    /* A winmail.dat is the mail's own content. */
+    if (tnef_has_signature(data) && !import_is_named_msg(name, type)) {
+        read_mail(place, data, codepage);
+        return;
+    }
+    g_autofree char *path = name_file(place, name, UNNAMED_FILE);
+
+    read_document(place, path, name, type, codepage, data);
+}
+
 static void read_object(Place place, const char *caption, GBytes *data)
 {
     g_autoptr(GError) error = NULL;
@@ -263,13 +272,6 @@ static void read_object(Place place, const char *caption, GBytes *data)
     else
         read_file(place, file->name != NULL ? file->name : caption, NULL, CODEPAGE_UNKNOWN,
                   file->data);
-}
-
-static void give_plain(Place place, const char *text)
-{
-    give(place, FIELD_BODY, text);
-    if (text != NULL && strstr(text, "-----BEGIN PGP MESSAGE-----") != NULL)
-        give_gap(place, DOCUMENT_ENCRYPTED);
 }
 
 static void read_uuencoded(Place place, GBytes *text)
@@ -286,6 +288,50 @@ static void read_uuencoded(Place place, GBytes *text)
         g_autofree char *name = block->name != NULL ? text_one_line(block->name) : NULL;
 
         read_file(place, name, NULL, CODEPAGE_UNKNOWN, block->data);
+    }
+}
+
+/* Any text may have blocks in it that hide words. Returns whether one may be uuencoded. */
+static bool give_with_blocks(Place place, Field field, const char *text)
+{
+    if (text == NULL)
+        return false;
+    give(place, field, text);
+    const DocumentBlocks blocks = document_find_blocks(text);
+
+    if (blocks.encrypted)
+        give_gap(place, DOCUMENT_ENCRYPTED);
+    if (blocks.foreign)
+        give_gap(place, DOCUMENT_UNKNOWN);
+    return blocks.uuencoded;
+}
+
+/* Also reads the files that are uuencoded in it. `text` may be NULL. */
+static void read_text(Place place, Field field, const char *text)
+{
+    if (!give_with_blocks(place, field, text))
+        return;
+    g_autoptr(GBytes) bytes = g_bytes_new(text, strlen(text));
+
+    read_uuencoded(place, bytes);
+}
+
+/* Comments count as headers do, since templates are full of them. `html` may be NULL. */
+static void read_html(Place place, const char *html)
+{
+    if (html == NULL)
+        return;
+    g_autoptr(GString) comments = g_string_new(NULL);
+    g_autofree char *words = html_to_words(html, comments);
+    g_autoptr(GPtrArray) files = html_inline_files(html);
+
+    give_with_blocks(place, FIELD_BODY, words);
+    if (comments->len > 0)
+        give(place, FIELD_NAME, comments->str);
+    for (guint i = 0; files != NULL && i < files->len; i++) {
+        g_autofree char *path = path_within(place, INLINE_FILE);
+
+        read_document(place, path, NULL, NULL, CODEPAGE_UNKNOWN, files->pdata[i]);
     }
 }
 
@@ -306,10 +352,10 @@ static void read_leaf(Place place, const MimePart *part)
     g_autofree char *text = reads_text(place) ? import_body_text(part, data) : NULL;
 
     if (text_equal(part->type, "text/html")) {
-        give_html(place, text);
+        read_html(place, text);
         return;
     }
-    give_plain(place, text);
+    give_with_blocks(place, FIELD_BODY, text);
     read_uuencoded(place, data);
     if (is_broken && text != NULL && strcasestr(text, "Content-Transfer-Encoding:") != NULL)
         give_gap(place, DOCUMENT_DAMAGED);
@@ -340,6 +386,69 @@ static void read_part(Place place, const MimePart *part)
     }
 }
 
+static void scan_remarks(Place place, GBytes *mail);
+
+/*
+ * What stands around the contents of `part` and of all parts in it. No reader shows much of that,
+ * and programs write some of it, so it all counts as headers do.
+ */
+static void read_remarks(Place place, const MimePart *part)
+{
+    g_autoptr(GString) remarks = g_string_new(NULL);
+    g_autofree char *path = NULL;
+
+    mime_part_append_remarks(remarks, part);
+    if (remarks->len > 0)
+        read_text(place, FIELD_NAME, remarks->str);
+    /* The other fragments are in other mails, and a file in base64 is cut among them. */
+    if (strcmp(part->type, "message/partial") == 0)
+        give_gap(place, DOCUMENT_DAMAGED);
+    if (mime_part_is_mail(part)) {
+        g_autofree char *name = mime_header_filename(part);
+
+        place.path = path = path_within(place, name != NULL ? name : UNNAMED_MAIL);
+    }
+    if (path != NULL && part->kind == MIME_PART_LEAF) {
+        g_autoptr(GBytes) mail = mime_part_decode(part);
+
+        scan_remarks(place, mail);
+    }
+    for (guint i = 0; i < part->children->len; i++)
+        read_remarks(place, part->children->pdata[i]);
+}
+
+static void scan_remarks(Place place, GBytes *mail)
+{
+    g_autoptr(GError) error = NULL;
+    g_autoptr(MimePart) root =
+        limit_check(LIMIT_EMBEDDING_DEPTH, ++place.depth, &error) ? mime_scan(mail, &error) : NULL;
+
+    if (root != NULL)
+        read_remarks(place, root);
+    else
+        give_failure(place, error);
+}
+
+/* The model has no place for most remarks. They are in the stored original, or in the headers. */
+static void read_stored_remarks(Place place, const MapiMessage *message)
+{
+    const char *headers = mapi_get_text(message->props, PID_TRANSPORT_MESSAGE_HEADERS);
+    const bool has_original = mapi_find(message->props, PID_STORED_ORIGINAL) != NULL;
+    g_autoptr(GString) literals = g_string_new(NULL);
+    const bool is_sound = !has_original || original_append_literals(literals, message);
+
+    if (is_sound && !mime_may_have_remarks(headers != NULL ? headers : "", literals))
+        return;
+    g_autoptr(GBytes) source = original_outline(message);
+
+    if (source == NULL && has_original)
+        give_gap(place, DOCUMENT_DAMAGED);
+    if (source == NULL && headers != NULL)
+        source = g_bytes_new_static(headers, strlen(headers));
+    if (source != NULL)
+        scan_remarks(place, source);
+}
+
 static RtfPlacement on_rtf_object(RtfObjectKind kind, GBytes *data, void *place)
 {
     if (kind == RTF_OBJECT_OLE)
@@ -357,8 +466,8 @@ static void read_rtf_body(Place place, const MapiProps *props)
 
     if (!import_body_read(&body, props, &options, NULL, &error) || body.damaged)
         give_failure(place, error);
-    give_plain(place, body.text);
-    give_html(place, body.html);
+    read_text(place, FIELD_BODY, body.text);
+    read_html(place, body.html);
 }
 
 /* Any of the forms may say what the others do not. */
@@ -374,8 +483,8 @@ static void read_bodies(Place place, const MapiProps *props)
                                                    mapi_ansi_codepage(props))
                                      : g_strdup(mapi_get_text(props, PID_HTML));
 
-    give_html(place, html);
-    give_plain(place, text);
+    read_html(place, html);
+    read_text(place, FIELD_BODY, text);
     /* Beside native HTML, the RTF is only a copy of it. */
     if (mapi_find(props, PID_RTF_COMPRESSED) != NULL &&
         (native != NATIVE_BODY_HTML || html == NULL))
@@ -424,6 +533,22 @@ static void read_item_fields(Place place, const MapiProps *props)
     }
 }
 
+/* What Outlook lets people write on an ordinary mail. The topic outlasts a change of subject. */
+static void read_note_fields(Place place, const MapiProps *props, const char *subject)
+{
+    static const MapiKey *const keys[] = {PID_KEYWORDS, PID_FLAG_REQUEST, PID_VERB_RESPONSE,
+                                          PID_CONVERSATION_TOPIC, PID_ORIGINAL_SUBJECT};
+
+    for (size_t i = 0; i < G_N_ELEMENTS(keys); i++) {
+        const MapiProp *prop = mapi_find(props, keys[i]);
+
+        for (size_t k = 0; prop != NULL && prop->type == MAPI_STRING && k < prop->count; k++) {
+            if (subject == NULL || !g_str_has_suffix(subject, prop->values[k].string))
+                give(place, FIELD_NAME, prop->values[k].string);
+        }
+    }
+}
+
 static void read_attachment(Place place, const MapiAttachment *attachment)
 {
     const MapiProps *props = attachment->props;
@@ -465,11 +590,15 @@ static void read_message(Place place, const MapiMessage *message)
         message_parties(message, give_party, &place);
         give(place, FIELD_BODY, notice);
         read_bodies(place, message->props);
-        if (!mapi_message_is(message, "IPM.Note"))
+        if (mapi_message_is(message, "IPM.Note"))
+            read_note_fields(place, message->props, subject);
+        else
             read_item_fields(place, message->props);
     }
     for (guint i = 0; i < message->attachments->len; i++)
         read_attachment(place, message->attachments->pdata[i]);
+    if (reads_text(place))
+        read_stored_remarks(place, message);
 }
 
 static void read_mime(Place place, GBytes *mail)
@@ -479,6 +608,8 @@ static void read_mime(Place place, GBytes *mail)
 
     if (root != NULL) {
         read_root(place, root);
+        if (reads_text(place))
+            read_remarks(place, root);
         return;
     }
     g_autofree char *source =

@@ -37,6 +37,12 @@ void fuzz_seeds(GPtrArray *seeds)
         LITERAL("<html><title>a</title><a href=b>c&amp;</a>"),
         LITERAL("<?xml version='1.0' encoding='koi8-r'?><a>&#233;</a>"),
         LITERAL("BEGIN:VCARD\r\nNOTE:a\\\r\n nb\r\n"),
+        LITERAL("BEGIN:VCARD\nA;CHARSET=sjis;QUOTED-PRINTABLE:=41=\nb\nB;BASE64:YQ==\n"),
+        LITERAL("[\"\\ud842\\udfb7\\n\"]"),
+        LITERAL(
+            "<html><!--[if a]><xml>b</xml><![endif]--><!--<a alt=%41>--><a href=data:;base64,YQ>"),
+        compound("Book",
+                 LITERAL("\x1E\4\4\0\1\0\1y\xE0\0\4\0\0\0\1\0\x7E\2\x0A\0\0\0\0\0\0\0\6\1\0\0")),
         LITERAL("From a\nTo: b\n c\nMessage-ID: <d>\n\n"),
         LITERAL("\x30\x80\x06\x09\x2A\x86\x48\x86\xF7\x0D\x01\x07\x02\xA0\x80\x30\x80\2\1\1\x31\0"
                 "\x30\x80\6\1\1\xA0\x80\x24\x80\4\2ab\0\0\0\0\0\0"),

@@ -89,7 +89,7 @@ static void test_a_satisfied_sink_gets_no_more(void)
 {
     static const char html[] = "<html>one<img alt=two>";
 
-    expect(html, true, (DocumentBudget){0}, "text\tfile\t one \ntext\tfile\ttwo \n");
+    expect(html, true, (DocumentBudget){0}, "text\tfile\t one \ntext\tfile\t two \n");
     expect(html, false, (DocumentBudget){0}, "text\tfile\t one \n");
 }
 

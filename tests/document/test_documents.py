@@ -5,9 +5,12 @@ import bz2
 import ctypes
 import gzip
 import io
+import json
 import lzma
+import quopri
 import random
 import socket
+import struct
 import tarfile
 import zipfile
 from collections import namedtuple
@@ -16,6 +19,7 @@ from datetime import datetime
 import docx
 import openpyxl
 import pytest
+import xlwt
 from docx.oxml import parse_xml
 from harness import BUILD, CLI, LOOPBACK, open_folder, run
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
@@ -73,6 +77,7 @@ def picture(width, height, kind="PNG"):
 def word_file(*paragraphs, image=None):
     document = docx.Document()
     document.add_paragraph(SENTENCE)
+    document.core_properties.title = "Titelwört"
     document.sections[0].header.paragraphs[0].text = "headword"
     document.sections[0].footer.paragraphs[0].text = "footword"
     for xml in paragraphs:
@@ -163,12 +168,28 @@ def test_scanned_pages(read):
     assert read(pdf(("Scanned with an app", scan))).gaps == {"scanned"}
     assert_read(read(pdf(("recognised " * 12, scan))), "recognised")
     assert_read(read(pdf(("invoice", picture(200, 80)))), "invoice")
+    assert read(pdf(("see below " * 20, picture(900, 200)))).gaps == {"scanned"}
+
+
+def test_properties_bookmarks_and_links_of_a_pdf(read):
+    canvas = Canvas(io.BytesIO())
+    canvas.drawString(20, 700, "page")
+    canvas.setTitle("договор")
+    canvas.setKeywords("falcon")
+    canvas.bookmarkPage("a")
+    canvas.addOutlineEntry("chapter", "a")
+    canvas.linkURL("https://example.com/deal", (0, 0, 9, 9))
+    data = canvas.getpdfdata()
+    assert_read(read(data), "договор", "falcon", "chapter", "https://example.com/deal")
+    assert read(data.replace(b"/PageMode", b"/XFA     ")).gaps == {"unknown"}
 
 
 @pytest.mark.parametrize("kind", ["PNG", "JPEG", "GIF", "BMP", "WEBP"])
-def test_only_a_large_picture_may_be_a_scan(read, kind):
-    for size, gaps in {(200, 80): set(), (1200, 400): set(), (512, 512): set(), (595, 842): {"scanned"}}.items():
-        assert read(picture(*size, kind)).gaps == gaps, size
+def test_a_picture_is_counted_unless_it_is_as_small_as_a_logo(read, kind):
+    for size in (1, 1), (64, 64), (200, 80), (400, 120), (200, 200), (600, 4):
+        assert read(picture(*size, kind)).gaps == set(), size
+    for size in (900, 200), (700, 24), (200, 480), (595, 842):
+        assert read(picture(*size, kind)).gaps == {"scanned"}, size
 
 
 def test_a_scan_in_a_document_or_a_fax(read):
@@ -186,6 +207,46 @@ def test_rtf(read):
 @pytest.mark.parametrize("form", ["a {}", "<html><p hidden>{}</p>", "BEGIN:VCARD\r\nNOTE:\\n{}"])
 def test_text_as_people_save_it(read, encoding, form):
     assert_read(read(form.format(SENTENCE).encode(encoding)), SENTENCE)
+
+
+def test_escapes_in_json(read):
+    assert_read(read(json.dumps({"a": f"x\n{SENTENCE}\t𠮷田 and/or \\u0041 "}).encode()), SENTENCE, "𠮷田 and/or \\u0041")
+
+
+def test_comments_and_inline_files_in_html(read):
+    sheet = base64.b64encode(workbook()).decode()
+    found = read(f'<html><!-- old <td title=tip>price --><a href="data:;base64,{sheet}">a</a>'.encode())
+    assert_read(found, "old price", "tip", "sheetword")
+
+
+@pytest.mark.parametrize("charset", ["utf-8", "koi8-r"])
+def test_encoded_values_in_cards(read, charset):
+    note = quopri.encodestring((" договор" * 9 + " .").encode(charset)).decode()
+    card = f"BEGIN:VCARD\nNOTE;CHARSET={charset};ENCODING=QUOTED-PRINTABLE:{note}\nX-ALT-DESC;FMTTYPE=text/html:caf&eacute\\;\n"
+    assert_read(read(card.encode()), " ".join(["договор"] * 9), "café")
+    scan = base64.encodebytes(picture(900, 200)).decode().replace("\n", "\n ")
+    assert read(f"{card}PHOTO;ENCODING=b:{scan}".encode()).gaps == {"scanned"}
+
+
+def wmf(*records):
+    body = b"".join(struct.pack("<IH", 3 + len(data) // 2, kind) + data for kind, data in (*records, (0, b"")))
+    return struct.pack("<3HIHIH", 1, 9, 0x300, 9 + len(body) // 2, 3, 99, 0) + body
+
+
+def test_each_font_of_a_metafile_has_its_script(read):
+    def font(charset):
+        return 0x2FB, bytes(13) + bytes([charset]) + bytes(36)
+
+    def text(word, encoding):
+        data = word.encode(encoding)
+        return 0x521, struct.pack("<H", len(data)) + data + bytes(4 + len(data) % 2)
+
+    pen, save, restore = (0x2FA, bytes(10)), (0x1E, b""), (0x127, b"\xff\xff")
+    first, second, delete_first = (0x12D, b"\0\0"), (0x12D, b"\1\0"), (0x1F0, b"\0\0")
+    drawing = wmf(pen, font(204), second, first, text("договор", "cp1251"), delete_first, font(128), save, first,
+                  text("請求書", "sjis"), restore, text("счёт", "cp1251"))
+    assert_read(read(drawing), "договор 請求書 счёт")
+    assert read(wmf(font(1), first, text("договор", "cp1251"))).gaps == {"unknown"}
 
 
 def test_text_in_a_code_page_that_nothing_names(read):
@@ -347,7 +408,7 @@ SLIDES = flat_document(
 )
 ORIGINALS = {
     "fodt": (lambda: LETTER, ["indemnity", "noteword", "commentword", "boxword"]),
-    "docx": (word_file, ["headword", "footword"]),
+    "docx": (word_file, ["headword", "footword", "Titelwört"]),
     "xlsx": (workbook, ["sheetword", "1234.56", "5512090817", "commentword", "headword"]),
     "fodp": (lambda: SLIDES, ["noteword"]),
 }
@@ -451,8 +512,26 @@ def test_an_embedded_workbook(read, libreoffice, target):
     assert " 5512090817 " in read(libreoffice(flat_document("text", f"<text:p>{frame}</text:p>"), "fodt", target)).text
 
 
+def xlsx_of(cells, epoch):
+    book = openpyxl.Workbook()
+    book.epoch = epoch
+    for column, (value, code, *_) in enumerate(cells, 1):
+        book.active.cell(1, column, value).number_format = code
+    return saved(book.save)
+
+
+def xls_of(cells, epoch):
+    book = xlwt.Workbook()
+    book.dates_1904 = epoch == CALENDAR_MAC_1904
+    sheet = book.add_sheet("a")
+    for column, (value, code, *_) in enumerate(cells):
+        sheet.write(0, column, value, xlwt.easyxf(num_format_str=code.replace("mm-dd-yy", "M/D/YY")))
+    return saved(book.save)
+
+
+@pytest.mark.parametrize("write", [xlsx_of, xls_of])
 @pytest.mark.parametrize("epoch", [CALENDAR_WINDOWS_1900, CALENDAR_MAC_1904])
-def test_cells_as_they_are_shown(read, epoch):
+def test_cells_as_they_are_shown(read, write, epoch):
     day = datetime(2026, 3, 14, 15, 4, 5)
     cells = [
         (day, "mm-dd-yy", "3/14/2026", "14.03.2026", "14/03/2026", "2026-03-14"),
@@ -467,8 +546,4 @@ def test_cells_as_they_are_shown(read, epoch):
         (1e300, "yyyy"),
         (1e300, "0.00"),
     ]
-    book = openpyxl.Workbook()
-    book.epoch = epoch
-    for row, (value, code, *_) in enumerate(cells, 1):
-        book.active.cell(row, 1, value).number_format = code
-    assert_read(read(saved(book.save)), *(shown for cell in cells for shown in cell[2:]))
+    assert_read(read(write(cells, epoch)), *(shown for cell in cells for shown in cell[2:]))
