@@ -178,6 +178,7 @@ lib_libcore_a_SOURCES = \
 	lib/search/filter.c lib/search/filter.h \
 	lib/search/mail.c \
 	lib/search/match.c lib/search/match.h \
+	lib/search/parties.c \
 	lib/search/query.c lib/search/query.h \
 	lib/search/sieve.c lib/search/sieve.h \
 	lib/search/words.c lib/search/words.h \

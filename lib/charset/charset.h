@@ -24,6 +24,8 @@ uint32_t charset_codepage(const char *name);
 const char *charset_name(uint32_t codepage);
 /* The Windows ANSI code page for the same script (932 for ISO-2022-JP), or CODEPAGE_UNKNOWN. */
 uint32_t charset_ansi_codepage(uint32_t codepage);
+/* That of the character set of a Windows font, or CODEPAGE_UNKNOWN. */
+uint16_t charset_font_codepage(uint8_t charset);
 
 /*
  * Appends the decoded text and returns whether every byte was valid. Text in an unknown code page

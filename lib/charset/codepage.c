@@ -152,6 +152,20 @@ uint32_t charset_ansi_codepage(uint32_t codepage)
     return row != NULL ? row->ansi : CODEPAGE_UNKNOWN;
 }
 
+uint16_t charset_font_codepage(uint8_t charset)
+{
+    static const uint16_t by_charset[256] = {
+        [0] = 1252,   [77] = 10000, [78] = 10001, [79] = 10003, [80] = 10008, [81] = 10002,
+        [83] = 10005, [84] = 10004, [85] = 10006, [86] = 10081, [87] = 10021, [88] = 10029,
+        [89] = 10007, [128] = 932,  [129] = 949,  [130] = 1361, [134] = 936,  [136] = 950,
+        [161] = 1253, [162] = 1254, [163] = 1258, [177] = 1255, [178] = 1256, [179] = 1256,
+        [180] = 1256, [181] = 1255, [186] = 1257, [204] = 1251, [222] = 874,  [238] = 1250,
+        [254] = 437,  [255] = 850,
+    };
+
+    return by_charset[charset];
+}
+
 /* Whole locale ids, which come first, or bare languages. Any other locale is Western. */
 static const struct {
     uint16_t codepage;

@@ -93,19 +93,10 @@ static size_t read_emf_record(Cursor *in, Player *player)
 
 static uint16_t font_codepage(Cursor font)
 {
-    static const uint16_t scripts[][2] = {{77, 10000}, {128, 932},  {129, 949},  {130, 1361},
-                                          {134, 936},  {136, 950},  {161, 1253}, {162, 1254},
-                                          {163, 1258}, {177, 1255}, {178, 1256}, {186, 1257},
-                                          {204, 1251}, {222, 874},  {238, 1250}};
-
     cursor_skip(&font, WMF_CHARSET_OFFSET);
-    const uint8_t charset = cursor_u8(&font);
+    const uint16_t codepage = charset_font_codepage(cursor_u8(&font));
 
-    for (size_t i = 0; i < G_N_ELEMENTS(scripts); i++) {
-        if (scripts[i][0] == charset)
-            return scripts[i][1];
-    }
-    return CODEPAGE_WESTERN;
+    return codepage != CODEPAGE_UNKNOWN ? codepage : CODEPAGE_WESTERN;
 }
 
 /* A new object takes the first free number. */

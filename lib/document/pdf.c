@@ -133,9 +133,15 @@ static void read_notes(const Document *document, Span objects)
 }
 
 typedef struct {
+    Span dictionary;
+    Span data;
+} Stream;
+
+typedef struct {
     const Document *document;
     GBytes *file;
-    bool encrypted; /* perhaps without a password, so that the pages can be read */
+    GArray *drawings; /* of Stream: those that may be the content of a page */
+    bool encrypted;   /* perhaps without a password, so that the pages can be read */
     bool has_page_picture;
     bool has_other_picture; /* that is no logo */
     bool has_xfa;           /* a form whose content is not on the pages */
@@ -169,7 +175,6 @@ static void read_objects(Pdf *pdf, Span objects)
         document_gap(pdf->document, DOCUMENT_ENCRYPTED);
 }
 
-/* With text on its page, a picture in the shape of a sheet is a recognised scan or stationery. */
 static void note_picture(Pdf *pdf, uint32_t width, uint32_t height)
 {
     const double shape = (double)height / MAX(width, 1);
@@ -186,6 +191,8 @@ static void read_stream(Pdf *pdf, Span dictionary, Span data)
 
     if (has_name(dictionary, "/Image"))
         note_picture(pdf, number_after(dictionary, "/Width"), number_after(dictionary, "/Height"));
+    else if (!is_file && !has_name(dictionary, "/Length1") && !has_name(dictionary, "/XRef"))
+        g_array_append_vals(pdf->drawings, &(Stream){dictionary, data}, 1);
     if (!(is_file || has_name(dictionary, "/ObjStm")) || !document_may_open(pdf->document))
         return;
     g_autoptr(GBytes) content = decode_stream(pdf, dictionary, data);
@@ -234,6 +241,19 @@ static void read_body(Pdf *pdf)
         objects = rest.start = end + strlen("endstream");
     }
     read_objects(pdf, (Span){objects, rest.end});
+}
+
+/* A scanner that has recognised the words lays them over the picture, in an invisible mode. */
+static bool has_invisible_text(const Pdf *pdf)
+{
+    for (guint i = 0; i < pdf->drawings->len && document_continues(pdf->document); i++) {
+        const Stream *stream = &g_array_index(pdf->drawings, Stream, i);
+        g_autoptr(GBytes) content = decode_stream(pdf, stream->dictionary, stream->data);
+
+        if (content != NULL && find(span_of(content), "3 Tr") != NULL)
+            return true;
+    }
+    return false;
 }
 
 /* A form feed ends each page. Every character beyond ASCII counts as a letter. */
@@ -300,7 +320,8 @@ void document_read_pdf(const Document *document, GBytes *file)
 {
     g_autoptr(GBytes) text = NULL;
     const ConverterStatus status = document_convert(document, CONVERTER_PDF, file, &text);
-    Pdf pdf = {document, file, .encrypted = has_name(span_of(file), "/Encrypt")};
+    g_autoptr(GArray) drawings = g_array_new(FALSE, FALSE, sizeof(Stream));
+    Pdf pdf = {document, file, drawings, .encrypted = has_name(span_of(file), "/Encrypt")};
 
     if (status == CONVERTER_FAILED && pdf.encrypted && g_bytes_get_size(text) == 0) {
         document_gap(document, DOCUMENT_ENCRYPTED);
@@ -315,6 +336,7 @@ void document_read_pdf(const Document *document, GBytes *file)
     if (pdf.has_xfa || (pdf.names_attachment && !pdf.found_attachment))
         document_gap(document, DOCUMENT_UNKNOWN);
     if (pdf.has_other_picture ||
-        letters_on_emptiest_page(span_of(text)) < (pdf.has_page_picture ? STAMP_LETTERS : 1))
+        letters_on_emptiest_page(span_of(text)) < (pdf.has_page_picture ? STAMP_LETTERS : 1) ||
+        (pdf.has_page_picture && !has_invisible_text(&pdf)))
         document_gap(document, DOCUMENT_SCANNED);
 }

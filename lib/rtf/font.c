@@ -164,19 +164,11 @@ static RTF_HANDLER(on_family)
 
 static RTF_HANDLER(on_charset)
 {
-    static const uint16_t codepages[256] = {
-        [0] = 1252,   [77] = 10000, [78] = 10001, [79] = 10003, [80] = 10008, [81] = 10002,
-        [83] = 10005, [84] = 10004, [85] = 10006, [86] = 10081, [87] = 10021, [88] = 10029,
-        [89] = 10007, [128] = 932,  [129] = 949,  [130] = 1361, [134] = 936,  [136] = 950,
-        [161] = 1253, [162] = 1254, [163] = 1258, [177] = 1255, [178] = 1256, [179] = 1256,
-        [180] = 1256, [181] = 1255, [186] = 1257, [204] = 1251, [222] = 874,  [238] = 1250,
-        [254] = 437,  [255] = 850,
-    };
-
     if (reader->defined_font == NULL)
         return;
-    reader->defined_font->codepage =
-        number >= 0 && number <= UINT8_MAX ? codepages[number] : CODEPAGE_UNKNOWN;
+    reader->defined_font->codepage = number >= 0 && number <= UINT8_MAX
+                                         ? charset_font_codepage((uint8_t)number)
+                                         : CODEPAGE_UNKNOWN;
     if (number == CHARSET_SYMBOL && reader->defined_font->symbols == SYMBOL_FONT_NONE)
         reader->defined_font->symbols = SYMBOL_FONT_OTHER;
 }

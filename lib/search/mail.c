@@ -1,4 +1,4 @@
-/* The people and all the text of one mail. See match.h. */
+/* All the text of one mail. See match.h. */
 #include <string.h>
 
 #include "calendar/calendar.h"
@@ -35,112 +35,6 @@ static void read_message(Place place, const MapiMessage *message);
 static void read_part(Place place, const MimePart *part);
 static void read_text(Place place, Field field, const char *text);
 
-static void header_parties(const MimePart *head, MailParty party, void *context)
-{
-    static const struct {
-        const char *name;
-        Side side;
-    } headers[] = {
-        {"From", SIDE_SENDER},
-        {"Sender", SIDE_SENDER},
-        {"Return-Path", SIDE_SENDER},
-        {"Resent-From", SIDE_SENDER},
-        {"Resent-Sender", SIDE_SENDER},
-        {"To", SIDE_RECIPIENTS},
-        {"Cc", SIDE_RECIPIENTS},
-        {"Bcc", SIDE_RECIPIENTS},
-        {"Resent-To", SIDE_RECIPIENTS},
-        {"Resent-Cc", SIDE_RECIPIENTS},
-        {"Resent-Bcc", SIDE_RECIPIENTS},
-        {"Delivered-To", SIDE_RECIPIENTS},
-        {"X-Original-To", SIDE_RECIPIENTS},
-        {"Envelope-To", SIDE_RECIPIENTS},
-        {"Reply-To", SIDE_OTHER},
-    };
-
-    for (size_t i = 0; i < G_N_ELEMENTS(headers); i++) {
-        if (mime_header_find(head, headers[i].name) == NULL)
-            continue;
-        g_autoptr(GPtrArray) list = mime_header_addresses(head, headers[i].name);
-
-        for (guint k = 0; k < list->len; k++) {
-            const MimeAddress *entry = list->pdata[k];
-
-            party(headers[i].side, entry->name, entry->address, context);
-        }
-    }
-}
-
-static void role_party(const MapiProps *props, MapiRole role, MailParty party, void *context)
-{
-    g_autoptr(MapiParty) found = mapi_party_get(props, role);
-
-    if (found == NULL)
-        return;
-    const char *address = found->smtp != NULL ? found->smtp : found->address;
-
-    /* The model has the address in place of a missing name. */
-    party(role == MAPI_ROLE_RECIPIENT ? SIDE_RECIPIENTS : SIDE_SENDER,
-          text_equal(found->name, address) ? NULL : found->name, address, context);
-}
-
-static bool has_two_addresses(const char *field)
-{
-    unsigned count = 0;
-
-    for (; *field != '\0' && (*field != '\n' || field[1] == ' ' || field[1] == '\t'); field++)
-        count += *field == '@';
-    return count > 1;
-}
-
-/* Parsing the stored headers is slow, so it is done only for those that have no properties. */
-static bool has_rare_parties(const char *headers)
-{
-    static const char *const names[] = {
-        "Resent-", "Return-Path:", "Delivered-To:", "X-Original-To:", "Envelope-To:", "Reply-To:"};
-    bool has_author = false;
-
-    for (const char *line = headers; line != NULL; line = strchr(line, '\n')) {
-        line += *line == '\n';
-        for (size_t i = 0; i < G_N_ELEMENTS(names); i++) {
-            if (g_ascii_toupper(*line) == names[i][0] && text_has_prefix(line, names[i]))
-                return true;
-        }
-        if (text_has_prefix(line, "From:")) {
-            /* The properties have one author. */
-            if (has_author || has_two_addresses(line))
-                return true;
-            has_author = true;
-        }
-    }
-    return false;
-}
-
-static void message_parties(const MapiMessage *message, MailParty party, void *context)
-{
-    const char *headers = mapi_get_text(message->props, PID_TRANSPORT_MESSAGE_HEADERS);
-
-    role_party(message->props, MAPI_ROLE_AUTHOR, party, context);
-    role_party(message->props, MAPI_ROLE_SENDER, party, context);
-    for (guint i = 0; i < message->recipients->len; i++)
-        role_party(message->recipients->pdata[i], MAPI_ROLE_RECIPIENT, party, context);
-    if (!has_rare_parties(headers))
-        return;
-    g_autoptr(GBytes) block = g_bytes_new_static(headers, strlen(headers));
-    g_autoptr(MimePart) head = mime_scan_headers(block, NULL);
-
-    if (head != NULL)
-        header_parties(head, party, context);
-}
-
-void mail_parties(SearchedMail mail, MailParty party, void *context)
-{
-    if (mail.head != NULL)
-        header_parties(mail.head, party, context);
-    else
-        message_parties(mail.message, party, context);
-}
-
 static bool reads_text(Place place)
 {
     return place.sink->text != NULL;
@@ -155,7 +49,7 @@ static void give(Place place, Field field, const char *text)
 
 static void give_party(G_GNUC_UNUSED Side side, const char *name, const char *address, void *place)
 {
-    give(*(Place *)place, FIELD_NAME, name);
+    give(*(Place *)place, FIELD_HEADER, name);
     give(*(Place *)place, FIELD_ADDRESS, address);
 }
 
@@ -327,7 +221,7 @@ static void read_html(Place place, const char *html)
 
     give_with_blocks(place, FIELD_BODY, words);
     if (comments->len > 0)
-        give(place, FIELD_NAME, comments->str);
+        give(place, FIELD_HEADER, comments->str);
     for (guint i = 0; files != NULL && i < files->len; i++) {
         g_autofree char *path = path_within(place, INLINE_FILE);
 
@@ -366,7 +260,7 @@ static void read_root(Place place, const MimePart *root)
     g_autofree char *subject = mime_header_text(root, "Subject");
 
     give(place, FIELD_SUBJECT, subject);
-    header_parties(root, give_party, &place);
+    mail_parties((SearchedMail){.head = root}, give_party, &place);
     read_part(place, root);
 }
 
@@ -399,7 +293,7 @@ static void read_remarks(Place place, const MimePart *part)
 
     mime_part_append_remarks(remarks, part);
     if (remarks->len > 0)
-        read_text(place, FIELD_NAME, remarks->str);
+        read_text(place, FIELD_HEADER, remarks->str);
     /* The other fragments are in other mails, and a file in base64 is cut among them. */
     if (strcmp(part->type, "message/partial") == 0)
         give_gap(place, DOCUMENT_DAMAGED);
@@ -528,7 +422,7 @@ static void read_item_fields(Place place, const MapiProps *props)
             const char *value = prop->values[k].string;
             const bool is_address = strchr(value, '@') != NULL && strchr(value, ' ') == NULL;
 
-            give(place, is_address ? FIELD_ADDRESS : FIELD_NAME, value);
+            give(place, is_address ? FIELD_ADDRESS : FIELD_HEADER, value);
         }
     }
 }
@@ -544,7 +438,7 @@ static void read_note_fields(Place place, const MapiProps *props, const char *su
 
         for (size_t k = 0; prop != NULL && prop->type == MAPI_STRING && k < prop->count; k++) {
             if (subject == NULL || !g_str_has_suffix(subject, prop->values[k].string))
-                give(place, FIELD_NAME, prop->values[k].string);
+                give(place, FIELD_HEADER, prop->values[k].string);
         }
     }
 }
@@ -587,7 +481,7 @@ static void read_message(Place place, const MapiMessage *message)
         g_autofree char *notice = calendar_notice(message);
 
         give(place, FIELD_SUBJECT, subject);
-        message_parties(message, give_party, &place);
+        mail_parties((SearchedMail){.message = message}, give_party, &place);
         give(place, FIELD_BODY, notice);
         read_bodies(place, message->props);
         if (mapi_message_is(message, "IPM.Note"))

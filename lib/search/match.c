@@ -57,7 +57,7 @@ const char *match_cause_name(DocumentGap cause)
 const char *match_field_name(Field field)
 {
     static const char *const names[FIELD_COUNT] = {[FIELD_SUBJECT] = "subject",
-                                                   [FIELD_NAME] = "header",
+                                                   [FIELD_HEADER] = "header",
                                                    [FIELD_ADDRESS] = "address",
                                                    [FIELD_BODY] = "text",
                                                    [FIELD_FILE_NAME] = "file name"};
@@ -389,7 +389,7 @@ static bool is_in_scope(const Term *term, Field field, const char *path)
 
 static Truth strength_of(const Term *term, Field field, const char *folded)
 {
-    if (field == FIELD_NAME || field == FIELD_ADDRESS)
+    if (field == FIELD_HEADER || field == FIELD_ADDRESS)
         return TRUTH_LOOSE;
     const bool is_whole = term->edges != WORDS_ANYWHERE ||
                           words_find(folded, term->text, WORDS_WHOLE | WORDS_EVIDENT) != NULL;

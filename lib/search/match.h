@@ -33,7 +33,7 @@ void mail_parties(SearchedMail mail, MailParty party, void *context);
 
 typedef enum {
     FIELD_SUBJECT,
-    FIELD_NAME, /* a display name */
+    FIELD_HEADER, /* a display name, or a remark that no reader shows as the mail's text */
     FIELD_ADDRESS,
     FIELD_BODY,
     FIELD_FILE_NAME,

@@ -96,7 +96,7 @@ def workbook():
     return saved(book.save)
 
 
-def pdf(*pages, note=None):
+def pdf(*pages, note=None, invisible=False):
     """A page is its text, or that and a picture."""
     out = io.BytesIO()
     canvas = Canvas(out)
@@ -104,7 +104,7 @@ def pdf(*pages, note=None):
     for page in pages:
         text, image = page if isinstance(page, tuple) else (page, None)
         canvas.setFont("Helvetica" if max(text, default="") < "Ā" else "HeiseiMin-W3", 6)
-        canvas.drawString(20, 700, text)
+        canvas.drawString(20, 700, text, mode=3 if invisible else None)
         if image:
             canvas.drawImage(ImageReader(io.BytesIO(image)), 0, 0, 500, 600)
         if note:
@@ -162,11 +162,12 @@ def test_an_encrypted_pdf(read, tmp_path):
     assert_read(read(qpdf(tmp_path, pdf("merger"), "--encrypt", "", "owner", "256", "--extract=n", "--")), "merger")
 
 
-def test_scanned_pages(read):
+def test_scanned_pages(read, tmp_path):
     scan = picture(1240, 1754, "JPEG")
     assert read(pdf("cover", ("", scan))).gaps == {"scanned"}
     assert read(pdf(("Scanned with an app", scan))).gaps == {"scanned"}
-    assert_read(read(pdf(("recognised " * 12, scan))), "recognised")
+    assert read(pdf(("an exhibit under a long heading " * 9, scan))).gaps == {"scanned"}
+    assert_read(read(qpdf(tmp_path, pdf(("recognised " * 12, scan), invisible=True))), "recognised")
     assert_read(read(pdf(("invoice", picture(200, 80)))), "invoice")
     assert read(pdf(("see below " * 20, picture(900, 200)))).gaps == {"scanned"}
 

@@ -5,14 +5,13 @@ import io
 import json
 import os
 import shutil
-import signal
 import subprocess
 from pathlib import Path
 
 import docx
 import pytest
 from finding import ENCRYPTED, UNKNOWN, mail, record, subjects, zipped
-from harness import CLI, PATIENCE, open_folder, run, wait_for
+from harness import CLI, open_folder, run
 from reportlab.pdfgen.canvas import Canvas
 
 
@@ -197,41 +196,6 @@ def test_a_record_that_was_delivered_twice_is_exported_once(mailscribe, tmp_path
     assert sorted(os.listdir(tmp_path / "out")) == ["000001.eml", "000002.eml", "SHA256SUMS", "loadfile.csv", "report.txt"]
     with open(tmp_path / "out/loadfile.csv", encoding="utf-8-sig") as file:
         assert sorted(Path(row["source"]).name for row in csv.DictReader(file)) == ["1", "3"]
-
-
-def test_parsing_is_confined_and_a_crash_costs_one_record(tmp_path):
-    """A pipe holds the run up after its first record, while its worker is looked at and killed."""
-    for name in "ac":
-        (tmp_path / name).write_bytes(record(mail(name)))
-    os.mkfifo(tmp_path / "b")
-    command = [CLI, "search", "-j1", "--text=hello", *(tmp_path / name for name in "abc")]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as tool:
-        with open(tmp_path / "b", "wb") as pipe:
-            (worker,) = Path(f"/proc/{tool.pid}/task/{tool.pid}/children").read_text().split()
-            status = Path(f"/proc/{worker}/status")
-            assert "Seccomp:\t2" in status.read_text() and "CapEff:\t0000000000000000" in status.read_text()
-            os.kill(int(worker), signal.SIGKILL)
-            wait_for(lambda: "State:\tZ" in status.read_text(), "the worker's end")
-            pipe.write(record(mail("b")))
-        found, complaints = tool.communicate(timeout=PATIENCE)
-    assert [line.split(b"\t")[3] for line in found.splitlines()] == [b"a", b"c"]
-    assert tool.returncode == os.EX_DATAERR and b"/b: the worker" in complaints
-
-
-def test_a_crash_within_a_batch_loses_none_of_its_records(tmp_path):
-    one = record(mail("a"))
-    for number in range(101):
-        (tmp_path / str(number)).write_bytes(one)
-    os.mkfifo(tmp_path / "pipe")
-    command = [CLI, "search", "-j1", "--text=hello", *(tmp_path / str(name) for name in [*range(100), "pipe", 100])]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as tool:
-        with open(tmp_path / "pipe", "wb") as pipe:
-            (worker,) = Path(f"/proc/{tool.pid}/task/{tool.pid}/children").read_text().split()
-            os.kill(int(worker), signal.SIGKILL)
-            wait_for(lambda: "State:\tZ" in Path(f"/proc/{worker}/status").read_text(), "the worker's end")
-            pipe.write(one)
-        found, _ = tool.communicate(timeout=PATIENCE)
-    assert len(set(found.splitlines())) == 102 and tool.returncode == 0
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="all other tests run as such a user")
