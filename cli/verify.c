@@ -327,7 +327,8 @@ static void print_advice(const VerifyReport *report, const GPtrArray *chains)
                        "--accept-before=%s",
                        time);
     if (count_of(report->counts, "no-manifests") > 0)
-        puts("A new server has no manifest for some minutes; 'mailscribe-ctl seal' makes one.");
+        puts("The manifests were removed or never arrived; 'mailscribe-ctl status' shows how many "
+             "were sent.");
     else if (count_of(report->counts, "unlisted") > 0)
         puts("If a server's state was lost or restored, 'mailscribe-ctl seal --adopt' lists its "
              "records.");

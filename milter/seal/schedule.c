@@ -149,14 +149,16 @@ static int64_t seconds_left(const Schedule *schedule)
     const Chain *chain = schedule->chain;
     const int64_t age = utc_now() - chain->last_time;
     const bool has_records = schedule_has_unlisted(schedule);
-    int64_t interval = schedule->sealer->config->seal_interval;
+    const int64_t interval =
+        has_records ? schedule->sealer->config->seal_interval : IDLE_SEAL_SECONDS;
 
     if (!has_records && !schedule->regular)
         return INT64_MAX;
     if (chain->ledger->lines->len >= FULL_LEDGER_SIZE || schedule->is_urgent || chain->owes_trace)
         return 0;
-    if (!has_records && chain->last > 0)
-        interval = IDLE_SEAL_SECONDS;
+    /* An archive without a manifest looks just like one from which all were removed. */
+    if (chain->last == 0)
+        return 0;
     /* A manifest from the future, left by a wrong clock, must not hold up the next. */
     return age >= 0 ? MAX(interval - age, 0) : 0;
 }

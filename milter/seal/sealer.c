@@ -11,6 +11,8 @@
 enum {
     /* A seal waits this long for deliveries in progress, and a stop for its last manifests. */
     GRACE_MICROSECONDS = 2 * G_USEC_PER_SEC,
+    /* A start or a reload waits this long for the first manifest of a new chain. */
+    BEGINNING_MICROSECONDS = G_USEC_PER_SEC,
     COPY_BLOCK_SIZE = 512
 };
 
@@ -104,6 +106,21 @@ static void configure_schedules(Sealer *sealer)
     sealer->reconcile_due = 0;
 }
 
+/* With the lock held. An audit may follow at once, and a new archive must then have a manifest. */
+static void await_first_manifests(Sealer *sealer)
+{
+    const int64_t deadline = g_get_monotonic_time() + BEGINNING_MICROSECONDS;
+
+    for (guint i = 0; i < sealer->schedules->len; i++) {
+        const Schedule *schedule = sealer->schedules->pdata[i];
+
+        if (!schedule->regular || schedule->chain == NULL || schedule->chain->delivered > 0)
+            continue;
+        while (schedule->working && g_cond_wait_until(&sealer->changed, &sealer->lock, deadline))
+            continue;
+    }
+}
+
 /* A Maildir needs no settings, so it is served even if it has left. */
 void sealer_resume_chain(Sealer *sealer, const char *name)
 {
@@ -139,6 +156,7 @@ Sealer *sealer_start(Config *config, const TokenKey *token_key, GError **error)
     for (guint i = 0; i < names->len; i++)
         sealer_resume_chain(sealer, names->pdata[i]);
     configure_schedules(sealer);
+    await_first_manifests(sealer);
     g_mutex_unlock(&sealer->lock);
     return sealer;
 }
@@ -150,6 +168,7 @@ void sealer_reconfigure(Sealer *sealer, Config *config)
     config_unref(sealer->config);
     sealer->config = config_ref(config);
     configure_schedules(sealer);
+    await_first_manifests(sealer);
 }
 
 static void end_work(Sealer *sealer)
@@ -276,6 +295,9 @@ static bool append_line(const Reservation *reservation, GError **error)
     const bool was_empty = ledger->lines->len == 0;
     const bool appended = ledger_append(ledger, reservation->line, error);
 
+    /* The archive takes mail, so manifests that wait must not leave it overdue any longer. */
+    if (was_empty)
+        reservation->schedule->backoff.until = 0;
     if (was_empty || ledger->lines->len >= FULL_LEDGER_SIZE)
         schedule_wake(reservation->schedule);
     return appended;

@@ -10,7 +10,10 @@
 
 typedef struct Sealer Sealer;
 
-/* Makes the node's key if it has none. `token_key` must outlive the result. */
+/*
+ * Makes the node's key if it has none. `token_key` must outlive the result. Both functions give
+ * the first manifest of a new chain a moment to arrive.
+ */
 Sealer *sealer_start(Config *config, const TokenKey *token_key, GError **error);
 void sealer_reconfigure(Sealer *sealer, Config *config);
 /* Lists what is unlisted, gives that a moment to go out, and frees the sealer. */

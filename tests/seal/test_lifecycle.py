@@ -12,7 +12,7 @@ from bucket_server import Bucket
 from clock import DAY, YEAR, Clock
 from harness import CLI, LOOPBACK, SOURCE, wait_for
 from milter import MAILDIR_RULE
-from node import attachments, store, verdicts, verify
+from node import Node, attachments, store, verdicts, verify
 from node_fixtures import *  # noqa: F403
 
 MOVED_RULE = MAILDIR_RULE.replace("/journal\n", "/moved\n")
@@ -52,6 +52,43 @@ def restore(backup, place):
 def saved(report, path):
     path.write_text(json.dumps(report))
     return path
+
+
+def test_a_new_server_verifies_before_its_first_interval_is_over(start, later):
+    node = start()
+    node.env = {"PATH": f"{CLI.parent}:{os.environ['PATH']}"}
+    node.journal(1)
+    assert node.verify()["counts"] == {"intact": 0, "pending": 1}
+    assert b"no new finding" in node.ctl("audit", "archive").stdout
+
+    node.stop(signal.SIGKILL)
+    assert verdicts(later(node.keys(), node.maildir, seconds=7300)) == ["overdue", "unlisted"]
+    shutil.rmtree(node.maildir / ".Manifests")
+    assert verdicts(node.verify()) == ["no-manifests", "overdue", "unlisted"]
+
+
+def test_a_server_that_joins_an_archive_is_not_overdue_before_it_has_mail(start, folder):
+    node = start()
+    sealed(node, 1)
+    with Node(folder / "second", MAILDIR_RULE.replace("{folder}", str(node.folder))) as second:
+        report = verify(node.keys() + second.keys(), node.maildir)
+    assert report["counts"] == {"intact": 1} and len(report["chains"]) == 2
+
+
+def test_the_archive_of_a_new_rule_verifies_at_once(start):
+    node = start("")
+    reload(node, MAILDIR_RULE)
+    assert node.verify()["counts"] == {"intact": 0}
+
+
+def test_manifests_follow_the_first_record_into_an_archive_that_was_down(start, archive, folder):
+    archive.replies["EHLO"] = "421 Not yet"
+    node = start(rule(archive.url, manifests="yes"))
+    archive.replies.clear()
+    node.journal(1)
+    wait_for(lambda: len(archive.deliveries) == 2, "the record and the manifest")
+    report = verify(node.keys(), store(folder / "kept", (one.data for one in archive.deliveries)))
+    assert report["counts"] == {"intact": 0, "pending": 1}
 
 
 def test_a_destination_that_was_out_for_one_reload_is_not_exempt(start, later):

@@ -31,7 +31,7 @@ def test_manifests_are_signed_numbered_and_chained(start):
     key = Ed25519PublicKey.from_public_bytes(base64.b64decode(public)[1:])
     previous = None
 
-    for number, (manifest, records) in enumerate(zip(manifests(node), (2, 0, 1), strict=True), 1):
+    for number, (manifest, records) in enumerate(zip(manifests(node), (0, 2, 0, 1), strict=True), 1):
         text, _, line = manifest.decode().rpartition("\n\u2014 ")
         key.verify(base64.b64decode(line.removeprefix(name))[4:], text.encode())
         assert f"\nnumber {number}\n" in text and text.count("\nrecord ") == records
@@ -56,13 +56,13 @@ def test_search_and_export_pass_over_manifests(start, mailscribe, folder):
 def test_a_record_is_listed_within_the_interval(start):
     node = start("[evidence]\nseal_interval = 1s\n" + MAILDIR_RULE)
     node.journal(1)
-    wait_for(lambda: node.verify()["intact"], "a manifest")
+    wait_for(lambda: node.verify()["counts"]["intact"], "a manifest")
     assert node.verify()["counts"] == {"intact": 1}
 
 
 @pytest.mark.parametrize("age, expected", [(1800, 1), (3601, 2), (-86400, 2)])
 def test_an_idle_node_seals_hourly(start, age, expected):
-    node = start("[evidence]\nseal_interval = 1s\n" + MAILDIR_RULE)
+    node = start()
     wait_for(lambda: status(node)["manifests"][0]["delivered"] == 1, "the first manifest")
     node.stop()
     (stored,) = node.state.glob("seal/*/1.manifest")
@@ -88,9 +88,10 @@ def test_mail_servers_get_manifests_only_if_asked(start, archive, folder):
 
     start(rule(archive.url, manifests="yes")).journal(2)
     node.ctl("seal")
-    record, manifest = archive.deliveries
+    first, record, manifest = archive.deliveries
     assert (manifest.sender, manifest.recipients) == (record.sender, record.recipients)
-    assert verify(node.keys(), store(folder / "kept", [record.data, manifest.data]))["counts"] == {"intact": 1}
+    kept = store(folder / "kept", [first.data, record.data, manifest.data])
+    assert verify(node.keys(), kept)["counts"] == {"intact": 1}
 
 
 def test_a_refused_manifest_is_sent_again_unchanged_after_a_crash(start, archive, folder):
@@ -104,9 +105,9 @@ def test_a_refused_manifest_is_sent_again_unchanged_after_a_crash(start, archive
     node.stop(signal.SIGKILL)
     archive.replies.clear()
     node.start().ctl("seal")
-    assert archive.offers[1].data == archive.offers[2].data
+    assert archive.offers[2].data == archive.offers[3].data
     report = verify(node.keys(), store(folder / "kept", (one.data for one in archive.deliveries)))
-    assert report["counts"] == {"intact": 1} and report["chains"][0]["last"] == 2
+    assert report["counts"] == {"intact": 1} and report["chains"][0]["last"] == 3
 
 
 def test_a_crash_or_a_stop_leaves_no_record_unlisted(start):
@@ -137,7 +138,7 @@ def test_an_alternate_has_a_chain_of_its_own(start, archive):
     archive.replies["RCPT"] = "550 No"
     node = start(rule(archive.url, alternate="maildir:{folder}/journal"))
     node.journal(1)
-    node.ctl("seal")
+    wait_for(lambda: node.notes(), "the first manifest")
     node.ctl("seal")
     report = node.verify()
     assert report["counts"] == {"intact": 1} and report["chains"][0]["last"] == 2
@@ -224,8 +225,7 @@ def authority(tmp_path):
 
 def test_openssl_verifies_the_time_stamp(start, authority, tmp_path):
     node = start(f"[evidence]\ntimestamp_url = http://{LOOPBACK}:{authority.server_port}/\n" + MAILDIR_RULE)
-    node.journal(1)
-    node.ctl("seal")
+    wait_for(lambda: node.notes(), "the first manifest")
     files = attachments(node.notes()[0].read_bytes())
     for name, content in files.items():
         (tmp_path / name).write_bytes(content)
@@ -243,7 +243,7 @@ def test_openssl_verifies_the_time_stamp(start, authority, tmp_path):
 def test_a_busy_authority_is_asked_again(start, authority):
     authority.statuses = [503]
     node = start(f"[evidence]\ntimestamp_url = http://{LOOPBACK}:{authority.server_port}/\n" + MAILDIR_RULE)
-    node.ctl("seal")
+    wait_for(lambda: node.notes(), "the first manifest")
     assert authority.statuses == [] and node.verify()["chains"][0]["stamped"] == 1
 
 
