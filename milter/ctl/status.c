@@ -9,15 +9,12 @@
 #include "policy/people.h"
 #include "util/utc.h"
 
-/* The caller owns the result. */
-static json_t *find_warnings(const Config *config)
+static void add_config_warnings(json_t *warnings, const Config *config)
 {
     g_autoptr(GPtrArray) found = people_warnings(config);
-    json_t *warnings = json_array();
 
     for (guint i = 0; i < found->len; i++)
         json_array_append_new(warnings, json_string(found->pdata[i]));
-    return warnings;
 }
 
 static void print_sentences(const char *title, const json_t *sentences)
@@ -146,7 +143,7 @@ static int report(const Config *config, bool as_json, uint64_t max_age)
 
     if (status == NULL)
         return report_silence(error, as_json);
-    json_object_set_new(status, "warnings", find_warnings(config));
+    add_config_warnings(json_object_get(status, "warnings"), config);
     if (as_json)
         print_json(status);
     else

@@ -8,6 +8,8 @@
 
 enum {
     NEARLY_FULL_PERCENT = 90,
+    /* A delivery takes a moment. One that hangs fails only after the destination's timeout. */
+    SLOW_RECORD_AGE = 30,
     /* Long enough for somebody to see it. The chain keeps the trace for good. */
     RESTORE_SHOWN_FOR = 7 * 24 * 3600,
     /* From this age on, mailscribe verify calls a chain overdue. */
@@ -39,12 +41,12 @@ char *health_room(const json_t *disk)
                            health_number(disk, "free_files"));
 }
 
-G_GNUC_PRINTF(2, 3) static void add_problem(json_t *problems, const char *format, ...)
+G_GNUC_PRINTF(2, 3) static void add_sentence(json_t *sentences, const char *format, ...)
 {
     va_list arguments;
 
     va_start(arguments, format);
-    json_array_append_new(problems, json_vsprintf(format, arguments));
+    json_array_append_new(sentences, json_vsprintf(format, arguments));
     va_end(arguments);
 }
 
@@ -55,25 +57,45 @@ static void add_misconfigured(json_t *problems, const json_t *destinations)
         const json_t *destination = json_array_get(destinations, i);
 
         if (json_is_true(json_object_get(destination, "misconfigured")))
-            add_problem(problems, "%s is paused, because it refuses our settings: %s",
-                        health_text(destination, "url"), health_text(destination, "paused"));
+            add_sentence(problems, "%s is paused, because it refuses our settings: %s",
+                         health_text(destination, "url"), health_text(destination, "paused"));
         if (health_text(destination, "refusing")[0] != '\0')
-            add_problem(problems, "%s has refused a record, and taken none since: %s",
-                        health_text(destination, "url"), health_text(destination, "refusing"));
+            add_sentence(problems, "%s has refused a record, and taken none since: %s",
+                         health_text(destination, "url"), health_text(destination, "refusing"));
     }
 }
 
-static void add_late_manifests(json_t *problems, const json_t *chains)
+/* One that is only late is a warning: the next try may well succeed. */
+static void add_late_records(json_t *problems, json_t *warnings, const json_t *spool,
+                             uint64_t max_age)
+{
+    const uint64_t age = health_number(spool, "oldest_age");
+
+    if (age > MIN(max_age, SLOW_RECORD_AGE))
+        add_sentence(age > max_age ? problems : warnings,
+                     "a record has been waiting for %" PRIu64 " s", age);
+    if (health_number(spool, "deferred") > 0)
+        add_sentence(warnings,
+                     "records wait for another try: %" PRIu64 "; 'mailscribe-ctl queue' says why",
+                     health_number(spool, "deferred"));
+}
+
+static void add_late_manifests(json_t *problems, json_t *warnings, const json_t *chains)
 {
     for (size_t i = 0; i < json_array_size(chains); i++) {
         const json_t *chain = json_array_get(chains, i);
+        const char *destination = health_text(chain, "destination");
         const char *error = health_text(chain, "error");
-
+        const bool is_overdue = health_number(chain, "age") > MAX_MANIFEST_AGE;
         /* With nothing waiting, the failure is in our own files, and no retry will mend it. */
-        if (*error != '\0' && (health_number(chain, "age") > MAX_MANIFEST_AGE ||
-                               health_number(chain, "waiting") == 0))
-            add_problem(problems, "%s gets no manifests: %s", health_text(chain, "destination"),
-                        error);
+        const bool is_lasting = is_overdue || health_number(chain, "waiting") == 0;
+
+        if (*error != '\0')
+            add_sentence(is_lasting ? problems : warnings, "%s gets no manifests: %s", destination,
+                         error);
+        else if (is_overdue)
+            add_sentence(warnings, "no manifest has reached %s for %" PRIu64 " s", destination,
+                         health_number(chain, "age"));
     }
 }
 
@@ -84,10 +106,10 @@ static void add_restores(json_t *problems, const json_t *chains)
         const int64_t age = utc_now() - (int64_t)health_number(chain, "restored");
 
         if (health_number(chain, "behind") > 0 && age < RESTORE_SHOWN_FOR)
-            add_problem(problems,
-                        "the state was %" PRIu64 " manifests behind %s, as after a restore; "
-                        "audit that archive",
-                        health_number(chain, "behind"), health_text(chain, "destination"));
+            add_sentence(problems,
+                         "the state was %" PRIu64 " manifests behind %s, as after a restore; "
+                         "audit that archive",
+                         health_number(chain, "behind"), health_text(chain, "destination"));
     }
 }
 
@@ -98,10 +120,10 @@ static void add_failed_audits(json_t *problems, const json_t *audits)
         const char *rule = health_text(audit, "rule");
 
         if (health_number(audit, "findings") > 0)
-            add_problem(problems, "the last audit of rule %s has findings: %" PRIu64, rule,
-                        health_number(audit, "findings"));
+            add_sentence(problems, "the last audit of rule %s has findings: %" PRIu64, rule,
+                         health_number(audit, "findings"));
         else if (health_number(audit, "status") != 0)
-            add_problem(problems, "the last audit of rule %s could not be made", rule);
+            add_sentence(problems, "the last audit of rule %s could not be made", rule);
     }
 }
 
@@ -112,49 +134,49 @@ static void add_disk_problems(json_t *problems, const json_t *disks)
         g_autofree char *room = health_room(disk);
 
         if (*health_text(disk, "write_error") != '\0')
-            add_problem(
+            add_sentence(
                 problems,
                 "the daemon cannot write the %s %s: %s; under systemd it must be in ReadWritePaths",
                 health_text(disk, "holds"), health_text(disk, "path"),
                 health_text(disk, "write_error"));
         if (json_is_true(json_object_get(disk, "low")))
-            add_problem(problems, "the disk of the %s %s is filling up: %s",
-                        health_text(disk, "holds"), health_text(disk, "path"), room);
+            add_sentence(problems, "the disk of the %s %s is filling up: %s",
+                         health_text(disk, "holds"), health_text(disk, "path"), room);
     }
 }
 
-/* The caller owns the result. */
-static json_t *find_problems(const json_t *status, uint64_t max_age)
+/* Adds "problems" and "warnings". */
+static void judge(json_t *status, uint64_t max_age)
 {
     const json_t *spool = json_object_get(status, "spool");
     const char *reload_error = json_string_value(json_object_get(status, "reload_error"));
     const uint64_t cap = health_number(spool, "max_bytes");
     json_t *problems = json_array();
+    json_t *warnings = json_array();
 
     if (json_is_true(json_object_get(spool, "failing")))
-        add_problem(problems, "mail is being deferred, because the spool cannot store it");
+        add_sentence(problems, "mail is being deferred, because the spool cannot store it");
     if (*health_text(status, "lookup_error") != '\0')
-        add_problem(problems, "mail is being deferred: %s", health_text(status, "lookup_error"));
+        add_sentence(problems, "mail is being deferred: %s", health_text(status, "lookup_error"));
     if (cap > 0 && health_number(spool, "bytes") * 100 / cap >= NEARLY_FULL_PERCENT)
-        add_problem(problems, "the spool is at %" PRIu64 "%% of max_size",
-                    health_number(spool, "bytes") * 100 / cap);
-    if (health_number(spool, "oldest_age") > max_age)
-        add_problem(problems, "a record has been waiting for %" PRIu64 " s",
-                    health_number(spool, "oldest_age"));
+        add_sentence(problems, "the spool is at %" PRIu64 "%% of max_size",
+                     health_number(spool, "bytes") * 100 / cap);
+    add_late_records(problems, warnings, spool, max_age);
     add_disk_problems(problems, json_object_get(status, "disks"));
     add_misconfigured(problems, json_object_get(status, "destinations"));
-    add_late_manifests(problems, json_object_get(status, "manifests"));
+    add_late_manifests(problems, warnings, json_object_get(status, "manifests"));
     add_restores(problems, json_object_get(status, "manifests"));
     add_failed_audits(problems, json_object_get(status, "audits"));
     if (health_number(spool, "failed") > 0)
-        add_problem(problems, "records were refused for good: %" PRIu64,
-                    health_number(spool, "failed"));
+        add_sentence(problems, "records were refused for good: %" PRIu64,
+                     health_number(spool, "failed"));
     if (health_number(spool, "damaged") > 0)
-        add_problem(problems, "spool entries are damaged: %" PRIu64,
-                    health_number(spool, "damaged"));
+        add_sentence(problems, "spool entries are damaged: %" PRIu64,
+                     health_number(spool, "damaged"));
     if (reload_error != NULL)
-        add_problem(problems, "the last reload failed: %s", reload_error);
-    return problems;
+        add_sentence(problems, "the last reload failed: %s", reload_error);
+    json_object_set_new(status, "problems", problems);
+    json_object_set_new(status, "warnings", warnings);
 }
 
 json_t *health_ask(const Config *config, uint64_t max_age, GError **error)
@@ -169,6 +191,6 @@ json_t *health_ask(const Config *config, uint64_t max_age, GError **error)
         g_set_error(error, G_FILE_ERROR, G_FILE_ERROR_FAILED, "the daemon's answer is incomplete");
         return NULL;
     }
-    json_object_set_new(status, "problems", find_problems(status, max_age));
+    judge(status, max_age);
     return json_incref(status);
 }

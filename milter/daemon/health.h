@@ -11,8 +11,9 @@ enum {
 };
 
 /*
- * The status as "status --json" shows it, with "problems", an array of sentences. Fails as
- * control_request does. The caller owns the result.
+ * The status as "status --json" shows it, with two arrays of sentences: "problems", which need
+ * somebody, and "warnings", which a retry may yet mend. Fails as control_request does. The caller
+ * owns the result.
  */
 json_t *health_ask(const Config *config, uint64_t max_age, GError **error);
 

@@ -313,6 +313,7 @@ char *status_as_json(const Service *service)
 
     json_object_set_new(spool, "failing", json_boolean(counters->spool_failing));
     put_number(spool, "waiting", backlog.waiting);
+    put_number(spool, "deferred", backlog.deferred);
     put_number(spool, "failed", backlog.failed);
     put_number(spool, "damaged", backlog.damaged);
     put_number(spool, "oldest_age", age_of_oldest(&backlog));

@@ -177,6 +177,7 @@ static bool return_task(Dispatcher *dispatcher, const Attempt *attempt, const Co
         return false;
     }
     task->is_new = false;
+    task->was_tried = true;
     task->sender = attempt->sender;
     if (attempt->held)
         queue_hold(queue, task, config, now);
@@ -354,7 +355,10 @@ static void take_records(Scan *scan, const Entry *entry)
 {
     for (uint32_t i = 0; i < entry->count; i++) {
         const EntryRecord *record = &entry->records[i];
-        const Task task = {.id = entry->id, .index = i, .received = entry->envelope->received};
+        const Task task = {.id = entry->id,
+                           .was_tried = record->status.attempts > 0,
+                           .index = i,
+                           .received = entry->envelope->received};
 
         if (record->status.state == ENTRY_WAITING)
             dispatch_add(scan->deliverer, &task, &record->rule, record->status.to_alternate, true);
@@ -649,6 +653,7 @@ static void count_waiting(G_GNUC_UNUSED void *key, void *item, void *context)
     const int64_t oldest = queue_oldest(&dispatcher->queue);
 
     backlog->waiting += queue_size(&dispatcher->queue) + dispatcher->overflow.count;
+    backlog->deferred += queue_count_tried(&dispatcher->queue);
     backlog->oldest = MIN(backlog->oldest, oldest);
     if (dispatcher->overflow.count > 0)
         backlog->oldest = MIN(backlog->oldest, dispatcher->overflow.oldest);

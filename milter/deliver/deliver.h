@@ -36,6 +36,7 @@ Sealer *deliver_sealer(Deliverer *deliverer);
 typedef struct {
     uint64_t waiting;   /* records */
     uint64_t in_memory; /* those of them that are within DELIVER_WINDOW */
+    uint64_t deferred;  /* those in memory for which a try has failed */
     uint64_t failed;    /* records that were refused for good, and are kept */
     uint64_t damaged;   /* entries that were set aside */
     uint64_t bytes;

@@ -39,6 +39,13 @@ uint32_t queue_size(const DestinationQueue *queue)
            queue->held.length;
 }
 
+static void for_each_task(const DestinationQueue *queue, GFunc visit, void *context)
+{
+    g_sequence_foreach(queue->waiting, visit, context);
+    g_ptr_array_foreach(queue->running, visit, context);
+    g_list_foreach(queue->held.head, visit, context);
+}
+
 static void keep_oldest(void *item, void *context)
 {
     const Task *task = item;
@@ -51,10 +58,24 @@ int64_t queue_oldest(const DestinationQueue *queue)
 {
     int64_t oldest = QUEUE_NEVER;
 
-    g_sequence_foreach(queue->waiting, keep_oldest, &oldest);
-    g_ptr_array_foreach(queue->running, keep_oldest, &oldest);
-    g_list_foreach(queue->held.head, keep_oldest, &oldest);
+    for_each_task(queue, keep_oldest, &oldest);
     return oldest;
+}
+
+static void count_if_tried(void *item, void *context)
+{
+    const Task *task = item;
+    uint32_t *count = context;
+
+    *count += task->was_tried;
+}
+
+uint32_t queue_count_tried(const DestinationQueue *queue)
+{
+    uint32_t count = 0;
+
+    for_each_task(queue, count_if_tried, &count);
+    return count;
 }
 
 bool queue_fails_everyone(const DestinationQueue *queue)

@@ -38,8 +38,9 @@ enum {
 typedef struct {
     EntryId id;
     uint8_t deferrals;
-    bool is_new;  /* committed by this process, and not yet tried */
-    bool follows; /* it runs in another task's batch */
+    bool is_new;    /* committed by this process, and not yet tried */
+    bool was_tried; /* by this process or an earlier one, and so in vain */
+    bool follows;   /* it runs in another task's batch */
     uint32_t index;
     int64_t received; /* Unix time */
     int64_t due;
@@ -75,6 +76,8 @@ void queue_add(DestinationQueue *queue, Task *task, int64_t due);
 uint32_t queue_size(const DestinationQueue *queue);
 /* The earliest time of receipt among its tasks, or QUEUE_NEVER. */
 int64_t queue_oldest(const DestinationQueue *queue);
+/* How many of its tasks have been tried before. */
+uint32_t queue_count_tried(const DestinationQueue *queue);
 
 /* When queue_take will next give a task, unless something else happens first, or QUEUE_NEVER. */
 int64_t queue_next_time(const DestinationQueue *queue);

@@ -434,7 +434,7 @@ static void repeat_status(Doctor *doctor, const json_t *status)
 {
     const json_t *problems = json_object_get(status, "problems");
     const json_t *destinations = json_object_get(status, "destinations");
-    const bool records_wait = health_number(json_object_get(status, "spool"), "oldest_age") > 0;
+    const bool records_wait = health_number(json_object_get(status, "spool"), "deferred") > 0;
 
     for (size_t i = 0; i < json_array_size(problems); i++) {
         const char *line = json_string_value(json_array_get(problems, i));

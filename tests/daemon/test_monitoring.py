@@ -7,6 +7,8 @@ import socket
 import stat
 
 import pytest
+from archive import DROP, HANG, Archive, rule, wait_row
+from clock import Clock
 from harness import SOURCE, free_port, run, wait_for
 from milter import MAILDIR_RULE
 from peer import Peer
@@ -15,6 +17,7 @@ from unpack import unpack
 from daemon_fixtures import *  # noqa: F403
 
 ALERTS = SOURCE / "conf/prometheus-alerts.yml"
+ONE_DEFERRED = "records wait for another try: 1; 'mailscribe-ctl queue' says why"
 
 
 @pytest.fixture(scope="module")
@@ -86,11 +89,75 @@ def test_status(busy):
     assert (status["state"], status["pid"], status["problems"]) == ("running", busy.pid, [])
     text = busy.ctl("status").stdout.decode()
     assert "none 1, converted 1" in text and "waiting 2, failed 0" in text
-    assert text.endswith("All is well.\n")
+    assert "All is well" not in text and f"Warning:       {status['warnings'][0]}\n" in text
 
     wait_for(lambda: busy.ctl("status", "--max-age", 0, check=False).returncode == 75, "an alarm")
     assert b"has been waiting" in busy.ctl("status", "--max-age=0", check=False).stdout
     assert samples(busy.ctl("metrics").stdout)["spool_oldest_age_seconds"] >= 1
+
+
+def warnings_of(daemon):
+    """They must keep status from claiming health, and page nobody."""
+    result = daemon.ctl("status")
+    warnings = re.findall(r"^Warning: +(.*)", result.stdout.decode(), re.MULTILINE)
+    assert (b"All is well" in result.stdout) == (warnings == [])
+    return warnings
+
+
+def submit(daemon, subject):
+    with Peer(daemon.folder / "milter.sock") as peer:
+        assert peer.submit(plain(subject)) == b"c"
+
+
+@pytest.mark.parametrize("step, reply", [("EHLO", "421 Down"), ("DATA", "452 Full"), ("DATA", DROP)])
+def test_a_failed_try_is_a_warning_until_its_record_is_delivered(start, step, reply):
+    with Archive() as archive:
+        archive.replies[step] = reply
+        daemon = start(rule(archive.url))
+        submit(daemon, "first")
+        assert wait_for(lambda: warnings_of(daemon), "a warning") == [ONE_DEFERRED]
+
+        archive.replies[step] = HANG
+        daemon.stop()
+        daemon.start()
+        assert warnings_of(daemon) == [ONE_DEFERRED] and daemon.status()["spool"]["deferred"] == 1
+        archive.replies.clear()
+        wait_for(lambda: not warnings_of(daemon), "the delivery")
+        assert archive.deliveries
+
+
+def test_another_delivery_does_not_hide_a_deferred_record(start):
+    with Archive() as archive:
+        archive.replies["DATA"] = lambda envelope: "451 Later" if b"first" in envelope.content else None
+        daemon = start(rule(archive.url))
+        submit(daemon, "first")
+        wait_row(daemon)
+        submit(daemon, "second")
+        wait_for(lambda: archive.deliveries and daemon.status()["spool"]["waiting"] == 1, "the second record")
+        assert warnings_of(daemon) == [ONE_DEFERRED]
+
+
+def test_an_archive_that_hangs_is_a_warning_before_any_try_has_failed(folder):
+    clock = Clock(folder)
+    with Archive() as archive:
+        archive.replies["EHLO"] = HANG
+        daemon = Daemon(folder, rule(archive.url, manifests="yes"))
+        daemon.env = clock.env
+        with daemon:
+            submit(daemon, "first")
+            assert warnings_of(daemon) == []
+            clock.set(90)
+            (warning,) = warnings_of(daemon)
+            assert warning.startswith("a record has been waiting for ")
+            clock.set(7300)
+            assert "no manifest has reached" in daemon.status()["warnings"][0]
+            archive.replies.clear()
+
+
+def test_a_manifest_that_cannot_be_sent_is_a_warning(start):
+    daemon = start(rule(f"smtp://127.0.0.1:{free_port()}", manifests="yes"))
+    (warning,) = wait_for(lambda: warnings_of(daemon), "a warning")
+    assert "cannot send number 1" in warning
 
 
 def test_a_daemon_that_is_down(folder):
