@@ -24,7 +24,7 @@ HOUR, DAY = 3600, 86400
 
 @pytest.fixture(scope="module")
 def sealed():
-    """The Maildir and the keys of a daemon that made four manifests, of three records each."""
+    """The Maildir and the keys of a daemon that made its first manifest, and four of three records each."""
     with open_folder() as folder, Node(folder / "node", MAILDIR_RULE + "format = both\n") as node:
         for first in range(0, RECORDS, 3):
             node.journal(*(letter(n, b"Hello.\r\nFrom here on\r\n" * (n % 3)) for n in range(first, first + 3)))
@@ -163,10 +163,11 @@ def test_a_manifest_cannot_be_made_to_forget_a_record(copy):
 @pytest.mark.parametrize(
     "removed, expected",
     [
-        ([0], {"gap": 1, "intact": 9, "pending": 3}),
-        ([1, 2], {"gap": 1, "intact": 6, "pending": 6}),
-        ([3], {"intact": 9, "pending": 3}),
-        ([0, 1, 2, 3], {"intact": 0, "no-manifests": 1, "overdue": 1, "unlisted": RECORDS}),
+        ([0], {"gap": 1, "intact": RECORDS}),
+        ([0, 1], {"gap": 1, "intact": 9, "pending": 3}),
+        ([2, 3], {"gap": 1, "intact": 6, "pending": 6}),
+        ([4], {"intact": 9, "pending": 3}),
+        ([0, 1, 2, 3, 4], {"intact": 0, "no-manifests": 1, "overdue": 1, "unlisted": RECORDS}),
     ],
 )
 def test_removed_manifests(copy, removed, expected):
@@ -297,11 +298,11 @@ def test_accepted_findings_hide_no_new_ones(copy, tmp_path, encoding):
 def test_all_that_the_previous_audit_saw_must_be_there(copy, record, tmp_path):
     previous = tmp_path / "previous.json"
     (copy.path / "cur/old").write_bytes(record)
-    copy.manifests[3].unlink()
+    copy.manifests[4].unlink()
     previous.write_text(json.dumps(copy.verify("--accept-before=2021")))
     assert copy.verify("--accept-before=2021", "--previous", previous)["intact"]
 
-    for path in [copy.path / "cur/old", copy.manifests[2], *copy.path.glob("new/*")]:
+    for path in [copy.path / "cur/old", copy.manifests[3], *copy.path.glob("new/*")]:
         if path not in copy.records or not re.search(rb"Subject: Letter [0-5]\r", path.read_bytes()):
             path.unlink()
     assert copy.verify()["counts"] == {"intact": 6}
@@ -337,7 +338,7 @@ def test_what_cannot_be_read_is_a_finding(copy):
 
 def test_the_summary(copy, mailscribe):
     text = mailscribe("verify", "--keys=-", copy.path, input=copy.keys).stdout.decode()
-    assert f"Counts:     {RECORDS} intact\n" in text and "Manifests:  4," in text
+    assert f"Counts:     {RECORDS} intact\n" in text and "Manifests:  5," in text
     assert text.endswith("The archive is intact: there is no finding.\n")
 
     copy.records[0].write_bytes(copy.records[0].read_bytes().replace(b"To: bob@", b"To: eve@"))

@@ -231,7 +231,7 @@ def test_maildir_is_made_and_made_again(start, postfix):
     for number in range(2):
         postfix.send(letter(number))
         wait_empty(milter)
-        (record,) = maildir.glob("*/*")
+        (record,) = maildir.glob("[!.]*/*")
         assert record.parent.name == "new" and (maildir / "cur").is_dir()
         assert [stat.S_IMODE(path.stat().st_mode) for path in (record, maildir)] == [0o600, 0o700]
         shutil.rmtree(maildir)
