@@ -66,7 +66,9 @@ milter_libdaemon_a_SOURCES = \
 	milter/retention/notice.c milter/retention/notice.h \
 	milter/retention/scan.c milter/retention/scan.h \
 	milter/seal/chain.c milter/seal/chain.h \
+	milter/seal/ledger.c milter/seal/ledger.h \
 	milter/seal/node-key.c milter/seal/node-key.h \
+	milter/seal/reconcile.c \
 	milter/seal/schedule.c \
 	milter/seal/sealer.c milter/seal/sealer.h \
 	milter/seal/sealer-private.h \

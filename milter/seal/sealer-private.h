@@ -1,6 +1,6 @@
 /*
- * The sealer's state, shared by its interface (sealer.c) and the chains' threads, which also
- * compare them with the Maildirs (schedule.c).
+ * The sealer's state, shared by its interface (sealer.c), the chains' threads (schedule.c) and the
+ * comparison of the chains with the Maildirs (reconcile.c).
  */
 #ifndef SEAL_SEALER_PRIVATE_H
 #define SEAL_SEALER_PRIVATE_H
@@ -71,6 +71,8 @@ void schedule_free(void *item);
 /* Opens the chain, unless it is open. */
 bool schedule_open(Schedule *schedule, GError **error);
 bool schedule_has_unlisted(const Schedule *schedule);
+/* Whether its destination is a Maildir that does not exist. */
+bool schedule_lacks_maildir(const Schedule *schedule);
 /*
  * Fails for a while if its Maildir has vanished. That may be on the move, and a record that made it
  * again at the old place would split the archive. The chain must be open.
@@ -80,6 +82,8 @@ bool schedule_takes_records(Schedule *schedule, GError **error);
 bool schedule_seal(Schedule *schedule, GError **error);
 /* Whether it has left, and there is no way to where its manifests belong. */
 bool schedule_is_stranded(const Schedule *schedule);
+/* Lets go of the lock while it sends. `detail` gets the reply, or why there was none. */
+bool schedule_transmit(const Schedule *schedule, const Outgoing *mail, GString *detail);
 /* Has the thread look for work. */
 void schedule_wake(Schedule *schedule);
 /* The same, even if it is pausing after a failure. */
