@@ -39,9 +39,11 @@ milter_libdaemon_a_SOURCES = \
 	milter/daemon/transaction.c milter/daemon/transaction.h \
 	milter/deliver/attempt.c milter/deliver/attempt.h \
 	milter/deliver/deliver.c milter/deliver/deliver.h \
+	milter/deliver/deliver-private.h \
 	milter/deliver/queue.c milter/deliver/queue.h \
 	milter/deliver/render.c milter/deliver/render.h \
 	milter/deliver/route.c milter/deliver/route.h \
+	milter/deliver/scan.c \
 	milter/filter/filter.c milter/filter/filter.h \
 	milter/filter/header-checks.c milter/filter/header-checks.h \
 	milter/filter/originals.c milter/filter/originals.h \
