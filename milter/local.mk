@@ -48,6 +48,7 @@ milter_libdaemon_a_SOURCES = \
 	milter/filter/header-checks.c milter/filter/header-checks.h \
 	milter/filter/originals.c milter/filter/originals.h \
 	milter/ingest/copy.c milter/ingest/copy.h \
+	milter/ingest/copy-worker.c \
 	milter/ingest/envelope.c milter/ingest/envelope.h \
 	milter/ingest/feed.c milter/ingest/feed.h \
 	milter/ingest/ingest.c milter/ingest/ingest.h \

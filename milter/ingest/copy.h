@@ -85,4 +85,21 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC(Copy, copy_free)
 GBytes *copy_render(Confined *workers, GBytes *content, const MailscribeEnvelope *envelope,
                     const MailscribeRecordOptions *options, GPtrArray *warnings, GError **error);
 
+/*
+ * The rest is between the command (copy.c) and its workers (copy-worker.c). A request starts with
+ * its task. A reply is why the message cannot be taken, or else NULL and the result.
+ */
+
+typedef enum {
+    COPY_TASK_EXAMINE,
+    COPY_TASK_RENDER,
+} CopyTask;
+
+/* The caller owns the result. */
+Copy *copy_new(void);
+void copy_pack(GByteArray *out, const Copy *copy);
+/* The type of a recipient's line, by its name or from packed form. Static; NULL if it has none. */
+const char *copy_line_type(const char *type);
+const char *copy_get_line_type(Cursor *in);
+
 #endif
