@@ -1,11 +1,14 @@
 """What users get: a clone, the release tarball and the package, each used outside the checkout."""
 
+import io
 import mailbox
 import os
 import re
 import shlex
+from email.message import EmailMessage
 
 import pytest
+from reportlab.pdfgen.canvas import Canvas
 
 from harness import BUILD, SOURCE, open_folder, parse, run
 from milter import Milter
@@ -94,6 +97,14 @@ echo 'retain = 1y' >>/etc/mailscribe/mailscribe.conf
 systemctl start mailscribe-prune@archive.service
 test "$(systemctl is-enabled mailscribe-prune@archive.timer)" = disabled
 
+# The index's unit reads all, also a PDF through its program, and the index is no finding below.
+install -o mailscribe -m 600 /mnt/pdf.eml /var/lib/mailscribe/journal/cur/pdf
+index="mailscribe-index@$(systemd-escape --path /var/lib/mailscribe/journal)"
+systemctl enable --now "$index.timer"
+systemctl start "$index.service"
+mailscribe index /var/lib/mailscribe/journal 2>/mnt/indexed
+rm /var/lib/mailscribe/journal/cur/pdf
+
 # The audit passes, fails once a record is gone, and passes again when that is back.
 test "$(systemctl is-enabled mailscribe-audit@archive.timer)" = disabled
 systemctl start mailscribe-audit@archive.service
@@ -147,6 +158,11 @@ def test_the_install_page_word_for_word_under_real_systemd(folder):
         ./configure --disable-dependency-tracking
         make dist
         tar -C .. -xf mailscribe-*.tar.gz""")
+    canvas, letter = Canvas(io.BytesIO()), EmailMessage()
+    canvas.drawString(20, 700, "merger")
+    letter["Date"] = "1 Mar 2026 09:00 +0000"
+    letter.add_attachment(canvas.getpdfdata(), "application", "pdf")
+    (folder / "pdf.eml").write_bytes(bytes(letter))
     (folder / "steps").write_text(
         "#!/bin/sh -ex\nexec >/mnt/log 2>&1\ncd /mnt/mailscribe-*/\n"
         "export HOME=/root DEB_BUILD_OPTIONS='noopt noautodbgsym'\nsystemctl start postfix\n"
@@ -160,4 +176,5 @@ def test_the_install_page_word_for_word_under_real_systemd(folder):
     assert_converted(delivered.as_bytes())
     assert "Sender: alice@example.com" in parse((folder / "record").read_bytes()).get_payload(0).get_content()
     assert set((folder / "users").read_text().split()) == {"mailscribe"}
+    assert re.fullmatch(r"mailscribe: 0 files read, [1-9] unchanged\n", (folder / "indexed").read_text())
     assert len((folder / "kept").read_text().split()) == 2
