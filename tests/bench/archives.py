@@ -23,26 +23,30 @@ from previous import previous_build
 from unpack import library_path, unpack
 
 TARGET_RECORDS = 200_000  # at which the index has its targets
+BLOCK = 512  # as getrusage counts
 
 
 class Cost(NamedTuple):
     wall: float
     processor: float
+    from_disk: float
     output: bytes
 
     def __str__(self) -> str:
-        return f"{self.wall:.2f} s ({self.processor:.2f} s of processor)"
+        return f"{self.wall:.2f} s ({self.processor:.2f} s of processor, {self.from_disk / MB:.0f} MB from disk)"
 
 
 def cost(rounds: int, *command: object, env: dict[str, str] | None = None) -> Cost:
-    """The medians. Processor time includes that of the workers."""
+    """The medians. Processor time includes that of the workers, but not of the programs that read documents."""
     runs = []
     for _ in range(rounds):
         before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
         output = subprocess.run([str(word) for word in command], check=True, capture_output=True, env=env).stdout
         wall, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
-        runs.append((wall, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime))
-    return Cost(statistics.median(wall for wall, _ in runs), statistics.median(used for _, used in runs), output)
+        used = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+        runs.append((wall, used, (after.ru_inblock - before.ru_inblock) * BLOCK))
+    wall, used, from_disk = map(statistics.median, zip(*runs))
+    return Cost(wall, used, from_disk, output)
 
 
 def compare(work: str, ours: Cost, name: str, theirs: Cost, target: float) -> None:
@@ -97,12 +101,15 @@ def finding(scratch: Path) -> None:
     for count, folder in archives(scratch):
         records, scans = folder / "records", 1 if count >= TARGET_RECORDS else 3
         warm(records)
+        start = time.perf_counter()
         memory("to make the index, documents included", "index", records)
+        print(f"    in {time.perf_counter() - start:.0f} s; it has {size(records, '*/mailscribe-index/*') / MB:.0f} MB")
         for name, filters, target in (("A rare word", ["--text", RARE_WORD], 100), ("A person", ["--person", PERSON], 10)):
             ours, theirs = cost(7, CLI, "search", *filters, records), cost(scans, previous, "search", *filters, records)
             assert ours.output == theirs.output != b""
             compare(f"{name}, with the index", ours, "version 0.2", theirs, target if count >= TARGET_RECORDS else 0)
         compare("A person, without an index", cost(scans, CLI, "search", "--no-index", *filters, records), "version 0.2", theirs, 0)
+        print(f"A word, with documents and without an index\n    {cost(1, CLI, 'search', '--no-index', '--text', RARE_WORD, records)}")
         memory("for a search with the index", "search", "--text", RARE_WORD, records)
         warm(folder / "plain")
         ours, theirs = (cost(scans, tool, "search", "--text", RARE_WORD, folder / "plain") for tool in (CLI, previous))
