@@ -59,4 +59,25 @@ typedef void (*DispatchAnswer)(GBytes *const *readings, GByteArray *answer, void
 
 void dispatch_serve(Cursor *request, GByteArray *reply, DispatchAnswer answer, void *context);
 
+/*
+ * Between the two. After the question, a request has items: each an ItemKind and what goes with
+ * that. The reply has an Outcome for each. An mbox has a worker of its own that splits it, so that
+ * all the others can share its messages.
+ */
+
+typedef enum {
+    ITEM_FILE,  /* a descriptor, u64 size, u8 in_maildir */
+    ITEM_SPAN,  /* a descriptor, u64 offset, u32 size */
+    ITEM_ENTRY, /* the counted entry of an mbox */
+} ItemKind;
+
+typedef enum {
+    OUTCOME_ANSWER,     /* u8 is_numbered, and the counted answer */
+    OUTCOME_ENTRIES,    /* u8 is_numbered, u8 is_verbatim; then each one's size, or it counted */
+    OUTCOME_MBOX,       /* the file has several messages */
+    OUTCOME_END,        /* of an mbox */
+    OUTCOME_UNREADABLE, /* these two have a text */
+    OUTCOME_DAMAGED,
+} Outcome;
+
 #endif

@@ -6,6 +6,7 @@ cli_mailscribe_SOURCES = \
 	cli/convert.c cli/convert.h \
 	cli/convert-mailbox.c \
 	cli/dispatch.c cli/dispatch.h \
+	cli/dispatch-worker.c \
 	cli/examine.c cli/examine.h \
 	cli/export.c \
 	cli/export-form.c cli/export-form.h \

@@ -45,8 +45,8 @@ def cost(rounds: int, *command: object, env: dict[str, str] | None = None) -> Co
         wall, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
         used = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
         runs.append((wall, used, (after.ru_inblock - before.ru_inblock) * BLOCK))
-    wall, used, from_disk = map(statistics.median, zip(*runs))
-    return Cost(wall, used, from_disk, output)
+    medians = [statistics.median(column) for column in zip(*runs)]
+    return Cost(medians[0], medians[1], medians[2], output)
 
 
 def compare(work: str, ours: Cost, name: str, theirs: Cost, target: float) -> None:
