@@ -6,7 +6,7 @@ core_link = lib/libcore.a $(LIB_LIBS) -lm
 lib_LTLIBRARIES = lib/libmailscribe.la
 lib_libmailscribe_la_SOURCES =
 # libtool would put a LIBADD before the archive, where the linker drops it as not needed.
-lib_libmailscribe_la_LDFLAGS = $(AM_LDFLAGS) -version-info 1:0:1 \
+lib_libmailscribe_la_LDFLAGS = $(AM_LDFLAGS) -version-info 1:1:1 \
 	-Wl,--whole-archive,lib/libcore.a,--no-whole-archive \
 	$(patsubst %,-Xlinker %,$(filter -L% -l%,$(LIB_LIBS) -lm)) \
 	-Wl,--version-script=$(srcdir)/lib/mailscribe.map

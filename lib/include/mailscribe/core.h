@@ -11,7 +11,7 @@ G_BEGIN_DECLS
 /* The version of these headers. mailscribe_version gives that of the library that is running. */
 #define MAILSCRIBE_MAJOR_VERSION 0
 #define MAILSCRIBE_MINOR_VERSION 3
-#define MAILSCRIBE_MICRO_VERSION 0
+#define MAILSCRIBE_MICRO_VERSION 1
 
 /* True if these headers are of the given version or a later one. It may be used in #if. */
 #define MAILSCRIBE_CHECK_VERSION(major, minor, micro)                                              \
