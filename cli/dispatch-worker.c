@@ -15,14 +15,22 @@ static void put_failure(GByteArray *reply, const GError *error)
     encoding_put_text(reply, error->message);
 }
 
-/* NULL without an error for an mbox of several. The caller owns the result. */
+/* The one message of a file. NULL without an error if it has several. The caller owns it. */
+static GBytes *read_one(MailboxStream *stream, bool in_maildir, GError **error)
+{
+    g_autoptr(GBytes) content = NULL;
+
+    mailbox_stream_read_one(stream, in_maildir, &content, error);
+    return content != NULL ? mailscribe_undo_saving(content, NULL) : NULL;
+}
+
+/* As read_one. */
 static GBytes *read_file(Cursor *request, int fd, bool *is_numbered, GError **error)
 {
     g_autoptr(MailboxStream) stream = mailbox_stream_new_sized(fd, cursor_u64(request));
     const bool in_maildir = cursor_u8(request) != 0;
-    GBytes *content = NULL;
+    GBytes *content = read_one(stream, in_maildir, error);
 
-    mailbox_stream_read_one(stream, in_maildir, &content, error);
     *is_numbered = content != NULL && !in_maildir && mbox_has_from_line(content);
     return content;
 }
@@ -119,9 +127,9 @@ static bool put_next_entries(GByteArray *reply, MailboxStream *stream)
 static bool put_first_entries(GByteArray *reply, MailboxStream *stream, bool in_maildir)
 {
     g_autoptr(GError) error = NULL;
-    g_autoptr(GBytes) whole = NULL;
+    g_autoptr(GBytes) whole = read_one(stream, in_maildir, &error);
 
-    if (!mailbox_stream_read_one(stream, in_maildir, &whole, &error))
+    if (error != NULL)
         put_failure(reply, error);
     else if (whole != NULL)
         put_entries(reply, &whole, 1, false);

@@ -29,6 +29,8 @@ enum {
     SECOND,
     MERIDIEM
 };
+/* From here on, two units of the last place would show in the cents. */
+#define NUDGE_LIMIT 1e12
 #define PLACES "\1\2\3"
 #define TIME_CODES "\7\10\11\12\13"
 
@@ -321,9 +323,13 @@ static void show_number(GString *out, const char *pattern, double value)
     value *= strchr(pattern, PERCENT) != NULL ? 100 : 1;
     if (last_place == pattern || value >= 1e20)
         return;
-    g_snprintf(format, sizeof format, "%%.%zuf", MIN(count_of(point, end, PLACES), MAX_DECIMALS));
+    const size_t places = MIN(count_of(point, end, PLACES), MAX_DECIMALS);
+
+    g_snprintf(format, sizeof format, "%%.%zuf", places);
     /* Excel rounds a half upwards, also where the binary number falls just short of it. */
-    g_ascii_formatd(digits, sizeof digits, format, value * (1 + 2 * DBL_EPSILON));
+    if (value < NUDGE_LIMIT)
+        value *= 1 + 2 * DBL_EPSILON;
+    g_ascii_formatd(digits, sizeof digits, format, value);
     const char *decimals = strchrnul(digits, '.');
     const size_t variants = strchr(pattern, COMMA) != NULL ? 3 : *point != '\0' ? 2 : 1;
 

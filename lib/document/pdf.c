@@ -122,14 +122,30 @@ static void read_strings(const Document *document, Span objects, const char *key
     }
 }
 
-/* Comments, the values of form fields, properties, bookmarks, links and the names of files. */
-static void read_notes(const Document *document, Span objects)
+static bool has_string(Span objects, const char *key)
 {
-    static const char *const keys[] = {"/Contents", "/V",   "/Title", "/Author", "/Subject",
-                                       "/Keywords", "/Alt", "/URI",   "/UF"};
+    while ((objects.start = after_name(objects, key)) != NULL) {
+        if (objects.start < objects.end && (*objects.start == '(' || *objects.start == '<'))
+            return true;
+    }
+    return false;
+}
 
-    for (size_t i = 0; i < G_N_ELEMENTS(keys); i++)
-        read_strings(document, objects, keys[i]);
+/*
+ * Comments, the values and tooltips of form fields, properties, bookmarks, links and the names of
+ * files. Even where the pages need no password, these are encrypted.
+ */
+static void read_notes(const Document *document, Span objects, bool encrypted)
+{
+    static const char *const keys[] = {"/Contents", "/V",        "/TU",  "/Title", "/Author",
+                                       "/Subject",  "/Keywords", "/Alt", "/URI",   "/UF"};
+
+    for (size_t i = 0; i < G_N_ELEMENTS(keys); i++) {
+        if (!encrypted)
+            read_strings(document, objects, keys[i]);
+        else if (has_string(objects, keys[i]))
+            document_gap(document, DOCUMENT_ENCRYPTED);
+    }
 }
 
 typedef struct {
@@ -169,10 +185,7 @@ static void read_objects(Pdf *pdf, Span objects)
 {
     pdf->names_attachment |= has_name(objects, "/EF");
     pdf->has_xfa |= has_name(objects, "/XFA");
-    if (!pdf->encrypted)
-        read_notes(pdf->document, objects);
-    else if (has_name(objects, "/Popup"))
-        document_gap(pdf->document, DOCUMENT_ENCRYPTED);
+    read_notes(pdf->document, objects, pdf->encrypted);
 }
 
 static void note_picture(Pdf *pdf, uint32_t width, uint32_t height)
@@ -201,7 +214,7 @@ static void read_stream(Pdf *pdf, Span dictionary, Span data)
         document_read_inner(pdf->document, NULL, content);
     else if (content != NULL)
         read_objects(pdf, span_of(content));
-    else if (is_file)
+    else
         document_gap(pdf->document, pdf->encrypted ? DOCUMENT_ENCRYPTED : DOCUMENT_UNKNOWN);
     pdf->found_attachment |= is_file;
 }

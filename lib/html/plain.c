@@ -338,8 +338,12 @@ static void append_attributes(GString *out, const HtmlToken *token)
     HtmlSpan name;
     HtmlSpan value;
 
+    /* An address in angle brackets that the sender's program did not escape. */
+    if (memchr(token->name.start, '@', (size_t)(token->name.end - token->name.start)) != NULL)
+        append_value(out, token->name);
     while (html_next_attribute(&rest, &name, &value)) {
-        if (html_span_in(name, " alt title aria-label label placeholder summary value ") ||
+        if (html_span_in(name,
+                         " alt title aria-label label placeholder summary value string srcdoc ") ||
             (html_span_in(name, " href ") && is_link(token, value)) ||
             (html_span_in(name, " content ") && describes_page(token)))
             append_value(out, value);
@@ -357,6 +361,8 @@ static HtmlSpan comment_content(const HtmlToken *comment)
 {
     HtmlSpan span = comment->whole;
 
+    if (starts_with(span, "<![CDATA["))
+        return (HtmlSpan){span.start + strlen("<![CDATA["), span.end};
     if (!starts_with(span, "<!--") || starts_with(span, "<!--[endif]") ||
         starts_with(span, "<!--StartFragment-") || starts_with(span, "<!--EndFragment-"))
         return (HtmlSpan){span.end, span.end};
@@ -422,7 +428,7 @@ static void append_words(GString *out, GString *aside, GString *comments, HtmlSp
         } else if (token.kind == HTML_COMMENT) {
             html_append_unshown(is_conditional(&token) ? aside : comments, &token);
         } else {
-            if (has_attributes)
+            if (token.kind == HTML_OPEN)
                 append_attributes(aside, &token);
             if (html_span_in(token.name, PARAGRAPHS LINES "br td th option button "))
                 g_string_append_c(out, '\n');

@@ -214,8 +214,11 @@ Access access_of(const struct stat *status)
     return (Access){status->st_mode & ACCESSPERMS, status->st_uid, status->st_gid};
 }
 
-void access_narrow(Access *access, const struct stat *status)
+void access_narrow(Access *access, const char *path, const struct stat *status)
 {
+    /* A link may lead into a folder that others cannot enter. */
+    if (g_file_test(path, G_FILE_TEST_IS_SYMLINK))
+        access->mode &= S_IRWXU;
     access->mode &= status->st_mode;
     if (access->owner != status->st_uid)
         access->owner = (uid_t)-1;
@@ -250,7 +253,7 @@ static DIR *create_index(const char *folder)
         g_autofree char *subfolder = g_build_filename(folder, mail_subfolders[i], NULL);
 
         if (stat(subfolder, &status) == 0)
-            access_narrow(&access, &status);
+            access_narrow(&access, subfolder, &status);
     }
     access.mode |= S_IRWXU;
     /* One that another user has made stays as it is. */

@@ -36,7 +36,7 @@ typedef struct {
 } Access;
 
 Access access_of(const struct stat *status);
-void access_narrow(Access *access, const struct stat *status);
+void access_narrow(Access *access, const char *path, const struct stat *status);
 /* Sets errno on failure. */
 bool access_grant(int fd, Access access);
 

@@ -132,10 +132,11 @@ bool index_writer_add(IndexWriter *writer, const MailboxFile *file, const struct
     }
     if (writer->segment == NULL)
         return false;
-    access_narrow(&writer->access, status);
-    if (!g_hash_table_contains(writer->sources, &entry.stamp))
+    if (!g_hash_table_contains(writer->sources, &entry.stamp)) {
+        access_narrow(&writer->access, file->path, status);
         g_hash_table_insert(writer->sources, g_memdup2(&entry.stamp, sizeof entry.stamp),
                             g_memdup2(file, mailbox_file_size(file)));
+    }
     segment_add(writer->segment, &entry, tokens);
     writer->token_bytes += strlen(tokens);
     if (segment_entries(writer->segment)->len == SEGMENT_ENTRIES ||

@@ -52,6 +52,7 @@ struct MailboxStream {
     z_stream gzip;
     bool gzip_member_ended;
     struct archive *archive;
+    int64_t fed; /* to that */
 
     /* The content that has been decoded, and not given away yet. */
     char *data;
@@ -160,6 +161,7 @@ static la_ssize_t feed_libarchive(G_GNUC_UNUSED struct archive *archive, void *c
     const size_t size = has_pending(stream) ? stream->pending_size : 0;
 
     *block = stream->pending;
+    stream->fed += (int64_t)size;
     take_pending(stream, size);
     return (la_ssize_t)size;
 }
@@ -189,6 +191,10 @@ static size_t decode_libarchive(MailboxStream *stream, char *out, size_t size)
         count = LIBARCHIVE(archive_read_data)(stream->archive, out, size);
     if (count < 0)
         return fail_to_decode(stream, LIBARCHIVE(archive_error_string)(stream->archive));
+    /* Its reader of bzip2 ends in silence before whatever else follows, such as appended mail. */
+    if (count == 0 && (has_pending(stream) ||
+                       LIBARCHIVE(archive_filter_bytes)(stream->archive, -1) < stream->fed))
+        return fail_to_decode(stream, "something else follows it");
     return (size_t)count;
 }
 

@@ -9,7 +9,9 @@
 #define ADDRESS_DELIMITERS " \t:;,<>()\""
 
 enum {
-    MAX_BOUNDARIES = 8
+    MAX_BOUNDARIES = 8,
+    /* No word is that long, and no writer of base64 makes shorter lines. */
+    BASE64_LINE = 40
 };
 
 typedef enum {
@@ -156,11 +158,45 @@ static void append_margins(GString *out, const MimePart *part)
         append_margin(out, epilogue, end);
 }
 
+/* A list's footer after the data, or a body that was never encoded: decoding leaves nothing of it.
+ */
+static void append_stray_lines(GString *out, const MimePart *part)
+{
+    const char *end = source_of(part) + part->end;
+    const char *line = source_of(part) + part->body;
+
+    if (memchr(line, ' ', (size_t)(end - line)) == NULL)
+        return;
+    g_autoptr(GString) stray = g_string_new(NULL);
+
+    while (line < end) {
+        const char *stop = line;
+
+        while (stop < end &&
+               (g_ascii_isalnum(*stop) || *stop == '+' || *stop == '/' || *stop == '='))
+            stop++;
+        bool is_encoded = stray->len == 0 || stop - line >= BASE64_LINE;
+        const char *next = stop;
+
+        for (; next < end && *next != '\n'; next++)
+            is_encoded &= g_ascii_isspace(*next);
+        next += next < end;
+        if (!is_encoded)
+            g_string_append_len(stray, line, next - line);
+        line = next;
+    }
+    g_autofree char *text = charset_decode_lenient(part->codepage, stray->str, stray->len);
+
+    g_string_append_c(g_string_append(out, text), '\n');
+}
+
 void mime_part_append_remarks(GString *out, const MimePart *part)
 {
     append_headers(out, part);
     if (part->kind == MIME_PART_MULTIPART)
         append_margins(out, part);
+    else if (part->encoding == MIME_ENCODING_BASE64)
+        append_stray_lines(out, part);
 }
 
 /* The quick look. It knows only well-formed mail, and leaves all else to the scanner. */

@@ -57,7 +57,8 @@ GBytes *original_rebuild(const MapiMessage *message, uint64_t file_size, GError 
 GBytes *original_outline(const MapiMessage *message);
 /*
  * Cheaper still: appends only the bytes of the mail that are stored as they stood. Boundaries and
- * all between them but the contents are among those. False if there is no sound original.
+ * all between them but the contents are among those. False if there is no sound original, or if
+ * text stands among base64, which only the outline shows.
  */
 bool original_append_literals(GString *out, const MapiMessage *message);
 

@@ -21,6 +21,7 @@ enum {
     PROGRAM_SLACK = 1024,
     NUMBER_BITS = 7,
     NUMBER_MORE = 0x80,
+    STEP_NUMBERS = 3, /* of a layout, before what it inserts */
     /* The bytes that all levels together may move, for each byte of the mail. */
     MAX_WORK_FACTOR = 16,
     WORK_SLACK = 64 * 1024
@@ -278,6 +279,22 @@ static bool run_encode(Interpreter *run, Output *output, unsigned nesting)
            layout_filter_finish(filter);
 }
 
+/* Whether `op`, whose operands are next, puts a space among base64, as a list's footer does. */
+static bool has_stray_text(Cursor in, uint8_t op)
+{
+    if (op != OP_ENCODE || cursor_u8(&in) != CODING_BASE64)
+        return false;
+    for (Cursor layout = read_counted(&in); cursor_left(&layout) > 0;) {
+        for (int i = 0; i < STEP_NUMBERS; i++)
+            program_read_number(&layout);
+        const Cursor insert = read_counted(&layout);
+
+        if (cursor_left(&insert) > 0 && memchr(insert.data, ' ', insert.size) != NULL)
+            return true;
+    }
+    return false;
+}
+
 /* Passes over the operands of `op`. Returns whether it gives nothing but bodies and files. */
 static bool skip_operands(Cursor *in, uint8_t op, unsigned nesting)
 {
@@ -298,7 +315,7 @@ static bool skip_operands(Cursor *in, uint8_t op, unsigned nesting)
         read_counted(in);
         return false;
     }
-    bool is_content = true;
+    bool is_content = !has_stray_text(*in, op);
 
     in->failed |= op != OP_ENCODE || nesting == PROGRAM_MAX_NESTING;
     cursor_skip(in, cursor_u8(in) == CODING_ESCAPES ? CODING_SET_SIZE : 0);
@@ -446,6 +463,8 @@ bool original_append_literals(GString *out, const MapiMessage *message)
             const Cursor literal = read_counted(&in);
 
             g_string_append_len(out, (const char *)literal.data, (gssize)cursor_left(&literal));
+        } else if (has_stray_text(in, op)) {
+            return false;
         } else {
             skip_operands(&in, op, 0);
         }

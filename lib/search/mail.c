@@ -329,9 +329,9 @@ static void read_stored_remarks(Place place, const MapiMessage *message)
     const char *headers = mapi_get_text(message->props, PID_TRANSPORT_MESSAGE_HEADERS);
     const bool has_original = mapi_find(message->props, PID_STORED_ORIGINAL) != NULL;
     g_autoptr(GString) literals = g_string_new(NULL);
-    const bool is_sound = !has_original || original_append_literals(literals, message);
+    const bool tells_all = !has_original || original_append_literals(literals, message);
 
-    if (is_sound && !mime_may_have_remarks(headers != NULL ? headers : "", literals))
+    if (tells_all && !mime_may_have_remarks(headers != NULL ? headers : "", literals))
         return;
     g_autoptr(GBytes) source = original_outline(message);
 

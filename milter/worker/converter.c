@@ -18,19 +18,21 @@
 #include "worker/sandbox.h"
 
 #define INPUT "/proc/self/fd/0"
+/* Text beyond the edge of a page would be dropped. No page is over 14,400 points. */
+#define WIDE_AREA "-x", "-15000", "-y", "-15000", "-W", "45000", "-H", "45000"
 
 enum {
     LAUNCHER_FD = 3,
     STANDARD_FILES = 3,
     EXIT_NOT_STARTED = 127, /* as the dynamic linker has it */
-    MAX_ARGUMENTS = 10
+    MAX_ARGUMENTS = 16
 };
 
 static const char *const commands[][MAX_ARGUMENTS] = {
-    [CONVERTER_PDF] = {"pdftotext", "-enc", "UTF-8", INPUT, "-"},
+    [CONVERTER_PDF] = {"pdftotext", WIDE_AREA, "-enc", "UTF-8", INPUT, "-"},
     [CONVERTER_DOC] = {"catdoc", "-w", "-d", "utf-8", INPUT},
     [CONVERTER_XLS] = {"xls2csv", "-d", "utf-8", "-q0", "-c\t", "-f", "%Y-%m-%d", INPUT},
-    [CONVERTER_PDF_LINES] = {"pdftotext", "-raw", "-enc", "UTF-8", INPUT, "-"},
+    [CONVERTER_PDF_LINES] = {"pdftotext", "-raw", WIDE_AREA, "-enc", "UTF-8", INPUT, "-"},
 };
 
 static Channel to_launcher = {.fd = -1};

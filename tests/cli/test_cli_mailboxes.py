@@ -67,6 +67,20 @@ def test_damaged_compression_is_named(mailscribe, pack, damage):
     assert b"data is damaged" in result.stderr
 
 
+def test_mail_that_was_appended_unpacked_is_not_passed_over(mailscribe, pack):
+    for copies in 1, 9000:
+        result = mailscribe("search", "-", input=pack(mbox_of(PLAIN, PLAIN)) + mbox_of(PLAIN) * copies, check=False)
+        assert result.returncode == os.EX_DATAERR and b"data is damaged" in result.stderr
+    assert b"4 of 4" in mailscribe("search", "-", input=pack(mbox_of(PLAIN, PLAIN)) * 2).stderr
+
+
+@pytest.mark.parametrize("content", [PLAIN, mbox_of(PLAIN)])
+def test_one_message_that_was_saved_as_utf_16_is_searched(mailscribe, tmp_path, content):
+    saved = put(tmp_path / "in", content.decode().encode("utf-16"))
+    for name in saved, "-":
+        assert b"1 of 1" in mailscribe("search", "--text=noon", name, input=saved.read_bytes() * (name == "-")).stderr
+
+
 def test_checksum_of_gzip_is_checked(mailscribe):
     result = mailscribe("convert", input=gzip.compress(PLAIN, 0).replace(b"noon", b"nine"), check=False)
     assert (result.returncode, result.stdout) == (os.EX_DATAERR, b"")

@@ -23,6 +23,7 @@ import xlwt
 from docx.oxml import parse_xml
 from harness import BUILD, CLI, LOOPBACK, open_folder, run
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
+from openpyxl.worksheet.datavalidation import DataValidation
 from PIL import Image
 from reportlab.lib.utils import ImageReader
 from reportlab.pdfbase import cidfonts, pdfmetrics
@@ -159,7 +160,12 @@ def test_notes_and_files_in_a_pdf(read, tmp_path, streams):
 
 def test_an_encrypted_pdf(read, tmp_path):
     assert read(qpdf(tmp_path, pdf("merger"), "--encrypt", "user", "owner", "256", "--")).gaps == {"encrypted"}
-    assert_read(read(qpdf(tmp_path, pdf("merger"), "--encrypt", "", "owner", "256", "--extract=n", "--")), "merger")
+    for streams in "disable", "generate":
+        found = read(qpdf(tmp_path, pdf("merger", note="why"), f"--object-streams={streams}", "--encrypt", "", "owner", "256", "--extract=n", "--"))
+        assert " merger " in found.text and found.gaps == {"encrypted"}
+    bare = qpdf(tmp_path, pdf("merger"), "--object-streams=disable").replace(b"/Title", b"/Tytle").replace(b"/Author", b"/Authyr")
+    bare = bare.replace(b"/Subject", b"/Subjyct").replace(b"/Keywords", b"/Keywyrds")
+    assert_read(read(qpdf(tmp_path, bare, "--encrypt", "", "owner", "256", "--")), "merger")
 
 
 def test_scanned_pages(read, tmp_path):
@@ -177,11 +183,13 @@ def test_properties_bookmarks_and_links_of_a_pdf(read):
     canvas.drawString(20, 700, "page")
     canvas.setTitle("договор")
     canvas.setKeywords("falcon")
+    canvas.drawString(-300, 2000, "outside")
+    canvas.acroForm.textfield(tooltip="advice")
     canvas.bookmarkPage("a")
     canvas.addOutlineEntry("chapter", "a")
     canvas.linkURL("https://example.com/deal", (0, 0, 9, 9))
     data = canvas.getpdfdata()
-    assert_read(read(data), "договор", "falcon", "chapter", "https://example.com/deal")
+    assert_read(read(data), "договор", "falcon", "outside", "advice", "chapter", "https://example.com/deal")
     assert read(data.replace(b"/PageMode", b"/XFA     ")).gaps == {"unknown"}
 
 
@@ -447,6 +455,18 @@ def test_what_libreoffice_writes(read, libreoffice, conversion):
     assert_read(found._replace(text=found.text.replace("[", " ").replace("]", " ")), *SCRIPTS, *words)
 
 
+@pytest.mark.peer
+def test_links_and_choices_of_an_xls(read, libreoffice):
+    book = openpyxl.Workbook()
+    for row, target in enumerate(["https://example.com/falcon", "merger.docx"], 1):
+        book.active.cell(row, 1, "see").hyperlink = target
+    choices = DataValidation(type="list", formula1='"quince,медлар"', prompt="advice", error="complaint", sqref="B1")
+    book.active.add_data_validation(choices)
+    found = read(libreoffice(saved(book.save), "xlsx", "xls"))
+    assert_read(found, "https://example.com/falcon", "quince", "медлар", "advice", "complaint")
+    assert "merger.docx " in found.text
+
+
 LOCKER = """
 import java.io.*;
 import org.apache.poi.hssf.record.crypto.Biff8EncryptionKey;
@@ -544,6 +564,8 @@ def test_cells_as_they_are_shown(read, write, epoch):
         (0.125, "0.0%", "12.5%"),
         (78051120, "000-00-0000", "078-05-1120"),
         (2500000, '0.0#,,"M"', "2.5M"),
+        (4111111111111111, "0", "4111111111111111"),
+        (4012888888881880, "General", "4012888888881880"),
         (1e300, "yyyy"),
         (1e300, "0.00"),
     ]

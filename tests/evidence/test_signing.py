@@ -192,7 +192,7 @@ def test_records_of_broken_mime_survive_sendmail(start, archive, folder):
         node = start(rule(f"smtp://127.0.0.1:{relay.port}", manifests="yes"))
         node.journal(*mails)
         node.ctl("seal")
-        relayed = [one.data for one in archive.wait(len(mails) + 1)]
+        relayed = [one.data for one in archive.wait(len(mails) + 2)]
     assert verify(node.keys(), store(folder / "kept", relayed))["counts"] == {"intact": len(mails)}
 
 
@@ -212,11 +212,11 @@ def test_records_and_manifests_verify_after_a_relay_has_rewritten_their_addresse
         node = start("hostname = mx.sales.example.com\n" + rule(f"smtp://127.0.0.1:{relay.port}", manifests="yes"))
         node.journal(mail.encode())
         node.ctl("seal")
-        relayed = [one.data for one in archive.wait(2)]
-    record, manifest = sorted(relayed, key=lambda data: b"X-Mailscribe-Note:" in data)
+        relayed = [one.data for one in archive.wait(3)]
+    record, first, manifest = sorted(relayed, key=lambda data: b"X-Mailscribe-Note:" in data)
 
     assert not dkimpy_accepts(record, dns_record(node))
     assert dkimpy_accepts(manifest, dns_record(node)) == ("append_dot" in setting)
     assert verify(node.keys(), store(folder / "kept", relayed))["counts"] == {"intact": 0, "readdressed": 1}
     for forged in (record.replace(b"z=From:", b"z=From:x"), b"To: eve@example.com\r\n" + record):
-        assert verdicts(verify(node.keys(), store(folder / "kept", [forged, manifest]))) == ["altered"]
+        assert verdicts(verify(node.keys(), store(folder / "kept", [forged, first, manifest]))) == ["altered"]

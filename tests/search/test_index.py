@@ -203,6 +203,16 @@ def test_only_those_who_may_read_the_records_may_read_the_index(mailscribe, arch
         assert (status.st_mode & 0o777, status.st_uid, status.st_gid) == (mode, *owner)
 
 
+def test_the_index_of_a_linked_file_is_its_owners_alone(mailscribe, archive, tmp_path):
+    (tmp_path / "private").mkdir(0o700)
+    (archive / "new/quince").rename(tmp_path / "private/quince")
+    (archive / "new/quince").symlink_to(tmp_path / "private/quince")
+    for path in (archive / "new").iterdir():
+        path.chmod(0o644)
+    mailscribe("index", archive)
+    assert [segment.stat().st_mode & 0o777 for segment in segments(archive)] == [0o600]
+
+
 def test_a_link_in_place_of_the_index_is_not_followed(mailscribe, archive, tmp_path):
     (tmp_path / "other").mkdir()
     (tmp_path / "other/precious").touch()
