@@ -1,6 +1,7 @@
 /* The command's side of dispatch.h: batches, and the threads that share an mbox. */
 #include "dispatch.h"
 
+#include <fcntl.h>
 #include <stdatomic.h>
 #include <unistd.h>
 
@@ -399,6 +400,8 @@ static void add_file(Dispatch *dispatch, OpenFile *source)
     const Item item = {source, {.is_whole_file = true}, NULL};
     Batch *batch = g_async_queue_try_pop(dispatch->batches);
 
+    /* The disk gets a whole batch to work on, where a worker would ask for one file at a time. */
+    posix_fadvise(source->fd, 0, BATCH_BYTES, POSIX_FADV_WILLNEED);
     batch = batch != NULL ? batch : g_new0(Batch, 1);
     if (add_item(dispatch, batch, item, (uint64_t)source->status.st_size))
         run_batch(dispatch, batch);
