@@ -1,7 +1,7 @@
 """search and index on large archives, against version 0.2 and notmuch.
 
 MAILSCRIBE_ARCHIVES names a folder in which the archives are kept for the next run, and
-MAILSCRIBE_RECORDS their sizes.
+MAILSCRIBE_RECORDS their sizes. With a folder in tmpfs, the scans too are from memory.
 """
 
 import os
@@ -82,6 +82,15 @@ def warm(folder: Path) -> None:
         path.read_bytes()
 
 
+def scan(folder: Path, *command: object) -> Cost:
+    """From the disk, since a page cache that holds a part of the archive favours whoever comes second."""
+    os.sync()
+    for path in folder.glob("*/new/*"):
+        with open(path, "rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    return cost(1, *command, folder)
+
+
 def size(folder: Path, pattern: str) -> int:
     return sum(path.stat().st_size for path in folder.glob(pattern))
 
@@ -99,23 +108,21 @@ def archives(scratch: Path) -> Iterator[tuple[int, Path]]:
 def finding(scratch: Path) -> None:
     previous = previous_build() / "cli/mailscribe"
     for count, folder in archives(scratch):
-        records, scans = folder / "records", 1 if count >= TARGET_RECORDS else 3
-        warm(records)
+        records, plain = folder / "records", folder / "plain"
         start = time.perf_counter()
         memory("to make the index, documents included", "index", records)
         print(f"    in {time.perf_counter() - start:.0f} s; it has {size(records, '*/mailscribe-index/*') / MB:.0f} MB")
         for name, filters, target in (("A rare word", ["--text", RARE_WORD], 100), ("A person", ["--person", PERSON], 10)):
-            ours, theirs = cost(7, CLI, "search", *filters, records), cost(scans, previous, "search", *filters, records)
+            ours, theirs = cost(7, CLI, "search", *filters, records), scan(records, previous, "search", *filters)
             assert ours.output == theirs.output != b""
             compare(f"{name}, with the index", ours, "version 0.2", theirs, target if count >= TARGET_RECORDS else 0)
-        compare("A person, without an index", cost(scans, CLI, "search", "--no-index", *filters, records), "version 0.2", theirs, 0)
-        print(f"A word, with documents and without an index\n    {cost(1, CLI, 'search', '--no-index', '--text', RARE_WORD, records)}")
+        compare("A person, without an index", scan(records, CLI, "search", "--no-index", *filters), "version 0.2", theirs, 0)
+        print(f"A word, with documents and without an index\n    {scan(records, CLI, 'search', '--no-index', '--text', RARE_WORD)}")
         memory("for a search with the index", "search", "--text", RARE_WORD, records)
-        warm(folder / "plain")
-        ours, theirs = (cost(scans, tool, "search", "--text", RARE_WORD, folder / "plain") for tool in (CLI, previous))
+        ours, theirs = (scan(plain, tool, "search", "--text", RARE_WORD) for tool in (CLI, previous))
         assert ours.output == theirs.output
         compare("A word, without an index or documents", ours, "version 0.2", theirs, 2)
-        memory("for a word that all mail has", "search", "--text", "the", folder / "plain")
+        memory("for a word that all mail has", "search", "--text", "the", plain)
 
 
 def indexing(scratch: Path) -> None:
