@@ -50,7 +50,8 @@ def held_up(folder, before):
     os.mkfifo(folder / "pipe")
     for name in set(names) - {"pipe"}:
         (folder / name).write_bytes(one)
-    command = [CLI, "search", "-j1", "--text=hello", *names]
+    # A suite that runs in the background of a shell ignores interrupts.
+    command = ["env", "--default-signal=INT", CLI, "search", "-j1", "--text=hello", *names]
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True) as tool:
         with open(folder / "pipe", "wb") as pipe:
             wait_for(lambda: len(workers(tool)) == 2, "the worker that reads the pipe")
