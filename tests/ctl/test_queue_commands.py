@@ -73,7 +73,8 @@ def test_root_requeues_beside_an_unprivileged_daemon(start, postfix, archive):
     milter = start("user = nobody\n" + rule(archive.url))
     for number in range(3):
         postfix.send(letter(f"bad{number}"))
-    wait_for(lambda: milter.log().count("; held") == 3, "three refusals")
+    # Not by the log, which has a refusal before the queue does. Only a later delivery makes it final.
+    wait_for(lambda: json.loads(milter.ctl("status", "--json", check=False).stdout)["spool"]["deferred"] == 3, "three refusals")
     postfix.send(letter("good"))
     wait_for(lambda: [row["state"] for row in queue(milter)] == ["failed"] * 3, "three failures")
     archive.replies.clear()

@@ -165,7 +165,7 @@ def test_records_and_manifests_survive_a_seven_bit_relay(start, archive, folder,
         node = start(rule(url, manifests="yes") + rule(url, "mail", "mail@archive.example.com", format="rfc822"))
         node.journal(sample("--crlf"), *AWKWARD[:2], letter("labelled", headers=EIGHT_BIT))
         node.ctl("seal")
-        deliveries = archive.wait(9)
+        deliveries = archive.wait(10)
     usual = [one.data for one in deliveries if one.recipients == ["journal@archive.example.com"]]
     (rfc822,) = [one.data for one in deliveries if one.data not in usual and b"Letter plain" in one.data]
     (downgraded,) = [one.data for one in deliveries if one.data not in usual and b"Letter Gr" in one.data]

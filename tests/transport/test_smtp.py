@@ -68,7 +68,7 @@ def test_a_short_host_name_passes_a_strict_postfix(start, postfix, folder):
         postfix.send(letter())
         wait_empty(milter)
         milter.ctl("seal")
-        delivered = sink.wait(2)
+        delivered = sink.wait(3)
         assert b"takes mail for" in milter.ctl("doctor", "--no-postfix", check=False).stdout
     assert all(mail.data.startswith(b"Received: from node.example.com ") for mail in delivered)
     record = next(parse(mail.data) for mail in delivered if b"Letter one" in mail.data)
