@@ -7,7 +7,6 @@
 #include "mailbox/stream.h"
 #include "util/file.h"
 #include "util/limit.h"
-#include "util/memory.h"
 
 static void put_failure(GByteArray *reply, const GError *error)
 {
@@ -39,14 +38,12 @@ static GBytes *read_file(Cursor *request, int fd, bool *is_numbered, GError **er
 static GBytes *read_span(Cursor *request, int fd, GError **error)
 {
     const uint64_t offset = cursor_u64(request);
-    const uint32_t size = cursor_u32(request);
-    g_autofree char *entry = memory_allocate_large(size);
+    GBytes *entry = file_read_span(fd, cursor_u32(request), offset);
 
-    if (file_read_at(fd, entry, size, offset))
-        return g_bytes_new_take(g_steal_pointer(&entry), size);
-    report_error(error, MAILSCRIBE_ERROR_IO, "cannot read: %s",
-                 errno == EIO ? "it has shrunk, or its disk is failing" : g_strerror(errno));
-    return NULL;
+    if (entry == NULL)
+        report_error(error, MAILSCRIBE_ERROR_IO, "cannot read: %s",
+                     errno == EIO ? "it has shrunk, or its disk is failing" : g_strerror(errno));
+    return entry;
 }
 
 static void put_answer(GByteArray *reply, GBytes *entry, DispatchAnswer answer, void *context)

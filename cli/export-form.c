@@ -115,8 +115,7 @@ static GBytes *as_page(GBytes *mail, GPtrArray *warnings, GError **error)
         const PageFile *file = files->pdata[i];
 
         encoding_put_text(out, file->name);
-        pack_u32(out, (uint32_t)g_bytes_get_size(file->data));
-        pack_bytes(out, file->data);
+        pack_counted(out, file->data);
     }
     return g_byte_array_free_to_bytes(out);
 }

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "util/text.h"
+
 #include "charset/charset.h"
 #include "html/html.h"
 
@@ -172,34 +174,10 @@ HtmlSpan html_span(const char *text)
     return (HtmlSpan){text, text + strlen(text)};
 }
 
-/* g_ascii_tolower is a call into the library. */
-static char lower(char c)
-{
-    return g_ascii_isupper(c) ? (char)(c - 'A' + 'a') : c;
-}
-
-/* Whether `word`, which ends at a space, is the span in lower case. */
-static bool is_word(HtmlSpan span, const char *word)
-{
-    for (; span.start<span.end && * word> ' '; span.start++, word++) {
-        if (*word != lower(*span.start))
-            return false;
-    }
-    return span.start == span.end && *word == ' ';
-}
-
-/* Each tag is looked up a dozen times, and few words share its first letter. */
 bool html_span_in(HtmlSpan span, const char *words)
 {
-    if (span.start == span.end || !g_ascii_isalpha(*span.start))
-        return false;
-    const char first = lower(*span.start);
-
-    for (const char *at = strchr(words, first); at != NULL; at = strchr(at + 1, first)) {
-        if (at[-1] == ' ' && is_word(span, at))
-            return true;
-    }
-    return false;
+    return span.start < span.end && g_ascii_isalpha(*span.start) &&
+           text_is_listed(span.start, (size_t)(span.end - span.start), words);
 }
 
 static const char *skip_spaces(const char *at, const char *end)

@@ -49,9 +49,9 @@ char *folder_of(const MailboxFile *file)
     return file->in_maildir ? g_path_get_dirname(parent) : g_steal_pointer(&parent);
 }
 
-GHashTable *stamps_new(void)
+GHashTable *stamps_new(GDestroyNotify free_value)
 {
-    return g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free, NULL);
+    return g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free, free_value);
 }
 
 bool stamps_add(GHashTable *stamps, uint64_t stamp)
@@ -103,7 +103,7 @@ static void add_present(GHashTable *stamps, const char *path, bool in_maildir)
 /* The stamps of the files that are in the folder now. The caller owns the result. */
 static GHashTable *present_stamps(const char *folder)
 {
-    GHashTable *stamps = stamps_new();
+    GHashTable *stamps = stamps_new(NULL);
 
     add_present(stamps, folder, false);
     for (size_t i = 0; i < G_N_ELEMENTS(mail_subfolders); i++) {
@@ -153,7 +153,7 @@ static bool sweep_folder(const char *folder, bool keeps_current, GError **error)
                report_errno(error, errno, "cannot open %s/" INDEX_FOLDER, folder);
     if (!lock_index(index, folder, error))
         return false;
-    g_autoptr(GHashTable) stamps = keeps_current ? present_stamps(folder) : stamps_new();
+    g_autoptr(GHashTable) stamps = keeps_current ? present_stamps(folder) : stamps_new(NULL);
 
     for (const struct dirent *file; (file = next_in(index)) != NULL;) {
         g_autoptr(Segment) segment = segment_open(dirfd(index), file->d_name);

@@ -15,8 +15,11 @@ uint64_t folder_stamp(const struct stat *status, bool in_maildir);
 /* The folder whose index knows the file. The caller frees the result. */
 char *folder_of(const MailboxFile *file);
 
-/* A set of stamps, or of other digests of 64 bits. The caller owns the result. */
-GHashTable *stamps_new(void);
+/*
+ * A set of stamps, or of other digests of 64 bits; or a table by them. `free_value` may be NULL.
+ * The caller owns the result.
+ */
+GHashTable *stamps_new(GDestroyNotify free_value);
 /* Whether it is new. */
 bool stamps_add(GHashTable *stamps, uint64_t stamp);
 

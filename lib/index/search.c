@@ -212,8 +212,7 @@ static const Folder *find_folder(IndexSearch *search, const MailboxFile *file)
     if (folder == NULL) {
         folder = g_new0(Folder, 1);
         g_mutex_init(&folder->lock);
-        folder->mboxes = g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free,
-                                               (GDestroyNotify)g_array_unref);
+        folder->mboxes = stamps_new((GDestroyNotify)g_array_unref);
         g_hash_table_insert(search->folders, g_strdup(path), folder);
     }
     g_mutex_unlock(&search->lock);

@@ -289,10 +289,9 @@ static bool update_folder(const char *folder, const GPtrArray *files, IndexUpdat
                           GError **error)
 {
     g_autofree char *maker = folder_maker(update->programs);
-    g_autoptr(GHashTable) listed = stamps_new();
-    g_autoptr(GHashTable) known = stamps_new();
-    g_autoptr(GHashTable) sources =
-        g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free, g_free);
+    g_autoptr(GHashTable) listed = stamps_new(NULL);
+    g_autoptr(GHashTable) known = stamps_new(NULL);
+    g_autoptr(GHashTable) sources = stamps_new(g_free);
     IndexWriter writer = {
         .update = update, .folder = folder, .maker = maker, .known = known, .sources = sources};
     uint64_t stamp;

@@ -403,8 +403,7 @@ void mapi_reply_to_set(MapiProps *props, const GPtrArray *parties)
         g_autoptr(GBytes) entry_id = mapi_party_entry_id(name, "SMTP", party->smtp);
         g_autofree char *listed = g_strdelimit(g_strdup(name != NULL ? name : ""), ";", ',');
 
-        pack_u32(entries, (uint32_t)g_bytes_get_size(entry_id));
-        pack_bytes(entries, entry_id);
+        pack_counted(entries, entry_id);
         pack_zeros(entries, entry_padding(entries->len));
         g_string_append_printf(names, "%s%s", i > 0 ? "; " : "", listed);
     }

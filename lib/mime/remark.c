@@ -5,6 +5,7 @@
 
 #include "charset/charset.h"
 #include "mime/header.h"
+#include "util/text.h"
 
 #define ADDRESS_DELIMITERS " \t:;,<>()\""
 
@@ -25,19 +26,6 @@ static const char *source_of(const MimePart *part)
     return g_bytes_get_data(part->source, NULL);
 }
 
-/* `words` are in lower case, each with a space on both sides. */
-static bool is_listed(const char *word, size_t length, const char *words)
-{
-    char wanted[32] = " ";
-
-    if (length + sizeof "  " > sizeof wanted)
-        return false;
-    for (size_t i = 0; i < length; i++)
-        wanted[i + 1] = (char)(word[i] | ('a' - 'A'));
-    wanted[length + 1] = ' ';
-    return strstr(words, wanted) != NULL;
-}
-
 /* By the last word of its name, so that X-Original-Subject and Thread-Topic need no list. */
 static HeaderKind kind_of_name(const char *name, const char *end)
 {
@@ -45,12 +33,13 @@ static HeaderKind kind_of_name(const char *name, const char *end)
     const char *word = hyphen != NULL ? hyphen + 1 : name;
     const size_t length = (size_t)(end - word);
 
-    if (length <= strlen("sender") && is_listed(word, length, " from sender to cc bcc "))
+    if (length <= strlen("sender") && text_is_listed(word, length, " from sender to cc bcc "))
         return HEADER_ADDRESSES;
-    if (is_listed(word, length,
-                  " subject topic title summary description keywords comment comments note notes"
-                  " organization organisation company department category categories label labels"
-                  " tag tags classification marking project matter "))
+    if (text_is_listed(
+            word, length,
+            " subject topic title summary description keywords comment comments note notes"
+            " organization organisation company department category categories label labels"
+            " tag tags classification marking project matter "))
         return HEADER_PROSE;
     /* Not X-Spam-Flag. */
     return length == strlen("flag") && text_has_prefix(name, "X-Message-Flag") ? HEADER_PROSE
@@ -122,7 +111,7 @@ static bool is_stock_notice(const char *at, const char *end)
 
         while (at + length < end && (g_ascii_isalnum(at[length]) || (uint8_t)at[length] >= 0x80))
             length++;
-        if (length > 0 && !is_listed(at, length, vocabulary))
+        if (length > 0 && !text_is_listed(at, length, vocabulary))
             return false;
         has_words |= length > 0;
         names_mime |= length == strlen("MIME") && memcmp(at, "MIME", length) == 0;

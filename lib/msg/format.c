@@ -236,8 +236,7 @@ static uint32_t pack_string(GByteArray *strings, const char *text)
     g_autoptr(GBytes) encoded = charset_encode(CODEPAGE_UTF16LE, text);
     const uint32_t offset = strings->len;
 
-    pack_u32(strings, (uint32_t)g_bytes_get_size(encoded));
-    pack_bytes(strings, encoded);
+    pack_counted(strings, encoded);
     pack_zeros(strings, strings->len % sizeof(uint32_t));
     return offset;
 }

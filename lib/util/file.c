@@ -122,15 +122,18 @@ static GBytes *map(int fd, size_t size)
                                       g_memdup2(&mapping, sizeof mapping));
 }
 
-GBytes *file_load(int fd, uint64_t size, uint64_t max_copied)
+GBytes *file_read_span(int fd, size_t size, uint64_t offset)
 {
-    if (size > max_copied)
-        return map(fd, size);
     g_autofree char *data = memory_allocate_large(MAX(size, 1));
 
-    if (!file_read_at(fd, data, size, 0))
+    if (!file_read_at(fd, data, size, offset))
         return NULL;
     return g_bytes_new_take(g_steal_pointer(&data), size);
+}
+
+GBytes *file_load(int fd, uint64_t size, uint64_t max_copied)
+{
+    return size > max_copied ? map(fd, size) : file_read_span(fd, size, 0);
 }
 
 /* NULL for what must be read to its end instead. */

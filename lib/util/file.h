@@ -26,10 +26,12 @@ bool file_read_at(int fd, void *data, size_t size, uint64_t offset);
 bool file_write_at(int fd, const void *data, size_t size, uint64_t offset);
 bool file_write(int fd, const void *data, size_t size);
 
-/* The caller owns the result of these three. */
+/* The caller owns the result of these four. */
 
 /* All that is left of a file, pipe or socket, never mapped. More than `max_size` is EFBIG. */
 GBytes *file_read_to_end(int fd, size_t max_size);
+/* As file_read_at. */
+GBytes *file_read_span(int fd, size_t size, uint64_t offset);
 /*
  * The first `size` bytes of a file that does not shrink. Up to `max_copied` they are read; more are
  * mapped, which is slower but takes no heap.

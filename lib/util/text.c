@@ -117,3 +117,33 @@ bool text_equal(const char *a, const char *b)
 {
     return a != NULL && b != NULL && g_ascii_strcasecmp(a, b) == 0;
 }
+
+/* g_ascii_tolower is a call into the library. */
+static char lower(char c)
+{
+    return g_ascii_isupper(c) ? (char)(c - 'A' + 'a') : c;
+}
+
+/* Whether `listed`, which ends at a space, is the word in lower case. */
+static bool is_word(const char *word, size_t length, const char *listed)
+{
+    size_t same = 0;
+
+    while (same < length && listed[same] > ' ' && listed[same] == lower(word[same]))
+        same++;
+    return same == length && listed[same] == ' ';
+}
+
+/* Each HTML tag is looked up a dozen times, and few words share its first letter. */
+bool text_is_listed(const char *word, size_t length, const char *words)
+{
+    if (length == 0 || !g_ascii_isalnum(*word))
+        return false;
+    const char first = lower(*word);
+
+    for (const char *at = strchr(words, first); at != NULL; at = strchr(at + 1, first)) {
+        if (at[-1] == ' ' && is_word(word, length, at))
+            return true;
+    }
+    return false;
+}

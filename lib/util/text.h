@@ -25,6 +25,9 @@ bool text_has_prefix(const char *text, const char *prefix);
 /* Case-blind for ASCII. NULL equals nothing. */
 bool text_equal(const char *a, const char *b);
 
+/* Case-blind for ASCII. The `words` are in lower case, each with a space on both sides. */
+bool text_is_listed(const char *word, size_t length, const char *words);
+
 /* `digit` is hexadecimal. */
 static inline int text_hex_value(char digit)
 {
