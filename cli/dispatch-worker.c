@@ -64,11 +64,14 @@ void dispatch_serve(Cursor *request, GByteArray *reply, DispatchAnswer answer, v
         const ItemKind kind = cursor_u8(request);
         g_autoptr(GError) error = NULL;
         bool is_numbered = false;
-        g_autoptr(GBytes) entry = kind == ITEM_FILE
-                                      ? read_file(request, *fd++, &is_numbered, &error)
-                                  : kind == ITEM_SPAN ? read_span(request, *fd++, &error)
-                                                      : cursor_counted(request);
+        g_autoptr(GBytes) entry = NULL;
 
+        if (kind == ITEM_FILE)
+            entry = read_file(request, *fd++, &is_numbered, &error);
+        else if (kind == ITEM_SPAN)
+            entry = read_span(request, *fd++, &error);
+        else
+            entry = cursor_counted(request);
         if (entry != NULL && limit_check(LIMIT_MESSAGE_SIZE, g_bytes_get_size(entry), &error)) {
             pack_u8(reply, OUTCOME_ANSWER);
             pack_u8(reply, is_numbered);

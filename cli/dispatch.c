@@ -122,6 +122,11 @@ void dispatch_stop(Dispatch *dispatch)
     dispatch->is_stopped = true;
 }
 
+bool dispatch_has_stopped(const Dispatch *dispatch)
+{
+    return dispatch->is_stopped;
+}
+
 static Place place_of(const OpenFile *source, MailboxSpot spot, const char *location)
 {
     return (Place){source->file, &source->status, spot, location};

@@ -46,8 +46,9 @@ bool dispatch_file(Dispatch *dispatch, const MailboxFile *file, int fd, const st
                    GArray *only);
 /* Sees to the files that wait. Fails if the run has stopped because no worker can be had. */
 bool dispatch_flush(Dispatch *dispatch, GError **error);
-/* Safe from any thread. */
+/* Both are safe from any thread. */
 void dispatch_stop(Dispatch *dispatch);
+bool dispatch_has_stopped(const Dispatch *dispatch);
 
 /* The worker's side. */
 

@@ -23,7 +23,6 @@ typedef struct {
     /* The folder at hand. */
     const GPtrArray *files;
     IndexWriter *writer;
-    atomic_bool is_stopped;
 } Indexer;
 
 static void add(Indexer *indexer, const Place *place, IndexEntry entry, const char *tokens)
@@ -73,12 +72,10 @@ static bool note_unopened(const MailboxMessage *message, void *indexer)
 
 static bool take_file(const MailboxFile *file, int fd, const struct stat *status, void *context)
 {
-    Indexer *indexer = context;
+    const Indexer *indexer = context;
 
     index_await_stamp(status);
-    if (!dispatch_file(indexer->dispatch, file, fd, status, NULL))
-        indexer->is_stopped = true;
-    return true;
+    return dispatch_file(indexer->dispatch, file, fd, status, NULL);
 }
 
 static int read_file(size_t index, void *context)
@@ -89,7 +86,7 @@ static int read_file(size_t index, void *context)
     if (++indexer->taken % PROGRESS_STEP == 0)
         terminal_progress(indexer->update.kept + indexer->taken, indexer->update.files);
     mailbox_read_file(indexer->files->pdata[index], &reader);
-    return indexer->is_stopped;
+    return dispatch_has_stopped(indexer->dispatch);
 }
 
 static bool read_folder(const GPtrArray *files, IndexWriter *writer, void *context, GError **error)

@@ -323,9 +323,7 @@ static void show_number(GString *out, const char *pattern, double value)
     value *= strchr(pattern, PERCENT) != NULL ? 100 : 1;
     if (last_place == pattern || value >= 1e20)
         return;
-    const size_t places = MIN(count_of(point, end, PLACES), MAX_DECIMALS);
-
-    g_snprintf(format, sizeof format, "%%.%zuf", places);
+    g_snprintf(format, sizeof format, "%%.%zuf", MIN(count_of(point, end, PLACES), MAX_DECIMALS));
     /* Excel rounds a half upwards, also where the binary number falls just short of it. */
     if (value < NUDGE_LIMIT)
         value *= 1 + 2 * DBL_EPSILON;

@@ -68,13 +68,13 @@ static gboolean has_changed(gpointer stamp, gpointer file, G_GNUC_UNUSED gpointe
     return !read_stamp(file, &present) || present != *(const uint64_t *)stamp;
 }
 
-static void count_entries(const GArray *entries, size_t *files, size_t *opaque)
+static void count_added(IndexUpdate *update, const GArray *entries)
 {
     for (guint i = 0; i < entries->len; i++) {
         const IndexEntry *entry = &g_array_index(entries, IndexEntry, i);
 
-        *files += entry->spot.is_whole_file;
-        *opaque += entry->kind == ENTRY_OPAQUE;
+        update->added += entry->spot.is_whole_file;
+        update->opaque += entry->kind == ENTRY_OPAQUE;
     }
 }
 
@@ -102,8 +102,7 @@ static bool store_segment(const IndexWriter *writer, GError **error)
         unlinkat(dirfd(index), name, 0);
         return false;
     }
-    count_entries(segment_entries(writer->segment), &writer->update->added,
-                  &writer->update->opaque);
+    count_added(writer->update, segment_entries(writer->segment));
     return true;
 }
 
@@ -220,6 +219,26 @@ static bool may_merge(const GArray *entries, GHashTable *listed)
     return true;
 }
 
+/* Takes the files that a segment makes known in full out of `listed`. */
+static void keep_segment(const IndexWriter *writer, const Kept *kept, GHashTable *listed)
+{
+    for (guint i = 0; i < kept->entries->len; i++) {
+        const IndexEntry *entry = &g_array_index(kept->entries, IndexEntry, i);
+
+        writer->update->opaque += entry->kind == ENTRY_OPAQUE;
+        if (is_whole(entry, writer->known) && g_hash_table_remove(listed, &entry->stamp))
+            writer->update->kept++;
+    }
+}
+
+/* For one that may_merge, whose files are then read again. */
+static bool drop_segment(const IndexWriter *writer, DIR *index, const Kept *kept, GError **error)
+{
+    for (guint i = 0; i < kept->entries->len; i++)
+        g_hash_table_remove(writer->known, &g_array_index(kept->entries, IndexEntry, i).stamp);
+    return folder_remove_segment(index, writer->folder, kept->name, error);
+}
+
 /*
  * Leaves in `listed`, which has files by their stamps, those that must be read. Segments that are
  * no larger than what is to be read anyway go, so that they stay few.
@@ -240,23 +259,15 @@ static bool find_pending(const IndexWriter *writer, GHashTable *listed, GError *
     g_array_sort(kept, by_size);
     for (guint i = 0; i < kept->len; i++) {
         const Kept *one = &g_array_index(kept, Kept, i);
-        const bool is_merged = one->entries->len <= MIN(unknown, SEGMENT_ENTRIES / 4) &&
-                               may_merge(one->entries, listed);
 
-        if (is_merged && !folder_remove_segment(index, writer->folder, one->name, error))
-            return false;
-        unknown += is_merged ? one->entries->len : 0;
-        for (guint k = 0; k < one->entries->len; k++) {
-            const IndexEntry *entry = &g_array_index(one->entries, IndexEntry, k);
-
-            if (is_merged) {
-                g_hash_table_remove(writer->known, &entry->stamp);
-                continue;
-            }
-            writer->update->opaque += entry->kind == ENTRY_OPAQUE;
-            if (is_whole(entry, writer->known))
-                writer->update->kept += g_hash_table_remove(listed, &entry->stamp) ? 1 : 0;
+        if (one->entries->len > MIN(unknown, SEGMENT_ENTRIES / 4) ||
+            !may_merge(one->entries, listed)) {
+            keep_segment(writer, one, listed);
+            continue;
         }
+        if (!drop_segment(writer, index, one, error))
+            return false;
+        unknown += one->entries->len;
     }
     return true;
 }
