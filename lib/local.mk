@@ -175,6 +175,7 @@ lib_libcore_a_SOURCES = \
 	lib/rtf/rtf.h \
 	lib/rtf/text.c \
 	lib/rtf/token.c lib/rtf/token.h \
+	lib/search/expression.c \
 	lib/search/filter.c lib/search/filter.h \
 	lib/search/mail.c \
 	lib/search/match.c lib/search/match.h \
